@@ -1,0 +1,1 @@
+"""Statistics, figures and reports. Reads results and never runs a policy."""

@@ -1,0 +1,1 @@
+"""Contexts and rewards. Only environments know the true means."""

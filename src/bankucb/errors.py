@@ -1,0 +1,38 @@
+"""Errors that a user can fix, and the checks on settings that raise them."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the fix; commands print it with no traceback."""
+
+
+class SettingError(InputError):
+    """A bad setting. The message starts with its name, so that a caller can prefix the group."""
+
+
+def check_integer(name: str, value: Any, minimum: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise SettingError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    return int(value)
+
+
+def check_number(
+    name: str, value: Any, minimum: float = 0.0, maximum: float = math.inf, *, above: bool = False
+) -> float:
+    """Return a finite number in [minimum, maximum], or in (minimum, maximum] if `above`."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if math.isfinite(number) and minimum <= number <= maximum and not (above and number == minimum):
+        return number
+    lower = f"above {minimum:g}" if above else f"of at least {minimum:g}"
+    upper = f" and at most {maximum:g}" if maximum < math.inf else ""
+    raise SettingError(f"{name} must be a finite number {lower}{upper}, not {value!r}.")
+
+
+def check_choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise SettingError(f"{name} must be one of {', '.join(options)}, not {value!r}.")
+    return value

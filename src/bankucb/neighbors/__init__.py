@@ -1,0 +1,1 @@
+"""The adaptive-k neighbour query, exact and approximate."""

@@ -1,0 +1,1 @@
+"""Configuration, runner, result store and commands: the only part that knows Hydra."""

@@ -1,0 +1,1 @@
+"""One policy a file, behind the interface in `base`."""

@@ -1,0 +1,131 @@
+"""The interface that every policy shares."""
+
+import inspect
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bankucb.archive import DamagedArchiveError, read_archive, write_archive
+from bankucb.arrays import Floats, Ints
+from bankucb.errors import InputError, check_integer
+from bankucb.policies.history import History
+from bankucb.policies.inputs import as_arms, as_contexts, as_rewards, column_names
+
+FORMAT = "bankucb policy"
+FORMAT_VERSION = 1
+
+
+class Policy(ABC):
+    """Picks arms for a batch with `select`, and learns its rewards with `update`.
+
+    A subclass writes `_select` and `_update`, which get checked arrays, and keeps each constructor
+    argument in an attribute of the same name. A saved policy is its settings, its history and its
+    random state, and loading replays the history. So `_update` must depend on the settings and the
+    history alone, and whatever `_select` changes besides `rng` belongs in `_batch_state`.
+    """
+
+    def __init__(self, n_arms: int, seed: int | None = None) -> None:
+        self.n_arms = check_integer("n_arms", n_arms, 1)
+        if seed is None:
+            seed = int(np.random.default_rng().integers(2**63))
+        self.seed = check_integer("seed", seed, 0)
+        self.rng = np.random.default_rng(self.seed)
+        self.history = History()
+        self._dim: int | None = None
+        self._columns: list[str] | None = None
+
+    def select(self, contexts: ArrayLike) -> Ints:
+        """Pick an arm for each row: (n, d) -> (n,)."""
+        checked = self._checked(contexts)
+        if not len(checked):
+            return np.empty(0, np.int64)
+        arms = self._select(checked)
+        self._remember_features(contexts, checked)
+        return arms
+
+    def update(self, contexts: ArrayLike, arms: ArrayLike, rewards: ArrayLike) -> None:
+        """Learn from a finished batch: (n, d), (n,), (n,). Bad input changes nothing."""
+        checked = self._checked(contexts)
+        n_rows = len(checked)
+        batch = checked, as_arms(arms, n_rows, self.n_arms), as_rewards(rewards, n_rows)
+        if n_rows:
+            self._remember_features(contexts, checked)
+            self.history.append(*batch)
+            self._update(*batch)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        names = inspect.signature(type(self)).parameters
+        header = {
+            "policy": type(self).__name__,
+            "settings": {name: getattr(self, name) for name in names},
+            "random_state": self.rng.bit_generator.state,
+            "dim": self._dim,
+            "columns": self._columns,
+        }
+        arrays = {
+            "contexts": self.history.contexts,
+            "arms": self.history.arms,
+            "rewards": self.history.rewards,
+            "batch_ends": np.array(self.history.batch_ends, np.int64),
+            **{f"state_{name}": value for name, value in self._batch_state().items()},
+        }
+        write_archive(Path(path), FORMAT, FORMAT_VERSION, header, arrays)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Open a saved policy of this class or an imported subclass. The file imports nothing."""
+        header, arrays = read_archive(Path(path), FORMAT, FORMAT_VERSION)
+        name = header.get("policy")
+        saved_class = next((known for known in _family(cls) if known.__name__ == name), None)
+        if saved_class is None:
+            raise InputError(f"{path} holds a {name}, not a {cls.__name__}. Use {name}.load.")
+        try:
+            policy = saved_class(**header["settings"])
+            for start, end in pairwise([0, *arrays["batch_ends"]]):
+                policy.update(*(arrays[key][start:end] for key in ("contexts", "arms", "rewards")))
+            policy._dim, policy._columns = header["dim"], header["columns"]
+            policy._restore_batch_state(
+                {key[6:]: value for key, value in arrays.items() if key.startswith("state_")}
+            )
+            policy.rng.bit_generator.state = header["random_state"]
+        except (KeyError, TypeError) as error:
+            raise DamagedArchiveError(f"{path} is not a whole saved {name}: {error}") from error
+        return policy
+
+    @abstractmethod
+    def _select(self, contexts: Floats) -> Ints: ...
+
+    def _update(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:  # noqa: B027
+        """Learn from a batch that `history` already holds."""
+
+    def _warm_up(self) -> None:  # noqa: B027
+        """Compile or load machine code ahead of a timed run, leaving the policy as it is."""
+
+    def _diagnostics(self) -> dict[str, float]:
+        """Figures about the run so far, which the pipeline stores with the replicate."""
+        return {}
+
+    def _batch_state(self) -> dict[str, np.ndarray]:
+        return {}
+
+    def _restore_batch_state(self, state: dict[str, np.ndarray]) -> None:  # noqa: B027
+        pass
+
+    def _checked(self, contexts: ArrayLike) -> Floats:
+        return as_contexts(contexts, self._dim, self._columns)
+
+    def _remember_features(self, contexts: ArrayLike, checked: Floats) -> None:
+        self._dim = checked.shape[1]
+        self._columns = self._columns or column_names(contexts)
+
+
+def _family(cls: type) -> Iterator[Any]:
+    yield cls
+    for subclass in cls.__subclasses__():
+        yield from _family(subclass)
