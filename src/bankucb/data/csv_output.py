@@ -1,0 +1,54 @@
+"""The one CSV writer."""
+
+import csv
+import io
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from bankucb.data.formulas import escape
+from bankucb.files import atomic_write
+
+_ROWS_AT_ONCE = 50_000
+
+
+def write_csv(
+    frame: pd.DataFrame,
+    path: Path,
+    *,
+    delimiter: str = ",",
+    decimal: str = ".",
+    encoding: str = "utf-8",
+) -> None:
+    """Write `frame` atomically, without its index. Formula-like text stays text."""
+    with atomic_write(Path(path)) as file:
+        text = io.TextIOWrapper(file, encoding, newline="")
+        # With CRLF as the line ending, the csv module quotes a cell that holds either character.
+        writer = csv.writer(_UnixLines(text), delimiter=delimiter, lineterminator="\r\n")
+        try:
+            writer.writerow(escape(str(name)) for name in frame.columns)
+            for start in range(0, len(frame), _ROWS_AT_ONCE):
+                part = frame.iloc[start : start + _ROWS_AT_ONCE]
+                columns = [_cells(column, decimal) for _, column in part.items()]
+                writer.writerows(zip(*columns, strict=True))
+        finally:
+            text.detach()
+
+
+class _UnixLines:
+    def __init__(self, file: io.TextIOWrapper) -> None:
+        self.file = file
+
+    def write(self, row: str) -> int:
+        return self.file.write(row[:-2] + "\n")
+
+
+def _cells(column: pd.Series, decimal: str) -> Iterable[str]:
+    for value, missing in zip(column.tolist(), column.isna().tolist(), strict=True):
+        if missing:
+            yield ""
+        elif isinstance(value, float):
+            yield str(value).replace(".", decimal)
+        else:
+            yield escape(str(value))
