@@ -1,0 +1,5 @@
+# BaNk-UCB: upper confidence bounds from an adaptive number of nearest neighbours.
+_target_: bankucb.policies.bank_ucb.BaNkUCB
+lipschitz: 1.0  # L: how fast a mean reward may change with distance
+sigma: null  # the noise level of the rewards; null takes the environment's
+bonus: 1.0  # multiplies the whole exploration bonus; 1 is the paper's rule

@@ -1,0 +1,2 @@
+# Whichever index is faster at the size of each arm.
+name: auto

@@ -1,0 +1,2 @@
+# Exact search.
+name: exact

@@ -1,0 +1,2 @@
+# Approximate search with pynndescent.
+name: nndescent

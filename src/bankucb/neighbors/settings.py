@@ -1,0 +1,44 @@
+"""The `index` setting: which search to use, and how pynndescent is tuned."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from bankucb.errors import SettingError, check_choice, check_integer, check_number
+
+INDEX_NAMES = ("exact", "nndescent", "auto")
+
+
+@dataclass(frozen=True)
+class IndexSettings:
+    """conf/index/nndescent.yaml says what each setting does."""
+
+    name: str
+    n_neighbors: int = 15
+    epsilon: float = 0.1
+    min_points: int = 100
+    audit_rows: int = 50
+
+    def __post_init__(self) -> None:
+        checked = {
+            "n_neighbors": check_integer("index.n_neighbors", self.n_neighbors, 2),
+            "epsilon": check_number("index.epsilon", self.epsilon),
+            "min_points": check_integer("index.min_points", self.min_points, 1),
+            "audit_rows": check_integer("index.audit_rows", self.audit_rows, 1),
+        }
+        for key, value in checked.items():
+            object.__setattr__(self, key, value)  # plain numbers, so that they can be saved
+
+
+def parse_index(index: str | Mapping[str, Any]) -> IndexSettings:
+    """Read a name, or a mapping of `name` and other settings."""
+    if not isinstance(index, Mapping):
+        return IndexSettings(check_choice("index", index, INDEX_NAMES))
+    name = check_choice("index.name", index.get("name"), INDEX_NAMES)
+    known = ["name"] if name == "exact" else [field.name for field in fields(IndexSettings)]
+    for key in index:
+        if key not in known:
+            raise SettingError(
+                f"index.{key} is not a setting of the {name} index, which has {', '.join(known)}."
+            )
+    return IndexSettings(**index)
