@@ -30,8 +30,40 @@ class Neighborhoods:
         self.reward_sum[rows] = found.reward_sum
 
 
+class Observations:
+    """One arm's points and rewards. Grows by doubling, so that a round costs no copy of the past."""
+
+    def __init__(self) -> None:
+        self._length = 0
+        self._points: Floats = np.empty((0, 0))
+        self._rewards: Floats = np.empty(0)
+
+    def __len__(self) -> int:
+        return self._length
+
+    @property
+    def points(self) -> Floats:
+        return self._points[: self._length]
+
+    @property
+    def rewards(self) -> Floats:
+        return self._rewards[: self._length]
+
+    def append(self, points: Floats, rewards: Floats) -> None:
+        start, end = self._length, self._length + len(points)
+        if end > len(self._rewards):
+            capacity = max(end, 2 * start)
+            grown_points, grown_rewards = np.empty((capacity, points.shape[1])), np.empty(capacity)
+            if start:
+                grown_points[:start], grown_rewards[:start] = self.points, self.rewards
+            self._points, self._rewards = grown_points, grown_rewards
+        if end > start:
+            self._points[start:end], self._rewards[start:end] = points, rewards
+        self._length = end
+
+
 class Index(Protocol):
-    """One arm's past. Answers depend on the calls to `add`, never on earlier queries."""
+    """One arm's past. An answer depends on its query and the calls to `add`, and nothing else."""
 
     def add(self, points: Floats, rewards: Floats) -> None: ...
 

@@ -17,17 +17,23 @@ class IndexSettings:
     n_neighbors: int = 15
     epsilon: float = 0.1
     min_points: int = 100
-    audit_rows: int = 50
+    audit_every: int = 50
 
     def __post_init__(self) -> None:
         checked = {
             "n_neighbors": check_integer("index.n_neighbors", self.n_neighbors, 2),
             "epsilon": check_number("index.epsilon", self.epsilon),
-            "min_points": check_integer("index.min_points", self.min_points, 1),
-            "audit_rows": check_integer("index.audit_rows", self.audit_rows, 1),
+            "min_points": check_integer("index.min_points", self.min_points, 32),
+            "audit_every": check_integer("index.audit_every", self.audit_every, 1),
         }
         for key, value in checked.items():
             object.__setattr__(self, key, value)  # plain numbers, so that they can be saved
+
+    def wants_graph(self, n_points: int, dim: int) -> bool:
+        """Whether an arm of this size is searched approximately."""
+        if self.name == "exact" or n_points < self.min_points:
+            return False
+        return self.name == "nndescent" or (dim >= 32 and n_points >= 200_000)
 
 
 def parse_index(index: str | Mapping[str, Any]) -> IndexSettings:

@@ -1,19 +1,45 @@
-"""BaNk-UCB (Arya, arXiv 2505.10498): upper confidence bounds from an adaptive number of neighbours."""
+"""BaNk-UCB (Arya, arXiv 2505.10498): confidence bounds from an adaptive number of neighbours."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, astuple
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bankucb.arrays import Floats, Ints
-from bankucb.errors import check_number
-from bankucb.neighbors.base import Index
+from bankucb.errors import SettingError, check_number
+from bankucb.neighbors.audit import Audit
+from bankucb.neighbors.base import Neighborhoods
 from bankucb.neighbors.settings import parse_index
-from bankucb.policies.scoring import Explanation, ScoringPolicy
+from bankucb.policies.scoring import Explanation, ScoringPolicy, random_argmax
+
+if TYPE_CHECKING:
+    from bankucb.neighbors.approximate import ApproximateIndex
+
+
+def neighbor_budget(t: int, lipschitz: float) -> float:
+    """The k rule, L * r_j <= sqrt(ln t / j), as a limit on j * r_j**2."""
+    squared = lipschitz * lipschitz
+    return math.log(t) / squared if squared else math.inf
+
+
+def noise_bound(k: Ints, t: int, dim: int, n_arms: int, sigma: float) -> Floats:
+    """The paper's xi: how far noise may move the mean of k >= 1 rewards, after t rounds."""
+    level = math.log(dim) + math.log(n_arms) + (2 * dim + 3) * math.log(t)
+    return sigma * np.sqrt(2 * level / k)
 
 
 class BaNkUCB(ScoringPolicy):
+    """Scores each arm by the mean of its k nearest rewards + bonus * (xi + lipschitz * r_k).
+
+    `sigma` is the noise level of the rewards: 0.5 suits rewards of 0 or 1. `index` is "exact",
+    "nndescent", "auto", or a mapping of `name` and the settings in conf/index/nndescent.yaml.
+    `n_jobs` threads share a large batch of exact queries (-1: all cores) and change no result.
+    """
+
     def __init__(
         self,
         n_arms: int,
@@ -29,28 +55,81 @@ class BaNkUCB(ScoringPolicy):
         self.lipschitz = check_number("lipschitz", lipschitz, above=True)
         self.sigma = check_number("sigma", sigma)
         self.bonus = check_number("bonus", bonus)
-        self.n_jobs = n_jobs
-        self._settings = parse_index(index)
-        self.index = index if isinstance(index, str) else dict(index)
-        self._indexes: list[Index] = []
+        self.n_jobs = _check_n_jobs(n_jobs)
+        self._search_settings = parse_index(index)
+        checked = asdict(self._search_settings)
+        self.index = index if isinstance(index, str) else {key: checked[key] for key in index}
+        self._audit = Audit()
+
+    @cached_property
+    def _indexes(self) -> list["ApproximateIndex"]:
+        from bankucb.neighbors.arms import new_indexes  # Numba is slow to import
+
+        return new_indexes(self.n_arms, self._search_settings, self.seed, self.n_jobs)
 
     def _update(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:
-        from bankucb.neighbors.exact import ExactIndex
-
-        self._indexes = self._indexes or [ExactIndex() for _ in range(self.n_arms)]
         for arm, index in enumerate(self._indexes):
-            index.add(contexts[arms == arm], rewards[arms == arm])
+            if len(rows := np.flatnonzero(arms == arm)):
+                index.add(contexts[rows], rewards[rows])
 
     def _explain(self, contexts: Floats) -> Explanation:
-        t, dim = len(self.history), contexts.shape[1]
-        found = [index.query(contexts, math.log(t) / self.lipschitz**2) for index in self._indexes]
-        k = np.array([f.k for f in found]).T
-        count = np.maximum(k, 1)
-        mean = np.array([f.reward_sum for f in found]).T / count
-        radius = np.sqrt(np.array([f.squared_radius for f in found]).T)
-        level = math.log(dim * self.n_arms) + (2 * dim + 3) * math.log(t)
-        uncertainty = self.sigma * np.sqrt(2 * level / count) + self.lipschitz * radius
+        budget = neighbor_budget(len(self.history), self.lipschitz)
+        return self._score([index.query(contexts, budget) for index in self._indexes])
+
+    def _select(self, contexts: Floats) -> Ints:
+        if not len(self.history) or not self._is_approximate():
+            return super()._select(contexts)
+        budget = neighbor_budget(len(self.history), self.lipschitz)
+        searches = [index.search(contexts, budget) for index in self._indexes]
+        arms = random_argmax(self._score([search.found for search in searches]).ucb, self.rng)
+        by_exact = np.array([search.by_exact for search in searches])
+        if len(sample := self._audit.count(by_exact, self._search_settings.audit_every)):
+            self._check_against_exact(contexts[sample], arms[sample], budget)
+        return arms
+
+    def _is_approximate(self) -> bool:
+        is_asked_for = self._search_settings.name == "nndescent"
+        return is_asked_for or any(index.uses_graph for index in self._indexes)
+
+    def _check_against_exact(self, contexts: Floats, arms: Ints, budget: float) -> None:
+        truths = [index.exact.query(contexts, budget) for index in self._indexes]
+        self._audit.check_decisions(arms, self._score(truths).ucb)
+        for index, truth in zip(self._indexes, truths, strict=True):
+            n_found = index.search(contexts, budget, truth.squared_radius).n_true
+            self._audit.check_neighbors(n_found, truth.k)
+
+    def _score(self, by_arm: Sequence[Neighborhoods]) -> Explanation:
+        t, dim = self.history.contexts.shape
+        k = np.array([found.k for found in by_arm]).T
+        divisor = np.maximum(k, 1)
+        mean = np.array([found.reward_sum for found in by_arm]).T / divisor
+        radius = np.sqrt([found.squared_radius for found in by_arm]).T
+        uncertainty = noise_bound(divisor, t, dim, self.n_arms, self.sigma)
+        uncertainty += self.lipschitz * radius
         ucb = mean + self.bonus * uncertainty
-        mean[k == 0] = np.nan
-        radius[k == 0] = uncertainty[k == 0] = ucb[k == 0] = np.inf
+        if (unknown := k == 0).any():
+            mean[unknown] = np.nan
+            radius[unknown] = uncertainty[unknown] = ucb[unknown] = np.inf
         return Explanation(k, mean, radius, uncertainty, ucb)
+
+    def _warm_up(self) -> None:
+        from bankucb.neighbors.arms import warm_up
+
+        warm_up(self._search_settings.name)
+
+    def _diagnostics(self) -> dict[str, float]:
+        return self._audit.figures()
+
+    def _batch_state(self) -> dict[str, np.ndarray]:
+        return {"audit": np.array(astuple(self._audit), np.int64)}
+
+    def _restore_batch_state(self, state: dict[str, np.ndarray]) -> None:
+        self._audit = Audit(*state["audit"].tolist())
+
+
+def _check_n_jobs(n_jobs: Any) -> int:
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise SettingError(
+            f"n_jobs must be a whole number of threads, or -1 for all cores, not {n_jobs!r}."
+        )
+    return int(n_jobs)

@@ -1,0 +1,88 @@
+"""Everything that touches pynndescent, which is imported only when a graph is first needed."""
+
+import os
+import sys
+import threading
+import warnings
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import event
+
+from bankucb.arrays import Floats, Ints
+from bankucb.neighbors.frame import Frame
+from bankucb.neighbors.settings import IndexSettings
+
+COMPILE_NOTICE = (
+    "Compiling pynndescent for approximate search. This takes a few minutes, once an installation."
+)
+
+# pynndescent keeps scratch space in each graph, and Numba's fork-safe thread pool has one user.
+_lock = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
+
+
+class Graph:
+    """A neighbour graph. It runs on one thread, since pynndescent is repeatable only so."""
+
+    def __init__(self, points: Floats, settings: IndexSettings, seed: int) -> None:
+        self._frame = Frame.around(points)
+        self._epsilon = settings.epsilon
+        load_pynndescent()
+        with _lock:
+            self._graph = _build(self._frame.place(points), settings.n_neighbors, seed)
+
+    def propose(self, queries: Floats, width: int) -> Ints:
+        """About the `width` nearest points of each query, padded with -1: (n, d) -> (n, width)."""
+        proposed = np.empty((len(queries), width), np.int64)
+        distances = np.empty((len(queries), width), np.float32)
+        placed = self._frame.place(queries)[:, None]
+        # The rows of one call share a random stream, so each would depend on those before it.
+        with _lock:
+            for row, query in enumerate(placed):
+                proposed[row], distances[row] = self._graph.query(query, width, self._epsilon)
+        proposed[np.isinf(distances)] = -1  # pynndescent pads with a real point's number
+        return proposed
+
+
+@cache
+def load_pynndescent() -> None:
+    """Import pynndescent and run each step once, saying so if that means a long compile."""
+    # Numba would pick GNU OpenMP, which kills any forked child that uses it.
+    if numba.config.THREADING_LAYER == "default":  # type: ignore[attr-defined]
+        numba.config.THREADING_LAYER = "forksafe"  # type: ignore[attr-defined]
+    points = np.random.default_rng(0).random((300, 2), np.float32)
+    with _lock, event.install_listener("numba:compile", _CompileNotice()):
+        _build(points, n_neighbors=10, seed=0).query(points[:1])
+
+
+def _build(points: np.ndarray, n_neighbors: int, seed: int) -> Any:
+    from pynndescent import NNDescent
+
+    n_neighbors = min(n_neighbors, len(points) - 1)
+    with warnings.catch_warnings():
+        # Duplicate points cause this. The audit measures what it costs.
+        warnings.filterwarnings("ignore", "Failed to correctly find n_neighbors")
+        graph = NNDescent(points, n_neighbors=n_neighbors, random_state=seed, n_jobs=1)
+        graph.prepare()
+    return graph
+
+
+class _CompileNotice(event.Listener):
+    """Speaks at the first miss in the disk cache. A few small functions compile in any process."""
+
+    def __init__(self) -> None:
+        self._has_spoken = False
+
+    def on_start(self, event: Any) -> None:
+        if not self._has_spoken and event.data["dispatcher"].stats.cache_path is not None:
+            self._has_spoken = True
+            print(COMPILE_NOTICE, file=sys.stderr, flush=True)
+
+    def on_end(self, event: Any) -> None:
+        pass

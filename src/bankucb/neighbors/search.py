@@ -1,0 +1,164 @@
+"""The exact neighbourhood of each query: bracket it in float32, then settle its edge in float64.
+
+Let N(s) count the points within squared distance s, and let the critical s be where s * N(s)
+passes the budget. Points nearer than that are neighbours and points farther are not. So only the
+few within rounding error of a bracket around it need float64 distances and an order.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bankucb.arrays import Floats, Ints
+from bankucb.neighbors.compiled import inlined, kernel
+from bankucb.neighbors.frame import LARGEST_COORDINATE, Singles
+from bankucb.neighbors.rule import squared_distance, take_neighbors
+from bankucb.neighbors.simd import ALL_LANES, LANES, at_most, count_lanes, first_lane, sum_lanes
+from bankucb.neighbors.tree import Tree
+from bankucb.neighbors.walk import (
+    Walk,
+    count_measured,
+    count_within,
+    outermost_within,
+    split_leaves,
+    start_from_boxes,
+    start_from_scan,
+)
+
+_EPSILON = float(np.finfo(np.float32).eps)
+_EVERYTHING = float(np.finfo(np.float32).max)  # beyond every point, short of the empty slots
+_UNCLIPPED = (LARGEST_COORDINATE / 4) ** 2  # up to here, clipping has changed no distance
+_SMALLEST = 1e-30  # below here, float32 squares may have underflowed
+_FEW_POINTS = 6  # cheaper to order than to count again
+_MAX_PROBES = 24
+
+
+class Batch(NamedTuple):
+    """What is asked, and where the answers go."""
+
+    points: Floats
+    queries: Floats
+    placed: Singles  # the queries in the tree's frame
+    scale: float  # of that frame
+    budget: float
+    k: Ints
+    squared_radius: Floats
+    reward_sum: Floats
+
+
+@kernel
+def search(tree: Tree, walk: Walk, batch: Batch, rows: Ints, scanned: Singles) -> int:
+    """Answer the given rows, and return how many leaves were measured.
+
+    `scanned` is what `scan_leaves` gave for them, or empty. Each row starts from the radius of the
+    one before, so nearby rows should be adjacent. Neither changes any bit of an answer.
+    """
+    placed, n_points = batch.placed, len(batch.points)
+    budget = batch.budget * batch.scale * batch.scale
+    guess, n_measured = budget / math.sqrt(n_points), 0
+    for i, row in enumerate(rows):
+        start_from_boxes(tree, walk, placed, row)
+        if len(scanned):
+            start_from_scan(walk, scanned[i])
+        low, high = _bracket(tree, walk, placed, row, n_points, budget, guess)
+        guess = (low + high) / 2
+        inner, outer = _unsettled_shell(tree, walk, batch, row, low, high)
+        _settle(tree, walk, batch, row, inner, outer)
+        n_measured += count_measured(walk)
+    return n_measured
+
+
+@inlined
+def _bracket(
+    tree: Tree, walk: Walk, placed: Singles, row: int, n_points: int, budget: float, guess: float
+) -> tuple[float, float]:
+    """Bounds on the critical s. Each count gives two: it lies between s and budget / N(s)."""
+    low, high = min(budget / n_points, _UNCLIPPED), min(budget, _UNCLIPPED)
+    n_low, n_high = 0, n_points
+    growth = min(placed.shape[1], 8) / 2  # N(s) grows about as s**growth
+    for _ in range(_MAX_PROBES):
+        if not low < guess < high:
+            guess = math.sqrt(low * high)
+        count = count_within(tree, walk, placed, row, guess)
+        opposite = budget / max(count, 1)
+        if guess <= opposite:
+            low, high, n_low = guess, min(high, opposite), count
+        else:
+            low, high, n_high = max(low, opposite), guess, count
+        expected = (count + 1) * growth * (high - low)
+        if n_high - n_low <= _FEW_POINTS or expected <= _FEW_POINTS * low:
+            break
+        # A rational stand-in for (opposite / guess) ** (1 / (1 + growth)), which is slow.
+        guess *= (growth * guess + (growth + 2) * opposite) / (
+            (growth + 2) * guess + growth * opposite
+        )
+    return low, high
+
+
+@inlined
+def _unsettled_shell(
+    tree: Tree, walk: Walk, batch: Batch, row: int, low: float, high: float
+) -> tuple[float, float]:
+    """Widen a bracket by the rounding error, and inwards until it holds the farthest neighbour."""
+    dim, squared_norm = batch.placed.shape[1], 0.0
+    for axis in range(dim):
+        squared_norm += np.float64(batch.placed[row, axis]) ** 2
+    # A distance errs by the rounding of both ends, of the sum over the axes, and by underflow in
+    # either precision. The critical radius errs by as much again.
+    relative = 2 * (dim + 8) * _EPSILON
+    absolute = 4 * _EPSILON * math.sqrt(squared_norm) + math.sqrt(_SMALLEST) + 1e-150 * batch.scale
+    outer = (math.sqrt(high) * (1 + relative) + absolute) ** 2
+    if max(outer, squared_norm) >= _UNCLIPPED:
+        return -1.0, _EVERYTHING
+    surely_inside = _shrunk(low, relative, absolute)
+    outermost = outermost_within(tree, walk, batch.placed, row, surely_inside)
+    return _shrunk(outermost, relative, absolute), outer
+
+
+@inlined
+def _shrunk(square: float, relative: float, absolute: float) -> float:
+    radius = math.sqrt(max(square, 0.0)) * (1 - relative) - absolute
+    return radius * radius if radius > 0 else -1.0
+
+
+@inlined
+def _settle(tree: Tree, walk: Walk, batch: Batch, row: int, inner: float, outer: float) -> None:
+    n_inner, n_reached, n_crossed = split_leaves(tree, walk, batch.placed, row, inner, outer)
+    n_candidates = 0
+    for i in range(n_crossed):
+        leaf = walk.crossed[i]
+        walk.members[leaf] = inside = at_most(walk.squares, leaf, inner)
+        n_inner += count_lanes(inside)
+        lanes = at_most(walk.squares, leaf, outer) & ~inside
+        while lanes:
+            walk.candidates[n_candidates] = tree.point_in_slot[leaf * LANES + first_lane(lanes)]
+            lanes &= lanes - 1
+            n_candidates += 1
+    squares, candidates = walk.candidate_squares, walk.candidates
+    for i in range(n_candidates):
+        squares[i] = squared_distance(batch.points, candidates[i], batch.queries, row)
+    n_taken, squared_radius = take_neighbors(
+        squares, candidates, n_candidates, n_inner, batch.budget
+    )
+    for i in range(n_taken):
+        slot = tree.slot_of_point[candidates[i]]
+        walk.members[slot // LANES] |= 1 << slot % LANES
+    batch.k[row], batch.squared_radius[row] = n_inner + n_taken, squared_radius
+    batch.reward_sum[row] = _sum_rewards(tree, walk, n_reached, n_crossed)
+
+
+@inlined
+def _sum_rewards(tree: Tree, walk: Walk, n_reached: int, n_crossed: int) -> float:
+    """Adds in an order that the members alone fix, so that rounding never shows the route taken."""
+    total, position = 0.0, 0
+    for i in range(n_reached):
+        branch, whole = walk.reached[i], walk.whole[i]
+        while position < n_crossed and walk.crossed[position] // LANES == branch:
+            leaf = walk.crossed[position]
+            position += 1
+            is_whole = walk.members[leaf] == ALL_LANES
+            whole |= is_whole << leaf % LANES
+            total += sum_lanes(tree.rewards, leaf, 0 if is_whole else walk.members[leaf])
+        total += sum_lanes(tree.leaf_sums, branch, whole)
+    return total

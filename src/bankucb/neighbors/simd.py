@@ -1,0 +1,192 @@
+"""Operations on rows of 32 numbers, written as LLVM vectors so that they always vectorise.
+
+LLVM maps them to whatever the processor has. Arrays are C-contiguous with a last axis of LANES,
+`row` counts along the first axis, and nothing is bounds-checked. A set of lanes is a bit mask.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+LANES = 32
+ALL_LANES = 2**LANES - 1
+
+_INT = ir.IntType(64)
+_LANE = ir.IntType(32)
+_SINGLES = ir.VectorType(ir.FloatType(), LANES)
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_FLAGS = ir.VectorType(ir.IntType(1), LANES)
+_PAIR = types.UniTuple(types.float32, 2)
+
+
+class _Code:
+    """Emits the vector instructions of one intrinsic."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> None:
+        self.ir = builder
+        self.args = [
+            context.make_array(kind)(context, builder, value)
+            if isinstance(kind, types.Array)
+            else value
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+
+    def place(self, array: Any, row: Any, vector: Any = _SINGLES) -> Any:
+        first = self.ir.gep(array.data, [self.ir.mul(row, _INT(LANES))])
+        return self.ir.bitcast(first, vector.as_pointer())
+
+    def load(self, array: Any, row: Any, vector: Any = _SINGLES) -> Any:
+        return self.ir.load(self.place(array, row, vector), align=4, typ=vector)
+
+    def store(self, array: Any, row: Any, value: Any) -> None:
+        self.ir.store(value, self.place(array, row), align=4)
+
+    def spread(self, number: Any) -> Any:
+        vector = self.ir.insert_element(_SINGLES(None), number, _LANE(0))
+        return self._shuffle(vector, [0] * LANES)
+
+    def larger(self, left: Any, right: Any) -> Any:
+        return self.ir.select(self.ir.fcmp_ordered(">", left, right), left, right)
+
+    def smaller(self, left: Any, right: Any) -> Any:
+        return self.ir.select(self.ir.fcmp_ordered("<", left, right), left, right)
+
+    def fold(self, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+        """Combine halves until one number is left. The order is fixed, and so is the rounding."""
+        while (half := vector.type.count // 2) >= 1:
+            lanes = list(range(2 * half))
+            vector = combine(
+                *(self._shuffle(vector, part) for part in (lanes[:half], lanes[half:]))
+            )
+        return self.ir.extract_element(vector, _LANE(0))
+
+    def sums_of_squares(
+        self, queries: Any, rows: Sequence[Any], block: Any, gaps: Callable[..., Sequence[Any]]
+    ) -> list[Any]:
+        """Sum over the axes the squares of two vectors, `gaps(row of block, *coordinates)`."""
+        dim = self.ir.extract_value(queries.shape, 1)
+        totals = [cgutils.alloca_once_value(self.ir, _SINGLES(None)) for _ in range(2)]
+        with cgutils.for_range(self.ir, dim) as loop:
+            at = [self.ir.add(self.ir.mul(row, dim), loop.index) for row in (block, *rows)]
+            xs = [self.spread(self.ir.load(self.ir.gep(queries.data, [i]))) for i in at[1:]]
+            for total, gap in zip(totals, gaps(at[0], *xs), strict=False):
+                square = self.ir.fmul(gap, gap, flags=["contract"])
+                self.ir.store(self.ir.fadd(self.ir.load(total), square, flags=["contract"]), total)
+        return [self.ir.load(total) for total in totals]
+
+    def _shuffle(self, vector: Any, lanes: list[int]) -> Any:
+        return self.ir.shuffle_vector(vector, vector, ir.VectorType(_LANE, len(lanes))(lanes))
+
+
+def _emits(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
+    def generate(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        code = _Code(context, builder, signature, values)
+        result = emit(code, *code.args)
+        if isinstance(result, list):
+            return context.make_tuple(builder, signature.return_type, result)
+        return context.get_dummy_value() if result is None else result
+
+    return signature, generate
+
+
+@intrinsic
+def point_squares(_: Any, points: Any, leaf: Any, queries: Any, row: Any, out: Any) -> Any:
+    """Set out[leaf] to the squared distances from queries[row] to points[leaf]; give the least."""
+
+    def emit(code: _Code, points: Any, leaf: Any, queries: Any, row: Any, out: Any) -> Any:
+        def gaps(at: Any, x: Any) -> list[Any]:
+            return [code.ir.fsub(x, code.load(points, at))]
+
+        squares = code.sums_of_squares(queries, [row], leaf, gaps)[0]
+        code.store(out, leaf, squares)
+        return code.fold(squares, code.smaller)
+
+    return _emits(types.float32(points, types.int64, queries, types.int64, out), emit)
+
+
+@intrinsic
+def least_squares(_: Any, points: Any, leaf: Any, queries: Any, row: Any, other_row: Any) -> Any:
+    """The least squared distance to points[leaf] from each of two queries, which share loads."""
+
+    def emit(code: _Code, points: Any, leaf: Any, queries: Any, *rows: Any) -> Any:
+        def gaps(at: Any, *xs: Any) -> list[Any]:
+            coordinates = code.load(points, at)
+            return [code.ir.fsub(x, coordinates) for x in xs]
+
+        both = code.sums_of_squares(queries, rows, leaf, gaps)
+        return [code.fold(squares, code.smaller) for squares in both]
+
+    return _emits(_PAIR(points, types.int64, queries, types.int64, types.int64), emit)
+
+
+@intrinsic
+def box_squares(
+    _: Any, lower: Any, upper: Any, block: Any, queries: Any, row: Any, near: Any, far: Any
+) -> Any:
+    """Set near[block] and far[block] to the squared distances that bound each box's points."""
+
+    def emit(code: _Code, *args: Any) -> None:
+        lower, upper, block, queries, row, near, far = args
+
+        def gaps(at: Any, x: Any) -> list[Any]:
+            below = code.ir.fsub(code.load(lower, at), x)
+            above = code.ir.fsub(x, code.load(upper, at))
+            outside = code.larger(code.larger(below, above), _SINGLES(None))
+            return [outside, code.smaller(below, above)]
+
+        nearest, farthest = code.sums_of_squares(queries, [row], block, gaps)
+        code.store(near, block, nearest)
+        code.store(far, block, farthest)
+
+    return _emits(types.void(lower, upper, types.int64, queries, types.int64, near, far), emit)
+
+
+@intrinsic
+def at_most(_: Any, values: Any, row: Any, limit: Any) -> Any:
+    """The lanes where values[row] <= limit."""
+
+    def emit(code: _Code, values: Any, row: Any, limit: Any) -> Any:
+        flags = code.ir.fcmp_ordered("<=", code.load(values, row), code.spread(limit))
+        return code.ir.zext(code.ir.bitcast(flags, ir.IntType(LANES)), _INT)
+
+    return _emits(types.int64(values, types.int64, types.float32), emit)
+
+
+@intrinsic
+def largest_at_most(_: Any, values: Any, row: Any, limit: Any) -> Any:
+    """The largest of values[row] that is at most `limit`, or -1."""
+
+    def emit(code: _Code, values: Any, row: Any, limit: Any) -> Any:
+        vector = code.load(values, row)
+        flags = code.ir.fcmp_ordered("<=", vector, code.spread(limit))
+        return code.fold(code.ir.select(flags, vector, _SINGLES([-1.0] * LANES)), code.larger)
+
+    return _emits(types.float32(values, types.int64, types.float32), emit)
+
+
+@intrinsic
+def sum_lanes(_: Any, values: Any, row: Any, lanes: Any) -> Any:
+    """The sum of the given lanes of values[row], in float64."""
+
+    def emit(code: _Code, values: Any, row: Any, lanes: Any) -> Any:
+        flags = code.ir.bitcast(code.ir.trunc(lanes, ir.IntType(LANES)), _FLAGS)
+        chosen = code.ir.select(flags, code.load(values, row, _DOUBLES), _DOUBLES(None))
+        return code.fold(chosen, code.ir.fadd)
+
+    return _emits(types.float64(values, types.int64, types.int64), emit)
+
+
+@intrinsic
+def count_lanes(_: Any, lanes: Any) -> Any:
+    return _emits(types.int64(types.int64), lambda code, lanes: code.ir.ctpop(lanes))
+
+
+@intrinsic
+def first_lane(_: Any, lanes: Any) -> Any:
+    """The lowest lane of a set that is not empty. `lanes &= lanes - 1` then removes it."""
+    not_empty = ir.IntType(1)(1)
+    return _emits(types.int64(types.int64), lambda code, lanes: code.ir.cttz(lanes, not_empty))
