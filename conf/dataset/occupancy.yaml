@@ -1,6 +1,6 @@
 # Occupancy Detection, UCI: 8,143 rows, 5 features, 2 arms.
 defaults:
-  - override /environment: classification
+  - override /environment@_global_.environment: classification
 
 _target_: bankucb.data.named.load_named
 name: occupancy

@@ -1,6 +1,6 @@
 # Rice (Cammeo and Osmancik), UCI: 3,810 rows, 7 features, 2 arms.
 defaults:
-  - override /environment: classification
+  - override /environment@_global_.environment: classification
 
 _target_: bankucb.data.named.load_named
 name: rice

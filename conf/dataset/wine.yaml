@@ -1,6 +1,6 @@
 # Comes with scikit-learn: 178 rows, 13 features, 3 arms.
 defaults:
-  - override /environment: classification
+  - override /environment@_global_.environment: classification
 
 _target_: bankucb.data.named.load_named
 name: wine

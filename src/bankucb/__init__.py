@@ -1,1 +1,19 @@
-"""Batched contextual bandits."""
+"""Batched contextual bandits. The names below are the public Python interface."""
+
+from bankucb.environments.base import Environment, Episode, Streams
+from bankucb.errors import InputError
+from bankucb.policies.bank_ucb import BaNkUCB
+from bankucb.policies.base import Policy
+from bankucb.policies.basedb import BaSEDB
+from bankucb.policies.scoring import Explanation
+
+__all__ = [
+    "BaNkUCB",
+    "BaSEDB",
+    "Environment",
+    "Episode",
+    "Explanation",
+    "InputError",
+    "Policy",
+    "Streams",
+]

@@ -1,6 +1,5 @@
 """The interface that every policy shares."""
 
-import inspect
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -16,6 +15,7 @@ from bankucb.arrays import Floats, Ints
 from bankucb.errors import InputError, check_integer
 from bankucb.policies.history import History
 from bankucb.policies.inputs import as_arms, as_contexts, as_rewards, column_names
+from bankucb.signatures import keyword_parameters
 
 FORMAT = "bankucb policy"
 FORMAT_VERSION = 1
@@ -60,7 +60,7 @@ class Policy(ABC):
             self._update(*batch)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        names = inspect.signature(type(self)).parameters
+        names = keyword_parameters(type(self))
         header = {
             "policy": type(self).__name__,
             "settings": {name: getattr(self, name) for name in names},

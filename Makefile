@@ -1,0 +1,41 @@
+# ARGS passes overrides to a run, as in `make reproduce ARGS="replicates=5"`.
+PYTHON ?= python3
+INDEX ?= nndescent,exact
+STRICT ?= false
+ARGS ?=
+
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint .constraints.txt
+PINS := pyproject.toml .constraints.txt
+# An override in ARGS replaces the recipe's own, since bankucb refuses a key given twice.
+unless_given = $(if $(filter $(1)=%,$(ARGS)),,$(1)=$(2))
+
+.PHONY: install reproduce test lint
+
+install: .venv/.base
+
+reproduce: .venv/.base
+	$(BIN)/bankucb -m experiment=reproduce $(call unless_given,index,$(INDEX)) \
+		$(call unless_given,strict,$(STRICT)) $(call unless_given,output_dir,outputs/reproduce) $(ARGS)
+
+test: .venv/.with-dev
+	$(BIN)/pytest -n 2 $(ARGS)
+
+lint: .venv/.with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))' || \
+		{ echo "bankucb needs Python 3.11 to 3.13. Name one: make PYTHON=python3.13"; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/.base: $(PINS) | $(BIN)/python
+	$(PIP) --editable .
+	@touch $@
+
+.PRECIOUS: .venv/.with-%
+.venv/.with-%: $(PINS) | $(BIN)/python
+	$(PIP) --editable '.[$*]'
+	@touch $@ .venv/.base

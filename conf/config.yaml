@@ -1,0 +1,20 @@
+defaults:
+  - _self_
+  - environment: bumps
+  - dataset: null
+  - algorithm: bank_ucb
+  - schedule: minimax
+  - index: auto
+  - backend: local
+  - experiment: null
+
+horizon: null  # rounds; null is the environment's own (10,000, or a table's rows)
+replicates: 30
+seed: 0
+n_jobs: -1  # worker processes; -1 is every core
+output_dir: null  # null is a new folder under outputs/runs
+store_dir: outputs/store
+baseline: null  # the algorithm, schedule or index to compare the others with
+window: 500  # rounds in the windowed error rate
+download: true  # fetch a named data set that is on no disk
+strict: false  # fail where an experiment would use a stand-in data set

@@ -1,0 +1,2 @@
+_target_: bankucb.environments.classification.Classification
+scaling: robust  # or standard, minmax, raw

@@ -1,0 +1,3 @@
+defaults: [shared/synthetic, _self_]
+
+_target_: bankucb.environments.cones.Cones

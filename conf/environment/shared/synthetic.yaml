@@ -1,0 +1,9 @@
+# @package environment
+dim: 2
+sigma: 0.1  # of the Gaussian noise
+noise: gaussian  # or bernoulli
+rates: [0.0, 1.0]  # with Bernoulli noise, the range that the means are mapped onto
+contexts: uniform  # or clustered, sphere, manifold
+intrinsic_dim: null  # the dimension in which contexts and means are defined; null is all of them
+irrelevant: 0  # how many of the dim features are pure noise
+instance_seed: null  # null draws a new instance for each replicate

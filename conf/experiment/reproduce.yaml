@@ -1,0 +1,2 @@
+# @package _global_
+include: [figure1, figure2, figure3]

@@ -1,0 +1,2 @@
+_target_: bankucb.schedules.geometric
+batches: 5

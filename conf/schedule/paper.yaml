@@ -1,0 +1,3 @@
+_target_: bankucb.schedules.paper
+batches: 5
+alpha: 0.5  # the margin exponent, in (0, 1]

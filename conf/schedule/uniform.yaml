@@ -1,0 +1,2 @@
+_target_: bankucb.schedules.uniform
+batches: 5

@@ -1,0 +1,64 @@
+"""Tables as console text, Markdown and LaTeX. Users' names stay text in each."""
+
+import math
+import re
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+from tabulate import tabulate
+
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "α": r"$\alpha$",
+    "γ": r"$\gamma$",
+    "σ": r"$\sigma$",
+    "×": r"$\times$",
+    "−": "$-$",
+}
+
+
+def format_value(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool | Integral) or not isinstance(value, Real):
+        return " ".join(str(value).split())
+    number = float(value)
+    if number == 0 or math.isinf(number) or abs(number) < 1e-4:
+        return f"{number:.2g}"
+    return f"{number:.{max(0, 2 - math.floor(math.log10(abs(number))))}f}"
+
+
+def formatted_rows(frame: pd.DataFrame) -> list[list[str]]:
+    return [[format_value(value) for value in row] for row in frame.itertuples(index=False)]
+
+
+def alignments(frame: pd.DataFrame) -> list[str]:
+    return ["right" if pd.api.types.is_numeric_dtype(kind) else "left" for kind in frame.dtypes]
+
+
+def as_text(frame: pd.DataFrame) -> str:
+    return _render(frame, "simple", lambda text: "".join(filter(str.isprintable, text)))
+
+
+def as_markdown(frame: pd.DataFrame) -> str:
+    special = re.compile(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])")
+    return _render(frame, "pipe", lambda text: special.sub(r"\\\g<0>", text)) + "\n"
+
+
+def as_latex(frame: pd.DataFrame) -> str:
+    return _render(frame, "latex_raw", lambda text: text.translate(str.maketrans(_LATEX))) + "\n"
+
+
+def _render(frame: pd.DataFrame, style: str, escape: Any) -> str:
+    rows = [[escape(text) for text in row] for row in formatted_rows(frame)]
+    headers = [escape(str(name)) for name in frame.columns]
+    return tabulate(rows, headers, style, disable_numparse=True, colalign=alignments(frame))

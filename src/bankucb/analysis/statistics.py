@@ -1,0 +1,89 @@
+"""Estimates and tests over replicates. Nothing here draws or formats."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from bankucb.arrays import Floats, Ints
+from bankucb.errors import InputError
+from bankucb.results import CellResult
+
+BAND_WIDTH = 1.96
+
+
+def mean_and_se(samples: Floats) -> tuple[Floats, Floats]:
+    """Over the first axis, with n − 1 in the variance. One sample has no SE."""
+    mean = samples.mean(axis=0)
+    if len(samples) < 2:
+        return mean, np.full_like(mean, np.nan)
+    return mean, samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean over independent replicates, with Student's t for intervals and tests."""
+
+    mean: float
+    se: float
+    count: int
+
+    @classmethod
+    def of(cls, samples: Floats) -> "Estimate":
+        mean, se = mean_and_se(samples)
+        return cls(float(mean), float(se), len(samples))
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        margin = float(stdtrit(self.count - 1, (1 + level) / 2)) * self.se
+        return self.mean - margin, self.mean + margin
+
+    @property
+    def p_value(self) -> float:
+        """Two-sided, against a mean of zero."""
+        if self.se == 0:
+            return float(self.mean == 0)
+        return float(2 * stdtr(self.count - 1, -abs(self.mean / self.se)))
+
+
+def are_paired(first: CellResult, second: CellResult) -> bool:
+    return first["seed"] == second["seed"] and len(first.replicates) == len(second.replicates)
+
+
+def paired_difference(cell: CellResult, baseline: CellResult, factor: float = 1.0) -> Estimate:
+    """The cell's final regret minus `factor` times the baseline's, replicate by replicate."""
+    if not are_paired(cell, baseline):
+        raise InputError("Cells with different seeds or replicate counts cannot be paired.")
+    return Estimate.of(cell.regret - factor * baseline.regret)
+
+
+def verdict(difference: Estimate, level: float = 0.95) -> str:
+    """For a difference in regret, where lower is better."""
+    if difference.count < 2:
+        return "too few replicates"
+    low, high = difference.interval(level)
+    return "better" if high < 0 else "worse" if low > 0 else "tie"
+
+
+def holm(p_values: Floats) -> Floats:
+    """Holm's step-down adjustment, which bounds the chance of any false finding."""
+    order = np.argsort(p_values)
+    scaled = p_values[order] * np.arange(len(order), 0, -1)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.minimum(np.maximum.accumulate(scaled), 1)
+    return adjusted
+
+
+def ratio(value: float, reference: float) -> float:
+    return value / reference if reference else np.nan
+
+
+def geometric_mean(values: Floats) -> float:
+    with np.errstate(divide="ignore"):
+        return float(np.exp(np.log(values).mean()))
+
+
+def windowed_rate(rounds: Ints, curves: Floats, window: int) -> Floats:
+    """Regret a round over the last `window` rounds, or over all of them while there are fewer."""
+    starts = np.maximum(rounds - window, 0)
+    earlier = np.stack([np.interp(starts, [0, *rounds], [0, *curve]) for curve in curves])
+    return (curves - earlier) / (rounds - starts)

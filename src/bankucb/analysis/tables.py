@@ -1,0 +1,157 @@
+"""Tidy tables of results, for any sweep."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bankucb.analysis.naming import Entry, by_task, contender_keys, setting
+from bankucb.analysis.statistics import (
+    Estimate,
+    geometric_mean,
+    holm,
+    paired_difference,
+    ratio,
+    verdict,
+)
+from bankucb.results import CellResult
+
+DEFAULT_BASELINE = "basedb"
+
+
+def summary(cells: Sequence[CellResult]) -> pd.DataFrame:
+    rows = []
+    for cell in cells:
+        names = dict.fromkeys(name for replicate in cell.replicates for name in replicate.measures)
+        measures = {name: cell.measure(name).mean() for name in names}
+        origin = {"stand_in_for": cell.info.stand_in_for, "key": cell.info.key}
+        rows.append({**cell.info.labels, **_regret_columns(cell), **origin, **measures})
+    return _keeping_labels(rows, cells)
+
+
+def replicates(cells: Sequence[CellResult]) -> pd.DataFrame:
+    rows = [
+        {**cell.info.labels, "replicate": number, "regret": result.regret[-1], **result.measures}
+        for cell in cells
+        for number, result in enumerate(cell.replicates)
+    ]
+    return _keeping_labels(rows, cells)
+
+
+def comparison(entries: Sequence[Entry]) -> pd.DataFrame:
+    rows = [
+        {**_names(entry), "replicates": len(entry.cell.replicates), **_regret_columns(entry.cell)}
+        for task in by_task(entries).values()
+        for entry in task
+    ]
+    frame = pd.DataFrame(rows)
+    if frame["error_rate_mean"].isna().all():
+        return frame.drop(columns=["error_rate_mean", "error_rate_se"])
+    return frame
+
+
+def contrasts(entries: Sequence[Entry], baseline: str | None) -> pd.DataFrame:
+    """Each contender's paired difference from the baseline, task by task."""
+    pairs = [pair for task in by_task(entries).values() for pair in _pairs(task, baseline)]
+    return contrast_table(pairs)
+
+
+def contrast_table(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
+    rows = []
+    for entry, other in pairs:
+        difference = paired_difference(entry.cell, other.cell)
+        low, high = difference.interval()
+        rows.append(
+            {
+                **_names(entry),
+                "baseline": other.contender,
+                "ratio": ratio(entry.cell.regret.mean(), other.cell.regret.mean()),
+                "difference": difference.mean,
+                "low_95": low,
+                "high_95": high,
+                "verdict": verdict(difference),
+                "p_holm": difference.p_value,
+            }
+        )
+    frame = pd.DataFrame(rows)
+    return frame.assign(p_holm=holm(frame["p_holm"].to_numpy())) if rows else frame
+
+
+def mean_regrets(entries: Sequence[Entry]) -> pd.DataFrame:
+    """A row a task and a column a contender."""
+    tasks = by_task(entries).items()
+    means = {task: {e.contender: e.cell.regret.mean() for e in found} for task, found in tasks}
+    return pd.DataFrame(list(means.values()), index=pd.Index(list(means), name="task"))
+
+
+def ranking(entries: Sequence[Entry]) -> pd.DataFrame:
+    """The contenders that played every task, best first. Ratios are to a task's best above zero."""
+    means = mean_regrets(entries).dropna(axis="columns")
+    if min(means.shape) < 2:
+        return pd.DataFrame()
+    ratios = means.div(means.where(means > 0).min(axis="columns"), axis="index").fillna(1.0)
+    frame = pd.DataFrame(
+        {
+            "mean_rank": means.rank(axis="columns").mean(),
+            "geometric_mean_ratio": ratios.apply(lambda column: geometric_mean(column.to_numpy())),
+            "worst_ratio": ratios.max(),
+        }
+    )
+    return frame.sort_values("geometric_mean_ratio").rename_axis("contender").reset_index()
+
+
+def run_times(entries: Sequence[Entry]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {**_names(entry), "median_seconds": np.median([r.seconds for r in entry.cell.replicates])}
+        for entry in entries
+    )
+
+
+def _pairs(task: list[Entry], baseline: str | None) -> list[tuple[Entry, Entry]]:
+    name = baseline or DEFAULT_BASELINE
+    groups = [g for g in ("algorithm", "schedule", "index") if any(e.cell[g] == name for e in task)]
+    algorithms = list(dict.fromkeys(entry.cell["algorithm"] for entry in task))
+    if baseline is None and len(algorithms) == 1:
+        return [(entry, task[0]) for entry in task[1:]]
+    if baseline is None and not groups:
+        name, groups = algorithms[0], ["algorithm"]
+    if not groups:
+        return []
+    group = groups[0]
+    references = [entry for entry in task if setting(entry.cell, group) == name]
+    return [
+        (entry, reference)
+        for entry in task
+        if setting(entry.cell, group) not in (name, None)
+        for reference in [r for r in references if _alike(entry.cell, r.cell, group)] or references
+    ]
+
+
+def _alike(cell: CellResult, other: CellResult, group: str) -> bool:
+    """Whether two cells agree on every contender key that both use, outside one group."""
+    keys = [key for key in contender_keys(cell.info.labels) if key.partition(".")[0] != group]
+    values = [(setting(cell, key), setting(other, key)) for key in keys]
+    return all(first == second or None in (first, second) for first, second in values)
+
+
+def _names(entry: Entry) -> dict[str, str]:
+    return {"task": entry.task, "contender": entry.contender}
+
+
+def _regret_columns(cell: CellResult) -> dict[str, float]:
+    regret = Estimate.of(cell.regret)
+    rounds = cell["horizon"] if cell.info.regret_is_error else np.nan
+    return {
+        "regret_mean": regret.mean,
+        "regret_se": regret.se,
+        "error_rate_mean": regret.mean / rounds,
+        "error_rate_se": regret.se / rounds,
+    }
+
+
+def _keeping_labels(rows: list[dict], cells: Sequence[CellResult]) -> pd.DataFrame:
+    """pandas would turn a whole-number label with gaps into floats."""
+    frame = pd.DataFrame(rows)
+    for key in cells[0].info.labels:
+        frame[key] = pd.array([row[key] for row in rows])
+    return frame

@@ -1,0 +1,111 @@
+"""What the synthetic environments share: contexts, noise and the drawing of an instance."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from bankucb.arrays import Floats
+from bankucb.environments.base import (
+    UNIT_REWARD_SIGMA,
+    Environment,
+    Episode,
+    MeanFunction,
+    Streams,
+    bounding_box,
+)
+from bankucb.environments.contexts import DISTRIBUTIONS, draw_points, roll_up, rotate_into
+from bankucb.errors import SettingError, check_choice, check_integer, check_number
+
+
+@dataclass(kw_only=True)
+class SyntheticEnvironment(Environment):
+    """A subclass is a dataclass of its own settings that writes `draw_means`."""
+
+    dim: int = 2
+    sigma: float = 0.1
+    noise: str = "gaussian"
+    rates: tuple[float, float] = (0.0, 1.0)
+    contexts: str = "uniform"
+    intrinsic_dim: int | None = None
+    irrelevant: int = 0
+    instance_seed: int | None = None
+
+    n_arms = 2
+
+    def __post_init__(self) -> None:
+        self._check_contexts()
+        self._check_noise()
+        if self.instance_seed is not None:
+            check_integer("instance_seed", self.instance_seed, 0)
+        if self.noise == "bernoulli":
+            self.sigma = UNIT_REWARD_SIGMA
+
+    @abstractmethod
+    def draw_means(self, dim: int, rng: np.random.Generator) -> MeanFunction:
+        """Draw one instance: the arms' means as a function of points in [−1, 1]^dim."""
+
+    def mean_range(self) -> tuple[float, float]:
+        """An interval that holds every mean. Bernoulli noise maps it onto `rates`."""
+        return 0.0, 1.0
+
+    @property
+    def latent_dim(self) -> int:
+        return self.intrinsic_dim or self.dim - self.irrelevant
+
+    def draw(self, horizon: int, streams: Streams) -> Episode:
+        fixed = self.instance_seed
+        instance = streams.instance if fixed is None else np.random.default_rng(fixed)
+        mean_function = self._in_reward_units(self.draw_means(self.latent_dim, instance))
+        points = draw_points(self.contexts, horizon, self.latent_dim, instance, streams.contexts)
+        means = mean_function(points)
+        if self.noise == "bernoulli":
+            rewards = (streams.noise.random(means.shape) < means).astype(float)
+        else:
+            rewards = means + self.sigma * streams.noise.standard_normal(means.shape)
+        if self.latent_dim == self.dim:
+            cube = np.outer([-1.0, 1.0], np.ones(self.dim))
+            return Episode(points, means, rewards, cube, mean_function)
+        contexts = self._embedded(points, instance, streams.contexts)
+        return Episode(contexts, means, rewards, bounding_box(contexts))
+
+    def _in_reward_units(self, mean_function: MeanFunction) -> MeanFunction:
+        if self.noise != "bernoulli":
+            return mean_function
+        return lambda points: np.interp(mean_function(points), self.mean_range(), self.rates)
+
+    def _embedded(
+        self, points: Floats, instance: np.random.Generator, rng: np.random.Generator
+    ) -> Floats:
+        if self.contexts == "manifold":
+            points = roll_up(points)
+        if self.latent_dim < self.dim - self.irrelevant:
+            points = rotate_into(points, self.dim - self.irrelevant, instance)
+        return np.hstack([points, rng.uniform(-1, 1, (len(points), self.irrelevant))])
+
+    def _check_contexts(self) -> None:
+        check_choice("contexts", self.contexts, DISTRIBUTIONS)
+        room = check_integer("dim", self.dim, 1) - check_integer("irrelevant", self.irrelevant, 0)
+        if room < 1:
+            raise SettingError(
+                f"irrelevant must be below dim, which is {self.dim} and counts them."
+            )
+        if self.intrinsic_dim is not None:
+            check_integer("intrinsic_dim", self.intrinsic_dim, 1)
+        if self.contexts == "manifold" and 2 * self.latent_dim > room:
+            raise SettingError(
+                f"intrinsic_dim must be at most half of the {room} relevant features for a "
+                "manifold. Try environment.intrinsic_dim=2 environment.dim=10."
+            )
+        if self.latent_dim > room:
+            raise SettingError(f"intrinsic_dim must be at most the {room} relevant features.")
+
+    def _check_noise(self) -> None:
+        check_number("sigma", self.sigma, maximum=1e100)
+        check_choice("noise", self.noise, ("gaussian", "bernoulli"))
+        if not 0 <= self.rates[0] < self.rates[1] <= 1:
+            raise SettingError(f"rates must be [low, high] within 0 and 1, not {list(self.rates)}.")
+        if self.noise == "bernoulli" and self.sigma != SyntheticEnvironment.sigma:
+            raise SettingError("sigma has no effect on bernoulli noise. Leave it out.")
+        if self.noise == "gaussian" and tuple(self.rates) != SyntheticEnvironment.rates:
+            raise SettingError("rates has no effect on gaussian noise. Set noise to bernoulli.")

@@ -1,0 +1,142 @@
+"""Turning a config group's option into an object: check its settings, then call its `_target_`."""
+
+import difflib
+import pkgutil
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from bankucb.errors import InputError, SettingError
+from bankucb.signatures import keyword_parameters, takes_any_keyword
+
+
+@dataclass(frozen=True)
+class Component:
+    group: str
+    target: str
+    settings: dict[str, Any]
+
+    @classmethod
+    def from_config(cls, group: str, config: Any) -> "Component":
+        if not isinstance(config, Mapping) or not isinstance(config.get("_target_"), str):
+            raise InputError(f"{group} needs a `_target_`: the class or function that builds it.")
+        settings = {key: value for key, value in config.items() if key != "_target_"}
+        function = locate(config["_target_"])
+        return cls(group, config["_target_"], typed_settings(function, settings, f"{group}."))
+
+    def takes(self, name: str) -> bool:
+        """Whether the target has a parameter `name` that the config leaves to the pipeline."""
+        return name in keyword_parameters(locate(self.target)) and self.settings.get(name) is None
+
+    def build(self, **offered: Any) -> Any:
+        function = locate(self.target)
+        # A null leaves the value to the pipeline, or else to the target's default.
+        arguments = {
+            name: _instantiated(value) for name, value in self.settings.items() if value is not None
+        }
+        arguments |= {name: value for name, value in offered.items() if self.takes(name)}
+        parameters = keyword_parameters(function)
+        for name, parameter in parameters.items():
+            needed = parameter.default is parameter.empty and not takes_any_keyword(function)
+            if needed and name not in arguments:
+                plus = "" if name in self.settings else "+"
+                raise InputError(
+                    f"This {self.group} needs {name}. Set {plus}{self.group}.{name}=..."
+                )
+        try:
+            return function(**arguments)
+        except SettingError as error:
+            own_group = str(error).startswith("index")
+            raise InputError(str(error) if own_group else f"{self.group}.{error}") from None
+
+    def targets(self) -> list[str]:
+        return [self.target, *_nested_targets(self.settings)]
+
+
+@cache
+def locate(target: str) -> Callable[..., Any]:
+    try:
+        found = pkgutil.resolve_name(target)
+    except Exception as error:  # importing a user's module can raise anything
+        raise InputError(
+            f"Cannot load _target_ {target} ({type(error).__name__}: {error}). "
+            "Check the name, and install its package or add its folder to PYTHONPATH."
+        ) from error
+    if not callable(found):
+        raise InputError(f"_target_ {target} must be a class or a function.")
+    return found
+
+
+def typed_settings(
+    function: Callable[..., Any], settings: Mapping[str, Any], prefix: str
+) -> dict[str, Any]:
+    """Check each setting against the parameter's annotation, and convert it (1e4 to an int)."""
+    parameters = keyword_parameters(function)
+    typed = dict(settings)
+    for name, value in settings.items():
+        if name not in parameters:
+            if not takes_any_keyword(function):
+                raise unknown_key(prefix + name, [prefix + known for known in parameters])
+        elif value is None and prefix:
+            continue  # settled in `build`
+        elif not any(_nested_targets({name: value})):
+            typed[name] = _converted(prefix + name, value, parameters[name].annotation)
+    return typed
+
+
+def unknown_key(key: str, known: Iterable[str]) -> InputError:
+    names = sorted(known)
+    parent = key.rpartition(".")[0]
+    siblings = [name for name in names if name.rpartition(".")[0] == parent]
+    close = difflib.get_close_matches(key, names, n=1, cutoff=0.85 if parent else 0.7)
+    if close:
+        return InputError(f"There is no key {key}. Did you mean {close[0]}?")
+    listed = ", ".join(name.rpartition(".")[2] for name in siblings) or "none"
+    owner = f"This {parent}'s" if parent else "The"
+    return InputError(f"There is no key {key}. {owner} keys are: {listed}.")
+
+
+def _converted(key: str, value: Any, annotation: Any) -> Any:
+    from pydantic import ValidationError
+
+    adapter = _adapter(annotation)
+    if adapter is None:
+        return value
+    try:
+        converted = adapter.validate_python(value)
+    except ValidationError as error:
+        reason = error.errors()[0]["msg"].split(", unable")[0]
+        raise InputError(f"{key} cannot be {value!r}. {reason}.") from None
+    if isinstance(value, bool) and not isinstance(converted, bool):
+        raise InputError(f"{key} cannot be {value!r}. Input should be a number.")
+    return converted
+
+
+@cache
+def _adapter(annotation: Any) -> Any:
+    """A validator, or None for annotations that do not describe plain config values."""
+    from pydantic import ConfigDict, PydanticUserError, TypeAdapter
+
+    if isinstance(annotation, str):
+        return None
+    try:
+        return TypeAdapter(annotation, config=ConfigDict(coerce_numbers_to_str=True))
+    except PydanticUserError:
+        return None
+
+
+def _nested_targets(settings: Mapping[str, Any]) -> Iterator[str]:
+    for value in settings.values():
+        if isinstance(value, Mapping):
+            if "_target_" in value:
+                yield value["_target_"]
+            yield from _nested_targets(value)
+
+
+def _instantiated(value: Any) -> Any:
+    if isinstance(value, Mapping) and "_target_" in value:
+        from hydra.utils import instantiate
+
+        return instantiate(value, _convert_="all")
+    return value

@@ -1,0 +1,40 @@
+"""What the commands print, and how they end."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from bankucb.errors import InputError
+
+NEWEST_PYTHON = (3, 13)
+
+
+def say(message: str) -> None:
+    """Progress and notices go to stderr, which leaves stdout to the results."""
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def command_errors(if_interrupted: str = "Interrupted.") -> Iterator[None]:
+    """End with a message and a non-zero status, not a traceback, on errors that a user can fix."""
+    try:
+        if sys.version_info[:2] > NEWEST_PYTHON:
+            raise InputError("bankucb needs Python 3.11 to 3.13, because Hydra 1.3 does.")
+        yield
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except (InputError, OSError) as error:
+        if os.environ.get("HYDRA_FULL_ERROR") == "1":
+            raise
+        say(f"error: {error if isinstance(error, InputError) else _describe(error)}")
+        sys.exit(1)
+    except KeyboardInterrupt:
+        say(f"\n{if_interrupted}")
+        sys.exit(130)
+
+
+def _describe(error: OSError) -> str:
+    where = f" ({error.filename})" if error.filename else ""
+    return f"{error.strerror or error}{where}. Check the path, its permissions and the free space."

@@ -1,0 +1,195 @@
+"""Checking every requested cell and giving it its store key, before any work starts."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bankucb import schedules
+from bankucb.data.table import BanditTable, DataUnavailableError
+from bankucb.environments.base import Environment
+from bankucb.errors import InputError, SettingError
+from bankucb.pipeline.components import Component
+from bankucb.pipeline.composition import Composed, Composer
+from bankucb.pipeline.fingerprint import code_fingerprint
+from bankucb.pipeline.job import MAX_BOUNDARIES, Job
+from bankucb.pipeline.memory import check_fits
+from bankucb.pipeline.settings import GROUPS, CellSettings, RunSettings
+from bankucb.pipeline.store import key_of
+from bankucb.pipeline.sweeps import Request
+from bankucb.results import CellInfo
+
+_RUNNING_CODE = "bankucb.pipeline.job.run_replicate"
+_LABELLED_ALREADY = ("environment.dim", "horizon", "seed", "replicates")
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    info: CellInfo
+    job: Job
+    replicates: int
+    targets: tuple[str, ...]  # the code behind its results starts from these names
+    code: str
+
+    def __str__(self) -> str:
+        labels = self.info.labels.items()
+        return " ".join(f"{key}={value}" for key, value in labels if value is not None)
+
+
+@dataclass
+class Planner:
+    composer: Composer
+    settings: RunSettings
+    say: Callable[[str], None]
+    warnings: list[str] = field(default_factory=list)
+    _tables: dict[str, tuple[BanditTable, str] | DataUnavailableError] = field(default_factory=dict)
+    _environments: dict[str, Environment] = field(default_factory=dict)
+
+    def plan(self, requests: list[Request]) -> list[Cell]:
+        swept = _swept_keys([request.composed for request in requests])
+        return [self._plan_or_stand_in(request, swept) for request in requests]
+
+    def _plan_or_stand_in(self, request: Request, swept: list[str]) -> Cell:
+        try:
+            return self._plan(request.composed, swept)
+        except DataUnavailableError as error:
+            missing = str(request.composed.choices["dataset"])
+            stand_in = (request.composed.config.get("stand_ins") or {}).get(missing)
+            if self.settings.strict or stand_in is None:
+                raise
+            warning = f"{stand_in} stands in for {missing}. {error}"
+            if warning not in self.warnings:
+                self.warnings.append(warning)
+        overrides = [*request.overrides, f"dataset={stand_in}"]
+        if request.composed.choices["schedule"] == "published":
+            grids = schedules.PUBLISHED_GRIDS.items()
+            batches = next(len(grid) for (task, _), grid in grids if task == missing)
+            overrides += ["schedule=minimax", f"schedule.batches={batches}"]
+        return self._plan(self.composer.compose(overrides), swept, stand_in_for=missing)
+
+    def _plan(self, composed: Composed, swept: list[str], stand_in_for: str | None = None) -> Cell:
+        config, choices = composed.config, composed.choices
+        settings = CellSettings.of(config)
+        recipe, algorithm, schedule = (
+            Component.from_config(group, config.get(group))
+            for group in ("environment", "algorithm", "schedule")
+        )
+        table, table_hash = self._table(composed, recipe)
+        draws = {"target": recipe.target, "settings": recipe.settings, "table": table_hash}
+        if (name := key_of(draws)) not in self._environments:
+            self._environments[name] = recipe.build(table=table)
+        environment = self._environments[name]
+
+        horizon = _horizon(settings, environment)
+        task = choices.get("dataset") or choices["environment"]
+        grid = _grid(schedule, horizon, environment, task)
+        job = Job(environment, algorithm, config.get("index") or {}, grid, settings.seed)
+        job.build_policy(*job.draw(0, horizon=1))  # its constructor checks its settings
+
+        uses_index = algorithm.takes("index")
+        targets = (_RUNNING_CODE, *recipe.targets(), *algorithm.targets())
+        code = code_fingerprint(targets)
+        description = {
+            "environment": draws,
+            "algorithm": [algorithm.target, algorithm.settings],
+            "index": job.index if uses_index else None,
+            "grid": _hash_arrays(grid),
+            "seed": settings.seed,
+            "code": code,
+        }
+        labels = {
+            "environment": choices["environment"],
+            "dataset": choices.get("dataset"),
+            "dim": environment.dim,
+            **{group: choices[group] for group in ("algorithm", "schedule", "index")},
+            **{key: _label(config, key) for key in swept},
+            "experiment": choices.get("experiment"),
+            "horizon": horizon,
+            "batches": len(grid),
+            "seed": settings.seed,
+            "replicates": settings.replicates,
+        }
+        info = CellInfo(
+            labels=labels,
+            key=key_of(description),
+            config={key: config.get(key) for key in (*GROUPS, "horizon", "replicates", "seed")},
+            boundaries=grid.tolist() if len(grid) <= MAX_BOUNDARIES else [],
+            uses_index=uses_index,
+            regret_is_error=environment.regret_is_error,
+            data_sha256=table.sha256 if table else None,
+            stand_in_for=stand_in_for,
+        )
+        return Cell(info, job, settings.replicates, targets, code)
+
+    def _table(self, composed: Composed, recipe: Component) -> tuple[BanditTable | None, str]:
+        dataset, environment = composed.choices.get("dataset"), composed.choices["environment"]
+        if dataset and not recipe.takes("table"):
+            raise InputError(
+                f"environment={environment} cannot use dataset={dataset}. "
+                "Leave out one of them, or use environment=classification."
+            )
+        if not dataset:
+            if recipe.takes("table"):
+                raise InputError(f"environment={environment} needs a data set: add dataset=rice.")
+            return None, ""
+        name = key_of(composed.config["dataset"])
+        if name not in self._tables:
+            loader = Component.from_config("dataset", composed.config["dataset"])
+            try:
+                table = loader.build(download=self.settings.download)
+                self._tables[name] = table, _hash_arrays(table.features, table.rewards)
+                for note in table.notes:
+                    self.say(note)
+            except DataUnavailableError as error:
+                self._tables[name] = error
+        if isinstance(found := self._tables[name], DataUnavailableError):
+            raise found
+        return found
+
+
+def _horizon(settings: CellSettings, environment: Environment) -> int:
+    horizon = settings.horizon or environment.default_horizon
+    if environment.max_horizon is not None and horizon > environment.max_horizon:
+        raise InputError(
+            f"horizon is {horizon}, past the table's {environment.max_horizon} rows. "
+            "Lower it, or leave it out to use every row."
+        )
+    check_fits(horizon, environment.dim, environment.n_arms, settings.replicates)
+    return horizon
+
+
+def _grid(schedule: Component, horizon: int, environment: Environment, task: Any) -> np.ndarray:
+    grid = schedule.build(
+        horizon=horizon, dim=environment.dim, n_arms=environment.n_arms, task=task
+    )
+    try:
+        return schedules.explicit(horizon, grid)
+    except SettingError as error:
+        raise InputError(f"{schedule.target} returned a bad grid: {error}") from None
+
+
+def _swept_keys(cells: list[Composed]) -> list[str]:
+    """Overridden keys whose value is not the same in every cell."""
+    keys = dict.fromkeys(key for cell in cells for key in cell.applied)
+    return [
+        key
+        for key in keys
+        if key not in _LABELLED_ALREADY and len({_label(c.config, key) for c in cells}) > 1
+    ]
+
+
+def _label(config: dict[str, Any], key: str) -> Any:
+    value: Any = config
+    for name in key.split("."):
+        value = value.get(name) if isinstance(value, dict) else None
+    return str(value) if isinstance(value, list | dict) else value
+
+
+def _hash_arrays(*arrays: np.ndarray) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(repr(array.shape).encode())
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()

@@ -1,0 +1,98 @@
+"""A whole run: config, cells, replicates, then tables, figures and the report."""
+
+import tempfile
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from bankucb.errors import InputError
+from bankucb.pipeline.components import Component
+from bankucb.pipeline.composition import Composer, hydra_session
+from bankucb.pipeline.console import say
+from bankucb.pipeline.planning import Cell, Planner
+from bankucb.pipeline.provenance import describe_run, save_run
+from bankucb.pipeline.runner import run_cells
+from bankucb.pipeline.settings import RunSettings, check_baseline, run_settings
+from bankucb.pipeline.sweeps import expand
+from bankucb.results import CellResult, Run
+
+POOR_AGREEMENT = 0.9
+
+
+def plan(
+    overrides: Sequence[str], hydra_overrides: Sequence[str] = (), multirun: bool = True
+) -> tuple[list[Cell], RunSettings, list[str]]:
+    """Check a whole request. Returns its cells, its settings and the warnings for the report."""
+    with hydra_session():
+        composer = Composer("config", hydra_overrides)
+        requests, notices = expand(composer, overrides, multirun)
+        settings = run_settings([request.composed.config for request in requests])
+        Component.from_config("backend", settings.backend)
+        planner = Planner(composer, settings, say)
+        cells = planner.plan(requests)
+    check_baseline(settings.baseline, [cell.info for cell in cells])
+    names_index = any(line.lstrip("+").startswith(("index=", "index.")) for line in overrides)
+    if names_index and not any(cell.info.uses_index for cell in cells):
+        notices.append("index has no effect here: none of these algorithms takes an index.")
+    for notice in notices:
+        say(f"note: {notice}")
+    return cells, settings, planner.warnings
+
+
+def run(
+    overrides: Sequence[str], hydra_overrides: Sequence[str], multirun: bool, command: str
+) -> None:
+    cells, settings, warnings = plan(overrides, hydra_overrides, multirun)
+    output_dir = _output_dir(settings.output_dir)
+    results = run_cells(cells, settings, output_dir)
+    warnings += _agreement_warnings(results)
+    finished = Run(results, describe_run(command), warnings, settings.window, settings.baseline)
+    save_run(finished, output_dir, settings.store)
+    (output_dir / "failure.log").unlink(missing_ok=True)
+
+    # The plotting stack is slow to import, and workers and refused requests never need it.
+    from bankucb.analysis.outputs import write_outputs
+
+    print(write_outputs(finished, output_dir), flush=True)
+    say(f"Report: {output_dir / 'report.html'}")
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
+def _output_dir(chosen: str | None) -> Path:
+    """Make the folder now, so that an unusable one is found before the work."""
+    try:
+        if chosen is None:
+            return _new_folder(Path("outputs", "runs"))
+        folder = Path(chosen).expanduser()
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {chosen or 'outputs/runs'}: {error.strerror}. Set another output_dir."
+        ) from None
+    return folder
+
+
+def _new_folder(parent: Path) -> Path:
+    parent.mkdir(parents=True, exist_ok=True)
+    stamp = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
+    for attempt in count(1):
+        folder = parent / (stamp if attempt == 1 else f"{stamp}_{attempt}")
+        try:
+            folder.mkdir()
+            break
+        except FileExistsError:
+            continue
+    return folder
+
+
+def _agreement_warnings(results: list[CellResult]) -> list[str]:
+    return [
+        f"On {cell['dataset'] or cell['environment']} (d = {cell['dim']}), {cell['algorithm']} on "
+        f"the approximate index made the exact index's decision in only {shares.mean():.0%} of "
+        "the sampled rounds. Use index=exact."
+        for cell in results
+        if len(shares := cell.measure("index_agreement")) and shares.mean() < POOR_AGREEMENT
+    ]

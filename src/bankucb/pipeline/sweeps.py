@@ -1,0 +1,101 @@
+"""From a command line to the list of cells: sweeps multiplied out and experiments expanded."""
+
+import itertools
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from omegaconf import OmegaConf
+
+from bankucb.errors import InputError
+from bankucb.pipeline.components import unknown_key
+from bankucb.pipeline.composition import Composed, Composer, dotted_keys, parse
+
+MAX_CELLS = 100_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """One cell, as asked for."""
+
+    overrides: tuple[str, ...]
+    composed: Composed
+
+
+def expand(
+    composer: Composer, overrides: Sequence[str], multirun: bool
+) -> tuple[list[Request], list[str]]:
+    """Return the distinct cells, and a notice for each override that some of them cannot take."""
+    keys = [_key(line) for line in overrides]
+    for line in overrides:
+        if keys.count(_key(line)) > 1:
+            raise InputError(f"{_key(line)} is given twice. To sweep it, use -m {_key(line)}=a,b.")
+        if not multirun and parse(line).is_sweep_override():
+            raise InputError(f"{line} is a sweep. Add -m, or quote the value if it is one text.")
+    chosen = [line for line in overrides if _key(line) == "experiment"]
+    rest = [line for line in overrides if line not in chosen]
+    requests = [
+        Request(cell, composer.compose(cell))
+        for experiment in _product(chosen)
+        for cell in _experiment_cells(composer, experiment, rest, seen=())
+    ]
+    distinct = {repr((r.composed.config, r.composed.choices)): r for r in requests}
+    return list(distinct.values()), _unknown_key_notices(requests)
+
+
+def _experiment_cells(
+    composer: Composer, experiment: tuple[str, ...], overrides: list[str], seen: tuple[str, ...]
+) -> Iterator[tuple[str, ...]]:
+    if not experiment:
+        yield from _product(overrides)
+        return
+    if experiment[0] in seen:
+        raise InputError(f"{experiment[0]} includes itself. Remove it from `include`.")
+    config, hydra_config = composer.unresolved(experiment)
+    included = config.get("include") or []
+    for name in included:
+        inner = (f"experiment={name}",)
+        yield from _experiment_cells(composer, inner, overrides, seen + experiment)
+    blocks = [shlex.split(line) for line in config.get("cells") or []]
+    if parameters := OmegaConf.select(hydra_config, "sweeper.params"):
+        blocks.append([f"{key}={value}" for key, value in parameters.items()])
+    replaced = {_key(line) for line in overrides}
+    for block in blocks or ([] if included else [[]]):
+        kept = [line for line in block if _key(line) not in replaced]
+        yield from _product([*experiment, *kept, *overrides])
+
+
+def _product(overrides: Sequence[str]) -> Iterator[tuple[str, ...]]:
+    axes, size = [], 1
+    for line in overrides:
+        override, options = parse(line), [line]
+        if override.is_sweep_override():
+            if not override.is_discrete_sweep():
+                raise InputError(f"{line} is not a finite sweep. List the values or use range().")
+            values = itertools.islice(override.sweep_string_iterator(), MAX_CELLS + 1)
+            options = [f"{override.get_key_element()}={value}" for value in values]
+        size *= len(options)
+        if not 0 < size <= MAX_CELLS:
+            raise InputError(f"A sweep must have 1 to {MAX_CELLS:,} cells. Change {line}.")
+        axes.append(options)
+    return itertools.product(*axes)
+
+
+def _unknown_key_notices(requests: list[Request]) -> list[str]:
+    """A key that no cell has is a typo. One that only some options have applies to those."""
+    cells = [request.composed for request in requests]
+    notices = []
+    for key in dict.fromkeys(key for cell in cells for key in cell.unknown):
+        group = key.partition(".")[0]
+        if not any(key in cell.applied for cell in cells):
+            if group == "dataset" and not any(cell.choices.get(group) for cell in cells):
+                raise InputError(f"{key} needs a data set. Add dataset=file.")
+            known = {name for cell in cells for name in dotted_keys(cell.config)}
+            raise unknown_key(key, known | cells[0].choices.keys())
+        lacking = {str(cell.choices.get(group)) for cell in cells if key in cell.unknown}
+        notices.append(f"{key} does not apply to {group}={','.join(sorted(lacking))}.")
+    return notices
+
+
+def _key(line: str) -> str:
+    return line.partition("=")[0].lstrip("+~")

@@ -1,0 +1,130 @@
+"""Batch grids. Each function returns the rounds at which batches end: increasing, ending at T."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bankucb.arrays import Ints
+from bankucb.errors import SettingError, check_integer, check_number
+
+_SYNTHETIC_GRIDS = {
+    2: (330, 1478, 3870, 7015, 10000),
+    3: (640, 2152, 4630, 7500, 10000),
+    4: (1027, 3424, 6811, 10000),
+    5: (1410, 3913, 7120, 10000),
+}
+PUBLISHED_GRIDS = {
+    **{(task, d): grid for task in ("bumps", "cones") for d, grid in _SYNTHETIC_GRIDS.items()},
+    ("rice", 7): (654, 2092, 3810),
+    ("occupancy", 5): (857, 2734, 5526, 8143),
+    ("eeg", 14): (1354, 4079, 6918, 9770, 12624, 14980),
+}
+
+
+def gamma(dim: int, alpha: float) -> float:
+    """γ = (1 + α) / (2 + d), for a margin exponent α in (0, 1]."""
+    return (1 + check_number("alpha", alpha, 0, 1, above=True)) / (2 + dim)
+
+
+def regret_exponent(batches: int, dim: int, alpha: float) -> float:
+    """(1 − γ) / (1 − γ^M): the minimax regret grows as T to this power."""
+    rate = gamma(dim, alpha)
+    return (1 - rate) / (1 - rate**batches)
+
+
+def whole_part(value: ArrayLike) -> Ints:
+    """Floor, but 1000^(1/3) = 9.999… counts as 10."""
+    return np.floor(np.asarray(value) * (1 + 1e-12)).astype(np.int64)
+
+
+def minimax(horizon: int, batches: int, dim: int, alpha: float = 0.5) -> Ints:
+    """t_1 = a and t_m = ⌊a·t_{m−1}^γ⌋, as in Jiang and Ma."""
+    return _power_grid(horizon, batches, dim, alpha, first_factor=1)
+
+
+def paper(horizon: int, batches: int, dim: int, alpha: float = 0.5) -> Ints:
+    """The grid as the paper prints it, with t_1 = a·d."""
+    return _power_grid(horizon, batches, dim, alpha, first_factor=dim)
+
+
+def published(horizon: int, task: str, dim: int) -> Ints:
+    """The boundaries drawn in the paper's figures."""
+    grid = PUBLISHED_GRIDS.get((task, dim))
+    if grid is None or grid[-1] != horizon:
+        raise SettingError(
+            f"published has no grid for {task} with d = {dim} and horizon = {horizon}. It covers "
+            "bumps and cones (d = 2 to 5, horizon 10000) and all of rice, occupancy and eeg. "
+            "Use schedule=minimax."
+        )
+    return np.array(grid)
+
+
+def geometric(horizon: int, batches: int) -> Ints:
+    """t_m = ⌊T^(m/M)⌋."""
+    _check_batches(horizon, batches)
+    return _increasing(whole_part(horizon ** (np.arange(1, batches + 1) / batches)), horizon)
+
+
+def uniform(horizon: int, batches: int) -> Ints:
+    """t_m = ⌊m·T/M⌋."""
+    _check_batches(horizon, batches)
+    return np.arange(1, batches + 1) * horizon // batches
+
+
+def sequential(horizon: int) -> Ints:
+    """Feedback after every round."""
+    return uniform(horizon, horizon)
+
+
+def explicit(horizon: int, grid: list[int]) -> Ints:
+    """The user's own batch ends."""
+    ends = np.asarray(grid)
+    if ends.ndim != 1 or ends.dtype.kind != "i" or (np.diff(ends, prepend=0) <= 0).any():
+        raise SettingError(
+            "grid must list the batch ends: whole numbers from 1, each above the last."
+        )
+    if ends[-1] != horizon:
+        raise SettingError(
+            f"grid ends at {ends[-1]}, but the horizon is {horizon}. "
+            f"End it at {horizon}, or set horizon={ends[-1]}."
+        )
+    return ends.astype(np.int64)
+
+
+def _power_grid(horizon: int, batches: int, dim: int, alpha: float, first_factor: int) -> Ints:
+    _check_batches(horizon, batches)
+    rate = gamma(dim, alpha)
+
+    def ends_for(a: float) -> list[int]:
+        ends = [int(a * first_factor)]
+        while len(ends) < batches and (end := int(a * ends[-1] ** rate)) > ends[-1]:
+            ends.append(end)
+        return ends + ends[-1:] * (batches - len(ends))
+
+    # Without floors t_M = a^(1/exponent) · first_factor^(γ^(M−1)), which bounds a from below.
+    target = horizon / first_factor ** (rate ** (batches - 1))
+    low, high = target ** regret_exponent(batches, dim, alpha), float(horizon)
+    if batches > 1 and low * first_factor >= horizon:
+        raise SettingError(
+            f"paper has no increasing grid for d = {dim}, {batches} batches and horizon {horizon}: "
+            "its first batch, a·d, would pass the horizon. Use schedule=minimax."
+        )
+    while high - low > 1e-9 * high:
+        middle = (low + high) / 2
+        low, high = (low, middle) if ends_for(middle)[-1] >= horizon else (middle, high)
+    return _increasing(np.array(ends_for(high)), horizon)
+
+
+def _increasing(ends: Ints, horizon: int) -> Ints:
+    """Move ends that coincide apart, so that every batch has a round and the last ends at T."""
+    fewest = np.arange(1, len(ends) + 1)
+    spare = np.clip(np.maximum.accumulate(ends - fewest), 0, horizon - len(ends))
+    spare[-1] = horizon - len(ends)
+    return fewest + spare
+
+
+def _check_batches(horizon: int, batches: int) -> None:
+    check_integer("horizon", horizon, 1)
+    if check_integer("batches", batches, 1) > horizon:
+        raise SettingError(
+            f"batches is {batches}, more than the {horizon} rounds. Lower it or raise horizon."
+        )
