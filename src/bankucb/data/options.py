@@ -1,0 +1,63 @@
+"""What a user can say about how to read a file. None means: work it out from the file."""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bankucb.errors import SettingError, check_choice
+
+ColumnRef = str | int  # a name, or a position: 1 is the first column and -1 the last
+ColumnRefs = ColumnRef | Sequence[ColumnRef] | None
+Markers = str | int | float | Sequence[str | int | float] | None
+
+DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+DECIMALS = {"point": ".", "comma": ","}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    header: bool | int | None = None  # whether there is one, or its row
+    sheet: str | int | None = None
+    encoding: str | None = None  # of a file that is not Unicode
+    delimiter: str | None = None
+    decimal: str | None = None
+    missing: Markers = None
+    prefix: str = ""  # what stands before an option's name on the user's command line
+
+    def __post_init__(self) -> None:
+        if self.header is not None and self.header < 0:
+            raise SettingError(f"header must be true, false or a row number, not {self.header}.")
+        if self.delimiter is not None and not _is_delimiter(self.delimiter):
+            raise SettingError(
+                f"delimiter must be one of {', '.join(DELIMITERS)}, or one punctuation mark, "
+                f"not {self.delimiter!r}."
+            )
+        if self.decimal is not None and self.decimal not in DECIMALS.values():
+            check_choice("decimal", self.decimal, DECIMALS)
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except LookupError:
+                raise SettingError(
+                    f"encoding must name a text encoding, such as cp1252, not {self.encoding!r}."
+                ) from None
+
+    @property
+    def delimiter_mark(self) -> str | None:
+        return self.delimiter and DELIMITERS.get(self.delimiter, self.delimiter)
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return self.decimal and DECIMALS.get(self.decimal, self.decimal)
+
+
+def as_list(values: ColumnRefs | Markers) -> list:
+    """Let a user give one value where a list is expected."""
+    if values is None:
+        return []
+    return [values] if isinstance(values, str | int | float) else list(values)
+
+
+def _is_delimiter(value: str) -> bool:
+    one_mark = len(value) == 1 and value.isascii() and not value.isalnum()
+    return value in DELIMITERS or (one_mark and value not in '"\r\n\0')

@@ -1,0 +1,85 @@
+"""The one reader of users' tables. The content decides the format; the extension never does."""
+
+import os
+import re
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+
+from bankucb.data.arff import is_arff, read_arff
+from bankucb.data.columns import RawTable
+from bankucb.data.decoding import to_utf8
+from bankucb.data.delimited import read_delimited
+from bankucb.data.grid import Grid
+from bankucb.data.layout import find_table
+from bankucb.data.numeric import detect_decimal
+from bankucb.data.options import ReadOptions
+from bankucb.data.parquet import read_parquet
+from bankucb.data.source import ZIP_MAGIC, read_content
+from bankucb.data.workbook import read_workbook
+from bankucb.errors import InputError
+
+_OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"
+_OTHER_FORMATS = {
+    rb'\s*(\[\s*[\[{]|\{\s*")': "JSON",
+    rb"\s*<(\?xml|!doctype|html|table)": "HTML or XML",
+    rb"%PDF-": "a PDF",
+    rb"version https://git-lfs": "a Git LFS pointer",
+}
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    options: ReadOptions = ReadOptions(),  # noqa: B008
+    expected: Collection[str] = (),
+) -> RawTable:
+    """Read a table's cells. `expected` holds names that help to find its sheet and header."""
+    file = Path(os.path.expanduser(path))
+    source = str(file)
+    content, sha256 = read_content(file)
+    notes: list[str] = []
+    plain_utf8 = True
+    if content.startswith(b"PAR1") and b"\0" in content[-8:] + content[:4096]:
+        table = read_parquet(content, source, options)
+    elif content.startswith((ZIP_MAGIC, _OLD_WORKBOOK_MAGIC)):
+        grid, notes = read_workbook(content, source, options, expected)
+        table = find_table(_split_again(grid, source, options), source, options, expected)
+        plain_utf8 = False
+    else:
+        text, notes = to_utf8(content, source, options)
+        plain_utf8 = text is content
+        del content
+        table = _read_text(text, source, options, expected)
+    origin = replace(table.origin, decimal=table.origin.decimal or detect_decimal(table.columns))
+    return replace(
+        table,
+        columns=tuple(replace(column, origin=origin) for column in table.columns),
+        origin=origin,
+        notes=(*notes, *table.notes),
+        sha256=sha256,
+        plain_utf8=plain_utf8,
+    )
+
+
+def _read_text(
+    text: bytes, source: str, options: ReadOptions, expected: Collection[str]
+) -> RawTable:
+    if not text:
+        raise InputError(f"{source} is empty. Export it again.")
+    for start, kind in _OTHER_FORMATS.items():
+        if re.match(start, text, re.I):
+            raise InputError(f"{source} is {kind}, not a table. Save the table itself as CSV.")
+    if is_arff(text):
+        return read_arff(text, source, options)
+    grid = read_delimited(text, source, options)
+    return find_table(_split_again(grid, source, options), source, options, expected)
+
+
+def _split_again(grid: Grid, source: str, options: ReadOptions) -> Grid:
+    """A spreadsheet that opened a CSV with the wrong delimiter saves each row as one cell."""
+    if len(grid.columns) != 1 or grid.ragged or options.delimiter:
+        return grid
+    first = grid.rows(grid.filled_rows()[:20])
+    if not first or not all(re.search("[,;\t]", row[0]) for row in first):
+        return grid
+    return read_delimited("\n".join(grid.columns[0].to_pylist()).encode(), source, options)

@@ -1,0 +1,72 @@
+"""When two spellings mean the same name or value."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+# In a column of words, "none" and "-" are values like any other.
+MISSING_IN_TEXT = frozenset({"", "?", "na", "n/a", "nan", "null", "#n/a", "<na>", "\\n", "#null!"})
+MISSING_IN_NUMBERS = MISSING_IN_TEXT | {"none", "nat", "n.a", ".", "..", "-", "--", "–", "—"}
+
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\xad\u200b\u200e\u200f\u2060\ufeff]")
+_WRAPPED = re.compile(r"""b?(['"])((?:(?!\1).)*)\1""")  # quotes, or a Python bytes literal
+_PLAIN_NUMBER = re.compile(r"[+-]?(?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:e[+-]?\d\d?)?", re.A)
+_ANNOTATION = re.compile(r"\s*(?:\(.*\)|\[.*\]|\{.*\})$|\s+(?:integer|real|numeric|string)$", re.I)
+
+
+def tidy(text: str) -> str:
+    """The text as it is shown: without padding, invisible characters or wrapping quotes."""
+    text = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+    wrapped = _WRAPPED.fullmatch(text)
+    return wrapped[2].strip() if wrapped else text
+
+
+def value_key(text: str) -> str:
+    """Equal for two spellings of one label or category: `Yes`, ` yes.`, `b'yes'`; `1`, `1.0`."""
+    key = unicodedata.normalize("NFKC", tidy(text)).casefold()
+    if _PLAIN_NUMBER.fullmatch(key):
+        return f"{Decimal(key).normalize() + 0:f}"
+    return key.removesuffix(".") if key.strip(".") else key
+
+
+def value_order(key: str) -> tuple[int, float, str]:
+    """Numbers by size, then words by code point, so that no locale has a say."""
+    return (0, float(key), key) if _PLAIN_NUMBER.fullmatch(key) else (1, 0.0, key)
+
+
+def name_key(name: str) -> str:
+    """Equal for two spellings of one column's name: `Last Order`, `last_order`, `LastOrder`."""
+    key = unicodedata.normalize("NFKC", tidy(name)).casefold().removeprefix("# ")
+    return re.sub(r"[\s_]+|(?<=[^\W\d])[.-](?=\w)", "", key) or key
+
+
+def bare_name_key(name: str) -> str:
+    """The key of a name without the unit or type that follows it, as in `Weight (kg)`."""
+    return name_key(_ANNOTATION.sub("", tidy(name)) or name)
+
+
+def name_words(name: str) -> list[str]:
+    """`CustomerID` and `customer_id` both give ["customer", "id"]."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def suggestion(word: str, options: Iterable[str]) -> str:
+    by_key = {option.casefold(): option for option in options}
+    close = difflib.get_close_matches(word.casefold(), by_key, n=1)
+    return f" Did you mean {shown(by_key[close[0]])}?" if close else ""
+
+
+def shown(text: str) -> str:
+    """A cell's text, fit for a one-line message."""
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def listed(items: Sequence[str], most: int = 20) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(item if len(item) <= 80 else f"{item[:77]}..." for item in items[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
