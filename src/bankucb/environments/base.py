@@ -29,6 +29,10 @@ class Streams:
         instance, contexts, noise = map(np.random.default_rng, sources)
         return cls(instance, contexts, noise, int(policy.generate_state(1)[0]))
 
+    def instance_or(self, instance_seed: int | None) -> np.random.Generator:
+        """The replicate's own instance stream, unless a seed fixes one for all replicates."""
+        return self.instance if instance_seed is None else np.random.default_rng(instance_seed)
+
 
 @dataclass(frozen=True)
 class Episode:

@@ -54,8 +54,7 @@ class SyntheticEnvironment(Environment):
         return self.intrinsic_dim or self.dim - self.irrelevant
 
     def draw(self, horizon: int, streams: Streams) -> Episode:
-        fixed = self.instance_seed
-        instance = streams.instance if fixed is None else np.random.default_rng(fixed)
+        instance = streams.instance_or(self.instance_seed)
         mean_function = self._in_reward_units(self.draw_means(self.latent_dim, instance))
         points = draw_points(self.contexts, horizon, self.latent_dim, instance, streams.contexts)
         means = mean_function(points)

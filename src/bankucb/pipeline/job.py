@@ -16,6 +16,7 @@ from bankucb.simulation import regret_by_round, simulate
 
 MAX_CHECKPOINTS = 1500
 MAX_BOUNDARIES = 50
+_ORACLE = "bankucb.policies.oracle.Oracle"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,8 @@ class Job:
             "seed": seed,
             "n_jobs": threads,
         }
+        if self.algorithm.target == _ORACLE:
+            offered["true_means"] = episode.means
         return self.algorithm.build(**offered)
 
 

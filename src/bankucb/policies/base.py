@@ -125,7 +125,7 @@ class Policy(ABC):
         self._columns = self._columns or column_names(contexts)
 
 
-def _family(cls: type) -> Iterator[Any]:
+def _family(cls: type[Policy]) -> Iterator[Any]:
     yield cls
     for subclass in cls.__subclasses__():
         yield from _family(subclass)

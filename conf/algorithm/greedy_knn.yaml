@@ -1,0 +1,3 @@
+defaults: [bank_ucb, _self_]
+
+bonus: 0.0

@@ -1,0 +1,3 @@
+_target_: bankucb.policies.knn_ucb.KnnUCB
+theta: 2.0  # weighs the noise term
+phi: 1.0  # weighs the radius

@@ -1,0 +1,40 @@
+"""The triangular bumps of Jiang and Ma's experiment."""
+
+import numpy as np
+
+from bankucb.arrays import Floats
+from bankucb.environments.base import UNIT_REWARD_SIGMA, Environment, Episode, Streams
+from bankucb.errors import check_integer, check_number
+
+
+class Triangles(Environment):
+    """x is uniform on [0, 1] and rewards are Bernoulli.
+
+    f_0 is 1/2 plus adjacent triangles of random sign that fill the interval; f_1 = 1/2.
+    """
+
+    n_arms = 2
+    dim = 1
+    sigma = UNIT_REWARD_SIGMA
+    default_horizon = 50_000
+
+    def __init__(
+        self, bumps: int = 4, height: float = 0.25, instance_seed: int | None = None
+    ) -> None:
+        self.bumps = check_integer("bumps", bumps, 1)
+        self.height = check_number("height", height, 0, 0.5, above=True)
+        if instance_seed is not None:
+            check_integer("instance_seed", instance_seed, 0)
+        self.instance_seed = instance_seed
+
+    def draw(self, horizon: int, streams: Streams) -> Episode:
+        instance = streams.instance_or(self.instance_seed)
+        signs = instance.choice([-1.0, 1.0], self.bumps)
+        contexts = streams.contexts.random((horizon, 1))
+        means = np.column_stack([self._bumpy_arm(contexts[:, 0], signs), np.full(horizon, 0.5)])
+        rewards = (streams.noise.random(means.shape) < means).astype(float)
+        return Episode(contexts, means, rewards, np.array([[0.0], [1.0]]))
+
+    def _bumpy_arm(self, x: Floats, signs: Floats) -> Floats:
+        bump, within = np.divmod(x * self.bumps, 1)
+        return 0.5 + self.height * signs[bump.astype(int)] * (1 - np.abs(2 * within - 1))

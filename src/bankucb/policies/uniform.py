@@ -1,0 +1,9 @@
+"""Uniform play: what learning nothing costs."""
+
+from bankucb.arrays import Floats
+from bankucb.policies.scoring import Explanation, ScoringPolicy
+
+
+class Uniform(ScoringPolicy):
+    def _explain(self, contexts: Floats) -> Explanation:
+        return Explanation.without_data(len(contexts), self.n_arms)
