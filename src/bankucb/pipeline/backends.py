@@ -1,11 +1,13 @@
 """Where replicates run. Each backend is a context in which `joblib.Parallel` uses its workers."""
 
+import importlib.util
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from joblib import parallel_config
 
+from bankucb.errors import InputError, check_number
 from bankucb.pipeline.worker import exit_with_parent
 
 
@@ -21,3 +23,16 @@ def local(workers: int, threads: int) -> Iterator[None]:
         initargs=(os.getpid(),),
     ):
         yield
+
+
+def dask(
+    workers: int, address: str | None = None, timeout: float = 5.0, worker_wait: float = 60.0
+) -> AbstractContextManager[None]:
+    """The workers of the Dask scheduler at `address`, or else a cluster on this machine."""
+    check_number("timeout", timeout, above=True)
+    check_number("worker_wait", worker_wait, above=True)
+    if importlib.util.find_spec("distributed") is None:
+        raise InputError("backend=dask needs Dask. In the checkout, run: pip install '.[dask]'")
+    from bankucb.pipeline.dask_cluster import dask_cluster
+
+    return dask_cluster(workers, address, timeout, worker_wait)

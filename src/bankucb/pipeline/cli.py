@@ -70,13 +70,13 @@ def _describe_config() -> str:
 
 
 def _search_path(folders: list[str]) -> str:
-    from hydra.core.override_parser.types import Quote, QuotedString
+    from bankucb.pipeline.composition import quoted
 
     for folder in folders:
         if not Path(folder).is_dir():
             raise InputError(f"--config-dir {folder} is not a folder.")
-    paths = [QuotedString(f"file://{Path(f).absolute()}", Quote.single) for f in folders]
-    return f"hydra.searchpath=[{','.join(path.with_quotes() for path in paths)}]"
+    paths = [quoted(f"file://{Path(folder).absolute()}") for folder in folders]
+    return f"hydra.searchpath=[{','.join(paths)}]"
 
 
 def _show_configs(overrides: list[str], for_hydra: list[str], multirun: bool) -> None:

@@ -5,9 +5,11 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from hydra import compose, initialize_config_module
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, OverrideType, Quote, QuotedString
@@ -43,10 +45,10 @@ class Composer:
         values = [override for override in parsed if self._sets_value(override)]
         template, hydra_config = self._template([o for o in parsed if not self._sets_value(o)])
         config = copy.deepcopy(template)
-        unknown = []
+        known, unknown = dotted_keys(OmegaConf.to_container(config)), []
         for override in values:
             key = override.key_or_group
-            if key in dotted_keys(OmegaConf.to_container(config)):
+            if key in known:
                 OmegaConf.update(config, key, override.value(), merge=False, force_add=True)
             else:
                 unknown.append(key)
@@ -79,6 +81,8 @@ def hydra_session() -> Iterator[None]:
     except MissingConfigException as error:
         group, _, option = str(error.missing_cfg_file).rpartition("/")
         options = f" Choose from: {', '.join(error.options)}." if error.options else ""
+        if option in ("submitit_slurm", "submitit_local"):
+            options = " In the checkout, run: pip install '.[slurm]'"
         raise InputError(f"{group or 'The config'} has no option {option}.{options}") from None
     except MissingMandatoryValue as error:
         raise InputError(f"{error.full_key} is required. Set {error.full_key}=...") from None
@@ -87,7 +91,13 @@ def hydra_session() -> Iterator[None]:
 
 
 def parse(line: str) -> Override:
-    loader = GlobalHydra.instance().config_loader() if "glob(" in line else None
+    if "glob(" in line:  # its meaning depends on the search path, so it is not cached
+        return _parse.__wrapped__(line, GlobalHydra.instance().config_loader())
+    return _parse(line, None)
+
+
+@cache
+def _parse(line: str, loader: ConfigLoader | None) -> Override:
     try:
         return OverridesParser.create(loader).parse_overrides([line])[0]
     except OverrideParseException:
@@ -95,11 +105,16 @@ def parse(line: str) -> Override:
     # Hydra's grammar refuses much that paths and column names hold: read such a value as text.
     key, _, value = line.partition("=")
     if re.fullmatch(r"\+{0,2}[\w.]+", key) and re.match(r"(?!\w+\()[^\[{'\"][^,]*$", value):
-        return parse(f"{key}={QuotedString(value, Quote.single).with_quotes()}")
+        return parse(f"{key}={quoted(value)}")
     raise InputError(
         f"Cannot read the override {line!r}. Write key=value, and quote a value with special "
         "characters twice, as in \"key='a, (b)'\"."
     )
+
+
+def quoted(text: str) -> str:
+    """Any text as one value of an override."""
+    return QuotedString(text, Quote.single).with_quotes()
 
 
 def dotted_keys(config: Any, prefix: str = "") -> list[str]:

@@ -52,7 +52,7 @@ def _read_module(module: str, path: Path) -> tuple[str, frozenset[str]]:
     except (SyntaxError, ValueError):  # an extension module, or a broken one that is never run
         return hashlib.sha256(content).hexdigest(), frozenset()
     package = module if path.stem == "__init__" else module.rpartition(".")[0]
-    imports = set()
+    imports: set[str] = set()
     for node in ast.walk(tree):
         imports.update(_imported_by(node, package))
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(

@@ -63,9 +63,9 @@ class Planner:
             if warning not in self.warnings:
                 self.warnings.append(warning)
         overrides = [*request.overrides, f"dataset={stand_in}"]
-        if request.composed.choices["schedule"] == "published":
+        if request.composed.choices["schedule"] in ("published", "paper"):  # neither fits it
             grids = schedules.PUBLISHED_GRIDS.items()
-            batches = next(len(grid) for (task, _), grid in grids if task == missing)
+            batches = next((len(grid) for (task, _), grid in grids if task == missing), 5)
             overrides += ["schedule=minimax", f"schedule.batches={batches}"]
         return self._plan(self.composer.compose(overrides), swept, stand_in_for=missing)
 

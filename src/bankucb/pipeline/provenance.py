@@ -55,8 +55,9 @@ def load_run(output_dir: Path, store: Path | None = None) -> Run:
     path = output_dir / FILE_NAME
     try:
         document = json.loads(path.read_bytes())
-        version = document.pop("version") if document.pop("format") == FORMAT else None
-        if version > FORMAT_VERSION:
+        if document.pop("format") != FORMAT:
+            raise KeyError("format")
+        if (version := document.pop("version")) > FORMAT_VERSION:
             raise InputError(f"{path} has the newer format version {version}. Upgrade bankucb.")
         recorded = output_dir / document.pop("store_dir")
         infos = [CellInfo(**cell) for cell in document.pop("cells")]

@@ -10,6 +10,7 @@ from bankucb.errors import InputError
 from bankucb.pipeline.components import Component
 from bankucb.pipeline.composition import Composer, hydra_session
 from bankucb.pipeline.console import say
+from bankucb.pipeline.launcher import launch, uses_launcher
 from bankucb.pipeline.planning import Cell, Planner
 from bankucb.pipeline.provenance import describe_run, save_run
 from bankucb.pipeline.runner import run_cells
@@ -35,6 +36,11 @@ def plan(
     names_index = any(line.lstrip("+").startswith(("index=", "index.")) for line in overrides)
     if names_index and not any(cell.info.uses_index for cell in cells):
         notices.append("index has no effect here: none of these algorithms takes an index.")
+    notices += [
+        f"{line} has no effect here. Results go to output_dir."
+        for line in hydra_overrides
+        if line.startswith(("hydra.run.", "hydra.sweep", "hydra/sweeper", "hydra.job.chdir"))
+    ]
     for notice in notices:
         say(f"note: {notice}")
     return cells, settings, planner.warnings
@@ -45,6 +51,8 @@ def run(
 ) -> None:
     cells, settings, warnings = plan(overrides, hydra_overrides, multirun)
     output_dir = _output_dir(settings.output_dir)
+    if uses_launcher(hydra_overrides):
+        launch(cells, settings, hydra_overrides, output_dir)
     results = run_cells(cells, settings, output_dir)
     warnings += _agreement_warnings(results)
     finished = Run(results, describe_run(command), warnings, settings.window, settings.baseline)
