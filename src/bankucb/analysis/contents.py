@@ -1,32 +1,33 @@
 """Which sections a run's report has."""
 
-from dataclasses import replace
+import re
 
 from bankucb.analysis import paper
+from bankucb.analysis.audit.studies import audit_sections, study_of
 from bankucb.analysis.general import general_plots, general_tables
-from bankucb.analysis.report import Plot, Section, Table
-from bankucb.results import CellResult, Run
+from bankucb.analysis.report import Part, Section, prefixed
+from bankucb.results import Run
 
 
-def report_sections(run: Run, with_plots: bool) -> tuple[str, list[Section]]:
+def report_sections(run: Run) -> tuple[str, list[Section]]:
     """The title and the sections. Cells outside a known experiment get the general ones."""
-    experiments: dict[str | None, list[CellResult]] = {}
-    for cell in run.cells:
-        name = "paper" if cell["experiment"] in paper.EXPERIMENTS else cell["experiment"]
-        experiments.setdefault(name, []).append(cell)
+    audited = [cell for cell in run.cells if study_of(cell["experiment"])]
+    figures = [cell for cell in run.cells if cell["experiment"] in paper.EXPERIMENTS]
+    known = {*audited, *figures}
+    others = [cell for cell in run.cells if cell not in known]
 
-    title, sections = "bankucb results", []
-    parts: list[Table | Plot]
-    for name, cells in experiments.items():
-        if name == "paper":
-            title = "Reproducing the BaNk-UCB paper"
-            own = paper.paper_sections(cells, run.window)
-            folded = any(isinstance(part, Table) for section in own for part in section.parts)
-            sections += own
-            heading, parts = "All cells", [*general_tables(cells, run.baseline, folded)]
-        else:
-            heading, parts = name or "Results", [*general_tables(cells, run.baseline, folded=False)]
-            parts += general_plots(cells, run.window) if with_plots else []
-        prefix = f"{name}_".replace("/", "_") if len(experiments) > 1 else ""
-        sections.append(Section(heading, [replace(p, name=prefix + p.name) for p in parts]))
-    return title, sections
+    sections = audit_sections(audited, run.baseline)
+    if figures:
+        sections += paper.paper_sections(figures, run.window, run.baseline)
+    names = dict.fromkeys(cell["experiment"] for cell in others)
+    for name in names:
+        cells = [cell for cell in others if cell["experiment"] == name]
+        parts: list[Part] = [
+            *general_tables(cells, run.baseline, folded=False),
+            *general_plots(cells, run.window),
+        ]
+        prefix = re.sub(r"\W", "_", f"{name}_") if known or len(names) > 1 else ""
+        sections.append(Section(name or "Results", prefixed(prefix, parts)))
+    if others or (audited and figures):
+        return "bankucb results", sections
+    return f"{'Auditing' if audited else 'Reproducing'} the BaNk-UCB paper", sections

@@ -2,12 +2,15 @@
 
 import math
 import re
+import textwrap
+from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
 import pandas as pd
 from tabulate import tabulate
 
+CONSOLE_COLUMN_WIDTH = 64
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -46,7 +49,10 @@ def alignments(frame: pd.DataFrame) -> list[str]:
 
 
 def as_text(frame: pd.DataFrame) -> str:
-    return _render(frame, "simple", lambda text: "".join(filter(str.isprintable, text)))
+    def printable(text: str) -> str:
+        return textwrap.fill("".join(filter(str.isprintable, text)), CONSOLE_COLUMN_WIDTH)
+
+    return _render(frame, "simple", printable)
 
 
 def as_markdown(frame: pd.DataFrame) -> str:
@@ -58,7 +64,7 @@ def as_latex(frame: pd.DataFrame) -> str:
     return _render(frame, "latex_raw", lambda text: text.translate(str.maketrans(_LATEX))) + "\n"
 
 
-def _render(frame: pd.DataFrame, style: str, escape: Any) -> str:
+def _render(frame: pd.DataFrame, style: str, escape: Callable[[str], str]) -> str:
     rows = [[escape(text) for text in row] for row in formatted_rows(frame)]
     headers = [escape(str(name)) for name in frame.columns]
     return tabulate(rows, headers, style, disable_numparse=True, colalign=alignments(frame))

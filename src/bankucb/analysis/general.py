@@ -6,6 +6,7 @@ from functools import partial
 
 from bankucb.analysis import series, tables
 from bankucb.analysis.lines import draw_curves, draw_sweep
+from bankucb.analysis.maps import map_plots
 from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.report import Plot, Table
 from bankucb.results import CellResult
@@ -64,12 +65,13 @@ def general_plots(cells: Sequence[CellResult], window: int) -> list[Plot]:
         for name, label, chosen, curves in kinds
         for suffix, page in _pages(chosen)
     ]
-    return plots + [plot for key in _swept_numbers(cells) for plot in sweep_plots(cells, key)]
+    plots += [plot for key in _swept_numbers(cells) for plot in sweep_plots(cells, key)]
+    return plots + map_plots(entries)
 
 
 def sweep_plots(cells: Sequence[CellResult], key: str) -> list[Plot]:
     """Final regret against one swept number, on the tasks where it varies."""
-    tasks = by_task(arrange(cells, leave_out=key)).values()
+    tasks = by_task(arrange(cells, leave_out=(key,))).values()
     entries = [e for task in tasks if len({e.cell[key] for e in task} - {None}) > 1 for e in task]
     return [
         Plot(

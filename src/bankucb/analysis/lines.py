@@ -15,9 +15,9 @@ from bankucb.analysis.style import add_legend, line_styles, panels, plain
 _BOUNDARY: dict[str, Any] = {"color": "0.65", "linestyle": ":", "linewidth": 0.9, "zorder": 0}
 
 
-def draw_curves(frame: pd.DataFrame, label: str, columns: int | None = None) -> Figure:
+def draw_curves(frame: pd.DataFrame, label: str) -> Figure:
     """A panel a task: each contender's mean and band over the rounds."""
-    figure, axes = panels(frame["task"].nunique(), columns)
+    figure, axes = panels(frame["task"].nunique())
     fill_curves(figure, axes, frame, label)
     return figure
 
@@ -42,9 +42,9 @@ def fill_curves(figure: Figure, axes: Sequence[Axes], frame: pd.DataFrame, label
     add_legend(figure, styles, boundaries)
 
 
-def draw_sweep(frame: pd.DataFrame, key: str, label: str, columns: int | None = None) -> Figure:
+def draw_sweep(frame: pd.DataFrame, key: str, label: str) -> Figure:
     """A panel a task: each contender's mean and band against a swept number."""
-    figure, axes = panels(frame["task"].nunique(), columns)
+    figure, axes = panels(frame["task"].nunique())
     styles = styles_of(frame)
     for ax, (task, points) in zip(axes, frame.groupby("task", sort=False), strict=True):
         for contender, line in points.groupby("contender", sort=False):

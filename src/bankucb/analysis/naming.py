@@ -18,13 +18,13 @@ class Entry:
     cell: CellResult
 
 
-def arrange(cells: Sequence[CellResult], leave_out: str | None = None) -> list[Entry]:
+def arrange(cells: Sequence[CellResult], leave_out: tuple[str, ...] = ()) -> list[Entry]:
     """Name each cell by just the keys that set it apart, and drop repeats.
 
     Cells of one task share a seed and a replicate count, so they can always be paired.
-    `leave_out` keeps one key out of the names, for a figure that puts it on an axis.
+    `leave_out` keeps keys out of the names, for a figure that puts one on an axis.
     """
-    labels = [key for key in cells[0].info.labels if key != leave_out] if cells else []
+    labels = [key for key in cells[0].info.labels if key not in leave_out] if cells else []
     task_keys = [
         key
         for key in labels
@@ -32,7 +32,7 @@ def arrange(cells: Sequence[CellResult], leave_out: str | None = None) -> list[E
     ]
 
     def base_name(cell: CellResult) -> str:
-        return _base_name(cell, with_dim=leave_out != "dim")
+        return _base_name(cell, with_dim="dim" not in leave_out)
 
     shown = [key for key in task_keys if _varies(cells, key, base_name)]
     tasks = {cell: _with_keys(base_name(cell), cell, shown) for cell in cells}
@@ -42,7 +42,7 @@ def arrange(cells: Sequence[CellResult], leave_out: str | None = None) -> list[E
         if key != "algorithm" and _varies(cells, key, _scope(key, tasks))
     ]
     entries = [Entry(tasks[c], _with_keys(c["algorithm"], c, shown), c) for c in cells]
-    unique = {(e.task, e.contender, e.cell[leave_out] if leave_out else None): e for e in entries}
+    unique = {(e.task, e.contender, *(e.cell[key] for key in leave_out)): e for e in entries}
     return list(unique.values())
 
 

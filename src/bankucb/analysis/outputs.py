@@ -31,7 +31,7 @@ def write_outputs(run: Run, folder: Path, with_plots: bool = True) -> str:
     """Write everything, or just the tables. Returns the tables meant for the console."""
     write_csv(tables.summary(run.cells), folder / "summary.csv")
     write_csv(tables.replicates(run.cells), folder / "replicates.csv")
-    title, sections = report_sections(run, with_plots)
+    title, sections = report_sections(run)
     parts = [part for section in sections for part in section.parts]
     found = [part for part in parts if isinstance(part, Table)]
     _prepare(folder / "tables", [table.name for table in found], ("csv", "md", "tex"))

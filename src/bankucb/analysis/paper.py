@@ -9,9 +9,10 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from bankucb.analysis import series
+from bankucb.analysis.general import general_tables
 from bankucb.analysis.lines import draw_curves, fill_curves
 from bankucb.analysis.naming import Entry, arrange, by_task
-from bankucb.analysis.report import Plot, Section, Table
+from bankucb.analysis.report import Part, Plot, Section, Table
 from bankucb.analysis.statistics import Estimate, paired_difference, ratio, verdict
 from bankucb.analysis.style import plain
 from bankucb.results import CellResult
@@ -35,13 +36,17 @@ PLOTTED = {
 }
 
 
-def paper_sections(cells: Sequence[CellResult], window: int) -> list[Section]:
+def paper_sections(cells: Sequence[CellResult], window: int, baseline: str | None) -> list[Section]:
     # Where both indexes ran, the exact one is the control and stays out of the figures.
     controlled = {"exact", "nndescent"} <= {cell["index"] for cell in cells}
     entries = arrange([c for c in cells if not (controlled and c["index"] == "exact")])
-    sections = [_verdicts(entries), Section("Figures", _figures(entries, window))]
+    verdicts = _verdicts(entries)
+    sections = [verdicts, Section("Figures", _figures(entries, window))]
     if controlled:
         sections.append(_index_control(cells))
+    # The verdicts say it all, unless the user has added algorithms or left one out.
+    just_those = bool(verdicts.parts) and len({cell["algorithm"] for cell in cells}) == 2
+    sections.append(Section("All cells", [*general_tables(cells, baseline, folded=just_those)]))
     return [section for section in sections if section.parts]
 
 
@@ -99,9 +104,9 @@ def _verdict_row(ours: Entry, baseline: Entry) -> dict[str, object]:
     }
 
 
-def _figures(entries: list[Entry], window: int) -> list[str | Table | Plot]:
+def _figures(entries: list[Entry], window: int) -> list[Part]:
     first, second, third = ([e for e in entries if e.cell["experiment"] == n] for n in EXPERIMENTS)
-    plots: list[str | Table | Plot] = []
+    plots: list[Part] = []
     if first:
         frame = series.over_rounds(first, series.cumulative_regret)
         surfaces = {e.task: e.cell for e in first if "surface" in e.cell.replicates[0].trace}
@@ -133,9 +138,9 @@ def _figures(entries: list[Entry], window: int) -> list[str | Table | Plot]:
 
 
 def _draw_figure1(frame: pd.DataFrame, cells: dict[str, CellResult]) -> Figure:
-    figure = Figure(figsize=(4.9 * len(cells), 5.2), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=[2.2, 3])
-    parts = top.subfigures(1, len(cells), squeeze=False)[0]
+    figure = Figure(figsize=(4.9 * len(cells), 5.5), layout="constrained")
+    top, bottom = figure.subfigures(2, 1, height_ratios=[2.4, 3])
+    parts = np.ravel(top.subfigures(1, len(cells), squeeze=False))
     for part, (task, cell) in zip(parts, cells.items(), strict=True):
         trace = cell.replicates[0].trace
         surface, extent = trace["surface"][:, :, :4], trace["surface_bounds"].T.ravel()
@@ -154,7 +159,7 @@ def _draw_figure1(frame: pd.DataFrame, cells: dict[str, CellResult]) -> Figure:
 
 
 def _index_control(cells: Sequence[CellResult]) -> Section:
-    entries = arrange([cell for cell in cells if cell.info.uses_index], leave_out="index")
+    entries = arrange([cell for cell in cells if cell.info.uses_index], leave_out=("index",))
     exact = {(e.task, e.contender): e.cell for e in entries if e.cell["index"] == "exact"}
     rows = []
     for entry in (entry for entry in entries if entry.cell["index"] == "nndescent"):

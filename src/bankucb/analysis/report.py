@@ -1,7 +1,7 @@
 """The parts of a report, before any of them is written."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -24,7 +24,16 @@ class Plot:
     draw: Callable[[pd.DataFrame], Figure]
 
 
+Part = str | Table | Plot
+
+
 @dataclass(frozen=True)
 class Section:
     title: str
-    parts: list[str | Table | Plot] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
+
+
+def prefixed(prefix: str, parts: Iterable[Part]) -> list[Part]:
+    """Keep the files of different sections apart, and drop tables with no rows."""
+    kept = [part for part in parts if isinstance(part, str) or len(part.frame)]
+    return [p if isinstance(p, str) else replace(p, name=prefix + p.name) for p in kept]

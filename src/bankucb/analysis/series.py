@@ -13,6 +13,12 @@ from bankucb.results import CellResult
 CURVE_POINTS = 250
 BAND_NOTE = "Lines are means over replicates, and bands are ± 1.96 SE."
 
+Samples = Callable[[CellResult], Floats]  # a value, or a curve, for each replicate
+
+
+def final_regret(cell: CellResult) -> Floats:
+    return cell.regret
+
 
 def cumulative_regret(cell: CellResult) -> Floats:
     return cell.curves
@@ -22,11 +28,11 @@ def cumulative_error(cell: CellResult) -> Floats:
     return cell.curves / cell.rounds
 
 
-def windowed_error(window: int) -> Callable[[CellResult], Floats]:
+def windowed_error(window: int) -> Samples:
     return lambda cell: windowed_rate(cell.rounds, cell.curves, window)
 
 
-def over_rounds(entries: Sequence[Entry], curves: Callable[[CellResult], Floats]) -> pd.DataFrame:
+def over_rounds(entries: Sequence[Entry], curves: Samples) -> pd.DataFrame:
     frames = []
     for entry in entries:
         rounds = entry.cell.rounds
@@ -39,17 +45,25 @@ def over_rounds(entries: Sequence[Entry], curves: Callable[[CellResult], Floats]
     return pd.concat(frames, ignore_index=True)
 
 
-def over_key(
-    entries: Sequence[Entry], key: str, samples: Callable[[CellResult], Floats] | None = None
-) -> pd.DataFrame:
-    """Final regret, or other samples, against a label that `arrange` left out of the names."""
-    rows = []
-    for entry in entries:
-        band = _band(samples(entry.cell) if samples else entry.cell.regret)
-        rows.append(
-            {**_names(entry), key: entry.cell[key], **{k: float(v) for k, v in band.items()}}
-        )
-    return pd.DataFrame(rows)
+def over_key(entries: Sequence[Entry], key: str, samples: Samples = final_regret) -> pd.DataFrame:
+    """A row a cell, against a label that `arrange` left out of the names."""
+    frame = by_contender(entries, samples)
+    frame.insert(3, key, [entry.cell[key] for entry in entries])
+    return frame
+
+
+def by_contender(entries: Sequence[Entry], samples: Samples = final_regret) -> pd.DataFrame:
+    return pd.DataFrame(_row(entry, samples(entry.cell)) for entry in entries)
+
+
+def paired_differences(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
+    return pd.DataFrame(
+        _row(entry, entry.cell.regret - other.cell.regret) for entry, other in pairs
+    )
+
+
+def _row(entry: Entry, samples: Floats) -> dict[str, object]:
+    return {**_names(entry), **{name: float(value) for name, value in _band(samples).items()}}
 
 
 def _names(entry: Entry) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Estimates and tests over replicates. Nothing here draws or formats."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,6 +81,24 @@ def ratio(value: float, reference: float) -> float:
 def geometric_mean(values: Floats) -> float:
     with np.errstate(divide="ignore"):
         return float(np.exp(np.log(values).mean()))
+
+
+def log_log_slope(x: Floats, samples: Sequence[Floats]) -> Estimate:
+    """The slope of ln(mean) on ln(x), with a jackknife SE.
+
+    Replicate i has the same instance at every x, so it is left out of all points at once. Points
+    may have different numbers of replicates; the interval goes by the fewest.
+    """
+
+    def slope(without: int) -> float:
+        means = [values[np.arange(len(values)) != without].mean() for values in samples]
+        return float(np.polyfit(np.log(x), np.log(means), 1)[0])
+
+    fewest, most = min(map(len, samples)), max(map(len, samples))
+    if fewest < 2:
+        return Estimate(slope(-1), np.nan, fewest)
+    slopes = np.array([slope(replicate) for replicate in range(most)])
+    return Estimate(slope(-1), float(np.sqrt((most - 1) * slopes.var())), fewest)
 
 
 def windowed_rate(rounds: Ints, curves: Floats, window: int) -> Floats:

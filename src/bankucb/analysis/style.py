@@ -75,8 +75,8 @@ def line_styles(algorithms: dict[str, str]) -> dict[str, dict[str, Any]]:
     return styles
 
 
-def panels(count: int, columns: int | None = None) -> tuple[Figure, list[Axes]]:
-    columns = columns or {4: 2}.get(count, min(count, 3 if count <= 9 else 4))
+def panels(count: int) -> tuple[Figure, list[Axes]]:
+    columns = {4: 2}.get(count, min(count, 3 if count <= 9 else 4))
     rows = math.ceil(count / columns)
     width, height = PANEL_INCHES
     figure = Figure(figsize=(max(width * columns, 5), height * rows), layout="constrained")

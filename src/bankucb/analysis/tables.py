@@ -52,8 +52,11 @@ def comparison(entries: Sequence[Entry]) -> pd.DataFrame:
 
 def contrasts(entries: Sequence[Entry], baseline: str | None) -> pd.DataFrame:
     """Each contender's paired difference from the baseline, task by task."""
-    pairs = [pair for task in by_task(entries).values() for pair in _pairs(task, baseline)]
-    return contrast_table(pairs)
+    return contrast_table(baseline_pairs(entries, baseline))
+
+
+def baseline_pairs(entries: Sequence[Entry], baseline: str | None) -> list[tuple[Entry, Entry]]:
+    return [pair for task in by_task(entries).values() for pair in _pairs(task, baseline)]
 
 
 def contrast_table(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
