@@ -27,7 +27,7 @@ class _Attribute:
 
 
 def is_arff(content: bytes) -> bool:
-    return bool(re.search(rb"(?:\A|[\r\n])[ \t]*@attribute[ \t]", content[: 2**20], re.I))
+    return bool(re.search(rb"(?:\A|[\r\n])[ \t]*@attribute[ \t]", content[: 2**18], re.I))
 
 
 def read_arff(content: bytes, source: str, options: ReadOptions) -> RawTable:

@@ -73,6 +73,11 @@ class RawTable:
         columns = [replace(c, cells=c.cells.filter(mask), origin=origin) for c in self.columns]
         return replace(self, columns=tuple(columns), origin=origin)
 
+    def with_decimal(self, mark: str | None) -> "RawTable":
+        origin = replace(self.origin, decimal=mark)
+        columns = tuple(replace(column, origin=origin) for column in self.columns)
+        return replace(self, columns=columns, origin=origin)
+
     def find(self, option: str, wanted: ColumnRef) -> Column:
         """The column that the option `option` refers to. A name wins over a position."""
         found = self.named(str(wanted)) or self._at(str(wanted))

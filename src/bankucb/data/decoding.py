@@ -28,8 +28,11 @@ def to_utf8(content: bytes, source: str, options: ReadOptions) -> tuple[bytes, l
         return _recode(content, encoding, source, options), []
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", content[:4096])) > len(content[:4096]) / 50:
         raise InputError(f"{source} is not text, a workbook or Parquet. Save it as CSV.")
-    if content.isascii() or _decodes(content, "utf-8"):
+    if content.isascii():
         return content, []
+    if _decodes(content, "utf-8"):
+        overruled = options.encoding and codecs.lookup(options.encoding).name[:5] != "utf-8"
+        return content, [f"{source} is UTF-8, and was read as that."] if overruled else []
     if options.encoding:
         return _recode(content, options.encoding, source, options), []
     sample = _foreign_cells(content)

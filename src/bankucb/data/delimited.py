@@ -79,12 +79,11 @@ def _read(content: bytes, delimiter: str | None, source: str) -> Grid:
     width, _ = _usual_width(sample, delimiter)
     lines = line_count(content)
     limits.check_shape(source, lines, width)
-    has_quotes = b'"' in content
     padded_quote = re.escape(delimiter.encode()) + rb' +"(?!")'
-    if delimiter == " " or (has_quotes and re.search(padded_quote, content)):
+    if delimiter == " " or (b' "' in content and re.search(padded_quote, content)):
         content = joined(_rows(content, delimiter), delimiter)  # Arrow cannot skip padding
     grid = split(content, delimiter, width)
-    if has_quotes and len(grid) < lines:
+    if len(grid) < lines:
         _check_quotes(grid, content, delimiter, source)
     return grid
 

@@ -31,6 +31,11 @@ class Candidate:
     def name(self) -> str:
         return self.parts[0].name
 
+    @property
+    def longest(self) -> Column:
+        """Where to look for identifiers, since one person may be in several files."""
+        return max(self.parts, key=lambda part: len(part.cells))
+
 
 @dataclass(frozen=True, eq=False)
 class Encoded:
@@ -52,7 +57,7 @@ def encode(candidate: Candidate) -> Encoded:
     if "nested" in declared:
         return _unusable(candidate, "neither number nor text")
     is_text = "number" not in declared
-    if "date" in declared or (is_text and not_features.holds_dates(joined_text(parts))):
+    if "date" in declared or (is_text and any(not_features.holds_dates(p.text) for p in parts)):
         return _unusable(candidate, "date or time")
     if not candidate.chosen and _is_named_identifier(candidate):
         return Encoded(name, left_out="identifier")
@@ -62,7 +67,7 @@ def encode(candidate: Candidate) -> Encoded:
     values = np.concatenate([each.values for each in parsed])
     words = np.concatenate([each.words for each in parsed])
     if not words.any():
-        return _encode_numbers(candidate, values)
+        return _encode_numbers(candidate, values, parsed[parts.index(candidate.longest)].values)
     if is_text and not _are_strays(candidate, values, words):
         return _encode_categories(candidate)
     part, numbers = next(pair for pair in zip(parts, parsed, strict=True) if pair[1].words.any())
@@ -142,7 +147,7 @@ def _are_strays(candidate: Candidate, values: Floats, words: Bools) -> bool:
     return len(numbers) >= words.sum() or len(np.unique(numbers)) > 3 * distinct_words
 
 
-def _encode_numbers(candidate: Candidate, values: Floats) -> Encoded:
+def _encode_numbers(candidate: Candidate, values: Floats, in_one_file: Floats) -> Encoded:
     name, gaps = candidate.name, np.isnan(values)
     given = values[~gaps]
     if not len(given):
@@ -151,13 +156,13 @@ def _encode_numbers(candidate: Candidate, values: Floats) -> Encoded:
         return Encoded(name, left_out="constant")
     remarks = []
     if not candidate.chosen:
-        first = candidate.parts[0].cells.slice(0, 200).to_pylist()
+        first = candidate.longest.cells.slice(0, 200).to_pylist()
         padded = any(
             str(cell).strip()[:2] in {f"0{digit}" for digit in range(10)} for cell in first
         )
         if not_features.holds_date_numbers(name, given):
             return Encoded(name, left_out="date or time")
-        if not_features.holds_serial_numbers(name, given, padded):
+        if not_features.holds_serial_numbers(name, in_one_file[~np.isnan(in_one_file)], padded):
             return Encoded(name, left_out="identifier")
         if not_features.could_be_day_serials(given):
             remarks.append(
@@ -172,7 +177,7 @@ def _encode_numbers(candidate: Candidate, values: Floats) -> Encoded:
 def _encode_categories(candidate: Candidate) -> Encoded:
     name = candidate.name
     if not (candidate.chosen or candidate.categorical):
-        text = joined_text(candidate.parts)
+        text = candidate.longest.text
         text = text.filter(pc.not_equal(text, ""))
         if not_features.are_mostly_distinct(pc.count_distinct(text).as_py(), len(text)):
             return Encoded(name, left_out="identifier or free text")

@@ -25,7 +25,7 @@ class TopRows:
         self.rows = [[cell.strip().casefold() for cell in row] for row in rows]
         filled = [sum(map(bool, row)) for row in self.rows]
         self.width = sorted(filled)[len(filled) * 3 // 4]
-        self.full = [i for i, count in enumerate(filled) if count > self.width / 2]
+        self.full = [i for i, count in enumerate(filled) if count > self.width / 2] or [0]
         later = [self.rows[i] for i in self.full[1:]]
         self.numeric = [j for j, cells in enumerate(zip(*later, strict=True)) if _numeric(cells)]
         distinct_rows = {tuple(row) for row in self.rows}  # a repeated header is not a value
@@ -36,7 +36,7 @@ class TopRows:
         start = next((i for i in self.full if self._is_data(i)), len(self.rows))
         found = {i: self._names_in(i, expected) for i in range(min(start + 1, len(self.rows)))}
         best = max(found, key=lambda i: (bool(found[i]) and i in self.full, found[i], i == start))
-        if found[best] and (best in self.full or len(self.rows[best]) > self.width):
+        if found[best] and best in self.full:
             return best
         above = [i for i in self.full if i < start]
         if above:

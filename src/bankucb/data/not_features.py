@@ -10,7 +10,8 @@ from bankucb.arrays import Floats
 from bankucb.data.spelling import MISSING_IN_NUMBERS, name_words
 
 _ID_WORDS = {"id", "uid", "uuid", "guid", "identifier", "userid", "customerid", "rowid"}
-_CODE_WORDS = {"zip", "zipcode", "postcode", "postal", "plz", "phone", "telephone"}
+_CODE_WORDS = {"zip", "zipcode", "postcode", "postal", "plz"}
+_PHONE_WORDS = {"phone", "telephone", "tel", "mobile"}
 _SERIAL_WORDS = {"no", "nr", "num", "number", "code", "key", "index", "idx", "row", "unnamed"}
 _DATE_WORDS = {"date", "datetime", "timestamp", "datum", "fecha", "dob", "birthday", "epoch"}
 _EVENT_WORDS = {"time", "day", "at", "on", "since", "created", "updated", "signup", "joined", "ts"}
@@ -60,7 +61,7 @@ def is_named_as_identifier(name: str) -> bool:
 def is_named_as_code(name: str) -> bool:
     """Postcodes and telephone numbers are digits that measure nothing."""
     words = [word for word in name_words(name) if word not in _SERIAL_WORDS]
-    return bool(words) and words[-1] in _CODE_WORDS
+    return bool(words) and (words[-1] in _CODE_WORDS or set(words) <= _PHONE_WORDS)
 
 
 def holds_serial_numbers(name: str, values: Floats, zero_padded: bool) -> bool:
@@ -87,7 +88,7 @@ def are_mostly_distinct(distinct: int, count: int) -> bool:
 
 
 def are_whole(values: Floats) -> bool:
-    return bool((values == np.floor(values)).all())
+    return all((part == np.floor(part)).all() for part in (values[:100], values))
 
 
 def _starts_with_gaps(cells: pa.ChunkedArray) -> bool:

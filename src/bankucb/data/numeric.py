@@ -88,7 +88,7 @@ def _parse_text(column: Column) -> Numbers:
     second = _parse_with(column, "." if known == "," else ",")
     if first.count != second.count:
         return first if first.count > second.count else second
-    differ = np.abs(first.values - second.values) > 0
+    differ = (first.values != second.values) & ~(np.isnan(first.values) | second.words)
     if not known and differ.any() and first.count >= first.words.sum():
         if origin.delimiter != ";":
             differ &= pc.match_substring(column.cells, ",").to_numpy()

@@ -41,24 +41,23 @@ def read_table(
     plain_utf8 = True
     if content.startswith(b"PAR1") and b"\0" in content[-8:] + content[:4096]:
         table = read_parquet(content, source, options)
+        idle = ["header", "sheet", "encoding", "delimiter"]
     elif content.startswith((ZIP_MAGIC, _OLD_WORKBOOK_MAGIC)):
         grid, notes = read_workbook(content, source, options, expected)
         table = find_table(_split_again(grid, source, options), source, options, expected)
         plain_utf8 = False
+        idle = ["encoding", "delimiter"]
     else:
         text, notes = to_utf8(content, source, options)
         plain_utf8 = text is content
         del content
         table = _read_text(text, source, options, expected)
-    origin = replace(table.origin, decimal=table.origin.decimal or detect_decimal(table.columns))
-    return replace(
-        table,
-        columns=tuple(replace(column, origin=origin) for column in table.columns),
-        origin=origin,
-        notes=(*notes, *table.notes),
-        sha256=sha256,
-        plain_utf8=plain_utf8,
-    )
+        idle = ["sheet"] if table.origin.delimiter else ["header", "sheet", "delimiter"]
+    for option in idle:
+        if getattr(options, option) is not None:
+            notes.append(f"{options.prefix}{option} does not apply to the format of {source}.")
+    table = table.with_decimal(table.origin.decimal or detect_decimal(table.columns))
+    return replace(table, notes=(*notes, *table.notes), sha256=sha256, plain_utf8=plain_utf8)
 
 
 def _read_text(

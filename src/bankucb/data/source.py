@@ -19,7 +19,15 @@ from bankucb.errors import InputError
 
 ZIP_MAGIC = b"PK\x03\x04"
 # zipfile raises RuntimeError for a password, and its subclass for an unknown compression.
-UNPACKING_ERRORS = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+UNPACKING_ERRORS = (
+    ValueError,
+    OSError,
+    EOFError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 CHUNK = 2**24
 
 _STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
@@ -35,6 +43,8 @@ def read_content(path: Path) -> tuple[bytes, str]:
     stored = _read(path)
     try:
         content = _unpacked(stored, str(path))
+    except InputError:
+        raise
     except UNPACKING_ERRORS as error:
         raise InputError(
             f"{path} cannot be unpacked: it is cut short, damaged or locked ({error}). "

@@ -29,6 +29,8 @@ def read_workbook(
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         name = _given_sheet(book, source, options) or _find_sheet(book, source, options, expected)
         rows = _rows(book, name)
+    except InputError:
+        raise
     except (CalamineError, *UNPACKING_ERRORS) as error:
         raise InputError(
             f"{source} is not a workbook that can be opened: it is damaged or has a password "
