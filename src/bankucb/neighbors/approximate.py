@@ -12,9 +12,6 @@ from bankucb.neighbors.graph import Graph
 from bankucb.neighbors.rule import apply_rule
 from bankucb.neighbors.settings import IndexSettings
 
-_FIRST_WIDTH = 16
-_MARGIN = 1.15  # ask for a little more than the predicted k, since asking again costs it all again
-_STEPS_PER_DOUBLING = 4  # widths come from a ladder, so that many rows share each
 _PROPOSALS_AT_ONCE = 2**20
 
 
@@ -52,62 +49,56 @@ class ApproximateIndex:
         return self.search(queries, budget).found
 
     def search(self, queries: Floats, budget: float, true_squares: Floats | None = None) -> Search:
+        """As `query`. Given the true squared radii, it also counts the true neighbours found."""
         n_rows = len(queries)
         true_squares = np.zeros(n_rows) if true_squares is None else true_squares
-        result = Search(Neighborhoods.empty(n_rows), np.ones(n_rows, bool), np.zeros(n_rows, int))
-        widths = np.full(n_rows, float(_FIRST_WIDTH))
-        while (width := widths.min(initial=np.inf)) <= self._n_linked // 2:
-            waiting = np.flatnonzero(widths == width)
-            step = max(1, _PROPOSALS_AT_ONCE // int(width))
-            for start in range(0, len(waiting), step):
-                rows = waiting[start : start + step]
-                widths[rows] = self._try(int(width), queries, rows, budget, true_squares, result)
+        result = Search(
+            Neighborhoods.empty(n_rows), np.ones(n_rows, bool), np.zeros(n_rows, np.int64)
+        )
+        if (graph := self._current_graph()) is not None and graph.density is not None:
+            widths = np.full(n_rows, graph.density.first_width(budget))
+            while (width := widths.min(initial=np.inf)) <= len(graph) // 2:
+                rows = np.flatnonzero(widths == width)[: max(1, int(_PROPOSALS_AT_ONCE / width))]
+                proposed = graph.propose(queries[rows], int(width))
+                found, reach, n_true = self._apply_rule(
+                    graph, queries[rows], proposed, budget, true_squares[rows]
+                )
+                result.found.put(rows, found)
+                result.n_true[rows] = n_true
+                ran_out = (proposed < 0).any(axis=1)
+                # The rule has stopped if it failed among the proposals, or must at the next point.
+                has_stopped = (found.squared_radius < reach) | ((found.k + 1) * reach > budget)
+                result.by_exact[rows] = ran_out | ~has_stopped
+                wider = graph.density.next_widths(int(width), found.k, reach, budget)
+                widths[rows] = np.where(ran_out | has_stopped, np.inf, wider)
         rows = np.flatnonzero(result.by_exact)
         result.found.put(rows, self.exact.query(queries[rows], budget))
         result.n_true[rows] = result.found.k[rows]
         return result
 
-    def _try(
-        self,
-        width: int,
-        queries: Floats,
-        rows: Ints,
-        budget: float,
-        true_squares: Floats,
-        result: Search,
-    ) -> Floats:
-        """Search at one width. Gives each row's next width, infinite if the graph is done with it."""
+    def _current_graph(self) -> Graph | None:
+        if self._graph is None and self.uses_graph:
+            points = self.exact.observations.points[: self._n_linked]
+            self._graph = Graph(points, self._settings, self._seed)
+        return self._graph
+
+    def _apply_rule(
+        self, graph: Graph, queries: Floats, proposed: Ints, budget: float, true_squares: Floats
+    ) -> tuple[Neighborhoods, Floats, Ints]:
         points, rewards = self.exact.observations.points, self.exact.observations.rewards
-        if self._graph is None:
-            self._graph = Graph(points[: self._n_linked], self._settings, self._seed)
-        queries, n_rows = queries[rows], len(rows)
-        proposed = self._graph.propose(queries, width)
-        found = Neighborhoods.empty(n_rows)
-        reach, n_true = np.empty(n_rows), np.empty(n_rows, np.int64)
-        room = width + len(points) - self._n_linked
+        found = Neighborhoods.empty(len(queries))
+        reach, n_true = np.empty(len(queries)), np.empty(len(queries), np.int64)
+        scratch = np.empty(len(points)), np.empty(len(points), np.int64)
+        out = found.k, found.squared_radius, found.reward_sum, reach, n_true
         apply_rule(
             points,
             rewards,
-            self._n_linked,
+            graph.next_twin,
             queries,
             proposed,
             float(budget),
-            true_squares[rows],
-            (np.empty(room), np.empty(room, np.int64)),
-            (found.k, found.squared_radius, found.reward_sum, reach, n_true),
+            true_squares,
+            scratch,
+            out,
         )
-        result.found.put(rows, found)
-        result.n_true[rows] = n_true
-        # Done once the rule has failed at the farthest proposed distance, or will at the next point.
-        has_stopped = (found.squared_radius < reach) | ((found.k + 1) * reach > budget)
-        result.by_exact[rows] = ~has_stopped
-        is_done = has_stopped | (proposed < 0).any(axis=1)
-        return np.where(is_done, np.inf, _next_widths(width, reach, budget, points.shape[1]))
-
-
-def _next_widths(width: int, squared_reach: Floats, budget: float, dim: int) -> Floats:
-    """Predict k as if the points were evenly spread, but grow by a step to 16 times at once."""
-    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        growth = (budget / (width * squared_reach)) ** (dim / (dim + 2))
-    wanted = width * np.fmax(np.fmin(_MARGIN * growth, 16), _MARGIN)
-    return np.ceil(2 ** (np.ceil(_STEPS_PER_DOUBLING * np.log2(wanted)) / _STEPS_PER_DOUBLING))
+        return found, reach, n_true

@@ -31,7 +31,7 @@ class Neighborhoods:
 
 
 class Observations:
-    """One arm's points and rewards. Grows by doubling, so that a round costs no copy of the past."""
+    """One arm's points and rewards. Grows by doubling, so a round costs no copy of the past."""
 
     def __init__(self) -> None:
         self._length = 0

@@ -8,7 +8,7 @@ from typing import Any
 
 from numba import njit
 
-KERNEL_FILES = ("compiled", "rule", "search", "simd", "tree", "walk")
+KERNEL_FILES = ("compiled", "frame", "rule", "search", "simd", "tree", "walk")
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -26,8 +26,8 @@ def _compile(function: Callable[..., Any], forceinline: bool) -> Any:
     # from another. It names cache files after the function, so the name carries all the sources.
     function.__qualname__ += f"_{_sources_digest()}"
     # Without Numba's runtime there is no atomic reference count on each array passed.
-    options = {"nogil": True, "error_model": "numpy", "forceinline": forceinline, "_nrt": False}
-    return njit(cache=True, **options)(function)
+    options: dict[str, Any] = {"error_model": "numpy", "forceinline": forceinline, "_nrt": False}
+    return njit(cache=True, nogil=True, **options)(function)
 
 
 @cache

@@ -2,22 +2,24 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import numpy as np
 
-from bankucb.arrays import Floats, Ints
+from bankucb.arrays import Floats
 from bankucb.neighbors.base import Neighborhoods, Observations
 from bankucb.neighbors.frame import Frame
 from bankucb.neighbors.search import Batch, search
 from bankucb.neighbors.simd import LANES
 from bankucb.neighbors.tree import Tree, empty_tree, fill_slots, spatial_order
-from bankucb.neighbors.walk import Walk, new_walk, scan_leaves
+from bankucb.neighbors.walk import Walk, count_measured, new_walk, scan_leaves
 
 # Starting a thread takes as long as this many of the cheapest queries, or of distance terms.
 _ROWS_PER_THREAD = 500
 _TERMS_PER_THREAD = 10**7
 _CACHE_BYTES = 2**19  # a tree this small stays in the cache from one query to the next
-_TRIAL_ROWS = 8
+_TRIAL_ROWS = 4
+_MOST_MEASURED = 0.3  # past this share of the points, scanning them all is faster than pruning
 _SCAN_ROWS = 64
 _NOT_SCANNED = np.empty((0, 0), np.float32)
 
@@ -39,27 +41,22 @@ class ExactIndex:
             self._n_sorted, self._built = len(self.observations), None
 
     def query(self, queries: Floats, budget: float) -> Neighborhoods:
-        found = Neighborhoods.empty(len(queries))
-        if not len(self.observations) or not len(queries):
+        n_rows, n_points = len(queries), len(self.observations)
+        found = Neighborhoods.empty(n_rows)
+        if not n_points or not n_rows:
             return found
         frame, tree = self._current_tree()
-        points, placed = self.observations.points, frame.place(queries)
+        placed = frame.place(queries)
+        order = spatial_order(placed) if n_rows > LANES else None
+        if order is not None:
+            queries, placed = queries.take(order, axis=0), placed.take(order, axis=0)
         answers = found.k, found.squared_radius, found.reward_sum
-        batch = Batch(points, queries, placed, frame.scale, float(budget), *answers)
-        rows = spatial_order(placed)
-        worthwhile = max(
-            len(rows) // _ROWS_PER_THREAD, len(rows) * points.size // _TERMS_PER_THREAD
-        )
-        n_threads = min(self.n_threads, worthwhile, len(rows))
-        if n_threads <= 1:
-            self._answer(tree, batch, rows)
+        self._share(tree, Batch(n_points, queries, placed, frame.scale, float(budget), *answers))
+        if order is None:
             return found
-        # A pool for each call leaves no thread behind for a fork to lose. Several parts a thread
-        # even out the load, since dense regions cost more.
-        parts = np.array_split(rows, n_threads * (4 if len(rows) > 1000 * n_threads else 1))
-        with ThreadPoolExecutor(n_threads) as pool:
-            list(pool.map(lambda part: self._answer(tree, batch, part), parts))
-        return found
+        in_given_order = Neighborhoods.empty(n_rows)
+        in_given_order.put(order, found)
+        return in_given_order
 
     def _current_tree(self) -> tuple[Frame, Tree]:
         points, rewards = self.observations.points, self.observations.rewards
@@ -67,24 +64,38 @@ class ExactIndex:
             frame = Frame.around(points[: self._n_sorted])
             placed = frame.place(points[: self._n_sorted])
             tree = empty_tree(_capacity(self._n_sorted), points.shape[1])
-            fill_slots(tree, 0, placed, rewards, spatial_order(placed))
+            fill_slots(tree, 0, points, placed, rewards, spatial_order(placed))
             self._n_placed, self._idle_walks, self._built = self._n_sorted, [], (frame, tree)
         frame, tree = self._built
         if (start := self._n_placed) < len(points):
-            order = np.arange(len(points) - start)
-            fill_slots(tree, start, frame.place(points[start:]), rewards[start:], order)
-            self._n_placed = len(points)
+            points, rewards = points[start:], rewards[start:]
+            fill_slots(tree, start, points, frame.place(points), rewards, np.arange(len(points)))
+            self._n_placed = start + len(points)
         return frame, tree
 
-    def _answer(self, tree: Tree, batch: Batch, rows: Ints) -> None:
+    def _share(self, tree: Tree, batch: Batch) -> None:
+        n_rows, n_terms = len(batch.queries), batch.queries.size * batch.n_points
+        worthwhile = max(n_rows // _ROWS_PER_THREAD, n_terms // _TERMS_PER_THREAD)
+        n_threads = min(self.n_threads, worthwhile, n_rows)
+        if n_threads <= 1:
+            self._answer(tree, batch, 0, n_rows)
+            return
+        # Several parts a thread even out the load, since dense regions cost more.
+        n_parts = n_threads * min(max(n_rows // (n_threads * _ROWS_PER_THREAD), 1), 8)
+        ends = [n_rows * part // n_parts for part in range(n_parts + 1)]
+        # A pool for each call leaves no thread behind for a fork to lose.
+        with ThreadPoolExecutor(n_threads) as pool:
+            list(pool.map(lambda part: self._answer(tree, batch, *part), pairwise(ends)))
+
+    def _answer(self, tree: Tree, batch: Batch, start: int, end: int) -> None:
         try:
             walk = self._idle_walks.pop()
         except IndexError:
             walk = new_walk(tree)
-        if tree.points.nbytes <= _CACHE_BYTES or len(rows) <= _TRIAL_ROWS:
-            search(tree, walk, batch, rows, _NOT_SCANNED)
+        if _scan_is_faster(tree, walk, batch, start, end):
+            _scan(tree, walk, batch, start, end)
         else:
-            _search_or_scan(tree, walk, batch, rows)
+            search(tree, walk, batch, start, end, _NOT_SCANNED)
         self._idle_walks.append(walk)
 
 
@@ -95,7 +106,7 @@ def load_kernels() -> None:
     index.add(points, np.zeros(len(points)))
     index.query(points, budget=1.0)
     frame, tree = index._current_tree()
-    scan_leaves(tree, 0, frame.place(points), np.empty(0, np.int64), _NOT_SCANNED)
+    scan_leaves(tree, 0, frame.place(points), _NOT_SCANNED)
 
 
 def _capacity(n_sorted: int) -> int:
@@ -103,17 +114,21 @@ def _capacity(n_sorted: int) -> int:
     return n_sorted + min(n_sorted // 4, 16 * math.isqrt(n_sorted))
 
 
-def _search_or_scan(tree: Tree, walk: Walk, batch: Batch, rows: Ints) -> None:
-    """Try the boxes on a few rows. If they prune little, scan the leaves for many rows at once."""
-    trial = np.linspace(0, len(rows) - 1, _TRIAL_ROWS).astype(np.int64)
-    n_measured = search(tree, walk, batch, rows[trial], _NOT_SCANNED)
-    rows = np.delete(rows, trial)
-    if n_measured * LANES < 0.4 * _TRIAL_ROWS * len(batch.points):
-        search(tree, walk, batch, rows, _NOT_SCANNED)
-        return
+def _scan_is_faster(tree: Tree, walk: Walk, batch: Batch, start: int, end: int) -> bool:
+    """Try a few rows, to see whether the boxes prune enough. The answers are equal either way."""
+    if tree.points.nbytes <= _CACHE_BYTES or end - start < 4 * _TRIAL_ROWS:
+        return False
+    n_measured = 0
+    for row in np.linspace(start, end - 1, _TRIAL_ROWS).astype(int).tolist():
+        search(tree, walk, batch, row, row + 1, _NOT_SCANNED)
+        n_measured += count_measured(walk)
+    return n_measured > _MOST_MEASURED * _TRIAL_ROWS * batch.n_points
+
+
+def _scan(tree: Tree, walk: Walk, batch: Batch, start: int, end: int) -> None:
     # The odd width keeps the rows of one leaf from competing for one set of the cache.
     scanned = np.full((_SCAN_ROWS, len(tree.points) + 17), np.inf, np.float32)
-    for start in range(0, len(rows), _SCAN_ROWS):
-        some_rows = rows[start : start + _SCAN_ROWS]
-        scan_leaves(tree, len(batch.points), batch.placed, some_rows, scanned)
-        search(tree, walk, batch, some_rows, scanned)
+    for first in range(start, end, _SCAN_ROWS):
+        last = min(first + _SCAN_ROWS, end)
+        scan_leaves(tree, batch.n_points, batch.placed[first:last], scanned)
+        search(tree, walk, batch, first, last, scanned)

@@ -12,7 +12,8 @@ import numpy as np
 from numba.core import event
 
 from bankucb.arrays import Floats, Ints
-from bankucb.neighbors.frame import Frame
+from bankucb.neighbors.density import Density
+from bankucb.neighbors.frame import Frame, Singles
 from bankucb.neighbors.settings import IndexSettings
 
 COMPILE_NOTICE = (
@@ -28,26 +29,49 @@ if hasattr(os, "register_at_fork"):
 
 
 class Graph:
-    """A neighbour graph. It runs on one thread, since pynndescent is repeatable only so."""
+    """A neighbour graph. It runs on one thread, since pynndescent is repeatable only so.
+
+    Points that are equal in float32 share one vertex. Otherwise they would link only to each
+    other, and a search that began among them could never leave.
+    """
 
     def __init__(self, points: Floats, settings: IndexSettings, seed: int) -> None:
         self._frame = Frame.around(points)
         self._epsilon = settings.epsilon
-        load_pynndescent()
-        with _lock:
-            self._graph = _build(self._frame.place(points), settings.n_neighbors, seed)
+        placed = self._frame.place(points)
+        self._vertices, self.next_twin = _twins(placed)
+        self.density: Density | None = None  # None if too few points differ for a graph
+        if len(self._vertices) >= settings.min_points:
+            load_pynndescent()
+            with _lock:
+                self._graph = _build(placed[self._vertices], settings.n_neighbors, seed)
+            self.density = Density.of(self._graph.neighbor_graph[1], self._frame, points.shape[1])
+
+    def __len__(self) -> int:
+        return len(self._vertices)
 
     def propose(self, queries: Floats, width: int) -> Ints:
-        """About the `width` nearest points of each query, padded with -1: (n, d) -> (n, width)."""
-        proposed = np.empty((len(queries), width), np.int64)
+        """The first twins of about the `width` nearest vertices, padded with -1: (n, width)."""
+        found = np.empty((len(queries), width), np.int64)
         distances = np.empty((len(queries), width), np.float32)
         placed = self._frame.place(queries)[:, None]
         # The rows of one call share a random stream, so each would depend on those before it.
         with _lock:
             for row, query in enumerate(placed):
-                proposed[row], distances[row] = self._graph.query(query, width, self._epsilon)
-        proposed[np.isinf(distances)] = -1  # pynndescent pads with a real point's number
-        return proposed
+                found[row], distances[row] = self._graph.query(query, width, self._epsilon)
+        # pynndescent pads with a real vertex's number, at an infinite distance.
+        return np.where(np.isinf(distances), -1, self._vertices[found])
+
+
+def _twins(points: Singles) -> tuple[Ints, Ints]:
+    """The first of each set of equal points, and for each point the next equal one or -1."""
+    rows = points.view(np.dtype((np.void, points[0].nbytes))).ravel()
+    order = np.argsort(rows, kind="stable")
+    in_order = rows[order]
+    repeats = in_order[1:] == in_order[:-1]
+    next_twin = np.full(len(points), -1)
+    next_twin[order[:-1][repeats]] = order[1:][repeats]
+    return np.sort(order[np.append(True, ~repeats)]), next_twin
 
 
 @cache
@@ -61,12 +85,12 @@ def load_pynndescent() -> None:
         _build(points, n_neighbors=10, seed=0).query(points[:1])
 
 
-def _build(points: np.ndarray, n_neighbors: int, seed: int) -> Any:
+def _build(points: Singles, n_neighbors: int, seed: int) -> Any:
     from pynndescent import NNDescent
 
     n_neighbors = min(n_neighbors, len(points) - 1)
     with warnings.catch_warnings():
-        # Duplicate points cause this. The audit measures what it costs.
+        # A matter of recall, which the audit measures.
         warnings.filterwarnings("ignore", "Failed to correctly find n_neighbors")
         graph = NNDescent(points, n_neighbors=n_neighbors, random_state=seed, n_jobs=1)
         graph.prepare()

@@ -45,7 +45,7 @@ def take_neighbors(
 def apply_rule(
     points: Floats,
     rewards: Floats,
-    first_recent: int,
+    next_twin: Ints,
     queries: Floats,
     proposed: Ints,
     budget: float,
@@ -53,7 +53,7 @@ def apply_rule(
     scratch: tuple[Floats, Ints],
     out: tuple[Ints, Floats, Floats, Floats, Ints],
 ) -> None:
-    """Apply the rule to each query's proposed points (-1 for none) and to all recent points.
+    """Apply the rule to each query's proposed points, their twins, and the points past the graph.
 
     `out` gets k, the squared radius, the reward sum, the largest square among the proposed points,
     and the number of neighbours within `true_squares`.
@@ -63,12 +63,12 @@ def apply_rule(
     for row in range(len(queries)):
         n_candidates, reach = 0, 0.0
         for point in proposed[row]:
-            if point >= 0:
+            while point >= 0:
                 square = squared_distance(points, point, queries, row)
                 squares[n_candidates], candidates[n_candidates] = square, point
                 n_candidates += 1
-                reach = max(reach, square)
-        for point in range(first_recent, len(points)):
+                reach, point = max(reach, square), next_twin[point]
+        for point in range(len(next_twin), len(points)):
             square = squared_distance(points, point, queries, row)
             squares[n_candidates], candidates[n_candidates] = square, point
             n_candidates += square <= reach

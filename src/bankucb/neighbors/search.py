@@ -15,10 +15,11 @@ from bankucb.neighbors.compiled import inlined, kernel
 from bankucb.neighbors.frame import LARGEST_COORDINATE, Singles
 from bankucb.neighbors.rule import squared_distance, take_neighbors
 from bankucb.neighbors.simd import ALL_LANES, LANES, at_most, count_lanes, first_lane, sum_lanes
-from bankucb.neighbors.tree import Tree
+from bankucb.neighbors.tree import LOW_BITS, Tree
 from bankucb.neighbors.walk import (
+    SMALLEST_SQUARE,
+    Split,
     Walk,
-    count_measured,
     count_within,
     outermost_within,
     split_leaves,
@@ -29,7 +30,7 @@ from bankucb.neighbors.walk import (
 _EPSILON = float(np.finfo(np.float32).eps)
 _EVERYTHING = float(np.finfo(np.float32).max)  # beyond every point, short of the empty slots
 _UNCLIPPED = (LARGEST_COORDINATE / 4) ** 2  # up to here, clipping has changed no distance
-_SMALLEST = 1e-30  # below here, float32 squares may have underflowed
+_MARGIN = 2.0  # in standard deviations of the critical s
 _FEW_POINTS = 6  # cheaper to order than to count again
 _MAX_PROBES = 24
 
@@ -37,7 +38,7 @@ _MAX_PROBES = 24
 class Batch(NamedTuple):
     """What is asked, and where the answers go."""
 
-    points: Floats
+    n_points: int
     queries: Floats
     placed: Singles  # the queries in the tree's frame
     scale: float  # of that frame
@@ -48,39 +49,45 @@ class Batch(NamedTuple):
 
 
 @kernel
-def search(tree: Tree, walk: Walk, batch: Batch, rows: Ints, scanned: Singles) -> int:
-    """Answer the given rows, and return how many leaves were measured.
+def search(tree: Tree, walk: Walk, batch: Batch, start: int, end: int, scanned: Singles) -> None:
+    """Answer the rows from `start` to `end`.
 
     `scanned` is what `scan_leaves` gave for them, or empty. Each row starts from the radius of the
     one before, so nearby rows should be adjacent. Neither changes any bit of an answer.
     """
-    placed, n_points = batch.placed, len(batch.points)
+    placed, n_points = batch.placed, batch.n_points
     budget = batch.budget * batch.scale * batch.scale
-    guess, n_measured = budget / math.sqrt(n_points), 0
-    for i, row in enumerate(rows):
-        start_from_boxes(tree, walk, placed, row)
+    guess, k = budget / math.sqrt(n_points), 0
+    for row in range(start, end):
         if len(scanned):
-            start_from_scan(walk, scanned[i])
-        low, high = _bracket(tree, walk, placed, row, n_points, budget, guess)
-        guess = (low + high) / 2
-        inner, outer = _unsettled_shell(tree, walk, batch, row, low, high)
-        _settle(tree, walk, batch, row, inner, outer)
-        n_measured += count_measured(walk)
-    return n_measured
+            start_from_scan(walk, scanned[row - start])
+        else:
+            start_from_boxes(tree, walk, placed, row)
+        low, high, split = _bracket(tree, walk, batch, row, budget, guess, k)
+        inner, outer, split = _unsettled_shell(tree, walk, batch, row, low, high, split)
+        if inner < split.inner or outer > split.outer:
+            split = split_leaves(tree, walk, placed, row, inner, outer)
+        _settle(tree, walk, batch, row, inner, outer, split)
+        guess, k = (low + high) / 2, batch.k[row]
 
 
 @inlined
 def _bracket(
-    tree: Tree, walk: Walk, placed: Singles, row: int, n_points: int, budget: float, guess: float
-) -> tuple[float, float]:
+    tree: Tree, walk: Walk, batch: Batch, row: int, budget: float, guess: float, guess_k: int
+) -> tuple[float, float, Split]:
     """Bounds on the critical s. Each count gives two: it lies between s and budget / N(s)."""
-    low, high = min(budget / n_points, _UNCLIPPED), min(budget, _UNCLIPPED)
-    n_low, n_high = 0, n_points
-    growth = min(placed.shape[1], 8) / 2  # N(s) grows about as s**growth
+    low, high = min(budget / batch.n_points, _UNCLIPPED), min(budget, _UNCLIPPED)
+    n_low, n_high = 0, batch.n_points
+    growth = min(batch.placed.shape[1], 8) / 2  # N(s) grows about as s**growth
+    # Wide enough for the chance part of N, so that one split mostly serves the whole query.
+    margin = 1 + _MARGIN / ((1 + growth) * math.sqrt(guess_k + 16))
+    split = Split(-1.0, -1.0, 0, 0, 0)
     for _ in range(_MAX_PROBES):
         if not low < guess < high:
             guess = math.sqrt(low * high)
-        count = count_within(tree, walk, placed, row, guess)
+        if not split.inner <= guess <= split.outer:
+            split = split_leaves(tree, walk, batch.placed, row, guess / margin, guess * margin)
+        count = count_within(walk, split, guess)
         opposite = budget / max(count, 1)
         if guess <= opposite:
             low, high, n_low = guess, min(high, opposite), count
@@ -93,13 +100,13 @@ def _bracket(
         guess *= (growth * guess + (growth + 2) * opposite) / (
             (growth + 2) * guess + growth * opposite
         )
-    return low, high
+    return low, high, split
 
 
 @inlined
 def _unsettled_shell(
-    tree: Tree, walk: Walk, batch: Batch, row: int, low: float, high: float
-) -> tuple[float, float]:
+    tree: Tree, walk: Walk, batch: Batch, row: int, low: float, high: float, split: Split
+) -> tuple[float, float, Split]:
     """Widen a bracket by the rounding error, and inwards until it holds the farthest neighbour."""
     dim, squared_norm = batch.placed.shape[1], 0.0
     for axis in range(dim):
@@ -107,13 +114,17 @@ def _unsettled_shell(
     # A distance errs by the rounding of both ends, of the sum over the axes, and by underflow in
     # either precision. The critical radius errs by as much again.
     relative = 2 * (dim + 8) * _EPSILON
-    absolute = 4 * _EPSILON * math.sqrt(squared_norm) + math.sqrt(_SMALLEST) + 1e-150 * batch.scale
+    underflow = math.sqrt(SMALLEST_SQUARE) + 1e-150 * batch.scale
+    absolute = 4 * _EPSILON * math.sqrt(squared_norm) + underflow
     outer = (math.sqrt(high) * (1 + relative) + absolute) ** 2
     if max(outer, squared_norm) >= _UNCLIPPED:
-        return -1.0, _EVERYTHING
+        return -1.0, _EVERYTHING, split
     surely_inside = _shrunk(low, relative, absolute)
-    outermost = outermost_within(tree, walk, batch.placed, row, surely_inside)
-    return _shrunk(outermost, relative, absolute), outer
+    if surely_inside < split.inner or outer > split.outer:
+        inner = min(surely_inside, split.inner)
+        split = split_leaves(tree, walk, batch.placed, row, inner, outer)
+    outermost, split = outermost_within(tree, walk, batch.placed, row, split, surely_inside)
+    return _shrunk(outermost, relative, absolute), outer, split
 
 
 @inlined
@@ -123,38 +134,39 @@ def _shrunk(square: float, relative: float, absolute: float) -> float:
 
 
 @inlined
-def _settle(tree: Tree, walk: Walk, batch: Batch, row: int, inner: float, outer: float) -> None:
-    n_inner, n_reached, n_crossed = split_leaves(tree, walk, batch.placed, row, inner, outer)
-    n_candidates = 0
-    for i in range(n_crossed):
+def _settle(
+    tree: Tree, walk: Walk, batch: Batch, row: int, inner: float, outer: float, split: Split
+) -> None:
+    n_inner, n_candidates = split.n_inside, 0
+    for i in range(split.n_crossed):
         leaf = walk.crossed[i]
         walk.members[leaf] = inside = at_most(walk.squares, leaf, inner)
         n_inner += count_lanes(inside)
         lanes = at_most(walk.squares, leaf, outer) & ~inside
         while lanes:
-            walk.candidates[n_candidates] = tree.point_in_slot[leaf * LANES + first_lane(lanes)]
+            walk.candidates[n_candidates] = tree.tags[leaf * LANES + first_lane(lanes)]
             lanes &= lanes - 1
             n_candidates += 1
     squares, candidates = walk.candidate_squares, walk.candidates
     for i in range(n_candidates):
-        squares[i] = squared_distance(batch.points, candidates[i], batch.queries, row)
+        squares[i] = squared_distance(tree.originals, candidates[i] & LOW_BITS, batch.queries, row)
     n_taken, squared_radius = take_neighbors(
         squares, candidates, n_candidates, n_inner, batch.budget
     )
     for i in range(n_taken):
-        slot = tree.slot_of_point[candidates[i]]
+        slot = candidates[i] & LOW_BITS
         walk.members[slot // LANES] |= 1 << slot % LANES
     batch.k[row], batch.squared_radius[row] = n_inner + n_taken, squared_radius
-    batch.reward_sum[row] = _sum_rewards(tree, walk, n_reached, n_crossed)
+    batch.reward_sum[row] = _sum_rewards(tree, walk, split)
 
 
 @inlined
-def _sum_rewards(tree: Tree, walk: Walk, n_reached: int, n_crossed: int) -> float:
+def _sum_rewards(tree: Tree, walk: Walk, split: Split) -> float:
     """Adds in an order that the members alone fix, so that rounding never shows the route taken."""
     total, position = 0.0, 0
-    for i in range(n_reached):
+    for i in range(split.n_reached):
         branch, whole = walk.reached[i], walk.whole[i]
-        while position < n_crossed and walk.crossed[position] // LANES == branch:
+        while position < split.n_crossed and walk.crossed[position] // LANES == branch:
             leaf = walk.crossed[position]
             position += 1
             is_whole = walk.members[leaf] == ALL_LANES

@@ -10,10 +10,12 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic as numba_intrinsic
 
 LANES = 32
 ALL_LANES = 2**LANES - 1
+
+intrinsic: Callable[..., Any] = numba_intrinsic  # callers leave out the first parameter
 
 _INT = ir.IntType(64)
 _LANE = ir.IntType(32)

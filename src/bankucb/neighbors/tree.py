@@ -1,8 +1,8 @@
 """A k-d tree, flattened so that one vector operation handles 32 siblings.
 
-Points lie in slots. 32 slots make a leaf, 32 leaves a branch, and 32 branches a block. Leaves and
-branches have bounding boxes, and leaves have reward sums. Points added since the last sort simply
-take the next slots: their boxes are looser, and nothing else differs.
+Points lie in slots. 32 slots make a leaf, 32 leaves a branch, and 32 branches a block. Each has a
+bounding box, and each leaf a reward sum. Points added since the last sort simply take the next
+slots: their boxes are looser, and nothing else differs.
 """
 
 from typing import NamedTuple
@@ -14,26 +14,29 @@ from bankucb.neighbors.compiled import inlined, kernel
 from bankucb.neighbors.frame import Singles
 from bankucb.neighbors.simd import ALL_LANES, LANES, sum_lanes
 
-BRANCH_SIZE = LANES * LANES
+Boxes = tuple[Singles, Singles]  # lower and upper corners
+
 _AXIS_SAMPLE = 32
-_POINT_BITS = 2**32 - 1
+LOW_BITS = 2**32 - 1
 
 
 class Tree(NamedTuple):
     points: Singles  # (leaves, d, LANES); empty slots are at infinity
-    point_in_slot: Ints  # (slots,)
-    slot_of_point: Ints  # (slots,)
+    originals: Floats  # (slots, d): the same in float64, kept in this order for the cache's sake
+    tags: Ints  # (slots,): the point's number above its slot, so that tags sort by round
     rewards: Floats  # (leaves, LANES)
     leaf_sums: Floats  # (branches, LANES)
     leaf_lower: Singles  # (branches, d, LANES)
     leaf_upper: Singles
     branch_lower: Singles  # (blocks, d, LANES)
     branch_upper: Singles
+    block_lower: Singles  # (blocks / LANES, d, LANES)
+    block_upper: Singles
 
 
 def empty_tree(capacity: int, dim: int) -> Tree:
-    n_branches = -(-capacity // BRANCH_SIZE)
-    n_leaves, n_blocks = n_branches * LANES, -(-n_branches // LANES)
+    n_branches, n_blocks, n_tops = (-(-capacity // LANES**level) for level in (2, 3, 4))
+    n_leaves = n_branches * LANES
 
     def at_infinity(n_rows: int) -> Singles:
         rows = aligned_singles(n_rows * dim).reshape(n_rows, dim, LANES)
@@ -42,11 +45,11 @@ def empty_tree(capacity: int, dim: int) -> Tree:
 
     return Tree(
         at_infinity(n_leaves),
-        np.empty(n_leaves * LANES, np.int64),
+        np.empty((n_leaves * LANES, dim)),
         np.empty(n_leaves * LANES, np.int64),
         np.zeros((n_leaves, LANES)),
         np.zeros((n_branches, LANES)),
-        *(at_infinity(n_rows) for n_rows in (n_branches, n_branches, n_blocks, n_blocks)),
+        *(at_infinity(n_rows) for n_rows in (n_branches, n_blocks, n_tops) for _ in range(2)),
     )
 
 
@@ -58,7 +61,7 @@ def aligned_singles(n_rows: int) -> Singles:
 
 
 def spatial_order(points: Singles) -> Ints:
-    """An order in which each run of a leaf's or a branch's length is a cell of a k-d tree."""
+    """An order in which each leaf, branch and block is a cell of a k-d tree."""
     order = np.arange(len(points))
     if len(points) > LANES:
         _sort_cells(points, points.view(np.int32), order, np.empty((64, 2), np.int64))
@@ -66,31 +69,35 @@ def spatial_order(points: Singles) -> Ints:
 
 
 @kernel
-def fill_slots(tree: Tree, start: int, points: Singles, rewards: Floats, order: Ints) -> None:
+def fill_slots(
+    tree: Tree, start: int, points: Floats, placed: Singles, rewards: Floats, order: Ints
+) -> None:
     """Put points[order] in the slots from `start` on. They are the points numbered from `start`."""
     end = start + len(order)
     for slot in range(start, end):
         row, leaf, lane = order[slot - start], slot // LANES, slot % LANES
-        tree.point_in_slot[slot], tree.slot_of_point[start + row] = start + row, slot
+        tree.tags[slot] = (start + row) << 32 | slot
         tree.rewards[leaf, lane] = rewards[row]
         for axis in range(points.shape[1]):
-            tree.points[leaf, axis, lane] = points[row, axis]
+            tree.points[leaf, axis, lane] = placed[row, axis]
+            tree.originals[slot, axis] = points[row, axis]
     for leaf in range(start // LANES, -(-end // LANES)):
         tree.leaf_sums[leaf // LANES, leaf % LANES] = sum_lanes(tree.rewards, leaf, ALL_LANES)
-        is_full = (leaf + 1) * LANES <= end
-        _fit_box(tree.points, tree.points, leaf, is_full, tree.leaf_lower, tree.leaf_upper)
-    for branch in range(start // BRANCH_SIZE, -(-end // BRANCH_SIZE)):
-        is_full = (branch + 1) * BRANCH_SIZE <= end
-        _fit_box(
-            tree.leaf_lower, tree.leaf_upper, branch, is_full, tree.branch_lower, tree.branch_upper
-        )
+    below = tree.points, tree.points
+    for size, boxes in (
+        (LANES, (tree.leaf_lower, tree.leaf_upper)),
+        (LANES**2, (tree.branch_lower, tree.branch_upper)),
+        (LANES**3, (tree.block_lower, tree.block_upper)),
+    ):
+        for node in range(start // size, -(-end // size)):
+            _fit_box(below, boxes, node, (node + 1) * size <= end)
+        below = boxes
 
 
 @inlined
-def _fit_box(
-    lows: Singles, highs: Singles, node: int, is_full: bool, lower: Singles, upper: Singles
-) -> None:
+def _fit_box(below: Boxes, boxes: Boxes, node: int, is_full: bool) -> None:
     """A node with empty slots gets all of space, so that it is never counted as a whole."""
+    (lows, highs), (lower, upper) = below, boxes
     for axis in range(lows.shape[1]):
         low, high = lows[node, axis, 0], highs[node, axis, 0]
         for lane in range(1, LANES):
@@ -107,7 +114,9 @@ def _sort_cells(points: Singles, bits: np.ndarray, order: Ints, pending: Ints) -
         n_pending -= 1
         start, end = pending[n_pending, 0], pending[n_pending, 1]
         while end - start > LANES:
-            unit = BRANCH_SIZE if end - start > BRANCH_SIZE else LANES
+            unit = LANES
+            while unit * LANES < end - start:
+                unit *= LANES
             middle = start + (end - start + unit - 1) // unit // 2 * unit
             axis = _widest_axis(points, order, start, end)
             # One integer holds the coordinate, in an order-keeping form, above the point's number.
@@ -117,7 +126,7 @@ def _sort_cells(points: Singles, bits: np.ndarray, order: Ints, pending: Ints) -
                 order[i] |= (value ^ ((value >> 31) & 0x7FFFFFFF)) << 32
             _select(order, start, middle, end)
             for i in range(start, end):
-                order[i] &= _POINT_BITS
+                order[i] &= LOW_BITS
             pending[n_pending, 0], pending[n_pending, 1] = middle, end
             n_pending += 1
             end = middle
