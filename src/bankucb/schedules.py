@@ -60,13 +60,13 @@ def published(horizon: int, task: str, dim: int) -> Ints:
 
 def geometric(horizon: int, batches: int) -> Ints:
     """t_m = ⌊T^(m/M)⌋."""
-    _check_batches(horizon, batches)
-    return _increasing(whole_part(horizon ** (np.arange(1, batches + 1) / batches)), horizon)
+    check_batches(horizon, batches)
+    return increasing(whole_part(horizon ** (np.arange(1, batches + 1) / batches)), horizon)
 
 
 def uniform(horizon: int, batches: int) -> Ints:
     """t_m = ⌊m·T/M⌋."""
-    _check_batches(horizon, batches)
+    check_batches(horizon, batches)
     return np.arange(1, batches + 1) * horizon // batches
 
 
@@ -91,7 +91,7 @@ def explicit(horizon: int, grid: list[int]) -> Ints:
 
 
 def _power_grid(horizon: int, batches: int, dim: int, alpha: float, first_factor: int) -> Ints:
-    _check_batches(horizon, batches)
+    check_batches(horizon, batches)
     rate = gamma(dim, alpha)
 
     def ends_for(a: float) -> list[int]:
@@ -111,10 +111,10 @@ def _power_grid(horizon: int, batches: int, dim: int, alpha: float, first_factor
     while high - low > 1e-9 * high:
         middle = (low + high) / 2
         low, high = (low, middle) if ends_for(middle)[-1] >= horizon else (middle, high)
-    return _increasing(np.array(ends_for(high)), horizon)
+    return increasing(np.array(ends_for(high)), horizon)
 
 
-def _increasing(ends: Ints, horizon: int) -> Ints:
+def increasing(ends: Ints, horizon: int) -> Ints:
     """Move ends that coincide apart, so that every batch has a round and the last ends at T."""
     fewest = np.arange(1, len(ends) + 1)
     spare = np.clip(np.maximum.accumulate(ends - fewest), 0, horizon - len(ends))
@@ -122,7 +122,7 @@ def _increasing(ends: Ints, horizon: int) -> Ints:
     return fewest + spare
 
 
-def _check_batches(horizon: int, batches: int) -> None:
+def check_batches(horizon: int, batches: int) -> None:
     check_integer("horizon", horizon, 1)
     if check_integer("batches", batches, 1) > horizon:
         raise SettingError(

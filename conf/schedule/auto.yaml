@@ -1,0 +1,2 @@
+_target_: bankucb.auto_schedule.auto
+batches: 5
