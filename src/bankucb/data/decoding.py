@@ -39,6 +39,11 @@ def to_utf8(content: bytes, source: str, options: ReadOptions) -> tuple[bytes, l
     encoding = _guess(sample)
     recoded = _recode(content, encoding, source, options)
     example = sample.split(b"\n")[0].decode(encoding, "replace").strip()
+    if options.confirm_encoding and encoding != "cp1252":
+        raise InputError(
+            f"{source} is not UTF-8, and nothing in it names its code page. If {shown(example)} "
+            f"looks right, set {options.prefix}encoding={encoding}; if not, set the right one."
+        )
     return recoded, [
         f"{source} is not UTF-8; it was read as {encoding}. "
         f"If {shown(example)} looks wrong, set {options.prefix}encoding."

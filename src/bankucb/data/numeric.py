@@ -25,7 +25,7 @@ _NUMBER = {
     ",": "^[+-]?" + _DIGITS.replace("G", r"\.").replace("D", ",") + "$",
 }
 _UNIT = r"[$€£¥₹₩₽%]"
-_HAS_DIGITS_ONLY = r"^(?:b')?[^\pL\pN]*\pN[^\pL]*(?:[eE][^\pL]*)?$"
+_COULD_BE_NUMBER = r"^(?:b')?[^A-Za-z]*[0-9\x{ff10}-\x{ff19}][^A-Za-z]*(?:[eE][^A-Za-z]*)?$"
 _WITH_UNIT = re.compile(r"-?[\d.,]+( [^\s\d]{1,8})")
 _SAMPLE = 2000
 
@@ -165,7 +165,7 @@ def _read_digits(cells: pa.ChunkedArray, mark: str) -> Floats:
 def _read_decorated(spellings: pa.Array, mark: str, bare: Floats) -> Floats:
     """Amounts of money, percentages, accountants' negatives and full-width digits."""
     values = np.full(len(spellings), np.nan)
-    likely = pc.match_substring_regex(spellings, _HAS_DIGITS_ONLY)
+    likely = pc.match_substring_regex(spellings, _COULD_BE_NUMBER)
     if not pc.any(likely).as_py():
         return values
     digits, units = zip(*map(_undecorated, spellings.filter(likely).to_pylist()), strict=True)

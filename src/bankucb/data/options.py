@@ -23,6 +23,7 @@ class ReadOptions:
     decimal: str | None = None
     missing: Markers = None
     prefix: str = ""  # what stands before an option's name on the user's command line
+    confirm_encoding: bool = False  # stop at a doubtful guess, where the text itself matters
 
     def __post_init__(self) -> None:
         if self.header is not None and self.header < 0:

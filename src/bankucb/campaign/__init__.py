@@ -1,0 +1,1 @@
+"""Assigning arms to the next wave of a real campaign, from the files of the earlier ones."""

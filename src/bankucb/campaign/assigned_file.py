@@ -1,0 +1,124 @@
+"""The file that a wave is written to, and that comes back as history."""
+
+import os
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from bankucb.arrays import Floats, Ints
+from bankucb.data.columns import Column, RawTable
+from bankucb.data.csv_output import write_csv
+from bankucb.data.grid import is_filled
+from bankucb.data.spelling import name_key, shown
+from bankucb.errors import InputError, SettingError
+
+# Users keep these files for as long as a campaign runs: later releases must read these names.
+ARM, PROBABILITY, REWARD = "arm", "arm_probability", "reward"
+ESTIMATE, UNCERTAINTY = "estimate_", "uncertainty_"
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    arms: Ints  # (rows,)
+    probability: Floats  # (rows,): the chance that this arm had of being drawn
+    estimates: Floats  # (rows, arms); not finite where an arm has no data
+    uncertainties: Floats
+
+
+def added_columns(table: RawTable, arm_names: Sequence[str]) -> list[Column]:
+    """The columns that an assignment adds, those of arms no longer listed included."""
+    keys = {name_key(column.name) for column in table.columns}
+    added = {name_key(name) for name in (ARM, PROBABILITY, REWARD)}
+    added |= {name_key(start + arm) for start in (ESTIMATE, UNCERTAINTY) for arm in arm_names}
+    if name_key(PROBABILITY) in keys:
+        estimate, uncertainty = name_key(ESTIMATE), name_key(UNCERTAINTY)
+        for key in keys:
+            if key.startswith(estimate) and (pair := key.replace(estimate, uncertainty, 1)) in keys:
+                added |= {key, pair}
+    return [column for column in table.columns if name_key(column.name) in added]
+
+
+def own_columns(batch: RawTable, arm_names: Sequence[str]) -> list[Column]:
+    """The batch's columns, less empty ones that only hold a place for the added columns."""
+    added = added_columns(batch, arm_names)
+    for column in added:
+        if pc.any(is_filled(column.text)).as_py():
+            raise InputError(
+                f"{batch.origin.source} already has values in the column {shown(column.name)}. If "
+                "it was assigned before, give it as history; if not, rename that column."
+            )
+    return [column for column in batch.columns if column not in added]
+
+
+def check_destination(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
+    if out.is_dir():
+        raise SettingError(f"out={out} is a folder. Name a file, such as {out / 'assigned.csv'}.")
+    if out.suffix.lower() not in (".csv", ".tsv", ".txt"):
+        raise SettingError(f"out={out} must end in .csv, .tsv or .txt: the file is plain text.")
+    if not out.parent.is_dir():
+        raise SettingError(f"out={out}: the folder {out.parent} does not exist. Create it first.")
+    if not os.access(out.parent, os.W_OK):
+        raise SettingError(f"out={out}: the folder {out.parent} is read-only. Choose another.")
+    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise SettingError(f"out={out} is also an input, which would be lost. Choose another name.")
+    if os.path.lexists(out) and not overwrite:
+        raise _exists(out)
+
+
+def write_assigned(
+    out: Path, batch: RawTable, arm_names: Sequence[str], decisions: Decisions, overwrite: bool
+) -> None:
+    columns = [(c.heading, c.text.to_pandas()) for c in own_columns(batch, arm_names)]
+    columns.append((ARM, np.array(arm_names, object)[decisions.arms]))
+    columns.append((PROBABILITY, _rounded(decisions.probability, 14)))
+    for start, values in ((ESTIMATE, decisions.estimates), (UNCERTAINTY, decisions.uncertainties)):
+        columns += [(start + arm, _rounded(values[:, a], 6)) for a, arm in enumerate(arm_names)]
+    columns.append((REWARD, np.full(len(batch), np.nan)))
+    frame = pd.DataFrame(dict(enumerate(values for _, values in columns)))
+    frame.columns = pd.Index([name for name, _ in columns])  # which may repeat
+
+    # Write in the batch's own style, so that the program it came from opens the result.
+    origin = batch.origin
+    delimiter = "\t" if out.suffix.lower() == ".tsv" else ";" if origin.delimiter == ";" else ","
+    decimal = origin.options.decimal_mark or origin.decimal or ("," if delimiter == ";" else ".")
+    needs_mark = not batch.plain_utf8 and not _is_ascii(batch, arm_names)
+    encoding = "utf-8-sig" if needs_mark else "utf-8"
+    whole = out.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        write_csv(frame, whole, delimiter=delimiter, decimal=decimal, encoding=encoding)
+        _publish(whole, out, overwrite)
+    finally:
+        whole.unlink(missing_ok=True)
+
+
+def _publish(whole: Path, out: Path, overwrite: bool) -> None:
+    if not overwrite:
+        # Unlike a rename, a link fails if the name was taken since it was checked.
+        try:
+            os.link(whole, out)
+            return
+        except OSError:  # taken, or a file system without links
+            if os.path.lexists(out):
+                raise _exists(out) from None
+    os.replace(whole, out)
+
+
+def _exists(out: Path) -> SettingError:
+    return SettingError(f"out={out} already exists. Choose another name, or set overwrite=true.")
+
+
+def _rounded(values: Floats, digits: int) -> Floats:
+    rounded = np.array([float(f"{value:.{digits}g}") for value in values.tolist()])
+    return np.where(np.isfinite(rounded), rounded, np.nan)
+
+
+def _is_ascii(batch: RawTable, arm_names: Sequence[str]) -> bool:
+    names = "".join([*arm_names, *(column.heading for column in batch.columns)])
+    return names.isascii() and all(
+        pc.all(pc.string_is_ascii(c.text)).as_py() for c in batch.columns
+    )

@@ -1,0 +1,184 @@
+"""What the command decides and writes."""
+
+import csv
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bankucb.campaign.decisions import decide
+from bankucb.policies.bank_ucb import BaNkUCB
+
+ADDED = ["arm", "arm_probability", "estimate_email", "estimate_sms"]
+ADDED += ["uncertainty_email", "uncertainty_sms", "reward"]
+
+
+def cells(name, **options):
+    with open(name, newline="", encoding="utf-8") as file:
+        return list(csv.reader(file, **options))
+
+
+@pytest.mark.parametrize("algorithm", [None, "bank_ucb"])
+def test_it_learns_who_answers_what(campaign, algorithm):
+    campaign.assign(algorithm=algorithm)
+    out = campaign.read()
+    assert list(out) == [*campaign.batch, *ADDED]
+    young, old = out[out["age"] < 38], out[out["age"] > 52]
+    assert (young["arm"] == "sms").mean() > 0.85 and (old["arm"] == "email").mean() > 0.85
+    assert young["estimate_sms"].mean() > 0.7 and young["estimate_email"].mean() < 0.3
+    assert (out["uncertainty_sms"] > 0).all() and out["reward"].isna().all()
+    assert out["arm_probability"].between(0.02, 0.98).all()
+    assert sorted(path.name for path in Path().iterdir()) == ["next.csv", "out.csv", "past.csv"]
+
+
+def test_the_logged_probability_is_the_true_one():
+    policy = BaNkUCB(3, index="exact", seed=0)
+    policy.update(np.zeros((90, 1)), np.arange(90) % 3, np.arange(90) % 3 > 0)  # 1 and 2 tie
+    made = decide(policy, np.zeros((40_000, 1)), 0.1, np.random.default_rng(0))
+    chances = np.array([0.1, 0.45, 0.45])
+    np.testing.assert_allclose(made.probability, chances[made.arms])
+    np.testing.assert_allclose(np.bincount(made.arms) / 40_000, chances, atol=0.01)
+
+
+@pytest.mark.parametrize(("floor", "logged"), [(0, {1}), (0.2, {0.2, 0.8}), (0.5, {0.5})])
+def test_the_floor_is_adjustable(campaign, floor, logged):
+    campaign.assign(floor=floor, algorithm="bank_ucb")
+    assert set(campaign.read()["arm_probability"]) == logged
+
+
+@pytest.mark.parametrize("history", [None, "[]", "waiting.csv"])
+def test_without_rewards_it_randomises_evenly(campaign, history):
+    campaign.save(campaign.past.assign(reward=""), "waiting.csv")
+    campaign.assign(history=history, arms="[email,sms,post,none]")
+    out = campaign.read()
+    assert (out["arm_probability"] == 0.25).all() and out["estimate_sms"].isna().all()
+    assert out["arm"].value_counts().between(30, 70).all() and out["arm"].nunique() == 4
+
+
+def test_a_first_wave_needs_nothing_but_ids(campaign):
+    campaign.save(campaign.batch[["customer"]], "next.csv")
+    campaign.assign(history=None)
+    assert campaign.read()["customer"].equals(campaign.batch["customer"])
+
+
+def test_a_fault_in_a_feature_does_not_hold_up_the_first_wave(campaign):
+    campaign.save(campaign.batch.assign(age=["old", *campaign.batch["age"][1:]]), "next.csv")
+    campaign.assign(history=None)
+    assert "next.csv, row 2, column 'age' holds 'old'" in campaign.said
+
+
+def test_the_seed_decides_the_file(campaign):
+    first = campaign.assign(floor=0.3)
+    assert campaign.assign(floor=0.3, out="again.csv") == first
+    assert campaign.assign(floor=0.3, out="other.csv", seed=1) != first
+
+
+def test_a_later_wave_does_not_repeat_the_draws_of_an_earlier_one(campaign):
+    campaign.assign(history=None, out="first.csv")
+    campaign.assign(floor=0.5)
+    assert 0.35 < (campaign.read("first.csv")["arm"] == campaign.read()["arm"]).mean() < 0.65
+
+
+def test_rows_are_written_as_they_came(campaign):
+    odd = ["007", " padded ", "1.50", 'a "b", c', "two\nlines", "NA", "", "-3", "é", "1e3"] * 20
+    campaign.save(campaign.batch.assign(**{" My Note": odd}), "next.csv")
+    campaign.assign()
+    assert [row[:4] for row in cells("out.csv")] == cells("next.csv")
+    assert "Left out (not in past.csv): My Note." in campaign.said
+
+
+def test_formulas_stay_text_through_a_whole_round(campaign):
+    campaign.save(campaign.batch.assign(plan=["=cmd()", "@home"] * 100), "next.csv")
+    campaign.assign(history=None, arms="[-10% off,+gift]", out="first.csv")
+    written = campaign.read("first.csv")
+    assert {*written["plan"], *written["arm"]} == {"'=cmd()", "'@home", "'-10% off", "'+gift"}
+    campaign.save(written.assign(reward=(written["arm"] == "'+gift") * 1), "first.csv")
+    campaign.assign(history="first.csv", arms="[-10% off,+gift]")
+    assert "plan (2 categories)" in campaign.said and "+gift 1 (" in campaign.said
+
+
+def test_a_european_spreadsheet_gets_its_own_style_back(campaign):
+    campaign.assign(out="plain.csv")
+    batch = campaign.batch.assign(town="Köln")
+    campaign.save(batch, "next.csv", sep=";", decimal=",", encoding="cp1252")
+    assert campaign.assign().startswith(b"\xef\xbb\xbfcustomer;age")
+    out = campaign.read(sep=";", decimal=",")
+    assert (out.pop("town") == "Köln").all()
+    pd.testing.assert_frame_equal(out, campaign.read("plain.csv"))
+
+
+def test_names_match_whatever_their_order_case_or_format(campaign):
+    expected = campaign.assign(out="plain.csv")
+    past = campaign.past.iloc[:, ::-1].rename(columns=str.upper)
+    past.assign(ARM=past["ARM"].str.title()).to_excel("März (2).xlsx", index=False)
+    assert campaign.assign(history="März (2).xlsx") == expected
+
+
+def test_blank_rewards_are_skipped_and_counted(campaign):
+    campaign.assign(out="plain.csv")
+    waiting = campaign.batch.assign(arm="sms", reward="")
+    campaign.save(pd.concat([campaign.past, waiting]), "past.csv")
+    campaign.assign()
+    assert "400 rows with a reward; 200 skipped because the reward is blank" in campaign.said
+    assert campaign.read()["estimate_sms"].equals(campaign.read("plain.csv")["estimate_sms"])
+
+
+@pytest.mark.parametrize("history", ["[past.csv,past2.csv]", "past*.csv"])
+def test_an_assigned_file_is_more_history(campaign, history):
+    campaign.save(campaign.batch.assign(note=["a", "b"] * 100), "noted.csv")
+    campaign.assign(batch="noted.csv", out="wave.csv")
+    campaign.save(campaign.read("wave.csv").assign(reward=["yes", "no"] * 100), "past2.csv")
+    campaign.assign(history=history)
+    assert "History past2.csv: 200 rows with a reward." in campaign.said
+    assert "Features (2): age, plan (2 categories)." in campaign.said
+
+
+def test_the_first_released_format_still_reads(campaign):
+    shutil.copy(Path(__file__).with_name("assigned_v1.csv"), "wave.csv")
+    campaign.assign(history="wave.csv", drop="note")
+    assert "4 rows with a reward; 1 skipped" in campaign.said
+    assert "Features (1): age." in campaign.said
+    assert "email 0.5 (2 rows), sms 0.5 (2 rows)" in campaign.said
+
+
+@pytest.mark.parametrize("algorithm", [None, "bank_ucb"])
+def test_a_new_arm_is_tried_and_a_new_category_is_assigned(campaign, algorithm):
+    campaign.save(campaign.batch.assign(plan=["gold", "basic"] * 100), "next.csv")
+    campaign.assign(arms="[email,sms,post]", algorithm=algorithm)
+    out = campaign.read()
+    assert "New, with no reward yet: post." in campaign.said and "3 categories" in campaign.said
+    assert (out["arm"] == "post").mean() > 0.1 and out["arm"].notna().all()
+
+
+def test_a_retired_arm_is_skipped_and_never_sent(campaign):
+    campaign.assign(arms="[email,post]", retired="sms")
+    assert "sms" not in set(campaign.read()["arm"])
+    assert f"{(campaign.past['arm'] == 'sms').sum()} skipped because the arm" in campaign.said
+
+
+def test_arm_names_keep_their_spelling(campaign):
+    campaign.assign(history=None, arms="[007,1e3,true,Brief für alle]")
+    assert {row[3] for row in cells("out.csv")[1:]} == {"007", "1e3", "true", "Brief für alle"}
+
+
+def test_empty_arm_and_reward_columns_in_a_batch_are_taken_over(campaign):
+    expected = campaign.assign(out="plain.csv")
+    campaign.save(campaign.batch.assign(reward="", arm=""), "next.csv")
+    assert campaign.assign() == expected
+
+
+def test_waves_that_match_by_chance_are_not_taken_for_copies(campaign):
+    coarse = campaign.past[["plan", "arm", "reward"]]
+    campaign.save(coarse[:300], "past.csv")
+    campaign.save(coarse[300:], "more.csv")
+    campaign.assign(history="[past.csv,more.csv]", id=None)
+    assert "in common" not in campaign.said
+
+
+def test_a_partial_overlap_is_reported(campaign):
+    campaign.save(campaign.past[:250], "past.csv")
+    campaign.save(campaign.past[200:], "more.csv")
+    campaign.assign(history="[past.csv,more.csv]")
+    assert "past.csv and more.csv have 50 rows in common" in campaign.said
