@@ -1,7 +1,7 @@
 # Your own table: CSV, TSV, ARFF, a workbook or Parquet. See docs/tables.md.
 # A column is a name or a position (1 is the first, -1 the last).
 defaults:
-  - override /environment: classification
+  - override /environment@_global_.environment: classification
 
 _target_: bankucb.data.file.load_file
 path: null

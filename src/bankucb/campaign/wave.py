@@ -55,7 +55,10 @@ def _read_batch(request: Request, pasts: Sequence[Past]) -> RawTable:
         raise InputError(f"{batch.origin.source} has a header but no rows to assign.")
     own_columns(batch, request.arm_names)
     if request.id is not None:
-        repeats.check_batch_ids(batch.find("id", request.id))
+        column = batch.find("id", request.id)
+        if not batch.named(request.id):
+            raise SettingError(f"id must be a name, such as {column.name!r}, not a position.")
+        repeats.check_batch_ids(column)
     return batch
 
 

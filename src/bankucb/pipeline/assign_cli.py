@@ -48,6 +48,7 @@ def _parser() -> argparse.ArgumentParser:
     listing = "\n".join(f"  {line}".rstrip() for line in keys)
     parser = argparse.ArgumentParser(
         prog="bankucb-assign",
+        usage="%(prog)s [-h] [--version] key=value ...",
         description="Assign an arm to each person in a new wave, learning from the earlier waves.",
         epilog=f"keys and their defaults:\n{listing}\n\n{EXAMPLES}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -86,9 +87,13 @@ def _as_typed(override: str) -> str:
     from bankucb.pipeline.composition import quoted
 
     key, equals, value = override.partition("=")
+    if equals and (not value or override == "algorithm=null"):  # often an unset shell variable
+        raise InputError(f"{key} has no value. Give it one, or leave the key out.")
     if not equals or key not in (*_TEXT_KEYS, *_LIST_KEYS) or value == "null":
         return override
     is_list = key in _LIST_KEYS and not os.path.isfile(value)
+    if is_list and value.count("[") != value.count("]"):
+        raise InputError(f"{override} lacks a bracket. Put it all in quotes: '{key}=[a,b]'.")
     inner = value[1:-1] if is_list and value[:1] + value[-1:] == "[]" else value
     items = [item.strip() for item in inner.split(",")] if is_list else [value]
     if any(item.startswith(("'", '"')) for item in items):
