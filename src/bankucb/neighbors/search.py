@@ -33,6 +33,7 @@ _UNCLIPPED = (LARGEST_COORDINATE / 4) ** 2  # up to here, clipping has changed n
 _MARGIN = 2.0  # in standard deviations of the critical s
 _FEW_POINTS = 6  # cheaper to order than to count again
 _MAX_PROBES = 24
+_TIGHT = 1.003  # squared radii this close hold much the same points, even in many dimensions
 
 
 class Batch(NamedTuple):
@@ -57,13 +58,16 @@ def search(tree: Tree, walk: Walk, batch: Batch, start: int, end: int, scanned: 
     """
     placed, n_points = batch.placed, batch.n_points
     budget = batch.budget * batch.scale * batch.scale
+    lowest, highest = min(budget / n_points, _UNCLIPPED), min(budget, _UNCLIPPED)
     guess, k = budget / math.sqrt(n_points), 0
     for row in range(start, end):
+        high = highest
         if len(scanned):
             start_from_scan(walk, scanned[row - start])
+            guess = high = _bound_from_scan(walk, budget, lowest, highest)
         else:
             start_from_boxes(tree, walk, placed, row)
-        low, high, split = _bracket(tree, walk, batch, row, budget, guess, k)
+        low, high, split = _bracket(tree, walk, batch, row, budget, (lowest, guess, high), k)
         inner, outer, split = _unsettled_shell(tree, walk, batch, row, low, high, split)
         if inner < split.inner or outer > split.outer:
             split = split_leaves(tree, walk, placed, row, inner, outer)
@@ -72,21 +76,44 @@ def search(tree: Tree, walk: Walk, batch: Batch, start: int, end: int, scanned: 
 
 
 @inlined
+def _bound_from_scan(walk: Walk, budget: float, low: float, high: float) -> float:
+    """The critical s of the leaves' nearest points alone: more points can only lower it."""
+    for _ in range(_MAX_PROBES):
+        middle, count = math.sqrt(low * high), 0
+        for branch in range(len(walk.leaf_near)):
+            count += count_lanes(at_most(walk.leaf_near, branch, middle))
+        if middle * count <= budget:
+            low = middle
+        else:
+            high = middle
+        if high <= _TIGHT * low:
+            break
+    return high
+
+
+@inlined
 def _bracket(
-    tree: Tree, walk: Walk, batch: Batch, row: int, budget: float, guess: float, guess_k: int
+    tree: Tree,
+    walk: Walk,
+    batch: Batch,
+    row: int,
+    budget: float,
+    start: tuple[float, float, float],
+    guess_k: int,
 ) -> tuple[float, float, Split]:
-    """Bounds on the critical s. Each count gives two: it lies between s and budget / N(s)."""
-    low, high = min(budget / batch.n_points, _UNCLIPPED), min(budget, _UNCLIPPED)
+    """Narrow the bounds on the critical s. Each count gives two: s and budget / N(s)."""
+    low, guess, high = start
     n_low, n_high = 0, batch.n_points
     growth = min(batch.placed.shape[1], 8) / 2  # N(s) grows about as s**growth
     # Wide enough for the chance part of N, so that one split mostly serves the whole query.
     margin = 1 + _MARGIN / ((1 + growth) * math.sqrt(guess_k + 16))
     split = Split(-1.0, -1.0, 0, 0, 0)
     for _ in range(_MAX_PROBES):
-        if not low < guess < high:
+        if not low < guess <= high:
             guess = math.sqrt(low * high)
         if not split.inner <= guess <= split.outer:
-            split = split_leaves(tree, walk, batch.placed, row, guess / margin, guess * margin)
+            outer = min(guess * margin, high * _TIGHT)
+            split = split_leaves(tree, walk, batch.placed, row, guess / margin, outer)
         count = count_within(walk, split, guess)
         opposite = budget / max(count, 1)
         if guess <= opposite:

@@ -15,7 +15,7 @@ class IndexSettings:
 
     name: str
     n_neighbors: int = 15
-    epsilon: float = 0.1
+    epsilon: float = 0.2
     min_points: int = 100
     audit_every: int = 50
 
