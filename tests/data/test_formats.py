@@ -85,6 +85,8 @@ SAVED = {
     "padded": text(",", lambda cell: f" {cell} "),
     "padded and quoted": text(", ", lambda cell: f'"{cell}"'),
     "rows quoted whole": "".join(f'"{line}"\n' for line in CLEAN.splitlines()),
+    "rows padded with another delimiter": CLEAN.replace("\n", ";;\n"),
+    "numbers kept as text": text(rows=[[f'="{age}"', *rest] for age, *rest in ROWS]),
     "names in other case": text(header=["Age", " SPEND", "Region ", " OutCome "]),
     "label with a type": text(header=[*HEADER[:3], "outcome {stay or leave}"]),
     "label spellings": CLEAN.replace("stay", "STAY.", 1).replace("leave", "b'leave'", 1),
@@ -156,6 +158,11 @@ def test_a_table_of_words_needs_no_numbers_to_tell_its_header(load):
     assert len(load(rows, -1).features) == len(load("a,b,c\n" + rows, -1).features) == 4
 
 
+def test_neither_a_comment_nor_a_row_of_gaps_is_taken_for_a_header(load):
+    assert_clean(load("# 1. age, in years, at entry\n" + BODY, -1))
+    assert len(load("?,?,Nord,stay\n" + BODY, -1).features) == len(ROWS) + 1
+
+
 def test_numbers_as_names(load):
     rows = "".join(f"{i % 7}.5,{i % 3}.5,{i % 5}.5,{'ab'[i % 2]}\n" for i in range(40))
     assert len(load("0,1,2,3\n" + rows, "3").features) == 40
@@ -202,6 +209,13 @@ def test_an_ambiguous_number_names_the_option_that_settles_it(load, content, as_
 
 def test_another_column_settles_an_ambiguous_number(load):
     assert load("x;y;outcome\n1.234;0,5;a\n900;1,25;b\n").features[0, 0] == 1234
+
+
+def test_commas_whose_meaning_the_file_shows(load):
+    assert load("x;outcome\n1,234;a\n900;b\n").features[0, 0] == 1.234
+    amounts = list(range(900, 1500, 25))
+    rows = "".join(f'"{amount:,}",{amount % 2}\n' for amount in amounts)
+    assert load("x,outcome\n" + rows).features[:, 0].tolist() == amounts
 
 
 def test_two_sheets_that_fit_ask_for_a_choice(load):

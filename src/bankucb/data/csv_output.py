@@ -2,9 +2,9 @@
 
 import csv
 import io
-from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from bankucb.data.formulas import escape
@@ -44,11 +44,11 @@ class _UnixLines:
         return self.file.write(row[:-2] + "\n")
 
 
-def _cells(column: pd.Series, decimal: str) -> Iterable[str]:
-    for value, missing in zip(column.tolist(), column.isna().tolist(), strict=True):
-        if missing:
-            yield ""
-        elif isinstance(value, float):
-            yield str(value).replace(".", decimal)
-        else:
-            yield escape(str(value))
+def _cells(column: pd.Series, decimal: str) -> list[str]:
+    cells = [
+        str(value).replace(".", decimal) if isinstance(value, float) else escape(str(value))
+        for value in column.tolist()
+    ]
+    for index in np.flatnonzero(column.isna()).tolist():
+        cells[index] = ""
+    return cells

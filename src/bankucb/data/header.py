@@ -25,7 +25,10 @@ class TopRows:
         self.rows = [[cell.strip().casefold() for cell in row] for row in rows]
         filled = [sum(map(bool, row)) for row in self.rows]
         self.width = sorted(filled)[len(filled) * 3 // 4]
-        self.full = [i for i, count in enumerate(filled) if count > self.width / 2] or [0]
+        needed = [
+            self.width - 1 if row[0].startswith("# ") else self.width / 2 for row in self.rows
+        ]
+        self.full = [i for i, count in enumerate(filled) if count > needed[i]] or [0]
         later = [self.rows[i] for i in self.full[1:]]
         self.numeric = [j for j, cells in enumerate(zip(*later, strict=True)) if _numeric(cells)]
         distinct_rows = {tuple(row) for row in self.rows}  # a repeated header is not a value
@@ -59,7 +62,7 @@ class TopRows:
         numbers, words = self._numbers_and_words(index)
         if numbers or words:
             return numbers > words
-        return len(self._recurring(index)) >= self.width / 2
+        return len(self._recurring(index)) >= max(1, (self.width - len(self.numeric)) / 2)
 
     def _numbers_and_words(self, index: int) -> tuple[int, int]:
         cells = [self.rows[index][j] for j in self.numeric]

@@ -88,8 +88,9 @@ def _split_header(
                 f"{source}, row {filled[first] + 1}, mixes names and numbers, so it could be the "
                 f"header or data. Set {options.prefix}header to true or false."
             )
-        # With no header to mark the start, a row with gaps is data; only a lone text is a title.
-        titles = next(i for i, row in enumerate(top.rows) if i == first or any(row[1:]))
+        # With no header to mark the start, a row with gaps is data; a lone text is a title.
+        has_gaps = [any(row[1:]) and not row[0].startswith("# ") for row in top.rows[:first]]
+        titles = [*has_gaps, True].index(True)
         return None, filled[titles:]
     start = header + 1
     while start < min(header + 4, len(top.rows) - 1) and top.is_subheading(start):

@@ -88,17 +88,35 @@ def _parse_text(column: Column) -> Numbers:
     second = _parse_with(column, "." if known == "," else ",")
     if first.count != second.count:
         return first if first.count > second.count else second
-    differ = (first.values != second.values) & ~(np.isnan(first.values) | second.words)
-    if not known and differ.any() and first.count >= first.words.sum():
-        if origin.delimiter != ";":
-            differ &= pc.match_substring(column.cells, ",").to_numpy()
-        if differ.any():
-            index, prefix = int(differ.argmax()), origin.options.prefix
-            raise InputError(
-                f"{column.describe(index)}, which could be {first.values[index]:.12g} or "
-                f"{second.values[index]:.12g}. Set {prefix}decimal=point or {prefix}decimal=comma."
-            )
-    return first
+    if known or first.count < first.words.sum():
+        return first
+    return _settle(column, first, second)
+
+
+def _settle(column: Column, as_point: Numbers, as_comma: Numbers) -> Numbers:
+    """Choose between two whole readings, or stop where nothing decides between them."""
+    origin = column.origin
+    differ = (as_point.values != as_comma.values) & ~(np.isnan(as_point.values) | as_comma.words)
+    if not differ.any():
+        return as_point
+    with_comma = differ & pc.match_substring(column.cells, ",").to_numpy()
+    if origin.delimiter == ";":
+        if (with_comma == differ).all():
+            return as_comma  # decimal commas are why semicolons are used
+    elif not with_comma.any() or _commas_group_thousands(as_point.values, with_comma):
+        return as_point
+    index, prefix = int(differ.argmax()), origin.options.prefix
+    raise InputError(
+        f"{column.describe(index)}, which could be {as_point.values[index]:.12g} or "
+        f"{as_comma.values[index]:.12g}. Set {prefix}decimal=point or {prefix}decimal=comma."
+    )
+
+
+def _commas_group_thousands(values: Floats, with_comma: Bools) -> bool:
+    """No format for decimals writes both 950 and 1,250: it pads the one or trims the other."""
+    has_bare = np.isfinite(values[~with_comma]).any()
+    grouped = values[with_comma]
+    return bool(has_bare and len(grouped) >= 10 and (np.nan_to_num(grouped) % 10 == 0).any())
 
 
 def _parse_with(column: Column, mark: str) -> Numbers:
@@ -182,7 +200,7 @@ def _read_decorated(spellings: pa.Array, mark: str, bare: Floats) -> Floats:
 
 def _undecorated(text: str) -> tuple[str, str]:
     """`($1,200)` gives ("-1,200", "$")."""
-    if not text.isascii() or not text.isprintable() or "'" in text:
+    if not text.isascii() or not text.isprintable() or re.search("['\"]", text):
         text = tidy(text).removeprefix("'").replace("\u2212", "-").replace("–", "-")
         # Only full-width forms: folding everything would turn 10² into 102.
         text = re.sub("[\uff01-\uff5e]", lambda m: unicodedata.normalize("NFKC", m[0]), text)

@@ -6,11 +6,13 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
+import pyarrow.compute as pc
+
 from bankucb.data.arff import is_arff, read_arff
 from bankucb.data.columns import RawTable
 from bankucb.data.decoding import to_utf8
 from bankucb.data.delimited import read_delimited
-from bankucb.data.grid import Grid
+from bankucb.data.grid import Grid, is_filled
 from bankucb.data.layout import find_table
 from bankucb.data.numeric import detect_decimal
 from bankucb.data.options import ReadOptions
@@ -76,7 +78,9 @@ def _read_text(
 
 def _split_again(grid: Grid, source: str, options: ReadOptions) -> Grid:
     """A spreadsheet that opened a CSV with the wrong delimiter saves each row as one cell."""
-    if len(grid.columns) != 1 or grid.ragged or options.delimiter:
+    if options.delimiter or any(pc.any(is_filled(cells)).as_py() for cells in grid.columns[1:]):
+        return grid
+    if any("".join(fields[1:]).strip() for fields in grid.ragged.values()):
         return grid
     first = grid.rows(grid.filled_rows()[:20])
     if not first or not all(re.search("[,;\t]", row[0]) for row in first):

@@ -11,7 +11,7 @@ MISSING_IN_TEXT = frozenset({"", "?", "na", "n/a", "nan", "null", "#n/a", "<na>"
 MISSING_IN_NUMBERS = MISSING_IN_TEXT | {"none", "nat", "n.a", ".", "..", "-", "--", "–", "—"}
 
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\xad\u200b\u200e\u200f\u2060\ufeff]")
-_WRAPPED = re.compile(r"""b?(['"])((?:(?!\1).)*)\1""")  # quotes, or a Python bytes literal
+_WRAPPED = re.compile(r"""[b=]?(['"])((?:(?!\1).)*)\1""")  # 'a', Python's b'a', Excel's ="a"
 _PLAIN_NUMBER = re.compile(r"[+-]?(?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:e[+-]?\d\d?)?", re.A)
 _ANNOTATION = re.compile(r"\s*(?:\(.*\)|\[.*\]|\{.*\})$|\s+(?:integer|real|numeric|string)$", re.I)
 
