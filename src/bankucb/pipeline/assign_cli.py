@@ -114,7 +114,8 @@ def _print_sizes(config: dict[str, Any], given: set[str]) -> None:
             "Ask for the sizes in a command of their own."
         )
     option = yaml.safe_load(_conf_text("schedule/auto.yaml"))
-    schedule = Component.from_config("schedule", option | {"batches": None})
+    option.pop("batches", None)  # `waves` takes its place
+    schedule = Component.from_config("schedule", option)
     settings = typed_settings(wave_sizes, {key: config.get(key) for key in keys}, "")
     for number, size in enumerate(wave_sizes(schedule.build, **settings), 1):
         print(f"wave {number}: {size}")
