@@ -2,12 +2,14 @@
 
 from bankucb.environments.base import Environment, Episode, Streams
 from bankucb.errors import InputError
+from bankucb.policies.auto_knn import AutoKNN
 from bankucb.policies.bank_ucb import BaNkUCB
 from bankucb.policies.base import Policy
 from bankucb.policies.basedb import BaSEDB
 from bankucb.policies.scoring import Explanation
 
 __all__ = [
+    "AutoKNN",
     "BaNkUCB",
     "BaSEDB",
     "Environment",

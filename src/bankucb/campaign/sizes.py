@@ -1,22 +1,19 @@
 """How many people to put in each wave."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from bankucb.arrays import Ints
+from bankucb.auto_schedule import auto
 from bankucb.campaign.request import Names, check_arms
 from bankucb.errors import SettingError, check_integer
 
 
 def wave_sizes(
-    schedule: Callable[..., Ints],
     people: int | None,
     waves: int | None,
     dim: int | None,
     arms: Names,
 ) -> list[int]:
-    """The sizes of the schedule's batches, for people who are described by `dim` features."""
+    """The sizes of the auto schedule's batches, for people who are described by `dim` features."""
     if people is None or waves is None or dim is None:
         raise SettingError(
             "people, waves and dim (the number of features) are all needed for wave sizes, "
@@ -26,5 +23,5 @@ def wave_sizes(
     if check_integer("waves", waves, 1) > people:
         raise SettingError(f"waves must be at most people ({people}), not {waves}.")
     check_integer("dim", dim, 1)
-    ends = schedule(horizon=people, batches=waves, dim=dim, n_arms=len(check_arms(arms)))
+    ends = auto(horizon=people, batches=waves, dim=dim, n_arms=len(check_arms(arms)))
     return np.diff(ends, prepend=0).tolist()

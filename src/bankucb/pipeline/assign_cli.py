@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    defaults = _conf_text("assign.yaml")
+    defaults = resources.files("bankucb.conf").joinpath("assign.yaml").read_text("utf-8")
     keys = ["algorithm: auto_knn  # or bank_ucb", *defaults.split("\n\n", 1)[1].splitlines()]
     listing = "\n".join(f"  {line}".rstrip() for line in keys)
     parser = argparse.ArgumentParser(
@@ -56,10 +56,6 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("overrides", nargs="*", metavar="key=value", help="see the keys below")
     parser.add_argument("--version", action="version", version=metadata.version("bankucb"))
     return parser
-
-
-def _conf_text(name: str) -> str:
-    return resources.files("bankucb.conf").joinpath(name).read_text(encoding="utf-8")
 
 
 def _compose(overrides: Sequence[str]) -> tuple[dict[str, Any], set[str]]:
@@ -103,8 +99,6 @@ def _as_typed(override: str) -> str:
 
 
 def _print_sizes(config: dict[str, Any], given: set[str]) -> None:
-    import yaml
-
     from bankucb.campaign.sizes import wave_sizes
 
     keys = (*_SIZE_KEYS, "arms")
@@ -113,11 +107,8 @@ def _print_sizes(config: dict[str, Any], given: set[str]) -> None:
             f"people, waves and dim ask for wave sizes, which would ignore {', '.join(others)}. "
             "Ask for the sizes in a command of their own."
         )
-    option = yaml.safe_load(_conf_text("schedule/auto.yaml"))
-    option.pop("batches", None)  # `waves` takes its place
-    schedule = Component.from_config("schedule", option)
     settings = typed_settings(wave_sizes, {key: config.get(key) for key in keys}, "")
-    for number, size in enumerate(wave_sizes(schedule.build, **settings), 1):
+    for number, size in enumerate(wave_sizes(**settings), 1):
         print(f"wave {number}: {size}")
 
 

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from joblib import parallel_config
 
 from bankucb.errors import InputError, check_number
-from bankucb.pipeline.worker import exit_with_parent
+from bankucb.pipeline.worker import follow_parent
 
 
 @contextmanager
@@ -19,7 +19,7 @@ def local(workers: int, threads: int) -> Iterator[None]:
         n_jobs=workers,
         inner_max_num_threads=threads,
         max_nbytes=None,  # no temporary files, which a killed run would leave behind
-        initializer=exit_with_parent,
+        initializer=follow_parent,
         initargs=(os.getpid(),),
     ):
         yield

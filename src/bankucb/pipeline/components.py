@@ -10,6 +10,15 @@ from typing import Any
 from bankucb.errors import InputError, SettingError
 from bankucb.signatures import keyword_parameters, takes_any_keyword
 
+# What the pipeline offers each group. A null in the config asks for that value.
+SUPPLIED = {
+    "algorithm.": (
+        *("n_arms", "dim", "sigma", "bounds", "horizon", "batches", "grid"),
+        *("index", "seed", "n_jobs"),
+    ),
+    "schedule.": ("horizon", "dim", "n_arms", "task"),
+}
+
 
 @dataclass(frozen=True)
 class Component:
@@ -31,19 +40,13 @@ class Component:
 
     def build(self, **offered: Any) -> Any:
         function = locate(self.target)
-        # A null leaves the value to the pipeline, or else to the target's default.
-        arguments = {
-            name: _instantiated(value) for name, value in self.settings.items() if value is not None
-        }
+        arguments = {name: _instantiated(value) for name, value in self.settings.items()}
         arguments |= {name: value for name, value in offered.items() if self.takes(name)}
         parameters = keyword_parameters(function)
         for name, parameter in parameters.items():
             needed = parameter.default is parameter.empty and not takes_any_keyword(function)
             if needed and name not in arguments:
-                plus = "" if name in self.settings else "+"
-                raise InputError(
-                    f"This {self.group} needs {name}. Set {plus}{self.group}.{name}=..."
-                )
+                raise InputError(f"This {self.group} needs {name}. Set +{self.group}.{name}=...")
         try:
             return function(**arguments)
         except SettingError as error:
@@ -78,8 +81,8 @@ def typed_settings(
         if name not in parameters:
             if not takes_any_keyword(function):
                 raise unknown_key(prefix + name, [prefix + known for known in parameters])
-        elif value is None and prefix:
-            continue  # settled in `build`
+        elif value is None and name in SUPPLIED.get(prefix, ()):
+            continue
         elif not any(_nested_targets({name: value})):
             typed[name] = _converted(prefix + name, value, parameters[name].annotation)
     return typed

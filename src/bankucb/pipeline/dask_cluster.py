@@ -35,11 +35,12 @@ class _Backend(DaskDistributedBackend):
 
     def retrieve_result_callback(self, out: Any) -> Any:
         if isinstance(out, BaseException):
-            cause = "the scheduler went away" if isinstance(out, CancelledError) else repr(out)
-            raise ClusterError(
-                f"Dask could not finish a replicate: {cause}. Every worker needs this version of "
-                "bankucb, and your own code. Finished replicates are stored."
+            cause = (
+                "the scheduler went away. Start it again"
+                if isinstance(out, CancelledError)
+                else f"{out!r}. Check that every worker has this bankucb, your code, and memory"
             )
+            raise ClusterError(f"Dask failed: {cause}. Finished replicates are stored.")
         return super().retrieve_result_callback(out)
 
 
@@ -49,10 +50,8 @@ def dask_cluster(
 ) -> Iterator[None]:
     with ExitStack() as stack:
         # Dask's own logs repeat, with tracebacks, what the errors below say in a line.
-        for name in ("distributed", "tornado"):
-            logger = logging.getLogger(name)
-            stack.callback(logger.setLevel, logger.level)
-            logger.setLevel(logging.CRITICAL + 1)
+        logging.disable()
+        stack.callback(logging.disable, logging.NOTSET)
         stack.enter_context(dask.config.set({"distributed.comm.timeouts.connect": timeout}))
         target = address or stack.enter_context(_local_cluster(workers))
         try:

@@ -59,7 +59,7 @@ class Planner:
             stand_in = (request.composed.config.get("stand_ins") or {}).get(missing)
             if self.settings.strict or stand_in is None:
                 raise
-            warning = f"{stand_in} stands in for {missing}. {error}"
+            warning = f"{stand_in} stands in for {missing}. {' '.join(str(error).splitlines())}"
             if warning not in self.warnings:
                 self.warnings.append(warning)
         overrides = [*request.overrides, f"dataset={stand_in}"]
@@ -145,7 +145,7 @@ class Planner:
             except DataUnavailableError as error:
                 self._tables[name] = error
         if isinstance(found := self._tables[name], DataUnavailableError):
-            raise found
+            raise found.with_traceback(None)
         return found
 
 

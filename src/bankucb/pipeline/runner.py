@@ -1,10 +1,11 @@
 """Running the replicates that the store lacks, and storing each as it arrives."""
 
+import signal
 import sys
 import warnings
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import joblib
@@ -88,12 +89,24 @@ def _outcomes(
         compile_ahead(cells)
         try:
             parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1)
-            yield from parallel(joblib.delayed(run_task)(task) for task in tasks)
+            with _children_ignoring_ctrl_c():
+                outcomes = parallel(joblib.delayed(run_task)(task) for task in tasks)
+            yield from outcomes
         except BrokenExecutor as error:
             raise InputError(
                 "A worker process died, perhaps for lack of memory. Finished replicates are "
                 "stored: run the same command again, with a lower n_jobs."
             ) from error
+
+
+@contextmanager
+def _children_ignoring_ctrl_c() -> Iterator[None]:
+    """Workers inherit this, so none prints a traceback if Ctrl-C comes while it starts."""
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def _failed(cell: Cell, number: int, failure: Failure, output_dir: Path) -> InputError:

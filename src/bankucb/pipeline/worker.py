@@ -1,11 +1,11 @@
 """The worker's side of a run: one replicate in, its result or its failure out."""
 
 import os
+import signal
 import threading
 import time
 import traceback
 from dataclasses import dataclass
-from functools import cache
 
 from bankucb.pipeline.fingerprint import code_fingerprint
 from bankucb.pipeline.job import Job, run_replicate
@@ -40,9 +40,9 @@ def run_task(task: Task) -> tuple[str, int, Replicate | Failure]:
         return task.key, task.number, failure
 
 
-@cache
-def exit_with_parent(parent: int) -> None:
-    """Keep local workers from lingering after the run is killed."""
+def follow_parent(parent: int) -> None:
+    """A local worker leaves Ctrl-C to the run, and does not linger once the run is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         while os.getppid() == parent:
