@@ -11,7 +11,7 @@ import pandas as pd
 from tabulate import tabulate
 
 CONSOLE_COLUMN_WIDTH = 64
-_LATEX = {
+_LATEX_SPELLINGS = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -27,13 +27,14 @@ _LATEX = {
     "×": r"$\times$",
     "−": "$-$",
 }
+_LATEX = str.maketrans(_LATEX_SPELLINGS)
 
 
 def format_value(value: Any) -> str:
     if pd.isna(value):
         return ""
     if isinstance(value, bool | Integral) or not isinstance(value, Real):
-        return " ".join(str(value).split())
+        return str(value)
     number = float(value)
     if number == 0 or math.isinf(number) or abs(number) < 1e-4:
         return f"{number:.2g}"
@@ -50,18 +51,23 @@ def alignments(frame: pd.DataFrame) -> list[str]:
 
 def as_text(frame: pd.DataFrame) -> str:
     def printable(text: str) -> str:
-        return textwrap.fill("".join(filter(str.isprintable, text)), CONSOLE_COLUMN_WIDTH)
+        lines = ("".join(filter(str.isprintable, line)) for line in text.splitlines())
+        return "\n".join(textwrap.fill(line, CONSOLE_COLUMN_WIDTH) for line in lines)
 
     return _render(frame, "simple", printable)
 
 
 def as_markdown(frame: pd.DataFrame) -> str:
     special = re.compile(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])")
-    return _render(frame, "pipe", lambda text: special.sub(r"\\\g<0>", text)) + "\n"
+    return _render(frame, "pipe", lambda text: special.sub(r"\\\g<0>", _one_line(text))) + "\n"
 
 
 def as_latex(frame: pd.DataFrame) -> str:
-    return _render(frame, "latex_raw", lambda text: text.translate(str.maketrans(_LATEX))) + "\n"
+    return _render(frame, "latex_raw", lambda text: _one_line(text).translate(_LATEX)) + "\n"
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
 
 
 def _render(frame: pd.DataFrame, style: str, escape: Callable[[str], str]) -> str:

@@ -23,7 +23,10 @@ def draw_curves(frame: pd.DataFrame, label: str) -> Figure:
 
 
 def fill_curves(figure: Figure, axes: Sequence[Axes], frame: pd.DataFrame, label: str) -> None:
-    styles = {name: {**style, "marker": ""} for name, style in styles_of(frame).items()}
+    styles = styles_of(frame)
+    # Among many lines, colour alone is too little to go by.
+    marks = {"markevery": 0.2} if len(styles) > 3 else {"marker": ""}
+    styles = {name: style | marks for name, style in styles.items()}
     boundaries: list[Line2D] = []
     for ax, (task, points) in zip(axes, frame.groupby("task", sort=False), strict=True):
         lines = points.groupby("contender", sort=False)
@@ -79,4 +82,4 @@ def _line_with_band(ax: Axes, line: pd.DataFrame, x: str, style: dict[str, Any])
 
 
 def _spans_decades(values: pd.Series) -> bool:
-    return bool(len(values) and values.min() > 0 and values.max() >= 20 * values.min())
+    return bool(len(values) and values.min() > 0 and values.max() >= 15 * values.min())

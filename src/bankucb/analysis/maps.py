@@ -80,16 +80,14 @@ def _draw(points: pd.DataFrame) -> Figure:
     for row, (name, colours, norm) in enumerate(rows):
         for column, ((first, last), batch) in enumerate(batches):
             ax = figure.add_subplot(grid[row, column], xticks=[], yticks=[], **limits)
-            shades = np.ma.masked_equal(batch[name], 0) if name == "k" else batch[name]
             dots = ax.scatter(
                 batch["x1"],
                 batch["x2"],
                 9,
-                shades,
+                batch[name],
                 cmap=colours,
                 norm=norm,
                 lw=0,
-                plotnonfinite=True,
                 rasterized=True,
             )
             if row == 0:

@@ -140,8 +140,9 @@ def _figures(entries: list[Entry], window: int) -> list[Part]:
 def _draw_figure1(frame: pd.DataFrame, cells: dict[str, CellResult]) -> Figure:
     figure = Figure(figsize=(4.9 * len(cells), 5.5), layout="constrained")
     top, bottom = figure.subfigures(2, 1, height_ratios=[2.4, 3])
-    parts = np.ravel(top.subfigures(1, len(cells), squeeze=False))
-    for part, (task, cell) in zip(parts, cells.items(), strict=True):
+    places = top.add_gridspec(1, len(cells))
+    for place, (task, cell) in enumerate(cells.items()):
+        part = top.add_subfigure(places[0, place])
         trace = cell.replicates[0].trace
         surface, extent = trace["surface"][:, :, :4], trace["surface_bounds"].T.ravel()
         colours = CenteredNorm(halfrange=float(np.abs(surface).max()) or 1)

@@ -42,6 +42,8 @@ def theme() -> Iterator[None]:
         "font.family": "DejaVu Sans",
         "axes.spines.top": False,
         "axes.spines.right": False,
+        "figure.constrained_layout.h_pad": 0.08,
+        "figure.constrained_layout.w_pad": 0.08,
         "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     }
     with matplotlib.rc_context(settings), warnings.catch_warnings():
@@ -87,7 +89,10 @@ def add_legend(
     figure: Figure, styles: dict[str, dict[str, Any]], extra: Sequence[Line2D] = ()
 ) -> None:
     """Put the legend under the panels, and make room for it."""
-    handles = [*(Line2D([], [], **style) for style in styles.values()), *extra]
+    handles = [
+        *(Line2D([], [], **style | {"markevery": None}) for style in styles.values()),
+        *extra,
+    ]
     # The space keeps a name that starts with an underscore from being hidden.
     labels = [f" {plain(name, 60)}" for name in (*styles, *(line.get_label() for line in extra))]
     width, height = figure.get_size_inches()

@@ -48,7 +48,7 @@ def audit_sections(cells: Sequence[CellResult], baseline: str | None) -> list[Se
         if study.claim is not None:
             judged = judge(findings.checks)
             verdict = claim_verdict(list(judged["outcome"]))
-            found = f"{evidence(judged)} {findings.remark}".strip()
+            found = f"{evidence(judged)}\n{findings.remark}".strip()
             verdicts.append({"claim": study.claim, "evidence": found, "verdict": verdict})
             parts.insert(0, f"The paper says: {study.claim} Verdict: {verdict}.")
             parts.append(Table("checks", "Every check behind the verdict.", judged, folded=True))

@@ -84,7 +84,7 @@ def evidence(judged: pd.DataFrame) -> str:
         values = low if low == high else f"{low} to {high}"
         found = ", ".join([f"{counts.get('supported', 0)} of {len(checks)} supported", *others])
         sentences.append(f"{group}: {found} ({values}).")
-    return " ".join(sentences) or "This run has none of the cells that the checks need."
+    return "\n".join(sentences) or "This run has none of the cells that the checks need."
 
 
 def _outcome(check: Check, p_value: float) -> str:
