@@ -10,13 +10,17 @@ PINS := pyproject.toml .constraints.txt
 # An override in ARGS replaces the recipe's own, since bankucb refuses a key given twice.
 unless_given = $(if $(filter $(1)=%,$(ARGS)),,$(1)=$(2))
 
-.PHONY: install reproduce test lint
+.PHONY: install reproduce audit test lint bench bench-index bench-policies
 
 install: .venv/.base
 
 reproduce: .venv/.base
 	$(BIN)/bankucb -m experiment=reproduce $(call unless_given,index,$(INDEX)) \
 		$(call unless_given,strict,$(STRICT)) $(call unless_given,output_dir,outputs/reproduce) $(ARGS)
+
+audit: .venv/.base
+	$(BIN)/bankucb -m experiment=audit \
+		$(call unless_given,strict,$(STRICT)) $(call unless_given,output_dir,outputs/audit) $(ARGS)
 
 test: .venv/.with-dev
 	$(BIN)/pytest -n 2 $(ARGS)
@@ -25,6 +29,12 @@ lint: .venv/.with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: .venv/.with-bench
+	$(BIN)/python scripts/bench_speed.py $(ARGS)
+
+bench-index: .venv/.base
+	$(BIN)/python scripts/bench_index.py $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))' || \

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+from bankucb import Streams
+from bankucb.data.table import BanditTable
+from bankucb.environments.bumps import Bumps
+from bankucb.environments.classification import Classification
+from bankucb.environments.cones import Cones
+from bankucb.environments.smooth import Smooth
+from bankucb.environments.triangles import Triangles
+
+
+def draw(environment, horizon=2000, replicate=0):
+    return environment.draw(horizon, Streams.of(0, replicate))
+
+
+def test_cones():
+    assert draw(Cones()).mean_function(np.array([[0.6, 0.8]])).tolist() == [[1.0, -0.5]]
+
+
+def test_overlapping_bumps_add():
+    rng = np.random.default_rng(4)
+    centres, signs = rng.uniform(-1, 1, (6, 2)), rng.choice([-1.0, 1.0], 6)
+    episode = draw(Bumps(instance_seed=4))
+    inside = np.linalg.norm(episode.contexts[:, None] - centres, axis=2) <= 0.6
+    assert inside.sum(axis=1).max() > 1
+    assert np.allclose(episode.means, np.column_stack([0.6 * inside @ signs, np.zeros(2000)]))
+
+
+def test_an_instance_is_new_for_each_replicate_unless_fixed():
+    points = draw(Bumps()).contexts
+    for seed, same in ((None, False), (1, True)):
+        first, second = (draw(Bumps(instance_seed=seed), replicate=r).mean_function for r in (0, 1))
+        assert np.array_equal(first(points), second(points)) == same
+
+
+@pytest.mark.parametrize(("lipschitz", "alpha"), [(1, 1), (4, 0.5)])
+def test_smooth_has_its_lipschitz_constant(lipschitz, alpha):
+    episode = draw(Smooth(n_arms=4, lipschitz=lipschitz, alpha=alpha), 600)
+    slopes = [pdist(means[:, None]) / pdist(episode.contexts) for means in episode.means.T]
+    assert 0.5 * lipschitz < np.max(slopes) <= lipschitz * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("alpha", [0.5, 1])
+def test_smooth_has_its_margin_exponent(alpha):
+    means = draw(Smooth(n_arms=3, alpha=alpha), 400_000).means
+    gaps = means.max(axis=1, keepdims=True) - means
+    small, large = (((gaps > 0) & (gaps <= delta)).mean() for delta in (1e-4, 1e-3))
+    assert np.log10(large / small) == pytest.approx(alpha, abs=0.1)
+
+
+def test_triangles():
+    episode = draw(Triangles(), 20_000)
+    x, (bumpy, flat) = episode.contexts[:, 0], episode.means.T
+    heights = np.interp(x, np.linspace(0, 1, 9), [0, 0.25] * 4 + [0])
+    assert np.allclose(np.abs(bumpy - 0.5), heights)
+    assert set(flat) == {0.5}
+    assert set(episode.rewards.ravel()) == {0, 1}
+
+
+def test_bernoulli_rewards_follow_the_rates():
+    environment = Smooth(noise="bernoulli", rates=(0, 0.08))
+    episode = draw(environment, 100_000)
+    assert episode.means.max() == pytest.approx(0.06)
+    assert episode.rewards.mean() == pytest.approx(episode.means.mean(), abs=0.002)
+    assert environment.sigma == 0.5
+
+
+def test_the_sphere_stays_a_sphere_in_more_dimensions():
+    contexts = draw(Bumps(contexts="sphere", intrinsic_dim=3, dim=20)).contexts
+    assert contexts.shape == (2000, 20)
+    assert np.allclose(np.linalg.norm(contexts, axis=1), 1)
+    assert np.linalg.matrix_rank(contexts) == 3
+
+
+def test_a_manifold_is_curved_and_keeps_the_means_of_the_flat_task():
+    flat, rolled = draw(Bumps()), draw(Bumps(contexts="manifold", intrinsic_dim=2, dim=10))
+    assert np.array_equal(flat.means, rolled.means)
+    assert np.linalg.matrix_rank(rolled.contexts) == 4
+    shrink = pdist(rolled.contexts[:200]) / pdist(flat.contexts[:200])
+    assert 2 / np.pi <= shrink.min() < shrink.max() <= 1
+
+
+def test_clusters_leave_much_of_the_cube_empty():
+    counts, *_ = np.histogram2d(*draw(Bumps(contexts="clustered")).contexts.T, 10, [[-1, 1]] * 2)
+    assert (counts == 0).mean() > 0.3
+
+
+def test_irrelevant_features_change_no_mean():
+    plain, padded = draw(Cones()), draw(Cones(dim=5, irrelevant=3))
+    assert np.array_equal(plain.means, padded.means)
+    assert np.array_equal(plain.contexts, padded.contexts[:, :2])
+
+
+def test_classification_permutes_whole_rows():
+    features, labels = np.arange(30.0)[:, None], np.arange(30) % 3
+    table = BanditTable(features, np.eye(3)[labels], ("x",), ("a", "b", "c"), "")
+    environment = Classification(table, "raw")
+    first, second = (draw(environment, 30, replicate) for replicate in (0, 1))
+    assert sorted(first.contexts[:, 0]) == list(range(30))
+    assert not np.array_equal(first.contexts, second.contexts)
+    assert np.array_equal(first.rewards.argmax(axis=1), first.contexts[:, 0] % 3)
+    assert (environment.sigma, environment.regret_is_error) == (0.5, True)

@@ -1,0 +1,28 @@
+import subprocess
+import sys
+import tomllib
+
+
+def test_importing_the_library_loads_neither_hydra_nor_plotting():
+    code = "import sys, bankucb; bankucb.AutoKNN(2), bankucb.BaNkUCB(2); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    heavy = {"hydra", "omegaconf", "matplotlib", "seaborn", "pandas", "pynndescent", "numba"}
+    assert "bankucb" in loaded.stdout.split()
+    assert not heavy & set(loaded.stdout.split())
+
+
+def test_the_wheel_lists_every_package(project):
+    listed = tomllib.loads((project / "pyproject.toml").read_text())["tool"]["setuptools"]
+    source = project / "src"
+    found = {".".join(p.parent.relative_to(source).parts) for p in source.rglob("__init__.py")}
+    assert set(listed["packages"]) == found | {"bankucb.conf"}
+
+
+def test_the_python_guide_runs(project, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec((project / "docs/python.md").read_text().split("```python")[1].split("```")[0], names)
+    assert (names["arms"] == (names["contexts"][:, 0] > 0)).mean() > 0.9
+    assert (names["same"].probabilities(names["contexts"]) == names["chances"]).all()
