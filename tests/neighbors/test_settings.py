@@ -37,3 +37,10 @@ def test_auto_is_exact_at_the_papers_sizes_and_in_few_dimensions():
     assert not auto.wants_graph(15_000, dim=14)
     assert not auto.wants_graph(10**7, dim=2)
     assert auto.wants_graph(10**7, dim=100)
+
+
+def test_auto_leaves_wide_queries_to_exact_search():
+    widest = {
+        name: parse_index(name).widest_query(10**5, dim=100) for name in ("auto", "nndescent")
+    }
+    assert widest == {"auto": 400, "nndescent": 50_000}

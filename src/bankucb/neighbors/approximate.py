@@ -57,7 +57,8 @@ class ApproximateIndex:
         )
         if (graph := self._current_graph()) is not None and graph.density is not None:
             widths = np.full(n_rows, graph.density.first_width(budget))
-            while (width := widths.min(initial=np.inf)) <= len(graph) // 2:
+            widest = self._settings.widest_query(len(graph), queries.shape[1])
+            while (width := widths.min(initial=np.inf)) <= widest:
                 rows = np.flatnonzero(widths == width)[: max(1, int(_PROPOSALS_AT_ONCE / width))]
                 proposed = graph.propose(queries[rows], int(width))
                 found, reach, n_true = self._apply_rule(

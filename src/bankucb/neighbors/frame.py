@@ -32,4 +32,4 @@ class Frame:
         moved = points - self.center
         moved *= self.scale
         np.minimum(moved, LARGEST_COORDINATE, out=moved)
-        return np.maximum(moved, -LARGEST_COORDINATE, out=moved).astype(np.float32)
+        return np.maximum(moved, -LARGEST_COORDINATE, out=moved).astype(np.float32, order="C")

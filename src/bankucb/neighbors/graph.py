@@ -4,6 +4,7 @@ import os
 import sys
 import threading
 import warnings
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
@@ -43,7 +44,7 @@ class Graph:
         self.density: Density | None = None  # None if too few points differ for a graph
         if len(self._vertices) >= settings.min_points:
             load_pynndescent()
-            with _lock:
+            with _lock, _announcing_compiles():  # some sizes have code of their own
                 self._graph = _build(placed[self._vertices], settings.n_neighbors, seed)
             self.density = Density.of(self._graph.neighbor_graph[1], self._frame, points.shape[1])
 
@@ -76,12 +77,12 @@ def _twins(points: Singles) -> tuple[Ints, Ints]:
 
 @cache
 def load_pynndescent() -> None:
-    """Import pynndescent and run each step once, saying so if that means a long compile."""
+    """Import pynndescent and run each step once. The first time ever, that compiles it."""
     # Numba would pick GNU OpenMP, which kills any forked child that uses it.
     if numba.config.THREADING_LAYER == "default":  # type: ignore[attr-defined]
         numba.config.THREADING_LAYER = "forksafe"  # type: ignore[attr-defined]
     points = np.random.default_rng(0).random((300, 2), np.float32)
-    with _lock, event.install_listener("numba:compile", _CompileNotice()):
+    with _lock, _announcing_compiles():
         _build(points, n_neighbors=10, seed=0).query(points[:1])
 
 
@@ -97,6 +98,10 @@ def _build(points: Singles, n_neighbors: int, seed: int) -> Any:
     return graph
 
 
+def _announcing_compiles() -> AbstractContextManager[None]:
+    return event.install_listener("numba:compile", _notice)
+
+
 class _CompileNotice(event.Listener):
     """Speaks at the first miss in the disk cache. A few small functions compile in any process."""
 
@@ -104,9 +109,13 @@ class _CompileNotice(event.Listener):
         self._has_spoken = False
 
     def on_start(self, event: Any) -> None:
-        if not self._has_spoken and event.data["dispatcher"].stats.cache_path is not None:
+        stats = getattr(event.data["dispatcher"], "stats", None)
+        if not self._has_spoken and stats is not None and stats.cache_path is not None:
             self._has_spoken = True
             print(COMPILE_NOTICE, file=sys.stderr, flush=True)
 
     def on_end(self, event: Any) -> None:
         pass
+
+
+_notice = _CompileNotice()

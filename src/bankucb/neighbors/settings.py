@@ -8,6 +8,12 @@ from bankucb.errors import SettingError, check_choice, check_integer, check_numb
 
 INDEX_NAMES = ("exact", "nndescent", "auto")
 
+# From `make bench-index`: about where a graph starts to repay its build within one batch, and how
+# many terms of a distance an exact scan sums in the time that a graph finds one neighbour.
+_AUTO_POINTS = 100_000
+_AUTO_DIM = 14
+_TERMS_PER_NEIGHBOR = 25_000
+
 
 @dataclass(frozen=True)
 class IndexSettings:
@@ -33,7 +39,13 @@ class IndexSettings:
         """Whether an arm of this size is searched approximately."""
         if self.name == "exact" or n_points < self.min_points:
             return False
-        return self.name == "nndescent" or (dim >= 32 and n_points >= 200_000)
+        return self.name == "nndescent" or (n_points >= _AUTO_POINTS and dim >= _AUTO_DIM)
+
+    def widest_query(self, n_vertices: int, dim: int) -> int:
+        """The most neighbours to ask a graph for, before exact search takes the query."""
+        if self.name == "nndescent":
+            return n_vertices // 2
+        return min(n_vertices // 2, max(64, n_vertices * dim // _TERMS_PER_NEIGHBOR))
 
 
 def parse_index(index: str | Mapping[str, Any]) -> IndexSettings:
