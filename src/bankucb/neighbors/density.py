@@ -10,7 +10,8 @@ from bankucb.neighbors.frame import Frame, Singles
 _MARGIN = 1.15  # ask for a little more than the forecast, since asking again costs it all again
 _STEPS_PER_DOUBLING = 4  # widths come from a ladder, so that many queries share each
 _NARROWEST = 16
-_LARGEST_GROWTH = 16
+_LARGEST_GROWTH = 16  # from one query's own distances, which a tight clump can mislead
+_BEYOND_ANY_GRAPH = 2.0**32
 _SAMPLE_SIZE = 1000
 
 
@@ -40,12 +41,13 @@ class Density:
 
     def next_widths(self, width: int, k: Ints, squared_reach: Floats, budget: float) -> Floats:
         """For queries whose `width` vertices held k points, all of which passed the rule."""
-        return _on_ladder(width * np.maximum(self._growth(k, squared_reach, budget), _MARGIN))
+        growth = self._growth(k, squared_reach, budget)
+        return _on_ladder(width * np.clip(growth, _MARGIN, _LARGEST_GROWTH))
 
     def _growth(self, k: int | Ints, squared_reach: Floats, budget: float) -> Floats:
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             growth = (budget / (k * squared_reach)) ** (self.dim / (self.dim + 2))
-            return np.fmin(_MARGIN * growth, _LARGEST_GROWTH)
+            return np.fmin(_MARGIN * growth, _BEYOND_ANY_GRAPH)  # also for 0 / 0
 
 
 def _on_ladder(widths: Floats) -> Floats:
