@@ -12,13 +12,17 @@ import numpy as np
 from numba import njit
 
 from bankucb.arrays import Floats, Ints
+from bankucb.neighbors.compiled import kernel
 
 LANES = 64
 ONE = np.float32(1)
 JITTER = 1e-4  # of the signal's variance: keeps the systems solvable in single precision
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
-_helper = njit(cache=True, error_model="numpy", _nrt=False)
+# What is worked out for each pair of slots: d log correlation / d r², the change in r² that equals
+# a unit of log smoothness, and a moment's derivatives for the pair's log covariance and for its r².
+_LOG_SLOPE, _SMOOTHING, _BY_SCALE, _BY_SQUARED = range(4)
+
+_allocating = njit(cache=True, nogil=True, error_model="numpy")
 
 
 class Sites(NamedTuple):
@@ -43,13 +47,16 @@ class _Work(NamedTuple):
     total: np.ndarray  # (lanes,)
 
 
-@_helper
+@kernel
 def correlation(squared: float, smoothness: float) -> float:
-    """Falls as r² within a distance of `smoothness`, and as r beyond: smooth or rough means."""
+    """Falls as r² within a distance of `smoothness`, and as r beyond: smooth or rough means.
+
+    Numba caches by file, so after editing this, touch pooling.py, which compiles a copy.
+    """
     return ONE / (ONE + np.sqrt(squared + smoothness * smoothness) - smoothness)
 
 
-@_kernel
+@_allocating
 def solve(
     cells: Sites, targets: Sites, members: Ints, smoothness: float, coupling: float
 ) -> tuple[Floats, Floats]:
@@ -69,7 +76,7 @@ def solve(
     return weights, variance
 
 
-@_kernel
+@_allocating
 def sensitivities(
     cells: Sites,
     targets: Sites,
@@ -90,8 +97,9 @@ def sensitivities(
     by_slot, by_shape = np.empty((2, n_targets, 3, size + 1)), np.empty((2, n_targets, 2))
     work = _allocate(size + 1, dim, lanes)
     contrast, solved = np.empty_like(work.spread), np.empty_like(work.spread)
+    # Rows of `sums`: the axes, each slot's spread and amplitude, smoothness and coupling.
     sums = np.empty((2, dim + 2 * (size + 1) + 2, lanes), np.float32)
-    pair = np.empty((2, 4, lanes), np.float32)
+    pair = np.empty((4, lanes), np.float32)
     for start in range(0, n_targets, LANES):
         used = min(LANES, n_targets - start)
         _load(work, cells, targets, members, start)
@@ -125,7 +133,7 @@ def sensitivities(
     return moments, by_axis, by_slot, by_shape
 
 
-@_kernel
+@_allocating
 def _allocate(slots: int, dim: int, lanes: int) -> _Work:
     rows = np.zeros((4, slots, lanes), np.float32)
     squares = np.zeros((3, slots, slots, lanes), np.float32)
@@ -135,7 +143,7 @@ def _allocate(slots: int, dim: int, lanes: int) -> _Work:
     )
 
 
-@_helper
+@kernel
 def _load(work: _Work, cells: Sites, targets: Sites, members: Ints, start: int) -> None:
     size = members.shape[1]
     for slot in range(size + 1):
@@ -152,7 +160,7 @@ def _load(work: _Work, cells: Sites, targets: Sites, members: Ints, start: int) 
             work.noise[slot, lane] = sites.noise[site] + JITTER * sites.amplitude[site] ** 2
 
 
-@_helper
+@kernel
 def _factorise(work: _Work, smoothness: float, coupling: float) -> None:
     points, spread, arms, amplitude, noise, squared, signal, factor, total = work
     slots, dim, lanes = points.shape
@@ -185,7 +193,7 @@ def _factorise(work: _Work, smoothness: float, coupling: float) -> None:
                 factor[i, j, lane] = total[lane]
 
 
-@_helper
+@kernel
 def _error_contrast(work: _Work, contrast: np.ndarray) -> None:
     """Minus the weights, and 1 for the target: the combination that is the prediction's error."""
     size, lanes = len(contrast) - 1, contrast.shape[1]
@@ -195,7 +203,7 @@ def _error_contrast(work: _Work, contrast: np.ndarray) -> None:
     _backward(work.factor, contrast)
 
 
-@_helper
+@kernel
 def _forward(factor: np.ndarray, values: np.ndarray) -> None:
     for i in range(len(values) - 1):
         for j in range(i):
@@ -205,7 +213,7 @@ def _forward(factor: np.ndarray, values: np.ndarray) -> None:
             values[i, lane] /= factor[i, i, lane]
 
 
-@_helper
+@kernel
 def _backward(factor: np.ndarray, values: np.ndarray) -> None:
     for i in range(len(values) - 2, -1, -1):
         for j in range(i + 1, len(values) - 1):
@@ -215,7 +223,7 @@ def _backward(factor: np.ndarray, values: np.ndarray) -> None:
             values[i, lane] /= factor[i, i, lane]
 
 
-@_helper
+@kernel
 def _sum_over_pairs(
     work: _Work,
     contrast: np.ndarray,
@@ -225,33 +233,33 @@ def _sum_over_pairs(
     sums: np.ndarray,
 ) -> None:
     """d prediction = solvedᵀ·dC·contrast and d variance = contrastᵀ·dC·contrast."""
-    points, _, arms, _, _, squared, signal, _, total = work
+    points, arms, squared, signal = work.points, work.arms, work.squared, work.signal
     slots, dim, lanes = points.shape
     for i in range(slots):
         for j in range(i + 1):
             share = np.float32(0.5 if i == j else 1)
             for lane in range(lanes):
                 root = np.sqrt(squared[i, j, lane] + smoothness * smoothness)
-                pair[0, 2, lane] = np.float32(-0.5) / (root * (ONE + root - smoothness))
-                total[lane] = np.float32(2) * smoothness * (smoothness - root)
+                pair[_LOG_SLOPE, lane] = np.float32(-0.5) / (root * (ONE + root - smoothness))
+                pair[_SMOOTHING, lane] = np.float32(2) * smoothness * (smoothness - root)
             for moment in range(2):
                 left = contrast if moment else solved
                 for lane in range(lanes):
                     both = left[i, lane] * contrast[j, lane] + left[j, lane] * contrast[i, lane]
-                    pair[moment, 0, lane] = share * both * signal[i, j, lane]
+                    pair[_BY_SCALE, lane] = share * both * signal[i, j, lane]
                 for lane in range(lanes):
-                    pair[moment, 1, lane] = pair[moment, 0, lane] * pair[0, 2, lane]
+                    pair[_BY_SQUARED, lane] = pair[_BY_SCALE, lane] * pair[_LOG_SLOPE, lane]
                 for axis in range(dim):
                     for lane in range(lanes):
                         offset = points[i, axis, lane] - points[j, axis, lane]
-                        sums[moment, axis, lane] += pair[moment, 1, lane] * offset * offset
+                        sums[moment, axis, lane] += pair[_BY_SQUARED, lane] * offset * offset
                 for slot in (i, j):
                     for lane in range(lanes):
-                        sums[moment, dim + 2 * slot, lane] += pair[moment, 1, lane]
+                        sums[moment, dim + 2 * slot, lane] += pair[_BY_SQUARED, lane]
                     for lane in range(lanes):
-                        sums[moment, dim + 2 * slot + 1, lane] += pair[moment, 0, lane]
+                        sums[moment, dim + 2 * slot + 1, lane] += pair[_BY_SCALE, lane]
                 for lane in range(lanes):
-                    sums[moment, -2, lane] += pair[moment, 1, lane] * total[lane]
+                    sums[moment, -2, lane] += pair[_BY_SQUARED, lane] * pair[_SMOOTHING, lane]
                 for lane in range(lanes):
                     differ = np.float32(arms[i, lane] != arms[j, lane])
-                    sums[moment, -1, lane] += differ * pair[moment, 0, lane]
+                    sums[moment, -1, lane] += differ * pair[_BY_SCALE, lane]

@@ -5,23 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from bankucb.arrays import Floats, Ints
+from bankucb.autoknn.design import Design
+from bankucb.autoknn.encoding import Rounds
 from bankucb.autoknn.kriging import Sites, solve
 from bankucb.autoknn.pooling import Cells, pool
 from bankucb.autoknn.search import Blocks, make_blocks, neighborhoods
 from bankucb.autoknn.settings import Settings
-from bankucb.autoknn.trend import Trend, fit_trend, weighted_by_arm
+from bankucb.autoknn.sums import weighted_by_arm
+from bankucb.autoknn.trend import Trend, fit_trend
 
-OWN_NEIGHBORS = 12
-OTHER_NEIGHBORS = 6
-GOLDEN = 0.6180339887498949
-
-
-@dataclass(frozen=True)
-class Rounds:
-    features: Floats  # (n, d), scaled
-    terms: Floats  # (n, terms): what the trend is linear in
-    arms: Ints
-    rewards: Floats  # standardised
+GOLDEN = 0.6180339887498949  # its multiples spread evenly over [0, 1)
 
 
 @dataclass(frozen=True)
@@ -41,11 +34,19 @@ class Layout:
 
 
 def lay_out(
-    rounds: Rounds, metric: Floats, settings: Settings, trend_prior: Floats, n_targets: int
+    rounds: Rounds,
+    metric: Floats,
+    settings: Settings,
+    trend_prior: Floats,
+    n_targets: int,
+    design: Design,
 ) -> Layout:
     """`metric` maps features to the space in which distances are Euclidean."""
     n_arms, points = settings.n_arms, rounds.features @ metric
-    cells = pool(points, rounds.arms, settings.amplitudes**2 / settings.noise, settings.smoothness)
+    signal_to_noise = (
+        settings.amplitudes**2 / settings.noise if design.pools else np.full(n_arms, np.inf)
+    )
+    cells = pool(points, rounds.arms, signal_to_noise, settings.smoothness)
     centres, variances = cells.moments(points)
     sites = make_sites(cells, centres, variances, settings)
     blocks = make_blocks(centres, cells.arms, cells.first_round, n_arms)
@@ -53,9 +54,9 @@ def lay_out(
     targets = _sample(cells, n_targets)
     own = np.arange(len(targets)), cells.arms[targets]
     queries, before = centres[targets].astype(np.float32), cells.first_round[targets]
-    members = neighborhoods(blocks, cells.arms, queries, before, OWN_NEIGHBORS, OTHER_NEIGHBORS)[0][
-        own
-    ]
+    # Fitting loses nothing by smaller neighbourhoods than deciding uses, and takes half the time.
+    sizes = design.own_neighbors * 3 // 4, design.other_neighbors * 3 // 4
+    members = neighborhoods(blocks, cells.arms, queries, before, *sizes)[0][own]
     weights, variance = solve(
         sites, take(sites, targets), members, settings.smoothness, settings.coupling
     )
@@ -67,16 +68,18 @@ def lay_out(
     errors = -weighted_by_arm(averages, cells.arms, members, weights, n_arms)
     errors[own] += averages[targets]
     errors /= np.sqrt(variance)[:, None, None]
-    design = errors[:, :, :-1].reshape(len(targets), -1)
+    regressors = errors[:, :, :-1].reshape(len(targets), -1)
     within = _scatter_by_arm(table - averages[cells.of_round], rounds.arms, n_arms)
-    gram = (design.T @ design).reshape(n_arms, -1, n_arms, rounds.terms.shape[1])
+    gram = (regressors.T @ regressors).reshape(n_arms, -1, n_arms, rounds.terms.shape[1])
     gram[np.arange(n_arms), :, np.arange(n_arms), :] += within[:, :-1, :-1] / settings.noise
-    moment = design.T @ errors[:, :, -1].sum(axis=1) + within[:, :-1, -1].ravel() / settings.noise
+    moment = (
+        regressors.T @ errors[:, :, -1].sum(axis=1) + within[:, :-1, -1].ravel() / settings.noise
+    )
     trend, covariance = fit_trend(gram.reshape(len(moment), -1), moment, trend_prior)
 
     terms = np.ascontiguousarray(averages[:, :-1])
     residuals = averages[:, -1] - trend.at(terms, cells.arms)
-    doubt = variance * np.einsum("ij,ij->i", design @ covariance, design)
+    doubt = variance * np.einsum("ij,ij->i", regressors @ covariance, regressors)
     contrast = np.column_stack([-trend.coefficients, np.ones(n_arms)])
     scatter = np.einsum("ai,aij,aj->", contrast, within, contrast)
     scatter += np.sum(within[:, :-1, :-1] * trend.covariance)
@@ -92,7 +95,7 @@ def make_sites(cells: Cells, centres: Floats, variances: Floats, settings: Setti
 
 
 def take(sites: Sites, rows: Ints) -> Sites:
-    return Sites(*(field[rows] for field in sites))
+    return Sites._make(field[rows] for field in sites)
 
 
 def _sample(cells: Cells, size: int) -> Ints:

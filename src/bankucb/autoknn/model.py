@@ -8,12 +8,12 @@ from bankucb.arrays import Floats, Ints
 from bankucb.autoknn.kriging import Sites, solve
 from bankucb.autoknn.layout import Layout, lay_out
 from bankucb.autoknn.search import neighborhoods
-from bankucb.autoknn.trend import product, trend_variance
+from bankucb.autoknn.sums import product
+from bankucb.autoknn.trend import trend_variance
 from bankucb.autoknn.tuning import Tuning
 
-TREND_TARGETS = 1000
+TREND_TARGETS = 1000  # cells whose errors the trend is fitted to
 CHUNK = 8192  # neighbourhoods at a time
-OWN, OTHERS = 16, 8
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,10 @@ class Model:
         features, terms = encoding.contexts(contexts)
         points = product(features, self.tuning.metric)
         n_rows, n_arms = len(points), settings.n_arms
+        n_own, n_others = self.tuning.design.own_neighbors, self.tuning.design.other_neighbors
         now = np.full(n_rows, len(layout.cells.of_round))
         members, reach = neighborhoods(
-            layout.blocks, layout.cells.arms, points.astype(np.float32), now, OWN, OTHERS
+            layout.blocks, layout.cells.arms, points.astype(np.float32), now, n_own, n_others
         )
         arms = np.tile(np.arange(n_arms), n_rows)
         zeros = np.zeros(len(arms))
@@ -54,22 +55,19 @@ class Model:
         weights = weights.reshape(members.shape)
         mean = product(terms, layout.trend.coefficients.T.copy())
         mean += (weights * layout.residuals[members]).sum(axis=2)
-        own = members[:, :, :OWN]
+        own = members[:, :, :n_own]
         variance = variance.reshape(n_rows, n_arms) + trend_variance(
-            layout.trend.covariance, terms, layout.terms, own, weights[:, :, :OWN]
+            layout.trend.covariance, terms, layout.terms, own, weights[:, :, :n_own]
         )
         k = (layout.cells.counts[own] * (own >= 0)).sum(axis=2)
         scale = encoding.reward_scale
-        return (
-            k,
-            encoding.reward_centre + scale * mean,
-            np.sqrt(reach, dtype=float),
-            scale * np.sqrt(variance),
-        )
+        radius = np.sqrt(reach, dtype=float)
+        return k, encoding.reward_centre + scale * mean, radius, scale * np.sqrt(variance)
 
 
 def build_model(tuning: Tuning, contexts: Floats, arms: Ints, rewards: Floats) -> Model:
     rounds = tuning.encoding.rounds(contexts, arms, rewards)
-    return Model(
-        tuning, lay_out(rounds, tuning.metric, tuning.settings, tuning.trend_prior, TREND_TARGETS)
+    layout = lay_out(
+        rounds, tuning.metric, tuning.settings, tuning.trend_prior, TREND_TARGETS, tuning.design
     )
+    return Model(tuning, layout)

@@ -8,8 +8,7 @@ from numba import njit
 from bankucb.arrays import Floats, Ints
 from bankucb.autoknn.kriging import correlation
 
-FEWEST_CELLS = 16  # an arm, so that a signal too faint to see so far can still show itself
-POOL = 1.0
+FEWEST_CELLS = 32  # an arm, so that a signal too faint to see so far can still show itself
 
 
 @dataclass(frozen=True)
@@ -34,11 +33,12 @@ class Cells:
 def pool(points: Floats, arms: Ints, signal_to_noise: Floats, smoothness: float) -> Cells:
     """Halve each arm's rounds until, in every cell, count × variation of the mean ≤ noise.
 
-    That is BaNk-UCB's balance of bias against variance, with learned constants.
+    That is BaNk-UCB's balance of bias against variance, with learned constants. Rounds at the
+    same point always share a cell.
     """
     order = np.argsort(arms, kind="stable")
     plays = np.bincount(arms, minlength=len(signal_to_noise))
-    starts = _split(points[order], order, plays, signal_to_noise / POOL, smoothness, FEWEST_CELLS)
+    starts = _split(points[order], order, plays, signal_to_noise, smoothness)
     counts = np.diff(starts, append=len(arms))
     of_round = np.empty(len(arms), np.int64)
     of_round[order] = np.repeat(np.arange(len(starts)), counts)
@@ -47,12 +47,7 @@ def pool(points: Floats, arms: Ints, signal_to_noise: Floats, smoothness: float)
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _split(
-    points: Floats,
-    order: Ints,
-    plays: Ints,
-    signal_to_noise: Floats,
-    smoothness: float,
-    fewest: int,
+    points: Floats, order: Ints, plays: Ints, signal_to_noise: Floats, smoothness: float
 ) -> Ints:
     """Rearrange `points` and `order` as a k-d tree would, and return where each cell starts."""
     starts = np.empty(len(order), np.int64)
@@ -70,7 +65,7 @@ def _split(
                 spread, axis = _measure(points, start, end, mean, variance)
                 variation = 1 - correlation(2 * spread, smoothness)
                 too_coarse = count * variation * signal_to_noise[arm] > 1
-                if spread > 1e-12 and (too_coarse or count * fewest > plays[arm]):
+                if spread > 1e-12 and (too_coarse or count * FEWEST_CELLS > plays[arm]):
                     middle = _partition(points, order, start, end, axis, mean[axis])
             if start < middle < end:
                 depth += 1

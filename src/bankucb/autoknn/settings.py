@@ -9,24 +9,7 @@ from bankucb.arrays import Floats
 # Positions in the vector of logarithms. One amplitude an arm and one weight a direction follow.
 NOISE, SMOOTHNESS, SHARING = range(3)
 N_SCALARS = 3
-
-P = dict(
-    noise=0.3,
-    noise_sd=2.0,
-    smooth=0.3,
-    smooth_sd=1.0,
-    share_sd=2.0,
-    amp=0.6,
-    amp_sd=1.0,
-    amp_each=0.5,
-    length=1.0,
-    length_sd=1.5,
-    group_sd=1.0,
-    each=1.5,
-    each_w=1.0,
-    white=0.25,
-    screen=1.0,
-)
+LENGTH_DEVIATION = 1.5  # of the logarithm of a factor on all weights at once
 
 
 @dataclass(frozen=True)
@@ -52,7 +35,8 @@ class Settings:
     @property
     def coupling(self) -> float:
         """The correlation of two arms' means: from −1 / (K − 1) for classes to 1 for twins."""
-        return (self.sharing - 1) / (self.sharing + self.n_arms - 1)
+        coupling = (self.sharing - 1) / (self.sharing + self.n_arms - 1)
+        return coupling if abs(coupling) > 1e-4 else 1e-4  # derivatives go through its logarithm
 
     @property
     def amplitudes(self) -> Floats:
@@ -72,24 +56,19 @@ class Prior:
     precision: Floats
 
 
-def make_prior(n_arms: int, relevance: Floats, n_components: int) -> Prior:
+def make_prior(n_arms: int, relevance: Floats, n_components: int, weight_freedom: float) -> Prior:
     """`relevance` is a first guess at each feature's share of the metric."""
-    dim = len(relevance)
-    mean = np.log(
-        np.concatenate(
-            [
-                [P["noise"], P["smooth"], 1.001],
-                np.full(n_arms, P["amp"]),
-                P["length"] * relevance / relevance.sum(),
-                np.full(n_components, P["length"] * P["white"] / max(n_components, 1)),
-            ]
-        )
-    )
-    sizes = [N_SCALARS, n_arms, dim, n_components]
-    kind = np.repeat(np.arange(4), sizes)
-    own = np.repeat([0.0, P["amp_each"], P["each"], P["each_w"]], sizes)
-    own[:N_SCALARS] = P["noise_sd"], P["smooth_sd"], P["share_sd"]
-    common = np.array([0.0, P["amp_sd"], P["group_sd"], P["group_sd"]])[kind]
-    covariance = np.diag(own**2) + (kind[:, None] == kind) * common**2
-    covariance += P["length_sd"] ** 2 * np.outer(kind >= 2, kind >= 2)
-    return Prior(mean, np.linalg.inv(covariance))
+    # Each kind's prior medians; the deviation of one member's logarithm; and that of the kind's.
+    kinds = [
+        ([0.3], 2.0, 0.0),  # noise
+        ([0.5], 1.0, 0.0),  # smoothness
+        ([1.0], 2.0, 0.0),  # sharing
+        ([0.5] * n_arms, 0.75, 1.0),  # amplitudes
+        (list(relevance / relevance.sum()), weight_freedom, 1.0),  # the weights of features
+        ([0.25 / max(n_components, 1)] * n_components, 1.0, 1.0),  # and of whitened axes
+    ]
+    medians, own, common = zip(*kinds, strict=True)
+    kind = np.repeat(np.arange(len(kinds)), [len(values) for values in medians])
+    covariance = np.diag(np.square(own)[kind]) + (kind[:, None] == kind) * np.square(common)[kind]
+    covariance[N_SCALARS + n_arms :, N_SCALARS + n_arms :] += LENGTH_DEVIATION**2
+    return Prior(np.log(np.concatenate(medians)), np.linalg.inv(covariance))

@@ -1,43 +1,65 @@
 """AutoKNN: a nearest-neighbour policy that learns its metric, its k and its noise level."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bankucb.arrays import Floats, Ints
+from bankucb.autoknn.design import Design
+from bankucb.autoknn.exploration import arm_chances, draw_arms
 from bankucb.policies.scoring import Explanation, ScoringPolicy
 
 if TYPE_CHECKING:
     from bankucb.autoknn.model import Model
     from bankucb.autoknn.tuning import Tuning
 
-BONUS = 1.0
-RETUNE_GROWTH = 1.25
+# Fits are spaced so that a round at a time costs a bounded amount a round.
+RETUNE_GROWTH = 1.25  # of the history
+RETUNE_RANGE_GROWTH = 2.0  # of the rewards
 REFIT_GROWTH = 1.03
-REFIT_ARM_GROWTH = 1.5
-REFIT_BATCH = 50
+REFIT_ARM_GROWTH = 1.5  # of any one arm's plays
+REFIT_BATCH = 50  # rows in an update
 
 
 class AutoKNN(ScoringPolicy):
-    """Takes raw features and rewards in any unit, and needs no setting but the number of arms."""
+    """Takes raw features and rewards in any unit, and needs no setting but the number of arms.
+
+    It explores by chance, not by a bonus. So `explain` gives `ucb` equal to `mean`, the arm with
+    the largest is the likeliest, and `probabilities` has the exact law. `uncertainty` is one
+    standard error. An arm never played has k = 0 and borrows its estimate from the other arms.
+    """
+
+    _design = Design()
 
     def __init__(self, n_arms: int, seed: int | None = None) -> None:
         super().__init__(n_arms, seed)
         self._plays = np.zeros(self.n_arms, np.int64)
+        self._lowest_reward, self._highest_reward = math.inf, -math.inf
+        self._tuned_rounds, self._tuned_range = 0, 0.0
         self._fitted_plays = self._plays.copy()
-        self._tuned_rounds = 0
-        self._rewards_vary = False
         self._tuning: Tuning | None = None
         self._model: Model | None = None
+
+    def probabilities(self, contexts: ArrayLike) -> Floats:
+        return self._chances(self._checked(contexts))
+
+    def _select(self, contexts: Floats) -> Ints:
+        return draw_arms(self._chances(contexts), self.rng)
 
     def _update(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:
         """Only note which rounds the next fit covers, so that when it happens changes nothing."""
         n_rounds = len(self.history)
         self._plays += np.bincount(arms, minlength=self.n_arms)
-        first_signal = not self._rewards_vary and bool((rewards != self.history.rewards[0]).any())
-        self._rewards_vary |= first_signal
-        if first_signal or n_rounds >= RETUNE_GROWTH * self._tuned_rounds:
-            self._tuned_rounds, self._tuning = n_rounds, None
+        self._lowest_reward = min(self._lowest_reward, float(rewards.min()))
+        self._highest_reward = max(self._highest_reward, float(rewards.max()))
+        reward_range = self._highest_reward - self._lowest_reward
+        if (
+            n_rounds >= RETUNE_GROWTH * self._tuned_rounds
+            or reward_range > RETUNE_RANGE_GROWTH * self._tuned_range
+        ):
+            self._tuned_rounds, self._tuned_range, self._tuning = n_rounds, reward_range, None
         if (
             self._tuned_rounds == n_rounds
             or len(arms) >= REFIT_BATCH
@@ -47,8 +69,14 @@ class AutoKNN(ScoringPolicy):
             self._fitted_plays, self._model = self._plays.copy(), None
 
     def _explain(self, contexts: Floats) -> Explanation:
-        k, mean, radius, uncertainty = self._fitted().estimate(contexts)
-        return Explanation(k, mean, radius, uncertainty, mean + BONUS * uncertainty)
+        k, mean, radius, error = self._fitted().estimate(contexts)
+        return Explanation(k, mean, radius, error, mean.copy())
+
+    def _chances(self, contexts: Floats) -> Floats:
+        if not len(contexts) or not len(self.history):
+            return np.full((len(contexts), self.n_arms), 1 / self.n_arms)
+        _, mean, _, error = self._fitted().estimate(contexts)
+        return arm_chances(mean, error, self._plays, self._design.trials)
 
     def _fitted(self) -> "Model":
         if self._model is None:
@@ -56,7 +84,7 @@ class AutoKNN(ScoringPolicy):
             from bankucb.autoknn.tuning import tune
 
             if self._tuning is None:
-                self._tuning = tune(*self._first(self._tuned_rounds), self.n_arms)
+                self._tuning = tune(*self._first(self._tuned_rounds), self.n_arms, self._design)
             self._model = build_model(self._tuning, *self._first(int(self._fitted_plays.sum())))
         return self._model
 
@@ -65,7 +93,7 @@ class AutoKNN(ScoringPolicy):
         return history.contexts[:n_rounds], history.arms[:n_rounds], history.rewards[:n_rounds]
 
     def _warm_up(self) -> None:
-        contexts = np.arange(8.0).reshape(4, 2) ** 2
+        contexts = [[0, 0], [0, 1], [1, 0], [1, 1]]
         trial = AutoKNN(2, seed=0)
-        trial.update(contexts, [0, 1, 0, 1], [0.0, 1.0, 1.0, 0.0])
+        trial.update(contexts, [0, 1, 0, 1], [0, 1, 1, 0])
         trial.select(contexts)
