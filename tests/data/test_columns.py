@@ -216,3 +216,26 @@ def test_a_wrong_path_suggests_its_neighbour(tmp_path):
         load_file(str(tmp_path / "sale.csv"), "outcome")
     with pytest.raises(InputError, match="is a folder"):
         load_file(str(tmp_path), "outcome")
+
+
+def test_zero_as_a_gap_spares_the_target_and_flags(load):
+    rows = "".join(f"{i % 5 * 1.5},{i // 2 % 2},{i % 2}\n" for i in range(40))
+    table = load("dose,flag,outcome\n" + rows, missing=[0])
+    assert table.arm_names == ("0", "1")
+    assert table.features[:, 0].min() == 1.5
+    assert table.features[:4, 1].tolist() == [0, 0, 1, 1]
+
+
+def test_a_tick_box_is_a_feature(load):
+    rows = "".join(f"{i % 5 / 2},{'1' if i % 2 else ''},{'ab'[i % 2]}\n" for i in range(40))
+    table = load("x,member,outcome\n" + rows)
+    assert table.features[:, 1].tolist() == table.rewards[:, 1].tolist()
+
+
+def test_measurements_are_not_taken_for_dates_or_codes(load):
+    rows = "".join(
+        f"{33000 + i * i * 7},{35000 + i**3 % 9000},0.{i * 2 + 11},{'ab'[i % 2]}\n"
+        for i in range(40)
+    )
+    table = load("salary_at_hire,time_on_site,mobile,outcome\n" + rows)
+    assert table.feature_names == ("salary_at_hire", "time_on_site", "mobile")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from bankucb.campaign.coding import check_same_coding, with_one_spelling_of_truth
 from bankucb.campaign.history import Past
 from bankucb.campaign.request import Request
 from bankucb.data.columns import Column, RawTable
@@ -56,10 +57,11 @@ def encode_shared(
         elif lacking and key not in chosen and _is_passed_along(having, history):
             encoded.append(Encoded(name, left_out=f"not in {lacking[0].source}"))
         else:
-            parts = [file.column(key) for file in having]
+            parts = with_one_spelling_of_truth([file.column(key) for file in having])
             column = encode(Candidate(parts, key in chosen, key in categorical))
             if lacking and (column.features or key in chosen):
                 raise _missing_feature(name, having[0], lacking[0], names)
+            column.remarks.extend(check_same_coding(parts, column))
             encoded.append(column)
     return encoded
 
@@ -75,8 +77,8 @@ def _keys(option: str, wanted: ColumnRefs, names: dict[str, str]) -> set[str]:
 
 
 def _is_passed_along(having: list[_File], history: list[_File]) -> bool:
-    """Whether the column only came with some waves, and was never part of the whole history."""
-    return not any(file.is_own for file in having) and any(file not in having for file in history)
+    """Whether the column only came with later waves, and so was never a feature."""
+    return bool(history) and history[0] not in having and not any(f.is_own for f in having)
 
 
 def _missing_feature(name: str, has: _File, lacks: _File, names: dict[str, str]) -> InputError:

@@ -135,6 +135,8 @@ def _summary(policy: ScoringPolicy, decisions: Decisions, request: Request) -> l
         notes = [f"Mean reward so far: {listed(means)}."]
         if new := [name for name, rewards in seen.items() if not len(rewards)]:
             notes.append(f"New, with no reward yet: {listed(new)}.")
+        if len(history) > 1 and np.ptp(history.rewards) == 0:
+            notes.append("Warning: all known rewards are equal. If a blank means none, enter 0.")
     counts = np.bincount(decisions.arms, minlength=len(names))
     shares = [f"{name} {count:,}" for name, count in zip(names, counts, strict=True)]
     return [*notes, f"Wrote {request.out_path}: {listed(shares)}."]

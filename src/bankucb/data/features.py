@@ -61,7 +61,8 @@ def encode(candidate: Candidate) -> Encoded:
         return _unusable(candidate, "date or time")
     if not candidate.chosen and _is_named_identifier(candidate):
         return Encoded(name, left_out="identifier")
-    if "category" in declared or (not candidate.chosen and not_features.is_named_as_code(name)):
+    is_code = not candidate.chosen and not_features.is_named_as_code(name)
+    if "category" in declared or (is_code and not _has_fractions(candidate)):
         return _encode_categories(candidate)
     parsed = [parse_numbers(part) for part in parts]
     values = np.concatenate([each.values for each in parsed])
@@ -129,11 +130,13 @@ def _unusable(candidate: Candidate, reason: str) -> Encoded:
 def _is_named_identifier(candidate: Candidate) -> bool:
     if candidate.parts[0].row_names:
         return True
-    if not not_features.is_named_as_identifier(candidate.name):
-        return False
-    # Fractions measure something, whatever the name: a transistor's drain current is Id.
+    return not_features.is_named_as_identifier(candidate.name) and not _has_fractions(candidate)
+
+
+def _has_fractions(candidate: Candidate) -> bool:
+    """Fractions measure something, whatever the name: a transistor's drain current is Id."""
     fraction = r"^\s*-?\d*[.,]\d*[1-9]\d*\s*$"
-    return not pc.any(pc.match_substring_regex(joined_text(candidate.parts), fraction)).as_py()
+    return bool(pc.any(pc.match_substring_regex(joined_text(candidate.parts), fraction)).as_py())
 
 
 def _are_strays(candidate: Candidate, values: Floats, words: Bools) -> bool:
@@ -152,6 +155,8 @@ def _encode_numbers(candidate: Candidate, values: Floats, in_one_file: Floats) -
     given = values[~gaps]
     if not len(given):
         return Encoded(name, left_out="empty")
+    if gaps.any() and (given == 1).all():  # a tick box
+        return Encoded(name, [(f"{name}=1", ~gaps)], categories=2, missing=int(gaps.sum()))
     if given.min() == given.max():
         return Encoded(name, left_out="constant")
     remarks = []

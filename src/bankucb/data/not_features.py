@@ -14,7 +14,8 @@ _CODE_WORDS = {"zip", "zipcode", "postcode", "postal", "plz"}
 _PHONE_WORDS = {"phone", "telephone", "tel", "mobile"}
 _SERIAL_WORDS = {"no", "nr", "num", "number", "code", "key", "index", "idx", "row", "unnamed"}
 _DATE_WORDS = {"date", "datetime", "timestamp", "datum", "fecha", "dob", "birthday", "epoch"}
-_EVENT_WORDS = {"time", "day", "at", "on", "since", "created", "updated", "signup", "joined", "ts"}
+_EVENT_WORDS = {"created", "updated", "signup", "joined", "ts"}
+_EVENT_ENDINGS = {"time", "day", "at", "on", "since"}  # not in salary_at_hire or time_on_site
 
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
@@ -40,8 +41,8 @@ def holds_dates(cells: pa.ChunkedArray) -> bool:
 
 def holds_date_numbers(name: str, values: Floats) -> bool:
     """Whether a column named like a date holds day serials, yyyymmdd or Unix times."""
-    words = set(name_words(name))
-    if not words & (_DATE_WORDS | _EVENT_WORDS):
+    words, ending = set(name_words(name)), set(name_words(name)[-1:])
+    if not (words & (_DATE_WORDS | _EVENT_WORDS) or ending & _EVENT_ENDINGS):
         return False
     first_serial = 5_000 if words & _DATE_WORDS else 32_000
     spans = [(first_serial, 60_000), (19_000_101, 21_001_231), (6e8, 4e9), (6e11, 4e12)]

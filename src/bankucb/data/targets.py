@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow.compute as pc
@@ -14,11 +14,12 @@ from bankucb.data.columns import Column
 from bankucb.data.features import stray_word_error
 from bankucb.data.not_features import are_mostly_distinct, are_whole
 from bankucb.data.numeric import Numbers, parse_numbers
+from bankucb.data.options import as_list
 from bankucb.data.spelling import counted, listed, shown, value_key
 from bankucb.errors import InputError, SettingError
 
 USUAL_MAX_ARMS = 100
-_TRUTHS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
+TRUTHS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Target:
 
 
 def from_label(column: Column, max_arms: int | None, categorical: bool) -> Target:
+    column = _keeping_outcomes(column)
     # Counted first on the raw cells, since comparing a million spellings takes a while.
     if (distinct := pc.count_distinct(column.cells).as_py()) > 20 * (max_arms or USUAL_MAX_ARMS):
         raise _too_many_arms(column, distinct)
@@ -75,18 +77,30 @@ def from_rewards(columns: Sequence[Column]) -> Target:
 
 def parse_rewards(column: Column) -> Floats:
     """Numbers, with yes and true as 1, no and false as 0, and NaN where a cell is missing."""
+    column = _keeping_outcomes(column)
     numbers = parse_numbers(column)
     if not numbers.words.any():
         return numbers.values
     words = column.text.filter(numbers.words)
     spellings = pc.unique(words)
-    truths = np.array([_TRUTHS.get(value_key(word), np.nan) for word in spellings.to_pylist()])
+    truths = np.array([TRUTHS.get(value_key(word), np.nan) for word in spellings.to_pylist()])
     values = numbers.values.copy()
     values[numbers.words] = truths[pc.index_in(words, spellings).to_numpy()]
     strays = numbers.words & np.isnan(values)
     if strays.any():
         raise stray_word_error(column, Numbers(values, strays))
     return values
+
+
+def _keeping_outcomes(column: Column) -> Column:
+    """0 may mark a gap in a feature, but in a target it is an outcome, and so is 1."""
+    options = column.origin.options
+    markers = as_list(options.missing)
+    kept = [marker for marker in markers if value_key(str(marker)) not in ("0", "1")]
+    if len(kept) == len(markers):
+        return column
+    origin = replace(column.origin, options=replace(options, missing=kept or None))
+    return replace(column, origin=origin)
 
 
 def _too_many_arms(column: Column, count: int) -> SettingError:
