@@ -89,3 +89,14 @@ def test_real_studies_reach_the_report(tmp_path):
     assert slopes["theory"].round(3).unique().tolist() == [0.516, 0.384]
     page = (tmp_path / "report.html").read_text()
     assert page.index("verdict") < page.index("<img")
+
+
+@pytest.mark.parametrize("study", [rate, batches, schedules, tuning, geometry, coverage])
+def test_other_algorithms_give_no_verdict_on_the_paper(cell, study):
+    def in_study(*values, **labels):
+        return cell(
+            *values, **{"experiment": f"audit_{study.__name__}", **labels}, algorithm="mine"
+        )
+
+    table = audit_sections(study(in_study, True), None)[0].parts[0]
+    assert table.frame["verdict"].tolist() == ["inconclusive"]

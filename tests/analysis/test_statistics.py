@@ -85,3 +85,23 @@ def test_ranking(cell):
     assert ranks["contender"].tolist() == ["a", "b"]
     assert ranks["geometric_mean_ratio"].tolist() == pytest.approx([2**0.5, 8**0.5])
     assert ranks["worst_ratio"].tolist() == [2, 8]
+
+
+def test_one_zero_regret_does_not_win_the_ranking(cell):
+    means = {("a", 2): 0, ("b", 2): 1, ("a", 3): 90, ("b", 3): 10}
+    ranks = tables.ranking(arrange([cell([m], algorithm=a, dim=d) for (a, d), m in means.items()]))
+    assert ranks["contender"].tolist() == ["b", "a"]
+
+
+def test_a_schedule_is_compared_at_the_same_number_of_batches(cell):
+    means = {("minimax", 2): 1, ("minimax", 4): 2, ("uniform", 2): 10, ("uniform", 4): 40}
+    entries = arrange(
+        [cell([m, m], schedule=s, schedule__batches=b) for (s, b), m in means.items()]
+    )
+    assert tables.contrasts(entries, "uniform")["difference"].tolist() == [-9, -38]
+
+
+def test_cells_that_differ_are_never_merged(cell):
+    cells = [cell([1], dataset="wine", environment=name) for name in ("classification", "noisy")]
+    assert [entry.task for entry in arrange(cells)] == ["wine", "noisy on wine"]
+    assert len(arrange([cell([1], batches=2), cell([2], batches=3)])) == 2

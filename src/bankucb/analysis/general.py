@@ -27,7 +27,8 @@ def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bo
         ),
         Table(
             "ranking",
-            "Ranking over tasks. Ratios are of mean regret to the task's lowest above zero.",
+            "Ranking over tasks. Ratios are of mean regret to the task's lowest above zero, "
+            "and a zero counts as 1.",
             tables.ranking(entries),
             printed=True,
         ),

@@ -41,6 +41,8 @@ def fill_curves(figure: Figure, axes: Sequence[Axes], frame: pd.DataFrame, label
             ax.axvline(end, **_BOUNDARY)
             boundaries = [Line2D([], [], label="batch end", **_BOUNDARY)]
         ax.set(title=plain(task), xlabel="round", ylabel=label, xlim=(0, None), ylim=(0, None))
+        if label.startswith(("error rate", "cumulative error rate")):
+            ax.set_ylim(top=min(ax.get_ylim()[1], 1.02))
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
     add_legend(figure, styles, boundaries)
 
@@ -52,7 +54,10 @@ def draw_sweep(frame: pd.DataFrame, key: str, label: str) -> Figure:
     for ax, (task, points) in zip(axes, frame.groupby("task", sort=False), strict=True):
         for contender, line in points.groupby("contender", sort=False):
             if line[key].isna().all():  # the key does not apply to this contender
-                ax.axhline(line["mean"].iloc[0], **{**styles[contender], "marker": ""})
+                level, style = line.iloc[0], styles[contender]
+                ax.axhline(level["mean"], color=style["color"], linestyle=style["linestyle"])
+                if level["se"] > 0:
+                    ax.axhspan(level["low"], level["high"], color=style["color"], alpha=0.2, lw=0)
             else:
                 _line_with_band(
                     ax, line.dropna(subset=key).sort_values(key), key, styles[contender]

@@ -1,6 +1,7 @@
 """For two features: where a policy plays each arm, and with what k, batch by batch."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from bankucb.analysis.naming import Entry
 from bankucb.analysis.report import Plot
+from bankucb.analysis.style import plain
 
 MAX_MAPS = 8
 
@@ -24,7 +26,7 @@ def map_plots(entries: Sequence[Entry]) -> list[Plot]:
             f"{entry.contender} on {entry.task}: a sample of each batch of the first replicate, by "
             f"the arm played and, where it has one, by that arm's k.{limit}",
             _points(entry),
-            _draw,
+            partial(_draw, title=f"{entry.contender} on {entry.task}"),
         )
         for number, entry in enumerate(traced[:MAX_MAPS], 1)
     ]
@@ -46,7 +48,7 @@ def _points(entry: Entry) -> pd.DataFrame:
     )
 
 
-def _draw(points: pd.DataFrame) -> Figure:
+def _draw(points: pd.DataFrame, title: str) -> Figure:
     n_arms = max(int(points["arm"].max()) + 1, 2)
     arm_colours = ListedColormap(
         sns.color_palette("cividis", n_arms) if n_arms > 2 else ["#332288", "#DDAA33"]
@@ -60,13 +62,14 @@ def _draw(points: pd.DataFrame) -> Figure:
     batches = list(points.groupby(["first_round", "last_round"]))
 
     # A fixed layout: solving for one takes longer than all the drawing.
-    width, height = 1.9 * len(batches) + 1.5, 1.95 * len(rows) + 0.6
+    width, height = 1.9 * len(batches) + 1.5, 1.95 * len(rows) + 0.9
     figure = Figure(figsize=(width, height))
+    figure.suptitle(plain(title, int(12 * width)), y=1 - 0.08 / height, fontsize=10)
     margins = {
         "left": 0.65 / width,
         "right": 1 - 0.7 / width,
         "bottom": 0.5 / height,
-        "top": 1 - 0.3 / height,
+        "top": 1 - 0.6 / height,
     }
     grid = figure.add_gridspec(
         len(rows),

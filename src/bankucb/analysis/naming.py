@@ -41,8 +41,14 @@ def arrange(cells: Sequence[CellResult], leave_out: tuple[str, ...] = ()) -> lis
         for key in contender_keys(labels)
         if key != "algorithm" and _varies(cells, key, _scope(key, tasks))
     ]
-    entries = [Entry(tasks[c], _with_keys(c["algorithm"], c, shown), c) for c in cells]
-    unique = {(e.task, e.contender, *(e.cell[key] for key in leave_out)): e for e in entries}
+    unique: dict[tuple, Entry] = {}
+    for cell in cells:
+        name = _with_keys(cell["algorithm"], cell, shown)
+        place = (tasks[cell], *(cell[key] for key in leave_out))
+        first = unique.setdefault((*place, name), Entry(tasks[cell], name, cell))
+        if first.cell.info.key != cell.info.key:  # no label tells them apart, yet they differ
+            name = f"{name} ({cell.info.key[:6]})"
+            unique[*place, name] = Entry(tasks[cell], name, cell)
     return list(unique.values())
 
 
@@ -66,7 +72,8 @@ def _base_name(cell: CellResult, with_dim: bool) -> str:
     if cell.info.stand_in_for:
         return f"{cell['dataset']} (stand-in for {cell.info.stand_in_for})"
     if cell["dataset"]:
-        return str(cell["dataset"])
+        usual = cell["environment"] == "classification"
+        return cell["dataset"] if usual else f"{cell['environment']} on {cell['dataset']}"
     return f"{cell['environment']} d={cell['dim']}" if with_dim else cell["environment"]
 
 

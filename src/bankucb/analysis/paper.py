@@ -139,7 +139,8 @@ def _figures(entries: list[Entry], window: int) -> list[Part]:
 
 def _draw_figure1(frame: pd.DataFrame, cells: dict[str, CellResult]) -> Figure:
     figure = Figure(figsize=(4.9 * len(cells), 5.5), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=[2.4, 3])
+    rows = figure.add_gridspec(2, 1, height_ratios=[2.4, 3])
+    top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     places = top.add_gridspec(1, len(cells))
     for place, (task, cell) in enumerate(cells.items()):
         part = top.add_subfigure(places[0, place])

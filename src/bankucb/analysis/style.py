@@ -22,13 +22,13 @@ COLOURS = {
     "basedb_tuned": _PALETTE[1],
     "greedy_knn": _PALETTE[9],
     "knn_ucb": _PALETTE[4],
-    "linucb": _PALETTE[5],
+    "linucb": "#332288",
     "ucbogram": _PALETTE[6],
     "uniform": _PALETTE[7],
     "oracle": "#000000",
 }
 # From Paul Tol's colour-blind-safe "muted" scheme.
-_OTHER_COLOURS = ("#332288", "#882255", "#999933", "#117733", "#AA4499", "#44AA99")
+_OTHER_COLOURS = ("#882255", "#999933", "#117733", "#AA4499", "#44AA99")
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 _MARKERS = "osD^vPX*"
 PANEL_INCHES = (3.5, 2.8)
@@ -90,9 +90,11 @@ def add_legend(
 ) -> None:
     """Put the legend under the panels, and make room for it."""
     handles = [
-        *(Line2D([], [], **style | {"markevery": None}) for style in styles.values()),
+        *(Line2D([], [], **style) for style in styles.values()),
         *extra,
     ]
+    for handle in handles:
+        handle.set_markevery(None)
     # The space keeps a name that starts with an underscore from being hidden.
     labels = [f" {plain(name, 60)}" for name in (*styles, *(line.get_label() for line in extra))]
     width, height = figure.get_size_inches()

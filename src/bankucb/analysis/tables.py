@@ -92,7 +92,8 @@ def ranking(entries: Sequence[Entry]) -> pd.DataFrame:
     means = mean_regrets(entries).dropna(axis="columns")
     if min(means.shape) < 2:
         return pd.DataFrame()
-    ratios = means.div(means.where(means > 0).min(axis="columns"), axis="index").fillna(1.0)
+    ratios = means.div(means.where(means > 0).min(axis="columns"), axis="index")
+    ratios = ratios.fillna(1.0).clip(lower=1.0)  # one zero would wipe out a geometric mean
     frame = pd.DataFrame(
         {
             "mean_rank": means.rank(axis="columns").mean(),
@@ -100,7 +101,11 @@ def ranking(entries: Sequence[Entry]) -> pd.DataFrame:
             "worst_ratio": ratios.max(),
         }
     )
-    return frame.sort_values("geometric_mean_ratio").rename_axis("contender").reset_index()
+    return (
+        frame.sort_values(["geometric_mean_ratio", "mean_rank"])
+        .rename_axis("contender")
+        .reset_index()
+    )
 
 
 def run_times(entries: Sequence[Entry]) -> pd.DataFrame:
@@ -131,8 +136,8 @@ def _pairs(task: list[Entry], baseline: str | None) -> list[tuple[Entry, Entry]]
 
 
 def _alike(cell: CellResult, other: CellResult, group: str) -> bool:
-    """Whether two cells agree on every contender key that both use, outside one group."""
-    keys = [key for key in contender_keys(cell.info.labels) if key.partition(".")[0] != group]
+    """Whether two cells agree on every contender key that both use, but for one group's option."""
+    keys = [key for key in contender_keys(cell.info.labels) if key != group]
     values = [(setting(cell, key), setting(other, key)) for key in keys]
     return all(first == second or None in (first, second) for first, second in values)
 

@@ -1,8 +1,10 @@
 """Turning a config group's option into an object: check its settings, then call its `_target_`."""
 
+import copy
 import difflib
 import pkgutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -40,18 +42,30 @@ class Component:
 
     def build(self, **offered: Any) -> Any:
         function = locate(self.target)
-        arguments = {name: _instantiated(value) for name, value in self.settings.items()}
-        arguments |= {name: value for name, value in offered.items() if self.takes(name)}
+        arguments = self.settings | {k: value for k, value in offered.items() if self.takes(k)}
         parameters = keyword_parameters(function)
         for name, parameter in parameters.items():
             needed = parameter.default is parameter.empty and not takes_any_keyword(function)
             if needed and name not in arguments:
                 raise InputError(f"This {self.group} needs {name}. Set +{self.group}.{name}=...")
+        with self.blamed():
+            return function(**{name: _instantiated(value) for name, value in arguments.items()})
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Put whatever the target's code raises in a line that says where it came from."""
         try:
-            return function(**arguments)
+            yield
         except SettingError as error:
             own_group = str(error).startswith("index")
             raise InputError(str(error) if own_group else f"{self.group}.{error}") from None
+        except (InputError, OSError):
+            raise
+        except Exception as error:
+            raise InputError(
+                f"{self.target} raised {type(error).__name__}: {error}\n"
+                f"Check the {self.group}'s settings. HYDRA_FULL_ERROR=1 shows where it happened."
+            ) from error
 
     def targets(self) -> list[str]:
         return [self.target, *_nested_targets(self.settings)]
@@ -83,7 +97,7 @@ def typed_settings(
                 raise unknown_key(prefix + name, [prefix + known for known in parameters])
         elif value is None and name in SUPPLIED.get(prefix, ()):
             continue
-        elif not any(_nested_targets({name: value})):
+        elif not any(_nested_targets(value)):
             typed[name] = _converted(prefix + name, value, parameters[name].annotation)
     return typed
 
@@ -129,17 +143,19 @@ def _adapter(annotation: Any) -> Any:
         return None
 
 
-def _nested_targets(settings: Mapping[str, Any]) -> Iterator[str]:
-    for value in settings.values():
-        if isinstance(value, Mapping):
-            if "_target_" in value:
-                yield value["_target_"]
-            yield from _nested_targets(value)
+def _nested_targets(value: Any) -> Iterator[str]:
+    if isinstance(value, Mapping):
+        if "_target_" in value:
+            yield value["_target_"]
+        value = list(value.values())
+    if isinstance(value, list):
+        for item in value:
+            yield from _nested_targets(item)
 
 
 def _instantiated(value: Any) -> Any:
-    if isinstance(value, Mapping) and "_target_" in value:
-        from hydra.utils import instantiate
+    if not any(_nested_targets(value)):
+        return copy.deepcopy(value) if isinstance(value, list | dict) else value  # one a replicate
+    from hydra.utils import instantiate
 
-        return instantiate(value, _convert_="all")
-    return value
+    return instantiate(value, _convert_="all")

@@ -124,6 +124,14 @@ def dotted_keys(config: Any, prefix: str = "") -> list[str]:
     return [key for name, value in names.items() for key in (name, *dotted_keys(value, f"{name}."))]
 
 
+def leaves(config: Any, prefix: str = "") -> dict[str, Any]:
+    """Every plain value, by its dotted key."""
+    if not isinstance(config, dict):
+        return {prefix[:-1]: config}
+    nested = (leaves(value, f"{prefix}{key}.") for key, value in config.items())
+    return {key: value for found in nested for key, value in found.items()}
+
+
 def _first_lines(error: BaseException) -> str:
     lines = [line.strip() for line in str(error).splitlines() if line.strip()]
     if not lines and error.__context__ is not None:

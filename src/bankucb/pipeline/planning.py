@@ -1,6 +1,7 @@
 """Checking every requested cell and giving it its store key, before any work starts."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +13,7 @@ from bankucb.data.table import BanditTable, DataUnavailableError
 from bankucb.environments.base import Environment
 from bankucb.errors import InputError, SettingError
 from bankucb.pipeline.components import Component
-from bankucb.pipeline.composition import Composed, Composer
+from bankucb.pipeline.composition import Composed, Composer, leaves
 from bankucb.pipeline.fingerprint import code_fingerprint
 from bankucb.pipeline.job import MAX_BOUNDARIES, Job
 from bankucb.pipeline.memory import check_fits
@@ -49,7 +50,15 @@ class Planner:
 
     def plan(self, requests: list[Request]) -> list[Cell]:
         swept = _swept_keys([request.composed for request in requests])
-        return [self._plan_or_stand_in(request, swept) for request in requests]
+        cells = []
+        for request in requests:
+            try:
+                cells.append(self._plan_or_stand_in(request, swept))
+            except InputError as error:
+                if len(requests) == 1 or "\n" in str(error):
+                    raise
+                raise InputError(f"{error}\nThe cell is: {' '.join(request.overrides)}") from error
+        return cells
 
     def _plan_or_stand_in(self, request: Request, swept: list[str]) -> Cell:
         try:
@@ -79,14 +88,16 @@ class Planner:
         table, table_hash = self._table(composed, recipe)
         draws = {"target": recipe.target, "settings": recipe.settings, "table": table_hash}
         if (name := key_of(draws)) not in self._environments:
-            self._environments[name] = recipe.build(table=table)
+            self._environments[name] = _environment(recipe, table)
         environment = self._environments[name]
 
         horizon = _horizon(settings, environment)
         task = choices.get("dataset") or choices["environment"]
         grid = _grid(schedule, horizon, environment, task)
         job = Job(environment, algorithm, config.get("index") or {}, grid, settings.seed)
-        job.build_policy(*job.draw(0, horizon=1))  # its constructor checks its settings
+        with recipe.blamed():
+            trial = job.draw(0, horizon=1)
+        job.build_policy(*trial)  # its constructor checks its settings
 
         uses_index = algorithm.takes("index")
         targets = (_RUNNING_CODE, *recipe.targets(), *algorithm.targets())
@@ -149,6 +160,16 @@ class Planner:
         return found
 
 
+def _environment(recipe: Component, table: BanditTable | None) -> Environment:
+    environment = recipe.build(table=table)
+    complete = all(hasattr(environment, name) for name in ("n_arms", "dim", "sigma"))
+    if not (complete and isinstance(environment, Environment)):
+        raise InputError(
+            f"{recipe.target} must be a bankucb.Environment with n_arms, dim and sigma."
+        )
+    return environment
+
+
 def _horizon(settings: CellSettings, environment: Environment) -> int:
     horizon = settings.horizon or environment.default_horizon
     if environment.max_horizon is not None and horizon > environment.max_horizon:
@@ -171,13 +192,16 @@ def _grid(schedule: Component, horizon: int, environment: Environment, task: Any
 
 
 def _swept_keys(cells: list[Composed]) -> list[str]:
-    """Overridden keys whose value is not the same in every cell."""
-    keys = dict.fromkeys(key for cell in cells for key in cell.applied)
-    return [
-        key
-        for key in keys
-        if key not in _LABELLED_ALREADY and len({_label(c.config, key) for c in cells}) > 1
-    ]
+    """Keys that are overridden and not the same in every cell, or that vary within one option."""
+    overridden = dict.fromkeys(key for cell in cells for key in cell.applied)
+    keys = [key for key in overridden if len({_label(c.config, key) for c in cells}) > 1]
+    values = defaultdict(set)
+    for cell in cells:
+        for group in GROUPS:
+            for key, value in leaves({group: cell.config.get(group) or {}}).items():
+                values[cell.choices.get(group), key].add(repr(value))
+    keys += [key for (_, key), found in values.items() if len(found) > 1]
+    return [key for key in dict.fromkeys(keys) if key not in _LABELLED_ALREADY]
 
 
 def _label(config: dict[str, Any], key: str) -> Any:

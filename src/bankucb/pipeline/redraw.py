@@ -27,4 +27,5 @@ def main(description: str | None, with_plots: bool) -> None:
         if with_plots and arguments.window is not None:
             run = replace(run, window=check_integer("--window", arguments.window, 1))
         print(write_outputs(run, arguments.output_dir, with_plots))
-        say(f"Rewrote {arguments.output_dir}.")
+        kept = "" if with_plots else ", but for its figures and report"
+        say(f"Rewrote {arguments.output_dir}{kept}.")

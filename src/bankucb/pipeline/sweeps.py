@@ -1,15 +1,16 @@
 """From a command line to the list of cells: sweeps multiplied out and experiments expanded."""
 
 import itertools
+import json
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
-from bankucb.pipeline.composition import Composed, Composer, dotted_keys, parse
+from bankucb.pipeline.composition import Composed, Composer, dotted_keys, leaves, parse
 
 MAX_CELLS = 100_000
 
@@ -37,32 +38,70 @@ def expand(
     requests = [
         Request(cell, composer.compose(cell))
         for experiment in _product(chosen)
-        for cell in _experiment_cells(composer, experiment, rest, seen=())
+        for cell in _experiment_cells(composer, experiment, rest)
     ]
     distinct = {repr((r.composed.config, r.composed.choices)): r for r in requests}
     return list(distinct.values()), _unknown_key_notices(requests)
 
 
 def _experiment_cells(
-    composer: Composer, experiment: tuple[str, ...], overrides: list[str], seen: tuple[str, ...]
+    composer: Composer,
+    experiment: tuple[str, ...],
+    overrides: list[str],
+    inherited: Sequence[str] = (),
+    seen: tuple[str, ...] = (),
 ) -> Iterator[tuple[str, ...]]:
+    """The command line wins over an experiment's cells, and those over what it inherits."""
     if not experiment:
         yield from _product(overrides)
         return
     if experiment[0] in seen:
         raise InputError(f"{experiment[0]} includes itself. Remove it from `include`.")
     config, hydra_config = composer.unresolved(experiment)
-    included = config.get("include") or []
+    if "experiment" in config:
+        raise InputError(f"The file of {experiment[0]} must start with: # @package _global_")
+    included, lines = (_lines(config, key, experiment[0]) for key in ("include", "cells"))
     for name in included:
+        passed = _merged(_own_settings(composer, experiment), inherited)
         inner = (f"experiment={name}",)
-        yield from _experiment_cells(composer, inner, overrides, seen + experiment)
-    blocks = [shlex.split(line) for line in config.get("cells") or []]
+        yield from _experiment_cells(composer, inner, overrides, passed, seen + experiment)
+    try:
+        blocks = [shlex.split(line) for line in lines]
+    except ValueError:
+        raise InputError(f"A line in the cells of {experiment[0]} has an unclosed quote.") from None
     if parameters := OmegaConf.select(hydra_config, "sweeper.params"):
         blocks.append([f"{key}={value}" for key, value in parameters.items()])
-    replaced = {_key(line) for line in overrides}
     for block in blocks or ([] if included else [[]]):
-        kept = [line for line in block if _key(line) not in replaced]
-        yield from _product([*experiment, *kept, *overrides])
+        yield from _product([*experiment, *_merged(_merged(inherited, block), overrides)])
+
+
+def _lines(config: DictConfig, key: str, experiment: str) -> list[str]:
+    lines = config.get(key) or []
+    if isinstance(lines, list | ListConfig) and all(isinstance(line, str) for line in lines):
+        return list(lines)
+    example = "algorithm=bank_ucb,basedb environment.dim=3" if key == "cells" else "figure1"
+    raise InputError(f"`{key}` in {experiment} must be a list of lines, such as: - {example}")
+
+
+def _own_settings(composer: Composer, experiment: tuple[str, ...]) -> list[str]:
+    """What an experiment's file changes from the defaults, written as overrides."""
+    config, hydra_config = composer.unresolved(experiment)
+    usual_choices = composer.unresolved(())[1].runtime.choices
+    options = [
+        f"{group}={option}"
+        for group, option in hydra_config.runtime.choices.items()
+        if group != "experiment" and option != usual_choices.get(group)
+    ]
+    own, usual = (
+        leaves(OmegaConf.to_container(c)) for c in (config, composer.unresolved(options)[0])
+    )
+    changed = {key: value for key, value in own.items() if usual.get(key, value) != value}
+    return options + [f"{key}={json.dumps(v, ensure_ascii=False)}" for key, v in changed.items()]
+
+
+def _merged(weaker: Sequence[str], stronger: Sequence[str]) -> list[str]:
+    replaced = {_key(line) for line in stronger}
+    return [*(line for line in weaker if _key(line) not in replaced), *stronger]
 
 
 def _product(overrides: Sequence[str]) -> Iterator[tuple[str, ...]]:

@@ -1,13 +1,14 @@
 """Studies that compare algorithms and schedules on the paper's tasks."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from bankucb.analysis import series
-from bankucb.analysis.audit.verdicts import Check, Findings, alike, beats
+from bankucb.analysis.audit.verdicts import Check, Findings, alike, beats, is_judged
 from bankucb.analysis.dots import draw_dots
 from bankucb.analysis.maps import map_plots
 from bankucb.analysis.naming import Entry, arrange
@@ -53,11 +54,11 @@ def baselines(cells: Sequence[CellResult]) -> Findings:
 
 
 def schedules(cells: Sequence[CellResult]) -> Findings:
-    entries = [Entry(e.task, e.cell["schedule"], e.cell) for e in arrange(cells)]
+    entries = [replace(e, contender=e.contender.removeprefix("bank_ucb, ")) for e in arrange(cells)]
     checks = [
         alike(f"{entry.contender} like minimax", entry.task, entry, other)
         for entry, other in baseline_pairs(entries, "minimax")
-        if entry.contender not in ("auto", "sequential")
+        if is_judged(entry) and entry.cell["schedule"] not in ("auto", "sequential")
     ]
     parts: list[Part] = [
         "The paper asks that batch ends follow its growth pattern, as the paper and published "

@@ -6,7 +6,7 @@ from functools import partial
 
 from bankucb.analysis import series
 from bankucb.analysis.audit.comparisons import BARS, binning_checks
-from bankucb.analysis.audit.verdicts import FACTOR, Check, Findings, alike, within_factor
+from bankucb.analysis.audit.verdicts import FACTOR, Check, Findings, alike, is_judged, within_factor
 from bankucb.analysis.dots import draw_dots
 from bankucb.analysis.general import sweep_plots
 from bankucb.analysis.naming import Entry, arrange, by_task
@@ -33,7 +33,7 @@ def tuning(cells: Sequence[CellResult]) -> Findings:
     for experiment, (key, name, default) in SETTINGS.items():
         own = [cell for cell in cells if cell["experiment"] == experiment]
         entries = arrange(own, leave_out=(key,))
-        for task in by_task(entries).values():
+        for task in by_task(filter(is_judged, entries)).values():
             checks += _against_default(task, key, name, default)
         if isinstance(default, str) and own:
             named = [replace(entry, contender=str(entry.cell[key])) for entry in entries]

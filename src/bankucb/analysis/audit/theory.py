@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bankucb.analysis import series
-from bankucb.analysis.audit.verdicts import FACTOR, Check, Findings, within_factor
+from bankucb.analysis.audit.verdicts import FACTOR, Check, Findings, is_judged, within_factor
 from bankucb.analysis.lines import draw_sweep
 from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.report import Part, Plot, Table
@@ -104,7 +104,8 @@ def batches(cells: Sequence[CellResult]) -> Findings:
             f"M = {entry.cell['batches']} within {FACTOR} times M = T", entry.task, entry, other
         )
         for entry, other in baseline_pairs(arrange(cells), "sequential")
-        if entry.cell["batches"] == math.ceil(math.log2(math.log2(max(entry.cell["horizon"], 3))))
+        if is_judged(entry)
+        and entry.cell["batches"] == math.ceil(math.log2(math.log2(max(entry.cell["horizon"], 3))))
     ]
     entries = arrange(cells, leave_out=("schedule.batches",))
     plot = Plot(
@@ -126,7 +127,7 @@ def coverage(cells: Sequence[CellResult]) -> Findings:
     checks = [
         Check(f"Coverage above {COVERAGE}", e.task, covered.mean(), Estimate.of(COVERAGE - covered))
         for e in as_printed
-        if e.cell["environment"] not in NOT_LIPSCHITZ
+        if is_judged(e) and e.cell["environment"] not in NOT_LIPSCHITZ
         for covered in [e.cell.measure("ucb_coverage")]
     ]
     frame = pd.DataFrame(map(_coverage_row, as_printed))

@@ -39,6 +39,11 @@ class Findings:
     remark: str = ""  # closes the evidence
 
 
+def is_judged(entry: Entry) -> bool:
+    """The claims are about BaNk-UCB, whatever other algorithms a user runs the study on."""
+    return entry.cell["algorithm"] == "bank_ucb"
+
+
 def beats(group: str, entry: Entry, other: Entry) -> Check:
     value = ratio(entry.cell.regret.mean(), other.cell.regret.mean())
     return Check(group, entry.task, value, paired_difference(entry.cell, other.cell))
