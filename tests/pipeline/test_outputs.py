@@ -52,6 +52,18 @@ def test_a_sweep_leaves_its_files_and_can_be_redrawn_without_simulating(
     assert "Replicate 2" in capsys.readouterr().err
 
 
+def test_a_repeat_reuses_its_figures_and_a_change_redraws_them(tmp_path, monkeypatch):
+    line = "algorithm=linucb environment.dim=3 horizon=50 n_jobs=1 output_dir=out replicates="
+    main(f"{line}2".split())
+    figure = tmp_path / "out/figures/regret.png"
+    first = figure.read_bytes()
+    main(f"{line}3".split())
+    assert figure.read_bytes() != first
+    monkeypatch.setattr("bankucb.analysis.rendering._draw", None)
+    main(f"{line}2".split())
+    assert figure.read_bytes() == first
+
+
 def test_a_second_run_removes_only_the_first_one_s_leftovers(tmp_path):
     line = "algorithm=basedb horizon=50 replicates=1 n_jobs=1 output_dir=out"
     main(line.split())

@@ -131,3 +131,18 @@ policy[0]._warm_up()
 assert "numba" in sys.modules and "pynndescent" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(("distance_ties", "mean"), [("earlier", 0.0), ("later", 2.0)])
+def test_the_rule_for_equal_distances_can_be_changed(distance_ties, mean):
+    policy = BaNkUCB(1, distance_ties=distance_ties, index="exact")
+    for reward in (0.0, 1.0, 2.0):
+        policy.update([[1.0]], [0], [reward])
+    assert policy.explain([[0.0]]).mean.tolist() == [[mean]]  # 1·1² ≤ ln 3 < 2·1², so k = 1
+
+
+def test_tied_arms_can_go_to_the_first():
+    policy = BaNkUCB(3, arm_ties="first", index="exact")
+    policy.update([[0.0]], [0], [1.0])
+    assert set(policy.select(np.zeros((20, 1)))) == {1}
+    assert policy.probabilities([[0.0]]).tolist() == [[0, 1, 0]]

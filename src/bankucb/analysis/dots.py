@@ -1,7 +1,6 @@
 """Estimates with their bands as dots: a panel a task and a row a contender."""
 
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -9,6 +8,8 @@ from bankucb.analysis.style import line_styles, panels, plain
 
 
 def draw_dots(frame: pd.DataFrame, label: str) -> Figure:
+    import seaborn as sns
+
     figure, axes = panels(frame["task"].nunique())
     algorithms = dict(zip(frame["contender"], frame["algorithm"], strict=True))
     styles = line_styles({name: name for name in algorithms.values()})

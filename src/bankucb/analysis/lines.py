@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -81,9 +80,11 @@ def styles_of(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
 
 
 def _line_with_band(ax: Axes, line: pd.DataFrame, x: str, style: dict[str, Any]) -> None:
+    import seaborn as sns
+
     places = line[x].to_numpy(float)
     ax.fill_between(places, line["low"], line["high"], color=style["color"], alpha=0.2, lw=0)
-    sns.lineplot(x=places, y=line["mean"].to_numpy(), estimator=None, ax=ax, lw=1.5, **style)
+    sns.lineplot(x=places, y=line["mean"].to_numpy(), estimator=None, ax=ax, lw=1.5, mew=0, **style)
 
 
 def _spans_decades(values: pd.Series) -> bool:

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
@@ -49,6 +48,8 @@ def _points(entry: Entry) -> pd.DataFrame:
 
 
 def _draw(points: pd.DataFrame, title: str) -> Figure:
+    import seaborn as sns
+
     n_arms = max(int(points["arm"].max()) + 1, 2)
     arm_colours = ListedColormap(
         sns.color_palette("cividis", n_arms) if n_arms > 2 else ["#332288", "#DDAA33"]

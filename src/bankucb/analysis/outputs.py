@@ -1,9 +1,7 @@
 """Writing a run's folder: CSV files, tables, figures and the page."""
 
 import base64
-import io
 import json
-from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 
@@ -11,23 +9,18 @@ import jinja2
 
 from bankucb.analysis import formatting, tables
 from bankucb.analysis.contents import report_sections
+from bankucb.analysis.rendering import Image, render
 from bankucb.analysis.report import Plot, Section, Table
-from bankucb.analysis.style import theme
 from bankucb.data.csv_output import write_csv
 from bankucb.files import atomic_write, write_text
 from bankucb.results import Run
 
-DOTS_AN_INCH = 150
 _WRITTEN = ".written.json"
 
 
-@dataclass(frozen=True)
-class Image:
-    base64: str
-    width: int
-
-
-def write_outputs(run: Run, folder: Path, with_plots: bool = True) -> str:
+def write_outputs(
+    run: Run, folder: Path, with_plots: bool = True, cache: Path | None = None
+) -> str:
     """Write everything, or just the tables. Returns the tables meant for the console."""
     write_csv(tables.summary(run.cells), folder / "summary.csv")
     write_csv(tables.replicates(run.cells), folder / "replicates.csv")
@@ -40,7 +33,7 @@ def write_outputs(run: Run, folder: Path, with_plots: bool = True) -> str:
     if with_plots:
         plots = [part for part in parts if isinstance(part, Plot)]
         _prepare(folder / "figures", [plot.name for plot in plots], ("csv", "png", "pdf"))
-        images = {plot.name: _write_plot(plot, folder / "figures") for plot in plots}
+        images = {plot.name: _write_plot(plot, folder / "figures", cache) for plot in plots}
         write_text(folder / "report.html", _page(run, title, sections, images))
     return "\n\n".join(formatting.as_text(table.frame) for table in found if table.printed)
 
@@ -64,18 +57,13 @@ def _write_table(table: Table, folder: Path) -> None:
     write_text(folder / f"{table.name}.tex", formatting.as_latex(table.frame))
 
 
-def _write_plot(plot: Plot, folder: Path) -> Image:
+def _write_plot(plot: Plot, folder: Path, cache: Path | None) -> Image:
     write_csv(plot.frame, folder / f"{plot.name}.csv")
-    png = io.BytesIO()
-    with theme():
-        figure = plot.draw(plot.frame)
-        figure.savefig(png, format="png", dpi=DOTS_AN_INCH)
-        figure.set_layout_engine("none")  # laid out once is enough
-        with atomic_write(folder / f"{plot.name}.pdf") as file:
-            figure.savefig(file, format="pdf", dpi=DOTS_AN_INCH, metadata={"CreationDate": None})
-    with atomic_write(folder / f"{plot.name}.png") as file:
-        file.write(png.getvalue())
-    return Image(base64.b64encode(png.getvalue()).decode(), round(100 * figure.get_figwidth()))
+    image = render(plot, cache)
+    for suffix, content in (("png", image.png), ("pdf", image.pdf)):
+        with atomic_write(folder / f"{plot.name}.{suffix}") as file:
+            file.write(content)
+    return image
 
 
 def _page(run: Run, title: str, sections: list[Section], images: dict[str, Image]) -> str:
@@ -86,6 +74,7 @@ def _page(run: Run, title: str, sections: list[Section], images: dict[str, Image
         warnings=run.warnings,
         sections=sections,
         images=images,
+        as_base64=lambda content: base64.b64encode(content).decode(),
         provenance=run.provenance,
         alignments=formatting.alignments,
         formatted_rows=formatting.formatted_rows,

@@ -147,7 +147,7 @@ def _draw_figure1(frame: pd.DataFrame, cells: dict[str, CellResult]) -> Figure:
         trace = cell.replicates[0].trace
         surface, extent = trace["surface"][:, :, :4], trace["surface_bounds"].T.ravel()
         colours = CenteredNorm(halfrange=float(np.abs(surface).max()) or 1)
-        axes = part.subplots(1, surface.shape[2], sharey=True)
+        axes = part.subplots(1, surface.shape[2], sharey=True, squeeze=False)[0]
         for arm, ax in enumerate(axes):
             image = ax.imshow(surface[:, :, arm], "RdBu_r", colours, origin="lower", extent=extent)
             ax.set(title=plain(f"{task}, arm {arm}", 24), xlabel="$x_1$", yticks=[-1, 0, 1])

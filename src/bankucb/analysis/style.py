@@ -1,4 +1,7 @@
-"""One look for all figures, and one colour for each algorithm."""
+"""One look for all figures, and one colour for each algorithm.
+
+seaborn is imported only where it draws: it is slow to load, and a repeat run draws nothing.
+"""
 
 import math
 import textwrap
@@ -9,25 +12,23 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-_PALETTE = sns.color_palette("colorblind").as_hex()
+# From two colour-blind-safe schemes: seaborn's "colorblind" and Paul Tol's "muted".
 COLOURS = {
-    "bank_ucb": _PALETTE[0],
-    "basedb": _PALETTE[3],
-    "auto_knn": _PALETTE[2],
-    "basedb_tuned": _PALETTE[1],
-    "greedy_knn": _PALETTE[9],
-    "knn_ucb": _PALETTE[4],
+    "bank_ucb": "#0173B2",
+    "basedb": "#D55E00",
+    "auto_knn": "#029E73",
+    "basedb_tuned": "#DE8F05",
+    "greedy_knn": "#56B4E9",
+    "knn_ucb": "#CC78BC",
     "linucb": "#332288",
-    "ucbogram": _PALETTE[6],
-    "uniform": _PALETTE[7],
+    "ucbogram": "#CC6677",
+    "uniform": "#949494",
     "oracle": "#000000",
 }
-# From Paul Tol's colour-blind-safe "muted" scheme.
 _OTHER_COLOURS = ("#882255", "#999933", "#117733", "#AA4499", "#44AA99")
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 _MARKERS = "osD^vPX*"
@@ -36,6 +37,8 @@ PANEL_INCHES = (3.5, 2.8)
 
 @contextmanager
 def theme() -> Iterator[None]:
+    import seaborn as sns
+
     settings = {
         **sns.axes_style("ticks"),
         **sns.plotting_context("paper", font_scale=1.05),
@@ -58,6 +61,8 @@ def plain(text: Any, width: int = 38) -> str:
 
 def line_styles(algorithms: dict[str, str]) -> dict[str, dict[str, Any]]:
     """From {contender: algorithm}. An algorithm's variants share its hue."""
+    import seaborn as sns
+
     colours = dict(COLOURS)
     for name in sorted(set(algorithms.values()) - colours.keys()):
         start = zlib.crc32(name.encode()) % len(_OTHER_COLOURS)
@@ -81,7 +86,8 @@ def panels(count: int) -> tuple[Figure, list[Axes]]:
     columns = {4: 2}.get(count, min(count, 3 if count <= 9 else 4))
     rows = math.ceil(count / columns)
     width, height = PANEL_INCHES
-    figure = Figure(figsize=(max(width * columns, 5), height * rows), layout="constrained")
+    size = (6, 3.8) if count == 1 else (width * columns, height * rows)
+    figure = Figure(figsize=size, layout="constrained")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 

@@ -1,6 +1,5 @@
 """Checking every requested cell and giving it its store key, before any work starts."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -18,7 +17,7 @@ from bankucb.pipeline.fingerprint import code_fingerprint
 from bankucb.pipeline.job import MAX_BOUNDARIES, Job
 from bankucb.pipeline.memory import check_fits
 from bankucb.pipeline.settings import GROUPS, CellSettings, RunSettings
-from bankucb.pipeline.store import key_of
+from bankucb.pipeline.store import hash_arrays, key_of
 from bankucb.pipeline.sweeps import Request
 from bankucb.results import CellInfo
 
@@ -106,7 +105,7 @@ class Planner:
             "environment": draws,
             "algorithm": [algorithm.target, algorithm.settings],
             "index": job.index if uses_index else None,
-            "grid": _hash_arrays(grid),
+            "grid": hash_arrays(grid),
             "seed": settings.seed,
             "code": code,
         }
@@ -150,7 +149,7 @@ class Planner:
             loader = Component.from_config("dataset", composed.config["dataset"])
             try:
                 table = loader.build(download=self.settings.download)
-                self._tables[name] = table, _hash_arrays(table.features, table.rewards)
+                self._tables[name] = table, hash_arrays(table.features, table.rewards)
                 for note in table.notes:
                     self.say(note)
             except DataUnavailableError as error:
@@ -209,11 +208,3 @@ def _label(config: dict[str, Any], key: str) -> Any:
     for name in key.split("."):
         value = value.get(name) if isinstance(value, dict) else None
     return str(value) if isinstance(value, list | dict) else value
-
-
-def _hash_arrays(*arrays: np.ndarray) -> str:
-    digest = hashlib.sha256()
-    for array in arrays:
-        digest.update(repr(array.shape).encode())
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()

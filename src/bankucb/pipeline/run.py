@@ -2,7 +2,9 @@
 
 import tempfile
 from collections.abc import Sequence
+from dataclasses import asdict
 from datetime import datetime
+from importlib import import_module
 from itertools import count
 from pathlib import Path
 
@@ -10,11 +12,13 @@ from bankucb.errors import InputError
 from bankucb.pipeline.components import Component
 from bankucb.pipeline.composition import Composer, hydra_session
 from bankucb.pipeline.console import say
+from bankucb.pipeline.fingerprint import code_fingerprint
 from bankucb.pipeline.launcher import launch, uses_launcher
 from bankucb.pipeline.planning import Cell, Planner
 from bankucb.pipeline.provenance import describe_run, save_run
 from bankucb.pipeline.runner import run_cells
 from bankucb.pipeline.settings import RunSettings, check_baseline, run_settings
+from bankucb.pipeline.store import hash_arrays, key_of
 from bankucb.pipeline.sweeps import expand
 from bankucb.results import CellResult, Run
 
@@ -55,7 +59,7 @@ def run(
     output_dir = _output_dir(settings.output_dir)
     if uses_launcher(hydra_overrides):
         launch(cells, settings, hydra_overrides, output_dir)
-    results = run_cells(cells, settings, output_dir)
+    results = run_cells(cells, settings, output_dir, meanwhile=lambda: import_module("seaborn"))
     warnings += _agreement_warnings(results)
     finished = Run(results, describe_run(command), warnings, settings.window, settings.baseline)
     save_run(finished, output_dir, settings.store)
@@ -64,10 +68,18 @@ def run(
     # The plotting stack is slow to import, and workers and refused requests never need it.
     from bankucb.analysis.outputs import write_outputs
 
-    print(write_outputs(finished, output_dir), flush=True)
+    cache = settings.store / "figures" / _figures_key(finished)
+    print(write_outputs(finished, output_dir, cache=cache), flush=True)
     say(f"Report: {output_dir / 'report.html'}")
     for warning in warnings:
         say(f"warning: {warning}")
+
+
+def _figures_key(run: Run) -> str:
+    """Covers the numbers themselves, so that a figure can never disagree with its table."""
+    cells = [(asdict(cell.info), hash_arrays(cell.curves)) for cell in run.cells]
+    code = code_fingerprint(("bankucb.analysis.outputs.write_outputs",))
+    return key_of({"cells": cells, "window": run.window, "baseline": run.baseline, "code": code})
 
 
 def _output_dir(chosen: str | None) -> Path:

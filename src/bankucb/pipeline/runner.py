@@ -3,9 +3,10 @@
 import signal
 import sys
 import warnings
-from collections.abc import Generator, Iterator
-from concurrent.futures import BrokenExecutor
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import joblib
@@ -13,6 +14,7 @@ from tqdm import tqdm
 
 from bankucb.errors import InputError
 from bankucb.files import write_text
+from bankucb.neighbors.settings import parse_index
 from bankucb.pipeline.components import Component
 from bankucb.pipeline.console import say
 from bankucb.pipeline.job import warm_up
@@ -26,13 +28,19 @@ from bankucb.results import CellResult, Replicate
 Slot = tuple[str, int]  # a cell's key and a replicate's number
 
 
-def run_cells(cells: list[Cell], settings: RunSettings, output_dir: Path) -> list[CellResult]:
+def run_cells(
+    cells: list[Cell],
+    settings: RunSettings,
+    output_dir: Path,
+    meanwhile: Callable[[], object] = lambda: None,
+) -> list[CellResult]:
+    """`meanwhile` is work for this process while it would only be waiting for its workers."""
     done, missing = split_stored(cells, settings.store)
     say(f"{len(cells)} cells: {len(done)} replicates stored, {len(missing)} to run.")
     if missing:
         with (
             tqdm(total=len(missing), unit="replicate", mininterval=_redraw_seconds()) as progress,
-            closing(_outcomes(missing, settings)) as outcomes,
+            closing(_outcomes(missing, settings, meanwhile)) as outcomes,
         ):
             for key, number, outcome in outcomes:
                 if isinstance(outcome, Failure):
@@ -63,11 +71,16 @@ def share_cores(n_jobs: int, tasks: int, bytes_each: int) -> tuple[int, int]:
 def compile_ahead(cells: list[Cell]) -> None:
     """Compile once here, so that workers find the machine code on disk."""
     for cell in cells:
-        warm_up(cell.job.build_policy(*cell.job.draw(0, horizon=1)))
+        job = cell.job
+        if cell.info.uses_index and job.index.get("name") == "auto":
+            arm_size = int(job.grid[-1]) // job.environment.n_arms
+            if parse_index(job.index).wants_graph(arm_size, job.environment.dim):
+                job = replace(job, index={**job.index, "name": "nndescent"})  # it will switch
+        warm_up(job.build_policy(*job.draw(0, horizon=1)))
 
 
 def _outcomes(
-    missing: dict[Slot, Cell], settings: RunSettings
+    missing: dict[Slot, Cell], settings: RunSettings, meanwhile: Callable[[], object]
 ) -> Generator[tuple[str, int, Replicate | Failure], None, None]:
     cells = list(dict.fromkeys(missing.values()))
     largest = max(
@@ -91,7 +104,10 @@ def _outcomes(
             parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1)
             with _children_ignoring_ctrl_c():
                 outcomes = parallel(joblib.delayed(run_task)(task) for task in tasks)
-            yield from outcomes
+            with ThreadPoolExecutor(1) as aside:
+                if workers > 1:
+                    aside.submit(meanwhile)
+                yield from outcomes
         except BrokenExecutor as error:
             raise InputError(
                 "A worker process died, perhaps for lack of memory. Finished replicates are "

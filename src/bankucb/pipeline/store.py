@@ -5,6 +5,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bankucb.archive import DamagedArchiveError, read_archive, write_archive
 from bankucb.errors import InputError
 from bankucb.results import Replicate
@@ -16,6 +18,14 @@ FORMAT_VERSION = 1
 def key_of(description: dict[str, Any]) -> str:
     text = json.dumps(description, sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def hash_arrays(*arrays: np.ndarray) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(repr(array.shape).encode())
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
 
 
 def replicate_path(store: Path, key: str, number: int) -> Path:

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bankucb.arrays import Floats, Ints
-from bankucb.errors import SettingError, check_number
+from bankucb.errors import SettingError, check_choice, check_number
 from bankucb.neighbors.audit import Audit
 from bankucb.neighbors.base import Neighborhoods
 from bankucb.neighbors.settings import parse_index
-from bankucb.policies.scoring import Explanation, ScoringPolicy, random_argmax
+from bankucb.policies.scoring import Explanation, ScoringPolicy
 
 if TYPE_CHECKING:
     from bankucb.neighbors.approximate import ApproximateIndex
@@ -49,12 +49,16 @@ class BaNkUCB(ScoringPolicy):
         seed: int | None = None,
         *,
         bonus: float = 1.0,
+        arm_ties: str = "random",
+        distance_ties: str = "earlier",
         n_jobs: int = 1,
     ) -> None:
         super().__init__(n_arms, seed)
         self.lipschitz = check_number("lipschitz", lipschitz, above=True)
         self.sigma = check_number("sigma", sigma)
         self.bonus = check_number("bonus", bonus)
+        self.arm_ties = check_choice("arm_ties", arm_ties, ("random", "first"))
+        self.distance_ties = check_choice("distance_ties", distance_ties, ("earlier", "later"))
         self.n_jobs = _check_n_jobs(n_jobs)
         self._search_settings = parse_index(index)
         checked = asdict(self._search_settings)
@@ -68,6 +72,11 @@ class BaNkUCB(ScoringPolicy):
         return new_indexes(self.n_arms, self._search_settings, self.seed, self.n_jobs)
 
     def _update(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:
+        if self.distance_ties == "later":
+            # An index prefers what it was given first, so start again from the newest round.
+            past = self.history
+            contexts, arms, rewards = past.contexts[::-1], past.arms[::-1], past.rewards[::-1]
+            vars(self).pop("_indexes", None)
         for arm, index in enumerate(self._indexes):
             if len(rows := np.flatnonzero(arms == arm)):
                 index.add(contexts[rows], rewards[rows])
@@ -81,11 +90,14 @@ class BaNkUCB(ScoringPolicy):
             return super()._select(contexts)
         budget = neighbor_budget(len(self.history), self.lipschitz)
         searches = [index.search(contexts, budget) for index in self._indexes]
-        arms = random_argmax(self._score([search.found for search in searches]).ucb, self.rng)
+        arms = self._pick(self._score([search.found for search in searches]).ucb)
         by_exact = np.array([search.by_exact for search in searches])
         if len(sample := self._audit.count(by_exact, self._search_settings.audit_every)):
             self._check_against_exact(contexts[sample], arms[sample], budget)
         return arms
+
+    def _ranked(self, scores: Floats) -> Floats:
+        return np.eye(self.n_arms)[scores.argmax(axis=1)] if self.arm_ties == "first" else scores
 
     def _is_approximate(self) -> bool:
         is_asked_for = self._search_settings.name == "nndescent"

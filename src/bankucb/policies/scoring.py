@@ -42,14 +42,21 @@ class ScoringPolicy(Policy):
 
     def probabilities(self, contexts: ArrayLike) -> Floats:
         """The chance that `select` picks each arm for each row: (n, d) -> (n, n_arms)."""
-        scores = self.explain(contexts).ucb
+        scores = self._ranked(self.explain(contexts).ucb)
         best = scores == scores.max(axis=1, keepdims=True)
         return best / best.sum(axis=1, keepdims=True)
 
     def _select(self, contexts: Floats) -> Ints:
         if not len(self.history):
-            return random_argmax(np.zeros((len(contexts), self.n_arms)), self.rng)
-        return random_argmax(self._explain(contexts).ucb, self.rng)
+            return self._pick(np.zeros((len(contexts), self.n_arms)))
+        return self._pick(self._explain(contexts).ucb)
+
+    def _pick(self, scores: Floats) -> Ints:
+        return random_argmax(self._ranked(scores), self.rng)
+
+    def _ranked(self, scores: Floats) -> Floats:
+        """A subclass may settle ties here; those that remain are broken at random."""
+        return scores
 
     @abstractmethod
     def _explain(self, contexts: Floats) -> Explanation:
