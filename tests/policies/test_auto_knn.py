@@ -186,7 +186,7 @@ def test_one_class_s_rewards_teach_it_about_the_other(rng):
     arms = (np.arange(1200) % 2) * (contexts[:, 0] > 0)  # arm 1 is never played on the left
     policy = AutoKNN(2, seed=0)
     policy.update(contexts, arms, rewards[np.arange(1200), arms])
-    wrong, right = policy.explain([[-0.6, 0.6], [-0.6, -0.45]]).mean[:, 1]
+    right, wrong = policy.explain([[-0.6, 0.6], [-0.6, -0.45]]).mean[:, 1]
     assert right - wrong > 0.5
 
 
