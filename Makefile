@@ -23,7 +23,7 @@ audit: .venv/.base
 		$(call unless_given,strict,$(STRICT)) $(call unless_given,output_dir,outputs/audit) $(ARGS)
 
 test: .venv/.with-dev
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/.with-dev
 	$(BIN)/ruff check .

@@ -11,8 +11,10 @@ from omegaconf import DictConfig, ListConfig, OmegaConf
 from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.composition import Composed, Composer, dotted_keys, leaves, parse
+from bankucb.pipeline.console import say
 
 MAX_CELLS = 100_000
+SLOW_TO_CHECK = 50
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,10 @@ def expand(
             raise InputError(f"{line} is a sweep. Add -m, or quote the value if it is one text.")
     chosen = [line for line in overrides if _key(line) == "experiment"]
     rest = [line for line in overrides if line not in chosen]
-    requests = [
-        Request(cell, composer.compose(cell))
-        for experiment in _product(chosen)
-        for cell in _experiment_cells(composer, experiment, rest)
-    ]
+    cells = [cell for one in _product(chosen) for cell in _experiment_cells(composer, one, rest)]
+    if len(cells) > SLOW_TO_CHECK:
+        say(f"Checking {len(cells)} cells.")
+    requests = [Request(cell, composer.compose(cell)) for cell in cells]
     distinct = {repr((r.composed.config, r.composed.choices)): r for r in requests}
     return list(distinct.values()), _unknown_key_notices(requests)
 
