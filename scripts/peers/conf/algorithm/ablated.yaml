@@ -1,0 +1,2 @@
+_target_: ablated.AblatedAutoKNN
+without: ???  # a key of CHANGES in ablated.py

@@ -1,0 +1,3 @@
+_target_: peer_policies.Bootstrapped
+model: tree  # or ridge
+percentile: 60

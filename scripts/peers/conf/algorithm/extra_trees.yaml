@@ -1,0 +1,3 @@
+_target_: peer_policies.GreedyExtraTrees
+trees: 50
+leaf: 2

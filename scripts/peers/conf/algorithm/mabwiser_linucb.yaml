@@ -1,0 +1,2 @@
+_target_: peer_policies.MabwiserLinUCB
+alpha: 0.3  # times the environment's noise level
