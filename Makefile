@@ -36,6 +36,18 @@ bench: .venv/.with-bench
 bench-index: .venv/.base
 	$(BIN)/python scripts/bench_index.py $(ARGS)
 
+PEERS := PYTHONPATH=scripts/peers $(BIN)/bankucb --config-dir scripts/peers/conf -m
+
+# KNearest takes several seconds a replicate, so it plays fewer.
+bench-policies: .venv/.with-bench
+	$(PEERS) experiment=wide output_dir=outputs/peers/wide $(ARGS) \
+		algorithm=auto_knn,extra_trees,bootstrapped,mabwiser_linucb,bank_ucb
+	$(PEERS) experiment=wide output_dir=outputs/peers/knearest algorithm=mabwiser_knearest \
+		$(call unless_given,replicates,4) $(ARGS)
+	$(PEERS) experiment=published output_dir=outputs/peers/published $(ARGS)
+	$(BIN)/python scripts/peers/ratios.py $(addprefix outputs/peers/,wide knearest published)
+	$(BIN)/python scripts/peers/time_and_units.py
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))' || \
 		{ echo "bankucb needs Python 3.11 to 3.13. Name one: make PYTHON=python3.13"; exit 1; }

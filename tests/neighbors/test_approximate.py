@@ -5,9 +5,8 @@ import sys
 import numba
 import numpy as np
 import pytest
-from numba.core import event
 
-from bankucb.neighbors import graph
+from bankucb.compile_notice import announcing_compiles
 from bankucb.neighbors.approximate import ApproximateIndex
 from bankucb.neighbors.settings import IndexSettings
 
@@ -110,13 +109,13 @@ def test_only_a_miss_in_the_disk_cache_is_announced_and_only_once(capsys, monkey
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
 
     def announced(**options):
-        with event.install_listener("numba:compile", graph._CompileNotice()):
+        with announcing_compiles(f"cache={cache}"):
             function = numba.njit(**options)(_double)
             function(1), function(1.0)
         return capsys.readouterr().err
 
     assert announced(cache=False) == ""
-    assert announced(cache=True) == graph.COMPILE_NOTICE + "\n"
+    assert announced(cache=True) == "cache=True\n"
     assert announced(cache=True) == ""
 
 

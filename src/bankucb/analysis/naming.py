@@ -31,11 +31,13 @@ def arrange(cells: Sequence[CellResult], leave_out: tuple[str, ...] = ()) -> lis
         if _group(key) in _TASK_GROUPS[3:] or key.startswith(("environment.", "dataset."))
     ]
 
-    def base_name(cell: CellResult) -> str:
-        return _base_name(cell, with_dim="dim" not in leave_out)
-
-    shown = [key for key in task_keys if _varies(cells, key, base_name)]
-    tasks = {cell: _with_keys(base_name(cell), cell, shown) for cell in cells}
+    families = defaultdict(list)
+    for cell in cells:
+        families[_base_name(cell, with_dim="dim" not in leave_out)].append(cell)
+    tasks: dict[CellResult, str] = {}
+    for name, family in families.items():
+        shown = [key for key in task_keys if len({cell[key] for cell in family}) > 1]
+        tasks |= {cell: _with_keys(name, cell, shown) for cell in family}
     shown = [
         key
         for key in contender_keys(labels)

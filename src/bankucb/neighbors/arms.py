@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from bankucb.compile_notice import announcing_compiles
 from bankucb.neighbors.approximate import ApproximateIndex
 from bankucb.neighbors.exact import load_kernels
 from bankucb.neighbors.settings import IndexSettings
@@ -21,7 +22,10 @@ def new_indexes(
 @cache
 def warm_up(index_name: str) -> None:
     """Compile, or load from disk, the code that this index starts with."""
-    load_kernels()
+    with announcing_compiles(
+        "Compiling the exact index. This takes a moment, once an installation."
+    ):
+        load_kernels()
     if index_name == "nndescent":
         points = np.random.default_rng(0).random((200, 2))
         index = ApproximateIndex(IndexSettings(index_name), seed=0)

@@ -1,18 +1,16 @@
 """Everything that touches pynndescent, which is imported only when a graph is first needed."""
 
 import os
-import sys
 import threading
 import warnings
-from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
 
 from bankucb.arrays import Floats, Ints
+from bankucb.compile_notice import announcing_compiles
 from bankucb.neighbors.density import Density
 from bankucb.neighbors.frame import Frame, Singles
 from bankucb.neighbors.settings import IndexSettings
@@ -44,7 +42,7 @@ class Graph:
         self.density: Density | None = None  # None if too few points differ for a graph
         if len(self._vertices) >= settings.min_points:
             load_pynndescent()
-            with _lock, _announcing_compiles():  # some sizes have code of their own
+            with _lock, announcing_compiles(COMPILE_NOTICE):  # some sizes have code of their own
                 self._graph = _build(placed[self._vertices], settings.n_neighbors, seed)
             self.density = Density.of(self._graph.neighbor_graph[1], self._frame, points.shape[1])
 
@@ -82,7 +80,7 @@ def load_pynndescent() -> None:
     if numba.config.THREADING_LAYER == "default":  # type: ignore[attr-defined]
         numba.config.THREADING_LAYER = "forksafe"  # type: ignore[attr-defined]
     points = np.random.default_rng(0).random((300, 2), np.float32)
-    with _lock, _announcing_compiles():
+    with _lock, announcing_compiles(COMPILE_NOTICE):
         _build(points, n_neighbors=10, seed=0).query(points[:1])
 
 
@@ -96,26 +94,3 @@ def _build(points: Singles, n_neighbors: int, seed: int) -> Any:
         graph = NNDescent(points, n_neighbors=n_neighbors, random_state=seed, n_jobs=1)
         graph.prepare()
     return graph
-
-
-def _announcing_compiles() -> AbstractContextManager[None]:
-    return event.install_listener("numba:compile", _notice)
-
-
-class _CompileNotice(event.Listener):
-    """Speaks at the first miss in the disk cache. A few small functions compile in any process."""
-
-    def __init__(self) -> None:
-        self._has_spoken = False
-
-    def on_start(self, event: Any) -> None:
-        stats = getattr(event.data["dispatcher"], "stats", None)
-        if not self._has_spoken and stats is not None and stats.cache_path is not None:
-            self._has_spoken = True
-            print(COMPILE_NOTICE, file=sys.stderr, flush=True)
-
-    def on_end(self, event: Any) -> None:
-        pass
-
-
-_notice = _CompileNotice()

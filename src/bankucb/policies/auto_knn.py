@@ -93,7 +93,10 @@ class AutoKNN(ScoringPolicy):
         return history.contexts[:n_rounds], history.arms[:n_rounds], history.rewards[:n_rounds]
 
     def _warm_up(self) -> None:
+        from bankucb.compile_notice import announcing_compiles
+
         contexts = [[0, 0], [0, 1], [1, 0], [1, 1]]
         trial = AutoKNN(2, seed=0)
         trial.update(contexts, [0, 1, 0, 1], [0, 1, 1, 0])
-        trial.select(contexts)
+        with announcing_compiles("Compiling AutoKNN. This takes a minute, once an installation."):
+            trial.select(contexts)

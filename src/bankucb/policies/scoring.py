@@ -14,14 +14,15 @@ from bankucb.policies.base import Policy
 class Explanation:
     """What stands behind each decision. Every field is (n, n_arms).
 
-    Where an arm has no usable data, `k` is 0, `mean` is NaN, and the rest are infinite.
+    Where an arm has no usable data `k` is 0. Unless the policy can borrow an estimate, `mean` is
+    then NaN and the rest are infinite.
     """
 
     k: Ints  # past rounds behind the estimate
     mean: Floats  # estimated reward
     radius: Floats  # how far away those rounds lie
     uncertainty: Floats  # the estimate's error bar, in the unit of the rewards
-    ucb: Floats  # the score: the largest is played
+    ucb: Floats  # the score: the largest is played, or is the likeliest
 
     @classmethod
     def without_data(cls, n_rows: int, n_arms: int) -> "Explanation":
