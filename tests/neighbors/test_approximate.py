@@ -108,14 +108,16 @@ assert child.exitcode == 0
 def test_only_a_miss_in_the_disk_cache_is_announced_and_only_once(capsys, monkeypatch, tmp_path):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
 
+    numbers = iter(range(3))  # each notice is given once a process
+
     def announced(**options):
-        with announcing_compiles(f"cache={cache}"):
+        with announcing_compiles(f"test {next(numbers)}"):
             function = numba.njit(**options)(_double)
             function(1), function(1.0)
         return capsys.readouterr().err
 
     assert announced(cache=False) == ""
-    assert announced(cache=True) == "cache=True\n"
+    assert announced(cache=True) == "test 1\n"
     assert announced(cache=True) == ""
 
 
