@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 
 from bankucb.analysis.style import add_legend, line_styles, panels, plain
 
@@ -64,11 +64,14 @@ def draw_sweep(frame: pd.DataFrame, key: str, label: str) -> Figure:
         ax.set(title=plain(task), xlabel=plain(key), ylabel=label)
         if _spans_decades(points[key].dropna()):
             ax.set_xscale("log")
+            ax.xaxis.set_minor_locator(NullLocator())
+            if len(swept := sorted(points[key].dropna().unique())) <= 6:
+                ax.set_xticks(swept, [f"{value:g}" for value in swept])
         elif (points[key].dropna() % 1 == 0).all():
             ax.xaxis.set_major_locator(MaxNLocator(integer=True))
         if _spans_decades(points["mean"]):
             ax.set_yscale("log")
-            ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0, 0)))
+            ax.yaxis.set_minor_formatter(NullFormatter())
         elif points["mean"].min() >= 0:
             ax.set_ylim(0, 1.05 * ax.get_ylim()[1] or 1)
     add_legend(figure, styles)
