@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from bankucb.analysis.style import add_legend, line_styles, panels, plain
 
@@ -72,6 +72,9 @@ def draw_sweep(frame: pd.DataFrame, key: str, label: str) -> Figure:
         if _spans_decades(points["mean"]):
             ax.set_yscale("log")
             ax.yaxis.set_minor_formatter(NullFormatter())
+            if points["mean"].max() < 100 * points["mean"].min():  # too few powers of ten to read
+                ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                ax.yaxis.set_major_formatter("{x:g}")
         elif points["mean"].min() >= 0:
             ax.set_ylim(0, 1.05 * ax.get_ylim()[1] or 1)
     add_legend(figure, styles)
