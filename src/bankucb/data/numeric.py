@@ -10,13 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bankucb.arrays import Bools, Floats
+from bankucb.arrays import LARGEST_VALUE, Bools, Floats
 from bankucb.data.columns import Column
 from bankucb.data.options import as_list
 from bankucb.data.spelling import MISSING_IN_NUMBERS, tidy, value_key
 from bankucb.errors import InputError
-
-LARGEST = 1e150  # beyond this, squared distances overflow
 
 _GROUPED = r"[1-9]\d{0,2}(?:(?:G\d{3})+|(?:G\d\d)+G\d{3}|(?:[ '\x{2019}\x{a0}\x{202f}]\d{3})+)"
 _DIGITS = rf"(?:(?:\d+|{_GROUPED})(?:D\d*)?|D\d+)(?:[eE][+-]?\d+)?"
@@ -51,7 +49,7 @@ def parse_numbers(column: Column) -> Numbers:
         with suppress(ValueError):
             markers.append(float(marker))
     marked = np.isin(parsed.values, markers)
-    unusable = (np.abs(parsed.values) > LARGEST) & ~marked
+    unusable = (np.abs(parsed.values) > LARGEST_VALUE) & ~marked
     return Numbers(np.where(marked | unusable, np.nan, parsed.values), parsed.words | unusable)
 
 

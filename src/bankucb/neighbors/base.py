@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bankucb.arrays import Floats, Ints
+from bankucb.arrays import Floats, Ints, grown
 
 
 @dataclass(frozen=True)
@@ -53,10 +53,8 @@ class Observations:
         start, end = self._length, self._length + len(points)
         if end > len(self._rewards):
             capacity = max(end, 2 * start)
-            grown_points, grown_rewards = np.empty((capacity, points.shape[1])), np.empty(capacity)
-            if start:
-                grown_points[:start], grown_rewards[:start] = self.points, self.rewards
-            self._points, self._rewards = grown_points, grown_rewards
+            self._points = grown(self.points, (capacity, points.shape[1]))
+            self._rewards = grown(self.rewards, (capacity,))
         if end > start:
             self._points[start:end], self._rewards[start:end] = points, rewards
         self._length = end

@@ -33,9 +33,8 @@ def plan(
         composer = Composer("config", hydra_overrides)
         requests, notices = expand(composer, overrides, multirun)
         settings = run_settings([request.composed.config for request in requests])
-        Component.from_config("backend", settings.backend).build(
-            workers=1, threads=1
-        )  # not entered
+        # Building a backend checks its settings; nothing starts until it is entered.
+        Component.from_config("backend", settings.backend).build(workers=1, threads=1)
         planner = Planner(composer, settings, say)
         cells = planner.plan(requests)
     check_baseline(settings.baseline, [cell.info for cell in cells])

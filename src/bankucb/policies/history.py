@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bankucb.arrays import Floats, Ints
+from bankucb.arrays import Floats, Ints, grown
 
 
 class History:
@@ -33,17 +33,10 @@ class History:
         start, end = len(self), len(self) + len(arms)
         if end > len(self._arms):
             capacity = max(end, 2 * start)
-            self._contexts = _grown(self.contexts, (capacity, contexts.shape[1]))
-            self._arms = _grown(self.arms, (capacity,))
-            self._rewards = _grown(self.rewards, (capacity,))
+            self._contexts = grown(self.contexts, (capacity, contexts.shape[1]))
+            self._arms = grown(self.arms, (capacity,))
+            self._rewards = grown(self.rewards, (capacity,))
         self._contexts[start:end] = contexts
         self._arms[start:end] = arms
         self._rewards[start:end] = rewards
         self.batch_ends.append(end)
-
-
-def _grown(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    grown = np.empty(shape, array.dtype)
-    if len(array):
-        grown[: len(array)] = array
-    return grown

@@ -5,11 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bankucb.arrays import Floats, Ints
+from bankucb.arrays import LARGEST_VALUE, Floats, Ints
 from bankucb.errors import InputError
-
-# Squares of larger values, summed over features, would overflow.
-LARGEST_VALUE = 1e150
 
 
 def column_names(contexts: Any) -> list[str] | None:
