@@ -1,6 +1,6 @@
 """Rewrite a run's CSV files and tables from stored results, without simulating."""
 
-from bankucb.pipeline.redraw import main
+from bankucb.cli.redraw import main
 
 if __name__ == "__main__":
     main(__doc__, with_plots=False)

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import joblib
 import pandas as pd
 
-from bankucb.files import write_text
+from bankucb._support.files import write_text
 
 OUTPUT_DIR = Path("outputs/bench")
 

@@ -17,8 +17,8 @@ import pandas as pd
 from bench_common import OUTPUT_DIR, cpu_timed, report
 from threadpoolctl import threadpool_limits
 
-from bankucb.analysis.style import add_legend, panels, theme
-from bankucb.arrays import Floats, Ints
+from bankucb._support.arrays import Floats, Ints
+from bankucb.analysis.plots.style import add_legend, panels, theme
 from bankucb.environments.contexts import rotate_into
 from bankucb.neighbors.settings import parse_index
 from bankucb.policies.bank_ucb import BaNkUCB

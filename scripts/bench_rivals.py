@@ -8,7 +8,7 @@ import numpy as np
 from mabwiser.mab import MAB, LearningPolicy, NeighborhoodPolicy
 from scipy.spatial import cKDTree
 
-from bankucb.arrays import Floats, Ints
+from bankucb._support.arrays import Floats, Ints
 from bankucb.neighbors.base import Neighborhoods, Observations
 from bankucb.policies.bank_ucb import BaNkUCB
 from bankucb.policies.base import Policy

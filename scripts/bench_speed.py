@@ -20,9 +20,9 @@ from bench_common import OUTPUT_DIR, cpu_timed, report
 from threadpoolctl import threadpool_limits
 
 from bankucb import schedules
-from bankucb.arrays import Ints
-from bankucb.data.named import load_named
-from bankucb.data.table import DataUnavailableError
+from bankucb._support.arrays import Ints
+from bankucb.datasets.named import load_named
+from bankucb.datasets.table import DataUnavailableError
 from bankucb.environments.base import Environment, Streams
 from bankucb.environments.bumps import Bumps
 from bankucb.environments.classification import Classification

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bankucb.arrays import Floats
-from bankucb.data.csv_output import write_csv
+from bankucb._support.arrays import Floats
+from bankucb.tables.writing.csv_output import write_csv
 
 
 def write_people(sizes: list[int], folder: Path) -> None:

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from bankucb.pipeline.execution.runner import run_cells
 from bankucb.pipeline.run import plan
-from bankucb.pipeline.runner import run_cells
 
 
 @pytest.fixture(autouse=True)

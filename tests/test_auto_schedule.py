@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bankucb import InputError
-from bankucb.auto_schedule import DECAY, auto
+from bankucb.schedules import DECAY, auto
 
 
 @pytest.mark.parametrize("horizon", [1, 2, 7, 178, 10_000, 10**9])

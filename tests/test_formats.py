@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from bankucb import BaNkUCB, BaSEDB, InputError, Policy
-from bankucb.analysis.outputs import write_outputs
-from bankucb.archive import read_archive, write_archive
-from bankucb.pipeline.provenance import load_run
+from bankucb._support.archive import read_archive, write_archive
+from bankucb.analysis.report.outputs import write_outputs
+from bankucb.pipeline.store.provenance import load_run
 
 VERSION_1 = Path(__file__).parent / "fixtures/version1"
 

@@ -2,6 +2,11 @@ import subprocess
 import sys
 import tomllib
 
+from hydra.utils import get_object
+
+from bankucb.datasets.file import load_file
+from bankucb.pipeline.components import locate
+
 
 def test_importing_the_library_loads_neither_hydra_nor_plotting():
     code = "import sys, bankucb; bankucb.AutoKNN(2), bankucb.BaNkUCB(2); print(*sys.modules)"
@@ -26,3 +31,10 @@ def test_the_python_guide_runs(project, tmp_path, monkeypatch):
     exec((project / "docs/python.md").read_text().split("```python")[1].split("```")[0], names)
     assert (names["arms"] == (names["contexts"][:, 0] > 0)).mean() > 0.9
     assert (names["same"].probabilities(names["contexts"]) == names["chances"]).all()
+
+
+def test_every_released_target_still_resolves(project):
+    for target in (project / "tests/fixtures/version1/targets.txt").read_text().split():
+        assert get_object(target) is locate(target)
+        assert locate(target).__name__ == target.rpartition(".")[2]
+    assert locate("bankucb.data.file.load_file") is load_file

@@ -2,5 +2,5 @@
 defaults:
   - override /environment@_global_.environment: classification
 
-_target_: bankucb.data.named.load_named
+_target_: bankucb.datasets.named.load_named
 name: eeg

@@ -3,7 +3,7 @@
 defaults:
   - override /environment@_global_.environment: classification
 
-_target_: bankucb.data.file.load_file
+_target_: bankucb.datasets.file.load_file
 path: null
 label: null        # the column of classes, one arm a class
 rewards: null      # or a column for each arm: [email,sms]

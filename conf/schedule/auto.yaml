@@ -1,2 +1,2 @@
-_target_: bankucb.auto_schedule.auto
+_target_: bankucb.schedules.auto
 batches: 5

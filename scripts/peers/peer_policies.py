@@ -11,10 +11,10 @@ from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import Ridge
 from sklearn.tree import DecisionTreeRegressor
 
-from bankucb.arrays import Floats, Ints
+from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import check_choice
 from bankucb.policies.base import Policy
-from bankucb.policies.scoring import random_argmax
+from bankucb.policies.shared.scoring import random_argmax
 
 
 class Refitting(Policy):

@@ -7,12 +7,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bankucb import AutoKNN, Environment, Episode, Streams
-from bankucb.arrays import Ints
-from bankucb.auto_schedule import auto
-from bankucb.data.named import load_named
+from bankucb._support.arrays import Ints
+from bankucb.datasets.named import load_named
 from bankucb.environments.bumps import Bumps
 from bankucb.environments.classification import Classification
-from bankucb.schedules import published, sequential
+from bankucb.schedules import auto, published, sequential
 from bankucb.simulation import regret_by_round, simulate
 
 

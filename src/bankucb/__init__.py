@@ -1,12 +1,13 @@
 """Batched contextual bandits. The names below are the public Python interface."""
 
+from bankucb._support.moved import keep_old_paths as _keep_old_paths
 from bankucb.environments.base import Environment, Episode, Streams
 from bankucb.errors import InputError
 from bankucb.policies.auto_knn import AutoKNN
 from bankucb.policies.bank_ucb import BaNkUCB
 from bankucb.policies.base import Policy
 from bankucb.policies.basedb import BaSEDB
-from bankucb.policies.scoring import Explanation
+from bankucb.policies.shared.scoring import Explanation
 
 __all__ = [
     "AutoKNN",
@@ -19,3 +20,5 @@ __all__ = [
     "Policy",
     "Streams",
 ]
+
+_keep_old_paths()

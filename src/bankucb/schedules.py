@@ -1,10 +1,15 @@
 """Batch grids. Each function returns the rounds at which batches end: increasing, ending at T."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bankucb.arrays import Ints
+from bankucb._support.arrays import Ints
 from bankucb.errors import SettingError, check_integer, check_number
+
+# β of `auto`. Regret a round falls as t^(−1/2) to t^(−1) on most tasks; the total is flat in β.
+DECAY = 2 / 3
 
 _SYNTHETIC_GRIDS = {
     2: (330, 1478, 3870, 7015, 10000),
@@ -56,6 +61,31 @@ def published(horizon: int, task: str, dim: int) -> Ints:
             "Use schedule=minimax."
         )
     return np.array(grid)
+
+
+def auto(horizon: int, batches: int, dim: int, n_arms: int) -> Ints:
+    """The grid of least regret for a policy that loses (t_0 / t)^β a round after seeing t rounds.
+
+    Uniform play loses 1 a round, and t_0 = n_arms·sqrt(d + 2) rounds are needed to do any better.
+    Setting the derivative of Σ (t_{m+1} − t_m)·t_m^(−β) to zero ties each ratio q = t_m / t_{m−1}
+    to the one before: q' = 1 + (q^β − 1) / β. The first ratio is solved so that t_M = T.
+    """
+    check_batches(horizon, batches)
+    warm_up = check_integer("n_arms", n_arms, 1) * math.sqrt(check_integer("dim", dim, 1) + 2)
+    start = min(warm_up, horizon / batches / 2)
+    low, high = 0.0, math.log(horizon / start)
+    while high - low > 1e-9 * high:
+        middle = (low + high) / 2
+        is_too_long = sum(_log_ratios(middle, batches)) > math.log(horizon / start)
+        low, high = (low, middle) if is_too_long else (middle, high)
+    return increasing(whole_part(start * np.exp(np.cumsum(_log_ratios(low, batches)))), horizon)
+
+
+def _log_ratios(first: float, batches: int) -> list[float]:
+    logs = [first]
+    for _ in range(batches - 1):
+        logs.append(math.log1p(math.expm1(DECAY * logs[-1]) / DECAY))
+    return logs
 
 
 def geometric(horizon: int, batches: int) -> Ints:

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from bankucb.arrays import Floats, Ints
+from bankucb._support.arrays import Floats, Ints
 from bankucb.environments.base import Episode
 from bankucb.policies.base import Policy
-from bankucb.policies.inputs import as_arms
+from bankucb.policies.shared.inputs import as_arms
 
 Observer = Callable[[slice], None]
 

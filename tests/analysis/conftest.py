@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bankucb.results import CellInfo, CellResult, Replicate
+from bankucb.analysis.results import CellInfo, CellResult, Replicate
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 from bankucb.analysis.audit.studies import STUDIES, audit_sections
 from bankucb.analysis.audit.verdicts import CLAIMS, LEVEL, Check, claim_verdict, judge
 from bankucb.analysis.statistics import Estimate
-from bankucb.pipeline.cli import main
+from bankucb.cli.run import main
 
 
 def around(mean):

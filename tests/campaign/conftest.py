@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bankucb.pipeline.assign_cli import main
+from bankucb.cli.assign import main
 
 
 @dataclass

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bankucb.campaign.decisions import decide
+from bankucb.campaign.assign.decisions import decide
 from bankucb.policies.bank_ucb import BaNkUCB
 
 ADDED = ["arm", "arm_probability", "estimate_email", "estimate_sms"]

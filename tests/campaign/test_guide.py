@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bankucb.pipeline.assign_cli import main
+from bankucb.cli.assign import main
 
 ROOT = Path(__file__).parents[2]
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from bankucb.campaign import wave
-from bankucb.pipeline.assign_cli import main
+from bankucb.campaign.assign import wave
+from bankucb.cli.assign import main
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from bankucb import Streams
-from bankucb.data.table import BanditTable
+from bankucb.datasets.table import BanditTable
 from bankucb.environments.bumps import Bumps
 from bankucb.environments.classification import Classification
 from bankucb.environments.cones import Cones

@@ -6,8 +6,8 @@ import numba
 import numpy as np
 import pytest
 
-from bankucb.compile_notice import announcing_compiles
-from bankucb.neighbors.approximate import ApproximateIndex
+from bankucb._support.compile_notice import announcing_compiles
+from bankucb.neighbors.approximate.index import ApproximateIndex
 from bankucb.neighbors.settings import IndexSettings
 
 

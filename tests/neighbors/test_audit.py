@@ -1,6 +1,6 @@
 import numpy as np
 
-from bankucb.neighbors.audit import Audit
+from bankucb.neighbors.approximate.spot_check import Audit
 
 
 def test_the_sample_runs_on_across_batches():

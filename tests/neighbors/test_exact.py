@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from bankucb.neighbors import exact
 from bankucb.neighbors.base import Neighborhoods
-from bankucb.neighbors.exact import ExactIndex
+from bankucb.neighbors.exact import index as exact
+from bankucb.neighbors.exact.index import ExactIndex
 
 # Each turns uniform points into a case that float32 or a tree could get wrong.
 SHAPES = {

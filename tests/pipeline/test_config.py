@@ -1,8 +1,8 @@
 import pytest
 
-from bankucb.pipeline.cli import main
+from bankucb.cli.run import main
+from bankucb.pipeline.execution.runner import share_cores
 from bankucb.pipeline.run import plan
-from bankucb.pipeline.runner import share_cores
 
 NEEDS = {
     "environment=classification": "dataset=wine",
@@ -139,7 +139,7 @@ def test_help_lists_options_and_examples(capsys):
 
 def test_idle_cores_go_to_threads_without_oversubscribing(monkeypatch):
     monkeypatch.setattr("joblib.cpu_count", lambda: 8)
-    monkeypatch.setattr("bankucb.pipeline.runner.memory_limit", lambda: 100)
+    monkeypatch.setattr("bankucb.pipeline.execution.runner.memory_limit", lambda: 100)
     assert share_cores(-1, tasks=30, bytes_each=1) == (8, 1)
     assert share_cores(-1, tasks=1, bytes_each=1) == (1, 8)
     assert share_cores(4, tasks=2, bytes_each=1) == (2, 2)

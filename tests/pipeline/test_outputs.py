@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bankucb.pipeline import redraw
-from bankucb.pipeline.cli import main
+from bankucb.cli import redraw
+from bankucb.cli.run import main
 
 KEYS = ["environment", "dataset", "dim", "algorithm", "schedule", "index"]
 
@@ -41,7 +41,7 @@ def test_a_sweep_leaves_its_files_and_can_be_redrawn_without_simulating(
     } <= written.keys()
     shutil.rmtree(out / "figures")
     (out / "summary.csv").unlink()
-    monkeypatch.setattr("bankucb.pipeline.job.simulate", None)
+    monkeypatch.setattr("bankucb.pipeline.execution.job.simulate", None)
     monkeypatch.setattr(sys, "argv", ["figures.py", "out"])
     redraw.main("", with_plots=True)
     assert {path: path.read_bytes() for path in written} == written
@@ -59,7 +59,7 @@ def test_a_repeat_reuses_its_figures_and_a_change_redraws_them(tmp_path, monkeyp
     first = figure.read_bytes()
     main(f"{line}3".split())
     assert figure.read_bytes() != first
-    monkeypatch.setattr("bankucb.analysis.rendering._draw", None)
+    monkeypatch.setattr("bankucb.analysis.plots.rendering._draw", None)
     main(f"{line}2".split())
     assert figure.read_bytes() == first
 

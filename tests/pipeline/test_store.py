@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bankucb import InputError
-from bankucb.pipeline.job import checkpoints
+from bankucb.pipeline.execution.job import checkpoints
 from bankucb.pipeline.run import plan
 
 SMALL = "algorithm=basedb horizon=300"
@@ -57,7 +57,9 @@ def test_the_key_follows_a_table_s_content_and_not_its_path(tmp_path):
 
 
 def test_the_key_follows_a_user_s_code_through_its_imports(user):
-    code = "from bankucb.pipeline.fingerprint import *; print(code_fingerprint(('slow.Slow',)))"
+    code = (
+        "from bankucb.pipeline.store.fingerprint import *; print(code_fingerprint(('slow.Slow',)))"
+    )
     found = []
     for text in ("ARM = 0\n", '"""A docstring."""\nARM = 0  # and a comment\n', "ARM = 1\n"):
         (user.folder / "rule.py").write_text(text)

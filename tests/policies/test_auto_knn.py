@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from bankucb import AutoKNN, Episode, Policy, Streams
-from bankucb.auto_schedule import auto
-from bankucb.autoknn.design import Design
 from bankucb.environments.cones import Cones
 from bankucb.environments.decoy import Decoy
 from bankucb.environments.smooth import Smooth
+from bankucb.estimators.local.design import Design
+from bankucb.schedules import auto
 from bankucb.simulation import regret_by_round, simulate
 
 
@@ -116,7 +116,7 @@ def test_a_policy_saved_between_fits_goes_on_alike(tmp_path):
 
 
 def test_a_round_at_a_time_learns_without_a_fit_for_each(monkeypatch):
-    from bankucb.autoknn import model
+    from bankucb.estimators.local import model
 
     fits, build = [], model.build_model
     monkeypatch.setattr(model, "build_model", lambda *given: fits.append(1) or build(*given))

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bankucb.autoknn import tuning
-from bankucb.autoknn.design import Design
-from bankucb.autoknn.encoding import Rounds
-from bankucb.autoknn.exploration import arm_chances
-from bankucb.autoknn.kriging import JITTER, correlation, solve
-from bankucb.autoknn.layout import lay_out, make_sites, take
-from bankucb.autoknn.likelihood import prediction_slopes
-from bankucb.autoknn.pooling import FEWEST_CELLS, pool
-from bankucb.autoknn.search import NOBODY, make_blocks, neighborhoods
-from bankucb.autoknn.settings import Settings
-from bankucb.autoknn.trend import first_prior
+from bankucb.estimators.local import tuning
+from bankucb.estimators.local.arrangement import lay_out, make_sites, take
+from bankucb.estimators.local.design import Design
+from bankucb.estimators.local.encoding import Rounds
+from bankucb.estimators.local.hyperparameters import Settings
+from bankucb.estimators.local.kriging import JITTER, correlation, solve
+from bankucb.estimators.local.likelihood import prediction_slopes
+from bankucb.estimators.local.nearest import NOBODY, make_blocks, neighborhoods
+from bankucb.estimators.local.pooling import FEWEST_CELLS, pool
+from bankucb.estimators.local.trend import first_prior
+from bankucb.policies.shared.exploration import arm_chances
 
 SETTINGS = Settings(np.log([0.3, 0.5, 3.0, 0.4, 0.7, 1.0, 1.0, 1.0]), n_arms=3)
 

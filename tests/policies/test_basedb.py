@@ -7,7 +7,7 @@ import pytest
 from bankucb import BaSEDB
 from bankucb.policies.basedb import bins_per_axis, elimination_width
 from bankucb.policies.basedb_tuned import Partition, TunedBaSEDB
-from bankucb.policies.bins import bin_keys
+from bankucb.policies.shared.bins import bin_keys
 
 UNIT = [[0], [1]]
 

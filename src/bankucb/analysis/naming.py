@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bankucb.results import CellResult
+from bankucb.analysis.results import CellResult
 
 _TASK_GROUPS = ("environment", "dataset", "dim", "horizon", "seed", "replicates")
 _CONTENDER_GROUPS = ("algorithm", "schedule", "index")

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from bankucb._support.arrays import Floats
 from bankucb.analysis.naming import Entry
+from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import BAND_WIDTH, mean_and_se, windowed_rate
-from bankucb.arrays import Floats
-from bankucb.results import CellResult
 
 CURVE_POINTS = 250
 BAND_NOTE = "Lines are means over replicates, and bands are ± 1.96 SE."

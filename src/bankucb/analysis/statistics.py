@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from bankucb.arrays import Floats, Ints
+from bankucb._support.arrays import Floats, Ints
+from bankucb.analysis.results import CellResult
 from bankucb.errors import InputError
-from bankucb.results import CellResult
 
 BAND_WIDTH = 1.96
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bankucb.analysis.naming import Entry, by_task, contender_keys, setting
+from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import (
     Estimate,
     geometric_mean,
@@ -14,7 +15,6 @@ from bankucb.analysis.statistics import (
     ratio,
     verdict,
 )
-from bankucb.results import CellResult
 
 DEFAULT_BASELINE = "basedb"
 

@@ -1,1 +1,1 @@
-"""Assigning arms to the next wave of a real campaign, from the files of the earlier ones."""
+"""A real campaign: its history, the next wave, and what came of it."""

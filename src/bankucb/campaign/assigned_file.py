@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from bankucb.arrays import Floats, Ints
-from bankucb.data.columns import Column, RawTable
-from bankucb.data.csv_output import write_csv
-from bankucb.data.grid import is_filled
-from bankucb.data.spelling import name_key, shown
+from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import InputError, SettingError
+from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.detection.grid import is_filled
+from bankucb.tables.spelling import name_key, shown
+from bankucb.tables.writing.csv_output import write_csv
 
 # Users keep these files for as long as a campaign runs: later releases must read these names.
 ARM, PROBABILITY, REWARD = "arm", "arm_probability", "reward"

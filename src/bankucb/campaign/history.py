@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 
-from bankucb.arrays import Floats, Ints
+from bankucb._support.arrays import Floats, Ints
+from bankucb.campaign.assign.request import Request
 from bankucb.campaign.assigned_file import ARM, PROBABILITY, REWARD, added_columns
-from bankucb.campaign.request import Request
-from bankucb.data.columns import Column, RawTable
-from bankucb.data.numeric import detect_decimal
-from bankucb.data.reader import read_table
-from bankucb.data.spelling import counted, listed, name_key, suggestion, tidy, value_key
-from bankucb.data.targets import parse_rewards
 from bankucb.errors import InputError
+from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.encoding.numeric import detect_decimal
+from bankucb.tables.encoding.targets import parse_rewards
+from bankucb.tables.reader import read_table
+from bankucb.tables.spelling import counted, listed, name_key, suggestion, tidy, value_key
 
 _BLANK, _RETIRED, _UNKNOWN = -1, -2, -3
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from bankucb.arrays import Ints
+from bankucb._support.arrays import Ints
 from bankucb.campaign.assigned_file import UNCERTAINTY
 from bankucb.campaign.history import Past
-from bankucb.data.columns import Column
-from bankucb.data.numeric import parse_numbers
-from bankucb.data.spelling import counted, name_key
 from bankucb.errors import InputError
+from bankucb.tables.columns import Column
+from bankucb.tables.encoding.numeric import parse_numbers
+from bankucb.tables.spelling import counted, name_key
 
 _TOO_FEW_TO_TELL = 5
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bankucb.arrays import Floats
+from bankucb._support.arrays import Floats
 
 MeanFunction = Callable[[Floats], Floats]  # (n, d) -> (n, n_arms)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bankucb.data.scaling import SCALINGS, scale
-from bankucb.data.table import BanditTable
+from bankucb.datasets.scaling import SCALINGS, scale
+from bankucb.datasets.table import BanditTable
 from bankucb.environments.base import (
     UNIT_REWARD_SIGMA,
     Environment,

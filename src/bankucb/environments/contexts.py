@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bankucb.arrays import Floats
+from bankucb._support.arrays import Floats
 
 DISTRIBUTIONS = ("uniform", "clustered", "sphere", "manifold")
 CLUSTERS = 5

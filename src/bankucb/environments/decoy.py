@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bankucb.arrays import Floats
+from bankucb._support.arrays import Floats
 from bankucb.environments.base import MeanFunction
 from bankucb.environments.synthetic import SyntheticEnvironment
 from bankucb.errors import check_integer, check_number

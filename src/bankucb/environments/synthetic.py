@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bankucb.arrays import Floats
+from bankucb._support.arrays import Floats
 from bankucb.environments.base import (
     UNIT_REWARD_SIGMA,
     Environment,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bankucb.arrays import Floats
+from bankucb._support.arrays import Floats
 from bankucb.environments.base import UNIT_REWARD_SIGMA, Environment, Episode, Streams
 from bankucb.errors import check_integer, check_number
 

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from bankucb.compile_notice import announcing_compiles
-from bankucb.neighbors.approximate import ApproximateIndex
-from bankucb.neighbors.exact import load_kernels
+from bankucb._support.compile_notice import announcing_compiles
+from bankucb.neighbors.approximate.index import ApproximateIndex
+from bankucb.neighbors.exact.index import load_kernels
 from bankucb.neighbors.settings import IndexSettings
 
 

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bankucb.arrays import Floats, Ints, grown
+from bankucb._support.arrays import Floats, Ints, grown
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bankucb.arrays import Floats
+from bankucb._support.arrays import Floats
 
 Singles = NDArray[np.float32]
 

@@ -1,7 +1,7 @@
 """The k rule in float64, on a list of candidates. Both indexes have the last word here."""
 
-from bankucb.arrays import Floats, Ints
-from bankucb.neighbors.compiled import inlined, kernel
+from bankucb._support.arrays import Floats, Ints
+from bankucb._support.compiled import inlined, kernel
 
 
 @inlined

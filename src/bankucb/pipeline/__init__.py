@@ -1,1 +1,1 @@
-"""Configuration, runner, result store and commands: the only part that knows Hydra."""
+"""From a config to stored results: plan the cells, run what is missing, report."""

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from joblib import parallel_config
 
 from bankucb.errors import InputError, check_number
-from bankucb.pipeline.worker import follow_parent
+from bankucb.pipeline.execution.worker import follow_parent
 
 
 @contextmanager
@@ -33,6 +33,6 @@ def dask(
     check_number("worker_wait", worker_wait, above=True)
     if importlib.util.find_spec("distributed") is None:
         raise InputError("backend=dask needs Dask. In the checkout, run: pip install '.[dask]'")
-    from bankucb.pipeline.dask_cluster import dask_cluster
+    from bankucb.pipeline.execution.dask_cluster import dask_cluster
 
     return dask_cluster(workers, address, timeout, worker_wait)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from bankucb._support.signatures import keyword_parameters, takes_any_keyword
 from bankucb.errors import InputError, SettingError
-from bankucb.signatures import keyword_parameters, takes_any_keyword
 
 # What the pipeline offers each group. A null in the config asks for that value.
 SUPPLIED = {

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from bankucb import schedules
-from bankucb.data.table import BanditTable, DataUnavailableError
+from bankucb.analysis.results import CellInfo
+from bankucb.datasets.table import BanditTable, DataUnavailableError
 from bankucb.environments.base import Environment
 from bankucb.errors import InputError, SettingError
 from bankucb.pipeline.components import Component
-from bankucb.pipeline.composition import Composed, Composer, leaves
-from bankucb.pipeline.fingerprint import code_fingerprint
-from bankucb.pipeline.job import MAX_BOUNDARIES, Job
-from bankucb.pipeline.memory import check_fits
-from bankucb.pipeline.settings import GROUPS, CellSettings, RunSettings
-from bankucb.pipeline.store import hash_arrays, key_of
-from bankucb.pipeline.sweeps import Request
-from bankucb.results import CellInfo
+from bankucb.pipeline.config.composition import Composed, Composer, leaves
+from bankucb.pipeline.config.schema import GROUPS, CellSettings, RunSettings
+from bankucb.pipeline.config.sweeps import SweepPoint
+from bankucb.pipeline.execution.job import MAX_BOUNDARIES, Job
+from bankucb.pipeline.execution.memory import check_fits
+from bankucb.pipeline.store.fingerprint import code_fingerprint
+from bankucb.pipeline.store.replicates import hash_arrays, key_of
 
-_RUNNING_CODE = "bankucb.pipeline.job.run_replicate"
+_RUNNING_CODE = "bankucb.pipeline.execution.job.run_replicate"
 _LABELLED_ALREADY = ("environment.dim", "horizon", "seed", "replicates")
 
 
@@ -47,7 +47,7 @@ class Planner:
     _tables: dict[str, tuple[BanditTable, str] | DataUnavailableError] = field(default_factory=dict)
     _environments: dict[str, Environment] = field(default_factory=dict)
 
-    def plan(self, requests: list[Request]) -> list[Cell]:
+    def plan(self, requests: list[SweepPoint]) -> list[Cell]:
         swept = _swept_keys([request.composed for request in requests])
         cells = []
         for request in requests:
@@ -59,7 +59,7 @@ class Planner:
                 raise InputError(f"{error}\nThe cell is: {' '.join(request.overrides)}") from error
         return cells
 
-    def _plan_or_stand_in(self, request: Request, swept: list[str]) -> Cell:
+    def _plan_or_stand_in(self, request: SweepPoint, swept: list[str]) -> Cell:
         try:
             return self._plan(request.composed, swept)
         except DataUnavailableError as error:

@@ -8,19 +8,19 @@ from importlib import import_module
 from itertools import count
 from pathlib import Path
 
+from bankucb._support.console import say
+from bankucb.analysis.results import CellResult, Run
 from bankucb.errors import InputError
 from bankucb.pipeline.components import Component
-from bankucb.pipeline.composition import Composer, hydra_session
-from bankucb.pipeline.console import say
-from bankucb.pipeline.fingerprint import code_fingerprint
-from bankucb.pipeline.launcher import launch, uses_launcher
+from bankucb.pipeline.config.composition import Composer, hydra_session
+from bankucb.pipeline.config.launcher import launch, uses_launcher
+from bankucb.pipeline.config.schema import RunSettings, check_baseline, run_settings
+from bankucb.pipeline.config.sweeps import expand
+from bankucb.pipeline.execution.runner import run_cells
 from bankucb.pipeline.planning import Cell, Planner
-from bankucb.pipeline.provenance import describe_run, save_run
-from bankucb.pipeline.runner import run_cells
-from bankucb.pipeline.settings import RunSettings, check_baseline, run_settings
-from bankucb.pipeline.store import hash_arrays, key_of
-from bankucb.pipeline.sweeps import expand
-from bankucb.results import CellResult, Run
+from bankucb.pipeline.store.fingerprint import code_fingerprint
+from bankucb.pipeline.store.provenance import describe_run, save_run
+from bankucb.pipeline.store.replicates import hash_arrays, key_of
 
 POOR_AGREEMENT = 0.9
 
@@ -65,7 +65,7 @@ def run(
     (output_dir / "failure.log").unlink(missing_ok=True)
 
     # The plotting stack is slow to import, and workers and refused requests never need it.
-    from bankucb.analysis.outputs import write_outputs
+    from bankucb.analysis.report.outputs import write_outputs
 
     cache = settings.store / "figures" / _figures_key(finished)
     print(write_outputs(finished, output_dir, cache=cache), flush=True)
@@ -77,7 +77,7 @@ def run(
 def _figures_key(run: Run) -> str:
     """Covers the numbers themselves, so that a figure can never disagree with its table."""
     cells = [(asdict(cell.info), hash_arrays(cell.curves)) for cell in run.cells]
-    code = code_fingerprint(("bankucb.analysis.outputs.write_outputs",))
+    code = code_fingerprint(("bankucb.analysis.report.outputs.write_outputs",))
     return key_of({"cells": cells, "window": run.window, "baseline": run.baseline, "code": code})
 
 

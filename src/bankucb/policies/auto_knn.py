@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bankucb.arrays import Floats, Ints
-from bankucb.autoknn.design import Design
-from bankucb.autoknn.exploration import arm_chances, draw_arms
-from bankucb.policies.scoring import Explanation, ScoringPolicy
+from bankucb._support.arrays import Floats, Ints
+from bankucb.estimators.local.design import Design
+from bankucb.policies.shared.exploration import arm_chances, draw_arms
+from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
 
 if TYPE_CHECKING:
-    from bankucb.autoknn.model import Model
-    from bankucb.autoknn.tuning import Tuning
+    from bankucb.estimators.local.model import Model
+    from bankucb.estimators.local.tuning import Tuning
 
 # Fits are spaced so that a round at a time costs a bounded amount a round.
 RETUNE_GROWTH = 1.25  # of the history
@@ -80,8 +80,8 @@ class AutoKNN(ScoringPolicy):
 
     def _fitted(self) -> "Model":
         if self._model is None:
-            from bankucb.autoknn.model import build_model  # Numba is slow to import
-            from bankucb.autoknn.tuning import tune
+            from bankucb.estimators.local.model import build_model  # Numba is slow to import
+            from bankucb.estimators.local.tuning import tune
 
             if self._tuning is None:
                 self._tuning = tune(*self._first(self._tuned_rounds), self.n_arms, self._design)
@@ -93,7 +93,7 @@ class AutoKNN(ScoringPolicy):
         return history.contexts[:n_rounds], history.arms[:n_rounds], history.rewards[:n_rounds]
 
     def _warm_up(self) -> None:
-        from bankucb.compile_notice import announcing_compiles
+        from bankucb._support.compile_notice import announcing_compiles
 
         contexts = [[0, 0], [0, 1], [1, 0], [1, 1]]
         trial = AutoKNN(2, seed=0)

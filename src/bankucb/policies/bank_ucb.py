@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bankucb.arrays import Floats, Ints
+from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import SettingError, check_choice, check_number
-from bankucb.neighbors.audit import Audit
+from bankucb.neighbors.approximate.spot_check import Audit
 from bankucb.neighbors.base import Neighborhoods
 from bankucb.neighbors.settings import parse_index
-from bankucb.policies.scoring import Explanation, ScoringPolicy
+from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
 
 if TYPE_CHECKING:
-    from bankucb.neighbors.approximate import ApproximateIndex
+    from bankucb.neighbors.approximate.index import ApproximateIndex
 
 
 def neighbor_budget(t: int, lipschitz: float) -> float:

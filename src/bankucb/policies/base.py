@@ -10,12 +10,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bankucb.archive import DamagedArchiveError, read_archive, write_archive
-from bankucb.arrays import Floats, Ints
+from bankucb._support.archive import DamagedArchiveError, read_archive, write_archive
+from bankucb._support.arrays import Floats, Ints
+from bankucb._support.rounds import History
+from bankucb._support.signatures import keyword_parameters
 from bankucb.errors import InputError, check_integer
-from bankucb.policies.history import History
-from bankucb.policies.inputs import as_arms, as_contexts, as_rewards, column_names
-from bankucb.signatures import keyword_parameters
+from bankucb.policies.shared.inputs import as_arms, as_contexts, as_rewards, column_names
 
 FORMAT = "bankucb policy"
 FORMAT_VERSION = 1

@@ -5,11 +5,18 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bankucb.arrays import Bools, Floats, Ints
+from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.errors import check_choice, check_integer, check_number
 from bankucb.policies.base import Policy
-from bankucb.policies.bins import BinTable, Turns, arms_to_keep, as_bounds, even_bin_keys, tally
-from bankucb.policies.scoring import random_argmax
+from bankucb.policies.shared.bins import (
+    BinTable,
+    Turns,
+    arms_to_keep,
+    as_bounds,
+    even_bin_keys,
+    tally,
+)
+from bankucb.policies.shared.scoring import random_argmax
 from bankucb.schedules import gamma, regret_exponent, whole_part
 
 

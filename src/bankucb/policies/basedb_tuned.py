@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bankucb.arrays import Bools, Floats, Ints
+from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.errors import check_integer, check_number
 from bankucb.policies.base import Policy
-from bankucb.policies.bins import BinTable, Turns, arms_to_keep, bin_keys, tally
-from bankucb.policies.scoring import random_argmax
+from bankucb.policies.shared.bins import BinTable, Turns, arms_to_keep, bin_keys, tally
+from bankucb.policies.shared.scoring import random_argmax
 
 # With many small batches, bins are redrawn only once the history has grown by this factor.
 GROWTH_BETWEEN_LEVELS = 1.05

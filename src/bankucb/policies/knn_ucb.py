@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from bankucb.arrays import Floats
+from bankucb._support.arrays import Floats
 from bankucb.errors import check_number
-from bankucb.policies.scoring import Explanation, ScoringPolicy
+from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
 
 
 class KnnUCB(ScoringPolicy):
@@ -24,7 +24,7 @@ class KnnUCB(ScoringPolicy):
         self.phi = check_number("phi", phi, above=True)
 
     def _explain(self, contexts: Floats) -> Explanation:
-        from bankucb.policies.knn_ucb_kernel import least_uncertain
+        from bankucb.policies.shared.knn_ucb_kernel import least_uncertain
 
         found = Explanation.without_data(len(contexts), self.n_arms)
         history = self.history
@@ -41,6 +41,6 @@ class KnnUCB(ScoringPolicy):
         return found
 
     def _warm_up(self) -> None:
-        from bankucb.policies.knn_ucb_kernel import least_uncertain
+        from bankucb.policies.shared.knn_ucb_kernel import least_uncertain
 
         least_uncertain(np.zeros((1, 1)), np.zeros(1), np.zeros((1, 1)), 1.0, 1.0)

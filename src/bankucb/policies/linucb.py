@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bankucb.arrays import Floats, Ints
+from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import check_number
-from bankucb.policies.scoring import Explanation, ScoringPolicy
+from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
 
 
 class LinUCB(ScoringPolicy):

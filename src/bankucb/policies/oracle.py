@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bankucb.arrays import Floats, Ints
+from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import InputError
 from bankucb.policies.base import Policy
-from bankucb.policies.scoring import random_argmax
+from bankucb.policies.shared.scoring import random_argmax
 
 
 class Oracle(Policy):

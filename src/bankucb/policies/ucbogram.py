@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bankucb.arrays import Floats, Ints
+from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import check_integer, check_number
-from bankucb.policies.bins import BinTable, as_bounds, even_bin_keys, tally
-from bankucb.policies.scoring import Explanation, ScoringPolicy
+from bankucb.policies.shared.bins import BinTable, as_bounds, even_bin_keys, tally
+from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
 
 
 class UCBogram(ScoringPolicy):

@@ -1,7 +1,7 @@
 """Uniform play: what learning nothing costs."""
 
-from bankucb.arrays import Floats
-from bankucb.policies.scoring import Explanation, ScoringPolicy
+from bankucb._support.arrays import Floats
+from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
 
 
 class Uniform(ScoringPolicy):

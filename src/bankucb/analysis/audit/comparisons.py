@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from bankucb._support.arrays import Floats
 from bankucb.analysis import series
 from bankucb.analysis.audit.verdicts import Check, Findings, alike, beats, is_judged
-from bankucb.analysis.dots import draw_dots
-from bankucb.analysis.maps import map_plots
 from bankucb.analysis.naming import Entry, arrange
-from bankucb.analysis.report import Part, Plot, Table
+from bankucb.analysis.plots.dots import draw_dots
+from bankucb.analysis.plots.maps import map_plots
+from bankucb.analysis.report.parts import Part, Plot, Table
+from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import geometric_mean, paired_difference, ratio, verdict
 from bankucb.analysis.tables import baseline_pairs, mean_regrets, ranking
-from bankucb.arrays import Floats
-from bankucb.results import CellResult
 
 BINNING = ("basedb", "basedb_tuned", "ucbogram")
 BARS = "Bars are ± 1.96 SE."

@@ -7,11 +7,11 @@ from functools import partial
 from bankucb.analysis import series
 from bankucb.analysis.audit.comparisons import BARS, binning_checks
 from bankucb.analysis.audit.verdicts import FACTOR, Check, Findings, alike, is_judged, within_factor
-from bankucb.analysis.dots import draw_dots
-from bankucb.analysis.general import sweep_plots
 from bankucb.analysis.naming import Entry, arrange, by_task
-from bankucb.analysis.report import Part, Plot
-from bankucb.results import CellResult
+from bankucb.analysis.plots.dots import draw_dots
+from bankucb.analysis.report.general import sweep_plots
+from bankucb.analysis.report.parts import Part, Plot
+from bankucb.analysis.results import CellResult
 
 # Each part's swept key, its name in the evidence, and its default.
 SETTINGS: dict[str, tuple[str, str, object]] = {

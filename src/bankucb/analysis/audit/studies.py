@@ -7,9 +7,9 @@ import pandas as pd
 
 from bankucb.analysis.audit import comparisons, robustness, theory
 from bankucb.analysis.audit.verdicts import RULES, Findings, claim_verdict, evidence, judge
-from bankucb.analysis.general import general_tables
-from bankucb.analysis.report import Section, Table, prefixed
-from bankucb.results import CellResult
+from bankucb.analysis.report.general import general_tables
+from bankucb.analysis.report.parts import Section, Table, prefixed
+from bankucb.analysis.results import CellResult
 
 
 @dataclass(frozen=True)

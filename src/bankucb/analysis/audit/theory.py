@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 
 from bankucb.analysis import series
 from bankucb.analysis.audit.verdicts import FACTOR, Check, Findings, is_judged, within_factor
-from bankucb.analysis.lines import draw_sweep
 from bankucb.analysis.naming import Entry, arrange, by_task
-from bankucb.analysis.report import Part, Plot, Table
+from bankucb.analysis.plots.lines import draw_sweep
+from bankucb.analysis.report.parts import Part, Plot, Table
+from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import Estimate, log_log_slope, ratio
 from bankucb.analysis.tables import baseline_pairs
-from bankucb.results import CellResult
 from bankucb.schedules import gamma, regret_exponent
 
 COVERAGE = 0.99

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bankucb.analysis.naming import Entry
-from bankucb.analysis.report import Part
+from bankucb.analysis.report.parts import Part
 from bankucb.analysis.statistics import Estimate, holm, paired_difference, ratio
 
 CLAIMS = 7

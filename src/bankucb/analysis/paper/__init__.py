@@ -1,0 +1,1 @@
+"""The paper's figures, and our values beside its own."""

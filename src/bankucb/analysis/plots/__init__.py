@@ -1,0 +1,1 @@
+"""Drawing finished estimates."""

@@ -1,0 +1,49 @@
+"""Turning a plot into PNG and PDF bytes, and keeping them so that a repeat run is quick."""
+
+import io
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bankucb._support.archive import read_archive, write_archive
+from bankucb.analysis.plots.style import theme
+from bankucb.analysis.report.parts import Plot
+from bankucb.errors import InputError
+
+DOTS_AN_INCH = 150
+_FORMAT = "bankucb figure"
+
+
+@dataclass(frozen=True)
+class Image:
+    png: bytes
+    pdf: bytes
+    inches_wide: float
+
+
+def render(plot: Plot, cache: Path | None) -> Image:
+    """`cache` is a folder for exactly these results and this code. Losing it does no harm."""
+    if cache is None:
+        return _draw(plot)
+    path = cache / f"{plot.name}.npz"
+    with suppress(OSError, InputError):
+        header, arrays = read_archive(path, _FORMAT, 1)
+        return Image(arrays["png"].tobytes(), arrays["pdf"].tobytes(), header["inches_wide"])
+    image = _draw(plot)
+    with suppress(OSError):
+        cache.mkdir(parents=True, exist_ok=True)
+        arrays = {kind: np.frombuffer(getattr(image, kind), np.uint8) for kind in ("png", "pdf")}
+        write_archive(path, _FORMAT, 1, {"inches_wide": image.inches_wide}, arrays)
+    return image
+
+
+def _draw(plot: Plot) -> Image:
+    png, pdf = io.BytesIO(), io.BytesIO()
+    with theme():
+        figure = plot.draw(plot.frame)
+        figure.savefig(png, format="png", dpi=DOTS_AN_INCH)
+        figure.set_layout_engine("none")  # laid out once is enough
+        figure.savefig(pdf, format="pdf", dpi=DOTS_AN_INCH, metadata={"CreationDate": None})
+    return Image(png.getvalue(), pdf.getvalue(), float(figure.get_figwidth()))

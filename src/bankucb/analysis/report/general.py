@@ -1,0 +1,104 @@
+"""The tables and figures that any sweep gets."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from bankucb.analysis import series, tables
+from bankucb.analysis.naming import Entry, arrange, by_task
+from bankucb.analysis.plots.lines import draw_curves, draw_sweep
+from bankucb.analysis.plots.maps import map_plots
+from bankucb.analysis.report.parts import Plot, Table
+from bankucb.analysis.results import CellResult
+
+PANELS_A_FIGURE = 12
+
+
+def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bool) -> list[Table]:
+    entries = arrange(cells)
+    found = [
+        Table("comparison", "Final regret.", tables.comparison(entries), printed=True),
+        Table(
+            "contrasts",
+            "Paired differences in final regret from the baseline. The verdict comes from the 95% "
+            "t interval; p_holm is corrected for the number of rows.",
+            tables.contrasts(entries, baseline),
+            printed=True,
+        ),
+        Table(
+            "ranking",
+            "Ranking over tasks. Ratios are of mean regret to the task's lowest above zero, "
+            "and a zero counts as 1.",
+            tables.ranking(entries),
+            printed=True,
+        ),
+        Table(
+            "run_time",
+            "Seconds a replicate when it was computed, compilation apart.",
+            tables.run_times(entries),
+            folded=True,
+        ),
+    ]
+    kept = [table for table in found if len(table.frame)]
+    return [replace(table, folded=True, printed=False) for table in kept] if folded else kept
+
+
+def general_plots(cells: Sequence[CellResult], window: int) -> list[Plot]:
+    entries = arrange(cells)
+    errors = [entry for entry in entries if entry.cell.info.regret_is_error]
+    kinds = (
+        ("regret", "cumulative regret", entries, series.cumulative_regret),
+        ("error_rate", "cumulative error rate", errors, series.cumulative_error),
+        (
+            "error_rate_windowed",
+            f"error rate, last {window} rounds",
+            errors,
+            series.windowed_error(window),
+        ),
+    )
+    plots = [
+        Plot(
+            name + suffix,
+            f"{label.capitalize()}. {series.BAND_NOTE}",
+            series.over_rounds(page, curves),
+            partial(draw_curves, label=label),
+        )
+        for name, label, chosen, curves in kinds
+        for suffix, page in _pages(chosen)
+    ]
+    plots += [plot for key in _swept_numbers(cells) for plot in sweep_plots(cells, key)]
+    return plots + map_plots(entries)
+
+
+def sweep_plots(cells: Sequence[CellResult], key: str) -> list[Plot]:
+    """Final regret against one swept number, on the tasks where it varies."""
+    tasks = by_task(arrange(cells, leave_out=(key,))).values()
+    entries = [e for task in tasks if len({e.cell[key] for e in task} - {None}) > 1 for e in task]
+    return [
+        Plot(
+            f"regret_by_{key.replace('.', '_')}{suffix}",
+            f"Final regret against {key}. {series.BAND_NOTE}",
+            series.over_key(page, key),
+            partial(draw_sweep, key=key, label="final regret"),
+        )
+        for suffix, page in _pages(entries)
+    ]
+
+
+def _swept_numbers(cells: Sequence[CellResult]) -> list[str]:
+    keys = [key for key in cells[0].info.labels if "." in key or key in ("dim", "horizon")]
+    return [
+        key
+        for key in keys
+        if not key.endswith("seed")
+        and all(type(cell[key]) in (int, float, type(None)) for cell in cells)
+    ]
+
+
+def _pages(entries: Sequence[Entry]) -> list[tuple[str, list[Entry]]]:
+    tasks = list(by_task(entries).values())
+    pages = [tasks[at : at + PANELS_A_FIGURE] for at in range(0, len(tasks), PANELS_A_FIGURE)]
+    return [
+        (f"_{number}" if number > 1 else "", [entry for task in page for entry in task])
+        for number, page in enumerate(pages, 1)
+    ]

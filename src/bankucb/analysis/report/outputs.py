@@ -1,0 +1,82 @@
+"""Writing a run's folder: CSV files, tables, figures and the page."""
+
+import base64
+import json
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+
+from bankucb._support.files import atomic_write, write_text
+from bankucb.analysis import tables
+from bankucb.analysis.plots.rendering import Image, render
+from bankucb.analysis.report import formatting
+from bankucb.analysis.report.contents import report_sections
+from bankucb.analysis.report.parts import Plot, Section, Table
+from bankucb.analysis.results import Run
+from bankucb.tables.writing.csv_output import write_csv
+
+_WRITTEN = ".written.json"
+
+
+def write_outputs(
+    run: Run, folder: Path, with_plots: bool = True, cache: Path | None = None
+) -> str:
+    """Write everything, or just the tables. Returns the tables meant for the console."""
+    write_csv(tables.summary(run.cells), folder / "summary.csv")
+    write_csv(tables.replicates(run.cells), folder / "replicates.csv")
+    title, sections = report_sections(run)
+    parts = [part for section in sections for part in section.parts]
+    found = [part for part in parts if isinstance(part, Table)]
+    _prepare(folder / "tables", [table.name for table in found], ("csv", "md", "tex"))
+    for table in found:
+        _write_table(table, folder / "tables")
+    if with_plots:
+        plots = [part for part in parts if isinstance(part, Plot)]
+        _prepare(folder / "figures", [plot.name for plot in plots], ("csv", "png", "pdf"))
+        images = {plot.name: _write_plot(plot, folder / "figures", cache) for plot in plots}
+        write_text(folder / "report.html", _page(run, title, sections, images))
+    return "\n\n".join(formatting.as_text(table.frame) for table in found if table.printed)
+
+
+def _prepare(folder: Path, names: list[str], suffixes: tuple[str, ...]) -> None:
+    """Remove what an earlier run wrote here and this one will not, and nothing else."""
+    folder.mkdir(exist_ok=True)
+    try:
+        earlier = json.loads((folder / _WRITTEN).read_bytes())
+    except (FileNotFoundError, ValueError):
+        earlier = []
+    for path in folder.iterdir():
+        if path.stem in earlier and path.stem not in names and path.suffix[1:] in suffixes:
+            path.unlink(missing_ok=True)
+    write_text(folder / _WRITTEN, json.dumps(names))
+
+
+def _write_table(table: Table, folder: Path) -> None:
+    write_csv(table.frame, folder / f"{table.name}.csv")
+    write_text(folder / f"{table.name}.md", formatting.as_markdown(table.frame))
+    write_text(folder / f"{table.name}.tex", formatting.as_latex(table.frame))
+
+
+def _write_plot(plot: Plot, folder: Path, cache: Path | None) -> Image:
+    write_csv(plot.frame, folder / f"{plot.name}.csv")
+    image = render(plot, cache)
+    for suffix, content in (("png", image.png), ("pdf", image.pdf)):
+        with atomic_write(folder / f"{plot.name}.{suffix}") as file:
+            file.write(content)
+    return image
+
+
+def _page(run: Run, title: str, sections: list[Section], images: dict[str, Image]) -> str:
+    source = resources.files("bankucb.analysis.report").joinpath("report.html").read_text("utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+    return template.render(
+        title=title,
+        warnings=run.warnings,
+        sections=sections,
+        images=images,
+        as_base64=lambda content: base64.b64encode(content).decode(),
+        provenance=run.provenance,
+        alignments=formatting.alignments,
+        formatted_rows=formatting.formatted_rows,
+    )

@@ -1,0 +1,1 @@
+"""Assigning arms to the next wave."""

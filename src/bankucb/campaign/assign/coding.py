@@ -1,0 +1,84 @@
+"""Checking that a feature means the same in the history and in the batch."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bankucb.errors import InputError
+from bankucb.tables.columns import Column
+from bankucb.tables.encoding.features import Encoded
+from bankucb.tables.encoding.numeric import parse_numbers
+from bankucb.tables.encoding.targets import TRUTHS
+from bankucb.tables.spelling import MISSING_IN_NUMBERS, shown, value_key
+
+# A smaller batch may be all gaps, or lie off to one side, by chance.
+ENOUGH_ROWS = 10
+_BITS = {"0": "0", "1": "1", **{word: f"{value:.0f}" for word, value in TRUTHS.items()}}
+
+
+def with_one_spelling_of_truth(parts: Sequence[Column]) -> Sequence[Column]:
+    """TRUE in one file, yes in another and 1 in a third all become 1."""
+    if any(pc.count_distinct(part.cells).as_py() > 2 * len(_BITS) for part in parts):
+        return parts
+    spellings = [pc.unique(part.text) for part in parts]
+    keys = [[value_key(text) for text in found.to_pylist()] for found in spellings]
+    given = {key for found in keys for key in found} - MISSING_IN_NUMBERS
+    if not given <= _BITS.keys() or len({_BITS[key] for key in given}) == len(given):
+        return parts
+    return [
+        replace(
+            part,
+            cells=pa.chunked_array([[_BITS.get(key, "") for key in own]], pa.string()).take(
+                pc.index_in(part.text, found)
+            ),
+            declared=None,
+        )
+        for part, found, own in zip(parts, spellings, keys, strict=True)
+    ]
+
+
+def check_same_coding(parts: Sequence[Column], encoded: Encoded) -> list[str]:
+    """Refuse what cannot be right, and return a warning for what is unlikely to be.
+
+    `parts` are the column in each history file, then in the batch.
+    """
+    batch, name = parts[-1], shown(encoded.name)
+    rows, source = len(batch.cells), batch.origin.source
+    if len(parts) == 1 or not encoded.features:
+        return []
+    if not encoded.categories:
+        _check_percentages(parts)
+    if rows < ENOUGH_ROWS:
+        return []
+    is_tick_box = encoded.features[0][0] != encoded.name and encoded.categories <= 2
+    if not is_tick_box and pc.all(pc.equal(pc.utf8_trim_whitespace(batch.text), "")).as_py():
+        raise InputError(
+            f"The column {name} is blank all through {source}, but is a feature in the history.\n"
+            f"Fill it in, or leave it out with 'drop=[{encoded.name}]'."
+        )
+    matrix = np.column_stack([values for _, values in encoded.features]).astype(float)
+    past, new = matrix[:-rows], matrix[-rows:]
+    if encoded.categories > 2:
+        apart = not (past.any(axis=0) & new.any(axis=0)).any()
+    else:
+        apart = new.min() > past.max() or new.max() < past.min()
+    if not apart:
+        return []
+    return [
+        f"Warning: the values of {name} in {source} are all unlike those in the history. If it is "
+        "coded or measured differently there, correct it and assign again."
+    ]
+
+
+def _check_percentages(parts: Sequence[Column]) -> None:
+    marked = [bool(pc.any(pc.match_substring(part.text[:200], "%")).as_py()) for part in parts]
+    for part, has_sign in zip(parts, marked, strict=True):
+        if any(marked) and not has_sign and (large := parse_numbers(part).values > 1).any():
+            other = parts[marked.index(True)].origin.source
+            raise InputError(
+                f"{part.describe(int(large.argmax()))}, but {other} has percentages there, and "
+                "45% is 0.45.\nWrite the column one way in every file."
+            )

@@ -1,0 +1,89 @@
+"""Matching the columns of the history and the batch by name, and encoding them together."""
+
+from collections.abc import Sequence
+
+from bankucb.campaign.assign.coding import check_same_coding, with_one_spelling_of_truth
+from bankucb.campaign.assign.request import Request
+from bankucb.campaign.history import Past
+from bankucb.errors import InputError, SettingError
+from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.encoding.features import Candidate, Encoded, encode
+from bankucb.tables.options import ColumnRefs, as_list
+from bankucb.tables.spelling import listed, name_key, shown, suggestion
+
+
+class _File:
+    """The columns of one file that could be features, by the key of their name."""
+
+    def __init__(self, table: RawTable, columns: Sequence[Column], is_own: bool) -> None:
+        self.source = table.origin.source
+        self.is_own = is_own  # the analyst's own record, which passes no extra columns along
+        self.columns: dict[str, list[Column]] = {}
+        for column in columns:
+            self.columns.setdefault(name_key(column.name), []).append(column)
+
+    def column(self, key: str) -> Column:
+        first, *others = self.columns[key]
+        if others:
+            raise InputError(
+                f"{self.source} has {len(others) + 1} columns named {shown(first.name)}. "
+                "Rename one, or list the name in drop."
+            )
+        return first
+
+
+def encode_shared(
+    pasts: Sequence[Past], batch: RawTable, batch_columns: Sequence[Column], request: Request
+) -> list[Encoded]:
+    """Encode each feature over the history's rows followed by the batch's, in order of name."""
+    history = [
+        _File(p.table, [c for c in p.table.columns if c not in p.added], not p.was_assigned_here)
+        for p in pasts
+    ]
+    files = [*history, _File(batch, batch_columns, False)]
+    names = {key: found[0].name for file in files[::-1] for key, found in file.columns.items()}
+    chosen = _keys("features", request.features, names)
+    categorical = _keys("categorical", request.categorical, names)
+    dropped = _keys("drop", request.drop, names)
+    id_key = request.id and name_key(batch.find("id", request.id).name)
+    encoded = []
+    for key, name in sorted(names.items()):
+        having = [file for file in files if key in file.columns]
+        lacking = [file for file in files if key not in file.columns]
+        if key == id_key:
+            encoded.append(Encoded(name, left_out="identifier"))
+        elif key in dropped or (request.features is not None and key not in chosen):
+            encoded.append(Encoded(name, left_out="as asked"))
+        elif lacking and key not in chosen and _is_passed_along(having, history):
+            encoded.append(Encoded(name, left_out=f"not in {lacking[0].source}"))
+        else:
+            parts = with_one_spelling_of_truth([file.column(key) for file in having])
+            column = encode(Candidate(parts, key in chosen, key in categorical))
+            if lacking and (column.features or key in chosen):
+                raise _missing_feature(name, having[0], lacking[0], names)
+            column.remarks.extend(check_same_coding(parts, column))
+            encoded.append(column)
+    return encoded
+
+
+def _keys(option: str, wanted: ColumnRefs, names: dict[str, str]) -> set[str]:
+    for name in map(str, as_list(wanted)):
+        if name_key(name) not in names:
+            raise SettingError(
+                f"{option}={name}: no file has such a column among its features."
+                f"{suggestion(name, names.values())} They have: {listed(sorted(names.values()))}."
+            )
+    return {name_key(str(name)) for name in as_list(wanted)}
+
+
+def _is_passed_along(having: list[_File], history: list[_File]) -> bool:
+    """Whether the column only came with later waves, and so was never a feature."""
+    return bool(history) and history[0] not in having and not any(f.is_own for f in having)
+
+
+def _missing_feature(name: str, has: _File, lacks: _File, names: dict[str, str]) -> InputError:
+    spare = [names[key] for key in lacks.columns if key not in has.columns]
+    return InputError(
+        f"{lacks.source} has no column {shown(name)}, which is a feature in {has.source}."
+        f"{suggestion(name, spare)}\nAdd the column, or leave it out with 'drop=[{name}]'."
+    )

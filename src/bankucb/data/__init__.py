@@ -1,1 +1,0 @@
-"""Reading tables, named data sets and feature scaling."""

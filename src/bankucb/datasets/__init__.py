@@ -1,0 +1,1 @@
+"""Named data sets, their downloads, and a table as a bandit."""

@@ -1,0 +1,58 @@
+"""Fetching one file out of a published zip archive."""
+
+import hashlib
+import tempfile
+import zipfile
+import zlib
+from pathlib import Path
+
+from bankucb._support.files import atomic_write
+
+TIMEOUT_SECONDS = 15.0  # for connecting, and for each wait on more data
+_LARGEST_MEMBER = 2**26
+
+
+class DownloadError(Exception):
+    """Its message is a short reason, to be set inside a longer sentence."""
+
+
+def fetch_member(url: str, sha256: str, target: Path) -> None:
+    """Download the zip at `url` and store at `target` the member that has this hash.
+
+    Each process downloads into a folder of its own and renames the result into place, so several
+    may do this at once.
+    """
+    import pooch
+
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".download-", dir=target.parent) as folder:
+            archive = Path(folder, "archive.zip")
+            pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)(url, str(archive), None)
+            content = _member(archive, sha256)
+        with atomic_write(target) as file:
+            file.write(content)
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise DownloadError("what came was not a whole zip file") from error
+    except OSError as error:  # which the errors of `requests` are too
+        raise DownloadError(_reason(error)) from error
+
+
+def _member(archive: Path, sha256: str) -> bytes:
+    # Publishers rename folders inside their archives; the hash is what identifies the file.
+    with zipfile.ZipFile(archive) as members:
+        for member in members.infolist():
+            if member.file_size <= _LARGEST_MEMBER:
+                content = members.read(member)
+                if hashlib.sha256(content).hexdigest() == sha256:
+                    return content
+    raise DownloadError("no file in the archive has the expected SHA-256")
+
+
+def _reason(error: OSError) -> str:
+    status = getattr(getattr(error, "response", None), "status_code", None)
+    if status is not None:
+        return f"HTTP {status}"
+    if "timed out" in str(error):
+        return "it timed out"
+    return error.strerror or "no connection"

@@ -1,0 +1,1 @@
+"""Rewards from contexts, with error bars."""

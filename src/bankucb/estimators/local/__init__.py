@@ -1,0 +1,1 @@
+"""AutoKNN's model: kriging among nearest neighbours, in a learned metric."""

@@ -1,0 +1,34 @@
+"""Two small compiled sums that several parts share."""
+
+import numpy as np
+from numba import njit
+
+from bankucb._support.arrays import Floats, Ints
+
+
+@njit(cache=True, nogil=True)
+def weighted_by_arm(
+    values: Floats, arms: Ints, members: Ints, weights: Floats, n_arms: int
+) -> Floats:
+    """Σ weight · values over each row's members, kept apart by arm: (rows, n_arms, columns)."""
+    sums = np.zeros((len(members), n_arms, values.shape[1]))
+    for row in range(len(members)):
+        for slot in range(members.shape[1]):
+            cell = members[row, slot]
+            if cell >= 0:
+                arm, weight = arms[cell], weights[row, slot]
+                for column in range(values.shape[1]):
+                    sums[row, arm, column] += weight * values[cell, column]
+    return sums
+
+
+@njit(cache=True, nogil=True)
+def product(rows: Floats, matrix: Floats) -> Floats:
+    """rows @ matrix. BLAS would round a row differently according to how many come with it."""
+    result = np.zeros((len(rows), matrix.shape[1]))
+    for row in range(len(rows)):
+        for inner in range(len(matrix)):
+            value = rows[row, inner]
+            for column in range(matrix.shape[1]):
+                result[row, column] += value * matrix[inner, column]
+    return result

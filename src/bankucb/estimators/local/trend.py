@@ -1,0 +1,90 @@
+"""The global model: a linear function for each arm, on which estimates fall back far from data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from bankucb._support.arrays import Floats, Ints
+
+# Prior variances, as shares of the rewards' variance.
+COMMON_LEVEL = 10.0
+LEVELS = 0.1  # between arms
+SLOPES = 0.1  # over all features
+PASSES = 2
+
+
+@dataclass(frozen=True)
+class Trend:
+    coefficients: Floats  # (n_arms, terms); term 0 is the intercept
+    covariance: Floats  # (n_arms, terms, terms)
+    prior: Floats  # (2, terms): the variance of what arms share, and of each contrast between them
+
+    def at(self, terms: Floats, arms: Ints) -> Floats:
+        return np.einsum("ij,ij->i", terms, self.coefficients[arms])
+
+
+def first_prior(n_terms: int) -> Floats:
+    prior = np.full((2, n_terms), SLOPES / max(n_terms - 1, 1))
+    prior[:, 0] = COMMON_LEVEL, LEVELS
+    return prior
+
+
+def fit_trend(gram: Floats, moment: Floats, prior: Floats) -> tuple[Trend, Floats]:
+    """Bayesian regression from ZᵀZ and Zᵀy, whose axes run over arms and then terms.
+
+    The prior is re-estimated on the way. Also returns the covariance of all coefficients together.
+    """
+    n_terms = prior.shape[1]
+    n_arms = len(moment) // n_terms
+    shared = np.full((n_arms, n_arms), 1 / n_arms)
+    projections = np.stack([shared, np.eye(n_arms) - shared])
+    term = np.arange(n_terms)
+    for _ in range(PASSES):
+        precision = gram.reshape(n_arms, n_terms, n_arms, n_terms).copy()
+        precision[:, term, :, term] += np.einsum("kt,kab->tab", 1 / prior, projections)
+        covariance: Any = np.linalg.inv(precision.reshape(gram.shape))
+        coefficients = (covariance @ moment).reshape(n_arms, n_terms)
+        blocks = covariance.reshape(precision.shape)
+        energy = np.einsum("at,kab,bt->kt", coefficients, projections, coefficients)
+        doubt = np.einsum("kab,tab->kt", projections, blocks[:, term, :, term])
+        prior = _updated_prior(energy, np.array([[1], [n_arms - 1]]) - doubt / prior)
+    arm = np.arange(n_arms)
+    return Trend(coefficients, blocks[arm, :, arm, :], prior), covariance
+
+
+def _updated_prior(energy: Floats, determined: Floats) -> Floats:
+    """MacKay's rule, squared size over the number of coefficients that the data determine.
+
+    One imagined coefficient draws each feature to the average feature, and that to the first prior.
+    """
+    first = first_prior(energy.shape[1])
+    centre = first.copy()
+    pooled_energy = energy[:, 1:].sum(axis=1, keepdims=True) + first[:, 1:]
+    centre[:, 1:] = pooled_energy / (determined[:, 1:].sum(axis=1, keepdims=True) + 1)
+    return (energy + centre) / (np.maximum(determined, 0) + 1)
+
+
+@njit(cache=True, nogil=True)
+def trend_variance(
+    covariance: Floats, terms: Floats, cell_terms: Floats, members: Ints, weights: Floats
+) -> Floats:
+    """The doubt about the trend that an arm's own neighbours do not cancel: (rows, n_arms)."""
+    n_rows, n_arms, size = members.shape
+    variance, left = np.zeros((n_rows, n_arms)), np.empty(terms.shape[1])
+    for row in range(n_rows):
+        for arm in range(n_arms):
+            for i in range(len(left)):
+                left[i] = terms[row, i]
+            for slot in range(size):
+                cell = members[row, arm, slot]
+                if cell >= 0:
+                    for i in range(len(left)):
+                        left[i] -= weights[row, arm, slot] * cell_terms[cell, i]
+            total = 0.0
+            for i in range(len(left)):
+                for j in range(len(left)):
+                    total += left[i] * covariance[arm, i, j] * left[j]
+            variance[row, arm] = max(total, 0.0)
+    return variance

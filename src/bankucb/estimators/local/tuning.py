@@ -1,0 +1,90 @@
+"""Learning the metric, the noise and the rest from how well earlier rounds predict later ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb.estimators.local.arrangement import lay_out
+from bankucb.estimators.local.columns import marginal_signal, whitening
+from bankucb.estimators.local.design import Design
+from bankucb.estimators.local.encoding import Encoding, fit_encoding
+from bankucb.estimators.local.hyperparameters import NOISE, Prior, Settings, make_prior
+from bankucb.estimators.local.likelihood import score_and_information
+from bankucb.estimators.local.trend import first_prior
+
+MOST_ROUNDS = 20_000
+# Each stage pools and searches anew under the settings so far, and predicts this many cells.
+STAGES = (300, 400, 600, 800)
+STEPS = 2  # a stage
+LONGEST_STEP = 1.5  # in any logarithm
+DAMPING = 0.3
+LEAST_NOISE = 1e-4
+
+
+@dataclass(frozen=True)
+class Tuning:
+    design: Design
+    encoding: Encoding
+    settings: Settings
+    metric: Floats  # maps features to the space in which distances are Euclidean
+    trend_prior: Floats
+
+
+def tune(contexts: Floats, arms: Ints, rewards: Floats, n_arms: int, design: Design) -> Tuning:
+    """Starts from the prior each time, so that an early mistake is never handed down."""
+    rows = _sample_of_rounds(rewards)
+    history = contexts[rows], arms[rows], rewards[rows]
+    encoding = fit_encoding(*history, max(design.most_coefficients // n_arms - 1, 0))
+    rounds = encoding.rounds(*history)
+    features = rounds.features
+
+    relevance = np.ones(features.shape[1])
+    if design.screens:
+        # Among many irrelevant features no neighbour is near, and the likelihood gives no lead.
+        relevance = np.maximum(marginal_signal(features, rounds.arms, rounds.rewards), 1) ** 2
+    components = whitening(features, design.most_components)
+    prior = make_prior(n_arms, relevance, components.shape[1], design.weight_freedom)
+    directions = np.hstack([np.eye(len(relevance)), components])
+    coordinates, covariance = features @ directions, features.T @ features / len(features)
+
+    settings, trend_prior = Settings(prior.mean, n_arms), first_prior(rounds.terms.shape[1])
+    metric = _fewest_axes(directions * settings.stretch, covariance)
+    for n_targets in STAGES:
+        layout = lay_out(rounds, metric, settings, trend_prior, n_targets, design)
+        centres, variances = layout.cells.moments(coordinates)
+        for _ in range(STEPS):
+            score, information = score_and_information(settings, layout, centres, variances)
+            settings = _stepped(settings, prior, score, information)
+        metric = _fewest_axes(directions * settings.stretch, covariance)
+        trend_prior = layout.trend.prior
+    return Tuning(design, encoding, settings, metric, trend_prior)
+
+
+def _sample_of_rounds(rewards: Floats) -> Ints:
+    """All of a short history. A long one is thinned, least at its start, where play was widest."""
+    n_left_out = len(rewards) - MOST_ROUNDS
+    if n_left_out <= 0:
+        return np.arange(len(rewards))
+    skipped = (np.linspace(0, 1, MOST_ROUNDS) ** 2 * n_left_out).astype(np.int64)
+    # With the extremes in it, the sample's rewards vary whenever the history's do.
+    return np.union1d(np.arange(MOST_ROUNDS) + skipped, [rewards.argmin(), rewards.argmax()])
+
+
+def _stepped(settings: Settings, prior: Prior, score: Floats, information: Floats) -> Settings:
+    """One damped step of Fisher scoring on the posterior."""
+    slope = score - prior.precision @ (settings.logs - prior.mean)
+    step = np.linalg.solve(information + prior.precision + DAMPING * np.eye(len(slope)), slope)
+    step /= max(np.abs(step).max() / (2 * LONGEST_STEP), 1)
+    logs = settings.logs + np.clip(step, -LONGEST_STEP, LONGEST_STEP)
+    logs[NOISE] = max(logs[NOISE], np.log(LEAST_NOISE))
+    return Settings(logs, settings.n_arms)
+
+
+def _fewest_axes(stretched: Floats, covariance: Floats) -> Floats:
+    """A map with the same distances, onto the axes along which the data spread at all."""
+    values, vectors = np.linalg.eigh(stretched @ stretched.T)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    spreads, axes = np.linalg.eigh(root.T @ covariance @ root)
+    n_flat = np.count_nonzero(np.cumsum(spreads)[:-1] < 1e-4 * spreads.sum())
+    return root @ axes[:, n_flat:]

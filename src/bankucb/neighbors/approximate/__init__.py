@@ -1,0 +1,1 @@
+"""The approximate index: a pynndescent graph."""

@@ -1,0 +1,1 @@
+"""The exact index: a vectorised k-d tree."""

@@ -1,0 +1,210 @@
+"""The exact neighbourhood of each query: bracket it in float32, then settle its edge in float64.
+
+Let N(s) count the points within squared distance s, and let the critical s be where s * N(s)
+passes the budget. Points nearer than that are neighbours and points farther are not. So only the
+few within rounding error of a bracket around it need float64 distances and an order.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb._support.compiled import inlined, kernel
+from bankucb.neighbors.exact.simd import (
+    ALL_LANES,
+    LANES,
+    at_most,
+    count_lanes,
+    first_lane,
+    sum_lanes,
+)
+from bankucb.neighbors.exact.tree import LOW_BITS, Tree
+from bankucb.neighbors.exact.walk import (
+    SMALLEST_SQUARE,
+    Split,
+    Walk,
+    count_within,
+    outermost_within,
+    split_leaves,
+    start_from_boxes,
+    start_from_scan,
+)
+from bankucb.neighbors.frame import LARGEST_COORDINATE, Singles
+from bankucb.neighbors.rule import squared_distance, take_neighbors
+
+_EPSILON = float(np.finfo(np.float32).eps)
+_EVERYTHING = float(np.finfo(np.float32).max)  # beyond every point, short of the empty slots
+_UNCLIPPED = (LARGEST_COORDINATE / 4) ** 2  # up to here, clipping has changed no distance
+_MARGIN = 2.0  # in standard deviations of the critical s
+_FEW_POINTS = 6  # cheaper to order than to count again
+_MAX_PROBES = 24
+_TIGHT = 1.003  # squared radii this close hold much the same points, even in many dimensions
+
+
+class Batch(NamedTuple):
+    """What is asked, and where the answers go."""
+
+    n_points: int
+    queries: Floats
+    placed: Singles  # the queries in the tree's frame
+    scale: float  # of that frame
+    budget: float
+    k: Ints
+    squared_radius: Floats
+    reward_sum: Floats
+
+
+@kernel
+def search(tree: Tree, walk: Walk, batch: Batch, start: int, end: int, scanned: Singles) -> None:
+    """Answer the rows from `start` to `end`.
+
+    `scanned` is what `scan_leaves` gave for them, or empty. Each row starts from the radius of the
+    one before, so nearby rows should be adjacent. Neither changes any bit of an answer.
+    """
+    placed, n_points = batch.placed, batch.n_points
+    budget = batch.budget * batch.scale * batch.scale
+    lowest, highest = min(budget / n_points, _UNCLIPPED), min(budget, _UNCLIPPED)
+    guess, k = budget / math.sqrt(n_points), 0
+    for row in range(start, end):
+        high = highest
+        if len(scanned):
+            start_from_scan(walk, scanned[row - start])
+            guess = high = _bound_from_scan(walk, budget, lowest, highest)
+        else:
+            start_from_boxes(tree, walk, placed, row)
+        low, high, split = _bracket(tree, walk, batch, row, budget, (lowest, guess, high), k)
+        inner, outer, split = _unsettled_shell(tree, walk, batch, row, low, high, split)
+        if inner < split.inner or outer > split.outer:
+            split = split_leaves(tree, walk, placed, row, inner, outer)
+        _settle(tree, walk, batch, row, inner, outer, split)
+        guess, k = (low + high) / 2, batch.k[row]
+
+
+@inlined
+def _bound_from_scan(walk: Walk, budget: float, low: float, high: float) -> float:
+    """The critical s of the leaves' nearest points alone: more points can only lower it."""
+    for _ in range(_MAX_PROBES):
+        middle, count = math.sqrt(low * high), 0
+        for branch in range(len(walk.leaf_near)):
+            count += count_lanes(at_most(walk.leaf_near, branch, middle))
+        if middle * count <= budget:
+            low = middle
+        else:
+            high = middle
+        if high <= _TIGHT * low:
+            break
+    return high
+
+
+@inlined
+def _bracket(
+    tree: Tree,
+    walk: Walk,
+    batch: Batch,
+    row: int,
+    budget: float,
+    start: tuple[float, float, float],
+    guess_k: int,
+) -> tuple[float, float, Split]:
+    """Narrow the bounds on the critical s. Each count gives two: s and budget / N(s)."""
+    low, guess, high = start
+    n_low, n_high = 0, batch.n_points
+    growth = min(batch.placed.shape[1], 8) / 2  # N(s) grows about as s**growth
+    # Wide enough for the chance part of N, so that one split mostly serves the whole query.
+    margin = 1 + _MARGIN / ((1 + growth) * math.sqrt(guess_k + 16))
+    split = Split(-1.0, -1.0, 0, 0, 0)
+    for _ in range(_MAX_PROBES):
+        if not low < guess <= high:
+            guess = math.sqrt(low * high)
+        if not split.inner <= guess <= split.outer:
+            outer = min(guess * margin, high * _TIGHT)
+            split = split_leaves(tree, walk, batch.placed, row, guess / margin, outer)
+        count = count_within(walk, split, guess)
+        opposite = budget / max(count, 1)
+        if guess <= opposite:
+            low, high, n_low = guess, min(high, opposite), count
+        else:
+            low, high, n_high = max(low, opposite), guess, count
+        expected = (count + 1) * growth * (high - low)
+        if n_high - n_low <= _FEW_POINTS or expected <= _FEW_POINTS * low:
+            break
+        # A rational stand-in for (opposite / guess) ** (1 / (1 + growth)), which is slow.
+        guess *= (growth * guess + (growth + 2) * opposite) / (
+            (growth + 2) * guess + growth * opposite
+        )
+    return low, high, split
+
+
+@inlined
+def _unsettled_shell(
+    tree: Tree, walk: Walk, batch: Batch, row: int, low: float, high: float, split: Split
+) -> tuple[float, float, Split]:
+    """Widen a bracket by the rounding error, and inwards until it holds the farthest neighbour."""
+    dim, squared_norm = batch.placed.shape[1], 0.0
+    for axis in range(dim):
+        squared_norm += np.float64(batch.placed[row, axis]) ** 2
+    # A distance errs by the rounding of both ends, of the sum over the axes, and by underflow in
+    # either precision. The critical radius errs by as much again.
+    relative = 2 * (dim + 8) * _EPSILON
+    underflow = math.sqrt(SMALLEST_SQUARE) + 1e-150 * batch.scale
+    absolute = 4 * _EPSILON * math.sqrt(squared_norm) + underflow
+    outer = (math.sqrt(high) * (1 + relative) + absolute) ** 2
+    if max(outer, squared_norm) >= _UNCLIPPED:
+        return -1.0, _EVERYTHING, split
+    surely_inside = _shrunk(low, relative, absolute)
+    if surely_inside < split.inner or outer > split.outer:
+        inner = min(surely_inside, split.inner)
+        split = split_leaves(tree, walk, batch.placed, row, inner, outer)
+    outermost, split = outermost_within(tree, walk, batch.placed, row, split, surely_inside)
+    return _shrunk(outermost, relative, absolute), outer, split
+
+
+@inlined
+def _shrunk(square: float, relative: float, absolute: float) -> float:
+    radius = math.sqrt(max(square, 0.0)) * (1 - relative) - absolute
+    return radius * radius if radius > 0 else -1.0
+
+
+@inlined
+def _settle(
+    tree: Tree, walk: Walk, batch: Batch, row: int, inner: float, outer: float, split: Split
+) -> None:
+    n_inner, n_candidates = split.n_inside, 0
+    for i in range(split.n_crossed):
+        leaf = walk.crossed[i]
+        walk.members[leaf] = inside = at_most(walk.squares, leaf, inner)
+        n_inner += count_lanes(inside)
+        lanes = at_most(walk.squares, leaf, outer) & ~inside
+        while lanes:
+            walk.candidates[n_candidates] = tree.tags[leaf * LANES + first_lane(lanes)]
+            lanes &= lanes - 1
+            n_candidates += 1
+    squares, candidates = walk.candidate_squares, walk.candidates
+    for i in range(n_candidates):
+        squares[i] = squared_distance(tree.originals, candidates[i] & LOW_BITS, batch.queries, row)
+    n_taken, squared_radius = take_neighbors(
+        squares, candidates, n_candidates, n_inner, batch.budget
+    )
+    for i in range(n_taken):
+        slot = candidates[i] & LOW_BITS
+        walk.members[slot // LANES] |= 1 << slot % LANES
+    batch.k[row], batch.squared_radius[row] = n_inner + n_taken, squared_radius
+    batch.reward_sum[row] = _sum_rewards(tree, walk, split)
+
+
+@inlined
+def _sum_rewards(tree: Tree, walk: Walk, split: Split) -> float:
+    """Adds in an order that the members alone fix, so that rounding never shows the route taken."""
+    total, position = 0.0, 0
+    for i in range(split.n_reached):
+        branch, whole = walk.reached[i], walk.whole[i]
+        while position < split.n_crossed and walk.crossed[position] // LANES == branch:
+            leaf = walk.crossed[position]
+            position += 1
+            is_whole = walk.members[leaf] == ALL_LANES
+            whole |= is_whole << leaf % LANES
+            total += sum_lanes(tree.rewards, leaf, 0 if is_whole else walk.members[leaf])
+        total += sum_lanes(tree.leaf_sums, branch, whole)
+    return total

@@ -1,0 +1,168 @@
+"""A k-d tree, flattened so that one vector operation handles 32 siblings.
+
+Points lie in slots. 32 slots make a leaf, 32 leaves a branch, and 32 branches a block. Each has a
+bounding box, and each leaf a reward sum. Points added since the last sort simply take the next
+slots: their boxes are looser, and nothing else differs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb._support.compiled import inlined, kernel
+from bankucb.neighbors.exact.simd import ALL_LANES, LANES, sum_lanes
+from bankucb.neighbors.frame import Singles
+
+Boxes = tuple[Singles, Singles]  # lower and upper corners
+
+_AXIS_SAMPLE = 32
+LOW_BITS = 2**32 - 1
+
+
+class Tree(NamedTuple):
+    points: Singles  # (leaves, d, LANES); empty slots are at infinity
+    originals: Floats  # (slots, d): the same in float64, kept in this order for the cache's sake
+    tags: Ints  # (slots,): the point's number above its slot, so that tags sort by round
+    rewards: Floats  # (leaves, LANES)
+    leaf_sums: Floats  # (branches, LANES)
+    leaf_lower: Singles  # (branches, d, LANES)
+    leaf_upper: Singles
+    branch_lower: Singles  # (blocks, d, LANES)
+    branch_upper: Singles
+    block_lower: Singles  # (blocks / LANES, d, LANES)
+    block_upper: Singles
+
+
+def empty_tree(capacity: int, dim: int) -> Tree:
+    n_branches, n_blocks, n_tops = (-(-capacity // LANES**level) for level in (2, 3, 4))
+    n_leaves = n_branches * LANES
+
+    def at_infinity(n_rows: int) -> Singles:
+        rows = aligned_singles(n_rows * dim).reshape(n_rows, dim, LANES)
+        rows.fill(np.inf)
+        return rows
+
+    return Tree(
+        at_infinity(n_leaves),
+        np.empty((n_leaves * LANES, dim)),
+        np.empty(n_leaves * LANES, np.int64),
+        np.zeros((n_leaves, LANES)),
+        np.zeros((n_branches, LANES)),
+        *(at_infinity(n_rows) for n_rows in (n_branches, n_blocks, n_tops) for _ in range(2)),
+    )
+
+
+def aligned_singles(n_rows: int) -> Singles:
+    """Unset rows that start on a cache line, since a load across two lines costs double."""
+    spare = np.empty((n_rows + 1) * LANES, np.float32)
+    start = -spare.__array_interface__["data"][0] % 64 // spare.itemsize
+    return spare[start : start + n_rows * LANES].reshape(n_rows, LANES)
+
+
+def spatial_order(points: Singles) -> Ints:
+    """An order in which each leaf, branch and block is a cell of a k-d tree."""
+    order = np.arange(len(points))
+    if len(points) > LANES:
+        _sort_cells(points, points.view(np.int32), order, np.empty((64, 2), np.int64))
+    return order
+
+
+@kernel
+def fill_slots(
+    tree: Tree, start: int, points: Floats, placed: Singles, rewards: Floats, order: Ints
+) -> None:
+    """Put points[order] in the slots from `start` on. They are the points numbered from `start`."""
+    end = start + len(order)
+    for slot in range(start, end):
+        row, leaf, lane = order[slot - start], slot // LANES, slot % LANES
+        tree.tags[slot] = (start + row) << 32 | slot
+        tree.rewards[leaf, lane] = rewards[row]
+        for axis in range(points.shape[1]):
+            tree.points[leaf, axis, lane] = placed[row, axis]
+            tree.originals[slot, axis] = points[row, axis]
+    for leaf in range(start // LANES, -(-end // LANES)):
+        tree.leaf_sums[leaf // LANES, leaf % LANES] = sum_lanes(tree.rewards, leaf, ALL_LANES)
+    below = tree.points, tree.points
+    for size, boxes in (
+        (LANES, (tree.leaf_lower, tree.leaf_upper)),
+        (LANES**2, (tree.branch_lower, tree.branch_upper)),
+        (LANES**3, (tree.block_lower, tree.block_upper)),
+    ):
+        for node in range(start // size, -(-end // size)):
+            _fit_box(below, boxes, node, (node + 1) * size <= end)
+        below = boxes
+
+
+@inlined
+def _fit_box(below: Boxes, boxes: Boxes, node: int, is_full: bool) -> None:
+    """A node with empty slots gets all of space, so that it is never counted as a whole."""
+    (lows, highs), (lower, upper) = below, boxes
+    for axis in range(lows.shape[1]):
+        low, high = lows[node, axis, 0], highs[node, axis, 0]
+        for lane in range(1, LANES):
+            low, high = min(low, lows[node, axis, lane]), max(high, highs[node, axis, lane])
+        lower[node // LANES, axis, node % LANES] = low if is_full else -np.inf
+        upper[node // LANES, axis, node % LANES] = high if is_full else np.inf
+
+
+@kernel
+def _sort_cells(points: Singles, bits: np.ndarray, order: Ints, pending: Ints) -> None:
+    pending[0, 0], pending[0, 1] = 0, len(order)
+    n_pending = 1
+    while n_pending:
+        n_pending -= 1
+        start, end = pending[n_pending, 0], pending[n_pending, 1]
+        while end - start > LANES:
+            unit = LANES
+            while unit * LANES < end - start:
+                unit *= LANES
+            middle = start + (end - start + unit - 1) // unit // 2 * unit
+            axis = _widest_axis(points, order, start, end)
+            # One integer holds the coordinate, in an order-keeping form, above the point's number.
+            # So keys never tie, and the selection moves one array with no branches.
+            for i in range(start, end):
+                value = np.int64(bits[order[i], axis])
+                order[i] |= (value ^ ((value >> 31) & 0x7FFFFFFF)) << 32
+            _select(order, start, middle, end)
+            for i in range(start, end):
+                order[i] &= LOW_BITS
+            pending[n_pending, 0], pending[n_pending, 1] = middle, end
+            n_pending += 1
+            end = middle
+
+
+@inlined
+def _widest_axis(points: Singles, order: Ints, start: int, end: int) -> int:
+    """The axis on which sampled pairs of points differ most."""
+    half = (end - start) // 2
+    step = max(1, half // _AXIS_SAMPLE)
+    widest, widest_spread = 0, -1.0
+    for axis in range(points.shape[1]):
+        spread = 0.0
+        for i in range(start, start + half, step):
+            spread += abs(points[order[i], axis] - points[order[i + half], axis])
+        if spread > widest_spread:
+            widest, widest_spread = axis, spread
+    return widest
+
+
+@inlined
+def _select(keys: Ints, start: int, middle: int, end: int) -> None:
+    """Move the smallest keys before `middle`. Scattered pivots keep ordered input linear."""
+    scatter = 1
+    while start < middle < end:
+        scatter = scatter * 48271 % 2147483647
+        chosen, last = start + scatter % (end - start), end - 1
+        pivot, keys[chosen] = keys[chosen], keys[last]
+        rank = start
+        for i in range(start, last):
+            key = keys[np.uint64(i)]
+            keys[np.uint64(i)] = keys[np.uint64(rank)]
+            keys[np.uint64(rank)] = key
+            rank += key < pivot
+        keys[last], keys[rank] = keys[rank], pivot
+        if rank < middle:
+            start = rank + 1
+        else:
+            end = rank

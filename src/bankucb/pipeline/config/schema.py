@@ -1,0 +1,83 @@
+"""The typed schema of the top-level keys. A group's option is typed by its `_target_`."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Self
+
+from bankucb.analysis.results import CellInfo
+from bankucb.errors import InputError, SettingError, check_integer
+from bankucb.pipeline.components import typed_settings, unknown_key
+
+GROUPS = ("environment", "dataset", "algorithm", "schedule", "index")
+EXPERIMENT_KEYS = ("cells", "include", "stand_ins")
+
+
+@dataclass(frozen=True)
+class _Schema:
+    @classmethod
+    def of(cls, config: dict[str, Any]) -> Self:
+        values = {field.name: config.get(field.name) for field in fields(cls)}
+        return cls(**typed_settings(cls, values, prefix=""))
+
+
+@dataclass(frozen=True)
+class CellSettings(_Schema):
+    """Keys that may differ between the cells of a sweep."""
+
+    horizon: int | None
+    replicates: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        if self.horizon is not None:
+            check_integer("horizon", self.horizon, 1)
+        check_integer("replicates", self.replicates, 1)
+        check_integer("seed", self.seed, 0)
+
+
+@dataclass(frozen=True)
+class RunSettings(_Schema):
+    """Keys that hold for a whole run, and change no stored result."""
+
+    n_jobs: int
+    output_dir: str | None
+    store_dir: str
+    baseline: str | None
+    window: int
+    download: bool
+    strict: bool
+    backend: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        if self.n_jobs != -1 and self.n_jobs < 1:
+            raise SettingError(
+                f"n_jobs must be at least 1, or -1 for all cores, not {self.n_jobs}."
+            )
+        check_integer("window", self.window, 1)
+
+    @property
+    def store(self) -> Path:
+        return Path(self.store_dir).expanduser().absolute()
+
+
+def run_settings(configs: list[dict[str, Any]]) -> RunSettings:
+    known = [
+        *GROUPS,
+        *EXPERIMENT_KEYS,
+        *(f.name for s in (CellSettings, RunSettings) for f in fields(s)),
+    ]
+    for config in configs:
+        for key in config.keys() - known:
+            raise unknown_key(key, known)
+        for field in fields(RunSettings):
+            if config.get(field.name) != configs[0].get(field.name):
+                raise InputError(f"{field.name} holds for the whole run. Give it one value.")
+    return RunSettings.of(configs[0])
+
+
+def check_baseline(baseline: str | None, cells: list[CellInfo]) -> None:
+    options = {cell.labels[group] for cell in cells for group in ("algorithm", "schedule", "index")}
+    if baseline is not None and baseline not in options:
+        raise InputError(
+            f"baseline={baseline} is not in this run. Choose from: {', '.join(sorted(options))}."
+        )

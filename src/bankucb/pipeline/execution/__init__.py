@@ -1,0 +1,1 @@
+"""Playing replicates on workers."""

@@ -1,0 +1,1 @@
+"""Stored results, their keys, and the record of a run."""

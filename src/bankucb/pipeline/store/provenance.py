@@ -1,0 +1,97 @@
+"""provenance.json: how a run was made, and all that is needed to report on it again."""
+
+import importlib.metadata
+import json
+import os
+import platform
+import subprocess
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from bankucb._support.files import write_text
+from bankucb.analysis.results import CellInfo, CellResult, Run
+from bankucb.errors import InputError
+from bankucb.pipeline.store.replicates import load_replicate
+
+FILE_NAME = "provenance.json"
+FORMAT = "bankucb run"
+FORMAT_VERSION = 1
+PACKAGES = (
+    *("bankucb", "hydra-core", "joblib", "llvmlite", "matplotlib", "numba", "numpy"),
+    *("omegaconf", "pandas", "pynndescent", "scikit-learn", "scipy", "seaborn"),
+)
+
+
+def describe_run(command: str) -> dict[str, Any]:
+    versions = {name: importlib.metadata.version(name) for name in PACKAGES}
+    return {
+        "command": command,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "commit": _commit(),
+        "platform": platform.platform(),
+        "versions": {"python": platform.python_version(), **versions},
+    }
+
+
+def save_run(run: Run, output_dir: Path, store: Path) -> None:
+    document = {
+        "format": FORMAT,
+        "version": FORMAT_VERSION,
+        **run.provenance,
+        # Relative, so that the two folders can move together.
+        "store_dir": Path(os.path.relpath(store.resolve(), output_dir.resolve())).as_posix(),
+        "window": run.window,
+        "baseline": run.baseline,
+        "warnings": run.warnings,
+        "cells": [asdict(cell.info) for cell in run.cells],
+    }
+    write_text(output_dir / FILE_NAME, json.dumps(document, indent=1, default=str) + "\n")
+
+
+def load_run(output_dir: Path, store: Path | None = None) -> Run:
+    """Read a finished run back from the store. Nothing is simulated."""
+    path = output_dir / FILE_NAME
+    try:
+        document = json.loads(path.read_bytes())
+        if document.pop("format") != FORMAT:
+            raise KeyError("format")
+        if (version := document.pop("version")) > FORMAT_VERSION:
+            raise InputError(f"{path} has the newer format version {version}. Upgrade bankucb.")
+        recorded = output_dir / document.pop("store_dir")
+        infos = [CellInfo(**cell) for cell in document.pop("cells")]
+        warnings, window, baseline = (document.pop(k) for k in ("warnings", "window", "baseline"))
+    except FileNotFoundError:
+        raise InputError(f"{output_dir} has no {FILE_NAME}. Name a run's output_dir.") from None
+    except (json.JSONDecodeError, UnicodeError, AttributeError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged. Run its command again to rewrite it.") from None
+    cells = [_stored_cell(info, store or recorded, document["command"]) for info in infos]
+    return Run(cells, document, warnings, window, baseline)
+
+
+def _stored_cell(info: CellInfo, store: Path, command: str) -> CellResult:
+    replicates = []
+    for number in range(info.labels["replicates"]):
+        replicate = load_replicate(store, info.key, number)
+        if replicate is None:
+            raise InputError(
+                f"Replicate {number} of cell {info.key} is missing or damaged in {store}. "
+                f"Name the store with --store-dir, or run this again: {command}"
+            )
+        replicates.append(replicate)
+    return CellResult(info, replicates)
+
+
+def _commit() -> str | None:
+    """The commit of bankucb itself: of its checkout, or the one that pip installed from."""
+    checkout = Path(__file__).parents[4]
+    if (checkout / ".git").exists():
+        command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+        try:
+            described = subprocess.run(command, cwd=checkout, capture_output=True, text=True)
+        except OSError:
+            return None
+        return described.stdout.strip() or None
+    origin = importlib.metadata.distribution("bankucb").read_text("direct_url.json")
+    return json.loads(origin or "{}").get("vcs_info", {}).get("commit_id")

@@ -1,0 +1,1 @@
+"""What several policies have in common: input checks, scores, bins and exploration."""

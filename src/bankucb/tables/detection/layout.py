@@ -1,0 +1,173 @@
+"""Finding the table in a grid: past its titles, and without its blank rows and totals."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bankucb._support.arrays import Ints
+from bankucb.errors import InputError, SettingError
+from bankucb.tables.columns import Column, Origin, RawTable
+from bankucb.tables.detection.grid import Grid, is_filled
+from bankucb.tables.detection.header import SEARCHED_ROWS, TopRows
+from bankucb.tables.options import ReadOptions
+from bankucb.tables.spelling import listed, shown, tidy
+from bankucb.tables.writing.formulas import unescape
+
+_TOTAL = re.compile(
+    r"(grand |sub)?(totals?|sum|average|mean|summe|gesamt|totale|totaal|итого|合计|合計):?", re.I
+)
+_LONGEST_FOOTER = 10
+
+
+def find_table(
+    grid: Grid, source: str, options: ReadOptions, expected: Collection[str]
+) -> RawTable:
+    """`expected` holds names that the header is likely to have."""
+    filled = grid.filled_rows()
+    if not len(filled):
+        raise InputError(f"{source} is empty. Export it again.")
+    header, body = _split_header(grid, filled, source, options, expected)
+    body = body[: len(body) - _footer_length(grid, body)]
+    headings = [""] * len(grid.columns)
+    if header is not None:
+        body = _without_repeats(grid, header, body)
+        headings = _headings(grid, header, body, source)
+    advice = f", or set {options.prefix}delimiter"
+    needed = max((i + 1 for i, heading in enumerate(headings) if heading.strip()), default=0)
+    check_row_lengths(grid, body, needed or len(headings), source, advice)
+    origin = Origin(source, body + 1, options, grid.delimiter)
+    names = unescape(pa.array(headings, pa.string())).to_pylist()
+    columns = [
+        Column(name, position, unescape(_take(cells, body)), origin)
+        for position, (name, cells) in enumerate(zip(names, grid.columns, strict=True), 1)
+    ]
+    used = [c for c in columns if tidy(c.heading) or pc.any(is_filled(c.cells)).as_py()]
+    if header is not None and used and not tidy(used[0].heading):
+        used[0] = replace(used[0], row_names=True)
+    skipped = filled[~np.isin(filled, body)]
+    notes = _notes(grid, skipped[skipped != header], source)
+    if header is None:
+        notes.append(f"{source} has no header row; its columns go by position.")
+    return RawTable(tuple(used), origin, header is not None, tuple(notes))
+
+
+def check_row_lengths(grid: Grid, body: Ints, needed: int, source: str, advice: str) -> None:
+    """Refuse a row with too few or too many fields: nothing says which of them is out of place."""
+    width = len(grid.columns)
+    for index in body[np.isin(body, list(grid.ragged))].tolist():
+        fields = grid.ragged[index]
+        if len(fields) < needed or "".join(fields[width:]).strip():
+            cause = "Is it cut short?" if len(fields) < needed else "Does a value need quotes?"
+            raise InputError(
+                f"{source}, row {index + 1}, has {len(fields)} fields where the table has "
+                f"{needed}. {cause} Mend the row{advice}."
+            )
+
+
+def _split_header(
+    grid: Grid, filled: Ints, source: str, options: ReadOptions, expected: Collection[str]
+) -> tuple[int | None, Ints]:
+    """The header's row, if there is one, and the rows below it."""
+    if options.header and options.header is not True:
+        if options.header - 1 not in filled:
+            raise SettingError(f"header={options.header}: that row of {source} is blank.")
+        filled = filled[filled >= options.header - 1]
+    top = TopRows(grid.rows(filled[: max(10, min(SEARCHED_ROWS, 20_000 // len(grid.columns)))]))
+    if options.header is None or options.header is True:
+        header = top.find_header(expected, certain=bool(options.header))
+    else:
+        header = 0 if options.header else None
+    if header is None:
+        first = top.full[0]
+        if options.header is None and top.is_in_doubt(first):
+            raise InputError(
+                f"{source}, row {filled[first] + 1}, mixes names and numbers, so it could be the "
+                f"header or data. Set {options.prefix}header to true or false."
+            )
+        # With no header to mark the start, a row with gaps is data; a lone text is a title.
+        has_gaps = [any(row[1:]) and not row[0].startswith("# ") for row in top.rows[:first]]
+        titles = [*has_gaps, True].index(True)
+        return None, filled[titles:]
+    start = header + 1
+    while start < min(header + 4, len(top.rows) - 1) and top.is_subheading(start):
+        start += 1
+    return int(filled[header]), filled[start:]
+
+
+def _footer_length(grid: Grid, body: Ints) -> int:
+    """How many of the last rows are totals, or notes set apart from the table."""
+    tail = body[-_LONGEST_FOOTER:]
+    length = 0
+    rows = list(enumerate(grid.rows(tail)))
+    for place, row in reversed(rows[1:]):
+        cells = [(j, cell.strip()) for j, cell in enumerate(row) if cell.strip()]
+        j, first = cells[0] if cells else (0, "")
+        alone = len(grid.ragged.get(int(tail[place]), row)) == 1 < len(row)
+        is_text = len(cells) == 1 < len(row) and bool(
+            re.search(r"[^\W\d].*[ :]|\d \w|^\W+$", first)
+        )
+        if is_text:
+            if alone or tail[place] - tail[place - 1] > 1:
+                length = len(tail) - place
+        elif _TOTAL.fullmatch(first) and _occurrences(grid.columns[j], row[j]) == 1:
+            length = len(tail) - place
+        else:
+            break
+    return length
+
+
+def _occurrences(cells: pa.ChunkedArray, text: str) -> int:
+    return int(pc.sum(pc.equal(cells, text)).as_py())
+
+
+def _without_repeats(grid: Grid, header: int, body: Ints) -> Ints:
+    """Files that were joined end to end repeat their header."""
+    repeats = np.ones(len(grid), bool)
+    for cells, heading in zip(grid.columns, grid.rows([header])[0], strict=True):
+        repeats &= pc.equal(pc.utf8_ltrim(cells, "\ufeff"), heading).to_numpy()
+        if not repeats[body].any():
+            return body
+    # Under a header of digits, a row that equals it may well be data.
+    is_words = any(re.search(r"[^\W\d]", cell) for cell in grid.rows([header])[0])
+    return body[~repeats[body]] if is_words else body
+
+
+def _headings(grid: Grid, header: int, body: Ints, source: str) -> list[str]:
+    width = len(grid.columns)
+    headings = grid.rows([header])[0]
+    given = grid.ragged.get(header, headings)
+    unnamed = grid.columns[len(given) :]
+    if not "".join(given[width:]).strip() and not any(
+        pc.any(is_filled(_take(cells, body))).as_py() for cells in unnamed
+    ):
+        return headings
+    if 1 < len(given) == width - 1 and _could_be_row_names(_take(grid.columns[0], body)):
+        return ["", *given]  # as R writes a table
+    raise InputError(
+        f"{source}, row {header + 1}, names {len(given)} columns, but the rows below have {width} "
+        "fields. Give each column a name, and quote values that hold the delimiter."
+    )
+
+
+def _could_be_row_names(cells: pa.ChunkedArray) -> bool:
+    fractions = pc.any(pc.match_substring_regex(cells.slice(0, 1), r"^-?\d*\.\d+$")).as_py()
+    return not fractions and pc.count_distinct(cells).as_py() == len(cells)
+
+
+def _take(cells: pa.ChunkedArray, rows: Ints) -> pa.ChunkedArray:
+    if len(rows) and rows[-1] - rows[0] + 1 == len(rows):
+        return cells.slice(rows[0], len(rows))
+    return cells.take(pa.array(rows))
+
+
+def _notes(grid: Grid, skipped: Ints, source: str) -> list[str]:
+    if not len(skipped):
+        return []
+    starts = [next((c for c in grid.rows([i])[0] if c.strip()), "") for i in skipped[:4]]
+    rows = [f"row {i + 1} ({shown(tidy(c))})" for i, c in zip(skipped, starts, strict=False)]
+    more = f" and {len(skipped) - len(rows):,} more" if len(skipped) > len(rows) else ""
+    return [f"Skipped in {source} as titles, units, totals or notes: {listed(rows)}{more}."]

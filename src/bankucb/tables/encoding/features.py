@@ -1,0 +1,206 @@
+"""Turning columns into a matrix of features, and saying what became of each."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bankucb._support.arrays import Bools, Floats
+from bankucb.errors import InputError
+from bankucb.tables import limits
+from bankucb.tables.columns import Column
+from bankucb.tables.detection import not_features
+from bankucb.tables.encoding.categories import joined_text, parse_categories
+from bankucb.tables.encoding.numeric import Numbers, parse_numbers
+from bankucb.tables.options import as_list
+from bankucb.tables.spelling import counted, listed, tidy
+
+MAX_CATEGORIES = 50  # of one column; rarer ones are pooled
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A column that may become a feature. A campaign has one part of it in each file."""
+
+    parts: Sequence[Column]
+    chosen: bool = False  # named by the user, so never taken for an identifier
+    categorical: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.parts[0].name
+
+    @property
+    def longest(self) -> Column:
+        """Where to look for identifiers, since one person may be in several files."""
+        return max(self.parts, key=lambda part: len(part.cells))
+
+
+@dataclass(frozen=True, eq=False)
+class Encoded:
+    """What one column became: features, or a reason to leave it out."""
+
+    name: str
+    features: Sequence[tuple[str, Floats | Bools]] = ()
+    left_out: str = ""
+    categories: int = 0
+    missing: int = 0
+    remarks: list[str] = field(default_factory=list)
+
+
+def encode(candidate: Candidate) -> Encoded:
+    name, parts = candidate.name, candidate.parts
+    declared = {part.declared for part in parts}
+    if candidate.categorical:
+        return _encode_categories(candidate)
+    if "nested" in declared:
+        return _unusable(candidate, "neither number nor text")
+    is_text = "number" not in declared
+    if "date" in declared or (is_text and any(not_features.holds_dates(p.text) for p in parts)):
+        return _unusable(candidate, "date or time")
+    if not candidate.chosen and _is_named_identifier(candidate):
+        return Encoded(name, left_out="identifier")
+    is_code = not candidate.chosen and not_features.is_named_as_code(name)
+    if "category" in declared or (is_code and not _has_fractions(candidate)):
+        return _encode_categories(candidate)
+    parsed = [parse_numbers(part) for part in parts]
+    values = np.concatenate([each.values for each in parsed])
+    words = np.concatenate([each.words for each in parsed])
+    if not words.any():
+        return _encode_numbers(candidate, values, parsed[parts.index(candidate.longest)].values)
+    if is_text and not _are_strays(candidate, values, words):
+        return _encode_categories(candidate)
+    part, numbers = next(pair for pair in zip(parts, parsed, strict=True) if pair[1].words.any())
+    prefix = part.origin.options.prefix
+    raise stray_word_error(
+        part, numbers, f", or list the column in {prefix}categorical or {prefix}drop"
+    )
+
+
+def assemble(columns: Sequence[Encoded], rows: int) -> tuple[Floats, tuple[str, ...]]:
+    features = [feature for column in columns for feature in column.features]
+    limits.check_shape("The table, with its categories encoded,", rows, len(features))
+    matrix = np.empty((rows, len(features)))
+    for j, (_, values) in enumerate(features):
+        matrix[:, j] = values
+    return matrix, tuple(name for name, _ in features)
+
+
+def describe(columns: Sequence[Encoded]) -> list[str]:
+    """Lines on the features used, the columns left out and the gaps filled."""
+    used = [column for column in columns if column.features]
+    names = [f"{c.name} ({c.categories} categories)" if c.categories else c.name for c in used]
+    width = sum(len(column.features) for column in used)
+    encoded = f", {width} once encoded" if width != len(used) else ""
+    notes = [f"Features ({len(used)}{encoded}): {listed(names)}."] if used else []
+    by_reason = defaultdict(list)
+    for column in columns:
+        if column.left_out:
+            by_reason[column.left_out].append(column.name)
+    notes += [f"Left out ({reason}): {listed(names)}." for reason, names in by_reason.items()]
+    for rule, categorical in (("filled with the median", False), ("made a category", True)):
+        gaps = [c for c in used if c.missing and bool(c.categories) == categorical]
+        if gaps:
+            total = counted(sum(column.missing for column in gaps), "missing value")
+            notes.append(f"{total} {rule}: {listed([f'{c.name} ({c.missing:,})' for c in gaps])}.")
+    return notes + [remark for column in used for remark in column.remarks]
+
+
+def stray_word_error(column: Column, numbers: Numbers, other_fixes: str = "") -> InputError:
+    index, count = int(numbers.words.argmax()), int(numbers.words.sum())
+    options = column.origin.options
+    markers = ",".join(map(str, [*as_list(options.missing), tidy(column.text[index].as_py())[:30]]))
+    more = f" ({count:,} such cells)" if count > 1 else ""
+    return InputError(
+        f"{column.describe(index)}, which is not a usable number{more}.\n"
+        f"Correct it, mark it as a gap with '{options.prefix}missing=[{markers}]'{other_fixes}."
+    )
+
+
+def _unusable(candidate: Candidate, reason: str) -> Encoded:
+    if candidate.chosen:
+        raise InputError(
+            f"The column {candidate.name!r} cannot be a feature: it is a {reason}. Derive a number "
+            f"from it, or list it in {candidate.parts[0].origin.options.prefix}categorical."
+        )
+    return Encoded(candidate.name, left_out=reason)
+
+
+def _is_named_identifier(candidate: Candidate) -> bool:
+    if candidate.parts[0].row_names:
+        return True
+    return not_features.is_named_as_identifier(candidate.name) and not _has_fractions(candidate)
+
+
+def _has_fractions(candidate: Candidate) -> bool:
+    """Fractions measure something, whatever the name: a transistor's drain current is Id."""
+    fraction = r"^\s*-?\d*[.,]\d*[1-9]\d*\s*$"
+    return bool(pc.any(pc.match_substring_regex(joined_text(candidate.parts), fraction)).as_py())
+
+
+def _are_strays(candidate: Candidate, values: Floats, words: Bools) -> bool:
+    """Whether this is a column of numbers with words in it, and not one of categories or codes."""
+    numbers = values[~np.isnan(values)]
+    if not len(numbers):
+        return False
+    distinct_words = pc.count_distinct(joined_text(candidate.parts).filter(words)).as_py()
+    if distinct_words > 20 and words.sum() > len(numbers) / 10 and not_features.are_whole(numbers):
+        return False  # such as ticket numbers, of which some have letters
+    return len(numbers) >= words.sum() or len(np.unique(numbers)) > 3 * distinct_words
+
+
+def _encode_numbers(candidate: Candidate, values: Floats, in_one_file: Floats) -> Encoded:
+    name, gaps = candidate.name, np.isnan(values)
+    given = values[~gaps]
+    if not len(given):
+        return Encoded(name, left_out="empty")
+    if gaps.any() and (given == 1).all():  # a tick box
+        return Encoded(name, [(f"{name}=1", ~gaps)], categories=2, missing=int(gaps.sum()))
+    if given.min() == given.max():
+        return Encoded(name, left_out="constant")
+    remarks = []
+    if not candidate.chosen:
+        first = candidate.longest.cells.slice(0, 200).to_pylist()
+        padded = any(
+            str(cell).strip()[:2] in {f"0{digit}" for digit in range(10)} for cell in first
+        )
+        if not_features.holds_date_numbers(name, given):
+            return Encoded(name, left_out="date or time")
+        if not_features.holds_serial_numbers(name, in_one_file[~np.isnan(in_one_file)], padded):
+            return Encoded(name, left_out="identifier")
+        if not_features.could_be_day_serials(given):
+            remarks.append(
+                f"{name} is used as a number, but could be dates as a spreadsheet counts them. "
+                f"If so, list it in {candidate.parts[0].origin.options.prefix}drop."
+            )
+    if gaps.any():
+        values = np.where(gaps, np.median(given), values)
+    return Encoded(name, [(name, values)], missing=int(gaps.sum()), remarks=remarks)
+
+
+def _encode_categories(candidate: Candidate) -> Encoded:
+    name = candidate.name
+    if not (candidate.chosen or candidate.categorical):
+        text = candidate.longest.text
+        text = text.filter(pc.not_equal(text, ""))
+        if not_features.are_mostly_distinct(pc.count_distinct(text).as_py(), len(text)):
+            return Encoded(name, left_out="identifier or free text")
+    categories = parse_categories(candidate.parts)
+    codes, names = categories.codes, categories.names
+    if not names:
+        return Encoded(name, left_out="empty")
+    kept = np.sort(np.argsort(-categories.counts, kind="stable")[:MAX_CATEGORIES])
+    features = [(f"{name}={names[code]}", codes == code) for code in kept]
+    remarks = [f"Read as one in {name}: {listed(categories.merged, 5)}."] * bool(categories.merged)
+    if len(kept) < len(names):
+        features.append((f"{name}=(other)", (codes >= 0) & ~np.isin(codes, kept)))
+        remarks.append(f"{name} keeps its {len(kept)} commonest categories; the rest are pooled.")
+    if missing := int((codes < 0).sum()):
+        features.append((f"{name}=(missing)", codes < 0))
+    if len(features) == 1:
+        return Encoded(name, left_out="constant")
+    # Of two categories, one says it all.
+    features = features[1:] if len(features) == 2 else features
+    return Encoded(name, features, "", len(names) + bool(missing), missing, remarks)

@@ -1,0 +1,1 @@
+"""From bytes to cells, a file format a module."""

@@ -1,0 +1,109 @@
+"""Weka's ARFF, dense or sparse. SciPy's reader takes neither sparse rows nor strings."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from bankucb.errors import InputError
+from bankucb.tables import limits
+from bankucb.tables.columns import Column, Declared, Origin, RawTable
+from bankucb.tables.detection.layout import check_row_lengths
+from bankucb.tables.formats.delimited import joined, line_count, split
+from bankucb.tables.options import ReadOptions
+from bankucb.tables.spelling import shown
+
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^{{]+?(?=\s*\{{)|\S+)\s*(.+)", re.I)
+_FIELD = re.compile(rf"\s*({_QUOTED}|[^,]*?)\s*(,|$|(?<!\S)%.*|(?<=['\"])%.*)")
+_SPARSE_FIELD = re.compile(rf"\s*(\d+)\s+({_QUOTED}|[^,]*?)\s*(?:,|$)")
+
+
+@dataclass(frozen=True)
+class _Attribute:
+    name: str
+    declared: Declared | None
+    omitted: str  # what a sparse row means by leaving it out
+
+
+def is_arff(content: bytes) -> bool:
+    return bool(re.search(rb"(?:\A|[\r\n])[ \t]*@attribute[ \t]", content[: 2**18], re.I))
+
+
+def read_arff(content: bytes, source: str, options: ReadOptions) -> RawTable:
+    marker = re.search(rb"[\r\n][ \t]*@data\b[^\r\n]*", content, re.I)
+    if marker is None:
+        raise InputError(f"{source} is ARFF with no @data line. Is the file cut short?")
+    header = [line.decode().strip() for line in content[: marker.end()].splitlines()]
+    attributes = [
+        _attribute(line, source) for line in header if line.lower().startswith("@attribute")
+    ]
+    # Blank lines stand in for the header, so that rows keep the numbers of their lines.
+    body = b"\n" * (len(header) - 1) + content[marker.end() :] + b"\n"
+    limits.check_shape(source, line_count(body), len(attributes))
+    if b"," not in body or any(mark in body for mark in b"'\"%{"):
+        lines = body.splitlines()
+        rows = (
+            _fields(line.decode().strip(), attributes, f"{source}, row {number}")
+            for number, line in enumerate(lines, 1)
+        )
+        body = joined(rows, ",")
+    grid = split(body, ",", len(attributes))
+    filled = grid.filled_rows()
+    check_row_lengths(grid, filled, len(attributes), source, "")
+    origin = Origin(source, np.arange(len(grid), dtype=np.int64) + 1, options, decimal=".")
+    columns = [
+        Column(attribute.name, i + 1, cells, origin, attribute.declared)
+        for i, (attribute, cells) in enumerate(zip(attributes, grid.columns, strict=True))
+    ]
+    return RawTable(tuple(columns), origin).keep_rows(np.isin(origin.rows - 1, filled))
+
+
+def _attribute(line: str, source: str) -> _Attribute:
+    match = _ATTRIBUTE.match(line)
+    kind = match[2].lower() if match else ""
+    if match is None or kind.startswith("relational"):
+        raise InputError(
+            f"{source} has an attribute that cannot be read: {shown(line)}. "
+            "Each needs a name and a numeric, nominal, string or date type."
+        )
+    name = _unquoted(match[1])
+    if kind.startswith("{"):
+        return _Attribute(name, "category", _dense_fields(match[2].strip("{} \t"))[0])
+    if kind.startswith(("numeric", "real", "integer")):
+        return _Attribute(name, "number", "0")
+    return _Attribute(name, "date" if kind.startswith("date") else None, "")
+
+
+def _fields(line: str, attributes: list[_Attribute], place: str) -> list[str]:
+    if not line or line.startswith("%"):
+        return []
+    if not line.startswith("{"):
+        fields = _dense_fields(line)
+        if len(fields) == 1 < len(attributes):  # Weka also takes spaces and tabs between values
+            return [_unquoted(field) for field in re.findall(rf"{_QUOTED}|\S+", line)]
+        return fields
+    fields = [attribute.omitted for attribute in attributes]
+    inner = line[1:-1].strip()
+    given = _SPARSE_FIELD.findall(inner)
+    whole = line.endswith("}") and not _SPARSE_FIELD.sub("", inner)
+    if not whole or any(int(index) >= len(fields) for index, _ in given):
+        raise InputError(f"{place}, is not a sparse row of {len(fields)} attributes. Mend it.")
+    for index, value in given:
+        fields[int(index)] = _unquoted(value)
+    return fields
+
+
+def _dense_fields(line: str) -> list[str]:
+    fields = []
+    for match in _FIELD.finditer(line):
+        fields.append(_unquoted(match[1]))
+        if match[2] != ",":
+            break
+    return fields
+
+
+def _unquoted(text: str) -> str:
+    if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
+        return re.sub(r"\\(['\"\\%])", r"\1", text[1:-1])
+    return text

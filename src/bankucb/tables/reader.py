@@ -1,0 +1,88 @@
+"""The one reader of users' tables. The content decides the format; the extension never does."""
+
+import os
+import re
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+
+import pyarrow.compute as pc
+
+from bankucb.errors import InputError
+from bankucb.tables.columns import RawTable
+from bankucb.tables.detection.grid import Grid, is_filled
+from bankucb.tables.detection.layout import find_table
+from bankucb.tables.encoding.numeric import detect_decimal
+from bankucb.tables.formats.arff import is_arff, read_arff
+from bankucb.tables.formats.decoding import to_utf8
+from bankucb.tables.formats.delimited import read_delimited
+from bankucb.tables.formats.parquet import read_parquet
+from bankucb.tables.formats.source import ZIP_MAGIC, read_content
+from bankucb.tables.formats.workbook import read_workbook
+from bankucb.tables.options import ReadOptions
+
+_OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"
+_OTHER_FORMATS = {
+    rb'\s*(\[\s*[\[{]|\{\s*")': "JSON",
+    rb"\s*<(\?xml|!doctype|html|table)": "HTML or XML",
+    rb"%PDF-": "a PDF",
+    rb"version https://git-lfs": "a Git LFS pointer",
+}
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    options: ReadOptions = ReadOptions(),  # noqa: B008
+    expected: Collection[str] = (),
+) -> RawTable:
+    """Read a table's cells. `expected` holds names that help to find its sheet and header."""
+    file = Path(os.path.expanduser(path))
+    source = str(file)
+    content, sha256 = read_content(file)
+    notes: list[str] = []
+    plain_utf8 = True
+    if content.startswith(b"PAR1") and b"\0" in content[-8:] + content[:4096]:
+        table = read_parquet(content, source, options)
+        idle = ["header", "sheet", "encoding", "delimiter"]
+    elif content.startswith((ZIP_MAGIC, _OLD_WORKBOOK_MAGIC)):
+        grid, notes = read_workbook(content, source, options, expected)
+        table = find_table(_split_again(grid, source, options), source, options, expected)
+        plain_utf8 = False
+        idle = ["encoding", "delimiter"]
+    else:
+        text, notes = to_utf8(content, source, options)
+        plain_utf8 = text is content
+        del content
+        table = _read_text(text, source, options, expected)
+        idle = ["sheet"] if table.origin.delimiter else ["header", "sheet", "delimiter"]
+    for option in idle:
+        if getattr(options, option) is not None:
+            notes.append(f"{options.prefix}{option} does not apply to the format of {source}.")
+    table = table.with_decimal(table.origin.decimal or detect_decimal(table.columns))
+    return replace(table, notes=(*notes, *table.notes), sha256=sha256, plain_utf8=plain_utf8)
+
+
+def _read_text(
+    text: bytes, source: str, options: ReadOptions, expected: Collection[str]
+) -> RawTable:
+    if not text:
+        raise InputError(f"{source} is empty. Export it again.")
+    for start, kind in _OTHER_FORMATS.items():
+        if re.match(start, text, re.I):
+            raise InputError(f"{source} is {kind}, not a table. Save the table itself as CSV.")
+    if is_arff(text):
+        return read_arff(text, source, options)
+    grid = read_delimited(text, source, options)
+    return find_table(_split_again(grid, source, options), source, options, expected)
+
+
+def _split_again(grid: Grid, source: str, options: ReadOptions) -> Grid:
+    """A spreadsheet that opened a CSV with the wrong delimiter saves each row as one cell."""
+    if options.delimiter or any(pc.any(is_filled(cells)).as_py() for cells in grid.columns[1:]):
+        return grid
+    if any("".join(fields[1:]).strip() for fields in grid.ragged.values()):
+        return grid
+    first = grid.rows(grid.filled_rows()[:20])
+    if not first or not all(re.search("[,;\t]", row[0]) for row in first):
+        return grid
+    return read_delimited("\n".join(grid.columns[0].to_pylist()).encode(), source, options)
