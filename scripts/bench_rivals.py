@@ -9,7 +9,8 @@ from mabwiser.mab import MAB, LearningPolicy, NeighborhoodPolicy
 from scipy.spatial import cKDTree
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.neighbors.base import Neighborhoods, Observations
+from bankucb._support.rounds import History
+from bankucb.neighbors.base import Neighborhoods
 from bankucb.policies.bank_ucb import BaNkUCB
 from bankucb.policies.base import Policy
 
@@ -20,16 +21,16 @@ class ScipyIndex:
     uses_graph = False
 
     def __init__(self) -> None:
-        self._observations = Observations()
+        self._observations = History()
 
     def add(self, points: Floats, rewards: Floats) -> None:
-        self._observations.append(points, rewards)
+        self._observations.append(points, 0, rewards)
 
     def query(self, queries: Floats, budget: float) -> Neighborhoods:
         found = Neighborhoods.empty(len(queries))
         if not (n_points := len(self._observations)):
             return found
-        tree = cKDTree(self._observations.points, balanced_tree=False)
+        tree = cKDTree(self._observations.contexts, balanced_tree=False)
         rewards = np.append(self._observations.rewards, 0.0)  # cKDTree pads with index n
         rows, width, n_passed = np.arange(len(queries)), 16, 0
         while len(rows) and n_passed < n_points:

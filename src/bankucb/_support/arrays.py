@@ -1,4 +1,4 @@
-"""What all arrays here share: their types, their largest value, and how they grow."""
+"""What all arrays here share: their types and their largest value."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +9,3 @@ Bools = NDArray[np.bool_]
 
 # Squares of larger values, summed over features, would overflow.
 LARGEST_VALUE = 1e150
-
-
-def grown(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """A larger array that starts with these rows. The rest is not set."""
-    larger = np.empty(shape, array.dtype)
-    if len(array):
-        larger[: len(array)] = array
-    return larger

@@ -1,5 +1,6 @@
 """Writing files so that a reader sees the old content or the new, never a part."""
 
+import errno
 import os
 import uuid
 from collections.abc import Iterator
@@ -9,17 +10,32 @@ from typing import BinaryIO
 
 
 @contextmanager
-def atomic_write(path: Path) -> Iterator[BinaryIO]:
-    """Yield a temporary file beside `path`, which replaces `path` once it is whole on disk."""
+def atomic_write(path: Path, replace: bool = True) -> Iterator[BinaryIO]:
+    """Yield a temporary file beside `path`, which takes its name once it is whole on disk.
+
+    Without `replace`, a name that is taken by then raises FileExistsError.
+    """
     temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with temporary.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(temporary, path)
+        if replace or not _linked(temporary, path):
+            os.replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _linked(temporary: Path, path: Path) -> bool:
+    """Unlike a rename, a link fails if the name is taken. False on a file system without links."""
+    try:
+        os.link(temporary, path)
+    except OSError:
+        if os.path.lexists(path):
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(path)) from None
+        return False
+    return True
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,8 +1,8 @@
-"""Everything a policy has observed, in the order of the rounds."""
+"""Observed rounds, in order: all of a policy's, or one arm's in an index."""
 
 import numpy as np
 
-from bankucb._support.arrays import Floats, Ints, grown
+from bankucb._support.arrays import Floats, Ints
 
 
 class History:
@@ -29,14 +29,25 @@ class History:
     def rewards(self) -> Floats:
         return self._rewards[: len(self)]
 
-    def append(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:
-        start, end = len(self), len(self) + len(arms)
+    def append(self, contexts: Floats, arms: Ints | int, rewards: Floats) -> None:
+        """Add a batch. One arm may stand for all its rows."""
+        start, end = len(self), len(self) + len(rewards)
+        if end == start:
+            return
         if end > len(self._arms):
             capacity = max(end, 2 * start)
-            self._contexts = grown(self.contexts, (capacity, contexts.shape[1]))
-            self._arms = grown(self.arms, (capacity,))
-            self._rewards = grown(self.rewards, (capacity,))
+            self._contexts = _grown(self.contexts, (capacity, contexts.shape[1]))
+            self._arms = _grown(self.arms, (capacity,))
+            self._rewards = _grown(self.rewards, (capacity,))
         self._contexts[start:end] = contexts
         self._arms[start:end] = arms
         self._rewards[start:end] = rewards
         self.batch_ends.append(end)
+
+
+def _grown(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A larger array that starts with these rows. The rest is not set."""
+    larger = np.empty(shape, array.dtype)
+    if len(array):
+        larger[: len(array)] = array
+    return larger

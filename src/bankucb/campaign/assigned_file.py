@@ -1,7 +1,6 @@
 """The file that a wave is written to, and that comes back as history."""
 
 import os
-import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -88,24 +87,12 @@ def write_assigned(
     decimal = origin.options.decimal_mark or origin.decimal or ("," if delimiter == ";" else ".")
     needs_mark = not batch.plain_utf8 and not _is_ascii(batch, arm_names)
     encoding = "utf-8-sig" if needs_mark else "utf-8"
-    whole = out.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        write_csv(frame, whole, delimiter=delimiter, decimal=decimal, encoding=encoding)
-        _publish(whole, out, overwrite)
-    finally:
-        whole.unlink(missing_ok=True)
-
-
-def _publish(whole: Path, out: Path, overwrite: bool) -> None:
-    if not overwrite:
-        # Unlike a rename, a link fails if the name was taken since it was checked.
-        try:
-            os.link(whole, out)
-            return
-        except OSError:  # taken, or a file system without links
-            if os.path.lexists(out):
-                raise _exists(out) from None
-    os.replace(whole, out)
+        write_csv(
+            frame, out, delimiter=delimiter, decimal=decimal, encoding=encoding, replace=overwrite
+        )
+    except FileExistsError:
+        raise _exists(out) from None
 
 
 def _exists(out: Path) -> SettingError:

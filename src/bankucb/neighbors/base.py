@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bankucb._support.arrays import Floats, Ints, grown
+from bankucb._support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -28,36 +28,6 @@ class Neighborhoods:
         self.k[rows] = found.k
         self.squared_radius[rows] = found.squared_radius
         self.reward_sum[rows] = found.reward_sum
-
-
-class Observations:
-    """One arm's points and rewards. Grows by doubling, so a round costs no copy of the past."""
-
-    def __init__(self) -> None:
-        self._length = 0
-        self._points: Floats = np.empty((0, 0))
-        self._rewards: Floats = np.empty(0)
-
-    def __len__(self) -> int:
-        return self._length
-
-    @property
-    def points(self) -> Floats:
-        return self._points[: self._length]
-
-    @property
-    def rewards(self) -> Floats:
-        return self._rewards[: self._length]
-
-    def append(self, points: Floats, rewards: Floats) -> None:
-        start, end = self._length, self._length + len(points)
-        if end > len(self._rewards):
-            capacity = max(end, 2 * start)
-            self._points = grown(self.points, (capacity, points.shape[1]))
-            self._rewards = grown(self.rewards, (capacity,))
-        if end > start:
-            self._points[start:end], self._rewards[start:end] = points, rewards
-        self._length = end
 
 
 class Index(Protocol):

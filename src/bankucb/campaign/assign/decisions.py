@@ -4,6 +4,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats
 from bankucb.campaign.assigned_file import Decisions
+from bankucb.policies.shared.exploration import draw_arms
 from bankucb.policies.shared.scoring import ScoringPolicy
 
 
@@ -18,9 +19,6 @@ def decide(
     """The arm is drawn from the very probabilities that are logged, never by `select`."""
     explanation = policy.explain(contexts)
     chances = with_floor(policy.probabilities(contexts), floor)
-    bounds = np.cumsum(chances, axis=1)
-    # Scaled by the total, so that rounding cannot hand the draw to an arm with no chance.
-    draws = rng.random(len(contexts)) * bounds[:, -1]
-    arms = (bounds[:, :-1] <= draws[:, None]).sum(axis=1)
+    arms = draw_arms(chances, rng)
     probability = chances[np.arange(len(arms)), arms]
     return Decisions(arms, probability, explanation.mean, explanation.uncertainty)

@@ -79,14 +79,14 @@ class ApproximateIndex:
 
     def _current_graph(self) -> Graph | None:
         if self._graph is None and self.uses_graph:
-            points = self.exact.observations.points[: self._n_linked]
+            points = self.exact.observations.contexts[: self._n_linked]
             self._graph = Graph(points, self._settings, self._seed)
         return self._graph
 
     def _apply_rule(
         self, graph: Graph, queries: Floats, proposed: Ints, budget: float, true_squares: Floats
     ) -> tuple[Neighborhoods, Floats, Ints]:
-        points, rewards = self.exact.observations.points, self.exact.observations.rewards
+        points, rewards = self.exact.observations.contexts, self.exact.observations.rewards
         found = Neighborhoods.empty(len(queries))
         reach, n_true = np.empty(len(queries)), np.empty(len(queries), np.int64)
         scratch = np.empty(len(points)), np.empty(len(points), np.int64)

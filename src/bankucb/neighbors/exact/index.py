@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from bankucb._support.arrays import Floats
-from bankucb.neighbors.base import Neighborhoods, Observations
+from bankucb._support.rounds import History
+from bankucb.neighbors.base import Neighborhoods
 from bankucb.neighbors.exact.search import Batch, search
 from bankucb.neighbors.exact.simd import LANES
 from bankucb.neighbors.exact.tree import Tree, empty_tree, fill_slots, spatial_order
@@ -29,14 +30,14 @@ class ExactIndex:
 
     def __init__(self, n_threads: int = 1) -> None:
         self.n_threads = n_threads
-        self.observations = Observations()
+        self.observations = History()
         self._n_sorted = 0  # how many points the tree should hold in spatial order
         self._built: tuple[Frame, Tree] | None = None
         self._n_placed = 0
         self._idle_walks: list[Walk] = []
 
     def add(self, points: Floats, rewards: Floats) -> None:
-        self.observations.append(points, rewards)
+        self.observations.append(points, 0, rewards)
         if len(self.observations) > _capacity(self._n_sorted):
             self._n_sorted, self._built = len(self.observations), None
 
@@ -59,7 +60,7 @@ class ExactIndex:
         return in_given_order
 
     def _current_tree(self) -> tuple[Frame, Tree]:
-        points, rewards = self.observations.points, self.observations.rewards
+        points, rewards = self.observations.contexts, self.observations.rewards
         if self._built is None:
             frame = Frame.around(points[: self._n_sorted])
             placed = frame.place(points[: self._n_sorted])

@@ -26,4 +26,5 @@ def arm_chances(mean: Floats, error: Floats, plays: Ints, trials: float) -> Floa
 def draw_arms(chances: Floats, rng: np.random.Generator) -> Ints:
     """One draw a row, so that splitting a batch over calls changes nothing."""
     so_far = np.cumsum(chances, axis=1)
+    # Scaled by the total, so that rounding cannot hand the draw to an arm with no chance.
     return (so_far[:, :-1] <= rng.random((len(chances), 1)) * so_far[:, -1:]).sum(axis=1)

@@ -20,9 +20,10 @@ def write_csv(
     delimiter: str = ",",
     decimal: str = ".",
     encoding: str = "utf-8",
+    replace: bool = True,
 ) -> None:
     """Write `frame` atomically, without its index. Formula-like text stays text."""
-    with atomic_write(Path(path)) as file:
+    with atomic_write(Path(path), replace) as file:
         text = io.TextIOWrapper(file, encoding, newline="")
         # With CRLF as the line ending, the csv module quotes a cell that holds either character.
         writer = csv.writer(_UnixLines(text), delimiter=delimiter, lineterminator="\r\n")
