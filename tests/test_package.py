@@ -28,7 +28,10 @@ def test_the_wheel_lists_every_package(project):
 def test_the_python_guide_runs(project, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec((project / "docs/python.md").read_text().split("```python")[1].split("```")[0], names)
+    exec(
+        (project / "docs/policies/your-own.md").read_text().split("```python")[1].split("```")[0],
+        names,
+    )
     assert (names["arms"] == (names["contexts"][:, 0] > 0)).mean() > 0.9
     assert (names["same"].probabilities(names["contexts"]) == names["chances"]).all()
 

@@ -1,4 +1,4 @@
-# Your own table: CSV, TSV, ARFF, a workbook or Parquet. See docs/tables.md.
+# Your own table: CSV, TSV, ARFF, a workbook or Parquet. See docs/reference/tables.md.
 # A column is a name or a position (1 is the first, -1 the last).
 defaults:
   - override /environment@_global_.environment: classification

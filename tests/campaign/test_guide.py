@@ -1,4 +1,4 @@
-"""The guide's commands, run as they stand in docs/campaign.md."""
+"""The guide's commands, run as they stand in docs/campaign/guide.md."""
 
 import re
 import runpy

@@ -7,7 +7,7 @@ import pandas as pd
 
 
 def test_the_guide_s_example_runs_and_an_edit_runs_it_again(project, command, tmp_path):
-    guide = (project / "docs/extending.md").read_text()
+    guide = (project / "docs/policies/your-own.md").read_text()
     for name, text in re.findall(r'```\w+ title="(.+?)"\n(.*?)```', guide, re.DOTALL):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
