@@ -7,23 +7,22 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from types import NoneType
+from typing import Any, get_args
 
 from bankucb._support.signatures import keyword_parameters, takes_any_keyword
 from bankucb.errors import InputError, SettingError
 
-# What the pipeline offers each group. A null in the config asks for that value.
-SUPPLIED = {
-    "algorithm.": (
-        *("n_arms", "dim", "sigma", "bounds", "horizon", "batches", "grid"),
-        *("index", "seed", "n_jobs"),
-    ),
-    "schedule.": ("horizon", "dim", "n_arms", "task"),
-}
-
 
 @dataclass(frozen=True)
 class Component:
+    """One option of a config group. A null setting asks for the value that `build` is offered.
+
+    >>> option = {"_target_": "bankucb.BaNkUCB", "sigma": None}
+    >>> Component.from_config("algorithm", option).build(n_arms=2, sigma=0.1, unused=7).sigma
+    0.1
+    """
+
     group: str
     target: str
     settings: dict[str, Any]
@@ -34,7 +33,14 @@ class Component:
             raise InputError(f"{group} needs a `_target_`: the class or function that builds it.")
         settings = {key: value for key, value in config.items() if key != "_target_"}
         function = locate(config["_target_"])
-        return cls(group, config["_target_"], typed_settings(function, settings, f"{group}."))
+        _refuse_unknown(function, settings, f"{group}.")
+        given = {key: value for key, value in settings.items() if value is not None}
+        typed = settings | typed_settings(function, given, f"{group}.")
+        return cls(group, config["_target_"], typed)
+
+    def builds(self, kind: Callable[..., Any]) -> bool:
+        """Whether the target is this very class or function, by whichever path it was named."""
+        return locate(self.target) is kind
 
     def takes(self, name: str) -> bool:
         """Whether the target has a parameter `name` that the config leaves to the pipeline."""
@@ -48,6 +54,9 @@ class Component:
             needed = parameter.default is parameter.empty and not takes_any_keyword(function)
             if needed and name not in arguments:
                 raise InputError(f"This {self.group} needs {name}. Set +{self.group}.{name}=...")
+            unanswered = name in arguments and arguments[name] is None and name not in offered
+            if unanswered and NoneType not in get_args(parameter.annotation):
+                _converted(f"{self.group}.{name}", None, parameter.annotation)
         with self.blamed():
             return function(**{name: _instantiated(value) for name, value in arguments.items()})
 
@@ -89,17 +98,20 @@ def typed_settings(
     function: Callable[..., Any], settings: Mapping[str, Any], prefix: str
 ) -> dict[str, Any]:
     """Check each setting against the parameter's annotation, and convert it (1e4 to an int)."""
+    _refuse_unknown(function, settings, prefix)
     parameters = keyword_parameters(function)
     typed = dict(settings)
     for name, value in settings.items():
-        if name not in parameters:
-            if not takes_any_keyword(function):
-                raise unknown_key(prefix + name, [prefix + known for known in parameters])
-        elif value is None and name in SUPPLIED.get(prefix, ()):
-            continue
-        elif not any(_nested_targets(value)):
+        if name in parameters and not any(_nested_targets(value)):
             typed[name] = _converted(prefix + name, value, parameters[name].annotation)
     return typed
+
+
+def _refuse_unknown(function: Callable[..., Any], names: Iterable[str], prefix: str) -> None:
+    parameters = keyword_parameters(function)
+    for name in names:
+        if name not in parameters and not takes_any_keyword(function):
+            raise unknown_key(prefix + name, [prefix + known for known in parameters])
 
 
 def unknown_key(key: str, known: Iterable[str]) -> InputError:
