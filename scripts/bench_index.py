@@ -61,7 +61,7 @@ def draw_case(n: int, dim: int, intrinsic: int) -> Case:
 
 def measure(case: Case, index: dict[str, Any]) -> dict[str, float]:
     policy = BaNkUCB(2, case.lipschitz, SIGMA, index, seed=0)
-    policy._warm_up()
+    policy.precompile()
     policy.update(case.contexts, case.arms, case.rewards)
     _, build = cpu_timed(lambda: policy.explain(case.queries[:1]))
     why, deciding = cpu_timed(lambda: policy.explain(case.queries))
@@ -72,7 +72,7 @@ def measure(case: Case, index: dict[str, Any]) -> dict[str, float]:
         "build_s": build,
         "decision_us": 1e6 * deciding / N_QUERIES,
         "batch_s": build + len(case.arms) * deciding / N_QUERIES,
-        **policy._diagnostics(),
+        **policy.replicate_measures(),
     }
 
 

@@ -119,7 +119,7 @@ def against_horizon() -> Iterator[Row]:
 
 
 def _time_horizons() -> tuple[float, float, int]:
-    ours(Bumps(), 0)._warm_up()
+    ours(Bumps(), 0).precompile()
     grids = {
         "short": schedules.minimax(10**5, 5, dim=2),
         "long": schedules.minimax(10**6, 5, dim=2),
@@ -158,7 +158,7 @@ def _time_command(n_jobs: int) -> float:
 
 def start_up() -> Iterator[Row]:
     """Importing and compiling, which no other row includes."""
-    script = "from bankucb.policies.bank_ucb import BaNkUCB; BaNkUCB(2, index='exact')._warm_up()"
+    script = "from bankucb.policies.bank_ucb import BaNkUCB; BaNkUCB(2, index='exact').precompile()"
     with tempfile.TemporaryDirectory() as folder:
         variables = {**os.environ, "NUMBA_CACHE_DIR": folder}
         for what in ("first use: import and compile", "later uses: import and load"):
@@ -192,7 +192,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--output-dir", type=Path, default=OUTPUT_DIR)
     options = parser.parse_args()
-    ours(Bumps(), 0)._warm_up()
+    ours(Bumps(), 0).precompile()
     rows = []
     with threadpool_limits(1):
         for part in options.only:

@@ -1,4 +1,4 @@
-"""Mean final regret against a separate, plain implementation of docs/paper/method.md (100 replicates)."""
+"""Mean final regret against a separate, plain implementation of the method (100 replicates)."""
 
 import math
 

@@ -63,7 +63,7 @@ def print_regrets() -> None:
 
 
 if __name__ == "__main__":
-    AutoKNN(2)._warm_up()
+    AutoKNN(2).precompile()
     with threadpool_limits(1):
         print_times()
         print_regrets()

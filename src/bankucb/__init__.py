@@ -1,15 +1,27 @@
-"""Batched contextual bandits. The names below are the public Python interface."""
+"""Batched contextual bandits. The names below are the public Python interface.
+
+Each is imported at its first use, so that a policy alone never loads pandas or the plotting stack.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
 
 from bankucb._support.moved import keep_old_paths as _keep_old_paths
-from bankucb.environments.base import Environment, Episode, Streams
-from bankucb.errors import InputError
-from bankucb.policies.auto_knn import AutoKNN
-from bankucb.policies.bank_ucb import BaNkUCB
-from bankucb.policies.base import Policy
-from bankucb.policies.basedb import BaSEDB
-from bankucb.policies.shared.scoring import Explanation
+
+if TYPE_CHECKING:
+    from bankucb.campaign.assign.api import assign
+    from bankucb.campaign.evaluate.api import evaluate
+    from bankucb.environments.base import Environment, Episode, Streams
+    from bankucb.errors import InputError
+    from bankucb.policies.auto import AutoBandit
+    from bankucb.policies.auto_knn import AutoKNN
+    from bankucb.policies.bank_ucb import BaNkUCB
+    from bankucb.policies.base import Policy
+    from bankucb.policies.basedb import BaSEDB
+    from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
 
 __all__ = [
+    "AutoBandit",
     "AutoKNN",
     "BaNkUCB",
     "BaSEDB",
@@ -18,7 +30,37 @@ __all__ = [
     "Explanation",
     "InputError",
     "Policy",
+    "ScoringPolicy",
     "Streams",
+    "assign",
+    "evaluate",
 ]
+
+_HOMES = {
+    "AutoBandit": "policies.auto",
+    "AutoKNN": "policies.auto_knn",
+    "BaNkUCB": "policies.bank_ucb",
+    "BaSEDB": "policies.basedb",
+    "Environment": "environments.base",
+    "Episode": "environments.base",
+    "Explanation": "policies.shared.scoring",
+    "InputError": "errors",
+    "Policy": "policies.base",
+    "ScoringPolicy": "policies.shared.scoring",
+    "Streams": "environments.base",
+    "assign": "campaign.assign.api",
+    "evaluate": "campaign.evaluate.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bankucb' has no attribute {name!r}")
+    return getattr(_import_module(f"bankucb.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
 
 _keep_old_paths()

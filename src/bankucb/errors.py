@@ -7,7 +7,16 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the fix; commands print it with no traceback."""
+    """Bad input. The message names the cause and the fix; commands print it with no traceback.
+
+    Example:
+        >>> from bankucb import BaNkUCB, InputError
+        >>> try:
+        ...     BaNkUCB(n_arms=2).update([[0.5]], arms=[2], rewards=[1.0])
+        ... except InputError as error:
+        ...     print(error)
+        arms has the unknown arm 2 in row 0. Arms are the whole numbers 0 to 1.
+    """
 
 
 class SettingError(InputError):

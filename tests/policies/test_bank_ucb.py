@@ -84,7 +84,7 @@ def test_only_the_updates_shape_the_scores(index, tmp_path):
     teach(busy, sizes, between=lambda batch: (busy.explain(batch[:5]), busy.select(batch)))
     busy.save(tmp_path / "policy")
     loaded = BaNkUCB.load(tmp_path / "policy")
-    assert loaded._diagnostics() == busy._diagnostics()
+    assert loaded.replicate_measures() == busy.replicate_measures()
     scores = quiet.explain(contexts).ucb
     for policy in (busy, loaded):
         np.testing.assert_array_equal(policy.explain(contexts).ucb, scores)
@@ -97,17 +97,17 @@ def test_the_audit_reports_the_true_agreement_and_draws_no_randomness():
     contexts = teach(poor, [3000], dim=20)[:300]
     teach(exact, [3000], dim=20)
     agreement = (poor.select(contexts) == exact.select(contexts)).mean()
-    figures = poor._diagnostics()
+    figures = poor.replicate_measures()
     assert figures["index_agreement"] == pytest.approx(agreement)
     assert agreement < 0.9 and 0 < figures["index_recall"] < 0.9
     assert poor.rng.bit_generator.state == exact.rng.bit_generator.state
-    assert exact._diagnostics() == {}
+    assert exact.replicate_measures() == {}
 
 
 def test_default_graph_answers_most_queries_and_agrees():
     policy = BaNkUCB(2, index="nndescent", seed=0)
     policy.select(teach(policy, [4000], dim=4))
-    figures = policy._diagnostics()
+    figures = policy.replicate_measures()
     assert figures["exact_share"] < 0.05
     assert figures["index_agreement"] > 0.9 and figures["index_recall"] > 0.98
 
@@ -116,9 +116,9 @@ def test_auto_reports_only_once_it_has_switched(monkeypatch):
     monkeypatch.setattr(IndexSettings, "wants_graph", lambda self, n_points, dim: n_points > 500)
     policy = BaNkUCB(2, seed=0)
     policy.select(teach(policy, [600])[:60])
-    assert policy._diagnostics() == {}
+    assert policy.replicate_measures() == {}
     policy.select(teach(policy, [1400])[:60])
-    assert policy._diagnostics()["exact_share"] < 0.5
+    assert policy.replicate_measures()["exact_share"] < 0.5
 
 
 def test_heavy_libraries_load_only_when_needed():
@@ -127,7 +127,7 @@ import sys
 from bankucb.policies.bank_ucb import BaNkUCB
 policy = BaNkUCB(2, index="auto"), BaNkUCB(2, index="nndescent")
 assert "numba" not in sys.modules
-policy[0]._warm_up()
+policy[0].precompile()
 assert "numba" in sys.modules and "pynndescent" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)

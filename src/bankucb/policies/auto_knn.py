@@ -92,7 +92,7 @@ class AutoKNN(ScoringPolicy):
         history = self.history
         return history.contexts[:n_rounds], history.arms[:n_rounds], history.rewards[:n_rounds]
 
-    def _warm_up(self) -> None:
+    def precompile(self) -> None:
         from bankucb._support.compile_notice import announcing_compiles
 
         contexts = [[0, 0], [0, 1], [1, 0], [1, 1]]

@@ -11,7 +11,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import SettingError, check_choice, check_number
-from bankucb.neighbors.approximate.spot_check import Audit
+from bankucb.neighbors.approximate.spot_check import SpotCheck
 from bankucb.neighbors.base import Neighborhoods
 from bankucb.neighbors.settings import parse_index
 from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
@@ -33,11 +33,32 @@ def noise_bound(k: Ints, t: int, dim: int, n_arms: int, sigma: float) -> Floats:
 
 
 class BaNkUCB(ScoringPolicy):
-    """Scores each arm by the mean of its k nearest rewards + bonus * (xi + lipschitz * r_k).
+    """A contextual bandit that plays the arm with the best optimistic estimate from nearby rounds.
 
-    `sigma` is the noise level of the rewards: 0.5 suits rewards of 0 or 1. `index` is "exact",
-    "nndescent", "auto", or a mapping of `name` and the settings in conf/index/nndescent.yaml.
-    `n_jobs` threads share a large batch of exact queries (-1: all cores) and change no result.
+    This is the policy of Arya (arXiv 2505.10498). An arm's score is the mean of its k nearest
+    rewards + bonus * (xi + lipschitz * r_k), where k balances the noise xi against the distance
+    r_k. Distances are Euclidean, so scale the features first.
+
+    Args:
+        n_arms: How many actions there are.
+        lipschitz: How fast a mean reward may change with distance. Larger means fewer neighbours.
+        sigma: The noise level of the rewards: 0.5 suits rewards of 0 or 1.
+        index: "exact", "nndescent", "auto", or a mapping of `name` and the settings in
+            conf/index/nndescent.yaml.
+        seed: Fixes the breaking of ties, and the approximate index.
+        bonus: Multiplies the optimism; 0 is greedy.
+        arm_ties: Who wins among equal scores: "random" or "first".
+        distance_ties: Which of equally distant rounds is nearer: "earlier" or "later".
+        n_jobs: Threads for a large batch of exact queries (-1: all cores). They change no result.
+
+    Example:
+        >>> import numpy as np
+        >>> policy = BaNkUCB(n_arms=2, sigma=0.1, seed=0)
+        >>> contexts = np.linspace(-1, 1, 400)[:, None]
+        >>> arms = policy.select(contexts)  # uniform, as nothing is known yet
+        >>> policy.update(contexts, arms, rewards=np.where(arms, 1, -1) * contexts[:, 0])
+        >>> policy.select([[-0.8], [0.8]])
+        array([0, 1])
     """
 
     def __init__(
@@ -63,7 +84,7 @@ class BaNkUCB(ScoringPolicy):
         self._search_settings = parse_index(index)
         checked = asdict(self._search_settings)
         self.index = index if isinstance(index, str) else {key: checked[key] for key in index}
-        self._audit = Audit()
+        self._spot_check = SpotCheck()
 
     @cached_property
     def _indexes(self) -> list["ApproximateIndex"]:
@@ -92,7 +113,7 @@ class BaNkUCB(ScoringPolicy):
         searches = [index.search(contexts, budget) for index in self._indexes]
         arms = self._pick(self._score([search.found for search in searches]).ucb)
         by_exact = np.array([search.by_exact for search in searches])
-        if len(sample := self._audit.count(by_exact, self._search_settings.audit_every)):
+        if len(sample := self._spot_check.count(by_exact, self._search_settings.audit_every)):
             self._check_against_exact(contexts[sample], arms[sample], budget)
         return arms
 
@@ -105,10 +126,10 @@ class BaNkUCB(ScoringPolicy):
 
     def _check_against_exact(self, contexts: Floats, arms: Ints, budget: float) -> None:
         truths = [index.exact.query(contexts, budget) for index in self._indexes]
-        self._audit.check_decisions(arms, self._score(truths).ucb)
+        self._spot_check.check_decisions(arms, self._score(truths).ucb)
         for index, truth in zip(self._indexes, truths, strict=True):
             n_found = index.search(contexts, budget, truth.squared_radius).n_true
-            self._audit.check_neighbors(n_found, truth.k)
+            self._spot_check.check_neighbors(n_found, truth.k)
 
     def _score(self, by_arm: Sequence[Neighborhoods]) -> Explanation:
         t, dim = self.history.contexts.shape
@@ -124,19 +145,19 @@ class BaNkUCB(ScoringPolicy):
             radius[unknown] = uncertainty[unknown] = ucb[unknown] = np.inf
         return Explanation(k, mean, radius, uncertainty, ucb)
 
-    def _warm_up(self) -> None:
+    def precompile(self) -> None:
         from bankucb.neighbors.arms import warm_up
 
         warm_up(self._search_settings.name)
 
-    def _diagnostics(self) -> dict[str, float]:
-        return self._audit.figures()
+    def replicate_measures(self) -> dict[str, float]:
+        return self._spot_check.figures()
 
     def _batch_state(self) -> dict[str, np.ndarray]:
-        return {"audit": np.array(astuple(self._audit), np.int64)}
+        return {"audit": np.array(astuple(self._spot_check), np.int64)}
 
     def _restore_batch_state(self, state: dict[str, np.ndarray]) -> None:
-        self._audit = Audit(*state["audit"].tolist())
+        self._spot_check = SpotCheck(*state["audit"].tolist())
 
 
 def _check_n_jobs(n_jobs: Any) -> int:

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+import bankucb
 from bankucb._support.archive import DamagedArchiveError, read_archive, write_archive
 from bankucb._support.arrays import Floats, Ints
 from bankucb._support.rounds import History
@@ -28,6 +29,28 @@ class Policy(ABC):
     argument in an attribute of the same name. A saved policy is its settings, its history and its
     random state, and loading replays the history. So `_update` must depend on the settings and the
     history alone, and whatever `_select` changes besides `rng` belongs in `_batch_state`.
+
+    Args:
+        n_arms: How many actions there are. Arms are the numbers 0 to `n_arms` - 1.
+        seed: Fixes all of the policy's randomness. None takes a fresh one, and keeps it in `seed`.
+
+    Attributes:
+        rng: The generator to draw from.
+        history: The `contexts`, `arms` and `rewards` of every update so far, and its `batch_ends`.
+
+    Example:
+        A policy that plays the arm with the most reward so far, whoever comes:
+
+        >>> import numpy as np
+        >>> class Leader(Policy):
+        ...     def _select(self, contexts):
+        ...         past = self.history
+        ...         totals = np.bincount(past.arms, past.rewards, self.n_arms)
+        ...         return np.full(len(contexts), totals.argmax())
+        >>> policy = Leader(n_arms=2)
+        >>> policy.update([[0.1], [0.2]], arms=[0, 1], rewards=[0.0, 1.0])
+        >>> policy.select([[0.3], [0.4]])
+        array([1, 1])
     """
 
     def __init__(self, n_arms: int, seed: int | None = None) -> None:
@@ -60,6 +83,20 @@ class Policy(ABC):
             self._update(*batch)
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the settings, the random state and every observed round to one file.
+
+        Guard the file as you would the data. It replaces `path` only once it is whole.
+
+        Example:
+            >>> import tempfile
+            >>> from bankucb import BaNkUCB
+            >>> policy = BaNkUCB(n_arms=3, seed=0)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     policy.save(f"{folder}/policy.npz")
+            ...     same = Policy.load(f"{folder}/policy.npz")
+            >>> same.select([[0.5]] * 9).tolist() == policy.select([[0.5]] * 9).tolist()
+            True
+        """
         names = keyword_parameters(type(self))
         header = {
             "policy": type(self).__name__,
@@ -79,9 +116,14 @@ class Policy(ABC):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Open a saved policy of this class or an imported subclass. The file imports nothing."""
+        """Open what `save` wrote. The policy goes on exactly as the original would.
+
+        It may be of this class, a public one or an imported subclass: the file runs no code.
+        """
         header, arrays = read_archive(Path(path), FORMAT, FORMAT_VERSION)
         name = header.get("policy")
+        if name in bankucb.__all__:
+            getattr(bankucb, name)  # public classes are imported at their first use
         saved_class = next((known for known in _family(cls) if known.__name__ == name), None)
         if saved_class is None:
             raise InputError(f"{path} holds a {name}, not a {cls.__name__}. Use {name}.load.")
@@ -98,18 +140,21 @@ class Policy(ABC):
             raise DamagedArchiveError(f"{path} is not a whole saved {name}: {error}") from error
         return policy
 
+    def precompile(self) -> None:  # noqa: B027
+        """Compile or load machine code, leaving the policy as it is.
+
+        A run calls this before it starts the clock, on any policy that has the method.
+        """
+
+    def replicate_measures(self) -> dict[str, float]:
+        """Figures about the play so far. A run stores them with the replicate, after its end."""
+        return {}
+
     @abstractmethod
     def _select(self, contexts: Floats) -> Ints: ...
 
     def _update(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:  # noqa: B027
         """Learn from a batch that `history` already holds."""
-
-    def _warm_up(self) -> None:  # noqa: B027
-        """Compile or load machine code ahead of a timed run, leaving the policy as it is."""
-
-    def _diagnostics(self) -> dict[str, float]:
-        """Figures about the run so far, which the pipeline stores with the replicate."""
-        return {}
 
     def _batch_state(self) -> dict[str, np.ndarray]:
         return {}

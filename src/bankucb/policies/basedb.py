@@ -39,9 +39,32 @@ def elimination_width(
 
 
 class BaSEDB(Policy):
-    """Plays a bin's active arms in turn, drops the clearly worse ones, and splits the bin.
+    """A contextual bandit that cuts the contexts into bins and drops poor arms in each.
 
-    `bounds` is [lower corner, upper corner] of the contexts. Each `update` ends one batch.
+    This is the policy of Jiang and Ma (arXiv 2402.17732), with their constants. It plays a bin's
+    active arms in turn. Each `update` ends a batch: the clearly worse arms go, and the bin splits.
+    It has no scores, so no `explain` or `probabilities`.
+
+    Args:
+        n_arms: How many actions there are.
+        bounds: The lower and the upper corner of the contexts, (2, d).
+        horizon: The number of rounds in all.
+        batches: The number of batches in all.
+        alpha: The margin exponent, which sets how fast bins shrink.
+        threshold: Multiplies the gap at which an arm is dropped.
+        log_floor: The least value of the logarithm in that gap.
+        start: Which arm a bin's turns begin with: "random" or "first".
+        last_batch: Whether the last batch keeps taking "turns", or plays each bin's "best".
+        seed: Fixes the random starts.
+
+    Example:
+        >>> import numpy as np
+        >>> policy = BaSEDB(n_arms=2, bounds=[[0], [1]], horizon=10_000, batches=2, seed=0)
+        >>> contexts = np.linspace(0, 1, 5000)[:, None]
+        >>> arms = policy.select(contexts)
+        >>> policy.update(contexts, arms, rewards=arms)  # arm 1 pays and arm 0 does not
+        >>> policy.select([[0.2], [0.2], [0.9]])
+        array([1, 1, 1])
     """
 
     def __init__(

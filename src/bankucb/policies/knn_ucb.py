@@ -40,7 +40,7 @@ class KnnUCB(ScoringPolicy):
             found.ucb[:, arm] = found.mean[:, arm] + found.uncertainty[:, arm]
         return found
 
-    def _warm_up(self) -> None:
+    def precompile(self) -> None:
         from bankucb.policies.shared.knn_ucb_kernel import least_uncertain
 
         least_uncertain(np.zeros((1, 1)), np.zeros(1), np.zeros((1, 1)), 1.0, 1.0)

@@ -120,7 +120,7 @@ def _new_policy(
 
 def _learn(policy: ScoringPolicy, pasts: Sequence[Past], contexts: Floats) -> None:
     if pasts:
-        policy._warm_up()  # it says so if it has to compile
+        policy.precompile()  # it says so if it has to compile
         arms = np.concatenate([past.arms for past in pasts])
         policy.update(contexts[: len(arms)], arms, np.concatenate([p.rewards for p in pasts]))
 

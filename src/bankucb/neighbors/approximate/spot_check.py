@@ -8,7 +8,7 @@ from bankucb._support.arrays import Bools, Floats, Ints
 
 
 @dataclass
-class Audit:
+class SpotCheck:
     decisions: int = 0
     queries: int = 0  # one a decision and arm
     exact_queries: int = 0

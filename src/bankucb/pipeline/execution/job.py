@@ -61,8 +61,8 @@ def run_replicate(job: Job, number: int, threads: int = 1) -> Replicate:
 
 
 def warm_up(policy: Any) -> None:
-    if hasattr(policy, "_warm_up"):
-        policy._warm_up()
+    if hasattr(policy, "precompile"):
+        policy.precompile()
 
 
 def checkpoints(grid: Ints) -> Ints:
@@ -93,7 +93,7 @@ def _play(episode: Episode, policy: Any, grid: Ints, with_map: bool) -> Replicat
     measures = {
         "first_batch_regret": float(regret[grid[0] - 1]),
         **probes.coverage_measures(watching[0]),
-        **getattr(policy, "_diagnostics", dict)(),
+        **getattr(policy, "replicate_measures", dict)(),
     }
     trace = probes.map_trace(watching[1], arms, grid) if with_map else {}
     rounds = checkpoints(grid)

@@ -16,23 +16,63 @@ class Explanation:
 
     Where an arm has no usable data `k` is 0. Unless the policy can borrow an estimate, `mean` is
     then NaN and the rest are infinite.
+
+    Attributes:
+        k: The number of past rounds behind the estimate.
+        mean: The estimated reward.
+        radius: How far away those rounds lie.
+        uncertainty: The estimate's error bar, in the unit of the rewards.
+        ucb: The score. The largest is played, or is the likeliest.
+
+    Example:
+        >>> from bankucb import BaNkUCB
+        >>> policy = BaNkUCB(n_arms=2, index="exact")
+        >>> policy.update([[0.0], [0.1], [0.2]], arms=[0, 0, 1], rewards=[1.0, 0.0, 1.0])
+        >>> why = policy.explain([[0.1]])
+        >>> why.k, why.mean
+        (array([[2, 1]]), array([[0.5, 1. ]]))
     """
 
-    k: Ints  # past rounds behind the estimate
-    mean: Floats  # estimated reward
-    radius: Floats  # how far away those rounds lie
-    uncertainty: Floats  # the estimate's error bar, in the unit of the rewards
-    ucb: Floats  # the score: the largest is played, or is the likeliest
+    k: Ints
+    mean: Floats
+    radius: Floats
+    uncertainty: Floats
+    ucb: Floats
 
     @classmethod
     def without_data(cls, n_rows: int, n_arms: int) -> "Explanation":
+        """What to say of arms never played. Fill in the columns of the others."""
         shape = (n_rows, n_arms)
         radius, uncertainty, ucb = np.full((3, *shape), np.inf)
         return cls(np.zeros(shape, np.int64), np.full(shape, np.nan), radius, uncertainty, ucb)
 
 
 class ScoringPolicy(Policy):
-    """Plays the largest `ucb` of `_explain`, and breaks ties uniformly at random."""
+    """Plays the largest `ucb` of `_explain`, and breaks ties uniformly at random.
+
+    Subclass this to use your own policy in a campaign, which logs its estimates and its
+    probabilities. Write `_explain`. A policy that explores by chance also overrides
+    `probabilities`, and a `_select` that draws from them.
+
+    Example:
+        Each arm's mean so far plus one standard error, whoever comes:
+
+        >>> import numpy as np
+        >>> from bankucb import Explanation
+        >>> class Optimist(ScoringPolicy):
+        ...     def _explain(self, contexts):
+        ...         why = Explanation.without_data(len(contexts), self.n_arms)
+        ...         for arm in np.unique(self.history.arms):
+        ...             seen = self.history.rewards[self.history.arms == arm]
+        ...             why.k[:, arm], why.mean[:, arm] = len(seen), seen.mean()
+        ...             why.uncertainty[:, arm] = 0.5 / np.sqrt(len(seen))
+        ...             why.ucb[:, arm] = why.mean[:, arm] + why.uncertainty[:, arm]
+        ...         return why
+        >>> policy = Optimist(n_arms=2)
+        >>> policy.update([[0.1], [0.2]], arms=[0, 1], rewards=[0.0, 1.0])
+        >>> policy.probabilities([[0.3]])
+        array([[0., 1.]])
+    """
 
     def explain(self, contexts: ArrayLike) -> Explanation:
         """Give the scores for each row. Draws no randomness and changes no later decision."""

@@ -1,16 +1,16 @@
 import numpy as np
 
-from bankucb.neighbors.approximate.spot_check import Audit
+from bankucb.neighbors.approximate.spot_check import SpotCheck
 
 
 def test_the_sample_runs_on_across_batches():
-    audit = Audit()
+    audit = SpotCheck()
     samples = [audit.count(np.zeros((2, n), bool), every=5).tolist() for n in (7, 2, 8)]
     assert samples == [[0, 5], [], [1, 6]]
 
 
 def test_figures_on_worked_numbers():
-    audit = Audit()
+    audit = SpotCheck()
     audit.count(np.array([[True, False, False, False], [False] * 4]), every=1)
     scores = np.array([[2, 1], [2, 1], [3, 3], [np.inf, np.inf]])
     audit.check_decisions(np.array([0, 1, 1, 0]), scores)
