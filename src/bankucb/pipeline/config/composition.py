@@ -12,13 +12,14 @@ from hydra import compose, initialize_config_module
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, OverrideType, Quote, QuotedString
+from hydra.core.override_parser.types import Override, OverrideType
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
 from bankucb.errors import InputError
+from bankucb.pipeline.config.typed import quoted
 
 CONFIG_MODULE = "bankucb.conf"
 
@@ -110,11 +111,6 @@ def _parse(line: str, loader: ConfigLoader | None) -> Override:
         f"Cannot read the override {line!r}. Write key=value, and quote a value with special "
         "characters twice, as in \"key='a, (b)'\"."
     )
-
-
-def quoted(text: str) -> str:
-    """Any text as one value of an override."""
-    return QuotedString(text, Quote.single).with_quotes()
 
 
 def dotted_keys(config: Any, prefix: str = "") -> list[str]:

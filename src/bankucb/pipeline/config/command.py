@@ -1,0 +1,64 @@
+"""The config of a command that runs once, such as `bankucb-assign`."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from bankucb._support.signatures import keyword_parameters
+from bankucb.errors import InputError
+from bankucb.pipeline.components import unknown_key
+from bankucb.pipeline.config.composition import Composer, dotted_keys, hydra_session, parse
+from bankucb.pipeline.config.typed import Shape, as_typed, text_keys
+
+
+def compose_command(
+    config_name: str, overrides: Sequence[str], *targets: Callable[..., Any]
+) -> tuple[dict[str, Any], set[str]]:
+    """The config, and the keys that the user set. `targets` are what its values will be given to.
+
+    Their annotations say which keys hold names or paths, and which hold a mapping. A mapping is
+    filled by `key.NAME=VALUE`, where both name and value are text as typed.
+
+    >>> def mail(out: str, seed: int, cost: dict[str, float] | None): ...
+    >>> config, given = compose_command("assign", ["out=007", "cost.Dr. Müller=1.5"], mail)
+    >>> config["out"], config["cost"], sorted(given)
+    ('007', {'Dr. Müller': '1.5'}, ['cost.Dr. Müller', 'out'])
+    """
+    shapes = {key: shape for target in targets[::-1] for key, shape in text_keys(target).items()}
+    keys = [override.partition("=")[0].lstrip("+") for override in overrides]
+    lines, named = [], []
+    for key, override in zip(keys, overrides, strict=True):
+        _check(override, key, shapes.get(key), times=keys.count(key))
+        parent, _, name = key.partition(".")
+        if shapes.get(parent) is Shape.NAMED and name and "=" in override:
+            line = as_typed(f"{parent}={override.partition('=')[2]}", Shape.TEXT)
+            named.append((parent, name, parse(line).value()))
+            continue
+        lines.append(as_typed(override, shapes.get(key)))
+        if parse(lines[-1]).is_sweep_override():
+            raise InputError(f"{override} gives several values. This command takes one.")
+    with hydra_session():
+        composer = Composer(config_name)
+        composed = composer.compose(lines)
+        declared = list(map(str, composer.unresolved(lines)[1].runtime.choices))
+    config = composed.config
+    for key in composed.unknown:
+        raise unknown_key(key, dotted_keys(config))
+    known = [name for target in targets for name in keyword_parameters(target)]
+    added = {line.partition("=")[0].lstrip("+").split(".")[0] for line in lines if line[0] == "+"}
+    for key in added - {*known, *declared}:
+        raise unknown_key(key, known)
+    for parent, name, value in named:
+        if not isinstance(config.get(parent) or {}, dict):
+            raise InputError(f"{parent} and {parent}.{name} are both set. Keep one of them.")
+        config[parent] = {**(config.get(parent) or {}), name: value}
+    return config, set(keys)
+
+
+def _check(override: str, key: str, shape: Shape | None, times: int) -> None:
+    if times > 1:
+        fix = f"List its values in one: '{key}=[a,b]'" if shape is Shape.LIST else "Set it once"
+        raise InputError(f"{key} is set twice. {fix}.")
+    if override.partition("=")[1:] == ("=", "") or override == "algorithm=null":
+        raise InputError(f"{key} has no value. Give it one, or leave the key out.")
+    if key.lstrip("~").startswith(("hydra.", "hydra/")):
+        raise InputError(f"{key} has no effect on this command, which runs once. Leave it out.")
