@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from bankucb import InputError
-from bankucb.analysis import statistics, tables
+from bankucb.analysis import statistics, summaries
 from bankucb.analysis.naming import arrange
 from bankucb.analysis.statistics import Estimate
 
@@ -62,7 +62,7 @@ def test_the_slope_s_interval_covers_the_truth_with_unequal_replicates():
 @pytest.mark.parametrize("other", [{"regrets": [1, 2, 3], "seed": 1}, {"regrets": [1, 2]}])
 def test_unmatched_cells_are_never_paired(cell, other):
     cells = [cell([1, 2, 4]), cell(**other, algorithm="basedb")]
-    assert tables.contrasts(arrange(cells), "basedb").empty
+    assert summaries.contrasts(arrange(cells), "basedb").empty
     with pytest.raises(InputError, match="cannot be paired"):
         statistics.paired_difference(*cells)
 
@@ -75,13 +75,15 @@ def test_contrasts_match_each_cell_with_its_like(cell):
         ("basedb", "uniform"): 40,
     }
     entries = arrange([cell([m, m], algorithm=a, schedule=s) for (a, s), m in means.items()])
-    assert tables.contrasts(entries, None)["difference"].tolist() == [-9, -38]
-    assert tables.contrasts(entries, "minimax")["difference"].tolist() == [1, 30]
+    assert summaries.contrasts(entries, None)["difference"].tolist() == [-9, -38]
+    assert summaries.contrasts(entries, "minimax")["difference"].tolist() == [1, 30]
 
 
 def test_ranking(cell):
     means = {("a", 2): 1, ("b", 2): 8, ("a", 3): 20, ("b", 3): 10}
-    ranks = tables.ranking(arrange([cell([m], algorithm=a, dim=d) for (a, d), m in means.items()]))
+    ranks = summaries.ranking(
+        arrange([cell([m], algorithm=a, dim=d) for (a, d), m in means.items()])
+    )
     assert ranks["contender"].tolist() == ["a", "b"]
     assert ranks["geometric_mean_ratio"].tolist() == pytest.approx([2**0.5, 8**0.5])
     assert ranks["worst_ratio"].tolist() == [2, 8]
@@ -89,7 +91,9 @@ def test_ranking(cell):
 
 def test_one_zero_regret_does_not_win_the_ranking(cell):
     means = {("a", 2): 0, ("b", 2): 1, ("a", 3): 90, ("b", 3): 10}
-    ranks = tables.ranking(arrange([cell([m], algorithm=a, dim=d) for (a, d), m in means.items()]))
+    ranks = summaries.ranking(
+        arrange([cell([m], algorithm=a, dim=d) for (a, d), m in means.items()])
+    )
     assert ranks["contender"].tolist() == ["b", "a"]
 
 
@@ -98,7 +102,7 @@ def test_a_schedule_is_compared_at_the_same_number_of_batches(cell):
     entries = arrange(
         [cell([m, m], schedule=s, schedule__batches=b) for (s, b), m in means.items()]
     )
-    assert tables.contrasts(entries, "uniform")["difference"].tolist() == [-9, -38]
+    assert summaries.contrasts(entries, "uniform")["difference"].tolist() == [-9, -38]
 
 
 def test_cells_that_differ_are_never_merged(cell):

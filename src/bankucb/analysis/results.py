@@ -65,3 +65,4 @@ class Run:
     warnings: list[str]
     window: int
     baseline: str | None
+    provisional: str | None = None  # why a fuller report will replace this one

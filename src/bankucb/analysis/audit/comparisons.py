@@ -16,7 +16,7 @@ from bankucb.analysis.plots.maps import map_plots
 from bankucb.analysis.report.parts import Part, Plot, Table
 from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import geometric_mean, paired_difference, ratio, verdict
-from bankucb.analysis.tables import baseline_pairs, mean_regrets, ranking
+from bankucb.analysis.summaries import baseline_pairs, mean_regrets, ranking
 
 BINNING = ("basedb", "basedb_tuned", "ucbogram")
 BARS = "Bars are ± 1.96 SE."

@@ -16,7 +16,7 @@ from bankucb.analysis.plots.lines import draw_sweep
 from bankucb.analysis.report.parts import Part, Plot, Table
 from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import Estimate, log_log_slope, ratio
-from bankucb.analysis.tables import baseline_pairs
+from bankucb.analysis.summaries import baseline_pairs
 from bankucb.schedules import gamma, regret_exponent
 
 COVERAGE = 0.99

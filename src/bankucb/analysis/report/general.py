@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from bankucb.analysis import series, tables
+from bankucb.analysis import series, summaries
 from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.plots.lines import draw_curves, draw_sweep
 from bankucb.analysis.plots.maps import map_plots
@@ -17,25 +17,25 @@ PANELS_A_FIGURE = 12
 def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bool) -> list[Table]:
     entries = arrange(cells)
     found = [
-        Table("comparison", "Final regret.", tables.comparison(entries), printed=True),
+        Table("comparison", "Final regret.", summaries.comparison(entries), printed=True),
         Table(
             "contrasts",
             "Paired differences in final regret from the baseline. The verdict comes from the 95% "
             "t interval; p_holm is corrected for the number of rows.",
-            tables.contrasts(entries, baseline),
+            summaries.contrasts(entries, baseline),
             printed=True,
         ),
         Table(
             "ranking",
             "Ranking over tasks. Ratios are of mean regret to the task's lowest above zero, "
             "and a zero counts as 1.",
-            tables.ranking(entries),
+            summaries.ranking(entries),
             printed=True,
         ),
         Table(
             "run_time",
             "Seconds a replicate when it was computed, compilation apart.",
-            tables.run_times(entries),
+            summaries.run_times(entries),
             folded=True,
         ),
     ]

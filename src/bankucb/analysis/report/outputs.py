@@ -2,13 +2,12 @@
 
 import base64
 import json
-from importlib import resources
 from pathlib import Path
 
 import jinja2
 
 from bankucb._support.files import atomic_write, write_text
-from bankucb.analysis import tables
+from bankucb.analysis import summaries
 from bankucb.analysis.plots.rendering import Image, render
 from bankucb.analysis.report import formatting
 from bankucb.analysis.report.contents import report_sections
@@ -23,8 +22,8 @@ def write_outputs(
     run: Run, folder: Path, with_plots: bool = True, cache: Path | None = None
 ) -> str:
     """Write everything, or just the tables. Returns the tables meant for the console."""
-    write_csv(tables.summary(run.cells), folder / "summary.csv")
-    write_csv(tables.replicates(run.cells), folder / "replicates.csv")
+    write_csv(summaries.summary(run.cells), folder / "summary.csv")
+    write_csv(summaries.replicates(run.cells), folder / "replicates.csv")
     title, sections = report_sections(run)
     parts = [part for section in sections for part in section.parts]
     found = [part for part in parts if isinstance(part, Table)]
@@ -68,10 +67,11 @@ def _write_plot(plot: Plot, folder: Path, cache: Path | None) -> Image:
 
 
 def _page(run: Run, title: str, sections: list[Section], images: dict[str, Image]) -> str:
-    source = resources.files("bankucb.analysis.report").joinpath("report.html").read_text("utf-8")
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-    return template.render(
+    loader = jinja2.PackageLoader("bankucb.analysis.report", "")
+    pages = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    return pages.get_template("report.html").render(
         title=title,
+        provisional=run.provisional,
         warnings=run.warnings,
         sections=sections,
         images=images,
