@@ -9,19 +9,22 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
+from bankucb.analysis.display import contender_name, key_name
 from bankucb.analysis.plots.style import add_legend, line_styles, panels, plain
 
 _BOUNDARY: dict[str, Any] = {"color": "0.65", "linestyle": ":", "linewidth": 0.9, "zorder": 0}
 
 
-def draw_curves(frame: pd.DataFrame, label: str) -> Figure:
+def draw_curves(frame: pd.DataFrame, label: str, from_zero: bool = True) -> Figure:
     """A panel a task: each contender's mean and band over the rounds."""
     figure, axes = panels(frame["task"].nunique())
-    fill_curves(figure, axes, frame, label)
+    fill_curves(figure, axes, frame, label, from_zero)
     return figure
 
 
-def fill_curves(figure: Figure, axes: Sequence[Axes], frame: pd.DataFrame, label: str) -> None:
+def fill_curves(
+    figure: Figure, axes: Sequence[Axes], frame: pd.DataFrame, label: str, from_zero: bool = True
+) -> None:
     styles = styles_of(frame)
     # Among many lines, colour alone is too little to go by.
     marks = {"markevery": 0.2} if len(styles) > 3 else {"marker": ""}
@@ -39,11 +42,13 @@ def fill_curves(figure: Figure, axes: Sequence[Axes], frame: pd.DataFrame, label
         for end in grids.pop() if len(grids) == 1 else ():
             ax.axvline(end, **_BOUNDARY)
             boundaries = [Line2D([], [], label="batch end", **_BOUNDARY)]
-        ax.set(title=plain(task), xlabel="round", ylabel=label, xlim=(0, None), ylim=(0, None))
+        ax.set(title=plain(task), xlabel="round", ylabel=label, xlim=(0, None))
+        if from_zero:
+            ax.set_ylim(bottom=0)
         if label.startswith(("error rate", "cumulative error rate")):
             ax.set_ylim(top=min(ax.get_ylim()[1], 1.02))
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
-    add_legend(figure, styles, boundaries)
+    add_legend(figure, _named(styles, frame), boundaries)
 
 
 def draw_sweep(frame: pd.DataFrame, key: str, label: str) -> Figure:
@@ -61,7 +66,7 @@ def draw_sweep(frame: pd.DataFrame, key: str, label: str) -> Figure:
                 _line_with_band(
                     ax, line.dropna(subset=key).sort_values(key), key, styles[contender]
                 )
-        ax.set(title=plain(task), xlabel=plain(key), ylabel=label)
+        ax.set(title=plain(task), xlabel=plain(key_name(key)), ylabel=label)
         if _spans_decades(points[key].dropna()):
             ax.set_xscale("log")
             ax.xaxis.set_minor_locator(NullLocator())
@@ -77,12 +82,18 @@ def draw_sweep(frame: pd.DataFrame, key: str, label: str) -> Figure:
                 ax.yaxis.set_major_formatter("{x:g}")
         elif points["mean"].min() >= 0:
             ax.set_ylim(0, 1.05 * ax.get_ylim()[1] or 1)
-    add_legend(figure, styles)
+    add_legend(figure, _named(styles, frame))
     return figure
 
 
 def styles_of(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
     return line_styles(dict(zip(frame["contender"], frame["algorithm"], strict=True)))
+
+
+def _named(styles: dict[str, dict[str, Any]], frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    algorithms = dict(zip(frame["contender"], frame["algorithm"], strict=True))
+    named = {contender_name(name, algorithms[name]): style for name, style in styles.items()}
+    return named if len(named) == len(styles) else styles  # a user's option may be called LinUCB
 
 
 def _line_with_band(ax: Axes, line: pd.DataFrame, x: str, style: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, LogNorm, N
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
+from bankucb.analysis.display import contender_name
 from bankucb.analysis.naming import Entry
 from bankucb.analysis.plots.style import plain
 from bankucb.analysis.report.parts import Plot
@@ -19,15 +20,16 @@ MAX_MAPS = 8
 def map_plots(entries: Sequence[Entry]) -> list[Plot]:
     traced = [entry for entry in entries if "map_arms" in entry.cell.replicates[0].trace]
     limit = f" Only the first {MAX_MAPS} cells are mapped." if len(traced) > MAX_MAPS else ""
+    titles = [f"{contender_name(entry.contender)} on {entry.task}" for entry in traced]
     return [
         Plot(
             f"map_{number}",
-            f"{entry.contender} on {entry.task}: a sample of each batch of the first replicate, by "
-            f"the arm played and, where it has one, by that arm's k.{limit}",
+            f"{title}: a sample of each batch of the first replicate, by the arm played and, "
+            f"where it has one, by that arm's k.{limit}",
             _points(entry),
-            partial(_draw, title=f"{entry.contender} on {entry.task}"),
+            partial(_draw, title=title),
         )
-        for number, entry in enumerate(traced[:MAX_MAPS], 1)
+        for number, (entry, title) in enumerate(zip(traced[:MAX_MAPS], titles, strict=False), 1)
     ]
 
 

@@ -28,8 +28,11 @@ COLOURS = {
     "ucbogram": "#CC6677",
     "uniform": "#949494",
     "oracle": "#000000",
+    "auto": "#882255",
+    "thompson": "#999933",
+    "boosted_trees": "#8C5A2B",
 }
-_OTHER_COLOURS = ("#882255", "#999933", "#117733", "#AA4499", "#44AA99")
+_OTHER_COLOURS = ("#6699CC", "#661100", "#117733", "#AA4499", "#44AA99")
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 _MARKERS = "osD^vPX*"
 PANEL_INCHES = (3.5, 2.8)

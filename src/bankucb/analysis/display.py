@@ -1,0 +1,57 @@
+"""What a reader sees in place of a config option or key. Files of numbers keep the option."""
+
+import re
+
+ALGORITHMS = {
+    "auto": "AutoBandit",
+    "auto_knn": "AutoKNN",
+    "bank_ucb": "BaNk-UCB",
+    "basedb": "BaSEDB",
+    "basedb_tuned": "Tuned BaSEDB",
+    "boosted_trees": "Boosted trees",
+    "extra_trees": "Extra-trees",
+    "greedy_knn": "Greedy k-NN",
+    "knn_ucb": "kNN-UCB",
+    "linucb": "LinUCB",
+    "oracle": "Oracle",
+    "squarecb": "SquareCB",
+    "thompson": "Thompson sampling",
+    "ucbogram": "UCBogram",
+    "uniform": "Uniform",
+}
+_KEYS = {
+    "algorithm.bonus": "bonus multiplier",
+    "algorithm.lipschitz": "Lipschitz constant L",
+    "algorithm.sigma": "assumed noise σ",
+    "dim": "dimension d",
+    "environment.sigma": "true noise σ",
+    "horizon": "horizon T",
+    "schedule.alpha": "margin exponent α",
+    "schedule.batches": "number of batches M",
+}
+
+
+def contender_name(contender: str, algorithm: str | None = None) -> str:
+    """Spell out the algorithm that starts a contender's name. A user's own keeps its name.
+
+    Give `algorithm` where the name may start with something else, since `auto` and `uniform` are
+    schedules too.
+
+    >>> contender_name("bank_ucb, lipschitz=3")
+    'BaNk-UCB, lipschitz=3'
+    >>> contender_name("auto", algorithm="bank_ucb")
+    'auto'
+    """
+    option = re.split(r", | \(", contender, maxsplit=1)[0]
+    if algorithm not in (None, option):
+        return contender
+    return ALGORITHMS.get(option, option) + contender.removeprefix(option)
+
+
+def key_name(key: str) -> str:
+    """A swept key in words, or as typed where it has none.
+
+    >>> key_name("horizon"), key_name("algorithm.ridge")
+    ('horizon T', 'algorithm.ridge')
+    """
+    return _KEYS.get(key, key)
