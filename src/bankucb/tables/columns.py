@@ -29,10 +29,11 @@ class Origin:
 class Column:
     heading: str  # exactly as in the file; empty where it has none
     position: int
-    cells: pa.ChunkedArray  # text without nulls, or Parquet's own numbers
+    cells: pa.ChunkedArray  # text without nulls, or numbers where the format stores them
     origin: Origin
     declared: Declared | None = None  # by a format that has types
-    row_names: bool = False  # the nameless column that R and pandas add
+    row_names: bool = False  # R's row names, or a pandas index
+    levels: tuple[str, ...] = ()  # the declared categories, in their order; none of them is a gap
 
     @property
     def name(self) -> str:

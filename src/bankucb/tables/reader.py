@@ -16,6 +16,7 @@ from bankucb.tables.encoding.numeric import detect_decimal
 from bankucb.tables.formats.arff import is_arff, read_arff
 from bankucb.tables.formats.decoding import to_utf8
 from bankucb.tables.formats.delimited import read_delimited
+from bankucb.tables.formats.frames import Frame, read_frame
 from bankucb.tables.formats.parquet import read_parquet
 from bankucb.tables.formats.source import ZIP_MAGIC, read_content
 from bankucb.tables.formats.workbook import read_workbook
@@ -31,11 +32,24 @@ _OTHER_FORMATS = {
 
 
 def read_table(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Frame,
     options: ReadOptions = ReadOptions(),  # noqa: B008
     expected: Collection[str] = (),
+    name: str = "the frame",
 ) -> RawTable:
-    """Read a table's cells. `expected` holds names that help to find its sheet and header."""
+    """Read the cells of a file, or of a pandas, Arrow or Polars frame.
+
+    `expected` holds names that help to find a file's sheet and header. `name` is what messages
+    call a frame.
+
+    >>> import pandas as pd
+    >>> table = read_table(pd.DataFrame({"age": [31, None]}), name="batch")
+    >>> table.columns[0].describe(1)
+    "batch, row 1, column 'age' is blank"
+    """
+    if not isinstance(path, str | os.PathLike):
+        table = read_frame(path, name, options)
+        return table.with_decimal(detect_decimal(table.columns))
     file = Path(os.path.expanduser(path))
     source = str(file)
     content, sha256 = read_content(file)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bankucb.campaign.history_options import HistoryOptions
 from bankucb.errors import InputError
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.features import Encoded
@@ -35,12 +35,15 @@ def with_one_spelling_of_truth(parts: Sequence[Column]) -> Sequence[Column]:
                 pc.index_in(part.text, found)
             ),
             declared=None,
+            levels=(),
         )
         for part, found, own in zip(parts, spellings, keys, strict=True)
     ]
 
 
-def check_same_coding(parts: Sequence[Column], encoded: Encoded) -> list[str]:
+def check_same_coding(
+    parts: Sequence[Column], encoded: Encoded, options: HistoryOptions
+) -> list[str]:
     """Refuse what cannot be right, and return a warning for what is unlikely to be.
 
     `parts` are the column in each history file, then in the batch.
@@ -49,22 +52,25 @@ def check_same_coding(parts: Sequence[Column], encoded: Encoded) -> list[str]:
     rows, source = len(batch.cells), batch.origin.source
     if len(parts) == 1 or not encoded.features:
         return []
-    if not encoded.categories:
-        _check_percentages(parts)
+    if not encoded.categories and not options.accepts("percentages"):
+        _check_percentages(parts, options)
     if rows < ENOUGH_ROWS:
         return []
     is_tick_box = encoded.features[0][0] != encoded.name and encoded.categories <= 2
     if not is_tick_box and pc.all(pc.equal(pc.utf8_trim_whitespace(batch.text), "")).as_py():
+        if options.accepts("blank_columns"):
+            return []
         raise InputError(
             f"The column {name} is blank all through {source}, but is a feature in the history.\n"
-            f"Fill it in, or leave it out with 'drop=[{encoded.name}]'."
+            f"Fill it in, leave it out with 'drop=[{encoded.name}]', or set "
+            f"{options.to_accept('blank_columns')} if it is unknown for all of them."
         )
-    matrix = np.column_stack([values for _, values in encoded.features]).astype(float)
-    past, new = matrix[:-rows], matrix[-rows:]
+    halves = [(values[:-rows], values[-rows:]) for _, values in encoded.features]
     if encoded.categories > 2:
-        apart = not (past.any(axis=0) & new.any(axis=0)).any()
+        apart = not any(past.any() and new.any() for past, new in halves)
     else:
-        apart = new.min() > past.max() or new.max() < past.min()
+        past, new = halves[0]
+        apart = bool(new.min() > past.max() or new.max() < past.min())
     if not apart:
         return []
     return [
@@ -73,12 +79,13 @@ def check_same_coding(parts: Sequence[Column], encoded: Encoded) -> list[str]:
     ]
 
 
-def _check_percentages(parts: Sequence[Column]) -> None:
+def _check_percentages(parts: Sequence[Column], options: HistoryOptions) -> None:
     marked = [bool(pc.any(pc.match_substring(part.text[:200], "%")).as_py()) for part in parts]
     for part, has_sign in zip(parts, marked, strict=True):
         if any(marked) and not has_sign and (large := parse_numbers(part).values > 1).any():
             other = parts[marked.index(True)].origin.source
             raise InputError(
                 f"{part.describe(int(large.argmax()))}, but {other} has percentages there, and "
-                "45% is 0.45.\nWrite the column one way in every file."
+                "45% is 0.45.\nWrite the column one way in every file, or set "
+                f"{options.to_accept('percentages')} if 2 does mean 200%."
             )

@@ -1,15 +1,26 @@
 """Matching the columns of the history and the batch by name, and encoding them together."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 from bankucb.campaign.assign.coding import check_same_coding, with_one_spelling_of_truth
-from bankucb.campaign.assign.request import Request
-from bankucb.campaign.history import Past
+from bankucb.campaign.history import History
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.features import Candidate, Encoded, encode
 from bankucb.tables.options import ColumnRefs, as_list
 from bankucb.tables.spelling import listed, name_key, shown, suggestion
+
+
+class Choice(Protocol):
+    """What the user said about the features."""
+
+    @property
+    def features(self) -> ColumnRefs: ...
+    @property
+    def drop(self) -> ColumnRefs: ...
+    @property
+    def categorical(self) -> ColumnRefs: ...
 
 
 class _File:
@@ -33,42 +44,60 @@ class _File:
 
 
 def encode_shared(
-    pasts: Sequence[Past], batch: RawTable, batch_columns: Sequence[Column], request: Request
+    history: History,
+    batch: RawTable,
+    batch_columns: Sequence[Column],
+    request: Choice,
+    reserved: Mapping[str, str] | None = None,
 ) -> list[Encoded]:
-    """Encode each feature over the history's rows followed by the batch's, in order of name."""
-    history = [
-        _File(p.table, [c for c in p.table.columns if c not in p.added], not p.was_assigned_here)
-        for p in pasts
-    ]
-    files = [*history, _File(batch, batch_columns, False)]
+    """Encode each feature over the history's rows followed by the batch's, in order of name.
+
+    `reserved` gives the reason to leave out each column that serves another purpose, unless
+    `features` lists it.
+    """
+    if isinstance(history, list):
+        from bankucb.campaign.history_options import HistoryOptions
+
+        history = History(tuple(history), (), (), 1, HistoryOptions(id=request.id))
+    options = history.options
+    earlier = [_File(p.table, p.own, not p.was_assigned_here) for p in history.parts]
+    # A batch from the same export may carry the columns of the arm, the reward or the wave.
+    roles = {c: role for role, name in options.named.items() for c in batch.named(name)}
+    files = [*earlier, _File(batch, [c for c in batch_columns if c not in roles], False)]
     names = {key: found[0].name for file in files[::-1] for key, found in file.columns.items()}
     chosen = _keys("features", request.features, names)
     categorical = _keys("categorical", request.categorical, names)
-    dropped = _keys("drop", request.drop, names)
-    id_key = request.id and name_key(batch.find("id", request.id).name)
-    encoded = []
+    dropped = _keys("drop", request.drop, names, options.named)
+    reasons = {name_key(name): reason for name, reason in (reserved or {}).items()}
+    id_key = options.id and name_key(batch.find("id", options.id).name)
+    encoded = [Encoded(column.name, left_out=f"columns.{role}") for column, role in roles.items()]
     for key, name in sorted(names.items()):
         having = [file for file in files if key in file.columns]
         lacking = [file for file in files if key not in file.columns]
         if key == id_key:
             encoded.append(Encoded(name, left_out="identifier"))
+        elif key in reasons and key not in chosen:
+            encoded.append(Encoded(name, left_out=reasons[key]))
         elif key in dropped or (request.features is not None and key not in chosen):
             encoded.append(Encoded(name, left_out="as asked"))
-        elif lacking and key not in chosen and _is_passed_along(having, history):
+        elif lacking and key not in chosen and _is_passed_along(having, earlier):
             encoded.append(Encoded(name, left_out=f"not in {lacking[0].source}"))
         else:
             parts = with_one_spelling_of_truth([file.column(key) for file in having])
             column = encode(Candidate(parts, key in chosen, key in categorical))
             if lacking and (column.features or key in chosen):
-                raise _missing_feature(name, having[0], lacking[0], names)
-            column.remarks.extend(check_same_coding(parts, column))
+                raise _missing_feature(name, having[0], lacking[0], names, as_list(request.drop))
+            column.remarks.extend(check_same_coding(parts, column, options))
             encoded.append(column)
     return encoded
 
 
-def _keys(option: str, wanted: ColumnRefs, names: dict[str, str]) -> set[str]:
+def _keys(
+    option: str, wanted: ColumnRefs, names: dict[str, str], roles: Mapping[str, str] | None = None
+) -> set[str]:
+    known = {*names, *map(name_key, (roles or {}).values())}
     for name in map(str, as_list(wanted)):
-        if name_key(name) not in names:
+        if name_key(name) not in known:
             raise SettingError(
                 f"{option}={name}: no file has such a column among its features."
                 f"{suggestion(name, names.values())} They have: {listed(sorted(names.values()))}."
@@ -81,9 +110,12 @@ def _is_passed_along(having: list[_File], history: list[_File]) -> bool:
     return bool(history) and history[0] not in having and not any(f.is_own for f in having)
 
 
-def _missing_feature(name: str, has: _File, lacks: _File, names: dict[str, str]) -> InputError:
+def _missing_feature(
+    name: str, has: _File, lacks: _File, names: dict[str, str], dropped: list[str]
+) -> InputError:
     spare = [names[key] for key in lacks.columns if key not in has.columns]
     return InputError(
         f"{lacks.source} has no column {shown(name)}, which is a feature in {has.source}."
-        f"{suggestion(name, spare)}\nAdd the column, or leave it out with 'drop=[{name}]'."
+        f"{suggestion(name, spare)}\nAdd the column, or leave it out with "
+        f"'drop=[{','.join(map(str, [*dropped, name]))}]'."
     )

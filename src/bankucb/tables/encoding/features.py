@@ -12,6 +12,7 @@ from bankucb.errors import InputError
 from bankucb.tables import limits
 from bankucb.tables.columns import Column
 from bankucb.tables.detection import not_features
+from bankucb.tables.detection.gap_codes import likely_gap_codes
 from bankucb.tables.encoding.categories import joined_text, parse_categories
 from bankucb.tables.encoding.numeric import Numbers, parse_numbers
 from bankucb.tables.options import as_list
@@ -175,9 +176,23 @@ def _encode_numbers(candidate: Candidate, values: Floats, in_one_file: Floats) -
                 f"{name} is used as a number, but could be dates as a spreadsheet counts them. "
                 f"If so, list it in {candidate.parts[0].origin.options.prefix}drop."
             )
+    remarks += _hint_at_codes(candidate, given)
     if gaps.any():
         values = np.where(gaps, np.median(given), values)
     return Encoded(name, [(name, values)], missing=int(gaps.sum()), remarks=remarks)
+
+
+def _hint_at_codes(candidate: Candidate, values: Floats) -> list[str]:
+    if not (codes := likely_gap_codes(values)):
+        return []
+    options = candidate.parts[0].origin.options
+    spelt, is_code = [f"{code:.12g}" for code in codes], np.isin(values, codes)
+    markers = ",".join(map(str, [*as_list(options.missing), *spelt]))
+    return [
+        f"{candidate.name} is {' or '.join(spelt)} in {counted(int(is_code.sum()), 'row')}, and "
+        f"otherwise from {values[~is_code].min():g} to {values[~is_code].max():g}. If that is a "
+        f"code for unknown, set '{options.prefix}missing=[{markers}]'."
+    ]
 
 
 def _encode_categories(candidate: Candidate) -> Encoded:

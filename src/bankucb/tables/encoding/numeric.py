@@ -54,11 +54,15 @@ def parse_numbers(column: Column) -> Numbers:
 
 
 def missing_keys(column: Column, default: frozenset[str]) -> frozenset[str]:
-    """The user's markers add to the usual ones; an empty list leaves only the blank cell."""
+    """The user's markers add to the usual ones; an empty list leaves only the blank cell.
+
+    A declared category is a value, even if it is spelt NA.
+    """
     given = column.origin.options.missing
     if given is not None and not as_list(given):
         return frozenset({""})
-    return default | {value_key(str(marker)) for marker in as_list(given)}
+    declared = {value_key(level) for level in column.levels} - {"", "?"}
+    return (default - declared) | {value_key(str(marker)) for marker in as_list(given)}
 
 
 def detect_decimal(columns: Iterable[Column]) -> str | None:

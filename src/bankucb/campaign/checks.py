@@ -1,0 +1,22 @@
+"""What both campaign commands ask of a history before they trust it."""
+
+from bankucb.campaign.history import History
+from bankucb.campaign.overlap import check_overlap
+from bankucb.campaign.repeats import check_repeats
+from bankucb.campaign.rewards import check_blanks, check_outliers
+
+__all__ = ["check_history", "check_overlap"]
+
+
+def check_history(history: History) -> list[str]:
+    """Raise InputError for what cannot be right, and return warnings for what is unlikely to be.
+
+    Each refusal names the value of `accept` that overrules it.
+
+    >>> import pandas as pd
+    >>> from bankucb.campaign.history import read_history
+    >>> sales = pd.DataFrame({"arm": ["sms", "post"] * 10, "reward": [25.0, 31.5] + [None] * 18})
+    >>> check_history(read_history(sales))[0][:50]
+    'Warning: 18 of 20 rewards are blank and none is 0 '
+    """
+    return [*check_repeats(history), *check_outliers(history), *check_blanks(history)]

@@ -1,0 +1,84 @@
+"""What a user can say about a campaign's history, in both of the campaign commands."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+
+from bankucb.errors import SettingError, check_choice
+from bankucb.tables.options import ReadOptions, as_list
+from bankucb.tables.spelling import name_key, suggestion, tidy
+
+# The refusals that rest on a guess, by the word that overrules each.
+GUESSES = ("repeats", "outliers", "percentages", "blank_columns")
+BLANK_REWARDS = ("zero", "skip")
+
+
+@dataclass(frozen=True)
+class HistoryColumns:
+    """The history's own names for its columns. None means the name in an assigned file."""
+
+    arm: str | None = None
+    reward: str | None = None
+    probability: str | None = None
+    wave: str | None = None
+
+
+@dataclass(frozen=True)
+class HistoryOptions:
+    """How to read a history. With no `arms`, they are those that it holds.
+
+    >>> HistoryOptions(columns={"arm": "segment"}).named
+    {'arm': 'segment'}
+    """
+
+    arms: str | Sequence[str] | None = None
+    retired: str | Sequence[str] | None = ()
+    columns: HistoryColumns | Mapping[str, str | None] | None = None
+    id: str | None = None
+    blank_rewards: str | None = None  # None skips them, and warns if they look like zeros
+    accept: str | Sequence[str] | None = ()
+    read: ReadOptions = field(default_factory=ReadOptions)
+
+    def __post_init__(self) -> None:
+        if self.blank_rewards is not None and not self.blanks_are_zero:
+            check_choice("blank_rewards", self.blank_rewards, BLANK_REWARDS)
+        for guess in as_list(self.accept):
+            check_choice("accept", guess, GUESSES)
+        if not isinstance(self.columns, HistoryColumns | Mapping | None):
+            raise SettingError("columns must say which column is which, as in columns.arm=segment.")
+        roles = [each.name for each in fields(HistoryColumns)]
+        taken: dict[str, str] = {}
+        for role, name in self.named.items():
+            if role not in roles:
+                raise SettingError(
+                    f"columns.{role} is not a key.{suggestion(role, roles)} "
+                    f"There are: {', '.join(roles)}."
+                )
+            if (other := taken.setdefault(name_key(name), role)) != role:
+                raise SettingError(
+                    f"columns.{other} and columns.{role} both name {name!r}. Each needs its own."
+                )
+
+    @property
+    def named(self) -> dict[str, str]:
+        """The columns that the user named, by their role."""
+        given = asdict(self.columns) if isinstance(self.columns, HistoryColumns) else self.columns
+        return {role: str(name) for role, name in (given or {}).items() if name is not None}
+
+    @property
+    def arm_names(self) -> list[str]:
+        return [tidy(str(arm)) for arm in as_list(self.arms)]
+
+    @property
+    def retired_names(self) -> list[str]:
+        return [tidy(str(arm)) for arm in as_list(self.retired)]
+
+    @property
+    def blanks_are_zero(self) -> bool:
+        return str(self.blank_rewards) in ("zero", "0")
+
+    def accepts(self, guess: str) -> bool:
+        return guess in as_list(self.accept)
+
+    def to_accept(self, guess: str) -> str:
+        """The key to type so as to overrule `guess`, along with those already overruled."""
+        return f"'accept=[{','.join([*as_list(self.accept), guess])}]'"

@@ -1,0 +1,105 @@
+"""Rewards that are unlikely to mean what they say: mistyped ones, and blanks that stand for 0."""
+
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb.campaign.history import History
+from bankucb.errors import InputError
+from bankucb.tables.spelling import counted, listed
+
+_WILD_AMONG_BITS = 9  # 2 or 3 may be a count; 10, 11 and 99 are slips or codes
+_LEAST_LEAP = 8  # from the other rewards to one that stands out, as a ratio
+_FALSE_ALARMS = 1e-3
+_TAIL = 50  # the number of rewards that show how long the tail is
+
+
+def check_outliers(history: History) -> list[str]:
+    """Refuse a wild value among rewards of 0 and 1, and name one among any others."""
+    known = np.flatnonzero(~np.isnan(history.rewards))
+    if history.options.accepts("outliers") or not len(known):
+        return []
+    rewards = history.rewards[known]
+    accept = history.options.to_accept("outliers")
+    if len(wild := _wild_among_bits(rewards)):
+        finding = f"{_named(history, known[wild])}, but the other rewards are 0 or 1."
+        fix = f"Correct or clear it, or set {accept} if it is right."
+        if len(wild) <= max(3, (rewards == 1).sum() / 20):
+            raise InputError(f"{finding}\n{fix}")
+        return [f"Warning: {finding} {fix}"]  # it may be a purchase among clicks
+    if len(wild := beyond_the_tail(rewards)):
+        rest = np.delete(rewards, wild)
+        return [
+            f"Warning: {_named(history, known[wild])}, but the other rewards lie between "
+            f"{rest.min():g} and {rest.max():g}. Correct it if it is mistyped, or set {accept}."
+        ]
+    return []
+
+
+def beyond_the_tail(rewards: Floats) -> Ints:
+    """The few rewards that lie farther out than the tail of the others can explain.
+
+    In a power-law tail the log ratios of successive extremes, each times its rank, are
+    exponential with one mean (Hill 1975). So the longer the tail, the larger a leap must be.
+
+    >>> revenue = np.random.default_rng(0).lognormal(3, 1.5, 2000)
+    >>> beyond_the_tail(revenue).tolist(), beyond_the_tail(np.append(revenue, 1e7)).tolist()
+    ([], [2000])
+    """
+    distances = np.abs(rewards - np.median(rewards))
+    order = np.argsort(-distances, kind="stable")[: np.count_nonzero(distances)]
+    most = min(max(3, len(order) // 100), len(order) - 10)
+    if most < 1:
+        return order[:0]
+    leaps = -np.diff(np.log(distances[order[: most + _TAIL + 1]]))
+    for rank in np.flatnonzero(leaps[:most] >= np.log(_LEAST_LEAP))[::-1] + 1:
+        later = leaps[rank : rank + _TAIL]
+        tail = max(0.25, float(np.mean(later * np.arange(1, len(later) + 1))))
+        if (1 + rank * leaps[rank - 1] / (tail * len(later))) ** -len(later) < _FALSE_ALARMS:
+            return np.sort(order[:rank])
+    return order[:0]
+
+
+def check_blanks(history: History) -> list[str]:
+    """Warn where many rewards are blank and hardly any is 0: only the buyers were filled in."""
+    if history.options.blank_rewards is not None:
+        return []
+    blank = np.isnan(history.rewards)
+    blanks, known, zeros = (
+        np.bincount(history.waves[rows], minlength=len(history.wave_names))
+        for rows in (blank, ~blank, history.rewards == 0)
+    )
+    # A small wave may have no zero by chance, which is no doubt if the others have none either.
+    telling = known >= (10 if zeros.sum() > 0.02 * known.sum() else 1)
+    odd = telling & (zeros <= 0.02 * known) & (blanks > 0)
+    if blanks[odd].sum() <= 0.05 * known[odd].sum():
+        return []
+    where = listed(
+        [name for name, is_odd in zip(history.wave_names, odd, strict=True) if is_odd], 3
+    )
+    return [
+        f"Warning: {blanks[odd].sum():,} of {(blanks + known)[odd].sum():,} rewards are blank and "
+        f"{'hardly any' if zeros[odd].any() else 'none'} is 0 (wave {where}). Blank rows are left "
+        "out, so an arm is judged only on those who responded. If a blank means that nothing was "
+        "earned, set blank_rewards=zero; if it means not known yet, blank_rewards=skip."
+    ]
+
+
+def _wild_among_bits(rewards: Floats) -> Ints:
+    others = np.flatnonzero((rewards != 0) & (rewards != 1))
+    ones = int((rewards == 1).sum())
+    are_bits = len(rewards) >= 20 and ones >= max(3, len(others))
+    few_kinds = len(others) <= max(3, ones / 20) or len(np.unique(rewards[others])) == 1
+    # Counts thin out step by step, and have their twos and threes.
+    is_wild = np.abs(rewards[others]) >= _WILD_AMONG_BITS
+    return others if are_bits and few_kinds and is_wild.all() else others[:0]
+
+
+def _named(history: History, rows: Ints) -> str:
+    part, row = history.locate(int(rows[0]))
+    column = part.role("reward")
+    assert column is not None
+    if len(rows) == 1:
+        return column.describe(row)
+    places = "; ".join(history.place(int(index)) for index in rows[1:4])
+    more = "; ..." if len(rows) > 4 else ""
+    return f"{column.describe(row)} (as odd: {counted(len(rows) - 1, 'other')}, in {places}{more})"
