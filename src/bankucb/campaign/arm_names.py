@@ -22,6 +22,8 @@ def arm_numbers(
     """Each row's index into `names`, or else BLANK or RETIRED."""
     numbers = {"": BLANK, "na": BLANK} | {value_key(name): RETIRED for name in retired}
     numbers |= {value_key(name): number for number, name in enumerate(names)}
+    for level, code in zip(column.levels, column.codes, strict=False):  # a label or its code
+        numbers.setdefault(value_key(level), numbers.get(value_key(str(code)), _UNKNOWN))
     text = column.text
     spellings = pc.unique(text)
     by_spelling = [numbers.get(_key(each, numbers), _UNKNOWN) for each in spellings.to_pylist()]

@@ -34,6 +34,7 @@ class Column:
     declared: Declared | None = None  # by a format that has types
     row_names: bool = False  # R's row names, or a pandas index
     levels: tuple[str, ...] = ()  # the declared categories, in their order; none of them is a gap
+    codes: tuple[float, ...] = ()  # the number that each level is the label of, if it is one
 
     @property
     def name(self) -> str:

@@ -18,11 +18,20 @@ from bankucb.tables.formats.decoding import to_utf8
 from bankucb.tables.formats.delimited import read_delimited
 from bankucb.tables.formats.frames import Frame, read_frame
 from bankucb.tables.formats.parquet import read_parquet
+from bankucb.tables.formats.r_data import is_r_data, read_r_data
 from bankucb.tables.formats.source import ZIP_MAGIC, read_content
+from bankucb.tables.formats.statistical import is_spss, is_stata, read_spss, read_stata
 from bankucb.tables.formats.workbook import read_workbook
 from bankucb.tables.options import ReadOptions
 
 _OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"
+_UNREAD_TABLES = {
+    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB": "a SAS file",
+    rb".{40}ASCII SPSS PORT FILE": "an SPSS portable file",
+    rb"ARROW1\0|FEA1\0": "a Feather file",
+    rb"SQLite format 3\0": "an SQLite database",
+    rb"\x80[\2-\5][\x95c(\]}]": "a Python pickle",
+}
 _OTHER_FORMATS = {
     rb'\s*(\[\s*[\[{]|\{\s*")': "JSON",
     rb"\s*<(\?xml|!doctype|html|table)": "HTML or XML",
@@ -58,12 +67,22 @@ def read_table(
     if content.startswith(b"PAR1") and b"\0" in content[-8:] + content[:4096]:
         table = read_parquet(content, source, options)
         idle = ["header", "sheet", "encoding", "delimiter"]
+    elif is_stata(content):
+        table = read_stata(content, source, options)
+        idle = ["header", "sheet", "encoding", "delimiter"]
+    elif is_spss(content):
+        table = read_spss(content, source, options)
+        idle = ["header", "sheet", "delimiter"]
+    elif is_r_data(content):
+        table = read_r_data(content, source, options, expected)
+        idle = ["header", "delimiter"]
     elif content.startswith((ZIP_MAGIC, _OLD_WORKBOOK_MAGIC)):
         grid, notes = read_workbook(content, source, options, expected)
         table = find_table(_split_again(grid, source, options), source, options, expected)
         plain_utf8 = False
         idle = ["encoding", "delimiter"]
     else:
+        _refuse_other_formats(content, source)
         text, notes = to_utf8(content, source, options)
         plain_utf8 = text is content
         del content
@@ -74,6 +93,12 @@ def read_table(
             notes.append(f"{options.prefix}{option} does not apply to the format of {source}.")
     table = table.with_decimal(table.origin.decimal or detect_decimal(table.columns))
     return replace(table, notes=(*notes, *table.notes), sha256=sha256, plain_utf8=plain_utf8)
+
+
+def _refuse_other_formats(content: bytes, source: str) -> None:
+    for start, kind in _UNREAD_TABLES.items():
+        if re.match(start, content, re.S):
+            raise InputError(f"{source} is {kind}, which is not read. Save it as CSV or Parquet.")
 
 
 def _read_text(

@@ -1,6 +1,6 @@
 """Checking that a feature means the same in the history and in the batch."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import pyarrow as pa
@@ -19,26 +19,31 @@ ENOUGH_ROWS = 10
 _BITS = {"0": "0", "1": "1", **{word: f"{value:.0f}" for word, value in TRUTHS.items()}}
 
 
+def with_shared_labels(parts: Sequence[Column]) -> Sequence[Column]:
+    """Where one file has value labels and another only their codes, the codes get the labels."""
+    labels = {
+        value_key(str(code)): level
+        for part in parts
+        for level, code in zip(part.levels, part.codes, strict=False)
+    }
+    if not labels or labels.keys() & set(map(value_key, labels.values())):
+        return parts
+    if any(pc.count_distinct(part.cells).as_py() > 2 * len(labels) + 10 for part in parts):
+        # Labels on a few values of a measurement happened to cover one file's rows.
+        return [_as_numbers(part) if part.codes else part for part in parts]
+    return [_respelt(part, lambda text: labels.get(value_key(text), text)) for part in parts]
+
+
 def with_one_spelling_of_truth(parts: Sequence[Column]) -> Sequence[Column]:
     """TRUE in one file, yes in another and 1 in a third all become 1."""
     if any(pc.count_distinct(part.cells).as_py() > 2 * len(_BITS) for part in parts):
         return parts
-    spellings = [pc.unique(part.text) for part in parts]
-    keys = [[value_key(text) for text in found.to_pylist()] for found in spellings]
-    given = {key for found in keys for key in found} - MISSING_IN_NUMBERS
+    given = {value_key(text) for part in parts for text in pc.unique(part.text).to_pylist()}
+    given -= MISSING_IN_NUMBERS
     if not given <= _BITS.keys() or len({_BITS[key] for key in given}) == len(given):
         return parts
-    return [
-        replace(
-            part,
-            cells=pa.chunked_array([[_BITS.get(key, "") for key in own]], pa.string()).take(
-                pc.index_in(part.text, found)
-            ),
-            declared=None,
-            levels=(),
-        )
-        for part, found, own in zip(parts, spellings, keys, strict=True)
-    ]
+    bits = [_respelt(part, lambda text: _BITS.get(value_key(text), "")) for part in parts]
+    return [replace(part, declared=None, levels=(), codes=()) for part in bits]
 
 
 def check_same_coding(
@@ -89,3 +94,15 @@ def _check_percentages(parts: Sequence[Column], options: HistoryOptions) -> None
                 "45% is 0.45.\nWrite the column one way in every file, or set "
                 f"{options.to_accept('percentages')} if 2 does mean 200%."
             )
+
+
+def _respelt(column: Column, spelling: Callable[[str], str]) -> Column:
+    text = column.text
+    found = pc.unique(text)
+    anew = pa.chunked_array([[spelling(each) for each in found.to_pylist()]], pa.string())
+    return replace(column, cells=anew.take(pc.index_in(text, found)))
+
+
+def _as_numbers(column: Column) -> Column:
+    cells = pa.chunked_array([pa.array(parse_numbers(column).values, from_pandas=True)])
+    return replace(column, cells=cells, declared="number", levels=(), codes=())

@@ -3,7 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from bankucb.campaign.assign.coding import check_same_coding, with_one_spelling_of_truth
+from bankucb.campaign.assign.coding import (
+    check_same_coding,
+    with_one_spelling_of_truth,
+    with_shared_labels,
+)
 from bankucb.campaign.history import History
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
@@ -83,7 +87,8 @@ def encode_shared(
         elif lacking and key not in chosen and _is_passed_along(having, earlier):
             encoded.append(Encoded(name, left_out=f"not in {lacking[0].source}"))
         else:
-            parts = with_one_spelling_of_truth([file.column(key) for file in having])
+            parts = with_shared_labels([file.column(key) for file in having])
+            parts = with_one_spelling_of_truth(parts)
             column = encode(Candidate(parts, key in chosen, key in categorical))
             if lacking and (column.features or key in chosen):
                 raise _missing_feature(name, having[0], lacking[0], names, as_list(request.drop))

@@ -39,7 +39,9 @@ class Numbers:
 
 
 def parse_numbers(column: Column) -> Numbers:
-    if pa.types.is_string(column.cells.type):
+    if column.codes:
+        parsed = _parse_labels(column)
+    elif pa.types.is_string(column.cells.type):
         parsed = _parse_text(column)
     else:
         values = column.cells.cast(pa.float64(), safe=False).to_numpy()
@@ -62,7 +64,10 @@ def missing_keys(column: Column, default: frozenset[str]) -> frozenset[str]:
     if given is not None and not as_list(given):
         return frozenset({""})
     declared = {value_key(level) for level in column.levels} - {"", "?"}
-    return (default - declared) | {value_key(str(marker)) for marker in as_list(given)}
+    markers = {value_key(str(marker)) for marker in as_list(given)}
+    labelled = zip(column.levels, column.codes, strict=False)
+    by_code = {value_key(level) for level, code in labelled if value_key(str(code)) in markers}
+    return (default - declared) | markers | by_code
 
 
 def detect_decimal(columns: Iterable[Column]) -> str | None:
@@ -75,6 +80,17 @@ def detect_decimal(columns: Iterable[Column]) -> str | None:
             if point != comma and max(point, comma) > len(cells) / 2:
                 marks.add("." if point > comma else ",")
     return marks.pop() if len(marks) == 1 else None
+
+
+def _parse_labels(column: Column) -> Numbers:
+    """A label stands for its code, unless it is a number itself: "0" may be coded as 1."""
+    levels = pa.chunked_array([column.levels], pa.string())
+    missing = missing_keys(column, frozenset())
+    gaps = np.array([value_key(level) in missing for level in column.levels])
+    spelt = _read_digits(levels, ".")
+    values = np.where(gaps, np.nan, column.codes if np.isnan(spelt[~gaps]).any() else spelt)
+    which = pc.index_in(column.cells, levels.combine_chunks()).fill_null(-1).to_numpy()
+    return Numbers(np.append(values, np.nan)[which], np.zeros(len(which), bool))
 
 
 def _parse_text(column: Column) -> Numbers:

@@ -14,7 +14,7 @@ from bankucb.tables.columns import Column
 from bankucb.tables.detection.not_features import are_mostly_distinct, are_whole
 from bankucb.tables.encoding.categories import Categories, parse_categories
 from bankucb.tables.encoding.features import stray_word_error
-from bankucb.tables.encoding.numeric import Numbers, parse_numbers
+from bankucb.tables.encoding.numeric import Numbers, missing_keys, parse_numbers
 from bankucb.tables.options import as_list
 from bankucb.tables.spelling import counted, listed, shown, value_key
 
@@ -78,6 +78,10 @@ def from_rewards(columns: Sequence[Column]) -> Target:
 def parse_rewards(column: Column) -> Floats:
     """Numbers, with yes and true as 1, no and false as 0, and NaN where a cell is missing."""
     column = _keeping_outcomes(column)
+    if any(value_key(level) in TRUTHS for level in column.levels):  # often coded 1 yes, 2 no
+        gaps = missing_keys(column, frozenset())
+        options = replace(column.origin.options, missing=sorted(gaps) or None)
+        column = replace(column, codes=(), origin=replace(column.origin, options=options))
     numbers = parse_numbers(column)
     if not numbers.words.any():
         return numbers.values

@@ -11,10 +11,14 @@ from bankucb.tables.columns import Column, Declared, Origin, RawTable
 from bankucb.tables.detection.layout import check_row_lengths
 from bankucb.tables.formats.delimited import joined, line_count, split
 from bankucb.tables.options import ReadOptions
-from bankucb.tables.spelling import shown
+from bankucb.tables.spelling import counted, shown
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^{{]+?(?=\s*\{{)|\S+)\s*(.+)", re.I)
+_TYPE = r"(?:numeric|real|integer|string|date|relational)\b"
+_NAME = rf"{_QUOTED}|\S+(?=\s+{_TYPE}(?:\s*$|\s*[%\[('\"]))|[^{{]+?(?=\s*\{{)|\S+"
+_ATTRIBUTE = re.compile(rf"@attribute\s+({_NAME})\s*(.+)", re.I)
+_IN_BRACES = re.compile(rf"\{{((?:(?<![^\s,{{])(?:{_QUOTED})|[^}}])*+)\}}")
+_WEIGHT = re.compile(r"\s*,?\s*\{\s*([\d.eE+-]+)\s*\}\s*(?:%.*)?$")
 _FIELD = re.compile(rf"\s*({_QUOTED}|[^,]*?)\s*(,|$|(?<!\S)%.*|(?<=['\"])%.*)")
 _SPARSE_FIELD = re.compile(rf"\s*(\d+)\s+({_QUOTED}|[^,]*?)\s*(?:,|$)")
 
@@ -24,6 +28,7 @@ class _Attribute:
     name: str
     declared: Declared | None
     omitted: str  # what a sparse row means by leaving it out
+    levels: tuple[str, ...] = ()
 
 
 def is_arff(content: bytes) -> bool:
@@ -41,11 +46,15 @@ def read_arff(content: bytes, source: str, options: ReadOptions) -> RawTable:
     # Blank lines stand in for the header, so that rows keep the numbers of their lines.
     body = b"\n" * (len(header) - 1) + content[marker.end() :] + b"\n"
     limits.check_shape(source, line_count(body), len(attributes))
+    notes = []
     if b"," not in body or any(mark in body for mark in b"'\"%{"):
-        lines = body.splitlines()
+        lines = [line.decode().strip() for line in body.splitlines()]
+        bare = [_without_weight(line, len(attributes)) for line in lines]
+        if weighted := sum(map(str.__ne__, lines, bare)):
+            notes.append(f"The weights of {counted(weighted, 'row')} in {source} are not used.")
         rows = (
-            _fields(line.decode().strip(), attributes, f"{source}, row {number}")
-            for number, line in enumerate(lines, 1)
+            _fields(line, attributes, f"{source}, row {number}")
+            for number, line in enumerate(bare, 1)
         )
         body = joined(rows, ",")
     grid = split(body, ",", len(attributes))
@@ -53,10 +62,11 @@ def read_arff(content: bytes, source: str, options: ReadOptions) -> RawTable:
     check_row_lengths(grid, filled, len(attributes), source, "")
     origin = Origin(source, np.arange(len(grid), dtype=np.int64) + 1, options, decimal=".")
     columns = [
-        Column(attribute.name, i + 1, cells, origin, attribute.declared)
+        Column(attribute.name, i + 1, cells, origin, attribute.declared, levels=attribute.levels)
         for i, (attribute, cells) in enumerate(zip(attributes, grid.columns, strict=True))
     ]
-    return RawTable(tuple(columns), origin).keep_rows(np.isin(origin.rows - 1, filled))
+    table = RawTable(tuple(columns), origin, notes=tuple(notes))
+    return table.keep_rows(np.isin(origin.rows - 1, filled))
 
 
 def _attribute(line: str, source: str) -> _Attribute:
@@ -69,10 +79,22 @@ def _attribute(line: str, source: str) -> _Attribute:
         )
     name = _unquoted(match[1])
     if kind.startswith("{"):
-        return _Attribute(name, "category", _dense_fields(match[2].strip("{} \t"))[0])
+        listing = _IN_BRACES.match(match[2])
+        levels = _dense_fields(listing[1] if listing else match[2].strip("{} \t"))
+        return _Attribute(name, "category", levels[0], tuple(levels))
     if kind.startswith(("numeric", "real", "integer")):
         return _Attribute(name, "number", "0")
     return _Attribute(name, "date" if kind.startswith("date") else None, "")
+
+
+def _without_weight(line: str, width: int) -> str:
+    """Weka writes a row's weight in braces after its last value."""
+    weight = _WEIGHT.search(line) if "{" in line[1:] and not line.startswith("%") else None
+    if weight is None:
+        return line
+    rest = line[: weight.start()]
+    is_last_value = not rest.startswith("{") and 1 < len(_dense_fields(line)) <= width
+    return line if is_last_value and "," in weight[0] else rest
 
 
 def _fields(line: str, attributes: list[_Attribute], place: str) -> list[str]:
@@ -84,9 +106,11 @@ def _fields(line: str, attributes: list[_Attribute], place: str) -> list[str]:
             return [_unquoted(field) for field in re.findall(rf"{_QUOTED}|\S+", line)]
         return fields
     fields = [attribute.omitted for attribute in attributes]
-    inner = line[1:-1].strip()
+    braces = _IN_BRACES.match(line)
+    inner = braces[1].strip() if braces else ""
     given = _SPARSE_FIELD.findall(inner)
-    whole = line.endswith("}") and not _SPARSE_FIELD.sub("", inner)
+    ends = braces is not None and line[braces.end() :].lstrip()[:1] in ("", "%")
+    whole = ends and not _SPARSE_FIELD.sub("", inner)
     if not whole or any(int(index) >= len(fields) for index, _ in given):
         raise InputError(f"{place}, is not a sparse row of {len(fields)} attributes. Mend it.")
     for index, value in given:

@@ -1,0 +1,56 @@
+"""Value labels, with which Stata, SPSS and R name the numbers in a column."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.options import as_list
+from bankucb.tables.spelling import listed, shown, tidy, value_key
+
+Labels = Mapping[float | str, str]
+
+_NO_ANSWER = re.compile(r"(?i)missing|unknown|refus|n.?t know|no answer|applicable|^(dk|n/?a)$")
+
+
+def with_labels(table: RawTable, labels: Mapping[str, Labels]) -> RawTable:
+    """A column whose values all have labels becomes categories. Any other stays as it is."""
+    columns, doubts = [], []
+    for column in table.columns:
+        if column.declared == "number" and (own := labels.get(column.heading)):
+            named = {float(c): tidy(text) for c, text in own.items() if not isinstance(c, str)}
+            numbers = column.cells.cast(pa.float64(), safe=False)
+            held = {code for code in pc.unique(numbers).to_pylist() if code is not None}
+            if held and all(named.get(code) for code in held):
+                column = _as_categories(column, numbers, {c: named[c] for c in sorted(held)})
+            doubts += _doubts(column, {c: text for c, text in named.items() if c in held})
+        columns.append(column)
+    if doubts:
+        prefix = table.origin.options.prefix
+        note = f"Read as values, unless listed in {prefix}missing: {listed(doubts, 5)}."
+        table = replace(table, notes=(*table.notes, note))
+    return replace(table, columns=tuple(columns))
+
+
+def _as_categories(column: Column, numbers: pa.ChunkedArray, named: dict[float, str]) -> Column:
+    uses = Counter(map(value_key, named.values()))
+    levels = tuple(
+        text if uses[value_key(text)] == 1 else f"{text} ({code:g})" for code, text in named.items()
+    )
+    which = pc.index_in(numbers, pa.array(list(named), pa.float64()))
+    cells = pa.chunked_array([levels], pa.string()).take(which).fill_null("")
+    return replace(column, cells=cells, declared="category", levels=levels, codes=tuple(named))
+
+
+def _doubts(column: Column, named: dict[float, str]) -> list[str]:
+    """Codes whose label says that nothing is known, though the file does not mark them as gaps."""
+    marked = {value_key(str(marker)) for marker in as_list(column.origin.options.missing)}
+    return [
+        f"{code:g} ({shown(text)}) in {column.name}"
+        for code, text in named.items()
+        if _NO_ANSWER.search(text) and not marked & {value_key(str(code)), value_key(text)}
+    ]
