@@ -12,6 +12,8 @@ _MONTH_NUMBERS = {
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _YEAR_LAST = re.compile(r"(?<![\d/.-])(\d\d?)([-/._])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
+_RUN_TOGETHER = re.compile(r"(?<!\d)(\d\d)(\d\d)(20\d\d)(?!\d)")
+_WEEK = re.compile(r"(?<![a-z])(week|wk|[ck]w)[ _-]?\d")
 _CLOCK = re.compile(r"(?<!\d)(\d\d?)(:\d\d(?::\d\d)?) ?([ap])m\b")
 
 Key = tuple[float, ...]
@@ -20,8 +22,8 @@ Key = tuple[float, ...]
 def time_order(names: Sequence[str]) -> list[int] | None:
     """The positions of `names` from the oldest on, or None if the names do not tell.
 
-    Where 03/04 could be March or April, the reading that keeps the given order wins, and then
-    the one that makes the campaign shorter.
+    Where 03/04 could be March or April, the reading that makes the campaign much shorter wins,
+    or else the one that keeps the given order.
 
     >>> time_order(["wave10", "wave2", "wave1"])
     [2, 1, 0]
@@ -29,6 +31,7 @@ def time_order(names: Sequence[str]) -> list[int] | None:
     ([1, 0], None)
     """
     names = [_CLOCK.sub(_on_24_hours, name.casefold()) for name in names]
+    names = [_RUN_TOGETHER.sub(r"\1-\2-\3", name) for name in names]
     if len(names) < 2:
         return list(range(len(names)))
     if all(_NUMBER.fullmatch(name) for name in names):
@@ -70,12 +73,22 @@ def _dates_with_the_year_last(names: Sequence[str]) -> list[Key] | None:
         except ValueError:
             continue
         readings.append([(day, *clock) for day, clock in zip(days, clocks, strict=True)])
-    is_given_sorted_as_text = list(names) == sorted(names, key=natural_key)
+    shortest = min((_span(keys) for keys in readings), default=0)
 
-    def doubt(keys: list[Key]) -> tuple[bool, float]:
-        return not is_given_sorted_as_text and keys != sorted(keys), max(keys)[0] - min(keys)[0]
+    def doubt(keys: list[Key]) -> tuple[bool, bool, float]:
+        breaks_order = keys != sorted(keys) and not _are_sorted_as_text(names)
+        return _span(keys) > 3 * shortest, breaks_order, _span(keys)
 
     return min(readings, key=doubt, default=None)
+
+
+def _span(keys: list[Key]) -> float:
+    return max(keys)[0] - min(keys)[0]
+
+
+def _are_sorted_as_text(names: Sequence[str]) -> bool:
+    """Then a program put them in that order, and it says nothing about time."""
+    return list(names) in (sorted(names), sorted(names, key=natural_key))
 
 
 def _day(year: int, month: int, day: int) -> int:
@@ -97,14 +110,20 @@ def _numbers_in_one_pattern(names: Sequence[str]) -> list[Key] | None:
         [_MONTH_NUMBERS.get(t) or int(t) for t in alike] for alike in years + months + counts
     ]
     if months and not years:
-        numbers[0] = _across_new_year(numbers[0])
+        numbers[0] = _across_new_year(numbers[0], 12)
+    elif not years:
+        varying = [each for each in numbers if len(set(each)) > 1]
+        if len(varying) > 1 and max(map(max, varying)) <= 31:
+            return None  # 30-11 and 07-12 could be day and month, or wave and part
+        if varying and max(varying[0]) <= 53 and _WEEK.search(names[0]):
+            numbers = [_across_new_year(varying[0], 53), *varying[1:]]
     ordered: list[Key] = list(zip(*numbers, strict=True))
     return ordered if len(set(ordered)) == len(names) else None
 
 
-def _across_new_year(months: list[int]) -> list[int]:
-    """With no year given, a campaign starts after its longest pause: Nov, Dec, Jan."""
-    distinct = sorted(set(months))
-    pauses = [(month - distinct[i - 1]) % 12 for i, month in enumerate(distinct)]
-    start = distinct[pauses.index(max(pauses))]
-    return [(month - start) % 12 for month in months]
+def _across_new_year(times: list[int], period: int) -> list[int]:
+    """With no year given, January follows December unless that makes a long campaign of it."""
+    distinct = sorted(set(times))
+    pauses = [(time - distinct[i - 1]) % period for i, time in enumerate(distinct)]
+    start = distinct[pauses.index(max(pauses))] if max(pauses) > period / 2 else distinct[0]
+    return [(time - start) % period for time in times]

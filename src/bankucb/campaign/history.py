@@ -171,7 +171,7 @@ def read_history(sources: Sources, options: HistoryOptions | None = None) -> His
         is_back = np.isin(part.waves, answered) & (not (part.was_assigned_here and blank.all()))
         zeros = blank & is_back & options.blanks_are_zero
         part = replace(part, rewards=np.where(zeros, 0.0, part.rewards))
-        notes += [_summary(part, zeros, options), *part.table.notes]
+        notes += [_summary(part, zeros, options), *_reward_labels(part), *part.table.notes]
         kept.append(part.keep(part.arms != RETIRED))
     return replace(history, parts=tuple(kept), notes=(*notes, *waves.notes))
 
@@ -219,6 +219,16 @@ def _summary(part: Past, zeros: Bools, options: HistoryOptions) -> str:
     if count := int((known & retired).sum()):
         summary += f"; {count:,} skipped because the arm is retired"
     return f"{summary}."
+
+
+def _reward_labels(part: Past) -> list[str]:
+    """A survey may well code "bought" as 1 and "did not" as 2."""
+    column = part.role("reward")
+    if column is None or not column.codes:
+        return []
+    values = dict(zip(column.text.to_pylist(), part.rewards.tolist(), strict=True))
+    read = [f"{level} = {values[level]:g}" for level in column.levels if level in values]
+    return [f"The labels of {column.name} are read as rewards: {listed(read)}."]
 
 
 def _numbers(part: Past, column: Column | None) -> Floats:

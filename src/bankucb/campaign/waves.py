@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from bankucb._support.arrays import Ints
 from bankucb.campaign.assigned_file import WAVE
-from bankucb.campaign.chronology import natural_key, time_order
+from bankucb.campaign.chronology import file_order, natural_key, time_order
 from bankucb.campaign.past import Past
 from bankucb.errors import InputError
 from bankucb.tables.columns import Column
@@ -53,6 +53,9 @@ def find_waves(parts: Sequence[Past]) -> Waves:
     if len(ordered) > 1:
         shortened = ordered if len(ordered) <= 12 else (*ordered[:5], "...", *ordered[-5:])
         notes.append(f"{len(ordered):,} waves, oldest first: {listed(shortened)}.")
+    files = [part.source for part in parts if part.table.sha256 and not part.role("wave")]
+    if file_order(files) is None:
+        notes.append("If that order is wrong, list the files from the oldest on, or number them.")
     return Waves(by_part, ordered, _next_number(parts, by_part, len(ordered)), notes)
 
 

@@ -45,7 +45,7 @@ def _apart(distinct: Floats, counts: np.ndarray, most: int) -> int:
         if len(rest) < 2 or np.mean(np.floor(np.abs(rest)) % 10 == 9) > 0.5:  # prices end in 9
             continue
         gap = distinct[-top] - rest[-1]
-        piled = counts[-top:].sum() >= max(5, counts.sum() / 100, 5 * counts[:-top][-10:].max())
+        piled = counts[-top:].min() >= max(5, counts.sum() / 100, 5 * counts[:-top][-10:].max())
         far = gap > (rest[-1] - rest[0]) or (gap > 10 * np.diff(rest).max() and len(rest) >= 10)
         if far or (piled and len(rest) >= 10):
             return top

@@ -1,5 +1,7 @@
 """Parquet files, whose numbers are kept as they are stored."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,12 +18,15 @@ def read_parquet(content: bytes, source: str, options: ReadOptions) -> RawTable:
     try:
         table = _load(content, source)
         origin = Origin(source, np.arange(len(table), dtype=np.int64) + 1, options)
-        return RawTable(arrow_columns(table, origin), origin)
+        columns = arrow_columns(table, origin)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(
             f"{source} is not a whole Parquet file ({str(error).splitlines()[0]}). "
             "Copy or export it again."
         ) from error
+    # Writers also use a dictionary just to save space, so its cells may be numbers.
+    plain = [replace(c, declared=None) if c.declared == "category" else c for c in columns]
+    return RawTable(tuple(plain), origin)
 
 
 def _load(content: bytes, source: str) -> pa.Table:
@@ -34,7 +39,7 @@ def _load(content: bytes, source: str) -> pa.Table:
     table = pq.ParquetFile(pa.BufferReader(content), read_dictionary=paths).read(use_threads=False)
     size = sum(_unpacked_size(chunk) for column in table for chunk in column.chunks)
     limits.check_bytes(source, size, unpacked=True)
-    # Only what was saved as categories stays so.
+    # Only what was saved as categories has levels.
     saved = metadata.schema.to_arrow_schema()
     for i, (field, column) in enumerate(zip(saved, table.columns, strict=True)):
         if pa.types.is_dictionary(column.type) and not pa.types.is_dictionary(field.type):

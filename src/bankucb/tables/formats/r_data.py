@@ -11,6 +11,7 @@ import pandas as pd
 
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import RawTable
+from bankucb.tables.formats import r_objects
 from bankucb.tables.formats.frames import read_frame
 from bankucb.tables.formats.labels import Labels, with_labels
 from bankucb.tables.formats.statistical import extra, reading
@@ -47,10 +48,10 @@ def read_r_data(
     rdata = extra("rdata", "r", f"{source} is an R file")
     with reading("R", source):
         warnings.filterwarnings("error", "Exception while decoding")
-        parsed = rdata.parser.parse_data(content)
+        parsed = r_objects.parse(rdata, content)
         encoding = options.encoding or parsed.extra.encoding or "utf-8"
         try:
-            objects = rdata.conversion.convert(parsed, _CLASSES, default_encoding=encoding)
+            objects = r_objects.convert(parsed, _CLASSES, encoding)
         except UserWarning:
             raise InputError(
                 f"{source} holds text that is not {encoding}, and does not say what it is. "

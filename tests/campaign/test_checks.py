@@ -1,0 +1,152 @@
+"""Each check finds its fault, stays quiet on sound histories, and can be overruled."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bankucb.campaign.checks import check_history, check_overlap
+from bankucb.campaign.history import read_history
+from bankucb.campaign.history_options import HistoryOptions
+from bankucb.campaign.rewards import beyond_the_tail
+from bankucb.errors import InputError
+from bankucb.tables.detection.gap_codes import likely_gap_codes
+from bankucb.tables.encoding.features import Candidate, encode
+
+N, NAN = 1000, np.nan
+
+
+def mailing(seed=0, rate=0.3, arms=("email", "sms")):
+    """The same people, with the arms and the responses that `seed` draws."""
+    people, draws = np.random.default_rng(99), np.random.default_rng(seed)
+    columns = {"customer": np.arange(N), "age": people.integers(18, 80, N)}
+    columns |= {"spend": people.lognormal(4, 1, N).round(2), "arm": draws.choice(arms, N)}
+    return pd.DataFrame(columns | {"reward": draws.binomial(1, rate, N).astype(float)})
+
+
+def said(sources, **options):
+    history = read_history(sources, HistoryOptions(**options))
+    learning = history.rewarded()
+    encoded = [encode(Candidate(parts)) for parts in learning.own_columns().values()]
+    return " ".join([*check_history(history), *check_overlap(learning, encoded)])
+
+
+def with_reward(frame, row, value):
+    return frame.assign(reward=frame["reward"].mask(frame.index == row, value))
+
+
+@pytest.mark.parametrize("value", [999, 11, -99])
+def test_a_wild_value_among_bits_is_refused_by_row(value):
+    frames = [mailing(1), with_reward(mailing(), 7, value)]
+    with pytest.raises(InputError, match=rf"(?s)history\[1\], row 7.*'{value}'.*accept=\[outliers"):
+        said(frames)
+    assert not said(frames, accept="outliers")
+
+
+def test_a_wild_amount_is_named():
+    sales = mailing().assign(reward=lambda frame: frame["reward"] * frame["spend"])
+    assert not said(sales)
+    assert "row 7, column 'reward' holds '99999'" in said(with_reward(sales, 7, 99999))
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: rng.lognormal(3, 2, 200),
+        lambda rng: rng.pareto(1.1, 2000) * rng.binomial(1, 0.02, 2000),
+        lambda rng: rng.poisson(0.1, 2000) * 1.0,
+        lambda rng: rng.standard_t(2, 500),
+    ],
+    ids=["lognormal", "rare and heavy", "counts", "both ways"],
+)
+def test_a_long_tail_is_no_typo(draw):
+    rng = np.random.default_rng(0)
+    assert sum(len(beyond_the_tail(draw(rng))) > 0 for _ in range(300)) <= 3
+
+
+def test_blanks_that_look_like_zeros():
+    buyers = mailing().replace({"reward": {0: NAN}})
+    assert "blank_rewards=zero" in said(buyers) and "blank_rewards=zero" in said(
+        [mailing(1), buyers]
+    )
+    assert not said(buyers, blank_rewards="zero") + said(buyers, blank_rewards="skip")
+    half_back = mailing().assign(reward=lambda frame: frame["reward"][:400])
+    assert not said([half_back, mailing(1).assign(reward=NAN)])
+
+
+@pytest.mark.parametrize("id_column", ["customer", None])
+@pytest.mark.parametrize("arms", [["email"], ["email", "sms"]])
+@pytest.mark.parametrize("rate", [0.02, 0.5])
+def test_two_mailings_to_one_list_are_accepted(id_column, arms, rate):
+    first = mailing(1, rate, arms)
+    assert not said([first, mailing(2, rate).assign(arm=first["arm"])], id=id_column)
+    assert "twice" not in said([first, first.assign(reward=0)], id=id_column)
+
+
+@pytest.mark.parametrize("rate", [0.02, 0.5])
+@pytest.mark.parametrize("how", ["refreshed", "late responses", "pasted"])
+def test_a_second_export_of_one_mailing_is_refused(how, rate):
+    first = mailing(1, rate)
+    again = first.assign(spend=first["spend"] + 5)
+    if how == "late responses":
+        again["reward"] = np.maximum(first["reward"], mailing(2, rate)["reward"])
+    frames = pd.concat([first, again]) if how == "pasted" else [first, again[::-1]]
+    with pytest.raises(InputError, match=r"(?s)given twice.*accept=\[repeats\]"):
+        said(frames, id="customer")
+    assert not said(frames, id="customer", accept=["repeats"])
+
+
+def test_a_refreshed_export_is_noticed_with_no_id_key():
+    first = mailing()
+    again = first.assign(spend=first["spend"] + 5)
+    assert "1,000 rows in common" in said([first, again])
+    with pytest.raises(InputError, match="given twice"):
+        said([frame.rename(columns={"customer": "customer_id"}) for frame in (first, again[::-1])])
+
+
+def test_exports_that_partly_overlap_are_reported():
+    later = mailing()[500:].assign(age=lambda frame: frame["age"] + 1)
+    assert "100 rows in common" in said([mailing()[:600], later], id="customer")
+
+
+def test_rows_in_different_waves_are_different_sends():
+    assert not said([mailing().assign(week=week) for week in (1, 2)], columns={"wave": "week"})
+
+
+@pytest.mark.parametrize(
+    ("rule", "message"),
+    [("spend > 100", "of the rows with spend up to"), ("30 < age < 50", "of the rows with age")],
+)
+def test_an_arm_that_went_to_one_kind_of_person(rule, message):
+    frame = mailing()
+    frame["arm"] = np.where(frame.eval(rule), "sms", "email")
+    assert message in said(frame)
+    assert not said(frame.assign(arm_probability=0.98))
+
+
+def test_an_arm_that_followed_a_score():
+    features = np.random.default_rng(0).normal(size=(N, 12))
+    frame = pd.DataFrame(features).assign(arm=features.sum(axis=1) > 0, reward=mailing()["reward"])
+    assert "a mix of their features" in said(frame)
+
+
+def test_a_random_split_overlaps_however_uneven():
+    assert not said(mailing(arms=[*["email"] * 19, "sms"])) + said(mailing(arms=range(50)))
+
+
+@pytest.mark.parametrize(
+    ("usual", "extra", "codes"),
+    [
+        (range(18, 80), [9999] * 30, [9999]),
+        (range(18, 80), [-1, 998, 999], [-1, 998, 999]),
+        (range(18, 99), [99] * 30, [99]),
+        (range(1, 6), [-9, 99], [-9, 99]),
+        (range(18, 100), [], []),
+        ([0, 1] * 20, [-1] * 20, []),
+        (range(-9, 40), [], []),
+        ([19, 49, 199], [999], []),
+        ([0, 5], [], []),
+    ],
+    ids=str,
+)
+def test_codes_for_unknown(usual, extra, codes):
+    assert likely_gap_codes(np.array([*usual, *extra], float)) == codes
