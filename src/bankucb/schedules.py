@@ -94,6 +94,17 @@ def geometric(horizon: int, batches: int) -> Ints:
     return increasing(whole_part(horizon ** (np.arange(1, batches + 1) / batches)), horizon)
 
 
+def logarithmic(horizon: int, rate: float = 8.0) -> Ints:
+    """A batch ends whenever ⌈rate·ln t⌉ rises, as in papers on bandits that refit trees.
+
+    >>> logarithmic(100, rate=1).tolist()
+    [2, 3, 8, 21, 55, 100]
+    """
+    rounds = np.arange(1, check_integer("horizon", horizon, 1) + 1)
+    steps = np.ceil(check_number("rate", rate, above=True) * np.log(rounds))
+    return np.union1d(rounds[1:][np.diff(steps) > 0], [horizon])
+
+
 def uniform(horizon: int, batches: int) -> Ints:
     """t_m = ⌊m·T/M⌋."""
     check_batches(horizon, batches)

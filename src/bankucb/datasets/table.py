@@ -1,8 +1,10 @@
-"""A table in the form that a bandit needs."""
+"""Tables in the forms that a bandit needs."""
 
 from dataclasses import dataclass
 
-from bankucb._support.arrays import Floats
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import InputError
 
 
@@ -14,6 +16,32 @@ class BanditTable:
     arm_names: tuple[str, ...]
     sha256: str  # of the source file, or of the arrays where there is none
     notes: tuple[str, ...] = ()  # lines that tell the user what was read and what was left out
+    warnings: tuple[str, ...] = ()  # doubts about the results, which the report repeats
+
+    @property
+    def arrays(self) -> tuple[Floats, ...]:
+        """All that a result can depend on."""
+        return self.features, self.rewards
+
+
+@dataclass(frozen=True, eq=False)
+class LogTable:
+    """An experiment or a campaign's log: each row got one arm, and shows only that arm's reward."""
+
+    features: Floats  # (rows, d): finite, categories encoded, not yet scaled
+    arms: Ints  # (rows,): the arm given, or -1 for one that is not among `arm_names`
+    rewards: Floats  # (rows,): less the arm's cost
+    probabilities: Floats  # (rows,): the chance that the row had of getting its arm
+    arm_names: tuple[str, ...]
+    sha256: str = ""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def arrays(self) -> tuple[Floats | Ints, ...]:
+        """All that a result can depend on."""
+        names = np.frombuffer(repr(self.arm_names).encode(), np.uint8)
+        return self.features, self.arms, self.rewards, self.probabilities, names
 
 
 class DataUnavailableError(InputError):

@@ -14,13 +14,18 @@ from bankucb.environments.base import (
     Streams,
     bounding_box,
 )
+from bankucb.environments.change import drifted, season_wave
 from bankucb.environments.contexts import DISTRIBUTIONS, draw_points, roll_up, rotate_into
 from bankucb.errors import SettingError, check_choice, check_integer, check_number
 
 
 @dataclass(kw_only=True)
 class SyntheticEnvironment(Environment):
-    """A subclass is a dataclass of its own settings that writes `draw_means`."""
+    """A subclass is a dataclass of its own settings that writes `draw_means`.
+
+    `season` moves all arms' means alike over the horizon, and `drift` hands each arm's means over
+    to the arm before it: see `bankucb.environments.change`.
+    """
 
     dim: int = 2
     sigma: float = 0.1
@@ -30,12 +35,18 @@ class SyntheticEnvironment(Environment):
     intrinsic_dim: int | None = None
     irrelevant: int = 0
     instance_seed: int | None = None
+    season: float = 0.0
+    season_cycles: float = 1.0
+    drift: float = 0.0
 
     n_arms = 2
 
     def __post_init__(self) -> None:
         self._check_contexts()
         self._check_noise()
+        check_number("season", self.season, maximum=1 if self.noise == "bernoulli" else 1e100)
+        check_number("season_cycles", self.season_cycles, above=True)
+        check_number("drift", self.drift, maximum=1)
         if self.instance_seed is not None:
             check_integer("instance_seed", self.instance_seed, 0)
         if self.noise == "bernoulli":
@@ -57,16 +68,24 @@ class SyntheticEnvironment(Environment):
         instance = streams.instance_or(self.instance_seed)
         mean_function = self._in_reward_units(self.draw_means(self.latent_dim, instance))
         points = draw_points(self.contexts, horizon, self.latent_dim, instance, streams.contexts)
-        means = mean_function(points)
+        means = self._over_time(mean_function(points))
         if self.noise == "bernoulli":
             rewards = (streams.noise.random(means.shape) < means).astype(float)
         else:
             rewards = means + self.sigma * streams.noise.standard_normal(means.shape)
         if self.latent_dim == self.dim:
             cube = np.outer([-1.0, 1.0], np.ones(self.dim))
-            return Episode(points, means, rewards, cube, mean_function)
+            # Once the best arm changes with time, no one surface shows it.
+            return Episode(points, means, rewards, cube, None if self.drift else mean_function)
         contexts = self._embedded(points, instance, streams.contexts)
         return Episode(contexts, means, rewards, bounding_box(contexts))
+
+    def _over_time(self, means: Floats) -> Floats:
+        if self.drift:
+            means = drifted(means, self.drift)
+        if self.season:
+            means = means + self.season * season_wave(len(means), self.season_cycles)[:, None]
+        return np.clip(means, 0, 1) if self.season and self.noise == "bernoulli" else means
 
     def _in_reward_units(self, mean_function: MeanFunction) -> MeanFunction:
         if self.noise != "bernoulli":

@@ -9,20 +9,24 @@ import numpy as np
 
 from bankucb import schedules
 from bankucb.analysis.results import CellInfo
-from bankucb.datasets.table import BanditTable, DataUnavailableError
+from bankucb.datasets.table import BanditTable, DataUnavailableError, LogTable
 from bankucb.environments.base import Environment
+from bankucb.environments.classification import Classification
+from bankucb.environments.replay import Replay
 from bankucb.errors import InputError, SettingError
 from bankucb.pipeline.components import Component
 from bankucb.pipeline.config.composition import Composed, Composer, leaves
 from bankucb.pipeline.config.schema import GROUPS, CellSettings, RunSettings
 from bankucb.pipeline.config.sweeps import SweepPoint
-from bankucb.pipeline.execution.job import MAX_BOUNDARIES, Job
+from bankucb.pipeline.execution.job import MAX_BOUNDARIES, Job, run_replicate
 from bankucb.pipeline.execution.memory import check_fits
 from bankucb.pipeline.store.fingerprint import code_fingerprint
 from bankucb.pipeline.store.replicates import hash_arrays, key_of
 
-_RUNNING_CODE = "bankucb.pipeline.execution.job.run_replicate"
+_RUNNING_CODE = f"{run_replicate.__module__}.{run_replicate.__name__}"
 _LABELLED_ALREADY = ("environment.dim", "horizon", "seed", "replicates")
+
+Table = BanditTable | LogTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +48,7 @@ class Planner:
     settings: RunSettings
     say: Callable[[str], None]
     warnings: list[str] = field(default_factory=list)
-    _tables: dict[str, tuple[BanditTable, str] | DataUnavailableError] = field(default_factory=dict)
+    _tables: dict[str, tuple[Table, str] | DataUnavailableError] = field(default_factory=dict)
     _environments: dict[str, Environment] = field(default_factory=dict)
 
     def plan(self, requests: list[SweepPoint]) -> list[Cell]:
@@ -68,8 +72,7 @@ class Planner:
             if self.settings.strict or stand_in is None:
                 raise
             warning = f"{stand_in} stands in for {missing}. {' '.join(str(error).splitlines())}"
-            if warning not in self.warnings:
-                self.warnings.append(warning)
+            self._warn(warning)
         overrides = [*request.overrides, f"dataset={stand_in}"]
         if request.composed.choices["schedule"] in ("published", "paper"):  # neither fits it
             grids = schedules.PUBLISHED_GRIDS.items()
@@ -88,6 +91,8 @@ class Planner:
         draws = {"target": recipe.target, "settings": recipe.settings, "table": table_hash}
         if (name := key_of(draws)) not in self._environments:
             self._environments[name] = _environment(recipe, table)
+            if isinstance(built := self._environments[name], Replay):
+                self.say(built.describe())
         environment = self._environments[name]
 
         horizon = _horizon(settings, environment)
@@ -133,33 +138,47 @@ class Planner:
         )
         return Cell(info, job, settings.replicates, targets, code)
 
-    def _table(self, composed: Composed, recipe: Component) -> tuple[BanditTable | None, str]:
+    def _table(self, composed: Composed, recipe: Component) -> tuple[Table | None, str]:
         dataset, environment = composed.choices.get("dataset"), composed.choices["environment"]
         if dataset and not recipe.takes("table"):
             raise InputError(
                 f"environment={environment} cannot use dataset={dataset}. "
-                "Leave out one of them, or use environment=classification."
+                "Leave out one of them: a data set chooses its own environment."
             )
         if not dataset:
             if recipe.takes("table"):
-                raise InputError(f"environment={environment} needs a data set: add dataset=rice.")
+                example = "log" if recipe.builds(Replay) else "rice"
+                raise InputError(
+                    f"environment={environment} needs a data set: add dataset={example}."
+                )
             return None, ""
         name = key_of(composed.config["dataset"])
         if name not in self._tables:
             loader = Component.from_config("dataset", composed.config["dataset"])
             try:
                 table = loader.build(download=self.settings.download)
-                self._tables[name] = table, hash_arrays(table.features, table.rewards)
+                self._tables[name] = table, hash_arrays(*table.arrays)
                 for note in table.notes:
                     self.say(note)
+                for warning in table.warnings:
+                    self._warn(warning)
             except DataUnavailableError as error:
                 self._tables[name] = error
         if isinstance(found := self._tables[name], DataUnavailableError):
             raise found.with_traceback(None)
+        if recipe.builds(Classification if isinstance(found[0], LogTable) else Replay):
+            raise InputError(
+                f"environment={environment} cannot use dataset={dataset}. Leave out the "
+                "environment: a log is replayed, and any other table is a classification."
+            )
         return found
 
+    def _warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
-def _environment(recipe: Component, table: BanditTable | None) -> Environment:
+
+def _environment(recipe: Component, table: Table | None) -> Environment:
     environment = recipe.build(table=table)
     complete = all(hasattr(environment, name) for name in ("n_arms", "dim", "sigma"))
     if not (complete and isinstance(environment, Environment)):
@@ -172,9 +191,11 @@ def _environment(recipe: Component, table: BanditTable | None) -> Environment:
 def _horizon(settings: CellSettings, environment: Environment) -> int:
     horizon = settings.horizon or environment.default_horizon
     if environment.max_horizon is not None and horizon > environment.max_horizon:
+        rows = f"the table's {environment.max_horizon} rows"
+        if isinstance(environment, Replay):
+            rows = f"the {environment.max_horizon} rows that replay can keep"
         raise InputError(
-            f"horizon is {horizon}, past the table's {environment.max_horizon} rows. "
-            "Lower it, or leave it out to use every row."
+            f"horizon is {horizon}, past {rows}. Lower it, or leave it out to use every row."
         )
     check_fits(horizon, environment.dim, environment.n_arms, settings.replicates)
     return horizon

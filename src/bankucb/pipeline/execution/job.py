@@ -1,7 +1,7 @@
 """All that a worker needs to run a cell's replicates, and the running of one."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,17 @@ from threadpoolctl import threadpool_limits
 from bankucb._support.arrays import Ints
 from bankucb.analysis.results import Replicate
 from bankucb.environments.base import Environment, Episode, Streams
+from bankucb.environments.replay import LoggedEpisode
+from bankucb.errors import InputError
 from bankucb.pipeline.components import Component
 from bankucb.pipeline.execution import probes
+from bankucb.pipeline.execution.replay_record import replay_record
+from bankucb.policies.oracle import Oracle
+from bankucb.replaying import replay
 from bankucb.simulation import regret_by_round, simulate
 
 MAX_CHECKPOINTS = 1500
 MAX_BOUNDARIES = 50
-_ORACLE = "bankucb.policies.oracle.Oracle"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +49,12 @@ class Job:
             "seed": seed,
             "n_jobs": threads,
         }
-        if self.algorithm.target == _ORACLE:
+        if self.algorithm.builds(Oracle):
+            if isinstance(episode, LoggedEpisode):
+                raise InputError(
+                    "algorithm=oracle needs the true means, which no log has. Leave it out: "
+                    "a replay's report shows the best single arm."
+                )
             offered["true_means"] = episode.means
         return self.algorithm.build(**offered)
 
@@ -57,6 +66,8 @@ def run_replicate(job: Job, number: int, threads: int = 1) -> Replicate:
     policy = job.build_policy(episode, policy_seed, threads)
     warm_up(policy)
     with threadpool_limits(1, user_api="blas"):
+        if isinstance(episode, LoggedEpisode):
+            return _replay(episode, policy, job.grid)
         return _play(episode, policy, job.grid, with_map=number == 0 and job.environment.dim == 2)
 
 
@@ -72,6 +83,17 @@ def checkpoints(grid: Ints) -> Ints:
     step = next(step for step in steps if horizon <= step * MAX_CHECKPOINTS)
     ends = grid if len(grid) <= MAX_BOUNDARIES else grid[[0, -1]]
     return np.union1d(np.arange(step, horizon + 1, step), ends)
+
+
+def _replay(episode: LoggedEpisode, policy: Any, grid: Ints) -> Replicate:
+    started = time.perf_counter()
+    played = replay(episode, policy, grid)
+    record = replay_record(episode, played, checkpoints(grid), time.perf_counter() - started)
+    return replace(record, measures=_own_measures(policy) | record.measures)
+
+
+def _own_measures(policy: Any) -> dict[str, float]:
+    return getattr(policy, "replicate_measures", dict)()
 
 
 def _play(episode: Episode, policy: Any, grid: Ints, with_map: bool) -> Replicate:
@@ -93,7 +115,7 @@ def _play(episode: Episode, policy: Any, grid: Ints, with_map: bool) -> Replicat
     measures = {
         "first_batch_regret": float(regret[grid[0] - 1]),
         **probes.coverage_measures(watching[0]),
-        **getattr(policy, "replicate_measures", dict)(),
+        **_own_measures(policy),
     }
     trace = probes.map_trace(watching[1], arms, grid) if with_map else {}
     rounds = checkpoints(grid)

@@ -1,0 +1,24 @@
+# A randomised experiment, or a log with probabilities, to replay. See docs/policies/tasks.md.
+# A column is a name or a position (1 is the first, -1 the last).
+defaults:
+  - override /environment@_global_.environment: replay
+
+_target_: bankucb.datasets.log.load_log
+path: null
+arm: null            # the column that says what each row was given
+reward: null         # the column that says what it earned
+probability: null    # the column with the chance of that arm; null if all rows had the same chances
+arms: null           # use only these arms: [none,mail]
+cost: {}             # taken off an arm's rewards: {mail: 0.25}, or a number for each of `arms`
+blank_rewards: null  # zero: a blank means that nothing was earned; skip: it is unknown
+features: null       # use only these columns: what was known before the arm was given
+drop: null           # leave these out, such as other outcomes
+categorical: null    # treat these as categories, whatever they hold
+missing: null        # what marks a gap, besides NA, ? and the like: [unknown,-999]
+
+# Worked out from the file unless set.
+header: null         # true, false or its row number
+sheet: null          # a name or a position
+encoding: null       # of a file that is not Unicode: cp1251
+delimiter: null      # comma, semicolon, tab, pipe, space or the mark itself
+decimal: null        # point or comma

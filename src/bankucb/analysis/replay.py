@@ -1,0 +1,124 @@
+"""Estimates from replays of a log. Their errors cover the replicates and the log's own chance."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bankucb._support.arrays import Floats
+from bankucb.analysis.naming import Entry, by_task
+from bankucb.analysis.results import CellResult
+from bankucb.analysis.statistics import Estimate
+
+EVEN_SPLIT = "even split"
+
+
+def is_replay(cell: CellResult) -> bool:
+    return "replay_blocks" in cell.replicates[0].trace
+
+
+def value_columns(cell: CellResult) -> dict[str, float]:
+    """The reward a round, and its gain over an even split. Empty unless the cell is a replay."""
+    if not is_replay(cell):
+        return {}
+    value, gain = _estimate(_blocks(cell)), _estimate(_blocks(cell) - _even_split(cell))
+    return {
+        "value_mean": value.mean,
+        "value_se": value.se,
+        "gain_mean": gain.mean,
+        "gain_se": gain.se,
+    }
+
+
+def values(entries: Sequence[Entry]) -> pd.DataFrame:
+    """Each contender's reward a round, beside those of an even split and the best single arm."""
+    rows = []
+    for task, found in by_task(entries).items():
+        first = found[0].cell
+        even, (name, best) = _even_split(first), _best_arm(first)
+        contenders = [(e.contender, _blocks(e.cell)) for e in found]
+        for contender, blocks in [*contenders, (EVEN_SPLIT, even), (f"best arm: {name}", best)]:
+            row: dict[str, object] = {"task": task, "contender": contender}
+            for column, base in (("value", 0.0), ("gain", even), ("over_best_arm", best)):
+                estimate = _estimate(blocks - base)
+                row |= {f"{column}_mean": estimate.mean, f"{column}_se": estimate.se}
+            rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def value_contrasts(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
+    """Each contender's reward a round less its baseline's, on the same orders of the same rows."""
+    rows = []
+    for entry, other in pairs:
+        difference = _estimate(_blocks(entry.cell) - _blocks(other.cell))
+        low, high = difference.interval()
+        verdict = "better" if low > 0 else "worse" if high < 0 else "tie"
+        rows.append(
+            {
+                "task": entry.task,
+                "contender": entry.contender,
+                "baseline": other.contender,
+                "difference": difference.mean,
+                "low_95": low,
+                "high_95": high,
+                "verdict": verdict if len(entry.cell.replicates) > 1 else "too few replicates",
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def arm_values(entries: Sequence[Entry]) -> pd.DataFrame:
+    """What each arm earns a round when everyone gets it."""
+    rows = []
+    for task, found in by_task(entries).items():
+        for name, blocks in zip(*_arms(found[0].cell), strict=True):
+            value = _estimate(blocks[None])
+            rows.append({"task": task, "arm": name, "value_mean": value.mean, "value_se": value.se})
+    return pd.DataFrame(rows)
+
+
+def row_counts(entries: Sequence[Entry]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "task": entry.task,
+            "contender": entry.contender,
+            "log_rows": round(entry.cell.measure("log_rows")[0]),
+            "offered_rows": round(entry.cell.measure("offered_rows").mean()),
+            "kept_rows": round(entry.cell.measure("kept_rows").mean()),
+            "ran_out": int((entry.cell.measure("kept_rows") < entry.cell["horizon"]).sum()),
+        }
+        for entry in entries
+    )
+
+
+def value_so_far(cell: CellResult) -> Floats:
+    """The reward a round up to each checkpoint: (replicates, checkpoints)."""
+    return cell.measure("best_arm_value")[:, None] - cell.curves / cell.rounds
+
+
+def _estimate(blocks: Floats) -> Estimate:
+    """From (replicates, blocks of the log's rows). Welch's rule gives the degrees of freedom."""
+    margins = [blocks.mean(axis=axis) for axis in (0, 1)]
+    parts = [(m.var(ddof=1) / len(m), len(m) - 1) for m in margins if len(m) > 1]
+    variance = sum(part for part, _ in parts)
+    freedom = 1 / sum((part / variance) ** 2 / df for part, df in parts) if variance else 1
+    return Estimate(float(blocks.mean()), float(np.sqrt(variance)), int(freedom) + 1)
+
+
+def _blocks(cell: CellResult) -> Floats:
+    return np.stack([replicate.trace["replay_blocks"] for replicate in cell.replicates])
+
+
+def _arms(cell: CellResult) -> tuple[list[str], Floats]:
+    trace = cell.replicates[0].trace
+    return trace["replay_arm_names"].tolist(), trace["replay_arm_blocks"]
+
+
+def _even_split(cell: CellResult) -> Floats:
+    return _arms(cell)[1].mean(axis=0, keepdims=True)
+
+
+def _best_arm(cell: CellResult) -> tuple[str, Floats]:
+    names, blocks = _arms(cell)
+    best = int(blocks.mean(axis=1).argmax())
+    return names[best], blocks[[best]]

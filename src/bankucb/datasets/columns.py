@@ -1,0 +1,75 @@
+"""From a file to a matrix of features: the steps that `dataset=file` and `dataset=log` share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bankucb._support.arrays import Bools, Floats
+from bankucb.errors import InputError, SettingError
+from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.encoding.features import Candidate, Encoded, assemble, describe, encode
+from bankucb.tables.options import ColumnRefs, ReadOptions, as_list
+from bankucb.tables.reader import read_table
+from bankucb.tables.spelling import counted, listed
+
+PREFIX = "dataset."
+
+
+def read_source(path: str | None, options: ReadOptions, named: Sequence[ColumnRefs]) -> RawTable:
+    """Read the file. The columns that the user has `named` help to find its sheet and header."""
+    if not path:
+        raise SettingError(f"path is not set. Name your table with {PREFIX}path=mine.csv.")
+    refs = [ref for each in named for ref in as_list(each)]
+    expected = [ref for ref in refs if isinstance(ref, str) and not ref.lstrip("-").isdecimal()]
+    table = read_table(path, options, expected)
+    source = table.origin.source
+    if not len(table):
+        raise InputError(f"{source} has a header but no rows. Export it again.")
+    if len(table.columns) < 2:
+        raise InputError(
+            f"{source} has only one column, and a bandit needs a target and a feature. "
+            f"If its rows were not split, set {PREFIX}delimiter."
+        )
+    return table
+
+
+def names_of(table: RawTable) -> str:
+    return f"{table.origin.source} has: {listed([column.name for column in table.columns])}."
+
+
+def feature_columns(
+    table: RawTable, target: list[Column], features: ColumnRefs, drop: ColumnRefs
+) -> tuple[list[Column], list[Encoded]]:
+    """The columns to encode, and those that the user's choice leaves out."""
+    others = [column for column in table.columns if column not in target]
+    chosen = others if features is None else table.find_all("features", as_list(features))
+    for column in target:
+        if column in chosen:
+            raise SettingError(f"features names {column.name!r}, which is the target. Remove it.")
+    dropped = set(table.find_all("drop", as_list(drop)))
+    used = [column for column in chosen if column not in dropped]
+    return used, [Encoded(c.name, left_out="as asked") for c in others if c not in used]
+
+
+def encode_columns(
+    table: RawTable, columns: list[Column], rows: Bools, chosen: bool, categorical: list[Column]
+) -> list[Encoded]:
+    """Encode the wanted `rows` of each column. `chosen` says that the user named the columns."""
+    kept = replace(table, columns=tuple(columns)).keep_rows(rows)
+    return [
+        encode(Candidate([cells], chosen, column in categorical))
+        for column, cells in zip(columns, kept.columns, strict=True)
+    ]
+
+
+def feature_matrix(
+    table: RawTable, encoded: list[Encoded], left_out: list[Encoded], rows: int
+) -> tuple[Floats, tuple[str, ...], list[str]]:
+    """The matrix, its columns' names, and the lines that say what was read."""
+    source, fates = table.origin.source, describe([*encoded, *left_out])
+    matrix, names = assemble(encoded, rows)
+    if not names:
+        raise InputError(
+            f"{source} has no usable feature. {' '.join(fates)}\n"
+            f"Add a column that describes each row, or name one in {PREFIX}features."
+        )
+    return matrix, names, [f"Read {source}: {counted(rows, 'row')}.", *table.notes, *fates]

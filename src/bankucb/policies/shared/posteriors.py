@@ -1,0 +1,62 @@
+"""Beliefs about each arm's mean reward, and the chance that each arm is the best."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
+
+_NORMAL_SCORES = np.linspace(-5, 5, 41)[:, None]  # where each arm's quantiles are taken
+_MOST_POINTS = 400
+_PRIOR_FREEDOM = 3  # the fewest whole degrees of freedom that give Student's t a variance
+
+
+@dataclass(frozen=True)
+class Posteriors:
+    mean: Floats  # (n_arms,)
+    error: Floats  # the standard deviation of the belief
+    chance_of_best: Floats
+
+
+def beta_posteriors(plays: Ints, successes: Floats) -> Posteriors:
+    """For 0/1 rewards, from a uniform prior."""
+    from scipy.special import betainc, betaincinv, ndtr
+
+    a, b = 1 + successes, 1 + plays - successes
+    mean = a / (a + b)
+    chances = _chance_of_best(lambda x: betainc(a, b, x), betaincinv(a, b, ndtr(_NORMAL_SCORES)))
+    return Posteriors(mean, np.sqrt(mean * (1 - mean) / (a + b + 1)), chances)
+
+
+def student_posteriors(plays: Ints, means: Floats, squares: Floats) -> Posteriors:
+    """For any rewards, from a normal-inverse-gamma prior at the mean and variance of all rounds.
+
+    `squares` are each arm's summed squared distances from its own mean.
+    """
+    from scipy.special import ndtr, stdtr, stdtrit
+
+    level = np.average(means, weights=plays)
+    lead = means - level
+    variance = (squares + plays * lead**2).sum() / plays.sum()
+    if np.sqrt(variance) <= 1e-14 * abs(level):  # every reward so far is the same
+        alike = np.ones(len(plays))
+        return Posteriors(level * alike, np.inf * alike, alike / len(plays))
+    freedom, share = _PRIOR_FREEDOM + plays, plays / (plays + 1)
+    centre = share * lead
+    scale = np.sqrt((_PRIOR_FREEDOM * variance + squares + share * lead**2) / freedom / (plays + 1))
+    quantiles = centre + scale * stdtrit(freedom, ndtr(_NORMAL_SCORES))
+    chances = _chance_of_best(lambda x: stdtr(freedom, (x - centre) / scale), quantiles)
+    return Posteriors(level + centre, scale * np.sqrt(freedom / (freedom - 2)), chances)
+
+
+def _chance_of_best(cdf: Callable[[Floats], Floats], quantiles: Floats) -> Floats:
+    """P(a is best) = ∫ Π_{b≠a} F_b dF_a, summed between the arms' own quantiles."""
+    points = np.unique(quantiles[quantiles >= quantiles[0].max()])
+    points = points[:: 1 + len(points) // _MOST_POINTS]
+    below = np.vstack([np.maximum(cdf(points[:, None]), 1e-300), np.ones(quantiles.shape[1])])
+    # The chance that the best mean lies in a step is exact; arms share it as their log F rises.
+    rises = np.maximum(np.diff(np.log(below), axis=0), 0)
+    shares = rises / np.maximum(rises.sum(axis=1, keepdims=True), 1e-300)
+    chances = (np.maximum(np.diff(below.prod(axis=1)), 0)[:, None] * shares).sum(axis=0)
+    return chances / chances.sum()
