@@ -167,3 +167,22 @@ def test_ids_survive_a_spreadsheet_and_blanks_are_not_one_person():
 def test_a_wrong_option(options, message):
     with pytest.raises(InputError, match=message):
         read(SENT.assign(week=[1, None, 2]), **options)
+
+
+def test_the_fingerprint_follows_the_content_alone():
+    def fingerprint(source, **options):
+        history = read(source, **options)
+        ages = history.rewarded().column("age", "features")[0].text.to_pylist()
+        return history.fingerprint(np.array(ages, float)[:, None])
+
+    rng = np.random.default_rng(0)
+    sent = SENT.sample(60, replace=True, random_state=rng).assign(age=rng.integers(18, 80, 60))
+    header, rows = sent.to_csv(index=False).split("\n", 1)
+    Path("units.csv").write_text(f"{header}\n(years),,\n{rows}")
+    sent[::-1].to_parquet("reversed.parquet", index=False)
+    same = {fingerprint(source) for source in (sent, "units.csv", "reversed.parquet")}
+    assert same == {fingerprint(sent, arms=["SMS", "email"])}
+    others = [sent.assign(age=sent["age"] + 1), sent.assign(reward=1 - sent["reward"])]
+    others += [assigned(2, sent), assigned(3, sent), [sent, sent.assign(reward=NAN)]]
+    assert len(same | set(map(fingerprint, others))) == 6
+    assert read(None).fingerprint(np.empty((0, 2))) == read(None).fingerprint()

@@ -1,5 +1,6 @@
 """One number for a row's cells, which survives a spreadsheet's saving the file again."""
 
+import zlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,7 +22,12 @@ def combined(*columns: np.ndarray) -> Ints:
     frame = pd.DataFrame(
         {i: coarse(c) if c.dtype.kind == "f" else c for i, c in enumerate(columns)}
     )
-    return pd.util.hash_pandas_object(frame, index=False).to_numpy().view(np.int64)
+    return pd.util.hash_pandas_object(frame, index=False).to_numpy(copy=True).view(np.int64)
+
+
+def name_numbers(names: Sequence[str]) -> Ints:
+    """A number for each name, which neither its spelling nor the other names change."""
+    return np.array([zlib.crc32(value_key(name).encode()) for name in names], np.int64)
 
 
 def cell_numbers(parts: Sequence[Column]) -> Floats | Ints:

@@ -10,6 +10,7 @@ import numpy as np
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.arm_names import BLANK, RETIRED, arm_numbers, find_arms
 from bankucb.campaign.assigned_file import ESTIMATE, PROBABILITY, PROBABILITY_OF
+from bankucb.campaign.fingerprints import combined, name_numbers
 from bankucb.campaign.history_options import HistoryOptions
 from bankucb.campaign.ids import id_numbers
 from bankucb.campaign.past import (
@@ -126,6 +127,18 @@ class History:
     def rewarded(self) -> "History":
         """The rows to learn from."""
         return self.keep(~np.isnan(self.rewards))
+
+    def fingerprint(self, contexts: Floats | None = None) -> int:
+        """A seed that follows the content, whatever the files' format or the order of their rows.
+
+        `contexts` are the features of the rows that have a reward.
+        """
+        arms = name_numbers(self.arm_names)[self.arms]
+        rows = combined(arms, self.rewards, self.waves)
+        if contexts is not None:
+            known = ~np.isnan(self.rewards)
+            rows[known] = combined(rows[known], *contexts.T)
+        return (int(rows.sum()) + self.next_wave) % 2**64
 
     def _for_each_arm(self, start: str) -> Floats:
         values = np.empty((len(self), len(self.arm_names)))

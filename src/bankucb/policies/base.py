@@ -16,7 +16,13 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb._support.rounds import History
 from bankucb._support.signatures import keyword_parameters
 from bankucb.errors import InputError, check_integer
-from bankucb.policies.shared.inputs import as_arms, as_contexts, as_rewards, column_names
+from bankucb.policies.shared.inputs import (
+    as_arms,
+    as_contexts,
+    as_rewards,
+    check_same_rows,
+    column_names,
+)
 
 FORMAT = "bankucb policy"
 FORMAT_VERSION = 1
@@ -77,6 +83,7 @@ class Policy(ABC):
         checked = self._checked(contexts)
         n_rows = len(checked)
         batch = checked, as_arms(arms, n_rows, self.n_arms), as_rewards(rewards, n_rows)
+        check_same_rows(contexts=contexts, arms=arms, rewards=rewards)
         if n_rows:
             self._remember_features(contexts, checked)
             self.history.append(*batch)
