@@ -74,7 +74,7 @@ def _base_name(cell: CellResult, with_dim: bool) -> str:
     if cell.info.stand_in_for:
         return f"{cell['dataset']} (stand-in for {cell.info.stand_in_for})"
     if cell["dataset"]:
-        usual = cell["environment"] == "classification"
+        usual = cell["environment"] in ("classification", "replay")
         return cell["dataset"] if usual else f"{cell['environment']} on {cell['dataset']}"
     return f"{cell['environment']} d={cell['dim']}" if with_dim else cell["environment"]
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bankucb.analysis.naming import Entry, by_task, contender_keys, setting
+from bankucb.analysis.replay import value_columns
 from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import (
     Estimate,
@@ -25,7 +26,8 @@ def summary(cells: Sequence[CellResult]) -> pd.DataFrame:
         names = dict.fromkeys(name for replicate in cell.replicates for name in replicate.measures)
         measures = {name: cell.measure(name).mean() for name in names}
         origin = {"stand_in_for": cell.info.stand_in_for, "key": cell.info.key}
-        rows.append({**cell.info.labels, **_regret_columns(cell), **origin, **measures})
+        estimates = _regret_columns(cell) | value_columns(cell)
+        rows.append({**cell.info.labels, **estimates, **origin, **measures})
     return _keeping_labels(rows, cells)
 
 

@@ -2,17 +2,21 @@
 
 from bankucb.analysis.audit.studies import audit_sections, study_of
 from bankucb.analysis.paper.sections import EXPERIMENTS, paper_sections
+from bankucb.analysis.replay import is_replay
 from bankucb.analysis.report.general import general_plots, general_tables
 from bankucb.analysis.report.parts import Section, prefixed
+from bankucb.analysis.report.replay import replay_section
 from bankucb.analysis.results import Run
 
 
 def report_sections(run: Run) -> tuple[str, list[Section]]:
     """The title and the sections. Cells outside a known experiment get the general ones."""
-    audited = [cell for cell in run.cells if study_of(cell["experiment"])]
-    figures = [cell for cell in run.cells if cell["experiment"] in EXPERIMENTS]
+    replayed = [cell for cell in run.cells if is_replay(cell)]
+    simulated = [cell for cell in run.cells if not is_replay(cell)]
+    audited = [cell for cell in simulated if study_of(cell["experiment"])]
+    figures = [cell for cell in simulated if cell["experiment"] in EXPERIMENTS]
     known = {*audited, *figures}
-    others = [cell for cell in run.cells if cell not in known]
+    others = [cell for cell in simulated if cell not in known]
 
     sections = audit_sections(audited, run.baseline)
     if figures:
@@ -21,6 +25,8 @@ def report_sections(run: Run) -> tuple[str, list[Section]]:
         tables = general_tables(others, run.baseline, folded=False)
         parts = prefixed("other_" if known else "", [*tables, *general_plots(others, run.window)])
         sections.append(Section("Other cells" if known else "Results", parts))
-    if others or (audited and figures):
+    if replayed:
+        sections.append(replay_section(replayed, run.baseline))
+    if others or replayed or (audited and figures):
         return "bankucb results", sections
     return f"{'Auditing' if audited else 'Reproducing'} the BaNk-UCB paper", sections
