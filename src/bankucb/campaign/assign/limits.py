@@ -1,0 +1,33 @@
+"""What a wave must keep to, as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bankucb._support.arrays import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """For n rows and K arms. None is no limit."""
+
+    names: Sequence[str]  # of the arms, for messages
+    floor: float = 0.0  # the least chance of each arm that a row may get
+    eligible: Bools | None = None  # (n, K), with at least one arm a row
+    capacity: Floats | None = None  # (K,) whole numbers, or inf
+    cost: Floats | None = None  # (K,) or (n, K)
+    budget: float | None = None
+    subtract_cost: bool = False  # whether arms are compared by reward less cost
+
+    def allowed(self, n_rows: int) -> Bools:
+        everyone = self.eligible is None
+        return np.ones((n_rows, len(self.names)), bool) if everyone else np.asarray(self.eligible)
+
+    def places(self) -> Floats:
+        unlimited = self.capacity is None
+        return np.full(len(self.names), np.inf) if unlimited else np.asarray(self.capacity, float)
+
+    def costs(self, n_rows: int) -> Floats:
+        cost = np.asarray(0.0 if self.cost is None else self.cost, float)
+        return np.broadcast_to(cost, (n_rows, len(self.names)))
