@@ -1,50 +1,18 @@
-"""The rivals that AutoKNN is measured against. Each refits on the whole history for a batch."""
+"""Rivals from other bandit libraries. Each refits on the whole history for a batch."""
 
 import math
-from abc import abstractmethod
 from typing import Any, Self
 
 import numpy as np
 from contextualbandits.online import BootstrappedUCB
 from mabwiser.mab import MAB, LearningPolicy, NeighborhoodPolicy
-from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import Ridge
 from sklearn.tree import DecisionTreeRegressor
+from tree_rivals import Refitting
 
-from bankucb._support.arrays import Floats, Ints
+from bankucb._support.arrays import Floats
 from bankucb.errors import check_choice
 from bankucb.policies.base import Policy
-from bankucb.policies.shared.scoring import random_argmax
-
-
-class Refitting(Policy):
-    """Plays a uniform first batch, and then the best score, with ties broken at random."""
-
-    def _select(self, contexts: Floats) -> Ints:
-        if not len(self.history):
-            # The same draws as the package's policies, so that this batch costs them all alike.
-            return random_argmax(np.zeros((len(contexts), self.n_arms)), self.rng)
-        return random_argmax(self._scores(contexts, int(self.rng.integers(2**31))), self.rng)
-
-    @abstractmethod
-    def _scores(self, contexts: Floats, seed: int) -> Floats: ...
-
-
-class GreedyExtraTrees(Refitting):
-    """A forest for each arm. An arm never played ties for the best score."""
-
-    def __init__(self, n_arms: int, seed: int, trees: int, leaf: int) -> None:
-        super().__init__(n_arms, seed)
-        self.trees, self.leaf = trees, leaf
-
-    def _scores(self, contexts: Floats, seed: int) -> Floats:
-        past = self.history
-        scores = np.full((len(contexts), self.n_arms), np.nan)
-        for arm in np.unique(past.arms):
-            forest = ExtraTreesRegressor(self.trees, min_samples_leaf=self.leaf, random_state=seed)
-            forest.fit(past.contexts[past.arms == arm], past.rewards[past.arms == arm])
-            scores[:, arm] = forest.predict(contexts)
-        return np.where(np.isnan(scores), np.nanmax(scores, axis=1, keepdims=True), scores)
 
 
 class MabwiserKNearest(Refitting):

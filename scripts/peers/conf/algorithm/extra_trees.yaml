@@ -1,3 +1,4 @@
-_target_: peer_policies.GreedyExtraTrees
+_target_: tree_rivals.GreedyExtraTrees
 trees: 50
 leaf: 2
+feature_share: 1.0

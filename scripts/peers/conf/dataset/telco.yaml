@@ -1,0 +1,4 @@
+# IBM's sample data on customer churn.
+defaults: [file, _self_]
+path: ${oc.env:BANKUCB_DATA_DIR}/tables/Telco-Customer-Churn.csv
+label: -1

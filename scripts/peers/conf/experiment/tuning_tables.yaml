@@ -1,0 +1,6 @@
+# @package _global_
+# The tables on which settings are chosen. No comparison is reported on them.
+seed: 1000
+cells:
+  - schedule=auto dataset=spambase,segment,page_blocks,hypothyroid,sensor_readings
+  - schedule=auto dataset=nursery,optdigits,telco horizon=5000
