@@ -1,12 +1,28 @@
 import os
 import signal
+import sys
 
 import psutil
+import pytest
+
+from bankucb import InputError
+from bankucb.policies.basedb import BaSEDB
 
 SLOW = "algorithm.pause=0.3 replicates=12 n_jobs=2"
 
 
-def test_ctrl_c_and_kill_lose_no_finished_work(user):
+@pytest.fixture
+def handle():
+    """Set a signal's handler until the test ends."""
+    earlier = {}
+    yield lambda number, handler: earlier.setdefault(number, signal.signal(number, handler))
+    for number, handler in earlier.items():
+        signal.signal(number, handler)
+
+
+def test_ctrl_c_and_kill_lose_no_finished_work(user, handle):
+    # A shell starts a background job with SIGINT ignored, and the command would inherit that.
+    handle(signal.SIGINT, signal.default_int_handler)
     process = user.start(SLOW)
     user.wait_until_stored(2, process)
     os.killpg(process.pid, signal.SIGINT)
@@ -45,3 +61,35 @@ def test_a_failed_replicate_is_named_and_fails_the_run(user):
 
 def test_a_dead_worker_fails_the_run(user):
     assert "A worker process died" in user.run("algorithm.fail=die n_jobs=2", status=1)
+
+
+@pytest.mark.parametrize("wrapped", [False, True], ids=["bare", "as Numba wraps it"])
+@pytest.mark.parametrize(
+    "ending", [SystemExit(-1), RuntimeError("timed out too often"), KeyboardInterrupt()], ids=repr
+)
+def test_a_signal_ends_the_job_and_is_not_blamed_on_the_replicate(
+    run_sweep, handle, monkeypatch, tmp_path, ending, wrapped
+):
+    def end_the_job(number, frame):  # as submitit does when Slurm warns of the time limit
+        raise ending
+
+    def signalled(*_):
+        try:
+            signal.raise_signal(signal.SIGUSR2)
+        except BaseException as error:
+            if wrapped:
+                raise SystemError("returned a result with an exception set") from error
+            raise
+
+    handle(signal.SIGUSR2, end_the_job)
+    monkeypatch.setattr(BaSEDB, "select", signalled)
+    with pytest.raises(type(ending)) as raised:
+        run_sweep("algorithm=basedb horizon=300")
+    assert raised.value is ending
+    assert not (tmp_path / "failure.log").exists()
+
+
+def test_a_policy_that_exits_has_failed(run_sweep, monkeypatch):
+    monkeypatch.setattr(BaSEDB, "select", lambda *_: sys.exit(0))
+    with pytest.raises(InputError, match="failed with SystemExit"):
+        run_sweep("algorithm=basedb horizon=300")

@@ -1,4 +1,5 @@
 import errno
+import ntpath
 import subprocess
 import sys
 
@@ -6,8 +7,10 @@ import numpy as np
 import pytest
 
 from bankucb import InputError
+from bankucb.analysis.results import Run
 from bankucb.pipeline.execution.job import checkpoints
 from bankucb.pipeline.run import plan
+from bankucb.pipeline.store.provenance import load_run, save_run
 
 SMALL = "algorithm=basedb horizon=300"
 
@@ -97,3 +100,12 @@ def test_curves_stay_small_and_keep_the_batch_ends():
     assert len(kept) <= 1502
     assert {333, 999_999} <= set(kept)
     assert len(checkpoints(np.arange(1, 10**6 + 1))) <= 1502
+
+
+def test_a_store_on_another_drive_is_recorded_and_found(run_sweep, tmp_path, monkeypatch):
+    run = Run(run_sweep(f"{SMALL} replicates=2"), {"command": "bankucb"}, [], 500, None)
+    (output_dir := tmp_path / "out").mkdir()
+    with monkeypatch.context() as windows:
+        windows.setattr("os.path.relpath", lambda *_: ntpath.relpath("D:/store", "C:/out"))
+        save_run(run, output_dir, tmp_path / "store")
+    assert np.array_equal(load_run(output_dir).cells[0].curves, run.cells[0].curves)

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from joblib import parallel_config
 
 from bankucb.errors import InputError, check_number
-from bankucb.pipeline.execution.worker import follow_parent
+from bankucb.pipeline.execution.processes import follow_parent
 
 
 @contextmanager

@@ -1,9 +1,12 @@
 """joblib's Dask backend. Jobs and results travel over Dask, so no file system need be shared."""
 
+import asyncio
 import logging
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import dask
@@ -13,25 +16,70 @@ from joblib._dask import DaskDistributedBackend
 
 from bankucb.errors import InputError
 
+Callback = Callable[[Any], None]
+
+_SECONDS_BETWEEN_COUNTS = 0.5
+
 
 class ClusterError(InputError):
     """The cluster, not a replicate, failed."""
 
 
 class _Backend(DaskDistributedBackend):
+    """Keeps two tasks a thread at the scheduler, however many workers come and go.
+
+    joblib would fix that number at the start. Sending every task at once would instead fill the
+    scheduler's memory, since each carries its table.
+    """
+
+    def configure(self, n_jobs: int = 1, parallel: Any = None, **options: Any) -> int:
+        parallel.pre_dispatch = "all"  # they wait here, where they cost next to nothing
+        return super().configure(n_jobs, parallel, **options)
+
     def effective_n_jobs(self, n_jobs: int) -> int:
         # Told of one worker, joblib would run everything in this process.
         return max(2, super().effective_n_jobs(n_jobs))
 
-    def submit(self, func: Any, callback: Callable[[Any], None]) -> Future:
-        # joblib does not call back when Dask itself fails a task, and would then wait for ever.
-        def report_failure(done: Future) -> None:
-            if (error := done.exception()) is not None:
-                callback(error)
+    def start_call(self) -> None:
+        super().start_call()
+        self._unsent: deque[tuple[Any, Callback]] = deque()
+        self._n_sent, self._n_threads = 0, 1  # only the client's event loop changes these
+        self._is_running = True
+        self.client.loop.add_callback(self._follow_cluster)
 
-        future = super().submit(func, callback)
-        future.add_done_callback(report_failure)
-        return future
+    def stop_call(self) -> None:
+        self._is_running = False
+        super().stop_call()
+
+    def abort_everything(self, ensure_ready: bool = True) -> None:
+        self._is_running = False
+        super().abort_everything(ensure_ready)
+
+    def submit(self, func: Any, callback: Callback) -> None:
+        self._unsent.append((func, callback))
+        self.client.loop.add_callback(self._send)
+
+    async def _follow_cluster(self) -> None:
+        while self._is_running:
+            with suppress(OSError):  # a lost scheduler is reported by the tasks that it held
+                threads = await self.client.nthreads(asynchronous=True)
+                self._n_threads = max(1, sum(threads.values()))
+            self._send()
+            await asyncio.sleep(_SECONDS_BETWEEN_COUNTS)
+
+    def _send(self) -> None:
+        while self._is_running and self._unsent and self._n_sent < 2 * self._n_threads:
+            func, callback = self._unsent.popleft()
+            self._n_sent += 1
+            super().submit(func, callback).add_done_callback(partial(self._finished, callback))
+
+    def _finished(self, callback: Callback, done: Future) -> None:
+        self._n_sent -= 1
+        # joblib does not call back when Dask itself fails a task, and would then wait for ever.
+        if (error := done.exception()) is not None:
+            callback(error)
+        else:
+            self._send()
 
     def retrieve_result_callback(self, out: Any) -> Any:
         if isinstance(out, BaseException):

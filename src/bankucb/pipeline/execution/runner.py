@@ -1,11 +1,10 @@
 """Running the replicates that the store lacks, and storing each as it arrives."""
 
-import signal
 import sys
 import warnings
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,6 +20,7 @@ from bankucb.pipeline.components import Component
 from bankucb.pipeline.config.schema import RunSettings
 from bankucb.pipeline.execution.job import warm_up
 from bankucb.pipeline.execution.memory import memory_limit, replicate_bytes
+from bankucb.pipeline.execution.processes import children_ignoring_ctrl_c
 from bankucb.pipeline.execution.worker import Failure, Task, run_task
 from bankucb.pipeline.planning import Cell
 from bankucb.pipeline.store.replicates import load_replicate, save_replicate
@@ -102,7 +102,7 @@ def _outcomes(
         compile_ahead(cells)
         try:
             parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1)
-            with _children_ignoring_ctrl_c():
+            with children_ignoring_ctrl_c():
                 outcomes = parallel(joblib.delayed(run_task)(task) for task in tasks)
             with ThreadPoolExecutor(1) as aside:
                 if workers > 1:
@@ -113,16 +113,6 @@ def _outcomes(
                 "A worker process died, perhaps for lack of memory. Finished replicates are "
                 "stored: run the same command again, with a lower n_jobs."
             ) from error
-
-
-@contextmanager
-def _children_ignoring_ctrl_c() -> Iterator[None]:
-    """Workers inherit this, so none prints a traceback if Ctrl-C comes while it starts."""
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
 
 
 def _failed(cell: Cell, number: int, failure: Failure, output_dir: Path) -> InputError:

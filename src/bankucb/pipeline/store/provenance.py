@@ -40,8 +40,7 @@ def save_run(run: Run, output_dir: Path, store: Path) -> None:
         "format": FORMAT,
         "version": FORMAT_VERSION,
         **run.provenance,
-        # Relative, so that the two folders can move together.
-        "store_dir": Path(os.path.relpath(store.resolve(), output_dir.resolve())).as_posix(),
+        "store_dir": _path_from(output_dir.resolve(), store.resolve()),
         "window": run.window,
         "baseline": run.baseline,
         "warnings": run.warnings,
@@ -68,6 +67,14 @@ def load_run(output_dir: Path, store: Path | None = None) -> Run:
         raise InputError(f"{path} is damaged. Run its command again to rewrite it.") from None
     cells = [_stored_cell(info, store or recorded, document["command"]) for info in infos]
     return Run(cells, document, warnings, window, baseline)
+
+
+def _path_from(folder: Path, store: Path) -> str:
+    """Relative, so that the two folders can move together, unless they are on different drives."""
+    try:
+        return Path(os.path.relpath(store, folder)).as_posix()
+    except ValueError:
+        return store.as_posix()
 
 
 def _stored_cell(info: CellInfo, store: Path, command: str) -> CellResult:
