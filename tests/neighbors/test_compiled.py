@@ -1,20 +1,10 @@
 import platform
-import re
-from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
 
-from bankucb._support import compiled
 from bankucb.neighbors.exact.simd import LANES, at_most, point_squares
-
-
-def test_every_file_with_kernels_is_part_of_the_cache_key():
-    sources = (Path(compiled.__file__).parents[1] / "neighbors").rglob("*.py")
-    decorator = re.compile(r"^@(kernel|inlined|intrinsic)$", re.MULTILINE)
-    with_kernels = {path.stem for path in sources if decorator.search(path.read_text("utf-8"))}
-    assert with_kernels and with_kernels <= {Path(name).name for name in compiled.KERNEL_FILES}
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")

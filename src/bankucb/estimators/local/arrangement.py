@@ -25,12 +25,21 @@ class Layout:
     terms: Floats  # (cells, terms)
     residuals: Floats  # each cell's average reward less the trend
     trend: Trend
-    # A sample of cells, each predicted from cells that were first played before it.
-    targets: Ints
-    members: Ints
-    trend_doubt: Floats  # the variance that the trend adds to each of those predictions
+    targets: Ints  # the cells that were forecast
+    members: Ints  # and those from which each was
+    trend_variance: Floats  # what the trend adds to the variance of each forecast
     scatter: float  # the squared residuals of rounds about their cells, summed
     scatter_freedom: float
+
+
+@dataclass(frozen=True)
+class _Forecasts:
+    """A sample of cells, each predicted from cells that were first played before it."""
+
+    targets: Ints
+    members: Ints
+    weights: Floats
+    variance: Floats
 
 
 def lay_out(
@@ -41,52 +50,85 @@ def lay_out(
     n_targets: int,
     design: Design,
 ) -> Layout:
-    """`metric` maps features to the space in which distances are Euclidean."""
-    n_arms, points = settings.n_arms, rounds.features @ metric
-    signal_to_noise = (
-        settings.amplitudes**2 / settings.noise if design.pools else np.full(n_arms, np.inf)
-    )
-    cells = pool(points, rounds.arms, signal_to_noise, settings.smoothness)
-    centres, variances = cells.moments(points)
-    sites = make_sites(cells, centres, variances, settings)
-    blocks = make_blocks(centres, cells.arms, cells.first_round, n_arms)
+    """Pool, forecast, then regress. `metric` maps features to where distances are Euclidean."""
+    n_arms = settings.n_arms
+    cells, sites = _pooled(rounds.features @ metric, rounds.arms, settings, design)
+    blocks = make_blocks(sites.points, cells.arms, cells.first_round, n_arms)
+    forecasts = _forecast(cells, sites, blocks, _sample(cells, n_targets), settings, design)
 
-    targets = _sample(cells, n_targets)
-    own = np.arange(len(targets)), cells.arms[targets]
-    queries, before = centres[targets].astype(np.float32), cells.first_round[targets]
-    # Fitting loses nothing by smaller neighbourhoods than deciding uses, and takes half the time.
-    sizes = design.own_neighbors * 3 // 4, design.other_neighbors * 3 // 4
-    members = neighborhoods(blocks, cells.arms, queries, before, *sizes)[0][own]
-    weights, variance = solve(
-        sites, take(sites, targets), members, settings.smoothness, settings.coupling
-    )
-
-    # The errors of those predictions are independent, and so are rounds about their cell's
+    # The errors of those forecasts are independent, and so are rounds about their cell's
     # average. Regressing on both is generalised least squares: a crowded region counts once.
     table = np.column_stack([rounds.terms, rounds.rewards])
     averages = cells.means(table)
-    errors = -weighted_by_arm(averages, cells.arms, members, weights, n_arms)
-    errors[own] += averages[targets]
-    errors /= np.sqrt(variance)[:, None, None]
-    regressors = errors[:, :, :-1].reshape(len(targets), -1)
+    regressors, response = _whitened_errors(averages, cells, forecasts, n_arms)
     within = _scatter_by_arm(table - averages[cells.of_round], rounds.arms, n_arms)
-    gram = (regressors.T @ regressors).reshape(n_arms, -1, n_arms, rounds.terms.shape[1])
-    gram[np.arange(n_arms), :, np.arange(n_arms), :] += within[:, :-1, :-1] / settings.noise
-    moment = (
-        regressors.T @ errors[:, :, -1].sum(axis=1) + within[:, :-1, -1].ravel() / settings.noise
-    )
-    trend, covariance = fit_trend(gram.reshape(len(moment), -1), moment, trend_prior)
+    gram, moment = _normal_equations(regressors, response, within / settings.noise)
+    trend, covariance = fit_trend(gram, moment, trend_prior)
 
     terms = np.ascontiguousarray(averages[:, :-1])
-    residuals = averages[:, -1] - trend.at(terms, cells.arms)
-    doubt = variance * np.einsum("ij,ij->i", regressors @ covariance, regressors)
-    contrast = np.column_stack([-trend.coefficients, np.ones(n_arms)])
-    scatter = np.einsum("ai,aij,aj->", contrast, within, contrast)
-    scatter += np.sum(within[:, :-1, :-1] * trend.covariance)
-    freedom = len(points) - len(centres)
+    leverage = np.einsum("ij,ij->i", regressors @ covariance, regressors)
     return Layout(
-        cells, sites, blocks, terms, residuals, trend, targets, members, doubt, scatter, freedom
+        cells=cells,
+        sites=sites,
+        blocks=blocks,
+        terms=terms,
+        residuals=averages[:, -1] - trend.at(terms, cells.arms),
+        trend=trend,
+        targets=forecasts.targets,
+        members=forecasts.members,
+        trend_variance=forecasts.variance * leverage,
+        scatter=_residual_scatter(within, trend),
+        scatter_freedom=len(table) - len(averages),
     )
+
+
+def _pooled(points: Floats, arms: Ints, settings: Settings, design: Design) -> tuple[Cells, Sites]:
+    unpooled = np.full(settings.n_arms, np.inf)
+    signal_to_noise = settings.amplitudes**2 / settings.noise if design.pools else unpooled
+    cells = pool(points, arms, signal_to_noise, settings.smoothness)
+    return cells, make_sites(cells, *cells.moments(points), settings)
+
+
+def _forecast(
+    cells: Cells, sites: Sites, blocks: Blocks, targets: Ints, settings: Settings, design: Design
+) -> _Forecasts:
+    queries, before = sites.points[targets].astype(np.float32), cells.first_round[targets]
+    # Fitting loses nothing by smaller neighbourhoods than deciding uses, and takes half the time.
+    sizes = design.own_neighbors * 3 // 4, design.other_neighbors * 3 // 4
+    by_arm, _ = neighborhoods(blocks, cells.arms, queries, before, *sizes)
+    members = by_arm[np.arange(len(targets)), cells.arms[targets]]
+    weights, variance = solve(
+        sites, take(sites, targets), members, settings.smoothness, settings.coupling
+    )
+    return _Forecasts(targets, members, weights, variance)
+
+
+def _whitened_errors(
+    averages: Floats, cells: Cells, forecasts: _Forecasts, n_arms: int
+) -> tuple[Floats, Floats]:
+    """The forecasts' errors in standard deviations: for each arm's terms, and for the reward."""
+    targets = forecasts.targets
+    errors = -weighted_by_arm(averages, cells.arms, forecasts.members, forecasts.weights, n_arms)
+    errors[np.arange(len(targets)), cells.arms[targets]] += averages[targets]
+    errors /= np.sqrt(forecasts.variance)[:, None, None]
+    return errors[:, :, :-1].reshape(len(targets), -1), errors[:, :, -1].sum(axis=1)
+
+
+def _normal_equations(
+    regressors: Floats, response: Floats, within: Floats
+) -> tuple[Floats, Floats]:
+    """ZᵀZ and Zᵀy of the errors, plus each arm's scatter within cells in units of the noise."""
+    n_arms, n_terms = len(within), within.shape[1] - 1
+    gram = (regressors.T @ regressors).reshape(n_arms, n_terms, n_arms, n_terms)
+    gram[np.arange(n_arms), :, np.arange(n_arms), :] += within[:, :-1, :-1]
+    moment = regressors.T @ response + within[:, :-1, -1].ravel()
+    return gram.reshape(len(moment), -1), moment
+
+
+def _residual_scatter(within: Floats, trend: Trend) -> float:
+    contrast = np.column_stack([-trend.coefficients, np.ones(len(within))])
+    scatter = np.einsum("ai,aij,aj->", contrast, within, contrast)
+    return scatter + np.sum(within[:, :-1, :-1] * trend.covariance)
 
 
 def make_sites(cells: Cells, centres: Floats, variances: Floats, settings: Settings) -> Sites:

@@ -1,7 +1,8 @@
 """The slope and the curvature of the log likelihood of the settings.
 
-The likelihood is Vecchia's: a product over cells of the density of each one's average reward, given
-its nearest earlier cells. Rounds within a cell add what their scatter says about the noise.
+The likelihood is Vecchia's (1988): a product over cells of the density of each one's average
+reward, given its nearest earlier cells. Rounds within a cell add what their scatter says about the
+noise.
 """
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from bankucb._support.arrays import Floats
 from bankucb.estimators.local.arrangement import Layout, make_sites, take
 from bankucb.estimators.local.hyperparameters import N_SCALARS, NOISE, SHARING, SMOOTHNESS, Settings
-from bankucb.estimators.local.kriging import Sites, correlation, sensitivities
+from bankucb.estimators.local.kriging import Sites, correlation
+from bankucb.estimators.local.sensitivities import sensitivities
 from bankucb.estimators.local.sums import weighted_by_arm
 
 
@@ -23,12 +25,12 @@ def score_and_information(
     deviation = np.sqrt(variance)
     error = (layout.residuals[layout.targets] - prediction) / deviation
     of_mean, of_variance = slopes[0] / deviation[:, None], slopes[1] / variance[:, None]
-    # The trend was fitted to these errors. Its doubt restores what that took out of them.
-    excess = error**2 + layout.trend_doubt / variance - 1
+    # The trend was fitted to these errors. Its variance restores what that took out of them.
+    excess = error**2 + layout.trend_variance / variance - 1
     score = error @ of_mean + excess @ of_variance / 2
-    # Where errors are larger than foreseen, the likelihood bends more than on average.
-    bend = np.maximum(1 + excess / 2, 1)
-    information = of_mean.T @ of_mean + (of_variance.T * bend) @ of_variance / 2
+    # Where errors are larger than foreseen, the likelihood curves more than on average.
+    curvature = np.maximum(1 + excess / 2, 1)
+    information = of_mean.T @ of_mean + (of_variance.T * curvature) @ of_variance / 2
     if layout.scatter_freedom:
         noise_score, noise_information = _from_scatter(settings, layout, sites)
         score[NOISE] += noise_score

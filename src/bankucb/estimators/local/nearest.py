@@ -3,10 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb._support.compiled import inlined, kernel
+from bankucb._support.compiled import allocating, inlined, kernel
 
 BLOCK = 32
 MOST_BLOCKS = 128  # scanned for one arm and query, which bounds the cost in many dimensions
@@ -49,7 +48,7 @@ def make_blocks(points: Floats, arms: Ints, first_round: Ints, n_arms: int) -> B
     return Blocks(blocked, cells, rounds, rounds.min(axis=1), low, high, arm_starts)
 
 
-@njit(cache=True, nogil=True)
+@allocating
 def neighborhoods(
     blocks: Blocks, cell_arms: Ints, queries: np.ndarray, before: Ints, n_own: int, n_others: int
 ) -> tuple[Ints, np.ndarray]:

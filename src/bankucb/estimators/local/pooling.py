@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb._support.compiled import allocating
 from bankucb.estimators.local.kriging import correlation
 
 FEWEST_CELLS = 32  # an arm, so that a signal too faint to see so far can still show itself
@@ -45,7 +45,7 @@ def pool(points: Floats, arms: Ints, signal_to_noise: Floats, smoothness: float)
     return Cells(of_round, counts, arms[order[starts]], np.minimum.reduceat(order, starts))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@allocating
 def _split(
     points: Floats, order: Ints, plays: Ints, signal_to_noise: Floats, smoothness: float
 ) -> Ints:
@@ -78,7 +78,7 @@ def _split(
     return starts[:n_cells]
 
 
-@njit(cache=True, error_model="numpy")
+@allocating
 def _measure(
     points: Floats, start: int, end: int, mean: Floats, variance: Floats
 ) -> tuple[float, int]:
@@ -101,7 +101,7 @@ def _measure(
     return total, widest
 
 
-@njit(cache=True)
+@allocating
 def _partition(points: Floats, order: Ints, start: int, end: int, axis: int, cut: float) -> int:
     middle = start
     for row in range(start, end):
@@ -113,7 +113,7 @@ def _partition(points: Floats, order: Ints, start: int, end: int, axis: int, cut
     return middle
 
 
-@njit(cache=True, nogil=True)
+@allocating
 def _sums(groups: Ints, values: Floats, n_groups: int) -> Floats:
     sums = np.zeros((n_groups, values.shape[1]))
     for row in range(len(groups)):

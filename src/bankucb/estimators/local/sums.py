@@ -1,12 +1,12 @@
 """Two small compiled sums that several parts share."""
 
 import numpy as np
-from numba import njit
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb._support.compiled import allocating
 
 
-@njit(cache=True, nogil=True)
+@allocating
 def weighted_by_arm(
     values: Floats, arms: Ints, members: Ints, weights: Floats, n_arms: int
 ) -> Floats:
@@ -22,7 +22,7 @@ def weighted_by_arm(
     return sums
 
 
-@njit(cache=True, nogil=True)
+@allocating
 def product(rows: Floats, matrix: Floats) -> Floats:
     """rows @ matrix. BLAS would round a row differently according to how many come with it."""
     result = np.zeros((len(rows), matrix.shape[1]))

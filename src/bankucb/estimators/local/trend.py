@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb._support.compiled import allocating
 
 # Prior variances, as shares of the rewards' variance.
 COMMON_LEVEL = 10.0
@@ -47,30 +47,31 @@ def fit_trend(gram: Floats, moment: Floats, prior: Floats) -> tuple[Trend, Float
         covariance: Any = np.linalg.inv(precision.reshape(gram.shape))
         coefficients = (covariance @ moment).reshape(n_arms, n_terms)
         blocks = covariance.reshape(precision.shape)
-        energy = np.einsum("at,kab,bt->kt", coefficients, projections, coefficients)
-        doubt = np.einsum("kab,tab->kt", projections, blocks[:, term, :, term])
-        prior = _updated_prior(energy, np.array([[1], [n_arms - 1]]) - doubt / prior)
+        squares = np.einsum("at,kab,bt->kt", coefficients, projections, coefficients)
+        variances = np.einsum("kab,tab->kt", projections, blocks[:, term, :, term])
+        prior = _updated_prior(squares, np.array([[1], [n_arms - 1]]) - variances / prior)
     arm = np.arange(n_arms)
     return Trend(coefficients, blocks[arm, :, arm, :], prior), covariance
 
 
-def _updated_prior(energy: Floats, determined: Floats) -> Floats:
-    """MacKay's rule, squared size over the number of coefficients that the data determine.
+def _updated_prior(squares: Floats, determined: Floats) -> Floats:
+    """Squared size over the number of coefficients that the data determine.
 
+    This is the evidence update of MacKay, "Bayesian interpolation", 1992.
     One imagined coefficient draws each feature to the average feature, and that to the first prior.
     """
-    first = first_prior(energy.shape[1])
+    first = first_prior(squares.shape[1])
     centre = first.copy()
-    pooled_energy = energy[:, 1:].sum(axis=1, keepdims=True) + first[:, 1:]
-    centre[:, 1:] = pooled_energy / (determined[:, 1:].sum(axis=1, keepdims=True) + 1)
-    return (energy + centre) / (np.maximum(determined, 0) + 1)
+    pooled_squares = squares[:, 1:].sum(axis=1, keepdims=True) + first[:, 1:]
+    centre[:, 1:] = pooled_squares / (determined[:, 1:].sum(axis=1, keepdims=True) + 1)
+    return (squares + centre) / (np.maximum(determined, 0) + 1)
 
 
-@njit(cache=True, nogil=True)
+@allocating
 def trend_variance(
     covariance: Floats, terms: Floats, cell_terms: Floats, members: Ints, weights: Floats
 ) -> Floats:
-    """The doubt about the trend that an arm's own neighbours do not cancel: (rows, n_arms)."""
+    """The variance of the trend that an arm's own neighbours do not cancel: (rows, n_arms)."""
     n_rows, n_arms, size = members.shape
     variance, left = np.zeros((n_rows, n_arms)), np.empty(terms.shape[1])
     for row in range(n_rows):

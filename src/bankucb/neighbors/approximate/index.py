@@ -9,7 +9,7 @@ from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.neighbors.approximate.graph import Graph
 from bankucb.neighbors.base import Neighborhoods
 from bankucb.neighbors.exact.index import ExactIndex
-from bankucb.neighbors.rule import apply_rule
+from bankucb.neighbors.rule import Proposals, Rulings, apply_rule
 from bankucb.neighbors.settings import IndexSettings
 
 _PROPOSALS_AT_ONCE = 2**20
@@ -90,16 +90,7 @@ class ApproximateIndex:
         found = Neighborhoods.empty(len(queries))
         reach, n_true = np.empty(len(queries)), np.empty(len(queries), np.int64)
         scratch = np.empty(len(points)), np.empty(len(points), np.int64)
-        out = found.k, found.squared_radius, found.reward_sum, reach, n_true
-        apply_rule(
-            points,
-            rewards,
-            graph.next_twin,
-            queries,
-            proposed,
-            float(budget),
-            true_squares,
-            scratch,
-            out,
-        )
+        given = Proposals(points, rewards, graph.next_twin, queries, proposed, true_squares)
+        out = Rulings(found.k, found.squared_radius, found.reward_sum, reach, n_true)
+        apply_rule(given, float(budget), scratch, out)
         return found, reach, n_true

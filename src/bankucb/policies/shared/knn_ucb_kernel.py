@@ -1,14 +1,17 @@
-"""The search behind kNN-UCB. A histogram of distances rules out most k, so little is sorted."""
+"""The search behind kNN-UCB (Reeve, Mellor and Brown, 2018).
+
+A histogram of distances rules out most k, so little is sorted.
+"""
 
 import numpy as np
-from numba import njit
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb._support.compiled import allocating
 
 MAX_BUCKETS = 1024
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@allocating
 def least_uncertain(
     by_axis: Floats, rewards: Floats, queries: Floats, noise: float, phi: float
 ) -> tuple[Ints, Floats, Floats]:
@@ -19,31 +22,17 @@ def least_uncertain(
     n = len(rewards)
     n_buckets = min(MAX_BUCKETS, n // 2 + 1)
     noise_at = noise / np.sqrt(np.arange(n + 1))
-    k, radius, total = (
-        np.zeros(len(queries), np.int64),
-        np.empty(len(queries)),
-        np.empty(len(queries)),
-    )
+    k = np.zeros(len(queries), np.int64)
+    radius, total = np.empty(len(queries)), np.empty(len(queries))
     distances, buckets = np.empty(n), np.empty(n, np.uint32)
     counts, kept = np.empty(n_buckets + 1, np.int64), np.empty(n + 1, np.int64)
     for query in range(len(queries)):
         _distances(by_axis, queries[query], distances)
-        # No r beyond r_1 + noise/phi can beat j = 1; those fall in an extra, last bucket.
-        nearest, farthest = _extremes(distances)
-        width = max(min(farthest - nearest, noise / phi) * (1 + 1e-9) / n_buckets, 1e-300)
-        for i in range(n):
-            buckets[i] = np.int32(min((distances[i] - nearest) * (1 / width), n_buckets))
-        counts[:] = 0
-        for i in range(n):
-            counts[buckets[i]] += 1
+        # No r beyond r_1 + noise/phi can beat j = 1.
+        width = _histogram(distances, noise / phi, buckets, counts)
         first, last = _promising_buckets(counts[:n_buckets], noise_at, phi * width)
-
-        taken, running, n_kept = counts[:first].sum(), 0.0, 0
-        for i in range(n):
-            running += rewards[i] * (buckets[i] < first)
-            kept[n_kept] = i
-            n_kept += (buckets[i] >= first) & (buckets[i] <= last)
-        least = np.inf
+        running, n_kept = _sum_below_and_keep(rewards, buckets, first, last, kept)
+        taken, least = counts[:first].sum(), np.inf
         for i in kept[:n_kept][np.argsort(distances[kept[:n_kept]], kind="mergesort")]:
             taken += 1
             running += rewards[i]
@@ -54,7 +43,34 @@ def least_uncertain(
     return k, radius, total
 
 
-@njit(cache=True, nogil=True)
+@allocating
+def _histogram(distances: Floats, span: float, buckets: Ints, counts: Ints) -> float:
+    """Bucket the distances within `span` of the least; the rest go last. Returns the width."""
+    n_buckets = len(counts) - 1
+    nearest, farthest = _extremes(distances)
+    width = max(min(farthest - nearest, span) * (1 + 1e-9) / n_buckets, 1e-300)
+    for i in range(len(distances)):
+        buckets[i] = np.int32(min((distances[i] - nearest) * (1 / width), n_buckets))
+    counts[:] = 0
+    for i in range(len(distances)):
+        counts[buckets[i]] += 1
+    return width
+
+
+@allocating
+def _sum_below_and_keep(
+    rewards: Floats, buckets: Ints, first: int, last: int, kept: Ints
+) -> tuple[float, int]:
+    """Sum the rewards before bucket `first`, and list the rounds from there to `last`."""
+    below, n_kept = 0.0, 0
+    for i in range(len(rewards)):
+        below += rewards[i] * (buckets[i] < first)
+        kept[n_kept] = i
+        n_kept += (buckets[i] >= first) & (buckets[i] <= last)
+    return below, n_kept
+
+
+@allocating
 def _distances(by_axis: Floats, query: Floats, out: Floats) -> None:
     out[:] = 0.0
     for axis in range(len(query)):
@@ -65,7 +81,7 @@ def _distances(by_axis: Floats, query: Floats, out: Floats) -> None:
         out[i] = np.sqrt(out[i])
 
 
-@njit(cache=True, nogil=True)
+@allocating
 def _extremes(distances: Floats) -> tuple[float, float]:
     # Floats that are not negative sort as their bits do, and a loop over integers vectorises.
     bits = distances.view(np.int64)
@@ -76,7 +92,7 @@ def _extremes(distances: Floats) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
-@njit(cache=True, nogil=True)
+@allocating
 def _promising_buckets(counts: Ints, noise_at: Floats, step: float) -> tuple[int, int]:
     """The range of buckets whose lower bound on U is not above every bucket's upper bound."""
     lower = noise_at[np.cumsum(counts)] + step * np.arange(len(counts))

@@ -1,0 +1,114 @@
+"""Edited code never returns old results or old machine code; a bad cache never stops a run."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+CALLER = """
+from numba import njit
+from mine.callee import value
+
+@njit(cache=True)
+def answer():
+    return value()
+"""
+CALLEE = """
+from numba import njit
+
+@njit(cache=True)
+def value():
+    return {}
+"""
+ASK = """
+{}
+from mine.caller import answer
+{}
+print(answer(), sum(answer.stats.cache_hits.values()))
+"""
+GUARD = "from bankucb._support.numba_cache import guard_numba_cache; guard_numba_cache()"
+KEY = "from bankucb.pipeline.store.fingerprint import *; print(code_fingerprint(({!r},)))"
+
+
+@pytest.fixture
+def python(tmp_path):
+    def run(code, **variables):
+        environment = os.environ | {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+        environment.pop("NUMBA_CACHE_DIR", None)
+        done = subprocess.run(
+            [sys.executable, "-c", code],
+            env=environment | variables,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip(), done.stderr
+
+    return run
+
+
+@pytest.fixture
+def package(tmp_path):
+    (folder := tmp_path / "mine").mkdir()
+    (folder / "__init__.py").write_text("")
+    (folder / "caller.py").write_text(CALLER)
+    (folder / "callee.py").write_text(CALLEE.format(1))
+    return folder
+
+
+def test_a_callee_edited_in_another_file_is_compiled_again(python, package):
+    ask = ASK.format("", GUARD)  # a user's policy is imported before the guard
+    assert [python(ask)[0] for _ in range(2)] == ["1 0", "1 1"]
+    (package / "callee.py").write_text(CALLEE.format(2))
+    assert python(ask)[0] == "2 0"
+
+
+def test_a_truncated_cache_is_compiled_again_and_mended(python, package):
+    ask = ASK.format(GUARD, "")
+    python(ask)
+    for pattern in ("*.nbc", "*.nbi"):
+        for path in (package / "__pycache__").glob(pattern):
+            path.write_bytes(path.read_bytes()[:40])
+        assert python(ask)[0] == "1 0"
+    assert python(ask)[0] == "1 1"
+
+
+def test_with_nowhere_to_cache_it_says_so_and_goes_on(python, package):
+    (blocked := package / "__pycache__").write_text("a file, which even root cannot write into")
+    out, err = python(ASK.format(GUARD, ""), HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
+    assert out == "1 0"
+    assert err.count("NUMBA_CACHE_DIR") == 1
+
+
+def test_all_source_compiles_the_one_way(project):
+    direct = re.compile(r"\b(njit|jit|vectorize|guvectorize)\(|@(numba\.)?n?jit")
+    found = [p.name for p in (project / "src").rglob("*.py") if direct.search(p.read_text("utf-8"))]
+    assert found == ["compiled.py"]
+
+
+def test_the_key_covers_the_packages_around_a_policy(python, package):
+    (package / "inner").mkdir()
+    (package / "inner/policy.py").write_text("class Mine: pass")
+    keys = set()
+    for constant in (1, 2):
+        (package / "__init__.py").write_text(f"RATE = {constant}")
+        keys.add(python(KEY.format("mine.inner.policy.Mine"))[0])
+    assert len(keys) == 2
+
+
+def test_our_wording_is_no_part_of_the_key_but_our_logic_is(python, project, tmp_path):
+    copy = tmp_path / "bankucb"
+    shutil.copytree(project / "src/bankucb", copy, ignore=shutil.ignore_patterns("__pycache__"))
+
+    def key_after(file, old, new):
+        text = (copy / file).read_text("utf-8")
+        assert old in text
+        (copy / file).write_text(text.replace(old, new), "utf-8")
+        return python(KEY.format("bankucb.policies.bank_ucb.BaNkUCB"))[0]
+
+    first = key_after("policies/auto_knn.py", "import math", "import math; UNRELATED = 1")
+    assert key_after("errors.py", "must be a whole number", "has to be a whole number") == first
+    assert key_after("errors.py", "int(value) < minimum", "int(value) <= minimum") != first
