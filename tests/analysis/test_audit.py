@@ -34,10 +34,7 @@ def schedules(cell, right):
 
 def tuning(cell, right):
     means = {1.0: 100, 10.0: 110 if right else 300}
-    return [
-        cell(around(m), algorithm__lipschitz=k, experiment="tuning/lipschitz")
-        for k, m in means.items()
-    ]
+    return [cell(around(mean), algorithm__lipschitz=value) for value, mean in means.items()]
 
 
 def geometry(cell, right):
@@ -50,13 +47,17 @@ def coverage(cell, right):
 
 
 @pytest.mark.parametrize("study", [baselines, rate, batches, schedules, tuning, geometry, coverage])
-@pytest.mark.parametrize(("right", "verdict"), [(True, "holds"), (False, "does not hold")])
-def test_a_verdict_follows_the_numbers(cell, study, right, verdict):
+@pytest.mark.parametrize("right", [True, False])
+def test_a_verdict_follows_the_numbers(cell, study, right):
     def in_study(*values, **labels):
         return cell(*values, **{"experiment": f"audit_{study.__name__}", **labels})
 
-    table = audit_sections(study(in_study, right), None)[0].parts[0]
-    assert table.frame["verdict"].tolist() == [verdict]
+    failing = "not reached at these horizons" if study in (rate, batches) else "does not hold"
+    verdict = "holds" if right else failing
+    section = audit_sections(study(in_study, right), None)[0]
+    assert section.parts[0].frame.columns.tolist() == ["claim", "evidence", "verdict"]
+    assert section.parts[0].frame["verdict"].tolist() == [verdict]
+    assert section.findings[0].endswith(f"{verdict}.")
 
 
 @pytest.mark.parametrize(
@@ -66,6 +67,11 @@ def test_a_verdict_follows_the_numbers(cell, study, right, verdict):
         ("supported undecided", "holds in part"),
         ("supported refuted", "holds in part"),
         ("supported refuted refuted", "does not hold"),
+        ("refuted refuted undecided", "does not hold"),
+        ("refuted" + 30 * " undecided", "inconclusive"),
+        ("supported" + 30 * " undecided", "inconclusive"),
+        ("refuted undecided", "inconclusive"),
+        ("supported refuted refuted undecided undecided", "inconclusive"),
         ("undecided", "inconclusive"),
         ("", "inconclusive"),
     ],
@@ -75,11 +81,39 @@ def test_the_rule_for_a_claim(outcomes, verdict):
 
 
 def test_many_checks_need_stronger_evidence():
-    check = Check("", "", 1, Estimate(-3.0, 1.0, 1000))
+    check = Check("", "", "", 1, Estimate(-3.0, 1.0, 1000))
     assert check.excess.p_value < LEVEL
     assert set(judge([check])["outcome"]) == {"supported"}
     assert set(judge([check] * 10)["outcome"]) == {"undecided"}
     assert sum(study.claim is not None for study in STUDIES.values()) == CLAIMS
+
+
+def test_the_evidence_is_a_sentence_with_the_counts_beneath(cell):
+    means = {0.1: 110, 1.0: 100, 10.0: 300}
+    cells = [
+        cell(np.full(5, mean), algorithm__lipschitz=value, experiment="audit_tuning")
+        for value, mean in means.items()
+    ]
+    assert audit_sections(cells, None)[0].parts[0].frame["evidence"][0].splitlines() == [
+        "Changing one setting gives 1.1 to 3 times the regret of the defaults; the worst case is "
+        "bumps d=2, L = 10.0.",
+        "Is another L within a factor of 1.5 of the default? Yes in 1, no in 1 of 2 cases "
+        "(regret ratio 1.1 to 3).",
+    ]
+
+
+def test_the_bonus_is_stated_for_the_judged_tasks_alone(cell):
+    cells = [
+        cell(
+            around(9),
+            {"ucb_coverage": 1.0, "ucb_width": width, "estimate_error": 1.0},
+            {"algorithm": {"bonus": 1}},
+            environment=name,
+            experiment="audit_coverage",
+        )
+        for name, width in {"bumps": 5.0, "cones": 7.0, "smooth": 28.0}.items()
+    ]
+    assert "7 to 28 times" in audit_sections(cells, None)[0].parts[0].frame["evidence"][0]
 
 
 def test_real_studies_reach_the_report(tmp_path):

@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 import shutil
 import sys
@@ -83,6 +84,16 @@ def test_the_reproduction_completes_offline_and_warns(tmp_path, capsys):
     assert len(table) == 11
     assert np.isnan(table.loc["digits (stand-in for eeg)", "plotted_bank_ucb"])
     assert table.loc["cones d=2", "verdict"] == "better"
+    assert table.columns.tolist() == [
+        *("bank_ucb", "bank_ucb_se", "basedb", "basedb_se", "plotted_bank_ucb", "plotted_basedb"),
+        *("low_95", "high_95", "verdict"),
+    ]
+    opening = page[: page.index("<h2")]
+    assert f"BaNk-UCB wins {sum(table['verdict'] == 'better')}" in opening
+    assert "weak baseline" in opening and "tuned BaSEDB" in opening
+    text = re.sub(r"<img [^>]*>", "", page)
+    assert text.count("Figure 2") == 1
+    assert not re.search(r"bank_ucb|basedb|_se\b|_95|31st", text[: text.index("Provenance")])
 
 
 def test_a_user_s_text_stays_text(tmp_path):

@@ -29,6 +29,24 @@ _KEYS = {
     "schedule.alpha": "margin exponent α",
     "schedule.batches": "number of batches M",
 }
+_COLUMNS = {
+    "agrees": "agree?",
+    "contender": "policy",
+    "estimate_error": "estimate's error",
+    "exact": "exact index",
+    "exact_share": "searched exactly",
+    "geometric_mean_ratio": "ratio, geometric mean",
+    "index_agreement": "same decision",
+    "last_three_less_logs": "the same, last three T",
+    "median_seconds": "seconds (median)",
+    "nndescent": "pynndescent",
+    "p_holm": "p (Holm)",
+    "percent": "difference, %",
+    "slope_less_logs": "slope less the logarithm",
+    "ucb_coverage": "coverage",
+    "ucb_width": "bonus",
+    "width_over_error": "bonus / error",
+}
 
 
 def contender_name(contender: str, algorithm: str | None = None) -> str:
@@ -55,3 +73,12 @@ def key_name(key: str) -> str:
     ('horizon T', 'algorithm.ridge')
     """
     return _KEYS.get(key, key)
+
+
+def column_name(column: str) -> str:
+    """A CSV column as a heading.
+
+    >>> column_name("basedb"), column_name("p_holm"), column_name("error_rate")
+    ('BaSEDB', 'p (Holm)', 'error rate')
+    """
+    return _COLUMNS.get(column) or ALGORITHMS.get(column) or column.replace("_", " ")

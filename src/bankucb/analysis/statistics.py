@@ -23,7 +23,12 @@ def mean_and_se(samples: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean over independent replicates, with Student's t for intervals and tests."""
+    """A mean over independent replicates, with Student's t for intervals and tests.
+
+    >>> estimate = Estimate.of(np.array([9.0, 10.0, 11.0, 14.0]))
+    >>> estimate.mean, round(estimate.se, 2), [round(end, 1) for end in estimate.interval()]
+    (11.0, 1.08, [7.6, 14.4])
+    """
 
     mean: float
     se: float
@@ -58,15 +63,36 @@ def paired_difference(cell: CellResult, baseline: CellResult, factor: float = 1.
 
 
 def verdict(difference: Estimate, level: float = 0.95) -> str:
-    """For a difference in regret, where lower is better."""
+    """For a difference in regret, where lower is better. A tie is no proof of equality.
+
+    >>> verdict(Estimate(mean=-5, se=1, count=30)), verdict(Estimate(mean=-5, se=4, count=30))
+    ('better', 'tie')
+    """
     if difference.count < 2:
         return "too few replicates"
     low, high = difference.interval(level)
     return "better" if high < 0 else "worse" if low > 0 else "tie"
 
 
+def equivalent(cell: CellResult, control: CellResult, tolerance: float) -> str:
+    """Whether mean regret is within a share `tolerance` of the control's: yes, no or undecided.
+
+    A difference that is not significant shows no agreement, since few replicates hide any gap.
+    These are the two one-sided tests of Schuirmann (1987), each at 2.5%, on the paired replicates.
+    """
+    over = paired_difference(cell, control, 1 + tolerance).interval()
+    under = paired_difference(cell, control, 1 - tolerance).interval()
+    if over[1] <= 0 <= under[0]:
+        return "yes"
+    return "no" if over[0] > 0 or under[1] < 0 else "undecided"
+
+
 def holm(p_values: Floats) -> Floats:
-    """Holm's step-down adjustment, which bounds the chance of any false finding."""
+    """Holm's step-down adjustment, which bounds the chance of any false finding.
+
+    >>> holm(np.array([0.04, 0.01, 0.03])).round(2).tolist()
+    [0.06, 0.03, 0.06]
+    """
     order = np.argsort(p_values)
     scaled = p_values[order] * np.arange(len(order), 0, -1)
     adjusted = np.empty(len(order))
@@ -88,6 +114,10 @@ def log_log_slope(x: Floats, samples: Sequence[Floats]) -> Estimate:
 
     Replicate i has the same instance at every x, so it is left out of all points at once. Points
     may have different numbers of replicates; the interval goes by the fewest.
+
+    >>> horizons = np.array([100.0, 10_000.0])
+    >>> round(log_log_slope(horizons, [np.array([9.0, 11.0]), np.array([95.0, 105.0])]).mean, 2)
+    0.5
     """
 
     def slope(without: int) -> float:
@@ -102,7 +132,11 @@ def log_log_slope(x: Floats, samples: Sequence[Floats]) -> Estimate:
 
 
 def windowed_rate(rounds: Ints, curves: Floats, window: int) -> Floats:
-    """Regret a round over the last `window` rounds, or over all of them while there are fewer."""
+    """Regret a round over the last `window` rounds, or over all of them while there are fewer.
+
+    >>> windowed_rate(np.array([1, 2, 3, 4]), np.array([[1.0, 2.0, 2.0, 2.0]]), window=2).tolist()
+    [[1.0, 1.0, 0.5, 0.0]]
+    """
     starts = np.maximum(rounds - window, 0)
     earlier = np.stack([np.interp(starts, [0, *rounds], [0, *curve]) for curve in curves])
     return (curves - earlier) / (rounds - starts)

@@ -21,6 +21,7 @@ DEFAULT_BASELINE = "basedb"
 
 
 def summary(cells: Sequence[CellResult]) -> pd.DataFrame:
+    """summary.csv: a row a cell, with its labels, its regret and the means of its measures."""
     rows = []
     for cell in cells:
         names = dict.fromkeys(name for replicate in cell.replicates for name in replicate.measures)
@@ -32,6 +33,7 @@ def summary(cells: Sequence[CellResult]) -> pd.DataFrame:
 
 
 def replicates(cells: Sequence[CellResult]) -> pd.DataFrame:
+    """replicates.csv: a row for each replicate of each cell."""
     rows = [
         {**cell.info.labels, "replicate": number, "regret": result.regret[-1], **result.measures}
         for cell in cells
@@ -58,6 +60,10 @@ def contrasts(entries: Sequence[Entry], baseline: str | None) -> pd.DataFrame:
 
 
 def baseline_pairs(entries: Sequence[Entry], baseline: str | None) -> list[tuple[Entry, Entry]]:
+    """(contender, baseline) pairs. The baseline names an algorithm, a schedule or an index.
+
+    Without one it is BaSEDB if that ran, and otherwise each task's first contender.
+    """
     return [pair for task in by_task(entries).values() for pair in _pairs(task, baseline)]
 
 
@@ -117,6 +123,13 @@ def run_times(entries: Sequence[Entry]) -> pd.DataFrame:
     )
 
 
+def same_settings(cell: CellResult, other: CellResult, but_for: str) -> bool:
+    """Whether two cells agree on every contender key that both use, but for one group's option."""
+    keys = [key for key in contender_keys(cell.info.labels) if key != but_for]
+    values = [(setting(cell, key), setting(other, key)) for key in keys]
+    return all(first == second or None in (first, second) for first, second in values)
+
+
 def _pairs(task: list[Entry], baseline: str | None) -> list[tuple[Entry, Entry]]:
     name = baseline or DEFAULT_BASELINE
     groups = [g for g in ("algorithm", "schedule", "index") if any(e.cell[g] == name for e in task)]
@@ -133,15 +146,9 @@ def _pairs(task: list[Entry], baseline: str | None) -> list[tuple[Entry, Entry]]
         (entry, reference)
         for entry in task
         if setting(entry.cell, group) not in (name, None)
-        for reference in [r for r in references if _alike(entry.cell, r.cell, group)] or references
+        for reference in [r for r in references if same_settings(entry.cell, r.cell, group)]
+        or references
     ]
-
-
-def _alike(cell: CellResult, other: CellResult, group: str) -> bool:
-    """Whether two cells agree on every contender key that both use, but for one group's option."""
-    keys = [key for key in contender_keys(cell.info.labels) if key != group]
-    values = [(setting(cell, key), setting(other, key)) for key in keys]
-    return all(first == second or None in (first, second) for first, second in values)
 
 
 def _names(entry: Entry) -> dict[str, str]:

@@ -24,7 +24,9 @@ def draw_dots(frame: pd.DataFrame, label: str) -> Figure:
         ax.hlines(places, points["low"], points["high"], colours, lw=2)
         sns.scatterplot(x=points["mean"], y=places, color=colours, s=28, lw=0, ax=ax, zorder=3)
         ax.set(title=plain(task), xlabel=label, ylabel="", ylim=(len(rows) - 0.4, -0.6))
-        ax.set_yticks(range(len(rows)), [plain(contender_name(*pair)) for pair in algorithms.items()])
+        ax.set_yticks(
+            range(len(rows)), [plain(contender_name(*pair)) for pair in algorithms.items()]
+        )
         ax.tick_params(labelleft=axes.index(ax) % columns == 0)
         ax.xaxis.set_major_locator(MaxNLocator(4))
         ax.grid(axis="y", color="0.93")

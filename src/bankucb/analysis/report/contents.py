@@ -3,6 +3,7 @@
 from bankucb.analysis.audit.studies import audit_sections, study_of
 from bankucb.analysis.paper.sections import EXPERIMENTS, paper_sections
 from bankucb.analysis.replay import is_replay
+from bankucb.analysis.report.findings import general_findings
 from bankucb.analysis.report.general import general_plots, general_tables
 from bankucb.analysis.report.parts import Section, prefixed
 from bankucb.analysis.report.replay import replay_section
@@ -24,7 +25,8 @@ def report_sections(run: Run) -> tuple[str, list[Section]]:
     if others:
         tables = general_tables(others, run.baseline, folded=False)
         parts = prefixed("other_" if known else "", [*tables, *general_plots(others, run.window)])
-        sections.append(Section("Other cells" if known else "Results", parts))
+        findings = general_findings(others, run.baseline)
+        sections.append(Section("Other cells" if known else "Results", parts, findings))
     if replayed:
         sections.append(replay_section(replayed, run.baseline))
     if others or replayed or (audited and figures):

@@ -10,7 +10,9 @@ from typing import Any
 import pandas as pd
 from tabulate import tabulate
 
+CONSOLE_WIDTH = 100
 CONSOLE_COLUMN_WIDTH = 64
+_NUMBERS = re.compile(r"(-?\d[\d.e+-]*( (±|to|/) -?\d[\d.e+-]*)?)?")
 _LATEX_SPELLINGS = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -26,6 +28,7 @@ _LATEX_SPELLINGS = {
     "σ": r"$\sigma$",
     "×": r"$\times$",
     "−": "$-$",
+    "±": r"$\pm$",
 }
 _LATEX = str.maketrans(_LATEX_SPELLINGS)
 
@@ -46,7 +49,13 @@ def formatted_rows(frame: pd.DataFrame) -> list[list[str]]:
 
 
 def alignments(frame: pd.DataFrame) -> list[str]:
-    return ["right" if pd.api.types.is_numeric_dtype(kind) else "left" for kind in frame.dtypes]
+    """Numbers stand to the right, and so do estimates and intervals, which are text."""
+    return [
+        "right"
+        if pd.api.types.is_numeric_dtype(column) or all(map(_NUMBERS.fullmatch, map(str, column)))
+        else "left"
+        for _, column in frame.items()
+    ]
 
 
 def as_text(frame: pd.DataFrame) -> str:
@@ -55,6 +64,10 @@ def as_text(frame: pd.DataFrame) -> str:
         return "\n".join(textwrap.fill(line, CONSOLE_COLUMN_WIDTH) for line in lines)
 
     return _render(frame, "simple", printable)
+
+
+def as_paragraph(text: str) -> str:
+    return textwrap.fill("".join(filter(str.isprintable, text)), CONSOLE_WIDTH)
 
 
 def as_markdown(frame: pd.DataFrame) -> str:

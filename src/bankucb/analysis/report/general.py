@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from bankucb.analysis import series, summaries
+from bankucb.analysis.display import key_name
 from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.plots.lines import draw_curves, draw_sweep
 from bankucb.analysis.plots.maps import map_plots
@@ -17,11 +18,13 @@ PANELS_A_FIGURE = 12
 def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bool) -> list[Table]:
     entries = arrange(cells)
     found = [
-        Table("comparison", "Final regret.", summaries.comparison(entries), printed=True),
+        Table(
+            "comparison", "Final regret: mean ± SE.", summaries.comparison(entries), printed=True
+        ),
         Table(
             "contrasts",
-            "Paired differences in final regret from the baseline. The verdict comes from the 95% "
-            "t interval; p_holm is corrected for the number of rows.",
+            "Final regret against the baseline's: their ratio, and their paired difference. The "
+            "verdict comes from the 95% t interval; p is corrected for the number of rows.",
             summaries.contrasts(entries, baseline),
             printed=True,
         ),
@@ -77,7 +80,7 @@ def sweep_plots(cells: Sequence[CellResult], key: str) -> list[Plot]:
     return [
         Plot(
             f"regret_by_{key.replace('.', '_')}{suffix}",
-            f"Final regret against {key}. {series.BAND_NOTE}",
+            f"Final regret against the {key_name(key)}. {series.BAND_NOTE}",
             series.over_key(page, key),
             partial(draw_sweep, key=key, label="final regret"),
         )

@@ -21,7 +21,7 @@ _WRITTEN = ".written.json"
 def write_outputs(
     run: Run, folder: Path, with_plots: bool = True, cache: Path | None = None
 ) -> str:
-    """Write everything, or just the tables. Returns the tables meant for the console."""
+    """Write everything, or just the tables. Returns the text meant for the console."""
     write_csv(summaries.summary(run.cells), folder / "summary.csv")
     write_csv(summaries.replicates(run.cells), folder / "replicates.csv")
     title, sections = report_sections(run)
@@ -35,7 +35,9 @@ def write_outputs(
         _prepare(folder / "figures", [plot.name for plot in plots], ("csv", "png", "pdf"))
         images = {plot.name: _write_plot(plot, folder / "figures", cache) for plot in plots}
         write_text(folder / "report.html", _page(run, title, sections, images))
-    return "\n\n".join(formatting.as_text(table.frame) for table in found if table.printed)
+    printed = [formatting.as_text(table.shown) for table in found if table.printed]
+    findings = [formatting.as_paragraph(text) for s in sections for text in s.findings]
+    return "\n\n".join(printed + findings)
 
 
 def _prepare(folder: Path, names: list[str], suffixes: tuple[str, ...]) -> None:
@@ -53,8 +55,9 @@ def _prepare(folder: Path, names: list[str], suffixes: tuple[str, ...]) -> None:
 
 def _write_table(table: Table, folder: Path) -> None:
     write_csv(table.frame, folder / f"{table.name}.csv")
-    write_text(folder / f"{table.name}.md", formatting.as_markdown(table.frame))
-    write_text(folder / f"{table.name}.tex", formatting.as_latex(table.frame))
+    shown = table.shown
+    write_text(folder / f"{table.name}.md", formatting.as_markdown(shown))
+    write_text(folder / f"{table.name}.tex", formatting.as_latex(shown))
 
 
 def _write_plot(plot: Plot, folder: Path, cache: Path | None) -> Image:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bankucb.analysis.report.readable import readable
+
 
 @dataclass(frozen=True)
 class Table:
@@ -14,6 +16,11 @@ class Table:
     frame: pd.DataFrame
     folded: bool = False  # closed on the page until the reader opens it
     printed: bool = False  # also shown on the console
+    view: Callable[[pd.DataFrame], pd.DataFrame] = readable  # for all but the CSV file
+
+    @property
+    def shown(self) -> pd.DataFrame:
+        return self.view(self.frame)
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ Part = str | Table | Plot
 class Section:
     title: str
     parts: list[Part] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)  # paragraphs that open the whole report
 
 
 def prefixed(prefix: str, parts: Iterable[Part]) -> list[Part]:

@@ -1,0 +1,159 @@
+"""Judged checks in words: a plain sentence for each kind, and the counts that go beneath it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from bankucb.analysis.audit.verdicts import CLAIMS, FACTOR, NOT_REACHED
+from bankucb.analysis.display import ALGORITHMS
+from bankucb.analysis.report.phrases import counted, listed, span
+
+RULES = (
+    "Each claim is broken into checks. A check is a two-sided t test over replicates: it is "
+    "supported (yes) or refuted (no) when the test is significant, and undecided otherwise. The "
+    f"tests of a claim are corrected by Holm's method at 0.05 / {CLAIMS}, which holds the chance "
+    "of any false finding in the whole audit to 5%. Two regrets are alike when neither is more "
+    f"than {FACTOR} times the other.",
+    "A claim holds if every check is supported, and does not hold if more than half are refuted. "
+    "It holds in part if at least half are decided, and no more are refuted than supported. "
+    "Otherwise the run is inconclusive. The claims on the rate and on log log T batches are about "
+    f"the limit, which no finite run can refute: where their checks fail, they are {NOT_REACHED}.",
+)
+_VERDICT_VERBS = {
+    "holds": ("holds", "hold"),
+    "holds in part": ("holds in part", "hold in part"),
+    "does not hold": ("does not hold", "do not hold"),
+    NOT_REACHED: (f"is {NOT_REACHED}", f"are {NOT_REACHED}"),
+    "inconclusive": ("is left open by this run", "are left open by this run"),
+}
+_ANSWERS = {"supported": "yes", "refuted": "no", "not reached": "no", "undecided": "undecided"}
+
+
+def overall(verdicts: Sequence[str]) -> str:
+    """The sentence that opens the report.
+
+    >>> overall(["holds in part", "holds", "holds in part"])
+    "This run tests 3 of the paper's 7 claims: 1 holds and 2 hold in part."
+    """
+    results = listed(
+        f"{count} {verbs[count > 1]}"
+        for verdict, verbs in _VERDICT_VERBS.items()
+        if (count := verdicts.count(verdict))
+    )
+    if len(verdicts) == CLAIMS:
+        return f"Of the paper's {CLAIMS} claims, {results}."
+    if len(verdicts) == 1:
+        results = f"it {_VERDICT_VERBS[verdicts[0]][0]}"
+    return f"This run tests {len(verdicts)} of the paper's {CLAIMS} claims: {results}."
+
+
+def sentences(judged: pd.DataFrame) -> str:
+    kinds = judged.groupby("kind", sort=False)
+    found = " ".join(_KINDS[str(kind)].sentence(checks) for kind, checks in kinds)
+    return found or "This run has none of the cells that the checks need."
+
+
+def counts(judged: pd.DataFrame) -> list[str]:
+    lines = []
+    for (kind, about), checks in judged.groupby(["kind", "about"], sort=False):
+        answers = list(checks["outcome"].map(_ANSWERS))
+        tally = ", ".join(
+            f"{word} in {answers.count(word)}"
+            for word in ("yes", "no", "undecided")
+            if word in answers
+        )
+        found = f"{tally} of {counted(len(answers), 'case')}" if len(answers) > 1 else answers[0]
+        measured = f"{_KINDS[kind].measure} {span(checks['value'])}"
+        lines.append(f"{_question(kind, about)} {found.capitalize()} ({measured}).")
+    return lines
+
+
+def check_table(judged: pd.DataFrame) -> pd.DataFrame:
+    table = judged.drop(columns=["kind", "about"])
+    table.insert(0, "check", list(map(_question, judged["kind"], judged["about"])))
+    return table
+
+
+def _question(kind: str, about: str) -> str:
+    rival = ALGORITHMS.get(about, about)
+    return _KINDS[kind].question.format(about=about, rival=rival, factor=FACTOR)
+
+
+def _against_binning(checks: pd.DataFrame) -> str:
+    records = []
+    for rival, rows in checks.groupby("about", sort=False):
+        wins, losses = (sum(rows["outcome"] == word) for word in ("supported", "refuted"))
+        lost = f" and loses in {losses}" if losses else ""
+        records.append(f"{ALGORITHMS[str(rival)]} in {wins} of {counted(len(rows), 'case')}{lost}")
+    return f"clearly beats {'; '.join(records)}."
+
+
+def _slopes(checks: pd.DataFrame) -> str:
+    slopes = listed(
+        f"as T^{row.value:.2f} on {row.subject}, where the theorem allows T^{row.about}"
+        for row in checks.itertuples()
+    )
+    return (
+        f"With the logarithm divided out, regret grows {slopes.replace(' and as ', ', and as ')}."
+    )
+
+
+def _cost(change: str, reference: str, case: str) -> Callable[[pd.DataFrame], str]:
+    """A sentence on the range of regret ratios, which names the worst of several cases."""
+
+    def sentence(checks: pd.DataFrame) -> str:
+        ranked = checks.dropna(subset="value").sort_values("value")
+        if ranked.empty:
+            return f"There is no regret {reference} to compare with."
+        worst = ranked.iloc[-1].to_dict()
+        cost = (
+            f"{change.format(**worst)} gives {span(ranked['value'])} times the regret {reference}"
+        )
+        return (
+            f"{cost}; the worst case is {case.format(**worst)}." if len(ranked) > 1 else f"{cost}."
+        )
+
+    return sentence
+
+
+@dataclass(frozen=True)
+class _Kind:
+    question: str
+    sentence: Callable[[pd.DataFrame], str]
+    measure: str = "regret ratio"
+
+
+_KINDS = {
+    "binning": _Kind(
+        "Is regret below {rival}'s?", lambda checks: f"BaNk-UCB {_against_binning(checks)}"
+    ),
+    "noise": _Kind(
+        "With more noise, is regret below {rival}'s?",
+        lambda checks: f"With more noise, BaNk-UCB {_against_binning(checks)}",
+    ),
+    "slope": _Kind("Is the exponent at most {about}?", _slopes, "exponent"),
+    "batches": _Kind(
+        "Do {about} batches cost under {factor} times sequential play?",
+        _cost("Playing in about log log T batches", "of learning after every round", "{subject}"),
+    ),
+    "schedule": _Kind(
+        "Is the {about} schedule within a factor of {factor} of minimax?",
+        _cost("Another schedule", "of minimax", "the {about} schedule on {subject}"),
+    ),
+    "setting": _Kind(
+        "Is another {about} within a factor of {factor} of the default?",
+        _cost("Changing one setting", "of the defaults", "{subject}"),
+    ),
+    "dimension": _Kind(
+        "Do more dimensions cost under {factor} times the fewest?",
+        _cost("Placing the same task in more dimensions", "in the fewest", "{subject}"),
+    ),
+    "coverage": _Kind(
+        "Is coverage above {about}?",
+        lambda checks: (
+            f"The bound is at or above the true mean {span(checks['value'], '.1%')} of the time."
+        ),
+        "coverage",
+    ),
+}

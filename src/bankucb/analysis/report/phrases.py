@@ -1,0 +1,55 @@
+"""Counts and lists as parts of a sentence."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+WEAK_BASEDB = (
+    "BaSEDB here follows its paper to the letter, which makes it a weak baseline at these "
+    "horizons: its bins are hardly ever split, and it is slow to drop an arm."
+)
+_RESULTS = {"better": "wins", "tie": "ties", "worse": "loses"}
+
+
+def listed(items: Iterable[str]) -> str:
+    """
+    >>> listed(["a", "b", "c"])
+    'a, b and c'
+    """
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def record(verdicts: Sequence[str], noun: str) -> str:
+    """How paired comparisons came out, as the predicate of a sentence.
+
+    >>> record(["better", "tie", "better"], "task")
+    'wins 2 and ties 1 of 3 tasks'
+    >>> record(["worse"], "task"), record(["too few replicates"], "task")
+    ('loses the one task', 'has too few replicates for a verdict')
+    """
+    counts = {verb: n for word, verb in _RESULTS.items() if (n := verdicts.count(word))}
+    if not counts:
+        return "has too few replicates for a verdict"
+    if len(verdicts) == 1:
+        return f"{next(iter(counts))} the one {noun}"
+    results = listed(f"{verb} {count}" for verb, count in counts.items())
+    return f"{results} of {counted(len(verdicts), noun)}"
+
+
+def span(values: Iterable[float], style: str = "") -> str:
+    """The least and the greatest, by default to two digits or the nearest whole number.
+
+    >>> span([2.31, 5.6, 4]), span([0.996, 1.0]), span([0.24, 1], ".0%")
+    ('2.3 to 5.6', '1', '24% to 100%')
+    """
+    if not (ordered := sorted(value for value in values if not math.isnan(value))):
+        return "undefined"
+    low, high = (
+        format(value, style or (".0f" if value >= 10 else ".2g"))
+        for value in (ordered[0], ordered[-1])
+    )
+    return low if low == high else f"{low} to {high}"

@@ -1,0 +1,108 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from bankucb.analysis.paper.numbers import index_control
+from bankucb.analysis.paper.sections import paper_sections
+from bankucb.analysis.report.findings import general_findings
+from bankucb.analysis.report.formatting import alignments, as_latex
+from bankucb.analysis.report.readable import interval, readable, with_error
+from bankucb.analysis.statistics import equivalent
+
+
+@pytest.mark.parametrize(
+    ("approximate", "exact", "agrees"),
+    [
+        ([205, 215, 780], [200, 210, 205], "undecided"),  # 400 against 205, yet not significant
+        ([201, 211, 205], [200, 210, 205], "yes"),
+        ([400, 410, 405], [200, 210, 205], "no"),
+        ([100, 105, 102], [200, 210, 205], "no"),
+        ([100, 310, 205], [200, 210, 205], "undecided"),  # equal means show nothing by themselves
+        ([0, 0], [0, 0], "yes"),
+        ([200], [200], "undecided"),
+    ],
+)
+def test_the_indexes_agree_only_when_shown_to(cell, approximate, exact, agrees):
+    cells = [cell(approximate, index="nndescent"), cell(exact)]
+    assert index_control(cells)["agrees"].tolist() == [agrees]
+
+
+def test_a_gap_at_the_tolerance_is_seldom_called_agreement(cell):
+    rng, answers = np.random.default_rng(0), []
+    for _ in range(400):
+        exact = rng.normal(100, 10, 5)
+        answers.append(equivalent(cell(1.03 * exact + rng.normal(0, 1, 5)), cell(exact), 0.03))
+    assert 0 < answers.count("yes") <= 20
+
+
+def test_each_swept_index_setting_meets_its_own_control(cell):
+    cells = [
+        cell(
+            [regret * lipschitz] * 2,
+            index=index,
+            index__epsilon=epsilon,
+            algorithm__lipschitz=lipschitz,
+            experiment="figure3",
+        )
+        for lipschitz in (1, 2)
+        for index, epsilon, regret in [
+            ("nndescent", 0.1, 150),
+            ("nndescent", 0.3, 101),
+            ("exact", None, 100),
+        ]
+    ]
+    control = index_control(cells)
+    assert control["exact"].tolist() == [100, 100, 200, 200]
+    assert control["agrees"].tolist() == ["no", "yes", "no", "yes"]
+    findings = " ".join(text for part in paper_sections(cells, 500, None) for text in part.findings)
+    assert "more than 3% from the exact index's in 2 of 4 cases" in findings
+
+
+def test_estimates_and_intervals_take_one_cell():
+    frame = pd.DataFrame(
+        {"contender": "basedb_tuned, threshold=2", "bank_ucb": [205.04], "bank_ucb_se": 2.61}
+        | {"low_95": -1612.3, "high_95": -1450.2, "p_holm": 0.5}
+    )
+    shown = readable(frame)
+    assert shown.to_dict("records") == [
+        {"policy": "Tuned BaSEDB, threshold=2", "BaNk-UCB": "205.0 ± 2.6"}
+        | {"95% interval": "-1612 to -1450", "p (Holm)": 0.5}
+    ]
+    assert alignments(shown) == ["left", "right", "right", "right"]
+    assert r"205.0 $\pm$ 2.6" in as_latex(shown)
+
+
+@pytest.mark.parametrize(
+    ("mean", "se", "text"),
+    [(0, 0, "0 ± 0"), (5, 1e-15, "5.00000 ± 0.00000"), (3e-7, 1e-8, "3e-07 ± 1e-08")],
+)
+def test_extreme_estimates_stay_short(mean, se, text):
+    assert with_error(mean, se) == text
+    assert interval(np.nan, np.nan) == ""
+
+
+def test_two_policies_never_share_a_name():
+    shown = readable(pd.DataFrame({"contender": ["linucb", "LinUCB"]}))
+    assert shown["policy"].tolist() == ["linucb", "LinUCB"]
+
+
+def test_the_finding_names_the_best_policy_and_how_sure_that_is(cell):
+    ours, oracle = cell([10, 11, 12]), cell([0, 0, 0], algorithm="oracle")
+    clear, caveat = general_findings([oracle, cell([50, 52, 54], algorithm="basedb"), ours], None)
+    assert clear.startswith("On bumps d=2, BaNk-UCB has the lowest final regret: 11.00 ± 0.58")
+    assert "beyond chance" in clear and "weak baseline" in caveat
+    (close,) = general_findings([ours, cell([2, 11, 19], algorithm="mine")], None)
+    assert "mine has the lowest" in close and "could be chance" in close
+
+
+def test_the_finding_over_tasks_counts_wins_and_losses(cell):
+    means = {2: (1, 5), 3: (1, 5), 4: (5, 1)}
+    cells = [
+        cell([mean, mean], dim=dim, algorithm=algorithm)
+        for dim, pair in means.items()
+        for algorithm, mean in zip(("bank_ucb", "linucb"), pair, strict=True)
+    ]
+    assert general_findings(cells, "linucb") == [
+        "BaNk-UCB has the lowest mean final regret on 2 of 3 tasks and LinUCB on 1. Against "
+        "LinUCB, by paired 95% intervals, BaNk-UCB wins 2 and loses 1 of 3 tasks."
+    ]
