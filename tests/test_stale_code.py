@@ -84,7 +84,7 @@ def test_with_nowhere_to_cache_it_says_so_and_goes_on(python, package):
 
 
 def test_all_source_compiles_the_one_way(project):
-    direct = re.compile(r"\b(njit|jit|vectorize|guvectorize)\(|@(numba\.)?n?jit")
+    direct = re.compile(r"^\s*(@(numba\.)?(n?jit|(gu)?vectorize)|from numba import .*jit)", re.M)
     found = [p.name for p in (project / "src").rglob("*.py") if direct.search(p.read_text("utf-8"))]
     assert found == ["compiled.py"]
 
