@@ -1,22 +1,38 @@
 defaults:
   - _self_
-  - algorithm: auto_knn
+  - algorithm: auto
 
 history: null      # past rows, with arm and reward: a file, [a.csv,b.csv] or wave*.csv
 batch: null        # the people to assign now
 out: null          # the file to write
 arms: null         # [email,sms]
 id: null           # the column that names each person; never a feature
-floor: 0.02        # the least probability of every arm
+floor: null        # every arm's least probability; null is 0.02, or 0.1 / arms if that is less
 seed: 0
 overwrite: false   # replace out if it exists
+
+# Limits, which hold in every draw.
+eligible: null     # eligible.ARM=COLUMN: a no or a blank there means never
+capacity: null     # capacity.ARM=400, or 10% of the batch
+cost: null         # cost.ARM=0.25, or a column; the other arms are free
+budget: null       # the most that the wave may cost
+subtract_cost: false  # also take cost off the reward, when comparing arms
+
+# The history's own names for its columns, as in columns.arm=segment.
+columns:
+  arm: null
+  reward: null
+  probability: null
+  wave: null
 retired: null      # arms in the history that are no longer offered
+blank_rewards: null  # zero, or skip; null skips them, and warns if they look like zeros
+accept: null       # overrule a guess that refuses: repeats, outliers, percentages, blank_columns
 
 features: null     # use only these columns
 drop: null         # leave these out
 categorical: null  # treat these as categories, whatever they hold
 missing: null      # what marks a gap, besides NA, ? and the like: [unknown,-999]
-scaling: null      # robust, standard, minmax or raw; null is raw for auto_knn, else robust
+scaling: null      # robust, standard, minmax or raw; null is raw for auto and auto_knn, else robust
 
 # Worked out from each file unless set.
 header: null       # true or its row number

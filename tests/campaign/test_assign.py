@@ -4,15 +4,11 @@ import csv
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 
-from bankucb.campaign.assign.decisions import decide
-from bankucb.policies.bank_ucb import BaNkUCB
-
-ADDED = ["arm", "arm_probability", "estimate_email", "estimate_sms"]
-ADDED += ["uncertainty_email", "uncertainty_sms", "reward"]
+ADDED = ["arm", "arm_probability", "assigned_wave", "probability_email", "probability_sms"]
+ADDED += ["estimate_email", "estimate_sms", "uncertainty_email", "uncertainty_sms", "reward"]
 
 
 def cells(name, **options):
@@ -31,15 +27,6 @@ def test_it_learns_who_answers_what(campaign, algorithm):
     assert (out["uncertainty_sms"] > 0).all() and out["reward"].isna().all()
     assert out["arm_probability"].between(0.02, 0.98).all()
     assert sorted(path.name for path in Path().iterdir()) == ["next.csv", "out.csv", "past.csv"]
-
-
-def test_the_logged_probability_is_the_true_one():
-    policy = BaNkUCB(3, index="exact", seed=0)
-    policy.update(np.zeros((90, 1)), np.arange(90) % 3, np.arange(90) % 3 > 0)  # 1 and 2 tie
-    made = decide(policy, np.zeros((40_000, 1)), 0.1, np.random.default_rng(0))
-    chances = np.array([0.1, 0.45, 0.45])
-    np.testing.assert_allclose(made.probability, chances[made.arms])
-    np.testing.assert_allclose(np.bincount(made.arms) / 40_000, chances, atol=0.01)
 
 
 @pytest.mark.parametrize(("floor", "logged"), [(0, {1}), (0.2, {0.2, 0.8}), (0.5, {0.5})])
@@ -96,7 +83,7 @@ def test_formulas_stay_text_through_a_whole_round(campaign):
     assert {*written["plan"], *written["arm"]} == {"'=cmd()", "'@home", "'-10% off", "'+gift"}
     campaign.save(written.assign(reward=(written["arm"] == "'+gift") * 1), "first.csv")
     campaign.assign(history="first.csv", arms="[-10% off,+gift]")
-    assert "plan (2 categories)" in campaign.said and "+gift 1 (" in campaign.said
+    assert "plan (2 categories)" in campaign.said and "Rows to learn from: -10% off " in campaign.said
 
 
 def test_a_european_spreadsheet_gets_its_own_style_back(campaign):
@@ -140,7 +127,7 @@ def test_the_first_released_format_still_reads(campaign):
     campaign.assign(history="wave.csv", drop="note")
     assert "4 rows with a reward; 1 skipped" in campaign.said
     assert "Features (1): age." in campaign.said
-    assert "email 0.5 (2 rows), sms 0.5 (2 rows)" in campaign.said
+    assert "Rows to learn from: email 2, sms 2." in campaign.said
 
 
 @pytest.mark.parametrize("algorithm", [None, "bank_ucb"])

@@ -108,11 +108,11 @@ def test_a_file_is_replaced_only_on_request(campaign):
 
 
 def test_a_file_that_appears_during_the_run_is_kept(campaign, monkeypatch):
-    def decide_while_another_run_writes(*arguments, decide=wave.decide):
+    def decide_while_another_run_writes(*arguments, decide=wave.allocate):
         Path("out.csv").write_text("precious")
         return decide(*arguments)
 
-    monkeypatch.setattr(wave, "decide", decide_while_another_run_writes)
+    monkeypatch.setattr(wave, "allocate", decide_while_another_run_writes)
     with pytest.raises(SystemExit):
         campaign.assign()
     assert Path("out.csv").read_text() == "precious" and len(list(Path().iterdir())) == 3

@@ -25,10 +25,28 @@ WAVE, PROBABILITY_OF = "assigned_wave", "probability_"
 
 @dataclass(frozen=True, eq=False)
 class Decisions:
+    arm_names: Sequence[str]
+    wave: int
     arms: Ints  # (rows,)
-    probability: Floats  # (rows,): the chance that this arm had of being drawn
+    probabilities: Floats  # (rows, arms): the chances that the arms were drawn with
     estimates: Floats  # (rows, arms); not finite where an arm has no data
     uncertainties: Floats
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """What an assignment adds to the batch, in the file's order."""
+        n_rows, chances = len(self.arms), _rounded(self.probabilities, 14)
+        columns = {
+            ARM: np.array(self.arm_names, object)[self.arms],
+            PROBABILITY: chances[np.arange(n_rows), self.arms],
+            WAVE: np.full(n_rows, self.wave),
+        }
+        for start, values in (
+            (PROBABILITY_OF, chances),
+            (ESTIMATE, _rounded(self.estimates, 6)),
+            (UNCERTAINTY, _rounded(self.uncertainties, 6)),
+        ):
+            columns |= {start + name: values[:, arm] for arm, name in enumerate(self.arm_names)}
+        return columns | {REWARD: np.full(n_rows, np.nan)}
 
 
 def added_columns(table: RawTable, arm_names: Sequence[str]) -> list[Column]:
@@ -50,15 +68,22 @@ def added_columns(table: RawTable, arm_names: Sequence[str]) -> list[Column]:
 
 
 def own_columns(batch: RawTable, arm_names: Sequence[str]) -> list[Column]:
-    """The batch's columns, less empty ones that only hold a place for the added columns."""
+    """The batch's columns, less those that only hold a place for the added columns."""
     added = added_columns(batch, arm_names)
-    for column in added:
+    chances = {name_key(PROBABILITY_OF + arm) for arm in arm_names}
+    return [c for c in batch.columns if c not in added and name_key(c.name) not in chances]
+
+
+def check_unassigned(batch: RawTable, arm_names: Sequence[str], others: Sequence[str]) -> None:
+    """Refuse values in a column that an assignment adds, or in one of the `others`."""
+    own = own_columns(batch, arm_names)
+    taken = [column for column in batch.columns if column not in own]
+    for column in [*taken, *(column for name in others for column in batch.named(name))]:
         if pc.any(is_filled(column.text)).as_py():
             raise InputError(
                 f"{batch.origin.source} already has values in the column {shown(column.name)}. If "
                 "it was assigned before, give it as history; if not, rename that column."
             )
-    return [column for column in batch.columns if column not in added]
 
 
 def check_destination(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
@@ -76,16 +101,11 @@ def check_destination(out: Path, inputs: Sequence[Path], overwrite: bool) -> Non
         raise _exists(out)
 
 
-def write_assigned(
-    out: Path, batch: RawTable, arm_names: Sequence[str], decisions: Decisions, overwrite: bool
-) -> None:
+def write_assigned(out: Path, batch: RawTable, decisions: Decisions, overwrite: bool) -> None:
+    arm_names = decisions.arm_names
     columns = [(c.heading, c.text.to_pandas()) for c in own_columns(batch, arm_names)]
-    columns.append((ARM, np.array(arm_names, object)[decisions.arms]))
-    columns.append((PROBABILITY, _rounded(decisions.probability, 14)))
-    for start, values in ((ESTIMATE, decisions.estimates), (UNCERTAINTY, decisions.uncertainties)):
-        columns += [(start + arm, _rounded(values[:, a], 6)) for a, arm in enumerate(arm_names)]
-    columns.append((REWARD, np.full(len(batch), np.nan)))
-    frame = pd.DataFrame(dict(enumerate(values for _, values in columns)))
+    columns += decisions.columns().items()
+    frame = pd.DataFrame(dict(enumerate(values for _, values in columns)), copy=False)
     frame.columns = pd.Index([name for name, _ in columns])  # which may repeat
 
     # Write in the batch's own style, so that the program it came from opens the result.
@@ -107,8 +127,13 @@ def _exists(out: Path) -> SettingError:
 
 
 def _rounded(values: Floats, digits: int) -> Floats:
-    rounded = np.array([float(f"{value:.{digits}g}") for value in values.tolist()])
-    return np.where(np.isfinite(rounded), rounded, np.nan)
+    """To that many significant digits, with NaN for what is not finite."""
+    with np.errstate(all="ignore"):
+        places = digits - 1 - np.floor(np.log10(np.abs(values)))
+        # Powers of ten are exact up to 1e22, and their reciprocals are not.
+        power = 10.0 ** np.minimum(np.abs(places), 300)
+        small, large = np.round(values * power) / power, np.round(values / power) * power
+    return np.where(np.isfinite(values), np.where(places >= 0, small, large) + 0.0, np.nan)
 
 
 def _is_ascii(batch: RawTable, arm_names: Sequence[str]) -> bool:

@@ -22,6 +22,17 @@ def default_floor(n_arms: int) -> float:
     return min(0.02, 0.1 / n_arms)
 
 
+def check_feasible(limits: Limits, n_rows: int) -> None:
+    """Refuse limits that no wave can keep, before any time is spent on learning."""
+    budget = Budget.of(limits, n_rows)
+    limits = replace(limits, eligible=budget.within_reach(limits))
+    allowed = limits.allowed(n_rows)
+    if budget.extra.any() or (limits.places() < allowed.sum(axis=0)).any():
+        thrifty = np.eye(len(limits.names))[np.where(allowed, budget.extra, np.inf).argmin(axis=1)]
+        if not budget.covers(settle(thrifty, limits)):
+            budget.cheapest_shares(limits)
+
+
 def allocate(
     chances: Floats,
     estimates: Floats,
@@ -58,7 +69,10 @@ def allocate(
         return draw_arms(law, rng), law
     units = _Market(wished, tastes, limits, budget).units()
     law = np.round(units / certainty(n_rows), 11)  # a floor of 0.02 is no whole number of units
-    return _draw(units, limited, budget.extra, rng), law
+    arms = _draw(units, limited, budget.extra, rng)
+    if not limits.are_kept_by(arms):  # never redraw: that would change the law
+        raise RuntimeError("The draw broke a limit. This is a fault in bankucb: please report it.")
+    return arms, law
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bankucb.campaign.assign.consent import answers
 from bankucb.campaign.history_options import HistoryOptions
 from bankucb.errors import InputError
 from bankucb.tables.columns import Column
@@ -44,6 +45,13 @@ def with_one_spelling_of_truth(parts: Sequence[Column]) -> Sequence[Column]:
         return parts
     bits = [_respelt(part, lambda text: _BITS.get(value_key(text), "")) for part in parts]
     return [replace(part, declared=None, levels=(), codes=()) for part in bits]
+
+
+def with_yes_as_one(column: Column) -> Column:
+    """A column of consent, in which a blank is a no and not a gap to be filled."""
+    origin = replace(column.origin, options=replace(column.origin.options, missing=None))
+    cells = pa.chunked_array([(answers(column) == 1).astype(float)])
+    return replace(column, cells=cells, origin=origin, declared="number", levels=(), codes=())
 
 
 def check_same_coding(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bankucb._support.arrays import Bools, Floats
+from bankucb._support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,3 +31,13 @@ class Limits:
     def costs(self, n_rows: int) -> Floats:
         cost = np.asarray(0.0 if self.cost is None else self.cost, float)
         return np.broadcast_to(cost, (n_rows, len(self.names)))
+
+    def spent(self, arms: Ints) -> float:
+        return float(self.costs(len(arms))[np.arange(len(arms)), arms].sum())
+
+    def are_kept_by(self, arms: Ints) -> bool:
+        return bool(
+            self.allowed(len(arms))[np.arange(len(arms)), arms].all()
+            and (np.bincount(arms, minlength=len(self.names)) <= self.places()).all()
+            and (self.budget is None or self.spent(arms) <= self.budget * (1 + 1e-12))
+        )

@@ -1,30 +1,21 @@
 """Matching the columns of the history and the batch by name, and encoding them together."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
 
 from bankucb.campaign.assign.coding import (
     check_same_coding,
     with_one_spelling_of_truth,
     with_shared_labels,
+    with_yes_as_one,
 )
+from bankucb.campaign.assign.limit_keys import StatedLimits
+from bankucb.campaign.assign.request import Request
 from bankucb.campaign.history import History
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.features import Candidate, Encoded, encode
 from bankucb.tables.options import ColumnRefs, as_list
 from bankucb.tables.spelling import listed, name_key, shown, suggestion
-
-
-class Choice(Protocol):
-    """What the user said about the features."""
-
-    @property
-    def features(self) -> ColumnRefs: ...
-    @property
-    def drop(self) -> ColumnRefs: ...
-    @property
-    def categorical(self) -> ColumnRefs: ...
 
 
 class _File:
@@ -51,18 +42,14 @@ def encode_shared(
     history: History,
     batch: RawTable,
     batch_columns: Sequence[Column],
-    request: Choice,
-    reserved: Mapping[str, str] | None = None,
+    request: Request,
+    stated: StatedLimits,
 ) -> list[Encoded]:
     """Encode each feature over the history's rows followed by the batch's, in order of name.
 
-    `reserved` gives the reason to leave out each column that serves another purpose, unless
-    `features` lists it.
+    A limit's column is a feature too where every file has it: those who opt out of an arm may
+    well respond differently, and leaving that out would count against the arms that they get.
     """
-    if isinstance(history, list):
-        from bankucb.campaign.history_options import HistoryOptions
-
-        history = History(tuple(history), (), (), 1, HistoryOptions(id=request.id))
     options = history.options
     earlier = [_File(p.table, p.own, not p.was_assigned_here) for p in history.parts]
     # A batch from the same export may carry the columns of the arm, the reward or the wave.
@@ -72,7 +59,8 @@ def encode_shared(
     chosen = _keys("features", request.features, names)
     categorical = _keys("categorical", request.categorical, names)
     dropped = _keys("drop", request.drop, names, options.named)
-    reasons = {name_key(name): reason for name, reason in (reserved or {}).items()}
+    consents = {name_key(column.name) for column in stated.consent_columns.values()}
+    for_limits = consents | {name_key(column.name) for column in stated.cost_columns.values()}
     id_key = options.id and name_key(batch.find("id", options.id).name)
     encoded = [Encoded(column.name, left_out=f"columns.{role}") for column, role in roles.items()]
     for key, name in sorted(names.items()):
@@ -80,12 +68,16 @@ def encode_shared(
         lacking = [file for file in files if key not in file.columns]
         if key == id_key:
             encoded.append(Encoded(name, left_out="identifier"))
-        elif key in reasons and key not in chosen:
-            encoded.append(Encoded(name, left_out=reasons[key]))
         elif key in dropped or (request.features is not None and key not in chosen):
             encoded.append(Encoded(name, left_out="as asked"))
-        elif lacking and key not in chosen and _is_passed_along(having, earlier):
+        elif (
+            lacking
+            and key not in chosen
+            and (key in for_limits or _is_passed_along(having, earlier))
+        ):
             encoded.append(Encoded(name, left_out=f"not in {lacking[0].source}"))
+        elif key in consents and not lacking:
+            encoded.append(encode(Candidate([with_yes_as_one(f.column(key)) for f in files], True)))
         else:
             parts = with_shared_labels([file.column(key) for file in having])
             parts = with_one_spelling_of_truth(parts)

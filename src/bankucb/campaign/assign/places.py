@@ -64,7 +64,9 @@ def _in_proportion(held: Ints, amount: int) -> Ints:
 def _floor_needs_more(arm: int, limits: Limits, n_rows: int) -> InputError:
     name, places = limits.names[arm], int(limits.places()[arm])
     rows = int(limits.allowed(n_rows)[:, arm].sum())
-    lower = f"set floor={_rounded_down(places / rows)}" if places else "list the arm in retired"
+    lower = (
+        f"set floor={_rounded_down(places / rows)}" if places else "set it to 0 to close the arm"
+    )
     return InputError(
         f"capacity.{name} is {counted(places, 'place')}, but a floor of {limits.floor:g} for "
         f"{counted(rows, 'eligible row')} takes {limits.floor * rows:,.10g}.\n"

@@ -1,12 +1,14 @@
-"""What an analyst asks for: the files, the arms and how to read them."""
+"""What an analyst asks for: the people, the arms, the limits and how to read the tables."""
 
-import glob
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
+from bankucb.campaign.history_options import HistoryColumns, HistoryOptions
+from bankucb.campaign.sources import Source, Sources
 from bankucb.datasets.scaling import SCALINGS
 from bankucb.errors import SettingError, check_choice, check_integer, check_number
 from bankucb.tables.options import ColumnRefs, Markers, ReadOptions, as_list
@@ -15,21 +17,34 @@ from bankucb.tables.spelling import name_key, shown, tidy, value_key
 Names = str | Sequence[str] | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Request:
-    batch: str | None = None
-    out: str | None = None
+    """The keys of `bankucb-assign`, which are also the arguments of `bankucb.assign`."""
+
+    batch: Source | None = None
+    history: Sources = None
     arms: Names = None
-    history: Names = None
-    retired: Names = None
+    out: str | os.PathLike[str] | None = None
+    overwrite: bool = False
     id: str | None = None
+    floor: float | None = None
+    seed: int = 0
+
+    eligible: Mapping[str, str | None] | None = None
+    capacity: Mapping[str, str | float | None] | None = None
+    cost: Mapping[str, str | float | None] | None = None
+    budget: float | None = None
+    subtract_cost: bool = False
+
+    columns: HistoryColumns | Mapping[str, str | None] | None = None
+    retired: Names = None
+    blank_rewards: str | None = None
+    accept: Names = None
+
     features: ColumnRefs = None
     drop: ColumnRefs = None
     categorical: ColumnRefs = None
-    floor: float = 0.02
-    seed: int = 0
-    scaling: str = "robust"
-    overwrite: bool = False
+    scaling: str | None = None
     missing: Markers = None
     header: bool | int | None = None
     sheet: str | int | None = None
@@ -38,41 +53,33 @@ class Request:
     decimal: str | None = None
 
     def __post_init__(self) -> None:
-        if not self.batch:
+        if self.batch is None:
             raise SettingError("batch is not set. Name the file of new people: batch=next.csv.")
-        if not self.out:
-            raise SettingError("out is not set. Name the file to write: out=assigned.csv.")
-        check_arms(self.arms)
-        if both := {*map(value_key, self.arm_names)} & {*map(value_key, self.retired_names)}:
+        names = check_arms(self.arms)
+        if both := {*map(value_key, names)} & {*map(value_key, _names(self.retired))}:
             raise SettingError(f"retired and arms both list {shown(min(both))}. Keep it in one.")
-        check_choice("scaling", self.scaling, SCALINGS)
+        if self.scaling is not None:
+            check_choice("scaling", self.scaling, SCALINGS)
         check_integer("seed", self.seed, 0)
-        check_number("floor", self.floor, 0, 1 / len(self.arm_names))
+        if self.floor is not None:
+            check_number("floor", self.floor, 0, 1 / len(names))
+        if self.budget is not None:
+            check_number("budget", self.budget)
+        for name in ("overwrite", "subtract_cost"):
+            if (value := getattr(self, name)) not in (True, False):
+                raise SettingError(f"{name} must be True or False, not {value!r}.")
 
     @property
     def arm_names(self) -> list[str]:
         return _names(self.arms)
 
     @property
-    def retired_names(self) -> list[str]:
-        return _names(self.retired)
+    def out_path(self) -> Path | None:
+        return None if self.out is None else Path(os.path.expanduser(self.out))
 
-    @property
-    def history_paths(self) -> list[Path]:
-        patterns = [os.path.expanduser(path) for path in as_list(self.history)]
-        return [Path(path) for pattern in patterns for path in _matching(pattern)]
-
-    @property
-    def batch_path(self) -> Path:
-        return Path(os.path.expanduser(str(self.batch)))
-
-    @property
-    def out_path(self) -> Path:
-        return Path(os.path.expanduser(str(self.out)))
-
-    @property
-    def read_options(self) -> ReadOptions:
-        return ReadOptions(
+    @cached_property
+    def history_options(self) -> HistoryOptions:
+        read = ReadOptions(
             self.header,
             self.sheet,
             self.encoding,
@@ -80,6 +87,9 @@ class Request:
             self.decimal,
             self.missing,
             confirm_encoding=True,  # a wrong guess would garble the names in the file to be sent
+        )
+        return HistoryOptions(
+            self.arms, self.retired, self.columns, self.id, self.blank_rewards, self.accept, read
         )
 
 
@@ -99,9 +109,3 @@ def check_arms(arms: Names) -> list[str]:
 
 def _names(arms: Names) -> list[str]:
     return [tidy(str(arm)) for arm in as_list(arms)]
-
-
-def _matching(pattern: str) -> list[str]:
-    """No shell expands the * in history=wave*.csv."""
-    is_pattern = "*" in pattern and not os.path.exists(pattern)
-    return (is_pattern and sorted(glob.glob(pattern))) or [pattern]

@@ -1,0 +1,136 @@
+"""`bankucb.assign`: a campaign's next wave, from Python."""
+
+import copy
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from bankucb._support.console import say
+from bankucb._support.signatures import keyword_parameters
+from bankucb.campaign.assign.as_frame import as_frame
+from bankucb.campaign.assign.learning import MakePolicy, no_scores
+from bankucb.campaign.assign.request import Names, Request
+from bankucb.campaign.assign.wave import assign_wave
+from bankucb.campaign.sources import Source, Sources
+from bankucb.errors import SettingError, check_choice
+from bankucb.policies.auto import AutoBandit
+from bankucb.policies.auto_knn import AutoKNN
+from bankucb.policies.bank_ucb import BaNkUCB
+from bankucb.policies.base import Policy
+from bankucb.policies.shared.scoring import ScoringPolicy
+from bankucb.tables.options import ColumnRefs, Markers, as_list
+
+Algorithm = str | ScoringPolicy | Callable[..., ScoringPolicy]
+_BUILT_IN: dict[str, MakePolicy] = {"auto": AutoBandit, "auto_knn": AutoKNN, "bank_ucb": BaNkUCB}
+
+
+def assign(
+    batch: Source,
+    history: Sources = None,
+    arms: Iterable[str | int] | None = None,
+    *,
+    id: str | None = None,
+    eligible: Mapping[Any, str] | None = None,
+    capacity: Mapping[Any, int | str] | None = None,
+    cost: Mapping[Any, float | str] | None = None,
+    budget: float | None = None,
+    subtract_cost: bool = False,
+    algorithm: Algorithm = "auto",
+    floor: float | None = None,
+    seed: int = 0,
+    columns: Mapping[str, str] | None = None,
+    retired: Names = None,
+    blank_rewards: str | None = None,
+    accept: Names = None,
+    features: ColumnRefs = None,
+    drop: ColumnRefs = None,
+    categorical: ColumnRefs = None,
+    scaling: str | None = None,
+    missing: Markers = None,
+    header: bool | int | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    verbose: bool = True,
+) -> pd.DataFrame:
+    """Give each person in `batch` an arm, learning from the earlier waves in `history`.
+
+    Fill in the `reward` column of the result, and it is history for the next wave. This is what
+    `bankucb-assign` does, and the arguments are its keys: those not listed below are described in
+    docs/campaign/guide.md. Doubts about the data come as a `UserWarning`.
+
+    Args:
+        batch: A path, or a pandas, Arrow or Polars table, with a row for each person. Columns may
+            hold numbers, text or categories, and may have gaps.
+        history: The same with the columns `arm` and `reward`, or a list of such, oldest first.
+        arms: The names of the arms on offer.
+        id: The column that names each person. It is never a feature.
+        eligible: For an arm, the column that says who may get it. A no or a blank means never.
+        capacity: For an arm, the most rows that may get it: 400, or "10%" of the batch.
+        cost: For an arm, what it costs a row: a number or a column. The other arms are free.
+        budget: The most that the wave may cost. Like the other limits, it holds in every draw.
+        subtract_cost: Compare the arms by reward less cost. Otherwise cost only uses up the budget.
+        algorithm: "auto", "auto_knn" or "bank_ucb", a subclass of `ScoringPolicy`, or a new
+            instance of one, which is copied.
+        floor: The least probability of each arm that a row may get: 0.02, or 0.1 divided by the
+            number of arms if that is less.
+        seed: With the history's content, it fixes the draw.
+        columns: The history's own names for `arm`, `reward`, `probability` and `wave`.
+        out: A CSV file to write the wave to as well.
+        verbose: Print what was read and decided, and a progress bar for a large wave, to stderr.
+
+    Returns:
+        The batch, with its index, followed by `arm`, `arm_probability`, `assigned_wave`, each
+        arm's `probability_ARM`, `estimate_ARM` and `uncertainty_ARM`, and an empty `reward`.
+
+    Raises:
+        InputError: For bad input, and for limits that cannot be met. Nothing is written then.
+
+    Example:
+        The young answer texts, of which the second wave can send 20:
+
+        >>> import pandas as pd
+        >>> people = pd.DataFrame({"age": [25, 65] * 100})
+        >>> first = assign(people, arms=["email", "sms"], verbose=False)
+        >>> first["reward"] = (first["arm"] == "sms") == (first["age"] < 45)
+        >>> second = assign(
+        ...     people, [first], ["email", "sms"], capacity={"sms": 20}, floor=0, verbose=False
+        ... )
+        >>> second.loc[second["arm"] == "sms", "age"].value_counts().to_dict()
+        {25: 20}
+    """
+    keys = {key: value for key, value in locals().items() if key in keyword_parameters(Request)}
+    listed_arms: Sequence[Any] = as_list(arms)  # type: ignore[arg-type]
+    if isinstance(arms, set | frozenset):  # whose order changes from run to run
+        listed_arms = sorted(listed_arms, key=str)
+    keys |= {"arms": listed_arms}
+    if isinstance(history, Iterator):  # such as Path.glob, which can be read only once
+        keys["history"] = list(history)
+    wave = assign_wave(Request(**keys), _maker(algorithm), show_progress=verbose)
+    for note in wave.notes:
+        if note.startswith("Warning: "):
+            warnings.warn(note.removeprefix("Warning: "), stacklevel=2)
+        elif verbose:
+            say(note)
+    return as_frame(wave, batch, listed_arms, id)
+
+
+def _maker(algorithm: Algorithm) -> MakePolicy:
+    if isinstance(algorithm, Policy):
+        return lambda **_: copy.deepcopy(algorithm)
+    if isinstance(algorithm, str):
+        build = _BUILT_IN[check_choice("algorithm", algorithm, _BUILT_IN)]
+    elif isinstance(algorithm, type) and not issubclass(algorithm, ScoringPolicy):
+        raise no_scores(algorithm.__name__)
+    elif callable(algorithm):
+        build = algorithm
+    else:
+        raise SettingError(f"algorithm must be a name or a ScoringPolicy, not {algorithm!r}.")
+    wanted = keyword_parameters(build).keys() - getattr(build, "keywords", ())  # of a partial
+    return lambda **offered: build(**{name: offered[name] for name in wanted & offered.keys()})

@@ -1,0 +1,61 @@
+"""Reading a column that says who may get an arm, and noticing one that was forgotten."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bankucb._support.arrays import Bools, Floats
+from bankucb.campaign.history import History
+from bankucb.errors import InputError
+from bankucb.tables.columns import Column
+from bankucb.tables.encoding.numeric import missing_keys
+from bankucb.tables.encoding.targets import TRUTHS
+from bankucb.tables.spelling import MISSING_IN_NUMBERS, shown, value_key
+
+_ANSWERS = TRUTHS | {"1": 1.0, "t": 1.0, "0": 0.0, "f": 0.0}
+_MOST_SPELLINGS = 30  # of yes, no and blank
+
+
+def answers(column: Column) -> Floats:
+    """1 for a yes, 0 for a no or a gap, and NaN for anything else."""
+    known = dict.fromkeys(missing_keys(column, MISSING_IN_NUMBERS), 0.0) | _ANSWERS
+    text = column.text
+    spellings = pc.unique(text)
+    keys = [value_key(spelling.replace(",", ".")) for spelling in spellings.to_pylist()]
+    values = np.array([known.get(key, np.nan) for key in keys])
+    return values[pc.index_in(text, spellings).to_numpy()]
+
+
+def consenting(column: Column, key: str) -> Bools:
+    """Who said yes. Nothing is guessed from another value: 2 is no in many a survey."""
+    values = answers(column)
+    if (unclear := np.isnan(values)).any():
+        raise InputError(
+            f"{column.describe(int(unclear.argmax()))}, which is neither a yes nor a no.\n"
+            f"{key} needs 1, yes or true for those who may get the arm, and 0, no, false or a "
+            "blank for the others."
+        )
+    return values == 1
+
+
+def check_forgotten(history: History, limited: Collection[int]) -> list[str]:
+    """Warn where a column kept people from an arm in the last wave, and now no key does."""
+    if not len(history):
+        return []
+    last = history.keep(history.waves == history.waves.max())
+    had_chance = last.probabilities > 0
+    in_doubt = had_chance.any(axis=0) & (last.probabilities == 0).any(axis=0)
+    arms = [int(arm) for arm in np.flatnonzero(in_doubt) if arm not in limited]
+    warnings = {}
+    for name, parts in last.own_columns().items() if arms else ():
+        if all(pc.count_distinct(part.cells).as_py() <= _MOST_SPELLINGS for part in parts):
+            said = np.concatenate([answers(part) for part in parts])
+            for arm in (arm for arm in arms if (said == had_chance[:, arm]).all()):
+                arm_name = history.arm_names[arm]
+                warnings[arm] = (
+                    f"Warning: in the last wave only rows with a yes in {shown(name)} could get "
+                    f"{arm_name}, but now anybody can. If that rule still holds, assign again with "
+                    f"'eligible.{arm_name}={name}'."
+                )
+    return list(warnings.values())

@@ -1,0 +1,102 @@
+"""Building the policy, teaching it the history wave by wave, and asking it about the batch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bankucb._support.arrays import Floats
+from bankucb.campaign.history import History
+from bankucb.errors import InputError
+from bankucb.policies.auto import AutoBandit
+from bankucb.policies.auto_knn import AutoKNN
+from bankucb.policies.bank_ucb import BaNkUCB
+from bankucb.policies.shared.scoring import ScoringPolicy
+
+MakePolicy = Callable[..., Any]  # takes whichever it needs of what `new_policy` offers
+_ROWS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """What the policy says of each row and arm, before any floor or limit."""
+
+    chances: Floats
+    estimates: Floats
+    uncertainties: Floats
+
+
+def new_policy(make: MakePolicy, history: History, contexts: Floats, seed: int) -> ScoringPolicy:
+    rewards, n_arms = history.rewards, len(history.arm_names)
+    # 0.5 is the most noise that rewards of 0 or 1 can have; otherwise their spread bounds it.
+    sigma = 0.5 if np.isin(rewards, (0, 1)).all() else float(rewards.std())
+    horizon, dim = contexts.shape
+    # The exact index gives the same estimates on every machine, and needs no long compilation.
+    policy = make(n_arms=n_arms, seed=seed, sigma=sigma, dim=dim, horizon=horizon, index="exact")
+    name = type(policy).__name__
+    if not isinstance(policy, ScoringPolicy):
+        raise no_scores(name)
+    if policy.n_arms != n_arms:
+        raise InputError(f"The {name} has n_arms={policy.n_arms}, but arms lists {n_arms}.")
+    if len(policy.history):
+        raise InputError(
+            f"The {name} has already learned from {len(policy.history):,} rows, whose features may "
+            "be encoded differently. Pass a new one, and give those rows as history."
+        )
+    return policy
+
+
+def no_scores(name: str) -> InputError:
+    return InputError(
+        f"{name} gives no estimates or probabilities to log. Use algorithm=auto, auto_knn or "
+        "bank_ucb, or a subclass of bankucb.ScoringPolicy."
+    )
+
+
+def usual_scaling(policy: ScoringPolicy) -> str:
+    return "raw" if isinstance(policy, AutoBandit | AutoKNN) else "robust"
+
+
+def learn(policy: ScoringPolicy, history: History, contexts: Floats) -> None:
+    """One update a wave, oldest first. `contexts` are those of the history's rows."""
+    if not len(history):
+        return
+    policy.precompile()  # it says so if it has to compile
+    # These two know nothing of waves, and AutoKNN would not refit for a small last one.
+    pools = type(policy) in (AutoKNN, BaNkUCB)
+    order = np.argsort(history.waves, kind="stable")
+    starts = np.flatnonzero(np.diff(history.waves[order])) + 1
+    for rows in [order] if pools else np.split(order, starts):
+        policy.update(contexts[rows], history.arms[rows], history.rewards[rows])
+
+
+def score(policy: ScoringPolicy, contexts: Floats, advance: Callable[[float], None]) -> Scores:
+    """`advance` is told the part of the rows that is done."""
+    chances, estimates, uncertainties = np.empty((3, len(contexts), policy.n_arms))
+    for start in range(0, len(contexts), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        why, shape = policy.explain(contexts[rows]), chances[rows].shape
+        estimates[rows] = _of_shape(policy, "mean", why.mean, shape)
+        uncertainties[rows] = _of_shape(policy, "uncertainty", why.uncertainty, shape)
+        with np.errstate(invalid="ignore"):  # a score of NaN is reported below
+            own = policy.probabilities(contexts[rows])
+        chances[rows] = _of_shape(policy, "probabilities", own, shape)
+        advance(min(rows.stop / len(contexts), 1))
+    totals = chances.sum(axis=1, keepdims=True)
+    if not (are_chances := (chances >= 0).all(axis=1) & (np.abs(totals[:, 0] - 1) < 1e-5)).all():
+        raise InputError(
+            f"{type(policy).__name__} gave a row the probabilities "
+            f"{chances[are_chances.argmin()].tolist()}. They must be at least 0 and add up to 1, "
+            "and no ucb may be NaN."
+        )
+    return Scores(chances / totals, estimates, uncertainties)
+
+
+def _of_shape(policy: ScoringPolicy, name: str, values: Floats, shape: tuple[int, ...]) -> Floats:
+    if np.shape(values) != shape:
+        raise InputError(
+            f"{type(policy).__name__} gave its {name} the shape {np.shape(values)}. It must be "
+            f"{shape}: a row for each person, and a column for each arm."
+        )
+    return values

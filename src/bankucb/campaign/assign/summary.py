@@ -1,0 +1,68 @@
+"""What to tell the analyst of the history and of the wave."""
+
+import numpy as np
+
+from bankucb._support.arrays import Ints
+from bankucb.campaign.assign.limit_keys import StatedLimits
+from bankucb.campaign.assign.limits import Limits
+from bankucb.campaign.history import History
+from bankucb.tables.spelling import counted, listed
+
+
+def describe_rewards(history: History) -> list[str]:
+    """No means: across waves that favoured different arms and people, they mislead."""
+    if not len(history):
+        return ["There is no reward to learn from yet, so no arm is favoured."]
+    names = history.arm_names
+    counts = np.bincount(history.arms, minlength=len(names))
+    notes = [f"Rows to learn from: {per_arm(names, counts)}. bankucb-evaluate compares the arms."]
+    if new := [name for name, count in zip(names, counts, strict=True) if not count]:
+        notes.append(f"New, with no reward yet: {listed(new)}.")
+    if len(history) > 1 and np.ptp(history.rewards) == 0:
+        fix = " If a blank means none, set blank_rewards=zero." * bool(history.rewards[0])
+        notes.append(f"Warning: all known rewards are equal, so no arm looks better.{fix}")
+    return notes
+
+
+def describe_limits(stated: StatedLimits, arms: Ints) -> list[str]:
+    limits, n_rows = stated.limits, len(arms)
+    counts = np.bincount(arms, minlength=len(limits.names))
+    may_get = limits.allowed(n_rows).sum(axis=0)
+    notes = []
+    for arm, (name, places) in enumerate(zip(limits.names, limits.places(), strict=True)):
+        facts = []
+        if column := stated.consent_columns.get(arm):
+            facts.append(f"{may_get[arm]:,} of {counted(n_rows, 'row')} eligible ({column.name})")
+        if np.isfinite(places):
+            facts.append(f"{counts[arm]:,} of {counted(int(places), 'place')} taken")
+            if places / 2 < (by_floor := limits.floor * may_get[arm]):
+                facts.append(_by_floor(by_floor))
+        notes += [f"Limits on {name}: {'; '.join(facts)}."] * bool(facts)
+    return notes + ([] if limits.cost is None else _describe_cost(limits, arms))
+
+
+def per_arm(names: tuple[str, ...] | list[str], counts: Ints) -> str:
+    """Of many arms the commonest come first, since the list is cut short."""
+    order = np.argsort(-counts, kind="stable") if len(names) > 20 else range(len(names))
+    return listed([f"{names[arm]} {counts[arm]:,}" for arm in order])
+
+
+def _describe_cost(limits: Limits, arms: Ints) -> list[str]:
+    cost, allowed = limits.costs(len(arms)), limits.allowed(len(arms))
+    facts = [f"Cost: {limits.spent(arms):,.10g}"]
+    if limits.budget is None:
+        facts[0] += ", with no budget set"
+    else:
+        facts[0] += f" of a budget of {limits.budget:,.10g}"
+        if limits.budget / 2 < (by_floor := limits.floor * (cost * allowed).sum()):
+            facts.append(_by_floor(by_floor))
+    if free := [name for arm, name in enumerate(limits.names) if not cost[:, arm].any()]:
+        facts.append(f"free: {listed(free)}")
+    rule = "Cost is not taken off the reward; subtract_cost=true would do that."
+    if limits.subtract_cost:
+        rule = "Arms are compared by reward less cost."
+    return [f"{'; '.join(facts)}. {rule}"]
+
+
+def _by_floor(amount: float) -> str:
+    return f"the floor hands out {amount:,.0f} at random, so a lower one would aim them better"
