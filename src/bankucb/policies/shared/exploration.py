@@ -28,3 +28,20 @@ def draw_arms(chances: Floats, rng: np.random.Generator) -> Ints:
     so_far = np.cumsum(chances, axis=1)
     # Scaled by the total, so that rounding cannot hand the draw to an arm with no chance.
     return (so_far[:, :-1] <= rng.random((len(chances), 1)) * so_far[:, -1:]).sum(axis=1)
+
+
+def blend_chances(found, gap_errors, blend, design):  # type: ignore[no-untyped-def]
+    from scipy.special import ndtr
+
+    x, mean = design.x, found.mean
+    weights = arm_chances(mean, found.local_error, blend.plays, design.trials)
+    weights /= weights.max(axis=1, keepdims=True)
+    lag = mean.max(axis=1, keepdims=True) - mean
+    if design.thompson:
+        errors = design.thompson * gap_errors[mean.argmax(axis=1)]
+        if blend.names[0] == "means":
+            errors = errors * blend.weights.of_gaps[0] ** x.get("tp", 0.5)
+        behind = ndtr(-lag / (errors + 1e-12))
+        weights = np.maximum(weights, behind / (1 - behind))
+    weights = np.maximum(weights, found.untried)
+    return weights / weights.sum(axis=1, keepdims=True)

@@ -1,0 +1,63 @@
+"""Telling a mistyped reward from a long tail."""
+
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
+
+_LEAST_LEAP = 8  # from the other rewards to one that stands out, as a ratio
+_FALSE_ALARMS = 1e-3
+_TAIL = 50  # the number of rewards that show how long the tail is
+_MOST_SLIPS = 5  # more wild rewards than this are a kind of outcome, such as a jackpot
+_MOST_SLIPS_OF_ONE_ARM = 2
+
+
+def tamed(rewards: Floats, arms: Ints) -> Floats:
+    """The rewards, with a few lone wild ones moved in to the edge of the others.
+
+    Wild rewards count in full once they recur, and sooner if one arm earns them all.
+
+    >>> bits, arms = np.arange(100.0) % 2, np.arange(100) // 50
+    >>> float(tamed(np.append(999, bits[1:]), arms).max())
+    1.0
+    >>> float(tamed(np.append([999] * 3, bits[3:]), arms).max())
+    999.0
+    """
+    wild = beyond_the_tail(rewards)
+    if not len(wild):
+        wild = _lone_among_bits(rewards)
+    most = _MOST_SLIPS if len(np.unique(arms[wild])) > 1 else _MOST_SLIPS_OF_ONE_ARM
+    if not 0 < len(wild) <= most:
+        return rewards
+    rest = np.delete(rewards, wild)
+    return np.clip(rewards, rest.min(), rest.max())
+
+
+def beyond_the_tail(rewards: Floats) -> Ints:
+    """The few rewards that lie farther out than the tail of the others can explain.
+
+    In a power-law tail the log ratios of successive extremes, each times its rank, are
+    exponential with one mean (Hill 1975). So the longer the tail, the larger a leap must be.
+
+    >>> revenue = np.random.default_rng(0).lognormal(3, 1.5, 2000)
+    >>> beyond_the_tail(revenue).tolist(), beyond_the_tail(np.append(revenue, 1e7)).tolist()
+    ([], [2000])
+    """
+    distances = np.abs(rewards - np.median(rewards))
+    order = np.argsort(-distances, kind="stable")[: np.count_nonzero(distances)]
+    most = min(max(3, len(order) // 100), len(order) - 10)
+    if most < 1:
+        return order[:0]
+    leaps = -np.diff(np.log(distances[order[: most + _TAIL + 1]]))
+    for rank in np.flatnonzero(leaps[:most] >= np.log(_LEAST_LEAP))[::-1] + 1:
+        later = leaps[rank : rank + _TAIL]
+        tail = max(0.25, float(np.mean(later * np.arange(1, len(later) + 1))))
+        if (1 + rank * leaps[rank - 1] / (tail * len(later))) ** -len(later) < _FALSE_ALARMS:
+            return np.sort(order[:rank])
+    return order[:0]
+
+
+def _lone_among_bits(rewards: Floats) -> Ints:
+    """Rewards far from 0 and 1 where all others are 0 or 1, with too few ones to show a tail."""
+    others = np.flatnonzero((rewards != 0) & (rewards != 1))
+    are_bits = np.count_nonzero(rewards == 1) >= 3 * len(others)
+    return others if are_bits and (np.abs(rewards[others]) >= _LEAST_LEAP).all() else others[:0]

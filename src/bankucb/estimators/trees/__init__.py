@@ -1,0 +1,1 @@
+"""Decision trees whose leaves hold a value for every arm."""

@@ -1,0 +1,46 @@
+"""Features as ranks from 0 to 255, which is all that a tree needs and which no outlier disturbs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bankucb._support.arrays import Floats, Ints
+
+N_BINS = 256
+
+Codes = NDArray[np.uint8]  # (features, rows)
+
+
+@dataclass(frozen=True)
+class Bins:
+    columns: Ints
+    edges: tuple[Floats, ...]
+
+    def __call__(self, contexts: Floats) -> Codes:
+        """With no column left, gives one of zeros."""
+        codes = np.zeros((max(len(self.columns), 1), len(contexts)), np.uint8)
+        for feature, (column, edges) in enumerate(zip(self.columns, self.edges, strict=True)):
+            codes[feature] = np.searchsorted(edges, contexts[:, column])
+        return codes
+
+
+def fit_bins(contexts: Floats) -> Bins:
+    """Leaves out constant columns, and those that order the rows as an earlier one does."""
+    columns, all_edges, seen = [], [], set()
+    for column, values in enumerate(contexts.T):
+        distinct, ranks, counts = np.unique(values, return_inverse=True, return_counts=True)
+        order = min(ranks.tobytes(), (len(distinct) - 1 - ranks).tobytes())
+        if len(distinct) == 1 or order in seen:
+            continue
+        seen.add(order)
+        # Halfway, and unevenly so: a value of a regular grid then never lies on an edge.
+        edges = distinct[:-1] + 0.4999 * np.diff(distinct)
+        if len(distinct) > N_BINS:
+            # Half by rows and half by distinct values, so that one common value wastes few bins.
+            mass = np.cumsum(counts / len(values) + 1 / len(distinct))[:-1]
+            steps = np.searchsorted(mass, np.arange(1, N_BINS) * (2 - 1e-9) / N_BINS)
+            edges = edges[np.unique(np.minimum(steps, len(edges) - 1))]
+        columns.append(column)
+        all_edges.append(edges)
+    return Bins(np.array(columns, np.int64), tuple(all_edges))

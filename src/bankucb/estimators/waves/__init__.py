@@ -1,0 +1,1 @@
+"""What differs between the waves of a history: their levels, and at times the best arm."""
