@@ -7,7 +7,7 @@ import pytest
 from bankucb.campaign.checks import check_history, check_overlap
 from bankucb.campaign.history import read_history
 from bankucb.campaign.history_options import HistoryOptions
-from bankucb.campaign.rewards import beyond_the_tail
+from bankucb.campaign.rewards import beyond_the_tail, check_outliers
 from bankucb.errors import InputError
 from bankucb.tables.detection.gap_codes import likely_gap_codes
 from bankucb.tables.encoding.features import Candidate, encode
@@ -40,6 +40,18 @@ def test_a_wild_value_among_bits_is_refused_by_row(value):
     with pytest.raises(InputError, match=rf"(?s)history\[1\], row 7.*'{value}'.*accept=\[outliers"):
         said(frames)
     assert not said(frames, accept="outliers")
+
+
+@pytest.mark.parametrize("value", [2, 5, -1, 0.1])
+def test_a_small_slip_among_bits_is_named(value):
+    assert f"row 7, column 'reward' holds '{value}'" in said(with_reward(mailing(), 7, value))
+
+
+@pytest.mark.parametrize("rate", [0.02, 0.05, 0.1, 0.2])
+def test_counts_are_no_slips(rate):
+    draws = np.random.default_rng(0).poisson(rate, (25, N))
+    frames = [pd.DataFrame({"arm": "sms", "reward": counts}) for counts in draws]
+    assert not any(check_outliers(read_history(frame)) for frame in frames)
 
 
 def test_a_wild_amount_is_named():
@@ -95,12 +107,13 @@ def test_a_second_export_of_one_mailing_is_refused(how, rate):
     assert not said(frames, id="customer", accept=["repeats"])
 
 
-def test_a_refreshed_export_is_noticed_with_no_id_key():
-    first = mailing()
+@pytest.mark.parametrize("name", ["customer", "customer_id"])
+def test_a_refreshed_export_is_noticed_with_no_id_key(name):
+    first = mailing().rename(columns={"customer": name})
     again = first.assign(spend=first["spend"] + 5)
-    assert "1,000 rows in common" in said([first, again])
     with pytest.raises(InputError, match="given twice"):
-        said([frame.rename(columns={"customer": "customer_id"}) for frame in (first, again[::-1])])
+        said([first, again[::-1]])
+    assert "1,000 rows in common" in said([frame.drop(columns=name) for frame in (first, again)])
 
 
 def test_exports_that_partly_overlap_are_reported():

@@ -39,6 +39,8 @@ def folder(tmp_path, monkeypatch):
         ["2025-12-30", "2026-01-02", "2026-1-10"],
         ["30/12/2025", "02/01/2026", "01/02/2026"],
         ["12/30/2025", "1/2/2026", "2/1/2026"],
+        ["2025-12-30", "13/01/2026", "2026-02-01"],
+        ["12/30/2025", "2026-01-02", "1/9/2026"],
         ["25.12.30", "26.01.02", "26.02.01"],
         ["1/2/2026 9:30 AM", "1/2/2026 12:10 PM", "1/2/2026 1:00 PM"],
         ["9 Dec 2025", "2 January 2026", "10th Jan 2026"],
@@ -67,6 +69,13 @@ def test_files_are_waves_in_the_order_of_their_numbers():
         assert history.rewards[history.waves == 2].tolist() == [10] * 3
     with pytest.raises(InputError, match="matches no file"):
         read("wafe*.csv")
+
+
+@pytest.mark.parametrize("second", ["wave2.csv", "wave (2).csv", "wave-b.csv"])
+def test_a_file_with_no_number_comes_first(second):
+    for name in ("wave.csv", second):
+        SENT.to_csv(name, index=False)
+    assert read("wave*.csv").wave_names == ("wave.csv", second)
 
 
 def test_files_whose_names_do_not_tell_stay_as_listed():
@@ -137,6 +146,50 @@ def test_blanks_become_zeros_only_in_waves_that_are_back():
     assert history.rewarded().rewards.tolist() == [1, 0, 0] and len(history) == 6
     assert "1 of them blank and read as 0" in history.notes[0]
     assert "no reward yet" in history.notes[1]
+
+
+def test_a_day_with_no_buyer_counts_among_the_zeros():
+    days = SENT.assign(day=[1, 2, 3], reward=[None, 5, None])
+    history = read(days, columns={"wave": "day"}, blank_rewards="zero")
+    assert np.array_equal(history.rewards, [0, 5, NAN], equal_nan=True)
+
+
+def test_an_export_s_old_outcomes_do_not_pass_for_those_of_a_later_wave():
+    export = SENT.rename(columns={"arm": "sent", "reward": "paid"})
+    later = assigned(2, export.assign(arm="email", reward=7))
+    columns = {"arm": "sent", "reward": "paid"}
+    history = read([export, later], columns=columns)
+    assert (history.arms[3:].tolist(), history.rewards[3:].tolist()) == ([0] * 3, [7] * 3)
+    assert list(history.own_columns()) == ["age"] and "with the batch" in history.notes[2]
+    alone = read(later, columns=columns)
+    assert alone.arms.tolist() == [1, 0, 1] and "in 2 rows of history, 'sent'" in alone.notes[1]
+    assert "read from 'paid'" in alone.notes[2]
+
+
+def test_what_goes_unused_is_told():
+    notes = read(SENT.assign(arm=["sms", "email", None]), id="agee", retired="post").notes
+    assert "1 skipped because the arm is blank" in notes[0]
+    assert "Did you mean 'age'" in notes[1] and "retired arm (post)" in notes[2]
+
+
+def test_a_wave_for_each_row_is_refused():
+    log, columns = pd.concat([SENT] * 40).assign(at=range(120)), {"wave": "at"}
+    with pytest.raises(InputError, match=r"(?s)120 waves of 120 rows.*accept=\[small_waves"):
+        read(log, columns=columns)
+    assert read(log, columns=columns, accept="small_waves").next_wave == 121
+
+
+@pytest.mark.parametrize("units", ["-,,$", "years,,", "-,,-"])
+def test_a_row_of_few_units_is_no_person(units):
+    header, rows = SENT.to_csv(index=False).split("\n", 1)
+    Path("wave.csv").write_text(f"{header}\n{units}\n{rows}")
+    assert read("wave.csv").notes[1].startswith("Skipped in wave.csv as titles, units")
+
+
+def test_a_pattern_passes_over_the_lock_of_an_open_workbook():
+    SENT.to_excel("wave.xlsx", index=False)
+    Path("~$wave.xlsx").write_bytes(bytes(165))
+    assert read("*.xlsx").wave_names == ("wave.xlsx",)
 
 
 def test_a_labelled_arm_goes_by_its_label_or_its_code():

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pytest
 from scipy import sparse
 
+from bankucb import Explanation, ScoringPolicy
 from bankucb.errors import InputError
 from bankucb.policies.uniform import Uniform
 
@@ -73,3 +74,17 @@ def test_a_reordered_series_is_refused(labels):
 def test_a_new_series_goes_with_a_selection_by_position():
     policy = learnt(pd.DataFrame(COLUMNS, [2, 7, 9]), pd.Series(ARMS), pd.Series(REWARDS))
     assert policy.history.rewards.tolist() == REWARDS
+
+
+def test_a_user_s_score_of_nan_gives_no_arm():
+    class Careless(ScoringPolicy):
+        def _explain(self, contexts):
+            why = Explanation.without_data(len(contexts), self.n_arms)
+            why.ucb[:] = why.mean
+            return why
+
+    policy = Careless(2)
+    policy.update(CONTEXTS, ARMS, REWARDS)
+    for method in (policy.select, policy.probabilities):
+        with pytest.raises(InputError, match="Careless must give a ucb"):
+            method(CONTEXTS)

@@ -12,6 +12,7 @@ _MONTH_NUMBERS = {
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _YEAR_LAST = re.compile(r"(?<![\d/.-])(\d\d?)([-/._])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
+_YEAR_FIRST = re.compile(r"(?<!\d)(\d{4})([-/._])(\d\d?)\2(\d\d?)(?!\d)")
 _RUN_TOGETHER = re.compile(r"(?<!\d)(\d\d)(\d\d)(20\d\d)(?!\d)")
 _WEEK = re.compile(r"(?<![a-z])(week|wk|[ck]w)[ _-]?\d")
 _CLOCK = re.compile(r"(?<!\d)(\d\d?)(:\d\d(?::\d\d)?) ?([ap])m\b")
@@ -61,15 +62,16 @@ def _on_24_hours(clock: re.Match[str]) -> str:
 
 
 def _dates_with_the_year_last(names: Sequence[str]) -> list[Key] | None:
-    found = [match for name in names if (match := _YEAR_LAST.search(name))]
-    if len(found) < len(names):
+    """A spreadsheet may have respelt the dates of some files, and left others as 2026-01-05."""
+    found = [m for name in names if (m := _YEAR_FIRST.search(name) or _YEAR_LAST.search(name))]
+    if len(found) < len(names) or all(match.re is _YEAR_FIRST for match in found):
         return None
     clocks = [tuple(map(int, re.findall(r"\d+", m.string[m.end() :]))) for m in found]
     readings: list[list[Key]] = []
     # Day first, month first, and with a year of two digits that may come first too.
     for places in ((4, 3, 1), (4, 1, 3), (1, 3, 4)):
         try:
-            days = [_day(*(int(match[place]) for place in places)) for match in found]
+            days = [_day(match, places) for match in found]
         except ValueError:
             continue
         readings.append([(day, *clock) for day, clock in zip(days, clocks, strict=True)])
@@ -91,7 +93,8 @@ def _are_sorted_as_text(names: Sequence[str]) -> bool:
     return list(names) in (sorted(names), sorted(names, key=natural_key))
 
 
-def _day(year: int, month: int, day: int) -> int:
+def _day(match: re.Match[str], places: tuple[int, int, int]) -> int:
+    year, month, day = map(int, match.group(*((1, 3, 4) if match.re is _YEAR_FIRST else places)))
     return date(year + 2000 * (year < 100), month, day).toordinal()
 
 

@@ -9,26 +9,17 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.arm_names import BLANK, RETIRED, arm_numbers, find_arms
-from bankucb.campaign.assigned_file import ESTIMATE, PROBABILITY, PROBABILITY_OF
+from bankucb.campaign.assigned_file import ESTIMATE, PROBABILITY_OF
 from bankucb.campaign.fingerprints import combined, name_numbers
 from bankucb.campaign.history_options import HistoryOptions
 from bankucb.campaign.ids import id_numbers
-from bankucb.campaign.past import (
-    USUAL_NAMES,
-    Past,
-    find_roles,
-    joined,
-    not_own_columns,
-    offered_arms,
-)
-from bankucb.campaign.sources import Sources, named_sources
-from bankucb.campaign.sources import read_named_table as _read_named
+from bankucb.campaign.past import USUAL_NAMES, Past, joined, offered_arms
+from bankucb.campaign.reading import describe_part, read_part, settle_roles, unused_keys
+from bankucb.campaign.sources import Sources, named_sources, read_named_table
 from bankucb.campaign.waves import find_waves
-from bankucb.errors import InputError, SettingError
-from bankucb.tables.columns import Column, RawTable
-from bankucb.tables.encoding.numeric import detect_decimal, parse_numbers
-from bankucb.tables.encoding.targets import parse_rewards
-from bankucb.tables.spelling import counted, listed, name_key, suggestion
+from bankucb.tables.columns import Column
+from bankucb.tables.encoding.numeric import parse_numbers
+from bankucb.tables.spelling import name_key
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,82 +157,32 @@ def read_history(sources: Sources, options: HistoryOptions | None = None) -> His
     options = options or HistoryOptions()
     expected = [*(USUAL_NAMES | options.named).values(), *filter(None, [options.id])]
     tables = [
-        _read_named(source, options.read, expected, name) for name, source in named_sources(sources)
+        read_named_table(source, options.read, expected, name)
+        for name, source in named_sources(sources)
     ]
-    _check_named(tables, options.named)
-    arm_columns = [find_roles(table, options.named)["arm"] for table in tables]
+    roles, role_notes = settle_roles(tables, options.named)
     offered = [arm for table in tables for arm in offered_arms(table)]
+    arm_columns = [each["arm"] for each in roles]
     arm_names = options.arm_names or find_arms(arm_columns, offered, options.retired_names)
-    parts = [_read_part(table, arm_names, options) for table in tables]
-    waves = find_waves(parts)
+    whole = [read_part(t, own, arm_names, options) for t, own in zip(tables, roles, strict=True)]
+    parts = [part.keep(part.arms != BLANK) for part in whole]
+    waves = find_waves(parts, options)
     parts = [replace(part, waves=own) for part, own in zip(parts, waves.by_part, strict=True)]
-    history = History(tuple(parts), tuple(arm_names), waves.names, waves.next_number, options)
-    answered = np.unique(history.waves[~np.isnan(history.rewards)])
+    latest = max((p.waves[~np.isnan(p.rewards)].max(initial=-1) for p in parts), default=-1)
     notes, kept = [], []
-    for part in parts:
-        # A wave with no reward at all is still out, whatever a blank means in the others.
+    for part, as_read in zip(parts, whole, strict=True):
+        # An assigned file that nobody filled in is still out, and so are the latest waves if they
+        # have no reward at all. Leaving out an earlier one would keep only the lucky days.
         blank = np.isnan(part.rewards)
-        is_back = np.isin(part.waves, answered) & (not (part.was_assigned_here and blank.all()))
+        is_back = (part.waves <= latest) & (not (part.was_assigned_here and blank.all()))
         zeros = blank & is_back & options.blanks_are_zero
         part = replace(part, rewards=np.where(zeros, 0.0, part.rewards))
-        notes += [_summary(part, zeros, options), *_reward_labels(part), *part.table.notes]
+        notes += describe_part(part, zeros, len(as_read.arms) - len(part.arms), options)
         kept.append(part.keep(part.arms != RETIRED))
-    return replace(history, parts=tuple(kept), notes=(*notes, *waves.notes))
-
-
-def _check_named(tables: Sequence[RawTable], named: dict[str, str]) -> None:
-    names = list(dict.fromkeys(column.name for table in tables for column in table.columns))
-    for role, name in named.items():
-        if tables and not any(table.named(name) for table in tables):
-            raise SettingError(
-                f"columns.{role}={name}: the history has no such column.{suggestion(name, names)} "
-                f"It has: {listed(names)}."
-            )
-
-
-def _read_part(table: RawTable, arm_names: list[str], options: HistoryOptions) -> Past:
-    known_arms = [*arm_names, *options.retired_names]
-    roles = {role: column.position for role, column in find_roles(table, options.named).items()}
-    not_own = frozenset(c.position for c in not_own_columns(table, options.named, known_arms))
-    if table.origin.delimiter and table.named(PROBABILITY):
-        # The added figures say nothing of how the analyst writes decimals.
-        theirs = [c for c in table.columns if c.position not in not_own - {roles["reward"]}]
-        table = table.with_decimal(detect_decimal(theirs))
-    by_position = {column.position: column for column in table.columns}
-    arm_column = by_position[roles["arm"]]
-    fix = "Correct the file or arms; if the arm is no longer offered, list it in retired."
-    arms = arm_numbers(arm_column, arm_names, options.retired_names, fix)
-    rewards = parse_rewards(by_position[roles["reward"]])
-    if (orphans := (arms == BLANK) & ~np.isnan(rewards)).any():
-        raise InputError(
-            f"{arm_column.describe(int(orphans.argmax()))}, but the row has a reward. "
-            "Fill in its arm, or clear the reward."
-        )
-    return Past(table, roles, not_own, arms, rewards, np.zeros_like(arms)).keep(arms != BLANK)
-
-
-def _summary(part: Past, zeros: Bools, options: HistoryOptions) -> str:
-    known, retired = ~np.isnan(part.rewards), part.arms == RETIRED
-    name = "" if part.source == "history" else f" {part.source}"
-    summary = f"History{name}: {counted(int((known & ~retired).sum()), 'row')} with a reward"
-    if count := int((zeros & ~retired).sum()):
-        summary += f", {count:,} of them blank and read as 0"
-    if count := int((~known).sum()):
-        why = "their wave has no reward yet" if options.blanks_are_zero else "the reward is blank"
-        summary += f"; {count:,} skipped because {why}"
-    if count := int((known & retired).sum()):
-        summary += f"; {count:,} skipped because the arm is retired"
-    return f"{summary}."
-
-
-def _reward_labels(part: Past) -> list[str]:
-    """A survey may well code "bought" as 1 and "did not" as 2."""
-    column = part.role("reward")
-    if column is None or not column.codes:
-        return []
-    values = dict(zip(column.text.to_pylist(), part.rewards.tolist(), strict=True))
-    read = [f"{level} = {values[level]:g}" for level in column.levels if level in values]
-    return [f"The labels of {column.name} are read as rewards: {listed(read)}."]
+    notes += [*role_notes, *unused_keys(parts, options), *waves.notes]
+    return History(
+        tuple(kept), tuple(arm_names), waves.names, waves.next_number, options, tuple(notes)
+    )
 
 
 def _numbers(part: Past, column: Column | None) -> Floats:
@@ -250,17 +191,3 @@ def _numbers(part: Past, column: Column | None) -> Floats:
     # A code for gaps in the features, such as 0, says nothing about a logged figure.
     origin = replace(column.origin, options=replace(column.origin.options, missing=None))
     return parse_numbers(replace(column, origin=origin)).values
-
-
-def read_named_table(path, request, expected=(), name="batch"):  # type: ignore[no-untyped-def]
-    return _read_named(path, getattr(request, "read_options", request), expected, name)
-
-
-def read_past(path, request):  # type: ignore[no-untyped-def]
-    options = HistoryOptions(
-        request.arms, request.retired, None, request.id, read=request.read_options
-    )
-    history = read_history(path, options)
-    part = history.parts[0].keep(~np.isnan(history.rewards))
-    part.__dict__.update(notes=history.notes, rows_in_file=len(history))
-    return part

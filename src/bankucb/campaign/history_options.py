@@ -8,7 +8,7 @@ from bankucb.tables.options import ReadOptions, as_list
 from bankucb.tables.spelling import name_key, suggestion, tidy
 
 # The refusals that rest on a guess, by the word that overrules each.
-GUESSES = ("repeats", "outliers", "percentages", "blank_columns")
+GUESSES = ("repeats", "outliers", "percentages", "blank_columns", "small_waves")
 BLANK_REWARDS = ("zero", "skip")
 
 

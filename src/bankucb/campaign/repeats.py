@@ -5,10 +5,12 @@ of 0. What tells them from two exports of one mailing is who responded.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 from scipy import sparse
 
 from bankucb._support.arrays import Bools, Ints
@@ -18,7 +20,7 @@ from bankucb.campaign.history import History
 from bankucb.campaign.ids import check_batch_ids, id_numbers
 from bankucb.campaign.past import Past
 from bankucb.errors import InputError, SettingError
-from bankucb.tables.columns import RawTable
+from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.not_features import holds_dates, is_named_as_identifier
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.spelling import counted, name_key
@@ -27,6 +29,7 @@ _TOO_FEW_TO_TELL = 5
 _LONG_RUN = 20
 _NEARLY_ALL = 0.95
 _MOST = 0.8
+_SAMPLE = 5000
 
 Overlap = tuple[int, int, int, bool]  # two parts, their rows in common, and whether one is a copy
 
@@ -52,7 +55,9 @@ def check_repeats(history: History) -> list[str]:
         overlap = f"{first.source} and {second.source} have {counted(shared, 'row')} in common"
         if is_copy:
             raise _given_twice(history, f"{overlap}. Give only the fuller file.")
-        warnings[pair] = f"{overlap}. If they are the same sends, remove them from one file."
+        warnings[pair] = (
+            f"Warning: {overlap}. If they are the same sends, remove them from one file."
+        )
     more = [f"{len(warnings) - 5:,} more pairs of files do too."] * (len(warnings) > 5)
     return [*notes, *list(warnings.values())[:5], *more]
 
@@ -79,13 +84,22 @@ def _people(history: History) -> list[tuple[Ints, bool]]:
     waves = history.waves if has_waves else np.zeros_like(history.waves)
     if history.ids is not None:
         return [(combined(history.ids, waves), True)]
-    ways, features = [], []
+    ways, unnamed, features = [], [], []
     for name, parts in history.own_columns().items():
         if is_named_as_identifier(name) or parts[0].row_names:
             ways.append((combined(id_numbers(parts), waves), False))
         elif parts[0].declared == "number" or not holds_dates(parts[0].text):
             features.append(cell_numbers(parts))
-    return [(combined(waves, *features), False), *ways[:2]]
+            if len(parts) > 1 and all(map(_never_repeats, parts)):  # an e-mail address, say
+                unnamed.append((combined(features[-1], waves), False))
+    return [(combined(waves, *features), False), *(ways + unnamed)[:2]]
+
+
+def _never_repeats(column: Column) -> bool:
+    """Fractions are left out, since a measurement may well be what was refreshed."""
+    first = replace(column, cells=column.cells[:_SAMPLE]).text
+    has_fractions = pc.any(pc.match_substring_regex(first, r"^-?\d*[.,]\d*[1-9]")).as_py()
+    return pc.count_distinct(first).as_py() == len(first) >= _LONG_RUN and not has_fractions
 
 
 def _check_same_file(history: History) -> None:
@@ -110,7 +124,9 @@ def _check_within(history: History, people: list[tuple[Ints, bool]]) -> list[str
             raise _given_twice(history, f"{part.source} has every row twice. Remove the copies.")
         if are_ids and (copies := len(rows) - len(counts)):
             notes.append(
-                f"{part.source} repeats {counted(copies, 'row')} with the same id, arm and reward."
+                f"Warning: {part.source} repeats {counted(copies, 'row')} with the same id, arm "
+                "and reward. Remove any copies; if they are different sends, name the column that "
+                "tells them apart in columns.wave."
             )
     return notes
 
@@ -204,14 +220,3 @@ def _given_twice(history: History, finding: str) -> InputError:
         f"history is given twice: {finding}\nIf they are different sends, {people}"
         f"set {history.options.to_accept('repeats')}."
     )
-
-
-def row_fingerprints(columns):  # type: ignore[no-untyped-def]
-    return combined(*columns)
-
-
-def check_history(pasts, fingerprints, has_ids):  # type: ignore[no-untyped-def]
-    from bankucb.campaign.history_options import HistoryOptions
-
-    options = HistoryOptions(id="customer" if has_ids else None)
-    return check_repeats(History(tuple(pasts), (), ("",), 1, options))

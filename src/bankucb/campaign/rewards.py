@@ -23,7 +23,8 @@ def check_outliers(history: History) -> list[str]:
     if len(wild := _wild_among_bits(rewards)):
         finding = f"{_named(history, known[wild])}, but the other rewards are 0 or 1."
         fix = f"Correct or clear it, or set {accept} if it is right."
-        if len(wild) <= max(3, (rewards == 1).sum() / 20):
+        is_harmful = (np.abs(rewards[wild]) >= _WILD_AMONG_BITS).any()
+        if is_harmful and len(wild) <= max(3, (rewards == 1).sum() / 20):
             raise InputError(f"{finding}\n{fix}")
         return [f"Warning: {finding} {fix}"]  # it may be a purchase among clicks
     if len(wild := beyond_the_tail(rewards)):
@@ -89,9 +90,12 @@ def _wild_among_bits(rewards: Floats) -> Ints:
     ones = int((rewards == 1).sum())
     are_bits = len(rewards) >= 20 and ones >= max(3, len(others))
     few_kinds = len(others) <= max(3, ones / 20) or len(np.unique(rewards[others])) == 1
-    # Counts thin out step by step, and have their twos and threes.
     is_wild = np.abs(rewards[others]) >= _WILD_AMONG_BITS
-    return others if are_bits and few_kinds and is_wild.all() else others[:0]
+    # Counts thin out step by step: Poisson's would have about this many twos.
+    twos = ones**2 / (2 * max(1, len(rewards) - ones))
+    are_counts = np.isin(rewards[others], (2, 3)).all() and twos < 10 * len(others)
+    are_slips = len(others) <= min(3, ones / 20) and not are_counts
+    return others if are_bits and ((few_kinds and is_wild.all()) or are_slips) else others[:0]
 
 
 def _named(history: History, rows: Ints) -> str:

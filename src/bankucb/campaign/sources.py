@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence, ValuesView
 from pathlib import Path
 
 from bankucb.campaign.chronology import file_order, natural_key
@@ -20,7 +20,7 @@ def named_sources(sources: Sources) -> list[tuple[str, Source]]:
     """Each file or frame with its name: oldest first where the files' names tell, else as given."""
     if sources is None:
         return []
-    is_list = isinstance(sources, list | tuple) or hasattr(sources, "__next__")
+    is_list = isinstance(sources, Sequence | Iterator | ValuesView) and not isinstance(sources, str)
     found: list[tuple[str, Source]] = []
     for i, source in enumerate(sources if is_list else [sources]):
         if isinstance(source, str | os.PathLike):
@@ -49,9 +49,11 @@ def _matching(pattern: str) -> list[Path]:
         return [Path(pattern)]
     # A folder's name may hold brackets, which are then no pattern.
     found = glob.glob(pattern) or glob.glob(pattern.replace("[", "[[]"))
+    found = [path for path in found if not Path(path).name.startswith("~$")]  # Excel's locks
     if not found and "*" in pattern:
         raise InputError(f"history={pattern} matches no file. Check the folder and the names.")
-    paths = [(path, Path(path)) for path in sorted(found, key=natural_key) or [pattern]]
+    found.sort(key=lambda path: (natural_key(os.path.splitext(path)[0]), path))  # wave, wave2
+    paths = [(path, Path(path)) for path in found or [pattern]]
     return [path for _, path in _oldest_first(paths)]
 
 

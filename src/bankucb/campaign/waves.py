@@ -10,16 +10,18 @@ import pyarrow.compute as pc
 from bankucb._support.arrays import Ints
 from bankucb.campaign.assigned_file import WAVE
 from bankucb.campaign.chronology import file_order, natural_key, time_order
+from bankucb.campaign.history_options import HistoryOptions
 from bankucb.campaign.past import Past
 from bankucb.errors import InputError
 from bankucb.tables.columns import Column
-from bankucb.tables.encoding.categories import parse_categories
+from bankucb.tables.encoding.categories import joined_text, parse_categories
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.spelling import listed, name_key, value_key
 
 _TIME_OF_DAY = r"[ T]\d\d?:\d\d.*$"
 _MIDNIGHT = r"[ T]00:00(:00(\.0*)?)?(Z|\+00:?00)?$"
 _FEWEST_ROWS_A_MOMENT = 20
+_MANY_WAVES, _FEWEST_ROWS_A_WAVE = 100, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Waves:
     notes: list[str]
 
 
-def find_waves(parts: Sequence[Past]) -> Waves:
+def find_waves(parts: Sequence[Past], options: HistoryOptions) -> Waves:
     """A wave is a value of the user's column, or else of assigned_wave, or else a part."""
     names: list[str] = []
     notes: list[str] = []
@@ -41,6 +43,8 @@ def find_waves(parts: Sequence[Past]) -> Waves:
             i: c for i, c in columns.items() if (name_key(c.name) == name_key(WAVE)) == is_ours
         }
         if group:
+            if not is_ours and not options.accepts("small_waves"):
+                _check_sizes(list(group.values()), options)
             codes, labels = _labelled(list(group.values()), notes, may_be_blank=is_ours)
             ends = np.cumsum([len(column.cells) for column in group.values()])
             for i, own in zip(group, np.split(codes, ends[:-1]), strict=True):
@@ -57,6 +61,18 @@ def find_waves(parts: Sequence[Past]) -> Waves:
     if file_order(files) is None:
         notes.append("If that order is wrong, list the files from the oldest on, or number them.")
     return Waves(by_part, ordered, _next_number(parts, by_part, len(ordered)), notes)
+
+
+def _check_sizes(parts: list[Column], options: HistoryOptions) -> None:
+    """Arms are compared within a wave, which a counter or a Unix time would leave none to do."""
+    parts = _by_day_if_moments(parts, [])
+    count, rows = pc.count_distinct(joined_text(parts)).as_py(), sum(len(p.cells) for p in parts)
+    if count > max(_MANY_WAVES, rows / _FEWEST_ROWS_A_WAVE):
+        raise InputError(
+            f"columns.wave: {parts[0].name!r} makes {count:,} waves of {rows:,} rows, which leaves "
+            "hardly any to compare within a wave.\nName a coarser column, such as the week, or "
+            f"set {options.to_accept('small_waves')}."
+        )
 
 
 def _labelled(parts: list[Column], notes: list[str], may_be_blank: bool) -> tuple[Ints, list[str]]:

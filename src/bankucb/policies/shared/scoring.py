@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb.errors import InputError
 from bankucb.policies.base import Policy
 
 
@@ -83,7 +84,7 @@ class ScoringPolicy(Policy):
 
     def probabilities(self, contexts: ArrayLike) -> Floats:
         """The chance that `select` picks each arm for each row: (n, d) -> (n, n_arms)."""
-        scores = self._ranked(self.explain(contexts).ucb)
+        scores = self._ranked(self._usable(self.explain(contexts).ucb))
         best = scores == scores.max(axis=1, keepdims=True)
         return best / best.sum(axis=1, keepdims=True)
 
@@ -93,7 +94,16 @@ class ScoringPolicy(Policy):
         return self._pick(self._explain(contexts).ucb)
 
     def _pick(self, scores: Floats) -> Ints:
-        return random_argmax(self._ranked(scores), self.rng)
+        return random_argmax(self._ranked(self._usable(scores)), self.rng)
+
+    def _usable(self, scores: Floats) -> Floats:
+        """A NaN has no rank, and would give an arm that does not exist."""
+        if np.shape(scores)[1:] != (self.n_arms,) or np.isnan(scores).any():
+            raise InputError(
+                f"{type(self).__name__} must give a ucb of shape (rows, {self.n_arms}) with no "
+                "NaN. Give an arm without data the score inf, as Explanation.without_data does."
+            )
+        return scores
 
     def _ranked(self, scores: Floats) -> Floats:
         """A subclass may settle ties here; those that remain are broken at random."""

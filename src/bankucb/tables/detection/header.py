@@ -8,6 +8,7 @@ from bankucb.tables.spelling import MISSING_IN_NUMBERS, bare_name_key, name_key
 
 SEARCHED_ROWS = 200
 _NUMBER = re.compile(r"[-+(\u2212$€£¥ ]*[.,]?\d[\d.,' \xa0\u202f]*(?:e[-+]?\d+)?[-)%$€£ ]*")
+_UNIT = re.compile(r"[(\[].*[)\]]|[$€£¥%]")
 
 
 def count_names(row: list[str], expected: Collection[str]) -> int:
@@ -56,7 +57,11 @@ class TopRows:
     def is_subheading(self, index: int) -> bool:
         """Whether the row holds units or descriptions: words above numbers, and no known value."""
         numbers, words = self._numbers_and_words(index)
-        return numbers == 0 and words >= 2 and not self._recurring(index)
+        # With one unit or none, the row must hold nothing that could describe a person.
+        rest = [cell for cell in self.rows[index] if cell not in ("", "-")]
+        is_bare = len(rest) == words and (self.width > 2 or any(map(_UNIT.fullmatch, rest)))
+        is_heading = words >= 2 or (is_bare and bool(self.numeric))
+        return numbers == 0 and is_heading and not self._recurring(index)
 
     def _is_data(self, index: int) -> bool:
         numbers, words = self._numbers_and_words(index)

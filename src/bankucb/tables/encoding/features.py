@@ -116,7 +116,8 @@ def stray_word_error(column: Column, numbers: Numbers, other_fixes: str = "") ->
     more = f" ({count:,} such cells)" if count > 1 else ""
     return InputError(
         f"{column.describe(index)}, which is not a usable number{more}.\n"
-        f"Correct it, mark it as a gap with '{options.prefix}missing=[{markers}]'{other_fixes}."
+        f"Correct it, {'' if other_fixes else 'or '}mark it as a gap with "
+        f"'{options.prefix}missing=[{markers}]'{other_fixes}."
     )
 
 

@@ -66,7 +66,7 @@ def from_rewards(columns: Sequence[Column]) -> Target:
     if not known.any():
         raise InputError(
             f"No row of {columns[0].origin.source} has a reward for every arm. A benchmark needs "
-            "them all; for a log of one arm a row, use bankucb-assign."
+            "them all; for a log of one arm a row, use dataset=log."
         )
     names = tuple(column.name for column in columns)
     means = [f"{n} (mean {m:.4g})" for n, m in zip(names, rewards[known].mean(0), strict=True)]
@@ -112,7 +112,8 @@ def _too_many_arms(column: Column, count: int) -> SettingError:
     return SettingError(
         f"label={column.name}: that column has {count:,} different values, and each would be an "
         f"arm. Is it a measurement or an identifier?\nName a column of classes, or set "
-        f"{prefix}max_arms={count} if you mean it."
+        f"{prefix}max_arms={count} if you mean it. If it is what each row earned from the one arm "
+        "that it got, use dataset=log."
     )
 
 

@@ -18,7 +18,7 @@ Frame = Any  # a pandas DataFrame, or any table that offers Arrow's stream inter
 
 
 def is_frame(value: object) -> bool:
-    has_columns = hasattr(value, "columns") or hasattr(value, "schema")
+    has_columns = hasattr(type(value), "columns") or hasattr(type(value), "schema")
     return isinstance(value, pd.DataFrame) or (has_columns and hasattr(value, "__arrow_c_stream__"))
 
 
