@@ -48,7 +48,7 @@ def fill_curves(
         if label.startswith(("error rate", "cumulative error rate")):
             ax.set_ylim(top=min(ax.get_ylim()[1], 1.02))
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
-    add_legend(figure, _named(styles, frame), boundaries)
+    add_legend(figure, named_styles(styles, frame), boundaries)
 
 
 def draw_sweep(frame: pd.DataFrame, key: str, label: str) -> Figure:
@@ -82,7 +82,7 @@ def draw_sweep(frame: pd.DataFrame, key: str, label: str) -> Figure:
                 ax.yaxis.set_major_formatter("{x:g}")
         elif points["mean"].min() >= 0:
             ax.set_ylim(0, 1.05 * ax.get_ylim()[1] or 1)
-    add_legend(figure, _named(styles, frame))
+    add_legend(figure, named_styles(styles, frame))
     return figure
 
 
@@ -90,7 +90,9 @@ def styles_of(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
     return line_styles(dict(zip(frame["contender"], frame["algorithm"], strict=True)))
 
 
-def _named(styles: dict[str, dict[str, Any]], frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+def named_styles(
+    styles: dict[str, dict[str, Any]], frame: pd.DataFrame
+) -> dict[str, dict[str, Any]]:
     algorithms = dict(zip(frame["contender"], frame["algorithm"], strict=True))
     named = {contender_name(name, algorithms[name]): style for name, style in styles.items()}
     return named if len(named) == len(styles) else styles  # a user's option may be called LinUCB

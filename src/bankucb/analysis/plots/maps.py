@@ -99,8 +99,8 @@ def _draw(points: pd.DataFrame, title: str) -> Figure:
             if row == 0:
                 ax.set_title(f"rounds {first:,} to {last:,}", fontsize=8.5)
             for axis, label, shown in (
-                (ax.xaxis, "x₁", row == len(rows) - 1),
-                (ax.yaxis, "x₂", column == 0),
+                (ax.xaxis, "feature 1", row == len(rows) - 1),
+                (ax.yaxis, "feature 2", column == 0),
             ):
                 if shown:
                     axis.set(label_text=label, major_locator=MaxNLocator(2))

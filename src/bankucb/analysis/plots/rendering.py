@@ -1,7 +1,8 @@
 """Turning a plot into PNG and PDF bytes, and keeping them so that a repeat run is quick."""
 
 import io
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,9 +42,26 @@ def render(plot: Plot, cache: Path | None) -> Image:
 
 def _draw(plot: Plot) -> Image:
     png, pdf = io.BytesIO(), io.BytesIO()
-    with theme():
+    with theme(), _quick_font_subsets():
         figure = plot.draw(plot.frame)
         figure.savefig(png, format="png", dpi=DOTS_AN_INCH)
-        figure.set_layout_engine("none")  # laid out once is enough
+        figure.set_layout_engine(None)  # laid out once is enough; "none" would still draw twice
         figure.savefig(pdf, format="pdf", dpi=DOTS_AN_INCH, metadata={"CreationDate": None})
     return Image(png.getvalue(), pdf.getvalue(), float(figure.get_figwidth()))
+
+
+@contextmanager
+def _quick_font_subsets() -> Iterator[None]:
+    """Leave kerning and ligature tables out of a PDF's fonts: its glyphs are already placed.
+
+    Trimming them is half the time of a small figure. Neither library has an option for this, so
+    if fontTools renames its list, the PDF is merely slower.
+    """
+    from fontTools.subset import Options
+
+    usual = getattr(Options, "_drop_tables_default", [])
+    Options._drop_tables_default = [*usual, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        Options._drop_tables_default = usual

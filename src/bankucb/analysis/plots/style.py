@@ -48,6 +48,8 @@ def theme() -> Iterator[None]:
         "font.family": "DejaVu Sans",
         "axes.spines.top": False,
         "axes.spines.right": False,
+        "figure.autolayout": False,
+        "figure.constrained_layout.use": False,  # each figure asks for its own layout
         "figure.constrained_layout.h_pad": 0.08,
         "figure.constrained_layout.w_pad": 0.08,
         "pdf.fonttype": 42,  # publishers refuse the default, Type 3
