@@ -1,0 +1,1 @@
+"""What came of a campaign: scores, intervals, a rule, and the report."""

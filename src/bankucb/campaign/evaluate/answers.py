@@ -1,0 +1,155 @@
+"""Every number of an evaluation, before any of it is put into words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bankucb.campaign.evaluate.campaign import Campaign
+from bankucb.campaign.evaluate.comparisons import (
+    Layout,
+    Record,
+    arm_records,
+    bounds_of,
+    contrast_records,
+    pairs_of,
+    record,
+    table,
+    within_groups,
+)
+from bankucb.campaign.evaluate.forward import (
+    Forward,
+    Gain,
+    Lesson,
+    first_possible,
+    gain_over_single_arms,
+    score_forward,
+)
+from bankucb.campaign.evaluate.intervals import Estimate, estimate
+from bankucb.campaign.evaluate.rule import Rule, in_words
+from bankucb.campaign.evaluate.stopping import Stopping, alpha_at, can_stop
+from bankucb.campaign.evaluate.targets import (
+    as_run,
+    campaign_gain,
+    difference,
+    even_split,
+    loss_to_campaign,
+    value_of,
+)
+
+CAMPAIGN, EVEN, CONTROL, SINGLE = "campaign", "even split", "control", "best single arm"
+RULE, MODEL, OWN = "learned rule", "highest estimate", "own rule"
+MOST_WAVES = 100  # more are reported in runs of several
+
+
+@dataclass(frozen=True, eq=False)
+class Answers:
+    tables: dict[str, pd.DataFrame]  # by the name of their file
+    layout: Layout
+    leads: dict[str, Estimate]  # of the leading arm over each other arm on offer
+    values: dict[str, Estimate]  # of each way to choose arms
+    gains: dict[tuple[str, str], Estimate]  # of one way over another
+    over_single: dict[str, Gain]
+    rule: Rule
+    stopping: Stopping
+
+    @property
+    def personalising_pays(self) -> bool:
+        """Two tests, each of which errs at most 2.5% of the time."""
+        return any(gain.is_shown for way, gain in self.over_single.items() if way != OWN)
+
+
+def answer(campaign: Campaign) -> Answers:
+    scores, names = campaign.scores, campaign.names
+    ranking = scores.best_first(campaign.retired)
+    layout = Layout(names, pairs_of(ranking, campaign.control), bounds_of(scores.log.rewards))
+    leader, look = int(ranking[0]), len(campaign.wave_names)
+    now, later = (alpha_at(each, campaign.looks) for each in (look, look + 1))
+    leads = {
+        names[arm]: estimate(scores, difference(scores, leader, arm))
+        for arm in ranking[1:].tolist()
+        if arm not in campaign.retired and scores.available[:, arm].any()
+    }
+    noise = dict(zip(names, scores.noise.tolist(), strict=True))
+    stopping = can_stop(names[leader], leads, noise, now / layout.n_pairs, later / layout.n_pairs)
+
+    forward = score_forward(campaign.log, campaign.features, campaign.retired)
+    pays = forward.rule_gain is not None and forward.rule_gain.is_shown
+    splits = pays and not isinstance(forward.final.tree, int)
+    lesson = forward.final if splits else Lesson(leader, ranking)
+    rule = in_words(lesson, campaign.features, names, scores.available)
+    values, gains, over_single = _policies(campaign, forward)
+
+    rows = len(scores.log)
+    arms = table(arm_records(scores, layout))
+    arms.insert(arms.columns.get_loc("assigned") + 1, "blank", campaign.blanks)
+    policies = [{"policy": p} | record(v, rows, bounds=layout.bounds) for p, v in values.items()]
+    compared = [{"policy": p, "versus": v} | record(g, rows) for (p, v), g in gains.items()]
+    compared += [
+        {"policy": policy, "versus": SINGLE}
+        | record(gain.closest, rows)
+        | {"low": gain.low, "high": gain.high}
+        for policy, gain in over_single.items()
+    ]
+    tables = {
+        "arms": arms,
+        "contrasts": table(contrast_records(scores, layout, look_alpha=now)),
+        **_by_wave(campaign, layout),
+        **_by_group(campaign, layout),
+        "policies": table(policies),
+        "gains": table(compared),
+        "rule": rule.table(),
+    }
+    return Answers(tables, layout, leads, values, gains, over_single, rule, stopping)
+
+
+def _policies(
+    campaign: Campaign, forward: Forward
+) -> tuple[dict[str, Estimate], dict[tuple[str, str], Estimate], dict[str, Gain]]:
+    scores = campaign.scores
+    targets = {CAMPAIGN: as_run(scores), EVEN: even_split(scores)}
+    gains = {(CAMPAIGN, EVEN): campaign_gain(scores, targets[EVEN])}
+    over_single = {RULE: forward.rule_gain, MODEL: forward.model_gain}
+    if campaign.control is not None:
+        targets[CONTROL] = value_of(scores, campaign.control)
+        gains[CAMPAIGN, CONTROL] = campaign_gain(scores, targets[CONTROL])
+    if (own := campaign.own_rule) is not None:
+        targets[OWN] = value_of(scores, own)
+        gains[OWN, CAMPAIGN] = loss_to_campaign(scores, targets[OWN])
+        if campaign.control is not None:
+            gains[OWN, CONTROL] = difference(scores, own, campaign.control)
+        if targets[OWN].rows.any():
+            fallback = first_possible(scores.best_first(campaign.retired), scores.available)
+            over_single[OWN] = gain_over_single_arms(scores, own, fallback, campaign.retired)
+    values = {name: estimate(scores, target) for name, target in targets.items()}
+    values[SINGLE] = forward.single
+    if campaign.features:
+        values[RULE] = forward.rule
+    if forward.model is not None:
+        values[MODEL] = forward.model
+    return (
+        values,
+        {pair: estimate(scores, target) for pair, target in gains.items()},
+        {name: gain for name, gain in over_single.items() if gain is not None},
+    )
+
+
+def _by_wave(campaign: Campaign, layout: Layout) -> dict[str, pd.DataFrame]:
+    names, log = campaign.wave_names, campaign.scores.log
+    run = -(-len(names) // MOST_WAVES)
+    spans = [names[start : start + run] for start in range(0, len(names), run)]
+    labels = [{"wave": span[0] if len(span) == 1 else f"{span[0]} to {span[-1]}"} for span in spans]
+    arms, contrasts = within_groups(log, log.waves // run, labels, layout, len(labels))
+    return {"by_wave": table(arms), "by_wave_contrasts": table(contrasts)}
+
+
+def _by_group(campaign: Campaign, layout: Layout) -> dict[str, pd.DataFrame]:
+    arms: list[Record] = []
+    contrasts: list[Record] = []
+    families = sum(len(np.unique(groups)) for _, groups, _ in campaign.groupings)
+    for column, groups, names in campaign.groupings:
+        labels = [{"by": column, "group": name} for name in names]
+        found = within_groups(campaign.scores.log, groups, labels, layout, families)
+        arms += found[0]
+        contrasts += found[1]
+    return {"by_group": table(arms), "by_group_contrasts": table(contrasts)}

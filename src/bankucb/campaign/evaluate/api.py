@@ -1,0 +1,96 @@
+"""`bankucb.evaluate`: what came of a campaign, from Python."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+
+from bankucb._support.console import say
+from bankucb._support.signatures import keyword_parameters
+from bankucb.campaign.evaluate.request import Names, Request
+from bankucb.campaign.evaluate.result import Evaluation, evaluate_request
+from bankucb.campaign.sources import Sources
+from bankucb.tables.options import ColumnRefs, Markers
+
+
+def evaluate(
+    history: Sources,
+    *,
+    columns: Mapping[str, str] | None = None,
+    randomized: bool = False,
+    id: str | None = None,
+    control: str | int | None = None,
+    by: Names = None,
+    rule: str | None = None,
+    looks: int | None = None,
+    arms: Names = None,
+    retired: Names = None,
+    blank_rewards: str | None = None,
+    accept: Names = None,
+    features: ColumnRefs = None,
+    drop: ColumnRefs = None,
+    categorical: ColumnRefs = None,
+    missing: Markers = None,
+    header: bool | int | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    output_dir: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    verbose: bool = False,
+) -> Evaluation:
+    """Say what each arm earns, what the campaign gained, who should get what, and whether to stop.
+
+    Plain means mislead once a campaign adapts; these estimates weigh each row by the chance that
+    it had of its arm. This is what `bankucb-evaluate` does, and the arguments are its keys: those
+    not listed below are in docs/campaign/evaluation.md. Doubts come as a `UserWarning`.
+
+    Args:
+        history: Assigned waves with their rewards, or any log of arms, rewards and probabilities:
+            a path, a pattern, a pandas, Arrow or Polars table, or a list of such, oldest first.
+        columns: The history's own names for `arm`, `reward`, `probability` and `wave`.
+        randomized: Rows without a probability were drawn by lot, as in a plain A/B test.
+        id: The column that names each person. Give it if people come more than once.
+        control: An arm to measure the other arms and the campaign against.
+        by: Columns within whose groups to compare the arms as well.
+        rule: A column of arms, to learn what it would have earned.
+        looks: How many times you will look in all. None allows a look after every wave, for ever.
+        features: The columns that were known before sending. The rule uses only these, and the
+            estimates are adjusted for them.
+        output_dir: A folder to write report.html and the tables to. None writes nothing.
+        verbose: Print what was read, to stderr. It is in the result's `notes` either way.
+
+    Returns:
+        An `Evaluation`. `arms` and `contrasts` are its main tables; print it for the rest.
+
+    Raises:
+        InputError: For bad input, and for a log that has no probabilities and is not `randomized`.
+
+    Example:
+        A plain test, in which the young answer texts and the old answer email:
+
+        >>> import numpy as np, pandas as pd
+        >>> rng = np.random.default_rng(0)
+        >>> test = pd.DataFrame({"age": rng.choice([25, 35, 45, 55], 4000)})
+        >>> test["arm"] = rng.choice(["email", "sms"], 4000)
+        >>> suits = (test["arm"] == "sms") == (test["age"] < 50)
+        >>> test["reward"] = rng.random(4000) < np.where(suits, 0.4, 0.1)
+        >>> result = evaluate(test, randomized=True)
+        >>> result.contrasts[["arm", "versus", "estimate", "low", "high"]].round(2)
+           arm versus  estimate   low  high
+        0  sms  email      0.15  0.12  0.18
+        >>> print(result.rule)
+        age under 55: sms
+        age 55 or over: email
+    """
+    keys = {key: value for key, value in locals().items() if key in keyword_parameters(Request)}
+    if isinstance(history, Iterator):  # such as Path.glob, which can be read only once
+        keys["history"] = list(history)
+    result = evaluate_request(Request(**keys))
+    for note in result.notes if verbose else ():
+        say(note)
+    for warning in result.warnings:
+        warnings.warn(warning, stacklevel=2)
+    if output_dir is not None:
+        result.save(output_dir, overwrite)
+    return result

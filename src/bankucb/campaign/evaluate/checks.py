@@ -1,0 +1,74 @@
+"""Reasons to doubt an evaluation, each with what to do about it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from bankucb.campaign.evaluate.log import Log
+from bankucb.campaign.evaluate.scores import Scores
+from bankucb.tables.spelling import listed
+
+_FALSE_ALARMS = 0.01
+_FEW_EFFECTIVE_ROWS = 30
+_LARGE_SHARE = 0.25
+
+
+def check_blanks_by_arm(log: Log, names: Sequence[str]) -> list[str]:
+    """`log` still has its blank rewards. Arms are compared within waves: late ones have more."""
+    counts, blanks = log.by_cell(), log.by_cell(np.isnan(log.rewards).astype(float))
+    is_back = blanks.sum(axis=1) < counts.sum(axis=1)
+    counts, blanks = counts[is_back], blanks[is_back]
+    rate = blanks.sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True)
+    excess = (blanks - rate * counts).sum(axis=0)
+    variance = (counts * rate * (1 - rate)).sum(axis=0)
+    telling = variance > 0
+    statistic = (excess[telling] ** 2 / variance[telling]).sum()
+    if telling.sum() < 2 or chdtrc(telling.sum() - 1, statistic) > _FALSE_ALARMS:
+        return []
+    shares = blanks.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+    rates = [f"{names[arm]} {shares[arm]:.1%}" for arm in np.argsort(-shares) if telling[arm]]
+    return [
+        f"Warning: the share of blank rewards differs by arm: {listed(rates, 6)}. Blank rows are "
+        "left out, so the arms may be compared on unlike people, and no interval allows for that. "
+        "Fill them in, or set blank_rewards=zero if a blank means that nothing was earned."
+    ]
+
+
+def check_chances(scores: Scores, names: Sequence[str]) -> list[str]:
+    notes = []
+    if misfits := [names[arm] for arm in scores.log.misfits]:
+        notes.append(
+            f"Warning: the logged probabilities do not fit how often these arms were given, so "
+            f"they get no interval: {listed(misfits)}. Either the column is not the chance of the "
+            "row's own arm, or rows were removed, or some people could not get these arms. In that "
+            "case, evaluate those who could on their own."
+        )
+    could = scores.available.mean(axis=0)
+    if closed := [f"{names[arm]} ({1 - could[arm]:.1%})" for arm in np.flatnonzero(could < 1)]:
+        notes.append(
+            f"Warning: some rows could not get these arms: {listed(closed)}. The value of such an "
+            "arm is for the other rows only, so go by the differences, which compare two arms on "
+            "the rows that could get both."
+        )
+    return notes
+
+
+def check_weights(arms: pd.DataFrame) -> list[str]:
+    """`arms` is the table of arms. Those with no interval have been flagged enough."""
+    arms, notes = arms[arms["low"].notna()], []
+    few = arms[arms["effective_rows"] < np.minimum(_FEW_EFFECTIVE_ROWS, arms["assigned"] / 2)]
+    if len(few):
+        sizes = [f"{row.arm} ({row.effective_rows:.0f})" for row in few.itertuples()]
+        notes.append(
+            f"Warning: once weighted, these arms have few effective rows: {listed(sizes, 8)}. A "
+            "higher floor in the next wave would measure them better."
+        )
+    if len(large := arms[arms["largest_reward_share"] > _LARGE_SHARE]):
+        shares = [f"{row.arm} ({row.largest_reward_share:.0%})" for row in large.itertuples()]
+        notes.append(
+            "Warning: a single row supplies much of the weighted reward of these arms, so their "
+            f"estimates may yet move far: {listed(shares, 8)}."
+        )
+    return notes

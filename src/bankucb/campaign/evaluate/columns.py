@@ -1,0 +1,148 @@
+"""The user's own columns: features for the rule, groups to report on, and a rule of theirs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bankucb._support.arrays import Ints
+from bankucb.campaign.assign.coding import with_one_spelling_of_truth, with_shared_labels
+from bankucb.campaign.evaluate.features import BLANK, OTHER, Feature, feature_of, numeric_feature
+from bankucb.campaign.evaluate.request import Request
+from bankucb.campaign.evaluate.scores import Scores
+from bankucb.campaign.history import History
+from bankucb.campaign.ids import id_numbers
+from bankucb.datasets.columns import PREFIX
+from bankucb.datasets.outcomes import screen_outcomes
+from bankucb.errors import InputError, SettingError
+from bankucb.tables.columns import Column
+from bankucb.tables.encoding.categories import parse_categories
+from bankucb.tables.encoding.features import Candidate, Encoded, describe, encode
+from bankucb.tables.encoding.numeric import parse_numbers
+from bankucb.tables.options import ColumnRefs, as_list
+from bankucb.tables.spelling import listed, name_key, shown, suggestion
+
+MOST_GROUPS = 20
+_MOST_NUMBERS = 8  # a column with more is cut at its quartiles
+_SCREENED_ROWS = 50_000
+
+
+def read_features(
+    history: History, request: Request, scores: Scores
+) -> tuple[list[Feature], list[str], bool]:
+    """The features, notes on them, and whether they are safe to adjust the estimates for.
+
+    Adjusting for a column that an arm has changed would hide that arm's effect. No test finds
+    every such column, so only those that the user vouches for by name are adjusted for.
+    """
+    chosen = {
+        name_key(own_column(history, str(name), "features")[-1].name)
+        for name in as_list(request.features)
+    }
+    dropped = _keys(history, "drop", request.drop)
+    categorical = _keys(history, "categorical", request.categorical)
+    rule = request.rule and name_key(own_column(history, request.rule, "rule")[-1].name)
+    columns, notes = [], []
+    own = history.own_columns()
+    for name, parts in own.items():
+        key = name_key(name)
+        if key in dropped or (request.features is not None and key not in chosen):
+            columns.append(Encoded(name, left_out="as asked"))
+        elif key == rule and key not in chosen:
+            columns.append(Encoded(name, left_out="your rule"))
+        else:
+            try:
+                columns.append(encode(Candidate(_alike(parts), key in chosen, key in categorical)))
+            except InputError as error:
+                if key in chosen:
+                    raise
+                columns.append(Encoded(name, left_out="unreadable"))
+                notes.append(f"Warning: the rule cannot use {shown(name)}. {error}")
+        if request.id is None and columns[-1].left_out.startswith("identifier"):
+            notes += _repeated_people(name, parts)
+    shared = {*map(name_key, own), name_key(request.id or "")}
+    partial = {c.name for part in history.parts for c in part.own if name_key(c.name) not in shared}
+    columns += [Encoded(name, left_out="not once in every file") for name in sorted(partial)]
+    columns, doubts = _screened(columns, scores, bool(chosen))
+    features = [feature_of(column) for column in columns if column.features]
+    notes = [*describe(columns), *notes, *(f"Warning: {doubt}" for doubt in doubts)]
+    return features, notes, bool(chosen and features and not doubts)
+
+
+def read_groups(history: History, name: str, request: Request) -> tuple[str, Ints, list[str]]:
+    """The column's name, each row's group, and the groups' names."""
+    parts = _alike(own_column(history, name, "by"))
+    name = parts[-1].name
+    categories = parse_categories(parts)
+    is_category = name_key(name) in _keys(history, "categorical", request.categorical)
+    if len(categories.names) > _MOST_NUMBERS and not is_category:
+        parsed = [parse_numbers(part) for part in parts]
+        if not any(each.words.any() or p.levels for each, p in zip(parsed, parts, strict=True)):
+            values = np.concatenate([each.values for each in parsed])
+            known = ~np.isnan(values)
+            cut = numeric_feature("", values[known], quantiles=4)
+            groups = np.full(len(values), cut.n_bins)
+            groups[known] = cut.bins
+            spans = [cut.describe(bins).strip() for bins in np.eye(cut.n_bins, dtype=bool)]
+            return name, groups, [*spans, BLANK]
+    kept = np.sort(np.argsort(-categories.counts, kind="stable")[:MOST_GROUPS])
+    numbers = np.full(len(categories.names) + 1, len(kept))
+    numbers[kept], numbers[-1] = np.arange(len(kept)), len(kept) + 1
+    return name, numbers[categories.codes], [*(categories.names[k] for k in kept), OTHER, BLANK]
+
+
+def own_column(history: History, name: str, option: str) -> list[Column]:
+    parts = history.column(name, option)
+    for part, column in zip(history.parts, parts, strict=True):
+        if column not in part.own and (option != "by" or column is not part.role("wave")):
+            raise SettingError(
+                f"{option}={name}: that column records the draw or what came of it. Name one that "
+                "was known, or could have been, before the arm was drawn."
+            )
+    return parts
+
+
+def _alike(parts: list[Column]) -> list[Column]:
+    return list(with_one_spelling_of_truth(with_shared_labels(parts)))
+
+
+def _keys(history: History, option: str, wanted: ColumnRefs) -> set[str]:
+    names = sorted({column.name for part in history.parts for column in part.table.columns})
+    keys = set()
+    for name in map(str, as_list(wanted)):
+        found = [column for part in history.parts for column in part.table.named(name)]
+        if not found:
+            raise SettingError(
+                f"{option}={name}: the history has no such column.{suggestion(name, names)} "
+                f"It has: {listed(names)}."
+            )
+        keys |= {name_key(column.name) for column in found}
+    return keys
+
+
+def _repeated_people(name: str, parts: list[Column]) -> list[str]:
+    rows, people = sum(len(part.cells) for part in parts), len(np.unique(id_numbers(parts)))
+    if parts[0].row_names or not rows / 50 < people < 0.9 * rows:
+        return []
+    return [
+        f"Warning: {shown(name)} has {people:,} different values in {rows:,} rows. If it names "
+        f"people who come more than once, set 'id={name}', or the intervals may be too narrow."
+    ]
+
+
+def _screened(
+    columns: list[Encoded], scores: Scores, chosen: bool
+) -> tuple[list[Encoded], list[str]]:
+    """Who may get an arm rightly depends on their features, so only rows open to all can tell."""
+    log = scores.log
+    rows = np.flatnonzero(scores.available[:, scores.available.any(axis=0)].all(axis=1))
+    arms, chance = log.arms, 1 / scores.weights
+    if len(rows) < len(log) / 4 or log.misfits:
+        rows, arms, chance = np.arange(len(log)), np.zeros_like(arms), np.ones(len(log))
+    if len(rows) > _SCREENED_ROWS:
+        rows = np.random.default_rng(0).choice(rows, _SCREENED_ROWS, replace=False)
+    sample = [replace(c, features=[(name, v[rows]) for name, v in c.features]) for c in columns]
+    kept, doubts = screen_outcomes(sample, arms[rows], log.rewards[rows], chance[rows], chosen)
+    columns = [whole if c.features else c for whole, c in zip(columns, kept, strict=True)]
+    for key, ours in (("probability", "columns.probability"), ("features", "features")):
+        doubts = [doubt.replace(PREFIX + key, ours) for doubt in doubts]
+    return columns, doubts

@@ -1,0 +1,52 @@
+"""A campaign as arrays: all that the estimates depend on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bankucb._support.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """n rows, each with a reward, and K arms."""
+
+    arms: Ints
+    rewards: Floats
+    waves: Ints  # counted from 0 in order of time
+    chance: Floats  # of the row's own arm. NaN in a fixed design, whose shares are counted
+    chances: Floats  # (n, K): 0 for an arm that the row could not get, NaN where not logged
+    predictions: Floats  # (n, K), made without the row's reward or any later one; NaN for none
+    people: Ints | None = None  # equal for the rows of one person
+    misfits: tuple[int, ...] = ()  # arms whose logged chances cannot be right
+
+    def __len__(self) -> int:
+        return len(self.arms)
+
+    @property
+    def n_arms(self) -> int:
+        return self.chances.shape[1]
+
+    @property
+    def is_counted(self) -> Bools:
+        return np.isnan(self.chance)
+
+    def take(self, rows: Ints | Bools | slice) -> "Log":
+        names = ("arms", "rewards", "waves", "chance", "chances", "predictions")
+        people = None if self.people is None else self.people[rows]
+        return replace(self, people=people, **{name: getattr(self, name)[rows] for name in names})
+
+    def by_cell(self, values: Floats | None = None) -> Floats:
+        """(waves, K): the sum of `values` over each wave's rows of each arm, or their number."""
+        return cell_sums(self.waves, self.arms, self.n_arms, values)
+
+
+def cell_sums(groups: Ints, arms: Ints, n_arms: int, values: Floats | None = None) -> Floats:
+    size = (int(groups.max()) + 1) * n_arms
+    return np.bincount(groups * n_arms + arms, values, size).astype(float).reshape(-1, n_arms)
+
+
+def rows_by_group(groups: Ints) -> dict[int, Ints]:
+    order = np.argsort(groups, kind="stable")
+    found, starts = np.unique(groups[order], return_index=True)
+    return dict(zip(found.tolist(), np.split(order, starts[1:]), strict=True))

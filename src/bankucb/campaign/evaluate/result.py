@@ -1,0 +1,96 @@
+"""What `evaluate` returns."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from bankucb.campaign.evaluate.answers import answer
+from bankucb.campaign.evaluate.campaign import read_campaign
+from bankucb.campaign.evaluate.checks import check_weights
+from bankucb.campaign.evaluate.files import check_folder, write_files
+from bankucb.campaign.evaluate.request import Request
+from bankucb.campaign.evaluate.rule import Rule
+from bankucb.campaign.evaluate.stopping import Stopping
+from bankucb.campaign.evaluate.wording import Wording
+from bankucb.campaign.history import history_paths
+
+WARNING = "Warning: "
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """What came of a campaign. Print it for the answers in words.
+
+    Each table is also a file of that name. `low` and `high` are a 95% interval for one look, and
+    are NaN where the data is too thin; `note` then says why.
+
+    Attributes:
+        finding: The result in a sentence.
+        arms: What each arm would earn if everyone got it.
+        contrasts: `arm` less `versus`, with stricter intervals for all pairs and for all looks.
+        by_wave, by_wave_contrasts: The same within each wave.
+        by_group, by_group_contrasts: The same within each group of `by`.
+        policies: The value of the campaign as run, of an even split, and of each rule.
+        gains: The differences between those.
+        personalising_pays: Whether choosing by person is shown to beat every single arm.
+        rule: Who should get what. Print it, or call `rule.table()`.
+        stopping: `settled`, the `leader`, its unsettled `rivals`, and how many more `people`.
+        warnings: Reasons to doubt the result.
+        notes: What was read, used and left out.
+    """
+
+    finding: str
+    arms: pd.DataFrame
+    contrasts: pd.DataFrame
+    by_wave: pd.DataFrame
+    by_wave_contrasts: pd.DataFrame
+    by_group: pd.DataFrame
+    by_group_contrasts: pd.DataFrame
+    policies: pd.DataFrame
+    gains: pd.DataFrame
+    personalising_pays: bool
+    rule: Rule
+    stopping: Stopping
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    _wording: Wording = field(compare=False)
+    _inputs: tuple[Path, ...] = ()
+
+    def save(self, output_dir: str | os.PathLike[str], overwrite: bool = False) -> Path:
+        """Write report.html and the tables, and return the report's path.
+
+        An earlier evaluation in that folder is replaced. Other files are, only with `overwrite`.
+        """
+        from bankucb.campaign.evaluate.page import render_page  # plotting is slow to import
+
+        folder = check_folder(output_dir, self._inputs, overwrite)
+        page = render_page(self._wording, self.warnings, self.notes)
+        return write_files(folder, page, self._wording, self.warnings)
+
+    def __repr__(self) -> str:
+        from bankucb.campaign.evaluate.summary import as_text
+
+        return as_text(self._wording)
+
+
+def evaluate_request(request: Request) -> Evaluation:
+    inputs = tuple(history_paths(request.history))
+    if request.output_dir is not None:
+        check_folder(request.output_dir, inputs, request.overwrite)
+    campaign = read_campaign(request)
+    answers = answer(campaign)
+    wording = Wording(campaign, answers)
+    lines = [*campaign.notes, *check_weights(answers.tables["arms"])]
+    return Evaluation(
+        finding=wording.finding(),
+        **{name: frame for name, frame in answers.tables.items() if name != "rule"},
+        personalising_pays=answers.personalising_pays,
+        rule=answers.rule,
+        stopping=answers.stopping,
+        warnings=tuple(line.removeprefix(WARNING) for line in lines if line.startswith(WARNING)),
+        notes=tuple(line for line in lines if not line.startswith(WARNING)),
+        _wording=wording,
+        _inputs=inputs,
+    )
