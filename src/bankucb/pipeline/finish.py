@@ -1,7 +1,6 @@
 """From checked cells to a finished folder: run what the store lacks, then write the report."""
 
-from dataclasses import asdict
-from importlib import import_module
+from collections.abc import Callable
 from pathlib import Path
 
 from bankucb._support.console import say
@@ -9,37 +8,55 @@ from bankucb.analysis.results import CellResult, Run
 from bankucb.pipeline.config.schema import RunSettings
 from bankucb.pipeline.execution.runner import run_cells
 from bankucb.pipeline.planning import Cell
-from bankucb.pipeline.store.fingerprint import code_fingerprint
+from bankucb.pipeline.report_process import report_aside
+from bankucb.pipeline.report_writing import PAGE, write_first_report, write_report
 from bankucb.pipeline.store.provenance import describe_run, save_run
-from bankucb.pipeline.store.replicates import hash_arrays, key_of
 
 POOR_AGREEMENT = 0.9
+FIRST_REPORT = (
+    "These results come from the exact index alone. The replicates on pynndescent's approximate "
+    "index are still to run, and the full report will replace this page when they finish."
+)
 
 
 def run_and_report(
     cells: list[Cell], settings: RunSettings, warnings: list[str], output_dir: Path, command: str
 ) -> None:
-    results = run_cells(cells, settings, output_dir, meanwhile=lambda: import_module("seaborn"))
+    folders = output_dir.absolute(), settings.store
+    first_reports: list[Callable[[], None]] = []
+
+    def report_early(results: list[CellResult]) -> None:
+        if (first := _first_run(results, settings, warnings, command)) is not None:
+            first_reports.append(report_aside(write_first_report, first, *folders))
+
+    results = run_cells(cells, settings, output_dir, before_graphs=report_early)
+    for wait in first_reports:
+        wait()
     warnings += _agreement_warnings(results)
     finished = Run(results, describe_run(command), warnings, settings.window, settings.baseline)
     save_run(finished, output_dir, settings.store)
     (output_dir / "failure.log").unlink(missing_ok=True)
-
-    # The plotting stack is slow to import, and workers and refused requests never need it.
-    from bankucb.analysis.report.outputs import write_outputs
-
-    cache = settings.store / "figures" / _figures_key(finished)
-    print(write_outputs(finished, output_dir, cache=cache), flush=True)
-    say(f"Report: {output_dir / 'report.html'}")
+    print(report_aside(write_report, finished, *folders)(), flush=True)
+    say(f"Report: {output_dir / PAGE}")
     for warning in warnings:
         say(f"warning: {warning}")
 
 
-def _figures_key(run: Run) -> str:
-    """Covers the numbers themselves, so that a figure can never disagree with its table."""
-    cells = [(asdict(cell.info), hash_arrays(cell.curves)) for cell in run.cells]
-    code = code_fingerprint(("bankucb.analysis.report.outputs.write_outputs",))
-    return key_of({"cells": cells, "window": run.window, "baseline": run.baseline, "code": code})
+def _first_run(
+    results: list[CellResult], settings: RunSettings, warnings: list[str], command: str
+) -> Run | None:
+    """The exact pass as a run of its own, or None if there is no such pass."""
+    # An algorithm that takes no index has a cell under each index, and one copy is enough.
+    exact = [cell for cell in results if not _names_graph(cell)]
+    if not any(cell.info.uses_index for cell in exact):
+        return None
+    options = {cell[group] for cell in exact for group in ("algorithm", "schedule", "index")}
+    baseline = settings.baseline if settings.baseline in options else None
+    return Run(exact, describe_run(command), [*warnings], settings.window, baseline, FIRST_REPORT)
+
+
+def _names_graph(cell: CellResult) -> bool:
+    return bool((cell.info.config["index"] or {}).get("name") == "nndescent")
 
 
 def _agreement_warnings(results: list[CellResult]) -> list[str]:

@@ -11,7 +11,9 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb._support.compile_notice import announcing_compiles
+from bankucb._support.numba_cache import guard_numba_cache
 from bankucb.neighbors.approximate.density import Density
+from bankucb.neighbors.approximate.one_thread import import_for_one_thread
 from bankucb.neighbors.frame import Frame, Singles
 from bankucb.neighbors.settings import IndexSettings
 
@@ -80,7 +82,9 @@ def load_pynndescent() -> None:
     if numba.config.THREADING_LAYER == "default":  # type: ignore[attr-defined]
         numba.config.THREADING_LAYER = "forksafe"  # type: ignore[attr-defined]
     points = np.random.default_rng(0).random((300, 2), np.float32)
+    guard_numba_cache()
     with _lock, announcing_compiles(COMPILE_NOTICE):
+        import_for_one_thread("pynndescent")
         _build(points, n_neighbors=10, seed=0).query(points[:1])
 
 

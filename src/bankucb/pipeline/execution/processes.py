@@ -1,11 +1,26 @@
-"""How the processes that a run starts behave when it is interrupted or killed."""
+"""The processes that a run starts, and how they behave when it is interrupted or killed."""
 
 import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
+
+from joblib.externals.loky import ProcessPoolExecutor
+
+
+@contextmanager
+def side_process(first_call: Callable[[], object]) -> Iterator[tuple[Executor, Future]]:
+    """One process that starts on `first_call` at once. It is killed when the block ends."""
+    with children_ignoring_ctrl_c():
+        process = ProcessPoolExecutor(1, initializer=follow_parent, initargs=(os.getpid(),))
+        started = process.submit(first_call)
+    try:
+        yield process, started
+    finally:
+        process.shutdown(kill_workers=True)
 
 
 def follow_parent(parent: int) -> None:

@@ -1,11 +1,8 @@
 """Running the replicates that the store lacks, and storing each as it arrives."""
 
 import sys
-import warnings
-from collections.abc import Callable, Generator
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from contextlib import closing
-from dataclasses import replace
+from collections.abc import Callable
+from contextlib import closing, nullcontext
 from pathlib import Path
 
 import joblib
@@ -15,43 +12,40 @@ from bankucb._support.console import say
 from bankucb._support.files import write_text
 from bankucb.analysis.results import CellResult, Replicate
 from bankucb.errors import InputError
-from bankucb.neighbors.settings import parse_index
-from bankucb.pipeline.components import Component
 from bankucb.pipeline.config.schema import RunSettings
-from bankucb.pipeline.execution.job import warm_up
+from bankucb.pipeline.execution.compiling import compile_ahead as compile_ahead
+from bankucb.pipeline.execution.compiling import compiling_pynndescent, needs_graph
+from bankucb.pipeline.execution.dispatch import Slot, play
 from bankucb.pipeline.execution.memory import memory_limit, replicate_bytes
-from bankucb.pipeline.execution.processes import children_ignoring_ctrl_c
-from bankucb.pipeline.execution.worker import Failure, Task, run_task
+from bankucb.pipeline.execution.worker import Failure
 from bankucb.pipeline.planning import Cell
 from bankucb.pipeline.store.replicates import load_replicate, save_replicate
-
-Slot = tuple[str, int]  # a cell's key and a replicate's number
 
 
 def run_cells(
     cells: list[Cell],
     settings: RunSettings,
     output_dir: Path,
-    meanwhile: Callable[[], object] = lambda: None,
+    before_graphs: Callable[[list[CellResult]], object] = lambda results: None,
 ) -> list[CellResult]:
-    """`meanwhile` is work for this process while it would only be waiting for its workers."""
+    """Cells that need pynndescent go last, and it compiles while the others run.
+
+    Between the two, `before_graphs` gets the results of those others.
+    """
     done, missing = split_stored(cells, settings.store)
     say(f"{len(cells)} cells: {len(done)} replicates stored, {len(missing)} to run.")
-    if missing:
-        with (
-            tqdm(total=len(missing), unit="replicate", mininterval=_redraw_seconds()) as progress,
-            closing(_outcomes(missing, settings, meanwhile)) as outcomes,
-        ):
-            for key, number, outcome in outcomes:
-                if isinstance(outcome, Failure):
-                    raise _failed(missing[key, number], number, outcome, output_dir)
-                save_replicate(settings.store, key, number, outcome)
-                done[key, number] = outcome
-                progress.update()
-    return [
-        CellResult(cell.info, [done[cell.info.key, number] for number in range(cell.replicates)])
-        for cell in cells
-    ]
+    graph_cells = {cell for cell in cells if needs_graph(cell)}
+    others = [cell for cell in cells if cell not in graph_cells]
+    sooner = {slot: cell for slot, cell in missing.items() if cell not in graph_cells}
+    later = {slot: cell for slot, cell in missing.items() if cell in graph_cells}
+    overlap = sooner and later and _usable_cores(settings.n_jobs) > 1
+    with compiling_pynndescent() if overlap else nullcontext(lambda: None) as wait_for_compiler:
+        done |= _run_and_store(sooner, settings, output_dir)
+        if later:
+            before_graphs(_results(others, done))
+        wait_for_compiler()
+    done |= _run_and_store(later, settings, output_dir)
+    return _results(cells, done)
 
 
 def split_stored(cells: list[Cell], store: Path) -> tuple[dict[Slot, Replicate], dict[Slot, Cell]]:
@@ -61,58 +55,46 @@ def split_stored(cells: list[Cell], store: Path) -> tuple[dict[Slot, Replicate],
     return done, {slot: cell for slot, cell in wanted.items() if slot not in done}
 
 
+def _usable_cores(n_jobs: int) -> int:
+    return joblib.cpu_count() if n_jobs == -1 else min(n_jobs, joblib.cpu_count())
+
+
 def share_cores(n_jobs: int, tasks: int, bytes_each: int) -> tuple[int, int]:
     """Workers, and threads for each: cores that the replicates leave idle go to their queries."""
-    cores = joblib.cpu_count() if n_jobs == -1 else n_jobs
-    workers = max(1, min(cores, tasks, memory_limit() // bytes_each))
-    return workers, max(1, min(cores, joblib.cpu_count()) // workers)
+    wanted = joblib.cpu_count() if n_jobs == -1 else n_jobs
+    workers = max(1, min(wanted, tasks, memory_limit() // bytes_each))
+    return workers, max(1, _usable_cores(n_jobs) // workers)
 
 
-def compile_ahead(cells: list[Cell]) -> None:
-    """Compile once here, so that workers find the machine code on disk."""
-    for cell in cells:
-        job = cell.job
-        if cell.info.uses_index and job.index.get("name") == "auto":
-            arm_size = int(job.grid[-1]) // job.environment.n_arms
-            if parse_index(job.index).wants_graph(arm_size, job.environment.dim):
-                job = replace(job, index={**job.index, "name": "nndescent"})  # it will switch
-        warm_up(job.build_policy(*job.draw(0, horizon=1)))
+def _results(cells: list[Cell], done: dict[Slot, Replicate]) -> list[CellResult]:
+    return [
+        CellResult(cell.info, [done[cell.info.key, number] for number in range(cell.replicates)])
+        for cell in cells
+    ]
 
 
-def _outcomes(
-    missing: dict[Slot, Cell], settings: RunSettings, meanwhile: Callable[[], object]
-) -> Generator[tuple[str, int, Replicate | Failure], None, None]:
-    cells = list(dict.fromkeys(missing.values()))
+def _run_and_store(
+    missing: dict[Slot, Cell], settings: RunSettings, output_dir: Path
+) -> dict[Slot, Replicate]:
+    done: dict[Slot, Replicate] = {}
+    if not missing:
+        return done
     largest = max(
         replicate_bytes(int(c.job.grid[-1]), c.job.environment.dim, c.job.environment.n_arms)
-        for c in cells
+        for c in set(missing.values())
     )
     workers, threads = share_cores(settings.n_jobs, len(missing), largest)
-    backend = Component.from_config("backend", settings.backend)
-    if not backend.takes("threads"):
-        threads = 1
-    tasks = (
-        Task(cell.job, key, number, threads, cell.targets, cell.code)
-        for (key, number), cell in missing.items()
-    )
-    with backend.build(workers=workers, threads=threads), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", r".*tasks.*(have been|were) (successfully executed|still being)"
-        )
-        compile_ahead(cells)
-        try:
-            parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1)
-            with children_ignoring_ctrl_c():
-                outcomes = parallel(joblib.delayed(run_task)(task) for task in tasks)
-            with ThreadPoolExecutor(1) as aside:
-                if workers > 1:
-                    aside.submit(meanwhile)
-                yield from outcomes
-        except BrokenExecutor as error:
-            raise InputError(
-                "A worker process died, perhaps for lack of memory. Finished replicates are "
-                "stored: run the same command again, with a lower n_jobs."
-            ) from error
+    with (
+        tqdm(total=len(missing), unit="replicate", mininterval=_redraw_seconds()) as progress,
+        closing(play(missing, settings, workers, threads)) as outcomes,
+    ):
+        for key, number, outcome in outcomes:
+            if isinstance(outcome, Failure):
+                raise _failed(missing[key, number], number, outcome, output_dir)
+            save_replicate(settings.store, key, number, outcome)
+            done[key, number] = outcome
+            progress.update()
+    return done
 
 
 def _failed(cell: Cell, number: int, failure: Failure, output_dir: Path) -> InputError:

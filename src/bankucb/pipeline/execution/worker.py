@@ -25,7 +25,10 @@ class Failure:
     traceback: str
 
 
-def run_task(task: Task) -> tuple[str, int, Replicate | Failure]:
+Outcome = tuple[str, int, Replicate | Failure]  # with the task's key and number
+
+
+def run_task(task: Task) -> Outcome:
     try:
         if code_fingerprint(task.targets) != task.code:
             raise RuntimeError(

@@ -1,0 +1,44 @@
+"""Compiling before the workers start, so that each finds the machine code on disk."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import wait
+from contextlib import contextmanager
+from dataclasses import replace
+
+from bankucb.neighbors.settings import parse_index
+from bankucb.pipeline.execution.job import warm_up
+from bankucb.pipeline.execution.processes import side_process
+from bankucb.pipeline.planning import Cell
+
+
+def needs_graph(cell: Cell) -> bool:
+    """Whether the cell will use pynndescent, from the start or once its arms have grown."""
+    job, name = cell.job, cell.job.index.get("name")
+    if not cell.info.uses_index or name not in ("auto", "nndescent"):
+        return False
+    arm_size = int(job.grid[-1]) // job.environment.n_arms
+    return name == "nndescent" or parse_index(job.index).wants_graph(arm_size, job.environment.dim)
+
+
+def compile_ahead(cells: list[Cell]) -> None:
+    for cell in cells:
+        job = cell.job
+        if needs_graph(cell):
+            job = replace(job, index={**job.index, "name": "nndescent"})
+        warm_up(job.build_policy(*job.draw(0, horizon=1)))
+
+
+@contextmanager
+def compiling_pynndescent() -> Iterator[Callable[[], object]]:
+    """Compile it in another process. Yields the function that waits for the end.
+
+    A failure there is passed over: the first graph tries again, and reports its own.
+    """
+    with side_process(_compile_pynndescent) as (_, compiled):
+        yield lambda: wait([compiled])
+
+
+def _compile_pynndescent() -> None:
+    from bankucb.neighbors.approximate.graph import load_pynndescent
+
+    load_pynndescent()
