@@ -1,15 +1,16 @@
-"""Print AutoKNN's regret over each rival's, from the output folders of runs with one seed.
+"""Compare one policy with the others, task by task, from the output folders of runs.
 
-Usage: python scripts/peers/ratios.py FOLDER...
+Tasks with a known best arm get its regret over each other's: below 1, it is better. Replays get
+each policy's gain over an even split. Only the replicates that both sides ran are compared.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-REFERENCE = "auto_knn"
+TREES = ["extra_trees", "extra_trees_wide", "boosted_trees", "square_cb"]
 # A run has a column only for the keys that it varies, so tasks are named by how they depart.
 USUAL = {"n_arms": 2, "irrelevant": 0, "sigma": 0.1, "noise": "gaussian"}
 
@@ -26,31 +27,83 @@ def task_name(row: pd.Series) -> str:
     return " ".join([row["environment"], f"d={row['dim']}", *departures])
 
 
-def contender_name(row: pd.Series) -> str:
+def contender_name(row: pd.Series, schedules_differ: bool) -> str:
     if pd.notna(part := row.get("algorithm.without")):
         return f"no {part}"
-    return str(row["algorithm"]) + ("" if row["schedule"] == "auto" else f", {row['schedule']}")
+    settings = row.filter(like="algorithm.").dropna()
+    parts = [f"{key.removeprefix('algorithm.')}={value}" for key, value in settings.items()]
+    if schedules_differ and row["schedule"] != "auto":
+        parts.append(row["schedule"])
+    return ", ".join([row["algorithm"], *parts])
 
 
-def ratio_table(runs: pd.DataFrame) -> pd.DataFrame:
-    """A row a task. Each ratio of mean regrets uses the replicates that both policies ran."""
-    runs = runs.assign(task=runs.apply(task_name, axis=1), rival=runs.apply(contender_name, axis=1))
-    regrets = runs.pivot_table("regret", ["task", "seed", "replicate"], "rival", sort=False)
-    own = regrets.pop(REFERENCE)
-    ratios = pd.DataFrame(index=runs["task"].unique())
+def by_replicate(runs: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
+    """A row a replicate of a task, and a column a contender."""
+    differ = runs["schedule"].nunique() > 1
+    named = runs.assign(
+        task=runs.apply(task_name, axis=1),
+        contender=runs.apply(contender_name, axis=1, schedules_differ=differ),
+        result=values,
+    )
+    return named.pivot_table("result", ["task", "seed", "replicate"], "contender", sort=False)
+
+
+def ratios_of_means(own: pd.Series, theirs: pd.Series) -> pd.Series:
+    sums = pd.DataFrame({"own": own, "theirs": theirs}).dropna().groupby("task").sum()
+    return sums["own"] / sums["theirs"]
+
+
+def with_errors(values: pd.Series, digits: int) -> pd.Series:
+    tasks = values.dropna().groupby("task", sort=False)
+    return tasks.agg(lambda each: f"{each.mean():.{digits}f} ± {each.sem():.{digits}f}")
+
+
+def regret_table(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
+    regrets = by_replicate(runs, runs["regret"])
+    own = regrets.pop(reference)
+    ratios = pd.DataFrame(index=regrets.index.unique("task"))
     for rival, theirs in regrets.items():
-        sums = pd.DataFrame({"own": own, "theirs": theirs}).dropna().groupby("task").sum()
-        ratios[rival] = sums["own"] / sums["theirs"]
-    overall = {"geometric mean": ratios.apply(np.log).mean().apply(np.exp), "largest": ratios.max()}
+        ratios[rival] = ratios_of_means(own, theirs)
+    if set(TREES) <= set(ratios):
+        ratios["best trees"] = ratios[TREES].max(axis=1)
+    overall = {"geometric mean": np.exp(np.log(ratios).mean()), "largest": ratios.max()}
     table = pd.concat([ratios, pd.DataFrame(overall).T]).map("{:.2f}".format, na_action="ignore")
-    by_task = own.groupby("task")
-    table.insert(0, "regret", by_task.agg(lambda r: f"{r.mean():.0f} ± {r.sem():.0f}"))
-    return table.fillna("")
+    table.insert(0, "regret", with_errors(own, 0))
+    return table
+
+
+def gain_table(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
+    """Errors are over replicates: they compare policies on these very logs."""
+    gains = by_replicate(runs, runs["value"] - runs["even_split_value"])
+    table = pd.DataFrame({name: with_errors(column, 4) for name, column in gains.items()})
+    table = table.reindex(gains.index.unique("task"))
+    if reference != "thompson" and "thompson" in gains:
+        own, plain = gains[reference], gains["thompson"]
+        table["less thompson"] = with_errors(own - plain, 4)
+        # A share of a gain that cannot be told from nothing would be noise.
+        tasks = plain.groupby("task")
+        shares = ratios_of_means(own, plain)[tasks.mean() > 2 * tasks.sem()]
+        shares["mean"] = shares.mean()
+        table = table.reindex([*table.index, "mean"])
+        table["over thompson"] = shares.map("{:.2f}".format)
+    return table
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", nargs="+", type=Path)
+    parser.add_argument("--of", default="auto", help="the policy to compare (default: auto)")
+    arguments = parser.parse_args()
+    files = [folder / "replicates.csv" for folder in arguments.folders]
+    if missing := [str(file) for file in files if not file.is_file()]:
+        parser.error(f"no such file: {', '.join(missing)}")
+    runs = pd.concat(map(pd.read_csv, files), ignore_index=True)
+    for is_replay, group in runs.groupby(runs["environment"] == "replay"):
+        if arguments.of not in (names := list(by_replicate(group, group["regret"]))):
+            parser.error(f"--of must be one of: {'; '.join(names)}")
+        table = (gain_table if is_replay else regret_table)(group, arguments.of).fillna("")
+        print(table.to_markdown(tablefmt="github", disable_numparse=True), end="\n\n")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
-    tables = [pd.read_csv(Path(folder, "replicates.csv")) for folder in sys.argv[1:]]
-    table = ratio_table(pd.concat(tables, ignore_index=True))
-    print(table.to_markdown(tablefmt="github", disable_numparse=True))
+    main()

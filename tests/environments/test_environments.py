@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from bankucb import Streams
+from bankucb import InputError, Streams
 from bankucb.datasets.table import BanditTable
 from bankucb.environments.bumps import Bumps
 from bankucb.environments.classification import Classification
@@ -102,3 +102,31 @@ def test_classification_permutes_whole_rows():
     assert not np.array_equal(first.contexts, second.contexts)
     assert np.array_equal(first.rewards.argmax(axis=1), first.contexts[:, 0] % 3)
     assert (environment.sigma, environment.regret_is_error) == (0.5, True)
+
+
+def test_a_season_moves_all_arms_alike_and_changes_no_draw():
+    plain, seasonal = draw(Smooth(n_arms=3)), draw(Smooth(n_arms=3, season=0.4, season_cycles=2))
+    shift = seasonal.rewards - plain.rewards
+    assert np.allclose(shift, shift[:, :1])
+    assert np.allclose(shift, seasonal.means - plain.means)
+    assert shift[[0, 500, 1000, 1500], 0] == pytest.approx([0.4, -0.4] * 2, abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", [Bumps, Triangles])
+def test_a_full_drift_swaps_two_arms(kind):
+    plain, drifting = draw(kind()).means, draw(kind(drift=1)).means
+    gap, later = np.diff(plain)[:, 0], np.diff(drifting)[:, 0]
+    assert later == pytest.approx(gap * np.linspace(1, -1, 2000), abs=0.002)
+
+
+def test_a_season_keeps_chances_within_0_and_1():
+    for environment in (Smooth(noise="bernoulli", season=0.6), Triangles(season=0.6)):
+        episode = draw(environment)
+        assert (episode.means.min(), episode.means.max()) == (0, 1)
+        assert episode.rewards[:100].mean() > 0.8 > 0.2 > episode.rewards[950:1050].mean()
+
+
+@pytest.mark.parametrize("setting", [{"drift": 2}, {"season": -1}, {"season_cycles": 3}])
+def test_an_impossible_or_idle_change_is_refused(setting):
+    with pytest.raises(InputError, match=next(iter(setting))):
+        Cones(**setting)

@@ -9,6 +9,8 @@ import pytest
 
 from bankucb import InputError, Policy
 from bankucb.pipeline.run import plan
+from bankucb.policies.oracle import Oracle
+from bankucb.policies.uniform import Uniform
 from bankucb.simulation import regret_by_round, simulate
 
 ALGORITHMS = sorted(p.stem for p in (Path(__file__).parents[2] / "conf/algorithm").glob("*.yaml"))
@@ -52,7 +54,7 @@ def finish(policy, episode):
 
 
 def is_oracle(job):
-    return job.algorithm.target.endswith("Oracle")
+    return job.algorithm.builds(Oracle)
 
 
 def test_a_seed_fixes_every_decision(job, episode):
@@ -84,7 +86,7 @@ def test_a_batch_s_rewards_change_only_later_batches(job, episode):
     rewards[300:] = [0, 0, 100]
     before, after = play(job, episode), play(job, replace(episode, rewards=rewards))
     assert np.array_equal(before[:600], after[:600])
-    learns = not job.algorithm.target.endswith(("Oracle", "Uniform"))
+    learns = not (is_oracle(job) or job.algorithm.builds(Uniform))
     assert np.array_equal(before[600:], after[600:]) != learns
 
 

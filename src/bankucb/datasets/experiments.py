@@ -16,6 +16,7 @@ _PROBABILITY_NAMES = {
 _ARM_WORDS = {
     *("arm", "treat", "treated", "treatment", "trt", "variant", "variation", "condition"),
     *("group", "segment", "message", "offer", "campaign", "action", "version", "assignment"),
+    *("bucket", "exposure", "exposed", "intervention", "mailing", "promo", "promotion", "coupon"),
 }
 _CONTROL_WORDS = {"control", "ctrl", "placebo", "holdout", "treatment", "treated"}
 _MOST_ARMS = 50
@@ -28,22 +29,24 @@ def probability_column(table: RawTable, loosely: bool = False) -> Column | None:
     return next((c for c in table.columns if name_key(c.name) in names), None)
 
 
-def experiment_warnings(table: RawTable, features: list[Encoded]) -> tuple[str, ...]:
-    """Point to `dataset=log` if there are logged chances, or a feature looks like a drawn arm."""
+def experiment_warnings(table: RawTable, label: Encoded, features: list[Encoded]) -> list[str]:
+    """Point to `dataset=log` if a column looks like a drawn arm, its chance or its reward."""
     used = [column for column in features if column.features]
-    arm = next((column for column in used if _looks_drawn(column, used)), None)
+    arm = next((column for column in [*used, label] if _looks_drawn(column, used)), None)
     chance = probability_column(table)
     if arm is not None:
         sign = f"{shown(arm.name)} looks like an arm given at random"
     elif chance is not None:
         sign = f"{shown(chance.name)} looks like the chance of a logged arm"
+    elif name_key(label.name) == "reward":
+        sign = "its label is called a reward"
     else:
-        return ()
-    return (
+        return []
+    return [
         f"{table.origin.source} may be an experiment: {sign}. dataset=file only scores guessing "
         f"the label. To learn which arm to give, use dataset=log with {PREFIX}arm and "
-        f"{PREFIX}reward.",
-    )
+        f"{PREFIX}reward."
+    ]
 
 
 def _looks_drawn(column: Encoded, columns: list[Encoded]) -> bool:

@@ -12,6 +12,7 @@ from bankucb.datasets.experiments import experiment_warnings
 from bankucb.datasets.table import BanditTable
 from bankucb.errors import SettingError, check_integer
 from bankucb.tables.encoding import targets
+from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.options import ColumnRef, ColumnRefs, Markers, ReadOptions, as_list
 
 
@@ -54,9 +55,14 @@ def load_file(
     columns, dropped = feature_columns(table, target_columns, features, drop)
     encoded = encode_columns(table, columns, target.known, features is not None, as_categories)
     rows = int(target.known.sum())
-    warnings = experiment_warnings(table, encoded) if label is not None else ()
+    warnings = []
+    if label is not None:
+        name = target_columns[0].name
+        classes = zip(target.arm_names, target.rewards.T, strict=True)
+        as_feature = Encoded(name, [(f"{name}={value}", marks) for value, marks in classes])
+        warnings = experiment_warnings(table, as_feature, encoded)
     matrix, names, said = feature_matrix(table, encoded, dropped, rows)
     notes = (*said, *target.notes)
     return BanditTable(
-        matrix, target.rewards, names, target.arm_names, table.sha256, notes, warnings
+        matrix, target.rewards, names, target.arm_names, table.sha256, notes, tuple(warnings)
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.datasets import logged
+from bankucb.datasets.assigned import lacked_an_arm, written_by_assign
 from bankucb.datasets.columns import (
     PREFIX,
     encode_columns,
@@ -21,7 +22,7 @@ from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.options import ColumnRef, ColumnRefs, Markers, ReadOptions, as_list
-from bankucb.tables.spelling import counted, listed, name_key, shown
+from bankucb.tables.spelling import counted, listed, shown
 
 FEWEST_ROWS_AN_ARM = 2
 
@@ -49,6 +50,14 @@ def load_log(
 
     Without a `probability` column, every row is taken to have had the same chances: the arms'
     shares of the rows. Unless `features` are named, columns that look like outcomes are left out.
+
+    Example:
+        >>> from pathlib import Path
+        >>> lines = ["age,sent,paid", "30,mail,1", "41,none,0", "25,none,1", "38,mail,0"]
+        >>> _ = Path("trial.csv").write_text("\\n".join(lines))
+        >>> log = load_log("trial.csv", arm="sent", reward="paid", cost={"mail": 0.25})
+        >>> log.arm_names, log.arms, log.rewards
+        (('mail', 'none'), array([0, 1, 1, 0]), array([ 0.75,  0.  ,  1.  , -0.25]))
     """
     options = ReadOptions(header, sheet, encoding, delimiter, decimal, missing, PREFIX)
     table = read_source(path, options, [arm, reward, probability, features, drop])
@@ -68,21 +77,16 @@ def load_log(
         # Rows of other arms stay: the policy that logged them chose whom they went to.
         chances = logged.read_probabilities(own[2], (given != logged.BLANK) & ~skipped["no reward"])
         skipped["a probability of 1, and so no chance of another arm"] = chances == 1
+        skipped["no chance of one of the arms"] = lacked_an_arm(table, names) & (chances < 1)
         rows = _remaining(skipped, given, names)
         chances = chances[rows]
         logged.check_overlap(own[2], given[rows], chances, names)
     given, rewards = given[rows], np.nan_to_num(rewards[rows])
 
-    columns, left_out = feature_columns(table, own, features, drop)
-    if features is None:
-        written = _written_by_assign(table, names)
-        left_out += [
-            Encoded(c.name, left_out="from the assignment") for c in columns if c in written
-        ]
-        columns = [column for column in columns if column not in written]
-    as_categories = table.find_all("categorical", as_list(categorical))
-    encoded = encode_columns(table, columns, rows, features is not None, as_categories)
+    encoded, left_out = _features(table, own, rows, features, drop, categorical)
     encoded, warnings = screen_outcomes(encoded, given, rewards, chances, features is not None)
+    if not any(column.features for column in encoded):  # a plain A/B test
+        encoded.append(Encoded("none, so all rows look alike", [("none", np.zeros(len(given)))]))
     matrix, _, notes = feature_matrix(table, encoded, left_out, len(given))
 
     notes += [_arms_note(own[0], given, names, costs), *_skipped_notes(table, skipped)]
@@ -145,13 +149,22 @@ def _remaining(skipped: dict[str, Bools], given: Ints, names: list[str]) -> Bool
     return rows
 
 
-def _written_by_assign(table: RawTable, names: list[str]) -> list[Column]:
-    """An assigned file's estimates would hand a new policy all that the campaign had learned."""
-    if not table.named("arm_probability"):
-        return []
-    starts = ("estimate_", "uncertainty_", "probability_")
-    keys = {name_key(start + name) for start in starts for name in names} | {"assignedwave"}
-    return [column for column in table.columns if name_key(column.name) in keys]
+def _features(
+    table: RawTable,
+    own: list[Column],
+    rows: Bools,
+    features: ColumnRefs,
+    drop: ColumnRefs,
+    categorical: ColumnRefs,
+) -> tuple[list[Encoded], list[Encoded]]:
+    """The encoded columns, and those that are left out."""
+    columns, left_out = feature_columns(table, own, features, drop)
+    if features is None:
+        written = [column for column in written_by_assign(table, own[0]) if column in columns]
+        left_out += [Encoded(column.name, left_out="from the assignment") for column in written]
+        columns = [column for column in columns if column not in written]
+    as_categories = table.find_all("categorical", as_list(categorical))
+    return encode_columns(table, columns, rows, features is not None, as_categories), left_out
 
 
 def _arms_note(column: Column, given: Ints, names: list[str], costs: Floats) -> str:

@@ -14,7 +14,7 @@ from bankucb.environments.base import (
     Streams,
     bounding_box,
 )
-from bankucb.environments.change import drifted, season_wave
+from bankucb.environments.change import Change
 from bankucb.environments.contexts import DISTRIBUTIONS, draw_points, roll_up, rotate_into
 from bankucb.errors import SettingError, check_choice, check_integer, check_number
 
@@ -24,7 +24,7 @@ class SyntheticEnvironment(Environment):
     """A subclass is a dataclass of its own settings that writes `draw_means`.
 
     `season` moves all arms' means alike over the horizon, and `drift` hands each arm's means over
-    to the arm before it: see `bankucb.environments.change`.
+    to the arm before it: see `Change`.
     """
 
     dim: int = 2
@@ -44,9 +44,9 @@ class SyntheticEnvironment(Environment):
     def __post_init__(self) -> None:
         self._check_contexts()
         self._check_noise()
-        check_number("season", self.season, maximum=1 if self.noise == "bernoulli" else 1e100)
-        check_number("season_cycles", self.season_cycles, above=True)
-        check_number("drift", self.drift, maximum=1)
+        self._change = Change(
+            self.season, self.season_cycles, self.drift, self.noise == "bernoulli"
+        )
         if self.instance_seed is not None:
             check_integer("instance_seed", self.instance_seed, 0)
         if self.noise == "bernoulli":
@@ -68,7 +68,7 @@ class SyntheticEnvironment(Environment):
         instance = streams.instance_or(self.instance_seed)
         mean_function = self._in_reward_units(self.draw_means(self.latent_dim, instance))
         points = draw_points(self.contexts, horizon, self.latent_dim, instance, streams.contexts)
-        means = self._over_time(mean_function(points))
+        means = self._change.applied(mean_function(points))
         if self.noise == "bernoulli":
             rewards = (streams.noise.random(means.shape) < means).astype(float)
         else:
@@ -79,13 +79,6 @@ class SyntheticEnvironment(Environment):
             return Episode(points, means, rewards, cube, None if self.drift else mean_function)
         contexts = self._embedded(points, instance, streams.contexts)
         return Episode(contexts, means, rewards, bounding_box(contexts))
-
-    def _over_time(self, means: Floats) -> Floats:
-        if self.drift:
-            means = drifted(means, self.drift)
-        if self.season:
-            means = means + self.season * season_wave(len(means), self.season_cycles)[:, None]
-        return np.clip(means, 0, 1) if self.season and self.noise == "bernoulli" else means
 
     def _in_reward_units(self, mean_function: MeanFunction) -> MeanFunction:
         if self.noise != "bernoulli":

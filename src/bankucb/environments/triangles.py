@@ -4,6 +4,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats
 from bankucb.environments.base import UNIT_REWARD_SIGMA, Environment, Episode, Streams
+from bankucb.environments.change import Change
 from bankucb.errors import check_integer, check_number
 
 
@@ -19,19 +20,27 @@ class Triangles(Environment):
     default_horizon = 50_000
 
     def __init__(
-        self, bumps: int = 4, height: float = 0.25, instance_seed: int | None = None
+        self,
+        bumps: int = 4,
+        height: float = 0.25,
+        instance_seed: int | None = None,
+        season: float = 0.0,
+        season_cycles: float = 1.0,
+        drift: float = 0.0,
     ) -> None:
         self.bumps = check_integer("bumps", bumps, 1)
         self.height = check_number("height", height, 0, 0.5, above=True)
         if instance_seed is not None:
             check_integer("instance_seed", instance_seed, 0)
         self.instance_seed = instance_seed
+        self._change = Change(season, season_cycles, drift, chances=True)
 
     def draw(self, horizon: int, streams: Streams) -> Episode:
         instance = streams.instance_or(self.instance_seed)
         signs = instance.choice([-1.0, 1.0], self.bumps)
         contexts = streams.contexts.random((horizon, 1))
         means = np.column_stack([self._bumpy_arm(contexts[:, 0], signs), np.full(horizon, 0.5)])
+        means = self._change.applied(means)
         rewards = (streams.noise.random(means.shape) < means).astype(float)
         return Episode(contexts, means, rewards, np.array([[0.0], [1.0]]))
 

@@ -1,0 +1,209 @@
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bankucb import InputError
+from bankucb.datasets.file import load_file
+from bankucb.datasets.log import load_log
+from bankucb.pipeline.run import plan, run
+
+ROWS = 3000
+LOG = "dataset=log dataset.path=log.csv dataset.arm=offer dataset.reward=paid"
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def trial(chance=lambda age: np.full(len(age), 0.25), rows=ROWS, seed=0):
+    """Mail lifts the rate from 0.3 to 0.5."""
+    rng = np.random.default_rng(seed)
+    age = rng.integers(20, 80, rows)
+    mailed = rng.random(rows) < chance(age)
+    columns = {
+        "age": age,
+        "region": rng.choice(["north", "south", "west"], rows),
+        "offer": np.where(mailed, "mail", "none"),
+        "paid": (rng.random(rows) < 0.3 + 0.2 * mailed).astype(int),
+    }
+    return pd.DataFrame(columns), np.where(mailed, chance(age), 1 - chance(age))
+
+
+def by_age(age):
+    return np.where(age < 50, 0.1, 0.8)
+
+
+def load(frame, arm="offer", reward="paid", **options):
+    frame.to_csv("log.csv", index=False)
+    return load_log("log.csv", arm, reward, **options)
+
+
+def test_an_experiment_s_chances_are_its_arms_shares():
+    frame, _ = trial()
+    log = load(frame, cost={"Mail": 0.25})
+    mailed = (frame["offer"] == "mail").to_numpy()
+    assert log.arm_names == ("mail", "none")
+    assert np.array_equal(log.arms, ~mailed)
+    assert np.allclose(log.probabilities, np.where(mailed, mailed.mean(), 1 - mailed.mean()))
+    assert np.array_equal(log.rewards, frame["paid"] - 0.25 * mailed)
+    assert log.features.shape == (ROWS, 4)
+    assert not log.warnings
+
+
+def test_listed_arms_keep_their_order_and_costs():
+    frame, _ = trial()
+    frame.loc[:999, "offer"] = "call"
+    log = load(frame, arms=["none", "mail"], cost=[0, 0.5])
+    rest = frame[1000:]
+    assert np.array_equal(log.arms, rest["offer"] == "mail")
+    assert np.array_equal(log.rewards, rest["paid"] - 0.5 * log.arms)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_targeted_log_with_its_chances_raises_no_alarm(seed):
+    frame, chances = trial(by_age, seed=seed)
+    log = load(frame.assign(p=chances), probability="p")
+    assert np.allclose(log.probabilities, chances)
+    assert (log.features.shape[1], log.warnings) == (4, ())
+
+
+@pytest.mark.parametrize("options", [{}, {"features": ["age"]}])
+def test_a_targeted_log_without_its_chances_is_called_biased(options):
+    (warning,) = load(trial(by_age)[0], **options).warnings
+    assert "by more than chance: age." in warning
+    assert "biased" in warning
+
+
+def test_outcomes_are_left_out_unless_named():
+    frame, _ = trial()
+    rng = np.random.default_rng(1)
+    frame["spend"] = frame["paid"] * rng.lognormal(3, 1, ROWS).round(2)
+    frame["opened"] = (frame["offer"] == "mail") & (rng.random(ROWS) < 0.3)
+    log = load(frame)
+    assert "Left out (likely an outcome): spend, opened." in log.notes
+    assert log.features.shape[1] == 4
+    named = load(frame, features=["age", "spend"])
+    assert named.features.shape[1] == 2
+    assert "Used as asked" in named.warnings[0]
+
+
+def test_an_assigned_wave_hides_its_estimates_and_skips_rows_that_lacked_an_arm():
+    frame, chances = trial(lambda age: np.where(age < 30, 0.0, 0.4))
+    mail = np.where(frame["age"] < 30, 0.0, 0.4)
+    added = {"assigned_wave": 1, "probability_mail": mail, "probability_none": 0.6}
+    frame = frame.assign(arm_probability=np.minimum(chances, 0.6), **added)
+    frame["estimate_mail"] = np.random.default_rng(0).random(ROWS)
+    log = load(frame, probability="arm_probability")
+    assert log.features.shape == ((frame["age"] >= 30).sum(), 4)
+    assert log.features[:, 0].min() == 30
+
+
+def test_blank_rewards_are_not_guessed():
+    frame, _ = trial()
+    blanks = frame.assign(paid=frame["paid"].replace(0, np.nan))
+    with pytest.raises(InputError, match="blank_rewards=zero"):
+        load(blanks)
+    assert np.array_equal(load(blanks, blank_rewards="zero").rewards, frame["paid"])
+    assert len(load(blanks, blank_rewards="skip").rewards) == frame["paid"].sum()
+    some = load(frame.assign(paid=frame["paid"].mask(frame.index < 300)))
+    assert "300 rows with no reward" in some.warnings[0]
+
+
+def put(frame, column, value):
+    return frame.assign(**{column: frame[column].astype(object).mask(frame.index == 6, value)})
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "words"),
+    [
+        (None, {"arm": None}, "arm is not set"),
+        (None, {"reward": "payd"}, "Did you mean 'paid'"),
+        (None, {"reward": "offer"}, "different columns"),
+        (None, {"features": ["age", "paid"]}, "which is the target"),
+        (None, {"arms": ["mail", "nome"]}, "Did you mean 'none'"),
+        (None, {"arms": ["mail"]}, "at least two arms"),
+        (None, {"cost": {"call": 1}}, "not an arm here"),
+        (None, {"cost": {"mail": -1}}, "cost must be"),
+        (None, {"cost": [0, 1]}, "one number for each"),
+        (None, {"probability": None}, "has the column 'propensity'"),
+        (lambda f: f.assign(offer="mail"), {}, "1 different value"),
+        (lambda f: f.assign(paid=np.nan), {"blank_rewards": "skip"}, "0 usable rows"),
+        (lambda f: f.assign(offer=f.index), {}, "3,000 different values"),
+        (lambda f: put(f, "offer", "mial"), {}, "'mial' has 1 usable row"),
+        (lambda f: put(f, "paid", "lots"), {}, "row 8, column 'paid' holds 'lots'"),
+        (lambda f: put(f, "propensity", 0), {}, "row 8.*above 0"),
+        (lambda f: put(f, "propensity", None), {}, "row 8.*is blank"),
+        (lambda f: f.assign(propensity=100 * f["propensity"]), {}, "at most 1"),
+        (lambda f: f.assign(propensity=by_age(f["age"])), {}, "not the chance of the arm"),
+        (lambda f: f[(f["age"] < 50) | (f["offer"] == "none")], {}, "some rows had no chance"),
+    ],
+)
+def test_a_bad_log_is_refused(change, options, words):
+    frame, chances = trial(by_age)
+    frame = frame.assign(propensity=chances)
+    with pytest.raises(InputError, match=words):
+        load(change(frame) if change else frame, **{"probability": "propensity"} | options)
+
+
+def test_an_experiment_given_as_classes_is_pointed_to_replay():
+    def warnings(frame, label):
+        frame.to_csv("log.csv", index=False)
+        return " ".join(load_file("log.csv", label).warnings)
+
+    frame, _ = trial()
+    targeted, chances = trial(by_age)
+    assert "dataset=log" in warnings(frame, "paid")
+    assert "dataset=log" in warnings(frame, "offer")
+    assert "dataset=log" in warnings(targeted.assign(pscore=chances), "paid")
+    assert "dataset=log" in warnings(targeted.rename(columns={"paid": "reward"}), "reward")
+    assert not warnings(frame.drop(columns="offer"), "paid")
+    assert not warnings(frame.assign(offer=frame["age"] // 30), "paid")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        (f"{LOG} horizon=900", "rows that replay can keep"),
+        (f"{LOG} environment=classification", "a log is replayed"),
+        (f"{LOG} algorithm=oracle", "true means"),
+        ("dataset=wine environment=replay", "a log is replayed"),
+        ("environment=replay", "add dataset=log"),
+    ],
+)
+def test_an_impossible_replay_is_refused_before_it_runs(line, words):
+    load(trial()[0])
+    with pytest.raises(InputError, match=words):
+        plan(line.split())
+
+
+@pytest.mark.parametrize("columns", [["age", "offer", "paid"], ["offer", "paid"]])
+def test_every_algorithm_replays_with_features_or_without(run_sweep, project, columns):
+    load(trial(rows=400)[0][columns])
+    names = {path.stem for path in (project / "conf/algorithm").glob("*.yaml")} - {"oracle"}
+    cells = run_sweep(f"{LOG} algorithm={','.join(names)} index=exact replicates=1 horizon=60")
+    assert len(cells) == len(names)
+    for cell in cells:
+        assert cell.measure("kept_rows") == 60
+        assert 0.2 < cell.measure("value") < 0.65
+
+
+def test_a_run_reports_the_reward_a_round(capsys):
+    frame, _ = trial(rows=8000)
+    load(frame)
+    line = f"{LOG} algorithm=thompson,uniform 'dataset.cost={{mail: 0.05}}' schedule=auto"
+    run([*shlex.split(line), "replicates=4", "n_jobs=1", "output_dir=out"], [], True, "bankucb")
+    summary = pd.read_csv("out/summary.csv", index_col="algorithm")
+    arms = frame.groupby("offer")["paid"].agg(["mean", "sem"])
+    mail, none = arms["mean"] - [0.05, 0]
+    assert summary["value_mean"]["uniform"] == pytest.approx((mail + none) / 2)
+    assert summary["value_se"]["uniform"] == pytest.approx(np.hypot(*arms["sem"]) / 2, rel=0.25)
+    assert summary["value_mean"]["thompson"] == pytest.approx(mail, abs=0.02)
+    said = capsys.readouterr()
+    assert f"can keep about {(frame['offer'] == 'mail').sum():,} of the 8,000 rows" in said.err
+    for text in (said.out, Path("out/report.html").read_text()):
+        assert "even split" in text
+        assert "best arm: mail" in text
