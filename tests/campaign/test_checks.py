@@ -7,8 +7,9 @@ import pytest
 from bankucb.campaign.checks import check_history, check_overlap
 from bankucb.campaign.history import read_history
 from bankucb.campaign.history_options import HistoryOptions
-from bankucb.campaign.rewards import beyond_the_tail, check_outliers
+from bankucb.campaign.rewards import check_outliers
 from bankucb.errors import InputError
+from bankucb.estimators.outliers import beyond_the_tail
 from bankucb.tables.detection.gap_codes import likely_gap_codes
 from bankucb.tables.encoding.features import Candidate, encode
 
@@ -114,6 +115,18 @@ def test_a_refreshed_export_is_noticed_with_no_id_key(name):
     with pytest.raises(InputError, match="given twice"):
         said([first, again[::-1]])
     assert "1,000 rows in common" in said([frame.drop(columns=name) for frame in (first, again)])
+
+
+def test_short_or_plain_mailings_that_agree_by_chance_are_accepted():
+    tiny = mailing()[:6].assign(reward=[0, 1, 0, 0, 0, 1])
+    assert "6 rows in common" in said([tiny, tiny], id="customer")
+    plain = mailing(rate=0.02)[["arm", "reward"]]
+    assert not said([plain, plain[::-1]])
+    with pytest.raises(InputError, match="given twice"):
+        said([plain, plain])
+    banded = mailing().assign(age=lambda frame: frame["age"] // 20)[["age", "arm", "reward"]]
+    with pytest.raises(InputError, match="given twice"):
+        said([banded, banded[::-1]])
 
 
 def test_exports_that_partly_overlap_are_reported():

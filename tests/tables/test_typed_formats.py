@@ -235,6 +235,14 @@ def test_a_named_index_is_no_feature(read):
         assert encode(Candidate(table.named("customer"))).left_out == "identifier"
 
 
+def test_ids_in_a_range_index_survive_parquet(read):
+    frame = pd.DataFrame({"age": [30, 20, 30]}, pd.RangeIndex(101, 104, name="customer"))
+    table = read(frame.to_parquet())
+    assert cells(table)["customer"] == ["101", "102", "103"]
+    assert table.find("label", -1).name == "age" and table.columns[1].row_names
+    assert list(cells(read(frame.reset_index(drop=True).to_parquet()))) == ["age"]
+
+
 def test_arff_comments_weights_and_a_class_called_na(read):
     table = read(
         b"@relation r\n"

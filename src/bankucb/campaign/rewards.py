@@ -5,12 +5,10 @@ import numpy as np
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.history import History
 from bankucb.errors import InputError
+from bankucb.estimators.outliers import beyond_the_tail
 from bankucb.tables.spelling import counted, listed
 
 _WILD_AMONG_BITS = 9  # 2 or 3 may be a count; 10, 11 and 99 are slips or codes
-_LEAST_LEAP = 8  # from the other rewards to one that stands out, as a ratio
-_FALSE_ALARMS = 1e-3
-_TAIL = 50  # the number of rewards that show how long the tail is
 
 
 def check_outliers(history: History) -> list[str]:
@@ -34,30 +32,6 @@ def check_outliers(history: History) -> list[str]:
             f"{rest.min():g} and {rest.max():g}. Correct it if it is mistyped, or set {accept}."
         ]
     return []
-
-
-def beyond_the_tail(rewards: Floats) -> Ints:
-    """The few rewards that lie farther out than the tail of the others can explain.
-
-    In a power-law tail the log ratios of successive extremes, each times its rank, are
-    exponential with one mean (Hill 1975). So the longer the tail, the larger a leap must be.
-
-    >>> revenue = np.random.default_rng(0).lognormal(3, 1.5, 2000)
-    >>> beyond_the_tail(revenue).tolist(), beyond_the_tail(np.append(revenue, 1e7)).tolist()
-    ([], [2000])
-    """
-    distances = np.abs(rewards - np.median(rewards))
-    order = np.argsort(-distances, kind="stable")[: np.count_nonzero(distances)]
-    most = min(max(3, len(order) // 100), len(order) - 10)
-    if most < 1:
-        return order[:0]
-    leaps = -np.diff(np.log(distances[order[: most + _TAIL + 1]]))
-    for rank in np.flatnonzero(leaps[:most] >= np.log(_LEAST_LEAP))[::-1] + 1:
-        later = leaps[rank : rank + _TAIL]
-        tail = max(0.25, float(np.mean(later * np.arange(1, len(later) + 1))))
-        if (1 + rank * leaps[rank - 1] / (tail * len(later))) ** -len(later) < _FALSE_ALARMS:
-            return np.sort(order[:rank])
-    return order[:0]
 
 
 def check_blanks(history: History) -> list[str]:

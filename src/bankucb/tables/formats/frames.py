@@ -44,6 +44,13 @@ def arrow_columns(table: pa.Table, origin: Origin) -> tuple[Column, ...]:
     index = []
     with suppress(ValueError, KeyError, TypeError):  # the note is optional, and anyone can write it
         index = list(table.schema.pandas_metadata["index_columns"])
+    for counter in [each for each in index if isinstance(each, dict)]:
+        with suppress(ValueError, KeyError, TypeError):
+            # pandas stores ids that count up in the note alone.
+            name, ids = counter["name"], range(counter["start"], counter["stop"], counter["step"])
+            if name is not None and len(ids) == len(table) and str(name) not in table.schema.names:
+                table = table.append_column(str(name), pa.array(ids, pa.int64()))
+                index.append(str(name))
     columns = []
     for position, (name, stored) in enumerate(zip(table.schema.names, table, strict=True), 1):
         is_nameless = name.startswith("__index_level_")
