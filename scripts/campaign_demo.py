@@ -22,6 +22,7 @@ def write_people(sizes: list[int], folder: Path) -> None:
             "age": rng.integers(18, 80, total),
             "spend": rng.lognormal(4, 0.7, total).round(2),
             "plan": rng.choice(["basic", "plus"], total),
+            "sms_allowed": rng.choice(["yes", "no", ""], total, p=[0.85, 0.1, 0.05]),
         }
     )
     for wave, end in enumerate(np.cumsum(sizes), 1):
@@ -40,7 +41,7 @@ def respond(path: Path) -> None:
     rate = response_rate(wave, (wave["arm"] == "sms").to_numpy(float))
     wave["reward"] = np.random.default_rng(len(wave)).binomial(1, rate)
     write_csv(wave, path)
-    even = response_rate(wave, np.full(len(wave), 0.5)).mean()
+    even = response_rate(wave, 0.5 * (wave["sms_allowed"] == "yes").to_numpy()).mean()
     print(f"{path.name}: {wave['reward'].mean():.1%} responded; an even split expects {even:.1%}.")
 
 

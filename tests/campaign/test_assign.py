@@ -83,7 +83,9 @@ def test_formulas_stay_text_through_a_whole_round(campaign):
     assert {*written["plan"], *written["arm"]} == {"'=cmd()", "'@home", "'-10% off", "'+gift"}
     campaign.save(written.assign(reward=(written["arm"] == "'+gift") * 1), "first.csv")
     campaign.assign(history="first.csv", arms="[-10% off,+gift]")
-    assert "plan (2 categories)" in campaign.said and "Rows to learn from: -10% off " in campaign.said
+    assert (
+        "plan (2 categories)" in campaign.said and "Rows to learn from: -10% off " in campaign.said
+    )
 
 
 def test_a_european_spreadsheet_gets_its_own_style_back(campaign):
@@ -128,6 +130,51 @@ def test_the_first_released_format_still_reads(campaign):
     assert "4 rows with a reward; 1 skipped" in campaign.said
     assert "Features (1): age." in campaign.said
     assert "Rows to learn from: email 2, sms 2." in campaign.said
+
+
+def test_the_second_format_reads_beside_the_first(campaign):
+    for version in (1, 2):
+        shutil.copy(Path(__file__).with_name(f"assigned_v{version}.csv"), f"v{version}.csv")
+    campaign.assign(history="[v2.csv,v1.csv]", drop="note", retired="post")
+    assert "Features (1): age." in campaign.said and "probability" not in campaign.said
+    assert "oldest first: v1.csv, 2." in campaign.said
+    assert (campaign.read()["assigned_wave"] == 3).all()
+
+
+def test_the_second_format_is_what_is_written(campaign):
+    fixture = Path(__file__).with_name("assigned_v2.csv")
+    campaign.save(campaign.read(fixture).loc[:, :"sms_allowed"], "next.csv")
+    campaign.assign(history=None, arms="[email,sms,post]")
+    assert cells("out.csv")[0] == cells(fixture)[0]
+
+
+def test_each_row_s_probabilities_add_up_and_hold_that_of_its_arm(campaign):
+    campaign.assign("capacity.sms=50", arms="[email,sms,post]")
+    out = campaign.read()
+    assert (out.filter(regex="^probability_").sum(axis=1) - 1).abs().max() < 1e-9
+    assert all(r["arm_probability"] == r[f"probability_{r['arm']}"] for _, r in out.iterrows())
+
+
+def test_a_column_named_wave_stays_the_user_s(campaign):
+    for name, frame in (("past.csv", campaign.past), ("next.csv", campaign.batch)):
+        campaign.save(frame.assign(wave=["short", "long"] * (len(frame) // 2)), name)
+    campaign.assign()
+    assert "wave (2 categories)" in campaign.said and set(campaign.read()["assigned_wave"]) == {2}
+
+
+def test_an_export_is_history_under_its_own_names(campaign):
+    expected = campaign.assign(out="plain.csv")
+    campaign.save(campaign.past.rename(columns={"arm": "Gruppe Ä", "reward": "2024"}), "past.csv")
+    keys = "columns.arm=Gruppe Ä", "columns.reward=2024"
+    assert campaign.assign(*keys) == expected
+    campaign.save(campaign.batch.assign(**{"Gruppe Ä": "sms"}), "next.csv")
+    assert "already has values in the column 'Gruppe Ä'" in campaign.refusal(*keys, out="b.csv")
+
+
+@pytest.mark.parametrize("name", ["probability_sms", "assigned_wave"])
+def test_a_column_of_the_batch_is_never_overwritten(campaign, name):
+    campaign.save(campaign.batch.assign(**{name: 0.3}), "next.csv")
+    assert f"already has values in the column '{name}'" in campaign.refusal()
 
 
 @pytest.mark.parametrize("algorithm", [None, "bank_ucb"])

@@ -25,6 +25,7 @@ class Scores:
     chances: Floats
     estimates: Floats
     uncertainties: Floats
+    values: Floats  # to rank gains by
 
 
 def new_policy(make: MakePolicy, history: History, contexts: Floats, seed: int) -> ScoringPolicy:
@@ -74,11 +75,14 @@ def learn(policy: ScoringPolicy, history: History, contexts: Floats) -> None:
 def score(policy: ScoringPolicy, contexts: Floats, advance: Callable[[float], None]) -> Scores:
     """`advance` is told the part of the rows that is done."""
     chances, estimates, uncertainties = np.empty((3, len(contexts), policy.n_arms))
+    values = np.empty(estimates.shape) if isinstance(policy, AutoBandit) else estimates
     for start in range(0, len(contexts), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         why, shape = policy.explain(contexts[rows]), chances[rows].shape
         estimates[rows] = _of_shape(policy, "mean", why.mean, shape)
         uncertainties[rows] = _of_shape(policy, "uncertainty", why.uncertainty, shape)
+        if values is not estimates:  # AutoBandit clips its means, which would hide who gains most
+            values[rows] = why.ucb
         with np.errstate(invalid="ignore"):  # a score of NaN is reported below
             own = policy.probabilities(contexts[rows])
         chances[rows] = _of_shape(policy, "probabilities", own, shape)
@@ -90,7 +94,7 @@ def score(policy: ScoringPolicy, contexts: Floats, advance: Callable[[float], No
             f"{chances[are_chances.argmin()].tolist()}. They must be at least 0 and add up to 1, "
             "and no ucb may be NaN."
         )
-    return Scores(chances / totals, estimates, uncertainties)
+    return Scores(chances / totals, estimates, uncertainties, values)
 
 
 def _of_shape(policy: ScoringPolicy, name: str, values: Floats, shape: tuple[int, ...]) -> Floats:

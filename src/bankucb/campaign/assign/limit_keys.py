@@ -13,10 +13,10 @@ from bankucb.campaign.assign.allocation import default_floor
 from bankucb.campaign.assign.consent import consenting
 from bankucb.campaign.assign.limits import Limits
 from bankucb.campaign.assign.request import Request
-from bankucb.errors import InputError, SettingError, check_number
+from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.numeric import parse_numbers
-from bankucb.tables.spelling import counted, listed, suggestion, value_key
+from bankucb.tables.spelling import counted, listed, shown, suggestion, value_key
 
 _EXAMPLES = {"eligible": "may_call", "capacity": "400", "cost": "1.5"}
 
@@ -50,9 +50,13 @@ def read_limits(request: Request, batch: RawTable) -> StatedLimits:
         if isinstance(value, str) and (batch.named(value) or _number(value) is None):
             cost_columns[arm] = _column(batch, key, value)
             cost[:, arm] = _costs(cost_columns[arm], eligible[:, arm], key)
+        elif (number := _number(value)) is not None and number >= 0:
+            cost[:, arm] = float(number)
         else:
-            number = _number(value)
-            cost[:, arm] = check_number(key, value if number is None else float(number))
+            raise SettingError(
+                f"{key} must be a number or the name of a column, and at least 0, "
+                f"not {shown(str(value))}."
+            )
     if cost is None and (request.budget is not None or request.subtract_cost):
         raise SettingError(
             f"{'subtract_cost' if request.budget is None else 'budget'} is set, but no arm has a "

@@ -75,9 +75,9 @@ def assign_wave(request: Request, make_policy: Callable[..., object], show_progr
         scores = learning.score(policy, contexts[len(history) :], progress.advance)
 
         progress.begin("drawing")
-        estimates, uncertainties = scores.estimates, scores.uncertainties
-        arms, law = allocate(scores.chances, estimates, uncertainties, stated.limits, rng)
-        decisions = Decisions(names, whole.next_wave, arms, law, estimates, uncertainties)
+        errors = scores.uncertainties
+        arms, law = allocate(scores.chances, scores.values, errors, stated.limits, rng)
+        decisions = Decisions(names, whole.next_wave, arms, law, scores.estimates, errors)
         notes += describe_limits(stated, arms)
 
         if out is not None:
@@ -125,7 +125,10 @@ def _contexts(
         # An even draw needs no features, so a fault in them need not hold up the first wave.
         notes.append(f"Before this wave can serve as history: {error}")
         return np.zeros((rows, 1))
-    notes += [*describe(columns), *check_overlap(history, columns)]
+    # That nobody who opted out of an arm got it is as it should be.
+    consents = {column.name for column in stated.consent_columns.values()}
+    others = [column for column in columns if column.name not in consents]
+    notes += [*describe(columns), *check_overlap(history, others)]
     contexts, names = assemble(columns, rows)
     if names:
         return contexts
