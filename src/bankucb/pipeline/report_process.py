@@ -3,24 +3,25 @@
 Loading it takes longer than a small run's replicates, so the command starts that process first.
 """
 
+import atexit
 import gc
 import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any, TypeVar
 
 import joblib
 
-from bankucb.pipeline.execution.processes import side_process
+from bankucb.pipeline.execution.processes import Submit, side_process
 
 T = TypeVar("T")
 
 # seaborn uses these only for plots that we do not draw, and they are most of its import time.
 _UNUSED_BY_SEABORN = ("scipy.stats", "scipy.cluster")
 
-_reporters: list[Executor] = []
+_reporters: list[Submit] = []
 
 
 @contextmanager
@@ -29,8 +30,10 @@ def report_process() -> Iterator[None]:
     if "seaborn" in sys.modules or joblib.cpu_count() < 2:
         yield
         return
-    with side_process(_load_plotting) as (process, _):
-        _reporters.append(process)
+    atexit.register(gc.freeze)  # spares a short command a last search of all modules for garbage
+    with side_process() as submit:
+        submit(_load_plotting)
+        _reporters.append(submit)
         try:
             yield
         finally:
@@ -45,7 +48,7 @@ def report_aside(write: Callable[..., T], *args: Any) -> Callable[[], T]:
     writing: Future[T] | None = None
     if _reporters:
         with suppress(BrokenExecutor):
-            writing = _reporters[-1].submit(write, *args)
+            writing = _reporters[-1](write, *args)
     if writing is None:
         result = write(*args)
         return lambda: result

@@ -1,6 +1,5 @@
 """The reports that a run writes. The plotting stack is imported only when one is written."""
 
-import io
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
@@ -35,14 +34,21 @@ def write_first_report(run: Run, output_dir: Path, store: Path) -> None:
 
 
 def rehearse() -> None:
-    """Load the code, fonts and file writers that any report needs."""
+    """Draw a tiny figure, which loads the code, fonts and file writers that any report needs."""
+    import pandas as pd
     from matplotlib.figure import Figure
 
+    from bankucb.analysis.plots.rendering import render
+    from bankucb.analysis.report.parts import Plot
+
+    def draw(_: pd.DataFrame) -> Figure:
+        figure = Figure(figsize=(1, 1))
+        figure.figimage([[0]])
+        figure.text(0, 0, "x")
+        return figure
+
     _drawing_code()
-    figure = Figure(figsize=(1, 1))
-    figure.text(0, 0, "x")
-    for kind in ("png", "pdf"):
-        figure.savefig(io.BytesIO(), format=kind)
+    render(Plot("rehearsal", "", pd.DataFrame(), draw), cache=None)
 
 
 def _figures_key(run: Run) -> str:

@@ -4,6 +4,7 @@ import os
 import threading
 import warnings
 from functools import cache
+from importlib.metadata import version
 from typing import Any
 
 import numba
@@ -18,8 +19,10 @@ from bankucb.neighbors.frame import Frame, Singles
 from bankucb.neighbors.settings import IndexSettings
 
 COMPILE_NOTICE = (
-    "Compiling pynndescent for approximate search. This takes a few minutes, once an installation."
+    "Compiling pynndescent for approximate search. This takes 1 to 2 minutes, once an installation."
 )
+# The versions whose every path was tried so. Any other is compiled as it comes, which is slower.
+_COMPILES_FOR_ONE_THREAD = ("0.8.0",)
 
 # pynndescent keeps scratch space in each graph, and Numba's fork-safe thread pool has one user.
 _lock = threading.RLock()
@@ -84,7 +87,8 @@ def load_pynndescent() -> None:
     points = np.random.default_rng(0).random((300, 2), np.float32)
     guard_numba_cache()
     with _lock, announcing_compiles(COMPILE_NOTICE):
-        import_for_one_thread("pynndescent")
+        if version("pynndescent") in _COMPILES_FOR_ONE_THREAD:
+            import_for_one_thread("pynndescent")
         _build(points, n_neighbors=10, seed=0).query(points[:1])
 
 

@@ -1,7 +1,7 @@
 """Importing pynndescent so that it compiles for one thread, which is all that our graphs use.
 
 Most of its compile time goes on Numba's parallel loops. It has no setting to leave them out, so
-its decorators are amended while it is imported. Its source and its arithmetic are unchanged.
+its decorators are amended while it is imported.
 """
 
 import sys
@@ -35,6 +35,8 @@ def _serial_njit(njit: Callable[..., Any], package: str, *args: Any, **options: 
             return njit(*args, **options)(function)
         # Cache files are named after the function, and other programs want the parallel code.
         function.__qualname__ = f"one_thread.{function.__qualname__}"
-        return njit(*args, **options | {"parallel": False})(function)
+        # Outside a parallel loop, Numba cannot narrow this count, an array's length, to 32 bits.
+        types = {k: kind for k, kind in options.get("locals", {}).items() if k != "max_updates"}
+        return njit(*args, **options | {"parallel": False, "locals": types})(function)
 
     return decorate

@@ -34,7 +34,8 @@ def compiling_pynndescent() -> Iterator[Callable[[], object]]:
 
     A failure there is passed over: the first graph tries again, and reports its own.
     """
-    with side_process(_compile_pynndescent) as (_, compiled):
+    with side_process() as submit:
+        compiled = submit(_compile_pynndescent)
         yield lambda: wait([compiled])
 
 

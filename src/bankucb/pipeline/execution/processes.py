@@ -5,20 +5,30 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future
 from contextlib import contextmanager
+from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
 
+Submit = Callable[..., Future[Any]]  # as an executor's `submit`
+
 
 @contextmanager
-def side_process(first_call: Callable[[], object]) -> Iterator[tuple[Executor, Future]]:
-    """One process that starts on `first_call` at once. It is killed when the block ends."""
-    with children_ignoring_ctrl_c():
-        process = ProcessPoolExecutor(1, initializer=follow_parent, initargs=(os.getpid(),))
-        started = process.submit(first_call)
+def side_process() -> Iterator[Submit]:
+    """One process that makes a few calls in turn. It is killed when the block ends."""
+    process = ProcessPoolExecutor(1, initializer=follow_parent, initargs=(os.getpid(),))
+
+    def submit(function: Callable[..., Any], *args: Any) -> Future[Any]:
+        with children_ignoring_ctrl_c():
+            call: Future[Any] = process.submit(function, *args)
+        # loky prints a traceback if it is shut down before it has passed a call on.
+        while not (call.running() or call.done()):
+            time.sleep(0.001)
+        return call
+
     try:
-        yield process, started
+        yield submit
     finally:
         process.shutdown(kill_workers=True)
 
