@@ -12,7 +12,7 @@ horizon: null  # rounds; null is the environment's own (10,000, or a table's row
 replicates: 30
 seed: 0
 n_jobs: -1  # worker processes; -1 is every core
-output_dir: null  # null is a new folder under outputs/runs
+output_dir: null  # null is hydra.run.dir or hydra.sweep.dir: a new folder under outputs/runs
 store_dir: outputs/store
 baseline: null  # the algorithm, schedule or index to compare the others with
 window: 500  # rounds in the windowed error rate

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from bankucb.cli.run import main
@@ -7,6 +8,8 @@ from bankucb.pipeline.run import plan
 NEEDS = {
     "environment=classification": "dataset=wine",
     "schedule=explicit": "schedule.grid=[10,10000]",
+    "environment=replay": "dataset=log dataset.path={log} dataset.arm=arm dataset.reward=y",
+    "dataset=log": "dataset.path={log} dataset.arm=arm dataset.reward=y",
     "dataset=file": "dataset.path={table} dataset.label=y",
     **{f"dataset={name}": "experiment=figure2" for name in ("rice", "occupancy", "eeg")},
 }
@@ -22,11 +25,16 @@ def labels(line, *keys):
 def test_every_option_composes_and_builds(project, tmp_path, group):
     table = tmp_path / "table.csv"
     table.write_text("x,y\n" + "".join(f"{i % 7 / 3},{'ab'[i % 2]}\n" for i in range(40)))
+    log = tmp_path / "log.csv"
+    arms = np.random.default_rng(0).choice(["mail", "none"], 400)
+    log.write_text("x,arm,y\n" + "".join(f"{i % 7 / 3},{a},{i % 2}\n" for i, a in enumerate(arms)))
     options = [path.stem for path in (project / "conf" / group).glob("*.yaml")]
     assert options
     for option in options:
         choice = f"{group}={option}"
-        cells, settings, _ = plan([choice, *NEEDS.get(choice, "").format(table=table).split()])
+        cells, settings, _ = plan(
+            [choice, *NEEDS.get(choice, "").format(table=table, log=log).split()]
+        )
         info = cells[0].info
         assert option in (
             info.labels.get(group),
@@ -39,7 +47,7 @@ def test_every_experiment_composes_and_builds(project):
     folder = project / "conf/experiment"
     names = {str(path.relative_to(folder))[:-5] for path in folder.rglob("*.yaml")}
     planned = {name for (name,) in labels("experiment=audit,reproduce,tune_basedb", "experiment")}
-    assert planned == names - {"audit", "audit_tuning", "reproduce"}
+    assert planned == names - {"audit", "reproduce"}
 
 
 def test_the_reproduction_has_22_cells_and_names_its_stand_ins():

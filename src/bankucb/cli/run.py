@@ -1,14 +1,19 @@
 """The `bankucb` command."""
 
 import argparse
+import os
 import shlex
 import sys
 from collections.abc import Sequence
 from importlib import metadata, resources
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bankucb._support.console import command_errors
 from bankucb.errors import InputError
+
+if TYPE_CHECKING:
+    from bankucb.pipeline.config.session import Sources
 
 EXAMPLES = """\
 examples:
@@ -17,74 +22,134 @@ examples:
   bankucb dataset=rice schedule=published index=nndescent
   bankucb dataset=file dataset.path=mine.csv dataset.label=outcome
   bankucb experiment=figure1
-  bankucb algorithm=basedb --cfg job      (show the keys of the chosen options)"""
+  bankucb algorithm=basedb --cfg job      (show the keys of the chosen options)
+  bankucb -m hydra/sweeper=optuna 'algorithm.lipschitz=interval(0.1,3)'
+  eval "$(bankucb -sc install=bash)"      (complete keys and options with Tab)"""
+INFO_TOPICS = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    words = list(sys.argv[1:] if argv is None else argv)
-    arguments = _parser().parse_intermixed_args(words)
-    with command_errors("Interrupted. Finished replicates are stored; run it again to go on."):
-        for_hydra = [
-            w for w in arguments.overrides if w.lstrip("+~").startswith(("hydra.", "hydra/"))
-        ]
-        overrides = [word for word in arguments.overrides if word not in for_hydra]
-        if arguments.config_dir:
-            for_hydra.append(_search_path(arguments.config_dir))
-        if arguments.cfg:
-            _show_configs(overrides, for_hydra, arguments.multirun)
-        else:
-            from bankucb.pipeline.run import run
+    """Run `bankucb` with these words, or else with those of the command line.
 
-            run(overrides, for_hydra, arguments.multirun, shlex.join(["bankucb", *words]))
+    >>> main(["seed=7", "--cfg", "job", "-p", "seed"])
+    7
+    """
+    words = list(sys.argv[1:] if argv is None else argv)
+    arguments = _arguments(words)
+    with command_errors("Interrupted. Finished replicates are stored; run it again to go on."):
+        if (arguments.package or arguments.resolve) and not (arguments.cfg or arguments.help):
+            flag = "--package" if arguments.package else "--resolve"
+            raise InputError(f"{flag} is about what --cfg prints. Add --cfg job, or leave it out.")
+        if arguments.help:
+            _help(arguments)
+        elif arguments.cfg or arguments.info or arguments.hydra_help or arguments.shell_completion:
+            _show(arguments)
+        else:
+            _run(arguments, shlex.join(["bankucb", *words]))
+
+
+def _run(arguments: argparse.Namespace, command: str) -> None:
+    from bankucb.pipeline.report_process import report_process
+
+    with report_process():  # first, so that it loads the plotting stack during all the rest
+        from bankucb.pipeline.run import run
+
+        run(arguments.overrides, (), arguments.multirun, command, _sources(arguments))
+
+
+def _help(arguments: argparse.Namespace) -> None:
+    folders = [arguments.config_path, *arguments.config_dir]
+    print(f"{_parser().format_help()}\n{_describe_config(folders)}\n\n{EXAMPLES}")
+    if arguments.overrides or arguments.config_name != "config":
+        print("\nwith what you chose:", flush=True)
+        arguments.cfg = "job"
+        _show(arguments)
+    sys.exit(0)
+
+
+def _show(arguments: argparse.Namespace) -> None:
+    from bankucb.pipeline.config import showing
+
+    request = arguments.overrides, arguments.multirun, _sources(arguments)
+    if arguments.cfg:
+        showing.show_config(*request, arguments.cfg, arguments.package, arguments.resolve)
+    elif arguments.info:
+        showing.show_info(*request, arguments.info)
+    elif arguments.hydra_help:
+        showing.show_hydra_help(arguments.overrides, _sources(arguments))
+    else:  # the flags that matter are on the line being completed
+        line = _flags_on(os.environ.get("COMP_LINE", ""))
+        showing.complete(arguments.overrides, _sources(line))
+
+
+def _sources(arguments: argparse.Namespace) -> "Sources":
+    from bankucb.pipeline.config.session import Sources
+
+    name = arguments.config_name.removesuffix(".yaml")
+    return Sources(name, arguments.config_path, tuple(arguments.config_dir))
+
+
+def _arguments(words: list[str]) -> argparse.Namespace:
+    # A bare --info must not take the override after it for its topic.
+    pairs = zip(words, [*words[1:], ""], strict=False)
+    filled = ["--info=all" if w in ("-i", "--info") and "=" in after else w for w, after in pairs]
+    arguments = _parser().parse_intermixed_args(filled)
+    arguments.overrides += ["hydra.mode=RUN"] * arguments.run
+    return arguments
+
+
+def _flags_on(line: str) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    _add_sources(parser)
+    return parser.parse_known_args([*line.split(), "."])[0]  # the last flag may lack its value
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="bankucb",
+        usage="bankucb [options] [key=value ...]",
         description="Run batched contextual bandits, and write tables, figures and a report.",
-        epilog=f"{_describe_config()}\n\n{EXAMPLES}",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        add_help=False,
     )
     parser.add_argument("overrides", nargs="*", metavar="key=value", help="Hydra overrides")
-    parser.add_argument("-m", "--multirun", action="store_true", help="sweep over key=a,b")
-    parser.add_argument(
-        "-cd", "--config-dir", action="append", metavar="DIR", help="a folder of your own options"
+    mode = parser.add_mutually_exclusive_group().add_argument
+    mode("-m", "--multirun", action="store_true", help="sweep over key=a,b")
+    mode("-r", "--run", action="store_true", help="run one cell, and refuse a sweep")
+    _add_sources(parser)
+    show = parser.add_mutually_exclusive_group().add_argument
+    show("-c", "--cfg", choices=["job", "hydra", "all"], help="print each cell's config and stop")
+    show(
+        *("-i", "--info"),
+        nargs="?",
+        const="all",
+        choices=INFO_TOPICS,
+        metavar="TOPIC",
+        help=f"print how Hydra composes it: {', '.join(INFO_TOPICS)}",
     )
-    parser.add_argument("-c", "--cfg", choices=["job"], help="print each cell's config and stop")
-    parser.add_argument("--resolve", action="store_true", help=argparse.SUPPRESS)  # always done
+    show("-sc", "--shell-completion", action="store_true", help="install=bash, zsh or fish")
+    show("--hydra-help", action="store_true", help="print Hydra's own help")
+    show("-h", "--help", action="store_true", help="print this help")
+    parser.add_argument("-p", "--package", metavar="KEY", help="with --cfg: only this part")
+    parser.add_argument("--resolve", action="store_true", help="with --cfg: resolve Hydra's too")
     parser.add_argument("--version", action="version", version=metadata.version("bankucb"))
     return parser
 
 
-def _describe_config() -> str:
+def _add_sources(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-cd", "--config-dir", action="append", default=[], metavar="DIR", help="more options")
+    add("-cp", "--config-path", metavar="DIR", help="configs that come before the built-in ones")
+    add("-cn", "--config-name", default="config", metavar="NAME", help="the primary config")
+
+
+def _describe_config(folders: list[str | None]) -> str:
     """Read the files directly: starting Hydra would make --help slow."""
-    conf = resources.files("bankucb.conf")
-    lines = ["config groups (group=option):"]
-    for group in sorted(conf.iterdir(), key=lambda entry: entry.name):
-        names = [entry.name for entry in group.iterdir()] if group.is_dir() else []
-        if options := sorted(name[:-5] for name in names if name.endswith(".yaml")):
-            lines.append(f"  {group.name}: {', '.join(options)}")
-    defaults = conf.joinpath("config.yaml").read_text(encoding="utf-8").splitlines()
+    conf = Path(str(resources.files("bankucb.conf")))
+    groups: dict[str, set[str]] = {}
+    for folder in (conf, *(Path(folder).expanduser() for folder in folders if folder)):
+        for file in folder.glob("*/*.yaml"):
+            groups.setdefault(file.parent.name, set()).add(file.stem)
+    options = [f"  {group}: {', '.join(sorted(groups[group]))}" for group in sorted(groups)]
+    defaults = (conf / "config.yaml").read_text(encoding="utf-8").splitlines()
     shown = [f"  {line}" for line in defaults[1:] if line and "_self_" not in line]
-    return "\n".join([*lines, "", "defaults:", *shown]).replace("%", "%%")
-
-
-def _search_path(folders: list[str]) -> str:
-    from bankucb.pipeline.config.composition import quoted
-
-    for folder in folders:
-        if not Path(folder).is_dir():
-            raise InputError(f"--config-dir {folder} is not a folder.")
-    paths = [quoted(f"file://{Path(folder).absolute()}") for folder in folders]
-    return f"hydra.searchpath=[{','.join(paths)}]"
-
-
-def _show_configs(overrides: list[str], for_hydra: list[str], multirun: bool) -> None:
-    from omegaconf import OmegaConf
-
-    from bankucb.pipeline.config.composition import Composer, hydra_session
-    from bankucb.pipeline.config.sweeps import expand
-
-    with hydra_session():
-        requests, _ = expand(Composer("config", for_hydra), overrides, multirun)
-    print("---\n".join(OmegaConf.to_yaml(request.composed.config) for request in requests), end="")
+    return "\n".join(["config groups (group=option):", *options, "", "defaults:", *shown])

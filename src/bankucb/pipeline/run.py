@@ -1,81 +1,129 @@
 """A whole run: config, cells, replicates, then tables, figures and the report."""
 
-import tempfile
 from collections.abc import Sequence
-from datetime import datetime
-from itertools import count
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+
+from hydra.core.utils import env_override
 
 from bankucb._support.console import say
 from bankucb.errors import InputError
 from bankucb.pipeline.components import Component
-from bankucb.pipeline.config.composition import Composer, hydra_session
-from bankucb.pipeline.config.launcher import launch, uses_launcher
+from bankucb.pipeline.config.callbacks import RunningJobs, running
+from bankucb.pipeline.config.folders import made
+from bankucb.pipeline.config.hydra_settings import uses_launcher
+from bankucb.pipeline.config.jobs import Jobs
+from bankucb.pipeline.config.launcher import launch
+from bankucb.pipeline.config.overrides import key_in
+from bankucb.pipeline.config.request import Request, read_request
 from bankucb.pipeline.config.schema import RunSettings, check_baseline, run_settings
-from bankucb.pipeline.config.sweeps import expand
+from bankucb.pipeline.config.session import Sources, hydra_session
+from bankucb.pipeline.config.sweeps import (
+    SweepPoint,
+    check_complete,
+    compose_points,
+    distinct,
+    unknown_key_notices,
+)
+from bankucb.pipeline.execution.runner import run_cells
 from bankucb.pipeline.finish import run_and_report
 from bankucb.pipeline.planning import Cell, Planner
 
 
+@dataclass(frozen=True)
+class _Checked:
+    jobs: Jobs
+    planner: Planner
+    points: list[SweepPoint]
+    cells: list[Cell]
+
+
 def plan(
-    overrides: Sequence[str], hydra_overrides: Sequence[str] = (), multirun: bool = True
+    overrides: Sequence[str],
+    hydra_overrides: Sequence[str] = (),
+    multirun: bool = True,
+    sources: Sources | None = None,
 ) -> tuple[list[Cell], RunSettings, list[str]]:
-    """Check a whole request. Returns its cells, its settings and the warnings for the report."""
-    with hydra_session():
-        composer = Composer("config", hydra_overrides)
-        requests, notices = expand(composer, overrides, multirun)
-        settings = run_settings([request.composed.config for request in requests])
-        # Building a backend checks its settings; nothing starts until it is entered.
-        Component.from_config("backend", settings.backend).build(workers=1, threads=1)
-        planner = Planner(composer, settings, say)
-        cells = planner.plan(requests)
-    check_baseline(settings.baseline, [cell.info for cell in cells])
-    names_index = any(line.lstrip("+").startswith(("index=", "index.")) for line in overrides)
-    if names_index and not any(cell.info.uses_index for cell in cells):
-        notices.append("index has no effect here: none of these algorithms takes an index.")
-    notices += [
-        f"{line} has no effect here. Results go to output_dir."
-        for line in hydra_overrides
-        if line.startswith(("hydra.run.", "hydra.sweep", "hydra/sweeper", "hydra.job.chdir"))
-    ]
-    for notice in notices:
-        say(f"note: {notice}")
-    return cells, settings, planner.warnings
+    """Check a whole request, and write nothing. Returns its cells, settings and warnings.
+
+    `overrides` are the words of a `bankucb` command; `run_cells` runs the cells.
+
+    >>> cells, settings, warnings = plan(["algorithm=linucb,uniform", "replicates=5"])
+    >>> [(cell.info.labels["algorithm"], cell.replicates) for cell in cells]
+    [('linucb', 5), ('uniform', 5)]
+    """
+    sources = sources or Sources()
+    with hydra_session(sources):
+        request = read_request([*overrides, *hydra_overrides], multirun, sources)
+        if request.space:
+            raise InputError("hydra/sweeper=optuna finds its cells as it runs, so it has no plan.")
+        with env_override(dict(request.config.hydra.job.env_set)):
+            checked = _check(request, request.folder.path)
+    return checked.cells, checked.planner.settings, checked.planner.warnings
 
 
 def run(
-    overrides: Sequence[str], hydra_overrides: Sequence[str], multirun: bool, command: str
+    overrides: Sequence[str],
+    hydra_overrides: Sequence[str],
+    multirun: bool,
+    command: str,
+    sources: Sources | None = None,
 ) -> None:
-    cells, settings, warnings = plan(overrides, hydra_overrides, multirun)
-    output_dir = _output_dir(settings.output_dir)
-    if uses_launcher(hydra_overrides):
-        launch(cells, settings, hydra_overrides, output_dir)
-    run_and_report(cells, settings, warnings, output_dir, command)
+    """Check every cell, run what the store lacks, and write the report, which quotes `command`."""
+    sources = sources or Sources()
+    with hydra_session(sources):
+        request = read_request([*overrides, *hydra_overrides], multirun, sources)
+        hydra = request.config.hydra
+        with made(request.folder) as folder, env_override(dict(hydra.job.env_set)):
+            checked = _check(request, folder)
+            planner, points, cells = checked.planner, checked.points, checked.cells
+            settings = replace(planner.settings, store_dir=str(planner.settings.store))
+            folder = folder.absolute() if hydra.job.chdir else folder
+            search = None
+            if request.space:
+                from bankucb.pipeline.search import Search  # Optuna is slow to import
+
+                search = Search(request, request.space, planner, cells, sources)
+            with running(checked.jobs, points[0], request.swept, settings.store) as jobs:
+                if search:
+                    cells = search.run(partial(_run_trials, jobs, settings, folder), folder)
+                    run_and_report(cells, settings, planner.warnings, folder, command)
+                    return
+                with jobs.of(points, cells):
+                    if uses_launcher(hydra):
+                        launch(checked.jobs, points, cells, settings)
+                    run_and_report(cells, settings, planner.warnings, folder, command)
 
 
-def _output_dir(chosen: str | None) -> Path:
-    """Make the folder now, so that an unusable one is found before the work."""
-    try:
-        if chosen is None:
-            return _new_folder(Path("outputs", "runs"))
-        folder = Path(chosen).expanduser()
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {chosen or 'outputs/runs'}: {error.strerror}. Set another output_dir."
-        ) from None
-    return folder
+def _check(request: Request, folder: Path) -> _Checked:
+    jobs = Jobs.of(request, folder)
+    points = compose_points(request.composer, request.cells)
+    notices = [*request.notices, *unknown_key_notices(points)]
+    check_complete(points, request.composer.config_name)
+    points = distinct(points)
+    settings = run_settings([point.composed.config for point in points], request.variables)
+    # Building a backend checks its settings; nothing starts until it is entered.
+    Component.from_config("backend", settings.backend).build(workers=1, threads=1)
+    planner = Planner(request.composer, settings, say)
+    cells = planner.plan(points)
+    check_baseline(settings.baseline, [cell.info for cell in cells])
+    names_index = any(key_in(line).partition(".")[0] == "index" for line in request.overrides)
+    if names_index and not any(cell.info.uses_index for cell in cells):
+        notices.append("index has no effect here: none of these algorithms takes an index.")
+    for notice in notices:
+        say(f"note: {notice}")
+    return _Checked(jobs, planner, points, cells)
 
 
-def _new_folder(parent: Path) -> Path:
-    parent.mkdir(parents=True, exist_ok=True)
-    stamp = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
-    for attempt in count(1):
-        folder = parent / (stamp if attempt == 1 else f"{stamp}_{attempt}")
-        try:
-            folder.mkdir()
-            break
-        except FileExistsError:
-            continue
-    return folder
+def _run_trials(
+    jobs: RunningJobs,
+    settings: RunSettings,
+    folder: Path,
+    points: list[SweepPoint],
+    cells: list[Cell],
+) -> list[float]:
+    with jobs.of(points, cells):
+        if uses_launcher(jobs.jobs.config.hydra):
+            launch(jobs.jobs, points, cells, settings)
+        return [float(result.regret.mean()) for result in run_cells(cells, settings, folder)]

@@ -6,7 +6,9 @@ from typing import Any
 from bankucb._support.signatures import keyword_parameters
 from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
-from bankucb.pipeline.config.composition import Composer, dotted_keys, hydra_session, parse
+from bankucb.pipeline.config.composition import Composer, dotted_keys
+from bankucb.pipeline.config.overrides import parse
+from bankucb.pipeline.config.session import hydra_session
 from bankucb.pipeline.config.typed import Shape, as_typed, text_keys
 
 
@@ -39,7 +41,7 @@ def compose_command(
     with hydra_session():
         composer = Composer(config_name)
         composed = composer.compose(lines)
-        declared = list(map(str, composer.unresolved(lines)[1].runtime.choices))
+        declared = list(map(str, composer.template(lines).choices))
     config = composed.config
     for key in composed.unknown:
         raise unknown_key(key, dotted_keys(config))

@@ -1,74 +1,85 @@
-"""Running a sweep through a Hydra launcher, such as Slurm: one job for each unfinished cell.
+"""Running cells through a Hydra launcher, such as Slurm: one job for each unfinished cell.
 
 The jobs fill the store, which they must share with this process. It then writes the report.
 """
 
-import os
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
-from dataclasses import replace
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-import hydra
+from hydra._internal.callbacks import Callbacks
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext
+from omegaconf import DictConfig, OmegaConf, read_write
 
 from bankucb.errors import InputError
-from bankucb.pipeline.config.composition import CONFIG_MODULE, quoted
+from bankucb.pipeline.config.composition import Composed
+from bankucb.pipeline.config.folders import literal
+from bankucb.pipeline.config.jobs import Jobs
+from bankucb.pipeline.config.logs import logging_by, quieten_libraries
 from bankucb.pipeline.config.schema import RunSettings
-from bankucb.pipeline.execution.runner import compile_ahead, run_cells, split_stored
+from bankucb.pipeline.config.sweeps import SweepPoint
+from bankucb.pipeline.execution.compiling import compile_ahead
+from bankucb.pipeline.execution.runner import run_cells, split_stored
 from bankucb.pipeline.planning import Cell
 
 
-def uses_launcher(hydra_overrides: Sequence[str]) -> bool:
-    chosen = (line for line in hydra_overrides if line.startswith("hydra/launcher="))
-    return any(line != "hydra/launcher=basic" for line in chosen)
+@dataclass(frozen=True)
+class _CheckedJobs:
+    """A launcher's config loader and its task. It hands out the cells as they were checked."""
+
+    jobs: Jobs
+    cells: dict[tuple[str, ...], tuple[Composed, Cell]]
+    settings: RunSettings
+
+    def load_sweep_config(self, _: DictConfig, overrides: Sequence[str]) -> DictConfig:
+        config = self.jobs.config_of(self.cells[tuple(overrides)][0])
+        config.hydra.output_subdir = None  # written already
+        return config
+
+    def run(self, _: DictConfig) -> None:
+        quieten_libraries()
+        hydra: Any = HydraConfig.get()
+        cell = self.cells[tuple(OmegaConf.to_container(hydra.overrides.task) or ())][1]
+        granted = hydra.launcher.get("cpus_per_task") or 1
+        n_jobs = granted if self.settings.n_jobs == -1 else self.settings.n_jobs
+        run_cells([cell], replace(self.settings, n_jobs=n_jobs), Path(hydra.runtime.output_dir))
 
 
 def launch(
-    cells: list[Cell], settings: RunSettings, hydra_overrides: Sequence[str], output_dir: Path
+    jobs: Jobs, points: Sequence[SweepPoint], cells: list[Cell], settings: RunSettings
 ) -> None:
-    unfinished = list(dict.fromkeys(split_stored(cells, settings.store)[1].values()))
-    if not unfinished:
+    """Run what the store lacks through the run's launcher, and wait for it."""
+    unfinished = set(split_stored(cells, settings.store)[1].values())
+    wanted = {
+        point.composed.lines: (point.composed, cell)
+        for point, cell in zip(points, cells, strict=True)
+        if cell in unfinished
+    }
+    if not wanted:
         return
-    compile_ahead(unfinished)
-    settings = replace(settings, store_dir=str(settings.store))
-    folder = output_dir.absolute()
-    logs = folder / "launcher"
-
-    def job(config: DictConfig) -> None:
-        granted = HydraConfig.get().launcher.get("cpus_per_task") or 1
-        n_jobs = granted if settings.n_jobs == -1 else settings.n_jobs
-        run_cells([unfinished[config.cell]], replace(settings, n_jobs=n_jobs), folder)
-
-    arguments = [
-        "--multirun",
-        *hydra_overrides,
-        f"hydra.sweep.dir={quoted(str(logs))}",
-        "hydra.job.name=bankucb",
-        f"+cell=range(0,{len(unfinished)})",
-    ]
+    compile_ahead([cell for _, cell in wanted.values()])
+    hydra, overrides = jobs.config.hydra, list(map(list, wanted))
+    with read_write(hydra):  # a job may start in another folder
+        hydra.sweep.dir = literal(hydra.runtime.output_dir)
+    checked: Any = _CheckedJobs(jobs, wanted, settings)
+    context = HydraContext(checked, Callbacks())  # this process tells the run's own callbacks
+    size = OmegaConf.select(hydra, "sweeper.max_batch_size") or len(overrides)
     try:
-        with _as_hydra_command(arguments), redirect_stdout(sys.stderr):
-            hydra.main(f"pkg://{CONFIG_MODULE}", version_base="1.3")(job)()
+        with logging_by(hydra, "hydra_logging"), redirect_stdout(sys.stderr):
+            launcher = Plugins.instance().instantiate_launcher(context, checked.run, jobs.config)
+            for start in range(0, len(overrides), size):
+                for outcome in launcher.launch(overrides[start : start + size], start):
+                    _ = outcome.return_value  # raises what the job raised
     except InputError:
         raise
     except Exception as error:  # each launcher has errors of its own
         cause = next(iter(str(error).strip().splitlines()), type(error).__name__)
+        logs = hydra.launcher.get("submitit_folder", hydra.sweep.dir).removesuffix("/%j")
         raise InputError(
             f"The launcher failed: {cause}\nFinished replicates are stored. Its logs are in {logs}."
         ) from error
-
-
-@contextmanager
-def _as_hydra_command(arguments: list[str]) -> Iterator[None]:
-    """`hydra.main` reads sys.argv, and without this variable prints a traceback and exits."""
-    argv, environment = sys.argv, os.environ.copy()
-    sys.argv, os.environ["HYDRA_FULL_ERROR"] = ["bankucb", *arguments], "1"
-    try:
-        yield
-    finally:
-        sys.argv = argv
-        os.environ.clear()
-        os.environ.update(environment)

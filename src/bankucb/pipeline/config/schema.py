@@ -1,5 +1,6 @@
 """The typed schema of the top-level keys. A group's option is typed by its `_target_`."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Self
@@ -57,17 +58,19 @@ class RunSettings(_Schema):
 
     @property
     def store(self) -> Path:
+        """`store_dir` as an absolute path."""
         return Path(self.store_dir).expanduser().absolute()
 
 
-def run_settings(configs: list[dict[str, Any]]) -> RunSettings:
-    known = [
-        *GROUPS,
-        *EXPERIMENT_KEYS,
-        *(f.name for s in (CellSettings, RunSettings) for f in fields(s)),
-    ]
+RUN_KEYS = tuple(field.name for field in fields(RunSettings))
+PLAIN_KEYS = (*(field.name for field in fields(CellSettings)), *RUN_KEYS)
+
+
+def run_settings(configs: list[dict[str, Any]], variables: Collection[str] = ()) -> RunSettings:
+    """The settings that all cells share. `variables` are keys that `${...}` refers to."""
+    known = [*GROUPS, *EXPERIMENT_KEYS, *PLAIN_KEYS]
     for config in configs:
-        for key in config.keys() - known:
+        for key in config.keys() - {*known, *variables}:
             raise unknown_key(key, known)
         for field in fields(RunSettings):
             if config.get(field.name) != configs[0].get(field.name):
@@ -76,6 +79,7 @@ def run_settings(configs: list[dict[str, Any]]) -> RunSettings:
 
 
 def check_baseline(baseline: str | None, cells: list[CellInfo]) -> None:
+    """Refuse a `baseline` that names no algorithm, schedule or index of the run."""
     options = {cell.labels[group] for cell in cells for group in ("algorithm", "schedule", "index")}
     if baseline is not None and baseline not in options:
         raise InputError(

@@ -1,19 +1,15 @@
-"""From a command line to the list of cells: sweeps multiplied out and experiments expanded."""
+"""The cells of a sweep: composed, each once, and checked for keys that would do nothing."""
 
-import itertools
-import json
-import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-
-from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from bankucb._support.console import say
 from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
-from bankucb.pipeline.config.composition import Composed, Composer, dotted_keys, leaves, parse
+from bankucb.pipeline.config.composition import Composed, Composer, dotted_keys
+from bankucb.pipeline.config.schema import GROUPS, PLAIN_KEYS
+from bankucb.pipeline.config.session import HOW_TO_START
 
-MAX_CELLS = 100_000
 SLOW_TO_CHECK = 50
 
 
@@ -24,118 +20,69 @@ class SweepPoint:
     overrides: tuple[str, ...]
     composed: Composed
 
+    @property
+    def identity(self) -> str:
+        """The same for overrides that come to the same cell."""
+        return repr((self.composed.config, self.composed.choices))
 
-def expand(
-    composer: Composer, overrides: Sequence[str], multirun: bool
-) -> tuple[list[SweepPoint], list[str]]:
-    """Return the distinct cells, and a notice for each override that some of them cannot take."""
-    keys = [_key(line) for line in overrides]
-    for line in overrides:
-        if keys.count(_key(line)) > 1:
-            raise InputError(f"{_key(line)} is given twice. To sweep it, use -m {_key(line)}=a,b.")
-        if not multirun and parse(line).is_sweep_override():
-            raise InputError(f"{line} is a sweep. Add -m, or quote the value if it is one text.")
-    chosen = [line for line in overrides if _key(line) == "experiment"]
-    rest = [line for line in overrides if line not in chosen]
-    cells = [cell for one in _product(chosen) for cell in _experiment_cells(composer, one, rest)]
+
+def compose_points(
+    composer: Composer, cells: Sequence[tuple[str, ...]], require_values: bool = True
+) -> list[SweepPoint]:
+    """A point for each cell's overrides.
+
+    >>> from bankucb.pipeline.config.session import hydra_session
+    >>> cells = [("index=exact", f"index.epsilon={epsilon}") for epsilon in (0.1, 0.3)]
+    >>> with hydra_session():
+    ...     points = compose_points(Composer("config"), cells)
+    >>> len(points), len(distinct(points))  # exact search has no epsilon
+    (2, 1)
+    """
     if len(cells) > SLOW_TO_CHECK:
         say(f"Checking {len(cells)} cells.")
-    requests = [SweepPoint(cell, composer.compose(cell)) for cell in cells]
-    distinct = {repr((r.composed.config, r.composed.choices)): r for r in requests}
-    return list(distinct.values()), _unknown_key_notices(requests)
+    return [SweepPoint(cell, composer.compose(cell, require_values)) for cell in cells]
 
 
-def _experiment_cells(
-    composer: Composer,
-    experiment: tuple[str, ...],
-    overrides: list[str],
-    inherited: Sequence[str] = (),
-    seen: tuple[str, ...] = (),
-) -> Iterator[tuple[str, ...]]:
-    """The command line wins over an experiment's cells, and those over what it inherits."""
-    if not experiment:
-        yield from _product(overrides)
-        return
-    if experiment[0] in seen:
-        raise InputError(f"{experiment[0]} includes itself. Remove it from `include`.")
-    config, hydra_config = composer.unresolved(experiment)
-    if "experiment" in config:
-        raise InputError(f"The file of {experiment[0]} must start with: # @package _global_")
-    included, lines = (_lines(config, key, experiment[0]) for key in ("include", "cells"))
-    for name in included:
-        passed = _merged(_own_settings(composer, experiment), inherited)
-        inner = (f"experiment={name}",)
-        yield from _experiment_cells(composer, inner, overrides, passed, seen + experiment)
-    try:
-        blocks = [shlex.split(line) for line in lines]
-    except ValueError:
-        raise InputError(f"A line in the cells of {experiment[0]} has an unclosed quote.") from None
-    if parameters := OmegaConf.select(hydra_config, "sweeper.params"):
-        blocks.append([f"{key}={value}" for key, value in parameters.items()])
-    for block in blocks or ([] if included else [[]]):
-        yield from _product([*experiment, *_merged(_merged(inherited, block), overrides)])
+def distinct(points: Sequence[SweepPoint]) -> list[SweepPoint]:
+    """Each cell once, in the order of its first appearance."""
+    return list({point.identity: point for point in points}.values())
 
 
-def _lines(config: DictConfig, key: str, experiment: str) -> list[str]:
-    lines = config.get(key) or []
-    if isinstance(lines, list | ListConfig) and all(isinstance(line, str) for line in lines):
-        return list(lines)
-    example = "algorithm=bank_ucb,basedb environment.dim=3" if key == "cells" else "figure1"
-    raise InputError(f"`{key}` in {experiment} must be a list of lines, such as: - {example}")
+def check_complete(points: Sequence[SweepPoint], config_name: str) -> None:
+    """Refuse a cell without a group or a key that every cell needs, or with unused settings."""
+    cells = [point.composed for point in points]
+    for cell in cells:
+        if lacking := [key for key in PLAIN_KEYS if key not in cell.config]:
+            fix = "Do not delete it." if f"~{lacking[0]}" in cell.lines else HOW_TO_START
+            raise InputError(f"The config {config_name} lacks {', '.join(lacking)}. {fix}")
+        for group in (*GROUPS, "backend"):
+            if isinstance(option := cell.config.get(group), str):
+                raise InputError(
+                    f"A config file sets `{group}: {option}`. Choose an option in its defaults: "
+                    f"`defaults: [override /{group}: {option}]`."
+                )
+            if group != "dataset" and not cell.choices.get(group):
+                raise InputError(f"{group} cannot be null. Choose one: --help lists the options.")
+    if not any(cell.choices.get("dataset") or "~dataset" in cell.lines for cell in cells):
+        for key in (key for cell in cells for key in cell.config.get("dataset") or ()):
+            raise _needs_data(f"dataset.{key}")
 
 
-def _own_settings(composer: Composer, experiment: tuple[str, ...]) -> list[str]:
-    """What an experiment's file changes from the defaults, written as overrides."""
-    config, hydra_config = composer.unresolved(experiment)
-    usual_choices = composer.unresolved(())[1].runtime.choices
-    options = [
-        f"{group}={option}"
-        for group, option in hydra_config.runtime.choices.items()
-        if group != "experiment" and option != usual_choices.get(group)
-    ]
-    own, usual = (
-        leaves(OmegaConf.to_container(c)) for c in (config, composer.unresolved(options)[0])
-    )
-    changed = {key: value for key, value in own.items() if usual.get(key, value) != value}
-    return options + [f"{key}={json.dumps(v, ensure_ascii=False)}" for key, v in changed.items()]
-
-
-def _merged(weaker: Sequence[str], stronger: Sequence[str]) -> list[str]:
-    replaced = {_key(line) for line in stronger}
-    return [*(line for line in weaker if _key(line) not in replaced), *stronger]
-
-
-def _product(overrides: Sequence[str]) -> Iterator[tuple[str, ...]]:
-    axes, size = [], 1
-    for line in overrides:
-        override, options = parse(line), [line]
-        if override.is_sweep_override():
-            if not override.is_discrete_sweep():
-                raise InputError(f"{line} is not a finite sweep. List the values or use range().")
-            values = itertools.islice(override.sweep_string_iterator(), MAX_CELLS + 1)
-            options = [f"{override.get_key_element()}={value}" for value in values]
-        size *= len(options)
-        if not 0 < size <= MAX_CELLS:
-            raise InputError(f"A sweep must have 1 to {MAX_CELLS:,} cells. Change {line}.")
-        axes.append(options)
-    return itertools.product(*axes)
-
-
-def _unknown_key_notices(requests: list[SweepPoint]) -> list[str]:
+def unknown_key_notices(points: Sequence[SweepPoint]) -> list[str]:
     """A key that no cell has is a typo. One that only some options have applies to those."""
-    cells = [request.composed for request in requests]
+    cells = [point.composed for point in points]
     notices = []
     for key in dict.fromkeys(key for cell in cells for key in cell.unknown):
         group = key.partition(".")[0]
         if not any(key in cell.applied for cell in cells):
             if group == "dataset" and not any(cell.choices.get(group) for cell in cells):
-                raise InputError(f"{key} needs a data set. Add dataset=file.")
+                raise _needs_data(key)
             known = {name for cell in cells for name in dotted_keys(cell.config)}
             raise unknown_key(key, known | cells[0].choices.keys())
-        lacking = {str(cell.choices.get(group)) for cell in cells if key in cell.unknown}
+        lacking = {cell.choices.get(group) or "null" for cell in cells if key in cell.unknown}
         notices.append(f"{key} does not apply to {group}={','.join(sorted(lacking))}.")
     return notices
 
 
-def _key(line: str) -> str:
-    return line.partition("=")[0].lstrip("+~")
+def _needs_data(key: str) -> InputError:
+    return InputError(f"{key} needs a data set. Add dataset=file.")

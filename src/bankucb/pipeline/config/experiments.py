@@ -1,0 +1,189 @@
+"""The sweeps that config files ask for, by `cells`, `include` and `hydra.sweeper.params`."""
+
+import re
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from omegaconf import DictConfig, ListConfig, OmegaConf
+
+from bankucb.errors import InputError
+from bankucb.pipeline.config.composition import Composer, leaves
+from bankucb.pipeline.config.overrides import (
+    is_for_hydra,
+    is_sweep,
+    key_in,
+    merged,
+    product,
+    written,
+)
+from bankucb.pipeline.config.schema import GROUPS
+from bankucb.pipeline.config.templates import Template, joined
+
+PARAMS = "hydra.sweeper.params"
+_LISTS = ("include", "cells")
+Lines = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Expander:
+    """Lists the overrides of each cell that a command line comes to.
+
+    The command line wins over `hydra.sweeper.params`, those over an experiment's `cells`, and
+    those over what the experiment inherits from one that includes it.
+
+    >>> from bankucb.pipeline.config.session import hydra_session
+    >>> with hydra_session():
+    ...     cells = Expander(Composer("config")).cells(["experiment=figure1", "algorithm=linucb"])
+    ...     [cell[1] for cell in cells]
+    ['environment=bumps', 'environment=cones']
+    """
+
+    composer: Composer
+    dropped: Sequence[str] = ()  # params that the command line deletes; "" is all of them
+
+    def cells(
+        self, overrides: Sequence[str], inherited: Sequence[str] = (), seen: Lines = ()
+    ) -> Iterator[Lines]:
+        """Each cell's overrides. `inherited` and `seen` come from experiments further out."""
+        presets = [line for line in overrides if self._is_preset(line)]
+        rest = [line for line in overrides if line not in presets]
+        for preset in product(presets):
+            params = self.params([*preset, *rest])
+            if any(map(self._is_preset, params)):  # they may bring sweeps of their own
+                yield from self.cells([*preset, *params, *rest], inherited, seen)
+            else:
+                yield from self._preset_cells(preset, [*params, *rest], inherited, seen)
+
+    def params(self, overrides: Sequence[str]) -> list[str]:
+        """The `hydra.sweeper.params` that these overrides bring in and do not replace."""
+        fixed = self.fixed(overrides)
+        template = self.composer.template(fixed)
+        if "" in self.dropped or not OmegaConf.select(template.hydra, "sweeper.params"):
+            return []
+        params = joined(self.composer.configured(fixed)[0], template.hydra).hydra.sweeper.params
+        if not isinstance(params, DictConfig):
+            raise InputError(f"{PARAMS} must map keys to their values, as in: seed: 0,1,2")
+        lines = param_lines(OmegaConf.to_container(params, resolve="${hydra:" not in str(params)))
+        taken = {*map(key_in, overrides), *self.dropped}
+        return [line for line in lines if key_in(line) not in taken]
+
+    def fixed(self, overrides: Sequence[str]) -> list[str]:
+        """The overrides that can be composed before the sweeps are multiplied out."""
+        return [
+            line
+            for line in overrides
+            if not is_sweep(line) and not (line[:1] == "~" and "." in key_in(line))
+        ]
+
+    def _is_preset(self, line: str) -> bool:
+        """An experiment, or an option of one of the user's own groups."""
+        return self.composer.chooses_option(line) and key_in(line) not in (*GROUPS, "backend")
+
+    def _preset_cells(
+        self, preset: Lines, overrides: list[str], inherited: Sequence[str], seen: Lines
+    ) -> Iterator[Lines]:
+        fixed = self.fixed([*preset, *overrides])
+        source = self.composer.template(fixed)
+        option = source.choices.get("experiment")
+        name = f"experiment={option}" if option else f"the config {self.composer.config_name}"
+        if name in seen:
+            raise InputError(f"{name} includes itself. Remove it from `include`.")
+        if "experiment" in source.config:
+            raise InputError(f"The file of {name} must start with: # @package _global_")
+        config = self.composer.configured(fixed)[0]
+        included, lines = (_lines(config, key, name) for key in _LISTS)
+        others = [line for line in fixed if key_in(line) != "experiment"]
+        if seen:  # lists that are not this experiment's own have been run further out
+            outer = self.composer.configured(self._with_experiment(others, "null"))[0]
+            included = [] if included == _lines(outer, "include", name) else included
+            lines = [] if lines == _lines(outer, "cells", name) else lines
+        for inner in included:
+            passed = merged(self._own_settings(preset), inherited)
+            request = self._with_experiment([*preset, *overrides], inner)
+            yield from self.cells(request, passed, (*seen, name))
+        for block in [_words(line, name) for line in lines] or ([] if included else [[]]):
+            yield from self._completed(
+                [*preset, *merged(merged(inherited, block), overrides)], source
+            )
+
+    def _completed(self, overrides: list[str], source: Template) -> Iterator[Lines]:
+        """Multiply out, with the params of options that only the sweep chooses."""
+        for cell in product(overrides):
+            config = self.composer.template(cell).config
+            for key in _LISTS:
+                if str(config._get_node(key, False)) != str(source.config._get_node(key, False)):
+                    raise InputError(
+                        f"`{key}` cannot come from an option that a sweep chooses, as in "
+                        f"{' '.join(cell)}. List the experiment under `include`."
+                    )
+            if params := self.params(cell):
+                yield from self._completed([*cell, *params], source)
+            else:
+                yield cell
+
+    def _with_experiment(self, overrides: Sequence[str], option: str) -> list[str]:
+        rest = [line for line in overrides if key_in(line) != "experiment"]
+        if "experiment" in self.composer.template(()).choices:
+            return [f"experiment={option}", *rest]
+        return rest if option == "null" else [f"+experiment={option}", *rest]
+
+    def _own_settings(self, preset: Lines) -> list[str]:
+        """What an experiment's file changes from the defaults, written as overrides."""
+        own = self.composer.template(preset)
+        bare = self._with_experiment(preset, "null")
+        usual_choices = self.composer.template(bare).choices
+        options = [
+            f"{group}={option or 'null'}"
+            for group, option in own.choices.items()
+            if group in (*GROUPS, "backend") and option != usual_choices.get(group)
+        ]
+        values, usual = (
+            leaves(OmegaConf.to_container(template.config))
+            for template in (own, self.composer.template([*bare, *options]))
+        )
+        return options + [
+            f"{'' if key in usual else '++'}{key}={written(value)}"
+            for key, value in values.items()
+            if key not in _LISTS and (key not in usual or usual[key] != value)
+        ]
+
+
+def param_lines(params: Any) -> list[str]:
+    """`hydra.sweeper.params` as the overrides that they stand for.
+
+    >>> param_lines({"environment.dim": "2,3", "dataset": None})
+    ['environment.dim=2,3', 'dataset=null']
+    """
+    found = leaves(params).items()
+    lines = [f"{key}={value if isinstance(value, str) else written(value)}" for key, value in found]
+    return _for_cells(lines, PARAMS)
+
+
+def _lines(config: DictConfig, key: str, name: str) -> list[str]:
+    lines: Any = config.get(key) or []
+    if isinstance(lines, ListConfig):
+        lines = OmegaConf.to_container(lines, resolve="${hydra:" not in str(lines))
+    if isinstance(lines, list) and all(isinstance(line, str) for line in lines):
+        return lines
+    example = "algorithm=bank_ucb,basedb environment.dim=3" if key == "cells" else "figure1"
+    raise InputError(f"`{key}` in {name} must be a list of lines, such as: - {example}")
+
+
+def _words(line: str, name: str) -> list[str]:
+    """Split as a shell does, but keep the backslashes of a Windows path."""
+    try:
+        words = shlex.split(re.sub(r"\\(?![ '\"])", "\0", line))
+    except ValueError:
+        raise InputError(f"A line in the cells of {name} has an unclosed quote.") from None
+    return _for_cells([word.replace("\0", "\\") for word in words], f"the cells of {name}")
+
+
+def _for_cells(lines: list[str], where: str) -> list[str]:
+    for line in filter(is_for_hydra, lines):
+        raise InputError(
+            f"{key_in(line)} holds for the whole run, so it cannot be in {where}. "
+            "Set it under `hydra:` or `defaults:` in the file, or on the command line."
+        )
+    return lines

@@ -1,0 +1,128 @@
+"""Hydra's own settings for a whole run, from every config file that the run uses."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.core_plugins.basic_launcher import BasicLauncherConf
+from omegaconf import DictConfig, OmegaConf, open_dict
+
+from bankucb.errors import InputError
+from bankucb.pipeline.components import locate, unknown_key
+from bankucb.pipeline.config.composition import Composer, dotted_keys
+from bankucb.pipeline.config.names import spelled
+from bankucb.pipeline.config.overrides import is_sweep, key_in, parse
+from bankucb.pipeline.config.templates import Template
+
+FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
+_SETTINGS = (
+    *("mode", "launcher", "sweeper", "callbacks", "run.dir", "sweep.dir", "sweep.subdir"),
+    *("output_subdir", "job.name", "job.chdir", "job.env_set", "job.config"),
+    *("job_logging", "hydra_logging", "verbose"),
+)
+_REFUSED = {
+    "Hydra fills it in": (
+        *("hydra.runtime.", "hydra.overrides.", "hydra.job.id.", "hydra.job.num."),
+        *("hydra.job.config_name.", "hydra.job.override_dirname."),
+    ),
+    "--help has a text of its own": ("hydra.help.", "hydra/help."),
+}
+
+
+def check_typed(lines: Sequence[str]) -> None:
+    """Refuse overrides of Hydra's settings that cannot take effect."""
+    for line in lines:
+        key = key_in(line)
+        for reason, starts in _REFUSED.items():
+            if f"{key}.".startswith(starts):
+                raise InputError(f"{key} cannot be set: {reason}.")
+        if is_sweep(line):
+            raise InputError(f"{key} holds for the whole run. Give it one value.")
+
+
+def gathered(composer: Composer, head: Template, settled: Sequence[str]) -> DictConfig:
+    """A copy of Hydra's node in `head`, the command line's template, with what others add to it.
+
+    An included experiment or a swept option may choose a launcher too. If two of them disagree,
+    that is an error, unless the key is among the `settled`.
+    """
+    hydra = copy.deepcopy(head.hydra)
+    templates = list(composer.templates.values())
+    for key in _SETTINGS if len(templates) > 1 else ():
+        versions = {_setting(template, key): template for template in templates}
+        if len(versions) == 1 or f"hydra.{key}" in settled:
+            continue
+        usual = _setting(composer.template(()), key)
+        versions.pop(usual, None)
+        if _setting(head, key) != usual:
+            continue
+        if len(versions) > 1:
+            raise InputError(
+                f"hydra.{key} holds for the whole run, but its config files differ on it. "
+                "Set it on the command line, or run them apart."
+            )
+        (template,) = versions.values()
+        parent, _, name = key.rpartition(".")
+        with open_dict(hydra):
+            node = OmegaConf.select(template.hydra, parent)._get_node(name)
+            OmegaConf.select(hydra, parent)[name] = node
+        own = {g: option for g, option in template.choices.items() if f"hydra/{key}" in g}
+        hydra.runtime.choices = {**hydra.runtime.choices, **own}
+    return hydra
+
+
+def apply_typed(config: DictConfig, lines: Sequence[str]) -> list[str]:
+    """Set the command line's `hydra.KEY=VALUE`s in a whole config. Returns them as applied."""
+    applied = []
+    for line in lines:
+        key, known = key_in(line), dotted_keys(OmegaConf.to_container(config.hydra), "hydra.")
+        if line[0] not in "+~" and key not in known and not key.endswith("._target_"):
+            raise _no_such_key(key, known, config.hydra)
+        override = parse(spelled(line, OmegaConf.create()))
+        _check_declared(key, known, config)
+        ConfigLoaderImpl._apply_overrides_to_config([override], config)
+        applied.append(str(override.input_line))
+    return applied
+
+
+def uses_launcher(hydra: DictConfig) -> bool:
+    """Whether the cells leave this process, as for Slurm."""
+    target = OmegaConf.select(hydra, "launcher._target_")
+    # Hydra's scan for plugins loads their modules afresh, so an imported class would not match.
+    return target is not None and locate(target) is not locate(BasicLauncherConf._target_)
+
+
+def _setting(template: Template, key: str) -> str:
+    """A setting as written, in a form that can be compared. Params belong to cells, not runs."""
+    parent, _, name = key.rpartition(".")
+    node: Any = OmegaConf.select(template.hydra, parent)._get_node(name)
+    if isinstance(node, DictConfig) and not node._is_none():
+        return str({name: value for name, value in node.items_ex(False) if name != "params"})
+    return str(node)
+
+
+def _check_declared(key: str, known: list[str], config: DictConfig) -> None:
+    """`+` would add any key at all, though only a launcher plugin reads ones that are new to it."""
+    parent, _, name = key.rpartition(".")
+    if key in known or (parent == "hydra.launcher" and uses_launcher(config.hydra)):
+        return
+    while parent not in (*known, "hydra"):
+        parent, _, name = parent.rpartition(".")
+    node = OmegaConf.select(config, parent, throw_on_resolution_failure=False)
+    kind = OmegaConf.get_type(node) if isinstance(node, DictConfig) else None
+    if is_dataclass(kind) and name not in (field.name for field in fields(kind)):
+        raise _no_such_key(key, known, config.hydra)
+
+
+def _no_such_key(key: str, known: list[str], hydra: DictConfig) -> InputError:
+    plugin = key.split(".")[1]
+    fix = {"launcher": "slurm", "sweeper": "optuna"}.get(plugin)
+    if fix and hydra.runtime.choices.get(f"hydra/{plugin}") == "basic":
+        return InputError(
+            f"The basic {plugin} has no key {key}. Choose another, as in hydra/{plugin}={fix}."
+        )
+    if plugin == "callbacks" or key.startswith("hydra.job.env_set."):
+        return InputError(f"There is no key {key}. To add it, write +{key}=...")
+    return unknown_key(key, known)

@@ -1,0 +1,100 @@
+"""Hydra's own composition: a config from the choices of options, before plain values are set."""
+
+import copy
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hydra.core.global_hydra import GlobalHydra
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
+
+from bankucb.errors import InputError
+from bankucb.pipeline.config.names import respelled
+from bankucb.pipeline.config.schema import GROUPS
+from bankucb.pipeline.config.session import HOW_TO_START, first_lines
+
+_ONE_OPTION = (*GROUPS, "backend", "experiment")
+
+
+@dataclass(frozen=True)
+class Template:
+    """A composed config in its parts. Templates are shared, so copy a part before changing it."""
+
+    config: DictConfig
+    hydra: DictConfig
+    choices: dict[str, Any]  # the option chosen in each group
+
+
+def load_template(config_name: str, lines: Sequence[str]) -> Template:
+    """Compose with Hydra, which takes about a tenth of a second."""
+    loader = GlobalHydra.instance().config_loader()
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", "provider=hydra.searchpath")
+            config = loader.load_configuration(config_name, list(lines), RunMode.MULTIRUN)
+    except RecursionError:
+        raise InputError(f"A config lists itself in its defaults. {HOW_TO_START}") from None
+    except KeyError as error:
+        raise InputError(f"hydra.job.env_copy names {error}, which is not set.") from None
+    except (ValueError, UserWarning) as error:
+        raise InputError(f"Cannot compose {config_name}: {first_lines(error)}") from None
+    _keep_names(config, config_name, lines)
+    with open_dict(config):
+        hydra = config.pop("hydra")
+    choices: Any = OmegaConf.to_container(hydra.runtime.choices)
+    for group in _ONE_OPTION:
+        if isinstance(choices.get(group), list):
+            raise several_options(group, choices[group])
+        if not choices.get(group) and (name := _likest_option(group, config)):
+            choices[group] = name
+    return Template(config, hydra, choices)
+
+
+def several_options(group: str, options: Sequence[Any]) -> InputError:
+    """The error for a list of options, which Hydra would merge into one."""
+    listed = ",".join(map(str, options))
+    return InputError(
+        f"{group}=[{listed}] would merge the options into one. To compare them: -m {group}={listed}"
+    )
+
+
+def joined(config: Any, hydra: DictConfig) -> DictConfig:
+    """A copy of both parts as one config, which is how Hydra's plugins and resolvers take it."""
+    whole = copy.deepcopy(config) if isinstance(config, DictConfig) else OmegaConf.create(config)
+    with open_dict(whole):
+        whole.hydra = hydra
+    OmegaConf.set_readonly(whole.hydra, False)
+    OmegaConf.set_struct(whole, True)
+    return whole
+
+
+def _keep_names(config: DictConfig, config_name: str, lines: Sequence[str]) -> None:
+    """YAML too reads `output_dir: 2024_01_05` as a number. Only users' files are looked at."""
+    sources = config.hydra.runtime.config_sources
+    if not (folders := [Path(source.path) for source in sources if source.schema == "file"]):
+        return
+    loader = GlobalHydra.instance().config_loader()
+    used = loader.compute_defaults_list(config_name, list(lines), RunMode.MULTIRUN).defaults
+    for default in reversed(used):  # the last file to set a key wins
+        name = f"{str(default.config_path).removesuffix('.yaml')}.yaml"
+        if file := next((folder / name for folder in folders if (folder / name).is_file()), None):
+            for key, value in respelled(file, default.package or "", config):
+                OmegaConf.update(config, key, value, merge=False)
+
+
+def _likest_option(group: str, config: DictConfig) -> str | None:
+    """A name for settings that no defaults list chose, as in a run's saved `.hydra/config.yaml`."""
+    given = None if group == "experiment" else OmegaConf.select(config, group)
+    kind = "name" if group == "index" else "_target_"
+    if not isinstance(given, DictConfig) or kind not in given:
+        return None
+    loader: Any = GlobalHydra.instance().config_loader()
+    settings, shared = dict(given.items_ex(resolve=False)), {}
+    for option in loader.get_group_options(group):
+        own = dict(loader.repository.load_config(f"{group}/{option}").config.items_ex(False))
+        if own.get(kind) == settings[kind]:
+            shared[option] = sum(1 if own[key] == settings.get(key) else -1 for key in own)
+    return max(shared, key=shared.__getitem__, default=str(settings[kind]).rpartition(".")[2])

@@ -1,0 +1,103 @@
+"""`hydra/sweeper=optuna`: trials of a policy's settings, run as cells like any others."""
+
+import shlex
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+import yaml
+
+from bankucb._support.console import say
+from bankucb._support.files import write_text
+from bankucb.errors import InputError
+from bankucb.pipeline.config.overrides import key_in, merged, parse
+from bankucb.pipeline.config.request import Request
+from bankucb.pipeline.config.search_space import SearchSpace
+from bankucb.pipeline.config.session import Sources
+from bankucb.pipeline.config.sweeps import SweepPoint, compose_points, distinct
+from bankucb.pipeline.planning import Cell, Planner
+from bankucb.pipeline.store.replicates import key_of
+
+RESULTS_FILE = "optimization_results.yaml"
+
+# Runs cells, and returns the mean final regret of each.
+RunCells = Callable[[list[SweepPoint], list[Cell]], list[float]]
+
+
+class Search:
+    """Minimises mean final regret, over a trial's replicates and then over its tasks.
+
+    `corners` are the checked cells at the ends of the space.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        space: SearchSpace,
+        planner: Planner,
+        corners: list[Cell],
+        sources: Sources,
+    ) -> None:
+        if find_spec("optuna") is None:
+            raise InputError(
+                "hydra/sweeper=optuna needs Optuna. In the checkout, run: pip install '.[optuna]'"
+            )
+        from bankucb.pipeline.config.study import Study
+
+        self._request, self._space, self._planner, self._sources = request, space, planner, sources
+        subject = [repr(space.dimensions), [(cell.info.key, cell.replicates) for cell in corners]]
+        self._study = Study(request.config.hydra.sweeper, space, key_of({"search": subject}))
+        self._points: list[SweepPoint] = []
+        self._regrets: dict[str, float] = {}  # by a point's identity
+
+    def run(self, run_cells: RunCells, folder: Path) -> list[Cell]:
+        """Run the trials and name the winner. Returns every trial's cells, for the report."""
+        self._score(self._study.finished(), run_cells)  # a stored study's trials are reported too
+        for batch in self._study.batches():
+            regrets = self._score([trial.params for trial in batch], run_cells)
+            for trial, regret in zip(batch, regrets, strict=True):
+                self._study.tell(trial, regret)
+                lines = self._space.trial(trial.params)[len(self._space.shared) :]
+                say(f"Trial {trial.number}: regret {regret:.6g} with {' '.join(lines)}")
+        trials = self._study.finished()
+        scored = zip(self._score(trials, run_cells), trials, strict=True)
+        regret, best = min(scored, key=lambda pair: pair[0])
+        cells = self._planner.plan(self._points)
+        self._announce(best, regret, len(trials), cells, folder)
+        return cells
+
+    def _score(self, trials: list[dict[str, Any]], run_cells: RunCells) -> list[float]:
+        request, each = self._request, []
+        for values in trials:
+            cells = list(request.expander.cells(self._space.trial(values)))
+            each.append(distinct(compose_points(request.composer, cells)))
+        wanted = distinct([point for points in each for point in points])
+        if new := [point for point in wanted if point.identity not in self._regrets]:
+            regrets = run_cells(new, self._planner.plan(new))
+            self._regrets |= {p.identity: regret for p, regret in zip(new, regrets, strict=True)}
+            self._points += new
+        return [fmean(self._regrets[point.identity] for point in points) for points in each]
+
+    def _announce(
+        self, best: dict[str, Any], regret: float, trials: int, cells: list[Cell], folder: Path
+    ) -> None:
+        lines = self._space.trial(best)
+        settings = lines[len(self._space.shared) :]
+        values = {key_in(line): parse(line).value() for line in settings}
+        results = {"name": "optuna", "best_params": values, "best_value": regret}
+        write_text(folder / RESULTS_FILE, yaml.safe_dump(results, sort_keys=False))
+        seed = 1 + max(cell.info.labels["seed"] for cell in cells)
+        # In a folder of its own, even if a config file names one: this report must stay.
+        changes = [f"seed={seed}", f"output_dir={folder}_confirmed"]
+        spent = ("hydra.run.", "hydra.sweep", "hydra/sweeper")
+        kept = [
+            line for line in self._request.hydra_overrides if not key_in(line).startswith(spent)
+        ]
+        words = ["bankucb", *self._sources.flags(), "-m", *merged([*lines, *kept], changes)]
+        self._planner.warnings.append(
+            f"Note: The best of {trials} trials is {' '.join(settings)}, with a mean regret of "
+            f"{regret:.6g}. It was picked on these very draws, which flatters it. "
+            f"Confirm it on another seed: {shlex.join(words)}"
+        )
