@@ -207,3 +207,5 @@ def test_a_run_reports_the_reward_a_round(capsys):
     for text in (said.out, Path("out/report.html").read_text()):
         assert "even split" in text
         assert "best arm: mail" in text
+        assert "Thompson sampling earns the most" in text
+    assert summary.loc["uniform", ["gain_mean", "gain_se"]].tolist() == [0, 0]

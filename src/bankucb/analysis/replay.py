@@ -1,6 +1,7 @@
 """Estimates from replays of a log. Their errors cover the replicates and the log's own chance."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,21 +14,32 @@ from bankucb.analysis.statistics import Estimate
 EVEN_SPLIT = "even split"
 
 
+@dataclass(frozen=True)
+class Standing:
+    """A contender's reward a round, and that less an even split's and the best single arm's."""
+
+    value: Estimate
+    gain: Estimate
+    over_best_arm: Estimate
+
+
 def is_replay(cell: CellResult) -> bool:
     return "replay_blocks" in cell.replicates[0].trace
 
 
+def standing(cell: CellResult) -> Standing:
+    return _standing(_blocks(cell), cell)
+
+
+def best_arm_name(cell: CellResult) -> str:
+    return _best_arm(cell)[0]
+
+
 def value_columns(cell: CellResult) -> dict[str, float]:
-    """The reward a round, and its gain over an even split. Empty unless the cell is a replay."""
+    """The cell's standing as columns of summary.csv. Empty unless the cell is a replay."""
     if not is_replay(cell):
         return {}
-    value, gain = _estimate(_blocks(cell)), _estimate(_blocks(cell) - _even_split(cell))
-    return {
-        "value_mean": value.mean,
-        "value_se": value.se,
-        "gain_mean": gain.mean,
-        "gain_se": gain.se,
-    }
+    return _columns(standing(cell))
 
 
 def values(entries: Sequence[Entry]) -> pd.DataFrame:
@@ -38,11 +50,9 @@ def values(entries: Sequence[Entry]) -> pd.DataFrame:
         even, (name, best) = _even_split(first), _best_arm(first)
         contenders = [(e.contender, _blocks(e.cell)) for e in found]
         for contender, blocks in [*contenders, (EVEN_SPLIT, even), (f"best arm: {name}", best)]:
-            row: dict[str, object] = {"task": task, "contender": contender}
-            for column, base in (("value", 0.0), ("gain", even), ("over_best_arm", best)):
-                estimate = _estimate(blocks - base)
-                row |= {f"{column}_mean": estimate.mean, f"{column}_se": estimate.se}
-            rows.append(row)
+            rows.append(
+                {"task": task, "contender": contender, **_columns(_standing(blocks, first))}
+            )
     return pd.DataFrame(rows)
 
 
@@ -50,7 +60,7 @@ def value_contrasts(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
     """Each contender's reward a round less its baseline's, on the same orders of the same rows."""
     rows = []
     for entry, other in pairs:
-        difference = _estimate(_blocks(entry.cell) - _blocks(other.cell))
+        difference = _difference(_blocks(entry.cell), _blocks(other.cell))
         low, high = difference.interval()
         verdict = "better" if low > 0 else "worse" if high < 0 else "tie"
         rows.append(
@@ -94,6 +104,25 @@ def row_counts(entries: Sequence[Entry]) -> pd.DataFrame:
 def value_so_far(cell: CellResult) -> Floats:
     """The reward a round up to each checkpoint: (replicates, checkpoints)."""
     return cell.measure("best_arm_value")[:, None] - cell.curves / cell.rounds
+
+
+def _standing(blocks: Floats, cell: CellResult) -> Standing:
+    even, best = _even_split(cell), _best_arm(cell)[1]
+    return Standing(_estimate(blocks), _difference(blocks, even), _difference(blocks, best))
+
+
+def _columns(found: Standing) -> dict[str, float]:
+    return {
+        f"{name}_{part}": getattr(estimate, part)
+        for name, estimate in vars(found).items()
+        for part in ("mean", "se")
+    }
+
+
+def _difference(blocks: Floats, others: Floats) -> Estimate:
+    """Two ways of playing alike differ by rounding alone, which must not count as a finding."""
+    difference = blocks - others
+    return _estimate(difference * (np.abs(difference).max() > 1e-11 * np.abs(others).max()))
 
 
 def _estimate(blocks: Floats) -> Estimate:

@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from bankucb.analysis.plots.lines import named_styles
 from bankucb.analysis.plots.style import add_legend, line_styles, panels, plain
 
 _LEVELS: dict[str, dict[str, Any]] = {
@@ -36,5 +37,6 @@ def draw_values(frame: pd.DataFrame) -> Figure:
             ax.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
         ax.set(title=plain(task), xlabel="round", ylabel="reward a round, so far", xlim=(0, None))
         ax.locator_params(axis="x", nbins=5)
-    add_legend(figure, styles, [Line2D([], [], **style) for style in _LEVELS.values()])
+    levels = [Line2D([], [], **style) for style in _LEVELS.values()]
+    add_legend(figure, named_styles(styles, frame), levels)
     return figure

@@ -5,10 +5,13 @@ from collections.abc import Sequence
 import pandas as pd
 
 from bankucb.analysis import replay, series, summaries
-from bankucb.analysis.naming import Entry, arrange
+from bankucb.analysis.display import contender_name
+from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.plots.values import draw_values
 from bankucb.analysis.report.parts import Part, Plot, Section, Table, prefixed
+from bankucb.analysis.report.readable import with_error
 from bankucb.analysis.results import CellResult
+from bankucb.analysis.statistics import Estimate
 
 _METHOD = (
     "Each replicate offers the log's rows in a new order. A policy learns from the rows on which "
@@ -44,7 +47,7 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
         Table("arms", "Reward a round if everyone gets one arm.", replay.arm_values(entries)),
         Table(
             "rows",
-            "Rows offered and kept in a replicate, on average. ran_out counts the replicates in "
+            "Rows offered and kept in a replicate, on average. 'Ran out' counts the replicates in "
             "which the log ended before the horizon; their value is that of the rounds played.",
             replay.row_counts(entries),
         ),
@@ -55,12 +58,38 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
             folded=True,
         ),
     ]
-    return Section("Replay of a log", prefixed("replay_", parts))
+    findings = [_finding(task) for task in by_task(entries).values()]
+    return Section("Replay of a log", prefixed("replay_", parts), findings)
+
+
+def _finding(task: list[Entry]) -> str:
+    best = max(task, key=lambda entry: entry.cell.measure("value").mean())
+    found, (counts,) = replay.standing(best.cell), replay.row_counts([best]).itertuples()
+    arm = f"the best single arm ({replay.best_arm_name(best.cell)})"
+    ending = (
+        f" The log ran out before the horizon in {counts.ran_out} of "
+        f"{len(best.cell.replicates)} replicates."
+    )
+    return (
+        f"On {best.task}, {contender_name(best.contender)} earns "
+        f"{'the most: ' if len(task) > 1 else ''}{with_error(found.value.mean, found.value.se)} "
+        f"a round (mean ± SE). That is {_against(found.gain, 'an even split')}, and "
+        f"{_against(found.over_best_arm, arm)}. Replay kept {counts.kept_rows:,} of the "
+        f"log's {counts.log_rows:,} rows." + (ending if counts.ran_out else "")
+    )
+
+
+def _against(difference: Estimate, other: str) -> str:
+    low, high = difference.interval()
+    if low <= 0 <= high:
+        return f"within chance of {other}"
+    size = with_error(abs(difference.mean), difference.se)
+    return f"{size} {'above' if low > 0 else 'below'} {other}"
 
 
 def _curves(entries: Sequence[Entry]) -> pd.DataFrame:
     frame = series.over_rounds(entries, replay.value_so_far)
     for level in ("even_split", "best_arm"):
-        by_task = {entry.task: entry.cell.measure(f"{level}_value")[0] for entry in entries}
-        frame[level] = frame["task"].map(by_task)
+        levels = {entry.task: entry.cell.measure(f"{level}_value")[0] for entry in entries}
+        frame[level] = frame["task"].map(levels)
     return frame
