@@ -81,7 +81,7 @@ def _surprise(rewards: Floats) -> float:
 
 def _is_run(rows: Ints, other: Ints) -> bool:
     is_long = len(rows) == len(other) or np.count_nonzero(np.diff(rows)) >= LONG_RUN / 2
-    return is_long and rows.tobytes() in other.tobytes()
+    return bool(is_long) and rows.tobytes() in other.tobytes()
 
 
 def _is_shuffle(rows: Ints, other: Ints, responded: Bools) -> bool:

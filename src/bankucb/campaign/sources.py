@@ -4,6 +4,7 @@ import glob
 import os
 from collections.abc import Collection, Iterator, Sequence, ValuesView
 from pathlib import Path
+from typing import Any
 
 from bankucb.campaign.chronology import file_order, natural_key
 from bankucb.errors import InputError
@@ -22,7 +23,8 @@ def named_sources(sources: Sources) -> list[tuple[str, Source]]:
         return []
     is_list = isinstance(sources, Sequence | Iterator | ValuesView) and not isinstance(sources, str)
     found: list[tuple[str, Source]] = []
-    for i, source in enumerate(sources if is_list else [sources]):
+    given: Any = sources if is_list else [sources]
+    for i, source in enumerate(given):
         if isinstance(source, str | os.PathLike):
             found += [(str(path), path) for path in _matching(os.path.expanduser(source))]
         else:
@@ -57,6 +59,6 @@ def _matching(pattern: str) -> list[Path]:
     return [path for _, path in _oldest_first(paths)]
 
 
-def _oldest_first(named: list[tuple[str, Source]]) -> list[tuple[str, Source]]:
+def _oldest_first(named: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
     order = file_order([name for name, _ in named])
     return named if order is None else [named[i] for i in order]

@@ -156,8 +156,8 @@ def _labelled(values: Any, attributes: Attributes) -> Any:
     numbers = _floats(values)
     low, high = attributes.get("na_range", (np.inf, np.inf))
     gaps = np.isin(numbers, attributes.get("na_values", ())) | (low <= numbers) & (numbers <= high)
-    codes = attributes.get("labels")
-    texts = np.asarray(codes[codes.dims[0]]) if hasattr(codes, "dims") else []
+    codes: Any = attributes.get("labels")
+    texts: Any = np.asarray(codes[codes.dims[0]]) if hasattr(codes, "dims") else []
     labels = dict(zip(_floats(codes).tolist(), map(str, texts), strict=True)) if len(texts) else {}
     return _Labelled(np.where(gaps, np.nan, numbers), labels)
 

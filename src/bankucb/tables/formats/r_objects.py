@@ -43,7 +43,7 @@ def parse(rdata: ModuleType, content: bytes) -> Any:
     return Parser(memoryview(body), expand_altrep=True, altrep_constructor_dict=altrep).parse_all()
 
 
-def convert(parsed: Any, classes: Mapping[str, Any], encoding: str) -> Any:
+def convert(parsed: Any, classes: Mapping[Any, Any], encoding: str) -> Any:
     from rdata.conversion import SimpleConverter
 
     texts: dict[int, str] = {}
