@@ -49,7 +49,13 @@ class IndexSettings:
 
 
 def parse_index(index: str | Mapping[str, Any]) -> IndexSettings:
-    """Read a name, or a mapping of `name` and other settings."""
+    """Read a name, or a mapping of `name` and other settings.
+
+    >>> parse_index({"name": "nndescent", "epsilon": 0.3}).epsilon
+    0.3
+    >>> [parse_index("auto").wants_graph(n_points, dim=20) for n_points in (10**4, 10**6)]
+    [False, True]
+    """
     if not isinstance(index, Mapping):
         return IndexSettings(check_choice("index", index, INDEX_NAMES))
     name = check_choice("index.name", index.get("name"), INDEX_NAMES)

@@ -13,7 +13,15 @@ from bankucb.pipeline.execution.processes import follow_parent
 
 @contextmanager
 def local(workers: int, threads: int) -> Iterator[None]:
-    """Processes on this machine."""
+    """Processes on this machine, in each of which numerical libraries may use `threads`.
+
+    A backend of your own is any such context, named by `_target_` in the backend group.
+
+    >>> from joblib import effective_n_jobs
+    >>> with local(workers=3, threads=1):
+    ...     effective_n_jobs(None)
+    3
+    """
     with parallel_config(
         "loky",
         n_jobs=workers,
@@ -28,7 +36,17 @@ def local(workers: int, threads: int) -> Iterator[None]:
 def dask(
     workers: int, address: str | None = None, timeout: float = 5.0, worker_wait: float = 60.0
 ) -> AbstractContextManager[None]:
-    """The workers of the Dask scheduler at `address`, or else a cluster on this machine."""
+    """The workers of the Dask scheduler at `address`, or else a cluster on this machine.
+
+    Workers may join or leave during a run. Each needs the same bankucb and the same code of yours,
+    but no shared files.
+
+    Args:
+        workers: The size of the cluster on this machine; unused with an address.
+        address: Such as "tcp://host:8786".
+        timeout: Seconds to wait for the scheduler.
+        worker_wait: Seconds to wait for its first worker.
+    """
     check_number("timeout", timeout, above=True)
     check_number("worker_wait", worker_wait, above=True)
     if importlib.util.find_spec("distributed") is None:

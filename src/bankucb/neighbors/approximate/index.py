@@ -23,7 +23,17 @@ class Search:
 
 
 class ApproximateIndex:
-    """Hands a query to exact search if the arm is small, if k nears n, or if the graph runs out."""
+    """Finds neighbourhoods in a graph built by NN-descent (Dong, Charikar and Li, 2011).
+
+    It hands a query to exact search if the arm is small, if k nears n, or if the graph runs out.
+    `search` tells which queries those were:
+
+    >>> index = ApproximateIndex(IndexSettings("nndescent"), seed=0)
+    >>> index.add(np.array([[1.0], [2.0], [3.0]]), rewards=np.array([10.0, 20.0, 30.0]))
+    >>> search = index.search(np.array([[0.0]]), budget=10)
+    >>> search.found.k, search.by_exact
+    (array([2]), array([ True]))
+    """
 
     def __init__(self, settings: IndexSettings, seed: int, n_threads: int = 1) -> None:
         self.exact = ExactIndex(n_threads)

@@ -26,7 +26,18 @@ _NOT_SCANNED = np.empty((0, 0), np.float32)
 
 
 class ExactIndex:
-    """Builds its tree at the first query that needs it, so replaying a history costs no builds."""
+    """Finds each query's neighbourhood among one arm's points, ties included.
+
+    It builds its tree at the first query that needs it, so replaying a history costs no builds.
+    Threads share a large batch of queries, and change no answer.
+
+    Here the third point fails the rule, since 3 * 3**2 is over the budget:
+
+    >>> index = ExactIndex()
+    >>> index.add(np.array([[1.0], [2.0], [3.0]]), rewards=np.array([10.0, 20.0, 30.0]))
+    >>> index.query(np.array([[0.0]]), budget=10)
+    Neighborhoods(k=array([2]), squared_radius=array([4.]), reward_sum=array([30.]))
+    """
 
     def __init__(self, n_threads: int = 1) -> None:
         self.n_threads = n_threads

@@ -3,6 +3,8 @@
 Let N(s) count the points within squared distance s, and let the critical s be where s * N(s)
 passes the budget. Points nearer than that are neighbours and points farther are not. So only the
 few within rounding error of a bracket around it need float64 distances and an order.
+Deciding in low precision wherever an error bound allows is a floating-point filter (Fortune and
+Van Wyk, 1993).
 """
 
 import math
@@ -130,11 +132,18 @@ def _bracket(
         expected = (count + 1) * growth * (high - low)
         if n_high - n_low <= _FEW_POINTS or expected <= _FEW_POINTS * low:
             break
-        # A rational stand-in for (opposite / guess) ** (1 / (1 + growth)), which is slow.
-        guess *= (growth * guess + (growth + 2) * opposite) / (
-            (growth + 2) * guess + growth * opposite
-        )
+        guess *= _step_towards(opposite, guess, growth)
     return low, high, split
+
+
+@inlined
+def _step_towards(opposite: float, guess: float, growth: float) -> float:
+    """The factor that takes `guess` to the critical s, if N(s) grows as s**growth.
+
+    That is (opposite / guess) ** (1 / (1 + growth)). A power is slow, so this is its [1/1] Padé
+    approximant.
+    """
+    return (growth * guess + (growth + 2) * opposite) / ((growth + 2) * guess + growth * opposite)
 
 
 @inlined
@@ -145,11 +154,7 @@ def _unsettled_shell(
     dim, squared_norm = batch.placed.shape[1], 0.0
     for axis in range(dim):
         squared_norm += np.float64(batch.placed[row, axis]) ** 2
-    # A distance errs by the rounding of both ends, of the sum over the axes, and by underflow in
-    # either precision. The critical radius errs by as much again.
-    relative = 2 * (dim + 8) * _EPSILON
-    underflow = math.sqrt(SMALLEST_SQUARE) + 1e-150 * batch.scale
-    absolute = 4 * _EPSILON * math.sqrt(squared_norm) + underflow
+    relative, absolute = _rounding_error(dim, squared_norm, batch.scale)
     outer = (math.sqrt(high) * (1 + relative) + absolute) ** 2
     if max(outer, squared_norm) >= _UNCLIPPED:
         return -1.0, _EVERYTHING, split
@@ -162,6 +167,18 @@ def _unsettled_shell(
 
 
 @inlined
+def _rounding_error(dim: int, squared_norm: float, scale: float) -> tuple[float, float]:
+    """Relative and absolute bounds on a radius's error, for a query of this squared norm.
+
+    A distance errs by the rounding of both ends, of the sum over the axes (Higham, Accuracy and
+    Stability of Numerical Algorithms, chapter 3), and by underflow in either precision. The
+    critical radius errs by as much again.
+    """
+    underflow = math.sqrt(SMALLEST_SQUARE) + 1e-150 * scale
+    return 2 * (dim + 8) * _EPSILON, 4 * _EPSILON * math.sqrt(squared_norm) + underflow
+
+
+@inlined
 def _shrunk(square: float, relative: float, absolute: float) -> float:
     radius = math.sqrt(max(square, 0.0)) * (1 - relative) - absolute
     return radius * radius if radius > 0 else -1.0
@@ -171,16 +188,8 @@ def _shrunk(square: float, relative: float, absolute: float) -> float:
 def _settle(
     tree: Tree, walk: Walk, batch: Batch, row: int, inner: float, outer: float, split: Split
 ) -> None:
-    n_inner, n_candidates = split.n_inside, 0
-    for i in range(split.n_crossed):
-        leaf = walk.crossed[i]
-        walk.members[leaf] = inside = at_most(walk.squares, leaf, inner)
-        n_inner += count_lanes(inside)
-        lanes = at_most(walk.squares, leaf, outer) & ~inside
-        while lanes:
-            walk.candidates[n_candidates] = tree.tags[leaf * LANES + first_lane(lanes)]
-            lanes &= lanes - 1
-            n_candidates += 1
+    """Apply the rule in float64 to the shell from `inner` to `outer`, and write the answer."""
+    n_inner, n_candidates = _gather_shell(tree, walk, inner, outer, split)
     squares, candidates = walk.candidate_squares, walk.candidates
     for i in range(n_candidates):
         squares[i] = squared_distance(tree.originals, candidates[i] & LOW_BITS, batch.queries, row)
@@ -192,6 +201,24 @@ def _settle(
         walk.members[slot // LANES] |= 1 << slot % LANES
     batch.k[row], batch.squared_radius[row] = n_inner + n_taken, squared_radius
     batch.reward_sum[row] = _sum_rewards(tree, walk, split)
+
+
+@inlined
+def _gather_shell(
+    tree: Tree, walk: Walk, inner: float, outer: float, split: Split
+) -> tuple[int, int]:
+    """Mark the points within `inner` as members, list the shell's as candidates, and count both."""
+    n_inner, n_candidates = split.n_inside, 0
+    for i in range(split.n_crossed):
+        leaf = walk.crossed[i]
+        walk.members[leaf] = inside = at_most(walk.squares, leaf, inner)
+        n_inner += count_lanes(inside)
+        lanes = at_most(walk.squares, leaf, outer) & ~inside
+        while lanes:
+            walk.candidates[n_candidates] = tree.tags[leaf * LANES + first_lane(lanes)]
+            lanes &= lanes - 1
+            n_candidates += 1
+    return n_inner, n_candidates
 
 
 @inlined

@@ -3,6 +3,9 @@
 Points lie in slots. 32 slots make a leaf, 32 leaves a branch, and 32 branches a block. Each has a
 bounding box, and each leaf a reward sum. Points added since the last sort simply take the next
 slots: their boxes are looser, and nothing else differs.
+
+The cells are those of a k-d tree split at the median of its widest axis (Friedman, Bentley and
+Finkel, 1977), with sums kept in the nodes as in Gray and Moore (2001).
 """
 
 from typing import NamedTuple
@@ -83,6 +86,12 @@ def fill_slots(
             tree.originals[slot, axis] = points[row, axis]
     for leaf in range(start // LANES, -(-end // LANES)):
         tree.leaf_sums[leaf // LANES, leaf % LANES] = sum_lanes(tree.rewards, leaf, ALL_LANES)
+    _fit_boxes(tree, start, end)
+
+
+@inlined
+def _fit_boxes(tree: Tree, start: int, end: int) -> None:
+    """Refit the leaves that hold these slots, then their branches, then their blocks."""
     below = tree.points, tree.points
     for size, boxes in (
         (LANES, (tree.leaf_lower, tree.leaf_upper)),
@@ -108,28 +117,42 @@ def _fit_box(below: Boxes, boxes: Boxes, node: int, is_full: bool) -> None:
 
 @kernel
 def _sort_cells(points: Singles, bits: np.ndarray, order: Ints, pending: Ints) -> None:
+    """Halve each cell until it is a leaf. `pending` is the stack of cells still to split."""
     pending[0, 0], pending[0, 1] = 0, len(order)
     n_pending = 1
     while n_pending:
         n_pending -= 1
         start, end = pending[n_pending, 0], pending[n_pending, 1]
         while end - start > LANES:
-            unit = LANES
-            while unit * LANES < end - start:
-                unit *= LANES
-            middle = start + (end - start + unit - 1) // unit // 2 * unit
-            axis = _widest_axis(points, order, start, end)
-            # One integer holds the coordinate, in an order-keeping form, above the point's number.
-            # So keys never tie, and the selection moves one array with no branches.
-            for i in range(start, end):
-                value = np.int64(bits[order[i], axis])
-                order[i] |= (value ^ ((value >> 31) & 0x7FFFFFFF)) << 32
-            _select(order, start, middle, end)
-            for i in range(start, end):
-                order[i] &= LOW_BITS
+            middle = _middle(start, end)
+            _split_cell(bits, _widest_axis(points, order, start, end), order, start, middle, end)
             pending[n_pending, 0], pending[n_pending, 1] = middle, end
             n_pending += 1
             end = middle
+
+
+@inlined
+def _middle(start: int, end: int) -> int:
+    """About halfway, at an edge of the largest kind of node that the cell holds several of."""
+    unit = LANES
+    while unit * LANES < end - start:
+        unit *= LANES
+    return start + (end - start + unit - 1) // unit // 2 * unit
+
+
+@inlined
+def _split_cell(
+    bits: np.ndarray, axis: int, order: Ints, start: int, middle: int, end: int
+) -> None:
+    """Move the points that are lowest on the axis before `middle`."""
+    # One integer holds the coordinate, in an order-keeping form, above the point's number.
+    # So keys never tie, and the selection moves one array with no branches.
+    for i in range(start, end):
+        value = np.int64(bits[order[i], axis])
+        order[i] |= (value ^ ((value >> 31) & 0x7FFFFFFF)) << 32
+    _select(order, start, middle, end)
+    for i in range(start, end):
+        order[i] &= LOW_BITS
 
 
 @inlined
@@ -149,7 +172,10 @@ def _widest_axis(points: Singles, order: Ints, start: int, end: int) -> int:
 
 @inlined
 def _select(keys: Ints, start: int, middle: int, end: int) -> None:
-    """Move the smallest keys before `middle`. Scattered pivots keep ordered input linear."""
+    """Move the smallest keys before `middle`: quickselect (Hoare, 1961).
+
+    Pivots from Park and Miller's generator keep ordered input linear.
+    """
     scatter = 1
     while start < middle < end:
         scatter = scatter * 48271 % 2147483647

@@ -122,14 +122,16 @@ def count_measured(walk: Walk) -> int:
 def split_leaves(
     tree: Tree, walk: Walk, queries: Singles, row: int, inner: float, outer: float
 ) -> Split:
+    """Sort the leaves into those wholly within `inner`, those crossed, and those past `outer`.
+
+    This is a k-d tree's range count, which settles a node by its box wherever it can (the
+    exclusion and inclusion tests of Gray and Moore, 2001).
+    """
     n_inside = n_reached = n_crossed = 0
     for block in range(len(walk.opened)):
         if walk.block_near[block // LANES, block % LANES] > np.float32(outer):
             continue
-        if walk.opened[block] == _CLOSED:
-            lower, upper = tree.branch_lower, tree.branch_upper
-            box_squares(lower, upper, block, queries, row, walk.branch_near, walk.branch_far)
-            walk.opened[block] = 0
+        _open_block(tree, walk, queries, row, block)
         branches = at_most(walk.branch_near, block, outer)
         inside = at_most(walk.branch_far, block, inner)
         while branches:
@@ -137,11 +139,7 @@ def split_leaves(
             branches &= branches - 1
             branch, whole = block * LANES + lane, ALL_LANES
             if not inside >> lane & 1:
-                if not walk.opened[block] >> lane & 1:
-                    lower, upper = tree.leaf_lower, tree.leaf_upper
-                    box_squares(lower, upper, branch, queries, row, walk.leaf_near, walk.leaf_far)
-                    walk.opened[block] |= 1 << lane
-                    walk.measured[branch] = 0
+                _open_branch(tree, walk, queries, row, block, lane)
                 whole = at_most(walk.leaf_far, branch, inner)
                 leaves = at_most(walk.leaf_near, branch, outer) & ~whole
                 n_crossed = _cross(tree, walk, queries, row, branch, leaves, outer, n_crossed)
@@ -149,6 +147,25 @@ def split_leaves(
             n_reached += 1
             n_inside += LANES * count_lanes(whole)
     return Split(inner, outer, n_inside, n_reached, n_crossed)
+
+
+@inlined
+def _open_block(tree: Tree, walk: Walk, queries: Singles, row: int, block: int) -> None:
+    """Bound the distances to the block's branches, unless this query has already."""
+    if walk.opened[block] == _CLOSED:
+        lower, upper = tree.branch_lower, tree.branch_upper
+        box_squares(lower, upper, block, queries, row, walk.branch_near, walk.branch_far)
+        walk.opened[block] = 0
+
+
+@inlined
+def _open_branch(tree: Tree, walk: Walk, queries: Singles, row: int, block: int, lane: int) -> None:
+    """The same for the leaves of one of the block's branches."""
+    if not walk.opened[block] >> lane & 1:
+        branch, lower, upper = block * LANES + lane, tree.leaf_lower, tree.leaf_upper
+        box_squares(lower, upper, branch, queries, row, walk.leaf_near, walk.leaf_far)
+        walk.opened[block] |= 1 << lane
+        walk.measured[branch] = 0
 
 
 @inlined

@@ -16,6 +16,11 @@ FORMAT_VERSION = 1
 
 
 def key_of(description: dict[str, Any]) -> str:
+    """A folder's name for all that shapes a result. The order of the keys does not count.
+
+    >>> key_of({"seed": 0, "grid": [9]}) == key_of({"grid": [9], "seed": 0}) != key_of({"seed": 1})
+    True
+    """
     text = json.dumps(description, sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
