@@ -39,7 +39,7 @@ def run_and_report(
     print(report_aside(write_report, finished, *folders)(), flush=True)
     say(f"Report: {output_dir / PAGE}")
     for warning in warnings:
-        say(f"warning: {warning}")
+        say(warning if warning.startswith("Note: ") else f"warning: {warning}")
 
 
 def _first_run(

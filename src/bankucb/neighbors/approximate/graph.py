@@ -19,7 +19,7 @@ from bankucb.neighbors.frame import Frame, Singles
 from bankucb.neighbors.settings import IndexSettings
 
 COMPILE_NOTICE = (
-    "Compiling pynndescent for approximate search. This takes 1 to 2 minutes, once an installation."
+    "Compiling pynndescent for approximate search. This takes a minute or more, once an installation."
 )
 # The versions whose every path was tried so. Any other is compiled as it comes, which is slower.
 _COMPILES_FOR_ONE_THREAD = ("0.8.0",)

@@ -13,7 +13,6 @@ from bankucb._support.files import write_text
 from bankucb.analysis.results import CellResult, Replicate
 from bankucb.errors import InputError
 from bankucb.pipeline.config.schema import RunSettings
-from bankucb.pipeline.execution.compiling import compile_ahead as compile_ahead
 from bankucb.pipeline.execution.compiling import compiling_pynndescent, needs_graph
 from bankucb.pipeline.execution.dispatch import Slot, play
 from bankucb.pipeline.execution.memory import memory_limit, replicate_bytes
