@@ -97,7 +97,7 @@ def test_the_evidence_is_a_sentence_with_the_counts_beneath(cell):
     assert audit_sections(cells, None)[0].parts[0].frame["evidence"][0].splitlines() == [
         "Changing one setting gives 1.1 to 3 times the regret of the defaults; the worst case is "
         "bumps d=2, L = 10.0.",
-        "Is another L within a factor of 1.5 of the default? Yes in 1, no in 1 of 2 cases "
+        "Is another L within a factor of 1.5 of the default? Of 2 cases: 1 yes, 1 no "
         "(regret ratio 1.1 to 3).",
     ]
 

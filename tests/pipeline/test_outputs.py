@@ -89,7 +89,7 @@ def test_the_reproduction_completes_offline_and_warns(tmp_path, capsys):
         *("low_95", "high_95", "verdict"),
     ]
     opening = page[: page.index("<h2")]
-    assert f"BaNk-UCB wins {sum(table['verdict'] == 'better')}" in opening
+    assert re.search(f"BaNk-UCB wins (all )?{sum(table['verdict'] == 'better')} ", opening)
     assert "weak baseline" in opening and "tuned BaSEDB" in opening
     text = re.sub(r"<img [^>]*>", "", page)
     assert text.count("Figure 2") == 1

@@ -133,7 +133,7 @@ def tuning(cells: Sequence[CellResult]) -> Evidence:
             remarks.append(f"To judge {setting.symbol}, add {default} to {setting.key}'s sweep.")
         if isinstance(setting.default, str):
             entries = arrange(sweep, leave_out=(setting.key,))
-            named = [replace(entry, contender=str(entry.cell[setting.key])) for entry in entries]
+            named = [replace(e, contender=f"{e.contender}, {e.cell[setting.key]}") for e in entries]
             caption = f"Final regret under each {setting.symbol}."
             parts.append(_dots(setting.symbol, caption, series.by_contender(named)))
         else:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 
 from bankucb.analysis.audit.verdicts import CLAIMS, FACTOR, NOT_REACHED
 from bankucb.analysis.display import ALGORITHMS
-from bankucb.analysis.report.phrases import counted, listed, span
+from bankucb.analysis.report.phrases import listed, record, span
 
 RULES = (
     "Each claim is broken into checks. A check is a two-sided t test over replicates: it is "
@@ -25,7 +26,7 @@ _VERDICT_VERBS = {
     "holds in part": ("holds in part", "hold in part"),
     "does not hold": ("does not hold", "do not hold"),
     NOT_REACHED: (f"is {NOT_REACHED}", f"are {NOT_REACHED}"),
-    "inconclusive": ("is left open by this run", "are left open by this run"),
+    "inconclusive": ("is inconclusive", "are inconclusive"),
 }
 _ANSWERS = {"supported": "yes", "refuted": "no", "not reached": "no", "undecided": "undecided"}
 
@@ -59,12 +60,12 @@ def counts(judged: pd.DataFrame) -> list[str]:
     for (kind, about), checks in judged.groupby(["kind", "about"], sort=False):
         answers = list(checks["outcome"].map(_ANSWERS))
         tally = ", ".join(
-            f"{word} in {answers.count(word)}"
+            f"{answers.count(word)} {word}"
             for word in ("yes", "no", "undecided")
             if word in answers
         )
-        found = f"{tally} of {counted(len(answers), 'case')}" if len(answers) > 1 else answers[0]
-        measured = f"{_KINDS[kind].measure} {span(checks['value'])}"
+        found = f"Of {len(answers)} cases: {tally}" if len(answers) > 1 else answers[0]
+        measured = f"{_KINDS[kind].measure} {span(checks['value'], _KINDS[kind].style)}"
         lines.append(f"{_question(kind, about)} {found.capitalize()} ({measured}).")
     return lines
 
@@ -80,23 +81,21 @@ def _question(kind: str, about: str) -> str:
     return _KINDS[kind].question.format(about=about, rival=rival, factor=FACTOR)
 
 
-def _against_binning(checks: pd.DataFrame) -> str:
-    records = []
+def _against_binning(checks: pd.DataFrame, opening: str = "Against") -> str:
+    records: list[str] = []
     for rival, rows in checks.groupby("about", sort=False):
-        wins, losses = (sum(rows["outcome"] == word) for word in ("supported", "refuted"))
-        lost = f" and loses in {losses}" if losses else ""
-        records.append(f"{ALGORITHMS[str(rival)]} in {wins} of {counted(len(rows), 'case')}{lost}")
-    return f"clearly beats {'; '.join(records)}."
+        results = list(rows["outcome"].map({"supported": "better", "refuted": "worse"}))
+        subject = "it" if records else "BaNk-UCB"
+        records.append(f"{ALGORITHMS[str(rival)]}, {subject} {record(results, 'case')}")
+    return f"{opening} {'; against '.join(records)}."
 
 
 def _slopes(checks: pd.DataFrame) -> str:
-    slopes = listed(
+    slopes = ", and ".join(
         f"as T^{row.value:.2f} on {row.subject}, where the theorem allows T^{row.about}"
         for row in checks.itertuples()
     )
-    return (
-        f"With the logarithm divided out, regret grows {slopes.replace(' and as ', ', and as ')}."
-    )
+    return f"With the logarithm divided out, regret grows {slopes}."
 
 
 def _cost(change: str, reference: str, case: str) -> Callable[[pd.DataFrame], str]:
@@ -122,17 +121,16 @@ class _Kind:
     question: str
     sentence: Callable[[pd.DataFrame], str]
     measure: str = "regret ratio"
+    style: str = ""  # the format of that measure
 
 
 _KINDS = {
-    "binning": _Kind(
-        "Is regret below {rival}'s?", lambda checks: f"BaNk-UCB {_against_binning(checks)}"
-    ),
+    "binning": _Kind("Is regret below {rival}'s?", _against_binning),
     "noise": _Kind(
         "With more noise, is regret below {rival}'s?",
-        lambda checks: f"With more noise, BaNk-UCB {_against_binning(checks)}",
+        partial(_against_binning, opening="With more noise and against"),
     ),
-    "slope": _Kind("Is the exponent at most {about}?", _slopes, "exponent"),
+    "slope": _Kind("Is the exponent at most {about}?", _slopes, "exponent", ".2f"),
     "batches": _Kind(
         "Do {about} batches cost under {factor} times sequential play?",
         _cost("Playing in about log log T batches", "of learning after every round", "{subject}"),
@@ -155,5 +153,6 @@ _KINDS = {
             f"The bound is at or above the true mean {span(checks['value'], '.1%')} of the time."
         ),
         "coverage",
+        ".1%",
     ),
 }

@@ -61,8 +61,11 @@ def alignments(frame: pd.DataFrame) -> list[str]:
 def as_text(frame: pd.DataFrame) -> str:
     def printable(text: str) -> str:
         lines = ("".join(filter(str.isprintable, line)) for line in text.splitlines())
-        return "\n".join(textwrap.fill(line, CONSOLE_COLUMN_WIDTH) for line in lines)
+        width = CONSOLE_COLUMN_WIDTH if "\n" in text else beside_paragraphs
+        return "\n".join(textwrap.fill(line, width) for line in lines)
 
+    has_paragraphs = any("\n" in str(value) for value in frame.to_numpy().flat)
+    beside_paragraphs = CONSOLE_COLUMN_WIDTH // 3 if has_paragraphs else CONSOLE_COLUMN_WIDTH
     return _render(frame, "simple", printable)
 
 

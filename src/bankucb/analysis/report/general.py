@@ -80,7 +80,7 @@ def sweep_plots(cells: Sequence[CellResult], key: str) -> list[Plot]:
     return [
         Plot(
             f"regret_by_{key.replace('.', '_')}{suffix}",
-            f"Final regret against the {key_name(key)}. {series.BAND_NOTE}",
+            f"Final regret against {key_name(key)}. {series.BAND_NOTE}",
             series.over_key(page, key),
             partial(draw_sweep, key=key, label="final regret"),
         )

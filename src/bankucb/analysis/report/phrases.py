@@ -34,8 +34,9 @@ def record(verdicts: Sequence[str], noun: str) -> str:
     counts = {verb: n for word, verb in _RESULTS.items() if (n := verdicts.count(word))}
     if not counts:
         return "has too few replicates for a verdict"
-    if len(verdicts) == 1:
-        return f"{next(iter(counts))} the one {noun}"
+    if len(verdicts) in counts.values():
+        cases = f"all {len(verdicts)} {noun}s" if len(verdicts) > 1 else f"the one {noun}"
+        return f"{next(iter(counts))} {cases}"
     results = listed(f"{verb} {count}" for verb, count in counts.items())
     return f"{results} of {counted(len(verdicts), noun)}"
 
