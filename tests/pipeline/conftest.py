@@ -1,8 +1,15 @@
 import os
+import shlex
 import subprocess
 import time
+from contextlib import nullcontext
 
+import pandas as pd
 import pytest
+import yaml
+
+from bankucb.cli.run import main
+from bankucb.pipeline.config.overrides import merged
 
 SLOW_POLICY = """
 import os, time
@@ -77,3 +84,64 @@ class Project:
 @pytest.fixture
 def user(tmp_path, command):
     return Project(tmp_path, command)
+
+
+class Here:
+    """A user's folder, in which `bankucb` runs inside this process."""
+
+    QUICK = "algorithm=linucb environment.dim=3 horizon=40 replicates=2 n_jobs=1"
+
+    def __init__(self, folder, capsys):
+        self.folder, self.capsys = folder, capsys
+        self.out = self.err = ""
+
+    def write(self, name, text):
+        """A config file under conf/. Those of an experiment or a preset get their header."""
+        path = self.folder / "conf" / f"{name}.yaml"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        header = "# @package _global_\n" * name.startswith(("experiment/", "preset/"))
+        path.write_text(header + text, encoding="utf-8")
+
+    def bankucb(self, line):
+        own = ["-cd", "conf"] * (self.folder.joinpath("conf").exists() and "-cp" not in line)
+        try:
+            main([*own, *shlex.split(line)])
+        finally:
+            self.out, self.err = self.capsys.readouterr()
+
+    def run(self, line):
+        """A quick run, in which `line` replaces what it must."""
+        self.bankucb(shlex.join(merged(self.QUICK.split(), shlex.split(line))))
+
+    def shown(self, line, key, kind="job"):
+        """What --cfg prints for `key`, a value for each cell."""
+        self.bankucb(f"{line} --cfg {kind} -p {key}")
+        return self.out.removesuffix("\n").split("\n---\n")
+
+    def refused(self, line):
+        with pytest.raises(SystemExit) as stopped:
+            self.bankucb(line)
+        assert stopped.value.code == 1
+        return self.err.partition("error: ")[2]
+
+    def read(self, name):
+        return yaml.safe_load((self.folder / name).read_text(encoding="utf-8"))
+
+    def summary(self, output_dir):
+        return pd.read_csv(self.folder / output_dir / "summary.csv")
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch, capsys):
+    """Its runs write every table but no figure and no page, which would take seconds."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("bankucb.pipeline.finish.report_aside", _tables_alone)
+    monkeypatch.setattr("bankucb.pipeline.report_process.report_process", nullcontext)
+    return Here(tmp_path, capsys)
+
+
+def _tables_alone(_, run, output_dir, store):
+    from bankucb.analysis.report.outputs import write_outputs
+
+    return lambda: write_outputs(run, output_dir, with_plots=False)

@@ -64,7 +64,14 @@ def test_an_unreachable_scheduler_is_named(user):
 def test_a_local_dask_cluster_and_submitit_give_the_same_sweep(user):
     line = "-m environment=bumps,cones replicates=3"
     user.run(f"{line} backend=dask n_jobs=1 store_dir=fresh output_dir=dask")
-    message = user.run(f"{line} hydra/launcher=submitit_local output_dir=launched")
+    (user.folder / "conf/preset").mkdir()
+    (user.folder / "conf/preset/queued.yaml").write_text(
+        "# @package _global_\ndefaults: [override /hydra/launcher: submitit_local]\n"
+        "hydra: {sweep: {dir: launched}, job: {chdir: true}}"
+    )
+    message = user.run(f"{line} +preset=queued")
+    assert "fontTools" not in message
+    assert len(list(user.folder.glob("launched/.submitit/*/*_result.pkl"))) == 2
     assert "6 replicates stored, 0 to run" in message  # the jobs did the work
     assert user.regrets("launched") == user.regrets("dask")
     assert (user.folder / "launched/report.html").exists()

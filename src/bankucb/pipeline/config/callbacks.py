@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from hydra._internal.callbacks import Callbacks
-from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import JobReturn, JobStatus
 from omegaconf import MISSING, DictConfig, OmegaConf
 
@@ -16,6 +15,7 @@ from bankucb.analysis.results import CellResult
 from bankucb.pipeline.config.folders import literal
 from bankucb.pipeline.config.jobs import Jobs, save_configs
 from bankucb.pipeline.config.logs import logging_by
+from bankucb.pipeline.config.session import make_current
 from bankucb.pipeline.config.sweeps import SweepPoint
 from bankucb.pipeline.execution.runner import split_stored
 from bankucb.pipeline.planning import Cell
@@ -53,7 +53,7 @@ class RunningJobs:
                     self._end(point, cell, failure)
 
     def _start(self, config: DictConfig) -> None:
-        HydraConfig.instance().set_config(config)
+        make_current(config)
         if self.callbacks.callbacks:
             Path(config.hydra.runtime.output_dir).mkdir(parents=True, exist_ok=True)
         self.callbacks.on_job_start(config=config, task_function=_no_task_function)
@@ -75,7 +75,7 @@ class RunningJobs:
         )
         self.last.return_value = failure if regret is None else regret
         self.callbacks.on_job_end(config=config, job_return=self.last)
-        HydraConfig.instance().set_config(self.jobs.config)
+        make_current(self.jobs.config)
 
 
 @contextmanager
@@ -84,14 +84,14 @@ def running(
 ) -> Iterator[RunningJobs]:
     """Wrap a whole run, report and all. `store` must be absolute, since the folder may change."""
     config = jobs.config
-    HydraConfig.instance().set_config(config)
+    make_current(config)
     callbacks = Callbacks(config)
     about: dict[str, Any] = {"config": config, "config_name": config.hydra.job.config_name}
     state = RunningJobs(jobs, callbacks, store)
     folder = chdir(config.hydra.runtime.output_dir) if config.hydra.job.chdir else nullcontext()
     with logging_by(config.hydra, "job_logging"), folder:
         if jobs.is_sweep:
-            save_configs(config, _blanked(first.composed.config, swept))
+            save_configs(config, _blanked(first.composed.config, swept), is_whole_sweep=True)
             callbacks.on_multirun_start(**about)
             yield state
             callbacks.on_multirun_end(**about)

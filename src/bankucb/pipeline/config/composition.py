@@ -5,16 +5,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hydra.core.global_hydra import GlobalHydra
-from hydra.core.hydra_config import HydraConfig
-from hydra.core.object_type import ObjectType
 from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError
 from bankucb.pipeline.config.names import spelled, text_key
 from bankucb.pipeline.config.overrides import hydra_reading, key_in, parse
-from bankucb.pipeline.config.session import hydra_session
-from bankucb.pipeline.config.templates import Template, joined, load_template, several_options
+from bankucb.pipeline.config.session import hydra_session, make_current
+from bankucb.pipeline.config.templates import (
+    Template,
+    joined,
+    list_groups,
+    load_template,
+    several_options,
+)
 from bankucb.pipeline.config.typed import Shape, quoted
 
 __all__ = ["Composed", "Composer", "dotted_keys", "hydra_session", "leaves", "parse", "quoted"]
@@ -48,8 +51,7 @@ class Composer:
         self.hydra_overrides = list(hydra_overrides)
         self.templates: dict[tuple[str, ...], Template] = {}
         self.with_hydra: WithHydra | None = None  # set once the run's folder is known
-        loader: Any = GlobalHydra.instance().config_loader()
-        self._groups = loader.get_group_options("", ObjectType.GROUP, config_name, hydra_overrides)
+        self._groups = list_groups(config_name, self.hydra_overrides)
 
     def compose(self, overrides: Sequence[str], require_values: bool = True) -> Composed:
         """The resolved config. Without `require_values`, a mandatory key may stay `???`."""
@@ -60,7 +62,7 @@ class Composer:
                 whole = joined(config, template.hydra)
             else:
                 whole = self.with_hydra(config, lines, template.choices)
-            HydraConfig.instance().set_config(whole)
+            make_current(whole)
             config = _beside_hydra(whole)
         strict = require_values and not unknown
         resolved: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=strict)

@@ -94,11 +94,8 @@ class Expander:
             raise InputError(f"The file of {name} must start with: # @package _global_")
         config = self.composer.configured(fixed)[0]
         included, lines = (_lines(config, key, name) for key in _LISTS)
-        others = [line for line in fixed if key_in(line) != "experiment"]
-        if seen:  # lists that are not this experiment's own have been run further out
-            outer = self.composer.configured(self._with_experiment(others, "null"))[0]
-            included = [] if included == _lines(outer, "include", name) else included
-            lines = [] if lines == _lines(outer, "cells", name) else lines
+        if (included or (lines and option)) and not seen:
+            self._check_lists_are_its_own(fixed)
         for inner in included:
             passed = merged(self._own_settings(preset), inherited)
             request = self._with_experiment([*preset, *overrides], inner)
@@ -106,6 +103,15 @@ class Expander:
         for block in [_words(line, name) for line in lines] or ([] if included else [[]]):
             yield from self._completed(
                 [*preset, *merged(merged(inherited, block), overrides)], source
+            )
+
+    def _check_lists_are_its_own(self, fixed: list[str]) -> None:
+        """Hydra replaces a list whole, so another file's would hide an experiment's."""
+        others = self.composer.template(self._with_experiment(fixed, "null")).config
+        for key in filter(others.get, _LISTS):
+            raise InputError(
+                f"`{key}` outside an experiment's file would hide those of the experiments. "
+                f"Move it to one, or list them in {PARAMS}, as in: experiment: figure1,figure2"
             )
 
     def _completed(self, overrides: list[str], source: Template) -> Iterator[Lines]:
@@ -116,7 +122,7 @@ class Expander:
                 if str(config._get_node(key, False)) != str(source.config._get_node(key, False)):
                     raise InputError(
                         f"`{key}` cannot come from an option that a sweep chooses, as in "
-                        f"{' '.join(cell)}. List the experiment under `include`."
+                        f"{' '.join(cell)}. Move it to an experiment's file."
                     )
             if params := self.params(cell):
                 yield from self._completed([*cell, *params], source)
@@ -177,6 +183,8 @@ def _words(line: str, name: str) -> list[str]:
         words = shlex.split(re.sub(r"\\(?![ '\"])", "\0", line))
     except ValueError:
         raise InputError(f"A line in the cells of {name} has an unclosed quote.") from None
+    if "experiment" in map(key_in, words):
+        raise InputError(f"The cells of {name} name an experiment. List it under `include`.")
     return _for_cells([word.replace("\0", "\\") for word in words], f"the cells of {name}")
 
 

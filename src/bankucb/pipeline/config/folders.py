@@ -10,12 +10,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig, OmegaConf, read_write
+from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError
 from bankucb.pipeline.config.hydra_settings import FOLDERS
-from bankucb.pipeline.config.session import built_in
+from bankucb.pipeline.config.session import built_in, make_current
 
 
 @dataclass(frozen=True)
@@ -37,14 +36,12 @@ def choose_folder(
     keys = [key for key in FOLDERS[:: -1 if is_sweep else 1] if written_as(config, key) != usual]
     key = min(keys, key=lambda key: key not in typed, default=None)
     output_dir = written_as(config, "output_dir")
-    HydraConfig.instance().set_config(config)
+    make_current(config)
     if output_dir is not None and not re.search(r"\$\{hydra[:.](run|sweep)", str(output_dir)):
         return Folder(_path(config, "output_dir", swept), "output_dir")
     folder = Folder(_path(config, key or FOLDERS[0], swept), key)
     if output_dir is not None:
-        with read_write(config.hydra):
-            point_hydra_at(folder.path, config)
-        HydraConfig.instance().set_config(config)
+        point_hydra_at(folder.path, config)
         if (path := _path(config, "output_dir", swept)).absolute() != folder.path.absolute():
             return Folder(path, "output_dir")
     return folder

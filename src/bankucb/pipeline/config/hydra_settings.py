@@ -1,6 +1,5 @@
 """Hydra's own settings for a whole run, from every config file that the run uses."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
 from typing import Any
@@ -42,13 +41,12 @@ def check_typed(lines: Sequence[str]) -> None:
             raise InputError(f"{key} holds for the whole run. Give it one value.")
 
 
-def gathered(composer: Composer, head: Template, settled: Sequence[str]) -> DictConfig:
-    """A copy of Hydra's node in `head`, the command line's template, with what others add to it.
+def gather(hydra: DictConfig, composer: Composer, head: Template, settled: Sequence[str]) -> None:
+    """Complete `hydra`, a copy of the node in the command line's template `head`, from the others.
 
     An included experiment or a swept option may choose a launcher too. If two of them disagree,
     that is an error, unless the key is among the `settled`.
     """
-    hydra = copy.deepcopy(head.hydra)
     templates = list(composer.templates.values())
     for key in _SETTINGS if len(templates) > 1 else ():
         versions = {_setting(template, key): template for template in templates}
@@ -70,7 +68,6 @@ def gathered(composer: Composer, head: Template, settled: Sequence[str]) -> Dict
             OmegaConf.select(hydra, parent)[name] = node
         own = {g: option for g, option in template.choices.items() if f"hydra/{key}" in g}
         hydra.runtime.choices = {**hydra.runtime.choices, **own}
-    return hydra
 
 
 def apply_typed(config: DictConfig, lines: Sequence[str]) -> list[str]:

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig, OmegaConf, read_write
+from omegaconf import DictConfig, OmegaConf
 
 from bankucb.pipeline.config.composition import Composed
 from bankucb.pipeline.config.folders import literal, point_hydra_at, written_as
 from bankucb.pipeline.config.request import Request, describe_job
 from bankucb.pipeline.config.schema import RUN_KEYS
+from bankucb.pipeline.config.session import make_current
 from bankucb.pipeline.config.templates import joined
 
 
@@ -38,9 +38,8 @@ class Jobs:
     @classmethod
     def of(cls, request: Request, folder: Path) -> "Jobs":
         """Settle the run's folder, after which `${hydra:...}` works in the request's cells."""
-        with read_write(request.config.hydra):
-            point_hydra_at(folder, request.config)
-        HydraConfig.instance().set_config(request.config)
+        point_hydra_at(folder, request.config)
+        make_current(request.config)
         jobs = cls(request.config, request.is_sweep)
         request.composer.with_hydra = jobs._with_hydra
         return jobs
@@ -57,7 +56,7 @@ class Jobs:
         self, config: DictConfig, lines: tuple[str, ...], choices: dict[str, Any]
     ) -> DictConfig:
         # In a key that holds for the whole run, ${hydra:...} is the run's and not the job's.
-        HydraConfig.instance().set_config(self.config)
+        make_current(self.config)
         for key in RUN_KEYS:
             if "${hydra" in str(written_as(config, key)):
                 whole = joined(config, self.config.hydra)
@@ -71,19 +70,16 @@ class Jobs:
         describe_job(job, lines)
         if self.is_sweep:
             job.hydra.job.num = job.hydra.job.id = self.number_of(lines, choices)
-            shown = HydraConfig.instance()
-            before, shown.cfg = shown.cfg, job  # type: ignore[assignment]
-            try:
-                subdir = str(job.hydra.sweep.subdir)
-            finally:
-                shown.cfg = before
+            make_current(job)
+            subdir = str(job.hydra.sweep.subdir)
+            make_current(self.config)
             folder = os.path.join(self.config.hydra.runtime.output_dir, subdir)
             job.hydra.sweep.subdir = literal(subdir)
             job.hydra.runtime.output_dir = literal(folder)
         return job
 
 
-def save_configs(job: DictConfig, values: dict[str, Any]) -> None:
+def save_configs(job: DictConfig, values: dict[str, Any], is_whole_sweep: bool = False) -> None:
     """Write Hydra's three files to `.hydra/` in a job's folder. `values` is the job's config."""
     folder = Path(job.hydra.runtime.output_dir)
     if job.hydra.output_subdir is None:
@@ -99,3 +95,6 @@ def save_configs(job: DictConfig, values: dict[str, Any]) -> None:
     }
     for name, text in texts.items():
         (folder / f"{name}.yaml").write_text(text, encoding="utf-8")
+    if is_whole_sweep:
+        whole = Path(job.hydra.runtime.output_dir, "multirun.yaml")
+        whole.write_text(texts["hydra"] + texts["config"], encoding="utf-8")

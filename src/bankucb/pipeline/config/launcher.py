@@ -14,7 +14,7 @@ from hydra._internal.callbacks import Callbacks
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
-from omegaconf import DictConfig, OmegaConf, read_write
+from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError
 from bankucb.pipeline.config.composition import Composed
@@ -64,8 +64,7 @@ def launch(
         return
     compile_ahead([cell for _, cell in wanted.values()])
     hydra, overrides = jobs.config.hydra, list(map(list, wanted))
-    with read_write(hydra):  # a job may start in another folder
-        hydra.sweep.dir = literal(hydra.runtime.output_dir)
+    hydra.sweep.dir = literal(hydra.runtime.output_dir)  # a job may start in another folder
     checked: Any = _CheckedJobs(jobs, wanted, settings)
     context = HydraContext(checked, Callbacks())  # this process tells the run's own callbacks
     size = OmegaConf.select(hydra, "sweeper.max_batch_size") or len(overrides)

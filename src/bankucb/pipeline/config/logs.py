@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from hydra.core.utils import configure_log
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError
 
@@ -30,13 +30,15 @@ def logging_restored() -> Iterator[None]:
 @contextmanager
 def logging_by(hydra: DictConfig, key: str) -> Iterator[None]:
     """Log as `hydra.job_logging` or `hydra.hydra_logging` says, and as `hydra.verbose` does."""
+    if not (isinstance(hydra.verbose, bool | str) or OmegaConf.is_list(hydra.verbose)):
+        raise InputError("hydra.verbose must be true, false, or the names of loggers.")
     with logging_restored():
         quieten_libraries()  # first, so that a config or hydra.verbose can name one of them
         try:
             configure_log(hydra[key], hydra.verbose)
-        except (AssertionError, KeyError, TypeError, ValueError) as error:
+        except (KeyError, TypeError, ValueError) as error:
             cause = error.__cause__ or error
-            raise InputError(f"Cannot log as hydra.{key} and hydra.verbose say: {cause}") from None
+            raise InputError(f"Cannot log as hydra.{key} says: {cause}") from None
         yield
 
 

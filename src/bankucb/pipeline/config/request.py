@@ -10,26 +10,22 @@ from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError
 from bankucb.pipeline.config.composition import Composer
-from bankucb.pipeline.config.experiments import PARAMS, Expander, Lines, param_lines
+from bankucb.pipeline.config.experiments import Expander, Lines
 from bankucb.pipeline.config.folders import Folder, choose_folder
 from bankucb.pipeline.config.hydra_settings import (
     FOLDERS,
     apply_typed,
-    check_typed,
-    gathered,
+    gather,
     uses_launcher,
 )
-from bankucb.pipeline.config.names import RUN_NAMES, spelled, text_key
 from bankucb.pipeline.config.overrides import (
-    hydra_reading,
-    is_for_hydra,
     is_sweep,
     key_in,
-    sweep_call,
 )
 from bankucb.pipeline.config.search_space import SearchSpace, is_search
 from bankucb.pipeline.config.session import Sources
-from bankucb.pipeline.config.templates import joined, load_template
+from bankucb.pipeline.config.templates import Template, joined
+from bankucb.pipeline.config.words import Words
 
 
 @dataclass(frozen=True)
@@ -60,7 +56,7 @@ class Request:
         return set(re.findall(r"\$\{\.*(\w+)[.}\[]", f"{parts}{self.cells}{self.hydra_overrides}"))
 
 
-def read_request(words: Sequence[str], multirun: bool, sources: Sources) -> Request:
+def read_request(typed: Sequence[str], multirun: bool, sources: Sources) -> Request:
     """Read overrides inside a `hydra_session`. `multirun` is the flag `-m`.
 
     >>> from bankucb.pipeline.config.session import hydra_session
@@ -69,57 +65,31 @@ def read_request(words: Sequence[str], multirun: bool, sources: Sources) -> Requ
     >>> request.cells, request.swept, request.folder.path.name
     ([('seed=1',), ('seed=2',)], ['seed'], '007')
     """
-    _check_once(words)
-    words = [spelled(word, OmegaConf.create()) for word in words]
-    params, dropped = _typed_params([word for word in words if _is_param(word)])
-    for_hydra = [word for word in words if is_for_hydra(word) and not _is_param(word)]
-    check_typed(for_hydra)
-    composing = [line for line in for_hydra if _is_for_composing(line)]
-    composer = Composer(sources.config_name, [line for line in composing if not _is_inner(line)])
-    expander = Expander(composer, dropped)
-    typed = [word for word in words if not is_for_hydra(word)]
-    _check_once([*typed, *params])
-    values = [line for line in for_hydra if line not in composing]
-
-    fixed = expander.fixed([*params, *typed])
-    head = composer.template(fixed)
-    if any(map(_is_inner, composing)):  # a sampler exists only once its sweeper is chosen
-        head = load_template(sources.config_name, [*composing, *composer.configured(fixed)[1]])
-    first = joined({}, head.hydra)
-    apply_typed(first, [line for line in values if key_in(line) == "hydra.mode"])
-    if not (multirun or first.hydra.mode is RunMode.MULTIRUN or is_search(head.hydra)):
-        typed = [_as_one_value(line, head.config) for line in typed]
-    overrides, space = [*params, *typed], None
-    if is_search(head.hydra):
-        space = _search_space(expander, overrides, head.hydra)
+    words = Words.of(typed)
+    composer = Composer(sources.config_name, words.hydra_options)
+    expander = Expander(composer, words.dropped_params)
+    head = _head(expander, words)
+    searches = is_search(head.hydra)
+    may_sweep = words.mode(head.hydra.mode) is RunMode.MULTIRUN or multirun or searches
+    overrides = [*words.params, *(words.for_cells if may_sweep else words.unswept(head.config))]
+    space = _search_space(expander, overrides, head.hydra) if searches else None
     requests = space.corners() if space else [overrides]
     cells = [cell for lines in requests for cell in expander.cells(lines)]
 
-    config = composer.configured(cells[0])[0]
-    keys = list(map(key_in, words))
-    is_placed = {*FOLDERS, "output_dir"} & {*keys}
-    hydra = gathered(composer, head, [*keys, *(FOLDERS if is_placed else ())])
-    config = joined(config, hydra)
-    for_hydra = [*composing, *apply_typed(config, values)]
-    if is_search(config.hydra) and not is_search(head.hydra):
-        raise InputError(
-            "hydra/sweeper holds for the whole run, so a swept or included file cannot choose a "
-            "search. Choose it on the command line, or in the file that the command line names."
-        )
-    many = space is not None or len(set(cells)) > 1
-    sweeps = _is_sweep_run(config.hydra, multirun, many, "hydra.mode" in keys)
     swept = _swept_keys(cells)
-    choices = {**composer.template(cells[0]).choices, **_hydra_choices(config.hydra)}
-    if "experiment" in head.choices and "experiment" not in map(key_in, filter(is_sweep, typed)):
-        choices["experiment"] = head.choices["experiment"]  # and not one that it includes
+    config = _run_config(composer, head, cells[0], words)
+    chosen = head.choices.get("experiment")  # and not those that it includes
+    if chosen and "experiment" not in map(key_in, filter(is_sweep, overrides)):
+        config.hydra.runtime.choices["experiment"] = chosen
         swept = [key for key in swept if key != "experiment"]
-    config.hydra.runtime.choices = choices
-    config.hydra.overrides.hydra = for_hydra
     describe_job(config, overrides)
-    folder = choose_folder(config, sweeps, keys, swept)
-    notices = _notices(composer, sources, keys, folder, config.hydra)
-    if is_search(head.hydra) and not space:
+    many = space is not None or len(set(cells)) > 1
+    sweeps = _is_sweep_run(config.hydra, multirun, many, "hydra.mode" in words.keys)
+    folder = choose_folder(config, sweeps, words.keys, swept)
+    notices = _notices(composer, sources, words.keys, folder, config.hydra)
+    if searches and not space:
         notices.append("No setting is left to search, so this is an ordinary run.")
+    for_hydra = list(map(str, OmegaConf.to_container(config.hydra.overrides.hydra) or ()))
     return Request(
         expander, overrides, for_hydra, cells, swept, config, sweeps, folder, space, notices
     )
@@ -133,56 +103,34 @@ def describe_job(config: DictConfig, lines: Sequence[str]) -> None:
     config.hydra.job.override_dirname = style.item_sep.join(named).replace("=", style.kv_sep)
 
 
-def _check_once(lines: Sequence[str]) -> None:
-    keys = list(map(key_in, lines))
-    for key in (key for key in keys if keys.count(key) > 1):
-        fix = "Give it one value" if key in RUN_NAMES else f"To sweep it, use -m {key}=a,b"
-        raise InputError(f"{key} is given twice. {fix}.")
+def _head(expander: Expander, words: Words) -> Template:
+    """What the command line composes before any sweep is multiplied out."""
+    composer, fixed = expander.composer, expander.fixed([*words.params, *words.for_cells])
+    if not words.inner_options:
+        return composer.template(fixed)
+    # Other templates go without these: a sampler exists only where its sweeper is chosen.
+    options = [*words.hydra_options, *words.inner_options]
+    return Composer(composer.config_name, options).template(fixed)
 
 
-def _is_param(line: str) -> bool:
-    return f"{key_in(line)}.".startswith(f"{PARAMS}.")
-
-
-def _is_for_composing(line: str) -> bool:
-    return "/" in key_in(line) or key_in(line) in ("hydra.searchpath", "hydra.job.env_copy")
-
-
-def _is_inner(line: str) -> bool:
-    return key_in(line).count("/") > 1
+def _run_config(composer: Composer, head: Template, first: Lines, words: Words) -> DictConfig:
+    config = joined(composer.configured(first)[0], head.hydra)
+    hydra, is_placed = config.hydra, {*FOLDERS, "output_dir"} & {*words.keys}
+    gather(hydra, composer, head, [*words.keys, *(FOLDERS if is_placed else ())])
+    values = apply_typed(config, words.hydra_values)
+    if is_search(hydra) and not is_search(head.hydra):
+        raise InputError(
+            "hydra/sweeper holds for the whole run, so a swept or included file cannot choose a "
+            "search. Choose it on the command line, or in the file that the command line names."
+        )
+    hydra.overrides.hydra = [*words.hydra_options, *words.inner_options, *values]
+    hydra.runtime.choices = {**composer.template(first).choices, **_hydra_choices(hydra)}
+    return config
 
 
 def _hydra_choices(hydra: DictConfig) -> dict[str, Any]:
     choices = hydra.runtime.choices
     return {group: choices[group] for group in choices if group.startswith("hydra/")}
-
-
-def _typed_params(words: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Params on the command line are overrides like any other. Also returns those it deletes."""
-    params: dict[str, Any] = {}
-    dropped = []
-    for word in words:
-        name, text = key_in(word)[len(PARAMS) + 1 :], word.partition("=")[2]
-        override = None if is_sweep(word) else hydra_reading(f"value={text}")
-        value = override.value() if override else text
-        if word[0] == "~" or (not name and value is None):
-            dropped.append(name)
-        elif name:
-            params[name] = value if text[:1] in ("'", '"') else text
-        elif isinstance(value, dict):
-            params |= value
-        else:
-            raise InputError(f"Cannot read {word}. Write each one as +{PARAMS}.KEY=a,b.")
-    return param_lines(params) if params else [], dropped
-
-
-def _as_one_value(line: str, config: DictConfig) -> str:
-    """Without -m, the commas of a data set's path or columns are no sweep."""
-    if not is_sweep(line):
-        return line
-    if line.startswith("dataset.") and not sweep_call(line) and text_key(key_in(line), config):
-        return spelled(line, config)
-    raise InputError(f"{line} is a sweep. Add -m, or quote the value if it is one text.")
 
 
 def _search_space(expander: Expander, lines: list[str], hydra: DictConfig) -> SearchSpace | None:

@@ -16,7 +16,7 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import setup_globals
 from hydra.errors import HydraException, MissingConfigException
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
@@ -93,6 +93,11 @@ def hydra_session(sources: Sources | None = None) -> Iterator[Hydra]:
     finally:
         state.hydra, shown.cfg = before
         setup_globals()
+
+
+def make_current(config: DictConfig) -> None:
+    """Let `${hydra:...}` and `HydraConfig.get()` see this config's Hydra node, without a copy."""
+    HydraConfig.instance().cfg = config  # type: ignore[assignment]
 
 
 def first_lines(error: BaseException) -> str:

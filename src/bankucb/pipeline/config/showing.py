@@ -7,7 +7,6 @@ from contextlib import suppress
 from typing import Any
 
 from hydra._internal.utils import get_args_parser
-from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
@@ -20,7 +19,7 @@ from bankucb.pipeline.config.jobs import Jobs
 from bankucb.pipeline.config.logs import logging_restored
 from bankucb.pipeline.config.overrides import hydra_reading, key_in
 from bankucb.pipeline.config.request import Request, read_request
-from bankucb.pipeline.config.session import Sources, hydra_session
+from bankucb.pipeline.config.session import Sources, hydra_session, make_current
 from bankucb.pipeline.config.sweeps import (
     SweepPoint,
     check_complete,
@@ -115,7 +114,7 @@ def _points(request: Request) -> list[SweepPoint]:
 
 
 def _hydra_node(config: DictConfig, resolve: bool) -> dict[str, Any]:
-    HydraConfig.instance().set_config(config)
+    make_current(config)
     node: Any = OmegaConf.to_container(config.hydra, enum_to_str=True)
     del node["help"], node["hydra_help"]
     return {"hydra": _resolved(node, config, "hydra") if resolve else node}

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.object_type import ObjectType
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
@@ -51,6 +52,16 @@ def load_template(config_name: str, lines: Sequence[str]) -> Template:
         if not choices.get(group) and (name := _likest_option(group, config)):
             choices[group] = name
     return Template(config, hydra, choices)
+
+
+def list_groups(config_name: str, hydra_overrides: list[str]) -> set[str]:
+    """The top-level config groups, with those that a `hydra.searchpath` adds."""
+    loader: Any = GlobalHydra.instance().config_loader()
+    providers = {source.provider for source in loader.get_sources()}
+    if not (hydra_overrides or providers & {"main", "command-line"}):  # no file need be read
+        return set(loader.repository.get_group_options("", ObjectType.GROUP))
+    with warnings.catch_warnings(action="ignore"):  # composing refuses a bad search path
+        return set(loader.get_group_options("", ObjectType.GROUP, config_name, hydra_overrides))
 
 
 def several_options(group: str, options: Sequence[Any]) -> InputError:

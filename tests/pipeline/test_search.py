@@ -1,0 +1,77 @@
+"""`hydra/sweeper=optuna`."""
+
+import json
+
+import pytest
+
+pytest.importorskip("optuna")
+
+SEARCH = """
+defaults: [override /hydra/sweeper: optuna]
+output_dir: found
+hydra:
+  sweeper:
+    n_trials: 3
+    params: {algorithm.alpha: 'tag(log, interval(0.01, 10))'}
+"""
+
+
+def test_a_grid_finds_the_least_mean_over_tasks_and_fills_the_store(here):
+    sweep = "environment=bumps,cones algorithm.alpha=9,0.1,3"
+    here.run(f"hydra/sweeper=optuna hydra/sweeper/sampler=grid {sweep} output_dir=found")
+    here.run(f"-m {sweep} output_dir=swept")
+    assert "12 replicates stored, 0 to run" in here.err
+    means = here.summary("swept").groupby("algorithm.alpha")["regret_mean"].mean()
+    results = here.read("found/optimization_results.yaml")
+    assert results["best_params"] == {"algorithm.alpha": means.idxmin()}
+    assert results["best_value"] == pytest.approx(means.min())
+    assert means.nunique() > 1
+    assert sorted(here.summary("found")["key"]) == sorted(here.summary("swept")["key"])
+
+
+def test_a_file_s_search_repeats_and_its_reminder_is_a_command_that_works(here):
+    here.write("experiment/tune", SEARCH)
+    here.run("experiment=tune")
+    tried = here.summary("found")
+    assert tried["algorithm.alpha"].between(0.01, 10).tolist() == [True] * 3
+    here.run("experiment=tune")
+    assert here.summary("found").equals(tried)
+
+    (note,) = json.loads((here.folder / "found/provenance.json").read_text())["warnings"]
+    assert note in here.err
+    here.bankucb(note.partition("another seed: bankucb")[2])
+    confirmed = here.read("found_confirmed/cells/0/.hydra/config.yaml")
+    best = tried["algorithm.alpha"][tried["regret_mean"].idxmin()]
+    assert (confirmed["algorithm"]["alpha"], confirmed["seed"]) == (pytest.approx(best), 1)
+
+
+def test_a_stored_study_goes_on_but_not_with_another_task(here):
+    here.write("experiment/tune", SEARCH)
+    line = "experiment=tune hydra.sweeper.storage=sqlite:///study.db hydra.sweeper.n_trials=2"
+    here.run(line)
+    here.run(line)
+    assert here.summary("found")["algorithm.alpha"].nunique() == 4
+    assert "searched another task" in here.refused(f"{line} {here.QUICK} seed=1")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("seed=1,2", "no setting of a policy to search"),
+        ("'algorithm.alpha=interval(-1,1)'", "algorithm.alpha must be"),
+        ("'algorithm.alpa=interval(0,1)'", "Did you mean algorithm.alpha?"),
+        ("'algorithm.alpha=tag(log,interval(0,1))'", "start above 0"),
+        ("algorithm.alpha=1,2 'environment.sigma=interval(0,1)'", "not a finite sweep"),
+        ("algorithm.alpha=1,2 hydra.sweeper.direction=maximize", "must be minimize"),
+        ("algorithm.alpha=1,2 +hydra.sweeper.search_space={}", "hydra.sweeper.search_space"),
+        ("'algorithm.alpha=interval(0,1)' hydra/sweeper/sampler=grid", "List its values"),
+    ],
+)
+def test_a_search_is_checked_before_its_first_trial(here, line, words):
+    assert words in here.refused(f"hydra/sweeper=optuna {here.QUICK} {line}")
+    assert not list(here.folder.iterdir())
+
+
+def test_a_missing_extra_is_named(here, monkeypatch):
+    monkeypatch.setattr("bankucb.pipeline.search.find_spec", lambda name: None)
+    assert "'.[optuna]'" in here.refused(f"hydra/sweeper=optuna {here.QUICK} algorithm.alpha=1,2")
