@@ -52,11 +52,7 @@ class Answers:
     over_single: dict[str, Gain]
     rule: Rule
     stopping: Stopping
-
-    @property
-    def personalising_pays(self) -> bool:
-        """Two tests, each of which errs at most 2.5% of the time."""
-        return any(gain.is_shown for way, gain in self.over_single.items() if way != OWN)
+    personalising_pays: bool
 
 
 def answer(campaign: Campaign) -> Answers:
@@ -68,7 +64,7 @@ def answer(campaign: Campaign) -> Answers:
     leads = {
         names[arm]: estimate(scores, difference(scores, leader, arm))
         for arm in ranking[1:].tolist()
-        if arm not in campaign.retired and scores.available[:, arm].any()
+        if arm not in campaign.retired
     }
     noise = dict(zip(names, scores.noise.tolist(), strict=True))
     stopping = can_stop(names[leader], leads, noise, now / layout.n_pairs, later / layout.n_pairs)
@@ -100,7 +96,17 @@ def answer(campaign: Campaign) -> Answers:
         "gains": table(compared),
         "rule": rule.table(),
     }
-    return Answers(tables, layout, leads, values, gains, over_single, rule, stopping)
+    return Answers(
+        tables,
+        layout,
+        leads,
+        values,
+        gains,
+        over_single,
+        rule,
+        stopping,
+        forward.personalising_pays,
+    )
 
 
 def _policies(

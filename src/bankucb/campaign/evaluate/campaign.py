@@ -52,8 +52,8 @@ def read_campaign(request: Request) -> Campaign:
     notes += check_blanks_by_arm(log, names)
     if request.randomized and not log.is_counted.any():
         notes.append(
-            "Warning: randomized=true is not used. Every row has a logged probability, and those "
-            "are not the same for everyone, so the rows are weighted by them."
+            "Warning: the logged probabilities are not the same for everyone, so the rows are "
+            "weighted by them, and randomized=true is not used."
         )
 
     known = ~np.isnan(log.rewards)

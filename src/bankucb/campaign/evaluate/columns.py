@@ -42,7 +42,7 @@ def read_features(
     categorical = _keys(history, "categorical", request.categorical)
     rule = request.rule and name_key(own_column(history, request.rule, "rule")[-1].name)
     columns, notes = [], []
-    own = history.own_columns()
+    own = {name: _alike(parts) for name, parts in history.own_columns().items()}
     for name, parts in own.items():
         key = name_key(name)
         if key in dropped or (request.features is not None and key not in chosen):
@@ -51,7 +51,7 @@ def read_features(
             columns.append(Encoded(name, left_out="your rule"))
         else:
             try:
-                columns.append(encode(Candidate(_alike(parts), key in chosen, key in categorical)))
+                columns.append(encode(Candidate(parts, key in chosen, key in categorical)))
             except InputError as error:
                 if key in chosen:
                     raise
@@ -63,7 +63,8 @@ def read_features(
     partial = {c.name for part in history.parts for c in part.own if name_key(c.name) not in shared}
     columns += [Encoded(name, left_out="not once in every file") for name in sorted(partial)]
     columns, doubts = _screened(columns, scores, bool(chosen))
-    features = [feature_of(column) for column in columns if column.features]
+    pairs = zip(columns, own.values(), strict=False)
+    features = [feature_of(column, parts) for column, parts in pairs if column.features]
     notes = [*describe(columns), *notes, *(f"Warning: {doubt}" for doubt in doubts)]
     return features, notes, bool(chosen and features and not doubts)
 
@@ -138,6 +139,8 @@ def _screened(
     arms, chance = log.arms, 1 / scores.weights
     if len(rows) < len(log) / 4 or log.misfits:
         rows, arms, chance = np.arange(len(log)), np.zeros_like(arms), np.ones(len(log))
+    if log.people is not None:  # the checks take rows to be independent
+        rows = rows[np.unique(log.people[rows], return_index=True)[1]]
     if len(rows) > _SCREENED_ROWS:
         rows = np.random.default_rng(0).choice(rows, _SCREENED_ROWS, replace=False)
     sample = [replace(c, features=[(name, v[rows]) for name, v in c.features]) for c in columns]

@@ -1,12 +1,16 @@
 """A column in a few bins, and the questions that a rule may ask of it in the user's own units."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb.tables.columns import Column
+from bankucb.tables.encoding.categories import joined_text
 from bankucb.tables.encoding.features import Encoded
+from bankucb.tables.spelling import tidy
 
 BLANK, OTHER = "(blank)", "(other)"
 _MOST_VALUES = 100  # up to this many, such as ages, a cut may fall at any value
@@ -46,14 +50,15 @@ class Feature:
         return f"{self.name} {span if high else f'{low} or over'}{' (or blank)' * bool(has_blanks)}"
 
 
-def feature_of(column: Encoded) -> Feature:
+def feature_of(column: Encoded, parts: Sequence[Column]) -> Feature:
     values = column.features[0][1]
     if not column.categories:
         return numeric_feature(column.name, values.astype(float), has_blanks=column.missing > 0)
     labels = [label.removeprefix(f"{column.name}=") for label, _ in column.features]
     labels = [BLANK if label == "(missing)" else label for label in labels]
-    if len(labels) == 1:
-        return Feature(column.name, values.astype(np.int64), (f"not {labels[0]}", labels[0]))
+    if len(labels) == 1:  # of two categories, only one is encoded
+        other = tidy(joined_text(parts)[int(values.argmin())].as_py()) or BLANK
+        return Feature(column.name, values.astype(np.int64), (other, labels[0]))
     bins = np.zeros(len(values), np.int64)
     for number, (_, rows) in enumerate(column.features):
         bins[rows] = number
@@ -75,7 +80,7 @@ def numeric_feature(
         found = np.unique(np.maximum(found, distinct[1]))
         gaps = np.diff([distinct[0], *found, distinct[-1]])
         room = np.minimum(gaps[:-1], np.where(gaps[1:] > 0, gaps[1:], np.inf))
-        digits = [-math.floor(math.log10(each)) for each in room]
+        digits = [-math.floor(math.log10(each / 2)) for each in room]
         edges = np.unique(list(map(round, found.tolist(), digits)))
     blank_bin = int(np.searchsorted(edges, np.median(values), "right")) if has_blanks else None
     return Feature(name, np.searchsorted(edges, values, "right"), (), tuple(edges), blank_bin)

@@ -56,6 +56,7 @@ def write_files(folder: Path, page: str, wording: Wording, warnings: Sequence[st
         "history": wording.campaign.sources,
         "finding": wording.finding(),
         "personalising_pays": answers.personalising_pays,
+        "advice": wording.advice(),
         "rule": str(answers.rule).splitlines(),
         "leader": stopping.leader,
         "settled": stopping.settled,

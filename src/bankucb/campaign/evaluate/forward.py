@@ -53,6 +53,11 @@ class Forward:
     model: Estimate | None  # of the arm with the highest logged estimate
     model_gain: Gain | None
 
+    @property
+    def personalising_pays(self) -> bool:
+        """Two tests, each of which errs at most 2.5% of the time."""
+        return any(gain and gain.is_shown for gain in (self.rule_gain, self.model_gain))
+
 
 def score_forward(log: Log, features: Sequence[Feature], retired: tuple[int, ...] = ()) -> Forward:
     """`log.predictions` are the logged ones, with their gaps."""

@@ -17,7 +17,7 @@ LEAST_EFFECTIVE_ROWS = 5
 _NEARLY_NORMAL = 100  # degrees of freedom, at which Student's quantile is 1% above the normal's
 _SMALL_WAVE = 20
 
-NOBODY = "nobody could get it"
+NOBODY = "no row had a chance of it"
 FEW_EVENTS = "too few rewards differ from the commonest"
 FEW_ROWS = "too few rows got it"
 FEW_EFFECTIVE = "too few rows carry the weight"

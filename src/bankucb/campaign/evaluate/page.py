@@ -79,16 +79,17 @@ def _figures(wording: Wording, ranked: list[str], colours: dict[str, str]) -> di
     main = campaign.names[campaign.control] if campaign.control is not None else ranked[0]
     if len(ranked) > 3:
         pairs = pairs[(pairs["arm"] == main) | (pairs["versus"] == main)]
+    joint = " −\n" if max(map(len, ranked)) > 20 else " − "
     drawings = {
         "arms": plot(arms, arms["arm"].where(~some, arms["arm"] + " (where possible)"), each),
-        "contrasts": plot(pairs, pairs["arm"] + " − " + pairs["versus"], gap),
+        "contrasts": plot(pairs, pairs["arm"] + joint + pairs["versus"], gap),
     }
     if len(campaign.wave_names) > 1:
         drawings["waves"] = lambda: plots.waves(tables["by_wave"], colours, units, each)
     groups = tables["by_group_contrasts"]
     if len(groups) and len(groups := groups.merge(pairs[["arm", "versus"]])) <= _MOST_PLOTTED:
         groups = groups.assign(low=groups["low_corrected"], high=groups["high_corrected"])
-        labels = groups["by"] + " " + groups["group"] + ": " + groups["arm"]
+        labels = groups["by"] + ": " + groups["group"] + "\n" + groups["arm"]
         drawings["groups"] = plot(groups, labels + " − " + groups["versus"], gap)
     return {name: base64.b64encode(plots.as_svg(draw)).decode() for name, draw in drawings.items()}
 

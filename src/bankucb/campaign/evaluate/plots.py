@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from bankucb.analysis.plots.style import plain, theme
 from bankucb.campaign.evaluate.units import Units
@@ -18,10 +18,16 @@ COLOURS = ("#0173B2", "#DE8F05", "#029E73", "#CC78BC", "#D55E00", "#56B4E9")
 GREY = "#949494"
 _MARKERS = "osD^vP"
 _WIDTH = 8.4
+_PERCENT = "{x:g}%"
 
 
 def as_svg(draw: Callable[[], Figure]) -> bytes:
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "bankucb", "font.family": "sans-serif"}
+    settings = {
+        "svg.fonttype": "none",
+        "svg.hashsalt": "bankucb",
+        "font.family": "sans-serif",
+        "font.sans-serif": ["DejaVu Sans", "Verdana"],  # of much the same width
+    }
     with theme(), matplotlib.rc_context(settings):  # type: ignore[arg-type]
         image = io.BytesIO()
         draw().savefig(image, format="svg", metadata={"Date": None, "Creator": None})
@@ -33,7 +39,7 @@ def intervals(
 ) -> Figure:
     """A dot and a bar for each row, with its figures on the right. A hollow dot has no interval."""
     is_gap = "versus" in frame
-    names = [plain(label if len(label) <= 76 else f"{label[:73]}...") for label in labels]
+    names = ["\n".join(plain(_short(line), 50) for line in each.splitlines()) for each in labels]
     row_inches = 0.4 if any("\n" in name for name in names) else 0.3
     figure = Figure(figsize=(_WIDTH, 0.75 + row_inches * len(frame)), layout="constrained")
     axes = figure.add_subplot()
@@ -55,7 +61,7 @@ def intervals(
         each.spines[side].set_visible(False)
         each.tick_params(axis="y", length=0, labelsize=10)
     if units.is_rate and not is_gap:
-        axes.xaxis.set_major_formatter(PercentFormatter())
+        axes.xaxis.set_major_formatter(_PERCENT)
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.grid(axis="x", color="#eee")
     return figure
@@ -84,21 +90,26 @@ def waves(by_wave: pd.DataFrame, colours: dict[str, str], units: Units, title: s
     values.set_title(plain(title, 60), loc="left")
     shares.set(ylim=(0, 100))
     shares.set_title("Who got what", loc="left")
-    shares.yaxis.set_major_formatter(PercentFormatter())
+    shares.yaxis.set_major_formatter(_PERCENT)
     if units.is_rate:
-        values.yaxis.set_major_formatter(PercentFormatter())
+        values.yaxis.set_major_formatter(_PERCENT)
     for axes in (values, shares):
         _name_waves(axes, names)
     # The space keeps a name that starts with an underscore from being hidden.
-    labels = [f" {plain(arm[:60], 30)}" for arm in colours]
+    labels = [f" {plain(_short(arm, 30))}" for arm in colours]
     columns = len(labels) if max(map(len, labels)) < 15 else 3
     figure.legend(lines, labels, loc="outside lower center", ncols=columns, frameon=False)
     return figure
 
 
+def _short(text: str, most: int = 44) -> str:
+    """Names may differ at either end."""
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
 def _name_waves(axes: Axes, names: list[str]) -> None:
     places = np.arange(0, len(names), -(-len(names) // 8))
-    labels = [names[p] if len(names[p]) <= 24 else f"...{names[p][-21:]}" for p in places]
+    labels = [_short(names[place], 24) for place in places]
     is_long = sum(map(len, labels)) > 28
     slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
     axes.set_xticks(places, [plain(label) for label in labels], **slant)

@@ -83,13 +83,14 @@ def evaluate_request(request: Request) -> Evaluation:
     answers = answer(campaign)
     wording = Wording(campaign, answers)
     lines = [*campaign.notes, *check_weights(answers.tables["arms"])]
+    doubts = [line.removeprefix(WARNING) for line in lines if line.startswith(WARNING)]
     return Evaluation(
         finding=wording.finding(),
         **{name: frame for name, frame in answers.tables.items() if name != "rule"},
         personalising_pays=answers.personalising_pays,
         rule=answers.rule,
         stopping=answers.stopping,
-        warnings=tuple(line.removeprefix(WARNING) for line in lines if line.startswith(WARNING)),
+        warnings=tuple(doubt[0].upper() + doubt[1:] for doubt in doubts),
         notes=tuple(line for line in lines if not line.startswith(WARNING)),
         _wording=wording,
         _inputs=inputs,

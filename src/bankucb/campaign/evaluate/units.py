@@ -6,26 +6,33 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bankucb.campaign.evaluate.intervals import Estimate
+
 
 @dataclass(frozen=True)
 class Units:
-    """
-    >>> rates = Units(is_rate=True, decimals=1)
-    >>> rates.value(0.1828), rates.gap(0.0314), rates.span(-0.002, 0.04, is_gap=True)
-    ('18.3%', '3.1 points', '−0.2 to +4.0')
+    """How the rewards of one campaign are written.
+
+    >>> rates = Units(bounds=(0, 1), decimals=1)
+    >>> rates.more(Estimate(-0.02, error=0.015), "sms")
+    '2.0 points less than sms (95% interval 4.9 less to 0.9 more)'
     """
 
-    is_rate: bool
+    bounds: tuple[float, float]  # of a mean reward
     decimals: int
 
     @classmethod
-    def of(cls, arms: pd.DataFrame, is_rate: bool) -> "Units":
+    def of(cls, arms: pd.DataFrame, bounds: tuple[float, float]) -> "Units":
         """Enough decimals to show the narrowest interval's width, or else the largest estimate."""
-        widths = (arms["high"] - arms["low"]).to_numpy()
-        sizes = widths[widths > 0] if (widths > 0).any() else arms["estimate"].abs().dropna() / 5
-        size = (100 if is_rate else 1) * float(np.min(sizes) if (widths > 0).any() else sizes.max())
-        decimals = 1 - math.floor(math.log10(size * 2)) if size > 0 else 0
-        return cls(is_rate, max(decimals, int(is_rate)))
+        widths = arms["high"] - arms["low"]
+        size = widths[widths > 0].min() if (widths > 0).any() else arms["estimate"].abs().max() / 5
+        rough = cls(bounds, 0)
+        decimals = 1 - math.floor(math.log10(size * rough.scale * 2)) if size > 0 else 0
+        return cls(bounds, max(decimals, int(rough.is_rate)))
+
+    @property
+    def is_rate(self) -> bool:
+        return self.bounds == (0, 1)
 
     @property
     def scale(self) -> int:
@@ -40,7 +47,7 @@ class Units:
         return self.number(value) + "%" * (self.is_rate and not math.isnan(value))
 
     def gap(self, value: float) -> str:
-        return self.number(value) + " points" * self.is_rate
+        return f"{self.number(value)} {'points' if self.is_rate else 'a person'}"
 
     def span(self, low: float, high: float, is_gap: bool = False) -> str:
         if math.isnan(low):
@@ -48,3 +55,24 @@ class Units:
         if is_gap:
             return f"{self.number(low, True)} to {self.number(high, True)}"
         return f"{self.value(low)} to {self.value(high)}"
+
+    def earned(self, found: Estimate) -> str:
+        low, high, value = np.clip([*found.interval(), found.value], *self.bounds).tolist()
+        if math.isnan(value):
+            return f"an unknown amount ({found.why_not})"
+        each = "" if self.is_rate else " a person"
+        return f"{self.value(value)}{each} {_bracket(found, self.span(low, high))}"
+
+    def more(self, gain: Estimate, than: str, ends: tuple[float, float] | None = None) -> str:
+        if math.isnan(gain.value):
+            return f"an unknown amount more or less than {than} ({gain.why_not})"
+        low, high = ends or gain.interval()
+        span = f"{self.number(-low)} less to {self.number(high)} more"
+        if not low < 0 < high:
+            span = " to ".join(map(self.number, sorted((abs(low), abs(high)))))
+        way = "more" if gain.value >= 0 else "less"
+        return f"{self.gap(abs(gain.value))} {way} than {than} {_bracket(gain, span)}"
+
+
+def _bracket(found: Estimate, span: str) -> str:
+    return f"(no interval: {found.why_not})" if found.why_not else f"(95% interval {span})"

@@ -4,138 +4,150 @@ import math
 
 import numpy as np
 
-from bankucb.campaign.evaluate import answers as ways
-from bankucb.campaign.evaluate.answers import Answers
+from bankucb.campaign.evaluate.answers import (
+    CAMPAIGN,
+    CONTROL,
+    EVEN,
+    MODEL,
+    OWN,
+    RULE,
+    SINGLE,
+    Answers,
+)
 from bankucb.campaign.evaluate.campaign import Campaign
-from bankucb.campaign.evaluate.forward import Gain
 from bankucb.campaign.evaluate.intervals import ALPHA, Estimate, events_needed
 from bankucb.campaign.evaluate.stopping import MOST_GROWTH
 from bankucb.campaign.evaluate.units import Units
 from bankucb.tables.spelling import counted, listed
 
+_COUNTABLE = {"click", "conversion", "donation", "order", "purchase", "sale", "signup", "visit"}
+
 
 class Wording:
     def __init__(self, campaign: Campaign, answers: Answers) -> None:
         self.campaign, self.answers = campaign, answers
-        self.units = Units.of(answers.tables["arms"], answers.layout.bounds == (0, 1))
-        self.leader = answers.stopping.leader
+        self.units = Units.of(answers.tables["arms"], answers.layout.bounds)
+        self.leader = _arm(answers.stopping.leader)
 
     def finding(self) -> str:
-        scores, answers = self.campaign.scores, self.answers
+        scores, name = self.campaign.scores, self.campaign.reward_name
         if scores.events < events_needed(scores):
             values, counts = np.unique(scores.log.rewards, return_counts=True)
+            usual, noun = values[counts.argmax()], name.lower().removesuffix("s")
+            things = "differing rewards" if usual else "responses"
+            things = f"{noun}s" if noun in _COUNTABLE and not usual else things
             return (
-                f"Too few rewards to compare {len(self.campaign.names)} arms: "
-                f"{self.campaign.reward_name} is other than {values[counts.argmax()]:g} in only "
-                f"{scores.events:,} of {counted(len(scores.log), 'row')}, and an interval needs "
-                f"{events_needed(scores):,}."
+                f"Too few {things} to compare {len(self.campaign.names)} arms: {name} is other "
+                f"than {usual:g} in only {scores.events:,} of {counted(len(scores.log), 'row')}, "
+                f"and that takes {events_needed(scores):,}."
             )
-        if answers.rule.branches:
-            gain = self._over_single(answers.over_single[ways.RULE])
-            return f"Personalising pays: a short rule earned {gain}."
-        if (model := answers.over_single.get(ways.MODEL)) and model.is_shown:
-            return f"Personalising pays: the campaign's model earned {self._over_single(model)}."
+        if self.answers.rule.branches:
+            return f"Personalising pays: a short rule earns {self._over_single(RULE)}."
+        if self._is_shown(MODEL):
+            return f"Personalising pays: the campaign's model earns {self._over_single(MODEL)}."
         return self.lead()
 
     def lead(self) -> str:
         leads, leader = self.answers.leads, self.leader
-        measured = {arm: lead for arm, lead in leads.items() if not lead.why_not}
+        measured = {_arm(arm): lead for arm, lead in leads.items() if not lead.why_not}
         if not leads:
-            return f"{leader} is the only arm on offer."
+            return f"Only {leader} is on offer."
         if not measured:
             return f"The arms cannot be compared: {next(iter(leads.values())).why_not}."
         alpha = ALPHA / self.answers.layout.n_pairs
         unsure = {arm: lead for arm, lead in measured.items() if not lead.interval(alpha)[0] > 0}
         rival = min(unsure or measured, key=lambda arm: measured[arm].value)
-        gap = f"{self._more(measured[rival], rival)}"
+        gap = self.units.more(measured[rival], rival) + self._among(measured[rival], "both")
         if unsure:
             among = f" among {len(leads) + 1} arms" * (measured[rival].interval()[0] > 0)
             return f"No arm is clearly best: {leader} earns {gap}, which may be chance{among}."
-        if unmeasured := [arm for arm in leads if arm not in measured]:
-            return f"{leader} earns {gap}, but cannot be compared with {listed(unmeasured, 5)}."
-        column = self.campaign.scores.available[:, self.campaign.names.index(leader)]
-        return (
-            f"{leader} is the best arm{'' if column.all() else ' where possible'}: it earns {gap}."
-        )
+        if unmeasured := [_arm(arm) for arm, lead in leads.items() if lead.why_not]:
+            others = listed(unmeasured, 5)
+            return (
+                f"The lead is with {leader}: it earns {gap}, but cannot be compared with {others}."
+            )
+        return f"The best single arm is {leader}: it earns {gap}."
 
     def gains(self) -> list[str]:
         answers, campaign = self.answers, self.campaign
-        earned = answers.values[ways.CAMPAIGN]
-        lines = [f"The campaign earned {self._value(earned)}."]
-        if np.allclose(campaign.scores.weights, campaign.scores.available.sum(axis=1), rtol=0.1):
-            lines.append("It split people about evenly, so it only measured the arms.")
-        else:
-            lines.append(self._gain(answers.gains[ways.CAMPAIGN, ways.EVEN], "an even split"))
+        lines = [f"The campaign earned {self.units.earned(answers.values[CAMPAIGN])}."]
         if campaign.control is not None:
-            control = f"sending everyone {campaign.names[campaign.control]}"
-            lines.append(self._gain(answers.gains[ways.CAMPAIGN, ways.CONTROL], control))
-        return lines
+            control = f"sending everyone {_arm(campaign.names[campaign.control])}"
+            lines.append(self._gain("That is", answers.gains[CAMPAIGN, CONTROL], control))
+        if np.allclose(campaign.scores.weights, campaign.scores.available.sum(axis=1), rtol=0.1):
+            return [*lines, "It split people about evenly, so it measured the arms and no more."]
+        start = "That is" if campaign.control is None else "It is"
+        return [*lines, self._gain(start, answers.gains[CAMPAIGN, EVEN], "an even split")]
 
     def advice(self) -> str:
         if self.answers.rule.branches:
             return "Follow this rule."
-        if all(lead.why_not for lead in self.answers.leads.values()) and self.answers.leads:
-            return "The data is too thin to say. Keep drawing the arms at random."
-        if (model := self.answers.over_single.get(ways.MODEL)) and model.is_shown:
+        if self._is_shown(MODEL):
             return (
                 "Keep assigning person by person: that pays, but no short rule is shown to. If "
                 f"everyone must get the same, send {self.leader}."
             )
-        return f"Send everyone the same: {self.leader}. The data supports no more than that."
+        leads = self.answers.leads.values()
+        if leads and all(lead.why_not for lead in leads):
+            return "The data cannot say. Keep drawing the arms at random."
+        alpha = ALPHA / self.answers.layout.n_pairs
+        doubt = "" if all(x.interval(alpha)[0] > 0 for x in leads) else ", which leads for now"
+        return f"Send everyone the same: {self.leader}{doubt}. The data supports no more than that."
 
     def personalising(self) -> list[str]:
         values, over_single = self.answers.values, self.answers.over_single
         lines = []
-        if ways.RULE in over_single:
+        if RULE in over_single:
             lines.append(
-                f"On rows that they had not seen, rules learned this way earned "
-                f"{self._value(values[ways.RULE])}. That is "
-                f"{self._over_single(over_single[ways.RULE])}."
+                "On rows that they had not seen, short rules learned from the earlier rows earned "
+                f"{self.units.earned(values[RULE])}. That is {self._over_single(RULE)}."
             )
         elif self.campaign.features:
             lines.append("No rule beat a single arm, even on the rows that it learned from.")
         else:
             lines.append("No column is a usable feature, so no rule was looked for.")
-        if ways.MODEL in over_single:
+        if MODEL in over_single:
             lines.append(
                 "Giving each person the arm with the highest logged estimate would have earned "
-                f"{self._over_single(over_single[ways.MODEL])}."
+                f"{self._over_single(MODEL)}."
             )
-        if not values[ways.SINGLE].why_not:
+        if not values[SINGLE].why_not and not self.answers.rule.branches:
             lines.append(
                 "Sending everyone the arm that led on the earlier rows earned "
-                f"{self._value(values[ways.SINGLE])} on the later ones."
+                f"{self.units.earned(values[SINGLE])} on the later ones."
             )
         return lines
 
     def own_rule(self) -> list[str]:
-        answers, rows = self.answers, len(self.campaign.log)
-        if (value := answers.values.get(ways.OWN)) is None:
+        if (value := self.answers.values.get(OWN)) is None:
             return []
         if math.isnan(value.value):
             return ["No row got the arm that your rule gives it, so the rule cannot be judged."]
+        over_campaign = self.units.more(self.answers.gains[OWN, CAMPAIGN], "the campaign")
         lines = [
-            f"Your rule would have earned {self._value(value)}.",
-            f"That is {self._more(answers.gains[ways.OWN, ways.CAMPAIGN], 'the campaign')}, and "
-            f"{self._over_single(answers.over_single[ways.OWN])}.",
+            f"Your rule would have earned {self.units.earned(value)}.",
+            f"That is {over_campaign}, and {self._over_single(OWN)}.",
         ]
-        if value.rows < rows:
+        if left_out := len(self.campaign.log) - value.rows:
             lines.append(
-                f"This leaves out {counted(rows - value.rows, 'row')} where the rule is blank, or "
-                "names an arm that the row had no chance of getting."
+                f"This leaves out {counted(left_out, 'row')} where the rule is blank, or names an "
+                "arm that the row had no chance of getting."
             )
         return [*lines, "If the rule was made by looking at these rewards, this flatters it."]
 
     def stopping(self) -> str:
-        stopping, leader = self.answers.stopping, self.leader
-        rivals, looks = listed(stopping.rivals, 5), self.campaign.looks
+        stopping, leader, looks = self.answers.stopping, self.leader, self.campaign.looks
         if stopping.settled:
-            how = f"over {counted(looks, 'planned look')}" if looks else "after every wave"
-            return f"Yes. {leader} is the best single arm, even allowing for looking {how}."
-        start = f"Not yet. {leader} is not shown to beat {rivals}"
+            how = counted(looks, "planned look") if looks else "a look after every wave"
+            return f"Yes. The best single arm is {leader}, even allowing for {how}."
+        if all(lead.why_not for lead in self.answers.leads.values()):
+            return "Not yet. The data is too thin even to say how many more people it would take."
+        unsettled = f"{leader} is not shown to beat {listed([*map(_arm, stopping.rivals)], 5)}"
+        start = f"Not yet: {unsettled}."
+        if self.answers.personalising_pays:
+            start = f"Personalising is ahead. But if all must get the same, {unsettled}."
         if math.isnan(stopping.most_behind):
-            return f"{start}, and the data is too thin to say how many more people that would take."
-        risk = f"Stopping now with {leader} risks up to {self._each(stopping.most_behind)}."
+            return f"{start} The data is too thin to say how many more people that would take."
         if stopping.people is None:
             more = f"At the present gap, even {MOST_GROWTH} times the people would not settle it."
         else:
@@ -143,46 +155,29 @@ class Wording:
                 f"If the gap is what it now seems, about {stopping.people:,} more people, split "
                 "evenly between these arms, would settle it."
             )
-        if self.answers.rule.branches:
-            start = f"The gain from personalising is shown, but as a single arm {start[9:]}"
-            return f"{start}. {more}"
-        return f"{start}. {more} {risk}"
+        risk = f" Stopping now with {leader} risks up to {self.units.gap(stopping.most_behind)}."
+        return f"{start} {more}{'' if self.answers.personalising_pays else risk}"
 
-    def _each(self, gap: float) -> str:
-        return self.units.gap(gap) + " a person" * (not self.units.is_rate)
+    def _is_shown(self, way: str) -> bool:
+        return way in self.answers.over_single and self.answers.over_single[way].is_shown
 
-    def _value(self, found: Estimate) -> str:
-        low, high, value = np.clip([*found.interval(), found.value], *self.answers.layout.bounds)
-        if math.isnan(value):
-            return f"an unknown amount ({found.why_not})"
-        each = "" if self.units.is_rate else " a person"
-        return f"{self.units.value(value)}{each} ({self._bracket(found, low, high, False)})"
+    def _over_single(self, way: str) -> str:
+        gain = self.answers.over_single[way]
+        return self.units.more(gain.closest, "the best single arm", (gain.low, gain.high))
 
-    def _more(self, gain: Estimate, than: str, ends: tuple[float, float] | None = None) -> str:
-        if math.isnan(gain.value):
-            return f"an unknown amount more than {than} ({gain.why_not})"
-        low, high = ends or gain.interval()
-        way = "more" if gain.value >= 0 else "less"
-        bracket = self._bracket(gain, low, high, True)
-        return f"{self._each(abs(gain.value))} {way} than {than} ({bracket})"
-
-    def _over_single(self, gain: Gain) -> str:
-        return self._more(gain.closest, "the best single arm", (gain.low, gain.high))
-
-    def _gain(self, gain: Estimate, over: str) -> str:
+    def _gain(self, start: str, gain: Estimate, over: str) -> str:
         low, high = gain.interval()
-        total = gain.value * gain.rows
+        verdict = "" if gain.why_not else ", which may be chance"
         if low > 0 or high < 0:
-            rounded = f"{float(f'{abs(total):.2g}'):,.10g}"
-            verdict = f", a {'gain' if low > 0 else 'loss'} of about {rounded} in all"
-        else:
-            verdict = "" if gain.why_not else ", which may be chance"
-        some = f" on the {gain.rows:,} rows that could get it" * (
-            gain.rows < len(self.campaign.log)
-        )
-        return f"That is {self._more(gain, over)}{some}{verdict}."
+            total = float(f"{abs(gain.value) * gain.rows:.2g}")
+            verdict = f", a {'gain' if low > 0 else 'loss'} of about {total:,.15g} in all"
+        return f"{start} {self.units.more(gain, over)}{self._among(gain, 'it')}{verdict}."
 
-    def _bracket(self, found: Estimate, low: float, high: float, is_gap: bool) -> str:
-        if found.why_not:
-            return f"no interval: {found.why_not}"
-        return f"95% interval {self.units.span(low, high, is_gap)}"
+    def _among(self, found: Estimate, what: str) -> str:
+        is_part = 0 < found.rows < len(self.campaign.log)
+        return f" on the {found.rows:,} rows that could get {what}" * is_part
+
+
+def _arm(name: str) -> str:
+    """A name such as 2 would be lost among the figures of a sentence."""
+    return name if any(map(str.isalpha, name)) else f"arm {name}"
