@@ -26,7 +26,7 @@ columns:
   wave: null
 retired: null      # arms in the history that are no longer offered
 blank_rewards: null  # zero, or skip; null skips them, and warns if they look like zeros
-accept: null       # overrule a guess that refuses: repeats, outliers, percentages, blank_columns
+accept: null       # overrule a refusal: repeats, outliers, percentages, blank_columns, small_waves
 
 features: null     # use only these columns
 drop: null         # leave these out

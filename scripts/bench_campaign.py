@@ -78,7 +78,9 @@ def measure_gain(seeds: int) -> None:
             gains = response_rates(batch) - response_rates(batch)[:, :1]
             gain = (wave[[f"probability_{arm}" for arm in ARMS]].to_numpy() * gains).sum()
             parts.append(100 * gain / best_gain(gains, batch, calls, budget))
-        table.append({"history": history_rows, "mean %": np.mean(parts), "least %": min(parts)})
+        table.append(
+            {"history": f"{history_rows:,} rows", "mean %": np.mean(parts), "least %": min(parts)}
+        )
     note = f"The gain over sending nothing, as a part of the best allocation's, on {seeds} seeds."
     report(table, OUTPUT_DIR / "campaign_gain", [note])
 
@@ -99,7 +101,7 @@ def measure_speed(n_rows: int, against: Path | None) -> None:
     usual.append(f"arms=[{','.join(ARMS)}]")
     limits = ["eligible.call=may_call", f"capacity.call={CALLS:.0%}"]
     limits += [f"cost.{arm}={cost}" for arm, cost in COSTS.items()]
-    table = []
+    table: list[dict[str, Any]] = []
     with tempfile.TemporaryDirectory() as name:
         for size in (1000, n_rows):  # the first round only compiles
             folder, rng = Path(name), np.random.default_rng(0)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.optimize import linprog
-from scipy.stats import binom
+from scipy.stats import binom, norm
 
 from bankucb import InputError
 from bankucb.campaign.assign import allocation
@@ -106,6 +106,23 @@ def test_cost_is_taken_off_the_reward_only_on_request():
     values = np.array([[0, 0.5, 1.0], [0, 0.5, 3.0], [0, 0.1, 1.0]])
     assert greedy(values, Limits(NAMES, cost=PRICES))[0].tolist() == [2, 2, 2]
     assert greedy(values, Limits(NAMES, cost=PRICES, subtract_cost=True))[0].tolist() == [1, 2, 0]
+
+
+def test_taking_off_a_trifling_cost_leaves_the_policy_exploring():
+    rng = np.random.default_rng(0)
+    values = np.column_stack([np.zeros(500), rng.normal(0, 0.1, 500)])
+    for_call = norm.cdf(values[:, 1] / 0.1)  # as Thompson sampling would
+    chances = np.column_stack([1 - for_call, for_call])
+    limits = Limits(["none", "call"], cost=np.array([0, 1e-6]), subtract_cost=True)
+    law = allocate(chances, values, np.full((500, 2), 0.07), limits, rng)[1]
+    np.testing.assert_allclose(law, chances, atol=0.04)
+
+
+def test_a_row_that_alone_could_break_the_budget_is_pointed_out():
+    costs = np.tile(PRICES, (100, 1))
+    costs[7, 2] = 500
+    with pytest.raises(InputError, match="A single call costs up to 500"):
+        check_feasible(Limits(NAMES, 0.02, cost=costs, budget=100), 100)
 
 
 def test_capacities_are_refused_just_when_no_wave_can_keep_them():

@@ -102,6 +102,7 @@ def test_a_rule_of_consent_that_is_left_out_of_the_next_wave_gets_a_warning(camp
         ("capacity.sms=40|+capacity.sms=50", "set twice"),
         ("cost.sms=-1", "and at least 0, not '-1'"),
         ("cost.sms=sms ok", "row 2, column 'sms ok' holds 'yes', but cost.sms needs a number"),
+        ("cost.sms=0,25", "such as 0.25"),
         ("budget=100", "no arm has a cost"),
         ("subtract_cost=true", "no arm has a cost"),
     ],

@@ -111,7 +111,8 @@ def write_assigned(out: Path, batch: RawTable, decisions: Decisions, overwrite: 
     # Write in the batch's own style, so that the program it came from opens the result.
     origin = batch.origin
     delimiter = "\t" if out.suffix.lower() == ".tsv" else ";" if origin.delimiter == ";" else ","
-    decimal = origin.options.decimal_mark or origin.decimal or ("," if delimiter == ";" else ".")
+    shown_mark = origin.decimal if batch.sha256 else None  # a frame has no style
+    decimal = origin.options.decimal_mark or shown_mark or ("," if delimiter == ";" else ".")
     needs_mark = not batch.plain_utf8 and not _is_ascii(batch, arm_names)
     encoding = "utf-8-sig" if needs_mark else "utf-8"
     try:

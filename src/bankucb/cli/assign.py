@@ -102,7 +102,9 @@ def _compose(overrides: Sequence[str], keys: list[str], folders: list[str]) -> d
     for group, arm, value in (found.groups() for found in for_arms if found):
         if group in keys:
             raise InputError(f"{group} and {group}.{arm} are both set. Use one way for every arm.")
-        config[group] = (config[group] or {}) | {arm: None if value == "null" else _bare(value)}
+        config[group] = (config[group] or {}) | {
+            _bare(arm): None if value == "null" else _bare(value)
+        }
     return config
 
 

@@ -8,7 +8,7 @@ from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.assign.budget import Budget
 from bankucb.campaign.assign.limits import Limits
 from bankucb.campaign.assign.places import settle
-from bankucb.campaign.assign.prices import Tastes, clearing_shares, doubts
+from bankucb.campaign.assign.prices import Tastes, clearing_shares, doubts, matched_doubts
 from bankucb.campaign.assign.rounding import certainty, draw_together
 from bankucb.policies.shared.exploration import draw_arms
 
@@ -60,8 +60,11 @@ def allocate(
     allowed = limits.allowed(n_rows)
     values = estimates - limits.costs(n_rows) if limits.subtract_cost else estimates
     tastes = Tastes.of(values, doubts(chances, uncertainties), allowed)
-    # The policy's chances know nothing of costs.
-    wished = tastes.shares()[0] if limits.subtract_cost else _confined(chances, allowed, tastes)
+    if limits.subtract_cost:  # the policy's chances know nothing of costs
+        doubt = matched_doubts(chances, estimates, uncertainties)
+        wished = Tastes.of(values, doubt, allowed).shares()[0]
+    else:
+        wished = _confined(chances, allowed, tastes)
 
     limited = (limits.places() < allowed.sum(axis=0)) | budget.extra.any(axis=0)
     if not limited.any():

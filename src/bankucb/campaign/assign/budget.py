@@ -11,6 +11,7 @@ from bankucb.campaign.assign.places import settle
 from bankucb.campaign.assign.prices import Tastes, clearing_shares
 from bankucb.campaign.assign.rounding import dearest_draw
 from bankucb.errors import InputError
+from bankucb.tables.spelling import counted
 
 _ROUNDING = 1e-13  # three times 0.1 is within a budget of 0.3
 _UNSPENT = 1e-4  # a part of the money that is not worth searching for
@@ -63,10 +64,15 @@ class Budget:
         if (needed := self._dearest(settle(shares, limits))) > self.money:
             causes = [f"a floor of {limits.floor:g}"] * (limits.floor > 0)
             causes += ["these capacities"] * bool((limits.places() < n_rows).any())
+            cost = limits.costs(n_rows) * allowed
+            dearest = limits.names[int(cost.max(axis=0).argmax())]
+            is_steep = limits.floor > 0 and cost.max() > max(needed - self.money, needed / 4)
             raise InputError(
                 f"budget={limits.budget:.10g} is too small: with {' and '.join(causes)}, the "
-                f"cheapest wave of {n_rows:,} rows can cost {self.unavoidable + needed:,.10g}.\n"
-                f"Raise the budget, {'lower floor, ' * (limits.floor > 0)}or shorten the batch."
+                f"cheapest wave of {counted(n_rows, 'row')} can cost "
+                f"{self.unavoidable + needed:,.10g}."
+                + f" A single {dearest} costs up to {cost.max():,.10g}." * bool(is_steep)
+                + f"\nRaise the budget, {'lower floor, ' * (limits.floor > 0)}or shorten the batch."
             )
         return shares
 

@@ -97,6 +97,12 @@ def score(policy: ScoringPolicy, contexts: Floats, advance: Callable[[float], No
     return Scores(chances / totals, estimates, uncertainties, values)
 
 
+def remarks(policy: ScoringPolicy) -> list[str]:
+    """What the policy has to say of the history, such as that it set old waves aside."""
+    notes = getattr(policy, "notes", None)
+    return [str(note) for note in notes()] if callable(notes) and len(policy.history) else []
+
+
 def _of_shape(policy: ScoringPolicy, name: str, values: Floats, shape: tuple[int, ...]) -> Floats:
     if np.shape(values) != shape:
         raise InputError(

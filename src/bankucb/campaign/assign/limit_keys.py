@@ -47,14 +47,14 @@ def read_limits(request: Request, batch: RawTable) -> StatedLimits:
     cost = np.zeros(eligible.shape) if costs else None
     for arm, key, value in costs:
         assert cost is not None
-        if isinstance(value, str) and (batch.named(value) or _number(value) is None):
+        if isinstance(value, str) and (batch.named(value) or not _is_meant_as_number(value)):
             cost_columns[arm] = _column(batch, key, value)
             cost[:, arm] = _costs(cost_columns[arm], eligible[:, arm], key)
         elif (number := _number(value)) is not None and number >= 0:
             cost[:, arm] = float(number)
         else:
             raise SettingError(
-                f"{key} must be a number or the name of a column, and at least 0, "
+                f"{key} must be a number or the name of a column, such as 0.25, and at least 0, "
                 f"not {shown(str(value))}."
             )
     if cost is None and (request.budget is not None or request.subtract_cost):
@@ -120,6 +120,10 @@ def _number(value: Any) -> Fraction | None:
         return Fraction(repr(float(str(value))))
     except ValueError:
         return None
+
+
+def _is_meant_as_number(text: str) -> bool:
+    return _number(text) is not None or not any(map(str.isalpha, text))  # such as $1 or 0,25
 
 
 def _costs(column: Column, eligible: Bools, key: str) -> Floats:

@@ -45,7 +45,7 @@ def _path_to_room(spare: Ints, excess: Ints, limits: Limits) -> list[int]:
     cheapest_first = np.argsort(limits.costs(len(spare)).sum(axis=0), kind="stable").tolist()
     paths = [[int(excess.argmax())]]
     for path in paths:
-        within_reach = allowed[spare[:, path[-1]] > 0].any(axis=0)
+        within_reach = np.asarray(allowed[spare[:, path[-1]] > 0].any(axis=0))
         for arm in cheapest_first:
             if within_reach[arm] and all(arm != known[-1] for known in paths):
                 if excess[arm] < 0:

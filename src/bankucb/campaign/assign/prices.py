@@ -10,7 +10,8 @@ from bankucb.campaign.assign.limits import Limits
 
 # A price clears a market poorly if everyone changes arm at the very same point.
 _LEAST_TEMPERATURE = 0.01
-_LEAST_SOFTNESS = 0.25
+_LEAST_SOFTNESS = 0.125
+_PARTS = np.geomspace(_LEAST_SOFTNESS, 2, 17)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +47,36 @@ class Tastes:
 def doubts(chances: Floats, uncertainties: Floats) -> Floats:
     """By how much two estimates may differ and both arms still be tried: (n, K) twice -> (n,).
 
-    A part of the row's error bars: all, if the policy splits rows evenly; none, if it never draws.
+    A part of the row's error bars: half, if the policy splits rows evenly; none if it never draws.
     """
-    likeliest = chances.max(axis=1, keepdims=True)
-    if ((chances == 0) | (chances == likeliest)).all():
+    if _never_draws(chances):
         return np.zeros(len(chances))
-    softness = (1 - likeliest.mean()) / (1 - 1 / chances.shape[1])
+    softness = (1 - chances.max(axis=1).mean()) / (1 - 1 / chances.shape[1]) / 2
+    return max(softness, _LEAST_SOFTNESS) * _row_errors(uncertainties)
+
+
+def matched_doubts(chances: Floats, estimates: Floats, uncertainties: Floats) -> Floats:
+    """As `doubts`, but the part at which the `estimates` explore as much as the `chances` do."""
+    if _never_draws(chances):
+        return np.zeros(len(chances))
+    errors, rows = _row_errors(uncertainties), slice(None, None, 1 + len(chances) // 2000)
+    everyone = np.ones(chances[rows].shape, bool)
+
+    def decisiveness(shares: Floats) -> float:
+        return float(shares.max(axis=1).mean())
+
+    tried = [Tastes.of(estimates[rows], part * errors[rows], everyone) for part in _PARTS]
+    misses = [abs(decisiveness(t.shares()[0]) - decisiveness(chances[rows])) for t in tried]
+    return _PARTS[np.argmin(misses)] * errors
+
+
+def _never_draws(chances: Floats) -> bool:
+    return bool(((chances == 0) | (chances == chances.max(axis=1, keepdims=True))).all())
+
+
+def _row_errors(uncertainties: Floats) -> Floats:
     known = np.isfinite(uncertainties)
-    error = np.where(known, uncertainties, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-    return max(softness, _LEAST_SOFTNESS) * error
+    return np.where(known, uncertainties, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
 
 
 def clearing_shares(tastes: Tastes, limits: Limits, cost: Floats, money: float | None) -> Floats:

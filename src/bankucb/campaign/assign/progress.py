@@ -18,7 +18,7 @@ class Progress:
 
     def begin(self, step: str) -> None:
         self._start, self._length = self._start + self._length, _STEPS[step]
-        self.advance(0)
+        self._bar.n = self._start
         self._bar.set_description_str(step)
 
     def advance(self, part_of_step: float) -> None:
@@ -28,6 +28,7 @@ class Progress:
 @contextmanager
 def progress_bar(is_shown: bool) -> Iterator[Progress]:
     with tqdm(
+        desc="checking",
         total=100,
         disable=not is_shown,
         leave=False,

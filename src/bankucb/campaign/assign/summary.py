@@ -6,7 +6,7 @@ from bankucb._support.arrays import Ints
 from bankucb.campaign.assign.limit_keys import StatedLimits
 from bankucb.campaign.assign.limits import Limits
 from bankucb.campaign.history import History
-from bankucb.tables.spelling import counted, listed
+from bankucb.tables.spelling import counted, listed, shown
 
 
 def describe_rewards(history: History) -> list[str]:
@@ -57,7 +57,7 @@ def _describe_cost(limits: Limits, arms: Ints) -> list[str]:
         if limits.budget / 2 < (by_floor := limits.floor * (cost * allowed).sum()):
             facts.append(_by_floor(by_floor))
     if free := [name for arm, name in enumerate(limits.names) if not cost[:, arm].any()]:
-        facts.append(f"free: {listed(free)}")
+        facts.append(f"{listed([shown(name) for name in free])} taken to be free")
     rule = "Cost is not taken off the reward; subtract_cost=true would do that."
     if limits.subtract_cost:
         rule = "Arms are compared by reward less cost."

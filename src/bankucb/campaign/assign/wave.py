@@ -73,6 +73,7 @@ def assign_wave(request: Request, make_policy: Callable[..., object], show_progr
 
         progress.begin("scoring")
         scores = learning.score(policy, contexts[len(history) :], progress.advance)
+        notes += learning.remarks(policy)
 
         progress.begin("drawing")
         errors = scores.uncertainties
