@@ -8,6 +8,7 @@ from bankucb.neighbors.approximate.one_thread import import_for_one_thread
 
 LIBRARY = """
 import numba
+import numpy as np
 import bystander
 
 @numba.njit(parallel=True, cache=True)
@@ -23,7 +24,7 @@ def countdown(n):
 
 @numba.njit
 def bare():
-    return 7
+    return countdown(np.int8(7))
 """
 
 
@@ -54,3 +55,11 @@ def test_a_package_that_is_already_in_use_keeps_them():
     import_for_one_thread("threaded")
     assert sys.modules["threaded"] is threaded
     assert threaded.total.targetoptions["parallel"]
+
+
+def test_deferred_functions_wait_and_then_get_the_types_that_they_declare():
+    import_for_one_thread("threaded", deferred=["threaded"])
+    threaded = sys.modules["threaded"]
+    assert not threaded.countdown.signatures
+    assert threaded.bare() == 7
+    assert threaded.countdown.signatures == [(numba.int64,)]

@@ -19,7 +19,7 @@ from bankucb.neighbors.frame import Frame, Singles
 from bankucb.neighbors.settings import IndexSettings
 
 COMPILE_NOTICE = (
-    "Compiling pynndescent for approximate search. This takes a minute or more, once an installation."
+    "Compiling pynndescent for approximate search, once an installation. Allow a few minutes."
 )
 # The versions whose every path was tried so. Any other is compiled as it comes, which is slower.
 _COMPILES_FOR_ONE_THREAD = ("0.8.0",)
@@ -88,7 +88,7 @@ def load_pynndescent() -> None:
     guard_numba_cache()
     with _lock, announcing_compiles(COMPILE_NOTICE):
         if version("pynndescent") in _COMPILES_FOR_ONE_THREAD:
-            import_for_one_thread("pynndescent")
+            import_for_one_thread("pynndescent", deferred=["pynndescent.rp_trees"])
         _build(points, n_neighbors=10, seed=0).query(points[:1])
 
 

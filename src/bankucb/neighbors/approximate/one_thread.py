@@ -1,42 +1,66 @@
-"""Importing pynndescent so that it compiles for one thread, which is all that our graphs use.
+"""Importing pynndescent so that it compiles only what our graphs use.
 
-Most of its compile time goes on Numba's parallel loops. It has no setting to leave them out, so
-its decorators are amended while it is imported.
+Most of its compile time goes on parallel loops, while our graphs run on one thread, and on trees
+for other metrics, which it compiles on import. It has no setting for either, so its decorators are
+amended while it is imported.
 """
 
 import sys
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Collection
 from importlib import import_module
 from inspect import isfunction
 from typing import Any
 
 import numba
 
+_njit: Callable[..., Any] = numba.njit
 
-def import_for_one_thread(package: str) -> None:
-    """A package that the program has imported already is left as it is."""
+
+def import_for_one_thread(package: str, deferred: Collection[str] = ()) -> None:
+    """A package that the program has imported already is left as it is.
+
+    Functions of the `deferred` modules that declare their types are compiled when first needed.
+    """
     if package in sys.modules:
         return
-    njit = numba.njit
-    numba.njit = partial(_serial_njit, njit, package)  # type: ignore[assignment]
+
+    def njit(*args: Any, **options: Any) -> Any:
+        if args and isfunction(args[0]):  # used bare, as @njit
+            return njit(**options)(args[0])
+
+        def decorate(function: Any) -> Any:
+            if function.__module__.partition(".")[0] != package:
+                return _njit(*args, **options)(function)
+            if args and function.__module__ in deferred:
+                return _with_late_signatures(_serial(function, **options), *args)
+            return _serial(function, *args, **options)
+
+        return decorate
+
+    usual, numba.njit = numba.njit, njit
     try:
         import_module(package)
     finally:
-        numba.njit = njit
+        numba.njit = usual
 
 
-def _serial_njit(njit: Callable[..., Any], package: str, *args: Any, **options: Any) -> Any:
-    if args and isfunction(args[0]):  # used bare, as @njit
-        return _serial_njit(njit, package, **options)(args[0])
+def _serial(function: Any, *args: Any, **options: Any) -> Any:
+    # Cache files are named after the function, and other programs want the parallel code.
+    function.__qualname__ = f"one_thread.{function.__qualname__}"
+    # Outside a parallel loop, Numba cannot narrow this count, an array's length, to 32 bits.
+    types = {name: t for name, t in options.get("locals", {}).items() if name != "max_updates"}
+    return _njit(*args, **options | {"parallel": False, "locals": types})(function)
 
-    def decorate(function: Any) -> Any:
-        if function.__module__.partition(".")[0] != package:
-            return njit(*args, **options)(function)
-        # Cache files are named after the function, and other programs want the parallel code.
-        function.__qualname__ = f"one_thread.{function.__qualname__}"
-        # Outside a parallel loop, Numba cannot narrow this count, an array's length, to 32 bits.
-        types = {k: kind for k, kind in options.get("locals", {}).items() if k != "max_updates"}
-        return njit(*args, **options | {"parallel": False, "locals": types})(function)
 
-    return decorate
+def _with_late_signatures(dispatcher: Any, signatures: Any) -> Any:
+    """Compile the declared types when other compiled code first asks for them."""
+
+    def get_call_template(*args: Any) -> Any:
+        del dispatcher.get_call_template
+        for signature in signatures if isinstance(signatures, list) else [signatures]:
+            dispatcher.compile(signature)
+        dispatcher.disable_compile()
+        return dispatcher.get_call_template(*args)
+
+    dispatcher.get_call_template = get_call_template
+    return dispatcher
