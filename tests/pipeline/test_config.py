@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from bankucb.analysis.report.contents import report_sections
+from bankucb.analysis.results import CellResult, Replicate, Run
 from bankucb.cli.run import main
 from bankucb.pipeline.execution.runner import share_cores
 from bankucb.pipeline.run import plan
@@ -152,3 +154,13 @@ def test_idle_cores_go_to_threads_without_oversubscribing(monkeypatch):
     assert share_cores(-1, tasks=1, bytes_each=1) == (1, 8)
     assert share_cores(4, tasks=2, bytes_each=1) == (2, 2)
     assert share_cores(-1, tasks=30, bytes_each=40) == (2, 4)
+
+
+def test_a_swept_setting_of_one_index_is_reported_against_the_other():
+    cells, *_ = plan(["experiment=figure1", "index=nndescent,exact", "index.epsilon=0.1,0.3"])
+    rounds = np.array([5_000, 10_000])
+    runs = [Replicate(rounds, rounds / scale, 0.0) for scale in (50, 51)]
+    run = Run([CellResult(cell.info, runs) for cell in cells], {}, [], 500, None)
+    parts = [part for section in report_sections(run)[1] for part in section.parts]
+    (control,) = [part.frame for part in parts if getattr(part, "name", "") == "index_control"]
+    assert (len(cells), len(control)) == (12, 4)

@@ -72,7 +72,7 @@ def read_request(typed: Sequence[str], multirun: bool, sources: Sources) -> Requ
     searches = is_search(head.hydra)
     may_sweep = words.mode(head.hydra.mode) is RunMode.MULTIRUN or multirun or searches
     overrides = [*words.params, *(words.for_cells if may_sweep else words.unswept(head.config))]
-    space = _search_space(expander, overrides, head.hydra) if searches else None
+    space = _search_space(expander, overrides, head.hydra, words) if searches else None
     requests = space.corners() if space else [overrides]
     cells = [cell for lines in requests for cell in expander.cells(lines)]
 
@@ -133,10 +133,13 @@ def _hydra_choices(hydra: DictConfig) -> dict[str, Any]:
     return {group: choices[group] for group in choices if group.startswith("hydra/")}
 
 
-def _search_space(expander: Expander, lines: list[str], hydra: DictConfig) -> SearchSpace | None:
+def _search_space(
+    expander: Expander, lines: list[str], hydra: DictConfig, words: Words
+) -> SearchSpace | None:
     """None if the command line fixes all that a file would search, as to confirm a winner."""
     space = SearchSpace.of([*expander.params(lines), *lines])
-    if not (space.dimensions or OmegaConf.select(hydra, "sweeper.params")):
+    is_empty = not (space.dimensions or OmegaConf.select(hydra, "sweeper.params"))
+    if is_empty and "hydra/sweeper" in words.keys:
         raise InputError(
             "hydra/sweeper=optuna has no setting of a policy to search. Add one, as in "
             "'algorithm.lipschitz=interval(0.1,3)'."

@@ -17,6 +17,7 @@ EXPERIMENT_KEYS = ("cells", "include", "stand_ins")
 class _Schema:
     @classmethod
     def of(cls, config: dict[str, Any]) -> Self:
+        """Take these keys from a config, checked against their annotations."""
         values = {field.name: config.get(field.name) for field in fields(cls)}
         return cls(**typed_settings(cls, values, prefix=""))
 

@@ -22,6 +22,8 @@ _ITEM = re.compile(rf"\s*({IN_QUOTES}|(?:\$\{{[^}}]*\}}|[^,])*?)\s*,", re.DOTALL
 
 
 class Shape(Enum):
+    """How a key holds its text."""
+
     TEXT = auto()  # one name or path
     LIST = auto()  # one or several: a,b or [a,b]
     NAMED = auto()  # a value for each of the user's own names: capacity.ARM=10%
@@ -45,6 +47,11 @@ def text_keys(target: Callable[..., Any], prefix: str = "") -> dict[str, Shape]:
 
 
 def shape_of(annotation: Any) -> Shape | None:
+    """The shape of the text that an annotation allows, or None if it allows none.
+
+    >>> shape_of(str | None).name, shape_of(dict[str, float]).name, shape_of(int)
+    ('TEXT', 'NAMED', None)
+    """
     kinds = list(alternatives(annotation))
     if any(_is(kind, Mapping) for kind in kinds):
         return Shape.NAMED
