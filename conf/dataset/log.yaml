@@ -9,7 +9,7 @@ arm: null            # the column that says what each row was given
 reward: null         # the column that says what it earned
 probability: null    # the column with the chance of that arm; null if all rows had the same chances
 arms: null           # use only these arms: [none,mail]
-cost: {}             # taken off an arm's rewards: {mail: 0.25}, or a number for each of `arms`
+cost: {}             # taken off an arm's rewards: cost.mail=0.25, or a number for each of `arms`
 blank_rewards: null  # zero: a blank means that nothing was earned; skip: it is unknown
 features: null       # use only these columns: what was known before the arm was given
 drop: null           # leave these out, such as other outcomes

@@ -41,9 +41,9 @@ class GreedyExtraTrees(Refitting):
         n_arms: int,
         seed: int,
         trees: int = 50,
-        leaf: int = 2,
+        leaf: int = 1,
         leaf_growth: float = 0.0,
-        feature_share: float = 1.0,
+        feature_share: float = 0.33,
     ) -> None:
         super().__init__(n_arms, seed)
         self.trees, self.feature_share = trees, feature_share

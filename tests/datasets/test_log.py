@@ -1,4 +1,3 @@
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -194,8 +193,8 @@ def test_every_algorithm_replays_with_features_or_without(run_sweep, project, co
 def test_a_run_reports_the_reward_a_round(capsys):
     frame, _ = trial(rows=8000)
     load(frame)
-    line = f"{LOG} algorithm=thompson,uniform 'dataset.cost={{mail: 0.05}}' schedule=auto"
-    run([*shlex.split(line), "replicates=4", "n_jobs=1", "output_dir=out"], [], True, "bankucb")
+    line = f"{LOG} algorithm=thompson,uniform dataset.cost.mail=0.05 schedule=auto"
+    run([*line.split(), "replicates=4", "n_jobs=1", "output_dir=out"], [], True, "bankucb")
     summary = pd.read_csv("out/summary.csv", index_col="algorithm")
     arms = frame.groupby("offer")["paid"].agg(["mean", "sem"])
     mail, none = arms["mean"] - [0.05, 0]

@@ -28,7 +28,7 @@ def ranked(values: np.ndarray) -> Floats:
     """Ranks with mean 0 and variance 1, so that no unit, outlier or long tail has a say."""
     _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(counts) - counts / 2)[which] - len(values) / 2
-    return ranks / (ranks.std() or 1.0)
+    return np.asarray(ranks / (ranks.std() or 1.0), float)
 
 
 def _largest_z(ranks: Floats, arms: Ints, probabilities: Floats) -> float:

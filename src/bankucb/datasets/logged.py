@@ -41,14 +41,16 @@ def read_arms(column: Column, wanted: Sequence[ArmName]) -> tuple[Ints, list[str
 def read_costs(cost: Costs, names: list[str], are_listed: bool) -> Floats:
     """What each arm costs, from costs by name, or from one for each of the listed arms."""
     costs = np.zeros(len(names))
-    if cost and not isinstance(cost, Mapping):
+    if not cost:
+        return costs
+    if not isinstance(cost, Mapping):
         if not are_listed or len(cost) != len(names):
             raise SettingError(
                 f"cost as a list needs one number for each of {PREFIX}arms. Or give costs by "
-                f"name, as in '{PREFIX}cost={{mail: 0.25}}'."
+                f"name, as in {PREFIX}cost.mail=0.25."
             )
         cost = dict(zip(names, cost, strict=True))
-    for name, amount in dict(cost or {}).items():
+    for name, amount in cost.items():
         costs[_arm_number("cost", name, names)] = check_number("cost", amount)
     return costs
 

@@ -38,7 +38,7 @@ class LogTable:
     warnings: tuple[str, ...] = ()
 
     @property
-    def arrays(self) -> tuple[Floats | Ints, ...]:
+    def arrays(self) -> tuple[np.ndarray, ...]:
         """All that a result can depend on."""
         names = np.frombuffer(repr(self.arm_names).encode(), np.uint8)
         return self.features, self.arms, self.rewards, self.probabilities, names

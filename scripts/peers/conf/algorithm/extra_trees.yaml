@@ -1,4 +1,4 @@
 _target_: tree_rivals.GreedyExtraTrees
 trees: 50
-leaf: 2
-feature_share: 1.0
+leaf: 1
+feature_share: 0.33
