@@ -112,6 +112,18 @@ def test_blank_rewards_are_not_guessed():
     assert "300 rows with no reward" in some.warnings[0]
 
 
+def test_blank_arms_may_be_a_control_group():
+    frame, _ = trial()
+    log = load(frame.assign(offer=frame["offer"].mask(frame.index < 1000)))
+    assert len(log.arms) == 2000
+    assert "control group" in log.warnings[0]
+
+
+def test_a_column_that_only_sounds_like_a_chance_can_be_dropped_by_position():
+    frame, _ = trial()
+    assert load(frame.assign(prob=frame["age"] / 100), drop=-1).features.shape[1] == 4
+
+
 def put(frame, column, value):
     return frame.assign(**{column: frame[column].astype(object).mask(frame.index == 6, value)})
 

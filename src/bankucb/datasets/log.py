@@ -25,6 +25,7 @@ from bankucb.tables.options import ColumnRef, ColumnRefs, Markers, ReadOptions, 
 from bankucb.tables.spelling import counted, listed, shown
 
 FEWEST_ROWS_AN_ARM = 2
+MANY_SKIPPED = 0.05  # as a share of the rows used
 
 
 def load_log(
@@ -63,7 +64,8 @@ def load_log(
     table = read_source(path, options, [arm, reward, probability, features, drop])
     own = _own_columns(table, arm, reward, probability)
     if probability is None:
-        _check_no_chances(table, own, [*as_list(features), *as_list(drop)])
+        mentioned = table.find_all("features", as_list(features))
+        _check_no_chances(table, [*own, *mentioned, *table.find_all("drop", as_list(drop))])
 
     given, names = logged.read_arms(own[0], arms or ())
     costs = logged.read_costs(cost, names, are_listed=bool(arms))
@@ -76,7 +78,7 @@ def load_log(
     else:
         # Rows of other arms stay: the policy that logged them chose whom they went to.
         chances = logged.read_probabilities(own[2], (given != logged.BLANK) & ~skipped["no reward"])
-        skipped["a probability of 1, and so no chance of another arm"] = chances == 1
+        skipped["a probability of 1 (no chance of another arm)"] = chances == 1
         skipped["no chance of one of the arms"] = lacked_an_arm(table, names) & (chances < 1)
         rows = _remaining(skipped, given, names)
         chances = chances[rows]
@@ -94,12 +96,7 @@ def load_log(
         notes.append("Taken as randomised: every row had the same chance of each arm.")
     if features is None:
         notes.append(f"If a feature was measured after the arm was given, list it in {PREFIX}drop.")
-    if blank_rewards is None and skipped["no reward"].sum() > 0.05 * len(given):
-        warnings.append(
-            f"{counted(int(skipped['no reward'].sum()), 'row')} with no reward were skipped, which "
-            f"biases the results if the arm decides who has one. Set {PREFIX}blank_rewards to zero "
-            "or skip."
-        )
+    warnings += _skipped_warnings(skipped, len(given), blank_rewards)
     net = np.where(given >= 0, rewards - costs[given], 0.0)
     return LogTable(
         matrix, given, net, chances, tuple(names), table.sha256, tuple(notes), tuple(warnings)
@@ -124,10 +121,9 @@ def _own_columns(
     return columns
 
 
-def _check_no_chances(table: RawTable, own: list[Column], mentioned: list[ColumnRef]) -> None:
+def _check_no_chances(table: RawTable, known: list[Column]) -> None:
     """Replaying an adaptive log as if it were randomised would give wrong values in silence."""
     column = probability_column(table, loosely=True)
-    known = [*own, *(found for ref in mentioned for found in table.named(str(ref)))]
     if column is not None and column not in known:
         raise SettingError(
             f"probability is not set, but {table.origin.source} has the column "
@@ -173,6 +169,22 @@ def _arms_note(column: Column, given: Ints, names: list[str], costs: Floats) -> 
         for arm, name in enumerate(names)
     ]
     return f"Arms ({len(names)}), from {column.name}: {listed(arms, len(arms))}."
+
+
+def _skipped_warnings(skipped: dict[str, Bools], used: int, blank_rewards: str | None) -> list[str]:
+    no_arm, no_reward = int(skipped["no arm"].sum()), int(skipped["no reward"].sum())
+    warnings = []
+    if no_arm > MANY_SKIPPED * used:
+        warnings.append(
+            f"Skipped {counted(no_arm, 'row')} with no arm. If they are a control group, give it a "
+            "name in the file, such as none."
+        )
+    if no_reward > MANY_SKIPPED * used and blank_rewards is None:
+        warnings.append(
+            f"Skipped {counted(no_reward, 'row')} with no reward, which biases the results if the "
+            f"arm decides who has one. Set {PREFIX}blank_rewards to zero or skip."
+        )
+    return warnings
 
 
 def _skipped_notes(table: RawTable, skipped: dict[str, Bools]) -> list[str]:

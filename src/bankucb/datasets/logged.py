@@ -12,7 +12,7 @@ from bankucb.tables.encoding.categories import parse_categories
 from bankucb.tables.encoding.features import stray_word_error
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.encoding.targets import USUAL_MAX_ARMS, parse_rewards
-from bankucb.tables.spelling import listed, shown, suggestion, value_key
+from bankucb.tables.spelling import counted, listed, shown, suggestion, value_key
 
 ArmName = str | int | float | bool
 Costs = Mapping[ArmName, float] | Sequence[float] | None
@@ -29,9 +29,10 @@ def read_arms(column: Column, wanted: Sequence[ArmName]) -> tuple[Ints, list[str
     chosen = chosen or list(range(len(found.names)))
     if len(chosen) < 2 or (not wanted and len(chosen) > USUAL_MAX_ARMS):
         raise SettingError(
-            f"arm={column.name}: that column has {len(chosen):,} different values, and a replay "
-            f"takes 2 to {USUAL_MAX_ARMS}. Name the column that says what each row was given, or "
-            f"list the arms in '{PREFIX}arms=[a,b]'."
+            f"arm={column.name}: that column has {counted(len(chosen), 'different value')}, and "
+            f"a replay takes 2 to {USUAL_MAX_ARMS}. Name the column that says what each row was "
+            f"given, with no blank for a control group, or list the arms in "
+            f"'{PREFIX}arms=[a,b]'."
         )
     numbers = np.full(len(found.names) + 1, UNUSED)
     numbers[chosen], numbers[-1] = range(len(chosen)), BLANK
