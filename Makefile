@@ -10,7 +10,8 @@ PINS := pyproject.toml .constraints.txt
 # An override in ARGS replaces the recipe's own, since bankucb refuses a key given twice.
 unless_given = $(if $(filter $(1)=%,$(ARGS)),,$(1)=$(2))
 
-.PHONY: install reproduce audit test lint bench bench-index bench-policies
+.PHONY: install reproduce audit test lint bench bench-index bench-first-run bench-policies
+.PHONY: bench-campaign bench-coverage bench-evaluate
 
 install: .venv/.base
 
@@ -33,8 +34,8 @@ lint: .venv/.with-dev
 bench: .venv/.with-bench
 	$(BIN)/python scripts/bench_speed.py $(ARGS)
 
-bench-index: .venv/.base
-	$(BIN)/python scripts/bench_index.py $(ARGS)
+bench-index bench-first-run bench-campaign bench-coverage bench-evaluate: .venv/.base
+	$(BIN)/python scripts/$(subst -,_,$@).py $(ARGS)
 
 PEERS := PYTHONPATH=scripts/peers $(BIN)/bankucb --config-dir scripts/peers/conf -m
 
