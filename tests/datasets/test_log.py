@@ -147,6 +147,7 @@ def put(frame, column, value):
         (lambda f: put(f, "offer", "mial"), {}, "'mial' has 1 usable row"),
         (lambda f: put(f, "paid", "lots"), {}, "row 8, column 'paid' holds 'lots'"),
         (lambda f: put(f, "propensity", 0), {}, "row 8.*above 0"),
+        (lambda f: put(f, "propensity", "half"), {}, "row 8.*'half', but a probability"),
         (lambda f: put(f, "propensity", None), {}, "row 8.*is blank"),
         (lambda f: f.assign(propensity=100 * f["propensity"]), {}, "at most 1"),
         (lambda f: f.assign(propensity=by_age(f["age"])), {}, "not the chance of the arm"),

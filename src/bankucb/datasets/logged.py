@@ -9,7 +9,6 @@ from bankucb.datasets.columns import PREFIX
 from bankucb.errors import InputError, SettingError, check_choice, check_number
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.categories import parse_categories
-from bankucb.tables.encoding.features import stray_word_error
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.encoding.targets import USUAL_MAX_ARMS, parse_rewards
 from bankucb.tables.spelling import counted, listed, shown, suggestion, value_key
@@ -75,9 +74,7 @@ def read_rewards(column: Column, rows: Bools, blank_rewards: str | None) -> Floa
 def read_probabilities(column: Column, rows: Bools) -> Floats:
     """Each row's chance of the arm that it got, which the wanted `rows` must all have."""
     numbers = parse_numbers(column)
-    if (numbers.words & rows).any():
-        raise stray_word_error(column, numbers)
-    if (bad := rows & ~((numbers.values > 0) & (numbers.values <= 1))).any():
+    if (bad := rows & (numbers.words | ~((numbers.values > 0) & (numbers.values <= 1)))).any():
         raise InputError(
             f"{column.describe(int(bad.argmax()))}, but a probability must be above 0 and at most "
             "1. Give the chance that the row had of the arm that it got, such as 0.25."
