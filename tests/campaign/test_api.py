@@ -95,7 +95,7 @@ def test_a_large_wave_is_scored_in_pieces_under_a_progress_bar(campaign, capsys,
     monkeypatch.setattr(wave, "LEAST_ROWS", 600)
     monkeypatch.setattr(learning, "_ROWS_AT_ONCE", 70)
     pd.testing.assert_frame_equal(assign(campaign.batch, campaign.past, ARMS), whole)
-    assert "scoring   20%|" in capsys.readouterr().err
+    assert "scoring   15%|" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("policy", [Favourite, Favourite(2), partial(Favourite, arm=1)])

@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 LEAST_ROWS = 50_000  # fewer take a few seconds
 # Each step's rough part of the time, in percent.
-_STEPS = {"checking": 15, "learning": 5, "scoring": 55, "drawing": 10, "writing": 15}
+_STEPS = {"checking": 12, "learning": 3, "scoring": 40, "drawing": 20, "writing": 25}
 
 
 class Progress:
