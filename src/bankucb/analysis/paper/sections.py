@@ -13,7 +13,7 @@ from bankucb.analysis.plots.lines import draw_curves
 from bankucb.analysis.report.findings import general_findings
 from bankucb.analysis.report.general import general_tables
 from bankucb.analysis.report.parts import Part, Plot, Section, Table
-from bankucb.analysis.report.phrases import WEAK_BASEDB, counted, listed, record
+from bankucb.analysis.report.phrases import WEAK_BASEDB, counted, listed, record, span
 from bankucb.analysis.report.readable import readable
 from bankucb.analysis.results import CellResult
 
@@ -25,7 +25,7 @@ def paper_sections(cells: Sequence[CellResult], window: int, baseline: str | Non
     featured = numbers.without_control(cells)
     entries = arrange(featured)
     verdicts, control = numbers.against_basedb(entries), numbers.index_control(cells)
-    sections = [_verdicts(verdicts)] if len(verdicts) else []
+    sections = [_verdicts(verdicts, featured)] if len(verdicts) else []
     sections.append(Section("Figures", _figures(entries, window)))
     if len(control):
         sections.append(_index_control(control))
@@ -36,7 +36,7 @@ def paper_sections(cells: Sequence[CellResult], window: int, baseline: str | Non
     return [*sections, Section("All cells", tables, findings)]
 
 
-def _verdicts(frame: pd.DataFrame) -> Section:
+def _verdicts(frame: pd.DataFrame, cells: Sequence[CellResult]) -> Section:
     noun = "task" if frame["task"].is_unique else "comparison"
     finding = (
         "The paper (arXiv 2505.10498) says that BaNk-UCB beats its baseline, BaSEDB, on every "
@@ -46,10 +46,15 @@ def _verdicts(frame: pd.DataFrame) -> Section:
         f"{WEAK_BASEDB} A win over it says little about binning in general, so the audit "
         "(make audit) also compares BaNk-UCB with a tuned BaSEDB."
     )
+    replicates = span((len(cell.replicates) for cell in cells), "d")
+    terms = (
+        "Regret is the reward lost against always choosing the best arm, and d is the number of "
+        f"features. Both policies face the same random draws (replicates: {replicates})."
+    )
     caption = (
-        "Final regret, or the overall error rate on a data set: mean ± SE, and lower is better. "
-        "The verdict is BaNk-UCB's, from the paired t interval of its difference from BaSEDB; a "
-        "tie means that the interval holds zero."
+        "Final regret, or the overall error rate on a data set: mean ± standard error (SE), and "
+        "lower is better. The verdict is BaNk-UCB's, from the paired t interval of its difference "
+        "from BaSEDB; a tie means that the interval holds zero."
     )
     context = (
         "The last column gives BaNk-UCB's and BaSEDB's values as read from the preprint's figures. "
@@ -57,7 +62,7 @@ def _verdicts(frame: pd.DataFrame) -> Section:
         "unstated."
     )
     table = Table("paper", caption, frame, printed=True, view=_with_plotted_last)
-    return Section("BaNk-UCB against BaSEDB", [table, context], [finding, caveat])
+    return Section("BaNk-UCB against BaSEDB", [terms, table, context], [finding, caveat])
 
 
 def _with_plotted_last(frame: pd.DataFrame) -> pd.DataFrame:
