@@ -15,12 +15,16 @@ TREES = ["extra_trees", "extra_trees_wide", "boosted_trees", "square_cb"]
 USUAL = {"n_arms": 2, "irrelevant": 0, "sigma": 0.1, "noise": "gaussian"}
 
 
+def setting(key: str, value: object) -> str:
+    return f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
+
+
 def task_name(row: pd.Series) -> str:
     if pd.notna(row["dataset"]):
         return str(row["dataset"])
     values = {key: row.get(f"environment.{key}") for key in USUAL}
     departures = [
-        f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
+        setting(key, value)
         for key, value in values.items()
         if pd.notna(value) and value != USUAL[key]
     ]
@@ -30,8 +34,8 @@ def task_name(row: pd.Series) -> str:
 def contender_name(row: pd.Series, schedules_differ: bool) -> str:
     if pd.notna(part := row.get("algorithm.without")):
         return f"no {part}"
-    settings = row.filter(like="algorithm.").dropna()
-    parts = [f"{key.removeprefix('algorithm.')}={value}" for key, value in settings.items()]
+    settings = row.filter(like="algorithm.").dropna().sort_index()
+    parts = [setting(str(key).removeprefix("algorithm."), value) for key, value in settings.items()]
     if schedules_differ and row["schedule"] != "auto":
         parts.append(row["schedule"])
     return ", ".join([row["algorithm"], *parts])
