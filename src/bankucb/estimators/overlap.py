@@ -15,7 +15,6 @@ from bankucb.estimators.trees.bins import Codes
 from bankucb.estimators.trees.descent import leaves
 from bankucb.estimators.trees.growth import Shape, Targets, Tree, grow
 
-FEWEST_PLAYS = 20  # an arm's first waves are taken together until they hold this many
 LEAST_EXPECTED = 15  # of the arm's rounds in a group, for their absence to be no accident
 HARDLY = 0.05  # of the expected number
 HALVING_PLAYS = 10  # among such people, that halve what is unknown
@@ -23,10 +22,10 @@ SHAPE = Shape(depth=5, leaf=10, tries=10**6, own_penalty=1.0, shared_penalty=np.
 
 
 @dataclass(frozen=True)
-class Gaps:
+class Untried:
     trees: dict[int, Tree]  # by arm; a leaf's value is how far the arm is untried there
 
-    def untried(self, codes: Codes, n_arms: int) -> Floats:
+    def __call__(self, codes: Codes, n_arms: int) -> Floats:
         """1 where an arm was kept from such people, falling to 0 as it is tried: (rows, n_arms)."""
         shares = np.zeros((codes.shape[1], n_arms))
         for arm, tree in self.trees.items():
@@ -34,13 +33,11 @@ class Gaps:
         return shares
 
 
-def find_gaps(codes: Codes, arms: Ints, waves: Ints) -> Gaps:
+def find_untried(codes: Codes, arms: Ints, waves: Ints) -> Untried:
     trees = {}
-    for arm in np.flatnonzero(np.bincount(arms) >= FEWEST_PLAYS).tolist():
+    for arm in np.flatnonzero(np.bincount(arms) >= LEAST_EXPECTED).tolist():
         plays = np.flatnonzero(arms == arm)
-        rows = np.flatnonzero(
-            (waves >= waves[plays[0]]) & (waves <= waves[plays[FEWEST_PLAYS - 1]])
-        )
+        rows = np.flatnonzero(waves == waves[plays[0]])
         got = (arms == arm).astype(float)
         share = got[rows].mean()
         targets = Targets(np.zeros_like(arms), (got - share)[:, None], np.ones((len(arms), 1)))
@@ -55,4 +52,4 @@ def find_gaps(codes: Codes, arms: Ints, waves: Ints) -> Gaps:
             tried = np.bincount(nodes[plays], minlength=n_nodes)
             tree.values[:, 0] = kept_away / (1 + (tried / HALVING_PLAYS) ** 2)
             trees[arm] = tree
-    return Gaps(trees)
+    return Untried(trees)

@@ -1,6 +1,7 @@
 """AutoBandit: the policy to use when in doubt."""
 
 import hashlib
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,103 +9,85 @@ from numpy.typing import ArrayLike
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.estimators.blend.design import BlendDesign
-from bankucb.policies.shared.exploration import blend_chances, draw_arms
+from bankucb.policies.shared.exploration import draw_arms
 from bankucb.policies.shared.refits import Refits
 from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
 
 if TYPE_CHECKING:
-    from bankucb.estimators.blend.model import Blend
-    from bankucb.estimators.blend.rounds import Prepared
-    from bankucb.estimators.local.tuning import Tuning
+    from bankucb.estimators.blend.learner import Learner
+    from bankucb.estimators.blend.model import Blend, Estimates
 
-REFIT_GROWTH = 1.1
+REFIT_GROWTH = 1.05  # of the history, by which small updates are learned from
+CHUNK = 200_000  # estimates at a time
 
 
 class AutoBandit(ScoringPolicy):
-    """A batched contextual bandit with nothing to set. Each `update` is one wave."""
+    """A batched contextual bandit with nothing to set, which personalises as far as the data allow.
+
+    It blends the arms' plain means, a nearest-neighbour model and boosted trees, by how well each
+    predicts rounds that it has not seen. Where features do not change which arm is best, it plays
+    much as Thompson sampling does. Features and rewards may be raw, and in any unit.
+
+    Give each wave its own `update`, oldest first. Arms are then compared within waves, so a season
+    favours none, and old waves are set aside if later ones contradict them.
+
+    `probabilities` is the exact law of `select`, and is free straight after `explain` on the same
+    rows. In `explain`, `mean` is the reward expected in a wave like the latest, kept within the
+    range of the rewards so far; `ucb` is the same without that limit, and its largest is the
+    likeliest arm; `uncertainty` is one standard error; `k` and `radius` are as for `AutoKNN`.
+
+    Args:
+        n_arms: How many actions there are. Arms are the numbers 0 to `n_arms` - 1.
+        seed: Fixes the draws of `select`. Estimates and probabilities depend on the history alone.
+
+    Example:
+        Arm 0 suits the young, and arm 1 the old:
+
+        >>> rng = np.random.default_rng(0)
+        >>> ages = rng.integers(18, 80, (2000, 1))
+        >>> policy = AutoBandit(n_arms=2, seed=0)
+        >>> arms = policy.select(ages)  # an even split, since it knows nothing yet
+        >>> rates = np.where(arms == (ages[:, 0] >= 50), 0.3, 0.1)
+        >>> policy.update(ages, arms, rewards=rng.random(2000) < rates)
+        >>> policy.probabilities([[25], [70]]).round(1)
+        array([[1., 0.],
+               [0., 1.]])
+    """
 
     _design = BlendDesign()
 
     def __init__(self, n_arms: int, seed: int | None = None) -> None:
         super().__init__(n_arms, seed)
         self._refits = Refits(self.n_arms, REFIT_GROWTH)
-        self._tuning: Tuning | None = None
+        self._learner: Learner | None = None
         self._blend: Blend | None = None
-        self._explained: tuple[bytes, Floats] | None = None
+        self._explained: tuple[bytes, Floats] | None = None  # which rows, and their chances
 
     def probabilities(self, contexts: ArrayLike) -> Floats:
         return self._chances(self._checked(contexts))
 
-    def _select(self, contexts: Floats) -> Ints:
-        return draw_arms(self._chances(contexts), self.rng)
-
-    def _update(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:
-        retune, refit = self._refits.note(arms, rewards)
-        self._explained = None
-        if retune:
-            self._tuning = None
-        if refit:
-            self._blend = None
-
-    def _explain(self, contexts: Floats) -> Explanation:
-        why, chances = self._assess(contexts)
-        self._explained = _digest(contexts), chances
-        return why
-
-    def _chances(self, contexts: Floats) -> Floats:
-        if not len(contexts) or not len(self.history):
-            return np.full((len(contexts), self.n_arms), 1 / self.n_arms)
-        if self._explained and self._explained[0] == _digest(contexts):
-            return self._explained[1].copy()
-        return self._assess(contexts)[1]
-
-    def _assess(self, contexts: Floats) -> tuple[Explanation, Floats]:
-        blend, design = self._fitted(), self._design
-        found = self._found = blend.estimate(contexts)
-        gap_errors = blend.means.gap_errors() * np.sqrt(min(blend.noise / blend.means.noise, 1))
-        chances = blend_chances(found, gap_errors, blend, design)
-        past = blend.past
-        score = past.centre + past.scale * (found.mean + past.rounds.levels[-1])
-        limits = past.centre + past.scale * np.array(
-            [past.rounds.rewards.min(), past.rounds.rewards.max()]
-        )
-        mean = np.clip(score, *limits)
-        return Explanation(
-            found.k, mean, found.radius, (past.scale or 0.5) * found.error, score
-        ), chances
-
-    def _fitted(self) -> "Blend":
-        if self._blend is None:
-            from bankucb.estimators.blend.model import fit_blend  # Numba is slow to import
-
-            refits = self._refits
-            past = self._prepared(refits.fitted_rounds)
-            if past.n_dropped:
-                tuning = self._tuned(past)
-            else:
-                if self._tuning is None:
-                    same = refits.tuned_rounds == refits.fitted_rounds
-                    self._tuning = self._tuned(
-                        past if same else self._prepared(refits.tuned_rounds)
-                    )
-                tuning = self._tuning
-            self._blend = fit_blend(past, tuning, self._design)
-        return self._blend
-
-    def _tuned(self, past: "Prepared") -> "Tuning":
-        from bankucb.estimators.local.tuning import tune
-
-        rounds = past.rounds
-        rewards = past.centre + past.scale * rounds.levelled
-        return tune(rounds.contexts, rounds.arms, rewards, self.n_arms, self._design.local)
-
-    def _prepared(self, n_rounds: int) -> "Prepared":
-        from bankucb.estimators.blend.rounds import prepare
-
-        history, rows = self.history, slice(n_rounds)
-        waves = np.searchsorted(history.batch_ends, np.arange(n_rounds), side="right")
-        past = history.contexts[rows], history.arms[rows], history.rewards[rows], waves
-        return prepare(*past, self.n_arms, self._design)
+    def notes(self) -> list[str]:
+        """Say which rounds do not count as they were given, a sentence for each reason."""
+        if not len(self.history):
+            return []
+        past, notes = self._fitted().past, []
+        if past.n_dropped:
+            ends = self.history.batch_ends
+            notes.append(
+                f"Later waves contradict the first {ends.index(past.n_dropped) + 1} of the "
+                f"{len(ends)} about which arm is best, so those {past.n_dropped:,} rounds are "
+                "set aside."
+            )
+        if len(past.tamed):
+            wild = ", ".join(f"{reward:g}" for reward in self.history.rewards[past.tamed])
+            notes.append(
+                f"Rewards far beyond all others count as the nearest of those until they recur: {wild}."
+            )
+        if waiting := len(self.history) - self._refits.fitted_rounds:
+            notes.append(
+                f"The latest rounds ({waiting:,}) are too few for a new fit, and wait for more."
+            )
+        return notes
 
     def precompile(self) -> None:
         from bankucb._support.compile_notice import announcing_compiles
@@ -112,12 +95,60 @@ class AutoBandit(ScoringPolicy):
         rounds = np.arange(16)
         contexts = np.column_stack([rounds, rounds % 3])
         trial = AutoBandit(2, seed=0)
-        trial.update(contexts, rounds % 2, rounds % 4 < 2)
+        trial.update(contexts, rounds % 2, rounds % 5)
         with announcing_compiles(
             "Compiling AutoBandit. This takes a minute, once an installation."
         ):
             trial.select(contexts)
 
+    def _select(self, contexts: Floats) -> Ints:
+        return draw_arms(self._chances(contexts), self.rng)
+
+    def _update(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:
+        _, refit = self._refits.note(arms, rewards)
+        if refit:
+            self._blend = self._explained = None
+
+    def _explain(self, contexts: Floats) -> Explanation:
+        why = Explanation.without_data(len(contexts), self.n_arms)
+        chances, past = np.empty(why.mean.shape), self._fitted().past
+        for rows, found, of_rows in self._assessed(contexts):
+            chances[rows], why.k[rows], why.radius[rows] = of_rows, found.k, found.radius
+            why.ucb[rows] = past.in_reward_units(found.mean + past.rounds.levels[-1])
+            why.uncertainty[rows] = past.scale * found.error
+        np.clip(why.ucb, *past.reward_range, out=why.mean)
+        if not past.scale:  # as sure as Laplace's rule of succession is that the next is alike
+            why.uncertainty[:] = (abs(past.centre) or 1.0) / (past.plays + 2)
+        self._explained = _digest(contexts), chances
+        return why
+
+    def _chances(self, contexts: Floats) -> Floats:
+        chances = np.full((len(contexts), self.n_arms), 1 / self.n_arms)
+        if self._explained and self._explained[0] == _digest(contexts):
+            chances[:] = self._explained[1]
+        elif len(contexts) and len(self.history):
+            for rows, _, of_rows in self._assessed(contexts):
+                chances[rows] = of_rows
+        return chances
+
+    def _assessed(self, contexts: Floats) -> Iterator[tuple[slice, "Estimates", Floats]]:
+        from bankucb.policies.shared.blend_exploration import blend_chances
+
+        blend, step = self._fitted(), max(CHUNK // self.n_arms, 1)
+        for start in range(0, len(contexts), step):
+            rows = slice(start, start + step)
+            found = blend.estimate(contexts[rows])
+            yield rows, found, blend_chances(blend, found, self._design)
+
+    def _fitted(self) -> "Blend":
+        if self._blend is None:
+            from bankucb.estimators.blend.learner import Learner  # Numba is slow to import
+
+            self._learner = self._learner or Learner(self.n_arms, self._design)
+            refits = self._refits
+            self._blend = self._learner.fit(self.history, refits.fitted_rounds, refits.tuned_rounds)
+        return self._blend
+
 
 def _digest(contexts: Floats) -> bytes:
-    return hashlib.sha256(np.ascontiguousarray(contexts).data).digest()
+    return hashlib.sha256(contexts.tobytes()).digest()

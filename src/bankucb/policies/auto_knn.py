@@ -1,6 +1,5 @@
 """AutoKNN: a nearest-neighbour policy that learns its metric, its k and its noise level."""
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,18 +8,14 @@ from numpy.typing import ArrayLike
 from bankucb._support.arrays import Floats, Ints
 from bankucb.estimators.local.design import Design
 from bankucb.policies.shared.exploration import arm_chances, draw_arms
+from bankucb.policies.shared.refits import Refits
 from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
 
 if TYPE_CHECKING:
     from bankucb.estimators.local.model import Model
     from bankucb.estimators.local.tuning import Tuning
 
-# Fits are spaced so that a round at a time costs a bounded amount a round.
-RETUNE_GROWTH = 1.25  # of the history
-RETUNE_RANGE_GROWTH = 2.0  # of the rewards
-REFIT_GROWTH = 1.03
-REFIT_ARM_GROWTH = 1.5  # of any one arm's plays
-REFIT_BATCH = 50  # rows in an update
+REFIT_GROWTH = 1.03  # of the history, by which small updates are learned from
 
 
 class AutoKNN(ScoringPolicy):
@@ -35,10 +30,7 @@ class AutoKNN(ScoringPolicy):
 
     def __init__(self, n_arms: int, seed: int | None = None) -> None:
         super().__init__(n_arms, seed)
-        self._plays = np.zeros(self.n_arms, np.int64)
-        self._lowest_reward, self._highest_reward = math.inf, -math.inf
-        self._tuned_rounds, self._tuned_range = 0, 0.0
-        self._fitted_plays = self._plays.copy()
+        self._refits = Refits(self.n_arms, REFIT_GROWTH)
         self._tuning: Tuning | None = None
         self._model: Model | None = None
 
@@ -49,24 +41,11 @@ class AutoKNN(ScoringPolicy):
         return draw_arms(self._chances(contexts), self.rng)
 
     def _update(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:
-        """Only note which rounds the next fit covers, so that when it happens changes nothing."""
-        n_rounds = len(self.history)
-        self._plays += np.bincount(arms, minlength=self.n_arms)
-        self._lowest_reward = min(self._lowest_reward, float(rewards.min()))
-        self._highest_reward = max(self._highest_reward, float(rewards.max()))
-        reward_range = self._highest_reward - self._lowest_reward
-        if (
-            n_rounds >= RETUNE_GROWTH * self._tuned_rounds
-            or reward_range > RETUNE_RANGE_GROWTH * self._tuned_range
-        ):
-            self._tuned_rounds, self._tuned_range, self._tuning = n_rounds, reward_range, None
-        if (
-            self._tuned_rounds == n_rounds
-            or len(arms) >= REFIT_BATCH
-            or n_rounds >= REFIT_GROWTH * self._fitted_plays.sum()
-            or (self._plays > REFIT_ARM_GROWTH * self._fitted_plays).any()
-        ):
-            self._fitted_plays, self._model = self._plays.copy(), None
+        retune, refit = self._refits.note(arms, rewards)
+        if retune:
+            self._tuning = None
+        if refit:
+            self._model = None
 
     def _explain(self, contexts: Floats) -> Explanation:
         k, mean, radius, error = self._fitted().estimate(contexts)
@@ -76,7 +55,7 @@ class AutoKNN(ScoringPolicy):
         if not len(contexts) or not len(self.history):
             return np.full((len(contexts), self.n_arms), 1 / self.n_arms)
         _, mean, _, error = self._fitted().estimate(contexts)
-        return arm_chances(mean, error, self._plays, self._design.trials)
+        return arm_chances(mean, error, self._refits.plays, self._design.trials)
 
     def _fitted(self) -> "Model":
         if self._model is None:
@@ -84,8 +63,10 @@ class AutoKNN(ScoringPolicy):
             from bankucb.estimators.local.tuning import tune
 
             if self._tuning is None:
-                self._tuning = tune(*self._first(self._tuned_rounds), self.n_arms, self._design)
-            self._model = build_model(self._tuning, *self._first(int(self._fitted_plays.sum())))
+                self._tuning = tune(
+                    *self._first(self._refits.tuned_rounds), self.n_arms, self._design
+                )
+            self._model = build_model(self._tuning, *self._first(self._refits.fitted_rounds))
         return self._model
 
     def _first(self, n_rounds: int) -> tuple[Floats, Ints, Floats]:

@@ -1,19 +1,19 @@
 """The parts of AutoBandit that can be sized or switched off, to measure what each is worth."""
 
-from dataclasses import dataclass, field
-
-from bankucb.estimators.local.design import Design
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class BlendDesign:
     """Not settings: AutoBandit uses these defaults on every task."""
 
-    local: Design = field(default_factory=Design)
-    members: tuple[str, ...] = ("means", "local", "forest", "boosted", "one_winner")
-    learns_weights: bool = True
-    levels: bool = True
-    fades: bool = True
-    trials: float = 25.0
-    thompson: float = 1.0
-    x: dict = field(default_factory=dict)
+    members: tuple[str, ...] = ("means", "local", "trees", "one_winner")  # that may get weight
+    learns_weights: bool = True  # or else they are equal
+    modifiers: bool = True  # whether the arms' means may slope along a few features
+    levels: bool = True  # whether waves' levels are taken out of the rewards
+    fades: bool = True  # whether contradicted waves are set aside
+    thompson: float = 1.0  # the width of the posterior that is sampled; 0 for none
+    trials: float = 25.0  # as AutoKNN's, for exploring by the local model's error bars
+    rechecks: float = 50.0  # rounds a period that try other arms, once the level has fallen
+    lp: float = 2.0
+    tp: float = 0.5

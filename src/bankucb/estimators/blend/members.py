@@ -10,21 +10,20 @@ from bankucb.estimators.blend.rounds import Prepared
 from bankucb.estimators.local.model import build_model
 from bankucb.estimators.local.tuning import Tuning
 from bankucb.estimators.means import ArmMeans, fit_arm_means
+from bankucb.estimators.modifiers import fit_modifiers
 from bankucb.estimators.trees.bins import Codes
-from bankucb.estimators.trees.boosting import (
-    OneWinnerLoss,
-    SquaredLoss,
-    fit_boosted,
-    winner_chances,
-)
-from bankucb.estimators.trees.forest import fit_forest, played_targets
-from bankucb.estimators.trees.growth import Shape, Targets
+from bankucb.estimators.trees.boosting import OneWinnerLoss, SquaredLoss, fit_boosted
 
 N_FOLDS = 4
+CHUNK = 50_000  # rounds at a time
+# What one winner a round must explain of the rewards' variance: rates also sum to 1 by accident.
+LEAST_EXPLAINED = 0.05
 
 
 @dataclass(frozen=True)
-class TreeMember:
+class Member:
+    """Both give standardised rewards, as (rows, n_arms)."""
+
     predict: Callable[[Codes], Floats]
     held_out: Floats
 
@@ -36,112 +35,88 @@ def draw_folds(arms: Ints) -> Ints:
 
 
 def local_held_out(past: Prepared, tuning: Tuning, folds: Ints) -> Floats:
-    sample, rewards = past.sample, past.centre + past.scale * past.sample.levelled
-    estimates = np.empty((len(folds), tuning.settings.n_arms))
+    sample, rewards = past.sample, past.in_reward_units(past.sample.levelled)
+    estimates = np.empty((len(folds), past.n_arms))
     for fold in range(N_FOLDS):
         seen = folds != fold
         model = build_model(tuning, sample.contexts[seen], sample.arms[seen], rewards[seen])
         estimates[~seen] = model.estimate(sample.contexts[~seen])[1]
-    return (estimates - past.centre) / past.scale
+    return np.clip((estimates - past.centre) / past.scale, *past.limits)
 
 
-def boosted(past: Prepared, folds: Ints, n_arms: int, x: dict) -> TreeMember:
-    sample, d = past.sample, len(past.codes)
-    tries = max(int(x.get("bf", 0.3) * d), 2)
-    shape = Shape(x.get("bd", 4), x.get("bl", 3), tries, x.get("bo", 10.0), x.get("bs", 10.0))
-    model = fit_boosted(
-        past.codes,
-        sample.arms,
-        sample.levelled,
-        folds,
-        n_arms,
-        SquaredLoss(),
-        shape,
-        x.get("br", 0.25),
-        x.get("bn", 50),
-    )
-    return TreeMember(model.predict, model.held_out)
-
-
-def may_have_one_winner(past: Prepared, n_arms: int) -> bool:
-    """Whether rewards take two values, and the arms' rates in the first period may sum to 1."""
+def trees(past: Prepared, folds: Ints) -> Member:
     sample = past.sample
-    won = sample.rewards == sample.rewards.max()
-    if n_arms < 2 or not (won | (sample.rewards == sample.rewards.min())).all():
-        return False
-    first = sample.periods == 0
-    plays = np.bincount(sample.arms[first], minlength=n_arms)
-    wins = np.bincount(sample.arms[first], won[first], n_arms)
-    rates = (wins + 1 / n_arms) / (plays + 1)
-    smoothed = (wins + 2 / n_arms) / (plays + 2)
-    return bool(abs(rates.sum() - 1) < 4 * np.sqrt(np.sum(smoothed * (1 - smoothed) / (plays + 1))))
+    model = fit_boosted(past.codes, sample.arms, sample.levelled, folds, past.n_arms, SquaredLoss())
+    return Member(model.predict, model.held_out)
 
 
-def one_winner(past: Prepared, folds: Ints, n_arms: int, x: dict) -> TreeMember:
-    sample, d = past.sample, len(past.codes)
-    low, extent = sample.rewards.min(), np.ptp(sample.rewards)
-    won = (sample.rewards > low).astype(float)
-    tries = max(int(x.get("wf", 0.3) * d), 2)
-    shape = Shape(
-        x.get("wd", 4), x.get("wl", 2), tries, x.get("wo", 1.0), np.inf, x.get("wx", False)
+def one_winner(past: Prepared, folds: Ints, of_trees: Floats, of_local: Floats) -> Member | None:
+    """Trees for tasks such as routing, where just one arm pays; None unless this is clearly one."""
+    sample = past.sample
+    low, high = sample.rewards.min(), sample.rewards.max()
+    won = (sample.rewards == high).astype(float)
+    if not np.isin(sample.rewards, (low, high)).all() or not _rates_may_sum_to_one(past, won):
+        return None
+    model = fit_boosted(past.codes, sample.arms, won, folds, past.n_arms, OneWinnerLoss())
+    held_out = low + (high - low) * model.held_out
+    error = np.mean((sample.rewards - sample.played(held_out)) ** 2)
+    trees_error, local_error = (
+        np.mean((sample.levelled - sample.played(other)) ** 2) for other in (of_trees, of_local)
     )
-    model = fit_boosted(
-        past.codes,
-        sample.arms,
-        won,
-        folds,
-        n_arms,
-        OneWinnerLoss(),
-        shape,
-        x.get("wr", 0.25),
-        x.get("wn", 60),
-    )
-    return TreeMember(
-        lambda codes: low + extent * model.predict(codes), low + extent * model.held_out
-    )
+    by_chance = 4 / len(folds)
+    explained = 1 - min(error, local_error) / sample.levelled.var()
+    if error > trees_error * (1 + by_chance) or explained < max(LEAST_EXPLAINED, by_chance):
+        return None
+    return Member(lambda codes: low + (high - low) * model.predict(codes), held_out)
 
 
-def forest(past: Prepared, n_arms: int, exclusive: bool, x: dict) -> TreeMember:
-    sample, d = past.sample, len(past.codes)
-    targets = played_targets(sample.arms, sample.levelled)
-    shared = 10.0
-    if exclusive:
-        low, extent = sample.rewards.min(), np.ptp(sample.rewards)
-        won = (sample.rewards > low).astype(float)
-        chances = winner_chances(np.ones((len(won), n_arms)), sample.arms, won)
-        weights = np.where(won[:, None] > 0, 1.0, np.full(n_arms, 1 / (n_arms - 1)))
-        weights[np.arange(len(won)), sample.arms] = 1
-        targets = Targets(np.zeros_like(sample.arms), weights * (low + extent * chances), weights)
-        shared = np.inf
-    shape = Shape(
-        24,
-        max(x.get("fl", 1), len(sample.arms) // 3000),
-        max(int(x.get("ff", 0.4) * d), 2),
-        x.get("fo", 1.0),
-        shared,
-        x.get("fx", True),
-    )
-    model = fit_forest(past.codes, targets, n_arms, shape, x.get("fn", 24))
-    return TreeMember(model.predict, model.out_of_bag())
+def _rates_may_sum_to_one(past: Prepared, won: Floats) -> bool:
+    """Judged on the first period, before arms began to go to the people whom they suit."""
+    n_arms, first = past.n_arms, past.sample.periods == 0
+    plays = np.bincount(past.sample.arms[first], minlength=n_arms)
+    wins = np.bincount(past.sample.arms[first], won[first], n_arms)
+    rates, smoothed = (wins + 1 / n_arms) / (plays + 1), (wins + 2 / n_arms) / (plays + 2)
+    error = np.sqrt(np.sum(smoothed * (1 - smoothed) / (plays + 1)))
+    return n_arms > 1 and bool(abs(rates.sum() - 1) < 4 * error)
 
 
-def arm_means(
-    past: Prepared, baseline: Floats, folds: Ints, n_arms: int
-) -> tuple[ArmMeans, Floats]:
-    """The means of all rounds, and held-out ones for the sample.
+def means(
+    past: Prepared, folds: Ints, boosted: Member, of_local: Floats, with_modifiers: bool
+) -> tuple[Member, ArmMeans]:
+    """The arms' means, once each person's baseline is taken out (analysis of covariance).
 
-    `baseline` foretells a sampled round's reward whatever its arm. Taking it out lessens the noise,
-    and keeps an arm from gaining by having gone to people who respond anyway.
+    That lessens the noise, and no arm gains by having gone to people who respond anyway.
     """
-    _rounds, sample = past.rounds, past.sample
+    rounds, sample, n_arms = past.rounds, past.sample, past.n_arms
+    shares = past.plays / past.plays.sum()
+    baseline = (boosted.held_out + of_local) @ shares / 2
     cells = np.unique(sample.periods * n_arms + sample.arms, return_inverse=True)[1]
     within = baseline - (np.bincount(cells, baseline) / np.bincount(cells))[cells]
     slope = np.clip(within @ sample.rewards / (within @ within + 1), 0, 1.5)
-    adjusted = sample.rewards - slope * (baseline - baseline.mean())
+
+    everyone = np.empty(len(rounds.arms))
+    if len(everyone) > len(baseline):
+        for start in range(0, len(everyone), CHUNK):
+            codes = past.bins(rounds.contexts[start : start + CHUNK])
+            everyone[start : start + CHUNK] = boosted.predict(codes) @ shares
+    everyone[past.sampled] = baseline
+    adjusted = rounds.rewards - slope * (everyone - everyone.mean())
+
+    def fit(rows: Ints | slice, own: Ints) -> tuple[Callable[[Codes], Floats], ArmMeans]:
+        """The means from these of all rounds, and their modifiers from these of the sample."""
+        found = fit_arm_means(rounds.arms[rows], adjusted[rows], rounds.waves[rows], n_arms)
+        if not with_modifiers:
+            return lambda codes: np.tile(found.means, (codes.shape[1], 1)), found
+        arms = sample.arms[own]
+        errors = (
+            adjusted[past.sampled[own]] - sample.levels[sample.periods[own]] - found.means[arms]
+        )
+        modifiers = fit_modifiers(past.codes[:, own], arms, errors, n_arms)
+        return lambda codes: found.means + modifiers.predict(codes), found
+
     held_out = np.empty((len(folds), n_arms))
     for fold in range(N_FOLDS):
-        seen = folds != fold
-        held_out[~seen] = fit_arm_means(
-            sample.arms[seen], adjusted[seen], sample.waves[seen], n_arms
-        ).means
-    return fit_arm_means(sample.arms, adjusted, sample.waves, n_arms), held_out
+        seen = np.flatnonzero(folds != fold)
+        held_out[folds == fold] = fit(past.sampled[seen], seen)[0](past.codes[:, folds == fold])
+    predict, found = fit(slice(None), np.arange(len(folds)))
+    return Member(predict, held_out), found

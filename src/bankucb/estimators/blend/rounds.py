@@ -1,21 +1,22 @@
 """The history as the estimators get it: standardised, free of wave levels, and still relevant."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.estimators.blend.design import BlendDesign
+from bankucb.estimators.local.columns import marginal_signal
+from bankucb.estimators.local.encoding import MOST_FEATURES
 from bankucb.estimators.outliers import tamed
 from bankucb.estimators.trees.bins import Bins, Codes, fit_bins
-from bankucb.estimators.trees.forest import Forest, fit_forest, played_targets
-from bankucb.estimators.trees.growth import Shape
-from bankucb.estimators.waves.change import first_period_to_keep
+from bankucb.estimators.trees.forest import propensities, reward_forest
+from bankucb.estimators.waves.change import Observed, first_period_to_keep
 from bankucb.estimators.waves.levels import period_levels
 from bankucb.estimators.waves.periods import join_waves
 
-MOST_SAMPLED = 60_000  # rounds that the trees and the weights are fitted to
-STRATA_PAIRS = 6
+MOST_SAMPLED = 100_000  # rounds that all but the local model and the arms' means are fitted to
 
 
 @dataclass(frozen=True)
@@ -25,68 +26,79 @@ class Rounds:
     rewards: Floats  # standardised
     waves: Ints
     periods: Ints
-    levels: Floats  # (periods,), with a mean of 0 over the rounds
+    levels: Floats  # (periods,), with a mean of 0 over all rounds
 
     @property
     def levelled(self) -> Floats:
         return self.rewards - self.levels[self.periods]
 
+    def played(self, estimates: Floats) -> Floats:
+        """(rounds, n_arms) -> (rounds,)."""
+        return estimates[np.arange(len(self.arms)), self.arms]
+
     def take(self, rows: Ints) -> "Rounds":
         fields = self.contexts, self.arms, self.rewards, self.waves, self.periods
-        return Rounds(*(field[rows] for field in fields), self.levels)
+        contexts, arms, rewards, waves, periods = (values[rows] for values in fields)
+        return Rounds(contexts, arms, rewards, waves, periods, self.levels)
 
 
 @dataclass(frozen=True)
 class Prepared:
     rounds: Rounds
-    n_dropped: int  # the earliest rounds, which later ones contradict
+    n_arms: int
     centre: float
     scale: float  # 0 while all rewards are equal
     sampled: Ints
     sample: Rounds
     bins: Bins
-    codes: Codes  # of the sample
-    strata: Forest
+    codes: Codes  # of the sample, as is the next
+    propensities: Floats
+    reward_range: tuple[float, float]
+    n_dropped: int = 0  # the earliest rounds, which later ones contradict
+    tamed: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # rounds with wild rewards
+
+    @cached_property
+    def plays(self) -> Ints:
+        return np.bincount(self.rounds.arms, minlength=self.n_arms)
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """The range of the standardised rewards without their levels."""
+        levelled = self.rounds.levelled
+        return levelled.min(), levelled.max()
+
+    def in_reward_units(self, standardised: Floats) -> Floats:
+        return self.centre + self.scale * standardised
 
 
 def prepare(
     contexts: Floats, arms: Ints, rewards: Floats, waves: Ints, n_arms: int, design: BlendDesign
 ) -> Prepared:
-    rewards, start = tamed(rewards, arms), 0
+    tame, start = tamed(rewards, arms), 0
     while True:
-        standardised, centre, scale = _standardised(rewards[start:])
-        periods = join_waves(waves[start:])
-        levels = np.zeros(periods[-1] + 1)
-        rounds = Rounds(
-            contexts[start:], arms[start:], standardised, waves[start:], periods, levels
-        )
-        sampled = _sample(rounds, n_arms)
-        sample = rounds.take(sampled)
-        bins = fit_bins(sample.contexts)
-        codes = bins(sample.contexts)
-        strata, estimates, tolerance = _stratify(codes, sample, n_arms, design)
-        for _ in range(2 * design.levels):
-            # Levels that are left in shape the trees, so a second pass finds a little more.
-            found = period_levels(strata, sample.arms, sample.levelled, sample.periods, tolerance)
-            if not found.any():
-                break
-            levels = levels + found - found[periods].mean()
-            sample = replace(sample, levels=levels)
-            strata, estimates, tolerance = _stratify(codes, sample, n_arms, design)
-        first = design.fades and first_period_to_keep(
-            codes, sample.arms, sample.levelled, sample.periods, estimates, tolerance
-        )
-        if not first:
-            rounds = replace(rounds, levels=levels)
-            return Prepared(rounds, start, centre, scale, sampled, sample, bins, codes, strata)
-        start += int(np.searchsorted(periods, first))
+        past = _standardised(contexts[start:], arms[start:], tame[start:], waves[start:], n_arms)
+        past, first_period = _compare_periods(past, design)
+        if not first_period:
+            return replace(past, n_dropped=start, tamed=np.flatnonzero(tame != rewards))
+        start += int(np.searchsorted(past.rounds.periods, first_period))
 
 
-def _standardised(rewards: Floats) -> tuple[Floats, float, float]:
+def _standardised(
+    contexts: Floats, arms: Ints, rewards: Floats, waves: Ints, n_arms: int
+) -> Prepared:
     extent = float(np.ptp(rewards))
     shares = (rewards - rewards[0]) / (extent or 1.0)  # tiny rewards would vanish when squared
     mean, deviation = float(shares.mean()), float(shares.std())
-    return (shares - mean) / (deviation or 1.0), rewards[0] + extent * mean, extent * deviation
+    standardised, periods = (shares - mean) / (deviation or 1.0), join_waves(waves)
+    rounds = Rounds(contexts, arms, standardised, waves, periods, np.zeros(periods[-1] + 1))
+    sampled = _sample(rounds, n_arms)
+    sample = rounds.take(sampled)
+    bins = fit_bins(sample.contexts, _clearest_columns(sample))
+    codes = bins(sample.contexts)
+    centre, scale = float(rewards[0] + extent * mean), extent * deviation
+    extremes = float(rewards.min()), float(rewards.max())
+    chances = propensities(codes, sample.arms, n_arms)
+    return Prepared(rounds, n_arms, centre, scale, sampled, sample, bins, codes, chances, extremes)
 
 
 def _sample(rounds: Rounds, n_arms: int) -> Ints:
@@ -99,18 +111,30 @@ def _sample(rounds: Rounds, n_arms: int) -> Ints:
     return np.sort(np.argpartition(priority, MOST_SAMPLED)[:MOST_SAMPLED])
 
 
-def _stratify(
-    codes: Codes, sample: Rounds, n_arms: int, design: BlendDesign
-) -> tuple[Forest, Floats, float]:
-    """A small forest, its held-out estimates, and how far rounds in one leaf may still differ."""
-    arms, rewards = sample.arms, sample.levelled
-    leaf = max(5, min(n_arms, 25), len(arms) // 1500)
-    shape = Shape(20, leaf, max(len(codes) // 3, 2), 3.0, 10.0)
-    forest = fit_forest(codes, played_targets(arms, rewards), n_arms, shape, STRATA_PAIRS)
-    estimates = forest.out_of_bag()
-    # Choosing arms for people biases a leaf only as far as the arms' gaps vary between people.
-    gaps = estimates - estimates.mean(axis=0)
-    gaps = (gaps - gaps.mean(axis=1, keepdims=True))[np.arange(len(arms)), arms]
-    gaps -= (np.bincount(arms, gaps) / np.maximum(np.bincount(arms), 1))[arms]
-    signal = max(gaps @ rewards, 0) / np.sqrt(len(arms) * (gaps @ gaps) + 1e-12)
-    return forest, estimates, design.x.get("tol", 0.25) * signal
+def _clearest_columns(sample: Rounds) -> Ints:
+    """All that vary, unless the table is very wide."""
+    columns = np.flatnonzero(np.ptp(sample.contexts, axis=0) > 0)
+    if len(columns) <= MOST_FEATURES:
+        return columns
+    signal = marginal_signal(sample.contexts[:, columns], sample.arms, sample.rewards)
+    return np.sort(columns[np.argsort(-signal, kind="stable")[:MOST_FEATURES]])
+
+
+def _compare_periods(past: Prepared, design: BlendDesign) -> tuple[Prepared, int]:
+    """The history with its levels, and the first period that later ones do not contradict."""
+    sample, levels = past.sample, past.rounds.levels
+    if len(levels) == 1:
+        return past, 0
+    arms, periods = sample.arms, sample.periods
+    forest = reward_forest(past.codes, arms, sample.rewards, past.n_arms)
+    # Levels that are left in shape the trees, so a second pass finds a little more.
+    for _ in range(2 if design.levels else 0):
+        found = period_levels(forest, past.propensities, arms, sample.levelled, periods)
+        if not found.any():
+            break
+        levels = levels + found - found[past.rounds.periods].mean()
+        sample = replace(sample, levels=levels)
+        forest = reward_forest(past.codes, arms, sample.levelled, past.n_arms)
+    observed = Observed(arms, sample.levelled, periods, forest.held_out, past.propensities)
+    first_period = first_period_to_keep(past.codes, observed) if design.fades else 0
+    return replace(past, rounds=replace(past.rounds, levels=levels), sample=sample), first_period

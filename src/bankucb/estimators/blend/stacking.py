@@ -12,50 +12,54 @@ from itertools import combinations
 
 import numpy as np
 
-from bankucb._support.arrays import Floats, Ints
+from bankucb._support.arrays import Floats
+from bankucb.estimators.blend.rounds import Prepared
 
 STEPS = 12  # between a weight of 0 and one of 1
 LEAST_WEIGHT = 0.04  # an estimator with less is not worth its time
+TREES_LOG_PRIOR = -5.0  # of all weight on them: on little data they are the noisiest
+MEANS_ALONE_ODDS = 0.3  # a priori, that the arms' means say all that there is about the gaps
 
 
 @dataclass(frozen=True)
 class Weights:
-    """Each sums to 1, and the first estimator is the one that ignores the features."""
+    """By estimator. Each set sums to 1."""
 
-    of_level: Floats
-    of_gaps: Floats
+    of_level: dict[str, float]
+    of_gaps: dict[str, float]
 
-
-def stack(played: Floats, usual: Floats, rewards: Floats, periods: Ints, x: dict) -> Weights:
-    """`played` and `usual` are (rounds, estimators): held-out estimates of the played arm's
-    reward, and of the average reward of the arms played on such people.
-    """
-    mixtures = _mixtures(played.shape[1])
-    personal = 1 - mixtures[:, 0]
-    prior = np.exp(-x.get("pm", 3.0) * mixtures[:, 0])
-    of_level = _posterior_mean(mixtures, prior, played, rewards, periods)
-    prior = np.exp(-np.sum((mixtures - of_level) ** 2, axis=1) / (2 * x.get("tie", 0.25) ** 2))
-    prior = prior / prior.sum() + x.get("spike", 1.0) * (personal == 0)
-    of_gaps = _posterior_mean(mixtures, prior, played - usual, rewards - usual @ of_level, periods)
-    return Weights(_pruned(of_level), _pruned(of_gaps))
+    @classmethod
+    def equal(cls, names: list[str]) -> "Weights":
+        shares = dict.fromkeys(names, 1 / len(names))
+        return cls(shares, shares)
 
 
-def _posterior_mean(
-    mixtures: Floats, prior: Floats, predictions: Floats, targets: Floats, periods: Ints
-) -> Floats:
-    errors = targets[:, None] - predictions
-    sizes = np.maximum(np.bincount(periods), 1)
-    for column in errors.T:
-        column -= (np.bincount(periods, column) / sizes)[periods]
-    squares = np.einsum("mi,ij,mj->m", mixtures, errors.T @ errors, mixtures) + 1e-9
-    log_posterior = np.log(prior) - len(targets) / 2 * np.log(squares)
-    posterior = np.exp(log_posterior - log_posterior.max())
-    return posterior @ mixtures / posterior.sum()
+def stack(held_out: dict[str, Floats], past: Prepared) -> Weights:
+    """`held_out` has each estimator's (rounds, n_arms) estimates for the sample."""
+    names, sample = np.array(list(held_out)), past.sample
+    played = np.column_stack([sample.played(estimates) for estimates in held_out.values()])
+    usual = np.column_stack([(each * past.propensities).sum(axis=1) for each in held_out.values()])
+    mixtures, sizes = _mixtures(len(names)), np.bincount(sample.periods)
+
+    def posterior_mean(prior: Floats, errors: Floats) -> Floats:
+        for column in errors.T:  # within periods, so that none gains by having learned a season
+            column -= (np.bincount(sample.periods, column) / sizes)[sample.periods]
+        squares = np.einsum("mi,ij,mj->m", mixtures, errors.T @ errors, mixtures)
+        log_posterior = np.log(prior) - len(errors) / 2 * np.log(np.maximum(squares, 1e-9))
+        posterior = np.exp(log_posterior - log_posterior.max())
+        return posterior @ mixtures / posterior.sum()
+
+    prior = np.exp(TREES_LOG_PRIOR * mixtures @ (names == "trees"))
+    of_level = posterior_mean(prior, sample.levelled[:, None] - played)
+    prior *= np.exp(-np.sum((mixtures - of_level) ** 2, axis=1) / 2)
+    prior = prior / prior.sum() + MEANS_ALONE_ODDS * (mixtures @ (names == "means") == 1)
+    of_gaps = posterior_mean(prior, (sample.levelled - usual @ of_level)[:, None] - played + usual)
+    return Weights(_pruned(list(held_out), of_level), _pruned(list(held_out), of_gaps))
 
 
-def _pruned(weights: Floats) -> Floats:
+def _pruned(names: list[str], weights: Floats) -> dict[str, float]:
     kept = np.where(weights >= LEAST_WEIGHT, weights, 0)
-    return kept / kept.sum()
+    return dict(zip(names, (kept / kept.sum()).tolist(), strict=True))
 
 
 @cache

@@ -1,6 +1,7 @@
 """Features as ranks from 0 to 255, which is all that a tree needs and which no outlier disturbs."""
 
 from dataclasses import dataclass
+from hashlib import sha256
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,13 +26,14 @@ class Bins:
         return codes
 
 
-def fit_bins(contexts: Floats) -> Bins:
-    """Leaves out constant columns, and those that order the rows as an earlier one does."""
+def fit_bins(contexts: Floats, offered: Ints) -> Bins:
+    """Leaves out the offered columns that order the rows as an earlier one does."""
     columns, all_edges, seen = [], [], set()
-    for column, values in enumerate(contexts.T):
+    for column in offered.tolist():
+        values = contexts[:, column]
         distinct, ranks, counts = np.unique(values, return_inverse=True, return_counts=True)
-        order = min(ranks.tobytes(), (len(distinct) - 1 - ranks).tobytes())
-        if len(distinct) == 1 or order in seen:
+        order = min(sha256(each.tobytes()).digest() for each in (ranks, ranks.max() - ranks))
+        if order in seen:
             continue
         seen.add(order)
         # Halfway, and unevenly so: a value of a regular grid then never lies on an edge.

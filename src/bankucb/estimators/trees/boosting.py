@@ -1,4 +1,4 @@
-"""Gradient-boosted trees (Friedman 2001), one model a fold, stopped when held-out loss stops falling."""
+"""Gradient-boosted trees (Friedman 2001): a model a fold, grown while held-out error falls."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -10,24 +10,33 @@ from bankucb.estimators.trees.bins import Codes
 from bankucb.estimators.trees.descent import summed
 from bankucb.estimators.trees.growth import Shape, Targets, Tree, grow
 
-PATIENCE = 6  # steps without a better held-out loss
+DEPTH = 4
+FEATURE_SHARE = 0.3  # looked at for a split
+LEARNING_RATE = 0.25
+MOST_STEPS = 60
+PATIENCE = 6  # steps without a smaller held-out error
 
 
 class Loss(Protocol):
+    def shape(self, tries: int, turn: int) -> Shape: ...
+
     def means(self, scores: Floats) -> Floats: ...
 
     def targets(self, means: Floats, arms: Ints, rewards: Floats) -> Targets: ...
 
 
 class SquaredLoss:
-    """For any rewards. A round speaks of the arm that it played."""
+    """For standardised rewards of any kind. A round speaks of the arm that it played."""
+
+    def shape(self, tries: int, turn: int) -> Shape:
+        return Shape(DEPTH, 3, tries, own_penalty=10.0, shared_penalty=10.0)
 
     def means(self, scores: Floats) -> Floats:
         return scores
 
     def targets(self, means: Floats, arms: Ints, rewards: Floats) -> Targets:
         errors = rewards - means[np.arange(len(arms)), arms]
-        return Targets(arms, errors[:, None].copy(), np.ones((len(arms), 1)))
+        return Targets(arms, errors.reshape(-1, 1), np.ones((len(arms), 1)))
 
 
 class OneWinnerLoss:
@@ -36,65 +45,60 @@ class OneWinnerLoss:
     A round then speaks of all arms: a 1 rules out the others, and a 0 makes them likelier.
     """
 
+    def shape(self, tries: int, turn: int) -> Shape:
+        """The best cuts find sharp rules, and random ones smooth the boundaries between."""
+        return Shape(DEPTH, 2, tries, 0.5, shared_penalty=np.inf, random_cuts=turn % 2 == 1)
+
     def means(self, scores: Floats) -> Floats:
-        odds = np.exp(np.clip(scores, -15, 15))
-        return odds / np.einsum("ij->i", odds)[:, None]
+        return _normalised(np.exp(np.clip(scores, -15, 15)))
 
     def targets(self, means: Floats, arms: Ints, rewards: Floats) -> Targets:
-        errors = winner_chances(means, arms, rewards) - means
+        winners = means * (1 - rewards[:, None])
+        winners[np.arange(len(arms)), arms] = rewards
+        errors = _normalised(winners) - means
         sizes = np.abs(errors)
-        return Targets(np.zeros(len(arms), np.int64), errors, sizes * (1 - sizes))
-
-
-def winner_chances(means: Floats, arms: Ints, rewards: Floats) -> Floats:
-    """The chance that each arm was the one to pay, now that the played arm's reward is known."""
-    chances = means * (1 - rewards[:, None])
-    chances[np.arange(len(arms)), arms] = rewards
-    return chances / np.einsum("ij->i", chances)[:, None]
+        return Targets(np.zeros_like(arms), errors, sizes * (1 - sizes))
 
 
 @dataclass(frozen=True)
 class Boosted:
     loss: Loss
-    members: list[list[Tree]]  # the trees of each fold's model
+    models: list[list[Tree]]  # by fold
     held_out: Floats  # (rounds, n_arms): each round's estimates by the model that did not see it
 
     def predict(self, codes: Codes) -> Floats:
-        return sum(self.loss.means(summed(trees, codes)) for trees in self.members) / len(
-            self.members
-        )
+        total = self.loss.means(summed(self.models[0], codes))
+        for trees in self.models[1:]:
+            total += self.loss.means(summed(trees, codes))
+        return total / len(self.models)
 
 
 def fit_boosted(
-    codes: Codes,
-    arms: Ints,
-    rewards: Floats,
-    folds: Ints,
-    n_arms: int,
-    loss: Loss,
-    shape: Shape,
-    rate: float,
-    most_steps: int,
+    codes: Codes, arms: Ints, rewards: Floats, folds: Ints, n_arms: int, loss: Loss
 ) -> Boosted:
     n_folds, rounds = int(folds.max()) + 1, np.arange(len(arms))
+    tries = max(int(FEATURE_SHARE * len(codes)), 2)
     seen = [np.flatnonzero(folds != fold) for fold in range(n_folds)]
     scores = np.zeros((n_folds, len(arms), n_arms))
-    means = loss.means(scores.reshape(-1, n_arms)).reshape(scores.shape)
-    members: list[list[Tree]] = [[] for _ in range(n_folds)]
-    best_error, best_steps, best_held_out = np.inf, 0, means[0]
-    for step in range(most_steps):
-        # The first tree is a single leaf, taken in full: the arms' own levels.
-        step_shape, size = (shape, rate) if step else (shape._replace(depth=0), 1.0)
-        for fold, trees in enumerate(members):
+    means = np.array([loss.means(of_fold) for of_fold in scores])
+    models: list[list[Tree]] = [[] for _ in range(n_folds)]
+    least_error, best_steps, held_out = np.inf, 0, means[0]
+    for step in range(MOST_STEPS):
+        for fold, trees in enumerate(models):
+            # The first tree is a single leaf, taken in full: the arms' own levels.
+            shape = loss.shape(tries, step + fold)._replace(depth=DEPTH if step else 0)
             targets = loss.targets(means[fold], arms, rewards)
-            tree = grow(codes, seen[fold], targets, n_arms, step_shape, step * n_folds + fold)
-            tree.values[:] *= size
-            trees.append(tree)
-            scores[fold] += summed([tree], codes)
+            trees.append(grow(codes, seen[fold], targets, n_arms, shape, step * n_folds + fold))
+            trees[-1].values[:] *= LEARNING_RATE if step else 1
+            scores[fold] += summed(trees[-1:], codes)
             means[fold] = loss.means(scores[fold])
         error = np.sum((rewards - means[folds, rounds, arms]) ** 2)
-        if error < best_error * (1 - 1e-4):
-            best_error, best_steps, best_held_out = error, step + 1, means[folds, rounds]
+        if error < least_error * (1 - 1e-4):
+            least_error, best_steps, held_out = error, step + 1, means[folds, rounds]
         elif step + 1 - best_steps >= PATIENCE:
             break
-    return Boosted(loss, [trees[:best_steps] for trees in members], best_held_out)
+    return Boosted(loss, [trees[:best_steps] for trees in models], held_out)
+
+
+def _normalised(odds: Floats) -> Floats:
+    return odds / np.einsum("ij->i", odds)[:, None]  # several times as fast as a sum over few arms

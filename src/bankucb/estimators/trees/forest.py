@@ -1,4 +1,4 @@
-"""A forest, each of whose trees is grown on half of the rounds and can be judged on the rest."""
+"""Small forests, each of whose trees is grown on half of the rounds and describes the rest."""
 
 from dataclasses import dataclass
 
@@ -6,49 +6,45 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.estimators.trees.bins import Codes
-from bankucb.estimators.trees.descent import leaves, summed
-from bankucb.estimators.trees.growth import Shape, Targets, Tree, grow
+from bankucb.estimators.trees.descent import leaves
+from bankucb.estimators.trees.growth import Shape, Targets, grow
+
+N_PAIRS = 4  # the two trees of a pair are grown on opposite halves
+DEPTH = 20
+MOST_LEAVES = 750
 
 
 @dataclass(frozen=True)
 class Forest:
-    trees: list[Tree]
     leaves: Ints  # (trees, rounds)
-    unseen: Bools  # (trees, rounds): true for half of the trees in every round
-
-    def predict(self, codes: Codes) -> Floats:
-        return summed(self.trees, codes) / len(self.trees)
-
-    def out_of_bag(self) -> Floats:
-        """Each round's estimates by the trees that did not see it: (rounds, n_arms)."""
-        total = np.zeros((self.leaves.shape[1], self.trees[0].values.shape[1]))
-        for tree, nodes, unseen in zip(self.trees, self.leaves, self.unseen, strict=True):
-            total[unseen] += tree.values[nodes[unseen]]
-        return total / (len(self.trees) / 2)
-
-    def propensities(self, arms: Ints) -> Floats:
-        """Each arm's share of the other rounds in a round's leaves: (rounds, n_arms)."""
-        n_arms = self.trees[0].values.shape[1]
-        counts = np.tile(np.bincount(arms, minlength=n_arms) / len(arms), (len(arms), 1))
-        for tree, nodes in zip(self.trees, self.leaves, strict=True):
-            plays = np.bincount(nodes * n_arms + arms, minlength=tree.values.size)
-            counts += plays.reshape(-1, n_arms)[nodes]
-        counts[np.arange(len(arms)), arms] -= len(self.trees)
-        return counts / counts.sum(axis=1, keepdims=True)
+    unseen: Bools  # (trees, rounds)
+    held_out: Floats  # (rounds, n_arms): the average over the trees that did not see the round
 
 
-def played_targets(arms: Ints, rewards: Floats) -> Targets:
-    """For squared error on the arm that each round played."""
-    return Targets(arms, rewards.reshape(-1, 1), np.ones((len(arms), 1)))
+def reward_forest(codes: Codes, arms: Ints, rewards: Floats, n_arms: int) -> Forest:
+    """Its leaves hold people whom each arm earns alike."""
+    targets = Targets(arms, rewards[:, None].copy(), np.ones((len(arms), 1)))
+    return _forest(codes, targets, n_arms, leaf=min(max(n_arms, 5), 25), penalties=(3.0, 10.0))
 
 
-def fit_forest(codes: Codes, targets: Targets, n_arms: int, shape: Shape, n_pairs: int) -> Forest:
-    """The two trees of a pair are grown on opposite halves."""
-    rng, n_rounds = np.random.default_rng(0), codes.shape[1]
-    halves = [rng.permutation(n_rounds) % 2 == 0 for _ in range(n_pairs)]
+def propensities(codes: Codes, arms: Ints, n_arms: int) -> Floats:
+    """How often people like each round's got each arm, over all waves: (rounds, n_arms)."""
+    shares = np.bincount(arms, minlength=n_arms) / len(arms)
+    surplus = np.eye(n_arms)[arms] - shares
+    targets = Targets(np.zeros_like(arms), surplus, np.ones(surplus.shape))
+    return shares + _forest(codes, targets, n_arms, leaf=10, penalties=(10.0, np.inf)).held_out
+
+
+def _forest(
+    codes: Codes, targets: Targets, n_arms: int, leaf: int, penalties: tuple[float, float]
+) -> Forest:
+    rng, (n_features, n_rounds) = np.random.default_rng(0), codes.shape
+    shape = Shape(DEPTH, max(leaf, n_rounds // (2 * MOST_LEAVES)), n_features // 3 + 2, *penalties)
+    halves = [rng.permutation(n_rounds) % 2 == 0 for _ in range(N_PAIRS)]
     unseen = np.array([side for half in halves for side in (half, ~half)])
-    trees = [
-        grow(codes, np.flatnonzero(~hidden), targets, n_arms, shape, seed)
-        for seed, hidden in enumerate(unseen)
-    ]
-    return Forest(trees, np.array([leaves(tree, codes) for tree in trees]), unseen)
+    nodes, total = np.empty(unseen.shape, np.int64), np.zeros((n_rounds, n_arms))
+    for number, hidden in enumerate(unseen):
+        tree = grow(codes, np.flatnonzero(~hidden), targets, n_arms, shape, seed=number)
+        nodes[number] = leaves(tree, codes)
+        total[hidden] += tree.values[nodes[number, hidden]]
+    return Forest(nodes, unseen, total / N_PAIRS)

@@ -6,21 +6,43 @@ from bankucb._support.arrays import Floats, Ints
 
 
 def arm_chances(mean: Floats, error: Floats, plays: Ints, trials: float) -> Floats:
-    """An arm z standard errors behind the leader weighs exp(−z² / 2) · zeal / (zeal + z²).
-
-    A bonus would send all of a large batch to a doubtful arm, or none of it; a chance sends a part.
-    Zeal falls as 1 / t, so that a long history explores only where it costs next to nothing.
-    """
-    n_arms = len(plays)
+    """AutoKNN's law. A bonus would send a whole batch to an uncertain arm; a chance sends a part."""
     lag = mean.max(axis=1, keepdims=True) - mean
     # The second term lets an arm that joins late catch up.
-    zeal = trials * n_arms / plays.sum() + (trials > 0) / (1 + plays)
-    with np.errstate(all="ignore"):  # 0 / 0 arises only for leaders, whose weight is set below
+    rate = trials * len(plays) / plays.sum() + (trials > 0) / (1 + plays)
+    return as_chances(inverse_gap_odds(lag, error, rate), lag, plays)
+
+
+def inverse_gap_odds(lag: Floats, error: Floats, rate: Floats) -> Floats:
+    """An arm z standard errors behind the leader gets exp(−z² / 2) · rate / (rate + z²).
+
+    The first factor drops arms that are surely worse. The second is inverse-gap weighting (Abe and
+    Long 1999) on z²: with a rate that falls as 1 / t, a long history explores only near ties.
+    """
+    with np.errstate(all="ignore"):  # 0 / 0 arises only for leaders, whose odds are set later
         squared = (lag / error) ** 2
-        weights = np.exp(-squared / 2) * zeal / (zeal + squared)
-    weights = np.maximum(weights, (plays == 0) / n_arms)
-    weights[lag == 0] = 1
-    return weights / weights.sum(axis=1, keepdims=True)
+        return np.exp(-squared / 2) * rate / (rate + squared)
+
+
+def thompson_odds(lag: Floats, error: Floats) -> Floats:
+    """The odds that an arm is truly ahead of the leader, given the standard error of its lag.
+
+    For two arms, drawing by these is Thompson sampling from a normal posterior.
+
+    >>> thompson_odds(np.array([0.0, 1.0, 2.0]), np.ones(3)).round(3)
+    array([1.   , 0.189, 0.023])
+    """
+    from scipy.special import ndtr
+
+    ahead = ndtr(-lag / (error + 1e-12))
+    return ahead / (1 - ahead)
+
+
+def as_chances(odds: Floats, lag: Floats, plays: Ints) -> Floats:
+    """From odds against the leader. An arm never played gets odds of at least 1 / K."""
+    odds = np.maximum(odds, (plays == 0) / len(plays))
+    odds[lag == 0] = 1
+    return odds / odds.sum(axis=1, keepdims=True)
 
 
 def draw_arms(chances: Floats, rng: np.random.Generator) -> Ints:
@@ -28,20 +50,3 @@ def draw_arms(chances: Floats, rng: np.random.Generator) -> Ints:
     so_far = np.cumsum(chances, axis=1)
     # Scaled by the total, so that rounding cannot hand the draw to an arm with no chance.
     return (so_far[:, :-1] <= rng.random((len(chances), 1)) * so_far[:, -1:]).sum(axis=1)
-
-
-def blend_chances(found, gap_errors, blend, design):  # type: ignore[no-untyped-def]
-    from scipy.special import ndtr
-
-    x, mean = design.x, found.mean
-    weights = arm_chances(mean, found.local_error, blend.plays, design.trials)
-    weights /= weights.max(axis=1, keepdims=True)
-    lag = mean.max(axis=1, keepdims=True) - mean
-    if design.thompson:
-        errors = design.thompson * gap_errors[mean.argmax(axis=1)]
-        if blend.names[0] == "means":
-            errors = errors * blend.weights.of_gaps[0] ** x.get("tp", 0.5)
-        behind = ndtr(-lag / (errors + 1e-12))
-        weights = np.maximum(weights, behind / (1 - behind))
-    weights = np.maximum(weights, found.untried)
-    return weights / weights.sum(axis=1, keepdims=True)

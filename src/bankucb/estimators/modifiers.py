@@ -1,0 +1,74 @@
+"""The few features, if any, along which the gaps between arms change.
+
+Each of a few effects is a straight line in one unknown feature, with a slope for each arm, or is
+absent. Effects are fitted in turn to what the others leave (a sum of single effects: Wang, Sarkar,
+Carbonetto and Stephens 2020). Without evidence every slope stays near 0, however many features
+there are, and however well they foretell the reward itself.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb.estimators.local.sums import product
+from bankucb.estimators.trees.bins import N_BINS, Codes
+
+N_EFFECTS = 3
+SWEEPS = 2
+PRIOR_ODDS = 0.5  # that an effect is there at all
+SLOPE_SIZES = np.array([0.02, 0.05, 0.12, 0.3])[:, None, None]  # a priori, in the noise's unit
+
+
+@dataclass(frozen=True)
+class Modifiers:
+    ranks: Floats  # (features, bins): the standardised rank of each code
+    slopes: Floats  # (features, n_arms)
+
+    def predict(self, codes: Codes) -> Floats:
+        return product(_ranked(self.ranks, codes).T.copy(), self.slopes)
+
+
+def fit_modifiers(codes: Codes, arms: Ints, errors: Floats, n_arms: int) -> Modifiers:
+    """`errors` are the rewards less all that does not depend on both the arm and the person."""
+    ranks = _ranks(codes)
+    noise = max(float(errors.var()), 1e-12)
+    d = len(codes)
+    gram, moment = np.zeros((n_arms, d, d)), np.zeros((n_arms, d))
+    for arm in np.unique(arms):
+        terms = _ranked(ranks, codes[:, arms == arm])
+        terms -= terms.mean(axis=1, keepdims=True)
+        gram[arm], moment[arm] = terms @ terms.T, terms @ errors[arms == arm] / np.sqrt(noise)
+    information = np.einsum("aii->ia", gram)
+    effects = np.zeros((N_EFFECTS, d, n_arms))
+    for turn in range(N_EFFECTS * SWEEPS):
+        effects[turn % N_EFFECTS] = 0
+        score = moment.T - np.einsum("aij,ja->ia", gram, effects.sum(axis=0))
+        effects[turn % N_EFFECTS] = _single_effect(information, score)
+    return Modifiers(ranks, np.sqrt(noise) * effects.sum(axis=0))
+
+
+def _single_effect(information: Floats, score: Floats) -> Floats:
+    """The posterior mean slopes, (features, n_arms), apart from a slope that all arms share."""
+    total = information.sum(axis=1, keepdims=True) + 1e-9
+    score = score - information * score.sum(axis=1, keepdims=True) / total
+    kept = 1 / (1 + SLOPE_SIZES**2 * information)
+    firmness = (kept * information).sum(axis=2, keepdims=True) + 1e-9
+    shared = (kept * score).sum(axis=2, keepdims=True) / firmness
+    slopes = SLOPE_SIZES**2 * kept * (score - information * shared)
+    evidence = (slopes * score + np.log(kept)).sum(axis=2) - np.log(firmness / total)[:, :, 0]
+    log_odds = evidence / 2 + np.log(PRIOR_ODDS / evidence.size)
+    highest = max(log_odds.max(), 0)
+    odds = np.exp(log_odds - highest)
+    return np.einsum("sf,sfa->fa", odds / (odds.sum() + np.exp(-highest)), slopes)
+
+
+def _ranks(codes: Codes) -> Floats:
+    shares = np.array([np.bincount(row, minlength=N_BINS) for row in codes]) / codes.shape[1]
+    ranks = np.cumsum(shares, axis=1) - shares / 2 - 0.5
+    # A rare indicator is not blown up to the size of a common one.
+    return ranks / np.sqrt((shares * ranks**2).sum(axis=1, keepdims=True) + 0.005)
+
+
+def _ranked(ranks: Floats, codes: Codes) -> Floats:
+    return np.take_along_axis(ranks, codes, axis=1)
