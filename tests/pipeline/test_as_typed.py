@@ -5,6 +5,8 @@ import shlex
 import pytest
 import yaml
 
+from bankucb import InputError
+from bankucb.pipeline.config.command import compose_command
 from bankucb.pipeline.config.composition import Composer
 from bankucb.pipeline.config.overrides import swept_lines
 from bankucb.pipeline.config.session import hydra_session
@@ -75,3 +77,15 @@ def test_names_in_a_file_are_kept_too(here, experiment):
     assert (config["output_dir"], config["store_dir"]) == ("2024_01_05", r"C:\a\store")
     found = [config["dataset"][key] for key in ("path", "label", "drop")]
     assert found == [r"C:\data\new.csv", "no", ["007", "2"]]
+
+
+def test_a_command_takes_quoted_names_and_options_of_the_user_s_own(here):
+    def wave(eligible: dict[str, str] | None): ...
+
+    here.write("algorithm/mine", "_target_: mine.Policy")
+    typed = ["algorithm=mine", "eligible.'10%,off'=007", "eligible.null=x"]
+    config, _ = compose_command("assign", typed, wave, config_dirs=["conf"])
+    assert config["eligible"] == {"10%,off": "007", "null": "x"}
+    assert config["algorithm"] == {"_target_": "mine.Policy"}
+    with pytest.raises(InputError, match=r"Did you mean eligible\.sms"):
+        compose_command("assign", ["eligble.sms=x"], wave)

@@ -73,7 +73,8 @@ def test_which_folder_a_run_gets(here, line, folder):
 
 
 def test_a_run_saves_a_config_that_repeats_it(here):
-    here.run("environment=cones algorithm.alpha=0.3 hydra.run.dir=first")
+    here.write("preset/one", "cells: [environment=cones algorithm.alpha=9]")
+    here.run("+preset=one algorithm.alpha=0.3 hydra.run.dir=first")
     assert "algorithm.alpha=0.3" in here.read("first/.hydra/overrides.yaml")
     assert here.read("first/.hydra/hydra.yaml")["hydra"]["mode"] == "RUN"
     here.bankucb("-cp first/.hydra output_dir=again hydra.output_subdir=null")

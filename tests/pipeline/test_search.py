@@ -45,6 +45,13 @@ def test_a_file_s_search_repeats_and_its_reminder_is_a_command_that_works(here):
     assert (confirmed["algorithm"]["alpha"], confirmed["seed"]) == (pytest.approx(best), 1)
 
 
+def test_a_winner_is_named_without_the_keys_that_it_lacks(here):
+    sweep = "algorithm=linucb,oracle algorithm.alpha=1,2"
+    here.run(f"hydra/sweeper=optuna hydra/sweeper/sampler=grid {sweep} output_dir=found")
+    assert here.read("found/optimization_results.yaml")["best_params"] == {"algorithm": "oracle"}
+    assert len(here.summary("found")) == 3
+
+
 def test_a_stored_study_goes_on_but_not_with_another_task(here):
     here.write("experiment/tune", SEARCH)
     line = "experiment=tune hydra.sweeper.storage=sqlite:///study.db hydra.sweeper.n_trials=2"

@@ -68,11 +68,12 @@ class Search:
         self._announce(best, regret, len(trials), cells, folder)
         return cells
 
+    def _points_of(self, values: dict[str, Any]) -> list[SweepPoint]:
+        cells = list(self._request.expander.cells(self._space.trial(values)))
+        return distinct(compose_points(self._request.composer, cells))
+
     def _score(self, trials: list[dict[str, Any]], run_cells: RunCells) -> list[float]:
-        request, each = self._request, []
-        for values in trials:
-            cells = list(request.expander.cells(self._space.trial(values)))
-            each.append(distinct(compose_points(request.composer, cells)))
+        each = [self._points_of(values) for values in trials]
         wanted = distinct([point for points in each for point in points])
         if new := [point for point in wanted if point.identity not in self._regrets]:
             regrets = run_cells(new, self._planner.plan(new))
@@ -83,8 +84,10 @@ class Search:
     def _announce(
         self, best: dict[str, Any], regret: float, trials: int, cells: list[Cell], folder: Path
     ) -> None:
-        lines = self._space.trial(best)
-        settings = lines[len(self._space.shared) :]
+        # In a search over algorithms, the winner may lack some of the keys.
+        unused = set.intersection(*({*point.composed.unknown} for point in self._points_of(best)))
+        lines = [line for line in self._space.trial(best) if key_in(line) not in unused]
+        settings = [line for line in lines if line not in self._space.shared]
         values = {key_in(line): parse(line).value() for line in settings}
         results = {"name": "optuna", "best_params": values, "best_value": regret}
         write_text(folder / RESULTS_FILE, yaml.safe_dump(results, sort_keys=False))

@@ -1,5 +1,6 @@
 """The config of a command that runs once, such as `bankucb-assign`."""
 
+import difflib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,17 +9,21 @@ from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import Composer, dotted_keys
 from bankucb.pipeline.config.overrides import parse
-from bankucb.pipeline.config.session import hydra_session
+from bankucb.pipeline.config.session import Sources, hydra_session
 from bankucb.pipeline.config.typed import Shape, as_typed, text_keys
 
 
 def compose_command(
-    config_name: str, overrides: Sequence[str], *targets: Callable[..., Any]
+    config_name: str,
+    overrides: Sequence[str],
+    *targets: Callable[..., Any],
+    config_dirs: Sequence[str] = (),
 ) -> tuple[dict[str, Any], set[str]]:
     """The config, and the keys that the user set. `targets` are what its values will be given to.
 
     Their annotations say which keys hold names or paths, and which hold a mapping. A mapping is
-    filled by `key.NAME=VALUE`, where both name and value are text as typed.
+    filled by `key.NAME=VALUE`, where both name and value are text as typed. `config_dirs` hold
+    the user's own options.
 
     >>> def mail(out: str, seed: int, cost: dict[str, float] | None): ...
     >>> config, given = compose_command("assign", ["out=007", "cost.Dr. Müller=1.5"], mail)
@@ -32,19 +37,23 @@ def compose_command(
         _check(override, key, shapes.get(key), times=keys.count(key))
         parent, _, name = key.partition(".")
         if shapes.get(parent) is Shape.NAMED and name and "=" in override:
-            line = as_typed(f"{parent}={override.partition('=')[2]}", Shape.TEXT)
-            named.append((parent, name, parse(line).value()))
+            named.append(
+                (parent, _text(parent, name) or name, _text(key, override.partition("=")[2]))
+            )
             continue
         lines.append(as_typed(override, shapes.get(key)))
         if parse(lines[-1]).is_sweep_override():
             raise InputError(f"{override} gives several values. This command takes one.")
-    with hydra_session():
+    with hydra_session(Sources(config_name, config_dirs=tuple(config_dirs))):
         composer = Composer(config_name)
         composed = composer.compose(lines)
         declared = list(map(str, composer.template(lines).choices))
     config = composed.config
     for key in composed.unknown:
-        raise unknown_key(key, dotted_keys(config))
+        name = key.partition(".")[2]
+        entries = [f"{other}.{name}" for other in shapes if name and shapes[other] is Shape.NAMED]
+        close = difflib.get_close_matches(key, entries, n=1, cutoff=0.85)
+        raise unknown_key(key, [*dotted_keys(config), *close])
     known = [name for target in targets for name in keyword_parameters(target)]
     added = {line.partition("=")[0].lstrip("+").split(".")[0] for line in lines if line[0] == "+"}
     for key in added - {*known, *declared}:
@@ -54,6 +63,10 @@ def compose_command(
             raise InputError(f"{parent} and {parent}.{name} are both set. Keep one of them.")
         config[parent] = {**(config.get(parent) or {}), name: value}
     return config, set(keys)
+
+
+def _text(key: str, typed: str) -> Any:
+    return parse("text=" + as_typed(f"{key}={typed}", Shape.TEXT).partition("=")[2]).value()
 
 
 def _check(override: str, key: str, shape: Shape | None, times: int) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from bankucb.errors import InputError
+from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import Composer, leaves
 from bankucb.pipeline.config.overrides import (
     is_for_hydra,
@@ -22,7 +23,7 @@ from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.templates import Template, joined
 
 PARAMS = "hydra.sweeper.params"
-_LISTS = ("include", "cells")
+LISTS = ("include", "cells")
 Lines = tuple[str, ...]
 
 
@@ -69,6 +70,14 @@ class Expander:
         taken = {*map(key_in, overrides), *self.dropped}
         return [line for line in lines if key_in(line) not in taken]
 
+    def check_dropped(self) -> None:
+        """Once the cells are listed, refuse the deletion of a param that no file had."""
+        for key in (f"{PARAMS}.{name}" for name in self.dropped if name):
+            nodes = (OmegaConf.to_container(t.hydra) for t in self.composer.templates.values())
+            known = {name for node in nodes for name in leaves(node, "hydra.")}
+            if key not in known:
+                raise unknown_key(key, known)
+
     def fixed(self, overrides: Sequence[str]) -> list[str]:
         """The overrides that can be composed before the sweeps are multiplied out."""
         return [
@@ -93,7 +102,7 @@ class Expander:
         if "experiment" in source.config:
             raise InputError(f"The file of {name} must start with: # @package _global_")
         config = self.composer.configured(fixed)[0]
-        included, lines = (_lines(config, key, name) for key in _LISTS)
+        included, lines = (_lines(config, key, name) for key in LISTS)
         if (included or (lines and option)) and not seen:
             self._check_lists_are_its_own(fixed)
         for inner in included:
@@ -108,7 +117,7 @@ class Expander:
     def _check_lists_are_its_own(self, fixed: list[str]) -> None:
         """Hydra replaces a list whole, so another file's would hide an experiment's."""
         others = self.composer.template(self._with_experiment(fixed, "null")).config
-        for key in filter(others.get, _LISTS):
+        for key in filter(others.get, LISTS):
             raise InputError(
                 f"`{key}` outside an experiment's file would hide those of the experiments. "
                 f"Move it to one, or list them in {PARAMS}, as in: experiment: figure1,figure2"
@@ -118,7 +127,7 @@ class Expander:
         """Multiply out, with the params of options that only the sweep chooses."""
         for cell in product(overrides):
             config = self.composer.template(cell).config
-            for key in _LISTS:
+            for key in LISTS:
                 if str(config._get_node(key, False)) != str(source.config._get_node(key, False)):
                     raise InputError(
                         f"`{key}` cannot come from an option that a sweep chooses, as in "
@@ -152,7 +161,7 @@ class Expander:
         return options + [
             f"{'' if key in usual else '++'}{key}={written(value)}"
             for key, value in values.items()
-            if key not in _LISTS and (key not in usual or usual[key] != value)
+            if key not in LISTS and (key not in usual or usual[key] != value)
         ]
 
 

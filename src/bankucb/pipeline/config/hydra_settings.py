@@ -37,6 +37,8 @@ def check_typed(lines: Sequence[str]) -> None:
         for reason, starts in _REFUSED.items():
             if f"{key}.".startswith(starts):
                 raise InputError(f"{key} cannot be set: {reason}.")
+        if "/" in key and line.endswith("=null"):
+            raise InputError(f"{key} cannot be null. Choose an option, or delete it with ~{key}.")
         if is_sweep(line):
             raise InputError(f"{key} holds for the whole run. Give it one value.")
 

@@ -10,6 +10,7 @@ import yaml
 from omegaconf import DictConfig, OmegaConf
 
 from bankucb.pipeline.config.composition import Composed
+from bankucb.pipeline.config.experiments import LISTS
 from bankucb.pipeline.config.folders import literal, point_hydra_at, written_as
 from bankucb.pipeline.config.request import Request, describe_job
 from bankucb.pipeline.config.schema import RUN_KEYS
@@ -88,6 +89,8 @@ def save_configs(job: DictConfig, values: dict[str, Any], is_whole_sweep: bool =
     folder.mkdir(parents=True, exist_ok=True)
     hydra: Any = OmegaConf.to_container(job.hydra, enum_to_str=True)
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)  # ten times as fast as OmegaConf's
+    # Without the lists that the job came from, or running this file would apply them again.
+    values = {key: value for key, value in values.items() if is_whole_sweep or key not in LISTS}
     texts = {
         "config": OmegaConf.to_yaml(literal(values)),
         "hydra": yaml.dump({"hydra": hydra}, Dumper=dumper, sort_keys=False, allow_unicode=True),

@@ -16,7 +16,7 @@ from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
-from bankucb.errors import InputError
+from bankucb.errors import InputError, check_integer
 from bankucb.pipeline.config.composition import Composed
 from bankucb.pipeline.config.folders import literal
 from bankucb.pipeline.config.jobs import Jobs
@@ -44,7 +44,8 @@ class _CheckedJobs:
     def run(self, _: DictConfig) -> None:
         quieten_libraries()
         hydra: Any = HydraConfig.get()
-        cell = self.cells[tuple(OmegaConf.to_container(hydra.overrides.task) or ())][1]
+        lines: Any = OmegaConf.to_container(hydra.overrides.task)
+        cell = self.cells[tuple(lines)][1]
         granted = hydra.launcher.get("cpus_per_task") or 1
         n_jobs = granted if self.settings.n_jobs == -1 else self.settings.n_jobs
         run_cells([cell], replace(self.settings, n_jobs=n_jobs), Path(hydra.runtime.output_dir))
@@ -67,7 +68,9 @@ def launch(
     hydra.sweep.dir = literal(hydra.runtime.output_dir)  # a job may start in another folder
     checked: Any = _CheckedJobs(jobs, wanted, settings)
     context = HydraContext(checked, Callbacks())  # this process tells the run's own callbacks
-    size = OmegaConf.select(hydra, "sweeper.max_batch_size") or len(overrides)
+    size = OmegaConf.select(hydra, "sweeper.max_batch_size")
+    size = len(overrides) if size in (None, -1) else size
+    check_integer("hydra.sweeper.max_batch_size", size, 1)
     try:
         with logging_by(hydra, "hydra_logging"), redirect_stdout(sys.stderr):
             launcher = Plugins.instance().instantiate_launcher(context, checked.run, jobs.config)

@@ -75,6 +75,7 @@ def read_request(typed: Sequence[str], multirun: bool, sources: Sources) -> Requ
     space = _search_space(expander, overrides, head.hydra, words) if searches else None
     requests = space.corners() if space else [overrides]
     cells = [cell for lines in requests for cell in expander.cells(lines)]
+    expander.check_dropped()
 
     swept = _swept_keys(cells)
     config = _run_config(composer, head, cells[0], words)

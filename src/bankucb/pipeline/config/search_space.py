@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeperConf
 from hydra.core.override_parser.types import IntervalSweep, RangeSweep
@@ -68,10 +68,11 @@ class Dimension:
         if tags - ({"log"} if isinstance(sweep, IntervalSweep) else set()):
             raise InputError(f"{line} has a tag that means nothing here. An interval takes `log`.")
         if isinstance(sweep, IntervalSweep):
-            if not sweep.start < sweep.end or (tags and sweep.start <= 0):
+            low, high = cast(tuple[float, float], (sweep.start, sweep.end))
+            if not low < high or (tags and low <= 0):
                 raise InputError(f"{line} must rise, and start above 0 if its tag is `log`.")
-            step = 1 if isinstance(sweep.start, int) else None
-            return cls(key, low=sweep.start, high=sweep.end, step=step, log=bool(tags))
+            step = 1 if isinstance(low, int) else None
+            return cls(key, low=low, high=high, step=step, log=bool(tags))
         values = tuple(option.partition("=")[2] for option in swept_lines(line))
         if not values:
             raise InputError(f"{line} has no values.")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 from hydra import version
 from hydra._internal.hydra import Hydra
@@ -83,6 +84,7 @@ def hydra_session(sources: Sources | None = None) -> Iterator[Hydra]:
         hydra = Hydra.create_main_hydra2("bankucb", search_path)
         moment = datetime.now()
         OmegaConf.register_new_resolver("now", lambda form: moment.strftime(form), replace=True)
+        OmegaConf.register_new_resolver("hydra", _hydra_value, replace=True)
         yield hydra
     except MissingConfigException as error:
         raise InputError(_no_such_config(error)) from None
@@ -106,7 +108,17 @@ def first_lines(error: BaseException) -> str:
     cause = error.__cause__ or error.__context__
     if not lines and cause is not None:
         return first_lines(cause)
+    if len(lines) == 1 and lines[0].startswith("Error merging") and cause is not None:
+        return f"{lines[0]}: {str(cause).splitlines()[0]}"
     return " ".join(line for line in lines[:2] if not line.startswith("See http"))
+
+
+def _hydra_value(key: str) -> Any:
+    """Hydra's own resolver gives null for a misspelt key, which would select a default."""
+    hydra: Any = HydraConfig.get()
+    if (value := OmegaConf.select(hydra, key, default=...)) is ...:
+        raise ValueError(f"hydra.{key} does not exist, or has no value in this run.")
+    return value
 
 
 def _search_path(sources: Sources) -> ConfigSearchPath:

@@ -78,7 +78,7 @@ def unknown_key_notices(points: Sequence[SweepPoint]) -> list[str]:
             if group == "dataset" and not any(cell.choices.get(group) for cell in cells):
                 raise _needs_data(key)
             known = {name for cell in cells for name in dotted_keys(cell.config)}
-            raise unknown_key(key, known | cells[0].choices.keys())
+            raise unknown_key(key, known | {name for name in cells[0].choices if "/" not in name})
         lacking = {cell.choices.get(group) or "null" for cell in cells if key in cell.unknown}
         notices.append(f"{key} does not apply to {group}={','.join(sorted(lacking))}.")
     return notices

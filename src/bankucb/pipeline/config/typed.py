@@ -36,7 +36,7 @@ def text_keys(target: Callable[..., Any], prefix: str = "") -> dict[str, Shape]:
     >>> {key: shape.name for key, shape in text_keys(load, "dataset.").items()}
     {'dataset.path': 'TEXT', 'dataset.drop': 'LIST'}
     """
-    found = {}
+    found: dict[str, Shape] = {}
     for name, parameter in keyword_parameters(target).items():
         for kind in alternatives(parameter.annotation):
             if isinstance(kind, type) and is_dataclass(kind):
