@@ -17,7 +17,7 @@ columns:                # the history's own names, if it is not an assigned file
 arms: null              # all the arms, in order; null is those in the history
 retired: null           # arms that are measured, but never recommended
 blank_rewards: null     # zero, or skip; null skips them, and warns if they look like zeros
-accept: null            # overrule a refusal: [repeats,outliers]
+accept: null            # overrule a refusal: [repeats,outliers,small_waves]
 
 features: null          # the columns known before sending: for the rule, and to adjust for
 drop: null              # keep these out of the rule

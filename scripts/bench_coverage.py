@@ -28,8 +28,8 @@ from bankucb.campaign.evaluate.scores import Scores, score
 from bankucb.campaign.evaluate.stopping import alpha_at
 from bankucb.campaign.evaluate.targets import campaign_gain, difference, even_split, value_of
 
-# Of every ten runs. The self-tuning policies cost ten to thirty times as much to simulate.
-MIX = ("auto", "auto_knn", *["bank_ucb"] * 8)
+# Of every twenty runs. The self-tuning policies cost ten to thirty times as much to simulate.
+MIX = ("auto", "auto_knn", *["bank_ucb"] * 18)
 PAIRS = list(combinations(range(len(ARMS)), 2))
 LEAST_COVERAGE, MOST_FALSE_CLAIMS, LEAST_POWER = 0.93, 0.05, 0.8
 

@@ -103,7 +103,7 @@ def test_an_input_is_never_replaced(trial, capsys):
 def test_a_folder_of_version_1_is_known_as_an_evaluation(trial):
     shutil.copy(Path(__file__).with_name("evaluation_v1.json"), "evaluation.json")
     Path("arms.csv").write_text("old")
-    evaluate(trial[:20], randomized=True, output_dir=".")
+    evaluate(trial[:20], randomized=True, drop="before", output_dir=".")
     assert len(pd.read_csv("arms.csv")) == 3
 
 

@@ -126,7 +126,7 @@ def test_only_named_features_are_adjusted_for(trial):
 
 
 def test_people_who_come_again_widen_the_interval(trial):
-    people = trial[:500].assign(customer_id=range(500))
+    people = trial[:500].drop(columns="before").assign(customer_id=range(500))
     noise = np.random.default_rng(1).normal(0, 1, 2000)
     rows = pd.concat([people] * 4).assign(reward=lambda frame: frame["reward"] + noise)
     with pytest.warns(UserWarning, match="id=customer_id"):

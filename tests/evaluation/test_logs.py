@@ -53,7 +53,7 @@ def test_a_log_without_probabilities_is_refused_unless_randomized(trial, waves):
 
 def test_a_test_that_was_not_random_is_doubted(trial):
     trial.loc[trial["age"] > 70, "arm"] = "sms"
-    with pytest.warns(UserWarning, match="differ in them by more than chance: age"):
+    with pytest.warns(UserWarning, match="differ by more than chance in age"):
         evaluate(trial, randomized=True)
 
 
@@ -131,6 +131,7 @@ def test_blanks_that_differ_by_arm_are_reported_and_a_wave_still_out_is_not(wave
     first.loc[(first["arm"] == "sms") & (first["age"] > 50), "reward"] = np.nan
     with pytest.warns(UserWarning, match="blank rewards differs by arm: sms"):
         result = evaluate(history)
+    assert result.finding.endswith("the blank rewards may overturn this.")
     assert result.arms["blank"].sum() == 400 + first["reward"].isna().sum()
 
 
@@ -179,3 +180,36 @@ def test_there_must_be_rewards_and_two_arms(trial):
         evaluate(trial.assign(reward=None), randomized=True)
     with pytest.raises(InputError, match="nothing to compare"):
         evaluate(trial.assign(arm="sms"), randomized=True)
+
+
+def test_a_column_filled_in_later_stays_out_of_the_rule(waves):
+    history = [w.assign(revenue=w["reward"] * (w["age"] + 3.5)) for w in waves()]
+    with pytest.warns(UserWarning, match="revenue"):
+        assert "revenue" not in str(evaluate(history).rule)
+
+
+def test_a_floor_that_nobody_drew_casts_no_doubt_on_a_feature(waves, recwarn):
+    def greedy(people, wave):
+        young = (people["age"] < 49).to_numpy()[:, None]
+        steered = np.where(young, [1e-4, 1e-4, 0.9998], [1e-4, 0.9998, 1e-4])
+        return steered if wave else np.full(steered.shape, 1 / 3)
+
+    assert "Features (2): age" in " ".join(evaluate(waves(law=greedy)).notes)
+    assert not [each for each in recwarn if "age" in str(each.message)]
+
+
+def test_a_lead_that_has_changed_hands_is_no_reason_to_stop(waves):
+    history = waves(lambda _, wave: [0.1, 0.2, 0.35] if wave == 2 else [0.1, 0.6, 0.2])
+    with pytest.warns(UserWarning, match="between email and .*sms.* changes from wave to wave"):
+        result = evaluate(history)
+    assert result.finding.endswith("sms led the latest wave.")
+    assert "Can we stop? Not safely" in str(result)
+
+
+def test_one_strong_arm_among_many_quiet_ones_is_found(tmp_path):
+    arms = np.arange(4000) % 50
+    rewards = np.random.default_rng(0).random(4000) < np.where(arms == 7, 0.6, 0.03)
+    rows = pd.DataFrame({"arm": arms, "reward": rewards})
+    result = evaluate(rows, randomized=True, output_dir=tmp_path)
+    assert result.finding.startswith("The best single arm is arm 7") and result.stopping.settled
+    assert len(result.contrasts) == 49 and result.arms["low"].notna().sum() == 1

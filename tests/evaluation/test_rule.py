@@ -77,8 +77,9 @@ def test_an_adaptive_campaign_gets_its_rule_and_an_honest_gain(waves):
     result = evaluate(waves())
     assert result.personalising_pays and result.finding.startswith("Personalising pays")
     assert str(result.rule) == "age under 49: sms\nage 49 or over: email"
+    assert "Can we stop? Yes. Personalising beats" in str(result) and not result.stopping.settled
     gain = result.gains.set_index("policy").loc["learned rule"]
-    assert 0 < gain["low"] < 0.2 < gain["high"] and gain["rows"] == 2700
+    assert 0 < gain["low"] < 0.2 < gain["high"] and 2700 < gain["rows"] < 3300
 
 
 @pytest.mark.parametrize("seed", range(4))

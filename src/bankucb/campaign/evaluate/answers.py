@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bankucb.campaign.evaluate.campaign import Campaign
+from bankucb.campaign.evaluate.checks import drifting_leads
 from bankucb.campaign.evaluate.comparisons import (
     Layout,
     Record,
@@ -53,6 +54,13 @@ class Answers:
     rule: Rule
     stopping: Stopping
     personalising_pays: bool
+    personalising_settled: bool  # whether it pays even allowing for every look
+    drifts: dict[str, float]  # the arms whose gap to the leader changed, with its latest value
+
+    @property
+    def overtaker(self) -> str | None:
+        behind = {arm: lead for arm, lead in self.drifts.items() if lead < 0}
+        return min(behind, key=behind.__getitem__, default=None)
 
 
 def answer(campaign: Campaign) -> Answers:
@@ -84,7 +92,7 @@ def answer(campaign: Campaign) -> Answers:
     compared += [
         {"policy": policy, "versus": SINGLE}
         | record(gain.closest, rows)
-        | {"low": gain.low, "high": gain.high}
+        | dict(zip(("low", "high"), gain.interval(), strict=True))
         for policy, gain in over_single.items()
     ]
     tables = {
@@ -96,6 +104,9 @@ def answer(campaign: Campaign) -> Answers:
         "gains": table(compared),
         "rule": rule.table(),
     }
+    learned = [gain for way, gain in over_single.items() if way != OWN]
+    settled = any(gain.interval(now)[0] > 0 for gain in learned)
+    drifts = drifting_leads(tables["by_wave_contrasts"], names[leader], list(leads))
     return Answers(
         tables,
         layout,
@@ -106,6 +117,8 @@ def answer(campaign: Campaign) -> Answers:
         rule,
         stopping,
         forward.personalising_pays,
+        settled,
+        drifts,
     )
 
 

@@ -78,7 +78,7 @@ def evaluate(
         >>> result = evaluate(test, randomized=True)
         >>> result.contrasts[["arm", "versus", "estimate", "low", "high"]].round(2)
            arm versus  estimate   low  high
-        0  sms  email      0.15  0.12  0.18
+        0  sms  email      0.15  0.12  0.17
         >>> print(result.rule)
         age under 55: sms
         age 55 or over: email

@@ -15,6 +15,7 @@ from bankucb.campaign.evaluate.predictions import with_earlier_means, with_regre
 from bankucb.campaign.evaluate.request import Request
 from bankucb.campaign.evaluate.scores import Scores, score
 from bankucb.campaign.history import History, read_history
+from bankucb.campaign.rewards import check_blanks
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.options import as_list
 from bankucb.tables.spelling import listed, shown, suggestion, value_key
@@ -28,6 +29,7 @@ class Campaign:
     wave_names: list[str]
     reward_name: str
     blanks: Ints  # for each arm
+    blanks_mislead: bool  # they differ by arm, or look like zeros
     features: list[Feature]
     groupings: list[tuple[str, Ints, list[str]]]
     control: int | None
@@ -49,7 +51,8 @@ def read_campaign(request: Request) -> Campaign:
         whole.column(request.id, "id")
     notes = [*whole.notes, *check_history(whole)]
     log = read_log(whole, request.randomized)
-    notes += check_blanks_by_arm(log, names)
+    uneven = check_blanks_by_arm(log, names)
+    notes += uneven
     if request.randomized and not log.is_counted.any():
         notes.append(
             "Warning: the logged probabilities are not the same for everyone, so the rows are "
@@ -87,6 +90,7 @@ def read_campaign(request: Request) -> Campaign:
         wave_names=[whole.wave_names[wave] for wave in kept_waves],
         reward_name=reward.name if reward else "reward",
         blanks=blanks,
+        blanks_mislead=bool(uneven or check_blanks(whole)),
         features=features,
         groupings=[read_groups(history, str(name), request) for name in as_list(request.by)],
         control=control,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from bankucb.campaign.evaluate.intervals import ALPHA, quantile
 from bankucb.campaign.evaluate.log import Log
 from bankucb.campaign.evaluate.scores import Scores
 from bankucb.tables.spelling import listed
@@ -53,6 +54,30 @@ def check_chances(scores: Scores, names: Sequence[str]) -> list[str]:
             "the rows that could get both."
         )
     return notes
+
+
+def drifting_leads(by_wave: pd.DataFrame, leader: str, rivals: Sequence[str]) -> dict[str, float]:
+    """The rivals whose gap to the leader differs between waves (Cochran's Q), with its last one."""
+    found = {}
+    for rival in rivals:
+        is_pair = by_wave[["arm", "versus"]].isin([leader, rival]).all(axis=1)
+        rows = by_wave[is_pair & (by_wave["high"] > by_wave["low"])]
+        if len(rows) < 2:
+            continue
+        leads = np.where(rows["arm"] == leader, 1, -1) * rows["estimate"].to_numpy()
+        precision = (2 * quantile(ALPHA) / (rows["high"] - rows["low"]).to_numpy()) ** 2
+        statistic = precision @ (leads - np.average(leads, weights=precision)) ** 2
+        if chdtrc(len(rows) - 1, statistic) < _FALSE_ALARMS / len(rivals):
+            found[rival] = float(leads[-1])
+    return found
+
+
+def check_drift(leader: str, drifts: Sequence[str]) -> list[str]:
+    return [
+        f"Warning: the gap between {leader} and {listed(drifts, 5)} changes from wave to wave by "
+        "more than chance. The values average over all the waves, so to decide what to send next, "
+        "look at the latest ones, or evaluate them alone."
+    ] * bool(drifts)
 
 
 def check_weights(arms: pd.DataFrame) -> list[str]:

@@ -1,18 +1,15 @@
 """The user's own columns: features for the rule, groups to report on, and a rule of theirs."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bankucb._support.arrays import Ints
 from bankucb.campaign.assign.coding import with_one_spelling_of_truth, with_shared_labels
 from bankucb.campaign.evaluate.features import BLANK, OTHER, Feature, feature_of, numeric_feature
+from bankucb.campaign.evaluate.outcomes import without_outcomes
 from bankucb.campaign.evaluate.request import Request
 from bankucb.campaign.evaluate.scores import Scores
 from bankucb.campaign.history import History
 from bankucb.campaign.ids import id_numbers
-from bankucb.datasets.columns import PREFIX
-from bankucb.datasets.outcomes import screen_outcomes
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.categories import parse_categories
@@ -23,7 +20,6 @@ from bankucb.tables.spelling import listed, name_key, shown, suggestion
 
 MOST_GROUPS = 20
 _MOST_NUMBERS = 8  # a column with more is cut at its quartiles
-_SCREENED_ROWS = 50_000
 
 
 def read_features(
@@ -62,7 +58,7 @@ def read_features(
     shared = {*map(name_key, own), name_key(request.id or "")}
     partial = {c.name for part in history.parts for c in part.own if name_key(c.name) not in shared}
     columns += [Encoded(name, left_out="not once in every file") for name in sorted(partial)]
-    columns, doubts = _screened(columns, scores, bool(chosen))
+    columns, doubts = without_outcomes(columns, scores, bool(chosen))
     pairs = zip(columns, own.values(), strict=False)
     features = [feature_of(column, parts) for column, parts in pairs if column.features]
     notes = [*describe(columns), *notes, *(f"Warning: {doubt}" for doubt in doubts)]
@@ -128,24 +124,3 @@ def _repeated_people(name: str, parts: list[Column]) -> list[str]:
         f"Warning: {shown(name)} has {people:,} different values in {rows:,} rows. If it names "
         f"people who come more than once, set 'id={name}', or the intervals may be too narrow."
     ]
-
-
-def _screened(
-    columns: list[Encoded], scores: Scores, chosen: bool
-) -> tuple[list[Encoded], list[str]]:
-    """Who may get an arm rightly depends on their features, so only rows open to all can tell."""
-    log = scores.log
-    rows = np.flatnonzero(scores.available[:, scores.available.any(axis=0)].all(axis=1))
-    arms, chance = log.arms, 1 / scores.weights
-    if len(rows) < len(log) / 4 or log.misfits:
-        rows, arms, chance = np.arange(len(log)), np.zeros_like(arms), np.ones(len(log))
-    if log.people is not None:  # the checks take rows to be independent
-        rows = rows[np.unique(log.people[rows], return_index=True)[1]]
-    if len(rows) > _SCREENED_ROWS:
-        rows = np.random.default_rng(0).choice(rows, _SCREENED_ROWS, replace=False)
-    sample = [replace(c, features=[(name, v[rows]) for name, v in c.features]) for c in columns]
-    kept, doubts = screen_outcomes(sample, arms[rows], log.rewards[rows], chance[rows], chosen)
-    columns = [whole if c.features else c for whole, c in zip(columns, kept, strict=True)]
-    for key, ours in (("probability", "columns.probability"), ("features", "features")):
-        doubts = [doubt.replace(PREFIX + key, ours) for doubt in doubts]
-    return columns, doubts

@@ -21,6 +21,7 @@ STEPS = 5  # the first only teaches
 MOST_TEACHING_ROWS = 200_000
 MOST_RULE_ARMS = 12
 _HEAVIEST = 5  # times the weight in an even split. Learning, unlike scoring, may be biased
+_LEAST_TEACHING_ROWS = 100
 _NEAR_A_WAVE = 0.05  # of the rows
 
 
@@ -29,13 +30,17 @@ class Gain:
     """Over the single arm that is hardest to beat."""
 
     closest: Estimate
-    arm: int | None  # None for the arm that led at the time
-    low: float
-    high: float
+    over_each: tuple[Estimate, ...]
+
+    def interval(self, alpha: float = ALPHA) -> tuple[float, float]:
+        """The lower end needs no correction for the number of arms (an intersection-union test)."""
+        shared = alpha / max(len(self.over_each) - 1, 1)
+        low = np.min([gain.interval(alpha)[0] for gain in self.over_each])
+        return float(low), float(np.min([gain.interval(shared)[1] for gain in self.over_each]))
 
     @property
     def is_shown(self) -> bool:
-        return self.low > 0
+        return self.interval()[0] > 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +68,7 @@ def score_forward(log: Log, features: Sequence[Feature], retired: tuple[int, ...
     """`log.predictions` are the logged ones, with their gaps."""
     steps = steps_of(log)
     # With each step a wave of its own, no score depends on a row of a later step.
-    cells = np.unique(log.waves * STEPS + steps, return_inverse=True)[1]
+    cells = np.unique(log.waves * (steps.max() + 1) + steps, return_inverse=True)[1]
     scores = score(with_earlier_means(replace(log, waves=cells)))
     offered = ~np.isin(np.arange(log.n_arms), retired)
     teaching = scores.weighted_by(np.minimum(scores.weights, _HEAVIEST * log.n_arms))
@@ -75,9 +80,10 @@ def score_forward(log: Log, features: Sequence[Feature], retired: tuple[int, ...
         single[rows] = first_possible(lesson.ranking, scores.available[rows])
     final = _learn(teaching, scores.available, features, steps >= 0, retired)
 
+    stress = _stress(scores)
     value, gain = estimate(scores, value_of(scores, rule)), None
     if (rule != single).any():
-        gain = gain_over_single_arms(scores, rule, single, retired)
+        gain = gain_over_single_arms(scores, rule, single, retired, stress)
     forward = Forward(final, estimate(scores, value_of(scores, single)), value, gain, None, None)
     usable = scores.available & offered
     logged = np.where(usable, log.predictions, -np.inf)
@@ -85,7 +91,7 @@ def score_forward(log: Log, features: Sequence[Feature], retired: tuple[int, ...
     model = np.where(informed, logged.argmax(axis=1), -1)
     if (model == single)[informed].all():
         return forward
-    gain = gain_over_single_arms(scores, model, single, retired)
+    gain = gain_over_single_arms(scores, model, single, retired, stress)
     return replace(forward, model=estimate(scores, value_of(scores, model)), model_gain=gain)
 
 
@@ -99,30 +105,32 @@ def steps_of(log: Log) -> Ints:
     )
     cuts = np.arange(1, STEPS) / STEPS
     nearest = starts[np.abs(starts - cuts[:, None]).argmin(axis=1)]
-    return np.searchsorted(
-        np.where(np.abs(nearest - cuts) < _NEAR_A_WAVE, nearest, cuts), times, "right"
-    )
+    cuts = np.where(np.abs(nearest - cuts) < _NEAR_A_WAVE, nearest, cuts)
+    # A first wave explores the most, and can tell as much as all the others: score half of it.
+    half = sizes[0] / 2
+    if not log.is_counted.all() and max(_LEAST_TEACHING_ROWS / len(log), 0.02) <= half < 0.15:
+        cuts = np.unique([half, starts[1], *cuts])
+    return np.searchsorted(cuts, times, "right")
 
 
 def gain_over_single_arms(
-    scores: Scores, choice: Ints, fallback: Ints, retired: tuple[int, ...]
+    scores: Scores,
+    choice: Ints,
+    fallback: Ints,
+    retired: tuple[int, ...],
+    stress: Floats | None = None,
 ) -> Gain:
-    """A gain is shown only if it is over every single arm, so no lucky pick of one can fake it.
-
-    The lower end needs no correction for their number (an intersection-union test); the upper does.
-    """
-    rivals: dict[int | None, Ints] = {
-        int(arm): np.where(scores.available[:, arm], arm, fallback)
-        for arm in np.flatnonzero(scores.available[choice >= 0].any(axis=0))
-        if arm not in retired
-    }
-    rivals[None] = fallback
-    gains = {arm: estimate(scores, difference(scores, choice, r)) for arm, r in rivals.items()}
-    arm = min(gains, key=lambda each: np.nan_to_num(gains[each].value, nan=np.inf))
-    low = np.min([gain.interval()[0] for gain in gains.values()])
-    high = np.min([gain.interval(ALPHA / max(len(gains) - 1, 1))[1] for gain in gains.values()])
-    why_not = next((gain.why_not for gain in gains.values() if gain.why_not), "")
-    return Gain(replace(gains[arm], why_not=why_not), arm, float(low), float(high))
+    """A gain is shown only if it is over every single arm, so no lucky pick of one can fake it."""
+    offered = np.flatnonzero(scores.available[choice >= 0].any(axis=0))
+    rivals = [np.where(scores.available[:, a], a, fallback) for a in offered if a not in retired]
+    stress = np.ones(len(choice)) if stress is None else stress
+    gains = [
+        estimate(scores, difference(scores, choice, rival).stressing(stress))
+        for rival in (*rivals, fallback)
+    ]
+    closest = min(gains, key=lambda gain: np.nan_to_num(gain.value, nan=np.inf))
+    why_not = next((gain.why_not for gain in gains if gain.why_not), "")
+    return Gain(replace(closest, why_not=why_not), tuple(gains))
 
 
 def follow(lesson: Lesson, features: Sequence[Feature], rows: Ints, available: Bools) -> Ints:
@@ -133,6 +141,13 @@ def follow(lesson: Lesson, features: Sequence[Feature], rows: Ints, available: B
 
 def first_possible(ranking: Ints, available: Bools) -> Ints:
     return ranking[available[:, ranking].argmax(axis=1)]
+
+
+def _stress(scores: Scores) -> Floats:
+    """Steps that explored more count for more, which steadies the variance (Hadad et al. 2021)."""
+    waves = scores.log.waves
+    noisiness = scores.inverses.sum(axis=1) / scores.available.sum(axis=1)
+    return np.sqrt(np.bincount(waves) / np.bincount(waves, noisiness))[waves]
 
 
 def _learn(

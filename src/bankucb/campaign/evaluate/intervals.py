@@ -84,8 +84,12 @@ def events_needed(scores: Scores) -> int:
 def _too_thin(scores: Scores, target: Target, matched: list[Floats], events: int) -> str:
     if target.arms & set(scores.log.misfits):
         return MISFIT
-    if events < (events_needed(scores) if target.arms else ENOUGH_EVENTS):
+    if events < ENOUGH_EVENTS:
         return FEW_EVENTS
+    if target.arms and events < events_needed(scores):  # unless its own rows have enough
+        own = np.any([np.zeros_like(target.rows), *target.matches], axis=0) & target.rows
+        if np.count_nonzero(scores.log.rewards[own] != scores.usual) < ENOUGH_EVENTS:
+            return FEW_EVENTS
     if any(len(weights) < LEAST_ROWS for weights in matched):
         return FEW_ROWS
     if any(effective_rows(weights) < LEAST_EFFECTIVE_ROWS for weights in matched):

@@ -43,6 +43,8 @@ def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str])
         rule=answers.rule,
         size=" · ".join(size),
         has_intervals=bool(tables["arms"]["low"].notna().any()),
+        has_gaps=bool(tables["arms"]["low"].isna().any()),
+        most_plotted=_MOST_PLOTTED,
         is_fixed=bool(log.is_counted.all()),
         figures=_figures(wording, ranked, colours),
         colours=colours,

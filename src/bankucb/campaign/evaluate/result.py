@@ -8,7 +8,7 @@ import pandas as pd
 
 from bankucb.campaign.evaluate.answers import answer
 from bankucb.campaign.evaluate.campaign import read_campaign
-from bankucb.campaign.evaluate.checks import check_weights
+from bankucb.campaign.evaluate.checks import check_drift, check_weights
 from bankucb.campaign.evaluate.files import check_folder, write_files
 from bankucb.campaign.evaluate.request import Request
 from bankucb.campaign.evaluate.rule import Rule
@@ -83,6 +83,7 @@ def evaluate_request(request: Request) -> Evaluation:
     answers = answer(campaign)
     wording = Wording(campaign, answers)
     lines = [*campaign.notes, *check_weights(answers.tables["arms"])]
+    lines += check_drift(answers.stopping.leader, list(answers.drifts))
     doubts = [line.removeprefix(WARNING) for line in lines if line.startswith(WARNING)]
     return Evaluation(
         finding=wording.finding(),

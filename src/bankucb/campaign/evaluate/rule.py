@@ -1,7 +1,7 @@
 """A learned tree in the user's own words."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -64,4 +64,14 @@ def in_words(
                 waiting = waiting & ~available[:, arm]
         return Rule(*start, names[tree], tuple(instead))
 
-    return spell(lesson.tree, np.ones(len(available), bool), {}, "")
+    return spell(_tidied(lesson.tree, features), np.ones(len(available), bool), {}, "")
+
+
+def _tidied(tree: Tree, features: Sequence[Feature]) -> Tree:
+    """The same choices, without a first cut that falls in the middle of one arm's range."""
+    if not (isinstance(tree, Split) and isinstance(tree.yes, Split) and isinstance(tree.no, Split)):
+        return tree
+    on_one_scale = tree.feature == tree.yes.feature == tree.no.feature
+    if on_one_scale and features[tree.feature].edges and tree.yes.no == tree.no.yes:
+        return replace(tree.yes, no=tree.no)
+    return tree

@@ -37,8 +37,14 @@ class Scores:
         return values
 
     @cached_property
+    def usual(self) -> float:
+        """The commonest reward."""
+        values, counts = np.unique(self.log.rewards, return_counts=True)
+        return float(values[counts.argmax()])
+
+    @cached_property
     def events(self) -> int:
-        return count_events(self.log.rewards)
+        return int(np.count_nonzero(self.log.rewards != self.usual))
 
     @cached_property
     def noise(self) -> Floats:
@@ -62,6 +68,13 @@ class Scores:
                 if count_events(log.rewards[log.arms == arm]) >= ENOUGH_EVENTS:
                     noise[arm] = sums[arm] / counts[arm]
         return noise
+
+    @property
+    def is_even(self) -> bool:
+        """Whether the split was even, but for the luck of the draw where shares are counted."""
+        log, offered = self.log, self.available.sum(axis=1)
+        luck = 4 * np.sqrt(offered / np.bincount(log.waves)[log.waves]) * log.is_counted
+        return bool((np.abs(offered / self.weights - 1) <= np.maximum(luck, 0.05)).all())
 
     def best_first(self, retired: tuple[int, ...] = ()) -> Ints:
         return best_first(self.values, self.available, retired)

@@ -21,8 +21,10 @@ class Target:
     matches: tuple[Bools, ...] = ()  # for each choice, the rows that did get it
     arms: frozenset[int] = frozenset()
 
-    def among(self, rows: Bools) -> "Target":
-        return replace(self, rows=self.rows & rows)
+    def stressing(self, stress: Floats) -> "Target":
+        """A weighted average over the rows. `stress` must not depend on their arms or rewards."""
+        stress = stress / stress[self.rows].mean() if self.rows.any() else stress
+        return replace(self, values=self.values * stress, variances=self.variances * stress**2)
 
 
 def value_of(scores: Scores, choice: Choice) -> Target:

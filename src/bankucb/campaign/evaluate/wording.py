@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from bankucb.campaign.evaluate.answers import (
     CAMPAIGN,
     CONTROL,
@@ -30,10 +28,13 @@ class Wording:
         self.leader = _arm(answers.stopping.leader)
 
     def finding(self) -> str:
+        return self._finding() + self._reservations()
+
+    def _finding(self) -> str:
         scores, name = self.campaign.scores, self.campaign.reward_name
-        if scores.events < events_needed(scores):
-            values, counts = np.unique(scores.log.rewards, return_counts=True)
-            usual, noun = values[counts.argmax()], name.lower().removesuffix("s")
+        is_open = all(lead.why_not for lead in self.answers.leads.values())
+        if is_open and scores.events < events_needed(scores):
+            usual, noun = scores.usual, name.lower().removesuffix("s")
             things = "differing rewards" if usual else "responses"
             things = f"{noun}s" if noun in _COUNTABLE and not usual else things
             return (
@@ -74,7 +75,7 @@ class Wording:
         if campaign.control is not None:
             control = f"sending everyone {_arm(campaign.names[campaign.control])}"
             lines.append(self._gain("That is", answers.gains[CAMPAIGN, CONTROL], control))
-        if np.allclose(campaign.scores.weights, campaign.scores.available.sum(axis=1), rtol=0.1):
+        if campaign.scores.is_even:
             return [*lines, "It split people about evenly, so it measured the arms and no more."]
         start = "That is" if campaign.control is None else "It is"
         return [*lines, self._gain(start, answers.gains[CAMPAIGN, EVEN], "an even split")]
@@ -92,7 +93,8 @@ class Wording:
             return "The data cannot say. Keep drawing the arms at random."
         alpha = ALPHA / self.answers.layout.n_pairs
         doubt = "" if all(x.interval(alpha)[0] > 0 for x in leads) else ", which leads for now"
-        return f"Send everyone the same: {self.leader}{doubt}. The data supports no more than that."
+        rest = self._reservations() or " The data supports no more than that."
+        return f"Send everyone the same: {self.leader}{doubt}.{rest}"
 
     def personalising(self) -> list[str]:
         values, over_single = self.answers.values, self.answers.over_single
@@ -137,15 +139,18 @@ class Wording:
 
     def stopping(self) -> str:
         stopping, leader, looks = self.answers.stopping, self.leader, self.campaign.looks
-        if stopping.settled:
-            how = counted(looks, "planned look") if looks else "a look after every wave"
-            return f"Yes. The best single arm is {leader}, even allowing for {how}."
+        how = counted(looks, "planned look") if looks else "a look after every wave"
+        if self.answers.personalising_settled or stopping.settled:
+            found = f"The best single arm so far is {leader}"
+            if self.answers.personalising_settled:
+                found = "Personalising beats every single arm"
+            doubts = self._reservations()
+            return f"{'Not safely' if doubts else 'Yes'}. {found}, even allowing for {how}.{doubts}"
         if all(lead.why_not for lead in self.answers.leads.values()):
             return "Not yet. The data is too thin even to say how many more people it would take."
-        unsettled = f"{leader} is not shown to beat {listed([*map(_arm, stopping.rivals)], 5)}"
-        start = f"Not yet: {unsettled}."
-        if self.answers.personalising_pays:
-            start = f"Personalising is ahead. But if all must get the same, {unsettled}."
+        rivals = listed([*map(_arm, stopping.rivals)], 5)
+        nor = ", nor is personalising" * self.answers.personalising_pays
+        start = f"Not yet. Allowing for {how}, {leader} is not shown to beat {rivals}{nor}."
         if math.isnan(stopping.most_behind):
             return f"{start} The data is too thin to say how many more people that would take."
         if stopping.people is None:
@@ -158,12 +163,23 @@ class Wording:
         risk = f" Stopping now with {leader} risks up to {self.units.gap(stopping.most_behind)}."
         return f"{start} {more}{'' if self.answers.personalising_pays else risk}"
 
+    def _reservations(self) -> str:
+        """What is too grave to leave to the checks."""
+        said = ""
+        if (overtaker := self.answers.overtaker) and not self.answers.personalising_pays:
+            said += (
+                f" But the gap has changed over time, and {_arm(overtaker)} led the latest wave."
+            )
+        if self.campaign.blanks_mislead:
+            said += f" {'And' if said else 'But'} the blank rewards may overturn this."
+        return said
+
     def _is_shown(self, way: str) -> bool:
         return way in self.answers.over_single and self.answers.over_single[way].is_shown
 
     def _over_single(self, way: str) -> str:
         gain = self.answers.over_single[way]
-        return self.units.more(gain.closest, "the best single arm", (gain.low, gain.high))
+        return self.units.more(gain.closest, "the best single arm", gain.interval())
 
     def _gain(self, start: str, gain: Estimate, over: str) -> str:
         low, high = gain.interval()

@@ -1,0 +1,70 @@
+"""Keeping what was measured after sending out of the rule, which could never be followed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bankucb._support.arrays import Bools, Ints
+from bankucb.campaign.evaluate.scores import Scores
+from bankucb.datasets.balance import unbalanced
+from bankucb.datasets.columns import PREFIX
+from bankucb.datasets.outcomes import screen_outcomes
+from bankucb.tables.encoding.features import Encoded
+from bankucb.tables.spelling import listed
+
+_MOST_ROWS = 50_000
+_HEAVIEST = 4  # times the weight in an even split
+_SUREST = 0.9
+
+
+def without_outcomes(
+    columns: list[Encoded], scores: Scores, chosen: bool
+) -> tuple[list[Encoded], list[str]]:
+    """The columns, with likely outcomes left out unless the user has `chosen` them, and doubts."""
+    log, doubts = scores.log, []
+    rows = _sample(scores, _evenly_drawn(scores))
+    differs = [False] * len(columns)
+    if len(rows):
+        differs = unbalanced(_at(columns, rows), log.arms[rows], 1 / scores.weights[rows])
+    if names := [column.name for column, flag in zip(columns, differs, strict=True) if flag]:
+        fate = "The rule may use them, as asked" if chosen else "The rule does not use them"
+        doubts.append(
+            f"the arms differ by more than chance in {listed(names)}. That is harmless if these "
+            "were measured after sending. If not, the arms were not drawn with the chances "
+            f"assumed, and every estimate may be biased. {fate}."
+        )
+    columns = [
+        Encoded(column.name, left_out="likely an outcome") if flag and not chosen else column
+        for column, flag in zip(columns, differs, strict=True)
+    ]
+    rows = _sample(scores, np.ones(len(log), bool))
+    one_arm = np.zeros(len(rows), np.int64), log.rewards[rows], np.ones(len(rows))
+    kept, more = screen_outcomes(_at(columns, rows), *one_arm, chosen)
+    columns = [whole if part.features else part for whole, part in zip(columns, kept, strict=True)]
+    if doubts and not chosen and not more:
+        doubts[0] += " Other outcomes may pass, so list what was known before in 'features=[a,b]'."
+    return columns, doubts + [doubt.replace(f"'{PREFIX}features=", "'features=") for doubt in more]
+
+
+def _evenly_drawn(scores: Scores) -> Bools:
+    """The rows whose arms should be alike. A few heavy rows, or their lack, would raise alarms.
+
+    Who may get an arm rightly depends on their features, so the rows must be open to all.
+    """
+    log = scores.log
+    heaviest = np.maximum(scores.inverses.max(axis=1), scores.weights)
+    steered = (heaviest > _HEAVIEST * log.n_arms) | ((log.chance > _SUREST) & (log.chance < 1))
+    is_even = ~np.isin(log.waves, np.unique(log.waves[steered])) & (not log.misfits)
+    rows = is_even | log.is_counted
+    return rows & scores.available[:, scores.available[rows].any(axis=0)].all(axis=1)
+
+
+def _sample(scores: Scores, wanted: Bools) -> Ints:
+    rows = np.flatnonzero(wanted)
+    if (people := scores.log.people) is not None:  # the checks take rows to be independent
+        rows = rows[np.unique(people[rows], return_index=True)[1]]
+    return np.random.default_rng(0).permutation(rows)[:_MOST_ROWS]
+
+
+def _at(columns: list[Encoded], rows: Ints) -> list[Encoded]:
+    return [replace(c, features=[(name, v[rows]) for name, v in c.features]) for c in columns]
