@@ -94,6 +94,7 @@ def test_a_rule_of_consent_that_is_left_out_of_the_next_wave_gets_a_warning(camp
         ("eligible.sms=", "eligible.sms has no value"),
         ("eligible.smss=sms ok", "no such arm. Did you mean 'sms'?"),
         ("eligble.sms=plan", "Did you mean eligible.sms?"),
+        ("capacity=40|capacity.sms=3", "are both set"),
         ("capacity=40", "as in capacity.sms=400"),
         ("capacity.sms=0.1", "such as 10%, not '0.1'"),
         ("capacity.sms=120%", "from 0% to 100%"),

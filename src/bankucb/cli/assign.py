@@ -1,17 +1,14 @@
 """The `bankucb-assign` command."""
 
 import argparse
-import re
 import sys
 from collections.abc import Sequence
-from dataclasses import fields
 from importlib import metadata, resources
-from pathlib import Path
 from typing import Any
 
 from bankucb._support.console import command_errors, say
 from bankucb.errors import InputError
-from bankucb.pipeline.components import Component, locate, typed_settings, unknown_key
+from bankucb.pipeline.components import Component, locate, typed_settings
 
 EXAMPLES = """\
 examples:
@@ -26,8 +23,6 @@ examples:
 Send each person their arm, fill in the reward column of out, and give that file as history."""
 
 _SIZE_KEYS = ("people", "waves", "dim")
-# An arm's name may hold spaces, dots and other marks that Hydra allows in no key.
-_FOR_AN_ARM = re.compile(r"(eligible|capacity|cost)\.(.+?)=([^=]*)", re.DOTALL)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -35,10 +30,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     with command_errors("Interrupted. Run it again; no partial file is left."):
         if not arguments.overrides:
             raise InputError("Give batch, out and arms as key=value. See bankucb-assign --help.")
-        keys = [override.partition("=")[0].lstrip("+") for override in arguments.overrides]
-        config = _compose(arguments.overrides, keys, arguments.config_dir)
+        config, given = _compose(arguments.overrides, arguments.config_dir)
         if any(config.get(key) is not None for key in _SIZE_KEYS):
-            _print_sizes(config, set(keys))
+            _print_sizes(config, given)
         else:
             _assign(config)
 
@@ -70,57 +64,12 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _compose(overrides: Sequence[str], keys: list[str], folders: list[str]) -> dict[str, Any]:
+def _compose(overrides: Sequence[str], folders: list[str]) -> tuple[dict[str, Any], set[str]]:
     from bankucb.campaign.assign.request import Request
-    from bankucb.pipeline.config.composition import Composer, dotted_keys, hydra_session, parse
-    from bankucb.pipeline.config.typed import Shape, as_typed, text_keys
+    from bankucb.campaign.assign.sizes import wave_sizes
+    from bankucb.pipeline.config.command import compose_command
 
-    shapes = text_keys(Request) | {"batch": Shape.TEXT, "history": Shape.LIST}
-    for key, override in zip(keys, overrides, strict=True):
-        if keys.count(key) > 1:
-            is_list = shapes.get(key) is Shape.LIST
-            fix = f"List its values in one: '{key}=[a,b]'" if is_list else "Set it once"
-            raise InputError(f"{key} is set twice. {fix}.")
-        if override.endswith(f"{key}=") or override == "algorithm=null":  # an unset shell variable?
-            raise InputError(f"{key} has no value. Give it one, or leave the key out.")
-    for_arms = [_FOR_AN_ARM.fullmatch(override.lstrip("+")) for override in overrides]
-    lines = [
-        as_typed(override, shapes.get(key))
-        for override, key, for_arm in zip(overrides, keys, for_arms, strict=True)
-        if not for_arm
-    ]
-    with hydra_session():
-        if several := [line for line in lines if parse(line).is_sweep_override()]:
-            raise InputError(f"{several[0]} gives several values. A wave needs one.")
-        composed = Composer("assign", _search_path(folders)).compose(lines)
-    config = composed.config
-    known = [*(field.name for field in fields(Request)), *_SIZE_KEYS, "algorithm"]
-    for key in (*composed.unknown, *(config.keys() - known)):
-        arm = key.partition(".")[2]
-        for_this_arm = [f"{group}.{arm}" for group in ("eligible", "capacity", "cost") if arm]
-        raise unknown_key(key, [*dotted_keys(config), *for_this_arm] if composed.unknown else known)
-    for group, arm, value in (found.groups() for found in for_arms if found):
-        if group in keys:
-            raise InputError(f"{group} and {group}.{arm} are both set. Use one way for every arm.")
-        config[group] = (config[group] or {}) | {
-            _bare(arm): None if value == "null" else _bare(value)
-        }
-    return config
-
-
-def _bare(value: str) -> str:
-    is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-    return value[1:-1] if is_quoted else value
-
-
-def _search_path(folders: list[str]) -> list[str]:
-    from bankucb.pipeline.config.typed import quoted
-
-    for folder in folders:
-        if not Path(folder).is_dir():
-            raise InputError(f"--config-dir {folder} is not a folder.")
-    paths = [quoted(f"file://{Path(folder).absolute()}") for folder in folders]
-    return [f"hydra.searchpath=[{','.join(paths)}]"] if paths else []
+    return compose_command("assign", overrides, Request, wave_sizes, config_dirs=folders)
 
 
 def _print_sizes(config: dict[str, Any], given: set[str]) -> None:
