@@ -81,7 +81,8 @@ class AutoBandit(ScoringPolicy):
         if len(past.tamed):
             wild = ", ".join(f"{reward:g}" for reward in self.history.rewards[past.tamed])
             notes.append(
-                f"Rewards far beyond all others count as the nearest of those until they recur: {wild}."
+                f"Rewards far beyond all others ({wild}) count only as much as the nearest of "
+                "those, unless more like them come."
             )
         if waiting := len(self.history) - self._refits.fitted_rounds:
             notes.append(

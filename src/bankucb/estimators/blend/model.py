@@ -60,6 +60,8 @@ class Blend:
                 square += weight * part**2
                 level += (self.weights.of_level[name] - weight) * _averaged(part, shares)
         disagreement = np.maximum(square - mean**2, 0)
+        # An arm never played may tie for the lead, but no guess wins it a whole wave.
+        np.minimum(mean, mean[:, past.plays > 0].max(axis=1, keepdims=True), out=mean)
         lag = mean.max(axis=1, keepdims=True) - mean
         variance = local_error**2 + disagreement + np.minimum(LAG_ERROR * lag, local_error) ** 2
         variance += np.diag(self.means.covariance) + self.level_variance

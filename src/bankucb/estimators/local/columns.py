@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb.estimators.local.far_values import pull_in, usual_range
 
 FARTHEST = 6.0  # in standard deviations
 
@@ -14,6 +15,8 @@ class Scaling:
     """Frees columns of their unit, and shrinks their tails to a logarithm."""
 
     columns: Ints
+    lowest: Floats  # of the usual values, where a column has far ones too
+    highest: Floats
     median: Floats
     spread: Floats
     centre: Floats
@@ -23,7 +26,9 @@ class Scaling:
         """With no column left, gives one of zeros."""
         if not len(self.columns):
             return np.zeros((len(contexts), 1))
-        softened = _softened(contexts.take(self.columns, axis=1), self.median, self.spread)
+        values = contexts.take(self.columns, axis=1)
+        pull_in(values, self.lowest, self.highest)
+        softened = _softened(values, self.median, self.spread)
         return np.clip((softened - self.centre) / self.deviation, -FARTHEST, FARTHEST)
 
     def only(self, kept: Ints) -> "Scaling":
@@ -34,6 +39,8 @@ def fit_scaling(contexts: Floats) -> Scaling:
     """Leaves out constant columns."""
     columns = np.flatnonzero(np.ptp(contexts, axis=0) > 0)
     varying = contexts[:, columns]
+    lowest, highest = np.reshape([usual_range(values) for values in varying.T], (-1, 2)).T
+    pull_in(varying, lowest, highest)
     low, median, high = np.percentile(varying, [10, 50, 90], axis=0)
     spread = np.where(high > low, high - low, np.ptp(varying, axis=0))
     softened = _softened(varying, median, spread)
@@ -41,7 +48,7 @@ def fit_scaling(contexts: Floats) -> Scaling:
     bulk = np.where(high > low, np.clip(softened, low, high), softened)
     # Dividing a rare indicator by its small deviation would let it rule the distances.
     deviation = np.maximum(bulk.std(axis=0), np.ptp(bulk, axis=0) / 4)
-    return Scaling(columns, median, spread, bulk.mean(axis=0), deviation)
+    return Scaling(columns, lowest, highest, median, spread, bulk.mean(axis=0), deviation)
 
 
 def distinct_columns(features: Floats) -> Ints:

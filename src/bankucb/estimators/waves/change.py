@@ -15,10 +15,11 @@ from scipy.special import ndtri
 from bankucb._support.arrays import Floats, Ints
 from bankucb.estimators.trees.bins import Codes
 
-FALSE_ALARMS = 0.005  # a history, for everyone together and again for the groups
+FALSE_ALARMS = 0.002  # a history, for everyone together and again for each kind of group
 FEWEST_ROUNDS = 8  # of each arm, on each side of the boundary
 # How far the old leader must now be behind, in standard errors: for everyone, and in a group.
 LEAST_LAG, LEAST_GROUP_LAG = 0.5, 2.0
+LEAST_OLD_LEAD = 1.0  # waves that favoured no arm are not contradicted
 SELECTION_BIAS = 1.5  # in deviations of the rewards, as an arm's propensity goes from 0 to 1
 MOST_GROUPS = 8
 
@@ -91,4 +92,5 @@ def _comparisons(groups: Ints, observed: Observed) -> tuple[Floats, Floats]:
         return np.where(enough, (values - own_value) / np.sqrt(variance + own_variance), 0)
 
     bias = SELECTION_BIAS * (recipients[1] - recipients[0])
-    return lead(after - before, variances.sum(axis=0) + bias**2), lead(after, variances[1])
+    moves = lead(after - before, variances.sum(axis=0) + bias**2)
+    return moves * (lead(before, variances[0]) < -LEAST_OLD_LEAD), lead(after, variances[1])

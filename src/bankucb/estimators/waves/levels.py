@@ -59,7 +59,7 @@ def _normal_equations(
 
 
 def _gap_spread(estimates: Floats, arms: Ints, rewards: Floats) -> float:
-    """The deviation of the gaps between arms from person to person, as far as rewards bear it out."""
+    """How much the gaps between arms vary from person to person, as the rewards bear out."""
     gaps = (estimates - estimates.mean(axis=1, keepdims=True))[np.arange(len(arms)), arms]
     gaps -= (np.bincount(arms, gaps) / np.maximum(np.bincount(arms), 1))[arms]
     return float(max(gaps @ rewards, 0) / np.sqrt(len(arms) * (gaps @ gaps) + 1e-12))

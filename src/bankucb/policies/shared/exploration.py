@@ -6,7 +6,7 @@ from bankucb._support.arrays import Floats, Ints
 
 
 def arm_chances(mean: Floats, error: Floats, plays: Ints, trials: float) -> Floats:
-    """AutoKNN's law. A bonus would send a whole batch to an uncertain arm; a chance sends a part."""
+    """AutoKNN's law. A bonus would send all of a batch to an unsure arm, or none of it."""
     lag = mean.max(axis=1, keepdims=True) - mean
     # The second term lets an arm that joins late catch up.
     rate = trials * len(plays) / plays.sum() + (trials > 0) / (1 + plays)
