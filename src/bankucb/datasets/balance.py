@@ -28,12 +28,12 @@ def ranked(values: np.ndarray) -> Floats:
     """Ranks with mean 0 and variance 1, so that no unit, outlier or long tail has a say."""
     _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(counts) - counts / 2)[which] - len(values) / 2
-    return np.asarray(ranks / (ranks.std() or 1.0), float)
+    return ranks / (ranks.std() or 1.0)
 
 
 def _largest_z(ranks: Floats, arms: Ints, probabilities: Floats) -> float:
     def by_arm(values: Floats) -> Floats:
-        return np.bincount(arms + 1, values)[1:]
+        return np.bincount(arms + 1, values)[1:].astype(float)
 
     weighted = ranks / probabilities
     # The variance as observed is too small where a rare value happens to miss an arm, and the
