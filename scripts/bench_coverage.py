@@ -44,7 +44,8 @@ def judge(played: Played) -> dict[str, Any]:
     even = (means * scores.available).sum(axis=1) / scores.available.sum(axis=1)
     true_gain = float(np.mean((means * log.chances).sum(axis=1) - even))
     gain = estimate(scores, campaign_gain(scores, even_split(scores)))
-    by_wave, looks = [], []
+    by_wave: list[Interval] = []
+    looks: list[Interval] = []
     for wave in range(log.waves.max() + 1):
         now, so_far = log.waves == wave, log.waves <= wave
         by_wave += intervals(score(log.take(now)), means[now])
@@ -53,8 +54,8 @@ def judge(played: Played) -> dict[str, Any]:
         looks += differences(at_look, means[so_far], alpha)
     own_only = replace(log, chances=np.where(log.chances > 0, np.nan, 0))
     features = [
-        numeric_feature("age", played.age * 1.0),
-        numeric_feature("plus", played.plus * 1.0),
+        numeric_feature("age", played.age.astype(float)),
+        numeric_feature("plus", played.plus.astype(float)),
     ]
     return {
         "values": holds(ours[: len(ARMS)]),

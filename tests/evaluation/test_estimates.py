@@ -134,6 +134,8 @@ def test_people_who_come_again_widen_the_interval(trial):
     aware = evaluate(rows, randomized=True, id="customer_id").arms
     ratio = (aware["high"] - aware["low"]) / (naive["high"] - naive["low"])
     assert ratio.between(1.9, 2.1).all()
+    few = evaluate(trial.assign(shop=trial.index % 3, before=0), randomized=True, id="shop")
+    assert few.arms["note"].str.endswith("too few different people").all()
 
 
 def test_an_arm_without_a_response_still_has_a_width():

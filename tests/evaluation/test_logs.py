@@ -165,6 +165,7 @@ def test_thin_data_gets_words_and_no_interval(rewards, tmp_path):
         ({"drop": "nope"}, "drop=nope"),
         ({"features": ["arm"]}, "records the draw"),
         ({"id": "who"}, "id=who"),
+        ({"id": "age", "features": ["age"]}, "is the id"),
         ({"looks": 0}, "looks must be"),
         ({"retired": ["call", "email", "sms"]}, "every arm"),
         ({"randomized": "no"}, "true or false"),

@@ -47,7 +47,9 @@ def check_chances(scores: Scores, names: Sequence[str]) -> list[str]:
             "case, evaluate those who could on their own."
         )
     could = scores.available.mean(axis=0)
-    if closed := [f"{names[arm]} ({1 - could[arm]:.1%})" for arm in np.flatnonzero(could < 1)]:
+    if closed := [
+        f"{names[arm]} ({1 - could[arm]:.1%})" for arm in range(len(names)) if could[arm] < 1
+    ]:
         notes.append(
             f"Warning: some rows could not get these arms: {listed(closed)}. The value of such an "
             "arm is for the other rows only, so go by the differences, which compare two arms on "

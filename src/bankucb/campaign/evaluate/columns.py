@@ -34,6 +34,8 @@ def read_features(
         name_key(own_column(history, str(name), "features")[-1].name)
         for name in as_list(request.features)
     }
+    if request.id is not None and chosen & _keys(history, "id", request.id):
+        raise SettingError(f"features lists {request.id}, which is the id. Leave it out.")
     dropped = _keys(history, "drop", request.drop)
     categorical = _keys(history, "categorical", request.categorical)
     rule = request.rule and name_key(own_column(history, request.rule, "rule")[-1].name)

@@ -61,7 +61,7 @@ def feature_of(column: Encoded, parts: Sequence[Column]) -> Feature:
         return Feature(column.name, values.astype(np.int64), (other, labels[0]))
     bins = np.zeros(len(values), np.int64)
     for number, (_, rows) in enumerate(column.features):
-        bins[rows] = number
+        bins[rows.astype(bool)] = number
     return Feature(column.name, bins, tuple(labels))
 
 

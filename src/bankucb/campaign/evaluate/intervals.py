@@ -21,6 +21,7 @@ NOBODY = "no row had a chance of it"
 FEW_EVENTS = "too few rewards differ from the commonest"
 FEW_ROWS = "too few rows got it"
 FEW_EFFECTIVE = "too few rows carry the weight"
+FEW_PEOPLE = "too few different people"
 MISFIT = "the logged probabilities do not fit"
 
 
@@ -64,7 +65,9 @@ def estimate(scores: Scores, target: Target) -> Estimate:
     if log.people is not None:
         by_person = np.bincount(log.people[rows], deviations)
         variance = max(variance, float(by_person @ by_person))
-        freedom = min(freedom, max(int(np.count_nonzero(np.bincount(log.people[rows]))) - 1, 1))
+        if (people := int(np.count_nonzero(np.bincount(log.people[rows])))) < LEAST_ROWS:
+            return Estimate(value, rows=count, why_not=FEW_PEOPLE)
+        freedom = min(freedom, people - 1)
     return Estimate(value, math.sqrt(variance) / count, freedom, count)
 
 

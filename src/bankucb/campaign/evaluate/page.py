@@ -32,7 +32,9 @@ def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str])
     size.append(counted(len(campaign.names), "arm"))
     if log.people is not None and log.people.max() + 1 < len(log):
         size.insert(1, f"{log.people.max() + 1:,} people")
-    stricter = {name: ("_corrected",) for name in tables if name.startswith("by_")}
+    stricter: dict[str, tuple[str, ...]] = {
+        name: ("_corrected",) for name in tables if name.startswith("by_")
+    }
     stricter |= {"contrasts": ("_corrected", "_anytime"), "arms": (), "policies": (), "gains": ()}
     ranked = [campaign.names[arm] for arm in campaign.scores.best_first(campaign.retired)]
     shown = sorted(ranked[: len(plots.COLOURS)], key=campaign.names.index)
@@ -81,7 +83,7 @@ def _figures(wording: Wording, ranked: list[str], colours: dict[str, str]) -> di
     main = campaign.names[campaign.control] if campaign.control is not None else ranked[0]
     if len(ranked) > 3:
         pairs = pairs[(pairs["arm"] == main) | (pairs["versus"] == main)]
-    joint = " −\n" if max(map(len, ranked)) > 20 else " − "
+    joint = "\n− " if max(map(len, ranked)) > 16 else " − "
     drawings = {
         "arms": plot(arms, arms["arm"].where(~some, arms["arm"] + " (where possible)"), each),
         "contrasts": plot(pairs, pairs["arm"] + joint + pairs["versus"], gap),
@@ -92,7 +94,7 @@ def _figures(wording: Wording, ranked: list[str], colours: dict[str, str]) -> di
     if len(groups) and len(groups := groups.merge(pairs[["arm", "versus"]])) <= _MOST_PLOTTED:
         groups = groups.assign(low=groups["low_corrected"], high=groups["high_corrected"])
         labels = groups["by"] + ": " + groups["group"] + "\n" + groups["arm"]
-        drawings["groups"] = plot(groups, labels + " − " + groups["versus"], gap)
+        drawings["groups"] = plot(groups, labels + joint + groups["versus"], gap)
     return {name: base64.b64encode(plots.as_svg(draw)).decode() for name, draw in drawings.items()}
 
 

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -39,8 +40,8 @@ def intervals(
 ) -> Figure:
     """A dot and a bar for each row, with its figures on the right. A hollow dot has no interval."""
     is_gap = "versus" in frame
-    names = ["\n".join(plain(_short(line), 50) for line in each.splitlines()) for each in labels]
-    row_inches = 0.4 if any("\n" in name for name in names) else 0.3
+    names = ["\n".join(plain(_short(line), 36) for line in each.splitlines()) for each in labels]
+    row_inches = 0.3 + 0.17 * max(name.count("\n") for name in names)
     figure = Figure(figsize=(_WIDTH, 0.75 + row_inches * len(frame)), layout="constrained")
     axes = figure.add_subplot()
     figures = []
@@ -73,16 +74,16 @@ def waves(by_wave: pd.DataFrame, colours: dict[str, str], units: Units, title: s
     values, shares = figure.subplots(1, 2, width_ratios=(3, 2))
     names = by_wave["wave"][by_wave["arm"] == by_wave["arm"].iloc[0]].tolist()
     places, below = np.arange(len(names)), np.zeros(len(names))
-    lines = []
+    lines, boldness = [], 1 if len(names) <= 12 else 0.6
     sizes = by_wave["assigned"].to_numpy().reshape(len(names), -1).sum(axis=1)
     for number, (arm, colour) in enumerate(colours.items()):
         rows = by_wave[by_wave["arm"] == arm]
         x = places + (number - (len(colours) - 1) / 2) * min(0.08, 0.4 / len(colours))
         value, low, high = (rows[k].to_numpy() * units.scale for k in ("estimate", "low", "high"))
-        look = {"color": colour, "marker": _MARKERS[number], "markersize": 5}
+        look = {"color": colour, "marker": _MARKERS[number], "markersize": 5 * boldness}
         values.plot(x, value, linewidth=1, markerfacecolor="white", **look)
         lines += values.plot(x, np.where(np.isnan(low), np.nan, value), linewidth=0, **look)
-        values.vlines(x, low, high, color=colour, linewidth=1.6)
+        values.vlines(x, low, high, color=colour, linewidth=1.6 * boldness**2)
         share = 100 * rows["assigned"].to_numpy() / sizes
         shares.bar(places, share, bottom=below, color=colour, linewidth=0)
         below += share
@@ -93,24 +94,27 @@ def waves(by_wave: pd.DataFrame, colours: dict[str, str], units: Units, title: s
     shares.yaxis.set_major_formatter(_PERCENT)
     if units.is_rate:
         values.yaxis.set_major_formatter(_PERCENT)
-    for axes in (values, shares):
-        _name_waves(axes, names)
+    _name_waves(values, names, most=8)
+    _name_waves(shares, names, most=5)
     # The space keeps a name that starts with an underscore from being hidden.
-    labels = [f" {plain(_short(arm, 30))}" for arm in colours]
+    labels = [f" {plain(_short(arm, 90), 30)}" for arm in colours]
     columns = len(labels) if max(map(len, labels)) < 15 else 3
+    figure.set_figheight(3.3 + 0.3 * max(label.count("\n") for label in labels))
     figure.legend(lines, labels, loc="outside lower center", ncols=columns, frameon=False)
     return figure
 
 
-def _short(text: str, most: int = 44) -> str:
+def _short(text: str, most: int = 160) -> str:
     """Names may differ at either end."""
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
-def _name_waves(axes: Axes, names: list[str]) -> None:
-    places = np.arange(0, len(names), -(-len(names) // 8))
+def _name_waves(axes: Axes, names: list[str], most: int) -> None:
+    places = np.arange(0, len(names), -(-len(names) // most))
     labels = [_short(names[place], 24) for place in places]
     is_long = sum(map(len, labels)) > 28
-    slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
+    slant: dict[str, Any] = (
+        {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
+    )
     axes.set_xticks(places, [plain(label) for label in labels], **slant)
     axes.set_xlabel("wave")

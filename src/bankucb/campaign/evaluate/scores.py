@@ -74,7 +74,7 @@ class Scores:
         """Whether the split was even, but for the luck of the draw where shares are counted."""
         log, offered = self.log, self.available.sum(axis=1)
         luck = 4 * np.sqrt(offered / np.bincount(log.waves)[log.waves]) * log.is_counted
-        return bool((np.abs(offered / self.weights - 1) <= np.maximum(luck, 0.05)).all())
+        return bool((np.abs(offered / self.weights - 1) <= luck.clip(0.05, 0.5)).all())
 
     def best_first(self, retired: tuple[int, ...] = ()) -> Ints:
         return best_first(self.values, self.available, retired)

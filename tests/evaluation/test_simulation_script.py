@@ -1,0 +1,25 @@
+"""The coverage benchmark skips the reading of files. It must still measure what users get."""
+
+import importlib
+
+import pandas as pd
+import pytest
+
+from bankucb import evaluate
+
+
+@pytest.mark.filterwarnings("ignore:Some rows could not get")
+def test_the_benchmark_judges_the_intervals_that_evaluate_gives(project, monkeypatch):
+    monkeypatch.syspath_prepend(project / "scripts")
+    bench = importlib.import_module("bench_coverage")
+    played = bench.play(bench.WORLDS["personalising pays"], "bank_ucb", limited=True, seed=[0])
+    log, arms = played.log, list(bench.ARMS)
+    frame = pd.DataFrame({"age": played.age, "plus": played.plus, "reward": log.rewards})
+    frame["arm"], frame["arm_probability"] = pd.Index(arms)[log.arms], log.chance
+    frame["assigned_wave"] = log.waves + 1
+    frame[[f"probability_{arm}" for arm in arms]] = log.chances
+    frame[[f"estimate_{arm}" for arm in arms]] = log.predictions
+    result, judged = evaluate(frame, arms=arms), bench.judge(played)
+    widths = result.contrasts["high"] - result.contrasts["low"]
+    assert judged["width"] == pytest.approx(widths.mean())
+    assert judged["claimed"] == result.personalising_pays
