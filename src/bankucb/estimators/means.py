@@ -50,12 +50,15 @@ def fit_arm_means(arms: Ints, rewards: Floats, waves: Ints, n_arms: int) -> ArmM
     # One imagined extreme reward: an arm that has had no sale yet is not thereby sure to have none.
     extreme = np.abs(errors).max() ** 2 / 2
     variances = (squares + PRIOR_ROUNDS * noise + extreme) / (plays + PRIOR_ROUNDS)
-    between_arms = np.mean((leads**2 - variances / np.maximum(plays, 1))[plays > 0])
+    excess = leads**2 - variances / np.maximum(plays, 1)
+    # Long tails: an arm that clearly stands out from many is not drawn back to them.
+    between_arms = np.maximum(excess, max(excess[plays > 0].mean(), BETWEEN_ARMS * noise))
 
     weights, scores = counts / variances, sums / variances
     of_wave = 1 / (weights.sum(axis=1) + 1 / max(between_waves, BETWEEN_WAVES * noise))
     precision = np.diag(weights.sum(axis=0)) - (weights.T * of_wave) @ weights
-    precision += (np.eye(n_arms) - 0.999 / n_arms) / max(between_arms, BETWEEN_ARMS * noise)
+    prior = 1 / between_arms
+    precision += np.diag(prior) - 0.999 * np.outer(prior, prior) / prior.sum()  # about any centre
     covariance = np.linalg.inv(precision)
     means = covariance @ (scores.sum(axis=0) - (of_wave * scores.sum(axis=1)) @ weights)
     # Refer all to the rounds' own average, which is known far better than the level of a new wave.

@@ -12,8 +12,6 @@ class BlendDesign:
     modifiers: bool = True  # whether the arms' means may slope along a few features
     levels: bool = True  # whether waves' levels are taken out of the rewards
     fades: bool = True  # whether contradicted waves are set aside
-    thompson: float = 1.0  # the width of the posterior that is sampled; 0 for none
+    thompson: float = 0.8  # the width of the posterior that is sampled; 0 for none
     trials: float = 25.0  # as AutoKNN's, for exploring by the local model's error bars
     rechecks: float = 50.0  # rounds a period that try other arms, once the level has fallen
-    lp: float = 2.0
-    tp: float = 0.5

@@ -19,7 +19,8 @@ from bankucb.estimators.trees.bins import Codes
 FEWEST_ROUNDS = 12  # to judge estimators by
 UNTRIED_VARIANCE = 0.25  # of an arm's mean among people from whom it was kept
 # The local model learns its variance where arms are played, and is too sure where they lag.
-LAG_ERROR = 0.15  # of an arm's lag behind the leader
+LAG_ERROR = 0.2  # of an arm's lag behind the leader
+IMPERSONAL_DISCOUNT = 0.3  # on the local model's variance, where the arms' means get all the weight
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,9 @@ class Blend:
         # An arm never played may tie for the lead, but no guess wins it a whole wave.
         np.minimum(mean, mean[:, past.plays > 0].max(axis=1, keepdims=True), out=mean)
         lag = mean.max(axis=1, keepdims=True) - mean
-        variance = local_error**2 + disagreement + np.minimum(LAG_ERROR * lag, local_error) ** 2
+        personal = 1 - IMPERSONAL_DISCOUNT * self.weights.of_gaps.get("means", 0.0)
+        variance = personal * (local_error**2 + np.minimum(LAG_ERROR * lag, local_error) ** 2)
+        variance += disagreement
         variance += np.diag(self.means.covariance) + self.level_variance
         mean += level
 

@@ -7,6 +7,7 @@ from bankucb.estimators.blend.design import BlendDesign
 from bankucb.estimators.blend.model import Blend, Estimates
 from bankucb.policies.shared.exploration import as_chances, inverse_gap_odds, thompson_odds
 
+LEAST_LOCAL_ODDS = 0.1  # that all arms together may get from an untrusted local model
 MOST_RECHECKS = 0.05  # as a share of a wave
 RECHECK_REACH = 3.0  # the lag, in falls of the level, up to which an arm is worth a recheck
 
@@ -17,13 +18,16 @@ def blend_chances(blend: Blend, found: Estimates, design: BlendDesign) -> Floats
 
     # It may be the best for everyone.
     errors = blend.means.gap_errors() * np.sqrt(min(blend.noise / blend.means.noise, 1))
-    errors *= design.thompson * min(2 * impersonal, 1) ** design.tp
+    errors *= design.thompson * np.sqrt(min(2 * impersonal, 1))
     odds = thompson_odds(lag, errors[found.mean.argmax(axis=1)])
     # It may be the best for such people. With one winner a round, a miss teaches that for free.
     if design.trials and "one_winner" not in blend.weights.of_gaps:
-        trials = design.trials * (1 - impersonal) ** design.lp
-        rate = trials * len(plays) / plays.sum() + 1 / (1 + plays)
-        odds = np.fmax(odds, inverse_gap_odds(lag, found.local_error, rate))
+        rate = design.trials * (1 - impersonal) * len(plays) / plays.sum() + 1 / (1 + plays)
+        local = inverse_gap_odds(lag, found.local_error * np.sqrt(1 - impersonal), rate)
+        local[lag == 0] = 0
+        # These rest on the local model's error bars, so they go only as far as it is trusted.
+        most = LEAST_LOCAL_ODDS + 2 * blend.weights.of_gaps.get("local", 0.0)
+        odds = np.maximum(odds, local * most / np.maximum(local.sum(axis=1, keepdims=True), most))
     # It was kept from such people, or it may have held up while the leader fell.
     odds = np.maximum(odds, found.untried)
     return as_chances(np.maximum(odds, _recheck_odds(blend, lag, design.rechecks)), lag, plays)

@@ -1,0 +1,77 @@
+"""The parts of the blend, each against a plain calculation."""
+
+import numpy as np
+import pytest
+from sklearn.tree import DecisionTreeRegressor
+
+from bankucb.estimators.local.far_values import usual_range
+from bankucb.estimators.means import fit_arm_means
+from bankucb.estimators.trees.bins import fit_bins
+from bankucb.estimators.trees.descent import summed
+from bankucb.estimators.trees.growth import Shape, Targets, grow
+from bankucb.estimators.waves.periods import MOST_PERIODS, join_waves
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def test_an_unpenalised_tree_is_scikit_learn_s(rng):
+    contexts = rng.integers(50, size=(600, 4)).astype(float)
+    rewards = np.sin(contexts[:, 0] / 8) * contexts[:, 1] + rng.normal(size=600)
+    codes = fit_bins(contexts, np.arange(4))(contexts)
+    targets = Targets(np.zeros(600, np.int64), rewards[:, None].copy(), np.ones((600, 1)))
+    tree = grow(codes, np.arange(600), targets, 1, Shape(4, 5, 4, 1e-9, np.inf), seed=0)
+    reference = DecisionTreeRegressor(max_depth=4, min_samples_leaf=5).fit(contexts, rewards)
+    assert summed([tree], codes)[:, 0] == pytest.approx(reference.predict(contexts), abs=1e-4)
+
+
+def test_a_leaf_s_values_solve_the_ridge_regression(rng):
+    arms, rewards = rng.integers(3, size=20), rng.normal(2, 1, 20)
+    targets, codes = (
+        Targets(arms, rewards[:, None].copy(), np.ones((20, 1))),
+        np.zeros((1, 20), "u1"),
+    )
+    tree = grow(codes, np.arange(20), targets, 4, Shape(3, 1, 1, 5.0, 2.0), seed=0)
+    design = np.column_stack([np.ones(20), np.eye(4)[arms]])
+    steps = np.linalg.solve(design.T @ design + np.diag([2, 5, 5, 5, 5]), design.T @ rewards)
+    assert tree.values[0] == pytest.approx(steps[0] + steps[1:], abs=1e-5)
+
+
+def test_bins_keep_the_order_of_a_column_that_is_mostly_zero(rng):
+    values = np.sort(np.where(rng.random(5000) < 0.8, 0, rng.lognormal(0, 3, 5000)))[:, None]
+    codes = fit_bins(values, np.arange(1))(values)[0].astype(int)
+    assert (np.diff(codes) >= 0).all() and len(set(codes)) > 128
+
+
+def test_gaps_between_arms_have_honest_errors_under_a_season(rng):
+    waves, z = np.repeat(np.arange(4), 500), []
+    for _ in range(300):
+        arms = (rng.random(2000) < np.take([0.5, 0.8, 0.9, 0.95], waves)) * 1
+        rewards = rng.normal(0.1 * arms - 0.5 * waves)
+        found = fit_arm_means(arms, rewards, waves, 2)
+        z.append((found.means[1] - found.means[0] - 0.1) / found.gap_errors()[0, 1])
+    assert abs(np.mean(z)) < 0.35 and 0.75 < np.std(z) < 1.15
+
+
+def test_periods_join_whole_waves_and_keep_a_small_last_one_apart():
+    waves = np.repeat(np.arange(301), [1000] * 300 + [60])
+    periods = join_waves(waves)
+    assert periods[-1] + 1 == MOST_PERIODS and np.sum(periods == periods[-1]) <= 1060
+    assert (np.diff(waves)[np.diff(periods) > 0] > 0).all()
+    assert np.bincount(join_waves(np.arange(100))).tolist() == [30, 30, 40]
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        lambda rng, n: rng.lognormal(0, 2, n),
+        lambda rng, n: rng.integers(2, size=n) * 1000.0,
+        lambda rng, n: (rng.random(n) < 0.3) * rng.normal(450, 30, n),
+        lambda rng, n: rng.choice([1.0, 2, 5, 10, 50], n),
+    ],
+    ids=["skewed", "two values", "mostly off", "price points"],
+)
+def test_a_clean_column_has_no_far_values(column, rng):
+    assert all(np.isinf(usual_range(column(rng, n))).all() for n in (30, 100, 1000) * 10)
