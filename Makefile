@@ -11,6 +11,7 @@ PINS := pyproject.toml .constraints.txt
 unless_given = $(if $(filter $(1)=%,$(ARGS)),,$(1)=$(2))
 
 .PHONY: install reproduce audit test lint bench bench-index bench-first-run bench-policies
+.PHONY: bench-tables bench-replays tune-rivals bench-libraries
 .PHONY: bench-campaign bench-coverage bench-evaluate
 
 install: .venv/.base
@@ -38,15 +39,41 @@ bench-index bench-first-run bench-campaign bench-coverage bench-evaluate: .venv/
 	$(BIN)/python scripts/$(subst -,_,$@).py $(ARGS)
 
 PEERS := PYTHONPATH=scripts/peers $(BIN)/bankucb --config-dir scripts/peers/conf -m
+RATIOS := $(BIN)/python scripts/peers/ratios.py
 
-# KNearest takes several seconds a replicate, so it plays fewer.
+# These three read public files from BANKUCB_DATA_DIR: see docs/policies/tasks.md.
+bench-tables: .venv/.with-bench
+	$(PEERS) experiment=tables output_dir=outputs/peers/tables $(call unless_given,replicates,5) $(ARGS) \
+		algorithm=auto,auto_knn,extra_trees,extra_trees_wide,boosted_trees,square_cb
+	$(PEERS) experiment=refits output_dir=outputs/peers/refits $(call unless_given,replicates,3) $(ARGS) \
+		algorithm=auto,auto_knn
+	$(RATIOS) outputs/peers/tables
+	$(RATIOS) outputs/peers/refits
+
+bench-replays: .venv/.with-bench
+	$(PEERS) experiment=replays output_dir=outputs/peers/replays algorithm=auto,auto_knn,thompson $(ARGS)
+	$(RATIOS) outputs/peers/replays
+
+tune-rivals: .venv/.with-bench
+	$(PEERS) experiment=tune_rivals output_dir=outputs/peers/tune_small schedule=auto $(ARGS) \
+		dataset=spambase,segment,page_blocks,hypothyroid,sensor_readings
+	$(PEERS) experiment=tune_rivals output_dir=outputs/peers/tune_large schedule=auto $(ARGS) \
+		dataset=nursery,optdigits,telco horizon=5000
+	$(RATIOS) outputs/peers/tune_small outputs/peers/tune_large --of 'boosted_trees, feature_share=0.3, leaf=3'
+
 bench-policies: .venv/.with-bench
-	$(PEERS) experiment=wide output_dir=outputs/peers/wide $(ARGS) \
-		algorithm=auto_knn,extra_trees,bootstrapped,mabwiser_linucb,bank_ucb
+	$(PEERS) experiment=wide output_dir=outputs/peers/wide algorithm=auto,auto_knn $(ARGS)
+	$(RATIOS) outputs/peers/wide
+	$(BIN)/python scripts/peers/times.py
+
+# AutoKNN against other libraries. KNearest takes several seconds a replicate, so it plays fewer.
+bench-libraries: .venv/.with-bench
+	$(PEERS) experiment=wide output_dir=outputs/peers/libraries $(ARGS) \
+		algorithm=auto_knn,bootstrapped,mabwiser_linucb,bank_ucb
 	$(PEERS) experiment=wide output_dir=outputs/peers/knearest algorithm=mabwiser_knearest \
 		$(call unless_given,replicates,4) $(ARGS)
 	$(PEERS) experiment=published output_dir=outputs/peers/published $(ARGS)
-	$(BIN)/python scripts/peers/ratios.py $(addprefix outputs/peers/,wide knearest published)
+	$(RATIOS) --of auto_knn $(addprefix outputs/peers/,libraries knearest published)
 	$(BIN)/python scripts/peers/time_and_units.py
 
 $(BIN)/python:
