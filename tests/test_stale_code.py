@@ -99,16 +99,35 @@ def test_the_key_covers_the_packages_around_a_policy(python, package):
     assert len(keys) == 2
 
 
-def test_our_wording_is_no_part_of_the_key_but_our_logic_is(python, project, tmp_path):
+@pytest.fixture
+def key_after(python, project, tmp_path):
+    """Edits a copy of our source, and gives a target's key."""
     copy = tmp_path / "bankucb"
     shutil.copytree(project / "src/bankucb", copy, ignore=shutil.ignore_patterns("__pycache__"))
 
-    def key_after(file, old, new):
+    def edit(file, old, new, target="bankucb.policies.bank_ucb.BaNkUCB"):
         text = (copy / file).read_text("utf-8")
         assert old in text
-        (copy / file).write_text(text.replace(old, new), "utf-8")
-        return python(KEY.format("bankucb.policies.bank_ucb.BaNkUCB"))[0]
+        (copy / file).write_text(text.replace(old, new, 1), "utf-8")
+        return python(KEY.format(target))[0]
 
-    first = key_after("policies/auto_knn.py", "import math", "import math; UNRELATED = 1")
+    return edit
+
+
+def test_our_wording_is_no_part_of_the_key_but_our_logic_is(key_after):
+    first = key_after("policies/linucb.py", "import numpy", "UNRELATED = 1; import numpy")
     assert key_after("errors.py", "must be a whole number", "has to be a whole number") == first
     assert key_after("errors.py", "int(value) < minimum", "int(value) <= minimum") != first
+
+
+def test_a_user_s_key_covers_the_public_names_that_it_imports_and_no_others(key_after, package):
+    (package / "policy.py").write_text(
+        "from bankucb import Policy\nfrom bankucb.auto_schedule import auto\nclass Mine: pass"
+    )
+
+    def after_editing(file):
+        return key_after(file, "\nfrom ", "\nEDITED = 1\nfrom ", "mine.policy.Mine")
+
+    first = after_editing("policies/linucb.py")
+    assert after_editing("campaign/evaluate/plots.py") == first
+    assert len({first, after_editing("policies/base.py"), after_editing("schedules.py")}) == 3

@@ -14,6 +14,9 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
+from bankucb import _HOMES
+from bankucb._support.moved import MOVED
+
 OURS = "bankucb"
 
 
@@ -24,7 +27,8 @@ def source_digest(
     pending = set(modules)
     parts: dict[str, str] = {}
     while pending:
-        module = pending.pop()
+        name = pending.pop()
+        module = MOVED.get(name, name)
         package = module.partition(".")[0]
         if module in parts or package in sys.stdlib_module_names:
             continue
@@ -90,10 +94,15 @@ def _is_message(node: ast.AST | None) -> bool:
 def _imported_by(node: ast.Import | ast.ImportFrom, package: str) -> Iterator[str]:
     if isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names)
+        # `import a.b` binds `a`, and so gives access to all that `a` offers.
+        yield from (alias.name.partition(".")[0] for alias in node.names if not alias.asname)
     elif package or not node.level:
         base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-        yield base
-        yield from (f"{base}.{alias.name}" for alias in node.names)  # each may be a submodule
+        for alias in node.names:
+            if base == OURS and alias.name in _HOMES:
+                yield f"{OURS}.{_HOMES[alias.name]}"
+            else:
+                yield from (base, f"{base}.{alias.name}")  # it may be a submodule
 
 
 @cache
