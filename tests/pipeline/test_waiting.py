@@ -86,7 +86,8 @@ def test_a_side_process_is_not_waited_for():
 
 
 def test_a_report_is_still_written_if_its_process_dies(monkeypatch):
-    monkeypatch.delitem(sys.modules, "seaborn", raising=False)
+    for name in ("pandas", "matplotlib"):
+        monkeypatch.delitem(sys.modules, name, raising=False)
     monkeypatch.setattr("joblib.cpu_count", lambda: 2)
     monkeypatch.setattr(report_process, "_load_plotting", os.getpid)
     here = os.getpid()

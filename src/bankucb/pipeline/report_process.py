@@ -27,7 +27,8 @@ _reporters: list[Submit] = []
 @contextmanager
 def report_process() -> Iterator[None]:
     """Within the block, `report_aside` has a process, unless one would save no time."""
-    if "seaborn" in sys.modules or joblib.cpu_count() < 2:
+    has_begun_loading = "pandas" in sys.modules or "matplotlib" in sys.modules
+    if has_begun_loading or joblib.cpu_count() < 2:
         yield
         return
     atexit.register(gc.freeze)  # spares a short command a last search of all modules for garbage
