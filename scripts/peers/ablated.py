@@ -1,9 +1,10 @@
-"""AutoKNN with one part switched off."""
+"""AutoBandit or AutoKNN with one part switched off."""
 
 from dataclasses import replace
 from typing import Any
 
 from bankucb.errors import check_choice
+from bankucb.policies.auto import AutoBandit
 from bankucb.policies.auto_knn import AutoKNN
 
 CHANGES: dict[str, dict[str, Any]] = {
@@ -15,6 +16,25 @@ CHANGES: dict[str, dict[str, Any]] = {
     "screening": {"screens": False},
     "relevance": {"screens": False, "weight_freedom": 0.01},
 }
+BLEND_CHANGES: dict[str, dict[str, Any]] = {
+    "means": {"members": ("local", "trees", "one_winner")},
+    "local": {"members": ("means", "trees", "one_winner")},
+    "trees": {"members": ("means", "local")},
+    "one_winner": {"members": ("means", "local", "trees")},
+    "weights": {"learns_weights": False},
+    "modifiers": {"modifiers": False},
+    "levels": {"levels": False},
+    "fading": {"fades": False},
+    "thompson": {"thompson": 0.0},
+    "exploration": {"trials": 0.0},
+}
+
+
+class AblatedAutoBandit(AutoBandit):
+    def __init__(self, n_arms: int, seed: int, without: str) -> None:
+        super().__init__(n_arms, seed)
+        self.without = check_choice("without", without, BLEND_CHANGES)
+        self._design = replace(self._design, **BLEND_CHANGES[without])
 
 
 class AblatedAutoKNN(AutoKNN):

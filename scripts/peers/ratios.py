@@ -12,7 +12,7 @@ import pandas as pd
 
 TREES = ["extra_trees", "extra_trees_wide", "boosted_trees", "square_cb"]
 # A run has a column only for the keys that it varies, so tasks are named by how they depart.
-USUAL = {"n_arms": 2, "irrelevant": 0, "sigma": 0.1, "noise": "gaussian"}
+USUAL = {"n_arms": 2, "irrelevant": 0, "sigma": 0.1, "noise": "gaussian", "season": 0, "drift": 0}
 
 
 def setting(key: str, value: object) -> str:

@@ -77,6 +77,18 @@ def test_sharp_rules_cost_far_less_than_they_cost_the_local_model(rng):
     assert played(episode)[1] < 0.8 * played(episode, AutoKNN)[1]
 
 
+def test_a_class_that_the_first_wave_missed_is_found(rng):
+    classes = rng.integers(6, size=1000)
+    contexts, rewards = rng.normal(4 * np.eye(6)[classes]), np.eye(6)[classes]
+    arms = rng.integers(6, size=150)
+    arms[(arms == 5) & (classes[:150] == 5)] = 0
+    policy = AutoBandit(6, seed=0)
+    for rows in np.split(np.arange(800), [150, 400]):
+        arms = policy.select(contexts[rows]) if rows[0] else arms
+        policy.update(contexts[rows], arms, rewards[rows, arms])
+    assert policy.probabilities(contexts[800:][classes[800:] == 5])[:, 5].mean() > 0.8
+
+
 def test_its_own_learning_is_taken_for_no_season_and_no_change():
     for replicate in range(2):
         episode = draw(Smooth(n_arms=3, dim=12, irrelevant=9), 2000, replicate)
@@ -198,7 +210,7 @@ def test_a_policy_saved_between_fits_goes_on_alike(tmp_path):
 
 
 def test_a_file_of_format_version_1_opens_whole():
-    """Never regenerate the file. Arm 1 pays 1 where the feature is positive, and else arm 0 does."""
+    """Never regenerate the file. Arm 1 pays where the feature is positive, and else arm 0."""
     policy = AutoBandit.load(Path(__file__).parent / "auto_v1.npz")
     assert (policy.n_arms, policy.seed, policy.history.batch_ends) == (2, 3, [30, 80])
     past = policy.history

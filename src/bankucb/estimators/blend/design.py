@@ -13,5 +13,5 @@ class BlendDesign:
     levels: bool = True  # whether waves' levels are taken out of the rewards
     fades: bool = True  # whether contradicted waves are set aside
     thompson: float = 0.8  # the width of the posterior that is sampled; 0 for none
-    trials: float = 25.0  # as AutoKNN's, for exploring by the local model's error bars
+    trials: float = 25.0  # as AutoKNN's; 0 explores no arm for the sake of particular people
     rechecks: float = 50.0  # rounds a period that try other arms, once the level has fallen

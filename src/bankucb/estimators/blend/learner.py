@@ -29,7 +29,8 @@ class Learner:
                 self._tunings = {n_tuned: self._tuned(earlier)}
             tuning = self._tunings[n_tuned]
             # A wild reward can count in one of the two and not in the other.
-            if not past.scale / 2 <= tuning.encoding.reward_scale <= past.scale * 2:
+            scale = tuning.encoding.reward_scale
+            if n_tuned < n_rounds and not past.scale / 2 <= scale <= past.scale * 2:
                 tuning = self._tuned(past)
             return fit_blend(past, tuning, self._design)
 

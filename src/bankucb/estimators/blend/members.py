@@ -65,7 +65,9 @@ def one_winner(past: Prepared, folds: Ints, of_trees: Floats, of_local: Floats) 
     )
     by_chance = 4 / len(folds)
     explained = 1 - min(error, local_error) / sample.levelled.var()
-    if error > trees_error * (1 + by_chance) or explained < max(LEAST_EXPLAINED, by_chance):
+    # A model that explains much is near the truth even where the other trees do a little better.
+    leeway = by_chance + max(1 - error - 0.2, 0) / 2
+    if error > trees_error * (1 + leeway) or explained < max(LEAST_EXPLAINED, by_chance):
         return None
     return Member(lambda codes: low + (high - low) * model.predict(codes), held_out)
 

@@ -12,12 +12,13 @@ from bankucb.estimators.trees.growth import Shape, Targets, Tree, grow
 
 DEPTH = 4
 FEATURE_SHARE = 0.3  # looked at for a split
-LEARNING_RATE = 0.25
-MOST_STEPS = 60
 PATIENCE = 6  # steps without a smaller held-out error
 
 
 class Loss(Protocol):
+    learning_rate: float
+    most_steps: int
+
     def shape(self, tries: int, turn: int) -> Shape: ...
 
     def means(self, scores: Floats) -> Floats: ...
@@ -27,6 +28,8 @@ class Loss(Protocol):
 
 class SquaredLoss:
     """For standardised rewards of any kind. A round speaks of the arm that it played."""
+
+    learning_rate, most_steps = 0.3, 40
 
     def shape(self, tries: int, turn: int) -> Shape:
         return Shape(DEPTH, 3, tries, own_penalty=10.0, shared_penalty=10.0)
@@ -44,6 +47,8 @@ class OneWinnerLoss:
 
     A round then speaks of all arms: a 1 rules out the others, and a 0 makes them likelier.
     """
+
+    learning_rate, most_steps = 0.25, 60
 
     def shape(self, tries: int, turn: int) -> Shape:
         """The best cuts find sharp rules, and random ones smooth the boundaries between."""
@@ -83,13 +88,13 @@ def fit_boosted(
     means = np.array([loss.means(of_fold) for of_fold in scores])
     models: list[list[Tree]] = [[] for _ in range(n_folds)]
     least_error, best_steps, held_out = np.inf, 0, means[0]
-    for step in range(MOST_STEPS):
+    for step in range(loss.most_steps):
         for fold, trees in enumerate(models):
             # The first tree is a single leaf, taken in full: the arms' own levels.
             shape = loss.shape(tries, step + fold)._replace(depth=DEPTH if step else 0)
             targets = loss.targets(means[fold], arms, rewards)
             trees.append(grow(codes, seen[fold], targets, n_arms, shape, step * n_folds + fold))
-            trees[-1].values[:] *= LEARNING_RATE if step else 1
+            trees[-1].values[:] *= loss.learning_rate if step else 1
             scores[fold] += summed(trees[-1:], codes)
             means[fold] = loss.means(scores[fold])
         error = np.sum((rewards - means[folds, rounds, arms]) ** 2)

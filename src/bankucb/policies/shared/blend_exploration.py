@@ -1,4 +1,7 @@
-"""How AutoBandit explores: each arm gets the largest odds that any of four reasons gives it."""
+"""How AutoBandit explores: each arm gets the largest odds that any reason to try it gives.
+
+Odds are against the leading arm, as (rows, n_arms).
+"""
 
 import numpy as np
 
@@ -7,33 +10,54 @@ from bankucb.estimators.blend.design import BlendDesign
 from bankucb.estimators.blend.model import Blend, Estimates
 from bankucb.policies.shared.exploration import as_chances, inverse_gap_odds, thompson_odds
 
-LEAST_LOCAL_ODDS = 0.1  # that all arms together may get from an untrusted local model
+LEAST_LOCAL_ODDS = 0.1  # that all arms together may get from a local model with no weight
+HALVING_MISSES = 30  # of an arm that has hardly won, which halve its odds
 MOST_RECHECKS = 0.05  # as a share of a wave
 RECHECK_REACH = 3.0  # the lag, in falls of the level, up to which an arm is worth a recheck
 
 
 def blend_chances(blend: Blend, found: Estimates, design: BlendDesign) -> Floats:
-    lag, plays = found.mean.max(axis=1, keepdims=True) - found.mean, blend.past.plays
+    lag = found.mean.max(axis=1, keepdims=True) - found.mean
+    odds = np.maximum(found.untried, _best_for_everyone(blend, lag, design.thompson))
+    if design.trials and "one_winner" in blend.weights.of_gaps:
+        odds = np.maximum(odds, _missing_winner(blend, found.mean))
+    elif design.trials:
+        odds = np.maximum(odds, _best_here(blend, lag, found.local_error, design.trials))
+    odds = np.maximum(odds, _held_up(blend, lag, design.rechecks))
+    return as_chances(odds, lag, blend.past.plays)
+
+
+def _best_for_everyone(blend: Blend, lag: Floats, width: float) -> Floats:
+    """Thompson sampling on the arms' means, as far as those decide."""
     impersonal = blend.weights.of_gaps.get("means", 0.0)
-
-    # It may be the best for everyone.
-    errors = blend.means.gap_errors() * np.sqrt(min(blend.noise / blend.means.noise, 1))
-    errors *= design.thompson * np.sqrt(min(2 * impersonal, 1))
-    odds = thompson_odds(lag, errors[found.mean.argmax(axis=1)])
-    # It may be the best for such people. With one winner a round, a miss teaches that for free.
-    if design.trials and "one_winner" not in blend.weights.of_gaps:
-        rate = design.trials * (1 - impersonal) * len(plays) / plays.sum() + 1 / (1 + plays)
-        local = inverse_gap_odds(lag, found.local_error * np.sqrt(1 - impersonal), rate)
-        local[lag == 0] = 0
-        # These rest on the local model's error bars, so they go only as far as it is trusted.
-        most = LEAST_LOCAL_ODDS + 2 * blend.weights.of_gaps.get("local", 0.0)
-        odds = np.maximum(odds, local * most / np.maximum(local.sum(axis=1, keepdims=True), most))
-    # It was kept from such people, or it may have held up while the leader fell.
-    odds = np.maximum(odds, found.untried)
-    return as_chances(np.maximum(odds, _recheck_odds(blend, lag, design.rechecks)), lag, plays)
+    narrowing = min(blend.noise / blend.means.noise, 1) * min(2 * impersonal, 1)
+    errors = width * np.sqrt(narrowing) * blend.means.gap_errors()
+    return thompson_odds(lag, errors[lag.argmin(axis=1)])
 
 
-def _recheck_odds(blend: Blend, lag: Floats, rechecks: float) -> Floats | float:
+def _best_here(blend: Blend, lag: Floats, error: Floats, trials: float) -> Floats:
+    """AutoKNN's law, as far as the features decide and the local model is trusted."""
+    plays, weights = blend.past.plays, blend.weights.of_gaps
+    personal = 1 - weights.get("means", 0.0)
+    rate = personal * trials * len(plays) / plays.sum() + 1 / (1 + plays)
+    odds = np.where(lag > 0, inverse_gap_odds(lag, np.sqrt(personal) * error, rate), 0)
+    return _capped(odds, LEAST_LOCAL_ODDS + 2 * weights.get("local", 0.0))
+
+
+def _missing_winner(blend: Blend, mean: Floats) -> Floats:
+    """Where the leader often misses, the winner may be an arm that has hardly won so far.
+
+    Other arms need no exploring: with one winner a round, a miss of the leader speaks for them.
+    """
+    past, rounds = blend.past, blend.past.rounds
+    low, high = rounds.rewards.min(), rounds.rewards.max()
+    wins = np.bincount(rounds.arms, rounds.rewards > low, past.n_arms)
+    novelty = 1 / (1 + wins) ** 2 / (1 + ((past.plays - wins) / HALVING_MISSES) ** 2)
+    hits = np.clip((mean.max(axis=1, keepdims=True) - low) / (high - low), 0.2, 1)
+    return _capped(novelty * (1 / hits - 1) ** 2, 1.0)
+
+
+def _held_up(blend: Blend, lag: Floats, rechecks: float) -> Floats | float:
     """Without rounds of other arms, a leader that has worn off looks just like a bad season."""
     rounds = blend.past.rounds
     fall = rounds.levels.max() - rounds.levels[-1]
@@ -42,3 +66,8 @@ def _recheck_odds(blend: Blend, lag: Floats, rechecks: float) -> Floats | float:
     latest = len(rounds.periods) - np.searchsorted(rounds.periods, rounds.periods[-1])
     share = min(rechecks / latest, MOST_RECHECKS) / max(blend.past.n_arms - 1, 1)
     return share * np.exp(-((lag / (RECHECK_REACH * fall)) ** 2) / 2)
+
+
+def _capped(odds: Floats, most: float) -> Floats:
+    """Scaled down in the rows where they sum to more."""
+    return odds * most / np.maximum(odds.sum(axis=1, keepdims=True), most)

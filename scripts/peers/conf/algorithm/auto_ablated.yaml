@@ -1,0 +1,2 @@
+_target_: ablated.AblatedAutoBandit
+without: ???  # a key of BLEND_CHANGES in ablated.py
