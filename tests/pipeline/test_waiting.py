@@ -10,8 +10,9 @@ import pandas as pd
 import psutil
 import pytest
 
+from bankucb.analysis.plots import rendering
 from bankucb.cli.run import main
-from bankucb.pipeline import report_process
+from bankucb.pipeline import finish, report_process
 from bankucb.pipeline.execution import dispatch
 from bankucb.pipeline.execution.processes import side_process
 
@@ -51,6 +52,18 @@ def test_the_exact_pass_is_reported_first_and_then_replaced(seen_by_graphs, tmp_
 def test_without_an_exact_pass_there_is_no_first_report(seen_by_graphs):
     main(f"{BOTH} index=nndescent output_dir=out".split())
     assert seen_by_graphs and "report.html" not in seen_by_graphs[0]
+
+
+def test_a_map_drawn_ahead_is_the_one_in_the_report(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    main(f"{BRIEF} store_dir=plain output_dir=plain".split())
+    drawn, draw = [], rendering._draw
+    monkeypatch.setattr(rendering, "_draw", lambda plot: drawn.append(plot.name) or draw(plot))
+    monkeypatch.setattr(finish, "draw_ahead", lambda function, *args: function(*args))
+    main(f"{BRIEF} store_dir=ahead output_dir=ahead".split())
+    assert drawn == ["map_1", "regret"]
+    plain, ahead = (tmp_path / name / "figures/map_1.png" for name in ("plain", "ahead"))
+    assert plain.read_bytes() == ahead.read_bytes()
 
 
 def test_a_run_gets_workers_only_if_it_is_long_enough_to_repay_them(run_sweep, monkeypatch):

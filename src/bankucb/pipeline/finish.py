@@ -4,12 +4,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bankucb._support.console import say
-from bankucb.analysis.results import CellResult, Run
+from bankucb.analysis.results import CellResult, Replicate, Run
 from bankucb.pipeline.config.schema import RunSettings
 from bankucb.pipeline.execution.runner import run_cells
 from bankucb.pipeline.planning import Cell
-from bankucb.pipeline.report_process import report_aside
-from bankucb.pipeline.report_writing import PAGE, write_first_report, write_report
+from bankucb.pipeline.report_process import draw_ahead, report_aside
+from bankucb.pipeline.report_writing import PAGE, draw_map, write_first_report, write_report
 from bankucb.pipeline.store.provenance import describe_run, save_run
 
 POOR_AGREEMENT = 0.9
@@ -29,7 +29,11 @@ def run_and_report(
         if (first := _first_run(results, settings, warnings, command)) is not None:
             first_reports.append(report_aside(write_first_report, first, *folders))
 
-    results = run_cells(cells, settings, output_dir, before_graphs=report_early)
+    def map_early(cell: Cell, number: int, replicate: Replicate) -> None:
+        if len(cells) == 1 and number == 0:
+            draw_ahead(draw_map, CellResult(cell.info, [replicate]), settings.store)
+
+    results = run_cells(cells, settings, output_dir, report_early, map_early)
     for wait in first_reports:
         wait()
     warnings += _agreement_warnings(results)

@@ -41,6 +41,13 @@ def report_process() -> Iterator[None]:
             _reporters.pop()
 
 
+def draw_ahead(draw: Callable[..., object], *args: Any) -> None:
+    """Give the reporter, if there is one, work that only saves time later and may as well fail."""
+    if _reporters:
+        with suppress(BrokenExecutor):
+            _reporters[-1](draw, *args)
+
+
 def report_aside(write: Callable[..., T], *args: Any) -> Callable[[], T]:
     """Start `write(*args)`, and return the function that waits for its result.
 

@@ -1,15 +1,21 @@
 """The reports that a run writes. The plotting stack is imported only when one is written."""
 
 import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bankucb._support.console import say
 from bankucb._support.files import write_text
-from bankucb.analysis.results import Run
+from bankucb.analysis.results import CellResult, Run
 from bankucb.errors import InputError
 from bankucb.pipeline.store.fingerprint import code_fingerprint
 from bankucb.pipeline.store.replicates import hash_arrays, key_of
+
+if TYPE_CHECKING:
+    from bankucb.analysis.report.parts import Plot
 
 PAGE = "report.html"
 
@@ -18,7 +24,20 @@ def write_report(run: Run, output_dir: Path, store: Path) -> str:
     """Returns the text meant for the console."""
     from bankucb.analysis.report.outputs import write_outputs
 
-    return write_outputs(run, output_dir, cache=store / "figures" / _figures_key(run))
+    cache = store / "figures" / _figures_key(run)
+    if len(run.cells) == 1:
+        for _, drawn in _maps(run.cells[0], store):
+            with suppress(OSError):  # it was not drawn ahead, or all the figures are there already
+                drawn.rename(cache)
+    return write_outputs(run, output_dir, cache=cache)
+
+
+def draw_map(cell: CellResult, store: Path) -> None:
+    """A lone cell's map is its slowest figure and needs one replicate, so it can be drawn ahead."""
+    from bankucb.analysis.plots.rendering import render
+
+    for plot, folder in _maps(cell, store):
+        render(plot, folder)
 
 
 def write_first_report(run: Run, output_dir: Path, store: Path) -> None:
@@ -49,6 +68,16 @@ def rehearse() -> None:
 
     _drawing_code()
     render(Plot("rehearsal", "", pd.DataFrame(), draw), cache=None)
+
+
+def _maps(cell: CellResult, store: Path) -> Iterator[tuple["Plot", Path]]:
+    """The cell's map, if it has one, with a cache folder whose name covers all that it shows."""
+    from bankucb.analysis.naming import arrange
+    from bankucb.analysis.plots.maps import map_plots
+
+    for plot in map_plots(arrange([cell])):
+        shown = plot.name, plot.caption, hash_arrays(plot.frame.to_numpy(float))
+        yield plot, store / "figures" / key_of({"map": shown, "code": _drawing_code()})
 
 
 def _figures_key(run: Run) -> str:

@@ -20,16 +20,20 @@ from bankucb.pipeline.execution.worker import Failure
 from bankucb.pipeline.planning import Cell
 from bankucb.pipeline.store.replicates import load_replicate, save_replicate
 
+OnStored = Callable[[Cell, int, Replicate], object]
+
 
 def run_cells(
     cells: list[Cell],
     settings: RunSettings,
     output_dir: Path,
     before_graphs: Callable[[list[CellResult]], object] = lambda results: None,
+    on_stored: OnStored = lambda cell, number, replicate: None,
 ) -> list[CellResult]:
     """Cells that need pynndescent go last, and it compiles while the others run.
 
-    Between the two, `before_graphs` gets the results of those others.
+    Between the two, `before_graphs` gets the results of those others. `on_stored` gets each new
+    replicate as it arrives.
     """
     done, missing = split_stored(cells, settings.store)
     say(f"{len(cells)} cells: {len(done)} replicates stored, {len(missing)} to run.")
@@ -39,11 +43,11 @@ def run_cells(
     later = {slot: cell for slot, cell in missing.items() if cell in graph_cells}
     overlap = sooner and later and _usable_cores(settings.n_jobs) > 1
     with compiling_pynndescent() if overlap else nullcontext(lambda: None) as wait_for_compiler:
-        done |= _run_and_store(sooner, settings, output_dir)
+        done |= _run_and_store(sooner, settings, output_dir, on_stored)
         if later:
             before_graphs(_results(others, done))
         wait_for_compiler()
-    done |= _run_and_store(later, settings, output_dir)
+    done |= _run_and_store(later, settings, output_dir, on_stored)
     return _results(cells, done)
 
 
@@ -73,7 +77,7 @@ def _results(cells: list[Cell], done: dict[Slot, Replicate]) -> list[CellResult]
 
 
 def _run_and_store(
-    missing: dict[Slot, Cell], settings: RunSettings, output_dir: Path
+    missing: dict[Slot, Cell], settings: RunSettings, output_dir: Path, on_stored: OnStored
 ) -> dict[Slot, Replicate]:
     done: dict[Slot, Replicate] = {}
     if not missing:
@@ -92,6 +96,7 @@ def _run_and_store(
                 raise _failed(missing[key, number], number, outcome, output_dir)
             save_replicate(settings.store, key, number, outcome)
             done[key, number] = outcome
+            on_stored(missing[key, number], number, outcome)
             progress.update()
     return done
 
