@@ -26,10 +26,35 @@ def test_a_sweep_is_run_wherever_it_is_written(here, name, text, line):
 
 
 def test_params_multiply_an_experiment_and_yield_to_the_command_line(here):
-    here.write("experiment/mine", f"cells: ['seed=1,2']\n{DIMS}")
-    assert here.shown("+experiment=mine", "seed") == ["1"] * 4 + ["2"] * 4
-    assert here.shown("experiment=mine environment.dim=7", "environment.dim") == ["7", "7"]
-    assert here.shown("experiment=mine ~hydra.sweeper.params", "environment.dim") == ["2", "2"]
+    here.write("experiment/mine", "cells: ['seed=1,2']")
+    here.write("preset/dims", DIMS)
+    both = "+experiment=mine +preset=dims"
+    assert here.shown(both, "seed") == ["1"] * 4 + ["2"] * 4
+    assert here.shown(f"{both} environment.dim=7", "environment.dim") == ["7", "7"]
+    assert here.shown(f"{both} ~hydra.sweeper.params", "environment.dim") == ["2", "2"]
+
+
+@pytest.mark.parametrize("lists", ["cells: ['seed=1,2']", "include: [seeds]"])
+def test_params_beside_an_experiment_s_lists_are_one_more_sweep(here, lists):
+    here.write("experiment/seeds", "cells: ['seed=1,2']")
+    here.write("experiment/mine", f"{lists}\n{DIMS}")
+    assert here.shown("experiment=mine", "seed") == ["1", "2", "0", "0", "0", "0"]
+    assert here.err.count("the params are one more sweep") == 1
+    assert here.shown("experiment=mine environment.dim=7", "seed") == ["1", "2", "0"]
+
+
+@pytest.mark.parametrize(
+    ("line", "note"),
+    [
+        ("--resolve", "--resolve is about what --cfg prints"),
+        ("hydra.searchpath=[file://nowhere,pkg://no.conf]", "pkg://no.conf, which is not there"),
+        ("-m hydra.mode=RUN seed=1,2", "-m wins"),
+    ],
+)
+def test_what_is_idle_but_harmless_gets_a_note(here, line, note):
+    here.run(f"{line} output_dir=out")
+    assert note in here.err
+    assert len(here.summary("out"))
 
 
 def test_params_can_sweep_experiments(here):
@@ -129,7 +154,8 @@ def test_shell_completion(here, monkeypatch, line, offered):
         ("+hydra.sweeper.params.hydra.run.dir=a,b", "holds for the whole run"),
         ("-m seed=1,2 'hydra.sweep.dir=runs/${seed}'", "cannot depend on seed"),
         ("-m 'algorithm.bonus=interval(0,1)'", "hydra/sweeper=optuna"),
-        ("hydra.searchpath=[file://nowhere]", "nowhere is not available"),
+        ("'hydra.run.dir=${algorithm.name}'", "hydra.run.dir: Interpolation key"),
+        ("dataset=file dataset.arm=sent", "a key of dataset=log"),
         ("algorithm=uniform +hydra.callbacks.mine._target_=no.Such", "hydra.callbacks.mine"),
     ],
 )
@@ -149,8 +175,8 @@ def test_what_cannot_work_is_refused_by_name(here, line, words):
         ("preset/a", "cells: [hydra/launcher=slurm]", "+preset=a", "holds for the whole run"),
         ("preset/a", "cells: [experiment=figure1]", "+preset=a", "under `include`"),
         ("preset/a", "hydra: {launcher: {partition: short}}", "+preset=a", "partition"),
-        ("preset/a", "cells: [seed=1]", "+preset=a experiment=figure1", "would hide"),
-        ("preset/a", "include: [figure1]", "+preset=a", "would hide"),
+        ("preset/a", "cells: [seed=1]", "+preset=a experiment=figure1", "group `experiment`"),
+        ("preset/a", "include: [figure1]", "+preset=a", "group `experiment`"),
         ("preset/a", "name: unused", "+preset=a", "no key name"),
     ],
 )

@@ -9,7 +9,7 @@ from importlib import metadata, resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bankucb._support.console import command_errors
+from bankucb._support.console import command_errors, say
 from bankucb.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,9 +37,11 @@ def main(argv: Sequence[str] | None = None) -> None:
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = _arguments(words)
     with command_errors("Interrupted. Finished replicates are stored; run it again to go on."):
-        if (arguments.package or arguments.resolve) and not (arguments.cfg or arguments.help):
-            flag = "--package" if arguments.package else "--resolve"
-            raise InputError(f"{flag} is about what --cfg prints. Add --cfg job, or leave it out.")
+        prints_config = arguments.cfg or arguments.help
+        if arguments.package and not prints_config:
+            raise InputError("--package is about what --cfg prints. Add --cfg job, or omit it.")
+        if arguments.resolve and not prints_config:
+            say("note: --resolve is about what --cfg prints. A run always resolves its config.")
         if arguments.help:
             _help(arguments)
         elif arguments.cfg or arguments.info or arguments.hydra_help or arguments.shell_completion:

@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from omegaconf import DictConfig, ListConfig, OmegaConf
@@ -20,6 +20,7 @@ from bankucb.pipeline.config.overrides import (
     written,
 )
 from bankucb.pipeline.config.schema import GROUPS
+from bankucb.pipeline.config.search_space import is_search
 from bankucb.pipeline.config.templates import Template, joined
 
 PARAMS = "hydra.sweeper.params"
@@ -32,7 +33,8 @@ class Expander:
     """Lists the overrides of each cell that a command line comes to.
 
     The command line wins over `hydra.sweeper.params`, those over an experiment's `cells`, and
-    those over what the experiment inherits from one that includes it.
+    those over what the experiment inherits from one that includes it. Params that stand beside
+    `cells` or `include` in one experiment are one more line of its `cells`.
 
     >>> from bankucb.pipeline.config.session import hydra_session
     >>> with hydra_session():
@@ -43,6 +45,7 @@ class Expander:
 
     composer: Composer
     dropped: Sequence[str] = ()  # params that the command line deletes; "" is all of them
+    notices: list[str] = field(default_factory=list)
 
     def cells(
         self, overrides: Sequence[str], inherited: Sequence[str] = (), seen: Lines = ()
@@ -51,7 +54,8 @@ class Expander:
         presets = [line for line in overrides if self._is_preset(line)]
         rest = [line for line in overrides if line not in presets]
         for preset in product(presets):
-            params = self.params([*preset, *rest])
+            beside = self._params_beside_lists(preset)
+            params = [line for line in self.params([*preset, *rest]) if line not in beside]
             if any(map(self._is_preset, params)):  # they may bring sweeps of their own
                 yield from self.cells([*preset, *params, *rest], inherited, seen)
             else:
@@ -90,6 +94,22 @@ class Expander:
         """An experiment, or an option of one of the user's own groups."""
         return self.composer.chooses_option(line) and key_in(line) not in (*GROUPS, "backend")
 
+    def _params_beside_lists(self, preset: Lines) -> list[str]:
+        """An experiment's own params, if it also lists sweeps. A search spans those instead."""
+        own = self.composer.template(preset)
+        option, lists = own.choices.get("experiment"), [k for k in LISTS if own.config.get(k)]
+        if not (option and lists and (params := self.params(preset))) or is_search(own.hydra):
+            return []
+        others = self.params(self._with_experiment(preset, "null"))
+        beside = [line for line in params if line not in others]
+        notice = (
+            f"experiment={option} has both `{lists[0]}` and {PARAMS}, so the params are one more "
+            "sweep. To multiply the others by them, give them on the command line."
+        )
+        if beside and notice not in self.notices:
+            self.notices.append(notice)
+        return beside
+
     def _preset_cells(
         self, preset: Lines, overrides: list[str], inherited: Sequence[str], seen: Lines
     ) -> Iterator[Lines]:
@@ -109,21 +129,24 @@ class Expander:
             passed = merged(self._own_settings(preset), inherited)
             request = self._with_experiment([*preset, *overrides], inner)
             yield from self.cells(request, passed, (*seen, name))
-        for block in [_words(line, name) for line in lines] or ([] if included else [[]]):
-            yield from self._completed(
-                [*preset, *merged(merged(inherited, block), overrides)], source
-            )
+        beside = self._params_beside_lists(preset)
+        blocks = [*(_words(line, name) for line in lines), *[beside] * bool(beside)]
+        for block in blocks or ([] if included else [[]]):
+            request = [*preset, *merged(merged(inherited, block), overrides)]
+            yield from self._completed(request, source, beside)
 
     def _check_lists_are_its_own(self, fixed: list[str]) -> None:
         """Hydra replaces a list whole, so another file's would hide an experiment's."""
         others = self.composer.template(self._with_experiment(fixed, "null")).config
         for key in filter(others.get, LISTS):
             raise InputError(
-                f"`{key}` outside an experiment's file would hide those of the experiments. "
-                f"Move it to one, or list them in {PARAMS}, as in: experiment: figure1,figure2"
+                f"To run an experiment, `{key}` must be in a file of the group `experiment`. Move "
+                "it to one, or run several with -m experiment=figure1,figure2."
             )
 
-    def _completed(self, overrides: list[str], source: Template) -> Iterator[Lines]:
+    def _completed(
+        self, overrides: list[str], source: Template, spent: list[str]
+    ) -> Iterator[Lines]:
         """Multiply out, with the params of options that only the sweep chooses."""
         for cell in product(overrides):
             config = self.composer.template(cell).config
@@ -133,8 +156,8 @@ class Expander:
                         f"`{key}` cannot come from an option that a sweep chooses, as in "
                         f"{' '.join(cell)}. Move it to an experiment's file."
                     )
-            if params := self.params(cell):
-                yield from self._completed([*cell, *params], source)
+            if params := [line for line in self.params(cell) if line not in spent]:
+                yield from self._completed([*cell, *params], source, spent)
             else:
                 yield cell
 

@@ -24,7 +24,7 @@ from bankucb.pipeline.config.overrides import (
 )
 from bankucb.pipeline.config.search_space import SearchSpace, is_search
 from bankucb.pipeline.config.session import Sources
-from bankucb.pipeline.config.templates import Template, joined
+from bankucb.pipeline.config.templates import Template, joined, missing_folders
 from bankucb.pipeline.config.words import Words
 
 
@@ -85,9 +85,11 @@ def read_request(typed: Sequence[str], multirun: bool, sources: Sources) -> Requ
         swept = [key for key in swept if key != "experiment"]
     describe_job(config, overrides)
     many = space is not None or len(set(cells)) > 1
-    sweeps = _is_sweep_run(config.hydra, multirun, many, "hydra.mode" in words.keys)
+    sweeps = _is_sweep_run(config.hydra, multirun, many)
     folder = choose_folder(config, sweeps, words.keys, swept)
-    notices = _notices(composer, sources, words.keys, folder, config.hydra)
+    notices = [*expander.notices, *_notices(composer, sources, words.keys, folder, config.hydra)]
+    if multirun and words.mode(None) is RunMode.RUN:
+        notices.append("hydra.mode=RUN is not used: -m wins, as in Hydra.")
     if searches and not space:
         notices.append("No setting is left to search, so this is an ordinary run.")
     for_hydra = list(map(str, OmegaConf.to_container(config.hydra.overrides.hydra) or ()))
@@ -148,9 +150,9 @@ def _search_space(
     return space if space.dimensions else None
 
 
-def _is_sweep_run(hydra: DictConfig, multirun: bool, many: bool, mode_is_typed: bool) -> bool:
+def _is_sweep_run(hydra: DictConfig, multirun: bool, many: bool) -> bool:
     needs_sweep = many or uses_launcher(hydra)
-    if hydra.mode is RunMode.RUN and (mode_is_typed or not multirun):
+    if hydra.mode is RunMode.RUN and not multirun:
         if needs_sweep:
             cause = "several cells" if many else "a launcher"
             raise InputError(
@@ -182,6 +184,10 @@ def _notices(
         f"{key} is not used: {folder.key} wins, and the results go to {folder.path}."
         for key in FOLDERS
         if key in typed and key != folder.key
+    ]
+    notices += [
+        f"hydra.searchpath names {address}, which is not there."
+        for address in missing_folders(hydra)
     ]
     if "hydra.sweep.subdir" in typed and hydra.mode is RunMode.RUN:
         notices.append("hydra.sweep.subdir is not used: this is no sweep.")

@@ -108,6 +108,8 @@ def first_lines(error: BaseException) -> str:
     cause = error.__cause__ or error.__context__
     if not lines and cause is not None:
         return first_lines(cause)
+    if isinstance(error, OmegaConfBaseException) and error.full_key and lines:
+        return f"{error.full_key}: {lines[0]}"
     if len(lines) == 1 and lines[0].startswith("Error merging") and cause is not None:
         return f"{lines[0]}: {str(cause).splitlines()[0]}"
     return " ".join(line for line in lines[:2] if not line.startswith("See http"))

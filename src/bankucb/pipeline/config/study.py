@@ -45,7 +45,10 @@ class Study:
                 load_if_exists=True,
             )
         except Exception as error:  # each database has errors of its own
-            raise InputError(f"Cannot open hydra.sweeper.storage: {first_lines(error)}") from error
+            raise InputError(
+                f"Cannot open hydra.sweeper.storage: {first_lines(error)}\n"
+                "It takes a database's address, such as sqlite:///study.db."
+            ) from error
         if self._study.trials and self._study.user_attrs.get(_SUBJECT) != subject:
             raise InputError(
                 f"The stored study {self._study.study_name} searched another task, space or "

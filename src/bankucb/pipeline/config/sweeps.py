@@ -11,6 +11,7 @@ from bankucb.pipeline.config.schema import GROUPS, PLAIN_KEYS
 from bankucb.pipeline.config.session import HOW_TO_START
 
 SLOW_TO_CHECK = 50
+LOG_KEYS = ("dataset.arm", "dataset.reward", "dataset.probability")
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,8 @@ def unknown_key_notices(points: Sequence[SweepPoint]) -> list[str]:
             if group == "dataset" and not any(cell.choices.get(group) for cell in cells):
                 raise _needs_data(key)
             known = {name for cell in cells for name in dotted_keys(cell.config)}
+            if key in LOG_KEYS and any(cell.choices.get(group) == "file" for cell in cells):
+                raise InputError(f"{key} is a key of dataset=log, which replays an experiment.")
             raise unknown_key(key, known | {name for name in cells[0].choices if "/" not in name})
         lacking = {cell.choices.get(group) or "null" for cell in cells if key in cell.unknown}
         notices.append(f"{key} does not apply to {group}={','.join(sorted(lacking))}.")
@@ -85,4 +88,4 @@ def unknown_key_notices(points: Sequence[SweepPoint]) -> list[str]:
 
 
 def _needs_data(key: str) -> InputError:
-    return InputError(f"{key} needs a data set. Add dataset=file.")
+    return InputError(f"{key} needs a data set. Add dataset=file, or dataset=log for a replay.")

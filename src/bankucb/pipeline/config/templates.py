@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.object_type import ObjectType
 from hydra.types import RunMode
@@ -34,13 +35,13 @@ def load_template(config_name: str, lines: Sequence[str]) -> Template:
     loader = GlobalHydra.instance().config_loader()
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("error", "provider=hydra.searchpath")
+            warnings.filterwarnings("ignore", "provider=hydra.searchpath")  # see `missing_folders`
             config = loader.load_configuration(config_name, list(lines), RunMode.MULTIRUN)
     except RecursionError:
         raise InputError(f"A config lists itself in its defaults. {HOW_TO_START}") from None
     except KeyError as error:
         raise InputError(f"hydra.job.env_copy names {error}, which is not set.") from None
-    except (ValueError, UserWarning) as error:
+    except ValueError as error:
         raise InputError(f"Cannot compose {config_name}: {first_lines(error)}") from None
     _keep_names(config, config_name, lines)
     with open_dict(config):
@@ -60,8 +61,18 @@ def list_groups(config_name: str, hydra_overrides: list[str]) -> set[str]:
     providers = {source.provider for source in loader.get_sources()}
     if not (hydra_overrides or providers & {"main", "command-line"}):  # no file need be read
         return set(loader.repository.get_group_options("", ObjectType.GROUP))
-    with warnings.catch_warnings(action="ignore"):  # composing refuses a bad search path
+    with warnings.catch_warnings(action="ignore"):  # see `missing_folders`
         return set(loader.get_group_options("", ObjectType.GROUP, config_name, hydra_overrides))
+
+
+def missing_folders(hydra: DictConfig) -> list[str]:
+    """The entries of `hydra.searchpath` that are not there. As in Hydra, a run goes on without."""
+    missing = []
+    for address in hydra.searchpath:
+        source = SourcesRegistry.instance().resolve(address.rpartition("://")[0] or "file")
+        if not source("hydra.searchpath", address).available():
+            missing.append(address)
+    return missing
 
 
 def several_options(group: str, options: Sequence[Any]) -> InputError:
@@ -88,7 +99,8 @@ def _keep_names(config: DictConfig, config_name: str, lines: Sequence[str]) -> N
     if not (folders := [Path(source.path) for source in sources if source.schema == "file"]):
         return
     loader = GlobalHydra.instance().config_loader()
-    used = loader.compute_defaults_list(config_name, list(lines), RunMode.MULTIRUN).defaults
+    with warnings.catch_warnings(action="ignore"):  # composing has given them
+        used = loader.compute_defaults_list(config_name, list(lines), RunMode.MULTIRUN).defaults
     for default in reversed(used):  # the last file to set a key wins
         name = f"{str(default.config_path).removesuffix('.yaml')}.yaml"
         if file := next((folder / name for folder in folders if (folder / name).is_file()), None):
