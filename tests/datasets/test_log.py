@@ -77,6 +77,34 @@ def test_a_targeted_log_without_its_chances_is_called_biased(options):
     assert "biased" in warning
 
 
+def in_two_seasons(first, second, seed=0):
+    """The rate doubles halfway, and mail adds nothing. The arguments are mail's two chances."""
+    rng = np.random.default_rng(seed)
+    late = np.arange(2 * ROWS) >= ROWS
+    chance = np.where(late, second, first)
+    mailed = rng.random(len(late)) < chance
+    columns = {
+        "day": [f"2024-03-{1 + row // 300:02} 09:{row % 60:02}" for row in range(len(late))],
+        "offer": np.where(mailed, "mail", "none"),
+        "paid": (rng.random(len(late)) < 0.3 + 0.3 * late).astype(int),
+    }
+    return pd.DataFrame(columns), np.where(mailed, chance, 1 - chance)
+
+
+def test_a_ramp_that_meets_a_season_is_not_credited_to_the_arm():
+    frame, chances = in_two_seasons(0.1, 0.9)
+    assert "along the file" in load(frame.drop(columns="day")).warnings[0]
+    assert "with 'day'" in load(frame.sample(frac=1, random_state=0)).warnings[0]
+    assert not load(frame.assign(p=chances), probability="p").warnings
+
+
+@pytest.mark.parametrize("order", [["day"], ["offer", "day"], ["paid"], ["offer", "paid"]])
+def test_a_season_or_a_sorted_file_alone_raises_no_alarm(order):
+    frame, _ = in_two_seasons(0.3, 0.3)
+    frame["paid"] |= (frame["offer"] == "mail") & (frame.index % 2 == 0)
+    assert not load(frame.sort_values(order, kind="stable")).warnings
+
+
 def test_outcomes_are_left_out_unless_named():
     frame, _ = trial()
     rng = np.random.default_rng(1)
@@ -137,6 +165,10 @@ def put(frame, column, value):
         (None, {"features": ["age", "paid"]}, "which is the target"),
         (None, {"arms": ["mail", "nome"]}, "Did you mean 'none'"),
         (None, {"arms": ["mail"]}, "at least two arms"),
+        (None, {"arms": "mail"}, "at least two arms"),
+        (None, {"cost": 0.1}, "cost needs an arm's name"),
+        (None, {"probability": "0.5"}, "same chances, leave it out"),
+        (None, {"reward": "region"}, "holds words"),
         (None, {"cost": {"call": 1}}, "not an arm here"),
         (None, {"cost": {"mail": -1}}, "cost must be"),
         (None, {"cost": [0, 1]}, "one number for each"),
@@ -219,5 +251,7 @@ def test_a_run_reports_the_reward_a_round(capsys):
     for text in (said.out, Path("out/report.html").read_text()):
         assert "even split" in text
         assert "best arm: mail" in text
-        assert "Thompson sampling earns the most" in text
+        assert "On log.csv, Thompson sampling earns the most" in text
+    page = Path("out/report.html").read_text()
+    assert all(words in page for words in ("Features (2", "at a cost of 0.05", "Reward: paid."))
     assert summary.loc["uniform", ["gain_mean", "gain_se"]].tolist() == [0, 0]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import PureWindowsPath
 from typing import Any
 
 from bankucb.analysis.results import CellResult
@@ -73,10 +74,16 @@ def by_task(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
 def _base_name(cell: CellResult, with_dim: bool) -> str:
     if cell.info.stand_in_for:
         return f"{cell['dataset']} (stand-in for {cell.info.stand_in_for})"
+    if cell["dataset"] == "log" and (path := _log_path(cell)):
+        return PureWindowsPath(path).name  # cuts at either kind of slash
     if cell["dataset"]:
         usual = cell["environment"] in ("classification", "replay")
         return cell["dataset"] if usual else f"{cell['environment']} on {cell['dataset']}"
     return f"{cell['environment']} d={cell['dim']}" if with_dim else cell["environment"]
+
+
+def _log_path(cell: CellResult) -> str | None:
+    return (cell.info.config.get("dataset") or {}).get("path")
 
 
 def _with_keys(name: str, cell: CellResult, keys: list[str]) -> str:

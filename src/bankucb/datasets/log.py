@@ -1,5 +1,6 @@
 """A randomised experiment, or a log with probabilities, ready to replay: `dataset=log`."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,7 @@ from bankucb.datasets.columns import (
 )
 from bankucb.datasets.experiments import probability_column
 from bankucb.datasets.outcomes import screen_outcomes
+from bankucb.datasets.periods import period_warnings
 from bankucb.datasets.table import LogTable
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
@@ -34,8 +36,8 @@ def load_log(
     reward: ColumnRef | None = None,
     probability: ColumnRef | None = None,
     *,
-    arms: Sequence[logged.ArmName] | None = None,
-    cost: logged.Costs = None,
+    arms: logged.ArmName | Sequence[logged.ArmName] | None = None,
+    cost: logged.Costs | float = None,
     blank_rewards: str | None = None,
     features: ColumnRefs = None,
     drop: ColumnRefs = None,
@@ -67,7 +69,7 @@ def load_log(
         mentioned = table.find_all("features", as_list(features))
         _check_no_chances(table, [*own, *mentioned, *table.find_all("drop", as_list(drop))])
 
-    given, names = logged.read_arms(own[0], arms or ())
+    given, names = logged.read_arms(own[0], as_list(arms))
     costs = logged.read_costs(cost, names, are_listed=bool(arms))
     rewards = logged.read_rewards(own[1], given >= 0, blank_rewards)
     skipped = {"no arm": given == logged.BLANK, "no reward": (given >= 0) & np.isnan(rewards)}
@@ -91,11 +93,13 @@ def load_log(
         encoded.append(Encoded("none, so all rows look alike", [("none", np.zeros(len(given)))]))
     matrix, _, notes = feature_matrix(table, encoded, left_out, len(given))
 
-    notes += [_arms_note(own[0], given, names, costs), *_skipped_notes(table, skipped)]
+    notes += [_arms_note(own[0], given, names, costs), f"Reward: {own[1].name}."]
+    notes += _skipped_notes(table, skipped)
     if probability is None:
         notes.append("Taken as randomised: every row had the same chance of each arm.")
     if features is None:
         notes.append(f"If a feature was measured after the arm was given, list it in {PREFIX}drop.")
+    warnings += period_warnings(table, rows, given, rewards, chances)
     warnings += _skipped_warnings(skipped, len(given), blank_rewards)
     net = np.where(given >= 0, rewards - costs[given], 0.0)
     return LogTable(
@@ -112,6 +116,11 @@ def _own_columns(
                 f"{key} is not set. Name the column that says what each row {meaning}.\n"
                 + names_of(table)
             )
+    if probability is not None and _is_a_chance(probability) and not table.named(str(probability)):
+        raise SettingError(
+            f"probability names a column, and {table.origin.source} has none called {probability}. "
+            "If all rows had the same chances, leave it out."
+        )
     refs = {"arm": arm, "reward": reward, "probability": probability}
     columns = [table.find(key, ref) for key, ref in refs.items() if ref is not None]
     if len(set(columns)) < len(columns):
@@ -119,6 +128,10 @@ def _own_columns(
             f"arm, {PREFIX}reward and {PREFIX}probability must name different columns."
         )
     return columns
+
+
+def _is_a_chance(ref: ColumnRef) -> bool:
+    return re.fullmatch(r"0?\.\d+|\d+%|\d+/\d+", str(ref)) is not None
 
 
 def _check_no_chances(table: RawTable, known: list[Column]) -> None:

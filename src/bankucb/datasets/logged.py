@@ -10,7 +10,7 @@ from bankucb.errors import InputError, SettingError, check_choice, check_number
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.categories import parse_categories
 from bankucb.tables.encoding.numeric import parse_numbers
-from bankucb.tables.encoding.targets import USUAL_MAX_ARMS, parse_rewards
+from bankucb.tables.encoding.targets import TRUTHS, USUAL_MAX_ARMS, parse_rewards
 from bankucb.tables.spelling import counted, listed, shown, suggestion, value_key
 
 ArmName = str | int | float | bool
@@ -38,16 +38,16 @@ def read_arms(column: Column, wanted: Sequence[ArmName]) -> tuple[Ints, list[str
     return numbers[found.codes], [found.names[code] for code in chosen]
 
 
-def read_costs(cost: Costs, names: list[str], are_listed: bool) -> Floats:
+def read_costs(cost: Costs | float, names: list[str], are_listed: bool) -> Floats:
     """What each arm costs, from costs by name, or from one for each of the listed arms."""
     costs = np.zeros(len(names))
     if not cost:
         return costs
     if not isinstance(cost, Mapping):
-        if not are_listed or len(cost) != len(names):
+        if not (isinstance(cost, Sequence) and are_listed and len(cost) == len(names)):
             raise SettingError(
-                f"cost as a list needs one number for each of {PREFIX}arms. Or give costs by "
-                f"name, as in {PREFIX}cost.mail=0.25."
+                f"cost needs an arm's name, as in '{PREFIX}cost.{names[0]}=0.25', or else a list "
+                f"with one number for each of {PREFIX}arms."
             )
         cost = dict(zip(names, cost, strict=True))
     for name, amount in cost.items():
@@ -57,6 +57,7 @@ def read_costs(cost: Costs, names: list[str], are_listed: bool) -> Floats:
 
 def read_rewards(column: Column, rows: Bools, blank_rewards: str | None) -> Floats:
     """Each row's reward, NaN where it is unknown. Only the wanted `rows` are judged."""
+    _check_not_words(column)
     rewards = parse_rewards(column)
     blank = np.isnan(rewards)
     if blank_rewards is not None:
@@ -96,6 +97,18 @@ def check_overlap(column: Column, arms: Ints, probabilities: Floats, names: list
                 "is not the chance of the arm that a row got, or some rows had no chance of this "
                 f"arm.\nCorrect it, keep the rows that could get any arm, or list the other arms "
                 f"in {PREFIX}arms."
+            )
+
+
+def _check_not_words(column: Column) -> None:
+    """To mark one of them as a gap, as a stray word would be, could only drop an outcome."""
+    numbers = parse_numbers(column)
+    if numbers.words.any() and np.isnan(numbers.values).all():
+        names = parse_categories([column]).names
+        if not {value_key(name) for name in names} & TRUTHS.keys():
+            raise SettingError(
+                f"reward={column.name}: that column holds words ({listed(names, 5)}). Name one "
+                "with numbers or with yes and no, or write what each word is worth in its place."
             )
 
 

@@ -36,9 +36,10 @@ def screen_outcomes(
     warnings = []
     if any(differs):
         warnings.append(
-            f"{fate} the arms differ in them by more than chance: {names(differs)}. Either they "
-            "were measured after the arm was given, or the arms were not drawn with the chances "
-            f"assumed. In that case these results are biased: check {PREFIX}probability."
+            f"{fate} they differ between the arms by more than chance: {names(differs)}. That is "
+            "usual for columns measured after the arm was given. If they were known before, the "
+            "arms were not drawn with the chances assumed, and these results are biased: check "
+            f"{PREFIX}probability."
         )
     if any(only_tied := [t and not d for t, d in zip(tied, differs, strict=True)]):
         warnings.append(f"{fate} they give the reward away, as outcomes do: {names(only_tied)}.")

@@ -126,10 +126,13 @@ class Planner:
             "seed": settings.seed,
             "replicates": settings.replicates,
         }
+        recorded = {key: config.get(key) for key in (*GROUPS, "horizon", "replicates", "seed")}
+        if isinstance(table, LogTable):  # a replay means little without its columns' roles
+            recorded["as_read"] = list(table.notes)
         info = CellInfo(
             labels=labels,
             key=key_of(description),
-            config={key: config.get(key) for key in (*GROUPS, "horizon", "replicates", "seed")},
+            config=recorded,
             boundaries=grid.tolist() if len(grid) <= MAX_BOUNDARIES else [],
             uses_index=uses_index,
             regret_is_error=environment.regret_is_error,

@@ -26,9 +26,9 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
         _METHOD,
         Table(
             "values",
-            "Reward a round, less any costs; its gain over an even split; and its lead over the "
-            "best single arm, which is picked in hindsight and so is flattered where arms are "
-            "close. Standard errors cover both the replicates and the chance in the log itself.",
+            "Value is the reward a round, less any costs, and gain is its lead over an even split. "
+            "The best single arm is picked in hindsight, which flatters it where arms are close. "
+            "Standard errors cover both the replicates and the log's own sampling error.",
             replay.values(entries),
             printed=True,
         ),
@@ -40,7 +40,7 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
         ),
         Plot(
             "value",
-            f"Reward a round so far. {series.BAND_NOTE} They leave out the chance in the log.",
+            f"Reward a round so far. {series.BAND_NOTE} They omit the log's sampling error.",
             _curves(entries),
             draw_values,
         ),
@@ -51,6 +51,7 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
             "which the log ended before the horizon; their value is that of the rounds played.",
             replay.row_counts(entries),
         ),
+        *_as_read(entries),
         Table(
             "run_time",
             "Seconds a replicate when it was computed, compilation apart.",
@@ -62,6 +63,12 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
     return Section("Replay of a log", prefixed("replay_", parts), findings)
 
 
+def _as_read(entries: Sequence[Entry]) -> list[str]:
+    """What each log's features, arms and reward were."""
+    notes = (entry.cell.info.config.get("as_read") for entry in entries)
+    return list(dict.fromkeys(" ".join(lines) for lines in notes if lines))
+
+
 def _finding(task: list[Entry]) -> str:
     best = max(task, key=lambda entry: entry.cell.measure("value").mean())
     found, (counts,) = replay.standing(best.cell), replay.row_counts([best]).itertuples()
@@ -70,12 +77,27 @@ def _finding(task: list[Entry]) -> str:
         f" The log ran out before the horizon in {counts.ran_out} of "
         f"{len(best.cell.replicates)} replicates."
     )
+    reward = (best.cell.info.config.get("dataset") or {}).get("reward")
+    unit = f" in {reward}" if isinstance(reward, str) and not reward.lstrip("-").isdecimal() else ""
     return (
         f"On {best.task}, {contender_name(best.contender)} earns "
         f"{'the most: ' if len(task) > 1 else ''}{with_error(found.value.mean, found.value.se)} "
-        f"a round (mean ± SE). That is {_against(found.gain, 'an even split')}, and "
+        f"a round{unit} (mean ± SE). That is {_against(found.gain, 'an even split')}, and "
         f"{_against(found.over_best_arm, arm)}. Replay kept {counts.kept_rows:,} of the "
-        f"log's {counts.log_rows:,} rows." + (ending if counts.ran_out else "")
+        f"log's {counts.log_rows:,} rows."
+        + (ending if counts.ran_out else "")
+        + _late_start(best.cell)
+    )
+
+
+def _late_start(cell: CellResult) -> str:
+    """With many features, the default schedule spends most of a log before the first update."""
+    ends = cell.info.boundaries
+    if len(ends) < 2 or ends[0] < ends[-1] / 3 or cell["schedule"] != "minimax":
+        return ""
+    return (
+        f" The first batch, played before any reward is known, is {ends[0] / ends[-1]:.0%} of the "
+        "rounds: schedule=auto learns sooner."
     )
 
 
