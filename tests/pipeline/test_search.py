@@ -26,6 +26,9 @@ def test_a_grid_finds_the_least_mean_over_tasks_and_fills_the_store(here):
     assert results["best_params"] == {"algorithm.alpha": means.idxmin()}
     assert results["best_value"] == pytest.approx(means.min())
     assert means.nunique() > 1
+    assert here.summary("found")["algorithm.alpha"].unique().tolist() == [
+        *means.sort_values().index
+    ]
     assert sorted(here.summary("found")["key"]) == sorted(here.summary("swept")["key"])
 
 

@@ -49,7 +49,7 @@ class Search:
         self._request, self._space, self._planner, self._sources = request, space, planner, sources
         subject = [repr(space.dimensions), [(cell.info.key, cell.replicates) for cell in corners]]
         self._study = Study(request.config.hydra.sweeper, space, key_of({"search": subject}))
-        self._points: list[SweepPoint] = []
+        self._points: dict[tuple[str, ...], list[SweepPoint]] = {}  # by a trial's overrides
         self._regrets: dict[str, float] = {}  # by a point's identity
 
     def run(self, run_cells: RunCells, folder: Path) -> list[Cell]:
@@ -63,14 +63,18 @@ class Search:
                 say(f"Trial {trial.number}: regret {regret:.6g} with {' '.join(lines)}")
         trials = self._study.finished()
         scored = zip(self._score(trials, run_cells), trials, strict=True)
-        regret, best = min(scored, key=lambda pair: pair[0])
-        cells = self._planner.plan(self._points)
+        ranked = sorted(scored, key=lambda pair: pair[0])
+        regret, best = ranked[0]
+        # Best first, which also makes the winner the one that the others are compared with.
+        cells = self._planner.plan(distinct([p for _, t in ranked for p in self._points_of(t)]))
         self._announce(best, regret, len(trials), cells, folder)
         return cells
 
     def _points_of(self, values: dict[str, Any]) -> list[SweepPoint]:
-        cells = list(self._request.expander.cells(self._space.trial(values)))
-        return distinct(compose_points(self._request.composer, cells))
+        if (lines := tuple(self._space.trial(values))) not in self._points:
+            cells = list(self._request.expander.cells(lines))
+            self._points[lines] = distinct(compose_points(self._request.composer, cells))
+        return self._points[lines]
 
     def _score(self, trials: list[dict[str, Any]], run_cells: RunCells) -> list[float]:
         each = [self._points_of(values) for values in trials]
@@ -78,7 +82,6 @@ class Search:
         if new := [point for point in wanted if point.identity not in self._regrets]:
             regrets = run_cells(new, self._planner.plan(new))
             self._regrets |= {p.identity: regret for p, regret in zip(new, regrets, strict=True)}
-            self._points += new
         return [fmean(self._regrets[point.identity] for point in points) for points in each]
 
     def _announce(
@@ -101,6 +104,6 @@ class Search:
         words = ["bankucb", *self._sources.flags(), "-m", *merged([*lines, *kept], changes)]
         self._planner.warnings.append(
             f"Note: The best of {trials} trials is {' '.join(settings)}, with a mean regret of "
-            f"{regret:.6g}. It was picked on these very draws, which flatters it. "
+            f"{regret:.4g}. It was picked on these very draws, which flatters it. "
             f"Confirm it on another seed: {shlex.join(words)}"
         )

@@ -55,7 +55,8 @@ def _leaders(tasks: list[list[Entry]]) -> str:
     leads = Counter(_name(e) for task in tasks for e in task if _mean(e) == _mean(task[0]))
     (name, count), *others = leads.most_common(MOST_NAMED)
     first = f"{name} has the lowest mean final regret on {count} of {counted(len(tasks), 'task')}"
-    return listed([first, *(f"{name} on {count}" for name, count in others)]) + "."
+    shared = " A shared lead counts for each." if leads.total() > len(tasks) else ""
+    return listed([first, *(f"{name} on {count}" for name, count in others)]) + f".{shared}"
 
 
 def _records(entries: Sequence[Entry], baseline: str | None) -> list[str]:
@@ -72,7 +73,7 @@ def _records(entries: Sequence[Entry], baseline: str | None) -> list[str]:
 def _extremes(entries: Sequence[Entry]) -> str:
     low, high = (
         f"{format_value(_mean(entry))} ({_name(entry)} on {entry.task})"
-        for entry in (min(entries, key=_mean), max(entries, key=_mean))
+        for entry in (min(entries, key=_mean), max(entries[::-1], key=_mean))
     )
     return f"Over {len(entries)} tasks, mean final regret runs from {low} to {high}."
 

@@ -16,6 +16,7 @@ from bankucb.analysis.results import Run
 from bankucb.tables.writing.csv_output import write_csv
 
 _WRITTEN = ".written.json"
+_NOTE = "Note: "
 
 
 def write_outputs(
@@ -75,7 +76,8 @@ def _page(run: Run, title: str, sections: list[Section], images: dict[str, Image
     return pages.get_template("report.html").render(
         title=title,
         provisional=run.provisional,
-        warnings=run.warnings,
+        notes=[text.removeprefix(_NOTE) for text in run.warnings if text.startswith(_NOTE)],
+        warnings=[text for text in run.warnings if not text.startswith(_NOTE)],
         sections=sections,
         images=images,
         as_base64=lambda content: base64.b64encode(content).decode(),
