@@ -19,11 +19,29 @@ REFIT_GROWTH = 1.03  # of the history, by which small updates are learned from
 
 
 class AutoKNN(ScoringPolicy):
-    """Takes raw features and rewards in any unit, and needs no setting but the number of arms.
+    """A batched contextual bandit on nearest neighbours, which tunes itself.
+
+    It takes raw features and rewards in any unit. It suits rewards that change smoothly with the
+    features and not with time; `AutoBandit` assumes neither, and takes about three times as long.
 
     It explores by chance, not by a bonus. So `explain` gives `ucb` equal to `mean`, the arm with
     the largest is the likeliest, and `probabilities` has the exact law. `uncertainty` is one
     standard error. An arm never played has k = 0 and borrows its estimate from the other arms.
+
+    Args:
+        n_arms: How many actions there are. Arms are the numbers 0 to `n_arms` - 1.
+        seed: Fixes the draws of `select`. Estimates and probabilities depend on the history alone.
+
+    Example:
+        Arm 0 earns x, and arm 1 earns 1 − x:
+
+        >>> x, arms = np.linspace(0, 1, 100), np.arange(100) % 2
+        >>> policy = AutoKNN(n_arms=2, seed=0)
+        >>> policy.update(x[:, None], arms, rewards=np.where(arms, 1 - x, x))
+        >>> policy.explain([[0.2]]).mean.round(1)
+        array([[0.2, 0.8]])
+        >>> policy.select([[0.2], [0.9]])
+        array([1, 0])
     """
 
     _design = Design()

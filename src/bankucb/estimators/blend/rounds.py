@@ -37,9 +37,8 @@ class Rounds:
         return estimates[np.arange(len(self.arms)), self.arms]
 
     def take(self, rows: Ints) -> "Rounds":
-        fields = self.contexts, self.arms, self.rewards, self.waves, self.periods
-        contexts, arms, rewards, waves, periods = (values[rows] for values in fields)
-        return Rounds(contexts, arms, rewards, waves, periods, self.levels)
+        observed = self.contexts[rows], self.arms[rows], self.rewards[rows]
+        return Rounds(*observed, self.waves[rows], self.periods[rows], self.levels)
 
 
 @dataclass(frozen=True)

@@ -188,7 +188,7 @@ def _fill(codes: np.ndarray, rows: Ints, first_arm: Ints, work: _Work) -> tuple[
         row = np.uint64(rows[place])  # unsigned indices skip the test for counting from the end
         code, offset = codes[row], np.uint64(2 * first_arm[row])
         counts[code] += 1
-        lowest, highest = min(lowest, np.int64(code)), max(highest, np.int64(code))
+        lowest, highest = min(lowest, int(np.int64(code))), max(highest, int(np.int64(code)))
         for slot in range(gathered.shape[1]):
             histogram[code, offset + np.uint64(slot)] += gathered[place, slot]
     return lowest, highest
@@ -208,4 +208,4 @@ def _partition(codes: np.ndarray, rows: Ints, threshold: int) -> int:
 def _random_below(limit: int, state: np.ndarray) -> int:
     """Knuth's 64-bit linear congruential generator, of which the high bits are sound."""
     state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64(state[0] >> np.uint64(33)) % limit
+    return int(np.int64(state[0] >> np.uint64(33))) % limit
