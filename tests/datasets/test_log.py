@@ -235,6 +235,13 @@ def test_every_algorithm_replays_with_features_or_without(run_sweep, project, co
         assert 0.2 < cell.measure("value") < 0.65
 
 
+def test_a_swept_cost_is_a_label_even_if_its_arm_s_name_has_a_dot():
+    frame, _ = trial()
+    load(frame.assign(offer=frame["offer"].replace("mail", "0.5 mg")))
+    cells, *_ = plan([*LOG.split(), "algorithm=uniform", "dataset.cost.0.5 mg=0,0.1"])
+    assert [cell.info.labels["dataset.cost.0.5 mg"] for cell in cells] == [0, 0.1]
+
+
 def test_a_run_reports_the_reward_a_round(capsys):
     frame, _ = trial(rows=8000)
     load(frame)

@@ -88,7 +88,7 @@ def _log_path(cell: CellResult) -> str | None:
 
 def _with_keys(name: str, cell: CellResult, keys: list[str]) -> str:
     values = {key: value for key in keys if (value := setting(cell, key)) is not None}
-    short = [key.rpartition(".")[2] for key in values]
+    short = list(map(_short, values))
     parts = [
         str(value)
         if key in _CONTENDER_GROUPS
@@ -96,6 +96,12 @@ def _with_keys(name: str, cell: CellResult, keys: list[str]) -> str:
         for end, (key, value) in zip(short, values.items(), strict=True)
     ]
     return ", ".join([name, *parts])
+
+
+def _short(key: str) -> str:
+    """A cost's key ends in an arm's name, which alone would not say what the number is."""
+    is_cost = key.startswith("dataset.cost.")
+    return key.removeprefix("dataset.") if is_cost else key.rpartition(".")[2]
 
 
 def _scope(key: str, tasks: dict[CellResult, str]) -> Callable[[CellResult], Any]:

@@ -229,6 +229,10 @@ def _swept_keys(cells: list[Composed]) -> list[str]:
 
 def _label(config: dict[str, Any], key: str) -> Any:
     value: Any = config
-    for name in key.split("."):
-        value = value.get(name) if isinstance(value, dict) else None
+    while (
+        isinstance(value, dict) and key not in value and "." in key
+    ):  # an arm's name may have dots
+        name, _, key = key.partition(".")
+        value = value.get(name)
+    value = value.get(key) if isinstance(value, dict) else None
     return str(value) if isinstance(value, list | dict) else value

@@ -13,6 +13,7 @@ from bankucb.analysis.report.parts import Plot, Table
 from bankucb.analysis.results import CellResult
 
 PANELS_A_FIGURE = 12
+MOST_OPEN_ROWS = 36  # a longer table would push the figures pages down
 
 
 def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bool) -> list[Table]:
@@ -30,8 +31,8 @@ def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bo
         ),
         Table(
             "ranking",
-            "Ranking over tasks. Ratios are of mean regret to the task's lowest above zero, "
-            "and a zero counts as 1.",
+            "Ranking over tasks. A ratio is a policy's mean regret over the task's lowest. A "
+            "regret of zero gets the ratio 1, and the others then go by the next lowest.",
             summaries.ranking(entries),
             printed=True,
         ),
@@ -42,7 +43,11 @@ def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bo
             folded=True,
         ),
     ]
-    kept = [table for table in found if len(table.frame)]
+    kept = [
+        replace(table, folded=table.folded or len(table.frame) > MOST_OPEN_ROWS)
+        for table in found
+        if len(table.frame)
+    ]
     return [replace(table, folded=True, printed=False) for table in kept] if folded else kept
 
 

@@ -78,11 +78,12 @@ def _finding(task: list[Entry]) -> str:
         f"{len(best.cell.replicates)} replicates."
     )
     reward = (best.cell.info.config.get("dataset") or {}).get("reward")
-    unit = f" in {reward}" if isinstance(reward, str) and not reward.lstrip("-").isdecimal() else ""
+    is_name = isinstance(reward, str) and not reward.lstrip("-").isdecimal()
+    basis = f"mean ± SE; the reward is {reward}" if is_name else "mean ± SE"
     return (
         f"On {best.task}, {contender_name(best.contender)} earns "
         f"{'the most: ' if len(task) > 1 else ''}{with_error(found.value.mean, found.value.se)} "
-        f"a round{unit} (mean ± SE). That is {_against(found.gain, 'an even split')}, and "
+        f"a round ({basis}). That is {_against(found.gain, 'an even split')}, and "
         f"{_against(found.over_best_arm, arm)}. Replay kept {counts.kept_rows:,} of the "
         f"log's {counts.log_rows:,} rows."
         + (ending if counts.ran_out else "")
