@@ -91,6 +91,15 @@ def test_assigned_wave_decides_and_a_rolling_window_goes_on_counting():
     assert (history.next_wave, read(None).next_wave, read([SENT, SENT]).next_wave) == (8, 1, 3)
 
 
+@pytest.mark.parametrize("wave", [None, "week"])
+def test_an_export_stays_before_the_first_release_s_files_once_waves_are_numbered(wave):
+    SENT.assign(week="spring").to_csv("export.csv", index=False)
+    shutil.copy(Path(__file__).with_name("assigned_v1.csv"), "old.csv")
+    assigned(3).to_csv("new.csv", index=False)
+    history = read(["export.csv", "old.csv", "new.csv"], columns={"wave": wave})
+    assert history.wave_names == ("spring" if wave else "export.csv", "old.csv", "3")
+
+
 def test_a_file_of_the_first_release_precedes_the_numbered_waves():
     shutil.copy(Path(__file__).with_name("assigned_v1.csv"), "old.csv")
     assigned(2).to_csv("new.csv", index=False)

@@ -1,11 +1,12 @@
 """What both campaign commands ask of a history before they trust it."""
 
+from bankucb.campaign.hidden_waves import check_hidden_waves
 from bankucb.campaign.history import History
 from bankucb.campaign.overlap import check_overlap
 from bankucb.campaign.repeats import check_repeats
 from bankucb.campaign.rewards import check_blanks, check_outliers
 
-__all__ = ["check_history", "check_overlap"]
+__all__ = ["check_hidden_waves", "check_history", "check_overlap"]
 
 
 def check_history(history: History) -> list[str]:

@@ -65,7 +65,7 @@ def find_waves(parts: Sequence[Past], options: HistoryOptions) -> Waves:
 
 def _check_sizes(parts: list[Column], options: HistoryOptions) -> None:
     """Arms are compared within a wave, which a counter or a Unix time would leave none to do."""
-    parts = _by_day_if_moments(parts, [])
+    parts = by_day_if_moments(parts, [])
     count, rows = pc.count_distinct(joined_text(parts)).as_py(), sum(len(p.cells) for p in parts)
     if count > max(_MANY_WAVES, rows / _FEWEST_ROWS_A_WAVE):
         raise InputError(
@@ -77,7 +77,7 @@ def _check_sizes(parts: list[Column], options: HistoryOptions) -> None:
 
 def _labelled(parts: list[Column], notes: list[str], may_be_blank: bool) -> tuple[Ints, list[str]]:
     """Each row's wave, or -1, and the waves' names in order of time."""
-    parts = _by_day_if_moments(parts, notes)
+    parts = by_day_if_moments(parts, notes)
     found = parse_categories(parts)
     if not may_be_blank and (found.codes < 0).any():
         index = int((found.codes < 0).argmax())
@@ -101,7 +101,7 @@ def _labelled(parts: list[Column], notes: list[str], may_be_blank: bool) -> tupl
     return rank[found.codes], [found.names[code] for code in order]
 
 
-def _by_day_if_moments(parts: list[Column], notes: list[str]) -> list[Column]:
+def by_day_if_moments(parts: list[Column], notes: list[str]) -> list[Column]:
     """A log may give each row a time of its own, and rows are compared within a wave."""
 
     def without(pattern: str) -> list[Column]:
@@ -135,13 +135,18 @@ def _with_whole_parts(parts: Sequence[Past], by_part: list[Ints], names: list[st
     order = list(range(len(names)))
     # Files from before waves were numbered precede wave 3, whatever they are called.
     first = min((number for part in parts for number in _numbers(part)[:1]), default=1)
+    numbered = [waves[waves >= 0] for p, waves in zip(parts, by_part, strict=True) if _numbers(p)]
+    first_numbered = min((int(waves.min()) for waves in numbered if len(waves)), default=None)
     early = 0
     latest = -1  # the place in `order` of the latest wave in the parts so far
     for part, waves in zip(parts, by_part, strict=True):
         if (unlabelled := waves < 0).any():
             is_early = part.was_assigned_here and early + 1 < first
-            order.insert(early if is_early else latest + 1, len(names))
-            latest += is_early and early <= latest
+            place = latest + 1
+            if is_early and first_numbered is not None:
+                place = order.index(first_numbered)
+            order.insert(place, len(names))
+            latest += place <= latest
             early += is_early
             waves[unlabelled] = len(names)
             names.append(part.source)

@@ -10,6 +10,7 @@ from bankucb.campaign.assign.coding import (
 )
 from bankucb.campaign.assign.limit_keys import StatedLimits
 from bankucb.campaign.assign.request import Request
+from bankucb.campaign.hidden_waves import is_named_as_wave
 from bankucb.campaign.history import History
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
@@ -111,8 +112,9 @@ def _missing_feature(
     name: str, has: _File, lacks: _File, names: dict[str, str], dropped: list[str]
 ) -> InputError:
     spare = [names[key] for key in lacks.columns if key not in has.columns]
+    as_wave = f" If it tells the waves apart, set 'columns.wave={name}'." * is_named_as_wave(name)
     return InputError(
         f"{lacks.source} has no column {shown(name)}, which is a feature in {has.source}."
         f"{suggestion(name, spare)}\nAdd the column, or leave it out with "
-        f"'drop=[{','.join(map(str, [*dropped, name]))}]'."
+        f"'drop=[{','.join(map(str, [*dropped, name]))}]'.{as_wave}"
     )

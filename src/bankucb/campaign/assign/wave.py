@@ -24,7 +24,7 @@ from bankucb.campaign.assigned_file import (
     own_columns,
     write_assigned,
 )
-from bankucb.campaign.checks import check_history, check_overlap
+from bankucb.campaign.checks import check_hidden_waves, check_history, check_overlap
 from bankucb.campaign.history import History, history_paths, read_history
 from bankucb.campaign.repeats import check_batch
 from bankucb.campaign.sources import read_named_table
@@ -130,6 +130,7 @@ def _contexts(
     consents = {column.name for column in stated.consent_columns.values()}
     others = [column for column in columns if column.name not in consents]
     notes += [*describe(columns), *check_overlap(history, others)]
+    notes += check_hidden_waves(history, columns)
     contexts, names = assemble(columns, rows)
     if names:
         return contexts
