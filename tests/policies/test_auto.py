@@ -98,6 +98,15 @@ def test_its_own_learning_is_taken_for_no_season_and_no_change():
         assert best.mean() == pytest.approx(0.75, abs=0.02)
 
 
+def test_nor_is_its_learning_of_a_pattern_that_trees_cannot_see(rng):
+    hidden = rng.normal(size=(3000, 6))
+    contexts = hidden + 8 * rng.normal(size=(3000, 1))  # a shared part drowns each column
+    classes = np.eye(2)[(hidden[:, 0] + hidden[:, 1] > hidden[:, 2] + hidden[:, 3]) * 1]
+    policy, _ = played(Episode(contexts, classes, classes, None), grid=np.array([200, 800, 2500]))
+    assert not policy.notes()
+    assert not policy._fitted().past.rounds.levels.any()
+
+
 @pytest.mark.parametrize(
     "environment",
     [Smooth(n_arms=3), Cones(sigma=1.0), Smooth(noise="bernoulli", rates=(0.0, 0.08))],

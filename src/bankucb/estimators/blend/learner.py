@@ -6,9 +6,9 @@ from threadpoolctl import threadpool_limits
 from bankucb._support.rounds import History
 from bankucb.estimators.blend.design import BlendDesign
 from bankucb.estimators.blend.model import Blend, fit_blend
-from bankucb.estimators.blend.rounds import Prepared, prepare
-from bankucb.estimators.local.design import Design
-from bankucb.estimators.local.tuning import Tuning, tune
+from bankucb.estimators.blend.preparation import prepare
+from bankucb.estimators.blend.rounds import Prepared
+from bankucb.estimators.local.tuning import Tuning
 
 
 class Learner:
@@ -23,15 +23,15 @@ class Learner:
         with threadpool_limits(1, user_api="blas"):  # more threads would round differently
             past = self._prepared(history, n_rounds)
             if past.n_dropped:  # an older tuning may be of the world that has gone
-                return fit_blend(past, self._tuned(past), self._design)
+                return fit_blend(past, past.tune(), self._design)
             if n_tuned not in self._tunings:
                 earlier = past if n_tuned == n_rounds else self._prepared(history, n_tuned)
-                self._tunings = {n_tuned: self._tuned(earlier)}
+                self._tunings = {n_tuned: earlier.tune()}
             tuning = self._tunings[n_tuned]
             # A wild reward can count in one of the two and not in the other.
             scale = tuning.encoding.reward_scale
             if n_tuned < n_rounds and not past.scale / 2 <= scale <= past.scale * 2:
-                tuning = self._tuned(past)
+                tuning = past.tune()
             return fit_blend(past, tuning, self._design)
 
     def _prepared(self, history: History, n_rounds: int) -> Prepared:
@@ -39,8 +39,3 @@ class Learner:
         waves = np.searchsorted(history.batch_ends, np.arange(n_rounds), side="right")
         observed = history.contexts[rows], history.arms[rows], history.rewards[rows], waves
         return prepare(*observed, self._n_arms, self._design)
-
-    def _tuned(self, past: Prepared) -> Tuning:
-        rounds = past.rounds
-        rewards = past.in_reward_units(rounds.levelled)
-        return tune(rounds.contexts, rounds.arms, rewards, self._n_arms, Design())

@@ -6,15 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb.estimators.blend.folds import N_FOLDS
 from bankucb.estimators.blend.rounds import Prepared
-from bankucb.estimators.local.model import build_model
-from bankucb.estimators.local.tuning import Tuning
 from bankucb.estimators.means import ArmMeans, fit_arm_means
 from bankucb.estimators.modifiers import fit_modifiers
 from bankucb.estimators.trees.bins import Codes
 from bankucb.estimators.trees.boosting import OneWinnerLoss, SquaredLoss, fit_boosted
 
-N_FOLDS = 4
 CHUNK = 50_000  # rounds at a time
 # What one winner a round must explain of the rewards' variance: rates also sum to 1 by accident.
 LEAST_EXPLAINED = 0.05
@@ -26,22 +24,6 @@ class Member:
 
     predict: Callable[[Codes], Floats]
     held_out: Floats
-
-
-def draw_folds(arms: Ints) -> Ints:
-    """Each arm's rounds are dealt evenly over the folds."""
-    order = np.lexsort((np.random.default_rng(0).random(len(arms)), arms))
-    return np.argsort(order) % N_FOLDS
-
-
-def local_held_out(past: Prepared, tuning: Tuning, folds: Ints) -> Floats:
-    sample, rewards = past.sample, past.in_reward_units(past.sample.levelled)
-    estimates = np.empty((len(folds), past.n_arms))
-    for fold in range(N_FOLDS):
-        seen = folds != fold
-        model = build_model(tuning, sample.contexts[seen], sample.arms[seen], rewards[seen])
-        estimates[~seen] = model.estimate(sample.contexts[~seen])[1]
-    return np.clip((estimates - past.centre) / past.scale, *past.limits)
 
 
 def trees(past: Prepared, folds: Ints) -> Member:

@@ -8,6 +8,7 @@ import numpy as np
 from bankucb._support.arrays import Floats, Ints
 from bankucb.estimators.blend import members
 from bankucb.estimators.blend.design import BlendDesign
+from bankucb.estimators.blend.folds import draw_folds
 from bankucb.estimators.blend.rounds import Prepared
 from bankucb.estimators.blend.stacking import Weights, stack
 from bankucb.estimators.local.model import Model, build_model
@@ -89,8 +90,9 @@ def fit_blend(past: Prepared, tuning: Tuning, design: BlendDesign) -> Blend:
         means = fit_arm_means(rounds.arms, rounds.rewards, rounds.waves, past.n_arms)
         return Blend(past, local, {}, Weights.equal(["local"]), means, untried)
 
-    folds = members.draw_folds(sample.arms)
-    of_local, trees = members.local_held_out(past, tuning, folds), members.trees(past, folds)
+    folds, of_local = draw_folds(sample.arms), past.with_local(tuning).of_local
+    assert of_local is not None
+    trees = members.trees(past, folds)
     plain, means = members.means(past, folds, trees, of_local, design.modifiers)
     others = {"means": plain, "trees": trees}
     if "one_winner" in design.members and (

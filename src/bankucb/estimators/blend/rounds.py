@@ -1,4 +1,4 @@
-"""The history as the estimators get it: standardised, free of wave levels, and still relevant."""
+"""The history as the estimators get it: standardised, in periods, and sampled if it is long."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.estimators.blend.design import BlendDesign
+from bankucb.estimators.blend.folds import local_held_out
 from bankucb.estimators.local.columns import marginal_signal
+from bankucb.estimators.local.design import Design
 from bankucb.estimators.local.encoding import MOST_FEATURES
-from bankucb.estimators.outliers import tamed
+from bankucb.estimators.local.tuning import Tuning, tune
 from bankucb.estimators.trees.bins import Bins, Codes, fit_bins
-from bankucb.estimators.trees.forest import propensities, reward_forest
-from bankucb.estimators.waves.change import Observed, first_period_to_keep
-from bankucb.estimators.waves.levels import period_levels
+from bankucb.estimators.trees.forest import propensities
 from bankucb.estimators.waves.periods import join_waves
 
 MOST_SAMPLED = 100_000  # rounds that all but the local model and the arms' means are fitted to
@@ -55,6 +54,8 @@ class Prepared:
     reward_range: tuple[float, float]
     n_dropped: int = 0  # the earliest rounds, which later ones contradict
     tamed: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # rounds with wild rewards
+    tuning: Tuning | None = None  # the local model's, once it is known, as is the next
+    of_local: Floats | None = None  # held-out estimates for the sample
 
     @cached_property
     def plays(self) -> Ints:
@@ -69,20 +70,27 @@ class Prepared:
     def in_reward_units(self, standardised: Floats) -> Floats:
         return self.centre + self.scale * standardised
 
+    def with_levels(self, levels: Floats) -> "Prepared":
+        """What the local model learned with the levels left in no longer holds."""
+        if not levels.any():
+            return self
+        rounds, sample = replace(self.rounds, levels=levels), replace(self.sample, levels=levels)
+        return replace(self, rounds=rounds, sample=sample, tuning=None, of_local=None)
 
-def prepare(
-    contexts: Floats, arms: Ints, rewards: Floats, waves: Ints, n_arms: int, design: BlendDesign
-) -> Prepared:
-    tame, start = tamed(rewards, arms), 0
-    while True:
-        past = _standardised(contexts[start:], arms[start:], tame[start:], waves[start:], n_arms)
-        past, first_period = _compare_periods(past, design)
-        if not first_period:
-            return replace(past, n_dropped=start, tamed=np.flatnonzero(tame != rewards))
-        start += int(np.searchsorted(past.rounds.periods, first_period))
+    def tune(self) -> Tuning:
+        rounds, rewards = self.rounds, self.in_reward_units(self.rounds.levelled)
+        return self.tuning or tune(rounds.contexts, rounds.arms, rewards, self.n_arms, Design())
+
+    def with_local(self, tuning: Tuning) -> "Prepared":
+        if tuning is self.tuning:
+            return self
+        sample, rewards = self.sample, self.in_reward_units(self.sample.levelled)
+        estimates = local_held_out(tuning, sample.contexts, sample.arms, rewards)
+        of_local = np.clip((estimates - self.centre) / self.scale, *self.limits)
+        return replace(self, tuning=tuning, of_local=of_local)
 
 
-def _standardised(
+def standardise(
     contexts: Floats, arms: Ints, rewards: Floats, waves: Ints, n_arms: int
 ) -> Prepared:
     extent = float(np.ptp(rewards))
@@ -117,23 +125,3 @@ def _clearest_columns(sample: Rounds) -> Ints:
         return columns
     signal = marginal_signal(sample.contexts[:, columns], sample.arms, sample.rewards)
     return np.sort(columns[np.argsort(-signal, kind="stable")[:MOST_FEATURES]])
-
-
-def _compare_periods(past: Prepared, design: BlendDesign) -> tuple[Prepared, int]:
-    """The history with its levels, and the first period that later ones do not contradict."""
-    sample, levels = past.sample, past.rounds.levels
-    if len(levels) == 1:
-        return past, 0
-    arms, periods = sample.arms, sample.periods
-    forest = reward_forest(past.codes, arms, sample.rewards, past.n_arms)
-    # Levels that are left in shape the trees, so a second pass finds a little more.
-    for _ in range(2 if design.levels else 0):
-        found = period_levels(forest, past.propensities, arms, sample.levelled, periods)
-        if not found.any():
-            break
-        levels = levels + found - found[past.rounds.periods].mean()
-        sample = replace(sample, levels=levels)
-        forest = reward_forest(past.codes, arms, sample.levelled, past.n_arms)
-    observed = Observed(arms, sample.levelled, periods, forest.held_out, past.propensities)
-    first_period = first_period_to_keep(past.codes, observed) if design.fades else 0
-    return replace(past, rounds=replace(past.rounds, levels=levels), sample=sample), first_period
