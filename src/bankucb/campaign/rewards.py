@@ -18,6 +18,11 @@ def check_outliers(history: History) -> list[str]:
         return []
     rewards = history.rewards[known]
     accept = history.options.to_accept("outliers")
+    if len(rewards) >= 20 and rewards.min() == 1 and np.array_equal(np.unique(rewards), [1, 2]):
+        return [
+            "Warning: every reward is 1 or 2, and 2 is taken to be the better. If 1 means yes and "
+            f"2 means no, write 0 for no; if not, set {accept}."
+        ]
     if len(wild := _wild_among_bits(rewards)):
         finding = f"{_named(history, known[wild])}, but the other rewards are 0 or 1."
         fix = f"Correct or clear it, or set {accept} if it is right."

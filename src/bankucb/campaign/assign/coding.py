@@ -17,6 +17,7 @@ from bankucb.tables.spelling import MISSING_IN_NUMBERS, shown, value_key
 
 # A smaller batch may be all gaps, or lie off to one side, by chance.
 ENOUGH_ROWS = 10
+_ROWS_FOR_A_RANGE, _MANY_UNLIKE = 50, 0.25
 _BITS = {"0": "0", "1": "1", **{word: f"{value:.0f}" for word, value in TRUTHS.items()}}
 
 
@@ -80,15 +81,23 @@ def check_same_coding(
         )
     halves = [(values[:-rows], values[-rows:]) for _, values in encoded.features]
     if encoded.categories > 2:
-        apart = not any(past.any() and new.any() for past, new in halves)
+        unlike = rows * (not any(past.any() and new.any() for past, new in halves))
     else:
         past, new = halves[0]
-        apart = bool(new.min() > past.max() or new.max() < past.min())
-    if not apart:
+        unlike = int(((new > past.max()) | (new < past.min())).sum())
+    is_telling = not encoded.categories and len(halves[0][0]) >= _ROWS_FOR_A_RANGE
+    if unlike == rows:
+        finding = f"the values of {name} in {source} are all unlike those in the history"
+    elif is_telling and unlike >= max(ENOUGH_ROWS, _MANY_UNLIKE * rows):
+        finding = (
+            f"{unlike / rows:.0%} of the values of {name} in {source} lie outside the history's "
+            f"range, {past.min():g} to {past.max():g}"
+        )
+    else:
         return []
     return [
-        f"Warning: the values of {name} in {source} are all unlike those in the history. If it is "
-        "coded or measured differently there, correct it and assign again."
+        f"Warning: {finding}. If it is coded or measured differently there, correct it and assign "
+        "again."
     ]
 
 

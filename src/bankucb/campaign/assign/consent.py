@@ -1,6 +1,7 @@
-"""Reading a column that says who may get an arm, and noticing one that was forgotten."""
+"""Reading a column that says who may get an arm, and noticing one reversed or forgotten."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pyarrow.compute as pc
@@ -11,10 +12,14 @@ from bankucb.errors import InputError
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.numeric import missing_keys
 from bankucb.tables.encoding.targets import TRUTHS
-from bankucb.tables.spelling import MISSING_IN_NUMBERS, shown, value_key
+from bankucb.tables.spelling import MISSING_IN_NUMBERS, name_words, shown, value_key
 
 _ANSWERS = TRUTHS | {"1": 1.0, "t": 1.0, "0": 0.0, "f": 0.0}
 _MOST_SPELLINGS = 30  # of yes, no and blank
+_NEGATION = re.compile(
+    r"\b(opt(ed)? ?out|unsub\w*|no|not|never|dont|donot\w*|dnc|dnd|block(ed|list\w*)|"
+    r"blacklist\w*|suppress\w*|exclu\w+|ineligible|refus\w+|declined|withdr\w+|bounced)\b"
+)
 
 
 def answers(column: Column) -> Floats:
@@ -37,6 +42,22 @@ def consenting(column: Column, key: str) -> Bools:
             "blank for the others."
         )
     return values == 1
+
+
+def check_direction(columns: Mapping[int, Column], names: Sequence[str]) -> list[str]:
+    """Warn where a column's name says that a yes is a refusal. not_opted_out says no such thing."""
+    return [
+        f"Warning: {names[arm]} goes only to rows with a yes in {shown(column.name)}, which sounds "
+        "like those who must not get it. If so, add a column with a yes for those who may, and "
+        "assign again."
+        for arm, column in columns.items()
+        if len(_NEGATION.findall(_words_besides(column.name, names[arm]))) == 1
+    ]
+
+
+def _words_besides(name: str, arm: str) -> str:
+    """An arm such as no_contact may have a column named after it."""
+    return f" {' '.join(name_words(name))} ".replace(f" {' '.join(name_words(arm))} ", " ")
 
 
 def check_forgotten(history: History, limited: Collection[int]) -> list[str]:

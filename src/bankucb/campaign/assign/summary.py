@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bankucb._support.arrays import Ints
+from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.assign.limit_keys import StatedLimits
 from bankucb.campaign.assign.limits import Limits
 from bankucb.campaign.history import History
@@ -22,6 +22,21 @@ def describe_rewards(history: History) -> list[str]:
         fix = " If a blank means none, set blank_rewards=zero." * bool(history.rewards[0])
         notes.append(f"Warning: all known rewards are equal, so no arm looks better.{fix}")
     return notes
+
+
+def check_cost_unit(limits: Limits, rewards: Floats, n_rows: int) -> list[str]:
+    """Warn of a cost that no reward could repay, as when money is taken off clicks."""
+    if not limits.subtract_cost or not len(rewards) or not (span := np.ptp(rewards)):
+        return []
+    allowed = limits.allowed(n_rows)
+    cost = np.where(allowed, limits.costs(n_rows), np.inf)
+    hopeless = (cost - cost.min(axis=1, keepdims=True) >= span).all(axis=0) & allowed.any(axis=0)
+    names = [name for name, is_dear in zip(limits.names, hopeless, strict=True) if is_dear]
+    return [
+        f"Warning: the rewards run from {rewards.min():g} to {rewards.max():g}, so none could "
+        f"repay the cost of {listed(names)}. subtract_cost=true needs both in one unit: divide the "
+        "costs by what a reward of 1 is worth."
+    ] * bool(names)
 
 
 def describe_limits(stated: StatedLimits, arms: Ints) -> list[str]:

@@ -10,13 +10,18 @@ import numpy as np
 from bankucb._support.arrays import Floats
 from bankucb.campaign.assign import learning
 from bankucb.campaign.assign.allocation import allocate, check_feasible
-from bankucb.campaign.assign.consent import check_forgotten
+from bankucb.campaign.assign.consent import check_direction, check_forgotten
 from bankucb.campaign.assign.levels import check_levels
 from bankucb.campaign.assign.limit_keys import StatedLimits, read_limits
 from bankucb.campaign.assign.matching import encode_shared
 from bankucb.campaign.assign.progress import LEAST_ROWS, progress_bar
 from bankucb.campaign.assign.request import Request
-from bankucb.campaign.assign.summary import describe_limits, describe_rewards, per_arm
+from bankucb.campaign.assign.summary import (
+    check_cost_unit,
+    describe_limits,
+    describe_rewards,
+    per_arm,
+)
 from bankucb.campaign.assigned_file import (
     Decisions,
     check_destination,
@@ -60,6 +65,8 @@ def assign_wave(request: Request, make_policy: Callable[..., object], show_progr
         history = whole.rewarded()
         contexts = _contexts(history, batch, request, stated, notes)
         notes += [*describe_rewards(history), *check_history(whole)]
+        notes += check_direction(stated.consent_columns, names)
+        notes += check_cost_unit(stated.limits, history.rewards, len(batch))
         notes += check_forgotten(whole, stated.consent_columns)
         # A wave's draws must not repeat those of the wave before, though the seed is the same.
         rng = np.random.default_rng([request.seed, whole.fingerprint(contexts[: len(history)])])
