@@ -155,6 +155,8 @@ def test_shell_completion(here, monkeypatch, line, offered):
         ("-m seed=1,2 'hydra.sweep.dir=runs/${seed}'", "cannot depend on seed"),
         ("-m 'algorithm.bonus=interval(0,1)'", "hydra/sweeper=optuna"),
         ("'hydra.run.dir=${algorithm.name}'", "hydra.run.dir: Interpolation key"),
+        ("hydra.searchpath=[file://nowhere] algorithm=mine", "searchpath, nowhere is not"),
+        ("hydra.searchpath=[ftp://conf]", "schema ftp"),
         ("dataset=file dataset.arm=sent", "a key of dataset=log"),
         ("algorithm=uniform +hydra.callbacks.mine._target_=no.Such", "hydra.callbacks.mine"),
     ],

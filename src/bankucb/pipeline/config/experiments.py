@@ -1,18 +1,21 @@
 """The sweeps that config files ask for, by `cells`, `include` and `hydra.sweeper.params`."""
 
-import re
-import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
-from omegaconf import DictConfig, ListConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import Composer, leaves
+from bankucb.pipeline.config.listed_sweeps import (
+    LISTS,
+    PARAMS,
+    cell_words,
+    listed_lines,
+    param_lines,
+)
 from bankucb.pipeline.config.overrides import (
-    is_for_hydra,
     is_sweep,
     key_in,
     merged,
@@ -23,8 +26,6 @@ from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.search_space import is_search
 from bankucb.pipeline.config.templates import Template, joined
 
-PARAMS = "hydra.sweeper.params"
-LISTS = ("include", "cells")
 Lines = tuple[str, ...]
 
 
@@ -122,7 +123,7 @@ class Expander:
         if "experiment" in source.config:
             raise InputError(f"The file of {name} must start with: # @package _global_")
         config = self.composer.configured(fixed)[0]
-        included, lines = (_lines(config, key, name) for key in LISTS)
+        included, lines = (listed_lines(config, key, name) for key in LISTS)
         if (included or (lines and option)) and not seen:
             self._check_lists_are_its_own(fixed)
         for inner in included:
@@ -130,7 +131,7 @@ class Expander:
             request = self._with_experiment([*preset, *overrides], inner)
             yield from self.cells(request, passed, (*seen, name))
         beside = self._params_beside_lists(preset)
-        blocks = [*(_words(line, name) for line in lines), *[beside] * bool(beside)]
+        blocks = [*(cell_words(line, name) for line in lines), *[beside] * bool(beside)]
         for block in blocks or ([] if included else [[]]):
             request = [*preset, *merged(merged(inherited, block), overrides)]
             yield from self._completed(request, source, beside)
@@ -186,44 +187,3 @@ class Expander:
             for key, value in values.items()
             if key not in LISTS and (key not in usual or usual[key] != value)
         ]
-
-
-def param_lines(params: Any) -> list[str]:
-    """`hydra.sweeper.params` as the overrides that they stand for.
-
-    >>> param_lines({"environment.dim": "2,3", "dataset": None})
-    ['environment.dim=2,3', 'dataset=null']
-    """
-    found = leaves(params).items()
-    lines = [f"{key}={value if isinstance(value, str) else written(value)}" for key, value in found]
-    return _for_cells(lines, PARAMS)
-
-
-def _lines(config: DictConfig, key: str, name: str) -> list[str]:
-    lines: Any = config.get(key) or []
-    if isinstance(lines, ListConfig):
-        lines = OmegaConf.to_container(lines, resolve="${hydra:" not in str(lines))
-    if isinstance(lines, list) and all(isinstance(line, str) for line in lines):
-        return lines
-    example = "algorithm=bank_ucb,basedb environment.dim=3" if key == "cells" else "figure1"
-    raise InputError(f"`{key}` in {name} must be a list of lines, such as: - {example}")
-
-
-def _words(line: str, name: str) -> list[str]:
-    """Split as a shell does, but keep the backslashes of a Windows path."""
-    try:
-        words = shlex.split(re.sub(r"\\(?![ '\"])", "\0", line))
-    except ValueError:
-        raise InputError(f"A line in the cells of {name} has an unclosed quote.") from None
-    if "experiment" in map(key_in, words):
-        raise InputError(f"The cells of {name} name an experiment. List it under `include`.")
-    return _for_cells([word.replace("\0", "\\") for word in words], f"the cells of {name}")
-
-
-def _for_cells(lines: list[str], where: str) -> list[str]:
-    for line in filter(is_for_hydra, lines):
-        raise InputError(
-            f"{key_in(line)} holds for the whole run, so it cannot be in {where}. "
-            "Set it under `hydra:` or `defaults:` in the file, or on the command line."
-        )
-    return lines

@@ -10,8 +10,8 @@ import yaml
 from omegaconf import DictConfig, OmegaConf
 
 from bankucb.pipeline.config.composition import Composed
-from bankucb.pipeline.config.experiments import LISTS
 from bankucb.pipeline.config.folders import literal, point_hydra_at, written_as
+from bankucb.pipeline.config.listed_sweeps import LISTS
 from bankucb.pipeline.config.request import Request, describe_job
 from bankucb.pipeline.config.schema import RUN_KEYS
 from bankucb.pipeline.config.session import make_current

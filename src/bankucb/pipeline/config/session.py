@@ -87,7 +87,7 @@ def hydra_session(sources: Sources | None = None) -> Iterator[Hydra]:
         OmegaConf.register_new_resolver("hydra", _hydra_value, replace=True)
         yield hydra
     except MissingConfigException as error:
-        raise InputError(_no_such_config(error)) from None
+        raise InputError(no_such_config(error)) from None
     except MissingMandatoryValue as error:
         raise InputError(f"{error.full_key} is required. Set {error.full_key}=...") from None
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
@@ -145,7 +145,8 @@ def _address(flag: str, folder: str) -> str:
     return f"file://{Path(folder).expanduser().absolute()}"
 
 
-def _no_such_config(error: MissingConfigException) -> str:
+def no_such_config(error: MissingConfigException) -> str:
+    """Which file Hydra lacks, and what to choose in its place."""
     if error.missing_cfg_file is None:
         return first_lines(error)
     group, _, option = error.missing_cfg_file.rpartition("/")

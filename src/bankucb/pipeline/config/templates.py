@@ -10,15 +10,17 @@ from typing import Any
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.object_type import ObjectType
+from hydra.errors import MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from bankucb.errors import InputError
 from bankucb.pipeline.config.names import respelled
 from bankucb.pipeline.config.schema import GROUPS
-from bankucb.pipeline.config.session import HOW_TO_START, first_lines
+from bankucb.pipeline.config.session import HOW_TO_START, first_lines, no_such_config
 
 _ONE_OPTION = (*GROUPS, "backend", "experiment")
+_MISSING_FOLDER = "provider=hydra.searchpath"  # how Hydra's warning starts
 
 
 @dataclass(frozen=True)
@@ -34,15 +36,25 @@ def load_template(config_name: str, lines: Sequence[str]) -> Template:
     """Compose with Hydra, which takes about a tenth of a second."""
     loader = GlobalHydra.instance().config_loader()
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "provider=hydra.searchpath")  # see `missing_folders`
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", _MISSING_FOLDER)
             config = loader.load_configuration(config_name, list(lines), RunMode.MULTIRUN)
+    except MissingConfigException as error:
+        texts = (str(warning.message) for warning in caught)
+        gone = {text.partition(", path=")[2] for text in texts if text.startswith(_MISSING_FOLDER)}
+        causes = "".join(f"\nIn hydra.searchpath, {text}" for text in sorted(gone))
+        raise InputError(no_such_config(error) + causes) from None
     except RecursionError:
         raise InputError(f"A config lists itself in its defaults. {HOW_TO_START}") from None
     except KeyError as error:
         raise InputError(f"hydra.job.env_copy names {error}, which is not set.") from None
     except ValueError as error:
         raise InputError(f"Cannot compose {config_name}: {first_lines(error)}") from None
+    for warning in caught:  # a missing folder gets a notice: see `missing_folders`
+        if not str(warning.message).startswith(_MISSING_FOLDER):
+            warnings.showwarning(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )
     _keep_names(config, config_name, lines)
     with open_dict(config):
         hydra = config.pop("hydra")
@@ -61,8 +73,11 @@ def list_groups(config_name: str, hydra_overrides: list[str]) -> set[str]:
     providers = {source.provider for source in loader.get_sources()}
     if not (hydra_overrides or providers & {"main", "command-line"}):  # no file need be read
         return set(loader.repository.get_group_options("", ObjectType.GROUP))
-    with warnings.catch_warnings(action="ignore"):  # see `missing_folders`
-        return set(loader.get_group_options("", ObjectType.GROUP, config_name, hydra_overrides))
+    try:
+        with warnings.catch_warnings(action="ignore"):  # see `missing_folders`
+            return set(loader.get_group_options("", ObjectType.GROUP, config_name, hydra_overrides))
+    except ValueError as error:
+        raise InputError(f"Cannot compose {config_name}: {first_lines(error)}") from None
 
 
 def missing_folders(hydra: DictConfig) -> list[str]:

@@ -8,8 +8,8 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError
-from bankucb.pipeline.config.experiments import PARAMS, param_lines
 from bankucb.pipeline.config.hydra_settings import check_typed
+from bankucb.pipeline.config.listed_sweeps import PARAMS, param_lines
 from bankucb.pipeline.config.names import RUN_NAMES, spelled, text_key
 from bankucb.pipeline.config.overrides import (
     hydra_reading,
