@@ -77,6 +77,14 @@ def test_a_targeted_log_without_its_chances_is_called_biased(options):
     assert "biased" in warning
 
 
+def test_chances_under_any_name_are_noticed_even_if_the_features_look_sound():
+    frame, chances = trial(by_age)
+    frame = frame.assign(e=chances, score=np.random.default_rng(1).random(ROWS))
+    (warning,) = load(frame, features=["region"]).warnings
+    assert "'e' adds up like the chance" in warning
+    assert not load(frame, features=["region"], drop="e").warnings
+
+
 def in_two_seasons(first, second, seed=0):
     """The rate doubles halfway, and mail adds nothing. The arguments are mail's two chances."""
     rng = np.random.default_rng(seed)

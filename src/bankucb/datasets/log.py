@@ -65,9 +65,10 @@ def load_log(
     options = ReadOptions(header, sheet, encoding, delimiter, decimal, missing, PREFIX)
     table = read_source(path, options, [arm, reward, probability, features, drop])
     own = _own_columns(table, arm, reward, probability)
+    known = [*own, *table.find_all("features", as_list(features))]
+    known += table.find_all("drop", as_list(drop))
     if probability is None:
-        mentioned = table.find_all("features", as_list(features))
-        _check_no_chances(table, [*own, *mentioned, *table.find_all("drop", as_list(drop))])
+        _check_no_chances(table, known)
 
     given, names = logged.read_arms(own[0], as_list(arms))
     costs = logged.read_costs(cost, names, are_listed=bool(arms))
@@ -97,6 +98,13 @@ def load_log(
     notes += _skipped_notes(table, skipped)
     if probability is None:
         notes.append("Taken as randomised: every row had the same chance of each arm.")
+        warnings[:0] = [
+            f"{shown(column.name)} adds up like the chance of each row's arm. If it is, these "
+            f"results are biased: name it in {PREFIX}probability. If not, list it in {PREFIX}drop "
+            f"or {PREFIX}features."
+            for column in table.columns
+            if column not in known and logged.adds_up_as_chances(column, rows, given)
+        ]
     if features is None:
         notes.append(f"If a feature was measured after the arm was given, list it in {PREFIX}drop.")
     warnings += period_warnings(table, rows, given, rewards, chances)

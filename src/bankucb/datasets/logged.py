@@ -100,6 +100,21 @@ def check_overlap(column: Column, arms: Ints, probabilities: Floats, names: list
             )
 
 
+def adds_up_as_chances(column: Column, rows: Bools, arms: Ints) -> bool:
+    """Whether a column varies, and weights each arm's `rows` up to all rows as true chances do."""
+    if column.declared not in (None, "number"):
+        return False
+    values = parse_numbers(column).values[rows]
+    if not ((values > 0) & (values <= 1)).all():
+        return False
+    plain = (np.bincount(arms) / len(arms))[arms]
+    if np.abs(values / plain - 1).mean() < 0.1:  # the arms' shares would do as well
+        return False
+    weights = (arms[:, None] == np.arange(arms.max() + 1)) / values[:, None]
+    errors = weights.std(axis=0) / np.sqrt(len(arms))
+    return bool((np.abs(weights.mean(axis=0) - 1) < np.minimum(3 * errors, 0.15)).all())
+
+
 def _check_not_words(column: Column) -> None:
     """To mark one of them as a gap, as a stray word would be, could only drop an outcome."""
     numbers = parse_numbers(column)
