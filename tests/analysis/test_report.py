@@ -6,7 +6,10 @@ from bankucb.analysis.paper.numbers import index_control
 from bankucb.analysis.paper.sections import paper_sections
 from bankucb.analysis.report.findings import general_findings
 from bankucb.analysis.report.formatting import alignments, as_latex
+from bankucb.analysis.report.outputs import _page
+from bankucb.analysis.report.parts import Section
 from bankucb.analysis.report.readable import interval, readable, with_error
+from bankucb.analysis.results import Run
 from bankucb.analysis.statistics import equivalent
 
 
@@ -106,3 +109,13 @@ def test_the_finding_over_tasks_counts_wins_and_losses(cell):
         "BaNk-UCB has the lowest mean final regret on 2 of 3 tasks and LinUCB on 1. Against "
         "LinUCB, by paired 95% intervals, BaNk-UCB wins 2 and loses 1 of 3 tasks."
     ]
+
+
+def test_a_search_s_winner_opens_the_page_with_its_command_apart():
+    warnings = ["Mind this.", "Note: The best is <a>. Confirm it: bankucb -m seed=1"]
+    run = Run([], {"versions": {}}, warnings, 500, None)
+    page = _page(run, "title", [Section("Results", findings=["Another leads a task."])], {})
+    parts = ("The best is &lt;a&gt;.", "<pre>bankucb -m seed=1</pre>", "Another", "Mind this.")
+    places = list(map(page.index, parts))
+    assert places == sorted(places)
+    assert page.count('class="finding"') == page.count('class="warning"') == 1

@@ -89,3 +89,10 @@ def test_a_command_takes_quoted_names_and_options_of_the_user_s_own(here):
     assert config["algorithm"] == {"_target_": "mine.Policy"}
     with pytest.raises(InputError, match=r"Did you mean eligible\.sms"):
         compose_command("assign", ["eligble.sms=x"], wave)
+
+
+def test_a_name_in_quotes_may_hold_an_equals_sign():
+    def wave(capacity: dict[str, str] | None): ...
+
+    config, _ = compose_command("assign", ["capacity.'p=10'=5", "capacity.'p=20'=9%"], wave)
+    assert config["capacity"] == {"p=10": "5", "p=20": "9%"}

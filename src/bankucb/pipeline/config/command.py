@@ -1,6 +1,7 @@
 """The config of a command that runs once, such as `bankucb-assign`."""
 
 import difflib
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import Composer, dotted_keys
 from bankucb.pipeline.config.overrides import parse
 from bankucb.pipeline.config.session import Sources, hydra_session
-from bankucb.pipeline.config.typed import Shape, as_typed, text_keys
+from bankucb.pipeline.config.typed import IN_QUOTES, Shape, as_typed, text_keys
 
 
 def compose_command(
@@ -31,15 +32,13 @@ def compose_command(
     ('007', {'Dr. Müller': '1.5'}, ['cost.Dr. Müller', 'out'])
     """
     shapes = {key: shape for target in targets[::-1] for key, shape in text_keys(target).items()}
-    keys = [override.partition("=")[0].lstrip("+") for override in overrides]
+    keys = [_split(override)[0].lstrip("+") for override in overrides]
     lines, named = [], []
     for key, override in zip(keys, overrides, strict=True):
         _check(override, key, shapes.get(key), times=keys.count(key))
         parent, _, name = key.partition(".")
-        if shapes.get(parent) is Shape.NAMED and name and "=" in override:
-            named.append(
-                (parent, _text(parent, name) or name, _text(key, override.partition("=")[2]))
-            )
+        if shapes.get(parent) is Shape.NAMED and name and (value := _split(override)[2]):
+            named.append((parent, _text(parent, name) or name, _text(parent, value)))
             continue
         lines.append(as_typed(override, shapes.get(key)))
         if parse(lines[-1]).is_sweep_override():
@@ -65,6 +64,13 @@ def compose_command(
     return config, set(keys)
 
 
+def _split(override: str) -> tuple[str, str, str]:
+    """Key, `=` and value. A name in quotes may hold a `=` too: capacity.'price=10'=5."""
+    if named := re.fullmatch(rf"([^=.]+\.(?:{IN_QUOTES}))=(.*)", override, re.DOTALL):
+        return named[1], "=", named[2]
+    return override.partition("=")
+
+
 def _text(key: str, typed: str) -> Any:
     return parse("text=" + as_typed(f"{key}={typed}", Shape.TEXT).partition("=")[2]).value()
 
@@ -73,7 +79,7 @@ def _check(override: str, key: str, shape: Shape | None, times: int) -> None:
     if times > 1:
         fix = f"List its values in one: '{key}=[a,b]'" if shape is Shape.LIST else "Set it once"
         raise InputError(f"{key} is set twice. {fix}.")
-    if override.partition("=")[1:] == ("=", "") or override == "algorithm=null":
+    if _split(override)[1:] == ("=", "") or override == "algorithm=null":
         raise InputError(f"{key} has no value. Give it one, or leave the key out.")
     if key.lstrip("~").startswith(("hydra.", "hydra/")):
         raise InputError(f"{key} has no effect on this command, which runs once. Leave it out.")
