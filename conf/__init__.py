@@ -5,20 +5,9 @@ from importlib.resources import files
 import yaml
 from hydra.core.config_store import ConfigStore
 
-# `experiment=tuning/NAME` runs the lines of audit_tuning.yaml that sweep this key.
-TUNING_PARTS = {
-    "lipschitz": "algorithm.lipschitz",
-    "sigma": "algorithm.sigma",
-    "alpha": "schedule.alpha",
-    "scaling": "environment.scaling",
-    "noise": "environment.sigma",
-}
-
 
 def _register_tuning_parts() -> None:
-    study = yaml.safe_load((files(__name__) / "experiment/audit_tuning.yaml").read_bytes())
-    for name, key in TUNING_PARTS.items():
-        part = study | {"cells": [line for line in study["cells"] if f" {key}=" in line]}
+    for name, part in yaml.safe_load((files(__name__) / "tuning.yaml").read_bytes()).items():
         ConfigStore.instance().store(name, part, group="experiment/tuning", package="_global_")
 
 

@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
 import yaml
-from bankucb.conf import TUNING_PARTS
-from hydra.core.config_store import ConfigStore
 
 from bankucb.analysis.audit.studies import audit_sections
 from bankucb.analysis.audit.tuning import SETTINGS, USUAL_NOISE, true_sigma
@@ -80,9 +78,7 @@ def test_a_part_runs_alone_under_its_released_name(part, key, size):
     assert all(cell.info.labels[key] is not None for cell in cells)
 
 
-def test_each_line_of_the_study_is_in_one_part(project):
+def test_the_study_includes_every_part(project):
     study = yaml.safe_load((project / "conf/experiment/audit_tuning.yaml").read_text())
-    store = ConfigStore.instance()
-    parts = [store.load(f"experiment/tuning/{name}.yaml").node.cells for name in TUNING_PARTS]
-    assert [len(lines) for lines in parts] == [2, 2, 2, 1, 1]
-    assert [line for lines in parts for line in lines] == study["cells"]
+    parts = yaml.safe_load((project / "conf/tuning.yaml").read_text())
+    assert study["include"] == [f"tuning/{name}" for name in parts]

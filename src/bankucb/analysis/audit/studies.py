@@ -12,7 +12,6 @@ from bankucb.analysis.report.general import general_tables
 from bankucb.analysis.report.parts import Part, Section, Table, prefixed
 from bankucb.analysis.report.phrases import WEAK_BASEDB
 from bankucb.analysis.results import CellResult
-from bankucb.conf import TUNING_PARTS
 
 
 @dataclass(frozen=True)
@@ -39,14 +38,12 @@ STUDIES = {
     "coverage": Study("Coverage", "The UCB bounds the true mean.", sections.coverage),
     "auto": Study("AutoKNN and its schedule", None, sections.auto_ablation),
 }
-_STUDY_OF: dict[str | None, str] = {
-    **{f"audit_{name}": name for name in STUDIES},
-    **{f"tuning/{part}": "tuning" for part in TUNING_PARTS},
-}
+_STUDY_OF = {f"audit_{name}": name for name in STUDIES}
 
 
 def study_of(experiment: str | None) -> str | None:
-    return _STUDY_OF.get(experiment)
+    name = experiment or ""
+    return "tuning" if name.startswith("tuning/") else _STUDY_OF.get(name)
 
 
 def audit_sections(cells: Sequence[CellResult], baseline: str | None) -> list[Section]:

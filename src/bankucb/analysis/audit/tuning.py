@@ -1,4 +1,4 @@
-"""The numbers of the tuning study, whose cells are in conf/experiment/audit_tuning.yaml.
+"""The numbers of the tuning study, whose cells are in conf/tuning.yaml.
 
 A cell's own settings say which sweep it belongs to, so any part of the study can run alone.
 """
