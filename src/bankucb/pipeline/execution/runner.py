@@ -19,6 +19,7 @@ from bankucb.pipeline.execution.memory import memory_limit, replicate_bytes
 from bankucb.pipeline.execution.worker import Failure
 from bankucb.pipeline.planning import Cell
 from bankucb.pipeline.store.replicates import load_replicate, save_replicate
+from bankucb.tables.spelling import counted
 
 OnStored = Callable[[Cell, int, Replicate], object]
 
@@ -36,7 +37,8 @@ def run_cells(
     replicate as it arrives.
     """
     done, missing = split_stored(cells, settings.store)
-    say(f"{len(cells)} cells: {len(done)} replicates stored, {len(missing)} to run.")
+    stored = counted(len(done), "replicate")
+    say(f"{counted(len(cells), 'cell')}: {stored} stored, {len(missing):,} to run.")
     graph_cells = {cell for cell in cells if needs_graph(cell)}
     others = [cell for cell in cells if cell not in graph_cells]
     sooner = {slot: cell for slot, cell in missing.items() if cell not in graph_cells}
