@@ -9,6 +9,7 @@ from scipy.stats import binom, norm
 from bankucb import InputError
 from bankucb.campaign.assign import allocation
 from bankucb.campaign.assign.allocation import allocate, check_feasible, default_floor
+from bankucb.campaign.assign.deck import Deck
 from bankucb.campaign.assign.limits import Limits
 
 NAMES = ["none", "mail", "call"]
@@ -52,17 +53,18 @@ def kinds_of_limits(n_rows, floor):
     }
 
 
-@pytest.mark.parametrize("kind", ["consent", "places", "prices", "all"])
+@pytest.mark.parametrize("kind", ["consent", "places", "prices", "all", "deck"])
 def test_every_draw_keeps_the_limits_and_comes_as_often_as_logged(kind, monkeypatch):
     n_rows, n_draws = 20, 400
-    values, limits = people(n_rows)[0], kinds_of_limits(n_rows, 0.05)[kind]
+    values, limits = people(n_rows)[0], kinds_of_limits(n_rows, 0.05)[kind.replace("deck", "all")]
+    monkeypatch.setattr(allocation, "_WORTH_A_DECK", 0 if kind == "deck" else np.inf)
     chances = np.random.default_rng(1).dirichlet([1, 2, 4], n_rows)
     scores = chances, values, np.full(values.shape, 0.3)
     # The plan involves no chance, and working it out again for each draw would only take time.
-    plans, plan = [], allocation._Market.units
+    plans, plan = [], allocation._Market.plan
     monkeypatch.setattr(
         allocation._Market,
-        "units",
+        "plan",
         lambda m: plans[0] if plans else plans.append(plan(m)) or plans[0],
     )
     counts, rng = np.zeros(values.shape), np.random.default_rng(2)
@@ -72,6 +74,7 @@ def test_every_draw_keeps_the_limits_and_comes_as_often_as_logged(kind, monkeypa
         assert (got <= limits.allowed(n_rows)).all() and (got.sum(axis=0) <= limits.places()).all()
         assert (got * limits.costs(n_rows)).sum() <= (limits.budget or 0)
         counts += got
+    assert (kind == "deck") == any(isinstance(plan, Deck) for plan in plans)
     assert (law >= 0.05 * limits.allowed(n_rows)).all() and not law[~limits.allowed(n_rows)].any()
     np.testing.assert_allclose(law.sum(axis=1), 1)
     low, high = binom.interval(1 - 1e-4, n_draws, law)
@@ -87,6 +90,31 @@ def test_scarce_places_go_to_those_who_gain_most(kind, floor):
     values, limits = people(500)[0], kinds_of_limits(500, floor)[kind]
     gains = values - values[:, :1]
     assert (greedy(values, limits)[1] * gains).sum() > 0.98 * best_total(gains, limits)
+
+
+@pytest.mark.parametrize("calls", [np.inf, 12])
+@pytest.mark.parametrize("times_the_floor", [1.2, 2])
+def test_a_tight_budget_with_uneven_costs_is_spent_nearly_as_the_best(times_the_floor, calls):
+    values, eligible, _ = people(500)
+    gains = values - values[:, :1]
+    costs = PRICES * np.random.default_rng(0).lognormal(0, 0.8, (500, 3))
+    budget = times_the_floor * 0.02 * (costs * eligible).sum()
+    limits = Limits(NAMES, 0.02, eligible, np.array([np.inf, np.inf, calls]), costs, budget)
+    (arms, law), (other_arms, same_law) = greedy(values, limits), greedy(values, limits, seed=1)
+    assert limits.spent(arms) <= budget and (arms != other_arms).any() and (law == same_law).all()
+    assert (law * gains).sum() > 0.97 * best_total(gains, limits)
+
+
+@pytest.mark.parametrize("floor", [0, 0.033, 0.1 / 7])
+def test_a_deck_holds_each_chance_exactly_and_fills_no_wave_beyond_its_places(floor):
+    _, eligible, costs = people(100)
+    shares = np.random.default_rng(0).dirichlet([1, 1, 1], 100) * eligible
+    limits = Limits(NAMES, floor, eligible, np.array([np.inf, 20, 8]), costs)
+    deck = Deck.of(shares / shares.sum(axis=1, keepdims=True), limits, costs)
+    got = np.eye(3)[deck.waves]  # (rows, waves, arms)
+    assert (got.mean(axis=1) == deck.law).all() and (deck.law >= floor * eligible - 1e-12).all()
+    assert (got.sum(axis=0)[:, 1:] == [20, 8]).all() and not deck.law[~eligible].any()
+    assert np.einsum("rwa,ra->w", got, costs).max() == pytest.approx(deck.dearest, rel=1e-13)
 
 
 def test_a_limit_with_room_to_spare_leaves_the_policy_s_chances():

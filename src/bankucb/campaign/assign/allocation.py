@@ -6,11 +6,15 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.assign.budget import Budget
+from bankucb.campaign.assign.deck import Deck
 from bankucb.campaign.assign.limits import Limits
 from bankucb.campaign.assign.places import settle
 from bankucb.campaign.assign.prices import Tastes, clearing_shares, doubts, matched_doubts
 from bankucb.campaign.assign.rounding import certainty, draw_together
 from bankucb.policies.shared.exploration import draw_arms
+
+_WORTH_A_DECK = 0.01  # the part of the money that dependent rounding would leave unspent
+_DECKS = 5
 
 
 def default_floor(n_arms: int) -> float:
@@ -70,9 +74,12 @@ def allocate(
     if not limited.any():
         law = _with_floor(wished, limits)
         return draw_arms(law, rng), law
-    units = _Market(wished, tastes, limits, budget).units()
-    law = np.round(units / certainty(n_rows), 11)  # a floor of 0.02 is no whole number of units
-    arms = _draw(units, limited, budget.extra, rng)
+    plan = _Market(wished, tastes, limits, budget).plan()
+    if isinstance(plan, Deck):
+        arms, law = plan.draw(budget.money, rng), plan.law
+    else:
+        law = np.round(plan / certainty(n_rows), 11)  # a floor of 0.02 is no whole number of units
+        arms = _draw(plan, limited, budget.extra, rng)
     if not limits.are_kept_by(arms):  # never redraw: that would change the law
         raise RuntimeError("The draw broke a limit. This is a fault in bankucb: please report it.")
     return arms, law
@@ -85,7 +92,8 @@ class _Market:
     limits: Limits
     budget: Budget
 
-    def units(self) -> Ints:
+    def plan(self) -> Ints | Deck:
+        """The chances, in the units of dependent rounding, or as a deck where that gains more."""
         limits, budget = self.limits, self.budget
         as_wished = settle(self.wished, limits)  # which refuses capacities that cannot be met
         has_places = (_with_floor(self.wished, limits).sum(axis=0) <= limits.places() + 1e-6).all()
@@ -99,10 +107,32 @@ class _Market:
         bold = self._cleared(budget.money) if budget.money > least else safe
         if budget.covers(units := settle(bold, limits)):
             return units
+        if not budget.covers(settle(safe, limits)):  # then `safe` was found to fit as a deck
+            deck = self._boldest_deck(bold, least) or Deck.of(safe, limits, budget.extra)
+            assert deck is not None
+            return deck
         if budget.money - budget.reserve > least:
             lean = self._cleared(budget.money - budget.reserve)
             safe = lean if budget.covers(settle(lean, limits)) else safe
-        return budget.boldest_between(safe, bold, limits)
+        units = budget.boldest_between(safe, bold, limits)
+        law = units / certainty(len(units))
+        if ((_with_floor(bold, limits) - law) * budget.extra).sum() < _WORTH_A_DECK * budget.money:
+            return units
+        deck, worth = self._boldest_deck(bold, least), np.nan_to_num(self.tastes.values, neginf=0)
+        return deck if deck and ((deck.law - law) * worth).sum() > 0 else units
+
+    def _boldest_deck(self, shares: Floats, least: float) -> Deck | None:
+        """Spend less on average, by a growing multiple of the excess, until no wave overspends."""
+        money = spend = self.budget.money
+        for attempt in range(_DECKS):
+            deck = Deck.of(shares, self.limits, self.budget.extra)
+            if deck is None or deck.dearest <= money:
+                return deck
+            spend -= 1.5**attempt * (deck.dearest - money) + money / 1000
+            if spend <= least:
+                break
+            shares = self._cleared(spend)
+        return None
 
     def _cleared(self, money: float | None) -> Floats:
         """Among the arms that are free and have room for all, the policy still chooses."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb.campaign.assign.deck import Deck
 from bankucb.campaign.assign.limits import Limits
 from bankucb.campaign.assign.places import settle
 from bankucb.campaign.assign.prices import Tastes, clearing_shares
@@ -61,7 +62,10 @@ class Budget:
         # Cheap arms are overfilled a little, so that `settle` leaves them exactly full.
         roomier = replace(limits, capacity=limits.places() + 0.01)
         shares = clearing_shares(thrift, roomier, self.extra, None)
-        if (needed := self._dearest(settle(shares, limits))) > self.money:
+        needed = self._dearest(settle(shares, limits))
+        if needed > self.money and (deck := Deck.of(shares, limits, self.extra)):
+            needed = min(needed, deck.dearest)
+        if needed > self.money:
             causes = [f"a floor of {limits.floor:g}"] * (limits.floor > 0)
             causes += ["these capacities"] * bool((limits.places() < n_rows).any())
             cost = limits.costs(n_rows) * allowed

@@ -13,9 +13,12 @@ from bankucb.tables.spelling import counted, listed
 _NEGLIGIBLE = 1e-9
 
 
-def settle(shares: Floats, limits: Limits) -> Ints:
-    """Each arm's floor, plus its share of the rest, less what its capacity has no room for."""
-    n_rows, one = len(shares), certainty(len(shares))
+def settle(shares: Floats, limits: Limits, one: int | None = None) -> Ints:
+    """Each arm's floor, plus its share of the rest, less what its capacity has no room for.
+
+    A chance of 1 is `one` units, or else as many as dependent rounding needs.
+    """
+    n_rows, one = len(shares), one or certainty(len(shares))
     floors = limits.allowed(n_rows) * int(limits.floor * one)
     rest = one - floors.sum(axis=1)
     spare = (np.where(shares < _NEGLIGIBLE, 0, shares) * rest[:, None]).astype(np.int64)
