@@ -176,3 +176,10 @@ def test_a_random_split_overlaps_however_uneven():
 )
 def test_codes_for_unknown(usual, extra, codes):
     assert likely_gap_codes(np.array([*usual, *extra], float)) == codes
+
+
+def test_one_wave_pasted_twice_into_a_file_of_several_is_refused():
+    first, second = mailing(1).assign(assigned_wave=1), mailing(2).assign(assigned_wave=2)
+    assert not said(pd.concat([first, second]))
+    with pytest.raises(InputError, match="wave 2 of history has every row twice"):
+        said(pd.concat([first, second, second]))

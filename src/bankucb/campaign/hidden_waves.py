@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow.compute as pc
 from scipy.special import chdtrc
 
-from bankucb._support.arrays import Floats, Ints
+from bankucb._support.arrays import Ints
 from bankucb.campaign.assigned_file import WAVE
 from bankucb.campaign.history import History
 from bankucb.campaign.past import Past
@@ -98,12 +98,12 @@ def _misleads(part: Past, stretches: Ints) -> bool:
     )
 
 
-def _is_sorted(part: Past, features: Iterator[Floats]) -> bool:
+def _is_sorted(part: Past, features: Iterator[np.ndarray]) -> bool:
     """By arm, by reward or by a feature: then the order of the rows is not that of time."""
 
     def is_in_order(values: np.ndarray) -> bool:
         steps = np.diff(values.astype(float))
         rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-        return rises + falls > 0 and min(rises, falls) <= 1
+        return bool(rises + falls > 0 and min(rises, falls) <= 1)
 
     return any(map(is_in_order, (pd.factorize(part.arms)[0], part.rewards, *features)))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from bankucb._support.arrays import Ints
+from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.fingerprints import cell_numbers, combined
 from bankucb.campaign.history import History
 from bankucb.campaign.ids import check_batch_ids, id_numbers
@@ -109,10 +109,14 @@ def _check_within(history: History, people: list[tuple[Ints, bool]]) -> list[str
     who, are_ids = people[0]
     sends = by_part(history, combined(who, history.arms, history.rewards))
     for part, rows in zip(history.parts, sends, strict=True):
-        counts = np.unique(rows, return_counts=True)[1]
-        is_doubled = len(counts) >= LONG_RUN and not (counts % 2).any() and np.median(counts) == 2
-        if is_doubled and np.ptp(part.rewards):
+        counts = _counts(rows)
+        if _is_doubled(counts, part.rewards):
             raise _given_twice(history, f"{part.source} has every row twice. Remove the copies.")
+        order = np.argsort(part.waves, kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(part.waves[order])) + 1):
+            if len(own) < len(rows) and _is_doubled(_counts(rows[own]), part.rewards[own]):
+                where = f"wave {history.wave_names[part.waves[own[0]]]} of {part.source}"
+                raise _given_twice(history, f"{where} has every row twice. Remove the copies.")
         if are_ids and (copies := len(rows) - len(counts)):
             notes.append(
                 f"Warning: {part.source} repeats {counted(copies, 'row')} with the same id, arm "
@@ -120,6 +124,15 @@ def _check_within(history: History, people: list[tuple[Ints, bool]]) -> list[str
                 "tells them apart in columns.wave."
             )
     return notes
+
+
+def _counts(rows: Ints) -> Ints:
+    return np.unique(rows, return_counts=True)[1]
+
+
+def _is_doubled(counts: Ints, rewards: Floats) -> bool:
+    are_pairs = len(counts) >= LONG_RUN and not (counts % 2).any() and np.median(counts) == 2
+    return bool(are_pairs and np.ptp(rewards))
 
 
 def _given_twice(history: History, finding: str) -> InputError:
