@@ -102,7 +102,7 @@ def test_nor_is_its_learning_of_a_pattern_that_trees_cannot_see(rng):
     hidden = rng.normal(size=(3000, 6))
     contexts = hidden + 8 * rng.normal(size=(3000, 1))  # a shared part drowns each column
     classes = np.eye(2)[(hidden[:, 0] + hidden[:, 1] > hidden[:, 2] + hidden[:, 3]) * 1]
-    policy, _ = played(Episode(contexts, classes, classes, None), grid=np.array([200, 800, 2500]))
+    policy, _ = played(Episode(contexts, classes, classes, None), grid=np.array([200, 800, 3000]))
     assert not policy.notes()
     assert not policy._fitted().past.rounds.levels.any()
 

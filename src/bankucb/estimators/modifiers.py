@@ -16,7 +16,7 @@ from bankucb.estimators.trees.bins import N_BINS, Codes
 
 N_EFFECTS = 3
 SWEEPS = 2
-PRIOR_ODDS = 0.5  # that an effect is there at all
+PRIOR_ODDS = 1.0  # that an effect is there at all
 SLOPE_SIZES = np.array([0.02, 0.05, 0.12, 0.3])[:, None, None]  # a priori, in the noise's unit
 
 

@@ -18,7 +18,7 @@ from bankucb.estimators.blend.rounds import Prepared
 STEPS = 12  # between a weight of 0 and one of 1
 LEAST_WEIGHT = 0.04  # an estimator with less is not worth its time
 TREES_LOG_PRIOR = -5.0  # of all weight on them: on little data they are the noisiest
-MEANS_ALONE_ODDS = 0.3  # a priori, that the arms' means say all that there is about the gaps
+MEANS_ALONE_ODDS = 0.15  # a priori, that the arms' means say all that there is about the gaps
 
 
 @dataclass(frozen=True)
