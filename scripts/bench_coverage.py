@@ -108,7 +108,7 @@ def summarise(runs: pd.DataFrame) -> dict[str, float]:
     """The coverage of a kind is that of its worst arm or pair; waves are pooled."""
 
     def held(kind: str) -> pd.DataFrame:
-        return pd.DataFrame(runs[kind].tolist(), dtype=float)
+        return pd.DataFrame([dict(enumerate(each)) for each in runs[kind]], dtype=float)
 
     kinds = ("values", "differences", "gain", "one probability", "all looks", "plain")
     return {
@@ -138,7 +138,7 @@ def report(runs: pd.DataFrame) -> bool:
         worlds.reset_index(names=["world", "limits"]),
         policies.reset_index(names="policy"),
     ):
-        print(tabulate(frame, "keys", "pipe", floatfmt=".4g", showindex=False), end="\n\n")
+        print(tabulate(frame, "keys", "pipe", floatfmt=".5g", showindex=False), end="\n\n")
     coverage = worlds[["values", "differences", "gain", "by wave", "all looks"]].to_numpy()
     should = np.array([WORLDS[name].suits > 0 for name, _ in worlds.index])
     return bool(

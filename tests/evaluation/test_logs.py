@@ -214,3 +214,17 @@ def test_one_strong_arm_among_many_quiet_ones_is_found(tmp_path):
     result = evaluate(rows, randomized=True, output_dir=tmp_path)
     assert result.finding.startswith("The best single arm is arm 7") and result.stopping.settled
     assert len(result.contrasts) == 49 and result.arms["low"].notna().sum() == 1
+
+
+def test_two_sends_in_one_file_are_not_taken_for_one(waves):
+    def law(people, wave):
+        return np.tile([0.1, 0.1, 0.8] if wave else [0.1, 0.8, 0.1], (len(people), 1))
+
+    sends = waves(lambda _, wave: np.array([0.1, 0.1, 0.2]) + 0.4 * (not wave), law, (1500, 1500))
+    export = pd.concat(sends)[["arm", "reward", "assigned_wave"]].set_axis(
+        ["arm", "reward", "week"], axis=1
+    )
+    with pytest.warns(UserWarning) as caught:
+        result = evaluate(export, randomized=True)
+    assert "columns.wave=week" in str(caught[0].message) and "may overturn" in result.finding
+    assert evaluate(export, randomized=True, columns={"wave": "week"}).stopping.leader == "sms"

@@ -47,6 +47,7 @@ MOST_WAVES = 100  # more are reported in runs of several
 class Answers:
     tables: dict[str, pd.DataFrame]  # by the name of their file
     layout: Layout
+    ranked: list[str]  # the arms from the best on, judged by their differences
     leads: dict[str, Estimate]  # of the leading arm over each other arm on offer
     values: dict[str, Estimate]  # of each way to choose arms
     gains: dict[tuple[str, str], Estimate]  # of one way over another
@@ -110,6 +111,7 @@ def answer(campaign: Campaign) -> Answers:
     return Answers(
         tables,
         layout,
+        [names[arm] for arm in ranking],
         leads,
         values,
         gains,

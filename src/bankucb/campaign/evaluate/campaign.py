@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bankucb._support.arrays import Ints
-from bankucb.campaign.checks import check_history
+from bankucb.campaign.checks import check_hidden_waves, check_history
 from bankucb.campaign.evaluate.chances import read_log
 from bankucb.campaign.evaluate.checks import check_blanks_by_arm, check_chances
 from bankucb.campaign.evaluate.columns import own_column, read_features, read_groups
@@ -30,6 +30,7 @@ class Campaign:
     reward_name: str
     blanks: Ints  # for each arm
     blanks_mislead: bool  # they differ by arm, or look like zeros
+    hides_waves: bool  # several sends seem to be read as one
     features: list[Feature]
     groupings: list[tuple[str, Ints, list[str]]]
     control: int | None
@@ -68,7 +69,8 @@ def read_campaign(request: Request) -> Campaign:
         log = replace(log, people=np.unique(log.people, return_inverse=True)[1])
     scores = score(with_earlier_means(log))
     features, feature_notes, may_adjust = read_features(history, request, scores)
-    notes += [*check_chances(scores, names), *feature_notes]
+    hidden = check_hidden_waves(history.keep(log.is_counted))
+    notes += [*hidden, *check_chances(scores, names), *feature_notes]
     if may_adjust and (adjusted := with_regression(scores.log, as_matrix(features))):
         scores = score(adjusted)
         notes.append("The estimates are adjusted for the features that you named.")
@@ -91,6 +93,7 @@ def read_campaign(request: Request) -> Campaign:
         reward_name=reward.name if reward else "reward",
         blanks=blanks,
         blanks_mislead=bool(uneven or check_blanks(whole)),
+        hides_waves=bool(hidden),
         features=features,
         groupings=[read_groups(history, str(name), request) for name in as_list(request.by)],
         control=control,

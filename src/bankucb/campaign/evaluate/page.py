@@ -36,7 +36,7 @@ def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str])
         name: ("_corrected",) for name in tables if name.startswith("by_")
     }
     stricter |= {"contrasts": ("_corrected", "_anytime"), "arms": (), "policies": (), "gains": ()}
-    ranked = [campaign.names[arm] for arm in campaign.scores.best_first(campaign.retired)]
+    ranked = answers.ranked
     shown = sorted(ranked[: len(plots.COLOURS)], key=campaign.names.index)
     colours = dict(zip(shown, plots.COLOURS, strict=False))
     return environment.get_template("evaluation.html").render(
@@ -47,6 +47,7 @@ def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str])
         has_intervals=bool(tables["arms"]["low"].notna().any()),
         has_gaps=bool(tables["arms"]["low"].isna().any()),
         most_plotted=_MOST_PLOTTED,
+        is_partial=bool((tables["arms"]["rows"] < len(log)).any()),
         is_fixed=bool(log.is_counted.all()),
         figures=_figures(wording, ranked, colours),
         colours=colours,

@@ -112,7 +112,7 @@ def _short(text: str, most: int = 160) -> str:
 def _name_waves(axes: Axes, names: list[str], most: int) -> None:
     places = np.arange(0, len(names), -(-len(names) // most))
     labels = [_short(names[place], 24) for place in places]
-    is_long = sum(map(len, labels)) > 28
+    is_long = max(map(len, labels)) * len(labels) > 5 * most
     slant: dict[str, Any] = (
         {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
     )

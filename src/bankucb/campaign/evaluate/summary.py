@@ -37,7 +37,7 @@ def as_text(wording: Wording) -> str:
         return table_as_text(readable(frame.head(_MOST_LINES), wording.units)) + more
 
     answers = wording.answers
-    arms = answers.tables["arms"].sort_values("estimate", ascending=False, kind="stable")
+    arms = answers.tables["arms"].set_index("arm").loc[answers.ranked].reset_index()
     parts = [paragraph(wording.finding())]
     if arms["low"].notna().any():
         parts += [lines(arms), lines(answers.tables["contrasts"])]

@@ -148,9 +148,14 @@ class Wording:
             return f"{'Not safely' if doubts else 'Yes'}. {found}, even allowing for {how}.{doubts}"
         if all(lead.why_not for lead in self.answers.leads.values()):
             return "Not yet. The data is too thin even to say how many more people it would take."
-        rivals = listed([*map(_arm, stopping.rivals)], 5)
-        nor = ", nor is personalising" * self.answers.personalising_pays
-        start = f"Not yet. Allowing for {how}, {leader} is not shown to beat {rivals}{nor}."
+        if self.answers.personalising_pays:
+            return (
+                f"Not yet. The gain from personalising is clear at one look, but not once {how} "
+                "is allowed for. If it is real, more waves will settle it."
+            )
+        rivals = [*map(_arm, stopping.rivals)]
+        rivals_named = " or ".join(rivals) if len(rivals) <= 4 else listed(rivals, 4)
+        start = f"Not yet. Allowing for {how}, {leader} is not shown to beat {rivals_named}."
         if math.isnan(stopping.most_behind):
             return f"{start} The data is too thin to say how many more people that would take."
         if stopping.people is None:
@@ -160,8 +165,8 @@ class Wording:
                 f"If the gap is what it now seems, about {stopping.people:,} more people, split "
                 "evenly between these arms, would settle it."
             )
-        risk = f" Stopping now with {leader} risks up to {self.units.gap(stopping.most_behind)}."
-        return f"{start} {more}{'' if self.answers.personalising_pays else risk}"
+        risk = f"Stopping now with {leader} risks up to {self.units.gap(stopping.most_behind)}."
+        return f"{start} {more} {risk}"
 
     def _reservations(self) -> str:
         """What is too grave to leave to the checks."""
@@ -170,8 +175,9 @@ class Wording:
             said += (
                 f" But the gap has changed over time, and {_arm(overtaker)} led the latest wave."
             )
-        if self.campaign.blanks_mislead:
-            said += f" {'And' if said else 'But'} the blank rewards may overturn this."
+        causes = ["the blank rewards"] * self.campaign.blanks_mislead
+        if causes := causes + ["a season within one file"] * self.campaign.hides_waves:
+            said += f" {'And' if said else 'But'} {' or '.join(causes)} may overturn this."
         return said
 
     def _is_shown(self, way: str) -> bool:
