@@ -54,7 +54,9 @@ def test_a_log_without_probabilities_is_refused_unless_randomized(trial, waves):
 def test_a_test_that_was_not_random_is_doubted(trial):
     trial.loc[trial["age"] > 70, "arm"] = "sms"
     with pytest.warns(UserWarning, match="differ by more than chance in age"):
-        evaluate(trial, randomized=True)
+        result = evaluate(trial, randomized=True)
+    assert result.finding.endswith("unequal mix of age may overturn this.")
+    assert "Can we stop? Yes" not in str(result)
 
 
 @pytest.mark.parametrize("value", [0, -0.2, 33, None, "high"])
@@ -195,7 +197,9 @@ def test_a_floor_that_nobody_drew_casts_no_doubt_on_a_feature(waves, recwarn):
         steered = np.where(young, [1e-4, 1e-4, 0.9998], [1e-4, 0.9998, 1e-4])
         return steered if wave else np.full(steered.shape, 1 / 3)
 
-    assert "Features (2): age" in " ".join(evaluate(waves(law=greedy)).notes)
+    result = evaluate(waves(law=greedy))
+    assert "Features (2): age" in " ".join(result.notes)
+    assert result.contrasts["note"].str.contains("almost no chance").all()
     assert not [each for each in recwarn if "age" in str(each.message)]
 
 

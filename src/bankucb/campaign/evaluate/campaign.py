@@ -31,6 +31,7 @@ class Campaign:
     blanks: Ints  # for each arm
     blanks_mislead: bool  # they differ by arm, or look like zeros
     hides_waves: bool  # several sends seem to be read as one
+    uneven: list[str]  # columns that cast doubt on the draw
     features: list[Feature]
     groupings: list[tuple[str, Ints, list[str]]]
     control: int | None
@@ -68,10 +69,10 @@ def read_campaign(request: Request) -> Campaign:
     if log.people is not None:
         log = replace(log, people=np.unique(log.people, return_inverse=True)[1])
     scores = score(with_earlier_means(log))
-    features, feature_notes, may_adjust = read_features(history, request, scores)
+    features = read_features(history, request, scores)
     hidden = check_hidden_waves(history.keep(log.is_counted))
-    notes += [*hidden, *check_chances(scores, names), *feature_notes]
-    if may_adjust and (adjusted := with_regression(scores.log, as_matrix(features))):
+    notes += [*hidden, *check_chances(scores, names), *features.notes]
+    if features.may_adjust and (adjusted := with_regression(scores.log, as_matrix(features.found))):
         scores = score(adjusted)
         notes.append("The estimates are adjusted for the features that you named.")
     if request.looks is not None and request.looks < len(kept_waves):
@@ -94,7 +95,8 @@ def read_campaign(request: Request) -> Campaign:
         blanks=blanks,
         blanks_mislead=bool(uneven or check_blanks(whole)),
         hides_waves=bool(hidden),
-        features=features,
+        uneven=features.uneven,
+        features=features.found,
         groupings=[read_groups(history, str(name), request) for name in as_list(request.by)],
         control=control,
         retired=retired,

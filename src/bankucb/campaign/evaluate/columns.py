@@ -1,5 +1,7 @@
 """The user's own columns: features for the rule, groups to report on, and a rule of theirs."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from bankucb._support.arrays import Ints
@@ -22,10 +24,16 @@ MOST_GROUPS = 20
 _MOST_NUMBERS = 8  # a column with more is cut at its quartiles
 
 
-def read_features(
-    history: History, request: Request, scores: Scores
-) -> tuple[list[Feature], list[str], bool]:
-    """The features, notes on them, and whether they are safe to adjust the estimates for.
+@dataclass(frozen=True)
+class Features:
+    found: list[Feature]
+    notes: list[str]
+    may_adjust: bool
+    uneven: list[str]  # columns in which the arms differ by more than a fair draw allows
+
+
+def read_features(history: History, request: Request, scores: Scores) -> Features:
+    """The columns that a rule may use.
 
     Adjusting for a column that an arm has changed would hide that arm's effect. No test finds
     every such column, so only those that the user vouches for by name are adjusted for.
@@ -60,11 +68,11 @@ def read_features(
     shared = {*map(name_key, own), name_key(request.id or "")}
     partial = {c.name for part in history.parts for c in part.own if name_key(c.name) not in shared}
     columns += [Encoded(name, left_out="not once in every file") for name in sorted(partial)]
-    columns, doubts = without_outcomes(columns, scores, bool(chosen))
+    columns, doubts, uneven = without_outcomes(columns, scores, bool(chosen))
     pairs = zip(columns, own.values(), strict=False)
     features = [feature_of(column, parts) for column, parts in pairs if column.features]
     notes = [*describe(columns), *notes, *(f"Warning: {doubt}" for doubt in doubts)]
-    return features, notes, bool(chosen and features and not doubts)
+    return Features(features, notes, bool(chosen and features and not doubts), uneven)
 
 
 def read_groups(history: History, name: str, request: Request) -> tuple[str, Ints, list[str]]:

@@ -22,6 +22,7 @@ FEW_EVENTS = "too few rewards differ from the commonest"
 FEW_ROWS = "too few rows got it"
 FEW_EFFECTIVE = "too few rows carry the weight"
 FEW_PEOPLE = "too few different people"
+TINY_CHANCES = "some rows had almost no chance of an arm, which a floor prevents"
 MISFIT = "the logged probabilities do not fit"
 
 
@@ -68,7 +69,10 @@ def estimate(scores: Scores, target: Target) -> Estimate:
         if (people := int(np.count_nonzero(np.bincount(log.people[rows])))) < LEAST_ROWS:
             return Estimate(value, rows=count, why_not=FEW_PEOPLE)
         freedom = min(freedom, people - 1)
-    return Estimate(value, math.sqrt(variance) / count, freedom, count)
+    error = math.sqrt(variance) / count
+    if error > np.ptp(log.rewards) / 2:  # the interval would span every reward, both ways
+        return Estimate(value, rows=count, why_not=TINY_CHANCES)
+    return Estimate(value, error, freedom, count)
 
 
 def effective_rows(weights: Floats) -> float:

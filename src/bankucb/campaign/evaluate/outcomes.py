@@ -19,31 +19,31 @@ _SUREST = 0.9
 
 def without_outcomes(
     columns: list[Encoded], scores: Scores, chosen: bool
-) -> tuple[list[Encoded], list[str]]:
-    """The columns, with likely outcomes left out unless the user has `chosen` them, and doubts."""
-    log, doubts = scores.log, []
-    rows = _sample(scores, _evenly_drawn(scores))
-    differs = [False] * len(columns)
-    if len(rows):
-        differs = unbalanced(_at(columns, rows), log.arms[rows], 1 / scores.weights[rows])
-    if names := [column.name for column, flag in zip(columns, differs, strict=True) if flag]:
-        fate = "The rule may use them, as asked" if chosen else "The rule does not use them"
-        doubts.append(
-            f"the arms differ by more than chance in {listed(names)}. That is harmless if these "
-            "were measured after sending. If not, the arms were not drawn with the chances "
-            f"assumed, and every estimate may be biased. {fate}."
-        )
-    columns = [
-        Encoded(column.name, left_out="likely an outcome") if flag and not chosen else column
-        for column, flag in zip(columns, differs, strict=True)
-    ]
+) -> tuple[list[Encoded], list[str], list[str]]:
+    """Leave out likely outcomes, unless the user has `chosen` the columns.
+
+    Also gives the doubts, and the columns that cast doubt on the draw itself.
+    """
+    log = scores.log
     rows = _sample(scores, np.ones(len(log), bool))
     one_arm = np.zeros(len(rows), np.int64), log.rewards[rows], np.ones(len(rows))
-    kept, more = screen_outcomes(_at(columns, rows), *one_arm, chosen)
+    kept, doubts = screen_outcomes(_at(columns, rows), *one_arm, chosen)
+    doubts = [doubt.replace(f"'{PREFIX}features=", "'features=") for doubt in doubts]
     columns = [whole if part.features else part for whole, part in zip(columns, kept, strict=True)]
-    if doubts and not chosen and not more:
-        doubts[0] += " Other outcomes may pass, so list what was known before in 'features=[a,b]'."
-    return columns, doubts + [doubt.replace(f"'{PREFIX}features=", "'features=") for doubt in more]
+    if not len(rows := _sample(scores, _evenly_drawn(scores))):
+        return columns, doubts, []
+    differs = unbalanced(_at(columns, rows), log.arms[rows], 1 / scores.weights[rows])
+    if uneven := [column.name for column, flag in zip(columns, differs, strict=True) if flag]:
+        doubts.append(
+            f"the arms differ by more than chance in {listed(uneven)}. If these were known before "
+            "sending, the arms were not drawn with the chances assumed, and every estimate may be "
+            "biased. If they were measured afterwards, that is harmless: list them in drop."
+        )
+    columns = [
+        Encoded(column.name, left_out="differs by arm") if flag and not chosen else column
+        for column, flag in zip(columns, differs, strict=True)
+    ]
+    return columns, doubts, uneven
 
 
 def _evenly_drawn(scores: Scores) -> Bools:

@@ -176,6 +176,8 @@ class Wording:
                 f" But the gap has changed over time, and {_arm(overtaker)} led the latest wave."
             )
         causes = ["the blank rewards"] * self.campaign.blanks_mislead
+        if uneven := self.campaign.uneven:
+            causes.append(f"the arms' unequal mix of {listed(uneven, 3)}")
         if causes := causes + ["a season within one file"] * self.campaign.hides_waves:
             said += f" {'And' if said else 'But'} {' or '.join(causes)} may overturn this."
         return said
