@@ -209,6 +209,7 @@ def test_a_lead_that_has_changed_hands_is_no_reason_to_stop(waves):
         result = evaluate(history)
     assert result.finding.endswith("sms led the latest wave.")
     assert "Can we stop? Not safely" in str(result)
+    assert not result.stopping.settled and not result.stopping.may_stop
 
 
 def test_one_strong_arm_among_many_quiet_ones_is_found(tmp_path):

@@ -78,6 +78,7 @@ def test_an_adaptive_campaign_gets_its_rule_and_an_honest_gain(waves):
     assert result.personalising_pays and result.finding.startswith("Personalising pays")
     assert str(result.rule) == "age under 49: sms\nage 49 or over: email"
     assert "Can we stop? Yes. Personalising beats" in str(result) and not result.stopping.settled
+    assert result.stopping.may_stop
     gain = result.gains.set_index("policy").loc["learned rule"]
     assert 0 < gain["low"] < 0.2 < gain["high"] and 2700 < gain["rows"] < 3300
 

@@ -1,6 +1,6 @@
 """Every number of an evaluation, before any of it is put into words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -55,7 +55,6 @@ class Answers:
     rule: Rule
     stopping: Stopping
     personalising_pays: bool
-    personalising_settled: bool  # whether it pays even allowing for every look
     drifts: dict[str, float]  # the arms whose gap to the leader changed, with its latest value
 
     @property
@@ -108,6 +107,10 @@ def answer(campaign: Campaign) -> Answers:
     learned = [gain for way, gain in over_single.items() if way != OWN]
     settled = any(gain.interval(now)[0] > 0 for gain in learned)
     drifts = drifting_leads(tables["by_wave_contrasts"], names[leader], list(leads))
+    overtaken = not forward.personalising_pays and any(lead < 0 for lead in drifts.values())
+    in_doubt = bool(overtaken or campaign.grave_doubts)
+    people = None if in_doubt and not stopping.rivals else stopping.people
+    stopping = replace(stopping, people=people, personalising_settled=settled, in_doubt=in_doubt)
     return Answers(
         tables,
         layout,
@@ -119,7 +122,6 @@ def answer(campaign: Campaign) -> Answers:
         rule,
         stopping,
         forward.personalising_pays,
-        settled,
         drifts,
     )
 

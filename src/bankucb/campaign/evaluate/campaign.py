@@ -41,6 +41,13 @@ class Campaign:
     sources: dict[str, str]  # each file's SHA-256
     notes: list[str]
 
+    @property
+    def grave_doubts(self) -> list[str]:
+        """What no interval allows for."""
+        causes = ["the blank rewards"] * self.blanks_mislead
+        causes += [f"the arms' unequal mix of {listed(self.uneven, 3)}"] * bool(self.uneven)
+        return causes + ["a season within one file"] * self.hides_waves
+
 
 def read_campaign(request: Request) -> Campaign:
     whole = read_history(request.history, request.history_options)

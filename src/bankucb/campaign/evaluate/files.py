@@ -59,6 +59,7 @@ def write_files(folder: Path, page: str, wording: Wording, warnings: Sequence[st
         "advice": wording.advice(),
         "rule": str(answers.rule).splitlines(),
         "leader": stopping.leader,
+        "may_stop": stopping.may_stop,
         "settled": stopping.settled,
         "more_people": stopping.people,
         "warnings": list(warnings),

@@ -36,7 +36,8 @@ class Evaluation:
         gains: The differences between those.
         personalising_pays: Whether choosing by person is shown to beat every single arm.
         rule: Who should get what. Print it, or call `rule.table()`.
-        stopping: `settled`, the `leader`, its unsettled `rivals`, and how many more `people`.
+        stopping: `may_stop`, the `leader`, whether its lead is `settled`, its unsettled `rivals`,
+            and how many more `people`.
         warnings: Reasons to doubt the result.
         notes: What was read, used and left out.
     """

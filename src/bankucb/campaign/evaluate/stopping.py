@@ -20,10 +20,18 @@ class Stopping:
     rivals: tuple[str, ...]  # the arms that it is not yet shown to beat
     people: int | None
     most_behind: float  # how much better a rival may yet be; NaN where there is no interval
+    personalising_settled: bool = False  # whether it pays even allowing for every look
+    in_doubt: bool = False  # whether a fault in the data, or a lead that changed, may overturn it
 
     @property
     def settled(self) -> bool:
-        return not self.rivals
+        """Whether the leader is safely the best single arm."""
+        return not self.rivals and not self.in_doubt
+
+    @property
+    def may_stop(self) -> bool:
+        """The report's answer to "Can we stop?"."""
+        return self.settled or (self.personalising_settled and not self.in_doubt)
 
 
 def alpha_at(look: int, looks: int | None) -> float:

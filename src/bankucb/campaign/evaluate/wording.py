@@ -140,12 +140,12 @@ class Wording:
     def stopping(self) -> str:
         stopping, leader, looks = self.answers.stopping, self.leader, self.campaign.looks
         how = counted(looks, "planned look") if looks else "a look after every wave"
-        if self.answers.personalising_settled or stopping.settled:
+        if stopping.personalising_settled or not stopping.rivals:
             found = f"The best single arm so far is {leader}"
-            if self.answers.personalising_settled:
+            if stopping.personalising_settled:
                 found = "Personalising beats every single arm"
-            doubts = self._reservations()
-            return f"{'Not safely' if doubts else 'Yes'}. {found}, even allowing for {how}.{doubts}"
+            verdict = "Yes" if stopping.may_stop else "Not safely"
+            return f"{verdict}. {found}, even allowing for {how}.{self._reservations()}"
         if all(lead.why_not for lead in self.answers.leads.values()):
             return "Not yet. The data is too thin even to say how many more people it would take."
         if self.answers.personalising_pays:
@@ -175,10 +175,7 @@ class Wording:
             said += (
                 f" But the gap has changed over time, and {_arm(overtaker)} led the latest wave."
             )
-        causes = ["the blank rewards"] * self.campaign.blanks_mislead
-        if uneven := self.campaign.uneven:
-            causes.append(f"the arms' unequal mix of {listed(uneven, 3)}")
-        if causes := causes + ["a season within one file"] * self.campaign.hides_waves:
+        if causes := self.campaign.grave_doubts:
             said += f" {'And' if said else 'But'} {' or '.join(causes)} may overturn this."
         return said
 
