@@ -183,3 +183,9 @@ def test_one_wave_pasted_twice_into_a_file_of_several_is_refused():
     assert not said(pd.concat([first, second]))
     with pytest.raises(InputError, match="wave 2 of history has every row twice"):
         said(pd.concat([first, second, second]))
+
+
+def test_responses_in_one_wave_and_revenue_in_another_are_pointed_out():
+    revenue = mailing(2).eval("reward = reward * spend")
+    assert "0 or 1 in wave history[0], but amounts in" in said([mailing(1), revenue])
+    assert not said([mailing(1), revenue], accept="outliers")

@@ -4,7 +4,7 @@ from bankucb.campaign.hidden_waves import check_hidden_waves
 from bankucb.campaign.history import History
 from bankucb.campaign.overlap import check_overlap
 from bankucb.campaign.repeats import check_repeats
-from bankucb.campaign.rewards import check_blanks, check_outliers
+from bankucb.campaign.rewards import check_blanks, check_kinds, check_outliers
 
 __all__ = ["check_hidden_waves", "check_history", "check_overlap"]
 
@@ -20,4 +20,5 @@ def check_history(history: History) -> list[str]:
     >>> check_history(read_history(sales))[0][:50]
     'Warning: 18 of 20 rewards are blank and none is 0 '
     """
-    return [*check_repeats(history), *check_outliers(history), *check_blanks(history)]
+    checks = check_repeats, check_outliers, check_kinds, check_blanks
+    return [warning for check in checks for warning in check(history)]

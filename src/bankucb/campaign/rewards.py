@@ -39,6 +39,23 @@ def check_outliers(history: History) -> list[str]:
     return []
 
 
+def check_kinds(history: History) -> list[str]:
+    """Warn where one wave counts responses and another their worth."""
+    rewards = history.rewards
+    ones, others = (
+        np.bincount(history.waves[rows], minlength=len(history.wave_names))
+        for rows in (rewards == 1, ~np.isin(rewards, (0, 1)) & ~np.isnan(rewards))
+    )
+    bits, amounts = (ones >= 10) & (others == 0), others >= np.maximum(10, 4 * ones)
+    if history.options.accepts("outliers") or not (bits.any() and amounts.any()):
+        return []
+    one, other = (history.wave_names[int(waves.argmax())] for waves in (bits, amounts))
+    return [
+        f"Warning: the rewards are 0 or 1 in wave {one}, but amounts in wave {other}. Measure one "
+        f"thing in every wave, or set {history.options.to_accept('outliers')} if they do."
+    ]
+
+
 def check_blanks(history: History) -> list[str]:
     """Warn where many rewards are blank and hardly any is 0: only the buyers were filled in."""
     if history.options.blank_rewards is not None:
