@@ -19,14 +19,19 @@ from campaign_worlds import ARMS, WORLDS, Played, play
 from tabulate import tabulate
 
 from bankucb._support.arrays import Floats
-from bankucb.campaign.evaluate.features import numeric_feature
-from bankucb.campaign.evaluate.forward import score_forward
-from bankucb.campaign.evaluate.intervals import ALPHA, estimate, quantile
-from bankucb.campaign.evaluate.log import Log
-from bankucb.campaign.evaluate.predictions import with_earlier_means
-from bankucb.campaign.evaluate.scores import Scores, score
-from bankucb.campaign.evaluate.stopping import alpha_at
-from bankucb.campaign.evaluate.targets import campaign_gain, difference, even_split, value_of
+from bankucb.campaign.evaluate.estimation.intervals import ALPHA, estimate, quantile
+from bankucb.campaign.evaluate.estimation.log import Log
+from bankucb.campaign.evaluate.estimation.predictions import with_earlier_means
+from bankucb.campaign.evaluate.estimation.scores import Scores, score
+from bankucb.campaign.evaluate.estimation.stopping import alpha_at
+from bankucb.campaign.evaluate.estimation.targets import (
+    campaign_gain,
+    difference,
+    even_split,
+    value_of,
+)
+from bankucb.campaign.evaluate.rules.forward import score_forward
+from bankucb.campaign.evaluate.rules.questions import numeric_feature
 
 # Of every twenty runs. The self-tuning policies cost ten to thirty times as much to simulate.
 MIX = ("auto", "auto_knn", *["bank_ucb"] * 18)

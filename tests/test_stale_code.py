@@ -129,5 +129,5 @@ def test_a_user_s_key_covers_the_public_names_that_it_imports_and_no_others(key_
         return key_after(file, "\nfrom ", "\nEDITED = 1\nfrom ", "mine.policy.Mine")
 
     first = after_editing("policies/linucb.py")
-    assert after_editing("campaign/evaluate/plots.py") == first
+    assert after_editing("campaign/evaluate/report/plots.py") == first
     assert len({first, after_editing("policies/base.py"), after_editing("schedules.py")}) == 3

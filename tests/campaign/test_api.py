@@ -14,7 +14,7 @@ import yaml
 
 from bankucb import BaNkUCB, BaSEDB, Explanation, InputError, ScoringPolicy, assign
 from bankucb.campaign.assign import learning, wave
-from bankucb.campaign.assign.request import Request
+from bankucb.campaign.assign.request import WaveRequest
 
 ARMS = ["email", "sms"]
 
@@ -46,7 +46,7 @@ def test_it_gives_what_the_command_writes(campaign):
 def test_its_arguments_are_the_command_s_keys(project):
     keys = yaml.safe_load((project / "conf/assign.yaml").read_text())
     arguments = inspect.signature(assign).parameters
-    assert arguments.keys() - {"algorithm", "verbose"} == {f.name for f in fields(Request)}
+    assert arguments.keys() - {"algorithm", "verbose"} == {f.name for f in fields(WaveRequest)}
     assert keys.keys() - arguments.keys() == {"defaults", "people", "waves", "dim"}
     for key in (keys.keys() & arguments.keys()) - {"batch", "columns"}:
         assert keys[key] == arguments[key].default

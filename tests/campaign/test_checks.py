@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bankucb.campaign.checks import check_history, check_overlap
-from bankucb.campaign.history import read_history
-from bankucb.campaign.history_options import HistoryOptions
-from bankucb.campaign.rewards import check_outliers
+from bankucb.campaign.checks.rewards import check_outliers
+from bankucb.campaign.checks.suite import check_history, check_overlap
+from bankucb.campaign.history.options import HistoryOptions
+from bankucb.campaign.history.reader import read_history
 from bankucb.errors import InputError
 from bankucb.estimators.outliers import beyond_the_tail
 from bankucb.tables.detection.gap_codes import likely_gap_codes

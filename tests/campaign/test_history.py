@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from bankucb.campaign.chronology import file_order, time_order
-from bankucb.campaign.history import read_history
-from bankucb.campaign.history_options import HistoryOptions
+from bankucb.campaign.history.chronology import file_order, time_order
+from bankucb.campaign.history.options import HistoryOptions
+from bankucb.campaign.history.reader import read_history
 from bankucb.errors import InputError
 
 NAN = np.nan

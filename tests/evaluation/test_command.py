@@ -14,7 +14,7 @@ import yaml
 
 from bankucb import evaluate
 from bankucb._support.signatures import keyword_parameters
-from bankucb.campaign.evaluate.request import Request
+from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.cli.evaluate import main
 
 
@@ -108,7 +108,7 @@ def test_a_folder_of_version_1_is_known_as_an_evaluation(trial):
 
 
 def test_the_config_the_function_and_the_manual_have_the_same_keys(project):
-    keys = {field.name for field in fields(Request)}
+    keys = {field.name for field in fields(EvaluationRequest)}
     assert set(yaml.safe_load((project / "conf/evaluate.yaml").read_text())) == keys
     assert set(keyword_parameters(evaluate)) == keys | {"verbose"}
     manual = (project / "docs/campaign/evaluation.md").read_text()

@@ -8,12 +8,17 @@ import pytest
 from scipy import stats
 
 from bankucb import evaluate
-from bankucb.campaign.evaluate.intervals import Estimate, estimate
-from bankucb.campaign.evaluate.log import Log
-from bankucb.campaign.evaluate.predictions import centred, with_earlier_means
-from bankucb.campaign.evaluate.scores import score
-from bankucb.campaign.evaluate.stopping import alpha_at, people_to_settle
-from bankucb.campaign.evaluate.targets import campaign_gain, difference, even_split, value_of
+from bankucb.campaign.evaluate.estimation.intervals import Estimate, estimate
+from bankucb.campaign.evaluate.estimation.log import Log
+from bankucb.campaign.evaluate.estimation.predictions import centred, with_earlier_means
+from bankucb.campaign.evaluate.estimation.scores import score
+from bankucb.campaign.evaluate.estimation.stopping import alpha_at, people_to_settle
+from bankucb.campaign.evaluate.estimation.targets import (
+    campaign_gain,
+    difference,
+    even_split,
+    value_of,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:Used, though they follow the reward")
 

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from bankucb.cli.run import main
-from bankucb.pipeline.config.overrides import merged
+from bankucb.pipeline.config.syntax.overrides import merged
 
 SLOW_POLICY = """
 import os, time

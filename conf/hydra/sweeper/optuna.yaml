@@ -3,7 +3,7 @@ defaults:
   - sampler: tpe
   - _self_
 
-_target_: bankucb.pipeline.config.search_space.SearchSettings
+_target_: bankucb.pipeline.config.sweeping.search_space.SearchSettings
 n_trials: 20
 n_jobs: 2  # trials proposed at a time; their replicates share the run's workers
 direction: minimize

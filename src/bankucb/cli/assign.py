@@ -65,11 +65,11 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _compose(overrides: Sequence[str], folders: list[str]) -> tuple[dict[str, Any], set[str]]:
-    from bankucb.campaign.assign.request import Request
+    from bankucb.campaign.assign.request import WaveRequest
     from bankucb.campaign.assign.sizes import wave_sizes
     from bankucb.pipeline.config.command import compose_command
 
-    return compose_command("assign", overrides, Request, wave_sizes, config_dirs=folders)
+    return compose_command("assign", overrides, WaveRequest, wave_sizes, config_dirs=folders)
 
 
 def _print_sizes(config: dict[str, Any], given: set[str]) -> None:
@@ -88,7 +88,7 @@ def _print_sizes(config: dict[str, Any], given: set[str]) -> None:
 
 def _assign(config: dict[str, Any]) -> None:
     from bankucb.campaign.assign.learning import no_scores
-    from bankucb.campaign.assign.request import Request
+    from bankucb.campaign.assign.request import WaveRequest
     from bankucb.campaign.assign.wave import assign_wave
     from bankucb.policies.shared.scoring import ScoringPolicy
 
@@ -99,7 +99,7 @@ def _assign(config: dict[str, Any]) -> None:
     settings = {k: v for k, v in config.items() if k not in (*_SIZE_KEYS, "algorithm")}
     # These check themselves, and their messages show the form that they need.
     by_name = {key: settings.pop(key, None) for key in ("eligible", "capacity", "cost", "columns")}
-    request = Request(**typed_settings(Request, settings, ""), **by_name)
+    request = WaveRequest(**typed_settings(WaveRequest, settings, ""), **by_name)
     if request.out is None:
         raise InputError("out is not set. Name the file to write: out=assigned.csv.")
     for note in assign_wave(request, algorithm.build, show_progress=True).notes:

@@ -47,14 +47,14 @@ def _history(history: str | list[str] | None) -> None:
 
 
 def _evaluate(overrides: Sequence[str]) -> None:
-    from bankucb.campaign.evaluate.request import Request
+    from bankucb.campaign.evaluate.request import EvaluationRequest
     from bankucb.campaign.evaluate.result import WARNING, evaluate_request
     from bankucb.pipeline.components import typed_settings
     from bankucb.pipeline.config.command import compose_command
 
-    config, _ = compose_command("evaluate", overrides, _history, Request)
+    config, _ = compose_command("evaluate", overrides, _history, EvaluationRequest)
     columns = config.pop("columns", None)  # its own check shows the form that it needs
-    request = Request(**typed_settings(Request, config, ""), columns=columns)
+    request = EvaluationRequest(**typed_settings(EvaluationRequest, config, ""), columns=columns)
     if request.output_dir is None:
         raise InputError("output_dir is not set. Name the folder to write: output_dir=results.")
     result = evaluate_request(request)

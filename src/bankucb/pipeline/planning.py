@@ -17,7 +17,7 @@ from bankucb.errors import InputError, SettingError
 from bankucb.pipeline.components import Component
 from bankucb.pipeline.config.composition import Composed, Composer, leaves
 from bankucb.pipeline.config.schema import GROUPS, CellSettings, RunSettings
-from bankucb.pipeline.config.sweeps import SweepPoint
+from bankucb.pipeline.config.sweeping.sweeps import SweepPoint
 from bankucb.pipeline.execution.job import MAX_BOUNDARIES, Job, run_replicate
 from bankucb.pipeline.execution.memory import check_fits
 from bankucb.pipeline.store.fingerprint import code_fingerprint

@@ -10,22 +10,22 @@ from hydra.core.utils import env_override
 from bankucb._support.console import say
 from bankucb.errors import InputError
 from bankucb.pipeline.components import Component
-from bankucb.pipeline.config.callbacks import RunningJobs, running
 from bankucb.pipeline.config.folders import made
 from bankucb.pipeline.config.hydra_settings import uses_launcher
-from bankucb.pipeline.config.jobs import Jobs
-from bankucb.pipeline.config.launcher import launch
-from bankucb.pipeline.config.overrides import key_in
-from bankucb.pipeline.config.request import Request, read_request
+from bankucb.pipeline.config.request import RunRequest, read_request
+from bankucb.pipeline.config.running.callbacks import RunningJobs, running
+from bankucb.pipeline.config.running.jobs import Jobs
+from bankucb.pipeline.config.running.launcher import launch
 from bankucb.pipeline.config.schema import RunSettings, check_baseline, run_settings
 from bankucb.pipeline.config.session import Sources, hydra_session
-from bankucb.pipeline.config.sweeps import (
+from bankucb.pipeline.config.sweeping.sweeps import (
     SweepPoint,
     check_complete,
     compose_points,
     distinct,
     unknown_key_notices,
 )
+from bankucb.pipeline.config.syntax.overrides import key_in
 from bankucb.pipeline.execution.runner import run_cells
 from bankucb.pipeline.finish import run_and_report
 from bankucb.pipeline.planning import Cell, Planner
@@ -82,9 +82,9 @@ def run(
             folder = folder.absolute() if hydra.job.chdir else folder
             search = None
             if request.space:
-                from bankucb.pipeline.search import Search  # Optuna is slow to import
+                from bankucb.pipeline.trials import Trials  # Optuna is slow to import
 
-                search = Search(request, request.space, planner, cells, sources)
+                search = Trials(request, request.space, planner, cells, sources)
             with running(checked.jobs, points[0], request.swept, settings.store) as jobs:
                 if search:
                     cells = search.run(partial(_run_trials, jobs, settings, folder), folder)
@@ -96,7 +96,7 @@ def run(
                     run_and_report(cells, settings, planner.warnings, folder, command)
 
 
-def _check(request: Request, folder: Path) -> _Checked:
+def _check(request: RunRequest, folder: Path) -> _Checked:
     jobs = Jobs.of(request, folder)
     points = compose_points(request.composer, request.cells)
     notices = [*request.notices, *unknown_key_notices(points)]

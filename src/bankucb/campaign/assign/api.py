@@ -12,9 +12,9 @@ from bankucb._support.console import say
 from bankucb._support.signatures import keyword_parameters
 from bankucb.campaign.assign.as_frame import as_frame
 from bankucb.campaign.assign.learning import MakePolicy, no_scores
-from bankucb.campaign.assign.request import Names, Request
+from bankucb.campaign.assign.request import Names, WaveRequest
 from bankucb.campaign.assign.wave import assign_wave
-from bankucb.campaign.sources import Source, Sources
+from bankucb.campaign.history.sources import Source, Sources
 from bankucb.errors import SettingError, check_choice
 from bankucb.policies.auto import AutoBandit
 from bankucb.policies.auto_knn import AutoKNN
@@ -105,14 +105,14 @@ def assign(
         >>> second.loc[second["arm"] == "sms", "age"].value_counts().to_dict()
         {25: 20}
     """
-    keys = {key: value for key, value in locals().items() if key in keyword_parameters(Request)}
+    keys = {key: value for key, value in locals().items() if key in keyword_parameters(WaveRequest)}
     listed_arms: Sequence[Any] = as_list(arms)  # type: ignore[arg-type]
     if isinstance(arms, set | frozenset):  # whose order changes from run to run
         listed_arms = sorted(listed_arms, key=str)
     keys |= {"arms": listed_arms}
     if isinstance(history, Iterator):  # such as Path.glob, which can be read only once
         keys["history"] = list(history)
-    wave = assign_wave(Request(**keys), _maker(algorithm), show_progress=verbose)
+    wave = assign_wave(WaveRequest(**keys), _maker(algorithm), show_progress=verbose)
     for note in wave.notes:
         if note.startswith("Warning: "):
             warnings.warn(note.removeprefix("Warning: "), stacklevel=2)

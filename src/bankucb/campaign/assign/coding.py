@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bankucb.campaign.assign.consent import answers
-from bankucb.campaign.history_options import HistoryOptions
+from bankucb.campaign.history.options import HistoryOptions
 from bankucb.errors import InputError
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.features import Encoded

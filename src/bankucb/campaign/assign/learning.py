@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bankucb._support.arrays import Floats
-from bankucb.campaign.history import History
+from bankucb.campaign.history.reader import CampaignHistory
 from bankucb.errors import InputError
 from bankucb.policies.auto import AutoBandit
 from bankucb.policies.auto_knn import AutoKNN
@@ -19,7 +19,7 @@ _ROWS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, eq=False)
-class Scores:
+class PolicyScores:
     """What the policy says of each row and arm, before any floor or limit."""
 
     chances: Floats
@@ -28,7 +28,9 @@ class Scores:
     values: Floats  # to rank gains by
 
 
-def new_policy(make: MakePolicy, history: History, contexts: Floats, seed: int) -> ScoringPolicy:
+def new_policy(
+    make: MakePolicy, history: CampaignHistory, contexts: Floats, seed: int
+) -> ScoringPolicy:
     rewards, n_arms = history.rewards, len(history.arm_names)
     # 0.5 is the most noise that rewards of 0 or 1 can have; otherwise their spread bounds it.
     sigma = 0.5 if np.isin(rewards, (0, 1)).all() else float(rewards.std())
@@ -59,7 +61,7 @@ def usual_scaling(policy: ScoringPolicy) -> str:
     return "raw" if isinstance(policy, AutoBandit | AutoKNN) else "robust"
 
 
-def learn(policy: ScoringPolicy, history: History, contexts: Floats) -> None:
+def learn(policy: ScoringPolicy, history: CampaignHistory, contexts: Floats) -> None:
     """One update a wave, oldest first. `contexts` are those of the history's rows."""
     if not len(history):
         return
@@ -72,7 +74,9 @@ def learn(policy: ScoringPolicy, history: History, contexts: Floats) -> None:
         policy.update(contexts[rows], history.arms[rows], history.rewards[rows])
 
 
-def score(policy: ScoringPolicy, contexts: Floats, advance: Callable[[float], None]) -> Scores:
+def score(
+    policy: ScoringPolicy, contexts: Floats, advance: Callable[[float], None]
+) -> PolicyScores:
     """`advance` is told the part of the rows that is done."""
     chances, estimates, uncertainties = np.empty((3, len(contexts), policy.n_arms))
     values = np.empty(estimates.shape) if isinstance(policy, AutoBandit) else estimates
@@ -94,7 +98,7 @@ def score(policy: ScoringPolicy, contexts: Floats, advance: Callable[[float], No
             f"{chances[are_chances.argmin()].tolist()}. They must be at least 0 and add up to 1, "
             "and no ucb may be NaN."
         )
-    return Scores(chances / totals, estimates, uncertainties, values)
+    return PolicyScores(chances / totals, estimates, uncertainties, values)
 
 
 def remarks(policy: ScoringPolicy) -> list[str]:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats
-from bankucb.campaign.assign.allocation import default_floor
 from bankucb.campaign.assign.consent import consenting
-from bankucb.campaign.assign.limits import Limits
-from bankucb.campaign.assign.request import Request
+from bankucb.campaign.assign.draw.allocation import default_floor
+from bankucb.campaign.assign.draw.limits import Limits
+from bankucb.campaign.assign.request import WaveRequest
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.numeric import parse_numbers
@@ -30,7 +30,7 @@ class StatedLimits:
     cost_columns: dict[int, Column]
 
 
-def read_limits(request: Request, batch: RawTable) -> StatedLimits:
+def read_limits(request: WaveRequest, batch: RawTable) -> StatedLimits:
     names, n_rows = request.arm_names, len(batch)
     eligible, capacity = np.ones((n_rows, len(names)), bool), np.full(len(names), np.inf)
     consent_columns, cost_columns = {}, {}

@@ -9,9 +9,9 @@ from bankucb.campaign.assign.coding import (
     with_yes_as_one,
 )
 from bankucb.campaign.assign.limit_keys import StatedLimits
-from bankucb.campaign.assign.request import Request
-from bankucb.campaign.hidden_waves import is_named_as_wave
-from bankucb.campaign.history import History
+from bankucb.campaign.assign.request import WaveRequest
+from bankucb.campaign.checks.hidden_waves import is_named_as_wave
+from bankucb.campaign.history.reader import CampaignHistory
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.features import Candidate, Encoded, encode
@@ -40,10 +40,10 @@ class _File:
 
 
 def encode_shared(
-    history: History,
+    history: CampaignHistory,
     batch: RawTable,
     batch_columns: Sequence[Column],
-    request: Request,
+    request: WaveRequest,
     stated: StatedLimits,
 ) -> list[Encoded]:
     """Encode each feature over the history's rows followed by the batch's, in order of name.

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from bankucb.campaign.history_options import HistoryColumns, HistoryOptions
-from bankucb.campaign.sources import Source, Sources
+from bankucb.campaign.history.options import HistoryColumns, HistoryOptions
+from bankucb.campaign.history.sources import Source, Sources
 from bankucb.datasets.scaling import SCALINGS
 from bankucb.errors import SettingError, check_choice, check_integer, check_number
 from bankucb.tables.options import ColumnRefs, Markers, ReadOptions, as_list
@@ -18,7 +18,7 @@ Names = str | Sequence[str] | None
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class WaveRequest:
     """The keys of `bankucb-assign`, which are also the arguments of `bankucb.assign`."""
 
     batch: Source | None = None

@@ -3,13 +3,13 @@
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.limit_keys import StatedLimits
-from bankucb.campaign.assign.limits import Limits
-from bankucb.campaign.history import History
+from bankucb.campaign.history.reader import CampaignHistory
 from bankucb.tables.spelling import counted, listed, shown
 
 
-def describe_rewards(history: History) -> list[str]:
+def describe_rewards(history: CampaignHistory) -> list[str]:
     """No means: across waves that favoured different arms and people, they mislead."""
     if not len(history):
         return ["There is no reward to learn from yet, so no arm is favoured."]

@@ -9,13 +9,13 @@ import numpy as np
 
 from bankucb._support.arrays import Floats
 from bankucb.campaign.assign import learning
-from bankucb.campaign.assign.allocation import allocate, check_feasible
 from bankucb.campaign.assign.consent import check_direction, check_forgotten
+from bankucb.campaign.assign.draw.allocation import allocate, check_feasible
 from bankucb.campaign.assign.levels import check_levels
 from bankucb.campaign.assign.limit_keys import StatedLimits, read_limits
 from bankucb.campaign.assign.matching import encode_shared
 from bankucb.campaign.assign.progress import LEAST_ROWS, progress_bar
-from bankucb.campaign.assign.request import Request
+from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.assign.summary import (
     check_cost_unit,
     describe_limits,
@@ -29,10 +29,10 @@ from bankucb.campaign.assigned_file import (
     own_columns,
     write_assigned,
 )
-from bankucb.campaign.checks import check_hidden_waves, check_history, check_overlap
-from bankucb.campaign.history import History, history_paths, read_history
-from bankucb.campaign.repeats import check_batch
-from bankucb.campaign.sources import read_named_table
+from bankucb.campaign.checks.repeats import check_batch
+from bankucb.campaign.checks.suite import check_hidden_waves, check_history, check_overlap
+from bankucb.campaign.history.reader import CampaignHistory, history_paths, read_history
+from bankucb.campaign.history.sources import read_named_table
 from bankucb.datasets.scaling import scale
 from bankucb.errors import InputError, SettingError
 from bankucb.policies.auto import AutoBandit
@@ -48,7 +48,9 @@ class Wave:
     notes: list[str]  # those that start with "Warning: " need a look before anything is sent
 
 
-def assign_wave(request: Request, make_policy: Callable[..., object], show_progress: bool) -> Wave:
+def assign_wave(
+    request: WaveRequest, make_policy: Callable[..., object], show_progress: bool
+) -> Wave:
     """All the work of both the command and the function. Writes `out`, if it is set, at the end."""
     out, names = request.out_path, request.arm_names
     if out is not None:
@@ -96,13 +98,13 @@ def assign_wave(request: Request, make_policy: Callable[..., object], show_progr
     return Wave(batch, decisions, notes)
 
 
-def _input_paths(request: Request) -> list[Path]:
+def _input_paths(request: WaveRequest) -> list[Path]:
     is_file = isinstance(request.batch, str | os.PathLike)
     batch = [Path(os.path.expanduser(str(request.batch)))] if is_file else []
     return [*history_paths(request.history), *batch]
 
 
-def _read_batch(request: Request, history: History) -> RawTable:
+def _read_batch(request: WaveRequest, history: CampaignHistory) -> RawTable:
     options = request.history_options
     expected = [column.name for part in history.parts[:1] for column in part.table.columns]
     batch = read_named_table(request.batch, options.read, expected)
@@ -119,7 +121,11 @@ def _called(batch: RawTable) -> str:
 
 
 def _contexts(
-    history: History, batch: RawTable, request: Request, stated: StatedLimits, notes: list[str]
+    history: CampaignHistory,
+    batch: RawTable,
+    request: WaveRequest,
+    stated: StatedLimits,
+    notes: list[str],
 ) -> Floats:
     """The features of the history's rows, followed by those of the batch's."""
     rows = len(history) + len(batch)

@@ -7,9 +7,9 @@ import pandas as pd
 
 from bankucb.campaign.evaluate.campaign import Campaign
 from bankucb.campaign.evaluate.checks import drifting_leads
-from bankucb.campaign.evaluate.comparisons import (
-    Layout,
+from bankucb.campaign.evaluate.estimation.comparisons import (
     Record,
+    TablePlan,
     arm_records,
     bounds_of,
     contrast_records,
@@ -18,18 +18,9 @@ from bankucb.campaign.evaluate.comparisons import (
     table,
     within_groups,
 )
-from bankucb.campaign.evaluate.forward import (
-    Forward,
-    Gain,
-    Lesson,
-    first_possible,
-    gain_over_single_arms,
-    score_forward,
-)
-from bankucb.campaign.evaluate.intervals import Estimate, estimate
-from bankucb.campaign.evaluate.rule import Rule, in_words
-from bankucb.campaign.evaluate.stopping import Stopping, alpha_at, can_stop
-from bankucb.campaign.evaluate.targets import (
+from bankucb.campaign.evaluate.estimation.intervals import Estimate, estimate
+from bankucb.campaign.evaluate.estimation.stopping import Stopping, alpha_at, can_stop
+from bankucb.campaign.evaluate.estimation.targets import (
     as_run,
     campaign_gain,
     difference,
@@ -37,6 +28,15 @@ from bankucb.campaign.evaluate.targets import (
     loss_to_campaign,
     value_of,
 )
+from bankucb.campaign.evaluate.rules.forward import (
+    Forward,
+    Gain,
+    Lesson,
+    first_possible,
+    gain_over_single_arms,
+    score_forward,
+)
+from bankucb.campaign.evaluate.rules.readable import Rule, in_words
 
 CAMPAIGN, EVEN, CONTROL, SINGLE = "campaign", "even split", "control", "best single arm"
 RULE, MODEL, OWN = "learned rule", "highest estimate", "own rule"
@@ -46,7 +46,7 @@ MOST_WAVES = 100  # more are reported in runs of several
 @dataclass(frozen=True, eq=False)
 class Answers:
     tables: dict[str, pd.DataFrame]  # by the name of their file
-    layout: Layout
+    layout: TablePlan
     ranked: list[str]  # the arms from the best on, judged by their differences
     leads: dict[str, Estimate]  # of the leading arm over each other arm on offer
     values: dict[str, Estimate]  # of each way to choose arms
@@ -66,7 +66,7 @@ class Answers:
 def answer(campaign: Campaign) -> Answers:
     scores, names = campaign.scores, campaign.names
     ranking = scores.best_first(campaign.retired)
-    layout = Layout(names, pairs_of(ranking, campaign.control), bounds_of(scores.log.rewards))
+    layout = TablePlan(names, pairs_of(ranking, campaign.control), bounds_of(scores.log.rewards))
     leader, look = int(ranking[0]), len(campaign.wave_names)
     now, later = (alpha_at(each, campaign.looks) for each in (look, look + 1))
     leads = {
@@ -157,7 +157,7 @@ def _policies(
     )
 
 
-def _by_wave(campaign: Campaign, layout: Layout) -> dict[str, pd.DataFrame]:
+def _by_wave(campaign: Campaign, layout: TablePlan) -> dict[str, pd.DataFrame]:
     names, log = campaign.wave_names, campaign.scores.log
     run = -(-len(names) // MOST_WAVES)
     spans = [names[start : start + run] for start in range(0, len(names), run)]
@@ -166,7 +166,7 @@ def _by_wave(campaign: Campaign, layout: Layout) -> dict[str, pd.DataFrame]:
     return {"by_wave": table(arms), "by_wave_contrasts": table(contrasts)}
 
 
-def _by_group(campaign: Campaign, layout: Layout) -> dict[str, pd.DataFrame]:
+def _by_group(campaign: Campaign, layout: TablePlan) -> dict[str, pd.DataFrame]:
     arms: list[Record] = []
     contrasts: list[Record] = []
     families = sum(len(np.unique(groups)) for _, groups, _ in campaign.groupings)

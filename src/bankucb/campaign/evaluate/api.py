@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 
 from bankucb._support.console import say
 from bankucb._support.signatures import keyword_parameters
-from bankucb.campaign.evaluate.request import Names, Request
+from bankucb.campaign.evaluate.request import EvaluationRequest, Names
 from bankucb.campaign.evaluate.result import Evaluation, evaluate_request
-from bankucb.campaign.sources import Sources
+from bankucb.campaign.history.sources import Sources
 from bankucb.tables.options import ColumnRefs, Markers
 
 
@@ -83,10 +83,14 @@ def evaluate(
         age under 55: sms
         age 55 or over: email
     """
-    keys = {key: value for key, value in locals().items() if key in keyword_parameters(Request)}
+    keys = {
+        key: value
+        for key, value in locals().items()
+        if key in keyword_parameters(EvaluationRequest)
+    }
     if isinstance(history, Iterator):  # such as Path.glob, which can be read only once
         keys["history"] = list(history)
-    result = evaluate_request(Request(**keys))
+    result = evaluate_request(EvaluationRequest(**keys))
     for note in result.notes if verbose else ():
         say(note)
     for warning in result.warnings:

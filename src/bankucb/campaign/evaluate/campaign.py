@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bankucb._support.arrays import Ints
-from bankucb.campaign.checks import check_hidden_waves, check_history
+from bankucb.campaign.checks.rewards import check_blanks
+from bankucb.campaign.checks.suite import check_hidden_waves, check_history
 from bankucb.campaign.evaluate.chances import read_log
 from bankucb.campaign.evaluate.checks import check_blanks_by_arm, check_chances
 from bankucb.campaign.evaluate.columns import own_column, read_features, read_groups
-from bankucb.campaign.evaluate.features import Feature, as_matrix
-from bankucb.campaign.evaluate.log import Log
-from bankucb.campaign.evaluate.predictions import with_earlier_means, with_regression
-from bankucb.campaign.evaluate.request import Request
-from bankucb.campaign.evaluate.scores import Scores, score
-from bankucb.campaign.history import History, read_history
-from bankucb.campaign.rewards import check_blanks
+from bankucb.campaign.evaluate.estimation.log import Log
+from bankucb.campaign.evaluate.estimation.predictions import with_earlier_means, with_regression
+from bankucb.campaign.evaluate.estimation.scores import Scores, score
+from bankucb.campaign.evaluate.request import EvaluationRequest
+from bankucb.campaign.evaluate.rules.questions import Feature, as_matrix
+from bankucb.campaign.history.reader import CampaignHistory, read_history
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.options import as_list
 from bankucb.tables.spelling import listed, shown, suggestion, value_key
@@ -49,7 +49,7 @@ class Campaign:
         return causes + ["a season within one file"] * self.hides_waves
 
 
-def read_campaign(request: Request) -> Campaign:
+def read_campaign(request: EvaluationRequest) -> Campaign:
     whole = read_history(request.history, request.history_options)
     names = _arm_names(whole)
     control = None if request.control is None else _arm(names, request.control, "control")
@@ -114,7 +114,7 @@ def read_campaign(request: Request) -> Campaign:
     )
 
 
-def _arm_names(history: History) -> tuple[str, ...]:
+def _arm_names(history: CampaignHistory) -> tuple[str, ...]:
     if np.isnan(history.rewards).all():
         raise InputError(
             "The history has no reward yet, so there is nothing to evaluate. Fill in the reward "

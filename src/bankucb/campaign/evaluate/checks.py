@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from bankucb.campaign.evaluate.intervals import ALPHA, quantile
-from bankucb.campaign.evaluate.log import Log
-from bankucb.campaign.evaluate.scores import Scores
+from bankucb.campaign.evaluate.estimation.intervals import ALPHA, quantile
+from bankucb.campaign.evaluate.estimation.log import Log
+from bankucb.campaign.evaluate.estimation.scores import Scores
 from bankucb.tables.spelling import listed
 
 _FALSE_ALARMS = 0.01

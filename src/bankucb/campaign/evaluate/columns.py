@@ -6,12 +6,18 @@ import numpy as np
 
 from bankucb._support.arrays import Ints
 from bankucb.campaign.assign.coding import with_one_spelling_of_truth, with_shared_labels
-from bankucb.campaign.evaluate.features import BLANK, OTHER, Feature, feature_of, numeric_feature
+from bankucb.campaign.evaluate.estimation.scores import Scores
 from bankucb.campaign.evaluate.outcomes import without_outcomes
-from bankucb.campaign.evaluate.request import Request
-from bankucb.campaign.evaluate.scores import Scores
-from bankucb.campaign.history import History
-from bankucb.campaign.ids import id_numbers
+from bankucb.campaign.evaluate.request import EvaluationRequest
+from bankucb.campaign.evaluate.rules.questions import (
+    BLANK,
+    OTHER,
+    Feature,
+    feature_of,
+    numeric_feature,
+)
+from bankucb.campaign.history.ids import id_numbers
+from bankucb.campaign.history.reader import CampaignHistory
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.categories import parse_categories
@@ -32,7 +38,7 @@ class Features:
     uneven: list[str]  # columns in which the arms differ by more than a fair draw allows
 
 
-def read_features(history: History, request: Request, scores: Scores) -> Features:
+def read_features(history: CampaignHistory, request: EvaluationRequest, scores: Scores) -> Features:
     """The columns that a rule may use.
 
     Adjusting for a column that an arm has changed would hide that arm's effect. No test finds
@@ -75,7 +81,9 @@ def read_features(history: History, request: Request, scores: Scores) -> Feature
     return Features(features, notes, bool(chosen and features and not doubts), uneven)
 
 
-def read_groups(history: History, name: str, request: Request) -> tuple[str, Ints, list[str]]:
+def read_groups(
+    history: CampaignHistory, name: str, request: EvaluationRequest
+) -> tuple[str, Ints, list[str]]:
     """The column's name, each row's group, and the groups' names."""
     parts = _alike(own_column(history, name, "by"))
     name = parts[-1].name
@@ -97,7 +105,7 @@ def read_groups(history: History, name: str, request: Request) -> tuple[str, Int
     return name, numbers[categories.codes], [*(categories.names[k] for k in kept), OTHER, BLANK]
 
 
-def own_column(history: History, name: str, option: str) -> list[Column]:
+def own_column(history: CampaignHistory, name: str, option: str) -> list[Column]:
     parts = history.column(name, option)
     for part, column in zip(history.parts, parts, strict=True):
         if column not in part.own and (option != "by" or column is not part.role("wave")):
@@ -112,7 +120,7 @@ def _alike(parts: list[Column]) -> list[Column]:
     return list(with_one_spelling_of_truth(with_shared_labels(parts)))
 
 
-def _keys(history: History, option: str, wanted: ColumnRefs) -> set[str]:
+def _keys(history: CampaignHistory, option: str, wanted: ColumnRefs) -> set[str]:
     names = sorted({column.name for part in history.parts for column in part.table.columns})
     keys = set()
     for name in map(str, as_list(wanted)):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bankucb._support.arrays import Bools, Ints
-from bankucb.campaign.evaluate.scores import Scores
+from bankucb.campaign.evaluate.estimation.scores import Scores
 from bankucb.datasets.balance import unbalanced
 from bankucb.datasets.columns import PREFIX
 from bankucb.datasets.outcomes import screen_outcomes

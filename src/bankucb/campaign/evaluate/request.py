@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bankucb.campaign.history_options import HistoryOptions
+from bankucb.campaign.history.options import HistoryOptions
 from bankucb.errors import SettingError, check_integer
 from bankucb.tables.options import ColumnRefs, Markers, ReadOptions, as_list
 
@@ -13,7 +13,7 @@ Names = str | Sequence[str] | None
 
 
 @dataclass(frozen=True)
-class Request:
+class EvaluationRequest:
     history: Any = None  # what `read_history` takes
     output_dir: str | os.PathLike[str] | None = None
     overwrite: bool = False

@@ -9,12 +9,12 @@ import pandas as pd
 from bankucb.campaign.evaluate.answers import answer
 from bankucb.campaign.evaluate.campaign import read_campaign
 from bankucb.campaign.evaluate.checks import check_drift, check_weights
-from bankucb.campaign.evaluate.files import check_folder, write_files
-from bankucb.campaign.evaluate.request import Request
-from bankucb.campaign.evaluate.rule import Rule
-from bankucb.campaign.evaluate.stopping import Stopping
-from bankucb.campaign.evaluate.wording import Wording
-from bankucb.campaign.history import history_paths
+from bankucb.campaign.evaluate.estimation.stopping import Stopping
+from bankucb.campaign.evaluate.report.folder import check_folder, write_files
+from bankucb.campaign.evaluate.report.wording import Wording
+from bankucb.campaign.evaluate.request import EvaluationRequest
+from bankucb.campaign.evaluate.rules.readable import Rule
+from bankucb.campaign.history.reader import history_paths
 
 WARNING = "Warning: "
 
@@ -64,19 +64,19 @@ class Evaluation:
 
         An earlier evaluation in that folder is replaced. Other files are, only with `overwrite`.
         """
-        from bankucb.campaign.evaluate.page import render_page  # plotting is slow to import
+        from bankucb.campaign.evaluate.report.page import render_page  # plotting is slow to import
 
         folder = check_folder(output_dir, self._inputs, overwrite)
         page = render_page(self._wording, self.warnings, self.notes)
         return write_files(folder, page, self._wording, self.warnings)
 
     def __repr__(self) -> str:
-        from bankucb.campaign.evaluate.summary import as_text
+        from bankucb.campaign.evaluate.report.console import as_text
 
         return as_text(self._wording)
 
 
-def evaluate_request(request: Request) -> Evaluation:
+def evaluate_request(request: EvaluationRequest) -> Evaluation:
     inputs = tuple(history_paths(request.history))
     if request.output_dir is not None:
         check_folder(request.output_dir, inputs, request.overwrite)

@@ -9,9 +9,9 @@ from bankucb._support.signatures import keyword_parameters
 from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import Composer, dotted_keys
-from bankucb.pipeline.config.overrides import parse
 from bankucb.pipeline.config.session import Sources, hydra_session
-from bankucb.pipeline.config.typed import IN_QUOTES, Shape, as_typed, text_keys
+from bankucb.pipeline.config.syntax.overrides import parse
+from bankucb.pipeline.config.syntax.typed import IN_QUOTES, ValueShape, as_typed, text_keys
 
 
 def compose_command(
@@ -37,7 +37,7 @@ def compose_command(
     for key, override in zip(keys, overrides, strict=True):
         _check(override, key, shapes.get(key), times=keys.count(key))
         parent, _, name = key.partition(".")
-        if shapes.get(parent) is Shape.NAMED and name and (value := _split(override)[2]):
+        if shapes.get(parent) is ValueShape.NAMED and name and (value := _split(override)[2]):
             named.append((parent, _text(parent, name) or name, _text(parent, value)))
             continue
         lines.append(as_typed(override, shapes.get(key)))
@@ -50,7 +50,9 @@ def compose_command(
     config = composed.config
     for key in composed.unknown:
         name = key.partition(".")[2]
-        entries = [f"{other}.{name}" for other in shapes if name and shapes[other] is Shape.NAMED]
+        entries = [
+            f"{other}.{name}" for other in shapes if name and shapes[other] is ValueShape.NAMED
+        ]
         close = difflib.get_close_matches(key, entries, n=1, cutoff=0.85)
         raise unknown_key(key, [*dotted_keys(config), *close])
     known = [name for target in targets for name in keyword_parameters(target)]
@@ -72,12 +74,14 @@ def _split(override: str) -> tuple[str, str, str]:
 
 
 def _text(key: str, typed: str) -> Any:
-    return parse("text=" + as_typed(f"{key}={typed}", Shape.TEXT).partition("=")[2]).value()
+    return parse("text=" + as_typed(f"{key}={typed}", ValueShape.TEXT).partition("=")[2]).value()
 
 
-def _check(override: str, key: str, shape: Shape | None, times: int) -> None:
+def _check(override: str, key: str, shape: ValueShape | None, times: int) -> None:
     if times > 1:
-        fix = f"List its values in one: '{key}=[a,b]'" if shape is Shape.LIST else "Set it once"
+        fix = (
+            f"List its values in one: '{key}=[a,b]'" if shape is ValueShape.LIST else "Set it once"
+        )
         raise InputError(f"{key} is set twice. {fix}.")
     if _split(override)[1:] == ("=", "") or override == "algorithm=null":
         raise InputError(f"{key} has no value. Give it one, or leave the key out.")

@@ -8,9 +8,10 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError
-from bankucb.pipeline.config.names import spelled, text_key
-from bankucb.pipeline.config.overrides import hydra_reading, key_in, parse
 from bankucb.pipeline.config.session import hydra_session, make_current
+from bankucb.pipeline.config.syntax.names import spelled, text_key
+from bankucb.pipeline.config.syntax.overrides import hydra_reading, key_in, parse
+from bankucb.pipeline.config.syntax.typed import ValueShape, quoted
 from bankucb.pipeline.config.templates import (
     Template,
     joined,
@@ -18,7 +19,6 @@ from bankucb.pipeline.config.templates import (
     load_template,
     several_options,
 )
-from bankucb.pipeline.config.typed import Shape, quoted
 
 __all__ = ["Composed", "Composer", "dotted_keys", "hydra_session", "leaves", "parse", "quoted"]
 
@@ -140,7 +140,7 @@ def _named_entry(key: str, config: DictConfig) -> tuple[str, str] | None:
     """For `dataset.cost.NAME`, where the names are the user's: the mapping's key, and the name."""
     group, setting, name = (*key.split(".", 2), "", "")[:3]
     found = text_key(f"{group}.{setting}", config) if name else None
-    if found is None or found.shape is not Shape.NAMED or setting not in config[group]:
+    if found is None or found.shape is not ValueShape.NAMED or setting not in config[group]:
         return None
     if OmegaConf.is_list(config[group][setting]):
         raise InputError(f"{group}.{setting} and {key} are both set. Keep one of them.")

@@ -11,8 +11,8 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from bankucb.errors import InputError
 from bankucb.pipeline.components import locate, unknown_key
 from bankucb.pipeline.config.composition import Composer, dotted_keys
-from bankucb.pipeline.config.names import spelled
-from bankucb.pipeline.config.overrides import is_sweep, key_in, parse
+from bankucb.pipeline.config.syntax.names import spelled
+from bankucb.pipeline.config.syntax.overrides import is_sweep, key_in, parse
 from bankucb.pipeline.config.templates import Template
 
 FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")

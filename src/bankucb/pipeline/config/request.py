@@ -10,7 +10,6 @@ from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError
 from bankucb.pipeline.config.composition import Composer
-from bankucb.pipeline.config.experiments import Expander, Lines
 from bankucb.pipeline.config.folders import Folder, choose_folder
 from bankucb.pipeline.config.hydra_settings import (
     FOLDERS,
@@ -18,18 +17,19 @@ from bankucb.pipeline.config.hydra_settings import (
     gather,
     uses_launcher,
 )
-from bankucb.pipeline.config.overrides import (
+from bankucb.pipeline.config.session import Sources
+from bankucb.pipeline.config.sweeping.experiments import Expander, Lines
+from bankucb.pipeline.config.sweeping.search_space import SearchSpace, is_search
+from bankucb.pipeline.config.syntax.overrides import (
     is_sweep,
     key_in,
 )
-from bankucb.pipeline.config.search_space import SearchSpace, is_search
-from bankucb.pipeline.config.session import Sources
 from bankucb.pipeline.config.templates import Template, joined, missing_folders
 from bankucb.pipeline.config.words import Words
 
 
 @dataclass(frozen=True)
-class Request:
+class RunRequest:
     """What a command line asks for, with nothing resolved or written yet."""
 
     expander: Expander
@@ -56,7 +56,7 @@ class Request:
         return set(re.findall(r"\$\{\.*(\w+)[.}\[]", f"{parts}{self.cells}{self.hydra_overrides}"))
 
 
-def read_request(typed: Sequence[str], multirun: bool, sources: Sources) -> Request:
+def read_request(typed: Sequence[str], multirun: bool, sources: Sources) -> RunRequest:
     """Read overrides inside a `hydra_session`. `multirun` is the flag `-m`.
 
     >>> from bankucb.pipeline.config.session import hydra_session
@@ -93,7 +93,7 @@ def read_request(typed: Sequence[str], multirun: bool, sources: Sources) -> Requ
     if searches and not space:
         notices.append("No setting is left to search, so this is an ordinary run.")
     for_hydra = list(map(str, OmegaConf.to_container(config.hydra.overrides.hydra) or ()))
-    return Request(
+    return RunRequest(
         expander, overrides, for_hydra, cells, swept, config, sweeps, folder, space, notices
     )
 

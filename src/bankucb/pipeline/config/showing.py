@@ -15,18 +15,18 @@ from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import dotted_keys
 from bankucb.pipeline.config.folders import literal
-from bankucb.pipeline.config.jobs import Jobs
-from bankucb.pipeline.config.logs import logging_restored
-from bankucb.pipeline.config.overrides import hydra_reading, key_in
-from bankucb.pipeline.config.request import Request, read_request
+from bankucb.pipeline.config.request import RunRequest, read_request
+from bankucb.pipeline.config.running.jobs import Jobs
+from bankucb.pipeline.config.running.logs import logging_restored
 from bankucb.pipeline.config.session import Sources, hydra_session, make_current
-from bankucb.pipeline.config.sweeps import (
+from bankucb.pipeline.config.sweeping.sweeps import (
     SweepPoint,
     check_complete,
     compose_points,
     distinct,
     unknown_key_notices,
 )
+from bankucb.pipeline.config.syntax.overrides import hydra_reading, key_in
 
 SHELLS = ("bash", "zsh", "fish")
 
@@ -104,7 +104,7 @@ def complete(words: Sequence[str], sources: Sources) -> None:
         hydra.shell_completion(sources.config_name, list(words))
 
 
-def _points(request: Request) -> list[SweepPoint]:
+def _points(request: RunRequest) -> list[SweepPoint]:
     points = compose_points(request.composer, request.cells, require_values=False)
     notices = [*request.notices, *unknown_key_notices(points)]
     check_complete(points, request.composer.config_name)

@@ -15,9 +15,9 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from bankucb.errors import InputError
-from bankucb.pipeline.config.names import respelled
 from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.session import HOW_TO_START, first_lines, no_such_config
+from bankucb.pipeline.config.syntax.names import respelled
 
 _ONE_OPTION = (*GROUPS, "backend", "experiment")
 _MISSING_FOLDER = "provider=hydra.searchpath"  # how Hydra's warning starts

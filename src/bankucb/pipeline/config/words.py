@@ -9,9 +9,9 @@ from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError
 from bankucb.pipeline.config.hydra_settings import check_typed
-from bankucb.pipeline.config.listed_sweeps import PARAMS, param_lines
-from bankucb.pipeline.config.names import RUN_NAMES, spelled, text_key
-from bankucb.pipeline.config.overrides import (
+from bankucb.pipeline.config.sweeping.listed_sweeps import PARAMS, param_lines
+from bankucb.pipeline.config.syntax.names import RUN_NAMES, spelled, text_key
+from bankucb.pipeline.config.syntax.overrides import (
     hydra_reading,
     is_for_hydra,
     is_sweep,

@@ -1,0 +1,1 @@
+"""Drawing a wave within its limits, from arrays alone."""

@@ -1,0 +1,109 @@
+"""Noticing several sends that are read as one wave, so that a season passes for an arm's effect."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+from scipy.special import chdtrc
+
+from bankucb._support.arrays import Ints
+from bankucb.campaign.assigned_file import WAVE
+from bankucb.campaign.history.past import Past
+from bankucb.campaign.history.reader import CampaignHistory
+from bankucb.campaign.history.waves import by_day_if_moments
+from bankucb.tables.columns import Column
+from bankucb.tables.detection.not_features import holds_dates
+from bankucb.tables.encoding.features import Encoded
+from bankucb.tables.spelling import name_key, name_words, shown
+
+_WAVE_WORDS = {"wave", "batch", "round", "send", "sent", "mailing", "campaign", "period", "phase"}
+_WAVE_WORDS |= {"date", "day", "week", "month", "quarter", "season", "year", "timestamp"}
+_LEAST_ROWS = 20  # of a stretch, on average
+_STRETCHES = 20
+_FALSE_ALARMS = 1e-3
+_LEAST_BIAS = 1.5  # in standard errors
+
+
+def is_named_as_wave(name: str) -> bool:
+    return bool(_WAVE_WORDS & set(name_words(name)))
+
+
+def check_hidden_waves(history: CampaignHistory, encoded: Sequence[Encoded] = ()) -> list[str]:
+    """Warn of a part in which the arms compare differently once time is held fixed.
+
+    Every row has a reward. `encoded` starts with the history's rows: what a feature explains is
+    no cause for a warning, since the policy sees it.
+    """
+    seen = {name_key(column.name) for column in encoded if column.features}
+    warnings, end = [], 0
+    for part in history.parts:
+        rows = slice(end, end := end + len(part.arms))
+        if part.role("wave") or part.logged(WAVE) or len(part.arms) < 4 * _LEAST_ROWS:
+            continue
+        for column, stretches in _dated_stretches(part, seen):
+            if _misleads(part, stretches):
+                fix = f"If that column tells the sends apart, set 'columns.wave={column.name}'."
+                warnings.append(_warning(part, f"with {shown(column.name)}", fix))
+                break
+        else:
+            count = min(_STRETCHES, len(part.arms) // _LEAST_ROWS)
+            stretches = np.arange(len(part.arms)) * count // len(part.arms)
+            features = (values[rows] for column in encoded for _, values in column.features)
+            if _misleads(part, stretches) and not _is_sorted(part, features):
+                fix = "If it holds several sends, give each as a file, or set columns.wave."
+                warnings.append(_warning(part, "down the rows", fix))
+    return warnings[:3]
+
+
+def _warning(part: Past, how: str, fix: str) -> str:
+    return (
+        f"Warning: {part.source} is read as one wave, but both the mix of arms and the level of "
+        f"the rewards change {how}, so a good season may be taken for a good arm. {fix}"
+    )
+
+
+def _dated_stretches(part: Past, seen: set[str]) -> Iterator[tuple[Column, Ints]]:
+    """Other columns may be outcomes, and holding an outcome fixed changes any comparison."""
+    for column in part.own:
+        is_text = column.declared != "number"
+        is_timed = is_named_as_wave(column.name) or (is_text and holds_dates(column.text))
+        if is_timed and name_key(column.name) not in seen:
+            text = by_day_if_moments([column], [])[0].text
+            values = pc.unique(text)
+            if 1 < len(values) <= len(text) / _LEAST_ROWS:
+                yield column, pc.index_in(text, values).to_numpy().astype(np.int64)
+
+
+def _misleads(part: Past, stretches: Ints) -> bool:
+    """Whether an arm's lead over the rest comes partly from the stretches that it was sent in."""
+    n_arms, rewards = int(part.arms.max()) + 1, part.rewards - part.rewards.mean()
+    sizes = np.bincount(stretches)
+    counts = np.bincount(stretches * n_arms + part.arms, minlength=len(sizes) * n_arms)
+    counts, levels = counts.reshape(-1, n_arms), np.bincount(stretches, rewards) / sizes
+    shares = counts.sum(axis=0) / sizes.sum()
+    spread = sizes.sum() * shares * (1 - shares)
+    within = (counts * (1 - counts / sizes[:, None])).sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):  # an arm with no rows, or with all
+        mix_varies = chdtrc(len(sizes) - 1, (spread - within) / (shares * (1 - shares)))
+        level_varies = chdtrc(len(sizes) - 1, sizes @ levels**2 / rewards.var())
+        pooled = np.bincount(part.arms, rewards, n_arms) / spread
+        held_fixed = np.bincount(part.arms, rewards - levels[stretches], n_arms) / within
+        # Hausman's test: the two agree unless the stretches matter.
+        bias = (pooled - held_fixed) ** 2 / rewards.var()
+        by_chance = chdtrc(1, bias / (1 / within - 1 / spread))
+    is_clear = np.maximum(mix_varies, by_chance) < _FALSE_ALARMS / n_arms
+    return bool(
+        level_varies < _FALSE_ALARMS and (is_clear & (bias * spread > _LEAST_BIAS**2)).any()
+    )
+
+
+def _is_sorted(part: Past, features: Iterator[np.ndarray]) -> bool:
+    """By arm, by reward or by a feature: then the order of the rows is not that of time."""
+
+    def is_in_order(values: np.ndarray) -> bool:
+        steps = np.diff(values.astype(float))
+        rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+        return bool(rises + falls > 0 and min(rises, falls) <= 1)
+
+    return any(map(is_in_order, (pd.factorize(part.arms)[0], part.rewards, *features)))

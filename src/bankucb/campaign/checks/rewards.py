@@ -1,0 +1,105 @@
+"""Rewards that are unlikely to mean what they say: mistyped ones, and blanks that stand for 0."""
+
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb.campaign.history.reader import CampaignHistory
+from bankucb.errors import InputError
+from bankucb.estimators.outliers import beyond_the_tail
+from bankucb.tables.spelling import counted, listed
+
+_WILD_AMONG_BITS = 9  # 2 or 3 may be a count; 10, 11 and 99 are slips or codes
+
+
+def check_outliers(history: CampaignHistory) -> list[str]:
+    """Refuse a wild value among rewards of 0 and 1, and name one among any others."""
+    known = np.flatnonzero(~np.isnan(history.rewards))
+    if history.options.accepts("outliers") or not len(known):
+        return []
+    rewards = history.rewards[known]
+    accept = history.options.to_accept("outliers")
+    if len(rewards) >= 20 and rewards.min() == 1 and np.array_equal(np.unique(rewards), [1, 2]):
+        return [
+            "Warning: every reward is 1 or 2, and 2 is taken to be the better. If 1 means yes and "
+            f"2 means no, write 0 for no; if not, set {accept}."
+        ]
+    if len(wild := _wild_among_bits(rewards)):
+        finding = f"{_named(history, known[wild])}, but the other rewards are 0 or 1."
+        fix = f"Correct or clear it, or set {accept} if it is right."
+        is_harmful = (np.abs(rewards[wild]) >= _WILD_AMONG_BITS).any()
+        if is_harmful and len(wild) <= max(3, (rewards == 1).sum() / 20):
+            raise InputError(f"{finding}\n{fix}")
+        return [f"Warning: {finding} {fix}"]  # it may be a purchase among clicks
+    if len(wild := beyond_the_tail(rewards)):
+        rest = np.delete(rewards, wild)
+        return [
+            f"Warning: {_named(history, known[wild])}, but the other rewards lie between "
+            f"{rest.min():g} and {rest.max():g}. Correct it if it is mistyped, or set {accept}."
+        ]
+    return []
+
+
+def check_kinds(history: CampaignHistory) -> list[str]:
+    """Warn where one wave counts responses and another their worth."""
+    rewards = history.rewards
+    ones, others = (
+        np.bincount(history.waves[rows], minlength=len(history.wave_names))
+        for rows in (rewards == 1, ~np.isin(rewards, (0, 1)) & ~np.isnan(rewards))
+    )
+    bits, amounts = (ones >= 10) & (others == 0), others >= np.maximum(10, 4 * ones)
+    if history.options.accepts("outliers") or not (bits.any() and amounts.any()):
+        return []
+    one, other = (history.wave_names[int(waves.argmax())] for waves in (bits, amounts))
+    return [
+        f"Warning: the rewards are 0 or 1 in wave {one}, but amounts in wave {other}. Measure one "
+        f"thing in every wave, or set {history.options.to_accept('outliers')} if they do."
+    ]
+
+
+def check_blanks(history: CampaignHistory) -> list[str]:
+    """Warn where many rewards are blank and hardly any is 0: only the buyers were filled in."""
+    if history.options.blank_rewards is not None:
+        return []
+    blank = np.isnan(history.rewards)
+    blanks, known, zeros = (
+        np.bincount(history.waves[rows], minlength=len(history.wave_names))
+        for rows in (blank, ~blank, history.rewards == 0)
+    )
+    # A small wave may have no zero by chance, which is no doubt if the others have none either.
+    telling = known >= (10 if zeros.sum() > 0.02 * known.sum() else 1)
+    odd = telling & (zeros <= 0.02 * known) & (blanks > 0)
+    if blanks[odd].sum() <= 0.05 * known[odd].sum():
+        return []
+    where = listed(
+        [name for name, is_odd in zip(history.wave_names, odd, strict=True) if is_odd], 3
+    )
+    return [
+        f"Warning: {blanks[odd].sum():,} of {(blanks + known)[odd].sum():,} rewards are blank and "
+        f"{'hardly any' if zeros[odd].any() else 'none'} is 0 (wave {where}). Blank rows are left "
+        "out, so an arm is judged only on those who responded. If a blank means that nothing was "
+        "earned, set blank_rewards=zero; if it means not known yet, blank_rewards=skip."
+    ]
+
+
+def _wild_among_bits(rewards: Floats) -> Ints:
+    others = np.flatnonzero((rewards != 0) & (rewards != 1))
+    ones = int((rewards == 1).sum())
+    are_bits = len(rewards) >= 20 and ones >= max(3, len(others))
+    few_kinds = len(others) <= max(3, ones / 20) or len(np.unique(rewards[others])) == 1
+    is_wild = np.abs(rewards[others]) >= _WILD_AMONG_BITS
+    # Counts thin out step by step: Poisson's would have about this many twos.
+    twos = ones**2 / (2 * max(1, len(rewards) - ones))
+    are_counts = np.isin(rewards[others], (2, 3)).all() and twos < 10 * len(others)
+    are_slips = len(others) <= min(3, ones / 20) and not are_counts
+    return others if are_bits and ((few_kinds and is_wild.all()) or are_slips) else others[:0]
+
+
+def _named(history: CampaignHistory, rows: Ints) -> str:
+    part, row = history.locate(int(rows[0]))
+    column = part.role("reward")
+    assert column is not None
+    if len(rows) == 1:
+        return column.describe(row)
+    places = "; ".join(history.place(int(index)) for index in rows[1:4])
+    more = "; ..." if len(rows) > 4 else ""
+    return f"{column.describe(row)} (as odd: {counted(len(rows) - 1, 'other')}, in {places}{more})"

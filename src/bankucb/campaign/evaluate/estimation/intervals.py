@@ -1,0 +1,111 @@
+"""From a target's scores to an estimate and its interval, or to the reason that there is none."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb.campaign.evaluate.estimation.scores import ENOUGH_EVENTS, Scores, count_events
+from bankucb.campaign.evaluate.estimation.targets import Target
+
+ALPHA = 0.05
+EVENTS_AN_ARM = 10
+LEAST_ROWS = 10
+LEAST_EFFECTIVE_ROWS = 5
+_NEARLY_NORMAL = 100  # degrees of freedom, at which Student's quantile is 1% above the normal's
+_SMALL_WAVE = 20
+
+NOBODY = "no row had a chance of it"
+FEW_EVENTS = "too few rewards differ from the commonest"
+FEW_ROWS = "too few rows got it"
+FEW_EFFECTIVE = "too few rows carry the weight"
+FEW_PEOPLE = "too few different people"
+TINY_CHANCES = "some rows had almost no chance of an arm, which a floor prevents"
+MISFIT = "the logged probabilities do not fit"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float = math.nan
+    error: float = math.nan  # one standard error, or NaN where no interval can be trusted
+    freedom: float = math.inf
+    rows: int = 0  # that the value is an average over
+    why_not: str = ""  # there is an interval
+
+    def interval(self, alpha: float = ALPHA) -> tuple[float, float]:
+        reach = quantile(alpha, self.freedom) * self.error
+        return self.value - reach, self.value + reach
+
+
+def quantile(alpha: float, freedom: float = math.inf) -> float:
+    """How many standard errors a two-sided interval reaches."""
+    return -float(stdtrit(freedom, alpha / 2) if freedom < _NEARLY_NORMAL else ndtri(alpha / 2))
+
+
+def estimate(scores: Scores, target: Target) -> Estimate:
+    """The mean score. Its variance is the largest of three: seen, seen by person, and expected.
+
+    The variance seen is far too small until a rarely played arm has had its rare large reward.
+    """
+    log, count = scores.log, int(target.rows.sum())
+    if not count:
+        return Estimate(why_not=NOBODY)
+    rows = slice(None) if count == len(log) else target.rows
+    values = target.values[rows]
+    matched = [scores.weights[match & target.rows] for match in target.matches]
+    value = float(values.mean()) if all(map(len, matched)) else math.nan
+    events = scores.events if count == len(log) else count_events(log.rewards[rows])
+    if why_not := _too_thin(scores, target, matched, events):
+        return Estimate(value, rows=count, why_not=why_not)
+
+    deviations = _within_waves(values, log.waves[rows])
+    variance = max(float(deviations @ deviations), float(target.variances[rows].sum()))
+    freedom = (sum(map(effective_rows, matched)) or count) - max(len(matched), 1)
+    if log.people is not None:
+        by_person = np.bincount(log.people[rows], deviations)
+        variance = max(variance, float(by_person @ by_person))
+        if (people := int(np.count_nonzero(np.bincount(log.people[rows])))) < LEAST_ROWS:
+            return Estimate(value, rows=count, why_not=FEW_PEOPLE)
+        freedom = min(freedom, people - 1)
+    error = math.sqrt(variance) / count
+    if error > np.ptp(log.rewards) / 2:  # the interval would span every reward, both ways
+        return Estimate(value, rows=count, why_not=TINY_CHANCES)
+    return Estimate(value, error, freedom, count)
+
+
+def effective_rows(weights: Floats) -> float:
+    """Kish's effective sample size: how many rows of equal weight would tell as much.
+
+    >>> effective_rows(np.array([2.0, 2.0, 2.0])), round(effective_rows(np.array([50.0, 1, 1])), 1)
+    (3.0, 1.1)
+    """
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+
+def events_needed(scores: Scores) -> int:
+    return max(ENOUGH_EVENTS, EVENTS_AN_ARM * int(scores.available.any(axis=0).sum()))
+
+
+def _too_thin(scores: Scores, target: Target, matched: list[Floats], events: int) -> str:
+    if target.arms & set(scores.log.misfits):
+        return MISFIT
+    if events < ENOUGH_EVENTS:
+        return FEW_EVENTS
+    if target.arms and events < events_needed(scores):  # unless its own rows have enough
+        own = np.any([np.zeros_like(target.rows), *target.matches], axis=0) & target.rows
+        if np.count_nonzero(scores.log.rewards[own] != scores.usual) < ENOUGH_EVENTS:
+            return FEW_EVENTS
+    if any(len(weights) < LEAST_ROWS for weights in matched):
+        return FEW_ROWS
+    if any(effective_rows(weights) < LEAST_EFFECTIVE_ROWS for weights in matched):
+        return FEW_EFFECTIVE
+    return ""
+
+
+def _within_waves(values: Floats, waves: Ints) -> Floats:
+    """A season moves whole waves, and is part of what is estimated, not of the error."""
+    sizes = np.bincount(waves)
+    means = np.bincount(waves, values) / np.maximum(sizes, 1)
+    return values - np.where(sizes >= _SMALL_WAVE, means, values.mean())[waves]

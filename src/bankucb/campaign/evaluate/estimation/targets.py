@@ -1,0 +1,82 @@
+"""What can be estimated: the value of a way to choose arms, or the difference of two."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb.campaign.evaluate.estimation.scores import Scores
+
+Choice = int | Ints  # one arm for all, or one for each row, where -1 is none
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """It weighs arm a by c_i(a) in row i. Every array has one entry a row."""
+
+    values: Floats  # Σ c(a) · G(a)
+    variances: Floats  # Σ c(a)² · σ²(a) / e(a): what the design lets one expect of `values`
+    weights: Floats  # c(A) / e(A)
+    rows: Bools  # those that can answer: e(a) > 0 wherever c(a) ≠ 0
+    matches: tuple[Bools, ...] = ()  # for each choice, the rows that did get it
+    arms: frozenset[int] = frozenset()
+
+    def stressing(self, stress: Floats) -> "Target":
+        """A weighted average over the rows. `stress` must not depend on their arms or rewards."""
+        stress = stress / stress[self.rows].mean() if self.rows.any() else stress
+        return replace(self, values=self.values * stress, variances=self.variances * stress**2)
+
+
+def value_of(scores: Scores, choice: Choice) -> Target:
+    is_one = np.ndim(choice) == 0
+    cells = (slice(None) if is_one else np.arange(len(scores.log)), choice)
+    rows = scores.available[cells] & (choice >= 0)
+    matches = scores.log.arms == choice
+    arms = [int(choice)] if is_one else np.flatnonzero(np.bincount(np.asarray(choice)[rows]))
+    variances = scores.noise[choice] * scores.inverses[cells]
+    weights = scores.weights * matches
+    return Target(scores.values[cells], variances, weights, rows, (matches,), frozenset(arms))
+
+
+def difference(scores: Scores, choice: Choice, versus: Choice) -> Target:
+    one, other = value_of(scores, choice), value_of(scores, versus)
+    return Target(
+        one.values - other.values,
+        (one.variances + other.variances) * (choice != versus),
+        one.weights - other.weights,
+        one.rows & other.rows,
+        one.matches + other.matches,
+        one.arms | other.arms,
+    )
+
+
+def even_split(scores: Scores) -> Target:
+    """Each row is equally likely to get any of the arms that it could get."""
+    share = 1 / scores.available.sum(axis=1)
+    return Target(
+        share * (scores.values * scores.available).sum(axis=1),
+        share**2 * (scores.inverses @ scores.noise),
+        share * scores.weights,
+        np.ones(len(share), bool),
+        arms=frozenset(np.flatnonzero(scores.available.any(axis=0)).tolist()),
+    )
+
+
+def as_run(scores: Scores) -> Target:
+    """What the campaign did earn: c = e, so every weight is 1."""
+    log = scores.log
+    return Target(log.rewards, scores.noise[log.arms], np.ones(len(log)), np.ones(len(log), bool))
+
+
+def campaign_gain(scores: Scores, over: Target) -> Target:
+    """The weight 1 − c(A) / e(A) has the mean square Σ c² / e − 1."""
+    run = as_run(scores)
+    variances = over.variances + run.variances * (1 - 2 * over.weights)
+    return replace(
+        over, values=run.values - over.values, variances=variances, weights=1 - over.weights
+    )
+
+
+def loss_to_campaign(scores: Scores, target: Target) -> Target:
+    gain = campaign_gain(scores, target)
+    return replace(gain, values=-gain.values)

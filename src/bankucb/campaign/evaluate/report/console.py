@@ -1,0 +1,51 @@
+"""An evaluation as text for the console, and its tables as a reader sees them."""
+
+import textwrap
+
+import pandas as pd
+
+from bankucb.analysis.report.formatting import as_text as table_as_text
+from bankucb.campaign.evaluate.report.units import Units
+from bankucb.campaign.evaluate.report.wording import Wording
+
+_MOST_LINES = 15
+_WIDTH = 100
+_INTERVALS = {"": "95% interval", "_corrected": "corrected", "_anytime": "over all looks"}
+
+
+def readable(frame: pd.DataFrame, units: Units, stricter: tuple[str, ...] = ()) -> pd.DataFrame:
+    """The names, then the estimate and its intervals as text, then any note."""
+    is_gap = "versus" in frame
+    shown = frame.loc[:, :"estimate"].copy()
+    shown["estimate"] = [
+        units.number(value, True) if is_gap else units.value(value) for value in frame["estimate"]
+    ]
+    for ending in ("", *stricter):
+        ends = zip(frame[f"low{ending}"], frame[f"high{ending}"], strict=True)
+        shown[_INTERVALS[ending]] = [units.span(low, high, is_gap) for low, high in ends]
+    if is_gap:
+        shown = shown.rename(columns={"estimate": "points" if units.is_rate else "difference"})
+    return shown.assign(note=frame["note"]) if (frame["note"] != "").any() else shown
+
+
+def as_text(wording: Wording) -> str:
+    def paragraph(*sentences: str) -> str:
+        return textwrap.fill("".join(filter(str.isprintable, " ".join(sentences))), _WIDTH)
+
+    def lines(frame: pd.DataFrame) -> str:
+        more = f"\n... and {len(frame) - _MOST_LINES:,} more" * (len(frame) > _MOST_LINES)
+        return table_as_text(readable(frame.head(_MOST_LINES), wording.units)) + more
+
+    answers = wording.answers
+    arms = answers.tables["arms"].set_index("arm").loc[answers.ranked].reset_index()
+    parts = [paragraph(wording.finding())]
+    if arms["low"].notna().any():
+        parts += [lines(arms), lines(answers.tables["contrasts"])]
+    parts.append(paragraph(*wording.gains()))
+    rule = textwrap.indent(f"\n{answers.rule}", "  ")
+    has_more = answers.rule.branches or answers.rule.instead
+    parts.append(paragraph("Who should get what?", wording.advice()) + rule * bool(has_more))
+    if arms["low"].notna().any():
+        parts.append(paragraph(*wording.personalising()))
+    parts += [paragraph(*wording.own_rule()), paragraph("Can we stop?", wording.stopping())]
+    return "\n\n".join(filter(None, parts))

@@ -1,0 +1,204 @@
+"""The answers in sentences, for the console and the report alike."""
+
+import math
+
+from bankucb.campaign.evaluate.answers import (
+    CAMPAIGN,
+    CONTROL,
+    EVEN,
+    MODEL,
+    OWN,
+    RULE,
+    SINGLE,
+    Answers,
+)
+from bankucb.campaign.evaluate.campaign import Campaign
+from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, events_needed
+from bankucb.campaign.evaluate.estimation.stopping import MOST_GROWTH
+from bankucb.campaign.evaluate.report.units import Units
+from bankucb.tables.spelling import counted, listed
+
+_COUNTABLE = {"click", "conversion", "donation", "order", "purchase", "sale", "signup", "visit"}
+
+
+class Wording:
+    def __init__(self, campaign: Campaign, answers: Answers) -> None:
+        self.campaign, self.answers = campaign, answers
+        self.units = Units.of(answers.tables["arms"], answers.layout.bounds)
+        self.leader = _arm(answers.stopping.leader)
+
+    def finding(self) -> str:
+        return self._finding() + self._reservations()
+
+    def _finding(self) -> str:
+        scores, name = self.campaign.scores, self.campaign.reward_name
+        is_open = all(lead.why_not for lead in self.answers.leads.values())
+        if is_open and scores.events < events_needed(scores):
+            usual, noun = scores.usual, name.lower().removesuffix("s")
+            things = "differing rewards" if usual else "responses"
+            things = f"{noun}s" if noun in _COUNTABLE and not usual else things
+            return (
+                f"Too few {things} to compare {len(self.campaign.names)} arms: {name} is other "
+                f"than {usual:g} in only {scores.events:,} of {counted(len(scores.log), 'row')}, "
+                f"and that takes {events_needed(scores):,}."
+            )
+        if self.answers.rule.branches:
+            return f"Personalising pays: a short rule earns {self._over_single(RULE)}."
+        if self._is_shown(MODEL):
+            return f"Personalising pays: the campaign's model earns {self._over_single(MODEL)}."
+        return self.lead()
+
+    def lead(self) -> str:
+        leads, leader = self.answers.leads, self.leader
+        measured = {_arm(arm): lead for arm, lead in leads.items() if not lead.why_not}
+        if not leads:
+            return f"Only {leader} is on offer."
+        if not measured:
+            return f"The arms cannot be compared: {next(iter(leads.values())).why_not}."
+        alpha = ALPHA / self.answers.layout.n_pairs
+        unsure = {arm: lead for arm, lead in measured.items() if not lead.interval(alpha)[0] > 0}
+        rival = min(unsure or measured, key=lambda arm: measured[arm].value)
+        gap = self.units.more(measured[rival], rival) + self._among(measured[rival], "both")
+        if unsure:
+            among = f" among {len(leads) + 1} arms" * (measured[rival].interval()[0] > 0)
+            return f"No arm is clearly best: {leader} earns {gap}, which may be chance{among}."
+        if unmeasured := [_arm(arm) for arm, lead in leads.items() if lead.why_not]:
+            others = listed(unmeasured, 5)
+            return (
+                f"The lead is with {leader}: it earns {gap}, but cannot be compared with {others}."
+            )
+        return f"The best single arm is {leader}: it earns {gap}."
+
+    def gains(self) -> list[str]:
+        answers, campaign = self.answers, self.campaign
+        lines = [f"The campaign earned {self.units.earned(answers.values[CAMPAIGN])}."]
+        if campaign.control is not None:
+            control = f"sending everyone {_arm(campaign.names[campaign.control])}"
+            lines.append(self._gain("That is", answers.gains[CAMPAIGN, CONTROL], control))
+        if campaign.scores.is_even:
+            return [*lines, "It split people about evenly, so it measured the arms and no more."]
+        start = "That is" if campaign.control is None else "It is"
+        return [*lines, self._gain(start, answers.gains[CAMPAIGN, EVEN], "an even split")]
+
+    def advice(self) -> str:
+        if self.answers.rule.branches:
+            return "Follow this rule."
+        if self._is_shown(MODEL):
+            return (
+                "Keep assigning person by person: that pays, but no short rule is shown to. If "
+                f"everyone must get the same, send {self.leader}."
+            )
+        leads = self.answers.leads.values()
+        if leads and all(lead.why_not for lead in leads):
+            return "The data cannot say. Keep drawing the arms at random."
+        alpha = ALPHA / self.answers.layout.n_pairs
+        doubt = "" if all(x.interval(alpha)[0] > 0 for x in leads) else ", which leads for now"
+        rest = self._reservations() or " The data supports no more than that."
+        return f"Send everyone the same: {self.leader}{doubt}.{rest}"
+
+    def personalising(self) -> list[str]:
+        values, over_single = self.answers.values, self.answers.over_single
+        lines = []
+        if RULE in over_single:
+            lines.append(
+                "On rows that they had not seen, short rules learned from the earlier rows earned "
+                f"{self.units.earned(values[RULE])}. That is {self._over_single(RULE)}."
+            )
+        elif self.campaign.features:
+            lines.append("No rule beat a single arm, even on the rows that it learned from.")
+        else:
+            lines.append("No column is a usable feature, so no rule was looked for.")
+        if MODEL in over_single:
+            lines.append(
+                "Giving each person the arm with the highest logged estimate would have earned "
+                f"{self._over_single(MODEL)}."
+            )
+        if not values[SINGLE].why_not and not self.answers.rule.branches:
+            lines.append(
+                "Sending everyone the arm that led on the earlier rows earned "
+                f"{self.units.earned(values[SINGLE])} on the later ones."
+            )
+        return lines
+
+    def own_rule(self) -> list[str]:
+        if (value := self.answers.values.get(OWN)) is None:
+            return []
+        if math.isnan(value.value):
+            return ["No row got the arm that your rule gives it, so the rule cannot be judged."]
+        over_campaign = self.units.more(self.answers.gains[OWN, CAMPAIGN], "the campaign")
+        lines = [
+            f"Your rule would have earned {self.units.earned(value)}.",
+            f"That is {over_campaign}, and {self._over_single(OWN)}.",
+        ]
+        if left_out := len(self.campaign.log) - value.rows:
+            lines.append(
+                f"This leaves out {counted(left_out, 'row')} where the rule is blank, or names an "
+                "arm that the row had no chance of getting."
+            )
+        return [*lines, "If the rule was made by looking at these rewards, this flatters it."]
+
+    def stopping(self) -> str:
+        stopping, leader, looks = self.answers.stopping, self.leader, self.campaign.looks
+        how = counted(looks, "planned look") if looks else "a look after every wave"
+        if stopping.personalising_settled or not stopping.rivals:
+            found = f"The best single arm so far is {leader}"
+            if stopping.personalising_settled:
+                found = "Personalising beats every single arm"
+            verdict = "Yes" if stopping.may_stop else "Not safely"
+            return f"{verdict}. {found}, even allowing for {how}.{self._reservations()}"
+        if all(lead.why_not for lead in self.answers.leads.values()):
+            return "Not yet. The data is too thin even to say how many more people it would take."
+        if self.answers.personalising_pays:
+            return (
+                f"Not yet. The gain from personalising is clear at one look, but not once {how} "
+                "is allowed for. If it is real, more waves will settle it."
+            )
+        rivals = [*map(_arm, stopping.rivals)]
+        rivals_named = " or ".join(rivals) if len(rivals) <= 4 else listed(rivals, 4)
+        start = f"Not yet. Allowing for {how}, {leader} is not shown to beat {rivals_named}."
+        if math.isnan(stopping.most_behind):
+            return f"{start} The data is too thin to say how many more people that would take."
+        if stopping.people is None:
+            more = f"At the present gap, even {MOST_GROWTH} times the people would not settle it."
+        else:
+            more = (
+                f"If the gap is what it now seems, about {stopping.people:,} more people, split "
+                "evenly between these arms, would settle it."
+            )
+        risk = f"Stopping now with {leader} risks up to {self.units.gap(stopping.most_behind)}."
+        return f"{start} {more} {risk}"
+
+    def _reservations(self) -> str:
+        """What is too grave to leave to the checks."""
+        said = ""
+        if (overtaker := self.answers.overtaker) and not self.answers.personalising_pays:
+            said += (
+                f" But the gap has changed over time, and {_arm(overtaker)} led the latest wave."
+            )
+        if causes := self.campaign.grave_doubts:
+            said += f" {'And' if said else 'But'} {' or '.join(causes)} may overturn this."
+        return said
+
+    def _is_shown(self, way: str) -> bool:
+        return way in self.answers.over_single and self.answers.over_single[way].is_shown
+
+    def _over_single(self, way: str) -> str:
+        gain = self.answers.over_single[way]
+        return self.units.more(gain.closest, "the best single arm", gain.interval())
+
+    def _gain(self, start: str, gain: Estimate, over: str) -> str:
+        low, high = gain.interval()
+        verdict = "" if gain.why_not else ", which may be chance"
+        if low > 0 or high < 0:
+            total = float(f"{abs(gain.value) * gain.rows:.2g}")
+            verdict = f", a {'gain' if low > 0 else 'loss'} of about {total:,.15g} in all"
+        return f"{start} {self.units.more(gain, over)}{self._among(gain, 'it')}{verdict}."
+
+    def _among(self, found: Estimate, what: str) -> str:
+        is_part = 0 < found.rows < len(self.campaign.log)
+        return f" on the {found.rows:,} rows that could get {what}" * is_part
+
+
+def _arm(name: str) -> str:
+    """A name such as 2 would be lost among the figures of a sentence."""
+    return name if any(map(str.isalpha, name)) else f"arm {name}"

@@ -1,0 +1,1 @@
+"""Who should get what: learning a short rule, and scoring it honestly."""

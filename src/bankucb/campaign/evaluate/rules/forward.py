@@ -1,0 +1,175 @@
+"""Whether personalising pays: each rule is scored on rows that came after those it learned from.
+
+Cross-validation would leak, because later chances depend on earlier rewards.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, estimate
+from bankucb.campaign.evaluate.estimation.log import Log
+from bankucb.campaign.evaluate.estimation.predictions import with_earlier_means
+from bankucb.campaign.evaluate.estimation.scores import Scores, best_first, score
+from bankucb.campaign.evaluate.estimation.targets import difference, value_of
+from bankucb.campaign.evaluate.rules.questions import Feature
+from bankucb.campaign.evaluate.rules.tree_search import Tree, choose, learn_tree
+
+STEPS = 5  # the first only teaches
+MOST_TEACHING_ROWS = 200_000
+MOST_RULE_ARMS = 12
+_HEAVIEST = 5  # times the weight in an even split. Learning, unlike scoring, may be biased
+_LEAST_TEACHING_ROWS = 100
+_NEAR_A_WAVE = 0.05  # of the rows
+
+
+@dataclass(frozen=True)
+class Gain:
+    """Over the single arm that is hardest to beat."""
+
+    closest: Estimate
+    over_each: tuple[Estimate, ...]
+
+    def interval(self, alpha: float = ALPHA) -> tuple[float, float]:
+        """The lower end needs no correction for the number of arms (an intersection-union test)."""
+        shared = alpha / max(len(self.over_each) - 1, 1)
+        low = np.min([gain.interval(alpha)[0] for gain in self.over_each])
+        return float(low), float(np.min([gain.interval(shared)[1] for gain in self.over_each]))
+
+    @property
+    def is_shown(self) -> bool:
+        return self.interval()[0] > 0
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    tree: Tree
+    ranking: Ints  # the arms from the best on. A row that cannot get its arm gets the first it can
+
+
+@dataclass(frozen=True, eq=False)
+class Forward:
+    final: Lesson  # from all the rows
+    single: Estimate  # the value of sending everyone the arm that led at the time
+    rule: Estimate
+    rule_gain: Gain | None  # None if the rows that taught never favoured a split
+    model: Estimate | None  # of the arm with the highest logged estimate
+    model_gain: Gain | None
+
+    @property
+    def personalising_pays(self) -> bool:
+        """Two tests, each of which errs at most 2.5% of the time."""
+        return any(gain and gain.is_shown for gain in (self.rule_gain, self.model_gain))
+
+
+def score_forward(log: Log, features: Sequence[Feature], retired: tuple[int, ...] = ()) -> Forward:
+    """`log.predictions` are the logged ones, with their gaps."""
+    steps = steps_of(log)
+    # With each step a wave of its own, no score depends on a row of a later step.
+    cells = np.unique(log.waves * (steps.max() + 1) + steps, return_inverse=True)[1]
+    scores = score(with_earlier_means(replace(log, waves=cells)))
+    offered = ~np.isin(np.arange(log.n_arms), retired)
+    teaching = scores.weighted_by(np.minimum(scores.weights, _HEAVIEST * log.n_arms))
+    rule, single = np.full((2, len(log)), -1)
+    for step in np.unique(steps)[1:]:
+        lesson = _learn(teaching, scores.available, features, steps < step, retired)
+        rows = np.flatnonzero(steps == step)
+        rule[rows] = follow(lesson, features, rows, scores.available[rows])
+        single[rows] = first_possible(lesson.ranking, scores.available[rows])
+    final = _learn(teaching, scores.available, features, steps >= 0, retired)
+
+    stress = _stress(scores)
+    value, gain = estimate(scores, value_of(scores, rule)), None
+    if (rule != single).any():
+        gain = gain_over_single_arms(scores, rule, single, retired, stress)
+    forward = Forward(final, estimate(scores, value_of(scores, single)), value, gain, None, None)
+    usable = scores.available & offered
+    logged = np.where(usable, log.predictions, -np.inf)
+    informed = (single >= 0) & usable.any(axis=1) & ~np.isnan(logged).any(axis=1)
+    model = np.where(informed, logged.argmax(axis=1), -1)
+    if (model == single)[informed].all():
+        return forward
+    gain = gain_over_single_arms(scores, model, single, retired, stress)
+    return replace(forward, model=estimate(scores, value_of(scores, model)), model_gain=gain)
+
+
+def steps_of(log: Log) -> Ints:
+    """Fifths of the rows in order of time. A wave is cut at random, and a person is kept whole."""
+    lots = np.random.default_rng(0).random(len(log) if log.people is None else log.people.max() + 1)
+    sizes = np.bincount(log.waves) / len(log)
+    starts = np.cumsum(sizes) - sizes
+    times = starts[log.waves] + sizes[log.waves] * (
+        lots if log.people is None else lots[log.people]
+    )
+    cuts = np.arange(1, STEPS) / STEPS
+    nearest = starts[np.abs(starts - cuts[:, None]).argmin(axis=1)]
+    cuts = np.where(np.abs(nearest - cuts) < _NEAR_A_WAVE, nearest, cuts)
+    # A first wave explores the most, and can tell as much as all the others: score half of it.
+    half = sizes[0] / 2
+    if not log.is_counted.all() and max(_LEAST_TEACHING_ROWS / len(log), 0.02) <= half < 0.15:
+        cuts = np.unique([half, starts[1], *cuts])
+    return np.searchsorted(cuts, times, "right")
+
+
+def gain_over_single_arms(
+    scores: Scores,
+    choice: Ints,
+    fallback: Ints,
+    retired: tuple[int, ...],
+    stress: Floats | None = None,
+) -> Gain:
+    """A gain is shown only if it is over every single arm, so no lucky pick of one can fake it."""
+    offered = np.flatnonzero(scores.available[choice >= 0].any(axis=0))
+    rivals = [np.where(scores.available[:, a], a, fallback) for a in offered if a not in retired]
+    stress = np.ones(len(choice)) if stress is None else stress
+    gains = [
+        estimate(scores, difference(scores, choice, rival).stressing(stress))
+        for rival in (*rivals, fallback)
+    ]
+    closest = min(gains, key=lambda gain: np.nan_to_num(gain.value, nan=np.inf))
+    why_not = next((gain.why_not for gain in gains if gain.why_not), "")
+    return Gain(replace(closest, why_not=why_not), tuple(gains))
+
+
+def follow(lesson: Lesson, features: Sequence[Feature], rows: Ints, available: Bools) -> Ints:
+    wished = choose(lesson.tree, features, rows)
+    can = available[np.arange(len(rows)), wished]
+    return np.where(can, wished, first_possible(lesson.ranking, available))
+
+
+def first_possible(ranking: Ints, available: Bools) -> Ints:
+    return ranking[available[:, ranking].argmax(axis=1)]
+
+
+def _stress(scores: Scores) -> Floats:
+    """Steps that explored more count for more, which steadies the variance (Hadad et al. 2021)."""
+    waves = scores.log.waves
+    noisiness = scores.inverses.sum(axis=1) / scores.available.sum(axis=1)
+    return np.sqrt(np.bincount(waves) / np.bincount(waves, noisiness))[waves]
+
+
+def _learn(
+    values: Floats,
+    available: Bools,
+    features: Sequence[Feature],
+    wanted: Bools,
+    retired: tuple[int, ...],
+) -> Lesson:
+    rows = np.flatnonzero(wanted)
+    ranking = best_first(values[rows], available[rows], retired)
+    if len(rows) > MOST_TEACHING_ROWS:
+        rows = np.sort(np.random.default_rng(0).choice(rows, MOST_TEACHING_ROWS, replace=False))
+    values, available = values[rows], available[rows]
+    instead = values[np.arange(len(rows)), first_possible(ranking, available)]
+    tried = [arm for arm in ranking.tolist() if arm not in retired and available[:, arm].any()]
+    arms = tried[:MOST_RULE_ARMS] or [int(ranking[0])]
+    gains = np.where(available[:, arms], values[:, arms], instead[:, None])
+    return Lesson(_renumbered(learn_tree(gains, features, rows), arms), ranking)
+
+
+def _renumbered(tree: Tree, arms: list[int]) -> Tree:
+    if isinstance(tree, int):
+        return arms[tree]
+    return replace(tree, yes=_renumbered(tree.yes, arms), no=_renumbered(tree.no, arms))

@@ -1,0 +1,77 @@
+"""A learned tree in the user's own words."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bankucb._support.arrays import Bools
+from bankucb.campaign.evaluate.rules.forward import Lesson
+from bankucb.campaign.evaluate.rules.questions import Feature
+from bankucb.campaign.evaluate.rules.tree_search import Split, Tree
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Who should get what. A rule either names an `arm`, or has two `branches` that are rules."""
+
+    who: str  # all the conditions that lead here
+    step: str  # the last of them
+    share: float  # of the rows
+    arm: str | None = None
+    instead: tuple[str, ...] = ()  # for those who cannot get the arm: the first of these they can
+    branches: tuple["Rule", ...] = ()
+
+    def leaves(self) -> Iterator["Rule"]:
+        if not self.branches:
+            yield self
+        for branch in self.branches:
+            yield from branch.leaves()
+
+    @property
+    def otherwise(self) -> str:
+        return f"where that is not possible, {', or else '.join(self.instead)}" * bool(self.instead)
+
+    def table(self) -> pd.DataFrame:
+        rows = [(each.who, each.arm, each.share, each.otherwise) for each in self.leaves()]
+        return pd.DataFrame(rows, columns=["who", "arm", "share", "note"])
+
+    def __str__(self) -> str:
+        return "\n".join(
+            f"{each.who}: {each.arm}" + f" ({each.otherwise})" * bool(each.instead)
+            for each in self.leaves()
+        )
+
+
+def in_words(
+    lesson: Lesson, features: Sequence[Feature], names: Sequence[str], available: Bools
+) -> Rule:
+    def spell(tree: Tree, rows: Bools, asked: dict[int, Bools], step: str) -> Rule:
+        who = " and ".join(features[f].describe(inside) for f, inside in asked.items())
+        start = who or "everyone", step or "everyone", float(rows.mean())
+        if isinstance(tree, Split):
+            feature, branches = features[tree.feature], []
+            for inside, branch in ((tree.inside, tree.yes), (~tree.inside, tree.no)):
+                inside = inside & asked.get(tree.feature, True)
+                among, so_far = rows & inside[feature.bins], asked | {tree.feature: inside}
+                branches.append(spell(branch, among, so_far, feature.describe(inside)))
+            return Rule(*start, branches=tuple(branches))
+        instead, waiting = [], rows & ~available[:, tree]
+        for arm in lesson.ranking.tolist():
+            if (waiting & available[:, arm]).any():
+                instead.append(names[arm])
+                waiting = waiting & ~available[:, arm]
+        return Rule(*start, names[tree], tuple(instead))
+
+    return spell(_tidied(lesson.tree, features), np.ones(len(available), bool), {}, "")
+
+
+def _tidied(tree: Tree, features: Sequence[Feature]) -> Tree:
+    """The same choices, without a first cut that falls in the middle of one arm's range."""
+    if not (isinstance(tree, Split) and isinstance(tree.yes, Split) and isinstance(tree.no, Split)):
+        return tree
+    on_one_scale = tree.feature == tree.yes.feature == tree.no.feature
+    if on_one_scale and features[tree.feature].edges and tree.yes.no == tree.no.yes:
+        return replace(tree.yes, no=tree.no)
+    return tree

@@ -1,0 +1,161 @@
+"""The tree of depth 2 with the highest summed score, by exact search (Athey and Wager 2021)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb.campaign.evaluate.rules.questions import Feature
+
+LEAST_LEAF_SHARE = 0.05
+LEAST_LEAF_ROWS = 20
+MOST_FEATURES = 12  # of more, those that help most on their own are searched
+# The best of many useless splits seems to help by two or three standard errors.
+LEAST_Z = 3.0
+_ORDERINGS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    feature: int
+    inside: Bools  # the feature's bins that answer yes
+    yes: "Tree"
+    no: "Tree"
+
+
+Tree = Split | int  # a leaf is an arm
+
+
+def choose(tree: Tree, features: Sequence[Feature], rows: Ints) -> Ints:
+    if not isinstance(tree, Split):
+        return np.full(len(rows), tree)
+    inside = tree.inside[features[tree.feature].bins[rows]]
+    return np.where(inside, choose(tree.yes, features, rows), choose(tree.no, features, rows))
+
+
+def learn_tree(gains: Floats, features: Sequence[Feature], rows: Ints) -> Tree:
+    """`gains` (len(rows), K) are the scores of these rows of the features.
+
+    The first split stays if it helps at all, since other rows will judge it. A second level must
+    stand out from noise.
+
+    >>> x = np.arange(100) % 4
+    >>> gains = np.column_stack([x == 0, x > 0]).astype(float)
+    >>> tree = learn_tree(gains, [Feature("x", x, edges=(1, 2, 3))], np.arange(100))
+    >>> tree.inside.tolist(), tree.yes, tree.no
+    ([True, False, False, False], 0, 1)
+    """
+    search = _Search(gains - gains.mean(axis=1, keepdims=True), features, rows)
+    stumps = {feature: search.stump(feature) for feature in range(len(features))}
+    ranked = sorted(stumps, key=lambda feature: -stumps[feature][0])
+    if not ranked:
+        return int(gains.sum(axis=0).argmax())
+    shallow = stumps[ranked[0]][1]
+    deep = search.pruned(search.two_levels(sorted(ranked[:MOST_FEATURES])) or shallow)
+    return deep if search.stands_out(deep, shallow) else shallow
+
+
+class _Search:
+    def __init__(self, gains: Floats, features: Sequence[Feature], rows: Ints) -> None:
+        self.gains, self.features, self.rows = gains, features, rows
+        self.least = max(LEAST_LEAF_ROWS, LEAST_LEAF_SHARE * len(rows))
+        self.columns = [*np.ascontiguousarray(gains.T), None]  # the last one counts rows
+        self.bins = [feature.bins[rows] for feature in features]
+        sums = [self._sums(bins, f.n_bins) for bins, f in zip(self.bins, features, strict=True)]
+        self.questions = [_questions(f, each) for f, each in zip(features, sums, strict=True)]
+        self.inside = [each @ asked.T for each, asked in zip(sums, self.questions, strict=True)]
+        self.total = np.append(gains.sum(axis=0), len(rows))[:, None]
+
+    def stump(self, feature: int) -> tuple[float, Tree]:
+        yes, no = self.inside[feature], self.total - self.inside[feature]
+        worth = self._worth(yes) + self._worth(no)
+        if not np.isfinite(worth).any():
+            return float(self.total[:-1].max()), _arm(self.total[:, 0])
+        best = int(worth.argmax())
+        return float(worth[best]), self._split(feature, best, _arm(yes[:, best]), _arm(no[:, best]))
+
+    def two_levels(self, chosen: Sequence[int]) -> Tree | None:
+        """For each first question, each side keeps the best leaf or second question so far."""
+        sides = {f: np.stack([self.inside[f], self.total - self.inside[f]], 1) for f in chosen}
+        best = {f: self._worth(sides[f]) for f in chosen}  # (side, question)
+        second = {f: np.full((2, *best[f].shape), -1) for f in chosen}  # its feature and question
+        for first, other, both in self._pairs(chosen):
+            yes = np.stack([both, self.inside[other][:, None, :] - both], 1)
+            worth = self._worth(yes) + self._worth(sides[first][..., None] - yes)
+            better = worth.max(axis=2) > best[first]
+            best[first][better] = worth.max(axis=2)[better]
+            second[first][0][better], second[first][1][better] = other, worth.argmax(axis=2)[better]
+        root = max(chosen, key=lambda feature: best[feature].sum(axis=0).max())
+        question = int(best[root].sum(axis=0).argmax())
+        if not np.isfinite(best[root][:, question]).all():
+            return None
+        inside = self.questions[root][question][self.bins[root]]
+        yes_side, no_side = (
+            self._branch(rows, *second[root][:, side, question].tolist())
+            for side, rows in enumerate((inside, ~inside))
+        )
+        return self._split(root, question, yes_side, no_side)
+
+    def pruned(self, tree: Tree) -> Tree:
+        if not isinstance(tree, Split):
+            return tree
+        inside = tree.inside[self.bins[tree.feature]]
+        whole = replace(tree, yes=self._leaf(inside), no=self._leaf(~inside))
+        yes = tree.yes if self.stands_out(replace(whole, yes=tree.yes), whole) else whole.yes
+        no = tree.no if self.stands_out(replace(whole, no=tree.no), whole) else whole.no
+        return yes if isinstance(yes, int) and yes == no else replace(tree, yes=yes, no=no)
+
+    def stands_out(self, tree: Tree, simpler: Tree) -> bool:
+        one, other = (choose(each, self.features, self.rows) for each in (tree, simpler))
+        rows = np.flatnonzero(one != other)
+        gain = self.gains[rows, one[rows]] - self.gains[rows, other[rows]]
+        return bool(gain.sum() > LEAST_Z * np.sqrt(gain @ gain))
+
+    def _pairs(self, chosen: Sequence[int]) -> Iterator[tuple[int, int, Floats]]:
+        """The sums (K + 1, questions, questions) over the rows that answer yes to both."""
+        for one, other in combinations_with_replacement(chosen, 2):
+            height, width = self.features[one].n_bins, self.features[other].n_bins
+            sums = self._sums(self.bins[one] * width + self.bins[other], height * width)
+            both = self.questions[one] @ sums.reshape(-1, height, width) @ self.questions[other].T
+            yield one, other, both
+            if one != other:
+                yield other, one, both.transpose(0, 2, 1)
+
+    def _sums(self, cells: Ints, size: int) -> Floats:
+        return np.stack([np.bincount(cells, column, size) for column in self.columns])
+
+    def _worth(self, sums: Floats) -> Floats:
+        return np.where(sums[-1] >= self.least, sums[:-1].max(axis=0), -np.inf)
+
+    def _leaf(self, rows: Bools) -> int:
+        return int((rows @ self.gains).argmax())
+
+    def _branch(self, rows: Bools, feature: int, question: int) -> Tree:
+        if feature < 0:
+            return self._leaf(rows)
+        inside = self.questions[feature][question][self.bins[feature]]
+        return self._split(feature, question, self._leaf(rows & inside), self._leaf(rows & ~inside))
+
+    def _split(self, feature: int, question: int, yes: Tree, no: Tree) -> Tree:
+        if isinstance(yes, int) and yes == no:
+            return yes
+        return Split(feature, self.questions[feature][question], yes, no)
+
+
+def _questions(feature: Feature, sums: Floats) -> Bools:
+    """(questions, bins). Categories go one at a time, and in order of how they favour an arm."""
+    below = np.tri(feature.n_bins - 1, feature.n_bins, dtype=bool)
+    if feature.n_bins <= 2 or not feature.levels:
+        return below
+    questions = [np.eye(feature.n_bins, dtype=bool)]
+    leader, *rivals = np.argsort(-sums[:-1].sum(axis=1), kind="stable")[: _ORDERINGS + 1]
+    for rival in rivals if feature.n_bins > 3 else ():
+        favour = (sums[rival] - sums[leader]) / np.maximum(sums[-1], 1)
+        questions.append(below[1:-1, np.argsort(np.argsort(-favour, kind="stable"))])
+    return np.concatenate(questions)
+
+
+def _arm(sums: Floats) -> int:
+    return int(sums[:-1].argmax())

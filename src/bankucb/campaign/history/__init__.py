@@ -1,0 +1,1 @@
+"""Reading the waves so far, from files or frames."""

@@ -1,0 +1,193 @@
+"""A campaign's history: who got which arm in which wave, and what came of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb.campaign.assigned_file import ESTIMATE, PROBABILITY_OF
+from bankucb.campaign.history.arm_names import BLANK, RETIRED, arm_numbers, find_arms
+from bankucb.campaign.history.fingerprints import combined, name_numbers
+from bankucb.campaign.history.ids import id_numbers
+from bankucb.campaign.history.options import HistoryOptions
+from bankucb.campaign.history.parts import describe_part, read_part, settle_roles, unused_keys
+from bankucb.campaign.history.past import USUAL_NAMES, Past, joined, offered_arms
+from bankucb.campaign.history.sources import Sources, named_sources, read_named_table
+from bankucb.campaign.history.waves import find_waves
+from bankucb.tables.columns import Column
+from bankucb.tables.encoding.numeric import parse_numbers
+from bankucb.tables.spelling import name_key
+
+
+@dataclass(frozen=True, eq=False)
+class CampaignHistory:
+    """Every array has one entry a row. The rows are those of the parts, one part after another."""
+
+    parts: tuple[Past, ...]
+    arm_names: tuple[str, ...]
+    wave_names: tuple[str, ...]  # oldest first
+    next_wave: int  # the number of the wave to be assigned now
+    options: HistoryOptions
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.arms)
+
+    @cached_property
+    def arms(self) -> Ints:
+        return joined([part.arms for part in self.parts], np.int64)
+
+    @cached_property
+    def rewards(self) -> Floats:
+        """NaN where the reward is not known."""
+        return joined([part.rewards for part in self.parts], np.float64)
+
+    @cached_property
+    def waves(self) -> Ints:
+        """Indices into `wave_names`."""
+        return joined([part.waves for part in self.parts], np.int64)
+
+    @cached_property
+    def probability(self) -> Floats:
+        """The chance that the row's arm had of being drawn, or NaN where none was logged."""
+        return joined([_numbers(part, part.role("probability")) for part in self.parts], np.float64)
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        """(rows, arms): 0 for an arm that was not offered, and NaN in rows that logged none."""
+        chances = self._for_each_arm(PROBABILITY_OF)
+        gaps = np.isnan(chances)
+        # The chances of the offered arms add up to 1. If they do not, a column was lost.
+        whole = (np.abs(np.nansum(chances, axis=1) - 1) < 0.01) | bool(self.options.retired_names)
+        chances[gaps & (whole & ~gaps.all(axis=1))[:, None]] = 0
+        return chances
+
+    @cached_property
+    def estimates(self) -> Floats:
+        """(rows, arms): the rewards expected when the row was assigned, or NaN."""
+        return self._for_each_arm(ESTIMATE)
+
+    @cached_property
+    def ids(self) -> Ints | None:
+        """One number a person, if every part has the column that `options.id` names."""
+        name = self.options.id
+        if name is None or not all(part.table.named(name) for part in self.parts):
+            return None
+        return id_numbers(self.column(name, "id"))
+
+    def column(self, name: str, option: str) -> list[Column]:
+        """The column that the key `option` names, in each part."""
+        return [part.table.find(option, name) for part in self.parts]
+
+    def own_columns(self) -> dict[str, list[Column]]:
+        """The user's columns that every part has, but for the id, in order of name."""
+        found: dict[str, list[Column]] = {}
+        for part in self.parts:
+            ids = part.table.named(self.options.id) if self.options.id else []
+            keys = [name_key(column.name) for column in part.own]
+            for key, column in zip(keys, part.own, strict=True):
+                if column not in ids and keys.count(key) == 1:
+                    found.setdefault(key, []).append(column)
+        return {p[-1].name: p for _, p in sorted(found.items()) if len(p) == len(self.parts)}
+
+    def arm_numbers(self, parts: Sequence[Column]) -> Ints:
+        """Indices into `arm_names` for a column of arms, and -1 where it is blank."""
+        return joined([arm_numbers(part, self.arm_names) for part in parts], np.int64)
+
+    def place(self, index: int) -> str:
+        """The file and row, for a message."""
+        part, row = self.locate(index)
+        return f"{part.source}, row {part.table.origin.rows[row]}"
+
+    def locate(self, index: int) -> tuple[Past, int]:
+        for part in self.parts:
+            if index < len(part.arms):
+                return part, index
+            index -= len(part.arms)
+        raise IndexError(index)
+
+    def keep(self, wanted: Bools) -> "CampaignHistory":
+        """These rows alone, without the parts that have none. Arms and waves keep their numbers."""
+        ends = np.cumsum([len(part.arms) for part in self.parts], dtype=np.int64)
+        pairs = zip(self.parts, np.split(wanted, ends), strict=False)
+        return replace(self, parts=tuple(part.keep(rows) for part, rows in pairs if rows.any()))
+
+    def rewarded(self) -> "CampaignHistory":
+        """The rows to learn from."""
+        return self.keep(~np.isnan(self.rewards))
+
+    def fingerprint(self, contexts: Floats | None = None) -> int:
+        """A seed that follows the content, whatever the files' format or the order of their rows.
+
+        `contexts` are the features of the rows that have a reward.
+        """
+        arms = name_numbers(self.arm_names)[self.arms]
+        rows = combined(arms, self.rewards, self.waves)
+        if contexts is not None:
+            known = ~np.isnan(self.rewards)
+            rows[known] = combined(rows[known], *contexts.T)
+        return (int(rows.sum()) + self.next_wave) % 2**64
+
+    def _for_each_arm(self, start: str) -> Floats:
+        values = np.empty((len(self), len(self.arm_names)))
+        for arm, name in enumerate(self.arm_names):
+            by_part = [_numbers(part, part.logged(start + name)) for part in self.parts]
+            values[:, arm] = joined(by_part, np.float64)
+        return values
+
+
+def history_paths(sources: Sources) -> list[Path]:
+    """The files among `sources`, with patterns expanded."""
+    return [source for _, source in named_sources(sources) if isinstance(source, Path)]
+
+
+def read_history(sources: Sources, options: HistoryOptions | None = None) -> CampaignHistory:
+    """Read paths, patterns such as `wave*.csv` and frames, as one history.
+
+    >>> import pandas as pd
+    >>> log = pd.DataFrame({"sent": ["sms", "post"], "bought": [1, None], "week": ["w10", "w9"]})
+    >>> columns = {"arm": "sent", "reward": "bought", "wave": "week"}
+    >>> history = read_history(log, HistoryOptions(columns=columns))
+    >>> history.arm_names, history.arms.tolist(), history.waves.tolist(), len(history.rewarded())
+    (('post', 'sms'), [1, 0], [1, 0], 1)
+    """
+    options = options or HistoryOptions()
+    expected = [*(USUAL_NAMES | options.named).values(), *filter(None, [options.id])]
+    tables = [
+        read_named_table(source, options.read, expected, name)
+        for name, source in named_sources(sources)
+    ]
+    roles, role_notes = settle_roles(tables, options.named)
+    offered = [arm for table in tables for arm in offered_arms(table)]
+    arm_columns = [each["arm"] for each in roles]
+    arm_names = options.arm_names or find_arms(arm_columns, offered, options.retired_names)
+    whole = [read_part(t, own, arm_names, options) for t, own in zip(tables, roles, strict=True)]
+    parts = [part.keep(part.arms != BLANK) for part in whole]
+    waves = find_waves(parts, options)
+    parts = [replace(part, waves=own) for part, own in zip(parts, waves.by_part, strict=True)]
+    latest = max((p.waves[~np.isnan(p.rewards)].max(initial=-1) for p in parts), default=-1)
+    notes, kept = [], []
+    for part, as_read in zip(parts, whole, strict=True):
+        # An assigned file that nobody filled in is still out, and so are the latest waves if they
+        # have no reward at all. Leaving out an earlier one would keep only the lucky days.
+        blank = np.isnan(part.rewards)
+        is_back = (part.waves <= latest) & (not (part.was_assigned_here and blank.all()))
+        zeros = blank & is_back & options.blanks_are_zero
+        part = replace(part, rewards=np.where(zeros, 0.0, part.rewards))
+        notes += describe_part(part, zeros, len(as_read.arms) - len(part.arms), options)
+        kept.append(part.keep(part.arms != RETIRED))
+    notes += [*role_notes, *unused_keys(parts, options), *waves.notes]
+    return CampaignHistory(
+        tuple(kept), tuple(arm_names), waves.names, waves.next_number, options, tuple(notes)
+    )
+
+
+def _numbers(part: Past, column: Column | None) -> Floats:
+    if column is None:
+        return np.full(len(part.arms), np.nan)
+    # A code for gaps in the features, such as 0, says nothing about a logged figure.
+    origin = replace(column.origin, options=replace(column.origin.options, missing=None))
+    return parse_numbers(replace(column, origin=origin)).values

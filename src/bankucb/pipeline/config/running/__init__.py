@@ -1,0 +1,1 @@
+"""What Hydra does around a run: its jobs, launcher, callbacks and logs."""

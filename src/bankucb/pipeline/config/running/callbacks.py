@@ -1,0 +1,125 @@
+"""What Hydra does around the work: `.hydra/`, logging, the working folder and the callbacks."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import chdir, contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.callbacks import Callbacks
+from hydra.core.utils import JobReturn, JobStatus
+from omegaconf import MISSING, DictConfig, OmegaConf
+
+from bankucb.analysis.results import CellResult
+from bankucb.pipeline.config.folders import literal
+from bankucb.pipeline.config.running.jobs import Jobs, save_configs
+from bankucb.pipeline.config.running.logs import logging_by
+from bankucb.pipeline.config.session import make_current
+from bankucb.pipeline.config.sweeping.sweeps import SweepPoint
+from bankucb.pipeline.execution.runner import split_stored
+from bankucb.pipeline.planning import Cell
+
+
+@dataclass
+class RunningJobs:
+    """Tells Hydra's callbacks about the jobs of a run that has begun."""
+
+    jobs: Jobs
+    callbacks: Callbacks
+    store: Path
+    last: JobReturn | None = None
+
+    @contextmanager
+    def of(self, points: Sequence[SweepPoint], cells: Sequence[Cell]) -> Iterator[None]:
+        """Wrap the work on some cells. A job returns its cell's mean final regret.
+
+        A sweep's cells run together, so their jobs' starts and ends are told afterwards, in pairs.
+        """
+        for point in points:
+            config = self.jobs.config_of(point.composed)
+            save_configs(config, point.composed.config)
+        if not self.jobs.is_sweep:
+            self._start(config)
+        failure = None
+        try:
+            yield
+        except Exception as error:
+            failure = error
+            raise
+        finally:
+            if self.callbacks.callbacks:
+                for point, cell in zip(points, cells, strict=True):
+                    self._end(point, cell, failure)
+
+    def _start(self, config: DictConfig) -> None:
+        make_current(config)
+        if self.callbacks.callbacks:
+            Path(config.hydra.runtime.output_dir).mkdir(parents=True, exist_ok=True)
+        self.callbacks.on_job_start(config=config, task_function=_no_task_function)
+
+    def _end(self, point: SweepPoint, cell: Cell, failure: Exception | None) -> None:
+        regret = mean_regret(cell, self.store)
+        if regret is None and failure is None:  # interrupted
+            return
+        config = self.jobs.config_of(point.composed)
+        if self.jobs.is_sweep:
+            self._start(config)
+        self.last = JobReturn(
+            overrides=list(point.composed.lines),
+            cfg=OmegaConf.create(literal(point.composed.config)),
+            hydra_cfg=OmegaConf.masked_copy(config, "hydra"),
+            working_dir=os.getcwd(),
+            task_name=config.hydra.job.name,
+            status=JobStatus.FAILED if regret is None else JobStatus.COMPLETED,
+        )
+        self.last.return_value = failure if regret is None else regret
+        self.callbacks.on_job_end(config=config, job_return=self.last)
+        make_current(self.jobs.config)
+
+
+@contextmanager
+def running(
+    jobs: Jobs, first: SweepPoint, swept: Sequence[str], store: Path
+) -> Iterator[RunningJobs]:
+    """Wrap a whole run, report and all. `store` must be absolute, since the folder may change."""
+    config = jobs.config
+    make_current(config)
+    callbacks = Callbacks(config)
+    about: dict[str, Any] = {"config": config, "config_name": config.hydra.job.config_name}
+    state = RunningJobs(jobs, callbacks, store)
+    folder = chdir(config.hydra.runtime.output_dir) if config.hydra.job.chdir else nullcontext()
+    with logging_by(config.hydra, "job_logging"), folder:
+        if jobs.is_sweep:
+            save_configs(config, _blanked(first.composed.config, swept), is_whole_sweep=True)
+            callbacks.on_multirun_start(**about)
+            yield state
+            callbacks.on_multirun_end(**about)
+            return
+        callbacks.on_run_start(**about)
+        try:
+            yield state
+        finally:
+            if state.last is not None:
+                callbacks.on_run_end(**about, job_return=state.last)
+
+
+def mean_regret(cell: Cell, store: Path) -> float | None:
+    """A cell's `regret_mean` from the store, or None while a replicate is missing."""
+    done, missing = split_stored([cell], store)
+    return None if missing else float(CellResult(cell.info, list(done.values())).regret.mean())
+
+
+def _blanked(values: dict[str, Any], swept: Sequence[str], prefix: str = "") -> dict[str, Any]:
+    """A sweep's config has `???` where its cells differ, so that it cannot pass for one of them."""
+    blanked = dict(values)
+    for name, value in values.items():
+        if f"{prefix}{name}" in swept:
+            blanked[name] = MISSING
+        elif isinstance(value, dict):
+            blanked[name] = _blanked(value, swept, f"{prefix}{name}.")
+    return blanked
+
+
+def _no_task_function(config: DictConfig) -> None:
+    raise TypeError("A callback cannot run a job by itself: the cells share one pool of workers.")

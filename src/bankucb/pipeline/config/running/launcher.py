@@ -1,0 +1,87 @@
+"""Running cells through a Hydra launcher, such as Slurm: one job for each unfinished cell.
+
+The jobs fill the store, which they must share with this process. It then writes the report.
+"""
+
+import sys
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.callbacks import Callbacks
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext
+from omegaconf import DictConfig, OmegaConf
+
+from bankucb.errors import InputError, check_integer
+from bankucb.pipeline.config.composition import Composed
+from bankucb.pipeline.config.folders import literal
+from bankucb.pipeline.config.running.jobs import Jobs
+from bankucb.pipeline.config.running.logs import logging_by, quieten_libraries
+from bankucb.pipeline.config.schema import RunSettings
+from bankucb.pipeline.config.sweeping.sweeps import SweepPoint
+from bankucb.pipeline.execution.compiling import compile_ahead
+from bankucb.pipeline.execution.runner import run_cells, split_stored
+from bankucb.pipeline.planning import Cell
+
+
+@dataclass(frozen=True)
+class _CheckedJobs:
+    """A launcher's config loader and its task. It hands out the cells as they were checked."""
+
+    jobs: Jobs
+    cells: dict[tuple[str, ...], tuple[Composed, Cell]]
+    settings: RunSettings
+
+    def load_sweep_config(self, _: DictConfig, overrides: Sequence[str]) -> DictConfig:
+        config = self.jobs.config_of(self.cells[tuple(overrides)][0])
+        config.hydra.output_subdir = None  # written already
+        return config
+
+    def run(self, _: DictConfig) -> None:
+        quieten_libraries()
+        hydra: Any = HydraConfig.get()
+        lines: Any = OmegaConf.to_container(hydra.overrides.task)
+        cell = self.cells[tuple(lines)][1]
+        granted = hydra.launcher.get("cpus_per_task") or 1
+        n_jobs = granted if self.settings.n_jobs == -1 else self.settings.n_jobs
+        run_cells([cell], replace(self.settings, n_jobs=n_jobs), Path(hydra.runtime.output_dir))
+
+
+def launch(
+    jobs: Jobs, points: Sequence[SweepPoint], cells: list[Cell], settings: RunSettings
+) -> None:
+    """Run what the store lacks through the run's launcher, and wait for it."""
+    unfinished = set(split_stored(cells, settings.store)[1].values())
+    wanted = {
+        point.composed.lines: (point.composed, cell)
+        for point, cell in zip(points, cells, strict=True)
+        if cell in unfinished
+    }
+    if not wanted:
+        return
+    compile_ahead([cell for _, cell in wanted.values()])
+    hydra, overrides = jobs.config.hydra, list(map(list, wanted))
+    hydra.sweep.dir = literal(hydra.runtime.output_dir)  # a job may start in another folder
+    checked: Any = _CheckedJobs(jobs, wanted, settings)
+    context = HydraContext(checked, Callbacks())  # this process tells the run's own callbacks
+    size = OmegaConf.select(hydra, "sweeper.max_batch_size")
+    size = len(overrides) if size in (None, -1) else size
+    check_integer("hydra.sweeper.max_batch_size", size, 1)
+    try:
+        with logging_by(hydra, "hydra_logging"), redirect_stdout(sys.stderr):
+            launcher = Plugins.instance().instantiate_launcher(context, checked.run, jobs.config)
+            for start in range(0, len(overrides), size):
+                for outcome in launcher.launch(overrides[start : start + size], start):
+                    _ = outcome.return_value  # raises what the job raised
+    except InputError:
+        raise
+    except Exception as error:  # each launcher has errors of its own
+        cause = next(iter(str(error).strip().splitlines()), type(error).__name__)
+        logs = hydra.launcher.get("submitit_folder", hydra.sweep.dir).removesuffix("/%j")
+        raise InputError(
+            f"The launcher failed: {cause}\nFinished replicates are stored. Its logs are in {logs}."
+        ) from error

@@ -1,0 +1,1 @@
+"""From sweeps, experiments and searches to cells."""

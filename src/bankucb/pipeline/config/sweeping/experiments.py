@@ -1,0 +1,189 @@
+"""The sweeps that config files ask for, by `cells`, `include` and `hydra.sweeper.params`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from omegaconf import DictConfig, OmegaConf
+
+from bankucb.errors import InputError
+from bankucb.pipeline.components import unknown_key
+from bankucb.pipeline.config.composition import Composer, leaves
+from bankucb.pipeline.config.schema import GROUPS
+from bankucb.pipeline.config.sweeping.listed_sweeps import (
+    LISTS,
+    PARAMS,
+    cell_words,
+    listed_lines,
+    param_lines,
+)
+from bankucb.pipeline.config.sweeping.search_space import is_search
+from bankucb.pipeline.config.syntax.overrides import (
+    is_sweep,
+    key_in,
+    merged,
+    product,
+    written,
+)
+from bankucb.pipeline.config.templates import Template, joined
+
+Lines = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Expander:
+    """Lists the overrides of each cell that a command line comes to.
+
+    The command line wins over `hydra.sweeper.params`, those over an experiment's `cells`, and
+    those over what the experiment inherits from one that includes it. Params that stand beside
+    `cells` or `include` in one experiment are one more line of its `cells`.
+
+    >>> from bankucb.pipeline.config.session import hydra_session
+    >>> with hydra_session():
+    ...     cells = Expander(Composer("config")).cells(["experiment=figure1", "algorithm=linucb"])
+    ...     [cell[1] for cell in cells]
+    ['environment=bumps', 'environment=cones']
+    """
+
+    composer: Composer
+    dropped: Sequence[str] = ()  # params that the command line deletes; "" is all of them
+    notices: list[str] = field(default_factory=list)
+
+    def cells(
+        self, overrides: Sequence[str], inherited: Sequence[str] = (), seen: Lines = ()
+    ) -> Iterator[Lines]:
+        """Each cell's overrides. `inherited` and `seen` come from experiments further out."""
+        presets = [line for line in overrides if self._is_preset(line)]
+        rest = [line for line in overrides if line not in presets]
+        for preset in product(presets):
+            beside = self._params_beside_lists(preset)
+            params = [line for line in self.params([*preset, *rest]) if line not in beside]
+            if any(map(self._is_preset, params)):  # they may bring sweeps of their own
+                yield from self.cells([*preset, *params, *rest], inherited, seen)
+            else:
+                yield from self._preset_cells(preset, [*params, *rest], inherited, seen)
+
+    def params(self, overrides: Sequence[str]) -> list[str]:
+        """The `hydra.sweeper.params` that these overrides bring in and do not replace."""
+        fixed = self.fixed(overrides)
+        template = self.composer.template(fixed)
+        if "" in self.dropped or not OmegaConf.select(template.hydra, "sweeper.params"):
+            return []
+        params = joined(self.composer.configured(fixed)[0], template.hydra).hydra.sweeper.params
+        if not isinstance(params, DictConfig):
+            raise InputError(f"{PARAMS} must map keys to their values, as in: seed: 0,1,2")
+        lines = param_lines(OmegaConf.to_container(params, resolve="${hydra:" not in str(params)))
+        taken = {*map(key_in, overrides), *self.dropped}
+        return [line for line in lines if key_in(line) not in taken]
+
+    def check_dropped(self) -> None:
+        """Once the cells are listed, refuse the deletion of a param that no file had."""
+        for key in (f"{PARAMS}.{name}" for name in self.dropped if name):
+            nodes = (OmegaConf.to_container(t.hydra) for t in self.composer.templates.values())
+            known = {name for node in nodes for name in leaves(node, "hydra.")}
+            if key not in known:
+                raise unknown_key(key, known)
+
+    def fixed(self, overrides: Sequence[str]) -> list[str]:
+        """The overrides that can be composed before the sweeps are multiplied out."""
+        return [
+            line
+            for line in overrides
+            if not is_sweep(line) and not (line[:1] == "~" and "." in key_in(line))
+        ]
+
+    def _is_preset(self, line: str) -> bool:
+        """An experiment, or an option of one of the user's own groups."""
+        return self.composer.chooses_option(line) and key_in(line) not in (*GROUPS, "backend")
+
+    def _params_beside_lists(self, preset: Lines) -> list[str]:
+        """An experiment's own params, if it also lists sweeps. A search spans those instead."""
+        own = self.composer.template(preset)
+        option, lists = own.choices.get("experiment"), [k for k in LISTS if own.config.get(k)]
+        if not (option and lists and (params := self.params(preset))) or is_search(own.hydra):
+            return []
+        others = self.params(self._with_experiment(preset, "null"))
+        beside = [line for line in params if line not in others]
+        notice = (
+            f"experiment={option} has both `{lists[0]}` and {PARAMS}, so the params are one more "
+            "sweep. To multiply the others by them, give them on the command line."
+        )
+        if beside and notice not in self.notices:
+            self.notices.append(notice)
+        return beside
+
+    def _preset_cells(
+        self, preset: Lines, overrides: list[str], inherited: Sequence[str], seen: Lines
+    ) -> Iterator[Lines]:
+        fixed = self.fixed([*preset, *overrides])
+        source = self.composer.template(fixed)
+        option = source.choices.get("experiment")
+        name = f"experiment={option}" if option else f"the config {self.composer.config_name}"
+        if name in seen:
+            raise InputError(f"{name} includes itself. Remove it from `include`.")
+        if "experiment" in source.config:
+            raise InputError(f"The file of {name} must start with: # @package _global_")
+        config = self.composer.configured(fixed)[0]
+        included, lines = (listed_lines(config, key, name) for key in LISTS)
+        if (included or (lines and option)) and not seen:
+            self._check_lists_are_its_own(fixed)
+        for inner in included:
+            passed = merged(self._own_settings(preset), inherited)
+            request = self._with_experiment([*preset, *overrides], inner)
+            yield from self.cells(request, passed, (*seen, name))
+        beside = self._params_beside_lists(preset)
+        blocks = [*(cell_words(line, name) for line in lines), *[beside] * bool(beside)]
+        for block in blocks or ([] if included else [[]]):
+            request = [*preset, *merged(merged(inherited, block), overrides)]
+            yield from self._completed(request, source, beside)
+
+    def _check_lists_are_its_own(self, fixed: list[str]) -> None:
+        """Hydra replaces a list whole, so another file's would hide an experiment's."""
+        others = self.composer.template(self._with_experiment(fixed, "null")).config
+        for key in filter(others.get, LISTS):
+            raise InputError(
+                f"To run an experiment, `{key}` must be in a file of the group `experiment`. Move "
+                "it to one, or run several with -m experiment=figure1,figure2."
+            )
+
+    def _completed(
+        self, overrides: list[str], source: Template, spent: list[str]
+    ) -> Iterator[Lines]:
+        """Multiply out, with the params of options that only the sweep chooses."""
+        for cell in product(overrides):
+            config = self.composer.template(cell).config
+            for key in LISTS:
+                if str(config._get_node(key, False)) != str(source.config._get_node(key, False)):
+                    raise InputError(
+                        f"`{key}` cannot come from an option that a sweep chooses, as in "
+                        f"{' '.join(cell)}. Move it to an experiment's file."
+                    )
+            if params := [line for line in self.params(cell) if line not in spent]:
+                yield from self._completed([*cell, *params], source, spent)
+            else:
+                yield cell
+
+    def _with_experiment(self, overrides: Sequence[str], option: str) -> list[str]:
+        rest = [line for line in overrides if key_in(line) != "experiment"]
+        if "experiment" in self.composer.template(()).choices:
+            return [f"experiment={option}", *rest]
+        return rest if option == "null" else [f"+experiment={option}", *rest]
+
+    def _own_settings(self, preset: Lines) -> list[str]:
+        """What an experiment's file changes from the defaults, written as overrides."""
+        own = self.composer.template(preset)
+        bare = self._with_experiment(preset, "null")
+        usual_choices = self.composer.template(bare).choices
+        options = [
+            f"{group}={option or 'null'}"
+            for group, option in own.choices.items()
+            if group in (*GROUPS, "backend") and option != usual_choices.get(group)
+        ]
+        values, usual = (
+            leaves(OmegaConf.to_container(template.config))
+            for template in (own, self.composer.template([*bare, *options]))
+        )
+        return options + [
+            f"{'' if key in usual else '++'}{key}={written(value)}"
+            for key, value in values.items()
+            if key not in LISTS and (key not in usual or usual[key] != value)
+        ]

@@ -1,0 +1,1 @@
+"""Override lines, and the names and paths in them."""
