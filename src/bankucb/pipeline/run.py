@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from hydra.core.utils import env_override
-
 from bankucb._support.console import say
 from bankucb.errors import InputError
 from bankucb.pipeline.components import Component
@@ -58,7 +56,7 @@ def plan(
         request = read_request([*overrides, *hydra_overrides], multirun, sources)
         if request.space:
             raise InputError("hydra/sweeper=optuna finds its cells as it runs, so it has no plan.")
-        with env_override(dict(request.config.hydra.job.env_set)):
+        with request.environment():
             checked = _check(request, request.folder.path)
     return checked.cells, checked.planner.settings, checked.planner.warnings
 
@@ -75,7 +73,7 @@ def run(
     with hydra_session(sources):
         request = read_request([*overrides, *hydra_overrides], multirun, sources)
         hydra = request.config.hydra
-        with made(request.folder) as folder, env_override(dict(hydra.job.env_set)):
+        with made(request.folder) as folder, request.environment():
             checked = _check(request, folder)
             planner, points, cells = checked.planner, checked.points, checked.cells
             settings = replace(planner.settings, store_dir=str(planner.settings.store))

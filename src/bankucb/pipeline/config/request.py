@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
+from hydra.core.utils import env_override
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
@@ -54,6 +56,10 @@ class RunRequest:
         templates = self.composer.templates.values()
         parts = [(template.config, template.hydra) for template in templates]
         return set(re.findall(r"\$\{\.*(\w+)[.}\[]", f"{parts}{self.cells}{self.hydra_overrides}"))
+
+    def environment(self) -> AbstractContextManager[None]:
+        """Within the block, the variables of `hydra.job.env_set` are set."""
+        return env_override(dict(self.config.hydra.job.env_set))
 
 
 def read_request(typed: Sequence[str], multirun: bool, sources: Sources) -> RunRequest:
