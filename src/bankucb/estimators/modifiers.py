@@ -16,6 +16,7 @@ from bankucb.estimators.trees.bins import N_BINS, Codes
 
 N_EFFECTS = 3
 SWEEPS = 2
+CHUNK = 100_000  # rounds at a time
 PRIOR_ODDS = 1.0  # that an effect is there at all
 SLOPE_SIZES = np.array([0.02, 0.05, 0.12, 0.3])[:, None, None]  # a priori, in the noise's unit
 
@@ -36,9 +37,12 @@ def fit_modifiers(codes: Codes, arms: Ints, errors: Floats, n_arms: int) -> Modi
     d = len(codes)
     gram, moment = np.zeros((n_arms, d, d)), np.zeros((n_arms, d))
     for arm in np.unique(arms):
-        terms = _ranked(ranks, codes[:, arms == arm])
-        terms -= terms.mean(axis=1, keepdims=True)
-        gram[arm], moment[arm] = terms @ terms.T, terms @ errors[arms == arm] / np.sqrt(noise)
+        plays = np.flatnonzero(arms == arm)
+        for rows in np.array_split(plays, -(-len(plays) // CHUNK)):
+            terms = _ranked(ranks, codes[:, rows])
+            terms -= terms.mean(axis=1, keepdims=True)
+            gram[arm] += terms @ terms.T
+            moment[arm] += terms @ errors[rows] / np.sqrt(noise)
     information = np.einsum("aii->ia", gram)
     effects = np.zeros((N_EFFECTS, d, n_arms))
     for turn in range(N_EFFECTS * SWEEPS):

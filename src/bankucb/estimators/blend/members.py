@@ -78,29 +78,27 @@ def means(
     within = baseline - (np.bincount(cells, baseline) / np.bincount(cells))[cells]
     slope = np.clip(within @ sample.rewards / (within @ within + 1), 0, 1.5)
 
-    everyone = np.empty(len(rounds.arms))
+    codes, everyone = past.codes, np.empty(len(rounds.arms))
     if len(everyone) > len(baseline):
+        codes = past.bins(rounds.contexts)
         for start in range(0, len(everyone), CHUNK):
-            codes = past.bins(rounds.contexts[start : start + CHUNK])
-            everyone[start : start + CHUNK] = boosted.predict(codes) @ shares
+            rows = slice(start, start + CHUNK)
+            everyone[rows] = boosted.predict(codes[:, rows].copy()) @ shares
     everyone[past.sampled] = baseline
     adjusted = rounds.rewards - slope * (everyone - everyone.mean())
 
-    def fit(rows: Ints | slice, own: Ints) -> tuple[Callable[[Codes], Floats], ArmMeans]:
-        """The means from these of all rounds, and their modifiers from these of the sample."""
-        found = fit_arm_means(rounds.arms[rows], adjusted[rows], rounds.waves[rows], n_arms)
+    def fit(rows: Ints | slice) -> tuple[Callable[[Codes], Floats], ArmMeans]:
+        arms = rounds.arms[rows]
+        found = fit_arm_means(arms, adjusted[rows], rounds.waves[rows], n_arms)
         if not with_modifiers:
-            return lambda codes: np.tile(found.means, (codes.shape[1], 1)), found
-        arms = sample.arms[own]
-        errors = (
-            adjusted[past.sampled[own]] - sample.levels[sample.periods[own]] - found.means[arms]
-        )
-        modifiers = fit_modifiers(past.codes[:, own], arms, errors, n_arms)
-        return lambda codes: found.means + modifiers.predict(codes), found
+            return lambda new: np.tile(found.means, (new.shape[1], 1)), found
+        errors = adjusted[rows] - rounds.levels[rounds.periods[rows]] - found.means[arms]
+        modifiers = fit_modifiers(codes[:, rows], arms, errors, n_arms)
+        return lambda new: found.means + modifiers.predict(new), found
 
     held_out = np.empty((len(folds), n_arms))
     for fold in range(N_FOLDS):
-        seen = np.flatnonzero(folds != fold)
-        held_out[folds == fold] = fit(past.sampled[seen], seen)[0](past.codes[:, folds == fold])
-    predict, found = fit(slice(None), np.arange(len(folds)))
+        predict, _ = fit(past.sampled[folds != fold])
+        held_out[folds == fold] = predict(past.codes[:, folds == fold])
+    predict, found = fit(slice(None))
     return Member(predict, held_out), found

@@ -15,7 +15,7 @@ from bankucb.estimators.trees.bins import Bins, Codes, fit_bins
 from bankucb.estimators.trees.forest import propensities
 from bankucb.estimators.waves.periods import join_waves
 
-MOST_SAMPLED = 100_000  # rounds that all but the local model and the arms' means are fitted to
+MOST_SAMPLED = 100_000  # rounds behind the trees, the weights and the levels
 
 
 @dataclass(frozen=True)
