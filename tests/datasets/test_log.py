@@ -123,7 +123,7 @@ def test_outcomes_are_left_out_unless_named():
     assert log.features.shape[1] == 4
     named = load(frame, features=["age", "spend"])
     assert named.features.shape[1] == 2
-    assert "Used as asked" in named.warnings[0]
+    assert "used as asked" in named.warnings[0]
 
 
 def test_an_assigned_wave_hides_its_estimates_and_skips_rows_that_lacked_an_arm():

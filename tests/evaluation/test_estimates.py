@@ -20,7 +20,7 @@ from bankucb.campaign.evaluate.estimation.targets import (
     value_of,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore:Used, though they follow the reward")
+pytestmark = pytest.mark.filterwarnings("ignore:Columns used, though they follow the reward")
 
 
 def random_log(rng, n=600, waves=1):

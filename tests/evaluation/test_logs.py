@@ -6,7 +6,7 @@ import pytest
 
 from bankucb import InputError, evaluate
 
-pytestmark = pytest.mark.filterwarnings("ignore:Used, though they follow the reward")
+pytestmark = pytest.mark.filterwarnings("ignore:Columns used, though they follow the reward")
 
 
 def own_chance_only(frame):

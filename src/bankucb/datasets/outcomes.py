@@ -32,7 +32,7 @@ def screen_outcomes(
     def names(flags: list[bool]) -> str:
         return listed([column.name for column, flag in zip(columns, flags, strict=True) if flag])
 
-    fate = "Used as asked, though" if chosen else "Left out, since"
+    fate = "Columns used as asked, though" if chosen else "Columns left out, since"
     warnings = []
     if any(differs):
         warnings.append(
@@ -47,7 +47,9 @@ def screen_outcomes(
         return columns, warnings
     suspect = [t or d for t, d in zip(tied, differs, strict=True)]
     if any(close := [c > FORETELLS and not s for c, s in zip(closeness, suspect, strict=True)]):
-        warnings.append(f"Used, though they follow the reward as outcomes may: {names(close)}.")
+        warnings.append(
+            f"Columns used, though they follow the reward as outcomes may: {names(close)}."
+        )
     if warnings:
         warnings[-1] += (
             " An outcome can pass these checks, so list what was known before the arm was given "
