@@ -49,7 +49,8 @@ def test_every_experiment_composes_and_builds(project):
     folder = project / "conf/experiment"
     names = {str(path.relative_to(folder))[:-5] for path in folder.rglob("*.yaml")}
     planned = {name for (name,) in labels("experiment=audit,reproduce,tune_basedb", "experiment")}
-    assert planned == names - {"audit", "reproduce"}
+    parts = {f"tuning/{name}" for name in ("lipschitz", "sigma", "alpha", "scaling", "noise")}
+    assert planned == parts | names - {"audit", "audit_tuning", "reproduce"}
 
 
 def test_the_reproduction_has_22_cells_and_names_its_stand_ins():
