@@ -43,9 +43,10 @@ def contender_name(row: pd.Series, schedules_differ: bool) -> str:
 
 def by_replicate(runs: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
     """A row a replicate of a task, and a column a contender."""
-    differ = runs["schedule"].nunique() > 1
+    tasks = runs.apply(task_name, axis=1)
+    differ = runs["schedule"].groupby(tasks).nunique().max() > 1
     named = runs.assign(
-        task=runs.apply(task_name, axis=1),
+        task=tasks,
         contender=runs.apply(contender_name, axis=1, schedules_differ=differ),
         result=values,
     )
@@ -105,7 +106,8 @@ def main() -> None:
     for is_replay, group in runs.groupby(runs["environment"] == "replay"):
         if arguments.of not in (names := list(by_replicate(group, group["regret"]))):
             parser.error(f"--of must be one of: {'; '.join(names)}")
-        table = (gain_table if is_replay else regret_table)(group, arguments.of).fillna("")
+        table = (gain_table if is_replay else regret_table)(group, arguments.of)
+        table = table.astype(object).fillna("")
         print(table.to_markdown(tablefmt="github", disable_numparse=True), end="\n\n")
 
 
