@@ -11,7 +11,7 @@ PINS := pyproject.toml .constraints.txt
 unless_given = $(if $(filter $(1)=%,$(ARGS)),,$(1)=$(2))
 
 .PHONY: install reproduce audit test lint bench bench-index bench-first-run bench-policies
-.PHONY: bench-tables bench-replays tune-rivals bench-libraries
+.PHONY: bench-tables bench-replays tune-rivals bench-parts bench-libraries
 .PHONY: bench-campaign bench-coverage bench-evaluate
 
 install: .venv/.base
@@ -65,6 +65,17 @@ bench-policies: .venv/.with-bench
 	$(PEERS) experiment=wide output_dir=outputs/peers/wide algorithm=auto,auto_knn $(ARGS)
 	$(RATIOS) outputs/peers/wide
 	$(BIN)/python scripts/peers/times.py
+
+bench-parts: .venv/.with-bench
+	$(BIN)/python scripts/peers/error_bars.py
+	$(PEERS) experiment=ablation output_dir=outputs/peers/whole algorithm=auto \
+		$(call unless_given,replicates,5) $(ARGS)
+	$(PEERS) experiment=ablation output_dir=outputs/peers/ablated algorithm=auto_ablated \
+		algorithm.without=means,local,trees,one_winner,weights,modifiers,levels,fading,thompson,exploration \
+		$(call unless_given,replicates,5) $(ARGS)
+	$(PEERS) experiment=ablation_replays output_dir=outputs/peers/ablated_replays \
+		$(call unless_given,replicates,15) $(ARGS)
+	$(RATIOS) $(addprefix outputs/peers/,whole ablated ablated_replays)
 
 # AutoKNN against other libraries. KNearest takes several seconds a replicate, so it plays fewer.
 bench-libraries: .venv/.with-bench
