@@ -59,7 +59,8 @@ tune-rivals: .venv/.with-bench
 		dataset=spambase,segment,page_blocks,hypothyroid,sensor_readings
 	$(PEERS) experiment=tune_rivals output_dir=outputs/peers/tune_large schedule=auto $(ARGS) \
 		dataset=nursery,optdigits,telco horizon=5000
-	$(RATIOS) outputs/peers/tune_small outputs/peers/tune_large --of 'boosted_trees, feature_share=0.3, leaf=3'
+	$(RATIOS) outputs/peers/tune_small outputs/peers/tune_large \
+		--of 'boosted_trees, depth=5, feature_share=0.3, leaf=3, learning_rate=0.1, trees=150'
 
 bench-policies: .venv/.with-bench
 	$(PEERS) experiment=wide output_dir=outputs/peers/wide algorithm=auto,auto_knn $(ARGS)

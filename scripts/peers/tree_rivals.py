@@ -43,7 +43,7 @@ class GreedyExtraTrees(Refitting):
         trees: int = 50,
         leaf: int = 1,
         leaf_growth: float = 0.0,
-        feature_share: float = 0.33,
+        feature_share: float = 0.6,
     ) -> None:
         super().__init__(n_arms, seed)
         self.trees, self.feature_share = trees, feature_share

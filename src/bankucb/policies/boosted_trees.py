@@ -39,7 +39,7 @@ class BoostedTrees(ScoringPolicy):
         n_arms: int,
         seed: int | None = None,
         *,
-        trees: int = 50,
+        trees: int = 150,
         learning_rate: float = 0.1,
         depth: int = 5,
         leaf: int = 3,

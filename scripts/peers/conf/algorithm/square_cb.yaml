@@ -1,3 +1,3 @@
 _target_: tree_rivals.SquareCB
 model: boosted  # or extra
-greed: 10.0  # gamma is this times sqrt(arms * rounds seen)
+greed: 30.0  # gamma is this times sqrt(arms * rounds seen)
