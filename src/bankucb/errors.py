@@ -23,6 +23,11 @@ class SettingError(InputError):
     """A bad setting. The message starts with its name, so that a caller can prefix the group."""
 
 
+def install_hint(extra: str) -> str:
+    """By path: the name alone would be looked up on PyPI, where this project is not."""
+    return f"In bankucb's checkout, run: pip install '.[{extra}]'"
+
+
 def check_integer(name: str, value: Any, minimum: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise SettingError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")

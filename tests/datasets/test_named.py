@@ -1,5 +1,6 @@
 import hashlib
 import io
+import ssl
 import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
@@ -8,6 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import pytest
+import trustme
 
 from bankucb.datasets import download, named
 from bankucb.datasets.named import load_named
@@ -29,13 +31,15 @@ def zipped(content):
 def site(tmp_path, monkeypatch):
     """A local server that publishes a stand-in for Rice, and empty folders to look in."""
     state = SimpleNamespace(body=zipped(TABLE), status=200, requests=0, before_reply=lambda: None)
+    state.lengths = None
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             state.requests += 1
             state.before_reply()
             self.send_response(state.status)
-            self.send_header("Content-Length", str(len(state.body)))
+            for length in state.lengths or [len(state.body)]:
+                self.send_header("Content-Length", str(length))
             with suppress(ConnectionError):  # the client may have given up
                 self.end_headers()
                 self.wfile.write(state.body)
@@ -108,6 +112,27 @@ def test_a_bad_download_is_not_kept(site, status, body, reason):
     with pytest.raises(DataUnavailableError, match=reason):
         load_named("rice")
     assert not list(site.cache.iterdir())
+
+
+@pytest.mark.parametrize(("extra", "reason"), [([99], "cut short"), ([0, 0], "malformed header")])
+def test_a_broken_reply_is_not_called_no_connection(site, extra, reason):
+    site.lengths = [len(site.body) + more for more in extra]
+    with pytest.raises(DataUnavailableError, match=reason):
+        load_named("rice")
+
+
+def test_a_bad_certificate_is_told_from_no_connection(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    trustme.CA().issue_cert("127.0.0.1").configure_cert(context)
+    with ThreadingHTTPServer(("127.0.0.1", 0), BaseHTTPRequestHandler) as server:
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        url = f"https://127.0.0.1:{server.server_port}/rice.zip"
+        with pytest.raises(download.DownloadError, match="certificate is not trusted"):
+            download.fetch_member(url, "", tmp_path / "rice")
+    with pytest.raises(download.DownloadError, match="no connection"):
+        download.fetch_member(url, "", tmp_path / "rice")
 
 
 def test_a_silent_server_times_out(site, monkeypatch):

@@ -105,6 +105,14 @@ assert child.exitcode == 0
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+def test_a_graph_leaves_the_choice_of_a_threading_layer_to_numba():
+    start = "from bankucb.neighbors.approximate.graph import *; load_pynndescent()"
+    ask = "import numba; numba.get_num_threads(); print(numba.threading_layer())"
+    scripts = (ask, f"{start}; {ask}")
+    usual, ours = (subprocess.check_output([sys.executable, "-c", code]) for code in scripts)
+    assert ours == usual
+
+
 def test_only_a_miss_in_the_disk_cache_is_announced_and_only_once(capsys, monkeypatch, tmp_path):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
 

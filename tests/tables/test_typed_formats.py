@@ -177,8 +177,8 @@ def test_one_of_several_r_data_frames_is_chosen(read, tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (rds(r_object([1])), r"pip install 'bankucb\[r\]'"),
-        (b"$FL2" + bytes(200), r"pip install 'bankucb\[spss\]'"),
+        (rds(r_object([1])), r"pip install '\.\[r\]'"),
+        (b"$FL2" + bytes(200), r"pip install '\.\[spss\]'"),
         (b"HEADER RECORD*******LIBRARY HEADER RECORD", "a SAS file"),
     ],
     ids=["r", "spss", "sas"],

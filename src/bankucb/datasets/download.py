@@ -36,6 +36,8 @@ def fetch_member(url: str, sha256: str, target: Path) -> None:
         raise DownloadError("what came was not a whole zip file") from error
     except OSError as error:  # which the errors of `requests` are too
         raise DownloadError(_reason(error)) from error
+    except ValueError as error:  # pooch's, at a Content-Length that is repeated or no number
+        raise DownloadError("the reply had a malformed header; check any proxy") from error
 
 
 def _member(archive: Path, sha256: str) -> bytes:
@@ -50,9 +52,21 @@ def _member(archive: Path, sha256: str) -> bytes:
 
 
 def _reason(error: OSError) -> str:
+    from requests import exceptions
+
     status = getattr(getattr(error, "response", None), "status_code", None)
     if status is not None:
         return f"HTTP {status}"
     if "timed out" in str(error):
         return "it timed out"
-    return error.strerror or "no connection"
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        return "the server's certificate is not trusted; REQUESTS_CA_BUNDLE can name your own"
+    if isinstance(error, exceptions.ChunkedEncodingError) or "Connection aborted" in str(error):
+        return "it was cut short; try again"
+    reasons = {
+        exceptions.SSLError: "no secure connection (TLS) could be agreed",
+        exceptions.ProxyError: "the proxy did not connect",
+        exceptions.ConnectionError: "no connection",
+    }
+    known = (reason for kind, reason in reasons.items() if isinstance(error, kind))
+    return next(known, error.strerror or str(error))

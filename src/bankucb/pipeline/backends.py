@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 from joblib import parallel_config
 
-from bankucb.errors import InputError, check_number
+from bankucb.errors import InputError, check_number, install_hint
 from bankucb.pipeline.execution.processes import follow_parent
 
 
@@ -50,7 +50,7 @@ def dask(
     check_number("timeout", timeout, above=True)
     check_number("worker_wait", worker_wait, above=True)
     if importlib.util.find_spec("distributed") is None:
-        raise InputError("backend=dask needs Dask. In the checkout, run: pip install '.[dask]'")
+        raise InputError(f"backend=dask needs Dask. {install_hint('dask')}")
     from bankucb.pipeline.execution.dask_cluster import dask_cluster
 
     return dask_cluster(workers, address, timeout, worker_wait)

@@ -11,7 +11,7 @@ import yaml
 
 from bankucb._support.console import say
 from bankucb._support.files import write_text
-from bankucb.errors import InputError
+from bankucb.errors import InputError, install_hint
 from bankucb.pipeline.config.request import RunRequest
 from bankucb.pipeline.config.session import Sources
 from bankucb.pipeline.config.sweeping.search_space import SearchSpace
@@ -41,9 +41,7 @@ class Trials:
         sources: Sources,
     ) -> None:
         if find_spec("optuna") is None:
-            raise InputError(
-                "hydra/sweeper=optuna needs Optuna. In the checkout, run: pip install '.[optuna]'"
-            )
+            raise InputError(f"hydra/sweeper=optuna needs Optuna. {install_hint('optuna')}")
         from bankucb.pipeline.config.sweeping.study import OptunaStudy
 
         self._request, self._space, self._planner, self._sources = request, space, planner, sources

@@ -7,7 +7,6 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-import numba
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
@@ -24,7 +23,7 @@ COMPILE_NOTICE = (
 # The versions whose every path was tried so. Any other is compiled as it comes, which is slower.
 _COMPILES_FOR_ONE_THREAD = ("0.8.0",)
 
-# pynndescent keeps scratch space in each graph, and Numba's fork-safe thread pool has one user.
+# pynndescent keeps scratch space in each graph, and Numba's `workqueue` layer allows one user.
 _lock = threading.RLock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
@@ -81,9 +80,6 @@ def _twins(points: Singles) -> tuple[Ints, Ints]:
 @cache
 def load_pynndescent() -> None:
     """Import pynndescent and run each step once. The first time ever, that compiles it."""
-    # Numba would pick GNU OpenMP, which kills any forked child that uses it.
-    if numba.config.THREADING_LAYER == "default":  # type: ignore[attr-defined]
-        numba.config.THREADING_LAYER = "forksafe"  # type: ignore[attr-defined]
     points = np.random.default_rng(0).random((300, 2), np.float32)
     guard_numba_cache()
     with _lock, announcing_compiles(COMPILE_NOTICE):

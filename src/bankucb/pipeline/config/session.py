@@ -21,7 +21,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
-from bankucb.errors import InputError
+from bankucb.errors import InputError, install_hint
 
 CONFIG_MODULE = "bankucb.conf"
 OUR_DEFAULTS = "bankucb_defaults"  # our config.yaml, for a user's file that has the same name
@@ -157,5 +157,5 @@ def no_such_config(error: MissingConfigException) -> str:
         )
     options = f" Choose from: {', '.join(error.options)}." if error.options else ""
     if option in ("submitit_slurm", "submitit_local"):
-        options = " In the checkout, run: pip install '.[slurm]'"
+        options = f" {install_hint('slurm')}"
     return f"{group} has no option {option}.{options}"

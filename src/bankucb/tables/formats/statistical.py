@@ -10,7 +10,7 @@ from types import ModuleType
 
 import pandas as pd
 
-from bankucb.errors import InputError
+from bankucb.errors import InputError, install_hint
 from bankucb.tables import limits
 from bankucb.tables.columns import RawTable
 from bankucb.tables.formats.frames import read_frame
@@ -59,8 +59,8 @@ def extra(module: str, name: str, need: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(
-            f"{need}, and reading it needs {module}. Run pip install 'bankucb[{name}]', "
-            "or save the table as CSV."
+            f"{need}, and reading it needs {module}. Save the table as CSV, or install that. "
+            f"{install_hint(name)}"
         ) from None
 
 
