@@ -6,6 +6,7 @@ Each is imported at its first use, so that a policy alone never loads pandas or 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
+from bankucb._support.imports import witness_imports as _witness_imports
 from bankucb._support.moved import keep_old_paths as _keep_old_paths
 
 if TYPE_CHECKING:
@@ -63,4 +64,5 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
+_witness_imports()
 _keep_old_paths()

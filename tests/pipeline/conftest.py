@@ -1,6 +1,9 @@
+import importlib
 import os
 import shlex
 import subprocess
+import sys
+import textwrap
 import time
 from contextlib import nullcontext
 
@@ -30,6 +33,19 @@ class Slow:
 
     def update(self, contexts, arms, rewards):
         pass
+"""
+MINE = """
+import os, random
+import numpy as np
+{}
+
+class Mine:
+    def select(self, contexts):
+        return np.zeros(len(contexts), int)
+
+    def update(self, contexts, arms, rewards):
+        pass
+
 """
 
 
@@ -124,6 +140,13 @@ class Here:
         assert stopped.value.code == 1
         return self.err.partition("error: ")[2]
 
+    def policy(self, body, settings="", name="mine", top=""):
+        """A user's policy that plays arm 0 unless `body` says otherwise, and its option."""
+        source = textwrap.indent(textwrap.dedent(body), "    ")
+        (self.folder / f"{name}.py").write_text(f"{MINE.format(top)}{source}")
+        self.write(f"algorithm/{name}", f"_target_: {name}.Mine\n{settings}")
+        importlib.invalidate_caches()
+
     def read(self, name):
         return yaml.safe_load((self.folder / name).read_text(encoding="utf-8"))
 
@@ -138,7 +161,10 @@ def here(tmp_path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr("bankucb.pipeline.finish.report_aside", _tables_alone)
     monkeypatch.setattr("bankucb.pipeline.report_process.report_process", nullcontext)
-    return Here(tmp_path, capsys)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    yield Here(tmp_path, capsys)
+    for file in tmp_path.glob("*.py"):
+        sys.modules.pop(file.stem, None)
 
 
 def _tables_alone(_, run, output_dir, store):

@@ -53,6 +53,31 @@ def test_dask_survives_a_killed_worker_but_reports_a_lost_scheduler(user, cluste
     assert "Finished replicates are stored" in user.finish(process, status=1)
 
 
+def test_a_worker_with_other_code_is_named_and_stores_nothing(user, cluster, tmp_path_factory):
+    address, (_, _, second_worker) = cluster
+    second_worker.kill()
+    line = f"backend=dask backend.address={address} replicates=4"
+    workers = user.folder  # their PYTHONPATH
+    own = tmp_path_factory.mktemp("own")
+    source = "from late import *\n".join(("import rule\n", (workers / "slow.py").read_text()))
+    for folder in (own, workers):
+        (folder / "slow.py").write_text(source)
+        (folder / "rule.py").write_text("ARM = 0\n")
+        (folder / "late.py").write_text("import os\nos.stat(__file__ + '.data')\n")
+    (own / "late.py.data").touch()
+    user.environment = user.environment | {"PYTHONPATH": str(own)}
+    halfway = user.run(line, status=1)
+    assert "late.py.data" in halfway and "the worker tcp://127.0.0.1" in halfway
+
+    (own / "rule.py").write_text("ARM = 1\n")
+    assert "the worker's rule and this run's differ" in user.run(line, status=1)
+    (workers / "rule.py").write_text("ARM = 1\n")
+    (workers / "late.py.data").touch()
+    synced = user.run(line, status=1)
+    assert "the worker's rule and" in synced and "restart it" in synced
+    assert not user.stored()
+
+
 def test_an_unreachable_scheduler_is_named(user):
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))

@@ -1,10 +1,13 @@
 """`hydra/sweeper=optuna`."""
 
 import json
+from itertools import count
 
 import pytest
 
-pytest.importorskip("optuna")
+from bankucb.pipeline.execution.runner import run_cells
+
+optuna = pytest.importorskip("optuna")
 
 SEARCH = """
 defaults: [override /hydra/sweeper: optuna]
@@ -62,6 +65,38 @@ def test_a_stored_study_goes_on_but_not_with_another_task(here):
     here.run(line)
     assert here.summary("found")["algorithm.alpha"].nunique() == 4
     assert "searched another task" in here.refused(f"{line} {here.QUICK} seed=1")
+
+
+@pytest.mark.parametrize("stops", [(1,), (2, 3), (3, 4, 6)])
+def test_an_interrupted_grid_goes_on_and_tries_each_point_once(here, monkeypatch, stops):
+    calls = count(1)
+
+    def stopping(*args, **kwargs):
+        if next(calls) in stops:
+            raise KeyboardInterrupt
+        return run_cells(*args, **kwargs)
+
+    monkeypatch.setattr("bankucb.pipeline.run.run_cells", stopping)
+    line = (
+        "hydra/sweeper=optuna hydra/sweeper/sampler=grid hydra.sweeper.storage=sqlite:///study.db "
+        "algorithm.linucb.alpha=1,2,3,4 algorithm.ridge=1,2 output_dir=found"
+    )
+    for _ in stops:
+        with pytest.raises(SystemExit, match="130"):
+            here.run(line)
+    here.run(line)
+    trials = optuna.load_study(study_name="bankucb", storage="sqlite:///study.db").trials
+    assert len({str(sorted(trial.params.items())) for trial in trials}) == len(trials) == 8
+    assert {trial.state.name for trial in trials} == {"COMPLETE"}
+    assert len(here.summary("found")) == 8
+
+
+def test_a_failed_trial_leaves_the_others_to_finish(here):
+    here.policy("def __init__(self, k=1): self.update = lambda *batch: 1 / k")
+    line = "hydra/sweeper=optuna hydra/sweeper/sampler=grid algorithm=mine algorithm.k=0,1,2"
+    assert "ZeroDivisionError" in here.refused(f"{line} horizon=40 n_jobs=1 output_dir=found")
+    assert sorted(here.summary("found")["algorithm.k"]) == [1, 2]
+    assert (here.folder / "found/optimization_results.yaml").exists()
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,15 @@
 """Writing files so that a reader sees the old content or the new, never a part."""
 
 import errno
+import json
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+WRITTEN = ".written.json"
 
 
 @contextmanager
@@ -41,3 +44,12 @@ def _linked(temporary: Path, path: Path) -> bool:
 def write_text(path: Path, text: str) -> None:
     with atomic_write(path) as file:
         file.write(text.encode("utf-8"))
+
+
+def read_written(folder: Path) -> list[str]:
+    """The names that a run has listed as its own in this folder."""
+    try:
+        names = json.loads((folder / WRITTEN).read_bytes())
+    except (OSError, ValueError):
+        return []
+    return [name for name in names if isinstance(name, str)] if isinstance(names, list) else []

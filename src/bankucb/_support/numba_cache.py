@@ -15,6 +15,7 @@ from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.np.ufunc.ufuncbuilder import UFuncDispatcher
 
+from bankucb._support.imports import is_ours
 from bankucb._support.sources import library_version, source_digest
 
 
@@ -28,12 +29,18 @@ def guard_numba_cache() -> None:
     _amend(UFuncDispatcher, "enable_caching", _cache_if_possible)
 
 
-@cache
 def imports_digest(module: str) -> str | None:
     """None for an installed library, whose keys other programs share."""
     if library_version(module.partition(".")[0]):
         return None
+    return _our_digest(module) if is_ours(module) else _digest(module)  # theirs may be reloaded
+
+
+def _digest(module: str) -> str:
     return source_digest([module], ignored=[__name__])
+
+
+_our_digest = cache(_digest)
 
 
 def _amend(owner: type, name: str, wrapper: Callable[..., Any]) -> None:

@@ -1,53 +1,86 @@
 """A hash of some modules and all that they import: the key of stored results and of machine code.
 
 Modules that a person may be editing count by their syntax tree, so comments and layout do not
-count; installed libraries count by their version. A file is read once a process, which keeps the
-hash true to the code that was imported.
+count; installed libraries count by their version. A module that is imported already counts as it
+was then, so that the hash is that of the code that runs.
 """
 
 import ast
 import hashlib
 import importlib.metadata
 import importlib.util
+import os
 import sys
 from collections.abc import Collection, Iterable, Iterator
 from functools import cache
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 from bankucb import _HOMES
+from bankucb._support.imports import OURS, imported_source, is_installed, is_ours
 from bankucb._support.moved import MOVED
 
-OURS = "bankucb"
+ABSENT = "absent"
 
 
-def source_digest(
-    modules: Iterable[str], own_packages: Collection[str] = (), ignored: Collection[str] = ()
-) -> str:
-    """`own_packages` count by their source even where installed; `ignored` do not count."""
-    pending = set(modules)
-    parts: dict[str, str] = {}
+def source_digest(modules: Iterable[str], ignored: Collection[str] = ()) -> str:
+    return digest_of(module_states(modules, (), ignored))
+
+
+def digest_of(states: dict[str, str]) -> str:
+    return hashlib.sha256(repr(sorted(states.items())).encode()).hexdigest()
+
+
+def module_states(
+    modules: Iterable[str], own_packages: Collection[str], ignored: Collection[str]
+) -> dict[str, str]:
+    """The state of these modules and of all that they import. `ignored` ones do not count."""
+    pending, seen, states = set(modules), set(), {}
     while pending:
         name = pending.pop()
         module = MOVED.get(name, name)
         package = module.partition(".")[0]
-        if module in parts or package in sys.stdlib_module_names:
+        if package in sys.stdlib_module_names or module in ignored or package in ignored:
             continue
-        if module in ignored or package in ignored:
+        if package not in own_packages and library_version(package):
+            module = package
+        if module in seen:
             continue
-        if package not in own_packages and (version := library_version(package)):
-            parts[package] = version
-        elif path := _source_path(module):
-            parts[module], imports = _read_module(module, path)
-            pending |= imports
-    return hashlib.sha256(repr(sorted(parts.items())).encode()).hexdigest()
+        seen.add(module)
+        state, imports = state_of(module, own_packages)
+        if state != ABSENT or module == package:  # in `from a import b`, b may be no module
+            states[module] = state
+        pending |= imports
+    return states
+
+
+def state_of(module: str, own_packages: Collection[str]) -> tuple[str, frozenset[str]]:
+    """A library's version, or else the hash of a module's source with the modules that it imports.
+
+    `own_packages` count by their source even where installed.
+    """
+    package = module.partition(".")[0]
+    if package not in own_packages and (version := library_version(package)):
+        return f"version {version}", frozenset()
+    if (path := source_path(module)) is None:
+        return ABSENT, frozenset()
+    return read_module(module, imported_source(module, path), is_package(path))
+
+
+def is_package(path: Path) -> bool:
+    return path.stem == "__init__"
+
+
+def library_version(package: str) -> str | None:
+    """The version of a library in site-packages; None for ours and for code being edited."""
+    path = None if package == OURS else source_path(package)
+    if path is None or not is_installed(str(path)):
+        return None
+    return _installed_version(package, path.stat().st_mtime)
 
 
 @cache
-def library_version(package: str) -> str | None:
-    """The version of a library in site-packages; None for ours and for code being edited."""
-    path = None if package == OURS else _source_path(package)
-    if path is None or not {"site-packages", "dist-packages"} & set(path.parts):
-        return None
+def _installed_version(package: str, installed_at: float) -> str | None:
     try:
         return importlib.metadata.version(package)
     except importlib.metadata.PackageNotFoundError:
@@ -56,22 +89,22 @@ def library_version(package: str) -> str | None:
 
 
 @cache
-def _read_module(module: str, path: Path) -> tuple[str, frozenset[str]]:
-    content = path.read_bytes()
+def read_module(module: str, source: bytes, is_package: bool) -> tuple[str, frozenset[str]]:
+    """The hash of a source's syntax tree, and the modules that it imports."""
     try:
-        tree = ast.parse(content)
+        tree = ast.parse(source)
     except (SyntaxError, ValueError):  # an extension module, or a broken one that is never run
-        return hashlib.sha256(content).hexdigest(), frozenset()
-    is_ours, parent = module.partition(".")[0] == OURS, module.rpartition(".")[0]
+        return hashlib.sha256(source).hexdigest(), frozenset()
+    ours, parent = is_ours(module), module.rpartition(".")[0]
     imports: set[str] = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Import | ast.ImportFrom):
-            imports.update(_imported_by(node, module if path.stem == "__init__" else parent))
+            imports.update(_imported_by(node, module if is_package else parent))
         elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
             node.body = node.body[1:] if ast.get_docstring(node, clean=False) else node.body
-        if is_ours:
+        if ours:
             _drop_wording(node)
-    if is_ours:
+    if ours:
         imports.discard(OURS)  # it only lists the public names, and would bring in all of them
     else:  # importing a module runs the __init__.py of each package around it
         imports.update(module.rsplit(".", up)[0] for up in range(1, module.count(".") + 1))
@@ -105,24 +138,26 @@ def _imported_by(node: ast.Import | ast.ImportFrom, package: str) -> Iterator[st
                 yield from (base, f"{base}.{alias.name}")  # it may be a submodule
 
 
-@cache
-def _source_path(module: str) -> Path | None:
-    """Find a module's file without importing it."""
+def source_path(module: str) -> Path | None:
+    """Find a module's file without importing it. Only ours stay put while a process lives."""
+    return _find_ours(module) if is_ours(module) else _find(module)
+
+
+def _find(module: str) -> Path | None:
     package, *inner = module.split(".")
     try:
-        spec = importlib.util.find_spec(package) if package else None
-    except ValueError:  # __main__
+        spec = importlib.util.find_spec(package) if package not in ("", "__main__") else None
+    except ValueError:  # a module made by hand
         return None
     if spec is None:
         return None
-    if not inner:
-        return Path(spec.origin) if spec.origin and spec.has_location else None
-    for folder in spec.submodule_search_locations or ():
-        stem = Path(folder, *inner)
-        for path in (stem / "__init__.py", *sorted(stem.parent.glob(f"{stem.name}.*"))):
-            if path.suffix in (".py", ".so", ".pyd") and path.is_file():
-                return path
-    return None
+    files = [spec.origin] if spec.origin and spec.has_location else []
+    if inner:
+        stems = [os.path.join(folder, *inner) for folder in spec.submodule_search_locations or ()]
+        ends = ("/__init__.py", *EXTENSION_SUFFIXES, ".py")
+        files = [stem + end for stem in stems for end in ends]
+    return next(map(Path, filter(os.path.isfile, files)), None)
 
 
+_find_ours = cache(_find)
 _distributions = cache(importlib.metadata.packages_distributions)

@@ -1,11 +1,25 @@
 """What a run produces: the pipeline writes these records and the analysis reads them."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
+
+# The columns that every run's two CSV files have, and those that a replay adds.
+RESULT_COLUMNS = (
+    *("environment", "dataset", "dim", "algorithm", "schedule", "index", "experiment", "horizon"),
+    *("batches", "seed", "replicates", "replicate", "regret", "regret_mean", "regret_se"),
+    *("error_rate_mean", "error_rate_se", "stand_in_for", "key"),
+)
+REPLAY_COLUMNS = tuple(
+    f"{name}_{part}" for name in ("value", "gain", "over_best_arm") for part in ("mean", "se")
+)
+NOTE = "Note: "  # how a run's warning starts, if it is none
+VARIABLE = "hydra.job.env_set."  # how the label of an environment variable starts
 
 
 @dataclass(frozen=True)
@@ -23,7 +37,7 @@ class CellInfo:
 
     labels: dict[str, Any]  # the key columns of summary.csv
     key: str  # where the store keeps its replicates
-    config: dict[str, Any]
+    config: dict[str, Any]  # each group's settings; the Formats page lists what else
     boundaries: list[int]  # the batch ends; empty where there are too many to draw
     uses_index: bool
     regret_is_error: bool
@@ -38,6 +52,16 @@ class CellResult:
 
     def __getitem__(self, label: str) -> Any:
         return self.info.labels.get(label)
+
+    @property
+    def option(self) -> str:
+        """The algorithm's option, also where it was run under another name."""
+        return str(self.info.config.get("option") or self["algorithm"])
+
+    @property
+    def name(self) -> str:
+        """The algorithm's label, or else its option."""
+        return str(self.info.config.get("label") or self["algorithm"])
 
     @property
     def rounds(self) -> Ints:
@@ -59,6 +83,14 @@ class CellResult:
 
 
 @dataclass(frozen=True)
+class Failed:
+    """A cell that has no result."""
+
+    labels: dict[str, Any]
+    cause: str  # a sentence that names the cell too
+
+
+@dataclass(frozen=True)
 class Run:
     cells: list[CellResult]
     provenance: dict[str, Any]  # command, commit, versions
@@ -66,3 +98,31 @@ class Run:
     window: int
     baseline: str | None
     provisional: str | None = None  # why a fuller report will replace this one
+    failures: list[Failed] = field(default_factory=list)
+    departures: dict[str, list[str]] = field(default_factory=dict)  # from our studies, by study
+
+
+def is_study(experiment: str | None) -> bool:
+    """Whether an experiment is one of the paper's figures or a part of the audit."""
+    return bool(re.fullmatch(r"figure[123]|audit_\w+|tuning/\w+", experiment or ""))
+
+
+def config_value(config: Mapping[str, Any], key: str) -> Any:
+    """The value of a dotted key as a label: None if there is none, and a list as text."""
+    value: Any = config
+    while isinstance(value, Mapping) and key not in value and "." in key:  # a name may have dots
+        name, _, key = key.partition(".")
+        value = value.get(name)
+    value = value.get(key) if isinstance(value, Mapping) else None
+    return str(value) if isinstance(value, list | dict) else value
+
+
+def setting_text(value: Any) -> str:
+    """A setting as a person would write it.
+
+    >>> setting_text(0.1 + 0.2), setting_text(2.0), setting_text(True), setting_text(None)
+    ('0.3', '2.0', 'true', 'null')
+    """
+    if isinstance(value, float):
+        return repr(float(f"{value:.14g}"))
+    return "null" if value is None else str(value).lower() if type(value) is bool else str(value)

@@ -1,6 +1,7 @@
 """Tidy tables of results, for any sweep."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,14 +29,16 @@ def summary(cells: Sequence[CellResult]) -> pd.DataFrame:
         measures = {name: cell.measure(name).mean() for name in names}
         origin = {"stand_in_for": cell.info.stand_in_for, "key": cell.info.key}
         estimates = _regret_columns(cell) | value_columns(cell)
-        rows.append({**cell.info.labels, **estimates, **origin, **measures})
+        rows.append(_with_measures({**cell.info.labels, **estimates, **origin}, measures))
     return _keeping_labels(rows, cells)
 
 
 def replicates(cells: Sequence[CellResult]) -> pd.DataFrame:
     """replicates.csv: a row for each replicate of each cell."""
     rows = [
-        {**cell.info.labels, "replicate": number, "regret": result.regret[-1], **result.measures}
+        _with_measures(
+            {**cell.info.labels, "replicate": number, "regret": result.regret[-1]}, result.measures
+        )
         for cell in cells
         for number, result in enumerate(cell.replicates)
     ]
@@ -164,6 +167,11 @@ def _regret_columns(cell: CellResult) -> dict[str, float]:
         "error_rate_mean": regret.mean / rounds,
         "error_rate_se": regret.se / rounds,
     }
+
+
+def _with_measures(row: dict[str, Any], measures: dict[str, Any]) -> dict[str, Any]:
+    """A measure of an earlier release may have a column's name, and must not take its place."""
+    return row | {f"measure_{n}" if n in row else n: value for n, value in measures.items()}
 
 
 def _keeping_labels(rows: list[dict], cells: Sequence[CellResult]) -> pd.DataFrame:

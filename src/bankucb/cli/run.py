@@ -47,16 +47,25 @@ def main(argv: Sequence[str] | None = None) -> None:
         elif arguments.cfg or arguments.info or arguments.hydra_help or arguments.shell_completion:
             _show(arguments)
         else:
-            _run(arguments, shlex.join(["bankucb", *words]))
+            _run(arguments, words)
 
 
-def _run(arguments: argparse.Namespace, command: str) -> None:
+def _run(arguments: argparse.Namespace, words: list[str]) -> None:
     from bankucb.pipeline.report_process import report_process
 
     with report_process():  # first, so that it loads the plotting stack during all the rest
         from bankucb.pipeline.run import run
 
-        run(arguments.overrides, (), arguments.multirun, command, _sources(arguments))
+        overrides, multirun, sources = _request(arguments)
+        if sources != _sources(arguments):
+            words = [*sources.flags(), "-m", *overrides]
+        run(overrides, (), multirun, shlex.join(["bankucb", *words]), sources)
+
+
+def _request(arguments: argparse.Namespace) -> tuple[list[str], bool, "Sources"]:
+    from bankucb.pipeline.config.rerun import as_first_asked
+
+    return as_first_asked(arguments.overrides, arguments.multirun, _sources(arguments))
 
 
 def _help(arguments: argparse.Namespace) -> None:
@@ -72,7 +81,7 @@ def _help(arguments: argparse.Namespace) -> None:
 def _show(arguments: argparse.Namespace) -> None:
     from bankucb.pipeline.config import showing
 
-    request = arguments.overrides, arguments.multirun, _sources(arguments)
+    request = _request(arguments)
     if arguments.cfg:
         showing.show_config(*request, arguments.cfg, arguments.package, arguments.resolve)
     elif arguments.info:

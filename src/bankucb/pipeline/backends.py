@@ -12,10 +12,12 @@ from bankucb.pipeline.execution.processes import follow_parent
 
 
 @contextmanager
-def local(workers: int, threads: int) -> Iterator[None]:
+def local(workers: int, threads: int, run_id: str | None = None) -> Iterator[None]:
     """Processes on this machine, in each of which numerical libraries may use `threads`.
 
-    A backend of your own is any such context, named by `_target_` in the backend group.
+    Workers are kept for the next run unless `run_id` differs, since they hold the modules that they
+    have imported. A backend of your own is any such context, named by `_target_` in the backend
+    group.
 
     >>> from joblib import effective_n_jobs
     >>> with local(workers=3, threads=1):
@@ -28,7 +30,7 @@ def local(workers: int, threads: int) -> Iterator[None]:
         inner_max_num_threads=threads,
         max_nbytes=None,  # no temporary files, which a killed run would leave behind
         initializer=follow_parent,
-        initargs=(os.getpid(),),
+        initargs=(os.getpid(), run_id),
     ):
         yield
 

@@ -10,8 +10,20 @@ from functools import cache
 from types import NoneType
 from typing import Any, get_args
 
+from bankucb._support.imports import is_ours
 from bankucb._support.signatures import keyword_parameters, takes_any_keyword
 from bankucb.errors import InputError, SettingError
+
+LABEL = "label"  # an algorithm's name in figures and tables
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """What stands in for a `_target_` that came from Python, where no name could import it."""
+
+    function: Callable[..., Any]
+    arguments: dict[str, Any]  # those that no config could hold
+    origin: Any  # the class or function whose code it runs
 
 
 @dataclass(frozen=True)
@@ -26,39 +38,69 @@ class Component:
     group: str
     target: str
     settings: dict[str, Any]
+    label: str | None = None
+    given: Given | None = None
 
     @classmethod
-    def from_config(cls, group: str, config: Any) -> "Component":
+    def from_config(cls, group: str, config: Any, given: Given | None = None) -> "Component":
         if not isinstance(config, Mapping) or not isinstance(config.get("_target_"), str):
             raise InputError(f"{group} needs a `_target_`: the class or function that builds it.")
         settings = {key: value for key, value in config.items() if key != "_target_"}
-        function = locate(config["_target_"])
+        function = given.function if given else locate(config["_target_"])
+        label = settings.pop(LABEL, None) if has_label(group, function) else None
+        if isinstance(label, list | dict):
+            raise InputError(f"{group}.{LABEL} must be a text. Put it in quotes.")
         _refuse_unknown(function, settings, f"{group}.")
-        given = {key: value for key, value in settings.items() if value is not None}
-        typed = settings | typed_settings(function, given, f"{group}.")
-        return cls(group, config["_target_"], typed)
+        chosen = {key: value for key, value in settings.items() if value is not None}
+        typed = settings | typed_settings(function, chosen, f"{group}.")
+        return cls(group, config["_target_"], typed, None if label is None else str(label), given)
+
+    def function(self) -> Callable[..., Any]:
+        return self.given.function if self.given else locate(self.target)
 
     def builds(self, kind: Callable[..., Any]) -> bool:
         """Whether the target is this very class or function, by whichever path it was named."""
-        return locate(self.target) is kind
+        return self.function() is kind
 
     def takes(self, name: str) -> bool:
         """Whether the target has a parameter `name` that the config leaves to the pipeline."""
-        return name in keyword_parameters(locate(self.target)) and self.settings.get(name) is None
+        is_set = self.settings.get(name) is not None or (
+            self.given and name in self.given.arguments
+        )
+        return name in keyword_parameters(self.function()) and not is_set
+
+    def replaced_defaults(self, offered: Mapping[str, Any]) -> dict[str, Any]:
+        """The defaults of a user's parameters that lose to an offered value, without being asked.
+
+        >>> noise = Component.from_config("algorithm", {"_target_": "random.gauss"})
+        >>> noise.replaced_defaults({"sigma": 0.1, "dim": 2})
+        {'sigma': 1.0}
+        """
+        if is_ours(getattr(self.function(), "__module__", None)):
+            return {}
+        return {
+            name: parameter.default
+            for name, parameter in keyword_parameters(self.function()).items()
+            if name in offered and self.takes(name) and name not in self.settings
+            if parameter.default is not None and parameter.default is not parameter.empty
+            if repr(parameter.default) != repr(offered[name])
+        }
 
     def build(self, **offered: Any) -> Any:
-        function = locate(self.target)
+        function = self.function()
         arguments = self.settings | {k: value for k, value in offered.items() if self.takes(k)}
+        bound = self.given.arguments if self.given else {}
         parameters = keyword_parameters(function)
         for name, parameter in parameters.items():
             needed = parameter.default is parameter.empty and not takes_any_keyword(function)
-            if needed and name not in arguments:
+            if needed and name not in arguments and name not in bound:
                 raise InputError(f"This {self.group} needs {name}. Set +{self.group}.{name}=...")
             unanswered = name in arguments and arguments[name] is None and name not in offered
             if unanswered and NoneType not in get_args(parameter.annotation):
                 _converted(f"{self.group}.{name}", None, parameter.annotation)
         with self.blamed():
-            return function(**{name: _instantiated(value) for name, value in arguments.items()})
+            built = {name: _instantiated(value) for name, value in arguments.items()}
+            return function(**copy.deepcopy(bound) | built)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -76,8 +118,14 @@ class Component:
                 f"Check the {self.group}'s settings. HYDRA_FULL_ERROR=1 shows where it happened."
             ) from error
 
-    def targets(self) -> list[str]:
-        return [self.target, *_nested_targets(self.settings)]
+    def targets(self) -> list[Any]:
+        """Where its code starts: dotted names, or the class or function itself."""
+        return [self.given.origin if self.given else self.target, *_nested_targets(self.settings)]
+
+
+def has_label(group: str, function: Callable[..., Any]) -> bool:
+    """Whether the key `label` is the option's name, and not an argument of its constructor."""
+    return group == "algorithm" and LABEL not in keyword_parameters(function)
 
 
 @cache

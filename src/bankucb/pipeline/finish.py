@@ -1,16 +1,18 @@
 """From checked cells to a finished folder: run what the store lacks, then write the report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from bankucb._support.console import say
-from bankucb.analysis.results import CellResult, Replicate, Run
+from bankucb.analysis.results import NOTE, CellResult, Failed, Replicate, Run
 from bankucb.pipeline.config.schema import RunSettings
-from bankucb.pipeline.execution.runner import run_cells
-from bankucb.pipeline.planning import Cell
+from bankucb.pipeline.execution.runner import CellsFailedError, run_cells
+from bankucb.pipeline.execution.worker import Failure
+from bankucb.pipeline.planning import Cell, Planner
 from bankucb.pipeline.report_process import draw_ahead, report_aside
 from bankucb.pipeline.report_writing import PAGE, draw_map, write_first_report, write_report
-from bankucb.pipeline.store.provenance import describe_run, save_run
+from bankucb.pipeline.store.provenance import describe_run, save_run, with_departures
 
 POOR_AGREEMENT = 0.9
 FIRST_REPORT = (
@@ -20,34 +22,63 @@ FIRST_REPORT = (
 
 
 def run_and_report(
-    cells: list[Cell], settings: RunSettings, warnings: list[str], output_dir: Path, command: str
+    cells: list[Cell],
+    settings: RunSettings,
+    planner: Planner,
+    output_dir: Path,
+    command: str,
+    given_up: Mapping[str, Failure],
 ) -> None:
+    """If cells fail, the report of the others names them, and their error is raised after it."""
     folders = output_dir.absolute(), settings.store
     first_reports: list[Callable[[], None]] = []
 
     def report_early(results: list[CellResult]) -> None:
-        if (first := _first_run(results, settings, warnings, command)) is not None:
+        if (first := _first_run(results, settings, planner, command)) is not None:
             first_reports.append(report_aside(write_first_report, first, *folders))
 
     def map_early(cell: Cell, number: int, replicate: Replicate) -> None:
         if len(cells) == 1 and number == 0:
             draw_ahead(draw_map, CellResult(cell.info, [replicate]), settings.store)
 
-    results = run_cells(cells, settings, output_dir, report_early, map_early)
+    failure = None
+    try:
+        results = run_cells(cells, settings, output_dir, report_early, map_early, given_up)
+    except CellsFailedError as error:
+        results, failure = error.results, error
     for wait in first_reports:
         wait()
-    warnings += _agreement_warnings(results)
-    finished = Run(results, describe_run(command), warnings, settings.window, settings.baseline)
+    finished = as_run(results, settings, planner, command, failure.failed if failure else {})
     save_run(finished, output_dir, settings.store)
-    (output_dir / "failure.log").unlink(missing_ok=True)
     print(report_aside(write_report, finished, *folders)(), flush=True)
     say(f"Report: {output_dir / PAGE}")
-    for warning in warnings:
-        say(warning if warning.startswith("Note: ") else f"warning: {warning}")
+    for warning in finished.warnings[len(planner.notes) :]:
+        say(warning if warning.startswith(NOTE) else f"warning: {warning}")
+    if failure:
+        raise failure
+
+
+def as_run(
+    results: list[CellResult],
+    settings: RunSettings,
+    planner: Planner,
+    command: str,
+    failed: Mapping[Cell, Failure],
+) -> Run:
+    notes = [NOTE + note for note in planner.notes]
+    run = Run(
+        results,
+        describe_run(command),
+        [*notes, *planner.warnings, *_agreement_warnings(results)],
+        settings.window,
+        settings.baseline,
+        failures=[Failed(cell.info.labels, failure.cause) for cell, failure in failed.items()],
+    )
+    return with_departures(run)
 
 
 def _first_run(
-    results: list[CellResult], settings: RunSettings, warnings: list[str], command: str
+    results: list[CellResult], settings: RunSettings, planner: Planner, command: str
 ) -> Run | None:
     """The exact pass as a run of its own, or None if there is no such pass."""
     # An algorithm that takes no index has a cell under each index, and one copy is enough.
@@ -56,7 +87,8 @@ def _first_run(
         return None
     options = {cell[group] for cell in exact for group in ("algorithm", "schedule", "index")}
     baseline = settings.baseline if settings.baseline in options else None
-    return Run(exact, describe_run(command), [*warnings], settings.window, baseline, FIRST_REPORT)
+    run = as_run(exact, settings, planner, command, failed={})
+    return replace(run, baseline=baseline, provisional=FIRST_REPORT)
 
 
 def _names_graph(cell: CellResult) -> bool:

@@ -1,32 +1,43 @@
 """Checking every requested cell and giving it its store key, before any work starts."""
 
-from collections import defaultdict
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from bankucb import schedules
+from bankucb._support.imports import is_importable
 from bankucb.analysis.results import CellInfo
-from bankucb.datasets.table import BanditTable, DataUnavailableError, LogTable
+from bankucb.datasets.table import DataUnavailableError, LogTable
 from bankucb.environments.base import Environment
-from bankucb.environments.classification import Classification
-from bankucb.environments.replay import Replay
 from bankucb.errors import InputError, SettingError
 from bankucb.pipeline.components import Component
-from bankucb.pipeline.config.composition import Composed, Composer, leaves
+from bankucb.pipeline.config.composition import Composed, Composer
 from bankucb.pipeline.config.schema import GROUPS, CellSettings, RunSettings
 from bankucb.pipeline.config.sweeping.sweeps import SweepPoint
+from bankucb.pipeline.execution.global_random import global_generators
 from bankucb.pipeline.execution.job import MAX_BOUNDARIES, Job, run_replicate
-from bankucb.pipeline.execution.memory import check_fits
-from bankucb.pipeline.store.fingerprint import code_fingerprint
+from bankucb.pipeline.labels import changed_keys, label_keys, label_of, variable_labels
+from bankucb.pipeline.store.fingerprint import Code, code_behind, named_modules
 from bankucb.pipeline.store.replicates import hash_arrays, key_of
+from bankucb.pipeline.tasks import Environments
 
 _RUNNING_CODE = f"{run_replicate.__module__}.{run_replicate.__name__}"
-_LABELLED_ALREADY = ("environment.dim", "horizon", "seed", "replicates")
-
-Table = BanditTable | LogTable
+# All but `seed`, whose default is only ever a placeholder.
+_SUPPLIED = {
+    "n_arms": "the task's number of arms",
+    "dim": "the task's number of features",
+    "sigma": "the task's noise level",
+    "bounds": "the box around the task's contexts",
+    "horizon": "the run's horizon",
+    "batches": "the schedule's number of batches",
+    "grid": "the schedule's batch ends",
+    "index": "the settings of the index group",
+    "n_jobs": "the threads that the run can spare",
+    "task": "the task's name",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +45,9 @@ class Cell:
     info: CellInfo
     job: Job
     replicates: int
-    targets: tuple[str, ...]  # the code behind its results starts from these names
-    code: str
+    code: Code
+    variables: dict[str, str]  # of the process's environment
+    run_id: str
 
     def __str__(self) -> str:
         labels = self.info.labels.items()
@@ -47,12 +59,19 @@ class Planner:
     composer: Composer
     settings: RunSettings
     say: Callable[[str], None]
+    typed: Collection[str] = ()  # the keys on the command line
+    variables: dict[str, str] = field(default_factory=dict)
+    imported_before: Collection[str] = ()  # the modules that were imported without them
     warnings: list[str] = field(default_factory=list)
-    _tables: dict[str, tuple[Table, str] | DataUnavailableError] = field(default_factory=dict)
-    _environments: dict[str, Environment] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # said at once, and kept for the report
+    _run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
+    _code: dict[str, tuple[Code, bool]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._environments = Environments(self.settings.download, self.say, self._warn)
 
     def plan(self, requests: list[SweepPoint]) -> list[Cell]:
-        swept = _swept_keys([request.composed for request in requests])
+        swept = label_keys([request.composed for request in requests])
         cells = []
         for request in requests:
             try:
@@ -62,6 +81,11 @@ class Planner:
                     raise
                 raise InputError(f"{error}\nThe cell is: {' '.join(request.overrides)}") from error
         return cells
+
+    def note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+            self.say(f"note: {note}")
 
     def _plan_or_stand_in(self, request: SweepPoint, swept: list[str]) -> Cell:
         try:
@@ -82,44 +106,48 @@ class Planner:
 
     def _plan(self, composed: Composed, swept: list[str], stand_in_for: str | None = None) -> Cell:
         config, choices = composed.config, composed.choices
-        settings = CellSettings.of(config)
+        settings, options = CellSettings.of(config), self.composer.options
         recipe, algorithm, schedule = (
-            Component.from_config(group, config.get(group))
+            Component.from_config(group, config.get(group), options.given(group, choices))
             for group in ("environment", "algorithm", "schedule")
         )
-        table, table_hash = self._table(composed, recipe)
-        draws = {"target": recipe.target, "settings": recipe.settings, "table": table_hash}
-        if (name := key_of(draws)) not in self._environments:
-            self._environments[name] = _environment(recipe, table)
-            if isinstance(built := self._environments[name], Replay):
-                self.say(built.describe())
-        environment = self._environments[name]
-
-        horizon = _horizon(settings, environment)
-        task = choices.get("dataset") or choices["environment"]
-        grid = _grid(schedule, horizon, environment, task)
-        job = Job(environment, algorithm, config.get("index") or {}, grid, settings.seed)
-        with recipe.blamed():
-            trial = job.draw(0, horizon=1)
-        job.build_policy(*trial)  # its constructor checks its settings
+        code, has_key = self._code_of(recipe, algorithm, schedule)
+        built = self._environments.of(composed, recipe)
+        environment, table, horizon = built.environment, built.table, built.horizon(settings)
+        given = [part.given for part in (recipe, algorithm) if part.given]
+        modules = {str(each.origin.__module__) for each in given} - {"__main__"}
+        unimportable = tuple(module for module in modules if not is_importable(module))
+        with global_generators(settings.seed):
+            task = choices.get("dataset") or choices["environment"]
+            grid = self._grid(schedule, choices["schedule"], horizon, environment, task)
+            index = config.get("index") or {}
+            job = Job(
+                environment, algorithm, index, grid, settings.seed, code.has_own, unimportable
+            )
+            with recipe.blamed():
+                trial = job.draw(0, horizon=1)
+            job.build_policy(*trial)  # its constructor checks its settings
+            self._note_replaced(algorithm, choices["algorithm"], job.offered(*trial))
 
         uses_index = algorithm.takes("index")
-        targets = (_RUNNING_CODE, *recipe.targets(), *algorithm.targets())
-        code = code_fingerprint(targets)
         description = {
-            "environment": draws,
+            "environment": built.description,
             "algorithm": [algorithm.target, algorithm.settings],
             "index": job.index if uses_index else None,
             "grid": hash_arrays(grid),
             "seed": settings.seed,
-            "code": code,
+            "code": code.digest,
+            "variables": self.variables,
+            # No later run can ask for this key, so none is served results of code that is unknown.
+            "once": None if has_key else [self._run_id, *map(id, given)],
         }
         labels = {
             "environment": choices["environment"],
             "dataset": choices.get("dataset"),
             "dim": environment.dim,
             **{group: choices[group] for group in ("algorithm", "schedule", "index")},
-            **{key: _label(config, key) for key in swept},
+            **{key: label_of(composed, key) for key in swept},
+            **variable_labels(self.variables),
             "experiment": choices.get("experiment"),
             "horizon": horizon,
             "batches": len(grid),
@@ -127,6 +155,17 @@ class Planner:
             "replicates": settings.replicates,
         }
         recorded = {key: config.get(key) for key in (*GROUPS, "horizon", "replicates", "seed")}
+        recorded["changed"] = [
+            *changed_keys(composed, self.typed),
+            *variable_labels(self.variables),
+        ]
+        option = options.with_file("algorithm", choices)
+        extras = {
+            "label": algorithm.label,
+            "option": option if option != choices["algorithm"] else None,
+            "draws": built.draws(horizon, settings.seed),
+        }
+        recorded |= {key: value for key, value in extras.items() if value is not None}
         if isinstance(table, LogTable):  # a replay means little without its columns' roles
             recorded["as_read"] = list(table.notes)
         info = CellInfo(
@@ -139,100 +178,51 @@ class Planner:
             data_sha256=table.sha256 if table else None,
             stand_in_for=stand_in_for,
         )
-        return Cell(info, job, settings.replicates, targets, code)
+        return Cell(info, job, settings.replicates, code, self.variables, self._run_id)
 
-    def _table(self, composed: Composed, recipe: Component) -> tuple[Table | None, str]:
-        dataset, environment = composed.choices.get("dataset"), composed.choices["environment"]
-        if dataset and not recipe.takes("table"):
-            raise InputError(
-                f"environment={environment} cannot use dataset={dataset}. "
-                "Leave out one of them: a data set chooses its own environment."
-            )
-        if not dataset:
-            if recipe.takes("table"):
-                example = "log" if recipe.builds(Replay) else "rice"
-                raise InputError(
-                    f"environment={environment} needs a data set: add dataset={example}."
+    def _code_of(
+        self, recipe: Component, algorithm: Component, schedule: Component
+    ) -> tuple[Code, bool]:
+        """The code behind a cell, and whether it is known well enough to give the cell a key."""
+        targets = [_RUNNING_CODE, *recipe.targets(), *algorithm.targets()]
+        settings = [recipe.settings, algorithm.settings]
+        if (name := repr((targets, named_modules(settings), schedule.target))) not in self._code:
+            code = code_behind(targets, settings)
+            doubted = code.check_imported(self.imported_before if self.variables else ())
+            if not schedule.target.startswith("bankucb."):  # its grid is in the key, not its code
+                code_behind(schedule.targets()).check_imported()
+            if doubted:
+                self._warn(
+                    f"This Python may hold {', '.join(doubted)} as it was before a change to its "
+                    "files or variables. Its cells run afresh, and no later run will use them. To "
+                    "be sure of what runs, restart Python and import bankucb first."
                 )
-            return None, ""
-        name = key_of(composed.config["dataset"])
-        if name not in self._tables:
-            loader = Component.from_config("dataset", composed.config["dataset"])
-            try:
-                table = loader.build(download=self.settings.download)
-                self._tables[name] = table, hash_arrays(*table.arrays)
-                for note in table.notes:
-                    self.say(note)
-                for warning in table.warnings:
-                    self._warn(warning)
-            except DataUnavailableError as error:
-                self._tables[name] = error
-        if isinstance(found := self._tables[name], DataUnavailableError):
-            raise found.with_traceback(None)
-        if recipe.builds(Classification if isinstance(found[0], LogTable) else Replay):
-            raise InputError(
-                f"environment={environment} cannot use dataset={dataset}. Leave out the "
-                "environment: a log is replayed, and any other table is a classification."
+            self._code[name] = code, not doubted
+        code, is_known = self._code[name]
+        return code, is_known and not (recipe.given or algorithm.given)
+
+    def _grid(
+        self, schedule: Component, option: Any, horizon: int, environment: Environment, task: Any
+    ) -> np.ndarray:
+        offered = {"horizon": horizon, "dim": environment.dim, "n_arms": environment.n_arms}
+        grid = schedule.build(**offered, task=task)
+        self._note_replaced(schedule, option, offered | {"task": task})
+        try:
+            return schedules.explicit(horizon, grid)
+        except SettingError as error:
+            raise InputError(f"{schedule.target} returned a bad grid: {error}") from None
+
+    def _note_replaced(self, part: Component, option: Any, offered: dict[str, Any]) -> None:
+        for name, default in part.replaced_defaults(offered).items():
+            if name not in _SUPPLIED or (name, default) == ("index", "auto"):
+                continue
+            key = f"{part.group}.{option}.{name}"
+            self.note(
+                f"{part.group}={option} gets {_SUPPLIED[name]} as its {name}, in place of its "
+                f"default of {default!r}. To keep that, set {key}={default}. If this is as "
+                f"meant, put `{name}: null` in its YAML, or give it no default."
             )
-        return found
 
     def _warn(self, warning: str) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
-
-
-def _environment(recipe: Component, table: Table | None) -> Environment:
-    environment = recipe.build(table=table)
-    complete = all(hasattr(environment, name) for name in ("n_arms", "dim", "sigma"))
-    if not (complete and isinstance(environment, Environment)):
-        raise InputError(
-            f"{recipe.target} must be a bankucb.Environment with n_arms, dim and sigma."
-        )
-    return environment
-
-
-def _horizon(settings: CellSettings, environment: Environment) -> int:
-    horizon = settings.horizon or environment.default_horizon
-    if environment.max_horizon is not None and horizon > environment.max_horizon:
-        rows = f"the table's {environment.max_horizon} rows"
-        if isinstance(environment, Replay):
-            rows = f"the {environment.max_horizon} rows that replay can keep"
-        raise InputError(
-            f"horizon is {horizon}, past {rows}. Lower it, or leave it out to use every row."
-        )
-    check_fits(horizon, environment.dim, environment.n_arms, settings.replicates)
-    return horizon
-
-
-def _grid(schedule: Component, horizon: int, environment: Environment, task: Any) -> np.ndarray:
-    grid = schedule.build(
-        horizon=horizon, dim=environment.dim, n_arms=environment.n_arms, task=task
-    )
-    try:
-        return schedules.explicit(horizon, grid)
-    except SettingError as error:
-        raise InputError(f"{schedule.target} returned a bad grid: {error}") from None
-
-
-def _swept_keys(cells: list[Composed]) -> list[str]:
-    """Keys that are overridden and not the same in every cell, or that vary within one option."""
-    overridden = dict.fromkeys(key for cell in cells for key in cell.applied)
-    keys = [key for key in overridden if len({_label(c.config, key) for c in cells}) > 1]
-    values = defaultdict(set)
-    for cell in cells:
-        for group in GROUPS:
-            for key, value in leaves({group: cell.config.get(group) or {}}).items():
-                values[cell.choices.get(group), key].add(repr(value))
-    keys += [key for (_, key), found in values.items() if len(found) > 1]
-    return [key for key in dict.fromkeys(keys) if key not in _LABELLED_ALREADY]
-
-
-def _label(config: dict[str, Any], key: str) -> Any:
-    value: Any = config
-    while (
-        isinstance(value, dict) and key not in value and "." in key
-    ):  # an arm's name may have dots
-        name, _, key = key.partition(".")
-        value = value.get(name)
-    value = value.get(key) if isinstance(value, dict) else None
-    return str(value) if isinstance(value, list | dict) else value

@@ -11,7 +11,7 @@ from bankucb.pipeline.components import Component
 from bankucb.pipeline.config.folders import made
 from bankucb.pipeline.config.hydra_settings import uses_launcher
 from bankucb.pipeline.config.request import RunRequest, read_request
-from bankucb.pipeline.config.running.callbacks import RunningJobs, running
+from bankucb.pipeline.config.running.callbacks import RunningJobs, mean_regret, running
 from bankucb.pipeline.config.running.jobs import Jobs
 from bankucb.pipeline.config.running.launcher import launch
 from bankucb.pipeline.config.schema import RunSettings, check_baseline, run_settings
@@ -21,16 +21,18 @@ from bankucb.pipeline.config.sweeping.sweeps import (
     check_complete,
     compose_points,
     distinct,
-    unknown_key_notices,
+    key_notices,
 )
 from bankucb.pipeline.config.syntax.overrides import key_in
-from bankucb.pipeline.execution.runner import run_cells
+from bankucb.pipeline.execution.runner import CellsFailedError, run_cells
+from bankucb.pipeline.execution.worker import Failure
 from bankucb.pipeline.finish import run_and_report
 from bankucb.pipeline.planning import Cell, Planner
+from bankucb.pipeline.store.run_folder import taken_over
 
 
 @dataclass(frozen=True)
-class _Checked:
+class Checked:
     jobs: Jobs
     planner: Planner
     points: list[SweepPoint]
@@ -57,7 +59,7 @@ def plan(
         if request.space:
             raise InputError("hydra/sweeper=optuna finds its cells as it runs, so it has no plan.")
         with request.environment():
-            checked = _check(request, request.folder.path)
+            checked = check(request, request.folder.path)
     return checked.cells, checked.planner.settings, checked.planner.warnings
 
 
@@ -74,7 +76,7 @@ def run(
         request = read_request([*overrides, *hydra_overrides], multirun, sources)
         hydra = request.config.hydra
         with made(request.folder) as folder, request.environment():
-            checked = _check(request, folder)
+            checked = check(request, folder)
             planner, points, cells = checked.planner, checked.points, checked.cells
             settings = replace(planner.settings, store_dir=str(planner.settings.store))
             folder = folder.absolute() if hydra.job.chdir else folder
@@ -83,45 +85,64 @@ def run(
                 from bankucb.pipeline.trials import Trials  # Optuna is slow to import
 
                 search = Trials(request, request.space, planner, cells, sources)
-            with running(checked.jobs, points[0], request.swept, settings.store) as jobs:
+            with (
+                taken_over(folder.absolute()),
+                running(checked.jobs, points[0], request.swept, settings.store) as jobs,
+            ):
+                given_up: dict[str, Failure] = {}
                 if search:
-                    cells = search.run(partial(_run_trials, jobs, settings, folder), folder)
-                    run_and_report(cells, settings, planner.warnings, folder, command)
+                    cells = search.run(partial(_run_trials, jobs, settings, given_up), folder)
+                    run_and_report(cells, settings, planner, folder, command, given_up)
                     return
                 with jobs.of(points, cells):
                     if uses_launcher(hydra):
-                        launch(checked.jobs, points, cells, settings)
-                    run_and_report(cells, settings, planner.warnings, folder, command)
+                        given_up = launch(checked.jobs, points, cells, settings)
+                    run_and_report(cells, settings, planner, folder, command, given_up)
 
 
-def _check(request: RunRequest, folder: Path) -> _Checked:
+def check(request: RunRequest, folder: Path) -> Checked:
+    """Compose and plan a request's cells, inside its `hydra_session` and its environment."""
     jobs = Jobs.of(request, folder)
     points = compose_points(request.composer, request.cells)
-    notices = [*request.notices, *unknown_key_notices(points)]
+    notices = [*request.notices, *key_notices(points, request.composer, request.overrides)]
     check_complete(points, request.composer.config_name)
     points = distinct(points)
     settings = run_settings([point.composed.config for point in points], request.variables)
     # Building a backend checks its settings; nothing starts until it is entered.
     Component.from_config("backend", settings.backend).build(workers=1, threads=1)
-    planner = Planner(request.composer, settings, say)
+    typed = list(map(key_in, request.overrides))
+    planner = Planner(
+        request.composer, settings, say, typed, request.env_set, request.imported_before
+    )
     cells = planner.plan(points)
     check_baseline(settings.baseline, [cell.info for cell in cells])
-    names_index = any(key_in(line).partition(".")[0] == "index" for line in request.overrides)
+    names_index = any(key.partition(".")[0] == "index" for key in typed)
     if names_index and not any(cell.info.uses_index for cell in cells):
         notices.append("index has no effect here: none of these algorithms takes an index.")
     for notice in notices:
         say(f"note: {notice}")
-    return _Checked(jobs, planner, points, cells)
+    seeds = {cell.job.seed for cell in cells}
+    if len(seeds) > 1 and all(cell.replicates == 1 for cell in cells):
+        planner.note(
+            "Each seed is a task of its own, and one replicate gives it no error. To average over "
+            f"{len(seeds)} draws, leave out the sweep of seed and set replicates={len(seeds)}."
+        )
+    return Checked(jobs, planner, points, cells)
 
 
 def _run_trials(
     jobs: RunningJobs,
     settings: RunSettings,
-    folder: Path,
+    given_up: dict[str, Failure],
     points: list[SweepPoint],
     cells: list[Cell],
-) -> list[float]:
-    with jobs.of(points, cells):
-        if uses_launcher(jobs.jobs.config.hydra):
-            launch(jobs.jobs, points, cells, settings)
-        return [float(result.regret.mean()) for result in run_cells(cells, settings, folder)]
+) -> list[float | None]:
+    """Adds the cells that fail to `given_up`."""
+    try:
+        with jobs.of(points, cells):
+            if uses_launcher(jobs.jobs.config.hydra):
+                given_up |= launch(jobs.jobs, points, cells, settings)
+            run_cells(cells, settings, None, given_up=given_up)
+    except CellsFailedError as error:
+        given_up |= {cell.info.key: failure for cell, failure in error.failed.items()}
+    return [mean_regret(cell, settings.store) for cell in cells]

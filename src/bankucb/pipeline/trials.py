@@ -22,8 +22,8 @@ from bankucb.pipeline.store.replicates import key_of
 
 RESULTS_FILE = "optimization_results.yaml"
 
-# Runs cells, and returns the mean final regret of each.
-RunCells = Callable[[list[SweepPoint], list[Cell]], list[float]]
+# Runs cells, and returns the mean final regret of each, or None where it failed.
+RunCells = Callable[[list[SweepPoint], list[Cell]], list[float | None]]
 
 
 class Trials:
@@ -48,24 +48,28 @@ class Trials:
         subject = [repr(space.dimensions), [(cell.info.key, cell.replicates) for cell in corners]]
         self._study = OptunaStudy(request.config.hydra.sweeper, space, key_of({"search": subject}))
         self._points: dict[tuple[str, ...], list[SweepPoint]] = {}  # by a trial's overrides
-        self._regrets: dict[str, float] = {}  # by a point's identity
+        self._regrets: dict[str, float | None] = {}  # by a point's identity
 
     def run(self, run_cells: RunCells, folder: Path) -> list[Cell]:
         """Run the trials and name the winner. Returns every trial's cells, for the report."""
         self._score(self._study.finished(), run_cells)  # a stored study's trials are reported too
+        failed: list[dict[str, Any]] = []
         for batch in self._study.batches():
             regrets = self._score([trial.params for trial in batch], run_cells)
             for trial, regret in zip(batch, regrets, strict=True):
                 self._study.tell(trial, regret)
                 lines = self._space.trial(trial.params)[len(self._space.shared) :]
-                say(f"Trial {trial.number}: regret {regret:.6g} with {' '.join(lines)}")
+                outcome = "failed" if regret is None else f"regret {regret:.6g}"
+                say(f"Trial {trial.number}: {outcome} with {' '.join(lines)}")
+                failed += [trial.params] * (regret is None)
         trials = self._study.finished()
         scored = zip(self._score(trials, run_cells), trials, strict=True)
-        ranked = sorted(scored, key=lambda pair: pair[0])
-        regret, best = ranked[0]
+        ranked = sorted(((r, t) for r, t in scored if r is not None), key=lambda pair: pair[0])
         # Best first, which also makes the winner the one that the others are compared with.
-        cells = self._planner.plan(distinct([p for _, t in ranked for p in self._points_of(t)]))
-        self._announce(best, regret, len(trials), cells, folder)
+        shown = [*(trial for _, trial in ranked), *failed]
+        cells = self._planner.plan(distinct([p for t in shown for p in self._points_of(t)]))
+        if ranked:
+            self._announce(ranked[0][1], ranked[0][0], len(ranked), cells, folder)
         return cells
 
     def _points_of(self, values: dict[str, Any]) -> list[SweepPoint]:
@@ -74,13 +78,14 @@ class Trials:
             self._points[lines] = distinct(compose_points(self._request.composer, cells))
         return self._points[lines]
 
-    def _score(self, trials: list[dict[str, Any]], run_cells: RunCells) -> list[float]:
+    def _score(self, trials: list[dict[str, Any]], run_cells: RunCells) -> list[float | None]:
         each = [self._points_of(values) for values in trials]
         wanted = distinct([point for points in each for point in points])
         if new := [point for point in wanted if point.identity not in self._regrets]:
             regrets = run_cells(new, self._planner.plan(new))
             self._regrets |= {p.identity: regret for p, regret in zip(new, regrets, strict=True)}
-        return [fmean(self._regrets[point.identity] for point in points) for points in each]
+        found: Any = [[self._regrets[point.identity] for point in points] for points in each]
+        return [None if None in regrets else fmean(regrets) for regrets in found]
 
     def _announce(
         self, best: dict[str, Any], regret: float, trials: int, cells: list[Cell], folder: Path

@@ -1,12 +1,12 @@
 """The audit's report: the finding, a table of verdicts, then a section for each study."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
 from bankucb.analysis.audit import sections, wording
-from bankucb.analysis.audit.verdicts import claim_verdict, judge
+from bankucb.analysis.audit.verdicts import NO_VERDICT, claim_verdict, judge
 from bankucb.analysis.report.findings import general_findings
 from bankucb.analysis.report.general import general_tables
 from bankucb.analysis.report.parts import Part, Section, Table, prefixed
@@ -46,20 +46,31 @@ def study_of(experiment: str | None) -> str | None:
     return "tuning" if name.startswith("tuning/") else _STUDY_OF.get(name)
 
 
-def audit_sections(cells: Sequence[CellResult], baseline: str | None) -> list[Section]:
-    found, verdicts = [], []
+def audit_sections(
+    cells: Sequence[CellResult],
+    baseline: str | None,
+    departures: Mapping[str, Sequence[str]] | None = None,
+) -> list[Section]:
+    """A study gives no verdict if one of its experiments has `departures` from its setup."""
+    found, verdicts, all_changes = [], [], []
     for name, study in STUDIES.items():
         if own := [cell for cell in cells if study_of(cell["experiment"]) == name]:
-            parts, verdict = _examine(study, own)
+            texts = (texts for e, texts in (departures or {}).items() if study_of(e) == name)
+            changes = list(dict.fromkeys(text for each in texts for text in each))
+            all_changes += changes
+            parts, verdict = _examine(study, own, changes)
             parts += general_tables(own, baseline, folded=True)
             found.append(Section(study.title, prefixed(f"{name}_", parts)))
             verdicts += [verdict] if verdict else []
+    departed = [wording.departed(list(dict.fromkeys(all_changes)))] if all_changes else []
     if verdicts:
-        return [_verdicts(pd.DataFrame(verdicts), cells), *found]
-    return [Section(s.title, s.parts, general_findings(cells, baseline)) for s in found]
+        return [_verdicts(pd.DataFrame(verdicts), cells, departed), *found]
+    return [Section(s.title, s.parts, departed + general_findings(cells, baseline)) for s in found]
 
 
-def _examine(study: Study, cells: Sequence[CellResult]) -> tuple[list[Part], dict[str, str] | None]:
+def _examine(
+    study: Study, cells: Sequence[CellResult], departures: Sequence[str]
+) -> tuple[list[Part], dict[str, str] | None]:
     """A study's parts, and its row in the table of verdicts if it tests a claim."""
     evidence = study.gather(cells)
     if study.claim is None:
@@ -67,21 +78,26 @@ def _examine(study: Study, cells: Sequence[CellResult]) -> tuple[list[Part], dic
     judged = judge(evidence.checks, study.asymptotic)
     verdict = claim_verdict(list(judged["outcome"]))
     sentences = f"{wording.sentences(judged)} {evidence.remark}".strip()
+    opening = f"The paper says: {study.claim} Verdict: {verdict}."
+    if departures:
+        verdict, opening = NO_VERDICT, f"{wording.departed(departures)} As run:"
     parts: list[Part] = [
-        f"The paper says: {study.claim} Verdict: {verdict}. {sentences}",
+        f"{opening} {sentences}",
         *evidence.parts,
-        Table("checks", "Every check behind the verdict.", wording.check_table(judged), True),
+        Table("checks", "Every check of this study.", wording.check_table(judged), True),
     ]
     lines = "\n".join([sentences, *wording.counts(judged)])
     return parts, {"claim": study.claim, "evidence": lines, "verdict": verdict}
 
 
-def _verdicts(frame: pd.DataFrame, cells: Sequence[CellResult]) -> Section:
-    findings = [
-        wording.overall(list(frame["verdict"])),
-        "The verdicts are about BaNk-UCB (arXiv 2505.10498) as it runs here, with our choices for "
-        "what the paper leaves open. They do not test its proofs.",
-    ]
+def _verdicts(frame: pd.DataFrame, cells: Sequence[CellResult], departed: list[str]) -> Section:
+    findings = [*departed]
+    if verdicts := [verdict for verdict in frame["verdict"] if verdict != NO_VERDICT]:
+        findings += [
+            wording.overall(verdicts),
+            "The verdicts are about BaNk-UCB (arXiv 2505.10498) as it runs here, with our choices "
+            "for what the paper leaves open. They do not test its proofs.",
+        ]
     if {"basedb", "basedb_tuned"} <= {cell["algorithm"] for cell in cells}:
         findings.append(f"{WEAK_BASEDB} Tuned BaSEDB mends both, and is the fairer rival.")
     caption = "Each claim, its verdict, and what was found. Beneath are the counts of its checks."

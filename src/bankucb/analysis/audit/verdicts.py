@@ -12,6 +12,7 @@ from bankucb.analysis.statistics import Estimate, holm, paired_difference, ratio
 CLAIMS = 7
 LEVEL = 0.05 / CLAIMS
 FACTOR = 1.5
+NO_VERDICT = "no verdict"
 NOT_REACHED = "not reached at these horizons"
 
 

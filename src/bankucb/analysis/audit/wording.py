@@ -49,6 +49,13 @@ def overall(verdicts: Sequence[str]) -> str:
     return f"This run tests {len(verdicts)} of the paper's {CLAIMS} claims: {results}."
 
 
+def departed(departures: Sequence[str]) -> str:
+    return (
+        f"This run departs from the audit's setup, with {listed(departures)}. A study that is "
+        "changed so passes no verdict on the paper."
+    )
+
+
 def sentences(judged: pd.DataFrame) -> str:
     kinds = judged.groupby("kind", sort=False)
     found = " ".join(_KINDS[str(kind)].sentence(checks) for kind, checks in kinds)

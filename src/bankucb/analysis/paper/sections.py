@@ -1,6 +1,7 @@
 """The reproduction's report: the finding, the table, the three figures and the index control."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -21,22 +22,35 @@ EXPERIMENTS = ("figure1", "figure2", "figure3")
 _PLOTTED = ["plotted_bank_ucb", "plotted_basedb"]
 
 
-def paper_sections(cells: Sequence[CellResult], window: int, baseline: str | None) -> list[Section]:
+def paper_sections(
+    cells: Sequence[CellResult], window: int, baseline: str | None, departures: Sequence[str] = ()
+) -> list[Section]:
+    """With `departures` from the paper's setup, the results are not held against the paper."""
     featured = numbers.without_control(cells)
     entries = arrange(featured)
     verdicts, control = numbers.against_basedb(entries), numbers.index_control(cells)
-    sections = [_verdicts(verdicts, featured)] if len(verdicts) else []
+    sections = [_verdicts(verdicts, featured, departures)] if len(verdicts) else []
     sections.append(Section("Figures", _figures(entries, window)))
     if len(control):
         sections.append(_index_control(control))
     # The verdicts say it all, unless the user has added algorithms or left one out.
     just_those = len(verdicts) > 0 and len({cell["algorithm"] for cell in cells}) == 2
     findings = [] if len(verdicts) else general_findings(featured, baseline)
+    findings[:0] = [_no_verdict(departures)] if departures and findings else []
     tables: list[Part] = [*general_tables(cells, baseline, folded=just_those)]
     return [*sections, Section("All cells", tables, findings)]
 
 
-def _verdicts(frame: pd.DataFrame, cells: Sequence[CellResult]) -> Section:
+def _no_verdict(departures: Sequence[str]) -> str:
+    return (
+        f"This run departs from the paper's setup, with {listed(departures)}. So it passes no "
+        "verdict on the paper."
+    )
+
+
+def _verdicts(
+    frame: pd.DataFrame, cells: Sequence[CellResult], departures: Sequence[str]
+) -> Section:
     noun = "task" if frame["task"].is_unique else "comparison"
     finding = (
         "The paper (arXiv 2505.10498) says that BaNk-UCB beats its baseline, BaSEDB, on every "
@@ -62,6 +76,11 @@ def _verdicts(frame: pd.DataFrame, cells: Sequence[CellResult]) -> Section:
         "unstated."
     )
     table = Table("paper", caption, frame, printed=True, view=_with_plotted_last)
+    if departures:
+        outcome = record(list(frame["verdict"]), noun)
+        finding = f"{_no_verdict(departures)} As run, against BaSEDB, BaNk-UCB {outcome}."
+        table = replace(table, view=lambda f: _with_plotted_last(f).iloc[:, :-1])
+        return Section("BaNk-UCB against BaSEDB", [terms, table], [finding, caveat])
     return Section("BaNk-UCB against BaSEDB", [terms, table, context], [finding, caveat])
 
 

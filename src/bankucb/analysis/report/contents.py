@@ -6,8 +6,9 @@ from bankucb.analysis.replay import is_replay
 from bankucb.analysis.report.findings import general_findings
 from bankucb.analysis.report.general import general_plots, general_tables
 from bankucb.analysis.report.parts import Section, prefixed
+from bankucb.analysis.report.phrases import listed
 from bankucb.analysis.report.replay import replay_section
-from bankucb.analysis.results import Run
+from bankucb.analysis.results import CellResult, Run
 
 
 def report_sections(run: Run) -> tuple[str, list[Section]]:
@@ -19,9 +20,9 @@ def report_sections(run: Run) -> tuple[str, list[Section]]:
     known = {*audited, *figures}
     others = [cell for cell in simulated if cell not in known]
 
-    sections = audit_sections(audited, run.baseline)
+    sections = audit_sections(audited, run.baseline, run.departures)
     if figures:
-        sections += paper_sections(figures, run.window, run.baseline)
+        sections += paper_sections(figures, run.window, run.baseline, _departures(run, figures))
     if others:
         tables = general_tables(others, run.baseline, folded=False)
         parts = prefixed("other_" if known else "", [*tables, *general_plots(others, run.window)])
@@ -29,6 +30,18 @@ def report_sections(run: Run) -> tuple[str, list[Section]]:
         sections.append(Section("Other cells" if known else "Results", parts, findings))
     if replayed:
         sections.append(replay_section(replayed, run.baseline))
-    if others or replayed or (audited and figures):
-        return "bankucb results", sections
-    return f"{'Auditing' if audited else 'Reproducing'} the BaNk-UCB paper", sections
+    if others or replayed or not sections or (audited and figures):
+        title = "bankucb results"
+    elif run.departures:
+        title = "A variation on " + ("the audit" if audited else "the BaNk-UCB paper's experiments")
+    else:
+        title = f"{'Auditing' if audited else 'Reproducing'} the BaNk-UCB paper"
+    departures = _departures(run, [*audited, *figures])
+    return f"{title}, with {listed(departures)}" if departures else title, sections
+
+
+def _departures(run: Run, cells: list[CellResult]) -> list[str]:
+    """A study whose cells all failed has none here, and counts for the others."""
+    others = {cell["experiment"] for cell in run.cells} - {cell["experiment"] for cell in cells}
+    studies = (texts for name, texts in run.departures.items() if cells and name not in others)
+    return list(dict.fromkeys(text for texts in studies for text in texts))

@@ -6,25 +6,26 @@ from pathlib import Path
 
 import jinja2
 
-from bankucb._support.files import atomic_write, write_text
+from bankucb._support.files import WRITTEN, atomic_write, read_written, write_text
 from bankucb.analysis import summaries
 from bankucb.analysis.plots.rendering import Image, render
 from bankucb.analysis.report import formatting
 from bankucb.analysis.report.contents import report_sections
 from bankucb.analysis.report.parts import Plot, Section, Table
-from bankucb.analysis.results import Run
+from bankucb.analysis.report.settings import changed_settings
+from bankucb.analysis.results import NOTE, Run
 from bankucb.tables.writing.csv_output import write_csv
 
-_WRITTEN = ".written.json"
-_NOTE = "Note: "
+_COMMAND = ": bankucb "
 
 
 def write_outputs(
     run: Run, folder: Path, with_plots: bool = True, cache: Path | None = None
 ) -> str:
     """Write everything, or just the tables. Returns the text meant for the console."""
-    write_csv(summaries.summary(run.cells), folder / "summary.csv")
-    write_csv(summaries.replicates(run.cells), folder / "replicates.csv")
+    if run.cells:
+        write_csv(summaries.summary(run.cells), folder / "summary.csv")
+        write_csv(summaries.replicates(run.cells), folder / "replicates.csv")
     title, sections = report_sections(run)
     parts = [part for section in sections for part in section.parts]
     found = [part for part in parts if isinstance(part, Table)]
@@ -37,21 +38,18 @@ def write_outputs(
         images = {plot.name: _write_plot(plot, folder / "figures", cache) for plot in plots}
         write_text(folder / "report.html", _page(run, title, sections, images))
     printed = [formatting.as_text(table.shown) for table in found if table.printed]
-    findings = [formatting.as_paragraph(text) for s in sections for text in s.findings]
-    return "\n\n".join(printed + findings)
+    findings = [changed_settings(run.cells), *(text for s in sections for text in s.findings)]
+    return "\n\n".join(printed + [formatting.as_paragraph(text) for text in findings if text])
 
 
 def _prepare(folder: Path, names: list[str], suffixes: tuple[str, ...]) -> None:
     """Remove what an earlier run wrote here and this one will not, and nothing else."""
     folder.mkdir(exist_ok=True)
-    try:
-        earlier = json.loads((folder / _WRITTEN).read_bytes())
-    except (FileNotFoundError, ValueError):
-        earlier = []
+    earlier = read_written(folder)
     for path in folder.iterdir():
         if path.stem in earlier and path.stem not in names and path.suffix[1:] in suffixes:
             path.unlink(missing_ok=True)
-    write_text(folder / _WRITTEN, json.dumps(names))
+    write_text(folder / WRITTEN, json.dumps(names))
 
 
 def _write_table(table: Table, folder: Path) -> None:
@@ -73,11 +71,15 @@ def _write_plot(plot: Plot, folder: Path, cache: Path | None) -> Image:
 def _page(run: Run, title: str, sections: list[Section], images: dict[str, Image]) -> str:
     loader = jinja2.PackageLoader("bankucb.analysis.report", "")
     pages = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    notes = [text.removeprefix(NOTE) for text in run.warnings if text.startswith(NOTE)]
     return pages.get_template("report.html").render(
         title=title,
         provisional=run.provisional,
-        notes=[text.removeprefix(_NOTE) for text in run.warnings if text.startswith(_NOTE)],
-        warnings=[text for text in run.warnings if not text.startswith(_NOTE)],
+        failures=[failed.cause for failed in run.failures],
+        settings=changed_settings(run.cells),
+        winners=[note for note in notes if _COMMAND in note],
+        notes=[note for note in notes if _COMMAND not in note],
+        warnings=[text for text in run.warnings if not text.startswith(NOTE)],
         sections=sections,
         images=images,
         as_base64=lambda content: base64.b64encode(content).decode(),

@@ -1,22 +1,26 @@
 """Composing one cell's config from its overrides."""
 
 import copy
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError
+from bankucb.pipeline.components import LABEL, has_label
+from bankucb.pipeline.config.defaults import leaves
+from bankucb.pipeline.config.options import Added, Options
+from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.session import hydra_session, make_current
 from bankucb.pipeline.config.syntax.names import spelled, text_key
-from bankucb.pipeline.config.syntax.overrides import hydra_reading, key_in, parse
+from bankucb.pipeline.config.syntax.overrides import hydra_reading, key_in, merged, parse
 from bankucb.pipeline.config.syntax.typed import ValueShape, quoted
 from bankucb.pipeline.config.templates import (
     Template,
     joined,
-    list_groups,
-    load_template,
     several_options,
 )
 
@@ -35,6 +39,11 @@ class Composed:
     applied: tuple[str, ...]  # keys that overrides set
     unknown: tuple[str, ...]  # keys that overrides name and these options lack
     lines: tuple[str, ...] = ()  # the overrides that took effect, as Hydra must be given them
+    scoped: dict[str, str] = field(default_factory=dict)  # GROUP.KEY, as GROUP.OPTION.KEY set it
+    elsewhere: tuple[str, ...] = ()  # keys that overrides name for options not chosen here
+    from_files: tuple[str, ...] = ()  # the options' keys that other files have changed
+    referred: tuple[str, ...] = ()  # top-level keys that the options' values refer to
+    is_labelled: bool = False  # whether `algorithm.label` is a name and not a setting
 
 
 class Composer:
@@ -46,17 +55,27 @@ class Composer:
     ('linucb', 3, ('algorithm.bonus',))
     """
 
-    def __init__(self, config_name: str, hydra_overrides: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        config_name: str,
+        hydra_overrides: Sequence[str] = (),
+        added: Mapping[tuple[str, str], Added] | None = None,
+    ) -> None:
         self.config_name = config_name
-        self.hydra_overrides = list(hydra_overrides)
+        self.options = Options(config_name, hydra_overrides, added or {})
         self.templates: dict[tuple[str, ...], Template] = {}
         self.with_hydra: WithHydra | None = None  # set once the run's folder is known
-        self._groups = list_groups(config_name, self.hydra_overrides)
 
     def compose(self, overrides: Sequence[str], require_values: bool = True) -> Composed:
         """The resolved config. Without `require_values`, a mandatory key may stay `???`."""
-        template = self.template(overrides)
-        config, lines, unknown = self.configured(overrides)
+        plain, scoped, elsewhere = self._for_these_options(overrides)
+        template = self.template(plain)
+        config, lines, unknown = self.configured(plain)
+        written = str({group: config._get_node(group, False) for group in GROUPS})
+        is_labelled = False
+        with suppress(InputError):  # checking the cell says what is wrong with its target
+            function = self.options.function("algorithm", template) if LABEL in written else None
+            is_labelled = function is not None and has_label("algorithm", function)
         if "${hydra" in str(config):
             if self.with_hydra is None:
                 whole = joined(config, template.hydra)
@@ -66,23 +85,38 @@ class Composer:
             config = _beside_hydra(whole)
         strict = require_values and not unknown
         resolved: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=strict)
-        applied = tuple(key_in(line) for line in lines if not self.chooses_option(line))
-        return Composed(resolved, dict(template.choices), applied, unknown, lines)
+        keys = [key_in(line) for line in lines if not self.chooses_option(line)]
+        outranked = [key for key in map(key_in, overrides) if key in scoped and key in keys]
+        return Composed(
+            resolved,
+            dict(template.choices),
+            applied=(*(scoped.get(key, key) for key in keys), *outranked),
+            unknown=tuple(scoped.get(key, key) for key in unknown),
+            lines=lines,
+            scoped=scoped,
+            elsewhere=elsewhere,
+            from_files=template.from_files,
+            referred=tuple(re.findall(r"\$\{(\w+)[.}\[]", written)),
+            is_labelled=is_labelled,
+        )
 
     def configured(
         self, overrides: Sequence[str]
     ) -> tuple[DictConfig, tuple[str, ...], tuple[str, ...]]:
         """The config with its interpolations unresolved, the lines applied and the unknown keys."""
-        config = copy.deepcopy(self.template(overrides).config)
+        overrides = self._for_these_options(overrides)[0]
+        template = self.template(overrides)
+        config = copy.deepcopy(template.config)
         known, lines, unknown = dotted_keys(OmegaConf.to_container(config)), [], []
         for line in overrides:
             key, _, value = line.partition("=")
+            parent, _, name = key.rpartition(".")
             if not self._sets_value(line):
                 lines.append(self._for_template(line, overrides))
-            elif key in known:
+            elif key in known or name in self.options.unlisted(parent, template):
                 override = parse(spelled(line, config))
                 OmegaConf.update(config, key, override.value(), merge=False, force_add=True)
-                lines.append(str(override.input_line))
+                lines.append("++" * (key not in known) + str(override.input_line))
             elif entry := _named_entry(key, config):
                 parent, name = entry
                 entries = {**(OmegaConf.select(config, parent) or {}), name: _value(value)}
@@ -94,15 +128,51 @@ class Composer:
 
     def template(self, overrides: Sequence[str]) -> Template:
         """What Hydra composes from the overrides that do more than change a value."""
+        overrides = self._for_these_options(overrides)[0]
         structural = [line for line in overrides if not self._sets_value(line)]
         lines = tuple(self._for_template(line, overrides) for line in structural)
         if lines not in self.templates:
-            self.templates[lines] = load_template(self.config_name, [*self.hydra_overrides, *lines])
+            self.templates[lines] = self.options.load(lines)
         return self.templates[lines]
+
+    def settable(self, overrides: Sequence[str]) -> list[str]:
+        """Every key that needs no `+` beside these overrides."""
+        template = self.template(overrides)
+        unlisted = ((g, name) for g in GROUPS for name in self.options.unlisted(g, template))
+        return [*dotted_keys(OmegaConf.to_container(template.config)), *map(".".join, unlisted)]
 
     def chooses_option(self, line: str) -> bool:
         """Whether a line is about a config group, as `algorithm=basedb` is."""
-        return key_in(line).partition("@")[0].partition("/")[0] in self._groups
+        return key_in(line).partition("@")[0].partition("/")[0] in self.options.groups
+
+    def _for_these_options(
+        self, overrides: Sequence[str]
+    ) -> tuple[list[str], dict[str, str], tuple[str, ...]]:
+        """The lines without GROUP.OPTION.KEY, the keys that were so set, and those left out."""
+        scopes = {
+            line: scope for line in overrides if (scope := self.options.scope_of(key_in(line)))
+        }
+        if not scopes:
+            return list(overrides), {}, ()
+        template = self.template([line for line in overrides if self.chooses_option(line)])
+        own: list[str] = []
+        general, scoped, elsewhere = [], {}, []
+        for line in overrides:
+            key, group = key_in(line), key_in(line).partition(".")[0]
+            option, plain = scopes.get(line, (None, key))
+            node = template.config.get(group) if option else None
+            nested = node._get_node(str(option), False) if isinstance(node, DictConfig) else None
+            if option is None or isinstance(nested, DictConfig):  # a setting with an option's name
+                general.append(line)
+            elif option in (
+                template.choices.get(group),
+                self.options.with_file(group, template.choices),
+            ):
+                own = merged(own, [line.replace(key, plain, 1)])
+                scoped[plain] = key
+            else:
+                elsewhere.append(key)
+        return merged(general, own), scoped, tuple(elsewhere)
 
     def _sets_value(self, line: str) -> bool:
         return "=" in line and line[0] not in "+~" and not self.chooses_option(line)
@@ -116,6 +186,8 @@ class Composer:
             return str(parse(line).input_line)
         if not option:
             raise InputError(f"{group} has no value. Give it an option, or leave it out.")
+        if (group, option) in self.options.added:
+            return f"{group}={quoted(option)}"
         if option == "null":
             return f"~{group}"
         if line[0] == "+" and group in self.template(()).choices:  # +experiment=, as many write it
@@ -161,15 +233,3 @@ def dotted_keys(config: Any, prefix: str = "") -> list[str]:
         return []
     names = {f"{prefix}{key}": value for key, value in config.items() if key != "_target_"}
     return [key for name, value in names.items() for key in (name, *dotted_keys(value, f"{name}."))]
-
-
-def leaves(config: Any, prefix: str = "") -> dict[str, Any]:
-    """Every plain value, by its dotted key.
-
-    >>> leaves({"index": {"name": "exact"}, "seed": 0})
-    {'index.name': 'exact', 'seed': 0}
-    """
-    if not isinstance(config, dict):
-        return {prefix[:-1]: config}
-    nested = (leaves(value, f"{prefix}{key}.") for key, value in config.items())
-    return {key: value for found in nested for key, value in found.items()}

@@ -1,16 +1,18 @@
 """From a command line to a request: its cells, and Hydra's settings for the run as a whole."""
 
 import re
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from hydra.core.utils import env_override
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from bankucb._support.imports import forget
 from bankucb.errors import InputError
+from bankucb.pipeline.components import locate
 from bankucb.pipeline.config.composition import Composer
 from bankucb.pipeline.config.folders import Folder, choose_folder
 from bankucb.pipeline.config.hydra_settings import (
@@ -19,8 +21,10 @@ from bankucb.pipeline.config.hydra_settings import (
     gather,
     uses_launcher,
 )
+from bankucb.pipeline.config.options import Added
 from bankucb.pipeline.config.session import Sources
 from bankucb.pipeline.config.sweeping.experiments import Expander, Lines
+from bankucb.pipeline.config.sweeping.listed_sweeps import PARAMS
 from bankucb.pipeline.config.sweeping.search_space import SearchSpace, is_search
 from bankucb.pipeline.config.syntax.overrides import (
     is_sweep,
@@ -28,6 +32,7 @@ from bankucb.pipeline.config.syntax.overrides import (
 )
 from bankucb.pipeline.config.templates import Template, joined, missing_folders
 from bankucb.pipeline.config.words import Words
+from bankucb.pipeline.execution.processes import variables_set
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,7 @@ class RunRequest:
     folder: Folder
     space: SearchSpace | None
     notices: list[str]
+    imported_before: frozenset[str]  # the modules that were there before it was read
 
     @property
     def composer(self) -> Composer:
@@ -57,12 +63,35 @@ class RunRequest:
         parts = [(template.config, template.hydra) for template in templates]
         return set(re.findall(r"\$\{\.*(\w+)[.}\[]", f"{parts}{self.cells}{self.hydra_overrides}"))
 
-    def environment(self) -> AbstractContextManager[None]:
-        """Within the block, the variables of `hydra.job.env_set` are set."""
-        return env_override(dict(self.config.hydra.job.env_set))
+    @property
+    def env_set(self) -> dict[str, str]:
+        """The environment variables of `hydra.job.env_set`."""
+        return {str(name): str(value) for name, value in self.config.hydra.job.env_set.items()}
+
+    @contextmanager
+    def environment(self) -> Iterator[None]:
+        """Within the block those are set, and a user's modules are imported under them."""
+        variables = self.env_set
+
+        def forget_new_modules() -> None:
+            if variables:
+                forget(sys.modules.keys() - self.imported_before)
+                locate.cache_clear()
+
+        forget_new_modules()
+        try:
+            with variables_set(variables):
+                yield
+        finally:
+            forget_new_modules()
 
 
-def read_request(typed: Sequence[str], multirun: bool, sources: Sources) -> RunRequest:
+def read_request(
+    typed: Sequence[str],
+    multirun: bool,
+    sources: Sources,
+    added: Mapping[tuple[str, str], Added] | None = None,
+) -> RunRequest:
     """Read overrides inside a `hydra_session`. `multirun` is the flag `-m`.
 
     >>> from bankucb.pipeline.config.session import hydra_session
@@ -71,8 +100,9 @@ def read_request(typed: Sequence[str], multirun: bool, sources: Sources) -> RunR
     >>> request.cells, request.swept, request.folder.path.name
     ([('seed=1',), ('seed=2',)], ['seed'], '007')
     """
+    imported = frozenset(sys.modules)
     words = Words.of(typed)
-    composer = Composer(sources.config_name, words.hydra_options)
+    composer = Composer(sources.config_name, words.hydra_options, added)
     expander = Expander(composer, words.dropped_params)
     head = _head(expander, words)
     searches = is_search(head.hydra)
@@ -84,6 +114,7 @@ def read_request(typed: Sequence[str], multirun: bool, sources: Sources) -> RunR
     expander.check_dropped()
 
     swept = _swept_keys(cells)
+    swept += [scope[1] for scope in map(composer.options.scope_of, swept) if scope]
     config = _run_config(composer, head, cells[0], words)
     chosen = head.choices.get("experiment")  # and not those that it includes
     if chosen and "experiment" not in map(key_in, filter(is_sweep, overrides)):
@@ -99,8 +130,20 @@ def read_request(typed: Sequence[str], multirun: bool, sources: Sources) -> RunR
     if searches and not space:
         notices.append("No setting is left to search, so this is an ordinary run.")
     for_hydra = list(map(str, OmegaConf.to_container(config.hydra.overrides.hydra) or ()))
+    deleted = [f"~{PARAMS}.{name}".rstrip(".") for name in words.dropped_params]
+    config.hydra.overrides.hydra.extend(deleted)  # for a rerun from the folder
     return RunRequest(
-        expander, overrides, for_hydra, cells, swept, config, sweeps, folder, space, notices
+        expander,
+        overrides,
+        for_hydra,
+        cells,
+        swept,
+        config,
+        sweeps,
+        folder,
+        space,
+        notices,
+        imported,
     )
 
 

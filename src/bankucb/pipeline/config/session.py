@@ -18,10 +18,12 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import setup_globals
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
+from omegaconf.basecontainer import BaseContainer
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
 from bankucb.errors import InputError, install_hint
+from bankucb.pipeline.components import locate
 
 CONFIG_MODULE = "bankucb.conf"
 OUR_DEFAULTS = "bankucb_defaults"  # our config.yaml, for a user's file that has the same name
@@ -76,9 +78,11 @@ def hydra_session(sources: Sources | None = None) -> Iterator[Hydra]:
     A Hydra application that calls this gets its own state back afterwards.
     """
     search_path = _search_path(sources or Sources())
+    locate.cache_clear()  # a module may have been reloaded since the last session
     state, shown = GlobalHydra.instance(), HydraConfig.instance()
     before = state.hydra, shown.cfg
     state.hydra = shown.cfg = None
+    base, resolvers = version.getbase(), dict(BaseContainer._resolvers)
     version.setbase("1.3")
     try:
         hydra = Hydra.create_main_hydra2("bankucb", search_path)
@@ -94,7 +98,9 @@ def hydra_session(sources: Sources | None = None) -> Iterator[Hydra]:
         raise InputError(first_lines(error)) from None
     finally:
         state.hydra, shown.cfg = before
+        version.VersionBase.instance().version_base = base
         setup_globals()
+        BaseContainer._resolvers.update(resolvers)
 
 
 def make_current(config: DictConfig) -> None:

@@ -24,7 +24,7 @@ from bankucb.pipeline.config.sweeping.sweeps import (
     check_complete,
     compose_points,
     distinct,
-    unknown_key_notices,
+    key_notices,
 )
 from bankucb.pipeline.config.syntax.overrides import hydra_reading, key_in
 
@@ -106,7 +106,7 @@ def complete(words: Sequence[str], sources: Sources) -> None:
 
 def _points(request: RunRequest) -> list[SweepPoint]:
     points = compose_points(request.composer, request.cells, require_values=False)
-    notices = [*request.notices, *unknown_key_notices(points)]
+    notices = [*request.notices, *key_notices(points, request.composer, request.overrides)]
     check_complete(points, request.composer.config_name)
     for notice in notices:
         say(f"note: {notice}")

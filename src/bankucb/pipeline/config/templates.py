@@ -15,6 +15,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from bankucb.errors import InputError
+from bankucb.pipeline.config.defaults import changed_by_files
 from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.session import HOW_TO_START, first_lines, no_such_config
 from bankucb.pipeline.config.syntax.names import respelled
@@ -30,6 +31,7 @@ class Template:
     config: DictConfig
     hydra: DictConfig
     choices: dict[str, Any]  # the option chosen in each group
+    from_files: tuple[str, ...] = ()  # the options' keys that other files have changed
 
 
 def load_template(config_name: str, lines: Sequence[str]) -> Template:
@@ -55,16 +57,26 @@ def load_template(config_name: str, lines: Sequence[str]) -> Template:
             warnings.showwarning(
                 warning.message, warning.category, warning.filename, warning.lineno
             )
-    _keep_names(config, config_name, lines)
-    with open_dict(config):
-        hydra = config.pop("hydra")
-    choices: Any = OmegaConf.to_container(hydra.runtime.choices)
+    choices: Any = OmegaConf.to_container(config.hydra.runtime.choices)
     for group in _ONE_OPTION:
         if isinstance(choices.get(group), list):
             raise several_options(group, choices[group])
         if not choices.get(group) and (name := _likest_option(group, config)):
             choices[group] = name
-    return Template(config, hydra, choices)
+    from_files = changed_by_files(config, choices)
+    _keep_names(config, config_name, lines)
+    with open_dict(config):
+        hydra = config.pop("hydra")
+    return Template(config, hydra, choices, from_files)
+
+
+def list_options(group: str, config_name: str, hydra_overrides: list[str]) -> list[str]:
+    """A group's options, with those that a `hydra.searchpath` adds."""
+    loader: Any = GlobalHydra.instance().config_loader()
+    with warnings.catch_warnings(action="ignore"):  # see `missing_folders`
+        return list(
+            loader.get_group_options(group, ObjectType.CONFIG, config_name, hydra_overrides)
+        )
 
 
 def list_groups(config_name: str, hydra_overrides: list[str]) -> set[str]:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from bankucb.neighbors.settings import parse_index
+from bankucb.pipeline.execution.global_random import global_generators
 from bankucb.pipeline.execution.job import warm_up
 from bankucb.pipeline.execution.processes import side_process
 from bankucb.pipeline.planning import Cell
@@ -25,7 +26,9 @@ def compile_ahead(cells: list[Cell]) -> None:
         job = cell.job
         if needs_graph(cell):
             job = replace(job, index={**job.index, "name": "nndescent"})
-        warm_up(job.build_policy(*job.draw(0, horizon=1)))
+        # A failure is passed over: the cell's first replicate meets it again, and reports it.
+        with global_generators(), suppress(Exception):
+            warm_up(job.build_policy(*job.draw(0, horizon=1)))
 
 
 @contextmanager

@@ -4,13 +4,13 @@ import asyncio
 import logging
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
 
 import dask
-from distributed import Client, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster
 from joblib import parallel_config
 from joblib._dask import DaskDistributedBackend
 
@@ -82,6 +82,8 @@ class _Backend(DaskDistributedBackend):
             self._send()
 
     def retrieve_result_callback(self, out: Any) -> Any:
+        if isinstance(out, KilledWorker):  # this very task has ended several workers
+            raise BrokenExecutor from out
         if isinstance(out, BaseException):
             cause = (
                 "the scheduler went away. Start it again"
@@ -98,8 +100,8 @@ def dask_cluster(
 ) -> Iterator[None]:
     with ExitStack() as stack:
         # Dask's own logs repeat, with tracebacks, what the errors below say in a line.
+        stack.callback(logging.disable, logging.root.manager.disable)
         logging.disable()
-        stack.callback(logging.disable, logging.NOTSET)
         stack.enter_context(dask.config.set({"distributed.comm.timeouts.connect": timeout}))
         target = address or stack.enter_context(_local_cluster(workers))
         try:

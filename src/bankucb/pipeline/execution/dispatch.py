@@ -2,18 +2,17 @@
 
 import time
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 
 import joblib
 
-from bankucb.errors import InputError
 from bankucb.pipeline import backends
-from bankucb.pipeline.components import Component, locate
+from bankucb.pipeline.components import Component
 from bankucb.pipeline.config.schema import RunSettings
 from bankucb.pipeline.execution.compiling import compile_ahead, needs_graph
 from bankucb.pipeline.execution.processes import children_ignoring_ctrl_c
-from bankucb.pipeline.execution.worker import Outcome, Task, run_task
+from bankucb.pipeline.execution.worker import Failure, Outcome, Task, run_task
 from bankucb.pipeline.planning import Cell
 
 Slot = tuple[str, int]  # a cell's key and a replicate's number
@@ -25,18 +24,44 @@ _SECONDS_TO_FORECAST = 0.3  # a first replicate is slower than the rest
 _SMALL_RUN_ROUNDS = 10**6
 _SMALL_REPLICATE_VALUES = 10**5
 _FEW_BATCHES = 50
+_DIED = Failure(
+    "no error of its own. A worker process died, perhaps for lack of memory: try a lower n_jobs."
+)
 
 
 def play(
     missing: dict[Slot, Cell], settings: RunSettings, workers: int, threads: int
 ) -> Generator[Outcome, None, None]:
-    """The outcomes, in the order in which they finish."""
+    """The outcomes, in the order in which they finish. A cell stops at its first failure."""
     left = dict(missing)
     backend = Component.from_config("backend", settings.backend)
     if settings.n_jobs == -1 and backend.builds(backends.local) and _may_be_brief(left):
-        yield from _play_here_while_brief(left)
-    if left:
-        yield from _play_on_workers(left, backend, workers, threads)
+        yield from _struck_off(left, _play_here_while_brief(left))
+    # A dying worker takes the pool with it. Its cell is among the first that are left, so each of
+    # those then has a turn alone.
+    is_suspected = False
+    while left:
+        first = next(iter(left))
+        own = {slot: cell for slot, cell in left.items() if slot[0] == first[0]}
+        chosen = own if is_suspected else left
+        try:
+            played = _play_on_workers(chosen, backend, workers, threads)
+            yield from _struck_off(left, _struck_off(own, played) if is_suspected else played)
+            is_suspected = False
+        except BrokenExecutor:
+            is_suspected = len({key for key, _ in chosen}) > 1
+            if chosen and not is_suspected:
+                yield from _struck_off(left, [(*next(iter(chosen)), _DIED)])
+
+
+def _struck_off(left: dict[Slot, Cell], outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
+    """Pass them on, and remove from `left` what each one settles."""
+    for key, number, outcome in outcomes:
+        left.pop((key, number), None)
+        if isinstance(outcome, Failure):
+            for slot in [slot for slot in left if slot[0] == key]:
+                del left[slot]
+        yield key, number, outcome
 
 
 def _may_be_brief(missing: dict[Slot, Cell]) -> bool:
@@ -46,21 +71,16 @@ def _may_be_brief(missing: dict[Slot, Cell]) -> bool:
         cell.job.grid[-1] * cell.job.environment.dim <= _SMALL_REPLICATE_VALUES
         and len(cell.job.grid) <= _FEW_BATCHES
         and not needs_graph(cell)
-        and all(_is_built_in(target) for target in cell.targets)
+        and not cell.code.has_own
         for cell in set(missing.values())
     )
 
 
-def _is_built_in(target: str) -> bool:
-    return str(getattr(locate(target), "__module__", "")).partition(".")[0] == "bankucb"
-
-
 def _play_here_while_brief(left: dict[Slot, Cell]) -> Iterator[Outcome]:
-    """Removes from `left` what it plays."""
     compile_ahead(list(dict.fromkeys(left.values())))
     started = time.process_time()
-    for n_played, slot in enumerate(list(left), 1):
-        yield run_task(_task(left.pop(slot), slot, threads=1))
+    for n_played, task in enumerate(_tasks(left, threads=1), 1):
+        yield run_task(task)
         spent = time.process_time() - started
         if spent > _SECONDS_TO_FORECAST and spent / n_played * len(left) > _SECONDS_WORTH_WORKERS:
             return
@@ -71,23 +91,22 @@ def _play_on_workers(
 ) -> Iterator[Outcome]:
     if not backend.takes("threads"):
         threads = 1
-    tasks = (_task(cell, slot, threads) for slot, cell in missing.items())
-    with backend.build(workers=workers, threads=threads), warnings.catch_warnings():
+    cells = list(dict.fromkeys(missing.values()))
+    # Workers of an earlier run may hold older modules of the user's, or other variables.
+    run_id = next((cell.run_id for cell in cells if cell.code.has_own or cell.variables), None)
+    with backend.build(workers=workers, threads=threads, run_id=run_id), warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", r".*tasks.*(have been|were) (successfully executed|still being)"
         )
-        compile_ahead(list(dict.fromkeys(missing.values())))
-        try:
-            parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1)
-            with children_ignoring_ctrl_c():
-                outcomes = parallel(joblib.delayed(run_task)(task) for task in tasks)
-            yield from outcomes
-        except BrokenExecutor as error:
-            raise InputError(
-                "A worker process died, perhaps for lack of memory. Finished replicates are "
-                "stored: run the same command again, with a lower n_jobs."
-            ) from error
+        compile_ahead(cells)
+        parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1)
+        with children_ignoring_ctrl_c():
+            outcomes = parallel(map(joblib.delayed(run_task), _tasks(missing, threads)))
+        yield from outcomes
 
 
-def _task(cell: Cell, slot: Slot, threads: int) -> Task:
-    return Task(cell.job, *slot, threads, cell.targets, cell.code)
+def _tasks(left: dict[Slot, Cell], threads: int) -> Iterator[Task]:
+    """Passes over those that have been struck off by the time of their turn."""
+    for slot, cell in list(left.items()):
+        if slot in left:
+            yield Task(cell.job, *slot, threads, cell.code, cell.variables)

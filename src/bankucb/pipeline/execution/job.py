@@ -1,6 +1,8 @@
 """All that a worker needs to run a cell's replicates, and the running of one."""
 
 import time
+from collections.abc import Collection, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,12 +10,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bankucb._support.arrays import Ints
-from bankucb.analysis.results import Replicate
+from bankucb.analysis.results import REPLAY_COLUMNS, RESULT_COLUMNS, Replicate
 from bankucb.environments.base import Environment, Episode, Streams
 from bankucb.environments.replay import LoggedEpisode
 from bankucb.errors import InputError
 from bankucb.pipeline.components import Component
 from bankucb.pipeline.execution import probes
+from bankucb.pipeline.execution.global_random import global_generators
 from bankucb.pipeline.execution.replay_record import replay_record
 from bankucb.policies.oracle import Oracle
 from bankucb.replaying import replay
@@ -30,6 +33,8 @@ class Job:
     index: dict[str, Any]
     grid: Ints
     seed: int
+    has_own_code: bool = False
+    unimportable: tuple[str, ...] = ()  # modules of that code that no other process could import
 
     def draw(self, replicate: int, horizon: int) -> tuple[Episode, int]:
         """The replicate's episode and the seed of its policy."""
@@ -37,6 +42,10 @@ class Job:
         return self.environment.draw(horizon, streams), streams.policy_seed
 
     def build_policy(self, episode: Episode, seed: int, threads: int = 1) -> Any:
+        return self.algorithm.build(**self.offered(episode, seed, threads))
+
+    def offered(self, episode: Episode, seed: int, threads: int = 1) -> dict[str, Any]:
+        """What a policy's constructor gets, if it names it."""
         offered = {
             "n_arms": self.environment.n_arms,
             "dim": self.environment.dim,
@@ -56,19 +65,25 @@ class Job:
                     "a replay's report shows the best single arm."
                 )
             offered["true_means"] = episode.means
-        return self.algorithm.build(**offered)
+        return offered
 
 
 def run_replicate(job: Job, number: int, threads: int = 1) -> Replicate:
-    # BLAS rounds differently with more threads, and results must not depend on n_jobs.
-    with threadpool_limits(1, user_api="blas"):
-        episode, policy_seed = job.draw(number, int(job.grid[-1]))
-    policy = job.build_policy(episode, policy_seed, threads)
-    warm_up(policy)
-    with threadpool_limits(1, user_api="blas"):
-        if isinstance(episode, LoggedEpisode):
-            return _replay(episode, policy, job.grid)
-        return _play(episode, policy, job.grid, with_map=number == 0 and job.environment.dim == 2)
+    seeded = global_generators(job.seed, number) if job.has_own_code else nullcontext(lambda: None)
+    with seeded as reseed:
+        # BLAS rounds differently with more threads, and results must not depend on n_jobs.
+        with threadpool_limits(1, user_api="blas"):
+            episode, policy_seed = job.draw(number, int(job.grid[-1]))
+        job.algorithm.function()  # importing it may draw, which only a first replicate would do
+        reseed()
+        policy = job.build_policy(episode, policy_seed, threads)
+        warm_up(policy)
+        reseed()
+        with threadpool_limits(1, user_api="blas"):
+            if isinstance(episode, LoggedEpisode):
+                return _replay(episode, policy, job.grid)
+            with_map = number == 0 and job.environment.dim == 2
+            return _play(episode, policy, job.grid, with_map)
 
 
 def warm_up(policy: Any) -> None:
@@ -89,11 +104,26 @@ def _replay(episode: LoggedEpisode, policy: Any, grid: Ints) -> Replicate:
     started = time.perf_counter()
     played = replay(episode, policy, grid)
     record = replay_record(episode, played, checkpoints(grid), time.perf_counter() - started)
-    return replace(record, measures=_own_measures(policy) | record.measures)
+    own = _own_measures(policy, [*record.measures, *REPLAY_COLUMNS])
+    return replace(record, measures=own | record.measures)
 
 
-def _own_measures(policy: Any) -> dict[str, float]:
-    return getattr(policy, "replicate_measures", dict)()
+def _own_measures(policy: Any, taken: Collection[str]) -> dict[str, float]:
+    measures: Any = getattr(policy, "replicate_measures", dict)()
+    if not isinstance(measures, Mapping):
+        raise InputError("bad measures: replicate_measures() must return a dict of numbers.")
+    for name, value in measures.items():
+        if name in taken or name in RESULT_COLUMNS:
+            raise InputError(
+                f"bad measures: replicate_measures() returns {name!r}, which is a column of the "
+                f"results already. Give it another name, such as 'my_{name}'."
+            )
+        if np.asarray(value).dtype.kind not in "biuf":
+            raise InputError(
+                f"bad measures: replicate_measures() gives {name!r} the value {value!r}. It must "
+                "be a number."
+            )
+    return dict(measures)
 
 
 def _play(episode: Episode, policy: Any, grid: Ints, with_map: bool) -> Replicate:
@@ -115,8 +145,8 @@ def _play(episode: Episode, policy: Any, grid: Ints, with_map: bool) -> Replicat
     measures = {
         "first_batch_regret": float(regret[grid[0] - 1]),
         **probes.coverage_measures(watching[0]),
-        **_own_measures(policy),
     }
+    measures |= _own_measures(policy, measures)
     trace = probes.map_trace(watching[1], arms, grid) if with_map else {}
     rounds = checkpoints(grid)
     return Replicate(rounds, regret[rounds - 1], seconds, measures, trace)

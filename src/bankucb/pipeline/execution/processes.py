@@ -4,9 +4,9 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
@@ -33,8 +33,11 @@ def side_process() -> Iterator[Submit]:
         process.shutdown(kill_workers=True)
 
 
-def follow_parent(parent: int) -> None:
-    """A local worker leaves Ctrl-C to the run, and does not linger once the run is killed."""
+def follow_parent(parent: int, run: str | None = None) -> None:
+    """A local worker leaves Ctrl-C to the run, and does not linger once the run is killed.
+
+    joblib keeps its workers for as long as these arguments stay the same, and so for one `run`.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
@@ -46,13 +49,33 @@ def follow_parent(parent: int) -> None:
 
 
 @contextmanager
-def children_ignoring_ctrl_c() -> Iterator[None]:
-    """Processes started here inherit this, so none prints a traceback if Ctrl-C comes early."""
-    if threading.current_thread() is not threading.main_thread():  # only it may set a handler
-        yield
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+def variables_set(variables: Mapping[str, str]) -> Iterator[None]:
+    """Within the block, the process's environment holds these."""
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+def children_ignoring_ctrl_c() -> AbstractContextManager[None]:
+    """Processes started here inherit this, so none prints a traceback if Ctrl-C comes early."""
+    return handling(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def handling(number: int, handler: Any) -> Iterator[None]:
+    """Within the block, a signal has this handler."""
+    if threading.current_thread() is not threading.main_thread():  # only it may set a handler
+        yield
+        return
+    usual = signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        signal.signal(number, usual)

@@ -1,7 +1,7 @@
 """Running the replicates that the store lacks, and storing each as it arrives."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing, nullcontext
 from pathlib import Path
 
@@ -23,20 +23,42 @@ from bankucb.tables.spelling import counted
 
 OnStored = Callable[[Cell, int, Replicate], object]
 
+FAILURE_LOG = "failure.log"
+_MOST_FAILURES_SAID = 10
+
+
+class CellsFailedError(InputError):
+    """Some cells failed, and the others have finished."""
+
+    def __init__(
+        self, results: list[CellResult], failed: dict[Cell, Failure], log: Path | None
+    ) -> None:
+        self.results, self.failed = results, failed
+        lines = [failure.cause for failure in failed.values()]
+        if len(lines) > _MOST_FAILURES_SAID:
+            lines[_MOST_FAILURES_SAID:] = [f"So did {len(lines) - _MOST_FAILURES_SAID} more."]
+        total = len(failed) + len(results)
+        opening = [f"{len(failed)} of {total} cells failed."] if total > 1 else []
+        details = f" The details are in {log}." if log else ""
+        super().__init__("\n".join([*opening, *lines, f"Finished replicates are stored.{details}"]))
+
 
 def run_cells(
     cells: list[Cell],
     settings: RunSettings,
-    output_dir: Path,
+    output_dir: Path | None,
     before_graphs: Callable[[list[CellResult]], object] = lambda results: None,
     on_stored: OnStored = lambda cell, number, replicate: None,
+    given_up: Mapping[str, Failure] | None = None,
 ) -> list[CellResult]:
     """Cells that need pynndescent go last, and it compiles while the others run.
 
     Between the two, `before_graphs` gets the results of those others. `on_stored` gets each new
-    replicate as it arrives.
+    replicate as it arrives. `given_up` has the keys of cells that have failed elsewhere already.
     """
     done, missing = split_stored(cells, settings.store)
+    failures = dict(given_up or {})
+    missing = {slot: cell for slot, cell in missing.items() if slot[0] not in failures}
     stored = counted(len(done), "replicate")
     say(f"{counted(len(cells), 'cell')}: {stored} stored, {len(missing):,} to run.")
     graph_cells = {cell for cell in cells if needs_graph(cell)}
@@ -45,12 +67,22 @@ def run_cells(
     later = {slot: cell for slot, cell in missing.items() if cell in graph_cells}
     overlap = sooner and later and _usable_cores(settings.n_jobs) > 1
     with compiling_pynndescent() if overlap else nullcontext(lambda: None) as wait_for_compiler:
-        done |= _run_and_store(sooner, settings, output_dir, on_stored)
-        if later:
+        done |= _run_and_store(sooner, settings, failures, on_stored)
+        if later and not failures:
             before_graphs(_results(others, done))
         wait_for_compiler()
-    done |= _run_and_store(later, settings, output_dir, on_stored)
+    done |= _run_and_store(later, settings, failures, on_stored)
+    whole = [c for c in cells if all((c.info.key, n) in done for n in range(c.replicates))]
+    if len(whole) < len(cells):
+        failed = {cell: failures[cell.info.key] for cell in cells if cell not in whole}
+        raise CellsFailedError(_results(whole, done), failed, _write_log(failed, output_dir))
     return _results(cells, done)
+
+
+def progress_bar(total: int) -> tqdm:
+    is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    # A log should not fill up with bars.
+    return tqdm(total=total, unit="replicate", mininterval=0.2 if is_watched else 15.0)
 
 
 def split_stored(cells: list[Cell], store: Path) -> tuple[dict[Slot, Replicate], dict[Slot, Cell]]:
@@ -79,8 +111,12 @@ def _results(cells: list[Cell], done: dict[Slot, Replicate]) -> list[CellResult]
 
 
 def _run_and_store(
-    missing: dict[Slot, Cell], settings: RunSettings, output_dir: Path, on_stored: OnStored
+    missing: dict[Slot, Cell],
+    settings: RunSettings,
+    failures: dict[str, Failure],
+    on_stored: OnStored,
 ) -> dict[Slot, Replicate]:
+    """Adds to `failures` the first one of each key."""
     done: dict[Slot, Replicate] = {}
     if not missing:
         return done
@@ -90,12 +126,14 @@ def _run_and_store(
     )
     workers, threads = share_cores(settings.n_jobs, len(missing), largest)
     with (
-        tqdm(total=len(missing), unit="replicate", mininterval=_redraw_seconds()) as progress,
+        progress_bar(len(missing)) as progress,
         closing(play(missing, settings, workers, threads)) as outcomes,
     ):
         for key, number, outcome in outcomes:
             if isinstance(outcome, Failure):
-                raise _failed(missing[key, number], number, outcome, output_dir)
+                cause = f"Replicate {number} of {missing[key, number]} failed with {outcome.cause}"
+                failures.setdefault(key, Failure(cause, outcome.traceback))
+                continue
             save_replicate(settings.store, key, number, outcome)
             done[key, number] = outcome
             on_stored(missing[key, number], number, outcome)
@@ -103,14 +141,9 @@ def _run_and_store(
     return done
 
 
-def _failed(cell: Cell, number: int, failure: Failure, output_dir: Path) -> InputError:
-    log = output_dir / "failure.log"
-    write_text(log, failure.traceback)
-    return InputError(
-        f"Replicate {number} of {cell} failed with {failure.cause}\n"
-        f"Finished replicates are stored. The details are in {log}."
-    )
-
-
-def _redraw_seconds() -> float:
-    return 0.2 if sys.stderr.isatty() else 15.0  # a log should not fill up with bars
+def _write_log(failed: dict[Cell, Failure], output_dir: Path | None) -> Path | None:
+    if output_dir is None:
+        return None
+    texts = dict.fromkeys(f"{failure.cause}\n{failure.traceback}" for failure in failed.values())
+    write_text(output_dir / FAILURE_LOG, "\n".join(texts))
+    return output_dir / FAILURE_LOG

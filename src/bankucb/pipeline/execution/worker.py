@@ -1,12 +1,27 @@
 """The worker's side of a run: one replicate in, its result or its failure out."""
 
+import importlib
+import os
+import pickle
 import signal
+import socket
+import sys
+import threading
 import traceback
-from dataclasses import dataclass
+from contextlib import ExitStack, nullcontext, suppress
+from dataclasses import dataclass, replace
+from typing import Any
 
+import cloudpickle
+
+from bankucb._support.imports import forget, may_have_changed
+from bankucb._support.sources import source_path
 from bankucb.analysis.results import Replicate
+from bankucb.errors import InputError
+from bankucb.pipeline.components import locate
 from bankucb.pipeline.execution.job import Job, run_replicate
-from bankucb.pipeline.store.fingerprint import code_fingerprint
+from bankucb.pipeline.execution.processes import variables_set
+from bankucb.pipeline.store.fingerprint import Code
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,31 +30,99 @@ class Task:
     key: str
     number: int
     threads: int
-    targets: tuple[str, ...]
-    code: str
+    code: Code
+    variables: dict[str, str]  # of the process's environment
+    packed: bytes | None = None  # the job, on its way to a worker
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Unpacking the job imports a user's modules, which must wait until they are checked."""
+        return vars(self) | {"job": None, "packed": self.packed or pack(self.job)}
 
 
 @dataclass(frozen=True)
 class Failure:
     cause: str
-    traceback: str
+    traceback: str = ""
 
 
 Outcome = tuple[str, int, Replicate | Failure]  # with the task's key and number
 
+# A user's code shares the global generators and the environment with any other thread.
+_one_at_a_time = threading.Lock()
+_checked: set[str] = set()  # the digests of code whose files this process has looked at
+_last_variables: dict[str, str] = {}
+
 
 def run_task(task: Task) -> Outcome:
     try:
-        if code_fingerprint(task.targets) != task.code:
-            raise RuntimeError(
-                "the worker's code or library versions differ from those that started the run"
-            )
-        return task.key, task.number, run_replicate(task.job, task.number, task.threads)
+        with _one_at_a_time if task.variables or task.code.has_own else nullcontext():
+            return task.key, task.number, _checked_replicate(task)
     except (Exception, SystemExit) as error:  # a policy that calls sys.exit has failed too
         if (interruption := _interruption(error)) is not None:
             raise interruption from None
-        failure = Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
-        return task.key, task.number, failure
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        worker = _dask_worker()
+        cause = f"{kind}{error}" + (f" (on {worker})" if worker else "")
+        return task.key, task.number, Failure(cause, traceback.format_exc())
+
+
+def pack(job: Job) -> bytes:
+    """Classes of modules that a worker could not import travel whole, as a notebook's do."""
+    with ExitStack() as stack:
+        for module in job.unimportable:
+            if module not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(sys.modules[module])
+                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[module])
+        return bytes(cloudpickle.dumps(job))
+
+
+def _checked_replicate(task: Task) -> Replicate:
+    with variables_set(task.variables):
+        if task.packed is not None:
+            _prepare_worker(task)
+            task = replace(task, job=pickle.loads(task.packed))
+        try:
+            return run_replicate(task.job, task.number, task.threads)
+        finally:  # a module may have been imported only now
+            _refuse(task.code.differing(only_imported=True))
+
+
+def _prepare_worker(task: Task) -> None:
+    """Check before importing: an import that fails or falls back leaves its traces in memory."""
+    if task.variables != _last_variables:  # a module may have read the earlier ones
+        forget(task.code.states)
+        locate.cache_clear()
+        _last_variables.clear()
+        _last_variables.update(task.variables)
+    if task.code.digest not in _checked:
+        importlib.invalidate_caches()
+        paths = {module: source_path(module) for module in task.code.states}
+        doubted = [name for name, path in paths.items() if path and may_have_changed(name, path)]
+        _refuse(task.code.differing(only_imported=False) + doubted)
+        _checked.add(task.code.digest)
+
+
+def _refuse(modules: list[str]) -> None:
+    if not modules:
+        return
+    names = ", ".join(modules[:5]) + (f" and {len(modules) - 5} more" if modules[5:] else "")
+    if _dask_worker():
+        raise InputError(
+            f"other code: the worker's {names} and this run's differ. Give it the same files and "
+            "library versions, and restart it"
+        )
+    raise InputError(
+        f"other code: {names} changed after the run began, so its result would have the wrong "
+        "key. Run it again; in a notebook, restart the kernel first."
+    )
+
+
+def _dask_worker() -> str | None:
+    with suppress(KeyError, ValueError):
+        worker = sys.modules["distributed"].get_worker()
+        name = "" if worker.name == worker.address else f"{worker.name} at "
+        return f"the worker {name}{worker.address}, process {os.getpid()} of {socket.gethostname()}"
+    return None
 
 
 def _interruption(error: BaseException | None) -> BaseException | None:

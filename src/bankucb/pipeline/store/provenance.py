@@ -5,17 +5,18 @@ import json
 import os
 import platform
 import subprocess
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from bankucb._support.files import write_text
-from bankucb.analysis.results import CellInfo, CellResult, Run
+from bankucb.analysis.results import CellInfo, CellResult, Failed, Run, is_study
 from bankucb.errors import InputError
 from bankucb.pipeline.store.replicates import load_replicate
 
 FILE_NAME = "provenance.json"
+PREVIOUS = ".previous"  # where a folder's last run waits until the next has finished
 FORMAT = "bankucb run"
 FORMAT_VERSION = 1
 PACKAGES = (
@@ -44,6 +45,7 @@ def save_run(run: Run, output_dir: Path, store: Path) -> None:
         "window": run.window,
         "baseline": run.baseline,
         "warnings": run.warnings,
+        "failures": list(map(asdict, run.failures)),
         "cells": [asdict(cell.info) for cell in run.cells],
     }
     write_text(output_dir / FILE_NAME, json.dumps(document, indent=1, default=str) + "\n")
@@ -58,7 +60,9 @@ def load_run(output_dir: Path, store: Path | None = None) -> Run:
             raise KeyError("format")
         if (version := document.pop("version")) > FORMAT_VERSION:
             raise InputError(f"{path} has the newer format version {version}. Upgrade bankucb.")
-        recorded = output_dir / document.pop("store_dir")
+        written_in = output_dir.resolve().parent if output_dir.name == PREVIOUS else output_dir
+        recorded = written_in / document.pop("store_dir")
+        failures = [Failed(**failed) for failed in document.pop("failures", ())]
         infos = [CellInfo(**cell) for cell in document.pop("cells")]
         warnings, window, baseline = (document.pop(k) for k in ("warnings", "window", "baseline"))
     except FileNotFoundError:
@@ -66,7 +70,17 @@ def load_run(output_dir: Path, store: Path | None = None) -> Run:
     except (json.JSONDecodeError, UnicodeError, AttributeError, KeyError, TypeError):
         raise InputError(f"{path} is damaged. Run its command again to rewrite it.") from None
     cells = [_stored_cell(info, store or recorded, document["command"]) for info in infos]
-    return Run(cells, document, warnings, window, baseline)
+    return with_departures(Run(cells, document, warnings, window, baseline, failures=failures))
+
+
+def with_departures(run: Run) -> Run:
+    """The run, knowing how it differs from any of our studies that it is a run of."""
+    failed = [each.labels["experiment"] for each in run.failures]
+    if not any(map(is_study, [*failed, *(cell["experiment"] for cell in run.cells)])):
+        return run
+    from bankucb.pipeline.config.departures import departures  # Hydra is slow to import
+
+    return replace(run, departures=departures([cell.info for cell in run.cells], failed))
 
 
 def _path_from(folder: Path, store: Path) -> str:

@@ -37,6 +37,12 @@ def replicate_path(store: Path, key: str, number: int) -> Path:
     return store / key / f"{number}.npz"
 
 
+def count_stored(store: Path, key: str, replicates: int) -> int:
+    """How many of a cell's replicates have a file. None is opened."""
+    names = {path.name for path in (store / key).glob("*.npz")}
+    return sum(replicate_path(store, key, number).name in names for number in range(replicates))
+
+
 def save_replicate(store: Path, key: str, number: int, replicate: Replicate) -> None:
     path = replicate_path(store, key, number)
     header = {

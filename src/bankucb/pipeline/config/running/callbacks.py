@@ -13,12 +13,13 @@ from omegaconf import MISSING, DictConfig, OmegaConf
 
 from bankucb.analysis.results import CellResult
 from bankucb.pipeline.config.folders import literal
-from bankucb.pipeline.config.running.jobs import Jobs, save_configs
+from bankucb.pipeline.config.running.jobs import Jobs, files_of, save_configs
 from bankucb.pipeline.config.running.logs import logging_by
 from bankucb.pipeline.config.session import make_current
 from bankucb.pipeline.config.sweeping.sweeps import SweepPoint
 from bankucb.pipeline.execution.runner import split_stored
 from bankucb.pipeline.planning import Cell
+from bankucb.pipeline.store.run_folder import claim
 
 
 @dataclass
@@ -36,8 +37,12 @@ class RunningJobs:
 
         A sweep's cells run together, so their jobs' starts and ends are told afterwards, in pairs.
         """
-        for point in points:
-            config = self.jobs.config_of(point.composed)
+        configs = [self.jobs.config_of(point.composed) for point in points]
+        folder = Path(self.jobs.config.hydra.runtime.output_dir)
+        claim(
+            folder, [file for config in (self.jobs.config, *configs) for file in files_of(config)]
+        )
+        for point, config in zip(points, configs, strict=True):
             save_configs(config, point.composed.config)
         if not self.jobs.is_sweep:
             self._start(config)

@@ -17,6 +17,8 @@ from bankucb.pipeline.config.session import make_current
 from bankucb.pipeline.config.sweeping.listed_sweeps import LISTS
 from bankucb.pipeline.config.templates import joined
 
+SAVED = ("config", "hydra", "overrides")
+
 
 @dataclass
 class Jobs:
@@ -78,6 +80,14 @@ class Jobs:
             job.hydra.sweep.subdir = literal(subdir)
             job.hydra.runtime.output_dir = literal(folder)
         return job
+
+
+def files_of(job: DictConfig) -> list[Path]:
+    """What Hydra, or `save_configs`, may write in a job's folder."""
+    folder = Path(job.hydra.runtime.output_dir)
+    subdir = job.hydra.output_subdir
+    saved = [] if subdir is None else [f"{subdir}/{name}.yaml" for name in SAVED]
+    return [folder / name for name in (*saved, f"{job.hydra.job.name}.log")]
 
 
 def save_configs(job: DictConfig, values: dict[str, Any], is_whole_sweep: bool = False) -> None:

@@ -3,11 +3,12 @@
 The jobs fill the store, which they must share with this process. It then writes the report.
 """
 
+import os
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 from hydra._internal.callbacks import Callbacks
@@ -22,9 +23,11 @@ from bankucb.pipeline.config.folders import literal
 from bankucb.pipeline.config.running.jobs import Jobs
 from bankucb.pipeline.config.running.logs import logging_by, quieten_libraries
 from bankucb.pipeline.config.schema import RunSettings
+from bankucb.pipeline.config.session import first_lines
 from bankucb.pipeline.config.sweeping.sweeps import SweepPoint
 from bankucb.pipeline.execution.compiling import compile_ahead
-from bankucb.pipeline.execution.runner import run_cells, split_stored
+from bankucb.pipeline.execution.runner import CellsFailedError, run_cells, split_stored
+from bankucb.pipeline.execution.worker import Failure
 from bankucb.pipeline.planning import Cell
 
 
@@ -41,20 +44,28 @@ class _CheckedJobs:
         config.hydra.output_subdir = None  # written already
         return config
 
-    def run(self, _: DictConfig) -> None:
+    def run(self, _: DictConfig) -> Failure | None:
         quieten_libraries()
+        if os.environ.get("SUBMITIT_EXECUTOR") == "slurm":
+            from bankucb.pipeline.config.running.slurm import end_when_cancelled  # an extra
+
+            end_when_cancelled()
         hydra: Any = HydraConfig.get()
         lines: Any = OmegaConf.to_container(hydra.overrides.task)
         cell = self.cells[tuple(lines)][1]
         granted = hydra.launcher.get("cpus_per_task") or 1
         n_jobs = granted if self.settings.n_jobs == -1 else self.settings.n_jobs
-        run_cells([cell], replace(self.settings, n_jobs=n_jobs), Path(hydra.runtime.output_dir))
+        try:
+            run_cells([cell], replace(self.settings, n_jobs=n_jobs), None)
+        except CellsFailedError as error:
+            return error.failed[cell]
+        return None
 
 
 def launch(
     jobs: Jobs, points: Sequence[SweepPoint], cells: list[Cell], settings: RunSettings
-) -> None:
-    """Run what the store lacks through the run's launcher, and wait for it."""
+) -> dict[str, Failure]:
+    """Run what the store lacks through the run's launcher. Returns the failures, by key."""
     unfinished = set(split_stored(cells, settings.store)[1].values())
     wanted = {
         point.composed.lines: (point.composed, cell)
@@ -62,7 +73,7 @@ def launch(
         if cell in unfinished
     }
     if not wanted:
-        return
+        return {}
     compile_ahead([cell for _, cell in wanted.values()])
     hydra, overrides = jobs.config.hydra, list(map(list, wanted))
     hydra.sweep.dir = literal(hydra.runtime.output_dir)  # a job may start in another folder
@@ -71,17 +82,28 @@ def launch(
     size = OmegaConf.select(hydra, "sweeper.max_batch_size")
     size = len(overrides) if size in (None, -1) else size
     check_integer("hydra.sweeper.max_batch_size", size, 1)
+    failures: dict[str, Failure] = {}
     try:
         with logging_by(hydra, "hydra_logging"), redirect_stdout(sys.stderr):
             launcher = Plugins.instance().instantiate_launcher(context, checked.run, jobs.config)
             for start in range(0, len(overrides), size):
-                for outcome in launcher.launch(overrides[start : start + size], start):
-                    _ = outcome.return_value  # raises what the job raised
+                batch = overrides[start : start + size]
+                own = [wanted[tuple(lines)][1] for lines in batch]
+                submit = partial(launcher.launch, batch, start)
+                if type(launcher).__module__.startswith("hydra_plugins.hydra_submitit_launcher"):
+                    from bankucb.pipeline.config.running.slurm import run_array  # an extra
+
+                    failures |= run_array(submit, own, settings.store)
+                    continue
+                for cell, outcome in zip(own, submit(), strict=True):
+                    if failure := outcome.return_value:  # raises what the job raised
+                        failures[cell.info.key] = failure
     except InputError:
         raise
     except Exception as error:  # each launcher has errors of its own
-        cause = next(iter(str(error).strip().splitlines()), type(error).__name__)
         logs = hydra.launcher.get("submitit_folder", hydra.sweep.dir).removesuffix("/%j")
         raise InputError(
-            f"The launcher failed: {cause}\nFinished replicates are stored. Its logs are in {logs}."
+            f"The launcher failed: {first_lines(error) or type(error).__name__}\n"
+            f"Finished replicates are stored. Its logs are in {logs}."
         ) from error
+    return failures

@@ -72,8 +72,8 @@ class Expander:
         if not isinstance(params, DictConfig):
             raise InputError(f"{PARAMS} must map keys to their values, as in: seed: 0,1,2")
         lines = param_lines(OmegaConf.to_container(params, resolve="${hydra:" not in str(params)))
-        taken = {*map(key_in, overrides), *self.dropped}
-        return [line for line in lines if key_in(line) not in taken]
+        kept = self.composer.options.merged(lines, overrides)
+        return [line for line in kept if line not in overrides and key_in(line) not in self.dropped]
 
     def check_dropped(self) -> None:
         """Once the cells are listed, refuse the deletion of a param that no file had."""
@@ -132,8 +132,9 @@ class Expander:
             yield from self.cells(request, passed, (*seen, name))
         beside = self._params_beside_lists(preset)
         blocks = [*(cell_words(line, name) for line in lines), *[beside] * bool(beside)]
+        merge = self.composer.options.merged
         for block in blocks or ([] if included else [[]]):
-            request = [*preset, *merged(merged(inherited, block), overrides)]
+            request = [*preset, *merge(merge(inherited, block), overrides)]
             yield from self._completed(request, source, beside)
 
     def _check_lists_are_its_own(self, fixed: list[str]) -> None:

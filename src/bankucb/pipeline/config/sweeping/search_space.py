@@ -42,7 +42,8 @@ class SearchSettings:
             raise SettingError("hydra.sweeper.direction must be minimize: the objective is regret.")
         if self.max_failure_rate != 0:
             raise SettingError(
-                "hydra.sweeper.max_failure_rate must be 0: a failed replicate stops the run."
+                "hydra.sweeper.max_failure_rate must be 0: a failed trial fails the run, once the "
+                "others have finished."
             )
         if self.study_name is not None and self.storage is None:
             raise SettingError("hydra.sweeper.study_name needs a hydra.sweeper.storage to be in.")

@@ -1,9 +1,10 @@
 """The Optuna study that `hydra.sweeper` describes."""
 
-import math
 from collections.abc import Iterator
+from itertools import islice, product, repeat
 from typing import Any
 
+import numpy as np
 import optuna
 from omegaconf import DictConfig, OmegaConf
 from optuna.distributions import (
@@ -12,6 +13,7 @@ from optuna.distributions import (
     FloatDistribution,
     IntDistribution,
 )
+from optuna.trial import FrozenTrial, TrialState
 
 from bankucb.errors import InputError
 from bankucb.pipeline.components import Component, typed_settings
@@ -33,7 +35,7 @@ class OptunaStudy:
         values = {key: value for key, value in values.items() if key not in ("_target_", "params")}
         self.settings = SearchSettings(**typed_settings(SearchSettings, values, "hydra.sweeper."))
         self._distributions = {each.key: _distribution(each) for each in space.dimensions}
-        self._grid_size: float = math.inf
+        self._grid: list[dict[str, Any]] | None = None
         optuna.logging.set_verbosity(optuna.logging.WARNING)
         sampler = self._sampler(space)
         try:
@@ -55,36 +57,51 @@ class OptunaStudy:
                 "version of the code. Set another hydra.sweeper.study_name."
             )
         self._study.set_user_attr(_SUBJECT, subject)
-        if self.finished():  # or a seeded sampler would propose the same trials again
+        if self._study.trials:  # or a seeded sampler would propose the same trials again
             sampler.reseed_rng()
 
     def finished(self) -> list[dict[str, Any]]:
         """The settings of the trials that have a regret, earlier runs' too."""
-        done = self._study.get_trials(states=[optuna.trial.TrialState.COMPLETE])
-        return [trial.params for trial in done]
+        return [trial.params for trial in self._study.get_trials(states=[TrialState.COMPLETE])]
 
-    def batches(self) -> Iterator[list[optuna.Trial]]:
-        """New trials, `n_jobs` at a time. Tell each one's regret before asking for more."""
-        left = int(min(self.settings.n_trials, self._grid_size - len(self.finished())))
-        for start in range(0, left, self.settings.n_jobs):
-            size = min(self.settings.n_jobs, left - start)
-            yield [self._study.ask(self._distributions) for _ in range(size)]
+    def batches(self) -> Iterator[list[FrozenTrial]]:
+        """Trials, `n_jobs` at a time. Tell each one's regret before asking for more.
 
-    def tell(self, trial: optuna.Trial, regret: float) -> None:
-        """Record a trial's mean regret."""
-        try:
-            self._study.tell(trial, regret)
-        except RuntimeError:  # a spent grid calls Study.stop, which only Study.optimize allows
-            if self._grid_size == math.inf:
-                raise
+        Those that an interrupted run left open come first.
+        """
+        trials = islice(self._trials(), self.settings.n_trials)
+        while batch := list(islice(trials, self.settings.n_jobs)):
+            yield batch
+
+    def tell(self, trial: FrozenTrial, regret: float | None) -> None:
+        """Record a trial's mean regret, or with None that it failed."""
+        state = TrialState.FAIL if regret is None else TrialState.COMPLETE
+        self._study.tell(trial.number, regret, state, skip_if_finished=True)
+
+    def _trials(self) -> Iterator[FrozenTrial]:
+        tried = self.finished()
+        for trial in self._study.get_trials(states=[TrialState.RUNNING]):
+            if trial.params.keys() == self._distributions.keys() and trial.params not in tried:
+                tried.append(trial.params)
+                yield trial
+        # Optuna's own grid sampler goes by a trial's number, and so loses its place.
+        for point in repeat(None) if self._grid is None else self._grid:
+            if point not in tried:
+                if point is not None:
+                    waiting = self._study.get_trials(deepcopy=False, states=[TrialState.WAITING])
+                    if point not in (trial.system_attrs["fixed_params"] for trial in waiting):
+                        self._study.enqueue_trial(point)
+                number = self._study.ask(self._distributions).number
+                yield self._study.get_trials(deepcopy=False)[number]
 
     def _sampler(self, space: SearchSpace) -> Any:
         sampler = Component.from_config("hydra.sweeper.sampler", self.settings.sampler)
-        grid = {}
-        if sampler.takes("search_space"):
-            grid = {dimension.key: _grid(dimension) for dimension in space.dimensions}
-            self._grid_size = math.prod(map(len, grid.values()))
-        return sampler.build(search_space=grid)
+        if not sampler.takes("search_space"):
+            return sampler.build()
+        axes = dict(sorted((dimension.key, _grid(dimension)) for dimension in space.dimensions))
+        self._grid = [dict(zip(axes, point, strict=True)) for point in product(*axes.values())]
+        np.random.RandomState(sampler.settings.get("seed") or 0).shuffle(self._grid)  # type: ignore[arg-type]
+        return optuna.samplers.RandomSampler()  # never asked: each trial is given its point
 
 
 def _distribution(dimension: Dimension) -> BaseDistribution:

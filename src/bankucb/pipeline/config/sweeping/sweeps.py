@@ -4,14 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bankucb._support.console import say
+from bankucb.analysis.results import config_value
 from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import Composed, Composer, dotted_keys
+from bankucb.pipeline.config.defaults import option_defaults
 from bankucb.pipeline.config.schema import GROUPS, PLAIN_KEYS
 from bankucb.pipeline.config.session import HOW_TO_START
+from bankucb.pipeline.config.syntax.overrides import key_in
 
 SLOW_TO_CHECK = 50
 LOG_KEYS = ("dataset.arm", "dataset.reward", "dataset.probability")
+# The pipeline itself gives these their sense.
+ONE_MEANING = ("environment.dim", "schedule.batches")
 
 
 @dataclass(frozen=True)
@@ -69,22 +74,59 @@ def check_complete(points: Sequence[SweepPoint], config_name: str) -> None:
             raise _needs_data(f"dataset.{key}")
 
 
-def unknown_key_notices(points: Sequence[SweepPoint]) -> list[str]:
+def key_notices(
+    points: Sequence[SweepPoint], composer: Composer, typed: Sequence[str]
+) -> list[str]:
     """A key that no cell has is a typo. One that only some options have applies to those."""
     cells = [point.composed for point in points]
     notices = []
-    for key in dict.fromkeys(key for cell in cells for key in cell.unknown):
+    for key in dict.fromkeys(key for cell in cells for key in (*cell.unknown, *cell.elsewhere)):
         group = key.partition(".")[0]
         if not any(key in cell.applied for cell in cells):
-            if group == "dataset" and not any(cell.choices.get(group) for cell in cells):
-                raise _needs_data(key)
-            known = {name for cell in cells for name in dotted_keys(cell.config)}
-            if key in LOG_KEYS and any(cell.choices.get(group) == "file" for cell in cells):
-                raise InputError(f"{key} is a key of dataset=log, which replays an experiment.")
-            raise unknown_key(key, known | {name for name in cells[0].choices if "/" not in name})
+            raise _unused(key, points, composer)
         lacking = {cell.choices.get(group) or "null" for cell in cells if key in cell.unknown}
-        notices.append(f"{key} does not apply to {group}={','.join(sorted(lacking))}.")
+        if lacking:
+            notices.append(f"{key} does not apply to {group}={','.join(sorted(lacking))}.")
+    for key in map(key_in, typed):
+        group, _, name = key.partition(".")
+        reached = [cell for cell in cells if key in cell.applied and key not in cell.scoped]
+        reached = [cell for cell in reached if key not in cell.scoped.values()]
+        options = list(dict.fromkeys(str(cell.choices.get(group)) for cell in reached))
+        if group in GROUPS and options[1:] and not _has_one_meaning(key, options):
+            notices.append(
+                f"{key} reaches each of {', '.join(options[:-1])} and {options[-1]}. If it is "
+                f"meant for one alone, write {group}.{options[0]}.{name}=..."
+            )
     return notices
+
+
+def _has_one_meaning(key: str, options: list[str]) -> bool:
+    """Our own tasks and schedules share a setting where they share its name and its default."""
+    group, _, name = key.partition(".")
+    files = [option_defaults(group, option) for option in options if group != "algorithm"]
+    defaults = {repr(config_value(file, name)) if file else None for file in files}
+    return key in ONE_MEANING or (len(defaults) == 1 and None not in defaults)
+
+
+def _unused(key: str, points: Sequence[SweepPoint], composer: Composer) -> InputError:
+    cells, group = [point.composed for point in points], key.partition(".")[0]
+    scope = composer.options.scope_of(key)
+    if scope and all(key in cell.elsewhere for cell in cells if key not in cell.unknown):
+        option = scope[0]
+        points = [point for point in points if key in point.composed.unknown]
+        if not points:
+            return InputError(f"{key} is for {group}={option}, which is not in this run.")
+        keys = [name for name in composer.settable(points[0].overrides) if name.startswith(group)]
+        return unknown_key(key, [name.replace(".", f".{option}.", 1) for name in keys])
+    if group == "dataset" and not any(cell.choices.get(group) for cell in cells):
+        return _needs_data(key)
+    if key in LOG_KEYS and any(cell.choices.get(group) == "file" for cell in cells):
+        return InputError(f"{key} is a key of dataset=log, which replays an experiment.")
+    known = {name for cell in cells for name in dotted_keys(cell.config)}
+    known |= {name for point in points for name in composer.settable(point.overrides)}
+    if key.count(".") > 1:  # perhaps a misspelt option
+        known |= {f"{group}.{c.choices.get(group)}.{key.split('.', 2)[2]}" for c in cells} - {key}
+    return unknown_key(key, known | {name for name in cells[0].choices if "/" not in name})
 
 
 def _needs_data(key: str) -> InputError:

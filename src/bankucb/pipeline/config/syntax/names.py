@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,7 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from bankucb._support.signatures import keyword_parameters
 from bankucb.errors import InputError
-from bankucb.pipeline.components import locate
+from bankucb.pipeline.components import LABEL, locate
 from bankucb.pipeline.config.syntax.overrides import hydra_reading, key_in
 from bankucb.pipeline.config.syntax.typed import ValueShape, alternatives, as_typed, shape_of
 
@@ -39,7 +38,7 @@ def text_key(key: str, config: DictConfig) -> TextKey | None:
     >>> text_key("dataset.drop", config).shape.name, text_key("dataset.max_arms", config)
     ('LIST', None)
     """
-    if key in RUN_NAMES:
+    if key in (*RUN_NAMES, "figure.style"):
         return TextKey(ValueShape.TEXT)
     parent, _, name = key.rpartition(".")
     if not re.fullmatch(r"[\w.]+", parent):
@@ -88,12 +87,13 @@ def _pairs(read: Any, typed: Any, key: str) -> Iterator[tuple[str, Any, Any]]:
         yield from _pairs(read[name], typed[name], f"{key}.{name}".lstrip("."))
 
 
-@cache
 def _text_parameter(target: str, name: str) -> TextKey | None:
     try:
         parameter = keyword_parameters(locate(target)).get(name)
     except (InputError, ValueError):  # checking the cell says what is wrong with the target
         return None
+    if parameter is None and name == LABEL:
+        return TextKey(ValueShape.TEXT)
     if parameter is None or (shape := shape_of(parameter.annotation)) is None:
         return None
     kinds = list(alternatives(parameter.annotation))

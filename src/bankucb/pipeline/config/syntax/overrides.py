@@ -1,6 +1,7 @@
 """Override lines, such as `seed=1,2`: reading them, writing them and multiplying them out."""
 
 import itertools
+import math
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -10,7 +11,7 @@ from typing import Any
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override
+from hydra.core.override_parser.types import Override, RangeSweep
 from hydra.errors import OverrideParseException
 
 from bankucb.errors import InputError
@@ -122,7 +123,11 @@ def swept_lines(line: str) -> list[str]:
             f"{line} is not a finite sweep. List the values or use range(). "
             "hydra/sweeper=optuna searches an interval of a policy's setting."
         )
-    items = itertools.islice(override.sweep_string_iterator(), MAX_CELLS + 1)
+    items: Iterator[str] = itertools.islice(override.sweep_string_iterator(), MAX_CELLS + 1)
+    if isinstance(sweep := override.value(), RangeSweep):  # its steps add up to 0.30000000000000004
+        items = (
+            item if item.lstrip("-").isdecimal() else _rounded(item, sweep.step) for item in items
+        )
     return [f"{key}={item}" for item in items]
 
 
@@ -139,6 +144,10 @@ def product(lines: Sequence[str]) -> Iterator[tuple[str, ...]]:
         if not 0 < size <= MAX_CELLS:
             raise InputError(f"A sweep must have 1 to {MAX_CELLS:,} cells. Change {line}.")
     return itertools.product(*axes)
+
+
+def _rounded(number: str, step: float) -> str:
+    return repr(round(float(number), 10 - math.floor(math.log10(abs(step)))) + 0.0)
 
 
 def _listed(value: str) -> list[str]:

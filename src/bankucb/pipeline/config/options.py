@@ -1,0 +1,112 @@
+"""The options of the config groups: their names, what each builds, and what that can be given."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from bankucb._support.signatures import keyword_parameters
+from bankucb.pipeline.components import LABEL, Given, has_label, locate
+from bankucb.pipeline.config.defaults import option_defaults
+from bankucb.pipeline.config.schema import GROUPS
+from bankucb.pipeline.config.syntax.overrides import key_in, merged, parse
+from bankucb.pipeline.config.templates import Template, list_groups, list_options, load_template
+
+
+@dataclass(frozen=True)
+class Added:
+    """An option that has no file: one with a file under another name, or a target from Python."""
+
+    option: str  # the one that it renames, or whose place it takes
+    target: str | None = None
+    given: Given | None = None
+
+
+@dataclass
+class Options:
+    """Those on Hydra's search path, and any that are `added`, by group and name.
+
+    >>> from bankucb.pipeline.config.session import hydra_session
+    >>> with hydra_session():
+    ...     options = Options("config")
+    ...     options.scope_of("algorithm.linucb.alpha"), options.scope_of("dataset.cost.mail")
+    (('linucb', 'algorithm.alpha'), None)
+    """
+
+    config_name: str
+    hydra_overrides: Sequence[str] = ()
+    added: Mapping[tuple[str, Any], Added] = field(default_factory=dict)
+    _names: dict[str, list[str]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.groups = list_groups(self.config_name, [*self.hydra_overrides])
+
+    def names(self, group: str) -> list[str]:
+        if group not in self._names:
+            with_files = list_options(group, self.config_name, [*self.hydra_overrides])
+            self._names[group] = [*with_files, *(name for g, name in self.added if g == group)]
+        return self._names[group]
+
+    def load(self, lines: Sequence[str]) -> Template:
+        """The template of these lines. Hydra composes an added option as the one that it names."""
+        named = {line: (key_in(line), str(parse(line).value())) for line in lines if self.added}
+        chosen = {line: place for line, place in named.items() if place in self.added}
+        with_files = {
+            line: f"{g}={self.added[g, name].option}" for line, (g, name) in chosen.items()
+        }
+        composable = [with_files.get(line, line) for line in lines]
+        template = load_template(self.config_name, [*self.hydra_overrides, *composable])
+        for group, name in chosen.values():
+            if target := self.added[group, name].target:
+                keys = (key_in(line).split(".") for line in lines if line.startswith("+"))
+                kept = [key[1] for key in keys if key[0] == group and key[1:]]
+                own = OmegaConf.masked_copy(template.config[group], kept).items_ex(resolve=False)
+                node = {"_target_": target, **dict(own)}
+                OmegaConf.update(template.config, group, node, merge=False, force_add=True)
+        return replace(template, choices=template.choices | dict(chosen.values()))
+
+    def scope_of(self, key: str) -> tuple[str, str] | None:
+        """For GROUP.OPTION.KEY: the option, and GROUP.KEY."""
+        group, _, rest = key.partition(".")
+        if "." not in rest or group not in self.groups:
+            return None
+        options = [option for option in self.names(group) if rest.startswith(f"{option}.")]
+        option = max(options, key=len, default=None)
+        return None if option is None else (option, group + rest.removeprefix(option))
+
+    def merged(self, weaker: Sequence[str], stronger: Sequence[str]) -> list[str]:
+        """One line for each key. A stronger GROUP.KEY replaces GROUP.OPTION.KEY too."""
+        keys = set(map(key_in, stronger))
+        scopes = {line: self.scope_of(key_in(line)) for line in weaker}
+        return merged([line for line, s in scopes.items() if not (s and s[1] in keys)], stronger)
+
+    def given(self, group: str, choices: Mapping[str, Any]) -> Given | None:
+        """What the chosen option builds, where its `_target_` cannot be imported."""
+        added = self.added.get((group, choices.get(group)))
+        return added.given if added else None
+
+    def with_file(self, group: str, choices: Mapping[str, Any]) -> str | None:
+        """The chosen option, or the one that it renames. None for a target from Python."""
+        added = self.added.get((group, choices.get(group)))
+        return choices.get(group) if added is None else None if added.target else added.option
+
+    def function(self, parent: str, template: Template) -> Callable[..., Any] | None:
+        """The target of the node at `parent`, if it has one."""
+        if given := self.given(parent, template.choices):
+            return given.function
+        if parent.partition(".")[0] not in GROUPS or not re.fullmatch(r"[\w.]+", parent):
+            return None
+        key = f"{parent}._target_"
+        target = OmegaConf.select(template.config, key, throw_on_resolution_failure=False)
+        return locate(target) if isinstance(target, str) else None
+
+    def unlisted(self, parent: str, template: Template) -> list[str]:
+        """What that target may be given beyond its file's keys. Our files list all there is."""
+        if (function := self.function(parent, template)) is None:
+            return []
+        ours = option_defaults(parent, self.with_file(parent, template.choices)) or {}
+        is_ours = "_target_" in ours and locate(ours["_target_"]) is function
+        names = [] if is_ours else list(keyword_parameters(function))
+        return names + [LABEL] * has_label(parent, function)

@@ -1,0 +1,108 @@
+"""Keeping a folder to one run: what the last one wrote is set aside before the next writes."""
+
+import json
+import os
+import shutil
+import socket
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+from bankucb._support.files import WRITTEN, read_written, write_text
+from bankucb.errors import InputError
+from bankucb.pipeline.store.provenance import FILE_NAME, PREVIOUS
+
+_RUNNING = ".running"
+_AT_THE_TOP = (
+    *(FILE_NAME, "report.html", "summary.csv", "replicates.csv", "failure.log", "multirun.yaml"),
+    *("optimization_results.yaml", WRITTEN),
+)
+# Where Hydra's files are by default, for folders of releases that kept no list.
+_HYDRA_S = (".hydra/*.yaml", "cells/*/.hydra/*.yaml", "bankucb.log", "cells/*/bankucb.log")
+
+
+@contextmanager
+def taken_over(folder: Path) -> Iterator[None]:
+    """Within the block, a run has the folder to itself.
+
+    A finished run that was there waits in `.previous`, and goes only once this one has a record.
+    """
+    with _reserved(folder):
+        _set_aside(folder)
+        try:
+            yield
+        finally:
+            if (folder / FILE_NAME).exists():
+                shutil.rmtree(folder / PREVIOUS, ignore_errors=True)
+
+
+def claim(folder: Path, files: Iterable[Path]) -> None:
+    """Add files that a run writes under names of the user's choosing to the folder's list."""
+    names = [file.relative_to(folder).as_posix() for file in files if file.is_relative_to(folder)]
+    write_text(folder / WRITTEN, json.dumps(sorted({*read_written(folder), *names})))
+
+
+@contextmanager
+def _reserved(folder: Path) -> Iterator[None]:
+    marker = folder / _RUNNING
+    try:
+        file = marker.open("x")
+    except FileExistsError:
+        if pid := _live_owner(marker):
+            raise InputError(
+                f"Another run (process {pid}) is writing to {folder}. Wait for it, or set another "
+                "output_dir."
+            ) from None
+        file = marker.open("w")
+    try:
+        with file:
+            json.dump([socket.gethostname(), os.getpid(), psutil.Process().create_time()], file)
+        yield
+    finally:
+        marker.unlink(missing_ok=True)
+
+
+def _live_owner(marker: Path) -> int | None:
+    with suppress(OSError, ValueError, TypeError, psutil.Error):
+        host, pid, started = json.loads(marker.read_bytes())
+        owner = psutil.Process(pid)
+        is_same = host == socket.gethostname() and abs(owner.create_time() - started) < 2
+        return pid if is_same and owner.status() != psutil.STATUS_ZOMBIE else None
+    return None
+
+
+def _set_aside(folder: Path) -> None:
+    is_finished = _is_our_record(folder / FILE_NAME)
+    if not (is_finished or (folder / WRITTEN).is_file()):
+        return
+    if is_finished:
+        shutil.rmtree(folder / PREVIOUS, ignore_errors=True)
+    for file in _files_of_last_run(folder):
+        if is_finished:
+            os.renames(file, folder / PREVIOUS / file.relative_to(folder))
+        else:
+            file.unlink()
+            with suppress(OSError):  # the marker keeps the folder itself
+                os.removedirs(file.parent)
+
+
+def _is_our_record(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return b"bankucb run" in file.read(100)
+    return False
+
+
+def _files_of_last_run(folder: Path) -> list[Path]:
+    files = [folder / name for name in (*_AT_THE_TOP, *read_written(folder))]
+    files += [file for pattern in (*_HYDRA_S, ".submitit/**/*") for file in folder.glob(pattern)]
+    for part, suffixes in (("tables", "csv md tex"), ("figures", "csv png pdf")):
+        names = [
+            f"{name}.{end}" for name in read_written(folder / part) for end in suffixes.split()
+        ]
+        files += [folder / part / name for name in (*names, WRITTEN)]
+    inside = folder.resolve()
+    return [
+        f for f in dict.fromkeys(files) if f.is_file() and f.parent.resolve().is_relative_to(inside)
+    ]

@@ -1,0 +1,122 @@
+"""The tables and environments of a run, each built once however many cells share it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bankucb._support.imports import is_ours
+from bankucb.datasets.table import BanditTable, DataUnavailableError, LogTable
+from bankucb.environments.base import Environment, Streams
+from bankucb.environments.classification import Classification
+from bankucb.environments.replay import Replay
+from bankucb.errors import InputError
+from bankucb.pipeline.components import Component
+from bankucb.pipeline.config.composition import Composed
+from bankucb.pipeline.config.schema import CellSettings
+from bankucb.pipeline.execution.global_random import global_generators
+from bankucb.pipeline.execution.memory import check_fits
+from bankucb.pipeline.store.replicates import hash_arrays, key_of
+
+Table = BanditTable | LogTable
+
+
+@dataclass(frozen=True, eq=False)
+class BuiltEnvironment:
+    environment: Environment
+    recipe: Component
+    table: Table | None
+    description: dict[str, Any]  # its part of a store key
+    _draws: dict[tuple[int, int], str] = field(default_factory=dict)
+
+    def horizon(self, settings: CellSettings) -> int:
+        environment = self.environment
+        horizon = settings.horizon or environment.default_horizon
+        if environment.max_horizon is not None and horizon > environment.max_horizon:
+            rows = f"the table's {environment.max_horizon} rows"
+            if isinstance(environment, Replay):
+                rows = f"the {environment.max_horizon} rows that replay can keep"
+            raise InputError(
+                f"horizon is {horizon}, past {rows}. Lower it, or leave it out to use every row."
+            )
+        check_fits(horizon, environment.dim, environment.n_arms, settings.replicates)
+        return horizon
+
+    def draws(self, horizon: int, seed: int) -> str | None:
+        """A hash of the first episode, which tells two versions of a user's environment apart."""
+        if is_ours(type(self.environment).__module__) and not self.recipe.given:
+            return None
+        if (horizon, seed) not in self._draws:
+            with global_generators(seed), self.recipe.blamed():
+                episode = self.environment.draw(horizon, Streams.of(seed, 0))
+                arrays = episode.contexts, episode.means, episode.rewards
+                # Rounded, since BLAS may have had other threads in another run.
+                found = hash_arrays(*(np.asarray(array, np.float32) for array in arrays))
+            self._draws[horizon, seed] = found[:16]
+        return self._draws[horizon, seed]
+
+
+@dataclass
+class Environments:
+    download: bool
+    say: Callable[[str], None]
+    warn: Callable[[str], None]
+    _tables: dict[str, tuple[Table, str] | DataUnavailableError] = field(default_factory=dict)
+    _built: dict[tuple[str, Any], BuiltEnvironment] = field(default_factory=dict)
+
+    def of(self, composed: Composed, recipe: Component) -> BuiltEnvironment:
+        table, table_hash = self._table(composed, recipe)
+        description = {"target": recipe.target, "settings": recipe.settings, "table": table_hash}
+        if (name := (key_of(description), recipe.given)) not in self._built:
+            environment = _environment(recipe, table)
+            if isinstance(environment, Replay):
+                self.say(environment.describe())
+            self._built[name] = BuiltEnvironment(environment, recipe, table, description)
+        return replace(self._built[name], table=table)  # two files may hold the same values
+
+    def _table(self, composed: Composed, recipe: Component) -> tuple[Table | None, str]:
+        dataset, environment = composed.choices.get("dataset"), composed.choices["environment"]
+        if dataset and not recipe.takes("table"):
+            raise InputError(
+                f"environment={environment} cannot use dataset={dataset}. "
+                "Leave out one of them: a data set chooses its own environment."
+            )
+        if not dataset:
+            if recipe.takes("table"):
+                example = "log" if recipe.builds(Replay) else "rice"
+                raise InputError(
+                    f"environment={environment} needs a data set: add dataset={example}."
+                )
+            return None, ""
+        name = key_of(composed.config["dataset"])
+        if name not in self._tables:
+            loader = Component.from_config("dataset", composed.config["dataset"])
+            try:
+                table = loader.build(download=self.download)
+                self._tables[name] = table, hash_arrays(*table.arrays)
+                for note in table.notes:
+                    self.say(note)
+                for warning in table.warnings:
+                    self.warn(warning)
+            except DataUnavailableError as error:
+                self._tables[name] = error
+        if isinstance(found := self._tables[name], DataUnavailableError):
+            raise found.with_traceback(None)
+        if recipe.builds(Classification if isinstance(found[0], LogTable) else Replay):
+            raise InputError(
+                f"environment={environment} cannot use dataset={dataset}. Leave out the "
+                "environment: a log is replayed, and any other table is a classification."
+            )
+        return found
+
+
+def _environment(recipe: Component, table: Table | None) -> Environment:
+    with global_generators():
+        environment = recipe.build(table=table)
+    complete = all(hasattr(environment, name) for name in ("n_arms", "dim", "sigma"))
+    if not (complete and isinstance(environment, Environment)):
+        raise InputError(
+            f"{recipe.target} must be a bankucb.Environment with n_arms, dim and sigma."
+        )
+    return environment
