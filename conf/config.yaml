@@ -16,5 +16,11 @@ output_dir: null  # null is hydra.run.dir or hydra.sweep.dir: a new folder under
 store_dir: outputs/store
 baseline: null  # the algorithm, schedule or index to compare the others with
 window: 500  # rounds in the windowed error rate
+figure:  # none of these reruns a replicate
+  width: null  # inches; null is 6.5, or 5 for one panel
+  font_size: null  # points; null is 9
+  style: null  # a Matplotlib style's name, or a .mplstyle file
+  xscale: null  # linear or log; null leaves it to each figure
+  yscale: null
 download: true  # fetch a named data set that is on no disk
 strict: false  # fail where an experiment would use a stand-in data set

@@ -18,7 +18,9 @@ from bench_common import OUTPUT_DIR, cpu_timed, report
 from threadpoolctl import threadpool_limits
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.analysis.plots.style import add_legend, panels, theme
+from bankucb.analysis.figure_settings import FigureSettings
+from bankucb.analysis.plots.layout import add_legend, panels
+from bankucb.analysis.plots.style import drawing
 from bankucb.environments.contexts import rotate_into
 from bankucb.neighbors.settings import parse_index
 from bankucb.policies.bank_ucb import BaNkUCB
@@ -108,8 +110,9 @@ def draw_crossover(table: pd.DataFrame, path: Path) -> None:
         "agreement of decisions": wide["index_agreement", "nndescent"],
     }
     styles: dict[str, dict[str, Any]] = {}
-    with theme():
-        figure, axes = panels(len(values))
+    with drawing(FigureSettings(width=10)):
+        made = panels([""] * len(values), "", "")
+        figure, axes = made.figure, made.axes
         for place, (dim, intrinsic) in enumerate(SHAPES):
             is_uniform = dim == intrinsic
             name = f"d = {dim}, " + ("uniform" if is_uniform else f"intrinsic {intrinsic}")
@@ -124,7 +127,7 @@ def draw_crossover(table: pd.DataFrame, path: Path) -> None:
                 panel.set(xscale="log", xlabel="points an arm", ylabel=label)
         axes[0].set_yscale("log")
         axes[0].axhline(1, color="grey", linewidth=0.8)
-        add_legend(figure, styles)
+        add_legend(made, styles)
         figure.savefig(path, dpi=130)
 
 

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from bankucb.campaign.evaluate.api import evaluate
     from bankucb.environments.base import Environment, Episode, Streams
     from bankucb.errors import InputError
+    from bankucb.pipeline.api.compare import compare
+    from bankucb.pipeline.api.results import load
     from bankucb.policies.auto import AutoBandit
     from bankucb.policies.auto_knn import AutoKNN
     from bankucb.policies.bank_ucb import BaNkUCB
@@ -34,7 +36,9 @@ __all__ = [
     "ScoringPolicy",
     "Streams",
     "assign",
+    "compare",
     "evaluate",
+    "load",
 ]
 
 _HOMES = {
@@ -50,7 +54,9 @@ _HOMES = {
     "ScoringPolicy": "policies.shared.scoring",
     "Streams": "environments.base",
     "assign": "campaign.assign.api",
+    "compare": "pipeline.api.compare",
     "evaluate": "campaign.evaluate.api",
+    "load": "pipeline.api.results",
 }
 
 

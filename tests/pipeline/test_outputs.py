@@ -65,6 +65,20 @@ def test_a_repeat_reuses_its_figures_and_a_change_redraws_them(tmp_path, monkeyp
     assert figure.read_bytes() == first
 
 
+def test_the_figure_keys_redraw_and_rerun_nothing(tmp_path, capsys):
+    line = "algorithm=linucb horizon=50 replicates=2 n_jobs=1 output_dir=out"
+    main(line.split())
+    style, seen = tmp_path / "mine.mplstyle", set()
+    for colour in ("red", "blue"):
+        style.write_text(f"axes.edgecolor: {colour}")
+        main([*line.split(), "figure.width=3.25", "figure.style=mine.mplstyle"])
+        assert "0 to run" in capsys.readouterr().err
+        for name in ("regret", "map_1"):
+            assert b"/MediaBox [ 0 0 234 " in (tmp_path / f"out/figures/{name}.pdf").read_bytes()
+            seen.add((tmp_path / f"out/figures/{name}.png").read_bytes())
+    assert len(seen) == 4
+
+
 def test_a_second_run_removes_only_the_first_one_s_leftovers(tmp_path):
     line = "algorithm=basedb horizon=50 replicates=1 n_jobs=1 output_dir=out"
     main(line.split())

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from typing import Any
 
-from bankucb.analysis.results import CellResult
+from bankucb.analysis.results import RUN, VARIABLE, CellResult, is_study, setting_text
 
-_TASK_GROUPS = ("environment", "dataset", "dim", "horizon", "seed", "replicates")
 _CONTENDER_GROUPS = ("algorithm", "schedule", "index")
 
 
@@ -22,41 +21,30 @@ class Entry:
 def arrange(cells: Sequence[CellResult], leave_out: tuple[str, ...] = ()) -> list[Entry]:
     """Name each cell by just the keys that set it apart, and drop repeats.
 
-    Cells of one task share a seed and a replicate count, so they can always be paired.
+    Cells of one task share their draws, so they can always be paired.
     `leave_out` keeps keys out of the names, for a figure that puts one on an axis.
     """
     labels = [key for key in cells[0].info.labels if key not in leave_out] if cells else []
-    task_keys = [
-        key
-        for key in labels
-        if _group(key) in _TASK_GROUPS[3:] or key.startswith(("environment.", "dataset."))
-    ]
-
-    families = defaultdict(list)
-    for cell in cells:
-        families[_base_name(cell, with_dim="dim" not in leave_out)].append(cell)
-    tasks: dict[CellResult, str] = {}
-    for name, family in families.items():
-        shown = [key for key in task_keys if len({cell[key] for cell in family}) > 1]
-        tasks |= {cell: _with_keys(name, cell, shown) for cell in family}
-    shown = [
-        key
-        for key in contender_keys(labels)
-        if key != "algorithm" and _varies(cells, key, _scope(key, tasks))
-    ]
+    tasks = _task_names(cells, labels)
+    keys = [key for key in contender_keys(labels) if key != "algorithm"]
+    shown = [key for key in keys if _varying(cells, key, _scope(key, tasks))]
+    tasks = _with_own_settings(tasks, [key for key in keys if key not in shown])
+    versioned = _versioned(tasks)
+    names = {cell: _with_keys(cell.name, cell, shown) for cell in cells}
+    names |= {cell: f"{names[cell]} ({cell[RUN]})" for cell in cells if cell.name in versioned}
     unique: dict[tuple, Entry] = {}
-    for cell in cells:
-        name = _with_keys(cell["algorithm"], cell, shown)
+    for cell, name in names.items():
         place = (tasks[cell], *(cell[key] for key in leave_out))
-        first = unique.setdefault((*place, name), Entry(tasks[cell], name, cell))
-        if first.cell.info.key != cell.info.key:  # no label tells them apart, yet they differ
-            name = f"{name} ({cell.info.key[:6]})"
+        first = unique.setdefault((*place, name), Entry(tasks[cell], name, cell)).cell
+        if first.info.key != cell.info.key:  # no label tells them apart, yet they differ
+            is_other = first["algorithm"] != cell["algorithm"]
+            name = f"{name} ({cell['algorithm'] if is_other else cell.info.key[:6]})"
             unique[*place, name] = Entry(tasks[cell], name, cell)
     return list(unique.values())
 
 
 def contender_keys(labels: Iterable[str]) -> list[str]:
-    return [key for key in labels if _group(key) in _CONTENDER_GROUPS]
+    return [key for key in labels if _group(key) in _CONTENDER_GROUPS or key.startswith(VARIABLE)]
 
 
 def setting(cell: CellResult, key: str) -> Any:
@@ -69,6 +57,65 @@ def by_task(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
     for entry in entries:
         tasks[entry.task].append(entry)
     return dict(tasks)
+
+
+def _task_names(cells: Sequence[CellResult], labels: list[str]) -> dict[CellResult, str]:
+    sizes = ("horizon", "seed") if RUN in labels else ("horizon", "seed", "replicates")
+    keys = [key for key in labels if key in sizes or key.startswith(("environment.", "dataset."))]
+    own = [cell for cell in cells if not is_study(cell["experiment"])]
+    # Each table has its own rows and columns, which are no difference in how it was set.
+    everywhere = [key for key in keys if key == "seed" or _group(key) == "environment"]
+    everywhere = [key for key in everywhere if len({cell[key] for cell in own} - {None}) > 1]
+    everywhere += ["horizon"] * (len({c.info.config.get("horizon") for c in own} - {None}) > 1)
+    families = defaultdict(list)
+    for cell in cells:
+        families[_base_name(cell, with_dim="dim" in labels)].append(cell)
+    tasks: dict[CellResult, str] = {}
+    for name, family in families.items():
+        shown = [k for k in keys if k in everywhere or len({cell[k] for cell in family}) > 1]
+        tasks |= {cell: _with_keys(name, cell, shown) for cell in family}
+    return _by_draws(tasks)
+
+
+def _by_draws(tasks: dict[CellResult, str]) -> dict[CellResult, str]:
+    """Runs may give one name to two versions of a table, or of a user's environment."""
+    runs: dict[str, dict[str, str]] = defaultdict(dict)
+    draws = {c: c.info.config.get("draws") or c.info.data_sha256 for c in tasks if c[RUN]}
+    for cell, found in draws.items():
+        if found:
+            runs[tasks[cell]].setdefault(found, cell[RUN])
+    return {
+        cell: f"{task} ({runs[task].get(draws[cell] or '', cell[RUN])})"
+        if len(runs[task]) > 1
+        else task
+        for cell, task in tasks.items()
+    }
+
+
+def _with_own_settings(tasks: dict[CellResult, str], keys: list[str]) -> dict[CellResult, str]:
+    """A way of playing that differs only from task to task is named with the task.
+
+    Our studies are left as they are, since their text says how each task is played.
+    """
+    own = [cell for cell in tasks if not is_study(cell["experiment"])]
+    same = dict.fromkeys(tasks, "")
+    texts: dict[str, dict[str, None]] = defaultdict(dict)
+    for key in keys:
+        scope = _scope(key, same)
+        varying = _varying(own, key, scope)
+        for cell in (cell for cell in own if scope(cell) in varying):
+            texts[tasks[cell]][_with_keys("", cell, [key])] = None
+    return {cell: task + "".join(texts[task]) for cell, task in tasks.items()}
+
+
+def _versioned(tasks: dict[CellResult, str]) -> set[str]:
+    """The algorithms that several runs played on one task, or with different code."""
+    runs, code = defaultdict(set), defaultdict(set)
+    for cell, task in tasks.items():
+        runs[cell.name, task].add(cell[RUN])
+        code[cell.name, None].add(cell.info.config.get("code") if cell[RUN] else None)
+    counts = [*runs.items(), *((place, found - {None}) for place, found in code.items())]
+    return {name for (name, _), found in counts if len(found) > 1}
 
 
 def _base_name(cell: CellResult, with_dim: bool) -> str:
@@ -87,12 +134,13 @@ def _log_path(cell: CellResult) -> str | None:
 
 
 def _with_keys(name: str, cell: CellResult, keys: list[str]) -> str:
-    values = {key: value for key in keys if (value := setting(cell, key)) is not None}
+    values = {}
+    for key in keys:  # GROUP.OPTION.KEY and GROUP.KEY may both hold one setting
+        if (value := setting(cell, key)) is not None:
+            values[key.replace(f".{cell[_group(key)]}.", ".", 1)] = setting_text(value)
     short = list(map(_short, values))
     parts = [
-        str(value)
-        if key in _CONTENDER_GROUPS
-        else f"{end if short.count(end) == 1 else key}={value}"
+        value if key in _CONTENDER_GROUPS else f"{end if short.count(end) == 1 else key}={value}"
         for end, (key, value) in zip(short, values.items(), strict=True)
     ]
     return ", ".join([name, *parts])
@@ -105,16 +153,21 @@ def _short(key: str) -> str:
 
 
 def _scope(key: str, tasks: dict[CellResult, str]) -> Callable[[CellResult], Any]:
-    """An option's own setting matters only among cells with that option."""
+    """An option's setting matters among its own cells, but batches are alike in any schedule."""
+    if _group(key) == "algorithm":
+        return lambda cell: (tasks[cell], cell["algorithm"], cell.name)
+    if key == "schedule.batches":
+        return lambda cell: (tasks[cell], cell[key] is None)
     return lambda cell: (tasks[cell], cell[_group(key)] if "." in key else None)
 
 
-def _varies(cells: Sequence[CellResult], key: str, scope: Callable[[CellResult], Any]) -> bool:
+def _varying(cells: Sequence[CellResult], key: str, scope: Callable[[CellResult], Any]) -> set:
+    """The scopes within which a key has more than one value."""
     values = defaultdict(set)
     for cell in cells:
         if _group(key) != "index" or cell.info.uses_index:
             values[scope(cell)].add(cell[key])
-    return any(len(found) > 1 for found in values.values())
+    return {place for place, found in values.items() if len(found) > 1}
 
 
 def _group(key: str) -> str:

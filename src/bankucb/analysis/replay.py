@@ -56,11 +56,16 @@ def values(entries: Sequence[Entry]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def value_difference(cell: CellResult, other: CellResult) -> Estimate:
+    shared = min(len(cell.replicates), len(other.replicates))
+    return _difference(_blocks(cell)[:shared], _blocks(other)[:shared])
+
+
 def value_contrasts(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
     """Each contender's reward a round less its baseline's, on the same orders of the same rows."""
     rows = []
     for entry, other in pairs:
-        difference = _difference(_blocks(entry.cell), _blocks(other.cell))
+        difference = value_difference(entry.cell, other.cell)
         low, high = difference.interval()
         verdict = "better" if low > 0 else "worse" if high < 0 else "tie"
         rows.append(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb.analysis.figure_settings import FigureSettings
 
 # The columns that every run's two CSV files have, and those that a replay adds.
 RESULT_COLUMNS = (
@@ -19,6 +20,7 @@ REPLAY_COLUMNS = tuple(
     f"{name}_{part}" for name in ("value", "gain", "over_best_arm") for part in ("mean", "se")
 )
 NOTE = "Note: "  # how a run's warning starts, if it is none
+RUN = "run"  # the label that says where a cell is from, among several runs'
 VARIABLE = "hydra.job.env_set."  # how the label of an environment variable starts
 
 
@@ -100,6 +102,7 @@ class Run:
     provisional: str | None = None  # why a fuller report will replace this one
     failures: list[Failed] = field(default_factory=list)
     departures: dict[str, list[str]] = field(default_factory=dict)  # from our studies, by study
+    figure: FigureSettings = field(default_factory=FigureSettings)
 
 
 def is_study(experiment: str | None) -> bool:

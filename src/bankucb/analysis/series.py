@@ -8,7 +8,7 @@ import pandas as pd
 from bankucb._support.arrays import Floats
 from bankucb.analysis.naming import Entry
 from bankucb.analysis.results import CellResult
-from bankucb.analysis.statistics import BAND_WIDTH, mean_and_se, windowed_rate
+from bankucb.analysis.statistics import BAND_WIDTH, differences, mean_and_se, windowed_rate
 
 CURVE_POINTS = 250
 BAND_NOTE = "Lines are means over replicates, and bands are ± 1.96 SE."
@@ -57,9 +57,7 @@ def by_contender(entries: Sequence[Entry], samples: Samples = final_regret) -> p
 
 
 def paired_differences(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
-    return pd.DataFrame(
-        _row(entry, entry.cell.regret - other.cell.regret) for entry, other in pairs
-    )
+    return pd.DataFrame(_row(entry, differences(entry.cell, other.cell)) for entry, other in pairs)
 
 
 def _row(entry: Entry, samples: Floats) -> dict[str, object]:
@@ -67,7 +65,7 @@ def _row(entry: Entry, samples: Floats) -> dict[str, object]:
 
 
 def _names(entry: Entry) -> dict[str, str]:
-    return {"task": entry.task, "contender": entry.contender, "algorithm": entry.cell["algorithm"]}
+    return {"task": entry.task, "contender": entry.contender, "algorithm": entry.cell.option}
 
 
 def _band(samples: Floats) -> dict[str, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.analysis.results import CellResult
+from bankucb.analysis.results import RUN, CellResult
 from bankucb.errors import InputError
 
 BAND_WIDTH = 1.96
@@ -52,14 +52,21 @@ class Estimate:
 
 
 def are_paired(first: CellResult, second: CellResult) -> bool:
-    return first["seed"] == second["seed"] and len(first.replicates) == len(second.replicates)
+    """Cells of several runs are paired on the replicates that both have."""
+    is_alike = len(first.replicates) == len(second.replicates) or first[RUN] is not None
+    return first["seed"] == second["seed"] and is_alike
+
+
+def differences(cell: CellResult, baseline: CellResult, factor: float = 1.0) -> Floats:
+    shared = min(len(cell.replicates), len(baseline.replicates))
+    return cell.regret[:shared] - factor * baseline.regret[:shared]
 
 
 def paired_difference(cell: CellResult, baseline: CellResult, factor: float = 1.0) -> Estimate:
     """The cell's final regret minus `factor` times the baseline's, replicate by replicate."""
     if not are_paired(cell, baseline):
         raise InputError("Cells with different seeds or replicate counts cannot be paired.")
-    return Estimate.of(cell.regret - factor * baseline.regret)
+    return Estimate.of(differences(cell, baseline, factor))
 
 
 def verdict(difference: Estimate, level: float = 0.95) -> str:

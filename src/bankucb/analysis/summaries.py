@@ -8,7 +8,7 @@ import pandas as pd
 
 from bankucb.analysis.naming import Entry, by_task, contender_keys, setting
 from bankucb.analysis.replay import value_columns
-from bankucb.analysis.results import CellResult
+from bankucb.analysis.results import RUN, CellResult
 from bankucb.analysis.statistics import (
     Estimate,
     geometric_mean,
@@ -30,7 +30,7 @@ def summary(cells: Sequence[CellResult]) -> pd.DataFrame:
         origin = {"stand_in_for": cell.info.stand_in_for, "key": cell.info.key}
         estimates = _regret_columns(cell) | value_columns(cell)
         rows.append(_with_measures({**cell.info.labels, **estimates, **origin}, measures))
-    return _keeping_labels(rows, cells)
+    return with_labels(rows, cells)
 
 
 def replicates(cells: Sequence[CellResult]) -> pd.DataFrame:
@@ -42,7 +42,19 @@ def replicates(cells: Sequence[CellResult]) -> pd.DataFrame:
         for cell in cells
         for number, result in enumerate(cell.replicates)
     ]
-    return _keeping_labels(rows, cells)
+    return with_labels(rows, cells)
+
+
+def curves(cells: Sequence[CellResult]) -> pd.DataFrame:
+    """A row for each stored round of each replicate of each cell."""
+    labels = with_labels([cell.info.labels for cell in cells], cells)
+    shapes = [(len(cell.replicates), len(cell.rounds)) for cell in cells]
+    frame = labels.take(np.repeat(np.arange(len(cells)), [n * k for n, k in shapes]))
+    return frame.reset_index(drop=True).assign(
+        replicate=np.concatenate([np.repeat(np.arange(n), k) for n, k in shapes]),
+        round=np.concatenate([np.tile(cell.rounds, len(cell.replicates)) for cell in cells]),
+        regret=np.concatenate([cell.curves.ravel() for cell in cells]),
+    )
 
 
 def comparison(entries: Sequence[Entry]) -> pd.DataFrame:
@@ -65,9 +77,16 @@ def contrasts(entries: Sequence[Entry], baseline: str | None) -> pd.DataFrame:
 def baseline_pairs(entries: Sequence[Entry], baseline: str | None) -> list[tuple[Entry, Entry]]:
     """(contender, baseline) pairs. The baseline names an algorithm, a schedule or an index.
 
-    Without one it is BaSEDB if that ran, and otherwise each task's first contender.
+    Without one it is BaSEDB if that ran, and otherwise each task's first contender. An
+    algorithm that comes from several runs is also paired with itself in the first of them.
     """
-    return [pair for task in by_task(entries).values() for pair in _pairs(task, baseline)]
+    found = []
+    for task in by_task(entries).values():
+        pairs = _pairs(task, baseline)
+        found += pairs + [
+            pair for pair in _versions(task) if pair not in pairs and pair[::-1] not in pairs
+        ]
+    return found
 
 
 def contrast_table(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
@@ -134,7 +153,8 @@ def same_settings(cell: CellResult, other: CellResult, but_for: str) -> bool:
 
 
 def _pairs(task: list[Entry], baseline: str | None) -> list[tuple[Entry, Entry]]:
-    name = baseline or DEFAULT_BASELINE
+    usual = (e.cell["algorithm"] for e in task if e.cell.option == DEFAULT_BASELINE)
+    name = baseline or next(usual, DEFAULT_BASELINE)
     groups = [g for g in ("algorithm", "schedule", "index") if any(e.cell[g] == name for e in task)]
     algorithms = list(dict.fromkeys(entry.cell["algorithm"] for entry in task))
     if baseline is None and len(algorithms) == 1:
@@ -143,13 +163,25 @@ def _pairs(task: list[Entry], baseline: str | None) -> list[tuple[Entry, Entry]]
         name, groups = algorithms[0], ["algorithm"]
     if not groups:
         return []
-    group = groups[0]
-    references = [entry for entry in task if setting(entry.cell, group) == name]
+    return _against(task, groups[0], name)
+
+
+def _versions(task: list[Entry]) -> list[tuple[Entry, Entry]]:
+    pairs = []
+    for algorithm in dict.fromkeys(entry.cell["algorithm"] for entry in task):
+        own = [entry for entry in task if entry.cell["algorithm"] == algorithm]
+        pairs += _against(own, RUN, own[0].cell[RUN])
+    return pairs
+
+
+def _against(task: list[Entry], key: str, value: str | None) -> list[tuple[Entry, Entry]]:
+    """Each entry with its like among those that have this value of a label, or else with all."""
+    references = [entry for entry in task if setting(entry.cell, key) == value]
     return [
         (entry, reference)
         for entry in task
-        if setting(entry.cell, group) not in (name, None)
-        for reference in [r for r in references if same_settings(entry.cell, r.cell, group)]
+        if setting(entry.cell, key) not in (value, None)
+        for reference in [r for r in references if same_settings(entry.cell, r.cell, key)]
         or references
     ]
 
@@ -174,7 +206,7 @@ def _with_measures(row: dict[str, Any], measures: dict[str, Any]) -> dict[str, A
     return row | {f"measure_{n}" if n in row else n: value for n, value in measures.items()}
 
 
-def _keeping_labels(rows: list[dict], cells: Sequence[CellResult]) -> pd.DataFrame:
+def with_labels(rows: list[dict], cells: Sequence[CellResult]) -> pd.DataFrame:
     """pandas would turn a whole-number label with gaps into floats."""
     frame = pd.DataFrame(rows)
     for key in cells[0].info.labels:

@@ -1,31 +1,56 @@
-"""Rewriting a run's outputs from the store, without simulating."""
+"""Rewriting the outputs of one run, or of several together, from the store."""
 
 import argparse
-from dataclasses import replace
+from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from bankucb._support.console import command_errors, say
-from bankucb.errors import check_integer
-from bankucb.pipeline.config.schema import check_baseline
-from bankucb.pipeline.store.provenance import load_run
+from bankucb.errors import InputError, check_integer
 
 
 def main(description: str | None, with_plots: bool) -> None:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("output_dir", type=Path, help="the folder of a finished run")
-    parser.add_argument("--store-dir", type=Path, help="the store, if it has moved")
+    figure = ", and then keys such as figure.width=3.25" * with_plots
+    parser.add_argument("runs", nargs="+", metavar="RUN", help=f"a finished run's folder{figure}")
+    parser.add_argument(
+        "--output-dir", help="where to write; otherwise a lone run's own folder, or a new one"
+    )
+    parser.add_argument("--store-dir", help="the store, if it has moved")
     parser.add_argument("--baseline", help="the algorithm, schedule or index to compare with")
     if with_plots:
         parser.add_argument("--window", type=int, help="rounds in the windowed error rate")
-    arguments = parser.parse_args()
+    arguments = parser.parse_intermixed_args()
     with command_errors():
-        from bankucb.analysis.report.outputs import write_outputs
+        from bankucb.pipeline.api.stored import open_runs
+        from bankucb.pipeline.config.schema import check_baseline, figure_settings
 
-        run = load_run(arguments.output_dir, arguments.store_dir)
+        folders, keys = _sorted(arguments.runs)
+        output_dir = keys.pop("output_dir", arguments.output_dir)
+        for key in (key for key in keys if not (with_plots and key.startswith("figure."))):
+            taken = "output_dir and the keys under figure" if with_plots else "output_dir"
+            raise InputError(f"{key} is no folder, and the only keys here are {taken}.")
+        stored = open_runs(folders, arguments.store_dir)
+        run = stored.whole()
         check_baseline(arguments.baseline, [cell.info for cell in run.cells])
-        run = replace(run, baseline=arguments.baseline or run.baseline)
-        if with_plots and arguments.window is not None:
-            run = replace(run, window=check_integer("--window", arguments.window, 1))
-        print(write_outputs(run, arguments.output_dir, with_plots))
+        changes: dict[str, Any] = {"baseline": arguments.baseline or run.baseline}
+        if with_plots:
+            given = {key.removeprefix("figure."): value for key, value in keys.items()}
+            changes["figure"] = figure_settings(asdict(run.figure) | given)
+            if arguments.window is not None:
+                changes["window"] = check_integer("--window", arguments.window, 1)
+        new = f"outputs/runs/{datetime.now():%Y-%m-%d_%H-%M-%S}"
+        folder = Path(output_dir or (new if folders[1:] else folders[0])).expanduser()
+        print(stored.write(folder, with_plots, **changes))
         kept = "" if with_plots else ", but for its figures and report"
-        say(f"Rewrote {arguments.output_dir}{kept}.")
+        say(f"{'Wrote' if output_dir or folders[1:] else 'Rewrote'} {folder}{kept}.")
+
+
+def _sorted(words: list[str]) -> tuple[list[str], dict[str, Any]]:
+    """The folders, and the keys. A sweep's folder may have a `=` in its name."""
+    folders = [word for word in words if "=" not in word or Path(word).is_dir()]
+    if not folders:
+        raise InputError(f"Name the folder of a finished run. {words[0]} is none.")
+    pairs = (word.partition("=") for word in words if word not in folders)
+    return folders, {key: None if value == "null" else value for key, _, value in pairs}

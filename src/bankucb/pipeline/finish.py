@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bankucb._support.console import say
+from bankucb.analysis.figure_settings import FigureSettings
 from bankucb.analysis.results import NOTE, CellResult, Failed, Replicate, Run
 from bankucb.pipeline.config.schema import RunSettings
 from bankucb.pipeline.execution.runner import CellsFailedError, run_cells
@@ -39,7 +40,8 @@ def run_and_report(
 
     def map_early(cell: Cell, number: int, replicate: Replicate) -> None:
         if len(cells) == 1 and number == 0:
-            draw_ahead(draw_map, CellResult(cell.info, [replicate]), settings.store)
+            figure = FigureSettings(**settings.figure or {})
+            draw_ahead(draw_map, CellResult(cell.info, [replicate]), figure, settings.store)
 
     failure = None
     try:
@@ -72,6 +74,7 @@ def as_run(
         [*notes, *planner.warnings, *_agreement_warnings(results)],
         settings.window,
         settings.baseline,
+        figure=FigureSettings(**settings.figure or {}),
         failures=[Failed(cell.info.labels, failure.cause) for cell, failure in failed.items()],
     )
     return with_departures(run)

@@ -163,6 +163,7 @@ class Planner:
         extras = {
             "label": algorithm.label,
             "option": option if option != choices["algorithm"] else None,
+            "code": self._own_code(algorithm),
             "draws": built.draws(horizon, settings.seed),
         }
         recorded |= {key: value for key, value in extras.items() if value is not None}
@@ -200,6 +201,14 @@ class Planner:
             self._code[name] = code, not doubted
         code, is_known = self._code[name]
         return code, is_known and not (recipe.given or algorithm.given)
+
+    def _own_code(self, algorithm: Component) -> str | None:
+        """A hash of a user's policy alone, which tells two versions of it apart on any task."""
+        if algorithm.given or algorithm.target.startswith("bankucb."):
+            return None
+        if (name := repr(algorithm.targets())) not in self._code:
+            self._code[name] = code_behind(algorithm.targets()), True
+        return self._code[name][0].digest[:16]
 
     def _grid(
         self, schedule: Component, option: Any, horizon: int, environment: Environment, task: Any

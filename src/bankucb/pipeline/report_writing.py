@@ -3,12 +3,14 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bankucb._support.console import say
 from bankucb._support.files import write_text
+from bankucb.analysis.figure_settings import FigureSettings
 from bankucb.analysis.results import CellResult, Run
 from bankucb.errors import InputError
 from bankucb.pipeline.store.fingerprint import code_fingerprint
@@ -24,19 +26,19 @@ def write_report(run: Run, output_dir: Path, store: Path) -> str:
     """Returns the text meant for the console."""
     from bankucb.analysis.report.outputs import write_outputs
 
-    cache = store / "figures" / _figures_key(run)
+    kept = store / "figures" / _figures_key(run)
     if len(run.cells) == 1:
-        for _, drawn in _maps(run.cells[0], store):
+        for _, drawn in _maps(run.cells[0], run.figure, store):
             with suppress(OSError):  # it was not drawn ahead, or all the figures are there already
-                drawn.rename(cache)
-    return write_outputs(run, output_dir, cache=cache)
+                drawn.rename(kept)
+    return write_outputs(run, output_dir, cache=kept)
 
 
-def draw_map(cell: CellResult, store: Path) -> None:
+def draw_map(cell: CellResult, figure: FigureSettings, store: Path) -> None:
     """A lone cell's map is its slowest figure and needs one replicate, so it can be drawn ahead."""
     from bankucb.analysis.plots.rendering import render
 
-    for plot, folder in _maps(cell, store):
+    for plot, folder in _maps(cell, figure, store):
         render(plot, folder)
 
 
@@ -70,23 +72,29 @@ def rehearse() -> None:
     render(Plot("rehearsal", "", pd.DataFrame(), draw), cache=None)
 
 
-def _maps(cell: CellResult, store: Path) -> Iterator[tuple["Plot", Path]]:
+def _maps(cell: CellResult, figure: FigureSettings, store: Path) -> Iterator[tuple["Plot", Path]]:
     """The cell's map, if it has one, with a cache folder whose name covers all that it shows."""
     from bankucb.analysis.naming import arrange
     from bankucb.analysis.plots.maps import map_plots
 
     for plot in map_plots(arrange([cell])):
         shown = plot.name, plot.caption, hash_arrays(plot.frame.to_numpy(float))
-        yield plot, store / "figures" / key_of({"map": shown, "code": _drawing_code()})
+        name = key_of({"map": shown, "drawn": _drawn_by(figure)})
+        yield replace(plot, settings=figure), store / "figures" / name
 
 
 def _figures_key(run: Run) -> str:
     """Covers the numbers themselves, so that a figure can never disagree with its table."""
     cells = [(asdict(cell.info), hash_arrays(cell.curves)) for cell in run.cells]
-    code = _drawing_code()
-    return key_of({"cells": cells, "window": run.window, "baseline": run.baseline, "code": code})
+    drawn = _drawn_by(run.figure)
+    return key_of({"cells": cells, "window": run.window, "baseline": run.baseline, "drawn": drawn})
 
 
+def _drawn_by(figure: FigureSettings) -> list[Any]:
+    return [_drawing_code(), asdict(figure), repr(figure.style_params())]
+
+
+@cache
 def _drawing_code() -> str:
     from bankucb.analysis.report.outputs import write_outputs
 

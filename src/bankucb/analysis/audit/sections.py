@@ -8,7 +8,6 @@ import pandas as pd
 
 from bankucb.analysis import series
 from bankucb.analysis.audit import comparisons, theory
-from bankucb.analysis.audit.figures import draw_rate
 from bankucb.analysis.audit.tuning import SETTINGS, setting_checks, sweep_of, with_more_noise
 from bankucb.analysis.audit.verdicts import Check
 from bankucb.analysis.naming import arrange, by_task
@@ -57,6 +56,7 @@ def rate(cells: Sequence[CellResult]) -> Evidence:
     growths = theory.growths(entries)
     if not growths:
         return Evidence()
+    exponents = {growth.entry.task: growth.theory for growth in growths}
     counts = sorted({(cell["horizon"], cell["replicates"]) for cell in cells})
     parts: list[Part] = [
         "The theorem bounds regret from above by a constant times T to the theory's exponent times "
@@ -74,7 +74,7 @@ def rate(cells: Sequence[CellResult]) -> Evidence:
             "regret",
             f"Final regret against the horizon. {series.BAND_NOTE}",
             series.over_key(entries, "horizon"),
-            partial(draw_rate, exponents={growth.entry.task: growth.theory for growth in growths}),
+            partial(draw_sweep, key="horizon", label="final regret", slopes=exponents),
         ),
     ]
     return Evidence(theory.slope_checks(growths), parts, _longest_horizon(cells))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from bankucb.analysis.audit.verdicts import Check, alike, is_judged
 from bankucb.analysis.naming import arrange, by_task
-from bankucb.analysis.results import CellResult
+from bankucb.analysis.results import CellResult, setting_text
 from bankucb.environments.base import UNIT_REWARD_SIGMA
 
 USUAL_NOISE = 0.1
@@ -64,7 +64,10 @@ def setting_checks(setting: Setting, sweep: Sequence[CellResult]) -> list[Check]
     key, symbol = setting.key, setting.symbol
     return [
         Check(
-            "setting", symbol, f"{entry.task}, {symbol} = {entry.cell[key]}", *alike(entry, usual)
+            "setting",
+            symbol,
+            f"{entry.task}, {symbol} = {setting_text(entry.cell[key])}",
+            *alike(entry, usual),
         )
         for task in by_task(filter(is_judged, arrange(sweep, leave_out=(key,)))).values()
         for usual in task

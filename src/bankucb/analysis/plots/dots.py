@@ -2,32 +2,38 @@
 
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from bankucb.analysis.display import contender_name
-from bankucb.analysis.plots.style import line_styles, panels, plain
+from bankucb.analysis.plots.layout import LINE, figure_ems, lines_in, panels, text_ems, wrapped
+from bankucb.analysis.plots.looks import line_styles
+from bankucb.analysis.plots.style import literal
+from bankucb.analysis.plots.ticks import fit_ticks
 
 
 def draw_dots(frame: pd.DataFrame, label: str) -> Figure:
     import seaborn as sns
 
-    figure, axes = panels(frame["task"].nunique())
     algorithms = dict(zip(frame["contender"], frame["algorithm"], strict=True))
     styles = line_styles({name: name for name in algorithms.values()})
     rows = {contender: row for row, contender in enumerate(algorithms)}
-    lines, columns = axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
-    figure.set_figheight(lines * (0.95 + 0.19 * len(rows)))
-    for ax, (task, points) in zip(axes, frame.groupby("task", sort=False), strict=True):
-        places = points["contender"].map(rows)
+    names = [wrapped(contender_name(*pair), 0.4 * figure_ems()) for pair in algorithms.items()]
+    tasks = frame.groupby("task", sort=False)
+    made = panels(
+        [str(task) for task, _ in tasks],
+        label,
+        "",
+        left=max(0, max(map(text_ems, names)) - 3),
+        height=len(rows) * (LINE * lines_in(names) + 0.2) + 0.5,
+    )
+    for ax, (_, points) in zip(made.axes, tasks, strict=True):
+        places, below = points["contender"].map(rows), ax.get_xlabel()
         colours = [styles[name]["color"] for name in points["algorithm"]]
         ax.axvline(0, color="0.6", lw=0.8, zorder=0)
-        ax.hlines(places, points["low"], points["high"], colours, lw=2)
-        sns.scatterplot(x=points["mean"], y=places, color=colours, s=28, lw=0, ax=ax, zorder=3)
-        ax.set(title=plain(task), xlabel=label, ylabel="", ylim=(len(rows) - 0.4, -0.6))
-        ax.set_yticks(
-            range(len(rows)), [plain(contender_name(*pair)) for pair in algorithms.items()]
-        )
-        ax.tick_params(labelleft=axes.index(ax) % columns == 0)
-        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ax.hlines(places, points["low"], points["high"], colours, lw=1.6)
+        sns.scatterplot(x=points["mean"], y=places, color=colours, s=20, lw=0, ax=ax, zorder=3)
+        ax.set(xlabel=below, ylabel="", ylim=(len(rows) - 0.4, -0.6))
+        ax.set_yticks(range(len(rows)), list(map(literal, names)))
+        ax.tick_params(labelleft=ax.get_subplotspec().is_first_col())  # type: ignore[union-attr]
+        fit_ticks(ax.xaxis, made.width + 2)
         ax.grid(axis="y", color="0.93")
-    return figure
+    return made.figure

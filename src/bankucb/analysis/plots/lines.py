@@ -1,109 +1,171 @@
 """Line figures, drawn from the finished estimates of `series`."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from bankucb.analysis.display import contender_name, key_name
-from bankucb.analysis.plots.style import add_legend, line_styles, panels, plain
+from bankucb.analysis.plots.layout import Panels, add_legend, panels
+from bankucb.analysis.plots.looks import line_styles
+from bankucb.analysis.plots.style import chosen
+from bankucb.analysis.plots.ticks import fit_ticks
+from bankucb.errors import InputError
 
-_BOUNDARY: dict[str, Any] = {"color": "0.65", "linestyle": ":", "linewidth": 0.9, "zorder": 0}
+MOST_CURVES = 8  # in one panel
+_BOUNDARY: dict[str, Any] = {"color": "0.7", "linestyle": ":", "linewidth": 0.7, "zorder": 0}
+_THEORY: dict[str, Any] = {"color": "0.4", "linestyle": (0, (8, 3)), "linewidth": 0.8}
+
+OwnAxes = Sequence[Axes] | None
 
 
-def draw_curves(frame: pd.DataFrame, label: str, from_zero: bool = True) -> Figure:
-    """A panel a task: each contender's mean and band over the rounds."""
-    figure, axes = panels(frame["task"].nunique())
-    fill_curves(figure, axes, frame, label, from_zero)
-    return figure
+class Chart:
+    """A panel a task, or several where it has many curves, and a look for each contender."""
+
+    def __init__(
+        self, frame: pd.DataFrame, xlabel: str, ylabel: str, axes: OwnAxes, above: float = 0
+    ) -> None:
+        self._algorithms = dict(zip(frame["contender"], frame["algorithm"], strict=True))
+        self.styles = line_styles(self._algorithms)
+        tasks = [(str(task), points) for task, points in frame.groupby("task", sort=False)]
+        self._parts = [part for task, points in tasks for part in _few_at_a_time(task, points)]
+        if axes is not None and len(axes) != len(self._parts):
+            if len(axes) != len(tasks):
+                raise InputError(
+                    f"ax has {len(axes)} axes, for {len(tasks)} tasks. Give one for each, or "
+                    f"choose with task=, from: {'; '.join(task for task, _ in tasks)}."
+                )
+            self._parts = tasks
+        titles = [title for title, _ in self._parts]
+        self.panels: Panels = panels(titles, xlabel, ylabel, axes, above=above)
+        self._frame = frame
+
+    def __iter__(self) -> Iterator[tuple[Axes, pd.DataFrame, pd.DataFrame]]:
+        """Each panel's axes and points, and all the points of its task."""
+        first: dict[str, Axes] = {}
+        for ax, (_, points) in zip(self.panels.axes, self._parts, strict=True):
+            task = points["task"].iloc[0]
+            if first.setdefault(task, ax) is not ax:
+                ax.sharey(first[task])
+            yield ax, points, self._frame[self._frame["task"] == task]
+
+    def line(self, ax: Axes, line: pd.DataFrame, x: str, spaced: bool = True) -> None:
+        """A contender's mean and band. `spaced` markers start apart from the other curves'."""
+        import seaborn as sns
+
+        contender, places = line["contender"].iloc[0], line[x].to_numpy(float)
+        style = self.styles[contender]
+        apart = min(0.3, max(0.15, 3.5 / self.panels.width))  # of the axes' diagonal
+        every = (apart * ((0.3 + 0.38 * [*self.styles].index(contender)) % 1), apart)
+        ax.fill_between(places, line["low"], line["high"], color=style["color"], alpha=0.2, lw=0)
+        labels = ax.get_xlabel(), ax.get_ylabel()
+        marks = every if spaced and len(places) > 12 else None
+        means = line["mean"].to_numpy()
+        sns.lineplot(x=places, y=means, estimator=None, ax=ax, markevery=marks, **style)
+        ax.lines[-1].set_label(f"_{self._names[contender]}")
+        ax.set(xlabel=labels[0], ylabel=labels[1])
+
+    def scale(
+        self, ax: Axes, x: pd.Series, y: pd.Series, by_span: bool = False, **ticks: Any
+    ) -> None:
+        """The scales that the user chose. Otherwise, `by_span`, values over decades get a log."""
+        for name, values, wanted in (("x", x, chosen().xscale), ("y", y, chosen().yscale)):
+            is_log = wanted == "log" if wanted else by_span and _spans_decades(values)
+            if (is_log and (values > 0).any()) or wanted == "linear":
+                ax.set(**{f"{name}scale": wanted or "log"})
+        fit_ticks(ax.xaxis, self.panels.width, **ticks)
+        fit_ticks(ax.yaxis, self.panels.height)
+
+    def finish(self, extra: Sequence[Line2D] = ()) -> Figure:
+        add_legend(self.panels, {self._names[c]: s for c, s in self.styles.items()}, extra)
+        return self.panels.figure
+
+    @property
+    def _names(self) -> dict[str, str]:
+        names = {c: contender_name(c, algorithm) for c, algorithm in self._algorithms.items()}
+        # A user's option may be called LinUCB.
+        return names if len({*names.values()}) == len(names) else {name: name for name in names}
 
 
-def fill_curves(
-    figure: Figure, axes: Sequence[Axes], frame: pd.DataFrame, label: str, from_zero: bool = True
-) -> None:
-    styles = styles_of(frame)
-    # Among many lines, colour alone is too little to go by.
-    marks = {"markevery": 0.2} if len(styles) > 3 else {"marker": ""}
-    styles = {name: style | marks for name, style in styles.items()}
+def draw_curves(frame: pd.DataFrame, label: str, axes: OwnAxes = None, above: float = 0) -> Figure:
+    """Each contender's mean and band over the rounds."""
+    chart = Chart(frame, "round", label, axes, above)
     boundaries: list[Line2D] = []
-    for ax, (task, points) in zip(axes, frame.groupby("task", sort=False), strict=True):
+    for ax, points, task in chart:
         lines = points.groupby("contender", sort=False)
         grids = {tuple(line.loc[line["batch_end"], "round"]) for _, line in lines}
         for contender, line in lines:
-            _line_with_band(ax, line, "round", styles[contender])
+            chart.line(ax, line, "round")
             if len(grids) > 1:  # the contenders differ in schedule, so each marks its own
-                ends = line[line["batch_end"]]
-                ax.plot(ends["round"], ends["mean"], "|", color=styles[contender]["color"], ms=8)
+                ends, colour = line[line["batch_end"]], chart.styles[contender]["color"]
+                ax.plot(ends["round"], ends["mean"], "|", color=colour, ms=6, mew=0.7)
                 boundaries = [Line2D([], [], marker="|", ls="", color="0.3", label="batch end")]
         for end in grids.pop() if len(grids) == 1 else ():
             ax.axvline(end, **_BOUNDARY)
             boundaries = [Line2D([], [], label="batch end", **_BOUNDARY)]
-        ax.set(title=plain(task), xlabel="round", ylabel=label, xlim=(0, None))
-        if from_zero:
-            ax.set_ylim(bottom=0)
-        if label.startswith(("error rate", "cumulative error rate")):
-            ax.set_ylim(top=min(ax.get_ylim()[1], 1.02))
-        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
-    add_legend(figure, named_styles(styles, frame), boundaries)
+        chart.scale(ax, task["round"], task["mean"], whole=True)
+        if ax.get_xscale() == "linear":
+            ax.set_xlim(left=0)
+        _limit_y(ax, task, most=1.02 if "error rate" in label else math.inf)
+    return chart.finish(boundaries)
 
 
-def draw_sweep(frame: pd.DataFrame, key: str, label: str) -> Figure:
-    """A panel a task: each contender's mean and band against a swept number."""
-    figure, axes = panels(frame["task"].nunique())
-    styles = styles_of(frame)
-    for ax, (task, points) in zip(axes, frame.groupby("task", sort=False), strict=True):
-        for contender, line in points.groupby("contender", sort=False):
+def draw_sweep(
+    frame: pd.DataFrame,
+    key: str,
+    label: str,
+    axes: OwnAxes = None,
+    slopes: Mapping[str, float] | None = None,
+) -> Figure:
+    """Each contender's mean and band against a swept number. `slopes` are a theory's, by task."""
+    slopes = slopes or {}
+    titles = {task: f"{task} (theory: {slope:.2f})" for task, slope in slopes.items()}
+    by_title = {titles[task]: slope for task, slope in slopes.items()}
+    chart = Chart(frame.replace({"task": titles}), key_name(key), label, axes)
+    for ax, points, task in chart:
+        swept = task[key].dropna().astype(float)
+        for _, line in points.groupby("contender", sort=False):
             if line[key].isna().all():  # the key does not apply to this contender
-                level, style = line.iloc[0], styles[contender]
-                ax.axhline(level["mean"], color=style["color"], linestyle=style["linestyle"])
-                if level["se"] > 0:
-                    ax.axhspan(level["low"], level["high"], color=style["color"], alpha=0.2, lw=0)
+                level = line.iloc[[0] * swept.nunique()].assign(**{key: np.unique(swept)})
+                chart.line(ax, level, key)
             else:
-                _line_with_band(
-                    ax, line.dropna(subset=key).sort_values(key), key, styles[contender]
-                )
-        ax.set(title=plain(task), xlabel=plain(key_name(key)), ylabel=label)
-        if _spans_decades(points[key].dropna()):
-            ax.set_xscale("log")
-            ax.xaxis.set_minor_locator(NullLocator())
-            if len(swept := sorted(points[key].dropna().unique())) <= 6:
-                ax.set_xticks(swept, [f"{value:g}" for value in swept])
-        elif (points[key].dropna() % 1 == 0).all():
-            ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-        if _spans_decades(points["mean"]):
-            ax.set_yscale("log")
-            ax.yaxis.set_minor_formatter(NullFormatter())
-            if points["mean"].max() < 100 * points["mean"].min():  # too few powers of ten to read
-                ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-                ax.yaxis.set_major_formatter("{x:g}")
-        elif points["mean"].min() >= 0:
-            ax.set_ylim(0, 1.05 * ax.get_ylim()[1] or 1)
-    add_legend(figure, named_styles(styles, frame))
-    return figure
+                chart.line(ax, line.dropna(subset=key).sort_values(key), key, spaced=False)
+        if (slope := by_title.get(task["task"].iloc[0])) is not None:
+            ends = swept.agg(["min", "max"]).to_numpy()
+            heights = 0.6 * task["mean"].min() * (ends / ends[0]) ** slope
+            ax.loglog(ends, heights, **_THEORY)
+            task = pd.concat([task, pd.DataFrame({"mean": heights})])
+        is_whole = bool((swept % 1 == 0).all())
+        chart.scale(ax, swept, task["mean"], by_span=True, values=np.unique(swept), whole=is_whole)
+        _limit_y(ax, task)
+    return chart.finish([Line2D([], [], label="the theory's slope", **_THEORY)] * bool(slopes))
 
 
-def styles_of(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    return line_styles(dict(zip(frame["contender"], frame["algorithm"], strict=True)))
+def _limit_y(ax: Axes, task: pd.DataFrame, most: float = math.inf) -> None:
+    means = task["mean"]
+    highest = float(task[["mean", "high"]].max().max())
+    if ax.get_yscale() == "log":  # a band may reach down to zero
+        ax.set_ylim(means[means > 0].min() / 1.3, highest * 1.3)
+    elif means.min() >= 0:
+        ax.set_ylim(0, min(1.06 * highest or 1, most))
 
 
-def named_styles(
-    styles: dict[str, dict[str, Any]], frame: pd.DataFrame
-) -> dict[str, dict[str, Any]]:
-    algorithms = dict(zip(frame["contender"], frame["algorithm"], strict=True))
-    named = {contender_name(name, algorithms[name]): style for name, style in styles.items()}
-    return named if len(named) == len(styles) else styles  # a user's option may be called LinUCB
-
-
-def _line_with_band(ax: Axes, line: pd.DataFrame, x: str, style: dict[str, Any]) -> None:
-    import seaborn as sns
-
-    places = line[x].to_numpy(float)
-    ax.fill_between(places, line["low"], line["high"], color=style["color"], alpha=0.2, lw=0)
-    sns.lineplot(x=places, y=line["mean"].to_numpy(), estimator=None, ax=ax, lw=1.5, mew=0, **style)
+def _few_at_a_time(task: str, points: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each panel's title and points. An algorithm with several variants gets a panel to itself."""
+    contenders = points.drop_duplicates("contender")
+    if len(contenders) <= MOST_CURVES:
+        yield task, points
+        return
+    has_variants = contenders["algorithm"].duplicated(keep=False)
+    for _, group in contenders.groupby(contenders["algorithm"].where(has_variants, ""), sort=False):
+        names = group["contender"].to_numpy()
+        for part in np.array_split(names, math.ceil(len(names) / MOST_CURVES)):
+            yield task, points[points["contender"].isin(part)]
 
 
 def _spans_decades(values: pd.Series) -> bool:

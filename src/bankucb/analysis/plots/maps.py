@@ -1,20 +1,24 @@
 """For two features: where a policy plays each arm, and with what k, batch by batch."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from bankucb.analysis.display import contender_name
 from bankucb.analysis.naming import Entry
-from bankucb.analysis.plots.style import plain
+from bankucb.analysis.plots.layout import LINE, PAGE_INCHES, em, figure_ems, lines_in, wrapped
+from bankucb.analysis.plots.style import ThemedFigure, chosen, literal
+from bankucb.analysis.plots.ticks import fit_ticks
 from bankucb.analysis.report.parts import Plot
 
 MAX_MAPS = 8
+_LEFT, _RIGHT, _BELOW, _GAP, _LEAST_SIDE = 5.4, 7.0, 2.8, 0.7, 6.0  # ems
 
 
 def map_plots(entries: Sequence[Entry]) -> list[Plot]:
@@ -64,32 +68,39 @@ def _draw(points: pd.DataFrame, title: str) -> Figure:
         rows.append(("k", k_colours, LogNorm(1, max(points["k"].max(), 2))))
     batches = list(points.groupby(["first_round", "last_round"]))
 
-    # A fixed layout: solving for one takes longer than all the drawing.
-    width, height = 1.9 * len(batches) + 1.5, 1.95 * len(rows) + 0.9
-    figure = Figure(figsize=(width, height))
-    figure.suptitle(plain(title, int(12 * width)), y=1 - 0.08 / height, fontsize=10)
-    margins = {
-        "left": 0.65 / width,
-        "right": 1 - 0.7 / width,
-        "bottom": 0.5 / height,
-        "top": 1 - 0.6 / height,
+    # A fixed layout, in ems: solving for one takes longer than all the drawing.
+    total = figure_ems(min(PAGE_INCHES, (_LEFT + _RIGHT + 14 * len(batches)) * em()))
+    most = max(1, int((total - _LEFT - _RIGHT + _GAP) / (_LEAST_SIDE + _GAP)))
+    blocks = math.ceil(len(batches) / most)
+    columns = math.ceil(len(batches) / blocks)
+    side = (total - _LEFT - _RIGHT + _GAP) / columns - _GAP
+    heading = wrapped(title, total - 1, "figure.titlesize")
+    spans = [
+        wrapped(f"rounds {a:,} to {b:,}", side + 0.3, "axes.titlesize") for (a, b), _ in batches
+    ]
+    above = LINE * lines_in(spans) + 0.8
+    block = above + len(rows) * (side + _GAP) + _BELOW
+    top = LINE * lines_in([heading]) + 0.7
+    height = top + blocks * block
+    figure = ThemedFigure(figsize=(chosen().width or total * em(), height * em()))
+    figure.suptitle(literal(heading), y=1 - 0.4 / height)
+
+    def place(column: int, number: int, row: int, width: float) -> Any:
+        down = top + number * block + above + row * (side + _GAP) + side
+        left = _LEFT + column * (side + _GAP)
+        return left / total, 1 - down / height, width / total, side / height
+
+    limits: dict[str, Any] = {
+        f"{axis}lim": _span(points[name]) for axis, name in (("x", "x1"), ("y", "x2"))
     }
-    grid = figure.add_gridspec(
-        len(rows),
-        len(batches) + 1,
-        width_ratios=[*[1] * len(batches), 0.06],
-        wspace=0.15,
-        hspace=0.12,
-        **margins,
-    )
-    limits = {f"{axis}lim": _span(points[name]) for axis, name in (("x", "x1"), ("y", "x2"))}
     for row, (name, colours, norm) in enumerate(rows):
-        for column, ((first, last), batch) in enumerate(batches):
-            ax = figure.add_subplot(grid[row, column], xticks=[], yticks=[], **limits)
+        for at, (_, batch) in enumerate(batches):
+            number, column = divmod(at, columns)
+            ax = figure.add_axes(place(column, number, row, side), xticks=[], yticks=[], **limits)
             dots = ax.scatter(
                 batch["x1"],
                 batch["x2"],
-                9,
+                (side * em() * 2) ** 2,
                 batch[name],
                 cmap=colours,
                 norm=norm,
@@ -97,20 +108,17 @@ def _draw(points: pd.DataFrame, title: str) -> Figure:
                 rasterized=True,
             )
             if row == 0:
-                ax.set_title(f"rounds {first:,} to {last:,}", fontsize=8.5)
+                ax.set_title(spans[at], pad=3)
             for axis, label, shown in (
                 (ax.xaxis, "feature 1", row == len(rows) - 1),
                 (ax.yaxis, "feature 2", column == 0),
             ):
                 if shown:
-                    axis.set(label_text=label, major_locator=MaxNLocator(2))
-        bar = figure.colorbar(dots, cax=figure.add_subplot(grid[row, -1]))
-        bar.set_label("k (grey: none)" if name == "k" else name)
-        if name == "k":
-            bar.formatter = LogFormatter()
-        else:
-            bar.set_ticks(MaxNLocator(integer=True))
-        bar.minorticks_off()
+                    axis.set_label_text(label)
+                    fit_ticks(axis, side, inside=True, most=3)
+        bar = figure.colorbar(dots, cax=figure.add_axes(place(columns, 0, row, 0.5)))
+        bar.set_label(wrapped("k (grey: none)", side + _GAP) if name == "k" else name)
+        fit_ticks(bar.ax.yaxis, side, whole=True, inside=True, most=4)
     return figure
 
 

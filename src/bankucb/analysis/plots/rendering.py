@@ -9,11 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from bankucb._support.archive import read_archive, write_archive
-from bankucb.analysis.plots.style import theme
+from bankucb.analysis.plots.style import DOTS_AN_INCH, drawing
 from bankucb.analysis.report.parts import Plot
 from bankucb.errors import InputError
 
-DOTS_AN_INCH = 150
 _FORMAT = "bankucb figure"
 
 
@@ -42,12 +41,23 @@ def render(plot: Plot, cache: Path | None) -> Image:
 
 def _draw(plot: Plot) -> Image:
     png, pdf = io.BytesIO(), io.BytesIO()
-    with theme(), _quick_font_subsets():
+    with drawing(plot.settings), _quick_font_subsets(), _blaming_the_style(plot.settings.style):
         figure = plot.draw(plot.frame)
         figure.savefig(png, format="png", dpi=DOTS_AN_INCH)
         figure.set_layout_engine(None)  # laid out once is enough; "none" would still draw twice
         figure.savefig(pdf, format="pdf", dpi=DOTS_AN_INCH, metadata={"CreationDate": None})
     return Image(png.getvalue(), pdf.getvalue(), float(figure.get_figwidth()))
+
+
+@contextmanager
+def _blaming_the_style(style: str | None) -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:  # such as `text.usetex` without LaTeX
+        if style is None:
+            raise
+        cause = str(error).strip().splitlines()[0]
+        raise InputError(f"Matplotlib cannot draw with figure.style={style}: {cause}") from error
 
 
 @contextmanager

@@ -1,41 +1,41 @@
-"""One look for all figures, and one colour for each algorithm.
+"""One theme for all figures, as far as the user's `figure` keys leave it.
 
 seaborn is imported only where it draws: it is slow to load, and a repeat run draws nothing.
 """
 
-import math
+import io
 import textwrap
 import warnings
-import zlib
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
+from dataclasses import replace
 from typing import Any
 
 import matplotlib
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-# From two colour-blind-safe schemes: seaborn's "colorblind" and Paul Tol's "muted".
-COLOURS = {
-    "bank_ucb": "#0173B2",
-    "basedb": "#D55E00",
-    "auto_knn": "#029E73",
-    "basedb_tuned": "#DE8F05",
-    "greedy_knn": "#56B4E9",
-    "knn_ucb": "#CC78BC",
-    "linucb": "#332288",
-    "ucbogram": "#CC6677",
-    "uniform": "#949494",
-    "oracle": "#000000",
-    "auto": "#882255",
-    "thompson": "#999933",
-    "boosted_trees": "#8C5A2B",
+from bankucb.analysis.figure_settings import DEFAULT_FONT_SIZE, FigureSettings
+from bankucb.analysis.report.latex import escaped
+
+DOTS_AN_INCH = 200
+_FONT_SIZES = (
+    *("font.size", "axes.titlesize", "axes.labelsize", "xtick.labelsize", "ytick.labelsize"),
+    *("legend.fontsize", "figure.titlesize"),
+)
+_FOR_PRINT: dict[str, Any] = {
+    **dict.fromkeys(_FONT_SIZES[1:], "medium"),
+    "font.size": DEFAULT_FONT_SIZE,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.6,
+    "axes.linewidth": 0.7,
+    **{f"{axis}tick.major.{key}": n for axis in "xy" for key, n in (("size", 3), ("width", 0.7))},
+    **{f"figure.constrained_layout.{side}_pad": 0.04 for side in "hw"},
 }
-_OTHER_COLOURS = ("#6699CC", "#661100", "#117733", "#AA4499", "#44AA99")
-_DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
-_MARKERS = "osD^vPX*"
-PANEL_INCHES = (3.5, 2.8)
+# Whatever a style says, since a figure's width is promised.
+_FIXED = {"savefig.bbox": None, "figure.autolayout": False, "figure.constrained_layout.use": False}
+
+_chosen: ContextVar[tuple[FigureSettings, list[Any]]] = ContextVar("figure")
 
 
 @contextmanager
@@ -54,64 +54,72 @@ def theme() -> Iterator[None]:
         "figure.constrained_layout.w_pad": 0.08,
         "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     }
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with _params(settings):
         yield
 
 
+@contextmanager
+def drawing(settings: FigureSettings, on_own_axes: bool = False) -> Iterator[None]:
+    """Within the block, figures follow the settings. A user's own axes keep the user's theme."""
+    style = settings.style_params()
+    sizes = dict.fromkeys(_FONT_SIZES, settings.font_size) if settings.font_size else {}
+    if settings.width is None and "figure.figsize" in style:
+        settings = replace(settings, width=style["figure.figsize"][0])
+    colours = style["axes.prop_cycle"].by_key().get("color") if "axes.prop_cycle" in style else []
+    token = _chosen.set((settings, colours or []))
+    try:
+        ours = {} if on_own_axes else _FOR_PRINT
+        with nullcontext() if on_own_axes else theme(), _params(ours | style | sizes | _FIXED):
+            yield
+    finally:
+        _chosen.reset(token)
+
+
+def chosen() -> FigureSettings:
+    return _chosen.get((FigureSettings(), []))[0]
+
+
+def style_colours() -> list[Any]:
+    """The colours that the user's style cycles through, if it has any."""
+    return _chosen.get((FigureSettings(), []))[1]
+
+
+class ThemedFigure(Figure):
+    """Keeps the rcParams that it was made with: Matplotlib reads many of them only to save."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        params = dict.items(matplotlib.rcParams)
+        self._params = {key: value for key, value in params if not key.startswith("backend")}
+
+    def draw(self, renderer: Any) -> None:
+        with _params(self._params):
+            super().draw(renderer)
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with _params(self._params):
+            super().savefig(*args, **{"dpi": DOTS_AN_INCH, **kwargs})
+
+    def _repr_png_(self) -> bytes:
+        """Jupyter draws a figure by itself only once pyplot is in use."""
+        self.savefig(png := io.BytesIO(), format="png", dpi=120)
+        return png.getvalue()
+
+
 def plain(text: Any, width: int = 38) -> str:
-    """Users' names stay text: matplotlib would read $…$ as a formula."""
-    return textwrap.fill(str(text), width).replace("$", r"\$")
+    """Users' names stay text, in lines of `width` characters."""
+    return literal(textwrap.fill(str(text), width))
 
 
-def line_styles(algorithms: dict[str, str]) -> dict[str, dict[str, Any]]:
-    """From {contender: algorithm}. An algorithm's variants share its hue."""
-    import seaborn as sns
-
-    colours = dict(COLOURS)
-    for name in sorted(set(algorithms.values()) - colours.keys()):
-        start = zlib.crc32(name.encode()) % len(_OTHER_COLOURS)
-        choices = _OTHER_COLOURS[start:] + _OTHER_COLOURS[:start]
-        colours[name] = next((c for c in choices if c not in colours.values()), choices[0])
-    styles = {}
-    for number, (contender, algorithm) in enumerate(algorithms.items()):
-        variants = [name for name, other in algorithms.items() if other == algorithm]
-        place, colour = variants.index(contender), colours[algorithm]
-        if len(variants) > 3:
-            colour = sns.set_hls_values(colour, l=0.15 + 0.55 * place / (len(variants) - 1))
-        styles[contender] = {
-            "color": colour,
-            "linestyle": _DASHES[place % len(_DASHES)],
-            "marker": _MARKERS[number % len(_MARKERS)],
-        }
-    return styles
+def literal(text: str) -> str:
+    """Matplotlib would read $…$ as a formula, and with `text.usetex` much else."""
+    return escaped(text) if matplotlib.rcParams["text.usetex"] else text.replace("$", r"\$")
 
 
-def panels(count: int) -> tuple[Figure, list[Axes]]:
-    columns = {4: 2}.get(count, min(count, 3 if count <= 9 else 4))
-    rows = math.ceil(count / columns)
-    width, height = PANEL_INCHES
-    size = (6, 3.8) if count == 1 else (width * columns, height * rows)
-    figure = Figure(figsize=size, layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
-
-
-def add_legend(
-    figure: Figure, styles: dict[str, dict[str, Any]], extra: Sequence[Line2D] = ()
-) -> None:
-    """Put the legend under the panels, and make room for it."""
-    handles = [
-        *(Line2D([], [], **style) for style in styles.values()),
-        *extra,
-    ]
-    for handle in handles:
-        handle.set_markevery(None)
-    # The space keeps a name that starts with an underscore from being hidden.
-    labels = [f" {plain(name, 60)}" for name in (*styles, *(line.get_label() for line in extra))]
-    width, height = figure.get_size_inches()
-    entry_inches = 0.75 + 0.075 * min(max(map(len, labels)), 60)
-    columns = max(1, min(len(labels), int(width / entry_inches)))
-    figure.set_size_inches(width, height + 0.1 + 0.2 * math.ceil(len(labels) / columns))
-    figure.legend(
-        handles, labels, loc="outside lower center", ncols=columns, frameon=False, handlelength=2.6
-    )
+@contextmanager
+def _params(params: dict[Any, Any]) -> Iterator[None]:
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        changed = {k: v for k, v in params.items() if dict.get(matplotlib.rcParams, k) is not v}
+        matplotlib.rcParams.update(changed)
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield

@@ -1,14 +1,21 @@
-"""Which sections a run's report has."""
+"""Which sections and figures a run's report has."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
 
 from bankucb.analysis.audit.studies import audit_sections, study_of
+from bankucb.analysis.naming import arrange
 from bankucb.analysis.paper.sections import EXPERIMENTS, paper_sections
 from bankucb.analysis.replay import is_replay
 from bankucb.analysis.report.findings import general_findings
 from bankucb.analysis.report.general import general_plots, general_tables
-from bankucb.analysis.report.parts import Section, prefixed
+from bankucb.analysis.report.parts import Plot, Section, prefixed
 from bankucb.analysis.report.phrases import listed
-from bankucb.analysis.report.replay import replay_section
+from bankucb.analysis.report.replay import replay_section, value_plot
 from bankucb.analysis.results import CellResult, Run
+from bankucb.errors import InputError
 
 
 def report_sections(run: Run) -> tuple[str, list[Section]]:
@@ -38,6 +45,26 @@ def report_sections(run: Run) -> tuple[str, list[Section]]:
         title = f"{'Auditing' if audited else 'Reproducing'} the BaNk-UCB paper"
     departures = _departures(run, [*audited, *figures])
     return f"{title}, with {listed(departures)}" if departures else title, sections
+
+
+def plot_named(run: Run, name: str | None, tasks: Sequence[str] | None) -> Plot:
+    """One of the figures that any sweep gets, or one of a study's own, with only these tasks."""
+    replayed = [cell for cell in run.cells if is_replay(cell)]
+    simulated = [cell for cell in run.cells if not is_replay(cell)]
+    plots = general_plots(simulated, run.window, paged=False) if simulated else []
+    plots += [replace(value_plot(arrange(replayed)), name="replay_value")] if replayed else []
+    if name is not None and name not in (plot.name for plot in plots):
+        parts = (part for section in report_sections(run)[1] for part in section.parts)
+        plots += [part for part in parts if isinstance(part, Plot)]
+    if (plot := next((plot for plot in plots if name in (None, plot.name)), None)) is None:
+        names = ", ".join(dict.fromkeys(plot.name for plot in plots))
+        raise InputError(f"These results have no figure {name!r}. Choose from: {names}.")
+    if tasks is None:
+        return plot
+    known = list(plot.frame["task"].unique()) if "task" in plot.frame else []
+    for task in (task for task in tasks or [""] if task not in known):
+        raise InputError(f"{plot.name} has no task {task!r}. Choose from: {'; '.join(known)}.")
+    return replace(plot, frame=pd.concat(plot.frame[plot.frame["task"] == task] for task in tasks))
 
 
 def _departures(run: Run, cells: list[CellResult]) -> list[str]:

@@ -23,7 +23,7 @@ _GAPS = {
 def general_findings(cells: Sequence[CellResult], baseline: str | None) -> list[str]:
     # The oracle is shown the answers, so its win is no finding.
     entries = arrange(cells)
-    entries = [entry for entry in entries if entry.cell["algorithm"] != "oracle"] or entries
+    entries = [entry for entry in entries if entry.cell.option != "oracle"] or entries
     tasks = [sorted(task, key=_mean) for task in by_task(entries).values()]
     contested = [task for task in tasks if len(task) > 1]
     if len(tasks) == 1:
@@ -32,7 +32,7 @@ def general_findings(cells: Sequence[CellResult], baseline: str | None) -> list[
         findings = [" ".join([_leaders(contested), *_records(entries, baseline)])]
     else:
         findings = [_extremes(entries)]
-    algorithms = {cell["algorithm"] for cell in cells}
+    algorithms = {cell.option for cell in cells}
     if "basedb" in algorithms and "basedb_tuned" not in algorithms and len(algorithms) > 1:
         findings.append(f"{WEAK_BASEDB} algorithm=basedb_tuned is the fairer rival.")
     return findings

@@ -10,30 +10,16 @@ from typing import Any
 import pandas as pd
 from tabulate import tabulate
 
+from bankucb.analysis.report.latex import ARTICLE_EMS, Best, tabular
+
 CONSOLE_WIDTH = 100
 CONSOLE_COLUMN_WIDTH = 64
 _NUMBERS = re.compile(r"(-?\d[\d.e+-]*( (±|to|/) -?\d[\d.e+-]*)?)?")
-_LATEX_SPELLINGS = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-    "α": r"$\alpha$",
-    "γ": r"$\gamma$",
-    "σ": r"$\sigma$",
-    "×": r"$\times$",
-    "−": "$-$",
-    "±": r"$\pm$",
-}
-_LATEX = str.maketrans(_LATEX_SPELLINGS)
 
 
 def format_value(value: Any) -> str:
+    if isinstance(value, Best):
+        return value
     if pd.isna(value):
         return ""
     if isinstance(value, bool | Integral) or not isinstance(value, Real):
@@ -75,11 +61,17 @@ def as_paragraph(text: str) -> str:
 
 def as_markdown(frame: pd.DataFrame) -> str:
     special = re.compile(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])")
-    return _render(frame, "pipe", lambda text: special.sub(r"\\\g<0>", _one_line(text))) + "\n"
+
+    def escape(text: str) -> str:
+        inert = special.sub(r"\\\g<0>", _one_line(text))
+        return f"**{inert}**" if isinstance(text, Best) else inert
+
+    return _render(frame, "pipe", escape) + "\n"
 
 
-def as_latex(frame: pd.DataFrame) -> str:
-    return _render(frame, "latex_raw", lambda text: _one_line(text).translate(_LATEX)) + "\n"
+def as_latex(frame: pd.DataFrame, booktabs: bool = False, ems: float = ARTICLE_EMS) -> str:
+    rows = [list(map(str, frame.columns)), *formatted_rows(frame)]
+    return tabular(rows, alignments(frame), booktabs, ems)
 
 
 def _one_line(text: str) -> str:

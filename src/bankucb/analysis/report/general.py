@@ -10,6 +10,7 @@ from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.plots.lines import draw_curves, draw_sweep
 from bankucb.analysis.plots.maps import map_plots
 from bankucb.analysis.report.parts import Plot, Table
+from bankucb.analysis.report.results_table import results_table
 from bankucb.analysis.results import CellResult
 
 PANELS_A_FIGURE = 12
@@ -19,6 +20,7 @@ MOST_OPEN_ROWS = 36  # a longer table would push the figures pages down
 def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bool) -> list[Table]:
     entries = arrange(cells)
     found = [
+        results_table(entries),
         Table(
             "comparison", "Final regret: mean ± SE.", summaries.comparison(entries), printed=True
         ),
@@ -51,7 +53,7 @@ def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bo
     return [replace(table, folded=True, printed=False) for table in kept] if folded else kept
 
 
-def general_plots(cells: Sequence[CellResult], window: int) -> list[Plot]:
+def general_plots(cells: Sequence[CellResult], window: int, paged: bool = True) -> list[Plot]:
     entries = arrange(cells)
     errors = [entry for entry in entries if entry.cell.info.regret_is_error]
     kinds = (
@@ -72,16 +74,16 @@ def general_plots(cells: Sequence[CellResult], window: int) -> list[Plot]:
             partial(draw_curves, label=label),
         )
         for name, label, chosen, curves in kinds
-        for suffix, page in _pages(chosen)
+        for suffix, page in _pages(chosen, paged)
     ]
-    plots += [plot for key in _swept_numbers(cells) for plot in sweep_plots(cells, key)]
+    plots += [plot for key in _swept_numbers(cells) for plot in sweep_plots(cells, key, paged)]
     return plots + map_plots(entries)
 
 
-def sweep_plots(cells: Sequence[CellResult], key: str) -> list[Plot]:
+def sweep_plots(cells: Sequence[CellResult], key: str, paged: bool = True) -> list[Plot]:
     """Final regret against one swept number, on the tasks where it varies."""
     tasks = by_task(arrange(cells, leave_out=(key,))).values()
-    entries = [e for task in tasks if len({e.cell[key] for e in task} - {None}) > 1 for e in task]
+    entries = [e for task in tasks if _is_swept(task, key) for e in task]
     return [
         Plot(
             f"regret_by_{key.replace('.', '_')}{suffix}",
@@ -89,8 +91,17 @@ def sweep_plots(cells: Sequence[CellResult], key: str) -> list[Plot]:
             series.over_key(page, key),
             partial(draw_sweep, key=key, label="final regret"),
         )
-        for suffix, page in _pages(entries)
+        for suffix, page in _pages(entries, paged)
     ]
+
+
+def _is_swept(task: list[Entry], key: str) -> bool:
+    """Two algorithms' settings of one name need not be one quantity."""
+    values = {
+        (e.cell["algorithm"] if key.startswith("algorithm.") else "", e.cell[key]) for e in task
+    }
+    owners = [owner for owner, value in values if value is not None]
+    return len(owners) > len(set(owners))
 
 
 def _swept_numbers(cells: Sequence[CellResult]) -> list[str]:
@@ -103,9 +114,10 @@ def _swept_numbers(cells: Sequence[CellResult]) -> list[str]:
     ]
 
 
-def _pages(entries: Sequence[Entry]) -> list[tuple[str, list[Entry]]]:
+def _pages(entries: Sequence[Entry], paged: bool) -> list[tuple[str, list[Entry]]]:
     tasks = list(by_task(entries).values())
-    pages = [tasks[at : at + PANELS_A_FIGURE] for at in range(0, len(tasks), PANELS_A_FIGURE)]
+    size = PANELS_A_FIGURE if paged else max(1, len(tasks))
+    pages = [tasks[at : at + size] for at in range(0, len(tasks), size)]
     return [
         (f"_{number}" if number > 1 else "", [entry for task in page for entry in task])
         for number, page in enumerate(pages, 1)

@@ -2,6 +2,7 @@
 
 import base64
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import jinja2
@@ -11,6 +12,7 @@ from bankucb.analysis import summaries
 from bankucb.analysis.plots.rendering import Image, render
 from bankucb.analysis.report import formatting
 from bankucb.analysis.report.contents import report_sections
+from bankucb.analysis.report.latex import Best
 from bankucb.analysis.report.parts import Plot, Section, Table
 from bankucb.analysis.report.settings import changed_settings
 from bankucb.analysis.results import NOTE, Run
@@ -33,7 +35,7 @@ def write_outputs(
     for table in found:
         _write_table(table, folder / "tables")
     if with_plots:
-        plots = [part for part in parts if isinstance(part, Plot)]
+        plots = [replace(part, settings=run.figure) for part in parts if isinstance(part, Plot)]
         _prepare(folder / "figures", [plot.name for plot in plots], ("csv", "png", "pdf"))
         images = {plot.name: _write_plot(plot, folder / "figures", cache) for plot in plots}
         write_text(folder / "report.html", _page(run, title, sections, images))
@@ -56,7 +58,7 @@ def _write_table(table: Table, folder: Path) -> None:
     write_csv(table.frame, folder / f"{table.name}.csv")
     shown = table.shown
     write_text(folder / f"{table.name}.md", formatting.as_markdown(shown))
-    write_text(folder / f"{table.name}.tex", formatting.as_latex(shown))
+    write_text(folder / f"{table.name}.tex", formatting.as_latex(shown, table.booktabs))
 
 
 def _write_plot(plot: Plot, folder: Path, cache: Path | None) -> Image:
@@ -86,4 +88,5 @@ def _page(run: Run, title: str, sections: list[Section], images: dict[str, Image
         provenance=run.provenance,
         alignments=formatting.alignments,
         formatted_rows=formatting.formatted_rows,
+        is_best=lambda text: isinstance(text, Best),
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bankucb.analysis.figure_settings import FigureSettings
 from bankucb.analysis.report.readable import readable
 
 
@@ -17,6 +18,7 @@ class Table:
     folded: bool = False  # closed on the page until the reader opens it
     printed: bool = False  # also shown on the console
     view: Callable[[pd.DataFrame], pd.DataFrame] = readable  # for all but the CSV file
+    booktabs: bool = False
 
     @property
     def shown(self) -> pd.DataFrame:
@@ -28,7 +30,8 @@ class Plot:
     name: str  # of its files
     caption: str
     frame: pd.DataFrame  # the numbers behind it
-    draw: Callable[[pd.DataFrame], Figure]
+    draw: Callable[..., Figure]  # of the frame; line figures take a user's own `axes` too
+    settings: FigureSettings = field(default_factory=FigureSettings)
 
 
 Part = str | Table | Plot

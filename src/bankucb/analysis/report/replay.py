@@ -10,6 +10,7 @@ from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.plots.values import draw_values
 from bankucb.analysis.report.parts import Part, Plot, Section, Table, prefixed
 from bankucb.analysis.report.readable import with_error
+from bankucb.analysis.report.results_table import results_table
 from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import Estimate
 
@@ -24,6 +25,7 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
     entries = arrange(cells)
     parts: list[Part] = [
         _METHOD,
+        results_table(entries),
         Table(
             "values",
             "Value is the reward a round, less any costs, and gain is its lead over an even split. "
@@ -38,12 +40,7 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
             replay.value_contrasts(summaries.baseline_pairs(entries, baseline)),
             printed=True,
         ),
-        Plot(
-            "value",
-            f"Reward a round so far. {series.BAND_NOTE} They omit the log's sampling error.",
-            _curves(entries),
-            draw_values,
-        ),
+        value_plot(entries),
         Table("arms", "Reward a round if everyone gets one arm.", replay.arm_values(entries)),
         Table(
             "rows",
@@ -61,6 +58,11 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
     ]
     findings = [_finding(task) for task in by_task(entries).values()]
     return Section("Replay of a log", prefixed("replay_", parts), findings)
+
+
+def value_plot(entries: Sequence[Entry]) -> Plot:
+    caption = f"Reward a round so far. {series.BAND_NOTE} They omit the log's sampling error."
+    return Plot("value", caption, _curves(entries), draw_values)
 
 
 def _as_read(entries: Sequence[Entry]) -> list[str]:

@@ -1,10 +1,11 @@
 """The typed schema of the top-level keys. A group's option is typed by its `_target_`."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, Self
 
+from bankucb.analysis.figure_settings import FigureSettings
 from bankucb.analysis.results import CellInfo
 from bankucb.errors import InputError, SettingError, check_integer
 from bankucb.pipeline.components import typed_settings, unknown_key
@@ -49,6 +50,7 @@ class RunSettings(_Schema):
     download: bool
     strict: bool
     backend: dict[str, Any]
+    figure: dict[str, Any] | None = None  # which a config saved by an earlier release lacks
 
     def __post_init__(self) -> None:
         if self.n_jobs != -1 and self.n_jobs < 1:
@@ -56,6 +58,7 @@ class RunSettings(_Schema):
                 f"n_jobs must be at least 1, or -1 for all cores, not {self.n_jobs}."
             )
         check_integer("window", self.window, 1)
+        object.__setattr__(self, "figure", asdict(figure_settings(self.figure or {})))
 
     @property
     def store(self) -> Path:
@@ -65,6 +68,13 @@ class RunSettings(_Schema):
 
 RUN_KEYS = tuple(field.name for field in fields(RunSettings))
 PLAIN_KEYS = (*(field.name for field in fields(CellSettings)), *RUN_KEYS)
+
+
+def figure_settings(keys: Mapping[str, Any]) -> FigureSettings:
+    """The keys under `figure`, checked, down to whether the style can be read."""
+    settings = FigureSettings(**typed_settings(FigureSettings, keys, "figure."))
+    settings.style_params()
+    return settings
 
 
 def run_settings(configs: list[dict[str, Any]], variables: Collection[str] = ()) -> RunSettings:

@@ -7,10 +7,12 @@ import platform
 import subprocess
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from bankucb._support.files import write_text
+from bankucb.analysis.figure_settings import FigureSettings
 from bankucb.analysis.results import CellInfo, CellResult, Failed, Run, is_study
 from bankucb.errors import InputError
 from bankucb.pipeline.store.replicates import load_replicate
@@ -44,6 +46,7 @@ def save_run(run: Run, output_dir: Path, store: Path) -> None:
         "store_dir": _path_from(output_dir.resolve(), store.resolve()),
         "window": run.window,
         "baseline": run.baseline,
+        "figure": asdict(run.figure),
         "warnings": run.warnings,
         "failures": list(map(asdict, run.failures)),
         "cells": [asdict(cell.info) for cell in run.cells],
@@ -53,6 +56,15 @@ def save_run(run: Run, output_dir: Path, store: Path) -> None:
 
 def load_run(output_dir: Path, store: Path | None = None) -> Run:
     """Read a finished run back from the store. Nothing is simulated."""
+    run, recorded = read_run(output_dir)
+    run, gap = with_replicates(run, store or recorded)
+    if gap:
+        raise InputError(gap)
+    return with_departures(run)
+
+
+def read_run(output_dir: Path) -> tuple[Run, Path]:
+    """A run's record, in which no cell has its replicates yet, and its store."""
     path = output_dir / FILE_NAME
     try:
         document = json.loads(path.read_bytes())
@@ -65,12 +77,43 @@ def load_run(output_dir: Path, store: Path | None = None) -> Run:
         failures = [Failed(**failed) for failed in document.pop("failures", ())]
         infos = [CellInfo(**cell) for cell in document.pop("cells")]
         warnings, window, baseline = (document.pop(k) for k in ("warnings", "window", "baseline"))
-    except FileNotFoundError:
-        raise InputError(f"{output_dir} has no {FILE_NAME}. Name a run's output_dir.") from None
+        figure = FigureSettings(**document.pop("figure", {}))
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(_no_run(output_dir)) from None
     except (json.JSONDecodeError, UnicodeError, AttributeError, KeyError, TypeError):
         raise InputError(f"{path} is damaged. Run its command again to rewrite it.") from None
-    cells = [_stored_cell(info, store or recorded, document["command"]) for info in infos]
-    return with_departures(Run(cells, document, warnings, window, baseline, failures=failures))
+    cells = [CellResult(info, []) for info in infos]
+    run = Run(cells, document, warnings, window, baseline, failures=failures, figure=figure)
+    return run, recorded
+
+
+def with_replicates(run: Run, store: Path) -> tuple[Run, str | None]:
+    """Fill in the cells that the store has whole. Also returns what it lacks, as an error."""
+    read = cache(partial(load_replicate, store))  # cells with one key share their files
+    cells, gap = [], None
+    for cell in run.cells:
+        found = [read(cell.info.key, number) for number in range(cell["replicates"])]
+        missing = [number for number, replicate in enumerate(found) if replicate is None]
+        cells.append(cell if missing else CellResult(cell.info, list(filter(None, found))))
+        if missing and not gap:
+            place = os.path.normpath(store)
+            what = (
+                f"Replicate {missing[0]} of cell {cell.info.key} is missing or damaged in {place}"
+            )
+            gap = (
+                f"{what if store.is_dir() else f'The store {place} is missing'}. Name the store "
+                "with --store-dir, or store_dir in Python, or run this again: "
+                f"{run.provenance.get('command')}"
+            )
+    return replace(run, cells=cells), gap
+
+
+def _no_run(folder: Path) -> str:
+    if not folder.is_dir():
+        return f"{folder} is no folder. Name a run's output_dir."
+    if (folder / PREVIOUS / FILE_NAME).is_file():
+        return f"The run in {folder} has not finished. The one before it is in {folder / PREVIOUS}."
+    return f"{folder} has no {FILE_NAME}, so it is no finished run. Name a run's output_dir."
 
 
 def with_departures(run: Run) -> Run:
@@ -89,19 +132,6 @@ def _path_from(folder: Path, store: Path) -> str:
         return Path(os.path.relpath(store, folder)).as_posix()
     except ValueError:
         return store.as_posix()
-
-
-def _stored_cell(info: CellInfo, store: Path, command: str) -> CellResult:
-    replicates = []
-    for number in range(info.labels["replicates"]):
-        replicate = load_replicate(store, info.key, number)
-        if replicate is None:
-            raise InputError(
-                f"Replicate {number} of cell {info.key} is missing or damaged in {store}. "
-                f"Name the store with --store-dir, or run this again: {command}"
-            )
-        replicates.append(replicate)
-    return CellResult(info, replicates)
 
 
 def _commit() -> str | None:

@@ -58,7 +58,7 @@ def check_complete(points: Sequence[SweepPoint], config_name: str) -> None:
     """Refuse a cell without a group or a key that every cell needs, or with unused settings."""
     cells = [point.composed for point in points]
     for cell in cells:
-        if lacking := [key for key in PLAIN_KEYS if key not in cell.config]:
+        if lacking := [key for key in PLAIN_KEYS if key not in (*cell.config, "figure")]:
             fix = "Do not delete it." if f"~{lacking[0]}" in cell.lines else HOW_TO_START
             raise InputError(f"The config {config_name} lacks {', '.join(lacking)}. {fix}")
         for group in (*GROUPS, "backend"):

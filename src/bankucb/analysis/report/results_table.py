@@ -1,0 +1,115 @@
+"""The table that papers print: algorithms by tasks, with the best in bold."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bankucb._support.files import write_text
+from bankucb.analysis import replay
+from bankucb.analysis.naming import Entry, by_task
+from bankucb.analysis.report.formatting import as_latex
+from bankucb.analysis.report.latex import ARTICLE_EMS, Best, escaped
+from bankucb.analysis.report.parts import Table
+from bankucb.analysis.report.readable import contender_names, with_error
+from bankucb.analysis.results import CellResult
+from bankucb.analysis.statistics import Estimate, paired_difference
+from bankucb.errors import check_number
+
+
+class ResultsTable(pd.DataFrame):
+    """A DataFrame of texts, "mean ± SE", that keeps its bold cells when sliced or transposed."""
+
+    @property
+    def _constructor(self) -> type["ResultsTable"]:
+        return ResultsTable
+
+    def to_latex(
+        self,
+        buf: str | os.PathLike[str] | None = None,
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+        width: float | None = None,
+    ) -> str:
+        r"""The table in booktabs, made smaller, wrapped or split until it fits.
+
+        Args:
+            buf: A file to write it to as well.
+            caption: Plain text. With it or a `label`, the table is a float.
+            label: For `\ref`.
+            width: The inches that it may take in 10-point text. None is an article's page.
+        """
+        ems = ARTICLE_EMS if width is None else check_number("width", width, 1) * 7.2
+        text = as_latex(self.reset_index(allow_duplicates=True), booktabs=True, ems=ems)
+        if caption or label:
+            above = f"\\caption{{{escaped(caption)}}}\n" if caption else ""
+            above += f"\\label{{{label}}}\n" if label else ""
+            text = f"\\begin{{table}}\n\\centering\n{above}{text}\\end{{table}}\n"
+        if buf is not None:
+            write_text(Path(buf), text)
+        return text
+
+    def _repr_html_(self) -> str:
+        def weight(text: Any) -> str:
+            return "font-weight: bold" if isinstance(text, Best) else ""
+
+        styled = self.style.format(escape="html").map(weight)
+        return str(styled.format_index(escape="html").format_index(escape="html", axis=1).to_html())
+
+
+def results_caption(cells: Sequence[CellResult]) -> str:
+    is_replay = list(map(replay.is_replay, cells))
+    measure = "Reward a round" if all(is_replay) else "Final regret"
+    measure += ", or on a log the reward a round" if any(is_replay) and not all(is_replay) else ""
+    return (
+        f"{measure}: mean ± SE. In bold are each task's best, and any that a paired t test at 5% "
+        "cannot separate from it."
+    )
+
+
+def results_table(entries: Sequence[Entry]) -> Table:
+    caption = results_caption([entry.cell for entry in entries])
+    rows = [row for task in by_task(entries).values() for row in _task_rows(task)]
+    is_one_task = len({entry.task for entry in entries}) == 1  # which the next table shows too
+    return Table("results", caption, pd.DataFrame(rows), is_one_task, view=_shown, booktabs=True)
+
+
+def algorithms_by_tasks(frame: pd.DataFrame) -> ResultsTable:
+    """From the frame of `results_table`."""
+    texts = {
+        (row["contender"], row["task"]): (Best if row["best"] else str)(
+            with_error(row["mean"], row["se"])
+        )
+        for row in frame.to_dict("records")
+    }
+    contenders, tasks = (list(frame[name].unique()) for name in ("contender", "task"))
+    cells = [[texts.get((contender, task), "") for task in tasks] for contender in contenders]
+    index = pd.Index(contender_names(contenders), name="algorithm")
+    return ResultsTable(cells, index, tasks, dtype=object)
+
+
+def _shown(frame: pd.DataFrame) -> pd.DataFrame:
+    return algorithms_by_tasks(frame).reset_index(allow_duplicates=True)
+
+
+def _task_rows(task: list[Entry]) -> list[dict[str, Any]]:
+    is_replay = replay.is_replay(task[0].cell)
+    values = [
+        replay.standing(e.cell).value if is_replay else Estimate.of(e.cell.regret) for e in task
+    ]
+    # The oracle is shown the answers, so it is no rival.
+    rivals = [place for place, e in enumerate(task) if e.cell.option != "oracle"] or range(
+        len(task)
+    )
+    best = (max if is_replay else min)(rivals, key=lambda place: values[place].mean)
+    difference = replay.value_difference if is_replay else paired_difference
+    rows = []
+    for place, (entry, value) in enumerate(zip(task, values, strict=True)):
+        low, high = difference(entry.cell, task[best].cell).interval()
+        is_best = place in rivals and not (low > 0 or high < 0)
+        names = {"task": entry.task, "contender": entry.contender}
+        rows.append({**names, "mean": value.mean, "se": value.se, "best": is_best})
+    return rows

@@ -1,0 +1,1 @@
+"""The pipeline from Python: `compare`, `load`, and the results that both return."""

@@ -1,0 +1,144 @@
+"""`bankucb.compare`: the command's planning and runner, called from Python."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import Any, get_origin
+
+import numpy as np
+
+from bankucb._support.console import say
+from bankucb._support.signatures import keyword_parameters
+from bankucb.errors import InputError
+from bankucb.pipeline.api.entrants import Entrant, entrants
+from bankucb.pipeline.api.keywords import dotted, override
+from bankucb.pipeline.api.results import Results
+from bankucb.pipeline.api.stored import Origin, StoredRun
+from bankucb.pipeline.config.composition import Composer
+from bankucb.pipeline.config.options import Options
+from bankucb.pipeline.config.request import RunRequest, read_request
+from bankucb.pipeline.config.schema import GROUPS
+from bankucb.pipeline.config.session import Sources, hydra_session
+from bankucb.pipeline.config.syntax.overrides import is_for_hydra, key_in, swept_lines
+from bankucb.pipeline.config.syntax.typed import alternatives
+from bankucb.pipeline.execution.runner import CellsFailedError, run_cells
+from bankucb.pipeline.finish import as_run
+from bankucb.pipeline.run import check
+
+
+def compare(
+    algorithms: Any,
+    environments: Any = None,
+    *,
+    config_dir: str | os.PathLike[str] | None = None,
+    **keys: Any,
+) -> Results:
+    """Run each algorithm on each environment, on the same draws as the `bankucb` command.
+
+    Replicates run in parallel and are kept in the store, as the command's are. A class from a
+    notebook or from `__main__`, an instance, and a partial that binds an object have no sound
+    key, so their cells run afresh each time.
+
+    Args:
+        algorithms: Built-in names, classes or `functools.partial`s: one, a list, or a dict by the
+            names to show. A constructor gets `n_arms`, `seed` and the like, if it names them.
+        environments: The same, and also data sets' names and instances of `Environment`. None is
+            "bumps", or whatever `dataset` or `experiment` chooses.
+        config_dir: A folder with options of your own, as for `--config-dir`.
+        keys: Config keys, with a dict where a key has a dot: `environment={"dim": 3}`. A list is
+            swept, unless the key holds a list. A folder is written only if `output_dir` is set.
+
+    Returns:
+        The `summary`, `replicates` and `curves`, with `plot()`, `table()` and `save()`.
+
+    Example:
+        >>> import numpy as np
+        >>> class Fixed:
+        ...     def __init__(self, arm=0):
+        ...         self.arm = arm
+        ...     def select(self, contexts):
+        ...         return np.full(len(contexts), self.arm)
+        ...     def update(self, contexts, arms, rewards):
+        ...         pass
+        >>> keys = {"horizon": 500, "replicates": 5, "n_jobs": 1}
+        >>> results = compare({"Ours": Fixed, "Chance": "uniform"}, ["cones"], **keys)
+        >>> results.table().index.tolist()
+        ['Ours', 'Chance']
+        >>> compare(Fixed, "cones", algorithm={"arm": [0, 1]}, **keys).table().index.tolist()
+        ['Fixed, arm=0', 'Fixed, arm=1']
+    """
+    sources = Sources(config_dirs=() if config_dir is None else (os.fspath(config_dir),))
+    with hydra_session(sources):
+        options = Options(sources.config_name)
+        players = entrants(algorithms, "algorithm", options)
+        tasks = [] if environments is None else entrants(environments, "environment", options)
+        request = _request(players, tasks, dict(dotted(keys)), sources)
+        with request.environment():
+            checked = check(request, request.folder.path)
+    settings, planner = checked.planner.settings, checked.planner
+    try:
+        found = run_cells(checked.cells, settings, None)
+    except CellsFailedError as error:
+        first = next(iter(error.failed.values()))
+        raise InputError(f"{error}\n\n{first.traceback}".strip()) from None
+    named = [repr([each.name for each in side]) for side in (players, tasks) if side]
+    call = ", ".join([*named, *(f"{key}={value!r}" for key, value in keys.items())])
+    run = as_run(found, settings, planner, f"bankucb.compare({call})", failed={})
+    for warning in run.warnings[len(planner.notes) :]:
+        say(f"warning: {warning}")
+    results = Results(StoredRun(run, [Origin(settings.store)] * len(found)))
+    if settings.output_dir is not None:
+        results.save(settings.output_dir)
+    return results
+
+
+def _request(
+    players: list[Entrant], tasks: list[Entrant], keys: dict[str, Any], sources: Sources
+) -> RunRequest:
+    """The command's reading of the keys, with a block of cells for each task and algorithm."""
+    for key in keys:
+        if key == "algorithm" or (tasks and key in ("environment", "dataset")):
+            argument = "algorithms" if key == "algorithm" else "environments"
+            raise InputError(
+                f"`{argument}` names the {key}. As a keyword, it takes a dict of keys."
+            )
+        if is_for_hydra(key) and not key.startswith("hydra.job.env_set."):
+            raise InputError(f"{key} is for the bankucb command. Here, n_jobs and backend are.")
+    added = {(each.group, each.name): each.added for each in (*players, *tasks) if each.added}
+    pairs = product([task.lines for task in tasks] or [[]], players)
+    blocks = [[*task, *player.lines] for task, player in pairs]
+    composer = Composer(sources.config_name, added=added)
+    groups = [key for key in keys if key in composer.options.groups]
+    chosen = [override(key, keys[key], True, bool) for key in groups]
+    holds_list = partial(_holds_list, composer, blocks, chosen)
+    lines = chosen + [
+        "++" * is_for_hydra(key) + override(key, value, False, partial(holds_list, key))
+        for key, value in keys.items()
+        if key not in groups
+    ]
+    request = read_request(composer.options.merged(blocks[0], lines), True, sources, added)
+    for_cells = [line for line in lines if not is_for_hydra(line)]
+    merge, expand = request.composer.options.merged, request.expander.cells
+    cells = [cell for block in blocks for cell in expand(merge(block, for_cells))]
+    return replace(request, cells=cells, overrides=for_cells)
+
+
+def _holds_list(composer: Composer, blocks: list[list[str]], chosen: list[str], key: str) -> bool:
+    """Whether any chosen option takes a list under this key."""
+    scope = composer.options.scope_of(key)
+    parent, _, name = (scope[1] if scope else key).rpartition(".")
+    if (group := parent.partition(".")[0]) not in GROUPS:
+        return False
+    lines = [*(block_line for block in blocks for block_line in block), *chosen]
+    choices = [each for line in lines if key_in(line) == group for each in swept_lines(line)]
+    for choice in dict.fromkeys(choices) or [None]:
+        template = composer.template([choice] if choice else [])
+        function = composer.options.function(parent, template)
+        if function and (parameter := keyword_parameters(function).get(name)):
+            kinds = [get_origin(kind) or kind for kind in alternatives(parameter.annotation)]
+            kinds.append(type(parameter.default))
+            if any(kind in (list, tuple, Sequence, np.ndarray) for kind in kinds):
+                return True
+    return False

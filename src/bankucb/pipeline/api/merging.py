@@ -1,0 +1,103 @@
+"""Several runs as one: each cell once, with the columns that tell them all apart."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bankucb.analysis.results import NOTE, RUN, CellResult, Run, config_value
+from bankucb.pipeline.labels import LABELLED_ALREADY, varying_keys
+from bankucb.pipeline.store.provenance import describe_run
+
+_LAST = ("experiment", "horizon", "batches", "seed", "replicates")
+
+
+def run_names(folders: Sequence[Path]) -> list[str]:
+    """As little of each path as tells it from the others.
+
+    >>> run_names([Path("/a/x/out"), Path("/a/y/out"), Path("/a/z")])
+    ['x/out', 'y/out', 'z']
+    """
+    paths = [Path(os.path.abspath(folder)).parts for folder in folders]
+    lengths = (
+        next((n for n in range(1, len(own)) if [p[-n:] for p in paths].count(own[-n:]) == 1), 0)
+        for own in paths
+    )
+    return ["/".join(own[-length:]) for own, length in zip(paths, lengths, strict=True)]
+
+
+def merged(runs: dict[str, Run]) -> tuple[Run, list[CellResult]]:
+    """From runs by name. Also returns, for each of its cells, the one that it was made from."""
+    named = [(name, cell) for name, run in runs.items() for cell in run.cells]
+    keys = _label_keys([cell for _, cell in named])
+    kept: list[tuple[str, CellResult, CellResult]] = []
+    for name, source in named:
+        cell = _relabelled(source, keys, name)
+        twins = [
+            at for at, (run, other, _) in enumerate(kept) if run != name and _same(cell, other)
+        ]
+        if all(kept[at][1]["replicates"] < cell["replicates"] for at in twins):
+            kept = [each for at, each in enumerate(kept) if at not in twins]
+            kept.insert(min(twins, default=len(kept)), (name, cell, source))
+    first = next(iter(runs.values()))
+    records = [
+        record
+        for name, run in runs.items()
+        for record in run.provenance.get("runs", [{"name": name, **run.provenance}])
+    ]
+    run = replace(
+        first,
+        cells=[cell for _, cell, _ in kept],
+        provenance=describe_run(f"bankucb.load({', '.join(map(repr, runs))})") | {"runs": records},
+        warnings=[_from_run(text, name) for name, run in runs.items() for text in run.warnings],
+        baseline=next(filter(None, (run.baseline for run in runs.values())), None),
+        failures=[failed for run in runs.values() for failed in run.failures],
+    )
+    return run, [source for _, _, source in kept]
+
+
+def _label_keys(cells: list[CellResult]) -> list[str]:
+    known = dict.fromkeys(key for cell in cells for key in cell.info.labels)
+    scoped = {(cell[_group(key)], _plain(key, cell)) for cell in cells for key in known}
+    varying = varying_keys([(cell.info.labels, cell.info.config) for cell in cells])
+    # A target's path may differ between releases, and a label is no setting.
+    unshown = (key for _, key in set(varying) - scoped if not key.endswith(("._target_", ".label")))
+    keys = [*known, *sorted(unshown)]
+    return [*(k for k in keys if k not in (*_LAST, *LABELLED_ALREADY, RUN)), RUN, *_LAST]
+
+
+def _relabelled(cell: CellResult, keys: list[str], run: str) -> CellResult:
+    known: dict[str, Any] = {RUN: run, **cell.info.labels}
+    labels = {
+        key: known.get(key, config_value(cell.info.config, _plain(key, cell))) for key in keys
+    }
+    return replace(cell, info=replace(cell.info, labels=labels))
+
+
+def _same(cell: CellResult, other: CellResult) -> bool:
+    """Our own code has other keys in another release, and may still give the very same results."""
+    if cell.info.key == other.info.key:
+        return True
+    keys = cell.info.labels.keys() - {RUN, "experiment", "replicates"}
+    shared = list(zip(cell.replicates, other.replicates, strict=False))
+    return (
+        all(cell[key] == other[key] for key in keys)
+        and cell.info.config["algorithm"]["_target_"].startswith("bankucb.")
+        and bool(shared)
+        and all(np.array_equal(ours.regret, theirs.regret) for ours, theirs in shared)
+    )
+
+
+def _from_run(warning: str, name: str) -> str:
+    return f"{NOTE * warning.startswith(NOTE)}({name}) {warning.removeprefix(NOTE)}"
+
+
+def _plain(key: str, cell: CellResult) -> str:
+    return key.replace(f"{_group(key)}.{cell[_group(key)]}.", f"{_group(key)}.", 1)
+
+
+def _group(key: str) -> str:
+    return key.partition(".")[0]

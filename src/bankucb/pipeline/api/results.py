@@ -1,0 +1,151 @@
+"""Results in Python, from a comparison or from the folders of runs."""
+
+import html
+import inspect
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bankucb.analysis import summaries
+from bankucb.analysis.naming import arrange
+from bankucb.errors import InputError
+from bankucb.pipeline.api.stored import PathLike, StoredRun, open_runs
+from bankucb.pipeline.config.schema import figure_settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bankucb.analysis.report.results_table import ResultsTable
+
+
+class Results:
+    """What `compare` and `load` return. In Jupyter it shows as its `table()`.
+
+    Example:
+        >>> from bankucb import compare
+        >>> results = compare(["linucb", "uniform"], "cones", horizon=200, replicates=3, n_jobs=1)
+        >>> results.summary["algorithm"].tolist(), len(results.replicates)
+        (['linucb', 'uniform'], 6)
+        >>> results.plot(width=3.25, font_size=8).savefig("regret.pdf")
+        >>> latex = results.table().to_latex("regret.tex")
+    """
+
+    def __init__(self, stored: StoredRun) -> None:
+        self._stored = stored
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row a cell, as in summary.csv."""
+        return self._stored.rows("summary.csv", summaries.summary)
+
+    @cached_property
+    def replicates(self) -> pd.DataFrame:
+        """A row a replicate, as in replicates.csv."""
+        return self._stored.rows("replicates.csv", summaries.replicates)
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """The same leading columns, then `replicate`, `round` and the cumulative `regret`."""
+        return summaries.curves(self._stored.whole().cells)
+
+    def plot(
+        self,
+        name: str | None = None,
+        *,
+        task: str | Sequence[str] | None = None,
+        ax: Any = None,
+        figure: Mapping[str, Any] | None = None,
+        **keys: Any,
+    ) -> "Figure":
+        """Draw one of the report's figures, and return the Matplotlib figure.
+
+        Args:
+            name: As in a run's `figures/`, such as "error_rate" or "regret_by_horizon". None is
+                "regret", or "replay_value" for a log.
+            task: Draw only this task, or these. The columns of `table()` are their names.
+            ax: Your own axes to draw on, one for each task.
+            figure: The keys under `figure`: `width` in inches, `font_size` in points, `style`,
+                and `xscale` or `yscale`, which may be "log".
+            keys: The same keys, one by one.
+        """
+        from bankucb.analysis.plots.style import drawing
+        from bankucb.analysis.report.contents import plot_named
+
+        run = self._stored.whole()
+        given = {key.removeprefix("figure."): v for key, v in {**(figure or {}), **keys}.items()}
+        if isinstance(given.get("style"), os.PathLike):
+            given["style"] = os.fspath(given["style"])
+        if ax is not None and given.get("width") is not None:
+            raise InputError("width is that of a new figure. With ax, set your own figure's size.")
+        settings = figure_settings(asdict(run.figure) | given)
+        plot = plot_named(run, name, [task] if isinstance(task, str) else task)
+        if ax is not None and "axes" not in inspect.signature(plot.draw).parameters:
+            raise InputError(f"{name} has panels of its own, so it cannot be drawn on ax.")
+        axes = {} if ax is None else {"axes": list(np.ravel(ax))}
+        with drawing(settings, on_own_axes=ax is not None):
+            return plot.draw(plot.frame, **axes)
+
+    def table(self) -> "ResultsTable":
+        """Algorithms by tasks: final regret, or a replay's reward a round, as mean ± SE.
+
+        It is a DataFrame. Its `to_latex()` gives booktabs, and sets in bold each task's best and
+        those that a paired t test at 5% cannot separate from it.
+        """
+        from bankucb.analysis.report.results_table import algorithms_by_tasks, results_table
+
+        return algorithms_by_tasks(results_table(arrange(self._stored.whole().cells)).frame)
+
+    def save(self, folder: PathLike) -> None:
+        """Write the folder that the command writes, which `load` opens again.
+
+        Cells from more than one store are copied into a store of the folder's own.
+        """
+        self._stored.write(Path(folder).expanduser())
+
+    def __repr__(self) -> str:
+        return "\n".join([self._shown().to_string(), *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        remarks = (f"<p>{html.escape(text)}</p>" for text in self._remarks())
+        return "".join([self._shown()._repr_html_(), *remarks])
+
+    def _shown(self) -> Any:
+        return self.summary if self._stored.gap else self.table()
+
+    def _remarks(self) -> list[str]:
+        from bankucb.analysis.report.results_table import results_caption
+        from bankucb.analysis.report.settings import changed_settings
+
+        run = self._stored.run
+        texts = [self._stored.gap or results_caption(run.cells), changed_settings(run.cells)]
+        return [text for text in (*texts, *(failed.cause for failed in run.failures)) if text]
+
+
+def load(*folders: PathLike, store_dir: PathLike | None = None) -> Results:
+    """Open the folders of finished runs, of any release. Nothing is simulated.
+
+    A cell that several runs have counts once. Two versions of a policy stay apart, each named by
+    its run, and are compared as pairs where they faced the same draws. Without its store a run
+    still has its `summary` and `replicates`.
+
+    Args:
+        folders: Each is the `output_dir` of a run.
+        store_dir: Where their store is, if it has moved.
+
+    Example:
+        >>> from bankucb import compare
+        >>> for name, alpha in (("before", 1.0), ("after", 0.1)):
+        ...     keys = {"horizon": 200, "replicates": 3, "n_jobs": 1, "output_dir": name}
+        ...     _ = compare("linucb", "cones", algorithm={"alpha": alpha}, **keys)
+        >>> load("before", "after").table().index.tolist()
+        ['LinUCB, alpha=1.0 (before)', 'LinUCB, alpha=0.1 (after)']
+    """
+    if not folders or not all(isinstance(folder, str | os.PathLike) for folder in folders):
+        raise InputError('load takes the folders of runs, as in load("before", "after").')
+    return Results(open_runs(folders, store_dir))

@@ -1,0 +1,119 @@
+"""One run or several, with where each cell is kept: opening them, and writing them as a folder."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bankucb.analysis import summaries
+from bankucb.analysis.results import CellResult, Run
+from bankucb.errors import InputError
+from bankucb.pipeline.store.provenance import read_run, save_run, with_departures, with_replicates
+from bankucb.pipeline.store.replicates import save_replicate
+from bankucb.pipeline.store.run_folder import taken_over
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a cell's results are kept."""
+
+    store: Path
+    folder: Path | None = None  # of its run
+    rows: dict[str, slice] = field(default_factory=dict)  # its own, in each CSV file there
+    gap: str | None = None  # what the store lacks
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    run: Run  # in which a cell with a gap has no replicates
+    origins: list[Origin]  # of each cell
+    folders: tuple[Path, ...] = ()  # of the runs that it was opened from
+
+    @property
+    def gap(self) -> str | None:
+        return next(filter(None, (origin.gap for origin in self.origins)), None)
+
+    def whole(self) -> Run:
+        if self.gap:
+            raise InputError(self.gap)
+        return self.run
+
+    def rows(self, file: str, compute: Callable[[list[CellResult]], pd.DataFrame]) -> pd.DataFrame:
+        """Computed from the store, or where it has a gap read from the run's own `file`."""
+        if not self.gap:
+            return compute(self.run.cells)
+        files = {o.folder: o.folder / file for o in self.origins if o.gap and o.folder}
+        saved: dict[Any, pd.DataFrame] = {folder: _read_csv(path) for folder, path in files.items()}
+        rows = []
+        for cell, origin in zip(self.run.cells, self.origins, strict=True):
+            own = saved[origin.folder].iloc[origin.rows[file]] if origin.gap else compute([cell])
+            labels = cell.info.labels  # in their order, and with their types
+            rows += [labels | row | labels for row in own.to_dict("records")]
+        return summaries.with_labels(rows, self.run.cells)
+
+    def write(self, folder: Path, with_plots: bool = True, **changes: Any) -> str:
+        """`changes` are to how the run is shown. Returns the text meant for the console."""
+        from bankucb.analysis.report.outputs import write_outputs
+
+        run = with_departures(replace(self.whole(), **changes))
+        if with_plots:
+            run.figure.style_params()  # it may have gone since the run
+        if self.folders == (folder.resolve(),):  # its record stands
+            return write_outputs(run, folder, with_plots)
+        if folder.resolve() in self.folders:
+            raise InputError(
+                f"{folder} holds one of these runs, which would be lost. Name another."
+            )
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot write to {folder}: {error.strerror}. Name another.") from None
+        with taken_over(folder.absolute()):
+            store, *others = {origin.store.resolve() for origin in self.origins}
+            if others:
+                store = folder / "store"
+                for cell in run.cells:
+                    for number, replicate in enumerate(cell.replicates):
+                        save_replicate(store, cell.info.key, number, replicate)
+            save_run(run, folder, store)
+            return write_outputs(run, folder, with_plots)
+
+
+def open_runs(folders: Sequence[PathLike], store_dir: PathLike | None) -> StoredRun:
+    resolved = {Path(each).expanduser().resolve(): Path(each).expanduser() for each in folders}
+    paths = list(resolved.values())
+    runs, origins = [], {}
+    for path in paths:
+        run, store = read_run(path)
+        if not run.cells:
+            raise InputError(f"Every cell of {path} failed, so it has no results. See its report.")
+        store = store if store_dir is None else Path(store_dir).expanduser()
+        run, gap = with_replicates(run, store)
+        first = 0
+        for number, cell in enumerate(run.cells):
+            last = first + cell["replicates"]
+            rows = {"summary.csv": slice(number, number + 1), "replicates.csv": slice(first, last)}
+            lacking = None if cell.replicates else gap
+            origins[cell], first = Origin(store.resolve(), path.resolve(), rows, lacking), last
+        runs.append(run)
+    if len(runs) == 1:
+        return StoredRun(runs[0], list(origins.values()), tuple(resolved))
+    from bankucb.pipeline.api.merging import merged, run_names  # Hydra is slow to import
+
+    run, sources = merged(dict(zip(run_names(paths), runs, strict=True)))
+    return StoredRun(run, [origins[cell] for cell in sources], tuple(resolved))
+
+
+def _read_csv(path: Path) -> pd.DataFrame:
+    try:
+        return pd.read_csv(path, dtype={"key": str})
+    except (OSError, ValueError):
+        raise InputError(
+            f"{path} cannot be read, and neither can its run's store. Name the store with "
+            "store_dir, or run the command again."
+        ) from None
