@@ -36,6 +36,13 @@ def test_the_python_guide_runs(project, tmp_path, monkeypatch):
     assert (names["same"].probabilities(names["contexts"]) == names["chances"]).all()
 
 
+def test_the_readme_s_policy_reaches_a_figure_and_a_table(project, tmp_path):
+    code = (project / "README.md").read_text().split("```python")[1].split("```")[0]
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    assert b"/MediaBox [ 0 0 234 " in (tmp_path / "regret.pdf").read_bytes()
+    assert "Ours & " in (tmp_path / "regret.tex").read_text()
+
+
 def test_every_released_target_still_resolves(project):
     for target in (project / "tests/fixtures/version1/targets.txt").read_text().split():
         assert get_object(target) is locate(target)

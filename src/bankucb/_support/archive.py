@@ -1,13 +1,17 @@
 """The container behind stored results and saved policies: arrays and a JSON header, no pickle."""
 
+import io
 import json
+import math
 import zipfile
 import zlib
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 
 from bankucb._support.files import atomic_write
 from bankucb.errors import InputError
@@ -29,8 +33,9 @@ def read_archive(path: Path, kind: str, newest: int) -> tuple[dict[str, Any], di
     """Return the header and the arrays. The zip's checksums expose any damage."""
     with path.open("rb") as file:
         try:
-            with np.load(file, allow_pickle=False) as archive:
-                arrays = {name: archive[name] for name in archive.files}
+            with zipfile.ZipFile(file) as archive:
+                names = archive.namelist()
+                arrays = {name.removesuffix(".npy"): _array(archive.read(name)) for name in names}
             header = json.loads(arrays.pop("header").tobytes())
             found, version = header["format"], int(header["version"])
         except _DAMAGE as error:
@@ -45,6 +50,22 @@ def read_archive(path: Path, kind: str, newest: int) -> tuple[dict[str, Any], di
     return header, arrays
 
 
+def _array(content: bytes) -> np.ndarray:
+    """As `np.load`, without pickles. Parsing the same few headers would be half of its time."""
+    if not content.startswith(_USUAL_START):
+        return npy.read_array(io.BytesIO(content), allow_pickle=False)
+    end = 10 + int.from_bytes(content[8:10], "little")
+    shape, is_fortran, dtype = _array_header(content[8:end])
+    flat = np.frombuffer(content, dtype, math.prod(shape), end)
+    return flat.reshape(shape, order="F" if is_fortran else "C").copy("K")
+
+
+@lru_cache(256)
+def _array_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    return npy.read_array_header_1_0(io.BytesIO(header))
+
+
+_USUAL_START = npy.magic(1, 0)
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,

@@ -49,12 +49,12 @@ def curves(cells: Sequence[CellResult]) -> pd.DataFrame:
     """A row for each stored round of each replicate of each cell."""
     labels = with_labels([cell.info.labels for cell in cells], cells)
     shapes = [(len(cell.replicates), len(cell.rounds)) for cell in cells]
-    frame = labels.take(np.repeat(np.arange(len(cells)), [n * k for n, k in shapes]))
-    return frame.reset_index(drop=True).assign(
-        replicate=np.concatenate([np.repeat(np.arange(n), k) for n, k in shapes]),
-        round=np.concatenate([np.tile(cell.rounds, len(cell.replicates)) for cell in cells]),
-        regret=np.concatenate([cell.curves.ravel() for cell in cells]),
-    )
+    places = np.repeat(np.arange(len(cells)), [n * k for n, k in shapes])
+    columns = {name: column.array.take(places) for name, column in labels.items()}
+    columns["replicate"] = np.concatenate([np.repeat(np.arange(n), k) for n, k in shapes])
+    columns["round"] = np.concatenate([np.tile(c.rounds, len(c.replicates)) for c in cells])
+    columns["regret"] = np.concatenate([cell.curves.ravel() for cell in cells])
+    return pd.DataFrame(columns, copy=False)
 
 
 def comparison(entries: Sequence[Entry]) -> pd.DataFrame:
