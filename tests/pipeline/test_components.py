@@ -21,6 +21,12 @@ def test_a_null_that_nothing_answers_must_suit_the_parameter():
         policy(bonos=None)
 
 
+def test_a_label_is_a_name_and_still_reaches_a_constructor_that_keeps_any_keyword():
+    assert (policy(label="Ours").label, policy(label="Ours").settings) == ("Ours", {})
+    anything = Component.from_config("algorithm", {"_target_": "argparse.Namespace", "label": "A"})
+    assert anything.label == anything.build().label == "A"
+
+
 def test_a_class_is_recognised_by_any_of_its_paths():
     assert policy().builds(BaNkUCB)
     assert not policy().builds(BaSEDB)

@@ -19,8 +19,9 @@ def say(message: str) -> None:
 @contextmanager
 def command_errors(if_interrupted: str = "Interrupted.") -> Iterator[None]:
     """End with a message and a non-zero status, not a traceback, on errors that a user can fix."""
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
-        sys.stdout.reconfigure(errors="backslashreplace")  # "±" must not fail a finished run
+    out = sys.stdout
+    if isinstance(out, io.TextIOWrapper) and (out.errors == "strict" or out.encoding == "ascii"):
+        out.reconfigure(errors="backslashreplace")  # "±" must not fail a finished run
     try:
         if sys.version_info[:2] > NEWEST_PYTHON:
             raise InputError("bankucb needs Python 3.11 to 3.13, because Hydra 1.3 does.")

@@ -30,5 +30,12 @@ def takes_any_keyword(target: Callable[..., Any]) -> bool:
     return _has_kwargs(inspect.signature(target))
 
 
+def keeps_any_keyword(target: Callable[..., Any]) -> bool:
+    """Whether it takes **kwargs, and no base class of it might refuse one."""
+    bases = target.__mro__[1:-1] if isinstance(target, type) else ()
+    builders = [base for base in bases if "__init__" in vars(base)]
+    return takes_any_keyword(target) and all(map(takes_any_keyword, builders))
+
+
 def _has_kwargs(signature: inspect.Signature) -> bool:
     return any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())

@@ -11,7 +11,7 @@ from types import NoneType
 from typing import Any, get_args
 
 from bankucb._support.imports import is_ours
-from bankucb._support.signatures import keyword_parameters, takes_any_keyword
+from bankucb._support.signatures import keeps_any_keyword, keyword_parameters, takes_any_keyword
 from bankucb.errors import InputError, SettingError
 
 LABEL = "label"  # an algorithm's name in figures and tables
@@ -47,7 +47,9 @@ class Component:
             raise InputError(f"{group} needs a `_target_`: the class or function that builds it.")
         settings = {key: value for key, value in config.items() if key != "_target_"}
         function = given.function if given else locate(config["_target_"])
-        label = settings.pop(LABEL, None) if has_label(group, function) else None
+        label = settings.get(LABEL) if has_label(group, function) else None
+        if has_label(group, function) and not keeps_any_keyword(function):
+            settings.pop(LABEL, None)
         if isinstance(label, list | dict):
             raise InputError(f"{group}.{LABEL} must be a text. Put it in quotes.")
         _refuse_unknown(function, settings, f"{group}.")

@@ -109,17 +109,23 @@ def _draw(points: pd.DataFrame, title: str) -> Figure:
             )
             if row == 0:
                 ax.set_title(spans[at], pad=3)
-            for axis, label, shown in (
-                (ax.xaxis, "feature 1", row == len(rows) - 1),
-                (ax.yaxis, "feature 2", column == 0),
+            for axis, label, span, shown in (
+                (ax.xaxis, "feature 1", limits["xlim"], row == len(rows) - 1),
+                (ax.yaxis, "feature 2", limits["ylim"], column == 0),
             ):
                 if shown:
                     axis.set_label_text(label)
-                    fit_ticks(axis, side, inside=True, most=3)
+                    fit_ticks(axis, side, _quarters(*span), inside=True, most=3)
         bar = figure.colorbar(dots, cax=figure.add_axes(place(columns, 0, row, 0.5)))
         bar.set_label(wrapped("k (grey: none)", side + _GAP) if name == "k" else name)
         fit_ticks(bar.ax.yaxis, side, whole=True, inside=True, most=4)
     return figure
+
+
+def _quarters(low: float, high: float) -> list[float]:
+    """Round numbers near a quarter and three quarters of the way."""
+    places = -math.floor(math.log10((high - low) / 4))
+    return [round(float(low + share * (high - low)), places) for share in (0.25, 0.75)]
 
 
 def _span(values: pd.Series) -> tuple[float, float]:

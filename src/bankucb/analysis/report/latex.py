@@ -9,9 +9,9 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-ARTICLE_EMS = 32.0  # the text of an article is 34.5 ems wide at 10 points, and 32.5 at 12
+ARTICLE_EMS = 32.4  # the text of an article is 34.5 ems wide at 10 points, and 32.5 at 12
 _PAGE_LINES = 38
-_SMALLER = 0.86  # \footnotesize
+_SMALLER = 0.85  # \footnotesize
 _GAP = 0.9  # between columns, at that size; LaTeX's own is 1.2
 _LEAST_TEXT = 9.0  # a narrower column of words is hard to read
 _GREEK = {
@@ -82,7 +82,7 @@ def tabular(
     r"""The first row is the headings. Text is made smaller, then wrapped, and then split up.
 
     >>> print(tabular([["policy", "cones"], ["a_b", Best("1 ± 2")]], ["left", "right"], True))
-    \noindent\begin{tabular}{lr}
+    \noindent\begin{tabular}{@{}lr@{}}
     \toprule
     policy & cones \\
     \midrule
@@ -95,15 +95,14 @@ def tabular(
         _Column([type(text)(" ".join(text.split())) for text in texts], side == "left")
         for texts, side in zip(zip(*rows, strict=True), sides, strict=True)
     ]
-    is_small = sum(column.whole + 1.2 for column in columns) > ems
+    is_small = sum(column.whole + 1.2 for column in columns) - 1.2 > ems
+    room = ems / _SMALLER + _GAP  # the last column has none after it
     if is_small:
-        parts = [
-            (block, _widths(block, ems / _SMALLER)) for block in _blocks(columns, ems / _SMALLER)
-        ]
+        parts = [(block, _widths(block, room)) for block in _blocks(columns, room)]
     else:
         parts = [(columns, [column.whole for column in columns])]
     pieces = [piece for block, widths in parts for piece in _pieces(block, widths, booktabs)]
-    text = "\\par\\medskip\n".join(pieces)
+    text = "\\par\\bigskip\n".join(pieces)
     smaller = f"\\footnotesize\\setlength{{\\tabcolsep}}{{{_GAP / 2 / 1.06:.2f}em}}"
     return f"\\begingroup{smaller}%\n{text}\\endgroup\n" if is_small else text
 
@@ -160,7 +159,9 @@ def _pieces(columns: list[_Column], widths: list[float], booktabs: bool) -> Iter
     sides = "".join("l" if column.is_words else "r" for column in columns)
     for page in pages:
         body = [f"\\{top}", heading, f"\\{middle}", *page, f"\\{bottom}"]
-        yield "\n".join([f"\\noindent\\begin{{tabular}}{{{sides}}}", *body, "\\end{tabular}\n"])
+        yield "\n".join(
+            [f"\\noindent\\begin{{tabular}}{{@{{}}{sides}@{{}}}}", *body, "\\end{tabular}\n"]
+        )
 
 
 def _cell(text: str, column: _Column, width: float, is_heading: bool) -> str:
