@@ -38,6 +38,11 @@ def test_the_best_and_those_tied_with_it_by_a_paired_test_are_bold(cell):
     assert "**210 ± 71**" in as_markdown(results_table(arrange(cells)).shown)
 
 
+def test_with_one_replicate_only_the_best_is_bold(cell):
+    table = table_of([cell([1.0]), cell([9.0], algorithm="basedb")])
+    assert [isinstance(text, Best) for text in table["bumps d=2"]] == [True, False]
+
+
 def test_a_name_stays_text(cell):
     table = table_of([cell(LUCK, algorithm="<i>ε_1 & 5%")])
     assert r"\textless{}i\textgreater{}$\epsilon$\_1 \& 5\%" in table.to_latex()

@@ -12,6 +12,14 @@ import pytest
 
 PLAYS = "def select(self, contexts): return np.full(len(contexts), {})"
 LINE = "algorithm=mine environment=cones output_dir=out"
+COUNTING = """
+LEAN = 0
+class Mine:
+    ARM = 0
+    calls = 0
+    def select(self, contexts): return [self.ARM + LEAN] * len(contexts)
+    def update(self, *batch): Mine.calls += 1
+"""
 SESSION = """
 import pathlib, runpy, sys
 import mine
@@ -73,6 +81,36 @@ def test_a_module_imported_before_bankucb_and_then_edited(here, command, rule, e
     assert (done.returncode, words in done.stderr) == (status, True), done.stderr
     here.run("algorithm=mine")
     assert "0 replicates stored" in here.err
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("Mine.select", lambda self, contexts: [1]), ("Mine.ARM", 1), ("LEAN", 1)]
+)
+def test_a_change_in_memory_is_refused_but_the_code_s_own_counters_are_not(here, name, value):
+    (here.folder / "mine.py").write_text(COUNTING)
+    here.write("algorithm/mine", "_target_: mine.Mine")
+    first = regret(here)
+    assert regret(here) == first and "0 to run" in here.err
+    module = sys.modules["mine"]
+    setattr(module.Mine if "." in name else module, name.rpartition(".")[2], value)
+    assert f"mine.{name} was changed in memory" in here.refused(f"{LINE} horizon=40")
+
+
+def test_ipython_s_autoreload_runs_the_new_code(here):
+    (here.folder / "mine.py").write_text(COUNTING)
+    cells = [
+        "%load_ext autoreload\n%autoreload 2\nimport bankucb, mine, pathlib, os",
+        "compare = lambda n: bankucb.compare(mine.Mine, 'cones', horizon=40, n_jobs=n)",
+        "regret = lambda n: compare(n).summary['regret_mean'][0]",
+        "first, file = regret(1), pathlib.Path('mine.py')",
+        "file.write_text(file.read_text().replace('+ LEAN', '+ 1'))",
+        "os.utime(file, (file.stat().st_mtime + 2,) * 2)",
+        "print(regret(1) == regret(2) > first)",
+    ]
+    code = f"import IPython\nfor c in {cells}: IPython.InteractiveShell.instance().run_cell(c)"
+    variables = os.environ | {"IPYTHONDIR": str(here.folder / "ipython")}
+    said = subprocess.check_output([sys.executable, "-B", "-c", code], env=variables, text=True)
+    assert said.endswith("True\n"), said
 
 
 def test_a_module_edited_before_its_late_import_stores_nothing(here):

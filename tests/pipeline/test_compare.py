@@ -90,9 +90,22 @@ def test_names_partials_instances_and_data_sets_together(here):
     assert set(pd.read_csv("saved/tables/contrasts.csv")["baseline"]) == {"Plain"}
 
 
+def test_a_log_beside_a_synthetic_task_names_each_measure(here):
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame({"x": rng.normal(size=2000), "arm": rng.permutation(["a", "b"] * 1000)})
+    log.assign(y=1 * ((log["x"] > 0) == (log["arm"] == "a"))).to_csv("log.csv", index=False)
+    dataset = {"path": here.folder / "log.csv", "arm": "arm", "reward": "y", "features": ["x"]}
+    table = compare([Rule, "uniform"], ["log", "cones"], dataset=dataset, **QUICK).table()
+    assert table.columns.tolist() == ["log.csv (reward)", "cones d=2 (regret)"]
+    assert "Rule & \\textbf" in table.to_latex() and "Uniform & \\textbf" not in table.to_latex()
+
+
 def test_what_has_no_key_runs_afresh_and_its_rivals_do_not(here):
+    class Local(Rule):
+        pass
+
     for expected in ("0 replicates stored, 6", "3 replicates stored, 3"):
-        compare([Rule, "uniform"], "cones", **QUICK)
+        compare([Local, "uniform"], "cones", **QUICK)
         assert expected in here.capsys.readouterr().err
     for _ in range(2):
         compare("uniform", Cones(), **QUICK)

@@ -71,6 +71,17 @@ def test_two_runs_cannot_write_one_folder_at_once(user):
     user.run("replicates=1 output_dir=out")
 
 
+def test_a_sweep_is_rerun_from_inside_its_folder(here, monkeypatch):
+    rows = "".join(f"{i % 7 / 4},{'ab'[i % 2]}\n" for i in range(40))
+    (here.folder / "my.csv").write_text(f"x,y\n{rows}")
+    line = "dataset=file dataset.path=my.csv dataset.label=y algorithm=linucb,uniform"
+    here.bankucb(f"-m {line} replicates=2 n_jobs=1 output_dir=runs/a")
+    before = files(here.folder)
+    monkeypatch.chdir("runs/a")
+    here.bankucb("-cp .hydra")
+    assert "0 to run" in here.err and files(here.folder) == before
+
+
 @pytest.mark.parametrize("flags", ["-cp first/.hydra", "-cp first -cn multirun -m"])
 def test_a_sweep_is_rerun_from_its_folder(here, flags):
     here.policy(FAILS)

@@ -89,6 +89,13 @@ def test_a_setting_of_one_run_labels_them_all(here):
     assert results.table().columns.tolist() == ["bumps d=3, sigma=0.1", "bumps d=3, sigma=1"]
 
 
+def test_one_version_on_two_tasks_is_one_row(here):
+    here.policy("def __init__(self, k=1): pass", "k: 1")
+    for name, line in {"a": "", "b": "algorithm.k=2", "c": "environment=cones"}.items():
+        here.run(f"algorithm=mine {line} output_dir={name}")
+    assert load("a", "b", "c").table().index.tolist() == ["mine, k=1 (a and c)", "mine, k=2 (b)"]
+
+
 def test_a_released_run_opens_and_its_cells_count_once_beside_today_s(here):
     old = load(RELEASED / "run")
     expected = pd.read_csv(RELEASED / "run/summary.csv")

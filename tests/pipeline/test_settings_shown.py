@@ -88,6 +88,18 @@ def test_the_command_line_wins_over_a_file_s_key_for_one_option(here):
     assert here.shown("experiment=mine algorithm.alpha=2", "algorithm.alpha") == ["2"]
 
 
+def test_a_key_that_is_outranked_everywhere_gets_a_note(capsys):
+    (info,) = infos("algorithm=linucb algorithm.alpha=1,2 algorithm.linucb.alpha=5")
+    assert info.config["changed"] == ["algorithm.linucb.alpha"]
+    assert "algorithm.alpha has no effect" in capsys.readouterr().err
+
+
+def test_an_altered_basedb_is_not_called_its_paper_s(here):
+    for line, is_literal in (("algorithm.linucb.alpha=2", True), ("algorithm.threshold=1", False)):
+        here.run(f"-m algorithm=linucb,basedb {line}")
+        assert ("to the letter" in said(here)) == is_literal
+
+
 def test_each_setting_is_a_column_and_opens_the_report(here):
     here.write("experiment/mine", "schedule: {alpha: 0.9}")
     here.run(

@@ -1,35 +1,60 @@
 """Comparing a module in memory with a source file, without running the file."""
 
 import ast
-import inspect
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from types import CodeType, FunctionType, ModuleType
+from importlib.machinery import SourceFileLoader
+from types import CodeType, FunctionType, ModuleType, NoneType
 from typing import Any
 
+_LITERALS = (bool, int, float, str, NoneType)
 
-def differs_from_source(module: ModuleType, source: bytes) -> bool:
-    """Whether a function or a literal constant shows that the module came from another source.
 
-    False proves nothing, since a constant may be computed.
+def differences(module: ModuleType, source: bytes) -> list[str]:
+    """The functions and literal constants, its classes' too, that are not as the source has them.
+
+    Only names that the source sets once are looked at, and a constant may be computed. So finding
+    none proves nothing.
 
     >>> module = ModuleType("rule")
     >>> module.ARM = 0
-    >>> differs_from_source(module, b"ARM = 0"), differs_from_source(module, b"ARM = 1")
-    (False, True)
+    >>> differences(module, b"ARM = 0"), differences(module, b"ARM = 1")
+    ([], ['rule.ARM'])
     """
-    file = getattr(module, "__file__", None) or ""
+    if type(module.__loader__) not in (SourceFileLoader, NoneType):  # it may rewrite the code
+        return []
     try:
         tree = ast.parse(source)
+        compiled = compile(tree, "", "exec", dont_inherit=True)
     except (SyntaxError, ValueError):
-        return file.endswith(".py")
+        return [module.__name__]
     written = defaultdict(list)
-    for code in _nested_code(compile(tree, file, "exec", dont_inherit=True)):
+    for code in _nested_code(compiled):
         written[code.co_qualname].append(code)
-    live = (code for code in _live_code(module) if code.co_filename == file)
-    return any(code not in written[code.co_qualname] for code in live) or any(
-        repr(vars(module).get(name, value)) != repr(value) for name, value in _constants(tree)
-    )
+    rebound = _rebound(tree)
+
+    def differing(owner: Any, body: list[ast.stmt], prefix: str) -> Iterator[str]:
+        live, bound = vars(owner), Counter(name for each in body for name in _bound_by(each))
+        # A method that the class once inherited, and has been given in a notebook since.
+        added = (name for name in live if name not in bound and isinstance(owner, type))
+        yield from (prefix + name for name in added if _is_from_main(live[name]))
+        for statement in body:
+            name = next(_bound_by(statement), "")
+            if bound[name] != 1 or name in rebound or name not in live:
+                continue
+            match statement:
+                case ast.ClassDef() if isinstance(live[name], type):
+                    yield from differing(live[name], statement.body, f"{prefix}{name}.")
+                case ast.FunctionDef(decorator_list=[]) if isinstance(live[name], FunctionType):
+                    if live[name].__code__ not in written[prefix + name]:
+                        yield prefix + name
+                case (
+                    ast.Assign(value=ast.Constant(value)) | ast.AnnAssign(value=ast.Constant(value))
+                ):
+                    if type(live[name]) in _LITERALS and repr(live[name]) != repr(value):
+                        yield prefix + name
+
+    return [f"{module.__name__}.{name}" for name in differing(module, tree.body, "")]
 
 
 def _nested_code(code: CodeType) -> Iterator[CodeType]:
@@ -39,21 +64,30 @@ def _nested_code(code: CodeType) -> Iterator[CodeType]:
             yield from _nested_code(constant)
 
 
-def _live_code(module: ModuleType) -> Iterator[CodeType]:
-    for value in vars(module).values():
-        for member in vars(value).values() if inspect.isclass(value) else [value]:
-            if isinstance(member, FunctionType):
-                yield member.__code__
+def _bound_by(node: ast.AST) -> Iterator[str]:
+    """The names that a statement sets in the scope that it stands in."""
+    if isinstance(node, ast.FunctionDef | ast.ClassDef):
+        yield node.name
+    elif isinstance(node, ast.alias):
+        yield node.asname or node.name
+    elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+        yield node.id
+    else:
+        for child in ast.iter_child_nodes(node):
+            yield from _bound_by(child)
 
 
-def _constants(tree: ast.Module) -> Iterator[tuple[str, Any]]:
-    """Names that the file sets once, to a literal."""
-    names = (node for node in ast.walk(tree) if isinstance(node, ast.Name))
-    stores = Counter(name.id for name in names if isinstance(name.ctx, ast.Store))
-    for statement in tree.body:
-        match statement:
-            case (
-                ast.Assign(targets=[ast.Name(name)], value=ast.Constant(value))
-                | ast.AnnAssign(target=ast.Name(name), value=ast.Constant(value))
-            ) if stores[name] == 1:
-                yield name, value
+def _rebound(tree: ast.Module) -> set[str]:
+    """Names that the source itself may set again as it runs, such as a counter's."""
+    names: set[str] = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Global):
+            names.update(node.names)
+        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+            is_instance = isinstance(node.value, ast.Name) and node.value.id == "self"
+            names.update([] if is_instance else [node.attr])
+    return names
+
+
+def _is_from_main(value: Any) -> bool:
+    return isinstance(value, FunctionType) and value.__module__ == "__main__"

@@ -29,9 +29,7 @@ def arrange(cells: Sequence[CellResult], leave_out: tuple[str, ...] = ()) -> lis
     keys = [key for key in contender_keys(labels) if key != "algorithm"]
     shown = [key for key in keys if _varying(cells, key, _scope(key, tasks))]
     tasks = _with_own_settings(tasks, [key for key in keys if key not in shown])
-    versioned = _versioned(tasks)
-    names = {cell: _with_keys(cell.name, cell, shown) for cell in cells}
-    names |= {cell: f"{names[cell]} ({cell[RUN]})" for cell in cells if cell.name in versioned}
+    names = _with_runs({cell: _with_keys(cell.name, cell, shown) for cell in cells}, tasks)
     unique: dict[tuple, Entry] = {}
     for cell, name in names.items():
         place = (tasks[cell], *(cell[key] for key in leave_out))
@@ -62,6 +60,7 @@ def by_task(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
 def _task_names(cells: Sequence[CellResult], labels: list[str]) -> dict[CellResult, str]:
     sizes = ("horizon", "seed") if RUN in labels else ("horizon", "seed", "replicates")
     keys = [key for key in labels if key in sizes or key.startswith(("environment.", "dataset."))]
+    keys = [key for key in keys if not key.endswith(".dim")]  # which the name has already
     own = [cell for cell in cells if not is_study(cell["experiment"])]
     # Each table has its own rows and columns, which are no difference in how it was set.
     everywhere = [key for key in keys if key == "seed" or _group(key) == "environment"]
@@ -108,14 +107,25 @@ def _with_own_settings(tasks: dict[CellResult, str], keys: list[str]) -> dict[Ce
     return {cell: task + "".join(texts[task]) for cell, task in tasks.items()}
 
 
-def _versioned(tasks: dict[CellResult, str]) -> set[str]:
-    """The algorithms that several runs played on one task, or with different code."""
-    runs, code = defaultdict(set), defaultdict(set)
-    for cell, task in tasks.items():
-        runs[cell.name, task].add(cell[RUN])
-        code[cell.name, None].add(cell.info.config.get("code") if cell[RUN] else None)
-    counts = [*runs.items(), *((place, found - {None}) for place, found in code.items())]
-    return {name for (name, _), found in counts if len(found) > 1}
+def _with_runs(names: dict[CellResult, str], tasks: dict[CellResult, str]) -> dict[CellResult, str]:
+    """An algorithm that several runs played on one task, or with other code, is named by them."""
+    code = {cell: cell.info.config.get("code") for cell in names if cell[RUN]}
+    versions: dict[str, set] = defaultdict(set)
+    on_task, same_code = defaultdict(set), defaultdict(list)
+    for cell in code:
+        on_task[cell.name, tasks[cell]].add(cell[RUN])
+        versions[cell.name] |= {code[cell]} - {None}
+        same_code[names[cell], code[cell]].append(cell)
+    several = {name for (name, _), runs in on_task.items() if len(runs) > 1}
+    several |= {name for name, found in versions.items() if len(found) > 1}
+    named = dict(names)
+    for cell in (cell for cell in code if cell.name in several):
+        alike = same_code[names[cell], code[cell]] if code[cell] else [cell]
+        runs = dict.fromkeys(other[RUN] for other in alike)
+        # One version is one row, unless two runs of it meet on a task.
+        meet = len({(tasks[c], c[RUN]) for c in alike}) > len({tasks[c] for c in alike})
+        named[cell] += f" ({cell[RUN] if meet else ' and '.join(runs)})"
+    return named
 
 
 def _base_name(cell: CellResult, with_dim: bool) -> str:

@@ -42,7 +42,8 @@ def varying_keys(cells: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) -
 def changed_keys(cell: Composed, typed: Collection[str]) -> list[str]:
     """What the user set. One of our studies sweeps keys of its own, which are not among them."""
     options = [line.partition("=")[0] for line in cell.lines]
-    keys = [*(key for key in options if key in ("schedule", "index")), *cell.applied]
+    applied = [key for key in cell.applied if key not in cell.scoped]  # or else it was outranked
+    keys = [*(key for key in options if key in ("schedule", "index")), *applied]
     if is_study(cell.choices.get("experiment")):
         keys = [key for key in keys if key in typed]
     return list(dict.fromkeys(_settings(cell, keys)))

@@ -61,7 +61,7 @@ class Planner:
     say: Callable[[str], None]
     typed: Collection[str] = ()  # the keys on the command line
     variables: dict[str, str] = field(default_factory=dict)
-    imported_before: Collection[str] = ()  # the modules that were imported without them
+    imported_before: Collection[str] = ()  # the modules that were there before the run
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # said at once, and kept for the report
     _run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
@@ -189,7 +189,7 @@ class Planner:
         settings = [recipe.settings, algorithm.settings]
         if (name := repr((targets, named_modules(settings), schedule.target))) not in self._code:
             code = code_behind(targets, settings)
-            doubted = code.check_imported(self.imported_before if self.variables else ())
+            doubted = code.check_imported(self.imported_before, bool(self.variables))
             if not schedule.target.startswith("bankucb."):  # its grid is in the key, not its code
                 code_behind(schedule.targets()).check_imported()
             if doubted:
@@ -198,7 +198,7 @@ class Planner:
                     "files or variables. Its cells run afresh, and no later run will use them. To "
                     "be sure of what runs, restart Python and import bankucb first."
                 )
-            self._code[name] = code, not doubted
+            self._code[name] = code.without(doubted), not doubted
         code, is_known = self._code[name]
         return code, is_known and not (recipe.given or algorithm.given)
 

@@ -11,6 +11,7 @@ from bankucb.analysis.report.findings import general_findings
 from bankucb.analysis.report.general import general_tables
 from bankucb.analysis.report.parts import Part, Section, Table, prefixed
 from bankucb.analysis.report.phrases import WEAK_BASEDB
+from bankucb.analysis.report.settings import has_literal_basedb
 from bankucb.analysis.results import CellResult
 
 
@@ -98,7 +99,7 @@ def _verdicts(frame: pd.DataFrame, cells: Sequence[CellResult], departed: list[s
             "The verdicts are about BaNk-UCB (arXiv 2505.10498) as it runs here, with our choices "
             "for what the paper leaves open. They do not test its proofs.",
         ]
-    if {"basedb", "basedb_tuned"} <= {cell["algorithm"] for cell in cells}:
+    if has_literal_basedb(cells) and "basedb_tuned" in {cell.option for cell in cells}:
         findings.append(f"{WEAK_BASEDB} Tuned BaSEDB mends both, and is the fairer rival.")
     caption = "Each claim, its verdict, and what was found. Beneath are the counts of its checks."
     table = Table(

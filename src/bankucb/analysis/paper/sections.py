@@ -16,6 +16,7 @@ from bankucb.analysis.report.general import general_tables
 from bankucb.analysis.report.parts import Part, Plot, Section, Table
 from bankucb.analysis.report.phrases import WEAK_BASEDB, counted, listed, record, span
 from bankucb.analysis.report.readable import readable
+from bankucb.analysis.report.settings import has_literal_basedb
 from bankucb.analysis.results import CellResult
 
 EXPERIMENTS = ("figure1", "figure2", "figure3")
@@ -77,10 +78,11 @@ def _verdicts(
     )
     table = Table("paper", caption, frame, printed=True, view=_with_plotted_last)
     if departures:
+        caveats = [caveat] * has_literal_basedb(cells)
         outcome = record(list(frame["verdict"]), noun)
         finding = f"{_no_verdict(departures)} As run, against BaSEDB, BaNk-UCB {outcome}."
         table = replace(table, view=lambda f: _with_plotted_last(f).iloc[:, :-1])
-        return Section("BaNk-UCB against BaSEDB", [terms, table], [finding, caveat])
+        return Section("BaNk-UCB against BaSEDB", [terms, table], [finding, *caveats])
     return Section("BaNk-UCB against BaSEDB", [terms, table, context], [finding, caveat])
 
 

@@ -162,10 +162,15 @@ def _few_at_a_time(task: str, points: pd.DataFrame) -> Iterator[tuple[str, pd.Da
         yield task, points
         return
     has_variants = contenders["algorithm"].duplicated(keep=False)
-    for _, group in contenders.groupby(contenders["algorithm"].where(has_variants, ""), sort=False):
+    algorithms = contenders["algorithm"].where(has_variants, "")
+    for algorithm, group in contenders.groupby(algorithms, sort=False):
         names = group["contender"].to_numpy()
-        for part in np.array_split(names, math.ceil(len(names) / MOST_CURVES)):
-            yield task, points[points["contender"].isin(part)]
+        starts = {contender_name(name).partition(", ")[0] for name in names}
+        title = f"{task}: {starts.pop()}" if algorithm and len(starts) == 1 else task
+        parts = np.array_split(names, math.ceil(len(names) / MOST_CURVES))
+        for number, part in enumerate(parts, 1):
+            count = f" ({number}/{len(parts)})" * (len(parts) > 1)
+            yield title + count, points[points["contender"].isin(part)]
 
 
 def _spans_decades(values: pd.Series) -> bool:

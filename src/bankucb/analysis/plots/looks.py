@@ -14,7 +14,7 @@ _BUILT_IN = {
     "basedb_tuned": ("#DE8F05", "D", ":"),
     "greedy_knn": ("#56B4E9", "v", "--"),
     "knn_ucb": ("#CC78BC", "P", "-."),
-    "linucb": ("#332288", "X", ":"),
+    "linucb": ("#332288", "x", ":"),
     "ucbogram": ("#CC6677", "<", "-"),
     "uniform": ("#949494", ">", "--"),
     "oracle": ("#000000", "d", "-"),
@@ -22,11 +22,13 @@ _BUILT_IN = {
     "thompson": ("#999933", "p", "-."),
     "boosted_trees": ("#8C5A2B", "v", ":"),
 }
-_OTHER_COLOURS = ("#661100", "#117733", "#AA4499", "#44AA99", "#AA3311", "#444444", "#6655AA")
+_OTHER_COLOURS = ("#661100", "#117733", "#AA4499", "#44AA99", "#AA3311", "#B07700", "#6655AA")
 _DASHES = ("-", "--", "-.", ":")
-_MARKERS = "os^DvPX<>d*p"
+_MARKERS = "^xsovDP<*>dp"  # the most unlike first
 _PAIRS = [(marker, dashes) for marker in _MARKERS for dashes in _DASHES]
-_FREE_PAIRS = [pair for pair in _PAIRS if pair not in {look[1:] for look in _BUILT_IN.values()}]
+_FREE_PAIRS = [
+    pair for pair in _PAIRS[:-8] if pair not in {look[1:] for look in _BUILT_IN.values()}
+]
 
 
 def line_styles(algorithms: Mapping[str, str]) -> dict[str, dict[str, Any]]:
@@ -81,8 +83,7 @@ def _pairs(name: str, others_markers: set[str]) -> Iterator[tuple[str, str]]:
     """Its own marker with each kind of dashes, then markers that are nobody's, then any."""
     usual = _BUILT_IN[name][1:] if name in _BUILT_IN else None
     marker, dashes = usual or _FREE_PAIRS[_number(name) % len(_FREE_PAIRS)]
-    at = _MARKERS.index(marker)
-    later = sorted(_MARKERS[at + 1 :] + _MARKERS[:at], key=others_markers.__contains__)
+    later = sorted(_MARKERS.replace(marker, ""), key=others_markers.__contains__)
     for each in (marker, *later):
         for turn in range(len(_DASHES)):
             yield each, _DASHES[(_DASHES.index(dashes) + turn) % len(_DASHES)]

@@ -28,6 +28,8 @@ _FOR_PRINT: dict[str, Any] = {
     "font.size": DEFAULT_FONT_SIZE,
     "lines.linewidth": 1.2,
     "lines.markersize": 3.6,
+    "lines.dashed_pattern": (3.2, 1.8),  # short, so that a legend's marker hides no dot
+    "lines.dashdot_pattern": (3.0, 1.1, 0.8, 1.1),
     "axes.linewidth": 0.7,
     **{f"{axis}tick.major.{key}": n for axis in "xy" for key, n in (("size", 3), ("width", 0.7))},
     **{f"figure.constrained_layout.{side}_pad": 0.04 for side in "hw"},

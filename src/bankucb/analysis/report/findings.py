@@ -8,6 +8,7 @@ from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.report.formatting import format_value
 from bankucb.analysis.report.phrases import WEAK_BASEDB, counted, listed, record
 from bankucb.analysis.report.readable import with_error
+from bankucb.analysis.report.settings import has_literal_basedb
 from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import Estimate, paired_difference, verdict
 from bankucb.analysis.summaries import contrasts
@@ -33,7 +34,7 @@ def general_findings(cells: Sequence[CellResult], baseline: str | None) -> list[
     else:
         findings = [_extremes(entries)]
     algorithms = {cell.option for cell in cells}
-    if "basedb" in algorithms and "basedb_tuned" not in algorithms and len(algorithms) > 1:
+    if has_literal_basedb(cells) and "basedb_tuned" not in algorithms and len(algorithms) > 1:
         findings.append(f"{WEAK_BASEDB} algorithm=basedb_tuned is the fairer rival.")
     return findings
 

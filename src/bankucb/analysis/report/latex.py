@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 ARTICLE_EMS = 32.4  # the text of an article is 34.5 ems wide at 10 points, and 32.5 at 12
+EMS_AN_INCH = 7.2  # at 10 points
 _PAGE_LINES = 38
 _SMALLER = 0.85  # \footnotesize
 _GAP = 0.9  # between columns, at that size; LaTeX's own is 1.2
@@ -34,6 +35,8 @@ _SPELLINGS = str.maketrans(
         "×": r"$\times$",
         "−": "$-$",
         "±": r"$\pm$",
+        "ℓ": r"$\ell$",  # noqa: RUF001
+        **{digit: f"$_{number}$" for number, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
         "≤": r"$\le$",
         "≥": r"$\ge$",
     }

@@ -12,7 +12,7 @@ from bankucb.analysis import summaries
 from bankucb.analysis.plots.rendering import Image, render
 from bankucb.analysis.report import formatting
 from bankucb.analysis.report.contents import report_sections
-from bankucb.analysis.report.latex import Best
+from bankucb.analysis.report.latex import ARTICLE_EMS, EMS_AN_INCH, Best
 from bankucb.analysis.report.parts import Plot, Section, Table
 from bankucb.analysis.report.settings import changed_settings
 from bankucb.analysis.results import NOTE, Run
@@ -33,7 +33,7 @@ def write_outputs(
     found = [part for part in parts if isinstance(part, Table)]
     _prepare(folder / "tables", [table.name for table in found], ("csv", "md", "tex"))
     for table in found:
-        _write_table(table, folder / "tables")
+        _write_table(table, folder / "tables", run.figure.width)
     if with_plots:
         plots = [replace(part, settings=run.figure) for part in parts if isinstance(part, Plot)]
         _prepare(folder / "figures", [plot.name for plot in plots], ("csv", "png", "pdf"))
@@ -54,11 +54,13 @@ def _prepare(folder: Path, names: list[str], suffixes: tuple[str, ...]) -> None:
     write_text(folder / WRITTEN, json.dumps(names))
 
 
-def _write_table(table: Table, folder: Path) -> None:
+def _write_table(table: Table, folder: Path, inches: float | None) -> None:
     write_csv(table.frame, folder / f"{table.name}.csv")
     shown = table.shown
     write_text(folder / f"{table.name}.md", formatting.as_markdown(shown))
-    write_text(folder / f"{table.name}.tex", formatting.as_latex(shown, table.booktabs))
+    # The table that papers print stands in the same column as their figures.
+    ems = min(ARTICLE_EMS, inches * EMS_AN_INCH) if inches and table.booktabs else ARTICLE_EMS
+    write_text(folder / f"{table.name}.tex", formatting.as_latex(shown, table.booktabs, ems))
 
 
 def _write_plot(plot: Plot, folder: Path, cache: Path | None) -> Image:

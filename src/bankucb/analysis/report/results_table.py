@@ -11,7 +11,7 @@ from bankucb._support.files import write_text
 from bankucb.analysis import replay
 from bankucb.analysis.naming import Entry, by_task
 from bankucb.analysis.report.formatting import as_latex
-from bankucb.analysis.report.latex import ARTICLE_EMS, Best, escaped
+from bankucb.analysis.report.latex import ARTICLE_EMS, EMS_AN_INCH, Best, escaped
 from bankucb.analysis.report.parts import Table
 from bankucb.analysis.report.readable import contender_names, with_error
 from bankucb.analysis.results import CellResult
@@ -42,13 +42,15 @@ class ResultsTable(pd.DataFrame):
             label: For `\ref`.
             width: The inches that it may take in 10-point text. None is an article's page.
         """
-        ems = ARTICLE_EMS if width is None else check_number("width", width, 1) * 7.2
-        text = as_latex(self.reset_index(allow_duplicates=True), booktabs=True, ems=ems)
+        ems = ARTICLE_EMS if width is None else check_number("width", width, 1) * EMS_AN_INCH
+        named = self.rename_axis(self.index.name or "") if self.index.nlevels == 1 else self
+        text = as_latex(named.reset_index(allow_duplicates=True), booktabs=True, ems=ems)
         if caption or label:
             above = f"\\caption{{{escaped(caption)}}}\n" if caption else ""
             above += f"\\label{{{label}}}\n" if label else ""
             text = f"\\begin{{table}}\n\\centering\n{above}{text}\\end{{table}}\n"
         if buf is not None:
+            Path(buf).parent.mkdir(parents=True, exist_ok=True)
             write_text(Path(buf), text)
         return text
 
@@ -88,7 +90,10 @@ def algorithms_by_tasks(frame: pd.DataFrame) -> ResultsTable:
     contenders, tasks = (list(frame[name].unique()) for name in ("contender", "task"))
     cells = [[texts.get((contender, task), "") for task in tasks] for contender in contenders]
     index = pd.Index(contender_names(contenders), name="algorithm")
-    return ResultsTable(cells, index, tasks, dtype=object)
+    measures = dict(zip(frame["task"], frame["measure"], strict=True))
+    is_mixed = frame["measure"].nunique() > 1
+    headings = [f"{task} ({measures[task]})" if is_mixed else task for task in tasks]
+    return ResultsTable(cells, index, headings, dtype=object)
 
 
 def _shown(frame: pd.DataFrame) -> pd.DataFrame:
@@ -109,7 +114,10 @@ def _task_rows(task: list[Entry]) -> list[dict[str, Any]]:
     rows = []
     for place, (entry, value) in enumerate(zip(task, values, strict=True)):
         low, high = difference(entry.cell, task[best].cell).interval()
-        is_best = place in rivals and not (low > 0 or high < 0)
+        has_test = min(len(entry.cell.replicates), len(task[best].cell.replicates)) > 1
+        is_tied = low <= 0 <= high if has_test else value.mean == values[best].mean
+        is_best = place in rivals and is_tied
         names = {"task": entry.task, "contender": entry.contender}
+        names["measure"] = "reward" if is_replay else "regret"
         rows.append({**names, "mean": value.mean, "se": value.se, "best": is_best})
     return rows

@@ -28,6 +28,12 @@ def changed_settings(cells: Sequence[CellResult]) -> str:
     return f"Set for this run: {'; '.join(texts)}." if texts else ""
 
 
+def has_literal_basedb(cells: Sequence[CellResult]) -> bool:
+    """Whether BaSEDB ran, and with none of its own settings changed."""
+    own = [cell for cell in cells if cell.option == "basedb"]
+    return bool(own) and not any(k.startswith("algorithm.") for c in own for k in _changed(c))
+
+
 def _changed(cell: CellResult) -> list[str]:
     if "changed" in cell.info.config or is_study(cell["experiment"]):
         return list(cell.info.config.get("changed", ()))

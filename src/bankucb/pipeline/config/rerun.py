@@ -2,14 +2,17 @@
 
 import shlex
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from bankucb._support.console import say
+from bankucb.pipeline.config.hydra_settings import FOLDERS
 from bankucb.pipeline.config.session import Sources
-from bankucb.pipeline.config.syntax.overrides import merged, written
+from bankucb.pipeline.config.syntax.overrides import key_in, merged, parse, swept_lines, written
+from bankucb.pipeline.config.syntax.typed import quoted
 
 
 def as_first_asked(
@@ -35,10 +38,35 @@ def as_first_asked(
     kept = [folder for folder in folders if folder.startswith("pkg://") or Path(folder).is_dir()]
     config_dirs = (*sources.config_dirs, *kept)
     first = Sources(hydra["job"]["config_name"], next(iter(main), None), config_dirs)
-    words = merged([*hydra["overrides"]["task"], *hydra["overrides"]["hydra"]], overrides)
+    words = [*hydra["overrides"]["task"], *hydra["overrides"]["hydra"]]
+    if (began_in := Path(hydra["runtime"]["cwd"])).is_dir() and not began_in.samefile("."):
+        saved = Path(str(sources.config_path)).expanduser().resolve()
+        folder = saved.parent if sources.config_name == "config" else saved
+        words = _from_here(words, began_in, folder)
+    words = merged(words, overrides)
     command = shlex.join(["bankucb", *first.flags(), "-m", *words])
     say(f"note: that is a sweep, so its command runs again, on today's config files: {command}")
     return words, True, first
+
+
+def _from_here(words: list[str], began_in: Path, folder: Path) -> list[str]:
+    """The sweep's data, store and folder by absolute paths, since it was begun somewhere else."""
+    lines = []
+    for word in words:
+        key = key_in(word)
+        if key in ("output_dir", *FOLDERS):
+            word = f"{key}={quoted(str(folder))}"
+        elif (key.startswith("dataset.") and key.endswith(".path")) or key == "figure.style":
+            paths = [str(parse(each).value()) for each in swept_lines(word)]
+            found = [
+                str(began_in / path) if (began_in / path).is_file() else path for path in paths
+            ]
+            word = f"{word.partition('=')[0]}={','.join(map(quoted, found))}"
+        lines.append(word)
+    with suppress(OSError, yaml.YAMLError, KeyError, TypeError):
+        store = began_in / yaml.safe_load((folder / "multirun.yaml").read_bytes())["store_dir"]
+        return merged(lines, [f"store_dir={quoted(str(store))}"] * store.is_dir())
+    return lines
 
 
 def _saved_hydra(sources: Sources) -> Any:

@@ -3,12 +3,20 @@
 import re
 import sys
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from bankucb._support.imports import OURS, is_importable, is_ours, may_have_changed, reloaded_since
-from bankucb._support.live_code import differs_from_source
+from bankucb._support.imports import (
+    OURS,
+    imported_source,
+    is_importable,
+    is_installed,
+    is_ours,
+    may_have_changed,
+    reloaded_since,
+)
+from bankucb._support.live_code import differences
 from bankucb._support.sources import (
     digest_of,
     is_package,
@@ -46,36 +54,49 @@ class Code:
         names = [name for name in self.states if name in sys.modules or not only_imported]
         return sorted(n for n in names if state_of(n, self.own_packages)[0] != self.states[n])
 
-    def check_imported(self, before_variables: Collection[str] = ()) -> list[str]:
-        """Refuse modules in memory that their files have left behind. Returns those in doubt.
+    def check_imported(
+        self, earlier: Collection[str] = (), has_variables: bool = False
+    ) -> list[str]:
+        """Refuse modules in memory that are not as their files. Returns those that are in doubt.
 
-        `before_variables` are the modules imported before the run changed the environment.
+        `earlier` are the modules that were there before the run, and so before it set any
+        environment variables.
         """
         stale: list[str] = []
         doubted: list[str] = []
-        for module in sorted(self.states.keys() & sys.modules.keys()):
-            if (path := source_path(module)) is None:
+        for name in sorted(self.states.keys() & sys.modules.keys()):
+            if (path := source_path(name)) is None:
                 continue
-            state, imports = state_of(module, self.own_packages)
-            if may_have_changed(module, path):
-                is_stale = differs_from_source(sys.modules[module], path.read_bytes())
-                (stale if is_stale else doubted).append(module)
-            elif state.startswith("version"):
+            module, (state, imports) = sys.modules[name], state_of(name, self.own_packages)
+            if may_have_changed(name, path):
+                (stale if differences(module, path.read_bytes()) else doubted).append(name)
                 continue
-            elif read_module(module, source := path.read_bytes(), is_package(path))[0] != state:
-                stale.append(module)
-            elif _outlived(module, imports) or (
-                module in before_variables
-                and not is_ours(module)
-                and _READS_VARIABLES.search(source)
+            if state.startswith("version"):
+                continue
+            source, is_exposed = path.read_bytes(), name in earlier and not is_ours(name)
+            is_exposed &= not is_installed(str(path))
+            patched = differences(module, imported_source(name, path)) if is_exposed else []
+            if read_module(name, source, is_package(path))[0] != state:
+                (doubted if patched else stale).append(name)  # IPython's autoreload patches
+            elif patched:
+                raise InputError(
+                    f"{', '.join(patched)} was changed in memory, which neither workers nor the "
+                    "store would see. Make the change in a subclass, a functools.partial or the "
+                    f"file, and undo this one with importlib.reload({name})."
+                )
+            elif _outlived(name, imports) or (
+                is_exposed and has_variables and _READS_VARIABLES.search(source)
             ):
-                doubted.append(module)
+                doubted.append(name)
         if stale:
             raise InputError(
                 f"{', '.join(stale)} changed on disk after this Python imported it, so the old "
                 "code would run. Restart Python or the notebook's kernel, or use importlib.reload."
             )
         return doubted
+
+    def without(self, modules: Collection[str]) -> "Code":
+        return replace(self, states={n: s for n, s in self.states.items() if n not in modules})
 
 
 def code_behind(targets: Iterable[Any], settings: Any = None) -> Code:

@@ -90,6 +90,8 @@ def key_notices(
     for key in map(key_in, typed):
         group, _, name = key.partition(".")
         reached = [cell for cell in cells if key in cell.applied and key not in cell.scoped]
+        if not reached and (stronger := [cell.scoped[key] for cell in cells if key in cell.scoped]):
+            notices.append(f"{key} has no effect here: {stronger[0]} wins over it.")
         reached = [cell for cell in reached if key not in cell.scoped.values()]
         options = list(dict.fromkeys(str(cell.choices.get(group)) for cell in reached))
         if group in GROUPS and options[1:] and not _has_one_meaning(key, options):
