@@ -15,6 +15,7 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
+from typing import Any
 
 from bankucb import _HOMES
 from bankucb._support.imports import OURS, imported_source, is_installed, is_ours
@@ -97,18 +98,35 @@ def read_module(module: str, source: bytes, is_package: bool) -> tuple[str, froz
         return hashlib.sha256(source).hexdigest(), frozenset()
     ours, parent = is_ours(module), module.rpartition(".")[0]
     imports: set[str] = set()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            imports.update(_imported_by(node, module if is_package else parent))
-        elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
-            node.body = node.body[1:] if ast.get_docstring(node, clean=False) else node.body
-        if ours:
-            _drop_wording(node)
+    # One pass lists the tree and edits it on the way: ast.walk and ast.dump took twice as long.
+    pending: list[Any] = [tree]
+    listing: list[Any] = []
+    while pending:
+        node = pending.pop()
+        if type(node) is list:
+            listing.append([len(node)])
+            pending += node
+        elif isinstance(node, ast.AST):
+            if type(node) in (ast.Import, ast.ImportFrom):
+                imports.update(_imported_by(node, module if is_package else parent))
+            elif type(node) in (ast.Module, ast.ClassDef, ast.FunctionDef):
+                _drop_docstring(node)
+            if ours and type(node) in (ast.Call, ast.FunctionDef):
+                _drop_wording(node)
+            listing.append([type(node).__name__])
+            pending += [getattr(node, name, None) for name in node._fields]
+        else:
+            listing.append(node)
     if ours:
         imports.discard(OURS)  # it only lists the public names, and would bring in all of them
     else:  # importing a module runs the __init__.py of each package around it
         imports.update(module.rsplit(".", up)[0] for up in range(1, module.count(".") + 1))
-    return hashlib.sha256(ast.dump(tree).encode()).hexdigest(), frozenset(imports)
+    return hashlib.sha256(ascii(listing).encode()).hexdigest(), frozenset(imports)
+
+
+def _drop_docstring(node: Any) -> None:
+    if ast.get_docstring(node, clean=False):
+        node.body = node.body[1:]
 
 
 def _drop_wording(node: ast.AST) -> None:
@@ -124,7 +142,7 @@ def _is_message(node: ast.AST | None) -> bool:
     return name.endswith("Error") or name in ("say", "print", "announcing_compiles")
 
 
-def _imported_by(node: ast.Import | ast.ImportFrom, package: str) -> Iterator[str]:
+def _imported_by(node: Any, package: str) -> Iterator[str]:
     if isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names)
         # `import a.b` binds `a`, and so gives access to all that `a` offers.
