@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 WRITTEN = ".written.json"
+# In these folders of a run, each name in that list stands for a file of each kind.
+SUFFIXES = {"tables": ("csv", "md", "tex"), "figures": ("csv", "png", "pdf")}
 
 
 @contextmanager

@@ -42,12 +42,22 @@ def arrange(cells: Sequence[CellResult], leave_out: tuple[str, ...] = ()) -> lis
 
 
 def contender_keys(labels: Iterable[str]) -> list[str]:
-    return [key for key in labels if _group(key) in _CONTENDER_GROUPS or key.startswith(VARIABLE)]
+    return [key for key in labels if group_of(key) in _CONTENDER_GROUPS or key.startswith(VARIABLE)]
 
 
 def setting(cell: CellResult, key: str) -> Any:
     """A label's value, or None where it has no effect on the cell."""
-    return None if _group(key) == "index" and not cell.info.uses_index else cell[key]
+    return None if group_of(key) == "index" and not cell.info.uses_index else cell[key]
+
+
+def group_of(key: str) -> str:
+    return key.partition(".")[0]
+
+
+def unscoped(cell: CellResult, key: str) -> str:
+    """GROUP.OPTION.KEY as GROUP.KEY, if the option is the cell's own."""
+    group = group_of(key)
+    return key.replace(f"{group}.{cell[group]}.", f"{group}.", 1)
 
 
 def by_task(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
@@ -63,7 +73,7 @@ def _task_names(cells: Sequence[CellResult], labels: list[str]) -> dict[CellResu
     keys = [key for key in keys if not key.endswith(".dim")]  # which the name has already
     own = [cell for cell in cells if not is_study(cell["experiment"])]
     # Each table has its own rows and columns, which are no difference in how it was set.
-    everywhere = [key for key in keys if key == "seed" or _group(key) == "environment"]
+    everywhere = [key for key in keys if key == "seed" or group_of(key) == "environment"]
     everywhere = [key for key in everywhere if len({cell[key] for cell in own} - {None}) > 1]
     everywhere += ["horizon"] * (len({c.info.config.get("horizon") for c in own} - {None}) > 1)
     families = defaultdict(list)
@@ -147,7 +157,7 @@ def _with_keys(name: str, cell: CellResult, keys: list[str]) -> str:
     values = {}
     for key in keys:  # GROUP.OPTION.KEY and GROUP.KEY may both hold one setting
         if (value := setting(cell, key)) is not None:
-            values[key.replace(f".{cell[_group(key)]}.", ".", 1)] = setting_text(value)
+            values[unscoped(cell, key)] = setting_text(value)
     short = list(map(_short, values))
     parts = [
         value if key in _CONTENDER_GROUPS else f"{end if short.count(end) == 1 else key}={value}"
@@ -164,21 +174,17 @@ def _short(key: str) -> str:
 
 def _scope(key: str, tasks: dict[CellResult, str]) -> Callable[[CellResult], Any]:
     """An option's setting matters among its own cells, but batches are alike in any schedule."""
-    if _group(key) == "algorithm":
+    if group_of(key) == "algorithm":
         return lambda cell: (tasks[cell], cell["algorithm"], cell.name)
     if key == "schedule.batches":
         return lambda cell: (tasks[cell], cell[key] is None)
-    return lambda cell: (tasks[cell], cell[_group(key)] if "." in key else None)
+    return lambda cell: (tasks[cell], cell[group_of(key)] if "." in key else None)
 
 
 def _varying(cells: Sequence[CellResult], key: str, scope: Callable[[CellResult], Any]) -> set:
     """The scopes within which a key has more than one value."""
     values = defaultdict(set)
     for cell in cells:
-        if _group(key) != "index" or cell.info.uses_index:
+        if group_of(key) != "index" or cell.info.uses_index:
             values[scope(cell)].add(cell[key])
     return {place for place, found in values.items() if len(found) > 1}
-
-
-def _group(key: str) -> str:
-    return key.partition(".")[0]

@@ -30,8 +30,11 @@ class Chart:
     def __init__(
         self, frame: pd.DataFrame, xlabel: str, ylabel: str, axes: OwnAxes, above: float = 0
     ) -> None:
-        self._algorithms = dict(zip(frame["contender"], frame["algorithm"], strict=True))
-        self.styles = line_styles(self._algorithms)
+        algorithms = dict(zip(frame["contender"], frame["algorithm"], strict=True))
+        self.styles = line_styles(algorithms)
+        self._names = {c: contender_name(c, algorithm) for c, algorithm in algorithms.items()}
+        if len({*self._names.values()}) < len(algorithms):  # a user's option may be called LinUCB
+            self._names = {name: name for name in algorithms}
         tasks = [(str(task), points) for task, points in frame.groupby("task", sort=False)]
         self._parts = [part for task, points in tasks for part in _few_at_a_time(task, points)]
         if axes is not None and len(axes) != len(self._parts):
@@ -84,12 +87,6 @@ class Chart:
     def finish(self, extra: Sequence[Line2D] = ()) -> Figure:
         add_legend(self.panels, {self._names[c]: s for c, s in self.styles.items()}, extra)
         return self.panels.figure
-
-    @property
-    def _names(self) -> dict[str, str]:
-        names = {c: contender_name(c, algorithm) for c, algorithm in self._algorithms.items()}
-        # A user's option may be called LinUCB.
-        return names if len({*names.values()}) == len(names) else {name: name for name in names}
 
 
 def draw_curves(frame: pd.DataFrame, label: str, axes: OwnAxes = None, above: float = 0) -> Figure:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import jinja2
 
-from bankucb._support.files import WRITTEN, atomic_write, read_written, write_text
+from bankucb._support.files import SUFFIXES, WRITTEN, atomic_write, read_written, write_text
 from bankucb.analysis import summaries
 from bankucb.analysis.plots.rendering import Image, render
 from bankucb.analysis.report import formatting
@@ -31,12 +31,12 @@ def write_outputs(
     title, sections = report_sections(run)
     parts = [part for section in sections for part in section.parts]
     found = [part for part in parts if isinstance(part, Table)]
-    _prepare(folder / "tables", [table.name for table in found], ("csv", "md", "tex"))
+    _prepare(folder / "tables", [table.name for table in found])
     for table in found:
         _write_table(table, folder / "tables", run.figure.width)
     if with_plots:
         plots = [replace(part, settings=run.figure) for part in parts if isinstance(part, Plot)]
-        _prepare(folder / "figures", [plot.name for plot in plots], ("csv", "png", "pdf"))
+        _prepare(folder / "figures", [plot.name for plot in plots])
         images = {plot.name: _write_plot(plot, folder / "figures", cache) for plot in plots}
         write_text(folder / "report.html", _page(run, title, sections, images))
     printed = [formatting.as_text(table.shown) for table in found if table.printed]
@@ -44,10 +44,10 @@ def write_outputs(
     return "\n\n".join(printed + [formatting.as_paragraph(text) for text in findings if text])
 
 
-def _prepare(folder: Path, names: list[str], suffixes: tuple[str, ...]) -> None:
+def _prepare(folder: Path, names: list[str]) -> None:
     """Remove what an earlier run wrote here and this one will not, and nothing else."""
     folder.mkdir(exist_ok=True)
-    earlier = read_written(folder)
+    earlier, suffixes = read_written(folder), SUFFIXES[folder.name]
     for path in folder.iterdir():
         if path.stem in earlier and path.stem not in names and path.suffix[1:] in suffixes:
             path.unlink(missing_ok=True)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bankucb.analysis.naming import group_of, unscoped
 from bankucb.analysis.results import NOTE, RUN, CellResult, Run, config_value
 from bankucb.pipeline.labels import LABELLED_ALREADY, varying_keys
 from bankucb.pipeline.store.provenance import describe_run
@@ -61,7 +62,7 @@ def merged(runs: dict[str, Run]) -> tuple[Run, list[CellResult]]:
 
 def _label_keys(cells: list[CellResult]) -> list[str]:
     known = dict.fromkeys(key for cell in cells for key in cell.info.labels)
-    scoped = {(cell[_group(key)], _plain(key, cell)) for cell in cells for key in known}
+    scoped = {(cell[group_of(key)], unscoped(cell, key)) for cell in cells for key in known}
     varying = varying_keys([(cell.info.labels, cell.info.config) for cell in cells])
     # A target's path may differ between releases, and a label is no setting.
     unshown = (key for _, key in set(varying) - scoped if not key.endswith(("._target_", ".label")))
@@ -72,7 +73,7 @@ def _label_keys(cells: list[CellResult]) -> list[str]:
 def _relabelled(cell: CellResult, keys: list[str], run: str) -> CellResult:
     known: dict[str, Any] = {RUN: run, **cell.info.labels}
     labels = {
-        key: known.get(key, config_value(cell.info.config, _plain(key, cell))) for key in keys
+        key: known.get(key, config_value(cell.info.config, unscoped(cell, key))) for key in keys
     }
     return replace(cell, info=replace(cell.info, labels=labels))
 
@@ -93,11 +94,3 @@ def _same(cell: CellResult, other: CellResult) -> bool:
 
 def _from_run(warning: str, name: str) -> str:
     return f"{NOTE * warning.startswith(NOTE)}({name}) {warning.removeprefix(NOTE)}"
-
-
-def _plain(key: str, cell: CellResult) -> str:
-    return key.replace(f"{_group(key)}.{cell[_group(key)]}.", f"{_group(key)}.", 1)
-
-
-def _group(key: str) -> str:
-    return key.partition(".")[0]

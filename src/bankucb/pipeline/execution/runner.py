@@ -19,11 +19,11 @@ from bankucb.pipeline.execution.memory import memory_limit, replicate_bytes
 from bankucb.pipeline.execution.worker import Failure
 from bankucb.pipeline.planning import Cell
 from bankucb.pipeline.store.replicates import load_replicate, save_replicate
+from bankucb.pipeline.store.run_folder import FAILURE_LOG
 from bankucb.tables.spelling import counted
 
 OnStored = Callable[[Cell, int, Replicate], object]
 
-FAILURE_LOG = "failure.log"
 _MOST_FAILURES_SAID = 10
 
 

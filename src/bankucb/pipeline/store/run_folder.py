@@ -10,13 +10,14 @@ from pathlib import Path
 
 import psutil
 
-from bankucb._support.files import WRITTEN, read_written, write_text
+from bankucb._support.files import SUFFIXES, WRITTEN, read_written, write_text
 from bankucb.errors import InputError
 from bankucb.pipeline.store.provenance import FILE_NAME, PREVIOUS
 
+FAILURE_LOG = "failure.log"
 _RUNNING = ".running"
 _AT_THE_TOP = (
-    *(FILE_NAME, "report.html", "summary.csv", "replicates.csv", "failure.log", "multirun.yaml"),
+    *(FILE_NAME, "report.html", "summary.csv", "replicates.csv", FAILURE_LOG, "multirun.yaml"),
     *("optimization_results.yaml", WRITTEN),
 )
 # Where Hydra's files are by default, for folders of releases that kept no list.
@@ -97,10 +98,8 @@ def _is_our_record(path: Path) -> bool:
 def _files_of_last_run(folder: Path) -> list[Path]:
     files = [folder / name for name in (*_AT_THE_TOP, *read_written(folder))]
     files += [file for pattern in (*_HYDRA_S, ".submitit/**/*") for file in folder.glob(pattern)]
-    for part, suffixes in (("tables", "csv md tex"), ("figures", "csv png pdf")):
-        names = [
-            f"{name}.{end}" for name in read_written(folder / part) for end in suffixes.split()
-        ]
+    for part, suffixes in SUFFIXES.items():
+        names = [f"{name}.{end}" for name in read_written(folder / part) for end in suffixes]
         files += [folder / part / name for name in (*names, WRITTEN)]
     inside = folder.resolve()
     return [
