@@ -20,9 +20,6 @@ from tabulate import tabulate
 
 from bankucb._support.arrays import Floats
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, estimate, quantile
-from bankucb.campaign.evaluate.estimation.log import Log
-from bankucb.campaign.evaluate.estimation.predictions import with_earlier_means
-from bankucb.campaign.evaluate.estimation.scores import Scores, score
 from bankucb.campaign.evaluate.estimation.stopping import alpha_at
 from bankucb.campaign.evaluate.estimation.targets import (
     campaign_gain,
@@ -32,6 +29,9 @@ from bankucb.campaign.evaluate.estimation.targets import (
 )
 from bankucb.campaign.evaluate.rules.forward import score_forward
 from bankucb.campaign.evaluate.rules.questions import numeric_feature
+from bankucb.logs.log import Log
+from bankucb.logs.predictions import with_earlier_means
+from bankucb.logs.scores import Scores, score
 
 # Of every twenty runs. The self-tuning policies cost ten to thirty times as much to simulate.
 MIX = ("auto", "auto_knn", *["bank_ucb"] * 18)

@@ -22,12 +22,14 @@ if TYPE_CHECKING:
     from bankucb.policies.base import Policy
     from bankucb.policies.basedb import BaSEDB
     from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
+    from bankucb.warnings import BankucbWarning
 
 __all__ = [
     "AutoBandit",
     "AutoKNN",
     "BaNkUCB",
     "BaSEDB",
+    "BankucbWarning",
     "Environment",
     "Episode",
     "Explanation",
@@ -46,6 +48,7 @@ _HOMES = {
     "AutoKNN": "policies.auto_knn",
     "BaNkUCB": "policies.bank_ucb",
     "BaSEDB": "policies.basedb",
+    "BankucbWarning": "warnings",
     "Environment": "environments.base",
     "Episode": "environments.base",
     "Explanation": "policies.shared.scoring",

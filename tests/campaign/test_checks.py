@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bankucb.campaign.checks.rewards import check_outliers
-from bankucb.campaign.checks.suite import check_history, check_overlap
-from bankucb.campaign.history.options import HistoryOptions
-from bankucb.campaign.history.reader import read_history
 from bankucb.errors import InputError
 from bankucb.estimators.outliers import beyond_the_tail
+from bankucb.logs.diagnostics.rewards import check_outliers
+from bankucb.logs.diagnostics.suite import check_history, check_overlap
+from bankucb.logs.reading.history import read_history
+from bankucb.logs.reading.options import LogOptions
 from bankucb.tables.detection.gap_codes import likely_gap_codes
 from bankucb.tables.encoding.features import Candidate, encode
 
@@ -25,7 +25,7 @@ def mailing(seed=0, rate=0.3, arms=("email", "sms")):
 
 
 def said(sources, **options):
-    history = read_history(sources, HistoryOptions(**options))
+    history = read_history(sources, LogOptions(**options))
     learning = history.rewarded()
     encoded = [encode(Candidate(parts)) for parts in learning.own_columns().values()]
     return " ".join([*check_history(history), *check_overlap(learning, encoded)])

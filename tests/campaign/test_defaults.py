@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bankucb.campaign.assign.levels import check_levels
-from bankucb.campaign.history.reader import read_history
+from bankucb.logs.reading.history import read_history
 
 
 def sent(rng, n_rows, chances, rates):

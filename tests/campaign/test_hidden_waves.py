@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from bankucb import InputError, assign
-from bankucb.campaign.checks.suite import check_hidden_waves
-from bankucb.campaign.history.reader import read_history
+from bankucb.logs.diagnostics.suite import check_hidden_waves
+from bankucb.logs.reading.history import read_history
 from bankucb.tables.encoding.features import Candidate, encode
 
 ARMS = ["email", "sms"]

@@ -8,17 +8,17 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from bankucb.campaign.history.chronology import file_order, time_order
-from bankucb.campaign.history.options import HistoryOptions
-from bankucb.campaign.history.reader import read_history
 from bankucb.errors import InputError
+from bankucb.logs.reading.chronology import file_order, time_order
+from bankucb.logs.reading.history import read_history
+from bankucb.logs.reading.options import LogOptions
 
 NAN = np.nan
 SENT = pd.DataFrame({"age": [30, 40, 50], "arm": ["sms", "email", "sms"], "reward": [1, 0, None]})
 
 
 def read(sources, **options):
-    return read_history(sources, HistoryOptions(**options))
+    return read_history(sources, LogOptions(**options))
 
 
 def assigned(number, frame=SENT):

@@ -9,9 +9,6 @@ from scipy import stats
 
 from bankucb import evaluate
 from bankucb.campaign.evaluate.estimation.intervals import Estimate, estimate
-from bankucb.campaign.evaluate.estimation.log import Log
-from bankucb.campaign.evaluate.estimation.predictions import centred, with_earlier_means
-from bankucb.campaign.evaluate.estimation.scores import score
 from bankucb.campaign.evaluate.estimation.stopping import alpha_at, people_to_settle
 from bankucb.campaign.evaluate.estimation.targets import (
     campaign_gain,
@@ -19,6 +16,9 @@ from bankucb.campaign.evaluate.estimation.targets import (
     even_split,
     value_of,
 )
+from bankucb.logs.log import Log
+from bankucb.logs.predictions import centred, with_earlier_means
+from bankucb.logs.scores import score
 
 pytestmark = pytest.mark.filterwarnings("ignore:Columns used, though they follow the reward")
 

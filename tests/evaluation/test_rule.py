@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from bankucb import InputError, evaluate
-from bankucb.campaign.evaluate.estimation.log import Log
 from bankucb.campaign.evaluate.rules import forward
 from bankucb.campaign.evaluate.rules.questions import numeric_feature
 from bankucb.campaign.evaluate.rules.tree_search import choose, learn_tree
+from bankucb.logs.log import Log
 
 
 def test_the_search_finds_the_best_tree_of_depth_two():

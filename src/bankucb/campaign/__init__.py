@@ -1,1 +1,1 @@
-"""A real campaign: its history, the next wave, and what came of it."""
+"""A real campaign: the next wave, and what came of it."""

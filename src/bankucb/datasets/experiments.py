@@ -3,8 +3,8 @@
 import numpy as np
 
 from bankucb._support.arrays import Ints
-from bankucb.datasets.balance import unbalanced
 from bankucb.datasets.columns import PREFIX
+from bankucb.logs.diagnostics.balance import unbalanced
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.spelling import name_key, name_words, shown

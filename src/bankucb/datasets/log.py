@@ -17,10 +17,10 @@ from bankucb.datasets.columns import (
     read_source,
 )
 from bankucb.datasets.experiments import probability_column
-from bankucb.datasets.outcomes import screen_outcomes
 from bankucb.datasets.periods import period_warnings
 from bankucb.datasets.table import LogTable
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.diagnostics.leakage import screen_outcomes
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.options import ColumnRef, ColumnRefs, Markers, ReadOptions, as_list

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.datasets.balance import ranked
 from bankucb.datasets.columns import PREFIX
+from bankucb.logs.diagnostics.balance import ranked
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.not_features import holds_dates
 from bankucb.tables.spelling import shown

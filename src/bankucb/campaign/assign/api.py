@@ -10,12 +10,12 @@ import pandas as pd
 
 from bankucb._support.console import say
 from bankucb._support.signatures import keyword_parameters
-from bankucb.campaign.assign.as_frame import as_frame
 from bankucb.campaign.assign.learning import MakePolicy, no_scores
+from bankucb.campaign.assign.output import as_frame
 from bankucb.campaign.assign.request import Names, WaveRequest
 from bankucb.campaign.assign.wave import assign_wave
-from bankucb.campaign.history.sources import Source, Sources
 from bankucb.errors import SettingError, check_choice
+from bankucb.logs.reading.sources import Source, Sources
 from bankucb.policies.auto import AutoBandit
 from bankucb.policies.auto_knn import AutoKNN
 from bankucb.policies.bank_ucb import BaNkUCB
@@ -118,7 +118,7 @@ def assign(
             warnings.warn(note.removeprefix("Warning: "), stacklevel=2)
         elif verbose:
             say(note)
-    return as_frame(wave, batch, listed_arms, id)
+    return as_frame(wave.batch, wave.decisions, batch, listed_arms, id)
 
 
 def _maker(algorithm: Algorithm) -> MakePolicy:

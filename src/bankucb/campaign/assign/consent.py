@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Bools, Floats
-from bankucb.campaign.history.reader import CampaignHistory
 from bankucb.errors import InputError
+from bankucb.logs.reading.history import History
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.numeric import missing_keys
 from bankucb.tables.encoding.targets import TRUTHS
@@ -60,7 +60,7 @@ def _words_besides(name: str, arm: str) -> str:
     return f" {' '.join(name_words(name))} ".replace(f" {' '.join(name_words(arm))} ", " ")
 
 
-def check_forgotten(history: CampaignHistory, limited: Collection[int]) -> list[str]:
+def check_forgotten(history: History, limited: Collection[int]) -> list[str]:
     """Warn where a column kept people from an arm in the last wave, and now no key does."""
     if not len(history):
         return []

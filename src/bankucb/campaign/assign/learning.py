@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from bankucb._support.arrays import Floats
-from bankucb.campaign.history.reader import CampaignHistory
 from bankucb.errors import InputError
+from bankucb.logs.reading.history import History
 from bankucb.policies.auto import AutoBandit
 from bankucb.policies.auto_knn import AutoKNN
 from bankucb.policies.bank_ucb import BaNkUCB
@@ -28,9 +28,7 @@ class PolicyScores:
     values: Floats  # to rank gains by
 
 
-def new_policy(
-    make: MakePolicy, history: CampaignHistory, contexts: Floats, seed: int
-) -> ScoringPolicy:
+def new_policy(make: MakePolicy, history: History, contexts: Floats, seed: int) -> ScoringPolicy:
     rewards, n_arms = history.rewards, len(history.arm_names)
     # 0.5 is the most noise that rewards of 0 or 1 can have; otherwise their spread bounds it.
     sigma = 0.5 if np.isin(rewards, (0, 1)).all() else float(rewards.std())
@@ -61,7 +59,7 @@ def usual_scaling(policy: ScoringPolicy) -> str:
     return "raw" if isinstance(policy, AutoBandit | AutoKNN) else "robust"
 
 
-def learn(policy: ScoringPolicy, history: CampaignHistory, contexts: Floats) -> None:
+def learn(policy: ScoringPolicy, history: History, contexts: Floats) -> None:
     """One update a wave, oldest first. `contexts` are those of the history's rows."""
     if not len(history):
         return

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from bankucb.campaign.history.reader import CampaignHistory
+from bankucb.logs.reading.history import History
 
 _FALSE_ALARMS = 1e-3
 _LEAST_ROWS = 10  # of an arm in a wave
 _LEAST_GAP = 0.03  # in standard deviations: a million rows can show a gap too small to matter
 
 
-def check_levels(history: CampaignHistory, policy_name: str) -> list[str]:
+def check_levels(history: History, policy_name: str) -> list[str]:
     """Warn if the waves' levels differ: a chi-squared test of each arm's mean across waves.
 
     Rows are weighted by 1 / probability, or better targeting would itself look like a season.

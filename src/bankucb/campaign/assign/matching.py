@@ -4,16 +4,15 @@ from collections.abc import Mapping, Sequence
 
 from bankucb.campaign.assign.coding import (
     check_same_coding,
-    with_one_spelling_of_truth,
-    with_shared_labels,
     with_yes_as_one,
 )
 from bankucb.campaign.assign.limit_keys import StatedLimits
 from bankucb.campaign.assign.request import WaveRequest
-from bankucb.campaign.checks.hidden_waves import is_named_as_wave
-from bankucb.campaign.history.reader import CampaignHistory
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.diagnostics.seasons import is_named_as_wave
+from bankucb.logs.reading.history import History
 from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.encoding.coding import coded_alike
 from bankucb.tables.encoding.features import Candidate, Encoded, encode
 from bankucb.tables.options import ColumnRefs, as_list
 from bankucb.tables.spelling import listed, name_key, shown, suggestion
@@ -40,7 +39,7 @@ class _File:
 
 
 def encode_shared(
-    history: CampaignHistory,
+    history: History,
     batch: RawTable,
     batch_columns: Sequence[Column],
     request: WaveRequest,
@@ -80,8 +79,7 @@ def encode_shared(
         elif key in consents and not lacking:
             encoded.append(encode(Candidate([with_yes_as_one(f.column(key)) for f in files], True)))
         else:
-            parts = with_shared_labels([file.column(key) for file in having])
-            parts = with_one_spelling_of_truth(parts)
+            parts = coded_alike([file.column(key) for file in having])
             column = encode(Candidate(parts, key in chosen, key in categorical))
             if lacking and (column.features or key in chosen):
                 raise _missing_feature(name, having[0], lacking[0], names, as_list(request.drop))

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from bankucb.campaign.history.options import HistoryColumns, HistoryOptions
-from bankucb.campaign.history.sources import Source, Sources
 from bankucb.datasets.scaling import SCALINGS
 from bankucb.errors import SettingError, check_choice, check_integer, check_number
+from bankucb.logs.reading.options import LogColumns, LogOptions
+from bankucb.logs.reading.sources import Source, Sources
 from bankucb.tables.options import ColumnRefs, Markers, ReadOptions, as_list
 from bankucb.tables.spelling import name_key, shown, tidy, value_key
 
@@ -36,7 +36,7 @@ class WaveRequest:
     budget: float | None = None
     subtract_cost: bool = False
 
-    columns: HistoryColumns | Mapping[str, str | None] | None = None
+    columns: LogColumns | Mapping[str, str | None] | None = None
     retired: Names = None
     blank_rewards: str | None = None
     accept: Names = None
@@ -78,7 +78,7 @@ class WaveRequest:
         return None if self.out is None else Path(os.path.expanduser(self.out))
 
     @cached_property
-    def history_options(self) -> HistoryOptions:
+    def history_options(self) -> LogOptions:
         read = ReadOptions(
             self.header,
             self.sheet,
@@ -88,7 +88,7 @@ class WaveRequest:
             self.missing,
             confirm_encoding=True,  # a wrong guess would garble the names in the file to be sent
         )
-        return HistoryOptions(
+        return LogOptions(
             self.arms, self.retired, self.columns, self.id, self.blank_rewards, self.accept, read
         )
 

@@ -5,11 +5,11 @@ import numpy as np
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.limit_keys import StatedLimits
-from bankucb.campaign.history.reader import CampaignHistory
+from bankucb.logs.reading.history import History
 from bankucb.tables.spelling import counted, listed, shown
 
 
-def describe_rewards(history: CampaignHistory) -> list[str]:
+def describe_rewards(history: History) -> list[str]:
     """No means: across waves that favoured different arms and people, they mislead."""
     if not len(history):
         return ["There is no reward to learn from yet, so no arm is favoured."]

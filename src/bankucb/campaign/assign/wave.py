@@ -14,6 +14,13 @@ from bankucb.campaign.assign.draw.allocation import allocate, check_feasible
 from bankucb.campaign.assign.levels import check_levels
 from bankucb.campaign.assign.limit_keys import StatedLimits, read_limits
 from bankucb.campaign.assign.matching import encode_shared
+from bankucb.campaign.assign.output import (
+    Decisions,
+    check_destination,
+    check_unassigned,
+    own_columns,
+    write_assigned,
+)
 from bankucb.campaign.assign.progress import LEAST_ROWS, progress_bar
 from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.assign.summary import (
@@ -22,19 +29,12 @@ from bankucb.campaign.assign.summary import (
     describe_rewards,
     per_arm,
 )
-from bankucb.campaign.assigned_file import (
-    Decisions,
-    check_destination,
-    check_unassigned,
-    own_columns,
-    write_assigned,
-)
-from bankucb.campaign.checks.repeats import check_batch
-from bankucb.campaign.checks.suite import check_hidden_waves, check_history, check_overlap
-from bankucb.campaign.history.reader import CampaignHistory, history_paths, read_history
-from bankucb.campaign.history.sources import read_named_table
 from bankucb.datasets.scaling import scale
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.diagnostics.repeats import check_batch
+from bankucb.logs.diagnostics.suite import check_hidden_waves, check_history, check_overlap
+from bankucb.logs.reading.history import History, history_paths, read_history
+from bankucb.logs.reading.sources import read_named_table
 from bankucb.policies.auto import AutoBandit
 from bankucb.tables.columns import RawTable
 from bankucb.tables.encoding.features import assemble, describe
@@ -104,7 +104,7 @@ def _input_paths(request: WaveRequest) -> list[Path]:
     return [*history_paths(request.history), *batch]
 
 
-def _read_batch(request: WaveRequest, history: CampaignHistory) -> RawTable:
+def _read_batch(request: WaveRequest, history: History) -> RawTable:
     options = request.history_options
     expected = [column.name for part in history.parts[:1] for column in part.table.columns]
     batch = read_named_table(request.batch, options.read, expected)
@@ -121,7 +121,7 @@ def _called(batch: RawTable) -> str:
 
 
 def _contexts(
-    history: CampaignHistory,
+    history: History,
     batch: RawTable,
     request: WaveRequest,
     stated: StatedLimits,

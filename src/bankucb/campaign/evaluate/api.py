@@ -8,7 +8,7 @@ from bankucb._support.console import say
 from bankucb._support.signatures import keyword_parameters
 from bankucb.campaign.evaluate.request import EvaluationRequest, Names
 from bankucb.campaign.evaluate.result import Evaluation, evaluate_request
-from bankucb.campaign.history.sources import Sources
+from bankucb.logs.reading.sources import Sources
 from bankucb.tables.options import ColumnRefs, Markers
 
 

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bankucb._support.arrays import Ints
-from bankucb.campaign.checks.rewards import check_blanks
-from bankucb.campaign.checks.suite import check_hidden_waves, check_history
-from bankucb.campaign.evaluate.chances import read_log
 from bankucb.campaign.evaluate.checks import check_blanks_by_arm, check_chances
 from bankucb.campaign.evaluate.columns import own_column, read_features, read_groups
-from bankucb.campaign.evaluate.estimation.log import Log
-from bankucb.campaign.evaluate.estimation.predictions import with_earlier_means, with_regression
-from bankucb.campaign.evaluate.estimation.scores import Scores, score
 from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.rules.questions import Feature, as_matrix
-from bankucb.campaign.history.reader import CampaignHistory, read_history
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.diagnostics.rewards import check_blanks
+from bankucb.logs.diagnostics.suite import check_hidden_waves, check_history
+from bankucb.logs.log import Log
+from bankucb.logs.predictions import with_earlier_means, with_regression
+from bankucb.logs.propensities import read_log
+from bankucb.logs.reading.history import History, read_history
+from bankucb.logs.scores import Scores, score
 from bankucb.tables.options import as_list
 from bankucb.tables.spelling import listed, shown, suggestion, value_key
 
@@ -114,7 +114,7 @@ def read_campaign(request: EvaluationRequest) -> Campaign:
     )
 
 
-def _arm_names(history: CampaignHistory) -> tuple[str, ...]:
+def _arm_names(history: History) -> tuple[str, ...]:
     if np.isnan(history.rewards).all():
         raise InputError(
             "The history has no reward yet, so there is nothing to evaluate. Fill in the reward "

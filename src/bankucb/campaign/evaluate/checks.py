@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, quantile
-from bankucb.campaign.evaluate.estimation.log import Log
-from bankucb.campaign.evaluate.estimation.scores import Scores
+from bankucb.logs.log import Log
+from bankucb.logs.scores import Scores
 from bankucb.tables.spelling import listed
 
 _FALSE_ALARMS = 0.01

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bankucb._support.arrays import Ints
-from bankucb.campaign.assign.coding import with_one_spelling_of_truth, with_shared_labels
-from bankucb.campaign.evaluate.estimation.scores import Scores
 from bankucb.campaign.evaluate.outcomes import without_outcomes
 from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.rules.questions import (
@@ -16,11 +14,13 @@ from bankucb.campaign.evaluate.rules.questions import (
     feature_of,
     numeric_feature,
 )
-from bankucb.campaign.history.ids import id_numbers
-from bankucb.campaign.history.reader import CampaignHistory
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.reading.history import History
+from bankucb.logs.reading.ids import id_numbers
+from bankucb.logs.scores import Scores
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.categories import parse_categories
+from bankucb.tables.encoding.coding import coded_alike
 from bankucb.tables.encoding.features import Candidate, Encoded, describe, encode
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.options import ColumnRefs, as_list
@@ -38,7 +38,7 @@ class Features:
     uneven: list[str]  # columns in which the arms differ by more than a fair draw allows
 
 
-def read_features(history: CampaignHistory, request: EvaluationRequest, scores: Scores) -> Features:
+def read_features(history: History, request: EvaluationRequest, scores: Scores) -> Features:
     """The columns that a rule may use.
 
     Adjusting for a column that an arm has changed would hide that arm's effect. No test finds
@@ -54,7 +54,7 @@ def read_features(history: CampaignHistory, request: EvaluationRequest, scores: 
     categorical = _keys(history, "categorical", request.categorical)
     rule = request.rule and name_key(own_column(history, request.rule, "rule")[-1].name)
     columns, notes = [], []
-    own = {name: _alike(parts) for name, parts in history.own_columns().items()}
+    own = {name: coded_alike(parts) for name, parts in history.own_columns().items()}
     for name, parts in own.items():
         key = name_key(name)
         if key in dropped or (request.features is not None and key not in chosen):
@@ -82,10 +82,10 @@ def read_features(history: CampaignHistory, request: EvaluationRequest, scores: 
 
 
 def read_groups(
-    history: CampaignHistory, name: str, request: EvaluationRequest
+    history: History, name: str, request: EvaluationRequest
 ) -> tuple[str, Ints, list[str]]:
     """The column's name, each row's group, and the groups' names."""
-    parts = _alike(own_column(history, name, "by"))
+    parts = coded_alike(own_column(history, name, "by"))
     name = parts[-1].name
     categories = parse_categories(parts)
     is_category = name_key(name) in _keys(history, "categorical", request.categorical)
@@ -105,7 +105,7 @@ def read_groups(
     return name, numbers[categories.codes], [*(categories.names[k] for k in kept), OTHER, BLANK]
 
 
-def own_column(history: CampaignHistory, name: str, option: str) -> list[Column]:
+def own_column(history: History, name: str, option: str) -> list[Column]:
     parts = history.column(name, option)
     for part, column in zip(history.parts, parts, strict=True):
         if column not in part.own and (option != "by" or column is not part.role("wave")):
@@ -116,11 +116,7 @@ def own_column(history: CampaignHistory, name: str, option: str) -> list[Column]
     return parts
 
 
-def _alike(parts: list[Column]) -> list[Column]:
-    return list(with_one_spelling_of_truth(with_shared_labels(parts)))
-
-
-def _keys(history: CampaignHistory, option: str, wanted: ColumnRefs) -> set[str]:
+def _keys(history: History, option: str, wanted: ColumnRefs) -> set[str]:
     names = sorted({column.name for part in history.parts for column in part.table.columns})
     keys = set()
     for name in map(str, as_list(wanted)):

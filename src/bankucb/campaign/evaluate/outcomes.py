@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from bankucb._support.arrays import Bools, Ints
-from bankucb.campaign.evaluate.estimation.scores import Scores
-from bankucb.datasets.balance import unbalanced
 from bankucb.datasets.columns import PREFIX
-from bankucb.datasets.outcomes import screen_outcomes
+from bankucb.logs.diagnostics.balance import unbalanced
+from bankucb.logs.diagnostics.leakage import screen_outcomes
+from bankucb.logs.scores import Scores
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.spelling import listed
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bankucb.campaign.history.options import HistoryOptions
 from bankucb.errors import SettingError, check_integer
+from bankucb.logs.reading.options import LogOptions
 from bankucb.tables.options import ColumnRefs, Markers, ReadOptions, as_list
 
 Names = str | Sequence[str] | None
@@ -48,12 +48,10 @@ class EvaluationRequest:
             check_integer("looks", self.looks, 1)
 
     @property
-    def history_options(self) -> HistoryOptions:
+    def history_options(self) -> LogOptions:
         """A retired arm's rows stay: without them, the others' weights would not add up."""
         arms = [*as_list(self.arms), *as_list(self.retired)] if as_list(self.arms) else None
         read = ReadOptions(
             self.header, self.sheet, self.encoding, self.delimiter, self.decimal, self.missing
         )
-        return HistoryOptions(
-            arms, (), self.columns, self.id, self.blank_rewards, self.accept, read
-        )
+        return LogOptions(arms, (), self.columns, self.id, self.blank_rewards, self.accept, read)

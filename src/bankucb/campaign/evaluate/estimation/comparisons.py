@@ -11,9 +11,9 @@ import pandas as pd
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, effective_rows, estimate
-from bankucb.campaign.evaluate.estimation.log import Log, rows_by_group
-from bankucb.campaign.evaluate.estimation.scores import Scores, score
 from bankucb.campaign.evaluate.estimation.targets import difference, value_of
+from bankucb.logs.log import Log, rows_by_group
+from bankucb.logs.scores import Scores, score
 
 MOST_ARMS_PAIRED = 12  # beyond it, each arm is compared with the leader and the control alone
 Record = dict[str, Any]

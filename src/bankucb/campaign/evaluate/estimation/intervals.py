@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.campaign.evaluate.estimation.scores import ENOUGH_EVENTS, Scores, count_events
 from bankucb.campaign.evaluate.estimation.targets import Target
+from bankucb.logs.scores import ENOUGH_EVENTS, Scores, count_events
 
 ALPHA = 0.05
 EVENTS_AN_ARM = 10

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.campaign.evaluate.estimation.scores import Scores
+from bankucb.logs.scores import Scores
 
 Choice = int | Ints  # one arm for all, or one for each row, where -1 is none
 

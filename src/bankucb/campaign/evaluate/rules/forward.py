@@ -10,12 +10,12 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, estimate
-from bankucb.campaign.evaluate.estimation.log import Log
-from bankucb.campaign.evaluate.estimation.predictions import with_earlier_means
-from bankucb.campaign.evaluate.estimation.scores import Scores, best_first, score
 from bankucb.campaign.evaluate.estimation.targets import difference, value_of
 from bankucb.campaign.evaluate.rules.questions import Feature
 from bankucb.campaign.evaluate.rules.tree_search import Tree, choose, learn_tree
+from bankucb.logs.log import Log
+from bankucb.logs.predictions import with_earlier_means
+from bankucb.logs.scores import Scores, best_first, score
 
 STEPS = 5  # the first only teaches
 MOST_TEACHING_ROWS = 200_000

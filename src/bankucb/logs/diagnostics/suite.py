@@ -1,21 +1,21 @@
 """What both campaign commands ask of a history before they trust it."""
 
-from bankucb.campaign.checks.hidden_waves import check_hidden_waves
-from bankucb.campaign.checks.overlap import check_overlap
-from bankucb.campaign.checks.repeats import check_repeats
-from bankucb.campaign.checks.rewards import check_blanks, check_kinds, check_outliers
-from bankucb.campaign.history.reader import CampaignHistory
+from bankucb.logs.diagnostics.overlap import check_overlap
+from bankucb.logs.diagnostics.repeats import check_repeats
+from bankucb.logs.diagnostics.rewards import check_blanks, check_kinds, check_outliers
+from bankucb.logs.diagnostics.seasons import check_hidden_waves
+from bankucb.logs.reading.history import History
 
 __all__ = ["check_hidden_waves", "check_history", "check_overlap"]
 
 
-def check_history(history: CampaignHistory) -> list[str]:
+def check_history(history: History) -> list[str]:
     """Raise InputError for what cannot be right, and return warnings for what is unlikely to be.
 
     Each refusal names the value of `accept` that overrules it.
 
     >>> import pandas as pd
-    >>> from bankucb.campaign.history.reader import read_history
+    >>> from bankucb.logs.reading.history import read_history
     >>> sales = pd.DataFrame({"arm": ["sms", "post"] * 10, "reward": [25.0, 31.5] + [None] * 18})
     >>> check_history(read_history(sales))[0][:50]
     'Warning: 18 of 20 rewards are blank and none is 0 '

@@ -13,7 +13,7 @@ BLANK_REWARDS = ("zero", "skip")
 
 
 @dataclass(frozen=True)
-class HistoryColumns:
+class LogColumns:
     """The history's own names for its columns. None means the name in an assigned file."""
 
     arm: str | None = None
@@ -23,16 +23,16 @@ class HistoryColumns:
 
 
 @dataclass(frozen=True)
-class HistoryOptions:
+class LogOptions:
     """How to read a history. With no `arms`, they are those that it holds.
 
-    >>> HistoryOptions(columns={"arm": "segment"}).named
+    >>> LogOptions(columns={"arm": "segment"}).named
     {'arm': 'segment'}
     """
 
     arms: str | Sequence[str] | None = None
     retired: str | Sequence[str] | None = ()
-    columns: HistoryColumns | Mapping[str, str | None] | None = None
+    columns: LogColumns | Mapping[str, str | None] | None = None
     id: str | None = None
     blank_rewards: str | None = None  # None skips them, and warns if they look like zeros
     accept: str | Sequence[str] | None = ()
@@ -43,9 +43,9 @@ class HistoryOptions:
             check_choice("blank_rewards", self.blank_rewards, BLANK_REWARDS)
         for guess in as_list(self.accept):
             check_choice("accept", guess, GUESSES)
-        if not isinstance(self.columns, HistoryColumns | Mapping | None):
+        if not isinstance(self.columns, LogColumns | Mapping | None):
             raise SettingError("columns must say which column is which, as in columns.arm=segment.")
-        roles = [each.name for each in fields(HistoryColumns)]
+        roles = [each.name for each in fields(LogColumns)]
         taken: dict[str, str] = {}
         for role, name in self.named.items():
             if role not in roles:
@@ -61,7 +61,7 @@ class HistoryOptions:
     @property
     def named(self) -> dict[str, str]:
         """The columns that the user named, by their role."""
-        given = asdict(self.columns) if isinstance(self.columns, HistoryColumns) else self.columns
+        given = asdict(self.columns) if isinstance(self.columns, LogColumns) else self.columns
         return {role: str(name) for role, name in (given or {}).items() if name is not None}
 
     @property

@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats
-from bankucb.campaign.evaluate.estimation.log import Log, cell_sums
-from bankucb.campaign.history.past import offered_arms
-from bankucb.campaign.history.reader import CampaignHistory
 from bankucb.errors import InputError
+from bankucb.logs.assigned import offered_arms
+from bankucb.logs.log import Log, cell_sums
+from bankucb.logs.reading.history import History
 from bankucb.tables.spelling import name_key, shown
 
 _ROUNDING = 0.006  # a spreadsheet may have saved two decimals
@@ -17,7 +17,7 @@ _MISFIT_Z, _MISFIT_SHARE = 4.5, 0.05
 _LIKE_A_CHANCE = re.compile(r"prob|propensit|pscore|chance")
 
 
-def read_log(history: CampaignHistory, randomized: bool) -> Log:
+def read_log(history: History, randomized: bool) -> Log:
     """Every row of the history, so rewards may be NaN."""
     chance = _checked(history, randomized)
     chances = _all_chances(history, chance)
@@ -31,7 +31,7 @@ def read_log(history: CampaignHistory, randomized: bool) -> Log:
     return Log(*rows, history.ids, misfits)
 
 
-def _checked(history: CampaignHistory, randomized: bool) -> Floats:
+def _checked(history: History, randomized: bool) -> Floats:
     chance = history.probability
     unknown = np.isnan(chance)
     in_a_logged_wave = np.isin(history.waves, np.unique(history.waves[~unknown]))
@@ -57,7 +57,7 @@ def _checked(history: CampaignHistory, randomized: bool) -> Floats:
     return np.where(wrong, np.nan, np.minimum(chance, 1))
 
 
-def _all_chances(history: CampaignHistory, chance: Floats) -> Floats:
+def _all_chances(history: History, chance: Floats) -> Floats:
     rows, arms = np.arange(len(history)), history.arms
     chances = history.probabilities.copy()
     own = chances[rows, arms]
@@ -81,7 +81,7 @@ def _all_chances(history: CampaignHistory, chance: Floats) -> Floats:
     return chances
 
 
-def _offered(history: CampaignHistory, chance: Floats) -> Bools:
+def _offered(history: History, chance: Floats) -> Bools:
     """(rows, K), for a log that has only the drawn arm's chance."""
     n_arms = len(history.arm_names)
     counts = cell_sums(history.waves, history.arms, n_arms)
@@ -98,7 +98,7 @@ def _offered(history: CampaignHistory, chance: Floats) -> Bools:
     return offered
 
 
-def _fixed_shares(history: CampaignHistory, chance: Floats, chances: Floats) -> Floats | None:
+def _fixed_shares(history: History, chance: Floats, chances: Floats) -> Floats | None:
     """Each arm's one chance, if it never varied. Arms that were left out of the file may lack."""
     counts = cell_sums(history.waves, history.arms, len(history.arm_names))
     if np.isnan(chance).any() or (chances == 0).any() or counts[counts.any(axis=1)].min() < 2:
@@ -108,7 +108,7 @@ def _fixed_shares(history: CampaignHistory, chance: Floats, chances: Floats) -> 
     return shares / shares.sum() if is_fixed and shares.sum() < 1.02 else None
 
 
-def _misfits(history: CampaignHistory, chance: Floats, chances: Floats) -> tuple[int, ...]:
+def _misfits(history: History, chance: Floats, chances: Floats) -> tuple[int, ...]:
     """An arm's weights 1 / e add up to about the number of rows that could get it."""
     found = []
     for arm in range(chances.shape[1]):

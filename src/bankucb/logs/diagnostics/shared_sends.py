@@ -12,10 +12,10 @@ import pandas as pd
 from scipy import sparse
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.campaign.assigned_file import UNCERTAINTY
-from bankucb.campaign.history.fingerprints import coarse, combined
-from bankucb.campaign.history.past import Past
-from bankucb.campaign.history.reader import CampaignHistory
+from bankucb.logs.assigned import UNCERTAINTY
+from bankucb.logs.reading.fingerprints import coarse, combined
+from bankucb.logs.reading.history import History
+from bankucb.logs.reading.parts import Part
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.spelling import name_key
 
@@ -28,7 +28,7 @@ _BEYOND_CHANCE = np.log(1000)
 Overlap = tuple[int, int, int, bool]  # two parts, their rows in common, and whether one is a copy
 
 
-def shared_sends(history: CampaignHistory, who: Ints, are_ids: bool) -> Iterator[Overlap]:
+def shared_sends(history: History, who: Ints, are_ids: bool) -> Iterator[Overlap]:
     """The parts in which the same people have the same arms and rewards, beyond chance."""
     given, sends = combined(who, history.arms), combined(who, history.arms, history.rewards)
     responded = history.rewards != pd.Series(history.rewards).mode()[0]
@@ -59,7 +59,7 @@ def shared_sends(history: CampaignHistory, who: Ints, are_ids: bool) -> Iterator
             yield one, other, shared, is_copy and is_proof and size >= _TOO_FEW_TO_TELL
 
 
-def _found_in_other(history: CampaignHistory, keys: Ints, responded: Bools) -> tuple[Ints, Ints]:
+def _found_in_other(history: History, keys: Ints, responded: Bools) -> tuple[Ints, Ints]:
     """(parts, parts): how many rows of one have a key of the other, and how many responders."""
     codes, distinct = pd.factorize(keys)
     sizes = [len(part.arms) for part in history.parts]
@@ -91,7 +91,7 @@ def _is_shuffle(rows: Ints, other: Ints, responded: Bools) -> bool:
     return bool(is_telling) and np.array_equal(np.sort(rows), np.sort(other))
 
 
-def same_outcomes(history: CampaignHistory) -> Iterator[Overlap]:
+def same_outcomes(history: History) -> Iterator[Overlap]:
     """Parts that start with one long sequence of arms and rewards, whatever their features say."""
     if all(part.role("wave") for part in history.parts):
         outcomes = combined(history.arms, history.rewards, history.waves)
@@ -109,7 +109,7 @@ def same_outcomes(history: CampaignHistory) -> Iterator[Overlap]:
                 yield one, other, len(rows[one]), False
 
 
-def are_two_draws(one: Past, other: Past) -> bool:
+def are_two_draws(one: Part, other: Part) -> bool:
     """The same people may get the same arms and rewards twice, but on other estimates."""
     if not (one.was_assigned_here and other.was_assigned_here):
         return False
@@ -117,11 +117,11 @@ def are_two_draws(one: Past, other: Past) -> bool:
     return bool(np.isin(short, long).mean() < 0.5) if len(short) else bool(len(long))
 
 
-def _logged_uncertainties(past: Past) -> np.ndarray:
+def _logged_uncertainties(past: Part) -> np.ndarray:
     columns = [c for c in past.added if name_key(c.name).startswith(name_key(UNCERTAINTY))]
     values = np.concatenate([[], *(parse_numbers(column).values for column in columns)])
     return coarse(values[~np.isnan(values)])
 
 
-def by_part(history: CampaignHistory, values: np.ndarray) -> list[np.ndarray]:
+def by_part(history: History, values: np.ndarray) -> list[np.ndarray]:
     return np.split(values, np.cumsum([len(part.arms) for part in history.parts])[:-1])

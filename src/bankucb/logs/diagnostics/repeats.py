@@ -6,18 +6,18 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.campaign.checks.shared_sends import (
+from bankucb.errors import InputError, SettingError
+from bankucb.logs.diagnostics.shared_sends import (
     LONG_RUN,
     are_two_draws,
     by_part,
     same_outcomes,
     shared_sends,
 )
-from bankucb.campaign.history.fingerprints import cell_numbers, combined
-from bankucb.campaign.history.ids import check_batch_ids, id_numbers
-from bankucb.campaign.history.past import Past
-from bankucb.campaign.history.reader import CampaignHistory
-from bankucb.errors import InputError, SettingError
+from bankucb.logs.reading.fingerprints import cell_numbers, combined
+from bankucb.logs.reading.history import History
+from bankucb.logs.reading.ids import check_batch_ids, id_numbers
+from bankucb.logs.reading.parts import Part
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.not_features import holds_dates, is_named_as_identifier
 from bankucb.tables.spelling import counted
@@ -25,7 +25,7 @@ from bankucb.tables.spelling import counted
 _SAMPLE = 5000
 
 
-def check_repeats(history: CampaignHistory) -> list[str]:
+def check_repeats(history: History) -> list[str]:
     """Refuse a part that repeats another or itself, and report a smaller overlap."""
     history = history.rewarded()
     if history.options.accepts("repeats") or not len(history):
@@ -53,7 +53,7 @@ def check_repeats(history: CampaignHistory) -> list[str]:
     return [*notes, *list(warnings.values())[:5], *more]
 
 
-def check_batch(history: CampaignHistory, batch: RawTable) -> list[str]:
+def check_batch(history: History, batch: RawTable) -> list[str]:
     """Refuse a blank or repeated id in the batch, and count the people who are in the history."""
     if (name := history.options.id) is None:
         return []
@@ -69,7 +69,7 @@ def check_batch(history: CampaignHistory, batch: RawTable) -> list[str]:
     )
 
 
-def _people(history: CampaignHistory) -> list[tuple[Ints, bool]]:
+def _people(history: History) -> list[tuple[Ints, bool]]:
     """Ways to tell who each row is about, and whether by an id. A named wave counts too."""
     has_waves = all(part.role("wave") for part in history.parts)
     waves = history.waves if has_waves else np.zeros_like(history.waves)
@@ -93,8 +93,8 @@ def _never_repeats(column: Column) -> bool:
     return pc.count_distinct(first).as_py() == len(first) >= LONG_RUN and not has_fractions
 
 
-def _check_same_file(history: CampaignHistory) -> None:
-    seen: dict[str, Past] = {}
+def _check_same_file(history: History) -> None:
+    seen: dict[str, Part] = {}
     for part in history.parts:
         if part.table.sha256 and (first := seen.setdefault(part.table.sha256, part)) is not part:
             again = "" if first.source == part.source else f" (again as {part.source})"
@@ -104,7 +104,7 @@ def _check_same_file(history: CampaignHistory) -> None:
             )
 
 
-def _check_within(history: CampaignHistory, people: list[tuple[Ints, bool]]) -> list[str]:
+def _check_within(history: History, people: list[tuple[Ints, bool]]) -> list[str]:
     notes = []
     who, are_ids = people[0]
     sends = by_part(history, combined(who, history.arms, history.rewards))
@@ -135,7 +135,7 @@ def _is_doubled(counts: Ints, rewards: Floats) -> bool:
     return bool(are_pairs and np.ptp(rewards))
 
 
-def _given_twice(history: CampaignHistory, finding: str) -> InputError:
+def _given_twice(history: History, finding: str) -> InputError:
     people = "" if history.ids is not None else "name the column of people in id, or "
     return InputError(
         f"history is given twice: {finding}\nIf they are different sends, {people}"

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.campaign.evaluate.estimation.log import Log
-from bankucb.campaign.evaluate.estimation.predictions import centred
+from bankucb.logs.log import Log
+from bankucb.logs.predictions import centred
 
 ENOUGH_EVENTS = 30  # rewards that differ from the commonest value
 

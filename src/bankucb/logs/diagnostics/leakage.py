@@ -7,8 +7,8 @@ found is also said.
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.datasets.balance import ranked, unbalanced
 from bankucb.datasets.columns import PREFIX
+from bankucb.logs.diagnostics.balance import ranked, unbalanced
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.spelling import listed
 

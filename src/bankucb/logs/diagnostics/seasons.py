@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 from scipy.special import chdtrc
 
 from bankucb._support.arrays import Ints
-from bankucb.campaign.assigned_file import WAVE
-from bankucb.campaign.history.past import Past
-from bankucb.campaign.history.reader import CampaignHistory
-from bankucb.campaign.history.waves import by_day_if_moments
+from bankucb.logs.assigned import WAVE
+from bankucb.logs.reading.history import History
+from bankucb.logs.reading.parts import Part
+from bankucb.logs.reading.waves import by_day_if_moments
 from bankucb.tables.columns import Column
 from bankucb.tables.detection.not_features import holds_dates
 from bankucb.tables.encoding.features import Encoded
@@ -29,7 +29,7 @@ def is_named_as_wave(name: str) -> bool:
     return bool(_WAVE_WORDS & set(name_words(name)))
 
 
-def check_hidden_waves(history: CampaignHistory, encoded: Sequence[Encoded] = ()) -> list[str]:
+def check_hidden_waves(history: History, encoded: Sequence[Encoded] = ()) -> list[str]:
     """Warn of a part in which the arms compare differently once time is held fixed.
 
     Every row has a reward. `encoded` starts with the history's rows: what a feature explains is
@@ -56,14 +56,14 @@ def check_hidden_waves(history: CampaignHistory, encoded: Sequence[Encoded] = ()
     return warnings[:3]
 
 
-def _warning(part: Past, how: str, fix: str) -> str:
+def _warning(part: Part, how: str, fix: str) -> str:
     return (
         f"Warning: {part.source} is read as one wave, but both the mix of arms and the level of "
         f"the rewards change {how}, so a good season may be taken for a good arm. {fix}"
     )
 
 
-def _dated_stretches(part: Past, seen: set[str]) -> Iterator[tuple[Column, Ints]]:
+def _dated_stretches(part: Part, seen: set[str]) -> Iterator[tuple[Column, Ints]]:
     """Other columns may be outcomes, and holding an outcome fixed changes any comparison."""
     for column in part.own:
         is_text = column.declared != "number"
@@ -75,7 +75,7 @@ def _dated_stretches(part: Past, seen: set[str]) -> Iterator[tuple[Column, Ints]
                 yield column, pc.index_in(text, values).to_numpy().astype(np.int64)
 
 
-def _misleads(part: Past, stretches: Ints) -> bool:
+def _misleads(part: Part, stretches: Ints) -> bool:
     """Whether an arm's lead over the rest comes partly from the stretches that it was sent in."""
     n_arms, rewards = int(part.arms.max()) + 1, part.rewards - part.rewards.mean()
     sizes = np.bincount(stretches)
@@ -98,7 +98,7 @@ def _misleads(part: Past, stretches: Ints) -> bool:
     )
 
 
-def _is_sorted(part: Past, features: Iterator[np.ndarray]) -> bool:
+def _is_sorted(part: Part, features: Iterator[np.ndarray]) -> bool:
     """By arm, by reward or by a feature: then the order of the rows is not that of time."""
 
     def is_in_order(values: np.ndarray) -> bool:

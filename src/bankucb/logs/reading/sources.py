@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator, Sequence, ValuesView
 from pathlib import Path
 from typing import Any
 
-from bankucb.campaign.history.chronology import file_order, natural_key
 from bankucb.errors import InputError
+from bankucb.logs.reading.chronology import file_order, natural_key
 from bankucb.tables.columns import RawTable
 from bankucb.tables.formats.frames import Frame
 from bankucb.tables.options import ReadOptions

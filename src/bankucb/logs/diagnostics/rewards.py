@@ -3,15 +3,15 @@
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.campaign.history.reader import CampaignHistory
 from bankucb.errors import InputError
 from bankucb.estimators.outliers import beyond_the_tail
+from bankucb.logs.reading.history import History
 from bankucb.tables.spelling import counted, listed
 
 _WILD_AMONG_BITS = 9  # 2 or 3 may be a count; 10, 11 and 99 are slips or codes
 
 
-def check_outliers(history: CampaignHistory) -> list[str]:
+def check_outliers(history: History) -> list[str]:
     """Refuse a wild value among rewards of 0 and 1, and name one among any others."""
     known = np.flatnonzero(~np.isnan(history.rewards))
     if history.options.accepts("outliers") or not len(known):
@@ -39,7 +39,7 @@ def check_outliers(history: CampaignHistory) -> list[str]:
     return []
 
 
-def check_kinds(history: CampaignHistory) -> list[str]:
+def check_kinds(history: History) -> list[str]:
     """Warn where one wave counts responses and another their worth."""
     rewards = history.rewards
     ones, others = (
@@ -56,7 +56,7 @@ def check_kinds(history: CampaignHistory) -> list[str]:
     ]
 
 
-def check_blanks(history: CampaignHistory) -> list[str]:
+def check_blanks(history: History) -> list[str]:
     """Warn where many rewards are blank and hardly any is 0: only the buyers were filled in."""
     if history.options.blank_rewards is not None:
         return []
@@ -94,7 +94,7 @@ def _wild_among_bits(rewards: Floats) -> Ints:
     return others if are_bits and ((few_kinds and is_wild.all()) or are_slips) else others[:0]
 
 
-def _named(history: CampaignHistory, rows: Ints) -> str:
+def _named(history: History, rows: Ints) -> str:
     part, row = history.locate(int(rows[0]))
     column = part.role("reward")
     assert column is not None

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Ints
-from bankucb.campaign.assigned_file import WAVE
-from bankucb.campaign.history.chronology import file_order, natural_key, time_order
-from bankucb.campaign.history.options import HistoryOptions
-from bankucb.campaign.history.past import Past
 from bankucb.errors import InputError
+from bankucb.logs.assigned import WAVE
+from bankucb.logs.reading.chronology import file_order, natural_key, time_order
+from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.reading.parts import Part
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.categories import joined_text, parse_categories
 from bankucb.tables.encoding.numeric import parse_numbers
@@ -32,7 +32,7 @@ class Waves:
     notes: list[str]
 
 
-def find_waves(parts: Sequence[Past], options: HistoryOptions) -> Waves:
+def find_waves(parts: Sequence[Part], options: LogOptions) -> Waves:
     """A wave is a value of the user's column, or else of assigned_wave, or else a part."""
     names: list[str] = []
     notes: list[str] = []
@@ -63,7 +63,7 @@ def find_waves(parts: Sequence[Past], options: HistoryOptions) -> Waves:
     return Waves(by_part, ordered, _next_number(parts, by_part, len(ordered)), notes)
 
 
-def _check_sizes(parts: list[Column], options: HistoryOptions) -> None:
+def _check_sizes(parts: list[Column], options: LogOptions) -> None:
     """Arms are compared within a wave, which a counter or a Unix time would leave none to do."""
     parts = by_day_if_moments(parts, [])
     count, rows = pc.count_distinct(joined_text(parts)).as_py(), sum(len(p.cells) for p in parts)
@@ -130,7 +130,7 @@ def _as_declared(parts: Sequence[Column], names: list[str]) -> list[int]:
     return [codes[level] for level in levels if level in codes]
 
 
-def _with_whole_parts(parts: Sequence[Past], by_part: list[Ints], names: list[str]) -> list[int]:
+def _with_whole_parts(parts: Sequence[Part], by_part: list[Ints], names: list[str]) -> list[int]:
     """Make a wave of each part's unlabelled rows. Return all the waves in order of time."""
     order = list(range(len(names)))
     # Files from before waves were numbered precede wave 3, whatever they are called.
@@ -154,14 +154,14 @@ def _with_whole_parts(parts: Sequence[Past], by_part: list[Ints], names: list[st
     return order
 
 
-def _numbers(part: Past) -> list[int]:
+def _numbers(part: Part) -> list[int]:
     """The values of assigned_wave, from the lowest on."""
     column = part.logged(WAVE)
     values = np.unique(parse_numbers(column).values) if column else np.empty(0)
     return [int(value) for value in values[np.isfinite(values)]]
 
 
-def _next_number(parts: Sequence[Past], by_part: list[Ints], count: int) -> int:
+def _next_number(parts: Sequence[Part], by_part: list[Ints], count: int) -> int:
     """A rolling window holds fewer waves than there have been."""
     after = [
         numbers[-1] + count - 1 - int(waves.max())

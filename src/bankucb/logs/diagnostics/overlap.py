@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.campaign.history.reader import CampaignHistory
+from bankucb.logs.reading.history import History
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.spelling import shown
 
@@ -29,7 +29,7 @@ class _Gap:
     above: bool
 
 
-def check_overlap(history: CampaignHistory, encoded: Sequence[Encoded]) -> list[str]:
+def check_overlap(history: History, encoded: Sequence[Encoded]) -> list[str]:
     """Warn if an arm was hardly tried on a large group. `encoded` starts with the history's rows.
 
     Rows drawn with logged probabilities are lopsided by design, and need no warning.

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bankucb._support.arrays import Floats
-from bankucb.campaign.evaluate.estimation.log import Log, cell_sums
+from bankucb.logs.log import Log, cell_sums
 
 _PRIOR_ROWS = 20  # an arm's own mean counts for half once it has this many rows
 _SLOPE_PRECISION = 4  # a prediction's slope is taken to be 1 ± 0.5 before any data

@@ -8,29 +8,29 @@ from pathlib import Path
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.campaign.assigned_file import ESTIMATE, PROBABILITY_OF
-from bankucb.campaign.history.arm_names import BLANK, RETIRED, arm_numbers, find_arms
-from bankucb.campaign.history.fingerprints import combined, name_numbers
-from bankucb.campaign.history.ids import id_numbers
-from bankucb.campaign.history.options import HistoryOptions
-from bankucb.campaign.history.parts import describe_part, read_part, settle_roles, unused_keys
-from bankucb.campaign.history.past import USUAL_NAMES, Past, joined, offered_arms
-from bankucb.campaign.history.sources import Sources, named_sources, read_named_table
-from bankucb.campaign.history.waves import find_waves
+from bankucb.logs.assigned import ESTIMATE, PROBABILITY_OF, offered_arms
+from bankucb.logs.reading.arms import BLANK, RETIRED, arm_numbers, find_arms
+from bankucb.logs.reading.fingerprints import combined, name_numbers
+from bankucb.logs.reading.ids import id_numbers
+from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.reading.parts import Part, describe_part, read_part, unused_keys
+from bankucb.logs.reading.roles import USUAL_NAMES, settle_roles
+from bankucb.logs.reading.sources import Sources, named_sources, read_named_table
+from bankucb.logs.reading.waves import find_waves
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.spelling import name_key
 
 
 @dataclass(frozen=True, eq=False)
-class CampaignHistory:
+class History:
     """Every array has one entry a row. The rows are those of the parts, one part after another."""
 
-    parts: tuple[Past, ...]
+    parts: tuple[Part, ...]
     arm_names: tuple[str, ...]
     wave_names: tuple[str, ...]  # oldest first
     next_wave: int  # the number of the wave to be assigned now
-    options: HistoryOptions
+    options: LogOptions
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -38,22 +38,24 @@ class CampaignHistory:
 
     @cached_property
     def arms(self) -> Ints:
-        return joined([part.arms for part in self.parts], np.int64)
+        return _joined([part.arms for part in self.parts], np.int64)
 
     @cached_property
     def rewards(self) -> Floats:
         """NaN where the reward is not known."""
-        return joined([part.rewards for part in self.parts], np.float64)
+        return _joined([part.rewards for part in self.parts], np.float64)
 
     @cached_property
     def waves(self) -> Ints:
         """Indices into `wave_names`."""
-        return joined([part.waves for part in self.parts], np.int64)
+        return _joined([part.waves for part in self.parts], np.int64)
 
     @cached_property
     def probability(self) -> Floats:
         """The chance that the row's arm had of being drawn, or NaN where none was logged."""
-        return joined([_numbers(part, part.role("probability")) for part in self.parts], np.float64)
+        return _joined(
+            [_numbers(part, part.role("probability")) for part in self.parts], np.float64
+        )
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -95,27 +97,27 @@ class CampaignHistory:
 
     def arm_numbers(self, parts: Sequence[Column]) -> Ints:
         """Indices into `arm_names` for a column of arms, and -1 where it is blank."""
-        return joined([arm_numbers(part, self.arm_names) for part in parts], np.int64)
+        return _joined([arm_numbers(part, self.arm_names) for part in parts], np.int64)
 
     def place(self, index: int) -> str:
         """The file and row, for a message."""
         part, row = self.locate(index)
         return f"{part.source}, row {part.table.origin.rows[row]}"
 
-    def locate(self, index: int) -> tuple[Past, int]:
+    def locate(self, index: int) -> tuple[Part, int]:
         for part in self.parts:
             if index < len(part.arms):
                 return part, index
             index -= len(part.arms)
         raise IndexError(index)
 
-    def keep(self, wanted: Bools) -> "CampaignHistory":
+    def keep(self, wanted: Bools) -> "History":
         """These rows alone, without the parts that have none. Arms and waves keep their numbers."""
         ends = np.cumsum([len(part.arms) for part in self.parts], dtype=np.int64)
         pairs = zip(self.parts, np.split(wanted, ends), strict=False)
         return replace(self, parts=tuple(part.keep(rows) for part, rows in pairs if rows.any()))
 
-    def rewarded(self) -> "CampaignHistory":
+    def rewarded(self) -> "History":
         """The rows to learn from."""
         return self.keep(~np.isnan(self.rewards))
 
@@ -135,7 +137,7 @@ class CampaignHistory:
         values = np.empty((len(self), len(self.arm_names)))
         for arm, name in enumerate(self.arm_names):
             by_part = [_numbers(part, part.logged(start + name)) for part in self.parts]
-            values[:, arm] = joined(by_part, np.float64)
+            values[:, arm] = _joined(by_part, np.float64)
         return values
 
 
@@ -144,17 +146,17 @@ def history_paths(sources: Sources) -> list[Path]:
     return [source for _, source in named_sources(sources) if isinstance(source, Path)]
 
 
-def read_history(sources: Sources, options: HistoryOptions | None = None) -> CampaignHistory:
+def read_history(sources: Sources, options: LogOptions | None = None) -> History:
     """Read paths, patterns such as `wave*.csv` and frames, as one history.
 
     >>> import pandas as pd
     >>> log = pd.DataFrame({"sent": ["sms", "post"], "bought": [1, None], "week": ["w10", "w9"]})
     >>> columns = {"arm": "sent", "reward": "bought", "wave": "week"}
-    >>> history = read_history(log, HistoryOptions(columns=columns))
+    >>> history = read_history(log, LogOptions(columns=columns))
     >>> history.arm_names, history.arms.tolist(), history.waves.tolist(), len(history.rewarded())
     (('post', 'sms'), [1, 0], [1, 0], 1)
     """
-    options = options or HistoryOptions()
+    options = options or LogOptions()
     expected = [*(USUAL_NAMES | options.named).values(), *filter(None, [options.id])]
     tables = [
         read_named_table(source, options.read, expected, name)
@@ -180,14 +182,18 @@ def read_history(sources: Sources, options: HistoryOptions | None = None) -> Cam
         notes += describe_part(part, zeros, len(as_read.arms) - len(part.arms), options)
         kept.append(part.keep(part.arms != RETIRED))
     notes += [*role_notes, *unused_keys(parts, options), *waves.notes]
-    return CampaignHistory(
+    return History(
         tuple(kept), tuple(arm_names), waves.names, waves.next_number, options, tuple(notes)
     )
 
 
-def _numbers(part: Past, column: Column | None) -> Floats:
+def _numbers(part: Part, column: Column | None) -> Floats:
     if column is None:
         return np.full(len(part.arms), np.nan)
     # A code for gaps in the features, such as 0, says nothing about a logged figure.
     origin = replace(column.origin, options=replace(column.origin.options, missing=None))
     return parse_numbers(replace(column, origin=origin)).values
+
+
+def _joined(arrays: list[np.ndarray], dtype: type) -> np.ndarray:
+    return np.concatenate([np.empty(0, dtype), *arrays])

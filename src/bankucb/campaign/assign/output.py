@@ -1,26 +1,36 @@
-"""The file that a wave is written to, and that comes back as history."""
+"""An assigned wave, as the file that is sent and as a DataFrame."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.assigned import (
+    ARM,
+    ESTIMATE,
+    PROBABILITY,
+    PROBABILITY_OF,
+    REWARD,
+    UNCERTAINTY,
+    WAVE,
+    added_columns,
+)
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.grid import is_filled
+from bankucb.tables.encoding.numeric import parse_numbers
+from bankucb.tables.formats.frames import is_frame
 from bankucb.tables.spelling import name_key, shown
 from bankucb.tables.writing.csv_output import write_csv
 
-# Users keep these files for as long as a campaign runs: later releases must read these names.
-ARM, PROBABILITY, REWARD = "arm", "arm_probability", "reward"
-ESTIMATE, UNCERTAINTY = "estimate_", "uncertainty_"
-# Version 2 added these. A file is of version 2 if it has the column WAVE.
-WAVE, PROBABILITY_OF = "assigned_wave", "probability_"
+# No leading zero, and no more digits than a float keeps: 007 and a card's number are names.
+_PLAIN_NUMBER = r"^(-?(0|[1-9]\d{0,14})([.,]\d+)?([eE][+-]?\d+)?)?$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,24 +57,6 @@ class Decisions:
         ):
             columns |= {start + name: values[:, arm] for arm, name in enumerate(self.arm_names)}
         return columns | {REWARD: np.full(n_rows, np.nan)}
-
-
-def added_columns(table: RawTable, arm_names: Sequence[str]) -> list[Column]:
-    """The columns that an assignment adds, those of arms no longer listed included."""
-    keys = {name_key(column.name) for column in table.columns}
-    added = {name_key(name) for name in (ARM, PROBABILITY, REWARD, WAVE)}
-    added |= {name_key(start + arm) for start in (ESTIMATE, UNCERTAINTY) for arm in arm_names}
-    if name_key(PROBABILITY) in keys:
-        estimate, uncertainty = name_key(ESTIMATE), name_key(UNCERTAINTY)
-        for key in keys:
-            if key.startswith(estimate) and (pair := key.replace(estimate, uncertainty, 1)) in keys:
-                added |= {key, pair}
-                # In a file of version 1, probability_ARM was the user's own column.
-                if name_key(WAVE) in keys:
-                    added.add(key.replace(estimate, name_key(PROBABILITY_OF), 1))
-    if name_key(WAVE) in keys:
-        added |= {name_key(PROBABILITY_OF + arm) for arm in arm_names}
-    return [column for column in table.columns if name_key(column.name) in added]
 
 
 def own_columns(batch: RawTable, arm_names: Sequence[str]) -> list[Column]:
@@ -142,3 +134,47 @@ def _is_ascii(batch: RawTable, arm_names: Sequence[str]) -> bool:
     return names.isascii() and all(
         pc.all(pc.string_is_ascii(c.text)).as_py() for c in batch.columns
     )
+
+
+def as_frame(
+    batch: RawTable,
+    decisions: Decisions,
+    given: object,
+    arms: Sequence[object],
+    id_name: str | None,
+) -> pd.DataFrame:
+    """The batch as it was `given`, with its index and types, followed by the added columns."""
+    own = own_columns(batch, decisions.arm_names)
+    if is_frame(given):
+        whole = given if isinstance(given, pd.DataFrame) else _from_arrow(given)
+        kept = [column.position - 1 for column in own if column.position <= whole.shape[1]]
+        frame = whole.iloc[:, kept]
+    else:
+        ids = batch.named(id_name) if id_name else []
+        frame = pd.concat([_typed(column, ids).rename(column.heading) for column in own], axis=1)
+    added = decisions.columns()
+    if not all(isinstance(arm, str) for arm in arms):  # 0 and 1 stay numbers
+        added[ARM] = pd.Series(arms).to_numpy()[decisions.arms]
+    both = [frame.reset_index(drop=True), pd.DataFrame(added)]
+    return pd.concat(both, axis=1).set_axis(frame.index)
+
+
+def _from_arrow(given: object) -> pd.DataFrame:
+    # Objects keep a large id whole where its column has gaps.
+    return pa.table(given).to_pandas(ignore_metadata=True, integer_object_nulls=True)
+
+
+def _typed(column: Column, ids: Collection[Column]) -> pd.Series:
+    """A file's cells: as numbers where that loses nothing, and otherwise as they came."""
+    cells = column.cells
+    if column.declared == "category":
+        return cells.to_pandas().astype("category")
+    if not pa.types.is_string(cells.type):
+        return cells.to_pandas(integer_object_nulls=True)
+    if column in ids or not pc.all(pc.match_substring_regex(cells, _PLAIN_NUMBER)).as_py():
+        return cells.to_pandas()
+    numbers = parse_numbers(column)
+    if numbers.words.any():
+        return cells.to_pandas()
+    are_whole = (np.abs(numbers.values) < 2**53).all() and not (numbers.values % 1).any()
+    return pd.Series(numbers.values.astype(np.int64) if are_whole else numbers.values)

@@ -1,1 +1,0 @@
-"""Reasons to doubt a history."""

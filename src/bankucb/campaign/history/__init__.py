@@ -1,1 +1,0 @@
-"""Reading the waves so far, from files or frames."""

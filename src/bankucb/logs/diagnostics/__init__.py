@@ -1,0 +1,1 @@
+"""Reasons to doubt a log. `suite` runs them for every command."""

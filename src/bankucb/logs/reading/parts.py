@@ -1,0 +1,128 @@
+"""One file or frame of a history, and what to tell the user about it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb.errors import InputError
+from bankucb.logs.assigned import PROBABILITY
+from bankucb.logs.reading.arms import BLANK, RETIRED, arm_numbers
+from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.reading.roles import Roles, not_own_columns
+from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.encoding.numeric import detect_decimal
+from bankucb.tables.encoding.targets import parse_rewards
+from bankucb.tables.spelling import counted, listed, name_key, suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The rows of one file or frame, with each row's arm, reward and wave."""
+
+    table: RawTable
+    roles: dict[str, int]  # the positions of the arm, reward, probability and wave, where present
+    not_own: frozenset[int]  # the positions of the columns that can never be features
+    arms: Ints
+    rewards: Floats  # NaN where it is not known
+    waves: Ints
+
+    @property
+    def source(self) -> str:
+        return self.table.origin.source
+
+    @cached_property
+    def added(self) -> list[Column]:
+        return [column for column in self.table.columns if column.position in self.not_own]
+
+    @property
+    def own(self) -> list[Column]:
+        return [column for column in self.table.columns if column.position not in self.not_own]
+
+    @property
+    def was_assigned_here(self) -> bool:
+        return self.logged(PROBABILITY) is not None
+
+    def role(self, role: str) -> Column | None:
+        """The column of the arm, reward, probability or wave."""
+        return next((c for c in self.added if c.position == self.roles.get(role)), None)
+
+    def logged(self, name: str) -> Column | None:
+        """The added column of that name."""
+        return self._added_by_key.get(name_key(name))
+
+    def keep(self, wanted: Bools) -> "Part":
+        if wanted.all():
+            return self
+        rows = {name: getattr(self, name)[wanted] for name in ("arms", "rewards", "waves")}
+        return replace(self, table=self.table.keep_rows(wanted), **rows)
+
+    @cached_property
+    def _added_by_key(self) -> dict[str, Column]:
+        return {name_key(column.name): column for column in self.added}
+
+
+def read_part(table: RawTable, roles: Roles, arm_names: list[str], options: LogOptions) -> Part:
+    """All the table's rows, with BLANK or RETIRED for some of their arms, and no waves yet."""
+    known_arms = [*arm_names, *options.retired_names]
+    positions = {role: column.position for role, column in roles.items()}
+    not_own = frozenset(c.position for c in not_own_columns(table, options.named, known_arms))
+    if table.origin.delimiter and table.named(PROBABILITY):
+        # The added figures say nothing of how the analyst writes decimals.
+        theirs = [c for c in table.columns if c.position not in not_own - {positions["reward"]}]
+        table = table.with_decimal(detect_decimal(theirs))
+    by_position = {column.position: column for column in table.columns}
+    arm_column = by_position[positions["arm"]]
+    fix = "Correct the file or arms; if the arm is no longer offered, list it in retired."
+    arms = arm_numbers(arm_column, arm_names, options.retired_names, fix)
+    rewards = parse_rewards(by_position[positions["reward"]])
+    if (orphans := (arms == BLANK) & ~np.isnan(rewards)).any():
+        raise InputError(
+            f"{arm_column.describe(int(orphans.argmax()))}, but the row has a reward. "
+            "Fill in its arm, or clear the reward. A group that was sent nothing needs a name too."
+        )
+    return Part(table, positions, not_own, arms, rewards, np.zeros_like(arms))
+
+
+def describe_part(part: Part, zeros: Bools, armless: int, options: LogOptions) -> list[str]:
+    """`zeros` are the blank rewards read as 0, and `armless` counts the rows left out before."""
+    known, retired = ~np.isnan(part.rewards), part.arms == RETIRED
+    name = f" {part.source}" if part.table.sha256 else part.source.removeprefix("history")
+    summary = f"History{name}: {counted(int((known & ~retired).sum()), 'row')} with a reward"
+    if count := int((zeros & ~retired).sum()):
+        summary += f", {count:,} of them blank and read as 0"
+    if count := int((~known).sum()):
+        why = "their wave has no reward yet" if options.blanks_are_zero else "the reward is blank"
+        summary += f"; {count:,} skipped because {why}"
+    if count := int((known & retired).sum()):
+        summary += f"; {count:,} skipped because the arm is retired"
+    if armless:
+        summary += f"; {armless:,} skipped because the arm is blank"
+    return [f"{summary}.", *_reward_labels(part), *part.table.notes]
+
+
+def unused_keys(parts: Sequence[Part], options: LogOptions) -> list[str]:
+    """A slip in `id` or `retired` would pass unseen, since a history needs neither."""
+    notes = []
+    lacking = [part for part in parts if options.id and not part.table.named(options.id)]
+    if options.id and lacking:
+        names = [column.name for column in lacking[0].own]
+        notes.append(
+            f"id={options.id}: {lacking[0].source} has no such column, so people cannot be "
+            f"followed from row to row.{suggestion(options.id, names)}"
+        )
+    if parts and options.retired_names and not any((p.arms == RETIRED).any() for p in parts):
+        notes.append(f"No row of the history has a retired arm ({listed(options.retired_names)}).")
+    return notes
+
+
+def _reward_labels(part: Part) -> list[str]:
+    """A survey may well code "bought" as 1 and "did not" as 2."""
+    column = part.role("reward")
+    if column is None or not column.codes:
+        return []
+    values = dict(zip(column.text.to_pylist(), part.rewards.tolist(), strict=True))
+    read = [f"{level} = {values[level]:g}" for level in column.levels if level in values]
+    return [f"The labels of {column.name} are read as rewards: {listed(read)}."]

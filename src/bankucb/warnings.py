@@ -1,0 +1,93 @@
+"""Reasons to doubt a result, a class for each kind."""
+
+import re
+
+
+class BankucbWarning(UserWarning):
+    """The base of every warning that bankucb gives. `bankucb.warnings` has a subclass a kind.
+
+    Attributes:
+        kind: The subclass's name in short, such as "sample_ratio".
+        doubt: A few words on what may overturn an evaluation's finding. A warning that has them
+            withholds "stop"; for any other they are empty.
+
+    Example:
+        Stop at any warning, but for those about mistyped rewards:
+
+        >>> import warnings
+        >>> from bankucb.warnings import RewardWarning
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", BankucbWarning)
+        ...     warnings.simplefilter("ignore", RewardWarning)
+        ...     warnings.warn(RewardWarning("Row 7 holds 99."))
+        >>> RewardWarning.kind
+        'reward'
+    """
+
+    kind = "general"
+
+    def __init__(self, message: str, doubt: str = "") -> None:
+        super().__init__(message)
+        self.doubt = doubt
+
+    def __init_subclass__(cls) -> None:
+        cls.kind = re.sub(r"\B(?=[A-Z])", "_", cls.__name__.removesuffix("Warning")).lower()
+
+
+Remark = str | BankucbWarning  # a line on what was read or done, or a reason to doubt it
+
+
+class RepeatsWarning(BankucbWarning):
+    """Some sends may have been given twice."""
+
+
+class RewardWarning(BankucbWarning):
+    """A reward may be mistyped, or may not mean what it is taken to."""
+
+
+class MissingRewardWarning(BankucbWarning):
+    """Rewards are blank or lost, in a way that may bias the comparison."""
+
+
+class ArmWarning(BankucbWarning):
+    """A row's arm is blank, stray, or not the one that was drawn."""
+
+
+class IdWarning(BankucbWarning):
+    """People may not be told apart rightly."""
+
+
+class SeasonWarning(BankucbWarning):
+    """The rewards, or the gaps between arms, change over time."""
+
+
+class OverlapWarning(BankucbWarning):
+    """Some people had little or no chance of an arm."""
+
+
+class ImbalanceWarning(BankucbWarning):
+    """The arms' shares differ by a column: it is a block, or an outcome."""
+
+
+class LeakageWarning(BankucbWarning):
+    """A column seems to have been measured after the send."""
+
+
+class PropensityWarning(BankucbWarning):
+    """The probabilities are unusable, or not the ones that were used."""
+
+
+class SampleRatioWarning(BankucbWarning):
+    """The arms' counts do not fit their planned or logged probabilities."""
+
+
+class CodingWarning(BankucbWarning):
+    """A covariate cannot be read, or differs from one file to another."""
+
+
+class LimitWarning(BankucbWarning):
+    """A wave's consent or costs may be reversed, forgotten or in the wrong unit."""
+
+
+class RunWarning(BankucbWarning):
+    """A run of policies is not quite the one that was asked for."""
