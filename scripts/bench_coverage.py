@@ -31,7 +31,7 @@ from bankucb.campaign.evaluate.rules.forward import score_forward
 from bankucb.campaign.evaluate.rules.questions import numeric_feature
 from bankucb.logs.log import Log
 from bankucb.logs.predictions import with_earlier_means
-from bankucb.logs.scores import Scores, score
+from bankucb.logs.scores import Scores, doubly_robust_scores
 
 # Of every twenty runs. The self-tuning policies cost ten to thirty times as much to simulate.
 MIX = ("auto", "auto_knn", *["bank_ucb"] * 18)
@@ -44,20 +44,20 @@ Interval = tuple[float, float, float]  # low, high and the truth
 def judge(played: Played) -> dict[str, Any]:
     """For each kind of interval, whether each one holds the truth: None where none is given."""
     log, means = with_earlier_means(played.log), played.means
-    scores = score(log)
+    scores = doubly_robust_scores(log)
     ours, plain = list(intervals(scores, means)), list(plain_intervals(scores, means))
     even = (means * scores.available).sum(axis=1) / scores.available.sum(axis=1)
-    true_gain = float(np.mean((means * log.chances).sum(axis=1) - even))
+    true_gain = float(np.mean((means * log.propensities).sum(axis=1) - even))
     gain = estimate(scores, campaign_gain(scores, even_split(scores)))
     by_wave: list[Interval] = []
     looks: list[Interval] = []
     for wave in range(log.waves.max() + 1):
         now, so_far = log.waves == wave, log.waves <= wave
-        by_wave += intervals(score(log.take(now)), means[now])
+        by_wave += intervals(doubly_robust_scores(log.take(now)), means[now])
         alpha = alpha_at(wave + 1, None) / len(PAIRS)
-        at_look = scores if so_far.all() else score(log.take(so_far))
+        at_look = scores if so_far.all() else doubly_robust_scores(log.take(so_far))
         looks += differences(at_look, means[so_far], alpha)
-    own_only = replace(log, chances=np.where(log.chances > 0, np.nan, 0))
+    own_only = replace(log, propensities=np.where(log.propensities > 0, np.nan, 0))
     features = [
         numeric_feature("age", played.age.astype(float)),
         numeric_feature("plus", played.plus.astype(float)),
@@ -68,7 +68,7 @@ def judge(played: Played) -> dict[str, Any]:
         "gain": holds([(*gain.interval(), true_gain)]),
         "by wave": holds(by_wave),
         "all looks": [False not in holds(looks)],
-        "one probability": holds(list(intervals(score(own_only), means))),
+        "one probability": holds(list(intervals(doubly_robust_scores(own_only), means))),
         "plain": holds(plain),
         "width": float(np.mean([high - low for low, high, _ in ours[len(ARMS) :]])),
         "plain width": float(np.mean([high - low for low, high, _ in plain[len(ARMS) :]])),

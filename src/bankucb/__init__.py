@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from bankucb.policies.bank_ucb import BaNkUCB
     from bankucb.policies.base import Policy
     from bankucb.policies.basedb import BaSEDB
-    from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
+    from bankucb.policies.shared.scoring import Explanation, PolicyTags, ScoringPolicy
     from bankucb.warnings import BankucbWarning
 
 __all__ = [
@@ -35,6 +35,7 @@ __all__ = [
     "Explanation",
     "InputError",
     "Policy",
+    "PolicyTags",
     "ScoringPolicy",
     "Streams",
     "assign",
@@ -54,6 +55,7 @@ _HOMES = {
     "Explanation": "policies.shared.scoring",
     "InputError": "errors",
     "Policy": "policies.base",
+    "PolicyTags": "policies.shared.scoring",
     "ScoringPolicy": "policies.shared.scoring",
     "Streams": "environments.base",
     "assign": "campaign.assign.api",

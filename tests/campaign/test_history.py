@@ -107,8 +107,8 @@ def test_a_file_of_the_first_release_precedes_the_numbered_waves():
     assert (history.wave_names, history.next_wave) == (("old.csv", "2"), 3)
     old = history.keep(history.waves == 0)
     assert old.arm_names == ("email", "post", "sms")
-    assert old.probability.tolist() == [0.96, 0.96, 0.02, 0.02, 0.49]
-    assert old.estimates[0].tolist() == [0.12, 0.3, 0.81] and np.isnan(old.probabilities).all()
+    assert old.propensity.tolist() == [0.96, 0.96, 0.02, 0.02, 0.49]
+    assert old.estimates[0].tolist() == [0.12, 0.3, 0.81] and np.isnan(old.propensities).all()
     assert list(old.own_columns()) == ["age", "note"] and len(set(old.ids)) == 5
     assert history.ids is None and old.place(2) == "old.csv, row 4"
 
@@ -116,8 +116,8 @@ def test_a_file_of_the_first_release_precedes_the_numbered_waves():
 def test_an_arm_that_was_not_offered_had_no_chance():
     first = assigned(1).assign(probability_email=0.25, probability_sms=0.75)
     history = read([first, SENT], arms=["sms", "push", "email"])
-    assert history.probabilities[0].tolist() == [0.75, 0, 0.25]
-    assert np.isnan(history.probabilities[3:]).all() and list(history.own_columns()) == ["age"]
+    assert history.propensities[0].tolist() == [0.75, 0, 0.25]
+    assert np.isnan(history.propensities[3:]).all() and list(history.own_columns()) == ["age"]
 
 
 def test_an_export_and_the_waves_assigned_from_it_are_one_history():
@@ -130,7 +130,7 @@ def test_an_export_and_the_waves_assigned_from_it_are_one_history():
     assert history.arm_names == ("email", "none", "sms")
     assert history.waves.tolist() == [1, 0, 1, 2, 2, 2] and history.next_wave == 4
     assert np.array_equal(history.rewards, [0, 9, 0, 1, 0, NAN], equal_nan=True)
-    assert history.probability.tolist() == [0.5] * 6 and list(history.own_columns()) == ["wave"]
+    assert history.propensity.tolist() == [0.5] * 6 and list(history.own_columns()) == ["wave"]
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from bankucb.campaign.evaluate.estimation.targets import (
 )
 from bankucb.logs.log import Log
 from bankucb.logs.predictions import centred, with_earlier_means
-from bankucb.logs.scores import score
+from bankucb.logs.scores import doubly_robust_scores
 
 pytestmark = pytest.mark.filterwarnings("ignore:Columns used, though they follow the reward")
 
@@ -38,11 +38,11 @@ def test_the_weighting_agrees_with_vw_estimators():
     log, choice = random_log(rng), rng.integers(3, size=600)
 
     def theirs(kind, rewards):
-        for chance, reward, match in zip(log.chance, rewards, log.arms == choice, strict=True):
+        for chance, reward, match in zip(log.propensity, rewards, log.arms == choice, strict=True):
             kind.add_example(p_log=chance, r=reward, p_pred=float(match))
         return kind.get()
 
-    augmented = score(log)
+    augmented = doubly_robust_scores(log)
     direct = augmented.predictions[np.arange(600), choice].mean()
     assert estimate(augmented, value_of(augmented, choice)).value == pytest.approx(
         direct + theirs(ips.Estimator(), augmented.residuals)
@@ -69,7 +69,9 @@ def test_no_prediction_depends_on_its_own_row_or_a_later_wave():
 def test_predictions_in_another_unit_do_no_harm():
     log = random_log(np.random.default_rng(0))
     noise = np.random.default_rng(1).normal(0, 1000, (600, 3))
-    none, wild = (score(replace(log, predictions=p)) for p in (np.zeros((600, 3)), noise))
+    none, wild = (
+        doubly_robust_scores(replace(log, predictions=p)) for p in (np.zeros((600, 3)), noise)
+    )
     assert estimate(wild, value_of(wild, 0)).error < 1.05 * estimate(none, value_of(none, 0)).error
 
 
@@ -89,7 +91,7 @@ def test_intervals_hold_where_plain_means_fail():
             arms[now] = rng.choice(3, len(now), p=chances[now[0]])
         drawn = np.arange(len(arms)), arms
         log = Log(arms, outcomes[drawn], waves, chances[drawn], chances, means * np.nan)
-        scores = score(with_earlier_means(log))
+        scores = doubly_robust_scores(with_earlier_means(log))
         targets = value_of(scores, 2), difference(scores, 2, 0)
         targets += (campaign_gain(scores, even_split(scores)),)
         truths = means[:, 2].mean(), 0.06, ((chances - 1 / 3) * means).sum(axis=1).mean()

@@ -15,9 +15,9 @@ def test_the_benchmark_judges_the_intervals_that_evaluate_gives(project, monkeyp
     played = bench.play(bench.WORLDS["personalising pays"], "bank_ucb", limited=True, seed=[0])
     log, arms = played.log, list(bench.ARMS)
     frame = pd.DataFrame({"age": played.age, "plus": played.plus, "reward": log.rewards})
-    frame["arm"], frame["arm_probability"] = pd.Index(arms)[log.arms], log.chance
+    frame["arm"], frame["arm_probability"] = pd.Index(arms)[log.arms], log.propensity
     frame["assigned_wave"] = log.waves + 1
-    frame[[f"probability_{arm}" for arm in arms]] = log.chances
+    frame[[f"probability_{arm}" for arm in arms]] = log.propensities
     frame[[f"estimate_{arm}" for arm in arms]] = log.predictions
     result, judged = evaluate(frame, arms=arms), bench.judge(played)
     widths = result.contrasts["high"] - result.contrasts["low"]

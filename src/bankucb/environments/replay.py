@@ -16,6 +16,7 @@ from bankucb.environments.base import (
     bounding_box,
 )
 from bankucb.errors import InputError, check_choice, check_number
+from bankucb.logs.scores import aipw
 
 SPARE_DEVIATIONS = 3  # how far the default horizon stays below the expected number of kept rows
 FEWEST_ROUNDS = 10
@@ -62,7 +63,7 @@ class Replay(Environment):
     def __init__(self, table: LogTable, scaling: str = "robust", keep: float | None = None) -> None:
         self._features = scale(table.features, check_choice("scaling", scaling, SCALINGS))
         self._arms, self._rewards = table.arms, table.rewards
-        self._chances, self._arm_names = table.probabilities, table.arm_names
+        self._propensity, self._arm_names = table.probabilities, table.arm_names
         self.n_rows, self.dim = table.features.shape
         self.n_arms = len(table.arm_names)
         playable = table.arms >= 0
@@ -86,10 +87,10 @@ class Replay(Environment):
     def draw(self, horizon: int, streams: Streams) -> LoggedEpisode:
         """Offer every row whatever the horizon, since the policy decides how many it takes."""
         rows = streams.contexts.permutation(self.n_rows)
-        arms, earned, chances = self._arms[rows], self._rewards[rows], self._chances[rows]
+        arms, earned, chances = self._arms[rows], self._rewards[rows], self._propensity[rows]
         return LoggedEpisode(
             self._features[rows],
-            arm_scores(self._arms, self._rewards, self._chances, self.n_arms)[rows],
+            arm_scores(self._arms, self._rewards, self._propensity, self.n_arms)[rows],
             np.where(arms[:, None] == np.arange(self.n_arms), earned[:, None], np.nan),
             bounding_box(self._features),
             rows=rows,
@@ -106,16 +107,16 @@ class Replay(Environment):
         )
 
 
-def arm_scores(arms: Ints, rewards: Floats, chances: Floats, n_arms: int) -> Floats:
-    """G_i(a) = m(a) + 1{A_i = a}·(Y_i − m(a)) / e_i, with m(a) the arm's weighted mean reward.
-
-    This is augmented inverse-propensity weighting: G_i(a) averages to what arm a earns on rows like
-    row i, whichever arm that row got.
+def arm_scores(arms: Ints, rewards: Floats, propensity: Floats, n_arms: int) -> Floats:
+    """(n, K): doubly robust scores, whose prediction is each arm's weighted mean reward.
 
     >>> arm_scores(np.array([0, 0, 1, 1]), np.array([0.0, 1, 3, 3]), np.full(4, 0.5), 2).T
     array([[-0.5,  1.5,  0.5,  0.5],
            [ 3. ,  3. ,  3. ,  3. ]])
     """
-    weights = (arms[:, None] == np.arange(n_arms)) / chances[:, None]
+    weights = (arms[:, None] == np.arange(n_arms)) / propensity[:, None]
     means = (weights * rewards[:, None]).sum(axis=0) / weights.sum(axis=0)
-    return means + weights * (rewards[:, None] - means)
+    scores = aipw(
+        np.broadcast_to(means, weights.shape), arms, 1 / propensity, rewards - means[arms]
+    )
+    return np.ascontiguousarray(scores)

@@ -1,4 +1,4 @@
-"""A campaign as arrays: all that the estimates depend on."""
+"""A log as arrays: all that the estimates depend on."""
 
 from dataclasses import dataclass, replace
 
@@ -14,25 +14,25 @@ class Log:
     arms: Ints
     rewards: Floats
     waves: Ints  # counted from 0 in order of time
-    chance: Floats  # of the row's own arm. NaN in a fixed design, whose shares are counted
-    chances: Floats  # (n, K): 0 for an arm that the row could not get, NaN where not logged
+    propensity: Floats  # of the row's own arm. NaN in a fixed design, whose shares are counted
+    propensities: Floats  # (n, K): 0 for an arm that the row could not get, NaN where not logged
     predictions: Floats  # (n, K), made without the row's reward or any later one; NaN for none
     people: Ints | None = None  # equal for the rows of one person
-    misfits: tuple[int, ...] = ()  # arms whose logged chances cannot be right
+    misfits: tuple[int, ...] = ()  # arms whose logged propensities cannot be right
 
     def __len__(self) -> int:
         return len(self.arms)
 
     @property
     def n_arms(self) -> int:
-        return self.chances.shape[1]
+        return self.propensities.shape[1]
 
     @property
-    def is_counted(self) -> Bools:
-        return np.isnan(self.chance)
+    def is_empirical(self) -> Bools:
+        return np.isnan(self.propensity)
 
     def take(self, rows: Ints | Bools | slice) -> "Log":
-        names = ("arms", "rewards", "waves", "chance", "chances", "predictions")
+        names = ("arms", "rewards", "waves", "propensity", "propensities", "predictions")
         people = None if self.people is None else self.people[rows]
         return replace(self, people=people, **{name: getattr(self, name)[rows] for name in names})
 

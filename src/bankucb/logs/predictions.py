@@ -36,9 +36,9 @@ def centred(log: Log) -> Floats:
     waves, arms, rewards = log.waves, log.arms, log.rewards
     own = log.predictions[np.arange(len(log)), arms]
     counts, totals, predicted = log.by_cell(), log.by_cell(rewards), log.by_cell(own)
-    if (counted := log.is_counted).any():
+    if (empirical := log.is_empirical).any():
         fixed = log.predictions + ((totals - predicted) / np.maximum(counts, 1))[waves]
-        if counted.all():
+        if empirical.all():
             return fixed
 
     slope = _slope_of_others(log, own)
@@ -48,7 +48,7 @@ def centred(log: Log) -> Floats:
     others[np.arange(len(log)), arms] -= 1
     level = sums.sum(axis=1, keepdims=True) / np.maximum(others.sum(axis=1, keepdims=True), 1)
     moved = slope[:, None] * log.predictions + (sums + _PRIOR_ROWS * level) / (others + _PRIOR_ROWS)
-    return np.where(counted[:, None], fixed, moved) if counted.any() else moved
+    return np.where(empirical[:, None], fixed, moved) if empirical.any() else moved
 
 
 def _slope_of_others(log: Log, own: Floats) -> Floats:

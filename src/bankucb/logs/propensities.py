@@ -1,4 +1,4 @@
-"""Each row's chance of each arm, as far as the history tells, and whether that can be right."""
+"""Each row's propensity for each arm, as far as the log tells, and whether it can be right."""
 
 import re
 
@@ -19,23 +19,26 @@ _LIKE_A_CHANCE = re.compile(r"prob|propensit|pscore|chance")
 
 def read_log(history: History, randomized: bool) -> Log:
     """Every row of the history, so rewards may be NaN."""
-    chance = _checked(history, randomized)
-    chances = _all_chances(history, chance)
-    fixed = _fixed_shares(history, chance, chances)
+    propensity = _checked(history, randomized)
+    propensities = _of_every_arm(history, propensity)
+    fixed = _fixed_shares(history, propensity, propensities)
     if fixed is not None:
-        chance, chances = fixed[history.arms], np.broadcast_to(fixed, chances.shape)
-    misfits = _misfits(history, chance, chances)
+        propensity, propensities = fixed[history.arms], np.broadcast_to(fixed, propensities.shape)
+    misfits = _misfits(history, propensity, propensities)
     if fixed is not None:  # the shares that came out are more telling than those intended
-        chance, chances = np.full_like(chance, np.nan), np.full(chances.shape, np.nan)
-    rows = history.arms, history.rewards, history.waves, chance, chances, history.estimates
+        propensity, propensities = (
+            np.full_like(propensity, np.nan),
+            np.full(propensities.shape, np.nan),
+        )
+    rows = history.arms, history.rewards, history.waves, propensity, propensities, history.estimates
     return Log(*rows, history.ids, misfits)
 
 
 def _checked(history: History, randomized: bool) -> Floats:
-    chance = history.probability
-    unknown = np.isnan(chance)
+    propensity = history.propensity
+    unknown = np.isnan(propensity)
     in_a_logged_wave = np.isin(history.waves, np.unique(history.waves[~unknown]))
-    wrong = (unknown & in_a_logged_wave) | (chance <= 0) | (chance > 1 + 1e-9)
+    wrong = (unknown & in_a_logged_wave) | (propensity <= 0) | (propensity > 1 + 1e-9)
     if (refused := wrong & ~np.isnan(history.rewards)).any():
         part, row = history.locate(int(refused.argmax()))
         column = part.role("probability")
@@ -54,38 +57,40 @@ def _checked(history: History, randomized: bool) -> Floats:
             f"Name the column of probabilities in columns.probability{hint}. Or, if the arms were "
             "drawn by lot with the same chances for everyone in a wave, set randomized=true."
         )
-    return np.where(wrong, np.nan, np.minimum(chance, 1))
+    return np.where(wrong, np.nan, np.minimum(propensity, 1))
 
 
-def _all_chances(history: History, chance: Floats) -> Floats:
+def _of_every_arm(history: History, propensity: Floats) -> Floats:
     rows, arms = np.arange(len(history)), history.arms
-    chances = history.probabilities.copy()
-    own = chances[rows, arms]
-    if (changed := (np.abs(own - chance) > _ROUNDING) | ((own == 0) & (chance > 0))).any():
+    propensities = history.propensities.copy()
+    own = propensities[rows, arms]
+    if (changed := (np.abs(own - propensity) > _ROUNDING) | ((own == 0) & (propensity > 0))).any():
         index = int(changed.argmax())
         raise InputError(
             f"{history.place(index)} has the arm {shown(history.arm_names[arms[index]])}, whose "
-            f"probability was {own[index]:g}, but the probability of its draw is {chance[index]:g}."
-            "\nIf the arm was changed afterwards, put back the one that was drawn: only a draw "
+            f"probability was {own[index]:g}, but the probability of its draw is "
+            f"{propensity[index]:g}.\nIf the arm was changed afterwards, put back the one that was drawn: only a draw "
             "makes the comparison fair."
         )
-    partly = np.isnan(chances).any(axis=1) & ~np.isnan(chance)
+    partly = np.isnan(propensities).any(axis=1) & ~np.isnan(propensity)
     if partly.any():
-        offered = _offered(history, chance)
-        rest = np.where(offered.sum(axis=1) == 2, 1 - chance, np.nan)
-        rest[chance == 1] = 0
-        chances[partly] = np.where(offered, rest[:, None], 0)[partly]
-        chances[rows[partly], arms[partly]] = chance[partly]
+        offered = _offered(history, propensity)
+        rest = np.where(offered.sum(axis=1) == 2, 1 - propensity, np.nan)
+        rest[propensity == 1] = 0
+        propensities[partly] = np.where(offered, rest[:, None], 0)[partly]
+        propensities[rows[partly], arms[partly]] = propensity[partly]
         # Given only for the drawn arm, chances would seem highest where the arm was drawn.
-        chances[partly & np.isnan(rest), arms[partly & np.isnan(rest)]] = np.nan
-    return chances
+        propensities[partly & np.isnan(rest), arms[partly & np.isnan(rest)]] = np.nan
+    return propensities
 
 
-def _offered(history: History, chance: Floats) -> Bools:
+def _offered(history: History, propensity: Floats) -> Bools:
     """(rows, K), for a log that has only the drawn arm's chance."""
     n_arms = len(history.arm_names)
     counts = cell_sums(history.waves, history.arms, n_arms)
-    least = min(np.nanmin(chance), np.min(1 - chance[chance < 1], initial=1) / (n_arms - 1))
+    least = min(
+        np.nanmin(propensity), np.min(1 - propensity[propensity < 1], initial=1) / (n_arms - 1)
+    )
     may_be_unseen = counts.sum(axis=1, keepdims=True) * least < _SURELY_SEEN
     offered = ((counts > 0) | may_be_unseen | (n_arms == 2))[history.waves]
     keys, start = [name_key(name) for name in history.arm_names], 0
@@ -98,27 +103,31 @@ def _offered(history: History, chance: Floats) -> Bools:
     return offered
 
 
-def _fixed_shares(history: History, chance: Floats, chances: Floats) -> Floats | None:
+def _fixed_shares(history: History, propensity: Floats, propensities: Floats) -> Floats | None:
     """Each arm's one chance, if it never varied. Arms that were left out of the file may lack."""
     counts = cell_sums(history.waves, history.arms, len(history.arm_names))
-    if np.isnan(chance).any() or (chances == 0).any() or counts[counts.any(axis=1)].min() < 2:
+    if (
+        np.isnan(propensity).any()
+        or (propensities == 0).any()
+        or counts[counts.any(axis=1)].min() < 2
+    ):
         return None
-    shares = np.bincount(history.arms, chance) / counts.sum(axis=0)
-    is_fixed = np.allclose(chance, shares[history.arms], rtol=1e-6, atol=0)
+    shares = np.bincount(history.arms, propensity) / counts.sum(axis=0)
+    is_fixed = np.allclose(propensity, shares[history.arms], rtol=1e-6, atol=0)
     return shares / shares.sum() if is_fixed and shares.sum() < 1.02 else None
 
 
-def _misfits(history: History, chance: Floats, chances: Floats) -> tuple[int, ...]:
+def _misfits(history: History, propensity: Floats, propensities: Floats) -> tuple[int, ...]:
     """An arm's weights 1 / e add up to about the number of rows that could get it."""
     found = []
-    for arm in range(chances.shape[1]):
-        rows = ~np.isnan(chance) & (chances[:, arm] != 0)
+    for arm in range(propensities.shape[1]):
+        rows = ~np.isnan(propensity) & (propensities[:, arm] != 0)
         if not rows.any():
             continue
-        excess = (history.arms[rows] == arm) / chance[rows] - 1
-        logged = chances[rows, arm]
+        excess = (history.arms[rows] == arm) / propensity[rows] - 1
+        logged = propensities[rows, arm]
         # Too little weight may only mean that no row with a small chance happened to be drawn.
-        unknown = np.nanmin(chance) if excess.sum() < 0 else 1
+        unknown = np.nanmin(propensity) if excess.sum() < 0 else 1
         expected = (1 / np.where(np.isnan(logged), unknown, logged) - 1).sum()
         luck = _MISFIT_Z * np.sqrt(max(expected, excess @ excess))
         if abs(excess.sum()) > max(luck, _MISFIT_SHARE * rows.sum()):

@@ -1,4 +1,4 @@
-"""Augmented inverse-probability scores: for each row and arm, an unbiased guess at the reward.
+"""Doubly robust (AIPW) scores: for each row and arm, an unbiased estimate of the reward.
 
     G_i(a) = m_i(a) + 1[A_i = a] · (Y_i − m_i(a)) / e_i(a)
 
@@ -32,9 +32,7 @@ class Scores:
         return self.weighted_by(self.weights)
 
     def weighted_by(self, weights: Floats) -> Floats:
-        values = self.predictions.copy(order="F")
-        values[np.arange(len(values)), self.log.arms] += weights * self.residuals
-        return values
+        return aipw(self.predictions, self.log.arms, weights, self.residuals)
 
     @cached_property
     def usual(self) -> float:
@@ -54,7 +52,7 @@ class Scores:
         more. Hence each leans on the pooled variance, the more so the longer the tail.
         """
         log = self.log
-        telling = ~log.is_counted | (log.by_cell()[log.waves, log.arms] > 1)
+        telling = ~log.is_empirical | (log.by_cell()[log.waves, log.arms] > 1)
         squares = self.residuals[telling] ** 2
         counts = np.bincount(log.arms[telling], minlength=log.n_arms)
         sums = np.bincount(log.arms[telling], squares, log.n_arms)
@@ -63,7 +61,7 @@ class Scores:
         leaning = (sums + prior_rows * pooled) / (counts + prior_rows)
         # Rewards that have not varied within an arm so far still may.
         noise = np.maximum(leaning, 4 * log.rewards.var() / np.maximum(counts, 4))
-        if log.is_counted.all():
+        if log.is_empirical.all():
             for arm in np.flatnonzero(counts):
                 if count_events(log.rewards[log.arms == arm]) >= ENOUGH_EVENTS:
                     noise[arm] = sums[arm] / counts[arm]
@@ -73,45 +71,58 @@ class Scores:
     def is_even(self) -> bool:
         """Whether the split was even, but for the luck of the draw where shares are counted."""
         log, offered = self.log, self.available.sum(axis=1)
-        luck = 4 * np.sqrt(offered / np.bincount(log.waves)[log.waves]) * log.is_counted
+        luck = 4 * np.sqrt(offered / np.bincount(log.waves)[log.waves]) * log.is_empirical
         return bool((np.abs(offered / self.weights - 1) <= luck.clip(0.05, 0.5)).all())
 
     def best_first(self, retired: tuple[int, ...] = ()) -> Ints:
         return best_first(self.values, self.available, retired)
 
 
-def score(log: Log) -> Scores:
+def aipw(predictions: Floats, arms: Ints, weights: Floats, residuals: Floats) -> Floats:
+    """(n, K): the equation above. A row whose arm is -1 keeps its predictions.
+
+    >>> aipw(np.array([[0.5, 3.0]]), np.array([0]), np.array([2.0]), np.array([0.5]))
+    array([[1.5, 3. ]])
+    """
+    values = predictions.copy(order="F")
+    values[np.arange(len(values)), arms] += np.where(arms < 0, 0, weights * residuals)
+    return values
+
+
+def doubly_robust_scores(log: Log) -> Scores:
     """Score a log that has a prediction in every cell.
 
     >>> arms, rewards = np.array([0, 0, 1, 1]), np.array([1.0, 3.0, 5.0, 9.0])
     >>> unknown = np.full((4, 2), np.nan)
     >>> test = Log(arms, rewards, np.zeros(4, int), unknown[:, 0], unknown, np.zeros((4, 2)))
-    >>> score(test).values.mean(axis=0).round(9).tolist()
+    >>> doubly_robust_scores(test).values.mean(axis=0).round(9).tolist()
     [2.0, 7.0]
     """
-    rows, counted, counts = np.arange(len(log)), log.is_counted, log.by_cell()
+    rows, empirical, counts = np.arange(len(log)), log.is_empirical, log.by_cell()
     predictions = centred(log)
     residuals = log.rewards - predictions[rows, log.arms]
-    chances, chance = log.chances, log.chance
-    if counted.any():
+    propensities, propensity = log.propensities, log.propensity
+    if empirical.any():
         shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-        chances = np.where(counted[:, None], shares[log.waves], chances)
-        chance = np.where(counted, chances[rows, log.arms], chance)
+        propensities = np.where(empirical[:, None], shares[log.waves], propensities)
+        propensity = np.where(empirical, propensities[rows, log.arms], propensity)
         # A row is part of its own arm's mean, which makes its residual too small.
         alike = counts[log.waves, log.arms]
-        residuals = residuals * np.where(counted, np.sqrt(alike / np.maximum(alike - 1, 1)), 1)
-    available = np.asfortranarray(chances != 0)
-    inverses = np.divide(1, chances, out=np.zeros(chances.shape, order="F"), where=available)
+        residuals = residuals * np.where(empirical, np.sqrt(alike / np.maximum(alike - 1, 1)), 1)
+    available = np.asfortranarray(propensities != 0)
+    inverses = np.divide(
+        1, propensities, out=np.zeros(propensities.shape, order="F"), where=available
+    )
     if (unknown := np.isnan(inverses)).any():
-        inverses[unknown] = _mean_inverses(log, chance, available)[log.waves][unknown]
-    return Scores(log, predictions, residuals, 1 / chance, inverses, available)
+        inverses[unknown] = _mean_inverses(log, propensity, available)[log.waves][unknown]
+    return Scores(log, predictions, residuals, 1 / propensity, inverses, available)
 
 
-def _mean_inverses(log: Log, chance: Floats, available: Bools) -> Floats:
+def _mean_inverses(log: Log, propensity: Floats, available: Bools) -> Floats:
     """(waves, K): the mean of 1 / e, where only the drawn arm's chance was logged."""
     open_to = np.column_stack([np.bincount(log.waves, column) for column in available.T])
-    seen = log.by_cell(chance**-2) / np.maximum(open_to, 1)
-    return np.where(seen > 0, seen, 1 / chance.min())
+    seen = log.by_cell(propensity**-2) / np.maximum(open_to, 1)
+    return np.where(seen > 0, seen, 1 / propensity.min())
 
 
 def count_events(rewards: Floats) -> int:

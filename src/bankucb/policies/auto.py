@@ -11,7 +11,7 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb.estimators.blend.design import BlendDesign
 from bankucb.policies.shared.exploration import draw_arms
 from bankucb.policies.shared.refits import Refits
-from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
+from bankucb.policies.shared.scoring import Explanation, PolicyTags, ScoringPolicy
 
 if TYPE_CHECKING:
     from bankucb.estimators.blend.learner import Learner
@@ -54,6 +54,8 @@ class AutoBandit(ScoringPolicy):
                [0., 1.]])
     """
 
+    # Its means are clipped, which would hide who gains most.
+    policy_tags = PolicyTags(raw_features=True, allows_for_seasons=True, ranks_by_ucb=True)
     _design = BlendDesign()
 
     def __init__(self, n_arms: int, seed: int | None = None) -> None:

@@ -9,7 +9,7 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb.estimators.local.design import Design
 from bankucb.policies.shared.exploration import arm_chances, draw_arms
 from bankucb.policies.shared.refits import Refits
-from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
+from bankucb.policies.shared.scoring import Explanation, PolicyTags, ScoringPolicy
 
 if TYPE_CHECKING:
     from bankucb.estimators.local.model import Model
@@ -44,6 +44,8 @@ class AutoKNN(ScoringPolicy):
         array([1, 0])
     """
 
+    # It would not refit for a small last wave.
+    policy_tags = PolicyTags(raw_features=True, pools_waves=True)
     _design = Design()
 
     def __init__(self, n_arms: int, seed: int | None = None) -> None:

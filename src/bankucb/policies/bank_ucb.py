@@ -14,7 +14,7 @@ from bankucb.errors import SettingError, check_choice, check_number
 from bankucb.neighbors.approximate.spot_check import SpotCheck
 from bankucb.neighbors.base import Neighborhoods
 from bankucb.neighbors.settings import parse_index
-from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
+from bankucb.policies.shared.scoring import Explanation, PolicyTags, ScoringPolicy
 
 if TYPE_CHECKING:
     from bankucb.neighbors.approximate.index import ApproximateIndex
@@ -60,6 +60,8 @@ class BaNkUCB(ScoringPolicy):
         >>> policy.select([[-0.8], [0.8]])
         array([0, 1])
     """
+
+    policy_tags = PolicyTags(pools_waves=True)
 
     def __init__(
         self,

@@ -65,8 +65,8 @@ def check_forgotten(history: History, limited: Collection[int]) -> list[str]:
     if not len(history):
         return []
     last = history.keep(history.waves == history.waves.max())
-    had_chance = last.probabilities > 0
-    in_doubt = had_chance.any(axis=0) & (last.probabilities == 0).any(axis=0)
+    had_chance = last.propensities > 0
+    in_doubt = had_chance.any(axis=0) & (last.propensities == 0).any(axis=0)
     arms = [int(arm) for arm in np.flatnonzero(in_doubt) if arm not in limited]
     warnings = {}
     for name, parts in last.own_columns().items() if arms else ():

@@ -9,9 +9,6 @@ import numpy as np
 from bankucb._support.arrays import Floats
 from bankucb.errors import InputError
 from bankucb.logs.reading.history import History
-from bankucb.policies.auto import AutoBandit
-from bankucb.policies.auto_knn import AutoKNN
-from bankucb.policies.bank_ucb import BaNkUCB
 from bankucb.policies.shared.scoring import ScoringPolicy
 
 MakePolicy = Callable[..., Any]  # takes whichever it needs of what `new_policy` offers
@@ -55,20 +52,14 @@ def no_scores(name: str) -> InputError:
     )
 
 
-def usual_scaling(policy: ScoringPolicy) -> str:
-    return "raw" if isinstance(policy, AutoBandit | AutoKNN) else "robust"
-
-
 def learn(policy: ScoringPolicy, history: History, contexts: Floats) -> None:
     """One update a wave, oldest first. `contexts` are those of the history's rows."""
     if not len(history):
         return
     policy.precompile()  # it says so if it has to compile
-    # These two know nothing of waves, and AutoKNN would not refit for a small last one.
-    pools = type(policy) in (AutoKNN, BaNkUCB)
     order = np.argsort(history.waves, kind="stable")
     starts = np.flatnonzero(np.diff(history.waves[order])) + 1
-    for rows in [order] if pools else np.split(order, starts):
+    for rows in [order] if policy.policy_tags.pools_waves else np.split(order, starts):
         policy.update(contexts[rows], history.arms[rows], history.rewards[rows])
 
 
@@ -77,13 +68,13 @@ def score(
 ) -> PolicyScores:
     """`advance` is told the part of the rows that is done."""
     chances, estimates, uncertainties = np.empty((3, len(contexts), policy.n_arms))
-    values = np.empty(estimates.shape) if isinstance(policy, AutoBandit) else estimates
+    values = np.empty(estimates.shape) if policy.policy_tags.ranks_by_ucb else estimates
     for start in range(0, len(contexts), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         why, shape = policy.explain(contexts[rows]), chances[rows].shape
         estimates[rows] = _of_shape(policy, "mean", why.mean, shape)
         uncertainties[rows] = _of_shape(policy, "uncertainty", why.uncertainty, shape)
-        if values is not estimates:  # AutoBandit clips its means, which would hide who gains most
+        if values is not estimates:
             values[rows] = why.ucb
         with np.errstate(invalid="ignore"):  # a score of NaN is reported below
             own = policy.probabilities(contexts[rows])

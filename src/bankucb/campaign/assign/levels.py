@@ -23,7 +23,7 @@ def check_levels(history: History, policy_name: str) -> list[str]:
     def summed(values: np.ndarray) -> np.ndarray:
         return np.bincount(cells, values, shape[0] * shape[1]).reshape(shape)
 
-    rewards, chance = history.rewards, history.probability
+    rewards, chance = history.rewards, history.propensity
     weights = 1 / np.where((chance > 1e-6) & (chance <= 1), chance, 1)
     rows, weight = summed(np.ones(len(history))), summed(weights)
     with np.errstate(invalid="ignore", divide="ignore"):  # cells without rows

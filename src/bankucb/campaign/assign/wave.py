@@ -35,7 +35,6 @@ from bankucb.logs.diagnostics.repeats import check_batch
 from bankucb.logs.diagnostics.suite import check_hidden_waves, check_history, check_overlap
 from bankucb.logs.reading.history import History, history_paths, read_history
 from bankucb.logs.reading.sources import read_named_table
-from bankucb.policies.auto import AutoBandit
 from bankucb.tables.columns import RawTable
 from bankucb.tables.encoding.features import assemble, describe
 from bankucb.tables.spelling import counted
@@ -75,9 +74,10 @@ def assign_wave(
 
         progress.begin("learning")
         policy = learning.new_policy(make_policy, history, contexts, request.seed)
-        if not isinstance(policy, AutoBandit):
+        if not policy.policy_tags.allows_for_seasons:
             notes += check_levels(history, type(policy).__name__)
-        contexts = scale(contexts, request.scaling or learning.usual_scaling(policy))
+        usual = "raw" if policy.policy_tags.raw_features else "robust"
+        contexts = scale(contexts, request.scaling or usual)
         learning.learn(policy, history, contexts[: len(history)])
 
         progress.begin("scoring")

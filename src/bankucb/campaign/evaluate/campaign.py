@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bankucb._support.arrays import Ints
-from bankucb.campaign.evaluate.checks import check_blanks_by_arm, check_chances
+from bankucb.campaign.evaluate.checks import check_blanks_by_arm, check_propensities
 from bankucb.campaign.evaluate.columns import own_column, read_features, read_groups
 from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.rules.questions import Feature, as_matrix
@@ -16,7 +16,7 @@ from bankucb.logs.log import Log
 from bankucb.logs.predictions import with_earlier_means, with_regression
 from bankucb.logs.propensities import read_log
 from bankucb.logs.reading.history import History, read_history
-from bankucb.logs.scores import Scores, score
+from bankucb.logs.scores import Scores, doubly_robust_scores
 from bankucb.tables.options import as_list
 from bankucb.tables.spelling import listed, shown, suggestion, value_key
 
@@ -62,7 +62,7 @@ def read_campaign(request: EvaluationRequest) -> Campaign:
     log = read_log(whole, request.randomized)
     uneven = check_blanks_by_arm(log, names)
     notes += uneven
-    if request.randomized and not log.is_counted.any():
+    if request.randomized and not log.is_empirical.any():
         notes.append(
             "Warning: the logged probabilities are not the same for everyone, so the rows are "
             "weighted by them, and randomized=true is not used."
@@ -75,12 +75,12 @@ def read_campaign(request: EvaluationRequest) -> Campaign:
     log = replace(log if known.all() else log.take(known), waves=waves)
     if log.people is not None:
         log = replace(log, people=np.unique(log.people, return_inverse=True)[1])
-    scores = score(with_earlier_means(log))
+    scores = doubly_robust_scores(with_earlier_means(log))
     features = read_features(history, request, scores)
-    hidden = check_hidden_waves(history.keep(log.is_counted))
-    notes += [*hidden, *check_chances(scores, names), *features.notes]
+    hidden = check_hidden_waves(history.keep(log.is_empirical))
+    notes += [*hidden, *check_propensities(scores, names), *features.notes]
     if features.may_adjust and (adjusted := with_regression(scores.log, as_matrix(features.found))):
-        scores = score(adjusted)
+        scores = doubly_robust_scores(adjusted)
         notes.append("The estimates are adjusted for the features that you named.")
     if request.looks is not None and request.looks < len(kept_waves):
         notes.append(

@@ -37,7 +37,7 @@ def check_blanks_by_arm(log: Log, names: Sequence[str]) -> list[str]:
     ]
 
 
-def check_chances(scores: Scores, names: Sequence[str]) -> list[str]:
+def check_propensities(scores: Scores, names: Sequence[str]) -> list[str]:
     notes = []
     if misfits := [names[arm] for arm in scores.log.misfits]:
         notes.append(

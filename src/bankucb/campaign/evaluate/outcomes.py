@@ -53,9 +53,11 @@ def _evenly_drawn(scores: Scores) -> Bools:
     """
     log = scores.log
     heaviest = np.maximum(scores.inverses.max(axis=1), scores.weights)
-    steered = (heaviest > _HEAVIEST * log.n_arms) | ((log.chance > _SUREST) & (log.chance < 1))
+    steered = (heaviest > _HEAVIEST * log.n_arms) | (
+        (log.propensity > _SUREST) & (log.propensity < 1)
+    )
     is_even = ~np.isin(log.waves, np.unique(log.waves[steered])) & (not log.misfits)
-    rows = is_even | log.is_counted
+    rows = is_even | log.is_empirical
     return rows & scores.available[:, scores.available[rows].any(axis=0)].all(axis=1)
 
 

@@ -35,7 +35,7 @@ def check_overlap(history: History, encoded: Sequence[Encoded]) -> list[str]:
     Rows drawn with logged probabilities are lopsided by design, and need no warning.
     """
     features = [feature for column in encoded for feature in column.features]
-    drawn = (history.probability > 0) & (history.probability < 1)
+    drawn = (history.propensity > 0) & (history.propensity < 1)
     if not features or len(history) < 2 * _LEAST_EXPECTED or drawn.mean() > 0.5:
         return []
     most = min(_SAMPLE, max(5000, 5_000_000 // len(features)))

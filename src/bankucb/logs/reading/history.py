@@ -51,14 +51,14 @@ class History:
         return _joined([part.waves for part in self.parts], np.int64)
 
     @cached_property
-    def probability(self) -> Floats:
+    def propensity(self) -> Floats:
         """The chance that the row's arm had of being drawn, or NaN where none was logged."""
         return _joined(
             [_numbers(part, part.role("probability")) for part in self.parts], np.float64
         )
 
     @cached_property
-    def probabilities(self) -> Floats:
+    def propensities(self) -> Floats:
         """(rows, arms): 0 for an arm that was not offered, and NaN in rows that logged none."""
         chances = self._for_each_arm(PROBABILITY_OF)
         gaps = np.isnan(chances)

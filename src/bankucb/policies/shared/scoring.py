@@ -48,6 +48,31 @@ class Explanation:
         return cls(np.zeros(shape, np.int64), np.full(shape, np.nan), radius, uncertainty, ucb)
 
 
+@dataclass(frozen=True)
+class PolicyTags:
+    """What a campaign must know of a policy. A class declares it in `policy_tags`.
+
+    Attributes:
+        raw_features: It scales the features itself. Otherwise they are scaled robustly.
+        pools_waves: It wants the whole history in one `update`, and not one a wave.
+        allows_for_seasons: It compares arms within waves, so a season needs no warning.
+        ranks_by_ucb: Scarce places go by its `ucb`, and not by its `mean`.
+
+    Example:
+        >>> from dataclasses import replace
+        >>> from bankucb import AutoKNN
+        >>> class WaveByWave(AutoKNN):
+        ...     policy_tags = replace(AutoKNN.policy_tags, pools_waves=False)
+        >>> WaveByWave.policy_tags.raw_features
+        True
+    """
+
+    raw_features: bool = False
+    pools_waves: bool = False
+    allows_for_seasons: bool = False
+    ranks_by_ucb: bool = False
+
+
 class ScoringPolicy(Policy):
     """Plays the largest `ucb` of `_explain`, and breaks ties uniformly at random.
 
@@ -74,6 +99,8 @@ class ScoringPolicy(Policy):
         >>> policy.probabilities([[0.3]])
         array([[0., 1.]])
     """
+
+    policy_tags = PolicyTags()
 
     def explain(self, contexts: ArrayLike) -> Explanation:
         """Give the scores for each row. Draws no randomness and changes no later decision."""

@@ -9,7 +9,12 @@ from bankucb.campaign.assign.draw.budget import Budget
 from bankucb.campaign.assign.draw.deck import Deck
 from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.draw.places import settle
-from bankucb.campaign.assign.draw.prices import Tastes, clearing_shares, doubts, matched_doubts
+from bankucb.campaign.assign.draw.prices import (
+    Utilities,
+    clearing_shares,
+    matched_temperatures,
+    temperatures,
+)
 from bankucb.campaign.assign.draw.rounding import certainty, draw_together
 from bankucb.policies.shared.exploration import draw_arms
 
@@ -63,18 +68,18 @@ def allocate(
     limits = replace(limits, eligible=budget.within_reach(limits))
     allowed = limits.allowed(n_rows)
     values = estimates - limits.costs(n_rows) if limits.subtract_cost else estimates
-    tastes = Tastes.of(values, doubts(chances, uncertainties), allowed)
+    utilities = Utilities.of(values, temperatures(chances, uncertainties), allowed)
     if limits.subtract_cost:  # the policy's chances know nothing of costs
-        doubt = matched_doubts(chances, estimates, uncertainties)
-        wished = Tastes.of(values, doubt, allowed).shares()[0]
+        softness = matched_temperatures(chances, estimates, uncertainties)
+        wished = Utilities.of(values, softness, allowed).shares()[0]
     else:
-        wished = _confined(chances, allowed, tastes)
+        wished = _confined(chances, allowed, utilities)
 
     limited = (limits.places() < allowed.sum(axis=0)) | budget.extra.any(axis=0)
     if not limited.any():
         law = _with_floor(wished, limits)
         return draw_arms(law, rng), law
-    plan = _Market(wished, tastes, limits, budget).plan()
+    plan = _Market(wished, utilities, limits, budget).plan()
     if isinstance(plan, Deck):
         arms, law = plan.draw(budget.money, rng), plan.law
     else:
@@ -88,7 +93,7 @@ def allocate(
 @dataclass(frozen=True, eq=False)
 class _Market:
     wished: Floats
-    tastes: Tastes
+    utilities: Utilities
     limits: Limits
     budget: Budget
 
@@ -118,7 +123,10 @@ class _Market:
         law = units / certainty(len(units))
         if ((_with_floor(bold, limits) - law) * budget.extra).sum() < _WORTH_A_DECK * budget.money:
             return units
-        deck, worth = self._boldest_deck(bold, least), np.nan_to_num(self.tastes.values, neginf=0)
+        deck, worth = (
+            self._boldest_deck(bold, least),
+            np.nan_to_num(self.utilities.values, neginf=0),
+        )
         return deck if deck and ((deck.law - law) * worth).sum() > 0 else units
 
     def _boldest_deck(self, shares: Floats, least: float) -> Deck | None:
@@ -136,22 +144,22 @@ class _Market:
 
     def _cleared(self, money: float | None) -> Floats:
         """Among the arms that are free and have room for all, the policy still chooses."""
-        shares = clearing_shares(self.tastes, self.limits, self.budget.extra, money)
+        shares = clearing_shares(self.utilities, self.limits, self.budget.extra, money)
         free = self.limits.allowed(len(shares)) & (self.budget.extra == 0)
         free &= self.limits.places() >= len(shares)
         rows = free.sum(axis=1) > 1
-        tastes = Tastes(self.tastes.values[rows], self.tastes.temperature[rows])
-        split = _confined(self.wished[rows], free[rows], tastes)
+        utilities = Utilities(self.utilities.values[rows], self.utilities.temperature[rows])
+        split = _confined(self.wished[rows], free[rows], utilities)
         left = (shares[rows] * free[rows]).sum(axis=1, keepdims=True)
         shares[rows] = np.where(free[rows], left * split, shares[rows])
         return shares
 
 
-def _confined(chances: Floats, allowed: Bools, tastes: Tastes) -> Floats:
+def _confined(chances: Floats, allowed: Bools, utilities: Utilities) -> Floats:
     """The chance of an arm that a row may not get goes to its next best."""
     if allowed.all():
         return chances
-    next_best = tastes.shares(np.where(allowed, 0, np.inf))[0]
+    next_best = utilities.shares(np.where(allowed, 0, np.inf))[0]
     return chances * allowed + (chances * ~allowed).sum(axis=1, keepdims=True) * next_best
 
 

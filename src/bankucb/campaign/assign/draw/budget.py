@@ -9,7 +9,7 @@ from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.assign.draw.deck import Deck
 from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.draw.places import settle
-from bankucb.campaign.assign.draw.prices import Tastes, clearing_shares
+from bankucb.campaign.assign.draw.prices import Utilities, clearing_shares
 from bankucb.campaign.assign.draw.rounding import dearest_draw
 from bankucb.errors import InputError
 from bankucb.tables.spelling import counted
@@ -58,7 +58,9 @@ class Budget:
         """The shares that cost least within the capacities. Refuses if even they cost too much."""
         n_rows = len(self.extra)
         allowed = limits.allowed(n_rows)
-        thrift = Tastes(Tastes.of(-self.extra, np.zeros(n_rows), allowed).values, np.full(1, 1e-4))
+        thrift = Utilities(
+            Utilities.of(-self.extra, np.zeros(n_rows), allowed).values, np.full(1, 1e-4)
+        )
         # Cheap arms are overfilled a little, so that `settle` leaves them exactly full.
         roomier = replace(limits, capacity=limits.places() + 0.01)
         shares = clearing_shares(thrift, roomier, self.extra, None)

@@ -15,20 +15,20 @@ _PARTS = np.geomspace(_LEAST_SOFTNESS, 2, 17)
 
 
 @dataclass(frozen=True, eq=False)
-class Tastes:
+class Utilities:
     """How each row chooses among arms at given prices: by a softmax of value less price."""
 
     values: Floats  # (n, K): at most 0, about 1 apart, and -inf for an arm that is not on offer
     temperature: Floats  # (n, 1), in the same unit
 
     @classmethod
-    def of(cls, values: Floats, doubt: Floats, allowed: Bools) -> "Tastes":
-        """An arm of unknown value counts as the row's best. `doubt` is (n,), in the same unit."""
+    def of(cls, values: Floats, softness: Floats, allowed: Bools) -> "Utilities":
+        """An arm of unknown value counts as the row's best. `softness` is (n,), in their unit."""
         known = allowed & np.isfinite(values)
         best = np.where(known, values, -np.inf).max(axis=1, keepdims=True)
         lag = np.subtract(best, values, out=np.zeros(values.shape), where=known)
         unit = lag[lag > 0].mean() if lag.any() else 1.0
-        temperature = np.maximum(doubt / unit, _LEAST_TEMPERATURE)[:, None]
+        temperature = np.maximum(softness / unit, _LEAST_TEMPERATURE)[:, None]
         # Column-major, since NumPy is slow to reduce over a short last axis.
         return cls(np.asfortranarray(np.where(allowed, -lag / unit, -np.inf)), temperature)
 
@@ -44,7 +44,7 @@ class Tastes:
         return weights, (best + self.temperature * np.log(total))[:, 0]
 
 
-def doubts(chances: Floats, uncertainties: Floats) -> Floats:
+def temperatures(chances: Floats, uncertainties: Floats) -> Floats:
     """By how much two estimates may differ and both arms still be tried: (n, K) twice -> (n,).
 
     A part of the row's error bars: half, if the policy splits rows evenly; none if it never draws.
@@ -55,8 +55,8 @@ def doubts(chances: Floats, uncertainties: Floats) -> Floats:
     return max(softness, _LEAST_SOFTNESS) * _row_errors(uncertainties)
 
 
-def matched_doubts(chances: Floats, estimates: Floats, uncertainties: Floats) -> Floats:
-    """As `doubts`, but the part at which the `estimates` explore as much as the `chances` do."""
+def matched_temperatures(chances: Floats, estimates: Floats, uncertainties: Floats) -> Floats:
+    """As `temperatures`, but those at which `estimates` explore as much as `chances` do."""
     if _never_draws(chances):
         return np.zeros(len(chances))
     errors, rows = _row_errors(uncertainties), slice(None, None, 1 + len(chances) // 2000)
@@ -65,7 +65,7 @@ def matched_doubts(chances: Floats, estimates: Floats, uncertainties: Floats) ->
     def decisiveness(shares: Floats) -> float:
         return float(shares.max(axis=1).mean())
 
-    tried = [Tastes.of(estimates[rows], part * errors[rows], everyone) for part in _PARTS]
+    tried = [Utilities.of(estimates[rows], part * errors[rows], everyone) for part in _PARTS]
     misses = [abs(decisiveness(t.shares()[0]) - decisiveness(chances[rows])) for t in tried]
     return _PARTS[np.argmin(misses)] * errors
 
@@ -79,7 +79,9 @@ def _row_errors(uncertainties: Floats) -> Floats:
     return np.where(known, uncertainties, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
 
 
-def clearing_shares(tastes: Tastes, limits: Limits, cost: Floats, money: float | None) -> Floats:
+def clearing_shares(
+    utilities: Utilities, limits: Limits, cost: Floats, money: float | None
+) -> Floats:
     """The shares at the least prices at which the places and the money suffice on average.
 
     The prices solve the convex dual of the most valuable allocation, to the solver's tolerance.
@@ -94,12 +96,12 @@ def clearing_shares(tastes: Tastes, limits: Limits, cost: Floats, money: float |
         cost = np.asfortranarray(cost / unit)
         room = np.append(room, money / unit - (floors * cost).sum())
     if not len(room):
-        return tastes.shares()[0]
+        return utilities.shares()[0]
 
     def at(prices: Floats) -> tuple[Floats, Floats]:
         of_places = np.zeros(cost.shape[1])
         of_places[capped] = prices[: len(capped)]
-        return tastes.shares(of_places if money is None else of_places + prices[-1] * cost)
+        return utilities.shares(of_places if money is None else of_places + prices[-1] * cost)
 
     def dual(prices: Floats) -> tuple[float, Floats]:
         shares, worth = at(prices)

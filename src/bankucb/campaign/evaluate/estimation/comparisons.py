@@ -13,7 +13,7 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, effective_rows, estimate
 from bankucb.campaign.evaluate.estimation.targets import difference, value_of
 from bankucb.logs.log import Log, rows_by_group
-from bankucb.logs.scores import Scores, score
+from bankucb.logs.scores import Scores, doubly_robust_scores
 
 MOST_ARMS_PAIRED = 12  # beyond it, each arm is compared with the leader and the control alone
 Record = dict[str, Any]
@@ -104,7 +104,7 @@ def within_groups(
     """The arms and their differences in each group, scored on that group's rows alone."""
     arms, contrasts = [], []
     for group, rows in rows_by_group(groups).items():
-        scores = score(log.take(rows))
+        scores = doubly_robust_scores(log.take(rows))
         arms += [labels[group] | each for each in arm_records(scores, layout, families)]
         contrasts += [labels[group] | each for each in contrast_records(scores, layout, families)]
     return arms, contrasts

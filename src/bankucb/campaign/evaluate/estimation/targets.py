@@ -21,10 +21,10 @@ class Target:
     matches: tuple[Bools, ...] = ()  # for each choice, the rows that did get it
     arms: frozenset[int] = frozenset()
 
-    def stressing(self, stress: Floats) -> "Target":
-        """A weighted average over the rows. `stress` must not depend on their arms or rewards."""
-        stress = stress / stress[self.rows].mean() if self.rows.any() else stress
-        return replace(self, values=self.values * stress, variances=self.variances * stress**2)
+    def weighted(self, weights: Floats) -> "Target":
+        """A weighted average over the rows, by weights that no arm or reward of theirs sets."""
+        weights = weights / weights[self.rows].mean() if self.rows.any() else weights
+        return replace(self, values=self.values * weights, variances=self.variances * weights**2)
 
 
 def value_of(scores: Scores, choice: Choice) -> Target:

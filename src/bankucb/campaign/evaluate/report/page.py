@@ -48,7 +48,7 @@ def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str])
         has_gaps=bool(tables["arms"]["low"].isna().any()),
         most_plotted=_MOST_PLOTTED,
         is_partial=bool((tables["arms"]["rows"] < len(log)).any()),
-        is_fixed=bool(log.is_counted.all()),
+        is_fixed=bool(log.is_empirical.all()),
         figures=_figures(wording, ranked, colours),
         colours=colours,
         tables={

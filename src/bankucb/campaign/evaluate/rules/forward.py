@@ -15,7 +15,7 @@ from bankucb.campaign.evaluate.rules.questions import Feature
 from bankucb.campaign.evaluate.rules.tree_search import Tree, choose, learn_tree
 from bankucb.logs.log import Log
 from bankucb.logs.predictions import with_earlier_means
-from bankucb.logs.scores import Scores, best_first, score
+from bankucb.logs.scores import Scores, best_first, doubly_robust_scores
 
 STEPS = 5  # the first only teaches
 MOST_TEACHING_ROWS = 200_000
@@ -69,7 +69,7 @@ def score_forward(log: Log, features: Sequence[Feature], retired: tuple[int, ...
     steps = steps_of(log)
     # With each step a wave of its own, no score depends on a row of a later step.
     cells = np.unique(log.waves * (steps.max() + 1) + steps, return_inverse=True)[1]
-    scores = score(with_earlier_means(replace(log, waves=cells)))
+    scores = doubly_robust_scores(with_earlier_means(replace(log, waves=cells)))
     offered = ~np.isin(np.arange(log.n_arms), retired)
     teaching = scores.weighted_by(np.minimum(scores.weights, _HEAVIEST * log.n_arms))
     rule, single = np.full((2, len(log)), -1)
@@ -80,10 +80,10 @@ def score_forward(log: Log, features: Sequence[Feature], retired: tuple[int, ...
         single[rows] = first_possible(lesson.ranking, scores.available[rows])
     final = _learn(teaching, scores.available, features, steps >= 0, retired)
 
-    stress = _stress(scores)
+    adaptive_weights = _adaptive_weights(scores)
     value, gain = estimate(scores, value_of(scores, rule)), None
     if (rule != single).any():
-        gain = gain_over_single_arms(scores, rule, single, retired, stress)
+        gain = gain_over_single_arms(scores, rule, single, retired, adaptive_weights)
     forward = Forward(final, estimate(scores, value_of(scores, single)), value, gain, None, None)
     usable = scores.available & offered
     logged = np.where(usable, log.predictions, -np.inf)
@@ -91,7 +91,7 @@ def score_forward(log: Log, features: Sequence[Feature], retired: tuple[int, ...
     model = np.where(informed, logged.argmax(axis=1), -1)
     if (model == single)[informed].all():
         return forward
-    gain = gain_over_single_arms(scores, model, single, retired, stress)
+    gain = gain_over_single_arms(scores, model, single, retired, adaptive_weights)
     return replace(forward, model=estimate(scores, value_of(scores, model)), model_gain=gain)
 
 
@@ -108,7 +108,7 @@ def steps_of(log: Log) -> Ints:
     cuts = np.where(np.abs(nearest - cuts) < _NEAR_A_WAVE, nearest, cuts)
     # A first wave explores the most, and can tell as much as all the others: score half of it.
     half = sizes[0] / 2
-    if not log.is_counted.all() and max(_LEAST_TEACHING_ROWS / len(log), 0.02) <= half < 0.15:
+    if not log.is_empirical.all() and max(_LEAST_TEACHING_ROWS / len(log), 0.02) <= half < 0.15:
         cuts = np.unique([half, starts[1], *cuts])
     return np.searchsorted(cuts, times, "right")
 
@@ -118,14 +118,14 @@ def gain_over_single_arms(
     choice: Ints,
     fallback: Ints,
     retired: tuple[int, ...],
-    stress: Floats | None = None,
+    adaptive_weights: Floats | None = None,
 ) -> Gain:
     """A gain is shown only if it is over every single arm, so no lucky pick of one can fake it."""
     offered = np.flatnonzero(scores.available[choice >= 0].any(axis=0))
     rivals = [np.where(scores.available[:, a], a, fallback) for a in offered if a not in retired]
-    stress = np.ones(len(choice)) if stress is None else stress
+    adaptive_weights = np.ones(len(choice)) if adaptive_weights is None else adaptive_weights
     gains = [
-        estimate(scores, difference(scores, choice, rival).stressing(stress))
+        estimate(scores, difference(scores, choice, rival).weighted(adaptive_weights))
         for rival in (*rivals, fallback)
     ]
     closest = min(gains, key=lambda gain: np.nan_to_num(gain.value, nan=np.inf))
@@ -143,7 +143,7 @@ def first_possible(ranking: Ints, available: Bools) -> Ints:
     return ranking[available[:, ranking].argmax(axis=1)]
 
 
-def _stress(scores: Scores) -> Floats:
+def _adaptive_weights(scores: Scores) -> Floats:
     """Steps that explored more count for more, which steadies the variance (Hadad et al. 2021)."""
     waves = scores.log.waves
     noisiness = scores.inverses.sum(axis=1) / scores.available.sum(axis=1)
