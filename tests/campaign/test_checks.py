@@ -28,7 +28,7 @@ def said(sources, **options):
     history = read_history(sources, LogOptions(**options))
     learning = history.rewarded()
     encoded = [encode(Candidate(parts)) for parts in learning.own_columns().values()]
-    return " ".join([*check_history(history), *check_overlap(learning, encoded)])
+    return " ".join(map(str, [*check_history(history), *check_overlap(learning, encoded)]))
 
 
 def with_reward(frame, row, value):

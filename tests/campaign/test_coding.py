@@ -49,4 +49,4 @@ def test_a_feature_renamed_in_a_later_wave_is_refused(campaign):
 def test_rewards_that_are_all_equal_get_a_warning(campaign):
     campaign.save(campaign.past.replace({"reward": {0: None}}), "past.csv")
     campaign.assign()
-    assert "all known rewards are equal" in campaign.said
+    assert "All known rewards are equal" in campaign.said

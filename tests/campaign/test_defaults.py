@@ -51,7 +51,7 @@ def test_a_bad_season_is_not_blamed_on_the_arm_that_was_sent_in_it(campaign, sea
 @pytest.mark.parametrize("algorithm", ["auto_knn", "bank_ucb"])
 def test_the_policies_that_pool_the_waves_warn_of_a_season(campaign, season, algorithm):
     shares(campaign, season, algorithm=algorithm)
-    assert "Warning: the waves' levels differ" in campaign.said
+    assert "Warning: The waves' levels differ" in campaign.said
 
 
 def test_better_targeting_is_not_taken_for_a_season(rng):

@@ -171,7 +171,9 @@ def test_an_export_s_old_outcomes_do_not_pass_for_those_of_a_later_wave():
     assert (history.arms[3:].tolist(), history.rewards[3:].tolist()) == ([0] * 3, [7] * 3)
     assert list(history.own_columns()) == ["age"] and "with the batch" in history.notes[2]
     alone = read(later, columns=columns)
-    assert alone.arms.tolist() == [1, 0, 1] and "in 2 rows of history, 'sent'" in alone.notes[1]
+    assert alone.arms.tolist() == [1, 0, 1] and "In 2 rows of history, 'sent'" in str(
+        alone.notes[1]
+    )
     assert "read from 'paid'" in alone.notes[2]
 
 

@@ -44,5 +44,5 @@ def test_money_taken_off_clicks():
 
 def test_a_survey_s_codes_for_yes_and_no():
     coded = PAST.assign(reward=2 - PAST["reward"])
-    assert "every reward is 1 or 2" in warned(history=coded)
+    assert "Every reward is 1 or 2" in warned(history=coded)
     assert not warned(history=coded, accept="outliers")

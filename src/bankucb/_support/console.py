@@ -11,9 +11,13 @@ from bankucb.errors import InputError
 NEWEST_PYTHON = (3, 13)
 
 
-def say(message: str) -> None:
+def say(message: str | Warning) -> None:
     """Progress and notices go to stderr, which leaves stdout to the results."""
-    print(message, file=sys.stderr, flush=True)
+    print(
+        f"Warning: {message}" if isinstance(message, Warning) else message,
+        file=sys.stderr,
+        flush=True,
+    )
 
 
 @contextmanager

@@ -65,15 +65,14 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _compose(overrides: Sequence[str], folders: list[str]) -> tuple[dict[str, Any], set[str]]:
-    from bankucb.campaign.assign.request import WaveRequest
-    from bankucb.campaign.assign.sizes import wave_sizes
+    from bankucb.campaign.assign.request import WaveRequest, wave_sizes
     from bankucb.pipeline.config.command import compose_command
 
     return compose_command("assign", overrides, WaveRequest, wave_sizes, config_dirs=folders)
 
 
 def _print_sizes(config: dict[str, Any], given: set[str]) -> None:
-    from bankucb.campaign.assign.sizes import wave_sizes
+    from bankucb.campaign.assign.request import wave_sizes
 
     keys = (*_SIZE_KEYS, "arms")
     if others := sorted(given - set(keys)):

@@ -48,7 +48,7 @@ def _history(history: str | list[str] | None) -> None:
 
 def _evaluate(overrides: Sequence[str]) -> None:
     from bankucb.campaign.evaluate.request import EvaluationRequest
-    from bankucb.campaign.evaluate.result import WARNING, evaluate_request
+    from bankucb.campaign.evaluate.result import evaluate_request
     from bankucb.pipeline.components import typed_settings
     from bankucb.pipeline.config.command import compose_command
 
@@ -59,7 +59,8 @@ def _evaluate(overrides: Sequence[str]) -> None:
         raise InputError("output_dir is not set. Name the folder to write: output_dir=results.")
     result = evaluate_request(request)
     report = result.save(request.output_dir, request.overwrite)
-    for note in (*result.notes, *(WARNING + warning for warning in result.warnings)):
+    remarks: tuple[str | Warning, ...] = (*result.notes, *result._diagnostics)
+    for note in remarks:
         say(note)
     print(f"\n{result}\n", flush=True)
     say(f"Wrote {report}, and the tables beside it.")

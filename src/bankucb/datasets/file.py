@@ -36,7 +36,7 @@ def load_file(
         raise SettingError(f"label and {PREFIX}rewards are both set. Give only one of them.")
     if max_arms is not None:
         check_integer("max_arms", max_arms, 2)
-    options = ReadOptions(header, sheet, encoding, delimiter, decimal, missing, PREFIX)
+    options = ReadOptions.of(locals(), prefix=PREFIX)
     table = read_source(path, options, [label, rewards, features, drop])
     if label is None and rewards is None:
         raise SettingError(

@@ -69,8 +69,8 @@ def _of_every_arm(history: History, propensity: Floats) -> Floats:
         raise InputError(
             f"{history.place(index)} has the arm {shown(history.arm_names[arms[index]])}, whose "
             f"probability was {own[index]:g}, but the probability of its draw is "
-            f"{propensity[index]:g}.\nIf the arm was changed afterwards, put back the one that was drawn: only a draw "
-            "makes the comparison fair."
+            f"{propensity[index]:g}.\nIf the arm was changed afterwards, put back the one that "
+            "was drawn: only a draw makes the comparison fair."
         )
     partly = np.isnan(propensities).any(axis=1) & ~np.isnan(propensity)
     if partly.any():

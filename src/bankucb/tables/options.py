@@ -1,13 +1,15 @@
 """What a user can say about how to read a file. None means: work it out from the file."""
 
 import codecs
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 from bankucb.errors import SettingError, check_choice
 
 ColumnRef = str | int  # a name, or a position: 1 is the first column and -1 the last
 ColumnRefs = ColumnRef | Sequence[ColumnRef] | None
+Names = str | Sequence[str] | None
 Markers = str | int | float | Sequence[str | int | float] | None
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
@@ -15,15 +17,20 @@ DECIMALS = {"point": ".", "comma": ","}
 
 
 @dataclass(frozen=True)
-class ReadOptions:
+class ReadKeys:
+    """The keys of every command that reads a table."""
+
     header: bool | int | None = None  # whether there is one, or its row
     sheet: str | int | None = None
     encoding: str | None = None  # of a file that is not Unicode
     delimiter: str | None = None
     decimal: str | None = None
     missing: Markers = None
-    prefix: str = ""  # what stands before an option's name on the user's command line
-    confirm_encoding: bool = False  # stop at a doubtful guess, where the text itself matters
+
+    @classmethod
+    def of(cls, keys: Mapping[str, Any], **more: Any) -> Self:
+        """From those of a function's arguments that are fields of this class."""
+        return cls(**{f.name: keys[f.name] for f in fields(cls) if f.name in keys} | more)
 
     def __post_init__(self) -> None:
         if self.header is not None and self.header < 0:
@@ -42,6 +49,12 @@ class ReadOptions:
                 raise SettingError(
                     f"encoding must name a text encoding, such as cp1252, not {self.encoding!r}."
                 ) from None
+
+
+@dataclass(frozen=True)
+class ReadOptions(ReadKeys):
+    prefix: str = ""  # what stands before an option's name on the user's command line
+    confirm_encoding: bool = False  # stop at a doubtful guess, where the text itself matters
 
     @property
     def delimiter_mark(self) -> str | None:

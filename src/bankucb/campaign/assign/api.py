@@ -12,7 +12,7 @@ from bankucb._support.console import say
 from bankucb._support.signatures import keyword_parameters
 from bankucb.campaign.assign.learning import MakePolicy, no_scores
 from bankucb.campaign.assign.output import as_frame
-from bankucb.campaign.assign.request import Names, WaveRequest
+from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.assign.wave import assign_wave
 from bankucb.errors import SettingError, check_choice
 from bankucb.logs.reading.sources import Source, Sources
@@ -21,7 +21,7 @@ from bankucb.policies.auto_knn import AutoKNN
 from bankucb.policies.bank_ucb import BaNkUCB
 from bankucb.policies.base import Policy
 from bankucb.policies.shared.scoring import ScoringPolicy
-from bankucb.tables.options import ColumnRefs, Markers, as_list
+from bankucb.tables.options import ColumnRefs, Markers, Names, as_list
 
 Algorithm = str | ScoringPolicy | Callable[..., ScoringPolicy]
 _BUILT_IN: dict[str, MakePolicy] = {"auto": AutoBandit, "auto_knn": AutoKNN, "bank_ucb": BaNkUCB}
@@ -63,7 +63,7 @@ def assign(
 
     Fill in the `reward` column of the result, and it is history for the next wave. This is what
     `bankucb-assign` does, and the arguments are its keys: those not listed below are described in
-    docs/campaign/guide.md. Doubts about the data come as a `UserWarning`.
+    docs/campaign/guide.md. Doubts about the data come as a `BankucbWarning`.
 
     Args:
         batch: A path, or a pandas, Arrow or Polars table, with a row for each person. Columns may
@@ -105,17 +105,17 @@ def assign(
         >>> second.loc[second["arm"] == "sms", "age"].value_counts().to_dict()
         {25: 20}
     """
-    keys = {key: value for key, value in locals().items() if key in keyword_parameters(WaveRequest)}
+    keys = dict(locals())
     listed_arms: Sequence[Any] = as_list(arms)  # type: ignore[arg-type]
     if isinstance(arms, set | frozenset):  # whose order changes from run to run
         listed_arms = sorted(listed_arms, key=str)
     keys |= {"arms": listed_arms}
     if isinstance(history, Iterator):  # such as Path.glob, which can be read only once
         keys["history"] = list(history)
-    wave = assign_wave(WaveRequest(**keys), _maker(algorithm), show_progress=verbose)
+    wave = assign_wave(WaveRequest.of(keys), _maker(algorithm), show_progress=verbose)
     for note in wave.notes:
-        if note.startswith("Warning: "):
-            warnings.warn(note.removeprefix("Warning: "), stacklevel=2)
+        if isinstance(note, Warning):
+            warnings.warn(note, stacklevel=2)
         elif verbose:
             say(note)
     return as_frame(wave.batch, wave.decisions, batch, listed_arms, id)

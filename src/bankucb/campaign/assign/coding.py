@@ -13,6 +13,7 @@ from bankucb.tables.columns import Column
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.spelling import shown
+from bankucb.warnings import BankucbWarning, CodingWarning
 
 # A smaller batch may be all gaps, or lie off to one side, by chance.
 ENOUGH_ROWS = 10
@@ -26,7 +27,9 @@ def with_yes_as_one(column: Column) -> Column:
     return replace(column, cells=cells, origin=origin, declared="number", levels=(), codes=())
 
 
-def check_same_coding(parts: Sequence[Column], encoded: Encoded, options: LogOptions) -> list[str]:
+def check_same_coding(
+    parts: Sequence[Column], encoded: Encoded, options: LogOptions
+) -> list[BankucbWarning]:
     """Refuse what cannot be right, and return a warning for what is unlikely to be.
 
     `parts` are the column in each history file, then in the batch.
@@ -65,8 +68,9 @@ def check_same_coding(parts: Sequence[Column], encoded: Encoded, options: LogOpt
     else:
         return []
     return [
-        f"Warning: {finding}. If it is coded or measured differently there, correct it and assign "
-        "again."
+        CodingWarning(
+            f"{finding}. If it is coded or measured differently there, correct it and assign again."
+        )
     ]
 
 

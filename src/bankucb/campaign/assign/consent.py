@@ -13,6 +13,7 @@ from bankucb.tables.columns import Column
 from bankucb.tables.encoding.numeric import missing_keys
 from bankucb.tables.encoding.targets import TRUTHS
 from bankucb.tables.spelling import MISSING_IN_NUMBERS, name_words, shown, value_key
+from bankucb.warnings import BankucbWarning, LimitWarning
 
 _ANSWERS = TRUTHS | {"1": 1.0, "t": 1.0, "0": 0.0, "f": 0.0}
 _MOST_SPELLINGS = 30  # of yes, no and blank
@@ -44,12 +45,14 @@ def consenting(column: Column, key: str) -> Bools:
     return values == 1
 
 
-def check_direction(columns: Mapping[int, Column], names: Sequence[str]) -> list[str]:
+def check_reversed(columns: Mapping[int, Column], names: Sequence[str]) -> list[BankucbWarning]:
     """Warn where a column's name says that a yes is a refusal. not_opted_out says no such thing."""
     return [
-        f"Warning: {names[arm]} goes only to rows with a yes in {shown(column.name)}, which sounds "
-        "like those who must not get it. If so, add a column with a yes for those who may, and "
-        "assign again."
+        LimitWarning(
+            f"{names[arm]} goes only to rows with a yes in {shown(column.name)}, which sounds "
+            "like those who must not get it. If so, add a column with a yes for those who may, and "
+            "assign again."
+        )
         for arm, column in columns.items()
         if len(_NEGATION.findall(_words_besides(column.name, names[arm]))) == 1
     ]
@@ -60,7 +63,7 @@ def _words_besides(name: str, arm: str) -> str:
     return f" {' '.join(name_words(name))} ".replace(f" {' '.join(name_words(arm))} ", " ")
 
 
-def check_forgotten(history: History, limited: Collection[int]) -> list[str]:
+def check_forgotten(history: History, limited: Collection[int]) -> list[BankucbWarning]:
     """Warn where a column kept people from an arm in the last wave, and now no key does."""
     if not len(history):
         return []
@@ -68,14 +71,14 @@ def check_forgotten(history: History, limited: Collection[int]) -> list[str]:
     had_chance = last.propensities > 0
     in_doubt = had_chance.any(axis=0) & (last.propensities == 0).any(axis=0)
     arms = [int(arm) for arm in np.flatnonzero(in_doubt) if arm not in limited]
-    warnings = {}
+    warnings: dict[int, BankucbWarning] = {}
     for name, parts in last.own_columns().items() if arms else ():
         if all(pc.count_distinct(part.cells).as_py() <= _MOST_SPELLINGS for part in parts):
             said = np.concatenate([answers(part) for part in parts])
             for arm in (arm for arm in arms if (said == had_chance[:, arm]).all()):
                 arm_name = history.arm_names[arm]
-                warnings[arm] = (
-                    f"Warning: in the last wave only rows with a yes in {shown(name)} could get "
+                warnings[arm] = LimitWarning(
+                    f"In the last wave only rows with a yes in {shown(name)} could get "
                     f"{arm_name}, but now anybody can. If that rule still holds, assign again with "
                     f"'eligible.{arm_name}={name}'."
                 )

@@ -4,13 +4,14 @@ import numpy as np
 from scipy.special import chdtrc
 
 from bankucb.logs.reading.history import History
+from bankucb.warnings import BankucbWarning, SeasonWarning
 
 _FALSE_ALARMS = 1e-3
 _LEAST_ROWS = 10  # of an arm in a wave
 _LEAST_GAP = 0.03  # in standard deviations: a million rows can show a gap too small to matter
 
 
-def check_levels(history: History, policy_name: str) -> list[str]:
+def check_levels(history: History, policy_name: str) -> list[BankucbWarning]:
     """Warn if the waves' levels differ: a chi-squared test of each arm's mean across waves.
 
     Rows are weighted by 1 / probability, or better targeting would itself look like a season.
@@ -44,7 +45,9 @@ def check_levels(history: History, policy_name: str) -> list[str]:
         return []
     earned = " and ".join(f"{means[w, arm]:.3g} in wave {history.wave_names[w]}" for w in waves)
     return [
-        f"Warning: the waves' levels differ: {history.arm_names[arm]} earned {earned}. "
-        f"{policy_name} may take a good season for a good arm. algorithm=auto compares the arms "
-        "within each wave."
+        SeasonWarning(
+            f"The waves' levels differ: {history.arm_names[arm]} earned {earned}. {policy_name} "
+            "may take a good season for a good arm. algorithm=auto compares the arms within each "
+            "wave."
+        )
     ]

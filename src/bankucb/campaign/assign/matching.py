@@ -16,6 +16,7 @@ from bankucb.tables.encoding.coding import coded_alike
 from bankucb.tables.encoding.features import Candidate, Encoded, encode
 from bankucb.tables.options import ColumnRefs, as_list
 from bankucb.tables.spelling import listed, name_key, shown, suggestion
+from bankucb.warnings import BankucbWarning
 
 
 class _File:
@@ -44,7 +45,7 @@ def encode_shared(
     batch_columns: Sequence[Column],
     request: WaveRequest,
     stated: StatedLimits,
-) -> list[Encoded]:
+) -> tuple[list[Encoded], list[BankucbWarning]]:
     """Encode each feature over the history's rows followed by the batch's, in order of name.
 
     A limit's column is a feature too where every file has it: those who opt out of an arm may
@@ -63,6 +64,7 @@ def encode_shared(
     for_limits = consents | {name_key(column.name) for column in stated.cost_columns.values()}
     id_key = options.id and name_key(batch.find("id", options.id).name)
     encoded = [Encoded(column.name, left_out=f"columns.{role}") for column, role in roles.items()]
+    warnings = []
     for key, name in sorted(names.items()):
         having = [file for file in files if key in file.columns]
         lacking = [file for file in files if key not in file.columns]
@@ -83,9 +85,9 @@ def encode_shared(
             column = encode(Candidate(parts, key in chosen, key in categorical))
             if lacking and (column.features or key in chosen):
                 raise _missing_feature(name, having[0], lacking[0], names, as_list(request.drop))
-            column.remarks.extend(check_same_coding(parts, column, options))
+            warnings += check_same_coding(parts, column, options)
             encoded.append(column)
-    return encoded
+    return encoded, warnings
 
 
 def _keys(

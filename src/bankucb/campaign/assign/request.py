@@ -1,34 +1,35 @@
-"""What an analyst asks for: the people, the arms, the limits and how to read the tables."""
+"""What an analyst asks for: a wave within limits, or the sizes of the waves."""
 
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from bankucb.datasets.scaling import SCALINGS
 from bankucb.errors import SettingError, check_choice, check_integer, check_number
-from bankucb.logs.reading.options import LogColumns, LogOptions
+from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.sources import Source, Sources
-from bankucb.tables.options import ColumnRefs, Markers, ReadOptions, as_list
+from bankucb.schedules import auto
+from bankucb.tables.options import Names, as_list
 from bankucb.tables.spelling import name_key, shown, tidy, value_key
-
-Names = str | Sequence[str] | None
 
 
 @dataclass(frozen=True, eq=False)
-class WaveRequest:
+class WaveRequest(LogOptions):
     """The keys of `bankucb-assign`, which are also the arguments of `bankucb.assign`."""
+
+    confirms_encoding = True  # a wrong guess would garble the names in the file to be sent
 
     batch: Source | None = None
     history: Sources = None
-    arms: Names = None
     out: str | os.PathLike[str] | None = None
     overwrite: bool = False
-    id: str | None = None
     floor: float | None = None
     seed: int = 0
+    scaling: str | None = None
 
     eligible: Mapping[str, str | None] | None = None
     capacity: Mapping[str, str | float | None] | None = None
@@ -36,27 +37,12 @@ class WaveRequest:
     budget: float | None = None
     subtract_cost: bool = False
 
-    columns: LogColumns | Mapping[str, str | None] | None = None
-    retired: Names = None
-    blank_rewards: str | None = None
-    accept: Names = None
-
-    features: ColumnRefs = None
-    drop: ColumnRefs = None
-    categorical: ColumnRefs = None
-    scaling: str | None = None
-    missing: Markers = None
-    header: bool | int | None = None
-    sheet: str | int | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.batch is None:
             raise SettingError("batch is not set. Name the file of new people: batch=next.csv.")
         names = check_arms(self.arms)
-        if both := {*map(value_key, names)} & {*map(value_key, _names(self.retired))}:
+        if both := {*map(value_key, names)} & {*map(value_key, self.retired_names)}:
             raise SettingError(f"retired and arms both list {shown(min(both))}. Keep it in one.")
         if self.scaling is not None:
             check_choice("scaling", self.scaling, SCALINGS)
@@ -70,31 +56,12 @@ class WaveRequest:
                 raise SettingError(f"{name} must be True or False, not {value!r}.")
 
     @property
-    def arm_names(self) -> list[str]:
-        return _names(self.arms)
-
-    @property
     def out_path(self) -> Path | None:
         return None if self.out is None else Path(os.path.expanduser(self.out))
 
-    @cached_property
-    def history_options(self) -> LogOptions:
-        read = ReadOptions(
-            self.header,
-            self.sheet,
-            self.encoding,
-            self.delimiter,
-            self.decimal,
-            self.missing,
-            confirm_encoding=True,  # a wrong guess would garble the names in the file to be sent
-        )
-        return LogOptions(
-            self.arms, self.retired, self.columns, self.id, self.blank_rewards, self.accept, read
-        )
-
 
 def check_arms(arms: Names) -> list[str]:
-    names = _names(arms)
+    names = [tidy(str(arm)) for arm in as_list(arms)]
     if len(names) < 2 or not all(names):
         raise SettingError("arms must list at least two names, as in 'arms=[email,sms]'.")
     # An arm's name goes into cells and into column names, and must be its own in both.
@@ -107,5 +74,21 @@ def check_arms(arms: Names) -> list[str]:
     return names
 
 
-def _names(arms: Names) -> list[str]:
-    return [tidy(str(arm)) for arm in as_list(arms)]
+def wave_sizes(
+    people: int | None,
+    waves: int | None,
+    dim: int | None,
+    arms: Names,
+) -> list[int]:
+    """The sizes of the auto schedule's batches, for people who are described by `dim` features."""
+    if people is None or waves is None or dim is None:
+        raise SettingError(
+            "people, waves and dim (the number of features) are all needed for wave sizes, "
+            "as in people=6000 waves=3 dim=4 'arms=[email,sms]'."
+        )
+    check_integer("people", people, 1)
+    if check_integer("waves", waves, 1) > people:
+        raise SettingError(f"waves must be at most people ({people}), not {waves}.")
+    check_integer("dim", dim, 1)
+    ends = auto(horizon=people, batches=waves, dim=dim, n_arms=len(check_arms(arms)))
+    return np.diff(ends, prepend=0).tolist()

@@ -7,24 +7,27 @@ from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.limit_keys import StatedLimits
 from bankucb.logs.reading.history import History
 from bankucb.tables.spelling import counted, listed, shown
+from bankucb.warnings import BankucbWarning, LimitWarning, Remark, RewardWarning
 
 
-def describe_rewards(history: History) -> list[str]:
+def describe_rewards(history: History) -> list[Remark]:
     """No means: across waves that favoured different arms and people, they mislead."""
     if not len(history):
         return ["There is no reward to learn from yet, so no arm is favoured."]
     names = history.arm_names
     counts = np.bincount(history.arms, minlength=len(names))
-    notes = [f"Rows to learn from: {per_arm(names, counts)}. bankucb-evaluate compares the arms."]
+    notes: list[Remark] = [
+        f"Rows to learn from: {per_arm(names, counts)}. bankucb-evaluate compares the arms."
+    ]
     if new := [name for name, count in zip(names, counts, strict=True) if not count]:
         notes.append(f"New, with no reward yet: {listed(new)}.")
     if len(history) > 1 and np.ptp(history.rewards) == 0:
         fix = " If a blank means none, set blank_rewards=zero." * bool(history.rewards[0])
-        notes.append(f"Warning: all known rewards are equal, so no arm looks better.{fix}")
+        notes.append(RewardWarning(f"All known rewards are equal, so no arm looks better.{fix}"))
     return notes
 
 
-def check_cost_unit(limits: Limits, rewards: Floats, n_rows: int) -> list[str]:
+def check_cost_unit(limits: Limits, rewards: Floats, n_rows: int) -> list[BankucbWarning]:
     """Warn of a cost that no reward could repay, as when money is taken off clicks."""
     if not limits.subtract_cost or not len(rewards) or not (span := np.ptp(rewards)):
         return []
@@ -33,9 +36,11 @@ def check_cost_unit(limits: Limits, rewards: Floats, n_rows: int) -> list[str]:
     hopeless = (cost - cost.min(axis=1, keepdims=True) >= span).all(axis=0) & allowed.any(axis=0)
     names = [name for name, is_dear in zip(limits.names, hopeless, strict=True) if is_dear]
     return [
-        f"Warning: the rewards run from {rewards.min():g} to {rewards.max():g}, so none could "
-        f"repay the cost of {listed(names)}. subtract_cost=true needs both in one unit: divide the "
-        "costs by what a reward of 1 is worth."
+        LimitWarning(
+            f"The rewards run from {rewards.min():g} to {rewards.max():g}, so none could repay "
+            f"the cost of {listed(names)}. subtract_cost=true needs both in one unit: divide the "
+            "costs by what a reward of 1 is worth."
+        )
     ] * bool(names)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats
 from bankucb.campaign.assign import learning
-from bankucb.campaign.assign.consent import check_direction, check_forgotten
+from bankucb.campaign.assign.consent import check_forgotten, check_reversed
 from bankucb.campaign.assign.draw.allocation import allocate, check_feasible
 from bankucb.campaign.assign.levels import check_levels
 from bankucb.campaign.assign.limit_keys import StatedLimits, read_limits
@@ -38,13 +38,14 @@ from bankucb.logs.reading.sources import read_named_table
 from bankucb.tables.columns import RawTable
 from bankucb.tables.encoding.features import assemble, describe
 from bankucb.tables.spelling import counted
+from bankucb.warnings import Remark
 
 
 @dataclass(frozen=True, eq=False)
 class Wave:
     batch: RawTable
     decisions: Decisions
-    notes: list[str]  # those that start with "Warning: " need a look before anything is sent
+    notes: list[Remark]
 
 
 def assign_wave(
@@ -54,7 +55,7 @@ def assign_wave(
     out, names = request.out_path, request.arm_names
     if out is not None:
         check_destination(out, _input_paths(request), request.overwrite)
-    whole = read_history(request.history, request.history_options)
+    whole = read_history(request.history, request)
     batch = _read_batch(request, whole)
     notes = [*whole.notes, f"Batch {_called(batch)}{counted(len(batch), 'row')}.", *batch.notes]
 
@@ -66,7 +67,7 @@ def assign_wave(
         history = whole.rewarded()
         contexts = _contexts(history, batch, request, stated, notes)
         notes += [*describe_rewards(history), *check_history(whole)]
-        notes += check_direction(stated.consent_columns, names)
+        notes += check_reversed(stated.consent_columns, names)
         notes += check_cost_unit(stated.limits, history.rewards, len(batch))
         notes += check_forgotten(whole, stated.consent_columns)
         # A wave's draws must not repeat those of the wave before, though the seed is the same.
@@ -105,13 +106,12 @@ def _input_paths(request: WaveRequest) -> list[Path]:
 
 
 def _read_batch(request: WaveRequest, history: History) -> RawTable:
-    options = request.history_options
     expected = [column.name for part in history.parts[:1] for column in part.table.columns]
-    batch = read_named_table(request.batch, options.read, expected)
+    batch = read_named_table(request.batch, request.read, expected)
     if not len(batch):
         raise InputError(f"{batch.origin.source} has a header but no rows to assign.")
     # Left in, such a column would be read in place of the new one when the wave is history.
-    outcomes = [name for role, name in options.named.items() if role != "wave"]
+    outcomes = [name for role, name in request.named.items() if role != "wave"]
     check_unassigned(batch, request.arm_names, outcomes)
     return batch
 
@@ -125,12 +125,12 @@ def _contexts(
     batch: RawTable,
     request: WaveRequest,
     stated: StatedLimits,
-    notes: list[str],
+    notes: list[Remark],
 ) -> Floats:
     """The features of the history's rows, followed by those of the batch's."""
     rows = len(history) + len(batch)
     try:
-        columns = encode_shared(
+        columns, warnings = encode_shared(
             history, batch, own_columns(batch, request.arm_names), request, stated
         )
     except InputError as error:
@@ -142,7 +142,7 @@ def _contexts(
     # That nobody who opted out of an arm got it is as it should be.
     consents = {column.name for column in stated.consent_columns.values()}
     others = [column for column in columns if column.name not in consents]
-    notes += [*describe(columns), *check_overlap(history, others)]
+    notes += [*describe(columns), *warnings, *check_overlap(history, others)]
     notes += check_hidden_waves(history, columns)
     contexts, names = assemble(columns, rows)
     if names:

@@ -5,11 +5,10 @@ import warnings
 from collections.abc import Iterator, Mapping
 
 from bankucb._support.console import say
-from bankucb._support.signatures import keyword_parameters
-from bankucb.campaign.evaluate.request import EvaluationRequest, Names
+from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.result import Evaluation, evaluate_request
 from bankucb.logs.reading.sources import Sources
-from bankucb.tables.options import ColumnRefs, Markers
+from bankucb.tables.options import ColumnRefs, Markers, Names
 
 
 def evaluate(
@@ -43,7 +42,7 @@ def evaluate(
 
     Plain means mislead once a campaign adapts; these estimates weigh each row by the chance that
     it had of its arm. This is what `bankucb-evaluate` does, and the arguments are its keys: those
-    not listed below are in docs/campaign/evaluation.md. Doubts come as a `UserWarning`.
+    not listed below are in docs/campaign/evaluation.md. Doubts come as a `BankucbWarning`.
 
     Args:
         history: Assigned waves with their rewards, or any log of arms, rewards and probabilities:
@@ -83,17 +82,13 @@ def evaluate(
         age under 55: sms
         age 55 or over: email
     """
-    keys = {
-        key: value
-        for key, value in locals().items()
-        if key in keyword_parameters(EvaluationRequest)
-    }
+    keys = dict(locals())
     if isinstance(history, Iterator):  # such as Path.glob, which can be read only once
         keys["history"] = list(history)
-    result = evaluate_request(EvaluationRequest(**keys))
+    result = evaluate_request(EvaluationRequest.of(keys))
     for note in result.notes if verbose else ():
         say(note)
-    for warning in result.warnings:
+    for warning in result._diagnostics:
         warnings.warn(warning, stacklevel=2)
     if output_dir is not None:
         result.save(output_dir, overwrite)

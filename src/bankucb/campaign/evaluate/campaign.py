@@ -10,7 +10,6 @@ from bankucb.campaign.evaluate.columns import own_column, read_features, read_gr
 from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.rules.questions import Feature, as_matrix
 from bankucb.errors import InputError, SettingError
-from bankucb.logs.diagnostics.rewards import check_blanks
 from bankucb.logs.diagnostics.suite import check_hidden_waves, check_history
 from bankucb.logs.log import Log
 from bankucb.logs.predictions import with_earlier_means, with_regression
@@ -19,6 +18,7 @@ from bankucb.logs.reading.history import History, read_history
 from bankucb.logs.scores import Scores, doubly_robust_scores
 from bankucb.tables.options import as_list
 from bankucb.tables.spelling import listed, shown, suggestion, value_key
+from bankucb.warnings import BankucbWarning, PropensityWarning, Remark
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +29,6 @@ class Campaign:
     wave_names: list[str]
     reward_name: str
     blanks: Ints  # for each arm
-    blanks_mislead: bool  # they differ by arm, or look like zeros
-    hides_waves: bool  # several sends seem to be read as one
-    uneven: list[str]  # columns that cast doubt on the draw
     features: list[Feature]
     groupings: list[tuple[str, Ints, list[str]]]
     control: int | None
@@ -39,18 +36,17 @@ class Campaign:
     own_rule: Ints | None
     looks: int | None
     sources: dict[str, str]  # each file's SHA-256
-    notes: list[str]
+    notes: list[Remark]
 
     @property
     def grave_doubts(self) -> list[str]:
         """What no interval allows for."""
-        causes = ["the blank rewards"] * self.blanks_mislead
-        causes += [f"the arms' unequal mix of {listed(self.uneven, 3)}"] * bool(self.uneven)
-        return causes + ["a season within one file"] * self.hides_waves
+        doubts = (note.doubt for note in self.notes if isinstance(note, BankucbWarning))
+        return list(dict.fromkeys(filter(None, doubts)))
 
 
 def read_campaign(request: EvaluationRequest) -> Campaign:
-    whole = read_history(request.history, request.history_options)
+    whole = read_history(request.history, request)
     names = _arm_names(whole)
     control = None if request.control is None else _arm(names, request.control, "control")
     retired = tuple({_arm(names, name, "retired") for name in as_list(request.retired)})
@@ -60,12 +56,13 @@ def read_campaign(request: EvaluationRequest) -> Campaign:
         whole.column(request.id, "id")
     notes = [*whole.notes, *check_history(whole)]
     log = read_log(whole, request.randomized)
-    uneven = check_blanks_by_arm(log, names)
-    notes += uneven
+    notes += check_blanks_by_arm(log, names)
     if request.randomized and not log.is_empirical.any():
         notes.append(
-            "Warning: the logged probabilities are not the same for everyone, so the rows are "
-            "weighted by them, and randomized=true is not used."
+            PropensityWarning(
+                "The logged probabilities are not the same for everyone, so the rows are "
+                "weighted by them, and randomized=true is not used."
+            )
         )
 
     known = ~np.isnan(log.rewards)
@@ -100,9 +97,6 @@ def read_campaign(request: EvaluationRequest) -> Campaign:
         wave_names=[whole.wave_names[wave] for wave in kept_waves],
         reward_name=reward.name if reward else "reward",
         blanks=blanks,
-        blanks_mislead=bool(uneven or check_blanks(whole)),
-        hides_waves=bool(hidden),
-        uneven=features.uneven,
         features=features.found,
         groupings=[read_groups(history, str(name), request) for name in as_list(request.by)],
         control=control,

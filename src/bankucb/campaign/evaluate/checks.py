@@ -10,13 +10,21 @@ from bankucb.campaign.evaluate.estimation.intervals import ALPHA, quantile
 from bankucb.logs.log import Log
 from bankucb.logs.scores import Scores
 from bankucb.tables.spelling import listed
+from bankucb.warnings import (
+    BankucbWarning,
+    MissingRewardWarning,
+    OverlapWarning,
+    RewardWarning,
+    SampleRatioWarning,
+    SeasonWarning,
+)
 
 _FALSE_ALARMS = 0.01
 _FEW_EFFECTIVE_ROWS = 30
 _LARGE_SHARE = 0.25
 
 
-def check_blanks_by_arm(log: Log, names: Sequence[str]) -> list[str]:
+def check_blanks_by_arm(log: Log, names: Sequence[str]) -> list[BankucbWarning]:
     """`log` still has its blank rewards. Arms are compared within waves: late ones have more."""
     counts, blanks = log.by_cell(), log.by_cell(np.isnan(log.rewards).astype(float))
     is_back = blanks.sum(axis=1) < counts.sum(axis=1)
@@ -31,29 +39,36 @@ def check_blanks_by_arm(log: Log, names: Sequence[str]) -> list[str]:
     shares = blanks.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
     rates = [f"{names[arm]} {shares[arm]:.1%}" for arm in np.argsort(-shares) if telling[arm]]
     return [
-        f"Warning: the share of blank rewards differs by arm: {listed(rates, 6)}. Blank rows are "
-        "left out, so the arms may be compared on unlike people, and no interval allows for that. "
-        "Fill them in, or set blank_rewards=zero if a blank means that nothing was earned."
+        MissingRewardWarning(
+            f"The share of blank rewards differs by arm: {listed(rates, 6)}. Blank rows are left "
+            "out, so the arms may be compared on unlike people, and no interval allows for that. "
+            "Fill them in, or set blank_rewards=zero if a blank means that nothing was earned.",
+            "the blank rewards",
+        )
     ]
 
 
-def check_propensities(scores: Scores, names: Sequence[str]) -> list[str]:
-    notes = []
+def check_propensities(scores: Scores, names: Sequence[str]) -> list[BankucbWarning]:
+    notes: list[BankucbWarning] = []
     if misfits := [names[arm] for arm in scores.log.misfits]:
         notes.append(
-            f"Warning: the logged probabilities do not fit how often these arms were given, so "
-            f"they get no interval: {listed(misfits)}. Either the column is not the chance of the "
-            "row's own arm, or rows were removed, or some people could not get these arms. In that "
-            "case, evaluate those who could on their own."
+            SampleRatioWarning(
+                "The logged probabilities do not fit how often these arms were given, so they get "
+                f"no interval: {listed(misfits)}. Either the column is not the chance of the "
+                "row's own arm, or rows were removed, or some people could not get these arms. In "
+                "that case, evaluate those who could on their own."
+            )
         )
     could = scores.available.mean(axis=0)
     if closed := [
         f"{names[arm]} ({1 - could[arm]:.1%})" for arm in range(len(names)) if could[arm] < 1
     ]:
         notes.append(
-            f"Warning: some rows could not get these arms: {listed(closed)}. The value of such an "
-            "arm is for the other rows only, so go by the differences, which compare two arms on "
-            "the rows that could get both."
+            OverlapWarning(
+                f"Some rows could not get these arms: {listed(closed)}. The value of such an arm "
+                "is for the other rows only, so go by the differences, which compare two arms on "
+                "the rows that could get both."
+            )
         )
     return notes
 
@@ -74,28 +89,35 @@ def drifting_leads(by_wave: pd.DataFrame, leader: str, rivals: Sequence[str]) ->
     return found
 
 
-def check_drift(leader: str, drifts: Sequence[str]) -> list[str]:
+def check_drift(leader: str, drifts: Sequence[str]) -> list[BankucbWarning]:
     return [
-        f"Warning: the gap between {leader} and {listed(drifts, 5)} changes from wave to wave by "
-        "more than chance. The values average over all the waves, so to decide what to send next, "
-        "look at the latest ones, or evaluate them alone."
+        SeasonWarning(
+            f"The gap between {leader} and {listed(drifts, 5)} changes from wave to wave by more "
+            "than chance. The values average over all the waves, so to decide what to send next, "
+            "look at the latest ones, or evaluate them alone."
+        )
     ] * bool(drifts)
 
 
-def check_weights(arms: pd.DataFrame) -> list[str]:
+def check_weights(arms: pd.DataFrame) -> list[BankucbWarning]:
     """`arms` is the table of arms. Those with no interval have been flagged enough."""
-    arms, notes = arms[arms["low"].notna()], []
+    arms = arms[arms["low"].notna()]
+    notes: list[BankucbWarning] = []
     few = arms[arms["effective_rows"] < np.minimum(_FEW_EFFECTIVE_ROWS, arms["assigned"] / 2)]
     if len(few):
         sizes = [f"{row.arm} ({row.effective_rows:.0f})" for row in few.itertuples()]
         notes.append(
-            f"Warning: once weighted, these arms have few effective rows: {listed(sizes, 8)}. A "
-            "higher floor in the next wave would measure them better."
+            OverlapWarning(
+                f"Once weighted, these arms have few effective rows: {listed(sizes, 8)}. A "
+                "higher floor in the next wave would measure them better."
+            )
         )
     if len(large := arms[arms["largest_reward_share"] > _LARGE_SHARE]):
         shares = [f"{row.arm} ({row.largest_reward_share:.0%})" for row in large.itertuples()]
         notes.append(
-            "Warning: a single row supplies much of the weighted reward of these arms, so their "
-            f"estimates may yet move far: {listed(shares, 8)}."
+            RewardWarning(
+                "A single row supplies much of the weighted reward of these arms, so their "
+                f"estimates may yet move far: {listed(shares, 8)}."
+            )
         )
     return notes

@@ -25,6 +25,7 @@ from bankucb.tables.encoding.features import Candidate, Encoded, describe, encod
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.options import ColumnRefs, as_list
 from bankucb.tables.spelling import listed, name_key, shown, suggestion
+from bankucb.warnings import BankucbWarning, CodingWarning, IdWarning, Remark
 
 MOST_GROUPS = 20
 _MOST_NUMBERS = 8  # a column with more is cut at its quartiles
@@ -33,9 +34,8 @@ _MOST_NUMBERS = 8  # a column with more is cut at its quartiles
 @dataclass(frozen=True)
 class Features:
     found: list[Feature]
-    notes: list[str]
+    notes: list[Remark]
     may_adjust: bool
-    uneven: list[str]  # columns in which the arms differ by more than a fair draw allows
 
 
 def read_features(history: History, request: EvaluationRequest, scores: Scores) -> Features:
@@ -53,7 +53,8 @@ def read_features(history: History, request: EvaluationRequest, scores: Scores) 
     dropped = _keys(history, "drop", request.drop)
     categorical = _keys(history, "categorical", request.categorical)
     rule = request.rule and name_key(own_column(history, request.rule, "rule")[-1].name)
-    columns, notes = [], []
+    columns = []
+    notes: list[Remark] = []
     own = {name: coded_alike(parts) for name, parts in history.own_columns().items()}
     for name, parts in own.items():
         key = name_key(name)
@@ -68,17 +69,17 @@ def read_features(history: History, request: EvaluationRequest, scores: Scores) 
                 if key in chosen:
                     raise
                 columns.append(Encoded(name, left_out="unreadable"))
-                notes.append(f"Warning: the rule cannot use {shown(name)}. {error}")
+                notes.append(CodingWarning(f"The rule cannot use {shown(name)}. {error}"))
         if request.id is None and columns[-1].left_out.startswith("identifier"):
             notes += _repeated_people(name, parts)
     shared = {*map(name_key, own), name_key(request.id or "")}
     partial = {c.name for part in history.parts for c in part.own if name_key(c.name) not in shared}
     columns += [Encoded(name, left_out="not once in every file") for name in sorted(partial)]
-    columns, doubts, uneven = without_outcomes(columns, scores, bool(chosen))
+    columns, doubts = without_outcomes(columns, scores, bool(chosen))
     pairs = zip(columns, own.values(), strict=False)
     features = [feature_of(column, parts) for column, parts in pairs if column.features]
-    notes = [*describe(columns), *notes, *(f"Warning: {doubt}" for doubt in doubts)]
-    return Features(features, notes, bool(chosen and features and not doubts), uneven)
+    notes = [*describe(columns), *notes, *doubts]
+    return Features(features, notes, bool(chosen and features and not doubts))
 
 
 def read_groups(
@@ -130,11 +131,13 @@ def _keys(history: History, option: str, wanted: ColumnRefs) -> set[str]:
     return keys
 
 
-def _repeated_people(name: str, parts: list[Column]) -> list[str]:
+def _repeated_people(name: str, parts: list[Column]) -> list[BankucbWarning]:
     rows, people = sum(len(part.cells) for part in parts), len(np.unique(id_numbers(parts)))
     if parts[0].row_names or not rows / 50 < people < 0.9 * rows:
         return []
     return [
-        f"Warning: {shown(name)} has {people:,} different values in {rows:,} rows. If it names "
-        f"people who come more than once, set 'id={name}', or the intervals may be too narrow."
+        IdWarning(
+            f"{shown(name)} has {people:,} different values in {rows:,} rows. If it names "
+            f"people who come more than once, set 'id={name}', or the intervals may be too narrow."
+        )
     ]

@@ -11,6 +11,7 @@ from bankucb.logs.diagnostics.leakage import screen_outcomes
 from bankucb.logs.scores import Scores
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.spelling import listed
+from bankucb.warnings import BankucbWarning, ImbalanceWarning, LeakageWarning
 
 _MOST_ROWS = 50_000
 _HEAVIEST = 4  # times the weight in an even split
@@ -19,31 +20,35 @@ _SUREST = 0.9
 
 def without_outcomes(
     columns: list[Encoded], scores: Scores, chosen: bool
-) -> tuple[list[Encoded], list[str], list[str]]:
+) -> tuple[list[Encoded], list[BankucbWarning]]:
     """Leave out likely outcomes, unless the user has `chosen` the columns.
 
-    Also gives the doubts, and the columns that cast doubt on the draw itself.
+    Also gives the warnings.
     """
     log = scores.log
     rows = _sample(scores, np.ones(len(log), bool))
     one_arm = np.zeros(len(rows), np.int64), log.rewards[rows], np.ones(len(rows))
-    kept, doubts = screen_outcomes(_at(columns, rows), *one_arm, chosen)
-    doubts = [doubt.replace(f"'{PREFIX}features=", "'features=") for doubt in doubts]
+    kept, texts = screen_outcomes(_at(columns, rows), *one_arm, chosen)
+    doubts: list[BankucbWarning] = [LeakageWarning(text.replace(PREFIX, "")) for text in texts]
     columns = [whole if part.features else part for whole, part in zip(columns, kept, strict=True)]
     if not len(rows := _sample(scores, _evenly_drawn(scores))):
-        return columns, doubts, []
+        return columns, doubts
     differs = unbalanced(_at(columns, rows), log.arms[rows], 1 / scores.weights[rows])
     if uneven := [column.name for column, flag in zip(columns, differs, strict=True) if flag]:
         doubts.append(
-            f"the arms differ by more than chance in {listed(uneven)}. If these were known before "
-            "sending, the arms were not drawn with the chances assumed, and every estimate may be "
-            "biased. If they were measured afterwards, that is harmless: list them in drop."
+            ImbalanceWarning(
+                f"The arms differ by more than chance in {listed(uneven)}. If these were known "
+                "before sending, the arms were not drawn with the chances assumed, and every "
+                "estimate may be biased. If they were measured afterwards, that is harmless: list "
+                "them in drop.",
+                f"the arms' unequal mix of {listed(uneven, 3)}",
+            )
         )
     columns = [
         Encoded(column.name, left_out="differs by arm") if flag and not chosen else column
         for column, flag in zip(columns, differs, strict=True)
     ]
-    return columns, doubts, uneven
+    return columns, doubts
 
 
 def _evenly_drawn(scores: Scores) -> Bools:

@@ -15,8 +15,7 @@ from bankucb.campaign.evaluate.report.wording import Wording
 from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.rules.readable import Rule
 from bankucb.logs.reading.history import history_paths
-
-WARNING = "Warning: "
+from bankucb.warnings import BankucbWarning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +57,7 @@ class Evaluation:
     notes: tuple[str, ...]
     _wording: Wording = field(compare=False)
     _inputs: tuple[Path, ...] = ()
+    _diagnostics: tuple[BankucbWarning, ...] = ()
 
     def save(self, output_dir: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write report.html and the tables, and return the report's path.
@@ -85,15 +85,16 @@ def evaluate_request(request: EvaluationRequest) -> Evaluation:
     wording = Wording(campaign, answers)
     lines = [*campaign.notes, *check_weights(answers.tables["arms"])]
     lines += check_drift(answers.stopping.leader, list(answers.drifts))
-    doubts = [line.removeprefix(WARNING) for line in lines if line.startswith(WARNING)]
+    diagnostics = tuple(line for line in lines if isinstance(line, BankucbWarning))
     return Evaluation(
         finding=wording.finding(),
         **{name: frame for name, frame in answers.tables.items() if name != "rule"},
         personalising_pays=answers.personalising_pays,
         rule=answers.rule,
         stopping=answers.stopping,
-        warnings=tuple(doubt[0].upper() + doubt[1:] for doubt in doubts),
-        notes=tuple(line for line in lines if not line.startswith(WARNING)),
+        warnings=tuple(map(str, diagnostics)),
+        notes=tuple(line for line in lines if isinstance(line, str)),
         _wording=wording,
         _inputs=inputs,
+        _diagnostics=diagnostics,
     )

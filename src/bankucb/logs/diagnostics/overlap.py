@@ -9,6 +9,7 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb.logs.reading.history import History
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.spelling import shown
+from bankucb.warnings import BankucbWarning, OverlapWarning
 
 _SAMPLE = 50_000
 _QUANTILES = np.linspace(0, 1, 41)[1:-1]
@@ -29,7 +30,7 @@ class _Gap:
     above: bool
 
 
-def check_overlap(history: History, encoded: Sequence[Encoded]) -> list[str]:
+def check_overlap(history: History, encoded: Sequence[Encoded]) -> list[BankucbWarning]:
     """Warn if an arm was hardly tried on a large group. `encoded` starts with the history's rows.
 
     Rows drawn with logged probabilities are lopsided by design, and need no warning.
@@ -53,9 +54,12 @@ def check_overlap(history: History, encoded: Sequence[Encoded]) -> list[str]:
         return []
     gap, group = max(gaps, key=lambda found: found[0].share - 3 * found[0].got / len(rows))
     return [
-        f"Warning: the arms' rows hardly overlap. {shown(history.arm_names[gap.arm])} went to "
-        f"{gap.got / gap.rows:.1%} of the rows {group}, which are {gap.share:.0%} of the history. "
-        "It cannot tell what that arm would do for such people; only a random draw among them can."
+        OverlapWarning(
+            f"The arms' rows hardly overlap. {shown(history.arm_names[gap.arm])} went to "
+            f"{gap.got / gap.rows:.1%} of the rows {group}, which are {gap.share:.0%} of the "
+            "history. It cannot tell what that arm would do for such people; only a random draw "
+            "among them can."
+        )
     ]
 
 

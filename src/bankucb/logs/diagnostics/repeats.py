@@ -21,11 +21,12 @@ from bankucb.logs.reading.parts import Part
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.not_features import holds_dates, is_named_as_identifier
 from bankucb.tables.spelling import counted
+from bankucb.warnings import BankucbWarning, RepeatsWarning
 
 _SAMPLE = 5000
 
 
-def check_repeats(history: History) -> list[str]:
+def check_repeats(history: History) -> list[BankucbWarning]:
     """Refuse a part that repeats another or itself, and report a smaller overlap."""
     history = history.rewarded()
     if history.options.accepts("repeats") or not len(history):
@@ -37,7 +38,7 @@ def check_repeats(history: History) -> list[str]:
         return notes
     overlaps = [*same_outcomes(history)]
     overlaps += [each for who, are_ids in people for each in shared_sends(history, who, are_ids)]
-    warnings: dict[tuple[int, ...], str] = {}
+    warnings: dict[tuple[int, ...], BankucbWarning] = {}
     for one, other, shared, is_copy in overlaps:
         pair = tuple(sorted((one, other)))
         first, second = (history.parts[i] for i in pair)
@@ -46,11 +47,11 @@ def check_repeats(history: History) -> list[str]:
         overlap = f"{first.source} and {second.source} have {counted(shared, 'row')} in common"
         if is_copy:
             raise _given_twice(history, f"{overlap}. Give only the fuller file.")
-        warnings[pair] = (
-            f"Warning: {overlap}. If they are the same sends, remove them from one file."
+        warnings[pair] = RepeatsWarning(
+            f"{overlap}. If they are the same sends, remove them from one file."
         )
-    more = [f"{len(warnings) - 5:,} more pairs of files do too."] * (len(warnings) > 5)
-    return [*notes, *list(warnings.values())[:5], *more]
+    more = [RepeatsWarning(f"{len(warnings) - 5:,} more pairs of files do too.")]
+    return [*notes, *list(warnings.values())[:5], *more * (len(warnings) > 5)]
 
 
 def check_batch(history: History, batch: RawTable) -> list[str]:
@@ -104,8 +105,8 @@ def _check_same_file(history: History) -> None:
             )
 
 
-def _check_within(history: History, people: list[tuple[Ints, bool]]) -> list[str]:
-    notes = []
+def _check_within(history: History, people: list[tuple[Ints, bool]]) -> list[BankucbWarning]:
+    notes: list[BankucbWarning] = []
     who, are_ids = people[0]
     sends = by_part(history, combined(who, history.arms, history.rewards))
     for part, rows in zip(history.parts, sends, strict=True):
@@ -119,9 +120,11 @@ def _check_within(history: History, people: list[tuple[Ints, bool]]) -> list[str
                 raise _given_twice(history, f"{where} has every row twice. Remove the copies.")
         if are_ids and (copies := len(rows) - len(counts)):
             notes.append(
-                f"Warning: {part.source} repeats {counted(copies, 'row')} with the same id, arm "
-                "and reward. Remove any copies; if they are different sends, name the column that "
-                "tells them apart in columns.wave."
+                RepeatsWarning(
+                    f"{part.source} repeats {counted(copies, 'row')} with the same id, arm and "
+                    "reward. Remove any copies; if they are different sends, name the column that "
+                    "tells them apart in columns.wave."
+                )
             )
     return notes
 

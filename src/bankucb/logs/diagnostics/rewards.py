@@ -7,11 +7,12 @@ from bankucb.errors import InputError
 from bankucb.estimators.outliers import beyond_the_tail
 from bankucb.logs.reading.history import History
 from bankucb.tables.spelling import counted, listed
+from bankucb.warnings import BankucbWarning, MissingRewardWarning, RewardWarning
 
 _WILD_AMONG_BITS = 9  # 2 or 3 may be a count; 10, 11 and 99 are slips or codes
 
 
-def check_outliers(history: History) -> list[str]:
+def check_outliers(history: History) -> list[BankucbWarning]:
     """Refuse a wild value among rewards of 0 and 1, and name one among any others."""
     known = np.flatnonzero(~np.isnan(history.rewards))
     if history.options.accepts("outliers") or not len(known):
@@ -20,8 +21,10 @@ def check_outliers(history: History) -> list[str]:
     accept = history.options.to_accept("outliers")
     if len(rewards) >= 20 and rewards.min() == 1 and np.array_equal(np.unique(rewards), [1, 2]):
         return [
-            "Warning: every reward is 1 or 2, and 2 is taken to be the better. If 1 means yes and "
-            f"2 means no, write 0 for no; if not, set {accept}."
+            RewardWarning(
+                "Every reward is 1 or 2, and 2 is taken to be the better. If 1 means yes and "
+                f"2 means no, write 0 for no; if not, set {accept}."
+            )
         ]
     if len(wild := _wild_among_bits(rewards)):
         finding = f"{_named(history, known[wild])}, but the other rewards are 0 or 1."
@@ -29,17 +32,19 @@ def check_outliers(history: History) -> list[str]:
         is_harmful = (np.abs(rewards[wild]) >= _WILD_AMONG_BITS).any()
         if is_harmful and len(wild) <= max(3, (rewards == 1).sum() / 20):
             raise InputError(f"{finding}\n{fix}")
-        return [f"Warning: {finding} {fix}"]  # it may be a purchase among clicks
+        return [RewardWarning(f"{finding} {fix}")]  # it may be a purchase among clicks
     if len(wild := beyond_the_tail(rewards)):
         rest = np.delete(rewards, wild)
         return [
-            f"Warning: {_named(history, known[wild])}, but the other rewards lie between "
-            f"{rest.min():g} and {rest.max():g}. Correct it if it is mistyped, or set {accept}."
+            RewardWarning(
+                f"{_named(history, known[wild])}, but the other rewards lie between "
+                f"{rest.min():g} and {rest.max():g}. Correct it if it is mistyped, or set {accept}."
+            )
         ]
     return []
 
 
-def check_kinds(history: History) -> list[str]:
+def check_kinds(history: History) -> list[BankucbWarning]:
     """Warn where one wave counts responses and another their worth."""
     rewards = history.rewards
     ones, others = (
@@ -51,12 +56,14 @@ def check_kinds(history: History) -> list[str]:
         return []
     one, other = (history.wave_names[int(waves.argmax())] for waves in (bits, amounts))
     return [
-        f"Warning: the rewards are 0 or 1 in wave {one}, but amounts in wave {other}. Measure one "
-        f"thing in every wave, or set {history.options.to_accept('outliers')} if they do."
+        RewardWarning(
+            f"The rewards are 0 or 1 in wave {one}, but amounts in wave {other}. Measure one "
+            f"thing in every wave, or set {history.options.to_accept('outliers')} if they do."
+        )
     ]
 
 
-def check_blanks(history: History) -> list[str]:
+def check_blanks(history: History) -> list[BankucbWarning]:
     """Warn where many rewards are blank and hardly any is 0: only the buyers were filled in."""
     if history.options.blank_rewards is not None:
         return []
@@ -74,10 +81,14 @@ def check_blanks(history: History) -> list[str]:
         [name for name, is_odd in zip(history.wave_names, odd, strict=True) if is_odd], 3
     )
     return [
-        f"Warning: {blanks[odd].sum():,} of {(blanks + known)[odd].sum():,} rewards are blank and "
-        f"{'hardly any' if zeros[odd].any() else 'none'} is 0 (wave {where}). Blank rows are left "
-        "out, so an arm is judged only on those who responded. If a blank means that nothing was "
-        "earned, set blank_rewards=zero; if it means not known yet, blank_rewards=skip."
+        MissingRewardWarning(
+            f"{blanks[odd].sum():,} of {(blanks + known)[odd].sum():,} rewards are blank and "
+            f"{'hardly any' if zeros[odd].any() else 'none'} is 0 (wave {where}). Blank rows are "
+            "left out, so an arm is judged only on those who responded. If a blank means that "
+            "nothing was earned, set blank_rewards=zero; if it means not known yet, "
+            "blank_rewards=skip.",
+            "the blank rewards",
+        )
     ]
 
 

@@ -16,6 +16,7 @@ from bankucb.tables.columns import Column
 from bankucb.tables.detection.not_features import holds_dates
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.spelling import name_key, name_words, shown
+from bankucb.warnings import BankucbWarning, SeasonWarning
 
 _WAVE_WORDS = {"wave", "batch", "round", "send", "sent", "mailing", "campaign", "period", "phase"}
 _WAVE_WORDS |= {"date", "day", "week", "month", "quarter", "season", "year", "timestamp"}
@@ -29,7 +30,7 @@ def is_named_as_wave(name: str) -> bool:
     return bool(_WAVE_WORDS & set(name_words(name)))
 
 
-def check_hidden_waves(history: History, encoded: Sequence[Encoded] = ()) -> list[str]:
+def check_hidden_waves(history: History, encoded: Sequence[Encoded] = ()) -> list[BankucbWarning]:
     """Warn of a part in which the arms compare differently once time is held fixed.
 
     Every row has a reward. `encoded` starts with the history's rows: what a feature explains is
@@ -56,10 +57,11 @@ def check_hidden_waves(history: History, encoded: Sequence[Encoded] = ()) -> lis
     return warnings[:3]
 
 
-def _warning(part: Part, how: str, fix: str) -> str:
-    return (
-        f"Warning: {part.source} is read as one wave, but both the mix of arms and the level of "
-        f"the rewards change {how}, so a good season may be taken for a good arm. {fix}"
+def _warning(part: Part, how: str, fix: str) -> BankucbWarning:
+    return SeasonWarning(
+        f"{part.source} is read as one wave, but both the mix of arms and the level of "
+        f"the rewards change {how}, so a good season may be taken for a good arm. {fix}",
+        "a season within one file",
     )
 
 

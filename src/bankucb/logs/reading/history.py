@@ -20,6 +20,7 @@ from bankucb.logs.reading.waves import find_waves
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.spelling import name_key
+from bankucb.warnings import Remark
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class History:
     wave_names: tuple[str, ...]  # oldest first
     next_wave: int  # the number of the wave to be assigned now
     options: LogOptions
-    notes: tuple[str, ...] = ()
+    notes: tuple[Remark, ...] = ()
 
     def __len__(self) -> int:
         return len(self.arms)
@@ -171,7 +172,8 @@ def read_history(sources: Sources, options: LogOptions | None = None) -> History
     waves = find_waves(parts, options)
     parts = [replace(part, waves=own) for part, own in zip(parts, waves.by_part, strict=True)]
     latest = max((p.waves[~np.isnan(p.rewards)].max(initial=-1) for p in parts), default=-1)
-    notes, kept = [], []
+    notes: list[Remark] = []
+    kept = []
     for part, as_read in zip(parts, whole, strict=True):
         # An assigned file that nobody filled in is still out, and so are the latest waves if they
         # have no reward at all. Leaving out an earlier one would keep only the lucky days.

@@ -1,10 +1,11 @@
-"""What a user can say about a campaign's history, in both of the campaign commands."""
+"""What a user can say about a log: the keys that every command shares."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import ClassVar
 
 from bankucb.errors import SettingError, check_choice
-from bankucb.tables.options import ReadOptions, as_list
+from bankucb.tables.options import ColumnRefs, Names, ReadKeys, ReadOptions, as_list
 from bankucb.tables.spelling import name_key, suggestion, tidy
 
 # The refusals that rest on a guess, by the word that overrules each.
@@ -23,22 +24,29 @@ class LogColumns:
 
 
 @dataclass(frozen=True)
-class LogOptions:
-    """How to read a history. With no `arms`, they are those that it holds.
+class LogOptions(ReadKeys):
+    """How to read a log. With no `arms`, they are those that it holds. A request is a subclass.
 
     >>> LogOptions(columns={"arm": "segment"}).named
     {'arm': 'segment'}
     """
 
-    arms: str | Sequence[str] | None = None
-    retired: str | Sequence[str] | None = ()
+    prefix: ClassVar[str] = ""  # what stands before a key on the command line
+    confirms_encoding: ClassVar[bool] = False
+    keeps_retired: ClassVar[bool] = False  # whether a retired arm's rows stay
+
+    arms: Names = None
+    retired: Names = None
     columns: LogColumns | Mapping[str, str | None] | None = None
     id: str | None = None
     blank_rewards: str | None = None  # None skips them, and warns if they look like zeros
-    accept: str | Sequence[str] | None = ()
-    read: ReadOptions = field(default_factory=ReadOptions)
+    accept: Names = None
+    features: ColumnRefs = None
+    drop: ColumnRefs = None
+    categorical: ColumnRefs = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.blank_rewards is not None and not self.blanks_are_zero:
             check_choice("blank_rewards", self.blank_rewards, BLANK_REWARDS)
         for guess in as_list(self.accept):
@@ -59,6 +67,12 @@ class LogOptions:
                 )
 
     @property
+    def read(self) -> ReadOptions:
+        return ReadOptions.of(
+            vars(self), prefix=self.prefix, confirm_encoding=self.confirms_encoding
+        )
+
+    @property
     def named(self) -> dict[str, str]:
         """The columns that the user named, by their role."""
         given = asdict(self.columns) if isinstance(self.columns, LogColumns) else self.columns
@@ -66,11 +80,13 @@ class LogOptions:
 
     @property
     def arm_names(self) -> list[str]:
-        return [tidy(str(arm)) for arm in as_list(self.arms)]
+        kept = as_list(self.retired) if self.keeps_retired and as_list(self.arms) else []
+        return [tidy(str(arm)) for arm in (*as_list(self.arms), *kept)]
 
     @property
     def retired_names(self) -> list[str]:
-        return [tidy(str(arm)) for arm in as_list(self.retired)]
+        """The arms whose rows are left out."""
+        return [] if self.keeps_retired else [tidy(str(arm)) for arm in as_list(self.retired)]
 
     @property
     def blanks_are_zero(self) -> bool:
@@ -81,4 +97,4 @@ class LogOptions:
 
     def to_accept(self, guess: str) -> str:
         """The key to type so as to overrule `guess`, along with those already overruled."""
-        return f"'accept=[{','.join([*as_list(self.accept), guess])}]'"
+        return f"'{self.prefix}accept=[{','.join([*as_list(self.accept), guess])}]'"

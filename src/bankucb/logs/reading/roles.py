@@ -10,6 +10,7 @@ from bankucb.logs.assigned import ARM, PROBABILITY, REWARD, WAVE, added_columns
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.grid import is_filled
 from bankucb.tables.spelling import counted, listed, shown, suggestion
+from bankucb.warnings import ArmWarning, Remark
 
 USUAL_NAMES = {"arm": ARM, "reward": REWARD, "probability": PROBABILITY, "wave": WAVE}
 Roles = dict[str, Column]
@@ -17,7 +18,7 @@ Roles = dict[str, Column]
 
 def settle_roles(
     tables: Sequence[RawTable], named: dict[str, str]
-) -> tuple[list[Roles], list[str]]:
+) -> tuple[list[Roles], list[Remark]]:
     """Each table's arm, reward, probability and wave, and notes where two columns could be meant.
 
     A batch cut from an export takes the export's old arm and outcome along into the assigned
@@ -25,7 +26,8 @@ def settle_roles(
     """
     _check_named(tables, named)
     has_export = not all(table.named(PROBABILITY) for table in tables)
-    settled, notes = [], []
+    settled = []
+    notes: list[Remark] = []
     for table in tables:
         roles, source = find_roles(table, named), table.origin.source
         if all(len(table.named(name)) == 1 for name in (ARM, PROBABILITY, REWARD)):
@@ -39,9 +41,11 @@ def settle_roles(
                 )
             elif differ:
                 notes.append(
-                    f"Warning: in {counted(differ, 'row')} of {source}, {other} is not the arm "
-                    f"that was drawn, to which {PROBABILITY!r} belongs. To compare the arms as "
-                    "they were drawn, unset columns.arm."
+                    ArmWarning(
+                        f"In {counted(differ, 'row')} of {source}, {other} is not the arm "
+                        f"that was drawn, to which {PROBABILITY!r} belongs. To compare the arms as "
+                        "they were drawn, unset columns.arm."
+                    )
                 )
             if roles["reward"] is not reward:
                 name = shown(roles["reward"].name)
