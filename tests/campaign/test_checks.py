@@ -7,7 +7,8 @@ import pytest
 from bankucb.errors import InputError
 from bankucb.estimators.outliers import beyond_the_tail
 from bankucb.logs.diagnostics.rewards import check_outliers
-from bankucb.logs.diagnostics.suite import check_history, check_overlap
+from bankucb.logs.diagnostics.suite import diagnose
+from bankucb.logs.propensities import read_log
 from bankucb.logs.reading.history import read_history
 from bankucb.logs.reading.options import LogOptions
 from bankucb.tables.detection.gap_codes import likely_gap_codes
@@ -28,7 +29,7 @@ def said(sources, **options):
     history = read_history(sources, LogOptions(**options))
     learning = history.rewarded()
     encoded = [encode(Candidate(parts)) for parts in learning.own_columns().values()]
-    return " ".join(map(str, [*check_history(history), *check_overlap(learning, encoded)]))
+    return " ".join(map(str, diagnose(history, read_log(history), encoded, True).warnings))
 
 
 def with_reward(frame, row, value):

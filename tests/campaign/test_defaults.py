@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bankucb.campaign.assign.levels import check_levels
+from bankucb.logs.diagnostics.seasons import check_levels
 from bankucb.logs.reading.history import read_history
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from bankucb import InputError, assign
-from bankucb.logs.diagnostics.suite import check_hidden_waves
+from bankucb.logs.diagnostics.seasons import check_hidden_waves
 from bankucb.logs.reading.history import read_history
 from bankucb.tables.encoding.features import Candidate, encode
 

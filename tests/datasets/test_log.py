@@ -73,7 +73,7 @@ def test_a_targeted_log_with_its_chances_raises_no_alarm(seed):
 @pytest.mark.parametrize("options", [{}, {"features": ["age"]}])
 def test_a_targeted_log_without_its_chances_is_called_biased(options):
     (warning,) = load(trial(by_age)[0], **options).warnings
-    assert "by more than chance: age." in warning
+    assert "by more than chance in age." in warning
     assert "biased" in warning
 
 
@@ -101,7 +101,7 @@ def in_two_seasons(first, second, seed=0):
 
 def test_a_ramp_that_meets_a_season_is_not_credited_to_the_arm():
     frame, chances = in_two_seasons(0.1, 0.9)
-    assert "along the file" in load(frame.drop(columns="day")).warnings[0]
+    assert "down the rows" in load(frame.drop(columns="day")).warnings[0]
     assert "with 'day'" in load(frame.sample(frac=1, random_state=0)).warnings[0]
     assert not load(frame.assign(p=chances), probability="p").warnings
 
@@ -160,6 +160,23 @@ def test_a_column_that_only_sounds_like_a_chance_can_be_dropped_by_position():
     assert load(frame.assign(prob=frame["age"] / 100), drop=-1).features.shape[1] == 4
 
 
+def test_replay_refuses_what_evaluation_does_until_it_is_accepted():
+    frame, _ = trial()
+    with pytest.raises(InputError, match=r"(?s)holds '999'.*dataset.accept=\[outliers\]"):
+        load(put(frame, "paid", 999))
+    assert load(put(frame, "paid", 999), accept="outliers").rewards.max() == 999
+    with pytest.raises(InputError, match=r"(?s)every row twice.*dataset.accept=\[repeats\]"):
+        load(pd.concat([frame.assign(age=frame["age"] + frame.index / ROWS)] * 2))
+
+
+def test_a_few_of_very_many_arms_are_replayed_by_their_chances():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"offer": rng.integers(1500, size=90_000), "p": 1 / 1500})
+    log = load(frame.assign(paid=rng.integers(2, size=90_000)), probability="p", arms=[7, 3])
+    assert (log.arms == 0).sum() == (frame["offer"] == 7).sum() and len(log.arms) == 90_000
+    assert np.allclose(log.probabilities, 1 / 1500) and not log.warnings
+
+
 def put(frame, column, value):
     return frame.assign(**{column: frame[column].astype(object).mask(frame.index == 6, value)})
 
@@ -177,7 +194,7 @@ def put(frame, column, value):
         (None, {"cost": 0.1}, "cost needs an arm's name"),
         (None, {"probability": "0.5"}, "same chances, leave it out"),
         (None, {"reward": "region"}, "holds words"),
-        (None, {"cost": {"call": 1}}, "not an arm here"),
+        (None, {"cost": {"call": 1}}, "no such arm"),
         (None, {"cost": {"mail": -1}}, "cost must be"),
         (None, {"cost": [0, 1]}, "one number for each"),
         (None, {"probability": None}, "has the column 'propensity'"),
@@ -187,11 +204,15 @@ def put(frame, column, value):
         (lambda f: put(f, "offer", "mial"), {}, "'mial' has 1 usable row"),
         (lambda f: put(f, "paid", "lots"), {}, "row 8, column 'paid' holds 'lots'"),
         (lambda f: put(f, "propensity", 0), {}, "row 8.*above 0"),
-        (lambda f: put(f, "propensity", "half"), {}, "row 8.*'half', but a probability"),
+        (lambda f: put(f, "propensity", "half"), {}, "row 8.*'half', but each row"),
         (lambda f: put(f, "propensity", None), {}, "row 8.*is blank"),
         (lambda f: f.assign(propensity=100 * f["propensity"]), {}, "at most 1"),
-        (lambda f: f.assign(propensity=by_age(f["age"])), {}, "not the chance of the arm"),
-        (lambda f: f[(f["age"] < 50) | (f["offer"] == "none")], {}, "some rows had no chance"),
+        (
+            lambda f: f.assign(propensity=by_age(f["age"])),
+            {},
+            "not the chance of the row's own arm",
+        ),
+        (lambda f: f[(f["age"] < 50) | (f["offer"] == "none")], {}, "some people could not get"),
     ],
 )
 def test_a_bad_log_is_refused(change, options, words):

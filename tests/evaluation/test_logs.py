@@ -85,7 +85,7 @@ def test_an_arm_that_some_could_not_get_is_valued_on_the_others(waves):
     assert call["low"] < 0.7 < call["high"] and "of 3,600 rows" in call["note"]
     assert lead["arm"] == "call" and lead["low"] < 0.2 < lead["high"] < 0.3
     assert str(result.rule).startswith("everyone: call (where that is not possible, ")
-    with pytest.warns(UserWarning, match="do not fit .* no interval: call\\."):
+    with pytest.warns(UserWarning, match="do not fit .* given: call\\."):
         blind = evaluate([*map(own_chance_only, history)])
     assert blind.arms["low"].isna().tolist() == [True, False, False]
 

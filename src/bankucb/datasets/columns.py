@@ -1,9 +1,8 @@
 """From a file to a matrix of features: the steps that `dataset=file` and `dataset=log` share."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
-from bankucb._support.arrays import Bools, Floats
+from bankucb._support.arrays import Floats
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.features import Candidate, Encoded, assemble, describe, encode
@@ -51,14 +50,11 @@ def feature_columns(
 
 
 def encode_columns(
-    table: RawTable, columns: list[Column], rows: Bools, chosen: bool, categorical: list[Column]
+    columns: Sequence[Column], chosen: bool, categorical: list[Column]
 ) -> list[Encoded]:
-    """Encode the wanted `rows` of each column. `chosen` says that the user named the columns."""
-    kept = replace(table, columns=tuple(columns)).keep_rows(rows)
-    return [
-        encode(Candidate([cells], chosen, column in categorical))
-        for column, cells in zip(columns, kept.columns, strict=True)
-    ]
+    """`chosen` says that the user named the columns."""
+    positions = {column.position for column in categorical}
+    return [encode(Candidate([c], chosen, c.position in positions)) for c in columns]
 
 
 def feature_matrix(

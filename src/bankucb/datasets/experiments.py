@@ -5,14 +5,11 @@ import numpy as np
 from bankucb._support.arrays import Ints
 from bankucb.datasets.columns import PREFIX
 from bankucb.logs.diagnostics.balance import unbalanced
-from bankucb.tables.columns import Column, RawTable
+from bankucb.logs.propensities import propensity_column
+from bankucb.tables.columns import RawTable
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.spelling import name_key, name_words, shown
 
-_PROBABILITY_NAMES = {
-    *("armprobability", "actionprobability", "actionprob", "assignmentprobability"),
-    *("treatmentprobability", "propensity", "propensityscore", "pscore"),
-}
 _ARM_WORDS = {
     *("arm", "treat", "treated", "treatment", "trt", "variant", "variation", "condition"),
     *("group", "segment", "message", "offer", "campaign", "action", "version", "assignment"),
@@ -23,17 +20,11 @@ _MOST_ARMS = 50
 _SAMPLE_ROWS = 20_000
 
 
-def probability_column(table: RawTable, loosely: bool = False) -> Column | None:
-    """The column named like the chance of each row's arm, if there is one."""
-    names = _PROBABILITY_NAMES | ({"probability", "prob"} if loosely else set())
-    return next((c for c in table.columns if name_key(c.name) in names), None)
-
-
 def experiment_warnings(table: RawTable, label: Encoded, features: list[Encoded]) -> list[str]:
     """Point to `dataset=log` if a column looks like a drawn arm, its chance or its reward."""
     used = [column for column in features if column.features]
     arm = next((column for column in [*used, label] if _looks_drawn(column, used)), None)
-    chance = probability_column(table)
+    chance = propensity_column(table)
     if arm is not None:
         sign = f"{shown(arm.name)} looks like an arm given at random"
     elif chance is not None:

@@ -1,5 +1,7 @@
 """Any table file as a bandit: `dataset=file`."""
 
+from dataclasses import replace
+
 from bankucb.datasets.columns import (
     PREFIX,
     encode_columns,
@@ -53,7 +55,8 @@ def load_file(
         target_columns = table.find_all("rewards", as_list(rewards))
         target = targets.from_rewards(target_columns)
     columns, dropped = feature_columns(table, target_columns, features, drop)
-    encoded = encode_columns(table, columns, target.known, features is not None, as_categories)
+    kept = replace(table, columns=tuple(columns)).keep_rows(target.known)
+    encoded = encode_columns(kept.columns, features is not None, as_categories)
     rows = int(target.known.sum())
     warnings = []
     if label is not None:

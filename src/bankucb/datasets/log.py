@@ -1,13 +1,12 @@
-"""A randomised experiment, or a log with probabilities, ready to replay: `dataset=log`."""
+"""A randomised experiment, or a log with propensities, ready to replay: `dataset=log`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.datasets import logged
-from bankucb.datasets.assigned import lacked_an_arm, written_by_assign
 from bankucb.datasets.columns import (
     PREFIX,
     encode_columns,
@@ -16,18 +15,44 @@ from bankucb.datasets.columns import (
     names_of,
     read_source,
 )
-from bankucb.datasets.experiments import probability_column
-from bankucb.datasets.periods import period_warnings
 from bankucb.datasets.table import LogTable
-from bankucb.errors import InputError, SettingError
-from bankucb.logs.diagnostics.leakage import screen_outcomes
+from bankucb.errors import InputError, SettingError, check_number
+from bankucb.logs.assigned import WAVE
+from bankucb.logs.diagnostics.sample_ratio import check_misfits
+from bankucb.logs.diagnostics.suite import diagnose
+from bankucb.logs.propensities import propensity_column, read_log
+from bankucb.logs.reading.arms import OTHER, find_arm
+from bankucb.logs.reading.history import History, history_of
+from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.reading.parts import Part
+from bankucb.logs.reading.roles import Roles
 from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.encoding.categories import parse_categories
 from bankucb.tables.encoding.features import Encoded
-from bankucb.tables.options import ColumnRef, ColumnRefs, Markers, ReadOptions, as_list
+from bankucb.tables.encoding.targets import USUAL_MAX_ARMS
+from bankucb.tables.options import ColumnRef, ColumnRefs, Markers, Names, as_list
 from bankucb.tables.spelling import counted, listed, shown
+from bankucb.warnings import BankucbWarning, MissingRewardWarning
+
+ArmName = str | int | float | bool
+Costs = Mapping[ArmName, float] | Sequence[float] | float | None
 
 FEWEST_ROWS_AN_ARM = 2
-MANY_SKIPPED = 0.05  # as a share of the rows used
+MANY_BLANKS, TOO_MANY_BLANKS = 0.05, 0.2  # as a share of the rewards
+
+
+@dataclass(frozen=True)
+class _Options(LogOptions):
+    prefix = PREFIX
+    weighs_rows = pools_unlisted = True
+
+    def accepts(self, guess: str) -> bool:
+        return guess == "blank_arms" or super().accepts(guess)  # it may use only some arms anyway
+
+    def to_set(self, key: str, value: str) -> str:
+        if key == "columns.wave":
+            return f"{super().to_set(key, value).replace(PREFIX, '')} in bankucb-evaluate"
+        return super().to_set(key.removeprefix("columns."), value)
 
 
 def load_log(
@@ -36,9 +61,10 @@ def load_log(
     reward: ColumnRef | None = None,
     probability: ColumnRef | None = None,
     *,
-    arms: logged.ArmName | Sequence[logged.ArmName] | None = None,
-    cost: logged.Costs | float = None,
+    arms: ArmName | Sequence[ArmName] | None = None,
+    cost: Costs = None,
     blank_rewards: str | None = None,
+    accept: Names = None,
     features: ColumnRefs = None,
     drop: ColumnRefs = None,
     categorical: ColumnRefs = None,
@@ -62,100 +88,155 @@ def load_log(
         >>> log.arm_names, log.arms, log.rewards
         (('mail', 'none'), array([0, 1, 1, 0]), array([ 0.75,  0.  ,  1.  , -0.25]))
     """
-    options = ReadOptions(header, sheet, encoding, delimiter, decimal, missing, PREFIX)
-    table = read_source(path, options, [arm, reward, probability, features, drop])
-    own = _own_columns(table, arm, reward, probability)
-    known = [*own, *table.find_all("features", as_list(features))]
-    known += table.find_all("drop", as_list(drop))
-    if probability is None:
-        _check_no_chances(table, known)
+    options = _Options.of(locals())
+    table = read_source(path, options.read, [arm, reward, probability, features, drop])
+    roles = _roles(table, {"arm": arm, "reward": reward, "probability": probability}, options)
+    whole = history_of([table], [roles], [], _by_name(options, table, roles["arm"]))
+    names = [name for name in whole.arm_names if name != OTHER]
+    costs = _costs(cost, names, are_listed=bool(arms))
+    warnings = [note for note in whole.notes if isinstance(note, BankucbWarning)]
+    warnings += _check_blanks(whole)
 
-    given, names = logged.read_arms(own[0], as_list(arms))
-    costs = logged.read_costs(cost, names, are_listed=bool(arms))
-    rewards = logged.read_rewards(own[1], given >= 0, blank_rewards)
-    skipped = {"no arm": given == logged.BLANK, "no reward": (given >= 0) & np.isnan(rewards)}
-    if probability is None:
-        skipped["another arm"] = given == logged.UNUSED
-        rows = _remaining(skipped, given, names)
-        chances = (np.bincount(given[rows]) / rows.sum())[given[rows]]
-    else:
-        # Rows of other arms stay: the policy that logged them chose whom they went to.
-        chances = logged.read_probabilities(own[2], (given != logged.BLANK) & ~skipped["no reward"])
-        skipped["a probability of 1 (no chance of another arm)"] = chances == 1
-        skipped["no chance of one of the arms"] = lacked_an_arm(table, names) & (chances < 1)
-        rows = _remaining(skipped, given, names)
-        chances = chances[rows]
-        logged.check_overlap(own[2], given[rows], chances, names)
-    given, rewards = given[rows], np.nan_to_num(rewards[rows])
-
-    encoded, left_out = _features(table, own, rows, features, drop, categorical)
-    encoded, warnings = screen_outcomes(encoded, given, rewards, chances, features is not None)
+    skipped = _unusable(whole, len(names))
+    usable = ~np.any([rows for why, rows in skipped.items() if why != "no reward"], axis=0)
+    _check_arms(
+        whole.arms[usable & ~skipped["no reward"]], names, roles["arm"], bool(arms), skipped
+    )
+    history = whole.keep(usable)
+    log, part = read_log(history), history.rewarded().parts[0]
+    for misfit in check_misfits(history, log):
+        raise InputError(
+            f"{misfit}\nTo replay it as it is, set {options.to_accept('probabilities')}."
+        )
+    encoded, left_out = _features(part, options)
+    diagnosis = diagnose(history, log, encoded, vouched=features is not None)
+    warnings += diagnosis.warnings
+    encoded = diagnosis.screened(encoded) if features is None else encoded
     if not any(column.features for column in encoded):  # a plain A/B test
-        encoded.append(Encoded("none, so all rows look alike", [("none", np.zeros(len(given)))]))
-    matrix, _, notes = feature_matrix(table, encoded, left_out, len(given))
+        encoded.append(
+            Encoded("none, so all rows look alike", [("none", np.zeros(len(part.arms)))])
+        )
+    matrix, _, notes = feature_matrix(table, encoded, left_out, len(part.arms))
 
-    notes += [_arms_note(own[0], given, names, costs), f"Reward: {own[1].name}."]
-    notes += _skipped_notes(table, skipped)
+    given = np.where(part.arms < len(names), part.arms, -1)
+    notes += [_arms_note(roles["arm"], given, names, costs), f"Reward: {roles['reward'].name}."]
+    notes += _skipped_notes(whole.parts[0].table, skipped)
+    known = ~np.isnan(history.rewards)
+    propensity, logged = log.take(known).known_propensity, history.propensity[known]
+    if np.allclose(logged, propensity, rtol=0.02):  # they differ if an arm was cut from the file
+        propensity = logged
     if probability is None:
         notes.append("Taken as randomised: every row had the same chance of each arm.")
-        warnings[:0] = [
-            f"{shown(column.name)} adds up like the chance of each row's arm. If it is, these "
-            f"results are biased: name it in {PREFIX}probability. If not, list it in {PREFIX}drop "
-            f"or {PREFIX}features."
-            for column in table.columns
-            if column not in known and logged.adds_up_as_chances(column, rows, given)
-        ]
     if features is None:
         notes.append(f"If a feature was measured after the arm was given, list it in {PREFIX}drop.")
-    warnings += period_warnings(table, rows, given, rewards, chances)
-    warnings += _skipped_warnings(skipped, len(given), blank_rewards)
-    net = np.where(given >= 0, rewards - costs[given], 0.0)
-    return LogTable(
-        matrix, given, net, chances, tuple(names), table.sha256, tuple(notes), tuple(warnings)
-    )
+    net = np.where(given >= 0, part.rewards - costs[given], 0.0)
+    said = tuple(notes), tuple(map(str, warnings)), tuple(warnings)
+    return LogTable(matrix, given, net, propensity, tuple(names), table.sha256, *said)
 
 
-def _own_columns(
-    table: RawTable, arm: ColumnRef | None, reward: ColumnRef | None, probability: ColumnRef | None
-) -> list[Column]:
-    for key, ref, meaning in (("arm", arm, "was given"), ("reward", reward, "earned")):
-        if ref is None:
+def _roles(table: RawTable, refs: dict[str, ColumnRef | None], options: LogOptions) -> Roles:
+    """Here a column may go by its position, and only the wave's is found by its usual name."""
+    for key, meaning in (("arm", "was given"), ("reward", "earned")):
+        if refs[key] is None:
             raise SettingError(
                 f"{key} is not set. Name the column that says what each row {meaning}.\n"
                 + names_of(table)
             )
-    if probability is not None and _is_a_chance(probability) and not table.named(str(probability)):
+    typed = str(refs["probability"])
+    if re.fullmatch(r"0?\.\d+|\d+%|\d+/\d+", typed) and not table.named(typed):
         raise SettingError(
-            f"probability names a column, and {table.origin.source} has none called {probability}. "
+            f"probability names a column, and {table.origin.source} has none called {typed}. "
             "If all rows had the same chances, leave it out."
         )
-    refs = {"arm": arm, "reward": reward, "probability": probability}
-    columns = [table.find(key, ref) for key, ref in refs.items() if ref is not None]
-    if len(set(columns)) < len(columns):
+    roles = {key: table.find(key, ref) for key, ref in refs.items() if ref is not None}
+    if len(set(roles.values())) < len(roles):
         raise SettingError(
             f"arm, {PREFIX}reward and {PREFIX}probability must name different columns."
         )
-    return columns
-
-
-def _is_a_chance(ref: ColumnRef) -> bool:
-    return re.fullmatch(r"0?\.\d+|\d+%|\d+/\d+", str(ref)) is not None
-
-
-def _check_no_chances(table: RawTable, known: list[Column]) -> None:
-    """Replaying an adaptive log as if it were randomised would give wrong values in silence."""
-    column = probability_column(table, loosely=True)
-    if column is not None and column not in known:
+    known = [*roles.values(), *table.find_all("features", as_list(options.features))]
+    known += table.find_all("drop", as_list(options.drop))
+    # Replaying an adaptive log as if it were randomised would give wrong values in silence.
+    column = propensity_column(table, loosely=True)
+    if "probability" not in roles and column is not None and column not in known:
         raise SettingError(
             f"probability is not set, but {table.origin.source} has the column "
             f"{shown(column.name)}. If that is the chance of each row's arm, name it in "
             f"{PREFIX}probability; if not, list it in {PREFIX}drop or {PREFIX}features."
         )
+    waves = [column for column in table.named(WAVE) if column not in roles.values()]
+    return roles | ({"wave": waves[0]} if waves else {})
 
 
-def _remaining(skipped: dict[str, Bools], given: Ints, names: list[str]) -> Bools:
-    rows = ~np.any(list(skipped.values()), axis=0)
-    counts = np.bincount(given[rows & (given >= 0)], minlength=len(names))
+def _by_name(options: LogOptions, table: RawTable, arm: Column) -> LogOptions:
+    """With names in place of positions, and the arms spelt as in the file."""
+    found = parse_categories([arm]).names if as_list(options.arms) else []
+    arms = [found[find_arm(found, name, f"arms={name}")] for name in as_list(options.arms)]
+    if len(set(arms)) < len(arms) or len(arms) == 1:
+        raise SettingError("arms must name at least two arms, each of them once.")
+    drop = [column.name for column in table.find_all("drop", as_list(options.drop))]
+    return replace(options, arms=arms, drop=drop)
+
+
+def _costs(cost: Costs, names: list[str], are_listed: bool) -> Floats:
+    """What each arm costs, from costs by name, or from one for each of the listed arms."""
+    costs = np.zeros(len(names))
+    if not cost:
+        return costs
+    if not isinstance(cost, Mapping):
+        if not (isinstance(cost, Sequence) and are_listed and len(cost) == len(names)):
+            raise SettingError(
+                f"cost needs an arm's name, as in '{PREFIX}cost.{names[0]}=0.25', or else a list "
+                f"with one number for each of {PREFIX}arms."
+            )
+        cost = dict(zip(names, cost, strict=True))
+    for name, amount in cost.items():
+        costs[find_arm(names, name, f"cost.{name}")] = check_number("cost", amount)
+    return costs
+
+
+def _check_blanks(history: History) -> list[BankucbWarning]:
+    """A replay has no finding to put a doubt in, so blanks that look like zeros stop it."""
+    blank, column = np.isnan(history.rewards), history.parts[0].role("reward")
+    if history.options.blank_rewards is not None or column is None or not blank.any():
+        return []
+    fix = (
+        f"Set {PREFIX}blank_rewards=zero if a blank means that nothing was earned, or "
+        f"{PREFIX}blank_rewards=skip if it means unknown."
+    )
+    if not (has_zeros := (history.rewards == 0).any()) and blank.mean() > TOO_MANY_BLANKS:
+        raise InputError(
+            f"{column.describe(int(blank.argmax()))}, like {blank.mean():.0%} of the rewards, and "
+            f"none is 0.\n{fix}"
+        )
+    skipped = f"Skipped {counted(int(blank.sum()), 'row')} with no reward. {fix}"
+    return [MissingRewardWarning(skipped)] * bool(has_zeros and blank.mean() > MANY_BLANKS)
+
+
+def _unusable(history: History, n_arms: int) -> dict[str, Bools]:
+    """The rows to skip, for each reason."""
+    skipped = {"no reward": np.isnan(history.rewards)}
+    if (column := history.parts[0].role("probability")) is None:
+        return skipped | {"another arm": history.arms >= n_arms}
+    if len(history) and np.isnan(history.propensity).all():
+        raise InputError(f"{column.describe(0)}, but each row needs the chance of its arm there.")
+    # Rows of other arms stay: the policy that logged them chose whom they went to.
+    lacked = (history.propensities[:, :n_arms] == 0).any(axis=1)
+    return skipped | {
+        "a probability of 1 (no chance of another arm)": history.propensity == 1,
+        "no chance of one of the arms": lacked & (history.propensity < 1),
+    }
+
+
+def _check_arms(
+    given: Ints, names: list[str], column: Column, are_listed: bool, skipped: dict[str, Bools]
+) -> None:
+    if len(names) < 2 or (not are_listed and len(names) > USUAL_MAX_ARMS):
+        raise SettingError(
+            f"arm={column.name}: that column has {counted(len(names), 'different value')}, and "
+            f"a replay takes 2 to {USUAL_MAX_ARMS}. Name the column that says what each row was "
+            f"given, with no blank for a control group, or list the arms in '{PREFIX}arms=[a,b]'."
+        )
+    counts = np.bincount(given, minlength=len(names))[: len(names)]
     if counts.min() < FEWEST_ROWS_AN_ARM:
         reasons = "".join(f" Rows with {why} are skipped." for why in skipped if skipped[why].any())
         raise InputError(
@@ -163,25 +244,21 @@ def _remaining(skipped: dict[str, Bools], given: Ints, names: list[str]) -> Bool
             f"too few to replay.{reasons}\nIf it is misspelt, correct it; or list the other arms "
             f"in '{PREFIX}arms=[a,b]'."
         )
-    return rows
 
 
-def _features(
-    table: RawTable,
-    own: list[Column],
-    rows: Bools,
-    features: ColumnRefs,
-    drop: ColumnRefs,
-    categorical: ColumnRefs,
-) -> tuple[list[Encoded], list[Encoded]]:
+def _features(part: Part, options: LogOptions) -> tuple[list[Encoded], list[Encoded]]:
     """The encoded columns, and those that are left out."""
-    columns, left_out = feature_columns(table, own, features, drop)
-    if features is None:
-        written = [column for column in written_by_assign(table, own[0]) if column in columns]
-        left_out += [Encoded(column.name, left_out="from the assignment") for column in written]
-        columns = [column for column in columns if column not in written]
-    as_categories = table.find_all("categorical", as_list(categorical))
-    return encode_columns(table, columns, rows, features is not None, as_categories), left_out
+    table = part.table
+    own = [column for role in part.roles if role != "wave" and (column := part.role(role))]
+    columns, left_out = feature_columns(table, own, options.features, options.drop)
+    if options.features is None and part.was_assigned_here:
+        # Its estimates and chances would hand a new policy all that the campaign had learned.
+        left_out += [
+            Encoded(c.name, left_out="from the assignment") for c in columns if c in part.added
+        ]
+        columns = [column for column in columns if column not in part.added]
+    as_categories = table.find_all("categorical", as_list(options.categorical))
+    return encode_columns(columns, options.features is not None, as_categories), left_out
 
 
 def _arms_note(column: Column, given: Ints, names: list[str], costs: Floats) -> str:
@@ -190,22 +267,6 @@ def _arms_note(column: Column, given: Ints, names: list[str], costs: Floats) -> 
         for arm, name in enumerate(names)
     ]
     return f"Arms ({len(names)}), from {column.name}: {listed(arms, len(arms))}."
-
-
-def _skipped_warnings(skipped: dict[str, Bools], used: int, blank_rewards: str | None) -> list[str]:
-    no_arm, no_reward = int(skipped["no arm"].sum()), int(skipped["no reward"].sum())
-    warnings = []
-    if no_arm > MANY_SKIPPED * used:
-        warnings.append(
-            f"Skipped {counted(no_arm, 'row')} with no arm. If they are a control group, give it a "
-            "name in the file, such as none."
-        )
-    if no_reward > MANY_SKIPPED * used and blank_rewards is None:
-        warnings.append(
-            f"Skipped {counted(no_reward, 'row')} with no reward, which biases the results if the "
-            f"arm decides who has one. Set {PREFIX}blank_rewards to zero or skip."
-        )
-    return warnings
 
 
 def _skipped_notes(table: RawTable, skipped: dict[str, Bools]) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import InputError
+from bankucb.warnings import BankucbWarning
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class LogTable:
     sha256: str = ""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    diagnostics: tuple[BankucbWarning, ...] = ()  # the same, each with its kind
 
     @property
     def arrays(self) -> tuple[np.ndarray, ...]:

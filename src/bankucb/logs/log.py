@@ -1,6 +1,7 @@
 """A log as arrays: all that the estimates depend on."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class Log:
     predictions: Floats  # (n, K), made without the row's reward or any later one; NaN for none
     people: Ints | None = None  # equal for the rows of one person
     misfits: tuple[int, ...] = ()  # arms whose logged propensities cannot be right
+    is_fixed: bool = False  # whether each arm's logged propensity is the same in every row
 
     def __len__(self) -> int:
         return len(self.arms)
@@ -31,7 +33,27 @@ class Log:
     def is_empirical(self) -> Bools:
         return np.isnan(self.propensity)
 
+    @cached_property
+    def shares(self) -> Floats:
+        """(waves, K): the empirical propensities."""
+        counts = self.by_cell()
+        return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+
+    @cached_property
+    def known_propensity(self) -> Floats:
+        """Of each row's own arm: as logged, or else empirical."""
+        return np.where(self.is_empirical, self.shares[self.waves, self.arms], self.propensity)
+
+    @property
+    def known_propensities(self) -> Floats:
+        """(n, K): likewise."""
+        if not (empirical := self.is_empirical).any():
+            return self.propensities
+        return np.where(empirical[:, None], self.shares[self.waves], self.propensities)
+
     def take(self, rows: Ints | Bools | slice) -> "Log":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self
         names = ("arms", "rewards", "waves", "propensity", "propensities", "predictions")
         people = None if self.people is None else self.people[rows]
         return replace(self, people=people, **{name: getattr(self, name)[rows] for name in names})

@@ -8,33 +8,54 @@ from bankucb._support.arrays import Bools, Floats
 from bankucb.errors import InputError
 from bankucb.logs.assigned import offered_arms
 from bankucb.logs.log import Log, cell_sums
+from bankucb.logs.reading.arms import OTHER
 from bankucb.logs.reading.history import History
+from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.spelling import name_key, shown
 
 _ROUNDING = 0.006  # a spreadsheet may have saved two decimals
 _SURELY_SEEN = 5  # expected rows, at which an arm that nobody got was not on offer
 _MISFIT_Z, _MISFIT_SHARE = 4.5, 0.05
 _LIKE_A_CHANCE = re.compile(r"prob|propensit|pscore|chance")
+_PROPENSITY_NAMES = {
+    *("armprobability", "actionprobability", "actionprob", "assignmentprobability"),
+    *("treatmentprobability", "propensity", "propensityscore", "pscore"),
+}
 
 
-def read_log(history: History, randomized: bool) -> Log:
-    """Every row of the history, so rewards may be NaN."""
-    propensity = _checked(history, randomized)
+def read_log(history: History) -> Log:
+    """Every row of the history, so rewards may be NaN. There are no predictions yet."""
+    propensity = _checked(history)
     propensities = _of_every_arm(history, propensity)
-    fixed = _fixed_shares(history, propensity, propensities)
-    if fixed is not None:
+    if (fixed := _fixed_shares(history, propensity, propensities)) is not None:
         propensity, propensities = fixed[history.arms], np.broadcast_to(fixed, propensities.shape)
     misfits = _misfits(history, propensity, propensities)
-    if fixed is not None:  # the shares that came out are more telling than those intended
-        propensity, propensities = (
-            np.full_like(propensity, np.nan),
-            np.full(propensities.shape, np.nan),
+    unknown = np.broadcast_to(np.nan, propensities.shape)
+    rows = history.arms, history.rewards, history.waves, propensity, propensities, unknown
+    return Log(*rows, history.ids, misfits, is_fixed=fixed is not None)
+
+
+def require_propensities(history: History) -> None:
+    """Refuse rows that do not say how they came by their arm."""
+    if (refused := np.isnan(history.propensity) & ~np.isnan(history.rewards)).any():
+        part, _ = history.locate(int(refused.argmax()))
+        likely = [c.name for c in part.own if _LIKE_A_CHANCE.search(name_key(c.name))]
+        hint = f", perhaps {shown(likely[0])}" if likely else ""
+        raise InputError(
+            f"{part.source} does not say what chance each row had of getting its arm. Without "
+            "that, what an arm did cannot be told from who was chosen for it.\n"
+            f"Name the column of probabilities in columns.probability{hint}. Or, if the arms were "
+            "drawn by lot with the same chances for everyone in a wave, set randomized=true."
         )
-    rows = history.arms, history.rewards, history.waves, propensity, propensities, history.estimates
-    return Log(*rows, history.ids, misfits)
 
 
-def _checked(history: History, randomized: bool) -> Floats:
+def propensity_column(table: RawTable, loosely: bool = False) -> Column | None:
+    """The column named like the chance of each row's arm, if there is one."""
+    names = _PROPENSITY_NAMES | ({"probability", "prob"} if loosely else set())
+    return next((c for c in table.columns if name_key(c.name) in names), None)
+
+
+def _checked(history: History) -> Floats:
     propensity = history.propensity
     unknown = np.isnan(propensity)
     in_a_logged_wave = np.isin(history.waves, np.unique(history.waves[~unknown]))
@@ -47,16 +68,6 @@ def _checked(history: History, randomized: bool) -> Floats:
             f"{where}, but each row of its wave needs the chance that it had of getting its arm: "
             "above 0 and at most 1. Correct it, or clear the row's reward."
         )
-    if not randomized and (refused := unknown & ~np.isnan(history.rewards)).any():
-        part, _ = history.locate(int(refused.argmax()))
-        likely = [c.name for c in part.own if _LIKE_A_CHANCE.search(name_key(c.name))]
-        hint = f", perhaps {shown(likely[0])}" if likely else ""
-        raise InputError(
-            f"{part.source} does not say what chance each row had of getting its arm. Without "
-            "that, what an arm did cannot be told from who was chosen for it.\n"
-            f"Name the column of probabilities in columns.probability{hint}. Or, if the arms were "
-            "drawn by lot with the same chances for everyone in a wave, set randomized=true."
-        )
     return np.where(wrong, np.nan, np.minimum(propensity, 1))
 
 
@@ -64,13 +75,17 @@ def _of_every_arm(history: History, propensity: Floats) -> Floats:
     rows, arms = np.arange(len(history)), history.arms
     propensities = history.propensities.copy()
     own = propensities[rows, arms]
-    if (changed := (np.abs(own - propensity) > _ROUNDING) | ((own == 0) & (propensity > 0))).any():
+    changed = (np.abs(own - propensity) > _ROUNDING) | ((own == 0) & (propensity > 0))
+    if history.options.accepts("probabilities"):
+        propensities[changed] = np.nan
+    elif changed.any():
         index = int(changed.argmax())
         raise InputError(
             f"{history.place(index)} has the arm {shown(history.arm_names[arms[index]])}, whose "
             f"probability was {own[index]:g}, but the probability of its draw is "
             f"{propensity[index]:g}.\nIf the arm was changed afterwards, put back the one that "
-            "was drawn: only a draw makes the comparison fair."
+            "was drawn: only a draw makes the comparison fair. To use the row as it is, set "
+            f"{history.options.to_accept('probabilities')}."
         )
     partly = np.isnan(propensities).any(axis=1) & ~np.isnan(propensity)
     if partly.any():
@@ -112,6 +127,8 @@ def _fixed_shares(history: History, propensity: Floats, propensities: Floats) ->
         or counts[counts.any(axis=1)].min() < 2
     ):
         return None
+    if OTHER in history.arm_names:
+        return None
     shares = np.bincount(history.arms, propensity) / counts.sum(axis=0)
     is_fixed = np.allclose(propensity, shares[history.arms], rtol=1e-6, atol=0)
     return shares / shares.sum() if is_fixed and shares.sum() < 1.02 else None
@@ -120,6 +137,8 @@ def _fixed_shares(history: History, propensity: Floats, propensities: Floats) ->
 def _misfits(history: History, propensity: Floats, propensities: Floats) -> tuple[int, ...]:
     """An arm's weights 1 / e add up to about the number of rows that could get it."""
     found = []
+    if history.options.accepts("probabilities"):
+        return ()
     for arm in range(propensities.shape[1]):
         rows = ~np.isnan(propensity) & (propensities[:, arm] != 0)
         if not rows.any():
@@ -130,6 +149,7 @@ def _misfits(history: History, propensity: Floats, propensities: Floats) -> tupl
         unknown = np.nanmin(propensity) if excess.sum() < 0 else 1
         expected = (1 / np.where(np.isnan(logged), unknown, logged) - 1).sum()
         luck = _MISFIT_Z * np.sqrt(max(expected, excess @ excess))
-        if abs(excess.sum()) > max(luck, _MISFIT_SHARE * rows.sum()):
+        is_pooled = history.arm_names[arm] == OTHER
+        if is_pooled or abs(excess.sum()) > max(luck, _MISFIT_SHARE * rows.sum()):
             found.append(arm)
     return tuple(found)

@@ -101,11 +101,8 @@ def doubly_robust_scores(log: Log) -> Scores:
     rows, empirical, counts = np.arange(len(log)), log.is_empirical, log.by_cell()
     predictions = centred(log)
     residuals = log.rewards - predictions[rows, log.arms]
-    propensities, propensity = log.propensities, log.propensity
+    propensities, propensity = log.known_propensities, log.known_propensity
     if empirical.any():
-        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-        propensities = np.where(empirical[:, None], shares[log.waves], propensities)
-        propensity = np.where(empirical, propensities[rows, log.arms], propensity)
         # A row is part of its own arm's mean, which makes its residual too small.
         alike = counts[log.waves, log.arms]
         residuals = residuals * np.where(empirical, np.sqrt(alike / np.maximum(alike - 1, 1)), 1)

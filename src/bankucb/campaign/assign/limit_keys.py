@@ -14,9 +14,10 @@ from bankucb.campaign.assign.draw.allocation import default_floor
 from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.request import WaveRequest
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.reading.arms import find_arm
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.numeric import parse_numbers
-from bankucb.tables.spelling import counted, listed, shown, suggestion, value_key
+from bankucb.tables.spelling import counted, listed, shown
 
 _EXAMPLES = {"eligible": "may_call", "capacity": "400", "cost": "1.5"}
 
@@ -74,15 +75,10 @@ def _by_arm(group: str, given: Any, names: list[str]) -> list[tuple[int, str, An
             f"{group} needs an arm's name, as in {group}.{names[-1]}={_EXAMPLES[group]}, "
             "or in Python a dict by arm."
         )
-    numbers = {value_key(name): number for number, name in enumerate(names)}
     found: dict[int, tuple[int, str, Any]] = {}
     for name, value in (given or {}).items():
-        key, arm = f"{group}.{name}", numbers.get(value_key(str(name)))
-        if arm is None:
-            raise SettingError(
-                f"{key}: there is no such arm.{suggestion(str(name), names)} "
-                f"The arms are: {listed(names)}."
-            )
+        key = f"{group}.{name}"
+        arm = find_arm(names, name, key)
         if arm in found:
             raise SettingError(f"{key} and {found[arm][1]} name the same arm. Set it once.")
         found[arm] = arm, key, value

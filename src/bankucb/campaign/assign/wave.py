@@ -11,7 +11,6 @@ from bankucb._support.arrays import Floats
 from bankucb.campaign.assign import learning
 from bankucb.campaign.assign.consent import check_forgotten, check_reversed
 from bankucb.campaign.assign.draw.allocation import allocate, check_feasible
-from bankucb.campaign.assign.levels import check_levels
 from bankucb.campaign.assign.limit_keys import StatedLimits, read_limits
 from bankucb.campaign.assign.matching import encode_shared
 from bankucb.campaign.assign.output import (
@@ -32,13 +31,15 @@ from bankucb.campaign.assign.summary import (
 from bankucb.datasets.scaling import scale
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.diagnostics.repeats import check_batch
-from bankucb.logs.diagnostics.suite import check_hidden_waves, check_history, check_overlap
+from bankucb.logs.diagnostics.seasons import check_levels
+from bankucb.logs.diagnostics.suite import diagnose
+from bankucb.logs.propensities import read_log
 from bankucb.logs.reading.history import History, history_paths, read_history
 from bankucb.logs.reading.sources import read_named_table
 from bankucb.tables.columns import RawTable
-from bankucb.tables.encoding.features import assemble, describe
+from bankucb.tables.encoding.features import Encoded, assemble, describe
 from bankucb.tables.spelling import counted
-from bankucb.warnings import Remark
+from bankucb.warnings import PropensityWarning, Remark
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +66,8 @@ def assign_wave(
         stated = read_limits(request, batch)
         check_feasible(stated.limits, len(batch))
         history = whole.rewarded()
-        contexts = _contexts(history, batch, request, stated, notes)
-        notes += [*describe_rewards(history), *check_history(whole)]
+        contexts = _contexts(whole, batch, request, stated, notes)
+        notes += describe_rewards(history)
         notes += check_reversed(stated.consent_columns, names)
         notes += check_cost_unit(stated.limits, history.rewards, len(batch))
         notes += check_forgotten(whole, stated.consent_columns)
@@ -121,13 +122,10 @@ def _called(batch: RawTable) -> str:
 
 
 def _contexts(
-    history: History,
-    batch: RawTable,
-    request: WaveRequest,
-    stated: StatedLimits,
-    notes: list[Remark],
+    whole: History, batch: RawTable, request: WaveRequest, stated: StatedLimits, notes: list[Remark]
 ) -> Floats:
-    """The features of the history's rows, followed by those of the batch's."""
+    """The features of the history's rows with a reward, followed by those of the batch's."""
+    history = whole.rewarded()
     rows = len(history) + len(batch)
     try:
         columns, warnings = encode_shared(
@@ -139,13 +137,23 @@ def _contexts(
         # An even draw needs no features, so a fault in them need not hold up the first wave.
         notes.append(f"Before this wave can serve as history: {error}")
         return np.zeros((rows, 1))
-    # That nobody who opted out of an arm got it is as it should be.
-    consents = {column.name for column in stated.consent_columns.values()}
-    others = [column for column in columns if column.name not in consents]
-    notes += [*describe(columns), *warnings, *check_overlap(history, others)]
-    notes += check_hidden_waves(history, columns)
+    notes += [*describe(columns), *warnings, *_diagnosed(whole, columns, stated)]
     contexts, names = assemble(columns, rows)
     if names:
         return contexts
     notes.append("No column is a usable feature, so everyone is treated alike.")
     return np.zeros((rows, 1))
+
+
+def _diagnosed(history: History, columns: list[Encoded], stated: StatedLimits) -> list[Remark]:
+    if not len(history):
+        return []
+    found: list[Remark] = []
+    try:
+        log = read_log(history)
+    except InputError as error:  # a policy can learn without propensities
+        log, found = None, [PropensityWarning(" ".join(str(error).splitlines()))]
+    # That nobody who opted out of an arm got it is as it should be.
+    consents = {column.name for column in stated.consent_columns.values()}
+    others = [Encoded(c.name, left_out="consent") if c.name in consents else c for c in columns]
+    return [*found, *diagnose(history, log, others, vouched=True).warnings]

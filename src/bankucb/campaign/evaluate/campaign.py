@@ -5,19 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bankucb._support.arrays import Ints
-from bankucb.campaign.evaluate.checks import check_blanks_by_arm, check_propensities
-from bankucb.campaign.evaluate.columns import own_column, read_features, read_groups
+from bankucb.campaign.evaluate.checks import check_availability
+from bankucb.campaign.evaluate.columns import own_column, read_covariates, read_groups
 from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.rules.questions import Feature, as_matrix
 from bankucb.errors import InputError, SettingError
-from bankucb.logs.diagnostics.suite import check_hidden_waves, check_history
+from bankucb.logs.diagnostics.suite import diagnose
 from bankucb.logs.log import Log
 from bankucb.logs.predictions import with_earlier_means, with_regression
-from bankucb.logs.propensities import read_log
+from bankucb.logs.propensities import read_log, require_propensities
+from bankucb.logs.reading.arms import find_arm
 from bankucb.logs.reading.history import History, read_history
 from bankucb.logs.scores import Scores, doubly_robust_scores
+from bankucb.tables.encoding.features import describe
 from bankucb.tables.options import as_list
-from bankucb.tables.spelling import listed, shown, suggestion, value_key
+from bankucb.tables.spelling import shown
 from bankucb.warnings import BankucbWarning, PropensityWarning, Remark
 
 
@@ -48,35 +50,45 @@ class Campaign:
 def read_campaign(request: EvaluationRequest) -> Campaign:
     whole = read_history(request.history, request)
     names = _arm_names(whole)
-    control = None if request.control is None else _arm(names, request.control, "control")
-    retired = tuple({_arm(names, name, "retired") for name in as_list(request.retired)})
+    control = (
+        None
+        if request.control is None
+        else find_arm(names, request.control, f"control={request.control}")
+    )
+    retired = tuple({find_arm(names, name, f"retired={name}") for name in as_list(request.retired)})
     if len(retired) == len(names):
         raise SettingError("retired lists every arm. Leave out those that are still on offer.")
     if request.id is not None:
         whole.column(request.id, "id")
-    notes = [*whole.notes, *check_history(whole)]
-    log = read_log(whole, request.randomized)
-    notes += check_blanks_by_arm(log, names)
+    log, history = read_log(whole), whole.rewarded()
+    if not request.randomized:
+        require_propensities(whole)
+    covariates, vouched = read_covariates(history, request), bool(as_list(request.features))
+    diagnosis = diagnose(whole, log, covariates.encoded, vouched)
+    encoded = covariates.encoded if vouched else diagnosis.screened(covariates.encoded)
+    notes = [*whole.notes, *describe(encoded), *covariates.notes, *diagnosis.warnings]
+    if log.is_fixed:  # the shares that came out are more telling than those intended
+        log = replace(log, propensity=np.full(len(log), np.nan), propensities=log.predictions)
     if request.randomized and not log.is_empirical.any():
         notes.append(
             PropensityWarning(
-                "The logged probabilities are not the same for everyone, so the rows are "
-                "weighted by them, and randomized=true is not used."
+                "The logged probabilities are not the same for everyone, so the rows are weighted "
+                "by them, and randomized=true is not used."
             )
         )
 
     known = ~np.isnan(log.rewards)
-    history = whole.rewarded()
     kept_waves, waves = np.unique(log.waves[known], return_inverse=True)
     blanks = np.bincount(log.arms[~known & np.isin(log.waves, kept_waves)], minlength=len(names))
-    log = replace(log if known.all() else log.take(known), waves=waves)
+    log = replace(log.take(known), waves=waves, predictions=history.estimates)
     if log.people is not None:
         log = replace(log, people=np.unique(log.people, return_inverse=True)[1])
-    scores = doubly_robust_scores(with_earlier_means(log))
-    features = read_features(history, request, scores)
-    hidden = check_hidden_waves(history.keep(log.is_empirical))
-    notes += [*hidden, *check_propensities(scores, names), *features.notes]
-    if features.may_adjust and (adjusted := with_regression(scores.log, as_matrix(features.found))):
+    scores, features = doubly_robust_scores(with_earlier_means(log)), covariates.features(encoded)
+    notes += check_availability(scores, names)
+    # Adjusting for a column that an arm has changed would hide that arm's effect. No test finds
+    # every such column, so only those that the user vouches for by name are adjusted for.
+    may_adjust = vouched and features and not diagnosis.suspects
+    if may_adjust and (adjusted := with_regression(scores.log, as_matrix(features))):
         scores = doubly_robust_scores(adjusted)
         notes.append("The estimates are adjusted for the features that you named.")
     if request.looks is not None and request.looks < len(kept_waves):
@@ -97,7 +109,7 @@ def read_campaign(request: EvaluationRequest) -> Campaign:
         wave_names=[whole.wave_names[wave] for wave in kept_waves],
         reward_name=reward.name if reward else "reward",
         blanks=blanks,
-        features=features.found,
+        features=features,
         groupings=[read_groups(history, str(name), request) for name in as_list(request.by)],
         control=control,
         retired=retired,
@@ -120,13 +132,3 @@ def _arm_names(history: History) -> tuple[str, ...]:
             "it with. Check columns.arm, or give the other arms' rows too."
         )
     return history.arm_names
-
-
-def _arm(names: tuple[str, ...], wanted: object, option: str) -> int:
-    keys = [value_key(name) for name in names]
-    if value_key(str(wanted)) not in keys:
-        raise SettingError(
-            f"{option}={wanted} is not one of the arms ({listed(names)})."
-            f"{suggestion(str(wanted), names)}"
-        )
-    return keys.index(value_key(str(wanted)))

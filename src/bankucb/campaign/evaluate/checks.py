@@ -7,58 +7,22 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, quantile
-from bankucb.logs.log import Log
+from bankucb.logs.diagnostics.thresholds import LENIENT_FALSE_ALARMS
 from bankucb.logs.scores import Scores
 from bankucb.tables.spelling import listed
 from bankucb.warnings import (
     BankucbWarning,
-    MissingRewardWarning,
     OverlapWarning,
     RewardWarning,
-    SampleRatioWarning,
     SeasonWarning,
 )
 
-_FALSE_ALARMS = 0.01
 _FEW_EFFECTIVE_ROWS = 30
 _LARGE_SHARE = 0.25
 
 
-def check_blanks_by_arm(log: Log, names: Sequence[str]) -> list[BankucbWarning]:
-    """`log` still has its blank rewards. Arms are compared within waves: late ones have more."""
-    counts, blanks = log.by_cell(), log.by_cell(np.isnan(log.rewards).astype(float))
-    is_back = blanks.sum(axis=1) < counts.sum(axis=1)
-    counts, blanks = counts[is_back], blanks[is_back]
-    rate = blanks.sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True)
-    excess = (blanks - rate * counts).sum(axis=0)
-    variance = (counts * rate * (1 - rate)).sum(axis=0)
-    telling = variance > 0
-    statistic = (excess[telling] ** 2 / variance[telling]).sum()
-    if telling.sum() < 2 or chdtrc(telling.sum() - 1, statistic) > _FALSE_ALARMS:
-        return []
-    shares = blanks.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
-    rates = [f"{names[arm]} {shares[arm]:.1%}" for arm in np.argsort(-shares) if telling[arm]]
-    return [
-        MissingRewardWarning(
-            f"The share of blank rewards differs by arm: {listed(rates, 6)}. Blank rows are left "
-            "out, so the arms may be compared on unlike people, and no interval allows for that. "
-            "Fill them in, or set blank_rewards=zero if a blank means that nothing was earned.",
-            "the blank rewards",
-        )
-    ]
-
-
-def check_propensities(scores: Scores, names: Sequence[str]) -> list[BankucbWarning]:
+def check_availability(scores: Scores, names: Sequence[str]) -> list[BankucbWarning]:
     notes: list[BankucbWarning] = []
-    if misfits := [names[arm] for arm in scores.log.misfits]:
-        notes.append(
-            SampleRatioWarning(
-                "The logged probabilities do not fit how often these arms were given, so they get "
-                f"no interval: {listed(misfits)}. Either the column is not the chance of the "
-                "row's own arm, or rows were removed, or some people could not get these arms. In "
-                "that case, evaluate those who could on their own."
-            )
-        )
     could = scores.available.mean(axis=0)
     if closed := [
         f"{names[arm]} ({1 - could[arm]:.1%})" for arm in range(len(names)) if could[arm] < 1
@@ -84,7 +48,7 @@ def drifting_leads(by_wave: pd.DataFrame, leader: str, rivals: Sequence[str]) ->
         leads = np.where(rows["arm"] == leader, 1, -1) * rows["estimate"].to_numpy()
         precision = (2 * quantile(ALPHA) / (rows["high"] - rows["low"]).to_numpy()) ** 2
         statistic = precision @ (leads - np.average(leads, weights=precision)) ** 2
-        if chdtrc(len(rows) - 1, statistic) < _FALSE_ALARMS / len(rivals):
+        if chdtrc(len(rows) - 1, statistic) < LENIENT_FALSE_ALARMS / len(rivals):
             found[rival] = float(leads[-1])
     return found
 

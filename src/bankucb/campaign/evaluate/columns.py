@@ -1,11 +1,10 @@
-"""The user's own columns: features for the rule, groups to report on, and a rule of theirs."""
+"""The user's own columns: covariates for the rule, groups to report on, and a rule of theirs."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from bankucb._support.arrays import Ints
-from bankucb.campaign.evaluate.outcomes import without_outcomes
 from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.rules.questions import (
     BLANK,
@@ -17,11 +16,10 @@ from bankucb.campaign.evaluate.rules.questions import (
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.ids import id_numbers
-from bankucb.logs.scores import Scores
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.categories import parse_categories
 from bankucb.tables.encoding.coding import coded_alike
-from bankucb.tables.encoding.features import Candidate, Encoded, describe, encode
+from bankucb.tables.encoding.features import Candidate, Encoded, encode
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.options import ColumnRefs, as_list
 from bankucb.tables.spelling import listed, name_key, shown, suggestion
@@ -32,18 +30,17 @@ _MOST_NUMBERS = 8  # a column with more is cut at its quartiles
 
 
 @dataclass(frozen=True)
-class Features:
-    found: list[Feature]
+class Covariates:
+    encoded: list[Encoded]  # every one of the user's columns, some of them left out
+    parts: dict[str, list[Column]]
     notes: list[Remark]
-    may_adjust: bool
+
+    def features(self, encoded: list[Encoded]) -> list[Feature]:
+        return [feature_of(c, self.parts[c.name]) for c in encoded if c.features]
 
 
-def read_features(history: History, request: EvaluationRequest, scores: Scores) -> Features:
-    """The columns that a rule may use.
-
-    Adjusting for a column that an arm has changed would hide that arm's effect. No test finds
-    every such column, so only those that the user vouches for by name are adjusted for.
-    """
+def read_covariates(history: History, request: EvaluationRequest) -> Covariates:
+    """The columns that a rule may use."""
     chosen = {
         name_key(own_column(history, str(name), "features")[-1].name)
         for name in as_list(request.features)
@@ -75,11 +72,7 @@ def read_features(history: History, request: EvaluationRequest, scores: Scores) 
     shared = {*map(name_key, own), name_key(request.id or "")}
     partial = {c.name for part in history.parts for c in part.own if name_key(c.name) not in shared}
     columns += [Encoded(name, left_out="not once in every file") for name in sorted(partial)]
-    columns, doubts = without_outcomes(columns, scores, bool(chosen))
-    pairs = zip(columns, own.values(), strict=False)
-    features = [feature_of(column, parts) for column, parts in pairs if column.features]
-    notes = [*describe(columns), *notes, *doubts]
-    return Features(features, notes, bool(chosen and features and not doubts))
+    return Covariates(columns, {parts[0].name: parts for parts in own.values()}, notes)
 
 
 def read_groups(

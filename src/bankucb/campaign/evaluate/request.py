@@ -11,6 +11,7 @@ from bankucb.tables.options import Names
 
 @dataclass(frozen=True)
 class EvaluationRequest(LogOptions):
+    weighs_rows = True
     keeps_retired = True  # without their rows, the other arms' weights would not add up
 
     history: Any = None  # what `read_history` takes

@@ -1,25 +1,39 @@
 """Whether a column is spread alike over the arms, as anything known before a random draw is."""
 
-import numpy as np
+from dataclasses import replace
 
-from bankucb._support.arrays import Floats, Ints
+import numpy as np
+from scipy.special import ndtri
+
+from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb.logs.diagnostics.thresholds import FALSE_ALARMS, MOST_SAMPLED
+from bankucb.logs.log import Log
 from bankucb.tables.encoding.features import Encoded
 
-FALSE_ALARMS = 1e-3  # the chance that any column of a sound experiment is called unbalanced
+_HEAVIEST = 4  # times the weight in an even split
+_ROWS_A_WEIGHT = 100  # where no wave is even: the rows that make a weight of 1 safe
+_SUREST = 0.9
 
 
-def unbalanced(columns: list[Encoded], arms: Ints, probabilities: Floats) -> list[bool]:
+def differing_by_arm(covariates: list[Encoded], log: Log) -> list[str]:
+    """The names of the covariates in which the arms differ."""
+    if not len(rows := sampled_rows(log, _evenly_drawn(log))):
+        return []
+    arms = np.where(np.isin(log.arms[rows], log.misfits), -1, log.arms[rows])
+    flags = unbalanced(at_rows(covariates, rows), arms, log.known_propensity[rows])
+    return [column.name for column, flag in zip(covariates, flags, strict=True) if flag]
+
+
+def unbalanced(columns: list[Encoded], arms: Ints, propensity: Floats) -> list[bool]:
     """For each column, whether some arm's rows differ from all rows by more than chance allows.
 
     Rows weigh 1 / probability, which undoes a logged policy's preferences. An arm of -1 is one
     that is not being tested.
     """
-    from scipy.special import ndtri
-
     tests = (arms.max() + 1) * sum(len(column.features) for column in columns)
     limit = -ndtri(FALSE_ALARMS / max(tests, 1) / 2)
     return [
-        any(_largest_z(ranked(values), arms, probabilities) > limit for _, values in c.features)
+        any(_largest_z(ranked(values), arms, propensity) > limit for _, values in c.features)
         for c in columns
     ]
 
@@ -31,14 +45,41 @@ def ranked(values: np.ndarray) -> Floats:
     return ranks / (ranks.std() or 1.0)
 
 
-def _largest_z(ranks: Floats, arms: Ints, probabilities: Floats) -> float:
+def sampled_rows(log: Log, wanted: Bools) -> Ints:
+    """One row a person, since the checks take rows to be independent."""
+    rows = np.flatnonzero(wanted)
+    if log.people is not None:
+        rows = rows[np.unique(log.people[rows], return_index=True)[1]]
+    return np.random.default_rng(0).permutation(rows)[:MOST_SAMPLED]
+
+
+def at_rows(columns: list[Encoded], rows: Ints) -> list[Encoded]:
+    return [replace(c, features=[(name, v[rows]) for name, v in c.features]) for c in columns]
+
+
+def _evenly_drawn(log: Log) -> Bools:
+    """The rows whose arms should be alike. A few heavy rows, or their lack, would raise alarms.
+
+    Who may get an arm rightly depends on their features, so the rows must be open to all.
+    """
+    propensities, own = log.known_propensities, log.known_propensity
+    least = np.minimum(np.min(propensities, axis=1, initial=1, where=propensities > 0), own)
+    steered = (least * _HEAVIEST * log.n_arms < 1) | ((own > _SUREST) & (own < 1))
+    rows = log.is_empirical | (np.bincount(log.waves, steered) == 0)[log.waves]
+    if not rows.any():
+        rows = (np.bincount(log.waves, least * len(log) < _ROWS_A_WEIGHT) == 0)[log.waves]
+    available = propensities != 0
+    return rows & available[:, available[rows].any(axis=0)].all(axis=1)
+
+
+def _largest_z(ranks: Floats, arms: Ints, propensity: Floats) -> float:
     def by_arm(values: Floats) -> Floats:
         return np.bincount(arms + 1, values)[1:].astype(float)
 
-    weighted = ranks / probabilities
+    weighted = ranks / propensity
     # The variance as observed is too small where a rare value happens to miss an arm, and the
     # one for a constant chance is too small where the chance depends on the column.
-    observed = by_arm(weighted**2 * (1 - probabilities))
-    constant = by_arm((1 - probabilities) / probabilities**2)
+    observed = by_arm(weighted**2 * (1 - propensity))
+    constant = by_arm((1 - propensity) / propensity**2)
     variance = np.maximum(np.maximum(observed, constant), 1e-12)
-    return float(np.max(np.abs(by_arm(weighted)) / np.sqrt(variance)))
+    return float(np.max(np.abs(by_arm(weighted)) / np.sqrt(variance), initial=0))

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb.logs.diagnostics.thresholds import MOST_SAMPLED
 from bankucb.logs.reading.history import History
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.spelling import shown
 from bankucb.warnings import BankucbWarning, OverlapWarning
 
-_SAMPLE = 50_000
 _QUANTILES = np.linspace(0, 1, 41)[1:-1]
 _LEAST_SHARE = 0.15  # of the rows, for a group to matter
 _LEAST_EXPECTED = 20  # of an arm's rows in a group, for their absence to be no accident
@@ -39,7 +39,7 @@ def check_overlap(history: History, encoded: Sequence[Encoded]) -> list[BankucbW
     drawn = (history.propensity > 0) & (history.propensity < 1)
     if not features or len(history) < 2 * _LEAST_EXPECTED or drawn.mean() > 0.5:
         return []
-    most = min(_SAMPLE, max(5000, 5_000_000 // len(features)))
+    most = min(MOST_SAMPLED, max(5000, 5_000_000 // len(features)))
     rows = np.random.default_rng(0).permutation(len(history))[:most]
     arms = history.arms[rows]
     gaps = [

@@ -1,10 +1,13 @@
 """Rewards that are unlikely to mean what they say: mistyped ones, and blanks that stand for 0."""
 
 import numpy as np
+from scipy.special import chdtrc
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import InputError
 from bankucb.estimators.outliers import beyond_the_tail
+from bankucb.logs.diagnostics.thresholds import LENIENT_FALSE_ALARMS
+from bankucb.logs.log import Log
 from bankucb.logs.reading.history import History
 from bankucb.tables.spelling import counted, listed
 from bankucb.warnings import BankucbWarning, MissingRewardWarning, RewardWarning
@@ -67,7 +70,7 @@ def check_blanks(history: History) -> list[BankucbWarning]:
     """Warn where many rewards are blank and hardly any is 0: only the buyers were filled in."""
     if history.options.blank_rewards is not None:
         return []
-    blank = np.isnan(history.rewards)
+    blank, prefix = np.isnan(history.rewards), history.options.prefix
     blanks, known, zeros = (
         np.bincount(history.waves[rows], minlength=len(history.wave_names))
         for rows in (blank, ~blank, history.rewards == 0)
@@ -85,8 +88,34 @@ def check_blanks(history: History) -> list[BankucbWarning]:
             f"{blanks[odd].sum():,} of {(blanks + known)[odd].sum():,} rewards are blank and "
             f"{'hardly any' if zeros[odd].any() else 'none'} is 0 (wave {where}). Blank rows are "
             "left out, so an arm is judged only on those who responded. If a blank means that "
-            "nothing was earned, set blank_rewards=zero; if it means not known yet, "
+            f"nothing was earned, set {prefix}blank_rewards=zero; if it means not known yet, "
             "blank_rewards=skip.",
+            "the blank rewards",
+        )
+    ]
+
+
+def check_blanks_by_arm(history: History, log: Log) -> list[BankucbWarning]:
+    """`log` still has its blank rewards. Arms are compared within waves: late ones have more."""
+    names, prefix = history.arm_names, history.options.prefix
+    counts, blanks = log.by_cell(), log.by_cell(np.isnan(log.rewards).astype(float))
+    is_back = blanks.sum(axis=1) < counts.sum(axis=1)
+    counts, blanks = counts[is_back], blanks[is_back]
+    rate = blanks.sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True)
+    excess = (blanks - rate * counts).sum(axis=0)
+    variance = (counts * rate * (1 - rate)).sum(axis=0)
+    telling = variance > 0
+    statistic = (excess[telling] ** 2 / variance[telling]).sum()
+    if telling.sum() < 2 or chdtrc(telling.sum() - 1, statistic) > LENIENT_FALSE_ALARMS:
+        return []
+    shares = blanks.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+    rates = [f"{names[arm]} {shares[arm]:.1%}" for arm in np.argsort(-shares) if telling[arm]]
+    return [
+        MissingRewardWarning(
+            f"The share of blank rewards differs by arm: {listed(rates, 6)}. Blank rows are left "
+            "out, so the arms may be compared on unlike people, and no interval allows for that. "
+            f"Fill them in, or set {prefix}blank_rewards=zero if a blank means that nothing was "
+            "earned.",
             "the blank rewards",
         )
     ]

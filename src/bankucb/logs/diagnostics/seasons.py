@@ -1,4 +1,4 @@
-"""Noticing several sends that are read as one wave, so that a season passes for an arm's effect."""
+"""Noticing a season that may pass for an arm's effect: within one wave, or between waves."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 
 from bankucb._support.arrays import Ints
 from bankucb.logs.assigned import WAVE
+from bankucb.logs.diagnostics.thresholds import FALSE_ALARMS
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.parts import Part
 from bankucb.logs.reading.waves import by_day_if_moments
@@ -22,8 +23,9 @@ _WAVE_WORDS = {"wave", "batch", "round", "send", "sent", "mailing", "campaign", 
 _WAVE_WORDS |= {"date", "day", "week", "month", "quarter", "season", "year", "timestamp"}
 _LEAST_ROWS = 20  # of a stretch, on average
 _STRETCHES = 20
-_FALSE_ALARMS = 1e-3
 _LEAST_BIAS = 1.5  # in standard errors
+_LEAST_ARM_ROWS = 10  # in a wave
+_LEAST_GAP = 0.03  # in standard deviations: a million rows can show a gap too small to matter
 
 
 def is_named_as_wave(name: str) -> bool:
@@ -37,14 +39,14 @@ def check_hidden_waves(history: History, encoded: Sequence[Encoded] = ()) -> lis
     no cause for a warning, since the policy sees it.
     """
     seen = {name_key(column.name) for column in encoded if column.features}
-    warnings, end = [], 0
+    warnings, end, to_set = [], 0, history.options.to_set
     for part in history.parts:
         rows = slice(end, end := end + len(part.arms))
         if part.role("wave") or part.logged(WAVE) or len(part.arms) < 4 * _LEAST_ROWS:
             continue
         for column, stretches in _dated_stretches(part, seen):
             if _misleads(part, stretches):
-                fix = f"If that column tells the sends apart, set 'columns.wave={column.name}'."
+                fix = f"If that tells the sends apart, set {to_set('columns.wave', column.name)}."
                 warnings.append(_warning(part, f"with {shown(column.name)}", fix))
                 break
         else:
@@ -52,9 +54,51 @@ def check_hidden_waves(history: History, encoded: Sequence[Encoded] = ()) -> lis
             stretches = np.arange(len(part.arms)) * count // len(part.arms)
             features = (values[rows] for column in encoded for _, values in column.features)
             if _misleads(part, stretches) and not _is_sorted(part, features):
-                fix = "If it holds several sends, give each as a file, or set columns.wave."
+                fix = f"If it holds several sends, name them: {to_set('columns.wave', 'COLUMN')}."
                 warnings.append(_warning(part, "down the rows", fix))
     return warnings[:3]
+
+
+def check_levels(history: History, policy_name: str) -> list[BankucbWarning]:
+    """Warn if the waves' levels differ: a chi-squared test of each arm's mean across waves.
+
+    Rows are weighted by 1 / probability, or better targeting would itself look like a season.
+    """
+    if len(history.wave_names) < 2 or not len(history):
+        return []
+    shape = len(history.wave_names), len(history.arm_names)
+    cells = np.ravel_multi_index((history.waves, history.arms), shape)
+
+    def summed(values: np.ndarray) -> np.ndarray:
+        return np.bincount(cells, values, shape[0] * shape[1]).reshape(shape)
+
+    rewards, chance = history.rewards, history.propensity
+    weights = 1 / np.where((chance > 1e-6) & (chance <= 1), chance, 1)
+    rows, weight = summed(np.ones(len(history))), summed(weights)
+    with np.errstate(invalid="ignore", divide="ignore"):  # cells without rows
+        plain = summed(rewards).sum(axis=0) / rows.sum(axis=0)
+        variance = summed((rewards - plain[history.arms]) ** 2).sum(axis=0) / rows.sum(axis=0)
+        used = (rows >= _LEAST_ARM_ROWS) & (variance > 0)
+        means = np.where(used, summed(weights * rewards) / weight, 0)
+        precision = np.where(used, weight**2 / summed(weights**2) / variance, 0)
+        overall = np.nan_to_num((precision * means).sum(axis=0) / precision.sum(axis=0))
+    surprise = (precision * (means - overall) ** 2).sum(axis=0)
+    freedom = used.sum() - used.any(axis=0).sum()
+    if not freedom or chdtrc(freedom, surprise.sum()) > FALSE_ALARMS:
+        return []
+    arm = int(surprise.argmax())
+    deviations = ((means - overall) * np.sqrt(precision))[:, arm]
+    waves = sorted([int(deviations.argmax()), int(deviations.argmin())])
+    if np.ptp(means[waves, arm]) < _LEAST_GAP * np.sqrt(variance[arm]):
+        return []
+    earned = " and ".join(f"{means[w, arm]:.3g} in wave {history.wave_names[w]}" for w in waves)
+    return [
+        SeasonWarning(
+            f"The waves' levels differ: {history.arm_names[arm]} earned {earned}. {policy_name} "
+            "may take a good season for a good arm. algorithm=auto compares the arms within each "
+            "wave."
+        )
+    ]
 
 
 def _warning(part: Part, how: str, fix: str) -> BankucbWarning:
@@ -94,10 +138,8 @@ def _misleads(part: Part, stretches: Ints) -> bool:
         # Hausman's test: the two agree unless the stretches matter.
         bias = (pooled - held_fixed) ** 2 / rewards.var()
         by_chance = chdtrc(1, bias / (1 / within - 1 / spread))
-    is_clear = np.maximum(mix_varies, by_chance) < _FALSE_ALARMS / n_arms
-    return bool(
-        level_varies < _FALSE_ALARMS and (is_clear & (bias * spread > _LEAST_BIAS**2)).any()
-    )
+    is_clear = np.maximum(mix_varies, by_chance) < FALSE_ALARMS / n_arms
+    return bool(level_varies < FALSE_ALARMS and (is_clear & (bias * spread > _LEAST_BIAS**2)).any())
 
 
 def _is_sorted(part: Part, features: Iterator[np.ndarray]) -> bool:

@@ -7,12 +7,13 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Ints
-from bankucb.errors import InputError
+from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.categories import parse_categories
 from bankucb.tables.spelling import listed, name_key, suggestion, tidy, value_key, value_order
 
 BLANK, RETIRED, _UNKNOWN = -1, -2, -3
+OTHER = "(other arms)"  # stands for all that are not listed, where those are no error
 MOST_FOUND = 1000
 
 
@@ -28,6 +29,8 @@ def arm_numbers(
     spellings = pc.unique(text)
     by_spelling = [numbers.get(_key(each, numbers), _UNKNOWN) for each in spellings.to_pylist()]
     arms = np.array(by_spelling, np.int64)[pc.index_in(text, spellings).to_numpy()]
+    if OTHER in names:
+        arms[arms == _UNKNOWN] = names.index(OTHER)
     if (unknown := arms == _UNKNOWN).any():
         index = int(unknown.argmax())
         raise InputError(
@@ -37,13 +40,25 @@ def arm_numbers(
     return arms
 
 
+def find_arm(names: Sequence[str], wanted: object, key: str) -> int:
+    """The index of the arm that a key names."""
+    keys = [value_key(name) for name in names]
+    if value_key(str(wanted)) not in keys:
+        raise SettingError(
+            f"{key}: there is no such arm.{suggestion(str(wanted), names)} "
+            f"The arms are: {listed(names)}."
+        )
+    return keys.index(value_key(str(wanted)))
+
+
 def find_arms(parts: Sequence[Column], offered: Sequence[str], retired: Sequence[str]) -> list[str]:
     """The arms that a column holds, and those `offered` that nobody got, in order of name."""
     for part in parts:
         if (count := pc.count_distinct(part.cells).as_py()) > MOST_FOUND:
             raise InputError(
                 f"{part.origin.source} has {count:,} different values in {part.name!r}, and each "
-                "would be an arm. Name the right column in columns.arm, or list them in arms."
+                "would be an arm. Name the column that says what each row was given, or list the "
+                "arms."
             )
     # An arm may well be called "none" or "null". NA is how R writes a blank.
     whole = [

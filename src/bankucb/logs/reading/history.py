@@ -9,15 +9,15 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.logs.assigned import ESTIMATE, PROBABILITY_OF, offered_arms
-from bankucb.logs.reading.arms import BLANK, RETIRED, arm_numbers, find_arms
+from bankucb.logs.reading.arms import BLANK, OTHER, RETIRED, arm_numbers, find_arms
 from bankucb.logs.reading.fingerprints import combined, name_numbers
 from bankucb.logs.reading.ids import id_numbers
 from bankucb.logs.reading.options import LogOptions
-from bankucb.logs.reading.parts import Part, describe_part, read_part, unused_keys
-from bankucb.logs.reading.roles import USUAL_NAMES, settle_roles
+from bankucb.logs.reading.parts import Part, check_blank_arms, describe_part, read_part, unused_keys
+from bankucb.logs.reading.roles import USUAL_NAMES, Roles, settle_roles
 from bankucb.logs.reading.sources import Sources, named_sources, read_named_table
 from bankucb.logs.reading.waves import find_waves
-from bankucb.tables.columns import Column
+from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.spelling import name_key
 from bankucb.warnings import Remark
@@ -163,11 +163,22 @@ def read_history(sources: Sources, options: LogOptions | None = None) -> History
         read_named_table(source, options.read, expected, name)
         for name, source in named_sources(sources)
     ]
-    roles, role_notes = settle_roles(tables, options.named)
+    return history_of(tables, *settle_roles(tables, options.named), options)
+
+
+def history_of(
+    tables: Sequence[RawTable],
+    roles: Sequence[Roles],
+    remarks: Sequence[Remark],
+    options: LogOptions,
+) -> History:
+    """The history in these tables, once it is known which column of each has which role."""
     offered = [arm for table in tables for arm in offered_arms(table)]
     arm_columns = [each["arm"] for each in roles]
     arm_names = options.arm_names or find_arms(arm_columns, offered, options.retired_names)
+    arm_names += [OTHER] * bool(options.pools_unlisted and options.arm_names)
     whole = [read_part(t, own, arm_names, options) for t, own in zip(tables, roles, strict=True)]
+    remarks = [*remarks, *(each for part in whole for each in check_blank_arms(part, options))]
     parts = [part.keep(part.arms != BLANK) for part in whole]
     waves = find_waves(parts, options)
     parts = [replace(part, waves=own) for part, own in zip(parts, waves.by_part, strict=True)]
@@ -183,7 +194,7 @@ def read_history(sources: Sources, options: LogOptions | None = None) -> History
         part = replace(part, rewards=np.where(zeros, 0.0, part.rewards))
         notes += describe_part(part, zeros, len(as_read.arms) - len(part.arms), options)
         kept.append(part.keep(part.arms != RETIRED))
-    notes += [*role_notes, *unused_keys(parts, options), *waves.notes]
+    notes += [*remarks, *unused_keys(parts, options), *waves.notes]
     return History(
         tuple(kept), tuple(arm_names), waves.names, waves.next_number, options, tuple(notes)
     )

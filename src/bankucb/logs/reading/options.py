@@ -9,7 +9,15 @@ from bankucb.tables.options import ColumnRefs, Names, ReadKeys, ReadOptions, as_
 from bankucb.tables.spelling import name_key, suggestion, tidy
 
 # The refusals that rest on a guess, by the word that overrules each.
-GUESSES = ("repeats", "outliers", "percentages", "blank_columns", "small_waves")
+GUESSES = (
+    "repeats",
+    "outliers",
+    "percentages",
+    "blank_columns",
+    "small_waves",
+    "blank_arms",
+    "probabilities",
+)
 BLANK_REWARDS = ("zero", "skip")
 
 
@@ -33,7 +41,9 @@ class LogOptions(ReadKeys):
 
     prefix: ClassVar[str] = ""  # what stands before a key on the command line
     confirms_encoding: ClassVar[bool] = False
+    weighs_rows: ClassVar[bool] = False  # whether rows are weighted by their propensities
     keeps_retired: ClassVar[bool] = False  # whether a retired arm's rows stay
+    pools_unlisted: ClassVar[bool] = False  # whether an arm that is not in `arms` is no error
 
     arms: Names = None
     retired: Names = None
@@ -95,6 +105,10 @@ class LogOptions(ReadKeys):
     def accepts(self, guess: str) -> bool:
         return guess in as_list(self.accept)
 
+    def to_set(self, key: str, value: str) -> str:
+        """What to type so as to set a key, in this command."""
+        return f"'{self.prefix}{key}={value}'"
+
     def to_accept(self, guess: str) -> str:
         """The key to type so as to overrule `guess`, along with those already overruled."""
-        return f"'{self.prefix}accept=[{','.join([*as_list(self.accept), guess])}]'"
+        return self.to_set("accept", f"[{','.join([*as_list(self.accept), guess])}]")

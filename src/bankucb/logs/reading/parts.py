@@ -13,9 +13,11 @@ from bankucb.logs.reading.arms import BLANK, RETIRED, arm_numbers
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.roles import Roles, not_own_columns
 from bankucb.tables.columns import Column, RawTable
-from bankucb.tables.encoding.numeric import detect_decimal
-from bankucb.tables.encoding.targets import parse_rewards
-from bankucb.tables.spelling import counted, listed, name_key, suggestion
+from bankucb.tables.encoding.categories import parse_categories
+from bankucb.tables.encoding.numeric import detect_decimal, parse_numbers
+from bankucb.tables.encoding.targets import TRUTHS, parse_rewards
+from bankucb.tables.spelling import counted, listed, name_key, suggestion, value_key
+from bankucb.warnings import ArmWarning, BankucbWarning
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,7 @@ def read_part(table: RawTable, roles: Roles, arm_names: list[str], options: LogO
     known_arms = [*arm_names, *options.retired_names]
     positions = {role: column.position for role, column in roles.items()}
     not_own = frozenset(c.position for c in not_own_columns(table, options.named, known_arms))
+    not_own |= set(positions.values())
     if table.origin.delimiter and table.named(PROBABILITY):
         # The added figures say nothing of how the analyst writes decimals.
         theirs = [c for c in table.columns if c.position not in not_own - {positions["reward"]}]
@@ -77,13 +80,27 @@ def read_part(table: RawTable, roles: Roles, arm_names: list[str], options: LogO
     arm_column = by_position[positions["arm"]]
     fix = "Correct the file or arms; if the arm is no longer offered, list it in retired."
     arms = arm_numbers(arm_column, arm_names, options.retired_names, fix)
-    rewards = parse_rewards(by_position[positions["reward"]])
-    if (orphans := (arms == BLANK) & ~np.isnan(rewards)).any():
-        raise InputError(
-            f"{arm_column.describe(int(orphans.argmax()))}, but the row has a reward. "
-            "Fill in its arm, or clear the reward. A group that was sent nothing needs a name too."
-        )
+    rewards = _rewards(by_position[positions["reward"]])
     return Part(table, positions, not_own, arms, rewards, np.zeros_like(arms))
+
+
+def check_blank_arms(part: Part, options: LogOptions) -> list[BankucbWarning]:
+    """A row with a reward and no arm may be of a control group."""
+    orphans, column = (part.arms == BLANK) & ~np.isnan(part.rewards), part.role("arm")
+    if column is None or not orphans.any():
+        return []
+    if not options.accepts("blank_arms"):
+        raise InputError(
+            f"{column.describe(int(orphans.argmax()))}, but the row has a reward. Fill in its arm, "
+            "or clear the reward. A group that was sent nothing needs a name too.\n"
+            f"To leave such rows out, set {options.to_accept('blank_arms')}."
+        )
+    return [
+        ArmWarning(
+            f"Skipped {counted(int(orphans.sum()), 'row')} of {part.source} with no arm. If they "
+            "are a control group, give it a name in the file, such as none."
+        )
+    ]
 
 
 def describe_part(part: Part, zeros: Bools, armless: int, options: LogOptions) -> list[str]:
@@ -116,6 +133,21 @@ def unused_keys(parts: Sequence[Part], options: LogOptions) -> list[str]:
     if parts and options.retired_names and not any((p.arms == RETIRED).any() for p in parts):
         notes.append(f"No row of the history has a retired arm ({listed(options.retired_names)}).")
     return notes
+
+
+def _rewards(column: Column) -> Floats:
+    try:
+        return parse_rewards(column)
+    except InputError:
+        # To mark one of them as a gap, as a stray word would be, could only drop an outcome.
+        words = parse_categories([column]).names
+        if parse_numbers(column).count or {value_key(word) for word in words} & TRUTHS.keys():
+            raise
+    raise InputError(
+        f"{column.describe(int(parse_numbers(column).words.argmax()))}, and that column holds "
+        f"words alone ({listed(words, 5)}). Name one with numbers or with yes and no, or write "
+        "what each word is worth in its place."
+    )
 
 
 def _reward_labels(part: Part) -> list[str]:
