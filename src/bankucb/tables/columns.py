@@ -10,6 +10,7 @@ from bankucb._support.arrays import Bools, Ints
 from bankucb.errors import SettingError
 from bankucb.tables.options import ColumnRef, ReadOptions
 from bankucb.tables.spelling import bare_name_key, listed, name_key, shown, suggestion, tidy
+from bankucb.tables.writing.cell_text import as_text
 
 Declared = Literal["number", "category", "date", "nested"]
 
@@ -35,6 +36,9 @@ class Column:
     row_names: bool = False  # R's row names, or a pandas index
     levels: tuple[str, ...] = ()  # the declared categories, in their order; none of them is a gap
     codes: tuple[float, ...] = ()  # the number that each level is the label of, if it is one
+    labels: tuple[tuple[float, str], ...] = ()  # all the value labels, whether in use or not
+    unit: str = ""  # of a length of time, as R names it
+    stored: pa.DataType | None = None  # the type of cells that a typed format gave as text
 
     @property
     def name(self) -> str:
@@ -44,7 +48,7 @@ class Column:
     def text(self) -> pa.ChunkedArray:
         if pa.types.is_string(self.cells.type):
             return self.cells
-        return self.cells.cast(pa.string()).fill_null("")
+        return as_text(self.cells)
 
     def describe(self, index: int) -> str:
         """The start of a message about one cell."""

@@ -13,6 +13,7 @@ from bankucb.errors import InputError
 from bankucb.tables import limits
 from bankucb.tables.columns import Column, Origin, RawTable
 from bankucb.tables.options import ReadOptions
+from bankucb.tables.writing.cell_text import as_text, number_text
 
 Frame = Any  # a pandas DataFrame, or any table that offers Arrow's stream interface
 
@@ -80,7 +81,7 @@ def _as_arrow(values: pd.Series) -> pa.ChunkedArray:
     if isinstance(values.dtype, pd.SparseDtype):
         values = values.sparse.to_dense()
     if isinstance(values.dtype, pd.CategoricalDtype):
-        levels = _text(_as_arrow(pd.Series(values.cat.categories))).combine_chunks()
+        levels = as_text(_as_arrow(pd.Series(values.cat.categories))).combine_chunks()
         codes = values.cat.codes.to_numpy()
         return pa.chunked_array(
             [pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), levels)]
@@ -90,7 +91,8 @@ def _as_arrow(values: pd.Series) -> pa.ChunkedArray:
             stored = pa.array(values, from_pandas=True)
             return stored if isinstance(stored, pa.ChunkedArray) else pa.chunked_array([stored])
     # Cells of mixed kinds are read as they would be from a CSV.
-    texts = [str(value).encode(errors="replace").decode() for value in values]
+    spelt = (number_text(value) if isinstance(value, float) else str(value) for value in values)
+    texts = [text.encode(errors="replace").decode() for text in spelt]
     return pa.chunked_array([pa.array(texts, pa.string(), mask=values.isna().to_numpy())])
 
 
@@ -107,27 +109,24 @@ def _column(heading: str, position: int, stored: pa.ChunkedArray, origin: Origin
     if pa.types.is_duration(stored.type):  # whose unit differs from one frame to the next
         per_second = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}[stored.type.unit]
         ticks = stored.cast(pa.int64()).cast(pa.float64(), safe=False)
-        return replace(column, cells=pc.divide(ticks, per_second), declared="date")
+        return replace(column, cells=pc.divide(ticks, per_second), declared="date", unit="secs")
     try:
-        text = _text(stored)
+        text = as_text(stored)
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
         values = ["" if value is None else str(value) for value in stored.to_pylist()]
         return replace(column, cells=pa.chunked_array([values], pa.string()), declared="nested")
     is_date = pa.types.is_temporal(stored.type)
-    return replace(column, cells=text, declared="date" if is_date else None)
+    return replace(column, cells=text, declared="date" if is_date else None, stored=stored.type)
 
 
 def _categories(column: Column) -> Column:
     chunks = column.cells.chunks
-    levels = [_text(pa.chunked_array([chunk.dictionary])).combine_chunks() for chunk in chunks]
+    levels = [as_text(pa.chunked_array([chunk.dictionary])).combine_chunks() for chunk in chunks]
     texts = [own.take(chunk.indices) for own, chunk in zip(levels, chunks, strict=True)]
     return replace(
         column,
         cells=pa.chunked_array(texts, pa.string()).fill_null(""),
         declared="category",
         levels=tuple(dict.fromkeys(level for own in levels for level in own.to_pylist())),
+        stored=column.cells.type.value_type,
     )
-
-
-def _text(stored: pa.ChunkedArray) -> pa.ChunkedArray:
-    return stored.cast(pa.string()).fill_null("")

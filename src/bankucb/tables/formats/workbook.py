@@ -15,6 +15,7 @@ from bankucb.tables.detection.header import SEARCHED_ROWS, count_names
 from bankucb.tables.formats.source import CHUNK, UNPACKING_ERRORS, ZIP_MAGIC
 from bankucb.tables.options import ReadOptions
 from bankucb.tables.spelling import listed, name_key, shown
+from bankucb.tables.writing.cell_text import number_text
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
@@ -108,5 +109,5 @@ def _rows(book: CalamineWorkbook, name: str, count: int | None = None) -> list[l
 
 def _text(value: Any) -> str:
     if isinstance(value, float):
-        return repr(value).removesuffix(".0")
+        return number_text(value)
     return str(value).upper() if isinstance(value, bool) else str(value)
