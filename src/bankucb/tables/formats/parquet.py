@@ -1,5 +1,6 @@
 """Parquet files, whose numbers are kept as they are stored."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,9 @@ from bankucb.tables.options import ReadOptions
 def read_parquet(content: bytes, source: str, options: ReadOptions) -> RawTable:
     try:
         table = _load(content, source)
+        categorical = _pandas_categoricals(table)
+        for i in categorical:
+            table = table.set_column(i, table.field(i).name, _as_dictionary(table.column(i)))
         origin = Origin(source, np.arange(len(table), dtype=np.int64) + 1, options)
         columns = arrow_columns(table, origin)
     except (pa.ArrowException, OSError, UnicodeError) as error:
@@ -25,8 +29,29 @@ def read_parquet(content: bytes, source: str, options: ReadOptions) -> RawTable:
             "Copy or export it again."
         ) from error
     # Writers also use a dictionary just to save space, so its cells may be numbers.
-    plain = [replace(c, declared=None) if c.declared == "category" else c for c in columns]
+    plain = [
+        replace(c, declared=None) if c.declared == "category" and i not in categorical else c
+        for i, c in enumerate(columns)
+    ]
     return RawTable(tuple(plain), origin)
+
+
+def _pandas_categoricals(table: pa.Table) -> list[int]:
+    """Parquet has no type for categories, so pandas lists them in a note."""
+    names = []
+    with suppress(ValueError, KeyError, TypeError):  # the note is optional, and anyone can write it
+        notes = table.schema.pandas_metadata["columns"]
+        names = [note["field_name"] for note in notes if note["pandas_type"] == "categorical"]
+    return [i for i, field in enumerate(table.schema) if field.name in names]
+
+
+def _as_dictionary(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Only categories of text come back as such."""
+    if pa.types.is_dictionary(cells.type) or pa.types.is_null(cells.type):
+        return cells
+    levels = pc.unique(cells).drop_null().sort()
+    which = pc.index_in(cells, levels).combine_chunks()
+    return pa.chunked_array([pa.DictionaryArray.from_arrays(which, levels)])
 
 
 def _load(content: bytes, source: str) -> pa.Table:
