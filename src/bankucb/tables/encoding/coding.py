@@ -1,5 +1,6 @@
 """Giving a column one coding in all of its files."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -7,31 +8,63 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bankucb.tables.columns import Column
-from bankucb.tables.encoding.numeric import parse_numbers
+from bankucb.tables.encoding.numeric import missing_keys, parse_numbers
 from bankucb.tables.encoding.targets import TRUTHS
+from bankucb.tables.formats.labels import answer_labels
 from bankucb.tables.spelling import MISSING_IN_NUMBERS, value_key
 
 _BITS = {"0": "0", "1": "1", **{word: f"{value:.0f}" for word, value in TRUTHS.items()}}
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 
 
 def coded_alike(parts: Sequence[Column]) -> list[Column]:
     """The column in each file, with one spelling for each of its values."""
-    return list(_with_one_spelling_of_truth(_with_shared_labels(parts)))
+    return list(_with_one_spelling_of_truth(_with_shared_labels(_with_one_unit(parts))))
+
+
+def _with_one_unit(parts: Sequence[Column]) -> Sequence[Column]:
+    """R picks the unit of a difference of times by its size, so it varies from file to file."""
+    units = [_SECONDS.get(part.unit or _written_unit(part), 0) for part in parts]
+    if len(set(units) - {0}) < 2:
+        return parts
+    first = next(filter(None, units))
+    return [
+        _as_numbers(part, unit / first) if unit and not parse_numbers(part).words.any() else part
+        for part, unit in zip(parts, units, strict=True)
+    ]
+
+
+def _written_unit(column: Column) -> str:
+    cells = map(str, column.cells[:200].to_pylist())
+    return next((found[1] for cell in cells if (found := re.search(r"\d (\w+)$", cell))), "")
 
 
 def _with_shared_labels(parts: Sequence[Column]) -> Sequence[Column]:
     """Where one file has value labels and another only their codes, the codes get the labels."""
-    labels = {
-        value_key(str(code)): level
-        for part in parts
-        for level, code in zip(part.levels, part.codes, strict=False)
-    }
+    labels = {code: text for part in parts for code, text in _labels(part).items()}
     if not labels or labels.keys() & set(map(value_key, labels.values())):
         return parts
     if any(pc.count_distinct(part.cells).as_py() > 2 * len(labels) + 10 for part in parts):
         # Labels on a few values of a measurement happened to cover one file's rows.
         return [_as_numbers(part) if part.codes else part for part in parts]
-    return [_respelt(part, lambda text: labels.get(value_key(text), text)) for part in parts]
+    answers = {value_key(text) for part in parts for text in answer_labels(part).values()}
+    given = {value_key(text) for part in parts for text in pc.unique(part.text).to_pylist()}
+    if not (answers & given or any(part.codes for part in parts)):
+        return parts  # a scale, which every file gives in numbers
+    return [_labelled(part, labels | _labels(part)) for part in parts]
+
+
+def _labels(column: Column) -> dict[str, str]:
+    """By the key of the code. A code that has no label is its own level."""
+    pairs = [*column.labels, *zip(column.codes, column.levels, strict=False)]
+    return {key: text for code, text in pairs if (key := value_key(str(code))) != value_key(text)}
+
+
+def _labelled(column: Column, labels: dict[str, str]) -> Column:
+    gaps = missing_keys(column, frozenset())  # which may be named by their code
+    labels = {code: text for code, text in labels.items() if code not in gaps}
+    respelt = _respelt(column, lambda text: labels.get(value_key(text), text))
+    return replace(respelt, declared="category")
 
 
 def _with_one_spelling_of_truth(parts: Sequence[Column]) -> Sequence[Column]:
@@ -53,6 +86,6 @@ def _respelt(column: Column, spelling: Callable[[str], str]) -> Column:
     return replace(column, cells=anew.take(pc.index_in(text, found)))
 
 
-def _as_numbers(column: Column) -> Column:
-    cells = pa.chunked_array([pa.array(parse_numbers(column).values, from_pandas=True)])
+def _as_numbers(column: Column, factor: float = 1) -> Column:
+    cells = pa.chunked_array([pa.array(parse_numbers(column).values * factor, from_pandas=True)])
     return replace(column, cells=cells, declared="number", levels=(), codes=())

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from math import isnan
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.options import as_list
 from bankucb.tables.spelling import listed, shown, tidy, value_key
+from bankucb.tables.writing.cell_text import number_text
 
 Labels = Mapping[float | str, str]
 
@@ -18,15 +20,18 @@ _NO_ANSWER = re.compile(r"(?i)missing|unknown|refus|n.?t know|no answer|applicab
 
 
 def with_labels(table: RawTable, labels: Mapping[str, Labels]) -> RawTable:
-    """A column whose values all have labels becomes categories. Any other stays as it is."""
+    """A column of labelled codes becomes categories. A measurement or a scale stays numbers."""
     columns, doubts = [], []
     for column in table.columns:
         if column.declared == "number" and (own := labels.get(column.heading)):
             named = {float(c): tidy(text) for c, text in own.items() if not isinstance(c, str)}
+            named = {code: text for code, text in named.items() if text and not isnan(code)}
+            column = replace(column, labels=tuple(named.items()))
             numbers = column.cells.cast(pa.float64(), safe=False)
             held = {code for code in pc.unique(numbers).to_pylist() if code is not None}
-            if held and all(named.get(code) for code in held):
-                column = _as_categories(column, numbers, {c: named[c] for c in sorted(held)})
+            if held and _are_codes(held - named.keys(), answer_labels(column).keys()):
+                texts = {code: named.get(code) or number_text(code) for code in sorted(held)}
+                column = _as_categories(column, numbers, texts)
             doubts += _doubts(column, {c: text for c, text in named.items() if c in held})
         columns.append(column)
     if doubts:
@@ -34,6 +39,19 @@ def with_labels(table: RawTable, labels: Mapping[str, Labels]) -> RawTable:
         note = f"Read as values, unless listed in {prefix}missing: {listed(doubts, 5)}."
         table = replace(table, notes=(*table.notes, note))
     return replace(table, columns=tuple(columns))
+
+
+def answer_labels(column: Column) -> dict[float, str]:
+    """The labels that name a value, and not a reason why there is none."""
+    return {code: text for code, text in column.labels if code >= 0 and not _NO_ANSWER.search(text)}
+
+
+def _are_codes(unlabelled: Collection[float], answers: Collection[float]) -> bool:
+    """A few codes may lack their labels. A scale is labelled only at its ends and its middle."""
+    if 2 * len(unlabelled) > len(answers):
+        return False
+    are_apart = not any(code + 1 in answers for code in answers)
+    return not (are_apart and any(min(answers) < code < max(answers) for code in unlabelled))
 
 
 def _as_categories(column: Column, numbers: pa.ChunkedArray, named: dict[float, str]) -> Column:
