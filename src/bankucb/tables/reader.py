@@ -20,7 +20,13 @@ from bankucb.tables.formats.frames import Frame, read_frame
 from bankucb.tables.formats.parquet import read_parquet
 from bankucb.tables.formats.r_data import is_r_data, read_r_data
 from bankucb.tables.formats.source import ZIP_MAGIC, read_content
-from bankucb.tables.formats.statistical import is_spss, is_stata, read_spss, read_stata
+from bankucb.tables.formats.statistical import (
+    is_spss,
+    is_stata,
+    is_unicode_stata,
+    read_spss,
+    read_stata,
+)
 from bankucb.tables.formats.workbook import read_workbook
 from bankucb.tables.options import ReadOptions
 
@@ -69,7 +75,7 @@ def read_table(
         idle = ["header", "sheet", "encoding", "delimiter"]
     elif is_stata(content):
         table = read_stata(content, source, options)
-        idle = ["header", "sheet", "encoding", "delimiter"]
+        idle = ["header", "sheet", *["encoding"] * is_unicode_stata(content), "delimiter"]
     elif is_spss(content):
         table = read_spss(content, source, options)
         idle = ["header", "sheet", "delimiter"]

@@ -6,21 +6,30 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from types import ModuleType
+from typing import Any
 
 import pandas as pd
 
 from bankucb.errors import InputError, install_hint
 from bankucb.tables import limits
 from bankucb.tables.columns import RawTable
+from bankucb.tables.formats.decoding import to_utf8
 from bankucb.tables.formats.frames import read_frame
-from bankucb.tables.formats.labels import with_labels
+from bankucb.tables.formats.labels import Labels, with_labels
 from bankucb.tables.options import ReadOptions
+from bankucb.tables.writing.cell_text import clock_text
 
 
 def is_stata(content: bytes) -> bool:
     """Before Stata 13 a file starts with its version, its byte order, a 1 and a 0."""
     return bool(re.match(rb"<stata_dta>|[\x66-\x73][\0-\2]\x01\0", content))
+
+
+def is_unicode_stata(content: bytes) -> bool:
+    """Before Stata 14, whose format is 118, text is in a code page that the file does not name."""
+    return bool(re.match(rb"<stata_dta><header><release>(?!117)", content))
 
 
 def is_spss(content: bytes) -> bool:
@@ -36,21 +45,54 @@ def read_stata(content: bytes, source: str, options: ReadOptions) -> RawTable:
         # where two codes share a label.
         uses = zip(frame.columns, reader._lbllist, strict=True)
         labels = {name: label_sets.get(label_set, {}) for name, label_set in uses}
-    return with_labels(read_frame(frame, source, options, first_row=1), labels)
+    notes: list[str] = []
+    if not is_unicode_stata(content):
+        frame, labels, notes = _recoded(frame, labels, source, options)
+    table = read_frame(frame, source, options, first_row=1)
+    return with_labels(replace(table, notes=tuple(notes)), labels)
+
+
+def _recoded(
+    frame: pd.DataFrame, labels: dict[str, Labels], source: str, options: ReadOptions
+) -> tuple[pd.DataFrame, dict[str, Labels], list[str]]:
+    """pandas takes every code page for Latin-1, which at least keeps the bytes."""
+    texts = [name for name in frame if pd.api.types.is_string_dtype(frame[name])]
+    groups = [frame, *(frame[n].unique() for n in texts), *(s.values() for s in labels.values())]
+    foreign = list(dict.fromkeys(text for each in groups for text in each if not text.isascii()))
+    if not foreign:
+        return frame, labels, []
+    between = "\n\x1f\n"
+    utf8, notes = to_utf8(between.join(foreign).encode("latin-1"), source, options)
+    right = dict(zip(foreign, utf8.decode().split(between), strict=True))
+    for name in texts:
+        frame[name] = [right.get(text, text) for text in frame[name]]
+    labels = {
+        right.get(name, name): {code: right.get(text, text) for code, text in own.items()}
+        for name, own in labels.items()
+    }
+    return frame.rename(columns=right), labels, notes
 
 
 def read_spss(content: bytes, source: str, options: ReadOptions) -> RawTable:
     """The values and ranges that the file declares as missing are gaps."""
     pyreadstat = extra("pyreadstat", "spss", f"{source} is an SPSS file")
+
+    def read(**how: object) -> tuple[pd.DataFrame, Any]:
+        return pyreadstat.read_sav(io.BytesIO(content), encoding=options.encoding, **how)
+
     with reading("SPSS", source):
-        _, about = pyreadstat.read_sav(
-            io.BytesIO(content), metadataonly=True, encoding=options.encoding
-        )
+        _, about = read(metadataonly=True)
         limits.check_shape(source, about.number_rows or 0, about.number_columns)
-        frame, about = pyreadstat.read_sav(
-            io.BytesIO(content), encoding=options.encoding, dates_as_pandas_datetime=True
-        )
-    return with_labels(read_frame(frame, source, options, first_row=1), about.variable_value_labels)
+        frame, about = read(dates_as_pandas_datetime=True)
+        # The library makes a time of day of a length of time, so that 25 hours become one.
+        formats = about.original_variable_types
+        clocks = [name for name, kind in formats.items() if re.match("D?TIME", kind)]
+        if clocks:
+            seconds, _ = read(usecols=clocks, disable_datetime_conversion=True)
+            frame[clocks] = seconds[clocks].map(clock_text)
+    table = read_frame(frame, source, options, first_row=1)
+    own = tuple(replace(c, declared="date") if c.heading in clocks else c for c in table.columns)
+    return with_labels(replace(table, columns=own), about.variable_value_labels)
 
 
 def extra(module: str, name: str, need: str) -> ModuleType:
@@ -65,7 +107,7 @@ def extra(module: str, name: str, need: str) -> ModuleType:
 
 
 @contextmanager
-def reading(program: str, source: str) -> Iterator[None]:
+def reading(program: str, source: str, how: str = "as CSV") -> Iterator[None]:
     """A damaged file can make these libraries raise nearly anything."""
     try:
         with warnings.catch_warnings():
@@ -77,5 +119,5 @@ def reading(program: str, source: str) -> Iterator[None]:
         cause = (str(error).splitlines() or [type(error).__name__])[0][:200]
         raise InputError(
             f"{source} is not a whole {program} file, or not one that can be read here ({cause}). "
-            "Copy it again, or save the table as CSV."
+            f"Copy it again, or save the table {how}."
         ) from error
