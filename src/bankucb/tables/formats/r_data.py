@@ -3,20 +3,22 @@
 import re
 import warnings
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
+from zoneinfo import ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
 
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import RawTable
-from bankucb.tables.formats import r_objects
+from bankucb.tables.formats import r_objects, r_times
 from bankucb.tables.formats.frames import read_frame
 from bankucb.tables.formats.labels import Labels, with_labels
 from bankucb.tables.formats.statistical import extra, reading
 from bankucb.tables.options import ReadOptions
 from bankucb.tables.spelling import listed, name_key, shown
+from bankucb.tables.writing.cell_text import clock_text, number_text
 
 Attributes = Mapping[str, Any]
 
@@ -28,9 +30,10 @@ class _DataFrame:
 
 
 @dataclass(frozen=True, eq=False)
-class _Labelled:
+class _Marked:
     values: Any
-    labels: Labels
+    labels: Labels = field(default_factory=dict)
+    marks: Attributes = field(default_factory=dict)  # fields of its Column
 
 
 def is_r_data(content: bytes) -> bool:
@@ -46,38 +49,43 @@ def read_r_data(
 ) -> RawTable:
     """Of several data frames, `options.sheet` or else the `expected` columns choose one."""
     rdata = extra("rdata", "r", f"{source} is an R file")
-    with reading("R", source):
+    with reading("R", source, "alone, with saveRDS or as CSV"):
         warnings.filterwarnings("error", "Exception while decoding")
         parsed = r_objects.parse(rdata, content)
         encoding = options.encoding or parsed.extra.encoding or "utf-8"
+        convert = r_objects.converter(_CLASSES, encoding)
         try:
-            objects = r_objects.convert(parsed, _CLASSES, encoding)
+            found = list(r_objects.data_frames(parsed.object, convert))
+            columns = {name: r_objects.column_names(frame, convert) for name, frame, _ in found}
+            parts = [name for name, _, is_part in found if is_part]
+            chosen = _choose(columns, parts, source, options, expected)
+            frame = convert({name: frame for name, frame, _ in found}[chosen])
+        except ZoneInfoNotFoundError as error:
+            raise InputError(
+                f"{source} has times in a zone that is not known here ({error.args[0]}). "
+                'Set the tzone of that column in R to a name such as "Europe/Berlin".'
+            ) from None
         except UserWarning:
             raise InputError(
                 f"{source} holds text that is not {encoding}, and does not say what it is. "
                 f"Name its code page, as in {options.prefix}encoding=cp1252."
             ) from None
-        frames = _data_frames(objects, "")
-        name = _choose(frames, source, options, expected)
-        frame, labels = _as_pandas(frames[name], source)
-    return with_labels(read_frame(frame, source, options, first_row=1), labels)
-
-
-def _data_frames(value: Any, name: str) -> dict[str, _DataFrame]:
-    if isinstance(value, _DataFrame):
-        return {name: value}
-    members = enumerate(value, 1) if type(value) is list else {}.items()
-    return {
-        path: frame
-        for key, member in (value.items() if type(value) is dict else members)
-        for path, frame in _data_frames(member, f"{name}${key}" if name else str(key)).items()
-    }
+        cells, marked = _as_pandas(frame, columns[chosen], source)
+    table = read_frame(cells, source, options, first_row=1)
+    own = tuple(replace(c, **marked.get(c.heading, _Marked(None)).marks) for c in table.columns)
+    labels = {name: column.labels for name, column in marked.items()}
+    return with_labels(replace(table, columns=own), labels)
 
 
 def _choose(
-    frames: dict[str, _DataFrame], source: str, options: ReadOptions, expected: Collection[str]
+    columns: dict[str, list[str]],
+    parts: list[str],
+    source: str,
+    options: ReadOptions,
+    expected: Collection[str],
 ) -> str:
-    names = list(frames)
+    """A frame that stands alone wins over the copy that a model keeps, which is among `parts`."""
+    names = list(columns)
     if not names:
         raise InputError(f"{source} holds no data frame. Save the table with as.data.frame.")
     if options.sheet is not None and names != [""]:
@@ -88,7 +96,7 @@ def _choose(
             )
         return name
     wanted = set(map(name_key, expected))
-    fits = {n: len(wanted & set(map(name_key, _names(frame)))) for n, frame in frames.items()}
+    fits = {n: (len(wanted & set(map(name_key, columns[n]))), n not in parts) for n in names}
     best = [name for name in names if fits[name] == max(fits.values())]
     if len(best) > 1:
         raise InputError(
@@ -98,23 +106,51 @@ def _choose(
     return best[0]
 
 
-def _names(frame: _DataFrame) -> list[str]:
-    return [str(name) for name in frame.attributes.get("names", ())]
-
-
-def _as_pandas(frame: _DataFrame, source: str) -> tuple[pd.DataFrame, dict[str, Labels]]:
-    names = _names(frame)
+def _as_pandas(
+    frame: _DataFrame, names: list[str], source: str
+) -> tuple[pd.DataFrame, dict[str, _Marked]]:
     if twice := [name for name in names if names.count(name) > 1]:  # the library keeps only one
         raise InputError(f"{source} has several columns named {shown(twice[0])}. Rename them in R.")
-    columns, labels = {}, {}
+    columns, marked = {}, {}
     for name in names:
         values = frame.columns[name]
-        if isinstance(values, _Labelled):
-            values, labels[name] = values.values, values.labels
-        columns[name] = _series(values)
-    rows = max((len(values) for values in columns.values() if values is not None), default=0)
-    nested = pd.Series([[row] for row in range(rows)], dtype=object)  # left out, as in Parquet
-    return pd.DataFrame({n: nested if v is None else v for n, v in columns.items()}), labels
+        if isinstance(values, _Marked):
+            marked[name], values = values, values.values
+        if (series := _series(values)) is None:
+            series = pd.Series([_nested_text(row) for row in _rows(values)], dtype=object)
+            marked[name] = _Marked(series, marks={"declared": "nested"})  # left out, as in Parquet
+        columns[name] = series
+    return _with_row_names(pd.DataFrame(columns), frame.attributes.get("row.names", ())), marked
+
+
+def _with_row_names(frame: pd.DataFrame, names: Any) -> pd.DataFrame:
+    """R saves its automatic names, 1 to n, as a gap and a count."""
+    if np.ma.is_masked(names) or len(names) != len(frame):
+        return frame
+    if all(str(name) == str(number) for number, name in enumerate(names, 1)):
+        return frame
+    heading = "row_id"  # which is still taken for an id when the assigned file comes back
+    while name_key(heading) in map(name_key, frame.columns):
+        heading = f"r_{heading}"
+    return frame.set_axis(pd.Index(np.asarray(names), name=heading))
+
+
+def _rows(values: Any) -> list[Any]:
+    """The members of a list, or the rows of a vector, a matrix or a table."""
+    if isinstance(values, _Marked):
+        return _rows(values.values)
+    if isinstance(values, _DataFrame):
+        return list(zip(*map(_rows, _rows(values.columns)), strict=True))
+    return list(values.values() if isinstance(values, dict) else getattr(values, "values", values))
+
+
+def _nested_text(value: Any) -> str:
+    if isinstance(value, list | tuple | dict | _Marked | _DataFrame) or np.ndim(value):
+        return ", ".join(map(_nested_text, _rows(value)))
+    value = value.item() if hasattr(value, "dims") else value  # one of a vector with names
+    if value is np.ma.masked or pd.isna(value):
+        return ""
+    return number_text(value) if isinstance(value, float) else str(value)
 
 
 def _series(values: Any) -> pd.Series | None:
@@ -139,8 +175,17 @@ def _factor(values: Any, attributes: Attributes) -> pd.Categorical:
     return pd.Categorical.from_codes(np.append(-1, numbers)[codes], levels)
 
 
-def _moments(seconds: np.ndarray) -> pd.Index:
-    return pd.to_datetime(np.where(np.abs(seconds) < 9e9, seconds, np.nan), unit="s")
+def _posixct(seconds: Any, attributes: Attributes) -> pd.Index:
+    return r_times.on_the_clock(_floats(seconds), next(iter(attributes.get("tzone", ())), ""))
+
+
+def _posixlt(fields: Any, _: Attributes) -> pd.Index:
+    return r_times.from_fields({name: _floats(fields[name]) for name in fields if name != "zone"})
+
+
+def _clock(seconds: Any, _: Attributes) -> _Marked:
+    texts = [clock_text(each) for each in _floats(seconds).tolist()]
+    return _Marked(pd.Index(texts), marks={"declared": "date"})
 
 
 def _integer64(values: Any, _: Attributes) -> pd.Index:
@@ -151,22 +196,32 @@ def _integer64(values: Any, _: Attributes) -> pd.Index:
 
 def _labelled(values: Any, attributes: Attributes) -> Any:
     """haven's columns, which keep the value labels and missing codes of Stata and SPSS."""
+    if np.asarray(values).dtype.kind in "UO":
+        texts = pd.Series(values, dtype="string")
+        unknown = texts.isin(list(attributes.get("na_values", ())))
+        if "na_range" in attributes:
+            unknown |= texts.between(*attributes["na_range"]).fillna(False)
+        return pd.Index(texts.mask(unknown))
     if np.asarray(values).dtype.kind not in "if":
         return values
     numbers = _floats(values)
     low, high = attributes.get("na_range", (np.inf, np.inf))
     gaps = np.isin(numbers, attributes.get("na_values", ())) | (low <= numbers) & (numbers <= high)
     codes: Any = attributes.get("labels")
-    texts: Any = np.asarray(codes[codes.dims[0]]) if hasattr(codes, "dims") else []
-    labels = dict(zip(_floats(codes).tolist(), map(str, texts), strict=True)) if len(texts) else {}
-    return _Labelled(np.where(gaps, np.nan, numbers), labels)
+    names: Any = np.asarray(codes[codes.dims[0]]) if hasattr(codes, "dims") else []
+    labels = dict(zip(_floats(codes).tolist(), map(str, names), strict=True)) if len(names) else {}
+    return _Marked(np.where(gaps, np.nan, numbers), labels)
 
 
 _CLASSES = {
     "data.frame": _DataFrame,
     "factor": _factor,
-    "Date": lambda days, _: _moments(_floats(days) * 86_400),
-    "POSIXct": lambda seconds, _: _moments(_floats(seconds)),
+    "Date": lambda days, _: r_times.moments(np.floor(_floats(days)) * r_times.DAY),
+    "POSIXct": _posixct,
+    "POSIXlt": _posixlt,
+    "hms": _clock,
+    "ITime": _clock,
+    "difftime": lambda values, about: _Marked(values, marks={"unit": str(about["units"][0])}),
     "integer64": _integer64,
     "haven_labelled": _labelled,
     "labelled": _labelled,
