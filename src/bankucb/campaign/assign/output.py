@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +25,7 @@ from bankucb.logs.assigned import (
 )
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.grid import is_filled
+from bankucb.tables.detection.not_features import is_named_as_identifier
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.formats.frames import is_frame
 from bankucb.tables.spelling import name_key, shown
@@ -95,7 +97,7 @@ def check_destination(out: Path, inputs: Sequence[Path], overwrite: bool) -> Non
 
 def write_assigned(out: Path, batch: RawTable, decisions: Decisions, overwrite: bool) -> None:
     arm_names = decisions.arm_names
-    columns = [(c.heading, c.text.to_pandas()) for c in own_columns(batch, arm_names)]
+    columns = [(c.heading, _written(c).to_pandas()) for c in own_columns(batch, arm_names)]
     columns += decisions.columns().items()
     frame = pd.DataFrame(dict(enumerate(values for _, values in columns)), copy=False)
     frame.columns = pd.Index([name for name, _ in columns])  # which may repeat
@@ -113,6 +115,14 @@ def write_assigned(out: Path, batch: RawTable, decisions: Decisions, overwrite: 
         )
     except FileExistsError:
         raise _exists(out) from None
+
+
+def _written(column: Column) -> pa.ChunkedArray:
+    """A length of time means nothing without its unit."""
+    if not column.unit:
+        return column.text
+    with_unit = pc.binary_join_element_wise(column.text, column.unit, " ")
+    return pc.if_else(column.cells.is_valid(), with_unit, "")
 
 
 def _exists(out: Path) -> SettingError:
@@ -165,11 +175,20 @@ def _from_arrow(given: object) -> pd.DataFrame:
 
 
 def _typed(column: Column, ids: Collection[Column]) -> pd.Series:
-    """A file's cells: as numbers where that loses nothing, and otherwise as they came."""
+    """A file's cells: in their own type, or as numbers where that loses nothing, or as text."""
     cells = column.cells
+    if column.stored not in (None, pa.string(), pa.large_string()):
+        with suppress(pa.ArrowException):  # a time of day is not read back
+            cells = pc.if_else(pc.equal(cells, ""), None, cells).cast(column.stored)
+    elif pa.types.is_floating(cells.type) and (
+        column in ids or is_named_as_identifier(column.name)
+    ):
+        with suppress(pa.ArrowInvalid):
+            cells = cells.cast(pa.int64())
     if column.declared == "category":
-        return cells.to_pandas().astype("category")
-    if not pa.types.is_string(cells.type):
+        values = cells.to_pandas(integer_object_nulls=True)
+        return values.mask(values == "").astype("category")
+    if column.stored is not None or not pa.types.is_string(cells.type):
         return cells.to_pandas(integer_object_nulls=True)
     if column in ids or not pc.all(pc.match_substring_regex(cells, _PLAIN_NUMBER)).as_py():
         return cells.to_pandas()
