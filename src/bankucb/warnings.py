@@ -57,6 +57,10 @@ class IdWarning(BankucbWarning):
     """People may not be told apart rightly."""
 
 
+class WaveOrderWarning(BankucbWarning):
+    """The names of the waves, or of their files, leave their order in doubt."""
+
+
 class SeasonWarning(BankucbWarning):
     """The rewards, or the gaps between arms, change over time."""
 

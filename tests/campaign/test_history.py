@@ -12,6 +12,7 @@ from bankucb.errors import InputError
 from bankucb.logs.reading.chronology import file_order, time_order
 from bankucb.logs.reading.history import read_history
 from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.reading.sources import settled
 
 NAN = np.nan
 SENT = pd.DataFrame({"age": [30, 40, 50], "arm": ["sms", "email", "sms"], "reward": [1, 0, None]})
@@ -19,6 +20,10 @@ SENT = pd.DataFrame({"age": [30, 40, 50], "arm": ["sms", "email", "sms"], "rewar
 
 def read(sources, **options):
     return read_history(sources, LogOptions(**options))
+
+
+def kinds(history):
+    return [note.kind for note in history.notes if isinstance(note, Warning)]
 
 
 def assigned(number, frame=SENT):
@@ -56,14 +61,14 @@ def folder(tmp_path, monkeypatch):
 )
 def test_names_are_put_in_order_of_time(names):
     for given in (names, names[::-1], sorted(names)):
-        assert [given[i] for i in time_order(given)] == names
-        assert [given[i] for i in file_order([f"{name}.csv.gz" for name in given])] == names
+        assert [given[i] for i in time_order(given).ranks] == names
+        assert [given[i] for i in file_order([f"{name}.csv.gz" for name in given]).ranks] == names
 
 
 def test_files_are_waves_in_the_order_of_their_numbers():
     for number in (1, 2, 10):
         SENT.assign(reward=number).to_csv(f"wave{number}.csv", index=False)
-    for sources in ("wave*.csv", sorted(Path().iterdir())):
+    for sources in ("wave*.csv", settled(Path().iterdir())):
         history = read(sources)
         assert history.wave_names == ("wave1.csv", "wave2.csv", "wave10.csv")
         assert history.rewards[history.waves == 2].tolist() == [10] * 3
@@ -82,7 +87,8 @@ def test_files_whose_names_do_not_tell_stay_as_listed():
     names = ("sent_30-11.csv", "sent_07-12.csv")
     for name in names:
         SENT.to_csv(name, index=False)
-    assert read(names).wave_names == names and "If that order is wrong" in read(names).notes[-1]
+    assert read(names).wave_names == names and not kinds(read(names))
+    assert kinds(read("sent*.csv")) == ["wave_order"]
 
 
 def test_assigned_wave_decides_and_a_rolling_window_goes_on_counting():
@@ -147,7 +153,7 @@ def test_an_export_and_the_waves_assigned_from_it_are_one_history():
 )
 def test_the_user_s_own_waves(values, waves, note):
     history = read(SENT.assign(when=values), columns={"wave": "when"})
-    assert history.waves.tolist() == waves and note in " ".join(history.notes)
+    assert history.waves.tolist() == waves and note in " ".join(map(str, history.notes))
 
 
 def test_blanks_become_zeros_only_in_waves_that_are_back():

@@ -169,7 +169,7 @@ def _roles(table: RawTable, refs: dict[str, ColumnRef | None], options: LogOptio
 
 def _by_name(options: LogOptions, table: RawTable, arm: Column) -> LogOptions:
     """With names in place of positions, and the arms spelt as in the file."""
-    found = parse_categories([arm]).names if as_list(options.arms) else []
+    found = parse_categories([arm], as_spelt=True).names if as_list(options.arms) else []
     arms = [found[find_arm(found, name, f"arms={name}")] for name in as_list(options.arms)]
     if len(set(arms)) < len(arms) or len(arms) == 1:
         raise SettingError("arms must name at least two arms, each of them once.")

@@ -3,7 +3,8 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 
 # In a column of words, "none" and "-" are values like any other.
@@ -29,6 +30,30 @@ def value_key(text: str) -> str:
     if _PLAIN_NUMBER.fullmatch(key):
         return f"{Decimal(key).normalize() + 0:f}"
     return key.removesuffix(".") if key.strip(".") else key
+
+
+def exact_key(text: str) -> str:
+    """As `value_key`, but zeros that pad a number count: 2.10 is not 2.1, nor 07 7. 1.0 is 1."""
+    key, bare = value_key(text), tidy(text).casefold().removeprefix("+")
+    return re.sub(r"(?<=\d)\.0*$", "", bare) if _PLAIN_NUMBER.fullmatch(bare) else key
+
+
+def key_among(*lists: Iterable[str]) -> Callable[[str], str]:
+    """`value_key`, but for a number that one of the lists spells in two ways: those are names.
+
+    >>> key = key_among(["2.1", "2.10", "1", "0.5"], ["1.0", "0.50"])
+    >>> key("2.1") == key("2.10"), key("1") == key("1.0"), key("0.5") == key("0.50")
+    (False, True, True)
+    """
+    twins = set()
+    for texts in lists:
+        numbers = {
+            exact_key(text) for text in texts if _PLAIN_NUMBER.fullmatch(text.strip().lower())
+        }
+        twins |= {key for key, count in Counter(map(value_key, numbers)).items() if count > 1}
+    if not twins:
+        return value_key
+    return lambda text: exact_key(text) if value_key(text) in twins else value_key(text)
 
 
 def value_order(key: str) -> tuple[int, float, str]:

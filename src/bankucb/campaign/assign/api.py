@@ -3,7 +3,7 @@
 import copy
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -15,7 +15,7 @@ from bankucb.campaign.assign.output import as_frame
 from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.assign.wave import assign_wave
 from bankucb.errors import SettingError, check_choice
-from bankucb.logs.reading.sources import Source, Sources
+from bankucb.logs.reading.sources import Source, Sources, settled
 from bankucb.policies.auto import AutoBandit
 from bankucb.policies.auto_knn import AutoKNN
 from bankucb.policies.bank_ucb import BaNkUCB
@@ -110,8 +110,7 @@ def assign(
     if isinstance(arms, set | frozenset):  # whose order changes from run to run
         listed_arms = sorted(listed_arms, key=str)
     keys |= {"arms": listed_arms}
-    if isinstance(history, Iterator):  # such as Path.glob, which can be read only once
-        keys["history"] = list(history)
+    keys["history"] = settled(history)
     wave = assign_wave(WaveRequest.of(keys), _maker(algorithm), show_progress=verbose)
     for note in wave.notes:
         if isinstance(note, Warning):

@@ -53,6 +53,8 @@ def encode_shared(
     """
     options = history.options
     earlier = [_File(p.table, p.own, not p.was_assigned_here) for p in history.parts]
+    starts = [part.waves.min() for part in history.parts]
+    oldest = earlier[starts.index(min(starts))] if earlier else None
     # A batch from the same export may carry the columns of the arm, the reward or the wave.
     roles = {c: role for role, name in options.named.items() for c in batch.named(name)}
     files = [*earlier, _File(batch, [c for c in batch_columns if c not in roles], False)]
@@ -75,7 +77,7 @@ def encode_shared(
         elif (
             lacking
             and key not in chosen
-            and (key in for_limits or _is_passed_along(having, earlier))
+            and (key in for_limits or _is_passed_along(having, oldest))
         ):
             encoded.append(Encoded(name, left_out=f"not in {lacking[0].source}"))
         elif key in consents and not lacking:
@@ -103,9 +105,9 @@ def _keys(
     return {name_key(str(name)) for name in as_list(wanted)}
 
 
-def _is_passed_along(having: list[_File], history: list[_File]) -> bool:
+def _is_passed_along(having: list[_File], oldest: _File | None) -> bool:
     """Whether the column only came with later waves, and so was never a feature."""
-    return bool(history) and history[0] not in having and not any(f.is_own for f in having)
+    return oldest is not None and oldest not in having and not any(f.is_own for f in having)
 
 
 def _missing_feature(

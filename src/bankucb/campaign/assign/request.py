@@ -14,7 +14,7 @@ from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.sources import Source, Sources
 from bankucb.schedules import auto
 from bankucb.tables.options import Names, as_list
-from bankucb.tables.spelling import name_key, shown, tidy, value_key
+from bankucb.tables.spelling import key_among, name_key, shown, tidy
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,8 @@ class WaveRequest(LogOptions):
         if self.batch is None:
             raise SettingError("batch is not set. Name the file of new people: batch=next.csv.")
         names = check_arms(self.arms)
-        if both := {*map(value_key, names)} & {*map(value_key, self.retired_names)}:
+        key = key_among([*names, *self.retired_names])
+        if both := {*map(key, names)} & {*map(key, self.retired_names)}:
             raise SettingError(f"retired and arms both list {shown(min(both))}. Keep it in one.")
         if self.scaling is not None:
             check_choice("scaling", self.scaling, SCALINGS)
@@ -65,7 +66,7 @@ def check_arms(arms: Names) -> list[str]:
     if len(names) < 2 or not all(names):
         raise SettingError("arms must list at least two names, as in 'arms=[email,sms]'.")
     # An arm's name goes into cells and into column names, and must be its own in both.
-    for key in (value_key, name_key):
+    for key in (key_among(names), name_key):
         counts = Counter(map(key, names))
         if same := [name for name in names if counts[key(name)] > 1]:
             raise SettingError(

@@ -34,8 +34,8 @@ from bankucb.logs.diagnostics.repeats import check_batch
 from bankucb.logs.diagnostics.seasons import check_levels
 from bankucb.logs.diagnostics.suite import diagnose
 from bankucb.logs.propensities import read_log
-from bankucb.logs.reading.history import History, history_paths, read_history
-from bankucb.logs.reading.sources import read_named_table
+from bankucb.logs.reading.history import History, read_history
+from bankucb.logs.reading.sources import history_paths, read_named_table
 from bankucb.tables.columns import RawTable
 from bankucb.tables.encoding.features import Encoded, assemble, describe
 from bankucb.tables.spelling import counted

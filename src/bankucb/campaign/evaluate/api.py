@@ -2,12 +2,12 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from bankucb._support.console import say
 from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.result import Evaluation, evaluate_request
-from bankucb.logs.reading.sources import Sources
+from bankucb.logs.reading.sources import Sources, settled
 from bankucb.tables.options import ColumnRefs, Markers, Names
 
 
@@ -83,8 +83,7 @@ def evaluate(
         age 55 or over: email
     """
     keys = dict(locals())
-    if isinstance(history, Iterator):  # such as Path.glob, which can be read only once
-        keys["history"] = list(history)
+    keys["history"] = settled(history)
     result = evaluate_request(EvaluationRequest.of(keys))
     for note in result.notes if verbose else ():
         say(note)

@@ -14,7 +14,7 @@ from bankucb.campaign.evaluate.report.folder import check_folder, write_files
 from bankucb.campaign.evaluate.report.wording import Wording
 from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.rules.readable import Rule
-from bankucb.logs.reading.history import history_paths
+from bankucb.logs.reading.sources import history_paths
 from bankucb.warnings import BankucbWarning
 
 

@@ -16,12 +16,12 @@ from bankucb.logs.diagnostics.shared_sends import (
 )
 from bankucb.logs.reading.fingerprints import cell_numbers, combined
 from bankucb.logs.reading.history import History
-from bankucb.logs.reading.ids import check_batch_ids, id_numbers
+from bankucb.logs.reading.ids import check_batch_ids, check_damaged_ids, id_numbers
 from bankucb.logs.reading.parts import Part
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.not_features import holds_dates, is_named_as_identifier
 from bankucb.tables.spelling import counted
-from bankucb.warnings import BankucbWarning, RepeatsWarning
+from bankucb.warnings import BankucbWarning, Remark, RepeatsWarning
 
 _SAMPLE = 5000
 
@@ -54,20 +54,24 @@ def check_repeats(history: History) -> list[BankucbWarning]:
     return [*notes, *list(warnings.values())[:5], *more * (len(warnings) > 5)]
 
 
-def check_batch(history: History, batch: RawTable) -> list[str]:
+def check_batch(history: History, batch: RawTable) -> list[Remark]:
     """Refuse a blank or repeated id in the batch, and count the people who are in the history."""
-    if (name := history.options.id) is None:
-        return []
+    name, tables = history.options.id, [part.table for part in history.parts]
+    said = {str(note) for note in history.notes}
+    notes: list[Remark] = [
+        each for each in check_damaged_ids([batch, *tables], [name]) if str(each) not in said
+    ]
+    if name is None:
+        return notes
     column = batch.find("id", name)
     if not batch.named(name):
         raise SettingError(f"id must be a name, such as {column.name!r}, not a position.")
     check_batch_ids(column)
-    earlier = [found[0] for part in history.parts if (found := part.table.named(name))]
+    earlier = [found[0] for table in tables if (found := table.named(name))]
     new, old = np.split(id_numbers([column, *earlier]), [len(batch)])
-    again = int(np.isin(new, old).sum())
-    return [f"The history already has the id of {counted(again, 'row')} in the batch."] * (
-        again > 0
-    )
+    if again := int(np.isin(new, old).sum()):
+        notes.append(f"The history already has the id of {counted(again, 'row')} in the batch.")
+    return notes
 
 
 def _people(history: History) -> list[tuple[Ints, bool]]:

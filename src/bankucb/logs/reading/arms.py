@@ -10,7 +10,17 @@ from bankucb._support.arrays import Ints
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.categories import parse_categories
-from bankucb.tables.spelling import listed, name_key, suggestion, tidy, value_key, value_order
+from bankucb.tables.spelling import (
+    exact_key,
+    key_among,
+    listed,
+    name_key,
+    suggestion,
+    tidy,
+    value_key,
+    value_order,
+)
+from bankucb.warnings import ArmWarning, BankucbWarning
 
 BLANK, RETIRED, _UNKNOWN = -1, -2, -3
 OTHER = "(other arms)"  # stands for all that are not listed, where those are no error
@@ -21,13 +31,17 @@ def arm_numbers(
     column: Column, names: Sequence[str], retired: Sequence[str] = (), fix: str = "Correct it."
 ) -> Ints:
     """Each row's index into `names`, or else BLANK or RETIRED."""
-    numbers = {"": BLANK, "na": BLANK} | {value_key(name): RETIRED for name in retired}
-    numbers |= {value_key(name): number for number, name in enumerate(names)}
-    for level, code in zip(column.levels, column.codes, strict=False):  # a label or its code
-        numbers.setdefault(value_key(level), numbers.get(value_key(str(code)), _UNKNOWN))
     text = column.text
     spellings = pc.unique(text)
-    by_spelling = [numbers.get(_key(each, numbers), _UNKNOWN) for each in spellings.to_pylist()]
+    key = key_among([*names, *retired], (each.replace(",", ".") for each in spellings.to_pylist()))
+    numbers = {"": BLANK, "na": BLANK} | {key(name): RETIRED for name in retired}
+    numbers |= {key(name): number for number, name in enumerate(names)}
+    for level, code in zip(column.levels, column.codes, strict=False):  # a label or its code
+        numbers.setdefault(key(level), numbers.get(key(str(code)), _UNKNOWN))
+    by_spelling = [
+        numbers.get(key(each), numbers.get(key(each.replace(",", ".")), _UNKNOWN))  # 0,5 is 0.5
+        for each in spellings.to_pylist()
+    ]
     arms = np.array(by_spelling, np.int64)[pc.index_in(text, spellings).to_numpy()]
     if OTHER in names:
         arms[arms == _UNKNOWN] = names.index(OTHER)
@@ -42,13 +56,14 @@ def arm_numbers(
 
 def find_arm(names: Sequence[str], wanted: object, key: str) -> int:
     """The index of the arm that a key names."""
-    keys = [value_key(name) for name in names]
-    if value_key(str(wanted)) not in keys:
+    key_of = key_among(names)
+    keys = list(map(key_of, names))
+    if key_of(str(wanted)) not in keys:
         raise SettingError(
             f"{key}: there is no such arm.{suggestion(str(wanted), names)} "
             f"The arms are: {listed(names)}."
         )
-    return keys.index(value_key(str(wanted)))
+    return keys.index(key_of(str(wanted)))
 
 
 def find_arms(parts: Sequence[Column], offered: Sequence[str], retired: Sequence[str]) -> list[str]:
@@ -65,18 +80,34 @@ def find_arms(parts: Sequence[Column], offered: Sequence[str], retired: Sequence
         replace(p, origin=replace(p.origin, options=replace(p.origin.options, missing=())))
         for p in parts
     ]
-    found = parse_categories(whole).names if parts else []
+    found = parse_categories(whole, as_spelt=True).names if parts else []
     declared = {level for part in parts for level in part.levels} | set(offered)
-    names = {name_key(value_key(name)): name for name in offered}
+    key = key_among(found, offered)
+    names = {name_key(key(name)): name for name in offered}
     for name in found:
-        names.pop(name_key(value_key(name)), None)
+        names.pop(name_key(key(name)), None)
     found = [name for name in found if name != "NA" or name in declared]
-    gone = {value_key(name) for name in retired}
-    live = [name for name in (*found, *names.values()) if value_key(name) not in gone]
-    return sorted(live, key=lambda name: value_order(value_key(name)))
+    gone = {key(name) for name in retired}
+    live = [name for name in (*found, *names.values()) if key(name) not in gone]
+    return sorted(live, key=lambda name: value_order(key(name)))
 
 
-def _key(text: str, known: dict[str, int]) -> str:
-    """A spreadsheet may have saved the arm 0.5 as 0,5."""
-    key = value_key(text)
-    return key if key in known else value_key(text.replace(",", "."))
+def check_respelt(parts: Sequence[Column], names: Sequence[str]) -> list[BankucbWarning]:
+    """A spreadsheet saves 2.10 as 2.1, which may be the same arm or another."""
+    padded = [name for name in names if exact_key(name) != value_key(name)]
+    if not any(value_order(value_key(name))[0] == 0 for name in names):
+        return []
+    held = [{exact_key(t.replace(",", ".")) for t in pc.unique(p.text).to_pylist()} for p in parts]
+    padded += [key for keys in held for key in sorted(keys) if key != value_key(key)]
+    for name in padded:
+        for part, keys in zip(parts, held, strict=True):
+            if value_key(name) in keys and exact_key(name) not in keys:
+                bare, source = value_key(name), part.origin.source
+                are_two = {bare, exact_key(name)} <= set(map(exact_key, names))
+                fix = (
+                    "If a spreadsheet saved both alike, restore the file"
+                    if are_two
+                    else "They are read as one arm. If they are two, list both in arms"
+                )
+                return [ArmWarning(f"{source} has the arm {bare}, but no {name}. {fix}.")]
+    return []

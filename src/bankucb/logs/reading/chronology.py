@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -20,28 +21,43 @@ _CLOCK = re.compile(r"(?<!\d)(\d\d?)(:\d\d(?::\d\d)?) ?([ap])m\b")
 Key = tuple[float, ...]
 
 
-def time_order(names: Sequence[str]) -> list[int] | None:
-    """The positions of `names` from the oldest on, or None if the names do not tell.
+@dataclass(frozen=True)
+class Order:
+    ranks: list[int]  # the names' positions, from the oldest on
+    is_sure: bool = True
 
-    Where 03/04 could be March or April, the reading that makes the campaign much shorter wins,
-    or else the one that keeps the given order.
+
+def time_order(names: Sequence[str]) -> Order:
+    """The order that the names suggest, or else the one that they are given in.
+
+    Where 03/04 could be March or April, or a year could begin at several months, the reading that
+    makes the campaign much shorter is sure. Otherwise one that keeps the given order is preferred.
 
     >>> time_order(["wave10", "wave2", "wave1"])
-    [2, 1, 0]
-    >>> time_order(["Jan 2026", "Dec 2025"]), time_order(["spring", "autumn"])
-    ([1, 0], None)
+    Order(ranks=[2, 1, 0], is_sure=True)
+    >>> time_order(["Jan 2026", "Dec 2025"]).ranks, time_order(["spring", "autumn"]).is_sure
+    ([1, 0], False)
     """
+    is_telling = not _are_sorted_as_text(names)
     names = [_CLOCK.sub(_on_24_hours, name.casefold()) for name in names]
     names = [_RUN_TOGETHER.sub(r"\1-\2-\3", name) for name in names]
+    as_given = list(range(len(names)))
     if len(names) < 2:
-        return list(range(len(names)))
+        return Order(as_given)
     if all(_NUMBER.fullmatch(name) for name in names):
-        return _ranked([(float(name),) for name in names])
-    keys = _dates_with_the_year_last(names) or _numbers_in_one_pattern(names)
-    return _ranked(keys) if keys else None
+        readings: list[list[Key]] = [[(float(name),) for name in names]]
+        if len(set(readings[0])) < len(names):  # 2.1 and 2.10 are versions
+            readings = _numbers_in_one_pattern([name.replace(".", " ") for name in names], True)
+    else:
+        readings = _dates_with_the_year_last(names) or _numbers_in_one_pattern(names)
+    orders = [sorted(as_given, key=keys.__getitem__) for keys in readings]
+    if not orders:
+        return Order(as_given, False)
+    ranks = as_given if is_telling and as_given in orders else orders[0]
+    return Order(ranks, all(order == ranks for order in orders))
 
 
-def file_order(paths: Sequence[str]) -> list[int] | None:
+def file_order(paths: Sequence[str]) -> Order:
     """As `time_order`, whatever the files' formats."""
     return time_order(
         [re.sub(r"(\.[A-Za-z]\w{0,7}){1,2}$", "", os.path.normpath(p)) for p in paths]
@@ -53,19 +69,18 @@ def natural_key(name: str) -> list[str]:
     return [part.zfill(30) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
 
 
-def _ranked(keys: Sequence[Key]) -> list[int]:
-    return sorted(range(len(keys)), key=keys.__getitem__)
-
-
 def _on_24_hours(clock: re.Match[str]) -> str:
     return f"{int(clock[1]) % 12 + 12 * (clock[3] == 'p')}{clock[2]}"
 
 
-def _dates_with_the_year_last(names: Sequence[str]) -> list[Key] | None:
-    """A spreadsheet may have respelt the dates of some files, and left others as 2026-01-05."""
+def _dates_with_the_year_last(names: Sequence[str]) -> list[list[Key]]:
+    """The likely readings, the likeliest first.
+
+    A spreadsheet may have respelt the dates of some files, and left others as 2026-01-05.
+    """
     found = [m for name in names if (m := _YEAR_FIRST.search(name) or _YEAR_LAST.search(name))]
     if len(found) < len(names) or all(match.re is _YEAR_FIRST for match in found):
-        return None
+        return []
     clocks = [tuple(map(int, re.findall(r"\d+", m.string[m.end() :]))) for m in found]
     readings: list[list[Key]] = []
     # Day first, month first, and with a year of two digits that may come first too.
@@ -76,12 +91,7 @@ def _dates_with_the_year_last(names: Sequence[str]) -> list[Key] | None:
             continue
         readings.append([(day, *clock) for day, clock in zip(days, clocks, strict=True)])
     shortest = min((_span(keys) for keys in readings), default=0)
-
-    def doubt(keys: list[Key]) -> tuple[bool, bool, float]:
-        breaks_order = keys != sorted(keys) and not _are_sorted_as_text(names)
-        return _span(keys) > 3 * shortest, breaks_order, _span(keys)
-
-    return min(readings, key=doubt, default=None)
+    return sorted((keys for keys in readings if _span(keys) <= 3 * shortest), key=_span)
 
 
 def _span(keys: list[Key]) -> float:
@@ -98,7 +108,7 @@ def _day(match: re.Match[str], places: tuple[int, int, int]) -> int:
     return date(year + 2000 * (year < 100), month, day).toordinal()
 
 
-def _numbers_in_one_pattern(names: Sequence[str]) -> list[Key] | None:
+def _numbers_in_one_pattern(names: Sequence[str], are_parts: bool = False) -> list[list[Key]]:
     """Names that differ only in numbers and months, or that start with a count or a date."""
     tokens = [_TOKEN.findall(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", name)) for name in names]
     keys = []
@@ -112,21 +122,29 @@ def _numbers_in_one_pattern(names: Sequence[str]) -> list[Key] | None:
     numbers = [
         [_MONTH_NUMBERS.get(t) or int(t) for t in alike] for alike in years + months + counts
     ]
+    readings = [numbers]
     if months and not years:
-        numbers[0] = _across_new_year(numbers[0], 12)
+        readings = [[times, *numbers[1:]] for times in _across_new_year(numbers[0], 12)]
     elif not years:
         varying = [each for each in numbers if len(set(each)) > 1]
-        if len(varying) > 1 and max(map(max, varying)) <= 31:
-            return None  # 30-11 and 07-12 could be day and month, or wave and part
+        if len(varying) > 1 and max(map(max, varying)) <= 31 and not are_parts:
+            return []  # 30-11 and 07-12 could be day and month, or wave and part
         if varying and max(varying[0]) <= 53 and _WEEK.search(names[0]):
-            numbers = [_across_new_year(varying[0], 53), *varying[1:]]
-    ordered: list[Key] = list(zip(*numbers, strict=True))
-    return ordered if len(set(ordered)) == len(names) else None
+            readings = [[times, *varying[1:]] for times in _across_new_year(varying[0], 53)]
+    ordered: list[list[Key]] = [list(zip(*each, strict=True)) for each in readings]
+    return ordered if len(set(ordered[0])) == len(names) else []
 
 
-def _across_new_year(times: list[int], period: int) -> list[int]:
-    """With no year given, January follows December unless that makes a long campaign of it."""
+def _across_new_year(times: list[int], period: int) -> list[list[int]]:
+    """With no year given, a campaign begins after its longest pause. A short one is no proof."""
     distinct = sorted(set(times))
-    pauses = [(time - distinct[i - 1]) % period for i, time in enumerate(distinct)]
-    start = distinct[pauses.index(max(pauses))] if max(pauses) > period / 2 else distinct[0]
-    return [(time - start) % period for time in times]
+    pauses = {time: (time - distinct[i - 1]) % period for i, time in enumerate(distinct)}
+    starts = sorted(pauses, key=lambda time: -pauses[time])
+    longest = pauses[starts[0]]
+    is_plain = starts[0] == distinct[0] and list(pauses.values()).count(longest) == 1
+    # Weeks may also be counted from the campaign's start, and go on past a year.
+    is_count = period > 12 and distinct[0] <= 1 and longest <= 1
+    is_sure = longest > period / 2 or is_plain or is_count
+    return [
+        [(time - start) % period for time in times] for start in starts[: 1 if is_sure else None]
+    ]

@@ -3,19 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.logs.assigned import ESTIMATE, PROBABILITY_OF, offered_arms
-from bankucb.logs.reading.arms import BLANK, OTHER, RETIRED, arm_numbers, find_arms
+from bankucb.logs.reading.arms import BLANK, OTHER, RETIRED, arm_numbers, check_respelt, find_arms
 from bankucb.logs.reading.fingerprints import combined, name_numbers
-from bankucb.logs.reading.ids import id_numbers
+from bankucb.logs.reading.ids import check_damaged_ids, id_numbers
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.parts import Part, check_blank_arms, describe_part, read_part, unused_keys
 from bankucb.logs.reading.roles import USUAL_NAMES, Roles, settle_roles
-from bankucb.logs.reading.sources import Sources, named_sources, read_named_table
+from bankucb.logs.reading.sources import Sources, check_order, named_sources, read_named_table
 from bankucb.logs.reading.waves import find_waves
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.numeric import parse_numbers
@@ -142,11 +141,6 @@ class History:
         return values
 
 
-def history_paths(sources: Sources) -> list[Path]:
-    """The files among `sources`, with patterns expanded."""
-    return [source for _, source in named_sources(sources) if isinstance(source, Path)]
-
-
 def read_history(sources: Sources, options: LogOptions | None = None) -> History:
     """Read paths, patterns such as `wave*.csv` and frames, as one history.
 
@@ -163,7 +157,9 @@ def read_history(sources: Sources, options: LogOptions | None = None) -> History
         read_named_table(source, options.read, expected, name)
         for name, source in named_sources(sources)
     ]
-    return history_of(tables, *settle_roles(tables, options.named), options)
+    roles, remarks = settle_roles(tables, options.named)
+    files = [t.origin.source for t, own in zip(tables, roles, strict=True) if "wave" not in own]
+    return history_of(tables, roles, [*remarks, *check_order(sources, files)], options)
 
 
 def history_of(
@@ -179,6 +175,8 @@ def history_of(
     arm_names += [OTHER] * bool(options.pools_unlisted and options.arm_names)
     whole = [read_part(t, own, arm_names, options) for t, own in zip(tables, roles, strict=True)]
     remarks = [*remarks, *(each for part in whole for each in check_blank_arms(part, options))]
+    remarks += check_damaged_ids(tables, [options.id])
+    remarks += check_respelt(arm_columns, [*arm_names, *options.retired_names])
     parts = [part.keep(part.arms != BLANK) for part in whole]
     waves = find_waves(parts, options)
     parts = [replace(part, waves=own) for part, own in zip(parts, waves.by_part, strict=True)]

@@ -1,47 +1,135 @@
-"""Telling people apart by the column that names them."""
+"""Telling people apart by their ids, and noticing ids that a spreadsheet has damaged."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bankucb._support.arrays import Ints
+from bankucb._support.arrays import Bools, Ints
 from bankucb.errors import InputError
-from bankucb.tables.columns import Column
+from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.detection.not_features import is_named_as_identifier
+from bankucb.tables.spelling import counted, shown
+from bankucb.warnings import BankucbWarning, IdWarning
+
+_ROUNDED = r"^\d([.,]\d{1,8})?E\+\d\d$"  # as a spreadsheet shows a long number
+_EXPONENT = r"^\d(\.\d+)?e\+(0\d|1[0-5])$"  # as R, and earlier releases, spell one in full
+_KEPT_DIGITS = 15  # by a spreadsheet
+_TELLING = 10  # ids that all end in 0
+_SAMPLE = 20_000
 
 
 def id_numbers(parts: Sequence[Column]) -> Ints:
-    """Equal numbers for equal ids, even where a spreadsheet dropped leading zeros.
+    """Equal numbers for equal ids, even where one file has lost its leading zeros.
 
-    Each blank is a person of its own.
+    Each id that is blank, or rounded past telling, is a person of its own.
     """
-    text = pa.chunked_array([chunk for p in parts for chunk in _texts(p).chunks], pa.string())
-    bare = pc.replace_substring_regex(pc.utf8_ltrim(text, "0"), r"^(\d*)\.0$", r"\1")
-    numbers = pc.index_in(bare, pc.unique(bare)).to_numpy().astype(np.int64)
-    blank = pc.equal(text, "").to_numpy()
-    numbers[blank] = numbers.max(initial=0) + 1 + np.arange(blank.sum())
+    texts = [_texts(part) for part in parts]
+    numbers = _numbered(texts)
+    if any(map(_is_padded, texts)):
+        bare = _numbered([pc.utf8_ltrim(text, "0") for text in texts])
+        files = np.repeat(np.arange(len(texts)), list(map(len, texts))) * len(numbers)
+        # Where one file has both 007 and 7, they are two people.
+        if len(pd.unique(files + bare)) == len(pd.unique(files + numbers)):
+            numbers = bare
+    unknown = np.concatenate([np.empty(0, bool), *map(_is_unknown, texts)])
+    numbers[unknown] = numbers.max(initial=0) + 1 + np.arange(unknown.sum())
     return numbers
+
+
+def unknown_ids(column: Column) -> Bools:
+    return _is_unknown(_texts(column))
 
 
 def check_batch_ids(column: Column) -> None:
     """One person listed twice could be sent two arms."""
-    ids = _texts(column).to_pandas()
-    if (problems := (ids == "") | ids.duplicated()).any():
-        index = int(problems.argmax())
-        first = column.origin.rows[int((ids == ids[index]).argmax())]
-        also = f", as row {first} does" if ids[index] else ""
-        raise InputError(
-            f"{column.describe(index)}{also}. Give each row an id of its own, "
-            "or use drop in place of id."
+    text = _texts(column)
+    if pc.count_distinct(text).as_py() == len(text) and not pc.any(pc.equal(text, "")).as_py():
+        return
+    ids = text.to_pandas()
+    index = int(((ids == "") | ids.duplicated()).argmax())
+    first = column.origin.rows[int((ids == ids[index]).argmax())]
+    also = f", as row {first} does" if ids[index] else ""
+    fix = "Give each row an id of its own, or use drop in place of id."
+    if _matches(text, _ROUNDED)[index]:
+        fix = "A spreadsheet has rounded it: export the file again, with the ids as text."
+    raise InputError(f"{column.describe(index)}{also}. {fix}")
+
+
+def check_damaged_ids(
+    tables: Sequence[RawTable], keys: Sequence[str | None]
+) -> list[BankucbWarning]:
+    """Look in the columns that `keys` name, and in those named as ids."""
+    names = [
+        c.name for table in tables[:1] for c in table.columns if is_named_as_identifier(c.name)
+    ]
+    warnings: list[BankucbWarning] = []
+    for name in dict.fromkeys([*filter(None, keys), *names]):
+        parts = [found[0] for table in tables if (found := table.named(name))]
+        samples = [_texts(part, _SAMPLE) for part in parts]
+        for part, sample in zip(parts, samples, strict=True):
+            if sign := _damage(part, sample, samples):
+                warnings.append(
+                    IdWarning(f"{sign} Export the file again, with that column as text.")
+                )
+                break
+    return warnings
+
+
+def _damage(column: Column, own: pa.ChunkedArray, samples: list[pa.ChunkedArray]) -> str:
+    if (rounded := _matches(_texts(column), _ROUNDED)).any():
+        return (
+            f"{column.describe(int(rounded.argmax()))}: a spreadsheet has rounded "
+            f"{counted(int(rounded.sum()), 'id')} there, so those rows match nobody."
         )
+    where = f"The ids in {shown(column.name)} of {column.origin.source}"
+    digits = [text.filter(pc.utf8_is_digit(text)) for text in (own, *samples)]
+    long = [text.filter(pc.greater(pc.utf8_length(text), _KEPT_DIGITS)) for text in digits]
+    is_cut = [len(text) >= _TELLING and pc.all(pc.ends_with(text, "0")).as_py() for text in long]
+    if is_cut[0] and any(len(text) and not cut for text, cut in zip(long, is_cut, strict=True)):
+        return f"{where} all end in 0: a spreadsheet keeps only {_KEPT_DIGITS} digits."
+    widths = [pc.min(pc.utf8_length(text)).as_py() for text in digits]
+    padded = [width for text, width in zip(digits, widths, strict=True) if _is_padded(text)]
+    if padded and len(digits[0]) and not _is_padded(digits[0]) and widths[0] < min(padded):
+        return (
+            f"{where} have lost the leading zeros of another file's, and are matched without them."
+        )
+    return ""
 
 
-def _texts(column: Column) -> pa.ChunkedArray:
-    cells = column.cells
-    if pa.types.is_floating(cells.type):  # which would be spelt 1e+10
-        try:
-            return cells.cast(pa.int64()).cast(pa.string()).fill_null("")
-        except pa.ArrowInvalid:
-            pass
-    return pc.utf8_trim_whitespace(column.text)
+def _texts(column: Column, most: int | None = None) -> pa.ChunkedArray:
+    text = pc.utf8_trim_whitespace(replace(column, cells=column.cells[:most]).text)
+    if pc.any(pc.ends_with(text, ".0")).as_py():
+        text = pc.replace_substring_regex(text, r"^(\d+)\.0$", r"\1")
+    if (found := _matches(text, _EXPONENT)).any():
+        whole = pa.array([f"{Decimal(each):f}" for each in text.filter(found).to_pylist()])
+        text = pa.chunked_array(
+            [pc.replace_with_mask(text.combine_chunks(), pa.array(found), whole)]
+        )
+    return text
+
+
+def _matches(text: pa.ChunkedArray, with_plus: str) -> Bools:
+    """A pattern is slow to match, and few ids hold a plus sign."""
+    if not any(
+        b"+" in (chunk.buffers()[2] or pa.py_buffer(b"")).to_pybytes() for chunk in text.chunks
+    ):
+        return np.zeros(len(text), bool)
+    return pc.match_substring_regex(text, with_plus).to_numpy()
+
+
+def _is_padded(text: pa.ChunkedArray) -> bool:
+    return bool(pc.any(pc.and_(pc.starts_with(text, "0"), pc.not_equal(text, "0"))).as_py())
+
+
+def _is_unknown(text: pa.ChunkedArray) -> Bools:
+    return pc.is_in(text, pa.array(["", "NA"])).to_numpy() | _matches(text, _ROUNDED)
+
+
+def _numbered(texts: list[pa.ChunkedArray]) -> Ints:
+    whole = pa.chunked_array([chunk for text in texts for chunk in text.chunks], pa.string())
+    return whole.combine_chunks().dictionary_encode().indices.to_numpy().astype(np.int64)

@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Collection, Iterator, Sequence, ValuesView
+from collections.abc import Collection, Iterator, Sequence, Set, ValuesView
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +12,78 @@ from bankucb.tables.columns import RawTable
 from bankucb.tables.formats.frames import Frame
 from bankucb.tables.options import ReadOptions
 from bankucb.tables.reader import read_table
+from bankucb.tables.spelling import listed
+from bankucb.warnings import BankucbWarning, WaveOrderWarning
 
 Source = str | os.PathLike[str] | Frame
 Sources = Source | Sequence[Source] | None
 
 
-def named_sources(sources: Sources) -> list[tuple[str, Source]]:
-    """Each file or frame with its name: oldest first where the files' names tell, else as given."""
-    if sources is None:
-        return []
-    is_list = isinstance(sources, Sequence | Iterator | ValuesView) and not isinstance(sources, str)
+def named_sources(sources: Sources, key: str = "history") -> list[tuple[str, Source]]:
+    """Each file or frame with its name. A list keeps its order; a pattern's is found."""
     found: list[tuple[str, Source]] = []
-    given: Any = sources if is_list else [sources]
-    for i, source in enumerate(given):
+    for i, source in enumerate(_listed(sources)):
         if isinstance(source, str | os.PathLike):
-            found += [(str(path), path) for path in _matching(os.path.expanduser(source))]
+            found += [(str(path), path) for path in _matching(os.path.expanduser(source), key)]
         else:
-            found.append((f"history[{i}]" if is_list else "history", source))
-    return _oldest_first(found) if all(isinstance(each, Path) for _, each in found) else found
+            found.append((f"{key}[{i}]" if _is_list(sources) else key, source))
+    return found
+
+
+def settled(sources: Sources) -> Sources:
+    """An iterator as a list. Paths that come so, as from Path.glob, are in no order: sort them."""
+    if not isinstance(sources, Iterator | Set):
+        return sources
+    given = list(sources)
+    is_paths = all(isinstance(each, str | os.PathLike) for each in given)
+    return _Unordered(_oldest_first(list(map(os.fspath, given)))) if is_paths else given
+
+
+class _Unordered(list[Source]):
+    """Paths that the user did not put in order."""
+
+
+def check_order(sources: Sources, unnumbered: Collection[str]) -> list[BankucbWarning]:
+    """Doubt the order of those files, `unnumbered`, that do not say which wave they are."""
+    is_unordered = isinstance(sources, _Unordered)
+    for source in [sources] if is_unordered else _listed(sources):
+        files = [name for name, _ in named_sources(source) if name in unnumbered]
+        if not file_order(files).is_sure:
+            return [
+                WaveOrderWarning(
+                    "The files' names leave their order in doubt. They are read as "
+                    f"{listed(files, 12)}, oldest first. To settle it, list them in order: "
+                    "'history=[a.csv,b.csv]'."
+                )
+            ]
+    files = [
+        name
+        for name, each in named_sources(sources)
+        if isinstance(each, Path) and name in unnumbered
+    ]
+    order = file_order(files)
+    if not order.is_sure or order.ranks == sorted(order.ranks):
+        return []
+    return [
+        WaveOrderWarning(
+            "The files are read in the order that they are listed, but by their names the oldest "
+            f"come first in {listed([files[rank] for rank in order.ranks], 12)}. If that is right, "
+            "list them so, or give a pattern."
+        )
+    ]
+
+
+def history_paths(sources: Sources, key: str = "history") -> list[Path]:
+    """The files among `sources`, with patterns expanded."""
+    return [source for _, source in named_sources(sources, key) if isinstance(source, Path)]
+
+
+def _is_list(sources: Sources) -> bool:
+    return isinstance(sources, Sequence | Iterator | ValuesView) and not isinstance(sources, str)
+
+
+def _listed(sources: Any) -> list[Source]:
+    return [] if sources is None else list(sources) if _is_list(sources) else [sources]
 
 
 def read_named_table(
@@ -45,7 +99,7 @@ def read_named_table(
     return table
 
 
-def _matching(pattern: str) -> list[Path]:
+def _matching(pattern: str, key: str) -> list[Path]:
     """No shell expands the * in history=wave*.csv."""
     if os.path.exists(pattern) or not any(mark in pattern for mark in "*?["):
         return [Path(pattern)]
@@ -53,12 +107,12 @@ def _matching(pattern: str) -> list[Path]:
     found = glob.glob(pattern) or glob.glob(pattern.replace("[", "[[]"))
     found = [path for path in found if not Path(path).name.startswith("~$")]  # Excel's locks
     if not found and "*" in pattern:
-        raise InputError(f"history={pattern} matches no file. Check the folder and the names.")
-    found.sort(key=lambda path: (natural_key(os.path.splitext(path)[0]), path))  # wave, wave2
-    paths = [(path, Path(path)) for path in found or [pattern]]
-    return [path for _, path in _oldest_first(paths)]
+        raise InputError(f"{key}={pattern} matches no file. Check the folder and the names.")
+    return list(map(Path, _oldest_first(found or [pattern])))
 
 
-def _oldest_first(named: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
-    order = file_order([name for name, _ in named])
-    return named if order is None else [named[i] for i in order]
+def _oldest_first(paths: list[str]) -> list[str]:
+    paths = sorted(
+        paths, key=lambda path: (natural_key(os.path.splitext(path)[0]), path)
+    )  # wave, wave2
+    return [paths[rank] for rank in file_order(paths).ranks]

@@ -10,13 +10,14 @@ import pyarrow.compute as pc
 from bankucb._support.arrays import Ints
 from bankucb.errors import InputError
 from bankucb.logs.assigned import WAVE
-from bankucb.logs.reading.chronology import file_order, natural_key, time_order
+from bankucb.logs.reading.chronology import natural_key, time_order
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.parts import Part
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.categories import joined_text, parse_categories
 from bankucb.tables.encoding.numeric import parse_numbers
-from bankucb.tables.spelling import listed, name_key, value_key
+from bankucb.tables.spelling import key_among, listed, name_key
+from bankucb.warnings import Remark, WaveOrderWarning
 
 _TIME_OF_DAY = r"[ T]\d\d?:\d\d.*$"
 _MIDNIGHT = r"[ T]00:00(:00(\.0*)?)?(Z|\+00:?00)?$"
@@ -29,13 +30,13 @@ class Waves:
     by_part: list[Ints]  # each row's wave, counted from 0 in order of time
     names: tuple[str, ...]
     next_number: int
-    notes: list[str]
+    notes: list[Remark]
 
 
 def find_waves(parts: Sequence[Part], options: LogOptions) -> Waves:
     """A wave is a value of the user's column, or else of assigned_wave, or else a part."""
     names: list[str] = []
-    notes: list[str] = []
+    notes: list[Remark] = []
     by_part = [np.full(len(part.arms), -1) for part in parts]
     columns = {i: column for i, part in enumerate(parts) if (column := part.role("wave"))}
     for is_ours in (False, True):  # an export precedes the waves that were assigned from it
@@ -57,9 +58,6 @@ def find_waves(parts: Sequence[Part], options: LogOptions) -> Waves:
     if len(ordered) > 1:
         shortened = ordered if len(ordered) <= 12 else (*ordered[:5], "...", *ordered[-5:])
         notes.append(f"{len(ordered):,} waves, oldest first: {listed(shortened)}.")
-    files = [part.source for part in parts if part.table.sha256 and not part.role("wave")]
-    if file_order(files) is None:
-        notes.append("If that order is wrong, list the files from the oldest on, or number them.")
     return Waves(by_part, ordered, _next_number(parts, by_part, len(ordered)), notes)
 
 
@@ -75,7 +73,9 @@ def _check_sizes(parts: list[Column], options: LogOptions) -> None:
         )
 
 
-def _labelled(parts: list[Column], notes: list[str], may_be_blank: bool) -> tuple[Ints, list[str]]:
+def _labelled(
+    parts: list[Column], notes: list[Remark], may_be_blank: bool
+) -> tuple[Ints, list[str]]:
     """Each row's wave, or -1, and the waves' names in order of time."""
     parts = by_day_if_moments(parts, notes)
     found = parse_categories(parts)
@@ -89,19 +89,23 @@ def _labelled(parts: list[Column], notes: list[str], may_be_blank: bool) -> tupl
             index -= len(part.cells)
     codes, first_rows = np.unique(found.codes, return_index=True)
     as_met = [int(code) for code in codes[np.argsort(first_rows)] if code >= 0]
-    if (ranks := time_order([found.names[code] for code in as_met])) is not None:
-        order = [as_met[rank] for rank in ranks]
-    elif (order := _as_declared(parts, found.names)) == []:
-        order = as_met
+    named = time_order([found.names[code] for code in as_met])
+    order = [as_met[rank] for rank in named.ranks]
+    if not named.is_sure and (declared := _as_declared(parts, found.names)):
+        order = declared
+    elif not named.is_sure:
         notes.append(
-            f"The values of {parts[0].name!r} do not tell which wave came first, so they are taken "
-            "in the order of the rows. If that is wrong, number them or give dates."
+            WaveOrderWarning(
+                f"The values of {parts[0].name!r} do not tell which wave came first. They are read "
+                f"as {listed([found.names[code] for code in order], 12)}, oldest first. To settle "
+                "it, number them or give dates such as 2026-03-04."
+            )
         )
     rank = np.append(np.argsort(order), -1)
     return rank[found.codes], [found.names[code] for code in order]
 
 
-def by_day_if_moments(parts: list[Column], notes: list[str]) -> list[Column]:
+def by_day_if_moments(parts: list[Column], notes: list[Remark]) -> list[Column]:
     """A log may give each row a time of its own, and rows are compared within a wave."""
 
     def without(pattern: str) -> list[Column]:
@@ -120,8 +124,9 @@ def by_day_if_moments(parts: list[Column], notes: list[str]) -> list[Column]:
 
 def _as_declared(parts: Sequence[Column], names: list[str]) -> list[int]:
     """The order of a factor's levels, unless it is only that of the alphabet."""
-    levels = list(dict.fromkeys(value_key(level) for part in parts for level in part.levels))
-    codes = {value_key(name): code for code, name in enumerate(names)}
+    key = key_among(names)
+    levels = list(dict.fromkeys(key(level) for part in parts for level in part.levels))
+    codes = {key(name): code for code, name in enumerate(names)}
     if not codes.keys() <= set(levels) or levels in (
         sorted(levels),
         sorted(levels, key=natural_key),

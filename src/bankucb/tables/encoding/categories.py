@@ -3,16 +3,15 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from bankucb._support.arrays import Ints
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.numeric import missing_keys
-from bankucb.tables.spelling import MISSING_IN_TEXT, tidy, value_key, value_order
+from bankucb.tables.spelling import MISSING_IN_TEXT, key_among, tidy, value_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,22 +25,19 @@ class Categories:
         return np.bincount(self.codes[self.codes >= 0], minlength=len(self.names))
 
 
-def parse_categories(parts: Sequence[Column]) -> Categories:
-    """Read one column, which may be spread over several files."""
+def parse_categories(parts: Sequence[Column], as_spelt: bool = False) -> Categories:
+    """Read one column, which may be in several files. 1.0 is named 1, unless `as_spelt`."""
+    found = [_spellings(part) for part in parts]
+    key_of = key_among(*(distinct for distinct, _ in found))
     spellings: defaultdict[str, Counter[str]] = defaultdict(Counter)
     read = []
-    for part in parts:
-        text, missing = part.text, missing_keys(part, MISSING_IN_TEXT)
-        distinct = pc.unique(text)
-        which = pc.index_in(text, distinct).to_numpy()
-        keys = []
-        for spelling, count in zip(distinct.to_pylist(), np.bincount(which), strict=True):
-            if part.origin.decimal == "," and re.fullmatch(r"\s*-?\d+,\d+\s*", spelling):
-                spelling = spelling.replace(",", ".")
-            keys.append(key := value_key(spelling))
+    for part, (distinct, which) in zip(parts, found, strict=True):
+        missing, keys = missing_keys(part, MISSING_IN_TEXT), []
+        for spelling, count in zip(distinct, np.bincount(which), strict=True):
+            keys.append(key := key_of(spelling))
             if key not in missing:
                 is_float = value_order(key)[0] == 0 and re.search("[.eE]", spelling)
-                spellings[key][key if is_float else tidy(spelling)] += count
+                spellings[key][key if is_float and not as_spelt else tidy(spelling)] += count
         read.append((keys, which))
     ordered = sorted(spellings, key=value_order)
     code_of = {key: code for code, key in enumerate(ordered)}
@@ -52,6 +48,15 @@ def parse_categories(parts: Sequence[Column]) -> Categories:
         [forms[0] for forms in ranked],
         [" = ".join(forms) for forms in ranked if len(forms) > 1],
     )
+
+
+def _spellings(part: Column) -> tuple[list[str], Ints]:
+    """The different texts, with a point for a decimal comma, and which one each row has."""
+    cells = part.cells.combine_chunks().dictionary_encode(null_encoding="encode")
+    distinct = replace(part, cells=pa.chunked_array([cells.dictionary])).text.to_pylist()
+    if part.origin.decimal == ",":
+        distinct = [re.sub(r"^(\s*-?\d+),(\d+\s*)$", r"\1.\2", each) for each in distinct]
+    return distinct, cells.indices.to_numpy()
 
 
 def joined_text(parts: Sequence[Column]) -> pa.ChunkedArray:
