@@ -1,11 +1,18 @@
+import json
 import subprocess
 import sys
 import tomllib
+from importlib import import_module
 
+import numpy as np
+import pandas as pd
+import pytest
 from hydra.utils import get_object
 
+import bankucb
 from bankucb.datasets.file import load_file
 from bankucb.pipeline.components import locate
+from bankucb.pipeline.store.provenance import describe_run
 
 
 def test_importing_the_library_loads_neither_hydra_nor_plotting():
@@ -23,6 +30,24 @@ def test_the_wheel_lists_every_package(project):
     source = project / "src"
     found = {".".join(p.parent.relative_to(source).parts) for p in source.rglob("__init__.py")}
     assert set(listed["packages"]) == found | {"bankucb.conf"}
+
+
+@pytest.mark.parametrize("name", ["run", "assign", "evaluate"])
+def test_each_command_gives_the_version(name, capsys):
+    with pytest.raises(SystemExit):
+        import_module(f"bankucb.cli.{name}").main(["--version"])
+    assert capsys.readouterr().out == f"{bankucb.__version__}\n"
+
+
+def test_records_give_the_source_s_version_whatever_pip_installed(tmp_path, monkeypatch):
+    monkeypatch.setattr("importlib.metadata.version", lambda name: "0.0.stale")
+    assert describe_run("bankucb")["versions"]["bankucb"] == bankucb.__version__
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame({"arm": rng.choice(["a", "b"], 200), "reward": rng.random(200)})
+    bankucb.evaluate(log, randomized=True, output_dir=tmp_path / "out")
+    record = json.loads((tmp_path / "out/evaluation.json").read_text())
+    assert record["bankucb"] == bankucb.__version__
+    assert f"bankucb {bankucb.__version__}" in (tmp_path / "out/report.html").read_text()
 
 
 def test_the_python_guide_runs(project, tmp_path, monkeypatch):

@@ -8,6 +8,8 @@ import sys
 
 import pytest
 
+from bankucb import __version__
+
 CALLER = """
 from numba import njit
 from mine.callee import value
@@ -131,3 +133,14 @@ def test_a_user_s_key_covers_the_public_names_that_it_imports_and_no_others(key_
     first = after_editing("policies/linucb.py")
     assert after_editing("campaign/evaluate/report/plots.py") == first
     assert len({first, after_editing("policies/base.py"), after_editing("schedules.py")}) == 3
+
+
+def test_our_version_is_no_part_of_a_key(key_after, package):
+    (package / "policy.py").write_text("import bankucb\nclass Mine: pass")
+
+    def after_editing(old, new):
+        return key_after("__init__.py", old, new, "mine.policy.Mine")
+
+    first = after_editing("", "")
+    assert after_editing(f'"{__version__}"', '"99.0"') == first
+    assert after_editing("_HOMES = {", "EDITED = 1\n_HOMES = {") != first

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from bankucb.policies.shared.scoring import Explanation, PolicyTags, ScoringPolicy
     from bankucb.warnings import BankucbWarning
 
+__version__ = "0.2.0"
+
 __all__ = [
     "AutoBandit",
     "AutoKNN",

@@ -97,6 +97,8 @@ def read_module(module: str, source: bytes, is_package: bool) -> tuple[str, froz
     except (SyntaxError, ValueError):  # an extension module, or a broken one that is never run
         return hashlib.sha256(source).hexdigest(), frozenset()
     ours, parent = is_ours(module), module.rpartition(".")[0]
+    if module == OURS:  # a user's `import bankucb` covers it, and a new number changes no result
+        tree.body = [line for line in tree.body if not ast.unparse(line).startswith("__version__")]
     imports: set[str] = set()
     # One pass lists the tree and edits it on the way: ast.walk and ast.dump took twice as long.
     pending: list[Any] = [tree]

@@ -3,9 +3,10 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib import metadata, resources
+from importlib import resources
 from typing import Any
 
+from bankucb import __version__
 from bankucb._support.console import command_errors, say
 from bankucb.errors import InputError
 from bankucb.pipeline.components import Component, locate, typed_settings
@@ -60,7 +61,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="DIR",
         help="a folder that holds algorithm/NAME.yaml for a policy of your own",
     )
-    parser.add_argument("--version", action="version", version=metadata.version("bankucb"))
+    parser.add_argument("--version", action="version", version=__version__)
     return parser
 
 

@@ -3,8 +3,9 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib import metadata, resources
+from importlib import resources
 
+from bankucb import __version__
 from bankucb._support.console import command_errors, say
 from bankucb.errors import InputError
 
@@ -38,7 +39,7 @@ def _parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("overrides", nargs="*", metavar="key=value", help="see the keys below")
-    parser.add_argument("--version", action="version", version=metadata.version("bankucb"))
+    parser.add_argument("--version", action="version", version=__version__)
     return parser
 
 

@@ -5,10 +5,11 @@ import os
 import shlex
 import sys
 from collections.abc import Sequence
-from importlib import metadata, resources
+from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bankucb import __version__
 from bankucb._support.console import command_errors, say
 from bankucb.errors import InputError
 
@@ -142,7 +143,7 @@ def _parser() -> argparse.ArgumentParser:
     show("-h", "--help", action="store_true", help="print this help")
     parser.add_argument("-p", "--package", metavar="KEY", help="with --cfg: only this part")
     parser.add_argument("--resolve", action="store_true", help="with --cfg: resolve Hydra's too")
-    parser.add_argument("--version", action="version", version=metadata.version("bankucb"))
+    parser.add_argument("--version", action="version", version=__version__)
     return parser
 
 

@@ -11,6 +11,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+from bankucb import __version__
 from bankucb._support.files import write_text
 from bankucb.analysis.figure_settings import FigureSettings
 from bankucb.analysis.results import CellInfo, CellResult, Failed, Run, is_study
@@ -22,7 +23,7 @@ PREVIOUS = ".previous"  # where a folder's last run waits until the next has fin
 FORMAT = "bankucb run"
 FORMAT_VERSION = 1
 PACKAGES = (
-    *("bankucb", "hydra-core", "joblib", "llvmlite", "matplotlib", "numba", "numpy"),
+    *("hydra-core", "joblib", "llvmlite", "matplotlib", "numba", "numpy"),
     *("omegaconf", "pandas", "pynndescent", "scikit-learn", "scipy", "seaborn"),
 )
 
@@ -34,7 +35,7 @@ def describe_run(command: str) -> dict[str, Any]:
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "commit": _commit(),
         "platform": platform.platform(),
-        "versions": {"python": platform.python_version(), **versions},
+        "versions": {"python": platform.python_version(), "bankucb": __version__, **versions},
     }
 
 

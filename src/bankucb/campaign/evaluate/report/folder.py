@@ -3,9 +3,9 @@
 import json
 import os
 from collections.abc import Sequence
-from importlib import metadata
 from pathlib import Path
 
+from bankucb import __version__
 from bankucb._support.files import write_text
 from bankucb.campaign.evaluate.report.wording import Wording
 from bankucb.errors import SettingError
@@ -52,7 +52,7 @@ def write_files(folder: Path, page: str, wording: Wording, warnings: Sequence[st
     summary = {
         "format": FORMAT,
         "version": VERSION,
-        "bankucb": metadata.version("bankucb"),
+        "bankucb": __version__,
         "history": wording.campaign.sources,
         "finding": wording.finding(),
         "personalising_pays": answers.personalising_pays,

@@ -2,12 +2,12 @@
 
 import base64
 from collections.abc import Callable, Sequence
-from importlib import metadata
 
 import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bankucb import __version__
 from bankucb.campaign.evaluate.report import plots
 from bankucb.campaign.evaluate.report.console import readable
 from bankucb.campaign.evaluate.report.wording import Wording
@@ -61,7 +61,7 @@ def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str])
         clear_in_groups=_clear_in_groups(wording),
         warnings=warnings,
         notes=notes,
-        version=metadata.version("bankucb"),
+        version=__version__,
     )
 
 
