@@ -1,8 +1,9 @@
 import json
+import shutil
 import subprocess
 import sys
-import tomllib
 from importlib import import_module
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
@@ -25,11 +26,19 @@ def test_importing_the_library_loads_neither_hydra_nor_plotting():
     assert not heavy & set(loaded.stdout.split())
 
 
-def test_the_wheel_lists_every_package(project):
-    listed = tomllib.loads((project / "pyproject.toml").read_text())["tool"]["setuptools"]
-    source = project / "src"
-    found = {".".join(p.parent.relative_to(source).parts) for p in source.rglob("__init__.py")}
-    assert set(listed["packages"]) == found | {"bankucb.conf"}
+def test_the_wheel_holds_every_file_of_the_source_and_the_configs(project, tmp_path):
+    leftovers = shutil.ignore_patterns("__pycache__", "*.egg-info", ".*")
+    expected = set()
+    for folder, package in (("src/bankucb", "bankucb"), ("conf", "bankucb/conf")):
+        copy = shutil.copytree(project / folder, tmp_path / folder, ignore=leftovers)
+        files = (path.relative_to(copy) for path in copy.rglob("*") if path.is_file())
+        expected |= {f"{package}/{file.as_posix()}" for file in files}
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(project / name, tmp_path)
+    # This builds the sdist, and the wheel from that.
+    subprocess.run([sys.executable, "-m", "build", "--no-isolation"], cwd=tmp_path, check=True)
+    with ZipFile(tmp_path / f"dist/bankucb-{bankucb.__version__}-py3-none-any.whl") as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
 
 
 @pytest.mark.parametrize("name", ["run", "assign", "evaluate"])
