@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -24,6 +25,12 @@ def test_importing_the_library_loads_neither_hydra_nor_plotting():
     heavy = {"hydra", "omegaconf", "matplotlib", "seaborn", "pandas", "pynndescent", "numba"}
     assert "bankucb" in loaded.stdout.split()
     assert not heavy & set(loaded.stdout.split())
+
+
+def test_one_file_names_hydra_s_private_modules(project):
+    files = [*project.glob("src/**/*.py"), *project.glob("conf/*.py")]
+    private = re.compile(rb"hydra\._internal|from hydra import .*\b_internal")
+    assert [f.name for f in files if private.search(f.read_bytes())] == ["hydra_private.py"]
 
 
 def test_the_wheel_holds_every_file_of_the_source_and_the_configs(project, tmp_path):

@@ -122,7 +122,7 @@ def test_a_horizon_may_be_written_as_a_float():
         ("algorithm=bank_ucb,basedb", "Add -m"),
         ("-m n_jobs=1,2", "n_jobs holds for the whole run"),
         ("-m environment.sigma=0.1,-1", "environment.sigma must be"),
-        ("seed=1 seed=2", "given twice"),
+        ("seed=1 seed=2", "set twice"),
         ("baseline=linucb", "not in this run"),
         ("backend=dask backend.timeout=0", "backend.timeout must be"),
         ("horizon", "Write key=value"),

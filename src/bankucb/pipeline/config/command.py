@@ -1,7 +1,6 @@
 """The config of a command that runs once, such as `bankucb-assign`."""
 
 import difflib
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,8 +9,8 @@ from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import Composer, dotted_keys
 from bankucb.pipeline.config.session import Sources, hydra_session
-from bankucb.pipeline.config.syntax.overrides import parse
-from bankucb.pipeline.config.syntax.typed import IN_QUOTES, ValueShape, as_typed, text_keys
+from bankucb.pipeline.config.syntax.overrides import check_once, is_for_hydra, parse, split_line
+from bankucb.pipeline.config.syntax.typed import ValueShape, as_typed, text_keys
 
 
 def compose_command(
@@ -32,12 +31,13 @@ def compose_command(
     ('007', {'Dr. Müller': '1.5'}, ['cost.Dr. Müller', 'out'])
     """
     shapes = {key: shape for target in targets[::-1] for key, shape in text_keys(target).items()}
-    keys = [_split(override)[0].lstrip("+") for override in overrides]
+    keys = [split_line(override)[0].lstrip("+") for override in overrides]
+    check_once(keys, lambda key: _instead_of_twice(key, shapes.get(key)))
     lines, named = [], []
     for key, override in zip(keys, overrides, strict=True):
-        _check(override, key, shapes.get(key), times=keys.count(key))
+        _check(override, key)
         parent, _, name = key.partition(".")
-        if shapes.get(parent) is ValueShape.NAMED and name and (value := _split(override)[2]):
+        if shapes.get(parent) is ValueShape.NAMED and name and (value := split_line(override)[2]):
             named.append((parent, _text(parent, name) or name, _text(parent, value)))
             continue
         lines.append(as_typed(override, shapes.get(key)))
@@ -66,24 +66,16 @@ def compose_command(
     return config, set(keys)
 
 
-def _split(override: str) -> tuple[str, str, str]:
-    """Key, `=` and value. A name in quotes may hold a `=` too: capacity.'price=10'=5."""
-    if named := re.fullmatch(rf"([^=.]+\.(?:{IN_QUOTES}))=(.*)", override, re.DOTALL):
-        return named[1], "=", named[2]
-    return override.partition("=")
-
-
 def _text(key: str, typed: str) -> Any:
     return parse("text=" + as_typed(f"{key}={typed}", ValueShape.TEXT).partition("=")[2]).value()
 
 
-def _check(override: str, key: str, shape: ValueShape | None, times: int) -> None:
-    if times > 1:
-        fix = (
-            f"List its values in one: '{key}=[a,b]'" if shape is ValueShape.LIST else "Set it once"
-        )
-        raise InputError(f"{key} is set twice. {fix}.")
-    if _split(override)[1:] == ("=", "") or override == "algorithm=null":
+def _instead_of_twice(key: str, shape: ValueShape | None) -> str:
+    return f"List its values in one: '{key}=[a,b]'" if shape is ValueShape.LIST else "Set it once"
+
+
+def _check(override: str, key: str) -> None:
+    if split_line(override)[1:] == ("=", "") or override == "algorithm=null":
         raise InputError(f"{key} has no value. Give it one, or leave the key out.")
-    if key.lstrip("~").startswith(("hydra.", "hydra/")):
+    if is_for_hydra(override):
         raise InputError(f"{key} has no effect on this command, which runs once. Leave it out.")

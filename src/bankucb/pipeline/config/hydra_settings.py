@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.core_plugins.basic_launcher import BasicLauncherConf
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from bankucb.errors import InputError
 from bankucb.pipeline.components import locate, unknown_key
 from bankucb.pipeline.config.composition import Composer, dotted_keys
+from bankucb.pipeline.config.hydra_private import BasicLauncherConf, ConfigLoaderImpl
 from bankucb.pipeline.config.syntax.names import spelled
 from bankucb.pipeline.config.syntax.overrides import is_sweep, key_in, parse
 from bankucb.pipeline.config.templates import Template

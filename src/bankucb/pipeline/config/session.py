@@ -9,8 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from hydra import version
-from hydra._internal.hydra import Hydra
-from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
@@ -24,6 +22,7 @@ from yaml import YAMLError
 
 from bankucb.errors import InputError, install_hint
 from bankucb.pipeline.components import locate
+from bankucb.pipeline.config.hydra_private import Hydra, create_config_search_path
 
 CONFIG_MODULE = "bankucb.conf"
 OUR_DEFAULTS = "bankucb_defaults"  # our config.yaml, for a user's file that has the same name

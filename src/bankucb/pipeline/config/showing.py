@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from hydra._internal.utils import get_args_parser
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
@@ -15,6 +14,7 @@ from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import dotted_keys
 from bankucb.pipeline.config.folders import literal
+from bankucb.pipeline.config.hydra_private import get_args_parser
 from bankucb.pipeline.config.request import RunRequest, read_request
 from bankucb.pipeline.config.running.jobs import Jobs
 from bankucb.pipeline.config.running.logs import logging_restored

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.object_type import ObjectType
 from hydra.errors import MissingConfigException
@@ -16,6 +15,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 
 from bankucb.errors import InputError
 from bankucb.pipeline.config.defaults import changed_by_files
+from bankucb.pipeline.config.hydra_private import SourcesRegistry
 from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.session import HOW_TO_START, first_lines, no_such_config
 from bankucb.pipeline.config.syntax.names import respelled

@@ -12,6 +12,7 @@ from bankucb.pipeline.config.hydra_settings import check_typed
 from bankucb.pipeline.config.sweeping.listed_sweeps import PARAMS, param_lines
 from bankucb.pipeline.config.syntax.names import RUN_NAMES, spelled, text_key
 from bankucb.pipeline.config.syntax.overrides import (
+    check_once,
     hydra_reading,
     is_for_hydra,
     is_sweep,
@@ -40,11 +41,11 @@ class Words:
     @classmethod
     def of(cls, typed: Sequence[str]) -> Self:
         """Sort them, and refuse a key that is given twice or cannot be set."""
-        _check_once(typed)
+        check_once(list(map(key_in, typed)), _instead_of_twice)
         lines = [spelled(line, OmegaConf.create()) for line in typed]
         for_cells = [line for line in lines if not is_for_hydra(line)]
         params, dropped = _typed_params(list(filter(_is_param, lines)))
-        _check_once([*for_cells, *params])
+        check_once(list(map(key_in, [*for_cells, *params])), _instead_of_twice)
         for_hydra = [line for line in lines if is_for_hydra(line) and not _is_param(line)]
         check_typed(for_hydra)
         options = list(filter(_is_for_composing, for_hydra))
@@ -72,11 +73,8 @@ class Words:
         return [_as_one_value(line, config) for line in self.for_cells]
 
 
-def _check_once(lines: Sequence[str]) -> None:
-    keys = list(map(key_in, lines))
-    for key in (key for key in keys if keys.count(key) > 1):
-        fix = "Give it one value" if key in RUN_NAMES else f"To sweep it, use -m {key}=a,b"
-        raise InputError(f"{key} is given twice. {fix}.")
+def _instead_of_twice(key: str) -> str:
+    return "Give it one value" if key in RUN_NAMES else f"To sweep it, use -m {key}=a,b"
 
 
 def _is_param(line: str) -> bool:

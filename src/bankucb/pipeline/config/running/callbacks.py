@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hydra._internal.callbacks import Callbacks
 from hydra.core.utils import JobReturn, JobStatus
 from omegaconf import MISSING, DictConfig, OmegaConf
 
 from bankucb.analysis.results import CellResult
 from bankucb.pipeline.config.folders import literal
+from bankucb.pipeline.config.hydra_private import Callbacks
 from bankucb.pipeline.config.running.jobs import Jobs, files_of, save_configs
 from bankucb.pipeline.config.running.logs import logging_by
 from bankucb.pipeline.config.session import make_current

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from hydra._internal.callbacks import Callbacks
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
@@ -20,6 +19,7 @@ from omegaconf import DictConfig, OmegaConf
 from bankucb.errors import InputError, check_integer
 from bankucb.pipeline.config.composition import Composed
 from bankucb.pipeline.config.folders import literal
+from bankucb.pipeline.config.hydra_private import Callbacks
 from bankucb.pipeline.config.running.jobs import Jobs
 from bankucb.pipeline.config.running.logs import logging_by, quieten_libraries
 from bankucb.pipeline.config.schema import RunSettings

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self, cast
 
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeperConf
 from hydra.core.override_parser.types import IntervalSweep, RangeSweep
 from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError, SettingError, check_integer
 from bankucb.pipeline.components import locate
+from bankucb.pipeline.config.hydra_private import BasicSweeperConf
 from bankucb.pipeline.config.syntax.overrides import (
     is_sweep,
     key_in,

@@ -4,7 +4,7 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any
 
@@ -23,6 +23,14 @@ _SWEEP_CALL = re.compile(
 )
 # A quote opens a text only where a value starts, so that O'Brien stays a name.
 _TOKEN = re.compile(rf"(?:^|(?<=[,:\[{{(]))\s*(?:{IN_QUOTES})|\\,|.", re.DOTALL)
+_QUOTED_NAME = re.compile(rf"([^=.]+\.(?:{IN_QUOTES}))=(.*)", re.DOTALL)
+
+
+def split_line(line: str) -> tuple[str, str, str]:
+    """Key, `=` and value. A name in quotes may hold a `=` too: capacity.'price=10'=5."""
+    if named := _QUOTED_NAME.fullmatch(line):
+        return named[1], "=", named[2]
+    return line.partition("=")
 
 
 def key_in(line: str) -> str:
@@ -31,7 +39,13 @@ def key_in(line: str) -> str:
     >>> key_in("+algorithm.depth=2"), key_in("~dataset")
     ('algorithm.depth', 'dataset')
     """
-    return line.partition("=")[0].lstrip("+~")
+    return split_line(line)[0].lstrip("+~")
+
+
+def check_once(keys: Sequence[str], fix: Callable[[str], str]) -> None:
+    """Refuse a key that is there twice. `fix` says what to write for it instead."""
+    for key in (key for key in keys if keys.count(key) > 1):
+        raise InputError(f"{key} is set twice. {fix(key)}.")
 
 
 def is_for_hydra(line: str) -> bool:
