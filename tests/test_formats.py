@@ -11,13 +11,13 @@ import pytest
 from bankucb import BaNkUCB, BaSEDB, InputError, Policy
 from bankucb._support.archive import read_archive, write_archive
 from bankucb.analysis.report.outputs import write_outputs
-from bankucb.pipeline.store.provenance import load_run
+from bankucb.pipeline.api.stored import open_runs
 
 VERSION_1 = Path(__file__).parent / "fixtures/version1"
 
 
 def test_a_stored_run_opens_whole(tmp_path):
-    write_outputs(load_run(VERSION_1 / "run"), tmp_path)
+    write_outputs(open_runs([VERSION_1 / "run"], None).whole(), tmp_path)
     expected = pd.read_csv(VERSION_1 / "run/summary.csv")
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "summary.csv")[expected.columns], expected)
     assert (tmp_path / "figures/map_2.png").exists()
@@ -41,7 +41,7 @@ def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     path = tmp_path / "copy/run/provenance.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 2}))
     with pytest.raises(InputError, match="Upgrade"):
-        load_run(path.parent)
+        open_runs([path.parent], None)
 
 
 def test_other_files_are_refused(tmp_path):

@@ -112,8 +112,8 @@ def test_the_finding_over_tasks_counts_wins_and_losses(cell):
 
 
 def test_a_search_s_winner_opens_the_page_with_its_command_apart():
-    warnings = ["Mind this.", "Note: The best is <a>. Confirm it: bankucb -m seed=1"]
-    run = Run([], {"versions": {}}, warnings, 500, None)
+    notes = ["The best is <a>. Confirm it: bankucb -m seed=1"]
+    run = Run([], {"versions": {}}, ["Mind this."], 500, None, notes=notes)
     page = _page(run, "title", [Section("Results", findings=["Another leads a task."])], {})
     parts = ("The best is &lt;a&gt;.", "<pre>bankucb -m seed=1</pre>", "Another", "Mind this.")
     places = list(map(page.index, parts))

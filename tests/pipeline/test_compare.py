@@ -18,6 +18,7 @@ from omegaconf import OmegaConf
 from bankucb import BaNkUCB, Environment, Episode, InputError, compare, load
 from bankucb.environments.cones import Cones
 from bankucb.policies.linucb import LinUCB
+from bankucb.policies.oracle import Oracle
 
 QUICK = {"horizon": 60, "replicates": 3, "n_jobs": 1}
 FIXED = """
@@ -196,3 +197,18 @@ def test_a_constructor_that_takes_label_gets_it(here):
     here.run("-m algorithm=mine algorithm.label=0,1 output_dir=out")
     assert load("out").table().index.tolist() == ["mine, label=0", "mine, label=1"]
     assert here.summary("out")["regret_mean"].nunique() == 2
+
+
+def test_a_subclass_of_the_oracle_gets_the_means_and_is_no_rival(here):
+    class Seer(Oracle):
+        pass
+
+    class Peeker(Rule):
+        def __init__(self, true_means=None):
+            assert true_means is None
+            super().__init__()
+
+    results = compare([Seer, Peeker], "cones", **QUICK)
+    assert results.summary["regret_mean"][0] == 0
+    bold = [line for line in results.table().to_latex().splitlines() if "bf" in line]
+    assert [line.split()[0] for line in bold] == ["Peeker"]

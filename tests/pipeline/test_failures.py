@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from bankucb.pipeline.store.provenance import load_run
+from bankucb.pipeline.api.stored import open_runs
 
 FAILS = """
 def __init__(self, k=1):
@@ -30,7 +30,7 @@ def test_the_other_cells_finish_and_the_report_names_the_failed_one(user, fail, 
     assert summary["algorithm.fail"].tolist() == [False, False]
     opening = (user.folder / "out/report.html").read_text().partition("<h2")[0]
     assert "2 failed cells" in opening and opening.count(words) == 2
-    assert len(load_run(user.folder / "out").failures) == 2
+    assert len(open_runs([user.folder / "out"], None).whole().failures) == 2
 
 
 def test_a_failed_run_leaves_nothing_of_the_one_before(here):
@@ -57,7 +57,7 @@ def test_an_interrupted_run_mixes_nothing_and_loses_nothing(here):
             here.run("algorithm=mine algorithm.k=-1 output_dir=out")
     assert files(out / ".previous") == before
     assert [path.name for path in out.glob("[!.]*")] == []
-    assert len(load_run(out / ".previous").cells) == 2
+    assert len(open_runs([out / ".previous"], None).whole().cells) == 2
     here.run("output_dir=out")
     assert not (out / ".previous").exists()
 

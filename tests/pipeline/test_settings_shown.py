@@ -6,9 +6,10 @@ import pytest
 from bankucb import InputError
 from bankucb.analysis.report.contents import report_sections
 from bankucb.analysis.results import Run
+from bankucb.pipeline.api.stored import open_runs
 from bankucb.pipeline.config.departures import departures
 from bankucb.pipeline.run import plan
-from bankucb.pipeline.store.provenance import load_run, with_departures
+from bankucb.pipeline.store.provenance import with_departures
 
 
 def infos(line):
@@ -159,7 +160,8 @@ def test_a_departure_is_named_and_passes_no_verdict(run_sweep, experiment):
 
 def test_a_redrawn_run_still_knows_its_departure(here):
     here.bankucb("experiment=figure1 environment.sigma=1 replicates=1 n_jobs=1 output_dir=out")
-    assert load_run(here.folder / "out").departures == {"figure1": ["environment.sigma=1"]}
+    run = open_runs([here.folder / "out"], None).whole()
+    assert with_departures(run).departures == {"figure1": ["environment.sigma=1"]}
 
 
 @pytest.mark.parametrize(

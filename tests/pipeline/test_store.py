@@ -8,9 +8,10 @@ import pytest
 
 from bankucb import InputError
 from bankucb.analysis.results import Run
+from bankucb.pipeline.api.stored import open_runs
 from bankucb.pipeline.execution.job import checkpoints
 from bankucb.pipeline.run import plan
-from bankucb.pipeline.store.provenance import load_run, save_run
+from bankucb.pipeline.store.provenance import save_run
 
 SMALL = "algorithm=basedb horizon=300"
 
@@ -108,4 +109,6 @@ def test_a_store_on_another_drive_is_recorded_and_found(run_sweep, tmp_path, mon
     with monkeypatch.context() as windows:
         windows.setattr("os.path.relpath", lambda *_: ntpath.relpath("D:/store", "C:/out"))
         save_run(run, output_dir, tmp_path / "store")
-    assert np.array_equal(load_run(output_dir).cells[0].curves, run.cells[0].curves)
+    assert np.array_equal(
+        open_runs([output_dir], None).whole().cells[0].curves, run.cells[0].curves
+    )

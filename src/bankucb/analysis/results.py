@@ -19,7 +19,6 @@ RESULT_COLUMNS = (
 REPLAY_COLUMNS = tuple(
     f"{name}_{part}" for name in ("value", "gain", "over_best_arm") for part in ("mean", "se")
 )
-NOTE = "Note: "  # how a run's warning starts, if it is none
 RUN = "run"  # the label that says where a cell is from, among several runs'
 VARIABLE = "hydra.job.env_set."  # how the label of an environment variable starts
 
@@ -59,6 +58,11 @@ class CellResult:
     def option(self) -> str:
         """The algorithm's option, also where it was run under another name."""
         return str(self.info.config.get("option") or self["algorithm"])
+
+    @property
+    def is_oracle(self) -> bool:
+        """Whether it was shown the true means. Earlier releases recorded only the option."""
+        return "is_oracle" in self.info.config or self.option == "oracle"
 
     @property
     def name(self) -> str:
@@ -103,6 +107,7 @@ class Run:
     failures: list[Failed] = field(default_factory=list)
     departures: dict[str, list[str]] = field(default_factory=dict)  # from our studies, by study
     figure: FigureSettings = field(default_factory=FigureSettings)
+    notes: list[str] = field(default_factory=list)  # worth knowing, but no reason for doubt
 
 
 def is_study(experiment: str | None) -> bool:

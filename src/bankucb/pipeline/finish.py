@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bankucb._support.console import say
 from bankucb.analysis.figure_settings import FigureSettings
-from bankucb.analysis.results import NOTE, CellResult, Failed, Replicate, Run
+from bankucb.analysis.results import CellResult, Failed, Replicate, Run
 from bankucb.pipeline.config.schema import RunSettings
 from bankucb.pipeline.execution.runner import CellsFailedError, run_cells
 from bankucb.pipeline.execution.worker import Failure
@@ -14,6 +14,7 @@ from bankucb.pipeline.planning import Cell, Planner
 from bankucb.pipeline.report_process import draw_ahead, report_aside
 from bankucb.pipeline.report_writing import PAGE, draw_map, write_first_report, write_report
 from bankucb.pipeline.store.provenance import describe_run, save_run, with_departures
+from bankucb.warnings import BankucbWarning, RunWarning
 
 POOR_AGREEMENT = 0.9
 FIRST_REPORT = (
@@ -54,8 +55,10 @@ def run_and_report(
     save_run(finished, output_dir, settings.store)
     print(report_aside(write_report, finished, *folders)(), flush=True)
     say(f"Report: {output_dir / PAGE}")
-    for warning in finished.warnings[len(planner.notes) :]:
-        say(warning if warning.startswith(NOTE) else f"warning: {warning}")
+    for warning in finished.warnings:
+        say(f"warning: {warning}")
+    for note in planner.closing_notes:
+        say(f"Note: {note}")
     if failure:
         raise failure
 
@@ -67,17 +70,21 @@ def as_run(
     command: str,
     failed: Mapping[Cell, Failure],
 ) -> Run:
-    notes = [NOTE + note for note in planner.notes]
     run = Run(
         results,
         describe_run(command),
-        [*notes, *planner.warnings, *_agreement_warnings(results)],
+        list(map(str, run_warnings(results, planner))),
         settings.window,
         settings.baseline,
         figure=FigureSettings(**settings.figure or {}),
         failures=[Failed(cell.info.labels, failure.cause) for cell, failure in failed.items()],
+        notes=[*planner.notes, *planner.closing_notes],
     )
     return with_departures(run)
+
+
+def run_warnings(results: list[CellResult], planner: Planner) -> list[BankucbWarning]:
+    return [*planner.warnings, *map(RunWarning, _agreement_warnings(results))]
 
 
 def _first_run(

@@ -23,6 +23,7 @@ from bankucb.pipeline.labels import changed_keys, label_keys, label_of, variable
 from bankucb.pipeline.store.fingerprint import Code, code_behind, named_modules
 from bankucb.pipeline.store.replicates import hash_arrays, key_of
 from bankucb.pipeline.tasks import Environments
+from bankucb.warnings import BankucbWarning, RunWarning
 
 _RUNNING_CODE = f"{run_replicate.__module__}.{run_replicate.__name__}"
 # All but `seed`, whose default is only ever a placeholder.
@@ -62,8 +63,9 @@ class Planner:
     typed: Collection[str] = ()  # the keys on the command line
     variables: dict[str, str] = field(default_factory=dict)
     imported_before: Collection[str] = ()  # the modules that were there before the run
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[BankucbWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # said at once, and kept for the report
+    closing_notes: list[str] = field(default_factory=list)  # said last, and kept likewise
     _run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     _code: dict[str, tuple[Code, bool]] = field(default_factory=dict)
 
@@ -96,7 +98,7 @@ class Planner:
             if self.settings.strict or stand_in is None:
                 raise
             warning = f"{stand_in} stands in for {missing}. {' '.join(str(error).splitlines())}"
-            self._warn(warning)
+            self._warn(RunWarning(warning))
         overrides = [*request.overrides, f"dataset={stand_in}"]
         if request.composed.choices["schedule"] in ("published", "paper"):  # neither fits it
             grids = schedules.PUBLISHED_GRIDS.items()
@@ -165,6 +167,7 @@ class Planner:
             "option": option if option != choices["algorithm"] else None,
             "code": self._own_code(algorithm),
             "draws": built.draws(horizon, settings.seed),
+            "is_oracle": job.is_oracle or None,
         }
         recorded |= {key: value for key, value in extras.items() if value is not None}
         if isinstance(table, LogTable):  # a replay means little without its columns' roles
@@ -193,11 +196,12 @@ class Planner:
             if not schedule.target.startswith("bankucb."):  # its grid is in the key, not its code
                 code_behind(schedule.targets()).check_imported()
             if doubted:
-                self._warn(
+                warning = (
                     f"This Python may hold {', '.join(doubted)} as it was before a change to its "
                     "files or variables. Its cells run afresh, and no later run will use them. To "
                     "be sure of what runs, restart Python and import bankucb first."
                 )
+                self._warn(RunWarning(warning))
             self._code[name] = code.without(doubted), not doubted
         code, is_known = self._code[name]
         return code, is_known and not (recipe.given or algorithm.given)
@@ -232,6 +236,6 @@ class Planner:
                 f"meant, put `{name}: null` in its YAML, or give it no default."
             )
 
-    def _warn(self, warning: str) -> None:
-        if warning not in self.warnings:
+    def _warn(self, warning: BankucbWarning) -> None:
+        if str(warning) not in map(str, self.warnings):
             self.warnings.append(warning)

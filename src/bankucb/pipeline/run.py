@@ -60,7 +60,7 @@ def plan(
             raise InputError("hydra/sweeper=optuna finds its cells as it runs, so it has no plan.")
         with request.environment():
             checked = check(request, request.folder.path)
-    return checked.cells, checked.planner.settings, checked.planner.warnings
+    return checked.cells, checked.planner.settings, list(map(str, checked.planner.warnings))
 
 
 def run(

@@ -18,6 +18,7 @@ from bankucb.pipeline.config.schema import CellSettings
 from bankucb.pipeline.execution.global_random import global_generators
 from bankucb.pipeline.execution.memory import check_fits
 from bankucb.pipeline.store.replicates import hash_arrays, key_of
+from bankucb.warnings import BankucbWarning, RunWarning
 
 Table = BanditTable | LogTable
 
@@ -61,7 +62,7 @@ class BuiltEnvironment:
 class Environments:
     download: bool
     say: Callable[[str], None]
-    warn: Callable[[str], None]
+    warn: Callable[[BankucbWarning], None]
     _tables: dict[str, tuple[Table, str] | DataUnavailableError] = field(default_factory=dict)
     _built: dict[tuple[str, Any], BuiltEnvironment] = field(default_factory=dict)
 
@@ -97,7 +98,8 @@ class Environments:
                 self._tables[name] = table, hash_arrays(*table.arrays)
                 for note in table.notes:
                     self.say(note)
-                for warning in table.warnings:
+                doubts = getattr(table, "diagnostics", None) or map(RunWarning, table.warnings)
+                for warning in doubts:
                     self.warn(warning)
             except DataUnavailableError as error:
                 self._tables[name] = error

@@ -11,7 +11,6 @@ import yaml
 
 from bankucb._support.console import say
 from bankucb._support.files import write_text
-from bankucb.analysis.results import NOTE
 from bankucb.errors import InputError, install_hint
 from bankucb.pipeline.config.request import RunRequest
 from bankucb.pipeline.config.session import Sources
@@ -106,8 +105,8 @@ class Trials:
             line for line in self._request.hydra_overrides if not key_in(line).startswith(spent)
         ]
         words = ["bankucb", *self._sources.flags(), "-m", *merged([*lines, *kept], changes)]
-        self._planner.warnings.append(
-            f"{NOTE}The best of {trials} trials is {' '.join(settings)}, with a mean regret of "
+        self._planner.closing_notes.append(
+            f"The best of {trials} trials is {' '.join(settings)}, with a mean regret of "
             f"{regret:.4g}. It was picked on these very draws, which flatters it. "
             f"Confirm it on another seed: {shlex.join(words)}"
         )

@@ -24,7 +24,7 @@ _GAPS = {
 def general_findings(cells: Sequence[CellResult], baseline: str | None) -> list[str]:
     # The oracle is shown the answers, so its win is no finding.
     entries = arrange(cells)
-    entries = [entry for entry in entries if entry.cell.option != "oracle"] or entries
+    entries = [entry for entry in entries if not entry.cell.is_oracle] or entries
     tasks = [sorted(task, key=_mean) for task in by_task(entries).values()]
     contested = [task for task in tasks if len(task) > 1]
     if len(tasks) == 1:

@@ -15,7 +15,7 @@ from bankucb.analysis.report.contents import report_sections
 from bankucb.analysis.report.latex import ARTICLE_EMS, EMS_AN_INCH, Best
 from bankucb.analysis.report.parts import Plot, Section, Table
 from bankucb.analysis.report.settings import changed_settings
-from bankucb.analysis.results import NOTE, Run
+from bankucb.analysis.results import Run
 from bankucb.tables.writing.csv_output import write_csv
 
 _COMMAND = ": bankucb "
@@ -75,15 +75,14 @@ def _write_plot(plot: Plot, folder: Path, cache: Path | None) -> Image:
 def _page(run: Run, title: str, sections: list[Section], images: dict[str, Image]) -> str:
     loader = jinja2.PackageLoader("bankucb.analysis.report", "")
     pages = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
-    notes = [text.removeprefix(NOTE) for text in run.warnings if text.startswith(NOTE)]
     return pages.get_template("report.html").render(
         title=title,
         provisional=run.provisional,
         failures=[failed.cause for failed in run.failures],
         settings=changed_settings(run.cells),
-        winners=[note for note in notes if _COMMAND in note],
-        notes=[note for note in notes if _COMMAND not in note],
-        warnings=[text for text in run.warnings if not text.startswith(NOTE)],
+        winners=[note for note in run.notes if _COMMAND in note],
+        notes=[note for note in run.notes if _COMMAND not in note],
+        warnings=run.warnings,
         sections=sections,
         images=images,
         as_base64=lambda content: base64.b64encode(content).decode(),

@@ -106,9 +106,7 @@ def _task_rows(task: list[Entry]) -> list[dict[str, Any]]:
         replay.standing(e.cell).value if is_replay else Estimate.of(e.cell.regret) for e in task
     ]
     # The oracle is shown the answers, so it is no rival.
-    rivals = [place for place, e in enumerate(task) if e.cell.option != "oracle"] or range(
-        len(task)
-    )
+    rivals = [place for place, e in enumerate(task) if not e.cell.is_oracle] or range(len(task))
     best = (max if is_replay else min)(rivals, key=lambda place: values[place].mean)
     difference = replay.value_difference if is_replay else paired_difference
     rows = []

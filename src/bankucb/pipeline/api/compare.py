@@ -1,6 +1,7 @@
 """`bankucb.compare`: the command's planning and runner, called from Python."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,7 +10,6 @@ from typing import Any, get_origin
 
 import numpy as np
 
-from bankucb._support.console import say
 from bankucb._support.signatures import keyword_parameters
 from bankucb.errors import InputError
 from bankucb.pipeline.api.entrants import Entrant, entrants
@@ -24,7 +24,7 @@ from bankucb.pipeline.config.session import Sources, hydra_session
 from bankucb.pipeline.config.syntax.overrides import is_for_hydra, key_in, swept_lines
 from bankucb.pipeline.config.syntax.typed import alternatives
 from bankucb.pipeline.execution.runner import CellsFailedError, run_cells
-from bankucb.pipeline.finish import as_run
+from bankucb.pipeline.finish import as_run, run_warnings
 from bankucb.pipeline.run import check
 
 
@@ -39,7 +39,7 @@ def compare(
 
     Replicates run in parallel and are kept in the store, as the command's are. A class from a
     notebook or from `__main__`, an instance, and a partial that binds an object have no sound
-    key, so their cells run afresh each time.
+    key, so their cells run afresh each time. Doubts come as a `BankucbWarning`.
 
     Args:
         algorithms: Built-in names, classes or `functools.partial`s: one, a list, or a dict by the
@@ -86,11 +86,11 @@ def compare(
     named = [repr([each.name for each in side]) for side in (players, tasks) if side]
     call = ", ".join([*named, *(f"{key}={value!r}" for key, value in keys.items())])
     run = as_run(found, settings, planner, f"bankucb.compare({call})", failed={})
-    for warning in run.warnings[len(planner.notes) :]:
-        say(f"warning: {warning}")
     results = Results(StoredRun(run, [Origin(settings.store)] * len(found)))
     if settings.output_dir is not None:
         results.save(settings.output_dir)
+    for warning in run_warnings(found, planner):  # last, since a filter may make one an error
+        warnings.warn(warning, stacklevel=2)
     return results
 
 

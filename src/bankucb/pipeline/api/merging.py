@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bankucb.analysis.naming import group_of, unscoped
-from bankucb.analysis.results import NOTE, RUN, CellResult, Run, config_value
+from bankucb.analysis.results import RUN, CellResult, Run, config_value
 from bankucb.pipeline.labels import LABELLED_ALREADY, varying_keys
 from bankucb.pipeline.store.provenance import describe_run
 
@@ -53,7 +53,8 @@ def merged(runs: dict[str, Run]) -> tuple[Run, list[CellResult]]:
         first,
         cells=[cell for _, cell, _ in kept],
         provenance=describe_run(f"bankucb.load({', '.join(map(repr, runs))})") | {"runs": records},
-        warnings=[_from_run(text, name) for name, run in runs.items() for text in run.warnings],
+        notes=[f"({name}) {text}" for name, run in runs.items() for text in run.notes],
+        warnings=[f"({name}) {text}" for name, run in runs.items() for text in run.warnings],
         baseline=next(filter(None, (run.baseline for run in runs.values())), None),
         failures=[failed for run in runs.values() for failed in run.failures],
     )
@@ -90,7 +91,3 @@ def _same(cell: CellResult, other: CellResult) -> bool:
         and bool(shared)
         and all(np.array_equal(ours.regret, theirs.regret) for ours, theirs in shared)
     )
-
-
-def _from_run(warning: str, name: str) -> str:
-    return f"{NOTE * warning.startswith(NOTE)}({name}) {warning.removeprefix(NOTE)}"

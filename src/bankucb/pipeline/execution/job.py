@@ -36,6 +36,12 @@ class Job:
     has_own_code: bool = False
     unimportable: tuple[str, ...] = ()  # modules of that code that no other process could import
 
+    @property
+    def is_oracle(self) -> bool:
+        """Only `Oracle` and its subclasses get the true means. To ask for them is not enough."""
+        function = self.algorithm.function()
+        return isinstance(function, type) and issubclass(function, Oracle)
+
     def draw(self, replicate: int, horizon: int) -> tuple[Episode, int]:
         """The replicate's episode and the seed of its policy."""
         streams = Streams.of(self.seed, replicate)
@@ -58,7 +64,7 @@ class Job:
             "seed": seed,
             "n_jobs": threads,
         }
-        if self.algorithm.builds(Oracle):
+        if self.is_oracle:
             if isinstance(episode, LoggedEpisode):
                 raise InputError(
                     "algorithm=oracle needs the true means, which no log has. Leave it out: "

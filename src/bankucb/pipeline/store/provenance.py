@@ -22,6 +22,7 @@ FILE_NAME = "provenance.json"
 PREVIOUS = ".previous"  # where a folder's last run waits until the next has finished
 FORMAT = "bankucb run"
 FORMAT_VERSION = 1
+_NOTE = "Note: "  # the format has one list, "warnings", in which a note starts so
 PACKAGES = (
     *("hydra-core", "joblib", "llvmlite", "matplotlib", "numba", "numpy"),
     *("omegaconf", "pandas", "pynndescent", "scikit-learn", "scipy", "seaborn"),
@@ -48,20 +49,11 @@ def save_run(run: Run, output_dir: Path, store: Path) -> None:
         "window": run.window,
         "baseline": run.baseline,
         "figure": asdict(run.figure),
-        "warnings": run.warnings,
+        "warnings": [*(_NOTE + note for note in run.notes), *run.warnings],
         "failures": list(map(asdict, run.failures)),
         "cells": [asdict(cell.info) for cell in run.cells],
     }
     write_text(output_dir / FILE_NAME, json.dumps(document, indent=1, default=str) + "\n")
-
-
-def load_run(output_dir: Path, store: Path | None = None) -> Run:
-    """Read a finished run back from the store. Nothing is simulated."""
-    run, recorded = read_run(output_dir)
-    run, gap = with_replicates(run, store or recorded)
-    if gap:
-        raise InputError(gap)
-    return with_departures(run)
 
 
 def read_run(output_dir: Path) -> tuple[Run, Path]:
@@ -77,14 +69,18 @@ def read_run(output_dir: Path) -> tuple[Run, Path]:
         recorded = written_in / document.pop("store_dir")
         failures = [Failed(**failed) for failed in document.pop("failures", ())]
         infos = [CellInfo(**cell) for cell in document.pop("cells")]
-        warnings, window, baseline = (document.pop(k) for k in ("warnings", "window", "baseline"))
+        texts, window, baseline = (document.pop(k) for k in ("warnings", "window", "baseline"))
+        notes = [text.removeprefix(_NOTE) for text in texts if text.startswith(_NOTE)]
+        warnings = [text for text in texts if not text.startswith(_NOTE)]
         figure = FigureSettings(**document.pop("figure", {}))
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(_no_run(output_dir)) from None
     except (json.JSONDecodeError, UnicodeError, AttributeError, KeyError, TypeError):
         raise InputError(f"{path} is damaged. Run its command again to rewrite it.") from None
     cells = [CellResult(info, []) for info in infos]
-    run = Run(cells, document, warnings, window, baseline, failures=failures, figure=figure)
+    run = Run(
+        cells, document, warnings, window, baseline, failures=failures, figure=figure, notes=notes
+    )
     return run, recorded
 
 
