@@ -21,7 +21,7 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb.analysis.figure_settings import FigureSettings
 from bankucb.analysis.plots.layout import add_legend, panels
 from bankucb.analysis.plots.style import drawing
-from bankucb.environments.contexts import rotate_into
+from bankucb.environments.synthetic import rotate_into
 from bankucb.neighbors.settings import parse_index
 from bankucb.policies.bank_ucb import BaNkUCB
 

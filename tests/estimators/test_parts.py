@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from sklearn.tree import DecisionTreeRegressor
 
+from bankucb.estimators.blend.rounds import MOST_PERIODS, join_waves
 from bankucb.estimators.local.far_values import usual_range
 from bankucb.estimators.means import fit_arm_means
 from bankucb.estimators.trees.bins import fit_bins
 from bankucb.estimators.trees.descent import summed
 from bankucb.estimators.trees.growth import Shape, Targets, grow
-from bankucb.estimators.waves.periods import MOST_PERIODS, join_waves
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from bankucb import AutoKNN, Episode, Policy, Streams
 from bankucb.environments.cones import Cones
 from bankucb.environments.decoy import Decoy
 from bankucb.environments.smooth import Smooth
-from bankucb.estimators.local.design import Design
+from bankucb.estimators.local.hyperparameters import Design
 from bankucb.schedules import auto
 from bankucb.simulation import regret_by_round, simulate
 

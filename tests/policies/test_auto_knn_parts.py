@@ -7,9 +7,8 @@ import pytest
 
 from bankucb.estimators.local import tuning
 from bankucb.estimators.local.arrangement import lay_out, make_sites, take
-from bankucb.estimators.local.design import Design
 from bankucb.estimators.local.encoding import Rounds
-from bankucb.estimators.local.hyperparameters import Settings
+from bankucb.estimators.local.hyperparameters import Design, Settings
 from bankucb.estimators.local.kriging import JITTER, correlation, solve
 from bankucb.estimators.local.likelihood import prediction_slopes
 from bankucb.estimators.local.nearest import NOBODY, make_blocks, neighborhoods

@@ -14,8 +14,7 @@ from bankucb.policies.shared.refits import Refits
 from bankucb.policies.shared.scoring import Explanation, PolicyTags, ScoringPolicy
 
 if TYPE_CHECKING:
-    from bankucb.estimators.blend.learner import Learner
-    from bankucb.estimators.blend.model import Blend, Estimates
+    from bankucb.estimators.blend.model import Blend, Estimates, Learner
 
 REFIT_GROWTH = 1.05  # of the history, by which small updates are learned from
 CHUNK = 200_000  # estimates at a time
@@ -145,7 +144,7 @@ class AutoBandit(ScoringPolicy):
 
     def _fitted(self) -> "Blend":
         if self._blend is None:
-            from bankucb.estimators.blend.learner import Learner  # Numba is slow to import
+            from bankucb.estimators.blend.model import Learner  # Numba is slow to import
 
             self._learner = self._learner or Learner(self.n_arms, self._design)
             refits = self._refits

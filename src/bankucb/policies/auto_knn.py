@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.estimators.local.design import Design
+from bankucb.estimators.local.hyperparameters import Design
 from bankucb.policies.shared.exploration import arm_chances, draw_arms
 from bankucb.policies.shared.refits import Refits
 from bankucb.policies.shared.scoring import Explanation, PolicyTags, ScoringPolicy

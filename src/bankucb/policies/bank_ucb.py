@@ -90,7 +90,7 @@ class BaNkUCB(ScoringPolicy):
 
     @cached_property
     def _indexes(self) -> list["ApproximateIndex"]:
-        from bankucb.neighbors.arms import new_indexes  # Numba is slow to import
+        from bankucb.neighbors.approximate.index import new_indexes  # Numba is slow to import
 
         return new_indexes(self.n_arms, self._search_settings, self.seed, self.n_jobs)
 
@@ -148,7 +148,7 @@ class BaNkUCB(ScoringPolicy):
         return Explanation(k, mean, radius, uncertainty, ucb)
 
     def precompile(self) -> None:
-        from bankucb.neighbors.arms import warm_up
+        from bankucb.neighbors.approximate.index import warm_up
 
         warm_up(self._search_settings.name)
 

@@ -11,12 +11,11 @@ from bankucb.analysis.naming import Entry, arrange
 from bankucb.analysis.paper import numbers
 from bankucb.analysis.paper.figures import draw_figure1
 from bankucb.analysis.plots.lines import draw_curves
-from bankucb.analysis.report.findings import general_findings
+from bankucb.analysis.report.findings import general_findings, has_literal_basedb
 from bankucb.analysis.report.general import general_tables
 from bankucb.analysis.report.parts import Part, Plot, Section, Table
 from bankucb.analysis.report.phrases import WEAK_BASEDB, counted, listed, record, span
 from bankucb.analysis.report.readable import readable
-from bankucb.analysis.report.settings import has_literal_basedb
 from bankucb.analysis.results import CellResult
 
 EXPERIMENTS = ("figure1", "figure2", "figure3")

@@ -20,6 +20,11 @@ from bankucb.errors import InputError
 MOST_CURVES = 8  # in one panel
 _BOUNDARY: dict[str, Any] = {"color": "0.7", "linestyle": ":", "linewidth": 0.7, "zorder": 0}
 _THEORY: dict[str, Any] = {"color": "0.4", "linestyle": (0, (8, 3)), "linewidth": 0.8}
+_LEVELS: dict[str, dict[str, Any]] = {
+    "best_arm": {"label": "best single arm", "color": "0.15", "linestyle": "--", "linewidth": 0.8},
+    "even_split": {"label": "even split", "color": "0.45", "linestyle": ":", "linewidth": 1},
+}
+
 
 OwnAxes = Sequence[Axes] | None
 
@@ -141,6 +146,26 @@ def draw_sweep(
         chart.scale(ax, swept, task["mean"], by_span=True, values=np.unique(swept), whole=is_whole)
         _limit_y(ax, task)
     return chart.finish([Line2D([], [], label="the theory's slope", **_THEORY)] * bool(slopes))
+
+
+def draw_values(frame: pd.DataFrame, axes: OwnAxes = None) -> Figure:
+    """A replay's reward a round over the kept rows, beside an even split's and the best arm's."""
+    chart = Chart(frame, "round", "reward a round, so far", axes)
+    for ax, points, task in chart:
+        for _, line in points.groupby("contender", sort=False):
+            chart.line(ax, line, "round")
+        for column, style in _LEVELS.items():
+            ax.axhline(points[column].iloc[0], **style)
+        chart.scale(ax, task["round"], task["mean"], whole=True)
+        if ax.get_xscale() == "linear":
+            ax.set_xlim(left=0)
+        # The first rounds' means rest on a few rows, and would flatten the rest.
+        settled = task[task["round"] >= task["round"].max() / 10]
+        shown = settled[["mean", "low", "high", *_LEVELS]]
+        low, high = shown.min().min(), shown.max().max()
+        if high > low and ax.get_yscale() == "linear":
+            ax.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
+    return chart.finish([Line2D([], [], **style) for style in _LEVELS.values()])
 
 
 def _limit_y(ax: Axes, task: pd.DataFrame, most: float = math.inf) -> None:

@@ -1,15 +1,15 @@
-"""What any sweep found, in the sentences that open its report."""
+"""What the user set and what any sweep found, in the sentences that open its report."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 from bankucb.analysis.display import contender_name
 from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.report.formatting import format_value
 from bankucb.analysis.report.phrases import WEAK_BASEDB, counted, listed, record
 from bankucb.analysis.report.readable import with_error
-from bankucb.analysis.report.settings import has_literal_basedb
-from bankucb.analysis.results import CellResult
+from bankucb.analysis.results import CellResult, is_study, setting_text
 from bankucb.analysis.statistics import Estimate, paired_difference, verdict
 from bankucb.analysis.summaries import contrasts
 
@@ -19,6 +19,7 @@ _GAPS = {
     "tie": "The gap could be chance (paired 95% interval).",
     "too few replicates": "One replicate cannot tell the gap from chance.",
 }
+_MOST_VALUES = 8
 
 
 def general_findings(cells: Sequence[CellResult], baseline: str | None) -> list[str]:
@@ -37,6 +38,43 @@ def general_findings(cells: Sequence[CellResult], baseline: str | None) -> list[
     if has_literal_basedb(cells) and "basedb_tuned" not in algorithms and len(algorithms) > 1:
         findings.append(f"{WEAK_BASEDB} algorithm=basedb_tuned is the fairer rival.")
     return findings
+
+
+def changed_settings(cells: Sequence[CellResult]) -> str:
+    """Each key that was set and can change a result, with its values. Empty if there is none."""
+    having = defaultdict(list)
+    for cell in cells:
+        for key in _changed(cell):
+            having[key].append(cell)
+    texts = []
+    several = len({cell["algorithm"] for cell in cells}) > 1
+    for key, own in having.items():
+        values = [cell["dim" if key == "environment.dim" else key] for cell in own]
+        texts.append(f"{key}={_values(values)}")
+        if several and key.startswith("algorithm."):
+            names = dict.fromkeys(contender_name(cell.name) for cell in own)
+            texts[-1] += f" (for {listed(names)})"
+    return f"Set for this run: {'; '.join(texts)}." if texts else ""
+
+
+def has_literal_basedb(cells: Sequence[CellResult]) -> bool:
+    """Whether BaSEDB ran, and with none of its own settings changed."""
+    own = [cell for cell in cells if cell.option == "basedb"]
+    return bool(own) and not any(k.startswith("algorithm.") for c in own for k in _changed(c))
+
+
+def _changed(cell: CellResult) -> list[str]:
+    if "changed" in cell.info.config or is_study(cell["experiment"]):
+        return list(cell.info.config.get("changed", ()))
+    # An earlier release recorded only the keys that it swept.
+    return [key for key, value in cell.info.labels.items() if "." in key and value is not None]
+
+
+def _values(values: list[Any]) -> str:
+    texts = list(dict.fromkeys(map(setting_text, values)))
+    if len(texts) > _MOST_VALUES and all(type(value) in (int, float) for value in values):
+        return f"{setting_text(min(values))} to {setting_text(max(values))} in {len(texts)} values"
+    return ",".join(texts)
 
 
 def _one_task(ranked: list[Entry]) -> str:

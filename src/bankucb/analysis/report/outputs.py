@@ -12,9 +12,9 @@ from bankucb.analysis import summaries
 from bankucb.analysis.plots.rendering import Image, render
 from bankucb.analysis.report import formatting
 from bankucb.analysis.report.contents import report_sections
+from bankucb.analysis.report.findings import changed_settings
 from bankucb.analysis.report.latex import ARTICLE_EMS, EMS_AN_INCH, Best
 from bankucb.analysis.report.parts import Plot, Section, Table
-from bankucb.analysis.report.settings import changed_settings
 from bankucb.analysis.results import Run
 from bankucb.tables.writing.csv_output import write_csv
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.estimators.blend.folds import N_FOLDS
-from bankucb.estimators.blend.rounds import Prepared
+from bankucb.estimators.blend.rounds import N_FOLDS, Prepared
 from bankucb.estimators.means import ArmMeans, fit_arm_means
 from bankucb.estimators.modifiers import fit_modifiers
 from bankucb.estimators.trees.bins import Codes

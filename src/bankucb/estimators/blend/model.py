@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb._support.rounds import History
 from bankucb.estimators.blend import members
 from bankucb.estimators.blend.design import BlendDesign
-from bankucb.estimators.blend.folds import draw_folds
-from bankucb.estimators.blend.rounds import Prepared
+from bankucb.estimators.blend.preparation import prepare
+from bankucb.estimators.blend.rounds import Prepared, draw_folds
 from bankucb.estimators.blend.stacking import Weights, stack
 from bankucb.estimators.local.model import Model, build_model
 from bankucb.estimators.local.tuning import Tuning
@@ -79,6 +81,39 @@ class Blend:
             variance += untried * (UNTRIED_VARIANCE + offset**2)
             mean += untried * offset
         return Estimates(mean, np.sqrt(variance), untried, k, radius, local_error)
+
+
+class Learner:
+    """From a policy's history to a blend, reusing the local model's tuning while it is current.
+
+    A fit depends on its arguments alone, not on which fits came before it.
+    """
+
+    def __init__(self, n_arms: int, design: BlendDesign) -> None:
+        self._n_arms, self._design = n_arms, design
+        self._tunings: dict[int, Tuning] = {}  # the latest, by its number of rounds
+
+    def fit(self, history: History, n_rounds: int, n_tuned: int) -> Blend:
+        """Fit to the first `n_rounds`, with the local model tuned on the first `n_tuned`."""
+        with threadpool_limits(1, user_api="blas"):  # more threads would round differently
+            past = self._prepared(history, n_rounds)
+            if past.n_dropped:  # an older tuning may be of the world that has gone
+                return fit_blend(past, past.tune(), self._design)
+            if n_tuned not in self._tunings:
+                earlier = past if n_tuned == n_rounds else self._prepared(history, n_tuned)
+                self._tunings = {n_tuned: earlier.tune()}
+            tuning = self._tunings[n_tuned]
+            # A wild reward can count in one of the two and not in the other.
+            scale = tuning.encoding.reward_scale
+            if n_tuned < n_rounds and not past.scale / 2 <= scale <= past.scale * 2:
+                tuning = past.tune()
+            return fit_blend(past, tuning, self._design)
+
+    def _prepared(self, history: History, n_rounds: int) -> Prepared:
+        rows = slice(n_rounds)
+        waves = np.searchsorted(history.batch_ends, np.arange(n_rounds), side="right")
+        observed = history.contexts[rows], history.arms[rows], history.rewards[rows], waves
+        return prepare(*observed, self._n_arms, self._design)
 
 
 def fit_blend(past: Prepared, tuning: Tuning, design: BlendDesign) -> Blend:

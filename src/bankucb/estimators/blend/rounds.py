@@ -1,4 +1,4 @@
-"""The history as the estimators get it: standardised, in periods, and sampled if it is long."""
+"""The history as the estimators get it: standardised, in periods and folds, and sampled if long."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -6,16 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.estimators.blend.folds import local_held_out
 from bankucb.estimators.local.columns import marginal_signal
-from bankucb.estimators.local.design import Design
 from bankucb.estimators.local.encoding import MOST_FEATURES
+from bankucb.estimators.local.hyperparameters import Design
+from bankucb.estimators.local.model import build_model
 from bankucb.estimators.local.tuning import Tuning, tune
 from bankucb.estimators.trees.bins import Bins, Codes, fit_bins
 from bankucb.estimators.trees.forest import propensities
-from bankucb.estimators.waves.periods import join_waves
 
 MOST_SAMPLED = 100_000  # rounds behind the trees, the weights and the levels
+N_FOLDS = 4
+FEWEST_ROUNDS = 30  # in a period
+MOST_PERIODS = 48
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,39 @@ def standardise(
     extremes = float(rewards.min()), float(rewards.max())
     chances = propensities(codes, sample.arms, n_arms)
     return Prepared(rounds, n_arms, centre, scale, sampled, sample, bins, codes, chances, extremes)
+
+
+def join_waves(waves: Ints) -> Ints:
+    """Each round's period, counted from 0. `waves` does not fall.
+
+    Small waves are joined, so that each period has rounds enough to be compared.
+    """
+    ends = [0]
+    for end in [*(np.flatnonzero(np.diff(waves)) + 1).tolist(), len(waves)]:
+        if end - ends[-1] >= max(FEWEST_ROUNDS, (len(waves) - end) / 200):
+            ends.append(end)
+    bounds = np.array([0, *ends[1:-1], len(waves)])
+    while len(bounds) > MOST_PERIODS + 1:
+        # The smallest pair for its age: the latest waves are the ones to keep apart.
+        sizes, ages = bounds[2:] - bounds[:-2], len(waves) - bounds[:-2]
+        bounds = np.delete(bounds, 1 + np.argmin(sizes / np.sqrt(ages)))
+    return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+
+
+def draw_folds(arms: Ints) -> Ints:
+    """For cross-fitting: each arm's rounds are dealt evenly over the folds."""
+    order = np.lexsort((np.random.default_rng(0).random(len(arms)), arms))
+    return np.argsort(order) % N_FOLDS
+
+
+def local_held_out(tuning: Tuning, contexts: Floats, arms: Ints, rewards: Floats) -> Floats:
+    """The local model's estimates, in the unit of the rewards: (rounds, n_arms)."""
+    folds, estimates = draw_folds(arms), np.empty((len(arms), tuning.settings.n_arms))
+    for fold in range(N_FOLDS):
+        seen = folds != fold
+        model = build_model(tuning, contexts[seen], arms[seen], rewards[seen])
+        estimates[~seen] = model.estimate(contexts[~seen])[1]
+    return estimates
 
 
 def _sample(rounds: Rounds, n_arms: int) -> Ints:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.estimators.local.design import Design
 from bankucb.estimators.local.encoding import Rounds
-from bankucb.estimators.local.hyperparameters import Settings
+from bankucb.estimators.local.hyperparameters import Design, Settings
 from bankucb.estimators.local.kriging import Sites, solve
 from bankucb.estimators.local.nearest import Blocks, make_blocks, neighborhoods
 from bankucb.estimators.local.pooling import Cells, pool

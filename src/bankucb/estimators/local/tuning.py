@@ -7,9 +7,8 @@ import numpy as np
 from bankucb._support.arrays import Floats, Ints
 from bankucb.estimators.local.arrangement import lay_out
 from bankucb.estimators.local.columns import marginal_signal, whitening
-from bankucb.estimators.local.design import Design
 from bankucb.estimators.local.encoding import Encoding, fit_encoding
-from bankucb.estimators.local.hyperparameters import NOISE, Prior, Settings, make_prior
+from bankucb.estimators.local.hyperparameters import NOISE, Design, Prior, Settings, make_prior
 from bankucb.estimators.local.likelihood import score_and_information
 from bankucb.estimators.local.trend import first_prior
 

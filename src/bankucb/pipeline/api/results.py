@@ -119,8 +119,8 @@ class Results:
         return self.summary if self._stored.gap else self.table()
 
     def _remarks(self) -> list[str]:
+        from bankucb.analysis.report.findings import changed_settings
         from bankucb.analysis.report.results_table import results_caption
-        from bankucb.analysis.report.settings import changed_settings
 
         run = self._stored.run
         texts = [self._stored.gap or results_caption(run.cells), changed_settings(run.cells)]
