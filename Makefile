@@ -10,7 +10,7 @@ PINS := pyproject.toml .constraints.txt
 # An override in ARGS replaces the recipe's own, since bankucb refuses a key given twice.
 unless_given = $(if $(filter $(1)=%,$(ARGS)),,$(1)=$(2))
 
-.PHONY: install reproduce audit test lint bench bench-index bench-first-run bench-policies
+.PHONY: install reproduce audit test test-quick lint bench bench-index bench-first-run bench-policies
 .PHONY: bench-tables bench-replays tune-rivals bench-parts bench-libraries
 .PHONY: bench-campaign bench-coverage bench-evaluate bench-python
 
@@ -26,6 +26,9 @@ audit: .venv/.base
 
 test: .venv/.with-dev
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+test-quick: .venv/.with-dev
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
 
 lint: .venv/.with-dev
 	$(BIN)/ruff check .

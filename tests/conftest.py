@@ -6,6 +6,60 @@ import pytest
 from bankucb.pipeline.execution.runner import run_cells
 from bankucb.pipeline.run import plan
 
+TESTS = Path(__file__).parent
+# The files and tests that `make test-quick` leaves out. Keep some of every area off this list.
+SLOW = {
+    "analysis/test_audit.py::test_real_studies_reach_the_report",
+    "analysis/test_figures.py::test_nor_in_the_audit_s_kinds_of_figure",
+    "analysis/test_figures.py::test_nothing_is_clipped_or_overlaps",
+    "campaign/test_allocation.py::test_every_draw_keeps_the_limits_and_comes_as_often_as_logged",
+    "campaign/test_limits.py",
+    "datasets/test_log.py::test_every_algorithm_replays_with_features_or_without",
+    "evaluation/test_experiments.py",
+    "evaluation/test_logs.py",
+    "neighbors/test_approximate.py",
+    "pipeline/test_clusters.py",
+    "pipeline/test_code_that_ran.py",
+    "pipeline/test_compare.py",
+    "pipeline/test_config.py::test_every_experiment_composes_and_builds",
+    "pipeline/test_config.py::test_every_option_composes_and_builds",
+    "pipeline/test_config.py::test_the_reproduction_has_22_cells_and_names_its_stand_ins",
+    "pipeline/test_extending.py",
+    "pipeline/test_failures.py",
+    "pipeline/test_hydra_flags.py",
+    "pipeline/test_hydra_runs.py",
+    "pipeline/test_interruptions.py",
+    "pipeline/test_load.py",
+    "pipeline/test_outputs.py",
+    "pipeline/test_own_numba_code.py",
+    "pipeline/test_search.py",
+    "pipeline/test_settings_shown.py",
+    "pipeline/test_slurm.py",
+    "pipeline/test_waiting.py",
+    "policies/test_auto_campaigns.py",
+    "policies/test_bank_ucb.py::test_only_the_updates_shape_the_scores",
+    "policies/test_contract.py::test_a_seed_fixes_every_decision",
+    "test_package.py::test_the_readme_s_policy_reaches_a_figure_and_a_table",
+    "test_reference_values.py",
+    "test_stale_code.py",
+}
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: listed in tests/conftest.py")
+    for entry in SLOW:  # by the files' text, since a run may collect only some of them
+        file, _, test = entry.partition("::")
+        path = TESTS / file
+        if not path.is_file() or (test and f"def {test}(" not in path.read_text("utf-8")):
+            raise pytest.UsageError(f"SLOW in tests/conftest.py lists {entry}, which is gone.")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        file = item.nodeid.removeprefix("tests/").partition("::")[0]
+        if file in SLOW or f"{file}::{item.name.partition('[')[0]}" in SLOW:
+            item.add_marker("slow")
+
 
 @pytest.fixture(autouse=True)
 def no_network_and_no_real_data(monkeypatch, tmp_path):
