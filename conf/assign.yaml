@@ -18,15 +18,27 @@ cost: null         # cost.ARM=0.25, or a column; the other arms are free
 budget: null       # the most that the wave may cost
 subtract_cost: false  # also take cost off the reward, when comparing arms
 
+direction: null    # minimize, if less of the reward is better; null is maximize
+cluster: null      # the column of households or stores that each get one arm
+block: null        # the column within whose groups a past trial was drawn
+split: null        # split.ARM=0.5: the shares that a past trial was meant to have
+
+outcomes: null     # a table of orders or events, joined by id, in place of a reward column
+window: null       # the days after a send in which an event counts; later sends wait
+as_of: null        # the date that the outcomes reach; null is that of the latest event
+
 # The history's own names for its columns, as in columns.arm=segment.
 columns:
   arm: null
   reward: null
   probability: null
   wave: null
+  sent: null          # the date of the send
+  outcome_date: null  # in outcomes: the date of the event
+  outcome_value: null # in outcomes: what to add up; null asks only whether there is an event
 retired: null      # arms in the history that are no longer offered
 blank_rewards: null  # zero, or skip; null skips them, and warns if they look like zeros
-accept: null       # overrule a refusal: repeats, outliers, percentages, blank_columns, small_waves
+accept: null       # overrule a refusal or a doubt, by the word that it gives: [repeats]
 
 features: null     # use only these columns
 drop: null         # leave these out

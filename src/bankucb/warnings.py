@@ -73,6 +73,22 @@ class ImbalanceWarning(BankucbWarning):
     """The arms' shares differ by a column: it is a block, or an outcome."""
 
 
+class ClusterWarning(BankucbWarning):
+    """Whole groups seem to have been drawn, other than as `cluster` says."""
+
+
+class TwoArmsWarning(BankucbWarning):
+    """Some people stand under two arms of one trial."""
+
+
+class TotalsWarning(BankucbWarning):
+    """A row seems to be a total over people, and not one person."""
+
+
+class DirectionWarning(BankucbWarning):
+    """The reward sounds like something to have less of, and `direction` is not set."""
+
+
 class LeakageWarning(BankucbWarning):
     """A column seems to have been measured after the send."""
 

@@ -29,7 +29,7 @@ def said(sources, **options):
     history = read_history(sources, LogOptions(**options))
     learning = history.rewarded()
     encoded = [encode(Candidate(parts)) for parts in learning.own_columns().values()]
-    return " ".join(map(str, diagnose(history, read_log(history), encoded, True).warnings))
+    return " ".join(map(str, diagnose(history, read_log(history), encoded, True).remarks))
 
 
 def with_reward(frame, row, value):
@@ -84,7 +84,7 @@ def test_blanks_that_look_like_zeros():
     )
     assert not said(buyers, blank_rewards="zero") + said(buyers, blank_rewards="skip")
     half_back = mailing().assign(reward=lambda frame: frame["reward"][:400])
-    assert not said([half_back, mailing(1).assign(reward=NAN)])
+    assert not said([half_back, mailing(1).assign(reward=NAN)], accept="empty_waves")
 
 
 @pytest.mark.parametrize("id_column", ["customer", None])
@@ -92,7 +92,8 @@ def test_blanks_that_look_like_zeros():
 @pytest.mark.parametrize("rate", [0.02, 0.5])
 def test_two_mailings_to_one_list_are_accepted(id_column, arms, rate):
     first = mailing(1, rate, arms)
-    assert not said([first, mailing(2, rate).assign(arm=first["arm"])], id=id_column)
+    again = said([first, mailing(2, rate).assign(arm=first["arm"])], id=id_column)
+    assert "'cluster=customer'" in again if len(arms) > 1 and not id_column else not again
     assert "twice" not in said([first, first.assign(reward=0)], id=id_column)
 
 
@@ -136,7 +137,8 @@ def test_exports_that_partly_overlap_are_reported():
 
 
 def test_rows_in_different_waves_are_different_sends():
-    assert not said([mailing().assign(week=week) for week in (1, 2)], columns={"wave": "week"})
+    weeks = [mailing().assign(week=week) for week in (1, 2)]
+    assert not said(weeks, columns={"wave": "week"}, id="customer")
 
 
 @pytest.mark.parametrize(
@@ -147,7 +149,7 @@ def test_an_arm_that_went_to_one_kind_of_person(rule, message):
     frame = mailing()
     frame["arm"] = np.where(frame.eval(rule), "sms", "email")
     assert message in said(frame)
-    assert not said(frame.assign(arm_probability=0.98))
+    assert "overlap" not in said(frame.assign(arm_probability=0.98))
 
 
 def test_an_arm_that_followed_a_score():

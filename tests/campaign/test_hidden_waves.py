@@ -26,7 +26,7 @@ def two_sends(to_sms=(0.15, 0.9), levels=(0.4, 0.1), seed=0):
 def said(frame):
     history = read_history(frame)
     encoded = [encode(Candidate(parts)) for parts in history.own_columns().values()]
-    return " ".join(map(str, check_hidden_waves(history, encoded)))
+    return " ".join(map(str, check_hidden_waves(history, encoded).values()))
 
 
 def test_the_column_of_dates_is_named_and_naming_it_puts_the_wave_right():

@@ -73,7 +73,7 @@ def test_a_targeted_log_with_its_chances_raises_no_alarm(seed):
 @pytest.mark.parametrize("options", [{}, {"features": ["age"]}])
 def test_a_targeted_log_without_its_chances_is_called_biased(options):
     (warning,) = load(trial(by_age)[0], **options).warnings
-    assert "by more than chance in age." in warning
+    assert "by more than chance in age," in warning
     assert "biased" in warning
 
 
@@ -82,7 +82,7 @@ def test_chances_under_any_name_are_noticed_even_if_the_features_look_sound():
     frame = frame.assign(e=chances, score=np.random.default_rng(1).random(ROWS))
     (warning,) = load(frame, features=["region"]).warnings
     assert "'e' adds up like the chance" in warning
-    assert not load(frame, features=["region"], drop="e").warnings
+    assert "chance in age" in load(frame, features=["region"], drop="e").warnings[0]
 
 
 def in_two_seasons(first, second, seed=0):
@@ -123,7 +123,7 @@ def test_outcomes_are_left_out_unless_named():
     assert log.features.shape[1] == 4
     named = load(frame, features=["age", "spend"])
     assert named.features.shape[1] == 2
-    assert "used as asked" in named.warnings[0]
+    assert "by more than chance in spend" in named.warnings[0]
 
 
 def test_an_assigned_wave_hides_its_estimates_and_skips_rows_that_lacked_an_arm():
@@ -201,7 +201,7 @@ def put(frame, column, value):
         (lambda f: f.assign(offer="mail"), {}, "1 different value"),
         (lambda f: f.assign(paid=np.nan), {"blank_rewards": "skip"}, "0 usable rows"),
         (lambda f: f.assign(offer=f.index), {}, "3,000 different values"),
-        (lambda f: put(f, "offer", "mial"), {}, "'mial' has 1 usable row"),
+        (lambda f: put(f, "offer", "mial"), {"arms": ["mail", "mial"]}, "'mial' has 1 usable row"),
         (lambda f: put(f, "paid", "lots"), {}, "row 8, column 'paid' holds 'lots'"),
         (lambda f: put(f, "propensity", 0), {}, "row 8.*above 0"),
         (lambda f: put(f, "propensity", "half"), {}, "row 8.*'half', but each row"),

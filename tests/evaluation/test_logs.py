@@ -125,14 +125,17 @@ def test_a_log_that_never_explored_cannot_compare(trial, tmp_path):
     assert result.contrasts["estimate"].isna().all() and "cannot be compared" in result.finding
 
 
-def test_blanks_that_differ_by_arm_are_reported_and_a_wave_still_out_is_not(waves, recwarn):
+def test_blanks_that_differ_by_arm_are_reported_and_those_of_a_wave_still_out_are_not(
+    waves, recwarn
+):
     history = waves()
     history[1].loc[::3, "reward"], history[2]["reward"] = np.nan, np.nan
-    assert evaluate(history).by_wave["wave"].unique().tolist() == ["1", "2"] and not recwarn
+    out = evaluate(history, accept="empty_waves")
+    assert out.by_wave["wave"].unique().tolist() == ["1", "2"] and not recwarn
     first = history[0]
     first.loc[(first["arm"] == "sms") & (first["age"] > 50), "reward"] = np.nan
     with pytest.warns(UserWarning, match="blank rewards differs by arm: sms"):
-        result = evaluate(history)
+        result = evaluate(history, accept="empty_waves")
     assert result.finding.endswith("the blank rewards may overturn this.")
     assert result.arms["blank"].sum() == 400 + first["reward"].isna().sum()
 

@@ -98,7 +98,9 @@ def _assign(config: dict[str, Any]) -> None:
         raise no_scores(algorithm.target)
     settings = {k: v for k, v in config.items() if k not in (*_SIZE_KEYS, "algorithm")}
     # These check themselves, and their messages show the form that they need.
-    by_name = {key: settings.pop(key, None) for key in ("eligible", "capacity", "cost", "columns")}
+    by_name = {
+        key: settings.pop(key, None) for key in ("eligible", "capacity", "cost", "columns", "split")
+    }
     request = WaveRequest(**typed_settings(WaveRequest, settings, ""), **by_name)
     if request.out is None:
         raise InputError("out is not set. Name the file to write: out=assigned.csv.")

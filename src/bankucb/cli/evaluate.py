@@ -16,6 +16,9 @@ examples:
   bankucb-evaluate history=trial.csv columns.arm=segment columns.reward=visit randomized=true
   bankucb-evaluate history=log.csv columns.arm=item columns.reward=click \\
       columns.probability=propensity columns.wave=day
+  bankucb-evaluate history=stores.csv randomized=true cluster=store block=region
+  bankucb-evaluate 'history=wave*.csv' id=customer outcomes=orders.csv \\
+      columns.sent=sent columns.outcome_date=ordered window=21
 
 Open report.html in the output folder. The tables are beside it."""
 
@@ -43,19 +46,16 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _history(history: str | list[str] | None) -> None:
-    """On the command line a history is paths, which are to be kept as typed."""
-
-
 def _evaluate(overrides: Sequence[str]) -> None:
     from bankucb.campaign.evaluate.request import EvaluationRequest
     from bankucb.campaign.evaluate.result import evaluate_request
     from bankucb.pipeline.components import typed_settings
     from bankucb.pipeline.config.command import compose_command
 
-    config, _ = compose_command("evaluate", overrides, _history, EvaluationRequest)
-    columns = config.pop("columns", None)  # its own check shows the form that it needs
-    request = EvaluationRequest(**typed_settings(EvaluationRequest, config, ""), columns=columns)
+    config, _ = compose_command("evaluate", overrides, EvaluationRequest)
+    # These check themselves, and their messages show the form that they need.
+    by_name = {key: config.pop(key, None) for key in ("columns", "split")}
+    request = EvaluationRequest(**typed_settings(EvaluationRequest, config, ""), **by_name)
     if request.output_dir is None:
         raise InputError("output_dir is not set. Name the folder to write: output_dir=results.")
     result = evaluate_request(request)

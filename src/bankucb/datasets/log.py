@@ -18,8 +18,10 @@ from bankucb.datasets.columns import (
 from bankucb.datasets.table import LogTable
 from bankucb.errors import InputError, SettingError, check_number
 from bankucb.logs.assigned import WAVE
+from bankucb.logs.design import read_blocks
 from bankucb.logs.diagnostics.sample_ratio import check_misfits
 from bankucb.logs.diagnostics.suite import diagnose
+from bankucb.logs.log import cell_sums, numbered
 from bankucb.logs.propensities import propensity_column, read_log
 from bankucb.logs.reading.arms import OTHER, find_arm
 from bankucb.logs.reading.history import History, history_of
@@ -37,6 +39,11 @@ from bankucb.warnings import BankucbWarning, MissingRewardWarning
 ArmName = str | int | float | bool
 Costs = Mapping[ArmName, float] | Sequence[float] | float | None
 
+_NOT_REPLAYED = {
+    "direction": "a replay takes more to be better. Negate the reward, or use bankucb-evaluate.",
+    "cluster": "a replay takes each row for a draw of its own. Use bankucb-evaluate.",
+    "outcomes": "a replay needs each row's reward in the log. Add it, or use bankucb-evaluate.",
+}
 FEWEST_ROWS_AN_ARM = 2
 MANY_BLANKS, TOO_MANY_BLANKS = 0.05, 0.2  # as a share of the rewards
 
@@ -50,7 +57,8 @@ class _Options(LogOptions):
         return guess == "blank_arms" or super().accepts(guess)  # it may use only some arms anyway
 
     def to_set(self, key: str, value: str) -> str:
-        if key == "columns.wave":
+        key = key.replace("columns.wave", "block")  # shares are counted within either
+        if key in (*_NOT_REPLAYED, "id"):
             return f"{super().to_set(key, value).replace(PREFIX, '')} in bankucb-evaluate"
         return super().to_set(key.removeprefix("columns."), value)
 
@@ -65,6 +73,11 @@ def load_log(
     cost: Costs = None,
     blank_rewards: str | None = None,
     accept: Names = None,
+    block: ColumnRef | None = None,
+    split: Mapping[ArmName, float | str] | None = None,
+    direction: str | None = None,
+    cluster: str | None = None,
+    outcomes: str | None = None,
     features: ColumnRefs = None,
     drop: ColumnRefs = None,
     categorical: ColumnRefs = None,
@@ -88,7 +101,11 @@ def load_log(
         >>> log.arm_names, log.arms, log.rewards
         (('mail', 'none'), array([0, 1, 1, 0]), array([ 0.75,  0.  ,  1.  , -0.25]))
     """
-    options = _Options.of(locals())
+    keys = dict(locals())
+    for key, why in _NOT_REPLAYED.items():
+        if keys[key] is not None and (key, keys[key]) != ("direction", "maximize"):
+            raise SettingError(f"{key}={keys[key]} cannot be replayed: {why}")
+    options = _Options.of(keys, block=None if block is None else str(block))
     table = read_source(path, options.read, [arm, reward, probability, features, drop])
     roles = _roles(table, {"arm": arm, "reward": reward, "probability": probability}, options)
     whole = history_of([table], [roles], [], _by_name(options, table, roles["arm"]))
@@ -110,7 +127,7 @@ def load_log(
         )
     encoded, left_out = _features(part, options)
     diagnosis = diagnose(history, log, encoded, vouched=features is not None)
-    warnings += diagnosis.warnings
+    warnings += [each for each in diagnosis.remarks if isinstance(each, BankucbWarning)]
     encoded = diagnosis.screened(encoded) if features is None else encoded
     if not any(column.features for column in encoded):  # a plain A/B test
         encoded.append(
@@ -120,13 +137,15 @@ def load_log(
 
     given = np.where(part.arms < len(names), part.arms, -1)
     notes += [_arms_note(roles["arm"], given, names, costs), f"Reward: {roles['reward'].name}."]
+    notes += [each for each in diagnosis.remarks if isinstance(each, str)]
     notes += _skipped_notes(whole.parts[0].table, skipped)
     known = ~np.isnan(history.rewards)
     propensity, logged = log.take(known).known_propensity, history.propensity[known]
     if np.allclose(logged, propensity, rtol=0.02):  # they differ if an arm was cut from the file
         propensity = logged
     if probability is None:
-        notes.append("Taken as randomised: every row had the same chance of each arm.")
+        where = "" if block is None else " in a block"
+        notes.append(f"Taken as randomised: every row{where} had the same chance of each arm.")
     if features is None:
         notes.append(f"If a feature was measured after the arm was given, list it in {PREFIX}drop.")
     net = np.where(given >= 0, part.rewards - costs[given], 0.0)
@@ -174,7 +193,8 @@ def _by_name(options: LogOptions, table: RawTable, arm: Column) -> LogOptions:
     if len(set(arms)) < len(arms) or len(arms) == 1:
         raise SettingError("arms must name at least two arms, each of them once.")
     drop = [column.name for column in table.find_all("drop", as_list(options.drop))]
-    return replace(options, arms=arms, drop=drop)
+    block = options.block and table.find("block", options.block).name
+    return replace(options, arms=arms, drop=drop, block=block)
 
 
 def _costs(cost: Costs, names: list[str], are_listed: bool) -> Floats:
@@ -216,7 +236,12 @@ def _unusable(history: History, n_arms: int) -> dict[str, Bools]:
     """The rows to skip, for each reason."""
     skipped = {"no reward": np.isnan(history.rewards)}
     if (column := history.parts[0].role("probability")) is None:
-        return skipped | {"another arm": history.arms >= n_arms}
+        skipped["another arm"] = history.arms >= n_arms
+        blocks, used = read_blocks(history), ~(skipped["no reward"] | skipped["another arm"])
+        strata = history.waves if blocks is None else numbered(history.waves, blocks)
+        counts = cell_sums(strata, np.where(used, history.arms, 0), n_arms, used.astype(float))
+        lacked = (counts == 0).any(axis=1)[strata] & used & (counts.sum(axis=0) > 0).all()
+        return skipped | {"a block or a wave that lacks an arm": lacked}
     if len(history) and np.isnan(history.propensity).all():
         raise InputError(f"{column.describe(0)}, but each row needs the chance of its arm there.")
     # Rows of other arms stay: the policy that logged them chose whom they went to.

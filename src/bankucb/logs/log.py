@@ -1,7 +1,8 @@
 """A log as arrays: all that the estimates depend on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,8 @@ class Log:
     people: Ints | None = None  # equal for the rows of one person
     misfits: tuple[int, ...] = ()  # arms whose logged propensities cannot be right
     is_fixed: bool = False  # whether each arm's logged propensity is the same in every row
+    blocks: Ints | None = None  # within each, empirical propensities are counted apart
+    clusters: Ints | None = None  # equal for rows that were drawn as one
 
     def __len__(self) -> int:
         return len(self.arms)
@@ -34,38 +37,82 @@ class Log:
         return np.isnan(self.propensity)
 
     @cached_property
+    def strata(self) -> Ints:
+        """The waves, cut into their blocks where the propensities are empirical."""
+        if self.blocks is None:
+            return self.waves
+        return numbered(self.waves, self.blocks * self.is_empirical)
+
+    @cached_property
+    def units(self) -> Ints:
+        """Equal for the rows of one cluster that share a stratum and an arm."""
+        if self.clusters is None:
+            return np.arange(len(self))
+        return numbered(self.clusters, self.strata, self.arms)
+
+    @cached_property
+    def draws(self) -> Ints:
+        """One row for each draw: of a cluster, of a person who kept one arm, or of a row alone."""
+        whole = self.people if self.clusters is None else self.clusters
+        if whole is None or np.bincount(whole).max() == 1:
+            return np.arange(len(self))
+        for sends in (numbered(whole), numbered(whole, self.waves)):  # for good, or for a wave
+            firsts = np.sort(np.unique(numbered(sends, self.arms), return_index=True)[1])
+            if len(firsts) <= 1.01 * (sends.max() + 1):
+                return firsts
+        return np.arange(len(self)) if self.clusters is None else firsts
+
+    @cached_property
     def shares(self) -> Floats:
-        """(waves, K): the empirical propensities."""
+        """(strata, K): the empirical propensities."""
         counts = self.by_cell()
         return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
 
     @cached_property
     def known_propensity(self) -> Floats:
         """Of each row's own arm: as logged, or else empirical."""
-        return np.where(self.is_empirical, self.shares[self.waves, self.arms], self.propensity)
+        return np.where(self.is_empirical, self.shares[self.strata, self.arms], self.propensity)
 
     @property
     def known_propensities(self) -> Floats:
         """(n, K): likewise."""
         if not (empirical := self.is_empirical).any():
             return self.propensities
-        return np.where(empirical[:, None], self.shares[self.waves], self.propensities)
+        return np.where(empirical[:, None], self.shares[self.strata], self.propensities)
 
     def take(self, rows: Ints | Bools | slice) -> "Log":
         if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
             return self
-        names = ("arms", "rewards", "waves", "propensity", "propensities", "predictions")
-        people = None if self.people is None else self.people[rows]
-        return replace(self, people=people, **{name: getattr(self, name)[rows] for name in names})
+        arrays = {f.name: getattr(self, f.name) for f in fields(self)}
+        taken: dict[str, Any] = {k: v[rows] for k, v in arrays.items() if isinstance(v, np.ndarray)}
+        return replace(self, **taken)
 
     def by_cell(self, values: Floats | None = None) -> Floats:
-        """(waves, K): the sum of `values` over each wave's rows of each arm, or their number."""
-        return cell_sums(self.waves, self.arms, self.n_arms, values)
+        """(strata, K): the sum of `values` over each stratum's rows of an arm, or their number."""
+        return cell_sums(self.strata, self.arms, self.n_arms, values)
 
 
 def cell_sums(groups: Ints, arms: Ints, n_arms: int, values: Floats | None = None) -> Floats:
     size = (int(groups.max()) + 1) * n_arms
     return np.bincount(groups * n_arms + arms, values, size).astype(float).reshape(-1, n_arms)
+
+
+def numbered(*columns: Ints) -> Ints:
+    """Equal, and counted from 0 without a gap, for rows that are equal in every column."""
+    keys = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        keys = keys * (int(column.max(initial=0)) + 1) + column
+        if keys.max(initial=0) > 4 * len(keys):
+            keys = np.unique(keys, return_inverse=True)[1]
+    return (np.cumsum(np.bincount(keys) > 0) - 1)[keys]
+
+
+def design_effect(log: Log, residuals: Floats) -> float:
+    """By how much the clusters multiply the variance of a mean of these, and at least 1."""
+    if log.clusters is None or not residuals.any():
+        return 1.0
+    sums = np.bincount(log.units, residuals)
+    return max(float(sums @ sums / (residuals @ residuals)), 1.0)
 
 
 def rows_by_group(groups: Ints) -> dict[int, Ints]:

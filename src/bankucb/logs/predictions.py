@@ -4,24 +4,25 @@ A poor prediction widens an interval. It cannot bias an estimate.
 """
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
-from bankucb._support.arrays import Floats
+from bankucb._support.arrays import Bools, Floats
 from bankucb.logs.log import Log, cell_sums
 
 _PRIOR_ROWS = 20  # an arm's own mean counts for half once it has this many rows
 _SLOPE_PRECISION = 4  # a prediction's slope is taken to be 1 ± 0.5 before any data
 _FOLDS = 5
-_RIDGE = 30  # in rows
+# Which of values, ranks and dummies each regression uses, and its ridge in rows.
+_MODELS = (("vd", 0.01), ("vrd", 1.0), ("vd", 30.0), ("rd", 30.0))
 _LEAST_HELP = 0.01  # of an arm's residual variance
 
 
 def with_earlier_means(log: Log) -> Log:
     """Where no prediction was logged, take the arm's mean in the earlier waves."""
-    counts, sums = (
-        np.cumsum(cells, axis=0) - cells for cells in (log.by_cell(), log.by_cell(log.rewards))
-    )
+    cells = [cell_sums(log.waves, log.arms, log.n_arms, each) for each in (None, log.rewards)]
+    counts, sums = (np.cumsum(each, axis=0) - each for each in cells)
     overall = sums.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     means = (sums + _PRIOR_ROWS * overall) / (counts + _PRIOR_ROWS)
     logged = np.isfinite(log.predictions)
@@ -33,7 +34,7 @@ def centred(log: Log) -> Floats:
 
     A fixed design is centred on each arm's mean, so that its estimates are the plain means.
     """
-    waves, arms, rewards = log.waves, log.arms, log.rewards
+    waves, arms, rewards = log.strata, log.arms, log.rewards
     own = log.predictions[np.arange(len(log)), arms]
     counts, totals, predicted = log.by_cell(), log.by_cell(rewards), log.by_cell(own)
     if (empirical := log.is_empirical).any():
@@ -44,52 +45,92 @@ def centred(log: Log) -> Floats:
     slope = _slope_of_others(log, own)
     sums = totals[waves] - slope[:, None] * predicted[waves]
     others = counts[waves]
-    sums[np.arange(len(log)), arms] -= rewards - slope * own
-    others[np.arange(len(log)), arms] -= 1
+    sums[np.arange(len(log)), arms] -= _with_its_cluster(log, rewards) - slope * _with_its_cluster(
+        log, own
+    )
+    others[np.arange(len(log)), arms] -= _with_its_cluster(log, np.ones(len(log)))
+    prior = _PRIOR_ROWS * len(log) / (log.units.max() + 1)
     level = sums.sum(axis=1, keepdims=True) / np.maximum(others.sum(axis=1, keepdims=True), 1)
-    moved = slope[:, None] * log.predictions + (sums + _PRIOR_ROWS * level) / (others + _PRIOR_ROWS)
+    moved = slope[:, None] * log.predictions + (sums + prior * level) / (others + prior)
     return np.where(empirical[:, None], fixed, moved) if empirical.any() else moved
+
+
+def _with_its_cluster(log: Log, values: Floats) -> Floats:
+    """What to leave out for each row: its cluster shares its arm, and much of its luck."""
+    if log.clusters is None:
+        return values
+    return np.bincount(log.units, values).astype(float)[log.units]
 
 
 def _slope_of_others(log: Log, own: Floats) -> Floats:
     """How far the wave's other rows bear the predictions out, from 0 to 1."""
-    waves = log.waves
+    waves = log.strata
     size = np.bincount(waves)[waves]
     others = np.maximum(size - 1, 1)
     x, y = (each - np.bincount(waves, each)[waves] / size for each in (own, log.rewards))
-    xx, xy, yy = (np.bincount(waves, p)[waves] - p * size / others for p in (x * x, x * y, y * y))
+    xx, xy, yy = (
+        np.bincount(waves, p)[waves] - _with_its_cluster(log, p) * size / others
+        for p in (x * x, x * y, y * y)
+    )
     prior = _SLOPE_PRECISION * yy / others
     telling = (size >= 5) & (xx + prior > 0)
     return np.divide(xy + prior, xx + prior, out=np.ones(len(log)), where=telling).clip(0, 1)
 
 
-def with_regression(log: Log, features: Floats) -> Log | None:
-    """Add a ridge regression on `features`, or return None if some arm gains nothing by it.
+def with_regression(log: Log, values: Floats, ranks: Floats, dummies: Floats) -> Log | None:
+    """Add a regression on covariates, as CUPED does, or return None if some arm gains nothing.
 
-    The folds of the first wave predict each other. Later rows are predicted from earlier waves.
+    A number enters by its value, which suits a long tail, or by its rank, which no outlier sways,
+    or by both: whichever predicts best the rows that it was not fitted on.
     """
-    residuals = log.rewards - centred(log)[np.arange(len(log)), log.arms]
-    spread = features.std(axis=0)
-    x = (features - features.mean(axis=0)) / np.where(spread > 0, spread, 1)
+    x = np.column_stack([values, ranks, dummies]).astype(float, copy=False)
+    for column in x.T:  # a stratum's level is allowed for already
+        column -= (np.bincount(log.strata, column) / np.maximum(np.bincount(log.strata), 1))[
+            log.strata
+        ]
+        column /= column.std() if column.std() > 1e-12 else 1
+    kinds = np.repeat(list("vrd"), [each.shape[1] for each in (values, ranks, dummies)])
+    models = [(np.isin(kinds, list(used)), ridge) for used, ridge in _MODELS]
+    # The regression may also take the place of what the logged predictions say of all arms alike.
+    level = log.predictions.mean(axis=1, keepdims=True)
+    starts = (
+        [log]
+        if log.is_empirical.all() and not np.ptp(level)
+        else [log, replace(log, predictions=log.predictions - level)]
+    )
+    residuals = np.column_stack([_residuals(each) for each in starts])
+    fitted = np.zeros((len(models), *residuals.shape))
+    for teach, predict in _splits(log):
+        known, unseen = x[teach], x[predict]
+        gram, products = known.T @ known, known.T @ residuals[teach]
+        for fit, (used, ridge) in zip(fitted, models, strict=True):
+            slopes = np.zeros(products.shape)
+            slopes[used] = np.linalg.solve(
+                gram[np.ix_(used, used)] + ridge * np.eye(used.sum()), products[used]
+            )
+            fit[predict] = unseen @ slopes
+    before = np.bincount(log.arms, residuals[:, 0] ** 2)
+    best, least = None, np.inf
+    for fit, (number, start) in product(fitted, enumerate(starts)):
+        after = np.bincount(log.arms, (residuals[:, number] - fit[:, number]) ** 2)
+        if (after <= (1 - _LEAST_HELP) * before).all() and after.sum() < least:
+            best, least = (start, fit[:, number]), after.sum()
+    return best and replace(best[0], predictions=best[0].predictions + best[1][:, None])
+
+
+def _residuals(log: Log) -> Floats:
+    return log.rewards - centred(log)[np.arange(len(log)), log.arms]
+
+
+def _splits(log: Log) -> list[tuple[Bools, Bools]]:
+    """The rows to fit on and those to predict. Once waves adapt, only earlier ones may teach."""
+    whole = log.people if log.clusters is None else log.clusters
     folds = np.random.default_rng(0).integers(_FOLDS, size=len(log))
-    folds = folds if log.people is None else folds[log.people % len(log)]
+    folds = folds if whole is None else folds[whole % len(log)]
     # A fit for each doubling of the rows, so that many small waves cost little.
     sizes = np.bincount(log.waves)
-    earlier = np.cumsum(sizes) - sizes
+    earlier = (np.cumsum(sizes) - sizes) * (not log.is_empirical.all())
     stages = np.where(earlier > 0, np.log2(np.maximum(earlier, 1)).astype(int), -1)[log.waves]
     first = stages < 0
     splits = [(first & (folds != fold), first & (folds == fold)) for fold in range(_FOLDS)]
-    splits += [(stages < stage, stages == stage) for stage in np.unique(stages[~first])]
-    fitted = np.zeros(len(log))
-    for teach, predict in splits:
-        known = x[teach]
-        gram = known.T @ known + _RIDGE * np.eye(x.shape[1])
-        fitted[predict] = x[predict] @ np.linalg.solve(gram, known.T @ residuals[teach])
-    everyone = np.zeros_like(log.waves)
-    before, after = (
-        cell_sums(everyone, log.arms, log.n_arms, each**2)
-        for each in (residuals, residuals - fitted)
-    )
-    if (after > (1 - _LEAST_HELP) * before).any():
-        return None
-    return replace(log, predictions=log.predictions + fitted[:, None])
+    return splits + [(stages < stage, stages == stage) for stage in np.unique(stages[~first])]

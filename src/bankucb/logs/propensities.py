@@ -1,12 +1,14 @@
 """Each row's propensity for each arm, as far as the log tells, and whether it can be right."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats
 from bankucb.errors import InputError
 from bankucb.logs.assigned import offered_arms
+from bankucb.logs.design import read_blocks, read_clusters
 from bankucb.logs.log import Log, cell_sums
 from bankucb.logs.reading.arms import OTHER
 from bankucb.logs.reading.history import History
@@ -29,10 +31,22 @@ def read_log(history: History) -> Log:
     propensities = _of_every_arm(history, propensity)
     if (fixed := _fixed_shares(history, propensity, propensities)) is not None:
         propensity, propensities = fixed[history.arms], np.broadcast_to(fixed, propensities.shape)
-    misfits = _misfits(history, propensity, propensities)
+    elif history.options.retired_names:  # the rows that are left are those that got another arm
+        left = history.propensities.sum(axis=1)
+        is_known = (left > 0) | np.isnan(propensity)
+        propensity, propensities = (
+            propensity / np.where(left > 0, left, 1),
+            propensities / np.where(left > 0, left, 1)[:, None],
+        )
     unknown = np.broadcast_to(np.nan, propensities.shape)
     rows = history.arms, history.rewards, history.waves, propensity, propensities, unknown
-    return Log(*rows, history.ids, misfits, is_fixed=fixed is not None)
+    design = read_blocks(history), read_clusters(history)
+    log = Log(*rows, history.ids, (), fixed is not None, *design)
+    if fixed is None and history.options.retired_names and not is_known.all():
+        return replace(log, misfits=tuple(range(log.n_arms)))
+    misfits = () if history.options.accepts("probabilities") else misfits_of(log, _MISFIT_SHARE)
+    pooled = [arm for arm, name in enumerate(history.arm_names) if name == OTHER]
+    return replace(log, misfits=tuple(sorted({*misfits, *pooled})))
 
 
 def require_propensities(history: History) -> None:
@@ -134,22 +148,19 @@ def _fixed_shares(history: History, propensity: Floats, propensities: Floats) ->
     return shares / shares.sum() if is_fixed and shares.sum() < 1.02 else None
 
 
-def _misfits(history: History, propensity: Floats, propensities: Floats) -> tuple[int, ...]:
-    """An arm's weights 1 / e add up to about the number of rows that could get it."""
-    found = []
-    if history.options.accepts("probabilities"):
-        return ()
-    for arm in range(propensities.shape[1]):
-        rows = ~np.isnan(propensity) & (propensities[:, arm] != 0)
-        if not rows.any():
+def misfits_of(log: Log, tolerance: float) -> tuple[int, ...]:
+    """The arms whose weights 1 / e do not add up to the number of draws that could give them."""
+    found, drawn = [], np.zeros(len(log), bool)
+    drawn[log.draws] = ~log.is_empirical[log.draws]
+    for arm in range(log.n_arms):
+        if not (rows := drawn & (log.propensities[:, arm] != 0)).any():
             continue
-        excess = (history.arms[rows] == arm) / propensity[rows] - 1
-        logged = propensities[rows, arm]
+        excess = (log.arms[rows] == arm) / log.propensity[rows] - 1
+        logged = log.propensities[rows, arm]
         # Too little weight may only mean that no row with a small chance happened to be drawn.
-        unknown = np.nanmin(propensity) if excess.sum() < 0 else 1
+        unknown = np.nanmin(log.propensity) if excess.sum() < 0 else 1
         expected = (1 / np.where(np.isnan(logged), unknown, logged) - 1).sum()
         luck = _MISFIT_Z * np.sqrt(max(expected, excess @ excess))
-        is_pooled = history.arm_names[arm] == OTHER
-        if is_pooled or abs(excess.sum()) > max(luck, _MISFIT_SHARE * rows.sum()):
+        if abs(excess.sum()) > max(luck, tolerance * rows.sum()):
             found.append(arm)
     return tuple(found)

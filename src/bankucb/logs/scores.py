@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.logs.log import Log
+from bankucb.logs.log import Log, design_effect
 from bankucb.logs.predictions import centred
 
 ENOUGH_EVENTS = 30  # rewards that differ from the commonest value
@@ -52,7 +52,7 @@ class Scores:
         more. Hence each leans on the pooled variance, the more so the longer the tail.
         """
         log = self.log
-        telling = ~log.is_empirical | (log.by_cell()[log.waves, log.arms] > 1)
+        telling = ~log.is_empirical | (log.by_cell()[log.strata, log.arms] > 1)
         squares = self.residuals[telling] ** 2
         counts = np.bincount(log.arms[telling], minlength=log.n_arms)
         sums = np.bincount(log.arms[telling], squares, log.n_arms)
@@ -66,6 +66,13 @@ class Scores:
                 if count_events(log.rewards[log.arms == arm]) >= ENOUGH_EVENTS:
                     noise[arm] = sums[arm] / counts[arm]
         return noise
+
+    @cached_property
+    def correlation(self) -> float:
+        """Of the residuals of two rows in one cluster."""
+        sizes = np.bincount(self.log.units)
+        others = float(sizes @ sizes) / len(self.log) - 1  # in a row's cluster, on average
+        return min((design_effect(self.log, self.residuals) - 1) / others, 1) if others else 0.0
 
     @property
     def is_even(self) -> bool:
@@ -104,20 +111,20 @@ def doubly_robust_scores(log: Log) -> Scores:
     propensities, propensity = log.known_propensities, log.known_propensity
     if empirical.any():
         # A row is part of its own arm's mean, which makes its residual too small.
-        alike = counts[log.waves, log.arms]
+        alike = counts[log.strata, log.arms]
         residuals = residuals * np.where(empirical, np.sqrt(alike / np.maximum(alike - 1, 1)), 1)
     available = np.asfortranarray(propensities != 0)
     inverses = np.divide(
         1, propensities, out=np.zeros(propensities.shape, order="F"), where=available
     )
     if (unknown := np.isnan(inverses)).any():
-        inverses[unknown] = _mean_inverses(log, propensity, available)[log.waves][unknown]
+        inverses[unknown] = _mean_inverses(log, propensity, available)[log.strata][unknown]
     return Scores(log, predictions, residuals, 1 / propensity, inverses, available)
 
 
 def _mean_inverses(log: Log, propensity: Floats, available: Bools) -> Floats:
-    """(waves, K): the mean of 1 / e, where only the drawn arm's chance was logged."""
-    open_to = np.column_stack([np.bincount(log.waves, column) for column in available.T])
+    """(strata, K): the mean of 1 / e, where only the drawn arm's chance was logged."""
+    open_to = np.column_stack([np.bincount(log.strata, column) for column in available.T])
     seen = log.by_cell(propensity**-2) / np.maximum(open_to, 1)
     return np.where(seen > 0, seen, 1 / propensity.min())
 

@@ -59,6 +59,15 @@ class Column:
         )
 
 
+def describe_cell(parts: Sequence[Column], index: int) -> str:
+    """As `Column.describe`, where the column goes on from file to file."""
+    for part in parts:
+        if index < len(part.cells):
+            return part.describe(index)
+        index -= len(part.cells)
+    raise IndexError(index)
+
+
 @dataclass(frozen=True, eq=False)
 class RawTable:
     columns: tuple[Column, ...]
@@ -104,6 +113,13 @@ class RawTable:
         raise SettingError(
             f"{start} no such column.{suggestion(str(wanted), names)} It has: {listed(names)}."
         )
+
+    def find_named(self, option: str, name: str) -> Column:
+        """As `find`, for an option that is to find the same column in several files."""
+        column = self.find(option, name)
+        if not self.named(name):
+            raise SettingError(f"{option} must be a name, such as {column.name!r}, not a position.")
+        return column
 
     def find_all(self, option: str, wanted: Sequence[ColumnRef]) -> list[Column]:
         return list(dict.fromkeys(self.find(option, each) for each in wanted))

@@ -4,6 +4,7 @@ import copy
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import pandas as pd
@@ -42,6 +43,13 @@ def assign(
     floor: float | None = None,
     seed: int = 0,
     columns: Mapping[str, str] | None = None,
+    direction: str | None = None,
+    cluster: str | None = None,
+    block: str | None = None,
+    split: Mapping[Any, float | str] | None = None,
+    outcomes: Sources = None,
+    window: float | None = None,
+    as_of: str | date | None = None,
     retired: Names = None,
     blank_rewards: str | None = None,
     accept: Names = None,
@@ -82,6 +90,13 @@ def assign(
             number of arms if that is less.
         seed: With the history's content, it fixes the draw.
         columns: The history's own names for `arm`, `reward`, `probability` and `wave`.
+        direction: "minimize" if less of the reward is better. Figures keep their own sign.
+        cluster: The column of households, stores or other units that each get one arm.
+        block: The column within whose groups a past trial was drawn.
+        split: The share of each arm that a past trial was meant to have, to check its counts by.
+        outcomes: A table of orders or events, joined by `id`, in place of a reward column. With
+            `sent` and `outcome_date` in `columns`, an event counts for `window` days after its
+            send, and a send waits until that window has closed by the date `as_of`.
         out: A CSV file to write the wave to as well.
         verbose: Print what was read and decided, and a progress bar for a large wave, to stderr.
 
@@ -110,7 +125,7 @@ def assign(
     if isinstance(arms, set | frozenset):  # whose order changes from run to run
         listed_arms = sorted(listed_arms, key=str)
     keys |= {"arms": listed_arms}
-    keys["history"] = settled(history)
+    keys |= {"history": settled(history), "outcomes": settled(outcomes)}
     wave = assign_wave(WaveRequest.of(keys), _maker(algorithm), show_progress=verbose)
     for note in wave.notes:
         if isinstance(note, Warning):

@@ -8,11 +8,13 @@ import numpy as np
 
 from bankucb._support.arrays import Floats
 from bankucb.errors import InputError
+from bankucb.logs.log import Log
 from bankucb.logs.reading.history import History
 from bankucb.policies.shared.scoring import ScoringPolicy
 
 MakePolicy = Callable[..., Any]  # takes whichever it needs of what `new_policy` offers
 _ROWS_AT_ONCE = 50_000
+_LEAST_OWED = 0.25  # to the blocks, in standard errors of an arm's mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +54,39 @@ def no_scores(name: str) -> InputError:
     )
 
 
-def learn(policy: ScoringPolicy, history: History, contexts: Floats) -> None:
-    """One update a wave, oldest first. `contexts` are those of the history's rows."""
+def learn(policy: ScoringPolicy, history: History, contexts: Floats, rewards: Floats) -> None:
+    """One update a wave, oldest first. `contexts` and `rewards` are those of the history's rows."""
     if not len(history):
         return
     policy.precompile()  # it says so if it has to compile
     order = np.argsort(history.waves, kind="stable")
     starts = np.flatnonzero(np.diff(history.waves[order])) + 1
     for rows in [order] if policy.policy_tags.pools_waves else np.split(order, starts):
-        policy.update(contexts[rows], history.arms[rows], history.rewards[rows])
+        policy.update(contexts[rows], history.arms[rows], rewards[rows])
+
+
+def mirrored(values: Floats, history: History) -> Floats:
+    """Between the user's rewards and a policy's, in which more is better. Bits stay bits."""
+    if history.options.sign > 0:
+        return values
+    return float(np.isin(history.rewards, (0, 1)).all()) - values
+
+
+def without_block_levels(log: Log) -> Floats:
+    """The rewards, less each block's level where the arms would otherwise be credited with it."""
+    if log.blocks is None:
+        return log.rewards
+    counts, sums = log.by_cell(), log.by_cell(log.rewards)
+    sizes = np.maximum(counts.sum(axis=1), 1)
+    # Least squares with an effect for each arm and each stratum.
+    within = np.diag(counts.sum(axis=0)) - (counts.T / sizes) @ counts
+    gaps = sums.sum(axis=0) - (counts.T / sizes) @ sums.sum(axis=1)
+    effects = np.linalg.lstsq(within, gaps, rcond=1e-10)[0]
+    levels = ((sums.sum(axis=1) - counts @ effects) / sizes)[log.strata]
+    levels -= (np.bincount(log.waves, levels) / np.maximum(np.bincount(log.waves), 1))[log.waves]
+    rows = np.maximum(counts.sum(axis=0), 1)
+    owed = np.bincount(log.arms, levels, log.n_arms) / np.sqrt(rows)
+    return log.rewards - levels * (np.abs(owed).max() > _LEAST_OWED * log.rewards.std())
 
 
 def score(

@@ -91,10 +91,7 @@ def _column(batch: RawTable, key: str, name: Any) -> Column:
             f"{key} must be the name of a column in the batch, not a value of type "
             f"{type(name).__name__}. Put the values in a column, and name it."
         )
-    column = batch.find(key, name)
-    if not batch.named(name):
-        raise SettingError(f"{key} must be a name, such as {column.name!r}, not a position.")
-    return column
+    return batch.find_named(key, name)
 
 
 def _places(key: str, value: Any, n_rows: int) -> Fraction:

@@ -64,20 +64,24 @@ def encode_shared(
     dropped = _keys("drop", request.drop, names, options.named)
     consents = {name_key(column.name) for column in stated.consent_columns.values()}
     for_limits = consents | {name_key(column.name) for column in stated.cost_columns.values()}
-    id_key = options.id and name_key(batch.find("id", options.id).name)
+    never = {
+        name_key(column.name): "identifier" if key == "id" else key
+        for key, name in reversed(options.never_features.items())
+        for table in (batch, *(part.table for part in history.parts))
+        for column in table.named(name)
+    }
+    optional = for_limits | {name_key(options.block or "")}
     encoded = [Encoded(column.name, left_out=f"columns.{role}") for column, role in roles.items()]
     warnings = []
     for key, name in sorted(names.items()):
         having = [file for file in files if key in file.columns]
         lacking = [file for file in files if key not in file.columns]
-        if key == id_key:
-            encoded.append(Encoded(name, left_out="identifier"))
+        if key in never:
+            encoded.append(Encoded(name, left_out=never[key]))
         elif key in dropped or (request.features is not None and key not in chosen):
             encoded.append(Encoded(name, left_out="as asked"))
         elif (
-            lacking
-            and key not in chosen
-            and (key in for_limits or _is_passed_along(having, oldest))
+            lacking and key not in chosen and (key in optional or _is_passed_along(having, oldest))
         ):
             encoded.append(Encoded(name, left_out=f"not in {lacking[0].source}"))
         elif key in consents and not lacking:

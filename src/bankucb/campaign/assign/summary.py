@@ -19,6 +19,9 @@ def describe_rewards(history: History) -> list[Remark]:
     notes: list[Remark] = [
         f"Rows to learn from: {per_arm(names, counts)}. bankucb-evaluate compares the arms."
     ]
+    notes.append(
+        f"{'More' if history.options.sign > 0 else 'Less'} {history.outcome} counts as better."
+    )
     if new := [name for name, count in zip(names, counts, strict=True) if not count]:
         notes.append(f"New, with no reward yet: {listed(new)}.")
     if len(history) > 1 and np.ptp(history.rewards) == 0:

@@ -9,6 +9,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats
 from bankucb.campaign.assign import learning
+from bankucb.campaign.assign.clusters import Clusters
 from bankucb.campaign.assign.consent import check_forgotten, check_reversed
 from bankucb.campaign.assign.draw.allocation import allocate, check_feasible
 from bankucb.campaign.assign.limit_keys import StatedLimits, read_limits
@@ -30,9 +31,11 @@ from bankucb.campaign.assign.summary import (
 )
 from bankucb.datasets.scaling import scale
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.design import read_blocks, read_clusters
 from bankucb.logs.diagnostics.repeats import check_batch
 from bankucb.logs.diagnostics.seasons import check_levels
 from bankucb.logs.diagnostics.suite import diagnose
+from bankucb.logs.log import Log, design_effect
 from bankucb.logs.propensities import read_log
 from bankucb.logs.reading.history import History, read_history
 from bankucb.logs.reading.sources import history_paths, read_named_table
@@ -64,7 +67,9 @@ def assign_wave(
         progress.begin("checking")
         notes += check_batch(whole, batch)
         stated = read_limits(request, batch)
-        check_feasible(stated.limits, len(batch))
+        clusters = _clusters(request, batch)
+        limits = clusters.limits(stated.limits) if clusters else stated.limits
+        check_feasible(limits, len(limits.allowed(len(batch))))
         history = whole.rewarded()
         contexts = _contexts(whole, batch, request, stated, notes)
         notes += describe_rewards(history)
@@ -80,16 +85,23 @@ def assign_wave(
             notes += check_levels(history, type(policy).__name__)
         usual = "raw" if policy.policy_tags.raw_features else "robust"
         contexts = scale(contexts, request.scaling or usual)
-        learning.learn(policy, history, contexts[: len(history)])
+        rewards, overstated = _as_designed(history)
+        learning.learn(
+            policy, history, contexts[: len(history)], learning.mirrored(rewards, history)
+        )
 
         progress.begin("scoring")
         scores = learning.score(policy, contexts[len(history) :], progress.advance)
         notes += learning.remarks(policy)
 
         progress.begin("drawing")
-        errors = scores.uncertainties
-        arms, law = allocate(scores.chances, scores.values, errors, stated.limits, rng)
-        decisions = Decisions(names, whole.next_wave, arms, law, scores.estimates, errors)
+        drawn = clusters.scores(scores, overstated) if clusters else scores
+        arms, law = allocate(drawn.chances, drawn.values, drawn.uncertainties, limits, rng)
+        if clusters:
+            arms, law = arms[clusters.of_row], law[clusters.of_row]
+            notes.append(clusters.describe())
+        estimates = learning.mirrored(scores.estimates, history)
+        decisions = Decisions(names, whole.next_wave, arms, law, estimates, scores.uncertainties)
         notes += describe_limits(stated, arms)
 
         if out is not None:
@@ -103,7 +115,7 @@ def assign_wave(
 def _input_paths(request: WaveRequest) -> list[Path]:
     is_file = isinstance(request.batch, str | os.PathLike)
     batch = [Path(os.path.expanduser(str(request.batch)))] if is_file else []
-    return [*history_paths(request.history), *batch]
+    return [*history_paths(request.history), *history_paths(request.outcomes, "outcomes"), *batch]
 
 
 def _read_batch(request: WaveRequest, history: History) -> RawTable:
@@ -115,6 +127,24 @@ def _read_batch(request: WaveRequest, history: History) -> RawTable:
     outcomes = [name for role, name in request.named.items() if role != "wave"]
     check_unassigned(batch, request.arm_names, outcomes)
     return batch
+
+
+def _clusters(request: WaveRequest, batch: RawTable) -> Clusters | None:
+    name = request.cluster
+    return None if name is None else Clusters.of(batch.find_named("cluster", name))
+
+
+def _as_designed(history: History) -> tuple[Floats, float]:
+    """The rewards to learn from, and by how much clusters make their rows overstate them."""
+    blocks, clusters = read_blocks(history), read_clusters(history)
+    if not len(history) or (blocks is None and clusters is None):
+        return history.rewards, 1.0
+    unknown = np.broadcast_to(np.nan, (len(history), len(history.arm_names)))
+    rows = history.arms, history.rewards, history.waves, unknown[:, 0], unknown, unknown
+    log = Log(*rows, blocks=blocks, clusters=clusters)
+    means = log.by_cell(log.rewards) / np.maximum(log.by_cell(), 1)
+    residuals = log.rewards - means[log.strata, log.arms]
+    return learning.without_block_levels(log), design_effect(log, residuals)
 
 
 def _called(batch: RawTable) -> str:
@@ -151,9 +181,11 @@ def _diagnosed(history: History, columns: list[Encoded], stated: StatedLimits) -
     found: list[Remark] = []
     try:
         log = read_log(history)
+    except SettingError:
+        raise
     except InputError as error:  # a policy can learn without propensities
         log, found = None, [PropensityWarning(" ".join(str(error).splitlines()))]
     # That nobody who opted out of an arm got it is as it should be.
     consents = {column.name for column in stated.consent_columns.values()}
     others = [Encoded(c.name, left_out="consent") if c.name in consents else c for c in columns]
-    return [*found, *diagnose(history, log, others, vouched=True).warnings]
+    return [*found, *diagnose(history, log, others, vouched=True).remarks]

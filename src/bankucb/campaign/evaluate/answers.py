@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.evaluate.campaign import Campaign
 from bankucb.campaign.evaluate.checks import drifting_leads
 from bankucb.campaign.evaluate.estimation.comparisons import (
@@ -18,7 +19,7 @@ from bankucb.campaign.evaluate.estimation.comparisons import (
     table,
     within_groups,
 )
-from bankucb.campaign.evaluate.estimation.intervals import Estimate, estimate
+from bankucb.campaign.evaluate.estimation.intervals import LEAST_ROWS, Estimate, estimate
 from bankucb.campaign.evaluate.estimation.stopping import Stopping, alpha_at, can_stop
 from bankucb.campaign.evaluate.estimation.targets import (
     as_run,
@@ -37,6 +38,8 @@ from bankucb.campaign.evaluate.rules.forward import (
     score_forward,
 )
 from bankucb.campaign.evaluate.rules.readable import Rule, in_words
+from bankucb.logs.log import design_effect
+from bankucb.logs.scores import Scores
 
 CAMPAIGN, EVEN, CONTROL, SINGLE = "campaign", "even split", "control", "best single arm"
 RULE, MODEL, OWN = "learned rule", "highest estimate", "own rule"
@@ -65,16 +68,18 @@ class Answers:
 
 def answer(campaign: Campaign) -> Answers:
     scores, names = campaign.scores, campaign.names
-    ranking = scores.best_first(campaign.retired)
-    layout = TablePlan(names, pairs_of(ranking, campaign.control), bounds_of(scores.log.rewards))
+    ranking, sign = _ranking(campaign), campaign.request.sign
+    layout = TablePlan(
+        names, pairs_of(ranking, campaign.control), bounds_of(sign * scores.log.rewards), sign
+    )
     leader, look = int(ranking[0]), len(campaign.wave_names)
-    now, later = (alpha_at(each, campaign.looks) for each in (look, look + 1))
+    now, later = (alpha_at(each, campaign.request.looks) for each in (look, look + 1))
     leads = {
         names[arm]: estimate(scores, difference(scores, leader, arm))
         for arm in ranking[1:].tolist()
         if arm not in campaign.retired
     }
-    noise = dict(zip(names, scores.noise.tolist(), strict=True))
+    noise = dict(zip(names, _noise_a_row(scores, leads).tolist(), strict=True))
     stopping = can_stop(names[leader], leads, noise, now / layout.n_pairs, later / layout.n_pairs)
 
     forward = score_forward(campaign.log, campaign.features, campaign.retired)
@@ -87,12 +92,18 @@ def answer(campaign: Campaign) -> Answers:
     rows = len(scores.log)
     arms = table(arm_records(scores, layout))
     arms.insert(arms.columns.get_loc("assigned") + 1, "blank", campaign.blanks)
-    policies = [{"policy": p} | record(v, rows, bounds=layout.bounds) for p, v in values.items()]
-    compared = [{"policy": p, "versus": v} | record(g, rows) for (p, v), g in gains.items()]
+    if campaign.request.window is not None:
+        arms.insert(arms.columns.get_loc("blank") + 1, "waiting", campaign.waiting)
+    policies = [
+        {"policy": p} | record(v.times(sign), rows, bounds=layout.bounds) for p, v in values.items()
+    ]
+    compared = [
+        {"policy": p, "versus": v} | record(g.times(sign), rows) for (p, v), g in gains.items()
+    ]
     compared += [
         {"policy": policy, "versus": SINGLE}
-        | record(gain.closest, rows)
-        | dict(zip(("low", "high"), gain.interval(), strict=True))
+        | record(gain.closest.times(sign), rows)
+        | dict(zip(("low", "high"), sign * np.array(gain.interval())[::sign], strict=True))
         for policy, gain in over_single.items()
     ]
     tables = {
@@ -106,7 +117,7 @@ def answer(campaign: Campaign) -> Answers:
     }
     learned = [gain for way, gain in over_single.items() if way != OWN]
     settled = any(gain.interval(now)[0] > 0 for gain in learned)
-    drifts = drifting_leads(tables["by_wave_contrasts"], names[leader], list(leads))
+    drifts = drifting_leads(tables["by_wave_contrasts"], names[leader], list(leads), sign)
     overtaken = not forward.personalising_pays and any(lead < 0 for lead in drifts.values())
     in_doubt = bool(overtaken or campaign.grave_doubts)
     people = None if in_doubt and not stopping.rivals else stopping.people
@@ -124,6 +135,26 @@ def answer(campaign: Campaign) -> Answers:
         forward.personalising_pays,
         drifts,
     )
+
+
+def _ranking(campaign: Campaign) -> Ints:
+    """An arm with a handful of rows may look best by luck, and must not hide the others' gap."""
+    counts = np.bincount(campaign.log.arms, minlength=len(campaign.names))
+    last = {*campaign.retired, *np.flatnonzero(counts < LEAST_ROWS).tolist()}
+    ranking = campaign.scores.best_first(campaign.retired)
+    if len(counts) - len(last) < 2:
+        return ranking
+    return ranking[np.argsort(np.isin(ranking, list(last)), kind="stable")]
+
+
+def _noise_a_row(scores: Scores, leads: dict[str, Estimate]) -> Floats:
+    """For each arm, the variance that one more person adds under this design."""
+    noise = scores.noise * design_effect(scores.log, scores.residuals)
+    # Matched pairs leave no residual, so the leads' own errors must tell.
+    if scores.log.blocks is not None and np.allclose(scores.residuals, 0):
+        seen = [lead.error**2 * lead.rows / 4 for lead in leads.values() if not lead.why_not]
+        return np.maximum(noise, min(seen, default=0))
+    return noise
 
 
 def _policies(

@@ -3,6 +3,8 @@
 import os
 import warnings
 from collections.abc import Mapping
+from datetime import date
+from typing import Any
 
 from bankucb._support.console import say
 from bankucb.campaign.evaluate.request import EvaluationRequest
@@ -22,6 +24,13 @@ def evaluate(
     rule: str | None = None,
     looks: int | None = None,
     arms: Names = None,
+    direction: str | None = None,
+    cluster: str | None = None,
+    block: str | None = None,
+    split: Mapping[Any, float | str] | None = None,
+    outcomes: Sources = None,
+    window: float | None = None,
+    as_of: str | date | None = None,
     retired: Names = None,
     blank_rewards: str | None = None,
     accept: Names = None,
@@ -50,6 +59,13 @@ def evaluate(
         columns: The history's own names for `arm`, `reward`, `probability` and `wave`.
         randomized: Rows without a probability were drawn by lot, as in a plain A/B test.
         id: The column that names each person. Give it if people come more than once.
+        direction: "minimize" if less of the reward is better. Figures keep their own sign.
+        cluster: The column of households, stores or other units that were drawn whole.
+        block: The column within whose groups a past trial was drawn.
+        split: The share of each arm that a past trial was meant to have, to check its counts by.
+        outcomes: A table of orders or events, joined by `id`, in place of a reward column. With
+            `sent` and `outcome_date` in `columns`, an event counts for `window` days after its
+            send, and a send waits until that window has closed by the date `as_of`.
         control: An arm to measure the other arms and the campaign against.
         by: Columns within whose groups to compare the arms as well.
         rule: A column of arms, to learn what it would have earned.
@@ -83,7 +99,7 @@ def evaluate(
         age 55 or over: email
     """
     keys = dict(locals())
-    keys["history"] = settled(history)
+    keys |= {"history": settled(history), "outcomes": settled(outcomes)}
     result = evaluate_request(EvaluationRequest.of(keys))
     for note in result.notes if verbose else ():
         say(note)

@@ -8,7 +8,7 @@ from bankucb._support.arrays import Ints
 from bankucb.campaign.evaluate.checks import check_availability
 from bankucb.campaign.evaluate.columns import own_column, read_covariates, read_groups
 from bankucb.campaign.evaluate.request import EvaluationRequest
-from bankucb.campaign.evaluate.rules.questions import Feature, as_matrix
+from bankucb.campaign.evaluate.rules.questions import Feature, regressors
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.diagnostics.suite import diagnose
 from bankucb.logs.log import Log
@@ -30,13 +30,14 @@ class Campaign:
     names: tuple[str, ...]
     wave_names: list[str]
     reward_name: str
+    request: EvaluationRequest
     blanks: Ints  # for each arm
+    waiting: Ints  # likewise, the sends that are too recent
     features: list[Feature]
     groupings: list[tuple[str, Ints, list[str]]]
     control: int | None
     retired: tuple[int, ...]
     own_rule: Ints | None
-    looks: int | None
     sources: dict[str, str]  # each file's SHA-256
     notes: list[Remark]
 
@@ -61,12 +62,12 @@ def read_campaign(request: EvaluationRequest) -> Campaign:
     if request.id is not None:
         whole.column(request.id, "id")
     log, history = read_log(whole), whole.rewarded()
-    if not request.randomized:
+    if not (request.randomized or request.split):
         require_propensities(whole)
     covariates, vouched = read_covariates(history, request), bool(as_list(request.features))
     diagnosis = diagnose(whole, log, covariates.encoded, vouched)
     encoded = covariates.encoded if vouched else diagnosis.screened(covariates.encoded)
-    notes = [*whole.notes, *describe(encoded), *covariates.notes, *diagnosis.warnings]
+    notes = [*whole.notes, *describe(encoded), *covariates.notes, *diagnosis.remarks]
     if log.is_fixed:  # the shares that came out are more telling than those intended
         log = replace(log, propensity=np.full(len(log), np.nan), propensities=log.predictions)
     if request.randomized and not log.is_empirical.any():
@@ -79,8 +80,13 @@ def read_campaign(request: EvaluationRequest) -> Campaign:
 
     known = ~np.isnan(log.rewards)
     kept_waves, waves = np.unique(log.waves[known], return_inverse=True)
-    blanks = np.bincount(log.arms[~known & np.isin(log.waves, kept_waves)], minlength=len(names))
-    log = replace(log.take(known), waves=waves, predictions=history.estimates)
+    is_blank = ~known & ~whole.waiting & np.isin(log.waves, kept_waves)
+    blanks = np.bincount(log.arms[is_blank], minlength=len(names))
+    # From here on more is better, and only the tables and the words turn the sign back.
+    rewards, estimates = request.sign * history.rewards + 0.0, request.sign * history.estimates
+    log = replace(log.take(known), rewards=rewards, waves=waves, predictions=estimates)
+    if not log.is_empirical.any():
+        log = replace(log, blocks=None)
     if log.people is not None:
         log = replace(log, people=np.unique(log.people, return_inverse=True)[1])
     scores, features = doubly_robust_scores(with_earlier_means(log)), covariates.features(encoded)
@@ -88,7 +94,7 @@ def read_campaign(request: EvaluationRequest) -> Campaign:
     # Adjusting for a column that an arm has changed would hide that arm's effect. No test finds
     # every such column, so only those that the user vouches for by name are adjusted for.
     may_adjust = vouched and features and not diagnosis.suspects
-    if may_adjust and (adjusted := with_regression(scores.log, as_matrix(features))):
+    if may_adjust and (adjusted := with_regression(scores.log, *regressors(features, encoded))):
         scores = doubly_robust_scores(adjusted)
         notes.append("The estimates are adjusted for the features that you named.")
     if request.looks is not None and request.looks < len(kept_waves):
@@ -96,7 +102,6 @@ def read_campaign(request: EvaluationRequest) -> Campaign:
             f"There are {len(kept_waves)} waves and looks={request.looks}. Whether to stop is "
             "judged rightly only if this is one of that many looks, planned beforehand."
         )
-    reward = history.parts[-1].role("reward")
     own_rule = None
     if request.rule is not None:
         own_rule = history.arm_numbers(own_column(history, request.rule, "rule"))
@@ -107,20 +112,27 @@ def read_campaign(request: EvaluationRequest) -> Campaign:
         scores=scores,
         names=names,
         wave_names=[whole.wave_names[wave] for wave in kept_waves],
-        reward_name=reward.name if reward else "reward",
+        reward_name=history.outcome,
+        request=request,
+        waiting=np.bincount(whole.arms[whole.waiting], minlength=len(names)),
         blanks=blanks,
         features=features,
         groupings=[read_groups(history, str(name), request) for name in as_list(request.by)],
         control=control,
         retired=retired,
         own_rule=own_rule,
-        looks=request.looks,
-        sources={part.source: part.table.sha256 for part in whole.parts},
+        sources={part.source: part.table.sha256 for part in whole.parts} | whole.event_files,
         notes=notes,
     )
 
 
 def _arm_names(history: History) -> tuple[str, ...]:
+    if len(history) and history.waiting.all():
+        dated = next(str(note) for note in history.notes if str(note).startswith("Outcomes are as"))
+        raise InputError(
+            f"All {len(history):,} sends are too recent to evaluate. Wait, or set a shorter "
+            "window.\n" + dated
+        )
     if np.isnan(history.rewards).all():
         raise InputError(
             "The history has no reward yet, so there is nothing to evaluate. Fill in the reward "

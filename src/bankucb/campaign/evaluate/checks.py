@@ -22,6 +22,7 @@ _LARGE_SHARE = 0.25
 
 
 def check_availability(scores: Scores, names: Sequence[str]) -> list[BankucbWarning]:
+    why = ", as their block had none" * (scores.log.blocks is not None)
     notes: list[BankucbWarning] = []
     could = scores.available.mean(axis=0)
     if closed := [
@@ -29,15 +30,17 @@ def check_availability(scores: Scores, names: Sequence[str]) -> list[BankucbWarn
     ]:
         notes.append(
             OverlapWarning(
-                f"Some rows could not get these arms: {listed(closed)}. The value of such an arm "
-                "is for the other rows only, so go by the differences, which compare two arms on "
-                "the rows that could get both."
+                f"Some rows could not get these arms{why}: {listed(closed)}. The value of such an "
+                "arm is for the other rows only, so go by the differences, which compare two arms "
+                "on the rows that could get both."
             )
         )
     return notes
 
 
-def drifting_leads(by_wave: pd.DataFrame, leader: str, rivals: Sequence[str]) -> dict[str, float]:
+def drifting_leads(
+    by_wave: pd.DataFrame, leader: str, rivals: Sequence[str], sign: int
+) -> dict[str, float]:
     """The rivals whose gap to the leader differs between waves (Cochran's Q), with its last one."""
     found = {}
     for rival in rivals:
@@ -45,7 +48,7 @@ def drifting_leads(by_wave: pd.DataFrame, leader: str, rivals: Sequence[str]) ->
         rows = by_wave[is_pair & (by_wave["high"] > by_wave["low"])]
         if len(rows) < 2:
             continue
-        leads = np.where(rows["arm"] == leader, 1, -1) * rows["estimate"].to_numpy()
+        leads = np.where(rows["arm"] == leader, sign, -sign) * rows["estimate"].to_numpy()
         precision = (2 * quantile(ALPHA) / (rows["high"] - rows["low"]).to_numpy()) ** 2
         statistic = precision @ (leads - np.average(leads, weights=precision)) ** 2
         if chdtrc(len(rows) - 1, statistic) < LENIENT_FALSE_ALARMS / len(rivals):

@@ -15,7 +15,6 @@ from bankucb.campaign.evaluate.rules.questions import (
 )
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.reading.history import History
-from bankucb.logs.reading.ids import id_numbers
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.categories import parse_categories
 from bankucb.tables.encoding.coding import coded_alike
@@ -23,7 +22,7 @@ from bankucb.tables.encoding.features import Candidate, Encoded, encode
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.options import ColumnRefs, as_list
 from bankucb.tables.spelling import listed, name_key, shown, suggestion
-from bankucb.warnings import BankucbWarning, CodingWarning, IdWarning, Remark
+from bankucb.warnings import CodingWarning, Remark
 
 MOST_GROUPS = 20
 _MOST_NUMBERS = 8  # a column with more is cut at its quartiles
@@ -45,8 +44,9 @@ def read_covariates(history: History, request: EvaluationRequest) -> Covariates:
         name_key(own_column(history, str(name), "features")[-1].name)
         for name in as_list(request.features)
     }
-    if request.id is not None and chosen & _keys(history, "id", request.id):
-        raise SettingError(f"features lists {request.id}, which is the id. Leave it out.")
+    for key, name in request.never_features.items():
+        if name_key(name) in chosen:
+            raise SettingError(f"features lists {name}, which is the {key}. Leave it out.")
     dropped = _keys(history, "drop", request.drop)
     categorical = _keys(history, "categorical", request.categorical)
     rule = request.rule and name_key(own_column(history, request.rule, "rule")[-1].name)
@@ -67,9 +67,7 @@ def read_covariates(history: History, request: EvaluationRequest) -> Covariates:
                     raise
                 columns.append(Encoded(name, left_out="unreadable"))
                 notes.append(CodingWarning(f"The rule cannot use {shown(name)}. {error}"))
-        if request.id is None and columns[-1].left_out.startswith("identifier"):
-            notes += _repeated_people(name, parts)
-    shared = {*map(name_key, own), name_key(request.id or "")}
+    shared = {*map(name_key, own), *map(name_key, request.never_features.values())}
     partial = {c.name for part in history.parts for c in part.own if name_key(c.name) not in shared}
     columns += [Encoded(name, left_out="not once in every file") for name in sorted(partial)]
     return Covariates(columns, {parts[0].name: parts for parts in own.values()}, notes)
@@ -122,15 +120,3 @@ def _keys(history: History, option: str, wanted: ColumnRefs) -> set[str]:
             )
         keys |= {name_key(column.name) for column in found}
     return keys
-
-
-def _repeated_people(name: str, parts: list[Column]) -> list[BankucbWarning]:
-    rows, people = sum(len(part.cells) for part in parts), len(np.unique(id_numbers(parts)))
-    if parts[0].row_names or not rows / 50 < people < 0.9 * rows:
-        return []
-    return [
-        IdWarning(
-            f"{shown(name)} has {people:,} different values in {rows:,} rows. If it names "
-            f"people who come more than once, set 'id={name}', or the intervals may be too narrow."
-        )
-    ]

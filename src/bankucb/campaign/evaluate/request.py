@@ -2,10 +2,10 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any
 
 from bankucb.errors import SettingError, check_integer
 from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.reading.sources import Sources
 from bankucb.tables.options import Names
 
 
@@ -14,7 +14,7 @@ class EvaluationRequest(LogOptions):
     weighs_rows = True
     keeps_retired = True  # without their rows, the other arms' weights would not add up
 
-    history: Any = None  # what `read_history` takes
+    history: Sources = None
     output_dir: str | os.PathLike[str] | None = None
     overwrite: bool = False
     randomized: bool = False
@@ -32,3 +32,7 @@ class EvaluationRequest(LogOptions):
                 raise SettingError(f"{name} must be true or false, not {value!r}.")
         if self.looks is not None:
             check_integer("looks", self.looks, 1)
+
+    @property
+    def mentioned_arms(self) -> list[object]:
+        return [*super().mentioned_arms, self.control]

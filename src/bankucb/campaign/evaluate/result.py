@@ -77,7 +77,7 @@ class Evaluation:
 
 
 def evaluate_request(request: EvaluationRequest) -> Evaluation:
-    inputs = tuple(history_paths(request.history))
+    inputs = (*history_paths(request.history), *history_paths(request.outcomes, "outcomes"))
     if request.output_dir is not None:
         check_folder(request.output_dir, inputs, request.overwrite)
     campaign = read_campaign(request)

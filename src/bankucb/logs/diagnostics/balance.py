@@ -20,7 +20,9 @@ def differing_by_arm(covariates: list[Encoded], log: Log) -> list[str]:
     if not len(rows := sampled_rows(log, _evenly_drawn(log))):
         return []
     arms = np.where(np.isin(log.arms[rows], log.misfits), -1, log.arms[rows])
-    flags = unbalanced(at_rows(covariates, rows), arms, log.known_propensity[rows])
+    sample = log if log.clusters is None else log.take(rows)  # whose shares are those of clusters
+    propensity = sample.known_propensity[rows if sample is log else slice(None)]
+    flags = unbalanced(at_rows(covariates, rows), arms, propensity)
     return [column.name for column, flag in zip(covariates, flags, strict=True) if flag]
 
 
@@ -46,10 +48,10 @@ def ranked(values: np.ndarray) -> Floats:
 
 
 def sampled_rows(log: Log, wanted: Bools) -> Ints:
-    """One row a person, since the checks take rows to be independent."""
+    """One row a cluster or a person, since the checks take rows to be independent."""
     rows = np.flatnonzero(wanted)
-    if log.people is not None:
-        rows = rows[np.unique(log.people[rows], return_index=True)[1]]
+    if (whole := log.people if log.clusters is None else log.clusters) is not None:
+        rows = rows[np.unique(whole[rows], return_index=True)[1]]
     return np.random.default_rng(0).permutation(rows)[:MOST_SAMPLED]
 
 

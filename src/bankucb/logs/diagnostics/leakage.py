@@ -16,6 +16,7 @@ from bankucb.tables.encoding.features import Encoded
 RESTATES = 0.99  # a rank correlation with the reward that no forecast reaches
 FORETELLS = 0.5  # one that few forecasts reach
 COINCIDENCE = 1e-12
+_LEAST_ROWS = 20  # with a response, and without
 
 
 @dataclass(frozen=True)
@@ -60,3 +61,12 @@ def _fixed_rewards(column: Encoded, rewards: Floats) -> list[float]:
         for group in (rewards[side] for side in sides if side.any())
         if not np.ptp(group) and np.mean(rewards == group[0]) ** len(group) < COINCIDENCE
     ]
+
+
+def exact_copies(columns: list[Encoded], log: Log) -> list[str]:
+    """The columns that are at their least in the very rows where the reward is, and in no other."""
+    none = log.rewards == log.rewards.min()
+    if min(none.sum(), (~none).sum()) < _LEAST_ROWS:
+        return []
+    own = [(c.name, values[: len(log)]) for c in columns for _, values in c.features[:1]]
+    return [name for name, values in own if np.array_equal(values == values.min(), none)]

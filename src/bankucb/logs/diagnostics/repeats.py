@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.errors import InputError, SettingError
+from bankucb.errors import InputError
 from bankucb.logs.diagnostics.shared_sends import (
     LONG_RUN,
     are_two_draws,
@@ -63,9 +63,7 @@ def check_batch(history: History, batch: RawTable) -> list[Remark]:
     ]
     if name is None:
         return notes
-    column = batch.find("id", name)
-    if not batch.named(name):
-        raise SettingError(f"id must be a name, such as {column.name!r}, not a position.")
+    column = batch.find_named("id", name)
     check_batch_ids(column)
     earlier = [found[0] for table in tables if (found := table.named(name))]
     new, old = np.split(id_numbers([column, *earlier]), [len(batch)])
@@ -122,12 +120,17 @@ def _check_within(history: History, people: list[tuple[Ints, bool]]) -> list[Ban
             if len(own) < len(rows) and _is_doubled(_counts(rows[own]), part.rewards[own]):
                 where = f"wave {history.wave_names[part.waves[own[0]]]} of {part.source}"
                 raise _given_twice(history, f"{where} has every row twice. Remove the copies.")
-        if are_ids and (copies := len(rows) - len(counts)):
+        if (
+            are_ids
+            and history.options.cluster != history.options.id
+            and (copies := len(rows) - len(counts))
+        ):
             notes.append(
                 RepeatsWarning(
                     f"{part.source} repeats {counted(copies, 'row')} with the same id, arm and "
-                    "reward. Remove any copies; if they are different sends, name the column that "
-                    "tells them apart in columns.wave."
+                    "reward. Remove any copies. If they are different sends, name the column that "
+                    "tells them apart in columns.wave; if they were drawn as one, name the ids in "
+                    "cluster."
                 )
             )
     return notes

@@ -1,4 +1,7 @@
-"""Rewards that are unlikely to mean what they say: mistyped ones, and blanks that stand for 0."""
+"""Rewards that are unlikely to mean what they say: mistyped, blank, lost or unwelcome."""
+
+import re
+from itertools import compress
 
 import numpy as np
 from scipy.special import chdtrc
@@ -6,13 +9,18 @@ from scipy.special import chdtrc
 from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import InputError
 from bankucb.estimators.outliers import beyond_the_tail
-from bankucb.logs.diagnostics.thresholds import LENIENT_FALSE_ALARMS
+from bankucb.logs.diagnostics.thresholds import FALSE_ALARMS, LENIENT_FALSE_ALARMS
 from bankucb.logs.log import Log
 from bankucb.logs.reading.history import History
-from bankucb.tables.spelling import counted, listed
-from bankucb.warnings import BankucbWarning, MissingRewardWarning, RewardWarning
+from bankucb.tables.spelling import counted, listed, name_words
+from bankucb.warnings import BankucbWarning, DirectionWarning, MissingRewardWarning, RewardWarning
 
 _WILD_AMONG_BITS = 9  # 2 or 3 may be a count; 10, 11 and 99 are slips or codes
+_POOR_SEASON = 2 / 3  # of the other waves' rate
+_UNWELCOME = re.compile(
+    r"(churn|cancel|unsub|complain|bounce|default|relapse|readmi|refund|lapse|attrit|fraud)\w*"
+    r"|died|dead|deaths?|mortality|errors?|costs?|loss(es)?|latency|dropouts?|optouts?"
+)
 
 
 def check_outliers(history: History) -> list[BankucbWarning]:
@@ -121,6 +129,51 @@ def check_blanks_by_arm(history: History, log: Log) -> list[BankucbWarning]:
     ]
 
 
+def check_empty_waves(history: History) -> list[BankucbWarning]:
+    """Warn of a wave with no outcome, or with none but 0 where the other waves promise several."""
+    options, rewards = history.options, history.rewards
+    rows, known, events = (
+        np.bincount(history.waves[wanted], minlength=len(history.wave_names))
+        for wanted in (slice(None), ~np.isnan(rewards), np.nan_to_num(rewards) != 0)
+    )
+    if options.accepts("empty_waves") or not known.any():
+        return []
+    rate = _POOR_SEASON * events.sum() / np.maximum(known.sum() - known, 1)
+    is_zero = (events == 0) & (
+        known * -np.log1p(-rate.clip(max=0.9)) > np.log(len(rows) / FALSE_ALARMS)
+    )
+    is_blank = (rows > 0) & (known == 0) & (options.blank_rewards != "skip")
+    warnings: list[BankucbWarning] = []
+    for waves, what, fix in (
+        (is_zero, "0", "If a join or an export lost them, put that right, or leave the wave out"),
+        (is_blank, "missing", "That wave is left out. Fill them in once they are known"),
+    ):
+        if names := listed(list(compress(history.wave_names, waves)), 5):
+            message = (
+                f"Every outcome of wave {names} is {what}, unlike those of the other waves. {fix}. "
+                f"If this is as it should be, set {options.to_accept('empty_waves')}."
+            )
+            warnings.append(MissingRewardWarning(message, f"the lack of outcomes in wave {names}"))
+    return warnings
+
+
+def check_direction(history: History) -> list[BankucbWarning]:
+    words, options = name_words(history.outcome), history.options
+    if (
+        options.direction
+        or {"no", "not", "non", "free"} & set(words)
+        or not any(map(_UNWELCOME.fullmatch, words))
+    ):
+        return []
+    return [
+        DirectionWarning(
+            f"More {history.outcome} is taken to be better, though it sounds unwelcome. If less is "
+            f"better, set {options.to_set('direction', 'minimize')}. If not, set "
+            f"{options.prefix}direction=maximize."
+        )
+    ]
+
+
 def _wild_among_bits(rewards: Floats) -> Ints:
     others = np.flatnonzero((rewards != 0) & (rewards != 1))
     ones = int((rewards == 1).sum())
@@ -137,9 +190,10 @@ def _wild_among_bits(rewards: Floats) -> Ints:
 def _named(history: History, rows: Ints) -> str:
     part, row = history.locate(int(rows[0]))
     column = part.role("reward")
-    assert column is not None
+    cell = f"{history.place(int(rows[0]))}, has outcomes that add up to {part.rewards[row]:g}"
+    cell = column.describe(row) if column else cell
     if len(rows) == 1:
-        return column.describe(row)
+        return cell
     places = "; ".join(history.place(int(index)) for index in rows[1:4])
     more = "; ..." if len(rows) > 4 else ""
-    return f"{column.describe(row)} (as odd: {counted(len(rows) - 1, 'other')}, in {places}{more})"
+    return f"{cell} (as odd: {counted(len(rows) - 1, 'other')}, in {places}{more})"

@@ -4,46 +4,120 @@ import re
 from contextlib import suppress
 
 import numpy as np
+from scipy.special import chdtrc
 
-from bankucb._support.arrays import Ints
+from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import InputError
+from bankucb.logs.design import planned_shares
+from bankucb.logs.diagnostics.thresholds import FALSE_ALARMS
 from bankucb.logs.log import Log
+from bankucb.logs.propensities import misfits_of
 from bankucb.logs.reading.arms import OTHER
 from bankucb.logs.reading.history import History
+from bankucb.logs.reading.options import LogOptions
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.options import as_list
 from bankucb.tables.spelling import listed, name_key, shown
 from bankucb.warnings import BankucbWarning, PropensityWarning, SampleRatioWarning
 
+_DOUBT = "a sample-ratio mismatch"
+_LEAST_VARIANCE = 3  # of a count
+
 
 def check_misfits(history: History, log: Log) -> list[BankucbWarning]:
+    """Propensities so far from the counts that no estimate can rest on them."""
     names = [history.arm_names[arm] for arm in log.misfits if history.arm_names[arm] != OTHER]
-    return [
-        SampleRatioWarning(
-            "The logged probabilities do not fit how often these arms were given: "
-            f"{listed(names)}. Either the column is not the chance of the row's own arm, or rows "
-            "were removed, or some people could not get these arms. In that case, use only those "
-            "who could."
-        )
-    ] * bool(names)
+    message = (
+        f"The logged probabilities do not fit how often these arms were given: {listed(names)}. "
+        "That is a sample-ratio mismatch. Either the column is not the chance of the row's own "
+        "arm, or rows were removed, or some people could not get these arms. In that case, use "
+        "only those who could."
+    )
+    return [SampleRatioWarning(message, _DOUBT)] * bool(names and not history.options.retired_names)
 
 
-def check_unnamed_propensities(history: History, log: Log) -> list[BankucbWarning]:
-    """Warn of a column that weights each arm's rows up to all rows, as true propensities do."""
-    options = history.options
-    if not log.is_empirical.all():
+def check_sample_ratio(history: History, log: Log) -> list[BankucbWarning]:
+    """Test the numbers of draws against `split`, and against the logged propensities."""
+    options, planned, draws = history.options, planned_shares(history), log.draws
+    if options.accepts("sample_ratio") or options.accepts("probabilities"):
         return []
+    if misfits := check_misfits(history, log):
+        return misfits
+    tests = []
+    if planned is not None:
+        rows = draws[log.is_empirical[draws]] if log.is_empirical.any() else draws
+        rows = rows[planned[log.arms[rows]] > 0]
+        tests.append(("split", log.arms[rows], np.broadcast_to(planned, (len(rows), log.n_arms))))
+    if not log.misfits:
+        rows = draws[~log.is_empirical[draws]]
+        chances = log.propensities if len(rows) == len(log) else log.propensities[rows]
+        if np.isnan(chances).any():
+            if names := [history.arm_names[arm] for arm in misfits_of(log, tolerance=0)]:
+                return [
+                    _mismatch(options, f"the counts of {listed(names)} do not fit their chances")
+                ]
+        else:
+            tests.append(("the logged chances", log.arms[rows], chances))
+    for source, arms, chances in tests:
+        counts, expected, p = _chi_squared(arms, chances)
+        if p < FALSE_ALARMS:
+            unit = (
+                "rows"
+                if len(draws) == len(log)
+                else "people"
+                if log.clusters is None
+                else "clusters"
+            )
+            shown_arms = np.sort(np.argsort(-np.abs(counts - expected))[:4])
+            got = [
+                f"{history.arm_names[a]} has {counts[a]:,} {unit} for {expected[a]:,.0f}"
+                for a in shown_arms
+            ]
+            return [
+                _mismatch(options, f"against {source}, {listed(got)} (p = {max(p, 1e-99):.1g})")
+            ]
+    return []
+
+
+def _chi_squared(arms: Ints, chances: Floats) -> tuple[Ints, Floats, float]:
+    """The counts, those expected, and the p-value. Each draw may have chances of its own."""
+    chances = chances / chances.sum(axis=1, keepdims=True)
+    counts, expected = np.bincount(arms, minlength=chances.shape[1]), chances.sum(axis=0)
+    covariance = np.diag(expected) - chances.T @ chances
+    # The normal law is a poor guide to an arm that was all but sure of its count.
+    telling = np.diag(covariance) >= _LEAST_VARIANCE
+    values, vectors = np.linalg.eigh(covariance[np.ix_(telling, telling)])
+    free = values >= _LEAST_VARIANCE
+    statistic = (((counts - expected)[telling] @ vectors[:, free]) ** 2 / values[free]).sum()
+    return counts, expected, float(chdtrc(free.sum(), statistic)) if free.any() else 1.0
+
+
+def _mismatch(options: LogOptions, finding: str) -> BankucbWarning:
+    return SampleRatioWarning(
+        f"A sample-ratio mismatch: {finding}. Rows that were lost from one arm are seldom like the "
+        "rest, so find them, or correct the shares. If the cause is known to be harmless, set "
+        f"{options.to_accept('sample_ratio')}.",
+        _DOUBT,
+    )
+
+
+def check_unnamed_propensities(history: History, log: Log) -> dict[str, BankucbWarning]:
+    """By column: those that weight each arm's rows up to all rows, as true propensities do."""
+    options = history.options
+    if not log.is_empirical.all() or log.blocks is not None:
+        return {}
     known = {name_key(str(name)) for name in (*as_list(options.features), *as_list(options.drop))}
-    return [
-        PropensityWarning(
+    return {
+        name: PropensityWarning(
             f"{shown(name)} adds up like the chance of each row's arm. If it is, these results are "
             f"biased: set {options.to_set('columns.probability', name)}. If not, list it in "
-            f"{options.prefix}drop or {options.prefix}features."
+            f"{options.prefix}drop or {options.prefix}features.",
+            f"the chances in {name}",
         )
         for name, parts in history.own_columns().items()
         if name_key(name) not in known and _adds_up(parts, log.arms)
-    ]
+    }
 
 
 def _adds_up(parts: list[Column], arms: Ints) -> bool:

@@ -32,14 +32,17 @@ def is_named_as_wave(name: str) -> bool:
     return bool(_WAVE_WORDS & set(name_words(name)))
 
 
-def check_hidden_waves(history: History, encoded: Sequence[Encoded] = ()) -> list[BankucbWarning]:
+def check_hidden_waves(
+    history: History, encoded: Sequence[Encoded] = ()
+) -> dict[str, BankucbWarning]:
     """Warn of a part in which the arms compare differently once time is held fixed.
 
-    Every row has a reward. `encoded` starts with the history's rows: what a feature explains is
+    The warnings go by the column that shows it, or else by the part. Every row has a reward.
+    `encoded` starts with the history's rows: what a feature explains is
     no cause for a warning, since the policy sees it.
     """
     seen = {name_key(column.name) for column in encoded if column.features}
-    warnings, end, to_set = [], 0, history.options.to_set
+    warnings, end, to_set = {}, 0, history.options.to_set
     for part in history.parts:
         rows = slice(end, end := end + len(part.arms))
         if part.role("wave") or part.logged(WAVE) or len(part.arms) < 4 * _LEAST_ROWS:
@@ -47,7 +50,7 @@ def check_hidden_waves(history: History, encoded: Sequence[Encoded] = ()) -> lis
         for column, stretches in _dated_stretches(part, seen):
             if _misleads(part, stretches):
                 fix = f"If that tells the sends apart, set {to_set('columns.wave', column.name)}."
-                warnings.append(_warning(part, f"with {shown(column.name)}", fix))
+                warnings[column.name] = _warning(part, f"with {shown(column.name)}", fix)
                 break
         else:
             count = min(_STRETCHES, len(part.arms) // _LEAST_ROWS)
@@ -55,8 +58,8 @@ def check_hidden_waves(history: History, encoded: Sequence[Encoded] = ()) -> lis
             features = (values[rows] for column in encoded for _, values in column.features)
             if _misleads(part, stretches) and not _is_sorted(part, features):
                 fix = f"If it holds several sends, name them: {to_set('columns.wave', 'COLUMN')}."
-                warnings.append(_warning(part, "down the rows", fix))
-    return warnings[:3]
+                warnings[part.source] = _warning(part, "down the rows", fix)
+    return dict(list(warnings.items())[:3])
 
 
 def check_levels(history: History, policy_name: str) -> list[BankucbWarning]:

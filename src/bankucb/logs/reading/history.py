@@ -1,14 +1,17 @@
 """A campaign's history: who got which arm in which wave, and what came of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
+from pathlib import Path
 
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.logs.assigned import ESTIMATE, PROBABILITY_OF, offered_arms
+from bankucb.logs.assigned import ESTIMATE, PROBABILITY_OF, REWARD, offered_arms
 from bankucb.logs.reading.arms import BLANK, OTHER, RETIRED, arm_numbers, check_respelt, find_arms
+from bankucb.logs.reading.events import with_late_rewards
 from bankucb.logs.reading.fingerprints import combined, name_numbers
 from bankucb.logs.reading.ids import check_damaged_ids, id_numbers
 from bankucb.logs.reading.options import LogOptions
@@ -18,8 +21,10 @@ from bankucb.logs.reading.sources import Sources, check_order, named_sources, re
 from bankucb.logs.reading.waves import find_waves
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.numeric import parse_numbers
-from bankucb.tables.spelling import name_key
-from bankucb.warnings import Remark
+from bankucb.tables.spelling import counted, listed, name_key, shown, value_key
+from bankucb.warnings import ArmWarning, Remark
+
+_MOST_STRAY_ROWS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,7 @@ class History:
     next_wave: int  # the number of the wave to be assigned now
     options: LogOptions
     notes: tuple[Remark, ...] = ()
+    event_files: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each
 
     def __len__(self) -> int:
         return len(self.arms)
@@ -80,15 +86,32 @@ class History:
             return None
         return id_numbers(self.column(name, "id"))
 
+    @cached_property
+    def waiting(self) -> Bools:
+        """The sends that are too recent to have a reward."""
+        return _joined([part.waiting for part in self.parts], bool)
+
+    @property
+    def outcome(self) -> str:
+        """What the reward is called, in the user's words."""
+        options = self.options
+        if options.outcomes is None:
+            column = self.parts[-1].role("reward") if self.parts else None
+            return column.name if column else options.named.get("reward", REWARD)
+        files = [Path(name).name for name in self.event_files]
+        return options.column_of("outcome_value") or (files[0] if len(files) == 1 else "outcomes")
+
     def column(self, name: str, option: str) -> list[Column]:
         """The column that the key `option` names, in each part."""
         return [part.table.find(option, name) for part in self.parts]
 
     def own_columns(self) -> dict[str, list[Column]]:
-        """The user's columns that every part has, but for the id, in order of name."""
+        """The user's columns that every part has, and that could be features, in order of name."""
         found: dict[str, list[Column]] = {}
         for part in self.parts:
-            ids = part.table.named(self.options.id) if self.options.id else []
+            ids = [
+                c for name in self.options.never_features.values() for c in part.table.named(name)
+            ]
             keys = [name_key(column.name) for column in part.own]
             for key, column in zip(keys, part.own, strict=True):
                 if column not in ids and keys.count(key) == 1:
@@ -98,6 +121,10 @@ class History:
     def arm_numbers(self, parts: Sequence[Column]) -> Ints:
         """Indices into `arm_names` for a column of arms, and -1 where it is blank."""
         return _joined([arm_numbers(part, self.arm_names) for part in parts], np.int64)
+
+    def rows_of(self, parts: Sequence[Part]) -> Ints:
+        sizes = [len(part.arms) for part in self.parts]
+        return np.flatnonzero(np.repeat([part in parts for part in self.parts], sizes))
 
     def place(self, index: int) -> str:
         """The file and row, for a message."""
@@ -113,6 +140,8 @@ class History:
 
     def keep(self, wanted: Bools) -> "History":
         """These rows alone, without the parts that have none. Arms and waves keep their numbers."""
+        if wanted.all() and all(len(part.arms) for part in self.parts):
+            return self
         ends = np.cumsum([len(part.arms) for part in self.parts], dtype=np.int64)
         pairs = zip(self.parts, np.split(wanted, ends), strict=False)
         return replace(self, parts=tuple(part.keep(rows) for part, rows in pairs if rows.any()))
@@ -152,12 +181,13 @@ def read_history(sources: Sources, options: LogOptions | None = None) -> History
     (('post', 'sms'), [1, 0], [1, 0], 1)
     """
     options = options or LogOptions()
-    expected = [*(USUAL_NAMES | options.named).values(), *filter(None, [options.id])]
+    expected = [*(USUAL_NAMES | options.named).values(), *options.never_features.values()]
     tables = [
         read_named_table(source, options.read, expected, name)
         for name, source in named_sources(sources)
     ]
-    roles, remarks = settle_roles(tables, options.named)
+    needed = ["arm", *["reward"] * (options.outcomes is None)]
+    roles, remarks = settle_roles(tables, options.named, needed)
     files = [t.origin.source for t, own in zip(tables, roles, strict=True) if "wave" not in own]
     return history_of(tables, roles, [*remarks, *check_order(sources, files)], options)
 
@@ -175,26 +205,67 @@ def history_of(
     arm_names += [OTHER] * bool(options.pools_unlisted and options.arm_names)
     whole = [read_part(t, own, arm_names, options) for t, own in zip(tables, roles, strict=True)]
     remarks = [*remarks, *(each for part in whole for each in check_blank_arms(part, options))]
-    remarks += check_damaged_ids(tables, [options.id])
     remarks += check_respelt(arm_columns, [*arm_names, *options.retired_names])
     parts = [part.keep(part.arms != BLANK) for part in whole]
     waves = find_waves(parts, options)
     parts = [replace(part, waves=own) for part, own in zip(parts, waves.by_part, strict=True)]
+    parts, late, event_files = with_late_rewards(parts, options)
+    remarks += late
+    ids = [options.id] * (options.outcomes is None)  # or else they were checked with the events'
+    said = set(map(str, late))
+    remarks += [w for w in check_damaged_ids(tables, [*ids, options.cluster]) if str(w) not in said]
     latest = max((p.waves[~np.isnan(p.rewards)].max(initial=-1) for p in parts), default=-1)
     notes: list[Remark] = []
     kept = []
     for part, as_read in zip(parts, whole, strict=True):
         # An assigned file that nobody filled in is still out, and so are the latest waves if they
         # have no reward at all. Leaving out an earlier one would keep only the lucky days.
-        blank = np.isnan(part.rewards)
+        blank = np.isnan(part.rewards) & ~part.waiting
         is_back = (part.waves <= latest) & (not (part.was_assigned_here and blank.all()))
-        zeros = blank & is_back & options.blanks_are_zero
+        zeros = blank & is_back & (options.blanks_are_zero and "reward" in part.roles)
         part = replace(part, rewards=np.where(zeros, 0.0, part.rewards))
         notes += describe_part(part, zeros, len(as_read.arms) - len(part.arms), options)
         kept.append(part.keep(part.arms != RETIRED))
     notes += [*remarks, *unused_keys(parts, options), *waves.notes]
-    return History(
-        tuple(kept), tuple(arm_names), waves.names, waves.next_number, options, tuple(notes)
+    history = History(
+        tuple(kept),
+        tuple(arm_names),
+        waves.names,
+        waves.next_number,
+        options,
+        tuple(notes),
+        event_files,
+    )
+    return _without_strays(history, offered)
+
+
+def _without_strays(history: History, offered: list[str]) -> History:
+    """A few rows such as "undefined" are no arm, unless a key or their propensity says so."""
+    names, counts = history.arm_names, np.bincount(history.arms, minlength=len(history.arm_names))
+    if (counts >= _MOST_STRAY_ROWS).sum() < 2:
+        return history
+    typical = np.median(counts[counts >= _MOST_STRAY_ROWS])
+    is_stray = (counts < _MOST_STRAY_ROWS) & (counts <= typical * np.where(counts < 10, 0.05, 0.02))
+    known = {value_key(str(name)) for name in (*offered, *history.options.mentioned_arms, OTHER)}
+    is_stray &= [value_key(name) not in known for name in names]
+    if is_stray.any():
+        weights = 1 / np.where(history.propensity > 0, history.propensity, 1)
+        is_stray &= np.bincount(history.arms, weights, len(names)) <= counts + len(history) / 100
+    if not is_stray.any():
+        return history
+    rows, numbers = np.flatnonzero(is_stray[history.arms]), np.cumsum(~is_stray) - 1
+    strays = listed([shown(name) for name in compress(names, is_stray)], 5)
+    places = "; ".join(map(history.place, rows[:5].tolist())) + "; ..." * (len(rows) > 5)
+    warning = ArmWarning(
+        f"Left out {counted(len(rows), 'row')} with the stray arm {strays} ({places}). Correct any "
+        f"that is misspelt. If it is a real arm, list all the arms in {history.options.prefix}arms."
+    )
+    kept = history.keep(~is_stray[history.arms])
+    return replace(
+        kept,
+        parts=tuple(replace(part, arms=numbers[part.arms]) for part in kept.parts),
+        arm_names=tuple(compress(names, ~is_stray)),
+        notes=(*history.notes, warning),
     )
 
 

@@ -30,6 +30,7 @@ class Part:
     arms: Ints
     rewards: Floats  # NaN where it is not known
     waves: Ints
+    waiting: Bools  # sends that are too recent to have a reward
 
     @property
     def source(self) -> str:
@@ -58,7 +59,9 @@ class Part:
     def keep(self, wanted: Bools) -> "Part":
         if wanted.all():
             return self
-        rows = {name: getattr(self, name)[wanted] for name in ("arms", "rewards", "waves")}
+        rows = {
+            name: getattr(self, name)[wanted] for name in ("arms", "rewards", "waves", "waiting")
+        }
         return replace(self, table=self.table.keep_rows(wanted), **rows)
 
     @cached_property
@@ -74,14 +77,18 @@ def read_part(table: RawTable, roles: Roles, arm_names: list[str], options: LogO
     not_own |= set(positions.values())
     if table.origin.delimiter and table.named(PROBABILITY):
         # The added figures say nothing of how the analyst writes decimals.
-        theirs = [c for c in table.columns if c.position not in not_own - {positions["reward"]}]
+        theirs = [c for c in table.columns if c.position not in not_own - {positions.get("reward")}]
         table = table.with_decimal(detect_decimal(theirs))
     by_position = {column.position: column for column in table.columns}
     arm_column = by_position[positions["arm"]]
     fix = "Correct the file or arms; if the arm is no longer offered, list it in retired."
     arms = arm_numbers(arm_column, arm_names, options.retired_names, fix)
-    rewards = _rewards(by_position[positions["reward"]])
-    return Part(table, positions, not_own, arms, rewards, np.zeros_like(arms))
+    rewards = np.full(len(arms), np.nan)
+    if "reward" in positions:
+        rewards = _rewards(by_position[positions["reward"]])
+    return Part(
+        table, positions, not_own, arms, rewards, np.zeros_like(arms), np.zeros(len(arms), bool)
+    )
 
 
 def check_blank_arms(part: Part, options: LogOptions) -> list[BankucbWarning]:
@@ -110,7 +117,9 @@ def describe_part(part: Part, zeros: Bools, armless: int, options: LogOptions) -
     summary = f"History{name}: {counted(int((known & ~retired).sum()), 'row')} with a reward"
     if count := int((zeros & ~retired).sum()):
         summary += f", {count:,} of them blank and read as 0"
-    if count := int((~known).sum()):
+    if count := int(part.waiting.sum()):
+        summary += f"; {count:,} wait because they were sent too recently"
+    if count := int((~known & ~part.waiting).sum()):
         why = "their wave has no reward yet" if options.blanks_are_zero else "the reward is blank"
         summary += f"; {count:,} skipped because {why}"
     if count := int((known & retired).sum()):

@@ -1,6 +1,6 @@
 """Which of a table's columns holds the arm, the reward, the propensity and the wave."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -17,7 +17,7 @@ Roles = dict[str, Column]
 
 
 def settle_roles(
-    tables: Sequence[RawTable], named: dict[str, str]
+    tables: Sequence[RawTable], named: dict[str, str], needed: Collection[str]
 ) -> tuple[list[Roles], list[Remark]]:
     """Each table's arm, reward, probability and wave, and notes where two columns could be meant.
 
@@ -29,12 +29,12 @@ def settle_roles(
     settled = []
     notes: list[Remark] = []
     for table in tables:
-        roles, source = find_roles(table, named), table.origin.source
+        roles, source = find_roles(table, named, needed), table.origin.source
         if all(len(table.named(name)) == 1 for name in (ARM, PROBABILITY, REWARD)):
             (drawn,), (reward,) = table.named(ARM), table.named(REWARD)
             differ, other = _disagreements(roles["arm"], drawn), shown(roles["arm"].name)
             if differ and has_export:
-                roles = find_roles(table, {})
+                roles = find_roles(table, {}, needed)
                 notes.append(
                     f"{source} is an assigned file, so its columns {ARM!r} and {REWARD!r} are "
                     f"read. Its {other} differs, and is taken to have come with the batch."
@@ -54,7 +54,9 @@ def settle_roles(
     return settled, notes
 
 
-def find_roles(table: RawTable, named: dict[str, str]) -> dict[str, Column]:
+def find_roles(
+    table: RawTable, named: dict[str, str], needed: Collection[str]
+) -> dict[str, Column]:
     """The column of each role: the one `named`, or else the one that an assigned file has.
 
     So an old export and the assigned files that followed it make one history.
@@ -68,7 +70,7 @@ def find_roles(table: RawTable, named: dict[str, str]) -> dict[str, Column]:
         found = given if given and (not ours or _has_values(given[0])) else ours
         if len(found) == 1:
             roles[role] = found[0]
-        elif found or role in ("arm", "reward"):
+        elif found or role in needed:
             raise _not_one(table, role, named.get(role, usual), len(found))
     return roles
 
@@ -90,7 +92,7 @@ def _not_one(table: RawTable, role: str, name: str, count: int) -> InputError:
         problem = (
             f"no column named {name!r}.{suggestion(name, names)} "
             f"Name the column of each row's {role} in columns.{role}, or add it."
-        )
+        ) + " A table of orders or events goes in outcomes." * (role == "reward")
     return InputError(f"{table.origin.source} has {problem}\nIt has: {listed(names)}.")
 
 

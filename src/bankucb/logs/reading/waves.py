@@ -13,7 +13,7 @@ from bankucb.logs.assigned import WAVE
 from bankucb.logs.reading.chronology import natural_key, time_order
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.parts import Part
-from bankucb.tables.columns import Column
+from bankucb.tables.columns import Column, describe_cell
 from bankucb.tables.encoding.categories import joined_text, parse_categories
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.spelling import key_among, listed, name_key
@@ -80,13 +80,8 @@ def _labelled(
     parts = by_day_if_moments(parts, notes)
     found = parse_categories(parts)
     if not may_be_blank and (found.codes < 0).any():
-        index = int((found.codes < 0).argmax())
-        for part in parts:
-            if index < len(part.cells):
-                raise InputError(
-                    f"{part.describe(index)}. Fill in its wave, or unset columns.wave."
-                )
-            index -= len(part.cells)
+        cell = describe_cell(parts, int((found.codes < 0).argmax()))
+        raise InputError(f"{cell}. Fill in its wave, or unset columns.wave.")
     codes, first_rows = np.unique(found.codes, return_index=True)
     as_met = [int(code) for code in codes[np.argsort(first_rows)] if code >= 0]
     named = time_order([found.names[code] for code in as_met])

@@ -75,7 +75,7 @@ class Budget:
             is_steep = limits.floor > 0 and cost.max() > max(needed - self.money, needed / 4)
             raise InputError(
                 f"budget={limits.budget:.10g} is too small: with {' and '.join(causes)}, the "
-                f"cheapest wave of {counted(n_rows, 'row')} can cost "
+                f"cheapest wave of {counted(n_rows, limits.unit)} can cost "
                 f"{self.unavoidable + needed:,.10g}."
                 + f" A single {dearest} costs up to {cost.max():,.10g}." * bool(is_steep)
                 + f"\nRaise the budget, {'lower floor, ' * (limits.floor > 0)}or shorten the batch."

@@ -19,6 +19,7 @@ class Limits:
     cost: Floats | None = None  # (K,) or (n, K)
     budget: float | None = None
     subtract_cost: bool = False  # whether arms are compared by reward less cost
+    unit: str = "row"  # what is drawn, for messages
 
     def allowed(self, n_rows: int) -> Bools:
         everyone = self.eligible is None

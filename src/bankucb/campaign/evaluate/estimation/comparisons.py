@@ -27,6 +27,7 @@ class TablePlan:
     names: Sequence[str]
     pairs: Sequence[Pair]
     bounds: tuple[float, float]  # that a mean reward lies within
+    sign: int = 1  # that turns a score back to the user's own direction
 
     @property
     def n_pairs(self) -> int:
@@ -69,14 +70,16 @@ def arm_records(scores: Scores, layout: TablePlan, families: int = 1) -> list[Re
     log, records = scores.log, []
     stricter = {"_corrected": ALPHA / (families * log.n_arms)}
     for arm, name in enumerate(layout.names):
-        found = estimate(scores, value_of(scores, arm))
+        found = estimate(scores, value_of(scores, arm)).times(layout.sign)
         weights, rewards = scores.weights[log.arms == arm], log.rewards[log.arms == arm]
         records.append(
             {"arm": name}
             | record(found, len(log), stricter, layout.bounds)
             | {
                 "assigned": len(rewards),
-                "plain_mean": float(rewards.mean()) if len(rewards) else math.nan,
+                "plain_mean": layout.sign * float(rewards.mean()) + 0.0
+                if len(rewards)
+                else math.nan,
                 "effective_rows": effective_rows(weights),
                 "largest_weight_share": _largest_share(weights),
                 "largest_reward_share": _largest_share(np.abs(weights * rewards)),
@@ -93,7 +96,11 @@ def contrast_records(
         stricter["_anytime"] = look_alpha / layout.n_pairs
     return [
         {"arm": layout.names[arm], "versus": layout.names[versus]}
-        | record(estimate(scores, difference(scores, arm, versus)), len(scores.log), stricter)
+        | record(
+            estimate(scores, difference(scores, arm, versus)).times(layout.sign),
+            len(scores.log),
+            stricter,
+        )
         for arm, versus in layout.pairs
     ]
 

@@ -1,18 +1,21 @@
 """From a target's scores to an estimate and its interval, or to the reason that there is none."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb.campaign.evaluate.estimation.cluster_robust import cluster_robust
 from bankucb.campaign.evaluate.estimation.targets import Target
+from bankucb.logs.log import Log
 from bankucb.logs.scores import ENOUGH_EVENTS, Scores, count_events
 
 ALPHA = 0.05
 EVENTS_AN_ARM = 10
 LEAST_ROWS = 10
+LEAST_CLUSTERS = 2  # of an arm
 LEAST_EFFECTIVE_ROWS = 5
 _NEARLY_NORMAL = 100  # degrees of freedom, at which Student's quantile is 1% above the normal's
 _SMALL_WAVE = 20
@@ -22,6 +25,7 @@ FEW_EVENTS = "too few rewards differ from the commonest"
 FEW_ROWS = "too few rows got it"
 FEW_EFFECTIVE = "too few rows carry the weight"
 FEW_PEOPLE = "too few different people"
+FEW_CLUSTERS = "too few clusters got it"
 TINY_CHANCES = "some rows had almost no chance of an arm, which a floor prevents"
 MISFIT = "the logged probabilities do not fit"
 
@@ -37,6 +41,9 @@ class Estimate:
     def interval(self, alpha: float = ALPHA) -> tuple[float, float]:
         reach = quantile(alpha, self.freedom) * self.error
         return self.value - reach, self.value + reach
+
+    def times(self, sign: int) -> "Estimate":
+        return replace(self, value=sign * self.value + 0.0)
 
 
 def quantile(alpha: float, freedom: float = math.inf) -> float:
@@ -60,15 +67,26 @@ def estimate(scores: Scores, target: Target) -> Estimate:
     if why_not := _too_thin(scores, target, matched, events):
         return Estimate(value, rows=count, why_not=why_not)
 
-    deviations = _within_waves(values, log.waves[rows])
-    variance = max(float(deviations @ deviations), float(target.variances[rows].sum()))
+    deviations = _within_waves(values, log.strata[rows])
+    seen, expected = float(deviations @ deviations), target.variances[rows]
     freedom = (sum(map(effective_rows, matched)) or count) - max(len(matched), 1)
+    if log.clusters is not None or log.blocks is not None:
+        seen, at_most = cluster_robust(scores, target)
+        if not at_most or _fewest_clusters(log, target) < LEAST_CLUSTERS:
+            return Estimate(value, rows=count, why_not=FEW_CLUSTERS)
+        others = (np.bincount(log.units)[log.units] - 1) * ~log.is_empirical
+        freedom, expected = (
+            min(freedom, at_most),
+            expected * (1 + scores.correlation * others[rows]),
+        )
+    variance = max(seen, float(expected.sum()))
     if log.people is not None:
-        by_person = np.bincount(log.people[rows], deviations)
-        variance = max(variance, float(by_person @ by_person))
-        if (people := int(np.count_nonzero(np.bincount(log.people[rows])))) < LEAST_ROWS:
-            return Estimate(value, rows=count, why_not=FEW_PEOPLE)
-        freedom = min(freedom, people - 1)
+        by_person, sends = np.bincount(log.people[rows], deviations), np.bincount(log.people[rows])
+        if sends.max() > 1 and log.clusters is None:
+            variance = max(variance, float(by_person @ by_person))
+            if (people := int(np.count_nonzero(sends))) < LEAST_ROWS:
+                return Estimate(value, rows=count, why_not=FEW_PEOPLE)
+            freedom = min(freedom, people - 1)
     error = math.sqrt(variance) / count
     if error > np.ptp(log.rewards) / 2:  # the interval would span every reward, both ways
         return Estimate(value, rows=count, why_not=TINY_CHANCES)
@@ -102,6 +120,13 @@ def _too_thin(scores: Scores, target: Target, matched: list[Floats], events: int
     if any(effective_rows(weights) < LEAST_EFFECTIVE_ROWS for weights in matched):
         return FEW_EFFECTIVE
     return ""
+
+
+def _fewest_clusters(log: Log, target: Target) -> float:
+    if log.clusters is None:
+        return math.inf
+    got = [np.bincount(log.clusters[match & target.rows]) for match in target.matches]
+    return min((int(np.count_nonzero(each)) for each in got), default=math.inf)
 
 
 def _within_waves(values: Floats, waves: Ints) -> Floats:

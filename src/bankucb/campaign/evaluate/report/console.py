@@ -36,6 +36,8 @@ def as_text(wording: Wording) -> str:
         more = f"\n... and {len(frame) - _MOST_LINES:,} more" * (len(frame) > _MOST_LINES)
         return table_as_text(readable(frame.head(_MOST_LINES), wording.units)) + more
 
+    if wording.has_no_answer:
+        return paragraph(wording.finding())
     answers = wording.answers
     arms = answers.tables["arms"].set_index("arm").loc[answers.ranked].reset_index()
     parts = [paragraph(wording.finding())]

@@ -54,6 +54,8 @@ def write_files(folder: Path, page: str, wording: Wording, warnings: Sequence[st
         "version": VERSION,
         "bankucb": __version__,
         "history": wording.campaign.sources,
+        "outcome": wording.campaign.reward_name,
+        "direction": wording.campaign.request.direction or "maximize",
         "finding": wording.finding(),
         "personalising_pays": answers.personalising_pays,
         "advice": wording.advice(),

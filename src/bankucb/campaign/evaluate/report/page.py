@@ -4,6 +4,7 @@ import base64
 from collections.abc import Callable, Sequence
 
 import jinja2
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -32,6 +33,8 @@ def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str])
     size.append(counted(len(campaign.names), "arm"))
     if log.people is not None and log.people.max() + 1 < len(log):
         size.insert(1, f"{log.people.max() + 1:,} people")
+    if log.clusters is not None:
+        size.insert(1, counted(len(np.unique(log.clusters)), "cluster"))
     stricter: dict[str, tuple[str, ...]] = {
         name: ("_corrected",) for name in tables if name.startswith("by_")
     }

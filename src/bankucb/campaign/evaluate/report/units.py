@@ -20,15 +20,18 @@ class Units:
 
     bounds: tuple[float, float]  # of a mean reward
     decimals: int
+    sign: int = 1  # that turns an Estimate back to the user's own direction
 
     @classmethod
-    def of(cls, arms: pd.DataFrame, bounds: tuple[float, float]) -> "Units":
+    def of(
+        cls, arms: pd.DataFrame, gaps: pd.DataFrame, bounds: tuple[float, float], sign: int
+    ) -> "Units":
         """Enough decimals to show the narrowest interval's width, or else the largest estimate."""
-        widths = arms["high"] - arms["low"]
+        widths = pd.concat([each["high"] - each["low"] for each in (arms, gaps)])
         size = widths[widths > 0].min() if (widths > 0).any() else arms["estimate"].abs().max() / 5
         rough = cls(bounds, 0)
         decimals = 1 - math.floor(math.log10(size * rough.scale * 2)) if size > 0 else 0
-        return cls(bounds, max(decimals, int(rough.is_rate)))
+        return cls(bounds, max(decimals, int(rough.is_rate)), sign)
 
     @property
     def is_rate(self) -> bool:
@@ -57,6 +60,7 @@ class Units:
         return f"{self.value(low)} to {self.value(high)}"
 
     def earned(self, found: Estimate) -> str:
+        found = found.times(self.sign)
         low, high, value = np.clip([*found.interval(), found.value], *self.bounds).tolist()
         if math.isnan(value):
             return f"an unknown amount ({found.why_not})"
@@ -66,7 +70,8 @@ class Units:
     def more(self, gain: Estimate, than: str, ends: tuple[float, float] | None = None) -> str:
         if math.isnan(gain.value):
             return f"an unknown amount more or less than {than} ({gain.why_not})"
-        low, high = ends or gain.interval()
+        low, high = (self.sign * end for end in (ends or gain.interval())[:: self.sign])
+        gain = gain.times(self.sign)
         span = f"{self.number(-low)} less to {self.number(high)} more"
         if not low < 0 < high:
             span = " to ".join(map(self.number, sorted((abs(low), abs(high)))))

@@ -17,6 +17,7 @@ from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, even
 from bankucb.campaign.evaluate.estimation.stopping import MOST_GROWTH
 from bankucb.campaign.evaluate.report.units import Units
 from bankucb.tables.spelling import counted, listed
+from bankucb.warnings import TotalsWarning
 
 _COUNTABLE = {"click", "conversion", "donation", "order", "purchase", "sale", "signup", "visit"}
 
@@ -24,17 +25,43 @@ _COUNTABLE = {"click", "conversion", "donation", "order", "purchase", "sale", "s
 class Wording:
     def __init__(self, campaign: Campaign, answers: Answers) -> None:
         self.campaign, self.answers = campaign, answers
-        self.units = Units.of(answers.tables["arms"], answers.layout.bounds)
+        self.units = Units.of(
+            answers.tables["arms"],
+            answers.tables["contrasts"],
+            answers.layout.bounds,
+            answers.layout.sign,
+        )
+        self.earns, self.earned = (
+            ("earns", "earned") if self.units.sign > 0 else ("averages", "averaged")
+        )
         self.leader = _arm(answers.stopping.leader)
 
+    @property
+    def has_no_answer(self) -> bool:
+        return any(isinstance(note, TotalsWarning) for note in self.campaign.notes)
+
     def finding(self) -> str:
-        return self._finding() + self._reservations()
+        outcome = self.outcome()
+        if self.has_no_answer:
+            return f"No answer: a row must be one person, and these look like totals. {outcome}"
+        return f"{self._finding()} {outcome}{self._reservations()}"
+
+    def outcome(self) -> str:
+        """What is measured, and which way is better."""
+        request, name = self.campaign.request, self.campaign.reward_name
+        way = "More" if request.sign > 0 else "Less"
+        within = "" if request.window is None else f" within {request.window:g} days"
+        if request.outcomes is not None and request.column_of("outcome_value") is None:
+            return (
+                f"The outcome is any event in {name}{within}, and {way.lower()} counts as better."
+            )
+        return f"{way} {name}{within} counts as better."
 
     def _finding(self) -> str:
         scores, name = self.campaign.scores, self.campaign.reward_name
         is_open = all(lead.why_not for lead in self.answers.leads.values())
         if is_open and scores.events < events_needed(scores):
-            usual, noun = scores.usual, name.lower().removesuffix("s")
+            usual, noun = self.units.sign * scores.usual + 0.0, name.lower().removesuffix("s")
             things = "differing rewards" if usual else "responses"
             things = f"{noun}s" if noun in _COUNTABLE and not usual else things
             return (
@@ -42,10 +69,12 @@ class Wording:
                 f"than {usual:g} in only {scores.events:,} of {counted(len(scores.log), 'row')}, "
                 f"and that takes {events_needed(scores):,}."
             )
+        pays = "seems to pay" if self.campaign.grave_doubts else "pays"
         if self.answers.rule.branches:
-            return f"Personalising pays: a short rule earns {self._over_single(RULE)}."
+            return f"Personalising {pays}: a short rule {self.earns} {self._over_single(RULE)}."
         if self._is_shown(MODEL):
-            return f"Personalising pays: the campaign's model earns {self._over_single(MODEL)}."
+            gain = self._over_single(MODEL)
+            return f"Personalising {pays}: the campaign's model {self.earns} {gain}."
         return self.lead()
 
     def lead(self) -> str:
@@ -61,17 +90,24 @@ class Wording:
         gap = self.units.more(measured[rival], rival) + self._among(measured[rival], "both")
         if unsure:
             among = f" among {len(leads) + 1} arms" * (measured[rival].interval()[0] > 0)
-            return f"No arm is clearly best: {leader} earns {gap}, which may be chance{among}."
+            return (
+                f"No arm is clearly best: {leader} {self.earns} {gap}, which may be chance{among}."
+            )
         if unmeasured := [_arm(arm) for arm, lead in leads.items() if lead.why_not]:
             others = listed(unmeasured, 5)
             return (
-                f"The lead is with {leader}: it earns {gap}, but cannot be compared with {others}."
+                f"The lead is with {leader}: it {self.earns} {gap}, but cannot be compared with "
+                f"{others}."
             )
-        return f"The best single arm is {leader}: it earns {gap}."
+        if self.campaign.grave_doubts:
+            return f"The lead is with {leader}: it {self.earns} {gap}."
+        return f"The best single arm is {leader}: it {self.earns} {gap}."
 
     def gains(self) -> list[str]:
         answers, campaign = self.answers, self.campaign
-        lines = [f"The campaign earned {self.units.earned(answers.values[CAMPAIGN])}."]
+        lines = [f"The campaign {self.earned} {self.units.earned(answers.values[CAMPAIGN])}."]
+        if waiting := int(campaign.waiting.sum()):
+            lines.insert(0, f"Sends that are too recent wait, and are left out: {waiting:,}.")
         if campaign.control is not None:
             control = f"sending everyone {_arm(campaign.names[campaign.control])}"
             lines.append(self._gain("That is", answers.gains[CAMPAIGN, CONTROL], control))
@@ -81,6 +117,8 @@ class Wording:
         return [*lines, self._gain(start, answers.gains[CAMPAIGN, EVEN], "an even split")]
 
     def advice(self) -> str:
+        if self.has_no_answer:
+            return "Totals cannot say."
         if self.answers.rule.branches:
             return "Follow this rule."
         if self._is_shown(MODEL):
@@ -101,8 +139,9 @@ class Wording:
         lines = []
         if RULE in over_single:
             lines.append(
-                "On rows that they had not seen, short rules learned from the earlier rows earned "
-                f"{self.units.earned(values[RULE])}. That is {self._over_single(RULE)}."
+                "Short rules were learned on earlier rows and tried on later ones, where they "
+                f"{self.earned} {self.units.earned(values[RULE])}. That is "
+                f"{self._over_single(RULE)}."
             )
         elif self.campaign.features:
             lines.append("No rule beat a single arm, even on the rows that it learned from.")
@@ -110,12 +149,12 @@ class Wording:
             lines.append("No column is a usable feature, so no rule was looked for.")
         if MODEL in over_single:
             lines.append(
-                "Giving each person the arm with the highest logged estimate would have earned "
-                f"{self._over_single(MODEL)}."
+                "Giving each person the arm with the best logged estimate would have "
+                f"{self.earned} {self._over_single(MODEL)}."
             )
         if not values[SINGLE].why_not and not self.answers.rule.branches:
             lines.append(
-                "Sending everyone the arm that led on the earlier rows earned "
+                f"Sending everyone the arm that led on the earlier rows {self.earned} "
                 f"{self.units.earned(values[SINGLE])} on the later ones."
             )
         return lines
@@ -127,7 +166,7 @@ class Wording:
             return ["No row got the arm that your rule gives it, so the rule cannot be judged."]
         over_campaign = self.units.more(self.answers.gains[OWN, CAMPAIGN], "the campaign")
         lines = [
-            f"Your rule would have earned {self.units.earned(value)}.",
+            f"Your rule would have {self.earned} {self.units.earned(value)}.",
             f"That is {over_campaign}, and {self._over_single(OWN)}.",
         ]
         if left_out := len(self.campaign.log) - value.rows:
@@ -138,7 +177,7 @@ class Wording:
         return [*lines, "If the rule was made by looking at these rewards, this flatters it."]
 
     def stopping(self) -> str:
-        stopping, leader, looks = self.answers.stopping, self.leader, self.campaign.looks
+        stopping, leader, looks = self.answers.stopping, self.leader, self.campaign.request.looks
         how = counted(looks, "planned look") if looks else "a look after every wave"
         if stopping.personalising_settled or not stopping.rivals:
             found = f"The best single arm so far is {leader}"

@@ -22,6 +22,7 @@ MOST_TEACHING_ROWS = 200_000
 MOST_RULE_ARMS = 12
 _HEAVIEST = 5  # times the weight in an even split. Learning, unlike scoring, may be biased
 _LEAST_TEACHING_ROWS = 100
+_SMALL_BLOCK = 50  # rows
 _NEAR_A_WAVE = 0.05  # of the rows
 
 
@@ -67,6 +68,9 @@ class Forward:
 def score_forward(log: Log, features: Sequence[Feature], retired: tuple[int, ...] = ()) -> Forward:
     """`log.predictions` are the logged ones, with their gaps."""
     steps = steps_of(log)
+    if log.blocks is not None or log.clusters is not None:  # a step has too few to count shares in
+        known = log.known_propensity, log.known_propensities
+        log = replace(log, propensity=known[0], propensities=known[1], blocks=None)
     # With each step a wave of its own, no score depends on a row of a later step.
     cells = np.unique(log.waves * (steps.max() + 1) + steps, return_inverse=True)[1]
     scores = doubly_robust_scores(with_earlier_means(replace(log, waves=cells)))
@@ -74,10 +78,10 @@ def score_forward(log: Log, features: Sequence[Feature], retired: tuple[int, ...
     teaching = scores.weighted_by(np.minimum(scores.weights, _HEAVIEST * log.n_arms))
     rule, single = np.full((2, len(log)), -1)
     for step in np.unique(steps)[1:]:
-        lesson = _learn(teaching, scores.available, features, steps < step, retired)
-        rows = np.flatnonzero(steps == step)
-        rule[rows] = follow(lesson, features, rows, scores.available[rows])
-        single[rows] = first_possible(lesson.ranking, scores.available[rows])
+        for teachers, rows in _kept_apart(log, steps < step, steps == step):
+            lesson = _learn(teaching, scores.available, features, teachers, retired)
+            rule[rows] = follow(lesson, features, rows, scores.available[rows])
+            single[rows] = first_possible(lesson.ranking, scores.available[rows])
     final = _learn(teaching, scores.available, features, steps >= 0, retired)
 
     adaptive_weights = _adaptive_weights(scores)
@@ -96,13 +100,12 @@ def score_forward(log: Log, features: Sequence[Feature], retired: tuple[int, ...
 
 
 def steps_of(log: Log) -> Ints:
-    """Fifths of the rows in order of time. A wave is cut at random, and a person is kept whole."""
-    lots = np.random.default_rng(0).random(len(log) if log.people is None else log.people.max() + 1)
+    """Fifths of the rows in order of time. A wave is cut at random, but never within a cluster."""
+    whole = _kept_whole(log)
+    lots = np.random.default_rng(0).random(whole.max() + 1)[whole]
     sizes = np.bincount(log.waves) / len(log)
     starts = np.cumsum(sizes) - sizes
-    times = starts[log.waves] + sizes[log.waves] * (
-        lots if log.people is None else lots[log.people]
-    )
+    times = starts[log.waves] + sizes[log.waves] * lots
     cuts = np.arange(1, STEPS) / STEPS
     nearest = starts[np.abs(starts - cuts[:, None]).argmin(axis=1)]
     cuts = np.where(np.abs(nearest - cuts) < _NEAR_A_WAVE, nearest, cuts)
@@ -111,6 +114,26 @@ def steps_of(log: Log) -> Ints:
     if not log.is_empirical.all() and max(_LEAST_TEACHING_ROWS / len(log), 0.02) <= half < 0.15:
         cuts = np.unique([half, starts[1], *cuts])
     return np.searchsorted(cuts, times, "right")
+
+
+def _kept_whole(log: Log) -> Ints:
+    """Equal for the rows of a cluster, or else of a person, or else of a small block."""
+    rows = np.arange(len(log))
+    if log.clusters is not None:
+        return log.clusters
+    if log.blocks is None or (log.people is not None and np.bincount(log.people).max() > 1):
+        return rows if log.people is None else log.people
+    is_small = np.bincount(log.strata)[log.strata] < _SMALL_BLOCK
+    return np.where(is_small, len(log) + log.strata, rows)
+
+
+def _kept_apart(log: Log, earlier: Bools, now: Bools) -> list[tuple[Bools, Ints]]:
+    """Rows that teach, and rows to score. Where clusters recur, each half teaches the other."""
+    if log.clusters is None or not np.isin(log.clusters[now], log.clusters[earlier]).any():
+        return [(earlier, np.flatnonzero(now))]
+    half = (np.random.default_rng(1).permutation(log.clusters.max() + 1) % 2 == 0)[log.clusters]
+    pairs = [(earlier & ~side, np.flatnonzero(now & side)) for side in (half, ~half)]
+    return [(teachers, rows) for teachers, rows in pairs if teachers.any() and len(rows)]
 
 
 def gain_over_single_arms(

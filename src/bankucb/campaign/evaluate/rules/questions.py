@@ -86,13 +86,16 @@ def numeric_feature(
     return Feature(name, np.searchsorted(edges, values, "right"), (), tuple(edges), blank_bin)
 
 
-def as_matrix(features: list[Feature]) -> Floats:
-    """For a regression. A number enters by its bin, so that no outlier has a say."""
-    columns = [
-        feature.bins[:, None] == np.arange(feature.n_bins) if feature.levels else feature.bins
-        for feature in features
+def regressors(features: list[Feature], encoded: list[Encoded]) -> tuple[Floats, Floats, Floats]:
+    """The numbers' values, the same by their bins, and a dummy for each category."""
+    pairs = zip(features, (column for column in encoded if column.features), strict=True)
+    numbers = [
+        (column.features[0][1], feature.bins) for feature, column in pairs if not feature.levels
     ]
-    return np.column_stack(columns).astype(float)
+    dummies = [f.bins[:, None] == np.arange(f.n_bins) for f in features if f.levels]
+    none = np.empty((len(features[0].bins), 0))
+    values, bins = (np.column_stack([none, *(pair[i] for pair in numbers)]) for i in (0, 1))
+    return values.astype(float), bins.astype(float), np.column_stack([none, *dummies])
 
 
 def spelt(number: float) -> str:

@@ -1,0 +1,70 @@
+"""Drawing one arm for each household or store, within limits that count people."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb.campaign.assign.draw.limits import Limits
+from bankucb.campaign.assign.learning import PolicyScores
+from bankucb.errors import InputError, SettingError
+from bankucb.logs.log import numbered
+from bankucb.logs.reading.ids import id_numbers, unknown_ids
+from bankucb.tables.columns import Column
+from bankucb.tables.spelling import counted
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    column: Column
+    of_row: Ints
+
+    @classmethod
+    def of(cls, column: Column) -> "Clusters":
+        """A row whose cluster is blank is drawn on its own."""
+        if (
+            rounded := unknown_ids(column) & pc.match_substring(column.text, "E+").to_numpy()
+        ).any():
+            raise InputError(
+                f"{column.describe(int(rounded.argmax()))}, so its cluster cannot be told: a "
+                "spreadsheet has rounded it. Export the file again, with that column as text."
+            )
+        return cls(column, numbered(id_numbers([column])))
+
+    def describe(self) -> str:
+        alone = int(unknown_ids(self.column).sum())
+        rest = f", and for each of {counted(alone, 'row')} where that is blank" * bool(alone)
+        count = counted(int(self.of_row.max()) + 1 - alone, "cluster")
+        return f"One arm is drawn for each of {count} of {self.column.name}{rest}."
+
+    def limits(self, limits: Limits) -> Limits:
+        """A cluster may get an arm if all of its people may, and costs what they do together."""
+        n_rows = len(self.of_row)
+        eligible = self._sums(~limits.allowed(n_rows)) == 0
+        if (stuck := ~eligible.any(axis=1)[self.of_row]).any():
+            raise InputError(
+                f"{self.column.describe(int(stuck.argmax()))}, but no arm is open to everybody in "
+                "that cluster.\nTake some out of the batch, or add an arm that anybody may get."
+            )
+        for arm in np.flatnonzero(limits.places() < eligible[self.of_row].sum(axis=0)).tolist():
+            name, places = limits.names[arm], int(limits.places()[arm])
+            raise SettingError(
+                f"capacity.{name} cannot be kept with cluster: it counts people, and clusters "
+                f"differ in size.\nUse the budget, which can: cost.{name}=1 budget={places}."
+            )
+        cost = None if limits.cost is None else self._sums(limits.costs(n_rows))
+        return replace(limits, eligible=eligible, capacity=None, cost=cost, unit="cluster")
+
+    def scores(self, scores: PolicyScores, design_effect: float) -> PolicyScores:
+        """A cluster's chances are the mean of its people's, and its gains are their sum.
+
+        The policy took the history's rows for separate draws, and was that much too sure.
+        """
+        chances = self._sums(scores.chances) ** design_effect**-0.5
+        chances /= chances.sum(axis=1, keepdims=True)
+        sums = map(self._sums, (scores.estimates, scores.uncertainties, scores.values))
+        return PolicyScores(chances, *sums)
+
+    def _sums(self, values: np.ndarray) -> Floats:
+        return np.column_stack([np.bincount(self.of_row, column) for column in values.T])

@@ -1,0 +1,102 @@
+"""The design that the user declares: clusters, blocks, and the shares that were planned."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb.errors import InputError, SettingError
+from bankucb.logs.reading.arms import OTHER, find_arm
+from bankucb.logs.reading.history import History
+from bankucb.logs.reading.ids import id_numbers, unknown_ids
+from bankucb.tables.columns import Column, describe_cell
+from bankucb.tables.encoding.categories import parse_categories
+from bankucb.tables.spelling import listed, shown
+
+_ROUNDING = 0.02  # of shares that should add up to 1
+
+
+def read_clusters(history: History) -> Ints | None:
+    """A row whose cluster is blank, or whose file has no such column, was drawn on its own."""
+    columns, rows = _declared(history, "cluster", history.options.cluster)
+    if not columns:
+        return None
+    clusters = len(history) + np.arange(len(history))
+    clusters[rows] = id_numbers(columns)
+    return np.unique(clusters, return_inverse=True)[1]
+
+
+def read_blocks(history: History) -> Ints | None:
+    """A file that has no such column was drawn as one block."""
+    columns, rows = _declared(history, "block", history.options.block)
+    if not columns:
+        return None
+    codes = parse_categories(columns).codes
+    if (blank := np.concatenate([c.text.to_numpy() == "" for c in columns])).any():
+        raise InputError(
+            f"{describe_cell(columns, int(blank.argmax()))}, but each row needs its block. Fill it "
+            "in, with a name such as none for rows that were drawn together."
+        )
+    blocks = np.zeros(len(history), np.int64)
+    blocks[rows] = codes + 2  # NA is a block like any other
+    return blocks
+
+
+def describe_design(history: History) -> list[str]:
+    options, notes = history.options, []
+    if columns := _declared(history, "cluster", options.cluster)[0]:
+        alone = len(history) - sum(int((~unknown_ids(column)).sum()) for column in columns)
+        count = len(np.unique(id_numbers(columns)[~np.concatenate([*map(unknown_ids, columns)])]))
+        rest = f", and {alone:,} rows without one, each taken to be drawn alone" * bool(alone)
+        notes.append(f"Clusters: {count:,} of {columns[0].name}{rest}.")
+    if columns := _declared(history, "block", options.block)[0]:
+        notes.append(f"Blocks: {len(parse_categories(columns).names):,} of {columns[0].name}.")
+    return notes
+
+
+def planned_shares(history: History) -> Floats | None:
+    """From shares, percentages or a ratio such as 1 and 2. One arm may be left the remainder."""
+    names, given = history.arm_names, history.options.split
+    if not given:
+        return None
+    shares = np.full(len(names), np.nan)
+    for name, share in given.items():
+        shares[find_arm(names, name, f"split.{name}")] = _share(f"split.{name}", share)
+    used = np.bincount(history.arms, minlength=len(names)) > 0
+    shares[np.isnan(shares) & (~used | (np.array(names) == OTHER))] = 0
+    total, lacking = np.nansum(shares), np.isnan(shares)
+    if lacking.sum() == 1 and total < 1:
+        shares[lacking] = 1 - total
+    elif lacking.any():
+        missing = listed([shown(names[arm]) for arm in np.flatnonzero(lacking)])
+        raise SettingError(f"split has no share for {missing}. Give each arm its own.")
+    elif shares.max() < 1 and total > 1 + _ROUNDING:
+        raise SettingError(f"split adds up to {total:.0%}. Make the shares add up to 100%.")
+    return shares / shares.sum()
+
+
+def _share(key: str, value: object) -> float:
+    text = str(value).strip()
+    try:
+        share = float(Fraction(text.removesuffix("%").strip())) / (100 if text.endswith("%") else 1)
+    except (ValueError, ZeroDivisionError):
+        share = 0
+    if share <= 0:
+        raise SettingError(f"{key} must be a share above 0, such as 0.2, 20% or 1/3, not {text!r}.")
+    return share
+
+
+def _declared(history: History, key: str, name: str | None) -> tuple[list[Column], Ints]:
+    """The column in the parts that have it, and those parts' rows."""
+    parts = [part for part in history.parts if name and part.table.named(name)]
+    # When assigning, only the new wave may be in clusters.
+    if name and not parts and history.parts and (key == "block" or history.options.weighs_rows):
+        history.parts[0].table.find_named(key, name)
+    columns = [part.table.find_named(key, str(name)) for part in parts]
+    for part, column in zip(parts, columns, strict=True):
+        if column not in part.own and column is not part.role("wave"):
+            raise SettingError(
+                f"{key}={name}: that column records the draw or what came of it. Name one that was "
+                "known before the draw."
+            )
+    return columns, history.rows_of(parts)

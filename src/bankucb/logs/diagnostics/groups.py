@@ -1,0 +1,257 @@
+"""Whether the draw followed the groups of some column: whole, as clusters, or within, as blocks."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from scipy.special import gammaln, logsumexp
+
+from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb.errors import InputError
+from bankucb.logs.diagnostics.thresholds import (
+    FALSE_ALARMS,
+    LENIENT_FALSE_ALARMS,
+    MOST_MIXED_CLUSTERS,
+)
+from bankucb.logs.log import Log, cell_sums, numbered
+from bankucb.logs.reading.history import History
+from bankucb.logs.reading.parts import Part
+from bankucb.tables.columns import Column
+from bankucb.tables.detection.not_features import are_whole, is_named_as_identifier
+from bankucb.tables.encoding.categories import joined_text
+from bankucb.tables.encoding.numeric import parse_numbers
+from bankucb.tables.options import as_list
+from bankucb.tables.spelling import counted, listed, name_key, shown
+from bankucb.warnings import BankucbWarning, ClusterWarning
+
+_FIRST_ROWS = 20_000  # that show most columns to be no cluster
+_CONCENTRATIONS = 4.0 ** np.arange(1, 7)  # of the groups' shares around those of all rows
+_SOME_GROUPS = 0.1  # the share of the groups that differ, where not all do
+_LARGE_IDS, _FEW_IDS = 5, 100  # rows an id, and ids, at which errors by person will not do
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """A column whose groups each hold one arm."""
+
+    name: str
+    count: int  # of its groups
+    is_measured: bool = False  # it has fractions, so it describes the clusters and names none
+    is_ruled: bool = False  # the arm follows its value, so there may have been no draw at all
+
+
+@dataclass(frozen=True)
+class Groups:
+    clusters: list[Cluster]
+    uneven: list[str]  # the columns by which the arms' empirical shares differ
+    implied: list[str]  # those that follow from the block and the arm, as weights do
+
+    @property
+    def names(self) -> list[str]:
+        return [cluster.name for cluster in self.clusters]
+
+
+def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
+    """Look at every column of the user's that no key has accounted for, feature or not."""
+    candidates, found = _candidates(history, skipped), Groups([], [], [])
+    dropped, is_accepted = as_list(history.options.drop), history.options.accepts("clusters")
+    is_draw = np.zeros(len(log), bool)
+    is_draw[log.draws] = True
+    for parts, columns in candidates:
+        name, rows = columns[-1].name, history.rows_of(parts)
+        if not log.is_empirical[rows].any() and _mixes_arms(columns[0], log, rows[:_FIRST_ROWS]):
+            continue
+        groups, is_blank = _groups(columns)
+        filled = is_draw[rows] & ~is_blank
+        # A cluster may have been dropped only to keep it out of the rule.
+        is_dropped = any(columns[-1] in parts[-1].table.named(str(each)) for each in dropped)
+        count = (
+            0 if is_accepted else _drawn_whole(groups[filled], log, rows[filled], len(candidates))
+        )
+        if count > log.n_arms * is_dropped:
+            cluster = _described(name, count, columns, log.arms[rows])
+            if not (cluster.is_measured and cluster.is_ruled):
+                found.clusters.append(cluster)
+                continue
+        if is_dropped:
+            continue
+        if (
+            log.blocks is not None
+            and _purity(numbered(log.strata[rows], log.arms[rows]), groups)[1].all()
+        ):
+            found.implied.append(name)
+            continue
+        rewards = log.rewards[rows[~is_blank]]
+        if is_blank.any() and not (rewards <= np.nanmin(log.rewards)).any():
+            continue  # filled in only for those who responded, as the date of an order is
+        counted_rows = is_draw[rows] & log.is_empirical[rows]
+        evidence = _log_bayes_factor(groups[counted_rows], log, rows[counted_rows])
+        if evidence > np.log(len(candidates) / LENIENT_FALSE_ALARMS):
+            found.uneven.append(name)
+    if log.people is not None and log.clusters is None and (draws := len(log.draws)) < len(log):
+        is_coarse = len(log) >= _LARGE_IDS * draws or draws < _FEW_IDS
+        if (
+            is_coarse
+            and not is_accepted
+            and (count := _drawn_whole(log.people, log, np.arange(len(log)), 1))
+        ):
+            found.clusters.append(Cluster(str(history.options.id), count))
+    return found
+
+
+def check_clusters(history: History, log: Log, clusters: list[Cluster]) -> list[BankucbWarning]:
+    options, warnings = history.options, []
+    # Where chances are logged, a column with a value for each arm can only restate it.
+    found = [c for c in clusters if c.count > log.n_arms or np.isnan(history.propensity).any()]
+    if found:
+        first, *others = sorted(
+            found,
+            key=lambda c: (
+                c.count <= log.n_arms,
+                c.is_measured,
+                not is_named_as_identifier(c.name),
+                c.count,
+            ),
+        )
+        name, also = first.name, listed([shown(other.name) for other in others], 3)
+        said = [
+            f"The {first.count:,} groups of {shown(name)} each hold one arm"
+            f"{f', as do those of {also}' if also else ''}. If whole groups were drawn, the data "
+            f"tells far less than its rows suggest: set {options.to_set('cluster', name)}."
+        ]
+        if first.is_ruled:
+            said.append(
+                "If its value decided the arm, nothing was drawn and no comparison is fair."
+            )
+        elif name != options.id:
+            fix = (
+                options.to_accept("clusters")
+                if first.count > log.n_arms
+                else options.to_drop([name])
+            )
+            said.append(f"If the column only follows from the arm, set {fix}.")
+        warnings.append(ClusterWarning(" ".join(said), f"a draw by clusters of {name}"))
+    if log.clusters is not None:
+        sizes, is_pure = _purity(numbered(log.clusters, log.waves), log.arms)
+        if mixed := int((~is_pure).sum()):
+            warnings.append(
+                ClusterWarning(
+                    f"cluster={options.cluster}, but {counted(mixed, 'cluster')} of "
+                    f"{len(sizes):,} had several arms in one wave. The intervals allow for "
+                    "that. If the arms were drawn within those groups, name the column in block."
+                )
+            )
+    return list(warnings)
+
+
+def _candidates(
+    history: History, skipped: Collection[str]
+) -> list[tuple[list[Part], list[Column]]]:
+    options = history.options
+    settled = [options.id, options.cluster, options.block, *skipped]
+    found: dict[str, tuple[list[Part], list[Column]]] = {}
+    for part in history.parts:
+        taken = [column for name in settled if name for column in part.table.named(str(name))]
+        own = {name_key(c.name): c for c in part.own if c not in taken and c.declared != "nested"}
+        for key, column in own.items():
+            parts, columns = found.setdefault(key, ([], []))
+            parts.append(part)
+            columns.append(column)
+    return list(found.values())
+
+
+def _described(name: str, count: int, columns: list[Column], arms: Ints) -> Cluster:
+    try:
+        values = np.concatenate([parse_numbers(column).values for column in columns])
+    except InputError:
+        return Cluster(name, count)
+    if np.isnan(values).mean() > 0.5 or is_named_as_identifier(name):
+        return Cluster(name, count)
+    known = ~np.isnan(values)
+    changes = np.count_nonzero(np.diff(arms[known][np.lexsort((arms[known], values[known]))]))
+    return Cluster(name, count, not are_whole(values[known]), int(changes) <= count / 10)
+
+
+def _groups(columns: list[Column]) -> tuple[Ints, Bools]:
+    """Each row's group, and whether its cell is blank."""
+    if len({column.cells.type for column in columns}) == 1:
+        cells = pa.chunked_array(
+            [c for each in columns for c in each.cells.chunks], columns[0].cells.type
+        )
+    else:
+        cells = joined_text(columns)
+    codes = cells.combine_chunks().dictionary_encode(null_encoding="encode")
+    blank = codes.dictionary.is_null()
+    if pa.types.is_string(cells.type):
+        blank = pc.is_in(codes.dictionary, pa.array(["", "NA"]))
+    groups = codes.indices.to_numpy().astype(np.int64)
+    return groups, blank.to_numpy(zero_copy_only=False)[groups]
+
+
+def _mixes_arms(column: Column, log: Log, rows: Ints) -> bool:
+    groups, is_blank = _groups([replace(column, cells=column.cells[: len(rows)])])
+    rows = rows[: len(groups)][~is_blank]
+    sizes, is_pure = _purity(numbered(groups[~is_blank], log.waves[rows]), log.arms[rows])
+    return bool((~is_pure).sum() > 2 * MOST_MIXED_CLUSTERS * (sizes > 1).sum())
+
+
+def _purity(groups: Ints, arms: Ints) -> tuple[Ints, Bools]:
+    sizes = np.bincount(groups)
+    some_arm = np.zeros(len(sizes), np.int64)
+    some_arm[groups] = arms
+    return sizes, np.bincount(groups, arms != some_arm[groups]) == 0
+
+
+def _drawn_whole(groups: Ints, log: Log, rows: Ints, tests: int) -> int:
+    """The number of groups, if they hold one arm each beyond what separate draws allow, or else 0.
+
+    A group may get one arm for good, or a new one in each wave.
+    """
+    arms, waves = log.arms[rows], log.waves[rows]
+    if not len(groups) or np.bincount(groups).max() < 2 or not np.ptp(arms):
+        return 0
+    for cells in [groups, numbered(groups, waves)][: 1 + bool(np.ptp(waves))]:
+        sizes, is_pure = _purity(cells, arms)
+        count, mixed = int((sizes > 1).sum()), int((~is_pure).sum())
+        if mixed > MOST_MIXED_CLUSTERS * count:
+            continue
+        # That all get this arm, or else that none does, is at least as likely as one arm for all.
+        own = log.known_propensity[rows]
+        this, other = (np.bincount(cells, np.log(p.clip(1e-300))) for p in (own, 1 - own))
+        surprise = -np.logaddexp(this, other)[is_pure & (sizes > 1)].sum()
+        ways = gammaln(count + 1) - gammaln(mixed + 1) - gammaln(count - mixed + 1)
+        if surprise - ways > np.log(tests / FALSE_ALARMS):
+            return int(np.count_nonzero(np.bincount(groups)))
+    return 0
+
+
+def _log_bayes_factor(groups: Ints, log: Log, rows: Ints) -> float:
+    """For shares that vary by group (Dirichlet-multinomial), against those of the stratum.
+
+    A sound draw takes it past 1 / alpha with a chance of at most alpha, however small the groups.
+    Chi-squared would raise false alarms on rare categories.
+    """
+    if not len(rows) or np.bincount(groups).max() < 2:
+        return 0.0
+    strata, arms = log.strata[rows], log.arms[rows]
+    shares = cell_sums(strata, arms, log.n_arms)
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
+    groups = numbered(groups, strata)
+    cells = numbered(groups, arms)
+    first = np.empty(cells.max() + 1, np.int64)
+    first[cells] = np.arange(len(cells))
+    sizes, counts, group_of = np.bincount(groups), np.bincount(cells), groups[first]
+    telling = sizes[group_of] > 1
+    if not telling.any():
+        return 0.0
+    counts, share = counts[telling], shares[strata[first], arms[first]][telling]
+    group_of, sizes = numbered(group_of[telling]), sizes[sizes > 1]
+    factors: list[Floats] = []
+    for k in _CONCENTRATIONS:
+        by_cell = gammaln(k * share + counts) - gammaln(k * share) - counts * np.log(share)
+        each = np.bincount(group_of, by_cell) + gammaln(k) - gammaln(k + sizes)
+        some = np.logaddexp(np.log1p(-_SOME_GROUPS), np.log(_SOME_GROUPS) + each)
+        factors += [each.sum(), some.sum()]
+    return float(logsumexp(factors) - np.log(len(factors)))

@@ -1,0 +1,150 @@
+"""Whether a row is one person, and a person has one arm."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb.errors import InputError
+from bankucb.logs.diagnostics.thresholds import LEAST_UNDER_TWO_ARMS
+from bankucb.logs.log import Log, numbered
+from bankucb.logs.reading.history import History
+from bankucb.logs.reading.ids import id_numbers
+from bankucb.tables.columns import Column
+from bankucb.tables.detection.not_features import are_whole, holds_dates, is_named_as_identifier
+from bankucb.tables.encoding.numeric import parse_numbers
+from bankucb.tables.options import as_list
+from bankucb.tables.spelling import counted, name_key, name_words, shown
+from bankucb.warnings import IdWarning, Remark, TotalsWarning, TwoArmsWarning
+
+_PEOPLE = {"visitor", "user", "customer", "person", "recipient", "participant", "subject"}
+_PEOPLE |= {"patient", "member", "client", "subscriber", "respondent", "voter", "donor"}
+_HEADCOUNTS = {f"{word}s" for word in _PEOPLE} | {"people", "sent", "sends", "delivered", "exposed"}
+_PERSONAL_IDS = {"id", "uid", "userid", "customerid"}
+_SIZES = {"n", "count", "size", "samplesize"}
+_MOST_TOTALS = 20_000  # rows: a longer table is of people
+_LEAST_HEADCOUNT = 20  # in a typical row
+
+
+def check_totals(history: History) -> list[TotalsWarning]:
+    """Warn of a table with a row for each day and arm, say. Every row has a reward."""
+    rewards = history.rewards
+    if (
+        history.options.accepts("totals")
+        or len(rewards) > _MOST_TOTALS
+        or np.isin(rewards, (0, 1)).all()
+    ):
+        return []
+    own = history.own_columns()
+    keys = {name: numbered(id_numbers(parts)) for name, parts in own.items()}
+    crossed = [name for name, key in keys.items() if _is_crossed(history, key)]
+    signs = [
+        f"each {shown(name)} has one row an arm"
+        for name in crossed
+        if holds_dates(own[name][0].text)
+    ]
+    if np.ptp(history.waves) and _is_crossed(history, history.waves):
+        signs.append("each wave has one row an arm")
+    for name, parts in own.items():
+        if (sizes := _headcounts(parts)) is None:
+            continue
+        is_named = name_key(name) in _SIZES or bool(_HEADCOUNTS & set(name_words(name)[-1:]))
+        is_table = bool(crossed) or len(rewards) == len(history.arm_names)
+        holds_rewards = (rewards <= sizes).all() and np.median(rewards) >= 3 and are_whole(rewards)
+        if is_named or (is_table and holds_rewards and _rise_together(sizes, rewards)):
+            signs.insert(0, f"{shown(name)} seems to count people")
+    if not signs:
+        return []
+    message = (
+        f"The rows look like totals: {signs[0]}. A row must be one person, so export one for each "
+        f"person who was drawn. If these rows are what was drawn, set "
+        f"{history.options.to_accept('totals')}."
+    )
+    return [TotalsWarning(message, "rows that are totals")]
+
+
+def check_people(history: History, log: Log, clusters: Collection[str]) -> list[Remark]:
+    """Warn of people under two arms in one wave, and of ids that repeat but are in no key."""
+    if log.people is not None:
+        return _under_two_arms(history, log, log.people, str(history.options.id))
+    remarks: list[Remark] = []
+    options = history.options
+    settled = {name_key(str(name)) for name in (options.block, *as_list(options.drop))}
+    for name, parts in history.own_columns().items():
+        if not is_named_as_identifier(name) or parts[0].row_names or name_key(name) in settled:
+            continue
+        is_personal = _PEOPLE & set(name_words(name)) or name_key(name) in _PERSONAL_IDS
+        if name in clusters and not is_personal:
+            continue
+        people = id_numbers(parts)
+        if not len(log) / 50 < (count := np.count_nonzero(np.bincount(people))) < len(log):
+            continue
+        if _PEOPLE & set(name_words(name)) or name_key(name) in (
+            "id",
+            "uid",
+            "userid",
+            "customerid",
+        ):
+            remarks += _under_two_arms(history, log, people, name)
+        if count < 0.9 * len(log) and log.clusters is None and history.options.weighs_rows:
+            remarks.append(
+                IdWarning(
+                    f"{shown(name)} has {count:,} different values in {len(log):,} rows. If it "
+                    "names people who come more than once, set "
+                    f"{history.options.to_set('id', name)}, or the intervals may be too narrow."
+                )
+            )
+    return remarks
+
+
+def _under_two_arms(history: History, log: Log, people: Ints, name: str) -> list[Remark]:
+    """A log whose chances vary from row to row drew each row anew, and is no single trial."""
+    options = history.options
+    assigned = history.rows_of([part for part in history.parts if part.was_assigned_here])
+    rows = (
+        np.union1d(np.flatnonzero(log.is_empirical | log.is_fixed), assigned)
+        if len(assigned) < len(log)
+        else assigned
+    )
+    if options.accepts("two_arms") or not len(rows) or np.bincount(people).max() < 2:
+        return []
+    sends = numbered(people[rows], log.waves[rows])
+    some_arm = np.zeros(sends.max() + 1, np.int64)
+    some_arm[sends] = log.arms[rows]
+    count = len(np.unique(people[rows][log.arms[rows] != some_arm[sends]]))
+    total = np.count_nonzero(np.bincount(people[rows]))
+    finding = (
+        f"{count:,} of the {total:,} people in {shown(name)} stand under two arms of one trial"
+    )
+    if count < LEAST_UNDER_TWO_ARMS * total:
+        return [f"{finding}, too few to matter."] * bool(count)
+    message = (
+        f"{finding}, which blurs the gap between the arms. Keep the arm that each was given "
+        "first, in one row. If these were separate sends, set "
+        f"{options.to_set('columns.wave', 'COLUMN')}, or {options.to_accept('two_arms')} if each "
+        "row was drawn anew."
+    )
+    return [TwoArmsWarning(message, f"{counted(count, 'id')} under two arms")]
+
+
+def _is_crossed(history: History, groups: Ints) -> bool:
+    """Whether each group has one row for each arm, give or take a few that lack one."""
+    is_once = numbered(groups, history.arms).max() + 1 == len(groups)
+    return bool(is_once and len(groups) >= 0.9 * len(np.unique(groups)) * len(history.arm_names))
+
+
+def _headcounts(parts: list[Column]) -> Floats | None:
+    try:
+        values = np.concatenate([parse_numbers(part).values for part in parts])
+    except InputError:
+        return None
+    could_be = (values >= 0).all() and are_whole(values) and np.median(values) >= _LEAST_HEADCOUNT
+    is_id = np.ptp(values) + 1 == len(values) == len(np.unique(values))
+    is_date = values.min() > 19_000_000  # as 20260304, or in Unix time
+    return values if could_be and not (is_id or is_date) else None
+
+
+def _rise_together(one: Floats, other: Floats) -> bool:
+    return len(one) < 10 or bool(
+        np.ptp(one) and np.ptp(other) and np.corrcoef(one, other)[0, 1] > 0.5
+    )
