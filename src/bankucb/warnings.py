@@ -66,7 +66,7 @@ class SeasonWarning(BankucbWarning):
 
 
 class OverlapWarning(BankucbWarning):
-    """Some people had little or no chance of an arm."""
+    """Some people had little or no chance of an arm, or a few rows carry its estimate."""
 
 
 class ImbalanceWarning(BankucbWarning):

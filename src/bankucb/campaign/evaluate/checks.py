@@ -13,7 +13,6 @@ from bankucb.tables.spelling import listed
 from bankucb.warnings import (
     BankucbWarning,
     OverlapWarning,
-    RewardWarning,
     SeasonWarning,
 )
 
@@ -82,7 +81,7 @@ def check_weights(arms: pd.DataFrame) -> list[BankucbWarning]:
     if len(large := arms[arms["largest_reward_share"] > _LARGE_SHARE]):
         shares = [f"{row.arm} ({row.largest_reward_share:.0%})" for row in large.itertuples()]
         notes.append(
-            RewardWarning(
+            OverlapWarning(
                 "A single row supplies much of the weighted reward of these arms, so their "
                 f"estimates may yet move far: {listed(shares, 8)}."
             )

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
 
-from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb._support.arrays import Bools, Ints
 from bankucb.errors import InputError
+from bankucb.logs.diagnostics.blocks import shares_differ
 from bankucb.logs.diagnostics.thresholds import (
     FALSE_ALARMS,
-    LENIENT_FALSE_ALARMS,
     MOST_MIXED_CLUSTERS,
 )
-from bankucb.logs.log import Log, cell_sums, numbered
+from bankucb.logs.log import Log, numbered
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.parts import Part
 from bankucb.tables.columns import Column
@@ -27,8 +27,6 @@ from bankucb.tables.spelling import counted, listed, name_key, shown
 from bankucb.warnings import BankucbWarning, ClusterWarning
 
 _FIRST_ROWS = 20_000  # that show most columns to be no cluster
-_CONCENTRATIONS = 4.0 ** np.arange(1, 7)  # of the groups' shares around those of all rows
-_SOME_GROUPS = 0.1  # the share of the groups that differ, where not all do
 _LARGE_IDS, _FEW_IDS = 5, 100  # rows an id, and ids, at which errors by person will not do
 
 
@@ -87,8 +85,7 @@ def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
         if is_blank.any() and not (rewards <= np.nanmin(log.rewards)).any():
             continue  # filled in only for those who responded, as the date of an order is
         counted_rows = is_draw[rows] & log.is_empirical[rows]
-        evidence = _log_bayes_factor(groups[counted_rows], log, rows[counted_rows])
-        if evidence > np.log(len(candidates) / LENIENT_FALSE_ALARMS):
+        if shares_differ(groups[counted_rows], log, rows[counted_rows], len(candidates)):
             found.uneven.append(name)
     if log.people is not None and log.clusters is None and (draws := len(log.draws)) < len(log):
         is_coarse = len(log) >= _LARGE_IDS * draws or draws < _FEW_IDS
@@ -225,33 +222,3 @@ def _drawn_whole(groups: Ints, log: Log, rows: Ints, tests: int) -> int:
         if surprise - ways > np.log(tests / FALSE_ALARMS):
             return int(np.count_nonzero(np.bincount(groups)))
     return 0
-
-
-def _log_bayes_factor(groups: Ints, log: Log, rows: Ints) -> float:
-    """For shares that vary by group (Dirichlet-multinomial), against those of the stratum.
-
-    A sound draw takes it past 1 / alpha with a chance of at most alpha, however small the groups.
-    Chi-squared would raise false alarms on rare categories.
-    """
-    if not len(rows) or np.bincount(groups).max() < 2:
-        return 0.0
-    strata, arms = log.strata[rows], log.arms[rows]
-    shares = cell_sums(strata, arms, log.n_arms)
-    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
-    groups = numbered(groups, strata)
-    cells = numbered(groups, arms)
-    first = np.empty(cells.max() + 1, np.int64)
-    first[cells] = np.arange(len(cells))
-    sizes, counts, group_of = np.bincount(groups), np.bincount(cells), groups[first]
-    telling = sizes[group_of] > 1
-    if not telling.any():
-        return 0.0
-    counts, share = counts[telling], shares[strata[first], arms[first]][telling]
-    group_of, sizes = numbered(group_of[telling]), sizes[sizes > 1]
-    factors: list[Floats] = []
-    for k in _CONCENTRATIONS:
-        by_cell = gammaln(k * share + counts) - gammaln(k * share) - counts * np.log(share)
-        each = np.bincount(group_of, by_cell) + gammaln(k) - gammaln(k + sizes)
-        some = np.logaddexp(np.log1p(-_SOME_GROUPS), np.log(_SOME_GROUPS) + each)
-        factors += [each.sum(), some.sum()]
-    return float(logsumexp(factors) - np.log(len(factors)))

@@ -4,7 +4,7 @@ Such a column tells a policy what it could not have known. No test finds them al
 found is also said.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from bankucb.tables.encoding.features import Encoded
 RESTATES = 0.99  # a rank correlation with the reward that no forecast reaches
 FORETELLS = 0.5  # one that few forecasts reach
 COINCIDENCE = 1e-12
+_BEYOND_LUCK = 3.5  # in standard errors
 _LEAST_ROWS = 20  # with a response, and without
 
 
@@ -29,7 +30,7 @@ class Leaks:
 
 
 def find_leaks(columns: list[Encoded], log: Log) -> Leaks:
-    rows = sampled_rows(log, np.ones(len(log), bool))
+    rows = sampled_rows(replace(log, clusters=None), np.ones(len(log), bool))
     rewards, leaks = log.rewards[rows], Leaks([], [], [])
     ranks = ranked(rewards)
     for column in at_rows(columns, rows):
@@ -38,7 +39,7 @@ def find_leaks(columns: list[Encoded], log: Log) -> Leaks:
             leaks.restating.append(column.name)
         elif fixed:
             leaks.fixing.append(column.name)
-        elif closeness > FORETELLS:
+        elif closeness > max(FORETELLS, _BEYOND_LUCK / np.sqrt(len(rows))):
             leaks.following.append(column.name)
     return leaks
 

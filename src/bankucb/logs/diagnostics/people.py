@@ -79,12 +79,7 @@ def check_people(history: History, log: Log, clusters: Collection[str]) -> list[
         people = id_numbers(parts)
         if not len(log) / 50 < (count := np.count_nonzero(np.bincount(people))) < len(log):
             continue
-        if _PEOPLE & set(name_words(name)) or name_key(name) in (
-            "id",
-            "uid",
-            "userid",
-            "customerid",
-        ):
+        if is_personal:
             remarks += _under_two_arms(history, log, people, name)
         if count < 0.9 * len(log) and log.clusters is None and history.options.weighs_rows:
             remarks.append(

@@ -1,0 +1,70 @@
+"""Whether the arms' shares differ between the groups of a column, as in a trial drawn by block."""
+
+import numpy as np
+from scipy.special import gammaln, logsumexp, ndtri
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb.logs.diagnostics.thresholds import FALSE_ALARMS, LENIENT_FALSE_ALARMS
+from bankucb.logs.log import Log, cell_sums, numbered
+
+_CONCENTRATIONS = 4.0 ** np.arange(1, 7)  # of the groups' shares around those of all rows
+_SOME_GROUPS = 0.1  # the share of the groups that differ, where not all do
+_FARTHEST = 4  # in standard deviations, at which a reward is clipped
+
+
+def shares_differ(groups: Ints, log: Log, rows: Ints, tests: int) -> bool:
+    """`groups` are those of the log's `rows`. It is one of that many `tests`."""
+    if not len(rows) or np.bincount(groups).max() < 2:
+        return False
+    strata, arms = log.strata[rows], log.arms[rows]
+    shares = cell_sums(strata, arms, log.n_arms)
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
+    groups = numbered(groups, strata)
+    if _log_bayes_factor(groups, arms, shares[strata, arms]) > np.log(tests / LENIENT_FALSE_ALARMS):
+        return True
+    levels = _levels_of_others(groups, numbered(strata, arms), log.rewards[rows])
+    # Each arm's excess of rows in groups that respond more, which is what biases its mean.
+    excess = (
+        cell_sums(strata, arms, log.n_arms, levels) - shares * np.bincount(strata, levels)[:, None]
+    ).sum(axis=0)
+    own = np.bincount(arms, (levels * (1 - shares[strata, arms])) ** 2, log.n_arms)
+    variance = np.maximum(np.bincount(strata, levels**2) @ (shares * (1 - shares)), own)
+    limit = ndtri(FALSE_ALARMS / tests / log.n_arms / 2) ** 2
+    return bool((excess**2 > limit * variance + 1e-12).any())
+
+
+def _levels_of_others(groups: Ints, cells: Ints, rewards: Floats) -> Floats:
+    """For each row, how the rest of its group did beside others with the same arm."""
+    known = ~np.isnan(rewards)
+    rewards = np.nan_to_num(rewards)
+    means = np.bincount(cells, rewards) / np.maximum(np.bincount(cells, known), 1)
+    residuals = (rewards - means[cells]) * known
+    residuals = np.clip(residuals / (residuals.std() or 1), -_FARTHEST, _FARTHEST)
+    residuals -= (
+        known * (np.bincount(cells, residuals) / np.maximum(np.bincount(cells, known), 1))[cells]
+    )
+    return (np.bincount(groups, residuals)[groups] - residuals) / np.bincount(groups)[groups]
+
+
+def _log_bayes_factor(groups: Ints, arms: Ints, shares: Floats) -> float:
+    """For shares that vary by group (Dirichlet-multinomial), against those of the stratum.
+
+    A sound draw takes it past 1 / alpha with a chance of at most alpha, however small the groups.
+    Chi-squared would raise false alarms on rare categories.
+    """
+    cells = numbered(groups, arms)
+    first = np.empty(cells.max() + 1, np.int64)
+    first[cells] = np.arange(len(cells))
+    sizes, counts, group_of = np.bincount(groups), np.bincount(cells), groups[first]
+    telling = sizes[group_of] > 1
+    if not telling.any():
+        return 0.0
+    counts, share = counts[telling], shares[first][telling]
+    group_of, sizes = numbered(group_of[telling]), sizes[sizes > 1]
+    factors: list[Floats] = []
+    for k in _CONCENTRATIONS:
+        by_cell = gammaln(k * share + counts) - gammaln(k * share) - counts * np.log(share)
+        each = np.bincount(group_of, by_cell) + gammaln(k) - gammaln(k + sizes)
+        some = np.logaddexp(np.log1p(-_SOME_GROUPS), np.log(_SOME_GROUPS) + each)
+        factors += [each.sum(), some.sum()]
+    return float(logsumexp(factors) - np.log(len(factors)))
