@@ -1,9 +1,10 @@
-"""Time bankucb-evaluate on a large wave, beside the bankucb-assign that drew that wave."""
+"""Time the campaign commands on a million rows, alone or beside another checkout's."""
 
 import argparse
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,37 +12,71 @@ from bench_campaign import ARMS, even_trial, people, response_rates, run
 from bench_common import OUTPUT_DIR, report
 
 HISTORY_ROWS = 20_000  # few, so that assigning is as quick as it gets
+START = pd.Timestamp("2026-03-01")
+ASSIGN = ["batch=next.csv", f"arms=[{','.join(ARMS)}]", "id=customer", "overwrite=true"]
+EVENTS = ["outcomes=orders.csv", "columns.sent=sent", "columns.outcome_date=ordered", "window=21"]
+JOBS = {
+    "assign": ["assign", "history=past.csv", "out=out.csv", *ASSIGN],
+    "assign, from as many": ["assign", "history=trial.csv", "out=out.csv", *ASSIGN],
+    "evaluate a wave": ["evaluate", "history=[past.csv,wave.csv]", "id=customer"],
+    "evaluate a trial": ["evaluate", "history=trial.csv", "id=customer", "randomized=true"],
+    "the trial, from as many events": [
+        *("evaluate", "history=sends.csv", "id=customer", "randomized=true", *EVENTS)
+    ],
+}
 
 
-def measure(n_rows: int, folder: Path) -> list[dict[str, object]]:
-    assign, evaluate = (
-        str(Path(sys.executable).with_name(f"bankucb-{name}")) for name in ("assign", "evaluate")
-    )
+def write_inputs(n_rows: int, folder: Path, ours: Path) -> None:
     rng = np.random.default_rng(0)
     even_trial(min(n_rows, HISTORY_ROWS), rng).to_csv(folder / "past.csv", index=False)
     people(n_rows, rng).to_csv(folder / "next.csv", index=False)
-    keys = ["history=past.csv", "batch=next.csv", "out=wave.csv", f"arms=[{','.join(ARMS)}]"]
-    assigning = run([assign, *keys, "id=customer", "overwrite=true"], folder)
-    wave = pd.read_csv(folder / "wave.csv")
+    run([str(ours / "bankucb-assign"), *JOBS["assign"][1:]], folder)
+    wave = pd.read_csv(folder / "out.csv")
     rates = response_rates(wave)[np.arange(n_rows), pd.Index(ARMS).get_indexer(wave["arm"])]
     wave.assign(reward=rng.binomial(1, rates)).to_csv(folder / "wave.csv", index=False)
-    evaluating = run([evaluate, "history=[past.csv,wave.csv]", "id=customer"], folder)
-    return [{"command": "assign", **assigning}, {"command": "evaluate", **evaluating}]
+
+    trial = even_trial(n_rows, rng).drop(columns="arm_probability")
+    trial.to_csv(folder / "trial.csv", index=False)
+    trial["sent"] = START + pd.to_timedelta(rng.integers(10, size=n_rows), "D")
+    trial.drop(columns="reward").to_csv(folder / "sends.csv", index=False)
+    orders = trial[trial["reward"] == 1].sample(n_rows, replace=True, random_state=rng)
+    orders["ordered"] = orders["sent"] + pd.to_timedelta(
+        rng.integers(30 * 86_400, size=n_rows), "s"
+    )
+    orders[["customer", "ordered"]].to_csv(folder / "orders.csv", index=False)
+
+
+def measure(n_rows: int, repeats: int, folder: Path, bins: dict[str, Path]) -> pd.DataFrame:
+    """The checkouts take turns. Another need not know events, so it has that job's rows alone."""
+    write_inputs(n_rows, folder, bins["ours"])
+    found: list[dict[str, Any]] = []
+    for _ in range(repeats):
+        for job, words in JOBS.items():
+            for whose, place in bins.items():
+                is_new = whose != "ours" and EVENTS[0] in words
+                command, *keys = JOBS["evaluate a trial"] if is_new else words
+                used = run([str(place / f"bankucb-{command}"), *keys], folder)
+                found.append({"job": job, "checkout": whose, **used})
+    return pd.DataFrame(found).groupby(["job", "checkout"], sort=False).median()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1_000_000)
-    n_rows = parser.parse_args().rows
+    parser.add_argument("--repeats", type=int, default=1, help="give the median of this many")
+    parser.add_argument("--against", type=Path, metavar="DIR", help="a checkout with its .venv")
+    arguments = parser.parse_args()
+    bins = {"ours": Path(sys.executable).parent}
+    if arguments.against:
+        bins["other"] = arguments.against.absolute() / ".venv/bin"
     with tempfile.TemporaryDirectory() as name:
-        measure(1000, Path(name))  # only to compile
-        table = measure(n_rows, Path(name))
-    seconds = pd.DataFrame(table)["seconds"]
-    notes = [
-        f"A wave of {n_rows:,} rows with five features and three arms. Evaluating it takes "
-        f"{seconds[1] / seconds[0]:.2f} times as long as assigning it."
-    ]
-    report(table, OUTPUT_DIR / "evaluate_speed", notes)
+        measure(1000, 1, Path(name), bins)  # only to compile
+        table = measure(arguments.rows, arguments.repeats, Path(name), bins)
+    ours = table.xs("ours", level="checkout")
+    if arguments.against:
+        ours = ours.join((ours / table.xs("other", level="checkout")).add_suffix(", ratio"))
+    note = f"{arguments.rows:,} rows with five features and three arms. Compilation is apart."
+    report(ours.reset_index().to_dict("records"), OUTPUT_DIR / "evaluate_speed", [note])
 
 
 if __name__ == "__main__":

@@ -28,21 +28,20 @@ _PROPENSITY_NAMES = {
 def read_log(history: History) -> Log:
     """Every row of the history, so rewards may be NaN. There are no predictions yet."""
     propensity = _checked(history)
-    propensities = _of_every_arm(history, propensity)
-    if (fixed := _fixed_shares(history, propensity, propensities)) is not None:
+    unknown = np.broadcast_to(np.nan, (len(history), len(history.arm_names)))
+    propensities = unknown if np.isnan(propensity).all() else _of_every_arm(history, propensity)
+    fixed, can_judge = _fixed_shares(history, propensity, propensities), True
+    if fixed is not None:
         propensity, propensities = fixed[history.arms], np.broadcast_to(fixed, propensities.shape)
-    elif history.options.retired_names:  # the rows that are left are those that got another arm
+    elif history.options.retired_names:  # given that the row got none of those arms
         left = history.propensities.sum(axis=1)
-        is_known = (left > 0) | np.isnan(propensity)
-        propensity, propensities = (
-            propensity / np.where(left > 0, left, 1),
-            propensities / np.where(left > 0, left, 1)[:, None],
-        )
-    unknown = np.broadcast_to(np.nan, propensities.shape)
+        can_judge = bool(((left > 0) | np.isnan(propensity)).all())
+        left = np.where(left > 0, left, 1)
+        propensity, propensities = propensity / left, propensities / left[:, None]
     rows = history.arms, history.rewards, history.waves, propensity, propensities, unknown
     design = read_blocks(history), read_clusters(history)
     log = Log(*rows, history.ids, (), fixed is not None, *design)
-    if fixed is None and history.options.retired_names and not is_known.all():
+    if not can_judge:
         return replace(log, misfits=tuple(range(log.n_arms)))
     misfits = () if history.options.accepts("probabilities") else misfits_of(log, _MISFIT_SHARE)
     pooled = [arm for arm, name in enumerate(history.arm_names) if name == OTHER]

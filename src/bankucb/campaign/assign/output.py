@@ -52,12 +52,10 @@ class Decisions:
             PROBABILITY: chances[np.arange(n_rows), self.arms],
             WAVE: np.full(n_rows, self.wave),
         }
-        for start, values in (
-            (PROBABILITY_OF, chances),
-            (ESTIMATE, _rounded(self.estimates, 6)),
-            (UNCERTAINTY, _rounded(self.uncertainties, 6)),
-        ):
-            columns |= {start + name: values[:, arm] for arm, name in enumerate(self.arm_names)}
+        arms = list(enumerate(self.arm_names))
+        columns |= {PROBABILITY_OF + name: chances[:, arm] for arm, name in arms}
+        for start, values in ((ESTIMATE, self.estimates), (UNCERTAINTY, self.uncertainties)):
+            columns |= {start + name: _rounded(values[:, arm], 6) for arm, name in arms}
         return columns | {REWARD: np.full(n_rows, np.nan)}
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from bankucb._support.arrays import Floats
 from bankucb.campaign.assign import learning
@@ -80,6 +81,7 @@ def assign_wave(
         rng = np.random.default_rng([request.seed, whole.fingerprint(contexts[: len(history)])])
 
         progress.begin("learning")
+        pa.default_memory_pool().release_unused()  # Arrow would keep what parsing took
         policy = learning.new_policy(make_policy, history, contexts, request.seed)
         if not policy.policy_tags.allows_for_seasons:
             notes += check_levels(history, type(policy).__name__)
@@ -93,6 +95,7 @@ def assign_wave(
         progress.begin("scoring")
         scores = learning.score(policy, contexts[len(history) :], progress.advance)
         notes += learning.remarks(policy)
+        del policy, contexts  # the draw and the file need the room
 
         progress.begin("drawing")
         drawn = clusters.scores(scores, overstated) if clusters else scores

@@ -193,7 +193,7 @@ def _by_wave(campaign: Campaign, layout: TablePlan) -> dict[str, pd.DataFrame]:
     run = -(-len(names) // MOST_WAVES)
     spans = [names[start : start + run] for start in range(0, len(names), run)]
     labels = [{"wave": span[0] if len(span) == 1 else f"{span[0]} to {span[-1]}"} for span in spans]
-    arms, contrasts = within_groups(log, log.waves // run, labels, layout, len(labels))
+    arms, contrasts = within_groups(campaign.scores, log.waves // run, labels, layout, len(labels))
     return {"by_wave": table(arms), "by_wave_contrasts": table(contrasts)}
 
 
@@ -203,7 +203,7 @@ def _by_group(campaign: Campaign, layout: TablePlan) -> dict[str, pd.DataFrame]:
     families = sum(len(np.unique(groups)) for _, groups, _ in campaign.groupings)
     for column, groups, names in campaign.groupings:
         labels = [{"by": column, "group": name} for name in names]
-        found = within_groups(campaign.scores.log, groups, labels, layout, families)
+        found = within_groups(campaign.scores, groups, labels, layout, families)
         arms += found[0]
         contrasts += found[1]
     return {"by_group": table(arms), "by_group_contrasts": table(contrasts)}

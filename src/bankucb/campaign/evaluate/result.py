@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 
 from bankucb.campaign.evaluate.answers import answer
 from bankucb.campaign.evaluate.campaign import read_campaign
@@ -81,6 +82,7 @@ def evaluate_request(request: EvaluationRequest) -> Evaluation:
     if request.output_dir is not None:
         check_folder(request.output_dir, inputs, request.overwrite)
     campaign = read_campaign(request)
+    pa.default_memory_pool().release_unused()  # Arrow would keep what the files' text took
     answers = answer(campaign)
     wording = Wording(campaign, answers)
     lines = [*campaign.notes, *check_weights(answers.tables["arms"])]

@@ -95,13 +95,11 @@ def check_people(history: History, log: Log, clusters: Collection[str]) -> list[
 def _under_two_arms(history: History, log: Log, people: Ints, name: str) -> list[Remark]:
     """A log whose chances vary from row to row drew each row anew, and is no single trial."""
     options = history.options
-    assigned = history.rows_of([part for part in history.parts if part.was_assigned_here])
-    rows = (
-        np.union1d(np.flatnonzero(log.is_empirical | log.is_fixed), assigned)
-        if len(assigned) < len(log)
-        else assigned
-    )
-    if options.accepts("two_arms") or not len(rows) or np.bincount(people).max() < 2:
+    if options.accepts("two_arms") or np.bincount(people).max() < 2:
+        return []
+    rows = log.is_empirical | log.is_fixed
+    rows[history.rows_of([part for part in history.parts if part.was_assigned_here])] = True
+    if not rows.any():
         return []
     sends = numbered(people[rows], log.waves[rows])
     some_arm = np.zeros(sends.max() + 1, np.int64)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bankucb._support.files import atomic_write
-from bankucb.tables.writing.formulas import escape
+from bankucb.tables.writing.formulas import escape, escape_all
 
 _ROWS_AT_ONCE = 50_000
 
@@ -46,10 +46,18 @@ class _UnixLines:
 
 
 def _cells(column: pd.Series, decimal: str) -> list[str]:
-    cells = [
-        str(value).replace(".", decimal) if isinstance(value, float) else escape(str(value))
-        for value in column.tolist()
-    ]
+    values = column.tolist()
+    if column.dtype == np.float64 and decimal == ".":
+        cells = list(map(repr, values))
+    elif column.dtype.kind in "iub":
+        cells = list(map(str, values))
+    elif pd.api.types.infer_dtype(column) == "string" and not column.hasnans:
+        cells = escape_all(values)
+    else:
+        cells = [
+            str(value).replace(".", decimal) if isinstance(value, float) else escape(str(value))
+            for value in values
+        ]
     for index in np.flatnonzero(column.isna()).tolist():
         cells[index] = ""
     return cells

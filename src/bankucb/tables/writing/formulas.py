@@ -18,6 +18,12 @@ def escape(text: str) -> str:
     return f"'{text}" if _FORMULA_RE.match(text) and not _SIGNED_NUMBER_RE.match(text) else text
 
 
+def escape_all(texts: list[str]) -> list[str]:
+    """Most columns hold none of the characters that a formula starts with."""
+    joined = "".join(texts)
+    return list(map(escape, texts)) if any(mark in joined for mark in "=+-@\t\r") else texts
+
+
 def unescape(cells: pa.Array) -> pa.Array:
     if not pc.any(pc.starts_with(cells, "'")).as_py():
         return cells

@@ -12,7 +12,7 @@ import pandas as pd
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, effective_rows, estimate
 from bankucb.campaign.evaluate.estimation.targets import difference, value_of
-from bankucb.logs.log import Log, rows_by_group
+from bankucb.logs.log import rows_by_group
 from bankucb.logs.scores import Scores, doubly_robust_scores
 
 MOST_ARMS_PAIRED = 12  # beyond it, each arm is compared with the leader and the control alone
@@ -106,12 +106,13 @@ def contrast_records(
 
 
 def within_groups(
-    log: Log, groups: Ints, labels: Sequence[Record], layout: TablePlan, families: int
+    whole: Scores, groups: Ints, labels: Sequence[Record], layout: TablePlan, families: int
 ) -> tuple[list[Record], list[Record]]:
     """The arms and their differences in each group, scored on that group's rows alone."""
     arms, contrasts = [], []
     for group, rows in rows_by_group(groups).items():
-        scores = doubly_robust_scores(log.take(rows))
+        is_all = len(rows) == len(groups)
+        scores = whole if is_all else doubly_robust_scores(whole.log.take(rows))
         arms += [labels[group] | each for each in arm_records(scores, layout, families)]
         contrasts += [labels[group] | each for each in contrast_records(scores, layout, families)]
     return arms, contrasts

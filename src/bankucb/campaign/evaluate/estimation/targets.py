@@ -28,18 +28,23 @@ class Target:
 
 
 def value_of(scores: Scores, choice: Choice) -> Target:
-    is_one = np.ndim(choice) == 0
-    cells = (slice(None) if is_one else np.arange(len(scores.log)), choice)
-    rows = scores.available[cells] & (choice >= 0)
+    is_one, n_rows = np.ndim(choice) == 0, len(scores.log)
+    cells = None if is_one else choice * n_rows + np.arange(n_rows)
+
+    def chosen(by_arm: np.ndarray) -> np.ndarray:  # far faster than indexing by row and column
+        return by_arm[:, choice] if cells is None else by_arm.ravel("F").take(cells)
+
+    rows = chosen(scores.available) & (choice >= 0)
     matches = scores.log.arms == choice
     arms = [int(choice)] if is_one else np.flatnonzero(np.bincount(np.asarray(choice)[rows]))
-    variances = scores.noise[choice] * scores.inverses[cells]
+    variances = scores.noise[choice] * chosen(scores.inverses)
     weights = scores.weights * matches
-    return Target(scores.values[cells], variances, weights, rows, (matches,), frozenset(arms))
+    return Target(chosen(scores.values), variances, weights, rows, (matches,), frozenset(arms))
 
 
-def difference(scores: Scores, choice: Choice, versus: Choice) -> Target:
-    one, other = value_of(scores, choice), value_of(scores, versus)
+def difference(scores: Scores, choice: Choice, versus: Choice, one: Target | None = None) -> Target:
+    """`one` is the value of `choice`, if it is at hand."""
+    one, other = one or value_of(scores, choice), value_of(scores, versus)
     return Target(
         one.values - other.values,
         (one.variances + other.variances) * (choice != versus),

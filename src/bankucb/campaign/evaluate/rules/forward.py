@@ -147,8 +147,9 @@ def gain_over_single_arms(
     offered = np.flatnonzero(scores.available[choice >= 0].any(axis=0))
     rivals = [np.where(scores.available[:, a], a, fallback) for a in offered if a not in retired]
     adaptive_weights = np.ones(len(choice)) if adaptive_weights is None else adaptive_weights
+    value = value_of(scores, choice)
     gains = [
-        estimate(scores, difference(scores, choice, rival).weighted(adaptive_weights))
+        estimate(scores, difference(scores, choice, rival, value).weighted(adaptive_weights))
         for rival in (*rivals, fallback)
     ]
     closest = min(gains, key=lambda gain: np.nan_to_num(gain.value, nan=np.inf))
