@@ -23,3 +23,10 @@ def test_the_benchmark_judges_the_intervals_that_evaluate_gives(project, monkeyp
     widths = result.contrasts["high"] - result.contrasts["low"]
     assert judged["width"] == pytest.approx(widths.mean())
     assert judged["claimed"] == result.personalising_pays
+
+
+def test_the_benchmark_of_designs_sees_a_forgotten_cluster_mislead(project, monkeypatch):
+    monkeypatch.syspath_prepend(project / "scripts")
+    bench = importlib.import_module("bench_designs")
+    runs = pd.DataFrame([bench.judge("12 clusters", 0, run) for run in range(15)])
+    assert runs["noticed"].all() and runs["misled"].sum() >= 2 and runs["covered"].sum() >= 11

@@ -43,7 +43,8 @@ def read_log(history: History) -> Log:
     log = Log(*rows, history.ids, (), fixed is not None, *design)
     if not can_judge:
         return replace(log, misfits=tuple(range(log.n_arms)))
-    misfits = () if history.options.accepts("probabilities") else misfits_of(log, _MISFIT_SHARE)
+    is_accepted = any(map(history.options.accepts, ("probabilities", "sample_ratio")))
+    misfits = () if is_accepted else misfits_of(log, _MISFIT_SHARE)
     pooled = [arm for arm, name in enumerate(history.arm_names) if name == OTHER]
     return replace(log, misfits=tuple(sorted({*misfits, *pooled})))
 

@@ -60,7 +60,11 @@ class Scores:
         prior_rows = ENOUGH_EVENTS * (np.mean((squares / pooled) ** 2) if pooled else 1)
         leaning = (sums + prior_rows * pooled) / (counts + prior_rows)
         # Rewards that have not varied within an arm so far still may.
-        noise = np.maximum(leaning, 4 * log.rewards.var() / np.maximum(counts, 4))
+        spread, rows = log.rewards.var(), counts
+        if log.blocks is not None:
+            levels = log.by_cell(log.rewards).sum(axis=1) / log.by_cell().sum(axis=1)
+            spread, rows = (log.rewards - levels[log.strata]).var(), log.by_cell().sum(axis=0)
+        noise = np.maximum(leaning, 4 * spread / np.maximum(rows, 4))
         if log.is_empirical.all():
             for arm in np.flatnonzero(counts):
                 if count_events(log.rewards[log.arms == arm]) >= ENOUGH_EVENTS:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow.compute as pc
+from scipy.special import ndtr, ndtri
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.assign.draw.limits import Limits
@@ -13,6 +14,8 @@ from bankucb.logs.log import numbered
 from bankucb.logs.reading.ids import id_numbers, unknown_ids
 from bankucb.tables.columns import Column
 from bankucb.tables.spelling import counted
+
+_TINY = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,9 @@ class Clusters:
 
         The policy took the history's rows for separate draws, and was that much too sure.
         """
-        chances = self._sums(scores.chances) ** design_effect**-0.5
+        chances = self._sums(scores.chances) / np.bincount(self.of_row)[:, None]
+        if design_effect > 1:  # a chance is that of a lead of so many standard errors
+            chances = ndtr(ndtri(chances.clip(_TINY, 1 - _TINY)) / np.sqrt(design_effect))
         chances /= chances.sum(axis=1, keepdims=True)
         sums = map(self._sums, (scores.estimates, scores.uncertainties, scores.values))
         return PolicyScores(chances, *sums)

@@ -62,8 +62,9 @@ def check_covariates(
     if vouched:
         tied, close = exact_copies(covariates, log), []
     suspects = [name for name in used if name in (*differing, *tied, *groups.names)]
+    block = name_key(options.block or "")
     if not (suspects and options.weighs_rows):  # their own warning says more
-        remarks += check_overlap(history, covariates)
+        remarks += check_overlap(history, [c for c in covariates if name_key(c.name) != block])
     if uneven and (log.is_empirical.any() or vouched):
         remarks.append(_imbalance(options, uneven, bool(log.is_empirical.any())))
         uneven, tied = [], [name for name in tied if name not in uneven]

@@ -27,6 +27,7 @@ from bankucb.tables.spelling import counted, listed, name_key, shown
 from bankucb.warnings import BankucbWarning, ClusterWarning
 
 _FIRST_ROWS = 20_000  # that show most columns to be no cluster
+_GROUPS_AN_ARM = 3  # with no more, a dropped column is taken to describe the arms
 _LARGE_IDS, _FEW_IDS = 5, 100  # rows an id, and ids, at which errors by person will not do
 
 
@@ -68,7 +69,7 @@ def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
         count = (
             0 if is_accepted else _drawn_whole(groups[filled], log, rows[filled], len(candidates))
         )
-        if count > log.n_arms * is_dropped:
+        if count > _GROUPS_AN_ARM * log.n_arms * is_dropped:
             cluster = _described(name, count, columns, log.arms[rows])
             if not (cluster.is_measured and cluster.is_ruled):
                 found.clusters.append(cluster)

@@ -63,7 +63,7 @@ def check_totals(history: History) -> list[TotalsWarning]:
     return [TotalsWarning(message, "rows that are totals")]
 
 
-def check_people(history: History, log: Log, clusters: Collection[str]) -> list[Remark]:
+def check_people(history: History, log: Log, explained: Collection[str]) -> list[Remark]:
     """Warn of people under two arms in one wave, and of ids that repeat but are in no key."""
     if log.people is not None:
         return _under_two_arms(history, log, log.people, str(history.options.id))
@@ -74,7 +74,7 @@ def check_people(history: History, log: Log, clusters: Collection[str]) -> list[
         if not is_named_as_identifier(name) or parts[0].row_names or name_key(name) in settled:
             continue
         is_personal = _PEOPLE & set(name_words(name)) or name_key(name) in _PERSONAL_IDS
-        if name in clusters and not is_personal:
+        if name in explained and not is_personal:
             continue
         people = id_numbers(parts)
         if not len(log) / 50 < (count := np.count_nonzero(np.bincount(people))) < len(log):

@@ -58,7 +58,7 @@ def diagnose(
         *repeats,
         *remarks,
     ]
-    remarks += check_people(history, log, groups.names)
+    remarks += check_people(history, log, [*groups.names, *groups.uneven])
     remarks += check_blanks_by_arm(due, log.take(~history.waiting))
     if any(each.count > log.n_arms and not each.is_ruled for each in groups.clusters):
         # The rest would count rows that were drawn as one, and only say so in other words.

@@ -14,6 +14,7 @@ from bankucb.logs.reading.history import read_history
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.sources import settled
 
+VERSION_1 = Path(__file__).parents[1] / "campaign/assigned_v1.csv"
 NAN = np.nan
 SENT = pd.DataFrame({"age": [30, 40, 50], "arm": ["sms", "email", "sms"], "reward": [1, 0, None]})
 
@@ -100,14 +101,14 @@ def test_assigned_wave_decides_and_a_rolling_window_goes_on_counting():
 @pytest.mark.parametrize("wave", [None, "week"])
 def test_an_export_stays_before_the_first_release_s_files_once_waves_are_numbered(wave):
     SENT.assign(week="spring").to_csv("export.csv", index=False)
-    shutil.copy(Path(__file__).with_name("assigned_v1.csv"), "old.csv")
+    shutil.copy(VERSION_1, "old.csv")
     assigned(3).to_csv("new.csv", index=False)
     history = read(["export.csv", "old.csv", "new.csv"], columns={"wave": wave})
     assert history.wave_names == ("spring" if wave else "export.csv", "old.csv", "3")
 
 
 def test_a_file_of_the_first_release_precedes_the_numbered_waves():
-    shutil.copy(Path(__file__).with_name("assigned_v1.csv"), "old.csv")
+    shutil.copy(VERSION_1, "old.csv")
     assigned(2).to_csv("new.csv", index=False)
     history = read("*.csv", id="customer")
     assert (history.wave_names, history.next_wave) == (("old.csv", "2"), 3)

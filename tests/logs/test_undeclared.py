@@ -1,0 +1,196 @@
+"""Each design that no key declares is noticed by every command, and the advice settles it."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bankucb import BankucbWarning, InputError, assign, evaluate
+from bankucb.datasets.log import load_log
+from bankucb.warnings import ClusterWarning, ImbalanceWarning
+
+N = 6000
+
+
+def trial(seed=0, chance=0.5, level=0.2, is_b=None):
+    """b adds 8 points."""
+    rng = np.random.default_rng(seed)
+    is_b = rng.random(N) < chance if is_b is None else is_b
+    columns = {"age": rng.integers(18, 80, N), "arm": np.where(is_b, "b", "a")}
+    return pd.DataFrame(columns | {"reward": rng.binomial(1, level + 0.08 * is_b)})
+
+
+def grouped(size, seed=0):
+    """Each group has one arm."""
+    rng = np.random.default_rng(seed)
+    group = rng.permutation(N) // size
+    return trial(seed, is_b=rng.permutation(N // size)[group] % 2 == 1).assign(unit_id=group)
+
+
+def blocked(seed=0):
+    site = np.arange(N) % 3
+    chance, level = np.take([0.2, 0.5, 0.8], site), np.take([0.1, 0.2, 0.4], site)
+    return trial(seed, chance, level).assign(site_id=site)
+
+
+def with_visits(seed=0):
+    rows = trial(seed)
+    visits = np.random.default_rng([seed, 1]).random(N) < np.where(rows["arm"] == "b", 0.4, 0.2)
+    return rows.assign(visit=visits | (rows["reward"] > 0))
+
+
+def lost(seed=0):
+    rows = trial(seed)
+    return rows[(rows["arm"] == "a") | (rows.index % 6 > 0)]
+
+
+def crossed(seed=0):
+    return trial(seed).assign(user_id=np.arange(N) % 4500)
+
+
+def emptied(value, seed=0):
+    rows = trial(seed).assign(assigned_wave=np.arange(N) % 3 + 1)
+    return rows.assign(reward=rows["reward"].mask(rows["assigned_wave"] == 3, value))
+
+
+def totals(seed=0):
+    rng, days = np.random.default_rng(seed), pd.date_range("2026-03-01", periods=30).repeat(2)
+    seen = rng.poisson([1600, 400] * 30)
+    columns = {"day": days, "arm": ["a", "b"] * 30, "besucher": seen}
+    return pd.DataFrame(columns | {"reward": rng.binomial(seen, [0.04, 0.06] * 30)})
+
+
+def evaluated(rows, **keys):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = evaluate(rows, randomized=True, **keys)
+    assert [str(each.message) for each in caught] == list(result.warnings)
+    return result, [each.message.kind for each in caught]
+
+
+@pytest.mark.parametrize(
+    ("rows", "keys", "kind", "words", "fix"),
+    [
+        (grouped(200), {}, "cluster", "'cluster=unit_id'", {"cluster": "unit_id"}),
+        (grouped(200), {"id": "unit_id"}, "cluster", "'cluster=unit_id'", {"cluster": "unit_id"}),
+        (grouped(200), {"drop": "unit_id"}, "cluster", "[clusters]", {"accept": "clusters"}),
+        (grouped(2), {}, "cluster", "3,000 groups", {"cluster": "unit_id"}),
+        (blocked(), {}, "imbalance", "'block=site_id'", {"block": "site_id"}),
+        (blocked(), {"features": "age"}, "imbalance", "'block=site_id'", {"block": "site_id"}),
+        (with_visits(), {"features": "age"}, "imbalance", "'drop=[visit]'", {"drop": "visit"}),
+        (lost(), {"split": {"a": 0.5}}, "sample_ratio", "split", {"accept": "sample_ratio"}),
+        (
+            lost().assign(arm_probability=0.5),
+            {},
+            "sample_ratio",
+            "sample-ratio",
+            {"accept": "sample_ratio"},
+        ),
+        (emptied(0), {}, "missing_reward", "wave 3 is 0", {"accept": "empty_waves"}),
+        (emptied(None), {}, "missing_reward", "wave 3 is missing", {"blank_rewards": "skip"}),
+    ],
+)
+def test_a_doubt_is_said_once_and_withholds_stop_until_it_is_settled(rows, keys, kind, words, fix):
+    result, kinds = evaluated(rows, **keys)
+    assert kinds == [kind] and words in result.warnings[0]
+    assert result.finding.endswith("may overturn this.") and "The best" not in result.finding
+    assert not result.stopping.may_stop and not result.stopping.settled
+    result, kinds = evaluated(rows, **keys | fix)
+    assert not kinds and result.stopping.may_stop and result.stopping.leader == "b"
+
+
+@pytest.mark.parametrize("keys", [{}, {"id": "user_id"}])
+def test_people_under_two_arms_are_counted(keys):
+    rows = crossed()
+    count = (rows.groupby("user_id")["arm"].nunique() > 1).sum()
+    result, kinds = evaluated(rows, **keys)
+    assert "two_arms" in kinds and not result.stopping.may_stop
+    assert f"{count:,} of the 4,500 people" in " ".join(result.warnings)
+    again = rows.assign(week=rows.index // 4500)
+    assert not evaluated(again, id="user_id", columns={"wave": "week"})[1]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        totals(),
+        totals().assign(day=np.repeat(range(30), 2)),
+        totals().drop(columns="day").rename(columns={"besucher": "Unique Visitors"}),
+        totals()[:2].drop(columns="day"),
+    ],
+)
+def test_totals_get_no_answer_and_no_other_warning(rows):
+    result, kinds = evaluated(rows)
+    assert kinds == ["totals"] and "a row must be one person" in result.finding
+    assert not result.stopping.may_stop and "earns" not in str(result)
+
+
+def test_amounts_and_counts_of_people_in_pairs_are_no_totals():
+    rows = trial(is_b=np.arange(N) % 2 == 1).assign(pair=np.arange(N) // 2)
+    assert not evaluated(rows.assign(reward=np.random.default_rng(0).poisson(5, N)))[1]
+
+
+def test_a_stray_arm_is_named_and_hides_nothing():
+    rows = trial()
+    rows.loc[[4, 9], ["arm", "reward"]] = "undefined", 1
+    result, kinds = evaluated(rows)
+    assert kinds == ["arm"] and "'undefined' (history, row 4; history, row 9)" in result.warnings[0]
+    assert result.finding.startswith("The best single arm is b") and result.stopping.may_stop
+    listed, _ = evaluated(rows, arms=["a", "b", "undefined"])
+    assert listed.stopping.leader == "b" and "cannot be compared with undefined" in listed.finding
+
+
+def test_logged_chances_need_no_block():
+    rows = blocked()
+    to_b = np.take([0.2, 0.5, 0.8], rows["site_id"])
+    assert not evaluate(
+        rows.assign(arm_probability=np.where(rows["arm"] == "b", to_b, 1 - to_b))
+    ).warnings
+
+
+def test_the_counts_are_those_of_clusters_where_they_are_declared():
+    rows = grouped(200)
+    rows = rows[(rows["arm"] == "a") | (rows.index % 3 > 0)].assign(arm_probability=0.5)
+    assert not evaluated(rows, cluster="unit_id", split={"a": 0.5})[1]
+    assert "had several arms" in evaluated(blocked(), cluster="site_id")[0].warnings[0]
+
+
+def test_small_blocks_are_noticed_if_their_shares_follow_their_rewards():
+    site = np.arange(N) // 5
+    is_b = np.arange(N) % 5 < np.take([1, 2, 4], site % 3)
+    rows = trial(level=np.take([0.1, 0.2, 0.4], site % 3), is_b=is_b).assign(site_id=site)
+    assert evaluated(rows)[1] == ["imbalance"]
+
+
+def test_sound_trials_raise_no_doubt():
+    def sound(seed):
+        rng = np.random.default_rng([seed, 2])
+        columns = {"customer_id": rng.permutation(N), "town": rng.zipf(1.3, N) % 500}
+        return trial(seed, 0.1).assign(**columns, region=rng.choice(list("NESW"), N))
+
+    keys = {"id": "customer_id", "split": {"b": "10%"}}
+    assert sum(bool(evaluated(sound(seed), **keys)[1]) for seed in range(20)) <= 1
+
+
+@pytest.mark.parametrize(
+    ("rows", "category"), [(grouped(200), ClusterWarning), (blocked(), ImbalanceWarning)]
+)
+def test_assigning_and_replaying_run_the_same_checks(rows, category, tmp_path):
+    rows.to_csv(path := tmp_path / "trial.csv", index=False)
+    assert [type(each) for each in load_log(str(path), "arm", "reward").diagnostics] == [category]
+    with warnings.catch_warnings(action="error", category=BankucbWarning):
+        with pytest.raises(category):
+            assign(rows[["age"]][:50], path, ["a", "b"], verbose=False)
+        warnings.simplefilter("ignore", category)
+        assert len(assign(rows[["age"]][:50], path, ["a", "b"], verbose=False)) == 50
+
+
+def test_replay_honours_blocks_and_refuses_the_other_keys_by_name(tmp_path):
+    rows = blocked()
+    rows.to_csv(path := str(tmp_path / "trial.csv"), index=False)
+    log = load_log(path, "arm", "reward", block="site_id", split={"a": 0.5}, direction="maximize")
+    counts = rows.groupby(["site_id", "arm"])["age"].transform("size")
+    assert np.allclose(log.probabilities, counts / (N / 3)) and not log.warnings
+    for key, value in (("direction", "minimize"), ("cluster", "site_id"), ("outcomes", path)):
+        with pytest.raises(InputError, match=f"^{key}=.* cannot be replayed"):
+            load_log(path, "arm", "reward", **{key: value})
