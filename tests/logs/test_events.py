@@ -1,6 +1,7 @@
 """Outcomes from a table of events: which count, for which send, and which sends wait."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -81,6 +82,7 @@ def test_without_dates_every_event_counts_for_its_id():
         ([(1, "2026-03-01")], [], {}, "no events"),
         ([(1, ""), (1, "")], [(1, "", 1)], {"columns": {}}, "(?s)more than once.*columns.sent"),
         ([(1, "2026-03-01"), (2, "")], [(1, "2026-03-01", 1)], {}, "each send needs its date"),
+        ([(1, "")], [(1, "2026-03-01", 1)], {}, "each send needs its date"),
         ([(1, "2026-03-01")], [(1, "", 1)], {}, "each event needs its date"),
         ([(1, "soon")], [(1, "2026-03-01", 1)], {}, "'soon', which is not a date"),
         ([(1, "03/04/2026")], [(1, "2026-03-01", 1)], {}, "day or month"),
@@ -174,3 +176,71 @@ def test_a_past_trial_keeps_its_rewards_and_a_window_holds_back_filled_ones():
     assert [note.kind for note in replaced.notes if isinstance(note, Warning)] == ["reward"]
     held = read_history(filled, LogOptions(columns={"sent": "sent"}, window=5, as_of="2026-03-10"))
     np.testing.assert_array_equal(held.rewards, [1, NAN])
+
+
+def doubts(sends="sends.csv", outcomes="orders.csv", columns=DATED, **keys):
+    keys = {"id": "who", "window": 15, "as_of": "2026-03-31"} | keys
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = evaluate(sends, outcomes=outcomes, columns=columns, randomized=True, **keys)
+    return result, [each.message.doubt for each in caught]
+
+
+def test_one_far_later_event_does_not_make_the_sends_mature(slow_buyers):
+    orders = pd.read_csv("orders.csv")
+    orders.loc[len(orders)] = -5, "2026-11-03"
+    assert doubts(outcomes=orders, as_of=None)[0].arms.equals(doubts()[0].arms)
+
+
+def test_without_a_window_a_slow_arm_puts_the_answer_in_doubt(slow_buyers):
+    result, found = doubts(window=None)
+    assert found == ["outcomes that are still to come"] and "'window=15'" in result.warnings[0]
+    assert not doubts(window=None, as_of="2026-05-01")[1]
+
+
+def test_exports_that_overlap_or_start_late_are_noticed(slow_buyers):
+    orders = pd.read_csv("orders.csv").assign(total=10)
+    halves = [orders[orders["at"] < "2026-03-20"], orders[orders["at"] > "2026-03-10"]]
+    amounts = DATED | {"outcome_value": "total"}
+    assert doubts(outcomes=halves, columns=amounts)[1] == ["events that count double"]
+    assert not doubts(outcomes=halves)[1]
+    late = orders[slow_buyers["sent"][orders["who"]].to_numpy() > np.datetime64("2026-03-04")]
+    assert doubts(outcomes=late)[1] == [
+        "the lack of outcomes in the sends of 2026-03-01 to 2026-03-04"
+    ]
+
+
+def test_ids_in_other_capitals_are_noticed(slow_buyers):
+    sends, orders = slow_buyers, pd.read_csv("orders.csv")
+    sends["who"] = "U" + sends["who"].astype(str)
+    orders["who"] = np.where(orders.index % 2, "U", "u") + orders["who"].astype(str)
+    assert doubts(sends, orders)[1] == ["ids that differ in case"]
+
+
+def test_sends_on_different_days_are_not_one_trial(slow_buyers):
+    again = slow_buyers.assign(
+        arm=slow_buyers["arm"].to_numpy()[::-1], sent=pd.Timestamp("2026-05-01")
+    )
+    orders = pd.read_csv("orders.csv")
+    orders = pd.concat([orders, orders.assign(at="2026-05-02")])
+    assert not doubts(pd.concat([slow_buyers, again]), orders, as_of="2026-06-01", window=30)[1]
+
+
+def test_zones_and_times_of_day_are_judged_cell_by_cell():
+    sends = [(who, "2026-03-01T09:00:00Z") for who in range(3)]
+    times = ["2026-03-01T06:00:00-05:00", "2026-03-01T06:00:00", "2026-03-01"]
+    events = [(who, at, 1) for who, at in enumerate(times)]
+    assert joined(sends, events, window=2, as_of="2026-04-01").rewards.tolist() == [1, 1, 1]
+    unsure = joined([(0, "2026-03-01 09:00")], events[:1], window=2, as_of="2026-04-01")
+    assert [n.doubt for n in unsure.notes if isinstance(n, Warning)] == ["the missing time zones"]
+
+
+def test_a_year_that_may_come_first_is_refused():
+    with pytest.raises(InputError, match="year could be first"):
+        joined([(day, f"26-03-{day:02}") for day in range(1, 9)], [(1, "2026-03-01", 1)])
+
+
+def test_a_trial_that_no_event_is_of_keeps_its_rewards():
+    past = pd.DataFrame({"who": [7, 8], "arm": ["a", "b"], "reward": [1, 0]})
+    wave, events = pd.DataFrame({"who": [1, 2], "arm": "a"}), pd.DataFrame({"who": [2]})
+    both = read_history([past, wave], LogOptions(id="who", outcomes=events))
+    assert both.rewards.tolist() == [1, 0, 0, 1]

@@ -194,3 +194,108 @@ def test_replay_honours_blocks_and_refuses_the_other_keys_by_name(tmp_path):
     for key, value in (("direction", "minimize"), ("cluster", "site_id"), ("outcomes", path)):
         with pytest.raises(InputError, match=f"^{key}=.* cannot be replayed"):
             load_log(path, "arm", "reward", **{key: value})
+
+
+@pytest.mark.parametrize("design", [{"block": "site"}, {"cluster": "home"}])
+def test_a_declared_design_does_not_hide_a_season(design):
+    is_late = np.arange(N) >= N / 2
+    rows = trial(chance=np.where(is_late, 0.5, 0.1), level=np.where(is_late, 0.3, 0.1))
+    rows = rows.assign(site=np.arange(N) % 2, home=np.arange(N))
+    result, kinds = evaluated(rows, features="age", **design)
+    assert "season" in kinds and not result.stopping.may_stop
+
+
+def test_blocks_that_follow_each_other_are_no_season():
+    assert not evaluated(blocked().sort_values("site_id"), block="site_id")[1]
+
+
+def test_a_few_rows_under_the_other_arm_do_not_hide_clusters():
+    rows = grouped(200)
+    rows.loc[::150, "arm"] = rows["arm"].map({"a": "b", "b": "a"})
+    for chances in ({}, {"arm_probability": 0.5}):
+        assert "'cluster=unit_id'" in evaluated(rows.assign(**chances))[0].warnings[0]
+
+
+def test_days_that_were_drawn_whole_are_told_from_their_times():
+    rows = grouped(200)
+    seconds = rows.pop("unit_id") * 86_400 + rows.index * 7
+    result, _ = evaluated(
+        rows.assign(at=pd.Timestamp("2026-01-01") + pd.to_timedelta(seconds, "s"))
+    )
+    assert "The 30 days of 'at'" in result.warnings[0] and "cluster=at" not in result.warnings[0]
+
+
+def test_a_column_for_each_arm_is_a_cluster_only_if_it_names_a_place_or_time():
+    rows = trial()
+    assert not evaluated(rows.assign(variant_id=rows["arm"] == "b"))[1]
+    assert evaluated(rows.assign(store=rows["arm"].map({"a": "Leeds", "b": "York"})))[1] == [
+        "cluster"
+    ]
+
+
+def test_one_chance_for_everybody_does_not_hide_blocks():
+    rows = blocked().assign(arm_probability=0.5)
+    rows["site"] = rows.pop("site_id").map(dict(enumerate("XYZ")))
+    assert evaluated(rows)[1] == ["imbalance"] and not evaluated(rows, block="site")[1]
+    assert evaluated(with_visits().assign(arm_probability=0.5))[0].stopping.may_stop
+
+
+def test_the_checks_count_clusters_where_they_are_declared():
+    def sound(seed):
+        rng, rows = np.random.default_rng([seed, 3]), grouped(500, seed)
+        is_blank = rng.random(N) < rng.beta(2, 15, 12)[rows["unit_id"]]
+        area = rng.normal(500, 100, 12).round()[rows["unit_id"]]
+        return rows.assign(area=area, reward=rows["reward"].mask(is_blank))
+
+    assert sum(bool(evaluated(sound(seed), cluster="unit_id")[1]) for seed in range(20)) <= 2
+
+
+def test_totals_by_segment_and_frequencies_are_noticed_but_a_count_of_emails_is_not():
+    by_device = pd.concat([totals(seed).assign(device=name) for seed, name in enumerate("md")])
+    frequencies = pd.DataFrame({"arm": list("aabb"), "reward": [0, 1] * 2, "n": [960, 40, 940, 60]})
+    assert evaluated(by_device)[1] == evaluated(frequencies)[1] == ["totals"]
+    rng = np.random.default_rng(0)
+    assert not evaluated(
+        trial().assign(emails_sent=rng.poisson(30, N), reward=rng.gamma(2, 20, N))
+    )[1]
+
+
+@pytest.mark.parametrize("name", ["email", "cookie", "anonymous_id"])
+def test_people_under_two_arms_are_known_by_their_address_or_device(name):
+    rows = crossed()
+    rows[name] = "u" + rows.pop("user_id").astype(str)
+    assert "two_arms" in evaluated(rows)[1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "count"),
+    [({"direction": "minimize"}, 1), ({"cost": {"b": 0.3}, "subtract_cost": True}, 0), ({}, 0)],
+)
+def test_a_direction_that_is_forgotten_after_a_wave_is_noticed(keys, count):
+    """b adds more the older one is, and takes a little from the youngest."""
+    rng, rows = np.random.default_rng(0), trial(0)
+    rows["reward"] = rng.binomial(1, 0.3 + (rows["arm"] == "b") * (rows["age"] - 30) / 150)
+    wave = assign(rows[["age"]], rows, ["a", "b"], verbose=False, **keys)
+    wave["reward"] = trial(1)["reward"]
+    assert evaluated([rows, wave])[1].count("direction") == count
+    assert "direction" not in evaluated([rows, wave], direction="maximize")[1]
+
+
+def test_split_may_name_arms_that_are_left_out_and_is_no_plan_for_a_new_wave(tmp_path):
+    rows = trial()
+    rows.loc[::5, "arm"] = "none"
+    rows.to_csv(path := str(tmp_path / "trial.csv"), index=False)
+    split, keys = {"a": 0.4, "b": 0.4, "none": 0.2}, {"arms": ["a", "b"], "verbose": False}
+    assert not load_log(path, "arm", "reward", arms=["a", "b"], split=split).warnings
+    with warnings.catch_warnings(action="error", category=BankucbWarning):
+        assign(rows[["age"]][:50], path, retired="none", split=split, **keys)
+        with pytest.raises(BankucbWarning, match="split describes a past trial"):
+            assign(rows[["age"]][:50], split={"a": 0.9}, **keys)
+
+
+def test_a_gap_however_it_is_marked_is_no_cluster():
+    batch = pd.DataFrame({"home": np.repeat(["N/A", "null", "?", "unknown", "h1"], 60)})
+    wave = assign(batch, arms=["a", "b"], cluster="home", missing="unknown", verbose=False)
+    assert wave["arm"].groupby(batch["home"], sort=False).nunique().tolist() == [2, 2, 2, 2, 1]
+    with pytest.raises(InputError, match="that column is blank"):
+        evaluated(trial().assign(home=None), cluster="home")

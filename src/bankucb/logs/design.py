@@ -11,7 +11,7 @@ from bankucb.logs.reading.history import History
 from bankucb.logs.reading.ids import id_numbers, unknown_ids
 from bankucb.tables.columns import Column, describe_cell
 from bankucb.tables.encoding.categories import parse_categories
-from bankucb.tables.spelling import listed, shown
+from bankucb.tables.spelling import listed, shown, value_key
 
 _ROUNDING = 0.02  # of shares that should add up to 1
 
@@ -21,6 +21,11 @@ def read_clusters(history: History) -> Ints | None:
     columns, rows = _declared(history, "cluster", history.options.cluster)
     if not columns:
         return None
+    if history.options.weighs_rows and all(unknown_ids(column).all() for column in columns):
+        raise SettingError(
+            f"cluster={history.options.cluster}: that column is blank. Name one that tells each "
+            "row's store or household."
+        )
     clusters = len(history) + np.arange(len(history))
     clusters[rows] = id_numbers(columns)
     return np.unique(clusters, return_inverse=True)[1]
@@ -50,7 +55,9 @@ def describe_design(history: History) -> list[str]:
         rest = f", and {alone:,} rows without one, each taken to be drawn alone" * bool(alone)
         notes.append(f"Clusters: {count:,} of {columns[0].name}{rest}.")
     if columns := _declared(history, "block", options.block)[0]:
-        notes.append(f"Blocks: {len(parse_categories(columns).names):,} of {columns[0].name}.")
+        rest = ", and one for each file without that column" * (len(columns) < len(history.parts))
+        count = len(parse_categories(columns).names)
+        notes.append(f"Blocks: {count:,} of {columns[0].name}{rest}.")
     return notes
 
 
@@ -59,6 +66,11 @@ def planned_shares(history: History) -> Floats | None:
     names, given = history.arm_names, history.options.split
     if not given:
         return None
+    # An arm that is left out still took its share.
+    names = (*names, *history.options.retired_names)
+    if OTHER in names:
+        listed_keys = set(map(value_key, names))
+        names += tuple(str(name) for name in given if value_key(str(name)) not in listed_keys)
     shares = np.full(len(names), np.nan)
     for name, share in given.items():
         shares[find_arm(names, name, f"split.{name}")] = _share(f"split.{name}", share)
@@ -72,6 +84,7 @@ def planned_shares(history: History) -> Floats | None:
         raise SettingError(f"split has no share for {missing}. Give each arm its own.")
     elif shares.max() < 1 and total > 1 + _ROUNDING:
         raise SettingError(f"split adds up to {total:.0%}. Make the shares add up to 100%.")
+    shares = shares[: len(history.arm_names)]
     return shares / shares.sum()
 
 

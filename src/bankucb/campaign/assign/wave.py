@@ -43,7 +43,7 @@ from bankucb.logs.reading.sources import history_paths, read_named_table
 from bankucb.tables.columns import RawTable
 from bankucb.tables.encoding.features import Encoded, assemble, describe
 from bankucb.tables.spelling import counted
-from bankucb.warnings import PropensityWarning, Remark
+from bankucb.warnings import LimitWarning, PropensityWarning, Remark
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +180,8 @@ def _contexts(
 
 def _diagnosed(history: History, columns: list[Encoded], stated: StatedLimits) -> list[Remark]:
     if not len(history):
-        return []
+        unused = "split describes a past trial, and is not used. To limit an arm now, set capacity."
+        return [LimitWarning(unused)] * bool(history.options.split)
     found: list[Remark] = []
     try:
         log = read_log(history)

@@ -4,8 +4,11 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
+from bankucb._support.arrays import Bools
 from bankucb.errors import InputError
-from bankucb.logs.diagnostics.balance import differing_by_arm
+from bankucb.logs.diagnostics.balance import at_rows, differing_by_arm
 from bankucb.logs.diagnostics.groups import Groups
 from bankucb.logs.diagnostics.leakage import exact_copies, find_leaks
 from bankucb.logs.diagnostics.overlap import check_overlap
@@ -44,6 +47,7 @@ def check_covariates(
 ) -> Diagnosis:
     """Each column is named in one warning at most. Every row has a reward."""
     options, used = history.options, [column.name for column in covariates if column.features]
+    block = name_key(options.block or "")
     named = _seasons(history, log, covariates)
     remarks: list[Remark] = list(named.values())
     columns = [*covariates, *_other_columns(history, log, used)]
@@ -54,6 +58,7 @@ def check_covariates(
         name
         for name in differing
         if name not in (*harmless, *named, *groups.implied, *groups.names)
+        and name_key(name) != block
     ]
     if propensities:  # which would account for any imbalance
         uneven = []
@@ -62,11 +67,15 @@ def check_covariates(
     if vouched:
         tied, close = exact_copies(covariates, log), []
     suspects = [name for name in used if name in (*differing, *tied, *groups.names)]
-    block = name_key(options.block or "")
     if not (suspects and options.weighs_rows):  # their own warning says more
-        remarks += check_overlap(history, [c for c in covariates if name_key(c.name) != block])
-    if uneven and (log.is_empirical.any() or vouched):
-        remarks.append(_imbalance(options, uneven, bool(log.is_empirical.any())))
+        others = [column for column in covariates if name_key(column.name) != block]
+        remarks += check_overlap(*_kept(history, others, _one_a_cluster(log)))
+    # One chance for everybody may have been typed in, and few outcomes have many categories.
+    is_counted = bool(log.is_empirical.any()) or (
+        log.is_fixed and any(c.categories > 2 for c in covariates if c.name in uneven)
+    )
+    if uneven and (is_counted or vouched):
+        remarks.append(_imbalance(options, uneven, is_counted))
         uneven, tied = [], [name for name in tied if name not in uneven]
     # With logged propensities, a column that differs between the arms can only be an outcome.
     tied = [name for name in tied if name not in uneven]
@@ -75,11 +84,23 @@ def check_covariates(
 
 def _seasons(history: History, log: Log, covariates: list[Encoded]) -> dict[str, BankucbWarning]:
     """Weights undo a change of mix. A policy uses none, but does allow for what it can see."""
-    if log.blocks is not None or log.clusters is not None:  # the test takes one draw a row
-        return {}
+    rows = _one_a_cluster(log)
     if history.options.weighs_rows:
-        return check_hidden_waves(history.keep(log.is_empirical | log.is_fixed))
-    return check_hidden_waves(history, covariates)
+        rows, covariates = rows & (log.is_empirical | log.is_fixed), []
+    blocks = None if log.blocks is None else log.blocks[rows]
+    return check_hidden_waves(*_kept(history, covariates, rows), blocks)
+
+
+def _one_a_cluster(log: Log) -> Bools:
+    """For the checks that take each row for a draw."""
+    rows = np.full(len(log), log.clusters is None)
+    if log.clusters is not None:
+        rows[log.draws] = True
+    return rows
+
+
+def _kept(history: History, columns: list[Encoded], rows: Bools) -> tuple[History, list[Encoded]]:
+    return history.keep(rows), columns if rows.all() else at_rows(columns, np.flatnonzero(rows))
 
 
 def _other_columns(history: History, log: Log, used: list[str]) -> list[Encoded]:

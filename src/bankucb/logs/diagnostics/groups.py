@@ -15,19 +15,44 @@ from bankucb.logs.diagnostics.thresholds import (
     FALSE_ALARMS,
     MOST_MIXED_CLUSTERS,
 )
-from bankucb.logs.log import Log, numbered
+from bankucb.logs.log import Log, cell_sums, numbered
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.parts import Part
+from bankucb.logs.reading.waves import by_day_if_moments
 from bankucb.tables.columns import Column
 from bankucb.tables.detection.not_features import are_whole, is_named_as_identifier
 from bankucb.tables.encoding.categories import joined_text
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.options import as_list
-from bankucb.tables.spelling import counted, listed, name_key, shown
-from bankucb.warnings import BankucbWarning, ClusterWarning
+from bankucb.tables.spelling import counted, listed, name_key, name_words, shown
+from bankucb.warnings import BankucbWarning, ClusterWarning, Remark
 
 _FIRST_ROWS = 20_000  # that show most columns to be no cluster
 _GROUPS_AN_ARM = 3  # with no more, a dropped column is taken to describe the arms
+_MOST_CROSSOVERS, _LEAST_CROSSED_GROUP = 0.03, 20  # a share of the rows, and the rows of a group
+_PLACES_AND_TIMES = {
+    "cluster",
+    "store",
+    "shop",
+    "branch",
+    "site",
+    "school",
+    "clinic",
+    "hospital",
+    "ward",
+}
+_PLACES_AND_TIMES |= {
+    "region",
+    "country",
+    "state",
+    "city",
+    "town",
+    "market",
+    "location",
+    "team",
+    "class",
+}
+_PLACES_AND_TIMES |= {"date", "day", "week", "month", "time", "timestamp", "period"}
 _LARGE_IDS, _FEW_IDS = 5, 100  # rows an id, and ids, at which errors by person will not do
 
 
@@ -39,6 +64,7 @@ class Cluster:
     count: int  # of its groups
     is_measured: bool = False  # it has fractions, so it describes the clusters and names none
     is_ruled: bool = False  # the arm follows its value, so there may have been no draw at all
+    is_by_day: bool = False  # it has times, and its groups are their days
 
 
 @dataclass(frozen=True)
@@ -62,7 +88,9 @@ def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
         name, rows = columns[-1].name, history.rows_of(parts)
         if not log.is_empirical[rows].any() and _mixes_arms(columns[0], log, rows[:_FIRST_ROWS]):
             continue
-        groups, is_blank = _groups(columns)
+        remarks: list[Remark] = []
+        days = by_day_if_moments(columns, remarks)
+        groups, is_blank = _groups(days)
         filled = is_draw[rows] & ~is_blank
         # A cluster may have been dropped only to keep it out of the rule.
         is_dropped = any(columns[-1] in parts[-1].table.named(str(each)) for each in dropped)
@@ -70,7 +98,9 @@ def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
             0 if is_accepted else _drawn_whole(groups[filled], log, rows[filled], len(candidates))
         )
         if count > _GROUPS_AN_ARM * log.n_arms * is_dropped:
-            cluster = _described(name, count, columns, log.arms[rows])
+            cluster = replace(
+                _described(name, count, days, log.arms[rows]), is_by_day=bool(remarks)
+            )
             if not (cluster.is_measured and cluster.is_ruled):
                 found.clusters.append(cluster)
                 continue
@@ -101,8 +131,15 @@ def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
 
 def check_clusters(history: History, log: Log, clusters: list[Cluster]) -> list[BankucbWarning]:
     options, warnings = history.options, []
-    # Where chances are logged, a column with a value for each arm can only restate it.
-    found = [c for c in clusters if c.count > log.n_arms or np.isnan(history.propensity).any()]
+    # A column with a value for each arm restates it, unless each arm had its own place or time.
+    found = [
+        cluster
+        for cluster in clusters
+        if cluster.count > log.n_arms
+        or (
+            np.isnan(history.propensity).any() and _PLACES_AND_TIMES & set(name_words(cluster.name))
+        )
+    ]
     if found:
         first, *others = sorted(
             found,
@@ -114,10 +151,13 @@ def check_clusters(history: History, log: Log, clusters: list[Cluster]) -> list[
             ),
         )
         name, also = first.name, listed([shown(other.name) for other in others], 3)
+        what, to_do = "groups", f"set {options.to_set('cluster', name)}"
+        if first.is_by_day:
+            what, to_do = "days", "add a column with the day alone, and name it in cluster"
         said = [
-            f"The {first.count:,} groups of {shown(name)} each hold one arm"
+            f"The {first.count:,} {what} of {shown(name)} each hold one arm"
             f"{f', as do those of {also}' if also else ''}. If whole groups were drawn, the data "
-            f"tells far less than its rows suggest: set {options.to_set('cluster', name)}."
+            f"tells far less than its rows suggest: {to_do}."
         ]
         if first.is_ruled:
             said.append(
@@ -189,9 +229,11 @@ def _groups(columns: list[Column]) -> tuple[Ints, Bools]:
 
 
 def _mixes_arms(column: Column, log: Log, rows: Ints) -> bool:
-    groups, is_blank = _groups([replace(column, cells=column.cells[: len(rows)])])
+    first = by_day_if_moments([replace(column, cells=column.cells[: len(rows)])], [])
+    groups, is_blank = _groups(first)
     rows = rows[: len(groups)][~is_blank]
-    sizes, is_pure = _purity(numbered(groups[~is_blank], log.waves[rows]), log.arms[rows])
+    cells = numbered(groups[~is_blank], log.waves[rows])
+    sizes, is_pure = _purity(cells, _but_for_crossovers(cells, log, rows))
     return bool((~is_pure).sum() > 2 * MOST_MIXED_CLUSTERS * (sizes > 1).sum())
 
 
@@ -200,6 +242,18 @@ def _purity(groups: Ints, arms: Ints) -> tuple[Ints, Bools]:
     some_arm = np.zeros(len(sizes), np.int64)
     some_arm[groups] = arms
     return sizes, np.bincount(groups, arms != some_arm[groups]) == 0
+
+
+def _but_for_crossovers(groups: Ints, log: Log, rows: Ints) -> Ints:
+    """The arms, or each large group's usual one if far fewer rows differ than draws would make."""
+    arms = log.arms[rows]
+    if not len(groups) or (groups.max() + 1) * _LEAST_CROSSED_GROUP > len(groups):
+        return arms
+    usual = cell_sums(groups, arms, log.n_arms).argmax(axis=1)[groups]
+    if (differing := (usual != arms).mean()) > _MOST_CROSSOVERS:
+        return arms
+    expected = 1 - log.known_propensity[rows[usual == arms]].mean()
+    return usual if differing < expected / 10 else arms
 
 
 def _drawn_whole(groups: Ints, log: Log, rows: Ints, tests: int) -> int:
@@ -211,13 +265,14 @@ def _drawn_whole(groups: Ints, log: Log, rows: Ints, tests: int) -> int:
     if not len(groups) or np.bincount(groups).max() < 2 or not np.ptp(arms):
         return 0
     for cells in [groups, numbered(groups, waves)][: 1 + bool(np.ptp(waves))]:
-        sizes, is_pure = _purity(cells, arms)
+        meant = _but_for_crossovers(cells, log, rows)
+        sizes, is_pure = _purity(cells, meant)
         count, mixed = int((sizes > 1).sum()), int((~is_pure).sum())
         if mixed > MOST_MIXED_CLUSTERS * count:
             continue
         # That all get this arm, or else that none does, is at least as likely as one arm for all.
-        own = log.known_propensity[rows]
-        this, other = (np.bincount(cells, np.log(p.clip(1e-300))) for p in (own, 1 - own))
+        own, kept = log.known_propensity[rows], meant == arms
+        this, other = (np.bincount(cells, kept * np.log(p.clip(1e-300))) for p in (own, 1 - own))
         surprise = -np.logaddexp(this, other)[is_pure & (sizes > 1)].sum()
         ways = gammaln(count + 1) - gammaln(mixed + 1) - gammaln(count - mixed + 1)
         if surprise - ways > np.log(tests / FALSE_ALARMS):

@@ -20,38 +20,42 @@ from bankucb.warnings import IdWarning, Remark, TotalsWarning, TwoArmsWarning
 _PEOPLE = {"visitor", "user", "customer", "person", "recipient", "participant", "subject"}
 _PEOPLE |= {"patient", "member", "client", "subscriber", "respondent", "voter", "donor"}
 _HEADCOUNTS = {f"{word}s" for word in _PEOPLE} | {"people", "sent", "sends", "delivered", "exposed"}
-_PERSONAL_IDS = {"id", "uid", "userid", "customerid"}
+_HEADCOUNTS |= {"sessions", "impressions"}
+_DEVICES = {"cookie", "device", "browser", "anonymous", "distinct"}  # what stands in for a person
+_PERSONAL_IDS = {"id", "uid", "uuid", "userid", "customerid", "email", "emailaddress", "cookie"}
 _SIZES = {"n", "count", "size", "samplesize"}
 _MOST_TOTALS = 20_000  # rows: a longer table is of people
+_MOST_LOOSE_TOTALS = 1000  # where no column has one row for each arm
 _LEAST_HEADCOUNT = 20  # in a typical row
 
 
 def check_totals(history: History) -> list[TotalsWarning]:
     """Warn of a table with a row for each day and arm, say. Every row has a reward."""
-    rewards = history.rewards
-    if (
-        history.options.accepts("totals")
-        or len(rewards) > _MOST_TOTALS
-        or np.isin(rewards, (0, 1)).all()
-    ):
+    rewards, own = history.rewards, history.own_columns()
+    named = [n for n in own if name_key(n) in _SIZES or _HEADCOUNTS & set(name_words(n))]
+    are_bits = np.isin(rewards, (0, 1)).all()
+    if history.options.accepts("totals") or len(rewards) > _MOST_TOTALS or (are_bits and not named):
         return []
-    own = history.own_columns()
     keys = {name: numbered(id_numbers(parts)) for name, parts in own.items()}
-    crossed = [name for name, key in keys.items() if _is_crossed(history, key)]
+    counts = {n: sizes for n, parts in own.items() if (sizes := _headcounts(parts)) is not None}
+    crossed = [name for name, key in keys.items() if _is_crossed(history, key) and not are_bits]
     signs = [
         f"each {shown(name)} has one row an arm"
         for name in crossed
         if holds_dates(own[name][0].text)
     ]
-    if np.ptp(history.waves) and _is_crossed(history, history.waves):
+    if np.ptp(history.waves) and _is_crossed(history, history.waves) and not are_bits:
         signs.append("each wave has one row an arm")
-    for name, parts in own.items():
-        if (sizes := _headcounts(parts)) is None:
-            continue
-        is_named = name_key(name) in _SIZES or bool(_HEADCOUNTS & set(name_words(name)[-1:]))
-        is_table = bool(crossed) or len(rewards) == len(history.arm_names)
-        holds_rewards = (rewards <= sizes).all() and np.median(rewards) >= 3 and are_whole(rewards)
-        if is_named or (is_table and holds_rewards and _rise_together(sizes, rewards)):
+    # Such as day and device. A table of frequencies also has a row for each outcome.
+    labels = [key for name, key in keys.items() if key.max() < len(key) / 3 and name not in counts]
+    cells = numbered(history.waves, (rewards * are_bits).astype(np.int64), *labels)
+    is_table = bool(crossed) or _is_crossed(history, cells)
+    for name, sizes in counts.items():
+        holds = (rewards <= sizes).all() and np.median(rewards) >= 3 and are_whole(rewards)
+        follows = _rise_together(sizes, rewards)
+        are_rates = not are_bits and ((rewards >= 0) & (rewards <= 1)).all()
+        could_be = len(rewards) <= _MOST_LOOSE_TOTALS and (holds or follows or are_rates)
+        if (is_table or could_be) if name in named else (is_table and holds and follows):
             signs.insert(0, f"{shown(name)} seems to count people")
     if not signs:
         return []
@@ -71,9 +75,12 @@ def check_people(history: History, log: Log, explained: Collection[str]) -> list
     options = history.options
     settled = {name_key(str(name)) for name in (options.block, *as_list(options.drop))}
     for name, parts in history.own_columns().items():
-        if not is_named_as_identifier(name) or parts[0].row_names or name_key(name) in settled:
+        is_id = is_named_as_identifier(name) or name_key(name) in _PERSONAL_IDS
+        if not is_id or parts[0].row_names or name_key(name) in settled:
             continue
-        is_personal = _PEOPLE & set(name_words(name)) or name_key(name) in _PERSONAL_IDS
+        is_personal = (_PEOPLE | _DEVICES) & set(name_words(name)) or name_key(
+            name
+        ) in _PERSONAL_IDS
         if name in explained and not is_personal:
             continue
         people = id_numbers(parts)
@@ -101,7 +108,7 @@ def _under_two_arms(history: History, log: Log, people: Ints, name: str) -> list
     rows[history.rows_of([part for part in history.parts if part.was_assigned_here])] = True
     if not rows.any():
         return []
-    sends = numbered(people[rows], log.waves[rows])
+    sends = numbered(people[rows], log.waves[rows], history.send_days[rows])
     some_arm = np.zeros(sends.max() + 1, np.int64)
     some_arm[sends] = log.arms[rows]
     count = len(np.unique(people[rows][log.arms[rows] != some_arm[sends]]))

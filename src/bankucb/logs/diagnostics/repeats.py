@@ -73,9 +73,9 @@ def check_batch(history: History, batch: RawTable) -> list[Remark]:
 
 
 def _people(history: History) -> list[tuple[Ints, bool]]:
-    """Ways to tell who each row is about, and whether by an id. A named wave counts too."""
+    """Ways to tell who each row is about, and whether by an id. Waves and send dates count too."""
     has_waves = all(part.role("wave") for part in history.parts)
-    waves = history.waves if has_waves else np.zeros_like(history.waves)
+    waves = history.waves * has_waves + history.send_days * len(history.wave_names)
     if history.ids is not None:
         return [(combined(history.ids, waves), True)]
     ways, unnamed, features = [], [], []

@@ -6,17 +6,20 @@ from itertools import compress
 import numpy as np
 from scipy.special import chdtrc
 
-from bankucb._support.arrays import Floats, Ints
+from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.errors import InputError
 from bankucb.estimators.outliers import beyond_the_tail
 from bankucb.logs.diagnostics.thresholds import FALSE_ALARMS, LENIENT_FALSE_ALARMS
-from bankucb.logs.log import Log
+from bankucb.logs.log import Log, design_effect, numbered
 from bankucb.logs.reading.history import History
+from bankucb.tables.encoding.dates import DAY, day_text
 from bankucb.tables.spelling import counted, listed, name_words
 from bankucb.warnings import BankucbWarning, DirectionWarning, MissingRewardWarning, RewardWarning
 
 _WILD_AMONG_BITS = 9  # 2 or 3 may be a count; 10, 11 and 99 are slips or codes
 _POOR_SEASON = 2 / 3  # of the other waves' rate
+_SAMPLED, _LEAST_SAMPLED = 5000, 100  # rows of the last wave
+_OPPOSED, _OPPOSED_BY_PERSON = -0.75, -0.2  # correlations of chances with estimates
 _UNWELCOME = re.compile(
     r"(churn|cancel|unsub|complain|bounce|default|relapse|readmi|refund|lapse|attrit|fraud)\w*"
     r"|died|dead|deaths?|mortality|errors?|costs?|loss(es)?|latency|dropouts?|optouts?"
@@ -114,6 +117,7 @@ def check_blanks_by_arm(history: History, log: Log) -> list[BankucbWarning]:
     variance = (counts * rate * (1 - rate)).sum(axis=0)
     telling = variance > 0
     statistic = (excess[telling] ** 2 / variance[telling]).sum()
+    statistic /= _inflation(log, np.isnan(log.rewards).astype(float))
     if telling.sum() < 2 or chdtrc(telling.sum() - 1, statistic) > LENIENT_FALSE_ALARMS:
         return []
     shares = blanks.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
@@ -129,49 +133,110 @@ def check_blanks_by_arm(history: History, log: Log) -> list[BankucbWarning]:
     ]
 
 
-def check_empty_waves(history: History) -> list[BankucbWarning]:
-    """Warn of a wave with no outcome, or with none but 0 where the other waves promise several."""
+def check_empty_waves(history: History, log: Log | None) -> list[BankucbWarning]:
+    """Warn of a wave with no outcome, or with none but 0 where the other waves promise several.
+
+    A run of days on which no send earned anything counts as such a wave.
+    """
     options, rewards = history.options, history.rewards
-    rows, known, events = (
-        np.bincount(history.waves[wanted], minlength=len(history.wave_names))
-        for wanted in (slice(None), ~np.isnan(rewards), np.nan_to_num(rewards) != 0)
-    )
-    if options.accepts("empty_waves") or not known.any():
+    is_known, is_event = ~np.isnan(rewards), np.nan_to_num(rewards) != 0
+    if options.accepts("empty_waves") or not is_known.any():
         return []
-    rate = _POOR_SEASON * events.sum() / np.maximum(known.sum() - known, 1)
-    is_zero = (events == 0) & (
-        known * -np.log1p(-rate.clip(max=0.9)) > np.log(len(rows) / FALSE_ALARMS)
+    inflation = 1.0 if log is None else _inflation(log.take(is_known), 1.0 * is_event[is_known])
+
+    def are_lost(groups: Ints, tests: int) -> Bools:
+        known, events = (np.bincount(groups, rows, tests) for rows in (is_known, is_event))
+        rate = _POOR_SEASON * events.sum() / np.maximum(known.sum() - known, 1)
+        surprise = known / inflation * -np.log1p(-rate.clip(max=0.9))
+        return (events == 0) & (surprise > np.log(tests / FALSE_ALARMS))
+
+    def named(waves: Bools) -> str:
+        return f"wave {listed(list(compress(history.wave_names, waves)), 5)}" * bool(waves.any())
+
+    waves, count = history.waves, len(history.wave_names)
+    zero = named(are_lost(waves, count))
+    if not zero and np.ptp(days := history.send_days):
+        order = numbered(days)
+        is_empty = np.bincount(order, is_event) == 0
+        runs = np.cumsum(np.diff(is_empty, prepend=is_empty[0]))[order]
+        if (lost := are_lost(runs, len(is_empty))).any():
+            run = days[runs == lost.argmax()]
+            span = dict.fromkeys(day_text(DAY * day) for day in (run.min(), run.max()))
+            zero = f"the sends of {' to '.join(span)}"
+    is_blank = (np.bincount(waves, minlength=count) > 0) & (
+        np.bincount(waves, is_known, count) == 0
     )
-    is_blank = (rows > 0) & (known == 0) & (options.blank_rewards != "skip")
-    warnings: list[BankucbWarning] = []
-    for waves, what, fix in (
-        (is_zero, "0", "If a join or an export lost them, put that right, or leave the wave out"),
-        (is_blank, "missing", "That wave is left out. Fill them in once they are known"),
-    ):
-        if names := listed(list(compress(history.wave_names, waves)), 5):
-            message = (
-                f"Every outcome of wave {names} is {what}, unlike those of the other waves. {fix}. "
-                f"If this is as it should be, set {options.to_accept('empty_waves')}."
-            )
-            warnings.append(MissingRewardWarning(message, f"the lack of outcomes in wave {names}"))
-    return warnings
+    blank = named(is_blank & (options.blank_rewards != "skip"))
+    return [
+        MissingRewardWarning(
+            f"Every outcome of {which} is {what}, unlike those of the others. {fix}. If this is as "
+            f"it should be, set {options.to_accept('empty_waves')}.",
+            f"the lack of outcomes in {which}",
+        )
+        for which, what, fix in (
+            (
+                zero,
+                "0",
+                "If a join or an export lost them, put that right, or leave those rows out",
+            ),
+            (blank, "missing", "That wave is left out. Fill them in once they are known"),
+        )
+        if which
+    ]
 
 
 def check_direction(history: History) -> list[BankucbWarning]:
     words, options = name_words(history.outcome), history.options
-    if (
-        options.direction
-        or {"no", "not", "non", "free"} & set(words)
-        or not any(map(_UNWELCOME.fullmatch, words))
-    ):
+    if options.direction:
         return []
-    return [
-        DirectionWarning(
-            f"More {history.outcome} is taken to be better, though it sounds unwelcome. If less is "
-            f"better, set {options.to_set('direction', 'minimize')}. If not, set "
-            f"{options.prefix}direction=maximize."
-        )
-    ]
+    if any(map(_UNWELCOME.fullmatch, words)) and not {"no", "not", "non", "free"} & set(words):
+        why, doubt = "it sounds unwelcome", ""
+    elif _was_minimized(history):
+        why, doubt = "the last wave was assigned as if less were", "a forgotten direction"
+    else:
+        return []
+    message = (
+        f"More {history.outcome} is taken to be better, though {why}. If less is better, set "
+        f"{options.to_set('direction', 'minimize')}. If not, set "
+        f"{options.prefix}direction=maximize."
+    )
+    return [DirectionWarning(message, doubt)]
+
+
+def _was_minimized(history: History) -> bool:
+    """Whether arms went to those who were expected to earn least by them.
+
+    Limits also hold back an arm that earns more, but then it goes to whoever gains most.
+    """
+    if not len(history):
+        return False
+    rows = np.flatnonzero(history.waves == history.waves.max())[:_SAMPLED]
+    if not history.locate(int(rows[0]))[0].was_assigned_here:
+        return False
+    wanted = np.zeros(len(history), bool)
+    wanted[rows] = True
+    last = history.keep(wanted)
+    offered = np.nanmax(last.propensities, axis=0, initial=0) > 0
+    chances, estimates = last.propensities[:, offered], last.estimates[:, offered]
+    is_open = (chances > 0).all(axis=1) & np.isfinite(estimates).all(axis=1)
+    if is_open.sum() < _LEAST_SAMPLED or offered.sum() < 2:
+        return False
+    x, y = (
+        each[is_open] - each[is_open].mean(axis=1, keepdims=True) for each in (chances, estimates)
+    )
+    by_person = _correlation(x - x.mean(axis=0), y - y.mean(axis=0))
+    return _correlation(x, y) < _OPPOSED and by_person < _OPPOSED_BY_PERSON
+
+
+def _correlation(x: Floats, y: Floats) -> float:
+    return float((x * y).sum() / np.sqrt((x * x).sum() * (y * y).sum() + 1e-18))
+
+
+def _inflation(log: Log, values: Floats) -> float:
+    """By how much clusters multiply the variance of these values' sums."""
+    if log.clusters is None:
+        return 1.0
+    return design_effect(log, values - values.mean())
 
 
 def _wild_among_bits(rewards: Floats) -> Ints:

@@ -10,6 +10,7 @@ from scipy.special import chdtrc
 from bankucb._support.arrays import Ints
 from bankucb.logs.assigned import WAVE
 from bankucb.logs.diagnostics.thresholds import FALSE_ALARMS
+from bankucb.logs.log import cell_sums, numbered
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.parts import Part
 from bankucb.logs.reading.waves import by_day_if_moments
@@ -33,13 +34,13 @@ def is_named_as_wave(name: str) -> bool:
 
 
 def check_hidden_waves(
-    history: History, encoded: Sequence[Encoded] = ()
+    history: History, encoded: Sequence[Encoded] = (), blocks: Ints | None = None
 ) -> dict[str, BankucbWarning]:
     """Warn of a part in which the arms compare differently once time is held fixed.
 
     The warnings go by the column that shows it, or else by the part. Every row has a reward.
     `encoded` starts with the history's rows: what a feature explains is
-    no cause for a warning, since the policy sees it.
+    no cause for a warning, since the policy sees it. Nor is what the `blocks` explain.
     """
     seen = {name_key(column.name) for column in encoded if column.features}
     warnings, end, to_set = {}, 0, history.options.to_set
@@ -47,8 +48,9 @@ def check_hidden_waves(
         rows = slice(end, end := end + len(part.arms))
         if part.role("wave") or part.logged(WAVE) or len(part.arms) < 4 * _LEAST_ROWS:
             continue
+        own = np.zeros_like(part.arms) if blocks is None else numbered(blocks[rows])
         for column, stretches in _dated_stretches(part, seen):
-            if _misleads(part, stretches):
+            if _misleads(part, stretches, own):
                 fix = f"If that tells the sends apart, set {to_set('columns.wave', column.name)}."
                 warnings[column.name] = _warning(part, f"with {shown(column.name)}", fix)
                 break
@@ -56,7 +58,7 @@ def check_hidden_waves(
             count = min(_STRETCHES, len(part.arms) // _LEAST_ROWS)
             stretches = np.arange(len(part.arms)) * count // len(part.arms)
             features = (values[rows] for column in encoded for _, values in column.features)
-            if _misleads(part, stretches) and not _is_sorted(part, features):
+            if _misleads(part, stretches, own) and not _is_sorted(part, features):
                 fix = f"If it holds several sends, name them: {to_set('columns.wave', 'COLUMN')}."
                 warnings[part.source] = _warning(part, "down the rows", fix)
     return dict(list(warnings.items())[:3])
@@ -124,22 +126,32 @@ def _dated_stretches(part: Part, seen: set[str]) -> Iterator[tuple[Column, Ints]
                 yield column, pc.index_in(text, values).to_numpy().astype(np.int64)
 
 
-def _misleads(part: Part, stretches: Ints) -> bool:
+def _misleads(part: Part, stretches: Ints, blocks: Ints) -> bool:
     """Whether an arm's lead over the rest comes partly from the stretches that it was sent in."""
-    n_arms, rewards = int(part.arms.max()) + 1, part.rewards - part.rewards.mean()
-    sizes = np.bincount(stretches)
-    counts = np.bincount(stretches * n_arms + part.arms, minlength=len(sizes) * n_arms)
-    counts, levels = counts.reshape(-1, n_arms), np.bincount(stretches, rewards) / sizes
-    shares = counts.sum(axis=0) / sizes.sum()
-    spread = sizes.sum() * shares * (1 - shares)
+    n_arms, stretches = int(part.arms.max()) + 1, numbered(blocks, stretches)
+    sizes, in_block = np.bincount(stretches), np.bincount(blocks)
+    if not (freedom := len(sizes) - len(in_block)):
+        return False
+    rewards = part.rewards - (np.bincount(blocks, part.rewards) / in_block)[blocks]
+    variance = rewards @ rewards / (len(rewards) - len(in_block))
+    counts, levels = (
+        cell_sums(stretches, part.arms, n_arms),
+        np.bincount(stretches, rewards) / sizes,
+    )
+    shares = cell_sums(blocks, part.arms, n_arms) / in_block[:, None]
+    spread = in_block @ (shares * (1 - shares))
     within = (counts * (1 - counts / sizes[:, None])).sum(axis=0)
+    block = np.empty(len(sizes), np.int64)
+    block[stretches] = blocks
+    expected = sizes[:, None] * shares[block]
     with np.errstate(invalid="ignore", divide="ignore"):  # an arm with no rows, or with all
-        mix_varies = chdtrc(len(sizes) - 1, (spread - within) / (shares * (1 - shares)))
-        level_varies = chdtrc(len(sizes) - 1, sizes @ levels**2 / rewards.var())
+        excess = (counts - expected) ** 2 / (expected * (1 - shares[block]))
+        mix_varies = chdtrc(freedom, (1 - 1 / in_block[block]) @ np.nan_to_num(excess))
+        level_varies = chdtrc(freedom, sizes @ levels**2 / variance)
         pooled = np.bincount(part.arms, rewards, n_arms) / spread
         held_fixed = np.bincount(part.arms, rewards - levels[stretches], n_arms) / within
         # Hausman's test: the two agree unless the stretches matter.
-        bias = (pooled - held_fixed) ** 2 / rewards.var()
+        bias = (pooled - held_fixed) ** 2 / variance
         by_chance = chdtrc(1, bias / (1 / within - 1 / spread))
     is_clear = np.maximum(mix_varies, by_chance) < FALSE_ALARMS / n_arms
     return bool(level_varies < FALSE_ALARMS and (is_clear & (bias * spread > _LEAST_BIAS**2)).any())

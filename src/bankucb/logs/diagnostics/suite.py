@@ -42,9 +42,10 @@ def diagnose(
     rewarded, repeats = due.rewarded(), check_repeats(due)
     if len(rewarded) and (totals := check_totals(rewarded)):
         return Diagnosis([*totals], [])  # every other check takes a row for a person
-    checks = check_outliers, check_kinds, check_blanks, check_empty_waves, check_direction
-    remarks: list[Remark] = [warning for check in checks for warning in check(due)]
-    if log is None or not len(rewarded):
+    due_log = None if log is None else log.take(~history.waiting)
+    remarks: list[Remark] = [*check_outliers(due), *check_kinds(due), *check_blanks(due)]
+    remarks += [*check_empty_waves(due, due_log), *check_direction(history)]
+    if log is None or due_log is None or not len(rewarded):
         return Diagnosis([*repeats, *remarks], [])
 
     known = log.take(~np.isnan(log.rewards))
@@ -59,7 +60,7 @@ def diagnose(
         *remarks,
     ]
     remarks += check_people(history, log, [*groups.names, *groups.uneven])
-    remarks += check_blanks_by_arm(due, log.take(~history.waiting))
+    remarks += check_blanks_by_arm(due, due_log)
     if any(each.count > log.n_arms and not each.is_ruled for each in groups.clusters):
         # The rest would count rows that were drawn as one, and only say so in other words.
         return Diagnosis(remarks, groups.names)

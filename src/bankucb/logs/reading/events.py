@@ -1,34 +1,29 @@
 """Rewards that come late: a table of events, and the window after a send in which they count."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from datetime import date
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.reading.event_checks import (
+    FARTHEST_ZONE,
+    check_case,
+    check_delays,
+    check_overlapping,
+    check_zones,
+)
+from bankucb.logs.reading.event_times import Times, read_times, role_columns
 from bankucb.logs.reading.ids import check_damaged_ids, id_numbers, unknown_ids
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.parts import Part
 from bankucb.logs.reading.sources import named_sources, read_named_table
 from bankucb.tables.columns import Column, RawTable, describe_cell
-from bankucb.tables.encoding.dates import DAY, Moments, day_text, parse_moments
+from bankucb.tables.encoding.dates import DAY
 from bankucb.tables.encoding.targets import parse_rewards
-from bankucb.tables.reader import read_table
 from bankucb.tables.spelling import counted, listed, shown
 from bankucb.warnings import MissingRewardWarning, Remark, RewardWarning
-
-
-@dataclass(frozen=True, eq=False)
-class _Times:
-    """In seconds, on one clock. Whole days are compared unless both tables tell the time."""
-
-    sent: Floats  # NaN in a wave that has not gone out
-    happened: Floats
-    as_of: float  # the last moment that the events cover
-    window: float
 
 
 def with_late_rewards(
@@ -38,7 +33,9 @@ def with_late_rewards(
 
     Also gives what to tell the user, and the SHA-256 of each table of events.
     """
-    if not parts or (options.outcomes is None and options.window is None):
+    if not any(len(part.arms) for part in parts) or (
+        options.outcomes is None and options.window is None
+    ):
         return list(parts), [], {}
     sent = options.column_of("sent")
     is_dated = sent is not None and (options.outcomes is None or options.column_of("outcome_date"))
@@ -48,18 +45,26 @@ def with_late_rewards(
     events = _read_events(options)
     rewards = np.concatenate([part.rewards for part in sends])
     notes: list[Remark] = [note for table in events for note in table.notes]
-    times = _times(sends, events, options, notes) if is_dated else None
+    times = read_times([part.table for part in sends], events, options) if is_dated else None
+    notes += [times.note] if times else []
     if events:
         rewards = _joined(sends, events, times, options, notes)
-    waiting = np.zeros(len(rewards), bool)
+    waiting, days = np.zeros(len(rewards), bool), np.zeros(len(rewards), np.int64)
     if times is not None:
         waiting = ~(times.sent + (times.window if options.window else 0) <= times.as_of)
+        days = times.send_days
     rewards, start, changed = np.where(waiting, np.nan, rewards), 0, {}
     for part in sends:
         rows = slice(start, start := start + len(part.arms))
         roles = {role: at for role, at in part.roles.items() if role != "reward" or not events}
-        changed[part] = replace(part, roles=roles, rewards=rewards[rows], waiting=waiting[rows])
-    if events and (filled := [p.source for p in sends if not np.isnan(p.rewards).all()]):
+        is_past = events and not np.nan_to_num(rewards[rows]).any() and np.nansum(part.rewards)
+        if is_past and len(sends) > 1 and not waiting[rows].any():
+            notes.append(f"No event is of {part.source}, so it keeps its own rewards.")
+            continue
+        changed[part] = replace(
+            part, roles=roles, rewards=rewards[rows], waiting=waiting[rows], send_days=days[rows]
+        )
+    if events and (filled := [p.source for p in changed if not np.isnan(p.rewards).all()]):
         notes.append(
             RewardWarning(
                 f"The rewards in {listed(filled, 3)} are not used, since outcomes takes their "
@@ -100,57 +105,10 @@ def _read_events(options: LogOptions) -> list[RawTable]:
     return tables
 
 
-def _times(
-    sends: list[Part], events: list[RawTable], options: LogOptions, notes: list[Remark]
-) -> _Times:
-    columns = _columns([part.table for part in sends], "sent", options)
-    sent = parse_moments(columns)
-    ends = np.cumsum([len(part.arms) for part in sends])[:-1]
-    for column, blank in zip(columns, np.split(np.isnan(sent.seconds), ends), strict=True):
-        if blank.any() and not blank.all():
-            raise InputError(
-                f"{column.describe(int(blank.argmax()))}, but each send needs its date. Give a row "
-                "that was never delivered the date of its wave: leaving it out would bias the arms."
-            )
-    happened = parse_moments(_columns(events, "outcome_date", options)) if events else sent
-    at, later = sent.seconds, happened.seconds
-    if not (sent.has_clock and happened.has_clock):
-        at, later = at // DAY * DAY, later // DAY * DAY
-    elif sent.offsets is not None and happened.offsets is not None:
-        at, later = at - sent.offsets, later - happened.offsets
-    today = _moment(date.today())
-    if options.as_of is not None:
-        as_of, why = _moment(options.as_of), "as_of"
-    elif events:
-        # A mistyped year must not make every send look old enough.
-        past = later[later <= (today if np.nanmax(at, initial=0) <= today else np.inf)]
-        as_of, why = past.max(initial=0), "the latest event; set as_of if the table goes further"
-    else:
-        as_of, why = today, "today; set as_of if the rewards were taken earlier"
-    within = "at any time; set window to give each send the same number of days"
-    if options.window is not None:
-        within = f"within {options.window:g} days"
-    notes.append(
-        f"Outcomes are as of {day_text(as_of)} ({why}). They count after a send, {within}."
-    )
-    return _Times(at, later, as_of, np.inf if options.window is None else options.window * DAY)
-
-
-def _moment(as_of: object) -> float:
-    """A date stands for the end of its day."""
-    try:
-        found: Moments = parse_moments(read_table(pd.DataFrame({"as_of": [str(as_of)]})).columns)
-    except InputError:
-        found = Moments(np.full(1, np.nan))
-    if np.isnan(found.seconds[0]):
-        raise SettingError(f"as_of must be a date such as 2026-03-04, not {shown(str(as_of))}.")
-    return float(found.seconds[0]) + (0 if found.has_clock else DAY - 1)
-
-
 def _joined(
     sends: list[Part],
     events: list[RawTable],
-    times: _Times | None,
+    times: Times | None,
     options: LogOptions,
     notes: list[Remark],
 ) -> Floats:
@@ -173,20 +131,30 @@ def _joined(
         fates = {"count for their id, whatever their date": matched}
     else:
         if (undated := matched & np.isnan(times.happened)).any():
-            cell = describe_cell(_columns(events, "outcome_date", options), int(undated.argmax()))
+            cell = describe_cell(
+                role_columns(events, "outcome_date", options), int(undated.argmax())
+            )
             raise InputError(
                 f"{cell}, but each event needs its date. Fill it in, or remove the row."
             )
         send, fates = _attributed(people, actors, matched, times)
+        notes += check_delays(times, send, np.concatenate([p.arms for p in sends]), options)
+        if times.lacks_zones:
+            sent = np.nan_to_num(times.sent, nan=times.as_of + DAY)
+            later = _latest_send(people, sent, actors, times.happened + FARTHEST_ZONE)
+            notes += check_zones(
+                (later != _latest_send(people, sent, actors, times.happened))[matched]
+            )
     said = [f"{rows.sum():,} {fate}" for fate, rows in fates.items() if rows.any()]
     said.append(f"{(~matched).sum():,} matched nobody")
     notes.append(f"Outcomes {source}: of {counted(len(actors), 'event')}, {'; '.join(said)}.")
+    notes += [*check_overlapping(events, actors, options), *check_case(ours, theirs, matched)]
 
     counts = send >= 0
     if options.column_of("outcome_value") is None:
         rewards = np.bincount(send[counts], minlength=len(people)).clip(max=1).astype(float)
     else:
-        columns = _columns(events, "outcome_value", options)
+        columns = role_columns(events, "outcome_value", options)
         values = np.concatenate([parse_rewards(column) for column in columns])
         if (blank := counts & np.isnan(values)).any():
             cell = describe_cell(columns, int(blank.argmax()))
@@ -206,17 +174,12 @@ def _joined(
 
 
 def _attributed(
-    people: Ints, actors: Ints, matched: Bools, times: _Times
+    people: Ints, actors: Ints, matched: Bools, times: Times
 ) -> tuple[Ints, dict[str, Bools]]:
     """Each event's latest send, or -1 if it does not count; and the events by their fate."""
     sent = np.nan_to_num(times.sent, nan=times.as_of + DAY)
-    start, end = sent.min() - 1, sent.max()
-    span = int(end - start) + 1
-    since = np.nan_to_num(times.happened).clip(start, end) - start
-    send = _last_before(
-        people * span + (sent - start).astype(np.int64), actors * span + since.astype(np.int64)
-    )
-    follows = matched & (send >= 0) & (people[send] == actors)
+    send = _latest_send(people, sent, actors, times.happened)
+    follows = matched & (send >= 0)
     is_known = times.happened <= times.as_of
     in_window = follows & is_known & (times.happened - sent[send] <= times.window)
     waits = in_window & np.isfinite(times.window) & (sent[send] + times.window > times.as_of)
@@ -228,16 +191,23 @@ def _attributed(
     }
 
 
+def _latest_send(people: Ints, sent: Floats, actors: Ints, happened: Floats) -> Ints:
+    """For each event, the last send to that person by then, or -1."""
+    start, end = sent.min() - 1, sent.max()
+    span = int(end - start) + 1
+    since = np.nan_to_num(happened).clip(start, end) - start
+    send = _last_before(
+        people * span + (sent - start).astype(np.int64), actors * span + since.astype(np.int64)
+    )
+    return np.where(people[send] == actors, send, -1)
+
+
 def _last_before(keys: Ints, wanted: Ints) -> Ints:
     """The index of the largest key that is at most each wanted one, or -1."""
     order, by_size = np.argsort(keys, kind="stable"), np.argsort(wanted)
     places = np.empty(len(wanted), np.int64)
     places[by_size] = np.searchsorted(keys[order], wanted[by_size], "right")  # far faster in order
     return np.append(-1, order)[places]
-
-
-def _columns(tables: list[RawTable], role: str, options: LogOptions) -> list[Column]:
-    return [table.find_named(f"columns.{role}", str(options.column_of(role))) for table in tables]
 
 
 def _no_match(source: str, ours: list[Column], theirs: list[Column]) -> str:

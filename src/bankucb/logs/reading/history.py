@@ -91,6 +91,10 @@ class History:
         """The sends that are too recent to have a reward."""
         return _joined([part.waiting for part in self.parts], bool)
 
+    @cached_property
+    def send_days(self) -> Ints:
+        return _joined([part.send_days for part in self.parts], np.int64)
+
     @property
     def outcome(self) -> str:
         """What the reward is called, in the user's words."""

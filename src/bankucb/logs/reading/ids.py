@@ -13,7 +13,8 @@ from bankucb._support.arrays import Bools, Ints
 from bankucb.errors import InputError
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.not_features import is_named_as_identifier
-from bankucb.tables.spelling import counted, shown
+from bankucb.tables.encoding.numeric import missing_keys
+from bankucb.tables.spelling import MISSING_IN_TEXT, counted, shown
 from bankucb.warnings import BankucbWarning, IdWarning
 
 _ROUNDED = r"^\d([.,]\d{1,8})?E\+\d\d$"  # as a spreadsheet shows a long number
@@ -36,13 +37,23 @@ def id_numbers(parts: Sequence[Column]) -> Ints:
         # Where one file has both 007 and 7, they are two people.
         if len(pd.unique(files + bare)) == len(pd.unique(files + numbers)):
             numbers = bare
-    unknown = np.concatenate([np.empty(0, bool), *map(_is_unknown, texts)])
+    unknown = np.concatenate([np.empty(0, bool), *map(_is_unknown, parts, texts)])
     numbers[unknown] = numbers.max(initial=0) + 1 + np.arange(unknown.sum())
     return numbers
 
 
 def unknown_ids(column: Column) -> Bools:
-    return _is_unknown(_texts(column))
+    return _is_unknown(column, _texts(column))
+
+
+def alike_but_for_case(strangers: Column, known: Sequence[Column]) -> Bools:
+    """For the first of these ids, which match nobody: whether they would in another case."""
+    text = _texts(strangers, _SAMPLE)
+    if not pc.any(pc.match_substring_regex(text, r"\pL")).as_py():
+        return np.zeros(len(text), bool)
+    chunks = [chunk for column in known for chunk in pc.utf8_lower(_texts(column)).chunks]
+    found = pc.is_in(pc.utf8_lower(text), pa.chunked_array(chunks, pa.string()))
+    return found.to_numpy() & ~_is_unknown(strangers, text)
 
 
 def check_batch_ids(column: Column) -> None:
@@ -126,8 +137,11 @@ def _is_padded(text: pa.ChunkedArray) -> bool:
     return bool(pc.any(pc.and_(pc.starts_with(text, "0"), pc.not_equal(text, "0"))).as_py())
 
 
-def _is_unknown(text: pa.ChunkedArray) -> Bools:
-    return pc.is_in(text, pa.array(["", "NA"])).to_numpy() | _matches(text, _ROUNDED)
+def _is_unknown(column: Column, text: pa.ChunkedArray) -> Bools:
+    gaps = missing_keys(column, MISSING_IN_TEXT) | {""}
+    spellings = {spell(gap) for gap in gaps for spell in (str, str.upper, str.title)}
+    spellings |= {"NaN"} if "nan" in gaps else set()
+    return pc.is_in(text, pa.array(spellings)).to_numpy() | _matches(text, _ROUNDED)
 
 
 def _numbered(texts: list[pa.ChunkedArray]) -> Ints:

@@ -31,6 +31,7 @@ class Part:
     rewards: Floats  # NaN where it is not known
     waves: Ints
     waiting: Bools  # sends that are too recent to have a reward
+    send_days: Ints  # since 1970, where outcomes are dated; otherwise 0
 
     @property
     def source(self) -> str:
@@ -59,9 +60,8 @@ class Part:
     def keep(self, wanted: Bools) -> "Part":
         if wanted.all():
             return self
-        rows = {
-            name: getattr(self, name)[wanted] for name in ("arms", "rewards", "waves", "waiting")
-        }
+        by_row = "arms", "rewards", "waves", "waiting", "send_days"
+        rows = {name: getattr(self, name)[wanted] for name in by_row}
         return replace(self, table=self.table.keep_rows(wanted), **rows)
 
     @cached_property
@@ -86,9 +86,8 @@ def read_part(table: RawTable, roles: Roles, arm_names: list[str], options: LogO
     rewards = np.full(len(arms), np.nan)
     if "reward" in positions:
         rewards = _rewards(by_position[positions["reward"]])
-    return Part(
-        table, positions, not_own, arms, rewards, np.zeros_like(arms), np.zeros(len(arms), bool)
-    )
+    zeros = np.zeros_like(arms)
+    return Part(table, positions, not_own, arms, rewards, zeros, zeros.astype(bool), zeros)
 
 
 def check_blank_arms(part: Part, options: LogOptions) -> list[BankucbWarning]:

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bankucb._support.arrays import Floats
+from bankucb._support.arrays import Bools, Floats
 from bankucb.errors import InputError
 from bankucb.tables.columns import Column
 from bankucb.tables.spelling import MISSING_IN_NUMBERS, tidy
@@ -32,7 +32,8 @@ _FIX = "Write dates as 2026-03-04, or as 2026-03-04 17:30."
 @dataclass(frozen=True, eq=False)
 class Moments:
     seconds: Floats  # since 1970, by the clock as written; NaN for a blank
-    offsets: Floats | None = None  # of that clock from UTC, if every time has a zone
+    offsets: Floats  # of that clock from UTC; NaN where no zone is given
+    is_day: Bools  # no time of day is given
 
     @property
     def has_clock(self) -> bool:
@@ -48,20 +49,24 @@ def parse_moments(parts: Sequence[Column]) -> Moments:
     array([ 1.  , 12.75])
     """
     found = [_of_one_file(part) for part in parts]
-    seconds, offsets = (np.concatenate(each) for each in zip(*found, strict=True))
-    return Moments(seconds, None if np.isnan(offsets[~np.isnan(seconds)]).any() else offsets)
+    for seconds, _, is_day in found:  # a file of dates may spell each as a midnight
+        is_day |= not np.nan_to_num(seconds % DAY).any()
+    seconds, offsets, is_day = (np.concatenate(each) for each in zip(*found, strict=True))
+    return Moments(seconds, offsets, is_day & (seconds % DAY == 0))
 
 
 def day_text(seconds: float) -> str:
     return str(np.datetime64(int(seconds // DAY), "D"))
 
 
-def _of_one_file(column: Column) -> tuple[Floats, Floats]:
+def _of_one_file(column: Column) -> tuple[Floats, Floats, Bools]:
     text = pc.utf8_trim_whitespace(column.text)
+    is_day = ~pc.match_substring(text, ":").to_numpy()
     with suppress(pa.ArrowInvalid):  # ISO dates, and times without a zone
         text[:100].filter(pc.not_equal(text[:100], "")).cast(pa.timestamp("us"))  # failing is slow
         ticks = pc.if_else(pc.equal(text, ""), None, text).cast(pa.timestamp("us")).cast(pa.int64())
-        return ticks.cast(pa.float64(), safe=False).to_numpy() // 1e6, np.full(len(text), np.nan)
+        seconds = ticks.cast(pa.float64(), safe=False).to_numpy() // 1e6
+        return seconds, np.full(len(text), np.nan), is_day
     fields = pc.extract_regex(pc.replace_substring(text, "\n", " "), _CLOCK).combine_chunks()
 
     def each(name: str, read: Callable[[list[str]], Sequence[float]]) -> Floats:
@@ -78,7 +83,7 @@ def _of_one_file(column: Column) -> tuple[Floats, Floats]:
     if (unread := np.isinf(days) | (hours > 24) | (minutes > 59)).any():
         raise InputError(f"{column.describe(int(unread.argmax()))}, which is not a date. {_FIX}")
     offsets = each("zone", lambda zones: list(map(_offset, zones)))
-    return np.round(days * DAY) + hours * 3600 + minutes * 60 + seconds, offsets
+    return np.round(days * DAY) + hours * 3600 + minutes * 60 + seconds, offsets, is_day
 
 
 def _days(spellings: list[str], column: Column) -> list[float]:
@@ -93,6 +98,11 @@ def _days(spellings: list[str], column: Column) -> list[float]:
         raise InputError(
             f"{column.describe(row)}, where either day or month could be first. {_FIX}"
         )
+    short = [found for found in unsure if len(found[4]) == 2]
+    years = {found[4] for found in short}
+    if len({found[1] for found in short}) <= 2 < len(years) / 2:
+        row = pc.index(pc.match_substring(column.text, short[0][0]), True).as_py()
+        raise InputError(f"{column.describe(row)}, where the year could be first or last. {_FIX}")
     return [_day(each, day_first) for each in spellings]
 
 

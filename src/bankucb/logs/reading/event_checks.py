@@ -1,0 +1,96 @@
+"""Signs that a join has lost events, counted them twice, or favoured the quick arm."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from bankucb._support.arrays import Bools, Ints
+from bankucb.logs.reading.event_times import Times
+from bankucb.logs.reading.fingerprints import cell_numbers, combined
+from bankucb.logs.reading.ids import alike_but_for_case
+from bankucb.logs.reading.options import LogOptions
+from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.encoding.dates import DAY
+from bankucb.tables.spelling import counted
+from bankucb.warnings import BankucbWarning, IdWarning, MissingRewardWarning, RepeatsWarning
+
+_FEW = 0.01  # of the events, at which a fault is no longer put down to coincidence
+_BY_CHANCE = 1e-3
+FARTHEST_ZONE = 14 * 3600
+
+
+def check_overlapping(
+    events: list[RawTable], actors: Ints, options: LogOptions
+) -> list[BankucbWarning]:
+    """Two exports may cover the same days. That matters only where amounts are added up."""
+    if len(events) < 2 or not options.column_of("outcome_value") or options.accepts("repeats"):
+        return []
+    shared = [[table.named(column.name) for table in events] for column in events[0].columns]
+    cells = [
+        cell_numbers([found[0] for found in each])
+        for each in shared
+        if all(each) and not each[0][0].row_names
+    ]
+    rows, files = combined(actors, *cells), np.repeat(range(len(events)), list(map(len, events)))
+    copies = len(np.unique(combined(rows, files))) - len(np.unique(rows))
+    message = (
+        f"The tables in outcomes have {counted(copies, 'row')} in common, which would count "
+        f"double. Remove the copies, or set {options.to_accept('repeats')} if they are different "
+        "events."
+    )
+    doubt = "events that count double" * (copies > _FEW * len(rows))
+    return [RepeatsWarning(message, doubt)] * bool(copies)
+
+
+def check_case(ours: list[Column], theirs: list[Column], matched: Bools) -> list[BankucbWarning]:
+    ends = np.cumsum([len(column.cells) for column in theirs])[:-1]
+    for column, is_matched in zip(theirs, np.split(matched, ends), strict=True):
+        alike = alike_but_for_case(replace(column, cells=column.cells.filter(~is_matched)), ours)
+        if alike.any():
+            cell = column.describe(int(np.flatnonzero(~is_matched)[alike.argmax()]))
+            message = (
+                f"{cell}, which the history has only in other capitals. Such events count for "
+                "nobody. Write the ids alike, or remove those events if they are other people's."
+            )
+            return [
+                IdWarning(
+                    message, "ids that differ in case" * bool(alike.sum() > _FEW * matched.sum())
+                )
+            ]
+    return []
+
+
+def check_zones(is_near: Bools) -> list[BankucbWarning]:
+    """`is_near` marks the events that would follow a send, if their clock were in another zone."""
+    near = int(is_near.sum())
+    message = (
+        "Some of the times have a zone and others have none, so they may be hours apart, and "
+        f"{counted(near, 'event')} came just before a send. Give every time its zone, or none."
+    )
+    is_telling = near > _FEW * len(is_near)
+    return [MissingRewardWarning(message, "the missing time zones")] * is_telling
+
+
+def check_delays(times: Times, send: Ints, arms: Ints, options: LogOptions) -> list[BankucbWarning]:
+    """Without a window, recent sends have yet to show a slow arm's events (Kruskal and Wallis)."""
+    if options.window is not None or (counts := send >= 0).sum() < 30:
+        return []
+    first = np.full(len(arms), np.inf)
+    np.minimum.at(first, send[counts], times.happened[counts] - times.sent[send[counts]])
+    delays, arms = first[first < np.inf], np.unique(arms[first < np.inf], return_inverse=True)[1]
+    _, which, ties = np.unique(delays, return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(ties) - ties / 2)[which] - len(delays) / 2
+    surprise = (np.bincount(arms, ranks) ** 2 / np.bincount(arms)).sum() / (ranks.var() or 1)
+    slowest = np.argmax(np.bincount(arms, ranks) / np.bincount(arms))
+    usual = np.quantile(delays[arms == slowest], 0.9)
+    recent = times.as_of - times.sent < usual
+    if not arms.any() or chdtrc(arms.max(), surprise) > _BY_CHANCE or recent.mean() < 0.05:
+        return []
+    days = str(int(np.ceil(usual / DAY)))
+    message = (
+        f"One arm's events take longer to come, and {recent.mean():.0%} of the sends are too "
+        "recent to have had them, which favours the quicker arms. Give every send the same time, "
+        f"as with {options.to_set('window', days)}."
+    )
+    return [MissingRewardWarning(message, "outcomes that are still to come")]
