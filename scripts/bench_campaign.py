@@ -87,7 +87,8 @@ def measure_gain(seeds: int) -> None:
 
 def run(command: list[str], folder: Path) -> dict[str, float]:
     started = time.perf_counter()
-    _, status, usage = os.wait4(subprocess.Popen(command, cwd=folder).pid, 0)
+    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{command[0]} failed.")
     gigabytes = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)

@@ -209,11 +209,13 @@ def test_exports_that_overlap_or_start_late_are_noticed(slow_buyers):
     ]
 
 
-def test_ids_in_other_capitals_are_noticed(slow_buyers):
+def test_ids_in_other_capitals_or_with_thousands_marks_are_noticed(slow_buyers):
     sends, orders = slow_buyers, pd.read_csv("orders.csv")
+    marked = orders.assign(who=orders["who"].map("{:,}".format))
+    assert "ids that are spelt otherwise" in doubts(sends, marked)[1]
     sends["who"] = "U" + sends["who"].astype(str)
     orders["who"] = np.where(orders.index % 2, "U", "u") + orders["who"].astype(str)
-    assert doubts(sends, orders)[1] == ["ids that differ in case"]
+    assert doubts(sends, orders)[1] == ["ids that are spelt otherwise"]
 
 
 def test_sends_on_different_days_are_not_one_trial(slow_buyers):

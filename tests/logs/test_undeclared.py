@@ -294,8 +294,8 @@ def test_split_may_name_arms_that_are_left_out_and_is_no_plan_for_a_new_wave(tmp
 
 
 def test_a_gap_however_it_is_marked_is_no_cluster():
-    batch = pd.DataFrame({"home": np.repeat(["N/A", "null", "?", "unknown", "h1"], 60)})
-    wave = assign(batch, arms=["a", "b"], cluster="home", missing="unknown", verbose=False)
+    batch = pd.DataFrame({"home": np.repeat(["N/A", "null", "?", "unknown", "99"], 60)})
+    wave = assign(batch, arms=["a", "b"], cluster="home", missing=["unknown", 99], verbose=False)
     assert wave["arm"].groupby(batch["home"], sort=False).nunique().tolist() == [2, 2, 2, 2, 1]
     with pytest.raises(InputError, match="that column is blank"):
         evaluated(trial().assign(home=None), cluster="home")

@@ -27,14 +27,12 @@ from bankucb.warnings import BankucbWarning, ImbalanceWarning, LeakageWarning, R
 class Diagnosis:
     remarks: list[Remark]
     suspects: list[str]  # the covariates that may have been measured after the send
+    clusters: Collection[str] = ()  # those whose groups each hold one arm
 
     def screened(self, covariates: list[Encoded]) -> list[Encoded]:
-        return [
-            Encoded(column.name, left_out="likely an outcome")
-            if column.name in self.suspects
-            else column
-            for column in covariates
-        ]
+        why = dict.fromkeys(self.suspects, "likely an outcome")
+        why |= dict.fromkeys(self.clusters, "one arm in each group")
+        return [Encoded(c.name, left_out=why[c.name]) if c.name in why else c for c in covariates]
 
 
 def check_covariates(

@@ -63,7 +63,7 @@ def diagnose(
     remarks += check_blanks_by_arm(due, due_log)
     if any(each.count > log.n_arms and not each.is_ruled for each in groups.clusters):
         # The rest would count rows that were drawn as one, and only say so in other words.
-        return Diagnosis(remarks, groups.names)
+        return Diagnosis(remarks, groups.names, groups.names)
     remarks += [*check_sample_ratio(history, log), *propensities.values()]
     of_columns = check_covariates(rewarded, known, covariates, groups, vouched, propensities)
-    return Diagnosis([*remarks, *of_columns.remarks], of_columns.suspects)
+    return Diagnosis([*remarks, *of_columns.remarks], of_columns.suspects, groups.names)

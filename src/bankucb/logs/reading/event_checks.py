@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 from bankucb._support.arrays import Bools, Ints
 from bankucb.logs.reading.event_times import Times
 from bankucb.logs.reading.fingerprints import cell_numbers, combined
-from bankucb.logs.reading.ids import alike_but_for_case
+from bankucb.logs.reading.ids import spelt_otherwise
 from bankucb.logs.reading.options import LogOptions
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.dates import DAY
@@ -43,19 +43,22 @@ def check_overlapping(
     return [RepeatsWarning(message, doubt)] * bool(copies)
 
 
-def check_case(ours: list[Column], theirs: list[Column], matched: Bools) -> list[BankucbWarning]:
+def check_spelling(
+    ours: list[Column], theirs: list[Column], matched: Bools
+) -> list[BankucbWarning]:
     ends = np.cumsum([len(column.cells) for column in theirs])[:-1]
     for column, is_matched in zip(theirs, np.split(matched, ends), strict=True):
-        alike = alike_but_for_case(replace(column, cells=column.cells.filter(~is_matched)), ours)
+        alike = spelt_otherwise(replace(column, cells=column.cells.filter(~is_matched)), ours)
         if alike.any():
             cell = column.describe(int(np.flatnonzero(~is_matched)[alike.argmax()]))
             message = (
-                f"{cell}, which the history has only in other capitals. Such events count for "
+                f"{cell}, which the history has only in another spelling. Such events count for "
                 "nobody. Write the ids alike, or remove those events if they are other people's."
             )
             return [
                 IdWarning(
-                    message, "ids that differ in case" * bool(alike.sum() > _FEW * matched.sum())
+                    message,
+                    "ids that are spelt otherwise" * bool(alike.sum() > _FEW * matched.sum()),
                 )
             ]
     return []

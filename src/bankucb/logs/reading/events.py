@@ -9,9 +9,9 @@ from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.reading.event_checks import (
     FARTHEST_ZONE,
-    check_case,
     check_delays,
     check_overlapping,
+    check_spelling,
     check_zones,
 )
 from bankucb.logs.reading.event_times import Times, read_times, role_columns
@@ -148,7 +148,7 @@ def _joined(
     said = [f"{rows.sum():,} {fate}" for fate, rows in fates.items() if rows.any()]
     said.append(f"{(~matched).sum():,} matched nobody")
     notes.append(f"Outcomes {source}: of {counted(len(actors), 'event')}, {'; '.join(said)}.")
-    notes += [*check_overlapping(events, actors, options), *check_case(ours, theirs, matched)]
+    notes += [*check_overlapping(events, actors, options), *check_spelling(ours, theirs, matched)]
 
     counts = send >= 0
     if options.column_of("outcome_value") is None:

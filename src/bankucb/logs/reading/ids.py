@@ -19,6 +19,7 @@ from bankucb.warnings import BankucbWarning, IdWarning
 
 _ROUNDED = r"^\d([.,]\d{1,8})?E\+\d\d$"  # as a spreadsheet shows a long number
 _EXPONENT = r"^\d(\.\d+)?e\+(0\d|1[0-5])$"  # as R, and earlier releases, spell one in full
+_THOUSANDS = r"[,.'\pZ](\d{3})"
 _KEPT_DIGITS = 15  # by a spreadsheet
 _TELLING = 10  # ids that all end in 0
 _SAMPLE = 20_000
@@ -46,13 +47,24 @@ def unknown_ids(column: Column) -> Bools:
     return _is_unknown(column, _texts(column))
 
 
-def alike_but_for_case(strangers: Column, known: Sequence[Column]) -> Bools:
-    """For the first of these ids, which match nobody: whether they would in another case."""
+def spelt_otherwise(strangers: Column, known: Sequence[Column]) -> Bools:
+    """For the first of these ids, which match nobody: whether they would, but for case or 1,234."""
     text = _texts(strangers, _SAMPLE)
-    if not pc.any(pc.match_substring_regex(text, r"\pL")).as_py():
+    samples = [text, *(_texts(column, _SAMPLE) for column in known)]
+    has_letters, has_marks = (
+        any(pc.any(pc.match_substring_regex(each, pattern)).as_py() for each in samples)
+        for pattern in (r"\pL", _THOUSANDS)
+    )
+    if not len(text) or not (has_letters or has_marks):
         return np.zeros(len(text), bool)
-    chunks = [chunk for column in known for chunk in pc.utf8_lower(_texts(column)).chunks]
-    found = pc.is_in(pc.utf8_lower(text), pa.chunked_array(chunks, pa.string()))
+
+    def bare(ids: pa.ChunkedArray) -> pa.ChunkedArray:
+        return pc.utf8_lower(
+            pc.replace_substring_regex(ids, _THOUSANDS, r"\1") if has_marks else ids
+        )
+
+    chunks = [chunk for column in known for chunk in bare(_texts(column)).chunks]
+    found = pc.is_in(bare(text), pa.chunked_array(chunks, pa.string()))
     return found.to_numpy() & ~_is_unknown(strangers, text)
 
 
@@ -138,7 +150,8 @@ def _is_padded(text: pa.ChunkedArray) -> bool:
 
 
 def _is_unknown(column: Column, text: pa.ChunkedArray) -> Bools:
-    gaps = missing_keys(column, MISSING_IN_TEXT) | {""}
+    # A code for gaps in the features, such as 99, may well be a store's number.
+    gaps = {gap for gap in missing_keys(column, MISSING_IN_TEXT) if not gap.isdecimal()} | {""}
     spellings = {spell(gap) for gap in gaps for spell in (str, str.upper, str.title)}
     spellings |= {"NaN"} if "nan" in gaps else set()
     return pc.is_in(text, pa.array(spellings)).to_numpy() | _matches(text, _ROUNDED)
