@@ -50,8 +50,8 @@ def read_blocks(history: History) -> Ints | None:
 def describe_design(history: History) -> list[str]:
     options, notes = history.options, []
     if columns := _declared(history, "cluster", options.cluster)[0]:
-        alone = len(history) - sum(int((~unknown_ids(column)).sum()) for column in columns)
-        count = len(np.unique(id_numbers(columns)[~np.concatenate([*map(unknown_ids, columns)])]))
+        known = ~np.concatenate([*map(unknown_ids, columns)])
+        alone, count = len(history) - int(known.sum()), len(np.unique(id_numbers(columns)[known]))
         rest = f", and {alone:,} rows without one, each taken to be drawn alone" * bool(alone)
         notes.append(f"Clusters: {count:,} of {columns[0].name}{rest}.")
     if columns := _declared(history, "block", options.block)[0]:

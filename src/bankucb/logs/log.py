@@ -36,6 +36,11 @@ class Log:
     def is_empirical(self) -> Bools:
         return np.isnan(self.propensity)
 
+    @property
+    def dependent(self) -> Ints | None:
+        """Equal for rows that share their luck: those of a cluster, or else of a person."""
+        return self.people if self.clusters is None else self.clusters
+
     @cached_property
     def strata(self) -> Ints:
         """The waves, cut into their blocks where the propensities are empirical."""
@@ -53,7 +58,7 @@ class Log:
     @cached_property
     def draws(self) -> Ints:
         """One row for each draw: of a cluster, of a person who kept one arm, or of a row alone."""
-        whole = self.people if self.clusters is None else self.clusters
+        whole = self.dependent
         if whole is None or np.bincount(whole).max() == 1:
             return np.arange(len(self))
         for sends in (numbered(whole), numbered(whole, self.waves)):  # for good, or for a wave
@@ -61,6 +66,12 @@ class Log:
             if len(firsts) <= 1.01 * (sends.max() + 1):
                 return firsts
         return np.arange(len(self)) if self.clusters is None else firsts
+
+    @cached_property
+    def is_draw(self) -> Bools:
+        found = np.zeros(len(self), bool)
+        found[self.draws] = True
+        return found
 
     @cached_property
     def shares(self) -> Floats:
@@ -119,3 +130,22 @@ def rows_by_group(groups: Ints) -> dict[int, Ints]:
     order = np.argsort(groups, kind="stable")
     found, starts = np.unique(groups[order], return_index=True)
     return dict(zip(found.tolist(), np.split(order, starts[1:]), strict=True))
+
+
+def ranked(values: np.ndarray) -> Floats:
+    """Ranks with mean 0 and variance 1, so that no unit, outlier or long tail has a say."""
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(counts) - counts / 2)[which] - len(values) / 2
+    return ranks / (ranks.std() or 1.0)
+
+
+def group_means(groups: Ints, values: Floats) -> Floats:
+    """By the group's number, and 0 for a number that no row has."""
+    return np.bincount(groups, values) / np.maximum(np.bincount(groups), 1)
+
+
+def with_another_arm(groups: Ints, arms: Ints) -> Bools:
+    """Marks some rows of each group that holds several arms, and none of any other group."""
+    some_arm = np.zeros(groups.max(initial=0) + 1, np.int64)
+    some_arm[groups] = arms
+    return arms != some_arm[groups]

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats
-from bankucb.logs.log import Log, cell_sums
+from bankucb.logs.log import Log, cell_sums, group_means
 
 _PRIOR_ROWS = 20  # an arm's own mean counts for half once it has this many rows
 _SLOPE_PRECISION = 4  # a prediction's slope is taken to be 1 ± 0.5 before any data
@@ -85,9 +85,7 @@ def with_regression(log: Log, values: Floats, ranks: Floats, dummies: Floats) ->
     """
     x = np.column_stack([values, ranks, dummies]).astype(float, copy=False)
     for column in x.T:  # a stratum's level is allowed for already
-        column -= (np.bincount(log.strata, column) / np.maximum(np.bincount(log.strata), 1))[
-            log.strata
-        ]
+        column -= group_means(log.strata, column)[log.strata]
         column /= column.std() if column.std() > 1e-12 else 1
     kinds = np.repeat(list("vrd"), [each.shape[1] for each in (values, ranks, dummies)])
     models = [(np.isin(kinds, list(used)), ridge) for used, ridge in _MODELS]
@@ -124,7 +122,7 @@ def _residuals(log: Log) -> Floats:
 
 def _splits(log: Log) -> list[tuple[Bools, Bools]]:
     """The rows to fit on and those to predict. Once waves adapt, only earlier ones may teach."""
-    whole = log.people if log.clusters is None else log.clusters
+    whole = log.dependent
     folds = np.random.default_rng(0).integers(_FOLDS, size=len(log))
     folds = folds if whole is None else folds[whole % len(log)]
     # A fit for each doubling of the rows, so that many small waves cost little.

@@ -150,8 +150,7 @@ def _fixed_shares(history: History, propensity: Floats, propensities: Floats) ->
 
 def misfits_of(log: Log, tolerance: float) -> tuple[int, ...]:
     """The arms whose weights 1 / e do not add up to the number of draws that could give them."""
-    found, drawn = [], np.zeros(len(log), bool)
-    drawn[log.draws] = ~log.is_empirical[log.draws]
+    found, drawn = [], log.is_draw & ~log.is_empirical
     for arm in range(log.n_arms):
         if not (rows := drawn & (log.propensities[:, arm] != 0)).any():
             continue

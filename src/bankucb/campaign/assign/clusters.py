@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow.compute as pc
 from scipy.special import ndtr, ndtri
 
 from bankucb._support.arrays import Floats, Ints
@@ -11,7 +10,7 @@ from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.learning import PolicyScores
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.log import numbered
-from bankucb.logs.reading.ids import id_numbers, unknown_ids
+from bankucb.logs.reading.ids import id_numbers, rounded_ids, unknown_ids
 from bankucb.tables.columns import Column
 from bankucb.tables.spelling import counted
 
@@ -26,9 +25,7 @@ class Clusters:
     @classmethod
     def of(cls, column: Column) -> "Clusters":
         """A row whose cluster is blank is drawn on its own."""
-        if (
-            rounded := unknown_ids(column) & pc.match_substring(column.text, "E+").to_numpy()
-        ).any():
+        if (rounded := rounded_ids(column)).any():
             raise InputError(
                 f"{column.describe(int(rounded.argmax()))}, so its cluster cannot be told: a "
                 "spreadsheet has rounded it. Export the file again, with that column as text."

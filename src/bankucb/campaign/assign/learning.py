@@ -8,7 +8,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats
 from bankucb.errors import InputError
-from bankucb.logs.log import Log
+from bankucb.logs.log import Log, group_means
 from bankucb.logs.reading.history import History
 from bankucb.policies.shared.scoring import ScoringPolicy
 
@@ -83,7 +83,7 @@ def without_block_levels(log: Log) -> Floats:
     gaps = sums.sum(axis=0) - (counts.T / sizes) @ sums.sum(axis=1)
     effects = np.linalg.lstsq(within, gaps, rcond=1e-10)[0]
     levels = ((sums.sum(axis=1) - counts @ effects) / sizes)[log.strata]
-    levels -= (np.bincount(log.waves, levels) / np.maximum(np.bincount(log.waves), 1))[log.waves]
+    levels -= group_means(log.waves, levels)[log.waves]
     rows = np.maximum(counts.sum(axis=0), 1)
     owed = np.bincount(log.arms, levels, log.n_arms) / np.sqrt(rows)
     return log.rewards - levels * (np.abs(owed).max() > _LEAST_OWED * log.rewards.std())

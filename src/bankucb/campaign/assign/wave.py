@@ -72,7 +72,7 @@ def assign_wave(
         limits = clusters.limits(stated.limits) if clusters else stated.limits
         check_feasible(limits, len(limits.allowed(len(batch))))
         history = whole.rewarded()
-        contexts = _contexts(whole, batch, request, stated, notes)
+        contexts = _contexts(whole, history, batch, request, stated, notes)
         notes += describe_rewards(history)
         notes += check_reversed(stated.consent_columns, names)
         notes += check_cost_unit(stated.limits, history.rewards, len(batch))
@@ -155,10 +155,14 @@ def _called(batch: RawTable) -> str:
 
 
 def _contexts(
-    whole: History, batch: RawTable, request: WaveRequest, stated: StatedLimits, notes: list[Remark]
+    whole: History,
+    history: History,
+    batch: RawTable,
+    request: WaveRequest,
+    stated: StatedLimits,
+    notes: list[Remark],
 ) -> Floats:
-    """The features of the history's rows with a reward, followed by those of the batch's."""
-    history = whole.rewarded()
+    """The features of `history`, the rows of `whole` with a reward, and then those of the batch."""
     rows = len(history) + len(batch)
     try:
         columns, warnings = encode_shared(

@@ -121,17 +121,16 @@ def read_campaign(request: EvaluationRequest) -> Campaign:
         control=control,
         retired=retired,
         own_rule=own_rule,
-        sources={part.source: part.table.sha256 for part in whole.parts} | whole.event_files,
+        sources={part.source: part.table.sha256 for part in whole.parts} | whole.outcomes.files,
         notes=notes,
     )
 
 
 def _arm_names(history: History) -> tuple[str, ...]:
     if len(history) and history.waiting.all():
-        dated = next(str(note) for note in history.notes if str(note).startswith("Outcomes are as"))
         raise InputError(
             f"All {len(history):,} sends are too recent to evaluate. Wait, or set a shorter "
-            "window.\n" + dated
+            "window.\n" + history.outcomes.dating
         )
     if np.isnan(history.rewards).all():
         raise InputError(

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, quantile
-from bankucb.logs.diagnostics.thresholds import LENIENT_FALSE_ALARMS
 from bankucb.logs.scores import Scores
+from bankucb.logs.thresholds import LENIENT_FALSE_ALARMS
 from bankucb.tables.spelling import listed
 from bankucb.warnings import (
     BankucbWarning,

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.logs.diagnostics.thresholds import FALSE_ALARMS, MOST_SAMPLED
-from bankucb.logs.log import Log
+from bankucb.logs.log import Log, ranked
+from bankucb.logs.thresholds import FALSE_ALARMS, MOST_SAMPLED
 from bankucb.tables.encoding.features import Encoded
 
 _HEAVIEST = 4  # times the weight in an even split
@@ -40,17 +40,10 @@ def unbalanced(columns: list[Encoded], arms: Ints, propensity: Floats) -> list[b
     ]
 
 
-def ranked(values: np.ndarray) -> Floats:
-    """Ranks with mean 0 and variance 1, so that no unit, outlier or long tail has a say."""
-    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(counts) - counts / 2)[which] - len(values) / 2
-    return ranks / (ranks.std() or 1.0)
-
-
 def sampled_rows(log: Log, wanted: Bools) -> Ints:
     """One row a cluster or a person, since the checks take rows to be independent."""
     rows = np.flatnonzero(wanted)
-    if (whole := log.people if log.clusters is None else log.clusters) is not None:
+    if (whole := log.dependent) is not None:
         rows = rows[np.unique(whole[rows], return_index=True)[1]]
     return np.random.default_rng(0).permutation(rows)[:MOST_SAMPLED]
 

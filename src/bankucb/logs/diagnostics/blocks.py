@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import gammaln, logsumexp, ndtri
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.logs.diagnostics.thresholds import FALSE_ALARMS, LENIENT_FALSE_ALARMS
 from bankucb.logs.log import Log, cell_sums, numbered
+from bankucb.logs.thresholds import FALSE_ALARMS, LENIENT_FALSE_ALARMS
 
 _CONCENTRATIONS = 4.0 ** np.arange(1, 7)  # of the groups' shares around those of all rows
 _SOME_GROUPS = 0.1  # the share of the groups that differ, where not all do

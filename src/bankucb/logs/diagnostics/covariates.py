@@ -72,11 +72,11 @@ def check_covariates(
     is_counted = bool(log.is_empirical.any()) or (
         log.is_fixed and any(c.categories > 2 for c in covariates if c.name in uneven)
     )
+    tied = [name for name in tied if name not in uneven]
     if uneven and (is_counted or vouched):
         remarks.append(_imbalance(options, uneven, is_counted))
-        uneven, tied = [], [name for name in tied if name not in uneven]
+        uneven = []
     # With logged propensities, a column that differs between the arms can only be an outcome.
-    tied = [name for name in tied if name not in uneven]
     return Diagnosis([*remarks, *_leakage(options, uneven, tied, close, vouched)], suspects)
 
 
@@ -91,10 +91,7 @@ def _seasons(history: History, log: Log, covariates: list[Encoded]) -> dict[str,
 
 def _one_a_cluster(log: Log) -> Bools:
     """For the checks that take each row for a draw."""
-    rows = np.full(len(log), log.clusters is None)
-    if log.clusters is not None:
-        rows[log.draws] = True
-    return rows
+    return np.ones(len(log), bool) if log.clusters is None else log.is_draw
 
 
 def _kept(history: History, columns: list[Encoded], rows: Bools) -> tuple[History, list[Encoded]]:

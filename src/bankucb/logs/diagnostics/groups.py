@@ -11,14 +11,14 @@ from scipy.special import gammaln
 from bankucb._support.arrays import Bools, Ints
 from bankucb.errors import InputError
 from bankucb.logs.diagnostics.blocks import shares_differ
-from bankucb.logs.diagnostics.thresholds import (
-    FALSE_ALARMS,
-    MOST_MIXED_CLUSTERS,
-)
-from bankucb.logs.log import Log, cell_sums, numbered
+from bankucb.logs.log import Log, cell_sums, numbered, with_another_arm
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.parts import Part
 from bankucb.logs.reading.waves import by_day_if_moments
+from bankucb.logs.thresholds import (
+    FALSE_ALARMS,
+    MOST_MIXED_CLUSTERS,
+)
 from bankucb.tables.columns import Column
 from bankucb.tables.detection.not_features import are_whole, is_named_as_identifier
 from bankucb.tables.encoding.categories import joined_text
@@ -31,28 +31,10 @@ _FIRST_ROWS = 20_000  # that show most columns to be no cluster
 _GROUPS_AN_ARM = 3  # with no more, a dropped column is taken to describe the arms
 _MOST_CROSSOVERS, _LEAST_CROSSED_GROUP = 0.03, 20  # a share of the rows, and the rows of a group
 _PLACES_AND_TIMES = {
-    "cluster",
-    "store",
-    "shop",
-    "branch",
-    "site",
-    "school",
-    "clinic",
-    "hospital",
-    "ward",
+    *("cluster", "store", "shop", "branch", "site", "school", "clinic", "hospital", "ward"),
+    *("region", "country", "state", "city", "town", "market", "location", "team", "class"),
+    *("date", "day", "week", "month", "time", "timestamp", "period"),
 }
-_PLACES_AND_TIMES |= {
-    "region",
-    "country",
-    "state",
-    "city",
-    "town",
-    "market",
-    "location",
-    "team",
-    "class",
-}
-_PLACES_AND_TIMES |= {"date", "day", "week", "month", "time", "timestamp", "period"}
 _LARGE_IDS, _FEW_IDS = 5, 100  # rows an id, and ids, at which errors by person will not do
 
 
@@ -82,8 +64,6 @@ def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
     """Look at every column of the user's that no key has accounted for, feature or not."""
     candidates, found = _candidates(history, skipped), Groups([], [], [])
     dropped, is_accepted = as_list(history.options.drop), history.options.accepts("clusters")
-    is_draw = np.zeros(len(log), bool)
-    is_draw[log.draws] = True
     for parts, columns in candidates:
         name, rows = columns[-1].name, history.rows_of(parts)
         if not log.is_empirical[rows].any() and _mixes_arms(columns[0], log, rows[:_FIRST_ROWS]):
@@ -91,7 +71,7 @@ def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
         remarks: list[Remark] = []
         days = by_day_if_moments(columns, remarks)
         groups, is_blank = _groups(days)
-        filled = is_draw[rows] & ~is_blank
+        filled = log.is_draw[rows] & ~is_blank
         # A cluster may have been dropped only to keep it out of the rule.
         is_dropped = any(columns[-1] in parts[-1].table.named(str(each)) for each in dropped)
         count = (
@@ -115,7 +95,7 @@ def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
         rewards = log.rewards[rows[~is_blank]]
         if is_blank.any() and not (rewards <= np.nanmin(log.rewards)).any():
             continue  # filled in only for those who responded, as the date of an order is
-        counted_rows = is_draw[rows] & log.is_empirical[rows]
+        counted_rows = log.is_draw[rows] & log.is_empirical[rows]
         if shares_differ(groups[counted_rows], log, rows[counted_rows], len(candidates)):
             found.uneven.append(name)
     if log.people is not None and log.clusters is None and (draws := len(log.draws)) < len(log):
@@ -238,10 +218,7 @@ def _mixes_arms(column: Column, log: Log, rows: Ints) -> bool:
 
 
 def _purity(groups: Ints, arms: Ints) -> tuple[Ints, Bools]:
-    sizes = np.bincount(groups)
-    some_arm = np.zeros(len(sizes), np.int64)
-    some_arm[groups] = arms
-    return sizes, np.bincount(groups, arms != some_arm[groups]) == 0
+    return np.bincount(groups), np.bincount(groups, with_another_arm(groups, arms)) == 0
 
 
 def _but_for_crossovers(groups: Ints, log: Log, rows: Ints) -> Ints:

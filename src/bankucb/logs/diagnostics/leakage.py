@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bankucb._support.arrays import Floats
-from bankucb.logs.diagnostics.balance import at_rows, ranked, sampled_rows
-from bankucb.logs.log import Log
+from bankucb.logs.diagnostics.balance import at_rows, sampled_rows
+from bankucb.logs.log import Log, ranked
 from bankucb.tables.encoding.features import Encoded
 
 RESTATES = 0.99  # a rank correlation with the reward that no forecast reaches

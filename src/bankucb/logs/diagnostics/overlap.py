@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.logs.diagnostics.thresholds import MOST_SAMPLED
 from bankucb.logs.reading.history import History
+from bankucb.logs.thresholds import MOST_SAMPLED
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.spelling import shown
 from bankucb.warnings import BankucbWarning, OverlapWarning

@@ -6,10 +6,10 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import InputError
-from bankucb.logs.diagnostics.thresholds import LEAST_UNDER_TWO_ARMS
-from bankucb.logs.log import Log, numbered
+from bankucb.logs.log import Log, numbered, with_another_arm
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.ids import id_numbers
+from bankucb.logs.thresholds import LEAST_UNDER_TWO_ARMS
 from bankucb.tables.columns import Column
 from bankucb.tables.detection.not_features import are_whole, holds_dates, is_named_as_identifier
 from bankucb.tables.encoding.numeric import parse_numbers
@@ -31,10 +31,12 @@ _LEAST_HEADCOUNT = 20  # in a typical row
 
 def check_totals(history: History) -> list[TotalsWarning]:
     """Warn of a table with a row for each day and arm, say. Every row has a reward."""
+    if history.options.accepts("totals") or len(history) > _MOST_TOTALS:
+        return []
     rewards, own = history.rewards, history.own_columns()
     named = [n for n in own if name_key(n) in _SIZES or _HEADCOUNTS & set(name_words(n))]
     are_bits = np.isin(rewards, (0, 1)).all()
-    if history.options.accepts("totals") or len(rewards) > _MOST_TOTALS or (are_bits and not named):
+    if are_bits and not named:
         return []
     keys = {name: numbered(id_numbers(parts)) for name, parts in own.items()}
     counts = {n: sizes for n, parts in own.items() if (sizes := _headcounts(parts)) is not None}
@@ -109,9 +111,7 @@ def _under_two_arms(history: History, log: Log, people: Ints, name: str) -> list
     if not rows.any():
         return []
     sends = numbered(people[rows], log.waves[rows], history.send_days[rows])
-    some_arm = np.zeros(sends.max() + 1, np.int64)
-    some_arm[sends] = log.arms[rows]
-    count = len(np.unique(people[rows][log.arms[rows] != some_arm[sends]]))
+    count = len(np.unique(people[rows][with_another_arm(sends, log.arms[rows])]))
     total = np.count_nonzero(np.bincount(people[rows]))
     finding = (
         f"{count:,} of the {total:,} people in {shown(name)} stand under two arms of one trial"

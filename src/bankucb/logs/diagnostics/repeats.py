@@ -26,16 +26,18 @@ from bankucb.warnings import BankucbWarning, Remark, RepeatsWarning
 _SAMPLE = 5000
 
 
-def check_repeats(history: History) -> list[BankucbWarning]:
-    """Refuse a part that repeats another or itself, and report a smaller overlap."""
-    history = history.rewarded()
+def check_repeats(history: History) -> tuple[list[BankucbWarning], list[BankucbWarning]]:
+    """Refuse a part that repeats another or itself. Every row has a reward.
+
+    Warn of ids that repeat within a part, and, apart from those, of smaller overlaps between parts.
+    """
     if history.options.accepts("repeats") or not len(history):
-        return []
+        return [], []
     _check_same_file(history)
     people = _people(history)
-    notes = _check_within(history, people)
+    within = _check_within(history, people)
     if len(history.parts) == 1:
-        return notes
+        return within, []
     overlaps = [*same_outcomes(history)]
     overlaps += [each for who, are_ids in people for each in shared_sends(history, who, are_ids)]
     warnings: dict[tuple[int, ...], BankucbWarning] = {}
@@ -51,7 +53,7 @@ def check_repeats(history: History) -> list[BankucbWarning]:
             f"{overlap}. If they are the same sends, remove them from one file."
         )
     more = [RepeatsWarning(f"{len(warnings) - 5:,} more pairs of files do too.")]
-    return [*notes, *list(warnings.values())[:5], *more * (len(warnings) > 5)]
+    return within, [*list(warnings.values())[:5], *more * (len(warnings) > 5)]
 
 
 def check_batch(history: History, batch: RawTable) -> list[Remark]:
@@ -120,11 +122,7 @@ def _check_within(history: History, people: list[tuple[Ints, bool]]) -> list[Ban
             if len(own) < len(rows) and _is_doubled(_counts(rows[own]), part.rewards[own]):
                 where = f"wave {history.wave_names[part.waves[own[0]]]} of {part.source}"
                 raise _given_twice(history, f"{where} has every row twice. Remove the copies.")
-        if (
-            are_ids
-            and history.options.cluster != history.options.id
-            and (copies := len(rows) - len(counts))
-        ):
+        if are_ids and (copies := len(rows) - len(counts)):
             notes.append(
                 RepeatsWarning(
                     f"{part.source} repeats {counted(copies, 'row')} with the same id, arm and "

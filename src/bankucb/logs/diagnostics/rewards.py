@@ -8,9 +8,9 @@ from scipy.special import chdtrc
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.errors import InputError
 from bankucb.estimators.outliers import beyond_the_tail
-from bankucb.logs.diagnostics.thresholds import FALSE_ALARMS, LENIENT_FALSE_ALARMS
 from bankucb.logs.log import Log, design_effect, numbered
 from bankucb.logs.reading.history import History
+from bankucb.logs.thresholds import FALSE_ALARMS, LENIENT_FALSE_ALARMS
 from bankucb.tables.encoding.dates import DAY, day_text
 from bankucb.tables.spelling import counted, listed
 from bankucb.warnings import BankucbWarning, MissingRewardWarning, RewardWarning

@@ -9,12 +9,12 @@ from scipy.special import chdtrc
 from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import InputError
 from bankucb.logs.design import planned_shares
-from bankucb.logs.diagnostics.thresholds import FALSE_ALARMS
 from bankucb.logs.log import Log
 from bankucb.logs.propensities import misfits_of
 from bankucb.logs.reading.arms import OTHER
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.options import as_list

@@ -1,6 +1,7 @@
 """Noticing a season that may pass for an arm's effect: within one wave, or between waves."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,11 @@ from scipy.special import chdtrc
 
 from bankucb._support.arrays import Ints
 from bankucb.logs.assigned import WAVE
-from bankucb.logs.diagnostics.thresholds import FALSE_ALARMS
-from bankucb.logs.log import cell_sums, numbered
+from bankucb.logs.log import cell_sums, group_means, numbered
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.parts import Part
 from bankucb.logs.reading.waves import by_day_if_moments
+from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.columns import Column
 from bankucb.tables.detection.not_features import holds_dates
 from bankucb.tables.encoding.features import Encoded
@@ -71,12 +72,7 @@ def check_levels(history: History, policy_name: str) -> list[BankucbWarning]:
     """
     if len(history.wave_names) < 2 or not len(history):
         return []
-    shape = len(history.wave_names), len(history.arm_names)
-    cells = np.ravel_multi_index((history.waves, history.arms), shape)
-
-    def summed(values: np.ndarray) -> np.ndarray:
-        return np.bincount(cells, values, shape[0] * shape[1]).reshape(shape)
-
+    summed = partial(cell_sums, history.waves, history.arms, len(history.arm_names))
     rewards, chance = history.rewards, history.propensity
     weights = 1 / np.where((chance > 1e-6) & (chance <= 1), chance, 1)
     rows, weight = summed(np.ones(len(history))), summed(weights)
@@ -132,12 +128,9 @@ def _misleads(part: Part, stretches: Ints, blocks: Ints) -> bool:
     sizes, in_block = np.bincount(stretches), np.bincount(blocks)
     if not (freedom := len(sizes) - len(in_block)):
         return False
-    rewards = part.rewards - (np.bincount(blocks, part.rewards) / in_block)[blocks]
+    rewards = part.rewards - group_means(blocks, part.rewards)[blocks]
     variance = rewards @ rewards / (len(rewards) - len(in_block))
-    counts, levels = (
-        cell_sums(stretches, part.arms, n_arms),
-        np.bincount(stretches, rewards) / sizes,
-    )
+    counts, levels = cell_sums(stretches, part.arms, n_arms), group_means(stretches, rewards)
     shares = cell_sums(blocks, part.arms, n_arms) / in_block[:, None]
     spread = in_block @ (shares * (1 - shares))
     within = (counts * (1 - counts / sizes[:, None])).sum(axis=0)

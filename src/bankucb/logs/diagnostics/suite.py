@@ -39,24 +39,26 @@ def diagnose(
     """
     planned_shares(history)  # a bad split is refused, whatever else is wrong
     due = history.keep(~history.waiting)
-    rewarded, repeats = due.rewarded(), check_repeats(due)
+    rewarded, options = due.rewarded(), history.options
+    copies, overlaps = check_repeats(rewarded)
+    copies = [] if options.id == options.cluster else copies  # a cluster's rows are no copies
     if len(rewarded) and (totals := check_totals(rewarded)):
         return Diagnosis([*totals], [])  # every other check takes a row for a person
     due_log = None if log is None else log.take(~history.waiting)
     remarks: list[Remark] = [*check_outliers(due), *check_kinds(due), *check_blanks(due)]
     remarks += [*check_empty_waves(due, due_log), *check_direction(history)]
     if log is None or due_log is None or not len(rewarded):
-        return Diagnosis([*repeats, *remarks], [])
+        return Diagnosis([*copies, *overlaps, *remarks], [])
 
     known = log.take(~np.isnan(log.rewards))
     propensities = check_unnamed_propensities(rewarded, known)
     groups = find_groups(history, log, propensities)
-    if history.options.id in groups.names:  # its rows are no copies
-        repeats = [each for each in repeats if "with the same id" not in str(each)]
+    copies = [] if options.id in groups.names else copies
     remarks = [
         *describe_design(history),
         *check_clusters(history, log, groups.clusters),
-        *repeats,
+        *copies,
+        *overlaps,
         *remarks,
     ]
     remarks += check_people(history, log, [*groups.names, *groups.uneven])

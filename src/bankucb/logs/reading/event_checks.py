@@ -6,17 +6,18 @@ import numpy as np
 from scipy.special import chdtrc
 
 from bankucb._support.arrays import Bools, Ints
+from bankucb.logs.log import group_means, ranked
 from bankucb.logs.reading.event_times import Times
 from bankucb.logs.reading.fingerprints import cell_numbers, combined
 from bankucb.logs.reading.ids import spelt_otherwise
 from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.dates import DAY
 from bankucb.tables.spelling import counted
 from bankucb.warnings import BankucbWarning, IdWarning, MissingRewardWarning, RepeatsWarning
 
 _FEW = 0.01  # of the events, at which a fault is no longer put down to coincidence
-_BY_CHANCE = 1e-3
 FARTHEST_ZONE = 14 * 3600
 
 
@@ -82,13 +83,11 @@ def check_delays(times: Times, send: Ints, arms: Ints, options: LogOptions) -> l
     first = np.full(len(arms), np.inf)
     np.minimum.at(first, send[counts], times.happened[counts] - times.sent[send[counts]])
     delays, arms = first[first < np.inf], np.unique(arms[first < np.inf], return_inverse=True)[1]
-    _, which, ties = np.unique(delays, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(ties) - ties / 2)[which] - len(delays) / 2
-    surprise = (np.bincount(arms, ranks) ** 2 / np.bincount(arms)).sum() / (ranks.var() or 1)
-    slowest = np.argmax(np.bincount(arms, ranks) / np.bincount(arms))
+    mean_ranks = group_means(arms, ranked(delays))
+    surprise, slowest = np.bincount(arms) @ mean_ranks**2, mean_ranks.argmax()
     usual = np.quantile(delays[arms == slowest], 0.9)
     recent = times.as_of - times.sent < usual
-    if not arms.any() or chdtrc(arms.max(), surprise) > _BY_CHANCE or recent.mean() < 0.05:
+    if not arms.any() or chdtrc(arms.max(), surprise) > FALSE_ALARMS or recent.mean() < 0.05:
         return []
     days = str(int(np.ceil(usual / DAY)))
     message = (

@@ -1,7 +1,7 @@
 """Rewards that come late: a table of events, and the window after a send in which they count."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,17 +26,22 @@ from bankucb.tables.spelling import counted, listed, shown
 from bankucb.warnings import MissingRewardWarning, Remark, RewardWarning
 
 
+@dataclass(frozen=True)
+class Outcomes:
+    """Where the late rewards came from."""
+
+    files: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each table of events
+    dating: str = ""  # a note on how far they reach, if they are dated
+
+
 def with_late_rewards(
     parts: Sequence[Part], options: LogOptions
-) -> tuple[list[Part], list[Remark], dict[str, str]]:
-    """Give each send the events that count for it, and have the recent sends wait.
-
-    Also gives what to tell the user, and the SHA-256 of each table of events.
-    """
+) -> tuple[list[Part], list[Remark], Outcomes]:
+    """Give each send the events that count for it, and have the recent sends wait."""
     if not any(len(part.arms) for part in parts) or (
         options.outcomes is None and options.window is None
     ):
-        return list(parts), [], {}
+        return list(parts), [], Outcomes()
     sent = options.column_of("sent")
     is_dated = sent is not None and (options.outcomes is None or options.column_of("outcome_date"))
     keys = {"id": options.id if options.outcomes is not None else None}
@@ -71,11 +76,8 @@ def with_late_rewards(
                 "place. To use them, unset outcomes."
             )
         )
-    return (
-        [changed.get(part, part) for part in parts],
-        notes,
-        {t.origin.source: t.sha256 for t in events},
-    )
+    outcomes = Outcomes({t.origin.source: t.sha256 for t in events}, times.note if times else "")
+    return [changed.get(part, part) for part in parts], notes, outcomes
 
 
 def _having(parts: Sequence[Part], keys: dict[str, str]) -> list[Part]:
@@ -137,14 +139,13 @@ def _joined(
             raise InputError(
                 f"{cell}, but each event needs its date. Fill it in, or remove the row."
             )
-        send, fates = _attributed(people, actors, matched, times)
+        sent = np.nan_to_num(times.sent, nan=times.as_of + DAY)
+        latest = _latest_send(people, sent, actors, times.happened)
+        send, fates = _attributed(latest, sent, matched, times)
         notes += check_delays(times, send, np.concatenate([p.arms for p in sends]), options)
         if times.lacks_zones:
-            sent = np.nan_to_num(times.sent, nan=times.as_of + DAY)
             later = _latest_send(people, sent, actors, times.happened + FARTHEST_ZONE)
-            notes += check_zones(
-                (later != _latest_send(people, sent, actors, times.happened))[matched]
-            )
+            notes += check_zones((later != latest)[matched])
     said = [f"{rows.sum():,} {fate}" for fate, rows in fates.items() if rows.any()]
     said.append(f"{(~matched).sum():,} matched nobody")
     notes.append(f"Outcomes {source}: of {counted(len(actors), 'event')}, {'; '.join(said)}.")
@@ -174,11 +175,9 @@ def _joined(
 
 
 def _attributed(
-    people: Ints, actors: Ints, matched: Bools, times: Times
+    send: Ints, sent: Floats, matched: Bools, times: Times
 ) -> tuple[Ints, dict[str, Bools]]:
     """Each event's latest send, or -1 if it does not count; and the events by their fate."""
-    sent = np.nan_to_num(times.sent, nan=times.as_of + DAY)
-    send = _latest_send(people, sent, actors, times.happened)
     follows = matched & (send >= 0)
     is_known = times.happened <= times.as_of
     in_window = follows & is_known & (times.happened - sent[send] <= times.window)

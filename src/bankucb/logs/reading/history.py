@@ -11,7 +11,7 @@ import numpy as np
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.logs.assigned import ESTIMATE, PROBABILITY_OF, REWARD, offered_arms
 from bankucb.logs.reading.arms import BLANK, OTHER, RETIRED, arm_numbers, check_respelt, find_arms
-from bankucb.logs.reading.events import with_late_rewards
+from bankucb.logs.reading.events import Outcomes, with_late_rewards
 from bankucb.logs.reading.fingerprints import combined, name_numbers
 from bankucb.logs.reading.ids import check_damaged_ids, id_numbers
 from bankucb.logs.reading.options import LogOptions
@@ -37,7 +37,7 @@ class History:
     next_wave: int  # the number of the wave to be assigned now
     options: LogOptions
     notes: tuple[Remark, ...] = ()
-    event_files: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each
+    outcomes: Outcomes = field(default_factory=Outcomes)
 
     def __len__(self) -> int:
         return len(self.arms)
@@ -102,7 +102,7 @@ class History:
         if options.outcomes is None:
             column = self.parts[-1].role("reward") if self.parts else None
             return column.name if column else options.named.get("reward", REWARD)
-        files = [Path(name).name for name in self.event_files]
+        files = [Path(name).name for name in self.outcomes.files]
         return options.column_of("outcome_value") or (files[0] if len(files) == 1 else "outcomes")
 
     def column(self, name: str, option: str) -> list[Column]:
@@ -213,7 +213,7 @@ def history_of(
     parts = [part.keep(part.arms != BLANK) for part in whole]
     waves = find_waves(parts, options)
     parts = [replace(part, waves=own) for part, own in zip(parts, waves.by_part, strict=True)]
-    parts, late, event_files = with_late_rewards(parts, options)
+    parts, late, outcomes = with_late_rewards(parts, options)
     remarks += late
     ids = [options.id] * (options.outcomes is None)  # or else they were checked with the events'
     said = set(map(str, late))
@@ -238,7 +238,7 @@ def history_of(
         waves.next_number,
         options,
         tuple(notes),
-        event_files,
+        outcomes,
     )
     return _without_strays(history, offered)
 

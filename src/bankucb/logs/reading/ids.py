@@ -47,6 +47,10 @@ def unknown_ids(column: Column) -> Bools:
     return _is_unknown(column, _texts(column))
 
 
+def rounded_ids(column: Column) -> Bools:
+    return _matches(_texts(column), _ROUNDED)
+
+
 def spelt_otherwise(strangers: Column, known: Sequence[Column]) -> Bools:
     """For the first of these ids, which match nobody: whether they would, but for case or 1,234."""
     text = _texts(strangers, _SAMPLE)
@@ -104,7 +108,7 @@ def check_damaged_ids(
 
 
 def _damage(column: Column, own: pa.ChunkedArray, samples: list[pa.ChunkedArray]) -> str:
-    if (rounded := _matches(_texts(column), _ROUNDED)).any():
+    if (rounded := rounded_ids(column)).any():
         return (
             f"{column.describe(int(rounded.argmax()))}: a spreadsheet has rounded "
             f"{counted(int(rounded.sum()), 'id')} there, so those rows match nobody."

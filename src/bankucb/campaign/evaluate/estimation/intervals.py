@@ -9,7 +9,7 @@ from scipy.special import ndtri, stdtrit
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.evaluate.estimation.cluster_robust import cluster_robust
 from bankucb.campaign.evaluate.estimation.targets import Target
-from bankucb.logs.log import Log
+from bankucb.logs.log import Log, group_means
 from bankucb.logs.scores import ENOUGH_EVENTS, Scores, count_events
 
 ALPHA = 0.05
@@ -131,6 +131,5 @@ def _fewest_clusters(log: Log, target: Target) -> float:
 
 def _within_waves(values: Floats, waves: Ints) -> Floats:
     """A season moves whole waves, and is part of what is estimated, not of the error."""
-    sizes = np.bincount(waves)
-    means = np.bincount(waves, values) / np.maximum(sizes, 1)
+    sizes, means = np.bincount(waves), group_means(waves, values)
     return values - np.where(sizes >= _SMALL_WAVE, means, values.mean())[waves]
