@@ -109,5 +109,13 @@ class LimitWarning(BankucbWarning):
     """A wave's consent or costs may be reversed, forgotten or in the wrong unit."""
 
 
+class RuleWarning(BankucbWarning):
+    """A rule that is rolled out is not settled, or does not cover everybody."""
+
+
+class PlanWarning(BankucbWarning):
+    """A plan's forecast rests on something doubtful."""
+
+
 class RunWarning(BankucbWarning):
     """A run of policies is not quite the one that was asked for."""

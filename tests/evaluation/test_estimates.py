@@ -9,7 +9,8 @@ from scipy import stats
 
 from bankucb import evaluate
 from bankucb.campaign.evaluate.estimation.intervals import Estimate, estimate
-from bankucb.campaign.evaluate.estimation.stopping import alpha_at, people_to_settle
+from bankucb.campaign.evaluate.estimation.spending import alpha_at
+from bankucb.campaign.evaluate.estimation.stopping import people_to_settle
 from bankucb.campaign.evaluate.estimation.targets import (
     campaign_gain,
     difference,

@@ -68,7 +68,7 @@ def test_cuts_are_round_numbers_that_mean_what_they_say(unit):
     values = np.random.default_rng(0).lognormal(3, 1, 2000) * unit
     feature = numeric_feature("spend", values)
     for last in range(feature.n_bins - 1):
-        cut = feature.describe(np.arange(feature.n_bins) <= last).split()[-1]
+        cut = str(feature.condition(np.arange(feature.n_bins) <= last)).split()[-1]
         assert float(f"{float(cut):.3g}") == float(cut)
         assert ((values < float(cut)) == (feature.bins <= last)).all()
 

@@ -3,7 +3,8 @@
 import io
 import os
 import sys
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from bankucb.errors import InputError
@@ -18,6 +19,15 @@ def say(message: str | Warning) -> None:
         file=sys.stderr,
         flush=True,
     )
+
+
+def tell(remarks: Iterable[str | Warning], verbose: bool) -> None:
+    """For a public function: warn its caller, and print the other lines if they are wanted."""
+    for remark in remarks:
+        if isinstance(remark, Warning):
+            warnings.warn(remark, stacklevel=3)
+        elif verbose:
+            say(remark)
 
 
 @contextmanager

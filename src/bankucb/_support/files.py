@@ -4,10 +4,12 @@ import errno
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
+
+from bankucb.errors import InputError, SettingError
 
 WRITTEN = ".written.json"
 # In these folders of a run, each name in that list stands for a file of each kind.
@@ -55,3 +57,32 @@ def read_written(folder: Path) -> list[str]:
     except (OSError, ValueError):
         return []
     return [name for name in names if isinstance(name, str)] if isinstance(names, list) else []
+
+
+def read_versioned(
+    path: Path, kind: str, newest: int, parse: Callable[[bytes], Any] = json.loads
+) -> dict[str, Any]:
+    """The entries of a file that says its `format` and `version`, but for those two."""
+    try:
+        record = parse(path.read_bytes())
+    except ValueError as error:
+        raise InputError(
+            f"{path} cannot be read: {error}. Correct it, or restore a copy."
+        ) from None
+    if not isinstance(record, dict) or record.pop("format", None) != kind:
+        raise InputError(f"{path} does not say 'format: {kind}'. Correct it, or restore a copy.")
+    if (version := str(record.pop("version", None))) not in map(str, range(1, newest + 1)):
+        fix = "Upgrade bankucb." if version.isdecimal() else f"Set it to {newest}."
+        raise InputError(f"{path} has the version {version}, which this release cannot read. {fix}")
+    return record
+
+
+def check_writable(output_dir: str | os.PathLike[str]) -> Path:
+    """A folder that exists and can be written to, or that can be made."""
+    folder = Path(os.path.expanduser(output_dir))
+    existing = next(each for each in (folder, *folder.absolute().parents) if each.exists())
+    if not existing.is_dir():
+        raise SettingError(f"output_dir={folder}: {existing} is a file. Name a folder.")
+    if not os.access(existing, os.W_OK):
+        raise SettingError(f"output_dir={folder}: {existing} is read-only. Choose another folder.")
+    return folder

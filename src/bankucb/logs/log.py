@@ -24,6 +24,7 @@ class Log:
     is_fixed: bool = False  # whether each arm's logged propensity is the same in every row
     blocks: Ints | None = None  # within each, empirical propensities are counted apart
     clusters: Ints | None = None  # equal for rows that were drawn as one
+    costs: Floats | None = None  # (n, K), in the unit of the rewards, which are before cost
 
     def __len__(self) -> int:
         return len(self.arms)
@@ -35,6 +36,12 @@ class Log:
     @property
     def is_empirical(self) -> Bools:
         return np.isnan(self.propensity)
+
+    @property
+    def net_rewards(self) -> Floats:
+        if self.costs is None:
+            return self.rewards
+        return self.rewards - self.costs[np.arange(len(self)), self.arms]
 
     @property
     def dependent(self) -> Ints | None:

@@ -32,7 +32,10 @@ class Scores:
         return self.weighted_by(self.weights)
 
     def weighted_by(self, weights: Floats) -> Floats:
-        return aipw(self.predictions, self.log.arms, weights, self.residuals)
+        values = aipw(self.predictions, self.log.arms, weights, self.residuals)
+        if self.log.costs is not None:  # which are known for every arm, and so add no noise
+            values -= self.log.costs
+        return values
 
     @cached_property
     def usual(self) -> float:
@@ -139,9 +142,13 @@ def count_events(rewards: Floats) -> int:
 
 def best_first(values: Floats, available: Bools, retired: tuple[int, ...] = ()) -> Ints:
     """The arms by their worst showing against another, on the rows that could get both."""
-    offered = ~np.isin(np.arange(values.shape[1]), retired) & available.any(axis=0)
     could = available.astype(float)
     sums, shared = (values * could).T @ could, could.T @ could
-    leads = (sums - sums.T) / np.maximum(shared, 1)
+    return by_worst_lead((sums - sums.T) / np.maximum(shared, 1), available, retired)
+
+
+def by_worst_lead(leads: Floats, available: Bools, retired: tuple[int, ...]) -> Ints:
+    """`leads` (K, K) are those of each arm over each other."""
+    offered = ~np.isin(np.arange(len(leads)), retired) & available.any(axis=0)
     worst = np.where(offered, leads, 0).min(axis=1)
-    return np.lexsort((-could.sum(axis=0), -worst, ~offered))
+    return np.lexsort((-available.sum(axis=0), -worst, ~offered))

@@ -2,14 +2,18 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from bankucb.campaign.assign.draw.goals import GOALS
 from bankucb.datasets.scaling import SCALINGS
 from bankucb.errors import SettingError, check_choice, check_integer, check_number
+from bankucb.logs.reading.event_times import moment_of
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.sources import Source, Sources
 from bankucb.schedules import auto
@@ -30,12 +34,16 @@ class WaveRequest(LogOptions):
     floor: float | None = None
     seed: int = 0
     scaling: str | None = None
+    goal: str | None = None  # None earns
+    sent: str | date | None = None
+    rule: str | os.PathLike[str] | None = None
 
     eligible: Mapping[str, str | None] | None = None
     capacity: Mapping[str, str | float | None] | None = None
     cost: Mapping[str, str | float | None] | None = None
     budget: float | None = None
     subtract_cost: bool = False
+    worth: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -52,13 +60,33 @@ class WaveRequest(LogOptions):
             check_number("floor", self.floor, 0, 1 / len(names))
         if self.budget is not None:
             check_number("budget", self.budget)
+        if self.worth is not None:
+            check_number("worth", self.worth, above=True)
+        if self.rule is not None and self.history is not None:
+            raise SettingError("rule and history both say whom to give what. Keep one of them.")
+        if self.sent is not None:
+            moment_of(self.sent, "sent")
+        if self.goal is not None:
+            check_choice("goal", self.goal, GOALS)
         for name in ("overwrite", "subtract_cost"):
             if (value := getattr(self, name)) not in (True, False):
                 raise SettingError(f"{name} must be True or False, not {value!r}.")
 
     @property
+    def net_worth(self) -> float | None:
+        """What a reward of 1 is worth, if costs are subtracted."""
+        return (self.worth or (1.0 if self.subtract_cost else None)) if self.cost else None
+
+    @property
     def out_path(self) -> Path | None:
         return None if self.out is None else Path(os.path.expanduser(self.out))
+
+
+def listed_arms(arms: Iterable[Any] | None) -> list[Any] | None:
+    """A set's order would change from run to run."""
+    if isinstance(arms, set | frozenset):
+        return sorted(arms, key=str)
+    return None if arms is None else as_list(arms)  # type: ignore[arg-type]
 
 
 def check_arms(arms: Names) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bankucb._support.arrays import Floats, Ints
+from bankucb._support.arrays import Floats
 from bankucb.campaign.evaluate.campaign import Campaign
 from bankucb.campaign.evaluate.checks import drifting_leads
 from bankucb.campaign.evaluate.estimation.comparisons import (
@@ -19,8 +19,9 @@ from bankucb.campaign.evaluate.estimation.comparisons import (
     table,
     within_groups,
 )
-from bankucb.campaign.evaluate.estimation.intervals import LEAST_ROWS, Estimate, estimate
-from bankucb.campaign.evaluate.estimation.stopping import Stopping, alpha_at, can_stop
+from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, estimate
+from bankucb.campaign.evaluate.estimation.spending import Looks
+from bankucb.campaign.evaluate.estimation.stopping import Stopping, can_stop
 from bankucb.campaign.evaluate.estimation.targets import (
     as_run,
     campaign_gain,
@@ -29,6 +30,8 @@ from bankucb.campaign.evaluate.estimation.targets import (
     loss_to_campaign,
     value_of,
 )
+from bankucb.campaign.evaluate.estimation.wave_weights import WeightedGaps
+from bankucb.campaign.evaluate.lead import Lead, by_information, by_size, is_steady
 from bankucb.campaign.evaluate.rules.forward import (
     Forward,
     Gain,
@@ -59,6 +62,8 @@ class Answers:
     stopping: Stopping
     personalising_pays: bool
     drifts: dict[str, float]  # the arms whose gap to the leader changed, with its latest value
+    looks: Looks
+    waves_differ: bool  # in how much they tell, so that there are two estimates of a gap
 
     @property
     def overtaker(self) -> str | None:
@@ -68,25 +73,19 @@ class Answers:
 
 def answer(campaign: Campaign) -> Answers:
     scores, names = campaign.scores, campaign.names
-    ranking, sign = _ranking(campaign), campaign.request.sign
-    layout = TablePlan(
-        names, pairs_of(ranking, campaign.control), bounds_of(sign * scores.log.rewards), sign
-    )
-    leader, look = int(ranking[0]), len(campaign.wave_names)
-    now, later = (alpha_at(each, campaign.request.looks) for each in (look, look + 1))
-    leads = {
-        names[arm]: estimate(scores, difference(scores, leader, arm))
-        for arm in ranking[1:].tolist()
-        if arm not in campaign.retired
-    }
+    gaps, sign = WeightedGaps.of(scores), campaign.request.sign
+    lead, layout, by_wave = _standing(campaign, gaps)
+    ranking, leads, leader = lead.ranking, lead.over, int(lead.ranking[0])
+    seen = tuple(np.cumsum(np.bincount(scores.log.waves)).tolist())
+    looks = Looks(seen, campaign.request.planned, campaign.request.looks)
     noise = dict(zip(names, _noise_a_row(scores, leads).tolist(), strict=True))
-    stopping = can_stop(names[leader], leads, noise, now / layout.n_pairs, later / layout.n_pairs)
+    stopping = can_stop(names[leader], leads, noise, looks, lead.decided_by)
 
     forward = score_forward(campaign.log, campaign.features, campaign.retired)
     pays = forward.rule_gain is not None and forward.rule_gain.is_shown
     splits = pays and not isinstance(forward.final.tree, int)
     lesson = forward.final if splits else Lesson(leader, ranking)
-    rule = in_words(lesson, campaign.features, names, scores.available)
+    rule = in_words(lesson, campaign.features, names, scores)
     values, gains, over_single = _policies(campaign, forward)
 
     rows = len(scores.log)
@@ -108,15 +107,15 @@ def answer(campaign: Campaign) -> Answers:
     ]
     tables = {
         "arms": arms,
-        "contrasts": table(contrast_records(scores, layout, look_alpha=now)),
-        **_by_wave(campaign, layout),
+        "contrasts": _contrasts(scores, layout, looks, gaps),
+        **by_wave,
         **_by_group(campaign, layout),
         "policies": table(policies),
         "gains": table(compared),
         "rule": rule.table(),
     }
     learned = [gain for way, gain in over_single.items() if way != OWN]
-    settled = any(gain.interval(now)[0] > 0 for gain in learned)
+    settled = any(gain.interval(looks.spent())[0] > 0 for gain in learned)
     drifts = drifting_leads(tables["by_wave_contrasts"], names[leader], list(leads), sign)
     overtaken = not forward.personalising_pays and any(lead < 0 for lead in drifts.values())
     in_doubt = bool(overtaken or campaign.grave_doubts)
@@ -134,17 +133,38 @@ def answer(campaign: Campaign) -> Answers:
         stopping,
         forward.personalising_pays,
         drifts,
+        looks,
+        gaps is not None,
     )
 
 
-def _ranking(campaign: Campaign) -> Ints:
-    """An arm with a handful of rows may look best by luck, and must not hide the others' gap."""
-    counts = np.bincount(campaign.log.arms, minlength=len(campaign.names))
-    last = {*campaign.retired, *np.flatnonzero(counts < LEAST_ROWS).tolist()}
-    ranking = campaign.scores.best_first(campaign.retired)
-    if len(counts) - len(last) < 2:
-        return ranking
-    return ranking[np.argsort(np.isin(ranking, list(last)), kind="stable")]
+def _standing(
+    campaign: Campaign, gaps: WeightedGaps | None
+) -> tuple[Lead, TablePlan, dict[str, pd.DataFrame]]:
+    """The lead that decides, the tables' layout, which follows it, and the tables by wave."""
+
+    def laid_out(lead: Lead) -> tuple[Lead, TablePlan, dict[str, pd.DataFrame]]:
+        sign, pairs = campaign.request.sign, pairs_of(lead.ranking, campaign.control)
+        bounds = bounds_of(sign * campaign.log.rewards)
+        bounds = bounds if campaign.request.worth is None else (-np.inf, np.inf)
+        layout = TablePlan(campaign.names, pairs, bounds, sign)
+        return lead, layout, _by_wave(campaign, layout)
+
+    if gaps is not None:
+        lead, layout, by_wave = laid_out(by_information(campaign, gaps))
+        if is_steady(campaign, lead, by_wave["by_wave_contrasts"]):
+            return lead, layout, by_wave
+    return laid_out(by_size(campaign))
+
+
+def _contrasts(
+    scores: Scores, layout: TablePlan, looks: Looks, gaps: WeightedGaps | None
+) -> pd.DataFrame:
+    records = contrast_records(scores, layout, anytime=looks.level(ALPHA / layout.n_pairs))
+    for each, pair in zip(records, layout.pairs, strict=True):
+        weighted = record(gaps.lead(*pair).times(layout.sign), 0) if gaps else each
+        each |= {f"{name}_weighted": weighted[name] for name in ("estimate", "low", "high")}
+    return table(records)
 
 
 def _noise_a_row(scores: Scores, leads: dict[str, Estimate]) -> Floats:

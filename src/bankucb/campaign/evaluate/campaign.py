@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bankucb._support.arrays import Ints
+from bankucb._support.arrays import Floats, Ints
+from bankucb.campaign.costs import read_costs
 from bankucb.campaign.evaluate.checks import check_availability
 from bankucb.campaign.evaluate.columns import own_column, read_covariates, read_groups
 from bankucb.campaign.evaluate.request import EvaluationRequest
@@ -83,8 +84,11 @@ def read_campaign(request: EvaluationRequest) -> Campaign:
     is_blank = ~known & ~whole.waiting & np.isin(log.waves, kept_waves)
     blanks = np.bincount(log.arms[is_blank], minlength=len(names))
     # From here on more is better, and only the tables and the words turn the sign back.
-    rewards, estimates = request.sign * history.rewards + 0.0, request.sign * history.estimates
+    unit = request.sign * (request.worth or 1)
+    rewards, estimates = unit * history.rewards + 0.0, unit * history.estimates
     log = replace(log.take(known), rewards=rewards, waves=waves, predictions=estimates)
+    if request.cost:
+        log = replace(log, costs=_costs(history, log, request))
     if not log.is_empirical.any():
         log = replace(log, blocks=None)
     if log.people is not None:
@@ -143,3 +147,13 @@ def _arm_names(history: History) -> tuple[str, ...]:
             "it with. Check columns.arm, or give the other arms' rows too."
         )
     return history.arm_names
+
+
+def _costs(history: History, log: Log, request: EvaluationRequest) -> Floats | None:
+    ends = np.cumsum([len(part.arms) for part in history.parts])[:-1]
+    could = np.split(log.known_propensities != 0, ends)
+    costs = [
+        read_costs(request.cost, history.arm_names, part.table, open_to)[0]
+        for part, open_to in zip(history.parts, could, strict=True)
+    ]
+    return None if costs[0] is None else np.concatenate(costs)  # type: ignore[arg-type]

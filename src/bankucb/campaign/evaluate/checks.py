@@ -38,7 +38,11 @@ def check_availability(scores: Scores, names: Sequence[str]) -> list[BankucbWarn
 
 
 def drifting_leads(
-    by_wave: pd.DataFrame, leader: str, rivals: Sequence[str], sign: int
+    by_wave: pd.DataFrame,
+    leader: str,
+    rivals: Sequence[str],
+    sign: int,
+    alpha: float = LENIENT_FALSE_ALARMS,
 ) -> dict[str, float]:
     """The rivals whose gap to the leader differs between waves (Cochran's Q), with its last one."""
     found = {}
@@ -50,7 +54,7 @@ def drifting_leads(
         leads = np.where(rows["arm"] == leader, sign, -sign) * rows["estimate"].to_numpy()
         precision = (2 * quantile(ALPHA) / (rows["high"] - rows["low"]).to_numpy()) ** 2
         statistic = precision @ (leads - np.average(leads, weights=precision)) ** 2
-        if chdtrc(len(rows) - 1, statistic) < LENIENT_FALSE_ALARMS / len(rivals):
+        if chdtrc(len(rows) - 1, statistic) < alpha / len(rivals):
             found[rival] = float(leads[-1])
     return found
 

@@ -7,12 +7,12 @@ import numpy as np
 from bankucb._support.arrays import Ints
 from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.rules.questions import (
-    BLANK,
     OTHER,
     Feature,
     feature_of,
     numeric_feature,
 )
+from bankucb.campaign.rule import BLANK
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.reading.history import History
 from bankucb.tables.columns import Column
@@ -85,12 +85,9 @@ def read_groups(
         parsed = [parse_numbers(part) for part in parts]
         if not any(each.words.any() or p.levels for each, p in zip(parsed, parts, strict=True)):
             values = np.concatenate([each.values for each in parsed])
-            known = ~np.isnan(values)
-            cut = numeric_feature("", values[known], quantiles=4)
-            groups = np.full(len(values), cut.n_bins)
-            groups[known] = cut.bins
-            spans = [cut.describe(bins).strip() for bins in np.eye(cut.n_bins, dtype=bool)]
-            return name, groups, [*spans, BLANK]
+            cut = numeric_feature("", values, quantiles=4)
+            each_bin = np.eye(cut.n_bins, dtype=bool)[: cut.n_bins - cut.has_blanks]
+            return name, cut.bins, [*(str(cut.condition(b)).strip() for b in each_bin), BLANK]
     kept = np.sort(np.argsort(-categories.counts, kind="stable")[:MOST_GROUPS])
     numbers = np.full(len(categories.names) + 1, len(kept))
     numbers[kept], numbers[-1] = np.arange(len(kept)), len(kept) + 1

@@ -29,7 +29,8 @@ class Evaluation:
     Attributes:
         finding: The result in a sentence.
         arms: What each arm would earn if everyone got it.
-        contrasts: `arm` less `versus`, with stricter intervals for all pairs and for all looks.
+        contrasts: `arm` less `versus`, with stricter intervals for all pairs and for all looks,
+            and with the waves weighted by what they can tell.
         by_wave, by_wave_contrasts: The same within each wave.
         by_group, by_group_contrasts: The same within each group of `by`.
         policies: The value of the campaign as run, of an even split, and of each rule.
@@ -37,7 +38,7 @@ class Evaluation:
         personalising_pays: Whether choosing by person is shown to beat every single arm.
         rule: Who should get what. Print it, or call `rule.table()`.
         stopping: `may_stop`, the `leader`, whether its lead is `settled`, its unsettled `rivals`,
-            and how many more `people`.
+            how many more `people`, and what going with the leader could lose (`most_behind`).
         warnings: Reasons to doubt the result.
         notes: What was read, used and left out.
     """

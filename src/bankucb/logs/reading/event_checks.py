@@ -13,9 +13,16 @@ from bankucb.logs.reading.ids import spelt_otherwise
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.detection.not_features import holds_dates
 from bankucb.tables.encoding.dates import DAY
 from bankucb.tables.spelling import counted
-from bankucb.warnings import BankucbWarning, IdWarning, MissingRewardWarning, RepeatsWarning
+from bankucb.warnings import (
+    BankucbWarning,
+    IdWarning,
+    MissingRewardWarning,
+    RepeatsWarning,
+    RewardWarning,
+)
 
 _FEW = 0.01  # of the events, at which a fault is no longer put down to coincidence
 FARTHEST_ZONE = 14 * 3600
@@ -96,3 +103,17 @@ def check_delays(times: Times, send: Ints, arms: Ints, options: LogOptions) -> l
         f"as with {options.to_set('window', days)}."
     )
     return [MissingRewardWarning(message, "outcomes that are still to come")]
+
+
+def check_unused_dates(events: list[RawTable], options: LogOptions) -> list[BankucbWarning]:
+    """Where the sends are dated, the events' own dates are all that is lacking."""
+    dated = [c.name for c in events[0].columns if c.declared == "date" or holds_dates(c.text)]
+    return [
+        RewardWarning(
+            f"The dates in {events[0].origin.source} are not used, so an event counts even if it "
+            "came before the send. To use them, set "
+            f"{options.to_set('columns.outcome_date', name)}."
+        )
+        for name in dated[:1]
+        if options.column_of("sent")
+    ]

@@ -42,9 +42,9 @@ def read_times(sends: list[RawTable], events: list[RawTable], options: LogOption
         lacks_zones = any(map(np.any, zoned)) and any(each.mean() < 0.99 for each in zoned)
         if all(map(np.any, zoned)):
             at, later = at - _offsets(sent), later - _offsets(happened)
-    today = _moment(date.today())
+    today = moment_of(date.today())
     if options.as_of is not None:
-        as_of, why = _moment(options.as_of), "as_of"
+        as_of, why = moment_of(options.as_of), "as_of"
     elif events:
         as_of, why = _reach(
             later[later <= (today if np.nanmax(at, initial=0) <= today else np.inf)], options
@@ -93,11 +93,11 @@ def _reach(happened: Floats, options: LogOptions) -> tuple[float, str]:
     return float(happened.max(initial=0)), f"the latest event; {advice}"
 
 
-def _moment(as_of: object) -> float:
+def moment_of(value: object, key: str = "as_of") -> float:
     """A date stands for the end of its day."""
-    refusal = SettingError(f"as_of must be a date such as 2026-03-04, not {shown(str(as_of))}.")
+    refusal = SettingError(f"{key} must be a date such as 2026-03-04, not {shown(str(value))}.")
     try:
-        found = parse_moments(read_table(pd.DataFrame({"as_of": [str(as_of)]})).columns)
+        found = parse_moments(read_table(pd.DataFrame({key: [str(value)]})).columns)
     except InputError:
         raise refusal from None
     if np.isnan(found.seconds[0]):

@@ -12,6 +12,7 @@ from bankucb.logs.reading.event_checks import (
     check_delays,
     check_overlapping,
     check_spelling,
+    check_unused_dates,
     check_zones,
 )
 from bankucb.logs.reading.event_times import Times, read_times, role_columns
@@ -131,6 +132,7 @@ def _joined(
             )
         send = np.where(matched, _last_before(people, actors), -1)
         fates = {"count for their id, whatever their date": matched}
+        notes += check_unused_dates(events, options)
     else:
         if (undated := matched & np.isnan(times.happened)).any():
             cell = describe_cell(

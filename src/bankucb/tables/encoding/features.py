@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 import pyarrow.compute as pc
@@ -13,7 +14,7 @@ from bankucb.tables import limits
 from bankucb.tables.columns import Column
 from bankucb.tables.detection import not_features
 from bankucb.tables.detection.gap_codes import likely_gap_codes
-from bankucb.tables.encoding.categories import joined_text, parse_categories
+from bankucb.tables.encoding.categories import Categories, joined_text, parse_categories
 from bankucb.tables.encoding.numeric import Numbers, parse_numbers
 from bankucb.tables.options import as_list
 from bankucb.tables.spelling import counted, listed, tidy
@@ -49,6 +50,10 @@ class Encoded:
     categories: int = 0
     missing: int = 0
     remarks: list[str] = field(default_factory=list)
+    # These three are for a log, whose blanks, dates and rare categories all count.
+    gaps: Bools | None = None  # of numbers, whose first feature has the median there
+    kind: Literal["number", "days", "date"] = "number"
+    many: Categories | None = None  # all of them, where `features` has only the commonest
 
 
 def encode(candidate: Candidate) -> Encoded:

@@ -7,6 +7,7 @@ import numpy as np
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.assign.draw.budget import Budget
 from bankucb.campaign.assign.draw.deck import Deck
+from bankucb.campaign.assign.draw.goals import as_shares, beside, rival_floors, within_limits
 from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.draw.places import settle
 from bankucb.campaign.assign.draw.prices import (
@@ -48,11 +49,13 @@ def allocate(
     uncertainties: Floats,
     limits: Limits,
     rng: np.random.Generator,
+    errors: Floats | None = None,
 ) -> tuple[Ints, Floats]:
     """Draw an arm for each row: three of (n, K) -> the arms (n,) and their exact law (n, K).
 
     The policy's own `chances` stand where the limits allow them. Otherwise the `estimates` decide,
     since chances near 1 no longer say who gains most. Limits that cannot be met raise InputError.
+    With `errors`, those of the estimates, each row's close rivals keep a higher floor.
 
     All three rows would best be called, but there is one place:
 
@@ -74,12 +77,15 @@ def allocate(
         wished = Utilities.of(values, softness, allowed).shares()[0]
     else:
         wished = _confined(chances, allowed, utilities)
+    reserved = None
+    if errors is not None:
+        reserved = as_shares(rival_floors(values, errors, allowed), limits)
 
     limited = (limits.places() < allowed.sum(axis=0)) | budget.extra.any(axis=0)
     if not limited.any():
-        law = _with_floor(wished, limits)
+        law = _with_floor(beside(reserved, wished), limits)
         return draw_arms(law, rng), law
-    plan = _Market(wished, utilities, limits, budget).plan()
+    plan = _Market(wished, utilities, limits, budget, reserved).plan()
     if isinstance(plan, Deck):
         arms, law = plan.draw(budget.money, rng), plan.law
     else:
@@ -96,20 +102,22 @@ class _Market:
     utilities: Utilities
     limits: Limits
     budget: Budget
+    reserved: Floats | None  # shares that no price takes away
 
     def plan(self) -> Ints | Deck:
         """The chances, in the units of dependent rounding, or as a deck where that gains more."""
         limits, budget = self.limits, self.budget
-        as_wished = settle(self.wished, limits)  # which refuses capacities that cannot be met
-        has_places = (_with_floor(self.wished, limits).sum(axis=0) <= limits.places() + 1e-6).all()
+        wished = beside(self.reserved, self.wished)
+        as_wished = settle(wished, limits)  # which refuses capacities that cannot be met
+        has_places = (_with_floor(wished, limits).sum(axis=0) <= limits.places() + 1e-6).all()
         if has_places and budget.covers(as_wished):
             return as_wished
         if not budget.extra.any():
-            return settle(self._cleared(None), limits)
+            return settle(self._cleared(None, 0.0), limits)
         # Spending it all on average, some draws would overspend: lean to a plan that cannot.
         safe = budget.cheapest_shares(limits)
         least = float((_with_floor(safe, limits) * budget.extra).sum())
-        bold = self._cleared(budget.money) if budget.money > least else safe
+        bold = self._cleared(budget.money, least) if budget.money > least else safe
         if budget.covers(units := settle(bold, limits)):
             return units
         if not budget.covers(settle(safe, limits)):  # then `safe` was found to fit as a deck
@@ -117,7 +125,7 @@ class _Market:
             assert deck is not None
             return deck
         if budget.money - budget.reserve > least:
-            lean = self._cleared(budget.money - budget.reserve)
+            lean = self._cleared(budget.money - budget.reserve, least)
             safe = lean if budget.covers(settle(lean, limits)) else safe
         units = budget.boldest_between(safe, bold, limits)
         law = units / certainty(len(units))
@@ -139,12 +147,16 @@ class _Market:
             spend -= 1.5**attempt * (deck.dearest - money) + money / 1000
             if spend <= least:
                 break
-            shares = self._cleared(spend)
+            shares = self._cleared(spend, least)
         return None
 
-    def _cleared(self, money: float | None) -> Floats:
+    def _cleared(self, money: float | None, least: float) -> Floats:
         """Among the arms that are free and have room for all, the policy still chooses."""
-        shares = clearing_shares(self.utilities, self.limits, self.budget.extra, money)
+        reserved = self.reserved
+        if reserved is not None:
+            spare = np.inf if money is None else money - least
+            reserved = within_limits(reserved, self.limits, self.budget, spare)
+        shares = clearing_shares(self.utilities, self.limits, self.budget.extra, money, reserved)
         free = self.limits.allowed(len(shares)) & (self.budget.extra == 0)
         free &= self.limits.places() >= len(shares)
         rows = free.sum(axis=1) > 1
@@ -152,7 +164,7 @@ class _Market:
         split = _confined(self.wished[rows], free[rows], utilities)
         left = (shares[rows] * free[rows]).sum(axis=1, keepdims=True)
         shares[rows] = np.where(free[rows], left * split, shares[rows])
-        return shares
+        return beside(reserved, shares)
 
 
 def _confined(chances: Floats, allowed: Bools, utilities: Utilities) -> Floats:

@@ -80,14 +80,21 @@ def _row_errors(uncertainties: Floats) -> Floats:
 
 
 def clearing_shares(
-    utilities: Utilities, limits: Limits, cost: Floats, money: float | None
+    utilities: Utilities,
+    limits: Limits,
+    cost: Floats,
+    money: float | None,
+    reserved: Floats | None = None,
 ) -> Floats:
     """The shares at the least prices at which the places and the money suffice on average.
 
     The prices solve the convex dual of the most valuable allocation, to the solver's tolerance.
+    The shares are of what the floor and the `reserved` shares leave.
     """
     n_rows = len(cost)
     floors = limits.floor * limits.allowed(n_rows)
+    if reserved is not None:
+        floors = floors + (1 - floors.sum(axis=1, keepdims=True)) * reserved
     rest = 1 - floors.sum(axis=1)
     capped = np.flatnonzero(limits.places() < n_rows)
     room = (limits.places() - floors.sum(axis=0))[capped]

@@ -67,7 +67,7 @@ def record(
 
 
 def arm_records(scores: Scores, layout: TablePlan, families: int = 1) -> list[Record]:
-    log, records = scores.log, []
+    log, records, net = scores.log, [], scores.log.net_rewards
     stricter = {"_corrected": ALPHA / (families * log.n_arms)}
     for arm, name in enumerate(layout.names):
         found = estimate(scores, value_of(scores, arm)).times(layout.sign)
@@ -77,7 +77,7 @@ def arm_records(scores: Scores, layout: TablePlan, families: int = 1) -> list[Re
             | record(found, len(log), stricter, layout.bounds)
             | {
                 "assigned": len(rewards),
-                "plain_mean": layout.sign * float(rewards.mean()) + 0.0
+                "plain_mean": layout.sign * float(net[log.arms == arm].mean()) + 0.0
                 if len(rewards)
                 else math.nan,
                 "effective_rows": effective_rows(weights),
@@ -89,11 +89,11 @@ def arm_records(scores: Scores, layout: TablePlan, families: int = 1) -> list[Re
 
 
 def contrast_records(
-    scores: Scores, layout: TablePlan, families: int = 1, look_alpha: float | None = None
+    scores: Scores, layout: TablePlan, families: int = 1, anytime: float | None = None
 ) -> list[Record]:
     stricter = {"_corrected": ALPHA / (families * layout.n_pairs)}
-    if look_alpha is not None:
-        stricter["_anytime"] = look_alpha / layout.n_pairs
+    if anytime is not None:
+        stricter["_anytime"] = anytime
     return [
         {"arm": layout.names[arm], "versus": layout.names[versus]}
         | record(

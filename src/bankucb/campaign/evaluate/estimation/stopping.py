@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, quantile
+from bankucb.campaign.evaluate.estimation.intervals import Estimate, quantile
+from bankucb.campaign.evaluate.estimation.spending import Looks
 
+BY_SIZE, BY_INFORMATION = "estimate", "estimate_weighted"  # the columns of the contrasts
 POWER = 0.8
 MOST_GROWTH = 100  # times the rows so far, beyond which no number of people is given
 
@@ -22,6 +24,7 @@ class Stopping:
     most_behind: float  # how much better a rival may yet be; NaN where there is no interval
     personalising_settled: bool = False  # whether it pays even allowing for every look
     in_doubt: bool = False  # whether a fault in the data, or a lead that changed, may overturn it
+    decided_by: str = BY_SIZE  # the column of the contrasts that the lead is judged by
 
     @property
     def settled(self) -> bool:
@@ -34,45 +37,46 @@ class Stopping:
         return self.settled or (self.personalising_settled and not self.in_doubt)
 
 
-def alpha_at(look: int, looks: int | None) -> float:
-    """The share of the 5% that this look may use. Over all looks the shares add up to no more.
-
-    >>> alpha_at(2, looks=5), alpha_at(1, looks=None), alpha_at(4, looks=None)
-    (0.01, 0.025, 0.0025)
-    """
-    return ALPHA / (looks or look * (look + 1))
-
-
 def can_stop(
-    leader: str, leads: dict[str, Estimate], noise: dict[str, float], alpha: float, later: float
+    leader: str, leads: dict[str, Estimate], noise: dict[str, float], looks: Looks, decided_by: str
 ) -> Stopping:
-    """`leads` are the leader's over each other arm; `alpha` is for now, and `later` for next."""
+    """`leads` are the leader's over each other arm.
+
+    It must clear the bar against all of them, so their number needs no correction.
+    """
+    alpha = looks.level()
     open_leads = {arm: lead for arm, lead in leads.items() if not lead.interval(alpha)[0] > 0}
     if not open_leads:
-        return Stopping(leader, (), 0, 0.0)
+        return Stopping(leader, (), 0, 0.0, decided_by=decided_by)
     if any(lead.why_not for lead in open_leads.values()):
-        return Stopping(leader, tuple(open_leads), None, math.nan)
-    contenders = len(open_leads) + 1
+        return Stopping(leader, tuple(open_leads), None, math.nan, decided_by=decided_by)
+    contenders, later = len(open_leads) + 1, looks.later().level()
     most = max(
-        people_to_settle(lead, contenders * (noise[leader] + noise[arm]), later)
+        people_to_settle(
+            lead, contenders * (noise[leader] + noise[arm]), later, decided_by == BY_INFORMATION
+        )
         for arm, lead in open_leads.items()
     )
     behind = max(-lead.interval(alpha)[0] for lead in open_leads.values())
     people = int(float(f"{math.ceil(most):.2g}")) if math.isfinite(most) else None
-    return Stopping(leader, tuple(open_leads), people, behind)
+    return Stopping(leader, tuple(open_leads), people, behind, decided_by=decided_by)
 
 
-def people_to_settle(lead: Estimate, variance_a_row: float, alpha: float) -> float:
+def people_to_settle(
+    lead: Estimate, variance_a_row: float, alpha: float, is_weighted: bool = False
+) -> float:
     """The further rows after which a lead of this size is shown with a chance of POWER.
 
     The rows so far are taken as they are: only the new ones can still fall either way.
     """
     so_far = (lead.error * lead.rows) ** 2
+    weight = math.sqrt(so_far / lead.rows / variance_a_row) if is_weighted else 1.0  # of a new row
+    variance_a_row *= weight**2
 
     def margin(more: float) -> float:
         needed = quantile(alpha) * math.sqrt(so_far + more * variance_a_row)
         luck = float(ndtri(POWER)) * math.sqrt(more * variance_a_row)
-        return lead.value * (lead.rows + more) - needed - luck
+        return lead.value * (lead.rows + weight * more) - needed - luck
 
     most = MOST_GROWTH * lead.rows
     if margin(most) <= 0:

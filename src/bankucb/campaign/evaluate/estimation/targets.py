@@ -70,7 +70,9 @@ def even_split(scores: Scores) -> Target:
 def as_run(scores: Scores) -> Target:
     """What the campaign did earn: c = e, so every weight is 1."""
     log = scores.log
-    return Target(log.rewards, scores.noise[log.arms], np.ones(len(log)), np.ones(len(log), bool))
+    return Target(
+        log.net_rewards, scores.noise[log.arms], np.ones(len(log)), np.ones(len(log), bool)
+    )
 
 
 def campaign_gain(scores: Scores, over: Target) -> Target:

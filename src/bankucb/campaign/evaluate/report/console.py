@@ -23,6 +23,12 @@ def readable(frame: pd.DataFrame, units: Units, stricter: tuple[str, ...] = ()) 
     for ending in ("", *stricter):
         ends = zip(frame[f"low{ending}"], frame[f"high{ending}"], strict=True)
         shown[_INTERVALS[ending]] = [units.span(low, high, is_gap) for low, high in ends]
+    if "_anytime" in stricter and not frame["estimate"].equals(frame["estimate_weighted"]):
+        weighted = frame[["estimate_weighted", "low_weighted", "high_weighted"]].to_numpy()
+        shown["weighted"] = [
+            f"{units.number(value, True)} ({units.span(low, high, True) or 'no interval'})"
+            for value, low, high in weighted
+        ]
     if is_gap:
         shown = shown.rename(columns={"estimate": "points" if units.is_rate else "difference"})
     return shown.assign(note=frame["note"]) if (frame["note"] != "").any() else shown
@@ -49,5 +55,7 @@ def as_text(wording: Wording) -> str:
     parts.append(paragraph("Who should get what?", wording.advice()) + rule * bool(has_more))
     if arms["low"].notna().any():
         parts.append(paragraph(*wording.personalising()))
-    parts += [paragraph(*wording.own_rule()), paragraph("Can we stop?", wording.stopping())]
+    parts.append(paragraph(*wording.own_rule()))
+    parts.append(paragraph("Can we stop?", *filter(None, [wording.stopping(), wording.risk()])))
+    parts.append(paragraph(wording.deciding()) * answers.waves_differ)
     return "\n\n".join(filter(None, parts))

@@ -1,12 +1,14 @@
 """The folder that an evaluation is written to."""
 
 import json
+import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from bankucb import __version__
-from bankucb._support.files import write_text
+from bankucb._support.files import check_writable, write_text
+from bankucb.campaign import rule
 from bankucb.campaign.evaluate.report.wording import Wording
 from bankucb.errors import SettingError
 from bankucb.tables.writing.csv_output import write_csv
@@ -23,13 +25,8 @@ TABLES = (
 def check_folder(
     output_dir: str | os.PathLike[str], inputs: Sequence[Path], overwrite: bool
 ) -> Path:
-    folder = Path(os.path.expanduser(output_dir))
-    existing = next(each for each in (folder, *folder.absolute().parents) if each.exists())
-    if not existing.is_dir():
-        raise SettingError(f"output_dir={folder}: {existing} is a file. Name a folder.")
-    if not os.access(existing, os.W_OK):
-        raise SettingError(f"output_dir={folder}: {existing} is read-only. Choose another folder.")
-    names = [REPORT, SUMMARY, *(f"{name}.csv" for name in TABLES)]
+    folder = check_writable(output_dir)
+    names = [REPORT, SUMMARY, rule.FILE, *(f"{name}.csv" for name in TABLES)]
     taken = [folder / name for name in names if (folder / name).exists()]
     for path in taken:
         if any(each.exists() and path.samefile(each) for each in inputs):
@@ -49,6 +46,7 @@ def check_folder(
 def write_files(folder: Path, page: str, wording: Wording, warnings: Sequence[str]) -> Path:
     answers, stopping = wording.answers, wording.answers.stopping
     tables = {f"{name}.csv": answers.tables[name] for name in TABLES}
+    filled = [name for name, frame in tables.items() if len(frame)]
     summary = {
         "format": FORMAT,
         "version": VERSION,
@@ -64,19 +62,41 @@ def write_files(folder: Path, page: str, wording: Wording, warnings: Sequence[st
         "may_stop": stopping.may_stop,
         "settled": stopping.settled,
         "more_people": stopping.people,
+        "decided_by": stopping.decided_by,
+        "most_behind": None if math.isnan(stopping.most_behind) else stopping.most_behind,
+        "planned": wording.campaign.request.planned,
+        "worth": wording.campaign.request.worth,
         "warnings": list(warnings),
-        "files": [SUMMARY, REPORT, *(name for name, frame in tables.items() if len(frame))],
+        "files": [SUMMARY, REPORT, *[rule.FILE] * (not wording.has_no_answer), *filled],
     }
     folder.mkdir(parents=True, exist_ok=True)
     # An interrupted run must not leave the old report beside new tables.
-    for name in (REPORT, *tables):
+    for name in (REPORT, rule.FILE, *tables):
         (folder / name).unlink(missing_ok=True)
     write_text(folder / SUMMARY, json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
-    for name, frame in tables.items():
-        if len(frame):
-            write_csv(frame, folder / name)
+    for name in filled:
+        write_csv(tables[name], folder / name)
+    if not wording.has_no_answer:
+        stored_rule(wording).save(folder)
     write_text(folder / REPORT, page)
     return folder / REPORT
+
+
+def stored_rule(wording: Wording) -> rule.StoredRule:
+    campaign, answers = wording.campaign, wording.answers
+    groups = tuple(leaf._group for leaf in answers.rule.leaves() if leaf._group)
+    asked = {condition.column for group in groups for condition in group.conditions}
+    features = [feature for feature in campaign.features if feature.name in asked]
+    retired = [campaign.names[arm] for arm in campaign.retired]
+    return rule.StoredRule(
+        groups,
+        tuple(arm for arm in answers.ranked if arm not in retired),
+        {f.name: f.levels[f.is_wide :] for f in features if f.kind == "category"},
+        {f.name: f.span for f in features if f.span},
+        wording.advice(),
+        answers.stopping.may_stop,
+        campaign.request.worth,
+    )
 
 
 def _written_before(folder: Path) -> list[str]:

@@ -3,12 +3,12 @@
 import base64
 from collections.abc import Callable, Sequence
 
-import jinja2
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from bankucb import __version__
+from bankucb.analysis.report.templates import render_template
 from bankucb.campaign.evaluate.report import plots
 from bankucb.campaign.evaluate.report.console import readable
 from bankucb.campaign.evaluate.report.wording import Wording
@@ -21,14 +21,6 @@ _MOST_LISTED = 300  # rows of a table; its file has them all
 def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str]) -> str:
     campaign, answers, units = wording.campaign, wording.answers, wording.units
     tables, log = answers.tables, campaign.log
-    folders = ("bankucb.campaign.evaluate.report", "bankucb.analysis.report")
-    environment = jinja2.Environment(
-        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(each, "") for each in folders]),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     size = [counted(len(log), "row"), counted(len(campaign.wave_names), "wave")]
     size.append(counted(len(campaign.names), "arm"))
     if log.people is not None and log.people.max() + 1 < len(log):
@@ -42,7 +34,9 @@ def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str])
     ranked = answers.ranked
     shown = sorted(ranked[: len(plots.COLOURS)], key=campaign.names.index)
     colours = dict(zip(shown, plots.COLOURS, strict=False))
-    return environment.get_template("evaluation.html").render(
+    return render_template(
+        "bankucb.campaign.evaluate.report",
+        "evaluation.html",
         say=wording,
         campaign=campaign,
         rule=answers.rule,
@@ -72,7 +66,7 @@ def _figures(wording: Wording, ranked: list[str], colours: dict[str, str]) -> di
     campaign, tables, units = wording.campaign, wording.answers.tables, wording.units
     if tables["arms"]["low"].isna().all():
         return {}
-    reward = campaign.reward_name
+    reward = campaign.reward_name if campaign.request.worth is None else "money"
     each = f"{reward}, share of people" if units.is_rate else f"{reward} a person"
     gap = f"difference in {reward}, {'percentage points' if units.is_rate else 'a person'}"
 

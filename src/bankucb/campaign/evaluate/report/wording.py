@@ -13,8 +13,9 @@ from bankucb.campaign.evaluate.answers import (
     Answers,
 )
 from bankucb.campaign.evaluate.campaign import Campaign
-from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, events_needed
-from bankucb.campaign.evaluate.estimation.stopping import MOST_GROWTH
+from bankucb.campaign.evaluate.estimation.intervals import Estimate, events_needed
+from bankucb.campaign.evaluate.estimation.spending import Looks
+from bankucb.campaign.evaluate.estimation.stopping import BY_INFORMATION, MOST_GROWTH
 from bankucb.campaign.evaluate.report.units import Units
 from bankucb.tables.spelling import counted, listed
 from bankucb.warnings import TotalsWarning
@@ -51,7 +52,15 @@ class Wording:
         request, name = self.campaign.request, self.campaign.reward_name
         way = "More" if request.sign > 0 else "Less"
         within = "" if request.window is None else f" within {request.window:g} days"
-        if request.outcomes is not None and request.column_of("outcome_value") is None:
+        is_event = request.outcomes is not None and request.column_of("outcome_value") is None
+        if request.worth is not None:
+            what = f"each person with an event in {name}" if is_event else f"each 1 of {name}"
+            cost = f", {'less' if request.sign > 0 else 'plus'} the arm's cost" * bool(request.cost)
+            return (
+                f"Figures are money: {request.worth:,.10g} for {what}{within}{cost}. {way} counts "
+                "as better."
+            )
+        if is_event:
             return (
                 f"The outcome is any event in {name}{within}, and {way.lower()} counts as better."
             )
@@ -61,7 +70,8 @@ class Wording:
         scores, name = self.campaign.scores, self.campaign.reward_name
         is_open = all(lead.why_not for lead in self.answers.leads.values())
         if is_open and scores.events < events_needed(scores):
-            usual, noun = self.units.sign * scores.usual + 0.0, name.lower().removesuffix("s")
+            usual = self.units.sign * scores.usual / (self.campaign.request.worth or 1) + 0.0
+            noun = name.lower().removesuffix("s")
             things = "differing rewards" if usual else "responses"
             things = f"{noun}s" if noun in _COUNTABLE and not usual else things
             return (
@@ -84,14 +94,16 @@ class Wording:
             return f"Only {leader} is on offer."
         if not measured:
             return f"The arms cannot be compared: {next(iter(leads.values())).why_not}."
-        alpha = ALPHA / self.answers.layout.n_pairs
-        unsure = {arm: lead for arm, lead in measured.items() if not lead.interval(alpha)[0] > 0}
-        rival = min(unsure or measured, key=lambda arm: measured[arm].value)
+        unsure = [arm for arm in map(_arm, self.answers.stopping.rivals) if arm in measured]
+        in_doubt = [arm for arm in unsure if not measured[arm].interval()[0] > 0]
+        rival = min(in_doubt or unsure or measured, key=lambda arm: measured[arm].value)
         gap = self.units.more(measured[rival], rival) + self._among(measured[rival], "both")
+        if in_doubt:
+            return f"No arm is clearly best: {leader} {self.earns} {gap}, which may be chance."
         if unsure:
-            among = f" among {len(leads) + 1} arms" * (measured[rival].interval()[0] > 0)
             return (
-                f"No arm is clearly best: {leader} {self.earns} {gap}, which may be chance{among}."
+                f"The lead is with {leader}: it {self.earns} {gap}, but that is not yet safe, "
+                f"allowing for {self._looks()}."
             )
         if unmeasured := [_arm(arm) for arm, lead in leads.items() if lead.why_not]:
             others = listed(unmeasured, 5)
@@ -129,8 +141,7 @@ class Wording:
         leads = self.answers.leads.values()
         if leads and all(lead.why_not for lead in leads):
             return "The data cannot say. Keep drawing the arms at random."
-        alpha = ALPHA / self.answers.layout.n_pairs
-        doubt = "" if all(x.interval(alpha)[0] > 0 for x in leads) else ", which leads for now"
+        doubt = ", which leads for now" * bool(self.answers.stopping.rivals)
         rest = self._reservations() or " The data supports no more than that."
         return f"Send everyone the same: {self.leader}{doubt}.{rest}"
 
@@ -177,8 +188,7 @@ class Wording:
         return [*lines, "If the rule was made by looking at these rewards, this flatters it."]
 
     def stopping(self) -> str:
-        stopping, leader, looks = self.answers.stopping, self.leader, self.campaign.request.looks
-        how = counted(looks, "planned look") if looks else "a look after every wave"
+        stopping, leader, how = self.answers.stopping, self.leader, self._looks()
         if stopping.personalising_settled or not stopping.rivals:
             found = f"The best single arm so far is {leader}"
             if stopping.personalising_settled:
@@ -187,14 +197,16 @@ class Wording:
             return f"{verdict}. {found}, even allowing for {how}.{self._reservations()}"
         if all(lead.why_not for lead in self.answers.leads.values()):
             return "Not yet. The data is too thin even to say how many more people it would take."
+        left = self.answers.looks.people_left
+        verdict = "The plan has run its course without a winner." if left == 0 else "Not yet."
         if self.answers.personalising_pays:
             return (
-                f"Not yet. The gain from personalising is clear at one look, but not once {how} "
-                "is allowed for. If it is real, more waves will settle it."
+                f"{verdict} The gain from personalising is clear at one look, but not when "
+                f"allowing for {how}. If it is real, more waves will settle it."
             )
         rivals = [*map(_arm, stopping.rivals)]
         rivals_named = " or ".join(rivals) if len(rivals) <= 4 else listed(rivals, 4)
-        start = f"Not yet. Allowing for {how}, {leader} is not shown to beat {rivals_named}."
+        start = f"{verdict} Allowing for {how}, {leader} is not shown to beat {rivals_named}."
         if math.isnan(stopping.most_behind):
             return f"{start} The data is too thin to say how many more people that would take."
         if stopping.people is None:
@@ -204,8 +216,48 @@ class Wording:
                 f"If the gap is what it now seems, about {stopping.people:,} more people, split "
                 "evenly between these arms, would settle it."
             )
-        risk = f"Stopping now with {leader} risks up to {self.units.gap(stopping.most_behind)}."
-        return f"{start} {more} {risk}"
+        if left:
+            more += f" The plan has {left:,} to come."
+        elif self.answers.looks == Looks((len(self.campaign.log),)):
+            more += " If you had decided beforehand to look only once, set looks=1."
+        return f"{start} {more}"
+
+    def risk(self) -> str:
+        """The answer for one who must choose now, though nothing is settled."""
+        stopping, units = self.answers.stopping, self.units
+        if not stopping.most_behind > 0 or self.answers.rule.branches:
+            return ""
+        each = f"{float(f'{1000 * stopping.most_behind:.2g}'):,.15g}"
+        what = " responses" * (units.is_rate and units.sign > 0)
+        return (
+            f"Going with {self.leader} now could lose up to {units.gap(stopping.most_behind)} "
+            f"against another arm: about {each}{what} in 1,000 people."
+            + " That holds only if the warnings prove harmless."
+            * stopping.in_doubt
+        )
+
+    def deciding(self) -> str:
+        """Which of the two estimates of a gap the lead is judged by."""
+        if self.answers.stopping.decided_by == BY_INFORMATION:
+            return (
+                "The lead is judged by the weighted estimate, in which a wave counts for more if "
+                "it split people more evenly between the two arms. The tables' main estimate "
+                "counts every person alike, and so may differ a little."
+            )
+        if self.answers.waves_differ:
+            return (
+                "The gaps change from wave to wave, so the lead is judged by the tables' main "
+                "estimate, which counts every person alike, and not by the weighted one."
+            )
+        return "The lead is judged by the tables' main estimate, which counts every person alike."
+
+    def _looks(self) -> str:
+        looks = self.answers.looks
+        if looks.planned is None:
+            return counted(looks.most, "planned look") if looks.most else "a look after every wave"
+        if looks.past_the_plan:
+            return f"the higher bar past the plan of {looks.planned:,} people"
+        return f"a look after each wave of the {looks.planned:,} people planned"
 
     def _reservations(self) -> str:
         """What is too grave to leave to the checks."""

@@ -90,7 +90,8 @@ def score_forward(log: Log, features: Sequence[Feature], retired: tuple[int, ...
         gain = gain_over_single_arms(scores, rule, single, retired, adaptive_weights)
     forward = Forward(final, estimate(scores, value_of(scores, single)), value, gain, None, None)
     usable = scores.available & offered
-    logged = np.where(usable, log.predictions, -np.inf)
+    net = log.predictions if log.costs is None else log.predictions - log.costs
+    logged = np.where(usable, net, -np.inf)
     informed = (single >= 0) & usable.any(axis=1) & ~np.isnan(logged).any(axis=1)
     model = np.where(informed, logged.argmax(axis=1), -1)
     if (model == single)[informed].all():

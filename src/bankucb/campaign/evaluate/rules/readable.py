@@ -1,7 +1,7 @@
 """A learned tree in the user's own words."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ from bankucb._support.arrays import Bools
 from bankucb.campaign.evaluate.rules.forward import Lesson
 from bankucb.campaign.evaluate.rules.questions import Feature
 from bankucb.campaign.evaluate.rules.tree_search import Split, Tree
+from bankucb.campaign.rule import Group
+from bankucb.logs.scores import Scores
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Rule:
     arm: str | None = None
     instead: tuple[str, ...] = ()  # for those who cannot get the arm: the first of these they can
     branches: tuple["Rule", ...] = ()
+    _group: Group | None = field(default=None, repr=False, compare=False)  # of a leaf
 
     def leaves(self) -> Iterator["Rule"]:
         if not self.branches:
@@ -35,7 +38,15 @@ class Rule:
 
     def table(self) -> pd.DataFrame:
         rows = [(each.who, each.arm, each.share, each.otherwise) for each in self.leaves()]
-        return pd.DataFrame(rows, columns=["who", "arm", "share", "note"])
+        table = pd.DataFrame(rows, columns=["who", "arm", "share", "note"])
+        lists = ["\n".join(each.lists()) for each in self.leaves()]
+        return table.assign(list=lists) if any(lists) else table
+
+    def lists(self) -> list[str]:
+        """The categories that its words only count, as in "town is one of these 94"."""
+        asked = (c for leaf in self.leaves() if leaf._group for c in leaf._group.conditions)
+        found = (f"{c.column}: {'; '.join(c.values or ())}" for c in asked if c.is_long)
+        return list(dict.fromkeys(found))
 
     def __str__(self) -> str:
         return "\n".join(
@@ -45,24 +56,30 @@ class Rule:
 
 
 def in_words(
-    lesson: Lesson, features: Sequence[Feature], names: Sequence[str], available: Bools
+    lesson: Lesson, features: Sequence[Feature], names: Sequence[str], scores: Scores
 ) -> Rule:
+    available = scores.available
+
     def spell(tree: Tree, rows: Bools, asked: dict[int, Bools], step: str) -> Rule:
-        who = " and ".join(features[f].describe(inside) for f, inside in asked.items())
+        conditions = tuple(features[f].condition(inside) for f, inside in asked.items())
+        who = " and ".join(map(str, conditions))
         start = who or "everyone", step or "everyone", float(rows.mean())
         if isinstance(tree, Split):
             feature, branches = features[tree.feature], []
             for inside, branch in ((tree.inside, tree.yes), (~tree.inside, tree.no)):
                 inside = inside & asked.get(tree.feature, True)
                 among, so_far = rows & inside[feature.bins], asked | {tree.feature: inside}
-                branches.append(spell(branch, among, so_far, feature.describe(inside)))
+                branches.append(spell(branch, among, so_far, str(feature.condition(inside))))
             return Rule(*start, branches=tuple(branches))
         instead, waiting = [], rows & ~available[:, tree]
         for arm in lesson.ranking.tolist():
             if (waiting & available[:, arm]).any():
                 instead.append(names[arm])
                 waiting = waiting & ~available[:, arm]
-        return Rule(*start, names[tree], tuple(instead))
+        both = available & (rows & available[:, tree])[:, None]
+        sums = scores.values[:, tree] @ both - np.einsum("ij,ij->j", scores.values, both)
+        leads = dict(zip(names, (sums / np.maximum(both.sum(axis=0), 1)).tolist(), strict=True))
+        return Rule(*start, names[tree], tuple(instead), (), Group(conditions, names[tree], leads))
 
     return spell(_tidied(lesson.tree, features), np.ones(len(available), bool), {}, "")
 
@@ -72,6 +89,7 @@ def _tidied(tree: Tree, features: Sequence[Feature]) -> Tree:
     if not (isinstance(tree, Split) and isinstance(tree.yes, Split) and isinstance(tree.no, Split)):
         return tree
     on_one_scale = tree.feature == tree.yes.feature == tree.no.feature
-    if on_one_scale and features[tree.feature].edges and tree.yes.no == tree.no.yes:
+    is_ordered = features[tree.feature].edges and not features[tree.feature].has_blanks
+    if on_one_scale and is_ordered and tree.yes.no == tree.no.yes:
         return replace(tree.yes, no=tree.no)
     return tree

@@ -147,8 +147,11 @@ class _Search:
 def _questions(feature: Feature, sums: Floats) -> Bools:
     """(questions, bins). Categories go one at a time, and in order of how they favour an arm."""
     below = np.tri(feature.n_bins - 1, feature.n_bins, dtype=bool)
-    if feature.n_bins <= 2 or not feature.levels:
+    if feature.n_bins <= 2:
         return below
+    if not feature.levels:  # the last question is whether it is blank; blanks may join either side
+        with_blanks = below[:-1] | (np.arange(feature.n_bins) == feature.n_bins - 1)
+        return np.concatenate([below, with_blanks]) if feature.has_blanks else below
     questions = [np.eye(feature.n_bins, dtype=bool)]
     leader, *rivals = np.argsort(-sums[:-1].sum(axis=1), kind="stable")[: _ORDERINGS + 1]
     for rival in rivals if feature.n_bins > 3 else ():
