@@ -2,13 +2,17 @@ defaults:
   - _self_
   - algorithm: auto
 
+campaign: null     # a folder from bankucb-plan: assign its next wave, with its keys
 history: null      # past rows, with arm and reward: a file, [a.csv,b.csv] or wave*.csv
 batch: null        # the people to assign now
 out: null          # the file to write
 arms: null         # [email,sms]
 id: null           # the column that names each person; never a feature
+goal: null         # balanced keeps close rivals in the draw; null is earn
 floor: null        # every arm's least probability; null is 0.02, or 0.1 / arms if that is less
 seed: 0
+sent: null         # the date of the send, to record; in a campaign, null is today
+rule: null         # an evaluation's folder: roll its rule out to batch
 overwrite: false   # replace out if it exists
 
 # Limits, which hold in every draw.
@@ -17,6 +21,7 @@ capacity: null     # capacity.ARM=400, or 10% of the batch
 cost: null         # cost.ARM=0.25, or a column; the other arms are free
 budget: null       # the most that the wave may cost
 subtract_cost: false  # also take cost off the reward, when comparing arms
+worth: null        # the money that a reward of 1 is worth; with it, costs are subtracted
 
 direction: null    # minimize, if less of the reward is better; null is maximize
 cluster: null      # the column of households or stores that each get one arm
@@ -53,7 +58,7 @@ encoding: null     # of a file that is not Unicode: cp1251
 delimiter: null    # comma, semicolon, tab, pipe, space or the mark itself
 decimal: null      # point or comma
 
-# With these and arms, print wave sizes and assign nobody.
+# With these and arms, print the sizes of schedule=auto. They ignore noise: prefer bankucb-plan.
 people: null       # in the whole campaign
 waves: null
 dim: null          # the number of features

@@ -1,5 +1,6 @@
+campaign: null          # a folder from bankucb-plan: evaluate its waves, with its keys
 history: null           # rows with their rewards: a file, [a.csv,b.csv] or wave*.csv
-output_dir: evaluation  # for report.html and the tables
+output_dir: evaluation  # for report.html and the tables; in a campaign, within its folder
 overwrite: false        # replace files there that are not an earlier evaluation's
 randomized: false       # rows without a probability were drawn by lot, as in an A/B test
 id: null                # the column that names each person, if people come more than once
@@ -8,6 +9,9 @@ control: null           # an arm to measure the others, and the campaign, agains
 by: null                # compare the arms within the groups of these columns too
 rule: null              # a column of arms: what would it have earned?
 looks: null             # how often you will look in all; null is after every wave, for ever
+planned: null           # or the people in the whole campaign, fixed beforehand
+worth: null             # the money that a reward of 1 is worth: figures are then money, net of cost
+cost: null              # cost.ARM=0.25, or a column; the other arms are free
 
 direction: null         # minimize, if less of the reward is better; null is maximize
 cluster: null           # the column of households or stores that were drawn whole

@@ -20,7 +20,7 @@ from tabulate import tabulate
 
 from bankucb._support.arrays import Floats
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, estimate, quantile
-from bankucb.campaign.evaluate.estimation.stopping import alpha_at
+from bankucb.campaign.evaluate.estimation.spending import alpha_at
 from bankucb.campaign.evaluate.estimation.targets import (
     campaign_gain,
     difference,

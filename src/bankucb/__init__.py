@@ -12,6 +12,7 @@ from bankucb._support.moved import keep_old_paths as _keep_old_paths
 if TYPE_CHECKING:
     from bankucb.campaign.assign.api import assign
     from bankucb.campaign.evaluate.api import evaluate
+    from bankucb.campaign.plan.api import plan
     from bankucb.environments.base import Environment, Episode, Streams
     from bankucb.errors import InputError
     from bankucb.pipeline.api.compare import compare
@@ -44,6 +45,7 @@ __all__ = [
     "compare",
     "evaluate",
     "load",
+    "plan",
 ]
 
 _HOMES = {
@@ -64,6 +66,7 @@ _HOMES = {
     "compare": "pipeline.api.compare",
     "evaluate": "campaign.evaluate.api",
     "load": "pipeline.api.results",
+    "plan": "campaign.plan.api",
 }
 
 

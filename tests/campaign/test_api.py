@@ -46,10 +46,13 @@ def test_it_gives_what_the_command_writes(campaign):
 def test_its_arguments_are_the_command_s_keys(project):
     keys = yaml.safe_load((project / "conf/assign.yaml").read_text())
     arguments = inspect.signature(assign).parameters
-    assert arguments.keys() - {"algorithm", "verbose"} == {f.name for f in fields(WaveRequest)}
+    assert arguments.keys() - {"algorithm", "campaign", "verbose"} == {
+        f.name for f in fields(WaveRequest)
+    }
     assert keys.keys() - arguments.keys() == {"defaults", "people", "waves", "dim"}
-    for key in (keys.keys() & arguments.keys()) - {"batch", "columns"}:
-        assert keys[key] == arguments[key].default
+    for field in (field for field in fields(WaveRequest) if field.name != "columns"):
+        assert keys[field.name] == field.default
+        assert arguments[field.name].default in (None, field.default)
 
 
 def test_the_batch_keeps_its_index_and_types_and_is_not_changed(campaign):

@@ -108,7 +108,7 @@ def test_a_folder_of_version_1_is_known_as_an_evaluation(trial):
 
 
 def test_the_config_the_function_and_the_manual_have_the_same_keys(project):
-    keys = {field.name for field in fields(EvaluationRequest)}
+    keys = {field.name for field in fields(EvaluationRequest)} | {"campaign"}
     assert set(yaml.safe_load((project / "conf/evaluate.yaml").read_text())) == keys
     assert set(keyword_parameters(evaluate)) == keys | {"verbose"}
     manual = (project / "docs/campaign/evaluation.md").read_text()

@@ -3,17 +3,17 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib import resources
 from typing import Any
 
-from bankucb import __version__
 from bankucb._support.console import command_errors, say
+from bankucb.cli.keys import parser_of, typed_keys
 from bankucb.errors import InputError
 from bankucb.pipeline.components import Component, locate, typed_settings
 
 EXAMPLES = """\
 examples:
-  bankucb-assign people=6000 waves=3 dim=4 'arms=[email,sms]'
+  bankucb-assign campaign=spring outcomes=orders.csv
+  bankucb-assign campaign=spring rule=spring/evaluation batch=everyone.csv out=rollout.csv
   bankucb-assign batch=first.csv out=wave1.csv 'arms=[email,sms]' id=customer
   bankucb-assign history=wave1.csv batch=next.csv out=wave2.csv 'arms=[email,sms]' id=customer
   bankucb-assign 'history=wave*.csv' batch=next.csv out=wave3.csv 'arms=[none,mail,call]' \\
@@ -21,7 +21,8 @@ examples:
   bankucb-assign history=trial.csv columns.arm=segment columns.reward=visit \\
       batch=next.csv out=wave2.csv 'arms=[email,sms]'
 
-Send each person their arm, fill in the reward column of out, and give that file as history."""
+bankucb-plan makes a campaign's folder. Without one, send each person their arm, fill in the reward
+column of out, and give that file as history."""
 
 _SIZE_KEYS = ("people", "waves", "dim")
 
@@ -30,29 +31,24 @@ def main(argv: Sequence[str] | None = None) -> None:
     arguments = _parser().parse_intermixed_args(sys.argv[1:] if argv is None else argv)
     with command_errors("Interrupted. Run it again; no partial file is left."):
         if not arguments.overrides:
-            raise InputError("Give batch, out and arms as key=value. See bankucb-assign --help.")
+            raise InputError(
+                "Give campaign, or batch, out and arms, as key=value. See bankucb-assign --help."
+            )
         config, given = _compose(arguments.overrides, arguments.config_dir)
         if any(config.get(key) is not None for key in _SIZE_KEYS):
             _print_sizes(config, given)
         else:
-            _assign(config)
+            _assign(config, given, arguments)
 
 
 def _parser() -> argparse.ArgumentParser:
-    defaults = resources.files("bankucb.conf").joinpath("assign.yaml").read_text("utf-8")
-    keys = [
-        "algorithm: auto    # or auto_knn, bank_ucb",
-        *defaults.split("\n\n", 1)[1].splitlines(),
-    ]
-    listing = "\n".join(f"  {line}".rstrip() for line in keys)
-    parser = argparse.ArgumentParser(
-        prog="bankucb-assign",
-        usage="%(prog)s [-h] [--version] [--config-dir DIR] key=value ...",
-        description="Assign an arm to each person in a new wave, learning from the earlier waves.",
-        epilog=f"keys and their defaults:\n{listing}\n\n{EXAMPLES}",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+    parser = parser_of(
+        "assign",
+        "Assign an arm to each person in a new wave, learning from the earlier waves.",
+        EXAMPLES,
+        flags="[--config-dir DIR] ",
+        first=["algorithm: auto    # or auto_knn, bank_ucb"],
     )
-    parser.add_argument("overrides", nargs="*", metavar="key=value", help="see the keys below")
     parser.add_argument(
         "-cd",
         "--config-dir",
@@ -61,15 +57,16 @@ def _parser() -> argparse.ArgumentParser:
         metavar="DIR",
         help="a folder that holds algorithm/NAME.yaml for a policy of your own",
     )
-    parser.add_argument("--version", action="version", version=__version__)
     return parser
 
 
 def _compose(overrides: Sequence[str], folders: list[str]) -> tuple[dict[str, Any], set[str]]:
     from bankucb.campaign.assign.request import WaveRequest, wave_sizes
+    from bankucb.campaign.folder.record import open_folder
     from bankucb.pipeline.config.command import compose_command
 
-    return compose_command("assign", overrides, WaveRequest, wave_sizes, config_dirs=folders)
+    targets = WaveRequest, wave_sizes, open_folder
+    return compose_command("assign", overrides, *targets, config_dirs=folders)
 
 
 def _print_sizes(config: dict[str, Any], given: set[str]) -> None:
@@ -86,23 +83,31 @@ def _print_sizes(config: dict[str, Any], given: set[str]) -> None:
         print(f"wave {number}: {size}")
 
 
-def _assign(config: dict[str, Any]) -> None:
+def _assign(config: dict[str, Any], typed: set[str], arguments: argparse.Namespace) -> None:
     from bankucb.campaign.assign.learning import no_scores
     from bankucb.campaign.assign.request import WaveRequest
     from bankucb.campaign.assign.wave import assign_wave
+    from bankucb.campaign.folder.record import open_folder
+    from bankucb.campaign.folder.steps import assign_in
+    from bankucb.pipeline.config.command import set_by_user
     from bankucb.policies.shared.scoring import ScoringPolicy
 
+    folder = None if config.get("campaign") is None else open_folder(config["campaign"])
+    if folder and "algorithm" in folder.keys and "algorithm" not in typed:
+        words = [f"algorithm={folder.keys['algorithm']}", *arguments.overrides]
+        config = _compose(words, arguments.config_dir)[0]
     algorithm = Component.from_config("algorithm", config.get("algorithm"))
     target = locate(algorithm.target)
     if isinstance(target, type) and not issubclass(target, ScoringPolicy):
         raise no_scores(algorithm.target)
-    settings = {k: v for k, v in config.items() if k not in (*_SIZE_KEYS, "algorithm")}
-    # These check themselves, and their messages show the form that they need.
-    by_name = {
-        key: settings.pop(key, None) for key in ("eligible", "capacity", "cost", "columns", "split")
-    }
-    request = WaveRequest(**typed_settings(WaveRequest, settings, ""), **by_name)
-    if request.out is None:
+    given = config if folder is None else set_by_user(config, typed)
+    given = {k: v for k, v in given.items() if k not in (*_SIZE_KEYS, "algorithm", "campaign")}
+    keys = typed_keys(WaveRequest, given)
+    if keys.get("out") is None and (folder is None or keys.get("rule") is not None):
         raise InputError("out is not set. Name the file to write: out=assigned.csv.")
-    for note in assign_wave(request, algorithm.build, show_progress=True).notes:
+    if folder is None:
+        wave = assign_wave(WaveRequest(**keys), algorithm.build, show_progress=True)
+    else:
+        wave = assign_in(folder, keys, algorithm.build, show_progress=True)
+    for note in wave.notes:
         say(note)

@@ -1,16 +1,15 @@
 """The `bankucb-evaluate` command."""
 
-import argparse
 import sys
 from collections.abc import Sequence
-from importlib import resources
 
-from bankucb import __version__
 from bankucb._support.console import command_errors, say
+from bankucb.cli.keys import parser_of, typed_keys
 from bankucb.errors import InputError
 
 EXAMPLES = """\
 examples:
+  bankucb-evaluate campaign=spring outcomes=orders.csv
   bankucb-evaluate 'history=wave*.csv' id=customer output_dir=results
   bankucb-evaluate 'history=wave*.csv' control=none by=region rule=old_rule looks=5
   bankucb-evaluate history=trial.csv columns.arm=segment columns.reward=visit randomized=true
@@ -24,38 +23,28 @@ Open report.html in the output folder. The tables are beside it."""
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    overrides = _parser().parse_intermixed_args(sys.argv[1:] if argv is None else argv).overrides
+    about = "Say whether a campaign worked, who should get what, and whether to stop."
+    parser = parser_of("evaluate", about, EXAMPLES)
+    overrides = parser.parse_intermixed_args(sys.argv[1:] if argv is None else argv).overrides
     with command_errors("Interrupted. Run it again."):
         if not overrides:
-            raise InputError("Give history as key=value. See bankucb-evaluate --help.")
+            raise InputError("Give campaign or history as key=value. See bankucb-evaluate --help.")
         _evaluate(overrides)
-
-
-def _parser() -> argparse.ArgumentParser:
-    defaults = resources.files("bankucb.conf").joinpath("evaluate.yaml").read_text("utf-8")
-    listing = "\n".join(f"  {line}".rstrip() for line in defaults.splitlines())
-    parser = argparse.ArgumentParser(
-        prog="bankucb-evaluate",
-        usage="%(prog)s [-h] [--version] key=value ...",
-        description="Say whether a campaign worked, who should get what, and whether to stop.",
-        epilog=f"keys and their defaults:\n{listing}\n\n{EXAMPLES}",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("overrides", nargs="*", metavar="key=value", help="see the keys below")
-    parser.add_argument("--version", action="version", version=__version__)
-    return parser
 
 
 def _evaluate(overrides: Sequence[str]) -> None:
     from bankucb.campaign.evaluate.request import EvaluationRequest
     from bankucb.campaign.evaluate.result import evaluate_request
-    from bankucb.pipeline.components import typed_settings
-    from bankucb.pipeline.config.command import compose_command
+    from bankucb.campaign.folder.record import open_folder
+    from bankucb.campaign.folder.steps import evaluation_of
+    from bankucb.pipeline.config.command import compose_command, set_by_user
 
-    config, _ = compose_command("evaluate", overrides, EvaluationRequest)
-    # These check themselves, and their messages show the form that they need.
-    by_name = {key: config.pop(key, None) for key in ("columns", "split")}
-    request = EvaluationRequest(**typed_settings(EvaluationRequest, config, ""), **by_name)
+    config, typed = compose_command("evaluate", overrides, EvaluationRequest, open_folder)
+    if (campaign := config.pop("campaign", None)) is None:
+        request = EvaluationRequest(**typed_keys(EvaluationRequest, config))
+    else:
+        given = typed_keys(EvaluationRequest, set_by_user(config, typed))
+        request = evaluation_of(open_folder(campaign), given)
     if request.output_dir is None:
         raise InputError("output_dir is not set. Name the folder to write: output_dir=results.")
     result = evaluate_request(request)

@@ -2,19 +2,20 @@
 
 import copy
 import os
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from typing import Any
 
 import pandas as pd
 
-from bankucb._support.console import say
+from bankucb._support.console import tell
 from bankucb._support.signatures import keyword_parameters
 from bankucb.campaign.assign.learning import MakePolicy, no_scores
 from bankucb.campaign.assign.output import as_frame
-from bankucb.campaign.assign.request import WaveRequest
+from bankucb.campaign.assign.request import WaveRequest, listed_arms
 from bankucb.campaign.assign.wave import assign_wave
+from bankucb.campaign.folder.record import open_folder
+from bankucb.campaign.folder.steps import assign_in
 from bankucb.errors import SettingError, check_choice
 from bankucb.logs.reading.sources import Source, Sources, settled
 from bankucb.policies.auto import AutoBandit
@@ -22,26 +23,31 @@ from bankucb.policies.auto_knn import AutoKNN
 from bankucb.policies.bank_ucb import BaNkUCB
 from bankucb.policies.base import Policy
 from bankucb.policies.shared.scoring import ScoringPolicy
-from bankucb.tables.options import ColumnRefs, Markers, Names, as_list
+from bankucb.tables.options import ColumnRefs, Markers, Names
 
 Algorithm = str | ScoringPolicy | Callable[..., ScoringPolicy]
-_BUILT_IN: dict[str, MakePolicy] = {"auto": AutoBandit, "auto_knn": AutoKNN, "bank_ucb": BaNkUCB}
+BUILT_IN: dict[str, MakePolicy] = {"auto": AutoBandit, "auto_knn": AutoKNN, "bank_ucb": BaNkUCB}
 
 
 def assign(
-    batch: Source,
+    batch: Source | None = None,
     history: Sources = None,
     arms: Iterable[str | int] | None = None,
     *,
+    campaign: str | os.PathLike[str] | None = None,
+    rule: str | os.PathLike[str] | None = None,
+    sent: str | date | None = None,
     id: str | None = None,
     eligible: Mapping[Any, str] | None = None,
     capacity: Mapping[Any, int | str] | None = None,
     cost: Mapping[Any, float | str] | None = None,
     budget: float | None = None,
-    subtract_cost: bool = False,
-    algorithm: Algorithm = "auto",
+    subtract_cost: bool | None = None,
+    worth: float | None = None,
+    goal: str | None = None,
+    algorithm: Algorithm | None = None,
     floor: float | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     columns: Mapping[str, str] | None = None,
     direction: str | None = None,
     cluster: str | None = None,
@@ -78,17 +84,23 @@ def assign(
             hold numbers, text or categories, and may have gaps.
         history: The same with the columns `arm` and `reward`, or a list of such, oldest first.
         arms: The names of the arms on offer.
+        campaign: A folder from `plan`. Its next wave is assigned and written there, with its keys.
+        rule: The folder of an evaluation. Its rule assigns `batch`, and nothing is learned.
+        sent: The date of the send, to record with the wave. In a campaign it is today by default.
         id: The column that names each person. It is never a feature.
         eligible: For an arm, the column that says who may get it. A no or a blank means never.
         capacity: For an arm, the most rows that may get it: 400, or "10%" of the batch.
         cost: For an arm, what it costs a row: a number or a column. The other arms are free.
         budget: The most that the wave may cost. Like the other limits, it holds in every draw.
         subtract_cost: Compare the arms by reward less cost. Otherwise cost only uses up the budget.
-        algorithm: "auto", "auto_knn" or "bank_ucb", a subclass of `ScoringPolicy`, or a new
-            instance of one, which is copied.
+        worth: The money that a reward of 1 is worth. With it, arms are compared net of cost.
+        goal: "earn", the default, or "balanced", which keeps close rivals in the draw so that the
+            best arm can be named.
+        algorithm: "auto" (the default), "auto_knn" or "bank_ucb", a subclass of `ScoringPolicy`,
+            or a new instance of one, which is copied.
         floor: The least probability of each arm that a row may get: 0.02, or 0.1 divided by the
             number of arms if that is less.
-        seed: With the history's content, it fixes the draw.
+        seed: With the history's content, it fixes the draw. The default is 0.
         columns: The history's own names for `arm`, `reward`, `probability` and `wave`.
         direction: "minimize" if less of the reward is better. Figures keep their own sign.
         cluster: The column of households, stores or other units that each get one arm.
@@ -121,25 +133,27 @@ def assign(
         {25: 20}
     """
     keys = dict(locals())
-    listed_arms: Sequence[Any] = as_list(arms)  # type: ignore[arg-type]
-    if isinstance(arms, set | frozenset):  # whose order changes from run to run
-        listed_arms = sorted(listed_arms, key=str)
-    keys |= {"arms": listed_arms}
-    keys |= {"history": settled(history), "outcomes": settled(outcomes)}
-    wave = assign_wave(WaveRequest.of(keys), _maker(algorithm), show_progress=verbose)
-    for note in wave.notes:
-        if isinstance(note, Warning):
-            warnings.warn(note, stacklevel=2)
-        elif verbose:
-            say(note)
-    return as_frame(wave.batch, wave.decisions, batch, listed_arms, id)
+    keys |= {"arms": listed_arms(arms), "history": settled(history), "outcomes": settled(outcomes)}
+    given = {key: value for key, value in keys.items() if value is not None}
+    if campaign is None:
+        make_policy = _maker("auto" if algorithm is None else algorithm)
+        wave = assign_wave(WaveRequest.of(given), make_policy, show_progress=verbose)
+    else:
+        folder = open_folder(campaign)
+        make_policy = _maker(
+            folder.keys.get("algorithm", "auto") if algorithm is None else algorithm
+        )
+        wave = assign_in(folder, given, make_policy, show_progress=verbose)
+    tell(wave.notes, verbose)
+    id_name = id if campaign is None or id else folder.keys.get("id")
+    return as_frame(wave.batch, wave.decisions, batch, given.get("arms", ()), id_name)
 
 
 def _maker(algorithm: Algorithm) -> MakePolicy:
     if isinstance(algorithm, Policy):
         return lambda **_: copy.deepcopy(algorithm)
     if isinstance(algorithm, str):
-        build = _BUILT_IN[check_choice("algorithm", algorithm, _BUILT_IN)]
+        build = BUILT_IN[check_choice("algorithm", algorithm, BUILT_IN)]
     elif isinstance(algorithm, type) and not issubclass(algorithm, ScoringPolicy):
         raise no_scores(algorithm.__name__)
     elif callable(algorithm):

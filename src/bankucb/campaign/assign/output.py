@@ -1,9 +1,9 @@
 """An assigned wave, as the file that is sent and as a DataFrame."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -43,11 +43,13 @@ class Decisions:
     probabilities: Floats  # (rows, arms): the chances that the arms were drawn with
     estimates: Floats  # (rows, arms); not finite where an arm has no data
     uncertainties: Floats
+    sent: tuple[str, str] | None = None  # a column for the date of the send, and that date
 
     def columns(self) -> dict[str, np.ndarray]:
         """What an assignment adds to the batch, in the file's order."""
         n_rows, chances = len(self.arms), _rounded(self.probabilities, 14)
-        columns = {
+        columns = {self.sent[0]: np.full(n_rows, self.sent[1], object)} if self.sent else {}
+        columns |= {
             ARM: np.array(self.arm_names, object)[self.arms],
             PROBABILITY: chances[np.arange(n_rows), self.arms],
             WAVE: np.full(n_rows, self.wave),
@@ -94,9 +96,15 @@ def check_destination(out: Path, inputs: Sequence[Path], overwrite: bool) -> Non
 
 
 def write_assigned(out: Path, batch: RawTable, decisions: Decisions, overwrite: bool) -> None:
-    arm_names = decisions.arm_names
-    columns = [(c.heading, _written(c).to_pandas()) for c in own_columns(batch, arm_names)]
-    columns += decisions.columns().items()
+    own = own_columns(batch, decisions.arm_names)
+    write_rows(out, replace(batch, columns=tuple(own)), decisions.columns(), overwrite)
+
+
+def write_rows(
+    out: Path, batch: RawTable, added: Mapping[str, np.ndarray], overwrite: bool
+) -> None:
+    """Every cell as it came, and then the `added` columns."""
+    columns = [*((c.heading, _written(c).to_pandas()) for c in batch.columns), *added.items()]
     frame = pd.DataFrame(dict(enumerate(values for _, values in columns)), copy=False)
     frame.columns = pd.Index([name for name, _ in columns])  # which may repeat
 
@@ -105,7 +113,7 @@ def write_assigned(out: Path, batch: RawTable, decisions: Decisions, overwrite: 
     delimiter = "\t" if out.suffix.lower() == ".tsv" else ";" if origin.delimiter == ";" else ","
     shown_mark = origin.decimal if batch.sha256 else None  # a frame has no style
     decimal = origin.options.decimal_mark or shown_mark or ("," if delimiter == ";" else ".")
-    needs_mark = not batch.plain_utf8 and not _is_ascii(batch, arm_names)
+    needs_mark = not batch.plain_utf8 and not _is_ascii(batch, list(added))
     encoding = "utf-8-sig" if needs_mark else "utf-8"
     try:
         write_csv(
@@ -137,8 +145,8 @@ def _rounded(values: Floats, digits: int) -> Floats:
     return np.where(np.isfinite(values), np.where(places >= 0, small, large) + 0.0, np.nan)
 
 
-def _is_ascii(batch: RawTable, arm_names: Sequence[str]) -> bool:
-    names = "".join([*arm_names, *(column.heading for column in batch.columns)])
+def _is_ascii(batch: RawTable, added: Sequence[str]) -> bool:
+    names = "".join([*added, *(column.heading for column in batch.columns)])
     return names.isascii() and all(
         pc.all(pc.string_is_ascii(c.text)).as_py() for c in batch.columns
     )

@@ -40,9 +40,9 @@ def check_cost_unit(limits: Limits, rewards: Floats, n_rows: int) -> list[Bankuc
     names = [name for name, is_dear in zip(limits.names, hopeless, strict=True) if is_dear]
     return [
         LimitWarning(
-            f"The rewards run from {rewards.min():g} to {rewards.max():g}, so none could repay "
-            f"the cost of {listed(names)}. subtract_cost=true needs both in one unit: divide the "
-            "costs by what a reward of 1 is worth."
+            f"The rewards are worth {rewards.min():g} to {rewards.max():g}, so none could repay "
+            f"the cost of {listed(names)}. Both must be in one unit: set worth to the money that a "
+            "reward of 1 is worth."
         )
     ] * bool(names)
 
@@ -81,7 +81,7 @@ def _describe_cost(limits: Limits, arms: Ints) -> list[str]:
             facts.append(_by_floor(by_floor))
     if free := [name for arm, name in enumerate(limits.names) if not cost[:, arm].any()]:
         facts.append(f"{listed([shown(name) for name in free])} taken to be free")
-    rule = "Cost is not taken off the reward; subtract_cost=true would do that."
+    rule = "Cost is not taken off the reward; worth or subtract_cost=true would do that."
     if limits.subtract_cost:
         rule = "Arms are compared by reward less cost."
     return [f"{'; '.join(facts)}. {rule}"]

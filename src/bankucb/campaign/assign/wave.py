@@ -1,8 +1,7 @@
 """One wave: read the history and the batch, learn, draw within the limits, and write."""
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,8 @@ from bankucb.campaign.assign import learning
 from bankucb.campaign.assign.clusters import Clusters
 from bankucb.campaign.assign.consent import check_forgotten, check_reversed
 from bankucb.campaign.assign.draw.allocation import allocate, check_feasible
+from bankucb.campaign.assign.draw.goals import BALANCED
+from bankucb.campaign.assign.learning import MakePolicy, PolicyScores
 from bankucb.campaign.assign.limit_keys import StatedLimits, read_limits
 from bankucb.campaign.assign.matching import encode_shared
 from bankucb.campaign.assign.output import (
@@ -22,14 +23,17 @@ from bankucb.campaign.assign.output import (
     own_columns,
     write_assigned,
 )
-from bankucb.campaign.assign.progress import LEAST_ROWS, progress_bar
+from bankucb.campaign.assign.progress import LEAST_ROWS, Progress, progress_bar
 from bankucb.campaign.assign.request import WaveRequest
+from bankucb.campaign.assign.rollout import follow_rule
+from bankucb.campaign.assign.sending import Sending, sending
 from bankucb.campaign.assign.summary import (
     check_cost_unit,
     describe_limits,
     describe_rewards,
     per_arm,
 )
+from bankucb.campaign.rule import StoredRule, load_rule
 from bankucb.datasets.scaling import scale
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.design import read_blocks, read_clusters
@@ -47,72 +51,128 @@ from bankucb.warnings import LimitWarning, PropensityWarning, Remark
 
 
 @dataclass(frozen=True, eq=False)
+class Inputs:
+    history: History
+    sending: Sending
+    rule: StoredRule | None
+
+    @property
+    def batch(self) -> RawTable:
+        return self.sending.batch
+
+
+@dataclass(frozen=True, eq=False)
 class Wave:
     batch: RawTable
     decisions: Decisions
     notes: list[Remark]
 
 
-def assign_wave(
-    request: WaveRequest, make_policy: Callable[..., object], show_progress: bool
-) -> Wave:
+def assign_wave(request: WaveRequest, make_policy: MakePolicy, show_progress: bool) -> Wave:
     """All the work of both the command and the function. Writes `out`, if it is set, at the end."""
-    out, names = request.out_path, request.arm_names
-    if out is not None:
-        check_destination(out, _input_paths(request), request.overwrite)
-    whole = read_history(request.history, request)
-    batch = _read_batch(request, whole)
-    notes = [*whole.notes, f"Batch {_called(batch)}{counted(len(batch), 'row')}.", *batch.notes]
+    return draw_wave(request, read_inputs(request), make_policy, show_progress)
 
+
+def read_inputs(request: WaveRequest, dated: bool = False) -> Inputs:
+    """With `dated`, the wave records its send date even if the user gives none."""
+    if (out := request.out_path) is not None:
+        check_destination(out, _input_paths(request), request.overwrite)
+    rule = None if request.rule is None else load_rule(request.rule)
+    whole = read_history(request.history, request)
+    return Inputs(whole, sending(_read_batch(request, whole), request, dated), rule)
+
+
+def draw_wave(
+    request: WaveRequest, inputs: Inputs, make_policy: MakePolicy, show_progress: bool
+) -> Wave:
+    whole, batch, out, names = inputs.history, inputs.batch, request.out_path, request.arm_names
+    notes = [*whole.notes, f"Batch {_called(batch)}{counted(len(batch), 'row')}.", *batch.notes]
     with progress_bar(show_progress and len(whole) + len(batch) >= LEAST_ROWS) as progress:
         progress.begin("checking")
         notes += check_batch(whole, batch)
         stated = read_limits(request, batch)
-        clusters = _clusters(request, batch)
+        clusters = clusters_of(request, batch)
         limits = clusters.limits(stated.limits) if clusters else stated.limits
         check_feasible(limits, len(limits.allowed(len(batch))))
-        history = whole.rewarded()
-        contexts = _contexts(whole, history, batch, request, stated, notes)
-        notes += describe_rewards(history)
         notes += check_reversed(stated.consent_columns, names)
-        notes += check_cost_unit(stated.limits, history.rewards, len(batch))
-        notes += check_forgotten(whole, stated.consent_columns)
-        # A wave's draws must not repeat those of the wave before, though the seed is the same.
-        rng = np.random.default_rng([request.seed, whole.fingerprint(contexts[: len(history)])])
 
-        progress.begin("learning")
-        pa.default_memory_pool().release_unused()  # Arrow would keep what parsing took
-        policy = learning.new_policy(make_policy, history, contexts, request.seed)
-        if not policy.policy_tags.allows_for_seasons:
-            notes += check_levels(history, type(policy).__name__)
-        usual = "raw" if policy.policy_tags.raw_features else "robust"
-        contexts = scale(contexts, request.scaling or usual)
-        rewards, overstated = _as_designed(history)
-        learning.learn(
-            policy, history, contexts[: len(history)], learning.mirrored(rewards, history)
-        )
-
-        progress.begin("scoring")
-        scores = learning.score(policy, contexts[len(history) :], progress.advance)
-        notes += learning.remarks(policy)
-        del policy, contexts  # the draw and the file need the room
+        if inputs.rule is None:
+            scores, overstated, content = _learned(
+                request, inputs, stated, make_policy, progress, notes
+            )
+        else:
+            allowed = limits.allowed(len(batch))[clusters.of_row if clusters else slice(None)]
+            scores, said = follow_rule(inputs.rule, batch, allowed, request, inputs.sending.days)
+            notes, overstated, content = [*notes, *said], 1.0, 0
+            limits = replace(limits, subtract_cost=False)  # the rule has done that
 
         progress.begin("drawing")
-        drawn = clusters.scores(scores, overstated) if clusters else scores
-        arms, law = allocate(drawn.chances, drawn.values, drawn.uncertainties, limits, rng)
+        drawn, worth = clusters.scores(scores, overstated) if clusters else scores, request.worth
+        values, errors = (
+            x if worth is None else worth * x for x in (drawn.values, drawn.uncertainties)
+        )
+        is_balanced = request.goal == BALANCED and inputs.rule is None
+        doubts = errors * np.sqrt(overstated) if is_balanced else None
+        # A wave's draws must not repeat those of the wave before, though the seed is the same.
+        rng = np.random.default_rng([request.seed, content])
+        arms, law = allocate(drawn.chances, values, errors, limits, rng, doubts)
         if clusters:
             arms, law = arms[clusters.of_row], law[clusters.of_row]
             notes.append(clusters.describe())
-        estimates = learning.mirrored(scores.estimates, history)
-        decisions = Decisions(names, whole.next_wave, arms, law, estimates, scores.uncertainties)
         notes += describe_limits(stated, arms)
-
+        decisions = Decisions(
+            names,
+            whole.next_wave,
+            arms,
+            law,
+            scores.estimates,
+            scores.uncertainties,
+            inputs.sending.added,
+        )
         if out is not None:
             progress.begin("writing")
             write_assigned(out, batch, decisions, request.overwrite)
     done = f"Assigned wave {decisions.wave}" if out is None else f"Wrote {out}"
     notes.append(f"{done}: {per_arm(names, np.bincount(arms, minlength=len(names)))}.")
     return Wave(batch, decisions, notes)
+
+
+def _learned(
+    request: WaveRequest,
+    inputs: Inputs,
+    stated: StatedLimits,
+    make_policy: MakePolicy,
+    progress: Progress,
+    notes: list[Remark],
+) -> tuple[PolicyScores, float, int]:
+    """The policy's scores, by how much clusters overstate the history, and a seed from it."""
+    whole, history = inputs.history, inputs.history.rewarded()
+    contexts = _contexts(inputs, history, request, stated, notes)
+    notes += describe_rewards(history)
+    notes += check_cost_unit(
+        stated.limits, (request.worth or 1) * history.rewards, len(inputs.batch)
+    )
+    notes += check_forgotten(whole, stated.consent_columns)
+    content = whole.fingerprint(contexts[: len(history)])
+
+    progress.begin("learning")
+    pa.default_memory_pool().release_unused()  # Arrow would keep what parsing took
+    policy = learning.new_policy(make_policy, history, contexts, request.seed)
+    if not policy.policy_tags.allows_for_seasons:
+        notes += check_levels(history, type(policy).__name__)
+    usual = "raw" if policy.policy_tags.raw_features else "robust"
+    contexts = scale(contexts, request.scaling or usual)
+    rewards, overstated = _as_designed(history)
+    learning.learn(policy, history, contexts[: len(history)], learning.mirrored(rewards, history))
+
+    progress.begin("scoring")
+    scores = learning.score(policy, contexts[len(history) :], progress.advance)
+    notes += learning.remarks(policy)
+    return (
+        replace(scores, estimates=learning.mirrored(scores.estimates, history)),
+        overstated,
+        content,
+    )
 
 
 def _input_paths(request: WaveRequest) -> list[Path]:
@@ -132,7 +192,7 @@ def _read_batch(request: WaveRequest, history: History) -> RawTable:
     return batch
 
 
-def _clusters(request: WaveRequest, batch: RawTable) -> Clusters | None:
+def clusters_of(request: WaveRequest, batch: RawTable) -> Clusters | None:
     name = request.cluster
     return None if name is None else Clusters.of(batch.find_named("cluster", name))
 
@@ -155,14 +215,14 @@ def _called(batch: RawTable) -> str:
 
 
 def _contexts(
-    whole: History,
+    inputs: Inputs,
     history: History,
-    batch: RawTable,
     request: WaveRequest,
     stated: StatedLimits,
     notes: list[Remark],
 ) -> Floats:
-    """The features of `history`, the rows of `whole` with a reward, and then those of the batch."""
+    """The features of `history`, the rows that have a reward, and then those of the batch."""
+    whole, batch = inputs.history, inputs.batch
     rows = len(history) + len(batch)
     try:
         columns, warnings = encode_shared(

@@ -1,21 +1,23 @@
 """`bankucb.evaluate`: what came of a campaign, from Python."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-from bankucb._support.console import say
+from bankucb._support.console import tell
 from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.result import Evaluation, evaluate_request
+from bankucb.campaign.folder.record import open_folder
+from bankucb.campaign.folder.steps import evaluation_of
 from bankucb.logs.reading.sources import Sources, settled
 from bankucb.tables.options import ColumnRefs, Markers, Names
 
 
 def evaluate(
-    history: Sources,
+    history: Sources = None,
     *,
+    campaign: str | os.PathLike[str] | None = None,
     columns: Mapping[str, str] | None = None,
     randomized: bool = False,
     id: str | None = None,
@@ -23,6 +25,9 @@ def evaluate(
     by: Names = None,
     rule: str | None = None,
     looks: int | None = None,
+    planned: int | None = None,
+    worth: float | None = None,
+    cost: Mapping[Any, float | str] | None = None,
     arms: Names = None,
     direction: str | None = None,
     cluster: str | None = None,
@@ -56,6 +61,7 @@ def evaluate(
     Args:
         history: Assigned waves with their rewards, or any log of arms, rewards and probabilities:
             a path, a pattern, a pandas, Arrow or Polars table, or a list of such, oldest first.
+        campaign: A folder from `plan`, whose waves and keys to use. The report is written there.
         columns: The history's own names for `arm`, `reward`, `probability` and `wave`.
         randomized: Rows without a probability were drawn by lot, as in a plain A/B test.
         id: The column that names each person. Give it if people come more than once.
@@ -70,9 +76,13 @@ def evaluate(
         by: Columns within whose groups to compare the arms as well.
         rule: A column of arms, to learn what it would have earned.
         looks: How many times you will look in all. None allows a look after every wave, for ever.
+        planned: The people in the whole campaign, fixed beforehand. It lowers the last look's bar.
+        worth: The money that a reward of 1 is worth. Every figure is then money, net of `cost`.
+        cost: For an arm, what it costs a row: a number or a column. The other arms are free.
         features: The columns that were known before sending. The rule uses only these, and the
             estimates are adjusted for them.
-        output_dir: A folder to write report.html and the tables to. None writes nothing.
+        output_dir: A folder to write report.html and the tables to. None writes nothing,
+            unless `campaign` is set.
         verbose: Print what was read, to stderr. It is in the result's `notes` either way.
 
     Returns:
@@ -100,11 +110,13 @@ def evaluate(
     """
     keys = dict(locals())
     keys |= {"history": settled(history), "outcomes": settled(outcomes)}
-    result = evaluate_request(EvaluationRequest.of(keys))
-    for note in result.notes if verbose else ():
-        say(note)
-    for warning in result._diagnostics:
-        warnings.warn(warning, stacklevel=2)
-    if output_dir is not None:
-        result.save(output_dir, overwrite)
+    if campaign is None:
+        request = EvaluationRequest.of(keys)
+    else:
+        given = {key: value for key, value in keys.items() if value is not None}
+        request = evaluation_of(open_folder(campaign), given)
+    result = evaluate_request(request)
+    tell([*result.notes, *result._diagnostics], verbose)
+    if request.output_dir is not None:
+        result.save(request.output_dir, overwrite)
     return result

@@ -79,3 +79,17 @@ def _check(override: str, key: str) -> None:
         raise InputError(f"{key} has no value. Give it one, or leave the key out.")
     if is_for_hydra(override):
         raise InputError(f"{key} has no effect on this command, which runs once. Leave it out.")
+
+
+def set_by_user(config: dict[str, Any], typed: set[str]) -> dict[str, Any]:
+    """Those entries of the config that the `typed` keys set, and no defaults.
+
+    >>> set_by_user({"seed": 0, "columns": {"arm": "sent", "wave": None}}, {"columns.arm"})
+    {'columns': {'arm': 'sent'}}
+    """
+    found = {}
+    for key in {each.partition(".")[0] for each in typed} & config.keys():
+        found[key] = value = config[key]
+        if isinstance(value, dict):
+            found[key] = {k: v for k, v in value.items() if v is not None or f"{key}.{k}" in typed}
+    return found

@@ -1,0 +1,173 @@
+"""Applying a learned rule to a new list, in place of a policy."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bankucb._support.arrays import Bools, Floats
+from bankucb.campaign.assign.learning import PolicyScores
+from bankucb.campaign.assign.request import WaveRequest
+from bankucb.campaign.rule import Condition, StoredRule
+from bankucb.errors import InputError, SettingError
+from bankucb.logs.covariates import days_of
+from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.encoding.categories import Categories, parse_categories
+from bankucb.tables.encoding.coding import coded_alike
+from bankucb.tables.encoding.features import stray_word_error
+from bankucb.tables.encoding.numeric import parse_numbers
+from bankucb.tables.encoding.targets import TRUTHS
+from bankucb.tables.spelling import counted, key_among, listed, shown, suggestion, value_key
+from bankucb.warnings import CodingWarning, LimitWarning, Remark, RuleWarning
+
+_MANY_UNLIKE = 0.25  # of the rows
+_ENOUGH_ROWS = 10
+_LEAST_STEP = 0.1  # between two arms' values, as a part of the usual lead
+
+
+def follow_rule(
+    rule: StoredRule, batch: RawTable, allowed: Bools, request: WaveRequest, sent: Floats
+) -> tuple[PolicyScores, list[Remark]]:
+    """Each row's arm for certain, or the best that it may get. `sent` is each row's day."""
+    names, notes = request.arm_names, _caveats(rule, request)
+    ranking, wishes = _numbers(rule.ranking, names), _numbers([g.arm for g in rule.groups], names)
+    if (wishes < 0).any():
+        raise SettingError(
+            f"The rule gives the arm {shown(rule.groups[wishes.argmin()].arm)}, which is not in "
+            "arms. Add it, or evaluate again with it in retired."
+        )
+    order = [*ranking[ranking >= 0].tolist(), *(a for a in range(len(names)) if a not in ranking)]
+
+    asked = {c.column: c for group in rule.groups for c in group.conditions}
+    cells = {name: _read(rule, batch, c, sent, notes) for name, c in asked.items()}
+    group_of = np.full(len(batch), len(rule.groups))
+    for number, group in reversed(list(enumerate(rule.groups))):
+        answers = [_meets(condition, cells[condition.column]) for condition in group.conditions]
+        group_of[np.all([np.ones(len(batch), bool), *answers], axis=0)] = number
+    counts = np.bincount(group_of, minlength=len(rule.groups) + 1).tolist()
+    for group, count in zip(rule.groups, counts, strict=False):
+        who = " and ".join(map(str, group.conditions)) or "everyone"
+        notes.append(f"Rule: {who}: {group.arm}, for {counted(count, 'row')}.")
+    if counts[-1]:
+        notes.append(
+            RuleWarning(
+                f"The rule does not cover {counted(counts[-1], 'row')}, with a new category or a "
+                f"blank in {listed(list(asked))}. They get {names[order[0]]}, the best arm overall."
+            )
+        )
+
+    leads = np.zeros((len(rule.groups) + 1, len(names)))
+    for row, group in zip(leads, rule.groups, strict=False):
+        arms = _numbers(list(group.leads), names)
+        row[arms[arms >= 0]] = np.array(list(group.leads.values()))[arms >= 0]
+    values = _in_order(leads, [*wishes.tolist(), order[0]], order)[group_of]
+    chances = np.eye(len(names))[np.where(allowed, values, -np.inf).argmax(axis=1)]
+    unknown = np.full(values.shape, np.nan)
+    return PolicyScores(chances, unknown, unknown, values), notes
+
+
+def _caveats(rule: StoredRule, request: WaveRequest) -> list[Remark]:
+    notes: list[Remark] = []
+    if not rule.may_stop:
+        notes.append(
+            RuleWarning(
+                f"The evaluation did not say that it is safe to stop. It said: {rule.advice}"
+            )
+        )
+    if request.net_worth not in (None, rule.worth):
+        notes.append(
+            LimitWarning(
+                f"The rule was not learned with worth={request.net_worth:g}, and is applied as it "
+                "is. To weigh the costs anew, evaluate again with that worth."
+            )
+        )
+    return notes
+
+
+def _numbers(arms: Sequence[str], names: Sequence[str]) -> np.ndarray:
+    key = key_among(names)
+    numbers = {key(name): number for number, name in enumerate(names)}
+    return np.array([numbers.get(key(arm), -1) for arm in arms])
+
+
+def _in_order(leads: Floats, wishes: list[int], order: list[int]) -> Floats:
+    """Values that rank the arms as the rule's words do, and are as far apart as the leads."""
+    step = _LEAST_STEP * (leads[leads > 0].mean() if (leads > 0).any() else 1)
+    values = np.zeros(leads.shape)
+    for row, lead, wish in zip(values, leads, wishes, strict=True):
+        others = [arm for arm in order if arm != wish]
+        row[others] = -np.maximum.accumulate(lead[others].clip(0))
+        row[others] -= step * np.arange(1, len(order))
+    return values
+
+
+def _read(
+    rule: StoredRule, batch: RawTable, asked: Condition, sent: Floats, notes: list[Remark]
+) -> Floats | Categories:
+    name, source = asked.column, batch.origin.source
+    if len(found := batch.named(name)) != 1:
+        hint = suggestion(name, [column.name for column in batch.columns]) * (not found)
+        raise InputError(
+            f"The rule asks about {shown(name)}, but {source} has "
+            f"{counted(len(found), 'column')} of that name.{hint} Give it one."
+        )
+    cells: Floats | Categories
+    if asked.kind == "category":
+        cells = parse_categories(coded_alike(found))
+        is_blank = cells.codes < 0
+        unlike = ~is_blank & ~_among(cells, rule.categories.get(name, ()))
+    else:
+        cells = _values(found[0], asked, sent)
+        low, high = rule.ranges.get(name, (-np.inf, np.inf))
+        is_blank, unlike = np.isnan(cells), (cells < low) | (cells > high)
+    if len(batch) >= _ENOUGH_ROWS and is_blank.all():
+        notes.append(
+            CodingWarning(f"The rule asks about {shown(name)}, which is blank in {source}.")
+        )
+    elif unlike.sum() >= max(_ENOUGH_ROWS, _MANY_UNLIKE * len(batch)):
+        notes.append(
+            CodingWarning(
+                f"{unlike.mean():.0%} of the values of {shown(name)} in {source} are unlike those "
+                f"that the rule was learned on: {found[0].describe(int(unlike.argmax()))}. If it "
+                "is coded, measured or dated differently there, correct it and assign again."
+            )
+        )
+    return cells
+
+
+def _values(column: Column, asked: Condition, sent: Floats) -> Floats:
+    if asked.kind != "number":
+        days = days_of([column])
+        return days if asked.kind == "date" else sent - days
+    numbers = parse_numbers(column)
+    if not numbers.words.any():
+        return numbers.values
+    found = parse_categories([column])
+    truths = [TRUTHS.get(value_key(name)) for name in found.names]
+    if None in truths:
+        raise stray_word_error(column, numbers)
+    return np.array([*truths, np.nan], float)[found.codes]
+
+
+def _meets(condition: Condition, cells: Floats | Categories) -> Bools:
+    if isinstance(cells, Categories):
+        is_blank, meets = cells.codes < 0, _among(cells, condition.values or ())
+    elif condition.values is not None:
+        wanted = np.array(condition.values, float)
+        is_blank, meets = np.isnan(cells), np.isclose(cells[:, None], wanted, 1e-11, 0).any(axis=1)
+    else:
+        low = -np.inf if condition.low is None else condition.low
+        high = np.inf if condition.high is None else condition.high
+        side = "left" if condition.kind == "days" else "right"
+        is_blank, meets = np.isnan(cells), np.searchsorted([low, high], cells, side) == 1  # type: ignore[call-overload]
+    return np.where(is_blank, condition.blank, meets != condition.negated)
+
+
+def _among(cells: Categories, values: Sequence[str]) -> Bools:
+    """TRUE, yes and 1 are one value, as they are between the files of a history."""
+    spelling = key_among(cells.names, values)
+
+    def key(text: str) -> str:
+        return f"{TRUTHS[spelling(text)]:.0f}" if spelling(text) in TRUTHS else spelling(text)
+
+    wanted = set(map(key, values))
+    return np.array([*(key(name) in wanted for name in cells.names), False])[cells.codes]

@@ -1,0 +1,47 @@
+"""The date on which a wave goes out."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bankucb._support.arrays import Floats
+from bankucb.campaign.assign.request import WaveRequest
+from bankucb.errors import SettingError
+from bankucb.logs.covariates import days_of
+from bankucb.logs.reading.event_times import moment_of
+from bankucb.tables.columns import RawTable
+from bankucb.tables.detection.grid import is_filled
+from bankucb.tables.encoding.dates import DAY, day_text
+from bankucb.tables.spelling import shown
+
+SENT = "sent"
+
+
+@dataclass(frozen=True, eq=False)
+class Sending:
+    batch: RawTable  # without an empty column whose place the date takes
+    days: Floats  # for each row, since 1970
+    added: tuple[str, str] | None  # the column to write, and its date
+    is_told: bool  # or else today is only assumed
+
+
+def sending(batch: RawTable, request: WaveRequest, is_recorded: bool) -> Sending:
+    """The batch's own dates, or else `sent`, or else today. `is_recorded` writes even today's."""
+    declared = request.column_of("sent")
+    name, moment = declared or SENT, moment_of(request.sent or date.today(), "sent")
+    days, found = np.full(len(batch), moment // DAY), batch.named(name)
+    is_written = is_recorded or request.sent is not None
+    if any(pc.any(is_filled(column.text)).as_py() for column in found):
+        if request.sent is not None:
+            raise SettingError(
+                f"sent is set, but {batch.origin.source} already has values in {shown(name)}. "
+                "Unset sent, or name another column for it in columns.sent."
+            )
+        own = days_of([batch.find_named("columns.sent", name)]) if declared else days
+        return Sending(batch, np.where(np.isnan(own), days, own), None, bool(declared))
+    if not is_written:
+        return Sending(batch, days, None, False)
+    kept = tuple(column for column in batch.columns if column not in found)
+    return Sending(replace(batch, columns=kept), days, (name, day_text(moment)), True)

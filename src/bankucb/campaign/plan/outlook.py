@@ -1,0 +1,111 @@
+"""From the analyst's expectations and limits to a row of forecasts for each design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb.campaign.assign.draw.goals import GOALS
+from bankucb.campaign.assign.draw.limits import Limits
+from bankucb.campaign.assign.request import WaveRequest
+from bankucb.campaign.plan.forecast import AB_TEST, Design, World, forecast, growth_needed
+from bankucb.campaign.plan.request import Usual
+from bankucb.errors import SettingError
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    request: WaveRequest
+    usual: Usual
+    lift: float  # above 0, whichever way is better
+    sizes: list[int]
+    lifted: int  # the arm that is supposed to be better
+    extra_costs: Floats  # of each arm over the cheapest other, in the unit of the rewards
+    open_share: float  # of the people, who may get both that arm and its most restricted rival
+    designs: pd.DataFrame
+    names_if_alike: float | None  # if the people of a cluster all respond alike
+
+    @property
+    def pays(self) -> bool:
+        return bool(self.lift - self.extra_costs[self.lifted] > _ROUNDING * self.lift)
+
+
+def look_ahead(
+    request: WaveRequest,
+    usual: Usual,
+    lift: float,
+    control: int | None,
+    sizes: list[int],
+    limits: Sequence[Limits],
+    units: Ints | None,
+) -> Outlook:
+    """One arm is supposed to beat the others by `lift`: the dearest one for which that pays."""
+    rows = np.array([len(np.asarray(each.eligible)) for each in limits])
+    allowed = np.concatenate([each.allowed(n) for each, n in zip(limits, rows, strict=True)])
+    paid = sum(
+        (each.costs(n) * each.allowed(n)).sum(axis=0) for each, n in zip(limits, rows, strict=True)
+    )
+    prices = paid / np.maximum(allowed.sum(axis=0), 1)
+    costs = prices / request.net_worth if request.net_worth else np.zeros(len(prices))
+    extra = costs - np.array([np.delete(costs, arm).min() for arm in range(len(costs))])
+    others = [arm for arm in range(len(costs)) if arm != control]
+    paying = [arm for arm in others if extra[arm] < lift * (1 - _ROUNDING)]
+    lifted = (
+        max(paying[::-1], key=lambda a: prices[a])
+        if paying
+        else min(others, key=lambda a: extra[a])
+    )
+    together = np.delete((allowed & allowed[:, [lifted]]).mean(axis=0), lifted)
+    if not together.min():
+        rival = np.delete(request.arm_names, lifted)[together.argmin()]
+        raise SettingError(
+            f"Nobody may get both {request.arm_names[lifted]} and {rival}, so they could never be "
+            "compared. Check eligible and capacity, or leave an arm out."
+        )
+
+    share, world = float(together.min()), _world(usual, request.sign, lift, lifted, costs)
+    budgets = np.array([np.inf if each.budget is None else each.budget for each in limits])
+    places = np.array([each.places() for each in limits]) / (share * rows[:, None])
+    counted = share * np.array(sizes, float)
+    design = Design(counted, limits[0].floor, places, prices, budgets / (share * rows))
+    found = {goal: forecast(world, design, goal) for goal in (*GOALS, AB_TEST)}
+
+    people, even, unit = sum(sizes), found[AB_TEST].value, request.worth or 1.0
+    rest = request.sign * usual.mean - costs.min()  # what those outside the comparison earn
+    attainable = world.net.max() - even
+    table = [
+        {
+            "design": goal,
+            "earns": request.sign * unit * people * (share * each.value + (1 - share) * rest),
+            "gain": unit * people * share * (each.value - even),
+            "share_of_gain": (each.value - even) / attainable
+            if attainable > _ROUNDING * lift
+            else 0.0,
+            "picks_best": each.picks_best,
+            "names_best": each.names_best,
+            "people_needed": float(f"{people * growth_needed(world, design, goal):.2g}"),
+        }
+        for goal, each in found.items()
+    ]
+    if_alike = None
+    if units is not None and (members := np.bincount(units)).max() > 1:
+        fewer = replace(design, sizes=counted * members.sum() / (members @ members))
+        if_alike = forecast(world, fewer, str(request.goal)).names_best
+    return Outlook(request, usual, lift, sizes, lifted, extra, share, pd.DataFrame(table), if_alike)
+
+
+def _world(usual: Usual, sign: int, lift: float, lifted: int, costs: Floats) -> World:
+    means = usual.mean + sign * lift * (np.arange(len(costs)) == lifted)
+    if usual.spread is not None:
+        return World(sign * means, np.full(len(costs), usual.spread), costs)
+    if not 0 < means[lifted] < 1:
+        raise SettingError(
+            f"lift={lift:g} would take a rate of {usual.mean:g} to {means[lifted]:g}. It is in the "
+            "rate's own unit: from 4% to 5% is lift=0.01."
+        )
+    rarer = min(means.mean(), 1 - means.mean())
+    return World(sign * means, np.sqrt(means * (1 - means)), costs, rarer)

@@ -1,0 +1,108 @@
+"""The list of people: checked, shuffled and split into waves."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bankucb._support.arrays import Ints
+from bankucb.campaign.assign.consent import check_reversed
+from bankucb.campaign.assign.draw.allocation import check_feasible
+from bankucb.campaign.assign.draw.limits import Limits
+from bankucb.campaign.assign.limit_keys import read_limits
+from bankucb.campaign.assign.matching import encode_shared
+from bankucb.campaign.assign.output import own_columns
+from bankucb.campaign.assign.request import WaveRequest
+from bankucb.campaign.assign.sending import SENT
+from bankucb.campaign.assign.wave import clusters_of, read_inputs
+from bankucb.errors import InputError, SettingError
+from bankucb.logs.diagnostics.repeats import check_batch
+from bankucb.logs.reading.arms import find_arm
+from bankucb.tables.columns import RawTable
+from bankucb.tables.encoding.features import describe
+from bankucb.tables.reader import read_table
+from bankucb.tables.spelling import counted, name_key
+from bankucb.warnings import Remark
+
+_STAND_INS = 10_000  # rows, in place of a list that is given only by its size
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    table: RawTable
+    limits: Limits  # of the whole list, as if it were one wave
+    units: Ints  # equal for the rows of one cluster
+    sent: str  # a name for the column of send dates
+    notes: list[Remark]
+
+    def split(self, sizes: list[int], seed: int) -> Ints:
+        """Each row's wave, at random. A cluster stays whole, so the sizes may be missed by one."""
+        count = int(self.units.max()) + 1
+        if count < len(sizes):
+            raise SettingError(f"waves is {len(sizes)}, but there are only {count:,} to draw.")
+        order = np.random.default_rng(seed).permutation(count)
+        so_far = np.cumsum(np.bincount(self.units)[order])
+        spare = np.searchsorted(so_far, np.cumsum(sizes)) - np.arange(len(sizes))
+        lasts = np.maximum.accumulate(spare).clip(max=count - len(sizes)) + np.arange(len(sizes))
+        return np.searchsorted(lasts, np.argsort(order))[self.units]
+
+
+def read_people(request: WaveRequest, declares_sent: bool) -> People:
+    """Whatever would stop a later wave stops the plan, while nobody has been sent anything."""
+    undated = replace(request, columns=request.columns if declares_sent else None, window=None)
+    inputs = read_inputs(undated)
+    table, history = inputs.batch, inputs.history
+    notes = [f"List of {counted(len(table), 'row')}.", *table.notes, *check_batch(history, table)]
+    stated, clusters = read_limits(request, table), clusters_of(request, table)
+    notes += check_reversed(stated.consent_columns, request.arm_names)
+    own = own_columns(table, request.arm_names)
+    notes += describe(encode_shared(history, table, own, undated, stated)[0])
+    free = (name for name in (SENT, "send_date", "wave_sent") if not table.named(name))
+    sent = request.column_of("sent") if declares_sent else next(free, None)
+    if sent is None or name_key(sent) == name_key(request.id or ""):
+        raise SettingError("columns.sent must name a column of its own, for each wave's date.")
+    units = clusters.of_row if clusters else np.arange(len(table))
+    return People(replace(table, columns=tuple(own)), stated.limits, units, sent, notes)
+
+
+def check_waves(table: RawTable, waves: Ints, request: WaveRequest) -> list[Limits]:
+    """The limits of each wave. Those that it could not keep are refused now."""
+    found = []
+    for wave in range(waves.max() + 1):
+        rows = table.keep_rows(waves == wave)
+        try:
+            found.append(limits := read_limits(request, rows).limits)
+            clusters = clusters_of(request, rows)
+            drawn = clusters.limits(limits) if clusters else limits
+            check_feasible(drawn, len(drawn.allowed(len(rows))))
+        except InputError as error:
+            raise InputError(f"Wave {wave + 1}, of {counted(len(rows), 'row')}: {error}") from None
+    return found
+
+
+def limits_by_size(sizes: list[int], request: WaveRequest) -> list[Limits]:
+    """Without a list, everybody is taken to be eligible. Large waves are scaled down."""
+    found, unlisted = [], replace(request, eligible=None)
+    for wave, size in enumerate(sizes, 1):
+        count = min(size, _STAND_INS)
+        rows = read_table(pd.DataFrame({"row": np.arange(count)}), name="a plan without a list")
+        limits, part = read_limits(unlisted, rows).limits, count / size
+        places = limits.places()
+        for name, value in (request.capacity or {}).items():
+            if value is not None and not str(value).strip().endswith("%"):
+                places[find_arm(limits.names, name, "capacity")] = float(value) * part
+        budget = None if limits.budget is None else limits.budget * part
+        found.append(replace(limits, capacity=places, budget=budget))
+        floors = limits.floor * limits.allowed(count)
+        cost = limits.costs(count)
+        least = (floors * cost).sum() + (1 - floors.sum(axis=1)) @ cost.min(axis=1)
+        if (
+            (floors.sum(axis=0) > places).any()
+            or places.sum() < count
+            or (budget is not None and least > budget)
+        ):
+            raise InputError(
+                f"Wave {wave}, of {counted(size, 'row')}, cannot keep its limits with a floor of "
+                f"{limits.floor:g}. Raise the capacity or the budget, or lower floor."
+            )
+    return found

@@ -1,0 +1,199 @@
+"""A plan in a manager's words, for the console and the page alike."""
+
+import math
+import textwrap
+from typing import Any
+
+import pandas as pd
+
+from bankucb.analysis.report.formatting import as_text
+from bankucb.campaign.assign.draw.goals import BALANCED, EARN
+from bankucb.campaign.plan.forecast import AB_TEST, MOST_PEOPLE
+from bankucb.campaign.plan.outlook import Outlook
+from bankucb.tables.spelling import counted, listed
+from bankucb.warnings import PlanWarning
+
+MEANINGS = {
+    EARN: "moves to the leader as soon as it can",
+    BALANCED: "drops clear losers, and keeps close rivals in the draw",
+    AB_TEST: "splits everybody evenly",
+}
+_TOO_SMALL = 0.5  # an A/B test's chance of naming the best arm
+# Below any of these, what adapting earns is not worth the waves.
+_LEAST_SHARE, _LEAST_PART, _LEAST_RESPONSES = 0.1, 0.003, 5
+
+
+class PlanWording:
+    def __init__(self, outlook: Outlook) -> None:
+        self.outlook, self.request = outlook, outlook.request
+        self.rows = {row.design: row for row in outlook.designs.itertuples()}
+        self.ours, self.test = self.rows[self.request.goal], self.rows[AB_TEST]
+        self.people, self.is_rate = sum(outlook.sizes), outlook.usual.spread is None
+        self.arm = self.request.arm_names[outlook.lifted]
+        is_counted = self.is_rate and self.request.worth is None
+        self.things = ("responses" if self.request.sign > 0 else "cases") if is_counted else ""
+        self.more = "more" if self.request.sign > 0 else "fewer" if is_counted else "less"
+
+    def finding(self) -> str:
+        ours, test = self.ours, self.test
+        if not self.outlook.pays:
+            worth, lift = self.request.net_worth or 1, self.outlook.lift
+            extra = self.outlook.extra_costs[self.outlook.lifted]
+            return (
+                f"A lift of {self.gap(lift)} would not pay: it is worth {worth * lift:,.4g} a "
+                f"person, and {self.arm} costs {worth * extra:,.4g} more than the cheapest arm. It "
+                f"takes more than {self.gap(extra)} to gain anything, so plan for a larger lift."
+            )
+        if test.names_best < _TOO_SMALL:
+            as_good = " A plain A/B test is as good here." * self._is_as_good()
+            return (
+                f"The list is too small to name the best arm: even an A/B test would do so "
+                f"{percent(test.names_best)} of the time. {self._enough(test)}{as_good}"
+            )
+        if self._is_as_good():
+            why = "with one wave, nothing can be learned in time"
+            if len(self.outlook.sizes) > 1:
+                why = f"the {ours.design} goal would bring only {self.gain(ours)}"
+            return (
+                f"A plain A/B test is as good here: {why}. It names the best arm "
+                f"{percent(test.names_best)} of the time."
+            )
+        return (
+            f"The {ours.design} goal brings {self.gain(ours)} than an A/B test. It names the best "
+            f"arm {percent(ours.names_best)} of the time, against {percent(test.names_best)}."
+        )
+
+    def advice(self) -> str:
+        ours, test = self.ours, self.test
+        if not self.outlook.pays:
+            return "The figures below are for the lift as given."
+        picks = (
+            f"Under the {ours.design} goal, the arm that leads at the end is the best one "
+            f"{percent(ours.picks_best)} of the time, whether or not that can be shown."
+        )
+        if self._is_as_good() and len(self.outlook.sizes) > 1:
+            return f"{picks} For an even split, plan with waves=1."
+        if test.names_best < _TOO_SMALL:
+            return f"{picks} It also brings {self.gain(ours)} than an A/B test."
+        return f"{picks} {self._enough(ours)}" if ours.people_needed > self.people else picks
+
+    def assumptions(self) -> list[str]:
+        outlook, request, usual = self.outlook, self.request, self.outlook.usual
+        better = usual.mean + request.sign * outlook.lift
+        spread = (
+            "" if usual.spread is None else f" People differ by a spread of {usual.spread:,.4g}."
+        )
+        lines = [
+            f"One arm gives {self.value(better)}, and the others the usual {self.value(usual.mean)}"
+            f".{spread} {'More' if request.sign > 0 else 'Less'} counts as better. If the true gap "
+            "is smaller, the best arm is named less often, but less is at stake.",
+            "The gap is the same for everybody, and in every wave. If it depends on the person, "
+            "adapting can earn more than is shown here.",
+        ]
+        if request.worth is not None:
+            lines.append(
+                f"A reward of 1 is worth {request.worth:,.10g}, and the figures are money, with "
+                "costs counted."
+            )
+        if request.cost or request.capacity or outlook.open_share < 1:
+            lines.append(f"The better arm is taken to be {self.arm}. All designs keep the limits.")
+        is_dear = outlook.extra_costs >= outlook.lift * (1 - 1e-9)
+        if outlook.pays and (
+            dear := [a for a, x in zip(request.arm_names, is_dear, strict=True) if x]
+        ):
+            lines.append(f"Such a lift would not pay for {listed(dear)}.")
+        if outlook.open_share < 1:
+            lines.append(
+                f"Only the {percent(outlook.open_share)} of people who may get both {self.arm} and "
+                "any one rival are counted towards the comparison."
+            )
+        if request.budget is not None:
+            waves = len(outlook.sizes)
+            lines.append(
+                f"The budget of {request.budget:,.10g} is for each wave: up to "
+                f"{waves * request.budget:,.10g} in all."
+            )
+        return lines
+
+    def warnings(self) -> list[PlanWarning]:
+        outlook, found = self.outlook, []
+        if self.is_rate and outlook.lift >= outlook.usual.mean:
+            found.append(
+                f"lift={outlook.lift:g} is {self.gap(outlook.lift)}, which at least doubles the "
+                f"rate. If you meant {outlook.lift:.0%} of the rate, set "
+                f"lift={outlook.lift * outlook.usual.mean:.3g}."
+            )
+        if self.request.cluster is not None:
+            worst = ""
+            if outlook.names_if_alike is not None:
+                worst = (
+                    " If they all respond alike, the best arm is named only "
+                    f"{percent(outlook.names_if_alike)} of the time."
+                )
+            found.append(
+                "The forecast is a best case: it takes the people of one "
+                f"{self.request.cluster} to respond independently.{worst}"
+            )
+        return list(map(PlanWarning, found))
+
+    def table(self) -> pd.DataFrame:
+        rows, total = self.rows.values(), self.things or "total"
+        return pd.DataFrame(
+            {
+                "design": list(self.rows),
+                "money" if self.request.worth else total: [self.amount(row.earns) for row in rows],
+                f"{self.more} than an A/B test": [self.amount(row.gain) for row in rows],
+                "picks the best arm": [percent(row.picks_best) for row in rows],
+                "names it": [percent(row.names_best) for row in rows],
+                "enough people": [needed(row.people_needed) for row in rows],
+            }
+        )
+
+    def __str__(self) -> str:
+        waves = ", ".join(f"{size:,}" for size in self.outlook.sizes)
+        before = [f"{self.finding()} {self.advice()}"]
+        after = [
+            "To pick an arm is to have it in the lead at the end; to name it is to show that it is "
+            "best. Enough people name it four times in five.",
+            f"{counted(len(self.outlook.sizes), 'wave')} of {waves} people. "
+            + " ".join(self.assumptions()),
+        ]
+        first, *rest = (
+            textwrap.fill("".join(filter(str.isprintable, each)), 100) for each in before + after
+        )
+        return "\n\n".join([first, as_text(self.table()), *rest])
+
+    def value(self, mean: float) -> str:
+        return f"{100 * mean:.3g}%" if self.is_rate else f"{mean:,.6g} a person"
+
+    def gap(self, lift: float) -> str:
+        points = f"{100 * lift:.3g}"
+        return f"{points} point{'s' * (points != '1')}" if self.is_rate else f"{lift:,.4g}"
+
+    def amount(self, total: float) -> str:
+        digits = 3 if not self.things and abs(total) < 100 else 0
+        return (f"{total:z.3g}" if digits else f"{total:z,.0f}").replace("-", "−")
+
+    def gain(self, row: Any) -> str:
+        rounded = float(f"{max(row.gain, 0):.2g}")
+        what = self.things or ("in money" if self.request.worth else "in all")
+        return f"about {self.amount(rounded)} {self.more} {what}"
+
+    def _is_as_good(self) -> bool:
+        ours, usual = self.ours, self.outlook.usual
+        gain = ours.gain / (self.request.worth or 1)
+        least = max(_LEAST_PART * abs(usual.mean) * self.people, _LEAST_RESPONSES * self.is_rate)
+        return bool(ours.share_of_gain < _LEAST_SHARE or gain < least)
+
+    def _enough(self, row: Any) -> str:
+        if math.isinf(row.people_needed):
+            return "No list would be enough."
+        return f"To name it four times in five takes about {needed(row.people_needed)} people."
+
+
+def percent(share: float) -> str:
+    return "over 99%" if 0.995 <= share <= 1 else "under 1%" if share < 0.005 else f"{share:.0%}"
+
+
+def needed(people: float) -> str:
+    return f"over {MOST_PEOPLE:,}" if math.isinf(people) else f"{people:,.0f}"
