@@ -31,11 +31,11 @@ def write_customers(path: Path, count: int) -> None:
 
 
 def add_orders(path: Path) -> None:
-    """4% order anyway, and a mail adds 0.2 points. The offer adds 1.5, most among the regulars."""
-    wave = pd.read_csv(path, parse_dates=["sent"])
+    """4% order anyway. The offer adds 6 points among recent buyers, and nothing among the rest."""
+    wave = pd.read_csv(path, parse_dates=["sent", "last_order"])
     rng = np.random.default_rng(len(wave))
-    by_offer = np.where(wave["orders"] >= 4, 0.04, 0.003)
-    rate = 0.04 + 0.002 * (wave["arm"] == "mail") + by_offer * (wave["arm"] == "offer")
+    is_recent = (wave["sent"] - wave["last_order"]).dt.days <= 120
+    rate = 0.04 + 0.06 * (is_recent & (wave["arm"] == "offer"))
     buyers = wave[rng.random(len(wave)) < rate]
     days = buyers["sent"] + pd.to_timedelta(rng.integers(0, 15, len(buyers)), "D")
     orders = pd.DataFrame({"customer": buyers["customer"], "ordered": days.dt.strftime("%Y-%m-%d")})

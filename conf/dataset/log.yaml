@@ -13,6 +13,7 @@ cost: {}             # taken off an arm's rewards: cost.mail=0.25, or a number f
 blank_rewards: null  # zero: a blank means that nothing was earned; skip: it is unknown
 accept: null         # overrule a refusal or a doubt, by the word that it gives: [outliers]
 block: null          # the column within whose groups the arms were drawn
+sent: null           # the column with the date of each send, from which other dates count back
 split: {}            # split.mail=0.5: the shares that the trial was meant to have
 features: null       # use only these columns: what was known before the arm was given
 drop: null           # leave these out, such as other outcomes

@@ -1,7 +1,7 @@
 """One replicate on a log: the loop that keeps the rows on which a policy agrees with it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,11 @@ import numpy as np
 from bankucb._support.arrays import Floats, Ints
 from bankucb.environments.replay import LoggedEpisode
 from bankucb.errors import InputError
+from bankucb.estimators.category_effects import category_effects
 from bankucb.policies.shared.inputs import as_arms
 
 CHECKED_ROWS = 100  # of each batch, on which `select` is held to `probabilities`
+_ENCODING_GROWTH, _FEWEST_A_WAVE = 1.1, 10
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ def replay(episode: LoggedEpisode, policy: Any, grid: Ints) -> Replayed:
     """
     n_rows = len(episode.arms)
     scores, kept, offered = np.empty(n_rows), [], 0
+    waves: list[int] = []
+    encoded = 0  # the kept rows that the categories' effects rest on
+    if episode.categories:
+        episode = replace(episode, contexts=episode.contexts.copy())
     for size in np.diff(grid, prepend=0).tolist():
         batch: list[int] = []
         while (lacking := size - len(batch)) and offered < n_rows:
@@ -41,9 +47,31 @@ def replay(episode: LoggedEpisode, policy: Any, grid: Ints) -> Replayed:
         kept += batch
         if len(batch) < size:
             break
+        waves += [len(kept)] * size
+        if episode.categories and len(kept) >= _ENCODING_GROWTH * encoded:
+            _encode_categories(episode, np.array(kept), np.array(waves), size)
+            encoded = len(kept)
         arms = episode.arms[batch]
         policy.update(episode.contexts[batch], arms, episode.rewards[batch, arms])
     return Replayed(scores[:offered], np.array(kept, np.int64))
+
+
+def _encode_categories(episode: LoggedEpisode, kept: Ints, waves: Ints, latest: int) -> None:
+    """Bring the contexts up to date with the rounds so far, the `latest` of which just ended."""
+    n_arms, arms = episode.means.shape[1], episode.arms[kept]
+    if (
+        np.bincount(waves := np.unique(waves, return_inverse=True)[1]).mean()
+        < _FEWEST_A_WAVE * n_arms
+    ):
+        waves = np.zeros_like(waves)  # their own means would leave no residual
+    for number, codes in enumerate(episode.categories):
+        found = category_effects(
+            codes[kept], codes.max() + 1, arms, n_arms, episode.rewards[kept, arms], waves
+        )
+        start = episode.contexts.shape[1] - (len(episode.categories) - number) * (1 + n_arms)
+        columns = episode.contexts[:, start : start + 1 + n_arms]
+        columns[:] = found.table.clip(-1, 1)[codes]
+        columns[kept[-latest:]] = found.held_out[-latest:].clip(-1, 1)
 
 
 def _chances(policy: Any, episode: LoggedEpisode, rows: Ints, check: bool) -> Floats:

@@ -93,7 +93,7 @@ class StoredRule:
     categories: dict[str, tuple[str, ...]]  # all that each column held in the history
     ranges: dict[str, tuple[float, float]]  # likewise, of numbers
     advice: str
-    may_stop: bool
+    is_settled: bool  # whether the evaluation said to stop, and to follow this rule
     worth: float | None
 
     def save(self, folder: Path) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from bankucb._support.arrays import Floats
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
-from bankucb.tables.encoding.features import Candidate, Encoded, assemble, describe, encode
+from bankucb.tables.encoding.features import Candidate, Encoded, assemble, describe
 from bankucb.tables.options import ColumnRefs, ReadOptions, as_list
 from bankucb.tables.reader import read_table
 from bankucb.tables.spelling import counted, listed
@@ -49,12 +49,12 @@ def feature_columns(
     return used, [Encoded(c.name, left_out="as asked") for c in others if c not in used]
 
 
-def encode_columns(
-    columns: Sequence[Column], chosen: bool, categorical: list[Column]
-) -> list[Encoded]:
+def candidates_of(
+    columns: Sequence[Column], chosen: bool, categorical: list[Column], in_full: bool = False
+) -> list[Candidate]:
     """`chosen` says that the user named the columns."""
     positions = {column.position for column in categorical}
-    return [encode(Candidate([c], chosen, c.position in positions)) for c in columns]
+    return [Candidate([c], chosen, c.position in positions, in_full) for c in columns]
 
 
 def feature_matrix(

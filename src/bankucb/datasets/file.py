@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from bankucb.datasets.columns import (
     PREFIX,
-    encode_columns,
+    candidates_of,
     feature_columns,
     feature_matrix,
     names_of,
@@ -14,7 +14,7 @@ from bankucb.datasets.experiments import experiment_warnings
 from bankucb.datasets.table import BanditTable
 from bankucb.errors import SettingError, check_integer
 from bankucb.tables.encoding import targets
-from bankucb.tables.encoding.features import Encoded
+from bankucb.tables.encoding.features import Encoded, encode
 from bankucb.tables.options import ColumnRef, ColumnRefs, Markers, ReadOptions, as_list
 
 
@@ -56,7 +56,7 @@ def load_file(
         target = targets.from_rewards(target_columns)
     columns, dropped = feature_columns(table, target_columns, features, drop)
     kept = replace(table, columns=tuple(columns)).keep_rows(target.known)
-    encoded = encode_columns(kept.columns, features is not None, as_categories)
+    encoded = list(map(encode, candidates_of(kept.columns, features is not None, as_categories)))
     rows = int(target.known.sum())
     warnings = []
     if label is not None:

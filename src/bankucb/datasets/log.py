@@ -9,7 +9,7 @@ import numpy as np
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.datasets.columns import (
     PREFIX,
-    encode_columns,
+    candidates_of,
     feature_columns,
     feature_matrix,
     names_of,
@@ -21,20 +21,20 @@ from bankucb.logs.assigned import WAVE
 from bankucb.logs.design import read_blocks
 from bankucb.logs.diagnostics.sample_ratio import check_misfits
 from bankucb.logs.diagnostics.suite import diagnose
+from bankucb.logs.features.dates import with_dates
 from bankucb.logs.log import cell_sums, numbered
 from bankucb.logs.propensities import propensity_column, read_log
 from bankucb.logs.reading.arms import OTHER, find_arm
 from bankucb.logs.reading.history import History, history_of
 from bankucb.logs.reading.options import LogOptions
-from bankucb.logs.reading.parts import Part
 from bankucb.logs.reading.roles import Roles
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.categories import parse_categories
-from bankucb.tables.encoding.features import Encoded
+from bankucb.tables.encoding.features import Encoded, encode
 from bankucb.tables.encoding.targets import USUAL_MAX_ARMS
 from bankucb.tables.options import ColumnRef, ColumnRefs, Markers, Names, as_list
 from bankucb.tables.spelling import counted, listed, shown
-from bankucb.warnings import BankucbWarning, MissingRewardWarning
+from bankucb.warnings import BankucbWarning, MissingRewardWarning, Remark
 
 ArmName = str | int | float | bool
 Costs = Mapping[ArmName, float] | Sequence[float] | float | None
@@ -74,6 +74,7 @@ def load_log(
     blank_rewards: str | None = None,
     accept: Names = None,
     block: ColumnRef | None = None,
+    sent: ColumnRef | None = None,
     split: Mapping[ArmName, float | str] | None = None,
     direction: str | None = None,
     cluster: str | None = None,
@@ -106,9 +107,9 @@ def load_log(
         if keys[key] is not None and (key, keys[key]) != ("direction", "maximize"):
             raise SettingError(f"{key}={keys[key]} cannot be replayed: {why}")
     options = _Options.of(keys, block=None if block is None else str(block))
-    table = read_source(path, options.read, [arm, reward, probability, features, drop])
+    table = read_source(path, options.read, [arm, reward, probability, sent, features, drop])
     roles = _roles(table, {"arm": arm, "reward": reward, "probability": probability}, options)
-    whole = history_of([table], [roles], [], _by_name(options, table, roles["arm"]))
+    whole = history_of([table], [roles], [], _by_name(options, table, roles["arm"], sent))
     names = [name for name in whole.arm_names if name != OTHER]
     costs = _costs(cost, names, are_listed=bool(arms))
     warnings = [note for note in whole.notes if isinstance(note, BankucbWarning)]
@@ -125,19 +126,22 @@ def load_log(
         raise InputError(
             f"{misfit}\nTo replay it as it is, set {options.to_accept('probabilities')}."
         )
-    encoded, left_out = _features(part, options)
+    encoded, left_out, of_dates = _features(history.rewarded(), options)
     diagnosis = diagnose(history, log, encoded, vouched=features is not None)
-    warnings += [each for each in diagnosis.remarks if isinstance(each, BankucbWarning)]
+    remarks = [*of_dates, *diagnosis.remarks]
+    warnings += [each for each in remarks if isinstance(each, BankucbWarning)]
     encoded = diagnosis.screened(encoded) if features is None else encoded
     if not any(column.features for column in encoded):  # a plain A/B test
         encoded.append(
             Encoded("none, so all rows look alike", [("none", np.zeros(len(part.arms)))])
         )
+    wide = tuple(column.many.codes + 1 for column in encoded if column.many)
+    encoded = [_left_to_replay(column) if column.many else column for column in encoded]
     matrix, _, notes = feature_matrix(table, encoded, left_out, len(part.arms))
 
     given = np.where(part.arms < len(names), part.arms, -1)
     notes += [_arms_note(roles["arm"], given, names, costs), f"Reward: {roles['reward'].name}."]
-    notes += [each for each in diagnosis.remarks if isinstance(each, str)]
+    notes += [each for each in remarks if isinstance(each, str)]
     notes += _skipped_notes(whole.parts[0].table, skipped)
     known = ~np.isnan(history.rewards)
     propensity, logged = log.take(known).known_propensity, history.propensity[known]
@@ -150,7 +154,7 @@ def load_log(
         notes.append(f"If a feature was measured after the arm was given, list it in {PREFIX}drop.")
     net = np.where(given >= 0, part.rewards - costs[given], 0.0)
     said = tuple(notes), tuple(map(str, warnings)), tuple(warnings)
-    return LogTable(matrix, given, net, propensity, tuple(names), table.sha256, *said)
+    return LogTable(matrix, given, net, propensity, tuple(names), table.sha256, *said, wide)
 
 
 def _roles(table: RawTable, refs: dict[str, ColumnRef | None], options: LogOptions) -> Roles:
@@ -186,7 +190,9 @@ def _roles(table: RawTable, refs: dict[str, ColumnRef | None], options: LogOptio
     return roles | ({"wave": waves[0]} if waves else {})
 
 
-def _by_name(options: LogOptions, table: RawTable, arm: Column) -> LogOptions:
+def _by_name(
+    options: LogOptions, table: RawTable, arm: Column, sent: ColumnRef | None
+) -> LogOptions:
     """With names in place of positions, and the arms spelt as in the file."""
     found = parse_categories([arm], as_spelt=True).names if as_list(options.arms) else []
     arms = [found[find_arm(found, name, f"arms={name}")] for name in as_list(options.arms)]
@@ -194,7 +200,8 @@ def _by_name(options: LogOptions, table: RawTable, arm: Column) -> LogOptions:
         raise SettingError("arms must name at least two arms, each of them once.")
     drop = [column.name for column in table.find_all("drop", as_list(options.drop))]
     block = options.block and table.find("block", options.block).name
-    return replace(options, arms=arms, drop=drop, block=block)
+    columns = {"sent": None if sent is None else table.find("sent", sent).name}
+    return replace(options, arms=arms, drop=drop, block=block, columns=columns)
 
 
 def _costs(cost: Costs, names: list[str], are_listed: bool) -> Floats:
@@ -271,8 +278,11 @@ def _check_arms(
         )
 
 
-def _features(part: Part, options: LogOptions) -> tuple[list[Encoded], list[Encoded]]:
-    """The encoded columns, and those that are left out."""
+def _features(
+    history: History, options: LogOptions
+) -> tuple[list[Encoded], list[Encoded], list[Remark]]:
+    """The encoded columns, and those that are left out, and what to say of the dates."""
+    part, sent = history.parts[0], history.options.column_of("sent")
     table = part.table
     own = [column for role in part.roles if role != "wave" and (column := part.role(role))]
     columns, left_out = feature_columns(table, own, options.features, options.drop)
@@ -282,8 +292,20 @@ def _features(part: Part, options: LogOptions) -> tuple[list[Encoded], list[Enco
             Encoded(c.name, left_out="from the assignment") for c in columns if c in part.added
         ]
         columns = [column for column in columns if column not in part.added]
+    if sent is not None:
+        left_out += [Encoded(c.name, left_out="sent") for c in columns if c in table.named(sent)]
+        columns = [column for column in columns if column not in table.named(sent)]
     as_categories = table.find_all("categorical", as_list(options.categorical))
-    return encode_columns(columns, options.features is not None, as_categories), left_out
+    candidates = candidates_of(columns, options.features is not None, as_categories, in_full=True)
+    encoded, notes = with_dates(list(map(encode, candidates)), candidates, history)
+    return encoded, left_out, notes
+
+
+def _left_to_replay(column: Encoded) -> Encoded:
+    """Effects taken from the whole log would show a policy rewards that it has not earned."""
+    remark = f"{column.name} is used by how each category has responded in the replay so far."
+    features = [(column.name, np.zeros(len(column.features[0][1])))]
+    return replace(column, features=features, remarks=[*column.remarks, remark])
 
 
 def _arms_note(column: Column, given: Ints, names: list[str], costs: Floats) -> str:

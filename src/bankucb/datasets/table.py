@@ -38,12 +38,14 @@ class LogTable:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     diagnostics: tuple[BankucbWarning, ...] = ()  # the same, each with its kind
+    # Columns of many categories, as codes from 0. A replay learns their effects as it goes.
+    categories: tuple[Ints, ...] = ()
 
     @property
     def arrays(self) -> tuple[np.ndarray, ...]:
         """All that a result can depend on."""
         names = np.frombuffer(repr(self.arm_names).encode(), np.uint8)
-        return self.features, self.arms, self.rewards, self.probabilities, names
+        return self.features, self.arms, self.rewards, self.probabilities, names, *self.categories
 
 
 class DataUnavailableError(InputError):

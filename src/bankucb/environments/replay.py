@@ -35,6 +35,8 @@ class LoggedEpisode(Episode):
     hurdles: Floats  # (rows,): a row is kept if the policy's chance of its arm is above this
     keep: float  # the share of the rows that any policy is expected to keep
     arm_names: tuple[str, ...]
+    # Each of these fills 1 + n_arms of the last columns of `contexts`, which start at 0.
+    categories: tuple[Ints, ...] = ()
 
 
 class Replay(Environment):
@@ -62,9 +64,12 @@ class Replay(Environment):
 
     def __init__(self, table: LogTable, scaling: str = "robust", keep: float | None = None) -> None:
         self._features = scale(table.features, check_choice("scaling", scaling, SCALINGS))
+        self._categories = table.categories
+        self._n_learned = len(table.categories) * (1 + len(table.arm_names))
+        self._features = np.pad(self._features, ((0, 0), (0, self._n_learned)))
         self._arms, self._rewards = table.arms, table.rewards
         self._propensity, self._arm_names = table.probabilities, table.arm_names
-        self.n_rows, self.dim = table.features.shape
+        self.n_rows, self.dim = self._features.shape
         self.n_arms = len(table.arm_names)
         playable = table.arms >= 0
         self.sigma = UNIT_REWARD_SIGMA * float(np.ptp(table.rewards[playable]))
@@ -88,16 +93,19 @@ class Replay(Environment):
         """Offer every row whatever the horizon, since the policy decides how many it takes."""
         rows = streams.contexts.permutation(self.n_rows)
         arms, earned, chances = self._arms[rows], self._rewards[rows], self._propensity[rows]
+        bounds = bounding_box(self._features)
+        bounds[:, self.dim - self._n_learned :] = [[-1], [1]]
         return LoggedEpisode(
             self._features[rows],
             arm_scores(self._arms, self._rewards, self._propensity, self.n_arms)[rows],
             np.where(arms[:, None] == np.arange(self.n_arms), earned[:, None], np.nan),
-            bounding_box(self._features),
+            bounds,
             rows=rows,
             arms=arms,
             hurdles=streams.noise.random(self.n_rows) * np.maximum(chances / self.keep, 1),
             keep=self.keep,
             arm_names=self._arm_names,
+            categories=tuple(codes[rows] for codes in self._categories),
         )
 
     def describe(self) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 import jinja2
 
 
-def render_template(package: str, name: str, **values: Any) -> str:
+def render_template(package: str, name: str, /, **values: Any) -> str:
     """The template `name` in `package`, which may include the shared style.html."""
     folders = package, "bankucb.analysis.report"
     environment = jinja2.Environment(

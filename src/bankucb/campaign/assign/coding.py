@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -18,6 +19,7 @@ from bankucb.warnings import BankucbWarning, CodingWarning
 # A smaller batch may be all gaps, or lie off to one side, by chance.
 ENOUGH_ROWS = 10
 _ROWS_FOR_A_RANGE, _MANY_UNLIKE = 50, 0.25
+_STALE_DAYS = 90
 
 
 def with_yes_as_one(column: Column) -> Column:
@@ -25,6 +27,15 @@ def with_yes_as_one(column: Column) -> Column:
     origin = replace(column.origin, options=replace(column.origin.options, missing=None))
     cells = pa.chunked_array([(answers(column) == 1).astype(float)])
     return replace(column, cells=cells, origin=origin, declared="number", levels=(), codes=())
+
+
+def without_blank_batch(column: Encoded, rows: int) -> Encoded:
+    """A column that is blank all through the batch tells of a failed export, not of the people."""
+    if column.gaps is None or rows < ENOUGH_ROWS or not column.gaps[-rows:].all():
+        return column
+    if column.kind != "number" or not np.ptp(column.features[0][1]):
+        return Encoded(column.name, left_out="blank all through the batch")
+    return replace(column, features=column.features[:1], gaps=None)
 
 
 def check_same_coding(
@@ -38,6 +49,8 @@ def check_same_coding(
     rows, source = len(batch.cells), batch.origin.source
     if len(parts) == 1 or not encoded.features:
         return []
+    if encoded.kind != "number":
+        return _check_dates(encoded, rows, source, options)
     if not encoded.categories and not options.accepts("percentages"):
         _check_percentages(parts, options)
     if rows < ENOUGH_ROWS:
@@ -72,6 +85,33 @@ def check_same_coding(
             f"{finding}. If it is coded or measured differently there, correct it and assign again."
         )
     ]
+
+
+def _check_dates(
+    encoded: Encoded, rows: int, source: str, options: LogOptions
+) -> list[BankucbWarning]:
+    """A policy cannot tell what recent means, if the batch's calendar has moved on."""
+    values = encoded.features[0][1]
+    past, new = values[:-rows], values[-rows:]
+    if min(len(past), rows) < _ROWS_FOR_A_RANGE:
+        return []
+    name, moved = shown(encoded.name), np.quantile(new, 0.01) - np.quantile(past, 0.01)
+    if encoded.kind == "date" and (later := (new > past.max()).mean()) >= _MANY_UNLIKE:
+        return [
+            CodingWarning(
+                f"{later:.0%} of the dates of {name} in {source} are later than all of the "
+                "history's. So that recent means the same in both, give every file a column of "
+                f"send dates, and set {options.to_set('columns.sent', 'COLUMN')}."
+            )
+        ]
+    if encoded.kind == "days" and moved > _STALE_DAYS:
+        return [
+            CodingWarning(
+                f"The latest dates of {name} in {source} lie {moved:,.0f} days further before the "
+                "send than the history's did. Refresh the list, or give its send date in sent."
+            )
+        ]
+    return []
 
 
 def _check_percentages(parts: Sequence[Column], options: LogOptions) -> None:

@@ -2,21 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 
+from bankucb._support.arrays import Floats
 from bankucb.campaign.assign.coding import (
     check_same_coding,
     with_yes_as_one,
+    without_blank_batch,
 )
 from bankucb.campaign.assign.limit_keys import StatedLimits
 from bankucb.campaign.assign.request import WaveRequest
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.diagnostics.seasons import is_named_as_wave
+from bankucb.logs.features.dates import with_dates
 from bankucb.logs.reading.history import History
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.coding import coded_alike
-from bankucb.tables.encoding.features import Candidate, Encoded, encode
+from bankucb.tables.encoding.features import DATED, Candidate, Encoded, encode
 from bankucb.tables.options import ColumnRefs, as_list
 from bankucb.tables.spelling import listed, name_key, shown, suggestion
-from bankucb.warnings import BankucbWarning
+from bankucb.warnings import Remark
 
 
 class _File:
@@ -45,7 +48,8 @@ def encode_shared(
     batch_columns: Sequence[Column],
     request: WaveRequest,
     stated: StatedLimits,
-) -> tuple[list[Encoded], list[BankucbWarning]]:
+    batch_days: Floats,
+) -> tuple[list[Encoded], list[Remark]]:
     """Encode each feature over the history's rows followed by the batch's, in order of name.
 
     A limit's column is a feature too where every file has it: those who opt out of an arm may
@@ -72,7 +76,7 @@ def encode_shared(
     }
     optional = for_limits | {name_key(options.block or "")}
     encoded = [Encoded(column.name, left_out=f"columns.{role}") for column, role in roles.items()]
-    warnings = []
+    candidates: dict[int, Candidate] = {}
     for key, name in sorted(names.items()):
         having = [file for file in files if key in file.columns]
         lacking = [file for file in files if key not in file.columns]
@@ -88,12 +92,21 @@ def encode_shared(
             encoded.append(encode(Candidate([with_yes_as_one(f.column(key)) for f in files], True)))
         else:
             parts = coded_alike([file.column(key) for file in having])
-            column = encode(Candidate(parts, key in chosen, key in categorical))
+            candidate = Candidate(parts, key in chosen, key in categorical, in_full=not lacking)
+            column = encode(candidate)
             if lacking and (column.features or key in chosen):
                 raise _missing_feature(name, having[0], lacking[0], names, as_list(request.drop))
-            warnings += check_same_coding(parts, column, options)
+            if not lacking:
+                candidates[len(encoded)] = candidate
+            elif column.left_out == DATED:
+                column = Encoded(name, left_out=f"not in {lacking[0].source}")
             encoded.append(column)
-    return encoded, warnings
+    plain = [encoded[place] for place in candidates]
+    dated, notes = with_dates(plain, list(candidates.values()), history, batch_days)
+    for (place, candidate), column in zip(candidates.items(), dated, strict=True):
+        encoded[place] = without_blank_batch(column, len(batch))
+        notes += check_same_coding(candidate.parts, encoded[place], options)
+    return encoded, notes
 
 
 def _keys(

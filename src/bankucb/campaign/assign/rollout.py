@@ -9,7 +9,7 @@ from bankucb.campaign.assign.learning import PolicyScores
 from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.rule import Condition, StoredRule
 from bankucb.errors import InputError, SettingError
-from bankucb.logs.covariates import days_of
+from bankucb.logs.features.dates import days_of
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.categories import Categories, parse_categories
 from bankucb.tables.encoding.coding import coded_alike
@@ -67,11 +67,9 @@ def follow_rule(
 
 def _caveats(rule: StoredRule, request: WaveRequest) -> list[Remark]:
     notes: list[Remark] = []
-    if not rule.may_stop:
+    if not rule.is_settled:
         notes.append(
-            RuleWarning(
-                f"The evaluation did not say that it is safe to stop. It said: {rule.advice}"
-            )
+            RuleWarning(f"The evaluation did not settle on this rule. It said: {rule.advice}")
         )
     if request.net_worth not in (None, rule.worth):
         notes.append(

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from bankucb._support.arrays import Floats
 from bankucb.campaign.assign.request import WaveRequest
 from bankucb.errors import SettingError
-from bankucb.logs.covariates import days_of
+from bankucb.logs.features.dates import days_of
 from bankucb.logs.reading.event_times import moment_of
 from bankucb.tables.columns import RawTable
 from bankucb.tables.detection.grid import is_filled
@@ -24,7 +24,6 @@ class Sending:
     batch: RawTable  # without an empty column whose place the date takes
     days: Floats  # for each row, since 1970
     added: tuple[str, str] | None  # the column to write, and its date
-    is_told: bool  # or else today is only assumed
 
 
 def sending(batch: RawTable, request: WaveRequest, is_recorded: bool) -> Sending:
@@ -40,8 +39,8 @@ def sending(batch: RawTable, request: WaveRequest, is_recorded: bool) -> Sending
                 "Unset sent, or name another column for it in columns.sent."
             )
         own = days_of([batch.find_named("columns.sent", name)]) if declared else days
-        return Sending(batch, np.where(np.isnan(own), days, own), None, bool(declared))
+        return Sending(batch, np.where(np.isnan(own), days, own), None)
     if not is_written:
-        return Sending(batch, days, None, False)
+        return Sending(batch, days, None)
     kept = tuple(column for column in batch.columns if column not in found)
-    return Sending(replace(batch, columns=kept), days, (name, day_text(moment)), True)
+    return Sending(replace(batch, columns=kept), days, (name, day_text(moment)))

@@ -40,6 +40,7 @@ from bankucb.logs.design import read_blocks, read_clusters
 from bankucb.logs.diagnostics.repeats import check_batch
 from bankucb.logs.diagnostics.seasons import check_levels
 from bankucb.logs.diagnostics.suite import diagnose
+from bankucb.logs.features.categories import with_effects
 from bankucb.logs.log import Log, design_effect
 from bankucb.logs.propensities import read_log
 from bankucb.logs.reading.history import History, read_history
@@ -226,7 +227,12 @@ def _contexts(
     rows = len(history) + len(batch)
     try:
         columns, warnings = encode_shared(
-            history, batch, own_columns(batch, request.arm_names), request, stated
+            history,
+            batch,
+            own_columns(batch, request.arm_names),
+            request,
+            stated,
+            inputs.sending.days,
         )
     except InputError as error:
         if len(history) or isinstance(error, SettingError):
@@ -234,8 +240,9 @@ def _contexts(
         # An even draw needs no features, so a fault in them need not hold up the first wave.
         notes.append(f"Before this wave can serve as history: {error}")
         return np.zeros((rows, 1))
-    notes += [*describe(columns), *warnings, *_diagnosed(whole, columns, stated)]
-    contexts, names = assemble(columns, rows)
+    used = with_effects(columns, history)  # the checks take the columns as they came
+    notes += [*describe(used), *warnings, *_diagnosed(whole, columns, stated)]
+    contexts, names = assemble(used, rows)
     if names:
         return contexts
     notes.append("No column is a usable feature, so everyone is treated alike.")

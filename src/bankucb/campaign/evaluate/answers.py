@@ -35,11 +35,10 @@ from bankucb.campaign.evaluate.lead import Lead, by_information, by_size, is_ste
 from bankucb.campaign.evaluate.rules.forward import (
     Forward,
     Gain,
-    Lesson,
-    first_possible,
     gain_over_single_arms,
     score_forward,
 )
+from bankucb.campaign.evaluate.rules.lessons import Lesson, first_possible
 from bankucb.campaign.evaluate.rules.readable import Rule, in_words
 from bankucb.logs.log import design_effect
 from bankucb.logs.scores import Scores

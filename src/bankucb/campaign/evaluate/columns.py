@@ -14,6 +14,7 @@ from bankucb.campaign.evaluate.rules.questions import (
 )
 from bankucb.campaign.rule import BLANK
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.features.dates import with_dates
 from bankucb.logs.reading.history import History
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.categories import parse_categories
@@ -51,6 +52,7 @@ def read_covariates(history: History, request: EvaluationRequest) -> Covariates:
     categorical = _keys(history, "categorical", request.categorical)
     rule = request.rule and name_key(own_column(history, request.rule, "rule")[-1].name)
     columns = []
+    candidates: dict[int, Candidate] = {}
     notes: list[Remark] = []
     own = {name: coded_alike(parts) for name, parts in history.own_columns().items()}
     for name, parts in own.items():
@@ -60,13 +62,18 @@ def read_covariates(history: History, request: EvaluationRequest) -> Covariates:
         elif key == rule and key not in chosen:
             columns.append(Encoded(name, left_out="your rule"))
         else:
+            candidates[len(columns)] = Candidate(parts, key in chosen, key in categorical, True)
             try:
-                columns.append(encode(Candidate(parts, key in chosen, key in categorical)))
+                columns.append(encode(candidates[len(columns)]))
             except InputError as error:
                 if key in chosen:
                     raise
                 columns.append(Encoded(name, left_out="unreadable"))
                 notes.append(CodingWarning(f"The rule cannot use {shown(name)}. {error}"))
+    dated, said = with_dates([columns[i] for i in candidates], list(candidates.values()), history)
+    for place, column in zip(candidates, dated, strict=True):
+        columns[place] = column
+    notes += said
     shared = {*map(name_key, own), *map(name_key, request.never_features.values())}
     partial = {c.name for part in history.parts for c in part.own if name_key(c.name) not in shared}
     columns += [Encoded(name, left_out="not once in every file") for name in sorted(partial)]

@@ -24,6 +24,7 @@ from bankucb.tables.reader import read_table
 from bankucb.tables.spelling import counted, name_key
 from bankucb.warnings import Remark
 
+_SOME_DAY = 1e6
 _STAND_INS = 10_000  # rows, in place of a list that is given only by its size
 
 
@@ -56,7 +57,12 @@ def read_people(request: WaveRequest, declares_sent: bool) -> People:
     stated, clusters = read_limits(request, table), clusters_of(request, table)
     notes += check_reversed(stated.consent_columns, request.arm_names)
     own = own_columns(table, request.arm_names)
-    notes += describe(encode_shared(history, table, own, undated, stated)[0])
+    # A list's dates are judged against each wave's own send.
+    dated = replace(history, options=request) if declares_sent or not table.named(SENT) else history
+    columns, said = encode_shared(
+        dated, table, own, undated, stated, np.full(len(table), _SOME_DAY)
+    )
+    notes += [*describe(columns), *said]
     free = (name for name in (SENT, "send_date", "wave_sent") if not table.named(name))
     sent = request.column_of("sent") if declares_sent else next(free, None)
     if sent is None or name_key(sent) == name_key(request.id or ""):

@@ -59,8 +59,8 @@ class PlanWording:
                 f"{percent(test.names_best)} of the time."
             )
         return (
-            f"The {ours.design} goal brings {self.gain(ours)} than an A/B test. It names the best "
-            f"arm {percent(ours.names_best)} of the time, against {percent(test.names_best)}."
+            f"This plan brings {self.gain(ours)} than an A/B test. It names the best arm "
+            f"{percent(ours.names_best)} of the time; the A/B test, {percent(test.names_best)}."
         )
 
     def advice(self) -> str:
@@ -68,7 +68,7 @@ class PlanWording:
         if not self.outlook.pays:
             return "The figures below are for the lift as given."
         picks = (
-            f"Under the {ours.design} goal, the arm that leads at the end is the best one "
+            f"With goal={ours.design}, the arm that leads at the end is the best one "
             f"{percent(ours.picks_best)} of the time, whether or not that can be shown."
         )
         if self._is_as_good() and len(self.outlook.sizes) > 1:
@@ -104,8 +104,8 @@ class PlanWording:
             lines.append(f"Such a lift would not pay for {listed(dear)}.")
         if outlook.open_share < 1:
             lines.append(
-                f"Only the {percent(outlook.open_share)} of people who may get both {self.arm} and "
-                "any one rival are counted towards the comparison."
+                f"Only {percent(outlook.open_share)} of the people may get both {self.arm} and its "
+                "rivals, so only they count towards the comparison."
             )
         if request.budget is not None:
             waves = len(outlook.sizes)

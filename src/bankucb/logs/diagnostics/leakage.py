@@ -69,5 +69,11 @@ def exact_copies(columns: list[Encoded], log: Log) -> list[str]:
     none = log.rewards == log.rewards.min()
     if min(none.sum(), (~none).sum()) < _LEAST_ROWS:
         return []
-    own = [(c.name, values[: len(log)]) for c in columns for _, values in c.features[:1]]
+    own = [(c.name, values[: len(log)]) for c in columns for _, values in _whole(c)]
     return [name for name, values in own if np.array_equal(values == values.min(), none)]
+
+
+def _whole(column: Encoded) -> list[tuple[str, np.ndarray]]:
+    """The column's values, and whether it is filled in."""
+    filled = [] if column.gaps is None else [(column.name, ~column.gaps)]
+    return [*column.features[:1], *filled]

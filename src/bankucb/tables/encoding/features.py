@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -20,6 +20,7 @@ from bankucb.tables.options import as_list
 from bankucb.tables.spelling import counted, listed, tidy
 
 MAX_CATEGORIES = 50  # of one column; rarer ones are pooled
+DATED = "date or time"
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Candidate:
     parts: Sequence[Column]
     chosen: bool = False  # named by the user, so never taken for an identifier
     categorical: bool = False
+    in_full: bool = False  # keep what a log needs: which cells are blank, and every category
 
     @property
     def name(self) -> str:
@@ -65,7 +67,7 @@ def encode(candidate: Candidate) -> Encoded:
         return _unusable(candidate, "neither number nor text")
     is_text = "number" not in declared
     if "date" in declared or (is_text and any(not_features.holds_dates(p.text) for p in parts)):
-        return _unusable(candidate, "date or time")
+        return Encoded(name, left_out=DATED) if candidate.in_full else _unusable(candidate, DATED)
     if not candidate.chosen and _is_named_identifier(candidate):
         return Encoded(name, left_out="identifier")
     is_code = not candidate.chosen and not_features.is_named_as_code(name)
@@ -98,7 +100,7 @@ def describe(columns: Sequence[Encoded]) -> list[str]:
     """Lines on the features used, the columns left out and the gaps filled."""
     used = [column for column in columns if column.features]
     names = [f"{c.name} ({c.categories} categories)" if c.categories else c.name for c in used]
-    width = sum(len(column.features) for column in used)
+    width = sum(1 if column.many else len(column.features) for column in used)
     encoded = f", {width} once encoded" if width != len(used) else ""
     notes = [f"Features ({len(used)}{encoded}): {listed(names)}."] if used else []
     by_reason = defaultdict(list)
@@ -106,11 +108,13 @@ def describe(columns: Sequence[Encoded]) -> list[str]:
         if column.left_out:
             by_reason[column.left_out].append(column.name)
     notes += [f"Left out ({reason}): {listed(names)}." for reason, names in by_reason.items()]
-    for rule, categorical in (("filled with the median", False), ("made a category", True)):
-        gaps = [c for c in used if c.missing and bool(c.categories) == categorical]
-        if gaps:
-            total = counted(sum(column.missing for column in gaps), "missing value")
-            notes.append(f"{total} {rule}: {listed([f'{c.name} ({c.missing:,})' for c in gaps])}.")
+    by_fate = defaultdict(list)
+    for column in (column for column in used if column.missing):
+        fate = "filled with the median" if column.gaps is None else "marked as blank"
+        by_fate["made a category" if column.categories else fate].append(column)
+    for fate, gaps in sorted(by_fate.items()):
+        total = counted(sum(column.missing for column in gaps), "missing value")
+        notes.append(f"{total} {fate}: {listed([f'{c.name} ({c.missing:,})' for c in gaps])}.")
     return notes + [remark for column in used for remark in column.remarks]
 
 
@@ -165,7 +169,7 @@ def _encode_numbers(candidate: Candidate, values: Floats, in_one_file: Floats) -
         return Encoded(name, left_out="empty")
     if gaps.any() and (given == 1).all():  # a tick box
         return Encoded(name, [(f"{name}=1", ~gaps)], categories=2, missing=int(gaps.sum()))
-    if given.min() == given.max():
+    if given.min() == given.max() and not (candidate.in_full and gaps.any()):
         return Encoded(name, left_out="constant")
     remarks = []
     if not candidate.chosen:
@@ -174,7 +178,7 @@ def _encode_numbers(candidate: Candidate, values: Floats, in_one_file: Floats) -
             str(cell).strip()[:2] in {f"0{digit}" for digit in range(10)} for cell in first
         )
         if not_features.holds_date_numbers(name, given):
-            return Encoded(name, left_out="date or time")
+            return Encoded(name, left_out=DATED)
         if not_features.holds_serial_numbers(name, in_one_file[~np.isnan(in_one_file)], padded):
             return Encoded(name, left_out="identifier")
         if not_features.could_be_day_serials(given):
@@ -183,9 +187,17 @@ def _encode_numbers(candidate: Candidate, values: Floats, in_one_file: Floats) -
                 f"If so, list it in {candidate.parts[0].origin.options.prefix}drop."
             )
     remarks += _hint_at_codes(candidate, given)
-    if gaps.any():
-        values = np.where(gaps, np.median(given), values)
-    return Encoded(name, [(name, values)], missing=int(gaps.sum()), remarks=remarks)
+    return replace(from_numbers(name, values, candidate.in_full), remarks=remarks)
+
+
+def from_numbers(name: str, values: Floats, marks_blanks: bool) -> Encoded:
+    """A gap takes the median. With `marks_blanks`, a second feature says that it is one."""
+    if not (gaps := np.isnan(values)).any():
+        return Encoded(name, [(name, values)])
+    filled = name, np.where(gaps, np.median(values[~gaps]), values)
+    if not marks_blanks:
+        return Encoded(name, [filled], missing=int(gaps.sum()))
+    return Encoded(name, [filled, (f"{name}=(missing)", gaps)], missing=int(gaps.sum()), gaps=gaps)
 
 
 def _hint_at_codes(candidate: Candidate, values: Floats) -> list[str]:
@@ -217,11 +229,13 @@ def _encode_categories(candidate: Candidate) -> Encoded:
     remarks = [f"Read as one in {name}: {listed(categories.merged, 5)}."] * bool(categories.merged)
     if len(kept) < len(names):
         features.append((f"{name}=(other)", (codes >= 0) & ~np.isin(codes, kept)))
-        remarks.append(f"{name} keeps its {len(kept)} commonest categories; the rest are pooled.")
+        pooled = f"{name} keeps its {len(kept)} commonest categories; the rest are pooled."
+        remarks += [pooled] * (not candidate.in_full)
     if missing := int((codes < 0).sum()):
         features.append((f"{name}=(missing)", codes < 0))
     if len(features) == 1:
         return Encoded(name, left_out="constant")
     # Of two categories, one says it all.
     features = features[1:] if len(features) == 2 else features
-    return Encoded(name, features, "", len(names) + bool(missing), missing, remarks)
+    many = categories if candidate.in_full and len(kept) < len(names) else None
+    return Encoded(name, features, "", len(names) + bool(missing), missing, remarks, many=many)

@@ -94,7 +94,7 @@ def stored_rule(wording: Wording) -> rule.StoredRule:
         {f.name: f.levels[f.is_wide :] for f in features if f.kind == "category"},
         {f.name: f.span for f in features if f.span},
         wording.advice(),
-        answers.stopping.may_stop,
+        answers.stopping.may_stop and bool(answers.rule.branches or not answers.personalising_pays),
         campaign.request.worth,
     )
 

@@ -54,12 +54,12 @@ class Wording:
         within = "" if request.window is None else f" within {request.window:g} days"
         is_event = request.outcomes is not None and request.column_of("outcome_value") is None
         if request.worth is not None:
-            what = f"each person with an event in {name}" if is_event else f"each 1 of {name}"
-            cost = f", {'less' if request.sign > 0 else 'plus'} the arm's cost" * bool(request.cost)
-            return (
-                f"Figures are money: {request.worth:,.10g} for {what}{within}{cost}. {way} counts "
-                "as better."
-            )
+            what = f"an event in {name}" if is_event else f"1 {name}"
+            if request.sign < 0:
+                cost = ", plus the arm's cost" * bool(request.cost)
+                return f"Figures are money lost: {request.worth:,.10g} for {what}{within}{cost}."
+            cost = ", less the arm's cost" * bool(request.cost)
+            return f"Figures are money: {request.worth:,.10g} for {what}{within}{cost}."
         if is_event:
             return (
                 f"The outcome is any event in {name}{within}, and {way.lower()} counts as better."
@@ -225,13 +225,13 @@ class Wording:
     def risk(self) -> str:
         """The answer for one who must choose now, though nothing is settled."""
         stopping, units = self.answers.stopping, self.units
-        if not stopping.most_behind > 0 or self.answers.rule.branches:
+        if not stopping.most_behind > 0 or self.answers.personalising_pays:
             return ""
         each = f"{float(f'{1000 * stopping.most_behind:.2g}'):,.15g}"
         what = " responses" * (units.is_rate and units.sign > 0)
         return (
             f"Going with {self.leader} now could lose up to {units.gap(stopping.most_behind)} "
-            f"against another arm: about {each}{what} in 1,000 people."
+            f"against another arm: about {each}{what} for every 1,000 people."
             + " That holds only if the warnings prove harmless."
             * stopping.in_doubt
         )

@@ -11,15 +11,13 @@ import numpy as np
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, estimate
 from bankucb.campaign.evaluate.estimation.targets import difference, value_of
+from bankucb.campaign.evaluate.rules.lessons import Lesson, first_possible, follow, learn_lesson
 from bankucb.campaign.evaluate.rules.questions import Feature
-from bankucb.campaign.evaluate.rules.tree_search import Tree, choose, learn_tree
 from bankucb.logs.log import Log
 from bankucb.logs.predictions import with_earlier_means
-from bankucb.logs.scores import Scores, best_first, doubly_robust_scores
+from bankucb.logs.scores import Scores, doubly_robust_scores
 
 STEPS = 5  # the first only teaches
-MOST_TEACHING_ROWS = 200_000
-MOST_RULE_ARMS = 12
 _HEAVIEST = 5  # times the weight in an even split. Learning, unlike scoring, may be biased
 _LEAST_TEACHING_ROWS = 100
 _SMALL_BLOCK = 50  # rows
@@ -42,12 +40,6 @@ class Gain:
     @property
     def is_shown(self) -> bool:
         return self.interval()[0] > 0
-
-
-@dataclass(frozen=True, eq=False)
-class Lesson:
-    tree: Tree
-    ranking: Ints  # the arms from the best on. A row that cannot get its arm gets the first it can
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +71,10 @@ def score_forward(log: Log, features: Sequence[Feature], retired: tuple[int, ...
     rule, single = np.full((2, len(log)), -1)
     for step in np.unique(steps)[1:]:
         for teachers, rows in _kept_apart(log, steps < step, steps == step):
-            lesson = _learn(teaching, scores.available, features, teachers, retired)
+            lesson = learn_lesson(teaching, scores, features, teachers, retired)
             rule[rows] = follow(lesson, features, rows, scores.available[rows])
             single[rows] = first_possible(lesson.ranking, scores.available[rows])
-    final = _learn(teaching, scores.available, features, steps >= 0, retired)
+    final = learn_lesson(teaching, scores, features, steps >= 0, retired)
 
     adaptive_weights = _adaptive_weights(scores)
     value, gain = estimate(scores, value_of(scores, rule)), None
@@ -158,43 +150,8 @@ def gain_over_single_arms(
     return Gain(replace(closest, why_not=why_not), tuple(gains))
 
 
-def follow(lesson: Lesson, features: Sequence[Feature], rows: Ints, available: Bools) -> Ints:
-    wished = choose(lesson.tree, features, rows)
-    can = available[np.arange(len(rows)), wished]
-    return np.where(can, wished, first_possible(lesson.ranking, available))
-
-
-def first_possible(ranking: Ints, available: Bools) -> Ints:
-    return ranking[available[:, ranking].argmax(axis=1)]
-
-
 def _adaptive_weights(scores: Scores) -> Floats:
     """Steps that explored more count for more, which steadies the variance (Hadad et al. 2021)."""
     waves = scores.log.waves
     noisiness = scores.inverses.sum(axis=1) / scores.available.sum(axis=1)
     return np.sqrt(np.bincount(waves) / np.bincount(waves, noisiness))[waves]
-
-
-def _learn(
-    values: Floats,
-    available: Bools,
-    features: Sequence[Feature],
-    wanted: Bools,
-    retired: tuple[int, ...],
-) -> Lesson:
-    rows = np.flatnonzero(wanted)
-    ranking = best_first(values[rows], available[rows], retired)
-    if len(rows) > MOST_TEACHING_ROWS:
-        rows = np.sort(np.random.default_rng(0).choice(rows, MOST_TEACHING_ROWS, replace=False))
-    values, available = values[rows], available[rows]
-    instead = values[np.arange(len(rows)), first_possible(ranking, available)]
-    tried = [arm for arm in ranking.tolist() if arm not in retired and available[:, arm].any()]
-    arms = tried[:MOST_RULE_ARMS] or [int(ranking[0])]
-    gains = np.where(available[:, arms], values[:, arms], instead[:, None])
-    return Lesson(_renumbered(learn_tree(gains, features, rows), arms), ranking)
-
-
-def _renumbered(tree: Tree, arms: list[int]) -> Tree:
-    if isinstance(tree, int):
-        return arms[tree]
-    return replace(tree, yes=_renumbered(tree.yes, arms), no=_renumbered(tree.no, arms))

@@ -47,6 +47,7 @@ class Feature:
         if self.levels:
             negated = bool(inside[0] if self.is_wide else inside.sum() > max(3, (~inside).sum()))
             values = tuple(compress(self.levels, filled != negated))
+            blank = blank if self.has_blanks else negated  # as for any value that was never seen
             return Condition(self.name, self.kind, values=values, negated=negated, blank=blank)
         if not filled.any():
             return Condition(self.name, self.kind, values=(), blank=blank)

@@ -1,0 +1,106 @@
+"""What each of hundreds of categories does to the reward, and to the gaps between the arms.
+
+The model is reward = the mean of its wave and arm + the category's level + its effect under that
+arm + noise. Both effects are shrunk towards 0 by as much as their spread warrants (empirical
+Bayes), so a rare or a new category falls back on the whole. Memory grows with the rows and with
+the categories, and not with their product.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
+
+FOLDS = 10
+LEAST_Z = 2.0  # of a variance, below which the categories are taken to be alike
+
+
+@dataclass(frozen=True, eq=False)
+class CategoryEffects:
+    """Each array has a column for the level, and then one for each arm, in units of `scale`."""
+
+    table: Floats  # a row for each category
+    held_out: Floats  # a row for each round, made without its own reward
+    scale: float
+    has_levels: bool
+    has_gaps: bool
+
+
+def category_effects(
+    codes: Ints,
+    n_codes: int,
+    arms: Ints,
+    n_arms: int,
+    rewards: Floats,
+    waves: Ints,
+    units: Ints | None = None,
+) -> CategoryEffects:
+    """`units` are equal for rounds that share their luck, which are then held out together.
+
+    Arm 1 suits the even categories, and the last category is new:
+
+    >>> codes, arms = np.arange(4000) % 100, np.arange(4000) // 100 % 2
+    >>> found = category_effects(codes, 101, arms, 2, 1.0 * (arms != codes % 2), 0 * arms)
+    >>> found.table[[0, 1, 100], 1:].round()
+    array([[-1.,  1.],
+           [ 1., -1.],
+           [ 0.,  0.]])
+    """
+    table, held_out = np.zeros((n_codes, 1 + n_arms)), np.zeros((len(codes), 1 + n_arms))
+    cells, groups = codes * n_arms + arms, waves * n_arms + arms
+    scale = float(_residuals(rewards, groups).std()) if len(rewards) else 0.0
+    if not scale:
+        return CategoryEffects(table, held_out, 0.0, False, False)
+    of_level, of_gaps = _variances(cells, _residuals(rewards, groups) / scale, table[:, 1:].shape)
+
+    def fitted(rows: np.ndarray) -> Floats:
+        residuals = _residuals(rewards[rows], groups[rows]) / scale
+        counts, sums = (_by_cell(cells[rows], x, (n_codes, n_arms)) for x in (None, residuals))
+        kept = 1 / (1 + of_gaps * counts)
+        levels = of_level * (kept * sums).sum(axis=1) / (1 + of_level * (kept * counts).sum(axis=1))
+        gaps = of_gaps * kept * (sums - counts * levels[:, None])
+        shared = gaps.mean(axis=1)
+        return np.column_stack([levels + shared, gaps - shared[:, None]])
+
+    if of_level or of_gaps:
+        units = np.arange(len(codes)) if units is None else units
+        folds = np.random.default_rng(0).integers(FOLDS, size=units.max() + 1)[units]
+        table = fitted(np.ones(len(codes), bool))
+        for fold in np.unique(folds):
+            held_out[folds == fold] = fitted(folds != fold)[codes[folds == fold]]
+    return CategoryEffects(table, held_out, scale, of_level > 0, of_gaps > 0)
+
+
+def _variances(cells: Ints, residuals: Floats, shape: tuple[int, ...]) -> tuple[float, float]:
+    """Of the levels and of the effects by arm, or 0 where chance could explain them.
+
+    Two rounds of one category share its level, and under one arm its effect too, so the products
+    of pairs estimate both. Their own squares give the errors, which holds for rare rewards.
+    """
+    counts, sums, squares, fourths = (
+        _by_cell(cells, power, shape) for power in (None, residuals, residuals**2, residuals**4)
+    )
+    weights = 1 / np.maximum(counts.sum(axis=1), 1)  # or the largest category would speak for all
+
+    def over_pairs(total: Floats, own: Floats, weights: Floats) -> Floats:
+        """Sums over the pairs within an arm, and over those across arms."""
+        within = (total**2 - own).sum(axis=1)
+        return np.array([within, total.sum(axis=1) ** 2 - (total**2).sum(axis=1)]) @ weights
+
+    pairs = np.maximum(over_pairs(counts, counts, weights), 1e-12)
+    within, across = over_pairs(sums, squares, weights) / pairs
+    errors = np.maximum(2 * over_pairs(squares, fourths, weights**2), 0) / pairs**2
+    level = within * pairs[0] / pairs.sum() + across * pairs[1] / pairs.sum()
+    has_level = level > LEAST_Z * np.sqrt(errors @ (pairs / pairs.sum()) ** 2)
+    has_gaps = within - across > LEAST_Z * np.sqrt(errors.sum())
+    of_level = max(across, 0) if has_gaps else level * has_level
+    return float(of_level * has_level), float((within - across) * has_gaps)
+
+
+def _residuals(rewards: Floats, groups: Ints) -> Floats:
+    return rewards - (np.bincount(groups, rewards) / np.maximum(np.bincount(groups), 1))[groups]
+
+
+def _by_cell(cells: Ints, values: Floats | None, shape: tuple[int, ...]) -> Floats:
+    return np.bincount(cells, values, shape[0] * shape[1]).astype(float).reshape(shape)

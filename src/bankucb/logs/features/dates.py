@@ -1,0 +1,149 @@
+"""Dates as features: the days before each row's send, or else the date itself."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb.errors import InputError
+from bankucb.logs.log import rows_by_group
+from bankucb.logs.reading.history import History
+from bankucb.tables.columns import Column, describe_cell
+from bankucb.tables.encoding.dates import DAY, parse_moments
+from bankucb.tables.encoding.features import DATED, Candidate, Encoded, from_numbers
+from bankucb.tables.spelling import counted, name_words
+from bankucb.warnings import LeakageWarning, Remark
+
+_NEVER = -25_000, 200_000  # days since 1970. Databases write 1900-01-01 or 9999-12-31 for no date
+_SEND_WORDS = {"sent", "send", "mailed", "emailed", "contacted", "delivered", "assigned", "exposed"}
+_SEND_WORDS |= {"campaign", "wave", "exposure", "assignment", "mailing", "randomized", "randomised"}
+_BARE_WORDS = {"date", "day", "time", "timestamp", "datetime", "ts", "when", "week", "at", "on"}
+_PAST_WORDS = {"last", "latest", "first", "previous", "prev", "prior", "since", "birth", "dob"}
+_PAST_WORDS |= {"joined", "join", "signup", "registered"}
+_LONGEST_SEND = 31  # days, that one wave takes to go out
+_STRAY_SHARE = 0.001  # of the rows: so few late dates are slips
+_COINCIDENCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """The history's rows that have a reward, and then any batch."""
+
+    history: History
+    waves: Ints
+    sent: Floats | None
+
+
+def days_of(parts: Sequence[Column]) -> Floats:
+    """Whole days since 1970, by the clock as written, and NaN where there is no date."""
+    days = parse_moments(parts).seconds // DAY
+    return np.where((days > _NEVER[0]) & (days < _NEVER[1]), days, np.nan)
+
+
+def with_dates(
+    encoded: Sequence[Encoded],
+    candidates: Sequence[Candidate],
+    history: History,
+    batch_days: Floats | None = None,
+) -> tuple[list[Encoded], list[Remark]]:
+    """Make features of the dates among `encoded`, which are the `candidates` as first encoded.
+
+    Their rows are the history's, and then those of a batch that is sent on `batch_days`.
+    """
+    dated = [i for i, column in enumerate(encoded) if column.left_out == DATED]
+    found, days = list(encoded), {}
+    notes: list[Remark] = []
+    if not dated:
+        return found, notes
+    new = np.full(0 if batch_days is None else len(batch_days), len(history.wave_names))
+    rows = _Rows(history, np.append(history.waves, new), _send_days(history, batch_days))
+    for i in dated:
+        try:
+            days[i] = days_of(candidates[i].parts)
+        except InputError as error:
+            if candidates[i].chosen:
+                raise
+            notes.append(f"{encoded[i].name} is not used as a date. {error}")
+    stamps = [
+        i for i in days if not candidates[i].chosen and _is_stamp(encoded[i].name, days[i], rows)
+    ]
+    likely = next((days[i] for i in stamps if _SEND_WORDS & {*name_words(encoded[i].name)}), None)
+    for i, values in days.items():
+        if i in stamps:
+            found[i] = Encoded(encoded[i].name, left_out="likely the date of the send")
+        else:
+            found[i] = _feature(candidates[i], values, rows, likely, notes)
+    return found, notes
+
+
+def _send_days(history: History, batch_days: Floats | None) -> Floats | None:
+    """None unless every row's is known: one feature cannot mix two scales."""
+    name = history.options.column_of("sent")
+    if name is None or not all(part.table.named(name) for part in history.parts):
+        return None
+    with suppress(InputError):  # which a key that needs these dates has reported
+        own = [days_of(history.column(name, "columns.sent"))] if history.parts else []
+        days = np.concatenate([np.empty(0), *own, *([] if batch_days is None else [batch_days])])
+        return None if np.isnan(days).any() else days
+    return None
+
+
+def _is_stamp(name: str, days: Floats, rows: _Rows) -> bool:
+    """Whether the column says when a row was sent, and so nothing of the person."""
+    words = set(name_words(name))
+    if words & _PAST_WORDS or np.isnan(days).all():
+        return False
+    if words & _SEND_WORDS or words <= _BARE_WORDS:
+        return True
+    by_wave = [days[own] for own in rows_by_group(rows.waves).values()]
+    return not np.isnan(days).any() and all(np.ptp(each) <= _LONGEST_SEND for each in by_wave)
+
+
+def _feature(
+    candidate: Candidate, days: Floats, rows: _Rows, likely_sent: Floats | None, notes: list[Remark]
+) -> Encoded:
+    name, options = candidate.name, rows.history.options
+    sent = likely_sent if rows.sent is None else rows.sent
+    late = np.zeros(len(days), bool) if sent is None else days > sent
+    # Blanking the late dates would not do: a blank would then say who had responded.
+    if late.sum() > _STRAY_SHARE * len(days) or _follows_rewards(days, rows):
+        why = "its latest dates are all of people who responded"
+        if late.any():
+            where = describe_cell(candidate.parts, int(late.argmax()))
+            why = f"{counted(int(late.sum()), 'date')} came after the send ({where})"
+        notes.append(
+            LeakageWarning(
+                f"{name} is left out, since {why}. To use it, export it as it stood before each "
+                f"send. To leave it out in silence, set {options.to_drop([name])}."
+            )
+        )
+        return Encoded(name, left_out="dated after the send")
+    days = np.where(late, np.nan, days)
+    values = days if rows.sent is None else rows.sent - days
+    given = values[~np.isnan(values)]
+    if not len(given) or (len(given) == len(days) and not np.ptp(days)):
+        return Encoded(name, left_out="constant" if len(given) else "empty")
+    remark = f"{name} is used as the days before each row's send."
+    if rows.sent is None:
+        remark = (
+            f"{name} is used as a date. To count it back from each send instead, give every file "
+            f"a column of send dates, and set {options.to_set('columns.sent', 'COLUMN')}."
+        )
+    strays = f" It is taken as blank in {counted(int(late.sum()), 'row')}, where it is later."
+    found = replace(from_numbers(name, values, True), remarks=[remark + strays * bool(late.any())])
+    return replace(found, kind="date" if rows.sent is None else "days")
+
+
+def _follows_rewards(days: Floats, rows: _Rows) -> bool:
+    """An export made after the send gives each buyer a date later than anybody else's."""
+    rewards, waves = rows.history.rewards, rows.history.waves
+    if not len(rewards):
+        return False
+    responded, surprise = rewards != np.median(rewards), 0.0
+    for own in rows_by_group(waves).values():
+        dates, hits = np.nan_to_num(days[own], nan=-np.inf), responded[own]
+        beyond = int((dates > dates[~hits].max(initial=-np.inf)).sum())
+        surprise = min(surprise, beyond * np.log(hits.mean() or 1))
+    return bool(surprise < np.log(_COINCIDENCE))
