@@ -14,6 +14,7 @@ from bankucb._support.arrays import Floats, Ints
 
 FOLDS = 10
 LEAST_Z = 2.0  # of a variance, below which the categories are taken to be alike
+_SEED = 0x5EED_F01D  # not 0, with which made-up data may have drawn the categories themselves
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ def category_effects(
 
     if of_level or of_gaps:
         units = np.arange(len(codes)) if units is None else units
-        folds = np.random.default_rng(0).integers(FOLDS, size=units.max() + 1)[units]
+        folds = np.random.default_rng(_SEED).integers(FOLDS, size=units.max() + 1)[units]
         table = fitted(np.ones(len(codes), bool))
         for fold in np.unique(folds):
             held_out[folds == fold] = fitted(folds != fold)[codes[folds == fold]]

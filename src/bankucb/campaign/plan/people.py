@@ -24,6 +24,7 @@ from bankucb.tables.reader import read_table
 from bankucb.tables.spelling import counted, name_key
 from bankucb.warnings import Remark
 
+_OWN_STREAM = 0x5AFF1E  # the seed also draws the arms
 _SOME_DAY = 1e6
 _STAND_INS = 10_000  # rows, in place of a list that is given only by its size
 
@@ -41,7 +42,7 @@ class People:
         count = int(self.units.max()) + 1
         if count < len(sizes):
             raise SettingError(f"waves is {len(sizes)}, but there are only {count:,} to draw.")
-        order = np.random.default_rng(seed).permutation(count)
+        order = np.random.default_rng([seed, _OWN_STREAM]).permutation(count)
         so_far = np.cumsum(np.bincount(self.units)[order])
         spare = np.searchsorted(so_far, np.cumsum(sizes)) - np.arange(len(sizes))
         lasts = np.maximum.accumulate(spare).clip(max=count - len(sizes)) + np.arange(len(sizes))

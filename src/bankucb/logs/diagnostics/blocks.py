@@ -22,19 +22,27 @@ def shares_differ(groups: Ints, log: Log, rows: Ints, tests: int) -> bool:
     groups = numbered(groups, strata)
     if _log_bayes_factor(groups, arms, shares[strata, arms]) > np.log(tests / LENIENT_FALSE_ALARMS):
         return True
-    levels = _levels_of_others(groups, numbered(strata, arms), log.rewards[rows])
+    residuals, sizes = _residuals(numbered(strata, arms), log.rewards[rows]), np.bincount(groups)
+    totals = np.bincount(groups, residuals)
+    levels = (totals[groups] - residuals) / sizes[groups]  # of the rest of each row's group
     # Each arm's excess of rows in groups that respond more, which is what biases its mean.
     excess = (
         cell_sums(strata, arms, log.n_arms, levels) - shares * np.bincount(strata, levels)[:, None]
     ).sum(axis=0)
     own = np.bincount(arms, (levels * (1 - shares[strata, arms])) ** 2, log.n_arms)
     variance = np.maximum(np.bincount(strata, levels**2) @ (shares * (1 - shares)), own)
+    # Where a group favours an arm, a chance excess of that arm raises the group's level too.
+    stratum_of = np.zeros(len(sizes), np.int64)
+    stratum_of[groups] = strata
+    favour = cell_sums(groups, arms, log.n_arms, residuals) - shares[stratum_of] * totals[:, None]
+    by_chance = np.bincount(groups, residuals**2)[:, None] * (shares * (1 - shares))[stratum_of]
+    variance += np.maximum(sizes**-2.0 @ (favour**2 - by_chance), 0)
     limit = ndtri(FALSE_ALARMS / tests / log.n_arms / 2) ** 2
     return bool((excess**2 > limit * variance + 1e-12).any())
 
 
-def _levels_of_others(groups: Ints, cells: Ints, rewards: Floats) -> Floats:
-    """For each row, how the rest of its group did beside others with the same arm."""
+def _residuals(cells: Ints, rewards: Floats) -> Floats:
+    """How each row did beside others with the same arm, and 0 where its reward is not known."""
     known = ~np.isnan(rewards)
     rewards = np.nan_to_num(rewards)
     means = np.bincount(cells, rewards) / np.maximum(np.bincount(cells, known), 1)
@@ -43,7 +51,7 @@ def _levels_of_others(groups: Ints, cells: Ints, rewards: Floats) -> Floats:
     residuals -= (
         known * (np.bincount(cells, residuals) / np.maximum(np.bincount(cells, known), 1))[cells]
     )
-    return (np.bincount(groups, residuals)[groups] - residuals) / np.bincount(groups)[groups]
+    return residuals
 
 
 def _log_bayes_factor(groups: Ints, arms: Ints, shares: Floats) -> float:
