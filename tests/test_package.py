@@ -48,7 +48,7 @@ def test_the_wheel_holds_every_file_of_the_source_and_the_configs(project, tmp_p
         assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
 
 
-@pytest.mark.parametrize("name", ["run", "assign", "evaluate"])
+@pytest.mark.parametrize("name", ["run", "plan", "assign", "evaluate"])
 def test_each_command_gives_the_version(name, capsys):
     with pytest.raises(SystemExit):
         import_module(f"bankucb.cli.{name}").main(["--version"])

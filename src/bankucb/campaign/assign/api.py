@@ -77,7 +77,7 @@ def assign(
 
     Fill in the `reward` column of the result, and it is history for the next wave. This is what
     `bankucb-assign` does, and the arguments are its keys: those not listed below are described in
-    docs/campaign/guide.md. Doubts about the data come as a `BankucbWarning`.
+    docs/campaign/assigning.md. Doubts about the data come as a `BankucbWarning`.
 
     Args:
         batch: A path, or a pandas, Arrow or Polars table, with a row for each person. Columns may
