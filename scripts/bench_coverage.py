@@ -19,6 +19,7 @@ from campaign_worlds import ARMS, WORLDS, Played, play
 from tabulate import tabulate
 
 from bankucb._support.arrays import Floats
+from bankucb.campaign.assign.draw.goals import GOALS
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, estimate, quantile
 from bankucb.campaign.evaluate.estimation.spending import alpha_at
 from bankucb.campaign.evaluate.estimation.targets import (
@@ -27,6 +28,7 @@ from bankucb.campaign.evaluate.estimation.targets import (
     even_split,
     value_of,
 )
+from bankucb.campaign.evaluate.estimation.wave_weights import WeightedGaps
 from bankucb.campaign.evaluate.rules.forward import score_forward
 from bankucb.campaign.evaluate.rules.questions import numeric_feature
 from bankucb.logs.log import Log
@@ -65,6 +67,7 @@ def judge(played: Played) -> dict[str, Any]:
     return {
         "values": holds(ours[: len(ARMS)]),
         "differences": holds(ours[len(ARMS) :]),
+        "weighted": holds(list(weighted_differences(scores, means))),
         "gain": holds([(*gain.interval(), true_gain)]),
         "by wave": holds(by_wave),
         "all looks": [False not in holds(looks)],
@@ -88,6 +91,14 @@ def differences(scores: Scores, means: Floats, alpha: float) -> Iterator[Interva
         target = difference(scores, one, other)
         truth = _mean((means[:, one] - means[:, other])[target.rows])
         yield *estimate(scores, target).interval(alpha), truth
+
+
+def weighted_differences(scores: Scores, means: Floats) -> Iterator[Interval]:
+    """They are held to the gap over everybody, which they estimate only while it is steady."""
+    gaps = WeightedGaps.of(scores)
+    for pair, (*plain, truth) in zip(PAIRS, differences(scores, means, ALPHA), strict=True):
+        low, high = gaps.lead(*pair).interval() if gaps else plain
+        yield low, high, truth
 
 
 def plain_intervals(scores: Scores, means: Floats) -> Iterator[Interval]:
@@ -115,7 +126,7 @@ def summarise(runs: pd.DataFrame) -> dict[str, float]:
     def held(kind: str) -> pd.DataFrame:
         return pd.DataFrame([dict(enumerate(each)) for each in runs[kind]], dtype=float)
 
-    kinds = ("values", "differences", "gain", "one probability", "all looks", "plain")
+    kinds = ("values", "differences", "weighted", "gain", "one probability", "all looks", "plain")
     return {
         "runs": len(runs),
         **{kind: held(kind).mean().min() for kind in kinds},
@@ -144,7 +155,9 @@ def report(runs: pd.DataFrame) -> bool:
         policies.reset_index(names="policy"),
     ):
         print(tabulate(frame, "keys", "pipe", floatfmt=".5g", showindex=False), end="\n\n")
-    coverage = worlds[["values", "differences", "gain", "by wave", "all looks"]].to_numpy()
+    coverage = worlds[
+        ["values", "differences", "weighted", "gain", "by wave", "all looks"]
+    ].to_numpy()
     should = np.array([WORLDS[name].suits > 0 for name, _ in worlds.index])
     return bool(
         np.nanmin(coverage) >= LEAST_COVERAGE
@@ -160,11 +173,15 @@ def main() -> None:
     )
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--algorithm", choices=sorted(set(MIX)), help="one policy for every run")
+    parser.add_argument("--goal", choices=GOALS, default="earn")
     parser.add_argument("--world", choices=WORLDS, action="append", help="only these")
     parser.add_argument("--output-dir", type=Path, default=Path("outputs/coverage"))
     arguments = parser.parse_args()
     arguments.output_dir.mkdir(parents=True, exist_ok=True)
-    path = arguments.output_dir / f"{arguments.algorithm or 'mix'}-{arguments.seed}.jsonl"
+    path = (
+        arguments.output_dir
+        / f"{arguments.algorithm or 'mix'}-{arguments.goal}-{arguments.seed}.jsonl"
+    )
     lines = path.read_text().splitlines(keepends=True) if path.exists() else []
     kept = [json.loads(line) for line in lines if line.endswith("\n")]
     done = {(each["run"], each["world"], each["limits"]): each for each in kept}
@@ -181,7 +198,7 @@ def main() -> None:
             algorithm = arguments.algorithm or MIX[run % len(MIX)]
             seed = [arguments.seed, run, list(WORLDS).index(world), limits]
             found = {"run": run, "world": world, "limits": limits, "algorithm": algorithm}
-            found |= judge(play(WORLDS[world], algorithm, limits, seed))
+            found |= judge(play(WORLDS[world], algorithm, limits, seed, arguments.goal))
             done[run, world, limits] = found
             print(json.dumps(found), file=file, flush=True)
     sys.exit(0 if report(pd.DataFrame([done[key] for key in wanted])) else 1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.assign.draw.allocation import allocate, default_floor
+from bankucb.campaign.assign.draw.goals import BALANCED
 from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.logs.log import Log
 from bankucb.policies.auto import AutoBandit
@@ -47,7 +48,9 @@ class Played:
     means: Floats  # (rows, arms): the truth for people of that age and plan, in that wave
 
 
-def play(world: World, algorithm: str, limited: bool, seed: list[int]) -> Played:
+def play(
+    world: World, algorithm: str, limited: bool, seed: list[int], goal: str = "earn"
+) -> Played:
     """Each wave is assigned as `bankucb-assign` would, at its default floor."""
     rng = np.random.default_rng(seed)
     waves = np.repeat(np.arange(len(world.sizes)), world.sizes)
@@ -76,7 +79,8 @@ def play(world: World, algorithm: str, limited: bool, seed: list[int]) -> Played
         why = policy.explain(contexts[rows])
         limits = _limits(size, may_call[rows]) if limited else Limits(ARMS, default_floor(3))
         wished = policy.probabilities(contexts[rows])
-        arms[rows], chances[rows] = allocate(wished, why.mean, why.uncertainty, limits, rng)
+        errors = why.uncertainty if goal == BALANCED else None
+        arms[rows], chances[rows] = allocate(wished, why.mean, why.uncertainty, limits, rng, errors)
         estimates[rows] = why.mean
     drawn = np.arange(len(arms)), arms
     ids = people if world.same_people else None

@@ -124,6 +124,7 @@ def test_a_command_run_twice_assigns_nothing(begun):
     )
     begun.run(ORDERS)
     assert "from these very outcomes" in begun.refusal(ORDERS)
+    assert "from these very outcomes" in begun.refusal(ORDERS, "sent=2030-01-01")
     begun.run(ORDERS, "accept=[empty_waves]")
     assert len(begun.wave(3))
 
@@ -228,14 +229,18 @@ def test_the_waves_tell_the_truth_without_the_record(begun):
 
 
 def test_nobody_in_an_earlier_wave_is_in_a_later_one(begun):
-    assert "who is in spring/wave1.csv" in begun.refusal(ORDERS, "batch=customers.xlsx")
+    assert "which is in spring/wave1.csv" in begun.refusal(ORDERS, "batch=customers.xlsx")
     for word in ("overwrite=true", "out=spring/wave1.csv"):
         assert "none is ever replaced" in begun.refusal(ORDERS, word)
     begun.run(ORDERS, command=evaluate)
     rollout = "rule=spring/evaluation", "batch=customers.xlsx"
     assert "own files" in begun.refusal(*rollout, "out=spring/wave1.csv", "overwrite=true")
+    assert "own files" in begun.refusal(*rollout, "out=spring/wave9.csv")
+    assert "also an input" in begun.refusal(*rollout, ORDERS, "out=orders.csv", "overwrite=true")
     assert "had been assigned before" in begun.run(*rollout, "out=rollout.csv")
-    assert "who is in rollout.csv" in begun.refusal(ORDERS)
+    assert "which is in rollout.csv" in begun.refusal(ORDERS)
+    Path("rollout.csv").rename("sent.csv")
+    assert "rollout.csv is missing" in begun.refusal(ORDERS)
 
 
 def test_a_plan_without_a_list_takes_each_wave_as_a_batch(spring):
@@ -256,11 +261,79 @@ def test_python_takes_the_same_keys_and_a_reward_column_serves(spring):
     assert Path("spring/evaluation/rule.json").exists()
 
 
+@pytest.mark.parametrize("as_frame", [False, True])
+def test_orders_from_before_the_first_wave_are_not_its_outcomes(spring, as_frame):
+    old = spring.people[["customer"]][::3]
+    old.to_csv("orders.csv", index=False)
+    spring.plan()
+    keys = {"campaign": "spring", "outcomes": old if as_frame else "orders.csv", "verbose": False}
+    bankucb.assign(**keys)
+    with pytest.raises(bankucb.InputError, match="these very outcomes"):
+        bankucb.assign(**keys)
+
+
+def test_a_wave_that_was_saved_with_a_filter_on_is_refused(begun):
+    begun.wave(1).query("age < 60").to_csv("spring/wave1.csv", index=False)
+    for command in (assign, evaluate):
+        assert "but 150 were assigned" in begun.refusal(ORDERS, command=command)
+    begun.run(ORDERS, "accept=[changed_waves]")
+
+
+def test_consent_cannot_be_forgotten_and_can_be_refreshed(begun):
+    assert "'eligible.offer=consent'" in begun.refusal(ORDERS, "eligible=null")
+    begun.people.assign(consent="no").to_excel("customers.xlsx", index=False)
+    assert "consent is read from spring/people2.csv" in begun.run(ORDERS)
+    begun.order(2)
+    fresh = pd.read_csv("spring/people3.csv", dtype=str)[5:].assign(consent="no")
+    fresh.to_csv("fresh.csv", index=False)
+    begun.run(ORDERS, "batch=fresh.csv")
+    assert set(begun.wave(3)["arm"]) == {"no"} and "used up" in begun.refusal(ORDERS)
+
+
+def test_a_rule_must_fit_the_campaign_as_it_now_is(begun):
+    begun.people.assign(customer="n" + begun.people["customer"]).to_csv("new.csv", index=False)
+    rollout = "rule=spring/evaluation", "batch=new.csv", "out=rollout.csv", "overwrite=true"
+    begun.run(ORDERS, "direction=minimize", command=evaluate)
+    assert "would send the worst arm" in begun.refusal(*rollout)
+    begun.run(ORDERS, command=evaluate)
+    assert "another worth or cost" in begun.run(*rollout, "cost.offer=90")
+    with pytest.raises(bankucb.InputError, match=r"eligible\.offer=consent"):
+        bankucb.assign("new.csv", arms=["no", "offer"], rule="spring/evaluation")
+    begun.run(ORDERS, "cost.offer=5")
+    assert "learned from 1 wave, and the campaign has 2" in begun.run(*rollout)
+    begun.order(2)
+    assert "wave2.csv was assigned at other costs" in begun.run(ORDERS, command=evaluate)
+
+
+def test_a_retired_arm_keeps_its_cost(begun):
+    begun.edit("['no', offer]", "[no, mail]")
+    begun.edit("retired: null", "retired: offer")
+    begun.run(ORDERS)
+    assert set(begun.wave(2)["arm"]) == {"no", "mail"}
+
+
+def test_without_ids_one_file_is_not_assigned_twice(spring):
+    spring.plan("people=1500", "id=null")
+    spring.run("batch=customers.xlsx")
+    wave = spring.wave(1)
+    wave.assign(reward=spring.buyers(wave)).to_csv("spring/wave1.csv", index=False)
+    assert "customers.xlsx was assigned before" in spring.refusal("batch=customers.xlsx")
+
+
+@pytest.mark.parametrize("writer", ["to_excel", "to_parquet"])
+def test_stored_numbers_survive_decimal_commas(spring, writer):
+    priced = spring.people.assign(price=np.resize([1.125, 2.375], 1500))
+    getattr(priced, writer)("customers.xlsx", index=False)  # the content tells the format
+    spring.plan("decimal=comma", "cost.offer=price", "budget=2000")
+    cost = float(spring.run().split("Cost: ")[1].split()[0].replace(",", ""))
+    assert 50 < cost < 250
+
+
 def test_a_folder_of_version_1_goes_on(project, spring):
     shutil.copytree(project / "tests/fixtures/campaign_v1", "spring")
     assert "no outcome yet" not in spring.run("sent=2026-04-01")
     second = spring.wave(2)
-    assert len(second) == 90 and (second["arm"] == "offer").sum() <= 45
+    assert len(second) == 60 and (second["arm"] == "offer").sum() <= 30
     assert (second.loc[second["consent"] == "no", "probability_offer"] == 0).all()
     spring.edit("id: customer", "id: age")
     assert "id=customer" in spring.refusal()

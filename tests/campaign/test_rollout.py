@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from bankucb import InputError, assign, evaluate
-from bankucb.warnings import CodingWarning, RuleWarning
+from bankucb.warnings import CodingWarning, LeakageWarning, RuleWarning
 
 ARMS = ["a", "b"]
 
@@ -141,3 +141,11 @@ def test_a_rule_of_version_1_still_applies(project):
     path = project / "tests/fixtures/rule_v1.json"
     wave = assign(new, arms=ARMS, rule=path, sent="2026-03-01", floor=0, verbose=False)
     assert wave["arm"].tolist() == ["b", "a"]
+
+
+def test_the_rule_remembers_how_dates_and_gaps_were_read(learn, roll_out):
+    learn(lambda people: days(people) <= 120, columns={"sent": "sent"}, missing=["never"])
+    new = pd.DataFrame({"sent": "2020-06-01", "last_order": ["2020-05-01", "2019-01-01"]})
+    assert roll_out(new)["arm"].tolist() == ["b", "a"]
+    with pytest.warns(LeakageWarning, match="after the send"), pytest.warns(RuleWarning):
+        assert roll_out(new.assign(last_order="2020-07-01"))["arm"].tolist() == ["a", "a"]

@@ -120,7 +120,7 @@ def test_a_rule_is_scored_on_other_clusters_than_taught_it(monkeypatch, columns)
             forward, name, lambda *a: events.append(set(store[a[rows_at]])) or real(*a)
         )
 
-    spy("_learn", 3)
+    spy("learn_lesson", 3)
     spy("follow", 2)
     evaluate(trial, randomized=True, cluster="store", columns=columns)
     pairs = list(zip(events[:-1:2], events[1::2], strict=True))

@@ -1,6 +1,7 @@
 """Writing files so that a reader sees the old content or the new, never a part."""
 
 import errno
+import hashlib
 import json
 import os
 import uuid
@@ -86,3 +87,14 @@ def check_writable(output_dir: str | os.PathLike[str]) -> Path:
     if not os.access(existing, os.W_OK):
         raise SettingError(f"output_dir={folder}: {existing} is read-only. Choose another folder.")
     return folder
+
+
+def path_of(key: str, value: object, meaning: str) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise SettingError(f"{key} must be the path of {meaning}, not a {type(value).__name__}.")
+    return Path(os.path.expanduser(value))
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

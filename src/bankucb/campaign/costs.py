@@ -37,6 +37,14 @@ def read_costs(
     return cost if costs else None, columns
 
 
+def as_recorded(given: Mapping[Any, Any] | None) -> dict[str, str]:
+    """A key's values by arm, spelt so that equal ones compare equal: 1, "1" and 1.0."""
+    values = {str(arm): value for arm, value in (given or {}).items() if value is not None}
+    return {
+        arm: str(v if (n := exact_number(v)) is None else float(n)) for arm, v in values.items()
+    }
+
+
 def by_arm(group: str, given: Any, names: Sequence[str]) -> list[tuple[int, str, Any]]:
     """Each arm's number, with its key as typed and its value."""
     if not isinstance(given, Mapping | None):

@@ -8,7 +8,7 @@ from typing import Literal
 
 from pydantic import TypeAdapter, ValidationError
 
-from bankucb._support.files import read_versioned, write_text
+from bankucb._support.files import path_of, read_versioned, write_text
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.encoding.dates import DAY, day_text
 
@@ -94,7 +94,14 @@ class StoredRule:
     ranges: dict[str, tuple[float, float]]  # likewise, of numbers
     advice: str
     is_settled: bool  # whether the evaluation said to stop, and to follow this rule
+    waves: int  # that it was learned from
+    # These are the keys that it was learned under.
+    direction: str
     worth: float | None
+    cost: dict[str, str]
+    eligible: dict[str, str]
+    sent: str | None
+    missing: tuple[str, ...] | None
 
     def save(self, folder: Path) -> None:
         record = {"format": FORMAT, "version": VERSION} | asdict(self)
@@ -103,7 +110,7 @@ class StoredRule:
 
 def load_rule(rule: str | os.PathLike[str]) -> StoredRule:
     """From an evaluation's folder, or from any file in it."""
-    path = Path(os.path.expanduser(rule))
+    path = path_of("rule", rule, "an evaluation's folder, as written by its save()")
     if path.suffix != ".json" or path.name == "evaluation.json":
         path = (path.parent if path.is_file() else path) / FILE
     if not path.is_file():

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from bankucb._support.console import command_errors, say
 from bankucb.cli.keys import parser_of, typed_keys
 from bankucb.errors import InputError
+from bankucb.warnings import BankucbWarning
 
 EXAMPLES = """\
 examples:
@@ -40,14 +41,15 @@ def _evaluate(overrides: Sequence[str]) -> None:
     from bankucb.pipeline.config.command import compose_command, set_by_user
 
     config, typed = compose_command("evaluate", overrides, EvaluationRequest, open_folder)
+    doubts: Sequence[BankucbWarning] = ()
     if (campaign := config.pop("campaign", None)) is None:
         request = EvaluationRequest(**typed_keys(EvaluationRequest, config))
     else:
         given = typed_keys(EvaluationRequest, set_by_user(config, typed))
-        request = evaluation_of(open_folder(campaign), given)
+        request, doubts = evaluation_of(open_folder(campaign), given)
     if request.output_dir is None:
         raise InputError("output_dir is not set. Name the folder to write: output_dir=results.")
-    result = evaluate_request(request)
+    result = evaluate_request(request, doubts)
     report = result.save(request.output_dir, request.overwrite)
     remarks: tuple[str | Warning, ...] = (*result.notes, *result._diagnostics)
     for note in remarks:

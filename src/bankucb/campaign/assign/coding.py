@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bankucb.campaign.assign.consent import answers
+from bankucb.campaign.consent import answers
 from bankucb.errors import InputError
 from bankucb.logs.reading.options import LogOptions
 from bankucb.tables.columns import Column

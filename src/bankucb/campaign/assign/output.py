@@ -104,10 +104,6 @@ def write_rows(
     out: Path, batch: RawTable, added: Mapping[str, np.ndarray], overwrite: bool
 ) -> None:
     """Every cell as it came, and then the `added` columns."""
-    columns = [*((c.heading, _written(c).to_pandas()) for c in batch.columns), *added.items()]
-    frame = pd.DataFrame(dict(enumerate(values for _, values in columns)), copy=False)
-    frame.columns = pd.Index([name for name, _ in columns])  # which may repeat
-
     # Write in the batch's own style, so that the program it came from opens the result.
     origin = batch.origin
     delimiter = "\t" if out.suffix.lower() == ".tsv" else ";" if origin.delimiter == ";" else ","
@@ -115,6 +111,13 @@ def write_rows(
     decimal = origin.options.decimal_mark or shown_mark or ("," if delimiter == ";" else ".")
     needs_mark = not batch.plain_utf8 and not _is_ascii(batch, list(added))
     encoding = "utf-8-sig" if needs_mark else "utf-8"
+
+    columns = [
+        *((c.heading, _written(c, decimal).to_pandas()) for c in batch.columns),
+        *added.items(),
+    ]
+    frame = pd.DataFrame(dict(enumerate(values for _, values in columns)), copy=False)
+    frame.columns = pd.Index([name for name, _ in columns])  # which may repeat
     try:
         write_csv(
             frame, out, delimiter=delimiter, decimal=decimal, encoding=encoding, replace=overwrite
@@ -123,11 +126,14 @@ def write_rows(
         raise _exists(out) from None
 
 
-def _written(column: Column) -> pa.ChunkedArray:
+def _written(column: Column, decimal: str) -> pa.ChunkedArray:
     """A length of time means nothing without its unit."""
+    text = column.text
+    if decimal != "." and pa.types.is_floating(column.cells.type):
+        text = pc.replace_substring(text, ".", decimal)
     if not column.unit:
-        return column.text
-    with_unit = pc.binary_join_element_wise(column.text, column.unit, " ")
+        return text
+    with_unit = pc.binary_join_element_wise(text, column.unit, " ")
     return pc.if_else(column.cells.is_valid(), with_unit, "")
 
 

@@ -1,12 +1,15 @@
 """Applying a learned rule to a new list, in place of a policy."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats
 from bankucb.campaign.assign.learning import PolicyScores
 from bankucb.campaign.assign.request import WaveRequest
+from bankucb.campaign.consent import forgotten
+from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.rule import Condition, StoredRule
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.features.dates import days_of
@@ -17,7 +20,7 @@ from bankucb.tables.encoding.features import stray_word_error
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.encoding.targets import TRUTHS
 from bankucb.tables.spelling import counted, key_among, listed, shown, suggestion, value_key
-from bankucb.warnings import CodingWarning, LimitWarning, Remark, RuleWarning
+from bankucb.warnings import CodingWarning, LeakageWarning, Remark, RuleWarning
 
 _MANY_UNLIKE = 0.25  # of the rows
 _ENOUGH_ROWS = 10
@@ -65,17 +68,40 @@ def follow_rule(
     return PolicyScores(chances, unknown, unknown, values), notes
 
 
+def read_as_learned(request: WaveRequest, rule: StoredRule) -> WaveRequest:
+    """Dates and gaps mean what they did in the evaluation, unless a key says otherwise."""
+    columns = {"sent": request.column_of("sent") or rule.sent}
+    missing = rule.missing if request.missing is None else request.missing
+    return replace(
+        request, columns=columns, missing=missing, window=None, as_of=None, outcomes=None
+    )
+
+
 def _caveats(rule: StoredRule, request: WaveRequest) -> list[Remark]:
+    if request.direction not in (None, rule.direction):
+        raise SettingError(
+            f"The rule was learned with direction={rule.direction}, and would send the worst arm. "
+            f"Evaluate again with direction={request.direction}."
+        )
+    limited = set(map(value_key, as_recorded(request.eligible)))
+    open_to_all = set(map(value_key, request.arm_names)) - limited
+    for arm, column in rule.eligible.items() if not request.accepts("changed_keys") else ():
+        if value_key(arm) in open_to_all:
+            raise InputError(
+                f"{forgotten(arm, column)}\nIf it does not, set "
+                f"{request.to_accept('changed_keys')}."
+            )
     notes: list[Remark] = []
     if not rule.is_settled:
         notes.append(
             RuleWarning(f"The evaluation did not settle on this rule. It said: {rule.advice}")
         )
-    if request.net_worth not in (None, rule.worth):
+    costs = as_recorded(request.cost).items()
+    if request.net_worth and not (request.net_worth == rule.worth and costs <= rule.cost.items()):
         notes.append(
-            LimitWarning(
-                f"The rule was not learned with worth={request.net_worth:g}, and is applied as it "
-                "is. To weigh the costs anew, evaluate again with that worth."
+            RuleWarning(
+                "The rule was learned with another worth or cost, and is applied as it is. To "
+                "weigh the present ones, evaluate again with them."
             )
         )
     return notes
@@ -115,6 +141,15 @@ def _read(
         unlike = ~is_blank & ~_among(cells, rule.categories.get(name, ()))
     else:
         cells = _values(found[0], asked, sent)
+        if asked.kind == "days" and (late := cells < 0).any():
+            cells = np.where(late, np.nan, cells)
+            notes.append(
+                LeakageWarning(
+                    f"{found[0].describe(int(late.argmax()))}, which is after the send. Such a "
+                    f"date is read as blank, in {counted(int(late.sum()), 'row')}. Check it, and "
+                    "sent."
+                )
+            )
         low, high = rule.ranges.get(name, (-np.inf, np.inf))
         is_blank, unlike = np.isnan(cells), (cells < low) | (cells > high)
     if len(batch) >= _ENOUGH_ROWS and is_blank.all():

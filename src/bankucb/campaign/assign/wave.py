@@ -10,7 +10,6 @@ import pyarrow as pa
 from bankucb._support.arrays import Floats
 from bankucb.campaign.assign import learning
 from bankucb.campaign.assign.clusters import Clusters
-from bankucb.campaign.assign.consent import check_forgotten, check_reversed
 from bankucb.campaign.assign.draw.allocation import allocate, check_feasible
 from bankucb.campaign.assign.draw.goals import BALANCED
 from bankucb.campaign.assign.learning import MakePolicy, PolicyScores
@@ -25,7 +24,7 @@ from bankucb.campaign.assign.output import (
 )
 from bankucb.campaign.assign.progress import LEAST_ROWS, Progress, progress_bar
 from bankucb.campaign.assign.request import WaveRequest
-from bankucb.campaign.assign.rollout import follow_rule
+from bankucb.campaign.assign.rollout import follow_rule, read_as_learned
 from bankucb.campaign.assign.sending import Sending, sending
 from bankucb.campaign.assign.summary import (
     check_cost_unit,
@@ -33,6 +32,7 @@ from bankucb.campaign.assign.summary import (
     describe_rewards,
     per_arm,
 )
+from bankucb.campaign.consent import check_forgotten, check_reversed
 from bankucb.campaign.rule import StoredRule, load_rule
 from bankucb.datasets.scaling import scale
 from bankucb.errors import InputError, SettingError
@@ -79,6 +79,7 @@ def read_inputs(request: WaveRequest, dated: bool = False) -> Inputs:
     if (out := request.out_path) is not None:
         check_destination(out, _input_paths(request), request.overwrite)
     rule = None if request.rule is None else load_rule(request.rule)
+    request = request if rule is None else read_as_learned(request, rule)
     whole = read_history(request.history, request)
     return Inputs(whole, sending(_read_batch(request, whole), request, dated), rule)
 

@@ -1,7 +1,7 @@
 """`bankucb.evaluate`: what came of a campaign, from Python."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -12,6 +12,7 @@ from bankucb.campaign.folder.record import open_folder
 from bankucb.campaign.folder.steps import evaluation_of
 from bankucb.logs.reading.sources import Sources, settled
 from bankucb.tables.options import ColumnRefs, Markers, Names
+from bankucb.warnings import BankucbWarning
 
 
 def evaluate(
@@ -110,12 +111,13 @@ def evaluate(
     """
     keys = dict(locals())
     keys |= {"history": settled(history), "outcomes": settled(outcomes)}
+    doubts: Sequence[BankucbWarning] = ()
     if campaign is None:
         request = EvaluationRequest.of(keys)
     else:
         given = {key: value for key, value in keys.items() if value is not None}
-        request = evaluation_of(open_folder(campaign), given)
-    result = evaluate_request(request)
+        request, doubts = evaluation_of(open_folder(campaign), given)
+    result = evaluate_request(request, doubts)
     tell([*result.notes, *result._diagnostics], verbose)
     if request.output_dir is not None:
         result.save(request.output_dir, overwrite)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb.campaign.consent import consent_columns
 from bankucb.campaign.costs import read_costs
 from bankucb.campaign.evaluate.checks import check_availability
 from bankucb.campaign.evaluate.columns import own_column, read_covariates, read_groups
@@ -41,6 +42,7 @@ class Campaign:
     own_rule: Ints | None
     sources: dict[str, str]  # each file's SHA-256
     notes: list[Remark]
+    consents: dict[str, str]  # by arm, the column that said who could get it
 
     @property
     def grave_doubts(self) -> list[str]:
@@ -127,6 +129,7 @@ def read_campaign(request: EvaluationRequest) -> Campaign:
         own_rule=own_rule,
         sources={part.source: part.table.sha256 for part in whole.parts} | whole.outcomes.files,
         notes=notes,
+        consents=consent_columns(whole) if whole.parts[-1].was_assigned_here else {},
     )
 
 
@@ -139,7 +142,7 @@ def _arm_names(history: History) -> tuple[str, ...]:
     if np.isnan(history.rewards).all():
         raise InputError(
             "The history has no reward yet, so there is nothing to evaluate. Fill in the reward "
-            "column, with 0 where nothing came of it."
+            "column, with 0 where nothing came of it, or give a table of orders in outcomes."
         )
     if len(history.arm_names) < 2:
         raise InputError(

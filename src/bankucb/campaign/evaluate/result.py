@@ -1,6 +1,7 @@
 """What `evaluate` returns."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -78,7 +79,9 @@ class Evaluation:
         return as_text(self._wording)
 
 
-def evaluate_request(request: EvaluationRequest) -> Evaluation:
+def evaluate_request(
+    request: EvaluationRequest, doubts: Sequence[BankucbWarning] = ()
+) -> Evaluation:
     inputs = (*history_paths(request.history), *history_paths(request.outcomes, "outcomes"))
     if request.output_dir is not None:
         check_folder(request.output_dir, inputs, request.overwrite)
@@ -86,7 +89,7 @@ def evaluate_request(request: EvaluationRequest) -> Evaluation:
     pa.default_memory_pool().release_unused()  # Arrow would keep what the files' text took
     answers = answer(campaign)
     wording = Wording(campaign, answers)
-    lines = [*campaign.notes, *check_weights(answers.tables["arms"])]
+    lines = [*campaign.notes, *doubts, *check_weights(answers.tables["arms"])]
     lines += check_drift(answers.stopping.leader, list(answers.drifts))
     diagnostics = tuple(line for line in lines if isinstance(line, BankucbWarning))
     return Evaluation(

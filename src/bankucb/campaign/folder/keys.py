@@ -46,7 +46,7 @@ _SECTIONS = {
     },
     "Outcomes.": {
         "outcomes": "a table of orders or events, from this folder",
-        "columns": "your names for sent, outcome_date, outcome_value and reward",
+        "columns": "your names for sent, outcome_date and outcome_value",
         "window": "the days after a send in which an event counts",
         "blank_rewards": "zero, or skip",
         "control": "an arm to measure the others against",
@@ -120,6 +120,10 @@ def read_keys(folder: Path) -> dict[str, Any]:
             )
         if key in BY_NAME and not (name or isinstance(value, dict | None)):
             raise InputError(f"{path}: {key} needs a name before each value: {{NAME: {value}}}.")
+        if isinstance(value, dict) and any(
+            str(k).isdecimal() and v is None for k, v in value.items()
+        ):
+            raise InputError(f"{path}: write the numbers of {key} with a decimal point, no comma.")
         if value is not None:
             keys[key] = (
                 keys.get(key, {}) | ({name: value} if name else value) if key in BY_NAME else value

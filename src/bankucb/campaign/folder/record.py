@@ -13,13 +13,10 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from bankucb._support.files import read_versioned, write_text
+from bankucb._support.files import path_of, read_versioned, write_text
 from bankucb.campaign.folder.keys import FILE as KEYS
-from bankucb.campaign.folder.keys import FIXED, read_keys
+from bankucb.campaign.folder.keys import read_keys
 from bankucb.errors import InputError, SettingError
-from bankucb.logs.reading.options import LogOptions
-from bankucb.tables.options import as_list
-from bankucb.tables.spelling import name_key, shown
 
 FILE, FORMAT, VERSION = "record.json", "bankucb campaign record", 1
 
@@ -32,6 +29,11 @@ class Entry:
     keys: dict[str, Any] = field(default_factory=dict)  # the arms, and those that are fixed
     inputs: str = ""  # a digest of the outcomes and the dates that it was assigned with
     is_written: bool = True
+    rows: int | None = None
+    batch: str = ""  # the SHA-256 of its people's file
+    eligible: dict[str, str] = field(default_factory=dict)
+    cost: dict[str, str] = field(default_factory=dict)
+    had_history: bool = False  # besides the campaign's own waves
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Record:
     sizes: tuple[int, ...] = ()  # as planned
     has_list: bool = True
     as_planned: str = ""  # the SHA-256 of campaign.yaml before any edit
+    source: tuple[str, str] | None = None  # the list's file, from the folder, and its SHA-256
     waves: tuple[Entry, ...] = ()
     rollouts: tuple[str, ...] = ()  # their files, from the folder
 
@@ -67,7 +70,7 @@ def people_file(folder: Path, number: int) -> Path:
 
 
 def open_folder(campaign: str | os.PathLike[str]) -> Folder:
-    path = Path(os.path.expanduser(campaign))
+    path = path_of("campaign", campaign, "a plan's output_dir")
     path = path.parent if path.name == KEYS else path
     if not (path / KEYS).is_file():
         raise SettingError(
@@ -99,48 +102,3 @@ def numbered_files(folder: Path, stem: str) -> int:
     """The highest number among the files such as wave3.csv."""
     found = (re.fullmatch(rf"{stem}([1-9]\d{{0,3}})\.csv", name) for name in os.listdir(folder))
     return max((int(each[1]) for each in found if each), default=0)
-
-
-def check_whole(folder: Folder, options: LogOptions, may_redraw: bool = False) -> Folder:
-    """Refuse a missing wave. The last may be forgotten, if the user says that it was never sent."""
-    for path in (path for path in folder.waves if not path.exists()):
-        is_last = path == folder.waves[-1]
-        if is_last and options.accepts("unsent_wave"):
-            return replace(folder, record=replace(folder.record, waves=folder.record.waves[:-1]))
-        unsent = f"\nIf it was never sent, set {options.to_accept('unsent_wave')} to draw it anew."
-        raise InputError(
-            f"{path} is missing, but that wave was assigned, and may have been sent. Put the file "
-            f"back.{unsent * (is_last and may_redraw)}"
-        )
-    return folder
-
-
-def fixed_keys(keys: dict[str, Any]) -> dict[str, Any]:
-    """What a wave's entry keeps of the keys."""
-    kept = {key: keys.get(key) for key in FIXED} | {
-        "direction": keys.get("direction") or "maximize"
-    }
-    sent = (keys.get("columns") or {}).get("sent")
-    return kept | {"columns.sent": sent, "arms": list(map(str, as_list(keys.get("arms"))))}
-
-
-def check_unchanged(folder: Folder, keys: dict[str, Any], options: LogOptions) -> None:
-    """Refuse keys under which the earlier waves would mean something else."""
-    now, where = fixed_keys(keys), folder.path / KEYS
-    known = {name_key(str(arm)) for arm in (*now["arms"], *as_list(keys.get("retired")))}
-    for path, wave in zip(folder.waves, folder.record.waves, strict=True):
-        for arm in (arm for arm in wave.keys.get("arms", ()) if name_key(arm) not in known):
-            raise InputError(
-                f"{path} was drawn with the arm {shown(arm)}, which is no longer in arms. Put it "
-                f"back in {where}, or list it in retired there."
-            )
-    if not folder.waves or options.accepts("changed_keys"):
-        return
-    for key, was in folder.record.waves[-1].keys.items():
-        if key != "arms" and name_key(str(was)) != name_key(str(now.get(key))):
-            before, after = ("null" if each is None else each for each in (was, now.get(key)))
-            raise InputError(
-                f"{folder.waves[-1]} was assigned with {key}={before}, but now it is {after}. Put "
-                f"it back in {where}.\nIf the change is a correction, and holds for the earlier "
-                f"waves too, set {options.to_accept('changed_keys')}."
-            )

@@ -1,10 +1,10 @@
 """The commands on a campaign's folder: its next wave, its evaluation, and a rollout."""
 
-import hashlib
 import os
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,27 +13,19 @@ from bankucb.campaign.assign.learning import MakePolicy
 from bankucb.campaign.assign.output import check_destination, write_assigned
 from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.assign.wave import Inputs, Wave, draw_wave, read_inputs
+from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.evaluate.request import EvaluationRequest
+from bankucb.campaign.folder import checks
 from bankucb.campaign.folder.keys import fields_of, merged, without_events
-from bankucb.campaign.folder.record import (
-    Entry,
-    Folder,
-    check_unchanged,
-    check_whole,
-    fixed_keys,
-    numbered_files,
-    people_file,
-    wave_file,
-)
+from bankucb.campaign.folder.record import Entry, Folder, numbered_files, people_file, wave_file
 from bankucb.errors import InputError, SettingError
-from bankucb.logs.reading.history import History
+from bankucb.logs.assigned import WAVE
 from bankucb.logs.reading.ids import id_numbers
 from bankucb.logs.reading.options import LogOptions
-from bankucb.logs.reading.sources import history_paths, named_sources, read_named_table
+from bankucb.logs.reading.sources import history_paths, named_sources
 from bankucb.tables.columns import RawTable
-from bankucb.tables.options import ReadOptions
 from bankucb.tables.spelling import counted
-from bankucb.warnings import Remark, RepeatsWarning
+from bankucb.warnings import BankucbWarning, ClusterWarning, Remark, RepeatsWarning, RuleWarning
 
 
 def assign_in(
@@ -41,14 +33,16 @@ def assign_in(
 ) -> Wave:
     """The next wave, or with `rule` a rollout. `given` are the keys that the user set."""
     keys = merged(folder.keys, given)
-    options = LogOptions(accept=keys.get("accept"))
-    folder = check_whole(folder, options, may_redraw=True)
-    check_unchanged(folder, keys, options)
+    options = _options(keys)
+    folder = checks.check_whole(folder, options, may_redraw=True)
+    checks.check_unchanged(folder, keys, options)
     step = _next_wave if keys.get("rule") is None else _roll_out
-    return step(folder, keys, make_policy, show_progress)
+    return step(folder, keys, checks.read_waves(folder, options), make_policy, show_progress)
 
 
-def evaluation_of(folder: Folder, given: Mapping[str, Any]) -> EvaluationRequest:
+def evaluation_of(
+    folder: Folder, given: Mapping[str, Any]
+) -> tuple[EvaluationRequest, Sequence[BankucbWarning]]:
     """Of the campaign's waves, or of the `history` that is given, such as a rollout."""
     keys, name = merged(folder.keys, given), "evaluation"
     if keys.get("subtract_cost") and keys.get("worth") is None:
@@ -58,89 +52,148 @@ def evaluation_of(folder: Folder, given: Mapping[str, Any]) -> EvaluationRequest
     if "history" in given or "looks" in given:
         keys["planned"] = given.get("planned")
     if "history" in given:
-        name = "_".join([*(path.stem for path in history_paths(given["history"])[:1]), name])
-        name = "other_evaluation" if name == "evaluation" else name
+        stem = next((path.stem for path in history_paths(given["history"])), "other")
+        name = f"{stem}_evaluation"
     else:
-        options = LogOptions(accept=keys.get("accept"))
-        folder = check_whole(folder, options)
-        check_unchanged(folder, folder.keys, options)
-        if not folder.waves:
+        folder = checks.check_whole(folder, _options(keys))
+        checks.check_unchanged(folder, folder.keys, _options(keys))
+        if not checks.read_waves(folder, _options(keys)):
             raise InputError(f"{folder.path} has no wave yet. Start with bankucb-assign.")
         keys["history"] = folder.waves
     keys["output_dir"] = keys.get("output_dir") or folder.path / name
     keys = keys if keys.get("outcomes") is not None else without_events(keys)
-    return EvaluationRequest(**fields_of(EvaluationRequest, keys))
+    request = EvaluationRequest(**fields_of(EvaluationRequest, keys))
+    is_priced = request.worth is not None and "history" not in given
+    return request, checks.check_costs(folder, request.cost) if is_priced else []
+
+
+def _options(keys: Mapping[str, Any]) -> LogOptions:
+    return LogOptions(accept=keys.get("accept"), id=keys.get("id"), encoding=keys.get("encoding"))
 
 
 def _next_wave(
-    folder: Folder, keys: dict[str, Any], make_policy: MakePolicy, show_progress: bool
+    folder: Folder,
+    keys: dict[str, Any],
+    sent: list[RawTable],
+    make_policy: MakePolicy,
+    show_progress: bool,
 ) -> Wave:
-    out = wave_file(folder.path, len(folder.waves) + 1)
+    record, number = folder.record, len(folder.waves) + 1
+    out = wave_file(folder.path, number)
     if keys.get("out") is not None or keys.get("overwrite"):
         raise SettingError(
             f"{'overwrite' if keys.get('overwrite') else 'out'} is for a rollout, with rule. A "
             f"campaign's next wave is {out}, and none is ever replaced."
         )
-    people = None if keys.get("batch") is not None else _next_people(folder)
-    batch = keys["batch"] if people is None else people_file(folder.path, people)
+    people = _next_people(folder) if keys.get("batch") is None else None
     earlier = [source for _, source in named_sources(keys.get("history"))]
-    keys = keys | {"batch": batch, "history": [*earlier, *folder.waves] or None}
-    if keys.get("outcomes") is None or not keys["history"]:
-        keys = without_events(keys)
-    if not keys["history"]:  # these name columns that come only with the outcomes
-        keys["columns"] = {"sent": keys["columns"].get("sent")}
-    request = WaveRequest(**fields_of(WaveRequest, keys))
+    request = _wave_request(folder, keys, people, earlier)
     inputs = read_inputs(request, dated=True)
-    entry = Entry(people, fixed_keys(keys), _digest(inputs, request), is_written=False)
+    if not any(part.logged(WAVE) for part in inputs.history.parts[: len(earlier)]):
+        inputs = _numbered(inputs, number)
+    entry = Entry(
+        people or _refreshed_people(folder, inputs.batch, request),
+        checks.fixed_keys(keys),
+        checks.outcomes_digest(keys),
+        is_written=False,
+        rows=len(inputs.batch),
+        batch=inputs.batch.sha256,
+        eligible=as_recorded(request.eligible),
+        cost=as_recorded(request.cost),
+        had_history=bool(earlier),
+    )
     if folder.waves and not request.accepts("empty_waves"):
-        _check_outcomes(folder, inputs.history, entry)
-    if not request.accepts("repeats"):
-        tables = [part.table for part in inputs.history.parts[len(earlier) :]]
-        for again in _assigned_before(
-            inputs.batch, [*tables, *_rollouts(folder, request)], request
-        ):
-            raise InputError(
-                f"{again} Remove those rows, or set {request.to_accept('repeats')} to send to "
-                "them again."
-            )
+        checks.check_outcomes(folder, inputs.history, entry)
+    notes: list[Remark] = [*checks.check_consent(folder, request)]
+    notes += _check_new(folder, entry, inputs.batch, sent, request)
+    if record.waves and record.waves[-1].had_history and not earlier:
+        notes.append(
+            "The last wave learned from a history besides the campaign's; this one does not."
+        )
 
     wave = draw_wave(request, inputs, make_policy, show_progress)
-    record, waves = folder.record, folder.record.waves
-    replace(record, waves=(*waves, entry)).save(folder.path)
+    replace(record, waves=(*record.waves, entry)).save(folder.path)
     try:
         write_assigned(out, wave.batch, wave.decisions, overwrite=False)
     except SettingError:
         raise InputError(f"Another command has just written {out}. Send that one.") from None
-    replace(record, waves=(*waves, replace(entry, is_written=True))).save(folder.path)
-    return replace(wave, notes=[*wave.notes, f"Wrote {out}{_dated(wave)}."])
+    replace(record, waves=(*record.waves, replace(entry, is_written=True))).save(folder.path)
+    notes = [*wave.notes[:-1], *notes, wave.notes[-1], f"Wrote {out}{_dated(wave)}."]
+    if any(isinstance(note, Warning) for note in notes):
+        notes.append(
+            "To act on a warning before you send it, delete that file and assign again with "
+            f"{request.to_accept('unsent_wave')}."
+        )
+    return replace(wave, notes=notes)
+
+
+def _wave_request(
+    folder: Folder, keys: dict[str, Any], people: int | None, earlier: list[Any]
+) -> WaveRequest:
+    batch = keys["batch"] if people is None else people_file(folder.path, people)
+    keys = keys | {"batch": batch, "history": [*earlier, *folder.waves] or None}
+    if keys.get("outcomes") is None or not keys["history"]:
+        keys = without_events(keys)
+    if not keys["history"]:  # the others name columns that come only with the outcomes
+        keys["columns"] = {"sent": keys["columns"].get("sent")}
+    return WaveRequest(**fields_of(WaveRequest, keys))
+
+
+def _check_new(
+    folder: Folder, entry: Entry, batch: RawTable, sent: list[RawTable], request: WaveRequest
+) -> list[Remark]:
+    """Refuse people who were assigned before, and warn of clusters that were."""
+    if request.accepts("repeats"):
+        return []
+    is_copy = entry.batch and entry.batch in [wave.batch for wave in folder.record.waves]
+    again = checks.assigned_before(batch, sent, "id", request.id)
+    again = again or f"{batch.origin.source} was assigned before." * bool(is_copy)
+    if again := again or checks.in_rollouts(folder, batch, request):
+        raise InputError(
+            f"{again}\nLeave out whoever was sent to, or set {request.to_accept('repeats')} to go "
+            "on."
+        )
+    again = checks.assigned_before(batch, sent, "cluster", request.cluster)
+    return [ClusterWarning(f"{again} Such a cluster may now get another arm.")] * bool(again)
 
 
 def _roll_out(
-    folder: Folder, keys: dict[str, Any], make_policy: MakePolicy, show_progress: bool
+    folder: Folder,
+    keys: dict[str, Any],
+    sent: list[RawTable],
+    make_policy: MakePolicy,
+    show_progress: bool,
 ) -> Wave:
-    keys = without_events(keys)
-    keys |= {"columns": {"sent": keys["columns"].get("sent")}}
+    events = history_paths(keys.get("outcomes"), "outcomes")
+    keys = without_events(keys) | {"direction": keys.get("direction") or "maximize"}
     request = WaveRequest(**fields_of(WaveRequest, keys))
     out, record = request.out_path, folder.record
     if out is not None:
-        own = [wave_file(folder.path, n + 1) for n in range(len(folder.waves) + len(record.sizes))]
-        own += [people_file(folder.path, n + 1) for n in range(len(record.sizes))]
-        if out.resolve() in [path.resolve() for path in own]:
-            raise SettingError(
-                f"out={out} is one of the campaign's own files. Choose another name."
-            )
-        check_destination(out, [], request.overwrite)
-    inputs = read_inputs(request, dated=True)
-    inputs = replace(inputs, history=replace(inputs.history, next_wave=len(folder.waves) + 1))
-    tables = [*(_reread(path, request) for path in folder.waves), *_rollouts(folder, request)]
+        is_inside = out.resolve().parent == folder.path.resolve()
+        if is_inside and re.fullmatch(r"(wave|people)\d+\.csv", out.name.lower()):
+            raise SettingError(f"out={out} is named like the campaign's own files. Choose another.")
+        check_destination(out, events, request.overwrite)
+    inputs = _numbered(read_inputs(request, dated=True), len(folder.waves) + 1)
+    again = checks.assigned_before(inputs.batch, sent, "id", request.id)
     notes: list[Remark] = [
-        RepeatsWarning(f"{again} If they should not be sent to again, take them out of the list.")
-        for again in _assigned_before(inputs.batch, tables, request)
+        RepeatsWarning(f"{each} If they should not be sent to again, take them out of the list.")
+        for each in filter(None, [again, checks.in_rollouts(folder, inputs.batch, request)])
     ]
+    if inputs.rule is not None and inputs.rule.waves < len(folder.waves):
+        notes.append(
+            RuleWarning(
+                f"The rule was learned from {counted(inputs.rule.waves, 'wave')}, and the campaign "
+                f"has {len(folder.waves)}. Once their outcomes are in, evaluate again."
+            )
+        )
     wave = draw_wave(request, inputs, make_policy, show_progress)
     if out is not None and (name := os.path.relpath(out, folder.path)) not in record.rollouts:
         replace(record, rollouts=(*record.rollouts, name)).save(folder.path)
     return replace(wave, notes=[*wave.notes[:-1], *notes, wave.notes[-1]])
+
+
+def _numbered(inputs: Inputs, number: int) -> Inputs:
+    return replace(inputs, history=replace(inputs.history, next_wave=number))
 
 
 def _next_people(folder: Folder) -> int:
@@ -164,67 +217,14 @@ def _next_people(folder: Folder) -> int:
     return number
 
 
-def _digest(inputs: Inputs, request: WaveRequest) -> str:
-    """Equal when a command is run again on the same outcomes."""
-    files = sorted(inputs.history.outcomes.files.values())
-    said = repr([files, str(request.as_of), str(request.sent)])
-    return hashlib.sha256(said.encode()).hexdigest() if files and all(files) else ""
-
-
-def _check_outcomes(folder: Folder, history: History, entry: Entry) -> None:
-    last, path, options = history.parts[-1], folder.waves[-1], history.options
-    if last.waiting.all():
-        why = f"No send of {path} is old enough to count. {history.outcomes.dating}"
-        fix = "Wait for more outcomes"
-    elif np.isnan(last.rewards).all():
-        why = f"{path} is assigned, but has no outcome yet."
-        fix = "Send it, and then fill in its reward column or give outcomes=orders.csv"
-    elif entry.inputs and entry.inputs == folder.record.waves[-1].inputs:
-        why = f"{path} was assigned from these very outcomes, so none of its own is in."
-        fix = "Send it, and export the outcomes again"
-    elif "reward" not in last.roles and not np.nan_to_num(last.rewards).any():
-        why = f"{path} is assigned, but no event in {history.outcome} counts for it yet."
-        fix = "Send it and export the outcomes again, or correct its send date"
-    else:
-        return
-    raise InputError(
-        f"{why}\n{fix}. To assign the next wave all the same, set "
-        f"{options.to_accept('empty_waves')}."
-    )
-
-
-def _rollouts(folder: Folder, request: WaveRequest) -> list[RawTable]:
-    paths = [Path(os.path.normpath(folder.path / name)) for name in folder.record.rollouts]
-    out = request.out_path
-    return [
-        _reread(path, request)
-        for path in paths
-        if path.is_file() and not (out and out.exists() and out.samefile(path))
-    ]
-
-
-def _reread(path: Path, request: WaveRequest) -> RawTable:
-    return read_named_table(path, ReadOptions(encoding=request.encoding), [request.id or "arm"])
-
-
-def _assigned_before(
-    batch: RawTable, tables: Sequence[RawTable], request: WaveRequest
-) -> list[str]:
-    """A sentence on the batch's people who are in those tables, if there are any."""
-    if request.id is None:
-        return []
-    column = batch.find_named("id", request.id)
-    earlier = [found[0] for table in tables if (found := table.named(request.id))]
-    ends = np.cumsum([len(each.cells) for each in (column, *earlier)])
-    new, *old = np.split(id_numbers([column, *earlier]), ends[:-1])
-    if not (again := np.isin(new, np.concatenate([new[:0], *old]))).any():
-        return []
-    first = int(again.argmax())
-    where = next(c.origin.source for c, ids in zip(earlier, old, strict=True) if new[first] in ids)
-    return [
-        f"{counted(int(again.sum()), 'row')} of the batch had been assigned before: "
-        f"{column.describe(first)}, who is in {where}."
-    ]
+def _refreshed_people(folder: Folder, batch: RawTable, request: WaveRequest) -> int | None:
+    """The number of the next file of people, if the batch is a newer export of those people."""
+    with suppress(InputError):
+        number, name = _next_people(folder), str(request.id)
+        planned = checks.reread(people_file(folder.path, number), request)
+        ids = id_numbers([table.find_named("id", name) for table in (batch, planned)])
+        return number if np.isin(ids[: len(batch)], ids[len(batch) :]).all() else None
+    return None
 
 
 def _dated(wave: Wave) -> str:

@@ -1,12 +1,12 @@
 """The list of people: checked, shuffled and split into waves."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bankucb._support.arrays import Ints
-from bankucb.campaign.assign.consent import check_reversed
 from bankucb.campaign.assign.draw.allocation import check_feasible
 from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.limit_keys import read_limits
@@ -15,6 +15,8 @@ from bankucb.campaign.assign.output import own_columns
 from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.assign.sending import SENT
 from bankucb.campaign.assign.wave import clusters_of, read_inputs
+from bankucb.campaign.consent import check_reversed
+from bankucb.campaign.costs import exact_number
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.diagnostics.repeats import check_batch
 from bankucb.logs.reading.arms import find_arm
@@ -25,7 +27,6 @@ from bankucb.tables.spelling import counted, name_key
 from bankucb.warnings import Remark
 
 _OWN_STREAM = 0x5AFF1E  # the seed also draws the arms
-_SOME_DAY = 1e6
 _STAND_INS = 10_000  # rows, in place of a list that is given only by its size
 
 
@@ -58,11 +59,8 @@ def read_people(request: WaveRequest, declares_sent: bool) -> People:
     stated, clusters = read_limits(request, table), clusters_of(request, table)
     notes += check_reversed(stated.consent_columns, request.arm_names)
     own = own_columns(table, request.arm_names)
-    # A list's dates are judged against each wave's own send.
     dated = replace(history, options=request) if declares_sent or not table.named(SENT) else history
-    columns, said = encode_shared(
-        dated, table, own, undated, stated, np.full(len(table), _SOME_DAY)
-    )
+    columns, said = encode_shared(dated, table, own, undated, stated, inputs.sending.days)
     notes += [*describe(columns), *said]
     free = (name for name in (SENT, "send_date", "wave_sent") if not table.named(name))
     sent = request.column_of("sent") if declares_sent else next(free, None)
@@ -90,6 +88,9 @@ def check_waves(table: RawTable, waves: Ints, request: WaveRequest) -> list[Limi
 def limits_by_size(sizes: list[int], request: WaveRequest) -> list[Limits]:
     """Without a list, everybody is taken to be eligible. Large waves are scaled down."""
     found, unlisted = [], replace(request, eligible=None)
+    for arm, value in request.cost.items() if isinstance(request.cost, Mapping) else ():
+        if value is not None and exact_number(value) is None:
+            raise SettingError(f"cost.{arm} must be a number, unless people names the list.")
     for wave, size in enumerate(sizes, 1):
         count = min(size, _STAND_INS)
         rows = read_table(pd.DataFrame({"row": np.arange(count)}), name="a plan without a list")

@@ -1,6 +1,7 @@
 """What an analyst expects of a campaign that has not begun."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -53,6 +54,13 @@ class PlanRequest:
         if check_integer("waves", self.waves, 1) > MOST_WAVES:
             raise SettingError(f"waves must be at most {MOST_WAVES}, not {self.waves}.")
         self._check_expectations()
+        columns = self.keys.get("columns")
+        for role in ROLES if self.history is None and isinstance(columns, Mapping) else ():
+            if columns.get(role) is not None:  # type: ignore[union-attr]
+                raise SettingError(
+                    f"columns.{role} describes a past log, but history is not set. Leave it out: "
+                    "each wave has its own columns arm and reward."
+                )
         self.wave_request(self.people)
         EvaluationRequest(**fields_of(EvaluationRequest, self._checkable | {"cost": None}))
 
@@ -88,7 +96,8 @@ class PlanRequest:
             number = float(str(people).replace(",", ""))
         except ValueError:
             return None
-        if not (number.is_integer() and 1 <= number <= MOST_PEOPLE):
+        has_thousands = isinstance(people, str) and re.search(r"\.\d{3}$", people)
+        if has_thousands or not (number.is_integer() and 1 <= number <= MOST_PEOPLE):
             raise SettingError(
                 f"people must be a file, or a whole number from 1 to {MOST_PEOPLE:,}, not {people}."
             )

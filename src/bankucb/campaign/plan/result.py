@@ -12,7 +12,7 @@ import pandas as pd
 
 from bankucb import __version__
 from bankucb._support.arrays import Ints
-from bankucb._support.files import check_writable, write_text
+from bankucb._support.files import check_writable, sha256_of, write_text
 from bankucb.analysis.report.templates import render_template
 from bankucb.campaign.assign.api import BUILT_IN
 from bankucb.campaign.assign.output import write_rows
@@ -88,6 +88,10 @@ def make_plan(request: PlanRequest) -> Plan:
         waves = people.split(sizes, wave.seed)
         sizes, limits = np.bincount(waves).tolist(), check_waves(people.table, waves, wave)
         notes += people.notes
+        later = (
+            "Consent is copied as it stands now. Mark later opt-outs in each wave's people file."
+        )
+        notes += [later] * bool(wave.eligible and folder)
     lift, units = abs(request.lift or 0), people.units if people else None
     say = PlanWording(look_ahead(wave, usual, lift, control, sizes, limits, units))
     notes += say.warnings()
@@ -119,7 +123,7 @@ def _checked_folder(request: PlanRequest) -> Path:
         raise SettingError(
             f"output_dir={folder}: {path} is also an input, which would be lost. Choose another."
         )
-    is_edited = settings.exists() and _sha256(settings.read_bytes()) != record.as_planned
+    is_edited = settings.exists() and sha256_of(settings) != record.as_planned
     if taken and (is_edited or not is_ours) and not request.overwrite:
         raise SettingError(
             f"output_dir={folder} holds {'an edited' if is_edited else 'a'} {taken[0].name}, which "
@@ -142,7 +146,11 @@ def _write(
     text = keys_file.as_text(keys)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / keys_file.FILE).unlink(missing_ok=True)
-    Record(tuple(plan.sizes), people is not None, _sha256(text.encode())).save(folder)
+    file = Path(people.table.origin.source) if people and people.table.sha256 else None
+    source = (os.path.relpath(file, folder), sha256_of(file)) if file else None
+    Record(
+        tuple(plan.sizes), people is not None, hashlib.sha256(text.encode()).hexdigest(), source
+    ).save(folder)
     for number in range(numbered_files(folder, "people")):
         people_file(folder, number + 1).unlink(missing_ok=True)
     if people is not None and waves is not None:
@@ -195,7 +203,3 @@ def _page(plan: Plan, folder: Path, has_list: bool) -> str:
         notes=[note for note in plan._remarks if isinstance(note, str)],
         version=__version__,
     )
-
-
-def _sha256(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()

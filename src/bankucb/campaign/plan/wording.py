@@ -107,6 +107,8 @@ class PlanWording:
                 f"Only {percent(outlook.open_share)} of the people may get both {self.arm} and its "
                 "rivals, so only they count towards the comparison."
             )
+        if self._growing():
+            lines.append(f"Enough people are those of a longer list{self._growing()}.")
         if request.budget is not None:
             waves = len(outlook.sizes)
             lines.append(
@@ -188,7 +190,14 @@ class PlanWording:
     def _enough(self, row: Any) -> str:
         if math.isinf(row.people_needed):
             return "No list would be enough."
-        return f"To name it four times in five takes about {needed(row.people_needed)} people."
+        people = f"about {needed(row.people_needed)} people"
+        return f"To name it four times in five takes {people}{self._growing()}."
+
+    def _growing(self) -> str:
+        places = (self.request.capacity or {}).values()
+        limits = ["budget"] * (self.request.budget is not None)
+        limits += ["capacity"] * any(x is not None and "%" not in str(x) for x in places)
+        return f", with the {' and the '.join(limits)} raised in step" * bool(limits)
 
 
 def percent(share: float) -> str:

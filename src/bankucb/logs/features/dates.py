@@ -1,7 +1,6 @@
 """Dates as features: the days before each row's send, or else the date itself."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from bankucb.tables.columns import Column, describe_cell
 from bankucb.tables.encoding.dates import DAY, parse_moments
 from bankucb.tables.encoding.features import DATED, Candidate, Encoded, from_numbers
 from bankucb.tables.spelling import counted, name_words
-from bankucb.warnings import LeakageWarning, Remark
+from bankucb.warnings import CodingWarning, LeakageWarning, Remark
 
 _NEVER = -25_000, 200_000  # days since 1970. Databases write 1900-01-01 or 9999-12-31 for no date
 _SEND_WORDS = {"sent", "send", "mailed", "emailed", "contacted", "delivered", "assigned", "exposed"}
@@ -58,7 +57,7 @@ def with_dates(
     if not dated:
         return found, notes
     new = np.full(0 if batch_days is None else len(batch_days), len(history.wave_names))
-    rows = _Rows(history, np.append(history.waves, new), _send_days(history, batch_days))
+    rows = _Rows(history, np.append(history.waves, new), _send_days(history, batch_days, notes))
     for i in dated:
         try:
             days[i] = days_of(candidates[i].parts)
@@ -78,15 +77,20 @@ def with_dates(
     return found, notes
 
 
-def _send_days(history: History, batch_days: Floats | None) -> Floats | None:
+def _send_days(history: History, batch_days: Floats | None, notes: list[Remark]) -> Floats | None:
     """None unless every row's is known: one feature cannot mix two scales."""
     name = history.options.column_of("sent")
     if name is None or not all(part.table.named(name) for part in history.parts):
         return None
-    with suppress(InputError):  # which a key that needs these dates has reported
-        own = [days_of(history.column(name, "columns.sent"))] if history.parts else []
-        days = np.concatenate([np.empty(0), *own, *([] if batch_days is None else [batch_days])])
-        return None if np.isnan(days).any() else days
+    parts = history.column(name, "columns.sent")
+    try:
+        days = days_of(parts) if parts else np.empty(0)
+        if not np.isnan(days).any():
+            return days if batch_days is None else np.append(days, batch_days)
+        fault = f"{describe_cell(parts, int(np.isnan(days).argmax()))}. Fill it in."
+    except InputError as error:
+        fault = str(error)
+    notes.append(CodingWarning(f"No date can be counted back from its send: {fault}"))
     return None
 
 

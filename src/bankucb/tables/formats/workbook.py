@@ -29,7 +29,7 @@ def read_workbook(
             _check_size(content, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         name = _given_sheet(book, source, options) or _find_sheet(book, source, options, expected)
-        rows = _rows(book, name)
+        rows = _rows(book, name, decimal=options.decimal_mark or ".")
     except InputError:
         raise
     except (CalamineError, *UNPACKING_ERRORS) as error:
@@ -102,12 +102,15 @@ def _rank(rows: list[list[str]], expected: Collection[str]) -> tuple[int, bool, 
     return found, has_numbers, bool(wide)
 
 
-def _rows(book: CalamineWorkbook, name: str, count: int | None = None) -> list[list[str]]:
+def _rows(
+    book: CalamineWorkbook, name: str, count: int | None = None, decimal: str = "."
+) -> list[list[str]]:
     rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=count)
-    return [[_text(value) for value in row] for row in rows]
+    return [[_text(value, decimal) for value in row] for row in rows]
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, decimal: str) -> str:
+    """A number is spelt with the mark that it will be read with, or 1.125 might be 1,125."""
     if isinstance(value, float):
-        return number_text(value)
+        return number_text(value).replace(".", decimal)
     return str(value).upper() if isinstance(value, bool) else str(value)

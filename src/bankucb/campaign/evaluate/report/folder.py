@@ -9,8 +9,10 @@ from pathlib import Path
 from bankucb import __version__
 from bankucb._support.files import check_writable, write_text
 from bankucb.campaign import rule
+from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.evaluate.report.wording import Wording
 from bankucb.errors import SettingError
+from bankucb.tables.options import as_list
 from bankucb.tables.writing.csv_output import write_csv
 
 FORMAT, VERSION = "bankucb evaluation", 1
@@ -83,7 +85,7 @@ def write_files(folder: Path, page: str, wording: Wording, warnings: Sequence[st
 
 
 def stored_rule(wording: Wording) -> rule.StoredRule:
-    campaign, answers = wording.campaign, wording.answers
+    campaign, answers, request = wording.campaign, wording.answers, wording.campaign.request
     groups = tuple(leaf._group for leaf in answers.rule.leaves() if leaf._group)
     asked = {condition.column for group in groups for condition in group.conditions}
     features = [feature for feature in campaign.features if feature.name in asked]
@@ -95,7 +97,13 @@ def stored_rule(wording: Wording) -> rule.StoredRule:
         {f.name: f.span for f in features if f.span},
         wording.advice(),
         answers.stopping.may_stop and bool(answers.rule.branches or not answers.personalising_pays),
-        campaign.request.worth,
+        len(campaign.wave_names),
+        request.direction or "maximize",
+        request.worth,
+        as_recorded(request.cost),
+        campaign.consents,
+        request.column_of("sent"),
+        None if request.missing is None else tuple(map(str, as_list(request.missing))),
     )
 
 

@@ -63,23 +63,29 @@ def _words_besides(name: str, arm: str) -> str:
     return f" {' '.join(name_words(name))} ".replace(f" {' '.join(name_words(arm))} ", " ")
 
 
-def check_forgotten(history: History, limited: Collection[int]) -> list[BankucbWarning]:
-    """Warn where a column kept people from an arm in the last wave, and now no key does."""
+def consent_columns(history: History, limited: Collection[int] = ()) -> dict[str, str]:
+    """By arm, but for the `limited`: the column that kept people from it in the last wave."""
     if not len(history):
-        return []
+        return {}
     last = history.keep(history.waves == history.waves.max())
     had_chance = last.propensities > 0
     in_doubt = had_chance.any(axis=0) & (last.propensities == 0).any(axis=0)
     arms = [int(arm) for arm in np.flatnonzero(in_doubt) if arm not in limited]
-    warnings: dict[int, BankucbWarning] = {}
+    found: dict[str, str] = {}
     for name, parts in last.own_columns().items() if arms else ():
         if all(pc.count_distinct(part.cells).as_py() <= _MOST_SPELLINGS for part in parts):
             said = np.concatenate([answers(part) for part in parts])
-            for arm in (arm for arm in arms if (said == had_chance[:, arm]).all()):
-                arm_name = history.arm_names[arm]
-                warnings[arm] = LimitWarning(
-                    f"In the last wave only rows with a yes in {shown(name)} could get "
-                    f"{arm_name}, but now anybody can. If that rule still holds, assign again with "
-                    f"'eligible.{arm_name}={name}'."
-                )
-    return list(warnings.values())
+            found |= {history.arm_names[a]: name for a in arms if (said == had_chance[:, a]).all()}
+    return found
+
+
+def forgotten(arm: str, column: str) -> str:
+    return (
+        f"In the last wave only rows with a yes in {shown(column)} could get {arm}, but now "
+        f"anybody can. If that rule still holds, assign again with 'eligible.{arm}={column}'."
+    )
+
+
+def check_forgotten(history: History, limited: Collection[int]) -> list[BankucbWarning]:
+    """Warn where a column kept people from an arm in the last wave, and now no key does."""
+    return [LimitWarning(forgotten(*each)) for each in consent_columns(history, limited).items()]

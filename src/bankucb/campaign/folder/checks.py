@@ -1,0 +1,201 @@
+"""Whether the folder, its keys and the inputs still agree with the waves that were assigned."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bankucb._support.files import sha256_of
+from bankucb.campaign.assign.request import WaveRequest
+from bankucb.campaign.consent import forgotten
+from bankucb.campaign.costs import as_recorded
+from bankucb.campaign.folder.keys import FILE as KEYS
+from bankucb.campaign.folder.keys import FIXED
+from bankucb.campaign.folder.record import Entry, Folder
+from bankucb.errors import InputError
+from bankucb.logs.reading.fingerprints import cell_numbers, combined
+from bankucb.logs.reading.history import History
+from bankucb.logs.reading.ids import id_numbers
+from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.reading.sources import named_sources, read_named_table
+from bankucb.tables.columns import RawTable
+from bankucb.tables.options import ReadOptions, as_list
+from bankucb.tables.reader import read_table
+from bankucb.tables.spelling import counted, name_key, shown
+from bankucb.warnings import BankucbWarning, LimitWarning
+
+
+def check_whole(folder: Folder, options: LogOptions, may_redraw: bool = False) -> Folder:
+    """Refuse a missing wave. The last may be forgotten, if the user says that it was never sent."""
+    for path in (path for path in folder.waves if not path.exists()):
+        is_last = path == folder.waves[-1]
+        if is_last and options.accepts("unsent_wave"):
+            return replace(folder, record=replace(folder.record, waves=folder.record.waves[:-1]))
+        unsent = f"\nIf it was never sent, set {options.to_accept('unsent_wave')} to draw it anew."
+        raise InputError(
+            f"{path} is missing, but that wave was assigned, and may have been sent. Put the file "
+            f"back.{unsent * (is_last and may_redraw)}"
+        )
+    return folder
+
+
+def read_waves(folder: Folder, options: LogOptions) -> list[RawTable]:
+    """Refuse a wave that has lost or gained rows, as when it is saved with a filter on."""
+    tables = [reread(path, options) for path in folder.waves]
+    for table, wave in zip(tables, folder.record.waves, strict=True):
+        if wave.rows not in (None, len(table)) and not options.accepts("changed_waves"):
+            raise InputError(
+                f"{table.origin.source} has {counted(len(table), 'row')}, but {wave.rows:,} were "
+                "assigned. Keep them all, delivered or not: a choice of rows would bias the arms."
+                f"\nIf the rest had to be erased, set {options.to_accept('changed_waves')}."
+            )
+    return tables
+
+
+def reread(path: Path, options: LogOptions) -> RawTable:
+    return read_named_table(path, ReadOptions(encoding=options.encoding), [options.id or "arm"])
+
+
+def fixed_keys(keys: dict[str, Any]) -> dict[str, Any]:
+    """What a wave's entry keeps of the keys."""
+    kept = {key: keys.get(key) for key in FIXED} | {
+        "direction": keys.get("direction") or "maximize"
+    }
+    sent = (keys.get("columns") or {}).get("sent")
+    return kept | {"columns.sent": sent, "arms": list(map(str, as_list(keys.get("arms"))))}
+
+
+def check_unchanged(folder: Folder, keys: dict[str, Any], options: LogOptions) -> None:
+    """Refuse keys under which the earlier waves would mean something else."""
+    now, where = fixed_keys(keys), folder.path / KEYS
+    known = {name_key(str(arm)) for arm in (*now["arms"], *as_list(keys.get("retired")))}
+    for path, wave in zip(folder.waves, folder.record.waves, strict=True):
+        for arm in (arm for arm in wave.keys.get("arms", ()) if name_key(arm) not in known):
+            raise InputError(
+                f"{path} was drawn with the arm {shown(arm)}, which is no longer in arms. Put it "
+                f"back in {where}, or list it in retired there."
+            )
+    if not folder.waves or options.accepts("changed_keys"):
+        return
+    for key, was in folder.record.waves[-1].keys.items():
+        is_new_id = key == "id" and was is None
+        if key != "arms" and not is_new_id and name_key(str(was)) != name_key(str(now.get(key))):
+            before, after = ("null" if each is None else each for each in (was, now.get(key)))
+            raise InputError(
+                f"{folder.waves[-1]} was assigned with {key}={before}, but now it is {after}. Put "
+                f"it back in {where}.\nIf the change is a correction, and holds for the earlier "
+                f"waves too, set {options.to_accept('changed_keys')}."
+            )
+
+
+def check_consent(folder: Folder, request: WaveRequest) -> list[BankucbWarning]:
+    """Refuse consent that is no longer asked for, and doubt consent that may be out of date."""
+    limited = set(map(name_key, as_recorded(request.eligible)))
+    open_to_all = set(map(name_key, request.arm_names)) - limited
+    for wave in folder.record.waves[-1:] if not request.accepts("changed_keys") else ():
+        for arm, column in wave.eligible.items():
+            if name_key(arm) in open_to_all:
+                raise InputError(
+                    f"{forgotten(arm, column)}\nIf it does not, set "
+                    f"{request.to_accept('changed_keys')}."
+                )
+    if folder.record.source is None or not limited or not isinstance(request.batch, Path):
+        return []
+    name, as_planned = folder.record.source
+    source = Path(os.path.normpath(folder.path / name))
+    if (
+        request.batch.parent != folder.path
+        or not source.is_file()
+        or sha256_of(source) == as_planned
+    ):
+        return []
+    return [
+        LimitWarning(
+            f"{source} has changed since the plan, but consent is read from {request.batch}. "
+            "Anybody who has opted out since must be marked there."
+        )
+    ]
+
+
+def check_costs(folder: Folder, cost: Any) -> Sequence[BankucbWarning]:
+    now = as_recorded(cost).items()
+    pairs = zip(folder.waves, folder.record.waves, strict=True)
+    return [
+        LimitWarning(
+            f"{path} was assigned at other costs, but every wave is priced at the present ones. If "
+            "the price did change, put each row's in a column, and name that in cost."
+        )
+        for path, wave in pairs
+        if not wave.cost.items() <= now
+    ][:1]
+
+
+def outcomes_digest(keys: dict[str, Any]) -> str:
+    """Equal when a command is run again on the same outcomes. Empty if there are none yet."""
+    said: list[object] = []
+    with suppress(InputError, OSError):
+        for _, source in named_sources(keys.get("outcomes"), "outcomes"):
+            if isinstance(source, Path):
+                said.append(sha256_of(source))
+            else:
+                columns = read_table(source).columns
+                said.append(int(combined(*(cell_numbers([c]) for c in columns)).sum()))
+        if said and (keys.get("columns") or {}).get("outcome_date"):  # then dates say what counts
+            said += [str(keys.get("as_of")), str(keys.get("sent"))]
+        return hashlib.sha256(repr(said).encode()).hexdigest() if said else ""
+    return ""
+
+
+def check_outcomes(folder: Folder, history: History, entry: Entry) -> None:
+    last, path, options = history.parts[-1], folder.waves[-1], history.options
+    if last.waiting.all():
+        why = f"No send of {path} is old enough to count. {history.outcomes.dating}"
+        fix = "Wait for more outcomes"
+    elif np.isnan(last.rewards).all():
+        why = f"{path} is assigned, but has no outcome yet."
+        fix = "Send it, and then fill in its reward column or give outcomes=orders.csv"
+    elif entry.inputs and entry.inputs == folder.record.waves[-1].inputs:
+        why = f"{path} was assigned from these very outcomes, so none of its own is in."
+        fix = "Send it, and export the outcomes again"
+    elif "reward" not in last.roles and not np.nan_to_num(last.rewards).any():
+        why = f"{path} is assigned, but no event in {history.outcome} counts for it yet."
+        fix = "Send it and export the outcomes again, or correct its send date"
+    else:
+        return
+    raise InputError(
+        f"{why}\n{fix}. To assign the next wave all the same, set "
+        f"{options.to_accept('empty_waves')}."
+    )
+
+
+def assigned_before(batch: RawTable, tables: Sequence[RawTable], key: str, name: str | None) -> str:
+    """A sentence on the batch's rows whose id or cluster is in those tables, if there are any."""
+    if name is None:
+        return ""
+    column = batch.find_named(key, name)
+    earlier = [found[0] for table in tables if (found := table.named(name))]
+    ends = np.cumsum([len(each.cells) for each in (column, *earlier)])
+    new, *old = np.split(id_numbers([column, *earlier]), ends[:-1])
+    if not (again := np.isin(new, np.concatenate([new[:0], *old]))).any():
+        return ""
+    first = int(again.argmax())
+    where = next(c.origin.source for c, ids in zip(earlier, old, strict=True) if new[first] in ids)
+    return (
+        f"The {key} of {counted(int(again.sum()), 'row')} had been assigned before: "
+        f"{column.describe(first)}, which is in {where}."
+    )
+
+
+def in_rollouts(folder: Folder, batch: RawTable, request: WaveRequest) -> str:
+    """Likewise for the campaign's rollouts, but for the one that is being replaced."""
+    paths = [Path(os.path.normpath(folder.path / name)) for name in folder.record.rollouts]
+    out = request.out_path and request.out_path.resolve()
+    paths = [path for path in paths if path.resolve() != out]
+    if lost := [path for path in paths if not path.is_file()]:
+        return f"The rollout {lost[0]} is missing, so some of these people may have been in it."
+    return assigned_before(batch, [reread(path, request) for path in paths], "id", request.id)
