@@ -132,7 +132,7 @@ def _read(
         hint = suggestion(name, [column.name for column in batch.columns]) * (not found)
         raise InputError(
             f"The rule asks about {shown(name)}, but {source} has "
-            f"{counted(len(found), 'column')} of that name.{hint} Give it one."
+            f"{len(found) or 'no'} columns of that name.{hint} It needs exactly one."
         )
     cells: Floats | Categories
     if asked.kind == "category":

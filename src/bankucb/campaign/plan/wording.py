@@ -166,7 +166,9 @@ class PlanWording:
         return "\n\n".join([first, as_text(self.table()), *rest])
 
     def value(self, mean: float) -> str:
-        return f"{100 * mean:.3g}%" if self.is_rate else f"{mean:,.6g} a person"
+        digits = 1 - math.floor(math.log10(self.outlook.lift))  # enough to show the lift
+        shown = round(mean, digits)
+        return f"{100 * shown:.10g}%" if self.is_rate else f"{shown:,.10g} a person"
 
     def gap(self, lift: float) -> str:
         points = f"{100 * lift:.3g}"
