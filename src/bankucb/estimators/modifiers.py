@@ -25,9 +25,10 @@ SLOPE_SIZES = np.array([0.02, 0.05, 0.12, 0.3])[:, None, None]  # a priori, in t
 class Modifiers:
     ranks: Floats  # (features, bins): the standardised rank of each code
     slopes: Floats  # (features, n_arms)
+    offsets: Floats  # (n_arms,): what the slopes add to each arm's mean over its own recipients
 
     def predict(self, codes: Codes) -> Floats:
-        return product(_ranked(self.ranks, codes).T.copy(), self.slopes)
+        return product(_ranked(self.ranks, codes).T.copy(), self.slopes) - self.offsets
 
 
 def fit_modifiers(codes: Codes, arms: Ints, errors: Floats, n_arms: int) -> Modifiers:
@@ -36,10 +37,12 @@ def fit_modifiers(codes: Codes, arms: Ints, errors: Floats, n_arms: int) -> Modi
     noise = max(float(errors.var()), 1e-12)
     d = len(codes)
     gram, moment = np.zeros((n_arms, d, d)), np.zeros((n_arms, d))
+    centres = np.zeros((d, n_arms))
     for arm in np.unique(arms):
         plays = np.flatnonzero(arms == arm)
         for rows in np.array_split(plays, -(-len(plays) // CHUNK)):
             terms = _ranked(ranks, codes[:, rows])
+            centres[:, arm] += terms.sum(axis=1) / len(plays)
             terms -= terms.mean(axis=1, keepdims=True)
             gram[arm] += terms @ terms.T
             moment[arm] += terms @ errors[rows] / np.sqrt(noise)
@@ -49,7 +52,8 @@ def fit_modifiers(codes: Codes, arms: Ints, errors: Floats, n_arms: int) -> Modi
         effects[turn % N_EFFECTS] = 0
         score = moment.T - np.einsum("aij,ja->ia", gram, effects.sum(axis=0))
         effects[turn % N_EFFECTS] = _single_effect(information, score)
-    return Modifiers(ranks, np.sqrt(noise) * effects.sum(axis=0))
+    slopes = np.sqrt(noise) * effects.sum(axis=0)
+    return Modifiers(ranks, slopes, (slopes * centres).sum(axis=0))
 
 
 def _single_effect(information: Floats, score: Floats) -> Floats:
