@@ -4,6 +4,9 @@ At each boundary between periods, and in each of some broad groups of people, th
 before is compared with every other. A contradiction is a gap that has both moved, beyond what so
 many comparisons would give by chance, and changed its sign. An arm also seems to gain when it
 begins to go to people whom it suits, so a move counts for less the more its recipients changed.
+
+Two arms are compared only within periods that played both. A period that went to one arm alone says
+nothing of the gap, since its level takes up whatever that arm earned.
 """
 
 from collections.abc import Iterator
@@ -73,24 +76,37 @@ def _comparisons(groups: Ints, observed: Observed) -> tuple[Floats, Floats]:
     cells = np.ravel_multi_index((periods, groups, arms), shape)
 
     def totals(values: Floats | None) -> Floats:
-        """Before and after each boundary."""
-        so_far = np.bincount(cells, values, np.prod(shape)).reshape(shape).cumsum(axis=0)
+        return np.bincount(cells, values, np.prod(shape)).reshape(shape).astype(float)
+
+    def by_side(values: Floats) -> Floats:
+        """Summed before and after each boundary."""
+        so_far = values.cumsum(axis=0)
         return np.stack([so_far[:-1], so_far[-1] - so_far[:-1]])
 
-    counts, squares = totals(None), totals(errors**2)
+    plays, sums = totals(None), totals(errors)
+    counts, squares = by_side(plays), by_side(totals(errors**2))
     enough, counts = (counts >= FEWEST_ROUNDS).all(axis=0), np.maximum(counts, 1)
-    offsets, recipients = totals(errors) / counts, totals(propensities[played]) / counts
+    offsets, recipients = by_side(sums) / counts, by_side(totals(propensities[played])) / counts
     # The larger of the two variances, since a few rare rewards understate their own.
     pooled = (squares.sum(axis=0) + 5 * np.mean(errors**2)) / (counts.sum(axis=0) + 5)
-    variances = np.maximum(squares / counts - offsets**2, pooled) / counts + 1e-12
+    noise = np.maximum(squares / counts - offsets**2, pooled) + 1e-12
     members = np.eye(shape[1])[groups]
-    before, after = members.T @ estimates / np.maximum(members.sum(axis=0), 1)[:, None] + offsets
-    leader = np.where(enough, before, -np.inf).argmax(axis=2)[:, :, None]
+    expected = members.T @ estimates / np.maximum(members.sum(axis=0), 1)[:, None]
+    leaders = np.where(enough, expected + offsets[0], -np.inf).argmax(axis=2)
+    bias = (SELECTION_BIAS * (recipients[1] - recipients[0])) ** 2
 
-    def lead(values: Floats, variance: Floats) -> Floats:
-        own_value, own_variance = (np.take_along_axis(v, leader, 2) for v in (values, variance))
-        return np.where(enough, (values - own_value) / np.sqrt(variance + own_variance), 0)
-
-    bias = SELECTION_BIAS * (recipients[1] - recipients[0])
-    moves = lead(after - before, variances.sum(axis=0) + bias**2)
-    return moves * (lead(before, variances[0]) < -LEAST_OLD_LEAD), lead(after, variances[1])
+    moves, lags = np.zeros((2, *enough.shape))
+    for leader in np.unique(leaders):
+        # Each period's gap counts by its precision, n·m / (n + m) for n and m rounds.
+        own = np.s_[..., [leader]]
+        share = plays[own] / np.maximum(plays + plays[own], 1)
+        weights = by_side(share * plays)
+        known = enough & (leaders == leader)[..., None] & (weights > 1).all(axis=0)
+        weights = np.maximum(weights, 1)
+        gaps = by_side(share * sums - (1 - share) * sums[own]) / weights + expected - expected[own]
+        mixed = np.minimum(by_side(share**2 * plays) / weights, 1)
+        variances = (mixed * noise + (1 - mixed) * noise[own]) / weights
+        before, after = gaps / np.sqrt(variances)
+        move = (gaps[1] - gaps[0]) / np.sqrt(variances.sum(axis=0) + bias + bias[own])
+        moves[known], lags[known] = (move * (before < -LEAST_OLD_LEAD))[known], after[known]
+    return moves, lags
