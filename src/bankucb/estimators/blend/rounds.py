@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb.estimators.blend.ordering import estimate_in_order
 from bankucb.estimators.local.columns import marginal_signal
 from bankucb.estimators.local.encoding import MOST_FEATURES
 from bankucb.estimators.local.hyperparameters import Design
@@ -18,6 +19,9 @@ MOST_SAMPLED = 100_000  # rounds behind the trees, the weights and the levels
 N_FOLDS = 4
 FEWEST_ROUNDS = 30  # in a period
 MOST_PERIODS = 48
+# The local model solves a system for each person and arm, which is most of a large job's time.
+MANY_ARMS, MANY_ROUNDS = 10, 20_000
+FEW_NEIGHBORS = Design(own_neighbors=8, other_neighbors=2)
 
 
 @dataclass(frozen=True)
@@ -80,8 +84,12 @@ class Prepared:
         return replace(self, rounds=rounds, sample=sample, tuning=None, of_local=None)
 
     def tune(self) -> Tuning:
+        if self.tuning:
+            return self.tuning
         rounds, rewards = self.rounds, self.in_reward_units(self.rounds.levelled)
-        return self.tuning or tune(rounds.contexts, rounds.arms, rewards, self.n_arms, Design())
+        tuning = tune(rounds.contexts, rounds.arms, rewards, self.n_arms, Design())
+        is_large = self.n_arms >= MANY_ARMS and len(rewards) >= MANY_ROUNDS
+        return replace(tuning, design=FEW_NEIGHBORS) if is_large else tuning
 
     def with_local(self, tuning: Tuning) -> "Prepared":
         if tuning is self.tuning:
@@ -139,7 +147,7 @@ def local_held_out(tuning: Tuning, contexts: Floats, arms: Ints, rewards: Floats
     for fold in range(N_FOLDS):
         seen = folds != fold
         model = build_model(tuning, contexts[seen], arms[seen], rewards[seen])
-        estimates[~seen] = model.estimate(contexts[~seen])[1]
+        estimates[~seen] = estimate_in_order(model, contexts[~seen])[1]
     return estimates
 
 

@@ -81,13 +81,14 @@ class Boosted:
 def fit_boosted(
     codes: Codes, arms: Ints, rewards: Floats, folds: Ints, n_arms: int, loss: Loss
 ) -> Boosted:
-    n_folds, rounds = int(folds.max()) + 1, np.arange(len(arms))
+    n_folds = int(folds.max()) + 1
     tries = max(int(FEATURE_SHARE * len(codes)), 2)
     seen = [np.flatnonzero(folds != fold) for fold in range(n_folds)]
+    unseen = [np.flatnonzero(folds == fold) for fold in range(n_folds)]
     scores = np.zeros((n_folds, len(arms), n_arms))
-    means = np.array([loss.means(of_fold) for of_fold in scores])
+    means = [loss.means(of_fold) for of_fold in scores]
     models: list[list[Tree]] = [[] for _ in range(n_folds)]
-    least_error, best_steps, held_out = np.inf, 0, means[0]
+    least_error, best_steps, played = np.inf, 0, np.empty(len(arms))
     for step in range(loss.most_steps):
         for fold, trees in enumerate(models):
             # The first tree is a single leaf, taken in full: the arms' own levels.
@@ -95,14 +96,18 @@ def fit_boosted(
             targets = loss.targets(means[fold], arms, rewards)
             trees.append(grow(codes, seen[fold], targets, n_arms, shape, step * n_folds + fold))
             trees[-1].values[:] *= loss.learning_rate if step else 1
-            scores[fold] += summed(trees[-1:], codes)
+            summed(trees[-1:], codes, onto=scores[fold])
             means[fold] = loss.means(scores[fold])
-        error = np.sum((rewards - means[folds, rounds, arms]) ** 2)
+            played[unseen[fold]] = means[fold][unseen[fold], arms[unseen[fold]]]
+        error = np.sum((rewards - played) ** 2)
         if error < least_error * (1 - 1e-4):
-            least_error, best_steps, held_out = error, step + 1, means[folds, rounds]
+            least_error, best_steps = error, step + 1
         elif step + 1 - best_steps >= PATIENCE:
             break
-    return Boosted(loss, [trees[:best_steps] for trees in models], held_out)
+    models, held_out = [trees[:best_steps] for trees in models], np.empty(scores.shape[1:])
+    for trees, rows in zip(models, unseen, strict=True):
+        held_out[rows] = loss.means(summed(trees, codes.take(rows, axis=1)))
+    return Boosted(loss, models, held_out)
 
 
 def _normalised(odds: Floats) -> Floats:

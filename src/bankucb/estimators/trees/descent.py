@@ -19,9 +19,9 @@ def leaves(tree: Tree, codes: Codes) -> Ints:
     return nodes.astype(np.int64)
 
 
-def summed(trees: Sequence[Tree], codes: Codes) -> Floats:
+def summed(trees: Sequence[Tree], codes: Codes, onto: Floats | None = None) -> Floats:
     """The values of each row's leaves, added up: (rows, n_arms)."""
-    total = np.zeros((codes.shape[1], trees[0].values.shape[1]))
+    total = np.zeros((codes.shape[1], trees[0].values.shape[1])) if onto is None else onto
     nodes = np.empty(codes.shape[1], np.uint32)
     for tree in trees:
         _descend(tree, codes, nodes)

@@ -12,6 +12,7 @@ from bankucb.estimators.trees.growth import Shape, Targets, grow
 N_PAIRS = 4  # the two trees of a pair are grown on opposite halves
 DEPTH = 20
 MOST_LEAVES = 750
+MOST_TARGETS = 800_000  # rounds × the arms that each speaks of, beyond which trees skip rounds
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,9 @@ def _forest(
     halves = [rng.permutation(n_rounds) % 2 == 0 for _ in range(N_PAIRS)]
     unseen = np.array([side for half in halves for side in (half, ~half)])
     nodes, total = np.empty(unseen.shape, np.int64), np.zeros((n_rounds, n_arms))
+    step = 1 + targets.sums.size // MOST_TARGETS
     for number, hidden in enumerate(unseen):
-        tree = grow(codes, np.flatnonzero(~hidden), targets, n_arms, shape, seed=number)
+        tree = grow(codes, np.flatnonzero(~hidden)[::step], targets, n_arms, shape, seed=number)
         nodes[number] = leaves(tree, codes)
         total[hidden] += tree.values[nodes[number, hidden]]
     return Forest(nodes, unseen, total / N_PAIRS)
