@@ -12,6 +12,6 @@ class BlendDesign:
     modifiers: bool = True  # whether the arms' means may slope along a few features
     levels: bool = True  # whether waves' levels are taken out of the rewards
     fades: bool = True  # whether contradicted waves are set aside
-    thompson: float = 0.8  # the width of the posterior that is sampled; 0 for none
+    thompson: float = 0.65  # the width of the posterior that is sampled; 0 for none
     trials: float = 25.0  # as AutoKNN's; 0 explores no arm for the sake of particular people
-    rechecks: float = 50.0  # rounds a period that try other arms, once the level has fallen
+    rechecks: float = 60.0  # rounds a period for an arm in doubt, after a fall of one deviation

@@ -10,6 +10,7 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb._support.rounds import History
 from bankucb.estimators.blend import members
 from bankucb.estimators.blend.design import BlendDesign
+from bankucb.estimators.blend.ordering import estimate_in_order
 from bankucb.estimators.blend.preparation import prepare
 from bankucb.estimators.blend.rounds import Prepared, draw_folds
 from bankucb.estimators.blend.stacking import Weights, stack
@@ -18,6 +19,7 @@ from bankucb.estimators.local.tuning import Tuning
 from bankucb.estimators.means import ArmMeans, fit_arm_means
 from bankucb.estimators.overlap import Untried, find_untried
 from bankucb.estimators.trees.bins import Codes
+from bankucb.estimators.waves.fall import Fall, find_fall
 
 FEWEST_ROUNDS = 12  # to judge estimators by
 UNTRIED_VARIANCE = 0.25  # of an arm's mean among people from whom it was kept
@@ -48,10 +50,11 @@ class Blend:
     untried: Untried
     noise: float = 1.0  # the mean squared held-out error
     level_variance: float = 0.0  # of the latest period's level
+    fall: Fall | None = None
 
     def estimate(self, contexts: Floats) -> Estimates:
         past, codes = self.past, self.past.bins(contexts)
-        k, local, radius, local_error = self.local.estimate(contexts)
+        k, local, radius, local_error = estimate_in_order(self.local, contexts)
         unit, shares = past.scale or 1.0, past.plays / past.plays.sum()
         local, local_error = np.clip((local - past.centre) / unit, *past.limits), local_error / unit
 
@@ -138,11 +141,12 @@ def fit_blend(past: Prepared, tuning: Tuning, design: BlendDesign) -> Blend:
     held_out = {name: held_out[name] for name in design.members if name in held_out}
     weights = stack(held_out, past) if design.learns_weights else Weights.equal(list(held_out))
 
-    blended = sum(weights.of_level[name] * sample.played(held_out[name]) for name in held_out)
-    errors = sample.levelled - blended
+    blended = np.sum([weights.of_level[name] * held_out[name] for name in held_out], axis=0)
+    errors = sample.levelled - sample.played(blended)
     predictors = {name: member.predict for name, member in others.items()}
     noise, level_variance = float(np.mean(errors**2)), _level_variance(errors, past)
-    return Blend(past, local, predictors, weights, means, untried, noise, level_variance)
+    fall = find_fall(rounds.levels, sample.periods, sample.arms, sample.levelled, blended)
+    return Blend(past, local, predictors, weights, means, untried, noise, level_variance, fall)
 
 
 def _level_variance(errors: Floats, past: Prepared) -> float:

@@ -12,8 +12,8 @@ from bankucb.policies.shared.exploration import as_chances, inverse_gap_odds, th
 
 LEAST_LOCAL_ODDS = 0.1  # that all arms together may get from a local model with no weight
 HALVING_MISSES = 30  # of an arm that has hardly won, which halve its odds
-MOST_RECHECKS = 0.05  # as a share of a wave
-RECHECK_REACH = 3.0  # the lag, in falls of the level, up to which an arm is worth a recheck
+MOST_RECHECKS = 0.2  # the odds of all other arms together, were each as likely to lead as not
+SURE = 6.0  # standard errors, beyond which the odds would overflow
 
 
 def blend_chances(blend: Blend, found: Estimates, design: BlendDesign) -> Floats:
@@ -58,14 +58,17 @@ def _missing_winner(blend: Blend, mean: Floats) -> Floats:
 
 
 def _held_up(blend: Blend, lag: Floats, rechecks: float) -> Floats | float:
-    """Without rounds of other arms, a leader that has worn off looks just like a bad season."""
-    rounds = blend.past.rounds
-    fall = rounds.levels.max() - rounds.levels[-1]
-    if not fall:
+    """Without rounds of other arms, a leader that has worn off looks just like a bad season.
+
+    So they get enough rounds to tell, times the odds that they lead, going by those since the fall.
+    """
+    fall, periods = blend.fall, blend.past.rounds.periods
+    if fall is None:
         return 0.0
-    latest = len(rounds.periods) - np.searchsorted(rounds.periods, rounds.periods[-1])
-    share = min(rechecks / latest, MOST_RECHECKS) / max(blend.past.n_arms - 1, 1)
-    return share * np.exp(-((lag / (RECHECK_REACH * fall)) ** 2) / 2)
+    latest = len(periods) - np.searchsorted(periods, periods[-1])
+    share = min(rechecks / fall.size**2 / latest, MOST_RECHECKS / max(lag.shape[1] - 1, 1))
+    lag, error = fall.lags_now(lag)
+    return np.minimum(share * thompson_odds(np.maximum(lag, -SURE * error), error), 1)
 
 
 def _capped(odds: Floats, most: float) -> Floats:
