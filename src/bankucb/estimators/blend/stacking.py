@@ -18,6 +18,8 @@ from bankucb.estimators.blend.rounds import Prepared
 STEPS = 12  # between a weight of 0 and one of 1
 LEAST_WEIGHT = 0.04  # an estimator with less is not worth its time
 TREES_LOG_PRIOR = -5.0  # of all weight on them: on little data they are the noisiest
+LOCAL_LOG_PRIOR = 8.0  # likewise, for a faint signal in one or two features
+FAINT = 50.0  # rounds × the share of their variance that is explained, at which that is halved
 MEANS_ALONE_ODDS = 0.15  # a priori, that the arms' means say all that there is about the gaps
 
 
@@ -49,12 +51,26 @@ def stack(held_out: dict[str, Floats], past: Prepared) -> Weights:
         posterior = np.exp(log_posterior - log_posterior.max())
         return posterior @ mixtures / posterior.sum()
 
-    prior = np.exp(TREES_LOG_PRIOR * mixtures @ (names == "trees"))
+    for_local = _head_start(sample.levelled, played, len(past.bins.columns))
+    log_priors = TREES_LOG_PRIOR * (names == "trees") + for_local * (names == "local")
+    prior = np.exp(mixtures @ log_priors)
     of_level = posterior_mean(prior, sample.levelled[:, None] - played)
     prior *= np.exp(-np.sum((mixtures - of_level) ** 2, axis=1) / 2)
     prior = prior / prior.sum() + MEANS_ALONE_ODDS * (mixtures @ (names == "means") == 1)
     of_gaps = posterior_mean(prior, (sample.levelled - usual @ of_level)[:, None] - played + usual)
     return Weights(_pruned(list(held_out), of_level), _pruned(list(held_out), of_gaps))
+
+
+def _head_start(rewards: Floats, played: Floats, n_features: int) -> float:
+    """The local model finds faint effects before held-out rounds can vouch for them.
+
+    It fits more noise with more features, and a clear signal needs no such help.
+    """
+    if not n_features:
+        return 0.0
+    errors = rewards[:, None] - played
+    signal = len(rewards) * max(1 - errors.var(axis=0).min() / (rewards.var() + 1e-12), 0)
+    return float(LOCAL_LOG_PRIOR / 2 ** max(n_features / 2 - 1, 0) / (1 + (signal / FAINT) ** 2))
 
 
 def _pruned(names: list[str], weights: Floats) -> dict[str, float]:
