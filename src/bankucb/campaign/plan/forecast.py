@@ -1,7 +1,7 @@
 """Playing many campaigns at once, on counts and sums by wave and arm, so that size costs nothing.
 
 The policy is stood in for by Thompson sampling on the arms' means, which is what AutoBandit comes
-to where features do not matter.
+to where features do not matter, but for a little personalising on noise.
 """
 
 import math
@@ -21,9 +21,11 @@ AB_TEST = "A/B test"
 CAMPAIGNS = 2000
 FIRST_WAVE = 0.1
 MOST_PEOPLE = 10**10
-# AutoBandit's error bars as multiples of an arm's standard error: for its draws, and as it logs
-# them. `make bench-goals` sets the forecasts beside real campaigns.
-_DRAWN_WIDTH, _LOGGED_WIDTH = 0.8, 1.4
+# As multiples of an arm's standard error: AutoBandit's error bars for its draws, those that it
+# logs, and how far its estimates stray from person to person by chance. They were fitted to real
+# campaigns, which `make bench-goals` sets beside the forecasts.
+_DRAWN_WIDTH, _LOGGED_WIDTH, _PERSONAL = 0.75, 2.2, 0.8
+_KINDS = 3  # of people
 _MOST_CELLS = 200_000  # campaigns × arms × waves
 
 
@@ -80,21 +82,26 @@ def forecast(world: World, design: Design, goal: str) -> Forecast:
     shape = min(CAMPAIGNS, max(_MOST_CELLS // (n_arms * len(design.sizes)), 250)), n_arms
     counts, surprises, lead, variance = np.zeros((4, *shape))
     earned, named, seen = 0.0, np.zeros(shape[0], bool), np.cumsum(design.sizes)
+    tastes = rng.standard_normal((_KINDS, *shape))
+    tastes -= tastes.mean(axis=0)
     shares = tuple((seen / seen[-1]).round(9).tolist())
     for wave, (size, bar) in enumerate(zip(design.sizes, boundaries(shares), strict=True)):
         even = _within_limits(np.full((1, n_arms), 1 / n_arms), design, wave)
-        law = np.broadcast_to(even, shape)
+        laws = [np.broadcast_to(even, shape)]
         if wave and goal != AB_TEST:
             errors = world.spreads / np.sqrt(counts)
-            wished = _chances(world.net + surprises / counts, errors, design.floor, goal)
-            law = _within_limits(wished, design, wave)
+            by_kind = world.net + surprises / counts + _PERSONAL * errors * tastes
+            laws = [_chances(each, errors, design.floor, goal) for each in by_kind]
+            laws = [_within_limits(each, design, wave) for each in laws]
+        law, inverses = np.mean(laws, axis=0), np.mean(np.reciprocal(laws), axis=0)
         earned += size * float(law.mean(axis=0) @ world.net)
-        surprise = rng.standard_normal(shape) * world.spreads * np.sqrt(size * law)
-        counts, surprises = counts + size * law, surprises + surprise
+        luck, more_luck = rng.standard_normal((2, *shape)) * world.spreads / np.sqrt(size)
+        counts, surprises = counts + size * law, surprises + luck * size * np.sqrt(law)
 
-        values = world.net + surprise / (size * law)
-        noise = world.spreads**2 / (size * law)
-        counted = size / np.sqrt(1 / law[:, [best]] + 1 / law)
+        # Uneven chances within a wave add noise to a weighted mean, beyond the plain mean's.
+        values = world.net + luck / np.sqrt(law) + more_luck * np.sqrt((inverses - 1 / law).clip(0))
+        noise = world.spreads**2 * inverses / size
+        counted = size / np.sqrt(inverses[:, [best]] + inverses)
         lead += counted * (values[:, [best]] - values)
         variance += counted**2 * (noise[:, [best]] + noise)
         z = np.delete(lead / np.sqrt(variance), best, axis=1).min(axis=1)
