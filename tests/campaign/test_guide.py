@@ -45,7 +45,8 @@ def test_the_guide_runs_from_the_list_to_the_rollout(project, tmp_path, monkeypa
     for sent in (waves, rollout):
         assert (sent.loc[sent["arm"] == "offer", "consent"] == "yes").all()
     assert (rollout.loc[rollout["arm"] == "offer", "last_order"] > "2025-11-15").mean() > 0.9
-    assert Path("spring/rollout_evaluation/report.html").exists()
+    judged = json.loads(Path("spring/rollout_evaluation/evaluation.json").read_text())
+    assert "Send everyone" not in judged["advice"]
 
     names = {}
     exec(re.search(r"```python\n(.*?)```", guide, re.S)[1], names)

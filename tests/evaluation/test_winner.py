@@ -37,7 +37,11 @@ def lopsided(people, wave):
 
 
 def test_a_wave_that_tells_little_no_longer_drowns_one_that_tells_much(waves):
-    result = evaluate(waves(steady, lopsided, sizes=(3000, 3000)), planned=6000)
+    history = waves(steady, lopsided, sizes=(3000, 3000))
+    for wave in history:  # the very rates, so that no gap seems to change by chance
+        tenths = np.where(wave["arm"] == "sms", 3, 2)
+        wave["reward"] = wave.groupby("arm").cumcount() * tenths % 10 < tenths
+    result = evaluate(history, planned=6000)
     gaps = result.contrasts.set_index(["arm", "versus"]).loc["sms"]
     by_wave = result.by_wave_contrasts.query("arm == 'sms' and versus == 'call'")["estimate"]
     weights = 1 / np.sqrt([6, 50 + 1 / 0.96])

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from bankucb.campaign.evaluate.answers import (
     CAMPAIGN,
     CONTROL,
@@ -20,6 +22,7 @@ from bankucb.campaign.evaluate.report.units import Units
 from bankucb.tables.spelling import counted, listed
 from bankucb.warnings import TotalsWarning
 
+_NEARLY_SURE = 0.85
 _COUNTABLE = {"click", "conversion", "donation", "order", "purchase", "sale", "signup", "visit"}
 
 
@@ -141,6 +144,11 @@ class Wording:
         leads = self.answers.leads.values()
         if leads and all(lead.why_not for lead in leads):
             return "The data cannot say. Keep drawing the arms at random."
+        if self._followed_a_rule() and not self.answers.stopping.settled:
+            return (
+                "These people were assigned by a rule, and got other arms too seldom to learn a "
+                "new one. Judge that rule by what the campaign gained, and not by the single arms."
+            )
         doubt = ", which leads for now" * bool(self.answers.stopping.rivals)
         rest = self._reservations() or " The data supports no more than that."
         return f"Send everyone the same: {self.leader}{doubt}.{rest}"
@@ -269,6 +277,13 @@ class Wording:
         if causes := self.campaign.grave_doubts:
             said += f" {'And' if said else 'But'} {' or '.join(causes)} may overturn this."
         return said
+
+    def _followed_a_rule(self) -> bool:
+        """As in a rollout: one wave, in which different people were all but sure of different arms."""
+        log = self.campaign.log
+        is_sure = (log.propensity > _NEARLY_SURE) & (log.propensity < 1)
+        arms = len(np.unique(log.arms[is_sure]))
+        return not log.waves.any() and arms > 1 and bool(np.isnan(log.predictions).all())
 
     def _is_shown(self, way: str) -> bool:
         return way in self.answers.over_single and self.answers.over_single[way].is_shown
