@@ -279,7 +279,7 @@ class Wording:
         return said
 
     def _followed_a_rule(self) -> bool:
-        """As in a rollout: one wave, in which different people were all but sure of different arms."""
+        """As in a rollout: one wave, whose people were all but sure of different arms."""
         log = self.campaign.log
         is_sure = (log.propensity > _NEARLY_SURE) & (log.propensity < 1)
         arms = len(np.unique(log.arms[is_sure]))
