@@ -7,7 +7,9 @@ from sklearn.tree import DecisionTreeRegressor
 from bankucb.estimators.blend.rounds import MOST_PERIODS, join_waves
 from bankucb.estimators.local.far_values import usual_range
 from bankucb.estimators.means import fit_arm_means
+from bankucb.estimators.modifiers import fit_modifiers
 from bankucb.estimators.trees.bins import fit_bins
+from bankucb.estimators.trees.boosting import SquaredLoss, fit_boosted
 from bankucb.estimators.trees.descent import summed
 from bankucb.estimators.trees.growth import Shape, Targets, grow
 
@@ -53,6 +55,25 @@ def test_gaps_between_arms_have_honest_errors_under_a_season(rng):
         found = fit_arm_means(arms, rewards, waves, 2)
         z.append((found.means[1] - found.means[0] - 0.1) / found.gap_errors()[0, 1])
     assert abs(np.mean(z)) < 0.35 and 0.75 < np.std(z) < 1.15
+
+
+def test_slopes_do_not_count_twice_that_an_arm_went_to_those_whom_it_suits(rng):
+    x = rng.uniform(-1, 1, (4000, 1))
+    arms = (rng.random(4000) < np.where(x[:, 0] > 0, 0.95, 0.3)) * 1
+    truth = x * [-1, 1]
+    rewards = rng.normal(truth[np.arange(4000), arms], 0.3)
+    means = np.bincount(arms, rewards) / np.bincount(arms)
+    codes = fit_bins(x, np.arange(1))(x)
+    found = means + fit_modifiers(codes, arms, rewards - means[arms], 2).predict(codes)
+    assert np.diff(found).mean() == pytest.approx(np.diff(truth).mean(), abs=0.06)
+
+
+def test_a_round_s_held_out_estimate_is_that_of_the_trees_that_did_not_see_it(rng):
+    x, arms, folds = rng.random((400, 2)), rng.integers(2, size=400), np.arange(400) % 4
+    codes = fit_bins(x, np.arange(2))(x)
+    model = fit_boosted(codes, arms, rng.normal(4 * x[:, 0] * arms), folds, 2, SquaredLoss())
+    by_fold = np.array([summed(trees, codes) for trees in model.models])
+    assert np.array_equal(model.held_out, by_fold[folds, np.arange(400)])
 
 
 def test_periods_join_whole_waves_and_keep_a_small_last_one_apart():

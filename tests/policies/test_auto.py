@@ -12,6 +12,7 @@ from bankucb.environments.cones import Cones
 from bankucb.environments.smooth import Smooth
 from bankucb.estimators.blend import model, rounds
 from bankucb.estimators.blend.design import BlendDesign
+from bankucb.estimators.trees import forest
 from bankucb.policies.thompson import Thompson
 from bankucb.schedules import auto
 from bankucb.simulation import regret_by_round, simulate
@@ -66,6 +67,12 @@ def test_one_faint_modifier_among_many_features_is_found(rng):
     episode = bernoulli(contexts, 0.15 + np.outer(contexts[:, 7] - 0.5, [0, 0.1]), rng)
     chances = logged(episode, 8000).probabilities(contexts[8000:])
     assert chances[np.arange(1000), contexts[8000:, 7].astype(int)].mean() > 0.9
+
+
+def test_with_few_features_a_faint_signal_leaves_the_choice_to_the_local_model():
+    clicks = Smooth(n_arms=3, noise="bernoulli", rates=(0.0, 0.08))
+    blends = [logged(draw(clicks, 1000, replicate), 1000)._fitted() for replicate in range(6)]
+    assert np.mean([blend.weights.of_gaps["local"] for blend in blends]) > 0.55
 
 
 def test_sharp_rules_cost_far_less_than_they_cost_the_local_model(rng):
@@ -205,6 +212,18 @@ def test_a_history_too_long_for_the_trees_still_counts_in_full(monkeypatch, rng)
     seen = [episode.rewards[arm::2, arm].mean() for arm in (0, 1)]
     gap = np.diff(policy.explain(episode.contexts[:500]).mean).mean()
     assert gap == pytest.approx(seen[1] - seen[0], abs=0.001)
+
+
+def test_the_short_cuts_of_a_large_job_keep_its_choices_and_error_bars(monkeypatch):
+    episode = draw(Smooth(n_arms=10, sigma=0.3), 4500)
+    contexts, means = episode.contexts[4000:], episode.means[4000:]
+    full = logged(episode, 4000).explain(contexts)
+    monkeypatch.setattr(rounds, "MANY_ROUNDS", 4000)
+    monkeypatch.setattr(forest, "MOST_TARGETS", 10_000)
+    short = logged(episode, 4000).explain(contexts)
+    assert short.k.mean() < 0.7 * full.k.mean()
+    assert np.abs(short.mean - means).mean() < 1.15 * np.abs(full.mean - means).mean()
+    assert np.mean(np.abs(short.mean - means) < 2 * short.uncertainty) >= 0.9
 
 
 def test_a_policy_saved_between_fits_goes_on_alike(tmp_path):

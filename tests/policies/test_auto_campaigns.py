@@ -96,13 +96,31 @@ def test_a_swap_that_leaves_the_arms_level_on_average_is_seen(rng):
     assert right_share(taught(waves), rng, swapped) >= 0.8
 
 
-def test_a_leader_that_wears_off_while_it_gets_everyone_is_replaced(rng):
-    policy = AutoBandit(2, seed=0)
-    for rates in [[0.5, 0.3]] * 2 + [[0.1, 0.3]] * 3:
-        contexts = people(rng, 1000)
+def campaign(rng, before, after):
+    """Two waves at the first rates and three at the second. The policy picks the arms."""
+    policy = AutoBandit(len(before), seed=0)
+    for rates in [before] * 2 + [after] * 3:
+        contexts = people(rng, 1500)
         arms = policy.select(contexts)
-        policy.update(contexts, arms, rng.random(1000) < np.take(rates, arms))
-    assert shares(policy, rng)[1] >= 0.7
+        policy.update(contexts, arms, rng.random(1500) < np.take(rates, arms))
+    return policy
+
+
+@pytest.mark.parametrize("others", [[0.25], [0.25, 0.1, 0.1]], ids=["two arms", "four arms"])
+def test_a_leader_that_wears_off_while_it_gets_everyone_is_replaced(others, rng):
+    policies = [campaign(rng, [0.4, *others], [0.1, *others]) for _ in range(3)]
+    assert np.median([shares(policy, rng)[1] for policy in policies]) >= 0.7
+
+
+def test_rechecks_end_once_the_other_arms_have_fallen_too(rng):
+    assert shares(campaign(rng, [0.7, 0.4, 0.35], [0.35, 0.05, 0.0]), rng)[0] >= 0.99
+
+
+def test_waves_that_all_go_to_the_new_leader_do_not_undo_a_change(rng):
+    waves = [wave(rng, 1500, [0.5, 0.5], [0.5, 0.3]), wave(rng, 1500, [0.9, 0.1], [0.1, 0.3])]
+    policy = taught(waves + [wave(rng, 3000, [0, 1], [0.1, 0.3]) for _ in range(2)])
+    assert "the first 1 of the 4" in policy.notes()[0]
+    assert shares(policy, rng)[1] >= 0.9
 
 
 def test_the_one_good_arm_among_fifty_gets_the_wave(rng):
