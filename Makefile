@@ -69,6 +69,7 @@ bench-policies: .venv/.with-bench
 	$(PEERS) experiment=wide output_dir=outputs/peers/wide algorithm=auto,auto_knn $(ARGS)
 	$(RATIOS) outputs/peers/wide
 	$(BIN)/python scripts/peers/times.py
+	$(BIN)/python scripts/peers/campaigns.py
 
 bench-parts: .venv/.with-bench
 	$(BIN)/python scripts/peers/error_bars.py

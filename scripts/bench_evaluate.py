@@ -14,10 +14,15 @@ from bench_common import OUTPUT_DIR, report
 HISTORY_ROWS = 20_000  # few, so that assigning is as quick as it gets
 START = pd.Timestamp("2026-03-01")
 ASSIGN = ["batch=next.csv", f"arms=[{','.join(ARMS)}]", "id=customer", "overwrite=true"]
+OFFERS = [f"offer{number}" for number in range(30)]
 EVENTS = ["outcomes=orders.csv", "columns.sent=sent", "columns.outcome_date=ordered", "window=21"]
 JOBS = {
     "assign": ["assign", "history=past.csv", "out=out.csv", *ASSIGN],
     "assign, from as many": ["assign", "history=trial.csv", "out=out.csv", *ASSIGN],
+    "assign a fifth, from as many, to 30 arms": [
+        *("assign", "history=offers.csv", "batch=fewer.csv", "out=out.csv", "overwrite=true"),
+        *(f"arms=[{','.join(OFFERS)}]", "id=customer"),
+    ],
     "evaluate a wave": ["evaluate", "history=[past.csv,wave.csv]", "id=customer"],
     "evaluate a trial": ["evaluate", "history=trial.csv", "id=customer", "randomized=true"],
     "the trial, from as many events": [
@@ -44,6 +49,18 @@ def write_inputs(n_rows: int, folder: Path, ours: Path) -> None:
         rng.integers(30 * 86_400, size=n_rows), "s"
     )
     orders[["customer", "ordered"]].to_csv(folder / "orders.csv", index=False)
+
+    offers_trial(n_rows // 5, rng).to_csv(folder / "offers.csv", index=False)
+    people(n_rows // 5, rng).to_csv(folder / "fewer.csv", index=False)
+
+
+def offers_trial(n_rows: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Each offer works as a mixture of its own of the three arms."""
+    rows, arms = people(n_rows, rng), rng.integers(len(OFFERS), size=n_rows)
+    mixtures = rng.dirichlet(np.ones(len(ARMS)), len(OFFERS))
+    rewards = rng.binomial(1, (response_rates(rows) * mixtures[arms]).sum(axis=1))
+    chance = 1 / len(OFFERS)
+    return rows.assign(arm=np.array(OFFERS)[arms], arm_probability=chance, reward=rewards)
 
 
 def measure(n_rows: int, repeats: int, folder: Path, bins: dict[str, Path]) -> pd.DataFrame:
@@ -75,8 +92,11 @@ def main() -> None:
     ours = table.xs("ours", level="checkout")
     if arguments.against:
         ours = ours.join((ours / table.xs("other", level="checkout")).add_suffix(", ratio"))
-    note = f"{arguments.rows:,} rows with five features and three arms. Compilation is apart."
-    report(ours.reset_index().to_dict("records"), OUTPUT_DIR / "evaluate_speed", [note])
+    notes = [
+        f"{arguments.rows:,} rows, five features and three arms, unless the job says otherwise."
+    ]
+    notes.append("Compilation is apart.")
+    report(ours.reset_index().to_dict("records"), OUTPUT_DIR / "evaluate_speed", notes)
 
 
 if __name__ == "__main__":
