@@ -26,6 +26,16 @@ def test_the_floors_follow_the_formula():
     np.testing.assert_allclose(drawn(Limits(NAMES, 0.02), balanced=False)[1][0], [0.02, 0.02, 0.96])
 
 
+@pytest.mark.parametrize(("gap", "least", "most"), [(0.001, 0.58, 0.62), (0.1, 0.93, 0.98)])
+def test_targeting_is_softened_only_between_arms_that_are_nearly_tied(gap, least, most):
+    favoured = np.eye(2)[(np.arange(100) < 50) * 1]
+    errors, rng = np.full((100, 2), 0.01), np.random.default_rng(0)
+    limits = Limits(NAMES[:2], 0.02)
+    law = allocate(0.1 + 0.8 * favoured, gap * favoured, errors, limits, rng, errors)[1]
+    assert least < (law * favoured).sum(axis=1).mean() < most
+    np.testing.assert_allclose(law.mean(axis=0), 0.5)
+
+
 def test_an_even_floor_leaves_nothing_to_add():
     np.testing.assert_allclose(drawn(Limits(NAMES, 1 / 3))[1], 1 / 3)
 

@@ -7,13 +7,20 @@ import numpy as np
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.assign.draw.budget import Budget
 from bankucb.campaign.assign.draw.deck import Deck
-from bankucb.campaign.assign.draw.goals import as_shares, beside, rival_floors, within_limits
+from bankucb.campaign.assign.draw.goals import (
+    as_shares,
+    beside,
+    evened,
+    rival_floors,
+    within_limits,
+)
 from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.draw.places import settle
 from bankucb.campaign.assign.draw.prices import (
     Utilities,
     clearing_shares,
     matched_temperatures,
+    never_draws,
     temperatures,
 )
 from bankucb.campaign.assign.draw.rounding import certainty, draw_together
@@ -80,6 +87,8 @@ def allocate(
     reserved = None
     if errors is not None:
         reserved = as_shares(rival_floors(values, errors, allowed), limits)
+        if not never_draws(chances):  # the error bars of such a policy are bounds, and far too wide
+            wished = evened(wished, values, errors, allowed)
 
     limited = (limits.places() < allowed.sum(axis=0)) | budget.extra.any(axis=0)
     if not limited.any():

@@ -8,6 +8,7 @@ from bankucb.campaign.assign.draw.limits import Limits
 
 EARN, BALANCED = GOALS = "earn", "balanced"
 REACH = 2.0  # the lag, in standard errors, at which a rival's floor falls to 60% of the leader's
+_MOST_FITTED, _FITTING_STEPS = 20_000, 20
 _MOST_RESERVED = 0.5  # of the places and the money that the plain floor leaves
 
 
@@ -20,14 +21,42 @@ def rival_floors(values: Floats, errors: Floats, allowed: Bools) -> Floats:
     >>> rival_floors(values, errors, np.ones((1, 3), bool)).round(3)
     array([[0.167, 0.13 , 0.   ]])
     """
+    nearness = np.exp(-_squared_lags(values, errors, allowed) / (2 * REACH**2))
+    return allowed * nearness / (2 * allowed.sum(axis=1, keepdims=True))
+
+
+def evened(shares: Floats, values: Floats, errors: Floats, allowed: Bools) -> Floats:
+    """Halfway to giving each arm's total alike to all the rows for which it may be the best.
+
+    Targeting between arms that are nearly tied earns next to nothing, and uneven chances widen
+    every interval.
+
+    >>> shares, tied = np.array([[0.9, 0.1], [0.1, 0.9]]), np.zeros((2, 2))
+    >>> evened(shares, tied, tied + 1, tied == 0).round(2)
+    array([[0.7, 0.3],
+           [0.3, 0.7]])
+    """
+    nearness = allowed * np.exp(-_squared_lags(values, errors, allowed) / 2)
+    some = slice(None, None, 1 + len(shares) // _MOST_FITTED)
+    pull = totals = shares[some].mean(axis=0).clip(1e-9)
+
+    def dealt(rows: slice) -> Floats:
+        return nearness[rows] * pull / (nearness[rows] @ pull)[:, None]
+
+    for _ in range(_FITTING_STEPS):  # iterative proportional fitting
+        pull = pull * np.clip(totals / dealt(some).mean(axis=0).clip(1e-9), 0.5, 2)
+    return (shares + dealt(slice(None))) / 2
+
+
+def _squared_lags(values: Floats, errors: Floats, allowed: Bools) -> Floats:
+    """Of each arm behind the row's leader, in standard errors."""
     known = allowed & np.isfinite(values) & np.isfinite(errors)
     values, variances = np.where(known, values, -np.inf), np.where(known, errors, 0) ** 2
     leader = values.argmax(axis=1)[:, None]
     best, its_variance = (np.take_along_axis(each, leader, 1) for each in (values, variances))
     lag = np.subtract(best, values, out=np.zeros(values.shape), where=known)
     with np.errstate(divide="ignore", invalid="ignore"):
-        squared = np.where(lag > 0, lag**2 / (variances + its_variance), 0)
-    return allowed * np.exp(-squared / (2 * REACH**2)) / (2 * allowed.sum(axis=1, keepdims=True))
+        return np.where(lag > 0, lag**2 / (variances + its_variance), 0)
 
 
 def as_shares(floors: Floats, limits: Limits) -> Floats:

@@ -49,7 +49,7 @@ def temperatures(chances: Floats, uncertainties: Floats) -> Floats:
 
     A part of the row's error bars: half, if the policy splits rows evenly; none if it never draws.
     """
-    if _never_draws(chances):
+    if never_draws(chances):
         return np.zeros(len(chances))
     softness = (1 - chances.max(axis=1).mean()) / (1 - 1 / chances.shape[1]) / 2
     return max(softness, _LEAST_SOFTNESS) * _row_errors(uncertainties)
@@ -57,7 +57,7 @@ def temperatures(chances: Floats, uncertainties: Floats) -> Floats:
 
 def matched_temperatures(chances: Floats, estimates: Floats, uncertainties: Floats) -> Floats:
     """As `temperatures`, but those at which `estimates` explore as much as `chances` do."""
-    if _never_draws(chances):
+    if never_draws(chances):
         return np.zeros(len(chances))
     errors, rows = _row_errors(uncertainties), slice(None, None, 1 + len(chances) // 2000)
     everyone = np.ones(chances[rows].shape, bool)
@@ -70,7 +70,7 @@ def matched_temperatures(chances: Floats, estimates: Floats, uncertainties: Floa
     return _PARTS[np.argmin(misses)] * errors
 
 
-def _never_draws(chances: Floats) -> bool:
+def never_draws(chances: Floats) -> bool:
     return bool(((chances == 0) | (chances == chances.max(axis=1, keepdims=True))).all())
 
 
