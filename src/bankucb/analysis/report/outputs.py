@@ -5,6 +5,8 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+import jinja2
+
 from bankucb._support.files import SUFFIXES, WRITTEN, atomic_write, read_written, write_text
 from bankucb.analysis import summaries
 from bankucb.analysis.plots.rendering import Image, render
@@ -13,7 +15,6 @@ from bankucb.analysis.report.contents import report_sections
 from bankucb.analysis.report.findings import changed_settings
 from bankucb.analysis.report.latex import ARTICLE_EMS, EMS_AN_INCH, Best
 from bankucb.analysis.report.parts import Plot, Section, Table
-from bankucb.analysis.report.templates import render_template
 from bankucb.analysis.results import Run
 from bankucb.tables.writing.csv_output import write_csv
 
@@ -72,9 +73,9 @@ def _write_plot(plot: Plot, folder: Path, cache: Path | None) -> Image:
 
 
 def _page(run: Run, title: str, sections: list[Section], images: dict[str, Image]) -> str:
-    return render_template(
-        "bankucb.analysis.report",
-        "report.html",
+    loader = jinja2.PackageLoader("bankucb.analysis.report", "")
+    pages = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    return pages.get_template("report.html").render(
         title=title,
         provisional=run.provisional,
         failures=[failed.cause for failed in run.failures],

@@ -13,13 +13,13 @@ import pandas as pd
 from bankucb import __version__
 from bankucb._support.arrays import Ints
 from bankucb._support.files import check_writable, sha256_of, write_text
-from bankucb.analysis.report.templates import render_template
 from bankucb.campaign.assign.api import BUILT_IN
 from bankucb.campaign.assign.output import write_rows
 from bankucb.campaign.assign.sending import SENT
 from bankucb.campaign.folder import keys as keys_file
 from bankucb.campaign.folder import record as record_file
 from bankucb.campaign.folder.record import Record, numbered_files, people_file, read_record
+from bankucb.campaign.pages import render_template
 from bankucb.campaign.plan.forecast import wave_sizes
 from bankucb.campaign.plan.outlook import look_ahead
 from bankucb.campaign.plan.people import People, check_waves, limits_by_size, read_people

@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bankucb import __version__
-from bankucb.analysis.report.templates import render_template
 from bankucb.campaign.evaluate.report import plots
 from bankucb.campaign.evaluate.report.console import readable
 from bankucb.campaign.evaluate.report.wording import Wording
+from bankucb.campaign.pages import render_template
 from bankucb.tables.spelling import counted
 
 _MOST_PLOTTED = 24  # rows of an interval plot

@@ -1,4 +1,4 @@
-"""Filling in an HTML page, in which users' text stays text."""
+"""Filling in the page of a plan or an evaluation, in which users' text stays text."""
 
 from typing import Any
 
