@@ -4,6 +4,7 @@ import json
 import math
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from bankucb import __version__
@@ -11,7 +12,7 @@ from bankucb._support.files import check_writable, write_text
 from bankucb.campaign import rule
 from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.evaluate.report.wording import Wording
-from bankucb.errors import SettingError
+from bankucb.errors import InputError, SettingError
 from bankucb.tables.options import as_list
 from bankucb.tables.writing.csv_output import write_csv
 
@@ -110,6 +111,10 @@ def stored_rule(wording: Wording) -> rule.StoredRule:
 def _written_before(folder: Path) -> list[str]:
     try:
         summary = json.loads((folder / SUMMARY).read_text("utf-8"))
-        return list(summary["files"]) if summary["format"] == FORMAT else []
+        files = list(summary["files"]) if summary["format"] == FORMAT else []
     except (OSError, ValueError, KeyError, TypeError):
         return []
+    with suppress(InputError, OSError):  # an earlier release may since have left it off the list
+        rule.load_rule(folder)
+        files.append(rule.FILE)
+    return files
