@@ -28,7 +28,7 @@ def rival_floors(values: Floats, errors: Floats, allowed: Bools) -> Floats:
 def evened(shares: Floats, values: Floats, errors: Floats, allowed: Bools) -> Floats:
     """Halfway to giving each arm's total alike to all the rows for which it may be the best.
 
-    Targeting between arms that are nearly tied earns next to nothing, and uneven chances widen
+    Targeting between arms that are nearly tied is often on noise, and uneven chances widen
     every interval.
 
     >>> shares, tied = np.array([[0.9, 0.1], [0.1, 0.9]]), np.zeros((2, 2))
