@@ -60,6 +60,11 @@ def read_written(folder: Path) -> list[str]:
     return [name for name in names if isinstance(name, str)] if isinstance(names, list) else []
 
 
+def write_versioned(path: Path, kind: str, version: int, entries: dict[str, Any]) -> None:
+    record = {"format": kind, "version": version} | entries
+    write_text(path, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
+
+
 def read_versioned(
     path: Path, kind: str, newest: int, parse: Callable[[bytes], Any] = json.loads
 ) -> dict[str, Any]:

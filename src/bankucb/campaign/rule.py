@@ -1,6 +1,5 @@
 """A learned rule as it is stored, so that a rollout asks exactly what the report's words say."""
 
-import json
 import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Literal
 
 from pydantic import TypeAdapter, ValidationError
 
-from bankucb._support.files import path_of, read_versioned, write_text
+from bankucb._support.files import path_of, read_versioned, write_versioned
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.encoding.dates import DAY, day_text
 
@@ -104,8 +103,7 @@ class StoredRule:
     missing: tuple[str, ...] | None
 
     def save(self, folder: Path) -> None:
-        record = {"format": FORMAT, "version": VERSION} | asdict(self)
-        write_text(folder / FILE, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
+        write_versioned(folder / FILE, FORMAT, VERSION, asdict(self))
 
 
 def load_rule(rule: str | os.PathLike[str]) -> StoredRule:

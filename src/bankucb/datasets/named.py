@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
+from bankucb._support.files import sha256_of
 from bankucb.datasets.download import DownloadError, fetch_member
 from bankucb.datasets.file import load_file
 from bankucb.datasets.table import BanditTable, DataUnavailableError
@@ -85,8 +86,7 @@ def _cache_folder() -> Path:
 
 def _verify(path: Path, published: PublishedFile) -> None:
     try:
-        with path.open("rb") as file:
-            found = hashlib.file_digest(file, "sha256").hexdigest()
+        found = sha256_of(path)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
     if found != published.sha256:

@@ -50,10 +50,11 @@ def category_effects(
     """
     table, held_out = np.zeros((n_codes, 1 + n_arms)), np.zeros((len(codes), 1 + n_arms))
     cells, groups = codes * n_arms + arms, waves * n_arms + arms
-    scale = float(_residuals(rewards, groups).std()) if len(rewards) else 0.0
+    centred = _residuals(rewards, groups)
+    scale = float(centred.std()) if len(rewards) else 0.0
     if not scale:
         return CategoryEffects(table, held_out, 0.0, False, False)
-    of_level, of_gaps = _variances(cells, _residuals(rewards, groups) / scale, table[:, 1:].shape)
+    of_level, of_gaps = _variances(cells, centred / scale, table[:, 1:].shape)
 
     def fitted(rows: np.ndarray) -> Floats:
         residuals = _residuals(rewards[rows], groups[rows]) / scale

@@ -1,7 +1,7 @@
 """From the keys eligible, capacity, cost and budget, and the batch's columns, to arrays."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -12,7 +12,7 @@ from bankucb._support.arrays import Bools
 from bankucb.campaign.assign.draw.allocation import default_floor
 from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.request import WaveRequest
-from bankucb.campaign.consent import consenting
+from bankucb.campaign.consent import consenting, forgotten
 from bankucb.campaign.costs import as_recorded, by_arm, exact_number, named_column, read_costs
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
@@ -51,6 +51,21 @@ def read_limits(request: WaveRequest, batch: RawTable) -> StatedLimits:
     is_net = cost is not None and request.net_worth is not None
     limits = Limits(names, floor, eligible, capacity, cost, request.budget, is_net)
     return StatedLimits(limits, consent_columns, cost_columns)
+
+
+def refuse_forgotten(
+    before: Mapping[str, str], request: WaveRequest, key: Callable[[str], str]
+) -> None:
+    """Refuse an arm that needed consent `before`, and now needs none. `key` matches the names."""
+    if request.accepts("changed_keys"):
+        return
+    open_to_all = set(map(key, request.arm_names)) - set(map(key, as_recorded(request.eligible)))
+    for arm, column in before.items():
+        if key(arm) in open_to_all:
+            raise InputError(
+                f"{forgotten(arm, column)}\nIf it does not, set "
+                f"{request.to_accept('changed_keys')}."
+            )
 
 
 def _on_offer(given: Any, request: WaveRequest) -> Any:

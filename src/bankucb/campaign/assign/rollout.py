@@ -7,8 +7,8 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats
 from bankucb.campaign.assign.learning import PolicyScores
+from bankucb.campaign.assign.limit_keys import refuse_forgotten
 from bankucb.campaign.assign.request import WaveRequest
-from bankucb.campaign.consent import forgotten
 from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.rule import Condition, StoredRule
 from bankucb.errors import InputError, SettingError
@@ -83,14 +83,7 @@ def _caveats(rule: StoredRule, request: WaveRequest) -> list[Remark]:
             f"The rule was learned with direction={rule.direction}, and would send the worst arm. "
             f"Evaluate again with direction={request.direction}."
         )
-    limited = set(map(value_key, as_recorded(request.eligible)))
-    open_to_all = set(map(value_key, request.arm_names)) - limited
-    for arm, column in rule.eligible.items() if not request.accepts("changed_keys") else ():
-        if value_key(arm) in open_to_all:
-            raise InputError(
-                f"{forgotten(arm, column)}\nIf it does not, set "
-                f"{request.to_accept('changed_keys')}."
-            )
+    refuse_forgotten(rule.eligible, request, value_key)
     notes: list[Remark] = []
     if not rule.is_settled:
         notes.append(

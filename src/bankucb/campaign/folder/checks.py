@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from bankucb._support.files import sha256_of
+from bankucb.campaign.assign.limit_keys import refuse_forgotten
 from bankucb.campaign.assign.request import WaveRequest
-from bankucb.campaign.consent import forgotten
 from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.folder.keys import FILE as KEYS
 from bankucb.campaign.folder.keys import FIXED
@@ -95,15 +95,9 @@ def check_unchanged(folder: Folder, keys: dict[str, Any], options: LogOptions) -
 
 def check_consent(folder: Folder, request: WaveRequest) -> list[BankucbWarning]:
     """Refuse consent that is no longer asked for, and doubt consent that may be out of date."""
-    limited = set(map(name_key, as_recorded(request.eligible)))
-    open_to_all = set(map(name_key, request.arm_names)) - limited
-    for wave in folder.record.waves[-1:] if not request.accepts("changed_keys") else ():
-        for arm, column in wave.eligible.items():
-            if name_key(arm) in open_to_all:
-                raise InputError(
-                    f"{forgotten(arm, column)}\nIf it does not, set "
-                    f"{request.to_accept('changed_keys')}."
-                )
+    if folder.record.waves:
+        refuse_forgotten(folder.record.waves[-1].eligible, request, name_key)
+    limited = as_recorded(request.eligible)
     if folder.record.source is None or not limited or not isinstance(request.batch, Path):
         return []
     name, as_planned = folder.record.source

@@ -4,7 +4,6 @@ A wave is entered before its file is written, and confirmed afterwards. So where
 killed, a missing file is known to be either lost or never written.
 """
 
-import json
 import os
 import re
 from dataclasses import asdict, dataclass, field, replace
@@ -13,7 +12,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from bankucb._support.files import path_of, read_versioned, write_text
+from bankucb._support.files import path_of, read_versioned, write_versioned
 from bankucb.campaign.folder.keys import FILE as KEYS
 from bankucb.campaign.folder.keys import read_keys
 from bankucb.errors import InputError, SettingError
@@ -46,8 +45,7 @@ class Record:
     rollouts: tuple[str, ...] = ()  # their files, from the folder
 
     def save(self, folder: Path) -> None:
-        record = {"format": FORMAT, "version": VERSION} | asdict(self)
-        write_text(folder / FILE, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
+        write_versioned(folder / FILE, FORMAT, VERSION, asdict(self))
 
 
 @dataclass(frozen=True)

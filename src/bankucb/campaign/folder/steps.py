@@ -55,9 +55,10 @@ def evaluation_of(
         stem = next((path.stem for path in history_paths(given["history"])), "other")
         name = f"{stem}_evaluation"
     else:
-        folder = checks.check_whole(folder, _options(keys))
-        checks.check_unchanged(folder, folder.keys, _options(keys))
-        if not checks.read_waves(folder, _options(keys)):
+        options = _options(keys)
+        folder = checks.check_whole(folder, options)
+        checks.check_unchanged(folder, folder.keys, options)
+        if not checks.read_waves(folder, options):
             raise InputError(f"{folder.path} has no wave yet. Start with bankucb-assign.")
         keys["history"] = folder.waves
     keys["output_dir"] = keys.get("output_dir") or folder.path / name

@@ -11,10 +11,9 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.assign.draw.goals import BALANCED, rival_floors
-from bankucb.campaign.evaluate.estimation.intervals import EVENTS_AN_ARM, LEAST_ROWS
+from bankucb.campaign.evaluate.estimation.intervals import LEAST_ROWS, events_for_arms
 from bankucb.campaign.evaluate.estimation.spending import boundaries
 from bankucb.campaign.evaluate.estimation.stopping import POWER
-from bankucb.logs.scores import ENOUGH_EVENTS
 from bankucb.policies.shared.exploration import thompson_odds
 
 AB_TEST = "A/B test"
@@ -68,7 +67,7 @@ def wave_sizes(people: int, waves: int, n_arms: int, event_rate: float | None) -
     >>> wave_sizes(20_000, 4, 3, 0.04), wave_sizes(3000, 4, 3, 0.04)
     ([2000, 2309, 4974, 10717], [750, 441, 699, 1110])
     """
-    needed = _events_needed(n_arms) / event_rate if event_rate else 2 * LEAST_ROWS * n_arms
+    needed = events_for_arms(n_arms) / event_rate if event_rate else 2 * LEAST_ROWS * n_arms
     first = max(FIRST_WAVE * people, min(needed, people / waves), 1)
     ends = np.round(np.geomspace(people, first, waves)[::-1]).astype(np.int64)
     order = np.arange(waves)  # and at least one person a wave
@@ -106,7 +105,7 @@ def forecast(world: World, design: Design, goal: str) -> Forecast:
         variance += counted**2 * (noise[:, [best]] + noise)
         z = np.delete(lead / np.sqrt(variance), best, axis=1).min(axis=1)
         events = seen[wave] * (world.event_rate or 1)
-        named |= (z > bar) & (events >= _events_needed(n_arms))
+        named |= (z > bar) & (events >= events_for_arms(n_arms))
     return Forecast(earned / seen[-1], float((z > 0).mean()), float(named.mean()))
 
 
@@ -124,10 +123,6 @@ def growth_needed(world: World, design: Design, goal: str) -> float:
         middle = (low + high) / 2
         low, high = (low, middle) if is_enough(middle) else (middle, high)
     return math.exp(high)
-
-
-def _events_needed(n_arms: int) -> int:
-    return max(ENOUGH_EVENTS, EVENTS_AN_ARM * n_arms)
 
 
 def _chances(estimates: Floats, errors: Floats, floor: float, goal: str) -> Floats:

@@ -146,8 +146,9 @@ def _write(
     text = keys_file.as_text(keys)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / keys_file.FILE).unlink(missing_ok=True)
-    file = Path(people.table.origin.source) if people and people.table.sha256 else None
-    source = (os.path.relpath(file, folder), sha256_of(file)) if file else None
+    source = None
+    if people and people.table.sha256:  # a frame has none
+        source = os.path.relpath(people.table.origin.source, folder), people.table.sha256
     Record(
         tuple(plan.sizes), people is not None, hashlib.sha256(text.encode()).hexdigest(), source
     ).save(folder)

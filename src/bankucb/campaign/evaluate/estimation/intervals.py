@@ -103,7 +103,11 @@ def effective_rows(weights: Floats) -> float:
 
 
 def events_needed(scores: Scores) -> int:
-    return max(ENOUGH_EVENTS, EVENTS_AN_ARM * int(scores.available.any(axis=0).sum()))
+    return events_for_arms(int(scores.available.any(axis=0).sum()))
+
+
+def events_for_arms(n_arms: int) -> int:
+    return max(ENOUGH_EVENTS, EVENTS_AN_ARM * n_arms)
 
 
 def _too_thin(scores: Scores, target: Target, matched: list[Floats], events: int) -> str:
