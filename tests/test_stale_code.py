@@ -144,3 +144,27 @@ def test_our_version_is_no_part_of_a_key(key_after, package):
     first = after_editing("", "")
     assert after_editing(f'"{__version__}"', '"99.0"') == first
     assert after_editing("_HOMES = {", "EDITED = 1\n_HOMES = {") != first
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del caching.Cache._index_key",
+        "caching.Cache._index_key = lambda self, *args: self._renamed",
+    ],
+)
+def test_a_numba_with_another_cache_runs_uncached_and_says_so_once(python, package, change):
+    ask = ASK.format(f"from numba.core import caching; {change}\n{GUARD}", "")
+    for _ in range(2):
+        out, err = python(ask)
+        assert out == "1 0"
+        assert err.count("cannot check") == 1
+
+
+def test_our_own_kernels_run_without_numba_s_private_method(python):
+    out, err = python(
+        "from numba.core import caching; del caching.Cache._index_key\n"
+        "import numpy as np; from bankucb.neighbors.exact.tree import spatial_order\n"
+        "print(*spatial_order(-np.arange(33, dtype='f4')[:, None])[-1:])"
+    )
+    assert (out, err.count("note:")) == ("0", 1)

@@ -7,7 +7,7 @@ from numba import njit
 
 from bankucb._support.numba_cache import guard_numba_cache, imports_digest
 
-guard_numba_cache()
+_CAN_CACHE = guard_numba_cache()
 
 
 def allocating(function: Callable[..., Any]) -> Any:
@@ -27,4 +27,4 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     imports_digest(function.__module__)  # now, since a file may be edited before the first call
-    return njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    return njit(cache=_CAN_CACHE, nogil=True, error_model="numpy", **options)(function)

@@ -1,15 +1,15 @@
 """What the commands print, and how they end."""
 
 import io
+import multiprocessing
 import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
 from bankucb.errors import InputError
-
-NEWEST_PYTHON = (3, 13)
 
 
 def say(message: str | Warning) -> None:
@@ -19,6 +19,13 @@ def say(message: str | Warning) -> None:
         file=sys.stderr,
         flush=True,
     )
+
+
+@cache
+def note_once(note: str) -> None:
+    """Print a note about the installation, once. A run's workers leave that to the run."""
+    if not multiprocessing.current_process().name.startswith("LokyProcess"):
+        say(f"note: {note}")
 
 
 def tell(remarks: Iterable[str | Warning], verbose: bool) -> None:
@@ -37,8 +44,6 @@ def command_errors(if_interrupted: str = "Interrupted.") -> Iterator[None]:
     if isinstance(out, io.TextIOWrapper) and (out.errors == "strict" or out.encoding == "ascii"):
         out.reconfigure(errors="backslashreplace")  # "±" must not fail a finished run
     try:
-        if sys.version_info[:2] > NEWEST_PYTHON:
-            raise InputError("bankucb needs Python 3.11 to 3.13, because Hydra 1.3 does.")
         yield
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
