@@ -1,9 +1,7 @@
 """The k rule in float64, on a list of candidates. Both indexes have the last word here."""
 
-from typing import NamedTuple
-
 from bankucb._support.arrays import Floats, Ints
-from bankucb._support.compiled import inlined, kernel
+from bankucb._support.compiled import inlined
 
 
 @inlined
@@ -42,54 +40,3 @@ def take_neighbors(
         else:
             end = rank
     return start, squared_radius
-
-
-class Proposals(NamedTuple):
-    """What a graph found for each query, among one arm's points."""
-
-    points: Floats
-    rewards: Floats
-    next_twin: Ints  # of each point in the graph; later points are not in it yet
-    queries: Floats
-    proposed: Ints  # (queries, width)
-    true_squares: Floats  # each query's exact squared radius, where that is being checked
-
-
-class Rulings(NamedTuple):
-    """Each field is (queries,)."""
-
-    k: Ints
-    squared_radius: Floats
-    reward_sum: Floats
-    squared_reach: Floats  # the largest among the proposed points
-    n_true: Ints  # neighbours within the exact radius
-
-
-@kernel
-def apply_rule(given: Proposals, budget: float, scratch: tuple[Floats, Ints], out: Rulings) -> None:
-    """Apply the rule to each query's candidates. `scratch` has room for every point."""
-    squares, candidates = scratch
-    for row in range(len(given.queries)):
-        n_candidates, out.squared_reach[row] = _gather(given, row, squares, candidates)
-        k, out.squared_radius[row] = take_neighbors(squares, candidates, n_candidates, 0, budget)
-        out.k[row], out.reward_sum[row], out.n_true[row] = k, 0.0, 0
-        for i in range(k):
-            out.reward_sum[row] += given.rewards[candidates[i]]
-            out.n_true[row] += squares[i] <= given.true_squares[row]
-
-
-@inlined
-def _gather(given: Proposals, row: int, squares: Floats, candidates: Ints) -> tuple[int, float]:
-    """List the proposed points, their twins, and the points past the graph that are as near."""
-    n_candidates, reach = 0, 0.0
-    for point in given.proposed[row]:
-        while point >= 0:
-            square = squared_distance(given.points, point, given.queries, row)
-            squares[n_candidates], candidates[n_candidates] = square, point
-            n_candidates += 1
-            reach, point = max(reach, square), given.next_twin[point]
-    for point in range(len(given.next_twin), len(given.points)):
-        square = squared_distance(given.points, point, given.queries, row)
-        squares[n_candidates], candidates[n_candidates] = square, point
-        n_candidates += square <= reach
-    return n_candidates, reach

@@ -1,100 +1,106 @@
-"""Everything that touches pynndescent, which is imported only when a graph is first needed."""
+"""Building an arm's graph: pynndescent finds each point's neighbours, and we link them up."""
 
-import os
-import threading
-import warnings
-from functools import cache
-from importlib.metadata import version
-from typing import Any
+import math
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
-from bankucb._support.arrays import Floats, Ints
-from bankucb._support.compile_notice import announcing_compiles
-from bankucb._support.numba_cache import guard_numba_cache
-from bankucb.neighbors.approximate.density import Density
-from bankucb.neighbors.approximate.one_thread import import_for_one_thread
-from bankucb.neighbors.frame import Frame, Singles
+from bankucb._support.arrays import Ints
+from bankucb._support.compiled import inlined, kernel
+from bankucb.neighbors.approximate.nndescent import nearest_neighbors
+from bankucb.neighbors.approximate.walk import MIN_FOUND, Graph, Vertices
+from bankucb.neighbors.exact.simd import AXES_AT_ONCE
+from bankucb.neighbors.exact.tree import spatial_order
+from bankucb.neighbors.frame import Singles
 from bankucb.neighbors.settings import IndexSettings
 
-COMPILE_NOTICE = (
-    "Compiling pynndescent for approximate search, once an installation. Allow a few minutes."
-)
-# The versions whose every path was tried so. Any other is compiled as it comes, which is slower.
-_COMPILES_FOR_ONE_THREAD = ("0.8.0",)
+# In many dimensions a few hubs are neighbours of thousands, and every walk would follow all those
+# links. So a vertex has at most this many times `n_neighbors` of them.
+_MAX_LINKS_RATIO = 2
+_MIN_CLUSTER = 8  # smaller ones list points outside, and so are linked with them
 
-# pynndescent keeps scratch space in each graph, and Numba's `workqueue` layer allows one user.
-_lock = threading.RLock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+
+def build_graph(placed: Singles, settings: IndexSettings, seed: int) -> Graph | None:
+    """Return the graph over these points, or None if too few of them differ.
+
+    Equal points share one vertex. Otherwise they would link only to each other, and a walk that
+    began among them could never leave.
+    """
+    first_point, next_twin, sizes = _twins(placed)
+    n_vertices = len(first_point)
+    if n_vertices < settings.min_points:
+        return None
+    # Vertices that are near in space are then near in memory, and every nth is an even sample.
+    order = spatial_order(placed[first_point])
+    first_point, sizes = first_point[order], sizes[order]
+    positions = placed[first_point]
+    neighbors, shortest = nearest_neighbors(positions, settings.n_neighbors, seed)
+    links = np.empty((n_vertices, _MAX_LINKS_RATIO * neighbors.shape[1]), np.uint32)
+    n_links = np.zeros(n_vertices, np.int32)
+    _link_both_ways(neighbors, links, n_links)
+    entries = _entries(neighbors)
+    return Graph(
+        padded(positions), links, n_links, shortest**2, entries, sizes, first_point, next_twin
     )
 
 
-class Graph:
-    """A neighbour graph. It runs on one thread, since pynndescent is repeatable only so.
-
-    Points that are equal in float32 share one vertex. Otherwise they would link only to each
-    other, and a search that began among them could never leave.
-    """
-
-    def __init__(self, points: Floats, settings: IndexSettings, seed: int) -> None:
-        self._frame = Frame.around(points)
-        self._epsilon = settings.epsilon
-        placed = self._frame.place(points)
-        self._vertices, self.next_twin = _twins(placed)
-        self.density: Density | None = None  # None if too few points differ for a graph
-        if len(self._vertices) >= settings.min_points:
-            load_pynndescent()
-            with _lock, announcing_compiles(COMPILE_NOTICE):  # some sizes have code of their own
-                self._graph = _build(placed[self._vertices], settings.n_neighbors, seed)
-            self.density = Density.of(self._graph.neighbor_graph[1], self._frame, points.shape[1])
-
-    def __len__(self) -> int:
-        return len(self._vertices)
-
-    def propose(self, queries: Floats, width: int) -> Ints:
-        """The first twins of about the `width` nearest vertices, padded with -1: (n, width)."""
-        found = np.empty((len(queries), width), np.int64)
-        distances = np.empty((len(queries), width), np.float32)
-        placed = self._frame.place(queries)[:, None]
-        # The rows of one call share a random stream, so each would depend on those before it.
-        with _lock:
-            for row, query in enumerate(placed):
-                found[row], distances[row] = self._graph.query(query, width, self._epsilon)
-        # pynndescent pads with a real vertex's number, at an infinite distance.
-        return np.where(np.isinf(distances), -1, self._vertices[found])
+def padded(points: Singles) -> Singles:
+    """Return the points with columns of zeros added, up to a multiple of `AXES_AT_ONCE`."""
+    return np.pad(points, ((0, 0), (0, -points.shape[1] % AXES_AT_ONCE)))
 
 
-def _twins(points: Singles) -> tuple[Ints, Ints]:
-    """The first of each set of equal points, and for each point the next equal one or -1."""
+def _twins(points: Singles) -> tuple[Ints, Ints, Ints]:
+    """Return the first of each set of equal points, each point's next twin, and the sets' sizes."""
     rows = points.view(np.dtype((np.void, points[0].nbytes))).ravel()
     order = np.argsort(rows, kind="stable")
     in_order = rows[order]
     repeats = in_order[1:] == in_order[:-1]
     next_twin = np.full(len(points), -1)
     next_twin[order[:-1][repeats]] = order[1:][repeats]
-    return np.sort(order[np.append(True, ~repeats)]), next_twin
+    starts = np.flatnonzero(np.append(True, ~repeats))
+    return order[starts], next_twin, np.diff(starts, append=len(points))
 
 
-@cache
-def load_pynndescent() -> None:
-    """Import pynndescent and run each step once. The first time ever, that compiles it."""
-    points = np.random.default_rng(0).random((300, 2), np.float32)
-    guard_numba_cache()
-    with _lock, announcing_compiles(COMPILE_NOTICE):
-        if version("pynndescent") in _COMPILES_FOR_ONE_THREAD:
-            import_for_one_thread("pynndescent", deferred=["pynndescent.rp_trees"])
-        _build(points, n_neighbors=10, seed=0).query(points[:1])
+def _entries(neighbors: NDArray[np.int32]) -> Vertices:
+    """Return where walks start: an even sample of the vertices, and one in every cluster.
+
+    A cluster's points list only each other, so no walk would find it from a cluster beside it.
+    """
+    n_vertices, is_found = len(neighbors), neighbors >= 0
+    sample = np.linspace(0, n_vertices - 1, max(MIN_FOUND, 2 * math.isqrt(n_vertices)))
+    targets, starts = neighbors[is_found], np.append(0, is_found.sum(axis=1).cumsum())
+    matrix = csr_array((np.ones(len(targets)), targets, starts), (n_vertices, n_vertices))
+    cluster = connected_components(matrix, connection="strong")[1]
+    _, first, sizes = np.unique(cluster, return_index=True, return_counts=True)
+    return np.union1d(sample.astype(int), first[sizes >= _MIN_CLUSTER]).astype(np.uint32)
 
 
-def _build(points: Singles, n_neighbors: int, seed: int) -> Any:
-    from pynndescent import NNDescent
+@kernel
+def _link_both_ways(
+    neighbors: NDArray[np.int32], links: Vertices, n_links: NDArray[np.int32]
+) -> None:
+    """Link each vertex to its neighbours and, while it has room, to those that list it."""
+    n_vertices, n_neighbors = neighbors.shape
+    # A chain through all vertices, in spatial order, bridges the gaps that neighbours do not span.
+    for vertex in range(1, n_vertices):
+        _add_link(links, n_links, vertex, vertex - 1)
+        _add_link(links, n_links, vertex - 1, vertex)
+    for vertex in range(n_vertices):
+        for neighbor in neighbors[vertex]:
+            _add_link(links, n_links, vertex, neighbor)
+    for rank in range(n_neighbors):  # so that a hub keeps the vertices that rank it highest
+        for vertex in range(n_vertices):
+            _add_link(links, n_links, neighbors[vertex, rank], vertex)
 
-    n_neighbors = min(n_neighbors, len(points) - 1)
-    with warnings.catch_warnings():
-        # A matter of recall, which the audit measures.
-        warnings.filterwarnings("ignore", "Failed to correctly find n_neighbors")
-        graph = NNDescent(points, n_neighbors=n_neighbors, random_state=seed, n_jobs=1)
-        graph.prepare()
-    return graph
+
+@inlined
+def _add_link(links: Vertices, n_links: NDArray[np.int32], source: int, target: int) -> None:
+    if source < 0 or target < 0 or source == target or n_links[source] == links.shape[1]:
+        return
+    for place in range(n_links[source]):
+        if links[source, place] == target:
+            return
+    links[source, n_links[source]] = target
+    n_links[source] += 1

@@ -1,4 +1,4 @@
-"""The approximate index: ask a pynndescent graph for more neighbours until the k rule stops."""
+"""The approximate index: walk a pynndescent graph outwards until the k rule stops."""
 
 import math
 from dataclasses import dataclass
@@ -8,13 +8,14 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb._support.compile_notice import announcing_compiles
-from bankucb.neighbors.approximate.graph import Graph
+from bankucb.neighbors.approximate.graph import build_graph, padded
+from bankucb.neighbors.approximate.nndescent import COMPILE_NOTICE
+from bankucb.neighbors.approximate.walk import Answers, Graph, Request, answer_queries, new_scratch
 from bankucb.neighbors.base import Neighborhoods
 from bankucb.neighbors.exact.index import ExactIndex, load_kernels
-from bankucb.neighbors.rule import Proposals, Rulings, apply_rule
+from bankucb.neighbors.exact.tree import spatial_order
+from bankucb.neighbors.frame import Frame
 from bankucb.neighbors.settings import IndexSettings
-
-_PROPOSALS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Search:
 class ApproximateIndex:
     """Finds neighbourhoods in a graph built by NN-descent (Dong, Charikar and Li, 2011).
 
-    It hands a query to exact search if the arm is small, if k nears n, or if the graph runs out.
+    It hands a query to exact search if the arm is small, or if k is too large a part of it.
     `search` tells which queries those were:
 
     >>> index = ApproximateIndex(IndexSettings("nndescent"), seed=0)
@@ -42,7 +43,7 @@ class ApproximateIndex:
         self._settings = settings
         self._seed = seed
         self._n_linked = 0  # how many points the graph should hold; each query scans the rest
-        self._graph: Graph | None = None
+        self._graph: tuple[Frame, Graph | None] | None = None
 
     @property
     def uses_graph(self) -> bool:
@@ -67,45 +68,44 @@ class ApproximateIndex:
         result = Search(
             Neighborhoods.empty(n_rows), np.ones(n_rows, bool), np.zeros(n_rows, np.int64)
         )
-        if (graph := self._current_graph()) is not None and graph.density is not None:
-            widths = np.full(n_rows, graph.density.first_width(budget))
-            widest = self._settings.widest_query(len(graph), queries.shape[1])
-            while (width := widths.min(initial=np.inf)) <= widest:
-                rows = np.flatnonzero(widths == width)[: max(1, int(_PROPOSALS_AT_ONCE / width))]
-                proposed = graph.propose(queries[rows], int(width))
-                found, reach, n_true = self._apply_rule(
-                    graph, queries[rows], proposed, budget, true_squares[rows]
-                )
-                result.found.put(rows, found)
-                result.n_true[rows] = n_true
-                ran_out = (proposed < 0).any(axis=1)
-                # The rule has stopped if it failed among the proposals, or must at the next point.
-                has_stopped = (found.squared_radius < reach) | ((found.k + 1) * reach > budget)
-                result.by_exact[rows] = ran_out | ~has_stopped
-                wider = graph.density.next_widths(int(width), found.k, reach, budget)
-                widths[rows] = np.where(ran_out | has_stopped, np.inf, wider)
+        if self.uses_graph and n_rows:
+            self._walk_graph(queries, float(budget), true_squares, result)
         rows = np.flatnonzero(result.by_exact)
         result.found.put(rows, self.exact.query(queries[rows], budget))
         result.n_true[rows] = result.found.k[rows]
         return result
 
-    def _current_graph(self) -> Graph | None:
-        if self._graph is None and self.uses_graph:
-            points = self.exact.observations.contexts[: self._n_linked]
-            self._graph = Graph(points, self._settings, self._seed)
-        return self._graph
-
-    def _apply_rule(
-        self, graph: Graph, queries: Floats, proposed: Ints, budget: float, true_squares: Floats
-    ) -> tuple[Neighborhoods, Floats, Ints]:
+    def _walk_graph(
+        self, queries: Floats, budget: float, true_squares: Floats, result: Search
+    ) -> None:
+        """Fill in `result` for the queries that the graph can answer."""
         points, rewards = self.exact.observations.contexts, self.exact.observations.rewards
-        found = Neighborhoods.empty(len(queries))
-        reach, n_true = np.empty(len(queries)), np.empty(len(queries), np.int64)
-        scratch = np.empty(len(points)), np.empty(len(points), np.int64)
-        given = Proposals(points, rewards, graph.next_twin, queries, proposed, true_squares)
-        out = Rulings(found.k, found.squared_radius, found.reward_sum, reach, n_true)
-        apply_rule(given, float(budget), scratch, out)
-        return found, reach, n_true
+        if self._graph is None:
+            frame = Frame.around(points[: self._n_linked])
+            placed = frame.place(points[: self._n_linked])
+            self._graph = frame, build_graph(placed, self._settings, self._seed)
+        frame, graph = self._graph
+        if graph is None:
+            return
+        placed, n_vertices = frame.place(queries), len(graph.positions)
+        request = Request(
+            points,
+            rewards,
+            np.ascontiguousarray(queries),
+            padded(placed),
+            frame.scale,
+            budget,
+            self._settings.epsilon,
+            self._settings.widest_query(n_vertices, points.shape[1]),
+            true_squares,
+        )
+        found = result.found
+        out = Answers(
+            found.k, found.squared_radius, found.reward_sum, result.n_true, result.by_exact
+        )
+        # Nearby queries in a row find their vertices in the cache. The order changes no answer.
+        rows = spatial_order(placed)
+        answer_queries(graph, request, rows, new_scratch(n_vertices, len(points)), out)
 
 
 def new_indexes(
@@ -125,9 +125,15 @@ def warm_up(index_name: str) -> None:
     ):
         load_kernels()
     if index_name == "nndescent":
-        points = np.random.default_rng(0).random((200, 2))
-        index = ApproximateIndex(IndexSettings(index_name), seed=0)
-        index.add(points, np.zeros(len(points)))
+        load_graph_kernels()
+
+
+def load_graph_kernels() -> None:
+    """Build and search a small graph, which compiles that code or loads it from disk."""
+    points = np.random.default_rng(0).random((300, 2))
+    index = ApproximateIndex(IndexSettings("nndescent"), seed=0)
+    index.add(points, np.zeros(len(points)))
+    with announcing_compiles(COMPILE_NOTICE):
         index.query(points[:1], budget=0.01)
 
 

@@ -14,6 +14,7 @@ from typing import Any
 import numba
 
 _njit: Callable[..., Any] = numba.njit
+_amended: set[str] = set()
 
 
 def import_for_one_thread(package: str, deferred: Collection[str] = ()) -> None:
@@ -37,11 +38,22 @@ def import_for_one_thread(package: str, deferred: Collection[str] = ()) -> None:
 
         return decorate
 
+    _amended.add(package)
     usual, numba.njit = numba.njit, njit
     try:
         import_module(package)
     finally:
         numba.njit = usual
+
+
+def undo_import(package: str) -> bool:
+    """Forget a package that `import_for_one_thread` amended. Return whether there was one."""
+    if package not in _amended:
+        return False
+    _amended.remove(package)
+    for name in [name for name in sys.modules if name.partition(".")[0] == package]:
+        del sys.modules[name]
+    return True
 
 
 def _serial(function: Any, *args: Any, **options: Any) -> Any:
@@ -54,13 +66,14 @@ def _serial(function: Any, *args: Any, **options: Any) -> Any:
 
 def _with_late_signatures(dispatcher: Any, signatures: Any) -> Any:
     """Compile the declared types when other compiled code first asks for them."""
+    usual = dispatcher.get_call_template  # private to Numba: if it is gone, fail now and not later
 
     def get_call_template(*args: Any) -> Any:
         del dispatcher.get_call_template
         for signature in signatures if isinstance(signatures, list) else [signatures]:
             dispatcher.compile(signature)
         dispatcher.disable_compile()
-        return dispatcher.get_call_template(*args)
+        return usual(*args)
 
     dispatcher.get_call_template = get_call_template
     return dispatcher

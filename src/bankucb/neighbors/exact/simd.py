@@ -2,6 +2,8 @@
 
 LLVM maps them to whatever the processor has. Arrays are C-contiguous with a last axis of LANES,
 `row` counts along the first axis, and nothing is bounds-checked. A set of lanes is a bit mask.
+The graph's `pair_square` and `prefetch` take other arrays: a point a row, padded to a multiple of
+AXES_AT_ONCE.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,6 +16,7 @@ from numba.extending import intrinsic as numba_intrinsic
 
 LANES = 32
 ALL_LANES = 2**LANES - 1
+AXES_AT_ONCE = 8
 
 intrinsic: Callable[..., Any] = numba_intrinsic  # callers leave out the first parameter
 
@@ -21,6 +24,7 @@ _INT = ir.IntType(64)
 _LANE = ir.IntType(32)
 _SINGLES = ir.VectorType(ir.FloatType(), LANES)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_AXES = ir.VectorType(ir.FloatType(), AXES_AT_ONCE)
 _FLAGS = ir.VectorType(ir.IntType(1), LANES)
 _PAIR = types.UniTuple(types.float32, 2)
 
@@ -38,7 +42,7 @@ class _Code:
         ]
 
     def place(self, array: Any, row: Any, vector: Any = _SINGLES) -> Any:
-        first = self.ir.gep(array.data, [self.ir.mul(row, _INT(LANES))])
+        first = self.ir.gep(array.data, [self.ir.mul(row, _INT(vector.count))])
         return self.ir.bitcast(first, vector.as_pointer())
 
     def load(self, array: Any, row: Any, vector: Any = _SINGLES) -> Any:
@@ -192,3 +196,36 @@ def first_lane(_: Any, lanes: Any) -> Any:
     """The lowest lane of a set that is not empty. `lanes &= lanes - 1` then removes it."""
     not_empty = ir.IntType(1)(1)
     return _emits(types.int64(types.int64), lambda code, lanes: code.ir.cttz(lanes, not_empty))
+
+
+@intrinsic
+def pair_square(_: Any, points: Any, point: Any, others: Any, other: Any) -> Any:
+    """Return the squared distance between points[point] and others[other]."""
+
+    def emit(code: _Code, points: Any, point: Any, others: Any, other: Any) -> Any:
+        n_parts = code.ir.udiv(code.ir.extract_value(points.shape, 1), _INT(AXES_AT_ONCE))
+        total = cgutils.alloca_once_value(code.ir, _AXES(None))
+        with cgutils.for_range(code.ir, n_parts) as loop:
+            ends = [
+                code.load(array, code.ir.add(code.ir.mul(row, n_parts), loop.index), _AXES)
+                for array, row in ((points, point), (others, other))
+            ]
+            gap = code.ir.fsub(*ends)
+            code.ir.store(code.ir.fadd(code.ir.load(total), code.ir.fmul(gap, gap)), total)
+        return code.fold(code.ir.load(total), code.ir.fadd)
+
+    return _emits(types.float32(points, types.int64, others, types.int64), emit)
+
+
+@intrinsic
+def prefetch(_: Any, points: Any, point: Any, axis: Any) -> Any:
+    """Start to load the cache line of points[point, axis], without waiting for it."""
+
+    def emit(code: _Code, points: Any, point: Any, axis: Any) -> None:
+        at = code.ir.add(code.ir.mul(point, code.ir.extract_value(points.shape, 1)), axis)
+        address = code.ir.bitcast(code.ir.gep(points.data, [at]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _LANE, _LANE, _LANE])
+        function = cgutils.get_or_insert_function(code.ir.module, kind, "llvm.prefetch.p0")
+        code.ir.call(function, [address, _LANE(0), _LANE(3), _LANE(1)])  # read, keep, data
+
+    return _emits(types.void(points, types.int64, types.int64), emit)

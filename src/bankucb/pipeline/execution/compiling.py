@@ -43,6 +43,6 @@ def compiling_pynndescent() -> Iterator[Callable[[], object]]:
 
 
 def _compile_pynndescent() -> None:
-    from bankucb.neighbors.approximate.graph import load_pynndescent
+    from bankucb.neighbors.approximate.index import load_graph_kernels
 
-    load_pynndescent()
+    load_graph_kernels()

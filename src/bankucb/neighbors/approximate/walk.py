@@ -1,0 +1,264 @@
+"""A best-first walk over a neighbour graph, which applies the k rule as it goes.
+
+The walk always follows the links of the nearest vertex that it has not yet expanded. It sorts the
+vertices into thin shells by their squared distance from the query. The shells are its priority
+queue (Dial, 1969), and their counts show where the rule fails, so it needs no heap and no guess
+of k. Distances are float32 until the last step, which ranks the candidates in float64.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb._support.compiled import inlined, kernel
+from bankucb.neighbors.exact.simd import pair_square, prefetch
+from bankucb.neighbors.frame import Singles
+from bankucb.neighbors.rule import squared_distance, take_neighbors
+
+Vertices = NDArray[np.uint32]  # unsigned, which spares each lookup a check for a negative index
+
+# A shell's number is the leading bits of a float32, so 64 shells span each doubling.
+_SHELL_SHIFT = 17
+_N_SHELLS = 2 ** (31 - _SHELL_SHIFT)
+_MAX_SQUARE = 1e38  # leaves room for two more shells below infinity
+# Even where k is 0 or 1, the walk looks for this many vertices, or it would stop at a dead end.
+MIN_FOUND = 16
+_MIN_SAMPLE = 6  # fewer entries than this near a query may be there by chance
+_SINGLES_A_CACHE_LINE = 16
+
+
+class Graph(NamedTuple):
+    """A graph over an arm's points. Points that are equal in float32 share a vertex."""
+
+    positions: Singles  # a row a vertex, in the graph's frame, padded for `pair_square`
+    links: Vertices  # (vertices, most links)
+    n_links: NDArray[np.int32]  # (vertices,): how many of each row's are set
+    shortest: float  # the square of the shortest link
+    entries: Vertices  # where every walk starts
+    sizes: Ints  # (vertices,): how many points each stands for
+    first_point: Ints  # (vertices,)
+    next_twin: Ints  # for each point in the graph, the next one at its vertex, or -1
+
+
+class Request(NamedTuple):
+    """An arm's points, and the queries to answer among them."""
+
+    points: Floats  # those past `next_twin` are not in the graph yet
+    rewards: Floats
+    queries: Floats
+    placed: Singles  # the queries in the graph's frame
+    scale: float  # of that frame
+    budget: float
+    epsilon: float
+    max_k: int  # past this many vertices, a query is left to exact search
+    true_squares: Floats  # each query's exact squared radius, where that is being checked
+
+
+class Answers(NamedTuple):
+    """Each field is (queries,)."""
+
+    k: Ints
+    squared_radius: Floats
+    reward_sum: Floats
+    n_true: Ints  # neighbours within the exact radius
+    gave_up: Bools
+
+
+class Scratch(NamedTuple):
+    """Working space. `is_seen`, `counts` and `heads` are all zeros between queries."""
+
+    is_seen: Bools  # by vertex
+    seen: Vertices  # in the order in which they were measured
+    shells: Vertices  # of each of those
+    behind: Vertices  # for each of those, its shell's head before it joined
+    counts: Ints  # by shell: the points in it
+    heads: Vertices  # by shell: 1 + the place in `seen` of the next vertex to expand, or 0
+    squares: Floats  # of the final candidates
+    candidates: Ints
+
+
+def new_scratch(n_vertices: int, n_points: int) -> Scratch:
+    """Return working space for walks over a graph of this size, among this many points."""
+    seen, shells, behind = np.empty((3, n_vertices + 1), np.uint32)
+    return Scratch(
+        np.zeros(n_vertices, bool),
+        seen,
+        shells,
+        behind,
+        np.zeros(_N_SHELLS, np.int64),
+        np.zeros(_N_SHELLS, np.uint32),
+        np.empty(n_points),
+        np.empty(n_points, np.int64),
+    )
+
+
+@kernel
+def answer_queries(
+    graph: Graph, request: Request, rows: Ints, scratch: Scratch, out: Answers
+) -> None:
+    """Walk the graph for each of the `rows`, and write its neighbourhood to `out`."""
+    for row in rows:
+        n_seen, edge = _walk(graph, request, row, scratch)
+        out.gave_up[row] = edge < 0
+        if edge >= 0:
+            # One more shell, in case float32 has put a neighbour just outside the edge.
+            n_candidates = _list_candidates(graph, request, row, scratch, n_seen, edge + 1)
+            _apply_rule(request, row, scratch, n_candidates, out)
+        for place in range(n_seen):
+            scratch.is_seen[scratch.seen[place]] = False
+            scratch.counts[scratch.shells[place]] = 0
+            scratch.heads[scratch.shells[place]] = 0
+
+
+@inlined
+def _walk(graph: Graph, request: Request, row: int, scratch: Scratch) -> tuple[int, int]:
+    """Return how many vertices were measured, and the edge: the shell in which the rule fails.
+
+    The edge is -1 if the walk gave up.
+    """
+    budget = request.budget * request.scale * request.scale
+    # Every point this near passes the rule, so their order does not matter.
+    innermost = _shell_of(budget / len(request.points))
+    n_seen = _add_unseen(graph.entries, len(graph.entries), scratch, 0)
+    edge = max(_shell_of(budget), _shell_of(_farthest(graph, request, row)))
+    nearest, n_within = _measure(graph, request, row, scratch, (0, n_seen), (innermost, edge, edge))
+    if _is_plainly_too_wide(graph, request, scratch, budget):
+        return n_seen, -1
+    n_expanded = 0
+    while True:
+        # More points can only move the edge inwards.
+        while edge > innermost:
+            n_closer = n_within - scratch.counts[edge]
+            if n_closer < MIN_FOUND or n_closer * _inner_square(edge) <= budget:
+                break
+            n_within, edge = n_closer, edge - 1
+        # As in pynndescent, epsilon is a share of what a distance has above the shortest link.
+        # In many dimensions all distances are alike, and a share of the whole would cover them all.
+        square = _inner_square(edge + 1)
+        outermost = _shell_of(square + request.epsilon * max(square - graph.shortest, 0.0))
+        while nearest <= outermost and not scratch.heads[nearest]:
+            nearest += 1
+        if nearest > outermost:
+            return n_seen, edge
+        n_expanded += 1
+        if n_expanded > request.max_k and n_expanded * _inner_square(nearest) <= budget:
+            return n_seen, -1
+        place = scratch.heads[nearest] - 1
+        scratch.heads[nearest] = scratch.behind[place]
+        vertex, start = scratch.seen[place], n_seen
+        n_seen = _add_unseen(graph.links[vertex], graph.n_links[vertex], scratch, n_seen)
+        shell, n_new = _measure(
+            graph, request, row, scratch, (start, n_seen), (innermost, edge, nearest)
+        )
+        nearest, n_within = shell, n_within + n_new
+
+
+@inlined
+def _add_unseen(vertices: Vertices, count: int, scratch: Scratch, n_seen: int) -> int:
+    """Append the new ones of the first `count` vertices to `seen`, and return its length."""
+    for place in range(np.uint64(count)):
+        vertex = vertices[place]
+        # Written without a branch, which would be mispredicted about half the time.
+        scratch.seen[np.uint64(n_seen)] = vertex
+        n_seen += not scratch.is_seen[vertex]
+        scratch.is_seen[vertex] = True
+    return n_seen
+
+
+@inlined
+def _measure(
+    graph: Graph,
+    request: Request,
+    row: int,
+    scratch: Scratch,
+    places: tuple[int, int],
+    shells: tuple[int, int, int],
+) -> tuple[int, int]:
+    """Put new vertices in their shells. Return the nearest shell, and the points up to the edge."""
+    innermost, edge, nearest = shells
+    n_within = 0
+    for place in range(np.uint64(places[0]), np.uint64(places[1])):
+        for axis in range(0, graph.positions.shape[1], _SINGLES_A_CACHE_LINE):
+            prefetch(graph.positions, scratch.seen[place], axis)
+    for place in range(np.uint64(places[0]), np.uint64(places[1])):
+        vertex = scratch.seen[place]
+        square = pair_square(graph.positions, vertex, request.placed, row)
+        scratch.shells[place] = max(_shell_of(square), innermost)
+    for place in range(np.uint64(places[0]), np.uint64(places[1])):
+        shell, size = scratch.shells[place], graph.sizes[scratch.seen[place]]
+        scratch.behind[place], scratch.heads[shell] = scratch.heads[shell], place + np.uint64(1)
+        scratch.counts[shell] += size
+        n_within += size if shell <= edge else 0
+        nearest = min(nearest, int(shell))
+    return nearest, n_within
+
+
+@inlined
+def _farthest(graph: Graph, request: Request, row: int) -> float:
+    """Return a squared distance within which the walk has `MIN_FOUND` points from its start."""
+    farthest = 0.0
+    for vertex in graph.entries[:MIN_FOUND]:
+        farthest = max(farthest, pair_square(graph.positions, vertex, request.placed, row))
+    return farthest
+
+
+@inlined
+def _is_plainly_too_wide(graph: Graph, request: Request, scratch: Scratch, budget: float) -> bool:
+    """Whether the entries alone, as a sample of the vertices, show that k passes `max_k`."""
+    n_entries, last_shell, n_near = len(graph.entries), _shell_of(budget / request.max_k), 0
+    for place in range(n_entries):
+        n_near += scratch.shells[place] <= last_shell
+    return n_near >= _MIN_SAMPLE and n_near * len(graph.positions) > request.max_k * n_entries
+
+
+@inlined
+def _list_candidates(
+    graph: Graph, request: Request, row: int, scratch: Scratch, n_seen: int, last_shell: int
+) -> int:
+    """List the points up to `last_shell`, those added since the graph included, and count them."""
+    n_candidates = 0
+    for place in range(n_seen):
+        scratch.candidates[n_candidates] = graph.first_point[scratch.seen[place]]
+        n_candidates += scratch.shells[place] <= last_shell
+    if len(graph.next_twin) > len(graph.first_point):
+        for place in range(n_candidates):
+            twin = graph.next_twin[scratch.candidates[place]]
+            while twin >= 0:
+                scratch.candidates[n_candidates], twin = twin, graph.next_twin[twin]
+                n_candidates += 1
+    for place in range(n_candidates):
+        point = scratch.candidates[place]
+        scratch.squares[place] = squared_distance(request.points, point, request.queries, row)
+    reach = _inner_square(last_shell + 1) / request.scale / request.scale
+    for point in range(len(graph.next_twin), len(request.points)):
+        square = squared_distance(request.points, point, request.queries, row)
+        scratch.squares[n_candidates], scratch.candidates[n_candidates] = square, point
+        n_candidates += square <= reach
+    return n_candidates
+
+
+@inlined
+def _apply_rule(
+    request: Request, row: int, scratch: Scratch, n_candidates: int, out: Answers
+) -> None:
+    squares, candidates = scratch.squares, scratch.candidates
+    k, squared_radius = take_neighbors(squares, candidates, n_candidates, 0, request.budget)
+    reward_sum, n_true = 0.0, 0
+    for place in range(k):
+        reward_sum += request.rewards[candidates[place]]
+        n_true += squares[place] <= request.true_squares[row]
+    out.k[row], out.squared_radius[row] = k, squared_radius
+    out.reward_sum[row], out.n_true[row] = reward_sum, n_true
+
+
+@inlined
+def _shell_of(square: float) -> int:
+    return int(np.float32(min(square, _MAX_SQUARE)).view(np.int32) >> _SHELL_SHIFT)
+
+
+@inlined
+def _inner_square(shell: int) -> float:
+    """Return the least squared distance in a shell."""
+    return np.float64(np.int32(shell << _SHELL_SHIFT).view(np.float32))
