@@ -1,6 +1,7 @@
 """What spares a user's time: the first report, brief runs, and work in other processes."""
 
 import os
+import subprocess
 import sys
 import time
 
@@ -108,3 +109,29 @@ def test_a_report_is_still_written_if_its_process_dies(monkeypatch):
         assert report_process.report_aside(os.getpid)() != here
         assert report_process.report_aside(lambda: os.getpid() == here or os._exit(9))()
         assert report_process.report_aside(os.getpid)() == here
+
+
+# Delays loky's feeder thread, so that it would free its semaphores just as Python exits.
+SLOW_FEEDER = """
+import os, threading, time
+from joblib.externals.loky.backend import queues, resource_tracker
+from bankucb.pipeline.execution.processes import side_process
+
+feed, unregister = queues.Queue._feed, resource_tracker.unregister
+
+def slow_unregister(*args):
+    if threading.current_thread().daemon:
+        time.sleep(0.3)
+    unregister(*args)
+
+queues.Queue._feed = staticmethod(lambda *args: (feed(*args), time.sleep(0.1)))
+resource_tracker.unregister = slow_unregister
+with side_process() as submit:
+    submit(os.getpid).result()
+time.sleep(0.2)
+"""
+
+
+def test_a_side_process_leaks_no_semaphore_at_exit():
+    done = subprocess.run([sys.executable, "-c", SLOW_FEEDER], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")

@@ -30,7 +30,12 @@ def side_process() -> Iterator[Submit]:
     try:
         yield submit
     finally:
+        queue = getattr(process, "_call_queue", None)
         process.shutdown(kill_workers=True)
+        # loky leaves its feeder thread running. If that daemon is the last to hold the queue,
+        # Python may exit while it frees the semaphores, and loky then warns of a leak.
+        if (feeder := getattr(queue, "_thread", None)) is not None:
+            feeder.join(timeout=1)
 
 
 def follow_parent(parent: int, run: str | None = None) -> None:
