@@ -92,3 +92,9 @@ def test_a_job_that_runs_out_of_time_too_often_names_the_limit(user):
 def test_a_refused_submission_gives_slurm_s_reason(user):
     message = user.run(f"{SLURM} hydra.launcher.partition=nowhere", status=1)
     assert "nowhere" in message
+
+
+def test_a_user_s_defaults_for_squeue_do_not_hide_the_jobs(user):
+    user.environment |= {"SQUEUE_PARTITION": "elsewhere", "SQUEUE_NAMES": "other"}
+    user.run(f"{SLURM} -m seed=1,2 algorithm.pause=3 replicates=2")
+    assert len(user.regrets("out")) == 4

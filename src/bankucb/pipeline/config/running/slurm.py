@@ -28,14 +28,18 @@ from bankucb.tables.spelling import counted
 
 _ENDED = (
     *("BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY"),
-    "TIMEOUT",
+    *("PREEMPTED", "TIMEOUT"),
 )
+_LIVE = ("COMPLETING", "CONFIGURING", "PENDING", "REQUEUED", "RESIZING", "RUNNING", "SUSPENDED")
+# A user's defaults for these commands may filter our jobs out, or change how they are printed.
+_DEFAULTS_OF_CLIENTS = ("SQUEUE_", "SACCT_", "SCANCEL_")
 _GONE = "no longer known to Slurm"
 _MEMORY = "Raise hydra.launcher.mem_gb, or lower n_jobs."
 _FIXES = {
     "OUT_OF_MEMORY": _MEMORY,
     "TIMEOUT": "Raise hydra.launcher.timeout_min, or hydra.launcher.max_num_timeout.",
     "CANCELLED": "Run the same command to go on.",
+    "PREEMPTED": "Run the same command to go on, or choose another hydra.launcher.partition.",
     "FAILED": f"If its log says that it was killed, memory is the likely cause. {_MEMORY}",
 }
 _LONGEST_PAUSE = 30.0  # seconds between questions to Slurm, which a whole cluster shares
@@ -124,8 +128,11 @@ def _states(jobs: list[Any]) -> dict[Any, str]:
     for job in jobs:
         state, reason = queued.get(job.job_id, (_GONE if has_answered else "UNKNOWN", ""))
         account = re.split(r"[ +]", accounted.get(job.job_id, {}).get("State", ""))[0]
-        if state == "PENDING":  # perhaps again, whatever its last run's account says
-            states[job] = state if reason in ("None", "") else f"{state} ({reason})"
+        if state in ("PENDING", "RUNNING"):  # perhaps again, whatever its last run's account says
+            has_reason = state == "PENDING" and reason not in ("None", "")
+            states[job] = f"{state} ({reason})" if has_reason else state
+        elif state in (_GONE, "UNKNOWN") and account in _LIVE:
+            states[job] = account
         else:
             states[job] = account if account in _ENDED else state
     return states
@@ -142,6 +149,8 @@ def _failure(job: Any, cell: Cell, state: str) -> Failure:
         state = "TIMEOUT"
     elif state in (_GONE, "FAILED") and re.search(r"oom.kill", log, re.IGNORECASE):
         state = "OUT_OF_MEMORY"
+    elif state == _GONE and "DUE TO PREEMPTION" in log:
+        state = "PREEMPTED"
     elif state == _GONE and "CANCELLED AT" in log:
         state = "CANCELLED"
     if isinstance(outcome, Failure) and state in ("COMPLETED", "UNKNOWN", _GONE):
@@ -166,10 +175,11 @@ def _cancel(jobs: list[Any]) -> str:
 
 
 def _ask(*words: str) -> subprocess.CompletedProcess[str]:
+    variables = {k: v for k, v in os.environ.items() if not k.startswith(_DEFAULTS_OF_CLIENTS)}
     # In a session of its own, so that a second Ctrl-C does not stop a cancellation.
     with suppress(OSError, subprocess.TimeoutExpired):
         return subprocess.run(
-            words, capture_output=True, text=True, timeout=60, start_new_session=True
+            words, capture_output=True, text=True, timeout=60, env=variables, start_new_session=True
         )
     return subprocess.CompletedProcess(words, 1, "", "")
 
