@@ -43,6 +43,7 @@ SLOW = {
     "policies/test_bank_ucb.py::test_only_the_updates_shape_the_scores",
     "policies/test_contract.py::test_a_seed_fixes_every_decision",
     "test_package.py::test_the_readme_s_policy_reaches_a_figure_and_a_table",
+    "test_reference.py",
     "test_reference_values.py",
     "test_stale_code.py",
 }

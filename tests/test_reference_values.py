@@ -1,4 +1,4 @@
-"""Mean final regret against a separate, plain implementation of the method (100 replicates)."""
+"""Mean final regret against values from outside this package, which check the tasks as well."""
 
 import math
 
