@@ -11,6 +11,7 @@ PINS := pyproject.toml .constraints.txt
 unless_given = $(if $(filter $(1)=%,$(ARGS)),,$(1)=$(2))
 
 .PHONY: install reproduce audit test test-quick lint bench bench-index bench-first-run bench-policies
+.PHONY: test-oldest test-newest
 .PHONY: bench-tables bench-replays tune-rivals bench-parts bench-libraries
 .PHONY: bench-campaign bench-coverage bench-designs bench-evaluate bench-goals bench-python
 
@@ -29,6 +30,18 @@ test: .venv/.with-dev
 
 test-quick: .venv/.with-dev
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
+
+# The quick tests on the oldest and the newest versions that pyproject.toml allows, each in a fresh
+# environment. The test tools have no lower bounds, so they are added afterwards, at their newest.
+test-oldest: RESOLUTION := lowest-direct
+test-newest: RESOLUTION := highest
+test-oldest test-newest: test-%: .venv/.with-dev
+	$(BIN)/uv venv --quiet --clear --python $(PYTHON) build/$*
+	$(BIN)/uv pip install --python build/$* --resolution $(RESOLUTION) \
+		--editable '.[dask,optuna,r,slurm,spss]'
+	$(BIN)/uv pip freeze --quiet --python build/$* --exclude-editable > build/$*/versions.txt
+	$(BIN)/uv pip install --python build/$* --constraint build/$*/versions.txt --editable '.[dev]'
+	build/$*/bin/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
 
 lint: .venv/.with-dev
 	$(BIN)/ruff check .
@@ -93,8 +106,8 @@ bench-libraries: .venv/.with-bench
 	$(BIN)/python scripts/peers/time_and_units.py
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))' || \
-		{ echo "bankucb needs Python 3.11 to 3.13. Name one: make PYTHON=python3.13"; exit 1; }
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))' || \
+		{ echo "bankucb needs Python 3.11 to 3.14. Name one: make PYTHON=python3.13"; exit 1; }
 	$(PYTHON) -m venv .venv
 
 .venv/.base: $(PINS) | $(BIN)/python

@@ -88,7 +88,7 @@ def _show(arguments: argparse.Namespace) -> None:
     elif arguments.info:
         showing.show_info(*request, arguments.info)
     elif arguments.hydra_help:
-        showing.show_hydra_help(arguments.overrides, _sources(arguments))
+        showing.show_hydra_help(arguments.overrides, _sources(arguments), _parser())
     else:  # the flags that matter are on the line being completed
         line = _flags_on(os.environ.get("COMP_LINE", ""))
         showing.complete(arguments.overrides, _sources(line))

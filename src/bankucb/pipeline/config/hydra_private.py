@@ -6,7 +6,7 @@ from hydra._internal.core_plugins.basic_launcher import BasicLauncherConf
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeperConf
 from hydra._internal.hydra import Hydra
 from hydra._internal.sources_registry import SourcesRegistry
-from hydra._internal.utils import create_config_search_path, get_args_parser
+from hydra._internal.utils import create_config_search_path
 
 __all__ = [
     "BasicLauncherConf",
@@ -16,5 +16,4 @@ __all__ = [
     "Hydra",
     "SourcesRegistry",
     "create_config_search_path",
-    "get_args_parser",
 ]

@@ -14,7 +14,6 @@ from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import dotted_keys
 from bankucb.pipeline.config.folders import literal
-from bankucb.pipeline.config.hydra_private import get_args_parser
 from bankucb.pipeline.config.request import RunRequest, read_request
 from bankucb.pipeline.config.running.jobs import Jobs
 from bankucb.pipeline.config.running.logs import logging_restored
@@ -78,10 +77,12 @@ def show_info(words: Sequence[str], multirun: bool, sources: Sources, topic: str
         hydra.show_info(topic, sources.config_name, [*request.hydra_overrides, *readable])
 
 
-def show_hydra_help(words: Sequence[str], sources: Sources) -> None:
-    """Hydra's own `--hydra-help`."""
+def show_hydra_help(
+    words: Sequence[str], sources: Sources, parser: argparse.ArgumentParser
+) -> None:
+    """Print Hydra's own help, with the flags of `parser`. Hydra's parser fails on Python 3.14."""
     with hydra_session(sources) as hydra, logging_restored():
-        hydra.hydra_help(None, get_args_parser(), argparse.Namespace(overrides=list(words)))
+        hydra.hydra_help(None, parser, argparse.Namespace(overrides=list(words)))
 
 
 def complete(words: Sequence[str], sources: Sources) -> None:
