@@ -5,6 +5,7 @@ import datetime as dt
 import struct
 import time
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -207,14 +208,21 @@ def test_old_stata_s_code_pages(version, town, encoding, given):
 
 
 def test_far_dates_and_long_times_in_stata_and_spss():
-    never = pd.DataFrame({"until": np.array(["9999-12-31"], "datetime64[s]")})
-    never.to_stata("far.dta", write_index=False, convert_dates={"until": "td"})
+    # pandas 2 cannot write such a date, so the file gets a number and then a date's format.
+    days = float((dt.date(9999, 12, 31) - dt.date(1960, 1, 1)).days)
+    pd.DataFrame({"until": [days]}).to_stata(file := Path("far.dta"), write_index=False)
+    file.write_bytes(file.read_bytes().replace(b"%10.0g", b"%td\0\0\0"))
     assert cells(read_table("far.dta")) == {"until": ["9999-12-31"]}
     seconds = (dt.date(9999, 12, 31) - dt.date(1582, 10, 14)).total_seconds()
     frame = pd.DataFrame({"until": [seconds, np.nan], "call": [90000.0, np.nan]})
     formats = {"until": "DATE11", "call": "TIME8"}
     pytest.importorskip("pyreadstat").write_sav(frame, "far.sav", variable_format=formats)
     assert cells(read_table("far.sav")) == {"until": ["9999-12-31", ""], "call": ["25:00:00", ""]}
+    for kind in ("DATE9", "ADATE8", "EDATE10", "JDATE7", "DATETIME20", "YMDHMS20"):
+        pytest.importorskip("pyreadstat").write_sav(
+            frame, "kind.sav", variable_format={"until": kind}
+        )
+        assert cells(read_table("kind.sav"))["until"] == ["9999-12-31", ""]
 
 
 def labelled(codes, labels):

@@ -91,7 +91,7 @@ def _show(arguments: argparse.Namespace) -> None:
         showing.show_hydra_help(arguments.overrides, _sources(arguments), _parser())
     else:  # the flags that matter are on the line being completed
         line = _flags_on(os.environ.get("COMP_LINE", ""))
-        showing.complete(arguments.overrides, _sources(line))
+        showing.complete(arguments.overrides, _sources(line), _parser())
 
 
 def _sources(arguments: argparse.Namespace) -> "Sources":

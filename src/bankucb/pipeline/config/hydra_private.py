@@ -1,5 +1,10 @@
 """All that we take from Hydra's private modules: check these before allowing a newer Hydra."""
 
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from hydra._internal import utils
 from hydra._internal.callbacks import Callbacks
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.core_plugins.basic_launcher import BasicLauncherConf
@@ -16,4 +21,15 @@ __all__ = [
     "Hydra",
     "SourcesRegistry",
     "create_config_search_path",
+    "flags_parsed_by",
 ]
+
+
+@contextmanager
+def flags_parsed_by(parser: argparse.ArgumentParser) -> Iterator[None]:
+    """Have Hydra use this parser within the block. Python 3.14 refuses to build Hydra's own."""
+    usual, utils.get_args_parser = utils.get_args_parser, lambda: parser
+    try:
+        yield
+    finally:
+        utils.get_args_parser = usual

@@ -14,6 +14,7 @@ from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import dotted_keys
 from bankucb.pipeline.config.folders import literal
+from bankucb.pipeline.config.hydra_private import flags_parsed_by
 from bankucb.pipeline.config.request import RunRequest, read_request
 from bankucb.pipeline.config.running.jobs import Jobs
 from bankucb.pipeline.config.running.logs import logging_restored
@@ -85,7 +86,7 @@ def show_hydra_help(
         hydra.hydra_help(None, parser, argparse.Namespace(overrides=list(words)))
 
 
-def complete(words: Sequence[str], sources: Sources) -> None:
+def complete(words: Sequence[str], sources: Sources, parser: argparse.ArgumentParser) -> None:
     """Hydra's own shell completion: `install=bash` prints a script, which calls `query=bash`."""
     action, _, shell = " ".join(words).partition("=")
     if action not in ("install", "uninstall", "query") or shell not in SHELLS:
@@ -100,6 +101,7 @@ def complete(words: Sequence[str], sources: Sources) -> None:
     with (
         suppress(InputError),
         hydra_session(sources) as hydra,
+        flags_parsed_by(parser),
         suppress(HydraException, ValueError),
     ):
         hydra.shell_completion(sources.config_name, list(words))

@@ -83,7 +83,11 @@ def read_spss(content: bytes, source: str, options: ReadOptions) -> RawTable:
     with reading("SPSS", source):
         _, about = read(metadataonly=True)
         limits.check_shape(source, about.number_rows or 0, about.number_columns)
-        frame, about = read(dates_as_pandas_datetime=True)
+        frame, about = read()
+        # The library's own conversion counts nanoseconds on pandas 2, which end in 2262.
+        for name in frame:
+            if pd.api.types.infer_dtype(frame[name]) in ("date", "datetime"):
+                frame[name] = frame[name].astype("datetime64[us]")
         # The library makes a time of day of a length of time, so that 25 hours become one.
         formats = about.original_variable_types
         clocks = [name for name, kind in formats.items() if re.match("D?TIME", kind)]
