@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from bankucb._support.arrays import Ints
 from bankucb._support.compiled import inlined, kernel
@@ -68,11 +66,13 @@ def _entries(neighbors: NDArray[np.int32]) -> Vertices:
 
     A cluster's points list only each other, so no walk would find it from a cluster beside it.
     """
+    from scipy.sparse import csgraph, csr_array  # which a run on the exact index never needs
+
     n_vertices, is_found = len(neighbors), neighbors >= 0
     sample = np.linspace(0, n_vertices - 1, max(MIN_FOUND, 2 * math.isqrt(n_vertices)))
     targets, starts = neighbors[is_found], np.append(0, is_found.sum(axis=1).cumsum())
     matrix = csr_array((np.ones(len(targets)), targets, starts), (n_vertices, n_vertices))
-    cluster = connected_components(matrix, connection="strong")[1]
+    cluster = csgraph.connected_components(matrix, connection="strong")[1]
     _, first, sizes = np.unique(cluster, return_index=True, return_counts=True)
     return np.union1d(sample.astype(int), first[sizes >= _MIN_CLUSTER]).astype(np.uint32)
 

@@ -20,6 +20,7 @@ from bankucb.neighbors.frame import Singles
 COMPILE_NOTICE = (
     "Compiling pynndescent for approximate search, once an installation. Allow a minute or two."
 )
+_SELDOM_USED = ("pynndescent.distances", "pynndescent.rp_trees")
 _UNAMENDED = (
     "pynndescent could not be compiled without its parallel loops here, so it is compiled as it "
     "comes, which takes longer."
@@ -61,7 +62,7 @@ def nearest_neighbors(
 def _neighbor_graph(points: Singles, n_neighbors: int, seed: int) -> Any:
     guard_numba_cache()
     if "pynndescent" not in sys.modules and version("pynndescent") in _COMPILES_FOR_ONE_THREAD:
-        import_for_one_thread("pynndescent", deferred=["pynndescent.rp_trees"])
+        import_for_one_thread("pynndescent", deferred=_SELDOM_USED)
     from pynndescent import NNDescent
 
     with warnings.catch_warnings():

@@ -1,5 +1,6 @@
 """Compiling before the workers start, so that each finds the machine code on disk."""
 
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import wait
 from contextlib import contextmanager, suppress
@@ -27,7 +28,7 @@ def compile_ahead(cells: list[Cell]) -> None:
         if needs_graph(cell):
             job = replace(job, index={**job.index, "name": "nndescent"})
         # A failure is passed over: the cell's first replicate meets it again, and reports it.
-        with global_generators(), suppress(Exception):
+        with global_generators(), suppress(Exception, SystemExit):
             warm_up(job.build_policy(*job.draw(0, horizon=1)))
 
 
@@ -45,4 +46,6 @@ def compiling_pynndescent() -> Iterator[Callable[[], object]]:
 def _compile_pynndescent() -> None:
     from bankucb.neighbors.approximate.index import load_graph_kernels
 
+    if hasattr(os, "nice"):
+        os.nice(3)  # the cells that run meanwhile lead to the first report, so they go first
     load_graph_kernels()
