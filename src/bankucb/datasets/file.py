@@ -40,7 +40,7 @@ def load_file(
         check_integer("max_arms", max_arms, 2)
     options = ReadOptions.of(locals(), prefix=PREFIX)
     table = read_source(path, options, [label, rewards, features, drop])
-    if label is None and rewards is None:
+    if label is None and rewards is None and (label := table.label) is None:
         raise SettingError(
             f"label is not set. Name the column of classes with it, or a column for each arm with "
             f"'{PREFIX}rewards=[a,b]'.\n{names_of(table)} If each row got one arm and shows only "

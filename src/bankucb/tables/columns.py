@@ -76,6 +76,7 @@ class RawTable:
     notes: tuple[str, ...] = ()
     sha256: str = ""
     plain_utf8: bool = True  # False where it came from a program that expects a byte-order mark
+    label: str | None = None  # the column of classes, where the format itself says which it is
 
     def __len__(self) -> int:
         return len(self.origin.rows)

@@ -17,9 +17,10 @@ from bankucb.tables.formats.arff import is_arff, read_arff
 from bankucb.tables.formats.decoding import to_utf8
 from bankucb.tables.formats.delimited import read_delimited
 from bankucb.tables.formats.frames import Frame, read_frame
+from bankucb.tables.formats.libsvm import is_libsvm, read_libsvm
 from bankucb.tables.formats.parquet import read_parquet
 from bankucb.tables.formats.r_data import is_r_data, read_r_data
-from bankucb.tables.formats.source import ZIP_MAGIC, read_content
+from bankucb.tables.formats.source import NUMPY_ADVICE, ZIP_MAGIC, read_content
 from bankucb.tables.formats.statistical import (
     is_spss,
     is_stata,
@@ -35,8 +36,17 @@ _UNREAD_TABLES = {
     rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB": "a SAS file",
     rb".{40}ASCII SPSS PORT FILE": "an SPSS portable file",
     rb"ARROW1\0|FEA1\0": "a Feather file",
+    rb"\x89HDF\r\n": "an HDF5 file",
     rb"SQLite format 3\0": "an SQLite database",
     rb"\x80[\2-\5][\x95c(\]}]": "a Python pickle",
+}
+_ARRAY_FILES = {
+    rb"\x93NUMPY": f"a NumPy array, which has no columns with names. {NUMPY_ADVICE}",
+    rb"MATLAB \d\.\d MAT-file|# Created by Octave": (
+        "a MATLAB file, which holds arrays and not one table. Put the features and the label side "
+        "by side in a CSV file. In MATLAB: writematrix([X y], 'table.csv'). In Python, "
+        "scipy.io.loadmat opens it, or h5py does for version 7.3."
+    ),
 }
 _OTHER_FORMATS = {
     rb'\s*(\[\s*[\[{]|\{\s*")': "JSON",
@@ -105,6 +115,9 @@ def _refuse_other_formats(content: bytes, source: str) -> None:
     for start, kind in _UNREAD_TABLES.items():
         if re.match(start, content, re.S):
             raise InputError(f"{source} is {kind}, which is not read. Save it as CSV or Parquet.")
+    for start, advice in _ARRAY_FILES.items():
+        if re.match(start, content):
+            raise InputError(f"{source} is {advice}")
 
 
 def _read_text(
@@ -117,6 +130,8 @@ def _read_text(
             raise InputError(f"{source} is {kind}, not a table. Save the table itself as CSV.")
     if is_arff(text):
         return read_arff(text, source, options)
+    if options.delimiter is None and is_libsvm(text):
+        return read_libsvm(text, source, options)
     grid = read_delimited(text, source, options)
     return find_table(_split_again(grid, source, options), source, options, expected)
 

@@ -29,6 +29,10 @@ UNPACKING_ERRORS = (
     zipfile.BadZipFile,
 )
 CHUNK = 2**24
+NUMPY_ADVICE = (
+    "Open it with numpy.load, and save the features X and the label y as one CSV file: "
+    "pandas.DataFrame(X).add_prefix('x').assign(label=y).to_csv('table.csv', index=False)."
+)
 
 _STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -88,6 +92,12 @@ def _unpacked(stored: bytes, source: str) -> bytes:
         if _WORKBOOK_PARTS & set(archive.namelist()):
             return stored
         names = [name for name in archive.namelist() if not re.search(r"/$|(^|/)\.", name)]
+        if names and all(name.endswith(".npy") for name in names):
+            arrays = listed([name.removesuffix(".npy") for name in names], 5)
+            raise InputError(
+                f"{source} is a NumPy .npz file, which holds arrays ({arrays}) and not one table. "
+                f"{NUMPY_ADVICE}"
+            )
         if len(names) != 1:
             raise InputError(
                 f"{source} is a zip of {len(names)} files ({listed(names, 5)}). "

@@ -1,0 +1,74 @@
+"""LIBSVM (SVMlight) files: each line has a label, then index:value for each feature but zeros."""
+
+import io
+import re
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+
+from bankucb.errors import InputError
+from bankucb.tables import limits
+from bankucb.tables.columns import Column, Origin, RawTable
+from bankucb.tables.options import ReadOptions
+
+LABEL = "label"
+
+_PAIRS = re.compile(rb"\s*[^\s:]*(\s+qid:\d+)?((?:\s+\d+:[-+.\w]+)+)\s*")
+_CLOCK_TIME = re.compile(rb"\s+\d\d?:[0-5]\d")
+_SAMPLED_LINES = 200
+
+
+def is_libsvm(text: bytes) -> bool:
+    """Whether most of the first lines that hold more than a label are in this format.
+
+    >>> is_libsvm(b"+1 2:105.0 7:1\\n-1\\n"), is_libsvm(b"3 12:30\\n4 13:45\\n")
+    (True, False)
+    """
+    lines = (line.partition(b"#")[0] for line in islice(io.BytesIO(text), _SAMPLED_LINES))
+    matches = [_PAIRS.fullmatch(line) for line in lines if len(line.split()) > 1]
+    pairs = [match[2] for match in matches if match]
+    return 2 * len(pairs) > len(matches) and not all(map(_CLOCK_TIME.fullmatch, pairs))
+
+
+def read_libsvm(text: bytes, source: str, options: ReadOptions) -> RawTable:
+    """Return the column `label`, and then a column of numbers for each index: x1, x2 and so on."""
+    from sklearn.datasets import load_svmlight_file  # slow to import
+
+    lines = enumerate(text.split(b"\n"), 1)
+    rows = {number: kept for number, line in lines if (kept := line.partition(b"#")[0].strip())}
+    try:
+        features, labels = load_svmlight_file(io.BytesIO(text), zero_based=True)
+    except (ValueError, OverflowError) as error:
+        raise _unreadable(rows, source, error) from None
+    first = 0 if (features.indices == 0).any() else 1  # most files count from 1
+    limits.check_shape(source, features.shape[0], features.shape[1] + 1 - first)
+    dense = features.toarray(order="F")
+    named = {LABEL: labels} | {f"x{at}": dense[:, at] for at in range(first, dense.shape[1])}
+    origin = Origin(source, np.array(list(rows), np.int64), options)
+    columns = tuple(
+        Column(name, position, pa.chunked_array([values]), origin, declared="number")
+        for position, (name, values) in enumerate(named.items(), 1)
+    )
+    note = f"{source} was read as LIBSVM, in which a feature that a line leaves out is 0."
+    return RawTable(columns, origin, notes=(note,), label=LABEL)
+
+
+def _unreadable(rows: dict[int, bytes], source: str, error: Exception) -> InputError:
+    """Return an error that names the first bad line, which scikit-learn's does not."""
+    from sklearn.datasets import load_svmlight_file
+
+    numbers, lines = list(rows), list(rows.values())
+    low, high = 0, len(lines)
+    while high - low > 1:
+        middle = (low + high) // 2
+        try:
+            load_svmlight_file(io.BytesIO(b"\n".join(lines[low:middle])), zero_based=True)
+            low = middle
+        except (ValueError, OverflowError):
+            high = middle
+    return InputError(
+        f"{source}, line {numbers[low]}, is not valid LIBSVM ({error}). Each line needs one number "
+        "as its label, and then index:value pairs with rising indexes. Correct it, or save the "
+        "table as CSV."
+    )
