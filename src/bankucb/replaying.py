@@ -1,12 +1,16 @@
 """One replicate on a log: the loop that keeps the rows on which a policy agrees with it."""
 
+import copy
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb._support.imports import is_ours
+from bankucb._support.state import attribute_states, changed, global_generators_restored
 from bankucb.environments.replay import LoggedEpisode
 from bankucb.errors import InputError
 from bankucb.estimators.category_effects import category_effects
@@ -20,6 +24,16 @@ _ENCODING_GROWTH, _FEWEST_A_WAVE = 1.1, 10
 class Replayed:
     scores: Floats  # of the policy on each offered row, taken before it could learn from that row
     kept: Ints  # the offered rows that became rounds; fewer than the horizon if the log ran out
+    policy: Any  # the one that played: the given policy, or a copy that started again
+
+
+class Batch(NamedTuple):
+    first_row: int  # of the log, that has not been offered yet
+    size: int
+    is_watched: bool  # whether to look for what `select` keeps
+
+
+Offer = Callable[[LoggedEpisode, Any, Batch, Floats], tuple[list[int], int]]
 
 
 def replay(episode: LoggedEpisode, policy: Any, grid: Ints) -> Replayed:
@@ -27,23 +41,37 @@ def replay(episode: LoggedEpisode, policy: Any, grid: Ints) -> Replayed:
 
     Every offered row is scored, kept or not, so the mean score is far less noisy than the mean
     reward of the kept rows. Both estimate the policy's reward a round.
+
+    `select` sees more rows than `update`, which suits a policy whose `select` only draws random
+    numbers. One that counts or remembers there is noticed, and starts again. Copies of it then try
+    the rows, and it sees only those that are kept, as it would live.
     """
-    n_rows = len(episode.arms)
-    scores, kept, offered = np.empty(n_rows), [], 0
+    if is_ours(type(policy).__module__):
+        return _play(episode, policy, grid, _offer_rows)
+    unplayed = _copy_of(policy)
+    try:
+        return _play(episode, policy, grid, _offer_rows)
+    except _SelectKeepsState as found:
+        if unplayed is None:
+            raise _cannot_replay(policy, found.names, "the policy cannot be copied") from None
+        return _play(episode, unplayed, grid, _offer_rows_to_copies)
+
+
+class _SelectKeepsState(Exception):
+    def __init__(self, names: list[str]) -> None:
+        self.names = names
+
+
+def _play(episode: LoggedEpisode, policy: Any, grid: Ints, offer: Offer) -> Replayed:
+    scores, kept, offered = np.empty(len(episode.arms)), [], 0
     waves: list[int] = []
     encoded = 0  # the kept rows that the categories' effects rest on
     if episode.categories:
         episode = replace(episode, contexts=episode.contexts.copy())
-    for size in np.diff(grid, prepend=0).tolist():
-        batch: list[int] = []
-        while (lacking := size - len(batch)) and offered < n_rows:
-            rows = np.arange(offered, min(offered + math.ceil(lacking / episode.keep), n_rows))
-            chances = _chances(policy, episode, rows, check=not batch)
-            scores[rows] = (chances * episode.means[rows]).sum(axis=1)
-            arms = episode.arms[rows]
-            agrees = (arms >= 0) & (chances[rows - offered, arms] > episode.hurdles[rows])
-            batch += rows[agrees][:lacking].tolist()
-            offered = 1 + (batch[-1] if len(batch) == size else int(rows[-1]))
+    for number, size in enumerate(np.diff(grid, prepend=0).tolist()):
+        # Batches 0, 1, 2, 4, 8 and so on, since looking at a large policy takes a while.
+        is_watched = number & (number - 1) == 0 and not is_ours(type(policy).__module__)
+        batch, offered = offer(episode, policy, Batch(offered, size, is_watched), scores)
         kept += batch
         if len(batch) < size:
             break
@@ -53,7 +81,94 @@ def replay(episode: LoggedEpisode, policy: Any, grid: Ints) -> Replayed:
             encoded = len(kept)
         arms = episode.arms[batch]
         policy.update(episode.contexts[batch], arms, episode.rewards[batch, arms])
-    return Replayed(scores[:offered], np.array(kept, np.int64))
+    return Replayed(scores[:offered], np.sort(np.array(kept, np.int64)), policy)
+
+
+def _offer_rows(
+    episode: LoggedEpisode, policy: Any, batch: Batch, scores: Floats
+) -> tuple[list[int], int]:
+    """Fill a batch, and score the rows offered. Return the kept rows, and the next to offer."""
+    kept: list[int] = []
+    offered, n_rows = batch.first_row, len(episode.arms)
+    while (lacking := batch.size - len(kept)) and offered < n_rows:
+        rows = np.arange(offered, min(offered + math.ceil(lacking / episode.keep), n_rows))
+        is_watched = batch.is_watched and offered == batch.first_row
+        before = attribute_states(policy) if is_watched else {}
+        chances = _chances(policy, episode, rows, check=not kept)
+        if is_watched and changed(before, attribute_states(policy)):
+            _check_select_keeps_nothing(policy, episode, rows)
+        scores[rows] = (chances * episode.means[rows]).sum(axis=1)
+        arms = episode.arms[rows]
+        agrees = (arms >= 0) & (chances[rows - offered, arms] > episode.hurdles[rows])
+        kept += rows[agrees][:lacking].tolist()
+        offered = 1 + (kept[-1] if len(kept) == batch.size else int(rows[-1]))
+    return kept, offered
+
+
+def _check_select_keeps_nothing(policy: Any, episode: LoggedEpisode, rows: Ints) -> None:
+    """Raise if one more `select` changes the policy again. A model fitted at first use does not."""
+    if (twin := _copy_of(policy)) is None:
+        twin = policy
+    before = attribute_states(twin)
+    with global_generators_restored():
+        twin.select(episode.contexts[: 2 if len(rows) == 1 else 1].copy())
+    if names := changed(before, attribute_states(twin)):
+        raise _SelectKeepsState(names)
+
+
+def _offer_rows_to_copies(
+    episode: LoggedEpisode, policy: Any, batch: Batch, scores: Floats
+) -> tuple[list[int], int]:
+    """As `_offer_rows`, but the policy itself selects just once, for the rows that are kept.
+
+    A copy selects for a whole batch of rows. Where it disagrees with the log, the next unused row
+    takes that place, and another copy selects again. Each copy starts with the same random state,
+    so a place that agreed goes on agreeing, and in the end the policy picks the logged arms.
+    """
+    rows, open_places = np.zeros(batch.size, np.int64), np.arange(batch.size)
+    offered, first_twin = batch.first_row, None
+    while len(open_places) and offered < len(episode.arms):
+        places = open_places[: len(episode.arms) - offered]
+        rows[places] = new = offered + np.arange(len(places))
+        offered += len(places)
+        if (twin := _copy_of(policy)) is None:
+            raise _cannot_replay(policy, [], "the policy cannot be copied")
+        with global_generators_restored():
+            arms = _selected(twin, episode, rows)[places]
+        first_twin = twin if first_twin is None else first_twin
+        scores[new] = episode.means[new, arms]
+        agrees = (arms == episode.arms[new]) & (episode.hurdles[new] < 1)
+        open_places = np.setdiff1d(open_places, places[agrees])
+    if len(open_places):  # the log ran out
+        return np.delete(rows, open_places).tolist(), offered
+    picks_logged_arms = np.array_equal(_selected(policy, episode, rows), episode.arms[rows])
+    # If it does not, that matters only where it remembers more of a batch than its size.
+    if not picks_logged_arms and (
+        names := changed(attribute_states(first_twin), attribute_states(policy))
+    ):
+        reason = "its choice for a row depends on the other rows, or on an unseeded generator"
+        raise _cannot_replay(policy, names, reason)
+    return rows.tolist(), offered
+
+
+def _selected(policy: Any, episode: LoggedEpisode, rows: Ints) -> Ints:
+    return as_arms(policy.select(episode.contexts[rows]), len(rows), episode.means.shape[1])
+
+
+def _copy_of(policy: Any) -> Any:
+    try:
+        return copy.deepcopy(policy)
+    except Exception:  # copying a user's object can raise anything
+        return None
+
+
+def _cannot_replay(policy: Any, names: list[str], reason: str) -> InputError:
+    kept = ", ".join(f"self.{name}" for name in names) or "the policy"
+    return InputError(
+        f"{type(policy).__name__}.select changes {kept}. A replay offers more rows than it keeps, "
+        f"and cannot hide that from this policy, since {reason}. Let select change nothing but "
+        "its generator: count rounds in update, and compute there what it needs of the contexts."
+    )
 
 
 def _encode_categories(episode: LoggedEpisode, kept: Ints, waves: Ints, latest: int) -> None:
@@ -77,12 +192,8 @@ def _encode_categories(episode: LoggedEpisode, kept: Ints, waves: Ints, latest: 
 def _chances(policy: Any, episode: LoggedEpisode, rows: Ints, check: bool) -> Floats:
     """The policy's own probabilities, or else certainty of the arm that it selects."""
     n_arms = episode.means.shape[1]
-
-    def selected(some: Ints) -> Ints:
-        return as_arms(policy.select(episode.contexts[some]), len(some), n_arms)
-
     if not hasattr(policy, "probabilities"):
-        return np.eye(n_arms)[selected(rows)]
+        return np.eye(n_arms)[_selected(policy, episode, rows)]
     chances = np.asarray(policy.probabilities(episode.contexts[rows]), float)
     name = type(policy).__name__
     if chances.shape != (len(rows), n_arms) or not (
@@ -90,7 +201,7 @@ def _chances(policy: Any, episode: LoggedEpisode, rows: Ints, check: bool) -> Fl
     ):
         raise InputError(f"{name}.probabilities must give each row {n_arms} chances that sum to 1.")
     if check:
-        arms = selected(rows[:CHECKED_ROWS])
+        arms = _selected(policy, episode, rows[:CHECKED_ROWS])
         if not chances[np.arange(len(arms)), arms].all():
             raise InputError(
                 f"{name}.select played an arm to which {name}.probabilities gives no chance. "
