@@ -29,6 +29,7 @@ SLOW = {
     "pipeline/test_config.py::test_the_reproduction_has_22_cells_and_names_its_stand_ins",
     "pipeline/test_extending.py",
     "pipeline/test_failures.py",
+    "pipeline/test_handing_over.py",
     "pipeline/test_hydra_flags.py",
     "pipeline/test_hydra_runs.py",
     "pipeline/test_interruptions.py",

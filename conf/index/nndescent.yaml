@@ -1,4 +1,4 @@
-# Approximate search with pynndescent. Each query widens until the k rule stops.
+# Approximate search with pynndescent. Each query walks its graph until the k rule stops.
 name: nndescent
 n_neighbors: 15  # links a point in the graph; more gives better recall and a slower build
 epsilon: 0.2  # how far past its current neighbours a query looks; more gives better recall

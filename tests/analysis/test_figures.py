@@ -182,8 +182,8 @@ def test_a_setting_that_differs_only_between_tasks_is_named(cell):
     bumps = {"environment__sigma": 0.1, "algorithm__lipschitz": 1}
     cones = {"environment": "cones", "environment__sigma": 1, "algorithm__lipschitz": 2}
     assert [task for task, _ in names(cell, bumps, cones)] == [
-        "bumps d=2, sigma=0.1, lipschitz=1",
-        "cones d=2, sigma=1, lipschitz=2",
+        "bumps d=2, sigma=0.1",
+        "cones d=2, sigma=1",
     ]
     other = {"schedule": "uniform", "schedule__batches": 3}
     assert [name for _, name in names(cell, {"schedule__batches": 5}, other)] == [

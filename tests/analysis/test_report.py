@@ -107,7 +107,8 @@ def test_the_finding_over_tasks_counts_wins_and_losses(cell):
     ]
     assert general_findings(cells, "linucb") == [
         "BaNk-UCB has the lowest mean final regret on 2 of 3 tasks and LinUCB on 1. Against "
-        "LinUCB, by paired 95% intervals, BaNk-UCB wins 2 and loses 1 of 3 tasks."
+        "LinUCB, by paired tests at 5% with Holm's correction for all 3 comparisons, BaNk-UCB wins "
+        "2 and loses 1 of 3 tasks."
     ]
 
 

@@ -1,5 +1,6 @@
 """Replay against logs whose truth is known: arm 0 earns 1 − x, and arm 1 earns 0.2 + x."""
 
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from bankucb.analysis.replay import value_columns
 from bankucb.analysis.results import CellResult
 from bankucb.datasets.table import LogTable
 from bankucb.environments.replay import Replay
+from bankucb.pipeline.execution.episodes import with_shuffled_arms
 from bankucb.pipeline.execution.replay_record import replay_record
 from bankucb.replaying import replay
 from bankucb.simulation import simulate
@@ -182,3 +184,91 @@ def test_probabilities_that_are_not_the_policy_s_are_refused(chances, words):
     policy.probabilities = lambda contexts: np.tile(chances, (len(contexts), 1))
     with pytest.raises(InputError, match=words):
         replay(draw(make_log(1000)), policy, np.array([50]))
+
+
+class Counter(Rule):
+    """Plays the worse rule until `select` has seen 3,000 rounds."""
+
+    rounds = 0
+
+    def select(self, contexts):
+        is_early = self.rounds + np.arange(len(contexts)) < 3000
+        self.rounds += len(contexts)
+        return super().select(contexts) ^ is_early
+
+
+class Remembers(Rule):
+    """Keeps its last chances and arms for `update`, as Exp3 does."""
+
+    def __init__(self, rng=None):
+        self.rng, self.sizes = rng or np.random.default_rng(0), []
+
+    def select(self, contexts):
+        self.chances = contexts[:, 0]
+        self.arms = (self.rng.random(len(contexts)) < self.chances).astype(int)
+        return self.arms
+
+    def update(self, contexts, arms, rewards):
+        assert np.array_equal(self.chances, contexts[:, 0]) and np.array_equal(self.arms, arms)
+        self.sizes.append(len(arms))
+
+
+def test_a_policy_that_counts_in_select_earns_what_it_earns_live():
+    log, grid = make_log(100_000, chance=lambda x: 0 * x + 0.5), [1000, 4000, 6000]
+    live = (BEST_RULE + (1.2 - BEST_RULE)) / 2  # each rule for half of the rounds
+    assert record(log, Counter(), grid).measures["value"] == pytest.approx(live, abs=0.03)
+    assert replay(draw(log), Counter(), np.array(grid)).policy.rounds == 6000
+
+
+@pytest.mark.parametrize("rng", [None, np.random], ids=["own generator", "global generator"])
+def test_a_policy_that_remembers_its_choices_is_told_just_those(rng):
+    class Global(Remembers):
+        rng = np.random
+
+        def __init__(self):
+            self.sizes = []
+
+    log, grid = make_log(100_000), np.array([1, 50, 8000])
+    played = replay(episode := draw(log), Global() if rng else Remembers(), grid)
+    assert played.policy.sizes == [1, 49, 7950]
+    value = replay_record(episode, played, grid, 0.0).measures["value"]
+    assert value == pytest.approx(0.6 + 1 / 6, abs=0.02)
+
+
+def test_such_a_policy_is_scored_on_what_it_played_if_the_log_runs_out():
+    measures = record(make_log(5000), Remembers(), [100, 4000]).measures
+    assert measures["offered_rows"] == 5000
+    assert measures["kept_rows"] == pytest.approx(500, rel=0.2)
+
+
+def test_a_model_that_is_fitted_at_its_first_use_is_replayed_as_any_other():
+    class Lazy(Learner):
+        def select(self, contexts):
+            self.fitted = self.sums.copy()
+            return super().select(contexts)
+
+    log, grid = make_log(5000), np.array([10, 50, 400])
+    lazy, plain = (replay(draw(log), policy, grid) for policy in (Lazy(), Learner()))
+    assert np.array_equal(lazy.kept, plain.kept)
+
+
+def test_a_policy_that_cannot_be_played_as_live_is_told_what_to_change():
+    class Ranks(Remembers):
+        def select(self, contexts):
+            self.arms = contexts[:, 0].argsort() % 2
+            return self.arms
+
+    locked = Counter()
+    locked.lock = threading.Lock()
+    for policy, words in ((locked, "self.rounds.*copied"), (Ranks(), "self.arms.*other rows")):
+        with pytest.raises(InputError, match=f"{words}.*count rounds in update"):
+            replay(draw(make_log(5000)), policy, np.array([50, 400]))
+
+
+def test_a_log_s_arms_keep_their_names_and_values_when_shuffled():
+    episode, grid = draw(make_log(20_000)), np.array([1000])
+    shuffled = (with_shuffled_arms(episode, 0, number) for number in range(30))
+    swapped = next(each for each in shuffled if each.arm_names == ("b", "a"))
+    assert np.array_equal(swapped.arms, 1 - episode.arms)
+    value = replay_record(swapped, replay(swapped, Rule(), grid), grid, 0.0).measures["value"]
+    assert value == pytest.approx(1.2 - BEST_RULE, abs=0.08)

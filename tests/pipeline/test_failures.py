@@ -40,7 +40,8 @@ def test_a_failed_run_leaves_nothing_of_the_one_before(here):
     here.refused("algorithm=mine algorithm.k=0 horizon=40 n_jobs=1 output_dir=out")
     left = {name for name in files(here.folder / "out") if not name.endswith(".written.json")}
     hydra = {f".hydra/{name}.yaml" for name in ("config", "hydra", "overrides")}
-    assert left == {*hydra, "failure.log", "provenance.json", "tables/notes.txt"}
+    copies = {"source/conf/algorithm/mine.yaml", "source/python/mine.py"}
+    assert left == {*hydra, *copies, "failure.log", "provenance.json", "tables/notes.txt"}
     here.run("output_dir=out")
     assert not (here.folder / "out/failure.log").exists()
 
@@ -56,7 +57,7 @@ def test_an_interrupted_run_mixes_nothing_and_loses_nothing(here):
         with pytest.raises(SystemExit, match="130"):
             here.run("algorithm=mine algorithm.k=-1 output_dir=out")
     assert files(out / ".previous") == before
-    assert [path.name for path in out.glob("[!.]*")] == []
+    assert [path.name for path in out.glob("[!.]*")] == ["source"]  # the new run's own copies
     assert len(open_runs([out / ".previous"], None).whole().cells) == 2
     here.run("output_dir=out")
     assert not (out / ".previous").exists()

@@ -108,6 +108,7 @@ def test_a_released_run_opens_and_its_cells_count_once_beside_today_s(here):
 def test_without_its_store_a_run_has_its_rows_and_says_what_it_lacks(versions):
     whole = load("before", "after")
     (versions.folder / "outputs/store").rename("moved")
+    shutil.rmtree("before/replicates")  # as in a folder of an earlier release
     results = load("before", "after")
     for name in ("summary", "replicates"):
         found, expected = (getattr(r, name).dropna(axis=1, how="all") for r in (results, whole))
@@ -143,3 +144,11 @@ def test_the_scripts_take_several_runs_and_the_figure_keys(versions, monkeypatch
         with pytest.raises(SystemExit, match="1"):
             script(monkeypatch, line)
     assert (versions.folder / "before/summary.csv").read_bytes() == before
+
+
+def test_a_user_s_cell_that_two_runs_have_counts_once(here):
+    for name, body in {"a": "", "b": "UNUSED = 1", "c": PLAYS.format("contexts[0, 0] > 9")}.items():
+        here.policy(body)
+        importlib.reload(importlib.import_module("mine"))
+        here.run(f"-m algorithm=mine,linucb environment=bumps,cones output_dir={name}")
+    assert load("a", "b", "c").table().index.tolist() == ["mine", "LinUCB"]

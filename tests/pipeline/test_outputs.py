@@ -47,7 +47,8 @@ def test_a_sweep_leaves_its_files_and_can_be_redrawn_without_simulating(
     redraw.main("", with_plots=True)
     assert {path: path.read_bytes() for path in written} == written
 
-    next(tmp_path.glob("outputs/store/*/2.npz")).unlink()
+    (lost := next(tmp_path.glob("outputs/store/*/2.npz"))).unlink()
+    (out / "replicates" / lost.parent.name / lost.name).unlink()
     with pytest.raises(SystemExit):
         redraw.main("", with_plots=False)
     assert "Replicate 2" in capsys.readouterr().err

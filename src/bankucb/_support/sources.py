@@ -85,7 +85,7 @@ def _installed_version(package: str, installed_at: float) -> str | None:
     try:
         return importlib.metadata.version(package)
     except importlib.metadata.PackageNotFoundError:
-        names = _distributions().get(package, [])
+        names = distributions().get(package, [])
         return ",".join(importlib.metadata.version(name) for name in names) or None
 
 
@@ -141,7 +141,7 @@ def _drop_wording(node: ast.AST) -> None:
 
 def _is_message(node: ast.AST | None) -> bool:
     name = node.id if isinstance(node, ast.Name) else ""
-    return name.endswith("Error") or name in ("say", "print", "announcing_compiles")
+    return name.endswith("Error") or name in ("say", "print", "announcing_compiles", "note_once")
 
 
 def _imported_by(node: Any, package: str) -> Iterator[str]:
@@ -180,4 +180,4 @@ def _find(module: str) -> Path | None:
 
 
 _find_ours = cache(_find)
-_distributions = cache(importlib.metadata.packages_distributions)
+distributions = cache(importlib.metadata.packages_distributions)

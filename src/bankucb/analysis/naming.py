@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from typing import Any
 
+from bankucb.analysis.display import ALGORITHMS
 from bankucb.analysis.results import RUN, VARIABLE, CellResult, is_study, setting_text
 
 _CONTENDER_GROUPS = ("algorithm", "schedule", "index")
@@ -25,11 +26,10 @@ def arrange(cells: Sequence[CellResult], leave_out: tuple[str, ...] = ()) -> lis
     `leave_out` keeps keys out of the names, for a figure that puts one on an axis.
     """
     labels = [key for key in cells[0].info.labels if key not in leave_out] if cells else []
-    tasks = _task_names(cells, labels)
-    keys = [key for key in contender_keys(labels) if key != "algorithm"]
-    shown = [key for key in keys if _varying(cells, key, _scope(key, tasks))]
-    tasks = _with_own_settings(tasks, [key for key in keys if key not in shown])
-    names = _with_runs({cell: _with_keys(cell.name, cell, shown) for cell in cells}, tasks)
+    tasks, shown = _tasks_and_shown_keys(cells, labels)
+    policies = policy_names(cells)
+    names = {cell: _with_keys(policies[cell], cell, shown) for cell in cells}
+    names = _with_runs(names, policies, tasks)
     unique: dict[tuple, Entry] = {}
     for cell, name in names.items():
         place = (tasks[cell], *(cell[key] for key in leave_out))
@@ -39,6 +39,45 @@ def arrange(cells: Sequence[CellResult], leave_out: tuple[str, ...] = ()) -> lis
             name = f"{name} ({cell['algorithm'] if is_other else cell.info.key[:6]})"
             unique[*place, name] = Entry(tasks[cell], name, cell)
     return list(unique.values())
+
+
+def policy_names(cells: Sequence[CellResult]) -> dict[CellResult, str]:
+    """Return each cell's algorithm under one name for the whole report: its label, or its option.
+
+    A label that only some tasks give holds for the others too. One of our policies is marked as
+    built in where a user's would read the same.
+    """
+    labels, on_task = defaultdict(set), defaultdict(set)
+    tasks = task_names(cells)
+    for cell in cells:
+        labels[cell["algorithm"]] |= {cell.name} - {cell["algorithm"]}
+        on_task[cell["algorithm"], tasks[cell]].add(cell.name)
+    # A label that tells two cells of one task apart belongs to its own cell alone.
+    split = {algorithm for (algorithm, _), names in on_task.items() if len(names) > 1}
+    shared = {name: min(own) for name, own in labels.items() if len(own) == 1 and name not in split}
+    names = {cell: shared.get(cell["algorithm"], cell.name) for cell in cells}
+    taken = set(names.values())
+    return {
+        cell: f"{name} (built in)" if ALGORITHMS.get(name) in taken else name
+        for cell, name in names.items()
+    }
+
+
+def task_names(cells: Sequence[CellResult]) -> dict[CellResult, str]:
+    """Return each cell's task, as `arrange` names it."""
+    return _tasks_and_shown_keys(cells, list(cells[0].info.labels) if cells else [])[0]
+
+
+def _tasks_and_shown_keys(
+    cells: Sequence[CellResult], labels: list[str]
+) -> tuple[dict[CellResult, str], list[str]]:
+    """Return each cell's task, and the keys that tell the contenders of a task apart."""
+    tasks = _task_names(cells, labels)
+    keys = [key for key in contender_keys(labels) if key != "algorithm"]
+    shown = [key for key in keys if _varying(cells, key, _scope(key, tasks))]
+    # An algorithm's settings are no part of a task. The report lists them task by task.
+    of_tasks = [key for key in keys if key not in shown and group_of(key) != "algorithm"]
+    return _with_own_settings(tasks, of_tasks), shown
 
 
 def contender_keys(labels: Iterable[str]) -> list[str]:
@@ -78,7 +117,7 @@ def _task_names(cells: Sequence[CellResult], labels: list[str]) -> dict[CellResu
     everywhere += ["horizon"] * (len({c.info.config.get("horizon") for c in own} - {None}) > 1)
     families = defaultdict(list)
     for cell in cells:
-        families[_base_name(cell, with_dim="dim" in labels)].append(cell)
+        families[base_name(cell, with_dim="dim" in labels)].append(cell)
     tasks: dict[CellResult, str] = {}
     for name, family in families.items():
         shown = [k for k in keys if k in everywhere or len({cell[k] for cell in family}) > 1]
@@ -102,7 +141,7 @@ def _by_draws(tasks: dict[CellResult, str]) -> dict[CellResult, str]:
 
 
 def _with_own_settings(tasks: dict[CellResult, str], keys: list[str]) -> dict[CellResult, str]:
-    """A way of playing that differs only from task to task is named with the task.
+    """A schedule or an index that differs only from task to task is named with the task.
 
     Our studies are left as they are, since their text says how each task is played.
     """
@@ -117,19 +156,21 @@ def _with_own_settings(tasks: dict[CellResult, str], keys: list[str]) -> dict[Ce
     return {cell: task + "".join(texts[task]) for cell, task in tasks.items()}
 
 
-def _with_runs(names: dict[CellResult, str], tasks: dict[CellResult, str]) -> dict[CellResult, str]:
+def _with_runs(
+    names: dict[CellResult, str], policies: dict[CellResult, str], tasks: dict[CellResult, str]
+) -> dict[CellResult, str]:
     """An algorithm that several runs played on one task, or with other code, is named by them."""
     code = {cell: cell.info.config.get("code") for cell in names if cell[RUN]}
     versions: dict[str, set] = defaultdict(set)
     on_task, same_code = defaultdict(set), defaultdict(list)
     for cell in code:
-        on_task[cell.name, tasks[cell]].add(cell[RUN])
-        versions[cell.name] |= {code[cell]} - {None}
+        on_task[policies[cell], tasks[cell]].add(cell[RUN])
+        versions[policies[cell]] |= {code[cell]} - {None}
         same_code[names[cell], code[cell]].append(cell)
     several = {name for (name, _), runs in on_task.items() if len(runs) > 1}
     several |= {name for name, found in versions.items() if len(found) > 1}
     named = dict(names)
-    for cell in (cell for cell in code if cell.name in several):
+    for cell in (cell for cell in code if policies[cell] in several):
         alike = same_code[names[cell], code[cell]] if code[cell] else [cell]
         runs = dict.fromkeys(other[RUN] for other in alike)
         # One version is one row, unless two runs of it meet on a task.
@@ -138,7 +179,8 @@ def _with_runs(names: dict[CellResult, str], tasks: dict[CellResult, str]) -> di
     return named
 
 
-def _base_name(cell: CellResult, with_dim: bool) -> str:
+def base_name(cell: CellResult, with_dim: bool) -> str:
+    """Return the name of a cell's environment or table, without its settings."""
     if cell.info.stand_in_for:
         return f"{cell['dataset']} (stand-in for {cell.info.stand_in_for})"
     if cell["dataset"] == "log" and (path := _log_path(cell)):

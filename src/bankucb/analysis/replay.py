@@ -1,7 +1,7 @@
 """Estimates from replays of a log. Their errors cover the replicates and the log's own chance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from bankucb._support.arrays import Floats
 from bankucb.analysis.naming import Entry, by_task
 from bankucb.analysis.results import CellResult
-from bankucb.analysis.statistics import Estimate
+from bankucb.analysis.statistics import Estimate, corrected_verdicts
 
 EVEN_SPLIT = "even split"
 
@@ -63,11 +63,12 @@ def value_difference(cell: CellResult, other: CellResult) -> Estimate:
 
 def value_contrasts(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
     """Each contender's reward a round less its baseline's, on the same orders of the same rows."""
+    cells = [(entry.cell, other.cell) for entry, other in pairs]
+    differences = [value_difference(*pair) for pair in cells]
+    judged = corrected_verdicts(cells, [replace(gain, mean=-gain.mean) for gain in differences])
     rows = []
-    for entry, other in pairs:
-        difference = value_difference(entry.cell, other.cell)
+    for (entry, other), difference, columns in zip(pairs, differences, judged, strict=True):
         low, high = difference.interval()
-        verdict = "better" if low > 0 else "worse" if high < 0 else "tie"
         rows.append(
             {
                 "task": entry.task,
@@ -76,7 +77,7 @@ def value_contrasts(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
                 "difference": difference.mean,
                 "low_95": low,
                 "high_95": high,
-                "verdict": verdict if len(entry.cell.replicates) > 1 else "too few replicates",
+                **columns,
             }
         )
     return pd.DataFrame(rows)

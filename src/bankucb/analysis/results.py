@@ -1,7 +1,7 @@
 """What a run produces: the pipeline writes these records and the analysis reads them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +19,7 @@ RESULT_COLUMNS = (
 REPLAY_COLUMNS = tuple(
     f"{name}_{part}" for name in ("value", "gain", "over_best_arm") for part in ("mean", "se")
 )
+IN_DOUBT = "in doubt"  # a verdict that a doubted cell withholds
 RUN = "run"  # the label that says where a cell is from, among several runs'
 VARIABLE = "hydra.job.env_set."  # how the label of an environment variable starts
 
@@ -65,6 +66,11 @@ class CellResult:
         return "is_oracle" in self.info.config or self.option == "oracle"
 
     @property
+    def doubts(self) -> list[str]:
+        """Why its result may be a slip, in a few words each. Such a cell is never called better."""
+        return list(self.info.config.get("doubts", ()))
+
+    @property
     def name(self) -> str:
         """The algorithm's label, or else its option."""
         return str(self.info.config.get("label") or self["algorithm"])
@@ -108,6 +114,16 @@ class Run:
     departures: dict[str, list[str]] = field(default_factory=dict)  # from our studies, by study
     figure: FigureSettings = field(default_factory=FigureSettings)
     notes: list[str] = field(default_factory=list)  # worth knowing, but no reason for doubt
+
+
+def data_files(cells: Sequence[CellInfo]) -> list[dict[str, Any]]:
+    """Return each table's data set, its path as it was given, and the SHA-256 of its file."""
+    found = dict.fromkeys(
+        (cell.labels["dataset"], (cell.config.get("dataset") or {}).get("path"), cell.data_sha256)
+        for cell in cells
+        if cell.data_sha256
+    )
+    return [dict(zip(("dataset", "path", "sha256"), each, strict=True)) for each in found]
 
 
 def is_study(experiment: str | None) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.analysis.results import RUN, CellResult
+from bankucb.analysis.results import IN_DOUBT, RUN, CellResult
 from bankucb.errors import InputError
 
 BAND_WIDTH = 1.96
@@ -79,6 +79,26 @@ def verdict(difference: Estimate, level: float = 0.95) -> str:
         return "too few replicates"
     low, high = difference.interval(level)
     return "better" if high < 0 else "worse" if low > 0 else "tie"
+
+
+def corrected_verdicts(
+    pairs: Sequence[tuple[CellResult, CellResult]], losses: Sequence[Estimate]
+) -> list[dict[str, str | float]]:
+    """Return the `verdict` and `p_holm` of each pair, given how much more its first cell loses.
+
+    The verdicts go by Holm's correction at 5%. A cell in doubt may lose, but never wins or ties.
+    """
+    p_values = holm(np.array([loss.p_value for loss in losses]))
+    rows: list[dict[str, str | float]] = []
+    for (cell, other), loss, p_value in zip(pairs, losses, p_values, strict=True):
+        if min(len(cell.replicates), len(other.replicates)) < 2:
+            word = "too few replicates"
+        else:
+            word = "tie" if not p_value < 0.05 else "better" if loss.mean < 0 else "worse"
+        if (cell.doubts and word != "worse") or (other.doubts and word != "better"):
+            word = IN_DOUBT
+        rows.append({"verdict": word, "p_holm": p_value})
+    return rows
 
 
 def equivalent(cell: CellResult, control: CellResult, tolerance: float) -> str:

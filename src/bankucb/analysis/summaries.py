@@ -11,11 +11,9 @@ from bankucb.analysis.replay import value_columns
 from bankucb.analysis.results import RUN, CellResult
 from bankucb.analysis.statistics import (
     Estimate,
-    geometric_mean,
-    holm,
+    corrected_verdicts,
     paired_difference,
     ratio,
-    verdict,
 )
 
 DEFAULT_BASELINE = "basedb"
@@ -90,9 +88,11 @@ def baseline_pairs(entries: Sequence[Entry], baseline: str | None) -> list[tuple
 
 
 def contrast_table(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
+    """Return a row for each pair, with its difference in final regret and its verdict."""
+    differences = [paired_difference(entry.cell, other.cell) for entry, other in pairs]
+    judged = corrected_verdicts([(a.cell, b.cell) for a, b in pairs], differences)
     rows = []
-    for entry, other in pairs:
-        difference = paired_difference(entry.cell, other.cell)
+    for (entry, other), difference, columns in zip(pairs, differences, judged, strict=True):
         low, high = difference.interval()
         rows.append(
             {
@@ -102,12 +102,10 @@ def contrast_table(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
                 "difference": difference.mean,
                 "low_95": low,
                 "high_95": high,
-                "verdict": verdict(difference),
-                "p_holm": difference.p_value,
+                **columns,
             }
         )
-    frame = pd.DataFrame(rows)
-    return frame.assign(p_holm=holm(frame["p_holm"].to_numpy())) if rows else frame
+    return pd.DataFrame(rows)
 
 
 def mean_regrets(entries: Sequence[Entry]) -> pd.DataFrame:
@@ -118,17 +116,25 @@ def mean_regrets(entries: Sequence[Entry]) -> pd.DataFrame:
 
 
 def ranking(entries: Sequence[Entry]) -> pd.DataFrame:
-    """The contenders that played every task, best first. Ratios are to a task's best above zero."""
-    means = mean_regrets(entries).dropna(axis="columns")
-    if min(means.shape) < 2:
+    """Return every contender's ranks and ratios over its tasks, the best first.
+
+    A cell in doubt does not count, and neither does a task with one contender, who could only win.
+    Ratios are to a task's best regret above zero.
+    """
+    means = mean_regrets([entry for entry in entries if not entry.cell.doubts])
+    means = means[means.count(axis="columns") > 1]
+    if means.empty or len(by_task(entries)) < 2:
         return pd.DataFrame()
+    means = means.reindex(columns=list(dict.fromkeys(entry.contender for entry in entries)))
     ratios = means.div(means.where(means > 0).min(axis="columns"), axis="index")
-    ratios = ratios.fillna(1.0).clip(lower=1.0)  # one zero would wipe out a geometric mean
+    # One zero would wipe out a geometric mean.
+    ratios = ratios.fillna(1.0).clip(lower=1.0).where(means.notna())
     frame = pd.DataFrame(
         {
             "mean_rank": means.rank(axis="columns").mean(),
-            "geometric_mean_ratio": ratios.apply(lambda column: geometric_mean(column.to_numpy())),
+            "geometric_mean_ratio": np.exp(np.log(ratios).mean()),
             "worst_ratio": ratios.max(),
+            "tasks": means.count(),
         }
     )
     return (

@@ -55,12 +55,14 @@ def _run(arguments: argparse.Namespace, words: list[str]) -> None:
     from bankucb.pipeline.report_process import report_process
 
     with report_process():  # first, so that it loads the plotting stack during all the rest
+        from bankucb.pipeline.config.rerun import saved_modules
         from bankucb.pipeline.run import run
 
         overrides, multirun, sources = _request(arguments)
-        if sources != _sources(arguments):
+        if sources.config_path != arguments.config_path:  # a saved sweep, by its own words
             words = [*sources.flags(), "-m", *overrides]
-        run(overrides, (), multirun, shlex.join(["bankucb", *words]), sources)
+        with saved_modules(_sources(arguments)):
+            run(overrides, (), multirun, shlex.join(["bankucb", *words]), sources)
 
 
 def _request(arguments: argparse.Namespace) -> tuple[list[str], bool, "Sources"]:

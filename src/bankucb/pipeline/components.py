@@ -15,6 +15,7 @@ from bankucb._support.signatures import keeps_any_keyword, keyword_parameters, t
 from bankucb.errors import InputError, SettingError
 
 LABEL = "label"  # an algorithm's name in figures and tables
+SHUFFLE_ARMS = "shuffle_arms"  # a key of every environment, which the run itself applies
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class Component:
     settings: dict[str, Any]
     label: str | None = None
     given: Given | None = None
+    shuffle_arms: bool = False
 
     @classmethod
     def from_config(cls, group: str, config: Any, given: Given | None = None) -> "Component":
@@ -52,10 +54,13 @@ class Component:
             settings.pop(LABEL, None)
         if isinstance(label, list | dict):
             raise InputError(f"{group}.{LABEL} must be a text. Put it in quotes.")
+        shuffles = settings.pop(SHUFFLE_ARMS, None) if can_shuffle(group, function) else None
+        shuffles = _converted(f"{group}.{SHUFFLE_ARMS}", shuffles or False, bool)
         _refuse_unknown(function, settings, f"{group}.")
         chosen = {key: value for key, value in settings.items() if value is not None}
         typed = settings | typed_settings(function, chosen, f"{group}.")
-        return cls(group, config["_target_"], typed, None if label is None else str(label), given)
+        label = None if label is None else str(label)
+        return cls(group, config["_target_"], typed, label, given, shuffles)
 
     def function(self) -> Callable[..., Any]:
         return self.given.function if self.given else locate(self.target)
@@ -114,7 +119,7 @@ class Component:
             raise InputError(str(error) if own_group else f"{self.group}.{error}") from None
         except (InputError, OSError):
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(
                 f"{self.target} raised {type(error).__name__}: {error}\n"
                 f"Check the {self.group}'s settings. HYDRA_FULL_ERROR=1 shows where it happened."
@@ -122,7 +127,7 @@ class Component:
 
     def targets(self) -> list[Any]:
         """Where its code starts: dotted names, or the class or function itself."""
-        return [self.given.origin if self.given else self.target, *_nested_targets(self.settings)]
+        return [self.given.origin if self.given else self.target, *nested_targets(self.settings)]
 
 
 def has_label(group: str, function: Callable[..., Any]) -> bool:
@@ -130,11 +135,16 @@ def has_label(group: str, function: Callable[..., Any]) -> bool:
     return group == "algorithm" and LABEL not in keyword_parameters(function)
 
 
+def can_shuffle(group: str, function: Callable[..., Any]) -> bool:
+    """Whether the key `shuffle_arms` is the run's, and not an argument of the constructor."""
+    return group == "environment" and SHUFFLE_ARMS not in keyword_parameters(function)
+
+
 @cache
 def locate(target: str) -> Callable[..., Any]:
     try:
         found = pkgutil.resolve_name(target)
-    except Exception as error:  # importing a user's module can raise anything
+    except (Exception, SystemExit) as error:  # importing a user's module can raise anything
         raise InputError(
             f"Cannot load _target_ {target} ({type(error).__name__}: {error}). "
             "Check the name, and install its package or add its folder to PYTHONPATH."
@@ -152,7 +162,7 @@ def typed_settings(
     parameters = keyword_parameters(function)
     typed = dict(settings)
     for name, value in settings.items():
-        if name in parameters and not any(_nested_targets(value)):
+        if name in parameters and not any(nested_targets(value)):
             typed[name] = _converted(prefix + name, value, parameters[name].annotation)
     return typed
 
@@ -205,18 +215,19 @@ def _adapter(annotation: Any) -> Any:
         return None
 
 
-def _nested_targets(value: Any) -> Iterator[str]:
+def nested_targets(value: Any) -> Iterator[str]:
+    """Yield every `_target_` in a config, at any depth."""
     if isinstance(value, Mapping):
         if "_target_" in value:
             yield value["_target_"]
         value = list(value.values())
     if isinstance(value, list):
         for item in value:
-            yield from _nested_targets(item)
+            yield from nested_targets(item)
 
 
 def _instantiated(value: Any) -> Any:
-    if not any(_nested_targets(value)):
+    if not any(nested_targets(value)):
         return copy.deepcopy(value) if isinstance(value, list | dict) else value  # one a replicate
     from hydra.utils import instantiate
 

@@ -14,6 +14,7 @@ from bankucb.pipeline.planning import Cell, Planner
 from bankucb.pipeline.report_process import draw_ahead, report_aside
 from bankucb.pipeline.report_writing import PAGE, draw_map, write_first_report, write_report
 from bankucb.pipeline.store.provenance import describe_run, save_run, with_departures
+from bankucb.pipeline.store.run_folder import keep_replicates
 from bankucb.warnings import BankucbWarning, RunWarning
 
 POOR_AGREEMENT = 0.9
@@ -36,7 +37,7 @@ def run_and_report(
     first_reports: list[Callable[[], None]] = []
 
     def report_early(results: list[CellResult]) -> None:
-        if (first := _first_run(results, settings, planner, command)) is not None:
+        if (first := _first_run(results, cells, planner, command)) is not None:
             first_reports.append(report_aside(write_first_report, first, *folders))
 
     def map_early(cell: Cell, number: int, replicate: Replicate) -> None:
@@ -51,9 +52,12 @@ def run_and_report(
         results, failure = error.results, error
     for wait in first_reports:
         wait()
-    finished = as_run(results, settings, planner, command, failure.failed if failure else {})
+    finished, _ = as_run(results, cells, planner, command, failure.failed if failure else {})
+    report = report_aside(write_report, finished, *folders)
+    keep_replicates(output_dir, results, [settings.store] * len(results))
+    text = report()
     save_run(finished, output_dir, settings.store)
-    print(report_aside(write_report, finished, *folders)(), flush=True)
+    print(text, flush=True)
     say(f"Report: {output_dir / PAGE}")
     for warning in finished.warnings:
         say(f"warning: {warning}")
@@ -65,30 +69,34 @@ def run_and_report(
 
 def as_run(
     results: list[CellResult],
-    settings: RunSettings,
+    cells: list[Cell],
     planner: Planner,
     command: str,
     failed: Mapping[Cell, Failure],
-) -> Run:
+) -> tuple[Run, list[BankucbWarning]]:
+    """Return the run as it is reported, with any doubts recorded in its cells, and its warnings."""
+    settings = planner.settings
+    warnings = [*planner.warnings, *map(RunWarning, _agreement_warnings(results))]
+    if any(cell.job.may_favour_an_arm or cell.job.has_own_code for cell in cells):
+        from bankucb.pipeline.doubts import with_doubts  # SciPy is slow to import
+
+        results, doubts = with_doubts(results, cells)
+        warnings += doubts
     run = Run(
         results,
         describe_run(command),
-        list(map(str, run_warnings(results, planner))),
+        list(map(str, warnings)),
         settings.window,
         settings.baseline,
         figure=FigureSettings(**settings.figure or {}),
         failures=[Failed(cell.info.labels, failure.cause) for cell, failure in failed.items()],
         notes=[*planner.notes, *planner.closing_notes],
     )
-    return with_departures(run)
-
-
-def run_warnings(results: list[CellResult], planner: Planner) -> list[BankucbWarning]:
-    return [*planner.warnings, *map(RunWarning, _agreement_warnings(results))]
+    return with_departures(run), warnings
 
 
 def _first_run(
-    results: list[CellResult], settings: RunSettings, planner: Planner, command: str
+    results: list[CellResult], cells: list[Cell], planner: Planner, command: str
 ) -> Run | None:
     """The exact pass as a run of its own, or None if there is no such pass."""
     # An algorithm that takes no index has a cell under each index, and one copy is enough.
@@ -96,8 +104,8 @@ def _first_run(
     if not any(cell.info.uses_index for cell in exact):
         return None
     options = {cell[group] for cell in exact for group in ("algorithm", "schedule", "index")}
-    baseline = settings.baseline if settings.baseline in options else None
-    run = as_run(exact, settings, planner, command, failed={})
+    run, _ = as_run(exact, cells, planner, command, failed={})
+    baseline = run.baseline if run.baseline in options else None
     return replace(run, baseline=baseline, provisional=FIRST_REPORT)
 
 

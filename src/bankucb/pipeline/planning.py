@@ -49,6 +49,7 @@ class Cell:
     code: Code
     variables: dict[str, str]  # of the process's environment
     run_id: str
+    loose_randomness: str | None = None  # how its environment strays from the streams, if it does
 
     def __str__(self) -> str:
         labels = self.info.labels.items()
@@ -116,6 +117,7 @@ class Planner:
         code, has_key = self._code_of(recipe, algorithm, schedule)
         built = self._environments.of(composed, recipe)
         environment, table, horizon = built.environment, built.table, built.horizon(settings)
+        draws = built.draws(horizon, settings.seed)
         given = [part.given for part in (recipe, algorithm) if part.given]
         modules = {str(each.origin.__module__) for each in given} - {"__main__"}
         unimportable = tuple(module for module in modules if not is_importable(module))
@@ -124,7 +126,10 @@ class Planner:
             grid = self._grid(schedule, choices["schedule"], horizon, environment, task)
             index = config.get("index") or {}
             job = Job(
-                environment, algorithm, index, grid, settings.seed, code.has_own, unimportable
+                *(environment, algorithm, index, grid, settings.seed),
+                has_own_code=code.has_own,
+                unimportable=unimportable,
+                shuffle_arms=recipe.shuffle_arms,
             )
             with recipe.blamed():
                 trial = job.draw(0, horizon=1)
@@ -134,6 +139,8 @@ class Planner:
         uses_index = algorithm.takes("index")
         description = {
             "environment": built.description,
+            "shuffle_arms": recipe.shuffle_arms,
+            "draws": draws,  # a constructor may draw its instance from an unseeded generator
             "algorithm": [algorithm.target, algorithm.settings],
             "index": job.index if uses_index else None,
             "grid": hash_arrays(grid),
@@ -166,7 +173,7 @@ class Planner:
             "label": algorithm.label,
             "option": option if option != choices["algorithm"] else None,
             "code": self._own_code(algorithm),
-            "draws": built.draws(horizon, settings.seed),
+            "draws": draws,
             "is_oracle": job.is_oracle or None,
         }
         recorded |= {key: value for key, value in extras.items() if value is not None}
@@ -182,7 +189,8 @@ class Planner:
             data_sha256=table.sha256 if table else None,
             stand_in_for=stand_in_for,
         )
-        return Cell(info, job, settings.replicates, code, self.variables, self._run_id)
+        fault = built.loose_randomness(horizon)
+        return Cell(info, job, settings.replicates, code, self.variables, self._run_id, fault)
 
     def _code_of(
         self, recipe: Component, algorithm: Component, schedule: Component

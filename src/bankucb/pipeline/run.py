@@ -1,16 +1,20 @@
 """A whole run: config, cells, replicates, then tables, figures and the report."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from omegaconf import OmegaConf
+
 from bankucb._support.console import say
 from bankucb.errors import InputError
-from bankucb.pipeline.components import Component
+from bankucb.pipeline.components import Component, nested_targets
 from bankucb.pipeline.config.folders import made
 from bankucb.pipeline.config.hydra_settings import uses_launcher
 from bankucb.pipeline.config.request import RunRequest, read_request
+from bankucb.pipeline.config.rerun import is_saved_config
 from bankucb.pipeline.config.running.callbacks import RunningJobs, mean_regret, running
 from bankucb.pipeline.config.running.jobs import Jobs
 from bankucb.pipeline.config.running.launcher import launch
@@ -24,11 +28,14 @@ from bankucb.pipeline.config.sweeping.sweeps import (
     key_notices,
 )
 from bankucb.pipeline.config.syntax.overrides import key_in
+from bankucb.pipeline.execution.processes import exits_as_errors
 from bankucb.pipeline.execution.runner import CellsFailedError, run_cells
 from bankucb.pipeline.execution.worker import Failure
 from bankucb.pipeline.finish import run_and_report
 from bankucb.pipeline.planning import Cell, Planner
+from bankucb.pipeline.store.fingerprint import code_behind
 from bankucb.pipeline.store.run_folder import taken_over
+from bankucb.pipeline.store.user_files import Files, config_files, module_files, style_file
 
 
 @dataclass(frozen=True)
@@ -72,7 +79,7 @@ def run(
 ) -> None:
     """Check every cell, run what the store lacks, and write the report, which quotes `command`."""
     sources = sources or Sources()
-    with hydra_session(sources):
+    with exits_as_errors(), hydra_session(sources):
         request = read_request([*overrides, *hydra_overrides], multirun, sources)
         hydra = request.config.hydra
         with made(request.folder) as folder, request.environment():
@@ -86,7 +93,7 @@ def run(
 
                 search = Trials(request, request.space, planner, cells, sources)
             with (
-                taken_over(folder.absolute()),
+                taken_over(folder.absolute(), own_files(request, checked)),
                 running(checked.jobs, points[0], request.swept, settings.store) as jobs,
             ):
                 given_up: dict[str, Failure] = {}
@@ -128,6 +135,25 @@ def check(request: RunRequest, folder: Path) -> Checked:
             f"{len(seeds)} draws, leave out the sweep of seed and set replicates={len(seeds)}."
         )
     return Checked(jobs, planner, points, cells)
+
+
+def own_files(request: RunRequest, checked: Checked) -> Files:
+    """Return copies of the user's option files, modules and figure style that a run depends on."""
+    templates = request.composer.templates.values()
+    configs = {name: path for each in templates for name, path in each.own_files.items()}
+    # A rerun's primary config is the folder's own, which is saved anew.
+    configs = {n: path for n, path in configs.items() if not is_saved_config(path)}
+    modules = {module for cell in checked.cells for module in cell.code.states}
+    parts = [point.composed.config for point in checked.points]
+    parts.append({"callbacks": OmegaConf.to_container(request.config.hydra.callbacks)})
+    named = {target for part in parts for target in nested_targets(part) if "${" not in target}
+    given = [added.given.origin for added in request.composer.options.added.values() if added.given]
+    for target in [*(name for name in named if not name.startswith("bankucb.")), *given]:
+        with suppress(InputError):  # a notebook's class has a name that nothing can import
+            modules |= code_behind([target]).states.keys()
+    modules |= {origin.__module__ for origin in given}
+    style = (checked.planner.settings.figure or {}).get("style")
+    return config_files(configs) | module_files(modules) | style_file(style)
 
 
 def _run_trials(

@@ -8,19 +8,22 @@ import numpy as np
 
 from bankucb._support.imports import is_ours
 from bankucb.datasets.table import BanditTable, DataUnavailableError, LogTable
-from bankucb.environments.base import Environment, Streams
+from bankucb.environments.base import Environment, Episode, Streams
 from bankucb.environments.classification import Classification
 from bankucb.environments.replay import Replay
 from bankucb.errors import InputError
 from bankucb.pipeline.components import Component
 from bankucb.pipeline.config.composition import Composed
 from bankucb.pipeline.config.schema import CellSettings
+from bankucb.pipeline.execution.episodes import check_episode
 from bankucb.pipeline.execution.global_random import global_generators
 from bankucb.pipeline.execution.memory import check_fits
 from bankucb.pipeline.store.replicates import hash_arrays, key_of
 from bankucb.warnings import BankucbWarning, RunWarning
 
 Table = BanditTable | LogTable
+
+_CHECKED_ROUNDS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,7 @@ class BuiltEnvironment:
     table: Table | None
     description: dict[str, Any]  # its part of a store key
     _draws: dict[tuple[int, int], str] = field(default_factory=dict)
+    _faults: dict[int, str | None] = field(default_factory=dict)
 
     def horizon(self, settings: CellSettings) -> int:
         environment = self.environment
@@ -49,13 +53,46 @@ class BuiltEnvironment:
         if is_ours(type(self.environment).__module__) and not self.recipe.given:
             return None
         if (horizon, seed) not in self._draws:
-            with global_generators(seed), self.recipe.blamed():
-                episode = self.environment.draw(horizon, Streams.of(seed, 0))
-                arrays = episode.contexts, episode.means, episode.rewards
-                # Rounded, since BLAS may have had other threads in another run.
-                found = hash_arrays(*(np.asarray(array, np.float32) for array in arrays))
-            self._draws[horizon, seed] = found[:16]
+            episode = self._draw(horizon, seed, replicate=0)
+            check_episode(episode, self.environment, horizon)
+            with self.recipe.blamed():
+                self._draws[horizon, seed] = _hash_of(episode)[:16]
         return self._draws[horizon, seed]
+
+    def loose_randomness(self, horizon: int) -> str | None:
+        """Say how a user's environment draws from something other than its streams, if it does."""
+        if is_ours(type(self.environment).__module__):
+            return None
+        if (horizon := min(horizon, _CHECKED_ROUNDS)) not in self._faults:
+            first, other, again = (self._draw(horizon, 0, number) for number in (0, 1, 0))
+            with self.recipe.blamed():
+                self._faults[horizon] = _loose_randomness(first, other, again)
+        return self._faults[horizon]
+
+    def _draw(self, horizon: int, seed: int, replicate: int) -> Episode:
+        with global_generators(seed, replicate), self.recipe.blamed():
+            return self.environment.draw(horizon, Streams.of(seed, replicate))
+
+
+def _loose_randomness(first: Episode, other: Episode, again: Episode) -> str | None:
+    """Judge three episodes: of one replicate, of another, and of the first again."""
+    if _hash_of(first) != _hash_of(again):
+        return "gives other draws each time for the same streams, so policies do not share them"
+    if _hash_of(first) == _hash_of(other):
+        return "gives the same draws whatever its streams, so the replicates repeat each other"
+    noise, other_noise = (
+        np.subtract(each.rewards[: len(each.means)], each.means, dtype=float)
+        for each in (first, other)
+    )
+    if np.ptp(noise, axis=0).max() > 1e-6 and np.allclose(noise, other_noise, 0, 1e-9):
+        return "gives the same noise whatever its streams, so the replicates are not independent"
+    return None
+
+
+def _hash_of(episode: Episode) -> str:
+    # Rounded, since BLAS may have had other threads in another run.
+    arrays = episode.contexts, episode.means, episode.rewards
+    return hash_arrays(*(np.asarray(array, np.float32) for array in arrays))
 
 
 @dataclass

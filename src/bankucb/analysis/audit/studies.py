@@ -7,10 +7,11 @@ import pandas as pd
 
 from bankucb.analysis.audit import sections, wording
 from bankucb.analysis.audit.verdicts import NO_VERDICT, claim_verdict, judge
-from bankucb.analysis.report.findings import general_findings, has_literal_basedb
+from bankucb.analysis.report.findings import general_findings
 from bankucb.analysis.report.general import general_tables
 from bankucb.analysis.report.parts import Part, Section, Table, prefixed
 from bankucb.analysis.report.phrases import WEAK_BASEDB
+from bankucb.analysis.report.settings import has_literal_basedb
 from bankucb.analysis.results import CellResult
 
 

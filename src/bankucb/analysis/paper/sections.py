@@ -11,11 +11,12 @@ from bankucb.analysis.naming import Entry, arrange
 from bankucb.analysis.paper import numbers
 from bankucb.analysis.paper.figures import draw_figure1
 from bankucb.analysis.plots.lines import draw_curves
-from bankucb.analysis.report.findings import general_findings, has_literal_basedb
+from bankucb.analysis.report.findings import first_batch_remarks, general_findings
 from bankucb.analysis.report.general import general_tables
 from bankucb.analysis.report.parts import Part, Plot, Section, Table
 from bankucb.analysis.report.phrases import WEAK_BASEDB, counted, listed, record, span
 from bankucb.analysis.report.readable import readable
+from bankucb.analysis.report.settings import has_literal_basedb
 from bankucb.analysis.results import CellResult
 
 EXPERIMENTS = ("figure1", "figure2", "figure3")
@@ -35,8 +36,10 @@ def paper_sections(
         sections.append(_index_control(control))
     # The verdicts say it all, unless the user has added algorithms or left one out.
     just_those = len(verdicts) > 0 and len({cell["algorithm"] for cell in cells}) == 2
-    findings = [] if len(verdicts) else general_findings(featured, baseline)
+    findings = [] if len(verdicts) else general_findings(featured, baseline, tabled=cells)
     findings[:0] = [_no_verdict(departures)] if departures and findings else []
+    if len(verdicts) and not just_those:
+        findings = first_batch_remarks(featured)
     tables: list[Part] = [*general_tables(cells, baseline, folded=just_those)]
     return [*sections, Section("All cells", tables, findings)]
 

@@ -9,7 +9,7 @@ from bankucb.analysis.audit.studies import audit_sections, study_of
 from bankucb.analysis.naming import arrange
 from bankucb.analysis.paper.sections import EXPERIMENTS, paper_sections
 from bankucb.analysis.replay import is_replay
-from bankucb.analysis.report.findings import general_findings
+from bankucb.analysis.report.findings import doubt_findings, general_findings
 from bankucb.analysis.report.general import general_plots, general_tables
 from bankucb.analysis.report.parts import Plot, Section, prefixed
 from bankucb.analysis.report.phrases import listed
@@ -37,6 +37,8 @@ def report_sections(run: Run) -> tuple[str, list[Section]]:
         sections.append(Section("Other cells" if known else "Results", parts, findings))
     if replayed:
         sections.append(replay_section(replayed, run.baseline))
+    if doubts := doubt_findings(run.cells):
+        sections[0] = replace(sections[0], findings=[*doubts, *sections[0].findings])
     if others or replayed or not sections or (audited and figures):
         title = "bankucb results"
     elif run.departures:

@@ -1,89 +1,119 @@
-"""What the user set and what any sweep found, in the sentences that open its report."""
+"""What any sweep found, and what is in doubt, in the sentences that open its report."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from typing import Any
+
+import pandas as pd
 
 from bankucb.analysis.display import contender_name
 from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.report.formatting import format_value
-from bankucb.analysis.report.phrases import WEAK_BASEDB, counted, listed, record
+from bankucb.analysis.report.phrases import (
+    MAX_NAMED,
+    WEAK_BASEDB,
+    counted,
+    listed,
+    record,
+    some_of,
+    span,
+)
 from bankucb.analysis.report.readable import with_error
-from bankucb.analysis.results import CellResult, is_study, setting_text
+from bankucb.analysis.report.settings import has_literal_basedb
+from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import Estimate, paired_difference, verdict
 from bankucb.analysis.summaries import contrasts
 
-MOST_NAMED = 4
 _GAPS = {
     "better": "The gap is beyond chance (paired 95% interval).",
     "tie": "The gap could be chance (paired 95% interval).",
     "too few replicates": "One replicate cannot tell the gap from chance.",
 }
-_MOST_VALUES = 8
 
 
-def general_findings(cells: Sequence[CellResult], baseline: str | None) -> list[str]:
-    # The oracle is shown the answers, so its win is no finding.
+def general_findings(
+    cells: Sequence[CellResult], baseline: str | None, tabled: Sequence[CellResult] | None = None
+) -> list[str]:
+    """Return the paragraphs that say who did best. Cells in doubt are left to `doubt_findings`.
+
+    Wins are counted as in the table of contrasts, which has the `tabled` cells if those are others.
+    """
     entries = arrange(cells)
-    entries = [entry for entry in entries if not entry.cell.is_oracle] or entries
-    tasks = [sorted(task, key=_mean) for task in by_task(entries).values()]
+    verdicts = contrasts(entries if tabled is None else arrange(tabled), baseline)
+    rivals = _rivals(entries)
+    tasks = [sorted(task, key=_mean) for task in by_task(rivals).values()]
     contested = [task for task in tasks if len(task) > 1]
     if len(tasks) == 1:
-        findings = [_one_task(tasks[0])]
+        findings = [_one_task(tasks[0], verdicts)]
     elif contested:
-        findings = [" ".join([_leaders(contested), *_records(entries, baseline)])]
+        oracles = {entry.contender for entry in entries if entry.cell.is_oracle}
+        sentences = [_leaders(contested), *_records(verdicts, oracles), *_gaps(entries)]
+        findings = [" ".join(sentences)]
     else:
-        findings = [_extremes(entries)]
+        findings = [_extremes(rivals)] if rivals else []
+    findings += first_batch_remarks(cells)
     algorithms = {cell.option for cell in cells}
     if has_literal_basedb(cells) and "basedb_tuned" not in algorithms and len(algorithms) > 1:
         findings.append(f"{WEAK_BASEDB} algorithm=basedb_tuned is the fairer rival.")
     return findings
 
 
-def changed_settings(cells: Sequence[CellResult]) -> str:
-    """Each key that was set and can change a result, with its values. Empty if there is none."""
-    having = defaultdict(list)
-    for cell in cells:
-        for key in _changed(cell):
-            having[key].append(cell)
-    texts = []
-    several = len({cell["algorithm"] for cell in cells}) > 1
-    for key, own in having.items():
-        values = [cell["dim" if key == "environment.dim" else key] for cell in own]
-        texts.append(f"{key}={_values(values)}")
-        if several and key.startswith("algorithm."):
-            names = dict.fromkeys(contender_name(cell.name) for cell in own)
-            texts[-1] += f" (for {listed(names)})"
-    return f"Set for this run: {'; '.join(texts)}." if texts else ""
+def doubt_findings(cells: Sequence[CellResult]) -> list[str]:
+    """Return a paragraph that names the cells in doubt and says why, if there are any."""
+    if not any(cell.doubts for cell in cells):
+        return []
+    doubted: dict[str, list[Entry]] = defaultdict(list)
+    for entry in arrange(cells):
+        for doubt in entry.cell.doubts:
+            doubted[doubt].append(entry)
+    cases = [
+        f"{some_of(dict.fromkeys(map(_name, entries)), 'contender')} on "
+        f"{some_of(by_task(entries), 'task')} ({doubt})"
+        for doubt, entries in doubted.items()
+    ]
+    return [f"In doubt, and so neither ranked nor called better: {'; '.join(cases)}."]
 
 
-def has_literal_basedb(cells: Sequence[CellResult]) -> bool:
-    """Whether BaSEDB ran, and with none of its own settings changed."""
-    own = [cell for cell in cells if cell.option == "basedb"]
-    return bool(own) and not any(k.startswith("algorithm.") for c in own for k in _changed(c))
+def first_batch_remarks(cells: Sequence[CellResult]) -> list[str]:
+    """Return a paragraph on the tasks whose leader has most of its regret from the first batch."""
+    shares = {}
+    for task, entries in by_task(_rivals(arrange(cells))).items():
+        cell = min(entries, key=_mean).cell
+        first, ends = cell.measure("first_batch_regret"), cell.info.boundaries
+        if len(ends) > 1 and len(first) and first.mean() > cell.regret.mean() / 2:
+            shares[task] = first.mean() / cell.regret.mean(), cell
+    if not shares:
+        return []
+    of_regret = span((share for share, _ in shares.values()), ".0%")
+    lengths = span((cell.info.boundaries[0] for _, cell in shares.values()), ",d")
+    is_short = all(cell["schedule"] in ("auto", "geometric") for _, cell in shares.values())
+    remedy = "more schedule.batches or a longer horizon" if is_short else "schedule=auto"
+    return [
+        f"On {some_of(shares, 'task')}, {of_regret} of the lowest regret comes from the first "
+        f"batch, whose {lengths} rounds are played before any reward is known. No policy can avoid "
+        f"that part, so it hides how they differ. For a smaller share, use {remedy}."
+    ]
 
 
-def _changed(cell: CellResult) -> list[str]:
-    if "changed" in cell.info.config or is_study(cell["experiment"]):
-        return list(cell.info.config.get("changed", ()))
-    # An earlier release recorded only the keys that it swept.
-    return [key for key, value in cell.info.labels.items() if "." in key and value is not None]
+def _rivals(entries: Sequence[Entry]) -> list[Entry]:
+    """Return those that may be called best. The oracle is shown the answers, so it is no rival."""
+    entries = [entry for entry in entries if not entry.cell.is_oracle] or entries
+    return [entry for entry in entries if not entry.cell.doubts]
 
 
-def _values(values: list[Any]) -> str:
-    texts = list(dict.fromkeys(map(setting_text, values)))
-    if len(texts) > _MOST_VALUES and all(type(value) in (int, float) for value in values):
-        return f"{setting_text(min(values))} to {setting_text(max(values))} in {len(texts)} values"
-    return ",".join(texts)
-
-
-def _one_task(ranked: list[Entry]) -> str:
+def _one_task(ranked: list[Entry], verdicts: pd.DataFrame) -> str:
     best = ranked[0]
     count = len(best.cell.replicates)
     basis = f"mean ± SE over {count} replicates" if count > 1 else "one replicate"
     if len(ranked) == 1:
         return f"On {best.task}, {_name(best)} ends with a regret of {_regret(best)} ({basis})."
     gap = _GAPS[verdict(paired_difference(best.cell, ranked[1].cell))]
+    pair = {best.contender, ranked[1].contender}
+    is_tabled_as_tie = any(
+        {row.contender, row.baseline} == pair and (row.task, row.verdict) == (best.task, "tie")
+        for row in verdicts.itertuples()
+    )
+    if is_tabled_as_tie and gap == _GAPS["better"]:
+        gap = f"The gap could be chance, among {len(verdicts)} comparisons (Holm's correction)."
     return (
         f"On {best.task}, {_name(best)} has the lowest final regret: {_regret(best)} ({basis}). "
         f"Next is {_name(ranked[1])} with {_regret(ranked[1])}. {gap}"
@@ -92,21 +122,38 @@ def _one_task(ranked: list[Entry]) -> str:
 
 def _leaders(tasks: list[list[Entry]]) -> str:
     leads = Counter(_name(e) for task in tasks for e in task if _mean(e) == _mean(task[0]))
-    (name, count), *others = leads.most_common(MOST_NAMED)
+    (name, count), *others = leads.most_common(MAX_NAMED)
     first = f"{name} has the lowest mean final regret on {count} of {counted(len(tasks), 'task')}"
     shared = " A shared lead counts for each." if leads.total() > len(tasks) else ""
     return listed([first, *(f"{name} on {count}" for name, count in others)]) + f".{shared}"
 
 
-def _records(entries: Sequence[Entry], baseline: str | None) -> list[str]:
-    frame = contrasts(entries, baseline)
-    if frame.empty or frame["baseline"].nunique() > 1 or frame["contender"].nunique() > MOST_NAMED:
+def _records(verdicts: pd.DataFrame, oracles: set[str]) -> list[str]:
+    frame = verdicts[~verdicts["contender"].isin(oracles)] if len(verdicts) else verdicts
+    if frame.empty or frame["baseline"].nunique() > 1 or frame["contender"].nunique() > MAX_NAMED:
         return []
     records = "; ".join(
         f"{contender_name(str(contender))} {record(list(rows['verdict']), 'task')}"
         for contender, rows in frame.groupby("contender", sort=False)
     )
-    return [f"Against {contender_name(frame['baseline'][0])}, by paired 95% intervals, {records}."]
+    return [
+        f"Against {contender_name(frame['baseline'].iloc[0])}, by paired tests at 5% with Holm's "
+        f"correction for all {counted(len(verdicts), 'comparison')}, {records}."
+    ]
+
+
+def _gaps(entries: Sequence[Entry]) -> list[str]:
+    """Return a sentence on the contenders that lack a result on some task, if any do."""
+    tasks = by_task(entries)
+    played = {(entry.task, _name(entry)) for entry in entries}
+    lacking = {
+        name: missed
+        for name in dict.fromkeys(map(_name, entries))
+        if (missed := [task for task in tasks if (task, name) not in played])
+    }
+    if len(lacking) > MAX_NAMED:
+        return [f"{len(lacking)} contenders lack a result on some task."]
+    return [f"{name} has no result on {some_of(on, 'task')}." for name, on in lacking.items()]
 
 
 def _extremes(entries: Sequence[Entry]) -> str:

@@ -14,7 +14,7 @@ from bankucb.analysis.report.latex import ARTICLE_EMS, Best, tabular
 
 CONSOLE_WIDTH = 100
 CONSOLE_COLUMN_WIDTH = 64
-_NUMBERS = re.compile(r"(-?\d[\d.e+-]*( (±|to|/) -?\d[\d.e+-]*)?)?")
+_NUMBERS = re.compile(r"(-?\d[\d.e+-]*( (±|to|/) -?\d[\d.e+-]*)?( \(\?\))?)?")
 
 
 def format_value(value: Any) -> str:

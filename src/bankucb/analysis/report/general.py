@@ -10,6 +10,7 @@ from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.plots.lines import draw_curves, draw_sweep
 from bankucb.analysis.plots.maps import map_plots
 from bankucb.analysis.report.parts import Plot, Table
+from bankucb.analysis.report.phrases import VERDICT_RULE
 from bankucb.analysis.report.results_table import results_table
 from bankucb.analysis.results import CellResult
 
@@ -26,15 +27,17 @@ def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bo
         ),
         Table(
             "contrasts",
-            "Final regret against the baseline's: their ratio, and their paired difference. The "
-            "verdict comes from the 95% t interval; p is corrected for the number of rows.",
+            "Final regret against the baseline's: their ratio, and their paired difference. "
+            + VERDICT_RULE,
             summaries.contrasts(entries, baseline),
             printed=True,
         ),
         Table(
             "ranking",
             "Ranking over tasks. A ratio is a policy's mean regret over the task's lowest. A "
-            "regret of zero gets the ratio 1, and the others then go by the next lowest.",
+            "regret of zero gets the ratio 1, and the others then go by the next lowest. Each row "
+            "covers as many tasks as its last column says: those on which the policy and a rival "
+            "have results that are not in doubt. Rows that cover other tasks may not compare.",
             summaries.ranking(entries),
             printed=True,
         ),

@@ -12,10 +12,10 @@ from bankucb.analysis import summaries
 from bankucb.analysis.plots.rendering import Image, render
 from bankucb.analysis.report import formatting
 from bankucb.analysis.report.contents import report_sections
-from bankucb.analysis.report.findings import changed_settings
 from bankucb.analysis.report.latex import ARTICLE_EMS, EMS_AN_INCH, Best
 from bankucb.analysis.report.parts import Plot, Section, Table
-from bankucb.analysis.results import Run
+from bankucb.analysis.report.settings import changed_settings
+from bankucb.analysis.results import Run, data_files
 from bankucb.tables.writing.csv_output import write_csv
 
 _COMMAND = ": bankucb "
@@ -87,6 +87,7 @@ def _page(run: Run, title: str, sections: list[Section], images: dict[str, Image
         images=images,
         as_base64=lambda content: base64.b64encode(content).decode(),
         provenance=run.provenance,
+        data=data_files([cell.info for cell in run.cells]),
         alignments=formatting.alignments,
         formatted_rows=formatting.formatted_rows,
         is_best=lambda text: isinstance(text, Best),

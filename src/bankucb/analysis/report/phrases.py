@@ -3,11 +3,18 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from bankucb.analysis.results import IN_DOUBT
+
 WEAK_BASEDB = (
     "BaSEDB here follows its paper to the letter, which makes it a weak baseline at these "
     "horizons: its bins are hardly ever split, and it is slow to drop an arm."
 )
-_RESULTS = {"better": "wins", "tie": "ties", "worse": "loses"}
+VERDICT_RULE = (
+    "Each 95% interval stands alone. The verdict is stricter: it goes by p, which is corrected for "
+    "the number of rows by Holm's method, at 5%."
+)
+MAX_NAMED = 4
+_RESULTS = {"better": "wins", "tie": "ties", "worse": "loses", IN_DOUBT: "is in doubt on"}
 
 
 def listed(items: Iterable[str]) -> str:
@@ -21,6 +28,18 @@ def listed(items: Iterable[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def some_of(names: Iterable[str], noun: str) -> str:
+    """Return a few names as a list, or many as a count with an example.
+
+    >>> some_of("ab", "task"), some_of("abcde", "task")
+    ('a and b', '5 tasks (such as a)')
+    """
+    names = list(names)
+    if len(names) > MAX_NAMED:
+        return f"{counted(len(names), noun)} (such as {names[0]})"
+    return listed(names)
 
 
 def record(verdicts: Sequence[str], noun: str) -> str:

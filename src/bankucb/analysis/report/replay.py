@@ -9,6 +9,7 @@ from bankucb.analysis.display import contender_name
 from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.plots.lines import draw_values
 from bankucb.analysis.report.parts import Part, Plot, Section, Table, prefixed
+from bankucb.analysis.report.phrases import VERDICT_RULE
 from bankucb.analysis.report.readable import with_error
 from bankucb.analysis.report.results_table import results_table
 from bankucb.analysis.results import CellResult
@@ -36,7 +37,7 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
         ),
         Table(
             "contrasts",
-            "Paired differences in reward a round from the baseline, with 95% intervals.",
+            f"Paired differences in reward a round from the baseline. {VERDICT_RULE}",
             replay.value_contrasts(summaries.baseline_pairs(entries, baseline)),
             printed=True,
         ),
@@ -56,7 +57,8 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
             folded=True,
         ),
     ]
-    findings = [_finding(task) for task in by_task(entries).values()]
+    sound = [entry for entry in entries if not entry.cell.doubts]
+    findings = [_finding(task) for task in by_task(sound).values()]
     return Section("Replay of a log", prefixed("replay_", parts), findings)
 
 

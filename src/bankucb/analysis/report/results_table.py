@@ -18,6 +18,8 @@ from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import Estimate, paired_difference
 from bankucb.errors import check_number
 
+_DOUBT_MARK = "?"
+
 
 class ResultsTable(pd.DataFrame):
     """A DataFrame of texts, "mean ± SE", that keeps its bold cells when sliced or transposed."""
@@ -66,24 +68,30 @@ def results_caption(cells: Sequence[CellResult]) -> str:
     is_replay = list(map(replay.is_replay, cells))
     measure = "Reward a round" if all(is_replay) else "Final regret"
     measure += ", or on a log the reward a round" if any(is_replay) and not all(is_replay) else ""
-    return (
+    caption = (
         f"{measure}: mean ± SE. In bold are each task's best, and any that a paired t test at 5% "
         "cannot separate from it."
     )
+    if any(cell.doubts for cell in cells):
+        caption += f" A result with ({_DOUBT_MARK}) is in doubt, and is left out of that."
+    return caption
 
 
 def results_table(entries: Sequence[Entry]) -> Table:
     caption = results_caption([entry.cell for entry in entries])
     rows = [row for task in by_task(entries).values() for row in _task_rows(task)]
+    frame = pd.DataFrame(rows)
+    if not any(entry.cell.doubts for entry in entries):
+        frame = frame.drop(columns="doubt")
     is_one_task = len({entry.task for entry in entries}) == 1  # which the next table shows too
-    return Table("results", caption, pd.DataFrame(rows), is_one_task, view=_shown, booktabs=True)
+    return Table("results", caption, frame, is_one_task, view=_shown, booktabs=True)
 
 
 def algorithms_by_tasks(frame: pd.DataFrame) -> ResultsTable:
     """From the frame of `results_table`."""
     texts = {
         (row["contender"], row["task"]): (Best if row["best"] else str)(
-            with_error(row["mean"], row["se"])
+            with_error(row["mean"], row["se"]) + (f" ({_DOUBT_MARK})" if row.get("doubt") else "")
         )
         for row in frame.to_dict("records")
     }
@@ -107,7 +115,8 @@ def _task_rows(task: list[Entry]) -> list[dict[str, Any]]:
     ]
     # The oracle is shown the answers, so it is no rival.
     rivals = [place for place, e in enumerate(task) if not e.cell.is_oracle] or range(len(task))
-    best = (max if is_replay else min)(rivals, key=lambda place: values[place].mean)
+    rivals = [place for place in rivals if not task[place].cell.doubts]
+    best = (max if is_replay else min)(rivals, key=lambda place: values[place].mean, default=0)
     difference = replay.value_difference if is_replay else paired_difference
     rows = []
     for place, (entry, value) in enumerate(zip(task, values, strict=True)):
@@ -118,4 +127,5 @@ def _task_rows(task: list[Entry]) -> list[dict[str, Any]]:
         names = {"task": entry.task, "contender": entry.contender}
         names["measure"] = "reward" if is_replay else "regret"
         rows.append({**names, "mean": value.mean, "se": value.se, "best": is_best})
+        rows[-1]["doubt"] = "; ".join(entry.cell.doubts)
     return rows

@@ -23,9 +23,10 @@ from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.session import Sources, hydra_session
 from bankucb.pipeline.config.syntax.overrides import is_for_hydra, key_in, swept_lines
 from bankucb.pipeline.config.syntax.typed import alternatives
+from bankucb.pipeline.execution.processes import exits_as_errors
 from bankucb.pipeline.execution.runner import CellsFailedError, run_cells
-from bankucb.pipeline.finish import as_run, run_warnings
-from bankucb.pipeline.run import check
+from bankucb.pipeline.finish import as_run
+from bankucb.pipeline.run import check, own_files
 
 
 def compare(
@@ -63,33 +64,35 @@ def compare(
         ...     def update(self, contexts, arms, rewards):
         ...         pass
         >>> keys = {"horizon": 500, "replicates": 5, "n_jobs": 1}
-        >>> results = compare({"Ours": Fixed, "Chance": "uniform"}, ["cones"], **keys)
+        >>> results = compare({"Ours": Fixed, "Chance": "uniform"}, ["bumps"], **keys)
         >>> results.table().index.tolist()
         ['Ours', 'Chance']
-        >>> compare(Fixed, "cones", algorithm={"arm": [0, 1]}, **keys).table().index.tolist()
+        >>> compare(Fixed, "bumps", algorithm={"arm": [0, 1]}, **keys).table().index.tolist()
         ['Fixed, arm=0', 'Fixed, arm=1']
     """
     sources = Sources(config_dirs=() if config_dir is None else (os.fspath(config_dir),))
-    with hydra_session(sources):
+    with exits_as_errors(), hydra_session(sources):
         options = Options(sources.config_name)
         players = entrants(algorithms, "algorithm", options)
         tasks = [] if environments is None else entrants(environments, "environment", options)
         request = _request(players, tasks, dict(dotted(keys)), sources)
         with request.environment():
             checked = check(request, request.folder.path)
+            files = own_files(request, checked)
     settings, planner = checked.planner.settings, checked.planner
     try:
-        found = run_cells(checked.cells, settings, None)
+        with exits_as_errors():
+            found = run_cells(checked.cells, settings, None)
     except CellsFailedError as error:
         first = next(iter(error.failed.values()))
         raise InputError(f"{error}\n\n{first.traceback}".strip()) from None
     named = [repr([each.name for each in side]) for side in (players, tasks) if side]
     call = ", ".join([*named, *(f"{key}={value!r}" for key, value in keys.items())])
-    run = as_run(found, settings, planner, f"bankucb.compare({call})", failed={})
-    results = Results(StoredRun(run, [Origin(settings.store)] * len(found)))
+    run, doubts = as_run(found, checked.cells, planner, f"bankucb.compare({call})", failed={})
+    results = Results(StoredRun(run, [Origin(settings.store)] * len(found), own_files=files))
     if settings.output_dir is not None:
         results.save(settings.output_dir)
-    for warning in run_warnings(found, planner):  # last, since a filter may make one an error
+    for warning in doubts:  # last, since a filter may make one an error
         warnings.warn(warning, stacklevel=2)
     return results
 

@@ -1,14 +1,16 @@
 """Several runs as one: each cell once, with the columns that tell them all apart."""
 
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bankucb.analysis.naming import group_of, unscoped
+from bankucb.analysis.naming import group_of, setting, unscoped
 from bankucb.analysis.results import RUN, CellResult, Run, config_value
 from bankucb.pipeline.labels import LABELLED_ALREADY, varying_keys
 from bankucb.pipeline.store.provenance import describe_run
@@ -34,11 +36,14 @@ def merged(runs: dict[str, Run]) -> tuple[Run, list[CellResult]]:
     """From runs by name. Also returns, for each of its cells, the one that it was made from."""
     named = [(name, cell) for name, run in runs.items() for cell in run.cells]
     keys = _label_keys([cell for _, cell in named])
+    relabelled = [_relabelled(source, keys, name) for name, source in named]
+    versions = _other_versions(relabelled)
     kept: list[tuple[str, CellResult, CellResult]] = []
-    for name, source in named:
-        cell = _relabelled(source, keys, name)
+    for (name, source), cell in zip(named, relabelled, strict=True):
         twins = [
-            at for at, (run, other, _) in enumerate(kept) if run != name and _same(cell, other)
+            at
+            for at, (run, other, _) in enumerate(kept)
+            if run != name and _same(cell, other, versions)
         ]
         if all(kept[at][1]["replicates"] < cell["replicates"] for at in twins):
             kept = [each for at, each in enumerate(kept) if at not in twins]
@@ -79,15 +84,40 @@ def _relabelled(cell: CellResult, keys: list[str], run: str) -> CellResult:
     return replace(cell, info=replace(cell.info, labels=labels))
 
 
-def _same(cell: CellResult, other: CellResult) -> bool:
-    """Our own code has other keys in another release, and may still give the very same results."""
+def _same(cell: CellResult, other: CellResult, versions: set[tuple[str, str, str]]) -> bool:
+    """Whether two cells count once. Other code has other keys, and may give the same results."""
     if cell.info.key == other.info.key:
         return True
-    keys = cell.info.labels.keys() - {RUN, "experiment", "replicates"}
-    shared = list(zip(cell.replicates, other.replicates, strict=False))
     return (
-        all(cell[key] == other[key] for key in keys)
-        and cell.info.config["algorithm"]["_target_"].startswith("bankucb.")
-        and bool(shared)
-        and all(np.array_equal(ours.regret, theirs.regret) for ours, theirs in shared)
+        _settings(cell) == _settings(other)
+        and (cell["algorithm"], cell[RUN], other[RUN]) not in versions
+        and _has_same_results(cell, other)
     )
+
+
+def _other_versions(cells: list[CellResult]) -> set[tuple[str, str, str]]:
+    """Return (algorithm, run, other run) for a user's policies whose results differ somewhere.
+
+    Those are two versions, and each keeps all of its cells, even on a task where they play alike.
+    """
+    alike = defaultdict(list)
+    for cell in cells:
+        if not cell.info.config["algorithm"]["_target_"].startswith("bankucb."):
+            draws = cell.info.config.get("draws") or cell.info.data_sha256
+            alike[_settings(cell), draws].append(cell)
+    return {
+        (cell["algorithm"], cell[RUN], other[RUN])
+        for found in alike.values()
+        for cell, other in permutations(found, 2)
+        if not _has_same_results(cell, other)
+    }
+
+
+def _settings(cell: CellResult) -> tuple[Any, ...]:
+    keys = (key for key in cell.info.labels if key not in (RUN, "experiment", "replicates"))
+    return tuple(setting(cell, key) for key in keys)
+
+
+def _has_same_results(cell: CellResult, other: CellResult) -> bool:
+    shared = list(zip(cell.replicates, other.replicates, strict=False))
+    return bool(shared) and all(np.array_equal(a.regret, b.regret) for a, b in shared)

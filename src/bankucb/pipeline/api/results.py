@@ -104,7 +104,7 @@ class Results:
     def save(self, folder: PathLike) -> None:
         """Write the folder that the command writes, which `load` opens again.
 
-        Cells from more than one store are copied into a store of the folder's own.
+        It holds the replicates and copies of your code, so it can be handed over as it is.
         """
         self._stored.write(Path(folder).expanduser())
 
@@ -119,11 +119,15 @@ class Results:
         return self.summary if self._stored.gap else self.table()
 
     def _remarks(self) -> list[str]:
-        from bankucb.analysis.report.findings import changed_settings
+        from bankucb.analysis.report.findings import doubt_findings, first_batch_remarks
         from bankucb.analysis.report.results_table import results_caption
+        from bankucb.analysis.report.settings import changed_settings
 
         run = self._stored.run
         texts = [self._stored.gap or results_caption(run.cells), changed_settings(run.cells)]
+        texts += doubt_findings(run.cells)
+        if not self._stored.gap:
+            texts += first_batch_remarks(run.cells)
         return [text for text in (*texts, *(failed.cause for failed in run.failures)) if text]
 
 
@@ -131,12 +135,12 @@ def load(*folders: PathLike, store_dir: PathLike | None = None) -> Results:
     """Open the folders of finished runs, of any release. Nothing is simulated.
 
     A cell that several runs have counts once. Two versions of a policy stay apart, each named by
-    its run, and are compared as pairs where they faced the same draws. Without its store a run
-    still has its `summary` and `replicates`.
+    its run, and are compared as pairs where they faced the same draws. A folder holds its own
+    replicates, and none of the code in it is run.
 
     Args:
         folders: Each is the `output_dir` of a run.
-        store_dir: Where their store is, if it has moved.
+        store_dir: Where their store is, for folders of earlier releases, which depend on it.
 
     Example:
         >>> from bankucb import compare

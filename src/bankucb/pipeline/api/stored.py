@@ -11,9 +11,15 @@ import pandas as pd
 from bankucb.analysis import summaries
 from bankucb.analysis.results import CellResult, Run
 from bankucb.errors import InputError
-from bankucb.pipeline.store.provenance import read_run, save_run, with_departures, with_replicates
-from bankucb.pipeline.store.replicates import save_replicate
-from bankucb.pipeline.store.run_folder import taken_over
+from bankucb.pipeline.store.provenance import (
+    REPLICATES,
+    read_run,
+    save_run,
+    with_departures,
+    with_replicates,
+)
+from bankucb.pipeline.store.run_folder import keep_replicates, own_files_in, taken_over
+from bankucb.pipeline.store.user_files import SOURCE, Files, style_file
 
 PathLike = str | os.PathLike[str]
 
@@ -33,6 +39,7 @@ class StoredRun:
     run: Run  # in which a cell with a gap has no replicates
     origins: list[Origin]  # of each cell
     folders: tuple[Path, ...] = ()  # of the runs that it was opened from
+    own_files: Files = field(default_factory=dict)  # the user's, of a run that has no folder yet
 
     @property
     def gap(self) -> str | None:
@@ -73,15 +80,20 @@ class StoredRun:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot write to {folder}: {error.strerror}. Name another.") from None
-        with taken_over(folder.absolute()):
-            store, *others = {origin.store.resolve() for origin in self.origins}
-            if others:
-                store = folder / "store"
-                for cell in run.cells:
-                    for number, replicate in enumerate(cell.replicates):
-                        save_replicate(store, cell.info.key, number, replicate)
-            save_run(run, folder, store)
-            return write_outputs(run, folder, with_plots)
+        stores = [origin.store.resolve() for origin in self.origins]
+        with taken_over(folder.absolute(), self._own_files() | style_file(run.figure.style)):
+            keep_replicates(folder, run.cells, stores)
+            text = write_outputs(run, folder, with_plots)
+            save_run(run, folder, stores[0] if len(set(stores)) == 1 else folder / REPLICATES)
+            return text
+
+    def _own_files(self) -> Files:
+        """Return the user's files behind the run. Those of several runs get a subfolder each."""
+        files = dict(self.own_files)
+        for number, folder in enumerate(self.folders, 1):
+            place = f"{SOURCE}/{number}_{folder.name}" if self.folders[1:] else SOURCE
+            files |= {place + n.removeprefix(SOURCE): c for n, c in own_files_in(folder).items()}
+        return files
 
 
 def open_runs(folders: Sequence[PathLike], store_dir: PathLike | None) -> StoredRun:
@@ -93,13 +105,14 @@ def open_runs(folders: Sequence[PathLike], store_dir: PathLike | None) -> Stored
         if not run.cells:
             raise InputError(f"Every cell of {path} failed, so it has no results. See its report.")
         store = store if store_dir is None else Path(store_dir).expanduser()
-        run, gap = with_replicates(run, store)
+        run, places, gap = with_replicates(run, path / REPLICATES, store)
         first = 0
         for number, cell in enumerate(run.cells):
             last = first + cell["replicates"]
             rows = {"summary.csv": slice(number, number + 1), "replicates.csv": slice(first, last)}
             lacking = None if cell.replicates else gap
-            origins[cell], first = Origin(store.resolve(), path.resolve(), rows, lacking), last
+            origins[cell] = Origin(places[number].resolve(), path.resolve(), rows, lacking)
+            first = last
         runs.append(run)
     if len(runs) == 1:
         return StoredRun(runs[0], list(origins.values()), tuple(resolved))

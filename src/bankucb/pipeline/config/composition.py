@@ -135,6 +135,11 @@ class Composer:
             self.templates[lines] = self.options.load(lines)
         return self.templates[lines]
 
+    def idle_keys(self, overrides: Sequence[str]) -> set[str]:
+        """Return the keys among these overrides that the options which they choose do not have."""
+        _, scoped, elsewhere = self._for_these_options(overrides)
+        return {*elsewhere, *(scoped.get(key, key) for key in self.configured(overrides)[2])}
+
     def settable(self, overrides: Sequence[str]) -> list[str]:
         """Every key that needs no `+` beside these overrides."""
         template = self.template(overrides)

@@ -40,11 +40,7 @@ def option_defaults(group: str, option: Any, folders: Sequence[Path] = ()) -> di
 def changed_by_files(config: DictConfig, choices: dict[str, Any]) -> tuple[str, ...]:
     """The keys of a composed config that its options' own files do not settle."""
     sources = config.hydra.runtime.config_sources
-    folders = [
-        _folder(source.schema, source.path)
-        for source in sources
-        if source.provider not in ("hydra", "bankucb", "schema")
-    ]
+    folders = [source_folder(source.schema, source.path) for source in filter(is_users, sources)]
     if not folders:
         return ()
     values: Any = OmegaConf.to_container(
@@ -85,7 +81,13 @@ def _merged(weaker: dict[str, Any], stronger: dict[str, Any]) -> Any:
     return OmegaConf.to_container(OmegaConf.merge(weaker, stronger))
 
 
-def _folder(schema: str, path: str) -> Path:
+def is_users(source: Any) -> bool:
+    """Whether an entry of Hydra's search path is one that the user added."""
+    return source.provider not in ("hydra", "bankucb", "schema")
+
+
+def source_folder(schema: str, path: str) -> Path:
+    """Return the folder of an entry of Hydra's search path."""
     try:
         return Path(str(resources.files(path.replace("/", ".")) if schema == "pkg" else path))
     except (ImportError, TypeError, ValueError):  # Hydra passes over a missing one too

@@ -8,7 +8,7 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from bankucb._support.signatures import keyword_parameters
-from bankucb.pipeline.components import LABEL, Given, has_label, locate
+from bankucb.pipeline.components import LABEL, SHUFFLE_ARMS, Given, can_shuffle, has_label, locate
 from bankucb.pipeline.config.defaults import option_defaults
 from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.syntax.overrides import key_in, merged, parse
@@ -109,4 +109,8 @@ class Options:
         ours = option_defaults(parent, self.with_file(parent, template.choices)) or {}
         is_ours = "_target_" in ours and locate(ours["_target_"]) is function
         names = [] if is_ours else list(keyword_parameters(function))
-        return names + [LABEL] * has_label(parent, function)
+        if has_label(parent, function):
+            names.append(LABEL)
+        if can_shuffle(parent, function):
+            names.append(SHUFFLE_ARMS)
+        return names

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from bankucb.errors import InputError
-from bankucb.pipeline.config.defaults import changed_by_files
+from bankucb.pipeline.config.defaults import changed_by_files, is_users, source_folder
 from bankucb.pipeline.config.hydra_private import SourcesRegistry
 from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.session import HOW_TO_START, first_lines, no_such_config
@@ -32,6 +32,7 @@ class Template:
     hydra: DictConfig
     choices: dict[str, Any]  # the option chosen in each group
     from_files: tuple[str, ...] = ()  # the options' keys that other files have changed
+    own_files: dict[str, Path] = field(default_factory=dict)  # a user's, by their names in Hydra
 
 
 def load_template(config_name: str, lines: Sequence[str]) -> Template:
@@ -64,10 +65,15 @@ def load_template(config_name: str, lines: Sequence[str]) -> Template:
         if not choices.get(group) and (name := _likest_option(group, config)):
             choices[group] = name
     from_files = changed_by_files(config, choices)
-    _keep_names(config, config_name, lines)
+    used = _files_used(config, config_name, lines)
+    _keep_names(config, used)
+    own_files = {name: file for name, file, _ in used}
+    for name in (f"{group}/{choices.get(group)}.yaml" for group in GROUPS):
+        if file := _own_file(config, name):  # a saved config names it, but does not include it
+            own_files[name] = file
     with open_dict(config):
         hydra = config.pop("hydra")
-    return Template(config, hydra, choices, from_files)
+    return Template(config, hydra, choices, from_files, own_files)
 
 
 def list_options(group: str, config_name: str, hydra_overrides: list[str]) -> list[str]:
@@ -120,19 +126,38 @@ def joined(config: Any, hydra: DictConfig) -> DictConfig:
     return whole
 
 
-def _keep_names(config: DictConfig, config_name: str, lines: Sequence[str]) -> None:
-    """YAML too reads `output_dir: 2024_01_05` as a number. Only users' files are looked at."""
-    sources = config.hydra.runtime.config_sources
-    if not (folders := [Path(source.path) for source in sources if source.schema == "file"]):
-        return
+def _files_used(
+    config: DictConfig, config_name: str, lines: Sequence[str]
+) -> list[tuple[str, Path, str]]:
+    """Return the name, path and package of each file of the user's that went into a config."""
+    if not any(map(is_users, config.hydra.runtime.config_sources)):
+        return []
     loader = GlobalHydra.instance().config_loader()
     with warnings.catch_warnings(action="ignore"):  # composing has given them
         used = loader.compute_defaults_list(config_name, list(lines), RunMode.MULTIRUN).defaults
-    for default in reversed(used):  # the last file to set a key wins
-        name = f"{str(default.config_path).removesuffix('.yaml')}.yaml"
-        if file := next((folder / name for folder in folders if (folder / name).is_file()), None):
-            for key, value in respelled(file, default.package or "", config):
-                OmegaConf.update(config, key, value, merge=False)
+    names = [f"{str(default.config_path).removesuffix('.yaml')}.yaml" for default in used]
+    return [
+        (name, file, default.package or "")
+        for name, default in zip(names, used, strict=True)
+        if (file := _own_file(config, name))
+    ]
+
+
+def _own_file(config: DictConfig, name: str) -> Path | None:
+    """Return the file that Hydra finds under a name, if that is one of the user's."""
+    for source in config.hydra.runtime.config_sources:
+        if source.schema in ("file", "pkg"):
+            file = source_folder(source.schema, source.path) / name
+            if file.is_file():
+                return file if is_users(source) else None
+    return None
+
+
+def _keep_names(config: DictConfig, used: list[tuple[str, Path, str]]) -> None:
+    """YAML too reads `output_dir: 2024_01_05` as a number. Only users' files are looked at."""
+    for _, file, package in reversed(used):  # the last file to set a key wins
+        for key, value in respelled(file, package, config):
+            OmegaConf.update(config, key, value, merge=False)
 
 
 def _likest_option(group: str, config: DictConfig) -> str | None:

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from bankucb._support.state import global_generators_restored
+
 _AFTER_STREAMS = 4  # a replicate's `Streams` are the children 0 to 3 of its seed
 
 
@@ -29,10 +31,6 @@ def global_generators(seed: int = 0, replicate: int = 0) -> Iterator[Callable[[]
         np.random.seed(for_numpy)
         random.seed(for_python)
 
-    before = np.random.get_state(legacy=False), random.getstate()
-    reseed()
-    try:
+    with global_generators_restored():
+        reseed()
         yield reseed
-    finally:
-        np.random.set_state(before[0])
-        random.setstate(before[1])

@@ -1,8 +1,8 @@
 """All that a worker needs to run a cell's replicates, and the running of one."""
 
 import time
-from collections.abc import Collection, Mapping
-from contextlib import nullcontext
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +15,8 @@ from bankucb.environments.base import Environment, Episode, Streams
 from bankucb.environments.replay import LoggedEpisode
 from bankucb.errors import InputError
 from bankucb.pipeline.components import Component
-from bankucb.pipeline.execution import probes
+from bankucb.pipeline.execution import evidence, probes
+from bankucb.pipeline.execution.episodes import check_episode, with_shuffled_arms
 from bankucb.pipeline.execution.global_random import global_generators
 from bankucb.pipeline.execution.replay_record import replay_record
 from bankucb.policies.oracle import Oracle
@@ -35,6 +36,18 @@ class Job:
     seed: int
     has_own_code: bool = False
     unimportable: tuple[str, ...] = ()  # modules of that code that no other process could import
+    shuffle_arms: bool = False
+
+    @property
+    def has_own_policy(self) -> bool:
+        """Whether any of the policy's code is a user's."""
+        return not all(str(target).startswith("bankucb.") for target in self.algorithm.targets())
+
+    @property
+    def may_favour_an_arm(self) -> bool:
+        """Whether the first batch needs checking. Ours play it uniformly unless told otherwise."""
+        is_told = any(self.algorithm.settings.get(key) == "first" for key in ("arm_ties", "start"))
+        return (self.has_own_policy or is_told) and not self.is_oracle
 
     @property
     def is_oracle(self) -> bool:
@@ -45,7 +58,12 @@ class Job:
     def draw(self, replicate: int, horizon: int) -> tuple[Episode, int]:
         """The replicate's episode and the seed of its policy."""
         streams = Streams.of(self.seed, replicate)
-        return self.environment.draw(horizon, streams), streams.policy_seed
+        episode = self.environment.draw(horizon, streams)
+        if horizon == self.grid[-1]:  # an environment may ignore the horizon of a trial draw
+            check_episode(episode, self.environment, horizon)
+        if self.shuffle_arms:
+            episode = with_shuffled_arms(episode, self.seed, replicate)
+        return episode, streams.policy_seed
 
     def build_policy(self, episode: Episode, seed: int, threads: int = 1) -> Any:
         return self.algorithm.build(**self.offered(episode, seed, threads))
@@ -75,21 +93,44 @@ class Job:
 
 
 def run_replicate(job: Job, number: int, threads: int = 1) -> Replicate:
-    seeded = global_generators(job.seed, number) if job.has_own_code else nullcontext(lambda: None)
-    with seeded as reseed:
-        # BLAS rounds differently with more threads, and results must not depend on n_jobs.
-        with threadpool_limits(1, user_api="blas"):
-            episode, policy_seed = job.draw(number, int(job.grid[-1]))
-        job.algorithm.function()  # importing it may draw, which only a first replicate would do
-        reseed()
-        policy = job.build_policy(episode, policy_seed, threads)
-        warm_up(policy)
-        reseed()
-        with threadpool_limits(1, user_api="blas"):
+    """Play one replicate and measure it. A user's policy plays the start of the first one twice."""
+    # BLAS rounds differently with more threads, and results must not depend on n_jobs.
+    with _seeded(job, number), threadpool_limits(1, user_api="blas"):
+        episode, policy_seed = job.draw(number, int(job.grid[-1]))
+        target = job.algorithm.function()  # importing it may draw, which the policy must not see
+    check = evidence.RepeatCheck(target) if job.has_own_policy and number == 0 else None
+    with_map = number == 0 and job.environment.dim == 2
+
+    @contextmanager
+    def new_policy() -> Iterator[Any]:
+        with _seeded(job, number) as reseed:
+            reseed()
+            policy = job.build_policy(episode, policy_seed, threads)
+            if check:
+                check.see_new(policy)
+            warm_up(policy)
+            reseed()
+            with threadpool_limits(1, user_api="blas"):
+                yield policy
+
+    def play_again(n_batches: int | None) -> Ints:
+        with new_policy() as policy:
             if isinstance(episode, LoggedEpisode):
-                return _replay(episode, policy, job.grid)
-            with_map = number == 0 and job.environment.dim == 2
-            return _play(episode, policy, job.grid, with_map)
+                return replay(episode, policy, job.grid[:n_batches]).kept
+            return _watched_play(episode, policy, job.grid, with_map, n_batches)[0]
+
+    with new_policy() as policy:
+        if isinstance(episode, LoggedEpisode):
+            record, decided = _replay(job, episode, policy)
+        else:
+            record, decided = _play(job, episode, policy, with_map)
+    if check:
+        record.trace.update(check.finish(decided, job.grid, play_again))
+    return record
+
+
+def _seeded(job: Job, number: int) -> AbstractContextManager[Callable[[], None]]:
+    return global_generators(job.seed, number) if job.has_own_code else nullcontext(lambda: None)
 
 
 def warm_up(policy: Any) -> None:
@@ -106,12 +147,18 @@ def checkpoints(grid: Ints) -> Ints:
     return np.union1d(np.arange(step, horizon + 1, step), ends)
 
 
-def _replay(episode: LoggedEpisode, policy: Any, grid: Ints) -> Replicate:
+def _replay(job: Job, episode: LoggedEpisode, policy: Any) -> tuple[Replicate, Ints]:
+    """Return the replicate, and the rows that it kept."""
     started = time.perf_counter()
-    played = replay(episode, policy, grid)
-    record = replay_record(episode, played, checkpoints(grid), time.perf_counter() - started)
-    own = _own_measures(policy, [*record.measures, *REPLAY_COLUMNS])
-    return replace(record, measures=own | record.measures)
+    played = replay(episode, policy, job.grid)
+    record = replay_record(episode, played, checkpoints(job.grid), time.perf_counter() - started)
+    own = _own_measures(played.policy, [*record.measures, *REPLAY_COLUMNS])
+    if job.may_favour_an_arm:
+        has_second_batch = len(played.kept) > job.grid[0]
+        first = slice(played.kept[job.grid[0] - 1] + 1 if has_second_batch else len(played.scores))
+        lead = evidence.head_start(episode.means[first], played.scores[first])
+        record.trace[evidence.HEAD_START] = lead
+    return replace(record, measures=own | record.measures), played.kept
 
 
 def _own_measures(policy: Any, taken: Collection[str]) -> dict[str, float]:
@@ -132,7 +179,10 @@ def _own_measures(policy: Any, taken: Collection[str]) -> dict[str, float]:
     return dict(measures)
 
 
-def _play(episode: Episode, policy: Any, grid: Ints, with_map: bool) -> Replicate:
+def _watched_play(
+    episode: Episode, policy: Any, grid: Ints, with_map: bool, n_batches: int | None = None
+) -> tuple[Ints, list[probes.Probe]]:
+    """Play the batches, or the first few. Return the arms, and the probes that watched them."""
     watching = [probes.coverage_probe(episode, policy)]
     if with_map:
         watching.append(probes.map_probe(episode, policy, grid))
@@ -141,8 +191,13 @@ def _play(episode: Episode, policy: Any, grid: Ints, with_map: bool) -> Replicat
         for probe in watching:
             probe.observe(batch)
 
-    started = time.perf_counter()
-    arms = simulate(episode, policy, grid, observe)
+    return simulate(episode, policy, grid[:n_batches], observe), watching
+
+
+def _play(job: Job, episode: Episode, policy: Any, with_map: bool) -> tuple[Replicate, Ints]:
+    """Return the replicate, and the arms that it played."""
+    grid, started = job.grid, time.perf_counter()
+    arms, watching = _watched_play(episode, policy, grid, with_map)
     seconds = time.perf_counter() - started - sum(probe.seconds for probe in watching)
 
     regret = np.cumsum(regret_by_round(episode, arms))
@@ -154,5 +209,9 @@ def _play(episode: Episode, policy: Any, grid: Ints, with_map: bool) -> Replicat
     }
     measures |= _own_measures(policy, measures)
     trace = probes.map_trace(watching[1], arms, grid) if with_map else {}
+    if job.may_favour_an_arm:
+        first = episode.means[: grid[0]]
+        earned = first[np.arange(grid[0]), arms[: grid[0]]]
+        trace[evidence.HEAD_START] = evidence.head_start(first, earned)
     rounds = checkpoints(grid)
-    return Replicate(rounds, regret[rounds - 1], seconds, measures, trace)
+    return Replicate(rounds, regret[rounds - 1], seconds, measures, trace), arms

@@ -7,9 +7,17 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from typing import Any, NoReturn
 
 from joblib.externals.loky import ProcessPoolExecutor
+
+from bankucb._support.console import say
+from bankucb.errors import InputError
+
+_EXITED = (
+    "Your code ended the process, by sys.exit or os._exit, before a report was written. Remove "
+    "that call. Finished replicates are stored."
+)
 
 Submit = Callable[..., Future[Any]]  # as an executor's `submit`
 
@@ -51,6 +59,35 @@ def follow_parent(parent: int, run: str | None = None) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def exits_as_errors() -> Iterator[None]:
+    """Within the block, a user's code cannot end this process as if all were well.
+
+    `os._exit` raises SystemExit, as `sys.exit` does. That fails the cell that was running, and
+    becomes an InputError if no cell was.
+    """
+    process, thread, usual = os.getpid(), threading.current_thread(), os._exit
+    is_active = True  # a module may keep `raise_exit` by `from os import _exit`
+
+    def raise_exit(status: int) -> NoReturn:
+        if os.getpid() != process or not is_active:
+            usual(status)
+        if threading.current_thread() is thread:
+            raise SystemExit(status)
+        say(f"error: {_EXITED}")
+        usual(status or 1)
+
+    os._exit = raise_exit
+    try:
+        yield
+    except SystemExit as error:
+        if error.code:  # a failure already, perhaps by a launcher's signal handler
+            raise
+        raise InputError(_EXITED) from error
+    finally:
+        os._exit, is_active = usual, False
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from bankucb.pipeline.config.schema import RunSettings
 from bankucb.pipeline.execution.compiling import compiling_pynndescent, needs_graph
 from bankucb.pipeline.execution.dispatch import Slot, play
 from bankucb.pipeline.execution.memory import memory_limit, replicate_bytes
+from bankucb.pipeline.execution.stragglers import watching
 from bankucb.pipeline.execution.worker import Failure
 from bankucb.pipeline.planning import Cell
 from bankucb.pipeline.store.replicates import load_replicate, save_replicate
@@ -128,8 +129,10 @@ def _run_and_store(
     with (
         progress_bar(len(missing)) as progress,
         closing(play(missing, settings, workers, threads)) as outcomes,
+        watching(missing, workers) as arrived,
     ):
         for key, number, outcome in outcomes:
+            arrived((key, number), isinstance(outcome, Failure))
             if isinstance(outcome, Failure):
                 cause = f"Replicate {number} of {missing[key, number]} failed with {outcome.cause}"
                 failures.setdefault(key, Failure(cause, outcome.traceback))

@@ -7,19 +7,21 @@ import platform
 import subprocess
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from bankucb import __version__
 from bankucb._support.files import write_text
 from bankucb.analysis.figure_settings import FigureSettings
-from bankucb.analysis.results import CellInfo, CellResult, Failed, Run, is_study
+from bankucb.analysis.results import CellInfo, CellResult, Failed, Run, data_files, is_study
 from bankucb.errors import InputError
 from bankucb.pipeline.store.replicates import load_replicate
+from bankucb.pipeline.store.user_files import STYLE
 
 FILE_NAME = "provenance.json"
 PREVIOUS = ".previous"  # where a folder's last run waits until the next has finished
+REPLICATES = "replicates"  # the folder's own store
 FORMAT = "bankucb run"
 FORMAT_VERSION = 1
 _NOTE = "Note: "  # the format has one list, "warnings", in which a note starts so
@@ -45,6 +47,7 @@ def save_run(run: Run, output_dir: Path, store: Path) -> None:
         "format": FORMAT,
         "version": FORMAT_VERSION,
         **run.provenance,
+        "data": data_files([cell.info for cell in run.cells]),
         "store_dir": _path_from(output_dir.resolve(), store.resolve()),
         "window": run.window,
         "baseline": run.baseline,
@@ -77,6 +80,8 @@ def read_run(output_dir: Path) -> tuple[Run, Path]:
         raise InputError(_no_run(output_dir)) from None
     except (json.JSONDecodeError, UnicodeError, AttributeError, KeyError, TypeError):
         raise InputError(f"{path} is damaged. Run its command again to rewrite it.") from None
+    if figure.style and (output_dir / STYLE).is_file() and not Path(figure.style).is_file():
+        figure = replace(figure, style=str((output_dir / STYLE).absolute()))
     cells = [CellResult(info, []) for info in infos]
     run = Run(
         cells, document, warnings, window, baseline, failures=failures, figure=figure, notes=notes
@@ -84,25 +89,29 @@ def read_run(output_dir: Path) -> tuple[Run, Path]:
     return run, recorded
 
 
-def with_replicates(run: Run, store: Path) -> tuple[Run, str | None]:
-    """Fill in the cells that the store has whole. Also returns what it lacks, as an error."""
-    read = cache(partial(load_replicate, store))  # cells with one key share their files
-    cells, gap = [], None
+def with_replicates(run: Run, own: Path, store: Path) -> tuple[Run, list[Path], str | None]:
+    """Fill in each cell that the folder's `own` store has whole, or else the run's `store`.
+
+    Also returns where each cell was found, and as an error what neither has.
+    """
+    read = cache(load_replicate)  # cells with one key share their files
+    cells, places, gap = [], [], None
     for cell in run.cells:
-        found = [read(cell.info.key, number) for number in range(cell["replicates"])]
-        missing = [number for number, replicate in enumerate(found) if replicate is None]
+        for place in (own, store):
+            found = [read(place, cell.info.key, number) for number in range(cell["replicates"])]
+            if not (missing := [n for n, replicate in enumerate(found) if replicate is None]):
+                break
         cells.append(cell if missing else CellResult(cell.info, list(filter(None, found))))
+        places.append(place)
         if missing and not gap:
-            place = os.path.normpath(store)
-            what = (
-                f"Replicate {missing[0]} of cell {cell.info.key} is missing or damaged in {place}"
-            )
+            name = os.path.normpath(store)
+            what = f"Replicate {missing[0]} of cell {cell.info.key} is missing or damaged in {name}"
             gap = (
-                f"{what if store.is_dir() else f'The store {place} is missing'}. Name the store "
-                "with --store-dir, or store_dir in Python, or run this again: "
-                f"{run.provenance.get('command')}"
+                f"{what if store.is_dir() else f'The store {name} is missing'}, and {own} does not "
+                "have that cell whole. Name the store with --store-dir, or store_dir in Python, or "
+                f"run this again: {run.provenance.get('command')}"
             )
-    return replace(run, cells=cells), gap
+    return replace(run, cells=cells), places, gap
 
 
 def _no_run(folder: Path) -> str:

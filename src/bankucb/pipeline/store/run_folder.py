@@ -4,15 +4,18 @@ import json
 import os
 import shutil
 import socket
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
-from bankucb._support.files import SUFFIXES, WRITTEN, read_written, write_text
+from bankucb._support.files import SUFFIXES, WRITTEN, atomic_write, read_written, write_text
+from bankucb.analysis.results import CellResult
 from bankucb.errors import InputError
-from bankucb.pipeline.store.provenance import FILE_NAME, PREVIOUS
+from bankucb.pipeline.store.provenance import FILE_NAME, PREVIOUS, REPLICATES
+from bankucb.pipeline.store.replicates import replicate_path, save_replicate
+from bankucb.pipeline.store.user_files import SOURCE, Files
 
 FAILURE_LOG = "failure.log"
 _RUNNING = ".running"
@@ -25,18 +28,64 @@ _HYDRA_S = (".hydra/*.yaml", "cells/*/.hydra/*.yaml", "bankucb.log", "cells/*/ba
 
 
 @contextmanager
-def taken_over(folder: Path) -> Iterator[None]:
-    """Within the block, a run has the folder to itself.
+def taken_over(folder: Path, own_files: Files) -> Iterator[None]:
+    """Within the block, a run has the folder to itself, with copies of the user's `own_files`.
 
     A finished run that was there waits in `.previous`, and goes only once this one has a record.
+    So the record must be the last thing written.
     """
     with _reserved(folder):
         _set_aside(folder)
+        _write_copies(folder, own_files)
         try:
             yield
         finally:
             if (folder / FILE_NAME).exists():
                 shutil.rmtree(folder / PREVIOUS, ignore_errors=True)
+
+
+def keep_replicates(folder: Path, cells: Sequence[CellResult], stores: Sequence[Path]) -> None:
+    """Give the folder each cell's replicates, as hard links to its store's files where possible."""
+    own = folder / REPLICATES
+    wanted = {
+        replicate_path(own, cell.info.key, number): (store, cell.info.key, number, replicate)
+        for cell, store in zip(cells, stores, strict=True)
+        if store.resolve() != own.resolve()
+        for number, replicate in enumerate(cell.replicates)
+    }
+    claim(folder, wanted)
+    for path, (store, key, number, replicate) in wanted.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            os.link(replicate_path(store, key, number), path)
+        except OSError:  # another file system, or one without links
+            save_replicate(own, key, number, replicate)
+
+
+def own_files_in(folder: Path) -> Files:
+    """Return the copies of a user's files that a run's folder holds."""
+    return {
+        name: file.read_bytes()
+        for file in _files_of_last_run(folder)
+        if (name := file.relative_to(folder).as_posix()).startswith(f"{SOURCE}/")
+        if ".." not in file.parts and not file.is_symlink()
+    }
+
+
+def _write_copies(folder: Path, own_files: Files) -> None:
+    for name in (name for name in own_files if os.path.lexists(folder / name)):
+        if (folder / name).read_bytes() != own_files[name]:
+            raise InputError(
+                f"{folder / name} is not from an earlier run, and this one would replace it. Move "
+                "it, or set another output_dir."
+            )
+    new = {folder / name: text for name, text in own_files.items() if not (folder / name).exists()}
+    if new:
+        claim(folder, new)
+    for path, content in new.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_write(path) as file:
+            file.write(content)
 
 
 def claim(folder: Path, files: Iterable[Path]) -> None:
@@ -78,9 +127,12 @@ def _set_aside(folder: Path) -> None:
     is_finished = _is_our_record(folder / FILE_NAME)
     if not (is_finished or (folder / WRITTEN).is_file()):
         return
-    if is_finished:
+    # Without its record, `.previous` holds the first files of this very run, from a move cut short.
+    if is_finished and (folder / PREVIOUS / FILE_NAME).exists():
         shutil.rmtree(folder / PREVIOUS, ignore_errors=True)
-    for file in _files_of_last_run(folder):
+    # The lists of files and then the record go last, so that such a move can be finished.
+    last = {WRITTEN: 1, FILE_NAME: 2}
+    for file in sorted(_files_of_last_run(folder), key=lambda file: last.get(file.name, 0)):
         if is_finished:
             os.renames(file, folder / PREVIOUS / file.relative_to(folder))
         else:

@@ -21,6 +21,7 @@ from submitit.slurm.slurm import SlurmJob
 from bankucb._support.console import say
 from bankucb.pipeline.execution.processes import handling
 from bankucb.pipeline.execution.runner import progress_bar
+from bankucb.pipeline.execution.stragglers import Stragglers
 from bankucb.pipeline.execution.worker import Failure
 from bankucb.pipeline.planning import Cell
 from bankucb.pipeline.store.replicates import count_stored
@@ -82,6 +83,8 @@ def _wait(cells: dict[Any, Cell], store: Path) -> dict[str, Failure]:
     waiting, failures = list(cells), {}
     states: dict[Any, str] = {}
     ended_at: dict[Any, float] = {}
+    waiting_since: dict[Any, float] = {}  # for a running job's next replicate
+    stragglers = Stragglers()
     began = next_question = time.monotonic()
     with progress_bar(sum(cell.replicates - stored[job] for job, cell in cells.items())) as bar:
         while waiting:
@@ -96,6 +99,11 @@ def _wait(cells: dict[Any, Cell], store: Path) -> dict[str, Failure]:
                 if count > stored[job]:
                     bar.update(count - stored[job])
                     stored[job] = count
+                    stragglers.finished(cell, now - waiting_since.pop(job, now))
+                if state == "RUNNING":
+                    stragglers.running(cell, now - waiting_since.setdefault(job, now))
+                else:
+                    waiting_since.pop(job, None)
                 is_over = state in (*_ENDED, _GONE) or (has_result and state == "UNKNOWN")
                 since = ended_at.setdefault(job, now) if is_over else ended_at.pop(job, now)
                 if has_result and count == cell.replicates:

@@ -1,5 +1,6 @@
 """The sweeps that config files ask for, by `cells`, `include` and `hydra.sweeper.params`."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -18,10 +19,12 @@ from bankucb.pipeline.config.sweeping.listed_sweeps import (
 )
 from bankucb.pipeline.config.sweeping.search_space import is_search
 from bankucb.pipeline.config.syntax.overrides import (
+    check_size,
     is_sweep,
     key_in,
     merged,
     product,
+    swept_lines,
     written,
 )
 from bankucb.pipeline.config.templates import Template, joined
@@ -150,7 +153,7 @@ class Expander:
         self, overrides: list[str], source: Template, spent: list[str]
     ) -> Iterator[Lines]:
         """Multiply out, with the params of options that only the sweep chooses."""
-        for cell in product(overrides):
+        for cell in self._pruned_product(overrides):
             config = self.composer.template(cell).config
             for key in LISTS:
                 if str(config._get_node(key, False)) != str(source.config._get_node(key, False)):
@@ -162,6 +165,38 @@ class Expander:
                 yield from self._completed([*cell, *params], source, spent)
             else:
                 yield cell
+
+    def _pruned_product(self, lines: list[str]) -> list[Lines]:
+        """Return the combinations of the lines' values, but for those that come to the same cell.
+
+        The options are chosen first. A sweep that does not reach them then keeps only its first
+        value, so that grids for different policies add up and do not multiply.
+        """
+        axes = [swept_lines(line) for line in lines]
+        keys = list(map(key_in, lines))
+        outer = [at for at, line in enumerate(lines) if self._shapes_other_keys(line, keys)]
+        if all(len(axis) == 1 or at in outer for at, axis in enumerate(axes)) or not all(axes):
+            return list(product(lines))
+        places: list[tuple[int, ...]] = []
+        for chosen in product([lines[at] for at in outer]):
+            own = {at: axes[at].index(line) for at, line in zip(outer, chosen, strict=True)}
+            first = [axis[own.get(at, 0)] for at, axis in enumerate(axes)]
+            # Params of these options may still add a key that is unknown so far.
+            idle = () if self.params(first) else self.composer.idle_keys(first)
+            ranges, size = [], 1
+            for at, axis in enumerate(axes):
+                is_fixed = at in own or keys[at] in idle
+                ranges.append([own.get(at, 0)] if is_fixed else range(len(axis)))
+                size *= len(ranges[-1])
+                check_size(len(places) + size, lines[at])
+            places += itertools.product(*ranges)
+        return [tuple(map(list.__getitem__, axes, place)) for place in sorted(places)]
+
+    def _shapes_other_keys(self, line: str, keys: list[str]) -> bool:
+        """Whether a line may decide which other keys exist, as an option or a `_target_` does."""
+        key = key_in(line)
+        is_parent = any(other.startswith(f"{key}.") for other in keys)
+        return self.composer.chooses_option(line) or key.endswith("._target_") or is_parent
 
     def _with_experiment(self, overrides: Sequence[str], option: str) -> list[str]:
         rest = [line for line in overrides if key_in(line) != "experiment"]

@@ -16,7 +16,7 @@ from bankucb.pipeline.config.syntax.overrides import key_in
 SLOW_TO_CHECK = 50
 LOG_KEYS = ("dataset.arm", "dataset.reward", "dataset.probability")
 # The pipeline itself gives these their sense.
-ONE_MEANING = ("environment.dim", "schedule.batches")
+ONE_MEANING = ("environment.dim", "environment.shuffle_arms", "schedule.batches")
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import itertools
 import math
 import os
 import re
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any
@@ -84,7 +85,8 @@ def parse(line: str) -> Override:
 def hydra_reading(line: str) -> Override | None:
     """Hydra's reading of a line, or None if its grammar refuses it."""
     if "glob(" in line:  # its meaning depends on the search path, so it is not cached
-        return _read.__wrapped__(line, GlobalHydra.instance().config_loader())
+        state = GlobalHydra.instance()
+        return _read.__wrapped__(line, state.config_loader() if state.is_initialized() else None)
     return _read(line, None)
 
 
@@ -137,8 +139,10 @@ def swept_lines(line: str) -> list[str]:
             f"{line} is not a finite sweep. List the values or use range(). "
             "hydra/sweeper=optuna searches an interval of a policy's setting."
         )
+    if isinstance(sweep := override.value(), RangeSweep):
+        _check_range(sweep, line)
     items: Iterator[str] = itertools.islice(override.sweep_string_iterator(), MAX_CELLS + 1)
-    if isinstance(sweep := override.value(), RangeSweep):  # its steps add up to 0.30000000000000004
+    if isinstance(sweep, RangeSweep):  # its steps add up to 0.30000000000000004
         items = (
             item if item.lstrip("-").isdecimal() else _rounded(item, sweep.step) for item in items
         )
@@ -155,9 +159,24 @@ def product(lines: Sequence[str]) -> Iterator[tuple[str, ...]]:
     for line in lines:
         axes.append(swept_lines(line))
         size *= len(axes[-1])
-        if not 0 < size <= MAX_CELLS:
-            raise InputError(f"A sweep must have 1 to {MAX_CELLS:,} cells. Change {line}.")
+        check_size(size, line)
     return itertools.product(*axes)
+
+
+def check_size(n_cells: float, line: str) -> None:
+    """Refuse a sweep that `line` has made empty, or too large."""
+    if not 0 < n_cells <= MAX_CELLS:
+        raise InputError(f"A sweep must have 1 to {MAX_CELLS:,} cells. Change {line}.")
+
+
+def _check_range(sweep: Any, line: str) -> None:
+    numbers = (sweep.start, sweep.stop, sweep.step)
+    if not sweep.step or not all(abs(number) <= sys.float_info.max for number in numbers):
+        raise InputError(
+            f"{line} is no range. Its start, stop and step must be finite numbers, and the step "
+            "must not be 0."
+        )
+    check_size((float(sweep.stop) - float(sweep.start)) / sweep.step, line)
 
 
 def _rounded(number: str, step: float) -> str:
