@@ -23,6 +23,13 @@ def test_a_stored_run_opens_whole(tmp_path):
     assert (tmp_path / "figures/map_2.png").exists()
 
 
+def test_a_folder_with_its_own_replicates_opens_whole_with_its_doubt(tmp_path):
+    folder = VERSION_1 / "handed_over"
+    run = open_runs([folder], None).whole()
+    assert "In doubt" in write_outputs(run, tmp_path, with_plots=False)
+    pd.testing.assert_frame_equal(*(pd.read_csv(f / "summary.csv") for f in (tmp_path, folder)))
+
+
 @pytest.mark.parametrize("name", ["bank_ucb", "basedb", "auto_knn"])
 def test_a_saved_policy_opens_whole_and_goes_on(name):
     expected = json.loads((VERSION_1 / "policies.json").read_text())[name]

@@ -308,3 +308,10 @@ def test_a_long_first_batch_is_a_remark_and_no_doubt(here):
     assert "warning" not in here.err and "doubt" not in said
     here.bankucb(f"{line} schedule=auto")
     assert "first batch" not in " ".join(here.out.split())
+
+
+def test_the_paper_s_table_withholds_a_verdict_in_doubt(here):
+    line = "experiment=figure1 algorithm.arm_ties=first horizon=500 schedule=minimax replicates=4"
+    here.bankucb(f"{line} n_jobs=1 output_dir=out")
+    verdicts = pd.read_csv("out/tables/paper.csv").set_index("task")["verdict"]
+    assert verdicts["cones d=2"] == "in doubt" and "In doubt" in here.out

@@ -38,8 +38,9 @@ def test_a_libsvm_file_gives_the_numbers_that_were_saved(zero_based, label):
     assert np.array_equal(table.rewards.argmax(axis=1), classes)
 
 
-def test_signs_query_ids_comments_and_rows_of_zeros():
-    text = "+1 qid:3 1:0.5 3:-2e1 # first\r\n\r\n-1\r\n+1\t2:105.0 \r\n"
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_signs_query_ids_comments_and_rows_of_zeros(end):
+    text = end.join(["+1 qid:3 1:0.5 3:-2e1 # first", "", "-1", "+1\t2:105.0 ", ""])
     assert read(text) == {
         "label": [1, -1, 1],
         "x1": [0.5, 0, 0],

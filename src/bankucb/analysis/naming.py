@@ -47,7 +47,8 @@ def policy_names(cells: Sequence[CellResult]) -> dict[CellResult, str]:
     A label that only some tasks give holds for the others too. One of our policies is marked as
     built in where a user's would read the same.
     """
-    labels, on_task = defaultdict(set), defaultdict(set)
+    labels: dict[str, set[str]] = defaultdict(set)
+    on_task = defaultdict(set)
     tasks = task_names(cells)
     for cell in cells:
         labels[cell["algorithm"]] |= {cell.name} - {cell["algorithm"]}

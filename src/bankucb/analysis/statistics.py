@@ -86,7 +86,7 @@ def corrected_verdicts(
 ) -> list[dict[str, str | float]]:
     """Return the `verdict` and `p_holm` of each pair, given how much more its first cell loses.
 
-    The verdicts go by Holm's correction at 5%. A cell in doubt may lose, but never wins or ties.
+    The verdicts go by Holm's correction at 5%.
     """
     p_values = holm(np.array([loss.p_value for loss in losses]))
     rows: list[dict[str, str | float]] = []
@@ -95,10 +95,14 @@ def corrected_verdicts(
             word = "too few replicates"
         else:
             word = "tie" if not p_value < 0.05 else "better" if loss.mean < 0 else "worse"
-        if (cell.doubts and word != "worse") or (other.doubts and word != "better"):
-            word = IN_DOUBT
-        rows.append({"verdict": word, "p_holm": p_value})
+        rows.append({"verdict": unless_in_doubt(word, cell, other), "p_holm": p_value})
     return rows
+
+
+def unless_in_doubt(word: str, cell: CellResult, other: CellResult) -> str:
+    """Return a cell's verdict against another. One in doubt may lose, but not win or tie."""
+    is_withheld = (cell.doubts and word != "worse") or (other.doubts and word != "better")
+    return IN_DOUBT if is_withheld else word
 
 
 def equivalent(cell: CellResult, control: CellResult, tolerance: float) -> str:

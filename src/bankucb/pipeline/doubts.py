@@ -16,8 +16,9 @@ from bankucb.pipeline.execution import evidence
 from bankucb.pipeline.planning import Cell
 from bankucb.warnings import RunWarning
 
-# The chance that a run of fair policies is told that one of them beats uniform play.
-_FALSE_ALARM_RATE = 0.005
+# The chance that a run of fair policies is told that one of them beats uniform play. The real rate
+# is a few times this where a policy's first batch is all or nothing, and the replicates are few.
+_FALSE_ALARM_RATE = 0.001
 _SHUFFLE = "Set environment.shuffle_arms=true, or break ties at random."
 _FRESH_STATE = "Create all that it learns anew in __init__."
 

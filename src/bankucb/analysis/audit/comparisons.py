@@ -10,7 +10,13 @@ from bankucb._support.arrays import Floats
 from bankucb.analysis.audit.verdicts import FACTOR, Check, alike, at_most, is_judged
 from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.results import CellResult
-from bankucb.analysis.statistics import geometric_mean, paired_difference, ratio, verdict
+from bankucb.analysis.statistics import (
+    geometric_mean,
+    paired_difference,
+    ratio,
+    unless_in_doubt,
+    verdict,
+)
 from bankucb.analysis.summaries import baseline_pairs
 
 BINNING = ("basedb", "basedb_tuned", "ucbogram")
@@ -70,7 +76,8 @@ def ablation(entries: Sequence[Entry]) -> pd.DataFrame:
     for contender in dict.fromkeys(entry.contender for entry, _ in pairs):
         own = [(e.cell, other.cell) for e, other in pairs if e.contender == contender]
         ratios = np.array([ratio(cell.regret.mean(), other.regret.mean()) for cell, other in own])
-        verdicts = [verdict(paired_difference(*pair), 1 - 0.05 / len(pairs)) for pair in own]
+        level = 1 - 0.05 / len(pairs)
+        verdicts = [unless_in_doubt(verdict(paired_difference(*p), level), *p) for p in own]
         counts = {word: verdicts.count(word) for word in ("better", "tie", "worse")}
         summary = {"geometric_mean_ratio": geometric_mean(ratios), "worst_ratio": ratios.max()}
         rows.append({"contender": contender, **summary, **counts})

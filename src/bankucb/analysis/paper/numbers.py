@@ -7,7 +7,14 @@ import pandas as pd
 
 from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.results import CellResult
-from bankucb.analysis.statistics import Estimate, equivalent, paired_difference, ratio, verdict
+from bankucb.analysis.statistics import (
+    Estimate,
+    equivalent,
+    paired_difference,
+    ratio,
+    unless_in_doubt,
+    verdict,
+)
 from bankucb.analysis.summaries import same_settings
 
 INDEX_TOLERANCE = 0.03
@@ -80,7 +87,7 @@ def _against_basedb(ours: Entry, baseline: Entry) -> dict[str, object]:
         "plotted_basedb": plotted[1],
         "low_95": low / unit,
         "high_95": high / unit,
-        "verdict": verdict(difference),
+        "verdict": unless_in_doubt(verdict(difference), cell, baseline.cell),
     }
 
 

@@ -2,7 +2,9 @@
 
 import io
 import re
+from collections.abc import Iterable
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +16,7 @@ from bankucb.tables.options import ReadOptions
 
 LABEL = "label"
 
+_LINE = re.compile(rb"[^\r\n]+")
 _PAIRS = re.compile(rb"\s*[^\s:]*(\s+qid:\d+)?((?:\s+\d+:[-+.\w]+)+)\s*")
 _CLOCK_TIME = re.compile(rb"\s+\d\d?:[0-5]\d")
 _SAMPLED_LINES = 200
@@ -25,7 +28,7 @@ def is_libsvm(text: bytes) -> bool:
     >>> is_libsvm(b"+1 2:105.0 7:1\\n-1\\n"), is_libsvm(b"3 12:30\\n4 13:45\\n")
     (True, False)
     """
-    lines = (line.partition(b"#")[0] for line in islice(io.BytesIO(text), _SAMPLED_LINES))
+    lines = (line[0].partition(b"#")[0] for line in islice(_LINE.finditer(text), _SAMPLED_LINES))
     matches = [_PAIRS.fullmatch(line) for line in lines if len(line.split()) > 1]
     pairs = [match[2] for match in matches if match]
     return 2 * len(pairs) > len(matches) and not all(map(_CLOCK_TIME.fullmatch, pairs))
@@ -33,12 +36,10 @@ def is_libsvm(text: bytes) -> bool:
 
 def read_libsvm(text: bytes, source: str, options: ReadOptions) -> RawTable:
     """Return the column `label`, and then a column of numbers for each index: x1, x2 and so on."""
-    from sklearn.datasets import load_svmlight_file  # slow to import
-
-    lines = enumerate(text.split(b"\n"), 1)
+    lines = enumerate(text.splitlines(), 1)
     rows = {number: kept for number, line in lines if (kept := line.partition(b"#")[0].strip())}
     try:
-        features, labels = load_svmlight_file(io.BytesIO(text), zero_based=True)
+        features, labels = _load(rows.values())
     except (ValueError, OverflowError) as error:
         raise _unreadable(rows, source, error) from None
     first = 0 if (features.indices == 0).any() else 1  # most files count from 1
@@ -54,16 +55,20 @@ def read_libsvm(text: bytes, source: str, options: ReadOptions) -> RawTable:
     return RawTable(columns, origin, notes=(note,), label=LABEL)
 
 
+def _load(lines: Iterable[bytes]) -> Any:
+    from sklearn.datasets import load_svmlight_file  # slow to import
+
+    return load_svmlight_file(io.BytesIO(b"\n".join(lines)), zero_based=True)
+
+
 def _unreadable(rows: dict[int, bytes], source: str, error: Exception) -> InputError:
     """Return an error that names the first bad line, which scikit-learn's does not."""
-    from sklearn.datasets import load_svmlight_file
-
     numbers, lines = list(rows), list(rows.values())
     low, high = 0, len(lines)
     while high - low > 1:
         middle = (low + high) // 2
         try:
-            load_svmlight_file(io.BytesIO(b"\n".join(lines[low:middle])), zero_based=True)
+            _load(lines[low:middle])
             low = middle
         except (ValueError, OverflowError):
             high = middle
