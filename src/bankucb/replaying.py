@@ -1,6 +1,5 @@
 """One replicate on a log: the loop that keeps the rows on which a policy agrees with it."""
 
-import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,7 +9,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb._support.imports import is_ours
-from bankucb._support.state import attribute_states, changed, global_generators_restored
+from bankucb._support.state import attribute_states, changed, copy_of, global_generators_restored
 from bankucb.environments.replay import LoggedEpisode
 from bankucb.errors import InputError
 from bankucb.estimators.category_effects import category_effects
@@ -48,7 +47,7 @@ def replay(episode: LoggedEpisode, policy: Any, grid: Ints) -> Replayed:
     """
     if is_ours(type(policy).__module__):
         return _play(episode, policy, grid, _offer_rows)
-    unplayed = _copy_of(policy)
+    unplayed = copy_of(policy)
     try:
         return _play(episode, policy, grid, _offer_rows)
     except _SelectKeepsState as found:
@@ -107,7 +106,7 @@ def _offer_rows(
 
 def _check_select_keeps_nothing(policy: Any, episode: LoggedEpisode, rows: Ints) -> None:
     """Raise if one more `select` changes the policy again. A model fitted at first use does not."""
-    if (twin := _copy_of(policy)) is None:
+    if (twin := copy_of(policy)) is None:
         twin = policy
     before = attribute_states(twin)
     with global_generators_restored():
@@ -131,7 +130,7 @@ def _offer_rows_to_copies(
         places = open_places[: len(episode.arms) - offered]
         rows[places] = new = offered + np.arange(len(places))
         offered += len(places)
-        if (twin := _copy_of(policy)) is None:
+        if (twin := copy_of(policy)) is None:
             raise _cannot_replay(policy, [], "the policy cannot be copied")
         with global_generators_restored():
             arms = _selected(twin, episode, rows)[places]
@@ -153,13 +152,6 @@ def _offer_rows_to_copies(
 
 def _selected(policy: Any, episode: LoggedEpisode, rows: Ints) -> Ints:
     return as_arms(policy.select(episode.contexts[rows]), len(rows), episode.means.shape[1])
-
-
-def _copy_of(policy: Any) -> Any:
-    try:
-        return copy.deepcopy(policy)
-    except Exception:  # copying a user's object can raise anything
-        return None
 
 
 def _cannot_replay(policy: Any, names: list[str], reason: str) -> InputError:

@@ -265,6 +265,36 @@ def test_a_policy_that_cannot_be_played_as_live_is_told_what_to_change():
             replay(draw(make_log(5000)), policy, np.array([50, 400]))
 
 
+def test_a_count_is_found_behind_a_lambda_a_lock_or_a_generator():
+    class Asks(Rule):
+        def __init__(self):
+            self.told, self.rounds, self.is_early = [], 0, lambda: self.rounds < 50
+
+        def select(self, contexts):
+            arms = np.full(len(contexts), int(self.is_early()))
+            self.rounds += len(contexts)
+            return arms
+
+    class Hides(Rule):
+        def select(self, contexts):
+            self.held["count"] += 1
+            return super().select(contexts)
+
+    class Yields(Rule):
+        def select(self, contexts):
+            return np.array([next(self.held) for _ in contexts])
+
+    episode, grid = draw(make_log(5000)), np.array([50, 100])
+    assert [arms.mean() for _, arms, _ in replay(episode, Asks(), grid).policy.told] == [1, 0]
+    for kind, held in (
+        (Hides, {"lock": threading.Lock(), "count": 0}),
+        (Yields, (turn % 2 for turn in range(10**6))),
+    ):
+        (policy := kind()).held = held
+        with pytest.raises(InputError, match=r"self\.held.*copied"):
+            replay(episode, policy, grid)
+
+
 def test_a_log_s_arms_keep_their_names_and_values_when_shuffled():
     episode, grid = draw(make_log(20_000)), np.array([1000])
     shuffled = (with_shuffled_arms(episode, 0, number) for number in range(30))

@@ -110,6 +110,8 @@ def test_state_that_outlives_a_replicate_is_named(make, name):
     assert bold(results) == ["Chance"] and "In doubt" in repr(results)
     results.save("out")
     assert pd.read_csv("out/tables/contrasts.csv")["verdict"].tolist() == ["in doubt"]
+    assert name in pd.read_csv("out/summary.csv")["doubt"][0]
+    assert pd.read_csv("out/tables/comparison.csv")["in_doubt"].notna().tolist() == [True, False]
     assert bold(load("out")) == ["Chance"]
 
 
@@ -132,13 +134,34 @@ def test_shared_state_that_changes_no_decision_is_no_fault():
             self.log.append(next(self.made))
             super().update(*batch)
 
-    assert run(Counted, "cones")[1] == []
+    (warning,) = run(Counted, "cones")[1]
+    assert "Counted.log" in str(warning) and "made" not in str(warning) and not warning.doubt
+
+
+@pytest.mark.parametrize("earlier", [0, 10**6], ids=["fresh", "after many earlier runs"])
+def test_totals_that_more_of_the_same_rounds_would_only_confirm_are_a_doubt(earlier):
+    class Totals(Means):
+        sums, counts = earlier * np.array([0.8, -0.3]), np.full(2, earlier)
+
+        def update(self, contexts, arms, rewards):
+            super().update(contexts, arms, rewards)
+            np.add.at(self.sums, arms, rewards)
+            np.add.at(self.counts, arms, 1)
+
+        def means(self):
+            return self.sums / self.counts
+
+    (warning,) = run(Totals, "cones")[1]
+    assert "Totals.sums" in warning.doubt
 
 
 def test_an_unseeded_generator_is_told_but_is_no_doubt():
     class Unseeded(Means):
+        made = 0
+
         def __init__(self, n_arms):
             super().__init__(n_arms, None)
+            Unseeded.made += 1
 
     results, (warning,) = run(Unseeded, "cones")
     assert "seed" in str(warning) and not warning.doubt and bold(results) == ["Unseeded"]
@@ -146,6 +169,9 @@ def test_an_unseeded_generator_is_told_but_is_no_doubt():
 
 def test_state_that_cannot_be_seen_is_still_a_doubt(tmp_path):
     class OnDisk(Means):
+        def __init__(self, n_arms):
+            super().__init__(n_arms, None)  # which must not explain the difference away
+
         def select(self, contexts):
             with open("plays", "a") as file:
                 has_played = file.tell() > 0
@@ -186,6 +212,16 @@ def test_a_sound_policy_draws_no_doubt(schedule):
     assert not [warning for warning in run(Means, "cones", **keys)[1] if warning.doubt]
 
 
+def test_luck_with_one_arm_a_batch_is_no_doubt_in_a_few_replicates():
+    class OneDraw(Means):
+        def select(self, contexts):
+            return np.full(len(contexts), self.rng.integers(2))
+
+    keys = {"horizon": 500, "replicates": 3, "seed": list(range(16))}
+    assert not run(OneDraw, "cones", **keys)[1]
+    assert not run(FirstAmongTies, "cones", environment={"shuffle_arms": True}, **keys)[1]
+
+
 def test_nothing_is_checked_where_all_the_code_is_ours(run_sweep, monkeypatch):
     monkeypatch.setattr("bankucb.pipeline.execution.job.evidence", None)
     (cell,) = run_sweep("algorithm=linucb environment.dim=3 horizon=50 replicates=1")
@@ -222,18 +258,31 @@ class SameNoise(Seesaw):
         return self.drawn(horizon, streams.contexts, np.random.default_rng(0))
 
 
+class Clicks(Seesaw):
+    def __init__(self, seed=None):
+        self.seed = seed
+
+    def draw(self, horizon, streams):
+        episode = super().draw(horizon, streams)
+        rng = streams.noise if self.seed is None else np.random.default_rng(self.seed)
+        means = episode.means / 1.2
+        return Episode(episode.contexts, means, rng.random(means.shape) < means, episode.bounds)
+
+
 class GlobalGenerator(Seesaw):
     def draw(self, horizon, streams):
         return self.drawn(horizon, np.random, np.random)
 
 
-@pytest.mark.parametrize("world", [OwnGenerator(), OwnGenerator(1), SameEveryTime(), SameNoise()])
+@pytest.mark.parametrize(
+    "world", [OwnGenerator(), OwnGenerator(1), SameEveryTime(), SameNoise(), Clicks(0)]
+)
 def test_an_environment_with_a_generator_of_its_own_wins_nothing(world):
     results, (warning,) = run(["linucb", "uniform"], world)
     assert "streams" in str(warning) and bold(results) == []
 
 
-@pytest.mark.parametrize("world", [Seesaw(), GlobalGenerator()])
+@pytest.mark.parametrize("world", [Seesaw(), GlobalGenerator(), Clicks()])
 def test_a_sound_environment_draws_no_doubt(world):
     results, warned = run(["linucb", "uniform"], world)
     assert not warned and bold(results) == ["LinUCB"]
@@ -259,6 +308,8 @@ def test_an_instance_drawn_in_the_constructor_is_not_paired_with_a_stored_one(he
         ("means", lambda a: a[:, :1], r"means of shape \(600, 1\).*n_arms"),
         ("rewards", lambda a: a[:5], r"rewards of shape \(5, 2\)"),
         ("rewards", pd.DataFrame, "rewards as a DataFrame"),
+        ("means", lambda a: a > 0.5, "means of type bool"),
+        ("bounds", lambda a: a[[0, 0]], "bounds that are no box"),
         ("bounds", lambda a: a.T, r"bounds of shape \(1, 2\)"),
     ],
 )

@@ -142,3 +142,14 @@ def test_setting_a_run_aside_can_be_interrupted(here, monkeypatch):
         here.run("algorithm=mine output_dir=out")
     previous = Path("out/.previous")
     assert {path.relative_to(previous) for path in previous.rglob("*.*")} == before
+
+
+def test_a_rerun_keeps_an_option_s_name_and_the_files_behind_it(here):
+    here.policy("def __init__(self, k=1): pass", "k: 1")
+    here.write("algorithm/wide", "{defaults: [mine, _self_], k: 9}")
+    here.run("algorithm=wide output_dir=out")
+    before = here.summary("out")
+    shutil.rmtree("conf")
+    here.bankucb("-cp out/.hydra")
+    assert here.summary("out")[["algorithm", "key"]].equals(before[["algorithm", "key"]])
+    assert sorted(os.listdir("out/source/conf/algorithm")) == ["mine.yaml", "wide.yaml"]

@@ -63,6 +63,11 @@ def test_a_file_that_would_be_huge_with_its_zeros_is_refused():
         read("1 1:1 900000000:1\n0 2:1\n")
 
 
+@pytest.mark.parametrize("end", ["2020-01-01 4:11PM", "2020-01-01 10:30Z", "John 3:18 4:1"])
+def test_a_csv_file_with_colons_is_no_libsvm(end):
+    assert list(read("y,x,note\n" + f"1,0.13,{end}\n" * 5)) == ["y", "x", "note"]
+
+
 def test_times_of_day_and_a_given_delimiter_mean_a_plain_table():
     assert len(read("3 12:30\n4 13:45\n5 9:10\n")) == 2
     assert list(read("1 2:5\n0 3:1\n", delimiter="space", header=False).values())[1] == [

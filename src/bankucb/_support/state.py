@@ -1,14 +1,26 @@
-"""Seeing whether a user's objects have changed, without knowing anything about them."""
+"""Copying a user's objects, and seeing whether they have changed, whatever they hold."""
 
+import copy
 import hashlib
 import inspect
+import itertools
 import pickle
 import random
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from types import CodeType, FunctionType, ModuleType, SimpleNamespace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import partial
+from types import (
+    BuiltinFunctionType,
+    CellType,
+    CodeType,
+    FunctionType,
+    GeneratorType,
+    ModuleType,
+    SimpleNamespace,
+)
+from typing import Any
 
 import numpy as np
 
@@ -17,34 +29,121 @@ from bankucb._support.imports import is_installed, is_ours
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
 
 
-class State(NamedTuple):
-    """Two hashes of an object. Drawing random numbers changes only the second."""
+@dataclass(frozen=True)
+class State:
+    """A hash of an object, and the parts of it that the hash leaves out."""
 
-    content: str
-    generators: str
+    digest: str  # drawing random numbers does not change it
+    generators: list[Any]
+    closures: list[FunctionType]
+    is_count: bool  # a whole number, which is too little to hold what a policy has learned
 
 
 def state_of(value: Any) -> State:
-    """Return the hashes of a value. Whatever cannot be pickled, such as a lock, ends them early.
+    """Return the state of a value. A part that cannot be pickled counts by its `repr`.
 
     >>> held = {"rng": np.random.default_rng(0), "seen": []}
     >>> before, _ = state_of(held), held["rng"].random()
-    >>> state_of(held).content == before.content, state_of(held).generators == before.generators
-    (True, False)
+    >>> state_of(held).digest == before.digest, before.generators == [held["rng"]]
+    (True, True)
     """
-    content, generators = hashlib.sha256(), hashlib.sha256()
+    digest = hashlib.sha256()
+    generators: list[Any] = []
+    closures: list[FunctionType] = []
 
     class Hasher(pickle.Pickler):
-        def persistent_id(self, part: Any) -> str | None:
+        def reducer_override(self, part: Any) -> Any:
+            if part is str or part is list:  # what the stand-ins below are made of
+                return NotImplemented
             if isinstance(part, _GENERATORS):
-                generators.update(pickle.dumps(part))
-                return "a generator"
-            # Code is no state, and a notebook's classes could not be pickled by name.
-            return "code" if isinstance(part, type | FunctionType | ModuleType) else None
+                generators.append(part)
+                return str, ()
+            if isinstance(part, FunctionType) and part.__closure__:
+                closures.append(part)
+                return list, (), None, iter(_enclosed_by(part).values())
+            if isinstance(part, type | FunctionType | BuiltinFunctionType | ModuleType):
+                return str, ()  # code is no state, and a notebook's could not be pickled by name
+            if isinstance(part, GeneratorType) and part.gi_frame:
+                return (
+                    list,
+                    (),
+                    None,
+                    iter([part.gi_frame.f_lasti, *part.gi_frame.f_locals.values()]),
+                )
+            try:
+                reduced = part.__reduce_ex__(5)
+            except Exception:  # such as a lock, or an open file
+                return str, (repr(part),)
+            # As a plain list, since pickle would check the class that has just been left out.
+            return list, (), None, iter([reduced] if type(reduced) is str else _listed(reduced))
 
-    with suppress(Exception):  # pickling a user's object can raise anything
-        Hasher(SimpleNamespace(write=content.update), protocol=5).dump(value)
-    return State(content.hexdigest(), generators.hexdigest())
+    with suppress(Exception):  # such as a structure too deep to walk; what came before it counts
+        Hasher(SimpleNamespace(write=digest.update), protocol=5).dump(value)
+    return State(digest.hexdigest(), generators, closures, isinstance(value, int | itertools.count))
+
+
+def copy_of(instance: Any) -> Any:
+    """Return a deep copy, or None if none can be made. Its lambdas refer to the copy.
+
+    >>> counter = SimpleNamespace(count=0)
+    >>> counter.read = (lambda owner: lambda: owner.count)(counter)
+    >>> twin = copy_of(counter)
+    >>> twin.count = 5
+    >>> twin.read(), counter.read()
+    (5, 0)
+    """
+    memo: dict[int, Any] = {}
+    cells: dict[int, tuple[CellType, CellType]] = {}
+    try:
+        for old in state_of(instance).closures:
+            pairs = [cells.setdefault(id(c), (c, CellType())) for c in old.__closure__ or ()]
+            closure = tuple(new for _, new in pairs)
+            new = FunctionType(old.__code__, old.__globals__, None, old.__defaults__, closure)
+            new.__kwdefaults__, memo[id(old)] = old.__kwdefaults__, new
+            vars(new).update(vars(old))
+        twin = copy.deepcopy(instance, memo)
+        for old_cell, new_cell in cells.values():
+            held = old_cell.cell_contents
+            new_cell.cell_contents = held if inspect.ismodule(held) else copy.deepcopy(held, memo)
+    except Exception:  # copying a user's object can raise anything
+        return None
+    return twin
+
+
+def generator_states(generators: Sequence[Any]) -> list[bytes]:
+    """Return where each random generator stands, for `set_generator_states`."""
+    return [pickle.dumps(_state_access(each)[0]()) for each in generators]
+
+
+def set_generator_states(generators: Sequence[Any], states: Sequence[bytes]) -> None:
+    """Put random generators where these, or others of the same kinds, once stood."""
+    for generator, state in zip(generators, states, strict=False):
+        with suppress(TypeError, ValueError):  # it is of another kind this time
+            _state_access(generator)[1](pickle.loads(state))
+
+
+def _state_access(generator: Any) -> tuple[Callable[[], Any], Callable[[Any], None]]:
+    if isinstance(generator, random.SystemRandom):  # it has no state
+        return lambda: None, lambda state: None
+    if isinstance(generator, random.Random):
+        return generator.getstate, generator.setstate
+    if isinstance(generator, np.random.RandomState):
+        return partial(generator.get_state, legacy=False), generator.set_state
+    bits = getattr(generator, "bit_generator", generator)
+    return lambda: bits.state, partial(setattr, bits, "state")
+
+
+def _listed(reduced: tuple[Any, ...]) -> list[Any]:
+    """Return the parts of what `__reduce_ex__` gave, with its two iterators as lists."""
+    return [*reduced[1:3], *(list(items) for items in reduced[3:5] if items is not None)]
+
+
+def _enclosed_by(function: FunctionType) -> dict[str, Any]:
+    enclosed = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # an empty cell
+            enclosed[name] = cell.cell_contents
+    return enclosed
 
 
 def attribute_states(instance: Any) -> dict[str, State]:
@@ -88,7 +187,7 @@ def shared_states(target: Any) -> dict[str, State]:
 
 def changed(before: dict[str, State], after: dict[str, State]) -> list[str]:
     """Return the names whose content is new or differs. Random draws do not count."""
-    return [n for n in after if n not in before or before[n].content != after[n].content]
+    return [n for n in after if n not in before or before[n].digest != after[n].digest]
 
 
 @contextmanager
@@ -111,18 +210,19 @@ def _held_by(code: Any, package: str) -> Iterator[tuple[str, Any]]:
                 yield f"the class attribute {code.__name__}.{name}", value
         return
     if hasattr(code, "cache_info"):
-        yield f"the cache of {code.__name__}", tuple(code.cache_info())
+        yield f"the cache of {code.__name__}", code.cache_info().currsize
     function = inspect.unwrap(code)
     if not isinstance(function, FunctionType):
         return
     for name, parameter in inspect.signature(function).parameters.items():
         if parameter.default is not parameter.empty:
             yield f"the default argument {name} of {function.__qualname__}", parameter.default
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # an empty cell
-            yield f"the enclosing variable {name}", cell.cell_contents
+    for name, value in _enclosed_by(function).items():
+        yield f"the enclosing variable {name}", value
+    for name, value in vars(function).items():
+        yield f"the function attribute {function.__name__}.{name}", value
     names = _names_in(function.__code__)
-    for name in names & function.__globals__.keys():
+    for name in sorted(names & function.__globals__.keys()):
         yield f"the global {name}", (value := function.__globals__[name])
         if isinstance(value, ModuleType) and _is_users(value.__name__, package):
             for inner in names & vars(value).keys():

@@ -21,11 +21,13 @@ DEFAULT_BASELINE = "basedb"
 
 def summary(cells: Sequence[CellResult]) -> pd.DataFrame:
     """summary.csv: a row a cell, with its labels, its regret and the means of its measures."""
-    rows = []
+    rows, has_doubts = [], any(cell.doubts for cell in cells)
     for cell in cells:
         names = dict.fromkeys(name for replicate in cell.replicates for name in replicate.measures)
         measures = {name: cell.measure(name).mean() for name in names}
         origin = {"stand_in_for": cell.info.stand_in_for, "key": cell.info.key}
+        if has_doubts:
+            origin["doubt"] = "; ".join(cell.doubts) or None
         estimates = _regret_columns(cell) | value_columns(cell)
         rows.append(_with_measures({**cell.info.labels, **estimates, **origin}, measures))
     return with_labels(rows, cells)
@@ -61,10 +63,18 @@ def comparison(entries: Sequence[Entry]) -> pd.DataFrame:
         for task in by_task(entries).values()
         for entry in task
     ]
-    frame = pd.DataFrame(rows)
+    frame = with_doubt_column(pd.DataFrame(rows), entries)
     if frame["error_rate_mean"].isna().all():
         return frame.drop(columns=["error_rate_mean", "error_rate_se"])
     return frame
+
+
+def with_doubt_column(frame: pd.DataFrame, entries: Sequence[Entry]) -> pd.DataFrame:
+    """Add `in_doubt` to a table of tasks and contenders, if any of its cells is."""
+    if not (doubted := {(e.task, e.contender) for e in entries if e.cell.doubts}):
+        return frame
+    rows = zip(frame["task"], frame["contender"], strict=True)
+    return frame.assign(in_doubt=["yes" if row in doubted else "" for row in rows])
 
 
 def contrasts(entries: Sequence[Entry], baseline: str | None) -> pd.DataFrame:

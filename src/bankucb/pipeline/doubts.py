@@ -16,8 +16,7 @@ from bankucb.pipeline.execution import evidence
 from bankucb.pipeline.planning import Cell
 from bankucb.warnings import RunWarning
 
-# The chance that a run of fair policies is told that one of them beats uniform play. The real rate
-# is a few times this where a policy's first batch is all or nothing, and the replicates are few.
+# The chance that a run of fair policies is told that one of them beats uniform play.
 _FALSE_ALARM_RATE = 0.001
 _SHUFFLE = "Set environment.shuffle_arms=true, or break ties at random."
 _FRESH_STATE = "Create all that it learns anew in __init__."
@@ -71,12 +70,12 @@ def _faults(
     if leaked:
         yield _Fault(
             policy,
-            f"carries what it learns from one replicate to the next, in {listed(leaked)}. So a "
-            f"replicate that is played twice comes out differently. {_FRESH_STATE}",
+            f"carries what it learns from one replicate to the next, in {listed(leaked)}. "
+            + _FRESH_STATE,
             f"it goes on learning across replicates, in {listed(leaked)}",
         )
         return
-    if first.get(evidence.SECOND_PLAY) == evidence.DIFFERENT:
+    if not first.get(evidence.REPEATS, True):
         yield _Fault(
             policy,
             "plays one replicate differently the second time, on the same draws and seed. It may "
@@ -84,13 +83,19 @@ def _faults(
             "a `seed` argument, and draw all randomness from that.",
             "it plays the same replicate differently each time",
         )
-    elif first.get(evidence.SECOND_PLAY) == evidence.OTHER_GENERATOR:
+    elif first.get(evidence.UNSEEDED, False):
         yield _Fault(
             policy,
             "draws from a generator that its seed does not fix, so its results will not repeat. "
             "Take a `seed` argument, and make the generator from it in __init__.",
         )
-    lead = _significant_head_start(result, level)
+    if growing := list(map(str, first.get(evidence.GROWING, ()))):
+        yield _Fault(
+            policy,
+            f"adds to {listed(growing)} in every replicate. That changed no decision in a test, so "
+            "it may be only a log. If the policy reads it, create it anew in __init__.",
+        )
+    lead = _significant_head_start(result, cell.job.shuffle_arms, level)
     if lead > 0:
         shared = list(map(str, first.get(evidence.SHARED, ())))
         yield _head_start_fault(policy, shared, cell.job.shuffle_arms)
@@ -115,26 +120,28 @@ def _head_start_fault(policy: str, shared: Sequence[str], is_shuffled: bool) -> 
     return _Fault(policy, message, doubt)
 
 
-def _significant_head_start(result: CellResult, level: float) -> float:
+def _significant_head_start(result: CellResult, is_shuffled: bool, level: float) -> float:
     """Return the first batch's mean lead over uniform play, or 0 if it could be chance."""
-    if evidence.HEAD_START not in result.replicates[0].trace or len(result.replicates) < 2:
+    first = result.replicates[0].trace
+    if evidence.HEAD_START not in first or len(result.replicates) < 2:
         return 0.0
-    leads, deviations = np.array([r.trace[evidence.HEAD_START] for r in result.replicates]).T
-    lead, uniform_se = Estimate.of(leads), np.linalg.norm(deviations) / len(leads)
-    if not uniform_se:
+    leads, *deviations = np.array([r.trace[evidence.HEAD_START] for r in result.replicates]).T
+    by_round, by_batch = np.linalg.norm(deviations, axis=1) / len(leads)
+    # A policy that draws one arm for a whole batch may be lucky in all of a few replicates.
+    may_be_lucky = is_shuffled or first.get(evidence.SEED_MATTERS, False)
+    chance_se, lead = max(by_round, by_batch) if may_be_lucky else by_round, Estimate.of(leads)
+    if not chance_se:
         return 0.0
-    # Both tests must agree. The t test allows for a policy that makes one draw for a whole batch,
-    # and the z test for a batch of a few rounds, whose leads may be all alike by chance.
-    p_values = lead.p_value / 2, ndtr(-abs(lead.mean) / uniform_se)
+    # Both tests must agree. The t test allows for instances that differ, and the z test for leads
+    # that are all alike by chance.
+    p_values = lead.p_value / 2, ndtr(-abs(lead.mean) / chance_se)
     return lead.mean if max(p_values) < level else 0.0
 
 
 def _leaked(result: CellResult) -> list[str]:
-    """Return what the policy kept between two plays of one replicate, if those differed."""
+    """Return what the policy kept between plays of one replicate, if its decisions showed it."""
     first = result.replicates[0].trace
-    if first.get(evidence.SECOND_PLAY, evidence.SAME) == evidence.SAME:
-        return []
-    return list(first[evidence.SHARED].tolist())
+    return [] if first.get(evidence.REPEATS, True) else first[evidence.SHARED].tolist()
 
 
 def _code_of(result: CellResult) -> tuple[str, str]:

@@ -14,7 +14,7 @@ from bankucb.pipeline.components import Component, nested_targets
 from bankucb.pipeline.config.folders import made
 from bankucb.pipeline.config.hydra_settings import uses_launcher
 from bankucb.pipeline.config.request import RunRequest, read_request
-from bankucb.pipeline.config.rerun import is_saved_config
+from bankucb.pipeline.config.rerun import saved_options
 from bankucb.pipeline.config.running.callbacks import RunningJobs, mean_regret, running
 from bankucb.pipeline.config.running.jobs import Jobs
 from bankucb.pipeline.config.running.launcher import launch
@@ -28,6 +28,7 @@ from bankucb.pipeline.config.sweeping.sweeps import (
     key_notices,
 )
 from bankucb.pipeline.config.syntax.overrides import key_in
+from bankucb.pipeline.config.templates import is_saved_config
 from bankucb.pipeline.execution.processes import exits_as_errors
 from bankucb.pipeline.execution.runner import CellsFailedError, run_cells
 from bankucb.pipeline.execution.worker import Failure
@@ -141,8 +142,9 @@ def own_files(request: RunRequest, checked: Checked) -> Files:
     """Return copies of the user's option files, modules and figure style that a run depends on."""
     templates = request.composer.templates.values()
     configs = {name: path for each in templates for name, path in each.own_files.items()}
-    # A rerun's primary config is the folder's own, which is saved anew.
-    configs = {n: path for n, path in configs.items() if not is_saved_config(path)}
+    if (primary := configs.get("config.yaml")) and is_saved_config(primary):
+        del configs["config.yaml"]  # a rerun saves it anew, and keeps the files that it came from
+        configs = saved_options(primary) | configs
     modules = {module for cell in checked.cells for module in cell.code.states}
     parts = [point.composed.config for point in checked.points]
     parts.append({"callbacks": OmegaConf.to_container(request.config.hydra.callbacks)})

@@ -24,6 +24,7 @@ from bankucb.warnings import BankucbWarning, RunWarning
 Table = BanditTable | LogTable
 
 _CHECKED_ROUNDS = 200
+_MIN_UPSETS = 12  # where this many are expected, none has a chance of about 1 in 160,000
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,13 +81,23 @@ def _loose_randomness(first: Episode, other: Episode, again: Episode) -> str | N
         return "gives other draws each time for the same streams, so policies do not share them"
     if _hash_of(first) == _hash_of(other):
         return "gives the same draws whatever its streams, so the replicates repeat each other"
-    noise, other_noise = (
-        np.subtract(each.rewards[: len(each.means)], each.means, dtype=float)
-        for each in (first, other)
-    )
-    if np.ptp(noise, axis=0).max() > 1e-6 and np.allclose(noise, other_noise, 0, 1e-9):
+    if _have_same_noise(first, other):
         return "gives the same noise whatever its streams, so the replicates are not independent"
     return None
+
+
+def _have_same_noise(first: Episode, other: Episode) -> bool:
+    means = np.array([first.means, other.means], float)
+    rewards = np.array([each.rewards[: len(each.means)] for each in (first, other)], float)
+    if not np.isin(rewards, (0, 1)).all():
+        noise = rewards - means
+        return bool(
+            np.ptp(noise[0], axis=0).max() > 1e-6 and np.abs(noise[0] - noise[1]).max() < 1e-9
+        )
+    # From one uniform draw, the lower chance never succeeds where the higher one fails.
+    expected = (means.min(axis=0) * (1 - means.max(axis=0))).sum()
+    upsets = (rewards[0] != rewards[1]) & ((means[0] - means[1]) * (rewards[0] - rewards[1]) <= 0)
+    return bool(expected >= _MIN_UPSETS and not upsets.any())
 
 
 def _hash_of(episode: Episode) -> str:

@@ -32,7 +32,7 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
             "Value is the reward a round, less any costs, and gain is its lead over an even split. "
             "The best single arm is picked in hindsight, which flatters it where arms are close. "
             "Standard errors cover both the replicates and the log's own sampling error.",
-            replay.values(entries),
+            summaries.with_doubt_column(replay.values(entries), entries),
             printed=True,
         ),
         Table(

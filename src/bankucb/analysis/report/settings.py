@@ -39,6 +39,10 @@ def _describe(
     algorithms = dict.fromkeys(cell["algorithm"] for cell in own)
     is_algorithm_s = group_of(key) == "algorithm"
     could_have = [cell for cell in tasks if not is_algorithm_s or cell["algorithm"] in algorithms]
+    # Another cell may have the same value without having been told to.
+    column = "dim" if key == "environment.dim" else key
+    told = {cell[column] for cell in own} - {None}
+    own = [cell for cell in could_have if cell in own or cell[column] in told]
     places = {cell: tasks[cell] for cell in could_have}
     if group_of(key) not in ("algorithm", "schedule", "index"):
         # The values of a task's own key make tasks of their own, so look at their families.
@@ -49,7 +53,7 @@ def _describe(
     where: dict[str, dict[str, None]] = defaultdict(dict)  # by a value's text
     values = {}
     for cell in own:
-        value = cell["dim" if key == "environment.dim" else key]
+        value = cell[column]
         values[setting_text(value)] = value
         where[setting_text(value)][places[cell]] = None
     groups: dict[frozenset[str], list[str]] = defaultdict(list)

@@ -85,9 +85,10 @@ def saved_modules(sources: Sources) -> Iterator[None]:
         sys.path.remove(str(copies))
 
 
-def is_saved_config(file: Path) -> bool:
-    """Whether a config file is one that a run has saved."""
-    return file.name == "config.yaml" and file.with_name("hydra.yaml").is_file()
+def saved_options(config: Path) -> dict[str, Path]:
+    """Return the copies of option files that go with a run's saved config, by their names."""
+    copies = _run_folder(Sources(config_path=str(config.parent))) / CONF
+    return {file.relative_to(copies).as_posix(): file for file in copies.rglob("*.yaml")}
 
 
 def _run_folder(sources: Sources) -> Path:

@@ -3,10 +3,12 @@
 import copy
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import yaml
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.object_type import ObjectType
 from hydra.errors import MissingConfigException
@@ -59,18 +61,16 @@ def load_template(config_name: str, lines: Sequence[str]) -> Template:
                 warning.message, warning.category, warning.filename, warning.lineno
             )
     choices: Any = OmegaConf.to_container(config.hydra.runtime.choices)
+    saved_choices = _saved_choices(_own_file(config, f"{config_name}.yaml"))
     for group in _ONE_OPTION:
         if isinstance(choices.get(group), list):
             raise several_options(group, choices[group])
         if not choices.get(group) and (name := _likest_option(group, config)):
-            choices[group] = name
+            choices[group] = saved_choices.get(group) or name
     from_files = changed_by_files(config, choices)
     used = _files_used(config, config_name, lines)
     _keep_names(config, used)
     own_files = {name: file for name, file, _ in used}
-    for name in (f"{group}/{choices.get(group)}.yaml" for group in GROUPS):
-        if file := _own_file(config, name):  # a saved config names it, but does not include it
-            own_files[name] = file
     with open_dict(config):
         hydra = config.pop("hydra")
     return Template(config, hydra, choices, from_files, own_files)
@@ -158,6 +158,20 @@ def _keep_names(config: DictConfig, used: list[tuple[str, Path, str]]) -> None:
     for _, file, package in reversed(used):  # the last file to set a key wins
         for key, value in respelled(file, package, config):
             OmegaConf.update(config, key, value, merge=False)
+
+
+def is_saved_config(file: Path) -> bool:
+    """Whether a config file is one that a run has saved."""
+    return file.name == "config.yaml" and file.with_name("hydra.yaml").is_file()
+
+
+def _saved_choices(primary: Path | None) -> dict[str, Any]:
+    """Return the options that a run chose, if the primary config is the one that it saved."""
+    with suppress(OSError, yaml.YAMLError, KeyError, TypeError):
+        if primary and is_saved_config(primary):
+            saved = yaml.safe_load(primary.with_name("hydra.yaml").read_bytes())
+            return dict(saved["hydra"]["runtime"]["choices"])
+    return {}
 
 
 def _likest_option(group: str, config: DictConfig) -> str | None:

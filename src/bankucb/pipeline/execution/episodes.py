@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bankucb._support.arrays import Ints
 from bankucb.environments.base import Environment, Episode
 from bankucb.environments.replay import LoggedEpisode
 from bankucb.errors import InputError
@@ -29,7 +30,7 @@ def check_episode(episode: Any, environment: Environment, horizon: int) -> None:
         array = getattr(episode, name)
         if name == "bounds" and isinstance(array, list):
             array = np.array(array, object)
-        if not isinstance(array, np.ndarray):
+        if not isinstance(array, np.ndarray) or isinstance(array, np.matrix):
             raise InputError(
                 f"{draw} gives {name} as a {type(array).__name__}. Give a NumPy array of shape "
                 f"{meaning}."
@@ -41,6 +42,16 @@ def check_episode(episode: Any, environment: Environment, horizon: int) -> None:
                 f"{draw} gives {name} of shape {array.shape}, which must be {shape}: {meaning}. "
                 "Correct the array, or the environment's n_arms and dim."
             )
+    if episode.means.dtype.kind not in "fiu":
+        raise InputError(f"{draw} gives means of type {episode.means.dtype}. Use .astype(float).")
+    lower, upper = np.asarray(episode.bounds, float)
+    # At d = 2, bounds with a row for each feature have the right shape.
+    is_flat = lower == upper
+    if (lower > upper).any() or np.ptp(episode.contexts[:, is_flat].astype(float), axis=0).any():
+        raise InputError(
+            f"{draw} gives bounds that are no box around its contexts. The first row must hold "
+            "each feature's least value, and the second its greatest."
+        )
 
 
 def with_shuffled_arms(episode: Episode, seed: int, replicate: int) -> Episode:
@@ -52,7 +63,11 @@ def with_shuffled_arms(episode: Episode, seed: int, replicate: int) -> Episode:
     {0, 1, 2}
     """
     stream = np.random.SeedSequence(seed, spawn_key=(replicate, _ARMS_STREAM))
-    order = np.random.default_rng(stream).permutation(episode.means.shape[1])
+    return with_arms(episode, np.random.default_rng(stream).permutation(episode.means.shape[1]))
+
+
+def with_arms(episode: Episode, order: Ints) -> Episode:
+    """Return the episode in which arm a is what arm `order[a]` was."""
     means, mean_function = episode.means[:, order], episode.mean_function
     shuffled = replace(
         episode,

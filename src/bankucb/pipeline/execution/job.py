@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,12 @@ from bankucb.environments.replay import LoggedEpisode
 from bankucb.errors import InputError
 from bankucb.pipeline.components import Component
 from bankucb.pipeline.execution import evidence, probes
-from bankucb.pipeline.execution.episodes import check_episode, with_shuffled_arms
+from bankucb.pipeline.execution.episodes import check_episode, with_arms, with_shuffled_arms
+from bankucb.pipeline.execution.evidence import Played
 from bankucb.pipeline.execution.global_random import global_generators
 from bankucb.pipeline.execution.replay_record import replay_record
 from bankucb.policies.oracle import Oracle
-from bankucb.replaying import replay
+from bankucb.replaying import Replayed, replay
 from bankucb.simulation import regret_by_round, simulate
 
 MAX_CHECKPOINTS = 1500
@@ -93,19 +95,19 @@ class Job:
 
 
 def run_replicate(job: Job, number: int, threads: int = 1) -> Replicate:
-    """Play one replicate and measure it. A user's policy plays the start of the first one twice."""
+    """Play one replicate and measure it. A user's policy plays parts of the first one again."""
     # BLAS rounds differently with more threads, and results must not depend on n_jobs.
     with _seeded(job, number), threadpool_limits(1, user_api="blas"):
-        episode, policy_seed = job.draw(number, int(job.grid[-1]))
+        episode, _ = job.draw(number, int(job.grid[-1]))
         target = job.algorithm.function()  # importing it may draw, which the policy must not see
     check = evidence.RepeatCheck(target) if job.has_own_policy and number == 0 else None
     with_map = number == 0 and job.environment.dim == 2
 
     @contextmanager
-    def new_policy() -> Iterator[Any]:
-        with _seeded(job, number) as reseed:
+    def new_policy(drawn: Episode, seed_of: int) -> Iterator[Any]:
+        with _seeded(job, seed_of) as reseed:
             reseed()
-            policy = job.build_policy(episode, policy_seed, threads)
+            policy = job.build_policy(drawn, Streams.of(job.seed, seed_of).policy_seed, threads)
             if check:
                 check.see_new(policy)
             warm_up(policy)
@@ -113,20 +115,38 @@ def run_replicate(job: Job, number: int, threads: int = 1) -> Replicate:
             with threadpool_limits(1, user_api="blas"):
                 yield policy
 
-    def play_again(n_batches: int | None) -> Ints:
-        with new_policy() as policy:
-            if isinstance(episode, LoggedEpisode):
-                return replay(episode, policy, job.grid[:n_batches]).kept
-            return _watched_play(episode, policy, job.grid, with_map, n_batches)[0]
+    def play_again(n_batches: int | None, *, seed_of: int = 0, rotated: bool = False) -> Played:
+        order = np.roll(np.arange(job.environment.n_arms), 1)
+        drawn = with_arms(episode, order) if rotated else episode
+        with new_policy(drawn, seed_of) as policy:
+            if isinstance(drawn, LoggedEpisode):
+                return _replayed(drawn, replay(drawn, policy, job.grid[:n_batches]), job.grid)
+            arms, _ = _watched_play(drawn, policy, job.grid, with_map, n_batches)
+            return _simulated(drawn, arms, job.grid)
 
-    with new_policy() as policy:
+    with new_policy(episode, number) as policy:
         if isinstance(episode, LoggedEpisode):
-            record, decided = _replay(job, episode, policy)
+            record, replayed = _replay(episode, policy, job.grid)
+            summarise = partial(_replayed, episode, replayed)
         else:
-            record, decided = _play(job, episode, policy, with_map)
+            record, arms = _play(episode, policy, job.grid, with_map)
+            summarise = partial(_simulated, episode, arms)
+    if job.may_favour_an_arm:
+        record.trace[evidence.HEAD_START] = summarise(job.grid).head_start
     if check:
-        record.trace.update(check.finish(decided, job.grid, play_again))
+        record.trace.update(check.finish(summarise(job.grid), job.grid, play_again))
     return record
+
+
+def _simulated(episode: Episode, arms: Ints, grid: Ints) -> Played:
+    means = episode.means[: len(arms)]
+    return Played(arms, means, means[np.arange(len(arms)), arms], int(grid[0]))
+
+
+def _replayed(episode: LoggedEpisode, played: Replayed, grid: Ints) -> Played:
+    n_offered = len(played.scores)
+    n_first = int(played.kept[grid[0] - 1]) + 1 if len(played.kept) > grid[0] else n_offered
+    return Played(played.kept, episode.means[:n_offered], played.scores, n_first)
 
 
 def _seeded(job: Job, number: int) -> AbstractContextManager[Callable[[], None]]:
@@ -147,18 +167,12 @@ def checkpoints(grid: Ints) -> Ints:
     return np.union1d(np.arange(step, horizon + 1, step), ends)
 
 
-def _replay(job: Job, episode: LoggedEpisode, policy: Any) -> tuple[Replicate, Ints]:
-    """Return the replicate, and the rows that it kept."""
+def _replay(episode: LoggedEpisode, policy: Any, grid: Ints) -> tuple[Replicate, Replayed]:
     started = time.perf_counter()
-    played = replay(episode, policy, job.grid)
-    record = replay_record(episode, played, checkpoints(job.grid), time.perf_counter() - started)
+    played = replay(episode, policy, grid)
+    record = replay_record(episode, played, checkpoints(grid), time.perf_counter() - started)
     own = _own_measures(played.policy, [*record.measures, *REPLAY_COLUMNS])
-    if job.may_favour_an_arm:
-        has_second_batch = len(played.kept) > job.grid[0]
-        first = slice(played.kept[job.grid[0] - 1] + 1 if has_second_batch else len(played.scores))
-        lead = evidence.head_start(episode.means[first], played.scores[first])
-        record.trace[evidence.HEAD_START] = lead
-    return replace(record, measures=own | record.measures), played.kept
+    return replace(record, measures=own | record.measures), played
 
 
 def _own_measures(policy: Any, taken: Collection[str]) -> dict[str, float]:
@@ -194,9 +208,9 @@ def _watched_play(
     return simulate(episode, policy, grid[:n_batches], observe), watching
 
 
-def _play(job: Job, episode: Episode, policy: Any, with_map: bool) -> tuple[Replicate, Ints]:
+def _play(episode: Episode, policy: Any, grid: Ints, with_map: bool) -> tuple[Replicate, Ints]:
     """Return the replicate, and the arms that it played."""
-    grid, started = job.grid, time.perf_counter()
+    started = time.perf_counter()
     arms, watching = _watched_play(episode, policy, grid, with_map)
     seconds = time.perf_counter() - started - sum(probe.seconds for probe in watching)
 
@@ -209,9 +223,5 @@ def _play(job: Job, episode: Episode, policy: Any, with_map: bool) -> tuple[Repl
     }
     measures |= _own_measures(policy, measures)
     trace = probes.map_trace(watching[1], arms, grid) if with_map else {}
-    if job.may_favour_an_arm:
-        first = episode.means[: grid[0]]
-        earned = first[np.arange(grid[0]), arms[: grid[0]]]
-        trace[evidence.HEAD_START] = evidence.head_start(first, earned)
     rounds = checkpoints(grid)
     return Replicate(rounds, regret[rounds - 1], seconds, measures, trace), arms

@@ -17,7 +17,9 @@ from bankucb.tables.options import ReadOptions
 LABEL = "label"
 
 _LINE = re.compile(rb"[^\r\n]+")
-_PAIRS = re.compile(rb"\s*[^\s:]*(\s+qid:\d+)?((?:\s+\d+:[-+.\w]+)+)\s*")
+_PAIRS = re.compile(
+    rb"\s*(?:[-+.\w]*|\d+(?:,\d+)+)(?:\s+qid:\d+)?((?:\s+\d+:(?i:[-+.\de]+|nan|-?inf))+)\s*"
+)
 _CLOCK_TIME = re.compile(rb"\s+\d\d?:[0-5]\d")
 _SAMPLED_LINES = 200
 
@@ -30,7 +32,7 @@ def is_libsvm(text: bytes) -> bool:
     """
     lines = (line[0].partition(b"#")[0] for line in islice(_LINE.finditer(text), _SAMPLED_LINES))
     matches = [_PAIRS.fullmatch(line) for line in lines if len(line.split()) > 1]
-    pairs = [match[2] for match in matches if match]
+    pairs = [match[1] for match in matches if match]
     return 2 * len(pairs) > len(matches) and not all(map(_CLOCK_TIME.fullmatch, pairs))
 
 
@@ -41,7 +43,7 @@ def read_libsvm(text: bytes, source: str, options: ReadOptions) -> RawTable:
     try:
         features, labels = _load(rows.values())
     except (ValueError, OverflowError) as error:
-        raise _unreadable(rows, source, error) from None
+        raise _unreadable(rows, source, options, error) from None
     first = 0 if (features.indices == 0).any() else 1  # most files count from 1
     limits.check_shape(source, features.shape[0], features.shape[1] + 1 - first)
     dense = features.toarray(order="F")
@@ -61,7 +63,9 @@ def _load(lines: Iterable[bytes]) -> Any:
     return load_svmlight_file(io.BytesIO(b"\n".join(lines)), zero_based=True)
 
 
-def _unreadable(rows: dict[int, bytes], source: str, error: Exception) -> InputError:
+def _unreadable(
+    rows: dict[int, bytes], source: str, options: ReadOptions, error: Exception
+) -> InputError:
     """Return an error that names the first bad line, which scikit-learn's does not."""
     numbers, lines = list(rows), list(rows.values())
     low, high = 0, len(lines)
@@ -74,6 +78,6 @@ def _unreadable(rows: dict[int, bytes], source: str, error: Exception) -> InputE
             high = middle
     return InputError(
         f"{source}, line {numbers[low]}, is not valid LIBSVM ({error}). Each line needs one number "
-        "as its label, and then index:value pairs with rising indexes. Correct it, or save the "
-        "table as CSV."
+        "as its label, and then index:value pairs with rising indexes. Correct it, or if this "
+        f"is another format, set {options.prefix}delimiter."
     )
