@@ -145,14 +145,16 @@ def own_files(request: RunRequest, checked: Checked) -> Files:
     if (primary := configs.get("config.yaml")) and is_saved_config(primary):
         del configs["config.yaml"]  # a rerun saves it anew, and keeps the files that it came from
         configs = saved_options(primary) | configs
-    modules = {module for cell in checked.cells for module in cell.code.states}
+    modules: set[str] = set().union(
+        *(cell.code.sources for cell in checked.cells if cell.code.has_own)
+    )
     parts = [point.composed.config for point in checked.points]
     parts.append({"callbacks": OmegaConf.to_container(request.config.hydra.callbacks)})
     named = {target for part in parts for target in nested_targets(part) if "${" not in target}
     given = [added.given.origin for added in request.composer.options.added.values() if added.given]
     for target in [*(name for name in named if not name.startswith("bankucb.")), *given]:
         with suppress(InputError):  # a notebook's class has a name that nothing can import
-            modules |= code_behind([target]).states.keys()
+            modules |= code_behind([target]).sources
     modules |= {origin.__module__ for origin in given}
     style = (checked.planner.settings.figure or {}).get("style")
     return config_files(configs) | module_files(modules) | style_file(style)

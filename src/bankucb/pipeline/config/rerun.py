@@ -106,10 +106,8 @@ def _is_there(address: str) -> bool:
 
 def _lost_places(sources: Sources, hydra: Any) -> list[str]:
     """Return overrides for the paths of a run that has moved, where they lead to its old home."""
-    file, folder = (
-        Path(str(sources.config_path), f"{sources.config_name}.yaml"),
-        _run_folder(sources),
-    )
+    folder = _run_folder(sources)
+    file = Path(str(sources.config_path), f"{sources.config_name}.yaml")
     saved = {}
     with suppress(OSError, yaml.YAMLError):
         saved = yaml.safe_load(file.expanduser().read_bytes())

@@ -49,6 +49,11 @@ class Code:
     def digest(self) -> str:
         return digest_of(self.states)
 
+    @property
+    def sources(self) -> set[str]:
+        """The modules that count by their source, and not by a library's version."""
+        return {name for name, state in self.states.items() if not state.startswith("version")}
+
     def differing(self, only_imported: bool) -> list[str]:
         """The modules that are, or would be, something else in this process."""
         names = [name for name in self.states if name in sys.modules or not only_imported]

@@ -5,7 +5,7 @@ files are only named, with their hashes. Nothing here imports or runs a copy.
 """
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from importlib import metadata
 from pathlib import Path, PurePosixPath
 
@@ -48,12 +48,13 @@ def _own_source(module: str) -> Path | None:
     file = source_path(module) or getattr(sys.modules.get(module), "__file__", None)
     if file is None or (path := Path(file)).suffix != ".py" or not path.is_file():
         return None
-    if is_installed(str(path)) and not any(_installed_from(module.partition(".")[0])):
-        return None
-    return path
+    is_library = is_installed(str(path)) and not _is_own_install(module.partition(".")[0])
+    return None if is_library else path
 
 
-def _installed_from(package: str) -> Iterator[str | None]:
-    """Yield the folder or repository that a package was installed from, if not from an index."""
-    for name in distributions().get(package, ()):
-        yield metadata.distribution(name).read_text("direct_url.json")
+def _is_own_install(package: str) -> bool:
+    """Whether a package was installed from a folder or a repository, and not from an index."""
+    return any(
+        found.read_text("direct_url.json") and "conda" not in (found.read_text("INSTALLER") or "")
+        for found in map(metadata.distribution, distributions().get(package, ()))
+    )
