@@ -83,7 +83,7 @@ def added_time(cell: Cell) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=600, help="of each policy, over four tasks")
+    parser.add_argument("--runs", type=int, default=500, help="of each policy, over four tasks")
     runs = parser.parse_args().runs
     with tempfile.TemporaryDirectory() as folder:
         log = write_inputs(Path(folder))
