@@ -1,6 +1,7 @@
 """One replicate on a log: the loop that keeps the rows on which a policy agrees with it."""
 
 import math
+import random
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -9,7 +10,13 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb._support.imports import is_ours
-from bankucb._support.state import attribute_states, changed, copy_of, global_generators_restored
+from bankucb._support.state import (
+    attribute_states,
+    changed,
+    copy_of,
+    global_generators_restored,
+    state_of,
+)
 from bankucb.environments.replay import LoggedEpisode
 from bankucb.errors import InputError
 from bankucb.estimators.category_effects import category_effects
@@ -140,14 +147,26 @@ def _offer_rows_to_copies(
         open_places = np.setdiff1d(open_places, places[agrees])
     if len(open_places):  # the log ran out
         return np.delete(rows, open_places).tolist(), offered
-    picks_logged_arms = np.array_equal(_selected(policy, episode, rows), episode.arms[rows])
-    # If it does not, that matters only where it remembers more of a batch than its size.
-    if not picks_logged_arms and (
-        names := changed(attribute_states(first_twin), attribute_states(policy))
-    ):
-        reason = "its choice for a row depends on the other rows, or on an unseeded generator"
-        raise _cannot_replay(policy, names, reason)
+    spare, picked = copy_of(policy), _selected(policy, episode, rows)
+    if not np.array_equal(picked, episode.arms[rows]):
+        # `update` gets other arms than it picked, which matters only if it remembers its picks.
+        names = changed(attribute_states(first_twin), attribute_states(policy))
+        if names and _may_remember_picks(policy, picked, spare, episode, rows):
+            reason = "its choice for a row depends on the other rows, or on an unseeded generator"
+            raise _cannot_replay(policy, names, reason)
     return rows.tolist(), offered
+
+
+def _may_remember_picks(
+    policy: Any, picked: Ints, spare: Any, episode: LoggedEpisode, rows: Ints
+) -> bool:
+    """False if a `spare` copy, with other luck, picks other arms and yet ends in the same state."""
+    with global_generators_restored():
+        for generator in (np.random, random, *state_of(spare).generators):
+            if hasattr(generator, "random"):
+                generator.random()
+        is_luck = not np.array_equal(_selected(spare, episode, rows), picked)
+    return not is_luck or bool(changed(attribute_states(spare), attribute_states(policy)))
 
 
 def _selected(policy: Any, episode: LoggedEpisode, rows: Ints) -> Ints:

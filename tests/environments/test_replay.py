@@ -265,6 +265,20 @@ def test_a_policy_that_cannot_be_played_as_live_is_told_what_to_change():
             replay(draw(make_log(5000)), policy, np.array([50, 400]))
 
 
+def test_keeping_scores_is_harmless_even_if_one_row_s_draws_shift_the_next_s():
+    class KeepsScores(Remembers):
+        def select(self, contexts):
+            self.chances = contexts[:, 0]
+            return np.array([1 if x > 0.5 else self.rng.integers(2) for x in self.chances])
+
+        def update(self, contexts, arms, rewards):
+            assert np.array_equal(self.chances, contexts[:, 0])
+
+    log = make_log(30_000, chance=lambda x: 0 * x + 0.5)
+    value = record(log, KeepsScores(), [2000, 12_000]).measures["value"]
+    assert value == pytest.approx((0.6 + 0.95) / 2, abs=0.03)
+
+
 def test_a_count_is_found_behind_a_lambda_a_lock_or_a_generator():
     class Asks(Rule):
         def __init__(self):
