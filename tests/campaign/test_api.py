@@ -117,6 +117,24 @@ def test_an_own_policy_works_in_the_command(campaign, monkeypatch):
     assert (campaign.read()["probability_email"] == 0.98).all()
 
 
+def test_an_instance_s_lambda_reads_what_the_policy_has_learned(campaign):
+    class Asks(Favourite):
+        def __init__(self, n_arms):
+            super().__init__(n_arms)
+            self.best = lambda: int(len(self.history.arms) > 0)
+
+        def _explain(self, contexts):
+            self.arm = self.best()
+            return super()._explain(contexts)
+
+    of_class, of_instance = (
+        assign(campaign.batch, campaign.past, ARMS, algorithm=policy, seed=0, verbose=False)
+        for policy in (Asks, Asks(2))
+    )
+    assert (of_class["arm"] == "sms").mean() > 0.8
+    pd.testing.assert_frame_equal(of_instance, of_class)
+
+
 class Careless(Favourite):
     def probabilities(self, contexts):
         return np.full((len(contexts), self.arm), 0.7)

@@ -1,5 +1,6 @@
 """Replay against logs whose truth is known: arm 0 earns 1 − x, and arm 1 earns 0.2 + x."""
 
+import copy
 import threading
 from dataclasses import replace
 
@@ -307,6 +308,33 @@ def test_a_count_is_found_behind_a_lambda_a_lock_or_a_generator():
         (policy := kind()).held = held
         with pytest.raises(InputError, match=r"self\.held.*copied"):
             replay(episode, policy, grid)
+
+
+def test_what_copies_select_does_not_reach_the_policy_through_a_kept_method():
+    class Notes(Rule):
+        def __init__(self):
+            self.told, self.sizes = [], []
+            self.note, self.choose = self.sizes.append, self.__choose
+
+        def __choose(self, contexts):
+            self.note(len(contexts))
+            return super().select(contexts)
+
+        def select(self, contexts):
+            return self.choose(contexts)
+
+    assert replay(draw(make_log(5000)), Notes(), np.array([50, 80])).policy.sizes == [50, 30]
+
+
+def test_a_policy_that_says_how_to_copy_it_may_hold_a_lock():
+    class Locked(Counter):
+        def __deepcopy__(self, memo):
+            twin = copy.copy(self)
+            twin.lock, twin.told = threading.Lock(), []
+            return twin
+
+    (policy := Locked()).lock = threading.Lock()
+    assert replay(draw(make_log(5000)), policy, np.array([50, 80])).policy.rounds == 80
 
 
 def test_a_log_s_arms_keep_their_names_and_values_when_shuffled():

@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -113,6 +114,32 @@ def test_state_that_outlives_a_replicate_is_named(make, name):
     assert name in pd.read_csv("out/summary.csv")["doubt"][0]
     assert pd.read_csv("out/tables/comparison.csv")["in_doubt"].notna().tolist() == [True, False]
     assert bold(load("out")) == ["Chance"]
+
+
+def test_a_model_bound_by_a_partial_learns_anew_even_through_a_lambda():
+    class Model:
+        def __init__(self):
+            self.batches, self.read = [], lambda: self.batches
+
+    class Bound(Means):
+        def __init__(self, n_arms, seed, model):
+            super().__init__(n_arms, seed)
+            self.batches = model.read()
+
+    class Told(Means):
+        def __init__(self, n_arms, seed, tell):
+            super().__init__(n_arms, seed)
+            tell(n_arms)
+
+    model, told = Model(), []
+    policies = {
+        "Plain": partial(Told, tell=lambda value: told.append(value)),
+        "Bound": partial(Bound, model=model),
+    }
+    results, warned = run(policies, "cones")
+    plain, bound = results.summary["regret_mean"]
+    assert plain == bound and not warned and not model.batches
+    assert len(told) >= KEYS["replicates"]  # a callback still reaches its caller
 
 
 def test_a_global_is_named_on_workers_and_opens_the_finding(user):

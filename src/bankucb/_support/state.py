@@ -3,10 +3,12 @@
 import copy
 import hashlib
 import inspect
+import io
 import itertools
 import pickle
 import random
 import sys
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -17,6 +19,7 @@ from types import (
     CodeType,
     FunctionType,
     GeneratorType,
+    MethodType,
     ModuleType,
     SimpleNamespace,
 )
@@ -27,6 +30,7 @@ import numpy as np
 from bankucb._support.imports import is_installed, is_ours
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
+_SHARED_BY_COPIES = (type, FunctionType, ModuleType, CodeType, property, weakref.ref)
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,7 @@ def state_of(value: Any) -> State:
 
 
 def copy_of(instance: Any) -> Any:
-    """Return a deep copy, or None if none can be made. Its lambdas refer to the copy.
+    """Return a deep copy, or None if none can be made. Its functions refer to the copy.
 
     >>> counter = SimpleNamespace(count=0)
     >>> counter.read = (lambda owner: lambda: owner.count)(counter)
@@ -92,21 +96,61 @@ def copy_of(instance: Any) -> Any:
     >>> twin.read(), counter.read()
     (5, 0)
     """
-    memo: dict[int, Any] = {}
-    cells: dict[int, tuple[CellType, CellType]] = {}
     try:
-        for old in state_of(instance).closures:
-            pairs = [cells.setdefault(id(c), (c, CellType())) for c in old.__closure__ or ()]
-            closure = tuple(new for _, new in pairs)
-            new = FunctionType(old.__code__, old.__globals__, None, old.__defaults__, closure)
-            new.__kwdefaults__, memo[id(old)] = old.__kwdefaults__, new
-            vars(new).update(vars(old))
-        twin = copy.deepcopy(instance, memo)
-        for old_cell, new_cell in cells.values():
-            held = old_cell.cell_contents
-            new_cell.cell_contents = held if inspect.ismodule(held) else copy.deepcopy(held, memo)
+        return _copy_with_closures(instance)
     except Exception:  # copying a user's object can raise anything
         return None
+
+
+def deep_copy(value: Any) -> Any:
+    """Return `copy.deepcopy(value)`, except that a lambda over `self` refers to the copy.
+
+    Unlike with `copy_of`, an object that holds only a caller's callback shares it with its copy.
+    """
+    for function in state_of(value).closures:
+        if function in state_of(_enclosed_by(function)).closures:  # it encloses its own holder
+            return _copy_with_closures(value)
+    return copy.deepcopy(value)
+
+
+def _copy_with_closures(instance: Any) -> Any:
+    """Copy through pickle, since `deepcopy` shares every function and built-in method."""
+    new_functions: dict[int, FunctionType] = {}
+    cells: dict[int, tuple[CellType, CellType]] = {}
+    for old in state_of(instance).closures:
+        pairs = [cells.setdefault(id(c), (c, CellType())) for c in old.__closure__ or ()]
+        closure = tuple(new for _, new in pairs)
+        new = FunctionType(old.__code__, old.__globals__, None, old.__defaults__, closure)
+        new.__kwdefaults__, new_functions[id(old)] = old.__kwdefaults__, new
+        vars(new).update(vars(old))
+    unpickled: list[Any] = []  # the parts that are shared, or are copied in another way
+    memo: dict[int, Any] = {}
+
+    class Writer(pickle.Pickler):
+        def persistent_id(self, part: Any) -> int | None:
+            if isinstance(part, _SHARED_BY_COPIES):
+                unpickled.append(new_functions.get(id(part), part))
+            elif hasattr(type(part), "__deepcopy__") and not isinstance(part, np.ndarray):
+                unpickled.append(copy.deepcopy(part, memo))
+            else:
+                return None
+            return len(unpickled) - 1
+
+        def reducer_override(self, part: Any) -> Any:
+            if isinstance(part, MethodType):  # pickle would look it up by a name that may differ
+                return MethodType, (part.__func__, part.__self__)
+            return NotImplemented
+
+    class Reader(pickle.Unpickler):
+        def persistent_load(self, position: int) -> Any:
+            return unpickled[position]
+
+    file = io.BytesIO()
+    Writer(file, protocol=4).dump([instance, *(old.cell_contents for old, _ in cells.values())])
+    file.seek(0)
+    twin, *contents = Reader(file).load()
+    for (_, new_cell), content in zip(cells.values(), contents, strict=True):
+        new_cell.cell_contents = content
     return twin
 
 

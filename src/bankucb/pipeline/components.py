@@ -12,6 +12,7 @@ from typing import Any, get_args
 
 from bankucb._support.imports import is_ours
 from bankucb._support.signatures import keeps_any_keyword, keyword_parameters, takes_any_keyword
+from bankucb._support.state import deep_copy
 from bankucb.errors import InputError, SettingError
 
 LABEL = "label"  # an algorithm's name in figures and tables
@@ -107,7 +108,7 @@ class Component:
                 _converted(f"{self.group}.{name}", None, parameter.annotation)
         with self.blamed():
             built = {name: _instantiated(value) for name, value in arguments.items()}
-            return function(**copy.deepcopy(bound) | built)
+            return function(**deep_copy(bound) | built)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

@@ -1,6 +1,5 @@
 """`bankucb.assign`: a campaign's next wave, from Python."""
 
-import copy
 import os
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
@@ -10,6 +9,7 @@ import pandas as pd
 
 from bankucb._support.console import tell
 from bankucb._support.signatures import keyword_parameters
+from bankucb._support.state import deep_copy
 from bankucb.campaign.assign.learning import MakePolicy, no_scores
 from bankucb.campaign.assign.output import as_frame
 from bankucb.campaign.assign.request import WaveRequest, listed_arms
@@ -151,7 +151,7 @@ def assign(
 
 def _maker(algorithm: Algorithm) -> MakePolicy:
     if isinstance(algorithm, Policy):
-        return lambda **_: copy.deepcopy(algorithm)
+        return lambda **_: deep_copy(algorithm)
     if isinstance(algorithm, str):
         build = BUILT_IN[check_choice("algorithm", algorithm, BUILT_IN)]
     elif isinstance(algorithm, type) and not issubclass(algorithm, ScoringPolicy):

@@ -1,6 +1,5 @@
 """The algorithms and environments that `compare` is given, as options of their config groups."""
 
-import copy
 import inspect
 import sys
 from collections.abc import Iterable, Mapping
@@ -9,6 +8,7 @@ from functools import partial, reduce
 from typing import Any
 
 from bankucb._support.imports import is_importable
+from bankucb._support.state import deep_copy
 from bankucb.environments.base import Environment
 from bankucb.errors import InputError
 from bankucb.pipeline.api.keywords import is_plain, written_value
@@ -60,7 +60,7 @@ def _entrant(value: Any, name: str | None, group: str, options: Options) -> Entr
         return _option(value, name, group, options)
     if isinstance(value, Environment) and group == "environment":
         # A copy, so that a run leaves the caller's object as it was.
-        instance = Given(lambda: copy.deepcopy(value), {}, type(value))
+        instance = Given(lambda: deep_copy(value), {}, type(value))
         return _target(type(value), instance, name, group, options)
     function, arguments = _unwrapped(value, group)
     plain = {key: item for key, item in arguments.items() if is_plain(item)}
