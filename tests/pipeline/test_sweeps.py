@@ -3,9 +3,10 @@
 import pytest
 
 from bankucb import InputError, compare
+from bankucb._support import console
 from bankucb.cli import assign
 from bankucb.pipeline.config.composition import Composer
-from bankucb.pipeline.execution import stragglers
+from bankucb.pipeline.execution import runner, stragglers
 from bankucb.pipeline.run import plan
 
 GRIDS = {"linucb": "ridge", "bank_ucb": "lipschitz", "basedb": "threshold", "knn_ucb": "theta"}
@@ -75,6 +76,34 @@ def test_a_cell_that_takes_far_longer_than_the_others_is_named(here, monkeypatch
     here.policy(body, top=f"{top}\nDEADLINE = time.monotonic() + 60")
     here.run("-m algorithm=uniform,mine")
     assert "algorithm=mine" in notes[-1] and "others took" in notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("method", "name"), [("__init__", "constructor"), ("precompile", "precompile")]
+)
+def test_a_policy_that_hangs_before_its_first_replicate_is_named(here, monkeypatch, method, name):
+    monkeypatch.setattr(console, "_SECONDS_BEFORE_NOTE", 0.01)
+    monkeypatch.setattr(console, "say", (notes := []).append)
+    monkeypatch.setattr(console, "notes", notes, raising=False)
+    body = f"""
+    def {method}(self):
+        while not any("{name}" in note for note in console.notes):
+            assert time.monotonic() < DEADLINE
+            time.sleep(0.01)
+    """
+    top = "import time, sys\nconsole = sys.modules['bankucb._support.console']"
+    here.policy(body, top=f"{top}\nDEADLINE = time.monotonic() + 60")
+    here.run("-m algorithm=uniform,mine")
+    assert any(f"{name} of algorithm=mine" in note for note in notes)
+    assert not any("uniform" in note for note in notes)
+
+
+def test_compiling_does_not_count_as_the_first_replicate_s_time(here, monkeypatch):
+    events, watching = [], runner.watching
+    monkeypatch.setattr(runner, "compile_ahead", lambda cells: events.append("compiled"))
+    monkeypatch.setattr(runner, "watching", lambda *args: events.append("timed") or watching(*args))
+    here.run("algorithm=uniform")
+    assert events == ["compiled", "timed"]
 
 
 def test_a_slow_cell_is_held_to_its_own_finished_replicates(capsys):

@@ -4,12 +4,15 @@ import io
 import multiprocessing
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
 from bankucb.errors import InputError
+
+_SECONDS_BEFORE_NOTE = 20.0
 
 
 def say(message: str | Warning) -> None:
@@ -26,6 +29,20 @@ def note_once(note: str) -> None:
     """Print a note about the installation, once. A run's workers leave that to the run."""
     if not multiprocessing.current_process().name.startswith("LokyProcess"):
         say(f"note: {note}")
+
+
+@contextmanager
+def named_if_slow(what: str) -> Iterator[None]:
+    """Print a note if the block, which runs a user's code, takes so long that it may hang."""
+    wait = _SECONDS_BEFORE_NOTE
+    note = f"note: {what} is still running after {wait:.0f} s. If it hangs, press Ctrl-C."
+    timer = threading.Timer(wait, say, [note])
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def tell(remarks: Iterable[str | Warning], verbose: bool) -> None:

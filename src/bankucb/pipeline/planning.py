@@ -2,12 +2,14 @@
 
 import uuid
 from collections.abc import Callable, Collection
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from bankucb import schedules
+from bankucb._support.console import named_if_slow
 from bankucb._support.imports import is_importable
 from bankucb.analysis.results import CellInfo
 from bankucb.datasets.table import DataUnavailableError, LogTable
@@ -133,7 +135,9 @@ class Planner:
             )
             with recipe.blamed():
                 trial = job.draw(0, horizon=1)
-            job.build_policy(*trial)  # its constructor checks its settings
+            constructor = f"the constructor of algorithm={choices['algorithm']}"
+            with named_if_slow(constructor) if job.has_own_policy else nullcontext():
+                job.build_policy(*trial)  # its constructor checks its settings
             self._note_replaced(algorithm, choices["algorithm"], job.offered(*trial))
 
         uses_index = algorithm.takes("index")

@@ -3,9 +3,10 @@
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 
+from bankucb._support.console import named_if_slow
 from bankucb.neighbors.settings import parse_index
 from bankucb.pipeline.execution.global_random import global_generators
 from bankucb.pipeline.execution.job import warm_up
@@ -27,8 +28,10 @@ def compile_ahead(cells: list[Cell]) -> None:
         job = cell.job
         if needs_graph(cell):
             job = replace(job, index={**job.index, "name": "nndescent"})
+        step = f"the precompile of algorithm={cell.info.labels['algorithm']}"
+        watch = named_if_slow(step) if job.has_own_policy else nullcontext()
         # A failure is passed over: the cell's first replicate meets it again, and reports it.
-        with global_generators(), suppress(Exception, SystemExit):
+        with watch, global_generators(), suppress(Exception, SystemExit):
             warm_up(job.build_policy(*job.draw(0, horizon=1)))
 
 

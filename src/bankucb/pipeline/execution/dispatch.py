@@ -10,7 +10,7 @@ import joblib
 from bankucb.pipeline import backends
 from bankucb.pipeline.components import Component
 from bankucb.pipeline.config.schema import RunSettings
-from bankucb.pipeline.execution.compiling import compile_ahead, needs_graph
+from bankucb.pipeline.execution.compiling import needs_graph
 from bankucb.pipeline.execution.processes import children_ignoring_ctrl_c
 from bankucb.pipeline.execution.worker import Failure, Outcome, Task, run_task
 from bankucb.pipeline.planning import Cell
@@ -77,7 +77,6 @@ def _may_be_brief(missing: dict[Slot, Cell]) -> bool:
 
 
 def _play_here_while_brief(left: dict[Slot, Cell]) -> Iterator[Outcome]:
-    compile_ahead(list(dict.fromkeys(left.values())))
     started = time.process_time()
     for n_played, task in enumerate(_tasks(left, threads=1), 1):
         yield run_task(task)
@@ -98,7 +97,6 @@ def _play_on_workers(
         warnings.filterwarnings(
             "ignore", r".*tasks.*(have been|were) (successfully executed|still being)"
         )
-        compile_ahead(cells)
         parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1)
         with children_ignoring_ctrl_c():
             outcomes = parallel(map(joblib.delayed(run_task), _tasks(missing, threads)))

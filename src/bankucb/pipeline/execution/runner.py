@@ -13,7 +13,7 @@ from bankucb._support.files import write_text
 from bankucb.analysis.results import CellResult, Replicate
 from bankucb.errors import InputError
 from bankucb.pipeline.config.schema import RunSettings
-from bankucb.pipeline.execution.compiling import compiling_pynndescent, needs_graph
+from bankucb.pipeline.execution.compiling import compile_ahead, compiling_pynndescent, needs_graph
 from bankucb.pipeline.execution.dispatch import Slot, play
 from bankucb.pipeline.execution.memory import memory_limit, replicate_bytes
 from bankucb.pipeline.execution.stragglers import watching
@@ -126,6 +126,7 @@ def _run_and_store(
         for c in set(missing.values())
     )
     workers, threads = share_cores(settings.n_jobs, len(missing), largest)
+    compile_ahead(list(dict.fromkeys(missing.values())))  # before any replicate is timed
     with (
         progress_bar(len(missing)) as progress,
         closing(play(missing, settings, workers, threads)) as outcomes,
