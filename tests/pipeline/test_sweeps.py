@@ -60,21 +60,27 @@ def test_an_exit_is_no_success(here, call, where):
         compare("mine", config_dir="conf", horizon=40, replicates=1, n_jobs=1)
 
 
+def notes_of_a_hang(here, monkeypatch, module, method, until):
+    """Run a policy whose method waits until `module` prints these words. Return all it printed."""
+    monkeypatch.setattr(module, "say", (notes := []).append)
+    monkeypatch.setattr(module, "notes", notes, raising=False)
+    body = f"""
+    def {method}(self, *_):
+        while not any("{until}" in note for note in NOTES):
+            assert time.monotonic() < DEADLINE
+            time.sleep(0.01)
+    """
+    top = f"import time, sys\nNOTES = sys.modules['{module.__name__}'].notes"
+    here.policy(body, top=f"{top}\nDEADLINE = time.monotonic() + 60")
+    here.run("-m algorithm=uniform,mine")
+    return notes
+
+
 def test_a_cell_that_takes_far_longer_than_the_others_is_named(here, monkeypatch):
     monkeypatch.setattr(stragglers, "_MIN_SECONDS", 0.5)
     monkeypatch.setattr(stragglers, "_SLOW_RATIO", 1.0)
     monkeypatch.setattr(stragglers, "_SECONDS_BETWEEN_LOOKS", 0.01)
-    monkeypatch.setattr(stragglers, "say", (notes := []).append)
-    monkeypatch.setattr(stragglers, "notes", notes, raising=False)
-    body = """
-    def update(self, *batch):
-        while not any("algorithm=mine" in note for note in stragglers.notes):
-            assert time.monotonic() < DEADLINE
-            time.sleep(0.01)
-    """
-    top = "import time, sys\nstragglers = sys.modules['bankucb.pipeline.execution.stragglers']"
-    here.policy(body, top=f"{top}\nDEADLINE = time.monotonic() + 60")
-    here.run("-m algorithm=uniform,mine")
+    notes = notes_of_a_hang(here, monkeypatch, stragglers, "update", until="algorithm=mine")
     assert "algorithm=mine" in notes[-1] and "others took" in notes[-1]
 
 
@@ -83,17 +89,7 @@ def test_a_cell_that_takes_far_longer_than_the_others_is_named(here, monkeypatch
 )
 def test_a_policy_that_hangs_before_its_first_replicate_is_named(here, monkeypatch, method, name):
     monkeypatch.setattr(console, "_SECONDS_BEFORE_NOTE", 0.01)
-    monkeypatch.setattr(console, "say", (notes := []).append)
-    monkeypatch.setattr(console, "notes", notes, raising=False)
-    body = f"""
-    def {method}(self):
-        while not any("{name}" in note for note in console.notes):
-            assert time.monotonic() < DEADLINE
-            time.sleep(0.01)
-    """
-    top = "import time, sys\nconsole = sys.modules['bankucb._support.console']"
-    here.policy(body, top=f"{top}\nDEADLINE = time.monotonic() + 60")
-    here.run("-m algorithm=uniform,mine")
+    notes = notes_of_a_hang(here, monkeypatch, console, method, until=name)
     assert any(f"{name} of algorithm=mine" in note for note in notes)
     assert not any("uniform" in note for note in notes)
 
