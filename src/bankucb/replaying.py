@@ -9,14 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb._support.copying import isolated_copy
+from bankucb._support.generators import global_generators_restored
 from bankucb._support.imports import is_ours
-from bankucb._support.state import (
-    attribute_states,
-    changed,
-    copy_of,
-    global_generators_restored,
-    state_of,
-)
+from bankucb._support.state import attribute_states, changed, state_of
 from bankucb.environments.replay import LoggedEpisode
 from bankucb.errors import InputError
 from bankucb.estimators.category_effects import category_effects
@@ -54,7 +50,7 @@ def replay(episode: LoggedEpisode, policy: Any, grid: Ints) -> Replayed:
     """
     if is_ours(type(policy).__module__):
         return _play(episode, policy, grid, _offer_rows)
-    unplayed = copy_of(policy)
+    unplayed = isolated_copy(policy)
     try:
         return _play(episode, policy, grid, _offer_rows)
     except _SelectKeepsState as found:
@@ -113,7 +109,7 @@ def _offer_rows(
 
 def _check_select_keeps_nothing(policy: Any, episode: LoggedEpisode, rows: Ints) -> None:
     """Raise if one more `select` changes the policy again. A model fitted at first use does not."""
-    if (twin := copy_of(policy)) is None:
+    if (twin := isolated_copy(policy)) is None:
         twin = policy
     before = attribute_states(twin)
     with global_generators_restored():
@@ -137,7 +133,7 @@ def _offer_rows_to_copies(
         places = open_places[: len(episode.arms) - offered]
         rows[places] = new = offered + np.arange(len(places))
         offered += len(places)
-        if (twin := copy_of(policy)) is None:
+        if (twin := isolated_copy(policy)) is None:
             raise _cannot_replay(policy, [], "the policy cannot be copied")
         with global_generators_restored():
             arms = _selected(twin, episode, rows)[places]
@@ -147,7 +143,7 @@ def _offer_rows_to_copies(
         open_places = np.setdiff1d(open_places, places[agrees])
     if len(open_places):  # the log ran out
         return np.delete(rows, open_places).tolist(), offered
-    spare, picked = copy_of(policy), _selected(policy, episode, rows)
+    spare, picked = isolated_copy(policy), _selected(policy, episode, rows)
     if not np.array_equal(picked, episode.arms[rows]):
         # `update` gets other arms than it picked, which matters only if it remembers its picks.
         names = changed(attribute_states(first_twin), attribute_states(policy))
@@ -160,13 +156,17 @@ def _offer_rows_to_copies(
 def _may_remember_picks(
     policy: Any, picked: Ints, spare: Any, episode: LoggedEpisode, rows: Ints
 ) -> bool:
-    """False if a `spare` copy, with other luck, picks other arms and yet ends in the same state."""
+    """Return whether the policy's state may depend on the arms that it has just `picked`.
+
+    `spare` is a copy from before that. If other random numbers make it pick other arms, and it
+    still ends in the policy's state, the answer is no.
+    """
     with global_generators_restored():
         for generator in (np.random, random, *state_of(spare).generators):
             if hasattr(generator, "random"):
                 generator.random()
-        is_luck = not np.array_equal(_selected(spare, episode, rows), picked)
-    return not is_luck or bool(changed(attribute_states(spare), attribute_states(policy)))
+        picks_differ = not np.array_equal(_selected(spare, episode, rows), picked)
+    return not picks_differ or bool(changed(attribute_states(spare), attribute_states(policy)))
 
 
 def _selected(policy: Any, episode: LoggedEpisode, rows: Ints) -> Ints:

@@ -10,9 +10,9 @@ from functools import cache
 from types import NoneType
 from typing import Any, get_args
 
+from bankucb._support.copying import deep_copy
 from bankucb._support.imports import is_ours
 from bankucb._support.signatures import keeps_any_keyword, keyword_parameters, takes_any_keyword
-from bankucb._support.state import deep_copy
 from bankucb.errors import InputError, SettingError
 
 LABEL = "label"  # an algorithm's name in figures and tables

@@ -87,6 +87,7 @@ def _loose_randomness(first: Episode, other: Episode, again: Episode) -> str | N
 
 
 def _have_same_noise(first: Episode, other: Episode) -> bool:
+    """Return whether two episodes' rewards seem to come from the same random numbers."""
     means = np.array([first.means, other.means], float)
     rewards = np.array([each.rewards[: len(each.means)] for each in (first, other)], float)
     if not np.isin(rewards, (0, 1)).all():
@@ -94,7 +95,8 @@ def _have_same_noise(first: Episode, other: Episode) -> bool:
         return bool(
             np.ptp(noise[0], axis=0).max() > 1e-6 and np.abs(noise[0] - noise[1]).max() < 1e-9
         )
-    # From one uniform draw, the lower chance never succeeds where the higher one fails.
+    # An upset is a success at the lower chance beside a failure at the higher. If both rewards
+    # come from one uniform draw, that never happens.
     expected = (means.min(axis=0) * (1 - means.max(axis=0))).sum()
     upsets = (rewards[0] != rewards[1]) & ((means[0] - means[1]) * (rewards[0] - rewards[1]) <= 0)
     return bool(expected >= _MIN_UPSETS and not upsets.any())

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from bankucb._support.console import tell
+from bankucb._support.copying import deep_copy
 from bankucb._support.signatures import keyword_parameters
-from bankucb._support.state import deep_copy
 from bankucb.campaign.assign.learning import MakePolicy, no_scores
 from bankucb.campaign.assign.output import as_frame
 from bankucb.campaign.assign.request import WaveRequest, listed_arms

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
 
+from bankucb._support.copying import deep_copy
 from bankucb._support.imports import is_importable
-from bankucb._support.state import deep_copy
 from bankucb.environments.base import Environment
 from bankucb.errors import InputError
 from bankucb.pipeline.api.keywords import is_plain, written_value

@@ -9,13 +9,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb._support.state import (
-    changed,
-    generator_states,
-    set_generator_states,
-    shared_states,
-    state_of,
-)
+from bankucb._support.generators import generator_states, set_generator_states
+from bankucb._support.state import changed, shared_states, state_of
 
 HEAD_START = "check_head_start"  # the first batch's `lead_over_uniform`, in every replicate
 # The others are in replicate 0.
@@ -31,6 +26,8 @@ _BEYOND_CHANCE = 4.0  # standard deviations
 
 
 class Played(NamedTuple):
+    """What the checks need to know of one play, on a simulated task or on a log."""
+
     decided: Ints  # the arms, or the rows that a replay kept
     means: Floats  # (rows, n_arms), of the rows that the policy decided on
     earned: Floats  # (rows,): the mean of its choice for each
@@ -138,7 +135,10 @@ class RepeatCheck:
 
 
 def _seed_matters(first: Floats, play: Play) -> bool:
-    """Whether another seed loses over half of this lead. A fair policy's soon does."""
+    """Return whether some other seed loses over half of the first batch's lead.
+
+    That soon happens to a fair policy, whose lead is luck.
+    """
     lead, deviation, _ = first
     if abs(lead) <= deviation / 2:  # too small to be worth more plays
         return True

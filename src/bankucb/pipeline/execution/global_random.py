@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from bankucb._support.state import global_generators_restored
+from bankucb._support.generators import global_generators_restored
 
 _AFTER_STREAMS = 4  # a replicate's `Streams` are the children 0 to 3 of its seed
 

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -120,30 +119,35 @@ def run_replicate(job: Job, number: int, threads: int = 1) -> Replicate:
         drawn = with_arms(episode, order) if rotated else episode
         with new_policy(drawn, seed_of) as policy:
             if isinstance(drawn, LoggedEpisode):
-                return _replayed(drawn, replay(drawn, policy, job.grid[:n_batches]), job.grid)
+                replayed = replay(drawn, policy, job.grid[:n_batches])
+                return _summary_of_replay(drawn, replayed, job.grid)
             arms, _ = _watched_play(drawn, policy, job.grid, with_map, n_batches)
-            return _simulated(drawn, arms, job.grid)
+            return _summary_of_simulation(drawn, arms, job.grid)
 
     with new_policy(episode, number) as policy:
         if isinstance(episode, LoggedEpisode):
             record, replayed = _replay(episode, policy, job.grid)
-            summarise = partial(_replayed, episode, replayed)
         else:
             record, arms = _play(episode, policy, job.grid, with_map)
-            summarise = partial(_simulated, episode, arms)
+    if not (check or job.may_favour_an_arm):
+        return record
+    if isinstance(episode, LoggedEpisode):
+        played = _summary_of_replay(episode, replayed, job.grid)
+    else:
+        played = _summary_of_simulation(episode, arms, job.grid)
     if job.may_favour_an_arm:
-        record.trace[evidence.HEAD_START] = summarise(job.grid).head_start
+        record.trace[evidence.HEAD_START] = played.head_start
     if check:
-        record.trace.update(check.finish(summarise(job.grid), job.grid, play_again))
+        record.trace.update(check.finish(played, job.grid, play_again))
     return record
 
 
-def _simulated(episode: Episode, arms: Ints, grid: Ints) -> Played:
+def _summary_of_simulation(episode: Episode, arms: Ints, grid: Ints) -> Played:
     means = episode.means[: len(arms)]
     return Played(arms, means, means[np.arange(len(arms)), arms], int(grid[0]))
 
 
-def _replayed(episode: LoggedEpisode, played: Replayed, grid: Ints) -> Played:
+def _summary_of_replay(episode: LoggedEpisode, played: Replayed, grid: Ints) -> Played:
     n_offered = len(played.scores)
     n_first = int(played.kept[grid[0] - 1]) + 1 if len(played.kept) > grid[0] else n_offered
     return Played(played.kept, episode.means[:n_offered], played.scores, n_first)
