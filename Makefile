@@ -6,11 +6,12 @@ ARGS ?=
 
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint .constraints.txt
+COMMA := ,
 PINS := pyproject.toml .constraints.txt
 # An override in ARGS replaces the recipe's own, since bankucb refuses a key given twice.
 unless_given = $(if $(filter $(1)=%,$(ARGS)),,$(1)=$(2))
 
-.PHONY: install reproduce audit test test-quick lint bench bench-index bench-first-run bench-policies
+.PHONY: install reproduce audit benchmark test test-quick lint bench bench-index bench-first-run bench-policies
 .PHONY: test-oldest test-newest bench-checks
 .PHONY: bench-tables bench-replays tune-rivals bench-parts bench-libraries
 .PHONY: bench-campaign bench-coverage bench-designs bench-evaluate bench-goals bench-python
@@ -24,6 +25,10 @@ reproduce: .venv/.base
 audit: .venv/.base
 	$(BIN)/bankucb -m experiment=audit \
 		$(call unless_given,strict,$(STRICT)) $(call unless_given,output_dir,outputs/audit) $(ARGS)
+
+benchmark: .venv/.base
+	$(BIN)/bankucb -m experiment=benchmark \
+		$(call unless_given,strict,$(STRICT)) $(call unless_given,output_dir,outputs/benchmark) $(ARGS)
 
 test: .venv/.with-dev
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
@@ -58,29 +63,25 @@ PEERS := PYTHONPATH=scripts/peers $(BIN)/bankucb --config-dir scripts/peers/conf
 RATIOS := $(BIN)/python scripts/peers/ratios.py
 
 # These three read public files from BANKUCB_DATA_DIR: see docs/policies/tasks.md.
-bench-tables: .venv/.with-bench
-	$(PEERS) experiment=tables output_dir=outputs/peers/tables $(call unless_given,replicates,5) $(ARGS) \
-		algorithm=auto,auto_knn,extra_trees,extra_trees_wide,boosted_trees,square_cb
-	$(PEERS) experiment=refits output_dir=outputs/peers/refits $(call unless_given,replicates,3) $(ARGS) \
-		algorithm=auto,auto_knn
-	$(RATIOS) outputs/peers/tables
-	$(RATIOS) outputs/peers/refits
+# The first follows papers on tree bandits: 10,000 rows, refitted whenever ceil(8 ln t) rises.
+bench-tables: .venv/.base
+	$(BIN)/bankucb -m dataset=adult,magic,mushroom,shuttle schedule=logarithmic \
+		$(call unless_given,algorithm,auto) $(call unless_given,rivals,'[lin_ts$(COMMA)forest_ts]') \
+		$(call unless_given,horizon,10000) $(call unless_given,replicates,3) \
+		output_dir=outputs/peers/refits $(ARGS)
 
 bench-replays: .venv/.with-bench
 	$(PEERS) experiment=replays output_dir=outputs/peers/replays algorithm=auto,auto_knn,thompson $(ARGS)
 	$(RATIOS) outputs/peers/replays
 
-tune-rivals: .venv/.with-bench
-	$(PEERS) experiment=tune_rivals output_dir=outputs/peers/tune_small schedule=auto $(ARGS) \
-		dataset=spambase,segment,page_blocks,hypothyroid,sensor_readings
-	$(PEERS) experiment=tune_rivals output_dir=outputs/peers/tune_large schedule=auto $(ARGS) \
-		dataset=nursery,optdigits,telco horizon=5000
-	$(RATIOS) outputs/peers/tune_small outputs/peers/tune_large \
-		--of 'boosted_trees, depth=5, feature_share=0.3, leaf=3, learning_rate=0.1, trees=150'
+# The benchmark's tasks, with four other tables in place of those that are held out.
+tune-rivals: .venv/.base
+	$(PEERS) experiment=benchmark "held_out='spambase,segment,nursery,telco'" strict=true \
+		$(call unless_given,tune.trials,16) $(call unless_given,replicates,3) \
+		output_dir=outputs/peers/tuning $(ARGS)
 
-bench-policies: .venv/.with-bench
-	$(PEERS) experiment=wide output_dir=outputs/peers/wide algorithm=auto,auto_knn $(ARGS)
-	$(RATIOS) outputs/peers/wide
+bench-policies: .venv/.base
+	$(PEERS) experiment=benchmark 'rivals=[auto_knn]' output_dir=outputs/peers/policies $(ARGS)
 	$(BIN)/python scripts/peers/times.py
 	$(BIN)/python scripts/peers/campaigns.py
 
@@ -95,14 +96,11 @@ bench-parts: .venv/.with-bench
 		$(call unless_given,replicates,15) $(ARGS)
 	$(RATIOS) $(addprefix outputs/peers/,whole ablated ablated_replays)
 
-# AutoKNN against other libraries. KNearest takes several seconds a replicate, so it plays fewer.
+# AutoKNN against other libraries. KNearest takes several seconds a replicate, so they are few.
 bench-libraries: .venv/.with-bench
-	$(PEERS) experiment=wide output_dir=outputs/peers/libraries $(ARGS) \
-		algorithm=auto_knn,bootstrapped,mabwiser_linucb,bank_ucb
-	$(PEERS) experiment=wide output_dir=outputs/peers/knearest algorithm=mabwiser_knearest \
-		$(call unless_given,replicates,4) $(ARGS)
-	$(PEERS) experiment=published output_dir=outputs/peers/published $(ARGS)
-	$(RATIOS) --of auto_knn $(addprefix outputs/peers/,libraries knearest published)
+	$(PEERS) experiment=benchmark algorithm=auto_knn output_dir=outputs/peers/libraries \
+		'rivals=[bootstrapped,mabwiser_knearest,mabwiser_linucb]' \
+		$(call unless_given,replicates,3) $(ARGS)
 	$(BIN)/python scripts/peers/time_and_units.py
 
 $(BIN)/python:

@@ -15,6 +15,11 @@ n_jobs: -1  # worker processes; -1 is every core
 output_dir: null  # null is hydra.run.dir or hydra.sweep.dir: a new folder under outputs/runs
 store_dir: outputs/store
 baseline: null  # the algorithm, schedule or index to compare the others with
+rivals: []  # algorithms that join every task, whatever `algorithm` names: [lin_ts, auto]
+tune:
+  trials: 0  # the settings that each algorithm may try, on seeds apart; 0 is no tuning
+  per: suite  # one setting for all tasks; or task
+  replicates: null  # of each setting on each task; null is `replicates`, up to 5
 window: 500  # rounds in the windowed error rate
 figure:  # none of these reruns a replicate
   width: null  # inches; null is 6.5, or 5 for one panel

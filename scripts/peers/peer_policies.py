@@ -1,6 +1,7 @@
 """Rivals from other bandit libraries. Each refits on the whole history for a batch."""
 
 import math
+from abc import abstractmethod
 from typing import Any, Self
 
 import numpy as np
@@ -8,11 +9,24 @@ from contextualbandits.online import BootstrappedUCB
 from mabwiser.mab import MAB, LearningPolicy, NeighborhoodPolicy
 from sklearn.linear_model import Ridge
 from sklearn.tree import DecisionTreeRegressor
-from tree_rivals import Refitting
 
-from bankucb._support.arrays import Floats
+from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import check_choice
 from bankucb.policies.base import Policy
+from bankucb.policies.shared.scoring import random_argmax
+
+
+class Refitting(Policy):
+    """Plays a uniform first batch, and then the best score, with ties broken at random."""
+
+    def _select(self, contexts: Floats) -> Ints:
+        if not len(self.history):
+            # The same draws as the package's policies, so that this batch costs them all alike.
+            return random_argmax(np.zeros((len(contexts), self.n_arms)), self.rng)
+        return random_argmax(self._scores(contexts, int(self.rng.integers(2**31))), self.rng)
+
+    @abstractmethod
+    def _scores(self, contexts: Floats, seed: int) -> Floats: ...
 
 
 class MabwiserKNearest(Refitting):

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-TREES = ["extra_trees", "extra_trees_wide", "boosted_trees", "square_cb"]
 # A run has a column only for the keys that it varies, so tasks are named by how they depart.
 USUAL = {"n_arms": 2, "irrelevant": 0, "sigma": 0.1, "noise": "gaussian", "season": 0, "drift": 0}
 
@@ -69,8 +68,6 @@ def regret_table(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
     ratios = pd.DataFrame(index=regrets.index.unique("task"))
     for rival, theirs in regrets.items():
         ratios[rival] = ratios_of_means(own, theirs)
-    if set(TREES) <= set(ratios):
-        ratios["best trees"] = ratios[TREES].max(axis=1)
     overall = {"geometric mean": np.exp(np.log(ratios).mean()), "largest": ratios.max()}
     table = pd.concat([ratios, pd.DataFrame(overall).T]).map("{:.2f}".format, na_action="ignore")
     table.insert(0, "regret", with_errors(own, 0))

@@ -111,6 +111,20 @@ def uniform(horizon: int, batches: int) -> Ints:
     return np.arange(1, batches + 1) * horizon // batches
 
 
+def shares(horizon: int, ends: list[float]) -> Ints:
+    """End a batch at each of these shares of the horizon, so that one grid suits any length.
+
+    >>> shares(2000, [0.02, 0.14, 1.0]).tolist()
+    [40, 280, 2000]
+    """
+    if not len(ends) or ends[-1] != 1 or not (np.diff(ends, prepend=0) > 0).all():
+        raise SettingError(
+            f"ends must list shares of the horizon that rise from above 0 to 1, not {list(ends)}."
+        )
+    check_batches(horizon, len(ends))
+    return increasing(whole_part(horizon * np.asarray(ends)), horizon)
+
+
 def sequential(horizon: int) -> Ints:
     """Feedback after every round."""
     return uniform(horizon, horizon)

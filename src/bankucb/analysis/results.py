@@ -20,6 +20,7 @@ REPLAY_COLUMNS = tuple(
     f"{name}_{part}" for name in ("value", "gain", "over_best_arm") for part in ("mean", "se")
 )
 IN_DOUBT = "in doubt"  # a verdict that a doubted cell withholds
+BENCHMARK = "benchmark"  # the experiment
 RUN = "run"  # the label that says where a cell is from, among several runs'
 VARIABLE = "hydra.job.env_set."  # how the label of an environment variable starts
 
@@ -103,6 +104,23 @@ class Failed:
 
 
 @dataclass(frozen=True)
+class Search:
+    """What `tune` tried for one algorithm. With no `settings`, it had nothing to tune."""
+
+    algorithm: str  # named as a contender is
+    task: str | None  # None where it covers all of the algorithm's tasks
+    budget: int  # the settings that it was allowed
+    seeds: list[int]
+    replicates: int
+    settings: list[dict[str, Any]] = field(default_factory=list)  # of each trial, by key
+    scores: list[float | None] = field(default_factory=list)  # None where a trial failed
+    has_default: bool = False  # whether the first trial is the algorithm's default
+    by_rank: bool = False  # whether scores are mean ranks, and not geometric means of regret
+    chosen: int | None = None  # the best trial
+    edges: dict[str, str] = field(default_factory=dict)  # its keys at a range's lower or upper end
+
+
+@dataclass(frozen=True)
 class Run:
     cells: list[CellResult]
     provenance: dict[str, Any]  # command, commit, versions
@@ -114,6 +132,7 @@ class Run:
     departures: dict[str, list[str]] = field(default_factory=dict)  # from our studies, by study
     figure: FigureSettings = field(default_factory=FigureSettings)
     notes: list[str] = field(default_factory=list)  # worth knowing, but no reason for doubt
+    tuning: list[Search] = field(default_factory=list)
 
 
 def data_files(cells: Sequence[CellInfo]) -> list[dict[str, Any]]:

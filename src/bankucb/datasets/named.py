@@ -1,4 +1,4 @@
-"""Data sets known by name: the paper's three, and three that come with scikit-learn."""
+"""Data sets known by name: seven files from UCI, and three that come with scikit-learn."""
 
 import hashlib
 import os
@@ -22,7 +22,7 @@ class PublishedFile:
     file_name: str
     url: str  # of the zip archive that holds it
     sha256: str
-    label: str
+    label: str | int  # a name, or a position as in `dataset.label`
 
 
 PUBLISHED = {
@@ -44,12 +44,36 @@ PUBLISHED = {
         "e6eccba033d8ce56d38d2f0cca2087356705425a5a2ddbb1012ef3b892bd5a4b",
         "eyeDetection",
     ),
+    "adult": PublishedFile(
+        "adult.data",
+        f"{_UCI}/2/adult.zip",
+        "5b00264637dbfec36bdeaab5676b0b309ff9eb788d63554ca0a249491c86603d",
+        -1,
+    ),
+    "magic": PublishedFile(
+        "magic04.data",
+        f"{_UCI}/159/magic+gamma+telescope.zip",
+        "e9314b7ebd4b4b59a3b3d65f7316663963777b16a46786877651dbbaa640b36a",
+        -1,
+    ),
+    "mushroom": PublishedFile(
+        "agaricus-lepiota.data",
+        f"{_UCI}/73/mushroom.zip",
+        "e65d082030501a3ebcbcd7c9f7c71aa9d28fdfff463bf4cf4716a3fe13ac360e",
+        1,
+    ),
+    "shuttle": PublishedFile(
+        "shuttle.tst",
+        f"{_UCI}/148/statlog+shuttle.zip",
+        "f776934a628d9b94c482cb058a76ddaa63823e0f74aec065813c9dff3b89d661",
+        -1,
+    ),
 }
 BUNDLED = ("breast_cancer", "digits", "wine")
 
 
 def load_named(name: str, download: bool = True) -> BanditTable:
-    """Look in BANKUCB_DATA_DIR, then in the user's cache, then download if that is allowed."""
+    """Return a named table: from BANKUCB_DATA_DIR, the user's cache or, if allowed, a download."""
     check_choice("name", name, [*PUBLISHED, *BUNDLED])
     if name in BUNDLED:
         return _load_bundled(name)
@@ -61,7 +85,8 @@ def _locate(published: PublishedFile, download: bool) -> Path:
     cached = _cache_folder() / published.file_name
     data_dir = os.environ.get("BANKUCB_DATA_DIR")
     given = Path(data_dir).expanduser() / published.file_name if data_dir else None
-    for path in (given, cached):
+    in_subfolder = given.parent / "tables" / published.file_name if given else None
+    for path in (given, in_subfolder, cached):
         if path is not None and os.path.isfile(path):
             _verify(path, published)
             return path

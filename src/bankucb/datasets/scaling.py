@@ -14,6 +14,12 @@ def scale(features: Floats, method: str) -> Floats:
     features = np.array(features, np.float64)
     if method == "raw" or not len(features):
         return features
+    centre, spread = centre_and_spread(features, method)
+    return (features - centre) / spread
+
+
+def centre_and_spread(features: Floats, method: str) -> tuple[Floats, Floats]:
+    """Return what to subtract from each column, and what to divide it by."""
     lowest = features.min(axis=0)
     full_range = features.max(axis=0) - lowest
     if method == "robust":
@@ -27,4 +33,4 @@ def scale(features: Floats, method: str) -> Floats:
     spread = np.where(spread > 0, spread, full_range)
     # Rounding gives a constant column a tiny deviation, so constancy is judged by the full range.
     constant = full_range == 0
-    return (features - np.where(constant, lowest, centre)) / np.where(constant, 1.0, spread)
+    return np.where(constant, lowest, centre), np.where(constant, 1.0, spread)

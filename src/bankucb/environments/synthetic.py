@@ -17,7 +17,9 @@ from bankucb.environments.base import (
 from bankucb.environments.change import Change
 from bankucb.errors import SettingError, check_choice, check_integer, check_number
 
-DISTRIBUTIONS = ("uniform", "clustered", "sphere", "manifold")
+DISTRIBUTIONS = ("uniform", "clustered", "sphere", "ball", "manifold")
+NOISES = ("gaussian", "student_t", "bernoulli")
+DEFAULT_DF = 3.0
 CLUSTERS = 5
 CLUSTER_SPREAD = 0.1
 CLUSTER_REACH = 0.7
@@ -34,6 +36,7 @@ class SyntheticEnvironment(Environment):
     dim: int = 2
     sigma: float = 0.1
     noise: str = "gaussian"
+    df: float = DEFAULT_DF
     rates: tuple[float, float] = (0.0, 1.0)
     contexts: str = "uniform"
     intrinsic_dim: int | None = None
@@ -73,10 +76,7 @@ class SyntheticEnvironment(Environment):
         mean_function = self._in_reward_units(self.draw_means(self.latent_dim, instance))
         points = draw_points(self.contexts, horizon, self.latent_dim, instance, streams.contexts)
         means = self._change.applied(mean_function(points))
-        if self.noise == "bernoulli":
-            rewards = (streams.noise.random(means.shape) < means).astype(float)
-        else:
-            rewards = means + self.sigma * streams.noise.standard_normal(means.shape)
+        rewards = draw_rewards(means, self.noise, self.sigma, self.df, streams.noise)
         if self.latent_dim == self.dim:
             cube = np.outer([-1.0, 1.0], np.ones(self.dim))
             # Once the best arm changes with time, no one surface shows it.
@@ -117,13 +117,34 @@ class SyntheticEnvironment(Environment):
 
     def _check_noise(self) -> None:
         check_number("sigma", self.sigma, maximum=1e100)
-        check_choice("noise", self.noise, ("gaussian", "bernoulli"))
+        check_noise(self.noise, self.df)
         if not 0 <= self.rates[0] < self.rates[1] <= 1:
             raise SettingError(f"rates must be [low, high] within 0 and 1, not {list(self.rates)}.")
-        if self.noise == "bernoulli" and self.sigma != SyntheticEnvironment.sigma:
+        if self.noise == "bernoulli" and self.sigma != type(self).sigma:
             raise SettingError("sigma has no effect on bernoulli noise. Leave it out.")
-        if self.noise == "gaussian" and tuple(self.rates) != SyntheticEnvironment.rates:
-            raise SettingError("rates has no effect on gaussian noise. Set noise to bernoulli.")
+        if self.noise != "bernoulli" and tuple(self.rates) != SyntheticEnvironment.rates:
+            raise SettingError(
+                f"rates has no effect on {self.noise} noise. Set noise to bernoulli."
+            )
+
+
+def check_noise(noise: str, df: float) -> None:
+    """Refuse an unknown kind of noise, and degrees of freedom that it cannot use."""
+    check_choice("noise", noise, NOISES)
+    check_number("df", df, 1, above=True)  # at 1 or below, Student's t has no mean
+    if noise != "student_t" and df != DEFAULT_DF:
+        raise SettingError(f"df has no effect on {noise} noise. Set noise to student_t.")
+
+
+def draw_rewards(
+    means: Floats, noise: str, sigma: float, df: float, rng: np.random.Generator
+) -> Floats:
+    """Return a noisy reward for each mean. For Student's t, `sigma` is the scale."""
+    if noise == "bernoulli":
+        return (rng.random(means.shape) < means).astype(float)
+    if noise == "student_t":
+        return means + sigma * rng.standard_t(df, means.shape)
+    return means + sigma * rng.standard_normal(means.shape)
 
 
 def draw_points(
@@ -133,6 +154,9 @@ def draw_points(
     if distribution == "sphere":
         directions = rng.standard_normal((size, dim))
         return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    if distribution == "ball":
+        # Dropping two coordinates of a uniform point on a sphere leaves one uniform in the ball.
+        return draw_points("sphere", size, dim + 2, instance, rng)[:, :dim].copy()
     if distribution == "clustered":
         centres = instance.uniform(-CLUSTER_REACH, CLUSTER_REACH, (CLUSTERS, dim))
         offsets = CLUSTER_SPREAD * rng.standard_normal((size, dim))

@@ -91,6 +91,7 @@ def as_run(
         figure=FigureSettings(**settings.figure or {}),
         failures=[Failed(cell.info.labels, failure.cause) for cell, failure in failed.items()],
         notes=[*planner.notes, *planner.closing_notes],
+        tuning=planner.tuning,
     )
     return with_departures(run), warnings
 

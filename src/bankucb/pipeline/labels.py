@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from bankucb.analysis.results import VARIABLE, config_value, is_study
+from bankucb.analysis.results import BENCHMARK, VARIABLE, config_value, is_study
 from bankucb.pipeline.components import LABEL
 from bankucb.pipeline.config.composition import Composed
 from bankucb.pipeline.config.defaults import leaves
@@ -46,7 +46,12 @@ def changed_keys(cell: Composed, typed: Collection[str]) -> list[str]:
     keys = [*(key for key in options if key in ("schedule", "index")), *applied]
     if is_study(cell.choices.get("experiment")):
         keys = [key for key in keys if key in typed]
-    return list(dict.fromkeys(_settings(cell, keys)))
+    keys = list(dict.fromkeys(_settings(cell, keys)))
+    if cell.choices.get("experiment") == BENCHMARK:
+        # It sets its tasks' keys, and its rivals' keys under their own names.
+        own = [key for key in keys if key.startswith("algorithm.")]
+        keys = [k for k in keys if k in typed or (k in own and k not in cell.scoped.values())]
+    return keys
 
 
 def label_of(cell: Composed, key: str) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from bankucb import schedules
 from bankucb._support.console import named_if_slow
 from bankucb._support.imports import is_importable
-from bankucb.analysis.results import CellInfo
+from bankucb.analysis.results import CellInfo, Search
 from bankucb.datasets.table import DataUnavailableError, LogTable
 from bankucb.environments.base import Environment
 from bankucb.errors import InputError, SettingError
@@ -69,11 +69,13 @@ class Planner:
     warnings: list[BankucbWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # said at once, and kept for the report
     closing_notes: list[str] = field(default_factory=list)  # said last, and kept likewise
+    tuning: list[Search] = field(default_factory=list)  # kept for the report
+    horizon_is_cap: bool = False  # whether a table with fewer rows plays them all
     _run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     _code: dict[str, tuple[Code, bool]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._environments = Environments(self.settings.download, self.say, self._warn)
+        self._environments = Environments(self.settings.download, self.say, self.warn)
 
     def plan(self, requests: list[SweepPoint]) -> list[Cell]:
         swept = label_keys([request.composed for request in requests])
@@ -87,10 +89,38 @@ class Planner:
                 raise InputError(f"{error}\nThe cell is: {' '.join(request.overrides)}") from error
         return cells
 
+    def available(self, requests: list[SweepPoint]) -> list[SweepPoint]:
+        """Return the requests, less those on a missing table that `skip_missing` lets go."""
+        return [request for request in requests if not self._is_left_out(request.composed)]
+
     def note(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
             self.say(f"note: {note}")
+
+    def warn(self, warning: BankucbWarning) -> None:
+        """Keep a warning for the report, once."""
+        if str(warning) not in map(str, self.warnings):
+            self.warnings.append(warning)
+
+    def _is_left_out(self, composed: Composed) -> bool:
+        config, dataset = composed.config, composed.choices.get("dataset")
+        has_stand_in = (config.get("stand_ins") or {}).get(dataset) is not None
+        if not (dataset and config.get("skip_missing")) or self.settings.strict or has_stand_in:
+            return False
+        given = self.composer.options.given("environment", composed.choices)
+        recipe = Component.from_config("environment", config.get("environment"), given)
+        try:
+            self._environments.of(composed, recipe)
+        except DataUnavailableError as error:
+            self.warn(
+                RunWarning(
+                    f"{dataset} is left out, so figures over all tasks do not compare with those "
+                    f"of a whole run. {' '.join(str(error).splitlines())}"
+                )
+            )
+            return True
+        return False
 
     def _plan_or_stand_in(self, request: SweepPoint, swept: list[str]) -> Cell:
         try:
@@ -101,7 +131,7 @@ class Planner:
             if self.settings.strict or stand_in is None:
                 raise
             warning = f"{stand_in} stands in for {missing}. {' '.join(str(error).splitlines())}"
-            self._warn(RunWarning(warning))
+            self.warn(RunWarning(warning))
         overrides = [*request.overrides, f"dataset={stand_in}"]
         if request.composed.choices["schedule"] in ("published", "paper"):  # neither fits it
             grids = schedules.PUBLISHED_GRIDS.items()
@@ -118,7 +148,8 @@ class Planner:
         )
         code, has_key = self._code_of(recipe, algorithm, schedule)
         built = self._environments.of(composed, recipe)
-        environment, table, horizon = built.environment, built.table, built.horizon(settings)
+        environment, table = built.environment, built.table
+        horizon = built.horizon(settings, self.horizon_is_cap)
         draws = built.draws(horizon, settings.seed)
         given = [part.given for part in (recipe, algorithm) if part.given]
         modules = {str(each.origin.__module__) for each in given} - {"__main__"}
@@ -213,7 +244,7 @@ class Planner:
                     "files or variables. Its cells run afresh, and no later run will use them. To "
                     "be sure of what runs, restart Python and import bankucb first."
                 )
-                self._warn(RunWarning(warning))
+                self.warn(RunWarning(warning))
             self._code[name] = code.without(doubted), not doubted
         code, is_known = self._code[name]
         return code, is_known and not (recipe.given or algorithm.given)
@@ -247,7 +278,3 @@ class Planner:
                 f"default of {default!r}. To keep that, set {key}={default}. If this is as "
                 f"meant, put `{name}: null` in its YAML, or give it no default."
             )
-
-    def _warn(self, warning: BankucbWarning) -> None:
-        if str(warning) not in map(str, self.warnings):
-            self.warnings.append(warning)

@@ -9,6 +9,7 @@ from pathlib import Path
 from omegaconf import OmegaConf
 
 from bankucb._support.console import say
+from bankucb.analysis.report.phrases import listed
 from bankucb.errors import InputError
 from bankucb.pipeline.components import Component, nested_targets
 from bankucb.pipeline.config.folders import made
@@ -20,6 +21,7 @@ from bankucb.pipeline.config.running.jobs import Jobs
 from bankucb.pipeline.config.running.launcher import launch
 from bankucb.pipeline.config.schema import RunSettings, check_baseline, run_settings
 from bankucb.pipeline.config.session import Sources, hydra_session
+from bankucb.pipeline.config.sweeping.search_space import Dimension
 from bankucb.pipeline.config.sweeping.sweeps import (
     SweepPoint,
     check_complete,
@@ -37,6 +39,7 @@ from bankucb.pipeline.planning import Cell, Planner
 from bankucb.pipeline.store.fingerprint import code_behind
 from bankucb.pipeline.store.run_folder import taken_over
 from bankucb.pipeline.store.user_files import Files, config_files, module_files, style_file
+from bankucb.pipeline.tuning import searched_keys, tune
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Checked:
     planner: Planner
     points: list[SweepPoint]
     cells: list[Cell]
+    searched: dict[str, tuple[Dimension, ...]]  # the sweeps to tune, by a point's identity
 
 
 def plan(
@@ -64,8 +68,9 @@ def plan(
     sources = sources or Sources()
     with hydra_session(sources):
         request = read_request([*overrides, *hydra_overrides], multirun, sources)
-        if request.space:
-            raise InputError("hydra/sweeper=optuna finds its cells as it runs, so it has no plan.")
+        if request.space or request.expander.searched:
+            search = "hydra/sweeper=optuna" if request.space else "tune.trials"
+            raise InputError(f"{search} finds its cells as it runs, so it has no plan.")
         with request.environment():
             checked = check(request, request.folder.path)
     return checked.cells, checked.planner.settings, list(map(str, checked.planner.warnings))
@@ -102,6 +107,10 @@ def run(
                     cells = search.run(partial(_run_trials, jobs, settings, given_up), folder)
                     run_and_report(cells, settings, planner, folder, command, given_up)
                     return
+                if settings.tuning.trials:
+                    submit = partial(_launch_trials, jobs, settings)
+                    points = tune(points, cells, checked.searched, planner, settings, submit)
+                    cells = planner.plan(points)
                 with jobs.of(points, cells):
                     if uses_launcher(hydra):
                         given_up = launch(checked.jobs, points, cells, settings)
@@ -114,6 +123,7 @@ def check(request: RunRequest, folder: Path) -> Checked:
     points = compose_points(request.composer, request.cells)
     notices = [*request.notices, *key_notices(points, request.composer, request.overrides)]
     check_complete(points, request.composer.config_name)
+    searched = searched_keys(points, request.expander.searched)
     points = distinct(points)
     settings = run_settings([point.composed.config for point in points], request.variables)
     # Building a backend checks its settings; nothing starts until it is entered.
@@ -122,7 +132,15 @@ def check(request: RunRequest, folder: Path) -> Checked:
     planner = Planner(
         request.composer, settings, say, typed, request.env_set, request.imported_before
     )
+    tasks = {
+        repr((p.composed.choices["environment"], p.composed.config.get("dataset"))) for p in points
+    }
+    planner.horizon_is_cap = len(tasks) > 1
+    points = planner.available(points)
+    if not points:
+        raise InputError(f"No task is left to run. {planner.warnings[-1]}")
     cells = planner.plan(points)
+    _note_capped(cells, planner)
     check_baseline(settings.baseline, [cell.info for cell in cells])
     names_index = any(key.partition(".")[0] == "index" for key in typed)
     if names_index and not any(cell.info.uses_index for cell in cells):
@@ -135,7 +153,19 @@ def check(request: RunRequest, folder: Path) -> Checked:
             "Each seed is a task of its own, and one replicate gives it no error. To average over "
             f"{len(seeds)} draws, leave out the sweep of seed and set replicates={len(seeds)}."
         )
-    return Checked(jobs, planner, points, cells)
+    return Checked(jobs, planner, points, cells, searched)
+
+
+def _note_capped(cells: list[Cell], planner: Planner) -> None:
+    capped = dict.fromkeys(
+        f"{cell.info.labels['dataset'] or cell.info.labels['environment']} ({rounds:,})"
+        for cell in cells
+        if (rounds := cell.info.labels["horizon"]) < float(cell.info.config["horizon"] or 0)
+    )
+    if capped:
+        planner.note(
+            f"The horizon is a cap, so shorter tables play all their rows: {listed(capped)}."
+        )
 
 
 def own_files(request: RunRequest, checked: Checked) -> Files:
@@ -176,3 +206,13 @@ def _run_trials(
     except CellsFailedError as error:
         given_up |= {cell.info.key: failure for cell, failure in error.failed.items()}
     return [mean_regret(cell, settings.store) for cell in cells]
+
+
+def _launch_trials(
+    jobs: RunningJobs, settings: RunSettings, points: list[SweepPoint], cells: list[Cell]
+) -> dict[str, Failure]:
+    """Run tuning's cells through the run's launcher, if any. Returns the failures, by key."""
+    if not uses_launcher(jobs.jobs.config.hydra):
+        return {}
+    with jobs.of(points, cells):
+        return launch(jobs.jobs, points, cells, settings)

@@ -34,12 +34,18 @@ class BuiltEnvironment:
     table: Table | None
     description: dict[str, Any]  # its part of a store key
     _draws: dict[tuple[int, int], str] = field(default_factory=dict)
+    _caps: set[int] = field(default_factory=set)
     _faults: dict[int, str | None] = field(default_factory=dict)
 
-    def horizon(self, settings: CellSettings) -> int:
+    def horizon(self, settings: CellSettings, is_cap: bool) -> int:
+        """Return a cell's rounds. If the horizon `is_cap`, a shorter table plays all its rows."""
         environment = self.environment
         horizon = settings.horizon or environment.default_horizon
         if environment.max_horizon is not None and horizon > environment.max_horizon:
+            # Two horizons past a table's end would be one cell under two names.
+            if is_cap and self._caps <= {horizon}:
+                self._caps.add(horizon)
+                return self.horizon(replace(settings, horizon=environment.default_horizon), False)
             rows = f"the table's {environment.max_horizon} rows"
             if isinstance(environment, Replay):
                 rows = f"the {environment.max_horizon} rows that replay can keep"

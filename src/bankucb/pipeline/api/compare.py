@@ -27,6 +27,7 @@ from bankucb.pipeline.execution.processes import exits_as_errors
 from bankucb.pipeline.execution.runner import CellsFailedError, run_cells
 from bankucb.pipeline.finish import as_run
 from bankucb.pipeline.run import check, own_files
+from bankucb.pipeline.tuning import tune
 
 
 def compare(
@@ -79,16 +80,20 @@ def compare(
         with request.environment():
             checked = check(request, request.folder.path)
             files = own_files(request, checked)
-    settings, planner = checked.planner.settings, checked.planner
+            settings, planner, cells = checked.planner.settings, checked.planner, checked.cells
+            if settings.tuning.trials:
+                cells = planner.plan(
+                    tune(checked.points, cells, checked.searched, planner, settings)
+                )
     try:
         with exits_as_errors():
-            found = run_cells(checked.cells, settings, None)
+            found = run_cells(cells, settings, None)
     except CellsFailedError as error:
         first = next(iter(error.failed.values()))
         raise InputError(f"{error}\n\n{first.traceback}".strip()) from None
     named = [repr([each.name for each in side]) for side in (players, tasks) if side]
     call = ", ".join([*named, *(f"{key}={value!r}" for key, value in keys.items())])
-    run, doubts = as_run(found, checked.cells, planner, f"bankucb.compare({call})", failed={})
+    run, doubts = as_run(found, cells, planner, f"bankucb.compare({call})", failed={})
     results = Results(StoredRun(run, [Origin(settings.store)] * len(found), own_files=files))
     if settings.output_dir is not None:
         results.save(settings.output_dir)
@@ -125,11 +130,15 @@ def _request(
     for_cells = [line for line in lines if not is_for_hydra(line)]
     merge, expand = request.composer.options.merged, request.expander.cells
     cells = [cell for block in blocks for cell in expand(merge(block, for_cells))]
+    for task in [task.lines for task in tasks] or [[]]:
+        cells += request.expander.rival_cells(merge(task, for_cells))
     return replace(request, cells=cells, overrides=for_cells)
 
 
 def _holds_list(composer: Composer, blocks: list[list[str]], chosen: list[str], key: str) -> bool:
     """Whether any chosen option takes a list under this key."""
+    if key == "rivals":
+        return True
     scope = composer.options.scope_of(key)
     parent, _, name = (scope[1] if scope else key).rpartition(".")
     if (group := parent.partition(".")[0]) not in GROUPS:

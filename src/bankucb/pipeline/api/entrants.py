@@ -15,6 +15,7 @@ from bankucb.pipeline.api.keywords import is_plain, written_value
 from bankucb.pipeline.components import Given
 from bankucb.pipeline.config.defaults import option_defaults
 from bankucb.pipeline.config.options import Added, Options
+from bankucb.pipeline.config.session import built_in
 from bankucb.pipeline.config.syntax.typed import quoted
 
 _PLACES = {"algorithm": "uniform", "environment": "cones"}  # whose place a target takes
@@ -131,7 +132,10 @@ def _our_option(
     target = f"{function.__module__}.{function.__qualname__}"
     for option in sorted(options.names(group)) if target.startswith("bankucb.") else ():
         defaults = option_defaults(group, option) or {}
-        if defaults.get("_target_") == target and plain.keys() <= defaults.keys():
+        if defaults.get("_target_") != target or not plain.keys() <= defaults.keys():
+            continue
+        # Not an option that inherits the class from another, and changes its defaults.
+        if target in built_in(f"{group}/{option}.yaml").read_text("utf-8"):
             return option
     return None
 

@@ -62,6 +62,11 @@ def merged(runs: dict[str, Run]) -> tuple[Run, list[CellResult]]:
         warnings=[f"({name}) {text}" for name, run in runs.items() for text in run.warnings],
         baseline=next(filter(None, (run.baseline for run in runs.values())), None),
         failures=[failed for run in runs.values() for failed in run.failures],
+        tuning=[
+            replace(search, algorithm=f"{search.algorithm} ({name})")
+            for name, run in runs.items()
+            for search in run.tuning
+        ],
     )
     return run, [source for _, _, source in kept]
 

@@ -111,9 +111,15 @@ def read_request(
     space = _search_space(expander, overrides, head.hydra, words) if searches else None
     requests = space.corners() if space else [overrides]
     cells = [cell for lines in requests for cell in expander.cells(lines)]
+    cells += expander.rival_cells(requests[0])
     expander.check_dropped()
+    if space and expander.searched:
+        raise InputError(
+            "tune.trials and hydra/sweeper=optuna would both search the settings. Keep one of them."
+        )
 
     swept = _swept_keys(cells)
+    swept += dict.fromkeys(key_in(d.key) for found in expander.searched.values() for d in found)
     swept += [scope[1] for scope in map(composer.options.scope_of, swept) if scope]
     config = _run_config(composer, head, cells[0], words)
     chosen = head.choices.get("experiment")  # and not those that it includes
@@ -121,7 +127,7 @@ def read_request(
         config.hydra.runtime.choices["experiment"] = chosen
         swept = [key for key in swept if key != "experiment"]
     describe_job(config, overrides)
-    many = space is not None or len(set(cells)) > 1
+    many = space is not None or bool(expander.searched) or len(set(cells)) > 1
     sweeps = _is_sweep_run(config.hydra, multirun, many)
     folder = choose_folder(config, sweeps, words.keys, swept)
     notices = [*expander.notices, *_notices(composer, sources, words.keys, folder, config.hydra)]

@@ -7,11 +7,12 @@ from typing import Any, Self
 
 from bankucb.analysis.figure_settings import FigureSettings
 from bankucb.analysis.results import CellInfo
-from bankucb.errors import InputError, SettingError, check_integer
+from bankucb.errors import InputError, SettingError, check_choice, check_integer
 from bankucb.pipeline.components import typed_settings, unknown_key
 
 GROUPS = ("environment", "dataset", "algorithm", "schedule", "index")
-EXPERIMENT_KEYS = ("cells", "include", "stand_ins")
+EXPERIMENT_KEYS = ("cells", "include", "stand_ins", "skip_missing", "rivals")
+LATER_KEYS = ("figure", "tune")  # which a config saved by an earlier release lacks
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,21 @@ class CellSettings(_Schema):
 
 
 @dataclass(frozen=True)
+class TuneSettings:
+    """The keys under `tune`. conf/config.yaml says what each one does."""
+
+    trials: int = 0
+    per: str = "suite"
+    replicates: int | None = None
+
+    def __post_init__(self) -> None:
+        check_integer("tune.trials", self.trials, 0)
+        check_choice("tune.per", self.per, ("suite", "task"))
+        if self.replicates is not None:
+            check_integer("tune.replicates", self.replicates, 1)
+
+
+@dataclass(frozen=True)
 class RunSettings(_Schema):
     """Keys that hold for a whole run, and change no stored result."""
 
@@ -50,7 +66,8 @@ class RunSettings(_Schema):
     download: bool
     strict: bool
     backend: dict[str, Any]
-    figure: dict[str, Any] | None = None  # which a config saved by an earlier release lacks
+    figure: dict[str, Any] | None = None
+    tune: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if self.n_jobs != -1 and self.n_jobs < 1:
@@ -59,6 +76,12 @@ class RunSettings(_Schema):
             )
         check_integer("window", self.window, 1)
         object.__setattr__(self, "figure", asdict(figure_settings(self.figure or {})))
+        object.__setattr__(self, "tune", asdict(self.tuning))
+
+    @property
+    def tuning(self) -> TuneSettings:
+        """The keys under `tune`, checked."""
+        return TuneSettings(**typed_settings(TuneSettings, self.tune or {}, "tune."))
 
     @property
     def store(self) -> Path:

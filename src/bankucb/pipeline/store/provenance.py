@@ -14,7 +14,7 @@ from typing import Any
 from bankucb import __version__
 from bankucb._support.files import write_text
 from bankucb.analysis.figure_settings import FigureSettings
-from bankucb.analysis.results import CellInfo, CellResult, Failed, Run, data_files, is_study
+from bankucb.analysis.results import CellInfo, CellResult, Failed, Run, Search, data_files, is_study
 from bankucb.errors import InputError
 from bankucb.pipeline.store.replicates import load_replicate
 from bankucb.pipeline.store.user_files import STYLE
@@ -54,6 +54,7 @@ def save_run(run: Run, output_dir: Path, store: Path) -> None:
         "figure": asdict(run.figure),
         "warnings": [*(_NOTE + note for note in run.notes), *run.warnings],
         "failures": list(map(asdict, run.failures)),
+        "tuning": list(map(asdict, run.tuning)),
         "cells": [asdict(cell.info) for cell in run.cells],
     }
     write_text(output_dir / FILE_NAME, json.dumps(document, indent=1, default=str) + "\n")
@@ -71,6 +72,7 @@ def read_run(output_dir: Path) -> tuple[Run, Path]:
         written_in = output_dir.resolve().parent if output_dir.name == PREVIOUS else output_dir
         recorded = written_in / document.pop("store_dir")
         failures = [Failed(**failed) for failed in document.pop("failures", ())]
+        tuning = [Search(**search) for search in document.pop("tuning", ())]
         infos = [CellInfo(**cell) for cell in document.pop("cells")]
         texts, window, baseline = (document.pop(k) for k in ("warnings", "window", "baseline"))
         notes = [text.removeprefix(_NOTE) for text in texts if text.startswith(_NOTE)]
@@ -83,10 +85,8 @@ def read_run(output_dir: Path) -> tuple[Run, Path]:
     if figure.style and (output_dir / STYLE).is_file() and not Path(figure.style).is_file():
         figure = replace(figure, style=str((output_dir / STYLE).absolute()))
     cells = [CellResult(info, []) for info in infos]
-    run = Run(
-        cells, document, warnings, window, baseline, failures=failures, figure=figure, notes=notes
-    )
-    return run, recorded
+    run = Run(cells, document, warnings, window, baseline, failures=failures, figure=figure)
+    return replace(run, notes=notes, tuning=tuning), recorded
 
 
 def with_replicates(run: Run, own: Path, store: Path) -> tuple[Run, list[Path], str | None]:

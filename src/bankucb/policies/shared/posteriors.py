@@ -9,6 +9,8 @@ from bankucb._support.arrays import Floats, Ints
 
 _NORMAL_SCORES = np.linspace(-5, 5, 41)[:, None]  # where each arm's quantiles are taken
 _MOST_POINTS = 400
+_GRID_POINTS = 64
+_ROWS_AT_ONCE = 2000
 _PRIOR_FREEDOM = 3  # the fewest whole degrees of freedom that give Student's t a variance
 
 
@@ -50,13 +52,41 @@ def student_posteriors(plays: Ints, means: Floats, squares: Floats) -> Posterior
     return Posteriors(level + centre, scale * np.sqrt(freedom / (freedom - 2)), chances)
 
 
+def normal_chances_of_best(mean: Floats, sd: Floats) -> Floats:
+    """Return, for each row, the chance that each arm's independent normal draw is the largest.
+
+    >>> normal_chances_of_best(np.array([[0.0, 1.0]]), np.array([[0.6, 0.8]])).round(2)
+    array([[0.16, 0.84]])
+    """
+    from scipy.special import ndtr
+
+    chances = np.empty_like(mean)
+    for start in range(0, len(mean), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        centre, spread = mean[rows], sd[rows]
+        # The largest draw all but surely lies above `floor`. Far from there only wide beliefs are
+        # still in the race, so the steps can grow.
+        floor = (centre - 6 * spread).max(axis=1, keepdims=True)
+        first = spread[np.arange(len(centre)), (centre - 6 * spread).argmax(axis=1)]
+        last = (centre - floor + 6 * spread).max(axis=1)
+        points = np.geomspace(first, last, _GRID_POINTS, axis=1)[:, :, None]
+        below = ndtr((points - (centre - floor)[:, None]) / spread[:, None])
+        chances[rows] = _shares_of_steps(np.maximum(below, 1e-300))
+    return chances
+
+
 def _chance_of_best(cdf: Callable[[Floats], Floats], quantiles: Floats) -> Floats:
     """P(a is best) = ∫ Π_{b≠a} F_b dF_a, summed between the arms' own quantiles."""
     points = np.unique(quantiles[quantiles >= quantiles[0].max()])
     points = points[:: 1 + len(points) // _MOST_POINTS]
     below = np.vstack([np.maximum(cdf(points[:, None]), 1e-300), np.ones(quantiles.shape[1])])
+    return _shares_of_steps(below)
+
+
+def _shares_of_steps(below: Floats) -> Floats:
+    """Return each arm's chance of being best, from its CDF on a grid: (..., points, n_arms)."""
     # The chance that the best mean lies in a step is exact; arms share it as their log F rises.
-    rises = np.maximum(np.diff(np.log(below), axis=0), 0)
-    shares = rises / np.maximum(rises.sum(axis=1, keepdims=True), 1e-300)
-    chances = (np.maximum(np.diff(below.prod(axis=1)), 0)[:, None] * shares).sum(axis=0)
-    return chances / chances.sum()
+    rises = np.maximum(np.diff(np.log(below), axis=-2), 0)
+    shares = rises / np.maximum(rises.sum(axis=-1, keepdims=True), 1e-300)
+    chances = (np.maximum(np.diff(below.prod(axis=-1)), 0)[..., None] * shares).sum(axis=-2)
+    return chances / chances.sum(axis=-1, keepdims=True)

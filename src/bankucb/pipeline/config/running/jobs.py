@@ -101,6 +101,9 @@ def save_configs(job: DictConfig, values: dict[str, Any], is_whole_sweep: bool =
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)  # ten times as fast as OmegaConf's
     # Without the lists that the job came from, or running this file would apply them again.
     values = {key: value for key, value in values.items() if is_whole_sweep or key not in LISTS}
+    if not is_whole_sweep:  # for the same reason
+        values |= {"rivals": []} if "rivals" in values else {}
+        values |= {"tune": {**values["tune"], "trials": 0}} if values.get("tune") else {}
     texts = {
         "config": OmegaConf.to_yaml(literal(values)),
         "hydra": yaml.dump({"hydra": hydra}, Dumper=dumper, sort_keys=False, allow_unicode=True),

@@ -2,9 +2,10 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
@@ -17,12 +18,13 @@ from bankucb.pipeline.config.sweeping.listed_sweeps import (
     listed_lines,
     param_lines,
 )
-from bankucb.pipeline.config.sweeping.search_space import is_search
+from bankucb.pipeline.config.sweeping.search_space import Dimension, is_search
 from bankucb.pipeline.config.syntax.overrides import (
     check_size,
     is_sweep,
     key_in,
     merged,
+    parse,
     product,
     swept_lines,
     written,
@@ -50,6 +52,9 @@ class Expander:
     composer: Composer
     dropped: Sequence[str] = ()  # params that the command line deletes; "" is all of them
     notices: list[str] = field(default_factory=list)
+    # With `tune.trials`, each cell's sweeps of the algorithm's keys. It has their first values.
+    searched: dict[Lines, tuple[Dimension, ...]] = field(default_factory=dict)
+    for_rivals: bool = False
 
     def cells(
         self, overrides: Sequence[str], inherited: Sequence[str] = (), seen: Lines = ()
@@ -65,6 +70,13 @@ class Expander:
             else:
                 yield from self._preset_cells(preset, [*params, *rest], inherited, seen)
 
+    def rival_cells(self, overrides: Sequence[str]) -> Iterator[Lines]:
+        """Yield the cells in which the `rivals` play the tasks that these overrides come to.
+
+        What is set for `algorithm` does not reach a rival, unless the key names it.
+        """
+        return replace(self, for_rivals=True).cells(overrides)
+
     def params(self, overrides: Sequence[str]) -> list[str]:
         """The `hydra.sweeper.params` that these overrides bring in and do not replace."""
         fixed = self.fixed(overrides)
@@ -75,7 +87,7 @@ class Expander:
         if not isinstance(params, DictConfig):
             raise InputError(f"{PARAMS} must map keys to their values, as in: seed: 0,1,2")
         lines = param_lines(OmegaConf.to_container(params, resolve="${hydra:" not in str(params)))
-        kept = self.composer.options.merged(lines, overrides)
+        kept = self.composer.options.merged(self._own(lines), overrides)
         return [line for line in kept if line not in overrides and key_in(line) not in self.dropped]
 
     def check_dropped(self) -> None:
@@ -137,8 +149,33 @@ class Expander:
         blocks = [*(cell_words(line, name) for line in lines), *[beside] * bool(beside)]
         merge = self.composer.options.merged
         for block in blocks or ([] if included else [[]]):
-            request = [*preset, *merge(merge(inherited, block), overrides)]
-            yield from self._completed(request, source, beside)
+            weaker = merge(self._own(inherited), self._own(block))
+            request = [*preset, *merge(weaker, self._own(overrides))]
+            if self.for_rivals:
+                if not (rivals := self._rivals(_value_of("rivals", request, config))):
+                    continue
+                request.append(f"algorithm={','.join(rivals)}")
+            tunes = bool(_value_of("tune.trials", request, config))
+            yield from self._completed(request, source, beside, () if tunes else None)
+
+    def _own(self, lines: Sequence[str]) -> list[str]:
+        """Return the lines, but for rivals not those that choose or set `algorithm` at large."""
+        return [
+            line
+            for line in lines
+            if not (self.for_rivals and key_in(line).partition(".")[0] == "algorithm")
+            or self.composer.options.scope_of(key_in(line))
+        ]
+
+    def _rivals(self, value: Any) -> list[str]:
+        """Return the value of `rivals` as a list of options, or refuse it."""
+        names = list(value or []) if not value or isinstance(value, list | ListConfig) else [value]
+        for name in names:
+            if name not in (known := self.composer.options.names("algorithm")):
+                raise InputError(
+                    f"rivals cannot include {name!r}. Choose from: {', '.join(known)}."
+                )
+        return names
 
     def _check_lists_are_its_own(self, fixed: list[str]) -> None:
         """Hydra replaces a list whole, so another file's would hide an experiment's."""
@@ -150,9 +187,21 @@ class Expander:
             )
 
     def _completed(
-        self, overrides: list[str], source: Template, spent: list[str]
+        self,
+        overrides: list[str],
+        source: Template,
+        spent: list[str],
+        searched: tuple[Dimension, ...] | None,
     ) -> Iterator[Lines]:
-        """Multiply out, with the params of options that only the sweep chooses."""
+        """Multiply out, with the params of options that only the sweep chooses.
+
+        `searched` has the sweeps that are kept back for tuning so far, or is None without tuning.
+        """
+        if searched is not None:
+            sweeps = (line for line in overrides if is_sweep(line))
+            kept = {s: Dimension.of(s) for s in sweeps if key_in(s).startswith("algorithm.")}
+            overrides = [kept[line].ends()[0] if line in kept else line for line in overrides]
+            searched = (*searched, *kept.values())
         for cell in self._pruned_product(overrides):
             config = self.composer.template(cell).config
             for key in LISTS:
@@ -162,9 +211,11 @@ class Expander:
                         f"{' '.join(cell)}. Move it to an experiment's file."
                     )
             if params := [line for line in self.params(cell) if line not in spent]:
-                yield from self._completed([*cell, *params], source, spent)
-            else:
-                yield cell
+                yield from self._completed([*cell, *params], source, spent, searched)
+                continue
+            if searched is not None and not self.searched.get(cell):
+                self.searched[cell] = searched
+            yield cell
 
     def _pruned_product(self, lines: list[str]) -> list[Lines]:
         """Return the combinations of the lines' values, but for those that come to the same cell.
@@ -223,3 +274,14 @@ class Expander:
             for key, value in values.items()
             if key not in LISTS and (key not in usual or usual[key] != value)
         ]
+
+
+def _value_of(key: str, overrides: Sequence[str], config: DictConfig) -> Any:
+    """Return a top-level key's value as the overrides set it, or else as the config has it."""
+    for line in (line for line in overrides if key_in(line) == key):
+        if is_sweep(line):
+            listed = f"Write 'rivals=[{line.partition('=')[2]}]'" if key == "rivals" else None
+            raise InputError(f"{key} cannot be swept. {listed or 'Give it one value'}.")
+        if "${" not in line:
+            return None if line.startswith("~") else parse(line).value()
+    return OmegaConf.select(config, key)

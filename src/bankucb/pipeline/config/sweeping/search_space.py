@@ -1,4 +1,4 @@
-"""What `hydra/sweeper=optuna` is asked to search. Optuna itself is not needed to read that."""
+"""What `tune.trials` or `hydra/sweeper=optuna` is asked to search. Reading it needs no Optuna."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from typing import Any, Self, cast
 from hydra.core.override_parser.types import IntervalSweep, RangeSweep
 from omegaconf import DictConfig, OmegaConf
 
-from bankucb.errors import InputError, SettingError, check_integer
+from bankucb.errors import InputError, SettingError, check_choice, check_integer
 from bankucb.pipeline.components import locate
 from bankucb.pipeline.config.hydra_private import BasicSweeperConf
 from bankucb.pipeline.config.syntax.overrides import (
@@ -30,6 +30,7 @@ class SearchSettings:
     sampler: dict[str, Any]
     n_trials: int = 20
     n_jobs: int = 2
+    objective: str = "mean"
     direction: str = "minimize"
     storage: str | None = None
     study_name: str | None = None
@@ -38,6 +39,7 @@ class SearchSettings:
     def __post_init__(self) -> None:
         check_integer("hydra.sweeper.n_trials", self.n_trials, 1)
         check_integer("hydra.sweeper.n_jobs", self.n_jobs, 1)
+        check_choice("hydra.sweeper.objective", self.objective, ("mean", "geometric_mean"))
         if self.direction != "minimize":
             raise SettingError("hydra.sweeper.direction must be minimize: the objective is regret.")
         if self.max_failure_rate != 0:
@@ -88,7 +90,7 @@ class Dimension:
             return cls(key, low=min(numbers), high=max(numbers), step=abs(int(sweep.step)))
         return cls(key, choices=tuple(dict.fromkeys(values)))
 
-    def line(self, value: Any) -> str:
+    def line(self, value: Any, digits: int = 5) -> str:
         """The override for a drawn value, with no more digits than are worth typing again.
 
         >>> Dimension.of("algorithm.bonus=interval(0.1, 2)").line(0.123456789)
@@ -96,8 +98,25 @@ class Dimension:
         """
         if isinstance(value, float):
             scale = min(value, self.high - self.low) if self.log else self.high - self.low
-            value = min(max(round(value, 4 - math.floor(math.log10(scale))), self.low), self.high)
+            places = digits - 1 - math.floor(math.log10(scale))
+            value = min(max(round(value, places), self.low), self.high)
         return f"{self.key}={value}"
+
+    def at(self, share: float) -> str:
+        """Return the override for the value that lies this share of the way along, from 0 to 1.
+
+        >>> Dimension.of("algorithm.bonus=tag(log, interval(0.1, 100))").at(0.5)
+        'algorithm.bonus=3.16'
+        >>> Dimension.of("algorithm.k=5,20,80").at(0.5)
+        'algorithm.k=20'
+        """
+        if self.choices:
+            return f"{self.key}={self.choices[int(share * len(self.choices))]}"
+        low, high = self.low, self.high + (self.step or 0)  # each whole number gets a full step
+        value = low * (high / low) ** share if self.log else low + share * (high - low)
+        if self.step is None:
+            return self.line(value, digits=3)
+        return f"{self.key}={int(low + (value - low) // self.step * self.step)}"
 
     def ends(self) -> list[str]:
         """The overrides to check before the search: each choice, or both ends."""

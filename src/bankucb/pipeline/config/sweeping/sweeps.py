@@ -9,7 +9,7 @@ from bankucb.errors import InputError
 from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import Composed, Composer, dotted_keys
 from bankucb.pipeline.config.defaults import option_defaults
-from bankucb.pipeline.config.schema import GROUPS, PLAIN_KEYS
+from bankucb.pipeline.config.schema import GROUPS, LATER_KEYS, PLAIN_KEYS
 from bankucb.pipeline.config.session import HOW_TO_START
 from bankucb.pipeline.config.syntax.overrides import key_in
 
@@ -58,7 +58,7 @@ def check_complete(points: Sequence[SweepPoint], config_name: str) -> None:
     """Refuse a cell without a group or a key that every cell needs, or with unused settings."""
     cells = [point.composed for point in points]
     for cell in cells:
-        if lacking := [key for key in PLAIN_KEYS if key not in (*cell.config, "figure")]:
+        if lacking := [key for key in PLAIN_KEYS if key not in (*cell.config, *LATER_KEYS)]:
             fix = "Do not delete it." if f"~{lacking[0]}" in cell.lines else HOW_TO_START
             raise InputError(f"The config {config_name} lacks {', '.join(lacking)}. {fix}")
         for group in (*GROUPS, "backend"):
@@ -80,7 +80,11 @@ def key_notices(
     """A key that no cell has is a typo. One that only some options have applies to those."""
     cells = [point.composed for point in points]
     notices = []
-    for key in dict.fromkeys(key for cell in cells for key in (*cell.unknown, *cell.elsewhere)):
+    # An experiment may have settings for a rival that this run leaves out.
+    has_rivals = any("rivals" in cell.applied or cell.config.get("rivals") for cell in cells)
+    typed_keys = set(map(key_in, typed))
+    elsewhere = [k for cell in cells for k in cell.elsewhere if k in typed_keys or not has_rivals]
+    for key in dict.fromkeys([*(key for cell in cells for key in cell.unknown), *elsewhere]):
         group = key.partition(".")[0]
         if not any(key in cell.applied for cell in cells):
             raise _unused(key, points, composer)
