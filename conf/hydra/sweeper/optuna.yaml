@@ -1,4 +1,4 @@
-# Search a policy's settings for the least mean regret, with the keys of Hydra's Optuna plugin.
+# Search a policy's settings for the least regret, with the keys of Hydra's Optuna plugin.
 defaults:
   - sampler: tpe
   - _self_

@@ -46,10 +46,12 @@ _COLUMNS = {
     "nndescent": "pynndescent",
     "p_holm": "p (Holm)",
     "percent": "difference, %",
+    "regret_median": "median",
     "slope_less_logs": "slope less the logarithm",
     "ucb_coverage": "coverage",
     "ucb_width": "bonus",
     "width_over_error": "bonus / error",
+    "win_chance": "chance to beat it",
 }
 
 

@@ -1,17 +1,20 @@
 """Tidy tables of results, for any sweep."""
 
 from collections.abc import Sequence
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bankucb.analysis.naming import Entry, by_task, contender_keys, setting
+from bankucb.analysis.across_tasks import TaskRegrets, ratio_intervals, ratios_to_best, win_chance
+from bankucb.analysis.naming import Entry, arrange, by_task, contender_keys, setting
 from bankucb.analysis.replay import value_columns
 from bankucb.analysis.results import RUN, CellResult
 from bankucb.analysis.statistics import (
     Estimate,
     corrected_verdicts,
+    log_log_slope,
     paired_difference,
     ratio,
 )
@@ -64,6 +67,8 @@ def comparison(entries: Sequence[Entry]) -> pd.DataFrame:
         for entry in task
     ]
     frame = with_doubt_column(pd.DataFrame(rows), entries)
+    for name in ("error_rate_mean", "error_rate_se"):  # so that the medians stand beside the means
+        frame.insert(len(rows[0]) - 1, name, frame.pop(name))
     if frame["error_rate_mean"].isna().all():
         return frame.drop(columns=["error_rate_mean", "error_rate_se"])
     return frame
@@ -125,24 +130,30 @@ def mean_regrets(entries: Sequence[Entry]) -> pd.DataFrame:
     return pd.DataFrame(list(means.values()), index=pd.Index(list(means), name="task"))
 
 
-def ranking(entries: Sequence[Entry]) -> pd.DataFrame:
-    """Return every contender's ranks and ratios over its tasks, the best first.
+def ranked_entries(entries: Sequence[Entry]) -> list[Entry]:
+    """Return the entries that count in a ranking. A run on one task has none.
 
     A cell in doubt does not count, and neither does a task with one contender, who could only win.
-    Ratios are to a task's best regret above zero.
     """
-    means = mean_regrets([entry for entry in entries if not entry.cell.doubts])
-    means = means[means.count(axis="columns") > 1]
-    if means.empty or len(by_task(entries)) < 2:
+    tasks = by_task(entry for entry in entries if not entry.cell.doubts).values()
+    counted = [entry for task in tasks if len(task) > 1 for entry in task]
+    return counted if len(by_task(entries)) > 1 else []
+
+
+def ranking(entries: Sequence[Entry]) -> pd.DataFrame:
+    """Return every contender's ranks and ratios to the best over its tasks, the best first."""
+    if not (counted := ranked_entries(entries)):
         return pd.DataFrame()
-    means = means.reindex(columns=list(dict.fromkeys(entry.contender for entry in entries)))
-    ratios = means.div(means.where(means > 0).min(axis="columns"), axis="index")
-    # One zero would wipe out a geometric mean.
-    ratios = ratios.fillna(1.0).clip(lower=1.0).where(means.notna())
+    contenders = list(dict.fromkeys(entry.contender for entry in entries))
+    means = mean_regrets(counted).reindex(columns=contenders)
+    ratios = ratios_to_best(means)
+    intervals = pd.DataFrame(ratio_intervals(_task_regrets(counted)), index=["low", "high"]).T
     frame = pd.DataFrame(
         {
             "mean_rank": means.rank(axis="columns").mean(),
             "geometric_mean_ratio": np.exp(np.log(ratios).mean()),
+            "ratio_low": intervals["low"].reindex(contenders),
+            "ratio_high": intervals["high"].reindex(contenders),
             "worst_ratio": ratios.max(),
             "tasks": means.count(),
         }
@@ -152,6 +163,45 @@ def ranking(entries: Sequence[Entry]) -> pd.DataFrame:
         .rename_axis("contender")
         .reset_index()
     )
+
+
+def win_chances(entries: Sequence[Entry], contenders: Sequence[str]) -> pd.DataFrame:
+    """Return the chance that each of these contenders beats each other, on the tasks of both."""
+    tasks, rows = _task_regrets(ranked_entries(entries)), []
+    for name, rival in permutations(contenders, 2):
+        if shared := [task for task in tasks if {name, rival} <= task.regrets.keys()]:
+            rows.append((name, rival, *win_chance(shared, name, rival), len(shared)))
+    columns = ["contender", "rival", "win_chance", "low_95", "high_95", "tasks"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _task_regrets(entries: Sequence[Entry]) -> list[TaskRegrets]:
+    return [
+        TaskRegrets({entry.contender: entry.cell.regret for entry in task}, task[0].cell["seed"])
+        for task in by_task(entries).values()
+    ]
+
+
+def horizon_slopes(cells: Sequence[CellResult]) -> pd.DataFrame:
+    """Return the log-log slope of regret on the horizon, for each contender that played several.
+
+    A regret of zero has no logarithm, so its row has no slope.
+    """
+    lines: dict[tuple[str, str], list[CellResult]] = {}
+    # A long horizon may have fewer replicates, and still belongs to its line.
+    for entry in arrange(cells, leave_out=("horizon", "replicates")):
+        lines.setdefault((entry.task, entry.contender), []).append(entry.cell)
+    rows = []
+    for names, line in lines.items():
+        horizons = np.array([cell["horizon"] for cell in line], float)
+        if len(set(horizons)) < 2:
+            continue
+        slope = Estimate(np.nan, np.nan, 0)
+        if all(np.count_nonzero(cell.regret) >= min(2, len(cell.regret)) for cell in line):
+            slope = log_log_slope(horizons, [cell.regret for cell in line])
+        rows.append((*names, slope.mean, *slope.interval(), len(set(horizons))))
+    columns = ["task", "contender", "slope", "low_95", "high_95", "horizons"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def run_times(entries: Sequence[Entry]) -> pd.DataFrame:
@@ -214,6 +264,9 @@ def _regret_columns(cell: CellResult) -> dict[str, float]:
         "regret_se": regret.se,
         "error_rate_mean": regret.mean / rounds,
         "error_rate_se": regret.se / rounds,
+        "regret_median": float(np.median(cell.regret)),
+        "regret_q25": float(np.quantile(cell.regret, 0.25)),
+        "regret_q75": float(np.quantile(cell.regret, 0.75)),
     }
 
 

@@ -14,6 +14,7 @@ from bankucb._support.imports import is_importable
 from bankucb.analysis.results import CellInfo, Search
 from bankucb.datasets.table import DataUnavailableError, LogTable
 from bankucb.environments.base import Environment
+from bankucb.environments.replay import Replay
 from bankucb.errors import InputError, SettingError
 from bankucb.pipeline.components import Component
 from bankucb.pipeline.config.composition import Composed, Composer
@@ -52,6 +53,10 @@ class Cell:
     variables: dict[str, str]  # of the process's environment
     run_id: str
     loose_randomness: str | None = None  # how its environment strays from the streams, if it does
+
+    @property
+    def is_replay(self) -> bool:
+        return isinstance(self.job.environment, Replay)
 
     def __str__(self) -> str:
         labels = self.info.labels.items()

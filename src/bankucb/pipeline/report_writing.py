@@ -85,8 +85,11 @@ def _maps(cell: CellResult, figure: FigureSettings, store: Path) -> Iterator[tup
 
 def _figures_key(run: Run) -> str:
     """Covers the numbers themselves, so that a figure can never disagree with its table."""
-    cells = [(asdict(cell.info), hash_arrays(cell.curves)) for cell in run.cells]
-    drawn = _drawn_by(run.figure)
+    cells = [
+        (asdict(cell.info), hash_arrays(cell.curves), [each.seconds for each in cell.replicates])
+        for cell in run.cells
+    ]
+    drawn = [*_drawn_by(run.figure), *map(asdict, run.tuning)]
     return key_of({"cells": cells, "window": run.window, "baseline": run.baseline, "drawn": drawn})
 
 

@@ -109,8 +109,7 @@ def run(
                     return
                 if settings.tuning.trials:
                     submit = partial(_launch_trials, jobs, settings)
-                    points = tune(points, cells, checked.searched, planner, settings, submit)
-                    cells = planner.plan(points)
+                    points, cells = tune(points, cells, checked.searched, planner, settings, submit)
                 with jobs.of(points, cells):
                     if uses_launcher(hydra):
                         given_up = launch(checked.jobs, points, cells, settings)

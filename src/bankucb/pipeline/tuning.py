@@ -74,8 +74,8 @@ def tune(
     planner: Planner,
     settings: RunSettings,
     launch: Launch = lambda points, cells: {},
-) -> list[SweepPoint]:
-    """Search each algorithm's settings, and return the points with the best ones.
+) -> tuple[list[SweepPoint], list[Cell]]:
+    """Search each algorithm's settings, and return the points and cells with the best ones.
 
     What was tried is left in `planner.tuning`. Call this inside the request's `hydra_session`.
     """
@@ -97,18 +97,24 @@ def tune(
     ]
     regrets = iter(_play(trials, planner, settings, launch))
 
-    best: dict[int, tuple[str, ...]] = {}
+    best: dict[int, Setting] = {}
     for (space, places), (name, task) in zip(spaces.items(), _names(spaces, cells), strict=True):
         seeds = sorted({cells[at].job.seed + offset for at in places})
         search = Search(name, task, keys.trials, seeds, replicates)
         if design := designs[space]:
             table = np.array([list(islice(regrets, len(places))) for _ in design])
-            has_logs = any("as_read" in cells[at].info.config for at in places)
+            has_logs = any(cells[at].is_replay for at in places)
             search = _judged(search, space, design, table, has_logs, composer)
-            best |= {at: _with(design[search.chosen or 0], points[at], composer) for at in places}
+        best |= dict.fromkeys(places, design[search.chosen or 0] if design else ())
         planner.tuning.append(search)
-    kept = sorted(at for places in spaces.values() for at in places)
-    return distinct(compose_points(composer, [best.get(at, points[at].overrides) for at in kept]))
+    chosen = {_with(best[at], points[at], composer): best[at] for at in sorted(best)}
+    points = distinct(compose_points(composer, list(chosen)))
+    cells = planner.plan(points)
+    for point, cell in zip(points, cells, strict=True):
+        # The report lists what the user set apart from what tuning chose.
+        tuned = set(map(key_in, chosen[point.overrides]))
+        cell.info.config["changed"] = [k for k in cell.info.config["changed"] if k not in tuned]
+    return points, cells
 
 
 def _spaces(

@@ -7,10 +7,12 @@ import pandas as pd
 
 from bankucb.analysis.audit import sections, wording
 from bankucb.analysis.audit.verdicts import NO_VERDICT, claim_verdict, judge
+from bankucb.analysis.naming import arrange
 from bankucb.analysis.report.findings import general_findings
 from bankucb.analysis.report.general import general_tables
 from bankucb.analysis.report.parts import Part, Section, Table, prefixed
 from bankucb.analysis.report.phrases import WEAK_BASEDB
+from bankucb.analysis.report.ranking import ranking_plots
 from bankucb.analysis.report.settings import has_literal_basedb
 from bankucb.analysis.results import CellResult
 
@@ -61,6 +63,8 @@ def audit_sections(
             all_changes += changes
             parts, verdict = _examine(study, own, changes)
             parts += general_tables(own, baseline, folded=True)
+            if name == "baselines":  # the other studies compare settings, task by task
+                parts += ranking_plots(arrange(own))
             found.append(Section(study.title, prefixed(f"{name}_", parts)))
             verdicts += [verdict] if verdict else []
     departed = [wording.departed(list(dict.fromkeys(all_changes)))] if all_changes else []

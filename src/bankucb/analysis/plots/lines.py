@@ -29,19 +29,33 @@ _LEVELS: dict[str, dict[str, Any]] = {
 OwnAxes = Sequence[Axes] | None
 
 
+def shown_names(algorithms: Mapping[str, str]) -> dict[str, str]:
+    """Return each contender's name spelt out, given {contender: algorithm}."""
+    names = {name: contender_name(name, algorithm) for name, algorithm in algorithms.items()}
+    if len({*names.values()}) < len(algorithms):  # a user's option may be called LinUCB
+        return {name: name for name in algorithms}
+    return names
+
+
 class Chart:
     """A panel a task, or several where it has many curves, and a look for each contender."""
 
     def __init__(
-        self, frame: pd.DataFrame, xlabel: str, ylabel: str, axes: OwnAxes, above: float = 0
+        self,
+        frame: pd.DataFrame,
+        xlabel: str,
+        ylabel: str,
+        axes: OwnAxes,
+        above: float = 0,
+        split: bool = True,
     ) -> None:
         algorithms = dict(zip(frame["contender"], frame["algorithm"], strict=True))
         self.styles = line_styles(algorithms)
-        self._names = {c: contender_name(c, algorithm) for c, algorithm in algorithms.items()}
-        if len({*self._names.values()}) < len(algorithms):  # a user's option may be called LinUCB
-            self._names = {name: name for name in algorithms}
+        self._names = shown_names(algorithms)
         tasks = [(str(task), points) for task, points in frame.groupby("task", sort=False)]
         self._parts = [part for task, points in tasks for part in _few_at_a_time(task, points)]
+        if not split:
+            self._parts = tasks
         if axes is not None and len(axes) != len(self._parts):
             if len(axes) != len(tasks):
                 raise InputError(
@@ -166,6 +180,34 @@ def draw_values(frame: pd.DataFrame, axes: OwnAxes = None) -> Figure:
         if high > low and ax.get_yscale() == "linear":
             ax.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
     return chart.finish([Line2D([], [], **style) for style in _LEVELS.values()])
+
+
+def draw_profile(frame: pd.DataFrame, axes: OwnAxes = None) -> Figure:
+    """Draw the share of tasks on which each contender is within a factor of the best."""
+    chart = Chart(frame, "regret over the task's lowest", "share of tasks", axes, split=False)
+    widest = max(1.1 * frame["ratio"].max(), 1.1)
+    for ax, points, _ in chart:
+        for contender, line in points.groupby("contender", sort=False):
+            ratios, shares = [1, *line["ratio"], widest], [0, *line["share"], 1]
+            marks = slice(1, -1, 1 + len(line) // 8)
+            ax.step(ratios, shares, where="post", markevery=marks, **chart.styles[contender])
+        ax.set(xscale="log", xlim=(widest**-0.02, widest), ylim=(0, 1.03))
+        chart.scale(ax, points["ratio"], points["share"])
+    return chart.finish()
+
+
+def draw_against_time(frame: pd.DataFrame, axes: OwnAxes = None) -> Figure:
+    """Draw each contender's ratio to the best, from `low` to `high`, against its `seconds`."""
+    chart = Chart(frame, "seconds a replicate", "regret over the lowest", axes, split=False)
+    for ax, points, _ in chart:
+        for point in points.itertuples():
+            style = chart.styles[point.contender]
+            style |= {"linestyle": "none", "markersize": 5}  # in the legend too
+            ax.vlines(point.seconds, point.low, point.high, style["color"], lw=1)
+            ax.plot(point.seconds, point.mean, **style)
+        ax.set(xscale="log", yscale="log")
+        chart.scale(ax, points["seconds"], points["mean"])
+    return chart.finish()
 
 
 def _limit_y(ax: Axes, task: pd.DataFrame, most: float = math.inf) -> None:

@@ -11,11 +11,13 @@ from bankucb.analysis.plots.lines import draw_curves, draw_sweep
 from bankucb.analysis.plots.maps import map_plots
 from bankucb.analysis.report.parts import Plot, Table
 from bankucb.analysis.report.phrases import VERDICT_RULE
+from bankucb.analysis.report.ranking import ranking_tables
 from bankucb.analysis.report.results_table import results_table
 from bankucb.analysis.results import CellResult
 
 PANELS_A_FIGURE = 12
 MOST_OPEN_ROWS = 36  # a longer table would push the figures pages down
+MAX_PRINTED_ROWS = 100
 
 
 def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bool) -> list[Table]:
@@ -23,7 +25,10 @@ def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bo
     found = [
         results_table(entries),
         Table(
-            "comparison", "Final regret: mean ± SE.", summaries.comparison(entries), printed=True
+            "comparison",
+            "Final regret: mean ± SE, and the median and quartiles of the replicates.",
+            summaries.comparison(entries),
+            printed=True,
         ),
         Table(
             "contrasts",
@@ -32,13 +37,12 @@ def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bo
             summaries.contrasts(entries, baseline),
             printed=True,
         ),
+        *ranking_tables(entries),
         Table(
-            "ranking",
-            "Ranking over tasks. A ratio is a policy's mean regret over the task's lowest. A "
-            "regret of zero gets the ratio 1, and the others then go by the next lowest. Each row "
-            "covers as many tasks as its last column says: those on which the policy and a rival "
-            "have results that are not in doubt. Rows that cover other tasks may not compare.",
-            summaries.ranking(entries),
+            "horizon_slopes",
+            "The slope of log final regret on log horizon, with a jackknife interval. A slope of "
+            "0.5 is regret that grows as the square root. A regret of zero gives no slope.",
+            summaries.horizon_slopes(cells),
             printed=True,
         ),
         Table(
@@ -48,8 +52,15 @@ def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bo
             folded=True,
         ),
     ]
+    # Beside a ranking, the console can do without hundreds of rows.
+    is_ranked = bool(summaries.ranked_entries(entries))
     kept = [
-        replace(table, folded=table.folded or len(table.frame) > MOST_OPEN_ROWS)
+        replace(
+            table,
+            folded=table.folded or len(table.shown) > MOST_OPEN_ROWS,
+            printed=table.printed
+            and not (is_ranked and len(table.frame) > MAX_PRINTED_ROWS and table.name != "ranking"),
+        )
         for table in found
         if len(table.frame)
     ]

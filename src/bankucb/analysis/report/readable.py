@@ -9,10 +9,16 @@ from bankucb.analysis.display import column_name, contender_name
 from bankucb.analysis.report.formatting import format_value
 
 _MOST_DIGITS = 6
+# By the column of a range's lower end: that of its upper end, and the heading of both.
+_RANGES = {
+    "low_95": ("high_95", "95% interval"),
+    "ratio_low": ("ratio_high", "95% interval"),
+    "regret_q25": ("regret_q75", "quartiles"),
+}
 
 
 def readable(frame: pd.DataFrame) -> pd.DataFrame:
-    """Join `x` or `x_mean` with `x_se`, and `low_95` with `high_95`, and spell out the names.
+    """Join `x` or `x_mean` with `x_se`, and the two ends of a range, and spell out the names.
 
     >>> frame = pd.DataFrame({"contender": ["bank_ucb"], "regret_mean": 278.3, "regret_se": 13.1})
     >>> readable(frame).to_dict("records")
@@ -22,13 +28,15 @@ def readable(frame: pd.DataFrame) -> pd.DataFrame:
         name: error for name in frame if (error := name.removesuffix("_mean") + "_se") in frame
     }
     columns: dict[str, Iterable[object]] = {}
-    for name in frame.columns.drop([*errors.values(), "high_95"], errors="ignore"):
+    upper_ends = [upper for upper, _ in _RANGES.values()]
+    for name in frame.columns.drop([*errors.values(), *upper_ends], errors="ignore"):
         if name in errors:
             heading = column_name(name.removesuffix("_mean"))
             columns[heading] = list(map(with_error, frame[name], frame[errors[name]]))
-        elif name == "low_95":
-            columns["95% interval"] = list(map(interval, frame["low_95"], frame["high_95"]))
-        elif name in ("contender", "baseline"):
+        elif name in _RANGES:
+            upper, heading = _RANGES[name]
+            columns[heading] = list(map(interval, frame[name], frame[upper]))
+        elif name in ("contender", "baseline", "rival"):
             columns[column_name(name)] = contender_names(frame[name].tolist())
         else:
             columns[column_name(name)] = frame[name].array

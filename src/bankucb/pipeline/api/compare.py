@@ -51,9 +51,12 @@ def compare(
         config_dir: A folder with options of your own, as for `--config-dir`.
         keys: Config keys, with a dict where a key has a dot: `environment={"dim": 3}`. A list is
             swept, unless the key holds a list. A folder is written only if `output_dir` is set.
+            `experiment="benchmark"` runs the standard tasks and rivals, `rivals=["lin_ts"]` adds
+            some to your own tasks, and `tune={"trials": 12}` searches everyone's settings.
 
     Returns:
-        The `summary`, `replicates` and `curves`, with `plot()`, `table()` and `save()`.
+        The `summary`, `replicates`, `curves`, `ranking`, `contrasts` and `tuned`, with `plot()`,
+        `table()` and `save()`.
 
     Example:
         >>> import numpy as np
@@ -82,9 +85,7 @@ def compare(
             files = own_files(request, checked)
             settings, planner, cells = checked.planner.settings, checked.planner, checked.cells
             if settings.tuning.trials:
-                cells = planner.plan(
-                    tune(checked.points, cells, checked.searched, planner, settings)
-                )
+                _, cells = tune(checked.points, cells, checked.searched, planner, settings)
     try:
         with exits_as_errors():
             found = run_cells(cells, settings, None)

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bankucb.analysis import summaries
-from bankucb.analysis.naming import arrange
+from bankucb.analysis import replay, summaries
+from bankucb.analysis.naming import Entry, arrange
 from bankucb.errors import InputError
 from bankucb.pipeline.api.stored import PathLike, StoredRun, open_runs
 from bankucb.pipeline.config.schema import figure_settings
@@ -54,6 +54,36 @@ class Results:
         """The same leading columns, then `replicate`, `round` and the cumulative `regret`."""
         return summaries.curves(self._stored.whole().cells)
 
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        """A row a policy, the best first, as in tables/ranking.csv. It is empty for one task.
+
+        `geometric_mean_ratio` is its regret over each task's lowest, and `ratio_low` and
+        `ratio_high` are the ends of a 95% interval. Replayed logs are left out.
+        """
+        return summaries.ranking(self._simulated())
+
+    @cached_property
+    def contrasts(self) -> pd.DataFrame:
+        """Each policy's paired difference from the baseline, as in tables/contrasts.csv.
+
+        For results that are all of replayed logs, it is tables/replay_contrasts.csv.
+        """
+        run = self._stored.whole()
+        if entries := self._simulated():
+            return summaries.contrasts(entries, run.baseline)
+        return replay.value_contrasts(summaries.baseline_pairs(arrange(run.cells), run.baseline))
+
+    @cached_property
+    def tuned(self) -> pd.DataFrame:
+        """Each `setting` that `tune` tried, its `score`, and whether it was `chosen`.
+
+        It is tables/tuned.csv, and is empty without tuning. The lowest score wins.
+        """
+        from bankucb.analysis.report.tuning import tuned
+
+        return tuned(self._stored.run.tuning)
+
     def plot(
         self,
         name: str | None = None,
@@ -66,8 +96,8 @@ class Results:
         """Draw one of the report's figures, and return the Matplotlib figure.
 
         Args:
-            name: As in a run's `figures/`, such as "error_rate" or "regret_by_horizon". None is
-                "regret", or "replay_value" for a log.
+            name: As in a run's `figures/`, such as "ranking", "profile", "tuning" or
+                "regret_by_horizon". None is "regret", or "replay_value" for a log.
             task: Draw only this task, or these. The columns of `table()` are their names.
             ax: Your own axes to draw on, one for each task.
             figure: The keys under `figure`: `width` in inches, `font_size` in points, `style`,
@@ -115,6 +145,9 @@ class Results:
         remarks = (f"<p>{html.escape(text)}</p>" for text in self._remarks())
         return "".join([self._shown()._repr_html_(), *remarks])
 
+    def _simulated(self) -> list[Entry]:
+        return arrange([cell for cell in self._stored.whole().cells if not replay.is_replay(cell)])
+
     def _shown(self) -> Any:
         return self.summary if self._stored.gap else self.table()
 
@@ -122,10 +155,11 @@ class Results:
         from bankucb.analysis.report.findings import doubt_findings, first_batch_remarks
         from bankucb.analysis.report.results_table import results_caption
         from bankucb.analysis.report.settings import changed_settings
+        from bankucb.analysis.report.tuning import tuning_findings
 
         run = self._stored.run
         texts = [self._stored.gap or results_caption(run.cells), changed_settings(run.cells)]
-        texts += doubt_findings(run.cells)
+        texts += [*doubt_findings(run.cells), *tuning_findings(run.tuning, run.cells)]
         if not self._stored.gap:
             texts += first_batch_remarks(run.cells)
         return [text for text in (*texts, *(failed.cause for failed in run.failures)) if text]
