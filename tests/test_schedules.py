@@ -47,3 +47,12 @@ def test_every_grid_increases_to_the_horizon(horizon):
 def test_a_bad_explicit_grid_is_refused(grid):
     with pytest.raises(InputError, match="grid"):
         schedules.explicit(10, grid)
+
+
+def test_shares_end_batches_at_parts_of_any_horizon():
+    ends = [0.02, 0.05, 0.14, 0.38, 1.0]
+    assert schedules.shares(10_000, ends).tolist() == [200, 500, 1400, 3800, 10_000]
+    assert schedules.shares(10, ends).tolist() == [1, 2, 3, 4, 10]
+    for bad in ([], [0.5], [0.5, 0.4, 1], [0, 1], [20, 100]):
+        with pytest.raises(InputError, match="ends must list"):
+            schedules.shares(100, bad)

@@ -37,6 +37,15 @@ def runs(tmp_path_factory):
         ),
         "names": bankucb.compare(named, {LONG: "cones", "b": "bumps", "w": "wine"}, **keys),
         "horizons": bankucb.compare(pair, ["cones", "bumps"], horizon=[100, 3000, 200_000], **keys),
+        "tuned": bankucb.compare(
+            {LONG: "linucb", "_b $x$": "greedy_knn"},
+            ["wheel", "linear"],
+            algorithm={"alpha": [0.1, 1, 3], "standardize": [False, True]},
+            rivals=["lin_ts", "linucb", "uniform"],
+            tune={"trials": 7},
+            horizon=200,
+            **keys,
+        ),
     }
 
 
@@ -80,6 +89,11 @@ def curves(ax):
         ("names", "map_1"),
         ("horizons", "regret"),
         ("horizons", "regret_by_horizon"),
+        ("tuned", "ranking"),
+        ("tuned", "profile"),
+        ("tuned", "win_chances"),
+        ("tuned", "regret_by_time"),
+        ("tuned", "tuning"),
     ],
 )
 def test_nothing_is_clipped_or_overlaps(runs, run, name, width, font_size):
@@ -147,6 +161,13 @@ def test_it_draws_on_the_user_s_axes(runs):
     assert (len(curves(left)), len(right.lines), left.get_title()) == (2, 0, "cones d=2")
     with pytest.raises(InputError, match="task=, from: bumps d=2; cones d=2"):
         runs["paper"].plot(ax=right)
+    assert runs["paper"].plot("ranking", ax=right) is figure
+    assert [text.get_text() for text in right.get_yticklabels()] == ["BaNk-UCB", "BaSEDB"]
+
+
+def test_a_ranking_can_be_of_some_tasks_alone(runs):
+    figure = runs["names"].plot("profile", task=["b d=2", "w"])
+    assert figure.axes[0].get_title() == "2 tasks"
 
 
 @pytest.mark.parametrize(

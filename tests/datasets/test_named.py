@@ -71,6 +71,12 @@ def test_the_data_folder_comes_first(site):
     assert site.requests == 0 and not site.cache.exists()
 
 
+def test_so_does_its_subfolder_of_tables(site):
+    (site.data / "tables").mkdir()
+    (site.data / "tables/rice.arff").write_bytes(TABLE)
+    assert len(load_named("rice").features) == 3 and site.requests == 0
+
+
 def test_a_download_is_found_by_its_hash_and_cached(site):
     assert (
         load_named("rice").arm_names == load_named("rice", download=False).arm_names == ("a", "b")

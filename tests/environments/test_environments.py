@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.spatial.distance import pdist
 
 from bankucb import InputError, Streams
@@ -7,8 +8,11 @@ from bankucb.datasets.table import BanditTable
 from bankucb.environments.bumps import Bumps
 from bankucb.environments.classification import Classification
 from bankucb.environments.cones import Cones
+from bankucb.environments.friedman import Friedman
+from bankucb.environments.linear import Linear, SingleIndex
 from bankucb.environments.smooth import Smooth
 from bankucb.environments.triangles import Triangles
+from bankucb.environments.wheel import Wheel
 
 
 def draw(environment, horizon=2000, replicate=0):
@@ -130,3 +134,69 @@ def test_a_season_keeps_chances_within_0_and_1():
 def test_an_impossible_or_idle_change_is_refused(setting):
     with pytest.raises(InputError, match=next(iter(setting))):
         Cones(**setting)
+
+
+@pytest.mark.parametrize("delta", [0.5, 0.95])
+def test_the_wheel_pays_one_arm_a_quadrant_beyond_its_radius(delta):
+    episode = draw(Wheel(delta=delta), 40_000)
+    radius, has_jackpot = np.linalg.norm(episode.contexts, axis=1), episode.means == 50
+    assert radius.max() <= 1 and np.array_equal(has_jackpot.sum(axis=1), radius > delta)
+    assert has_jackpot.mean(axis=0) == pytest.approx([0, *[(1 - delta**2) / 4] * 4], abs=0.01)
+    for arm in range(1, 5):
+        assert len(np.unique(np.sign(episode.contexts[has_jackpot[:, arm]]), axis=0)) == 1
+    assert set(episode.means[:, 0]) == {1.2} and set(episode.means[:, 1:].ravel()) == {1, 50}
+    assert (episode.rewards - episode.means).std() == pytest.approx(0.01, rel=0.02)
+
+
+def test_linear_means_have_unit_weights():
+    episode = draw(Linear(dim=5, n_arms=3))
+    weights = np.linalg.lstsq(episode.contexts, episode.means)[0]
+    assert np.allclose(episode.contexts @ weights, episode.means)
+    assert np.linalg.norm(weights, axis=0) == pytest.approx([1, 1, 1])
+
+
+def test_single_index_means_follow_one_direction_and_not_all_rise_with_it():
+    episode = draw(SingleIndex())
+    index = np.arctanh(2 * episode.means[:, 0] - 1) / 2
+    direction = np.linalg.lstsq(episode.contexts, index)[0]
+    assert np.allclose(episode.contexts @ direction, index)
+    order = np.argsort(index)
+    slopes = np.diff(episode.means[order, 1:], axis=0) / np.diff(index[order])[:, None]
+    assert abs(slopes).max() <= 2 + 1e-6
+    assert (slopes.min(axis=0) < 0).all() and (slopes.max(axis=0) > 0).all()
+
+
+def test_friedman_s_means_are_scikit_learn_s_function_and_its_mirror_image():
+    from sklearn.datasets import make_friedman1
+
+    x, y = make_friedman1(50, 7, random_state=0)
+    means = Friedman(dim=7).draw_means(7, None)
+    assert means(2 * x - 1)[:, 0] == pytest.approx(y)
+    assert means(2 * x[:, ::-1] - 1)[:, 1] == pytest.approx(y)
+    episode = draw(Friedman(dim=7))
+    assert 0 <= episode.contexts.min() < episode.contexts.max() <= 1
+    assert np.allclose(episode.means, means(2 * episode.contexts - 1))
+
+
+@pytest.mark.parametrize("kind", [Bumps, Cones, Smooth, Triangles, Wheel, Linear, Friedman])
+def test_any_synthetic_task_takes_student_s_noise(kind):
+    environment = kind(noise="student_t", df=2)
+    episode = draw(environment, 5000)
+    noise = ((episode.rewards - episode.means) / environment.sigma).ravel()
+    assert stats.kstest(noise, "t", (2,)).statistic < 0.025 < stats.kstest(noise, "norm").statistic
+    assert np.array_equal(episode.means, draw(kind(), 5000).means)
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings", "words"),
+    [
+        (Cones, {"df": 2}, "df has no effect"),
+        (Cones, {"noise": "student_t", "df": 1}, "above 1"),
+        (Wheel, {"dim": 3}, "intrinsic_dim=2"),
+        (Wheel, {"delta": 2}, "delta"),
+        (Friedman, {"dim": 4}, "at least 5"),
+    ],
+)
+def test_a_setting_that_a_task_cannot_use_is_refused(kind, settings, words):
+    with pytest.raises(InputError, match=words):
+        kind(**settings)

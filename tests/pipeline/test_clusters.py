@@ -105,3 +105,11 @@ def test_a_local_dask_cluster_and_submitit_give_the_same_sweep(user):
 def test_the_slurm_config_composes_and_says_when_slurm_is_missing(user):
     user.environment["PATH"] = ""
     assert "The launcher failed" in user.run("hydra/launcher=slurm replicates=1", status=1)
+
+
+def test_tuning_on_dask_gives_the_local_answer(user, cluster):
+    line = "-m algorithm.pause=0,0.001 rivals=[linucb] tune.trials=2 replicates=2"
+    user.run(f"{line} backend=dask backend.address={cluster[0]} output_dir=dask")
+    user.run(f"{line} store_dir=other output_dir=local n_jobs=1")
+    tuned = [(user.folder / name / "tables/tuned.csv").read_text() for name in ("dask", "local")]
+    assert tuned[0] == tuned[1] and len(tuned[0].splitlines()) == 5

@@ -4,6 +4,8 @@ import pytest
 from bankucb.analysis.report.contents import report_sections
 from bankucb.analysis.results import CellResult, Replicate, Run
 from bankucb.cli.run import main
+from bankucb.datasets.named import PUBLISHED
+from bankucb.datasets.table import DataUnavailableError
 from bankucb.pipeline.execution.runner import share_cores
 from bankucb.pipeline.run import plan
 
@@ -33,6 +35,10 @@ def test_every_option_composes_and_builds(project, tmp_path, group):
     options = [path.stem for path in (project / "conf" / group).glob("*.yaml")]
     assert options
     for option in options:
+        if option in ("adult", "magic", "mushroom", "shuttle"):  # nothing stands in for these
+            with pytest.raises(DataUnavailableError, match=PUBLISHED[option].file_name):
+                plan([f"dataset={option}"])
+            continue
         choice = f"{group}={option}"
         cells, settings, _ = plan(
             [choice, *NEEDS.get(choice, "").format(table=table, log=log).split()]
@@ -50,7 +56,7 @@ def test_every_experiment_composes_and_builds(project):
     names = {str(path.relative_to(folder))[:-5] for path in folder.rglob("*.yaml")}
     planned = {name for (name,) in labels("experiment=audit,reproduce,tune_basedb", "experiment")}
     parts = {f"tuning/{name}" for name in ("lipschitz", "sigma", "alpha", "scaling", "noise")}
-    assert planned == parts | names - {"audit", "audit_tuning", "reproduce"}
+    assert planned == parts | names - {"audit", "audit_tuning", "reproduce", "benchmark"}
 
 
 def test_the_reproduction_has_22_cells_and_names_its_stand_ins():

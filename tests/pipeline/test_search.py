@@ -120,3 +120,25 @@ def test_a_search_is_checked_before_its_first_trial(here, line, words):
 def test_a_missing_extra_is_named(here, monkeypatch):
     monkeypatch.setattr("bankucb.pipeline.trials.find_spec", lambda name: None)
     assert "'.[optuna]'" in here.refused(f"hydra/sweeper=optuna {here.QUICK} algorithm.alpha=1,2")
+
+
+def test_each_task_can_count_alike_and_one_that_decides_the_mean_is_named(here):
+    search = "hydra/sweeper=optuna hydra/sweeper/sampler=grid algorithm.alpha=0.01,1,300"
+    line = f"{search} environment=wheel,cones environment.dim=2 horizon=400 output_dir=found"
+    here.run(line)
+    assert "warning: wheel d=2 decides this search" in here.err
+    here.run(f"{line} hydra.sweeper.objective=geometric_mean")
+    assert "warning" not in here.err
+    scores = here.summary("found").groupby("algorithm.alpha")["regret_mean"].prod() ** 0.5
+    results = here.read("found/optimization_results.yaml")
+    assert results["best_params"] == {"algorithm.alpha": scores.idxmin()}
+    assert results["best_value"] == pytest.approx(scores.min())
+
+
+def test_rivals_are_reported_beside_a_search_and_are_no_part_of_its_score(here):
+    search = "hydra/sweeper=optuna hydra/sweeper/sampler=grid algorithm.alpha=0.1,3"
+    here.run(f"{search} rivals=[uniform] output_dir=found")
+    summary = here.summary("found")
+    assert summary["algorithm"].tolist() == ["linucb", "linucb", "uniform"]
+    best = here.read("found/optimization_results.yaml")["best_value"]
+    assert best == pytest.approx(summary["regret_mean"][0])

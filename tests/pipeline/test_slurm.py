@@ -98,3 +98,10 @@ def test_a_user_s_defaults_for_squeue_do_not_hide_the_jobs(user):
     user.environment |= {"SQUEUE_PARTITION": "elsewhere", "SQUEUE_NAMES": "other"}
     user.run(f"{SLURM} -m seed=1,2 algorithm.pause=3 replicates=2")
     assert len(user.regrets("out")) == 4
+
+
+def test_tuning_s_trials_and_then_its_winner_are_jobs(user):
+    messages = user.run(f"{SLURM} -m algorithm.pause=0,0.001 tune.trials=2 replicates=2")
+    assert len(re.findall("Submitted Slurm", messages)) == 2
+    assert "2 cells: 4 replicates stored, 0 to run" in messages
+    assert len((user.folder / "out/tables/tuned.csv").read_text().splitlines()) == 3

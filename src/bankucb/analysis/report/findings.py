@@ -13,6 +13,7 @@ from bankucb.analysis.report.phrases import (
     WEAK_BASEDB,
     counted,
     listed,
+    name_in_sentence,
     record,
     some_of,
     span,
@@ -169,8 +170,7 @@ def _mean(entry: Entry) -> float:
 
 
 def _name(entry: Entry) -> str:
-    name, *settings = contender_name(entry.contender).split(", ")
-    return f"{name} ({', '.join(settings)})" if settings else name
+    return name_in_sentence(entry.contender)
 
 
 def _regret(entry: Entry) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from bankucb.analysis.display import contender_name
 from bankucb.analysis.results import IN_DOUBT
 
 WEAK_BASEDB = (
@@ -24,6 +25,16 @@ def listed(items: Iterable[str]) -> str:
     """
     *first, last = items
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def name_in_sentence(contender: str) -> str:
+    """Return a contender's name with its settings in brackets, where commas would confuse.
+
+    >>> name_in_sentence("linucb, alpha=1, ridge=2")
+    'LinUCB (alpha=1, ridge=2)'
+    """
+    name, *settings = contender_name(contender).split(", ")
+    return f"{name} ({', '.join(settings)})" if settings else name
 
 
 def counted(count: int, noun: str) -> str:

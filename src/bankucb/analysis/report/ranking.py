@@ -10,12 +10,11 @@ from matplotlib.figure import Figure
 
 from bankucb.analysis import summaries
 from bankucb.analysis.across_tasks import ratios_to_best
-from bankucb.analysis.display import contender_name
 from bankucb.analysis.naming import Entry, by_task
 from bankucb.analysis.plots.dots import draw_dots
 from bankucb.analysis.plots.lines import OwnAxes, draw_against_time, draw_profile
 from bankucb.analysis.report.parts import Plot, Table
-from bankucb.analysis.report.phrases import counted
+from bankucb.analysis.report.phrases import counted, name_in_sentence
 from bankucb.analysis.statistics import geometric_mean
 
 PLOT_NAMES = ("ranking", "profile", "win_chances", "regret_by_time")
@@ -76,10 +75,10 @@ def ranking_plots(entries: Sequence[Entry]) -> list[Plot]:
             draw_profile,
         ),
         (
-            f"The chance that {contender_name(first)} has less regret than each rival, in one "
+            f"The chance that {name_in_sentence(first)} has less regret than each rival, in one "
             f"replicate of a task picked at random. {_SCOPE}",
             wins.drop(columns="contender").rename(columns=ends),
-            partial(draw_dots, label=f"chance that {contender_name(first)} wins", reference=0.5),
+            partial(draw_dots, label=f"chance that {name_in_sentence(first)} wins", reference=0.5),
         ),
         (
             "Regret against run time, each as a geometric mean over tasks. Times are medians of "
@@ -110,7 +109,7 @@ def ranking_findings(entries: Sequence[Entry]) -> list[str]:
     rows = [r for r in ranking.itertuples() if r.tasks == n_tasks and r.contender not in oracles]
     if n_tasks < 2 or len(rows) < 2 or np.isnan(rows[0].ratio_low):
         return []
-    best, second = (contender_name(row.contender) for row in rows[:2])
+    best, second = (name_in_sentence(row.contender) for row in rows[:2])
     win = summaries.win_chances(entries, [row.contender for row in rows[:2]]).iloc[0]
     sentences = [
         f"As a geometric mean over the {n_tasks} tasks, regret is closest to each task's lowest "
@@ -120,9 +119,9 @@ def ranking_findings(entries: Sequence[Entry]) -> list[str]:
     ]
     for place, row in enumerate(rows[2:], 3):
         if row.contender == entries[0].contender:
-            name = contender_name(row.contender)
+            name = name_in_sentence(row.contender)
             sentences.append(f"{name} is number {place} of {len(rows)}, with {_ratio(row)}.")
-    return [" ".join([*sentences, "In brackets are 95% intervals."])]
+    return [" ".join([*sentences, "The ranges are 95% intervals."])]
 
 
 def _ratio(row: Any) -> str:

@@ -136,8 +136,8 @@ def _edges(searches: Sequence[Search]) -> list[str]:
     if len(texts) > 2 * MAX_NAMED:
         texts = [f"those of {_names([search for own in cases.values() for search in own])}"]
     return [
-        "Some best settings lie at the edge of their range, where a wider one may do better: "
-        f"{'; '.join(texts)}."
+        "Some best settings lie at the edge of the range that was tried, so a wider range or more "
+        f"trials may do better: {'; '.join(texts)}."
     ]
 
 

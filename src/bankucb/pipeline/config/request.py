@@ -30,7 +30,7 @@ from bankucb.pipeline.config.syntax.overrides import (
     is_sweep,
     key_in,
 )
-from bankucb.pipeline.config.templates import Template, joined, missing_folders
+from bankucb.pipeline.config.templates import Template, is_saved_config, joined, missing_folders
 from bankucb.pipeline.config.words import Words
 from bankucb.pipeline.execution.processes import variables_set
 
@@ -60,6 +60,10 @@ class RunRequest:
     def variables(self) -> set[str]:
         """Top-level keys that some `${...}` refers to. Such a key may be the user's own."""
         templates = self.composer.templates.values()
+        for template in templates:
+            # A run saves its config with every reference filled in.
+            if (file := template.own_files.get("config.yaml")) and is_saved_config(file):
+                return set(map(str, template.config))
         parts = [(template.config, template.hydra) for template in templates]
         return set(re.findall(r"\$\{\.*(\w+)[.}\[]", f"{parts}{self.cells}{self.hydra_overrides}"))
 
