@@ -8,7 +8,7 @@ import numpy as np
 
 from bankucb.errors import InputError
 from bankucb.pipeline.config.folders import literal
-from bankucb.pipeline.config.syntax.overrides import written
+from bankucb.pipeline.config.syntax.overrides import sweep_call, written
 
 
 def dotted(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -30,7 +30,14 @@ def override(key: str, value: Any, is_group: bool, holds_list: Callable[[], bool
     'seed=0,1'
     >>> override("schedule.grid", [10, 100], False, lambda: True)
     'schedule.grid=[10,100]'
+
+    Python has no interval to search, so Hydra's is given as text:
+
+    >>> override("algorithm.bonus", "interval(0, 1)", False, lambda: False)
+    'algorithm.bonus=interval(0, 1)'
     """
+    if isinstance(value, str) and "interval(" in value and sweep_call(f"{key}={value}"):
+        return f"{key}={value}"
     if isinstance(value, range | np.ndarray):
         value = np.asarray(value).tolist()
     is_sweep = isinstance(value, list) and (

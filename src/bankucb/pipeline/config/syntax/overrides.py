@@ -137,7 +137,7 @@ def swept_lines(line: str) -> list[str]:
     if not override.is_discrete_sweep():
         raise InputError(
             f"{line} is not a finite sweep. List the values or use range(). "
-            "hydra/sweeper=optuna searches an interval of a policy's setting."
+            "tune.trials or hydra/sweeper=optuna searches an interval of a policy's setting."
         )
     if isinstance(sweep := override.value(), RangeSweep):
         _check_range(sweep, line)
