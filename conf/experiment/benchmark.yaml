@@ -11,9 +11,14 @@ horizon: 10000  # or all of a shorter table
 skip_missing: true
 # No setting is chosen on these tables: `make tune-rivals` puts others in their place.
 held_out: adult,magic,mushroom,shuttle
-# These rivals' own files keep the defaults that other experiments rest on.
+# Four rivals get their settings here, since other experiments rest on their files' defaults.
 every_task: >-
   environment.shuffle_arms=true
+  algorithm.boosted_trees.learning_rate=0.0775 algorithm.boosted_trees.leaf=4
+  algorithm.boosted_trees.feature_share=0.6
+  algorithm.linucb.alpha=0.265 algorithm.linucb.ridge=0.628 algorithm.linucb.standardize=true
+  algorithm.bank_ucb.lipschitz=1.13 algorithm.bank_ucb.bonus=0.0194
+  algorithm.basedb_tuned.threshold=0.632 algorithm.basedb_tuned.refinement=0.548
 cells:
   - environment=bumps,cones environment.dim=2,5 ${every_task}
   - environment=smooth environment.dim=3 environment.n_arms=10 ${every_task}

@@ -30,10 +30,10 @@ class ForestTS(SamplingPolicy):
         n_arms: int,
         seed: int | None = None,
         *,
-        scale: float = 0.3,
+        scale: float = 0.0999,
         trees: int = 40,
         leaf: int = 1,
-        feature_share: float = 0.5,
+        feature_share: float = 0.95,
     ) -> None:
         super().__init__(n_arms, seed, scale)
         self.trees = check_integer("trees", trees, 1)

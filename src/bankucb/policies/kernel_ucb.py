@@ -33,9 +33,9 @@ class KernelUCB(RegressionPolicy):
         n_arms: int,
         seed: int | None = None,
         *,
-        length_scale: float = 0.7,
-        width: float = 0.5,
-        ridge: float = 0.2,
+        length_scale: float = 0.866,
+        width: float = 0.632,
+        ridge: float = 0.141,
         landmarks: int = 300,
     ) -> None:
         super().__init__(n_arms, seed)

@@ -22,7 +22,7 @@ class LinTS(SamplingPolicy):
     """
 
     def __init__(
-        self, n_arms: int, seed: int | None = None, *, scale: float = 1.0, ridge: float = 1.0
+        self, n_arms: int, seed: int | None = None, *, scale: float = 0.128, ridge: float = 13.2
     ) -> None:
         super().__init__(n_arms, seed, scale)
         self.ridge = check_number("ridge", ridge, above=True)

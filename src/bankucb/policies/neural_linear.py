@@ -35,10 +35,10 @@ class NeuralLinear(SamplingPolicy):
         n_arms: int,
         seed: int | None = None,
         *,
-        scale: float = 1.0,
-        width: int = 32,
-        steps: int = 100,
-        ridge: float = 1.0,
+        scale: float = 0.299,
+        width: int = 76,
+        steps: int = 169,
+        ridge: float = 2.34,
     ) -> None:
         super().__init__(n_arms, seed, scale)
         self.width = check_integer("width", width, 1)

@@ -35,7 +35,7 @@ class SquareCB(ScoringPolicy):
     """
 
     def __init__(
-        self, n_arms: int, seed: int | None = None, *, model: str = "boosted", greed: float = 30.0
+        self, n_arms: int, seed: int | None = None, *, model: str = "extra", greed: float = 72.1
     ) -> None:
         super().__init__(n_arms, seed)
         self.model = check_choice("model", model, MODELS)
