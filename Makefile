@@ -12,7 +12,7 @@ PINS := pyproject.toml .constraints.txt
 unless_given = $(if $(filter $(1)=%,$(ARGS)),,$(1)=$(2))
 
 .PHONY: install reproduce audit benchmark test test-quick lint bench bench-index bench-first-run bench-policies
-.PHONY: test-oldest test-newest bench-checks
+.PHONY: test-oldest test-newest keys bench-checks
 .PHONY: bench-tables bench-replays tune-rivals bench-parts bench-libraries
 .PHONY: bench-campaign bench-coverage bench-designs bench-evaluate bench-goals bench-python
 
@@ -47,6 +47,9 @@ test-oldest test-newest: test-%: .venv/.with-dev
 	$(BIN)/uv pip freeze --quiet --python build/$* --exclude-editable > build/$*/versions.txt
 	$(BIN)/uv pip install --python build/$* --constraint build/$*/versions.txt --editable '.[dev]'
 	build/$*/bin/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
+
+keys: .venv/.base
+	$(BIN)/python scripts/write_keys.py
 
 lint: .venv/.with-dev
 	$(BIN)/ruff check .

@@ -19,7 +19,6 @@ from campaign_worlds import ARMS, WORLDS, Played, play
 from tabulate import tabulate
 
 from bankucb._support.arrays import Floats
-from bankucb.campaign.assign.draw.goals import GOALS
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, estimate, quantile
 from bankucb.campaign.evaluate.estimation.spending import alpha_at
 from bankucb.campaign.evaluate.estimation.targets import (
@@ -31,6 +30,7 @@ from bankucb.campaign.evaluate.estimation.targets import (
 from bankucb.campaign.evaluate.estimation.wave_weights import WeightedGaps
 from bankucb.campaign.evaluate.rules.forward import score_forward
 from bankucb.campaign.evaluate.rules.questions import numeric_feature
+from bankucb.campaign.spec import GOALS
 from bankucb.logs.log import Log
 from bankucb.logs.predictions import with_earlier_means
 from bankucb.logs.scores import Scores, doubly_robust_scores

@@ -6,8 +6,8 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.assign.draw.allocation import allocate, default_floor
-from bankucb.campaign.assign.draw.goals import BALANCED
 from bankucb.campaign.assign.draw.limits import Limits
+from bankucb.campaign.spec import BALANCED
 from bankucb.logs.log import Log
 from bankucb.policies.auto import AutoBandit
 from bankucb.policies.auto_knn import AutoKNN

@@ -1,8 +1,6 @@
 """`bankucb.assign`, and a user's own policy in it and in the command."""
 
-import inspect
 import sys
-from dataclasses import fields
 from functools import partial
 from pathlib import Path
 
@@ -10,11 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-import yaml
 
 from bankucb import BaNkUCB, BaSEDB, Explanation, InputError, ScoringPolicy, assign
 from bankucb.campaign.assign import learning, wave
-from bankucb.campaign.assign.request import WaveRequest
 
 ARMS = ["email", "sms"]
 
@@ -41,18 +37,6 @@ def test_it_gives_what_the_command_writes(campaign):
     for result in (from_frames, from_paths):
         pd.testing.assert_frame_equal(result, campaign.read())
     assert Path("same.csv").read_bytes() == Path("out.csv").read_bytes()
-
-
-def test_its_arguments_are_the_command_s_keys(project):
-    keys = yaml.safe_load((project / "conf/assign.yaml").read_text())
-    arguments = inspect.signature(assign).parameters
-    assert arguments.keys() - {"algorithm", "campaign", "verbose"} == {
-        f.name for f in fields(WaveRequest)
-    }
-    assert keys.keys() - arguments.keys() == {"defaults", "people", "waves", "dim"}
-    for field in (field for field in fields(WaveRequest) if field.name != "columns"):
-        assert keys[field.name] == field.default
-        assert arguments[field.name].default in (None, field.default)
 
 
 def test_the_batch_keeps_its_index_and_types_and_is_not_changed(campaign):

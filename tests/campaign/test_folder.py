@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import bankucb
-from bankucb.campaign.folder import steps
+from bankucb.campaign.assign import in_campaign as steps
 from bankucb.campaign.folder.record import Record
 from bankucb.cli import assign, evaluate, plan
 

@@ -9,7 +9,6 @@ import yaml
 from scipy.stats import norm
 
 from bankucb import InputError, plan
-from bankucb.campaign.folder.keys import REMEMBERED
 from bankucb.campaign.plan.forecast import wave_sizes
 from bankucb.cli.plan import main
 from bankucb.warnings import PlanWarning
@@ -183,8 +182,3 @@ def test_only_a_plan_that_nobody_has_touched_is_replaced():
     Path("spring/wave1.csv").write_text("sent")
     with pytest.raises(InputError, match="may have been sent"):
         plan(customers(), ARMS, 2, overwrite=True, **keys)
-
-
-def test_the_command_takes_every_key_that_a_campaign_remembers(project):
-    keys = yaml.safe_load((project / "conf/plan.yaml").read_text())
-    assert set(REMEMBERED) - keys.keys() == {"planned", "algorithm"}

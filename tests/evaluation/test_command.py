@@ -4,17 +4,13 @@ import base64
 import json
 import re
 import shutil
-from dataclasses import fields
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
-import yaml
 
 from bankucb import evaluate
-from bankucb._support.signatures import keyword_parameters
-from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.cli.evaluate import main
 
 
@@ -105,11 +101,3 @@ def test_a_folder_of_version_1_is_known_as_an_evaluation(trial):
     Path("arms.csv").write_text("old")
     evaluate(trial[:20], randomized=True, drop="before", output_dir=".")
     assert len(pd.read_csv("arms.csv")) == 3
-
-
-def test_the_config_the_function_and_the_manual_have_the_same_keys(project):
-    keys = {field.name for field in fields(EvaluationRequest)} | {"campaign"}
-    assert set(yaml.safe_load((project / "conf/evaluate.yaml").read_text())) == keys
-    assert set(keyword_parameters(evaluate)) == keys | {"verbose"}
-    manual = (project / "docs/campaign/evaluation.md").read_text()
-    assert not [key for key in keys if f"`{key}" not in manual]

@@ -110,7 +110,10 @@ def test_an_experiment_s_own_sweep_and_a_user_s_own_ranges_are_searched(here):
 
 
 def test_each_task_may_have_its_own_setting_under_one_name(quick):
-    keys = {"algorithm": {"alpha": "tag(log, interval(0.01, 30))"}, "tune": {"trials": 3, "per": "task"}}
+    keys = {
+        "algorithm": {"alpha": "tag(log, interval(0.01, 30))"},
+        "tune": {"trials": 3, "per": "task"},
+    }
     results = compare({"Ours": LinUCB}, ["wheel", "linear"], rivals=["uniform"], **keys, **quick)
     chosen = results.tuned.query("chosen")
     assert chosen["task"].tolist() == ["wheel d=2", "linear d=8"]

@@ -1,14 +1,17 @@
 """Reading a column that says who may get an arm, and noticing one reversed or forgotten."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Bools, Floats
+from bankucb.campaign.costs import as_recorded
+from bankucb.campaign.spec import LimitKeys
 from bankucb.errors import InputError
 from bankucb.logs.reading.history import History
+from bankucb.logs.reading.options import FeatureKeys
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.numeric import missing_keys
 from bankucb.tables.encoding.targets import TRUTHS
@@ -84,6 +87,20 @@ def forgotten(arm: str, column: str) -> str:
         f"In the last wave only rows with a yes in {shown(column)} could get {arm}, but now "
         f"anybody can. If that rule still holds, assign again with 'eligible.{arm}={column}'."
     )
+
+
+def refuse_forgotten(
+    before: Mapping[str, str], limits: LimitKeys, checks: FeatureKeys, key: Callable[[str], str]
+) -> None:
+    """Refuse an arm that needed consent `before`, and now needs none. `key` matches the names."""
+    if checks.accepts("changed_keys"):
+        return
+    open_to_all = set(map(key, limits.arm_names)) - set(map(key, as_recorded(limits.eligible)))
+    for arm, column in before.items():
+        if key(arm) in open_to_all:
+            raise InputError(
+                f"{forgotten(arm, column)}\nIf it does not, set {checks.to_accept('changed_keys')}."
+            )
 
 
 def check_forgotten(history: History, limited: Collection[int]) -> list[BankucbWarning]:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from bankucb._support.console import command_errors, say
-from bankucb.cli.keys import parser_of, typed_keys
+from bankucb.cli.keys import parser_of
 from bankucb.errors import InputError
-from bankucb.pipeline.components import Component, locate, typed_settings
+from bankucb.pipeline.components import Component, locate
 
 EXAMPLES = """\
 examples:
@@ -47,7 +47,6 @@ def _parser() -> argparse.ArgumentParser:
         "Assign an arm to each person in a new wave, learning from the earlier waves.",
         EXAMPLES,
         flags="[--config-dir DIR] ",
-        first=["algorithm: auto    # or auto_knn, bank_ucb"],
     )
     parser.add_argument(
         "-cd",
@@ -61,53 +60,56 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _compose(overrides: Sequence[str], folders: list[str]) -> tuple[dict[str, Any], set[str]]:
-    from bankucb.campaign.assign.request import WaveRequest, wave_sizes
-    from bankucb.campaign.folder.record import open_folder
+    from bankucb.campaign.assign.request import SizeKeys, WaveRequest
     from bankucb.pipeline.config.command import compose_command
 
-    targets = WaveRequest, wave_sizes, open_folder
-    return compose_command("assign", overrides, *targets, config_dirs=folders)
+    return compose_command("assign", overrides, WaveRequest, SizeKeys, config_dirs=folders)
 
 
 def _print_sizes(config: dict[str, Any], given: set[str]) -> None:
-    from bankucb.campaign.assign.request import wave_sizes
+    from bankucb.campaign.assign.request import SizeKeys, WaveRequest, wave_sizes
+    from bankucb.campaign.spec import typed_keys
 
-    keys = (*_SIZE_KEYS, "arms")
-    if others := sorted(given - set(keys)):
+    if others := sorted(given - {*_SIZE_KEYS, "arms"}):
         raise InputError(
             f"people, waves and dim ask for wave sizes, which would ignore {', '.join(others)}. "
             "Ask for the sizes in a command of their own."
         )
-    settings = typed_settings(wave_sizes, {key: config.get(key) for key in keys}, "")
-    for number, size in enumerate(wave_sizes(**settings), 1):
+    asked = SizeKeys(**typed_keys(SizeKeys, {key: config.get(key) for key in _SIZE_KEYS}))
+    arms = typed_keys(WaveRequest, {"arms": config.get("arms")})["arms"]
+    for number, size in enumerate(wave_sizes(asked, arms), 1):
         print(f"wave {number}: {size}")
 
 
 def _assign(config: dict[str, Any], typed: set[str], arguments: argparse.Namespace) -> None:
-    from bankucb.campaign.assign.learning import no_scores
+    from bankucb.campaign.assign.in_campaign import assign_in_campaign
+    from bankucb.campaign.assign.learning import MakePolicy, no_scores
     from bankucb.campaign.assign.request import WaveRequest
     from bankucb.campaign.assign.wave import assign_wave
-    from bankucb.campaign.folder.record import open_folder
-    from bankucb.campaign.folder.steps import assign_in
+    from bankucb.campaign.spec import typed_keys
     from bankucb.pipeline.config.command import set_by_user
     from bankucb.policies.shared.scoring import ScoringPolicy
 
-    folder = None if config.get("campaign") is None else open_folder(config["campaign"])
-    if folder and "algorithm" in folder.keys and "algorithm" not in typed:
-        words = [f"algorithm={folder.keys['algorithm']}", *arguments.overrides]
-        config = _compose(words, arguments.config_dir)[0]
-    algorithm = Component.from_config("algorithm", config.get("algorithm"))
-    target = locate(algorithm.target)
-    if isinstance(target, type) and not issubclass(target, ScoringPolicy):
-        raise no_scores(algorithm.target)
-    given = config if folder is None else set_by_user(config, typed)
-    given = {k: v for k, v in given.items() if k not in (*_SIZE_KEYS, "algorithm", "campaign")}
+    def policy_for(remembered: str | None) -> MakePolicy:
+        option = config.get("algorithm")
+        if remembered and "algorithm" not in typed:
+            words = [f"algorithm={remembered}", *arguments.overrides]
+            option = _compose(words, arguments.config_dir)[0].get("algorithm")
+        algorithm = Component.from_config("algorithm", option)
+        target = locate(algorithm.target)
+        if isinstance(target, type) and not issubclass(target, ScoringPolicy):
+            raise no_scores(algorithm.target)
+        return algorithm.build
+
+    in_campaign = config.get("campaign") is not None
+    given = set_by_user(config, typed) if in_campaign else config
+    given = {k: v for k, v in given.items() if k not in (*_SIZE_KEYS, "algorithm")}
     keys = typed_keys(WaveRequest, given)
-    if keys.get("out") is None and (folder is None or keys.get("rule") is not None):
+    if keys.get("out") is None and (not in_campaign or keys.get("rule") is not None):
         raise InputError("out is not set. Name the file to write: out=assigned.csv.")
-    if folder is None:
-        wave = assign_wave(WaveRequest(**keys), algorithm.build, show_progress=True)
+    if in_campaign:
+        wave, _ = assign_in_campaign(keys, policy_for, show_progress=True)
     else:
-        wave = assign_in(folder, keys, algorithm.build, show_progress=True)
+        wave = assign_wave(WaveRequest(**keys), policy_for(None), show_progress=True)
     for note in wave.notes:
         say(note)

@@ -4,9 +4,8 @@ import sys
 from collections.abc import Sequence
 
 from bankucb._support.console import command_errors, say
-from bankucb.cli.keys import parser_of, typed_keys
+from bankucb.cli.keys import parser_of
 from bankucb.errors import InputError
-from bankucb.warnings import BankucbWarning
 
 EXAMPLES = """\
 examples:
@@ -34,23 +33,22 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 def _evaluate(overrides: Sequence[str]) -> None:
+    from bankucb.campaign.evaluate.in_campaign import evaluate_in_campaign
     from bankucb.campaign.evaluate.request import EvaluationRequest
     from bankucb.campaign.evaluate.result import evaluate_request
-    from bankucb.campaign.folder.record import open_folder
-    from bankucb.campaign.folder.steps import evaluation_of
+    from bankucb.campaign.spec import typed_keys
     from bankucb.pipeline.config.command import compose_command, set_by_user
 
-    config, typed = compose_command("evaluate", overrides, EvaluationRequest, open_folder)
-    doubts: Sequence[BankucbWarning] = ()
-    if (campaign := config.pop("campaign", None)) is None:
+    config, typed = compose_command("evaluate", overrides, EvaluationRequest)
+    if config.get("campaign") is None:
         request = EvaluationRequest(**typed_keys(EvaluationRequest, config))
+        if request.output_dir is None:
+            raise InputError("output_dir is not set. Name the folder to write: output_dir=results.")
+        result = evaluate_request(request)
     else:
         given = typed_keys(EvaluationRequest, set_by_user(config, typed))
-        request, doubts = evaluation_of(open_folder(campaign), given)
-    if request.output_dir is None:
-        raise InputError("output_dir is not set. Name the folder to write: output_dir=results.")
-    result = evaluate_request(request, doubts)
-    report = result.save(request.output_dir, request.overwrite)
+        result, request = evaluate_in_campaign(given)
+    report = result.save(str(request.output_dir), request.overwrite)
     remarks: tuple[str | Warning, ...] = (*result.notes, *result._diagnostics)
     for note in remarks:
         say(note)

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from bankucb._support.console import command_errors, say
-from bankucb.cli.keys import parser_of, typed_keys
+from bankucb.cli.keys import parser_of
 from bankucb.errors import InputError
 
 EXAMPLES = """\
@@ -21,9 +21,7 @@ Open plan.html in the output folder. Then run bankucb-assign campaign=FOLDER for
 
 def main(argv: Sequence[str] | None = None) -> None:
     about = "Size a campaign's waves, forecast it beside an A/B test, and make its folder."
-    parser = parser_of(
-        "plan", about, EXAMPLES, first=["algorithm: auto    # or auto_knn, bank_ucb"]
-    )
+    parser = parser_of("plan", about, EXAMPLES)
     overrides = parser.parse_intermixed_args(sys.argv[1:] if argv is None else argv).overrides
     with command_errors("Interrupted. Run it again."):
         if not overrides:
@@ -32,26 +30,26 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 def _plan(overrides: Sequence[str]) -> None:
-    from bankucb.campaign.assign.request import WaveRequest
-    from bankucb.campaign.evaluate.request import EvaluationRequest
-    from bankucb.campaign.plan.request import KEYS, PlanRequest
-    from bankucb.campaign.plan.result import PAGE, make_plan
-    from bankucb.pipeline.config.command import compose_command, set_by_user
+    from bankucb._support.keys import set_values
+    from bankucb._support.settings import unknown_key
+    from bankucb.campaign.plan.folder import PAGE
+    from bankucb.campaign.plan.request import PLAN_KEYS, PlanRequest
+    from bankucb.campaign.plan.result import make_plan
+    from bankucb.campaign.spec import typed_keys
+    from bankucb.pipeline.config.command import compose_command
 
     # Here it is only a name to remember, which Hydra would take for its group of that name.
     algorithms = [word for word in overrides if word.startswith("algorithm=")]
     words = [word for word in overrides if word not in algorithms[:1]]
-    config, typed = compose_command("plan", words, PlanRequest, WaveRequest, EvaluationRequest)
-    keys = {key: value for key, value in set_by_user(config, typed).items() if key in KEYS}
-    for request in (WaveRequest, EvaluationRequest):
-        own = {key: value for key, value in keys.items() if key in request.__dataclass_fields__}
-        keys |= typed_keys(request, own)
-    keys["algorithm"] = algorithms[0].partition("=")[2] if algorithms else None
-    own = typed_keys(PlanRequest, {k: v for k, v in config.items() if k not in KEYS})
-    plan = make_plan(PlanRequest(**own, keys=keys))
+    config, _ = compose_command("plan", words, PlanRequest)
+    for name in config.keys() - PLAN_KEYS.keys():
+        raise unknown_key(name, PLAN_KEYS)
+    config["algorithm"] = algorithms[0].partition("=")[2] if algorithms else None
+    request = PlanRequest(**typed_keys(PlanRequest, set_values(config)))
+    plan = make_plan(request)
     for remark in plan._remarks:
         say(remark)
     print(f"\n{plan}\n", flush=True)
-    if (folder := own["output_dir"]) is not None:
+    if (folder := request.output_dir) is not None:
         campaign = shlex.quote(f"campaign={folder}")
         say(f"Wrote {os.path.join(folder, PAGE)}. Next: bankucb-assign {campaign}")

@@ -1,9 +1,8 @@
 """Turning a config group's option into an object: check its settings, then call its `_target_`."""
 
 import copy
-import difflib
 import pkgutil
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -12,6 +11,7 @@ from typing import Any, get_args
 
 from bankucb._support.copying import deep_copy
 from bankucb._support.imports import is_ours
+from bankucb._support.settings import converted, nested_targets, refuse_unknown, typed_settings
 from bankucb._support.signatures import keeps_any_keyword, keyword_parameters, takes_any_keyword
 from bankucb.errors import InputError, SettingError
 
@@ -56,8 +56,8 @@ class Component:
         if isinstance(label, list | dict):
             raise InputError(f"{group}.{LABEL} must be a text. Put it in quotes.")
         shuffles = settings.pop(SHUFFLE_ARMS, None) if can_shuffle(group, function) else None
-        shuffles = _converted(f"{group}.{SHUFFLE_ARMS}", shuffles or False, bool)
-        _refuse_unknown(function, settings, f"{group}.")
+        shuffles = converted(f"{group}.{SHUFFLE_ARMS}", shuffles or False, bool)
+        refuse_unknown(function, settings, f"{group}.")
         chosen = {key: value for key, value in settings.items() if value is not None}
         typed = settings | typed_settings(function, chosen, f"{group}.")
         label = None if label is None else str(label)
@@ -105,7 +105,7 @@ class Component:
                 raise InputError(f"This {self.group} needs {name}. Set +{self.group}.{name}=...")
             unanswered = name in arguments and arguments[name] is None and name not in offered
             if unanswered and NoneType not in get_args(parameter.annotation):
-                _converted(f"{self.group}.{name}", None, parameter.annotation)
+                converted(f"{self.group}.{name}", None, parameter.annotation)
         with self.blamed():
             built = {name: _instantiated(value) for name, value in arguments.items()}
             return function(**deep_copy(bound) | built)
@@ -153,78 +153,6 @@ def locate(target: str) -> Callable[..., Any]:
     if not callable(found):
         raise InputError(f"_target_ {target} must be a class or a function.")
     return found
-
-
-def typed_settings(
-    function: Callable[..., Any], settings: Mapping[str, Any], prefix: str
-) -> dict[str, Any]:
-    """Check each setting against the parameter's annotation, and convert it (1e4 to an int)."""
-    _refuse_unknown(function, settings, prefix)
-    parameters = keyword_parameters(function)
-    typed = dict(settings)
-    for name, value in settings.items():
-        if name in parameters and not any(nested_targets(value)):
-            typed[name] = _converted(prefix + name, value, parameters[name].annotation)
-    return typed
-
-
-def _refuse_unknown(function: Callable[..., Any], names: Iterable[str], prefix: str) -> None:
-    parameters = keyword_parameters(function)
-    for name in names:
-        if name not in parameters and not takes_any_keyword(function):
-            raise unknown_key(prefix + name, [prefix + known for known in parameters])
-
-
-def unknown_key(key: str, known: Iterable[str]) -> InputError:
-    names = sorted(known)
-    parent = key.rpartition(".")[0]
-    siblings = [name for name in names if name.rpartition(".")[0] == parent]
-    close = difflib.get_close_matches(key, names, n=1, cutoff=0.85 if parent else 0.7)
-    if close:
-        return InputError(f"There is no key {key}. Did you mean {close[0]}?")
-    listed = ", ".join(name.rpartition(".")[2] for name in siblings) or "none"
-    owner = f"This {parent}'s" if parent else "The"
-    return InputError(f"There is no key {key}. {owner} keys are: {listed}.")
-
-
-def _converted(key: str, value: Any, annotation: Any) -> Any:
-    from pydantic import ValidationError
-
-    adapter = _adapter(annotation)
-    if adapter is None:
-        return value
-    try:
-        converted = adapter.validate_python(value)
-    except ValidationError as error:
-        reason = error.errors()[0]["msg"].split(", unable")[0]
-        raise InputError(f"{key} cannot be {value!r}. {reason}.") from None
-    if isinstance(value, bool) and not isinstance(converted, bool):
-        raise InputError(f"{key} cannot be {value!r}. Input should be a number.")
-    return converted
-
-
-@cache
-def _adapter(annotation: Any) -> Any:
-    """A validator, or None for annotations that do not describe plain config values."""
-    from pydantic import ConfigDict, PydanticUserError, TypeAdapter
-
-    if isinstance(annotation, str):
-        return None
-    try:
-        return TypeAdapter(annotation, config=ConfigDict(coerce_numbers_to_str=True))
-    except PydanticUserError:
-        return None
-
-
-def nested_targets(value: Any) -> Iterator[str]:
-    """Yield every `_target_` in a config, at any depth."""
-    if isinstance(value, Mapping):
-        if "_target_" in value:
-            yield value["_target_"]
-        value = list(value.values())
-    if isinstance(value, list):
-        for item in value:
-            yield from nested_targets(item)
 
 
 def _instantiated(value: Any) -> Any:

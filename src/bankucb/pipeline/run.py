@@ -9,9 +9,10 @@ from pathlib import Path
 from omegaconf import OmegaConf
 
 from bankucb._support.console import say
+from bankucb._support.settings import nested_targets
 from bankucb.analysis.report.phrases import listed
 from bankucb.errors import InputError
-from bankucb.pipeline.components import Component, nested_targets
+from bankucb.pipeline.components import Component
 from bankucb.pipeline.config.folders import made
 from bankucb.pipeline.config.hydra_settings import uses_launcher
 from bankucb.pipeline.config.request import RunRequest, read_request

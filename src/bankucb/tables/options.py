@@ -1,10 +1,10 @@
 """What a user can say about how to read a file. None means: work it out from the file."""
 
 import codecs
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from collections.abc import Sequence
+from dataclasses import dataclass
 
+from bankucb._support.keys import Keys, key
 from bankucb.errors import SettingError, check_choice
 
 ColumnRef = str | int  # a name, or a position: 1 is the first column and -1 the last
@@ -17,22 +17,20 @@ DECIMALS = {"point": ".", "comma": ","}
 
 
 @dataclass(frozen=True)
-class ReadKeys:
-    """The keys of every command that reads a table."""
+class ReadKeys(Keys):
+    """Reading the files. What is not set is worked out from each file."""
 
-    header: bool | int | None = None  # whether there is one, or its row
-    sheet: str | int | None = None
-    encoding: str | None = None  # of a file that is not Unicode
-    delimiter: str | None = None
-    decimal: str | None = None
-    missing: Markers = None
-
-    @classmethod
-    def of(cls, keys: Mapping[str, Any], **more: Any) -> Self:
-        """From those of a function's arguments that are fields of this class."""
-        return cls(**{f.name: keys[f.name] for f in fields(cls) if f.name in keys} | more)
+    header: bool | int | None = key("whether there is a row of names, or its number")
+    sheet: str | int | None = key("a workbook's sheet, by name or position")
+    encoding: str | None = key("of files that are not Unicode: cp1251", folder="remembers")
+    delimiter: str | None = key("comma, semicolon, tab, pipe, space or the mark itself")
+    decimal: str | None = key("point or comma", folder="remembers")
+    missing: Markers = key(
+        "what marks a gap, besides NA, ? and the like: [unknown,-999]", folder="remembers"
+    )
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.header is not None and self.header < 0:
             raise SettingError(f"header must be true, false or a row number, not {self.header}.")
         if self.delimiter is not None and not _is_delimiter(self.delimiter):

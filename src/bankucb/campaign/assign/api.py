@@ -9,13 +9,14 @@ import pandas as pd
 
 from bankucb._support.console import tell
 from bankucb._support.copying import deep_copy
+from bankucb._support.keys import set_values
 from bankucb._support.signatures import keyword_parameters
+from bankucb.campaign.assign.in_campaign import assign_in_campaign
 from bankucb.campaign.assign.learning import MakePolicy, no_scores
 from bankucb.campaign.assign.output import as_frame
-from bankucb.campaign.assign.request import WaveRequest, listed_arms
+from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.assign.wave import assign_wave
-from bankucb.campaign.folder.record import open_folder
-from bankucb.campaign.folder.steps import assign_in
+from bankucb.campaign.spec import listed_arms
 from bankucb.errors import SettingError, check_choice
 from bankucb.logs.reading.sources import Source, Sources, settled
 from bankucb.policies.auto import AutoBandit
@@ -77,7 +78,7 @@ def assign(
 
     Fill in the `reward` column of the result, and it is history for the next wave. This is what
     `bankucb-assign` does, and the arguments are its keys: those not listed below are described in
-    docs/campaign/assigning.md. Doubts about the data come as a `BankucbWarning`.
+    docs/reference/keys.md. Doubts about the data come as a `BankucbWarning`.
 
     Args:
         batch: A path, or a pandas, Arrow or Polars table, with a row for each person. Columns may
@@ -132,21 +133,20 @@ def assign(
         >>> second.loc[second["arm"] == "sms", "age"].value_counts().to_dict()
         {25: 20}
     """
-    keys = dict(locals())
-    keys |= {"arms": listed_arms(arms), "history": settled(history), "outcomes": settled(outcomes)}
-    given = {key: value for key, value in keys.items() if value is not None}
+    arms, history, outcomes = listed_arms(arms), settled(history), settled(outcomes)
+    given = set_values(locals())
+    given.pop("algorithm", None)  # here it may be a class or an object, and not a name
+
+    def policy_for(remembered: str | None) -> MakePolicy:
+        return _maker((remembered or "auto") if algorithm is None else algorithm)
+
     if campaign is None:
-        make_policy = _maker("auto" if algorithm is None else algorithm)
-        wave = assign_wave(WaveRequest.of(given), make_policy, show_progress=verbose)
+        request = WaveRequest.of(given)
+        wave = assign_wave(request, policy_for(None), show_progress=verbose)
     else:
-        folder = open_folder(campaign)
-        make_policy = _maker(
-            folder.keys.get("algorithm", "auto") if algorithm is None else algorithm
-        )
-        wave = assign_in(folder, given, make_policy, show_progress=verbose)
+        wave, request = assign_in_campaign(given, policy_for, show_progress=verbose)
     tell(wave.notes, verbose)
-    id_name = id if campaign is None or id else folder.keys.get("id")
-    return as_frame(wave.batch, wave.decisions, batch, given.get("arms", ()), id_name)
+    return as_frame(wave.batch, wave.decisions, batch, arms or (), request.id)
 
 
 def _maker(algorithm: Algorithm) -> MakePolicy:

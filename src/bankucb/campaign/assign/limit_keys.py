@@ -1,7 +1,7 @@
 """From the keys eligible, capacity, cost and budget, and the batch's columns, to arrays."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -11,9 +11,9 @@ import numpy as np
 from bankucb._support.arrays import Bools
 from bankucb.campaign.assign.draw.allocation import default_floor
 from bankucb.campaign.assign.draw.limits import Limits
-from bankucb.campaign.assign.request import WaveRequest
-from bankucb.campaign.consent import consenting, forgotten
+from bankucb.campaign.consent import consenting
 from bankucb.campaign.costs import as_recorded, by_arm, exact_number, named_column, read_costs
+from bankucb.campaign.spec import LimitKeys
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.spelling import counted, key_among, listed
@@ -28,52 +28,37 @@ class StatedLimits:
     cost_columns: dict[int, Column]
 
 
-def read_limits(request: WaveRequest, batch: RawTable) -> StatedLimits:
-    names, n_rows = request.arm_names, len(batch)
+def read_limits(keys: LimitKeys, batch: RawTable) -> StatedLimits:
+    names, n_rows = keys.arm_names, len(batch)
     eligible, capacity = np.ones((n_rows, len(names)), bool), np.full(len(names), np.inf)
     consent_columns = {}
-    for arm, key, value in by_arm("eligible", _on_offer(request.eligible, request), names):
+    for arm, key, value in by_arm("eligible", _on_offer(keys.eligible, keys), names):
         consent_columns[arm] = named_column(batch, key, value)
         eligible[:, arm] = consenting(consent_columns[arm], key)
-    for arm, key, value in by_arm("capacity", _on_offer(request.capacity, request), names):
+    for arm, key, value in by_arm("capacity", _on_offer(keys.capacity, keys), names):
         places = _places(key, value, n_rows)
         capacity[arm] = min(math.floor(places), n_rows)
         eligible[:, arm] &= places > 0  # an arm that is closed for this wave has no floor either
     _check_everyone_has_an_arm(eligible, batch)
 
-    cost, cost_columns = read_costs(_on_offer(request.cost, request), names, batch, eligible)
-    if not as_recorded(request.cost) and (request.budget is not None or request.subtract_cost):
+    cost, cost_columns = read_costs(_on_offer(keys.cost, keys), names, batch, eligible)
+    if not as_recorded(keys.cost) and (keys.budget is not None or keys.subtract_cost):
         raise SettingError(
-            f"{'subtract_cost' if request.budget is None else 'budget'} is set, but no arm has a "
+            f"{'subtract_cost' if keys.budget is None else 'budget'} is set, but no arm has a "
             f"cost. Give each arm that is not free its own, as in cost.{names[-1]}=0.25."
         )
-    floor = default_floor(len(names)) if request.floor is None else request.floor
-    is_net = cost is not None and request.net_worth is not None
-    limits = Limits(names, floor, eligible, capacity, cost, request.budget, is_net)
+    floor = default_floor(len(names)) if keys.floor is None else keys.floor
+    is_net = cost is not None and keys.net_worth is not None
+    limits = Limits(names, floor, eligible, capacity, cost, keys.budget, is_net)
     return StatedLimits(limits, consent_columns, cost_columns)
 
 
-def refuse_forgotten(
-    before: Mapping[str, str], request: WaveRequest, key: Callable[[str], str]
-) -> None:
-    """Refuse an arm that needed consent `before`, and now needs none. `key` matches the names."""
-    if request.accepts("changed_keys"):
-        return
-    open_to_all = set(map(key, request.arm_names)) - set(map(key, as_recorded(request.eligible)))
-    for arm, column in before.items():
-        if key(arm) in open_to_all:
-            raise InputError(
-                f"{forgotten(arm, column)}\nIf it does not, set "
-                f"{request.to_accept('changed_keys')}."
-            )
-
-
-def _on_offer(given: Any, request: WaveRequest) -> Any:
+def _on_offer(given: Any, keys: LimitKeys) -> Any:
     """A retired arm keeps its keys, since its past sends still had a cost."""
     if not isinstance(given, Mapping):
         return given
-    key = key_among([*request.arm_names, *request.retired_names])
-    retired = set(map(key, request.retired_names))
+    key = key_among([*keys.arm_names, *keys.retired_names])
+    retired = set(map(key, keys.retired_names))
     return {arm: value for arm, value in given.items() if key(str(arm)) not in retired}
 
 

@@ -9,11 +9,11 @@ from bankucb.campaign.assign.coding import (
     without_blank_batch,
 )
 from bankucb.campaign.assign.limit_keys import StatedLimits
-from bankucb.campaign.assign.request import WaveRequest
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.diagnostics.seasons import is_named_as_wave
 from bankucb.logs.features.dates import with_dates
 from bankucb.logs.reading.history import History
+from bankucb.logs.reading.options import FeatureKeys
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.coding import coded_alike
 from bankucb.tables.encoding.features import DATED, Candidate, Encoded, encode
@@ -46,7 +46,7 @@ def encode_shared(
     history: History,
     batch: RawTable,
     batch_columns: Sequence[Column],
-    request: WaveRequest,
+    keys: FeatureKeys,
     stated: StatedLimits,
     batch_days: Floats,
 ) -> tuple[list[Encoded], list[Remark]]:
@@ -63,9 +63,9 @@ def encode_shared(
     roles = {c: role for role, name in options.named.items() for c in batch.named(name)}
     files = [*earlier, _File(batch, [c for c in batch_columns if c not in roles], False)]
     names = {key: found[0].name for file in files[::-1] for key, found in file.columns.items()}
-    chosen = _keys("features", request.features, names)
-    categorical = _keys("categorical", request.categorical, names)
-    dropped = _keys("drop", request.drop, names, options.named)
+    chosen = _keys("features", keys.features, names)
+    categorical = _keys("categorical", keys.categorical, names)
+    dropped = _keys("drop", keys.drop, names, options.named)
     consents = {name_key(column.name) for column in stated.consent_columns.values()}
     for_limits = consents | {name_key(column.name) for column in stated.cost_columns.values()}
     never = {
@@ -82,7 +82,7 @@ def encode_shared(
         lacking = [file for file in files if key not in file.columns]
         if key in never:
             encoded.append(Encoded(name, left_out=never[key]))
-        elif key in dropped or (request.features is not None and key not in chosen):
+        elif key in dropped or (keys.features is not None and key not in chosen):
             encoded.append(Encoded(name, left_out="as asked"))
         elif (
             lacking and key not in chosen and (key in optional or _is_passed_along(having, oldest))
@@ -95,7 +95,7 @@ def encode_shared(
             candidate = Candidate(parts, key in chosen, key in categorical, in_full=not lacking)
             column = encode(candidate)
             if lacking and (column.features or key in chosen):
-                raise _missing_feature(name, having[0], lacking[0], names, as_list(request.drop))
+                raise _missing_feature(name, having[0], lacking[0], names, as_list(keys.drop))
             if not lacking:
                 candidates[len(encoded)] = candidate
             elif column.left_out == DATED:

@@ -7,8 +7,8 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats
 from bankucb.campaign.assign.learning import PolicyScores
-from bankucb.campaign.assign.limit_keys import refuse_forgotten
 from bankucb.campaign.assign.request import WaveRequest
+from bankucb.campaign.consent import refuse_forgotten
 from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.rule import Condition, StoredRule
 from bankucb.errors import InputError, SettingError
@@ -83,7 +83,7 @@ def _caveats(rule: StoredRule, request: WaveRequest) -> list[Remark]:
             f"The rule was learned with direction={rule.direction}, and would send the worst arm. "
             f"Evaluate again with direction={request.direction}."
         )
-    refuse_forgotten(rule.eligible, request, value_key)
+    refuse_forgotten(rule.eligible, request, request, value_key)
     notes: list[Remark] = []
     if not rule.is_settled:
         notes.append(

@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Floats
-from bankucb.campaign.assign.request import WaveRequest
 from bankucb.errors import SettingError
 from bankucb.logs.features.dates import days_of
 from bankucb.logs.reading.event_times import moment_of
@@ -26,14 +25,18 @@ class Sending:
     added: tuple[str, str] | None  # the column to write, and its date
 
 
-def sending(batch: RawTable, request: WaveRequest, is_recorded: bool) -> Sending:
-    """The batch's own dates, or else `sent`, or else today. `is_recorded` writes even today's."""
-    declared = request.column_of("sent")
-    name, moment = declared or SENT, moment_of(request.sent or date.today(), "sent")
+def sending(
+    batch: RawTable, sent: str | date | None, declared: str | None, is_recorded: bool
+) -> Sending:
+    """Return the batch with its send dates: its own, or else `sent`, or else today.
+
+    `declared` is the column that the user named for them. `is_recorded` writes even today's.
+    """
+    name, moment = declared or SENT, moment_of(sent or date.today(), "sent")
     days, found = np.full(len(batch), moment // DAY), batch.named(name)
-    is_written = is_recorded or request.sent is not None
+    is_written = is_recorded or sent is not None
     if any(pc.any(is_filled(column.text)).as_py() for column in found):
-        if request.sent is not None:
+        if sent is not None:
             raise SettingError(
                 f"sent is set, but {batch.origin.source} already has values in {shown(name)}. "
                 "Unset sent, or name another column for it in columns.sent."

@@ -11,7 +11,6 @@ from bankucb._support.arrays import Floats
 from bankucb.campaign.assign import learning
 from bankucb.campaign.assign.clusters import Clusters
 from bankucb.campaign.assign.draw.allocation import allocate, check_feasible
-from bankucb.campaign.assign.draw.goals import BALANCED
 from bankucb.campaign.assign.learning import MakePolicy, PolicyScores
 from bankucb.campaign.assign.limit_keys import StatedLimits, read_limits
 from bankucb.campaign.assign.matching import encode_shared
@@ -34,6 +33,7 @@ from bankucb.campaign.assign.summary import (
 )
 from bankucb.campaign.consent import check_forgotten, check_reversed
 from bankucb.campaign.rule import StoredRule, load_rule
+from bankucb.campaign.spec import BALANCED
 from bankucb.datasets.scaling import scale
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.design import read_blocks, read_clusters
@@ -43,7 +43,8 @@ from bankucb.logs.diagnostics.suite import diagnose
 from bankucb.logs.features.categories import with_effects
 from bankucb.logs.log import Log, design_effect
 from bankucb.logs.propensities import read_log
-from bankucb.logs.reading.history import History, read_history
+from bankucb.logs.reading.history import History, Inspect, read_history
+from bankucb.logs.reading.options import DesignKeys
 from bankucb.logs.reading.sources import history_paths, read_named_table
 from bankucb.tables.columns import RawTable
 from bankucb.tables.encoding.features import Encoded, assemble, describe
@@ -74,14 +75,20 @@ def assign_wave(request: WaveRequest, make_policy: MakePolicy, show_progress: bo
     return draw_wave(request, read_inputs(request), make_policy, show_progress)
 
 
-def read_inputs(request: WaveRequest, dated: bool = False) -> Inputs:
-    """With `dated`, the wave records its send date even if the user gives none."""
+def read_inputs(
+    request: WaveRequest, dated: bool = False, inspect: Inspect | None = None
+) -> Inputs:
+    """Read the rule, the history and the batch. `inspect` is as for `read_history`.
+
+    With `dated`, the wave records its send date even if the user gives none.
+    """
     if (out := request.out_path) is not None:
         check_destination(out, _input_paths(request), request.overwrite)
     rule = None if request.rule is None else load_rule(request.rule)
     request = request if rule is None else read_as_learned(request, rule)
-    whole = read_history(request.history, request)
-    return Inputs(whole, sending(_read_batch(request, whole), request, dated), rule)
+    whole = read_history(request.history, request, inspect)
+    batch = _read_batch(request, whole)
+    return Inputs(whole, sending(batch, request.sent, request.column_of("sent"), dated), rule)
 
 
 def draw_wave(
@@ -194,8 +201,8 @@ def _read_batch(request: WaveRequest, history: History) -> RawTable:
     return batch
 
 
-def clusters_of(request: WaveRequest, batch: RawTable) -> Clusters | None:
-    name = request.cluster
+def clusters_of(design: DesignKeys, batch: RawTable) -> Clusters | None:
+    name = design.cluster
     return None if name is None else Clusters.of(batch.find_named("cluster", name))
 
 

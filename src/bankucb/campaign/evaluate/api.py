@@ -1,18 +1,17 @@
 """`bankucb.evaluate`: what came of a campaign, from Python."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
 from bankucb._support.console import tell
+from bankucb._support.keys import set_values
+from bankucb.campaign.evaluate.in_campaign import evaluate_in_campaign
 from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.result import Evaluation, evaluate_request
-from bankucb.campaign.folder.record import open_folder
-from bankucb.campaign.folder.steps import evaluation_of
 from bankucb.logs.reading.sources import Sources, settled
 from bankucb.tables.options import ColumnRefs, Markers, Names
-from bankucb.warnings import BankucbWarning
 
 
 def evaluate(
@@ -57,7 +56,7 @@ def evaluate(
 
     Plain means mislead once a campaign adapts; these estimates weigh each row by the chance that
     it had of its arm. This is what `bankucb-evaluate` does, and the arguments are its keys: those
-    not listed below are in docs/campaign/evaluation.md. Doubts come as a `BankucbWarning`.
+    not listed below are in docs/reference/keys.md. Doubts come as a `BankucbWarning`.
 
     Args:
         history: Assigned waves with their rewards, or any log of arms, rewards and probabilities:
@@ -109,15 +108,13 @@ def evaluate(
         age under 55: sms
         age 55 or over: email
     """
-    keys = dict(locals())
-    keys |= {"history": settled(history), "outcomes": settled(outcomes)}
-    doubts: Sequence[BankucbWarning] = ()
+    history, outcomes = settled(history), settled(outcomes)
+    given = set_values(locals())
     if campaign is None:
-        request = EvaluationRequest.of(keys)
+        request = EvaluationRequest.of(given)
+        result = evaluate_request(request)
     else:
-        given = {key: value for key, value in keys.items() if value is not None}
-        request, doubts = evaluation_of(open_folder(campaign), given)
-    result = evaluate_request(request, doubts)
+        result, request = evaluate_in_campaign(given)
     tell([*result.notes, *result._diagnostics], verbose)
     if request.output_dir is not None:
         result.save(request.output_dir, overwrite)

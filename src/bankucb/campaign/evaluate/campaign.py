@@ -17,7 +17,7 @@ from bankucb.logs.log import Log
 from bankucb.logs.predictions import with_earlier_means, with_regression
 from bankucb.logs.propensities import read_log, require_propensities
 from bankucb.logs.reading.arms import find_arm
-from bankucb.logs.reading.history import History, read_history
+from bankucb.logs.reading.history import History, Inspect, read_history
 from bankucb.logs.scores import Scores, doubly_robust_scores
 from bankucb.tables.encoding.features import describe
 from bankucb.tables.options import as_list
@@ -51,8 +51,8 @@ class Campaign:
         return list(dict.fromkeys(filter(None, doubts)))
 
 
-def read_campaign(request: EvaluationRequest) -> Campaign:
-    whole = read_history(request.history, request)
+def read_campaign(request: EvaluationRequest, inspect: Inspect | None = None) -> Campaign:
+    whole = read_history(request.history, request, inspect)
     names = _arm_names(whole)
     control = (
         None

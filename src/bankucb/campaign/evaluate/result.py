@@ -16,6 +16,7 @@ from bankucb.campaign.evaluate.report.folder import check_folder, write_files
 from bankucb.campaign.evaluate.report.wording import Wording
 from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.rules.readable import Rule
+from bankucb.logs.reading.history import Inspect
 from bankucb.logs.reading.sources import history_paths
 from bankucb.warnings import BankucbWarning
 
@@ -80,12 +81,15 @@ class Evaluation:
 
 
 def evaluate_request(
-    request: EvaluationRequest, doubts: Sequence[BankucbWarning] = ()
+    request: EvaluationRequest,
+    doubts: Sequence[BankucbWarning] = (),
+    inspect: Inspect | None = None,
 ) -> Evaluation:
+    """Evaluate a history, and write nothing. `inspect` is as for `read_history`."""
     inputs = (*history_paths(request.history), *history_paths(request.outcomes, "outcomes"))
     if request.output_dir is not None:
         check_folder(request.output_dir, inputs, request.overwrite)
-    campaign = read_campaign(request)
+    campaign = read_campaign(request, inspect)
     pa.default_memory_pool().release_unused()  # Arrow would keep what the files' text took
     answers = answer(campaign)
     wording = Wording(campaign, answers)

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,17 +11,15 @@ from typing import Any
 import numpy as np
 
 from bankucb._support.files import sha256_of
-from bankucb.campaign.assign.limit_keys import refuse_forgotten
-from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.folder.keys import FILE as KEYS
-from bankucb.campaign.folder.keys import FIXED
+from bankucb.campaign.folder.keys import fixed_keys
 from bankucb.campaign.folder.record import Entry, Folder
 from bankucb.errors import InputError
 from bankucb.logs.reading.fingerprints import cell_numbers, combined
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.ids import id_numbers
-from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.reading.options import FeatureKeys, LogOptions, OutcomeKeys
 from bankucb.logs.reading.sources import named_sources, read_named_table
 from bankucb.tables.columns import RawTable
 from bankucb.tables.options import ReadOptions, as_list
@@ -30,7 +28,7 @@ from bankucb.tables.spelling import counted, name_key, shown
 from bankucb.warnings import BankucbWarning, LimitWarning
 
 
-def check_whole(folder: Folder, options: LogOptions, may_redraw: bool = False) -> Folder:
+def check_whole(folder: Folder, options: FeatureKeys, may_redraw: bool = False) -> Folder:
     """Refuse a missing wave. The last may be forgotten, if the user says that it was never sent."""
     for path in (path for path in folder.waves if not path.exists()):
         is_last = path == folder.waves[-1]
@@ -44,9 +42,8 @@ def check_whole(folder: Folder, options: LogOptions, may_redraw: bool = False) -
     return folder
 
 
-def read_waves(folder: Folder, options: LogOptions) -> list[RawTable]:
+def check_rows(folder: Folder, tables: Sequence[RawTable], options: FeatureKeys) -> None:
     """Refuse a wave that has lost or gained rows, as when it is saved with a filter on."""
-    tables = [reread(path, options) for path in folder.waves]
     for table, wave in zip(tables, folder.record.waves, strict=True):
         if wave.rows not in (None, len(table)) and not options.accepts("changed_waves"):
             raise InputError(
@@ -54,23 +51,13 @@ def read_waves(folder: Folder, options: LogOptions) -> list[RawTable]:
                 "assigned. Keep them all, delivered or not: a choice of rows would bias the arms."
                 f"\nIf the rest had to be erased, set {options.to_accept('changed_waves')}."
             )
-    return tables
 
 
 def reread(path: Path, options: LogOptions) -> RawTable:
     return read_named_table(path, ReadOptions(encoding=options.encoding), [options.id or "arm"])
 
 
-def fixed_keys(keys: dict[str, Any]) -> dict[str, Any]:
-    """What a wave's entry keeps of the keys."""
-    kept = {key: keys.get(key) for key in FIXED} | {
-        "direction": keys.get("direction") or "maximize"
-    }
-    sent = (keys.get("columns") or {}).get("sent")
-    return kept | {"columns.sent": sent, "arms": list(map(str, as_list(keys.get("arms"))))}
-
-
-def check_unchanged(folder: Folder, keys: dict[str, Any], options: LogOptions) -> None:
+def check_unchanged(folder: Folder, keys: Mapping[str, Any], options: FeatureKeys) -> None:
     """Refuse keys under which the earlier waves would mean something else."""
     now, where = fixed_keys(keys), folder.path / KEYS
     known = {name_key(str(arm)) for arm in (*now["arms"], *as_list(keys.get("retired")))}
@@ -93,24 +80,17 @@ def check_unchanged(folder: Folder, keys: dict[str, Any], options: LogOptions) -
             )
 
 
-def check_consent(folder: Folder, request: WaveRequest) -> list[BankucbWarning]:
-    """Refuse consent that is no longer asked for, and doubt consent that may be out of date."""
-    if folder.record.waves:
-        refuse_forgotten(folder.record.waves[-1].eligible, request, name_key)
-    limited = as_recorded(request.eligible)
-    if folder.record.source is None or not limited or not isinstance(request.batch, Path):
+def check_list(folder: Folder, people: Path) -> list[BankucbWarning]:
+    """Warn if the list has changed since the plan, so that consent in `people` may be stale."""
+    if folder.record.source is None:
         return []
     name, as_planned = folder.record.source
     source = Path(os.path.normpath(folder.path / name))
-    if (
-        request.batch.parent != folder.path
-        or not source.is_file()
-        or sha256_of(source) == as_planned
-    ):
+    if not source.is_file() or sha256_of(source) == as_planned:
         return []
     return [
         LimitWarning(
-            f"{source} has changed since the plan, but consent is read from {request.batch}. "
+            f"{source} has changed since the plan, but consent is read from {people}. "
             "Anybody who has opted out since must be marked there."
         )
     ]
@@ -129,18 +109,18 @@ def check_costs(folder: Folder, cost: Any) -> Sequence[BankucbWarning]:
     ][:1]
 
 
-def outcomes_digest(keys: dict[str, Any]) -> str:
-    """Equal when a command is run again on the same outcomes. Empty if there are none yet."""
+def outcomes_digest(keys: OutcomeKeys, sent: object) -> str:
+    """Return a digest that is equal for a command run again on the same outcomes, if it has any."""
     said: list[object] = []
     with suppress(InputError, OSError):
-        for _, source in named_sources(keys.get("outcomes"), "outcomes"):
+        for _, source in named_sources(keys.outcomes, "outcomes"):
             if isinstance(source, Path):
                 said.append(sha256_of(source))
             else:
                 columns = read_table(source).columns
                 said.append(int(combined(*(cell_numbers([c]) for c in columns)).sum()))
-        if said and (keys.get("columns") or {}).get("outcome_date"):  # then dates say what counts
-            said += [str(keys.get("as_of")), str(keys.get("sent"))]
+        if said and keys.column_of("outcome_date"):  # then dates say what counts
+            said += [str(keys.as_of), str(sent)]
         return hashlib.sha256(repr(said).encode()).hexdigest() if said else ""
     return ""
 
@@ -185,11 +165,12 @@ def assigned_before(batch: RawTable, tables: Sequence[RawTable], key: str, name:
     )
 
 
-def in_rollouts(folder: Folder, batch: RawTable, request: WaveRequest) -> str:
+def in_rollouts(
+    folder: Folder, batch: RawTable, options: LogOptions, out: Path | None = None
+) -> str:
     """Likewise for the campaign's rollouts, but for the one that is being replaced."""
     paths = [Path(os.path.normpath(folder.path / name)) for name in folder.record.rollouts]
-    out = request.out_path and request.out_path.resolve()
-    paths = [path for path in paths if path.resolve() != out]
+    paths = [path for path in paths if out is None or path.resolve() != out.resolve()]
     if lost := [path for path in paths if not path.is_file()]:
         return f"The rollout {lost[0]} is missing, so some of these people may have been in it."
-    return assigned_before(batch, [reread(path, request) for path in paths], "id", request.id)
+    return assigned_before(batch, [reread(path, options) for path in paths], "id", options.id)

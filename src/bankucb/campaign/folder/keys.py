@@ -3,67 +3,21 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import fields
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from bankucb._support.files import read_versioned
-from bankucb.campaign.assign.request import WaveRequest
-from bankucb.campaign.evaluate.request import EvaluationRequest
+from bankucb._support.keys import keys_of
+from bankucb.campaign.spec import BY_NAME, REMEMBERED, Spec, typed_keys
 from bankucb.errors import InputError
-from bankucb.pipeline.components import typed_settings
+from bankucb.logs.reading.options import LogColumns
+from bankucb.tables.options import as_list
 from bankucb.tables.spelling import suggestion
 
 FILE, FORMAT, VERSION = "campaign.yaml", "bankucb campaign", 1
-BY_NAME = ("eligible", "capacity", "cost", "columns")
-# These say what the earlier waves mean, so they may not change in silence.
-FIXED = ("id", "cluster", "direction", "planned")
-
-_SECTIONS = {
-    "The design. Once a wave is assigned, arms may be added or retired; the rest is fixed.": {
-        "arms": "",
-        "id": "the column that names each person",
-        "cluster": "the column of households or stores that each get one arm",
-        "direction": "minimize, if less of the reward is better",
-        "planned": "the people in the whole campaign",
-        "retired": "arms that are no longer offered; take them out of arms",
-    },
-    "The draw. A change holds from the next wave on.": {
-        "goal": "earn, or balanced",
-        "floor": "every arm's least probability; null is 0.02, or 0.1 / arms if that is less",
-        "algorithm": "auto, auto_knn or bank_ucb; null is auto",
-        "seed": "null is 0",
-    },
-    "Limits, which hold for each wave and for a rollout.": {
-        "eligible": "{ARM: COLUMN}: a no or a blank there means never",
-        "capacity": "{ARM: 400}, or 10% of the wave",
-        "cost": "{ARM: 0.25}, or a column; the other arms are free",
-        "budget": "the most that one wave may cost",
-        "worth": "the money that a reward of 1 is worth; with it, costs are subtracted",
-        "subtract_cost": "true is the same as a worth of 1",
-    },
-    "Outcomes.": {
-        "outcomes": "a table of orders or events, from this folder",
-        "columns": "your names for sent, outcome_date and outcome_value",
-        "window": "the days after a send in which an event counts",
-        "blank_rewards": "zero, or skip",
-        "control": "an arm to measure the others against",
-        "by": "compare the arms within the groups of these columns too",
-    },
-    "Reading the columns.": {
-        "features": "use only these",
-        "drop": "leave these out",
-        "categorical": "treat these as categories",
-        "missing": "what marks a gap, besides NA and the like",
-        "scaling": "robust, standard, minmax or raw",
-        "encoding": "of files that are not Unicode",
-        "decimal": "point or comma",
-        "accept": "refusals and doubts to overrule, in every command",
-    },
-}
-REMEMBERED = tuple(key for section in _SECTIONS.values() for key in section)
 _OF_THE_PLAN = ("people", "waves", "rate", "mean", "spread", "lift", "sizes")
 
 
@@ -81,25 +35,30 @@ class _AsTyped(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
-def as_text(keys: Mapping[str, Any]) -> str:
+def as_text(spec: Spec) -> str:
+    """Return campaign.yaml: each key that a folder remembers, with its help."""
     lines = [
         "# The keys of this campaign. bankucb-assign and bankucb-evaluate read them, given",
-        "# campaign=FOLDER. A key on the command line wins, for that command alone.",
+        "# campaign=FOLDER. A key on the command line wins, for that command alone. A change holds",
+        "# from the next wave on. A key that is marked fixed must stay once a wave is assigned.",
+        "# Give a value for each arm as {ARM: VALUE}. A path starts from this folder.",
         f"format: {FORMAT}",
         f"version: {VERSION}",
     ]
-    for heading, section in _SECTIONS.items():
+    for heading, keys in groupby(REMEMBERED.values(), lambda key: key.heading):
         lines += ["", f"# {heading}"]
-        for key, meaning in section.items():
-            value = yaml.safe_dump(
-                [_plain(keys.get(key))],
+        for key in keys:
+            value = getattr(spec, key.name)
+            written = yaml.safe_dump(
+                [_plain(None if value is key.default else value)],
                 default_flow_style=True,
                 allow_unicode=True,
                 width=2**30,
                 sort_keys=False,
             )
-            line = f"{key}: {value.strip()[1:-1]}"
-            lines.append(f"{line:24}  # {meaning}" if meaning else line)
+            line = f"{key.name}: {written.strip()[1:-1]}"
+            mark = " (fixed)" if key.folder == "fixes" else ""
+            lines.append(f"{line:24}  # {key.help}{mark}")
     return "\n".join(lines) + "\n"
 
 
@@ -128,9 +87,7 @@ def read_keys(folder: Path) -> dict[str, Any]:
             keys[key] = (
                 keys.get(key, {}) | ({name: value} if name else value) if key in BY_NAME else value
             )
-    for request in (EvaluationRequest, WaveRequest):
-        own = {key: keys[key] for key in fields_of(request, keys) if key not in BY_NAME}
-        keys |= typed_settings(request, own, f"{path}: ")
+    keys = typed_keys(Spec, keys, f"{path}: ")
     if (outcomes := keys.get("outcomes")) is not None:
         each = outcomes if isinstance(outcomes, list) else [outcomes]
         keys["outcomes"] = [os.path.normpath(folder / os.path.expanduser(x)) for x in each]
@@ -147,18 +104,18 @@ def merged(remembered: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str,
     for key in BY_NAME:
         if key in remembered and isinstance(given.get(key), Mapping):
             keys[key] = {**remembered[key], **{str(k): v for k, v in given[key].items()}}
-    return keys
+    return {key: value for key, value in keys.items() if value is not None}
 
 
-def fields_of(request: type, keys: Mapping[str, Any]) -> dict[str, Any]:
-    return {f.name: keys[f.name] for f in fields(request) if keys.get(f.name) is not None}
-
-
-def without_events(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Where there is no table of events, the keys that describe one must not ask for it."""
+def fixed_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys that say what a wave means: those that a folder fixes, and the arms."""
+    fixed = {name: keys.get(name) for name, key in REMEMBERED.items() if key.folder == "fixes"}
     columns = keys.get("columns") or {}
-    own = {role: name for role, name in columns.items() if not role.startswith("outcome_")}
-    return {**keys, "outcomes": None, "columns": own}
+    for role, key in keys_of(LogColumns).items():
+        if key.folder == "fixes":
+            fixed[f"columns.{role}"] = columns.get(role)
+    arms = list(map(str, as_list(keys.get("arms"))))
+    return fixed | {"direction": fixed["direction"] or "maximize", "arms": arms}
 
 
 def _parsed(content: bytes) -> Any:

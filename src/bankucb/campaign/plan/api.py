@@ -5,9 +5,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from bankucb._support.console import tell
-from bankucb.campaign.assign.request import listed_arms
-from bankucb.campaign.plan.request import PlanRequest
+from bankucb._support.keys import set_values
+from bankucb._support.settings import unknown_key
+from bankucb.campaign.plan.request import PLAN_KEYS, PlanRequest
 from bankucb.campaign.plan.result import Plan, make_plan
+from bankucb.campaign.spec import listed_arms
 from bankucb.logs.reading.sources import Source, Sources, settled
 
 
@@ -61,8 +63,9 @@ def plan(
         >>> design.designs.set_index("design")["names_best"].idxmin()
         'earn'
     """
-    keys |= {"arms": listed_arms(arms), "goal": goal}
-    expected = rate, mean, spread, settled(history), lift
-    made = make_plan(PlanRequest(people, waves, *expected, output_dir, overwrite, keys))
+    for name in keys.keys() - PLAN_KEYS.keys():
+        raise unknown_key(name, PLAN_KEYS)
+    keys |= {"arms": listed_arms(arms), "history": settled(history)}
+    made = make_plan(PlanRequest.of(set_values(locals() | keys)))
     tell(made._remarks, verbose)
     return made

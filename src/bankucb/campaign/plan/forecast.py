@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.campaign.assign.draw.goals import BALANCED, rival_floors
+from bankucb.campaign.assign.draw.goals import rival_floors
 from bankucb.campaign.evaluate.estimation.intervals import LEAST_ROWS, events_for_arms
 from bankucb.campaign.evaluate.estimation.spending import boundaries
 from bankucb.campaign.evaluate.estimation.stopping import POWER
+from bankucb.campaign.spec import BALANCED
 from bankucb.policies.shared.exploration import thompson_odds
 
 AB_TEST = "A/B test"

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.campaign.assign.draw.goals import GOALS
 from bankucb.campaign.assign.draw.limits import Limits
-from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.plan.forecast import AB_TEST, Design, World, forecast, growth_needed
 from bankucb.campaign.plan.request import Usual
+from bankucb.campaign.spec import GOALS, Spec
 from bankucb.errors import SettingError
 
 _ROUNDING = 1e-9
@@ -19,7 +18,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    request: WaveRequest
+    spec: Spec
     usual: Usual
     lift: float  # above 0, whichever way is better
     sizes: list[int]
@@ -35,7 +34,7 @@ class Outlook:
 
 
 def look_ahead(
-    request: WaveRequest,
+    spec: Spec,
     usual: Usual,
     lift: float,
     control: int | None,
@@ -50,7 +49,7 @@ def look_ahead(
         (each.costs(n) * each.allowed(n)).sum(axis=0) for each, n in zip(limits, rows, strict=True)
     )
     prices = paid / np.maximum(allowed.sum(axis=0), 1)
-    costs = prices / request.net_worth if request.net_worth else np.zeros(len(prices))
+    costs = prices / spec.net_worth if spec.net_worth else np.zeros(len(prices))
     extra = costs - np.array([np.delete(costs, arm).min() for arm in range(len(costs))])
     others = [arm for arm in range(len(costs)) if arm != control]
     paying = [arm for arm in others if extra[arm] < lift * (1 - _ROUNDING)]
@@ -61,26 +60,26 @@ def look_ahead(
     )
     together = np.delete((allowed & allowed[:, [lifted]]).mean(axis=0), lifted)
     if not together.min():
-        rival = np.delete(request.arm_names, lifted)[together.argmin()]
+        rival = np.delete(spec.arm_names, lifted)[together.argmin()]
         raise SettingError(
-            f"Nobody may get both {request.arm_names[lifted]} and {rival}, so they could never be "
+            f"Nobody may get both {spec.arm_names[lifted]} and {rival}, so they could never be "
             "compared. Check eligible and capacity, or leave an arm out."
         )
 
-    share, world = float(together.min()), _world(usual, request.sign, lift, lifted, costs)
+    share, world = float(together.min()), _world(usual, spec.sign, lift, lifted, costs)
     budgets = np.array([np.inf if each.budget is None else each.budget for each in limits])
     places = np.array([each.places() for each in limits]) / (share * rows[:, None])
     counted = share * np.array(sizes, float)
     design = Design(counted, limits[0].floor, places, prices, budgets / (share * rows))
     found = {goal: forecast(world, design, goal) for goal in (*GOALS, AB_TEST)}
 
-    people, even, unit = sum(sizes), found[AB_TEST].value, request.worth or 1.0
-    rest = request.sign * usual.mean - costs.min()  # what those outside the comparison earn
+    people, even, unit = sum(sizes), found[AB_TEST].value, spec.worth or 1.0
+    rest = spec.sign * usual.mean - costs.min()  # what those outside the comparison earn
     attainable = world.net.max() - even
     table = [
         {
             "design": goal,
-            "earns": request.sign * unit * people * (share * each.value + (1 - share) * rest),
+            "earns": spec.sign * unit * people * (share * each.value + (1 - share) * rest),
             "gain": unit * people * share * (each.value - even),
             "share_of_gain": (each.value - even) / attainable
             if attainable > _ROUNDING * lift
@@ -94,8 +93,8 @@ def look_ahead(
     if_alike = None
     if units is not None and (members := np.bincount(units)).max() > 1:
         fewer = replace(design, sizes=counted * members.sum() / (members @ members))
-        if_alike = forecast(world, fewer, str(request.goal)).names_best
-    return Outlook(request, usual, lift, sizes, lifted, extra, share, pd.DataFrame(table), if_alike)
+        if_alike = forecast(world, fewer, str(spec.goal)).names_best
+    return Outlook(spec, usual, lift, sizes, lifted, extra, share, pd.DataFrame(table), if_alike)
 
 
 def _world(usual: Usual, sign: int, lift: float, lifted: int, costs: Floats) -> World:

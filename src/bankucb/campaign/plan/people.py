@@ -17,9 +17,11 @@ from bankucb.campaign.assign.sending import SENT
 from bankucb.campaign.assign.wave import clusters_of, read_inputs
 from bankucb.campaign.consent import check_reversed
 from bankucb.campaign.costs import exact_number
+from bankucb.campaign.spec import LimitKeys, Spec
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.diagnostics.repeats import check_batch
 from bankucb.logs.reading.arms import find_arm
+from bankucb.logs.reading.sources import Source
 from bankucb.tables.columns import RawTable
 from bankucb.tables.encoding.features import describe
 from bankucb.tables.reader import read_table
@@ -50,9 +52,11 @@ class People:
         return np.searchsorted(lasts, np.argsort(order))[self.units]
 
 
-def read_people(request: WaveRequest, declares_sent: bool) -> People:
-    """Whatever would stop a later wave stops the plan, while nobody has been sent anything."""
-    undated = replace(request, columns=request.columns if declares_sent else None, window=None)
+def read_people(people: Source, spec: Spec) -> People:
+    """Read the list as a wave would be. What would stop a later wave stops the plan instead."""
+    declares_sent = bool(spec.column_of("sent"))
+    undated = WaveRequest.of(vars(spec.without_events()), batch=people, window=None)
+    request = replace(undated, columns={"sent": spec.column_of("sent") or SENT})
     inputs = read_inputs(undated)
     table, history = inputs.batch, inputs.history
     notes = [f"List of {counted(len(table), 'row')}.", *table.notes, *check_batch(history, table)]
@@ -70,14 +74,14 @@ def read_people(request: WaveRequest, declares_sent: bool) -> People:
     return People(replace(table, columns=tuple(own)), stated.limits, units, sent, notes)
 
 
-def check_waves(table: RawTable, waves: Ints, request: WaveRequest) -> list[Limits]:
+def check_waves(table: RawTable, waves: Ints, keys: LimitKeys) -> list[Limits]:
     """The limits of each wave. Those that it could not keep are refused now."""
     found = []
     for wave in range(waves.max() + 1):
         rows = table.keep_rows(waves == wave)
         try:
-            found.append(limits := read_limits(request, rows).limits)
-            clusters = clusters_of(request, rows)
+            found.append(limits := read_limits(keys, rows).limits)
+            clusters = clusters_of(keys, rows)
             drawn = clusters.limits(limits) if clusters else limits
             check_feasible(drawn, len(drawn.allowed(len(rows))))
         except InputError as error:
@@ -85,10 +89,10 @@ def check_waves(table: RawTable, waves: Ints, request: WaveRequest) -> list[Limi
     return found
 
 
-def limits_by_size(sizes: list[int], request: WaveRequest) -> list[Limits]:
+def limits_by_size(sizes: list[int], keys: LimitKeys) -> list[Limits]:
     """Without a list, everybody is taken to be eligible. Large waves are scaled down."""
-    found, unlisted = [], replace(request, eligible=None)
-    for arm, value in request.cost.items() if isinstance(request.cost, Mapping) else ():
+    found, unlisted = [], replace(keys, eligible=None)
+    for arm, value in keys.cost.items() if isinstance(keys.cost, Mapping) else ():
         if value is not None and exact_number(value) is None:
             raise SettingError(f"cost.{arm} must be a number, unless people names the list.")
     for wave, size in enumerate(sizes, 1):
@@ -96,7 +100,7 @@ def limits_by_size(sizes: list[int], request: WaveRequest) -> list[Limits]:
         rows = read_table(pd.DataFrame({"row": np.arange(count)}), name="a plan without a list")
         limits, part = read_limits(unlisted, rows).limits, count / size
         places = limits.places()
-        for name, value in (request.capacity or {}).items():
+        for name, value in (keys.capacity or {}).items():
             if value is not None and not str(value).strip().endswith("%"):
                 places[find_arm(limits.names, name, "capacity")] = float(value) * part
         budget = None if limits.budget is None else limits.budget * part

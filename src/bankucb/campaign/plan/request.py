@@ -2,18 +2,14 @@
 
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
-from bankucb.campaign.assign.draw.goals import BALANCED
-from bankucb.campaign.assign.request import WaveRequest
-from bankucb.campaign.evaluate.request import EvaluationRequest
-from bankucb.campaign.folder.keys import REMEMBERED, fields_of, without_events
+from bankucb._support.keys import key
 from bankucb.campaign.plan.forecast import MOST_PEOPLE
+from bankucb.campaign.spec import BALANCED, Spec, listed_keys
 from bankucb.errors import SettingError, check_integer, check_number
 from bankucb.logs.diagnostics.suite import diagnose
 from bankucb.logs.log import cell_sums
@@ -21,48 +17,43 @@ from bankucb.logs.reading.history import read_history
 from bankucb.logs.reading.options import ROLES, LogOptions
 from bankucb.logs.reading.sources import Source, Sources
 from bankucb.logs.scores import ENOUGH_EVENTS, count_events
-from bankucb.pipeline.components import unknown_key
+from bankucb.tables.options import ReadKeys
 from bankucb.tables.spelling import counted
 from bankucb.warnings import PlanWarning, Remark
 
 MOST_WAVES = 100
-OF_THE_LIST = ("header", "sheet", "delimiter")  # its people are written out as plain CSV
-KEYS = (*(key for key in REMEMBERED if key != "planned"), *OF_THE_LIST)
 
 
 @dataclass(frozen=True, eq=False)
-class PlanRequest:
-    """The plan's own keys, and in `keys` those of the campaign."""
+class PlanRequest(Spec):
+    """What to plan. Say what is usual with rate, with mean and spread, or with history."""
 
-    people: Source | int | None = None
-    waves: int | None = None
-    rate: float | None = None
-    mean: float | None = None
-    spread: float | None = None
-    history: Sources = None
-    lift: float | None = None
-    output_dir: str | os.PathLike[str] | None = None
-    overwrite: bool = False
-    keys: Mapping[str, Any] = field(default_factory=dict)
+    people: Source | int | None = key("the list, with a row for each person, or just its size")
+    waves: int | None = key("how many times you can send, and wait for the outcomes")
+    lift: float | None = key("the least gain that matters: from 4% to 5% is 0.01")
+    goal: str | None = key("balanced, or earn, which seldom names the best arm", BALANCED)
+    rate: float | None = key("the share of people who usually respond: 0.04")
+    mean: float | None = key("or the usual amount a person, with the zeros counted")
+    spread: float | None = key("and its standard deviation")
+    history: Sources = key("or a past log, of which only the level and the noise are used")
+    output_dir: str | os.PathLike[str] | None = key(
+        "the campaign's folder; null writes nothing", on_command="campaign"
+    )
+    overwrite: bool = key("replace an edited plan there; one that has begun never is", False)
 
     def __post_init__(self) -> None:
-        for key in (key for key in self.keys if key not in KEYS):
-            raise unknown_key(key, [*KEYS, *(name for name in vars(self) if name != "keys")])
-        for key, example in (("people", "customers.csv, or 20000"), ("waves", "4")):
-            if getattr(self, key) is None:
-                raise SettingError(f"{key} is not set. Give it, as in {key}={example}.")
+        for name, example in (("people", "customers.csv, or 20000"), ("waves", "4")):
+            if getattr(self, name) is None:
+                raise SettingError(f"{name} is not set. Give it, as in {name}={example}.")
         if check_integer("waves", self.waves, 1) > MOST_WAVES:
             raise SettingError(f"waves must be at most {MOST_WAVES}, not {self.waves}.")
         self._check_expectations()
-        columns = self.keys.get("columns")
-        for role in ROLES if self.history is None and isinstance(columns, Mapping) else ():
-            if columns.get(role) is not None:  # type: ignore[union-attr]
-                raise SettingError(
-                    f"columns.{role} describes a past log, but history is not set. Leave it out: "
-                    "each wave has its own columns arm and reward."
-                )
-        self.wave_request(self.people)
-        EvaluationRequest(**fields_of(EvaluationRequest, self._checkable | {"cost": None}))
+        super().__post_init__()
+        for role in self.named if self.history is None else ():
+            raise SettingError(
+                f"columns.{role} describes a past log, but history is not set. Leave it out: "
+                "each wave has its own columns arm and reward."
+            )
 
     def _check_expectations(self) -> None:
         told = [self.rate, self.spread if self.mean is None else self.mean, self.history]
@@ -83,7 +74,7 @@ class PlanRequest:
                 "lift is not set. Give the least gain that matters, in the reward's own unit: "
                 "from 4% to 5% is lift=0.01."
             )
-        is_fall = self.keys.get("direction") == "minimize" and isinstance(self.lift, Real)
+        is_fall = self.direction == "minimize" and isinstance(self.lift, Real)
         check_number("lift", abs(self.lift) if is_fall else self.lift, above=True)
 
     @property
@@ -103,28 +94,24 @@ class PlanRequest:
             )
         return int(number)
 
-    @property
-    def campaign_keys(self) -> dict[str, Any]:
-        """Without those that describe only the past log."""
-        keys = {"goal": BALANCED} | {k: v for k, v in self.keys.items() if v is not None}
-        if self.history is None or not isinstance(columns := keys.get("columns") or {}, Mapping):
-            return keys
-        own = {role: name for role, name in columns.items() if role not in ROLES}
-        return keys | {"columns": own, "outcomes": None}
+    def campaign_spec(self) -> Spec:
+        """Return the settings of the campaign, without those that describe only the past log."""
+        spec = Spec.of(vars(self), goal=self.goal or BALANCED)
+        if self.history is not None:
+            own = {role: name for role, name in self.column_names.items() if role not in ROLES}
+            spec = replace(spec, columns=own, outcomes=None)
+        # Each wave will be dated, and a table of events may be named later.
+        has_events = any(role.startswith("outcome_") for role in spec.column_names)
+        spec.check_needs(["columns.sent", "outcomes"] if has_events else ["columns.sent"])
+        return spec
 
-    @property
-    def _checkable(self) -> dict[str, Any]:
-        keys = self.campaign_keys | {"history": "waves"}
-        if not isinstance(columns := keys.get("columns") or {}, Mapping):
-            return keys
-        keys["columns"] = {**columns, "sent": columns.get("sent") or "sent"}
-        has_events = any(name for role, name in columns.items() if role.startswith("outcome_"))
-        return keys | {"outcomes": keys.get("outcomes") or ("later" if has_events else None)}
 
-    def wave_request(self, batch: Any) -> WaveRequest:
-        WaveRequest(**fields_of(WaveRequest, self._checkable | {"batch": batch}))
-        keys = without_events(self._checkable) | {"batch": batch, "history": None}
-        return WaveRequest(**fields_of(WaveRequest, keys))
+# The plan counts the people itself. Keys that no folder remembers serve only to read its files.
+PLAN_KEYS = {
+    name: each
+    for name, each in listed_keys(PlanRequest).items()
+    if each.part in (PlanRequest, ReadKeys) or (each.folder and name != "planned")
+}
 
 
 @dataclass(frozen=True)
@@ -136,15 +123,16 @@ class Usual:
 
 
 def read_usual(request: PlanRequest) -> tuple[Usual, list[Remark]]:
-    """A past log gives its level and its noise. Its gaps are mostly luck, and would promise too
-    much.
+    """Return the usual reward, as the user gave it or from a past log, and remarks on that log.
+
+    A log gives only its level and its noise. Its gaps are mostly luck, and would promise too much.
     """
     if request.history is None:
         return Usual(request.mean if request.rate is None else request.rate, request.spread), []  # type: ignore[arg-type]
-    keys = {k: v for k, v in request.keys.items() if k not in ("arms", "retired", "cluster")}
-    if keys.get("outcomes") is None:
-        keys = without_events(keys) | {"window": None}
-    whole = read_history(request.history, LogOptions(**fields_of(LogOptions, keys)))
+    options = LogOptions.of(vars(request), arms=None, retired=None, cluster=None)
+    if options.outcomes is None:
+        options = replace(options.without_events(), window=None)
+    whole = read_history(request.history, options)
     history = whole.rewarded()
     if not (events := count_events(rewards := history.rewards)):
         raise SettingError(

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from bankucb.analysis.report.formatting import as_text
-from bankucb.campaign.assign.draw.goals import BALANCED, EARN
 from bankucb.campaign.plan.forecast import AB_TEST, MOST_PEOPLE
 from bankucb.campaign.plan.outlook import Outlook
+from bankucb.campaign.spec import BALANCED, EARN
 from bankucb.tables.spelling import counted, listed
 from bankucb.warnings import PlanWarning
 
@@ -25,19 +25,19 @@ _LEAST_SHARE, _LEAST_PART, _LEAST_RESPONSES = 0.1, 0.003, 5
 
 class PlanWording:
     def __init__(self, outlook: Outlook) -> None:
-        self.outlook, self.request = outlook, outlook.request
+        self.outlook, self.spec = outlook, outlook.spec
         self.rows = {row.design: row for row in outlook.designs.itertuples()}
-        self.ours, self.test = self.rows[self.request.goal], self.rows[AB_TEST]
+        self.ours, self.test = self.rows[self.spec.goal], self.rows[AB_TEST]
         self.people, self.is_rate = sum(outlook.sizes), outlook.usual.spread is None
-        self.arm = self.request.arm_names[outlook.lifted]
-        is_counted = self.is_rate and self.request.worth is None
-        self.things = ("responses" if self.request.sign > 0 else "cases") if is_counted else ""
-        self.more = "more" if self.request.sign > 0 else "fewer" if is_counted else "less"
+        self.arm = self.spec.arm_names[outlook.lifted]
+        is_counted = self.is_rate and self.spec.worth is None
+        self.things = ("responses" if self.spec.sign > 0 else "cases") if is_counted else ""
+        self.more = "more" if self.spec.sign > 0 else "fewer" if is_counted else "less"
 
     def finding(self) -> str:
         ours, test = self.ours, self.test
         if not self.outlook.pays:
-            worth, lift = self.request.net_worth or 1, self.outlook.lift
+            worth, lift = self.spec.net_worth or 1, self.outlook.lift
             extra = self.outlook.extra_costs[self.outlook.lifted]
             return (
                 f"A lift of {self.gap(lift)} would not pay: it is worth {worth * lift:,.4g} a "
@@ -78,28 +78,28 @@ class PlanWording:
         return f"{picks} {self._enough(ours)}" if ours.people_needed > self.people else picks
 
     def assumptions(self) -> list[str]:
-        outlook, request, usual = self.outlook, self.request, self.outlook.usual
-        better = usual.mean + request.sign * outlook.lift
+        outlook, spec, usual = self.outlook, self.spec, self.outlook.usual
+        better = usual.mean + spec.sign * outlook.lift
         spread = (
             "" if usual.spread is None else f" People differ by a spread of {usual.spread:,.4g}."
         )
         lines = [
             f"One arm gives {self.value(better)}, and the others the usual {self.value(usual.mean)}"
-            f".{spread} {'More' if request.sign > 0 else 'Less'} counts as better. If the true gap "
+            f".{spread} {'More' if spec.sign > 0 else 'Less'} counts as better. If the true gap "
             "is smaller, the best arm is named less often, but less is at stake.",
             "The gap is the same for everybody, and in every wave. If it depends on the person, "
             "adapting can earn more than is shown here.",
         ]
-        if request.worth is not None:
+        if spec.worth is not None:
             lines.append(
-                f"A reward of 1 is worth {request.worth:,.10g}, and the figures are money, with "
+                f"A reward of 1 is worth {spec.worth:,.10g}, and the figures are money, with "
                 "costs counted."
             )
-        if request.cost or request.capacity or outlook.open_share < 1:
+        if spec.cost or spec.capacity or outlook.open_share < 1:
             lines.append(f"The better arm is taken to be {self.arm}. All designs keep the limits.")
         is_dear = outlook.extra_costs >= outlook.lift * (1 - 1e-9)
         if outlook.pays and (
-            dear := [a for a, x in zip(request.arm_names, is_dear, strict=True) if x]
+            dear := [a for a, x in zip(spec.arm_names, is_dear, strict=True) if x]
         ):
             lines.append(f"Such a lift would not pay for {listed(dear)}.")
         if outlook.open_share < 1:
@@ -109,11 +109,11 @@ class PlanWording:
             )
         if self._growing():
             lines.append(f"Enough people are those of a longer list{self._growing()}.")
-        if request.budget is not None:
+        if spec.budget is not None:
             waves = len(outlook.sizes)
             lines.append(
-                f"The budget of {request.budget:,.10g} is for each wave: up to "
-                f"{waves * request.budget:,.10g} in all."
+                f"The budget of {spec.budget:,.10g} is for each wave: up to "
+                f"{waves * spec.budget:,.10g} in all."
             )
         return lines
 
@@ -125,7 +125,7 @@ class PlanWording:
                 f"rate. If you meant {outlook.lift:.0%} of the rate, set "
                 f"lift={outlook.lift * outlook.usual.mean:.3g}."
             )
-        if self.request.cluster is not None:
+        if self.spec.cluster is not None:
             worst = ""
             if outlook.names_if_alike is not None:
                 worst = (
@@ -134,7 +134,7 @@ class PlanWording:
                 )
             found.append(
                 "The forecast is a best case: it takes the people of one "
-                f"{self.request.cluster} to respond independently.{worst}"
+                f"{self.spec.cluster} to respond independently.{worst}"
             )
         return list(map(PlanWarning, found))
 
@@ -143,7 +143,7 @@ class PlanWording:
         return pd.DataFrame(
             {
                 "design": list(self.rows),
-                "money" if self.request.worth else total: [self.amount(row.earns) for row in rows],
+                "money" if self.spec.worth else total: [self.amount(row.earns) for row in rows],
                 f"{self.more} than an A/B test": [self.amount(row.gain) for row in rows],
                 "picks the best arm": [percent(row.picks_best) for row in rows],
                 "names it": [percent(row.names_best) for row in rows],
@@ -180,12 +180,12 @@ class PlanWording:
 
     def gain(self, row: Any) -> str:
         rounded = float(f"{max(row.gain, 0):.2g}")
-        what = self.things or ("in money" if self.request.worth else "in all")
+        what = self.things or ("in money" if self.spec.worth else "in all")
         return f"about {self.amount(rounded)} {self.more} {what}"
 
     def _is_as_good(self) -> bool:
         ours, usual = self.ours, self.outlook.usual
-        gain = ours.gain / (self.request.worth or 1)
+        gain = ours.gain / (self.spec.worth or 1)
         least = max(_LEAST_PART * abs(usual.mean) * self.people, _LEAST_RESPONSES * self.is_rate)
         return bool(ours.share_of_gain < _LEAST_SHARE or gain < least)
 
@@ -196,8 +196,8 @@ class PlanWording:
         return f"To name it four times in five takes {people}{self._growing()}."
 
     def _growing(self) -> str:
-        places = (self.request.capacity or {}).values()
-        limits = ["budget"] * (self.request.budget is not None)
+        places = (self.spec.capacity or {}).values()
+        limits = ["budget"] * (self.spec.budget is not None)
         limits += ["capacity"] * any(x is not None and "%" not in str(x) for x in places)
         return f", with the {' and the '.join(limits)} raised in step" * bool(limits)
 

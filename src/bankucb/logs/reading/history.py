@@ -1,6 +1,6 @@
 """A campaign's history: who got which arm in which wave, and what came of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
@@ -23,6 +23,8 @@ from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.spelling import counted, listed, name_key, shown, value_key
 from bankucb.warnings import ArmWarning, Remark
+
+Inspect = Callable[[list[RawTable]], object]
 
 _MOST_STRAY_ROWS = 30
 
@@ -174,8 +176,12 @@ class History:
         return values
 
 
-def read_history(sources: Sources, options: LogOptions | None = None) -> History:
+def read_history(
+    sources: Sources, options: LogOptions | None = None, inspect: Inspect | None = None
+) -> History:
     """Read paths, patterns such as `wave*.csv` and frames, as one history.
+
+    `inspect` is shown the tables as they were read, so that no caller need read them again.
 
     >>> import pandas as pd
     >>> log = pd.DataFrame({"sent": ["sms", "post"], "bought": [1, None], "week": ["w10", "w9"]})
@@ -185,11 +191,14 @@ def read_history(sources: Sources, options: LogOptions | None = None) -> History
     (('post', 'sms'), [1, 0], [1, 0], 1)
     """
     options = options or LogOptions()
+    options.check_needs()
     expected = [*(USUAL_NAMES | options.named).values(), *options.never_features.values()]
     tables = [
         read_named_table(source, options.read, expected, name)
         for name, source in named_sources(sources)
     ]
+    if inspect is not None:
+        inspect(tables)
     needed = ["arm", *["reward"] * (options.outcomes is None)]
     roles, remarks = settle_roles(tables, options.named, needed)
     files = [t.origin.source for t, own in zip(tables, roles, strict=True) if "wave" not in own]

@@ -1,10 +1,11 @@
 """What a user can say about a log: the keys that every command shares."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
 from datetime import date
-from typing import ClassVar
+from typing import ClassVar, Self
 
+from bankucb._support.keys import Keys, key
 from bankucb.errors import SettingError, check_choice, check_number
 from bankucb.logs.reading.sources import Sources
 from bankucb.tables.options import ColumnRefs, Names, ReadKeys, ReadOptions, as_list
@@ -32,128 +33,46 @@ _NEEDS = (
 
 
 @dataclass(frozen=True)
-class LogColumns:
-    """The history's own names for its columns. None means the name in an assigned file."""
+class DesignKeys(Keys):
+    """The design."""
 
-    arm: str | None = None
-    reward: str | None = None
-    probability: str | None = None
-    wave: str | None = None
-    sent: str | None = None
-    outcome_date: str | None = None  # this and the next are columns of the outcomes
-    outcome_value: str | None = None
-
-
-@dataclass(frozen=True)
-class LogOptions(ReadKeys):
-    """How to read a log. With no `arms`, they are those that it holds. A request is a subclass.
-
-    >>> LogOptions(columns={"arm": "segment"}).named
-    {'arm': 'segment'}
-    """
-
-    prefix: ClassVar[str] = ""  # what stands before a key on the command line
-    confirms_encoding: ClassVar[bool] = False
-    weighs_rows: ClassVar[bool] = False  # whether rows are weighted by their propensities
     keeps_retired: ClassVar[bool] = False  # whether a retired arm's rows stay
-    pools_unlisted: ClassVar[bool] = False  # whether an arm that is not in `arms` is no error
 
-    arms: Names = None
-    retired: Names = None
-    columns: LogColumns | Mapping[str, str | None] | None = None
-    id: str | None = None
-    blank_rewards: str | None = None  # None skips them, and warns if they look like zeros
-    accept: Names = None
-    features: ColumnRefs = None
-    drop: ColumnRefs = None
-    categorical: ColumnRefs = None
-
-    direction: str | None = None  # None maximizes, and doubts a reward that sounds unwelcome
-    cluster: str | None = None
-    block: str | None = None
-    split: Mapping[str, str | float | None] | None = None
-    outcomes: Sources = None
-    window: float | None = None  # in days
-    as_of: str | date | None = None
+    arms: Names = key(
+        "the arms on offer: [email,sms]; to evaluate, null is those in the history",
+        folder="remembers",
+    )
+    id: str | None = key("the column that names each person; never a feature", folder="fixes")
+    cluster: str | None = key(
+        "the column of households or stores that each get one arm", folder="fixes"
+    )
+    direction: str | None = key(
+        "minimize, if less of the reward is better; null is maximize", folder="fixes"
+    )
+    retired: Names = key(
+        "arms that are no longer offered or recommended; take them out of arms", folder="remembers"
+    )
+    block: str | None = key("the column within whose groups a past trial was drawn")
+    split: Mapping[str, str | float | None] | None = key(
+        "for an arm, the share that a past trial was meant to give it: 0.5"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.blank_rewards is not None and not self.blanks_are_zero:
-            check_choice("blank_rewards", self.blank_rewards, BLANK_REWARDS)
-        for guess in as_list(self.accept):
-            check_choice("accept", guess, GUESSES)
-        if not isinstance(self.columns, LogColumns | Mapping | None):
-            raise SettingError("columns must say which column is which, as in columns.arm=segment.")
-        roles = [each.name for each in fields(LogColumns)]
-        taken: dict[str, str] = {}
-        for role, name in self._given.items():
-            if role not in roles:
-                raise SettingError(
-                    f"columns.{role} is not a key.{suggestion(role, roles)} "
-                    f"There are: {', '.join(roles)}."
-                )
-            if role in ROLES and (other := taken.setdefault(name_key(name), role)) != role:
-                raise SettingError(
-                    f"columns.{other} and columns.{role} both name {name!r}. Each needs its own."
-                )
-        self._check_design()
-        self._check_outcomes()
-
-    def _check_design(self) -> None:
         if self.direction is not None:
             check_choice("direction", self.direction, DIRECTIONS)
         if not isinstance(self.split, Mapping | None):
             raise SettingError(
                 "split needs each arm's name, as in split.a=0.8 split.b=0.2, or in Python a dict."
             )
-        for key, name in (("cluster", self.cluster), ("block", self.block)):
-            if not isinstance(name, str | None):
-                raise SettingError(f"{key} must be the name of one column, not {name!r}.")
+        for name, column in (("cluster", self.cluster), ("block", self.block)):
+            if not isinstance(column, str | None):
+                raise SettingError(f"{name} must be the name of one column, not {column!r}.")
         if self.cluster and self.block and name_key(self.cluster) == name_key(self.block):
             raise SettingError(
                 f"cluster and block both name {self.block!r}. Keep cluster if each of its groups "
                 "got one arm, and block if the arms were drawn within them."
             )
-
-    def _check_outcomes(self) -> None:
-        if self.window is not None:
-            check_number("window", self.window)
-        names = {
-            "outcomes": self.outcomes,
-            "id": self.id,
-            "window": self.window,
-            "as_of": self.as_of,
-        }
-        names |= {f"columns.{role}": name for role, name in self._given.items()}
-        for key, other, meaning in _NEEDS:
-            applies = other != "columns.outcome_date" or self.outcomes is not None
-            if applies and names.get(key) is not None and names.get(other) is None:
-                raise SettingError(f"{key} is set, but {other} is not. Set it to {meaning}.")
-
-    @property
-    def read(self) -> ReadOptions:
-        return ReadOptions.of(
-            vars(self), prefix=self.prefix, confirm_encoding=self.confirms_encoding
-        )
-
-    @property
-    def _given(self) -> dict[str, str]:
-        given = asdict(self.columns) if isinstance(self.columns, LogColumns) else self.columns
-        return {role: str(name) for role, name in (given or {}).items() if name is not None}
-
-    @property
-    def named(self) -> dict[str, str]:
-        """The columns of the draw that the user named, by their role."""
-        return {role: name for role, name in self._given.items() if role in ROLES}
-
-    def column_of(self, role: str) -> str | None:
-        return self._given.get(role)
-
-    @property
-    def never_features(self) -> dict[str, str]:
-        """The user's own columns that say who or when, by the key that names each."""
-        names = {"id": self.id, "cluster": self.cluster, "columns.sent": self.column_of("sent")}
-        return {key: name for key, name in names.items() if name is not None}
 
     @property
     def sign(self) -> int:
@@ -175,9 +94,108 @@ class LogOptions(ReadKeys):
         """The arms whose rows are left out."""
         return [] if self.keeps_retired else [tidy(str(arm)) for arm in as_list(self.retired)]
 
+
+@dataclass(frozen=True)
+class LogColumns:
+    """The history's own names for its columns. None means the name in an assigned file."""
+
+    arm: str | None = key("the arm that the row got")
+    reward: str | None = key("what it earned")
+    probability: str | None = key("the chance that it had of getting its arm")
+    wave: str | None = key("the wave that it was in")
+    sent: str | None = key("the date of the send", folder="fixes")
+    outcome_date: str | None = key("in outcomes, the date of the event", folder="remembers")
+    outcome_value: str | None = key(
+        "in outcomes, what to add up; null asks only whether there is an event", folder="remembers"
+    )
+
+
+@dataclass(frozen=True)
+class OutcomeKeys(Keys):
+    """The outcomes."""
+
+    outcomes: Sources = key(
+        "a table of orders or events, joined by id, in place of a reward column", folder="remembers"
+    )
+    columns: LogColumns | Mapping[str, str | None] | None = key(
+        "your own names for the columns, by their role", folder="remembers"
+    )
+    window: float | None = key(
+        "the days after a send in which an event counts; later sends wait", folder="remembers"
+    )
+    as_of: str | date | None = key("the date that the outcomes reach; null is the latest event's")
+    blank_rewards: str | None = key(
+        "zero, or skip; null skips them, and warns if they look like zeros", folder="remembers"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.blank_rewards is not None and not self.blanks_are_zero:
+            check_choice("blank_rewards", self.blank_rewards, BLANK_REWARDS)
+        if self.window is not None:
+            check_number("window", self.window)
+        if not isinstance(self.columns, LogColumns | Mapping | None):
+            raise SettingError("columns must say which column is which, as in columns.arm=segment.")
+        roles = [each.name for each in fields(LogColumns)]
+        taken: dict[str, str] = {}
+        for role, name in self.column_names.items():
+            if role not in roles:
+                raise SettingError(
+                    f"columns.{role} is not a key.{suggestion(role, roles)} "
+                    f"There are: {', '.join(roles)}."
+                )
+            if role in ROLES and (other := taken.setdefault(name_key(name), role)) != role:
+                raise SettingError(
+                    f"columns.{other} and columns.{role} both name {name!r}. Each needs its own."
+                )
+
+    @property
+    def column_names(self) -> dict[str, str]:
+        """The columns that the user named, by their role."""
+        given = asdict(self.columns) if isinstance(self.columns, LogColumns) else self.columns
+        return {role: str(name) for role, name in (given or {}).items() if name is not None}
+
+    @property
+    def named(self) -> dict[str, str]:
+        """The columns of the draw that the user named, by their role."""
+        return {role: name for role, name in self.column_names.items() if role in ROLES}
+
     @property
     def blanks_are_zero(self) -> bool:
         return str(self.blank_rewards) in ("zero", "0")
+
+    def column_of(self, role: str) -> str | None:
+        return self.column_names.get(role)
+
+    def without_events(self) -> Self:
+        """Return these keys with no table of events, and none of the columns of one."""
+        names = self.column_names.items()
+        own = {role: name for role, name in names if not role.startswith("outcome_")}
+        return replace(self, outcomes=None, columns=own)
+
+
+@dataclass(frozen=True)
+class FeatureKeys(Keys):
+    """The features, and the checks."""
+
+    prefix: ClassVar[str] = ""  # what stands before a key on the command line
+
+    features: ColumnRefs = key(
+        "use only these columns, which were known before sending", folder="remembers"
+    )
+    drop: ColumnRefs = key("leave these out, such as other outcomes", folder="remembers")
+    categorical: ColumnRefs = key(
+        "treat these as categories, whatever they hold", folder="remembers"
+    )
+    accept: Names = key(
+        "refusals and doubts to overrule, each by the word that it gives: [repeats]",
+        folder="remembers",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for guess in as_list(self.accept):
+            check_choice("accept", guess, GUESSES)
 
     def accepts(self, guess: str) -> bool:
         return guess in as_list(self.accept)
@@ -192,3 +210,38 @@ class LogOptions(ReadKeys):
     def to_accept(self, guess: str) -> str:
         """The key to type so as to overrule `guess`, along with those already overruled."""
         return self.to_set("accept", f"[{','.join([*as_list(self.accept), guess])}]")
+
+
+@dataclass(frozen=True)
+class LogOptions(DesignKeys, OutcomeKeys, FeatureKeys, ReadKeys):
+    """How to read a log. With no `arms`, they are those that it holds. A request is a subclass.
+
+    >>> LogOptions(columns={"arm": "segment"}).named
+    {'arm': 'segment'}
+    """
+
+    confirms_encoding: ClassVar[bool] = False
+    weighs_rows: ClassVar[bool] = False  # whether rows are weighted by their propensities
+    pools_unlisted: ClassVar[bool] = False  # whether an arm that is not in `arms` is no error
+
+    def check_needs(self, to_come: Collection[str] = ()) -> None:
+        """Refuse a key that needs another which is not set, and is not among those `to_come`."""
+        columns = {f"columns.{role}" for role in self.column_names}
+        given = {name for name, value in vars(self).items() if value is not None}
+        given |= {*columns, *to_come}
+        for name, other, meaning in _NEEDS:
+            applies = other != "columns.outcome_date" or "outcomes" in given
+            if applies and name in given and other not in given:
+                raise SettingError(f"{name} is set, but {other} is not. Set it to {meaning}.")
+
+    @property
+    def read(self) -> ReadOptions:
+        return ReadOptions.of(
+            vars(self), prefix=self.prefix, confirm_encoding=self.confirms_encoding
+        )
+
+    @property
+    def never_features(self) -> dict[str, str]:
+        """The user's own columns that say who or when, by the key that names each."""
+        names = {"id": self.id, "cluster": self.cluster, "columns.sent": self.column_of("sent")}
+        return {key: name for key, name in names.items() if name is not None}

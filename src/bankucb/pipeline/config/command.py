@@ -4,9 +4,9 @@ import difflib
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from bankucb._support.settings import unknown_key
 from bankucb._support.signatures import keyword_parameters
 from bankucb.errors import InputError
-from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import Composer, dotted_keys
 from bankucb.pipeline.config.session import Sources, hydra_session
 from bankucb.pipeline.config.syntax.overrides import check_once, is_for_hydra, parse, split_line

@@ -6,8 +6,9 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from bankucb._support.settings import unknown_key
 from bankucb.errors import InputError
-from bankucb.pipeline.components import locate, unknown_key
+from bankucb.pipeline.components import locate
 from bankucb.pipeline.config.composition import Composer, dotted_keys
 from bankucb.pipeline.config.hydra_private import BasicLauncherConf, ConfigLoaderImpl
 from bankucb.pipeline.config.syntax.names import spelled

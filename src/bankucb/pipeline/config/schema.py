@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, Self
 
+from bankucb._support.settings import typed_settings, unknown_key
 from bankucb.analysis.figure_settings import FigureSettings
 from bankucb.analysis.results import CellInfo
 from bankucb.errors import InputError, SettingError, check_choice, check_integer
-from bankucb.pipeline.components import typed_settings, unknown_key
 
 GROUPS = ("environment", "dataset", "algorithm", "schedule", "index")
 EXPERIMENT_KEYS = ("cells", "include", "stand_ins", "skip_missing", "rivals")

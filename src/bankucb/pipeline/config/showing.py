@@ -10,8 +10,8 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
 from bankucb._support.console import say
+from bankucb._support.settings import unknown_key
 from bankucb.errors import InputError
-from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import dotted_keys
 from bankucb.pipeline.config.folders import literal
 from bankucb.pipeline.config.hydra_private import flags_parsed_by

@@ -6,7 +6,6 @@ from bankucb._support.arrays import Bools, Floats
 from bankucb.campaign.assign.draw.budget import Budget
 from bankucb.campaign.assign.draw.limits import Limits
 
-EARN, BALANCED = GOALS = "earn", "balanced"
 REACH = 2.0  # the lag, in standard errors, at which a rival's floor falls to 60% of the leader's
 _MOST_FITTED, _FITTING_STEPS = 20_000, 20
 _MOST_RESERVED = 0.5  # of the places and the money that the plain floor leaves

@@ -7,8 +7,8 @@ from typing import Any
 
 from omegaconf import DictConfig, ListConfig, OmegaConf
 
+from bankucb._support.settings import unknown_key
 from bankucb.errors import InputError
-from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import Composer, leaves
 from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.sweeping.listed_sweeps import (

@@ -15,8 +15,9 @@ from optuna.distributions import (
 )
 from optuna.trial import FrozenTrial, TrialState
 
+from bankucb._support.settings import typed_settings
 from bankucb.errors import InputError
-from bankucb.pipeline.components import Component, typed_settings
+from bankucb.pipeline.components import Component
 from bankucb.pipeline.config.session import first_lines
 from bankucb.pipeline.config.sweeping.search_space import Dimension, SearchSettings, SearchSpace
 

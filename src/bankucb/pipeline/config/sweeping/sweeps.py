@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bankucb._support.console import say
+from bankucb._support.settings import unknown_key
 from bankucb.analysis.results import config_value
 from bankucb.errors import InputError
-from bankucb.pipeline.components import unknown_key
 from bankucb.pipeline.config.composition import Composed, Composer, dotted_keys
 from bankucb.pipeline.config.defaults import option_defaults
 from bankucb.pipeline.config.schema import GROUPS, LATER_KEYS, PLAIN_KEYS

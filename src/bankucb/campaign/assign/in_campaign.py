@@ -1,8 +1,8 @@
-"""The commands on a campaign's folder: its next wave, its evaluation, and a rollout."""
+"""Assigning in a campaign's folder: its next wave, or a rollout."""
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,89 +13,76 @@ from bankucb.campaign.assign.learning import MakePolicy
 from bankucb.campaign.assign.output import check_destination, write_assigned
 from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.assign.wave import Inputs, Wave, draw_wave, read_inputs
+from bankucb.campaign.consent import refuse_forgotten
 from bankucb.campaign.costs import as_recorded
-from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.folder import checks
-from bankucb.campaign.folder.keys import fields_of, merged, without_events
-from bankucb.campaign.folder.record import Entry, Folder, numbered_files, people_file, wave_file
+from bankucb.campaign.folder.keys import fixed_keys, merged
+from bankucb.campaign.folder.record import (
+    Entry,
+    Folder,
+    numbered_files,
+    open_folder,
+    people_file,
+    wave_file,
+)
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.assigned import WAVE
 from bankucb.logs.reading.ids import id_numbers
-from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.sources import history_paths, named_sources
 from bankucb.tables.columns import RawTable
-from bankucb.tables.spelling import counted
-from bankucb.warnings import BankucbWarning, ClusterWarning, Remark, RepeatsWarning, RuleWarning
+from bankucb.tables.spelling import counted, name_key
+from bankucb.warnings import ClusterWarning, Remark, RepeatsWarning, RuleWarning
 
 
-def assign_in(
-    folder: Folder, given: Mapping[str, Any], make_policy: MakePolicy, show_progress: bool
-) -> Wave:
-    """The next wave, or with `rule` a rollout. `given` are the keys that the user set."""
+def assign_in_campaign(
+    given: Mapping[str, Any], policy_for: Callable[[str | None], MakePolicy], show_progress: bool
+) -> tuple[Wave, WaveRequest]:
+    """Assign the next wave, or with `rule` a rollout. Also returns the settings that held.
+
+    `given` are the keys that the user set. `policy_for` gets the name of the campaign's algorithm.
+    """
+    folder = open_folder(given["campaign"])
     keys = merged(folder.keys, given)
-    options = _options(keys)
-    folder = checks.check_whole(folder, options, may_redraw=True)
-    checks.check_unchanged(folder, keys, options)
-    step = _next_wave if keys.get("rule") is None else _roll_out
-    return step(folder, keys, checks.read_waves(folder, options), make_policy, show_progress)
-
-
-def evaluation_of(
-    folder: Folder, given: Mapping[str, Any]
-) -> tuple[EvaluationRequest, Sequence[BankucbWarning]]:
-    """Of the campaign's waves, or of the `history` that is given, such as a rollout."""
-    keys, name = merged(folder.keys, given), "evaluation"
-    if keys.get("subtract_cost") and keys.get("worth") is None:
-        keys["worth"] = 1.0
-    if keys.get("worth") is None:
-        keys["cost"] = given.get("cost")  # the campaign's then only used up its budget
-    if "history" in given or "looks" in given:
-        keys["planned"] = given.get("planned")
-    if "history" in given:
-        stem = next((path.stem for path in history_paths(given["history"])), "other")
-        name = f"{stem}_evaluation"
-    else:
-        options = _options(keys)
-        folder = checks.check_whole(folder, options)
-        checks.check_unchanged(folder, folder.keys, options)
-        if not checks.read_waves(folder, options):
-            raise InputError(f"{folder.path} has no wave yet. Start with bankucb-assign.")
-        keys["history"] = folder.waves
-    keys["output_dir"] = keys.get("output_dir") or folder.path / name
-    keys = keys if keys.get("outcomes") is not None else without_events(keys)
-    request = EvaluationRequest(**fields_of(EvaluationRequest, keys))
-    is_priced = request.worth is not None and "history" not in given
-    return request, checks.check_costs(folder, request.cost) if is_priced else []
-
-
-def _options(keys: Mapping[str, Any]) -> LogOptions:
-    return LogOptions(accept=keys.get("accept"), id=keys.get("id"), encoding=keys.get("encoding"))
+    request = WaveRequest.of(keys)
+    make_policy = policy_for(request.algorithm)
+    folder = checks.check_whole(folder, request, may_redraw=True)
+    checks.check_unchanged(folder, keys, request)
+    if request.rule is None:
+        return _next_wave(folder, request, fixed_keys(keys), make_policy, show_progress), request
+    return _roll_out(folder, request, make_policy, show_progress), request
 
 
 def _next_wave(
     folder: Folder,
-    keys: dict[str, Any],
-    sent: list[RawTable],
+    request: WaveRequest,
+    fixed: dict[str, Any],
     make_policy: MakePolicy,
     show_progress: bool,
 ) -> Wave:
     record, number = folder.record, len(folder.waves) + 1
     out = wave_file(folder.path, number)
-    if keys.get("out") is not None or keys.get("overwrite"):
+    if request.out is not None or request.overwrite:
         raise SettingError(
-            f"{'overwrite' if keys.get('overwrite') else 'out'} is for a rollout, with rule. A "
+            f"{'overwrite' if request.overwrite else 'out'} is for a rollout, with rule. A "
             f"campaign's next wave is {out}, and none is ever replaced."
         )
-    people = _next_people(folder) if keys.get("batch") is None else None
-    earlier = [source for _, source in named_sources(keys.get("history"))]
-    request = _wave_request(folder, keys, people, earlier)
-    inputs = read_inputs(request, dated=True)
+    people = _next_people(folder) if request.batch is None else None
+    outcomes = checks.outcomes_digest(request, request.sent)
+    earlier = [source for _, source in named_sources(request.history)]
+    request = _with_files(request, folder, people, earlier)
+    sent: list[RawTable] = []
+
+    def check_waves(tables: list[RawTable]) -> None:
+        sent.extend(tables[len(earlier) :])
+        checks.check_rows(folder, sent, request)
+
+    inputs = read_inputs(request, dated=True, inspect=check_waves)
     if not any(part.logged(WAVE) for part in inputs.history.parts[: len(earlier)]):
         inputs = _numbered(inputs, number)
     entry = Entry(
         people or _refreshed_people(folder, inputs.batch, request),
-        checks.fixed_keys(keys),
-        checks.outcomes_digest(keys),
+        fixed,
+        outcomes,
         is_written=False,
         rows=len(inputs.batch),
         batch=inputs.batch.sha256,
@@ -105,7 +92,11 @@ def _next_wave(
     )
     if folder.waves and not request.accepts("empty_waves"):
         checks.check_outcomes(folder, inputs.history, entry)
-    notes: list[Remark] = [*checks.check_consent(folder, request)]
+    if record.waves:
+        refuse_forgotten(record.waves[-1].eligible, request, request, name_key)
+    notes: list[Remark] = []
+    if people is not None and entry.eligible:
+        notes += checks.check_list(folder, people_file(folder.path, people))
     notes += _check_new(folder, entry, inputs.batch, sent, request)
     if record.waves and record.waves[-1].had_history and not earlier:
         notes.append(
@@ -128,16 +119,15 @@ def _next_wave(
     return replace(wave, notes=notes)
 
 
-def _wave_request(
-    folder: Folder, keys: dict[str, Any], people: int | None, earlier: list[Any]
+def _with_files(
+    request: WaveRequest, folder: Folder, people: int | None, earlier: list[Any]
 ) -> WaveRequest:
-    batch = keys["batch"] if people is None else people_file(folder.path, people)
-    keys = keys | {"batch": batch, "history": [*earlier, *folder.waves] or None}
-    if keys.get("outcomes") is None or not keys["history"]:
-        keys = without_events(keys)
-    if not keys["history"]:  # the others name columns that come only with the outcomes
-        keys["columns"] = {"sent": keys["columns"].get("sent")}
-    return WaveRequest(**fields_of(WaveRequest, keys))
+    """Return the request with the folder's people and waves."""
+    batch = request.batch if people is None else people_file(folder.path, people)
+    request = replace(request, batch=batch, history=[*earlier, *folder.waves] or None)
+    if request.history is None:  # the other columns come only with the outcomes
+        return replace(request, outcomes=None, columns={"sent": request.column_of("sent")})
+    return request.without_events() if request.outcomes is None else request
 
 
 def _check_new(
@@ -159,15 +149,12 @@ def _check_new(
 
 
 def _roll_out(
-    folder: Folder,
-    keys: dict[str, Any],
-    sent: list[RawTable],
-    make_policy: MakePolicy,
-    show_progress: bool,
+    folder: Folder, request: WaveRequest, make_policy: MakePolicy, show_progress: bool
 ) -> Wave:
-    events = history_paths(keys.get("outcomes"), "outcomes")
-    keys = without_events(keys) | {"direction": keys.get("direction") or "maximize"}
-    request = WaveRequest(**fields_of(WaveRequest, keys))
+    sent = [checks.reread(path, request) for path in folder.waves]
+    checks.check_rows(folder, sent, request)
+    events = history_paths(request.outcomes, "outcomes")
+    request = replace(request.without_events(), direction=request.direction or "maximize")
     out, record = request.out_path, folder.record
     if out is not None:
         is_inside = out.resolve().parent == folder.path.resolve()
@@ -178,7 +165,7 @@ def _roll_out(
     again = checks.assigned_before(inputs.batch, sent, "id", request.id)
     notes: list[Remark] = [
         RepeatsWarning(f"{each} If they should not be sent to again, take them out of the list.")
-        for each in filter(None, [again, checks.in_rollouts(folder, inputs.batch, request)])
+        for each in filter(None, [again, checks.in_rollouts(folder, inputs.batch, request, out)])
     ]
     if inputs.rule is not None and inputs.rule.waves < len(folder.waves):
         notes.append(

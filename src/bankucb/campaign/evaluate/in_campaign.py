@@ -1,0 +1,49 @@
+"""Evaluating in a campaign's folder: its waves, or another history under its keys."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from bankucb.campaign.evaluate.request import EvaluationRequest
+from bankucb.campaign.evaluate.result import Evaluation, evaluate_request
+from bankucb.campaign.folder import checks
+from bankucb.campaign.folder.keys import merged
+from bankucb.campaign.folder.record import Folder, open_folder
+from bankucb.errors import InputError
+from bankucb.logs.reading.sources import history_paths
+
+
+def evaluate_in_campaign(given: Mapping[str, Any]) -> tuple[Evaluation, EvaluationRequest]:
+    """Evaluate a campaign's waves, or the `history` that is given, such as a rollout.
+
+    `given` are the keys that the user set. Also returns the settings that held.
+    """
+    folder = open_folder(given["campaign"])
+    request = _request(folder, given)
+    if request.history is not None:
+        return evaluate_request(request), request
+    folder = checks.check_whole(folder, request)
+    checks.check_unchanged(folder, folder.keys, request)
+    if not folder.waves:
+        raise InputError(f"{folder.path} has no wave yet. Start with bankucb-assign.")
+    request = replace(request, history=folder.waves)
+    doubts = [] if request.worth is None else checks.check_costs(folder, request.cost)
+    check_waves = partial(checks.check_rows, folder, options=request)
+    return evaluate_request(request, doubts, check_waves), request
+
+
+def _request(folder: Folder, given: Mapping[str, Any]) -> EvaluationRequest:
+    """Return the user's keys over those of the folder's that bear on this evaluation."""
+    keys = merged(folder.keys, given)
+    if keys.get("subtract_cost"):
+        keys.setdefault("worth", 1.0)
+    if "worth" not in keys:
+        keys["cost"] = given.get("cost")  # the campaign's then only used up its budget
+    if "history" in given or "looks" in given:
+        keys["planned"] = given.get("planned")
+    name = "evaluation"
+    if "history" in keys:
+        name = f"{next((path.stem for path in history_paths(keys['history'])), 'other')}_{name}"
+    request = EvaluationRequest.of(keys, output_dir=keys.get("output_dir") or folder.path / name)
+    return request.without_events() if request.outcomes is None else request
