@@ -16,6 +16,7 @@ SLOW = {
     "campaign/test_goals.py::test_every_draw_keeps_the_limits_and_comes_as_often_as_logged",
     "campaign/test_guide.py",
     "campaign/test_folder.py::test_an_edit_that_cannot_be_right_is_refused",
+    "campaign/test_kills.py",
     "campaign/test_limits.py",
     "datasets/test_log.py::test_every_algorithm_replays_with_features_or_without",
     "evaluation/test_experiments.py",

@@ -117,5 +117,9 @@ class PlanWarning(BankucbWarning):
     """A plan's forecast rests on something doubtful."""
 
 
+class FolderWarning(BankucbWarning):
+    """A file in a campaign's folder is missing or cut short, or its edits are replaced."""
+
+
 class RunWarning(BankucbWarning):
     """A run of policies is not quite the one that was asked for."""

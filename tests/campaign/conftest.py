@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bankucb.cli.assign import main
+from bankucb._support.transaction import LOCK
+from bankucb.cli import assign, plan
 
 
 @dataclass
@@ -28,7 +29,7 @@ class Campaign:
         usual = {"history": "past.csv", "batch": "next.csv", "out": "out.csv", "id": "customer"}
         keys = usual | {"arms": "[email,sms]"} | keys
         try:
-            main([*(f"{k}={v}" for k, v in keys.items() if v is not None), *overrides])
+            assign.main([*(f"{k}={v}" for k, v in keys.items() if v is not None), *overrides])
         finally:
             self.said = self.capsys.readouterr().err
         return Path(keys["out"]).read_bytes()
@@ -61,3 +62,71 @@ def campaign(tmp_path, monkeypatch, capsys):
     made.save(made.past, "past.csv")
     made.save(made.batch, "next.csv")
     return made
+
+
+class Spring:
+    """The commands on the folder spring, in which the young answer an offer."""
+
+    def __init__(self, capsys):
+        self.capsys, self.rng = capsys, np.random.default_rng(0)
+        self.people = pd.DataFrame(
+            {
+                "customer": [f"{number:05d}" for number in range(1500)],
+                "age": self.rng.integers(18, 80, 1500),
+                "consent": self.rng.choice(["yes", "no"], 1500, p=[0.9, 0.1]),
+            }
+        )
+        self.people.to_excel("customers.xlsx", index=False)
+
+    def plan(self, *words):
+        usual = "people=customers.xlsx id=customer arms=[no,offer] control=no waves=3 rate=0.3"
+        usual += " lift=0.2 eligible.offer=consent cost.offer=1 worth=50 output_dir=spring"
+        keys = dict(word.split("=") for word in (*usual.split(), *words))
+        plan.main([f"{key}={value}" for key, value in keys.items()])
+
+    def run(self, *words, command=assign):
+        self.capsys.readouterr()
+        command.main(["campaign=spring", *words])
+        return self.capsys.readouterr().err
+
+    def refusal(self, *words, command=assign):
+        before = self.files()
+        with pytest.raises(SystemExit) as ended:
+            self.run(*words, command=command)
+        assert ended.value.code == 1 and self.files() == before
+        return self.capsys.readouterr().err
+
+    def files(self):
+        paths = (path for path in Path().rglob("*") if path.is_file() and path.name != LOCK)
+        return {path: path.read_bytes() for path in paths}
+
+    def wave(self, number):
+        return pd.read_csv(f"spring/wave{number}.csv", dtype={"customer": str})
+
+    def buyers(self, wave):
+        suits = (wave["arm"] == "offer") == (wave["age"] < 45)
+        return self.rng.random(len(wave)) < np.where(suits, 0.7, 0.1)
+
+    def order(self, number):
+        wave = self.wave(number)
+        orders = wave.loc[self.buyers(wave), ["customer"]]
+        orders.to_csv("orders.csv", index=False, mode="a", header=number == 1)
+
+    def edit(self, old, new):
+        path = Path("spring/campaign.yaml")
+        assert old in path.read_text()
+        path.write_text(path.read_text().replace(old, new, 1))
+
+
+@pytest.fixture
+def spring(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    return Spring(capsys)
+
+
+@pytest.fixture
+def begun(spring):
+    spring.plan()
+    spring.run()
+    spring.order(1)
+    return spring

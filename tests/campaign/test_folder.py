@@ -1,87 +1,22 @@
 """A campaign's folder: nobody is assigned twice, and no wave ever changes."""
 
 import json
+import ntpath
 import shutil
 from datetime import date
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 import bankucb
-from bankucb.campaign.assign import in_campaign as steps
-from bankucb.campaign.folder.record import Record
-from bankucb.cli import assign, evaluate, plan
+from bankucb._support import files
+from bankucb.cli import assign, evaluate
 
 pytestmark = pytest.mark.filterwarnings("ignore::bankucb.warnings.OverlapWarning")
-
-
-class Spring:
-    """The commands on the folder spring, in which the young answer an offer."""
-
-    def __init__(self, capsys):
-        self.capsys, self.rng = capsys, np.random.default_rng(0)
-        self.people = pd.DataFrame(
-            {
-                "customer": [f"{number:05d}" for number in range(1500)],
-                "age": self.rng.integers(18, 80, 1500),
-                "consent": self.rng.choice(["yes", "no"], 1500, p=[0.9, 0.1]),
-            }
-        )
-        self.people.to_excel("customers.xlsx", index=False)
-
-    def plan(self, *words):
-        usual = "people=customers.xlsx id=customer arms=[no,offer] control=no waves=3 rate=0.3"
-        usual += " lift=0.2 eligible.offer=consent cost.offer=1 worth=50 output_dir=spring"
-        keys = dict(word.split("=") for word in (*usual.split(), *words))
-        plan.main([f"{key}={value}" for key, value in keys.items()])
-
-    def run(self, *words, command=assign):
-        self.capsys.readouterr()
-        command.main(["campaign=spring", *words])
-        return self.capsys.readouterr().err
-
-    def refusal(self, *words, command=assign):
-        before = self.files()
-        with pytest.raises(SystemExit) as ended:
-            self.run(*words, command=command)
-        assert ended.value.code == 1 and self.files() == before
-        return self.capsys.readouterr().err
-
-    def files(self):
-        return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
-
-    def wave(self, number):
-        return pd.read_csv(f"spring/wave{number}.csv", dtype={"customer": str})
-
-    def buyers(self, wave):
-        suits = (wave["arm"] == "offer") == (wave["age"] < 45)
-        return self.rng.random(len(wave)) < np.where(suits, 0.7, 0.1)
-
-    def order(self, number):
-        wave = self.wave(number)
-        orders = wave.loc[self.buyers(wave), ["customer"]]
-        orders.to_csv("orders.csv", index=False, mode="a", header=number == 1)
-
-    def edit(self, old, new):
-        path = Path("spring/campaign.yaml")
-        assert old in path.read_text()
-        path.write_text(path.read_text().replace(old, new, 1))
-
-
-@pytest.fixture
-def spring(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    return Spring(capsys)
-
-
-@pytest.fixture
-def begun(spring):
-    spring.plan()
-    spring.run()
-    spring.order(1)
-    return spring
 
 
 ORDERS = "outcomes=orders.csv"
@@ -153,28 +88,6 @@ def test_unused_dates_of_orders_are_pointed_out(begun):
     assert "'columns.outcome_date=day'" in begun.run(ORDERS)
 
 
-@pytest.mark.parametrize("killed_at", ["the first entry", "the file", "the confirmation"])
-def test_a_killed_command_can_be_run_again(spring, monkeypatch, killed_at):
-    spring.plan()
-    saves = iter(["the first entry", "the confirmation"])
-
-    def unless_killed(step, work):
-        def run(*arguments, **keys):
-            if (step or next(saves)) == killed_at:
-                raise KeyboardInterrupt
-            return work(*arguments, **keys)
-
-        return run
-
-    with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(Record, "save", unless_killed(None, Record.save))
-        patch.setattr(steps, "write_assigned", unless_killed("the file", steps.write_assigned))
-        spring.run()
-    if killed_at != "the confirmation":
-        spring.run()
-    assert "wave1.csv is assigned" in spring.refusal()
-
-
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -189,6 +102,8 @@ def test_a_killed_command_can_be_run_again(spring, monkeypatch, killed_at):
         ("floor: null", "floor: low", "campaign.yaml: floor cannot be 'low'"),
         ("floor: null", "floor: [", "is not YAML"),
         ("{offer: consent}", "consent", "needs a name before each value"),
+        ("{offer: consent}", "{offer: [consent]}", "eligible.offer must be one name"),
+        ("outcomes: null", "outcomes: {a: b}", "campaign.yaml: outcomes"),
         ("version: 1", "version: 2", "Upgrade bankucb"),
     ],
 )
@@ -224,12 +139,16 @@ def test_a_missing_wave_is_not_drawn_again_unless_it_was_never_sent(begun):
 
 def test_the_waves_tell_the_truth_without_the_record(begun):
     Path("spring/record.json").unlink()
-    begun.run(ORDERS)
+    assert "record.json was lost" in begun.run(ORDERS, command=evaluate)
+    assert "record.json was lost" in begun.run(ORDERS)
     assert not set(begun.wave(1)["customer"]) & set(begun.wave(2)["customer"])
+    begun.order(2)
+    assert "record.json was lost" in begun.run(ORDERS, command=evaluate)
+    assert "record.json" not in begun.run(ORDERS, "accept=[lost_record]")
 
 
 def test_nobody_in_an_earlier_wave_is_in_a_later_one(begun):
-    assert "which is in spring/wave1.csv" in begun.refusal(ORDERS, "batch=customers.xlsx")
+    assert "which is in spring/wave1.csv" in begun.refusal(ORDERS, "batch=spring/people1.csv")
     for word in ("overwrite=true", "out=spring/wave1.csv"):
         assert "none is ever replaced" in begun.refusal(ORDERS, word)
     begun.run(ORDERS, command=evaluate)
@@ -337,3 +256,104 @@ def test_a_folder_of_version_1_goes_on(project, spring):
     assert (second.loc[second["consent"] == "no", "probability_offer"] == 0).all()
     spring.edit("id: customer", "id: age")
     assert "id=customer" in spring.refusal()
+
+
+def cut_off(path, at):
+    text = Path(path).read_text()
+    Path(path).write_text(text[: text.index(at)])
+
+
+def test_keys_that_were_cut_off_are_missed(spring):
+    spring.plan()
+    whole = Path("spring/campaign.yaml").read_text()
+    cut_off("spring/campaign.yaml", "# The limits")
+    assert "campaign.yaml seems to be cut off: it lacks eligible" in spring.refusal()
+    Path("spring/campaign.yaml").write_text(whole)
+    cut_off("spring/campaign.yaml", "drop:")
+    assert "Warning: spring/campaign.yaml seems to be cut off" in spring.run()
+    spring.order(1)
+    tidied = [line for line in whole.splitlines() if ": null" not in line]
+    Path("spring/campaign.yaml").write_text("\n".join(tidied))
+    assert "cut off" not in spring.run(ORDERS)
+
+
+def test_a_people_file_that_was_cut_off_is_named(begun):
+    lines = Path("spring/people2.csv").read_text().splitlines(keepends=True)
+    Path("spring/people2.csv").write_text("".join(lines[:201]))
+    assert f"spring/people2.csv has 200 rows, but {len(lines) - 1} were" in begun.run(ORDERS)
+
+
+def places(value, path=()):
+    entries = value.items() if isinstance(value, dict) else enumerate(value)
+    for key, item in entries:
+        yield (*path, key)
+        if isinstance(item, dict | list):
+            yield from places(item, (*path, key))
+
+
+def changed(document, place, value):
+    copy = node = json.loads(json.dumps(document))
+    for key in place[:-1]:
+        node = node[key]
+    node[place[-1]] = value
+    return copy
+
+
+@pytest.mark.parametrize("name", ["campaign.yaml", "record.json"])
+def test_a_value_of_any_type_gives_a_wave_or_a_refusal(spring, name):
+    bankucb.plan(spring.people[:40], ["no", "offer"], 2, rate=0.3, lift=0.2, output_dir="spring")
+    bankucb.assign(campaign="spring", verbose=False)
+    path, before = Path("spring", name), spring.files()
+    document = yaml.safe_load(path.read_text())
+    refusals = []
+    for place in places(document):
+        for value in ([[1]], {"a": {"b": 1}}, "x", -1.5):
+            path.write_text(json.dumps(changed(document, place, value)))
+            with pytest.raises(bankucb.InputError) as refused:  # at least for want of outcomes
+                bankucb.assign(campaign="spring", verbose=False)
+            refusals.append(str(refused.value))
+    assert sum(name in text for text in refusals) > len(refusals) / 2
+    assert spring.files().keys() == before.keys()
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("hihg", 122),
+        ("high", float("nan")),
+        ("high", "soon"),
+        ("low", 500),
+        ("kind", "category"),
+        ("values", ["a"]),
+    ],
+)
+def test_a_rule_that_cannot_be_followed_is_refused_by_name(project, spring, key, value):
+    rule = json.loads((project / "tests/fixtures/rule_v1.json").read_text())
+    rule["groups"][0]["conditions"][0][key] = value
+    Path("rule.json").write_text(json.dumps(rule))
+    with pytest.raises(bankucb.InputError, match=r"rule.json is damaged, at groups.0.conditions.0"):
+        bankucb.assign(spring.people, arms=["a", "b"], rule="rule.json")
+
+
+def test_a_list_on_another_drive_is_named_in_full(spring, monkeypatch):
+    with monkeypatch.context() as windows:
+        windows.setattr(files, "os", SimpleNamespace(path=ntpath))
+        assert files.path_from("C:\\work\\spring", "D:\\data\\list.csv") == "D:/data/list.csv"
+        assert files.path_from("C:\\work\\spring", "C:\\work\\list.csv") == "../list.csv"
+    spring.plan()
+    monkeypatch.setattr("os.path.relpath", lambda *_: ntpath.relpath("D:\\a", "C:\\b"))
+    spring.plan("lift=0.3", ORDERS)
+    assert "Warning" not in spring.run()
+    spring.order(1)
+    spring.run(command=evaluate)
+    spring.run("rule=spring/evaluation", "batch=customers.xlsx", "out=rollout.csv")
+    record = json.loads(Path("spring/record.json").read_text())
+    assert record["rollouts"] == [str(Path("rollout.csv").absolute())]
+
+
+def test_a_wave_that_an_earlier_release_never_confirmed_is_drawn_with_a_warning(project, spring):
+    shutil.copytree(project / "tests/fixtures/campaign_v1", "spring")
+    record = Path("spring/record.json")
+    record.write_text(record.read_text().replace('"is_written": true', '"is_written": false'))
+    Path("spring/wave1.csv").unlink()
+    assert "was stopped as it wrote spring/wave1.csv" in spring.run()

@@ -51,3 +51,19 @@ def test_the_guide_runs_from_the_list_to_the_rollout(project, tmp_path, monkeypa
     names = {}
     exec(re.search(r"```python\n(.*?)```", guide, re.S)[1], names)
     assert (names["few"]["arm"] == "offer").sum() == 6000
+
+
+def test_the_commands_of_an_earlier_guide_still_run(project, tmp_path, monkeypatch, capsys):
+    def demo(*arguments):
+        monkeypatch.setattr(sys, "argv", ["demo", *arguments])
+        runpy.run_path(project / "scripts/campaign_demo.py", run_name="__main__")
+
+    monkeypatch.chdir(tmp_path)
+    assign.main(["people=6000", "waves=3", "dim=4", "arms=[email,sms]"])
+    Path("sizes.txt").write_text(capsys.readouterr().out)
+    demo("people", "sizes.txt")
+    assert sum(len(pd.read_csv(f"people{number}.csv")) for number in (1, 2, 3)) == 6000
+    keys = "batch=people1.csv out=wave1.csv arms=[email,sms] id=customer eligible.sms=sms_allowed"
+    assign.main(keys.split())
+    demo("respond", "wave1.csv")
+    assert set(pd.read_csv("wave1.csv")["reward"]) == {0, 1}

@@ -44,7 +44,7 @@ def test_campaign_yaml_gives_back_what_it_remembers(tmp_path):
     keys |= {"eligible": {"007": "may"}, "columns": {"sent": "day"}, "accept": ["repeats"]}
     text = as_text(Spec(**keys, block="ward"))
     (tmp_path / "campaign.yaml").write_text(text, "utf-8")
-    assert read_keys(tmp_path) == keys
+    assert read_keys(tmp_path) == (keys, [])
     assert all(key.help in text for key in REMEMBERED.values())
 
 

@@ -100,6 +100,18 @@ def path_of(key: str, value: object, meaning: str) -> Path:
     return Path(os.path.expanduser(value))
 
 
+def path_from(folder: Path, path: str | os.PathLike[str]) -> str:
+    """Return a path as it starts from a folder, so that the two can move together.
+
+    On Windows a path on another drive has no such form, and is given in full.
+    """
+    try:
+        found = os.path.relpath(path, folder)
+    except ValueError:
+        found = os.path.abspath(path)
+    return found.replace(os.path.sep, "/")
+
+
 def sha256_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

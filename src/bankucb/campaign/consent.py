@@ -1,9 +1,11 @@
-"""Reading a column that says who may get an arm, and noticing one reversed or forgotten."""
+"""Columns that say who may get an arm: reading them, joining them, and noticing a slip."""
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Bools, Floats
@@ -11,14 +13,16 @@ from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.spec import LimitKeys
 from bankucb.errors import InputError
 from bankucb.logs.reading.history import History
+from bankucb.logs.reading.ids import id_numbers
 from bankucb.logs.reading.options import FeatureKeys
-from bankucb.tables.columns import Column
+from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.numeric import missing_keys
 from bankucb.tables.encoding.targets import TRUTHS
 from bankucb.tables.spelling import MISSING_IN_NUMBERS, name_words, shown, value_key
 from bankucb.warnings import BankucbWarning, LimitWarning
 
 _ANSWERS = TRUTHS | {"1": 1.0, "t": 1.0, "0": 0.0, "f": 0.0}
+_OPPOSITES = {"yes": "no", "y": "n", "true": "false", "t": "f"}
 _MOST_SPELLINGS = 30  # of yes, no and blank
 _NEGATION = re.compile(
     r"\b(opt(ed)? ?out|unsub\w*|no|not|never|dont|donot\w*|dnc|dnd|block(ed|list\w*)|"
@@ -46,6 +50,39 @@ def consenting(column: Column, key: str) -> Bools:
             "blank for the others."
         )
     return values == 1
+
+
+def with_opt_outs(
+    table: RawTable, others: Sequence[RawTable], id_name: str, eligible: Mapping[str, str]
+) -> tuple[RawTable, int]:
+    """Return the table with a no wherever another has one for that person, and how many that adds.
+
+    `eligible` has each arm's column of consent.
+    """
+    changed = np.zeros(len(table), bool)
+    for arm, name in eligible.items():
+        having = [other for other in others if other.named(id_name) and other.named(name)]
+        if not having or not table.named(name):
+            continue
+        ids = id_numbers([each.find_named("id", id_name) for each in (table, *having)])
+        said_yes = [consenting(other.named(name)[0], f"eligible.{arm}") for other in having]
+        refusing = ids[len(table) :][~np.concatenate(said_yes)]
+        column = table.named(name)[0]
+        if (rows := np.isin(ids[: len(table)], refusing) & (answers(column) == 1)).any():
+            columns = (_with_noes(each, rows) if each is column else each for each in table.columns)
+            table, changed = replace(table, columns=tuple(columns)), changed | rows
+    return table, int(changed.sum())
+
+
+def _with_noes(column: Column, rows: Bools) -> Column:
+    """Return the column with a no in these rows, spelt to match its yes."""
+    if not pa.types.is_string(column.cells.type):
+        noes = pa.scalar(0).cast(column.cells.type)
+        return replace(column, cells=pc.if_else(pa.array(rows), noes, column.cells))
+    yes = column.cells[int(rows.argmax())].as_py().strip()
+    no = _OPPOSITES.get(yes.lower(), "0")
+    no = no.upper() if yes.isupper() else no.title() if yes.istitle() else no
+    return replace(column, cells=pc.if_else(pa.array(rows), no, column.cells))
 
 
 def check_reversed(columns: Mapping[int, Column], names: Sequence[str]) -> list[BankucbWarning]:

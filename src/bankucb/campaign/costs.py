@@ -39,7 +39,8 @@ def read_costs(
 
 def as_recorded(given: Mapping[Any, Any] | None) -> dict[str, str]:
     """A key's values by arm, spelt so that equal ones compare equal: 1, "1" and 1.0."""
-    values = {str(arm): value for arm, value in (given or {}).items() if value is not None}
+    entries = given.items() if isinstance(given, Mapping) else ()  # `by_arm` refuses any other
+    values = {str(arm): value for arm, value in entries if value is not None}
     return {
         arm: str(v if (n := exact_number(v)) is None else float(n)) for arm, v in values.items()
     }

@@ -1,14 +1,17 @@
 """A learned rule as it is stored, so that a rollout asks exactly what the report's words say."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Literal
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from bankucb._support.files import path_of, read_versioned, write_versioned
+from bankucb.campaign.costs import exact_number
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.reading.options import DIRECTIONS
 from bankucb.tables.encoding.dates import DAY, day_text
 
 FILE, FORMAT, VERSION = "rule.json", "bankucb rule", 1
@@ -17,6 +20,8 @@ MOST_NAMED = 10  # categories in one condition; more go in a list
 
 # "days" are those from a date to the row's send, and a "date" is in days since 1970.
 Kind = Literal["number", "days", "date", "category"]
+# A misspelt bound would otherwise be passed over, and a NaN would meet nobody.
+_STRICT = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,8 @@ class Condition:
     >>> print(Condition("last_order", "days", high=120))
     last_order within 120 days
     """
+
+    __pydantic_config__ = _STRICT
 
     column: str
     kind: Kind
@@ -80,6 +87,8 @@ class Condition:
 
 @dataclass(frozen=True)
 class Group:
+    __pydantic_config__ = _STRICT
+
     conditions: tuple[Condition, ...]
     arm: str
     leads: dict[str, float]  # of that arm over each other, a person: scarce places go by these
@@ -87,6 +96,8 @@ class Group:
 
 @dataclass(frozen=True)
 class StoredRule:
+    __pydantic_config__ = _STRICT
+
     groups: tuple[Group, ...]
     ranking: tuple[str, ...]  # the arms on offer, from the best for everyone on
     categories: dict[str, tuple[str, ...]]  # all that each column held in the history
@@ -102,8 +113,8 @@ class StoredRule:
     sent: str | None
     missing: tuple[str, ...] | None
 
-    def save(self, folder: Path) -> None:
-        write_versioned(folder / FILE, FORMAT, VERSION, asdict(self))
+    def save(self, path: Path) -> None:
+        write_versioned(path, FORMAT, VERSION, asdict(self))
 
 
 def load_rule(rule: str | os.PathLike[str]) -> StoredRule:
@@ -117,10 +128,35 @@ def load_rule(rule: str | os.PathLike[str]) -> StoredRule:
             "is an earlier release's, evaluate again."
         )
     try:
-        return TypeAdapter(StoredRule).validate_python(read_versioned(path, FORMAT, VERSION))
+        stored = TypeAdapter(StoredRule).validate_python(read_versioned(path, FORMAT, VERSION))
+        where = next(_impossible_parts(stored), None)
     except ValidationError as error:
         where = ".".join(map(str, error.errors()[0]["loc"]))
-        raise InputError(f"{path} is damaged, at {where}. Evaluate again.") from None
+    if where is not None:
+        raise InputError(f"{path} is damaged, at {where}. Correct it, or evaluate again.")
+    return stored
+
+
+def _impossible_parts(rule: StoredRule) -> Iterator[str]:
+    """Yield the place of each value that has the right type, and still cannot be followed."""
+    if not rule.groups:
+        yield "groups"
+    if rule.direction not in DIRECTIONS:
+        yield "direction"
+    kinds: dict[str, Kind] = {}
+    for number, group in enumerate(rule.groups):
+        for place, asked in enumerate(group.conditions):
+            has_range = (asked.low, asked.high) != (None, None)
+            if asked.values is not None:
+                are_numbers = all(exact_number(value) is not None for value in asked.values)
+                is_possible = not has_range and (asked.kind == "category" or are_numbers)
+            else:
+                is_empty = (
+                    asked.low is not None and asked.high is not None and asked.low >= asked.high
+                )
+                is_possible = asked.kind != "category" and not is_empty
+            if not is_possible or kinds.setdefault(asked.column, asked.kind) != asked.kind:
+                yield f"groups.{number}.conditions.{place}"
 
 
 def spelt(number: float) -> str:

@@ -45,10 +45,10 @@ def _evaluate(overrides: Sequence[str]) -> None:
         if request.output_dir is None:
             raise InputError("output_dir is not set. Name the folder to write: output_dir=results.")
         result = evaluate_request(request)
+        report = result.save(request.output_dir, request.overwrite)
     else:
         given = typed_keys(EvaluationRequest, set_by_user(config, typed))
-        result, request = evaluate_in_campaign(given)
-    report = result.save(str(request.output_dir), request.overwrite)
+        result, report = evaluate_in_campaign(given)
     remarks: tuple[str | Warning, ...] = (*result.notes, *result._diagnostics)
     for note in remarks:
         say(note)

@@ -1,37 +1,33 @@
 """Assigning in a campaign's folder: its next wave, or a rollout."""
 
-import os
 import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from bankucb._support.files import path_from
+from bankucb._support.transaction import Writer
 from bankucb.campaign.assign.learning import MakePolicy
-from bankucb.campaign.assign.output import check_destination, write_assigned
+from bankucb.campaign.assign.output import Decisions, check_destination, write_assigned, write_rows
 from bankucb.campaign.assign.request import WaveRequest
+from bankucb.campaign.assign.sending import sending
 from bankucb.campaign.assign.wave import Inputs, Wave, draw_wave, read_inputs
 from bankucb.campaign.consent import refuse_forgotten
 from bankucb.campaign.costs import as_recorded
-from bankucb.campaign.folder import checks
+from bankucb.campaign.folder import checks, people
 from bankucb.campaign.folder.keys import fixed_keys, merged
-from bankucb.campaign.folder.record import (
-    Entry,
-    Folder,
-    numbered_files,
-    open_folder,
-    people_file,
-    wave_file,
-)
+from bankucb.campaign.folder.record import Entry, Record, people_file, wave_file
+from bankucb.campaign.folder.store import Folder, open_folder
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.assigned import WAVE
-from bankucb.logs.reading.ids import id_numbers
 from bankucb.logs.reading.sources import history_paths, named_sources
 from bankucb.tables.columns import RawTable
 from bankucb.tables.spelling import counted, name_key
 from bankucb.warnings import ClusterWarning, Remark, RepeatsWarning, RuleWarning
+
+Draw = Callable[..., Wave]  # `draw_wave`, with its policy and its progress bar given
 
 
 def assign_in_campaign(
@@ -41,24 +37,20 @@ def assign_in_campaign(
 
     `given` are the keys that the user set. `policy_for` gets the name of the campaign's algorithm.
     """
-    folder = open_folder(given["campaign"])
-    keys = merged(folder.keys, given)
-    request = WaveRequest.of(keys)
-    make_policy = policy_for(request.algorithm)
-    folder = checks.check_whole(folder, request, may_redraw=True)
-    checks.check_unchanged(folder, keys, request)
-    if request.rule is None:
-        return _next_wave(folder, request, fixed_keys(keys), make_policy, show_progress), request
-    return _roll_out(folder, request, make_policy, show_progress), request
+    with open_folder(given["campaign"]) as folder:
+        keys = merged(folder.keys, given)
+        request = WaveRequest.of(keys)
+        draw = partial(
+            draw_wave, make_policy=policy_for(request.algorithm), show_progress=show_progress
+        )
+        folder = checks.check_whole(folder, request, may_redraw=True)
+        checks.check_unchanged(folder, keys, request)
+        if request.rule is None:
+            return _next_wave(folder, request, fixed_keys(keys), draw), request
+        return _roll_out(folder, request, draw), request
 
 
-def _next_wave(
-    folder: Folder,
-    request: WaveRequest,
-    fixed: dict[str, Any],
-    make_policy: MakePolicy,
-    show_progress: bool,
-) -> Wave:
+def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw: Draw) -> Wave:
     record, number = folder.record, len(folder.waves) + 1
     out = wave_file(folder.path, number)
     if request.out is not None or request.overwrite:
@@ -66,10 +58,10 @@ def _next_wave(
             f"{'overwrite' if request.overwrite else 'out'} is for a rollout, with rule. A "
             f"campaign's next wave is {out}, and none is ever replaced."
         )
-    people = _next_people(folder) if request.batch is None else None
+    planned = people.next_people(folder) if request.batch is None else None
     outcomes = checks.outcomes_digest(request, request.sent)
     earlier = [source for _, source in named_sources(request.history)]
-    request = _with_files(request, folder, people, earlier)
+    request = _with_files(request, folder, planned, earlier)
     sent: list[RawTable] = []
 
     def check_waves(tables: list[RawTable]) -> None:
@@ -79,37 +71,28 @@ def _next_wave(
     inputs = read_inputs(request, dated=True, inspect=check_waves)
     if not any(part.logged(WAVE) for part in inputs.history.parts[: len(earlier)]):
         inputs = _numbered(inputs, number)
+    given, chosen = inputs.batch, _people_of_wave(folder, planned, inputs.batch, request)
+    inputs = _with_batch(inputs, chosen.batch, request)
     entry = Entry(
-        people or _refreshed_people(folder, inputs.batch, request),
+        chosen.number,
         fixed,
         outcomes,
-        is_written=False,
         rows=len(inputs.batch),
-        batch=inputs.batch.sha256,
+        batch="" if chosen.is_export else given.sha256,  # one export serves several waves
         eligible=as_recorded(request.eligible),
         cost=as_recorded(request.cost),
         had_history=bool(earlier),
     )
-    if folder.waves and not request.accepts("empty_waves"):
-        checks.check_outcomes(folder, inputs.history, entry)
-    if record.waves:
-        refuse_forgotten(record.waves[-1].eligible, request, request, name_key)
-    notes: list[Remark] = []
-    if people is not None and entry.eligible:
-        notes += checks.check_list(folder, people_file(folder.path, people))
+    notes = [*folder.warnings(request), *chosen.notes, *_check_next(folder, entry, inputs, request)]
     notes += _check_new(folder, entry, inputs.batch, sent, request)
-    if record.waves and record.waves[-1].had_history and not earlier:
-        notes.append(
-            "The last wave learned from a history besides the campaign's; this one does not."
-        )
-
-    wave = draw_wave(request, inputs, make_policy, show_progress)
-    replace(record, waves=(*record.waves, entry)).save(folder.path)
-    try:
-        write_assigned(out, wave.batch, wave.decisions, overwrite=False)
-    except SettingError:
-        raise InputError(f"Another command has just written {out}. Send that one.") from None
-    replace(record, waves=(*record.waves, replace(entry, is_written=True))).save(folder.path)
+    record = replace(record, waves=(*record.waves, entry))
+    if chosen.is_export:
+        record = _with_list(folder, record, given)
+    files: dict[Path, Writer] = {
+        path: partial(write_rows, batch=table, added={}, overwrite=True)
+        for path, table in chosen.files.items()
+    }
+    wave = draw(request, inputs, save=partial(_add, folder, record, files, out, False))
     notes = [*wave.notes[:-1], *notes, wave.notes[-1], f"Wrote {out}{_dated(wave)}."]
     if any(isinstance(note, Warning) for note in notes):
         notes.append(
@@ -119,11 +102,47 @@ def _next_wave(
     return replace(wave, notes=notes)
 
 
+def _people_of_wave(
+    folder: Folder, planned: int | None, batch: RawTable, request: WaveRequest
+) -> people.Refreshed:
+    """Return the wave's people: those of the `planned` file, or else what the batch stands for."""
+    eligible = _consent_columns(request)
+    if planned is None:
+        return people.refreshed(folder, batch, request, eligible)
+    notes: list[Remark] = [*people.check_size(folder, planned, batch)]
+    if eligible:
+        notes += people.check_list(folder, people_file(folder.path, planned))
+    return people.Refreshed(batch, planned, notes=notes)
+
+
+def _with_list(folder: Folder, record: Record, export: RawTable) -> Record:
+    """Return the record with an export as the list to watch, unless the list is another file."""
+    path = Path(export.origin.source)
+    if record.source is None or not export.sha256:  # a frame has none
+        return record
+    if (watched := folder.find(record.source[0])).is_file() and not watched.samefile(path):
+        return record
+    return replace(record, source=(path_from(folder.path, path), export.sha256))
+
+
+def _check_next(folder: Folder, entry: Entry, inputs: Inputs, request: WaveRequest) -> list[Remark]:
+    """Refuse a wave that cannot follow the last one, and note a history that it has lost."""
+    if not folder.waves:
+        return []
+    last = folder.record.waves[-1]
+    if not request.accepts("empty_waves"):
+        checks.check_outcomes(folder, inputs.history, entry)
+    refuse_forgotten(last.eligible, request, request, name_key)
+    if last.had_history and not entry.had_history:
+        return ["The last wave learned from a history besides the campaign's; this one does not."]
+    return []
+
+
 def _with_files(
-    request: WaveRequest, folder: Folder, people: int | None, earlier: list[Any]
+    request: WaveRequest, folder: Folder, planned: int | None, earlier: list[Any]
 ) -> WaveRequest:
     """Return the request with the folder's people and waves."""
-    batch = request.batch if people is None else people_file(folder.path, people)
+    batch = request.batch if planned is None else people_file(folder.path, planned)
     request = replace(request, batch=batch, history=[*earlier, *folder.waves] or None)
     if request.history is None:  # the other columns come only with the outcomes
         return replace(request, outcomes=None, columns={"sent": request.column_of("sent")})
@@ -148,9 +167,7 @@ def _check_new(
     return [ClusterWarning(f"{again} Such a cluster may now get another arm.")] * bool(again)
 
 
-def _roll_out(
-    folder: Folder, request: WaveRequest, make_policy: MakePolicy, show_progress: bool
-) -> Wave:
+def _roll_out(folder: Folder, request: WaveRequest, draw: Draw) -> Wave:
     sent = [checks.reread(path, request) for path in folder.waves]
     checks.check_rows(folder, sent, request)
     events = history_paths(request.outcomes, "outcomes")
@@ -162,8 +179,13 @@ def _roll_out(
             raise SettingError(f"out={out} is named like the campaign's own files. Choose another.")
         check_destination(out, events, request.overwrite)
     inputs = _numbered(read_inputs(request, dated=True), len(folder.waves) + 1)
+    batch, opt_outs = people.with_marked_opt_outs(
+        folder, inputs.batch, request, _consent_columns(request)
+    )
+    inputs = replace(inputs, sending=replace(inputs.sending, batch=batch))
     again = checks.assigned_before(inputs.batch, sent, "id", request.id)
-    notes: list[Remark] = [
+    notes = [*folder.warnings(request), *opt_outs]
+    notes += [
         RepeatsWarning(f"{each} If they should not be sent to again, take them out of the list.")
         for each in filter(None, [again, checks.in_rollouts(folder, inputs.batch, request, out)])
     ]
@@ -174,45 +196,48 @@ def _roll_out(
                 f"has {len(folder.waves)}. Once their outcomes are in, evaluate again."
             )
         )
-    wave = draw_wave(request, inputs, make_policy, show_progress)
-    if out is not None and (name := os.path.relpath(out, folder.path)) not in record.rollouts:
-        replace(record, rollouts=(*record.rollouts, name)).save(folder.path)
+    save = None
+    if out is not None:
+        rollouts = dict.fromkeys([*record.rollouts, path_from(folder.path, out)])
+        record = replace(record, rollouts=tuple(rollouts))
+        save = partial(_add, folder, record, {}, out, request.overwrite)
+    wave = draw(request, inputs, save=save)
     return replace(wave, notes=[*wave.notes[:-1], *notes, wave.notes[-1]])
+
+
+def _add(
+    folder: Folder,
+    record: Record,
+    files: dict[Path, Writer],
+    out: Path,
+    overwrite: bool,
+    batch: RawTable,
+    decisions: Decisions,
+) -> None:
+    """Write `out` together with the record that has it, so that neither is ever there alone."""
+    write = partial(write_assigned, batch=batch, decisions=decisions, overwrite=True)
+    try:
+        folder.add(record, {**files, out: write}, replace_last=overwrite)
+    except FileExistsError:
+        raise InputError(
+            f"Something else has just written {out}, which is left as it is. Nothing was assigned."
+        ) from None
+
+
+def _consent_columns(request: WaveRequest) -> dict[str, str]:
+    """Return each arm's column of consent. A value that is no name is refused with the limits."""
+    given = request.eligible if isinstance(request.eligible, Mapping) else {}
+    return {str(arm): name for arm, name in given.items() if isinstance(name, str)}
+
+
+def _with_batch(inputs: Inputs, batch: RawTable, request: WaveRequest) -> Inputs:
+    if batch is inputs.batch:
+        return inputs
+    return replace(inputs, sending=sending(batch, request.sent, request.column_of("sent"), True))
 
 
 def _numbered(inputs: Inputs, number: int) -> Inputs:
     return replace(inputs, history=replace(inputs.history, next_wave=number))
-
-
-def _next_people(folder: Folder) -> int:
-    record = folder.record
-    if not record.has_list:
-        sizes = record.sizes[len(record.waves) :]
-        size = f", of whom the plan wants {sizes[0]:,}" if sizes else ""
-        raise SettingError(
-            f"{folder.path} was planned without a list. Name this wave's people{size}: "
-            "batch=next.csv."
-        )
-    number = 1 + max((wave.people or 0 for wave in record.waves), default=0)
-    if number > max(len(record.sizes), numbered_files(folder.path, "people")):
-        raise InputError(
-            f"The list of {folder.path} is used up: all {counted(number - 1, 'wave')} are "
-            "assigned. Run bankucb-evaluate, and then roll its rule out.\nTo go on past the plan, "
-            "name more people: batch=more.csv."
-        )
-    if not (path := people_file(folder.path, number)).exists():
-        raise InputError(f"{path} is missing, which holds the next wave's people. Put it back.")
-    return number
-
-
-def _refreshed_people(folder: Folder, batch: RawTable, request: WaveRequest) -> int | None:
-    """The number of the next file of people, if the batch is a newer export of those people."""
-    with suppress(InputError):
-        number, name = _next_people(folder), str(request.id)
-        planned = checks.reread(people_file(folder.path, number), request)
-        ids = id_numbers([table.find_named("id", name) for table in (batch, planned)])
-        return number if np.isin(ids[: len(batch)], ids[len(batch) :]).all() else None
-    return None
 
 
 def _dated(wave: Wave) -> str:

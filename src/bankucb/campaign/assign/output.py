@@ -167,10 +167,12 @@ def as_frame(
 ) -> pd.DataFrame:
     """The batch as it was `given`, with its index and types, followed by the added columns."""
     own = own_columns(batch, decisions.arm_names)
-    if is_frame(given):
+    if is_frame(given) and not batch.sha256:  # or else the rows came from a campaign's own file
         whole = given if isinstance(given, pd.DataFrame) else _from_arrow(given)
         kept = [column.position - 1 for column in own if column.position <= whole.shape[1]]
         frame = whole.iloc[:, kept]
+        if len(batch) < len(frame):  # a wave out of a full export
+            frame = frame.iloc[batch.origin.rows]
     else:
         ids = batch.named(id_name) if id_name else []
         frame = pd.concat([_typed(column, ids).rename(column.heading) for column in own], axis=1)

@@ -1,7 +1,9 @@
 """One wave: read the history and the batch, learn, draw within the limits, and write."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -71,8 +73,10 @@ class Wave:
 
 
 def assign_wave(request: WaveRequest, make_policy: MakePolicy, show_progress: bool) -> Wave:
-    """All the work of both the command and the function. Writes `out`, if it is set, at the end."""
-    return draw_wave(request, read_inputs(request), make_policy, show_progress)
+    """Assign a batch outside any campaign's folder, and write `out` if it is set."""
+    out = request.out_path
+    save = None if out is None else partial(write_assigned, out, overwrite=request.overwrite)
+    return draw_wave(request, read_inputs(request), make_policy, show_progress, save)
 
 
 def read_inputs(
@@ -92,8 +96,13 @@ def read_inputs(
 
 
 def draw_wave(
-    request: WaveRequest, inputs: Inputs, make_policy: MakePolicy, show_progress: bool
+    request: WaveRequest,
+    inputs: Inputs,
+    make_policy: MakePolicy,
+    show_progress: bool,
+    save: Callable[[RawTable, Decisions], None] | None,
 ) -> Wave:
+    """Learn or follow the rule, draw the arms within the limits, and `save` the result."""
     whole, batch, out, names = inputs.history, inputs.batch, request.out_path, request.arm_names
     notes = [*whole.notes, f"Batch {_called(batch)}{counted(len(batch), 'row')}.", *batch.notes]
     with progress_bar(show_progress and len(whole) + len(batch) >= LEAST_ROWS) as progress:
@@ -138,9 +147,9 @@ def draw_wave(
             scores.uncertainties,
             inputs.sending.added,
         )
-        if out is not None:
+        if save is not None:
             progress.begin("writing")
-            write_assigned(out, batch, decisions, request.overwrite)
+            save(batch, decisions)
     done = f"Assigned wave {decisions.wave}" if out is None else f"Wrote {out}"
     notes.append(f"{done}: {per_arm(names, np.bincount(arms, minlength=len(names)))}.")
     return Wave(batch, decisions, notes)

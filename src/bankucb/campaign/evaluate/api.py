@@ -111,11 +111,10 @@ def evaluate(
     history, outcomes = settled(history), settled(outcomes)
     given = set_values(locals())
     if campaign is None:
-        request = EvaluationRequest.of(given)
-        result = evaluate_request(request)
+        result = evaluate_request(EvaluationRequest.of(given))
     else:
-        result, request = evaluate_in_campaign(given)
+        result, _ = evaluate_in_campaign(given)
     tell([*result.notes, *result._diagnostics], verbose)
-    if request.output_dir is not None:
-        result.save(request.output_dir, overwrite)
+    if campaign is None and output_dir is not None:
+        result.save(output_dir, overwrite)
     return result

@@ -3,34 +3,43 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.campaign.evaluate.result import Evaluation, evaluate_request
 from bankucb.campaign.folder import checks
 from bankucb.campaign.folder.keys import merged
-from bankucb.campaign.folder.record import Folder, open_folder
+from bankucb.campaign.folder.store import Folder, open_folder
 from bankucb.errors import InputError
 from bankucb.logs.reading.sources import history_paths
 
 
-def evaluate_in_campaign(given: Mapping[str, Any]) -> tuple[Evaluation, EvaluationRequest]:
-    """Evaluate a campaign's waves, or the `history` that is given, such as a rollout.
+def evaluate_in_campaign(given: Mapping[str, Any]) -> tuple[Evaluation, Path]:
+    """Evaluate a campaign's waves, or the `history` that is given, and write the report.
 
-    `given` are the keys that the user set. Also returns the settings that held.
+    `given` are the keys that the user set. Also returns the report's path.
     """
-    folder = open_folder(given["campaign"])
-    request = _request(folder, given)
-    if request.history is not None:
-        return evaluate_request(request), request
+    with open_folder(given["campaign"]) as folder:
+        request = _request(folder, given)
+        if request.history is None:
+            result = _evaluate_waves(folder, request)
+        else:
+            result = evaluate_request(request, folder.warnings(request))
+        return result, result.save(str(request.output_dir), request.overwrite)
+
+
+def _evaluate_waves(folder: Folder, request: EvaluationRequest) -> Evaluation:
     folder = checks.check_whole(folder, request)
     checks.check_unchanged(folder, folder.keys, request)
     if not folder.waves:
         raise InputError(f"{folder.path} has no wave yet. Start with bankucb-assign.")
-    request = replace(request, history=folder.waves)
-    doubts = [] if request.worth is None else checks.check_costs(folder, request.cost)
-    check_waves = partial(checks.check_rows, folder, options=request)
-    return evaluate_request(request, doubts, check_waves), request
+    costs = [] if request.worth is None else checks.check_costs(folder, request.cost)
+    return evaluate_request(
+        replace(request, history=folder.waves),
+        [*folder.warnings(request), *costs],
+        partial(checks.check_rows, folder, options=request),
+    )
 
 
 def _request(folder: Folder, given: Mapping[str, Any]) -> EvaluationRequest:

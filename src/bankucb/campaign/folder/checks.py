@@ -1,7 +1,6 @@
 """Whether the folder, its keys and the inputs still agree with the waves that were assigned."""
 
 import hashlib
-import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -14,7 +13,8 @@ from bankucb._support.files import sha256_of
 from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.folder.keys import FILE as KEYS
 from bankucb.campaign.folder.keys import fixed_keys
-from bankucb.campaign.folder.record import Entry, Folder
+from bankucb.campaign.folder.record import Entry
+from bankucb.campaign.folder.store import Folder
 from bankucb.errors import InputError
 from bankucb.logs.reading.fingerprints import cell_numbers, combined
 from bankucb.logs.reading.history import History
@@ -54,7 +54,9 @@ def check_rows(folder: Folder, tables: Sequence[RawTable], options: FeatureKeys)
 
 
 def reread(path: Path, options: LogOptions) -> RawTable:
-    return read_named_table(path, ReadOptions(encoding=options.encoding), [options.id or "arm"])
+    """Read a file that we wrote. The keys for the layout of the user's own files do not apply."""
+    read = ReadOptions(encoding=options.encoding, decimal=options.decimal, missing=options.missing)
+    return read_named_table(path, read, [options.id or "arm"])
 
 
 def check_unchanged(folder: Folder, keys: Mapping[str, Any], options: FeatureKeys) -> None:
@@ -62,7 +64,9 @@ def check_unchanged(folder: Folder, keys: Mapping[str, Any], options: FeatureKey
     now, where = fixed_keys(keys), folder.path / KEYS
     known = {name_key(str(arm)) for arm in (*now["arms"], *as_list(keys.get("retired")))}
     for path, wave in zip(folder.waves, folder.record.waves, strict=True):
-        for arm in (arm for arm in wave.keys.get("arms", ()) if name_key(arm) not in known):
+        for arm in (
+            arm for arm in map(str, as_list(wave.keys.get("arms"))) if name_key(arm) not in known
+        ):
             raise InputError(
                 f"{path} was drawn with the arm {shown(arm)}, which is no longer in arms. Put it "
                 f"back in {where}, or list it in retired there."
@@ -78,22 +82,6 @@ def check_unchanged(folder: Folder, keys: Mapping[str, Any], options: FeatureKey
                 f"it back in {where}.\nIf the change is a correction, and holds for the earlier "
                 f"waves too, set {options.to_accept('changed_keys')}."
             )
-
-
-def check_list(folder: Folder, people: Path) -> list[BankucbWarning]:
-    """Warn if the list has changed since the plan, so that consent in `people` may be stale."""
-    if folder.record.source is None:
-        return []
-    name, as_planned = folder.record.source
-    source = Path(os.path.normpath(folder.path / name))
-    if not source.is_file() or sha256_of(source) == as_planned:
-        return []
-    return [
-        LimitWarning(
-            f"{source} has changed since the plan, but consent is read from {people}. "
-            "Anybody who has opted out since must be marked there."
-        )
-    ]
 
 
 def check_costs(folder: Folder, cost: Any) -> Sequence[BankucbWarning]:
@@ -169,7 +157,7 @@ def in_rollouts(
     folder: Folder, batch: RawTable, options: LogOptions, out: Path | None = None
 ) -> str:
     """Likewise for the campaign's rollouts, but for the one that is being replaced."""
-    paths = [Path(os.path.normpath(folder.path / name)) for name in folder.record.rollouts]
+    paths = [folder.find(name) for name in folder.record.rollouts]
     paths = [path for path in paths if out is None or path.resolve() != out.resolve()]
     if lost := [path for path in paths if not path.is_file()]:
         return f"The rollout {lost[0]} is missing, so some of these people may have been in it."

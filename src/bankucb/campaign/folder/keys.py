@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,13 @@ from typing import Any
 import yaml
 
 from bankucb._support.files import read_versioned
-from bankucb._support.keys import keys_of
+from bankucb._support.keys import Key, keys_of
 from bankucb.campaign.spec import BY_NAME, REMEMBERED, Spec, typed_keys
 from bankucb.errors import InputError
 from bankucb.logs.reading.options import LogColumns
 from bankucb.tables.options import as_list
-from bankucb.tables.spelling import suggestion
+from bankucb.tables.spelling import listed, suggestion
+from bankucb.warnings import FolderWarning
 
 FILE, FORMAT, VERSION = "campaign.yaml", "bankucb campaign", 1
 _OF_THE_PLAN = ("people", "waves", "rate", "mean", "spread", "lift", "sizes")
@@ -48,9 +49,8 @@ def as_text(spec: Spec) -> str:
     for heading, keys in groupby(REMEMBERED.values(), lambda key: key.heading):
         lines += ["", f"# {heading}"]
         for key in keys:
-            value = getattr(spec, key.name)
             written = yaml.safe_dump(
-                [_plain(None if value is key.default else value)],
+                [_value(spec, key)],
                 default_flow_style=True,
                 allow_unicode=True,
                 width=2**30,
@@ -62,11 +62,20 @@ def as_text(spec: Spec) -> str:
     return "\n".join(lines) + "\n"
 
 
-def read_keys(folder: Path) -> dict[str, Any]:
-    """The keys that are set, each in its type."""
+def set_keys(spec: Spec) -> tuple[str, ...]:
+    """Return the names of the keys to which `as_text` gives a value."""
+    return tuple(name for name, key in REMEMBERED.items() if _value(spec, key) is not None)
+
+
+def read_keys(
+    folder: Path, planned_keys: Collection[str] = ()
+) -> tuple[dict[str, Any], list[FolderWarning]]:
+    """Return the keys that are set, each in its type, and a warning if the file seems cut off."""
     path = folder / FILE
+    entries = read_versioned(path, FORMAT, VERSION, _parsed)
+    warnings = _check_end(path, entries, planned_keys)
     keys: dict[str, Any] = {}
-    for dotted, value in read_versioned(path, FORMAT, VERSION, _parsed).items():
+    for dotted, value in entries.items():
         key, _, name = str(dotted).partition(".")
         if key in _OF_THE_PLAN:
             raise InputError(
@@ -83,15 +92,37 @@ def read_keys(folder: Path) -> dict[str, Any]:
             str(k).isdecimal() and v is None for k, v in value.items()
         ):
             raise InputError(f"{path}: write the numbers of {key} with a decimal point, no comma.")
+        by_name = {name: value} if name else value if key in BY_NAME else None
+        for each in (k for k, v in (by_name or {}).items() if not isinstance(v, str | None)):
+            raise InputError(f"{path}: {key}.{each} must be one name or number.")
         if value is not None:
-            keys[key] = (
-                keys.get(key, {}) | ({name: value} if name else value) if key in BY_NAME else value
-            )
+            keys[key] = value if by_name is None else keys.get(key, {}) | by_name
     keys = typed_keys(Spec, keys, f"{path}: ")
     if (outcomes := keys.get("outcomes")) is not None:
         each = outcomes if isinstance(outcomes, list) else [outcomes]
+        if not all(isinstance(name, str) for name in each):
+            raise InputError(f"{path}: outcomes must name a file, or list several.")
         keys["outcomes"] = [os.path.normpath(folder / os.path.expanduser(x)) for x in each]
-    return keys
+    return keys, warnings
+
+
+def _check_end(
+    path: Path, entries: Mapping[Any, Any], planned_keys: Collection[str]
+) -> list[FolderWarning]:
+    """Refuse a file that has lost both its last line and a key of the plan's, or else warn."""
+    *_, last = REMEMBERED
+    present = {str(name).partition(".")[0] for name in entries}
+    if last in present:
+        return []
+    fix = f"If it is as you meant it, end it with the line `{last}: null`."
+    if lost := [name for name in planned_keys if name not in present]:
+        raise InputError(
+            f"{path} seems to be cut off: it lacks {listed(lost)}, which the plan set. Restore a "
+            f"copy.\n{fix}"
+        )
+    if None not in entries.values():  # somebody has tidied away all that is not set
+        return []
+    return [FolderWarning(f"{path} seems to be cut off, so later keys may be lost. {fix}")]
 
 
 def merged(remembered: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -126,6 +157,11 @@ def _parsed(content: bytes) -> Any:
         raise ValueError(
             f"line {mark.line + 1} is not YAML" if mark else "it is not UTF-8"
         ) from None
+
+
+def _value(spec: Spec, key: Key) -> Any:
+    value = getattr(spec, key.name)
+    return None if value is key.default else _plain(value)
 
 
 def _plain(value: Any) -> Any:

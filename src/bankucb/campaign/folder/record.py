@@ -1,21 +1,15 @@
-"""What has happened in a campaign's folder, so that nobody is assigned twice.
-
-A wave is entered before its file is written, and confirmed afterwards. So wherever a command is
-killed, a missing file is known to be either lost or never written.
-"""
+"""`record.json`: what has happened in a campaign's folder, so that nobody is assigned twice."""
 
 import os
 import re
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ConfigDict, NonNegativeInt, PositiveInt, TypeAdapter, ValidationError
 
-from bankucb._support.files import path_of, read_versioned, write_versioned
-from bankucb.campaign.folder.keys import FILE as KEYS
-from bankucb.campaign.folder.keys import read_keys
-from bankucb.errors import InputError, SettingError
+from bankucb._support.files import read_versioned, write_versioned
+from bankucb.errors import InputError
+from bankucb.warnings import FolderWarning
 
 FILE, FORMAT, VERSION = "record.json", "bankucb campaign record", 1
 
@@ -24,11 +18,13 @@ FILE, FORMAT, VERSION = "record.json", "bankucb campaign record", 1
 class Entry:
     """One assigned wave."""
 
-    people: int | None  # the number of its file of people, or None if it came as a batch
-    keys: dict[str, Any] = field(default_factory=dict)  # the arms, and those that are fixed
+    __pydantic_config__ = ConfigDict(extra="forbid")
+
+    people: PositiveInt | None  # the number of its file of people, or None if it came as a batch
+    keys: dict[str, str | int | list[str] | None] = field(default_factory=dict)  # of `fixed_keys`
     inputs: str = ""  # a digest of the outcomes and the dates that it was assigned with
-    is_written: bool = True
-    rows: int | None = None
+    is_written: bool = True  # earlier releases entered a wave first, and confirmed it afterwards
+    rows: NonNegativeInt | None = None
     batch: str = ""  # the SHA-256 of its people's file
     eligible: dict[str, str] = field(default_factory=dict)
     cost: dict[str, str] = field(default_factory=dict)
@@ -37,26 +33,23 @@ class Entry:
 
 @dataclass(frozen=True)
 class Record:
-    sizes: tuple[int, ...] = ()  # as planned
+    """The plan, and all that was assigned. Earlier releases did not write the last three fields."""
+
+    __pydantic_config__ = ConfigDict(extra="forbid")
+
+    sizes: tuple[NonNegativeInt, ...] = ()  # as planned
     has_list: bool = True
     as_planned: str = ""  # the SHA-256 of campaign.yaml before any edit
     source: tuple[str, str] | None = None  # the list's file, from the folder, and its SHA-256
     waves: tuple[Entry, ...] = ()
     rollouts: tuple[str, ...] = ()  # their files, from the folder
+    # The SHA-256 of each people file as planned, or "" if it holds opt-outs that the list lacks.
+    people: tuple[str, ...] = ()
+    planned_keys: tuple[str, ...] = ("arms", "planned", "columns")  # every plan sets these
+    was_lost: bool = False  # whether this record was rebuilt from the waves' files
 
-    def save(self, folder: Path) -> None:
-        write_versioned(folder / FILE, FORMAT, VERSION, asdict(self))
-
-
-@dataclass(frozen=True)
-class Folder:
-    path: Path
-    keys: dict[str, Any]
-    record: Record
-
-    @property
-    def waves(self) -> list[Path]:
-        return [wave_file(self.path, number + 1) for number in range(len(self.record.waves))]
+    def save(self, path: Path) -> None:
+        write_versioned(path, FORMAT, VERSION, asdict(self))
 
 
 def wave_file(folder: Path, number: int) -> Path:
@@ -67,36 +60,39 @@ def people_file(folder: Path, number: int) -> Path:
     return folder / f"people{number}.csv"
 
 
-def open_folder(campaign: str | os.PathLike[str]) -> Folder:
-    path = path_of("campaign", campaign, "a plan's output_dir")
-    path = path.parent if path.name == KEYS else path
-    if not (path / KEYS).is_file():
-        raise SettingError(
-            f"campaign={campaign}: there is no {path / KEYS}. Name the folder that bankucb-plan "
-            "wrote."
-        )
-    return Folder(path, read_keys(path), read_record(path))
-
-
-def read_record(folder: Path) -> Record:
-    """The record, brought up to date with the files of waves, which never lie."""
-    path = folder / FILE
-    try:
-        found = read_versioned(path, FORMAT, VERSION) if path.exists() else None
-        record = TypeAdapter(Record).validate_python(found or {})
-    except ValidationError:
-        raise InputError(f"{path} is damaged. Restore a copy, or remove it.") from None
-    if found is None:
-        record = Record(sizes=(0,) * numbered_files(folder, "people"))
+def read_record(folder: Path) -> tuple[Record, list[FolderWarning]]:
+    """Return the record, brought up to date with the waves' files, and any doubt about it."""
+    path, warnings = folder / FILE, []
+    if path.exists():
+        record = _read(path)
+    else:
+        record = Record(sizes=(0,) * numbered_files(folder, "people"), was_lost=True)
     waves = list(record.waves)
-    if waves and not waves[-1].is_written and not wave_file(folder, len(waves)).exists():
+    if waves and not waves[-1].is_written and not (last := wave_file(folder, len(waves))).exists():
         waves.pop()
+        warnings.append(
+            FolderWarning(
+                f"An earlier command was stopped as it wrote {last}. That file is not there, so "
+                "the wave counts as unassigned. If it was moved or sent, put it back."
+            )
+        )
     waves = [replace(wave, is_written=True) for wave in waves]
     waves += [Entry(number + 1) for number in range(len(waves), numbered_files(folder, "wave"))]
-    return replace(record, waves=tuple(waves))
+    return replace(record, waves=tuple(waves)), warnings
+
+
+def _read(path: Path) -> Record:
+    try:
+        return TypeAdapter(Record).validate_python(read_versioned(path, FORMAT, VERSION))
+    except ValidationError as error:
+        where = ".".join(map(str, error.errors()[0]["loc"][:4]))
+        raise InputError(
+            f"{path} is damaged, at {where}. Correct it, or restore a copy: it alone says which "
+            "rollouts were sent."
+        ) from None
 
 
 def numbered_files(folder: Path, stem: str) -> int:
-    """The highest number among the files such as wave3.csv."""
+    """Return the highest number among the files such as wave3.csv."""
     found = (re.fullmatch(rf"{stem}([1-9]\d{{0,3}})\.csv", name) for name in os.listdir(folder))
     return max((int(each[1]) for each in found if each), default=0)

@@ -10,7 +10,7 @@ import pandas as pd
 from bankucb import __version__
 from bankucb.campaign.assign.api import BUILT_IN
 from bankucb.campaign.pages import render_template
-from bankucb.campaign.plan.folder import PAGE, checked_folder, write_folder
+from bankucb.campaign.plan.folder import PAGE, destination, write_folder
 from bankucb.campaign.plan.forecast import wave_sizes
 from bankucb.campaign.plan.outlook import look_ahead
 from bankucb.campaign.plan.people import check_waves, limits_by_size, read_people
@@ -52,7 +52,6 @@ class Plan:
 def make_plan(request: PlanRequest) -> Plan:
     """All the work of both the command and the function. Writes `output_dir`, if it is set."""
     spec, size = request.campaign_spec(), request.size
-    folder = None if request.output_dir is None else checked_folder(request)
     names = spec.arm_names
     control = (
         None if spec.control is None else find_arm(names, spec.control, f"control={spec.control}")
@@ -60,6 +59,9 @@ def make_plan(request: PlanRequest) -> Plan:
     check_choice("algorithm", spec.algorithm or "auto", BUILT_IN)
     usual, notes = read_usual(request)
     people = read_people(request.people, spec) if size is None else None
+    target = None if request.output_dir is None else destination(request, people)
+    if target is not None:
+        people, notes = target.people, [*notes, *target.warnings]
     size, count = size or len(people.table), request.waves or 1  # type: ignore[union-attr]
     if count > size:
         raise SettingError(f"waves must be at most the people ({size:,}), not {count}.")
@@ -76,17 +78,18 @@ def make_plan(request: PlanRequest) -> Plan:
         sizes, limits = np.bincount(waves).tolist(), check_waves(people.table, waves, spec)
         notes += people.notes
         later = (
-            "Consent is copied as it stands now. Mark later opt-outs in each wave's people file."
+            "Consent is copied as it stands now. For later opt-outs, give bankucb-assign a newer "
+            "export of the list in batch, or mark them in the people files."
         )
-        notes += [later] * bool(spec.eligible and folder)
+        notes += [later] * bool(spec.eligible and target)
     lift, units = abs(request.lift or 0), people.units if people else None
     say = PlanWording(look_ahead(spec, usual, lift, control, sizes, limits, units))
     notes += say.warnings()
     warnings = tuple(str(note) for note in notes if isinstance(note, BankucbWarning))
     plan = Plan(say.finding(), sizes, say.outlook.designs, warnings, say, tuple(notes))
-    if folder is not None:
-        page = _page(plan, folder, people is not None)
-        write_folder(folder, replace(spec, planned=size), sizes, page, people, waves)
+    if target is not None:
+        page = _page(plan, target.path, people is not None)
+        write_folder(target, replace(spec, planned=size), sizes, page, waves)
     return plan
 
 

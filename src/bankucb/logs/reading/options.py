@@ -15,7 +15,7 @@ from bankucb.tables.spelling import name_key, suggestion, tidy
 GUESSES = (
     *("repeats", "outliers", "percentages", "blank_columns", "small_waves", "blank_arms"),
     *("probabilities", "sample_ratio", "clusters", "two_arms", "totals", "empty_waves"),
-    *("changed_keys", "changed_waves", "unsent_wave"),
+    *("changed_keys", "changed_waves", "unsent_wave", "lost_record"),
 )
 DIRECTIONS = ("maximize", "minimize")
 ROLES = ("arm", "reward", "probability", "wave")  # of the columns that record the draw

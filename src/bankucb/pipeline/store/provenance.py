@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from bankucb import __version__
-from bankucb._support.files import write_text
+from bankucb._support.files import path_from, write_text
 from bankucb.analysis.figure_settings import FigureSettings
 from bankucb.analysis.results import CellInfo, CellResult, Failed, Run, Search, data_files, is_study
 from bankucb.errors import InputError
@@ -48,7 +48,7 @@ def save_run(run: Run, output_dir: Path, store: Path) -> None:
         "version": FORMAT_VERSION,
         **run.provenance,
         "data": data_files([cell.info for cell in run.cells]),
-        "store_dir": _path_from(output_dir.resolve(), store.resolve()),
+        "store_dir": path_from(output_dir.resolve(), store.resolve()),
         "window": run.window,
         "baseline": run.baseline,
         "figure": asdict(run.figure),
@@ -130,14 +130,6 @@ def with_departures(run: Run) -> Run:
     from bankucb.pipeline.config.departures import departures  # Hydra is slow to import
 
     return replace(run, departures=departures([cell.info for cell in run.cells], failed))
-
-
-def _path_from(folder: Path, store: Path) -> str:
-    """Relative, so that the two folders can move together, unless they are on different drives."""
-    try:
-        return Path(os.path.relpath(store, folder)).as_posix()
-    except ValueError:
-        return store.as_posix()
 
 
 def _commit() -> str | None:

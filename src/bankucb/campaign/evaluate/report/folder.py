@@ -5,10 +5,12 @@ import math
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from bankucb import __version__
 from bankucb._support.files import check_writable, write_text
+from bankucb._support.transaction import Writer, change_files, locked, settle
 from bankucb.campaign import rule
 from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.evaluate.report.wording import Wording
@@ -28,7 +30,9 @@ TABLES = (
 def check_folder(
     output_dir: str | os.PathLike[str], inputs: Sequence[Path], overwrite: bool
 ) -> Path:
+    """Return the folder, or refuse one in which a file of the user's would be replaced."""
     folder = check_writable(output_dir)
+    settle(folder)
     names = [REPORT, SUMMARY, rule.FILE, *(f"{name}.csv" for name in TABLES)]
     taken = [folder / name for name in names if (folder / name).exists()]
     for path in taken:
@@ -72,16 +76,18 @@ def write_files(folder: Path, page: str, wording: Wording, warnings: Sequence[st
         "warnings": list(warnings),
         "files": [SUMMARY, REPORT, *[rule.FILE] * (not wording.has_no_answer), *filled],
     }
+    # What this evaluation does not have must not be left over from the last.
+    changes: dict[str, Writer | None] = {name: None for name in tables if name not in filled}
+    if wording.has_no_answer:
+        changes[rule.FILE] = None
+    changes |= {name: partial(write_csv, tables[name]) for name in filled}
+    text = json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
+    changes |= {SUMMARY: partial(write_text, text=text), REPORT: partial(write_text, text=page)}
+    if not wording.has_no_answer:  # last, so that a rollout never follows a rule that is undone
+        changes[rule.FILE] = stored_rule(wording).save
     folder.mkdir(parents=True, exist_ok=True)
-    # An interrupted run must not leave the old report beside new tables.
-    for name in (REPORT, rule.FILE, *tables):
-        (folder / name).unlink(missing_ok=True)
-    write_text(folder / SUMMARY, json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
-    for name in filled:
-        write_csv(tables[name], folder / name)
-    if not wording.has_no_answer:
-        stored_rule(wording).save(folder)
-    write_text(folder / REPORT, page)
+    with locked(folder):
+        change_files(folder, {folder / name: write for name, write in changes.items()})
     return folder / REPORT
 
 

@@ -1,0 +1,191 @@
+"""The files of people in a campaign's folder, and keeping their consent up to date.
+
+People may opt out in those files, or in a newer export of the list. A no in either is a no.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from bankucb._support.arrays import Bools
+from bankucb._support.files import sha256_of
+from bankucb.campaign.consent import with_opt_outs
+from bankucb.campaign.folder.checks import reread
+from bankucb.campaign.folder.record import Record, numbered_files, people_file
+from bankucb.campaign.folder.store import Folder
+from bankucb.errors import InputError, SettingError
+from bankucb.logs.reading.ids import id_numbers
+from bankucb.logs.reading.options import LogOptions
+from bankucb.tables.columns import RawTable
+from bankucb.tables.spelling import counted
+from bankucb.warnings import BankucbWarning, FolderWarning, LimitWarning, Remark
+
+MIN_EXPORT_SHARE = 0.5  # of the planned people
+
+
+@dataclass(frozen=True, eq=False)
+class Refreshed:
+    """A batch that the user gave, as it stands beside the folder's own people."""
+
+    batch: RawTable  # the wave's people, with every opt-out
+    number: int | None = None  # of the people file whose place it takes
+    is_export: bool = False  # whether it came as a newer export of the whole list
+    files: dict[Path, RawTable] = field(default_factory=dict)  # people files with new opt-outs
+    notes: list[Remark] = field(default_factory=list)
+
+
+def next_people(folder: Folder) -> int:
+    """Return the number of the file that holds the next wave's people."""
+    record = folder.record
+    if not record.has_list:
+        sizes = record.sizes[len(record.waves) :]
+        size = f", of whom the plan wants {sizes[0]:,}" if sizes else ""
+        raise SettingError(
+            f"{folder.path} was planned without a list. Name this wave's people{size}: "
+            "batch=next.csv."
+        )
+    number = 1 + max((wave.people or 0 for wave in record.waves), default=0)
+    if number > max(len(record.sizes), numbered_files(folder.path, "people")):
+        raise InputError(
+            f"The list of {folder.path} is used up: all {counted(number - 1, 'wave')} are "
+            "assigned. Run bankucb-evaluate, and then roll its rule out.\nTo go on past the plan, "
+            "name more people: batch=more.csv."
+        )
+    if not (path := people_file(folder.path, number)).exists():
+        raise InputError(f"{path} is missing, which holds the next wave's people. Put it back.")
+    return number
+
+
+def people_files(folder: Path) -> list[Path]:
+    """Return the people files that are there, in order."""
+    paths = (people_file(folder, n + 1) for n in range(numbered_files(folder, "people")))
+    return [path for path in paths if path.exists()]
+
+
+def edited_files(folder: Path, record: Record) -> list[Path]:
+    """Return the people files that may say what the list does not. An older record cannot tell."""
+    planned = {people_file(folder, n): sha256 for n, sha256 in enumerate(record.people, 1)}
+    return [path for path in people_files(folder) if sha256_of(path) != planned.get(path)]
+
+
+def check_size(folder: Folder, number: int, people: RawTable) -> list[BankucbWarning]:
+    """Warn of a people file that has fewer rows than were planned."""
+    sizes = folder.record.sizes
+    if number > len(sizes) or len(people) >= sizes[number - 1]:
+        return []
+    return [
+        FolderWarning(
+            f"{people.origin.source} has {counted(len(people), 'row')}, but {sizes[number - 1]:,} "
+            "were planned, and the others will be in no wave. Unless you took them out, the file "
+            "is cut off: restore a copy."
+        )
+    ]
+
+
+def check_list(folder: Folder, people: Path) -> list[BankucbWarning]:
+    """Warn if the list has changed since it was last read, or cannot be seen."""
+    if folder.record.source is None:
+        return []
+    name, sha256 = folder.record.source
+    if not (source := folder.find(name)).is_file():
+        state = "cannot be found, so there is no telling whether it has changed,"
+    elif sha256_of(source) != sha256:
+        state = "has changed since the plan,"
+    else:
+        return []
+    return [
+        LimitWarning(
+            f"The list {source} {state} and consent is read from {people}. If anybody may have "
+            "opted out since, give a newer export of the list in batch, or mark them in that file."
+        )
+    ]
+
+
+def refreshed(
+    folder: Folder, batch: RawTable, options: LogOptions, eligible: Mapping[str, str]
+) -> Refreshed:
+    """Return the wave that a batch stands for, with opt-outs carried between it and the files.
+
+    The batch may be the next wave's own people, a newer export of the whole list, or other people.
+    """
+    if options.id is None or not folder.record.has_list:
+        return Refreshed(batch)
+    tables = {path: reread(path, options) for path in people_files(folder.path)}
+    tables = {path: table for path, table in tables.items() if table.named(options.id)}
+    ids = id_numbers([table.find_named("id", options.id) for table in (batch, *tables.values())])
+    own, *others = np.split(ids, np.cumsum([len(batch), *map(len, tables.values())])[:-1])
+    planned = dict(zip(tables, others, strict=True))
+    wave, number, is_export, notes = batch, None, False, list[Remark]()
+    with suppress(InputError):  # the list may be used up
+        number = next_people(folder)
+    if number is not None and (path := people_file(folder.path, number)) in tables:
+        is_next = np.isin(own, planned[path])
+        found = [np.isin(each, own) for each in others]
+        # Where repeats are allowed, the whole list may well be meant as one wave.
+        is_export = len(tables) > 1 and _is_whole_list(found) and not options.accepts("repeats")
+        if is_export:
+            for arm, name in eligible.items():
+                batch.find_named(f"eligible.{arm}", name)
+            wave, notes = _part_of_export(batch, is_next, tables[path], np.isin(planned[path], own))
+            notes += check_size(folder, number, tables[path])
+        elif not is_next.all():
+            number = None
+    wave, n_marked = with_opt_outs(wave, [*tables.values(), batch], options.id, eligible)
+    updated = {
+        path: with_opt_outs(table, [batch], options.id, eligible) for path, table in tables.items()
+    }
+    files = {path: table for path, (table, count) in updated.items() if count}
+    if n_marked:
+        notes.append(
+            f"A no in either file holds, which makes {counted(n_marked, 'more row')} a no."
+        )
+    if files:
+        count = counted(sum(count for _, count in updated.values()), "new opt-out")
+        notes.append(f"Marked {count} in the campaign's people files too, for later waves.")
+    return Refreshed(wave, number, is_export, files, notes)
+
+
+def _is_whole_list(found: list[Bools]) -> bool:
+    """Return whether a batch has people of every wave, and most of them. `found` is by wave."""
+    return all(map(np.any, found)) and bool(np.concatenate(found).mean() >= MIN_EXPORT_SHARE)
+
+
+def _part_of_export(
+    export: RawTable, is_next: Bools, planned: RawTable, is_listed: Bools
+) -> tuple[RawTable, list[Remark]]:
+    """Return the next wave's rows: the export's if it has all their columns, or else the file's."""
+    has_all = all(export.named(column.name) for column in planned.columns)
+    wave = export.keep_rows(is_next) if has_all else planned.keep_rows(is_listed)
+    notes: list[Remark] = [
+        f"{export.origin.source} is taken as a newer export of the list. This wave has its "
+        f"{counted(len(wave), 'row')} for the people of {planned.origin.source}."
+    ]
+    if n_gone := int((~is_listed).sum()):
+        notes.append(
+            LimitWarning(
+                f"{counted(n_gone, 'row')} of {planned.origin.source} had no match in "
+                f"{export.origin.source}, and so will be in no wave. Give the export for each "
+                "later wave too, to leave out those who have gone from it."
+            )
+        )
+    return wave, notes
+
+
+def with_marked_opt_outs(
+    folder: Folder, batch: RawTable, options: LogOptions, eligible: Mapping[str, str]
+) -> tuple[RawTable, list[Remark]]:
+    """Return a rollout's list with the opt-outs that were marked in the people files."""
+    if options.id is None or not eligible:
+        return batch, []
+    edited = [reread(path, options) for path in edited_files(folder.path, folder.record)]
+    marked, count = with_opt_outs(batch, edited, options.id, eligible)
+    if not count:
+        return batch, []
+    warning = LimitWarning(
+        f"For {counted(count, 'row')} with a yes in {batch.origin.source}, the people files in "
+        f"{folder.path} have a no, which holds. If they have agreed since, correct it there."
+    )
+    return marked, [warning]
