@@ -128,7 +128,7 @@ def test_one_export_serves_every_wave_and_those_who_left_it_are_left_out(spring)
     spring.people[100:].to_csv("export.csv", index=False)
     for number in (1, 2, 3):
         said = spring.run("batch=export.csv", *[ORDERS] * (number > 1))
-        assert f"of spring/people{number}.csv had no match in export.csv" in said
+        assert "Warning: export.csv lacks" in said
         spring.order(number)
     sent = pd.concat(map(spring.wave, (1, 2, 3)))
     assert sorted(sent["customer"]) == spring.people["customer"][100:].tolist()
@@ -147,7 +147,7 @@ def test_a_frame_keeps_its_index_and_a_no_in_the_file_holds_for_the_wave_s_own_p
     wave = bankucb.assign(export, campaign="spring", verbose=False)
     assert wave["customer"].equals(export["customer"][wave.index]) and len(wave) == len(ids(1))
     assert wave["arm"].tolist() == spring.wave(1)["arm"].tolist()
-    assert not may_get_offer(wave) & marked
+    assert may_get_offer(wave) == consenting(wave) == ids(1) & consenting(export) - marked
 
     spring.order(1)
     marked = mark(2, 40)
@@ -156,10 +156,48 @@ def test_a_frame_keeps_its_index_and_a_no_in_the_file_holds_for_the_wave_s_own_p
     assert may_get_offer(spring.wave(2)) == ids(2) & consenting(spring.people) - marked
 
 
-def test_a_rollout_to_the_old_list_keeps_the_marked_opt_outs(begun):
+@pytest.mark.parametrize("column", ["consent", "opt_in"])
+def test_a_rollout_to_the_old_list_keeps_the_marked_opt_outs(begun, column):
     marked = mark(3, 50)
     begun.run(ORDERS, command=evaluate)
-    said = begun.run("rule=spring/evaluation", "batch=customers.xlsx", "out=rollout.csv")
-    assert "For 50 rows with a yes in customers.xlsx" in said
+    begun.people.rename(columns={"consent": column}).to_csv("all.csv", index=False)
+    rule = "rule=spring/evaluation", f"eligible.offer={column}"
+    assert "For 50 rows with a yes in all.csv" in begun.run(
+        *rule, "batch=all.csv", "out=rollout.csv"
+    )
     rollout = pd.read_csv("rollout.csv", dtype={"customer": str})
     assert may_get_offer(rollout) == consenting(begun.people) - marked
+
+    begun.people[:5].to_csv("few.csv", index=False)
+    said = begun.run("rule=spring/evaluation", "batch=few.csv", "out=rollout.csv", "overwrite=true")
+    assert "replaces a rollout that had 1,495 other rows" in said
+
+
+def test_people_who_left_the_list_are_missed_at_every_later_wave(spring):
+    spring.plan()
+    gone = sorted(ids(2))[:40]
+    spring.people[~spring.people["customer"].isin(gone)].to_excel("customers.xlsx", index=False)
+    assert "customers.xlsx lacks 40 of the people" in spring.run("batch=customers.xlsx")
+    spring.order(1)
+    assert "has changed since the plan" in spring.run(ORDERS, "batch=spring/people2.csv")
+
+
+def test_a_mark_that_is_saved_while_the_command_runs_is_not_written_over(spring):
+    spring.plan()
+    export, marked = spring.people.assign(consent=["no", "yes", "yes"] * 500), set()
+
+    def policy(n_arms, seed):
+        marked.update(mark(2, 10))
+        return bankucb.AutoKNN(n_arms, seed)
+
+    with pytest.raises(bankucb.InputError, match="was edited while this command ran"):
+        bankucb.assign(export, campaign="spring", algorithm=policy, verbose=False)
+    assert not consenting(pd.read_csv("spring/people2.csv", dtype=str)) & marked
+    assert not Path("spring/wave1.csv").exists()
+
+
+def test_without_ids_marks_that_cannot_reach_a_batch_are_warned_of(spring):
+    spring.plan("id=null")
+    shutil.copy("spring/people1.csv", "next.csv")
+    mark(1, 40)
+    assert "people1.csv was edited, but without id" in spring.run("batch=next.csv")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,8 +19,10 @@ from bankucb.logs.reading.options import FeatureKeys
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.numeric import missing_keys
 from bankucb.tables.encoding.targets import TRUTHS
-from bankucb.tables.spelling import MISSING_IN_NUMBERS, name_words, shown, value_key
+from bankucb.tables.spelling import MISSING_IN_NUMBERS, name_key, name_words, shown, value_key
 from bankucb.warnings import BankucbWarning, LimitWarning
+
+ConsentNames = Mapping[str, Sequence[str]]  # by arm: its column's name now, and then any before
 
 _ANSWERS = TRUTHS | {"1": 1.0, "t": 1.0, "0": 0.0, "f": 0.0}
 _OPPOSITES = {"yes": "no", "y": "n", "true": "false", "t": "f"}
@@ -52,22 +55,44 @@ def consenting(column: Column, key: str) -> Bools:
     return values == 1
 
 
-def with_opt_outs(
-    table: RawTable, others: Sequence[RawTable], id_name: str, eligible: Mapping[str, str]
-) -> tuple[RawTable, int]:
-    """Return the table with a no wherever another has one for that person, and how many that adds.
+def consent_names(*eligible: Any) -> ConsentNames:
+    """Return the names of each arm's column of consent, from values of `eligible`.
 
-    `eligible` has each arm's column of consent.
+    The first value says which arms need consent. The others add names that older files may use.
+
+    >>> consent_names({"call": "opt_in"}, {"Call": "consent", "mail": "post"})
+    {'call': ['opt_in', 'consent']}
     """
+    # A value that is no name is refused when the limits are read.
+    maps = [each if isinstance(each, Mapping) else {} for each in eligible]
+    pairs = [
+        (str(arm), name) for each in maps for arm, name in each.items() if isinstance(name, str)
+    ]
+    return {
+        str(arm): [name for other, name in pairs if name_key(other) == name_key(str(arm))]
+        for arm, own in maps[0].items()
+        if isinstance(own, str)
+    }
+
+
+def with_opt_outs(
+    table: RawTable, others: Sequence[RawTable], id_name: str, consent: ConsentNames
+) -> tuple[RawTable, int]:
+    """Return the table with a no wherever another has one for that person, and how many changed."""
     changed = np.zeros(len(table), bool)
-    for arm, name in eligible.items():
-        having = [other for other in others if other.named(id_name) and other.named(name)]
-        if not having or not table.named(name):
+    for arm, names in consent.items():
+        own = [column for name in names for column in table.named(name)]
+        theirs = [
+            (other.find_named("id", id_name), column)
+            for other in others
+            if other.named(id_name)
+            for column in [found for name in names for found in other.named(name)][:1]
+        ]
+        if not own or not theirs:
             continue
-        ids = id_numbers([each.find_named("id", id_name) for each in (table, *having)])
-        said_yes = [consenting(other.named(name)[0], f"eligible.{arm}") for other in having]
-        refusing = ids[len(table) :][~np.concatenate(said_yes)]
-        column = table.named(name)[0]
+        ids = id_numbers([table.find_named("id", id_name), *(people for people, _ in theirs)])
+        said_yes = np.concatenate([consenting(said, f"eligible.{arm}") for _, said in theirs])
+        refusing, column = ids[len(table) :][~said_yes], own[0]
         if (rows := np.isin(ids[: len(table)], refusing) & (answers(column) == 1)).any():
             columns = (_with_noes(each, rows) if each is column else each for each in table.columns)
             table, changed = replace(table, columns=tuple(columns)), changed | rows

@@ -16,6 +16,7 @@ from bankucb.campaign.assign.learning import MakePolicy, no_scores
 from bankucb.campaign.assign.output import as_frame
 from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.assign.wave import assign_wave
+from bankucb.campaign.consent import consent_names
 from bankucb.campaign.spec import listed_arms
 from bankucb.errors import SettingError, check_choice
 from bankucb.logs.reading.sources import Source, Sources, settled
@@ -146,7 +147,8 @@ def assign(
     else:
         wave, request = assign_in_campaign(given, policy_for, show_progress=verbose)
     tell(wave.notes, verbose)
-    return as_frame(wave.batch, wave.decisions, batch, arms or (), request.id)
+    renewed = [name for name, *_ in consent_names(request.eligible).values() if wave.has_new_noes]
+    return as_frame(wave.batch, wave.decisions, batch, arms or (), request.id, renewed)
 
 
 def _maker(algorithm: Algorithm) -> MakePolicy:

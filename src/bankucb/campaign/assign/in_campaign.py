@@ -7,14 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bankucb._support.files import path_from
+from bankucb._support.files import path_from, sha256_of
 from bankucb._support.transaction import Writer
 from bankucb.campaign.assign.learning import MakePolicy
 from bankucb.campaign.assign.output import Decisions, check_destination, write_assigned, write_rows
 from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.assign.sending import sending
 from bankucb.campaign.assign.wave import Inputs, Wave, draw_wave, read_inputs
-from bankucb.campaign.consent import refuse_forgotten
+from bankucb.campaign.consent import consent_names, refuse_forgotten
 from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.folder import checks, people
 from bankucb.campaign.folder.keys import fixed_keys, merged
@@ -86,11 +86,10 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
     notes = [*folder.warnings(request), *chosen.notes, *_check_next(folder, entry, inputs, request)]
     notes += _check_new(folder, entry, inputs.batch, sent, request)
     record = replace(record, waves=(*record.waves, entry))
-    if chosen.is_export:
+    if chosen.is_export and not chosen.lacks_people:
         record = _with_list(folder, record, given)
     files: dict[Path, Writer] = {
-        path: partial(write_rows, batch=table, added={}, overwrite=True)
-        for path, table in chosen.files.items()
+        path: partial(_rewrite, path, table) for path, table in chosen.files.items()
     }
     wave = draw(request, inputs, save=partial(_add, folder, record, files, out, False))
     notes = [*wave.notes[:-1], *notes, wave.notes[-1], f"Wrote {out}{_dated(wave)}."]
@@ -99,20 +98,33 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
             "To act on a warning before you send it, delete that file and assign again with "
             f"{request.to_accept('unsent_wave')}."
         )
-    return replace(wave, notes=notes)
+    return replace(wave, notes=notes, has_new_noes=chosen.has_new_noes)
 
 
 def _people_of_wave(
     folder: Folder, planned: int | None, batch: RawTable, request: WaveRequest
 ) -> people.Refreshed:
     """Return the wave's people: those of the `planned` file, or else what the batch stands for."""
-    eligible = _consent_columns(request)
+    consent = consent_names(request.eligible, folder.keys.get("eligible"))
     if planned is None:
-        return people.refreshed(folder, batch, request, eligible)
-    notes: list[Remark] = [*people.check_size(folder, planned, batch)]
-    if eligible:
-        notes += people.check_list(folder, people_file(folder.path, planned))
-    return people.Refreshed(batch, planned, notes=notes)
+        chosen = people.refreshed(folder, batch, request, consent)
+    else:
+        chosen = people.Refreshed(
+            batch, planned, notes=[*people.check_size(folder, planned, batch)]
+        )
+    source = Path(batch.origin.source)
+    if consent and batch.sha256 and not chosen.is_export and source.parent.samefile(folder.path):
+        return replace(chosen, notes=[*chosen.notes, *people.check_list(folder, source)])
+    return chosen
+
+
+def _rewrite(path: Path, table: RawTable, staged: Path) -> None:
+    """Write a people file with its new opt-outs. The lock does not keep an editor from saving."""
+    if sha256_of(path) != table.sha256:
+        raise InputError(
+            f"{path} was edited while this command ran. Nothing was assigned: run it again."
+        )
+    write_rows(staged, table, {}, overwrite=True)
 
 
 def _with_list(folder: Folder, record: Record, export: RawTable) -> Record:
@@ -179,9 +191,9 @@ def _roll_out(folder: Folder, request: WaveRequest, draw: Draw) -> Wave:
             raise SettingError(f"out={out} is named like the campaign's own files. Choose another.")
         check_destination(out, events, request.overwrite)
     inputs = _numbered(read_inputs(request, dated=True), len(folder.waves) + 1)
-    batch, opt_outs = people.with_marked_opt_outs(
-        folder, inputs.batch, request, _consent_columns(request)
-    )
+    consent = consent_names(request.eligible, folder.keys.get("eligible"))
+    batch, opt_outs = people.with_marked_opt_outs(folder, inputs.batch, request, consent)
+    has_new_noes = batch is not inputs.batch
     inputs = replace(inputs, sending=replace(inputs.sending, batch=batch))
     again = checks.assigned_before(inputs.batch, sent, "id", request.id)
     notes = [*folder.warnings(request), *opt_outs]
@@ -198,11 +210,13 @@ def _roll_out(folder: Folder, request: WaveRequest, draw: Draw) -> Wave:
         )
     save = None
     if out is not None:
+        notes += checks.check_replaced(folder, out, batch, request)
         rollouts = dict.fromkeys([*record.rollouts, path_from(folder.path, out)])
         record = replace(record, rollouts=tuple(rollouts))
         save = partial(_add, folder, record, {}, out, request.overwrite)
     wave = draw(request, inputs, save=save)
-    return replace(wave, notes=[*wave.notes[:-1], *notes, wave.notes[-1]])
+    notes = [*wave.notes[:-1], *notes, wave.notes[-1]]
+    return replace(wave, notes=notes, has_new_noes=has_new_noes)
 
 
 def _add(
@@ -222,12 +236,6 @@ def _add(
         raise InputError(
             f"Something else has just written {out}, which is left as it is. Nothing was assigned."
         ) from None
-
-
-def _consent_columns(request: WaveRequest) -> dict[str, str]:
-    """Return each arm's column of consent. A value that is no name is refused with the limits."""
-    given = request.eligible if isinstance(request.eligible, Mapping) else {}
-    return {str(arm): name for arm, name in given.items() if isinstance(name, str)}
 
 
 def _with_batch(inputs: Inputs, batch: RawTable, request: WaveRequest) -> Inputs:

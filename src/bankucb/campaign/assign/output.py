@@ -164,8 +164,12 @@ def as_frame(
     given: object,
     arms: Sequence[object],
     id_name: str | None,
+    renewed: Collection[str] = (),
 ) -> pd.DataFrame:
-    """The batch as it was `given`, with its index and types, followed by the added columns."""
+    """Return the batch as it was `given`, with its index and types, and then the added columns.
+
+    The columns named in `renewed` have changed since, and are taken from `batch`.
+    """
     own = own_columns(batch, decisions.arm_names)
     if is_frame(given) and not batch.sha256:  # or else the rows came from a campaign's own file
         whole = given if isinstance(given, pd.DataFrame) else _from_arrow(given)
@@ -173,6 +177,10 @@ def as_frame(
         frame = whole.iloc[:, kept]
         if len(batch) < len(frame):  # a wave out of a full export
             frame = frame.iloc[batch.origin.rows]
+        for column in (column for name in renewed for column in batch.named(name)[:1]):
+            if column.position - 1 in kept:
+                frame = frame.copy(deep=False)
+                frame.isetitem(kept.index(column.position - 1), _typed(column, ()).array)
     else:
         ids = batch.named(id_name) if id_name else []
         frame = pd.concat([_typed(column, ids).rename(column.heading) for column in own], axis=1)

@@ -70,6 +70,7 @@ class Wave:
     batch: RawTable
     decisions: Decisions
     notes: list[Remark]
+    has_new_noes: bool = False  # whether a campaign's files added opt-outs to the user's batch
 
 
 def assign_wave(request: WaveRequest, make_policy: MakePolicy, show_progress: bool) -> Wave:

@@ -25,7 +25,7 @@ from bankucb.tables.columns import RawTable
 from bankucb.tables.options import ReadOptions, as_list
 from bankucb.tables.reader import read_table
 from bankucb.tables.spelling import counted, name_key, shown
-from bankucb.warnings import BankucbWarning, LimitWarning
+from bankucb.warnings import BankucbWarning, LimitWarning, RepeatsWarning
 
 
 def check_whole(folder: Folder, options: FeatureKeys, may_redraw: bool = False) -> Folder:
@@ -162,3 +162,24 @@ def in_rollouts(
     if lost := [path for path in paths if not path.is_file()]:
         return f"The rollout {lost[0]} is missing, so some of these people may have been in it."
     return assigned_before(batch, [reread(path, options) for path in paths], "id", options.id)
+
+
+def check_replaced(
+    folder: Folder, out: Path, batch: RawTable, options: LogOptions
+) -> list[BankucbWarning]:
+    """Warn where a rollout replaces a recorded one that had other people."""
+    is_recorded = out.resolve() in [folder.find(name).resolve() for name in folder.record.rollouts]
+    if not (is_recorded and out.is_file() and options.id):
+        return []
+    with suppress(InputError):  # a file that cannot be read has nobody to remember
+        columns = [table.find_named("id", options.id) for table in (batch, reread(out, options))]
+        new, old = np.split(id_numbers(columns), [len(batch)])
+        if count := int((~np.isin(old, new)).sum()):
+            return [
+                RepeatsWarning(
+                    f"{out} replaces a rollout that had {counted(count, 'other row')}. If that was "
+                    "sent, the campaign no longer knows of them, and could assign them again. Give "
+                    "each rollout a file of its own."
+                )
+            ]
+    return []

@@ -3,7 +3,6 @@
 People may opt out in those files, or in a newer export of the list. A no in either is a no.
 """
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 
 from bankucb._support.arrays import Bools
 from bankucb._support.files import sha256_of
-from bankucb.campaign.consent import with_opt_outs
+from bankucb.campaign.consent import ConsentNames, with_opt_outs
 from bankucb.campaign.folder.checks import reread
 from bankucb.campaign.folder.record import Record, numbered_files, people_file
 from bankucb.campaign.folder.store import Folder
@@ -33,6 +32,8 @@ class Refreshed:
     batch: RawTable  # the wave's people, with every opt-out
     number: int | None = None  # of the people file whose place it takes
     is_export: bool = False  # whether it came as a newer export of the whole list
+    lacks_people: bool = False  # whether that export lacks some who are yet to be assigned
+    has_new_noes: bool = False  # whether `batch` has any that the user's did not
     files: dict[Path, RawTable] = field(default_factory=dict)  # people files with new opt-outs
     notes: list[Remark] = field(default_factory=list)
 
@@ -105,20 +106,20 @@ def check_list(folder: Folder, people: Path) -> list[BankucbWarning]:
 
 
 def refreshed(
-    folder: Folder, batch: RawTable, options: LogOptions, eligible: Mapping[str, str]
+    folder: Folder, batch: RawTable, options: LogOptions, consent: ConsentNames
 ) -> Refreshed:
     """Return the wave that a batch stands for, with opt-outs carried between it and the files.
 
     The batch may be the next wave's own people, a newer export of the whole list, or other people.
     """
     if options.id is None or not folder.record.has_list:
-        return Refreshed(batch)
+        return Refreshed(batch, notes=_check_unmatched(folder, batch, consent))
     tables = {path: reread(path, options) for path in people_files(folder.path)}
     tables = {path: table for path, table in tables.items() if table.named(options.id)}
     ids = id_numbers([table.find_named("id", options.id) for table in (batch, *tables.values())])
     own, *others = np.split(ids, np.cumsum([len(batch), *map(len, tables.values())])[:-1])
     planned = dict(zip(tables, others, strict=True))
-    wave, number, is_export, notes = batch, None, False, list[Remark]()
+    wave, number, is_export, n_gone, notes = batch, None, False, 0, list[Remark]()
     with suppress(InputError):  # the list may be used up
         number = next_people(folder)
     if number is not None and (path := people_file(folder.path, number)) in tables:
@@ -127,15 +128,19 @@ def refreshed(
         # Where repeats are allowed, the whole list may well be meant as one wave.
         is_export = len(tables) > 1 and _is_whole_list(found) and not options.accepts("repeats")
         if is_export:
-            for arm, name in eligible.items():
-                batch.find_named(f"eligible.{arm}", name)
-            wave, notes = _part_of_export(batch, is_next, tables[path], np.isin(planned[path], own))
-            notes += check_size(folder, number, tables[path])
+            wave = _part_of_export(
+                batch, is_next, tables[path], np.isin(planned[path], own), consent
+            )
+            n_gone = sum(int((~each).sum()) for each in found[[*tables].index(path) :])
+            notes += [
+                *_describe_export(batch, wave, path, n_gone),
+                *check_size(folder, number, tables[path]),
+            ]
         elif not is_next.all():
             number = None
-    wave, n_marked = with_opt_outs(wave, [*tables.values(), batch], options.id, eligible)
+    wave, n_marked = with_opt_outs(wave, [*tables.values(), batch], options.id, consent)
     updated = {
-        path: with_opt_outs(table, [batch], options.id, eligible) for path, table in tables.items()
+        path: with_opt_outs(table, [batch], options.id, consent) for path, table in tables.items()
     }
     files = {path: table for path, (table, count) in updated.items() if count}
     if n_marked:
@@ -145,7 +150,7 @@ def refreshed(
     if files:
         count = counted(sum(count for _, count in updated.values()), "new opt-out")
         notes.append(f"Marked {count} in the campaign's people files too, for later waves.")
-    return Refreshed(wave, number, is_export, files, notes)
+    return Refreshed(wave, number, is_export, bool(n_gone), bool(n_marked), files, notes)
 
 
 def _is_whole_list(found: list[Bools]) -> bool:
@@ -154,34 +159,41 @@ def _is_whole_list(found: list[Bools]) -> bool:
 
 
 def _part_of_export(
-    export: RawTable, is_next: Bools, planned: RawTable, is_listed: Bools
-) -> tuple[RawTable, list[Remark]]:
-    """Return the next wave's rows: the export's if it has all their columns, or else the file's."""
+    export: RawTable, is_next: Bools, planned: RawTable, is_listed: Bools, consent: ConsentNames
+) -> RawTable:
+    """Return the next wave's rows: the export's, or the file's if the export has fewer columns."""
+    for arm, (name, *_) in consent.items():
+        export.find_named(f"eligible.{arm}", name)
     has_all = all(export.named(column.name) for column in planned.columns)
-    wave = export.keep_rows(is_next) if has_all else planned.keep_rows(is_listed)
+    if has_all or not all(planned.named(name) for name, *_ in consent.values()):
+        return export.keep_rows(is_next)
+    return planned.keep_rows(is_listed)
+
+
+def _describe_export(export: RawTable, wave: RawTable, planned: Path, n_gone: int) -> list[Remark]:
+    source = export.origin.source
     notes: list[Remark] = [
-        f"{export.origin.source} is taken as a newer export of the list. This wave has its "
-        f"{counted(len(wave), 'row')} for the people of {planned.origin.source}."
+        f"{source} is taken as a newer export of the list. This wave has its "
+        f"{counted(len(wave), 'row')} for the people of {planned}."
     ]
-    if n_gone := int((~is_listed).sum()):
+    if n_gone:
         notes.append(
             LimitWarning(
-                f"{counted(n_gone, 'row')} of {planned.origin.source} had no match in "
-                f"{export.origin.source}, and so will be in no wave. Give the export for each "
-                "later wave too, to leave out those who have gone from it."
+                f"{source} lacks {n_gone:,} of the people who were still to be assigned. This wave "
+                "leaves them out, but a later one does so only if it is given the export too."
             )
         )
-    return wave, notes
+    return notes
 
 
 def with_marked_opt_outs(
-    folder: Folder, batch: RawTable, options: LogOptions, eligible: Mapping[str, str]
+    folder: Folder, batch: RawTable, options: LogOptions, consent: ConsentNames
 ) -> tuple[RawTable, list[Remark]]:
     """Return a rollout's list with the opt-outs that were marked in the people files."""
-    if options.id is None or not eligible:
-        return batch, []
+    if options.id is None or not consent:
+        return batch, _check_unmatched(folder, batch, consent)
     edited = [reread(path, options) for path in edited_files(folder.path, folder.record)]
-    marked, count = with_opt_outs(batch, edited, options.id, eligible)
+    marked, count = with_opt_outs(batch, edited, options.id, consent)
     if not count:
         return batch, []
     warning = LimitWarning(
@@ -189,3 +201,16 @@ def with_marked_opt_outs(
         f"{folder.path} have a no, which holds. If they have agreed since, correct it there."
     )
     return marked, [warning]
+
+
+def _check_unmatched(folder: Folder, batch: RawTable, consent: ConsentNames) -> list[Remark]:
+    """Warn of marks in the people files that, for want of an id, cannot reach a batch."""
+    edited = edited_files(folder.path, folder.record) if consent and folder.record.people else []
+    if not (others := [path for path in edited if sha256_of(path) != batch.sha256]):
+        return []
+    return [
+        LimitWarning(
+            f"{others[0]} was edited, but without id its opt-outs cannot be found in "
+            f"{batch.origin.source}. Set id, or mark them there too."
+        )
+    ]

@@ -14,8 +14,7 @@ from bankucb._support.files import check_writable, path_from, sha256_of, write_t
 from bankucb._support.transaction import Writer, change_files, locked, settle
 from bankucb.campaign.assign.output import write_rows
 from bankucb.campaign.assign.sending import SENT
-from bankucb.campaign.consent import with_opt_outs
-from bankucb.campaign.costs import as_recorded
+from bankucb.campaign.consent import consent_names, with_opt_outs
 from bankucb.campaign.folder import keys as keys_file
 from bankucb.campaign.folder import record as record_file
 from bankucb.campaign.folder.checks import reread
@@ -67,7 +66,7 @@ def destination(request: PlanRequest, people: People | None) -> Destination:
         if people and request.id is not None:
             tables = [reread(path, request) for path in edited]
             table, count = with_opt_outs(
-                people.table, tables, request.id, as_recorded(request.eligible)
+                people.table, tables, request.id, consent_names(request.eligible)
             )
             people = replace(people, table=table)
     kept = (
