@@ -127,6 +127,18 @@ def test_a_rival_that_is_also_swept_has_one_row(here):
     assert table(here, "tuned")["algorithm.alpha"].tolist() == [1, 3]
 
 
+def test_but_a_variant_keeps_its_baseline_and_a_short_budget_is_named(here):
+    here.run(
+        "-m algorithm.alpha=0.1,3,5 algorithm.ridge=50 rivals=[linucb] tune.trials=3 output_dir=out"
+    )
+    assert (here.summary("out")["algorithm.ridge"] == 50).tolist() == [True, False]
+    assert "listed settings untried" in " ".join(here.out.split())
+    cells = "cells: ['algorithm.alpha=0.1,3', algorithm.label=Reference]"
+    here.write("experiment/both", cells)
+    here.run("experiment=both tune.trials=3 output_dir=out")
+    assert table(here, "chosen")["contender"].tolist() == ["linucb", "Reference"]
+
+
 def test_a_setting_that_fails_loses_with_a_warning(here, quick):
     here.policy(DIAL)
     from mine import Mine

@@ -115,6 +115,7 @@ class Search:
     settings: list[dict[str, Any]] = field(default_factory=list)  # of each trial, by key
     scores: list[float | None] = field(default_factory=list)  # None where a trial failed
     has_default: bool = False  # whether the first trial is the algorithm's default
+    untried: int = 0  # the combinations of listed values that the budget left out
     by_rank: bool = False  # whether scores are mean ranks, and not geometric means of regret
     chosen: int | None = None  # the best trial
     edges: dict[str, str] = field(default_factory=dict)  # its keys at a range's lower or upper end

@@ -85,6 +85,10 @@ class Trials:
         rival_points = self._composed(list(rivals))
         if rival_points:
             run_cells(rival_points, self._planner.plan(rival_points))
+            self._planner.closing_notes.append(
+                "The rivals were not searched, and play on the best trial's schedule and index. To "
+                "give them as many trials, use tune.trials in place of Optuna."
+            )
         points = [point for trial in shown for point in self._points_of(trial)]
         cells = self._planner.plan(distinct([*points, *rival_points]))
         if ranked:
@@ -115,12 +119,20 @@ class Trials:
         return fmean(regrets)
 
     def _check_balance(self, trials: list[dict[str, Any]]) -> None:
-        """Warn if one task's regrets are so large that they alone decide the mean."""
+        """Warn if one task decides the objective: by large regrets, or in a product by a zero."""
         rows = [[self._regrets[point.identity] for point in self._points_of(t)] for t in trials]
         sizes = set(map(len, rows))
-        if self._is_geometric or len(rows) < 2 or len(sizes) > 1 or sizes == {1}:
+        if len(rows) < 2 or len(sizes) > 1 or sizes == {1}:
             return
         regrets = np.array(rows, float)
+        if self._is_geometric:
+            if np.ptp((regrets < MIN_REGRET).astype(int), axis=0).any():
+                text = (
+                    "Some trials have no regret on a task, which alone decides their geometric "
+                    "mean. Use tune.trials, which then goes by ranks."
+                )
+                self._planner.warn(RunWarning(text))
+            return
         levels, spreads = np.abs(regrets).mean(axis=0), regrets.std(axis=0)
         at = int(spreads.argmax())
         if all(part[at] > DECIDING_SHARE * part.sum() for part in (levels, spreads)):

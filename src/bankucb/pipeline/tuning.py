@@ -49,6 +49,7 @@ class _Space:
     """What one algorithm may try. Cells with the same space are tuned together."""
 
     algorithm: str
+    label: str | None
     dimensions: tuple[Dimension, ...]
     default: Setting | None  # None where some key has no default
     fixed: tuple[str, ...]  # the settings that the user gave one value
@@ -125,33 +126,46 @@ def _spaces(
     per: str,
 ) -> dict[_Space, list[int]]:
     """Return each space, with the places of the points that share it."""
-    swept = {_algorithm_on_task(point) for point in points if searched.get(point.identity)}
-    spaces = defaultdict(list)
-    for at, (point, cell) in enumerate(zip(points, cells, strict=True)):
-        dimensions = searched.get(point.identity, ())
-        if not dimensions and _algorithm_on_task(point) in swept:
-            continue  # a rival whose settings the user searches already
-        placeholders = {each.ends()[0] for each in dimensions}
-        unswept = [line for line in point.overrides if line not in placeholders]
-        changed = {_plain_key(key, composer) for key in cell.info.config["changed"]}
-        if not dimensions:
-            ranges = _own_ranges(point, composer)
-            dimensions = tuple(d for d in ranges if _plain_key(d.key, composer) not in changed)
-        changed -= {_plain_key(each.key, composer) for each in dimensions}
-        values = leaves({"algorithm": point.composed.config["algorithm"]})
-        space = _Space(
-            cell.info.labels["algorithm"],
-            dimensions,
-            _default(unswept, cell, dimensions, composer),
-            tuple(f"{key}={value!r}" for key, value in values.items() if key in changed),
-            point.identity if per == "task" and dimensions else None,
-        )
-        spaces[space].append(at)
-    return dict(spaces)
+    spaces, swept = [], set()
+    for point, cell in zip(points, cells, strict=True):
+        spaces.append(space := _space(point, cell, searched.get(point.identity, ()), composer, per))
+        if searched.get(point.identity):
+            swept.add(_contender_on_task(point, space))
+    places = defaultdict(list)
+    for at, (point, space) in enumerate(zip(points, spaces, strict=True)):
+        # A rival that the user searches already, with no other change, would be a second row.
+        if searched.get(point.identity) or _contender_on_task(point, space) not in swept:
+            places[space].append(at)
+    return dict(places)
 
 
-def _algorithm_on_task(point: SweepPoint) -> str:
-    return repr((point.composed.choices, point.composed.config | {"algorithm": None}))
+def _space(
+    point: SweepPoint, cell: Cell, swept: tuple[Dimension, ...], composer: Composer, per: str
+) -> _Space:
+    """Return a cell's space: its `swept` keys, or else its file's ranges less what the user set."""
+    placeholders = {each.ends()[0] for each in swept}
+    unswept = [line for line in point.overrides if line not in placeholders]
+    changed = {_plain_key(key, composer) for key in cell.info.config["changed"]}
+    dimensions = swept or tuple(
+        each
+        for each in _own_ranges(point, composer)
+        if _plain_key(each.key, composer) not in changed
+    )
+    changed -= {_plain_key(each.key, composer) for each in dimensions}
+    values = leaves({"algorithm": point.composed.config["algorithm"]})
+    return _Space(
+        cell.info.labels["algorithm"],
+        cell.job.algorithm.label,
+        dimensions,
+        _default(unswept, cell, dimensions, composer),
+        tuple(f"{key}={value!r}" for key, value in values.items() if key in changed),
+        point.identity if per == "task" and dimensions else None,
+    )
+
+
+def _contender_on_task(point: SweepPoint, space: _Space) -> str:
+    rest = point.composed.config | {"algorithm": None}
+    return repr((point.composed.choices, rest, space.label, space.fixed))
 
 
 def _own_ranges(point: SweepPoint, composer: Composer) -> list[Dimension]:
@@ -261,10 +275,20 @@ def _judged(
         settings=tried,
         scores=[None if np.isnan(score) else float(score) for score in scores],
         has_default=space.default is not None,
+        untried=_count_untried(space, design),
         by_rank=by_rank,
         chosen=chosen,
         edges={key: edge for key, edge in edges.items() if edge},
     )
+
+
+def _count_untried(space: _Space, design: list[Setting]) -> int:
+    """Return how many combinations of listed values were left out. An interval lists none."""
+    axes = [_values(tuple(each.ends())) for each in space.dimensions if each.choices]
+    if len(axes) < len(space.dimensions):
+        return 0
+    tried = sum(all(map(list.__contains__, axes, _values(setting))) for setting in design)
+    return math.prod(map(len, axes)) - tried
 
 
 def _edge(dimension: Dimension, best: Any, tried: list[Any]) -> str:
@@ -288,7 +312,11 @@ def _names(spaces: Mapping[_Space, list[int]], cells: list[Cell]) -> list[tuple[
     for space, places in spaces.items():
         own = [entries[cells[at].info.key] for at in places]
         tasks = dict.fromkeys(entry.task for entry in own)
-        others = [s for s in spaces if s.algorithm == space.algorithm and s != space]
+        others = [
+            s
+            for s in spaces
+            if (s.algorithm, s.label) == (space.algorithm, space.label) and s != space
+        ]
         shared = {entries[cells[at].info.key].task for other in others for at in spaces[other]}
         # Two searches of one algorithm that meet on a task need its contenders' full names.
         name = own[0].contender if shared & {*tasks} else policies[results[places[0]]]

@@ -113,6 +113,9 @@ def _budgets(searches: Sequence[Search], cells: Sequence[CellResult]) -> list[st
     if fewer := [search for search in tried if len(search.settings) < search.budget]:
         counts = dict.fromkeys(f"{contender_name(s.algorithm)} ({len(s.settings)})" for s in fewer)
         sentences.append(f"The ranges held fewer settings for {listed(counts)}.")
+    if short := [search for search in tried if search.untried]:
+        counts = dict.fromkeys(f"{contender_name(s.algorithm)} ({s.untried})" for s in short)
+        sentences.append(f"The budget left listed settings untried for {listed(counts)}.")
     if untuned := [search for search in searches if not search.settings]:
         sentences.append(f"{_names(untuned)} had nothing to tune.")
     return sentences
