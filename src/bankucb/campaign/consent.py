@@ -1,21 +1,31 @@
-"""Reading a column that says who may get an arm, and noticing one reversed or forgotten."""
+"""Columns that say who may get an arm: reading them, joining them, and noticing a slip."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Bools, Floats
+from bankucb.campaign.costs import as_recorded
+from bankucb.campaign.spec import LimitKeys
 from bankucb.errors import InputError
 from bankucb.logs.reading.history import History
-from bankucb.tables.columns import Column
+from bankucb.logs.reading.ids import id_numbers
+from bankucb.logs.reading.options import FeatureKeys
+from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.numeric import missing_keys
 from bankucb.tables.encoding.targets import TRUTHS
-from bankucb.tables.spelling import MISSING_IN_NUMBERS, name_words, shown, value_key
+from bankucb.tables.spelling import MISSING_IN_NUMBERS, name_key, name_words, shown, value_key
 from bankucb.warnings import BankucbWarning, LimitWarning
 
+ConsentNames = Mapping[str, Sequence[str]]  # by arm: its column's name now, and then any before
+
 _ANSWERS = TRUTHS | {"1": 1.0, "t": 1.0, "0": 0.0, "f": 0.0}
+_OPPOSITES = {"yes": "no", "y": "n", "true": "false", "t": "f"}
 _MOST_SPELLINGS = 30  # of yes, no and blank
 _NEGATION = re.compile(
     r"\b(opt(ed)? ?out|unsub\w*|no|not|never|dont|donot\w*|dnc|dnd|block(ed|list\w*)|"
@@ -43,6 +53,61 @@ def consenting(column: Column, key: str) -> Bools:
             "blank for the others."
         )
     return values == 1
+
+
+def consent_names(*eligible: Any) -> ConsentNames:
+    """Return the names of each arm's column of consent, from values of `eligible`.
+
+    The first value says which arms need consent. The others add names that older files may use.
+
+    >>> consent_names({"call": "opt_in"}, {"Call": "consent", "mail": "post"})
+    {'call': ['opt_in', 'consent']}
+    """
+    # A value that is no name is refused when the limits are read.
+    maps = [each if isinstance(each, Mapping) else {} for each in eligible]
+    pairs = [
+        (str(arm), name) for each in maps for arm, name in each.items() if isinstance(name, str)
+    ]
+    return {
+        str(arm): [name for other, name in pairs if name_key(other) == name_key(str(arm))]
+        for arm, own in maps[0].items()
+        if isinstance(own, str)
+    }
+
+
+def with_opt_outs(
+    table: RawTable, others: Sequence[RawTable], id_name: str, consent: ConsentNames
+) -> tuple[RawTable, int]:
+    """Return the table with a no wherever another has one for that person, and how many changed."""
+    changed = np.zeros(len(table), bool)
+    for arm, names in consent.items():
+        own = [column for name in names for column in table.named(name)]
+        theirs = [
+            (other.find_named("id", id_name), column)
+            for other in others
+            if other.named(id_name)
+            for column in [found for name in names for found in other.named(name)][:1]
+        ]
+        if not own or not theirs:
+            continue
+        ids = id_numbers([table.find_named("id", id_name), *(people for people, _ in theirs)])
+        said_yes = np.concatenate([consenting(said, f"eligible.{arm}") for _, said in theirs])
+        refusing, column = ids[len(table) :][~said_yes], own[0]
+        if (rows := np.isin(ids[: len(table)], refusing) & (answers(column) == 1)).any():
+            columns = (_with_noes(each, rows) if each is column else each for each in table.columns)
+            table, changed = replace(table, columns=tuple(columns)), changed | rows
+    return table, int(changed.sum())
+
+
+def _with_noes(column: Column, rows: Bools) -> Column:
+    """Return the column with a no in these rows, spelt to match its yes."""
+    if not pa.types.is_string(column.cells.type):
+        noes = pa.scalar(0).cast(column.cells.type)
+        return replace(column, cells=pc.if_else(pa.array(rows), noes, column.cells))
+    yes = column.cells[int(rows.argmax())].as_py().strip()
+    no = _OPPOSITES.get(yes.lower(), "0")
+    no = no.upper() if yes.isupper() else no.title() if yes.istitle() else no
+    return replace(column, cells=pc.if_else(pa.array(rows), no, column.cells))
 
 
 def check_reversed(columns: Mapping[int, Column], names: Sequence[str]) -> list[BankucbWarning]:
@@ -84,6 +149,20 @@ def forgotten(arm: str, column: str) -> str:
         f"In the last wave only rows with a yes in {shown(column)} could get {arm}, but now "
         f"anybody can. If that rule still holds, assign again with 'eligible.{arm}={column}'."
     )
+
+
+def refuse_forgotten(
+    before: Mapping[str, str], limits: LimitKeys, checks: FeatureKeys, key: Callable[[str], str]
+) -> None:
+    """Refuse an arm that needed consent `before`, and now needs none. `key` matches the names."""
+    if checks.accepts("changed_keys"):
+        return
+    open_to_all = set(map(key, limits.arm_names)) - set(map(key, as_recorded(limits.eligible)))
+    for arm, column in before.items():
+        if key(arm) in open_to_all:
+            raise InputError(
+                f"{forgotten(arm, column)}\nIf it does not, set {checks.to_accept('changed_keys')}."
+            )
 
 
 def check_forgotten(history: History, limited: Collection[int]) -> list[BankucbWarning]:

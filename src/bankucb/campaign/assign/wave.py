@@ -1,7 +1,9 @@
 """One wave: read the history and the batch, learn, draw within the limits, and write."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,6 @@ from bankucb._support.arrays import Floats
 from bankucb.campaign.assign import learning
 from bankucb.campaign.assign.clusters import Clusters
 from bankucb.campaign.assign.draw.allocation import allocate, check_feasible
-from bankucb.campaign.assign.draw.goals import BALANCED
 from bankucb.campaign.assign.learning import MakePolicy, PolicyScores
 from bankucb.campaign.assign.limit_keys import StatedLimits, read_limits
 from bankucb.campaign.assign.matching import encode_shared
@@ -34,6 +35,7 @@ from bankucb.campaign.assign.summary import (
 )
 from bankucb.campaign.consent import check_forgotten, check_reversed
 from bankucb.campaign.rule import StoredRule, load_rule
+from bankucb.campaign.spec import BALANCED
 from bankucb.datasets.scaling import scale
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.design import read_blocks, read_clusters
@@ -43,7 +45,8 @@ from bankucb.logs.diagnostics.suite import diagnose
 from bankucb.logs.features.categories import with_effects
 from bankucb.logs.log import Log, design_effect
 from bankucb.logs.propensities import read_log
-from bankucb.logs.reading.history import History, read_history
+from bankucb.logs.reading.history import History, Inspect, read_history
+from bankucb.logs.reading.options import DesignKeys
 from bankucb.logs.reading.sources import history_paths, read_named_table
 from bankucb.tables.columns import RawTable
 from bankucb.tables.encoding.features import Encoded, assemble, describe
@@ -67,26 +70,40 @@ class Wave:
     batch: RawTable
     decisions: Decisions
     notes: list[Remark]
+    has_new_noes: bool = False  # whether a campaign's files added opt-outs to the user's batch
 
 
 def assign_wave(request: WaveRequest, make_policy: MakePolicy, show_progress: bool) -> Wave:
-    """All the work of both the command and the function. Writes `out`, if it is set, at the end."""
-    return draw_wave(request, read_inputs(request), make_policy, show_progress)
+    """Assign a batch outside any campaign's folder, and write `out` if it is set."""
+    out = request.out_path
+    save = None if out is None else partial(write_assigned, out, overwrite=request.overwrite)
+    return draw_wave(request, read_inputs(request), make_policy, show_progress, save)
 
 
-def read_inputs(request: WaveRequest, dated: bool = False) -> Inputs:
-    """With `dated`, the wave records its send date even if the user gives none."""
+def read_inputs(
+    request: WaveRequest, dated: bool = False, inspect: Inspect | None = None
+) -> Inputs:
+    """Read the rule, the history and the batch. `inspect` is as for `read_history`.
+
+    With `dated`, the wave records its send date even if the user gives none.
+    """
     if (out := request.out_path) is not None:
         check_destination(out, _input_paths(request), request.overwrite)
     rule = None if request.rule is None else load_rule(request.rule)
     request = request if rule is None else read_as_learned(request, rule)
-    whole = read_history(request.history, request)
-    return Inputs(whole, sending(_read_batch(request, whole), request, dated), rule)
+    whole = read_history(request.history, request, inspect)
+    batch = _read_batch(request, whole)
+    return Inputs(whole, sending(batch, request.sent, request.column_of("sent"), dated), rule)
 
 
 def draw_wave(
-    request: WaveRequest, inputs: Inputs, make_policy: MakePolicy, show_progress: bool
+    request: WaveRequest,
+    inputs: Inputs,
+    make_policy: MakePolicy,
+    show_progress: bool,
+    save: Callable[[RawTable, Decisions], None] | None,
 ) -> Wave:
+    """Learn or follow the rule, draw the arms within the limits, and `save` the result."""
     whole, batch, out, names = inputs.history, inputs.batch, request.out_path, request.arm_names
     notes = [*whole.notes, f"Batch {_called(batch)}{counted(len(batch), 'row')}.", *batch.notes]
     with progress_bar(show_progress and len(whole) + len(batch) >= LEAST_ROWS) as progress:
@@ -131,9 +148,9 @@ def draw_wave(
             scores.uncertainties,
             inputs.sending.added,
         )
-        if out is not None:
+        if save is not None:
             progress.begin("writing")
-            write_assigned(out, batch, decisions, request.overwrite)
+            save(batch, decisions)
     done = f"Assigned wave {decisions.wave}" if out is None else f"Wrote {out}"
     notes.append(f"{done}: {per_arm(names, np.bincount(arms, minlength=len(names)))}.")
     return Wave(batch, decisions, notes)
@@ -194,8 +211,8 @@ def _read_batch(request: WaveRequest, history: History) -> RawTable:
     return batch
 
 
-def clusters_of(request: WaveRequest, batch: RawTable) -> Clusters | None:
-    name = request.cluster
+def clusters_of(design: DesignKeys, batch: RawTable) -> Clusters | None:
+    name = design.cluster
     return None if name is None else Clusters.of(batch.find_named("cluster", name))
 
 

@@ -1,8 +1,7 @@
 """Whether the folder, its keys and the inputs still agree with the waves that were assigned."""
 
 import hashlib
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,26 +10,25 @@ from typing import Any
 import numpy as np
 
 from bankucb._support.files import sha256_of
-from bankucb.campaign.assign.limit_keys import refuse_forgotten
-from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.folder.keys import FILE as KEYS
-from bankucb.campaign.folder.keys import FIXED
-from bankucb.campaign.folder.record import Entry, Folder
+from bankucb.campaign.folder.keys import fixed_keys
+from bankucb.campaign.folder.record import Entry
+from bankucb.campaign.folder.store import Folder
 from bankucb.errors import InputError
 from bankucb.logs.reading.fingerprints import cell_numbers, combined
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.ids import id_numbers
-from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.reading.options import FeatureKeys, LogOptions, OutcomeKeys
 from bankucb.logs.reading.sources import named_sources, read_named_table
 from bankucb.tables.columns import RawTable
 from bankucb.tables.options import ReadOptions, as_list
 from bankucb.tables.reader import read_table
 from bankucb.tables.spelling import counted, name_key, shown
-from bankucb.warnings import BankucbWarning, LimitWarning
+from bankucb.warnings import BankucbWarning, LimitWarning, RepeatsWarning
 
 
-def check_whole(folder: Folder, options: LogOptions, may_redraw: bool = False) -> Folder:
+def check_whole(folder: Folder, options: FeatureKeys, may_redraw: bool = False) -> Folder:
     """Refuse a missing wave. The last may be forgotten, if the user says that it was never sent."""
     for path in (path for path in folder.waves if not path.exists()):
         is_last = path == folder.waves[-1]
@@ -44,9 +42,8 @@ def check_whole(folder: Folder, options: LogOptions, may_redraw: bool = False) -
     return folder
 
 
-def read_waves(folder: Folder, options: LogOptions) -> list[RawTable]:
+def check_rows(folder: Folder, tables: Sequence[RawTable], options: FeatureKeys) -> None:
     """Refuse a wave that has lost or gained rows, as when it is saved with a filter on."""
-    tables = [reread(path, options) for path in folder.waves]
     for table, wave in zip(tables, folder.record.waves, strict=True):
         if wave.rows not in (None, len(table)) and not options.accepts("changed_waves"):
             raise InputError(
@@ -54,28 +51,22 @@ def read_waves(folder: Folder, options: LogOptions) -> list[RawTable]:
                 "assigned. Keep them all, delivered or not: a choice of rows would bias the arms."
                 f"\nIf the rest had to be erased, set {options.to_accept('changed_waves')}."
             )
-    return tables
 
 
 def reread(path: Path, options: LogOptions) -> RawTable:
-    return read_named_table(path, ReadOptions(encoding=options.encoding), [options.id or "arm"])
+    """Read a file that we wrote. The keys for the layout of the user's own files do not apply."""
+    read = ReadOptions(encoding=options.encoding, decimal=options.decimal, missing=options.missing)
+    return read_named_table(path, read, [options.id or "arm"])
 
 
-def fixed_keys(keys: dict[str, Any]) -> dict[str, Any]:
-    """What a wave's entry keeps of the keys."""
-    kept = {key: keys.get(key) for key in FIXED} | {
-        "direction": keys.get("direction") or "maximize"
-    }
-    sent = (keys.get("columns") or {}).get("sent")
-    return kept | {"columns.sent": sent, "arms": list(map(str, as_list(keys.get("arms"))))}
-
-
-def check_unchanged(folder: Folder, keys: dict[str, Any], options: LogOptions) -> None:
+def check_unchanged(folder: Folder, keys: Mapping[str, Any], options: FeatureKeys) -> None:
     """Refuse keys under which the earlier waves would mean something else."""
     now, where = fixed_keys(keys), folder.path / KEYS
     known = {name_key(str(arm)) for arm in (*now["arms"], *as_list(keys.get("retired")))}
     for path, wave in zip(folder.waves, folder.record.waves, strict=True):
-        for arm in (arm for arm in wave.keys.get("arms", ()) if name_key(arm) not in known):
+        for arm in (
+            arm for arm in map(str, as_list(wave.keys.get("arms"))) if name_key(arm) not in known
+        ):
             raise InputError(
                 f"{path} was drawn with the arm {shown(arm)}, which is no longer in arms. Put it "
                 f"back in {where}, or list it in retired there."
@@ -93,29 +84,6 @@ def check_unchanged(folder: Folder, keys: dict[str, Any], options: LogOptions) -
             )
 
 
-def check_consent(folder: Folder, request: WaveRequest) -> list[BankucbWarning]:
-    """Refuse consent that is no longer asked for, and doubt consent that may be out of date."""
-    if folder.record.waves:
-        refuse_forgotten(folder.record.waves[-1].eligible, request, name_key)
-    limited = as_recorded(request.eligible)
-    if folder.record.source is None or not limited or not isinstance(request.batch, Path):
-        return []
-    name, as_planned = folder.record.source
-    source = Path(os.path.normpath(folder.path / name))
-    if (
-        request.batch.parent != folder.path
-        or not source.is_file()
-        or sha256_of(source) == as_planned
-    ):
-        return []
-    return [
-        LimitWarning(
-            f"{source} has changed since the plan, but consent is read from {request.batch}. "
-            "Anybody who has opted out since must be marked there."
-        )
-    ]
-
-
 def check_costs(folder: Folder, cost: Any) -> Sequence[BankucbWarning]:
     now = as_recorded(cost).items()
     pairs = zip(folder.waves, folder.record.waves, strict=True)
@@ -129,18 +97,18 @@ def check_costs(folder: Folder, cost: Any) -> Sequence[BankucbWarning]:
     ][:1]
 
 
-def outcomes_digest(keys: dict[str, Any]) -> str:
-    """Equal when a command is run again on the same outcomes. Empty if there are none yet."""
+def outcomes_digest(keys: OutcomeKeys, sent: object) -> str:
+    """Return a digest that is equal for a command run again on the same outcomes, if it has any."""
     said: list[object] = []
     with suppress(InputError, OSError):
-        for _, source in named_sources(keys.get("outcomes"), "outcomes"):
+        for _, source in named_sources(keys.outcomes, "outcomes"):
             if isinstance(source, Path):
                 said.append(sha256_of(source))
             else:
                 columns = read_table(source).columns
                 said.append(int(combined(*(cell_numbers([c]) for c in columns)).sum()))
-        if said and (keys.get("columns") or {}).get("outcome_date"):  # then dates say what counts
-            said += [str(keys.get("as_of")), str(keys.get("sent"))]
+        if said and keys.column_of("outcome_date"):  # then dates say what counts
+            said += [str(keys.as_of), str(sent)]
         return hashlib.sha256(repr(said).encode()).hexdigest() if said else ""
     return ""
 
@@ -185,11 +153,33 @@ def assigned_before(batch: RawTable, tables: Sequence[RawTable], key: str, name:
     )
 
 
-def in_rollouts(folder: Folder, batch: RawTable, request: WaveRequest) -> str:
+def in_rollouts(
+    folder: Folder, batch: RawTable, options: LogOptions, out: Path | None = None
+) -> str:
     """Likewise for the campaign's rollouts, but for the one that is being replaced."""
-    paths = [Path(os.path.normpath(folder.path / name)) for name in folder.record.rollouts]
-    out = request.out_path and request.out_path.resolve()
-    paths = [path for path in paths if path.resolve() != out]
+    paths = [folder.find(name) for name in folder.record.rollouts]
+    paths = [path for path in paths if out is None or path.resolve() != out.resolve()]
     if lost := [path for path in paths if not path.is_file()]:
         return f"The rollout {lost[0]} is missing, so some of these people may have been in it."
-    return assigned_before(batch, [reread(path, request) for path in paths], "id", request.id)
+    return assigned_before(batch, [reread(path, options) for path in paths], "id", options.id)
+
+
+def check_replaced(
+    folder: Folder, out: Path, batch: RawTable, options: LogOptions
+) -> list[BankucbWarning]:
+    """Warn where a rollout replaces a recorded one that had other people."""
+    is_recorded = out.resolve() in [folder.find(name).resolve() for name in folder.record.rollouts]
+    if not (is_recorded and out.is_file() and options.id):
+        return []
+    with suppress(InputError):  # a file that cannot be read has nobody to remember
+        columns = [table.find_named("id", options.id) for table in (batch, reread(out, options))]
+        new, old = np.split(id_numbers(columns), [len(batch)])
+        if count := int((~np.isin(old, new)).sum()):
+            return [
+                RepeatsWarning(
+                    f"{out} replaces a rollout that had {counted(count, 'other row')}. If that was "
+                    "sent, the campaign no longer knows of them, and could assign them again. Give "
+                    "each rollout a file of its own."
+                )
+            ]
+    return []

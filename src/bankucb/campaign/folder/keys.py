@@ -2,68 +2,23 @@
 
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Collection, Mapping
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from bankucb._support.files import read_versioned
-from bankucb.campaign.assign.request import WaveRequest
-from bankucb.campaign.evaluate.request import EvaluationRequest
+from bankucb._support.keys import Key, keys_of
+from bankucb.campaign.spec import BY_NAME, REMEMBERED, Spec, typed_keys
 from bankucb.errors import InputError
-from bankucb.pipeline.components import typed_settings
-from bankucb.tables.spelling import suggestion
+from bankucb.logs.reading.options import LogColumns
+from bankucb.tables.options import as_list
+from bankucb.tables.spelling import listed, suggestion
+from bankucb.warnings import FolderWarning
 
 FILE, FORMAT, VERSION = "campaign.yaml", "bankucb campaign", 1
-BY_NAME = ("eligible", "capacity", "cost", "columns")
-# These say what the earlier waves mean, so they may not change in silence.
-FIXED = ("id", "cluster", "direction", "planned")
-
-_SECTIONS = {
-    "The design. Once a wave is assigned, arms may be added or retired; the rest is fixed.": {
-        "arms": "",
-        "id": "the column that names each person",
-        "cluster": "the column of households or stores that each get one arm",
-        "direction": "minimize, if less of the reward is better",
-        "planned": "the people in the whole campaign",
-        "retired": "arms that are no longer offered; take them out of arms",
-    },
-    "The draw. A change holds from the next wave on.": {
-        "goal": "earn, or balanced",
-        "floor": "every arm's least probability; null is 0.02, or 0.1 / arms if that is less",
-        "algorithm": "auto, auto_knn or bank_ucb; null is auto",
-        "seed": "null is 0",
-    },
-    "Limits, which hold for each wave and for a rollout.": {
-        "eligible": "{ARM: COLUMN}: a no or a blank there means never",
-        "capacity": "{ARM: 400}, or 10% of the wave",
-        "cost": "{ARM: 0.25}, or a column; the other arms are free",
-        "budget": "the most that one wave may cost",
-        "worth": "the money that a reward of 1 is worth; with it, costs are subtracted",
-        "subtract_cost": "true is the same as a worth of 1",
-    },
-    "Outcomes.": {
-        "outcomes": "a table of orders or events, from this folder",
-        "columns": "your names for sent, outcome_date and outcome_value",
-        "window": "the days after a send in which an event counts",
-        "blank_rewards": "zero, or skip",
-        "control": "an arm to measure the others against",
-        "by": "compare the arms within the groups of these columns too",
-    },
-    "Reading the columns.": {
-        "features": "use only these",
-        "drop": "leave these out",
-        "categorical": "treat these as categories",
-        "missing": "what marks a gap, besides NA and the like",
-        "scaling": "robust, standard, minmax or raw",
-        "encoding": "of files that are not Unicode",
-        "decimal": "point or comma",
-        "accept": "refusals and doubts to overrule, in every command",
-    },
-}
-REMEMBERED = tuple(key for section in _SECTIONS.values() for key in section)
 _OF_THE_PLAN = ("people", "waves", "rate", "mean", "spread", "lift", "sizes")
 
 
@@ -81,33 +36,46 @@ class _AsTyped(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
-def as_text(keys: Mapping[str, Any]) -> str:
+def as_text(spec: Spec) -> str:
+    """Return campaign.yaml: each key that a folder remembers, with its help."""
     lines = [
         "# The keys of this campaign. bankucb-assign and bankucb-evaluate read them, given",
-        "# campaign=FOLDER. A key on the command line wins, for that command alone.",
+        "# campaign=FOLDER. A key on the command line wins, for that command alone. A change holds",
+        "# from the next wave on. A key that is marked fixed must stay once a wave is assigned.",
+        "# Give a value for each arm as {ARM: VALUE}. A path starts from this folder.",
         f"format: {FORMAT}",
         f"version: {VERSION}",
     ]
-    for heading, section in _SECTIONS.items():
+    for heading, keys in groupby(REMEMBERED.values(), lambda key: key.heading):
         lines += ["", f"# {heading}"]
-        for key, meaning in section.items():
-            value = yaml.safe_dump(
-                [_plain(keys.get(key))],
+        for key in keys:
+            written = yaml.safe_dump(
+                [_value(spec, key)],
                 default_flow_style=True,
                 allow_unicode=True,
                 width=2**30,
                 sort_keys=False,
             )
-            line = f"{key}: {value.strip()[1:-1]}"
-            lines.append(f"{line:24}  # {meaning}" if meaning else line)
+            line = f"{key.name}: {written.strip()[1:-1]}"
+            mark = " (fixed)" if key.folder == "fixes" else ""
+            lines.append(f"{line:24}  # {key.help}{mark}")
     return "\n".join(lines) + "\n"
 
 
-def read_keys(folder: Path) -> dict[str, Any]:
-    """The keys that are set, each in its type."""
+def set_keys(spec: Spec) -> tuple[str, ...]:
+    """Return the names of the keys to which `as_text` gives a value."""
+    return tuple(name for name, key in REMEMBERED.items() if _value(spec, key) is not None)
+
+
+def read_keys(
+    folder: Path, planned_keys: Collection[str] = ()
+) -> tuple[dict[str, Any], list[FolderWarning]]:
+    """Return the keys that are set, each in its type, and a warning if the file seems cut off."""
     path = folder / FILE
+    entries = read_versioned(path, FORMAT, VERSION, _parsed)
+    warnings = _check_end(path, entries, planned_keys)
     keys: dict[str, Any] = {}
-    for dotted, value in read_versioned(path, FORMAT, VERSION, _parsed).items():
+    for dotted, value in entries.items():
         key, _, name = str(dotted).partition(".")
         if key in _OF_THE_PLAN:
             raise InputError(
@@ -124,17 +92,37 @@ def read_keys(folder: Path) -> dict[str, Any]:
             str(k).isdecimal() and v is None for k, v in value.items()
         ):
             raise InputError(f"{path}: write the numbers of {key} with a decimal point, no comma.")
+        by_name = {name: value} if name else value if key in BY_NAME else None
+        for each in (k for k, v in (by_name or {}).items() if not isinstance(v, str | None)):
+            raise InputError(f"{path}: {key}.{each} must be one name or number.")
         if value is not None:
-            keys[key] = (
-                keys.get(key, {}) | ({name: value} if name else value) if key in BY_NAME else value
-            )
-    for request in (EvaluationRequest, WaveRequest):
-        own = {key: keys[key] for key in fields_of(request, keys) if key not in BY_NAME}
-        keys |= typed_settings(request, own, f"{path}: ")
+            keys[key] = value if by_name is None else keys.get(key, {}) | by_name
+    keys = typed_keys(Spec, keys, f"{path}: ")
     if (outcomes := keys.get("outcomes")) is not None:
         each = outcomes if isinstance(outcomes, list) else [outcomes]
+        if not all(isinstance(name, str) for name in each):
+            raise InputError(f"{path}: outcomes must name a file, or list several.")
         keys["outcomes"] = [os.path.normpath(folder / os.path.expanduser(x)) for x in each]
-    return keys
+    return keys, warnings
+
+
+def _check_end(
+    path: Path, entries: Mapping[Any, Any], planned_keys: Collection[str]
+) -> list[FolderWarning]:
+    """Refuse a file that has lost both its last line and a key of the plan's, or else warn."""
+    *_, last = REMEMBERED
+    present = {str(name).partition(".")[0] for name in entries}
+    if last in present:
+        return []
+    fix = f"If it is as you meant it, end it with the line `{last}: null`."
+    if lost := [name for name in planned_keys if name not in present]:
+        raise InputError(
+            f"{path} seems to be cut off: it lacks {listed(lost)}, which the plan set. Restore a "
+            f"copy.\n{fix}"
+        )
+    if None not in entries.values():  # somebody has tidied away all that is not set
+        return []
+    return [FolderWarning(f"{path} seems to be cut off, so later keys may be lost. {fix}")]
 
 
 def merged(remembered: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -147,18 +135,18 @@ def merged(remembered: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str,
     for key in BY_NAME:
         if key in remembered and isinstance(given.get(key), Mapping):
             keys[key] = {**remembered[key], **{str(k): v for k, v in given[key].items()}}
-    return keys
+    return {key: value for key, value in keys.items() if value is not None}
 
 
-def fields_of(request: type, keys: Mapping[str, Any]) -> dict[str, Any]:
-    return {f.name: keys[f.name] for f in fields(request) if keys.get(f.name) is not None}
-
-
-def without_events(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Where there is no table of events, the keys that describe one must not ask for it."""
+def fixed_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys that say what a wave means: those that a folder fixes, and the arms."""
+    fixed = {name: keys.get(name) for name, key in REMEMBERED.items() if key.folder == "fixes"}
     columns = keys.get("columns") or {}
-    own = {role: name for role, name in columns.items() if not role.startswith("outcome_")}
-    return {**keys, "outcomes": None, "columns": own}
+    for role, key in keys_of(LogColumns).items():
+        if key.folder == "fixes":
+            fixed[f"columns.{role}"] = columns.get(role)
+    arms = list(map(str, as_list(keys.get("arms"))))
+    return fixed | {"direction": fixed["direction"] or "maximize", "arms": arms}
 
 
 def _parsed(content: bytes) -> Any:
@@ -169,6 +157,11 @@ def _parsed(content: bytes) -> Any:
         raise ValueError(
             f"line {mark.line + 1} is not YAML" if mark else "it is not UTF-8"
         ) from None
+
+
+def _value(spec: Spec, key: Key) -> Any:
+    value = getattr(spec, key.name)
+    return None if value is key.default else _plain(value)
 
 
 def _plain(value: Any) -> Any:

@@ -1,0 +1,255 @@
+"""Assigning in a campaign's folder: its next wave, or a rollout."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from bankucb._support.files import path_from, sha256_of
+from bankucb._support.transaction import Writer
+from bankucb.campaign.assign.learning import MakePolicy
+from bankucb.campaign.assign.output import Decisions, check_destination, write_assigned, write_rows
+from bankucb.campaign.assign.request import WaveRequest
+from bankucb.campaign.assign.sending import sending
+from bankucb.campaign.assign.wave import Inputs, Wave, draw_wave, read_inputs
+from bankucb.campaign.consent import consent_names, refuse_forgotten
+from bankucb.campaign.costs import as_recorded
+from bankucb.campaign.folder import checks, people
+from bankucb.campaign.folder.keys import fixed_keys, merged
+from bankucb.campaign.folder.record import Entry, Record, people_file, wave_file
+from bankucb.campaign.folder.store import Folder, open_folder
+from bankucb.errors import InputError, SettingError
+from bankucb.logs.assigned import WAVE
+from bankucb.logs.reading.sources import history_paths, named_sources
+from bankucb.tables.columns import RawTable
+from bankucb.tables.spelling import counted, name_key
+from bankucb.warnings import ClusterWarning, Remark, RepeatsWarning, RuleWarning
+
+Draw = Callable[..., Wave]  # `draw_wave`, with its policy and its progress bar given
+
+
+def assign_in_campaign(
+    given: Mapping[str, Any], policy_for: Callable[[str | None], MakePolicy], show_progress: bool
+) -> tuple[Wave, WaveRequest]:
+    """Assign the next wave, or with `rule` a rollout. Also returns the settings that held.
+
+    `given` are the keys that the user set. `policy_for` gets the name of the campaign's algorithm.
+    """
+    with open_folder(given["campaign"]) as folder:
+        keys = merged(folder.keys, given)
+        request = WaveRequest.of(keys)
+        draw = partial(
+            draw_wave, make_policy=policy_for(request.algorithm), show_progress=show_progress
+        )
+        folder = checks.check_whole(folder, request, may_redraw=True)
+        checks.check_unchanged(folder, keys, request)
+        if request.rule is None:
+            return _next_wave(folder, request, fixed_keys(keys), draw), request
+        return _roll_out(folder, request, draw), request
+
+
+def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw: Draw) -> Wave:
+    record, number = folder.record, len(folder.waves) + 1
+    out = wave_file(folder.path, number)
+    if request.out is not None or request.overwrite:
+        raise SettingError(
+            f"{'overwrite' if request.overwrite else 'out'} is for a rollout, with rule. A "
+            f"campaign's next wave is {out}, and none is ever replaced."
+        )
+    planned = people.next_people(folder) if request.batch is None else None
+    outcomes = checks.outcomes_digest(request, request.sent)
+    earlier = [source for _, source in named_sources(request.history)]
+    request = _with_files(request, folder, planned, earlier)
+    sent: list[RawTable] = []
+
+    def check_waves(tables: list[RawTable]) -> None:
+        sent.extend(tables[len(earlier) :])
+        checks.check_rows(folder, sent, request)
+
+    inputs = read_inputs(request, dated=True, inspect=check_waves)
+    if not any(part.logged(WAVE) for part in inputs.history.parts[: len(earlier)]):
+        inputs = _numbered(inputs, number)
+    given, chosen = inputs.batch, _people_of_wave(folder, planned, inputs.batch, request)
+    inputs = _with_batch(inputs, chosen.batch, request)
+    entry = Entry(
+        chosen.number,
+        fixed,
+        outcomes,
+        rows=len(inputs.batch),
+        batch="" if chosen.is_export else given.sha256,  # one export serves several waves
+        eligible=as_recorded(request.eligible),
+        cost=as_recorded(request.cost),
+        had_history=bool(earlier),
+    )
+    notes = [*folder.warnings(request), *chosen.notes, *_check_next(folder, entry, inputs, request)]
+    notes += _check_new(folder, entry, inputs.batch, sent, request)
+    record = replace(record, waves=(*record.waves, entry))
+    if chosen.is_export and not chosen.lacks_people:
+        record = _with_list(folder, record, given)
+    files: dict[Path, Writer] = {
+        path: partial(_rewrite, path, table) for path, table in chosen.files.items()
+    }
+    wave = draw(request, inputs, save=partial(_add, folder, record, files, out, False))
+    notes = [*wave.notes[:-1], *notes, wave.notes[-1], f"Wrote {out}{_dated(wave)}."]
+    if any(isinstance(note, Warning) for note in notes):
+        notes.append(
+            "To act on a warning before you send it, delete that file and assign again with "
+            f"{request.to_accept('unsent_wave')}."
+        )
+    return replace(wave, notes=notes, has_new_noes=chosen.has_new_noes)
+
+
+def _people_of_wave(
+    folder: Folder, planned: int | None, batch: RawTable, request: WaveRequest
+) -> people.Refreshed:
+    """Return the wave's people: those of the `planned` file, or else what the batch stands for."""
+    consent = consent_names(request.eligible, folder.keys.get("eligible"))
+    if planned is None:
+        chosen = people.refreshed(folder, batch, request, consent)
+    else:
+        chosen = people.Refreshed(
+            batch, planned, notes=[*people.check_size(folder, planned, batch)]
+        )
+    source = Path(batch.origin.source)
+    if consent and batch.sha256 and not chosen.is_export and source.parent.samefile(folder.path):
+        return replace(chosen, notes=[*chosen.notes, *people.check_list(folder, source)])
+    return chosen
+
+
+def _rewrite(path: Path, table: RawTable, staged: Path) -> None:
+    """Write a people file with its new opt-outs. The lock does not keep an editor from saving."""
+    if sha256_of(path) != table.sha256:
+        raise InputError(
+            f"{path} was edited while this command ran. Nothing was assigned: run it again."
+        )
+    write_rows(staged, table, {}, overwrite=True)
+
+
+def _with_list(folder: Folder, record: Record, export: RawTable) -> Record:
+    """Return the record with an export as the list to watch, unless the list is another file."""
+    path = Path(export.origin.source)
+    if record.source is None or not export.sha256:  # a frame has none
+        return record
+    if (watched := folder.find(record.source[0])).is_file() and not watched.samefile(path):
+        return record
+    return replace(record, source=(path_from(folder.path, path), export.sha256))
+
+
+def _check_next(folder: Folder, entry: Entry, inputs: Inputs, request: WaveRequest) -> list[Remark]:
+    """Refuse a wave that cannot follow the last one, and note a history that it has lost."""
+    if not folder.waves:
+        return []
+    last = folder.record.waves[-1]
+    if not request.accepts("empty_waves"):
+        checks.check_outcomes(folder, inputs.history, entry)
+    refuse_forgotten(last.eligible, request, request, name_key)
+    if last.had_history and not entry.had_history:
+        return ["The last wave learned from a history besides the campaign's; this one does not."]
+    return []
+
+
+def _with_files(
+    request: WaveRequest, folder: Folder, planned: int | None, earlier: list[Any]
+) -> WaveRequest:
+    """Return the request with the folder's people and waves."""
+    batch = request.batch if planned is None else people_file(folder.path, planned)
+    request = replace(request, batch=batch, history=[*earlier, *folder.waves] or None)
+    if request.history is None:  # the other columns come only with the outcomes
+        return replace(request, outcomes=None, columns={"sent": request.column_of("sent")})
+    return request.without_events() if request.outcomes is None else request
+
+
+def _check_new(
+    folder: Folder, entry: Entry, batch: RawTable, sent: list[RawTable], request: WaveRequest
+) -> list[Remark]:
+    """Refuse people who were assigned before, and warn of clusters that were."""
+    if request.accepts("repeats"):
+        return []
+    is_copy = entry.batch and entry.batch in [wave.batch for wave in folder.record.waves]
+    again = checks.assigned_before(batch, sent, "id", request.id)
+    again = again or f"{batch.origin.source} was assigned before." * bool(is_copy)
+    if again := again or checks.in_rollouts(folder, batch, request):
+        raise InputError(
+            f"{again}\nLeave out whoever was sent to, or set {request.to_accept('repeats')} to go "
+            "on."
+        )
+    again = checks.assigned_before(batch, sent, "cluster", request.cluster)
+    return [ClusterWarning(f"{again} Such a cluster may now get another arm.")] * bool(again)
+
+
+def _roll_out(folder: Folder, request: WaveRequest, draw: Draw) -> Wave:
+    sent = [checks.reread(path, request) for path in folder.waves]
+    checks.check_rows(folder, sent, request)
+    events = history_paths(request.outcomes, "outcomes")
+    request = replace(request.without_events(), direction=request.direction or "maximize")
+    out, record = request.out_path, folder.record
+    if out is not None:
+        is_inside = out.resolve().parent == folder.path.resolve()
+        if is_inside and re.fullmatch(r"(wave|people)\d+\.csv", out.name.lower()):
+            raise SettingError(f"out={out} is named like the campaign's own files. Choose another.")
+        check_destination(out, events, request.overwrite)
+    inputs = _numbered(read_inputs(request, dated=True), len(folder.waves) + 1)
+    consent = consent_names(request.eligible, folder.keys.get("eligible"))
+    batch, opt_outs = people.with_marked_opt_outs(folder, inputs.batch, request, consent)
+    has_new_noes = batch is not inputs.batch
+    inputs = replace(inputs, sending=replace(inputs.sending, batch=batch))
+    again = checks.assigned_before(inputs.batch, sent, "id", request.id)
+    notes = [*folder.warnings(request), *opt_outs]
+    notes += [
+        RepeatsWarning(f"{each} If they should not be sent to again, take them out of the list.")
+        for each in filter(None, [again, checks.in_rollouts(folder, inputs.batch, request, out)])
+    ]
+    if inputs.rule is not None and inputs.rule.waves < len(folder.waves):
+        notes.append(
+            RuleWarning(
+                f"The rule was learned from {counted(inputs.rule.waves, 'wave')}, and the campaign "
+                f"has {len(folder.waves)}. Once their outcomes are in, evaluate again."
+            )
+        )
+    save = None
+    if out is not None:
+        notes += checks.check_replaced(folder, out, batch, request)
+        rollouts = dict.fromkeys([*record.rollouts, path_from(folder.path, out)])
+        record = replace(record, rollouts=tuple(rollouts))
+        save = partial(_add, folder, record, {}, out, request.overwrite)
+    wave = draw(request, inputs, save=save)
+    notes = [*wave.notes[:-1], *notes, wave.notes[-1]]
+    return replace(wave, notes=notes, has_new_noes=has_new_noes)
+
+
+def _add(
+    folder: Folder,
+    record: Record,
+    files: dict[Path, Writer],
+    out: Path,
+    overwrite: bool,
+    batch: RawTable,
+    decisions: Decisions,
+) -> None:
+    """Write `out` together with the record that has it, so that neither is ever there alone."""
+    write = partial(write_assigned, batch=batch, decisions=decisions, overwrite=True)
+    try:
+        folder.add(record, {**files, out: write}, replace_last=overwrite)
+    except FileExistsError:
+        raise InputError(
+            f"Something else has just written {out}, which is left as it is. Nothing was assigned."
+        ) from None
+
+
+def _with_batch(inputs: Inputs, batch: RawTable, request: WaveRequest) -> Inputs:
+    if batch is inputs.batch:
+        return inputs
+    return replace(inputs, sending=sending(batch, request.sent, request.column_of("sent"), True))
+
+
+def _numbered(inputs: Inputs, number: int) -> Inputs:
+    return replace(inputs, history=replace(inputs.history, next_wave=number))
+
+
+def _dated(wave: Wave) -> str:
+    if wave.decisions.sent is None:
+        return ""
+    name, day = wave.decisions.sent
+    return f", dated {day}. If it goes out on another day, correct its column {name!r}"
