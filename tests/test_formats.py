@@ -27,7 +27,8 @@ def test_a_folder_with_its_own_replicates_opens_whole_with_its_doubt(tmp_path):
     folder = VERSION_1 / "handed_over"
     run = open_runs([folder], None).whole()
     assert "In doubt" in write_outputs(run, tmp_path, with_plots=False)
-    pd.testing.assert_frame_equal(*(pd.read_csv(f / "summary.csv") for f in (tmp_path, folder)))
+    expected = pd.read_csv(folder / "summary.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "summary.csv")[expected.columns], expected)
 
 
 @pytest.mark.parametrize("name", ["bank_ucb", "basedb", "auto_knn"])

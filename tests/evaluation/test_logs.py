@@ -173,7 +173,7 @@ def test_thin_data_gets_words_and_no_interval(rewards, tmp_path):
         ({"id": "age", "features": ["age"]}, "is the id"),
         ({"looks": 0}, "looks must be"),
         ({"retired": ["call", "email", "sms"]}, "every arm"),
-        ({"randomized": "no"}, "true or false"),
+        ({"randomized": "no"}, "True or False"),
     ],
 )
 def test_a_bad_key_is_refused(trial, keys, message):

@@ -94,7 +94,7 @@ def test_the_reproduction_completes_offline_and_warns(tmp_path, capsys):
     page = (tmp_path / "out/report.html").read_text()
     assert "EEG Eye State.arff" in capsys.readouterr().err.splitlines()[-1]
     assert "EEG Eye State.arff" in page
-    assert page.count('src="data:image/png') == page.count("src=") == 4
+    assert page.count('src="data:image/png') == page.count("src=") == 8
     table = pd.read_csv(tmp_path / "out/tables/paper.csv").set_index("task")
     assert len(table) == 11
     assert np.isnan(table.loc["digits (stand-in for eeg)", "plotted_bank_ucb"])

@@ -187,3 +187,16 @@ def test_it_has_no_plan_and_an_untuned_run_has_no_figure_of_it(quick):
     for name, words in (("tuning", "nothing was tuned"), ("ranking", "at least two tasks")):
         with pytest.raises(InputError, match=words):
             results.plot(name)
+
+
+@pytest.mark.parametrize("name", ["My policy", "O'Brien, v1.2"])
+@pytest.mark.parametrize("keys", [{}, {"alpha": "interval(0.1, 2)"}])
+def test_a_name_may_hold_spaces_and_signs(quick, name, keys):
+    quick |= {"algorithm": {name: keys}} if keys else {}
+    results = compare({name: "linucb"}, "linear", tune={"trials": 3}, **quick)
+    assert results.tuned["algorithm.alpha"].nunique() == 3
+
+
+def test_but_no_equals_sign_where_a_key_names_it(quick):
+    with pytest.raises(InputError, match="Choose another name"):
+        compare({"k=3": "linucb"}, "linear", algorithm={"k=3": {"alpha": [1, 2]}}, **quick)

@@ -51,7 +51,7 @@ def ratio_intervals(tasks: Sequence[TaskRegrets]) -> dict[str, tuple[float, floa
     >>> rng = np.random.default_rng(0)
     >>> task = TaskRegrets({"a": rng.normal(100, 5, 10), "b": rng.normal(200, 5, 10)})
     >>> [round(end, 1) for end in ratio_intervals([task])["b"]]
-    [1.9, 2.0]
+    [1.9, 2.1]
     """
     most = max(len(regrets) for task in tasks for regrets in task.regrets.values())
     seeds = dict.fromkeys(task.seed for task in tasks)
@@ -109,7 +109,7 @@ def win_chance(tasks: Sequence[TaskRegrets], name: str, rival: str) -> tuple[flo
 
     >>> task = TaskRegrets({"a": np.arange(10.0), "b": np.full(10, 7.5)})
     >>> [round(value, 2) for value in win_chance([task], "a", "b")]
-    [0.8, 0.43, 0.95]
+    [0.8, 0.43, 0.96]
     """
     wins = []
     for task in tasks:

@@ -89,7 +89,7 @@ class _Fitted(Locator):
     def _candidates(self, low: float, high: float) -> Iterator[Sequence[float]]:
         """The densest first."""
         yield self._values
-        if self._is_log and high > 4 * low > 0:
+        if self._is_log and high > 6 * low > 0:
             powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
             for leads in ((1, 2, 5), (1, 3)):
                 yield [lead * 10.0**power for power in powers for lead in leads]

@@ -8,7 +8,7 @@ import numpy as np
 
 from bankucb.errors import InputError
 from bankucb.pipeline.config.folders import literal
-from bankucb.pipeline.config.syntax.overrides import sweep_call, written
+from bankucb.pipeline.config.syntax.overrides import split_line, sweep_call, written
 
 
 def dotted(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -36,6 +36,11 @@ def override(key: str, value: Any, is_group: bool, holds_list: Callable[[], bool
     >>> override("algorithm.bonus", "interval(0, 1)", False, lambda: False)
     'algorithm.bonus=interval(0, 1)'
     """
+    if split_line(f"{key}=")[0] != key:
+        raise InputError(
+            f"The key {key} cannot be set, since a name in it holds '='. Choose another name, or "
+            "bind the value to your class with functools.partial."
+        )
     if isinstance(value, str) and "interval(" in value and sweep_call(f"{key}={value}"):
         return f"{key}={value}"
     if isinstance(value, range | np.ndarray):

@@ -120,7 +120,11 @@ def is_sweep(line: str) -> bool:
 
 def sweep_call(line: str) -> Override | None:
     """Hydra's reading of a line that sweeps by one of its functions."""
-    override = hydra_reading(line) if _SWEEP_CALL.fullmatch(line.partition("=")[2]) else None
+    value = line.partition("=")[2]
+    if not _SWEEP_CALL.fullmatch(value):
+        return None
+    # A key may hold a policy's name, with spaces or signs that Hydra's grammar refuses.
+    override = hydra_reading(line) or hydra_reading(f"key={value}")
     return override if override is not None and override.is_sweep_override() else None
 
 
