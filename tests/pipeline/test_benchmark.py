@@ -83,6 +83,11 @@ def test_a_new_policy_costs_only_itself_and_leaves_its_rivals_as_they_were(tmp_p
     assert results.ranking["ratio_high"].notna().all() and len(results.contrasts) == 13
     assert "algorithm.alpha=7.0 (for Ours)" in repr(results)
     assert "linucb.alpha" not in repr(results)
+    assert "95% interval" in repr(results).splitlines()[0]
+    ranking = results.table("ranking")
+    assert ranking.index.tolist() == ["LinUCB", "Ours"]
+    assert ranking.to_latex(width=3.25).count("toprule") == 1
+    assert results.table().to_latex().count("toprule") <= 4  # of 13 tasks, whose names wrap
 
 
 def test_one_cell_of_it_runs_again_alone(here):

@@ -126,12 +126,17 @@ def _blocks(columns: list[_Column], room: float) -> list[list[_Column]]:
         return [columns]
     for size in (math.ceil(len(rest) / parts) for parts in range(1, len(rest) + 1)):
         blocks = [names + rest[start : start + size] for start in range(0, len(rest), size)]
-        widths = (sum(min(c.whole, room / 2.5 / count) + _GAP for c in block) for block in blocks)
+        widths = (sum(_wanted(c, room / 2.5 / count) + _GAP for c in block) for block in blocks)
         if all(width <= room for width in widths) and all(
             _fits(b, _LEAST_TEXT, room) for b in blocks
         ):
             break
     return blocks
+
+
+def _wanted(column: _Column, most: float) -> float:
+    """Return the width that a column should have in a block. A heading over numbers may wrap."""
+    return min(column.whole, most) if column.is_words else column.width(_LEAST_TEXT)
 
 
 def _widths(columns: list[_Column], room: float) -> list[float]:

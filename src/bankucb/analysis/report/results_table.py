@@ -10,10 +10,10 @@ import pandas as pd
 from bankucb._support.files import write_text
 from bankucb.analysis import replay
 from bankucb.analysis.naming import Entry, by_task
-from bankucb.analysis.report.formatting import as_latex
+from bankucb.analysis.report.formatting import as_latex, format_value
 from bankucb.analysis.report.latex import ARTICLE_EMS, EMS_AN_INCH, Best, escaped
 from bankucb.analysis.report.parts import Table
-from bankucb.analysis.report.readable import contender_names, with_error
+from bankucb.analysis.report.readable import contender_names, readable, with_error
 from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import Estimate, paired_difference
 from bankucb.errors import check_number
@@ -102,6 +102,14 @@ def algorithms_by_tasks(frame: pd.DataFrame) -> ResultsTable:
     is_mixed = frame["measure"].nunique() > 1
     headings = [f"{task} ({measures[task]})" if is_mixed else task for task in tasks]
     return ResultsTable(cells, index, headings, dtype=object)
+
+
+def ranking_table(ranking: pd.DataFrame) -> ResultsTable:
+    """Return the frame of `summaries.ranking` as a paper prints it, narrow enough for a column."""
+    if ranking["tasks"].nunique() == 1:
+        ranking = ranking.drop(columns="tasks")
+    shown = readable(ranking.rename(columns={"geometric_mean_ratio": "ratio"}))
+    return ResultsTable(shown.set_index("policy").map(format_value), dtype=object)
 
 
 def _shown(frame: pd.DataFrame) -> pd.DataFrame:

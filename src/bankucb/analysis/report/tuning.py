@@ -11,7 +11,7 @@ from bankucb.analysis.display import contender_name
 from bankucb.analysis.plots.searches import KEY_PREFIX, draw_searches, panel_count
 from bankucb.analysis.report.parts import Part, Plot, Section, Table
 from bankucb.analysis.report.phrases import MAX_NAMED, counted, listed, some_of
-from bankucb.analysis.results import CellResult, Search, setting_text
+from bankucb.analysis.results import RUN, CellResult, Search, setting_text
 
 ALL_TASKS = "all"
 MAX_PANELS = 12
@@ -102,9 +102,12 @@ def _budgets(searches: Sequence[Search], cells: Sequence[CellResult]) -> list[st
     tried = [search for search in searches if search.settings]
     sentences = []
     for budget, replicates in dict.fromkeys((each.budget, each.replicates) for each in tried):
-        seeds = sorted({seed for search in tried for seed in search.seeds})
+        alike = [each for each in tried if (each.budget, each.replicates) == (budget, replicates)]
+        seeds = sorted({seed for search in alike for seed in search.seeds})
+        # Runs that were loaded together may have had other budgets, or none.
+        who = _names(alike) if any(RUN in cell.info.labels for cell in cells) else "Each algorithm"
         sentences.append(
-            f"Each algorithm could try {counted(budget, 'setting')}, with "
+            f"{who} could try {counted(budget, 'setting')}, with "
             f"{counted(replicates, 'replicate')} a task at seed {listed(map(str, seeds))}. The "
             "results come from other seeds."
         )

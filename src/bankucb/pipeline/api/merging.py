@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import permutations
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bankucb.analysis.naming import group_of, setting, unscoped
-from bankucb.analysis.results import RUN, CellResult, Run, config_value
+from bankucb.analysis.results import RUN, CellResult, Run, Search, config_value
 from bankucb.pipeline.labels import LABELLED_ALREADY, varying_keys
 from bankucb.pipeline.store.provenance import describe_run
 
@@ -62,13 +62,18 @@ def merged(runs: dict[str, Run]) -> tuple[Run, list[CellResult]]:
         warnings=[f"({name}) {text}" for name, run in runs.items() for text in run.warnings],
         baseline=next(filter(None, (run.baseline for run in runs.values())), None),
         failures=[failed for run in runs.values() for failed in run.failures],
-        tuning=[
-            replace(search, algorithm=f"{search.algorithm} ({name})")
-            for name, run in runs.items()
-            for search in run.tuning
-        ],
+        tuning=[search for name in runs for search in _searches(name, runs)],
     )
     return run, [source for _, _, source in kept]
+
+
+def _searches(name: str, runs: Mapping[str, Run]) -> list[Search]:
+    """Return what one run tuned, under its name if another run has one of its algorithms too."""
+    own = {cell["algorithm"] for cell in runs[name].cells}
+    others = (cell for other, run in runs.items() if other != name for cell in run.cells)
+    if not any(cell["algorithm"] in own for cell in others):
+        return runs[name].tuning
+    return [replace(each, algorithm=f"{each.algorithm} ({name})") for each in runs[name].tuning]
 
 
 def _label_keys(cells: list[CellResult]) -> list[str]:

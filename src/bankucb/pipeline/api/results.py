@@ -14,7 +14,7 @@ import pandas as pd
 
 from bankucb.analysis import replay, summaries
 from bankucb.analysis.naming import Entry, arrange
-from bankucb.errors import InputError
+from bankucb.errors import InputError, check_choice
 from bankucb.pipeline.api.stored import PathLike, StoredRun, open_runs
 from bankucb.pipeline.config.schema import figure_settings
 
@@ -23,9 +23,15 @@ if TYPE_CHECKING:
 
     from bankucb.analysis.report.results_table import ResultsTable
 
+MAX_TASKS_SHOWN = 8  # a table of more is too wide to read
+_RANKING_CAPTION = (
+    "A ratio is a policy's mean regret over each task's lowest, as a geometric mean over the "
+    "tasks. table() has each task's regrets."
+)
+
 
 class Results:
-    """What `compare` and `load` return. In Jupyter it shows as its `table()`.
+    """What `compare` and `load` return. It prints as its `table()`, or on many tasks its ranking.
 
     Example:
         >>> from bankucb import compare
@@ -121,15 +127,23 @@ class Results:
         with drawing(settings, on_own_axes=ax is not None):
             return plot.draw(plot.frame, **axes)
 
-    def table(self) -> "ResultsTable":
-        """Algorithms by tasks: final regret, or a replay's reward a round, as mean ± SE.
+    def table(self, name: str = "results") -> "ResultsTable":
+        """Return a table for a paper: a DataFrame of texts, whose `to_latex()` gives booktabs.
 
-        It is a DataFrame. Its `to_latex()` gives booktabs, and sets in bold each task's best and
-        those that a paired t test at 5% cannot separate from it.
+        Args:
+            name: "results" is algorithms by tasks: final regret, or a replay's reward a round, as
+                mean ± SE. In bold are each task's best, and those that a paired t test at 5%
+                cannot separate from it. "ranking" is the ranking over tasks, with its intervals.
         """
-        from bankucb.analysis.report.results_table import algorithms_by_tasks, results_table
+        from bankucb.analysis.report import results_table as tables
 
-        return algorithms_by_tasks(results_table(arrange(self._stored.whole().cells)).frame)
+        check_choice("name", name, ("results", "ranking"))
+        if name == "results":
+            results = tables.results_table(arrange(self._stored.whole().cells))
+            return tables.algorithms_by_tasks(results.frame)
+        if self.ranking.empty:
+            raise InputError("A ranking needs two policies on two tasks that are not logs.")
+        return tables.ranking_table(self.ranking)
 
     def save(self, folder: PathLike) -> None:
         """Write the folder that the command writes, which `load` opens again.
@@ -149,10 +163,16 @@ class Results:
         return arrange([cell for cell in self._stored.whole().cells if not replay.is_replay(cell)])
 
     def _shown(self) -> Any:
-        return self.summary if self._stored.gap else self.table()
+        if self._stored.gap:
+            return self.summary
+        return self.table("ranking" if self._shows_ranking() else "results")
+
+    def _shows_ranking(self) -> bool:
+        return not self.ranking.empty and self.ranking["tasks"].max() > MAX_TASKS_SHOWN
 
     def _remarks(self) -> list[str]:
         from bankucb.analysis.report.findings import doubt_findings, first_batch_remarks
+        from bankucb.analysis.report.ranking import ranking_findings
         from bankucb.analysis.report.results_table import results_caption
         from bankucb.analysis.report.settings import changed_settings
         from bankucb.analysis.report.tuning import tuning_findings
@@ -161,7 +181,9 @@ class Results:
         texts = [self._stored.gap or results_caption(run.cells), changed_settings(run.cells)]
         texts += [*doubt_findings(run.cells), *tuning_findings(run.tuning, run.cells)]
         if not self._stored.gap:
-            texts += first_batch_remarks(run.cells)
+            if self._shows_ranking():
+                texts[0] = _RANKING_CAPTION
+            texts += [*ranking_findings(self._simulated()), *first_batch_remarks(run.cells)]
         return [text for text in (*texts, *(failed.cause for failed in run.failures)) if text]
 
 
