@@ -64,14 +64,12 @@ def offers_trial(n_rows: int, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def measure(n_rows: int, repeats: int, folder: Path, bins: dict[str, Path]) -> pd.DataFrame:
-    """The checkouts take turns. Another need not know events, so it has that job's rows alone."""
+    """Return the median time and memory of each job, with the checkouts taking turns."""
     write_inputs(n_rows, folder, bins["ours"])
     found: list[dict[str, Any]] = []
     for _ in range(repeats):
-        for job, words in JOBS.items():
+        for job, (command, *keys) in JOBS.items():
             for whose, place in bins.items():
-                is_new = whose != "ours" and EVENTS[0] in words
-                command, *keys = JOBS["evaluate a trial"] if is_new else words
                 used = run([str(place / f"bankucb-{command}"), *keys], folder)
                 found.append({"job": job, "checkout": whose, **used})
     return pd.DataFrame(found).groupby(["job", "checkout"], sort=False).median()

@@ -202,9 +202,10 @@ def test_but_no_equals_sign_where_a_key_names_it(quick):
         compare({"k=3": "linucb"}, "linear", algorithm={"k=3": {"alpha": [1, 2]}}, **quick)
 
 
-def test_beside_an_untuned_run_only_those_who_tried_are_said_to_have(quick):
-    compare({"Ours": "linucb"}, "linear", tune={"trials": 3}, output_dir="tuned", **quick)
-    compare("lin_ts", "linear", output_dir="plain", **quick)
-    results = load("tuned", "plain")
+def test_beside_an_untuned_run_only_those_who_tried_are_said_to_have(quick, tmp_path):
+    tuned, plain = tmp_path / "tuned", tmp_path / "plain"
+    compare({"Ours": "linucb"}, "linear", tune={"trials": 3}, output_dir=tuned, **quick)
+    compare("lin_ts", "linear", output_dir=plain, **quick)
+    results = load(tuned, plain)
     assert "Ours could try 3 settings" in repr(results) and "Each algorithm" not in repr(results)
     assert set(results.tuned["algorithm"]) == {"Ours"}
