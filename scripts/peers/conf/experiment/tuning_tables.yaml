@@ -1,5 +1,5 @@
 # @package _global_
-# The tables on which settings are chosen. No comparison is reported on them.
+# The tables on which AutoBandit was designed. No comparison is reported on them.
 seed: 1000
 cells:
   - schedule=auto dataset=spambase,segment,page_blocks,hypothyroid,sensor_readings
