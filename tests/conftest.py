@@ -22,6 +22,7 @@ SLOW = {
     "evaluation/test_experiments.py",
     "evaluation/test_logs.py",
     "neighbors/test_approximate.py",
+    "pipeline/test_benchmark.py",
     "pipeline/test_clusters.py",
     "pipeline/test_code_that_ran.py",
     "pipeline/test_compare.py",

@@ -64,6 +64,14 @@ def test_luck_that_all_policies_share_does_not_widen_the_interval():
     assert intervals == {"a": pytest.approx((1, 1)), "b": pytest.approx((3, 3))}
 
 
+def test_copies_of_a_task_make_a_clean_sweep_no_surer():
+    ours = np.random.default_rng(0).lognormal(0, 0.3, 10)
+    task = TaskRegrets({"a": ours, "b": 2 * ours})
+    assert win_chance([task] * 6, "a", "b") == pytest.approx(win_chance([task], "a", "b"))
+    apart = [TaskRegrets(task.regrets, seed) for seed in range(6)]
+    assert win_chance(apart, "a", "b")[1] > 0.9 > win_chance([task], "a", "b")[1]
+
+
 def entries(cell, **regrets):
     return arrange(
         [

@@ -111,21 +111,36 @@ def win_chance(tasks: Sequence[TaskRegrets], name: str, rival: str) -> tuple[flo
     >>> [round(value, 2) for value in win_chance([task], "a", "b")]
     [0.8, 0.43, 0.96]
     """
-    wins = []
+    leads = []
     for task in tasks:
         own, other = task.regrets[name], task.regrets[rival]
         shared = min(len(own), len(other))
-        wins.append((1 + np.sign(other[:shared] - own[:shared])) / 2)
+        leads.append(other[:shared] - own[:shared])
+    wins = [(1 + np.sign(lead)) / 2 for lead in leads]
     chance, fewest = float(np.mean([each.mean() for each in wins])), min(map(len, wins))
     if fewest < 2:
         return chance, np.nan, np.nan
-    # How far each replicate moves the mean, summed over the tasks that share its seed.
-    moves: dict[int, Floats] = defaultdict(lambda: np.zeros(max(map(len, wins))))
-    for task, each in zip(tasks, wins, strict=True):
-        moves[task.seed][: len(each)] += (each - each.mean()) / np.sqrt(len(each) * (len(each) - 1))
-    variance = sum(move @ move for move in moves.values()) / len(tasks) ** 2
-    count = min(sum(map(len, wins)), chance * (1 - chance) / variance if variance else np.inf)
+    seeds = [task.seed for task in tasks]
+    # Where all replicates agree, the wins cannot show that tasks move together. The leads still do.
+    count = sum(map(len, wins)) / _design_effect(leads, seeds)
+    if variance := _variance_of_mean(wins, seeds):
+        count = min(count, chance * (1 - chance) / variance)
     prior = stdtrit(fewest - 1, 0.975) ** 2 / count
     centre = (chance + prior / 2) / (1 + prior)
     margin = np.sqrt(prior * chance * (1 - chance) + prior**2 / 4) / (1 + prior)
     return chance, float(max(centre - margin, 0)), float(min(centre + margin, 1))
+
+
+def _variance_of_mean(samples: Sequence[Floats], seeds: Sequence[int]) -> float:
+    """Return the variance of the mean of the samples' means. Those of one seed are paired."""
+    moves: dict[int, Floats] = defaultdict(lambda: np.zeros(max(map(len, samples))))
+    for seed, each in zip(seeds, samples, strict=True):
+        moves[seed][: len(each)] += (each - each.mean()) / np.sqrt(len(each) * (len(each) - 1))
+    return float(sum(move @ move for move in moves.values()) / len(samples) ** 2)
+
+
+def _design_effect(samples: Sequence[Floats], seeds: Sequence[int]) -> float:
+    """Return how many of the samples are worth one independent sample: 1 or more."""
+    scaled = [each / (each.std() or 1.0) for each in samples]
+    if_independent = _variance_of_mean(scaled, range(len(scaled)))
+    return max(_variance_of_mean(scaled, seeds) / if_independent, 1.0) if if_independent else 1.0
