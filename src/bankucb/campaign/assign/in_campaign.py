@@ -169,14 +169,15 @@ def _check_new(
         return []
     is_copy = entry.batch and entry.batch in [wave.batch for wave in folder.record.waves]
     again = checks.assigned_before(batch, sent, "id", request.id)
-    again = again or f"{batch.origin.source} was assigned before." * bool(is_copy)
+    if is_copy and not again:
+        again = f"{batch.origin.source} was assigned before."
     if again := again or checks.in_rollouts(folder, batch, request):
         raise InputError(
             f"{again}\nLeave out whoever was sent to, or set {request.to_accept('repeats')} to go "
             "on."
         )
     again = checks.assigned_before(batch, sent, "cluster", request.cluster)
-    return [ClusterWarning(f"{again} Such a cluster may now get another arm.")] * bool(again)
+    return [ClusterWarning(f"{again} Such a cluster may now get another arm.")] if again else []
 
 
 def _roll_out(folder: Folder, request: WaveRequest, draw: Draw) -> Wave:

@@ -160,9 +160,8 @@ def write_folder(
                 changes[people_file(folder, wave + 1)] = write
         changes[folder / PAGE] = partial(write_text, text=page)
         changes[folder / record_file.FILE] = write_record
-        changes[folder / keys_file.FILE] = partial(
-            write_text, text=text
-        )  # last: it marks a campaign
+        # The settings go last, because they mark the folder as a campaign.
+        changes[folder / keys_file.FILE] = partial(write_text, text=text)
         change_files(folder, changes)
 
 
