@@ -10,6 +10,7 @@ import pytest
 
 from bankucb import BaNkUCB, BaSEDB, InputError, Policy
 from bankucb._support.archive import read_archive, write_archive
+from bankucb._support.transaction import LOCK, locked
 from bankucb.analysis.report.outputs import write_outputs
 from bankucb.pipeline.api.stored import open_runs
 
@@ -60,3 +61,11 @@ def test_other_files_are_refused(tmp_path):
             BaSEDB.load(path)
     with pytest.raises(InputError, match="holds a BaSEDB"):
         BaNkUCB.load(VERSION_1 / "basedb.npz")
+
+
+def test_a_pending_change_that_was_killed_is_undone(tmp_path):
+    shutil.copytree(VERSION_1.with_name("pending_v1"), tmp_path, dirs_exist_ok=True)
+    assert (tmp_path / "home/a").read_text() == "new"
+    with locked(tmp_path / "home"):
+        files = [path for path in tmp_path.rglob("*") if path.is_file() and path.name != LOCK]
+    assert {path.name: path.read_text() for path in files} == {"a": "old", "gone": "old"}
