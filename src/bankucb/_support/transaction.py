@@ -39,7 +39,7 @@ class _Journal:
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Within the block no other command uses the folder, and no change of it is half done."""
-    if not os.access(folder, os.W_OK):  # then nobody like us can change it
+    if not os.access(folder, os.W_OK):  # a read-only folder cannot hold a lock file
         yield
         return
     # Writable by all, since colleagues may share the folder.

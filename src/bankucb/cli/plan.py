@@ -31,9 +31,8 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 def _plan(overrides: Sequence[str]) -> None:
     from bankucb._support.keys import set_values
-    from bankucb._support.settings import unknown_key
     from bankucb.campaign.plan.folder import PAGE
-    from bankucb.campaign.plan.request import PLAN_KEYS, PlanRequest
+    from bankucb.campaign.plan.request import PlanRequest, check_plan_keys
     from bankucb.campaign.plan.result import make_plan
     from bankucb.campaign.spec import typed_keys
     from bankucb.pipeline.config.command import compose_command
@@ -42,8 +41,7 @@ def _plan(overrides: Sequence[str]) -> None:
     algorithms = [word for word in overrides if word.startswith("algorithm=")]
     words = [word for word in overrides if word not in algorithms[:1]]
     config, _ = compose_command("plan", words, PlanRequest)
-    for name in config.keys() - PLAN_KEYS.keys():
-        raise unknown_key(name, PLAN_KEYS)
+    check_plan_keys(config)
     config["algorithm"] = algorithms[0].partition("=")[2] if algorithms else None
     request = PlanRequest(**typed_keys(PlanRequest, set_values(config)))
     plan = make_plan(request)

@@ -19,6 +19,7 @@ from bankucb._support.console import say
 from bankucb._support.signatures import keyword_parameters
 from bankucb.analysis.naming import arrange, policy_names
 from bankucb.analysis.results import CellResult, Search
+from bankucb.analysis.statistics import geometric_mean
 from bankucb.errors import InputError
 from bankucb.pipeline.api.keywords import is_plain
 from bankucb.pipeline.config.composition import Composer
@@ -87,7 +88,7 @@ def tune(
     replicates = keys.replicates or min(MAX_DEFAULT_REPLICATES, max(c.replicates for c in cells))
     designs = {space: _design(space, keys.trials) for space in spaces}
     trials = [
-        _with(
+        _overrides_with(
             [*setting, f"seed={cells[at].job.seed + offset}", f"replicates={replicates}"],
             points[at],
             composer,
@@ -96,7 +97,7 @@ def tune(
         for setting in designs[space]
         for at in places
     ]
-    regrets = iter(_play(trials, planner, settings, launch))
+    regrets = iter(_run_trials(trials, planner, settings, launch))
 
     best: dict[int, Setting] = {}
     for (space, places), (name, task) in zip(spaces.items(), _names(spaces, cells), strict=True):
@@ -105,10 +106,10 @@ def tune(
         if design := designs[space]:
             table = np.array([list(islice(regrets, len(places))) for _ in design])
             has_logs = any(cells[at].is_replay for at in places)
-            search = _judged(search, space, design, table, has_logs, composer)
+            search = _scored(search, space, design, table, has_logs, composer)
         best |= dict.fromkeys(places, design[search.chosen or 0] if design else ())
         planner.tuning.append(search)
-    chosen = {_with(best[at], points[at], composer): best[at] for at in sorted(best)}
+    chosen = {_overrides_with(best[at], points[at], composer): best[at] for at in sorted(best)}
     points = distinct(compose_points(composer, list(chosen)))
     cells = planner.plan(points)
     for point, cell in zip(points, cells, strict=True):
@@ -223,7 +224,7 @@ def _design(space: _Space, budget: int) -> list[Setting]:
     return design
 
 
-def _play(
+def _run_trials(
     trials: list[tuple[str, ...]], planner: Planner, settings: RunSettings, launch: Launch
 ) -> list[float]:
     """Run the trials' cells, and return each one's mean regret, or NaN where it failed."""
@@ -244,7 +245,7 @@ def _play(
     return [regrets.get(cell.info.key, math.nan) for cell in cells]
 
 
-def _judged(
+def _scored(
     search: Search,
     space: _Space,
     design: list[Setting],
@@ -262,7 +263,7 @@ def _judged(
     if by_rank:
         scores[whole] = rankdata(regrets[whole], axis=0).mean(axis=1)
     else:
-        scores[whole] = np.exp(np.log(regrets[whole]).mean(axis=1))
+        scores[whole] = [geometric_mean(row) for row in regrets[whole]]
     keys = [_plain_key(d.key, composer).removeprefix("algorithm.") for d in space.dimensions]
     tried = [dict(zip(keys, _values(setting), strict=True)) for setting in design]
     chosen = int(np.nanargmin(scores)) if whole.any() else None
@@ -324,7 +325,7 @@ def _names(spaces: Mapping[_Space, list[int]], cells: list[Cell]) -> list[tuple[
     return names
 
 
-def _with(lines: Sequence[str], point: SweepPoint, composer: Composer) -> tuple[str, ...]:
+def _overrides_with(lines: Sequence[str], point: SweepPoint, composer: Composer) -> tuple[str, ...]:
     return tuple(composer.options.merged(point.overrides, lines))
 
 

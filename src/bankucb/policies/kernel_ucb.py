@@ -14,10 +14,10 @@ class KernelUCB(RegressionPolicy):
     more rounds than `landmarks`; after that it works on a random sample of so many of them.
 
     Args:
-        length_scale: That of the RBF kernel, in multiples of √d on the standardised features.
-        width: The standard deviations in the bonus.
+        length_scale: The RBF kernel's length scale, in multiples of √d, on standardised features.
+        width: How many posterior standard deviations are added to the estimate.
         ridge: The variance of the noise, as a share of the variance of the rewards.
-        landmarks: The most rounds of an arm that span its features.
+        landmarks: The most rounds of an arm that the Nyström approximation uses.
 
     Example:
         >>> import numpy as np

@@ -53,9 +53,9 @@ class Chart:
         self.styles = line_styles(algorithms)
         self._names = shown_names(algorithms)
         tasks = [(str(task), points) for task, points in frame.groupby("task", sort=False)]
-        self._parts = [part for task, points in tasks for part in _few_at_a_time(task, points)]
-        if not split:
-            self._parts = tasks
+        self._parts = tasks
+        if split:
+            self._parts = [part for task, points in tasks for part in _few_at_a_time(task, points)]
         if axes is not None and len(axes) != len(self._parts):
             if len(axes) != len(tasks):
                 raise InputError(

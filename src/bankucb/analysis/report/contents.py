@@ -77,17 +77,21 @@ def plot_named(run: Run, name: str | None, tasks: Sequence[str] | None) -> Plot:
     if tasks is None:
         return plot
     known = list(plot.frame["task"].unique()) if "task" in plot.frame else []
-    for task in (task for task in tasks or [""] if task not in known):
-        raise InputError(f"{plot.name} has no task {task!r}. Choose from: {'; '.join(known)}.")
+    _check_tasks(plot.name, tasks or [""], known)
     return replace(plot, frame=pd.concat(plot.frame[plot.frame["task"] == task] for task in tasks))
+
+
+def _check_tasks(figure: str | None, tasks: Sequence[str], known: list[str]) -> None:
+    """Refuse a task that the figure does not have."""
+    for task in tasks:
+        if task not in known:
+            raise InputError(f"{figure} has no task {task!r}. Choose from: {'; '.join(known)}.")
 
 
 def _across_tasks(cells: list[CellResult], name: str | None, tasks: Sequence[str] | None) -> Plot:
     """Return one of the figures that sum up several tasks, worked out on these tasks alone."""
     entries = arrange(cells)
-    known = list(by_task(entries))
-    for task in (task for task in tasks or () if task not in known):
-        raise InputError(f"{name} has no task {task!r}. Choose from: {'; '.join(known)}.")
+    _check_tasks(name, tasks or (), list(by_task(entries)))
     plots = ranking_plots([entry for entry in entries if tasks is None or entry.task in tasks])
     for plot in (plot for plot in plots if plot.name == name):
         return plot

@@ -91,7 +91,7 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
     files: dict[Path, Writer] = {
         path: partial(_rewrite, path, table) for path, table in chosen.files.items()
     }
-    wave = draw(request, inputs, save=partial(_add, folder, record, files, out, False))
+    wave = draw(request, inputs, save=partial(_save_with_record, folder, record, files, out, False))
     notes = [*wave.notes[:-1], *notes, wave.notes[-1], f"Wrote {out}{_dated(wave)}."]
     if any(isinstance(note, Warning) for note in notes):
         notes.append(
@@ -103,13 +103,13 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
 
 def _people_of_wave(
     folder: Folder, planned: int | None, batch: RawTable, request: WaveRequest
-) -> people.Refreshed:
+) -> people.WavePeople:
     """Return the wave's people: those of the `planned` file, or else what the batch stands for."""
     consent = consent_names(request.eligible, folder.keys.get("eligible"))
     if planned is None:
-        chosen = people.refreshed(folder, batch, request, consent)
+        chosen = people.match_batch(folder, batch, request, consent)
     else:
-        chosen = people.Refreshed(
+        chosen = people.WavePeople(
             batch, planned, notes=[*people.check_size(folder, planned, batch)]
         )
     source = Path(batch.origin.source)
@@ -214,13 +214,13 @@ def _roll_out(folder: Folder, request: WaveRequest, draw: Draw) -> Wave:
         notes += checks.check_replaced(folder, out, batch, request)
         rollouts = dict.fromkeys([*record.rollouts, path_from(folder.path, out)])
         record = replace(record, rollouts=tuple(rollouts))
-        save = partial(_add, folder, record, {}, out, request.overwrite)
+        save = partial(_save_with_record, folder, record, {}, out, request.overwrite)
     wave = draw(request, inputs, save=save)
     notes = [*wave.notes[:-1], *notes, wave.notes[-1]]
     return replace(wave, notes=notes, has_new_noes=has_new_noes)
 
 
-def _add(
+def _save_with_record(
     folder: Folder,
     record: Record,
     files: dict[Path, Writer],

@@ -26,8 +26,8 @@ MIN_EXPORT_SHARE = 0.5  # of the planned people
 
 
 @dataclass(frozen=True, eq=False)
-class Refreshed:
-    """A batch that the user gave, as it stands beside the folder's own people."""
+class WavePeople:
+    """The people of the next wave, after matching the user's batch with the people files."""
 
     batch: RawTable  # the wave's people, with every opt-out
     number: int | None = None  # of the people file whose place it takes
@@ -105,15 +105,15 @@ def check_list(folder: Folder, people: Path) -> list[BankucbWarning]:
     ]
 
 
-def refreshed(
+def match_batch(
     folder: Folder, batch: RawTable, options: LogOptions, consent: ConsentNames
-) -> Refreshed:
+) -> WavePeople:
     """Return the wave that a batch stands for, with opt-outs carried between it and the files.
 
     The batch may be the next wave's own people, a newer export of the whole list, or other people.
     """
     if options.id is None or not folder.record.has_list:
-        return Refreshed(batch, notes=_check_unmatched(folder, batch, consent))
+        return WavePeople(batch, notes=_check_unmatched(folder, batch, consent))
     tables = {path: reread(path, options) for path in people_files(folder.path)}
     tables = {path: table for path, table in tables.items() if table.named(options.id)}
     ids = id_numbers([table.find_named("id", options.id) for table in (batch, *tables.values())])
@@ -150,7 +150,7 @@ def refreshed(
     if files:
         count = counted(sum(count for _, count in updated.values()), "new opt-out")
         notes.append(f"Marked {count} in the campaign's people files too, for later waves.")
-    return Refreshed(wave, number, is_export, bool(n_gone), bool(n_marked), files, notes)
+    return WavePeople(wave, number, is_export, bool(n_gone), bool(n_marked), files, notes)
 
 
 def _is_whole_list(found: list[Bools]) -> bool:

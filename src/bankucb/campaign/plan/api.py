@@ -6,8 +6,7 @@ from typing import Any
 
 from bankucb._support.console import tell
 from bankucb._support.keys import set_values
-from bankucb._support.settings import unknown_key
-from bankucb.campaign.plan.request import PLAN_KEYS, PlanRequest
+from bankucb.campaign.plan.request import PlanRequest, check_plan_keys
 from bankucb.campaign.plan.result import Plan, make_plan
 from bankucb.campaign.spec import listed_arms
 from bankucb.logs.reading.sources import Source, Sources, settled
@@ -63,8 +62,7 @@ def plan(
         >>> design.designs.set_index("design")["names_best"].idxmin()
         'earn'
     """
-    for name in keys.keys() - PLAN_KEYS.keys():
-        raise unknown_key(name, PLAN_KEYS)
+    check_plan_keys(keys)
     keys |= {"arms": listed_arms(arms), "history": settled(history)}
     made = make_plan(PlanRequest.of(set_values(locals() | keys)))
     tell(made._remarks, verbose)

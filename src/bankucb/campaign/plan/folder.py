@@ -56,7 +56,7 @@ def destination(request: PlanRequest, people: People | None) -> Destination:
         taken = [path for path in (settings, folder / PAGE, *people_files(folder)) if path.exists()]
         _refuse_inputs(request, folder, taken)
         edited = edited_files(folder, record)
-        if people and not record.people and _hold_just_the_list(edited, people.table):
+        if people and not record.people and _match_the_list(edited, people.table):
             edited = []
         if not request.overwrite:
             _refuse_losses(folder, record, taken, edited)
@@ -111,8 +111,8 @@ def _refuse_losses(folder: Path, record: Record, taken: list[Path], edited: list
     raise SettingError(f"output_dir={folder} holds {lost} would be lost. {fix}.")
 
 
-def _hold_just_the_list(files: list[Path], table: RawTable) -> bool:
-    """Return whether people files have the list's very rows. Older records hold no hash of them."""
+def _match_the_list(files: list[Path], table: RawTable) -> bool:
+    """Return whether the files hold exactly the list's rows. Older records have no hashes."""
     lines = [line for path in files for line in path.read_bytes().splitlines()[1:]]
     with tempfile.TemporaryDirectory() as scratch:
         write_rows(whole := Path(scratch, "list.csv"), table, {}, overwrite=True)

@@ -2,12 +2,14 @@
 
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 
 from bankucb._support.keys import key
+from bankucb._support.settings import unknown_key
 from bankucb.campaign.plan.forecast import MOST_PEOPLE
 from bankucb.campaign.spec import BALANCED, Spec, listed_keys
 from bankucb.errors import SettingError, check_integer, check_number
@@ -112,6 +114,13 @@ PLAN_KEYS = {
     for name, each in listed_keys(PlanRequest).items()
     if each.part in (PlanRequest, ReadKeys) or (each.folder and name != "planned")
 }
+
+
+def check_plan_keys(names: Iterable[str]) -> None:
+    """Refuse the first name that is not a key of a plan."""
+    for name in names:
+        if name not in PLAN_KEYS:
+            raise unknown_key(name, PLAN_KEYS)
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ class Expander:
         if not isinstance(params, DictConfig):
             raise InputError(f"{PARAMS} must map keys to their values, as in: seed: 0,1,2")
         lines = param_lines(OmegaConf.to_container(params, resolve="${hydra:" not in str(params)))
-        kept = self.composer.options.merged(self._own(lines), overrides)
+        kept = self.composer.options.merged(self._applicable(lines), overrides)
         return [line for line in kept if line not in overrides and key_in(line) not in self.dropped]
 
     def check_dropped(self) -> None:
@@ -149,8 +149,8 @@ class Expander:
         blocks = [*(cell_words(line, name) for line in lines), *[beside] * bool(beside)]
         merge = self.composer.options.merged
         for block in blocks or ([] if included else [[]]):
-            weaker = merge(self._own(inherited), self._own(block))
-            request = [*preset, *merge(weaker, self._own(overrides))]
+            weaker = merge(self._applicable(inherited), self._applicable(block))
+            request = [*preset, *merge(weaker, self._applicable(overrides))]
             if self.for_rivals:
                 if not (rivals := self._rivals(_value_of("rivals", request, config))):
                     continue
@@ -158,8 +158,8 @@ class Expander:
             tunes = bool(_value_of("tune.trials", request, config))
             yield from self._completed(request, source, beside, () if tunes else None)
 
-    def _own(self, lines: Sequence[str]) -> list[str]:
-        """Return the lines, but for rivals not those that choose or set `algorithm` at large."""
+    def _applicable(self, lines: Sequence[str]) -> list[str]:
+        """Return the overrides that apply. A rival gets only the `algorithm` keys naming it."""
         return [
             line
             for line in lines
