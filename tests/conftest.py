@@ -1,7 +1,9 @@
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, configuration, settings
 
 from bankucb.pipeline.execution.runner import run_cells
 from bankucb.pipeline.run import plan
@@ -57,6 +59,21 @@ SLOW = {
     "test_reference_values.py",
     "test_stale_code.py",
 }
+
+# Property tests try the same examples on every run, are never timed, and leave no file behind.
+# To search further: pytest --hypothesis-profile=thorough
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=2000)
+settings.load_profile("seeded")
+_HYPOTHESIS_CACHE = tempfile.TemporaryDirectory(prefix="hypothesis")
+configuration.set_hypothesis_home_dir(_HYPOTHESIS_CACHE.name)
 
 
 def pytest_configure(config):
