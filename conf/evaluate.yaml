@@ -47,6 +47,7 @@ sheet: null             # a workbook's sheet, by name or position
 encoding: null          # of files that are not Unicode: cp1251
 delimiter: null         # comma, semicolon, tab, pipe, space or the mark itself
 decimal: null           # point or comma
+date_order: null        # dmy or mdy, where the dates do not show it
 missing: null           # what marks a gap, besides NA, ? and the like: [unknown,-999]
 
 # The features, and the checks.

@@ -31,3 +31,4 @@ sheet: null          # a name or a position
 encoding: null       # of a file that is not Unicode: cp1251
 delimiter: null      # comma, semicolon, tab, pipe, space or the mark itself
 decimal: null        # point or comma
+date_order: null     # dmy or mdy, where the dates do not show it

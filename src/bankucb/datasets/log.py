@@ -88,6 +88,7 @@ def load_log(
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
+    date_order: str | None = None,
 ) -> LogTable:
     """Read a table in which each row got one `arm` and earned a `reward`.
 

@@ -14,6 +14,7 @@ Markers = str | int | float | Sequence[str | int | float] | None
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 DECIMALS = {"point": ".", "comma": ","}
+DATE_ORDERS = ("dmy", "mdy")
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class ReadKeys(Keys):
     encoding: str | None = key("of files that are not Unicode: cp1251", folder="remembers")
     delimiter: str | None = key("comma, semicolon, tab, pipe, space or the mark itself")
     decimal: str | None = key("point or comma", folder="remembers")
+    date_order: str | None = key("dmy or mdy, where the dates do not show it", folder="remembers")
     missing: Markers = key(
         "what marks a gap, besides NA, ? and the like: [unknown,-999]", folder="remembers"
     )
@@ -40,6 +42,8 @@ class ReadKeys(Keys):
             )
         if self.decimal is not None and self.decimal not in DECIMALS.values():
             check_choice("decimal", self.decimal, DECIMALS)
+        if self.date_order is not None:
+            check_choice("date_order", self.date_order, DATE_ORDERS)
         if self.encoding is not None:
             try:
                 "".encode(codecs.lookup(self.encoding).name)

@@ -71,6 +71,7 @@ def assign(
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
+    date_order: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     verbose: bool = True,

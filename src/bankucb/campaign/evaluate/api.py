@@ -48,6 +48,7 @@ def evaluate(
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
+    date_order: str | None = None,
     output_dir: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     verbose: bool = False,
