@@ -21,7 +21,7 @@ block: null             # the column within whose groups a past trial was drawn
 split: null             # split.ARM: the share that a past trial was meant to give it: 0.5
 
 # The draw.
-goal: null              # earn, or balanced, which keeps close rivals in the draw; null is earn
+goal: null              # earn, or balanced, which explores enough to name a winner; null is earn
 # algorithm: auto       # auto, auto_knn or bank_ucb; null is auto
 seed: 0                 # with the same inputs, it gives the same draw
 scaling: null           # robust, standard, minmax or raw; null is raw for auto and auto_knn, or else robust
@@ -51,6 +51,9 @@ columns:                # your own names for the columns, by their role, as in c
 window: null            # the days after a send in which an event counts; later sends wait
 as_of: null             # the date that the outcomes reach; null is the latest event's
 blank_rewards: null     # zero, or skip; null skips them, and warns if they look like zeros
+
+# The campaign's size.
+planned: null           # the people in the whole campaign, decided beforehand
 
 # Reading the files. What is not set is worked out from each file.
 header: null            # whether there is a row of names, or its number

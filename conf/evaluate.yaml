@@ -38,8 +38,10 @@ blank_rewards: null     # zero, or skip; null skips them, and warns if they look
 # What the evaluation asks.
 control: null           # an arm to measure the others, and the campaign, against
 by: null                # compare the arms within the groups of these columns too
-planned: null           # the people in the whole campaign, decided beforehand
 looks: null             # or how often you will look in all; null is after every wave, for ever
+
+# The campaign's size.
+planned: null           # the people in the whole campaign, decided beforehand
 
 # Reading the files. What is not set is worked out from each file.
 header: null            # whether there is a row of names, or its number

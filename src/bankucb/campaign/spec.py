@@ -27,7 +27,8 @@ class DrawKeys(Keys):
     """The draw."""
 
     goal: str | None = key(
-        "earn, or balanced, which keeps close rivals in the draw; null is earn", folder="remembers"
+        "earn, or balanced, which explores enough to name a winner; null is earn",
+        folder="remembers",
     )
     algorithm: str | None = key("auto, auto_knn or bank_ucb; null is auto", folder="remembers")
     seed: int = key("with the same inputs, it gives the same draw", 0, folder="remembers")
@@ -102,25 +103,34 @@ class LimitKeys(DesignKeys, MoneyKeys):
 
 
 @dataclass(frozen=True)
-class QuestionKeys(Keys):
+class PlannedKeys(Keys):
+    """The campaign's size."""
+
+    planned: int | None = key(
+        "the people in the whole campaign, decided beforehand", folder="fixes"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.planned is not None:
+            check_integer("planned", self.planned, 1)
+
+
+@dataclass(frozen=True)
+class QuestionKeys(PlannedKeys):
     """What the evaluation asks."""
 
     control: str | None = key(
         "an arm to measure the others, and the campaign, against", folder="remembers"
     )
     by: Names = key("compare the arms within the groups of these columns too", folder="remembers")
-    planned: int | None = key(
-        "the people in the whole campaign, decided beforehand", folder="fixes"
-    )
     looks: int | None = key("or how often you will look in all; null is after every wave, for ever")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.looks is not None:
             check_integer("looks", self.looks, 1)
-        if self.planned is not None:
-            check_integer("planned", self.planned, 1)
-            if self.looks is not None:
+            if self.planned is not None:
                 raise SettingError("planned and looks both say when you will stop. Keep one.")
 
 
@@ -131,7 +141,7 @@ class Spec(LogOptions, LimitKeys, DrawKeys, QuestionKeys):
 
 # In the order in which they are listed. `accept` must stay the last key of campaign.yaml.
 PARTS = (
-    *(DesignKeys, DrawKeys, LimitKeys, MoneyKeys, OutcomeKeys, QuestionKeys),
+    *(DesignKeys, DrawKeys, LimitKeys, MoneyKeys, OutcomeKeys, QuestionKeys, PlannedKeys),
     *(ReadKeys, FeatureKeys),
 )
 

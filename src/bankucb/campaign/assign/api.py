@@ -47,6 +47,7 @@ def assign(
     subtract_cost: bool | None = None,
     worth: float | None = None,
     goal: str | None = None,
+    planned: int | None = None,
     algorithm: Algorithm | None = None,
     floor: float | None = None,
     seed: int | None = None,
@@ -96,8 +97,10 @@ def assign(
         budget: The most that the wave may cost. Like the other limits, it holds in every draw.
         subtract_cost: Compare the arms by reward less cost. Otherwise cost only uses up the budget.
         worth: The money that a reward of 1 is worth. With it, arms are compared net of cost.
-        goal: "earn", the default, or "balanced", which keeps close rivals in the draw so that the
-            best arm can be named.
+        goal: "earn", the default, or "balanced", which also explores enough for the evaluation to
+            reach an answer.
+        planned: The people in the whole campaign, as for `evaluate`. With it, "balanced" explores
+            only as much as the final answer still needs. A campaign's folder knows it already.
         algorithm: "auto" (the default), "auto_knn" or "bank_ucb", a subclass of `ScoringPolicy`,
             or a new instance of one, which is copied.
         floor: The least probability of each arm that a row may get: 0.02, or 0.1 divided by the

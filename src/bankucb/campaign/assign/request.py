@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bankucb._support.keys import Keys, key
-from bankucb.campaign.spec import DrawKeys, LimitKeys, check_arms, check_flags
+from bankucb.campaign.spec import DrawKeys, LimitKeys, PlannedKeys, check_arms, check_flags
 from bankucb.errors import SettingError, check_integer
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.sources import Source, Sources
@@ -16,7 +16,7 @@ from bankucb.tables.options import Names
 
 
 @dataclass(frozen=True, eq=False)
-class WaveRequest(LogOptions, LimitKeys, DrawKeys):
+class WaveRequest(LogOptions, LimitKeys, DrawKeys, PlannedKeys):
     """What to assign."""
 
     confirms_encoding = True  # a wrong guess would garble the names in the file to be sent
