@@ -31,9 +31,13 @@ columns:                # your own names for the columns, by their role, as in c
   sent: null            # the date of the send
   outcome_date: null    # in outcomes, the date of the event
   outcome_value: null   # in outcomes, what to add up; null asks only whether there is an event
+  event_id: null        # in outcomes, the order's number; its rows then count as one event
 window: null            # the days after a send in which an event counts; later sends wait
+amounts: null           # total, if a row holds its order's total; lines, if its rows add up
+since: null             # the first date that the outcomes cover; null is judged by the events
 as_of: null             # the date that the outcomes reach; null is the latest event's
-blank_rewards: null     # zero, or skip; null skips them, and warns if they look like zeros
+blank_rewards: null     # zero, or skip, which also leaves out sends without a value in outcomes
+exposures: null         # first, to use only a person's first row; null is each, as a send
 
 # What the evaluation asks.
 control: null           # an arm to measure the others, and the campaign, against

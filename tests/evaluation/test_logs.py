@@ -79,8 +79,8 @@ def test_an_arm_that_some_could_not_get_is_valued_on_the_others(waves):
         return np.array([0.3, 0.1, 0.1]) + 0.4 * (people["plan"] == "plus").to_numpy()[:, None]
 
     history = waves(truth, no_calls_for_basic)
-    with pytest.warns(UserWarning, match=r"could not get these arms: call \(\d\d\.\d%\)"):
-        result = evaluate(history)
+    result = evaluate(history)
+    assert not result.warnings and "could not get these arms: call (" in " ".join(result.notes)
     call, lead = result.arms.iloc[0], result.contrasts.iloc[0]
     assert call["low"] < 0.7 < call["high"] and "of 3,600 rows" in call["note"]
     assert lead["arm"] == "call" and lead["low"] < 0.2 < lead["high"] < 0.3

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -14,13 +15,20 @@ from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.spec import LimitKeys
 from bankucb.errors import InputError
 from bankucb.logs.reading.history import History
-from bankucb.logs.reading.ids import id_numbers
+from bankucb.logs.reading.ids import are_addresses, id_numbers
 from bankucb.logs.reading.options import FeatureKeys
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.numeric import missing_keys
 from bankucb.tables.encoding.targets import TRUTHS
-from bankucb.tables.spelling import MISSING_IN_NUMBERS, name_key, name_words, shown, value_key
-from bankucb.warnings import BankucbWarning, LimitWarning
+from bankucb.tables.spelling import (
+    MISSING_IN_NUMBERS,
+    counted,
+    name_key,
+    name_words,
+    shown,
+    value_key,
+)
+from bankucb.warnings import BankucbWarning, IdWarning, LimitWarning, Remark
 
 ConsentNames = Mapping[str, Sequence[str]]  # by arm: its column's name now, and then any before
 
@@ -97,6 +105,32 @@ def with_opt_outs(
             columns = (_with_noes(each, rows) if each is column else each for each in table.columns)
             table, changed = replace(table, columns=tuple(columns)), changed | rows
     return table, int(changed.sum())
+
+
+def one_row_an_address(batch: RawTable, keys: LimitKeys) -> tuple[RawTable, list[Remark]]:
+    """Return the batch with the first row of each e-mail address in `id`, and a warning if it cut.
+
+    A no in any of an address's rows holds. Other ids that repeat are for `check_batch` to refuse.
+    """
+    if keys.id is None or not batch.named(keys.id):
+        return batch, []
+    column = batch.find_named("id", keys.id)
+    if not (is_address := are_addresses(column)).any():
+        return batch, []
+    is_again = is_address & pd.Series(id_numbers([column])).duplicated().to_numpy()
+    if not is_again.any():
+        return batch, []
+    kept, n_marked = with_opt_outs(
+        batch.keep_rows(~is_again), [batch], keys.id, consent_names(keys.eligible)
+    )
+    message = (
+        f"{column.describe(int(is_again.argmax()))}, an address that an earlier row has too, in "
+        f"some letter case. Each address is assigned once, which leaves out "
+        f"{counted(int(is_again.sum()), 'row')}."
+    )
+    if n_marked:
+        message += f" A no in any of its rows holds, which makes {counted(n_marked, 'row')} a no."
+    return kept, [IdWarning(message)]
 
 
 def _with_noes(column: Column, rows: Bools) -> Column:

@@ -8,10 +8,16 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.diagnostics.balance import differing_by_arm
+from bankucb.logs.log import Log
 from bankucb.logs.reading.arms import find_arm
+from bankucb.logs.reading.history import History
+from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.spelling import shown
+from bankucb.warnings import BankucbWarning, LimitWarning
 
 _EXAMPLES = {"eligible": "may_call", "capacity": "400", "cost": "1.5"}
 
@@ -35,6 +41,59 @@ def read_costs(
                 f"not {shown(str(value))}."
             )
     return cost if costs else None, columns
+
+
+def refuse_spent(given: Any, history: History, log: Log) -> None:
+    """Refuse a cost column that holds what was spent on the arm which each row got.
+
+    A cost is what an arm would cost the row, whichever arm the row got. `log` has the history's
+    rows, each with a reward.
+    """
+    for arm, key, name in by_arm("cost", given, history.arm_names):
+        if not isinstance(name, str) or not all(part.table.named(name) for part in history.parts):
+            continue
+        values = np.concatenate([parse_numbers(c).values for c in history.column(name, key)])
+        values, could = np.nan_to_num(values), log.known_propensities[:, arm] != 0
+        own, others = values[log.arms == arm], values[could & (log.arms != arm)]
+        if not (len(own) and len(others) and _follows_the_arm(values, own, others, log)):
+            continue
+        arm_name = history.arm_names[arm]
+        fix = (
+            f"Set {key} to a number, or to a column with what {arm_name} would cost each row. If "
+            "the amount is known only afterwards, as a discount's is, take it off each row's "
+            f"reward in money, and set worth=1 without {key}."
+        )
+        if not np.ptp(own):
+            fix = f"Set {history.options.to_set(key, f'{own[0]:.15g}')}."
+        raise InputError(
+            f"{key}={name}: that column seems to hold what was spent. It is {own.mean():.3g} on "
+            f"average in the rows that got {arm_name}, and {others.mean():.3g} in those that could "
+            f"have got it and did not, which would give {arm_name} the wrong cost.\n{fix}"
+        )
+
+
+def _follows_the_arm(values: Floats, own: Floats, others: Floats, log: Log) -> bool:
+    """Return whether the costs of an arm's own rows are unlike the others', beyond chance."""
+    share = len(own) / (len(own) + len(others))
+    # A policy may give an arm to those who cost least, but hardly to all who cost anything.
+    if not others.any() and share ** np.count_nonzero(own) < FALSE_ALARMS:
+        return True
+    is_far = abs(own.mean() - others.mean()) > 0.25 * np.concatenate([own, others]).std()
+    return bool(is_far and differing_by_arm([Encoded("cost", [("cost", values)])], log))
+
+
+def check_free_columns(
+    columns: Mapping[int, Column], cost: Floats | None, eligible: Bools, names: Sequence[str]
+) -> list[BankucbWarning]:
+    """Warn of a cost column that is 0 all through a batch, as a column of spending is."""
+    return [
+        LimitWarning(
+            f"{shown(column.name)} is 0 in every row, so {names[arm]} is taken to be free. "
+            f"cost.{names[arm]} must say what the arm would cost, and not what has been spent."
+        )
+        for arm, column in columns.items()
+        if cost is not None and eligible[:, arm].any() and not cost[:, arm].any()
+    ]
 
 
 def as_recorded(given: Mapping[Any, Any] | None) -> dict[str, str]:

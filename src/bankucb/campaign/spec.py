@@ -138,6 +138,11 @@ class QuestionKeys(PlannedKeys):
 class Spec(LogOptions, LimitKeys, DrawKeys, QuestionKeys):
     """Every part of a campaign's settings."""
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.since is not None:  # a plan stores it long before any table of events is read
+            moment_of(self.since, "since")
+
 
 # In the order in which they are listed. `accept` must stay the last key of campaign.yaml.
 PARTS = (

@@ -58,7 +58,7 @@ class _Options(LogOptions):
 
     def to_set(self, key: str, value: str) -> str:
         key = key.replace("columns.wave", "block")  # shares are counted within either
-        if key in (*_NOT_REPLAYED, "id"):
+        if key in (*_NOT_REPLAYED, "id", "exposures"):
             return f"{super().to_set(key, value).replace(PREFIX, '')} in bankucb-evaluate"
         return super().to_set(key.removeprefix("columns."), value)
 

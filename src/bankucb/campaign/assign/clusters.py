@@ -38,8 +38,11 @@ class Clusters:
         count = counted(int(self.of_row.max()) + 1 - alone, "cluster")
         return f"One arm is drawn for each of {count} of {self.column.name}{rest}."
 
-    def limits(self, limits: Limits) -> Limits:
-        """A cluster may get an arm if all of its people may, and costs what they do together."""
+    def limits(self, limits: Limits, worth: float | None) -> Limits:
+        """Return the limits by cluster. `worth` only decides what to advise in place of capacity.
+
+        A cluster may get an arm if all of its people may, and costs what they do together.
+        """
         n_rows = len(self.of_row)
         eligible = self._sums(~limits.allowed(n_rows)) == 0
         if (stuck := ~eligible.any(axis=1)[self.of_row]).any():
@@ -47,11 +50,14 @@ class Clusters:
                 f"{self.column.describe(int(stuck.argmax()))}, but no arm is open to everybody in "
                 "that cluster.\nTake some out of the batch, or add an arm that anybody may get."
             )
-        for arm in np.flatnonzero(limits.places() < eligible[self.of_row].sum(axis=0)).tolist():
-            name, places = limits.names[arm], int(limits.places()[arm])
+        if capped := np.flatnonzero(limits.places() < eligible[self.of_row].sum(axis=0)).tolist():
+            name, fix = (
+                limits.names[capped[0]],
+                _in_place_of_capacity(limits, capped, n_rows, worth),
+            )
             raise SettingError(
                 f"capacity.{name} cannot be kept with cluster: it counts people, and clusters "
-                f"differ in size.\nUse the budget, which can: cost.{name}=1 budget={places}."
+                f"differ in size.\n{fix}"
             )
         cost = None if limits.cost is None else self._sums(limits.costs(n_rows))
         return replace(limits, eligible=eligible, capacity=None, cost=cost, unit="cluster")
@@ -70,3 +76,23 @@ class Clusters:
 
     def _sums(self, values: np.ndarray) -> Floats:
         return np.column_stack([np.bincount(self.of_row, column) for column in values.T])
+
+
+def _in_place_of_capacity(
+    limits: Limits, capped: list[int], n_rows: int, worth: float | None
+) -> str:
+    """Return advice that keeps the first capped arm's capacity, and changes no real cost."""
+    arm, costs = capped[0], limits.costs(n_rows)
+    name, places = limits.names[arm], int(limits.places()[arm])
+    own, unset = costs[limits.allowed(n_rows)[:, arm], arm], f"'capacity.{name}=null'"
+    # The one budget can stand in for one capacity, if no other arm draws on it.
+    if len(capped) == 1 and not np.delete(costs, arm, axis=1).any():
+        if own[0] and not np.ptp(own):
+            budget = min(places * own[0], np.inf if limits.budget is None else limits.budget)
+            return f"Use the budget, which can: {unset} 'budget={budget:.15g}'."
+        if limits.cost is None and worth is None:
+            return f"Use the budget, which can: {unset} 'cost.{name}=1' 'budget={places}'."
+    return (
+        f"Open {name} to whole clusters of at most {places:,} people in all, with a column named "
+        f"in eligible.{name}. The capacity then holds by itself."
+    )

@@ -98,7 +98,7 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
             "To act on a warning before you send it, delete that file and assign again with "
             f"{request.to_accept('unsent_wave')}."
         )
-    return replace(wave, notes=notes, has_new_noes=chosen.has_new_noes)
+    return replace(wave, notes=notes, has_new_noes=wave.has_new_noes or chosen.has_new_noes)
 
 
 def _people_of_wave(
@@ -157,7 +157,7 @@ def _with_files(
     batch = request.batch if planned is None else people_file(folder.path, planned)
     request = replace(request, batch=batch, history=[*earlier, *folder.waves] or None)
     if request.history is None:  # the other columns come only with the outcomes
-        return replace(request, outcomes=None, columns={"sent": request.column_of("sent")})
+        return replace(request.without_events(), columns={"sent": request.column_of("sent")})
     return request.without_events() if request.outcomes is None else request
 
 
@@ -217,7 +217,7 @@ def _roll_out(folder: Folder, request: WaveRequest, draw: Draw) -> Wave:
         save = partial(_save_with_record, folder, record, {}, out, request.overwrite)
     wave = draw(request, inputs, save=save)
     notes = [*wave.notes[:-1], *notes, wave.notes[-1]]
-    return replace(wave, notes=notes, has_new_noes=has_new_noes)
+    return replace(wave, notes=notes, has_new_noes=wave.has_new_noes or has_new_noes)
 
 
 def _save_with_record(

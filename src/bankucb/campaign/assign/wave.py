@@ -33,7 +33,8 @@ from bankucb.campaign.assign.summary import (
     describe_rewards,
     per_arm,
 )
-from bankucb.campaign.consent import check_forgotten, check_reversed
+from bankucb.campaign.consent import check_forgotten, check_reversed, one_row_an_address
+from bankucb.campaign.costs import check_free_columns
 from bankucb.campaign.rule import StoredRule, load_rule
 from bankucb.campaign.spec import BALANCED
 from bankucb.datasets.scaling import scale
@@ -59,6 +60,7 @@ class Inputs:
     history: History
     sending: Sending
     rule: StoredRule | None
+    notes: tuple[Remark, ...] = ()  # on addresses that the batch had twice
 
     @property
     def batch(self) -> RawTable:
@@ -70,7 +72,7 @@ class Wave:
     batch: RawTable
     decisions: Decisions
     notes: list[Remark]
-    has_new_noes: bool = False  # whether a campaign's files added opt-outs to the user's batch
+    has_new_noes: bool = False  # whether other rows or files may have added opt-outs to the batch
 
 
 def assign_wave(request: WaveRequest, make_policy: MakePolicy, show_progress: bool) -> Wave:
@@ -92,8 +94,9 @@ def read_inputs(
     rule = None if request.rule is None else load_rule(request.rule)
     request = request if rule is None else read_as_learned(request, rule)
     whole = read_history(request.history, request, inspect)
-    batch = _read_batch(request, whole)
-    return Inputs(whole, sending(batch, request.sent, request.column_of("sent"), dated), rule)
+    batch, notes = one_row_an_address(_read_batch(request, whole), request)
+    sent = sending(batch, request.sent, request.column_of("sent"), dated)
+    return Inputs(whole, sent, rule, tuple(notes))
 
 
 def draw_wave(
@@ -108,12 +111,14 @@ def draw_wave(
     notes = [*whole.notes, f"Batch {_called(batch)}{counted(len(batch), 'row')}.", *batch.notes]
     with progress_bar(show_progress and len(whole) + len(batch) >= LEAST_ROWS) as progress:
         progress.begin("checking")
-        notes += check_batch(whole, batch)
+        notes += [*inputs.notes, *check_batch(whole, batch)]
         stated = read_limits(request, batch)
         clusters = clusters_of(request, batch)
-        limits = clusters.limits(stated.limits) if clusters else stated.limits
+        limits = clusters.limits(stated.limits, request.worth) if clusters else stated.limits
         check_feasible(limits, len(limits.allowed(len(batch))))
         notes += check_reversed(stated.consent_columns, names)
+        allowed = stated.limits.allowed(len(batch))
+        notes += check_free_columns(stated.cost_columns, stated.limits.cost, allowed, names)
 
         if inputs.rule is None:
             scores, overstated, content = _learned(
@@ -153,7 +158,7 @@ def draw_wave(
             save(batch, decisions)
     done = f"Assigned wave {decisions.wave}" if out is None else f"Wrote {out}"
     notes.append(f"{done}: {per_arm(names, np.bincount(arms, minlength=len(names)))}.")
-    return Wave(batch, decisions, notes)
+    return Wave(batch, decisions, notes, has_new_noes=bool(inputs.notes))
 
 
 def _learned(

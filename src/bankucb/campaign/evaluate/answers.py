@@ -89,6 +89,7 @@ def answer(campaign: Campaign) -> Answers:
 
     rows = len(scores.log)
     arms = table(arm_records(scores, layout))
+    arms["rewarded"], arms["assigned"] = arms["assigned"], campaign.assigned
     arms.insert(arms.columns.get_loc("assigned") + 1, "blank", campaign.blanks)
     if campaign.request.window is not None:
         arms.insert(arms.columns.get_loc("blank") + 1, "waiting", campaign.waiting)

@@ -35,7 +35,10 @@ def evaluate(
     split: Mapping[Any, float | str] | None = None,
     outcomes: Sources = None,
     window: float | None = None,
+    amounts: str | None = None,
+    since: str | date | None = None,
     as_of: str | date | None = None,
+    exposures: str | None = None,
     retired: Names = None,
     blank_rewards: str | None = None,
     accept: Names = None,
@@ -72,7 +75,11 @@ def evaluate(
         split: The share of each arm that a past trial was meant to have, to check its counts by.
         outcomes: A table of orders or events, joined by `id`, in place of a reward column. With
             `sent` and `outcome_date` in `columns`, an event counts for `window` days after its
-            send, and a send waits until that window has closed by the date `as_of`.
+            send, and a send waits until that window has closed by the date `as_of`. With
+            `event_id` in `columns`, the lines, copies and refunds of an order count as one event.
+        amounts: "total" if each row holds its order's total, or "lines" if its rows add up.
+        since: The first date that `outcomes` covers. Earlier sends have no known outcome.
+        exposures: "first" to use only each person's first row, where a row is a visit.
         control: An arm to measure the other arms and the campaign against.
         by: Columns within whose groups to compare the arms as well.
         rule: A column of arms, to learn what it would have earned.

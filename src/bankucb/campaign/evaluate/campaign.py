@@ -6,7 +6,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.consent import consent_columns
-from bankucb.campaign.costs import read_costs
+from bankucb.campaign.costs import read_costs, refuse_spent
 from bankucb.campaign.evaluate.checks import check_availability
 from bankucb.campaign.evaluate.columns import own_column, read_covariates, read_groups
 from bankucb.campaign.evaluate.request import EvaluationRequest
@@ -33,7 +33,8 @@ class Campaign:
     wave_names: list[str]
     reward_name: str
     request: EvaluationRequest
-    blanks: Ints  # for each arm
+    assigned: Ints  # for each arm, with or without a reward
+    blanks: Ints  # likewise, those without one in the waves that are used
     waiting: Ints  # likewise, the sends that are too recent
     features: list[Feature]
     groupings: list[tuple[str, Ints, list[str]]]
@@ -96,7 +97,7 @@ def read_campaign(request: EvaluationRequest, inspect: Inspect | None = None) ->
     if log.people is not None:
         log = replace(log, people=np.unique(log.people, return_inverse=True)[1])
     scores, features = doubly_robust_scores(with_earlier_means(log)), covariates.features(encoded)
-    notes += check_availability(scores, names)
+    notes += check_availability(scores, history)
     # Adjusting for a column that an arm has changed would hide that arm's effect. No test finds
     # every such column, so only those that the user vouches for by name are adjusted for.
     may_adjust = vouched and features and not diagnosis.suspects
@@ -121,6 +122,7 @@ def read_campaign(request: EvaluationRequest, inspect: Inspect | None = None) ->
         reward_name=history.outcome,
         request=request,
         waiting=np.bincount(whole.arms[whole.waiting], minlength=len(names)),
+        assigned=np.bincount(whole.arms, minlength=len(names)),
         blanks=blanks,
         features=features,
         groupings=[read_groups(history, str(name), request) for name in as_list(request.by)],
@@ -153,6 +155,7 @@ def _arm_names(history: History) -> tuple[str, ...]:
 
 
 def _costs(history: History, log: Log, request: EvaluationRequest) -> Floats | None:
+    refuse_spent(request.cost, history, log)
     ends = np.cumsum([len(part.arms) for part in history.parts])[:-1]
     could = np.split(log.known_propensities != 0, ends)
     costs = [

@@ -7,12 +7,15 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, quantile
+from bankucb.logs.assigned import WAVE
+from bankucb.logs.reading.history import History
 from bankucb.logs.scores import Scores
 from bankucb.logs.thresholds import LENIENT_FALSE_ALARMS
 from bankucb.tables.spelling import listed
 from bankucb.warnings import (
     BankucbWarning,
     OverlapWarning,
+    Remark,
     SeasonWarning,
 )
 
@@ -20,21 +23,28 @@ _FEW_EFFECTIVE_ROWS = 30
 _LARGE_SHARE = 0.25
 
 
-def check_availability(scores: Scores, names: Sequence[str]) -> list[BankucbWarning]:
-    why = ", as their block had none" * (scores.log.blocks is not None)
-    notes: list[BankucbWarning] = []
+def check_availability(scores: Scores, history: History) -> list[Remark]:
+    """Say which arms were closed to some rows. Every row of `history` has a reward.
+
+    Within a wave that we assigned, only `eligible` can have closed them, so that is just a note.
+    """
     could = scores.available.mean(axis=0)
-    if closed := [
-        f"{names[arm]} ({1 - could[arm]:.1%})" for arm in range(len(names)) if could[arm] < 1
-    ]:
-        notes.append(
-            OverlapWarning(
-                f"Some rows could not get these arms{why}: {listed(closed)}. The value of such an "
-                "arm is for the other rows only, so go by the differences, which compare two arms "
-                "on the rows that could get both."
-            )
-        )
-    return notes
+    names = history.arm_names
+    closed = [
+        f"{name} ({1 - share:.1%})" for name, share in zip(names, could, strict=True) if share < 1
+    ]
+    if not closed:
+        return []
+    why = ", as their block had none" if scores.log.blocks is not None else ""
+    message = (
+        f"Some rows could not get these arms{why}: {listed(closed)}. The value of such an arm is "
+        "for the other rows only, so go by the differences, which compare two arms on the rows "
+        "that could get both."
+    )
+    others = history.rows_of([part for part in history.parts if not part.logged(WAVE)])
+    is_in_each_wave = all(np.bincount(scores.log.waves, each).all() for each in scores.available.T)
+    is_declared = is_in_each_wave and scores.available[others].all()
+    return [message if is_declared else OverlapWarning(message)]
 
 
 def drifting_leads(
@@ -73,7 +83,7 @@ def check_weights(arms: pd.DataFrame) -> list[BankucbWarning]:
     """`arms` is the table of arms. Those with no interval have been flagged enough."""
     arms = arms[arms["low"].notna()]
     notes: list[BankucbWarning] = []
-    few = arms[arms["effective_rows"] < np.minimum(_FEW_EFFECTIVE_ROWS, arms["assigned"] / 2)]
+    few = arms[arms["effective_rows"] < np.minimum(_FEW_EFFECTIVE_ROWS, arms["rewarded"] / 2)]
     if len(few):
         sizes = [f"{row.arm} ({row.effective_rows:.0f})" for row in few.itertuples()]
         notes.append(

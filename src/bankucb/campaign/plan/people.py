@@ -59,7 +59,8 @@ def read_people(people: Source, spec: Spec) -> People:
     request = replace(undated, columns={"sent": spec.column_of("sent") or SENT})
     inputs = read_inputs(undated)
     table, history = inputs.batch, inputs.history
-    notes = [f"List of {counted(len(table), 'row')}.", *table.notes, *check_batch(history, table)]
+    notes = [f"List of {counted(len(table), 'row')}.", *table.notes, *inputs.notes]
+    notes += check_batch(history, table)
     stated, clusters = read_limits(request, table), clusters_of(request, table)
     notes += check_reversed(stated.consent_columns, request.arm_names)
     own = own_columns(table, request.arm_names)
@@ -82,7 +83,7 @@ def check_waves(table: RawTable, waves: Ints, keys: LimitKeys) -> list[Limits]:
         try:
             found.append(limits := read_limits(keys, rows).limits)
             clusters = clusters_of(keys, rows)
-            drawn = clusters.limits(limits) if clusters else limits
+            drawn = clusters.limits(limits, keys.worth) if clusters else limits
             check_feasible(drawn, len(drawn.allowed(len(rows))))
         except InputError as error:
             raise InputError(f"Wave {wave + 1}, of {counted(len(rows), 'row')}: {error}") from None

@@ -16,7 +16,7 @@ from bankucb.errors import SettingError, check_integer, check_number
 from bankucb.logs.diagnostics.suite import diagnose
 from bankucb.logs.log import cell_sums
 from bankucb.logs.reading.history import read_history
-from bankucb.logs.reading.options import ROLES, LogOptions
+from bankucb.logs.reading.options import EVENT_ROLES, ROLES, LogOptions
 from bankucb.logs.reading.sources import Source, Sources
 from bankucb.logs.scores import ENOUGH_EVENTS, count_events
 from bankucb.tables.options import ReadKeys
@@ -101,9 +101,9 @@ class PlanRequest(Spec):
         spec = Spec.of(vars(self), goal=self.goal or BALANCED)
         if self.history is not None:
             own = {role: name for role, name in self.column_names.items() if role not in ROLES}
-            spec = replace(spec, columns=own, outcomes=None)
+            spec = replace(spec, columns=own, outcomes=None, since=None)
         # Each wave will be dated, and a table of events may be named later.
-        has_events = any(role.startswith("outcome_") for role in spec.column_names)
+        has_events = any(role in EVENT_ROLES for role in spec.column_names)
         spec.check_needs(["columns.sent", "outcomes"] if has_events else ["columns.sent"])
         return spec
 

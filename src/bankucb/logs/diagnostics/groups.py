@@ -143,7 +143,9 @@ def check_clusters(history: History, log: Log, clusters: list[Cluster]) -> list[
             said.append(
                 "If its value decided the arm, nothing was drawn and no comparison is fair."
             )
-        elif name != options.id:
+        elif name == options.id:
+            said.append(f"If a row is a visit of one person, set {options.to_keep_first(name)}.")
+        else:
             fix = (
                 options.to_accept("clusters")
                 if first.count > log.n_arms

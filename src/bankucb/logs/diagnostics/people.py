@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from bankucb._support.arrays import Floats, Ints
+from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.errors import InputError
 from bankucb.logs.log import Log, numbered, with_another_arm
 from bankucb.logs.reading.history import History
@@ -80,9 +80,7 @@ def check_people(history: History, log: Log, explained: Collection[str]) -> list
         is_id = is_named_as_identifier(name) or name_key(name) in _PERSONAL_IDS
         if not is_id or parts[0].row_names or name_key(name) in settled:
             continue
-        is_personal = (_PEOPLE | _DEVICES) & set(name_words(name)) or name_key(
-            name
-        ) in _PERSONAL_IDS
+        is_personal = is_named_as_person(name)
         if name in explained and not is_personal:
             continue
         people = id_numbers(parts)
@@ -101,14 +99,24 @@ def check_people(history: History, log: Log, explained: Collection[str]) -> list
     return remarks
 
 
+def is_named_as_person(name: str) -> bool:
+    """Return whether a column's name says that it identifies a person, or a person's device."""
+    return bool((_PEOPLE | _DEVICES) & set(name_words(name))) or name_key(name) in _PERSONAL_IDS
+
+
+def is_plainly_drawn(history: History, log: Log) -> Bools:
+    """Mark the rows of a fixed trial or of our own waves. Another log may adapt from row to row."""
+    rows = log.is_empirical | log.is_fixed
+    rows[history.rows_of([part for part in history.parts if part.was_assigned_here])] = True
+    return rows
+
+
 def _under_two_arms(history: History, log: Log, people: Ints, name: str) -> list[Remark]:
     """A log whose chances vary from row to row drew each row anew, and is no single trial."""
     options = history.options
     if options.accepts("two_arms") or np.bincount(people).max() < 2:
         return []
-    rows = log.is_empirical | log.is_fixed
-    rows[history.rows_of([part for part in history.parts if part.was_assigned_here])] = True
-    if not rows.any():
+    if not (rows := is_plainly_drawn(history, log)).any():
         return []
     sends = numbered(people[rows], log.waves[rows], history.send_days[rows])
     count = len(np.unique(people[rows][with_another_arm(sends, log.arms[rows])]))
@@ -119,8 +127,8 @@ def _under_two_arms(history: History, log: Log, people: Ints, name: str) -> list
     if count < LEAST_UNDER_TWO_ARMS * total:
         return [f"{finding}, too few to matter."] * bool(count)
     message = (
-        f"{finding}, which blurs the gap between the arms. Keep the arm that each was given "
-        "first, in one row. If these were separate sends, set "
+        f"{finding}, which blurs the gap between the arms. To keep the arm that each was given "
+        f"first, set {options.to_keep_first(name)}. If these were separate sends, set "
         f"{options.to_set('columns.wave', 'COLUMN')}, or {options.to_accept('two_arms')} if each "
         "row was drawn anew."
     )

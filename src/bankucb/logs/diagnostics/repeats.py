@@ -126,9 +126,10 @@ def _check_within(history: History, people: list[tuple[Ints, bool]]) -> list[Ban
             notes.append(
                 RepeatsWarning(
                     f"{part.source} repeats {counted(copies, 'row')} with the same id, arm and "
-                    "reward. Remove any copies. If they are different sends, name the column that "
-                    "tells them apart in columns.wave; if they were drawn as one, name the ids in "
-                    "cluster."
+                    "reward. Remove any copies. If a row is a visit, set "
+                    f"{history.options.to_set('exposures', 'first')}. If they are different sends, "
+                    "name the column that tells them apart in columns.wave; if they are different "
+                    "people who were drawn as one, name the ids in cluster."
                 )
             )
     return notes

@@ -10,6 +10,7 @@ from bankucb.errors import InputError
 from bankucb.estimators.outliers import beyond_the_tail
 from bankucb.logs.log import Log, design_effect, numbered
 from bankucb.logs.reading.history import History
+from bankucb.logs.reading.measurements import are_measurements
 from bankucb.logs.thresholds import FALSE_ALARMS, LENIENT_FALSE_ALARMS
 from bankucb.tables.encoding.dates import DAY, day_text
 from bankucb.tables.spelling import counted, listed
@@ -87,16 +88,20 @@ def check_blanks(history: History) -> list[BankucbWarning]:
     where = listed(
         [name for name, is_odd in zip(history.wave_names, odd, strict=True) if is_odd], 3
     )
-    return [
-        MissingRewardWarning(
-            f"{blanks[odd].sum():,} of {(blanks + known)[odd].sum():,} rewards are blank and "
-            f"{'hardly any' if zeros[odd].any() else 'none'} is 0 (wave {where}). Blank rows are "
-            "left out, so an arm is judged only on those who responded. If a blank means that "
-            f"nothing was earned, set {prefix}blank_rewards=zero; if it means not known yet, "
-            "blank_rewards=skip.",
-            "the blank rewards",
+    finding = f"{blanks[odd].sum():,} of {(blanks + known)[odd].sum():,} rewards are blank"
+    message = (
+        f"{finding} and {'hardly any' if zeros[odd].any() else 'none'} is 0 (wave {where}). Blank "
+        "rows are left out, so an arm is judged only on those who responded. If a blank means that "
+        f"nothing was earned, set {prefix}blank_rewards=zero; if it means not known yet, "
+        "blank_rewards=skip."
+    )
+    if _is_measured(history):
+        message = (
+            f"{finding} (wave {where}), and the others look like measurements. Blank rows are left "
+            "out, so an arm is judged only on those who were measured. Fill them in, or confirm "
+            f"that with {history.options.to_set('blank_rewards', 'skip')}."
         )
-    ]
+    return [MissingRewardWarning(message, "the blank rewards")]
 
 
 def check_blanks_by_arm(history: History, log: Log) -> list[BankucbWarning]:
@@ -115,12 +120,16 @@ def check_blanks_by_arm(history: History, log: Log) -> list[BankucbWarning]:
         return []
     shares = blanks.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
     rates = [f"{names[arm]} {shares[arm]:.1%}" for arm in np.argsort(-shares) if telling[arm]]
+    fix = (
+        f"Fill them in, or set {prefix}blank_rewards=zero if a blank means that nothing was earned."
+    )
+    if history.options.blank_rewards == "skip" or _is_measured(history):
+        fix = "Fill in those that can be found, and ask why one arm lost more."
     return [
         MissingRewardWarning(
             f"The share of blank rewards differs by arm: {listed(rates, 6)}. Blank rows are left "
             "out, so the arms may be compared on unlike people, and no interval allows for that. "
-            f"Fill them in, or set {prefix}blank_rewards=zero if a blank means that nothing was "
-            "earned.",
+            f"{fix}",
             "the blank rewards",
         )
     ]
@@ -176,6 +185,11 @@ def check_empty_waves(history: History, log: Log | None) -> list[BankucbWarning]
         )
         if which
     ]
+
+
+def _is_measured(history: History) -> bool:
+    is_known = ~np.isnan(history.rewards)
+    return are_measurements(history.outcome, history.rewards[is_known], float(is_known.mean()))
 
 
 def _inflation(log: Log, values: Floats) -> float:

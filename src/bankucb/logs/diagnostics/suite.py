@@ -5,6 +5,7 @@ import numpy as np
 from bankucb.logs.design import describe_design, planned_shares
 from bankucb.logs.diagnostics.covariates import Diagnosis, check_covariates
 from bankucb.logs.diagnostics.direction import check_direction
+from bankucb.logs.diagnostics.exposures import check_clocks, check_rows_a_person
 from bankucb.logs.diagnostics.groups import check_clusters, find_groups
 from bankucb.logs.diagnostics.people import check_people, check_totals
 from bankucb.logs.diagnostics.repeats import check_repeats
@@ -19,6 +20,7 @@ from bankucb.logs.diagnostics.sample_ratio import check_sample_ratio, check_unna
 from bankucb.logs.log import Log
 from bankucb.logs.reading.history import History
 from bankucb.tables.encoding.features import Encoded
+from bankucb.tables.spelling import name_key
 from bankucb.warnings import Remark
 
 
@@ -38,13 +40,13 @@ def diagnose(
     ['missing_reward']
     """
     planned_shares(history)  # a bad split is refused, whatever else is wrong
-    due = history.keep(~history.waiting)
+    due = history.keep(history.is_due)
     rewarded, options = due.rewarded(), history.options
     copies, overlaps = check_repeats(rewarded)
     copies = [] if options.id == options.cluster else copies  # a cluster's rows are no copies
     if len(rewarded) and (totals := check_totals(rewarded)):
         return Diagnosis([*totals], [])  # every other check takes a row for a person
-    due_log = None if log is None else log.take(~history.waiting)
+    due_log = None if log is None else log.take(history.is_due)
     remarks: list[Remark] = [*check_outliers(due), *check_kinds(due), *check_blanks(due)]
     remarks += [*check_empty_waves(due, due_log), *check_direction(history)]
     if log is None or due_log is None or not len(rewarded):
@@ -53,17 +55,28 @@ def diagnose(
     known = log.take(~np.isnan(log.rewards))
     propensities = check_unnamed_propensities(rewarded, known)
     groups = find_groups(history, log, propensities)
-    copies = [] if options.id in groups.names else copies
+    # Rows or dates that follow from the arm also look like clusters, which would be bad advice.
+    visits, clocks = check_rows_a_person(history, log), check_clocks(history, log)
+    explained = {name_key(str(options.id))} if visits else set()
+    if clocks:
+        explained.add(name_key(str(options.column_of("sent"))))
+    clusters = [each for each in groups.clusters if name_key(each.name) not in explained]
+    copies = [] if visits or options.id in groups.names else copies
     remarks = [
         *describe_design(history),
-        *check_clusters(history, log, groups.clusters),
+        *(visits or clocks),
+        *check_clusters(history, log, clusters),
         *copies,
         *overlaps,
         *remarks,
     ]
     remarks += check_people(history, log, [*groups.names, *groups.uneven])
     remarks += check_blanks_by_arm(due, due_log)
-    if any(each.count > log.n_arms and not each.is_ruled for each in groups.clusters):
+    if (
+        visits
+        or clocks
+        or any(each.count > log.n_arms and not each.is_ruled for each in groups.clusters)
+    ):
         # The rest would count rows that were drawn as one, and only say so in other words.
         return Diagnosis(remarks, groups.names, groups.names)
     remarks += [*check_sample_ratio(history, log), *propensities.values()]

@@ -1,15 +1,14 @@
-"""Signs that a join has lost events, counted them twice, or favoured the quick arm."""
+"""Signs that a join has lost events, or favoured the quick arm."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc
 
-from bankucb._support.arrays import Bools, Ints
+from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.logs.log import group_means, ranked
 from bankucb.logs.reading.event_times import Times
-from bankucb.logs.reading.fingerprints import cell_numbers, combined
-from bankucb.logs.reading.ids import spelt_otherwise
+from bankucb.logs.reading.ids import has_capitalised_addresses, id_numbers, spelt_otherwise
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.columns import Column, RawTable
@@ -20,7 +19,7 @@ from bankucb.warnings import (
     BankucbWarning,
     IdWarning,
     MissingRewardWarning,
-    RepeatsWarning,
+    Remark,
     RewardWarning,
 )
 
@@ -28,48 +27,38 @@ _FEW = 0.01  # of the events, at which a fault is no longer put down to coincide
 FARTHEST_ZONE = 14 * 3600
 
 
-def check_overlapping(
-    events: list[RawTable], actors: Ints, options: LogOptions
-) -> list[BankucbWarning]:
-    """Two exports may cover the same days. That matters only where amounts are added up."""
-    if len(events) < 2 or not options.column_of("outcome_value") or options.accepts("repeats"):
-        return []
-    shared = [[table.named(column.name) for table in events] for column in events[0].columns]
-    cells = [
-        cell_numbers([found[0] for found in each])
-        for each in shared
-        if all(each) and not each[0][0].row_names
-    ]
-    rows, files = combined(actors, *cells), np.repeat(range(len(events)), list(map(len, events)))
-    copies = len(np.unique(combined(rows, files))) - len(np.unique(rows))
-    message = (
-        f"The tables in outcomes have {counted(copies, 'row')} in common, which would count "
-        f"double. Remove the copies, or set {options.to_accept('repeats')} if they are different "
-        "events."
-    )
-    doubt = "events that count double" * (copies > _FEW * len(rows))
-    return [RepeatsWarning(message, doubt)] * bool(copies)
-
-
-def check_spelling(
-    ours: list[Column], theirs: list[Column], matched: Bools
-) -> list[BankucbWarning]:
+def check_spelling(ours: list[Column], theirs: list[Column], matched: Bools) -> list[Remark]:
+    """Warn of events whose id the history has only in other capitals, or as 1,234."""
     ends = np.cumsum([len(column.cells) for column in theirs])[:-1]
     for column, is_matched in zip(theirs, np.split(matched, ends), strict=True):
         alike = spelt_otherwise(replace(column, cells=column.cells.filter(~is_matched)), ours)
         if alike.any():
             cell = column.describe(int(np.flatnonzero(~is_matched)[alike.argmax()]))
+            count = round(alike.mean() * (~is_matched).sum())  # a long table is sampled
             message = (
                 f"{cell}, which the history has only in another spelling. Such events count for "
-                "nobody. Write the ids alike, or remove those events if they are other people's."
+                f"nobody, and that table has {count:,}. Write the ids alike in both tables, or "
+                "remove those events if they are other people's."
             )
-            return [
-                IdWarning(
-                    message,
-                    "ids that are spelt otherwise" * bool(alike.sum() > _FEW * matched.sum()),
-                )
-            ]
+            is_many = count > _FEW * matched.sum()
+            return [IdWarning(message, "ids that are spelt otherwise" if is_many else "")]
     return []
+
+
+def describe_letter_case(
+    ours: list[Column], theirs: list[Column], people: Ints, actors: Ints
+) -> list[Remark]:
+    """Count the events whose e-mail address matches a send's only if letter case is ignored."""
+    if not any(has_capitalised_addresses(column) for column in (*ours, *theirs)):
+        return []
+    sent_as, exported_as = np.split(id_numbers([*ours, *theirs], exact_case=True), [len(people)])
+    count = int(np.isin(actors, people).sum() - np.isin(exported_as, sent_as).sum())
+    if not count:
+        return []
+    return [
+        f"In {counted(count, 'row')} of outcomes, the e-mail address is the history's in another "
+        "letter case, and is matched all the same."
+    ]
 
 
 def check_zones(is_near: Bools) -> list[BankucbWarning]:
@@ -83,12 +72,14 @@ def check_zones(is_near: Bools) -> list[BankucbWarning]:
     return [MissingRewardWarning(message, "the missing time zones")] * is_telling
 
 
-def check_delays(times: Times, send: Ints, arms: Ints, options: LogOptions) -> list[BankucbWarning]:
+def check_delays(
+    times: Times, happened: Floats, send: Ints, arms: Ints, options: LogOptions
+) -> list[BankucbWarning]:
     """Without a window, recent sends have yet to show a slow arm's events (Kruskal and Wallis)."""
     if options.window is not None or (counts := send >= 0).sum() < 30:
         return []
     first = np.full(len(arms), np.inf)
-    np.minimum.at(first, send[counts], times.happened[counts] - times.sent[send[counts]])
+    np.minimum.at(first, send[counts], happened[counts] - times.sent[send[counts]])
     delays, arms = first[first < np.inf], np.unique(arms[first < np.inf], return_inverse=True)[1]
     mean_ranks = group_means(arms, ranked(delays))
     surprise, slowest = np.bincount(arms) @ mean_ranks**2, mean_ranks.argmax()

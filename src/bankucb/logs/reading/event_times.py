@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from bankucb._support.arrays import Floats, Ints
+from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.reading.event_table import role_columns
 from bankucb.logs.reading.options import LogOptions
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.dates import DAY, Moments, day_text, parse_moments
@@ -24,6 +25,9 @@ class Times:
     sent: Floats  # NaN in a wave that has not gone out
     happened: Floats
     send_days: Ints  # as written
+    since: float  # the first moment that the events cover, if the user said; otherwise -inf
+    is_before_since: Bools  # for each send
+    first_event: float  # but for a few far earlier ones
     as_of: float  # the last moment that the events cover
     window: float
     lacks_zones: bool  # some times have one, and many do not
@@ -31,7 +35,7 @@ class Times:
 
 
 def read_times(sends: list[RawTable], events: list[RawTable], options: LogOptions) -> Times:
-    sent = _send_times(role_columns(sends, "sent", options))
+    sent = send_moments(role_columns(sends, "sent", options))
     happened = parse_moments(role_columns(events, "outcome_date", options)) if events else sent
     at, later, lacks_zones = sent.seconds, happened.seconds, False
     if not (sent.has_clock and happened.has_clock):
@@ -41,7 +45,7 @@ def read_times(sends: list[RawTable], events: list[RawTable], options: LogOption
         zoned = [~np.isnan(m.offsets[~m.is_day & ~np.isnan(m.seconds)]) for m in (sent, happened)]
         lacks_zones = any(map(np.any, zoned)) and any(each.mean() < 0.99 for each in zoned)
         if all(map(np.any, zoned)):
-            at, later = at - _offsets(sent), later - _offsets(happened)
+            at, later = at - zone_offsets(sent), later - zone_offsets(happened)
     today = moment_of(date.today())
     if options.as_of is not None:
         as_of, why = moment_of(options.as_of), "as_of"
@@ -54,17 +58,49 @@ def read_times(sends: list[RawTable], events: list[RawTable], options: LogOption
     window, within = np.inf, "at any time; set window to give each send the same number of days"
     if options.window is not None:
         window, within = options.window * DAY, f"within {options.window:g} days"
-    note = f"Outcomes are as of {day_text(as_of)} ({why}). They count after a send, {within}."
+    since, first_event, begin = -np.inf, -np.inf, "are"
+    if events:
+        backwards, strays = _last_but_for_strays(-later[~np.isnan(later)], True)
+        first_event = -backwards
+        source = "the first event" + (f" but for {strays:,} far earlier" if strays else "")
+        advice = "set since if the table begins sooner"
+        begin = f"begin on {day_text(first_event)} ({source}; {advice}), and are"
+    if options.since is not None:
+        since = _read_since(options.since, as_of)
+        begin = f"begin on {day_text(since)} (since), and are"
+    note = f"Outcomes {begin} as of {day_text(as_of)} ({why}). They count after a send, {within}."
     days = np.nan_to_num(sent.seconds // DAY).clip(0).astype(np.int64)
-    return Times(at, later, days, as_of, window, lacks_zones, note)
+    is_early = sent.seconds < since
+    return Times(at, later, days, since, is_early, first_event, as_of, window, lacks_zones, note)
 
 
-def role_columns(tables: list[RawTable], role: str, options: LogOptions) -> list[Column]:
-    return [table.find_named(f"columns.{role}", str(options.column_of(role))) for table in tables]
+def _read_since(value: object, as_of: float) -> float:
+    since = moment_of(value, "since")
+    if since % DAY == DAY - 1:  # here a date stands for the start of its day
+        since -= DAY - 1
+    if since > as_of:
+        raise SettingError(
+            f"since is {day_text(since)}, but the outcomes end on {day_text(as_of)}. Set it to the "
+            "first date that they cover."
+        )
+    return since
 
 
-def _send_times(columns: list[Column]) -> Moments:
-    """A file without any date has not gone out yet, unless all are so."""
+def latest_before(people: Ints, times: Floats, others: Ints, other_times: Floats) -> Ints:
+    """Return, for each of `others`, the index of that person's latest entry by then, or -1."""
+    start, end = times.min() - 1, times.max()
+    span = int(end - start) + 1
+    keys = people * span + (times - start).astype(np.int64)
+    wanted = others * span + (np.nan_to_num(other_times).clip(start, end) - start).astype(np.int64)
+    order, by_size = np.argsort(keys, kind="stable"), np.argsort(wanted)
+    places = np.empty(len(wanted), np.int64)
+    places[by_size] = np.searchsorted(keys[order], wanted[by_size], "right")  # far faster in order
+    found = np.append(-1, order)[places]
+    return np.where(people[found] == others, found, -1)
+
+
+def send_moments(columns: list[Column]) -> Moments:
+    """Return the times of the sends. A file without any has not gone out yet, unless all are so."""
     sent = parse_moments(columns)
     blanks = np.isnan(sent.seconds)
     ends = np.cumsum([len(column.cells) for column in columns])[:-1]
@@ -77,20 +113,28 @@ def _send_times(columns: list[Column]) -> Moments:
     return sent
 
 
-def _offsets(moments: Moments) -> Floats:
-    """A time without a zone is taken to be in its column's usual one."""
+def zone_offsets(moments: Moments) -> Floats:
+    """Return each time's offset from UTC. One without a zone is in its column's usual one."""
     return np.nan_to_num(moments.offsets, nan=float(np.nanmedian(moments.offsets)))
 
 
 def _reach(happened: Floats, options: LogOptions) -> tuple[float, str]:
-    """A mistyped date must not make every send look old enough. Too early a one only holds back."""
-    few = max(len(happened) // 100, min(3, len(happened) // 20)) * (options.window is not None)
-    last = np.sort(happened)[-few - 1 :] if few else np.empty(0)
-    advice = "set as_of if the table goes further"
+    """Return how far the events reach, and how that was found.
+
+    A mistyped date must not make every send look old enough. Too early a one only holds back.
+    """
+    last, strays = _last_but_for_strays(happened, options.window is not None)
+    source = "the latest event" + (f" but for {strays:,} far later" if strays else "")
+    return last, f"{source}; set as_of if the table goes further"
+
+
+def _last_but_for_strays(times: Floats, may_skip: bool) -> tuple[float, int]:
+    """Return the last time, but for a few that follow a long silence, and the number of those."""
+    few = max(len(times) // 100, min(3, len(times) // 20)) if may_skip else 0
+    last = np.sort(times)[-few - 1 :] if few else np.empty(0)
     if len(silences := np.flatnonzero(np.diff(last) > _LONG_SILENCE)):
-        strays = len(last) - 1 - silences[0]
-        return float(last[silences[0]]), f"the latest event but for {strays:,} far later; {advice}"
-    return float(happened.max(initial=0)), f"the latest event; {advice}"
+        return float(last[silences[0]]), len(last) - 1 - int(silences[0])
+    return float(times.max()) if len(times) else 0.0, 0
 
 
 def moment_of(value: object, key: str = "as_of") -> float:

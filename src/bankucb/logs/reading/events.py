@@ -6,20 +6,22 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.errors import InputError, SettingError
-from bankucb.logs.reading.event_checks import (
-    FARTHEST_ZONE,
-    check_delays,
-    check_overlapping,
-    check_spelling,
-    check_unused_dates,
-    check_zones,
+from bankucb.errors import InputError
+from bankucb.logs.reading import event_checks, order_checks
+from bankucb.logs.reading.event_table import (
+    Events,
+    other_columns,
+    read_event_tables,
+    role_columns,
+    table_numbers,
 )
-from bankucb.logs.reading.event_times import Times, read_times, role_columns
+from bankucb.logs.reading.event_times import Times, latest_before, read_times
+from bankucb.logs.reading.export_span import find_lost_days, find_responses
 from bankucb.logs.reading.ids import check_damaged_ids, id_numbers, unknown_ids
+from bankucb.logs.reading.measurements import are_measurements, check_readings
 from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.reading.orders import merge_orders
 from bankucb.logs.reading.parts import Part
-from bankucb.logs.reading.sources import named_sources, read_named_table
 from bankucb.tables.columns import Column, RawTable, describe_cell
 from bankucb.tables.encoding.dates import DAY
 from bankucb.tables.encoding.targets import parse_rewards
@@ -35,6 +37,19 @@ class Outcomes:
     dating: str = ""  # a note on how far they reach, if they are dated
 
 
+@dataclass(frozen=True, eq=False)
+class _Join:
+    """The events, each with the send that it belongs to."""
+
+    tables: list[RawTable]
+    events: Events
+    in_window: Ints  # for each event, the send in whose window it falls, or -1
+    counts_for: Ints  # likewise, but -1 also where that send still waits
+    is_matched: Bools  # for each event, whether its person is in the history
+    arms: Ints  # for each send
+    has_id: Bools  # likewise
+
+
 def with_late_rewards(
     parts: Sequence[Part], options: LogOptions
 ) -> tuple[list[Part], list[Remark], Outcomes]:
@@ -48,36 +63,42 @@ def with_late_rewards(
     keys = {"id": options.id if options.outcomes is not None else None}
     keys["columns.sent"] = sent if is_dated else None
     sends = _having(parts, {key: name for key, name in keys.items() if name})
-    events = _read_events(options)
+    tables = read_event_tables(options)
     rewards = np.concatenate([part.rewards for part in sends])
-    notes: list[Remark] = [note for table in events for note in table.notes]
-    times = read_times([part.table for part in sends], events, options) if is_dated else None
-    notes += [times.note] if times else []
-    if events:
-        rewards = _joined(sends, events, times, options, notes)
-    waiting, days = np.zeros(len(rewards), bool), np.zeros(len(rewards), np.int64)
+    notes: list[Remark] = [note for table in tables for note in table.notes]
+    times = read_times([part.table for part in sends], tables, options) if is_dated else None
+    waiting = np.zeros(len(rewards), bool)
+    by_row: dict[str, np.ndarray] = {}
     if times is not None:
+        notes.append(times.note)
         waiting = ~(times.sent + (times.window if options.window else 0) <= times.as_of)
-        days = times.send_days
-    rewards, start, changed = np.where(waiting, np.nan, rewards), 0, {}
-    for part in sends:
-        rows = slice(start, start := start + len(part.arms))
-        roles = {role: at for role, at in part.roles.items() if role != "reward" or not events}
-        is_past = events and not np.nan_to_num(rewards[rows]).any() and np.nansum(part.rewards)
-        if is_past and len(sends) > 1 and not waiting[rows].any():
+        by_row = {"send_days": times.send_days, "send_times": np.nan_to_num(times.sent)}
+    ends = np.cumsum([len(part.arms) for part in sends])
+    rows_of = {p: slice(end - len(p.arms), end) for p, end in zip(sends, ends, strict=True)}
+    if tables:
+        join = _join(sends, tables, times, waiting, options, notes)
+        is_due = ~waiting & join.has_id
+        for part in _past_trials(rows_of, join, waiting):
             notes.append(f"No event is of {part.source}, so it keeps its own rewards.")
-            continue
-        changed[part] = replace(
-            part, roles=roles, rewards=rewards[rows], waiting=waiting[rows], send_days=days[rows]
+            is_due[rows_of.pop(part)] = False
+        rewards, by_row["unexported"] = _rewards(join, is_due, times, options, notes)
+    by_row |= {"rewards": np.where(waiting, np.nan, rewards), "waiting": waiting}
+    changed = {
+        part: replace(
+            part,
+            roles={role: at for role, at in part.roles.items() if role != "reward" or not tables},
+            **{name: values[rows] for name, values in by_row.items()},  # type: ignore[arg-type]
         )
-    if events and (filled := [p.source for p in changed if not np.isnan(p.rewards).all()]):
+        for part, rows in rows_of.items()
+    }
+    if tables and (filled := [p.source for p in changed if not np.isnan(p.rewards).all()]):
         notes.append(
             RewardWarning(
                 f"The rewards in {listed(filled, 3)} are not used, since outcomes takes their "
                 "place. To use them, unset outcomes."
             )
         )
-    outcomes = Outcomes({t.origin.source: t.sha256 for t in events}, times.note if times else "")
+    outcomes = Outcomes({t.origin.source: t.sha256 for t in tables}, times.note if times else "")
     return [changed.get(part, part) for part in parts], notes, outcomes
 
 
@@ -91,80 +112,62 @@ def _having(parts: Sequence[Part], keys: dict[str, str]) -> list[Part]:
     return found
 
 
-def _read_events(options: LogOptions) -> list[RawTable]:
-    roles = options.id, options.column_of("outcome_date"), options.column_of("outcome_value")
-    read = replace(options.read, confirm_encoding=False)  # none of its text is sent on
-    tables = [
-        read_named_table(source, read, list(filter(None, roles)), name)
-        for name, source in named_sources(options.outcomes, "outcomes")
+def _past_trials(rows_of: dict[Part, slice], join: _Join, waiting: Bools) -> list[Part]:
+    """Return the parts that have rewards of their own and no event, beside other parts."""
+    has_event = np.bincount(join.counts_for + 1, minlength=len(waiting) + 1)[1:] > 0
+    return [
+        part
+        for part, rows in rows_of.items()
+        if len(rows_of) > 1 and np.nansum(part.rewards) and not (has_event | waiting)[rows].any()
     ]
-    if options.outcomes is not None and not tables:
-        raise SettingError("outcomes is an empty list. Name the table of orders or events.")
-    hashes = [table.sha256 for table in tables if table.sha256 and len(table)]
-    if len(set(hashes)) < len(hashes):
-        raise InputError(
-            "outcomes has one file twice, so its events would count double. Remove one."
-        )
-    return tables
 
 
-def _joined(
+def _join(
     sends: list[Part],
-    events: list[RawTable],
+    tables: list[RawTable],
     times: Times | None,
+    waiting: Bools,
     options: LogOptions,
     notes: list[Remark],
-) -> Floats:
-    """Whether each send has an event, or the sum of their values. NaN where its id is unknown."""
-    name, tables = str(options.id), [part.table for part in sends]
-    ours, theirs = ([table.find_named("id", name) for table in each] for each in (tables, events))
-    people, actors = np.split(id_numbers([*ours, *theirs]), [sum(map(len, tables))])
-    source = listed([table.origin.source for table in events], 3)
-    sends_of = np.bincount(people, minlength=actors.max(initial=0) + 1)[actors]
-    if not (matched := sends_of > 0).any():
+) -> _Join:
+    """Find each event's send, and add to `notes` what became of the events."""
+    name, sent = str(options.id), [part.table for part in sends]
+    ours, theirs = ([table.find_named("id", name) for table in each] for each in (sent, tables))
+    people, actors = np.split(id_numbers([*ours, *theirs]), [sum(map(len, sent))])
+    source = listed([table.origin.source for table in tables], 3)
+    sends_of = np.bincount(people, minlength=actors.max(initial=0) + 1)
+    if not (is_known := sends_of[actors] > 0).any():
         raise InputError(_no_match(source, ours, theirs))
+    events = _rows_as_events(tables, actors, times, options)
+    if options.column_of("event_id"):
+        events, said = merge_orders(events, tables, options)
+        notes += said
+    matched, arms = sends_of[events.people] > 0, np.concatenate([part.arms for part in sends])
     if times is None:
-        if (sends_of > 1).any():
-            raise InputError(
-                f"{describe_cell(theirs, int((sends_of > 1).argmax()))}, who was sent to more than "
-                "once, and an event can count for only one send.\nName the dates that tell which, "
-                "in columns.sent and columns.outcome_date."
-            )
-        send = np.where(matched, _last_before(people, actors), -1)
+        _refuse_repeated_sends(events, sends_of, theirs, options)
+        in_window = counts_for = latest_before(
+            people, np.zeros(len(people)), events.people, events.times
+        )
         fates = {"count for their id, whatever their date": matched}
-        notes += check_unused_dates(events, options)
+        notes += event_checks.check_unused_dates(tables, options)
     else:
-        if (undated := matched & np.isnan(times.happened)).any():
-            cell = describe_cell(
-                role_columns(events, "outcome_date", options), int(undated.argmax())
-            )
-            raise InputError(
-                f"{cell}, but each event needs its date. Fill it in, or remove the row."
-            )
-        sent = np.nan_to_num(times.sent, nan=times.as_of + DAY)
-        latest = _latest_send(people, sent, actors, times.happened)
-        send, fates = _attributed(latest, sent, matched, times)
-        notes += check_delays(times, send, np.concatenate([p.arms for p in sends]), options)
+        _refuse_undated(events.take(matched), tables, options)
+        starts = np.nan_to_num(times.sent, nan=times.as_of + DAY)
+        latest = latest_before(people, starts, events.people, events.times)
+        in_window, counts_for, fates = _attributed(events, latest, matched, waiting, times)
+        notes += event_checks.check_delays(times, events.times, counts_for, arms, options)
         if times.lacks_zones:
-            later = _latest_send(people, sent, actors, times.happened + FARTHEST_ZONE)
-            notes += check_zones((later != latest)[matched])
-    said = [f"{rows.sum():,} {fate}" for fate, rows in fates.items() if rows.any()]
-    said.append(f"{(~matched).sum():,} matched nobody")
-    notes.append(f"Outcomes {source}: of {counted(len(actors), 'event')}, {'; '.join(said)}.")
-    notes += [*check_overlapping(events, actors, options), *check_spelling(ours, theirs, matched)]
-
-    counts = send >= 0
-    if options.column_of("outcome_value") is None:
-        rewards = np.bincount(send[counts], minlength=len(people)).clip(max=1).astype(float)
-    else:
-        columns = role_columns(events, "outcome_value", options)
-        values = np.concatenate([parse_rewards(column) for column in columns])
-        if (blank := counts & np.isnan(values)).any():
-            cell = describe_cell(columns, int(blank.argmax()))
-            raise InputError(f"{cell}, but the event counts for a send. Fill in its value, or 0.")
-        rewards = np.bincount(send[counts], values[counts], len(people)).astype(float)
-    for damage in check_damaged_ids([*tables, *events], [name]):
-        damage.doubt = "the damaged ids" * any(unknown_ids(each).any() for each in (*ours, *theirs))
+            shifted = events.times + event_checks.FARTHEST_ZONE
+            later = latest_before(people, starts, events.people, shifted)
+            notes += event_checks.check_zones((later != latest)[matched])
+    counts = [f"{rows.sum():,} {fate}" for fate, rows in fates.items() if rows.any()]
+    counts.append(f"{(~matched).sum():,} matched nobody")
+    notes.append(f"Outcomes {source}: of {counted(len(events), 'event')}, {'; '.join(counts)}.")
+    notes += event_checks.describe_letter_case(ours, theirs, people, actors)
+    notes += event_checks.check_spelling(ours, theirs, is_known)
+    for damage in check_damaged_ids([*sent, *tables], [name, options.column_of("event_id")]):
+        if any(unknown_ids(each).any() for each in (*ours, *theirs)):
+            damage.doubt = "the damaged ids"
         notes.append(damage)
     if (unknown := np.concatenate([unknown_ids(column) for column in ours])).any():
         notes.append(
@@ -173,42 +176,127 @@ def _joined(
                 "id, so those are left out. Fill in the ids."
             )
         )
-    return np.where(unknown, np.nan, rewards)
+    return _Join(tables, events, in_window, counts_for, matched, arms, ~unknown)
+
+
+def _rows_as_events(
+    tables: list[RawTable], people: Ints, times: Times | None, options: LogOptions
+) -> Events:
+    count = len(people)
+    values = np.ones(count)
+    if options.column_of("outcome_value"):
+        columns = role_columns(tables, "outcome_value", options)
+        values = np.concatenate([parse_rewards(column) for column in columns])
+    happened = np.zeros(count) if times is None else times.happened
+    return Events(np.arange(count), people, happened, values, np.zeros(count, bool))
 
 
 def _attributed(
-    send: Ints, sent: Floats, matched: Bools, times: Times
-) -> tuple[Ints, dict[str, Bools]]:
-    """Each event's latest send, or -1 if it does not count; and the events by their fate."""
-    follows = matched & (send >= 0)
-    is_known = times.happened <= times.as_of
-    in_window = follows & is_known & (times.happened - sent[send] <= times.window)
-    waits = in_window & np.isfinite(times.window) & (sent[send] + times.window > times.as_of)
-    return np.where(in_window & ~waits, send, -1), {
+    events: Events, latest: Ints, matched: Bools, waiting: Bools, times: Times
+) -> tuple[Ints, Ints, dict[str, Bools]]:
+    """Return each event's send as `_Join` has it, twice, and the events by their fate."""
+    follows = matched & (latest >= 0)
+    is_known = events.times <= times.as_of
+    in_window = follows & is_known & (events.times - times.sent[latest] <= times.window)
+    waits = in_window & waiting[latest]
+    fates = {
         "count": in_window & ~waits,
         "belong to sends that wait": waits,
         "came before any send": matched & ~follows,
         "came too late": follows & ~in_window,
     }
+    return np.where(in_window, latest, -1), np.where(in_window & ~waits, latest, -1), fates
 
 
-def _latest_send(people: Ints, sent: Floats, actors: Ints, happened: Floats) -> Ints:
-    """For each event, the last send to that person by then, or -1."""
-    start, end = sent.min() - 1, sent.max()
-    span = int(end - start) + 1
-    since = np.nan_to_num(happened).clip(start, end) - start
-    send = _last_before(
-        people * span + (sent - start).astype(np.int64), actors * span + since.astype(np.int64)
-    )
-    return np.where(people[send] == actors, send, -1)
+def _rewards(
+    join: _Join, is_due: Bools, times: Times | None, options: LogOptions, notes: list[Remark]
+) -> tuple[Floats, Bools]:
+    """Return each send's reward, or NaN, and the sends whose window the exports do not cover."""
+    events, send, name = join.events, join.counts_for, options.column_of("outcome_value")
+    has_value = (send >= 0) & ~np.isnan(events.values)
+    counts = np.bincount(send[has_value], minlength=len(is_due))
+    is_measured = name is not None and _are_readings(join, has_value, counts[is_due], options)
+    skips = name is not None and options.blank_rewards == "skip"
+    unexported = np.zeros(len(is_due), bool)
+    if times is not None:
+        responses = find_responses(times, join.arms, join.in_window, events.times, ~join.is_matched)
+        # A reading is often due weeks after the send, and a missing one is never taken for 0.
+        files = None if is_measured or skips else table_numbers(join.tables)
+        unexported, said = find_lost_days(responses, is_due, times, files, options)
+        notes += said
+    is_known = is_due & ~unexported
+    if name is None:
+        if options.blank_rewards == "skip":
+            notes.append(
+                "Without columns.outcome_value, a send with no event is a no, not a blank."
+            )
+        return np.where(is_known, counts > 0, np.nan), unexported
+    if options.blank_rewards is None:
+        _refuse_blank_values(join, is_measured, options)
+    notes += check_readings(is_measured, counts[is_known], options)
+    if not is_measured:
+        notes += _check_orders(join, options)
+    sums = np.bincount(send[has_value], events.values[has_value], len(is_due))
+    if skips:
+        is_known &= counts > 0
+    return np.where(is_known, sums, np.nan), unexported
 
 
-def _last_before(keys: Ints, wanted: Ints) -> Ints:
-    """The index of the largest key that is at most each wanted one, or -1."""
-    order, by_size = np.argsort(keys, kind="stable"), np.argsort(wanted)
-    places = np.empty(len(wanted), np.int64)
-    places[by_size] = np.searchsorted(keys[order], wanted[by_size], "right")  # far faster in order
-    return np.append(-1, order)[places]
+def _are_readings(join: _Join, has_value: Bools, counts: Ints, options: LogOptions) -> bool:
+    """Return whether the values are measurements. A table with order numbers is a shop's."""
+    names = [options.column_of("event_id") or "", *other_columns(join.tables, options)]
+    if not len(counts) or any(map(order_checks.is_named_as_sale, names)):
+        return False
+    name, values = str(options.column_of("outcome_value")), join.events.values[has_value]
+    return are_measurements(name, values, float(np.mean(counts > 0)))
+
+
+def _check_orders(join: _Join, options: LogOptions) -> list[Remark]:
+    events, send, tables = join.events, join.counts_for, join.tables
+    repeats = order_checks.check_overlapping(events, tables, options)
+    if not any(getattr(each, "doubt", "") for each in repeats):
+        repeats += order_checks.check_lines(events, send, join.arms, tables, options)
+    return [
+        *repeats,
+        *order_checks.check_late_refunds(events, send, tables, options),
+        *order_checks.mention_refund_columns(tables, options),
+    ]
+
+
+def _refuse_repeated_sends(
+    events: Events, sends_of: Ints, theirs: list[Column], options: LogOptions
+) -> None:
+    if (is_unclear := sends_of[events.people] > 1).any():
+        raise InputError(
+            f"{describe_cell(theirs, int(events.rows[is_unclear.argmax()]))}, who was sent to more "
+            "than once, and an event can count for only one send.\nName the dates that tell which, "
+            "in columns.sent and columns.outcome_date. If a row of the history is a visit and not "
+            f"a send, set {options.to_set('exposures', 'first')}."
+        )
+
+
+def _refuse_undated(events: Events, tables: list[RawTable], options: LogOptions) -> None:
+    if (undated := np.isnan(events.times)).any():
+        columns = role_columns(tables, "outcome_date", options)
+        raise InputError(
+            f"{describe_cell(columns, int(events.rows[undated.argmax()]))}, but each event needs "
+            "its date. Fill it in, or remove the row.\nIf only an order's first line has the date, "
+            f"{order_checks.to_name_orders(tables, options)}."
+        )
+
+
+def _refuse_blank_values(join: _Join, is_measured: bool, options: LogOptions) -> None:
+    if not (blank := (join.counts_for >= 0) & np.isnan(join.events.values)).any():
+        return
+    columns = role_columns(join.tables, "outcome_value", options)
+    cell = describe_cell(columns, int(join.events.rows[blank.argmax()]))
+    fix = f"If the reading is missing, set {options.to_set('blank_rewards', 'skip')}."
+    if not is_measured:
+        fix = (
+            "If only an order's first line has its total, "
+            f"{order_checks.to_name_orders(join.tables, options)}."
+        )
+    raise InputError(f"{cell}, but the event counts for a send. Fill in its value.\n{fix}")
 
 
 def _no_match(source: str, ours: list[Column], theirs: list[Column]) -> str:

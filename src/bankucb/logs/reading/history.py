@@ -12,6 +12,7 @@ from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.logs.assigned import ESTIMATE, PROBABILITY_OF, REWARD, offered_arms
 from bankucb.logs.reading.arms import BLANK, OTHER, RETIRED, arm_numbers, check_respelt, find_arms
 from bankucb.logs.reading.events import Outcomes, with_late_rewards
+from bankucb.logs.reading.exposures import first_exposures
 from bankucb.logs.reading.fingerprints import combined, name_numbers
 from bankucb.logs.reading.ids import check_damaged_ids, id_numbers
 from bankucb.logs.reading.options import LogOptions
@@ -92,6 +93,20 @@ class History:
     def waiting(self) -> Bools:
         """The sends that are too recent to have a reward."""
         return _joined([part.waiting for part in self.parts], bool)
+
+    @cached_property
+    def unexported(self) -> Bools:
+        """The sends whose window the exports of outcomes do not cover."""
+        return _joined([part.unexported for part in self.parts], bool)
+
+    @property
+    def is_due(self) -> Bools:
+        """The sends that should have a reward by now, so that a blank needs explaining."""
+        return ~self.waiting & ~self.unexported
+
+    @cached_property
+    def send_times(self) -> Floats:
+        return _joined([part.send_times for part in self.parts], np.float64)
 
     @cached_property
     def send_days(self) -> Ints:
@@ -222,8 +237,9 @@ def history_of(
     parts = [part.keep(part.arms != BLANK) for part in whole]
     waves = find_waves(parts, options)
     parts = [replace(part, waves=own) for part, own in zip(parts, waves.by_part, strict=True)]
+    parts, dropped = first_exposures(parts, options)
     parts, late, outcomes = with_late_rewards(parts, options)
-    remarks += late
+    remarks += [*dropped, *late]
     ids = [options.id] * (options.outcomes is None)  # or else they were checked with the events'
     said = set(map(str, late))
     remarks += [w for w in check_damaged_ids(tables, [*ids, options.cluster]) if str(w) not in said]
@@ -237,7 +253,7 @@ def history_of(
         is_back = (part.waves <= latest) & (not (part.was_assigned_here and blank.all()))
         zeros = blank & is_back & (options.blanks_are_zero and "reward" in part.roles)
         part = replace(part, rewards=np.where(zeros, 0.0, part.rewards))
-        notes += describe_part(part, zeros, len(as_read.arms) - len(part.arms), options)
+        notes += describe_part(part, zeros, int((as_read.arms == BLANK).sum()), options)
         kept.append(part.keep(part.arms != RETIRED))
     notes += [*remarks, *unused_keys(parts, options), *waves.notes]
     history = History(

@@ -20,17 +20,19 @@ from bankucb.warnings import BankucbWarning, IdWarning
 _ROUNDED = r"^\d([.,]\d{1,8})?E\+\d\d$"  # as a spreadsheet shows a long number
 _EXPONENT = r"^\d(\.\d+)?e\+(0\d|1[0-5])$"  # as R, and earlier releases, spell one in full
 _THOUSANDS = r"[,.'\pZ](\d{3})"
+_ADDRESS = r"^[^@\s]+@[^@\s]+\.[^@\s]+$"
 _KEPT_DIGITS = 15  # by a spreadsheet
 _TELLING = 10  # ids that all end in 0
 _SAMPLE = 20_000
 
 
-def id_numbers(parts: Sequence[Column]) -> Ints:
-    """Equal numbers for equal ids, even where one file has lost its leading zeros.
+def id_numbers(parts: Sequence[Column], exact_case: bool = False) -> Ints:
+    """Return equal numbers for equal ids, even where one file has lost its leading zeros.
 
-    Each id that is blank, or rounded past telling, is a person of its own.
+    E-mail addresses are equal in any letter case, unless `exact_case` is set. Each id that is
+    blank, or rounded past telling, is a person of its own.
     """
-    texts = [_texts(part) for part in parts]
+    texts = [(_as_written if exact_case else _texts)(part) for part in parts]
     numbers = _numbered(texts)
     if any(map(_is_padded, texts)):
         bare = _numbered([pc.utf8_ltrim(text, "0") for text in texts])
@@ -44,11 +46,22 @@ def id_numbers(parts: Sequence[Column]) -> Ints:
 
 
 def unknown_ids(column: Column) -> Bools:
-    return _is_unknown(column, _texts(column))
+    return _is_unknown(column, _as_written(column))
+
+
+def are_addresses(column: Column) -> Bools:
+    """Mark the ids that are e-mail addresses."""
+    return _matches(_as_written(column), _ADDRESS, b"@")
+
+
+def has_capitalised_addresses(column: Column) -> bool:
+    """Return whether any id is an e-mail address with a capital letter."""
+    text = _as_written(column)
+    return _with_small_addresses(text) is not text
 
 
 def rounded_ids(column: Column) -> Bools:
-    return _matches(_texts(column), _ROUNDED)
+    return _matches(_as_written(column), _ROUNDED)
 
 
 def spelt_otherwise(strangers: Column, known: Sequence[Column]) -> Bools:
@@ -129,6 +142,21 @@ def _damage(column: Column, own: pa.ChunkedArray, samples: list[pa.ChunkedArray]
 
 
 def _texts(column: Column, most: int | None = None) -> pa.ChunkedArray:
+    return _with_small_addresses(_as_written(column, most))
+
+
+def _with_small_addresses(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return the ids with e-mail addresses in small letters. Other ids may differ by case alone."""
+    if not _holds(text, b"@"):
+        return text
+    is_ascii = pc.all(pc.string_is_ascii(text)).as_py()
+    small = pc.ascii_lower(text) if is_ascii else pc.utf8_lower(text)
+    changed = pc.not_equal(small, text).to_numpy().copy()
+    changed[changed] = pc.match_substring_regex(text.filter(changed), _ADDRESS).to_numpy()
+    return pc.if_else(changed, small, text) if changed.any() else text
+
+
+def _as_written(column: Column, most: int | None = None) -> pa.ChunkedArray:
     text = pc.utf8_trim_whitespace(replace(column, cells=column.cells[:most]).text)
     if pc.any(pc.ends_with(text, ".0")).as_py():
         text = pc.replace_substring_regex(text, r"^(\d+)\.0$", r"\1")
@@ -140,13 +168,15 @@ def _texts(column: Column, most: int | None = None) -> pa.ChunkedArray:
     return text
 
 
-def _matches(text: pa.ChunkedArray, with_plus: str) -> Bools:
-    """A pattern is slow to match, and few ids hold a plus sign."""
-    if not any(
-        b"+" in (chunk.buffers()[2] or pa.py_buffer(b"")).to_pybytes() for chunk in text.chunks
-    ):
+def _matches(text: pa.ChunkedArray, pattern: str, mark: bytes = b"+") -> Bools:
+    """Mark the ids that match a pattern. That is slow, so first look for a `mark` that it needs."""
+    if not _holds(text, mark):
         return np.zeros(len(text), bool)
-    return pc.match_substring_regex(text, with_plus).to_numpy()
+    return pc.match_substring_regex(text, pattern).to_numpy()
+
+
+def _holds(text: pa.ChunkedArray, mark: bytes) -> bool:
+    return any(mark in (c.buffers()[2] or pa.py_buffer(b"")).to_pybytes() for c in text.chunks)
 
 
 def _is_padded(text: pa.ChunkedArray) -> bool:

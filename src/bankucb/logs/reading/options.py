@@ -16,14 +16,22 @@ GUESSES = (
     *("repeats", "outliers", "percentages", "blank_columns", "small_waves", "blank_arms"),
     *("probabilities", "sample_ratio", "clusters", "two_arms", "totals", "empty_waves"),
     *("changed_keys", "changed_waves", "unsent_wave", "lost_record"),
+    *("late_refunds", "quiet_days", "readings"),
 )
 DIRECTIONS = ("maximize", "minimize")
 ROLES = ("arm", "reward", "probability", "wave")  # of the columns that record the draw
+EVENT_ROLES = ("outcome_date", "outcome_value", "event_id")  # of the columns in `outcomes`
 BLANK_REWARDS = ("zero", "skip")
+AMOUNTS = ("total", "lines")
+EXPOSURES = ("each", "first")
 _NEEDS = (
     ("outcomes", "id", "the column that names each person in both tables"),
     ("columns.outcome_value", "outcomes", "the table of orders or events"),
     ("columns.outcome_date", "outcomes", "the table of orders or events"),
+    ("columns.event_id", "outcomes", "the table of orders or events"),
+    ("amounts", "columns.event_id", "the column of order numbers"),
+    ("since", "outcomes", "the table of orders or events"),
+    ("since", "columns.outcome_date", "the column with the date of each event"),
     ("columns.outcome_date", "columns.sent", "the column with the date of each send"),
     ("window", "columns.sent", "the column with the date of each send"),
     ("window", "columns.outcome_date", "the column with the date of each event"),
@@ -108,6 +116,9 @@ class LogColumns:
     outcome_value: str | None = key(
         "in outcomes, what to add up; null asks only whether there is an event", folder="remembers"
     )
+    event_id: str | None = key(
+        "in outcomes, the order's number; its rows then count as one event", folder="remembers"
+    )
 
 
 @dataclass(frozen=True)
@@ -123,15 +134,28 @@ class OutcomeKeys(Keys):
     window: float | None = key(
         "the days after a send in which an event counts; later sends wait", folder="remembers"
     )
+    amounts: str | None = key(
+        "total, if a row holds its order's total; lines, if its rows add up", folder="remembers"
+    )
+    since: str | date | None = key(
+        "the first date that the outcomes cover; null is judged by the events", folder="remembers"
+    )
     as_of: str | date | None = key("the date that the outcomes reach; null is the latest event's")
     blank_rewards: str | None = key(
-        "zero, or skip; null skips them, and warns if they look like zeros", folder="remembers"
+        "zero, or skip, which also leaves out sends without a value in outcomes", folder="remembers"
+    )
+    exposures: str | None = key(
+        "first, to use only a person's first row; null is each, as a send", folder="remembers"
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.blank_rewards is not None and not self.blanks_are_zero:
             check_choice("blank_rewards", self.blank_rewards, BLANK_REWARDS)
+        if self.amounts is not None:
+            check_choice("amounts", self.amounts, AMOUNTS)
+        if self.exposures is not None:
+            check_choice("exposures", self.exposures, EXPOSURES)
         if self.window is not None:
             check_number("window", self.window)
         if not isinstance(self.columns, LogColumns | Mapping | None):
@@ -168,10 +192,10 @@ class OutcomeKeys(Keys):
         return self.column_names.get(role)
 
     def without_events(self) -> Self:
-        """Return these keys with no table of events, and none of the columns of one."""
+        """Return these keys with no table of events, and none of those that describe one."""
         names = self.column_names.items()
-        own = {role: name for role, name in names if not role.startswith("outcome_")}
-        return replace(self, outcomes=None, columns=own)
+        own = {role: name for role, name in names if role not in EVENT_ROLES}
+        return replace(self, outcomes=None, columns=own, amounts=None, since=None)
 
 
 @dataclass(frozen=True)
@@ -233,6 +257,20 @@ class LogOptions(DesignKeys, OutcomeKeys, FeatureKeys, ReadKeys):
             applies = other != "columns.outcome_date" or "outcomes" in given
             if applies and name in given and other not in given:
                 raise SettingError(f"{name} is set, but {other} is not. Set it to {meaning}.")
+        if self.exposures == "first" and self.id is None:
+            raise SettingError(
+                "exposures is first, but id is not set. Set it to the column that names people."
+            )
+        if self.id and name_key(self.id) == name_key(self.column_of("event_id") or ""):
+            raise SettingError(
+                f"id and columns.event_id both name {self.id!r}. id names the person, and "
+                "columns.event_id the order."
+            )
+
+    def to_keep_first(self, people: str) -> str:
+        """Return what to type so as to use only the first row of each value of a column."""
+        first = self.to_set("exposures", "first")
+        return first if self.id else f"{self.to_set('id', people)} and {first}"
 
     @property
     def read(self) -> ReadOptions:

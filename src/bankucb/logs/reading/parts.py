@@ -31,7 +31,9 @@ class Part:
     rewards: Floats  # NaN where it is not known
     waves: Ints
     waiting: Bools  # sends that are too recent to have a reward
+    unexported: Bools  # sends whose window the exports of outcomes do not cover
     send_days: Ints  # since 1970, where outcomes are dated; otherwise 0
+    send_times: Floats  # likewise in seconds, as they are compared with the events'
 
     @property
     def source(self) -> str:
@@ -60,7 +62,7 @@ class Part:
     def keep(self, wanted: Bools) -> "Part":
         if wanted.all():
             return self
-        by_row = "arms", "rewards", "waves", "waiting", "send_days"
+        by_row = "arms", "rewards", "waves", "waiting", "unexported", "send_days", "send_times"
         rows = {name: getattr(self, name)[wanted] for name in by_row}
         return replace(self, table=self.table.keep_rows(wanted), **rows)
 
@@ -86,8 +88,10 @@ def read_part(table: RawTable, roles: Roles, arm_names: list[str], options: LogO
     rewards = np.full(len(arms), np.nan)
     if "reward" in positions:
         rewards = _rewards(by_position[positions["reward"]])
-    zeros = np.zeros_like(arms)
-    return Part(table, positions, not_own, arms, rewards, zeros, zeros.astype(bool), zeros)
+    zeros, none = np.zeros_like(arms), np.zeros(len(arms), bool)
+    return Part(
+        table, positions, not_own, arms, rewards, zeros, none, none, zeros, np.zeros(len(arms))
+    )
 
 
 def check_blank_arms(part: Part, options: LogOptions) -> list[BankucbWarning]:
@@ -118,7 +122,9 @@ def describe_part(part: Part, zeros: Bools, armless: int, options: LogOptions) -
         summary += f", {count:,} of them blank and read as 0"
     if count := int(part.waiting.sum()):
         summary += f"; {count:,} wait because they were sent too recently"
-    if count := int((~known & ~part.waiting).sum()):
+    if count := int(part.unexported.sum()):
+        summary += f"; {count:,} skipped because the outcomes lack days of their window"
+    if count := int((~known & ~part.waiting & ~part.unexported).sum()):
         why = "their wave has no reward yet" if options.blanks_are_zero else "the reward is blank"
         summary += f"; {count:,} skipped because {why}"
     if count := int((known & retired).sum()):

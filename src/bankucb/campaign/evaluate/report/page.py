@@ -112,7 +112,8 @@ def _weights(wording: Wording) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "arm": arms["arm"],
-            "rows": spelt(arms["assigned"], ","),
+            "assigned": spelt(arms["assigned"], ","),
+            "with a reward": spelt(arms["rewarded"], ","),
             "blank rewards": spelt(arms["blank"], ","),
             "could get it": spelt(arms["rows"] / len(wording.campaign.log), ".1%"),
             "effective rows": spelt(arms["effective_rows"], ",.0f"),

@@ -1,0 +1,112 @@
+"""Whether the arm itself decided how many rows a person has, or when their clock starts."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb.logs.diagnostics.people import is_named_as_person, is_plainly_drawn
+from bankucb.logs.log import Log, group_means, numbered, ranked, with_another_arm
+from bankucb.logs.reading.history import History
+from bankucb.logs.thresholds import FALSE_ALARMS, MOST_MIXED_CLUSTERS
+from bankucb.tables.encoding.dates import DAY
+from bankucb.tables.spelling import shown
+from bankucb.warnings import BankucbWarning, MissingRewardWarning, RepeatsWarning
+
+_MIN_CLOCK_GAP = 3600  # seconds; a mailer may take minutes to go through the arms in turn
+_MIN_SHARE_OF_WINDOW = 0.005
+
+
+def check_rows_a_person(history: History, log: Log) -> list[BankucbWarning]:
+    """Warn where people keep one arm over several rows, and have more rows under one arm.
+
+    A row is then likely a visit. A mean over rows is biased, and clustering does not mend that.
+    """
+    options = history.options
+    name, people = options.id, log.people
+    if people is None and is_named_as_person(options.cluster or ""):
+        name, people = options.cluster, log.clusters
+    rows = np.flatnonzero(is_plainly_drawn(history, log))
+    if options.exposures is not None or people is None or not len(rows):
+        return []
+    if np.bincount(people[rows]).max() < 2:
+        return []
+    # A person may keep an arm for good, or for one wave.
+    for groups in (numbered(people[rows]), numbered(people[rows], log.waves[rows])):
+        sizes = np.bincount(groups)
+        mixed = np.count_nonzero(np.bincount(groups, with_another_arm(groups, log.arms[rows])))
+        if mixed <= MOST_MIXED_CLUSTERS * (sizes > 1).sum():
+            break
+    else:
+        return []
+    in_order = np.argsort(log.waves[rows], kind="stable")
+    first = rows[in_order[np.unique(groups[in_order], return_index=True)[1]]]
+    if log.clusters is not None:  # the members of a cluster are one draw
+        one_each = np.unique(log.clusters[first], return_index=True)[1]
+        first, sizes = first[one_each], sizes[one_each]
+    if (found := _differing_arms(sizes.astype(float), log, first)) is None:
+        return []
+    most, least = found
+    means, names = group_means(log.arms[first], sizes.astype(float)), history.arm_names
+    keys = options.to_keep_first(str(name))
+    return [
+        RepeatsWarning(
+            f"Each {shown(str(name))} has {means[most]:.2f} rows on average under {names[most]}, "
+            f"and {means[least]:.2f} under {names[least]}. If a row is a visit, the arm decides "
+            f"how often a person counts, which biases the comparison: set {keys}. If each row is a "
+            f"send of its own, set {options.to_set('exposures', 'each')}.",
+            "the arms' unequal numbers of rows a person",
+        )
+    ]
+
+
+def check_clocks(history: History, log: Log) -> list[BankucbWarning]:
+    """Warn where, within a wave, one arm's sends are dated later than another's.
+
+    Events between the draw and that date are then lost to one arm alone.
+    """
+    options, times = history.options, history.send_times
+    is_dated = (times > 0) & is_plainly_drawn(history, log)
+    if options.outcomes is None or not is_dated.any() or not np.ptp(times[is_dated]):
+        return []
+    rows = np.flatnonzero(is_dated & log.is_draw)
+    if not len(rows) or (found := _differing_arms(times[rows], log, rows)) is None:
+        return []
+    late, early = found
+    strata = log.strata[rows]
+    delays = group_means(log.arms[rows], times[rows] - group_means(strata, times[rows])[strata])
+    gap = delays[late] - delays[early]
+    if gap < max(_MIN_CLOCK_GAP, _MIN_SHARE_OF_WINDOW * (options.window or 0) * DAY):
+        return []
+    sent, names = str(options.column_of("sent")), history.arm_names
+    span = f"{gap / DAY:.1f} days" if gap >= DAY else f"{gap / 3600:.0f} hours"
+    return [
+        MissingRewardWarning(
+            f"The arms' clocks differ: {shown(sent)} is on average {span} later for {names[late]} "
+            f"than for {names[early]}. Events count only from that date on, so the arms are "
+            "measured over different days. Date every arm from the draw, and not from when it was "
+            "delivered. If these are the dates of the draw, and the arms' shares changed from day "
+            f"to day, set {options.to_set('columns.wave', sent)}.",
+            "the arms' different clocks",
+        )
+    ]
+
+
+def _differing_arms(values: Floats, log: Log, rows: Ints) -> tuple[int, int] | None:
+    """Return the arms with the highest and the lowest values, if they differ beyond chance.
+
+    The test compares ranks within each wave and block (van Elteren).
+    """
+    strata, arms, ranks = numbered(log.strata[rows]), log.arms[rows], ranked(values)
+    residuals = ranks - group_means(strata, ranks)[strata]
+    sizes = np.bincount(strata)
+    variances = np.bincount(strata, residuals**2) / np.maximum(sizes - 1, 1)
+    counts = np.bincount(strata * log.n_arms + arms, minlength=len(sizes) * log.n_arms)
+    counts = counts.reshape(-1, log.n_arms)
+    by_chance = variances @ (counts * (1 - counts / sizes[:, None]))
+    is_telling = by_chance > 1e-9
+    scores = np.bincount(arms, residuals, log.n_arms) / np.sqrt(
+        np.where(is_telling, by_chance, np.inf)
+    )
+    if is_telling.sum() < 2 or chdtrc(1, (scores**2).max()) * is_telling.sum() > FALSE_ALARMS:
+        return None
+    return int(scores.argmax()), int(scores.argmin())

@@ -1,0 +1,290 @@
+"""Finding the sends whose window is not all in the exports, so that their outcome is unknown.
+
+`since` says where the exports begin. Without it the dates must tell, and the first event may be
+late only because people take time to respond. So a silence counts as lost days only where other
+sends show that events would have come, or where the events then begin at their full rate.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from scipy.special import chdtrc, pdtr
+
+from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb.errors import InputError
+from bankucb.logs.log import group_means, ranked
+from bankucb.logs.reading.event_times import Times
+from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.thresholds import FALSE_ALARMS
+from bankucb.tables.encoding.dates import DAY, day_text
+from bankucb.tables.spelling import counted
+from bankucb.warnings import MissingRewardWarning, Remark
+
+_SHORT_GAP, _CLEAR_GAP, _LONG_GAP = 2, 4, 7  # days from a send to the first event
+_MIN_REFERENCE = 20  # responses to other sends, to tell how soon events come
+_POOR_SEASON = 2 / 3  # of the other sends' rate
+_FALSE_ALARMS = 0.005
+_MUCH_LOST = 0.25  # of a send's events
+_FULL_RATE = 0.6  # of the highest rate in the days that follow
+_SOME_LOST, _MANY_LOST = 10, 20  # events that the silent days would have had
+
+
+class Evidence(IntEnum):
+    """How strongly the dates say that days are lost."""
+
+    NONE = 0
+    SOME = 1
+    CLEAR = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """The sends and the events that fall in their windows, by the day."""
+
+    sent: Floats  # for each send
+    arms: Ints  # likewise
+    send: Ints  # for each send and day that has an event
+    days: Floats  # likewise
+    others: Floats  # the days of the events of people who are not in the history
+    exported: Ints  # the day of every row in the exports
+    window: float
+    as_of: float
+    weekdays: Bools  # from Monday on: whether the exports have events on that day of the week
+
+
+@dataclass(frozen=True)
+class Silence:
+    """Days without an event: those before the first export, or between two."""
+
+    first: float  # -inf before the first export
+    end: float  # the day of the next event
+
+
+def find_responses(
+    times: Times, arms: Ints, send: Ints, happened: Floats, is_stranger: Bools
+) -> Responses:
+    """Return the events by the day. `send` is the send in whose window each falls, or -1."""
+    days = happened // DAY
+    own = np.flatnonzero(send >= 0)
+    # The lines of an order are no separate evidence.
+    own = own[np.unique(send[own] * 2.0**22 + days[own], return_index=True)[1]]
+    known = (times.happened[~np.isnan(times.happened)] // DAY).astype(np.int64)
+    weekdays = np.bincount((known + 3) % 7, minlength=7) > 0
+    if len(known) < 100 or np.ptp(known) < 10:  # too few to show that the shop closes
+        weekdays[:] = True
+    others = days[is_stranger & ~np.isnan(days)]
+    spans = times.window / DAY, times.as_of // DAY
+    return Responses(times.sent // DAY, arms, send[own], days[own], others, known, *spans, weekdays)
+
+
+def find_lost_days(
+    responses: Responses, is_due: Bools, times: Times, files: Ints | None, options: LogOptions
+) -> tuple[Bools, list[Remark]]:
+    """Mark the sends that are due and whose window lacks some days, and say why.
+
+    `files` has the table of each row of `outcomes`; without it, only `since` is heeded. Raises
+    InputError if no send is left.
+    """
+    is_lost, remarks = is_due & times.is_before_since, list[Remark]()
+    if is_lost.any() and is_lost.sum() == is_due.sum():
+        raise InputError(
+            f"since is {day_text(times.since)}, but {_sends_of(responses, is_lost)} went out "
+            "before that, so no outcome is known.\nExport the outcomes from the first send on, and "
+            "set since to that date."
+        )
+    for silence in () if files is None else _silences(times, files):
+        reaches = responses.sent + responses.window >= silence.first
+        is_hit = is_due & ~is_lost & reaches & (responses.sent < silence.end)
+        is_start = np.isinf(silence.first)
+        is_declared = is_start and options.since is not None
+        if not is_hit.any() or ((is_declared or not is_start) and options.accepts("quiet_days")):
+            continue
+        if is_declared:
+            remarks += _doubt_since(responses, silence, is_hit, times, options)
+            continue
+        evidence = _from_other_sends(responses, silence, is_hit, _SHORT_GAP)
+        if evidence is None:
+            evidence = _from_own_events(responses, silence, is_hit)
+        if evidence == Evidence.NONE:
+            continue
+        finding, fix = _describe(responses, silence, is_hit, options)
+        if evidence == Evidence.CLEAR and (is_lost | is_hit).sum() == is_due.sum():
+            raise InputError(
+                f"{finding} Their outcomes are unknown, and no other send is left.\n{fix}"
+            )
+        fate = "If so, those sends are taken to have earned too little."
+        if evidence == Evidence.CLEAR:
+            count = counted(int(is_hit.sum()), "send")
+            fate = f"So the outcomes of {count} are unknown, and are left out."
+            is_lost = is_lost | is_hit
+        doubt = f"the lack of outcomes in {_sends_of(responses, is_hit)}"
+        remarks.append(MissingRewardWarning(f"{finding} {fate} {fix}", doubt))
+    return is_lost, remarks
+
+
+def _silences(times: Times, files: Ints) -> Iterator[Silence]:
+    """Yield the days before the first event, and then those that fall between two exports."""
+    yield Silence(-np.inf, times.first_event // DAY)
+    days = times.happened // DAY
+    by_file = (days[(files == file) & ~np.isnan(days)] for file in range(files.max() + 1))
+    spans = sorted((own.min(), own.max()) for own in by_file if len(own))
+    reached = spans[0][1]
+    for first, last in spans[1:]:
+        if first - reached > _SHORT_GAP:
+            yield Silence(reached + 1, first)
+        reached = max(reached, last)
+
+
+def _silent_days(responses: Responses, silence: Silence, sends: Bools) -> Ints:
+    """Return for each of these sends the silent days after it on which the shop was open."""
+    starts = np.maximum(responses.sent[sends], silence.first).astype(np.int64)
+    end = np.datetime64(int(silence.end), "D")
+    return np.busday_count(starts.astype("datetime64[D]"), end, responses.weekdays)
+
+
+def _from_other_sends(
+    responses: Responses, silence: Silence, is_hit: Bools, clear_gap: int
+) -> Evidence | None:
+    """Judge a silence by how soon the other sends got events. None if they got too few."""
+    sent = responses.sent
+    gaps = _silent_days(responses, silence, is_hit)
+    is_other = (sent >= silence.end - 1) | (sent + responses.window < silence.first)
+    is_other &= sent + min(silence.end - sent[is_hit].min(), responses.window) <= responses.as_of
+    of_others = is_other[responses.send]
+    delays = np.sort(responses.days[of_others] - sent[responses.send[of_others]])
+    if len(delays) < _MIN_REFERENCE:
+        return None
+    before_end, before_first = (
+        np.searchsorted(delays, day - sent[is_hit]) for day in (silence.end, silence.first)
+    )
+    expected = _POOR_SEASON * (before_end - before_first) / is_other.sum()
+    in_silence = (responses.days >= silence.first) & (responses.days < silence.end)
+    strays = int((is_hit[responses.send] & in_silence).sum())
+    if pdtr(strays, expected[gaps >= clear_gap].sum()) < _FALSE_ALARMS:
+        return Evidence.CLEAR
+    # One silent day may only mean an evening's send, so it counts only if much would be lost.
+    is_costly = (gaps > 0) & (before_end - before_first >= _MUCH_LOST * len(delays))
+    return (
+        Evidence.SOME if pdtr(strays, expected[is_costly].sum()) < _FALSE_ALARMS else Evidence.NONE
+    )
+
+
+def _from_own_events(responses: Responses, silence: Silence, is_hit: Bools) -> Evidence:
+    """Judge a silence by the events around it, where no other sends can tell."""
+    length = silence.end - silence.first
+    if np.isfinite(length):
+        earlier = (is_hit & (responses.sent < silence.first))[responses.send]
+        days = responses.days[earlier]
+        before = (days >= silence.first - length) & (days < silence.first)
+        after = (days >= silence.end) & (days < silence.end + length)
+        is_open = _silent_days(responses, silence, is_hit).max() >= _SHORT_GAP
+        if is_open and min(before.sum(), after.sum()) >= _SOME_LOST:
+            return Evidence.CLEAR
+    elif len(np.unique(responses.exported)) <= 2:  # as when all renewals are billed on one day
+        return Evidence.NONE
+    elif responses.sent[is_hit].max() + responses.window < silence.end:
+        return Evidence.CLEAR if len(responses.exported) >= _MANY_LOST else Evidence.NONE
+    gaps = np.zeros(len(is_hit), np.int64)
+    gaps[is_hit] = _silent_days(responses, silence, is_hit)
+    gaps[responses.sent < silence.first] = 0
+    for least_gap in (_LONG_GAP, _CLEAR_GAP, _SHORT_GAP):
+        if (is_far := gaps >= least_gap).any():
+            gap = int(np.median(gaps[is_far]))
+            if evidence := _from_first_days(responses, silence.end, is_far, gap):
+                return evidence
+    return Evidence.NONE
+
+
+def _from_first_days(responses: Responses, start: float, is_far: Bools, gap: int) -> Evidence:
+    """Judge by how the events of these sends begin on day `start`, after `gap` silent days."""
+    own = is_far[responses.send] & (responses.days >= start)
+    days, arms = responses.days[own] - start, responses.arms[responses.send[own]]
+    # The send's own day is often silent, and so does not count.
+    lost = (gap - 1) * max(
+        _opening_rate(days), *(_opening_rate(days[arms == arm]) for arm in np.unique(arms)), 0
+    )
+    strangers = responses.others[responses.others >= start] - start
+    # Nothing that we sent can make other people wait.
+    if (gap - 1) * _opening_rate(strangers) >= _SOME_LOST:
+        return Evidence.CLEAR
+    if gap >= _CLEAR_GAP and lost >= _SOME_LOST:
+        return Evidence.CLEAR if lost >= _MANY_LOST else Evidence.SOME
+    # An export may begin in the middle of its first day.
+    if gap >= _LONG_GAP and (gap - 1) * _opening_rate(days[days > 0] - 1) >= _MANY_LOST:
+        return Evidence.SOME
+    # A short silence is common. It matters if it could have cost one arm more than another.
+    if _has_silent_arm(arms, responses.arms[is_far]) or (
+        lost >= _SOME_LOST and _differ(days, arms)
+    ):
+        return Evidence.SOME
+    return Evidence.NONE
+
+
+def _opening_rate(days: Floats) -> float:
+    """Return the events a day at the start, or 0 if they build up slowly as responses do."""
+    if (enough := min(len(days) // 4, 20)) < 5:
+        return 0.0
+    span = np.partition(days, enough - 1)[enough - 1] + 1
+    counts = np.bincount((days // span).clip(max=4).astype(np.int64), minlength=5)
+    return float(counts[0] / span) if counts[0] >= _FULL_RATE * counts[1:4].max() else 0.0
+
+
+def _has_silent_arm(of_events: Ints, of_sends: Ints) -> bool:
+    """Return whether some arm has far under a third of its share of the events."""
+    shares = np.bincount(of_sends) / len(of_sends)
+    counts = np.bincount(of_events, minlength=len(shares))
+    return bool((pdtr(counts, shares * len(of_events) / 3) < FALSE_ALARMS).any())
+
+
+def _differ(days: Floats, arms: Ints) -> bool:
+    """Return whether the arms' events come at different times (Kruskal and Wallis)."""
+    counts = np.bincount(arms)
+    statistic = counts @ group_means(arms, ranked(days)) ** 2
+    return bool(chdtrc(np.count_nonzero(counts) - 1, statistic) < FALSE_ALARMS)
+
+
+def _doubt_since(
+    responses: Responses, silence: Silence, is_hit: Bools, times: Times, options: LogOptions
+) -> list[Remark]:
+    """Warn where later sends contradict `since`. A folder may remember it from an older export."""
+    if _from_other_sends(responses, silence, is_hit, _LONG_GAP) != Evidence.CLEAR:
+        return []
+    first, sends = day_text(silence.end * DAY), _sends_of(responses, is_hit)
+    return [
+        MissingRewardWarning(
+            f"since is {day_text(times.since)}, but the first event is of {first}, and {sends} had "
+            f"none as soon as the later sends did. If the export begins on {first}, set "
+            f"{options.to_set('since', first)}. If nothing happened before, set "
+            f"{options.to_accept('quiet_days')}.",
+            f"the lack of outcomes in {sends}",
+        )
+    ]
+
+
+def _describe(
+    responses: Responses, silence: Silence, is_hit: Bools, options: LogOptions
+) -> tuple[str, str]:
+    """Return what the dates show, and what to do about it."""
+    end, sends = day_text(silence.end * DAY), _sends_of(responses, is_hit)
+    if np.isfinite(silence.first):
+        days = f"from {day_text(silence.first * DAY)} to {day_text((silence.end - 1) * DAY)}"
+        return (
+            f"No table in outcomes seems to cover the days {days}, which are in the window of "
+            f"{sends}.",
+            "Add an export of those days. If nothing happened on them, set "
+            f"{options.to_accept('quiet_days')}.",
+        )
+    first_send = day_text(responses.sent[is_hit].min() * DAY)
+    return (
+        f"The export in outcomes seems to begin on {end}, after {sends}.",
+        f"Export it again from {first_send} on, or add an earlier export. If it does cover those "
+        f"days and nothing happened, set {options.to_set('since', first_send)}.",
+    )
+
+
+def _sends_of(responses: Responses, sends: Bools) -> str:
+    days = responses.sent[sends]
+    span = dict.fromkeys(day_text(DAY * day) for day in (days.min(), days.max()))
+    return f"the sends of {' to '.join(span)}"

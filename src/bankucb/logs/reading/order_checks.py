@@ -1,0 +1,249 @@
+"""Signs that the rows of `outcomes` are not each one whole and final order."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtrc, chdtrc
+
+from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb.errors import InputError
+from bankucb.logs.reading.event_table import Events, cells_at, other_columns, table_numbers
+from bankucb.logs.reading.event_times import latest_before
+from bankucb.logs.reading.fingerprints import cell_numbers, combined
+from bankucb.logs.reading.ids import id_numbers, unknown_ids
+from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.thresholds import FALSE_ALARMS
+from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.detection.not_features import holds_dates
+from bankucb.tables.encoding.dates import DAY
+from bankucb.tables.encoding.numeric import parse_numbers
+from bankucb.tables.spelling import counted, name_key, name_words, shown
+from bankucb.warnings import BankucbWarning, Remark, RepeatsWarning, RewardWarning
+
+_ORDER_NUMBER = re.compile(
+    r"(order|invoice|receipt|basket|booking|ticket|purchase|sale|transaction|txn|claim|encounter)"
+    r"(id|no|nr|num|number|ref|reference|key|code|name|#)?|(event|visit)(id|no|nr|number)"
+)
+_SALE_WORDS = {"order", "invoice", "receipt", "basket", "purchase", "transaction", "sku", "product"}
+_REFUND = re.compile(r"refund\w*|chargebacks?|return(ed|s)?|credited|reimburse\w*")
+_MATERIAL_SHARE = 0.01  # of all the amounts
+_MATERIAL_ERRORS = 0.5  # in standard errors of their sum
+_MIN_DOUBLED = 15  # rows of an arm or a day that all stand twice
+_MANY_CLOCK_TIMES = 100  # different times of day, which then tell two purchases apart
+
+
+def warn_if_material(warning: BankucbWarning, at_stake: float, values: Floats) -> Remark:
+    """Return the warning, or only its text if `at_stake` is too little to move a comparison."""
+    error = np.sqrt(np.nansum(values**2))
+    limit = min(_MATERIAL_SHARE * np.nansum(np.abs(values)), _MATERIAL_ERRORS * error)
+    return warning if at_stake > limit else str(warning)
+
+
+def chance_of_equal(values: Floats) -> float:
+    """Return the chance that two of these values, picked at random, are equal."""
+    counts = pd.Series(values).value_counts().to_numpy(float)
+    return float(counts @ (counts - 1) / max(counts.sum() * (counts.sum() - 1), 1))
+
+
+def is_named_as_sale(name: str) -> bool:
+    """Return whether a column's name belongs to a shop's table, and not to a clinic's."""
+    return bool(_SALE_WORDS & set(name_words(name)))
+
+
+def order_number_columns(
+    tables: Sequence[RawTable], options: LogOptions
+) -> dict[str, list[Column]]:
+    """Return the columns that are named like order numbers, and that no key names."""
+    return {
+        name: parts
+        for name, parts in other_columns(tables, options).items()
+        if _ORDER_NUMBER.fullmatch(name_key(name).rstrip("."))
+    }
+
+
+def to_name_orders(tables: Sequence[RawTable], options: LogOptions, name: str | None = None) -> str:
+    """Return the advice to set `columns.event_id`, or to fill that column in if it is set."""
+    if given := options.column_of("event_id"):
+        return f"give each row its order's number in {shown(given)}"
+    name = name or next(iter(order_number_columns(tables, options)), "COLUMN")
+    return f"name the column of order numbers: {options.to_set('columns.event_id', name)}"
+
+
+def check_overlapping(
+    events: Events, tables: Sequence[RawTable], options: LogOptions
+) -> list[Remark]:
+    """Warn of rows that two exports share. That matters only where amounts are added up."""
+    if len(tables) < 2 or options.accepts("repeats"):
+        return []
+    alone = events.take(~events.has_number)
+    if not len(alone):
+        return []
+    others = other_columns(tables, options).values()
+    cells = [cell_numbers(cells_at(parts, alone.rows)) for parts in others]
+    rows = combined(alone.people, np.nan_to_num(alone.times).astype(np.int64), alone.values, *cells)
+    in_files = pd.DataFrame({"row": rows, "file": table_numbers(tables)[alone.rows]})
+    is_copy = in_files.drop_duplicates().duplicated("row")
+    if not is_copy.any():
+        return []
+    message = (
+        f"The tables in outcomes have {counted(int(is_copy.sum()), 'row')} in common, which would "
+        f"count double. To count each order once, {to_name_orders(tables, options)}, or remove the "
+        f"copies. If they are different events, set {options.to_accept('repeats')}."
+    )
+    is_many = is_copy.sum() > _MATERIAL_SHARE * len(events)
+    return [RepeatsWarning(message, "events that count double" if is_many else "")]
+
+
+def check_lines(
+    events: Events, send: Ints, arms: Ints, tables: Sequence[RawTable], options: LogOptions
+) -> list[Remark]:
+    """Warn of rows that look like the lines or the copies of one order.
+
+    `send` is the send that each event counts for, or -1, and `arms` has each send's arm.
+    """
+    if options.accepts("repeats"):
+        return []
+    is_sale = (send >= 0) & (events.values > 0)
+    sales, send = events.take(is_sale & ~events.has_number), send[is_sale & ~events.has_number]
+    has_company = np.bincount(send)[send] > 1
+    if not has_company.any():
+        return []
+    name, is_extra = _repeated_order_numbers(sales.take(has_company), tables, options)
+    if name is not None:
+        extra = sales.take(has_company).take(is_extra)
+        sign = f"repeat the {shown(name)} of another row"
+    else:
+        extra = sales.take(_unlikely_twins(sales, send, arms[send], tables, options))
+        sign = "repeat the person, date and amount of another row, more than buying twice explains"
+    if not len(extra):
+        return []
+    table = tables[table_numbers(tables)[extra.rows[0]]]
+    first = cells_at([each.columns[0] for each in tables], extra.rows[:1])
+    row = next(int(part.origin.rows[0]) for part in first if len(part.cells))
+    warning = RepeatsWarning(
+        f"In outcomes, {counted(len(extra), 'row')} {sign} (the first is {table.origin.source}, "
+        f"row {row}). If they are lines or copies of one order, it may count several times: "
+        f"{to_name_orders(tables, options, name)}. The key amounts then says whether its rows "
+        "repeat a total or add up. If each row is a purchase of its own, set "
+        f"{options.to_accept('repeats')}.",
+        "orders that may count twice",
+    )
+    return [warn_if_material(warning, extra.values.sum(), events.values[is_sale])]
+
+
+def _repeated_order_numbers(
+    sales: Events, tables: Sequence[RawTable], options: LogOptions
+) -> tuple[str | None, Bools]:
+    """Return the column of order numbers, if any, and the rows that repeat one of its numbers."""
+    found: tuple[str | None, Bools] = None, np.zeros(len(sales), bool)
+    for name, parts in order_number_columns(tables, options).items():
+        cells = cells_at(parts, sales.rows)
+        if np.concatenate([*map(unknown_ids, cells)]).mean() > 0.5:
+            continue
+        rows = pd.DataFrame({"person": sales.people, "number": id_numbers(cells)})
+        is_extra = rows.duplicated().to_numpy()
+        on_one_day = rows.assign(day=sales.times // DAY).duplicated().sum()
+        # A column called purchase may hold its kind, which repeats on other days too.
+        if on_one_day >= is_extra.sum() / 2 and is_extra.sum() >= found[1].sum():
+            found = name, is_extra
+    return found
+
+
+def _unlikely_twins(
+    sales: Events, send: Ints, arms: Ints, tables: Sequence[RawTable], options: LogOptions
+) -> Bools:
+    """Mark the rows that repeat a person, date and amount, unless chance explains their number."""
+    times = sales.times.astype(np.int64)
+    if not options.column_of("outcome_date"):
+        dated = [p for p in other_columns(tables, options).values() if holds_dates(p[0].text)]
+        times = combined(times, *(cell_numbers(cells_at(parts, sales.rows)) for parts in dated))
+    rows = pd.DataFrame({"send": send, "time": times, "value": sales.values, "arm": arms})
+    is_twin = rows.duplicated().to_numpy()
+    if not is_twin.any():
+        return is_twin
+    has_clock = len(np.unique(sales.times % DAY)) > min(_MANY_CLOCK_TIMES, len(sales) / 4)
+    if (has_clock and np.ptp(sales.times % DAY)) or _amounts_agree_too_often(rows):
+        return is_twin
+    # Where prices are equal, only the pattern of the twins can tell copies from purchases.
+    copies = rows.groupby(["arm", "time", "send", "value"]).size()
+    is_telling = _are_all_doubled(copies) or _crowd_one_arm(rows, copies)
+    return is_twin & is_telling
+
+
+def _amounts_agree_too_often(rows: pd.DataFrame) -> bool:
+    """Return whether a person's rows of one date share an amount more often than others do."""
+    chance = max(chance_of_equal(each) for _, each in rows.groupby("arm")["value"])
+    # People may keep to one product, which their purchases on different days show.
+    on_days = rows.drop_duplicates(["send", "time"])
+    if kept := int(on_days.duplicated(["send", "value"]).sum()):
+        chance = max(chance, (kept + 1) / (on_days.duplicated("send").sum() + 1))
+    crowded = rows[rows.duplicated(["send", "time"], keep=False)]
+    days = crowded.groupby(["send", "time"])["value"].agg(["size", "nunique"])
+    expected = 1 - (1 - min(1.25 * chance, 1)) ** (days["size"] * (days["size"] - 1) / 2)
+    observed = int((days["nunique"] < days["size"]).sum())
+    return bool(bdtrc(observed - 1, len(days), expected.mean()) < FALSE_ALARMS)
+
+
+def _are_all_doubled(copies: pd.Series) -> bool:
+    """Return whether nearly every row of some arm or day stands twice."""
+    is_even = copies % 2 == 0
+    shares = pd.concat([is_even.groupby(by).agg(["size", "mean"]) for by in ("arm", "time")])
+    return bool(((shares["size"] >= _MIN_DOUBLED) & (shares["mean"] >= 0.95)).any())
+
+
+def _crowd_one_arm(rows: pd.DataFrame, copies: pd.Series) -> bool:
+    """Return whether one arm has more twins than the others, and than its repeat buyers explain."""
+    by_arm = (copies > 1).groupby("arm").agg(["size", "sum", "mean"])
+    share = by_arm["sum"].sum() / by_arm["size"].sum()
+    if len(by_arm) < 2 or share == 1:
+        return False
+    statistic = (by_arm["size"] * (by_arm["mean"] - share) ** 2).sum() / (share * (1 - share))
+    worst = by_arm["mean"].idxmax()
+    own = rows[rows["arm"] == worst]
+    bought = own["send"].value_counts().to_numpy(float)
+    by_chance = bought @ (bought - 1) / 2 * (own["time"].value_counts(normalize=True) ** 2).sum()
+    differ = chdtrc(len(by_arm) - 1, statistic) < FALSE_ALARMS
+    return bool(differ and by_arm.loc[worst, "sum"] > 3 * by_chance)
+
+
+def check_late_refunds(
+    events: Events, send: Ints, tables: Sequence[RawTable], options: LogOptions
+) -> list[Remark]:
+    """Warn of negative amounts that follow a purchase which counts, and do not count against it."""
+    is_refund = (events.values < 0) & ~np.isnan(events.times)
+    is_sale = (events.values > 0) & (send >= 0)
+    if options.accepts("late_refunds") or not (is_refund.any() and is_sale.any()):
+        return []
+    refunds, sales = events.take(is_refund), events.take(is_sale)
+    sale = latest_before(sales.people, sales.times, refunds.people, refunds.times)
+    late = refunds.take((sale >= 0) & (send[is_sale][sale] != send[is_refund]))
+    if not len(late):
+        return []
+    warning = RewardWarning(
+        f"In outcomes, {counted(len(late), 'negative amount')} of {late.values.sum():,.10g} in all "
+        "came too late to count against the purchases before them. To count a refund against its "
+        f"order whenever it comes, {to_name_orders(tables, options)}. If they should not count, "
+        f"set {options.to_accept('late_refunds')}.",
+        "refunds that came too late to count",
+    )
+    return [warn_if_material(warning, -late.values.sum(), sales.values)]
+
+
+def mention_refund_columns(tables: Sequence[RawTable], options: LogOptions) -> list[Remark]:
+    """Note each column that looks like refunded amounts, since it is not subtracted."""
+    notes: list[Remark] = []
+    for name, parts in other_columns(tables, options).items():
+        if not any(map(_REFUND.fullmatch, name_words(name))):
+            continue
+        with suppress(InputError):
+            total = sum(np.nansum(np.abs(parse_numbers(part).values)) for part in parts)
+            if total and not holds_dates(parts[0].text):
+                notes.append(
+                    f"The column {shown(name)} in outcomes looks like refunds, of {total:,.10g} in "
+                    f"all, and is not taken off {shown(str(options.column_of('outcome_value')))}. "
+                    "If it should be, name a column of net amounts in columns.outcome_value."
+                )
+    return notes
