@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb._support.arrays import Floats, Ints
 from bankucb.logs.diagnostics.people import is_named_as_person, is_plainly_drawn
 from bankucb.logs.log import Log, group_means, numbered, ranked, with_another_arm
 from bankucb.logs.reading.history import History

@@ -27,8 +27,9 @@ _MIN_REFERENCE = 20  # responses to other sends, to tell how soon events come
 _POOR_SEASON = 2 / 3  # of the other sends' rate
 _FALSE_ALARMS = 0.005
 _MUCH_LOST = 0.25  # of a send's events
-_FULL_RATE = 0.6  # of the highest rate in the days that follow
-_SOME_LOST, _MANY_LOST = 10, 20  # events that the silent days would have had
+_FULL_RATE = 0.65  # of the highest rate in the days that follow
+_UNEVEN = 0.05  # the Poisson tail of an arm's count; about two standard errors of the gap
+_SOME_LOST, _MANY_LOST = 10, 40  # events that the silent days would have had
 
 
 class Evidence(IntEnum):
@@ -185,7 +186,7 @@ def _from_own_events(responses: Responses, silence: Silence, is_hit: Bools) -> E
     elif len(np.unique(responses.exported)) <= 2:  # as when all renewals are billed on one day
         return Evidence.NONE
     elif responses.sent[is_hit].max() + responses.window < silence.end:
-        return Evidence.CLEAR if len(responses.exported) >= _MANY_LOST else Evidence.NONE
+        return Evidence.CLEAR if len(responses.exported) >= _MIN_REFERENCE else Evidence.NONE
     gaps = np.zeros(len(is_hit), np.int64)
     gaps[is_hit] = _silent_days(responses, silence, is_hit)
     gaps[responses.sent < silence.first] = 0
@@ -201,48 +202,47 @@ def _from_first_days(responses: Responses, start: float, is_far: Bools, gap: int
     """Judge by how the events of these sends begin on day `start`, after `gap` silent days."""
     own = is_far[responses.send] & (responses.days >= start)
     days, arms = responses.days[own] - start, responses.arms[responses.send[own]]
-    # The send's own day is often silent, and so does not count.
-    lost = (gap - 1) * max(
-        _opening_rate(days), *(_opening_rate(days[arms == arm]) for arm in np.unique(arms)), 0
-    )
-    strangers = responses.others[responses.others >= start] - start
+    silent = gap - 1  # the send's own day often is
     # Nothing that we sent can make other people wait.
-    if (gap - 1) * _opening_rate(strangers) >= _SOME_LOST:
+    if silent * _opening_rate(responses.others[responses.others >= start] - start) >= _SOME_LOST:
         return Evidence.CLEAR
-    if gap >= _CLEAR_GAP and lost >= _SOME_LOST:
-        return Evidence.CLEAR if lost >= _MANY_LOST else Evidence.SOME
+    lost = silent * _opening_rate(days)
+    if gap >= _CLEAR_GAP and lost >= _MANY_LOST:
+        return Evidence.CLEAR
     # An export may begin in the middle of its first day.
-    if gap >= _LONG_GAP and (gap - 1) * _opening_rate(days[days > 0] - 1) >= _MANY_LOST:
+    from_next_day = silent * _opening_rate(days[days > 0] - 1)
+    if gap >= _LONG_GAP and (lost >= _MANY_LOST / 2 or from_next_day >= 2 * _MANY_LOST):
         return Evidence.SOME
-    # A short silence is common. It matters if it could have cost one arm more than another.
-    if _has_silent_arm(arms, responses.arms[is_far]) or (
-        lost >= _SOME_LOST and _differ(days, arms)
-    ):
+    # A short silence is common, and few events show little. Either matters only if the lost days
+    # could have cost one arm more than another.
+    shares = np.bincount(responses.arms[is_far]) / is_far.sum()
+    counts = np.bincount(arms, minlength=len(shares))
+    if (pdtr(counts, shares * len(arms) / 3) < FALSE_ALARMS).any():  # an arm is all but silent
         return Evidence.SOME
+    lost = max([lost, *(silent * _opening_rate(days[arms == arm]) for arm in np.unique(arms))])
+    if lost < _SOME_LOST:
+        return Evidence.NONE
+    are_uneven = (pdtr(counts, shares * len(arms)) < _UNEVEN).any()
+    if _come_at_other_times(days, arms) or (gap >= _CLEAR_GAP and are_uneven):
+        return Evidence.CLEAR if gap >= _CLEAR_GAP and lost >= _MANY_LOST else Evidence.SOME
     return Evidence.NONE
 
 
 def _opening_rate(days: Floats) -> float:
     """Return the events a day at the start, or 0 if they build up slowly as responses do."""
-    if (enough := min(len(days) // 4, 20)) < 5:
+    if (enough := min(len(days) // 3, 30)) < 5:
         return 0.0
     span = np.partition(days, enough - 1)[enough - 1] + 1
-    counts = np.bincount((days // span).clip(max=4).astype(np.int64), minlength=5)
-    return float(counts[0] / span) if counts[0] >= _FULL_RATE * counts[1:4].max() else 0.0
+    rates = np.bincount((days // span).clip(max=4).astype(np.int64), minlength=5) / span
+    is_full = min(rates[0], 1.25 * np.count_nonzero(days == 0)) >= _FULL_RATE * rates[:4].max()
+    return float(rates[0]) if is_full else 0.0
 
 
-def _has_silent_arm(of_events: Ints, of_sends: Ints) -> bool:
-    """Return whether some arm has far under a third of its share of the events."""
-    shares = np.bincount(of_sends) / len(of_sends)
-    counts = np.bincount(of_events, minlength=len(shares))
-    return bool((pdtr(counts, shares * len(of_events) / 3) < FALSE_ALARMS).any())
-
-
-def _differ(days: Floats, arms: Ints) -> bool:
+def _come_at_other_times(days: Floats, arms: Ints) -> bool:
     """Return whether the arms' events come at different times (Kruskal and Wallis)."""
     counts = np.bincount(arms)
     statistic = counts @ group_means(arms, ranked(days)) ** 2
-    return bool(chdtrc(np.count_nonzero(counts) - 1, statistic) < FALSE_ALARMS)
+    return bool(chdtrc(np.count_nonzero(counts) - 1, statistic) < _FALSE_ALARMS)
 
 
 def _doubt_since(
