@@ -28,6 +28,10 @@ JOBS = {
     "the trial, from as many events": [
         *("evaluate", "history=sends.csv", "id=customer", "randomized=true", *EVENTS)
     ],
+    "the same, by e-mail address and with amounts": [
+        *("evaluate", "history=mailed.csv", "id=customer", "randomized=true", *EVENTS[1:]),
+        *("outcomes=sales.csv", "columns.outcome_value=amount"),
+    ],
 }
 
 
@@ -49,6 +53,12 @@ def write_inputs(n_rows: int, folder: Path, ours: Path) -> None:
         rng.integers(30 * 86_400, size=n_rows), "s"
     )
     orders[["customer", "ordered"]].to_csv(folder / "orders.csv", index=False)
+    for rows in (trial, orders):
+        rows["customer"] = rows["customer"].astype(str).str.lower() + "@example.com"
+    trial.drop(columns="reward").to_csv(folder / "mailed.csv", index=False)
+    sales = orders[["customer"]].assign(order=np.arange(n_rows), ordered=orders["ordered"].dt.date)
+    sales["amount"] = rng.lognormal(3.5, 0.6, n_rows).round(2)
+    sales.to_csv(folder / "sales.csv", index=False)
 
     offers_trial(n_rows // 5, rng).to_csv(folder / "offers.csv", index=False)
     people(n_rows // 5, rng).to_csv(folder / "fewer.csv", index=False)
@@ -63,12 +73,15 @@ def offers_trial(n_rows: int, rng: np.random.Generator) -> pd.DataFrame:
     return rows.assign(arm=np.array(OFFERS)[arms], arm_probability=chance, reward=rewards)
 
 
-def measure(n_rows: int, repeats: int, folder: Path, bins: dict[str, Path]) -> pd.DataFrame:
+def measure(
+    n_rows: int, repeats: int, folder: Path, bins: dict[str, Path], jobs: list[str]
+) -> pd.DataFrame:
     """Return the median time and memory of each job, with the checkouts taking turns."""
     write_inputs(n_rows, folder, bins["ours"])
     found: list[dict[str, Any]] = []
     for _ in range(repeats):
-        for job, (command, *keys) in JOBS.items():
+        for job in jobs:
+            command, *keys = JOBS[job]
             for whose, place in bins.items():
                 used = run([str(place / f"bankucb-{command}"), *keys], folder)
                 found.append({"job": job, "checkout": whose, **used})
@@ -80,13 +93,15 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=1_000_000)
     parser.add_argument("--repeats", type=int, default=1, help="give the median of this many")
     parser.add_argument("--against", type=Path, metavar="DIR", help="a checkout with its .venv")
+    parser.add_argument("--job", choices=JOBS, action="append", help="only these")
     arguments = parser.parse_args()
+    jobs = arguments.job or list(JOBS)
     bins = {"ours": Path(sys.executable).parent}
     if arguments.against:
         bins["other"] = arguments.against.absolute() / ".venv/bin"
     with tempfile.TemporaryDirectory() as name:
-        measure(1000, 1, Path(name), bins)  # only to compile
-        table = measure(arguments.rows, arguments.repeats, Path(name), bins)
+        measure(1000, 1, Path(name), bins, jobs)  # only to compile
+        table = measure(arguments.rows, arguments.repeats, Path(name), bins, jobs)
     ours = table.xs("ours", level="checkout")
     if arguments.against:
         ours = ours.join((ours / table.xs("other", level="checkout")).add_suffix(", ratio"))
