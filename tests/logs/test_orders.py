@@ -103,8 +103,8 @@ def test_what_the_rows_leave_open_is_asked(rows, keys, message):
 def test_equal_rows_that_may_be_lines_or_copies_are_a_doubt():
     rows = table(*[(n, n, 1, 10 + n) for n in range(8)], (0, 0, 1, 10))
     assert doubts(rows, amounts="lines") == ["rows that may be copies"]
-    assert not doubts(rows, amounts="lines", accept="repeats")
-    assert history(rows, amounts="lines", accept="repeats").rewards[0] == 20
+    assert not doubts(rows, amounts="lines", accept="equal_rows")
+    assert history(rows, amounts="lines", accept="equal_rows").rewards[0] == 20
 
 
 def test_totals_that_are_declared_to_be_lines_are_a_doubt():

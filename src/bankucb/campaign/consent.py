@@ -14,9 +14,11 @@ from bankucb._support.arrays import Bools, Floats
 from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.spec import LimitKeys
 from bankucb.errors import InputError
+from bankucb.logs.design import read_clusters
+from bankucb.logs.log import group_means
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.ids import are_addresses, id_numbers
-from bankucb.logs.reading.options import FeatureKeys
+from bankucb.logs.reading.options import FeatureKeys, to_type
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.numeric import missing_keys
 from bankucb.tables.encoding.targets import TRUTHS
@@ -170,10 +172,16 @@ def consent_columns(history: History, limited: Collection[int] = ()) -> dict[str
     had_chance = last.propensities > 0
     in_doubt = had_chance.any(axis=0) & (last.propensities == 0).any(axis=0)
     arms = [int(arm) for arm in np.flatnonzero(in_doubt) if arm not in limited]
+    if not arms:
+        return {}
     found: dict[str, str] = {}
-    for name, parts in last.own_columns().items() if arms else ():
+    has_clusters = all(part.table.named(last.options.cluster or "") for part in last.parts)
+    clusters = read_clusters(last) if has_clusters else None
+    for name, parts in last.own_columns().items():
         if all(pc.count_distinct(part.cells).as_py() <= _MOST_SPELLINGS for part in parts):
             said = np.concatenate([answers(part) for part in parts])
+            if clusters is not None:  # one no keeps its whole cluster from the arm
+                said = np.floor(group_means(clusters, said))[clusters]
             found |= {history.arm_names[a]: name for a in arms if (said == had_chance[:, a]).all()}
     return found
 
@@ -181,7 +189,8 @@ def consent_columns(history: History, limited: Collection[int] = ()) -> dict[str
 def forgotten(arm: str, column: str) -> str:
     return (
         f"In the last wave only rows with a yes in {shown(column)} could get {arm}, but now "
-        f"anybody can. If that rule still holds, assign again with 'eligible.{arm}={column}'."
+        f"anybody can. If that rule still holds, assign again with "
+        f"{to_type(f'eligible.{arm}', column)}."
     )
 
 

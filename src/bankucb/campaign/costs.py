@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from bankucb.logs.diagnostics.balance import differing_by_arm
 from bankucb.logs.log import Log
 from bankucb.logs.reading.arms import find_arm
 from bankucb.logs.reading.history import History
+from bankucb.logs.reading.options import to_type
 from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.encoding.numeric import parse_numbers
-from bankucb.tables.spelling import shown
+from bankucb.tables.spelling import listed, shown
 from bankucb.warnings import BankucbWarning, LimitWarning
 
 _EXAMPLES = {"eligible": "may_call", "capacity": "400", "cost": "1.5"}
@@ -59,12 +61,12 @@ def refuse_spent(given: Any, history: History, log: Log) -> None:
             continue
         arm_name = history.arm_names[arm]
         fix = (
-            f"Set {key} to a number, or to a column with what {arm_name} would cost each row. If "
-            "the amount is known only afterwards, as a discount's is, take it off each row's "
-            f"reward in money, and set worth=1 without {key}."
+            f"Name a column with what {arm_name} would cost each row: {to_type(key, 'COLUMN')}. "
+            "If the amount is known only afterwards, as a discount's is, make each row's reward "
+            f"the money that is left after it, and set {to_type('worth', 1)} {to_type(key, 0)}."
         )
         if not np.ptp(own):
-            fix = f"Set {history.options.to_set(key, f'{own[0]:.15g}')}."
+            fix = f"Set {to_type(key, f'{own[0]:.15g}')}."
         raise InputError(
             f"{key}={name}: that column seems to hold what was spent. It is {own.mean():.3g} on "
             f"average in the rows that got {arm_name}, and {others.mean():.3g} in those that could "
@@ -80,6 +82,25 @@ def _follows_the_arm(values: Floats, own: Floats, others: Floats, log: Log) -> b
         return True
     is_far = abs(own.mean() - others.mean()) > 0.25 * np.concatenate([own, others]).std()
     return bool(is_far and differing_by_arm([Encoded("cost", [("cost", values)])], log))
+
+
+def check_repayable(
+    cost: Floats, allowed: Bools, rewards: Floats, names: Sequence[str]
+) -> list[BankucbWarning]:
+    """Warn of a cost that no reward could repay. `rewards` are in money, if `worth` is right."""
+    if not len(rewards) or not (span := np.ptp(rewards)):
+        return []
+    cost = np.where(allowed, cost, np.inf)
+    hopeless = (cost - cost.min(axis=1, keepdims=True) >= span).all(axis=0) & allowed.any(axis=0)
+    if not hopeless.any():
+        return []
+    return [
+        LimitWarning(
+            f"The rewards are worth {rewards.min():g} to {rewards.max():g}, so none could repay "
+            f"the cost of {listed(list(compress(names, hopeless)))}. Both must be in one unit: "
+            f"give the money that a reward of 1 is worth, as {to_type('worth', 'NUMBER')}."
+        )
+    ]
 
 
 def check_free_columns(

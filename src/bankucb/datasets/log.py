@@ -19,6 +19,7 @@ from bankucb.datasets.table import LogTable
 from bankucb.errors import InputError, SettingError, check_number
 from bankucb.logs.assigned import WAVE
 from bankucb.logs.design import read_blocks
+from bankucb.logs.diagnostics.rewards import holds_measurements
 from bankucb.logs.diagnostics.sample_ratio import check_misfits
 from bankucb.logs.diagnostics.suite import diagnose
 from bankucb.logs.features.dates import with_dates
@@ -26,7 +27,7 @@ from bankucb.logs.log import cell_sums, numbered
 from bankucb.logs.propensities import propensity_column, read_log
 from bankucb.logs.reading.arms import OTHER, find_arm
 from bankucb.logs.reading.history import History, history_of
-from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.reading.options import LogOptions, to_type
 from bankucb.logs.reading.roles import Roles
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.categories import parse_categories
@@ -58,9 +59,12 @@ class _Options(LogOptions):
 
     def to_set(self, key: str, value: str) -> str:
         key = key.replace("columns.wave", "block")  # shares are counted within either
-        if key in (*_NOT_REPLAYED, "id", "exposures"):
-            return f"{super().to_set(key, value).replace(PREFIX, '')} in bankucb-evaluate"
+        if key in (*_NOT_REPLAYED, "id", "exposures") and value != "maximize":
+            return f"{to_type(key, value)} in bankucb-evaluate"
         return super().to_set(key.removeprefix("columns."), value)
+
+    def to_keep_first(self, people: str) -> str:
+        return f"{to_type('id', people)} and {self.to_set('exposures', 'first')}"
 
 
 def load_log(
@@ -184,8 +188,9 @@ def _roles(table: RawTable, refs: dict[str, ColumnRef | None], options: LogOptio
     if "probability" not in roles and column is not None and column not in known:
         raise SettingError(
             f"probability is not set, but {table.origin.source} has the column "
-            f"{shown(column.name)}. If that is the chance of each row's arm, name it in "
-            f"{PREFIX}probability; if not, list it in {PREFIX}drop or {PREFIX}features."
+            f"{shown(column.name)}. If that is the chance of each row's arm, set "
+            f"{options.to_set('probability', column.name)}. If not, set "
+            f"{options.to_drop([column.name])}, or name it among the features."
         )
     waves = [column for column in table.named(WAVE) if column not in roles.values()]
     return roles | ({"wave": waves[0]} if waves else {})
@@ -227,10 +232,10 @@ def _check_blanks(history: History) -> list[BankucbWarning]:
     blank, column = np.isnan(history.rewards), history.parts[0].role("reward")
     if history.options.blank_rewards is not None or column is None or not blank.any():
         return []
-    fix = (
-        f"Set {PREFIX}blank_rewards=zero if a blank means that nothing was earned, or "
-        f"{PREFIX}blank_rewards=skip if it means unknown."
-    )
+    to_set = history.options.to_set
+    fix = f"If a blank means unknown, set {to_set('blank_rewards', 'skip')}."
+    if not holds_measurements(history):
+        fix += f" If it means that nothing was earned, set {to_set('blank_rewards', 'zero')}."
     if not (has_zeros := (history.rewards == 0).any()) and blank.mean() > TOO_MANY_BLANKS:
         raise InputError(
             f"{column.describe(int(blank.argmax()))}, like {blank.mean():.0%} of the rewards, and "

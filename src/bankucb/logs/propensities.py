@@ -17,7 +17,8 @@ from bankucb.tables.spelling import name_key, shown
 
 _ROUNDING = 0.006  # a spreadsheet may have saved two decimals
 _SURELY_SEEN = 5  # expected rows, at which an arm that nobody got was not on offer
-_MISFIT_Z, _MISFIT_SHARE = 4.5, 0.05
+_MISFIT_Z = 4.5
+MISFIT_SHARE = 0.05  # of the draws, by which an arm's weights may miss their number
 _LIKE_A_CHANCE = re.compile(r"prob|propensit|pscore|chance")
 _PROPENSITY_NAMES = {
     *("armprobability", "actionprobability", "actionprob", "assignmentprobability"),
@@ -44,7 +45,7 @@ def read_log(history: History) -> Log:
     if not can_judge:
         return replace(log, misfits=tuple(range(log.n_arms)))
     is_accepted = any(map(history.options.accepts, ("probabilities", "sample_ratio")))
-    misfits = () if is_accepted else misfits_of(log, _MISFIT_SHARE)
+    misfits = () if is_accepted else misfits_of(log, MISFIT_SHARE)
     pooled = [arm for arm, name in enumerate(history.arm_names) if name == OTHER]
     return replace(log, misfits=tuple(sorted({*misfits, *pooled})))
 
@@ -54,12 +55,14 @@ def require_propensities(history: History) -> None:
     if (refused := np.isnan(history.propensity) & ~np.isnan(history.rewards)).any():
         part, _ = history.locate(int(refused.argmax()))
         likely = [c.name for c in part.own if _LIKE_A_CHANCE.search(name_key(c.name))]
-        hint = f", perhaps {shown(likely[0])}" if likely else ""
+        to_set = history.options.to_set
         raise InputError(
             f"{part.source} does not say what chance each row had of getting its arm. Without "
             "that, what an arm did cannot be told from who was chosen for it.\n"
-            f"Name the column of probabilities in columns.probability{hint}. Or, if the arms were "
-            "drawn by lot with the same chances for everyone in a wave, set randomized=true."
+            "If a column holds that chance, name it, as in "
+            f"{to_set('columns.probability', likely[0] if likely else 'COLUMN')}. If the arms were "
+            "drawn by lot with the same chances for everyone in a wave, set "
+            f"{to_set('randomized', 'true')}."
         )
 
 

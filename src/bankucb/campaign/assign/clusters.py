@@ -11,6 +11,7 @@ from bankucb.campaign.assign.learning import PolicyScores
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.log import numbered
 from bankucb.logs.reading.ids import id_numbers, rounded_ids, unknown_ids
+from bankucb.logs.reading.options import to_type
 from bankucb.tables.columns import Column
 from bankucb.tables.spelling import counted
 
@@ -84,15 +85,23 @@ def _in_place_of_capacity(
     """Return advice that keeps the first capped arm's capacity, and changes no real cost."""
     arm, costs = capped[0], limits.costs(n_rows)
     name, places = limits.names[arm], int(limits.places()[arm])
-    own, unset = costs[limits.allowed(n_rows)[:, arm], arm], f"'capacity.{name}=null'"
+    allowed = limits.allowed(n_rows)[:, arm]
+    own, unset = costs[allowed, arm], to_type(f"capacity.{name}", "null")
     # The one budget can stand in for one capacity, if no other arm draws on it.
     if len(capped) == 1 and not np.delete(costs, arm, axis=1).any():
         if own[0] and not np.ptp(own):
             budget = min(places * own[0], np.inf if limits.budget is None else limits.budget)
-            return f"Use the budget, which can: {unset} 'budget={budget:.15g}'."
+            return f"Use the budget, which can: {unset} {to_type('budget', f'{budget:.15g}')}."
         if limits.cost is None and worth is None:
-            return f"Use the budget, which can: {unset} 'cost.{name}=1' 'budget={places}'."
+            return (
+                f"Use the budget, which can: {unset} {to_type(f'cost.{name}', 1)} "
+                f"{to_type('budget', places)}. That cost only counts people, so give the real one "
+                "if you later set worth."
+            )
+    # The new column takes the place of the consent, whose noes must not be lost.
+    keep = "" if allowed.all() else " Keep every no of the column that is named there now."
     return (
-        f"Open {name} to whole clusters of at most {places:,} people in all, with a column named "
-        f"in eligible.{name}. The capacity then holds by itself."
+        f"Add a column that opens {name} to whole clusters of at most {places:,} people in all, "
+        f"and set {to_type(f'eligible.{name}', 'COLUMN')}.{keep} The capacity then holds by "
+        "itself."
     )

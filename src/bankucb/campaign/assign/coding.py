@@ -61,8 +61,8 @@ def check_same_coding(
             return []
         raise InputError(
             f"The column {name} is blank all through {source}, but is a feature in the history.\n"
-            f"Fill it in, leave it out with 'drop=[{encoded.name}]', or set "
-            f"{options.to_accept('blank_columns')} if it is unknown for all of them."
+            f"Fill it in, or leave it out with {options.to_drop([encoded.name])}. If it is unknown "
+            f"for all of them, set {options.to_accept('blank_columns')}."
         )
     halves = [(values[:-rows], values[-rows:]) for _, values in encoded.features]
     if encoded.categories > 2:
@@ -108,7 +108,8 @@ def _check_dates(
         return [
             CodingWarning(
                 f"The latest dates of {name} in {source} lie {moved:,.0f} days further before the "
-                "send than the history's did. Refresh the list, or give its send date in sent."
+                "send than the history's did. Refresh the list. If it went out earlier, give that "
+                f"day: {options.to_set('sent', 'DATE')}."
             )
         ]
     return []

@@ -198,10 +198,9 @@ def _roll_out(folder: Folder, request: WaveRequest, draw: Draw) -> Wave:
     inputs = replace(inputs, sending=replace(inputs.sending, batch=batch))
     again = checks.assigned_before(inputs.batch, sent, "id", request.id)
     notes = [*folder.warnings(request), *opt_outs]
-    notes += [
-        RepeatsWarning(f"{each} If they should not be sent to again, take them out of the list.")
-        for each in filter(None, [again, checks.in_rollouts(folder, inputs.batch, request, out)])
-    ]
+    for each in filter(None, [again, checks.in_rollouts(folder, inputs.batch, request, out)]):
+        advice = "If they should not be sent to again, take them out of the list."
+        notes.append(each if request.accepts("repeats") else RepeatsWarning(f"{each} {advice}"))
     if inputs.rule is not None and inputs.rule.waves < len(folder.waves):
         notes.append(
             RuleWarning(

@@ -95,7 +95,7 @@ def encode_shared(
             candidate = Candidate(parts, key in chosen, key in categorical, in_full=not lacking)
             column = encode(candidate)
             if lacking and (column.features or key in chosen):
-                raise _missing_feature(name, having[0], lacking[0], names, as_list(keys.drop))
+                raise _missing_feature(name, having[0], lacking[0], names, keys)
             if not lacking:
                 candidates[len(encoded)] = candidate
             elif column.left_out == DATED:
@@ -128,12 +128,14 @@ def _is_passed_along(having: list[_File], oldest: _File | None) -> bool:
 
 
 def _missing_feature(
-    name: str, has: _File, lacks: _File, names: dict[str, str], dropped: list[str]
+    name: str, has: _File, lacks: _File, names: dict[str, str], keys: FeatureKeys
 ) -> InputError:
     spare = [names[key] for key in lacks.columns if key not in has.columns]
-    as_wave = f" If it tells the waves apart, set 'columns.wave={name}'." * is_named_as_wave(name)
+    as_wave = ""
+    if is_named_as_wave(name):
+        as_wave = f" If it tells the waves apart, set {keys.to_set('columns.wave', name)}."
     return InputError(
         f"{lacks.source} has no column {shown(name)}, which is a feature in {has.source}."
         f"{suggestion(name, spare)}\nAdd the column, or leave it out with "
-        f"'drop=[{','.join(map(str, [*dropped, name]))}]'.{as_wave}"
+        f"{keys.to_drop([name])}.{as_wave}"
     )

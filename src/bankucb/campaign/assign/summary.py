@@ -5,9 +5,10 @@ import numpy as np
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.limit_keys import StatedLimits
+from bankucb.campaign.costs import check_repayable
 from bankucb.logs.reading.history import History
 from bankucb.tables.spelling import counted, listed, shown
-from bankucb.warnings import BankucbWarning, LimitWarning, Remark, RewardWarning
+from bankucb.warnings import BankucbWarning, Remark, RewardWarning
 
 
 def describe_rewards(history: History) -> list[Remark]:
@@ -25,26 +26,18 @@ def describe_rewards(history: History) -> list[Remark]:
     if new := [name for name, count in zip(names, counts, strict=True) if not count]:
         notes.append(f"New, with no reward yet: {listed(new)}.")
     if len(history) > 1 and np.ptp(history.rewards) == 0:
-        fix = " If a blank means none, set blank_rewards=zero." * bool(history.rewards[0])
+        options, fix = history.options, ""
+        if history.rewards[0] and options.blank_rewards is None and options.outcomes is None:
+            fix = f" If a blank means none, set {options.to_set('blank_rewards', 'zero')}."
         notes.append(RewardWarning(f"All known rewards are equal, so no arm looks better.{fix}"))
     return notes
 
 
 def check_cost_unit(limits: Limits, rewards: Floats, n_rows: int) -> list[BankucbWarning]:
     """Warn of a cost that no reward could repay, as when money is taken off clicks."""
-    if not limits.subtract_cost or not len(rewards) or not (span := np.ptp(rewards)):
+    if not limits.subtract_cost:
         return []
-    allowed = limits.allowed(n_rows)
-    cost = np.where(allowed, limits.costs(n_rows), np.inf)
-    hopeless = (cost - cost.min(axis=1, keepdims=True) >= span).all(axis=0) & allowed.any(axis=0)
-    names = [name for name, is_dear in zip(limits.names, hopeless, strict=True) if is_dear]
-    return [
-        LimitWarning(
-            f"The rewards are worth {rewards.min():g} to {rewards.max():g}, so none could repay "
-            f"the cost of {listed(names)}. Both must be in one unit: set worth to the money that a "
-            "reward of 1 is worth."
-        )
-    ] * bool(names)
+    return check_repayable(limits.costs(n_rows), limits.allowed(n_rows), rewards, limits.names)
 
 
 def describe_limits(stated: StatedLimits, arms: Ints) -> list[str]:
@@ -81,7 +74,10 @@ def _describe_cost(limits: Limits, arms: Ints) -> list[str]:
             facts.append(_by_floor(by_floor))
     if free := [name for arm, name in enumerate(limits.names) if not cost[:, arm].any()]:
         facts.append(f"{listed([shown(name) for name in free])} taken to be free")
-    rule = "Cost is not taken off the reward; worth or subtract_cost=true would do that."
+    rule = (
+        "Cost is not taken off the reward; for that, set worth to the money that a reward of 1 is "
+        "worth."
+    )
     if limits.subtract_cost:
         rule = "Arms are compared by reward less cost."
     return [f"{'; '.join(facts)}. {rule}"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.consent import consent_columns
-from bankucb.campaign.costs import read_costs, refuse_spent
+from bankucb.campaign.costs import check_repayable, read_costs, refuse_spent
 from bankucb.campaign.evaluate.checks import check_availability
 from bankucb.campaign.evaluate.columns import own_column, read_covariates, read_groups
 from bankucb.campaign.evaluate.request import EvaluationRequest
@@ -92,12 +92,15 @@ def read_campaign(request: EvaluationRequest, inspect: Inspect | None = None) ->
     log = replace(log.take(known), rewards=rewards, waves=waves, predictions=estimates)
     if request.cost:
         log = replace(log, costs=_costs(history, log, request))
+    if log.costs is not None:
+        money = request.sign * rewards + 0.0
+        notes += check_repayable(log.costs, log.known_propensities != 0, money, names)
     if not log.is_empirical.any():
         log = replace(log, blocks=None)
     if log.people is not None:
         log = replace(log, people=np.unique(log.people, return_inverse=True)[1])
     scores, features = doubly_robust_scores(with_earlier_means(log)), covariates.features(encoded)
-    notes += check_availability(scores, history)
+    notes += check_availability(scores, history, retired)
     # Adjusting for a column that an arm has changed would hide that arm's effect. No test finds
     # every such column, so only those that the user vouches for by name are adjusted for.
     may_adjust = vouched and features and not diagnosis.suspects

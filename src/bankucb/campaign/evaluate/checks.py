@@ -23,10 +23,11 @@ _FEW_EFFECTIVE_ROWS = 30
 _LARGE_SHARE = 0.25
 
 
-def check_availability(scores: Scores, history: History) -> list[Remark]:
+def check_availability(scores: Scores, history: History, retired: Sequence[int]) -> list[Remark]:
     """Say which arms were closed to some rows. Every row of `history` has a reward.
 
     Within a wave that we assigned, only `eligible` can have closed them, so that is just a note.
+    So is the lack of a `retired` arm.
     """
     could = scores.available.mean(axis=0)
     names = history.arm_names
@@ -35,15 +36,18 @@ def check_availability(scores: Scores, history: History) -> list[Remark]:
     ]
     if not closed:
         return []
-    why = ", as their block had none" if scores.log.blocks is not None else ""
+    log, why = scores.log, ""
+    if log.blocks is not None and log.is_empirical.all():
+        why = ", as their block had none"
     message = (
         f"Some rows could not get these arms{why}: {listed(closed)}. The value of such an arm is "
         "for the other rows only, so go by the differences, which compare two arms on the rows "
         "that could get both."
     )
     others = history.rows_of([part for part in history.parts if not part.logged(WAVE)])
-    is_in_each_wave = all(np.bincount(scores.log.waves, each).all() for each in scores.available.T)
-    is_declared = is_in_each_wave and scores.available[others].all()
+    on_offer = np.delete(scores.available, list(retired), axis=1)
+    is_in_each_wave = all(np.bincount(log.waves, each).all() for each in on_offer.T)
+    is_declared = is_in_each_wave and on_offer[others].all()
     return [message if is_declared else OverlapWarning(message)]
 
 

@@ -17,7 +17,7 @@ from bankucb.campaign.folder.record import Record, numbered_files, people_file
 from bankucb.campaign.folder.store import Folder
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.reading.ids import id_numbers
-from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.reading.options import LogOptions, to_type
 from bankucb.tables.columns import RawTable
 from bankucb.tables.spelling import counted
 from bankucb.warnings import BankucbWarning, FolderWarning, LimitWarning, Remark
@@ -100,7 +100,8 @@ def check_list(folder: Folder, people: Path) -> list[BankucbWarning]:
     return [
         LimitWarning(
             f"The list {source} {state} and consent is read from {people}. If anybody may have "
-            "opted out since, give a newer export of the list in batch, or mark them in that file."
+            "opted out since, mark them in that file, or give a newer export of the list: "
+            f"{to_type('batch', 'FILE')}."
         )
     ]
 
@@ -211,6 +212,7 @@ def _check_unmatched(folder: Folder, batch: RawTable, consent: ConsentNames) -> 
     return [
         LimitWarning(
             f"{others[0]} was edited, but without id its opt-outs cannot be found in "
-            f"{batch.origin.source}. Set id, or mark them there too."
+            f"{batch.origin.source}. Mark them there too, or name the column of people: "
+            f"{to_type('id', 'COLUMN')}."
         )
     ]

@@ -6,10 +6,33 @@ from scipy.special import gammaln, logsumexp, ndtri
 from bankucb._support.arrays import Floats, Ints
 from bankucb.logs.log import Log, cell_sums, numbered
 from bankucb.logs.thresholds import FALSE_ALARMS, LENIENT_FALSE_ALARMS
+from bankucb.tables.spelling import name_words
 
 _CONCENTRATIONS = 4.0 ** np.arange(1, 7)  # of the groups' shares around those of all rows
 _SOME_GROUPS = 0.1  # the share of the groups that differ, where not all do
 _FARTHEST = 4  # in standard deviations, at which a reward is clipped
+_BLOCK_WORDS = {
+    *("block", "stratum", "strata", "region", "country", "city", "town", "district", "market"),
+    *("store", "branch", "site", "school", "clinic", "hospital", "centre", "center", "cohort"),
+    *("sex", "gender", "age"),
+}
+_OUTCOME_WORDS = {
+    *("opened", "clicked", "click", "clicks", "visited", "converted", "conversion", "bought"),
+    *("purchased", "responded", "replied", "redeemed", "delivered", "answered", "reached"),
+    *("attended", "completed", "unsubscribed", "churned", "cancelled", "canceled"),
+}
+_PAST_WORDS = {"last", "previous", "previously", "prev", "prior", "past", "before", "pre", "ever"}
+
+
+def is_named_as_block(name: str) -> bool:
+    """Return whether a column's name says that no arm could have changed it."""
+    return bool(_BLOCK_WORDS & set(name_words(name))) and not is_named_as_outcome(name)
+
+
+def is_named_as_outcome(name: str) -> bool:
+    """Return whether a column's name says that it came after the send, unlike clicked_before."""
+    words = set(name_words(name))
+    return bool(_OUTCOME_WORDS & words) and not _PAST_WORDS & words
 
 
 def shares_differ(groups: Ints, log: Log, rows: Ints, tests: int) -> bool:

@@ -2,14 +2,15 @@
 
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bankucb._support.arrays import Bools
 from bankucb.errors import InputError
 from bankucb.logs.diagnostics.balance import at_rows, differing_by_arm
-from bankucb.logs.diagnostics.groups import Groups
+from bankucb.logs.diagnostics.blocks import is_named_as_block, is_named_as_outcome, shares_differ
+from bankucb.logs.diagnostics.groups import Groups, to_block
 from bankucb.logs.diagnostics.leakage import exact_copies, find_leaks
 from bankucb.logs.diagnostics.overlap import check_overlap
 from bankucb.logs.diagnostics.seasons import check_hidden_waves
@@ -19,7 +20,7 @@ from bankucb.logs.reading.options import LogOptions
 from bankucb.tables.encoding.coding import coded_alike
 from bankucb.tables.encoding.features import Candidate, Encoded, encode
 from bankucb.tables.options import as_list
-from bankucb.tables.spelling import listed, name_key
+from bankucb.tables.spelling import listed, name_key, shown
 from bankucb.warnings import BankucbWarning, ImbalanceWarning, LeakageWarning, Remark
 
 
@@ -47,7 +48,9 @@ def check_covariates(
     options, used = history.options, [column.name for column in covariates if column.features]
     block = name_key(options.block or "")
     named = _seasons(history, log, covariates)
-    remarks: list[Remark] = list(named.values())
+    remarks: list[Remark] = [*named.values(), *_check_block(history, log)]
+    if not propensities:
+        remarks += _check_dropped_blocks(options, groups.dropped_blocks)
     columns = [*covariates, *_other_columns(history, log, used)]
     leaks = find_leaks(columns, log)
     harmless = [name for name in leaks.restating if not (vouched and name in used)]
@@ -110,15 +113,60 @@ def _other_columns(history: History, log: Log, used: list[str]) -> list[Encoded]
 
 
 def _imbalance(options: LogOptions, names: list[str], is_empirical: bool) -> BankucbWarning:
+    # One may be a block and the others outcomes, so no advice is for all of them at once.
+    name = min(names, key=lambda each: (not is_named_as_block(each), is_named_as_outcome(each)))
     fix = "the logged probabilities are wrong"
     if is_empirical:
-        fix = f"and the arms were drawn within its groups, set {options.to_set('block', names[0])}"
+        fix = f"and the arms were drawn within its groups, {to_block(name, options)}"
+    likely = [each for each in names if is_named_as_outcome(each)] or [
+        min(names, key=is_named_as_block)
+    ]
+    are = "is another outcome" if len(likely) == 1 else "are other outcomes"
     return ImbalanceWarning(
         f"The arms differ by more than chance in {listed(names)}, so every estimate may be biased. "
-        f"If such a column was known before the draw, {fix}. If it is another outcome, measured "
-        f"afterwards, that is harmless: set {options.to_drop(names)}.",
+        f"If {shown(name)} was known before the draw, {fix}. If "
+        f"{listed([shown(each) for each in likely])} {are}, measured afterwards, that is harmless: "
+        f"set {options.to_drop(likely)}.",
         f"the arms' unequal mix of {listed(names, 3)}",
     )
+
+
+def _check_dropped_blocks(options: LogOptions, names: list[str]) -> list[BankucbWarning]:
+    """Warn of a likely block in `drop`, which keeps it out of the rule and mends no estimate."""
+    return [
+        ImbalanceWarning(
+            f"The arms differ by more than chance in {name}, and dropping it does not undo that. "
+            f"If it was known before the draw, {to_block(name, options)}. If it was measured "
+            f"afterwards, set {options.to_accept('blocks')}.",
+            f"the arms' unequal mix of {name}",
+        )
+        for name in names[:1]
+    ]
+
+
+def _check_block(history: History, log: Log) -> list[BankucbWarning]:
+    """Warn of a `block` that looks like an outcome. Holding it fixed would hide an arm's effect."""
+    options, rows = history.options, np.flatnonzero(log.is_draw & log.is_empirical)
+    if log.blocks is None or options.accepts("blocks"):
+        return []
+    name, blocks = str(options.block), log.blocks
+    if not is_named_as_outcome(name):
+        if len(np.unique(blocks)) != 2:
+            return []
+        leaks = find_leaks([Encoded(name, [(name, blocks.astype(float))])], log)
+        if not (leaks.restating or leaks.fixing):
+            return []
+    if not shares_differ(blocks[rows], replace(log, blocks=None), rows, 1):
+        return []
+    return [
+        ImbalanceWarning(
+            f"The block {shown(name)} looks like an outcome, and comparing the arms within it "
+            "would hide their effect. If it was measured after the draw, set "
+            f"{options.to_set('block', 'null')} and {options.to_drop([name])}. If it was known "
+            f"before, set {options.to_accept('blocks')}.",
+            f"a block, {name}, that may be an outcome",
+        )
+    ]
 
 
 def _leakage(
@@ -135,9 +183,10 @@ def _leakage(
         if names
     ]
     fix = (
-        f"Leave out any that was measured after the send, with {options.prefix}drop."
+        "Leave out any that was measured after the send, as with "
+        f"{options.to_drop([*uneven, *tied][:1])}."
         if vouched
         else "An outcome can pass these checks, so list what was known before the arm was given in "
-        f"{options.to_set('features', '[a,b]')}."
+        f"{options.to_set('features', '[COLUMNS]')}."
     )
     return [LeakageWarning(" ".join([*said, fix]))] * bool(said)

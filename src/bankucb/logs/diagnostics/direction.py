@@ -30,7 +30,7 @@ def check_direction(history: History) -> list[BankucbWarning]:
     message = (
         f"More {history.outcome} is taken to be better, though {why}. If less is better, set "
         f"{options.to_set('direction', 'minimize')}. If not, set "
-        f"{options.prefix}direction=maximize."
+        f"{options.to_set('direction', 'maximize')}."
     )
     return [DirectionWarning(message, doubt)]
 

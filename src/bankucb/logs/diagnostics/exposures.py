@@ -14,6 +14,10 @@ from bankucb.warnings import BankucbWarning, MissingRewardWarning, RepeatsWarnin
 
 _MIN_CLOCK_GAP = 3600  # seconds; a mailer may take minutes to go through the arms in turn
 _MIN_SHARE_OF_WINDOW = 0.005
+_MIN_EARLIER_EVENTS = 30
+_MAX_VISITS = 5  # rows a cluster on average, above which it is taken for a place
+_DATE_FROM_THE_DRAW = "Date every arm from the draw, and not from when it was delivered."
+_CLOCKS_DOUBT = "the arms' different clocks"
 
 
 def check_rows_a_person(history: History, log: Log) -> list[BankucbWarning]:
@@ -22,10 +26,14 @@ def check_rows_a_person(history: History, log: Log) -> list[BankucbWarning]:
     A row is then likely a visit. A mean over rows is biased, and clustering does not mend that.
     """
     options = history.options
-    name, people = options.id, log.people
-    if people is None and is_named_as_person(options.cluster or ""):
+    name, people, is_tested = options.id, log.people, is_plainly_drawn(history, log)
+    has_repeats = people is not None and np.bincount(people).max() > 1
+    if not has_repeats and is_named_as_person(options.cluster or ""):
         name, people = options.cluster, log.clusters
-    rows = np.flatnonzero(is_plainly_drawn(history, log))
+    elif people is None and len(log) < _MAX_VISITS * len(log.draws):
+        # The cluster may be a person under any name. Our own draws may go by a cluster's size.
+        name, people, is_tested = options.cluster, log.clusters, log.is_empirical | log.is_fixed
+    rows = np.flatnonzero(is_tested)
     if options.exposures is not None or people is None or not len(rows):
         return []
     if np.bincount(people[rows]).max() < 2:
@@ -53,7 +61,7 @@ def check_rows_a_person(history: History, log: Log) -> list[BankucbWarning]:
             f"Each {shown(str(name))} has {means[most]:.2f} rows on average under {names[most]}, "
             f"and {means[least]:.2f} under {names[least]}. If a row is a visit, the arm decides "
             f"how often a person counts, which biases the comparison: set {keys}. If each row is a "
-            f"send of its own, set {options.to_set('exposures', 'each')}.",
+            f"send or a person of its own, set {options.to_set('exposures', 'each')}.",
             "the arms' unequal numbers of rows a person",
         )
     ]
@@ -70,7 +78,7 @@ def check_clocks(history: History, log: Log) -> list[BankucbWarning]:
         return []
     rows = np.flatnonzero(is_dated & log.is_draw)
     if not len(rows) or (found := _differing_arms(times[rows], log, rows)) is None:
-        return []
+        return _check_earlier_events(history, log, rows)
     late, early = found
     strata = log.strata[rows]
     delays = group_means(log.arms[rows], times[rows] - group_means(strata, times[rows])[strata])
@@ -79,14 +87,38 @@ def check_clocks(history: History, log: Log) -> list[BankucbWarning]:
         return []
     sent, names = str(options.column_of("sent")), history.arm_names
     span = f"{gap / DAY:.1f} days" if gap >= DAY else f"{gap / 3600:.0f} hours"
+    message = (
+        f"The arms' clocks differ: {shown(sent)} is on average {span} later for {names[late]} "
+        f"than for {names[early]}. Events count only from that date on, so the arms are measured "
+        f"over different days. {_DATE_FROM_THE_DRAW}"
+    )
+    if not all(part.was_assigned_here for part in history.parts):  # we draw a wave at once
+        message += (
+            " If these are the dates of the draw, and the arms' shares changed from day to day, "
+            f"set {options.to_set('columns.wave', sent)}."
+        )
+    return [MissingRewardWarning(message, _CLOCKS_DOUBT)]
+
+
+def _check_earlier_events(history: History, log: Log, rows: Ints) -> list[BankucbWarning]:
+    """Warn where more of one arm's people had an event before their send, within a wave.
+
+    That shows late clocks even where the waves are cut by those very clocks.
+    """
+    options, rows = history.options, rows[(log.is_empirical | log.is_fixed)[rows]]
+    had_event = history.has_earlier_event[rows].astype(float)
+    if options.accepts("earlier_events") or had_event.sum() < _MIN_EARLIER_EVENTS:
+        return []
+    if (found := _differing_arms(had_event, log, rows)) is None:
+        return []
+    most, least = (history.arm_names[arm] for arm in found)
     return [
         MissingRewardWarning(
-            f"The arms' clocks differ: {shown(sent)} is on average {span} later for {names[late]} "
-            f"than for {names[early]}. Events count only from that date on, so the arms are "
-            "measured over different days. Date every arm from the draw, and not from when it was "
-            "delivered. If these are the dates of the draw, and the arms' shares changed from day "
-            f"to day, set {options.to_set('columns.wave', sent)}.",
-            "the arms' different clocks",
+            f"The arms' clocks may differ: within a wave, more people had an event before their "
+            f"{shown(str(options.column_of('sent')))} under {most} than under {least}, and those "
+            f"events do not count. {_DATE_FROM_THE_DRAW} If the cause is known to be harmless, set "
+            f"{options.to_accept('earlier_events')}.",
+            _CLOCKS_DOUBT,
         )
     ]
 

@@ -10,9 +10,11 @@ from scipy.special import gammaln
 
 from bankucb._support.arrays import Bools, Ints
 from bankucb.errors import InputError
-from bankucb.logs.diagnostics.blocks import shares_differ
+from bankucb.logs.diagnostics.blocks import is_named_as_block, shares_differ
+from bankucb.logs.diagnostics.people import is_named_as_person
 from bankucb.logs.log import Log, cell_sums, numbered, with_another_arm
 from bankucb.logs.reading.history import History
+from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.parts import Part
 from bankucb.logs.reading.waves import by_day_if_moments
 from bankucb.logs.thresholds import (
@@ -54,6 +56,7 @@ class Groups:
     clusters: list[Cluster]
     uneven: list[str]  # the columns by which the arms' empirical shares differ
     implied: list[str]  # those that follow from the block and the arm, as weights do
+    dropped_blocks: list[str]  # dropped columns that are uneven too, and named as no outcome is
 
     @property
     def names(self) -> list[str]:
@@ -62,7 +65,7 @@ class Groups:
 
 def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
     """Look at every column of the user's that no key has accounted for, feature or not."""
-    candidates, found = _candidates(history, skipped), Groups([], [], [])
+    candidates, found = _candidates(history, skipped), Groups([], [], [], [])
     dropped, is_accepted = as_list(history.options.drop), history.options.accepts("clusters")
     for parts, columns in candidates:
         name, rows = columns[-1].name, history.rows_of(parts)
@@ -84,7 +87,11 @@ def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
             if not (cluster.is_measured and cluster.is_ruled):
                 found.clusters.append(cluster)
                 continue
-        if is_dropped:
+        if is_dropped and (
+            history.options.accepts("blocks")
+            or not is_named_as_block(name)
+            or _purity(groups, log.arms[rows])[1].all()
+        ):
             continue
         if (
             log.blocks is not None
@@ -97,7 +104,7 @@ def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
             continue  # filled in only for those who responded, as the date of an order is
         counted_rows = log.is_draw[rows] & log.is_empirical[rows]
         if shares_differ(groups[counted_rows], log, rows[counted_rows], len(candidates)):
-            found.uneven.append(name)
+            (found.dropped_blocks if is_dropped else found.uneven).append(name)
     if log.people is not None and log.clusters is None and (draws := len(log.draws)) < len(log):
         is_coarse = len(log) >= _LARGE_IDS * draws or draws < _FEW_IDS
         if (
@@ -107,6 +114,16 @@ def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
         ):
             found.clusters.append(Cluster(str(history.options.id), count))
     return found
+
+
+def to_block(name: str, options: LogOptions) -> str:
+    """Return the advice to make a column the block, without losing one that is set."""
+    if options.block is None:
+        return f"set {options.to_set('block', name)}"
+    return (
+        f"add a column that joins {shown(name)} and {shown(options.block)}, and set "
+        f"{options.to_set('block', 'COLUMN')}"
+    )
 
 
 def check_clusters(history: History, log: Log, clusters: list[Cluster]) -> list[BankucbWarning]:
@@ -139,31 +156,40 @@ def check_clusters(history: History, log: Log, clusters: list[Cluster]) -> list[
             f"{f', as do those of {also}' if also else ''}. If whole groups were drawn, the data "
             f"tells far less than its rows suggest: {to_do}."
         ]
-        if first.is_ruled:
-            said.append(
-                "If its value decided the arm, nothing was drawn and no comparison is fair."
-            )
-        elif name == options.id:
-            said.append(f"If a row is a visit of one person, set {options.to_keep_first(name)}.")
-        else:
-            fix = (
-                options.to_accept("clusters")
-                if first.count > log.n_arms
-                else options.to_drop([name])
-            )
-            said.append(f"If the column only follows from the arm, set {fix}.")
+        said += _other_causes(first, others, log, options)
         warnings.append(ClusterWarning(" ".join(said), f"a draw by clusters of {name}"))
     if log.clusters is not None:
         sizes, is_pure = _purity(numbered(log.clusters, log.waves), log.arms)
         if mixed := int((~is_pure).sum()):
+            as_block = f"set {options.to_set('cluster', 'null')}, and "
+            as_block += to_block(str(options.cluster), options)
             warnings.append(
                 ClusterWarning(
                     f"cluster={options.cluster}, but {counted(mixed, 'cluster')} of "
                     f"{len(sizes):,} had several arms in one wave. The intervals allow for "
-                    "that. If the arms were drawn within those groups, name the column in block."
+                    f"that. If the arms were drawn within those groups, {as_block}."
                 )
             )
     return list(warnings)
+
+
+def _other_causes(
+    first: Cluster, others: list[Cluster], log: Log, options: LogOptions
+) -> list[str]:
+    """Return the sentences on what else could give each group of a column one arm."""
+    if first.is_ruled:
+        return ["If its value decided the arm, nothing was drawn and no comparison is fair."]
+    said, name = [], first.name
+    could_be_people = options.id is None and first.count >= _FEW_IDS and not first.is_by_day
+    if name == options.id or could_be_people or is_named_as_person(name):
+        said.append(f"If a row is a visit of one person, set {options.to_keep_first(name)}.")
+    if name == options.id:
+        return said
+    # To drop a column settles it alone, while accept=clusters settles the others too.
+    if first.count <= _GROUPS_AN_ARM * log.n_arms:
+        return [*said, f"If the column only follows from the arm, set {options.to_drop([name])}."]
+    which = "each of those columns" if others else "the column"
+    return [*said, f"If {which} only follows from the arm, set {options.to_accept('clusters')}."]
 
 
 def _candidates(

@@ -40,7 +40,11 @@ def check_overlap(history: History, encoded: Sequence[Encoded]) -> list[BankucbW
     if not features or len(history) < 2 * _LEAST_EXPECTED or drawn.mean() > 0.5:
         return []
     most = min(MOST_SAMPLED, max(5000, 5_000_000 // len(features)))
-    rows = np.random.default_rng(0).permutation(len(history))[:most]
+    rows = np.random.default_rng(0).permutation(len(history))
+    if drawn.any():  # who had no chance of an arm, as for want of consent, is known not to get it
+        rows = rows[~(history.propensities == 0).any(axis=1)[rows]]
+    if len(rows := rows[:most]) < 2 * _LEAST_EXPECTED:
+        return []
     arms = history.arms[rows]
     gaps = [
         (gap, _group(name, values.dtype == bool, gap))

@@ -129,8 +129,8 @@ def _under_two_arms(history: History, log: Log, people: Ints, name: str) -> list
     message = (
         f"{finding}, which blurs the gap between the arms. To keep the arm that each was given "
         f"first, set {options.to_keep_first(name)}. If these were separate sends, set "
-        f"{options.to_set('columns.wave', 'COLUMN')}, or {options.to_accept('two_arms')} if each "
-        "row was drawn anew."
+        f"{options.to_set('columns.wave', 'COLUMN')}. If each row was drawn anew, set "
+        f"{options.to_accept('two_arms')}."
     )
     return [TwoArmsWarning(message, f"{counted(count, 'id')} under two arms")]
 

@@ -17,6 +17,7 @@ from bankucb.logs.diagnostics.shared_sends import (
 from bankucb.logs.reading.fingerprints import cell_numbers, combined
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.ids import check_batch_ids, check_damaged_ids, id_numbers
+from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.parts import Part
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.not_features import holds_dates, is_named_as_identifier
@@ -123,16 +124,23 @@ def _check_within(history: History, people: list[tuple[Ints, bool]]) -> list[Ban
                 where = f"wave {history.wave_names[part.waves[own[0]]]} of {part.source}"
                 raise _given_twice(history, f"{where} has every row twice. Remove the copies.")
         if are_ids and (copies := len(rows) - len(counts)):
-            notes.append(
-                RepeatsWarning(
-                    f"{part.source} repeats {counted(copies, 'row')} with the same id, arm and "
-                    "reward. Remove any copies. If a row is a visit, set "
-                    f"{history.options.to_set('exposures', 'first')}. If they are different sends, "
-                    "name the column that tells them apart in columns.wave; if they are different "
-                    "people who were drawn as one, name the ids in cluster."
-                )
-            )
+            notes.append(_repeated_rows(part, copies, history.options))
     return notes
+
+
+def _repeated_rows(part: Part, copies: int, options: LogOptions) -> BankucbWarning:
+    message = (
+        f"{part.source} repeats {counted(copies, 'row')} with the same id, arm and reward. Remove "
+        f"any copies. If a row is a visit, set {options.to_set('exposures', 'first')}. If they are "
+        "different sends, name the column that tells them apart: "
+        f"{options.to_set('columns.wave', 'COLUMN')}."
+    )
+    if options.cluster is None:  # one that is set is at least as coarse as the ids
+        message += (
+            " If they are different people who were drawn as one, set "
+            f"{options.to_set('cluster', str(options.id))}."
+        )
+    return RepeatsWarning(message)
 
 
 def _counts(rows: Ints) -> Ints:
@@ -145,8 +153,8 @@ def _is_doubled(counts: Ints, rewards: Floats) -> bool:
 
 
 def _given_twice(history: History, finding: str) -> InputError:
-    people = "" if history.ids is not None else "name the column of people in id, or "
-    return InputError(
-        f"history is given twice: {finding}\nIf they are different sends, {people}"
-        f"set {history.options.to_accept('repeats')}."
-    )
+    options = history.options
+    fix = f"If they are different sends, set {options.to_accept('repeats')}."
+    if history.ids is None:
+        fix = f"If a column tells the people apart, set {options.to_set('id', 'COLUMN')}. {fix}"
+    return InputError(f"history is given twice: {finding}\n{fix}")

@@ -75,7 +75,7 @@ def check_blanks(history: History) -> list[BankucbWarning]:
     """Warn where many rewards are blank and hardly any is 0: only the buyers were filled in."""
     if history.options.blank_rewards is not None:
         return []
-    blank, prefix = np.isnan(history.rewards), history.options.prefix
+    blank, to_set = np.isnan(history.rewards), history.options.to_set
     blanks, known, zeros = (
         np.bincount(history.waves[rows], minlength=len(history.wave_names))
         for rows in (blank, ~blank, history.rewards == 0)
@@ -92,21 +92,21 @@ def check_blanks(history: History) -> list[BankucbWarning]:
     message = (
         f"{finding} and {'hardly any' if zeros[odd].any() else 'none'} is 0 (wave {where}). Blank "
         "rows are left out, so an arm is judged only on those who responded. If a blank means that "
-        f"nothing was earned, set {prefix}blank_rewards=zero; if it means not known yet, "
-        "blank_rewards=skip."
+        f"nothing was earned, set {to_set('blank_rewards', 'zero')}. If it means not known yet, "
+        f"set {to_set('blank_rewards', 'skip')}."
     )
-    if _is_measured(history):
+    if holds_measurements(history):
         message = (
             f"{finding} (wave {where}), and the others look like measurements. Blank rows are left "
             "out, so an arm is judged only on those who were measured. Fill them in, or confirm "
-            f"that with {history.options.to_set('blank_rewards', 'skip')}."
+            f"that with {to_set('blank_rewards', 'skip')}."
         )
     return [MissingRewardWarning(message, "the blank rewards")]
 
 
 def check_blanks_by_arm(history: History, log: Log) -> list[BankucbWarning]:
     """`log` still has its blank rewards. Arms are compared within waves: late ones have more."""
-    names, prefix = history.arm_names, history.options.prefix
+    names, options = history.arm_names, history.options
     counts, blanks = log.by_cell(), log.by_cell(np.isnan(log.rewards).astype(float))
     is_back = blanks.sum(axis=1) < counts.sum(axis=1)
     counts, blanks = counts[is_back], blanks[is_back]
@@ -120,11 +120,15 @@ def check_blanks_by_arm(history: History, log: Log) -> list[BankucbWarning]:
         return []
     shares = blanks.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
     rates = [f"{names[arm]} {shares[arm]:.1%}" for arm in np.argsort(-shares) if telling[arm]]
-    fix = (
-        f"Fill them in, or set {prefix}blank_rewards=zero if a blank means that nothing was earned."
-    )
-    if history.options.blank_rewards == "skip" or _is_measured(history):
-        fix = "Fill in those that can be found, and ask why one arm lost more."
+    fix = "Fill in those that can be found, and ask why one arm lost more."
+    # With outcomes, a blank is a send without a usable id, which no key can turn into a 0.
+    may_be_zeros = options.blank_rewards is None and options.outcomes is None
+    if may_be_zeros and not holds_measurements(history):
+        fix = (
+            "If a blank means that nothing was earned, set "
+            f"{options.to_set('blank_rewards', 'zero')}. If the outcome is not known, that would "
+            "count against the arm that lost more: fill in those that can be found."
+        )
     return [
         MissingRewardWarning(
             f"The share of blank rewards differs by arm: {listed(rates, 6)}. Blank rows are left "
@@ -187,7 +191,8 @@ def check_empty_waves(history: History, log: Log | None) -> list[BankucbWarning]
     ]
 
 
-def _is_measured(history: History) -> bool:
+def holds_measurements(history: History) -> bool:
+    """Return whether the rewards are plainly measurements, so that no blank can mean 0."""
     is_known = ~np.isnan(history.rewards)
     return are_measurements(history.outcome, history.rewards[is_known], float(is_known.mean()))
 

@@ -10,7 +10,7 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import InputError
 from bankucb.logs.design import planned_shares
 from bankucb.logs.log import Log
-from bankucb.logs.propensities import misfits_of
+from bankucb.logs.propensities import MISFIT_SHARE, misfits_of
 from bankucb.logs.reading.arms import OTHER
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.options import LogOptions
@@ -40,7 +40,10 @@ def check_misfits(history: History, log: Log) -> list[BankucbWarning]:
 def check_sample_ratio(history: History, log: Log) -> list[BankucbWarning]:
     """Test the numbers of draws against `split`, and against the logged propensities."""
     options, planned, draws = history.options, planned_shares(history), log.draws
-    if options.accepts("sample_ratio") or options.accepts("probabilities"):
+    if options.accepts("sample_ratio"):
+        return []
+    # That word also lets one edited row pass, which says nothing of rows that an arm has lost.
+    if options.accepts("probabilities") and misfits_of(log, MISFIT_SHARE):
         return []
     if misfits := check_misfits(history, log):
         return misfits
@@ -111,8 +114,8 @@ def check_unnamed_propensities(history: History, log: Log) -> dict[str, BankucbW
     return {
         name: PropensityWarning(
             f"{shown(name)} adds up like the chance of each row's arm. If it is, these results are "
-            f"biased: set {options.to_set('columns.probability', name)}. If not, list it in "
-            f"{options.prefix}drop or {options.prefix}features.",
+            f"biased: set {options.to_set('columns.probability', name)}. If not, set "
+            f"{options.to_drop([name])}, or name it among the features.",
             f"the chances in {name}",
         )
         for name, parts in history.own_columns().items()

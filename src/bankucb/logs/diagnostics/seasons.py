@@ -96,8 +96,8 @@ def check_levels(history: History, policy_name: str) -> list[BankucbWarning]:
     return [
         SeasonWarning(
             f"The waves' levels differ: {history.arm_names[arm]} earned {earned}. {policy_name} "
-            "may take a good season for a good arm. algorithm=auto compares the arms within each "
-            "wave."
+            "may take a good season for a good arm. To compare the arms within each wave, set "
+            f"{history.options.to_set('algorithm', 'auto')}."
         )
     ]
 

@@ -14,7 +14,7 @@ from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.not_features import holds_dates
 from bankucb.tables.encoding.dates import DAY
-from bankucb.tables.spelling import counted
+from bankucb.tables.spelling import counted, shown
 from bankucb.warnings import (
     BankucbWarning,
     IdWarning,
@@ -80,6 +80,7 @@ def check_delays(
         return []
     first = np.full(len(arms), np.inf)
     np.minimum.at(first, send[counts], happened[counts] - times.sent[send[counts]])
+    ages = (times.as_of - times.sent)[first < np.inf]
     delays, arms = first[first < np.inf], np.unique(arms[first < np.inf], return_inverse=True)[1]
     mean_ranks = group_means(arms, ranked(delays))
     surprise, slowest = np.bincount(arms) @ mean_ranks**2, mean_ranks.argmax()
@@ -87,11 +88,15 @@ def check_delays(
     recent = times.as_of - times.sent < usual
     if not arms.any() or chdtrc(arms.max(), surprise) > FALSE_ALARMS or recent.mean() < 0.05:
         return []
-    days = str(int(np.ceil(usual / DAY)))
+    # A window that cut off a tenth of the slow arm's events would still favour the quick one.
+    # Only the older sends have had the time to show how late those come.
+    ages = ages[arms == slowest]
+    longest = np.quantile(delays[arms == slowest][ages >= np.quantile(ages, 0.75)], 0.99)
+    days = str(int(np.ceil(max(longest, usual) / DAY)))
     message = (
         f"One arm's events take longer to come, and {recent.mean():.0%} of the sends are too "
         "recent to have had them, which favours the quicker arms. Give every send the same time, "
-        f"as with {options.to_set('window', days)}."
+        f"long enough for the slow arm: {options.to_set('window', days)}, or more."
     )
     return [MissingRewardWarning(message, "outcomes that are still to come")]
 
@@ -99,12 +104,15 @@ def check_delays(
 def check_unused_dates(events: list[RawTable], options: LogOptions) -> list[BankucbWarning]:
     """Where the sends are dated, the events' own dates are all that is lacking."""
     dated = [c.name for c in events[0].columns if c.declared == "date" or holds_dates(c.text)]
-    return [
-        RewardWarning(
-            f"The dates in {events[0].origin.source} are not used, so an event counts even if it "
-            "came before the send. To use them, set "
-            f"{options.to_set('columns.outcome_date', name)}."
-        )
-        for name in dated[:1]
-        if options.column_of("sent")
+    if not dated or not options.column_of("sent"):
+        return []
+    # A table of orders may also have the day of birth or of delivery.
+    branches = [
+        f"If {shown(name)} is when it happened, set {options.to_set('columns.outcome_date', name)}."
+        for name in dated[:4]
     ]
+    message = (
+        f"The dates in {events[0].origin.source} are not used, so an event counts even if it came "
+        f"before the send. {' '.join(branches)}"
+    )
+    return [RewardWarning(message)]

@@ -18,7 +18,7 @@ from bankucb.logs.reading.event_table import (
 from bankucb.logs.reading.event_times import Times, latest_before, read_times
 from bankucb.logs.reading.export_span import find_lost_days, find_responses
 from bankucb.logs.reading.ids import check_damaged_ids, id_numbers, unknown_ids
-from bankucb.logs.reading.measurements import are_measurements, check_readings
+from bankucb.logs.reading.measurements import are_measurements, are_sales, check_readings
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.orders import merge_orders
 from bankucb.logs.reading.parts import Part
@@ -48,6 +48,8 @@ class _Join:
     is_matched: Bools  # for each event, whether its person is in the history
     arms: Ints  # for each send
     has_id: Bools  # likewise
+    has_earlier_event: Bools  # likewise: whether one came before the person's first send
+    is_sum: Bools  # for each event, whether its value exceeds that of its first row
 
 
 def with_late_rewards(
@@ -82,6 +84,7 @@ def with_late_rewards(
             notes.append(f"No event is of {part.source}, so it keeps its own rewards.")
             is_due[rows_of.pop(part)] = False
         rewards, by_row["unexported"] = _rewards(join, is_due, times, options, notes)
+        by_row["has_earlier_event"] = join.has_earlier_event
     by_row |= {"rewards": np.where(waiting, np.nan, rewards), "waiting": waiting}
     changed = {
         part: replace(
@@ -95,7 +98,7 @@ def with_late_rewards(
         notes.append(
             RewardWarning(
                 f"The rewards in {listed(filled, 3)} are not used, since outcomes takes their "
-                "place. To use them, unset outcomes."
+                f"place. To use them, set {options.to_unset_events()}."
             )
         )
     outcomes = Outcomes({t.origin.source: t.sha256 for t in tables}, times.note if times else "")
@@ -138,10 +141,12 @@ def _join(
     sends_of = np.bincount(people, minlength=actors.max(initial=0) + 1)
     if not (is_known := sends_of[actors] > 0).any():
         raise InputError(_no_match(source, ours, theirs))
-    events = _rows_as_events(tables, actors, times, options)
+    events = rows = _rows_as_events(tables, actors, times, options)
     if options.column_of("event_id"):
-        events, said = merge_orders(events, tables, options)
+        events, said = merge_orders(rows, tables, options)
         notes += said
+    is_sum = events.values > rows.values[events.rows]
+    had_event = np.zeros(len(sends_of), bool)
     matched, arms = sends_of[events.people] > 0, np.concatenate([part.arms for part in sends])
     if times is None:
         _refuse_repeated_sends(events, sends_of, theirs, options)
@@ -155,12 +160,13 @@ def _join(
         starts = np.nan_to_num(times.sent, nan=times.as_of + DAY)
         latest = latest_before(people, starts, events.people, events.times)
         in_window, counts_for, fates = _attributed(events, latest, matched, waiting, times)
+        had_event[events.people[latest < 0]] = True
         notes += event_checks.check_delays(times, events.times, counts_for, arms, options)
         if times.lacks_zones:
             shifted = events.times + event_checks.FARTHEST_ZONE
             later = latest_before(people, starts, events.people, shifted)
             notes += event_checks.check_zones((later != latest)[matched])
-    counts = [f"{rows.sum():,} {fate}" for fate, rows in fates.items() if rows.any()]
+    counts = [f"{each.sum():,} {fate}" for fate, each in fates.items() if each.any()]
     counts.append(f"{(~matched).sum():,} matched nobody")
     notes.append(f"Outcomes {source}: of {counted(len(events), 'event')}, {'; '.join(counts)}.")
     notes += event_checks.describe_letter_case(ours, theirs, people, actors)
@@ -176,7 +182,9 @@ def _join(
                 "id, so those are left out. Fill in the ids."
             )
         )
-    return _Join(tables, events, in_window, counts_for, matched, arms, ~unknown)
+    return _Join(
+        tables, events, in_window, counts_for, matched, arms, ~unknown, had_event[people], is_sum
+    )
 
 
 def _rows_as_events(
@@ -215,7 +223,12 @@ def _rewards(
     events, send, name = join.events, join.counts_for, options.column_of("outcome_value")
     has_value = (send >= 0) & ~np.isnan(events.values)
     counts = np.bincount(send[has_value], minlength=len(is_due))
-    is_measured = name is not None and _are_readings(join, has_value, counts[is_due], options)
+    others = [str(options.id), options.column_of("event_id") or ""]
+    is_money = are_sales(name or "", [*others, *other_columns(join.tables, options)])
+    is_measured = False
+    if name is not None and not is_money and is_due.any():
+        share_known = float(np.mean(counts[is_due] > 0))
+        is_measured = are_measurements(name, events.values[has_value], share_known)
     skips = name is not None and options.blank_rewards == "skip"
     unexported = np.zeros(len(is_due), bool)
     if times is not None:
@@ -233,22 +246,14 @@ def _rewards(
         return np.where(is_known, counts > 0, np.nan), unexported
     if options.blank_rewards is None:
         _refuse_blank_values(join, is_measured, options)
-    notes += check_readings(is_measured, counts[is_known], options)
+    n_values = counts + np.bincount(send[has_value & join.is_sum], minlength=len(is_due))
+    notes += check_readings(is_measured, is_money, n_values[is_known], options)
     if not is_measured:
         notes += _check_orders(join, options)
     sums = np.bincount(send[has_value], events.values[has_value], len(is_due))
     if skips:
         is_known &= counts > 0
     return np.where(is_known, sums, np.nan), unexported
-
-
-def _are_readings(join: _Join, has_value: Bools, counts: Ints, options: LogOptions) -> bool:
-    """Return whether the values are measurements. A table with order numbers is a shop's."""
-    names = [options.column_of("event_id") or "", *other_columns(join.tables, options)]
-    if not len(counts) or any(map(order_checks.is_named_as_sale, names)):
-        return False
-    name, values = str(options.column_of("outcome_value")), join.events.values[has_value]
-    return are_measurements(name, values, float(np.mean(counts > 0)))
 
 
 def _check_orders(join: _Join, options: LogOptions) -> list[Remark]:
@@ -258,8 +263,10 @@ def _check_orders(join: _Join, options: LogOptions) -> list[Remark]:
         repeats += order_checks.check_lines(events, send, join.arms, tables, options)
     return [
         *repeats,
+        *order_checks.check_finer_numbers(events, send, tables, options),
         *order_checks.check_late_refunds(events, send, tables, options),
         *order_checks.mention_refund_columns(tables, options),
+        *order_checks.mention_undone_orders(events, send, tables, options),
     ]
 
 
@@ -269,9 +276,10 @@ def _refuse_repeated_sends(
     if (is_unclear := sends_of[events.people] > 1).any():
         raise InputError(
             f"{describe_cell(theirs, int(events.rows[is_unclear.argmax()]))}, who was sent to more "
-            "than once, and an event can count for only one send.\nName the dates that tell which, "
-            "in columns.sent and columns.outcome_date. If a row of the history is a visit and not "
-            f"a send, set {options.to_set('exposures', 'first')}."
+            "than once, and an event can count for only one send.\nName the dates that tell which: "
+            f"{options.to_set('columns.sent', options.column_of('sent') or 'COLUMN')} "
+            f"{options.to_set('columns.outcome_date', 'COLUMN')}. If a row of the history is a "
+            f"visit and not a send, set {options.to_set('exposures', 'first')}."
         )
 
 

@@ -120,6 +120,9 @@ def find_lost_days(
             count = counted(int(is_hit.sum()), "send")
             fate = f"So the outcomes of {count} are unknown, and are left out."
             is_lost = is_lost | is_hit
+            if is_start:
+                since = options.to_set("since", day_text(silence.end * DAY))
+                fix += f" To go on without those sends, set {since}."
         doubt = f"the lack of outcomes in {_sends_of(responses, is_hit)}"
         remarks.append(MissingRewardWarning(f"{finding} {fate} {fix}", doubt))
     return is_lost, remarks

@@ -100,6 +100,11 @@ class History:
         return _joined([part.unexported for part in self.parts], bool)
 
     @property
+    def has_earlier_event(self) -> Bools:
+        """The sends to people who have an event in the outcomes before their first send."""
+        return _joined([part.has_earlier_event for part in self.parts], bool)
+
+    @property
     def is_due(self) -> Bools:
         """The sends that should have a reward by now, so that a blank needs explaining."""
         return ~self.waiting & ~self.unexported
@@ -287,7 +292,7 @@ def _without_strays(history: History, offered: list[str]) -> History:
     places = "; ".join(map(history.place, rows[:5].tolist())) + "; ..." * (len(rows) > 5)
     warning = ArmWarning(
         f"Left out {counted(len(rows), 'row')} with the stray arm {strays} ({places}). Correct any "
-        f"that is misspelt. If it is a real arm, list all the arms in {history.options.prefix}arms."
+        f"that is misspelt. If it is a real arm, set {history.options.to_list('arms', names)}."
     )
     kept = history.keep(~is_stray[history.arms])
     return replace(

@@ -94,7 +94,12 @@ def check_batch_ids(column: Column) -> None:
     index = int(((ids == "") | ids.duplicated()).argmax())
     first = column.origin.rows[int((ids == ids[index]).argmax())]
     also = f", as row {first} does" if ids[index] else ""
-    fix = "Give each row an id of its own, or use drop in place of id."
+    fix = "Give each row an id of its own."
+    if ids[index]:  # without id, a person could get two arms, and keep an arm that they refused
+        fix = (
+            "If the rows are one person, keep one, with a no wherever either has one. If they are "
+            "different people, give each an id of its own."
+        )
     if _matches(text, _ROUNDED)[index]:
         fix = "A spreadsheet has rounded it: export the file again, with the ids as text."
     raise InputError(f"{column.describe(index)}{also}. {fix}")

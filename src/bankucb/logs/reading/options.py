@@ -16,7 +16,8 @@ GUESSES = (
     *("repeats", "outliers", "percentages", "blank_columns", "small_waves", "blank_arms"),
     *("probabilities", "sample_ratio", "clusters", "two_arms", "totals", "empty_waves"),
     *("changed_keys", "changed_waves", "unsent_wave", "lost_record"),
-    *("late_refunds", "quiet_days", "readings"),
+    *("equal_rows", "order_numbers", "late_refunds", "quiet_days", "readings", "few_readings"),
+    *("blocks", "earlier_events"),
 )
 DIRECTIONS = ("maximize", "minimize")
 ROLES = ("arm", "reward", "probability", "wave")  # of the columns that record the draw
@@ -38,6 +39,15 @@ _NEEDS = (
     ("as_of", "columns.sent", "the column with the date of each send"),
     ("as_of", "columns.outcome_date", "the column with the date of each event"),
 )
+
+
+def to_type(key: str, value: object) -> str:
+    """Return a setting as one word for a shell, the form in which every message advises a key.
+
+    >>> print(to_type("cost.free gift", 2))
+    'cost.free gift=2'
+    """
+    return "'" + f"{key}={value}".replace("'", r"'\''") + "'"
 
 
 @dataclass(frozen=True)
@@ -225,15 +235,21 @@ class FeatureKeys(Keys):
         return guess in as_list(self.accept)
 
     def to_set(self, key: str, value: str) -> str:
-        """What to type so as to set a key, in this command."""
-        return f"'{self.prefix}{key}={value}'"
+        """Return what to type so as to set a key, in this command."""
+        return to_type(self.prefix + key, value)
+
+    def to_list(self, key: str, names: Sequence[object]) -> str:
+        """Return what to type so as to set a key to a list of names."""
+        items = [f'"{name}"' if "," in name else name for name in map(str, names)]
+        return self.to_set(key, f"[{','.join(items)}]")
 
     def to_drop(self, names: Sequence[str]) -> str:
-        return self.to_set("drop", f"[{','.join(map(str, [*as_list(self.drop), *names]))}]")
+        """Return what to type so as to drop these columns, along with those already dropped."""
+        return self.to_list("drop", [*as_list(self.drop), *names])
 
     def to_accept(self, guess: str) -> str:
-        """The key to type so as to overrule `guess`, along with those already overruled."""
-        return self.to_set("accept", f"[{','.join([*as_list(self.accept), guess])}]")
+        """Return what to type so as to overrule `guess`, along with those already overruled."""
+        return self.to_list("accept", [*as_list(self.accept), guess])
 
 
 @dataclass(frozen=True)
@@ -270,7 +286,15 @@ class LogOptions(DesignKeys, OutcomeKeys, FeatureKeys, ReadKeys):
     def to_keep_first(self, people: str) -> str:
         """Return what to type so as to use only the first row of each value of a column."""
         first = self.to_set("exposures", "first")
-        return first if self.id else f"{self.to_set('id', people)} and {first}"
+        if self.id and name_key(self.id) == name_key(people):
+            return first
+        return f"{self.to_set('id', people)} and {first}"
+
+    def to_unset_events(self) -> str:
+        """Return what to type so as to unset `outcomes`, and the keys that are set and need it."""
+        keys = ["outcomes", *(f"columns.{role}" for role in EVENT_ROLES if self.column_of(role))]
+        keys += [name for name in ("amounts", "since") if getattr(self, name) is not None]
+        return " ".join(self.to_set(name, "null") for name in keys)
 
     @property
     def read(self) -> ReadOptions:

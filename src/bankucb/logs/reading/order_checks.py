@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 from scipy.special import bdtrc, chdtrc
 
 from bankucb._support.arrays import Bools, Floats, Ints
@@ -27,8 +28,11 @@ _ORDER_NUMBER = re.compile(
     r"(order|invoice|receipt|basket|booking|ticket|purchase|sale|transaction|txn|claim|encounter)"
     r"(id|no|nr|num|number|ref|reference|key|code|name|#)?|(event|visit)(id|no|nr|number)"
 )
-_SALE_WORDS = {"order", "invoice", "receipt", "basket", "purchase", "transaction", "sku", "product"}
 _REFUND = re.compile(r"refund\w*|chargebacks?|return(ed|s)?|credited|reimburse\w*")
+_STATUS_WORDS = {"status", "state", "type", "kind"}
+_UNDONE = r"(?i)^\s*(refund(ed)?|return(ed)?|chargeback|cancell?ed|void(ed)?|credit.note)\s*$"
+_MAX_ROWS_AN_ORDER = 20  # on average
+_SAMPLE = 20_000
 _MATERIAL_SHARE = 0.01  # of all the amounts
 _MATERIAL_ERRORS = 0.5  # in standard errors of their sum
 _MIN_DOUBLED = 15  # rows of an arm or a day that all stand twice
@@ -48,27 +52,30 @@ def chance_of_equal(values: Floats) -> float:
     return float(counts @ (counts - 1) / max(counts.sum() * (counts.sum() - 1), 1))
 
 
-def is_named_as_sale(name: str) -> bool:
-    """Return whether a column's name belongs to a shop's table, and not to a clinic's."""
-    return bool(_SALE_WORDS & set(name_words(name)))
-
-
 def order_number_columns(
     tables: Sequence[RawTable], options: LogOptions
 ) -> dict[str, list[Column]]:
-    """Return the columns that are named like order numbers, and that no key names."""
+    """Return the columns that look like order numbers, and that no key names."""
     return {
         name: parts
         for name, parts in other_columns(tables, options).items()
-        if _ORDER_NUMBER.fullmatch(name_key(name).rstrip("."))
+        if _ORDER_NUMBER.fullmatch(name_key(name).rstrip(".")) and _has_many_values(parts[0])
     }
+
+
+def _has_many_values(column: Column) -> bool:
+    """Return whether a column could number orders. One called purchase may hold only its kind."""
+    first = column.cells[:_SAMPLE].drop_null()
+    return pc.count_distinct(first).as_py() * _MAX_ROWS_AN_ORDER >= len(first)
 
 
 def to_name_orders(tables: Sequence[RawTable], options: LogOptions, name: str | None = None) -> str:
     """Return the advice to set `columns.event_id`, or to fill that column in if it is set."""
     if given := options.column_of("event_id"):
         return f"give each row its order's number in {shown(given)}"
-    name = name or next(iter(order_number_columns(tables, options)), "COLUMN")
+    if name is None:  # of several, a payment's or a line's number would join nothing
+        found = order_number_columns(tables, options)
+        name = min(found, key=lambda each: id_numbers(found[each]).max(), default="COLUMN")
     return f"name the column of order numbers: {options.to_set('columns.event_id', name)}"
 
 
@@ -76,7 +83,8 @@ def check_overlapping(
     events: Events, tables: Sequence[RawTable], options: LogOptions
 ) -> list[Remark]:
     """Warn of rows that two exports share. That matters only where amounts are added up."""
-    if len(tables) < 2 or options.accepts("repeats"):
+    # Earlier releases advised repeats. That word is also about people, so `check_lines` ignores it.
+    if len(tables) < 2 or options.accepts("equal_rows") or options.accepts("repeats"):
         return []
     alone = events.take(~events.has_number)
     if not len(alone):
@@ -91,7 +99,7 @@ def check_overlapping(
     message = (
         f"The tables in outcomes have {counted(int(is_copy.sum()), 'row')} in common, which would "
         f"count double. To count each order once, {to_name_orders(tables, options)}, or remove the "
-        f"copies. If they are different events, set {options.to_accept('repeats')}."
+        f"copies. If they are different events, set {options.to_accept('equal_rows')}."
     )
     is_many = is_copy.sum() > _MATERIAL_SHARE * len(events)
     return [RepeatsWarning(message, "events that count double" if is_many else "")]
@@ -104,7 +112,7 @@ def check_lines(
 
     `send` is the send that each event counts for, or -1, and `arms` has each send's arm.
     """
-    if options.accepts("repeats"):
+    if options.accepts("equal_rows"):
         return []
     is_sale = (send >= 0) & (events.values > 0)
     sales, send = events.take(is_sale & ~events.has_number), send[is_sale & ~events.has_number]
@@ -128,10 +136,34 @@ def check_lines(
         f"row {row}). If they are lines or copies of one order, it may count several times: "
         f"{to_name_orders(tables, options, name)}. The key amounts then says whether its rows "
         "repeat a total or add up. If each row is a purchase of its own, set "
-        f"{options.to_accept('repeats')}.",
+        f"{options.to_accept('equal_rows')}.",
         "orders that may count twice",
     )
     return [warn_if_material(warning, extra.values.sum(), events.values[is_sale])]
+
+
+def check_finer_numbers(
+    events: Events, send: Ints, tables: Sequence[RawTable], options: LogOptions
+) -> list[Remark]:
+    """Warn where `columns.event_id` numbers the lines of an order, and each has the total."""
+    is_sale = (send >= 0) & (events.values > 0)
+    if options.accepts("equal_rows") or not options.column_of("event_id"):
+        return []
+    sales = events.take(is_sale & events.has_number)
+    for name, parts in order_number_columns(tables, options).items() if len(sales) else ():
+        rows = combined(sales.people, id_numbers(cells_at(parts, sales.rows)))
+        is_again = pd.Series(rows).duplicated().to_numpy()
+        is_extra = pd.Series(combined(rows, sales.values)).duplicated().to_numpy()
+        if is_extra.sum() > is_again.sum() / 2:
+            warning = RepeatsWarning(
+                f"In outcomes, {counted(int(is_extra.sum()), 'event')} have the {shown(name)} and "
+                "the amount of another. If they are lines or copies of one order, set "
+                f"{options.to_set('columns.event_id', name)}. If each is a payment of its own, set "
+                f"{options.to_accept('equal_rows')}.",
+                "orders that may count twice",
+            )
+            return [warn_if_material(warning, sales.values[is_extra].sum(), events.values[is_sale])]
+    return []
 
 
 def _repeated_order_numbers(
@@ -230,6 +262,32 @@ def check_late_refunds(
         "refunds that came too late to count",
     )
     return [warn_if_material(warning, -late.values.sum(), sales.values)]
+
+
+def mention_undone_orders(
+    events: Events, send: Ints, tables: Sequence[RawTable], options: LogOptions
+) -> list[Remark]:
+    """Note the events that count as sales, though their status says refunded or cancelled."""
+    notes: list[Remark] = []
+    for name, parts in other_columns(tables, options).items():
+        if not _STATUS_WORDS & set(name_words(name)):
+            continue
+        marks = np.concatenate([*map(_says_undone, parts)])
+        if (is_undone := marks[events.rows] & (send >= 0) & (events.values > 0)).any():
+            notes.append(
+                f"The column {shown(name)} in outcomes marks "
+                f"{counted(int(is_undone.sum()), 'event')} as refunded or cancelled, whose "
+                f"{events.values[is_undone].sum():,.10g} in all count as earned. If they should "
+                "not, remove a cancelled order, and give a refund a negative amount."
+            )
+    return notes
+
+
+def _says_undone(column: Column) -> Bools:
+    text = column.text
+    spellings = pc.unique(text)
+    undone = spellings.filter(pc.match_substring_regex(spellings, _UNDONE))
+    return pc.is_in(text, undone).to_numpy()
 
 
 def mention_refund_columns(tables: Sequence[RawTable], options: LogOptions) -> list[Remark]:

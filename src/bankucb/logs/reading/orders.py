@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bankucb._support.arrays import Floats, Ints
+from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.errors import InputError
 from bankucb.logs.log import numbered
 from bankucb.logs.reading.event_table import (
@@ -25,7 +25,8 @@ from bankucb.logs.reading.ids import id_numbers, unknown_ids
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.order_checks import chance_of_equal, warn_if_material
 from bankucb.tables.columns import RawTable, describe_cell
-from bankucb.tables.spelling import counted, name_words
+from bankucb.tables.encoding.dates import DAY
+from bankucb.tables.spelling import counted, name_words, shown
 from bankucb.warnings import Remark, RepeatsWarning
 
 _LINE_NUMBER_WORDS = {"line", "position", "pos"}
@@ -63,7 +64,32 @@ def merge_orders(
     if shared := int((np.bincount(numbers[first]) > 1).sum()):
         facts.append(f"{shared:,} numbers are used for several people, and count for each")
     summary = f"Orders, by {columns[0].name}: {'; '.join(facts)}."
+    if shared and len(first) < len(rows):
+        is_shared = np.bincount(numbers[first])[numbers] > 1
+        remarks += _doubt_numbers(rows, times[orders], is_shared, columns[0].name, options)
     return Events(first, people[first], times, values, has_number[first]), [summary, *remarks]
+
+
+def _doubt_numbers(
+    rows: Events, order_times: Floats, is_shared: Bools, name: str, options: LogOptions
+) -> list[Remark]:
+    """Warn of a column such as the product, whose values many people share on many days.
+
+    `order_times` has the time of each row's order. `is_shared` marks the numbers of several people.
+    """
+    is_later = is_shared & (rows.values > 0) & (rows.times - order_times >= DAY)
+    if options.accepts("order_numbers") or is_shared.mean() < 0.5 or not is_later.any():
+        return []
+    warning = RepeatsWarning(
+        f"{shown(name)} may not hold order numbers: most of its values are used for several "
+        f"people, and it joins {counted(int(is_later.sum()), 'row')} to an order of an earlier "
+        "day. If no column holds them, set "
+        f"{options.to_set('columns.event_id', 'null')}"
+        + (f" and {options.to_set('amounts', 'null')}" if options.amounts else "")
+        + f". If those rows do belong to one order, set {options.to_accept('order_numbers')}.",
+        "purchases that are joined into one",
+    )
+    return [warn_if_material(warning, rows.values[is_later].sum(), rows.values)]
 
 
 def _with_order_owners(
@@ -197,7 +223,7 @@ def _sum_of_lines(
     frame = frame.assign(repeat=frame.groupby([*_SAME_ROW, "file"]).cumcount())
     frame = frame.drop_duplicates([*_SAME_ROW, "repeat"])
     remarks: list[Remark] = []
-    if options.accepts("repeats"):
+    if options.accepts("equal_rows"):
         return frame.groupby("order")["value"].sum(), remarks
     is_repeat = (frame["repeat"] > 0) & (frame["value"] != 0)
     if is_repeat.any():
@@ -209,7 +235,7 @@ def _sum_of_lines(
         )
         fix = (
             "If they are copies, remove them from the file. If they are lines of their own, set "
-            f"{options.to_accept('repeats')}."
+            f"{options.to_accept('equal_rows')}."
         )
         at_stake = 0 if is_sure else frame.loc[is_repeat, "value"].abs().sum()
         warning = RepeatsWarning(f"{finding} {fix}", "rows that may be copies")
@@ -222,7 +248,7 @@ def _sum_of_lines(
                 "amounts is lines, but the rows of nearly every order hold one amount, as large as "
                 "a whole order's, and are added up. If they repeat the order's total, set "
                 f"{options.to_set('amounts', 'total')}. If they do add up, set "
-                f"{options.to_accept('repeats')}.",
+                f"{options.to_accept('equal_rows')}.",
                 "totals that may count twice",
             )
         ]

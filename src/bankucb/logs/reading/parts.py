@@ -16,6 +16,7 @@ from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.categories import parse_categories
 from bankucb.tables.encoding.numeric import detect_decimal, parse_numbers
 from bankucb.tables.encoding.targets import TRUTHS, parse_rewards
+from bankucb.tables.options import as_list
 from bankucb.tables.spelling import counted, listed, name_key, suggestion, value_key
 from bankucb.warnings import ArmWarning, BankucbWarning
 
@@ -32,6 +33,7 @@ class Part:
     waves: Ints
     waiting: Bools  # sends that are too recent to have a reward
     unexported: Bools  # sends whose window the exports of outcomes do not cover
+    has_earlier_event: Bools  # sends to people with an event in outcomes before their first send
     send_days: Ints  # since 1970, where outcomes are dated; otherwise 0
     send_times: Floats  # likewise in seconds, as they are compared with the events'
 
@@ -62,7 +64,8 @@ class Part:
     def keep(self, wanted: Bools) -> "Part":
         if wanted.all():
             return self
-        by_row = "arms", "rewards", "waves", "waiting", "unexported", "send_days", "send_times"
+        by_row = ["arms", "rewards", "waves", "waiting", "unexported", "has_earlier_event"]
+        by_row += ["send_days", "send_times"]
         rows = {name: getattr(self, name)[wanted] for name in by_row}
         return replace(self, table=self.table.keep_rows(wanted), **rows)
 
@@ -90,7 +93,17 @@ def read_part(table: RawTable, roles: Roles, arm_names: list[str], options: LogO
         rewards = _rewards(by_position[positions["reward"]])
     zeros, none = np.zeros_like(arms), np.zeros(len(arms), bool)
     return Part(
-        table, positions, not_own, arms, rewards, zeros, none, none, zeros, np.zeros(len(arms))
+        table,
+        positions,
+        not_own,
+        arms,
+        rewards,
+        zeros,
+        none,
+        none,
+        none,
+        zeros,
+        np.zeros(len(arms)),
     )
 
 
@@ -105,6 +118,8 @@ def check_blank_arms(part: Part, options: LogOptions) -> list[BankucbWarning]:
             "or clear the reward. A group that was sent nothing needs a name too.\n"
             f"To leave such rows out, set {options.to_accept('blank_arms')}."
         )
+    if "blank_arms" in as_list(options.accept):  # a replay accepts them without being asked
+        return []
     return [
         ArmWarning(
             f"Skipped {counted(int(orphans.sum()), 'row')} of {part.source} with no arm. If they "

@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.assigned import ARM, PROBABILITY, REWARD, WAVE, added_columns
+from bankucb.logs.reading.options import to_type
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.grid import is_filled
 from bankucb.tables.spelling import counted, listed, shown, suggestion
@@ -44,7 +45,7 @@ def settle_roles(
                     ArmWarning(
                         f"In {counted(differ, 'row')} of {source}, {other} is not the arm "
                         f"that was drawn, to which {PROBABILITY!r} belongs. To compare the arms as "
-                        "they were drawn, unset columns.arm."
+                        f"they were drawn, set {to_type('columns.arm', 'null')}."
                     )
                 )
             if roles["reward"] is not reward:
