@@ -59,7 +59,7 @@ def require_propensities(history: History) -> None:
         raise InputError(
             f"{part.source} does not say what chance each row had of getting its arm. Without "
             "that, what an arm did cannot be told from who was chosen for it.\n"
-            "If a column holds that chance, name it, as in "
+            f"If {shown(likely[0]) if likely else 'a column'} holds that chance, set "
             f"{to_set('columns.probability', likely[0] if likely else 'COLUMN')}. If the arms were "
             "drawn by lot with the same chances for everyone in a wave, set "
             f"{to_set('randomized', 'true')}."

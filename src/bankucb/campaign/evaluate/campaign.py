@@ -75,12 +75,11 @@ def read_campaign(request: EvaluationRequest, inspect: Inspect | None = None) ->
     if log.is_fixed:  # the shares that came out are more telling than those intended
         log = replace(log, propensity=np.full(len(log), np.nan), propensities=log.predictions)
     if request.randomized and not log.is_empirical.any():
-        notes.append(
-            PropensityWarning(
-                "The logged probabilities are not the same for everyone, so the rows are weighted "
-                "by them, and randomized=true is not used."
-            )
+        unused = (
+            "The logged probabilities are not the same for everyone, so the rows are weighted by "
+            "them, and randomized=true is not used."
         )
+        notes.append(unused if request.column_of("probability") else PropensityWarning(unused))
 
     known = ~np.isnan(log.rewards)
     kept_waves, waves = np.unique(log.waves[known], return_inverse=True)

@@ -180,7 +180,8 @@ def _other_causes(
     if first.is_ruled:
         return ["If its value decided the arm, nothing was drawn and no comparison is fair."]
     said, name = [], first.name
-    could_be_people = options.id is None and first.count >= _FEW_IDS and not first.is_by_day
+    is_label = not (first.is_by_day or first.is_measured)
+    could_be_people = options.id is None and first.count >= _FEW_IDS and is_label
     if name == options.id or could_be_people or is_named_as_person(name):
         said.append(f"If a row is a visit of one person, set {options.to_keep_first(name)}.")
     if name == options.id:

@@ -49,7 +49,7 @@ class _Join:
     arms: Ints  # for each send
     has_id: Bools  # likewise
     has_earlier_event: Bools  # likewise: whether one came before the person's first send
-    is_sum: Bools  # for each event, whether its value exceeds that of its first row
+    rows: Events  # before the rows of an order were joined
 
 
 def with_late_rewards(
@@ -145,7 +145,6 @@ def _join(
     if options.column_of("event_id"):
         events, said = merge_orders(rows, tables, options)
         notes += said
-    is_sum = events.values > rows.values[events.rows]
     had_event = np.zeros(len(sends_of), bool)
     matched, arms = sends_of[events.people] > 0, np.concatenate([part.arms for part in sends])
     if times is None:
@@ -183,7 +182,7 @@ def _join(
             )
         )
     return _Join(
-        tables, events, in_window, counts_for, matched, arms, ~unknown, had_event[people], is_sum
+        tables, events, in_window, counts_for, matched, arms, ~unknown, had_event[people], rows
     )
 
 
@@ -246,7 +245,8 @@ def _rewards(
         return np.where(is_known, counts > 0, np.nan), unexported
     if options.blank_rewards is None:
         _refuse_blank_values(join, is_measured, options)
-    n_values = counts + np.bincount(send[has_value & join.is_sum], minlength=len(is_due))
+    is_sum = has_value & (events.values > join.rows.values[events.rows])  # of one event's rows
+    n_values = counts + np.bincount(send[is_sum], minlength=len(is_due))
     notes += check_readings(is_measured, is_money, n_values[is_known], options)
     if not is_measured:
         notes += _check_orders(join, options)
@@ -266,7 +266,7 @@ def _check_orders(join: _Join, options: LogOptions) -> list[Remark]:
         *order_checks.check_finer_numbers(events, send, tables, options),
         *order_checks.check_late_refunds(events, send, tables, options),
         *order_checks.mention_refund_columns(tables, options),
-        *order_checks.mention_undone_orders(events, send, tables, options),
+        *order_checks.check_statuses(join.rows, tables, options),
     ]
 
 

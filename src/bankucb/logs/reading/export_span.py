@@ -91,7 +91,7 @@ def find_lost_days(
     is_lost, remarks = is_due & times.is_before_since, list[Remark]()
     if is_lost.any() and is_lost.sum() == is_due.sum():
         raise InputError(
-            f"since is {day_text(times.since)}, but {_sends_of(responses, is_lost)} went out "
+            f"since is {options.since}, but {_sends_of(responses, is_lost)} went out "
             "before that, so no outcome is known.\nExport the outcomes from the first send on, and "
             "set since to that date."
         )

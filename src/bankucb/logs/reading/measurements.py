@@ -15,7 +15,8 @@ from bankucb.warnings import BankucbWarning, MissingRewardWarning, RewardWarning
 
 _MEASURED = re.compile(
     r"readings?|measure(ment)?s?|pressure|[sd]?bp|systolic|diastolic|mmhg|(hb)?a1c|glucose|bmi|"
-    r"cholesterol|[lh]dl|weight|height|temperature|pulse|score|rating|grade|nps|phq\d*|cd4\d*"
+    r"cholesterol|[lh]dl|weight|height|temperature|pulse|score|rating|grade|nps|phq\d*|cd4\d*|"
+    r"pain|gfr|creatinine|ha?emoglobin"
 )
 _MONEY = re.compile(
     r"revenue|sales?|spen[dt]|price|paid|payment|profit|margin|donation|gift|order|purchase|"

@@ -30,7 +30,8 @@ _ORDER_NUMBER = re.compile(
 )
 _REFUND = re.compile(r"refund\w*|chargebacks?|return(ed|s)?|credited|reimburse\w*")
 _STATUS_WORDS = {"status", "state", "type", "kind"}
-_UNDONE = r"(?i)^\s*(refund(ed)?|return(ed)?|chargeback|cancell?ed|void(ed)?|credit.note)\s*$"
+_IS_REFUND = r"(?i)^\s*(refund|chargeback|credit.note)\s*$"
+_WAS_UNDONE = r"(?i)^\s*(refunded|returned|cancell?ed|void(ed)?)\s*$"
 _MAX_ROWS_AN_ORDER = 20  # on average
 _SAMPLE = 20_000
 _MATERIAL_SHARE = 0.01  # of all the amounts
@@ -178,8 +179,10 @@ def _repeated_order_numbers(
         rows = pd.DataFrame({"person": sales.people, "number": id_numbers(cells)})
         is_extra = rows.duplicated().to_numpy()
         on_one_day = rows.assign(day=sales.times // DAY).duplicated().sum()
-        # A column called purchase may hold its kind, which repeats on other days too.
-        if on_one_day >= is_extra.sum() / 2 and is_extra.sum() >= found[1].sum():
+        # A column called purchase may hold a product, which others buy too, and on other days.
+        is_personal = rows[~is_extra].duplicated("number").mean() < _MATERIAL_SHARE
+        is_number = on_one_day >= is_extra.sum() / 2 or (is_personal and is_extra.sum() > 1)
+        if is_number and is_extra.sum() >= found[1].sum():
             found = name, is_extra
     return found
 
@@ -251,12 +254,19 @@ def check_late_refunds(
         return []
     refunds, sales = events.take(is_refund), events.take(is_sale)
     sale = latest_before(sales.people, sales.times, refunds.people, refunds.times)
-    late = refunds.take((sale >= 0) & (send[is_sale][sale] != send[is_refund]))
-    if not len(late):
+    is_late = (sale >= 0) & (send[is_sale][sale] != send[is_refund])
+    is_nameless = np.zeros(len(refunds), bool)
+    if (sale < 0).any() and not options.column_of("event_id"):
+        for parts in order_number_columns(tables, options).values():
+            numbers = id_numbers(parts)
+            is_nameless |= np.isin(numbers[refunds.rows], numbers[sales.rows]) & (sale < 0)
+        is_nameless &= np.bincount(events.people)[refunds.people] == 1
+    if not len(late := refunds.take(is_late | is_nameless)):
         return []
+    why = "came too late, or without an id," if is_nameless.any() else "came too late"
     warning = RewardWarning(
         f"In outcomes, {counted(len(late), 'negative amount')} of {late.values.sum():,.10g} in all "
-        "came too late to count against the purchases before them. To count a refund against its "
+        f"{why} to count against the purchases before them. To count a refund against its "
         f"order whenever it comes, {to_name_orders(tables, options)}. If they should not count, "
         f"set {options.to_accept('late_refunds')}.",
         "refunds that came too late to count",
@@ -264,30 +274,38 @@ def check_late_refunds(
     return [warn_if_material(warning, -late.values.sum(), sales.values)]
 
 
-def mention_undone_orders(
-    events: Events, send: Ints, tables: Sequence[RawTable], options: LogOptions
-) -> list[Remark]:
-    """Note the events that count as sales, though their status says refunded or cancelled."""
-    notes: list[Remark] = []
+def check_statuses(rows: Events, tables: Sequence[RawTable], options: LogOptions) -> list[Remark]:
+    """Warn of refunds with positive amounts, and note orders whose status says they were undone.
+
+    `rows` has an entry for each row of the tables. Negative amounts are taken to settle both.
+    """
+    remarks: list[Remark] = []
     for name, parts in other_columns(tables, options).items():
-        if not _STATUS_WORDS & set(name_words(name)):
+        if not _STATUS_WORDS & set(name_words(name)) or (rows.values < 0).any():
             continue
-        marks = np.concatenate([*map(_says_undone, parts)])
-        if (is_undone := marks[events.rows] & (send >= 0) & (events.values > 0)).any():
-            notes.append(
-                f"The column {shown(name)} in outcomes marks "
-                f"{counted(int(is_undone.sum()), 'event')} as refunded or cancelled, whose "
-                f"{events.values[is_undone].sum():,.10g} in all count as earned. If they should "
-                "not, remove a cancelled order, and give a refund a negative amount."
+        where = f"The column {shown(name)} in outcomes marks"
+        if len(refunds := rows.values[_matching(parts, _IS_REFUND) & (rows.values > 0)]):
+            warning = RewardWarning(
+                f"{where} {counted(len(refunds), 'row')} as a refund, but their amounts are "
+                "positive, and so are taken for sales. Make them negative.",
+                "refunds that are taken for sales",
             )
-    return notes
+            remarks.append(warn_if_material(warning, refunds.sum(), rows.values))
+        if count := int((_matching(parts, _WAS_UNDONE) & (rows.values > 0)).sum()):
+            remarks.append(
+                f"{where} {counted(count, 'row')} as refunded or cancelled, and they count like "
+                "any other. If they should not, remove those orders."
+            )
+    return remarks
 
 
-def _says_undone(column: Column) -> Bools:
-    text = column.text
-    spellings = pc.unique(text)
-    undone = spellings.filter(pc.match_substring_regex(spellings, _UNDONE))
-    return pc.is_in(text, undone).to_numpy()
+def _matching(parts: Sequence[Column], pattern: str) -> Bools:
+    found = []
+    for text in (part.text for part in parts):
+        spellings = pc.unique(text)
+        wanted = spellings.filter(pc.match_substring_regex(spellings, pattern))
+        found.append(pc.is_in(text, wanted).to_numpy())
+    return np.concatenate(found)
 
 
 def mention_refund_columns(tables: Sequence[RawTable], options: LogOptions) -> list[Remark]:

@@ -31,6 +31,7 @@ from bankucb.warnings import Remark, RepeatsWarning
 
 _LINE_NUMBER_WORDS = {"line", "position", "pos"}
 _LINE_WORDS = _LINE_NUMBER_WORDS | {"lineitem", "item", "sku", "product", "article"}
+_COUNTER_WORDS = {"order", "invoice", "item", "no", "nr", "num", "number", "id", "index", "seq"}
 _FEW_PRICES = 0.2  # the chance that two amounts are equal, above which equal rows prove nothing
 _MIN_PAIRS = 10  # pairs of rows, to judge a column by them
 _SAME_ROW = ["order", "time", "value", "line"]
@@ -78,12 +79,12 @@ def _doubt_numbers(
     `order_times` has the time of each row's order. `is_shared` marks the numbers of several people.
     """
     is_later = is_shared & (rows.values > 0) & (rows.times - order_times >= DAY)
-    if options.accepts("order_numbers") or is_shared.mean() < 0.5 or not is_later.any():
+    if options.accepts("order_numbers") or not is_later.any():
         return []
     warning = RepeatsWarning(
-        f"{shown(name)} may not hold order numbers: most of its values are used for several "
-        f"people, and it joins {counted(int(is_later.sum()), 'row')} to an order of an earlier "
-        "day. If no column holds them, set "
+        f"{shown(name)} may not hold order numbers: values that several people share join "
+        f"{counted(int(is_later.sum()), 'row')} to an order of an earlier day. Clear any value "
+        "that stands for none, such as 0. If no column holds order numbers, set "
         f"{options.to_set('columns.event_id', 'null')}"
         + (f" and {options.to_set('amounts', 'null')}" if options.amounts else "")
         + f". If those rows do belong to one order, set {options.to_accept('order_numbers')}.",
@@ -126,8 +127,19 @@ def _rows_to_join(
         words = set(name_words(name))
         if words & _LINE_WORDS or _tells_lines_apart(frame.assign(line=cells)):
             lines = combined(lines, cells)
-            is_numbered |= bool(words & _LINE_NUMBER_WORDS) and not words & {"total", "amount"}
+            is_numbered |= _numbers_lines(words, frame.assign(line=cells))
     return frame.assign(line=lines, is_numbered=is_numbered)
+
+
+def _numbers_lines(words: set[str], frame: pd.DataFrame) -> bool:
+    """Return whether `line`, whose name has these words, is one that no two lines can share.
+
+    Lines may well share a product_line, a line_price, or the pos_id of their till.
+    """
+    if not words & _LINE_NUMBER_WORDS or words - _LINE_NUMBER_WORDS - _COUNTER_WORDS:
+        return False
+    sales = frame[frame["value"] > 0].drop_duplicates([*_SAME_ROW, "file"])
+    return not sales.duplicated(["order", "time", "line", "file"]).any()
 
 
 def _tells_lines_apart(frame: pd.DataFrame) -> bool:
@@ -169,10 +181,7 @@ def _shown_amounts(
 ) -> str:
     """Return the value of `amounts` that the rows show, or ask for it if they leave it open."""
     distinct = frame[frame["value"] != 0].drop_duplicates([*_SAME_ROW, "file"])
-    sales = distinct[distinct["value"] > 0]
-    by_order = sales.groupby(["order", "file"])["value"].agg(["size", "nunique"])
-    differ = by_order.loc[by_order["size"] > 1, "nunique"] > 1
-    if len(differ) and differ.mean() > 0.5:
+    if _mostly_differ(distinct[distinct["value"] > 0]):
         return "lines"
     distinct = distinct.drop_duplicates(_SAME_ROW)
     is_sale = distinct["value"] > 0
@@ -187,9 +196,19 @@ def _shown_amounts(
     raise InputError(
         f"{_describe_amount(is_open.idxmax(), tables, options)}, and its order has another row "
         "with an amount. The rows do not show whether that is the order's total again, or another "
-        f"line.\nSet {options.to_set('amounts', 'total')} if each row holds its order's total, or "
-        f"{options.to_set('amounts', 'lines')} if an order's rows add up."
+        f"line.\nIf each row holds its order's total, set {options.to_set('amounts', 'total')}. If "
+        f"an order's rows add up, set {options.to_set('amounts', 'lines')}."
     )
+
+
+def _mostly_differ(rows: pd.DataFrame) -> bool:
+    """Return whether the rows that an order has at one time mostly hold different amounts.
+
+    Rows of different times show nothing, since the later may be the order's corrected total.
+    """
+    by_order = rows.groupby(["order", "file", "time"])["value"].agg(["size", "nunique"])
+    differ = by_order.loc[by_order["size"] > 1, "nunique"] > 1
+    return bool(len(differ) and differ.mean() > 0.5)
 
 
 def _total_less_refunds(
@@ -209,7 +228,10 @@ def _total_less_refunds(
             "keep only its last total."
         )
     totals = sales.sort_values("file", kind="stable").drop_duplicates("order", keep="last")
-    refunds = frame[frame["value"] < 0].drop_duplicates(["order", "time", "value"])
+    refunds = frame[frame["value"] < 0]
+    # Where items are refunded one by one, two of one price are two refunds.
+    is_by_item = _mostly_differ(refunds)
+    refunds = refunds.drop_duplicates(_SAME_ROW if is_by_item else ["order", "time", "value"])
     notes: list[Remark] = []
     if changed := len(sales.drop_duplicates(["order", "value"])) - len(totals):
         notes.append(f"{counted(changed, 'total')} changed between exports. The newest one holds.")
