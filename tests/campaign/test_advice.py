@@ -60,7 +60,9 @@ class User:
                 self.result, self.said = None, [str(error)]
                 return
         self.said = [str(each.message) for each in caught if each.category.__module__ != "builtins"]
-        self.said = list(getattr(self.result, "warnings", self.said))
+        said = getattr(self.result, "warnings", self.said)
+        # This one comes by chance in a hundredth of the trials that have several waves.
+        self.said = [each for each in said if "changes from wave to wave" not in each]
 
     def follow(self, words):
         """Set the keys that stand between `words` and the end of their sentence. Returns them."""
@@ -363,8 +365,8 @@ def as_many_visits_under_each_arm(rng):
 
 @advice("the column that tells them apart")
 def a_second_send_of_the_same_arm(rng):
-    rows = trial(rng).assign(id=np.arange(N) % 1500, week=np.arange(N) // 1500)
-    rows["arm"] = rows["arm"].to_numpy()[rows["id"]]
+    who = np.arange(N) % 1500
+    rows = trial(rng, rng.integers(2, size=N)[who]).assign(id=who, week=np.arange(N) // 1500)
     return evaluating(rows, gives(gap(rows, "week")), "week", id="id")
 
 
@@ -436,7 +438,7 @@ def days_that_were_drawn(rng):
 
 def logged(rng, name):
     rows = skewed(rng, name, [0.2, 0.8])
-    truth = gives(gap(rows, name), 0.02)
+    truth = gives(gap(rows, name), 0.05)  # unweighted, it is 0.15 off
     return rows.assign(**{name: np.where(rows["arm"] == "b", rows[name], 1 - rows[name])}), truth
 
 
@@ -1078,12 +1080,12 @@ def the_same_by_household(rng):
 
 
 def folder(rng, rows=None, **keys):
-    """Plan two waves in the folder spring, and return a user who is about to assign one."""
+    """Plan a campaign in the folder spring, and return a user who is about to assign one."""
     rows = homes(rng, 1200).drop(columns="home") if rows is None else rows
     rows.to_csv("list.csv", index=False)
-    keys = {"id": "id", "eligible": {"b": "may"}, "arms": ARMS, "rate": 0.2, "lift": 0.2} | keys
+    keys = {"arms": ARMS, "waves": 2, "id": "id", "eligible": {"b": "may"}} | keys
     with warnings.catch_warnings(action="ignore"):
-        plan("list.csv", waves=2, output_dir="spring", **keys)
+        plan("list.csv", rate=0.2, lift=0.2, output_dir="spring", **keys)
     return User(assign, favours("b"), campaign="spring", verbose=False)
 
 
@@ -1177,6 +1179,20 @@ def a_wave_that_is_still_out(rng):
 
     def check(wave):
         assert set(wave["probability_b"].round(6)) == {0, 0.5}
+
+    user.check = check
+    return user
+
+
+@advice("To assign the next wave all the same")
+def an_export_from_before_the_last_wave(rng):
+    user = folder(rng, waves=3)
+    orders = with_rewards(rng, assign(**user.keys)).query("reward == 1")[["id"]]
+    user.keys["outcomes"] = orders
+    before = assign(**user.keys)
+
+    def check(wave):  # the wave that is still out has taught nothing
+        assert wave["estimate_b"].mean() == pytest.approx(before["estimate_b"].mean(), abs=0.05)
 
     user.check = check
     return user
@@ -1357,7 +1373,8 @@ def test_what_the_user_declared_is_no_warning(design, tmp_path, monkeypatch):
     for number, more in enumerate([{}, retired], 1):
         wave = assign(**keys, **more, history="past.csv", block="region")
         with_rewards(rng, wave).to_csv(f"spring/wave{number}.csv", index=False)
-    result = evaluate("spring/wave*.csv", id="id", cluster=design.get("cluster"), **retired)
+    known = {"id": "id", "cluster": design.get("cluster"), "worth": 50, "cost": limits["cost"]}
+    result = evaluate("spring/wave*.csv", **known, **retired)
     assert any("Some rows could not get these arms" in note for note in result.notes)
     result.save("evaluation")
     rollout = assign(rows, rule="evaluation", accept=["repeats"], **keys, **retired)

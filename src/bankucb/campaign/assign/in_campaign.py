@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bankucb._support.files import path_from, sha256_of
 from bankucb._support.transaction import Writer
 from bankucb.campaign.assign.learning import MakePolicy
@@ -85,6 +87,7 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
     )
     notes = [*folder.warnings(request), *chosen.notes, *_check_next(folder, entry, inputs, request)]
     notes += _check_new(folder, entry, inputs.batch, sent, request)
+    inputs = _without_unanswered(inputs, len(folder.waves))
     record = replace(record, waves=(*record.waves, entry))
     if chosen.is_export and not chosen.lacks_people:
         record = _with_list(folder, record, given)
@@ -148,6 +151,24 @@ def _check_next(folder: Folder, entry: Entry, inputs: Inputs, request: WaveReque
     if last.had_history and not entry.had_history:
         return ["The last wave learned from a history besides the campaign's; this one does not."]
     return []
+
+
+def _without_unanswered(inputs: Inputs, n_waves: int) -> Inputs:
+    """Return the inputs with unknown rewards for the last waves, if no event counts for them.
+
+    Only accept=empty_waves lets such a wave pass. Taken for zeros, it would hide the arms' gap.
+    """
+    parts, notes = list(inputs.history.parts), list(inputs.history.notes)
+    for index in reversed(range(len(parts) - n_waves, len(parts))):
+        part = parts[index]
+        if "reward" in part.roles or np.nan_to_num(part.rewards).any():
+            break
+        if not np.isnan(part.rewards).all():
+            parts[index] = replace(part, rewards=np.full(len(part.arms), np.nan))
+            notes.append(f"No event counts for {part.source} yet, so nothing is learned from it.")
+    if len(notes) == len(inputs.history.notes):
+        return inputs
+    return replace(inputs, history=replace(inputs.history, parts=tuple(parts), notes=tuple(notes)))
 
 
 def _with_files(
