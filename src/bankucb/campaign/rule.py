@@ -13,6 +13,7 @@ from bankucb.campaign.costs import exact_number
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.reading.options import DIRECTIONS
 from bankucb.tables.encoding.dates import DAY, day_text
+from bankucb.tables.options import DATE_ORDERS
 
 FILE, FORMAT, VERSION = "rule.json", "bankucb rule", 1
 BLANK = "(blank)"
@@ -112,6 +113,7 @@ class StoredRule:
     eligible: dict[str, str]
     sent: str | None
     missing: tuple[str, ...] | None
+    date_order: str | None = None
 
     def save(self, path: Path) -> None:
         write_versioned(path, FORMAT, VERSION, asdict(self))
@@ -143,6 +145,8 @@ def _impossible_parts(rule: StoredRule) -> Iterator[str]:
         yield "groups"
     if rule.direction not in DIRECTIONS:
         yield "direction"
+    if rule.date_order not in (None, *DATE_ORDERS):
+        yield "date_order"
     kinds: dict[str, Kind] = {}
     for number, group in enumerate(rule.groups):
         for place, asked in enumerate(group.conditions):

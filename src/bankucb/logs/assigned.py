@@ -10,6 +10,7 @@ ARM, PROBABILITY, REWARD = "arm", "arm_probability", "reward"
 ESTIMATE, UNCERTAINTY = "estimate_", "uncertainty_"
 # Version 2 added these. A file is of version 2 if it has the column WAVE.
 WAVE, PROBABILITY_OF = "assigned_wave", "probability_"
+SENT = "sent"  # the date of the send, unless columns.sent names another column
 
 
 def added_columns(table: RawTable, arm_names: Sequence[str]) -> list[Column]:

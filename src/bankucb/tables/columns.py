@@ -39,6 +39,7 @@ class Column:
     labels: tuple[tuple[float, str], ...] = ()  # all the value labels, whether in use or not
     unit: str = ""  # of a length of time, as R names it
     stored: pa.DataType | None = None  # the type of cells that a typed format gave as text
+    date_order: str | None = None  # dmy or mdy, if the whole column or others like it show which
 
     @property
     def name(self) -> str:

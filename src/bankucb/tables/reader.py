@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from bankucb.errors import InputError
 from bankucb.tables.columns import RawTable
+from bankucb.tables.detection.date_order import settle_within
 from bankucb.tables.detection.grid import Grid, is_filled
 from bankucb.tables.detection.layout import find_table
 from bankucb.tables.encoding.numeric import detect_decimal
@@ -74,7 +75,7 @@ def read_table(
     """
     if not isinstance(path, str | os.PathLike):
         table = read_frame(path, name, options)
-        return table.with_decimal(detect_decimal(table.columns))
+        return settle_within(table.with_decimal(detect_decimal(table.columns)))
     file = Path(os.path.expanduser(path))
     source = str(file)
     content, sha256 = read_content(file)
@@ -107,7 +108,7 @@ def read_table(
     for option in idle:
         if getattr(options, option) is not None:
             notes.append(f"{options.prefix}{option} does not apply to the format of {source}.")
-    table = table.with_decimal(table.origin.decimal or detect_decimal(table.columns))
+    table = settle_within(table.with_decimal(table.origin.decimal or detect_decimal(table.columns)))
     return replace(table, notes=(*notes, *table.notes), sha256=sha256, plain_utf8=plain_utf8)
 
 

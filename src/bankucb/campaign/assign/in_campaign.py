@@ -64,9 +64,9 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
     request = _with_files(request, folder, planned, earlier)
     sent: list[RawTable] = []
 
-    def check_waves(tables: list[RawTable]) -> None:
-        sent.extend(tables[len(earlier) :])
-        checks.check_rows(folder, sent, request)
+    def check_waves(tables: list[RawTable]) -> list[RawTable]:
+        sent.extend(checks.as_assigned(folder, tables[len(earlier) :], request))
+        return [*tables[: len(earlier)], *sent]
 
     inputs = read_inputs(request, dated=True, inspect=check_waves)
     if not any(part.logged(WAVE) for part in inputs.history.parts[: len(earlier)]):
@@ -82,6 +82,7 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
         eligible=as_recorded(request.eligible),
         cost=as_recorded(request.cost),
         had_history=bool(earlier),
+        sent=inputs.sending.distinct_days,
     )
     notes = [*folder.warnings(request), *chosen.notes, *_check_next(folder, entry, inputs, request)]
     notes += _check_new(folder, entry, inputs.batch, sent, request)

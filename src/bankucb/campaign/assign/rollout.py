@@ -12,7 +12,7 @@ from bankucb.campaign.consent import refuse_forgotten
 from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.rule import Condition, StoredRule
 from bankucb.errors import InputError, SettingError
-from bankucb.logs.features.dates import days_of
+from bankucb.logs.features.dates import feature_days
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.categories import Categories, parse_categories
 from bankucb.tables.encoding.coding import coded_alike
@@ -72,6 +72,7 @@ def read_as_learned(request: WaveRequest, rule: StoredRule) -> WaveRequest:
     """Dates and gaps mean what they did in the evaluation, unless a key says otherwise."""
     columns = {"sent": request.column_of("sent") or rule.sent}
     missing = rule.missing if request.missing is None else request.missing
+    request = replace(request, date_order=request.date_order or rule.date_order)
     return replace(
         request, columns=columns, missing=missing, window=None, as_of=None, outcomes=None
     )
@@ -133,7 +134,10 @@ def _read(
         is_blank = cells.codes < 0
         unlike = ~is_blank & ~_among(cells, rule.categories.get(name, ()))
     else:
-        cells = _values(found[0], asked, sent)
+        if asked.kind == "number":
+            cells = _values(found[0])
+        else:
+            cells = _dates(found[0], asked, sent, rule.ranges.get(name), notes)
         if asked.kind == "days" and (late := cells < 0).any():
             cells = np.where(late, np.nan, cells)
             notes.append(
@@ -160,10 +164,23 @@ def _read(
     return cells
 
 
-def _values(column: Column, asked: Condition, sent: Floats) -> Floats:
-    if asked.kind != "number":
-        days = days_of([column])
-        return days if asked.kind == "date" else sent - days
+def _dates(
+    column: Column,
+    asked: Condition,
+    sent: Floats,
+    learned: tuple[float, float] | None,
+    notes: list[Remark],
+) -> Floats:
+    """Return the dates, or the days from each to its send, in the century of the rule's own."""
+    is_date = asked.kind == "date"
+    if learned is not None and not is_date:
+        learned = sent.max() - learned[1], sent.max() - learned[0]
+    days, assumed = feature_days([column], None if is_date else sent, learned)
+    notes += assumed
+    return days if is_date else sent - days
+
+
+def _values(column: Column) -> Floats:
     numbers = parse_numbers(column)
     if not numbers.words.any():
         return numbers.values

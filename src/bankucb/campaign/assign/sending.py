@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from bankucb._support.arrays import Floats
 from bankucb.errors import SettingError
+from bankucb.logs.assigned import SENT
 from bankucb.logs.features.dates import days_of
 from bankucb.logs.reading.event_times import moment_of
 from bankucb.tables.columns import RawTable
@@ -15,14 +16,16 @@ from bankucb.tables.detection.grid import is_filled
 from bankucb.tables.encoding.dates import DAY, day_text
 from bankucb.tables.spelling import shown
 
-SENT = "sent"
-
 
 @dataclass(frozen=True, eq=False)
 class Sending:
     batch: RawTable  # without an empty column whose place the date takes
     days: Floats  # for each row, since 1970
     added: tuple[str, str] | None  # the column to write, and its date
+
+    @property
+    def distinct_days(self) -> tuple[int, ...]:
+        return tuple(np.unique(self.days).astype(int).tolist())
 
 
 def sending(

@@ -38,7 +38,7 @@ def _evaluate_waves(folder: Folder, request: EvaluationRequest) -> Evaluation:
     return evaluate_request(
         replace(request, history=folder.waves),
         [*folder.warnings(request), *costs],
-        partial(checks.check_rows, folder, options=request),
+        partial(checks.as_assigned, folder, options=request),
     )
 
 

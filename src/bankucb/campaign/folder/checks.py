@@ -14,8 +14,10 @@ from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.folder.keys import FILE as KEYS
 from bankucb.campaign.folder.keys import fixed_keys
 from bankucb.campaign.folder.record import Entry
+from bankucb.campaign.folder.send_dates import with_recorded_dates
 from bankucb.campaign.folder.store import Folder
 from bankucb.errors import InputError
+from bankucb.logs.assigned import SENT
 from bankucb.logs.reading.fingerprints import cell_numbers, combined
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.ids import id_numbers
@@ -53,9 +55,24 @@ def check_rows(folder: Folder, tables: Sequence[RawTable], options: FeatureKeys)
             )
 
 
+def as_assigned(folder: Folder, tables: Sequence[RawTable], options: LogOptions) -> list[RawTable]:
+    """Check the waves' rows, and return the waves with any respelt send dates as recorded."""
+    check_rows(folder, tables, options)
+    name = options.column_of("sent") or SENT
+    return [
+        with_recorded_dates(table, name, wave.sent)
+        for table, wave in zip(tables, folder.record.waves, strict=True)
+    ]
+
+
 def reread(path: Path, options: LogOptions) -> RawTable:
     """Read a file that we wrote. The keys for the layout of the user's own files do not apply."""
-    read = ReadOptions(encoding=options.encoding, decimal=options.decimal, missing=options.missing)
+    read = ReadOptions(
+        encoding=options.encoding,
+        decimal=options.decimal,
+        date_order=options.date_order,
+        missing=options.missing,
+    )
     return read_named_table(path, read, [options.id or "arm"])
 
 

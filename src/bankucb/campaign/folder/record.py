@@ -29,6 +29,7 @@ class Entry:
     eligible: dict[str, str] = field(default_factory=dict)
     cost: dict[str, str] = field(default_factory=dict)
     had_history: bool = False  # besides the campaign's own waves
+    sent: tuple[int, ...] = ()  # the days that its rows were dated with, since 1970
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ from bankucb._support.arrays import Bools, Ints
 from bankucb._support.files import check_writable, path_from, sha256_of, write_text
 from bankucb._support.transaction import Writer, change_files, locked, settle
 from bankucb.campaign.assign.output import write_rows
-from bankucb.campaign.assign.sending import SENT
 from bankucb.campaign.consent import consent_names, with_opt_outs
 from bankucb.campaign.folder import keys as keys_file
 from bankucb.campaign.folder import record as record_file
@@ -24,6 +23,7 @@ from bankucb.campaign.plan.people import People
 from bankucb.campaign.plan.request import PlanRequest
 from bankucb.campaign.spec import Spec
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.assigned import SENT
 from bankucb.logs.reading.sources import history_paths
 from bankucb.tables.columns import RawTable
 from bankucb.tables.options import as_list

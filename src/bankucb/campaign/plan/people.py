@@ -13,12 +13,12 @@ from bankucb.campaign.assign.limit_keys import read_limits
 from bankucb.campaign.assign.matching import encode_shared
 from bankucb.campaign.assign.output import own_columns
 from bankucb.campaign.assign.request import WaveRequest
-from bankucb.campaign.assign.sending import SENT
 from bankucb.campaign.assign.wave import clusters_of, read_inputs
 from bankucb.campaign.consent import check_reversed
 from bankucb.campaign.costs import exact_number
 from bankucb.campaign.spec import LimitKeys, Spec
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.assigned import SENT
 from bankucb.logs.diagnostics.repeats import check_batch
 from bankucb.logs.reading.arms import find_arm
 from bankucb.logs.reading.sources import Source

@@ -1,26 +1,34 @@
 """Dates as features: the days before each row's send, or else the date itself."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.errors import InputError
+from bankucb.errors import InputError, SettingError
 from bankucb.logs.log import rows_by_group
 from bankucb.logs.reading.history import History
 from bankucb.tables.columns import Column, describe_cell
-from bankucb.tables.encoding.dates import DAY, parse_moments
+from bankucb.tables.detection.date_order import settle_orders
+from bankucb.tables.encoding.dates import DAY, FIRST_SHORT_YEAR, Moments, parse_moments
 from bankucb.tables.encoding.features import DATED, Candidate, Encoded, from_numbers
 from bankucb.tables.spelling import counted, name_words
 from bankucb.warnings import CodingWarning, LeakageWarning, Remark
 
-_NEVER = -25_000, 200_000  # days since 1970. Databases write 1900-01-01 or 9999-12-31 for no date
+_NEVER = -25_000, 100_000  # days since 1970. Databases write 1900-01-01 or 9999-12-31 for no date
 _SEND_WORDS = {"sent", "send", "mailed", "emailed", "contacted", "delivered", "assigned", "exposed"}
 _SEND_WORDS |= {"campaign", "wave", "exposure", "assignment", "mailing", "randomized", "randomised"}
 _BARE_WORDS = {"date", "day", "time", "timestamp", "datetime", "ts", "when", "week", "at", "on"}
 _PAST_WORDS = {"last", "latest", "first", "previous", "prev", "prior", "since", "birth", "dob"}
 _PAST_WORDS |= {"joined", "join", "signup", "registered"}
+_BIRTH = re.compile(r"birth|^(dob|bday|born|bdate)$|geburt|geboorte|naissance|nacimiento|nascita")
+_FUTURE = re.compile(r"expir|matur|renew|^(exp|due|until|end|ends|next|valid)$")
+_CENTURY = 36_525  # days
+# Stands in for the year of the sends where they have no dates, so that no result follows the clock.
+_ASSUMED_YEAR = 2026
+_NEAR_YEARS = 10  # after a send, in which dates that are still to come may lie
 _LONGEST_SEND = 31  # days, that one wave takes to go out
 _STRAY_SHARE = 0.001  # of the rows: so few late dates are slips
 _COINCIDENCE = 1e-9
@@ -36,8 +44,68 @@ class _Rows:
 
 
 def days_of(parts: Sequence[Column]) -> Floats:
-    """Whole days since 1970, by the clock as written, and NaN where there is no date."""
-    days = parse_moments(parts).seconds // DAY
+    """Return whole days since 1970, by the clock as written, and NaN where there is no date."""
+    return _whole_days(parse_moments(parts))
+
+
+def feature_days(
+    parts: Sequence[Column], sent: Floats | None, learned: tuple[float, float] | None = None
+) -> tuple[Floats, list[str]]:
+    """Return `days_of` for dates about people, and notes on what had to be assumed.
+
+    A year of two digits is read in the century that suits the whole column and the days `sent`,
+    or else the first and last day that a rule has `learned` from.
+    """
+    parts, said = settle_orders(parts)
+    moments, notes = parse_moments(parts), list(said.values())
+    days, name = _whole_days(moments), parts[0].name
+    is_short = moments.has_short_year & ~np.isnan(days)
+    if not is_short.any():
+        return days, notes
+    words = name_words(name)
+    is_birth = any(map(_BIRTH.search, words))
+    if is_birth and sent is not None:
+        last_day = float(sent.max())
+    elif learned is not None:
+        last_day = (sum(learned) + _CENTURY) / 2
+    elif not is_birth and any(map(_FUTURE.search, words)):
+        last_day = np.inf
+    else:
+        present = _ASSUMED_YEAR if sent is None else int(_years(sent).max())
+        last_year = _last_year(np.unique(_years(days[~np.isnan(days)])), present, is_birth)
+        last_day = float(np.datetime64(f"{last_year}-12-31").astype(np.int64))
+    days = np.where(is_short & (days > last_day), days - _CENTURY, days)
+    years = _years(days[is_short])
+    span = f"{years.min()} to {years.max()}" if np.ptp(years) else str(years[0])
+    return days, [*notes, f"The two-digit years of {name} are read as {span}."]
+
+
+def _last_year(years: Ints, present: int, is_birth: bool) -> int:
+    """Return the latest of a column's `years` that is not meant to be a century earlier.
+
+    Dates that are still to come begin near the `present`, and end before the widest gap.
+
+    >>> _last_year(np.array([1985, 2005, 2045]), 2026, False)
+    2026
+    >>> _last_year(np.array([2025, 2027, 2029]), 2026, False)
+    2029
+    """
+    if years.min() < FIRST_SHORT_YEAR:  # in another file, the column has such years in full
+        years = years[years < years.min() + 100]
+    if is_birth and present not in years:  # nobody was born lately, so later years are of the old
+        return present
+    end = FIRST_SHORT_YEAR + 100
+    starts = np.append(present, years[(years > present) & (years < end)])
+    gaps = np.diff(starts, append=end)
+    return int(starts[gaps[starts <= present + _NEAR_YEARS].argmax()])
+
+
+def _years(days: Floats) -> Ints:
+    return days.astype("datetime64[D]").astype("datetime64[Y]").astype(np.int64) + 1970
+
+
+def _whole_days(moments: Moments) -> Floats:
+    days = moments.seconds // DAY
     return np.where((days > _NEVER[0]) & (days < _NEVER[1]), days, np.nan)
 
 
@@ -52,7 +120,7 @@ def with_dates(
     Their rows are the history's, and then those of a batch that is sent on `batch_days`.
     """
     dated = [i for i, column in enumerate(encoded) if column.left_out == DATED]
-    found, days = list(encoded), {}
+    found, days, assumed = list(encoded), {}, {}
     notes: list[Remark] = []
     if not dated:
         return found, notes
@@ -60,9 +128,9 @@ def with_dates(
     rows = _Rows(history, np.append(history.waves, new), _send_days(history, batch_days, notes))
     for i in dated:
         try:
-            days[i] = days_of(candidates[i].parts)
+            days[i], assumed[i] = feature_days(candidates[i].parts, rows.sent)
         except InputError as error:
-            if candidates[i].chosen:
+            if candidates[i].chosen or isinstance(error, SettingError):
                 raise
             notes.append(f"{encoded[i].name} is not used as a date. {error}")
     stamps = [
@@ -74,6 +142,7 @@ def with_dates(
             found[i] = Encoded(encoded[i].name, left_out="likely the date of the send")
         else:
             found[i] = _feature(candidates[i], values, rows, likely, notes)
+            notes += assumed[i]
     return found, notes
 
 
@@ -88,6 +157,8 @@ def _send_days(history: History, batch_days: Floats | None, notes: list[Remark])
         if not np.isnan(days).any():
             return days if batch_days is None else np.append(days, batch_days)
         fault = f"{describe_cell(parts, int(np.isnan(days).argmax()))}. Fill it in."
+    except SettingError:
+        raise
     except InputError as error:
         fault = str(error)
     notes.append(CodingWarning(f"No date can be counted back from its send: {fault}"))

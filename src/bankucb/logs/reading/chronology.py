@@ -4,19 +4,18 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {
-    name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)
-}
+from bankucb.tables.encoding.dates import MONTH_NUMBERS, date_fields, day_number
+
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _YEAR_LAST = re.compile(r"(?<![\d/.-])(\d\d?)([-/._])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
 _YEAR_FIRST = re.compile(r"(?<!\d)(\d{4})([-/._])(\d\d?)\2(\d\d?)(?!\d)")
 _RUN_TOGETHER = re.compile(r"(?<!\d)(\d\d)(\d\d)(20\d\d)(?!\d)")
 _WEEK = re.compile(r"(?<![a-z])(week|wk|[ck]w)[ _-]?\d")
-_CLOCK = re.compile(r"(?<!\d)(\d\d?)(:\d\d(?::\d\d)?) ?([ap])m\b")
+_CLOCK = re.compile(r"(?<!\d)(\d\d?)(:\d\d(?::\d\d)?)?\s*([ap])\.?\s?m\b\.?")
+# The groups of _YEAR_LAST that hold the year, the month and the day.
+_PLACES = {"dmy": (4, 3, 1), "mdy": (4, 1, 3), "ymd": (1, 3, 4)}
 
 Key = tuple[float, ...]
 
@@ -27,11 +26,12 @@ class Order:
     is_sure: bool = True
 
 
-def time_order(names: Sequence[str]) -> Order:
+def time_order(names: Sequence[str], date_order: str | None = None) -> Order:
     """The order that the names suggest, or else the one that they are given in.
 
     Where 03/04 could be March or April, or a year could begin at several months, the reading that
     makes the campaign much shorter is sure. Otherwise one that keeps the given order is preferred.
+    A `date_order`, dmy or mdy, leaves only one reading of 03/04.
 
     >>> time_order(["wave10", "wave2", "wave1"])
     Order(ranks=[2, 1, 0], is_sure=True)
@@ -49,7 +49,11 @@ def time_order(names: Sequence[str]) -> Order:
         if len(set(readings[0])) < len(names):  # 2.1 and 2.10 are versions
             readings = _numbers_in_one_pattern([name.replace(".", " ") for name in names], True)
     else:
-        readings = _dates_with_the_year_last(names) or _numbers_in_one_pattern(names)
+        readings = (
+            _dates_with_the_year_last(names, date_order)
+            or _dates_with_named_months(names)
+            or _numbers_in_one_pattern(names)
+        )
     orders = [sorted(as_given, key=keys.__getitem__) for keys in readings]
     if not orders:
         return Order(as_given, False)
@@ -70,10 +74,10 @@ def natural_key(name: str) -> list[str]:
 
 
 def _on_24_hours(clock: re.Match[str]) -> str:
-    return f"{int(clock[1]) % 12 + 12 * (clock[3] == 'p')}{clock[2]}"
+    return f"{int(clock[1]) % 12 + 12 * (clock[3] == 'p')}{clock[2] or ':00'}"
 
 
-def _dates_with_the_year_last(names: Sequence[str]) -> list[list[Key]]:
+def _dates_with_the_year_last(names: Sequence[str], date_order: str | None) -> list[list[Key]]:
     """The likely readings, the likeliest first.
 
     A spreadsheet may have respelt the dates of some files, and left others as 2026-01-05.
@@ -84,7 +88,7 @@ def _dates_with_the_year_last(names: Sequence[str]) -> list[list[Key]]:
     clocks = [tuple(map(int, re.findall(r"\d+", m.string[m.end() :]))) for m in found]
     readings: list[list[Key]] = []
     # Day first, month first, and with a year of two digits that may come first too.
-    for places in ((4, 3, 1), (4, 1, 3), (1, 3, 4)):
+    for places in [_PLACES[date_order]] if date_order else _PLACES.values():
         try:
             days = [_day(match, places) for match in found]
         except ValueError:
@@ -92,6 +96,17 @@ def _dates_with_the_year_last(names: Sequence[str]) -> list[list[Key]]:
         readings.append([(day, *clock) for day, clock in zip(days, clocks, strict=True)])
     shortest = min((_span(keys) for keys in readings), default=0)
     return sorted((keys for keys in readings if _span(keys) <= 3 * shortest), key=_span)
+
+
+def _dates_with_named_months(names: Sequence[str]) -> list[list[Key]]:
+    """Return the reading of names that are whole dates such as 25-Mar-26, if they all are."""
+    fields = [found for name in names if (found := date_fields(name, "dmy"))]
+    if len(fields) < len(names) or not all(re.search("[a-z]", name) for name in names):
+        return []
+    try:
+        return [[(day_number(*each),) for each in fields]]
+    except ValueError:
+        return []
 
 
 def _span(keys: list[Key]) -> float:
@@ -104,8 +119,8 @@ def _are_sorted_as_text(names: Sequence[str]) -> bool:
 
 
 def _day(match: re.Match[str], places: tuple[int, int, int]) -> int:
-    year, month, day = map(int, match.group(*((1, 3, 4) if match.re is _YEAR_FIRST else places)))
-    return date(year + 2000 * (year < 100), month, day).toordinal()
+    year, month, day = match.group(*(_PLACES["ymd"] if match.re is _YEAR_FIRST else places))
+    return day_number(year, int(month), int(day))
 
 
 def _numbers_in_one_pattern(names: Sequence[str], are_parts: bool = False) -> list[list[Key]]:
@@ -113,15 +128,13 @@ def _numbers_in_one_pattern(names: Sequence[str], are_parts: bool = False) -> li
     tokens = [_TOKEN.findall(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", name)) for name in names]
     keys = []
     for alike in zip(*tokens, strict=False):
-        if len(set(alike)) > 1 and not all(t.isdecimal() or t in _MONTH_NUMBERS for t in alike):
+        if len(set(alike)) > 1 and not all(t.isdecimal() or t in MONTH_NUMBERS for t in alike):
             break  # words such as "final" may follow what tells the time
         keys.append(alike)
     years = [alike for alike in keys if all(re.fullmatch(r"(19|20)\d\d", t) for t in alike)]
-    months = [alike for alike in keys if all(t in _MONTH_NUMBERS for t in alike)]
+    months = [alike for alike in keys if all(t in MONTH_NUMBERS for t in alike)]
     counts = [alike for alike in keys if all(t.isdecimal() and len(t) < 30 for t in alike)]
-    numbers = [
-        [_MONTH_NUMBERS.get(t) or int(t) for t in alike] for alike in years + months + counts
-    ]
+    numbers = [[MONTH_NUMBERS.get(t) or int(t) for t in alike] for alike in years + months + counts]
     readings = [numbers]
     if months and not years:
         readings = [[times, *numbers[1:]] for times in _across_new_year(numbers[0], 12)]

@@ -21,6 +21,7 @@ from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.parts import Part
 from bankucb.logs.reading.sources import named_sources, read_named_table
 from bankucb.tables.columns import Column, RawTable, describe_cell
+from bankucb.tables.detection.date_order import settle_across
 from bankucb.tables.encoding.dates import DAY
 from bankucb.tables.encoding.targets import parse_rewards
 from bankucb.tables.spelling import counted, listed, shown
@@ -105,7 +106,7 @@ def _read_events(options: LogOptions) -> list[RawTable]:
         raise InputError(
             "outcomes has one file twice, so its events would count double. Remove one."
         )
-    return tables
+    return settle_across(tables)
 
 
 def _joined(

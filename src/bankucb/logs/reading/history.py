@@ -20,11 +20,12 @@ from bankucb.logs.reading.roles import USUAL_NAMES, Roles, settle_roles
 from bankucb.logs.reading.sources import Sources, check_order, named_sources, read_named_table
 from bankucb.logs.reading.waves import find_waves
 from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.detection.date_order import settle_across
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.spelling import counted, listed, name_key, shown, value_key
 from bankucb.warnings import ArmWarning, Remark
 
-Inspect = Callable[[list[RawTable]], object]
+Inspect = Callable[[list[RawTable]], list[RawTable]]
 
 _MOST_STRAY_ROWS = 30
 
@@ -181,7 +182,7 @@ def read_history(
 ) -> History:
     """Read paths, patterns such as `wave*.csv` and frames, as one history.
 
-    `inspect` is shown the tables as they were read, so that no caller need read them again.
+    `inspect` is shown the tables as they were read, and returns those to go on with.
 
     >>> import pandas as pd
     >>> log = pd.DataFrame({"sent": ["sms", "post"], "bought": [1, None], "week": ["w10", "w9"]})
@@ -198,7 +199,8 @@ def read_history(
         for name, source in named_sources(sources)
     ]
     if inspect is not None:
-        inspect(tables)
+        tables = inspect(tables)
+    tables = settle_across(tables)
     needed = ["arm", *["reward"] * (options.outcomes is None)]
     roles, remarks = settle_roles(tables, options.named, needed)
     files = [t.origin.source for t, own in zip(tables, roles, strict=True) if "wave" not in own]

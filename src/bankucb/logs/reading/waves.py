@@ -14,13 +14,15 @@ from bankucb.logs.reading.chronology import natural_key, time_order
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.parts import Part
 from bankucb.tables.columns import Column, describe_cell
+from bankucb.tables.detection.date_order import check_declared_order, evidence_in, evidence_of
 from bankucb.tables.encoding.categories import joined_text, parse_categories
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.spelling import key_among, listed, name_key
 from bankucb.warnings import Remark, WaveOrderWarning
 
-_TIME_OF_DAY = r"[ T]\d\d?:\d\d.*$"
-_MIDNIGHT = r"[ T]00:00(:00(\.0*)?)?(Z|\+00:?00)?$"
+_BEFORE_TIME = "[T \xa0\u2000-\u200a\u202f\u3000]"
+_TIME_OF_DAY = _BEFORE_TIME + r"\d\d?:\d\d.*$"
+_MIDNIGHT = _BEFORE_TIME + r"00:00(:00(\.0*)?)?(Z|\+00:?00)?$"
 _FEWEST_ROWS_A_MOMENT = 20
 _MANY_WAVES, _FEWEST_ROWS_A_WAVE = 100, 4
 
@@ -84,20 +86,36 @@ def _labelled(
         raise InputError(f"{cell}. Fill in its wave, or unset columns.wave.")
     codes, first_rows = np.unique(found.codes, return_index=True)
     as_met = [int(code) for code in codes[np.argsort(first_rows)] if code >= 0]
-    named = time_order([found.names[code] for code in as_met])
+    named = time_order([found.names[code] for code in as_met], _date_order(parts))
     order = [as_met[rank] for rank in named.ranks]
     if not named.is_sure and (declared := _as_declared(parts, found.names)):
         order = declared
     elif not named.is_sure:
+        fix = "number them or give dates such as 2026-03-04"
+        if evidence_in(found.names).ambiguous:
+            fix = f"set {parts[0].origin.options.prefix}date_order to dmy or mdy, or {fix}"
         notes.append(
             WaveOrderWarning(
                 f"The values of {parts[0].name!r} do not tell which wave came first. They are read "
                 f"as {listed([found.names[code] for code in order], 12)}, oldest first. To settle "
-                "it, number them or give dates such as 2026-03-04."
+                f"it, {fix}."
             )
         )
     rank = np.append(np.argsort(order), -1)
     return rank[found.codes], [found.names[code] for code in order]
+
+
+def _date_order(parts: Sequence[Column]) -> str | None:
+    """Return the order of day and month that the user declared, or that other columns show."""
+    if (declared := parts[0].origin.options.date_order) is not None:
+        for part in parts:
+            check_declared_order(part, evidence_of(part))
+        return declared
+    # What the column shows itself is left to `time_order`, since 26.01.02 may start with its year.
+    orders = {part.date_order for part in parts} - {None}
+    if len(orders) == 1 and not any(evidence_of(part).shown for part in parts):
+        return orders.pop()
+    return None
 
 
 def by_day_if_moments(parts: list[Column], notes: list[Remark]) -> list[Column]:

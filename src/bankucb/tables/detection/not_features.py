@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Floats
-from bankucb.tables.spelling import MISSING_IN_NUMBERS, name_words
+from bankucb.tables.spelling import MISSING_IN_NUMBERS, name_words, tidy
 
 _ID_WORDS = {"id", "uid", "uuid", "guid", "identifier", "userid", "customerid", "rowid"}
 _CODE_WORDS = {"zip", "zipcode", "postcode", "postal", "plz"}
@@ -19,22 +19,28 @@ _EVENT_ENDINGS = {"time", "day", "at", "on", "since"}  # not in salary_at_hire o
 
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
-_TIME = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?(?: ?(?:z|[a-z]{3,4}|[+-]\d\d:?(?:\d\d)?))*"
+_HALF = r" ?[ap]\.? ?m\.?"
+_ZONE = r" ?(?:z|[a-z]{3,4}|[+-]\d\d:?(?:\d\d)?)"
+_TIME = rf"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF})?(?:{_ZONE})*"
 _DATES = (
     r"\d{4}([-/.])\d\d?\1\d\d?",
     r"\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)",
     r"(?:19|20)\d\d[-/](?:0\d|1[0-2])|\d\d?/(?:19|20)\d\d",
     rf"{_DAY}[ /-]?{_MONTH},?[ /-]?(?:\d{{4}}|\d\d)",
-    rf"{_MONTH}(?: {_DAY},? \d{{4}}|[ -]\d{{4}})",
+    rf"{_MONTH}(?:[ -]{_DAY},?[ -](?:\d{{4}}|\d\d)|[ -]\d{{4}})",
     r"\d{4}[年년] ?\d\d?[月월] ?\d\d?[日일]",
 )
-_DATE = re.compile(rf"(?:[a-z]{{3,9}},? )?(?:{'|'.join(_DATES)})(?:(?:t|,? ){_TIME})?|{_TIME}")
+_DATE = re.compile(
+    rf"(?:[a-z]{{3,9}},? )?(?:{'|'.join(_DATES)})"
+    rf"(?:(?:t|:|,? | at )(?:{_TIME}|\d\d?{_HALF}))?|{_TIME}"
+)
+_FAR_DATES = 2_958_465, 99_991_231, 10_101  # 9999-12-31 as a serial and as digits, and 00010101
 
 
 def holds_dates(cells: pa.ChunkedArray) -> bool:
     """Whether most cells are dates or times. They are never parsed, so 01/02 is no matter."""
     filled = cells.filter(pc.not_equal(cells, "")) if _starts_with_gaps(cells) else cells
-    sample = [" ".join(cell.lower().split()) for cell in filled.slice(0, 200).to_pylist()]
+    sample = [tidy(cell).lower() for cell in filled.slice(0, 200).to_pylist()]
     given = [cell for cell in sample if cell not in MISSING_IN_NUMBERS]
     return sum(bool(_DATE.fullmatch(cell)) for cell in given) > len(given) / 2
 
@@ -46,7 +52,8 @@ def holds_date_numbers(name: str, values: Floats) -> bool:
         return False
     first_serial = 5_000 if words & _DATE_WORDS else 32_000
     spans = [(first_serial, 60_000), (19_000_101, 21_001_231), (6e8, 4e9), (6e11, 4e12)]
-    return any(low <= values.min() and values.max() <= high for low, high in spans)
+    near = values[~np.isin(values, _FAR_DATES)]
+    return len(near) > 0 and any(low <= near.min() and near.max() <= high for low, high in spans)
 
 
 def could_be_day_serials(values: Floats) -> bool:

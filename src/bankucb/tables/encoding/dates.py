@@ -4,28 +4,45 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Bools, Floats
 from bankucb.errors import InputError
 from bankucb.tables.columns import Column
+from bankucb.tables.detection.date_order import YEAR_LAST, describe_date, evidence_in, order_of
 from bankucb.tables.spelling import MISSING_IN_NUMBERS, tidy
 
 DAY = 86_400
+FIRST_SHORT_YEAR = 1969  # a year of two digits is one of the hundred from here on, as in POSIX
+_MONTHS = "january february march april may june july august september october november december"
+MONTH_NUMBERS = {
+    name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)
+}
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_FILLERS = {"st", "nd", "rd", "th", "of", "the", "at", "on"}
 _CLOCK = (
     r"(?i)^(?P<day>.*?)(?:(?:t|,? +)(?P<hours>\d\d?):(?P<minutes>\d\d)"
     r"(?::(?P<seconds>\d\d)[.,]?\d*)? ?(?P<half>[ap]m)?"
     r" ?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?$"
 )
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|((?:19|20)\d\d)(\d\d)(\d\d)")
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
-_EPOCH = date(1970, 1, 1)
+# Each pattern, in turn, with the plainer spelling that _CLOCK knows.
+_RESPELLINGS = {
+    r"\p{Cf}": "",  # marks of direction, which Windows puts around the parts of a date
+    r"[\s\p{Z}]{2,}|[^\P{Z} ]|[\t\n\r]": " ",
+    r"(?i)(\d) ?([ap])(?:\. ?m\.?|m\.)": r"\1\2m",
+    r"(?i) (\d\d?) ?([ap]m)\b": r" \1:00\2",
+    r"(?i)(\d[a-z]{3}\d\d(?:\d\d)?):": r"\1 ",  # SAS: 04MAR2026:17:30:00
+}
+_YEAR_FIRST = re.compile(
+    r"(\d{4}|10000)[-/.](\d\d?)[-/.](\d\d?)|((?:19|20)\d\d|0001|9999)(\d\d)(\d\d)"
+)
+# How databases, and spreadsheets with their day 0, write that there is no date.
+_NO_DATE = re.compile(r"-?infinity|0000-00-00|00:00:00|(0?1/0?0|00[/.]01)[/.]1900")
 _SERIAL_OF_EPOCH = 25_569  # a spreadsheet counts days from 1900
+_LAST_SERIAL = 2_958_465  # 9999-12-31
 _FIX = "Write dates as 2026-03-04, or as 2026-03-04 17:30."
 
 
@@ -34,6 +51,7 @@ class Moments:
     seconds: Floats  # since 1970, by the clock as written; NaN for a blank
     offsets: Floats  # of that clock from UTC; NaN where no zone is given
     is_day: Bools  # no time of day is given
+    has_short_year: Bools  # the year has two digits, so the century is assumed
 
     @property
     def has_clock(self) -> bool:
@@ -41,7 +59,10 @@ class Moments:
 
 
 def parse_moments(parts: Sequence[Column]) -> Moments:
-    """Read one column, which may be in several files. 03/04 is refused unless its file decides.
+    """Read one column, which may be in several files.
+
+    03/04/2026 is refused unless the column, others like it or `date_order` say which is the month.
+    A year of two digits lies between 1969 and 2068.
 
     >>> from bankucb.tables.reader import read_table
     >>> table = read_table(pd.DataFrame({"sent": ["02/01/1970", "13/01/1970 6:00 PM"]}))
@@ -49,31 +70,75 @@ def parse_moments(parts: Sequence[Column]) -> Moments:
     array([ 1.  , 12.75])
     """
     found = [_of_one_file(part) for part in parts]
-    for seconds, _, is_day in found:  # a file of dates may spell each as a midnight
+    for seconds, _, is_day, _ in found:  # a file of dates may spell each as a midnight
         is_day |= not np.nan_to_num(seconds % DAY).any()
-    seconds, offsets, is_day = (np.concatenate(each) for each in zip(*found, strict=True))
-    return Moments(seconds, offsets, is_day & (seconds % DAY == 0))
+    seconds, offsets, is_day, is_short = (np.concatenate(each) for each in zip(*found, strict=True))
+    return Moments(seconds, offsets, is_day & (seconds % DAY == 0), is_short)
 
 
 def day_text(seconds: float) -> str:
     return str(np.datetime64(int(seconds // DAY), "D"))
 
 
-def _of_one_file(column: Column) -> tuple[Floats, Floats, Bools]:
+def full_year(digits: str) -> int:
+    """Return the year that two or four digits stand for.
+
+    >>> full_year("85"), full_year("26"), full_year("0001")
+    (1985, 2026, 1)
+    """
+    if len(digits) > 2:
+        return int(digits)
+    return FIRST_SHORT_YEAR + (int(digits) - FIRST_SHORT_YEAR) % 100
+
+
+def date_fields(text: str, order: str) -> tuple[str, int, int] | None:
+    """Return a date's year as it is written, its month and its day, or None for other text.
+
+    >>> date_fields("03/04/85", "mdy"), date_fields("Monday, 25th of March 1985", "mdy")
+    (('85', 3, 4), ('1985', 3, 25))
+    """
+    text = _WEEKDAY.sub("", text.casefold()).removesuffix(" at")
+    if found := _YEAR_FIRST.fullmatch(text):
+        year, month, day = filter(None, found.groups())
+        return year, int(month), int(day)
+    if found := YEAR_LAST.fullmatch(text):
+        month, day = found.group(3, 1) if order == "dmy" else found.group(1, 3)
+        return found[4], int(month), int(day)
+    words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in _FILLERS]
+    numbers = re.findall(r"\d+", text)
+    if len(words) != 1 or words[0] not in MONTH_NUMBERS or len(numbers) != 2:
+        return None
+    day, year = numbers
+    if len(day) > 2 or int(day) > 31:
+        day, year = year, day
+    if len(year) not in (2, 4) or len(day) > 2:
+        return None
+    return year, MONTH_NUMBERS[words[0]], int(day)
+
+
+def day_number(year: str, month: int, day: int) -> int:
+    """Return the days since 1970, or raise a ValueError if there is no such date."""
+    # NumPy also has the years 0 and 10000, into which a zone can shift the first or the last day.
+    return int(np.datetime64(f"{full_year(year):04}-{month:02}-{day:02}", "D").astype(np.int64))
+
+
+def _of_one_file(column: Column) -> tuple[Floats, Floats, Bools, Bools]:
+    """Return the fields of `Moments` for one file's cells."""
     text = pc.utf8_trim_whitespace(column.text)
-    is_day = ~pc.match_substring(text, ":").to_numpy()
     with suppress(pa.ArrowInvalid):  # ISO dates, and times without a zone
         text[:100].filter(pc.not_equal(text[:100], "")).cast(pa.timestamp("us"))  # failing is slow
         ticks = pc.if_else(pc.equal(text, ""), None, text).cast(pa.timestamp("us")).cast(pa.int64())
-        seconds = ticks.cast(pa.float64(), safe=False).to_numpy() // 1e6
-        return seconds, np.full(len(text), np.nan), is_day
-    fields = pc.extract_regex(pc.replace_substring(text, "\n", " "), _CLOCK).combine_chunks()
+        whole = ticks.fill_null(0).to_numpy() // 10**6
+        seconds = np.where(ticks.is_null().to_numpy(), np.nan, whole)
+        is_day = ~pc.match_substring(text, ":").to_numpy()
+        return seconds, np.full(len(text), np.nan), is_day, np.zeros(len(text), bool)
+    fields = pc.extract_regex(_plainly_spelt(text), _CLOCK).combine_chunks()
 
-    def each(name: str, read: Callable[[list[str]], Sequence[float]]) -> Floats:
+    def each(name: str, read: Callable[[list[str]], Sequence[object]]) -> Floats:
         spellings = fields.field(name).dictionary_encode()
         return np.array(read(spellings.dictionary.to_pylist()), float)[spellings.indices.to_numpy()]
 
-    days = each("day", lambda spellings: _days(spellings, column))
+    days, is_short = each("day", lambda spellings: _days(spellings, column)).T
     hours, minutes, seconds = (
         each(name, lambda spellings: [int(digits or 0) for digits in spellings])
         for name in ("hours", "minutes", "seconds")
@@ -83,46 +148,58 @@ def _of_one_file(column: Column) -> tuple[Floats, Floats, Bools]:
     if (unread := np.isinf(days) | (hours > 24) | (minutes > 59)).any():
         raise InputError(f"{column.describe(int(unread.argmax()))}, which is not a date. {_FIX}")
     offsets = each("zone", lambda zones: list(map(_offset, zones)))
-    return np.round(days * DAY) + hours * 3600 + minutes * 60 + seconds, offsets, is_day
+    is_day = pc.equal(fields.field("hours"), "").to_numpy(zero_copy_only=False)
+    seconds += np.round(days * DAY) + hours * 3600 + minutes * 60
+    return seconds, offsets, is_day, is_short.astype(bool)
 
 
-def _days(spellings: list[str], column: Column) -> list[float]:
-    """Since 1970: NaN for a gap, and inf for what is no date."""
-    spellings = [tidy(each) for each in spellings]
-    unsure = [found for each in spellings if (found := _YEAR_LAST.fullmatch(each))]
-    day_first = any(int(found[1]) > 12 or found[2] == "." for found in unsure)
-    month_first = any(int(found[3]) > 12 for found in unsure)
-    differing = [found[0] for found in unsure if int(found[1]) != int(found[3])]
-    if differing and not (day_first or month_first):
-        row = pc.index(pc.match_substring(column.text, differing[0]), True).as_py()
+def _plainly_spelt(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return the cells with plain spaces, and with 5:00pm for 5 p.m."""
+    if not pc.any(pc.match_substring_regex(text, "[^ -:TZ]")).as_py():  # digits and punctuation
+        return text
+    for pattern, plain in _RESPELLINGS.items():
+        if pc.any(pc.match_substring_regex(text, pattern)).as_py():  # searching is the quicker
+            text = pc.replace_substring_regex(text, pattern, plain)
+    return pc.utf8_trim_whitespace(text)
+
+
+def _days(spellings: list[str], column: Column) -> list[tuple[float, bool]]:
+    """Return `_day` for each of a column's distinct dates."""
+    texts = [_WEEKDAY.sub("", tidy(each).casefold()) for each in spellings]
+    if column.origin.options.date_order is None:
+        _check_year_is_last(texts, column)
+    order = order_of(column, evidence_in(texts))
+    return [_day(text, order) for text in texts]
+
+
+def _check_year_is_last(texts: list[str], column: Column) -> None:
+    """Refuse dates such as 26-03-01 to 26-03-09, which would all be the same day of many years."""
+    short = [found for text in texts if (found := YEAR_LAST.fullmatch(text)) and len(found[4]) == 2]
+    firsts, lasts = ({int(found[place]) for found in short} for place in (1, 4))
+    could_be_first = all(int(found[3]) <= 12 and 1 <= int(found[4]) <= 31 for found in short)
+    if could_be_first and len(firsts) <= 2 < len(lasts) / 2:
         raise InputError(
-            f"{column.describe(row)}, where either day or month could be first. {_FIX}"
+            f"{describe_date(column, short[0][0])}, where the year could be first or last. Write "
+            f"dates as 2026-03-04, or if it is last, set {column.origin.options.prefix}date_order."
         )
-    short = [found for found in unsure if len(found[4]) == 2]
-    years = {found[4] for found in short}
-    if len({found[1] for found in short}) <= 2 < len(years) / 2:
-        row = pc.index(pc.match_substring(column.text, short[0][0]), True).as_py()
-        raise InputError(f"{column.describe(row)}, where the year could be first or last. {_FIX}")
-    return [_day(each, day_first) for each in spellings]
 
 
-def _day(text: str, day_first: bool) -> float:
-    if text.casefold() in MISSING_IN_NUMBERS:
-        return np.nan
+def _day(text: str, order: str) -> tuple[float, bool]:
+    """Return the days since 1970, and whether the year has two digits.
+
+    A gap gives NaN, and what is no date gives inf.
+    """
+    if text in MISSING_IN_NUMBERS or _NO_DATE.fullmatch(text):
+        return np.nan, False
     with suppress(ValueError, OverflowError):
-        if found := _YEAR_FIRST.fullmatch(text):
-            return (date(*map(int, filter(None, found.groups()))) - _EPOCH).days
-        if found := _YEAR_LAST.fullmatch(text):
-            month, day = map(int, found.group(3, 1) if day_first else found.group(1, 3))
-            return (date(int(found[4]) + 2000 * (len(found[4]) == 2), month, day) - _EPOCH).days
-        if re.search(r"[A-Za-z]{3}", text) and len(re.findall(r"\d+", text)) == 2:  # 4 March 2026
-            return (pd.to_datetime(text, format="mixed", dayfirst=True).date() - _EPOCH).days
+        if fields := date_fields(text, order):
+            return day_number(*fields), len(fields[0]) == 2
         number = float(text.replace(",", "."))
-        if 30_000 < number < 80_000:
-            return number - _SERIAL_OF_EPOCH
+        if 30_000 < number < 80_000 or _LAST_SERIAL <= number <= _LAST_SERIAL + 1:
+            return number - _SERIAL_OF_EPOCH, False
         if 6e8 < number < 4e9 or 6e11 < number < 4e12:  # Unix seconds, or milliseconds
-            return number / (1 if number < 4e9 else 1000) / DAY
-    return np.inf
+            return number / (1 if number < 4e9 else 1000) / DAY, False
+    return np.inf, False
 
 
 def _offset(zone: str) -> float:

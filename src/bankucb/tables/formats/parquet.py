@@ -61,7 +61,10 @@ def _load(content: bytes, source: str) -> pa.Table:
     limits.check_bytes(source, size, unpacked=True)
     # A repeated text is stored once, so its real size shows only after it is read that way.
     paths = [metadata.schema.column(i).path for i in range(metadata.num_columns)]
-    table = pq.ParquetFile(pa.BufferReader(content), read_dictionary=paths).read(use_threads=False)
+    # Spark's INT96 times would be counted in nanoseconds, which wrap around after 2262.
+    table = pq.ParquetFile(
+        pa.BufferReader(content), read_dictionary=paths, coerce_int96_timestamp_unit="us"
+    ).read(use_threads=False)
     size = sum(_unpacked_size(chunk) for column in table for chunk in column.chunks)
     limits.check_bytes(source, size, unpacked=True)
     # Only what was saved as categories has levels.

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import RawTable
-from bankucb.tables.formats import r_objects, r_times
+from bankucb.tables.formats import r_objects, stored_times
 from bankucb.tables.formats.frames import read_frame
 from bankucb.tables.formats.labels import Labels, with_labels
 from bankucb.tables.formats.statistical import extra, reading
@@ -176,11 +176,13 @@ def _factor(values: Any, attributes: Attributes) -> pd.Categorical:
 
 
 def _posixct(seconds: Any, attributes: Attributes) -> pd.Index:
-    return r_times.on_the_clock(_floats(seconds), next(iter(attributes.get("tzone", ())), ""))
+    return stored_times.on_the_clock(_floats(seconds), next(iter(attributes.get("tzone", ())), ""))
 
 
 def _posixlt(fields: Any, _: Attributes) -> pd.Index:
-    return r_times.from_fields({name: _floats(fields[name]) for name in fields if name != "zone"})
+    return stored_times.from_fields(
+        {name: _floats(fields[name]) for name in fields if name != "zone"}
+    )
 
 
 def _clock(seconds: Any, _: Attributes) -> _Marked:
@@ -216,7 +218,7 @@ def _labelled(values: Any, attributes: Attributes) -> Any:
 _CLASSES = {
     "data.frame": _DataFrame,
     "factor": _factor,
-    "Date": lambda days, _: r_times.moments(np.floor(_floats(days)) * r_times.DAY),
+    "Date": lambda days, _: stored_times.moments(np.floor(_floats(days)) * stored_times.DAY),
     "POSIXct": _posixct,
     "POSIXlt": _posixlt,
     "hms": _clock,

@@ -15,6 +15,7 @@ import pandas as pd
 from bankucb.errors import InputError, install_hint
 from bankucb.tables import limits
 from bankucb.tables.columns import RawTable
+from bankucb.tables.formats import stored_times
 from bankucb.tables.formats.decoding import to_utf8
 from bankucb.tables.formats.frames import read_frame
 from bankucb.tables.formats.labels import Labels, with_labels
@@ -39,7 +40,10 @@ def is_spss(content: bytes) -> bool:
 def read_stata(content: bytes, source: str, options: ReadOptions) -> RawTable:
     """Every kind of missing value, from . to .z, is a gap."""
     with reading("Stata", source), pd.read_stata(io.BytesIO(content), iterator=True) as reader:
-        frame = reader.read(convert_categoricals=False)
+        frame = reader.read(convert_categoricals=False, convert_dates=False)
+        for name, display in zip(frame.columns, reader._fmtlist, strict=True):
+            if (dates := stored_times.from_stata(frame[name], display)) is not None:
+                frame[name] = dates
         label_sets = reader.value_labels()
         # pandas has no public word on which set a column uses, and its own conversion fails
         # where two codes share a label.
@@ -83,17 +87,16 @@ def read_spss(content: bytes, source: str, options: ReadOptions) -> RawTable:
     with reading("SPSS", source):
         _, about = read(metadataonly=True)
         limits.check_shape(source, about.number_rows or 0, about.number_columns)
-        frame, about = read()
-        # The library's own conversion counts nanoseconds on pandas 2, which end in 2262.
-        for name in frame:
-            if pd.api.types.infer_dtype(frame[name]) in ("date", "datetime"):
-                frame[name] = frame[name].astype("datetime64[us]")
-        # The library makes a time of day of a length of time, so that 25 hours become one.
-        formats = about.original_variable_types
-        clocks = [name for name, kind in formats.items() if re.match("D?TIME", kind)]
-        if clocks:
-            seconds, _ = read(usecols=clocks, disable_datetime_conversion=True)
-            frame[clocks] = seconds[clocks].map(clock_text)
+        # The library's own conversion ends in 2262 or 9999, misses months, quarters and weeks,
+        # and makes a time of day of a length of time, so that 25 hours become one.
+        frame, about = read(disable_datetime_conversion=True)
+        clocks = []
+        for name, display in about.original_variable_types.items():
+            if re.match("[DM]?TIME", display):
+                frame[name] = frame[name].map(clock_text)
+                clocks.append(name)
+            elif (dates := stored_times.from_spss(frame[name], display)) is not None:
+                frame[name] = dates
     table = read_frame(frame, source, options, first_row=1)
     own = tuple(replace(c, declared="date") if c.heading in clocks else c for c in table.columns)
     return with_labels(replace(table, columns=own), about.variable_value_labels)

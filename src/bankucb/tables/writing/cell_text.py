@@ -18,6 +18,9 @@ def as_text(cells: pa.ChunkedArray) -> pa.ChunkedArray:
         text = _coarsest(cells).cast(pa.string())
     else:
         text = cells.cast(pa.string())
+    if pa.types.is_temporal(cells.type) and pc.any(pc.starts_with(text, "<")).as_py():
+        # DuckDB and PostgreSQL store infinity as the largest number, which Arrow cannot spell.
+        text = pc.replace_substring_regex(text, r"^<[^\d-]*(-?)\d+>.*", r"\1infinity")
     return text.fill_null("")
 
 

@@ -111,6 +111,7 @@ def stored_rule(wording: Wording) -> rule.StoredRule:
         campaign.consents,
         request.column_of("sent"),
         None if request.missing is None else tuple(map(str, as_list(request.missing))),
+        request.date_order,
     )
 
 
