@@ -65,6 +65,7 @@ def _load(content: bytes, source: str) -> pa.Table:
     table = pq.ParquetFile(
         pa.BufferReader(content), read_dictionary=paths, coerce_int96_timestamp_unit="us"
     ).read(use_threads=False)
+    table.validate(full=True)  # reading checks neither text nor a dictionary's indices
     size = sum(_unpacked_size(chunk) for column in table for chunk in column.chunks)
     limits.check_bytes(source, size, unpacked=True)
     # Only what was saved as categories has levels.

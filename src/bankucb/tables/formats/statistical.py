@@ -2,7 +2,10 @@
 
 import importlib
 import io
+import pickle
 import re
+import subprocess
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +24,23 @@ from bankucb.tables.formats.frames import read_frame
 from bankucb.tables.formats.labels import Labels, with_labels
 from bankucb.tables.options import ReadOptions
 from bankucb.tables.writing.cell_text import clock_text
+
+# The library's own conversion of dates ends in 2262 or 9999, misses months, quarters and weeks,
+# and makes a time of day of a length of time, so that 25 hours become one.
+_READ_SAV = """
+import io, pickle, sys
+sys.path[:], content, encoding, max_cells = pickle.load(sys.stdin.buffer)
+import pyreadstat
+def read(**how):
+    return pyreadstat.read_sav(io.BytesIO(content), encoding=encoding, output_format="dict", **how)
+try:
+    cells, about = read(metadataonly=True)
+    if (about.number_rows or 0) * about.number_columns <= max_cells:
+        cells, about = read(disable_datetime_conversion=True)
+except Exception as error:
+    sys.exit(str(error) or type(error).__name__)
+pickle.dump((cells, about), sys.stdout.buffer)
+"""
 
 
 def is_stata(content: bytes) -> bool:
@@ -79,17 +99,10 @@ def _recoded(
 
 def read_spss(content: bytes, source: str, options: ReadOptions) -> RawTable:
     """The values and ranges that the file declares as missing are gaps."""
-    pyreadstat = extra("pyreadstat", "spss", f"{source} is an SPSS file")
-
-    def read(**how: object) -> tuple[pd.DataFrame, Any]:
-        return pyreadstat.read_sav(io.BytesIO(content), encoding=options.encoding, **how)
-
+    extra("pyreadstat", "spss", f"{source} is an SPSS file")
     with reading("SPSS", source):
-        _, about = read(metadataonly=True)
+        frame, about = _read_sav(content, options.encoding)
         limits.check_shape(source, about.number_rows or 0, about.number_columns)
-        # The library's own conversion ends in 2262 or 9999, misses months, quarters and weeks,
-        # and makes a time of day of a length of time, so that 25 hours become one.
-        frame, about = read(disable_datetime_conversion=True)
         clocks = []
         for name, display in about.original_variable_types.items():
             if re.match("[DM]?TIME", display):
@@ -100,6 +113,25 @@ def read_spss(content: bytes, source: str, options: ReadOptions) -> RawTable:
     table = read_frame(frame, source, options, first_row=1)
     own = tuple(replace(c, declared="date") if c.heading in clocks else c for c in table.columns)
     return with_labels(replace(table, columns=own), about.variable_value_labels)
+
+
+def _read_sav(content: bytes, encoding: str | None) -> tuple[pd.DataFrame, Any]:
+    """Return an SPSS file's cells, unless they are too many, and what it says about them.
+
+    The library runs in a process of its own, since one wrong byte in a header can crash it.
+    """
+    request = pickle.dumps((sys.path, content, encoding, limits.MAX_CELLS))
+    command = [sys.executable, "-P", "-W", "ignore", "-c", _READ_SAV]
+    done = subprocess.run(command, input=request, capture_output=True)
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").strip() if done.returncode == 1 else ""
+        raise ValueError(said or "it crashes the library that reads it")
+    cells, about = pickle.loads(done.stdout)
+    kinds = about.readstat_variable_types
+    columns = {
+        n: pd.Series(cells[n], dtype=object if kinds[n] == "string" else float) for n in cells
+    }
+    return pd.DataFrame(columns), about
 
 
 def extra(module: str, name: str, need: str) -> ModuleType:
