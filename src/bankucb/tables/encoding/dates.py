@@ -125,13 +125,9 @@ def day_number(year: str, month: int, day: int) -> int:
 def _of_one_file(column: Column) -> tuple[Floats, Floats, Bools, Bools]:
     """Return the fields of `Moments` for one file's cells."""
     text = pc.utf8_trim_whitespace(column.text)
-    with suppress(pa.ArrowInvalid):  # ISO dates, and times without a zone
-        text[:100].filter(pc.not_equal(text[:100], "")).cast(pa.timestamp("us"))  # failing is slow
-        ticks = pc.if_else(pc.equal(text, ""), None, text).cast(pa.timestamp("us")).cast(pa.int64())
-        whole = ticks.fill_null(0).to_numpy() // 10**6
-        seconds = np.where(ticks.is_null().to_numpy(), np.nan, whole)
+    if (iso := _as_iso(text)) is not None:
         is_day = ~pc.match_substring(text, ":").to_numpy()
-        return seconds, np.full(len(text), np.nan), is_day, np.zeros(len(text), bool)
+        return *iso, is_day, np.zeros(len(text), bool)
     fields = pc.extract_regex(_plainly_spelt(text), _CLOCK).combine_chunks()
 
     def each(name: str, read: Callable[[list[str]], Sequence[object]]) -> Floats:
@@ -153,13 +149,31 @@ def _of_one_file(column: Column) -> tuple[Floats, Floats, Bools, Bools]:
     return seconds, offsets, is_day, is_short.astype(bool)
 
 
+def _as_iso(text: pa.ChunkedArray) -> tuple[Floats, Floats] | None:
+    """Return the seconds and offsets of ISO dates, if all or none have a zone. This is quick."""
+
+    def seconds(cells: pa.ChunkedArray, zone: str | None = None) -> Floats:
+        kind, is_filled = pa.timestamp("us", zone), pc.not_equal(cells, "")
+        cells[:100].filter(is_filled[:100]).cast(kind)  # failing on all of them is slow
+        ticks = pc.if_else(is_filled, cells, None).cast(kind).cast(pa.int64())
+        return np.where(is_filled.to_numpy(), ticks.fill_null(0).to_numpy() // 10**6, np.nan)
+
+    with suppress(pa.ArrowInvalid):
+        return seconds(text), np.full(len(text), np.nan)
+    with suppress(pa.ArrowInvalid):
+        universal = seconds(text, "UTC")
+        local = seconds(pc.utf8_slice_codeunits(text, 0, len("2026-03-04T17:30:00")))
+        return local, local - universal
+    return None
+
+
 def _plainly_spelt(text: pa.ChunkedArray) -> pa.ChunkedArray:
     """Return the cells with plain spaces, and with 5:00pm for 5 p.m."""
-    if not pc.any(pc.match_substring_regex(text, "[^ -:TZ]")).as_py():  # digits and punctuation
+    any_pattern = "|".join(f"(?:{pattern})" for pattern in _RESPELLINGS)
+    if not pc.any(pc.match_substring_regex(text, any_pattern)).as_py():
         return text
     for pattern, plain in _RESPELLINGS.items():
-        if pc.any(pc.match_substring_regex(text, pattern)).as_py():  # searching is the quicker
-            text = pc.replace_substring_regex(text, pattern, plain)
+        text = pc.replace_substring_regex(text, pattern, plain)
     return pc.utf8_trim_whitespace(text)
 
 
