@@ -73,6 +73,12 @@ def test_a_table_that_is_written_and_read_again_is_the_same(tmp_path, frame, mar
     assert_same(read_table(path, ReadOptions(decimal=decimal), ["customer", "arm"]), frame)
 
 
+def test_the_expected_names_tell_the_delimiter_from_a_mark_in_every_row(tmp_path):
+    (tmp_path / "wave.csv").write_text("customer,town;zip,arm\nc0,Bonn;53111,sms\n")
+    table = read_table(tmp_path / "wave.csv", expected=["customer", "arm"])
+    assert [column.name for column in table.columns] == ["customer", "town;zip", "arm"]
+
+
 @given(frame=waves())
 def test_a_frame_and_its_parquet_file_are_the_same(tmp_path, frame):
     frame.to_parquet(tmp_path / "wave")

@@ -133,7 +133,7 @@ def _read_text(
         return read_arff(text, source, options)
     if options.delimiter is None and is_libsvm(text):
         return read_libsvm(text, source, options)
-    grid = read_delimited(text, source, options)
+    grid = read_delimited(text, source, options, expected)
     return find_table(_split_again(grid, source, options), source, options, expected)
 
 

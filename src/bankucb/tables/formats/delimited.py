@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 
@@ -16,20 +16,26 @@ import pyarrow.csv
 from bankucb.errors import InputError
 from bankucb.tables import limits
 from bankucb.tables.detection.grid import Grid, text_columns
+from bankucb.tables.detection.header import count_names
 from bankucb.tables.options import DELIMITERS, ReadOptions
 
 _LONGEST_ROW = 2**23  # bytes
 _SAMPLE_ROWS = 500
 
 
-def read_delimited(content: bytes, source: str, options: ReadOptions) -> Grid:
-    """Split UTF-8 text. The grid has a row for every row of the file, blank ones included."""
+def read_delimited(
+    content: bytes, source: str, options: ReadOptions, expected: Collection[str] = ()
+) -> Grid:
+    """Split UTF-8 text. The grid has a row for every row of the file, blank ones included.
+
+    `expected` holds names that the header is likely to have.
+    """
     delimiter = options.delimiter_mark
     if announced := re.match(rb'"?sep=([\t -/:-@|~^])"?[,;\t ]*(?=[\r\n])', content, re.I):
         delimiter, content = delimiter or announced[1].decode(), content[announced.end() :]
     with _long_fields():
         try:
-            return _read(content, delimiter, source)
+            return _read(content, delimiter, source, expected)
         except (csv.Error, pa.ArrowInvalid) as error:
             raise InputError(
                 f"{source} cannot be split into rows: a quote is never closed, or a row is longer "
@@ -73,9 +79,9 @@ def joined(rows: Iterable[list[str]], delimiter: str) -> bytes:
     return text.getvalue().encode()
 
 
-def _read(content: bytes, delimiter: str | None, source: str) -> Grid:
+def _read(content: bytes, delimiter: str | None, source: str, expected: Collection[str]) -> Grid:
     sample = content[:_LONGEST_ROW]
-    delimiter = delimiter or _detect_delimiter(sample)
+    delimiter = delimiter or _detect_delimiter(sample, expected)
     width, _ = _usual_width(sample, delimiter)
     lines = line_count(content)
     limits.check_shape(source, lines, width)
@@ -107,12 +113,16 @@ def _usual_width(sample: bytes, delimiter: str) -> tuple[int, float]:
     return width, widths[width] / max(len(rows), 1)
 
 
-def _detect_delimiter(sample: bytes) -> str:
+def _detect_delimiter(sample: bytes, expected: Collection[str]) -> str:
     shapes = {mark: _usual_width(sample, mark) for mark in DELIMITERS.values()}
     space_width, space_share = shapes.pop(" ")
     shares = {mark: share for mark, (width, share) in shapes.items() if width > 1}
+
+    def fit(mark: str) -> tuple[float, int]:
+        return shares[mark], count_names(next(_rows(sample, mark), []), expected)
+
     # A tie goes to the earlier mark: commas between semicolons are decimal commas.
-    best = max(shares, key=shares.__getitem__, default=None)
+    best = max(shares, key=fit, default=None)
     if best is None:
         return " " if space_width > 1 and (space_width > 2 or space_share == 1) else ","
     lined_up_with_tabs = best == "\t" and shares[best] < space_share == 1 and space_width > 2
