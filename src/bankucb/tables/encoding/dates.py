@@ -64,6 +64,7 @@ def parse_moments(parts: Sequence[Column]) -> Moments:
     03/04/2026 is refused unless the column, others like it or `date_order` say which is the month.
     A year of two digits lies between 1969 and 2068.
 
+    >>> import pandas as pd
     >>> from bankucb.tables.reader import read_table
     >>> table = read_table(pd.DataFrame({"sent": ["02/01/1970", "13/01/1970 6:00 PM"]}))
     >>> parse_moments(table.columns).seconds / DAY
