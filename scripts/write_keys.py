@@ -30,7 +30,8 @@ These are the keys of `bankucb-plan`, `bankucb-assign` and `bankucb-evaluate`. T
 A [campaign's folder](../campaign/guide.md#the-folder) *remembers* some keys for every later
 command. Those that it *fixes* must stay as they are once a wave has been assigned. For the detail,
 see [planning](../campaign/planning.md), [assigning](../campaign/assigning.md),
-[evaluating](../campaign/evaluation.md), [designs](../campaign/designs.md), [logs](logs.md) and
+[evaluating](../campaign/evaluation.md), [outcomes](../campaign/outcomes.md),
+[designs](../campaign/designs.md), [logs](logs.md) and
 [tables](tables.md).
 """
 
