@@ -10,6 +10,7 @@ from bankucb.errors import InputError, SettingError
 from bankucb.logs.reading.options import EVENT_ROLES, LogOptions
 from bankucb.logs.reading.sources import named_sources, read_named_table
 from bankucb.tables.columns import Column, RawTable
+from bankucb.tables.detection.date_order import settle_across
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ def read_event_tables(options: LogOptions) -> list[RawTable]:
         raise InputError(
             "outcomes has one file twice, so its events would count double. Remove one."
         )
-    return tables
+    return settle_across(tables)
 
 
 def role_columns(tables: Sequence[RawTable], role: str, options: LogOptions) -> list[Column]:
