@@ -1353,6 +1353,15 @@ def test_zero_is_never_advised_for_readings(world, tmp_path, monkeypatch):
     assert user.said and "zero" not in " ".join(user.said)
 
 
+def test_waves_by_day_are_not_advised_where_only_one_arm_is_spread_over_days():
+    rng = np.random.default_rng(SEED)
+    sends, orders = shop(rng)
+    sends["sent"] = day(rng.integers(14, size=N) * (sends["arm"] == "b").to_numpy())
+    user = joining(sends, orders, None)
+    user.run()
+    assert "clocks differ" in user.said[0] and "columns.wave" not in user.said[0]
+
+
 def test_a_column_in_place_of_capacity_is_to_keep_the_consent():
     user = capped(np.random.default_rng(SEED), {}, worth=50)
     user.run()

@@ -5,7 +5,7 @@ from scipy.special import chdtrc
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.logs.diagnostics.people import is_named_as_person, is_plainly_drawn
-from bankucb.logs.log import Log, group_means, numbered, ranked, with_another_arm
+from bankucb.logs.log import Log, cell_sums, group_means, numbered, ranked, with_another_arm
 from bankucb.logs.reading.history import History
 from bankucb.logs.thresholds import FALSE_ALARMS, MOST_MIXED_CLUSTERS
 from bankucb.tables.encoding.dates import DAY
@@ -15,6 +15,7 @@ from bankucb.warnings import BankucbWarning, MissingRewardWarning, RepeatsWarnin
 _MIN_CLOCK_GAP = 3600  # seconds; a mailer may take minutes to go through the arms in turn
 _MIN_SHARE_OF_WINDOW = 0.005
 _MIN_EARLIER_EVENTS = 30
+_MIN_ON_SHARED_DAYS = 0.7  # of two arms' rows
 _MAX_VISITS = 5  # rows a cluster on average, above which it is taken for a place
 _DATE_FROM_THE_DRAW = "Date every arm from the draw, and not from when it was delivered."
 _CLOCKS_DOUBT = "the arms' different clocks"
@@ -92,7 +93,10 @@ def check_clocks(history: History, log: Log) -> list[BankucbWarning]:
         f"than for {names[early]}. Events count only from that date on, so the arms are measured "
         f"over different days. {_DATE_FROM_THE_DRAW}"
     )
-    if not all(part.was_assigned_here for part in history.parts):  # we draw a wave at once
+    # We draw a wave at once. And days that lack one of the arms would leave nothing to compare.
+    is_ours = all(part.was_assigned_here for part in history.parts)
+    by_day = cell_sums(numbered(history.send_days[rows]), log.arms[rows], log.n_arms)[:, found]
+    if not is_ours and by_day[by_day.all(axis=1)].sum() >= _MIN_ON_SHARED_DAYS * by_day.sum():
         message += (
             " If these are the dates of the draw, and the arms' shares changed from day to day, "
             f"set {options.to_set('columns.wave', sent)}."
