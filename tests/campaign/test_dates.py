@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from bankucb import InputError, assign, evaluate, plan
@@ -211,6 +212,20 @@ def test_a_corrected_date_is_read_near_the_recorded_one_or_else_refused(dated):
 def test_a_spreadsheet_s_own_order_does_not_contradict_the_key(dated):
     save_again("1/5/2026", joined=np.resize(["3/25/2024", "7/1/2025"], 30))
     assert "joined is used as the days before" in str(evaluate(**dated, date_order="dmy").notes)
+
+
+@pytest.mark.filterwarnings("error::bankucb.warnings.BankucbWarning")
+def test_birthdays_with_two_digit_years_raise_no_warning():
+    log = trial()
+    batch = saved(log[["born", "sent"]][:50], "b.csv", "%m/%d/%y")
+    past = saved(log, "a.csv", "%m/%d/%y")
+    wave = assign(batch, past, ARMS, columns=SENT, date_order="mdy", verbose=False)
+    assert ((wave["arm"] == "email") == (log["born"][:50] < "1960")).mean() > 0.8
+
+
+def test_a_batch_may_hold_a_database_s_infinite_date():
+    batch = pa.table({"until": pa.array([2**31 - 1, 20_000], pa.date32())})
+    assert len(assign(batch, arms=ARMS, verbose=False)) == 2
 
 
 def test_a_folder_remembers_the_key(capsys):

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from scipy.special import bdtr
 
 from bankucb.campaign.consent import answers
 from bankucb.errors import InputError
 from bankucb.logs.reading.options import LogOptions
+from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.encoding.numeric import parse_numbers
@@ -104,7 +106,10 @@ def _check_dates(
                 f"send dates, and set {options.to_set('columns.sent', 'COLUMN')}."
             )
         ]
-    if encoded.kind == "days" and moved > _STALE_DAYS:
+    # Birthdays lie so far apart that the latest in a batch may be months off by chance.
+    share_nearer = np.mean(past < np.quantile(new, 0.01))
+    is_clear = bdtr(rows // 100 + 1, rows, share_nearer) < FALSE_ALARMS
+    if encoded.kind == "days" and moved > _STALE_DAYS and is_clear:
         return [
             CodingWarning(
                 f"The latest dates of {name} in {source} lie {moved:,.0f} days further before the "

@@ -4,6 +4,7 @@ import os
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -193,7 +194,11 @@ def as_frame(
 
 def _from_arrow(given: object) -> pd.DataFrame:
     # Objects keep a large id whole where its column has gaps.
-    return pa.table(given).to_pandas(ignore_metadata=True, integer_object_nulls=True)
+    convert = partial(pa.table(given).to_pandas, ignore_metadata=True, integer_object_nulls=True)
+    try:
+        return convert()
+    except (ValueError, OverflowError):  # Python's dates end in 9999, and a database's do not
+        return convert(date_as_object=False)
 
 
 def _typed(column: Column, ids: Collection[Column]) -> pd.Series:

@@ -67,7 +67,8 @@ def read_times(sends: list[RawTable], events: list[RawTable], options: LogOption
         begin = f"begin on {day_text(first_event)} ({source}; {advice}), and are"
     if options.since is not None:
         since = _read_since(options.since, as_of)
-        begin = f"begin on {day_text(since)} (since), and are"
+        begin = f"begin on {day_text(since)} (since; the first event is of {day_text(first_event)})"
+        begin += ", and are"
     note = f"Outcomes {begin} as of {day_text(as_of)} ({why}). They count after a send, {within}."
     days = np.nan_to_num(sent.seconds // DAY).clip(0).astype(np.int64)
     is_early = sent.seconds < since

@@ -92,18 +92,10 @@ def read_part(table: RawTable, roles: Roles, arm_names: list[str], options: LogO
     if "reward" in positions:
         rewards = _rewards(by_position[positions["reward"]])
     zeros, none = np.zeros_like(arms), np.zeros(len(arms), bool)
+    flags = dict.fromkeys(("waiting", "unexported", "has_earlier_event"), none)
+    times = np.zeros(len(arms))
     return Part(
-        table,
-        positions,
-        not_own,
-        arms,
-        rewards,
-        zeros,
-        none,
-        none,
-        none,
-        zeros,
-        np.zeros(len(arms)),
+        table, positions, not_own, arms, rewards, zeros, send_days=zeros, send_times=times, **flags
     )
 
 
