@@ -21,7 +21,7 @@ block: null             # the column within whose groups a past trial was drawn
 split: null             # split.ARM: the share that a past trial was meant to give it: 0.5
 
 # The draw.
-goal: null              # earn, or balanced, which keeps close rivals in the draw; null is earn
+goal: null              # earn, or balanced, which explores enough to name a winner; null is earn
 # algorithm: auto       # auto, auto_knn or bank_ucb; null is auto
 seed: 0                 # with the same inputs, it gives the same draw
 scaling: null           # robust, standard, minmax or raw; null is raw for auto and auto_knn, or else robust
@@ -52,12 +52,16 @@ window: null            # the days after a send in which an event counts; later 
 as_of: null             # the date that the outcomes reach; null is the latest event's
 blank_rewards: null     # zero, or skip; null skips them, and warns if they look like zeros
 
+# The campaign's size.
+planned: null           # the people in the whole campaign, decided beforehand
+
 # Reading the files. What is not set is worked out from each file.
 header: null            # whether there is a row of names, or its number
 sheet: null             # a workbook's sheet, by name or position
 encoding: null          # of files that are not Unicode: cp1251
 delimiter: null         # comma, semicolon, tab, pipe, space or the mark itself
 decimal: null           # point or comma
+date_order: null        # dmy or mdy, where the dates do not show it
 missing: null           # what marks a gap, besides NA, ? and the like: [unknown,-999]
 
 # The features, and the checks.
