@@ -29,9 +29,11 @@ sent: null              # the date of the send, to record; in a campaign, null i
 
 # The limits, which hold for each wave and for a rollout.
 floor: null             # every arm's least probability; null is 0.02, or 0.1 / arms if that is less
-eligible: null          # eligible.ARM: the column of consent. A no or a blank there means never
 capacity: null          # capacity.ARM: the most rows that may get it: 400, or 10% of the wave
 budget: null            # the most that one wave may cost
+
+# Who may get an arm, and whether its cost counts against it.
+eligible: null          # eligible.ARM: the column of consent. A no or a blank there means never
 subtract_cost: false    # true is the same as a worth of 1
 
 # The money.

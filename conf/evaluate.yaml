@@ -17,6 +17,11 @@ retired: null           # arms that are no longer offered or recommended; take t
 block: null             # the column within whose groups a past trial was drawn
 split: null             # split.ARM: the share that a past trial was meant to give it: 0.5
 
+# The limits, which hold for each wave and for a rollout.
+floor: null             # every arm's least probability; null is 0.02, or 0.1 / arms if that is less
+capacity: null          # capacity.ARM: the most rows that may get it: 400, or 10% of the wave
+budget: null            # the most that one wave may cost
+
 # The money.
 cost: null              # cost.ARM: what it costs a row: 0.25, or a column. The others are free
 worth: null             # the money that a reward of 1 is worth; with it, costs are subtracted

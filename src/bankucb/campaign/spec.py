@@ -68,20 +68,31 @@ class MoneyKeys(Keys):
 
 
 @dataclass(frozen=True)
-class LimitKeys(DesignKeys, MoneyKeys):
+class SupplyKeys(Keys):
     """The limits, which hold for each wave and for a rollout."""
 
     floor: float | None = key(
         "every arm's least probability; null is 0.02, or 0.1 / arms if that is less",
         folder="remembers",
     )
-    eligible: Mapping[str, str | None] | None = key(
-        "for an arm, the column of consent. A no or a blank there means never", folder="remembers"
-    )
     capacity: Mapping[str, str | float | None] | None = key(
         "for an arm, the most rows that may get it: 400, or 10% of the wave", folder="remembers"
     )
     budget: float | None = key("the most that one wave may cost", folder="remembers")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.budget is not None:
+            check_number("budget", self.budget)
+
+
+@dataclass(frozen=True)
+class LimitKeys(DesignKeys, SupplyKeys, MoneyKeys):
+    """Who may get an arm, and whether its cost counts against it."""
+
+    eligible: Mapping[str, str | None] | None = key(
+        "for an arm, the column of consent. A no or a blank there means never", folder="remembers"
+    )
     subtract_cost: bool = key("true is the same as a worth of 1", False, folder="remembers")
 
     def __post_init__(self) -> None:
@@ -92,8 +103,6 @@ class LimitKeys(DesignKeys, MoneyKeys):
             raise SettingError(f"retired and arms both list {shown(min(both))}. Keep it in one.")
         if self.floor is not None:
             check_number("floor", self.floor, 0, 1 / len(names))
-        if self.budget is not None:
-            check_number("budget", self.budget)
         check_flags(self, "subtract_cost")
 
     @property
@@ -141,8 +150,8 @@ class Spec(LogOptions, LimitKeys, DrawKeys, QuestionKeys):
 
 # In the order in which they are listed. `accept` must stay the last key of campaign.yaml.
 PARTS = (
-    *(DesignKeys, DrawKeys, LimitKeys, MoneyKeys, OutcomeKeys, QuestionKeys, PlannedKeys),
-    *(ReadKeys, FeatureKeys),
+    *(DesignKeys, DrawKeys, SupplyKeys, LimitKeys, MoneyKeys, OutcomeKeys, QuestionKeys),
+    *(PlannedKeys, ReadKeys, FeatureKeys),
 )
 
 

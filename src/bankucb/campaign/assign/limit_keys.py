@@ -36,7 +36,7 @@ def read_limits(keys: LimitKeys, batch: RawTable) -> StatedLimits:
         consent_columns[arm] = named_column(batch, key, value)
         eligible[:, arm] = consenting(consent_columns[arm], key)
     for arm, key, value in by_arm("capacity", _on_offer(keys.capacity, keys), names):
-        places = _places(key, value, n_rows)
+        places = read_places(key, value, n_rows)
         capacity[arm] = min(math.floor(places), n_rows)
         eligible[:, arm] &= places > 0  # an arm that is closed for this wave has no floor either
     _check_everyone_has_an_arm(eligible, batch)
@@ -62,7 +62,8 @@ def _on_offer(given: Any, keys: LimitKeys) -> Any:
     return {arm: value for arm, value in given.items() if key(str(arm)) not in retired}
 
 
-def _places(key: str, value: Any, n_rows: int) -> Fraction:
+def read_places(key: str, value: Any, n_rows: int) -> Fraction:
+    """Return the places that a capacity such as 400 or 10% allows in a batch of `n_rows`."""
     text = str(value).strip()
     number = exact_number(text.removesuffix("%"))
     if number is not None and text.endswith("%") and 0 <= number <= 100:

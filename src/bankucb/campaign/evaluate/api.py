@@ -28,6 +28,9 @@ def evaluate(
     planned: int | None = None,
     worth: float | None = None,
     cost: Mapping[Any, float | str] | None = None,
+    budget: float | None = None,
+    capacity: Mapping[Any, int | str] | None = None,
+    floor: float | None = None,
     arms: Names = None,
     direction: str | None = None,
     cluster: str | None = None,
@@ -80,6 +83,8 @@ def evaluate(
         planned: The people in the whole campaign, fixed beforehand. It lowers the last look's bar.
         worth: The money that a reward of 1 is worth. Every figure is then money, net of `cost`.
         cost: For an arm, what it costs a row: a number or a column. The other arms are free.
+        budget, capacity, floor: The limits of a rollout, as in `assign`. With either of the first
+            two, the rule is also valued within them, for a list as long as the last wave.
         features: The columns that were known before sending. The rule uses only these, and the
             estimates are adjusted for them.
         output_dir: A folder to write report.html and the tables to. None writes nothing,

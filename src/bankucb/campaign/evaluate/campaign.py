@@ -43,6 +43,9 @@ class Campaign:
     sources: dict[str, str]  # each file's SHA-256
     notes: list[Remark]
     consents: dict[str, str]  # by arm, the column that said who could get it
+    costs: Floats | None  # (n, K). The log has them too if they are taken off the reward
+    last_wave_rows: int  # with or without a reward
+    logged_propensities: Floats  # (n, K): as the files give them, even in a fixed design
 
     @property
     def grave_doubts(self) -> list[str]:
@@ -89,8 +92,9 @@ def read_campaign(request: EvaluationRequest, inspect: Inspect | None = None) ->
     unit = request.sign * (request.worth or 1)
     rewards, estimates = unit * history.rewards + 0.0, unit * history.estimates
     log = replace(log.take(known), rewards=rewards, waves=waves, predictions=estimates)
-    if request.cost:
-        log = replace(log, costs=_costs(history, log, request))
+    costs = _costs(history, log, request)
+    if request.worth is not None:
+        log = replace(log, costs=costs)
     if not log.is_empirical.any():
         log = replace(log, blocks=None)
     if log.people is not None:
@@ -130,6 +134,9 @@ def read_campaign(request: EvaluationRequest, inspect: Inspect | None = None) ->
         sources={part.source: part.table.sha256 for part in whole.parts} | whole.outcomes.files,
         notes=notes,
         consents=consent_columns(whole) if whole.parts[-1].was_assigned_here else {},
+        costs=costs,
+        last_wave_rows=int(np.count_nonzero(whole.waves == whole.waves.max())),
+        logged_propensities=history.propensities,
     )
 
 
@@ -153,10 +160,17 @@ def _arm_names(history: History) -> tuple[str, ...]:
 
 
 def _costs(history: History, log: Log, request: EvaluationRequest) -> Floats | None:
+    if not request.cost:
+        return None
     ends = np.cumsum([len(part.arms) for part in history.parts])[:-1]
     could = np.split(log.known_propensities != 0, ends)
-    costs = [
-        read_costs(request.cost, history.arm_names, part.table, open_to)[0]
-        for part, open_to in zip(history.parts, could, strict=True)
-    ]
+    try:
+        costs = [
+            read_costs(request.cost, history.arm_names, part.table, open_to)[0]
+            for part, open_to in zip(history.parts, could, strict=True)
+        ]
+    except InputError:
+        if request.worth is None and request.campaign is not None:
+            return None  # only the folder's budget needs them, and another history may lack them
+        raise
     return None if costs[0] is None else np.concatenate(costs)  # type: ignore[arg-type]

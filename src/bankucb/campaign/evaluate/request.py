@@ -4,14 +4,14 @@ import os
 from dataclasses import dataclass
 
 from bankucb._support.keys import key
-from bankucb.campaign.spec import MoneyKeys, QuestionKeys, check_flags
+from bankucb.campaign.spec import MoneyKeys, QuestionKeys, SupplyKeys, check_flags
 from bankucb.errors import SettingError
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.sources import Sources
 
 
 @dataclass(frozen=True)
-class EvaluationRequest(LogOptions, MoneyKeys, QuestionKeys):
+class EvaluationRequest(LogOptions, SupplyKeys, MoneyKeys, QuestionKeys):
     """What to evaluate."""
 
     weighs_rows = True
@@ -34,7 +34,7 @@ class EvaluationRequest(LogOptions, MoneyKeys, QuestionKeys):
         if is_empty or (self.history is None and self.campaign is None):
             raise SettingError("history is not set. Name the files: 'history=wave*.csv'.")
         check_flags(self, "randomized", "overwrite")
-        if self.cost and self.worth is None:
+        if self.cost and self.worth is None and self.budget is None:
             raise SettingError(
                 "cost is set, but worth is not. Set it to the money that a reward of 1 is worth: "
                 "worth=1 if the rewards are money."

@@ -107,7 +107,7 @@ def stored_rule(wording: Wording) -> rule.StoredRule:
         len(campaign.wave_names),
         request.direction or "maximize",
         request.worth,
-        as_recorded(request.cost),
+        {} if request.worth is None else as_recorded(request.cost),
         campaign.consents,
         request.column_of("sent"),
         None if request.missing is None else tuple(map(str, as_list(request.missing))),
