@@ -15,6 +15,7 @@ unless_given = $(if $(filter $(1)=%,$(ARGS)),,$(1)=$(2))
 .PHONY: test-oldest test-newest keys bench-checks
 .PHONY: bench-tables bench-replays tune-rivals bench-parts bench-libraries
 .PHONY: bench-campaign bench-coverage bench-designs bench-evaluate bench-goals bench-python
+.PHONY: bench-rule
 
 install: .venv/.base
 
@@ -61,6 +62,10 @@ bench: .venv/.with-bench
 
 bench-index bench-first-run bench-checks bench-campaign bench-coverage bench-designs bench-evaluate bench-goals bench-python: .venv/.base
 	$(BIN)/python scripts/$(subst -,_,$@).py $(ARGS)
+
+# It reads two public tables from BANKUCB_DATA_DIR: see docs/policies/tasks.md.
+bench-rule: .venv/.base
+	$(BIN)/python scripts/bench_rule.py $(ARGS)
 
 PEERS := PYTHONPATH=scripts/peers $(BIN)/bankucb --config-dir scripts/peers/conf -m
 RATIOS := $(BIN)/python scripts/peers/ratios.py

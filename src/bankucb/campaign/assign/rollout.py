@@ -10,7 +10,7 @@ from bankucb.campaign.assign.learning import PolicyScores
 from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.consent import refuse_forgotten
 from bankucb.campaign.costs import as_recorded
-from bankucb.campaign.rule import Condition, StoredRule
+from bankucb.campaign.rule import Condition, Group, StoredRule
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.features.dates import days_of
 from bankucb.tables.columns import Column, RawTable
@@ -24,21 +24,24 @@ from bankucb.warnings import CodingWarning, LeakageWarning, Remark, RuleWarning
 
 _MANY_UNLIKE = 0.25  # of the rows
 _ENOUGH_ROWS = 10
+_FEW_HELD_BACK = 0.005  # of the rows
 _LEAST_STEP = 0.1  # between two arms' values, as a part of the usual lead
 
 
 def follow_rule(
     rule: StoredRule, batch: RawTable, allowed: Bools, request: WaveRequest, sent: Floats
-) -> tuple[PolicyScores, list[Remark]]:
-    """Each row's arm for certain, or the best that it may get. `sent` is each row's day."""
+) -> tuple[PolicyScores, Floats, list[Remark]]:
+    """Return scores that give each row its arm for certain, or else the best that it may get.
+
+    Also returns that arm's lead over each arm (n, K), and notes. `sent` is each row's day.
+    """
     names, notes = request.arm_names, _caveats(rule, request)
-    ranking, wishes = _numbers(rule.ranking, names), _numbers([g.arm for g in rule.groups], names)
+    wishes = _numbers([group.arm for group in rule.groups], names)
     if (wishes < 0).any():
         raise SettingError(
             f"The rule gives the arm {shown(rule.groups[wishes.argmin()].arm)}, which is not in "
             "arms. Add it, or evaluate again with it in retired."
         )
-    order = [*ranking[ranking >= 0].tolist(), *(a for a in range(len(names)) if a not in ranking)]
 
     asked = {c.column: c for group in rule.groups for c in group.conditions}
     cells = {name: _read(rule, batch, c, sent, notes) for name, c in asked.items()}
@@ -51,21 +54,56 @@ def follow_rule(
         who = " and ".join(map(str, group.conditions)) or "everyone"
         notes.append(f"Rule: {who}: {group.arm}, for {counted(count, 'row')}.")
     if counts[-1]:
+        first = names[_order(rule.ranking, names)[0]]
         notes.append(
             RuleWarning(
                 f"The rule does not cover {counted(counts[-1], 'row')}, with a new category or a "
-                f"blank in {listed(list(asked))}. They get {names[order[0]]}, the best arm overall."
+                f"blank in {listed(list(asked))}. They get {first}, the best arm overall."
             )
         )
 
-    leads = np.zeros((len(rule.groups) + 1, len(names)))
-    for row, group in zip(leads, rule.groups, strict=False):
-        arms = _numbers(list(group.leads), names)
-        row[arms[arms >= 0]] = np.array(list(group.leads.values()))[arms >= 0]
-    values = _in_order(leads, [*wishes.tolist(), order[0]], order)[group_of]
+    values = preferences_by_group(rule.groups, rule.ranking, names)[group_of]
     chances = np.eye(len(names))[np.where(allowed, values, -np.inf).argmax(axis=1)]
     unknown = np.full(values.shape, np.nan)
-    return PolicyScores(chances, unknown, unknown, values), notes
+    scores = PolicyScores(chances, unknown, unknown, values)
+    return scores, _leads(rule.groups, names)[group_of], notes
+
+
+def preferences_by_group(
+    groups: Sequence[Group], ranking: Sequence[str], names: Sequence[str]
+) -> Floats:
+    """Return values that rank the arms as the rule's words do, and are as far apart as the leads.
+
+    There is a row for each group, and a last one for the people whom no group covers.
+    """
+    leads, order = _leads(groups, names), _order(ranking, names)
+    wishes = [*_numbers([group.arm for group in groups], names).tolist(), order[0]]
+    step = _LEAST_STEP * (leads[leads > 0].mean() if (leads > 0).any() else 1)
+    values = np.zeros(leads.shape)
+    for row, lead, wish in zip(values, leads, wishes, strict=True):
+        others = [arm for arm in order if arm != wish]
+        row[others] = -np.maximum.accumulate(lead[others].clip(0))
+        row[others] -= step * np.arange(1, len(order))
+    return values
+
+
+def describe_shortfall(
+    rule: StoredRule, wished: Floats, leads: Floats, chances: Floats, floor: float
+) -> list[str]:
+    """Return a note on what the limits cost this list, if they keep anybody from the rule's arm.
+
+    `wished` and `chances` (n, K) are the chances before and after the limits and the floor.
+    """
+    highest = 1 - floor * (np.count_nonzero(chances, axis=1) - 1)
+    held_back = round(float((highest - (wished * chances).sum(axis=1)).sum()))
+    if held_back < max(1, _FEW_HELD_BACK * len(chances)):
+        return []
+    note = f"The limits keep about {counted(held_back, 'row')} from the rule's arm."
+    if (loss := float(((chances - wished) * leads).sum(axis=1).mean())) > 0:
+        unit = "of reward" if rule.worth is None else "in money"
+        amount = np.format_float_positional(loss, 2, fractional=False, trim="-")
+        note += f" With the floor, that is expected to lose {amount} {unit} a person on this list."
+    return [note]
 
 
 def read_as_learned(request: WaveRequest, rule: StoredRule) -> WaveRequest:
@@ -106,15 +144,19 @@ def _numbers(arms: Sequence[str], names: Sequence[str]) -> np.ndarray:
     return np.array([numbers.get(key(arm), -1) for arm in arms])
 
 
-def _in_order(leads: Floats, wishes: list[int], order: list[int]) -> Floats:
-    """Values that rank the arms as the rule's words do, and are as far apart as the leads."""
-    step = _LEAST_STEP * (leads[leads > 0].mean() if (leads > 0).any() else 1)
-    values = np.zeros(leads.shape)
-    for row, lead, wish in zip(values, leads, wishes, strict=True):
-        others = [arm for arm in order if arm != wish]
-        row[others] = -np.maximum.accumulate(lead[others].clip(0))
-        row[others] -= step * np.arange(1, len(order))
-    return values
+def _order(ranking: Sequence[str], names: Sequence[str]) -> list[int]:
+    """Return the arms from the best for everyone on, and last those that the rule never met."""
+    known = _numbers(ranking, names)
+    return [*known[known >= 0].tolist(), *(arm for arm in range(len(names)) if arm not in known)]
+
+
+def _leads(groups: Sequence[Group], names: Sequence[str]) -> Floats:
+    """Return the lead of each group's arm over each arm, and a last row of 0 for no group."""
+    leads = np.zeros((len(groups) + 1, len(names)))
+    for row, group in zip(leads, groups, strict=False):
+        arms = _numbers(list(group.leads), names)
+        row[arms[arms >= 0]] = np.array(list(group.leads.values()))[arms >= 0]
+    return leads
 
 
 def _read(

@@ -25,7 +25,7 @@ from bankucb.campaign.assign.output import (
 )
 from bankucb.campaign.assign.progress import LEAST_ROWS, Progress, progress_bar
 from bankucb.campaign.assign.request import WaveRequest
-from bankucb.campaign.assign.rollout import follow_rule, read_as_learned
+from bankucb.campaign.assign.rollout import describe_shortfall, follow_rule, read_as_learned
 from bankucb.campaign.assign.sending import Sending, sending
 from bankucb.campaign.assign.summary import (
     check_cost_unit,
@@ -121,7 +121,9 @@ def draw_wave(
             )
         else:
             allowed = limits.allowed(len(batch))[clusters.of_row if clusters else slice(None)]
-            scores, said = follow_rule(inputs.rule, batch, allowed, request, inputs.sending.days)
+            scores, leads, said = follow_rule(
+                inputs.rule, batch, allowed, request, inputs.sending.days
+            )
             notes, overstated, content = [*notes, *said], 1.0, 0
             limits = replace(limits, subtract_cost=False)  # the rule has done that
 
@@ -139,6 +141,8 @@ def draw_wave(
             arms, law = arms[clusters.of_row], law[clusters.of_row]
             notes.append(clusters.describe())
         notes += describe_limits(stated, arms)
+        if inputs.rule is not None and not clusters:  # whose people share one draw anyway
+            notes += describe_shortfall(inputs.rule, scores.chances, leads, law, limits.floor)
         decisions = Decisions(
             names,
             whole.next_wave,

@@ -38,13 +38,16 @@ from bankucb.campaign.evaluate.rules.forward import (
     gain_over_single_arms,
     score_forward,
 )
-from bankucb.campaign.evaluate.rules.lessons import Lesson, first_possible
-from bankucb.campaign.evaluate.rules.readable import Rule, in_words
+from bankucb.campaign.evaluate.rules.lessons import first_possible
+from bankucb.campaign.evaluate.rules.readable import Rule
+from bankucb.campaign.evaluate.rules.recommendation import Recommendation, recommend
 from bankucb.logs.log import design_effect
+from bankucb.logs.predictions import with_earlier_means
 from bankucb.logs.scores import Scores
 
 CAMPAIGN, EVEN, CONTROL, SINGLE = "campaign", "even split", "control", "best single arm"
 RULE, MODEL, OWN = "learned rule", "highest estimate", "own rule"
+RECOMMENDED, LIMITED = "recommended", "recommended, within limits"
 MOST_WAVES = 100  # more are reported in runs of several
 
 
@@ -57,12 +60,26 @@ class Answers:
     values: dict[str, Estimate]  # of each way to choose arms
     gains: dict[tuple[str, str], Estimate]  # of one way over another
     over_single: dict[str, Gain]
-    rule: Rule
+    recommendation: Recommendation
     stopping: Stopping
     personalising_pays: bool
     drifts: dict[str, float]  # the arms whose gap to the leader changed, with its latest value
     looks: Looks
     waves_differ: bool  # in how much they tell, so that there are two estimates of a gap
+
+    @property
+    def rule(self) -> Rule:
+        return self.recommendation.rule
+
+    @property
+    def rule_is_settled(self) -> bool:
+        """Whether the report says to stop, and what it recommends rests on a test."""
+        advised = self.recommendation
+        if advised.kept is not None:
+            return advised.kept.beats_every_arm and not self.stopping.in_doubt
+        if self.rule.branches:
+            return self.stopping.may_stop and not advised.is_unproven
+        return self.stopping.may_stop and not self.personalising_pays
 
     @property
     def overtaker(self) -> str | None:
@@ -80,12 +97,15 @@ def answer(campaign: Campaign) -> Answers:
     noise = dict(zip(names, _noise_a_row(scores, leads).tolist(), strict=True))
     stopping = can_stop(names[leader], leads, noise, looks, lead.decided_by)
 
-    forward = score_forward(campaign.log, campaign.features, campaign.retired)
-    pays = forward.rule_gain is not None and forward.rule_gain.is_shown
-    splits = pays and not isinstance(forward.final.tree, int)
-    lesson = forward.final if splits else Lesson(leader, ranking)
-    rule = in_words(lesson, campaign.features, names, scores)
+    adjustment = scores.log.predictions - with_earlier_means(campaign.log).predictions
+    forward = score_forward(campaign.log, campaign.features, campaign.retired, adjustment)
+    recommendation = recommend(campaign, forward, ranking)
     values, gains, over_single = _policies(campaign, forward)
+    values[RECOMMENDED] = recommendation.value
+    if recommendation.limited is not None:
+        values[LIMITED] = recommendation.limited
+    if (rolled_out := recommendation.rolled_out) is not None:
+        gains |= {(CAMPAIGN, f"everyone {names[a]}"): gain for a, gain in rolled_out.gains.items()}
 
     rows = len(scores.log)
     arms = table(arm_records(scores, layout))
@@ -98,11 +118,14 @@ def answer(campaign: Campaign) -> Answers:
     compared = [
         {"policy": p, "versus": v} | record(g.times(sign), rows) for (p, v), g in gains.items()
     ]
+    bracketed = {policy: (gain.closest, gain.interval()) for policy, gain in over_single.items()}
+    if recommendation.gain is not None:
+        bracketed[RECOMMENDED] = recommendation.gain.expected, recommendation.gain.ends
     compared += [
         {"policy": policy, "versus": SINGLE}
-        | record(gain.closest.times(sign), rows)
-        | dict(zip(("low", "high"), sign * np.array(gain.interval())[::sign], strict=True))
-        for policy, gain in over_single.items()
+        | record(gain.times(sign), rows)
+        | dict(zip(("low", "high"), sign * np.array(ends)[::sign], strict=True))
+        for policy, (gain, ends) in bracketed.items()
     ]
     tables = {
         "arms": arms,
@@ -111,7 +134,7 @@ def answer(campaign: Campaign) -> Answers:
         **_by_group(campaign, layout),
         "policies": table(policies),
         "gains": table(compared),
-        "rule": rule.table(),
+        "rule": recommendation.rule.table(),
     }
     learned = [gain for way, gain in over_single.items() if way != OWN]
     settled = any(gain.interval(looks.spent())[0] > 0 for gain in learned)
@@ -128,7 +151,7 @@ def answer(campaign: Campaign) -> Answers:
         values,
         gains,
         over_single,
-        rule,
+        recommendation,
         stopping,
         forward.personalising_pays,
         drifts,

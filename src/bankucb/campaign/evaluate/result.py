@@ -35,10 +35,12 @@ class Evaluation:
             and with the waves weighted by what they can tell.
         by_wave, by_wave_contrasts: The same within each wave.
         by_group, by_group_contrasts: The same within each group of `by`.
-        policies: The value of the campaign as run, of an even split, and of each rule.
+        policies: The value of the campaign as run, of an even split, of each rule, and of what
+            is recommended, also within any budget and capacities.
         gains: The differences between those.
         personalising_pays: Whether choosing by person is shown to beat every single arm.
-        rule: Who should get what. Print it, or call `rule.table()`.
+        rule: Who should get what: the short rule or the single arm that is expected to earn most,
+            even if `personalising_pays` is false. Print it, or call `rule.table()`.
         stopping: `may_stop`, the `leader`, whether its lead is `settled`, its unsettled `rivals`,
             how many more `people`, and what going with the leader could lose (`most_behind`).
         warnings: Reasons to doubt the result.

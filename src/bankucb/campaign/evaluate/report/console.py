@@ -54,7 +54,7 @@ def as_text(wording: Wording) -> str:
     has_more = answers.rule.branches or answers.rule.instead
     parts.append(paragraph("Who should get what?", wording.advice()) + rule * bool(has_more))
     if arms["low"].notna().any():
-        parts.append(paragraph(*wording.personalising()))
+        parts += [paragraph(*wording.expectation()), paragraph(*wording.personalising())]
     parts.append(paragraph(*wording.own_rule()))
     parts.append(paragraph("Can we stop?", *filter(None, [wording.stopping(), wording.risk()])))
     parts.append(paragraph(wording.deciding()) * answers.waves_differ)

@@ -65,6 +65,7 @@ def write_files(folder: Path, page: str, wording: Wording, warnings: Sequence[st
         "personalising_pays": answers.personalising_pays,
         "advice": wording.advice(),
         "rule": str(answers.rule).splitlines(),
+        "rule_is_settled": answers.rule_is_settled,
         "leader": stopping.leader,
         "may_stop": stopping.may_stop,
         "settled": stopping.settled,
@@ -93,17 +94,16 @@ def write_files(folder: Path, page: str, wording: Wording, warnings: Sequence[st
 
 def stored_rule(wording: Wording) -> rule.StoredRule:
     campaign, answers, request = wording.campaign, wording.answers, wording.campaign.request
-    groups = tuple(leaf._group for leaf in answers.rule.leaves() if leaf._group)
+    groups, ranking = answers.rule._groups, answers.recommendation.ranking.tolist()
     asked = {condition.column for group in groups for condition in group.conditions}
     features = [feature for feature in campaign.features if feature.name in asked]
-    retired = [campaign.names[arm] for arm in campaign.retired]
     return rule.StoredRule(
         groups,
-        tuple(arm for arm in answers.ranked if arm not in retired),
+        tuple(campaign.names[arm] for arm in ranking if arm not in campaign.retired),
         {f.name: f.levels[f.is_wide :] for f in features if f.kind == "category"},
         {f.name: f.span for f in features if f.span},
         wording.advice(),
-        answers.stopping.may_stop and bool(answers.rule.branches or not answers.personalising_pays),
+        answers.rule_is_settled,
         len(campaign.wave_names),
         request.direction or "maximize",
         request.worth,

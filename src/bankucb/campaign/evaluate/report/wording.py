@@ -2,8 +2,7 @@
 
 import math
 
-import numpy as np
-
+from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.evaluate.answers import (
     CAMPAIGN,
     CONTROL,
@@ -19,10 +18,12 @@ from bankucb.campaign.evaluate.estimation.intervals import Estimate, events_need
 from bankucb.campaign.evaluate.estimation.spending import Looks
 from bankucb.campaign.evaluate.estimation.stopping import BY_INFORMATION, MOST_GROWTH
 from bankucb.campaign.evaluate.report.units import Units
+from bankucb.campaign.evaluate.rules.recommendation import ExpectedGain
+from bankucb.campaign.evaluate.rules.rolled_out import RolledOut
 from bankucb.tables.spelling import counted, listed
 from bankucb.warnings import TotalsWarning
 
-_NEARLY_SURE = 0.85
+_FEW_HELD_BACK = 0.005  # of the people
 _COUNTABLE = {"click", "conversion", "donation", "order", "purchase", "sale", "signup", "visit"}
 
 
@@ -38,6 +39,7 @@ class Wording:
         self.earns, self.earned = (
             ("earns", "earned") if self.units.sign > 0 else ("averages", "averaged")
         )
+        self.earn = self.earns.removesuffix("s")
         self.leader = _arm(answers.stopping.leader)
 
     @property
@@ -83,12 +85,27 @@ class Wording:
                 f"and that takes {events_needed(scores):,}."
             )
         pays = "seems to pay" if self.campaign.grave_doubts else "pays"
-        if self.answers.rule.branches:
+        advised = self.answers.recommendation
+        if advised.rolled_out is not None:
+            return self._rollout(advised.rolled_out)
+        if self.answers.rule.branches and not advised.is_unproven:
             return f"Personalising {pays}: a short rule {self.earns} {self._over_single(RULE)}."
         if self._is_shown(MODEL):
             gain = self._over_single(MODEL)
             return f"Personalising {pays}: the campaign's model {self.earns} {gain}."
+        if advised.is_unproven:
+            return f"{self.lead()} A short rule is expected to do better, but that is not shown."
         return self.lead()
+
+    def _rollout(self, rolled_out: RolledOut) -> str:
+        earned = self.units.earned(self.answers.values[CAMPAIGN])
+        finding = f"The rule that was rolled out {self.earned} {earned}."
+        if not rolled_out.gains:
+            return finding
+        control = self.campaign.control
+        rival = control if control in rolled_out.gains else next(iter(rolled_out.gains))
+        everyone = f"sending everyone {_arm(self.campaign.names[rival])}"
+        return f"{finding} {self._gain('That is', rolled_out.gains[rival], everyone)}"
 
     def lead(self) -> str:
         leads, leader = self.answers.leads, self.leader
@@ -132,34 +149,93 @@ class Wording:
         return [*lines, self._gain(start, answers.gains[CAMPAIGN, EVEN], "an even split")]
 
     def advice(self) -> str:
+        """Return what to send, and how sure that is."""
         if self.has_no_answer:
             return "Totals cannot say."
-        if self.answers.rule.branches:
+        advised = self.answers.recommendation
+        if advised.kept is not None:
+            return self._keep_rolling_out(advised.kept)
+        start = "" if advised.rolled_out is None else "The rule that was rolled out is beaten. "
+        return start + self._what_to_send()
+
+    def _what_to_send(self) -> str:
+        advised = self.answers.recommendation
+        if advised.gain is not None and not advised.is_unproven:
             return "Follow this rule."
         if self._is_shown(MODEL):
+            otherwise = f"If everyone must get the same, send {self.leader}."
+            if advised.gain is not None:
+                otherwise = f"For a rollout, follow this rule. {self._best_bet(advised.gain)}"
             return (
-                "Keep assigning person by person: that pays, but no short rule is shown to. If "
-                f"everyone must get the same, send {self.leader}."
+                "Keep assigning person by person: that pays, but no short rule is shown to. "
+                + otherwise
             )
+        if advised.gain is not None:
+            return f"Follow this rule. {self._best_bet(advised.gain)}{self._reservations()}"
         leads = self.answers.leads.values()
         if leads and all(lead.why_not for lead in leads):
             return "The data cannot say. Keep drawing the arms at random."
-        if self._followed_a_rule() and not self.answers.stopping.settled:
-            return (
-                "These people were assigned by a rule, and got other arms too seldom to learn a "
-                "new one. Judge that rule by what the campaign gained, and not by the single arms."
-            )
-        doubt = ", which leads for now" * bool(self.answers.stopping.rivals)
+        doubt = ", which leads for now" if self.answers.stopping.rivals else ""
+        if advised.held_back > _FEW_HELD_BACK:
+            doubt += ", as far as the limits allow"
         rest = self._reservations() or " The data supports no more than that."
         return f"Send everyone the same: {self.leader}{doubt}.{rest}"
 
+    def _best_bet(self, gain: ExpectedGain) -> str:
+        more = self.units.more(gain.expected, "the best single arm", gain.ends)
+        return f"It is the best bet, and is not proven: it is expected to {self.earn} {more}."
+
+    def _keep_rolling_out(self, kept: RolledOut) -> str:
+        advice = "Keep following the rule that was rolled out"
+        if not self.answers.rule.branches:
+            advice += f", which sends everyone {_arm(str(self.answers.rule.arm))}"
+        allowed = " that the limits allow" if kept.is_limited else ""
+        if kept.beats_every_arm:
+            advice += f". It beat every other single arm{allowed}."
+        else:
+            advice += f". Nothing{allowed} is shown to beat it."
+        if kept.out_of_reach is not None:
+            arm = _arm(self.campaign.names[kept.out_of_reach])
+            advice += f" With wider limits, sending everyone {arm} would do better."
+        return advice + self._reservations()
+
+    def expectation(self) -> list[str]:
+        """Return what the recommendation should earn, without the limits and within them."""
+        advised, units = self.answers.recommendation, self.units
+        if advised.value.why_not:
+            return []
+        if (kept := advised.kept) is not None:
+            lines = ["The rule is read back from the probabilities, so a cut may be a little off."]
+            if kept.held_back > _FEW_HELD_BACK:
+                lines.append(
+                    f"The limits kept {kept.held_back:.0%} of the people from its arm. Without "
+                    f"them it would have {self.earned} {units.earned(advised.value)}."
+                )
+            return lines if advised.rule.branches else lines[1:]
+        start = "That" if advised.limited is None else "Without limits, that"
+        lines = [f"{start} is expected to {self.earn} {units.earned(advised.value)}."]
+        if advised.limited is not None:
+            request = self.campaign.request
+            limits = [] if request.budget is None else [f"the budget of {request.budget:,.10g}"]
+            limits += ["the capacities"] if as_recorded(request.capacity) else []
+            lines.append(
+                f"Within {' and '.join(limits)}, a rollout to {self.campaign.last_wave_rows:,} "
+                f"people, as many as the last wave had, is expected to {self.earn} "
+                f"{units.earned(advised.limited)}."
+            )
+        if advised.held_back > _FEW_HELD_BACK:
+            lines.append(f"The limits would keep {advised.held_back:.0%} of them from their arm.")
+        return lines
+
     def personalising(self) -> list[str]:
         values, over_single = self.answers.values, self.answers.over_single
-        lines = []
+        lines: list[str] = []
+        if self.answers.recommendation.kept is not None:  # whose few other rows teach little
+            return lines
         if RULE in over_single:
             lines.append(
-                "Short rules were learned on earlier rows and tried on later ones, where they "
-                f"{self.earned} {self.units.earned(values[RULE])}. That is "
+                "As a test, short rules were learned on earlier rows and tried on later ones, "
+                f"where they {self.earned} {self.units.earned(values[RULE])}. That is "
                 f"{self._over_single(RULE)}."
             )
         elif self.campaign.features:
@@ -196,6 +272,19 @@ class Wording:
         return [*lines, "If the rule was made by looking at these rewards, this flatters it."]
 
     def stopping(self) -> str:
+        """Return whether the campaign may stop, and what that means for the advice."""
+        advised, verdict = self.answers.recommendation, self._stopping()
+        if self.answers.stopping.personalising_settled:
+            return verdict
+        if advised.kept is not None:
+            if not self.answers.stopping.may_stop:
+                verdict = "Not if you need the best single arm, which this rollout leaves open."
+            return f"{verdict} That is no reason to leave the rule."
+        if advised.is_unproven and self.answers.stopping.may_stop:
+            return f"{verdict} Whether the rule beats that arm is still open."
+        return verdict
+
+    def _stopping(self) -> str:
         stopping, leader, how = self.answers.stopping, self.leader, self._looks()
         if stopping.personalising_settled or not stopping.rivals:
             found = f"The best single arm so far is {leader}"
@@ -235,6 +324,8 @@ class Wording:
         stopping, units = self.answers.stopping, self.units
         if not stopping.most_behind > 0 or self.answers.personalising_pays:
             return ""
+        if self.answers.rule.branches or self.answers.recommendation.kept is not None:
+            return ""  # the advice is not to go with the leader, and says what it may lose
         each = f"{float(f'{1000 * stopping.most_behind:.2g}'):,.15g}"
         what = " responses" * (units.is_rate and units.sign > 0)
         return (
@@ -277,13 +368,6 @@ class Wording:
         if causes := self.campaign.grave_doubts:
             said += f" {'And' if said else 'But'} {' or '.join(causes)} may overturn this."
         return said
-
-    def _followed_a_rule(self) -> bool:
-        """As in a rollout: one wave, whose people were all but sure of different arms."""
-        log = self.campaign.log
-        is_sure = (log.propensity > _NEARLY_SURE) & (log.propensity < 1)
-        arms = len(np.unique(log.arms[is_sure]))
-        return not log.waves.any() and arms > 1 and bool(np.isnan(log.predictions).all())
 
     def _is_shown(self, way: str) -> bool:
         return way in self.answers.over_single and self.answers.over_single[way].is_shown

@@ -11,7 +11,7 @@ import numpy as np
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, estimate
 from bankucb.campaign.evaluate.estimation.targets import difference, value_of
-from bankucb.campaign.evaluate.rules.lessons import Lesson, first_possible, follow, learn_lesson
+from bankucb.campaign.evaluate.rules.lessons import first_possible, follow, learn_lesson
 from bankucb.campaign.evaluate.rules.questions import Feature
 from bankucb.logs.log import Log
 from bankucb.logs.predictions import with_earlier_means
@@ -44,7 +44,7 @@ class Gain:
 
 @dataclass(frozen=True, eq=False)
 class Forward:
-    final: Lesson  # from all the rows
+    choice: Ints  # each row's arm by the rule of its step, or -1 in the first step
     single: Estimate  # the value of sending everyone the arm that led at the time
     rule: Estimate
     rule_gain: Gain | None  # None if the rows that taught never favoured a split
@@ -52,35 +52,47 @@ class Forward:
     model_gain: Gain | None
 
     @property
+    def rule_is_shown(self) -> bool:
+        return self.rule_gain is not None and self.rule_gain.is_shown
+
+    @property
     def personalising_pays(self) -> bool:
         """Two tests, each of which errs at most 2.5% of the time."""
         return any(gain and gain.is_shown for gain in (self.rule_gain, self.model_gain))
 
 
-def score_forward(log: Log, features: Sequence[Feature], retired: tuple[int, ...] = ()) -> Forward:
-    """`log.predictions` are the logged ones, with their gaps."""
+def score_forward(
+    log: Log,
+    features: Sequence[Feature],
+    retired: tuple[int, ...] = (),
+    adjustment: Floats | float = 0.0,
+) -> Forward:
+    """Return how rules did on later rows. `log.predictions` are the logged ones, with their gaps.
+
+    `adjustment` (n, K) is what covariates add to the predictions.
+    """
     steps = steps_of(log)
     if log.blocks is not None or log.clusters is not None:  # a step has too few to count shares in
         known = log.known_propensity, log.known_propensities
         log = replace(log, propensity=known[0], propensities=known[1], blocks=None)
     # With each step a wave of its own, no score depends on a row of a later step.
     cells = np.unique(log.waves * (steps.max() + 1) + steps, return_inverse=True)[1]
-    scores = doubly_robust_scores(with_earlier_means(replace(log, waves=cells)))
+    filled = with_earlier_means(replace(log, waves=cells))
+    scores = doubly_robust_scores(replace(filled, predictions=filled.predictions + adjustment))
     offered = ~np.isin(np.arange(log.n_arms), retired)
-    teaching = scores.weighted_by(np.minimum(scores.weights, _HEAVIEST * log.n_arms))
+    teaching = teaching_scores(scores)
     rule, single = np.full((2, len(log)), -1)
     for step in np.unique(steps)[1:]:
         for teachers, rows in _kept_apart(log, steps < step, steps == step):
             lesson = learn_lesson(teaching, scores, features, teachers, retired)
             rule[rows] = follow(lesson, features, rows, scores.available[rows])
             single[rows] = first_possible(lesson.ranking, scores.available[rows])
-    final = learn_lesson(teaching, scores, features, steps >= 0, retired)
 
     adaptive_weights = _adaptive_weights(scores)
     value, gain = estimate(scores, value_of(scores, rule)), None
     if (rule != single).any():
         gain = gain_over_single_arms(scores, rule, single, retired, adaptive_weights)
-    forward = Forward(final, estimate(scores, value_of(scores, single)), value, gain, None, None)
+    forward = Forward(rule, estimate(scores, value_of(scores, single)), value, gain, None, None)
     usable = scores.available & offered
     net = log.predictions if log.costs is None else log.predictions - log.costs
     logged = np.where(usable, net, -np.inf)
@@ -148,6 +160,11 @@ def gain_over_single_arms(
     closest = min(gains, key=lambda gain: np.nan_to_num(gain.value, nan=np.inf))
     why_not = next((gain.why_not for gain in gains if gain.why_not), "")
     return Gain(replace(closest, why_not=why_not), tuple(gains))
+
+
+def teaching_scores(scores: Scores) -> Floats:
+    """Return the scores (n, K) to learn a rule from, in which no row weighs very much."""
+    return scores.weighted_by(np.minimum(scores.weights, _HEAVIEST * scores.log.n_arms))
 
 
 def _adaptive_weights(scores: Scores) -> Floats:

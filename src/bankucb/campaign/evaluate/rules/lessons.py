@@ -7,6 +7,7 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.evaluate.rules.questions import Feature
+from bankucb.campaign.evaluate.rules.shrinkage import expected_gains
 from bankucb.campaign.evaluate.rules.tree_search import Tree, choose, learn_tree
 from bankucb.estimators.category_effects import category_effects
 from bankucb.logs.log import Log
@@ -17,9 +18,19 @@ MOST_RULE_ARMS = 12
 
 
 @dataclass(frozen=True, eq=False)
+class Expectation:
+    """What the rows that taught a tree can be expected to score, once its luck is taken out."""
+
+    rows: Ints
+    arms: list[int]  # those that were searched
+    scores: Floats  # (rows, arms), of the arm or else of its stand-in
+
+
+@dataclass(frozen=True, eq=False)
 class Lesson:
     tree: Tree
     ranking: Ints  # the arms from the best on. A row that cannot get its arm gets the first it can
+    expected: Expectation | None = None  # if it was learned
 
 
 def follow(lesson: Lesson, features: Sequence[Feature], rows: Ints, available: Bools) -> Ints:
@@ -38,9 +49,12 @@ def learn_lesson(
     features: Sequence[Feature],
     wanted: Bools,
     retired: tuple[int, ...],
+    ranking: Ints | None = None,
 ) -> Lesson:
+    """Return the best tree for the `wanted` rows. Without a `ranking`, they rank the arms too."""
     rows, available = np.flatnonzero(wanted), scores.available
-    ranking = best_first(values[rows], available[rows], retired)
+    if ranking is None:
+        ranking = best_first(values[rows], available[rows], retired)
     if len(rows) > MOST_TEACHING_ROWS:
         rows = np.sort(np.random.default_rng(0).choice(rows, MOST_TEACHING_ROWS, replace=False))
     values, available = values[rows], available[rows]
@@ -55,7 +69,9 @@ def learn_lesson(
     }
     searched = [narrowed[n][0] if n in narrowed else f for n, f in enumerate(features)]
     groups = {number: favoured for number, (_, favoured) in narrowed.items()}
-    return Lesson(_renumbered(learn_tree(gains, searched, rows), arms, groups), ranking)
+    tree, units = learn_tree(gains, searched, rows), scores.log.dependent
+    expected = expected_gains(tree, gains, searched, rows, None if units is None else units[rows])
+    return Lesson(_renumbered(tree, arms, groups), ranking, Expectation(rows, arms, expected))
 
 
 def _by_favoured_arm(

@@ -6,12 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from bankucb._support.arrays import Bools
+from bankucb._support.arrays import Bools, Floats
 from bankucb.campaign.evaluate.rules.lessons import Lesson
 from bankucb.campaign.evaluate.rules.questions import Feature
 from bankucb.campaign.evaluate.rules.tree_search import Split, Tree
 from bankucb.campaign.rule import Group
-from bankucb.logs.scores import Scores
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,11 @@ class Rule:
             yield from branch.leaves()
 
     @property
+    def _groups(self) -> tuple[Group, ...]:
+        """The leaves as they are stored."""
+        return tuple(leaf._group for leaf in self.leaves() if leaf._group)
+
+    @property
     def otherwise(self) -> str:
         return f"where that is not possible, {', or else '.join(self.instead)}" * bool(self.instead)
 
@@ -44,7 +48,7 @@ class Rule:
 
     def lists(self) -> list[str]:
         """The categories that its words only count, as in "town is one of these 94"."""
-        asked = (c for leaf in self.leaves() if leaf._group for c in leaf._group.conditions)
+        asked = (condition for group in self._groups for condition in group.conditions)
         found = (f"{c.column}: {'; '.join(c.values or ())}" for c in asked if c.is_long)
         return list(dict.fromkeys(found))
 
@@ -56,9 +60,13 @@ class Rule:
 
 
 def in_words(
-    lesson: Lesson, features: Sequence[Feature], names: Sequence[str], scores: Scores
+    lesson: Lesson,
+    features: Sequence[Feature],
+    names: Sequence[str],
+    values: Floats,
+    available: Bools,
 ) -> Rule:
-    available = scores.available
+    """Return the lesson as a rule. `values` (n, K) give the lead of each group's arm."""
 
     def spell(tree: Tree, rows: Bools, asked: dict[int, Bools], step: str) -> Rule:
         conditions = tuple(features[f].condition(inside) for f, inside in asked.items())
@@ -77,15 +85,15 @@ def in_words(
                 instead.append(names[arm])
                 waiting = waiting & ~available[:, arm]
         both = available & (rows & available[:, tree])[:, None]
-        sums = scores.values[:, tree] @ both - np.einsum("ij,ij->j", scores.values, both)
+        sums = values[:, tree] @ both - np.einsum("ij,ij->j", values, both)
         leads = dict(zip(names, (sums / np.maximum(both.sum(axis=0), 1)).tolist(), strict=True))
         return Rule(*start, names[tree], tuple(instead), (), Group(conditions, names[tree], leads))
 
-    return spell(_tidied(lesson.tree, features), np.ones(len(available), bool), {}, "")
+    return spell(lesson.tree, np.ones(len(available), bool), {}, "")
 
 
-def _tidied(tree: Tree, features: Sequence[Feature]) -> Tree:
-    """The same choices, without a first cut that falls in the middle of one arm's range."""
+def tidied(tree: Tree, features: Sequence[Feature]) -> Tree:
+    """Return the same choices, without a first cut that falls in the middle of one arm's range."""
     if not (isinstance(tree, Split) and isinstance(tree.yes, Split) and isinstance(tree.no, Split)):
         return tree
     on_one_scale = tree.feature == tree.yes.feature == tree.no.feature

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, count
 
 import numpy as np
 
@@ -35,11 +35,23 @@ def choose(tree: Tree, features: Sequence[Feature], rows: Ints) -> Ints:
     return np.where(inside, choose(tree.yes, features, rows), choose(tree.no, features, rows))
 
 
+def leaf_numbers(tree: Tree, features: Sequence[Feature], rows: Ints) -> Ints:
+    """Return each row's leaf, counted from 0 with every yes before its no."""
+    numbers = count()
+
+    def numbered(node: Tree) -> Tree:
+        if isinstance(node, Split):
+            return replace(node, yes=numbered(node.yes), no=numbered(node.no))
+        return next(numbers)
+
+    return choose(numbered(tree), features, rows)
+
+
 def learn_tree(gains: Floats, features: Sequence[Feature], rows: Ints) -> Tree:
     """`gains` (len(rows), K) are the scores of these rows of the features.
 
-    The first split stays if it helps at all, since other rows will judge it. A second level must
-    stand out from noise.
+    The first split stays if it helps at all, since shrinkage and other rows will judge it. A
+    second level must stand out from noise.
 
     >>> x = np.arange(100) % 4
     >>> gains = np.column_stack([x == 0, x > 0]).astype(float)

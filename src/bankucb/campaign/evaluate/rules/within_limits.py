@@ -1,0 +1,57 @@
+"""The chances that a rollout would give a campaign's own people, within the budget and places."""
+
+import math
+
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb.campaign.assign.draw.allocation import allocate, check_feasible, default_floor
+from bankucb.campaign.assign.draw.limits import Limits
+from bankucb.campaign.assign.limit_keys import read_places
+from bankucb.campaign.costs import by_arm
+from bankucb.campaign.evaluate.campaign import Campaign
+from bankucb.errors import check_number
+
+
+def floor_of(campaign: Campaign) -> float:
+    """Return the least probability of an arm in this campaign's rollouts."""
+    floor, n_arms = campaign.request.floor, len(campaign.names) - len(campaign.retired)
+    if floor is None:
+        return default_floor(n_arms)
+    check_number("floor", floor, 0, 1 / n_arms)
+    return floor
+
+
+def limits_of(campaign: Campaign) -> Limits | None:
+    """Return the last wave's limits, scaled to all the rows, or None without budget or capacity.
+
+    Limits hold for one wave or rollout, so what they allow a person depends on its length.
+    """
+    request, names, wave = campaign.request, campaign.names, campaign.last_wave_rows
+    available, floor = campaign.scores.available, floor_of(campaign)
+    scale = len(available) / wave
+    capacity = np.full(len(names), np.inf)
+    for arm, key, value in by_arm("capacity", request.capacity, names):
+        capacity[arm] = math.floor(read_places(key, value, wave) * len(available) / wave)
+    capacity[list(campaign.retired)] = np.inf
+    if request.budget is None and np.isinf(capacity).all():
+        return None
+    eligible = available & (capacity > 0)
+    eligible[:, list(campaign.retired)] = False
+    # A row that could only get an arm which has since closed keeps that one.
+    stuck = ~eligible.any(axis=1)
+    eligible[stuck] = available[stuck]
+    capacity[capacity == 0] = np.inf
+    budget = None if request.budget is None else request.budget * scale
+    return Limits(names, floor, eligible, capacity, campaign.costs, budget)
+
+
+def chances_within(limits: Limits, preferences: Floats) -> Floats:
+    """Return each row's chance of each arm, as a rollout draws them. Raises InputError if none can.
+
+    `preferences` (n, K) rank the arms for each row, and say who gains most from a scarce one.
+    """
+    check_feasible(limits, len(preferences))
+    wishes: Ints = np.where(limits.allowed(len(preferences)), preferences, -np.inf).argmax(axis=1)
+    certain, unknown = np.eye(len(limits.names))[wishes], np.full(preferences.shape, np.nan)
+    return allocate(certain, preferences, unknown, limits, np.random.default_rng(0))[1]
