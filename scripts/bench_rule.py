@@ -51,10 +51,9 @@ def history_of(people: People, goal: str | None, rng: np.random.Generator) -> li
         return [trial.assign(reward=people.rewards(trial))]
     waves: list[pd.DataFrame] = []
     for batch in people.waves():
-        keys = {"goal": goal, "planned": len(people.table), "seed": int(rng.integers(2**31))}
-        sent = bankucb.assign(
-            batch, history=waves or None, arms=ARMS, id=ID, verbose=False, **keys, **people.money
-        )
+        keys: dict[str, Any] = people.money | {"goal": goal, "planned": len(people.table)}
+        keys["seed"] = int(rng.integers(2**31))
+        sent = bankucb.assign(batch, history=waves or None, arms=ARMS, id=ID, verbose=False, **keys)
         waves.append(sent.assign(reward=people.rewards(sent)))
     return waves
 

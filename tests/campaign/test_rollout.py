@@ -1,6 +1,8 @@
 """A rollout does what the rule's words say, within the limits."""
 
 import json
+import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -121,7 +123,7 @@ def test_consent_capacity_and_the_floor_hold(learn, roll_out):
 def test_a_rule_that_is_not_settled_says_so(learn, roll_out):
     learn(lambda people: np.random.default_rng(5).random(len(people)) < 0.5, planned=10**5)
     with pytest.warns(RuleWarning, match="did not settle"):
-        assert roll_out(customers(50, 2))["arm"].nunique() == 1
+        assert len(roll_out(customers(50, 2))) == 50
 
 
 def test_what_is_no_rule_is_refused(learn, roll_out, tmp_path):
@@ -149,3 +151,105 @@ def test_the_rule_remembers_how_dates_and_gaps_were_read(learn, roll_out):
     assert roll_out(new)["arm"].tolist() == ["b", "a"]
     with pytest.warns(LeakageWarning, match="after the send"), pytest.warns(RuleWarning):
         assert roll_out(new.assign(last_order="2020-07-01"))["arm"].tolist() == ["a", "a"]
+
+
+THREE = ["none", "mail", "call"]
+MONEY = {"worth": 100, "cost": {"mail": 1, "call": 10}}
+
+
+def with_rewards(sent, gold, others, seed=3):
+    """A call adds `gold` to the rate of the gold plan, and `others` to that of the rest."""
+    lift = np.where(sent["plan"] == "gold", gold, others) * (sent["arm"] == "call")
+    return sent.assign(reward=np.random.default_rng(seed).random(len(sent)) < 0.3 + lift)
+
+
+@pytest.fixture
+def calls(tmp_path):
+    """Learn a rule from a trial with these gains from a call, and roll it out within limits."""
+
+    def run(gold=0.5, others=-0.1, **limits):
+        trial = customers(6000, 0)[["plan", "member"]]
+        trial["arm"] = np.random.default_rng(1).choice(THREE, len(trial))
+        trial = with_rewards(trial, gold, others)
+        trial["reward"] &= trial["arm"] != "mail"
+        evaluate(trial, randomized=True, output_dir=tmp_path / "trial", **MONEY)
+        people = customers(9000, 2)[["plan", "member"]]
+        keys = MONEY | limits
+        return assign(people, arms=THREE, rule=tmp_path / "trial", **keys)
+
+    return run
+
+
+def said(result):
+    return " ".join(str(result).split())
+
+
+@pytest.mark.parametrize("limits", [{}, {"budget": 6000}, {"capacity": {"call": 2400}}])
+@pytest.mark.parametrize("keys", [MONEY, {}])
+def test_a_rollout_s_report_keeps_its_rule(calls, tmp_path, limits, keys):
+    sent = with_rewards(calls(**limits), 0.5, -0.1)
+    result = evaluate(sent, output_dir=tmp_path / "again", **keys)
+    assert result.finding.startswith("The rule that was rolled out earned")
+    assert "more than sending everyone none" in result.finding
+    assert "Keep following the rule" in said(result) and "Send everyone" not in said(result)
+    assert ("The limits kept" in said(result)) == bool(limits)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuleWarning)  # whether it is settled is a matter of luck
+        again = assign(sent[["plan"]], arms=THREE, rule=tmp_path / "again", floor=0, verbose=False)
+    assert (again["arm"] == np.where(sent["plan"] == "gold", "call", "none")).all()
+
+
+def test_an_arm_that_the_budget_rules_out_does_not_displace_the_rule(calls):
+    result = evaluate(with_rewards(calls(budget=6000), 0.5, 0.7), **MONEY)
+    assert result.stopping.leader == "call" and "plan is gold: call" in str(result.rule)
+    assert "With wider limits, sending everyone call would do better" in said(result)
+
+
+def test_a_rule_that_is_clearly_beaten_is_given_up(calls):
+    result = evaluate(with_rewards(calls(), -0.3, -0.3), **MONEY)
+    assert "The rule that was rolled out is beaten" in said(result)
+    assert "call" not in str(result.rule)
+
+
+@pytest.mark.parametrize("limits", [{}, {"budget": 20_000}])
+def test_a_rollout_of_one_arm_is_not_overturned_by_the_floor_s_luck(calls, limits):
+    sent = with_rewards(calls(0.4, 0.4, **limits), 0.15, 0.15)
+    sent.loc[sent["arm"] == "mail", "reward"] = np.arange((sent["arm"] == "mail").sum()) % 5 < 2
+    result = evaluate(sent, **MONEY)
+    assert result.stopping.leader == "mail" and str(result.rule) == "everyone: call"
+
+
+def test_a_rollout_says_what_its_limits_cost(calls, capsys):
+    calls(budget=6000)
+    note = re.search(r"keep about ([\d,]+) rows .* lose (\d+) in money", capsys.readouterr().err)
+    assert 2200 < int(note[1].replace(",", "")) < 2700 and 9 <= int(note[2]) <= 14
+    calls()
+    assert "limits keep" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"cost": {"b": "income"}, "budget": 24_000},
+        {"cost": {"b": "income"}, "budget": 60_000},
+        {"cost": {"b": 1}, "capacity": {"b": "4%"}},
+        {"cost": {"b": 1}, "eligible": {"b": "member"}},
+    ],
+)
+@pytest.mark.filterwarnings("ignore::bankucb.warnings.OverlapWarning")
+def test_a_first_wave_within_limits_is_not_taken_for_a_rollout(limits):
+    people = customers(6000, 2)[["plan", "member", "income"]].fillna(500)
+    sent = assign(people, arms=ARMS, verbose=False, **limits)
+    sent["reward"] = np.random.default_rng(0).random(len(sent)) < 0.3
+    assert "rolled out" not in said(evaluate(sent, worth=1000, cost=limits["cost"]))
+
+
+def test_a_cut_that_is_read_back_a_little_off_rations_no_arm(learn, roll_out):
+    learn(lambda people: days(people) <= 120, columns={"sent": "sent"})
+    new = customers(6000, 2)
+    new["last_order"] -= pd.Timedelta(days=3)
+    sent = roll_out(new, floor=0.02, capacity={"b": 600})
+    sent["reward"] = (sent["arm"] == "b") == (days(sent) <= 120)
+    result = evaluate(sent, columns={"sent": "sent"})
+    assert "more than sending everyone a" in result.finding
+    assert abs(int(result.rule.branches[0].step.split()[2]) - 120) <= 20

@@ -1,5 +1,7 @@
 """Who should get what, and the honesty of its value."""
 
+import html
+import json
 from dataclasses import replace
 from itertools import product
 
@@ -7,11 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bankucb import InputError, evaluate
+from bankucb import InputError, assign, evaluate
 from bankucb.campaign.evaluate.rules import forward, lessons
 from bankucb.campaign.evaluate.rules.questions import numeric_feature
 from bankucb.campaign.evaluate.rules.tree_search import choose, learn_tree
 from bankucb.logs.log import Log
+from bankucb.warnings import RuleWarning
 
 
 def test_the_search_finds_the_best_tree_of_depth_two():
@@ -99,8 +102,8 @@ def test_no_rule_learns_from_the_rows_that_score_it_or_from_later_ones(monkeypat
     steps = forward.steps_of(log)
     forward.score_forward(log, [])
     forward.score_forward(replace(log, rewards=np.where(steps >= 2, 9, log.rewards)), [])
-    same = [np.allclose(one, other) for one, other in zip(taught[:5], taught[5:], strict=True)]
-    assert same == [True, True, False, False, False]
+    same = [np.allclose(one, other) for one, other in zip(taught[:4], taught[4:], strict=True)]
+    assert same == [True, True, False, False]
     assert steps[log.waves == 0].max() <= steps[log.waves == 1].min()
 
 
@@ -137,3 +140,123 @@ def test_the_users_own_rule(waves):
         evaluate(history, rule="old")
     with pytest.raises(InputError, match="records the draw"):
         evaluate(history, rule="arm")
+
+
+def exact_trial(rates, size=300, seed=0):
+    """A shuffled trial in which each group and arm has exactly its rate of response."""
+    cells = [
+        pd.DataFrame({"group": group, "arm": arm, "reward": np.arange(size) < rate * size})
+        for group, by_arm in rates.items()
+        for arm, rate in by_arm.items()
+    ]
+    return pd.concat(cells).sample(frac=1, random_state=seed).reset_index(drop=True)
+
+
+LIKELY = {"new": {"none": 0.2, "call": 0.255}, "old": {"none": 0.255, "call": 0.2}}
+CLEAR = {"new": {"none": 0.2, "call": 0.5}, "old": {"none": 0.2, "call": 0.2}}
+MONEY = {"randomized": True, "worth": 100, "cost": {"call": 10}}
+
+
+@pytest.mark.parametrize("direction", ["maximize", "minimize"])
+def test_a_likely_rule_is_advised_everywhere_and_claimed_nowhere(tmp_path, direction):
+    result = evaluate(
+        exact_trial(LIKELY), randomized=True, direction=direction, output_dir=tmp_path
+    )
+    called, sign = ("new", 1) if direction == "maximize" else ("old", -1)
+    assert f"group is {called}: call" in str(result.rule)
+    assert not result.personalising_pays and not result.stopping.may_stop
+    gain = result.gains.set_index("policy").loc["recommended"]
+    assert gain["low"] < 0 < gain["high"] and 0 < sign * gain["estimate"] < 0.0275
+
+    summary, stored = (
+        json.loads((tmp_path / name).read_text()) for name in ("evaluation.json", "rule.json")
+    )
+    advice = summary["advice"]
+    assert advice.startswith("Follow this rule. It is the best bet, and is not proven")
+    assert advice == stored["advice"] and advice in " ".join(str(result).split())
+    assert advice in html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert not stored["is_settled"] and not summary["rule_is_settled"]
+    assert "Going with" not in str(result)
+    people = pd.DataFrame({"group": ["new", "old"]})
+    with pytest.warns(RuleWarning, match="not proven"):
+        sent = assign(people, arms=["none", "call"], rule=tmp_path, floor=0, verbose=False)
+    assert sent.loc[sent["arm"] == "call", "group"].tolist() == [called]
+
+
+def test_a_group_that_barely_goes_against_a_clear_leader_gets_no_rule():
+    rates = {"new": {"none": 0.2, "call": 0.28}, "old": {"none": 0.2, "call": 0.19}}
+    assert str(evaluate(exact_trial(rates), randomized=True).rule) == "everyone: call"
+
+
+def test_the_more_columns_were_searched_the_less_a_split_counts():
+    trial = exact_trial({**LIKELY, "new": {"none": 0.2, "call": 0.29}})
+    # Each pair of rows is alike but for these columns, which therefore explain nothing.
+    doubled = pd.concat([trial, trial], ignore_index=True)
+    idle = {f"x{n}": np.random.default_rng(n).integers(2, size=len(trial)) for n in range(40)}
+    wide = doubled.assign(**{name: np.append(bits, 1 - bits) for name, bits in idle.items()})
+    few, many = (
+        evaluate(each, randomized=True, accept="repeats").gains.set_index("policy")["estimate"]
+        for each in (doubled, wide)
+    )
+    assert 0 < many["recommended"] < few["recommended"] < 0.0275
+
+
+@pytest.mark.parametrize(
+    ("limits", "share"),
+    [
+        ({"budget": 1200}, 0.1),
+        ({"capacity": {"call": 240}}, 0.2),
+        ({"capacity": {"call": "30%"}}, 0.3),
+    ],
+)
+def test_the_value_within_limits_is_what_a_rollout_earns(limits, share):
+    trial = exact_trial(CLEAR)
+    result = evaluate(trial, **MONEY, **limits)
+    values = result.policies.set_index("policy")["estimate"]
+    # A call gains 20 among the new, and the floor wastes 10 on 2% of the old.
+    expected = 20 + 20 * (share - 0.01) - 10 * 0.01
+    assert values["recommended"] == pytest.approx(29.6, abs=0.4)  # 30, less the shrinkage
+    assert values["recommended, within limits"] == pytest.approx(expected, abs=0.5)
+    assert "a rollout to 1,200 people" in " ".join(str(result).split())
+    assert result.rule == evaluate(trial, **MONEY).rule
+
+
+def test_a_budget_needs_no_worth_and_then_no_cost_is_subtracted():
+    result = evaluate(exact_trial(CLEAR), randomized=True, cost={"call": 10}, budget=1200)
+    assert result.arms.set_index("arm").loc["call", "estimate"] == pytest.approx(0.35)
+    values = result.policies.set_index("policy")["estimate"]
+    assert 0.2 < values["recommended, within limits"] < 0.235 < 0.33 < values["recommended"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "why"),
+    [({"budget": 5, **MONEY}, "no list"), ({"budget": 5, "randomized": True}, "arms' costs")],
+)
+def test_limits_that_cannot_be_applied_leave_the_rest_of_the_report(keys, why):
+    result = evaluate(exact_trial(CLEAR), **keys)
+    row = result.policies.set_index("policy").loc["recommended, within limits"]
+    assert np.isnan(row["estimate"]) and why in row["note"] and why in " ".join(str(result).split())
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"capacity": {"cal": 5}}, "capacity.cal"),
+        ({"capacity": {"call": "many"}}, "whole number of places"),
+        ({"budget": -1}, "budget"),
+        ({"floor": 0.9}, "floor"),
+    ],
+)
+def test_bad_limits_are_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(exact_trial(CLEAR), **MONEY, **keys)
+
+
+def test_named_features_sharpen_the_test_and_the_rule():
+    rng = np.random.default_rng(0)
+    trial = pd.DataFrame({"before": rng.normal(0, 100, 3000), "new": rng.integers(2, size=3000)})
+    trial["arm"] = rng.choice(["a", "b"], 3000)
+    suits = (trial["arm"] == "a") == trial["new"]
+    trial["reward"] = trial["before"] + suits + rng.normal(0, 1, 3000)
+    result = evaluate(trial, randomized=True, features=["before", "new"])
+    assert result.personalising_pays and str(result.rule) == "new is 0: b\nnew is 1: a"

@@ -212,8 +212,11 @@ class Wording:
                     f"them it would have {self.earned} {units.earned(advised.value)}."
                 )
             return lines if advised.rule.branches else lines[1:]
-        start = "That" if advised.limited is None else "Without limits, that"
-        lines = [f"{start} is expected to {self.earn} {units.earned(advised.value)}."]
+        lines = [
+            "Allowing for the luck in picking it, that is expected to "
+            f"{self.earn} {units.earned(advised.value)}"
+            + ("." if advised.limited is None else " without limits.")
+        ]
         if advised.limited is not None:
             request = self.campaign.request
             limits = [] if request.budget is None else [f"the budget of {request.budget:,.10g}"]

@@ -7,7 +7,6 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.evaluate.rules.questions import Feature
-from bankucb.campaign.evaluate.rules.shrinkage import expected_gains
 from bankucb.campaign.evaluate.rules.tree_search import Tree, choose, learn_tree
 from bankucb.estimators.category_effects import category_effects
 from bankucb.logs.log import Log
@@ -18,19 +17,21 @@ MOST_RULE_ARMS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Expectation:
-    """What the rows that taught a tree can be expected to score, once its luck is taken out."""
+class Search:
+    """What a tree was learned from, and the tree in those terms."""
 
     rows: Ints
-    arms: list[int]  # those that were searched
-    scores: Floats  # (rows, arms), of the arm or else of its stand-in
+    arms: list[int]
+    gains: Floats  # (rows, arms): the score of the arm, or else of its stand-in
+    features: Sequence[Feature]  # with many categories as a few groups
+    tree: Tree
 
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
     tree: Tree
     ranking: Ints  # the arms from the best on. A row that cannot get its arm gets the first it can
-    expected: Expectation | None = None  # if it was learned
+    search: Search | None = None  # if it was learned
 
 
 def follow(lesson: Lesson, features: Sequence[Feature], rows: Ints, available: Bools) -> Ints:
@@ -69,9 +70,8 @@ def learn_lesson(
     }
     searched = [narrowed[n][0] if n in narrowed else f for n, f in enumerate(features)]
     groups = {number: favoured for number, (_, favoured) in narrowed.items()}
-    tree, units = learn_tree(gains, searched, rows), scores.log.dependent
-    expected = expected_gains(tree, gains, searched, rows, None if units is None else units[rows])
-    return Lesson(_renumbered(tree, arms, groups), ranking, Expectation(rows, arms, expected))
+    search = Search(rows, arms, gains, searched, learn_tree(gains, searched, rows))
+    return Lesson(_renumbered(search.tree, arms, groups), ranking, search)
 
 
 def _by_favoured_arm(

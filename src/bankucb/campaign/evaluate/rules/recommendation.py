@@ -16,16 +16,25 @@ from bankucb.campaign.evaluate.campaign import Campaign
 from bankucb.campaign.evaluate.estimation.intervals import Estimate, estimate
 from bankucb.campaign.evaluate.estimation.targets import Target, value_of
 from bankucb.campaign.evaluate.rules.forward import Forward, gain_over_single_arms, teaching_scores
-from bankucb.campaign.evaluate.rules.lessons import Lesson, first_possible, follow, learn_lesson
+from bankucb.campaign.evaluate.rules.lessons import (
+    MOST_RULE_ARMS,
+    Lesson,
+    Search,
+    first_possible,
+    follow,
+    learn_lesson,
+)
 from bankucb.campaign.evaluate.rules.readable import Rule, in_words, tidied
 from bankucb.campaign.evaluate.rules.rolled_out import RolledOut, judge_rollout
-from bankucb.campaign.evaluate.rules.tree_search import Split, leaf_numbers
+from bankucb.campaign.evaluate.rules.shrinkage import expected_gains, optimism
+from bankucb.campaign.evaluate.rules.tree_search import Split, features_asked, leaf_numbers
 from bankucb.campaign.evaluate.rules.within_limits import chances_within, limits_of
 from bankucb.errors import InputError
 from bankucb.logs.scores import Scores
 
 NO_COSTS = "the budget needs the arms' costs, and this history has none"
 TOO_TIGHT = "no list of that length can keep them"
+_ROUNDING = 1e-9  # of the rewards' range
 
 
 @dataclass(frozen=True)
@@ -63,88 +72,114 @@ class Recommendation:
         return self.gain is not None and not self.gain.ends[0] > 0
 
 
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    """A way to choose arms, with what it can be expected to earn."""
+
+    lesson: Lesson
+    expected: Floats  # (n, K): of each arm, for the rows that can get it
+    luck: float = 0.0  # by which those still flatter it, since it was picked for looking best
+    gain: ExpectedGain | None = None
+
+
 def recommend(campaign: Campaign, forward: Forward, ranking: Ints) -> Recommendation:
     """Return what is expected to earn most. `ranking` has the single arms, from the leader on."""
     scores, limits = campaign.scores, limits_of(campaign)
     rolled_out = judge_rollout(campaign, forward, limits)
-    lesson, expected, gain = Lesson(int(ranking[0]), ranking), scores.values, None
     if rolled_out is not None and not rolled_out.is_beaten:
-        lesson = rolled_out.lesson
-    elif learned := _rule_worth_following(campaign, forward, ranking):
-        lesson, expected, gain = learned
+        best = _Candidate(rolled_out.lesson, scores.values)
+    else:
+        best = _learned_rule(campaign, forward, ranking) or _leading_arm(campaign, ranking)
 
-    lesson = replace(lesson, tree=tidied(lesson.tree, campaign.features))
-    rule = in_words(lesson, campaign.features, campaign.names, expected, scores.available)
+    lesson = replace(best.lesson, tree=tidied(best.lesson.tree, campaign.features))
+    rule = in_words(lesson, campaign.features, campaign.names, best.expected, scores.available)
     rows = np.arange(len(scores.log))
     choice = follow(lesson, campaign.features, rows, scores.available)
-    value = _centred_on(estimate(scores, value_of(scores, choice)), expected[rows, choice].mean())
+    seen = estimate(scores, value_of(scores, choice))
+    value = _centred_on(seen, best.expected[rows, choice].mean() - best.luck)
     limited, held_back = None, 0.0
     if limits is not None:
-        limited, held_back = _within_limits(campaign, limits, lesson, rule, expected)
-    return Recommendation(rule, lesson.ranking, value, gain, limited, held_back, rolled_out)
+        limited, held_back = _within_limits(campaign, limits, replace(best, lesson=lesson), rule)
+    return Recommendation(rule, lesson.ranking, value, best.gain, limited, held_back, rolled_out)
 
 
-def _rule_worth_following(
-    campaign: Campaign, forward: Forward, ranking: Ints
-) -> tuple[Lesson, Floats, ExpectedGain] | None:
-    """Return the tree learned from all the rows, its expected scores (n, K), and its gain.
+def _leading_arm(campaign: Campaign, ranking: Ints) -> _Candidate:
+    scores = campaign.scores
+    rows, everyone = np.arange(len(scores.log)), _single_arm_choices(campaign, ranking)
+    gains = np.column_stack([scores.values[rows, choice] for choice in everyone])
+    luck = optimism(gains, [], rows, scores.log.dependent)
+    return _Candidate(Lesson(int(ranking[0]), ranking), scores.values, luck)
 
-    Returns None unless it is expected or shown to beat every single arm.
-    """
+
+def _learned_rule(campaign: Campaign, forward: Forward, ranking: Ints) -> _Candidate | None:
+    """Return the tree from all the rows, if it is expected or shown to beat every single arm."""
     scores, features, tested = campaign.scores, campaign.features, forward.rule_gain
     if tested is None or tested.closest.why_not:  # too thin to say how sure a rule would be
         return None
-    rows = np.arange(len(scores.log))
-    teaching = teaching_scores(scores)
+    rows, teaching = np.arange(len(scores.log)), teaching_scores(scores)
     lesson = learn_lesson(teaching, scores, features, rows >= 0, campaign.retired, ranking)
-    if not isinstance(lesson.tree, Split):
+    if (search := lesson.search) is None or not isinstance(search.tree, Split):
         return None
-    expected = _expected_scores(campaign, lesson, teaching)
+    units = None if scores.log.dependent is None else scores.log.dependent[search.rows]
+    shrunk = expected_gains(search.tree, search.gains, search.features, search.rows, units)
+    expected = _for_all_rows(campaign, lesson, search, shrunk, teaching.mean(axis=0))
     choice = follow(lesson, features, rows, scores.available)
-    fallback = first_possible(ranking, scores.available)
-    best_single = max(
-        expected[rows, np.where(scores.available[:, arm], arm, fallback)].mean()
-        for arm in ranking.tolist()
-        if arm not in campaign.retired
-    )
-    gain = float(expected[rows, choice].mean() - best_single)
-    if not tested.is_shown and gain <= 1e-9 * np.ptp(scores.log.rewards):
+    value = expected[rows, choice].mean()
+    gain = value - max(expected[rows, c].mean() for c in _single_arm_choices(campaign, ranking))
+    if not tested.is_shown and gain <= _ROUNDING * np.ptp(scores.log.rewards):
         return None
+
+    fallback = first_possible(ranking, scores.available)
     seen = gain_over_single_arms(scores, choice, fallback, campaign.retired)
     low = tested.interval()[0]
-    gain = max(gain, low)
+    gain = float(max(gain, low))
     high = float(np.nanmax([gain, seen.interval()[1], tested.interval()[1]]))
-    return lesson, expected, ExpectedGain(Estimate(gain, rows=len(rows)), (low, high))
+    # Shrinkage and the bootstrap measure much the same luck, so only the larger is taken off.
+    asked = [search.features[number] for number in sorted(features_asked(search.tree))]
+    shrinkage = teaching[rows, choice].mean() - value
+    luck = max(optimism(search.gains, asked, search.rows, units) - max(shrinkage, 0), 0)
+    found = ExpectedGain(Estimate(gain, rows=len(rows)), (low, high))
+    return _Candidate(lesson, expected, luck, found)
 
 
-def _expected_scores(campaign: Campaign, lesson: Lesson, teaching: Floats) -> Floats:
-    """Return (n, K): what each arm is expected to earn in each row's group, if it can be sent."""
-    assert lesson.expected is not None
-    taught, arms, of_wishes = lesson.expected.rows, lesson.expected.arms, lesson.expected.scores
+def _single_arm_choices(campaign: Campaign, ranking: Ints) -> list[Ints]:
+    """Return each row's arm if everyone who can is sent the same, for the leading arms on offer."""
+    available = campaign.scores.available
+    fallback = first_possible(ranking, available)
+    offered = [arm for arm in ranking.tolist() if arm not in campaign.retired]
+    return [np.where(available[:, arm], arm, fallback) for arm in offered[:MOST_RULE_ARMS]]
+
+
+def _for_all_rows(
+    campaign: Campaign, lesson: Lesson, search: Search, shrunk: Floats, means: Floats
+) -> Floats:
+    """Return (n, K): each arm's expected score in each row's group, where it can be sent.
+
+    `shrunk` are for the rows and the arms that were searched. The other arms keep their `means`.
+    """
     available, n_arms = campaign.scores.available, len(campaign.names)
     groups = leaf_numbers(lesson.tree, campaign.features, np.arange(len(available)))
-    expected = np.tile(teaching.mean(axis=0), (len(available), 1))
     fallback = first_possible(lesson.ranking, available)
-    for group in np.unique(groups[taught]):
-        inside = groups[taught] == group
-        # The learner scored an arm together with its stand-ins, for those who could not get it.
-        rows = taught[inside]
-        sent = np.where(available[rows][:, arms], arms, fallback[rows, None])
+    expected = np.tile(means, (len(available), 1))
+    for group in np.unique(groups[search.rows]):
+        inside = groups[search.rows] == group
+        rows = search.rows[inside]
+        # The search scored each arm as a mix with its stand-ins, so solve for the arms alone.
+        sent = np.where(available[rows][:, search.arms], search.arms, fallback[rows, None])
         mixes = np.array([np.bincount(column, minlength=n_arms) for column in sent.T]) / len(rows)
-        usual = expected[rows[0]].copy()
-        surplus = of_wishes[inside].mean(axis=0) - mixes @ usual
-        expected[groups == group] = usual + np.linalg.lstsq(mixes, surplus, rcond=None)[0]
+        surplus = shrunk[inside].mean(axis=0) - mixes @ means
+        expected[groups == group] += np.linalg.lstsq(mixes, surplus, rcond=None)[0]
     return expected
 
 
 def _within_limits(
-    campaign: Campaign, limits: Limits, lesson: Lesson, rule: Rule, expected: Floats
+    campaign: Campaign, limits: Limits, best: _Candidate, rule: Rule
 ) -> tuple[Estimate, float]:
     """Return the value of a rollout within the limits, and the share that they hold back."""
     if limits.budget is not None and limits.cost is None:
         return Estimate(why_not=NO_COSTS), 0.0
-    scores, names = campaign.scores, campaign.names
-    of_row = leaf_numbers(lesson.tree, campaign.features, np.arange(len(expected)))
+    scores, names, lesson = campaign.scores, campaign.names, best.lesson
+    of_row = leaf_numbers(lesson.tree, campaign.features, np.arange(len(scores.log)))
     order = [names[arm] for arm in lesson.ranking]
     preferences = preferences_by_group(rule._groups, order, names)[of_row]
     try:
@@ -155,7 +190,8 @@ def _within_limits(
     wishes = np.where(scores.available, preferences, -np.inf).argmax(axis=1)
     highest = 1 - limits.floor * (limits.allowed(len(wishes)).sum(axis=1) - 1)
     held_back = float(np.mean(highest - chances[np.arange(len(wishes)), wishes]))
-    return _centred_on(found, (chances * expected).sum(axis=1).mean()), max(held_back, 0.0)
+    value = (chances * best.expected).sum(axis=1).mean() - best.luck
+    return _centred_on(found, value), max(held_back, 0.0)
 
 
 def _value_of_chances(scores: Scores, chances: Floats) -> Target:

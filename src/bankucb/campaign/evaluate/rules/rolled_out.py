@@ -17,7 +17,7 @@ from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, esti
 from bankucb.campaign.evaluate.estimation.targets import campaign_gain, difference, value_of
 from bankucb.campaign.evaluate.rules.forward import Forward
 from bankucb.campaign.evaluate.rules.lessons import Lesson, first_possible, follow, learn_lesson
-from bankucb.campaign.evaluate.rules.tree_search import Split, Tree
+from bankucb.campaign.evaluate.rules.tree_search import features_asked
 from bankucb.campaign.evaluate.rules.within_limits import floor_of
 from bankucb.logs.scores import Scores
 
@@ -48,13 +48,16 @@ def judge_rollout(campaign: Campaign, forward: Forward, limits: Limits | None) -
     """Return how the campaign's rule did, or None if the campaign is no rollout."""
     scarcity = _scarcity(campaign, limits)
     shares = _shares_above_floor(campaign, scarcity)
-    lesson = None if shares is None else _read_back(campaign, shares, scarcity)
-    if shares is None or lesson is None:
+    if shares is None:
         return None
     scores, rows = campaign.scores, np.arange(len(shares))
+    wishes = _wishes(scores, shares, scarcity)
+    if (lesson := _read_back(campaign, shares, wishes)) is None:
+        return None
     choice = follow(lesson, campaign.features, rows, scores.available)
     withheld = np.where(shares.any(axis=1), 1 - shares[rows, choice], 0)
-    rationed = set(choice[(withheld > _NEGLIGIBLE) & (withheld < 1)].tolist())
+    # Rows beside a cut that was read back a little off say nothing of the limits.
+    rationed = set(choice[(choice == wishes) & (withheld > 2 * _NEGLIGIBLE)].tolist())
 
     fallback = first_possible(lesson.ranking, scores.available)
     singles = {
@@ -135,10 +138,10 @@ def _shares_above_floor(campaign: Campaign, scarcity: Floats) -> Floats | None:
     return shares if passed_over.any(axis=1).mean() >= _LEAST_AT_FLOOR else None
 
 
-def _read_back(campaign: Campaign, shares: Floats, scarcity: Floats) -> Lesson | None:
+def _read_back(campaign: Campaign, shares: Floats, wishes: Ints) -> Lesson | None:
     """Return the short rule that explains who was favoured for which arm, or None if none does."""
     scores, rows = campaign.scores, np.arange(len(shares))
-    wishes, is_known = _wishes(campaign.scores, shares, scarcity), shares.sum(axis=1) > 0
+    is_known = shares.sum(axis=1) > 0
     # An arm that a row could not get may have been the rule's too.
     fits = np.where(scores.available, np.eye(len(campaign.names))[wishes], 1.0)
     # To sort many categories, the learner wants a trial: one whose reward is the fit.
@@ -154,13 +157,13 @@ def _read_back(campaign: Campaign, shares: Floats, scarcity: Floats) -> Lesson |
     is_retired = np.isin(np.arange(shares.shape[1]), campaign.retired)
     lesson = Lesson(tree, np.lexsort((-shares.sum(axis=0), -instead.sum(axis=0), is_retired)))
     choice = follow(lesson, campaign.features, rows, scores.available)
-    if (choice == wishes)[is_known].mean() < _LEAST_FIT:
+    if (fit := (choice == wishes)[is_known].mean()) < _LEAST_FIT:
         return None
-    asked = {campaign.features[number].name for number in _features_asked(tree)}
+    asked = {campaign.features[number].name for number in features_asked(tree)}
     if not asked:  # a 95% to 5% trial looks the same, unless bankucb drew it at its own floor
         logged = campaign.logged_propensities
         is_ours = (np.abs(logged[logged > 0] - floor_of(campaign)) < _NEGLIGIBLE / 20).any()
-        return lesson if is_ours else None
+        return lesson if is_ours and fit == 1 else None
     # A first wave on a tight budget also favours some people: those who cost least.
     return None if asked <= set(map(str, (campaign.request.cost or {}).values())) else lesson
 
@@ -175,9 +178,3 @@ def _wishes(scores: Scores, shares: Floats, scarcity: Floats) -> Ints:
     places = np.argsort(scores.best_first())
     order = 2 * scarcity + relative - places / (200 * len(places))
     return np.where(shares > 0, order, -np.inf).argmax(axis=1)
-
-
-def _features_asked(tree: Tree) -> set[int]:
-    if not isinstance(tree, Split):
-        return set()
-    return {tree.feature} | _features_asked(tree.yes) | _features_asked(tree.no)

@@ -12,13 +12,14 @@ from scipy.special import betaln, entr, softmax
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.evaluate.rules.questions import Feature
-from bankucb.campaign.evaluate.rules.tree_search import Split, Tree
+from bankucb.campaign.evaluate.rules.tree_search import Split, Tree, choose, learn_tree
 
 PRIOR_ODDS = 1.0  # that some question changes the gaps
 # The slab is a mixture of normals, with these variances in units of the estimate's own. Its long
 # tail leaves a clear effect as it is.
 _VARIANCES = 4.0 ** np.arange(1, 9)
 _WEIGHTS = _VARIANCES**-0.5 / (_VARIANCES**-0.5).sum()
+_RESAMPLES = 20
 
 
 def expected_gains(
@@ -53,6 +54,34 @@ def expected_gains(
         within = expected_gains(branch, gains[side], features, rows[side], own_units)
         expected[side] = within - (1 - kept) * (gains[side].mean(axis=0) - mean)
     return expected
+
+
+def optimism(
+    gains: Floats, features: Sequence[Feature], rows: Ints, units: Ints | None = None
+) -> float:
+    """Return by how much the best tree on these features flatters itself, a row.
+
+    That is the luck in its choice of cuts and arms, which a wild bootstrap finds: add noise like
+    the scores' own, learn the tree again, and see how much of that noise it collects.
+
+    The best of three equal arms seems better than it is, but not an arm that is far ahead:
+
+    >>> noise, rows = np.random.default_rng(0).normal(size=(10_000, 3)), np.arange(10_000)
+    >>> optimism(noise, [], rows) > 0.002, optimism(noise + [0, 0, 1], [], rows)
+    (True, 0.0)
+    """
+    rng, places = np.random.default_rng(0), np.arange(len(rows))
+    units = places if units is None else units
+    deviations, collected = gains - gains.mean(axis=0), 0.0
+    for _ in range(_RESAMPLES // 2):
+        noise = deviations * rng.choice([-1, 1], units.max() + 1)[units, None]
+        # With the same noise added and taken away, a choice that it cannot sway counts as 0.
+        up, down = (
+            choose(learn_tree(gains + sign * noise, features, rows), features, rows)
+            for sign in (1, -1)
+        )
+        collected += float((noise[places, up] - noise[places, down]).mean())
+    return collected / _RESAMPLES
 
 
 def _share_kept(chi_squared: float, degrees: int, log_odds: float) -> float:

@@ -35,6 +35,13 @@ def choose(tree: Tree, features: Sequence[Feature], rows: Ints) -> Ints:
     return np.where(inside, choose(tree.yes, features, rows), choose(tree.no, features, rows))
 
 
+def features_asked(tree: Tree) -> set[int]:
+    """Return the numbers of the features that the tree asks about."""
+    if not isinstance(tree, Split):
+        return set()
+    return {tree.feature} | features_asked(tree.yes) | features_asked(tree.no)
+
+
 def leaf_numbers(tree: Tree, features: Sequence[Feature], rows: Ints) -> Ints:
     """Return each row's leaf, counted from 0 with every yes before its no."""
     numbers = count()
