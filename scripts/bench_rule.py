@@ -60,7 +60,7 @@ def history_of(people: People, goal: str | None, rng: np.random.Generator) -> li
 
 def play(name: str, world: World, goal: str | None, seed: int, path: Path) -> dict[str, float]:
     """Return the figures of one trial. `path` is where its rule may be written."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng([seed, *name.encode()])
     people = world.draw(rng, None if goal else TRIAL_ROWS.get(name, USUAL_ROWS))
     history = history_of(people, goal, rng)
     new = world.draw(rng, len(history[-1]))

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from bankucb import InputError, assign, evaluate
-from bankucb.warnings import CodingWarning, LeakageWarning, RuleWarning
+from bankucb.warnings import CodingWarning, LeakageWarning, OverlapWarning, RuleWarning
 
 ARMS = ["a", "b"]
 
@@ -250,6 +250,18 @@ def test_a_cut_that_is_read_back_a_little_off_rations_no_arm(learn, roll_out):
     new["last_order"] -= pd.Timedelta(days=3)
     sent = roll_out(new, floor=0.02, capacity={"b": 600})
     sent["reward"] = (sent["arm"] == "b") == (days(sent) <= 120)
-    result = evaluate(sent, columns={"sent": "sent"})
+    result = evaluate(sent, columns={"sent": "sent"}, features=["last_order"])
     assert "more than sending everyone a" in result.finding
     assert abs(int(result.rule.branches[0].step.split()[2]) - 120) <= 20
+
+
+def test_a_closed_arm_is_not_read_back_as_the_rule_s(calls):
+    sent = with_rewards(calls(capacity={"call": 0}), 0, 0)
+    with pytest.warns(OverlapWarning):
+        assert str(evaluate(sent, **MONEY).rule) == "everyone: none"
+
+
+def test_a_rollout_that_lost_its_other_probabilities_is_still_not_advised_against(calls):
+    sent = with_rewards(calls(), 0.1, 0.1)
+    result = evaluate(sent.drop(columns=[f"probability_{arm}" for arm in THREE]), **MONEY)
+    assert "Judge that rule by what the campaign gained" in said(result)

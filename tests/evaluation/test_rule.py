@@ -230,7 +230,7 @@ def test_a_budget_needs_no_worth_and_then_no_cost_is_subtracted():
 
 @pytest.mark.parametrize(
     ("keys", "why"),
-    [({"budget": 5, **MONEY}, "no list"), ({"budget": 5, "randomized": True}, "arms' costs")],
+    [({"budget": 5, **MONEY}, "no rollout"), ({"budget": 5, "randomized": True}, "arms' costs")],
 )
 def test_limits_that_cannot_be_applied_leave_the_rest_of_the_report(keys, why):
     result = evaluate(exact_trial(CLEAR), **keys)

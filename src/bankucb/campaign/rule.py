@@ -160,4 +160,4 @@ def _impossible_parts(rule: StoredRule) -> Iterator[str]:
 
 
 def spelt(number: float) -> str:
-    return f"{number:.12g}"
+    return f"{number:z.12g}"

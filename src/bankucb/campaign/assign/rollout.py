@@ -24,7 +24,7 @@ from bankucb.warnings import CodingWarning, LeakageWarning, Remark, RuleWarning
 
 _MANY_UNLIKE = 0.25  # of the rows
 _ENOUGH_ROWS = 10
-_FEW_HELD_BACK = 0.005  # of the rows
+FEW_HELD_BACK = 0.005  # of the rows: fewer who miss their arm are not worth a word
 _LEAST_STEP = 0.1  # between two arms' values, as a part of the usual lead
 
 
@@ -96,7 +96,7 @@ def describe_shortfall(
     """
     highest = 1 - floor * (np.count_nonzero(chances, axis=1) - 1)
     held_back = round(float((highest - (wished * chances).sum(axis=1)).sum()))
-    if held_back < max(1, _FEW_HELD_BACK * len(chances)):
+    if held_back < max(1, FEW_HELD_BACK * len(chances)):
         return []
     note = f"The limits keep about {counted(held_back, 'row')} from the rule's arm."
     if (loss := float(((chances - wished) * leads).sum(axis=1).mean())) > 0:

@@ -79,7 +79,15 @@ class Answers:
             return advised.kept.beats_every_arm and not self.stopping.in_doubt
         if self.rule.branches:
             return self.stopping.may_stop and not advised.is_unproven
-        return self.stopping.may_stop and not self.personalising_pays
+        return self.stopping.may_stop and not (self.personalising_pays or self.judges_unread_rule)
+
+    @property
+    def judges_unread_rule(self) -> bool:
+        """Whether a rollout's rule cannot be read back, and nothing is shown to take its place."""
+        advised = self.recommendation
+        if not advised.is_unread_rollout or self.personalising_pays:
+            return False
+        return not self.stopping.settled or advised.held_back > 0
 
     @property
     def overtaker(self) -> str | None:

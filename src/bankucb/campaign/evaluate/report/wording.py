@@ -23,7 +23,6 @@ from bankucb.campaign.evaluate.rules.rolled_out import RolledOut
 from bankucb.tables.spelling import counted, listed
 from bankucb.warnings import TotalsWarning
 
-_FEW_HELD_BACK = 0.005  # of the people
 _COUNTABLE = {"click", "conversion", "donation", "order", "purchase", "sale", "signup", "visit"}
 
 
@@ -175,8 +174,13 @@ class Wording:
         leads = self.answers.leads.values()
         if leads and all(lead.why_not for lead in leads):
             return "The data cannot say. Keep drawing the arms at random."
+        if self.answers.judges_unread_rule:
+            return (
+                "These people were assigned by a rule, and got other arms too seldom to learn a "
+                "new one. Judge that rule by what the campaign gained, and not by the single arms."
+            )
         doubt = ", which leads for now" if self.answers.stopping.rivals else ""
-        if advised.held_back > _FEW_HELD_BACK:
+        if advised.held_back:
             doubt += ", as far as the limits allow"
         rest = self._reservations() or " The data supports no more than that."
         return f"Send everyone the same: {self.leader}{doubt}.{rest}"
@@ -202,18 +206,19 @@ class Wording:
     def expectation(self) -> list[str]:
         """Return what the recommendation should earn, without the limits and within them."""
         advised, units = self.answers.recommendation, self.units
-        if advised.value.why_not:
+        if advised.value.why_not or self.answers.judges_unread_rule:
             return []
         if (kept := advised.kept) is not None:
             lines = ["The rule is read back from the probabilities, so a cut may be a little off."]
-            if kept.held_back > _FEW_HELD_BACK:
+            if kept.held_back:
                 lines.append(
                     f"The limits kept {kept.held_back:.0%} of the people from its arm. Without "
                     f"them it would have {self.earned} {units.earned(advised.value)}."
                 )
             return lines if advised.rule.branches else lines[1:]
+        what = "the rule" if advised.rule.branches else f"sending everyone {self.leader}"
         lines = [
-            "Allowing for the luck in picking it, that is expected to "
+            f"Allowing for the luck in picking it, {what} is expected to "
             f"{self.earn} {units.earned(advised.value)}"
             + ("." if advised.limited is None else " without limits.")
         ]
@@ -226,7 +231,7 @@ class Wording:
                 f"people, as many as the last wave had, is expected to {self.earn} "
                 f"{units.earned(advised.limited)}."
             )
-        if advised.held_back > _FEW_HELD_BACK:
+        if advised.held_back:
             lines.append(f"The limits would keep {advised.held_back:.0%} of them from their arm.")
         return lines
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.assign.draw.limits import Limits
-from bankucb.campaign.assign.rollout import preferences_by_group
+from bankucb.campaign.assign.rollout import FEW_HELD_BACK, preferences_by_group
 from bankucb.campaign.evaluate.campaign import Campaign
 from bankucb.campaign.evaluate.estimation.intervals import Estimate, estimate
 from bankucb.campaign.evaluate.estimation.targets import Target, value_of
@@ -25,7 +25,7 @@ from bankucb.campaign.evaluate.rules.lessons import (
     learn_lesson,
 )
 from bankucb.campaign.evaluate.rules.readable import Rule, in_words, tidied
-from bankucb.campaign.evaluate.rules.rolled_out import RolledOut, judge_rollout
+from bankucb.campaign.evaluate.rules.rolled_out import RolledOut, followed_some_rule, judge_rollout
 from bankucb.campaign.evaluate.rules.shrinkage import expected_gains, optimism
 from bankucb.campaign.evaluate.rules.tree_search import Split, features_asked, leaf_numbers
 from bankucb.campaign.evaluate.rules.within_limits import chances_within, limits_of
@@ -33,7 +33,7 @@ from bankucb.errors import InputError
 from bankucb.logs.scores import Scores
 
 NO_COSTS = "the budget needs the arms' costs, and this history has none"
-TOO_TIGHT = "no list of that length can keep them"
+TOO_TIGHT = "no rollout to that many people can keep them"
 _ROUNDING = 1e-9  # of the rewards' range
 
 
@@ -58,8 +58,9 @@ class Recommendation:
     value: Estimate
     gain: ExpectedGain | None  # None unless the rule was learned here, and asks a question
     limited: Estimate | None  # the value within the budget and the capacities, if there are any
-    held_back: float  # the share of the people whom those would keep from the rule's arm
+    held_back: float  # the share of the people whom those would keep from their arm, or else 0
     rolled_out: RolledOut | None  # if the campaign is a rollout
+    is_unread_rollout: bool  # whether it is one whose rule cannot be read back
 
     @property
     def kept(self) -> RolledOut | None:
@@ -100,7 +101,10 @@ def recommend(campaign: Campaign, forward: Forward, ranking: Ints) -> Recommenda
     limited, held_back = None, 0.0
     if limits is not None:
         limited, held_back = _within_limits(campaign, limits, replace(best, lesson=lesson), rule)
-    return Recommendation(rule, lesson.ranking, value, best.gain, limited, held_back, rolled_out)
+    is_unread = rolled_out is None and followed_some_rule(campaign.log)
+    return Recommendation(
+        rule, lesson.ranking, value, best.gain, limited, held_back, rolled_out, is_unread
+    )
 
 
 def _leading_arm(campaign: Campaign, ranking: Ints) -> _Candidate:
@@ -115,6 +119,8 @@ def _learned_rule(campaign: Campaign, forward: Forward, ranking: Ints) -> _Candi
     """Return the tree from all the rows, if it is expected or shown to beat every single arm."""
     scores, features, tested = campaign.scores, campaign.features, forward.rule_gain
     if tested is None or tested.closest.why_not:  # too thin to say how sure a rule would be
+        return None
+    if followed_some_rule(campaign.log) and not tested.is_shown:  # its other arms teach little
         return None
     rows, teaching = np.arange(len(scores.log)), teaching_scores(scores)
     lesson = learn_lesson(teaching, scores, features, rows >= 0, campaign.retired, ranking)
@@ -183,7 +189,7 @@ def _within_limits(
     order = [names[arm] for arm in lesson.ranking]
     preferences = preferences_by_group(rule._groups, order, names)[of_row]
     try:
-        chances = chances_within(limits, preferences)
+        chances = chances_within(limits, preferences, scores.log)
     except InputError:
         return Estimate(why_not=TOO_TIGHT), 0.0
     found = estimate(scores, _value_of_chances(scores, chances))
@@ -191,7 +197,7 @@ def _within_limits(
     highest = 1 - limits.floor * (limits.allowed(len(wishes)).sum(axis=1) - 1)
     held_back = float(np.mean(highest - chances[np.arange(len(wishes)), wishes]))
     value = (chances * best.expected).sum(axis=1).mean() - best.luck
-    return _centred_on(found, value), max(held_back, 0.0)
+    return _centred_on(found, value), held_back if held_back >= FEW_HELD_BACK else 0.0
 
 
 def _value_of_chances(scores: Scores, chances: Floats) -> Target:

@@ -12,6 +12,7 @@ from scipy.stats import rankdata
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.assign.draw.limits import Limits
+from bankucb.campaign.assign.rollout import FEW_HELD_BACK
 from bankucb.campaign.evaluate.campaign import Campaign
 from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, estimate
 from bankucb.campaign.evaluate.estimation.targets import campaign_gain, difference, value_of
@@ -19,11 +20,13 @@ from bankucb.campaign.evaluate.rules.forward import Forward
 from bankucb.campaign.evaluate.rules.lessons import Lesson, first_possible, follow, learn_lesson
 from bankucb.campaign.evaluate.rules.tree_search import features_asked
 from bankucb.campaign.evaluate.rules.within_limits import floor_of
+from bankucb.logs.log import Log
 from bankucb.logs.scores import Scores
 
 _NEGLIGIBLE = 0.002  # of probability above the floor
 _HIGHEST_FLOOR = 0.05  # unless the key says more. A higher least probability is an uneven split
 _LEAST_AT_FLOOR = 0.05  # of the rows
+_NEARLY_SURE = 0.85
 _LEAST_FIT = 0.8  # of the rows, whose arm the rule that is read back must explain
 
 
@@ -55,7 +58,7 @@ def judge_rollout(campaign: Campaign, forward: Forward, limits: Limits | None) -
     if (lesson := _read_back(campaign, shares, wishes)) is None:
         return None
     choice = follow(lesson, campaign.features, rows, scores.available)
-    withheld = np.where(shares.any(axis=1), 1 - shares[rows, choice], 0)
+    withheld = np.where(shares.any(axis=1), 1 - shares[rows, choice], 0.0)
     # Rows beside a cut that was read back a little off say nothing of the limits.
     rationed = set(choice[(choice == wishes) & (withheld > 2 * _NEGLIGIBLE)].tolist())
 
@@ -86,7 +89,18 @@ def judge_rollout(campaign: Campaign, forward: Forward, limits: Limits | None) -
     }
     out_of_reach = next((arm for arm in better if arm not in allowed), None)
     held_back = float(withheld[np.isin(choice, list(rationed))].sum() / len(rows))
+    held_back = held_back if held_back >= FEW_HELD_BACK else 0.0
     return RolledOut(lesson, held_back, gains, len(allowed) < len(singles), out_of_reach, is_beaten)
+
+
+def followed_some_rule(log: Log) -> bool:
+    """Return whether one wave's people were all but sure of different arms, by no estimate.
+
+    That holds of a rollout even if its rule cannot be read back.
+    """
+    is_sure = (log.propensity > _NEARLY_SURE) & (log.propensity < 1)
+    arms = len(np.unique(log.arms[is_sure]))
+    return not log.waves.any() and arms > 1 and bool(np.isnan(log.predictions).all())
 
 
 def _is_within(limits: Limits | None, choice: Ints) -> bool:
@@ -116,12 +130,8 @@ def _shares_above_floor(campaign: Campaign, scarcity: Floats) -> Floats | None:
         return None
     logged = campaign.logged_propensities
     chances = log.propensities if np.isnan(logged).any() else logged
-    if np.isnan(chances).any():  # only the drawn arm's is known
-        if log.is_empirical.any():
-            return None
-        floor = log.propensity.min()
-        chances = np.where(campaign.scores.available, floor, 0)
-        chances[np.arange(len(log)), log.arms] = log.propensity
+    if np.isnan(chances).any():
+        return None
     floor = chances[chances > 0].min()
     if floor > max(_HIGHEST_FLOOR, floor_of(campaign)) + _NEGLIGIBLE:
         return None
@@ -142,8 +152,9 @@ def _read_back(campaign: Campaign, shares: Floats, wishes: Ints) -> Lesson | Non
     """Return the short rule that explains who was favoured for which arm, or None if none does."""
     scores, rows = campaign.scores, np.arange(len(shares))
     is_known = shares.sum(axis=1) > 0
-    # An arm that a row could not get may have been the rule's too.
-    fits = np.where(scores.available, np.eye(len(campaign.names))[wishes], 1.0)
+    # An arm that a row could not get may have been the rule's too, unless nobody could.
+    is_open = scores.available.any(axis=0)
+    fits = np.where(scores.available, np.eye(len(campaign.names))[wishes], is_open)
     # To sort many categories, the learner wants a trial: one whose reward is the fit.
     arms = np.random.default_rng(0).integers(len(campaign.names), size=len(rows))
     trial = replace(scores.log, arms=arms, rewards=fits[rows, arms])

@@ -1,6 +1,7 @@
 """The chances that a rollout would give a campaign's own people, within the budget and places."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.limit_keys import read_places
 from bankucb.campaign.costs import by_arm
 from bankucb.campaign.evaluate.campaign import Campaign
-from bankucb.errors import check_number
+from bankucb.errors import InputError, check_number
+from bankucb.logs.log import Log, numbered
 
 
 def floor_of(campaign: Campaign) -> float:
@@ -46,12 +48,24 @@ def limits_of(campaign: Campaign) -> Limits | None:
     return Limits(names, floor, eligible, capacity, campaign.costs, budget)
 
 
-def chances_within(limits: Limits, preferences: Floats) -> Floats:
+def chances_within(limits: Limits, preferences: Floats, log: Log) -> Floats:
     """Return each row's chance of each arm, as a rollout draws them. Raises InputError if none can.
 
     `preferences` (n, K) rank the arms for each row, and say who gains most from a scarce one.
     """
-    check_feasible(limits, len(preferences))
-    wishes: Ints = np.where(limits.allowed(len(preferences)), preferences, -np.inf).argmax(axis=1)
-    certain, unknown = np.eye(len(limits.names))[wishes], np.full(preferences.shape, np.nan)
-    return allocate(certain, preferences, unknown, limits, np.random.default_rng(0))[1]
+    allowed, draws = limits.allowed(len(log)), np.arange(len(log))
+    wished = np.eye(len(limits.names))[np.where(allowed, preferences, -np.inf).argmax(axis=1)]
+    if log.clusters is not None:  # whose people all get the same
+        draws = numbered(log.clusters, log.waves)
+        wished = _sums(draws, wished) / np.bincount(draws)[:, None]
+        preferences, cost = _sums(draws, preferences), _sums(draws, limits.costs(len(log)))
+        limits = replace(limits, eligible=_sums(draws, ~allowed) == 0, cost=cost)
+        if np.isfinite(limits.places()).any() or not limits.allowed(len(cost)).any(axis=1).all():
+            raise InputError("These limits cannot be kept with clusters.")
+    check_feasible(limits, len(wished))
+    unknown = np.full(wished.shape, np.nan)
+    return allocate(wished, preferences, unknown, limits, np.random.default_rng(0))[1][draws]
+
+
+def _sums(groups: Ints, values: np.ndarray) -> Floats:
+    return np.column_stack([np.bincount(groups, column) for column in values.T])
