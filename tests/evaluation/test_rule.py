@@ -260,3 +260,15 @@ def test_named_features_sharpen_the_test_and_the_rule():
     trial["reward"] = trial["before"] + suits + rng.normal(0, 1, 3000)
     result = evaluate(trial, randomized=True, features=["before", "new"])
     assert result.personalising_pays and str(result.rule) == "new is 0: b\nnew is 1: a"
+
+
+def test_many_categories_that_look_best_by_luck_do_not_crowd_out_a_real_question():
+    trial = exact_trial(
+        {"new": {"none": 0.2, "call": 0.29}, "old": {"none": 0.29, "call": 0.2}}, 600
+    )
+    rng = np.random.default_rng(0)
+    idle = {
+        f"code{n}": [f"c{each}" for each in rng.integers(40, size=len(trial))] for n in range(4)
+    }
+    result = evaluate(trial.assign(**idle), randomized=True)
+    assert {*str(result.rule).splitlines()} == {"group is new: call", "group is old: none"}

@@ -7,6 +7,7 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.evaluate.rules.questions import Feature
+from bankucb.campaign.evaluate.rules.shrinkage import most_promising_tree
 from bankucb.campaign.evaluate.rules.tree_search import Tree, choose, learn_tree
 from bankucb.estimators.category_effects import category_effects
 from bankucb.logs.log import Log
@@ -24,6 +25,7 @@ class Search:
     arms: list[int]
     gains: Floats  # (rows, arms): the score of the arm, or else of its stand-in
     features: Sequence[Feature]  # with many categories as a few groups
+    units: Ints | None  # equal for those of the rows that share their luck
     tree: Tree
 
 
@@ -51,8 +53,12 @@ def learn_lesson(
     wanted: Bools,
     retired: tuple[int, ...],
     ranking: Ints | None = None,
+    shrink: bool = False,
 ) -> Lesson:
-    """Return the best tree for the `wanted` rows. Without a `ranking`, they rank the arms too."""
+    """Return the best tree for the `wanted` rows. Without a `ranking`, they rank the arms too.
+
+    With `shrink`, trees are compared by what they are expected to earn, and not by their scores.
+    """
     rows, available = np.flatnonzero(wanted), scores.available
     if ranking is None:
         ranking = best_first(values[rows], available[rows], retired)
@@ -70,8 +76,13 @@ def learn_lesson(
     }
     searched = [narrowed[n][0] if n in narrowed else f for n, f in enumerate(features)]
     groups = {number: favoured for number, (_, favoured) in narrowed.items()}
-    search = Search(rows, arms, gains, searched, learn_tree(gains, searched, rows))
-    return Lesson(_renumbered(search.tree, arms, groups), ranking, search)
+    units = None if scores.log.dependent is None else scores.log.dependent[rows]
+    if shrink:
+        tree = most_promising_tree(gains, searched, rows, units)
+    else:
+        tree = learn_tree(gains, searched, rows)
+    search = Search(rows, arms, gains, searched, units, tree)
+    return Lesson(_renumbered(tree, arms, groups), ranking, search)
 
 
 def _by_favoured_arm(

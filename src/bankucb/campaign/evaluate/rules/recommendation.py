@@ -123,11 +123,12 @@ def _learned_rule(campaign: Campaign, forward: Forward, ranking: Ints) -> _Candi
     if followed_some_rule(campaign.log) and not tested.is_shown:  # its other arms teach little
         return None
     rows, teaching = np.arange(len(scores.log)), teaching_scores(scores)
-    lesson = learn_lesson(teaching, scores, features, rows >= 0, campaign.retired, ranking)
+    lesson = learn_lesson(
+        teaching, scores, features, rows >= 0, campaign.retired, ranking, shrink=True
+    )
     if (search := lesson.search) is None or not isinstance(search.tree, Split):
         return None
-    units = None if scores.log.dependent is None else scores.log.dependent[search.rows]
-    shrunk = expected_gains(search.tree, search.gains, search.features, search.rows, units)
+    shrunk = expected_gains(search.tree, search.gains, search.features, search.rows, search.units)
     expected = _for_all_rows(campaign, lesson, search, shrunk, teaching.mean(axis=0))
     choice = follow(lesson, features, rows, scores.available)
     value = expected[rows, choice].mean()
@@ -143,7 +144,7 @@ def _learned_rule(campaign: Campaign, forward: Forward, ranking: Ints) -> _Candi
     # Shrinkage and the bootstrap measure much the same luck, so only the larger is taken off.
     asked = [search.features[number] for number in sorted(features_asked(search.tree))]
     shrinkage = teaching[rows, choice].mean() - value
-    luck = max(optimism(search.gains, asked, search.rows, units) - max(shrinkage, 0), 0)
+    luck = max(optimism(search.gains, asked, search.rows, search.units) - max(shrinkage, 0), 0)
     found = ExpectedGain(Estimate(gain, rows=len(rows)), (low, high))
     return _Candidate(lesson, expected, luck, found)
 

@@ -12,7 +12,7 @@ from scipy.special import betaln, entr, softmax
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.evaluate.rules.questions import Feature
-from bankucb.campaign.evaluate.rules.tree_search import Split, Tree, choose, learn_tree
+from bankucb.campaign.evaluate.rules.tree_search import Split, Tree, best_stumps, choose, learn_tree
 
 PRIOR_ODDS = 1.0  # that some question changes the gaps
 # The slab is a mixture of normals, with these variances in units of the estimate's own. Its long
@@ -20,6 +20,23 @@ PRIOR_ODDS = 1.0  # that some question changes the gaps
 _VARIANCES = 4.0 ** np.arange(1, 9)
 _WEIGHTS = _VARIANCES**-0.5 / (_VARIANCES**-0.5).sum()
 _RESAMPLES = 20
+
+
+def most_promising_tree(
+    gains: Floats, features: Sequence[Feature], rows: Ints, units: Ints | None = None
+) -> Tree:
+    """Return the tree that is expected to earn most: the best one, or one feature's best question.
+
+    A column of many categories can be cut in so many ways that it often looks best by luck.
+    """
+
+    def expected(tree: Tree) -> float:
+        shrunk = expected_gains(tree, gains, features, rows, units)
+        return float(shrunk[np.arange(len(rows)), choose(tree, features, rows)].mean())
+
+    return max(
+        [learn_tree(gains, features, rows), *best_stumps(gains, features, rows)], key=expected
+    )
 
 
 def expected_gains(

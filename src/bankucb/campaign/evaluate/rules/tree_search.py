@@ -76,6 +76,13 @@ def learn_tree(gains: Floats, features: Sequence[Feature], rows: Ints) -> Tree:
     return deep if search.stands_out(deep, shallow) else shallow
 
 
+def best_stumps(gains: Floats, features: Sequence[Feature], rows: Ints) -> list[Tree]:
+    """Return the best single question on each of the features that help most, best first."""
+    search = _Search(gains - gains.mean(axis=1, keepdims=True), features, rows)
+    stumps = sorted(map(search.stump, range(len(features))), key=lambda stump: -stump[0])
+    return [tree for _, tree in stumps[:MOST_FEATURES] if isinstance(tree, Split)]
+
+
 class _Search:
     def __init__(self, gains: Floats, features: Sequence[Feature], rows: Ints) -> None:
         self.gains, self.features, self.rows = gains, features, rows
