@@ -64,9 +64,9 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
     request = _with_files(request, folder, planned, earlier)
     sent: list[RawTable] = []
 
-    def check_waves(tables: list[RawTable]) -> None:
-        sent.extend(tables[len(earlier) :])
-        checks.check_rows(folder, sent, request)
+    def check_waves(tables: list[RawTable]) -> list[RawTable]:
+        sent.extend(checks.as_assigned(folder, tables[len(earlier) :], request))
+        return [*tables[: len(earlier)], *sent]
 
     inputs = read_inputs(request, dated=True, inspect=check_waves)
     if not any(part.logged(WAVE) for part in inputs.history.parts[: len(earlier)]):
@@ -82,6 +82,7 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
         eligible=as_recorded(request.eligible),
         cost=as_recorded(request.cost),
         had_history=bool(earlier),
+        sent=inputs.sending.distinct_days,
     )
     notes = [*folder.warnings(request), *chosen.notes, *_check_next(folder, entry, inputs, request)]
     notes += _check_new(folder, entry, inputs.batch, sent, request)
@@ -98,7 +99,7 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
             "To act on a warning before you send it, delete that file and assign again with "
             f"{request.to_accept('unsent_wave')}."
         )
-    return replace(wave, notes=notes, has_new_noes=chosen.has_new_noes)
+    return replace(wave, notes=notes, has_new_noes=wave.has_new_noes or chosen.has_new_noes)
 
 
 def _people_of_wave(
@@ -157,7 +158,7 @@ def _with_files(
     batch = request.batch if planned is None else people_file(folder.path, planned)
     request = replace(request, batch=batch, history=[*earlier, *folder.waves] or None)
     if request.history is None:  # the other columns come only with the outcomes
-        return replace(request, outcomes=None, columns={"sent": request.column_of("sent")})
+        return replace(request.without_events(), columns={"sent": request.column_of("sent")})
     return request.without_events() if request.outcomes is None else request
 
 
@@ -217,7 +218,7 @@ def _roll_out(folder: Folder, request: WaveRequest, draw: Draw) -> Wave:
         save = partial(_save_with_record, folder, record, {}, out, request.overwrite)
     wave = draw(request, inputs, save=save)
     notes = [*wave.notes[:-1], *notes, wave.notes[-1]]
-    return replace(wave, notes=notes, has_new_noes=has_new_noes)
+    return replace(wave, notes=notes, has_new_noes=wave.has_new_noes or has_new_noes)
 
 
 def _save_with_record(

@@ -13,12 +13,12 @@ from bankucb.campaign.assign.limit_keys import read_limits
 from bankucb.campaign.assign.matching import encode_shared
 from bankucb.campaign.assign.output import own_columns
 from bankucb.campaign.assign.request import WaveRequest
-from bankucb.campaign.assign.sending import SENT
 from bankucb.campaign.assign.wave import clusters_of, read_inputs
 from bankucb.campaign.consent import check_reversed
 from bankucb.campaign.costs import exact_number
 from bankucb.campaign.spec import LimitKeys, Spec
 from bankucb.errors import InputError, SettingError
+from bankucb.logs.assigned import SENT
 from bankucb.logs.diagnostics.repeats import check_batch
 from bankucb.logs.reading.arms import find_arm
 from bankucb.logs.reading.sources import Source
@@ -59,7 +59,8 @@ def read_people(people: Source, spec: Spec) -> People:
     request = replace(undated, columns={"sent": spec.column_of("sent") or SENT})
     inputs = read_inputs(undated)
     table, history = inputs.batch, inputs.history
-    notes = [f"List of {counted(len(table), 'row')}.", *table.notes, *check_batch(history, table)]
+    notes = [f"List of {counted(len(table), 'row')}.", *table.notes, *inputs.notes]
+    notes += check_batch(history, table)
     stated, clusters = read_limits(request, table), clusters_of(request, table)
     notes += check_reversed(stated.consent_columns, request.arm_names)
     own = own_columns(table, request.arm_names)
@@ -82,7 +83,7 @@ def check_waves(table: RawTable, waves: Ints, keys: LimitKeys) -> list[Limits]:
         try:
             found.append(limits := read_limits(keys, rows).limits)
             clusters = clusters_of(keys, rows)
-            drawn = clusters.limits(limits) if clusters else limits
+            drawn = clusters.limits(limits, keys.worth) if clusters else limits
             check_feasible(drawn, len(drawn.allowed(len(rows))))
         except InputError as error:
             raise InputError(f"Wave {wave + 1}, of {counted(len(rows), 'row')}: {error}") from None
