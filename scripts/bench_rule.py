@@ -106,8 +106,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--trials", type=int, default=80, help="in each world")
-    parser.add_argument("--seed", type=int, default=20_000, help="of the first trial")
+    parser.add_argument("--trials", type=int, default=60, help="in each world")
+    parser.add_argument("--seed", type=int, default=30_000, help="of the first trial")
     parser.add_argument("--goal", choices=["earn", "balanced"], help="play campaigns, not trials")
     parser.add_argument("--tuning", action="store_true", help="use the worlds for tuning")
     parser.add_argument("--worlds", nargs="+", choices=[*REPORTING, "ties"])

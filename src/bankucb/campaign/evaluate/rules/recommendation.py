@@ -34,7 +34,8 @@ from bankucb.logs.scores import Scores
 
 NO_COSTS = "the budget needs the arms' costs, and this history has none"
 TOO_TIGHT = "no rollout to that many people can keep them"
-_ROUNDING = 1e-9  # of the rewards' range
+# A rule is not worth its trouble for less, in standard errors of a single arm's value.
+_LEAST_GAIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,7 @@ def _learned_rule(campaign: Campaign, forward: Forward, ranking: Ints) -> _Candi
     choice = follow(lesson, features, rows, scores.available)
     value = expected[rows, choice].mean()
     gain = value - max(expected[rows, c].mean() for c in _single_arm_choices(campaign, ranking))
-    if not tested.is_shown and gain <= _ROUNDING * np.ptp(scores.log.rewards):
+    if not (tested.is_shown or gain > _LEAST_GAIN * forward.single.error):
         return None
 
     fallback = first_possible(ranking, scores.available)
