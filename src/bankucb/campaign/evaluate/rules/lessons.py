@@ -7,6 +7,7 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.evaluate.rules.questions import Feature
+from bankucb.campaign.evaluate.rules.shrinkage import most_promising_tree
 from bankucb.campaign.evaluate.rules.tree_search import Tree, choose, learn_tree
 from bankucb.estimators.category_effects import category_effects
 from bankucb.logs.log import Log
@@ -17,9 +18,22 @@ MOST_RULE_ARMS = 12
 
 
 @dataclass(frozen=True, eq=False)
+class Search:
+    """What a tree was learned from, and the tree in those terms."""
+
+    rows: Ints
+    arms: list[int]
+    gains: Floats  # (rows, arms): the score of the arm, or else of its stand-in
+    features: Sequence[Feature]  # with many categories as a few groups
+    units: Ints | None  # equal for those of the rows that share their luck
+    tree: Tree
+
+
+@dataclass(frozen=True, eq=False)
 class Lesson:
     tree: Tree
     ranking: Ints  # the arms from the best on. A row that cannot get its arm gets the first it can
+    search: Search | None = None  # if it was learned
 
 
 def follow(lesson: Lesson, features: Sequence[Feature], rows: Ints, available: Bools) -> Ints:
@@ -38,9 +52,16 @@ def learn_lesson(
     features: Sequence[Feature],
     wanted: Bools,
     retired: tuple[int, ...],
+    ranking: Ints | None = None,
+    shrink: bool = False,
 ) -> Lesson:
+    """Return the best tree for the `wanted` rows. Without a `ranking`, they rank the arms too.
+
+    With `shrink`, trees are compared by what they are expected to earn, and not by their scores.
+    """
     rows, available = np.flatnonzero(wanted), scores.available
-    ranking = best_first(values[rows], available[rows], retired)
+    if ranking is None:
+        ranking = best_first(values[rows], available[rows], retired)
     if len(rows) > MOST_TEACHING_ROWS:
         rows = np.sort(np.random.default_rng(0).choice(rows, MOST_TEACHING_ROWS, replace=False))
     values, available = values[rows], available[rows]
@@ -55,7 +76,13 @@ def learn_lesson(
     }
     searched = [narrowed[n][0] if n in narrowed else f for n, f in enumerate(features)]
     groups = {number: favoured for number, (_, favoured) in narrowed.items()}
-    return Lesson(_renumbered(learn_tree(gains, searched, rows), arms, groups), ranking)
+    units = None if scores.log.dependent is None else scores.log.dependent[rows]
+    if shrink:
+        tree = most_promising_tree(gains, searched, rows, units)
+    else:
+        tree = learn_tree(gains, searched, rows)
+    search = Search(rows, arms, gains, searched, units, tree)
+    return Lesson(_renumbered(tree, arms, groups), ranking, search)
 
 
 def _by_favoured_arm(

@@ -1,0 +1,221 @@
+"""What to send: the rule or the single arm that is expected to earn most.
+
+That is a decision, and needs the best expectation. Whether personalising pays is a claim, and is
+left to the test in `forward.py`.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bankucb._support.arrays import Floats, Ints
+from bankucb.campaign.assign.draw.limits import Limits
+from bankucb.campaign.assign.rollout import FEW_HELD_BACK, preferences_by_group
+from bankucb.campaign.evaluate.campaign import Campaign
+from bankucb.campaign.evaluate.estimation.intervals import Estimate, estimate
+from bankucb.campaign.evaluate.estimation.targets import Target, value_of
+from bankucb.campaign.evaluate.rules.forward import Forward, gain_over_single_arms, teaching_scores
+from bankucb.campaign.evaluate.rules.lessons import (
+    MOST_RULE_ARMS,
+    Lesson,
+    Search,
+    first_possible,
+    follow,
+    learn_lesson,
+)
+from bankucb.campaign.evaluate.rules.readable import Rule, in_words, tidied
+from bankucb.campaign.evaluate.rules.rolled_out import RolledOut, followed_some_rule, judge_rollout
+from bankucb.campaign.evaluate.rules.shrinkage import expected_gains, optimism
+from bankucb.campaign.evaluate.rules.tree_search import Split, features_asked, leaf_numbers
+from bankucb.campaign.evaluate.rules.within_limits import chances_within, limits_of
+from bankucb.errors import InputError
+from bankucb.logs.scores import Scores
+
+NO_COSTS = "the budget needs the arms' costs, and this history has none"
+TOO_TIGHT = "no rollout to that many people can keep them"
+# A rule is not worth its trouble for less, in standard errors of a single arm's value.
+_LEAST_GAIN = 0.1
+
+
+@dataclass(frozen=True)
+class ExpectedGain:
+    """A learned rule's gain over the best single arm.
+
+    The interval's lower end is that of the forward test, so it is above 0 only if the gain is
+    shown. Its upper end is that of the rule on the rows which taught it.
+    """
+
+    expected: Estimate
+    ends: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Recommendation:
+    """What the report advises, which is also what a rollout follows."""
+
+    rule: Rule
+    ranking: Ints  # the arms, in the order in which they stand in for the rule's
+    value: Estimate
+    gain: ExpectedGain | None  # None unless the rule was learned here, and asks a question
+    limited: Estimate | None  # the value within the budget and the capacities, if there are any
+    held_back: float  # the share of the people whom those would keep from their arm, or else 0
+    rolled_out: RolledOut | None  # if the campaign is a rollout
+    is_unread_rollout: bool  # whether it is one whose rule cannot be read back
+
+    @property
+    def kept(self) -> RolledOut | None:
+        """The rollout, if the rule that it followed is still the one to follow."""
+        return None if self.rolled_out is None or self.rolled_out.is_beaten else self.rolled_out
+
+    @property
+    def is_unproven(self) -> bool:
+        """Whether a learned rule is recommended on its expectation alone."""
+        return self.gain is not None and not self.gain.ends[0] > 0
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    """A way to choose arms, with what it can be expected to earn."""
+
+    lesson: Lesson
+    expected: Floats  # (n, K): of each arm, for the rows that can get it
+    luck: float = 0.0  # by which those still flatter it, since it was picked for looking best
+    gain: ExpectedGain | None = None
+
+
+def recommend(campaign: Campaign, forward: Forward, ranking: Ints) -> Recommendation:
+    """Return what is expected to earn most. `ranking` has the single arms, from the leader on."""
+    scores, limits = campaign.scores, limits_of(campaign)
+    rolled_out = judge_rollout(campaign, forward, limits)
+    if rolled_out is not None and not rolled_out.is_beaten:
+        best = _Candidate(rolled_out.lesson, scores.values)
+    else:
+        best = _learned_rule(campaign, forward, ranking) or _leading_arm(campaign, ranking)
+
+    lesson = replace(best.lesson, tree=tidied(best.lesson.tree, campaign.features))
+    rule = in_words(lesson, campaign.features, campaign.names, best.expected, scores.available)
+    rows = np.arange(len(scores.log))
+    choice = follow(lesson, campaign.features, rows, scores.available)
+    seen = estimate(scores, value_of(scores, choice))
+    value = _centred_on(seen, best.expected[rows, choice].mean() - best.luck)
+    limited, held_back = None, 0.0
+    if limits is not None:
+        limited, held_back = _within_limits(campaign, limits, replace(best, lesson=lesson), rule)
+    is_unread = rolled_out is None and followed_some_rule(campaign.log)
+    return Recommendation(
+        rule, lesson.ranking, value, best.gain, limited, held_back, rolled_out, is_unread
+    )
+
+
+def _leading_arm(campaign: Campaign, ranking: Ints) -> _Candidate:
+    scores = campaign.scores
+    rows, everyone = np.arange(len(scores.log)), _single_arm_choices(campaign, ranking)
+    gains = np.column_stack([scores.values[rows, choice] for choice in everyone])
+    luck = optimism(gains, [], rows, scores.log.dependent)
+    return _Candidate(Lesson(int(ranking[0]), ranking), scores.values, luck)
+
+
+def _learned_rule(campaign: Campaign, forward: Forward, ranking: Ints) -> _Candidate | None:
+    """Return the tree from all the rows, if it is expected or shown to beat every single arm."""
+    scores, features, tested = campaign.scores, campaign.features, forward.rule_gain
+    if tested is None or tested.closest.why_not:  # too thin to say how sure a rule would be
+        return None
+    if followed_some_rule(campaign.log) and not tested.is_shown:  # its other arms teach little
+        return None
+    rows, teaching = np.arange(len(scores.log)), teaching_scores(scores)
+    lesson = learn_lesson(
+        teaching, scores, features, rows >= 0, campaign.retired, ranking, shrink=True
+    )
+    if (search := lesson.search) is None or not isinstance(search.tree, Split):
+        return None
+    shrunk = expected_gains(search.tree, search.gains, search.features, search.rows, search.units)
+    expected = _for_all_rows(campaign, lesson, search, shrunk, teaching.mean(axis=0))
+    choice = follow(lesson, features, rows, scores.available)
+    value = expected[rows, choice].mean()
+    gain = value - max(expected[rows, c].mean() for c in _single_arm_choices(campaign, ranking))
+    if not (tested.is_shown or gain > _LEAST_GAIN * forward.single.error):
+        return None
+
+    fallback = first_possible(ranking, scores.available)
+    seen = gain_over_single_arms(scores, choice, fallback, campaign.retired)
+    low = tested.interval()[0]
+    gain = float(max(gain, low))
+    high = float(np.nanmax([gain, seen.interval()[1], tested.interval()[1]]))
+    # Shrinkage and the bootstrap measure much the same luck, so only the larger is taken off.
+    asked = [search.features[number] for number in sorted(features_asked(search.tree))]
+    shrinkage = teaching[rows, choice].mean() - value
+    luck = max(optimism(search.gains, asked, search.rows, search.units) - max(shrinkage, 0), 0)
+    found = ExpectedGain(Estimate(gain, rows=len(rows)), (low, high))
+    return _Candidate(lesson, expected, luck, found)
+
+
+def _single_arm_choices(campaign: Campaign, ranking: Ints) -> list[Ints]:
+    """Return each row's arm if everyone who can is sent the same, for the leading arms on offer."""
+    available = campaign.scores.available
+    fallback = first_possible(ranking, available)
+    offered = [arm for arm in ranking.tolist() if arm not in campaign.retired]
+    return [np.where(available[:, arm], arm, fallback) for arm in offered[:MOST_RULE_ARMS]]
+
+
+def _for_all_rows(
+    campaign: Campaign, lesson: Lesson, search: Search, shrunk: Floats, means: Floats
+) -> Floats:
+    """Return (n, K): each arm's expected score in each row's group, where it can be sent.
+
+    `shrunk` are for the rows and the arms that were searched. The other arms keep their `means`.
+    """
+    available, n_arms = campaign.scores.available, len(campaign.names)
+    groups = leaf_numbers(lesson.tree, campaign.features, np.arange(len(available)))
+    fallback = first_possible(lesson.ranking, available)
+    expected = np.tile(means, (len(available), 1))
+    for group in np.unique(groups[search.rows]):
+        inside = groups[search.rows] == group
+        rows = search.rows[inside]
+        # The search scored each arm as a mix with its stand-ins, so solve for the arms alone.
+        sent = np.where(available[rows][:, search.arms], search.arms, fallback[rows, None])
+        mixes = np.array([np.bincount(column, minlength=n_arms) for column in sent.T]) / len(rows)
+        surplus = shrunk[inside].mean(axis=0) - mixes @ means
+        expected[groups == group] += np.linalg.lstsq(mixes, surplus, rcond=None)[0]
+    return expected
+
+
+def _within_limits(
+    campaign: Campaign, limits: Limits, best: _Candidate, rule: Rule
+) -> tuple[Estimate, float]:
+    """Return the value of a rollout within the limits, and the share that they hold back."""
+    if limits.budget is not None and limits.cost is None:
+        return Estimate(why_not=NO_COSTS), 0.0
+    scores, names, lesson = campaign.scores, campaign.names, best.lesson
+    of_row = leaf_numbers(lesson.tree, campaign.features, np.arange(len(scores.log)))
+    order = [names[arm] for arm in lesson.ranking]
+    preferences = preferences_by_group(rule._groups, order, names)[of_row]
+    try:
+        chances = chances_within(limits, preferences, scores.log)
+    except InputError:
+        return Estimate(why_not=TOO_TIGHT), 0.0
+    found = estimate(scores, _value_of_chances(scores, chances))
+    wishes = np.where(scores.available, preferences, -np.inf).argmax(axis=1)
+    highest = 1 - limits.floor * (limits.allowed(len(wishes)).sum(axis=1) - 1)
+    held_back = float(np.mean(highest - chances[np.arange(len(wishes)), wishes]))
+    value = (chances * best.expected).sum(axis=1).mean() - best.luck
+    return _centred_on(found, value), held_back if held_back >= FEW_HELD_BACK else 0.0
+
+
+def _value_of_chances(scores: Scores, chances: Floats) -> Target:
+    """Return the target of drawing each row's arm with these chances (n, K)."""
+    rows = np.arange(len(chances))
+    return Target(
+        (chances * scores.values).sum(axis=1),
+        (chances**2 * scores.inverses) @ scores.noise,
+        chances[rows, scores.log.arms] * scores.weights,
+        rows >= 0,
+        arms=frozenset(np.flatnonzero(chances.any(axis=0)).tolist()),
+    )
+
+
+def _centred_on(seen: Estimate, expected: float) -> Estimate:
+    """Return an estimate moved to its expectation, with the move counted as one more error."""
+    if math.isnan(seen.value):
+        return seen
+    return replace(seen, value=float(expected), error=math.hypot(seen.error, seen.value - expected))
