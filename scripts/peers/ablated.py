@@ -17,10 +17,11 @@ CHANGES: dict[str, dict[str, Any]] = {
     "relevance": {"screens": False, "weight_freedom": 0.01},
 }
 BLEND_CHANGES: dict[str, dict[str, Any]] = {
-    "means": {"members": ("local", "trees", "one_winner")},
-    "local": {"members": ("means", "trees", "one_winner")},
-    "trees": {"members": ("means", "local")},
-    "one_winner": {"members": ("means", "local", "trees")},
+    "means": {"members": ("local", "trees", "one_winner", "line")},
+    "local": {"members": ("means", "trees", "one_winner", "line")},
+    "trees": {"members": ("means", "local", "line")},
+    "one_winner": {"members": ("means", "local", "trees", "line")},
+    "line": {"members": ("means", "local", "trees", "one_winner")},
     "weights": {"learns_weights": False},
     "modifiers": {"modifiers": False},
     "levels": {"levels": False},

@@ -1,4 +1,4 @@
-"""Telling a mistyped reward from a long tail."""
+"""Telling a mistyped reward from a long tail, and noise with two long tails from a skewed one."""
 
 import numpy as np
 
@@ -9,6 +9,11 @@ _FALSE_ALARMS = 1e-3
 _TAIL = 50  # the number of rewards that show how long the tail is
 _MOST_SLIPS = 5  # more wild rewards than this are a kind of outcome, such as a jackpot
 _MOST_SLIPS_OF_ONE_ARM = 2
+_NORMAL_MEDIAN = 0.6745  # of the size of a standard normal draw
+_LONG_TAILS = 1.3  # the least variance, over that of normal noise with the same median size
+_HUBER_THRESHOLD = 1.5  # in standard deviations of that normal noise
+# Squared z-scores beyond which tails are lopsided. The first lets at most five like jackpots pass.
+_MAX_IMBALANCE, _MAX_IMBALANCE_OF_ONE_ARM = 5.9, 9.0
 
 
 def tamed(rewards: Floats, arms: Ints) -> Floats:
@@ -54,6 +59,41 @@ def beyond_the_tail(rewards: Floats) -> Ints:
         if (1 + rank * leaps[rank - 1] / (tail * len(later))) ** -len(later) < _FALSE_ALARMS:
             return np.sort(order[:rank])
     return order[:0]
+
+
+def huber_threshold(errors: Floats) -> float | None:
+    """Return the size at which to clip a regression's errors, or None if their tails are short.
+
+    >>> rng = np.random.default_rng(0)
+    >>> huber_threshold(rng.normal(size=5000)), round(huber_threshold(rng.standard_t(2, 5000)), 1)
+    (None, 1.8)
+    """
+    deviation = float(np.median(np.abs(errors))) / _NORMAL_MEDIAN
+    if not deviation or np.mean(errors**2) < _LONG_TAILS * deviation**2:
+        return None
+    return _HUBER_THRESHOLD * deviation
+
+
+def tails_balance(errors: Floats, threshold: float, arms: Ints) -> bool:
+    """Return whether clipping the errors at ±threshold would leave every arm's mean as it is.
+
+    What is cut off above and below must cancel, in number and in size, for each arm and for all.
+    So revenue, whose tail is on one side, is not clipped, and nor are jackpots.
+
+    >>> rng, arms = np.random.default_rng(0), np.arange(1000) % 2
+    >>> tails_balance(rng.standard_t(2, 1000), 2, arms)
+    True
+    >>> tails_balance(rng.lognormal(0, 1, 1000) - 1, 2, arms)
+    False
+    """
+    excess = errors - np.clip(errors, -threshold, threshold)
+    for cut in (excess, np.sign(excess)):
+        sums, squares = np.bincount(arms, cut), np.bincount(arms, cut**2)
+        if sums.sum() ** 2 > _MAX_IMBALANCE * squares.sum():
+            return False
+        if (sums**2 > _MAX_IMBALANCE_OF_ONE_ARM * squares).any():
+            return False
+    return not len(beyond_the_tail(errors))
 
 
 def _lone_among_bits(rewards: Floats) -> Ints:

@@ -2,12 +2,14 @@
 
 import hashlib
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb.errors import check_number
 from bankucb.estimators.blend.design import BlendDesign
 from bankucb.policies.shared.exploration import draw_arms
 from bankucb.policies.shared.refits import Refits
@@ -21,11 +23,12 @@ CHUNK = 200_000  # estimates at a time
 
 
 class AutoBandit(ScoringPolicy):
-    """A batched contextual bandit with nothing to set, which personalises as far as the data allow.
+    """A batched contextual bandit that needs no tuning, and personalises as far as the data allow.
 
-    It blends the arms' plain means, a nearest-neighbour model and boosted trees, by how well each
-    predicts rounds that it has not seen. Where features do not change which arm is best, it plays
-    much as Thompson sampling does. Features and rewards may be raw, and in any unit.
+    It blends the arms' plain means, a line for each arm, a nearest-neighbour model and boosted
+    trees, by how well each predicts rounds that it has not seen. Where features do not change which
+    arm is best, it plays much as Thompson sampling does. Features and rewards may be raw, and in
+    any unit.
 
     Give each wave its own `update`, oldest first. Arms are then compared within waves, so a season
     favours none, and old waves are set aside if later ones contradict them.
@@ -38,6 +41,9 @@ class AutoBandit(ScoringPolicy):
     Args:
         n_arms: How many actions there are. Arms are the numbers 0 to `n_arms` - 1.
         seed: Fixes the draws of `select`. Estimates and probabilities depend on the history alone.
+        exploration: More play for arms that look worse, where one may hide a rare, large reward.
+            Such an arm is as likely as the leader for its first 10 × `exploration` plays, and less
+            so afterwards. Try 1. Above 0 every reward counts in full, even a mistyped one.
 
     Example:
         Arm 0 suits the young, and arm 1 the old:
@@ -51,14 +57,27 @@ class AutoBandit(ScoringPolicy):
         >>> policy.probabilities([[25], [70]]).round(1)
         array([[1., 0.],
                [0., 1.]])
+
+        Arm 1 has earned less in 19 plays, and is dropped unless you ask to explore:
+
+        >>> arms = np.arange(38) % 2
+        >>> for exploration in (0, 1):
+        ...     policy = AutoBandit(n_arms=2, exploration=exploration)
+        ...     policy.update(ages[:38], arms, rewards=rng.normal(1 - arms, 0.1))
+        ...     print(policy.probabilities([[40]]).round(2))
+        [[1. 0.]]
+        [[0.8 0.2]]
     """
 
     # Its means are clipped, which would hide who gains most.
     policy_tags = PolicyTags(raw_features=True, allows_for_seasons=True, ranks_by_ucb=True)
     _design = BlendDesign()
 
-    def __init__(self, n_arms: int, seed: int | None = None) -> None:
+    def __init__(self, n_arms: int, seed: int | None = None, *, exploration: float = 0.0) -> None:
         super().__init__(n_arms, seed)
+        self.exploration = check_number("exploration", exploration)
+        if self.exploration:  # the wild reward may be the very jackpot that is sought
+            self._design = replace(self._design, clips=False)
         self._refits = Refits(self.n_arms, REFIT_GROWTH)
         self._learner: Learner | None = None
         self._blend: Blend | None = None
@@ -71,7 +90,8 @@ class AutoBandit(ScoringPolicy):
         """Say which rounds do not count as they were given, a sentence for each reason."""
         if not len(self.history):
             return []
-        past, notes = self._fitted().past, []
+        blend, notes = self._fitted(), []
+        past = blend.past
         if past.n_dropped:
             ends = self.history.batch_ends
             notes.append(
@@ -84,6 +104,11 @@ class AutoBandit(ScoringPolicy):
             notes.append(
                 f"Rewards far beyond all others ({wild}) count only as much as the nearest of "
                 "those, unless more like them come."
+            )
+        if blend.line and blend.line.is_robust:
+            notes.append(
+                "The rewards follow a line for each arm, with long tails on both sides, so those "
+                "far from their line count for less."
             )
         if waiting := len(self.history) - self._refits.fitted_rounds:
             notes.append(
@@ -140,7 +165,7 @@ class AutoBandit(ScoringPolicy):
         for start in range(0, len(contexts), step):
             rows = slice(start, start + step)
             found = blend.estimate(contexts[rows])
-            yield rows, found, blend_chances(blend, found, self._design)
+            yield rows, found, blend_chances(blend, found, self._design, self.exploration)
 
     def _fitted(self) -> "Blend":
         if self._blend is None:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.estimators.blend.rounds import N_FOLDS, Prepared
+from bankucb.estimators.blend.rounds import N_FOLDS, Prepared, Rounds, draw_folds
+from bankucb.estimators.line import MAX_COEFFICIENTS, Line, Terms, fit_line
 from bankucb.estimators.means import ArmMeans, fit_arm_means
 from bankucb.estimators.modifiers import fit_modifiers
 from bankucb.estimators.trees.bins import Codes
@@ -15,6 +16,7 @@ from bankucb.estimators.trees.boosting import OneWinnerLoss, SquaredLoss, fit_bo
 CHUNK = 50_000  # rounds at a time
 # What one winner a round must explain of the rewards' variance: rates also sum to 1 by accident.
 LEAST_EXPLAINED = 0.05
+MAX_TIED = 0.2  # the share of rewards with one value, such as 0, beyond which none is clipped
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,22 @@ def trees(past: Prepared, folds: Ints) -> Member:
     sample = past.sample
     model = fit_boosted(past.codes, sample.arms, sample.levelled, folds, past.n_arms, SquaredLoss())
     return Member(model.predict, model.held_out)
+
+
+def line(past: Prepared, rounds: Rounds, clips: bool) -> Line | None:
+    """Return a regression for each arm on these rounds, or None if there are no slopes to compare.
+
+    It is also None where arms and features are so many that a fit would be slow.
+    """
+    columns, n_arms = past.bins.columns, past.n_arms
+    if not len(columns) or n_arms == 1 or n_arms * (len(columns) + 1) > MAX_COEFFICIENTS:
+        return None
+    # Among clicks or purchases, the rewards that stand out are the signal.
+    n_tied = np.unique(rounds.rewards, return_counts=True)[1].max()
+    may_clip = clips and n_tied < MAX_TIED * len(rounds.arms)
+    terms, folds = Terms.of(rounds.contexts, columns), draw_folds(rounds.arms)
+    observed = rounds.contexts, rounds.arms, rounds.levelled
+    return fit_line(terms, *observed, folds, n_arms, may_clip=may_clip)
 
 
 def one_winner(past: Prepared, folds: Ints, of_trees: Floats, of_local: Floats) -> Member | None:

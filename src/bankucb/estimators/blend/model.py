@@ -13,7 +13,8 @@ from bankucb.estimators.blend.design import BlendDesign
 from bankucb.estimators.blend.ordering import estimate_in_order
 from bankucb.estimators.blend.preparation import prepare
 from bankucb.estimators.blend.rounds import Prepared, draw_folds
-from bankucb.estimators.blend.stacking import Weights, stack
+from bankucb.estimators.blend.stacking import Weights, line_share, stack
+from bankucb.estimators.line import Line
 from bankucb.estimators.local.model import Model, build_model
 from bankucb.estimators.local.tuning import Tuning
 from bankucb.estimators.means import ArmMeans, fit_arm_means
@@ -48,9 +49,11 @@ class Blend:
     weights: Weights
     means: ArmMeans
     untried: Untried
+    plays_behind: Ints  # by arm: its sampled rounds in which another arm now looks better
     noise: float = 1.0  # the mean squared held-out error
     level_variance: float = 0.0  # of the latest period's level
     fall: Fall | None = None
+    line: Line | None = None  # only if it has weight
 
     def estimate(self, contexts: Floats) -> Estimates:
         past, codes = self.past, self.past.bins(contexts)
@@ -62,7 +65,12 @@ class Blend:
         level = np.zeros((len(local), 1))
         for name, weight in self.weights.of_gaps.items():
             if weight or self.weights.of_level[name]:
-                part = local if name == "local" else self.others[name](codes)
+                if name == "local":
+                    part = local
+                elif name == "line" and self.line:
+                    part = self.line.predict(contexts)
+                else:
+                    part = self.others[name](codes)
                 mean += weight * part
                 square += weight * part**2
                 level += (self.weights.of_level[name] - weight) * _averaged(part, shares)
@@ -126,7 +134,7 @@ def fit_blend(past: Prepared, tuning: Tuning, design: BlendDesign) -> Blend:
     untried = find_untried(past.codes, sample.arms, sample.waves)
     if len(sample.arms) < FEWEST_ROUNDS or not np.ptp(sample.rewards):
         means = fit_arm_means(rounds.arms, rounds.rewards, rounds.waves, past.n_arms)
-        return Blend(past, local, {}, Weights.equal(["local"]), means, untried)
+        return Blend(past, local, {}, Weights.equal(["local"]), means, untried, past.plays)
 
     folds, of_local = draw_folds(sample.arms), past.with_local(tuning).of_local
     assert of_local is not None
@@ -142,11 +150,23 @@ def fit_blend(past: Prepared, tuning: Tuning, design: BlendDesign) -> Blend:
     weights = stack(held_out, past) if design.learns_weights else Weights.equal(list(held_out))
 
     blended = np.sum([weights.of_level[name] * held_out[name] for name in held_out], axis=0)
+    line = members.line(past, sample, design.clips) if "line" in design.members else None
+    if line and (share := line_share(line, blended, sample)):
+        weights = weights.giving("line", share)
+        blended += share * (line.held_out - blended)
+        if len(rounds.arms) > len(sample.arms):
+            line = members.line(past, rounds, design.clips)
+    else:
+        line = None
+
     errors = sample.levelled - sample.played(blended)
     predictors = {name: member.predict for name, member in others.items()}
     noise, level_variance = float(np.mean(errors**2)), _level_variance(errors, past)
     fall = find_fall(rounds.levels, sample.periods, sample.arms, sample.levelled, blended)
-    return Blend(past, local, predictors, weights, means, untried, noise, level_variance, fall)
+    behind = np.bincount(sample.arms[blended.argmax(axis=1) != sample.arms], minlength=past.n_arms)
+    return Blend(
+        past, local, predictors, weights, means, untried, behind, noise, level_variance, fall, line
+    )
 
 
 def _level_variance(errors: Floats, past: Prepared) -> float:

@@ -17,7 +17,8 @@ from bankucb.estimators.waves.levels import period_levels
 def prepare(
     contexts: Floats, arms: Ints, rewards: Floats, waves: Ints, n_arms: int, design: BlendDesign
 ) -> Prepared:
-    tame, start = tamed(rewards, arms), 0
+    tame = tamed(rewards, arms) if design.clips else rewards
+    start = 0
     while True:
         past = standardise(contexts[start:], arms[start:], tame[start:], waves[start:], n_arms)
         levels, first_period = _compare_periods(past, past.codes, design)

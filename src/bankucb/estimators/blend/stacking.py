@@ -4,6 +4,9 @@ A weight is a posterior mean over a grid of all mixtures, so that few rounds lea
 prior. There are two sets. One predicts the reward. The other predicts only how the played arm
 departs from the arms usually played on such people (the R-loss of Nie and Wager 2021): features
 that foretell the reward but not the best arm earn nothing there.
+
+A regression for each arm is not mixed in like the others, since the local model holds one and
+held-out rounds cannot tell the two apart. It takes over as far as it is likely to be the truth.
 """
 
 from dataclasses import dataclass
@@ -13,7 +16,8 @@ from itertools import combinations
 import numpy as np
 
 from bankucb._support.arrays import Floats
-from bankucb.estimators.blend.rounds import Prepared
+from bankucb.estimators.blend.rounds import Prepared, Rounds
+from bankucb.estimators.line import Line
 
 STEPS = 12  # between a weight of 0 and one of 1
 LEAST_WEIGHT = 0.04  # an estimator with less is not worth its time
@@ -21,6 +25,9 @@ TREES_LOG_PRIOR = -5.0  # of all weight on them: on little data they are the noi
 LOCAL_LOG_PRIOR = 8.0  # likewise, for a faint signal in one or two features
 FAINT = 50.0  # rounds × the share of their variance that is explained, at which that is halved
 MEANS_ALONE_ODDS = 0.15  # a priori, that the arms' means say all that there is about the gaps
+# Log prior odds against a line for each arm.
+PARALLEL_LOG_ODDS = 3.0  # of slopes that all arms share, so that chance slopes do not take over
+MIXTURE_LOG_ODDS = -5.0  # of the mixture, whose weights were chosen on the rounds that judge it
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,14 @@ class Weights:
     def equal(cls, names: list[str]) -> "Weights":
         shares = dict.fromkeys(names, 1 / len(names))
         return cls(shares, shares)
+
+    def giving(self, name: str, share: float) -> "Weights":
+        """Return the weights with a share for one more estimator, taken evenly from the others."""
+        of_level, of_gaps = (
+            {other: (1 - share) * weight for other, weight in weights.items()} | {name: share}
+            for weights in (self.of_level, self.of_gaps)
+        )
+        return Weights(of_level, of_gaps)
 
 
 def stack(held_out: dict[str, Floats], past: Prepared) -> Weights:
@@ -59,6 +74,30 @@ def stack(held_out: dict[str, Floats], past: Prepared) -> Weights:
     prior = prior / prior.sum() + MEANS_ALONE_ODDS * (mixtures @ (names == "means") == 1)
     of_gaps = posterior_mean(prior, (sample.levelled - usual @ of_level)[:, None] - played + usual)
     return Weights(_pruned(list(held_out), of_level), _pruned(list(held_out), of_gaps))
+
+
+def line_share(line: Line, blended: Floats, sample: Rounds) -> float:
+    """Return the probability that each arm's rewards follow a line with slopes of its own.
+
+    The rivals are parallel lines and the mixture, whose held-out estimates are `blended`.
+    """
+    own, parallel, mixed = map(sample.played, (line.held_out, line.held_out_parallel, blended))
+    over_parallel = _log_likelihood_ratio(line.targets - own, line.targets - parallel)
+    # Under normal noise that is about twice the paired z², which a few large rewards cannot raise.
+    gains = (line.targets - parallel) ** 2 - (line.targets - own) ** 2
+    over_parallel = min(over_parallel, 2 * len(gains) * gains.mean() ** 2 / (gains.var() + 1e-24))
+    # On the rewards as they came: what the line clips as noise, the mixture may foretell.
+    over_mixture = _log_likelihood_ratio(sample.levelled - own, sample.levelled - mixed)
+    against = np.logaddexp(PARALLEL_LOG_ODDS - over_parallel, MIXTURE_LOG_ODDS - over_mixture)
+    share = float(np.exp(-np.logaddexp(0, against)))
+    if min(share, 1 - share) < LEAST_WEIGHT:
+        return float(round(share))
+    return share
+
+
+def _log_likelihood_ratio(errors: Floats, others: Floats) -> float:
+    """Return the evidence for the estimates with the first errors, under normal noise."""
+    return float(len(errors) / 2 * np.log((others.var() + 1e-12) / (errors.var() + 1e-12)))
 
 
 def _head_start(rewards: Floats, played: Floats, n_features: int) -> float:

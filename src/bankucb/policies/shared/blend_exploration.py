@@ -14,9 +14,15 @@ LEAST_LOCAL_ODDS = 0.1  # that all arms together may get from a local model with
 HALVING_MISSES = 30  # of an arm that has hardly won, which halve its odds
 MOST_RECHECKS = 0.2  # the odds of all other arms together, were each as likely to lead as not
 SURE = 6.0  # standard errors, beyond which the odds would overflow
+# Where lines hold, rounds on some people speak for the others, and greedy play learns enough.
+LINE_VARIANCE = 0.1  # the share of the local model's variance that is then explored
+EVEN_PLAYS = 10  # for each unit of `exploration`
 
 
-def blend_chances(blend: Blend, found: Estimates, design: BlendDesign) -> Floats:
+def blend_chances(
+    blend: Blend, found: Estimates, design: BlendDesign, exploration: float
+) -> Floats:
+    """Return the probability of each arm in each row."""
     lag = found.mean.max(axis=1, keepdims=True) - found.mean
     odds = np.maximum(found.untried, _best_for_everyone(blend, lag, design.thompson))
     if design.trials and "one_winner" in blend.weights.of_gaps:
@@ -24,6 +30,7 @@ def blend_chances(blend: Blend, found: Estimates, design: BlendDesign) -> Floats
     elif design.trials:
         odds = np.maximum(odds, _best_here(blend, lag, found.local_error, design.trials))
     odds = np.maximum(odds, _held_up(blend, lag, design.rechecks))
+    odds = np.maximum(odds, _asked_for(blend, exploration))
     return as_chances(odds, lag, blend.past.plays)
 
 
@@ -38,7 +45,7 @@ def _best_for_everyone(blend: Blend, lag: Floats, width: float) -> Floats:
 def _best_here(blend: Blend, lag: Floats, error: Floats, trials: float) -> Floats:
     """AutoKNN's law, as far as the features decide and the local model is trusted."""
     plays, weights = blend.past.plays, blend.weights.of_gaps
-    personal = 1 - weights.get("means", 0.0)
+    personal = 1 - weights.get("means", 0.0) - (1 - LINE_VARIANCE) * weights.get("line", 0.0)
     rate = personal * trials * len(plays) / plays.sum() + 1 / (1 + plays)
     odds = np.where(lag > 0, inverse_gap_odds(lag, np.sqrt(personal) * error, rate), 0)
     return _capped(odds, LEAST_LOCAL_ODDS + 2 * weights.get("local", 0.0))
@@ -69,6 +76,15 @@ def _held_up(blend: Blend, lag: Floats, rechecks: float) -> Floats | float:
     share = min(rechecks / fall.size**2 / latest, MOST_RECHECKS / max(lag.shape[1] - 1, 1))
     lag, error = fall.lags_now(lag)
     return np.minimum(share * thompson_odds(np.maximum(lag, -SURE * error), error), 1)
+
+
+def _asked_for(blend: Blend, exploration: float) -> Floats:
+    """Return odds that no estimate can lower, since a jackpot not yet seen leaves no trace in one.
+
+    They are even until an arm has had so many plays where it looks worse, and then fall with the
+    square of those plays. So the plays never end, but grow only as the cube root of the rounds.
+    """
+    return np.minimum(EVEN_PLAYS * exploration / (1 + blend.plays_behind), 1) ** 2
 
 
 def _capped(odds: Floats, most: float) -> Floats:
