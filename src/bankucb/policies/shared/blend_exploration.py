@@ -14,8 +14,7 @@ LEAST_LOCAL_ODDS = 0.1  # that all arms together may get from a local model with
 HALVING_MISSES = 30  # of an arm that has hardly won, which halve its odds
 MOST_RECHECKS = 0.2  # the odds of all other arms together, were each as likely to lead as not
 SURE = 6.0  # standard errors, beyond which the odds would overflow
-# Where lines hold, rounds on some people speak for the others, and greedy play learns enough.
-LINE_VARIANCE = 0.1  # the share of the local model's variance that is then explored
+MIN_NEGLECT = 0.05  # of an arm that is known as well as the leader
 EVEN_PLAYS = 10  # for each unit of `exploration`
 
 
@@ -45,10 +44,23 @@ def _best_for_everyone(blend: Blend, lag: Floats, width: float) -> Floats:
 def _best_here(blend: Blend, lag: Floats, error: Floats, trials: float) -> Floats:
     """AutoKNN's law, as far as the features decide and the local model is trusted."""
     plays, weights = blend.past.plays, blend.weights.of_gaps
-    personal = 1 - weights.get("means", 0.0) - (1 - LINE_VARIANCE) * weights.get("line", 0.0)
+    personal: Floats | float = 1 - weights.get("means", 0.0)
+    if "line" in weights:
+        personal = personal - weights["line"] * (1 - _neglect(lag, error))
     rate = personal * trials * len(plays) / plays.sum() + 1 / (1 + plays)
     odds = np.where(lag > 0, inverse_gap_odds(lag, np.sqrt(personal) * error, rate), 0)
     return _capped(odds, LEAST_LOCAL_ODDS + 2 * weights.get("local", 0.0))
+
+
+def _neglect(lag: Floats, error: Floats) -> Floats:
+    """Return the share of each arm's variance that is worth exploring where the rewards are linear.
+
+    An arm's rounds on some people then speak for the others, so greedy play learns enough. That
+    fails where an arm is far less known than the leader, as in a category in which it began badly.
+    """
+    leader_error = np.take_along_axis(error, lag.argmin(axis=1, keepdims=True), axis=1)
+    known = np.minimum(leader_error / (error + 1e-12), 1) ** 2
+    return np.maximum((1 - known) ** 2, MIN_NEGLECT)
 
 
 def _missing_winner(blend: Blend, mean: Floats) -> Floats:
