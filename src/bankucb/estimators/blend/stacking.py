@@ -28,6 +28,7 @@ MEANS_ALONE_ODDS = 0.15  # a priori, that the arms' means say all that there is 
 # Log prior odds against a line for each arm.
 PARALLEL_LOG_ODDS = 3.0  # of slopes that all arms share, so that chance slopes do not take over
 MIXTURE_LOG_ODDS = -5.0  # of the mixture, whose weights were chosen on the rounds that judge it
+MIN_LINE_SHARE = 0.1  # above what those odds give it with no evidence at all
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,9 @@ def line_share(line: Line, blended: Floats, sample: Rounds) -> float:
     over_mixture = _log_likelihood_ratio(sample.levelled - own, sample.levelled - mixed)
     against = np.logaddexp(PARALLEL_LOG_ODDS - over_parallel, MIXTURE_LOG_ODDS - over_mixture)
     share = float(np.exp(-np.logaddexp(0, against)))
-    if min(share, 1 - share) < LEAST_WEIGHT:
-        return float(round(share))
-    return share
+    if share < MIN_LINE_SHARE:
+        return 0.0
+    return share if share < 1 - LEAST_WEIGHT else 1.0
 
 
 def _log_likelihood_ratio(errors: Floats, others: Floats) -> float:
