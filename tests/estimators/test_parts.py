@@ -5,6 +5,7 @@ import pytest
 from sklearn.tree import DecisionTreeRegressor
 
 from bankucb.estimators.blend.rounds import MOST_PERIODS, join_waves
+from bankucb.estimators.line import Terms, fit_line
 from bankucb.estimators.local.far_values import usual_range
 from bankucb.estimators.means import fit_arm_means
 from bankucb.estimators.modifiers import fit_modifiers
@@ -74,6 +75,22 @@ def test_a_round_s_held_out_estimate_is_that_of_the_trees_that_did_not_see_it(rn
     model = fit_boosted(codes, arms, rng.normal(4 * x[:, 0] * arms), folds, 2, SquaredLoss())
     by_fold = np.array([summed(trees, codes) for trees in model.models])
     assert np.array_equal(model.held_out, by_fold[folds, np.arange(400)])
+
+
+def test_with_many_rounds_a_line_is_least_squares_and_a_fold_does_not_see_itself(rng):
+    x, arms = rng.normal(50, [1, 10, 100], (6000, 3)), rng.integers(2, size=6000)
+    rewards = rng.normal((x - 50) @ [0.5, 0.03, 0.004] * (2 * arms - 1), 0.3)
+    folds, design = np.arange(6000) % 4, np.column_stack([np.ones(6000), x])
+    line = fit_line(Terms.of(x, np.arange(3)), x, arms, rewards, folds, 2, may_clip=True)
+
+    def least_squares(rows):
+        return design @ np.linalg.lstsq(design[rows], rewards[rows], rcond=None)[0]
+
+    assert not line.is_robust
+    assert line.predict(x)[:, 1] == pytest.approx(least_squares(arms == 1), abs=0.002)
+    unseen = least_squares((arms == 1) & (folds != 0))[folds == 0]
+    assert line.held_out[folds == 0, 1] == pytest.approx(unseen, abs=0.002)
+    assert np.ptp(np.diff(line.held_out_parallel[folds == 0])) < 1e-5
 
 
 def test_periods_join_whole_waves_and_keep_a_small_last_one_apart():

@@ -11,12 +11,13 @@ from scipy.linalg import block_diag
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.estimators.local.sums import product
-from bankucb.estimators.local.trend import first_prior, fit_trend
+from bankucb.estimators.local.trend import Trend, first_prior, fit_trend
 from bankucb.estimators.outliers import huber_threshold, tails_balance
 
 MAX_COEFFICIENTS = 640  # over all arms; a fit costs the cube of their number
 PRIOR_UPDATES = 3
-HUBER_STEPS = 5
+MAX_HUBER_STEPS = 30
+HUBER_TOLERANCE = 0.01  # the mean change of the fit in a step, as a share of the threshold
 MIN_NOISE = 1e-6  # as a variance of standardised rewards
 MIN_DEVIATION = 0.125  # of a column's range, so that a rare indicator is not blown up
 
@@ -52,6 +53,7 @@ class Line:
 
     terms: Terms
     coefficients: Floats  # (terms, n_arms)
+    covariance: Floats  # (n_arms, terms, terms)
     is_robust: bool  # whether long tails were drawn in
     targets: Floats  # the rewards as they were fitted
     held_out: Floats  # (rounds, n_arms): each round's estimates from the other folds
@@ -60,6 +62,12 @@ class Line:
     def predict(self, contexts: Floats) -> Floats:
         """Return each arm's estimate: (rows, n_arms)."""
         return product(self.terms(contexts), self.coefficients)
+
+    def variance(self, contexts: Floats) -> Floats:
+        """Return the variance of each arm's estimate: (rows, n_arms)."""
+        terms = self.terms(contexts)
+        by_arm = [(product(terms, of_arm) * terms).sum(axis=1) for of_arm in self.covariance]
+        return np.maximum(np.column_stack(by_arm), 0)
 
 
 def fit_line(
@@ -77,15 +85,16 @@ def fit_line(
     With `may_clip` it is Huber's regression, if the noise has long tails that balance.
     """
     design = _Design(terms(contexts), arms, folds, n_arms)
-    targets, (prior, noise) = rewards, design.tune(rewards)
-    clipped = _huber_targets(design, rewards, prior, noise) if may_clip else None
+    targets, (trend, noise) = rewards, design.tune(rewards)
+    clipped = _huber_targets(design, rewards, trend.prior, noise) if may_clip else None
     if clipped is not None:
-        targets, (prior, noise) = clipped, design.tune(clipped)
-    parallel = prior.copy()
+        targets, (trend, noise) = clipped, design.tune(clipped)
+    prior, parallel = trend.prior, trend.prior.copy()
     parallel[1, 1:] = 1e-12 * noise
     return Line(
         terms,
         design.solve(targets, prior, noise),
+        np.ascontiguousarray(trend.covariance),
         clipped is not None,
         targets,
         design.held_out(targets, prior, noise),
@@ -109,8 +118,8 @@ class _Design:
             [[terms[rows].T @ terms[rows] for rows in of_fold] for of_fold in self._cells]
         )
 
-    def tune(self, targets: Floats) -> tuple[Floats, float]:
-        """Return the prior and the noise's variance, by empirical Bayes."""
+    def tune(self, targets: Floats) -> tuple[Trend, float]:
+        """Return a fit with its prior, and the noise's variance, by empirical Bayes."""
         gram, moment = block_diag(*self._grams.sum(axis=0)), self._moments(targets).sum(axis=0)
         prior, noise = first_prior(self.terms.shape[1]), max(0.3 * float(targets.var()), MIN_NOISE)
         for _ in range(PRIOR_UPDATES):
@@ -118,7 +127,7 @@ class _Design:
             errors = targets - trend.at(self.terms, self.arms)
             freedom = max(len(errors) - np.sum(covariance * gram) / noise, 1)
             prior, noise = trend.prior, max(float(errors @ errors / freedom), MIN_NOISE)
-        return prior, noise
+        return trend, noise
 
     def solve(self, targets: Floats, prior: Floats, noise: float) -> Floats:
         """Return the coefficients from all rounds: (terms, n_arms)."""
@@ -147,20 +156,21 @@ class _Design:
 
 def _huber_targets(design: _Design, rewards: Floats, prior: Floats, noise: float) -> Floats | None:
     """Return the rewards on which least squares gives Huber's fit, or None if that is not safe."""
-    fitted = design.fitted(rewards, prior, noise)
-    for step in range(HUBER_STEPS):
+    fitted, tuned_at = design.fitted(rewards, prior, noise), np.inf
+    for _ in range(MAX_HUBER_STEPS):
         errors = rewards - fitted
         threshold = huber_threshold(errors)
         if threshold is None:
             return None
         inside = np.mean(np.abs(errors) <= threshold)
         targets = fitted + np.clip(errors, -threshold, threshold) / inside
-        if step == HUBER_STEPS - 1 and not tails_balance(errors, threshold, design.arms):
-            return None
-        if step == 0:  # the first prior and noise were learned from the tails
-            prior, noise = design.tune(targets)
-        fitted = design.fitted(targets, prior, noise)
-    return targets
+        if threshold < tuned_at / 2:  # the prior and the noise were learned from the tails
+            trend, noise = design.tune(targets)
+            prior, tuned_at = trend.prior, threshold
+        before, fitted = fitted, design.fitted(targets, prior, noise)
+        if np.abs(fitted - before).mean() < HUBER_TOLERANCE * threshold:
+            return targets if tails_balance(errors, threshold, design.arms) else None
+    return None
 
 
 def _posterior_mean(grams: Floats, moments: Floats, prior: Floats) -> Floats:

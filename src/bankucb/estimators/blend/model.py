@@ -39,6 +39,7 @@ class Estimates:
     k: Ints  # the local model's, as are the next two
     radius: Floats
     local_error: Floats
+    line_variance: Floats | None  # only if the line has weight
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ class Blend:
             offset = _averaged(mean, (1 - untried) * shares + 1e-12) - mean
             variance += untried * (UNTRIED_VARIANCE + offset**2)
             mean += untried * offset
-        return Estimates(mean, np.sqrt(variance), untried, k, radius, local_error)
+        line_variance = self.line.variance(contexts) if self.line else None
+        return Estimates(mean, np.sqrt(variance), untried, k, radius, local_error, line_variance)
 
 
 class Learner:

@@ -27,7 +27,7 @@ def blend_chances(
     if design.trials and "one_winner" in blend.weights.of_gaps:
         odds = np.maximum(odds, _missing_winner(blend, found.mean))
     elif design.trials:
-        odds = np.maximum(odds, _best_here(blend, lag, found.local_error, design.trials))
+        odds = np.maximum(odds, _best_here(blend, lag, found, design.trials))
     odds = np.maximum(odds, _held_up(blend, lag, design.rechecks))
     odds = np.maximum(odds, _asked_for(blend, exploration))
     return as_chances(odds, lag, blend.past.plays)
@@ -41,25 +41,27 @@ def _best_for_everyone(blend: Blend, lag: Floats, width: float) -> Floats:
     return thompson_odds(lag, errors[lag.argmin(axis=1)])
 
 
-def _best_here(blend: Blend, lag: Floats, error: Floats, trials: float) -> Floats:
-    """AutoKNN's law, as far as the features decide and the local model is trusted."""
+def _best_here(blend: Blend, lag: Floats, found: Estimates, trials: float) -> Floats:
+    """AutoKNN's law, as far as the features decide and the local model or the line is trusted."""
     plays, weights = blend.past.plays, blend.weights.of_gaps
-    personal: Floats | float = 1 - weights.get("means", 0.0)
-    if "line" in weights:
-        personal = personal - weights["line"] * (1 - _neglect(lag, error))
+    personal: Floats | float = max(1 - weights.get("means", 0.0) - weights.get("line", 0.0), 0)
+    error = np.sqrt(personal) * found.local_error
+    if found.line_variance is not None:
+        of_line = weights["line"] * _neglect(lag, found.line_variance)
+        personal, error = personal + of_line, np.sqrt(error**2 + of_line * found.line_variance)
     rate = personal * trials * len(plays) / plays.sum() + 1 / (1 + plays)
-    odds = np.where(lag > 0, inverse_gap_odds(lag, np.sqrt(personal) * error, rate), 0)
+    odds = np.where(lag > 0, inverse_gap_odds(lag, error, rate), 0)
     return _capped(odds, LEAST_LOCAL_ODDS + 2 * weights.get("local", 0.0))
 
 
-def _neglect(lag: Floats, error: Floats) -> Floats:
+def _neglect(lag: Floats, variance: Floats) -> Floats:
     """Return the share of each arm's variance that is worth exploring where the rewards are linear.
 
     An arm's rounds on some people then speak for the others, so greedy play learns enough. That
     fails where an arm is far less known than the leader, as in a category in which it began badly.
     """
-    leader_error = np.take_along_axis(error, lag.argmin(axis=1, keepdims=True), axis=1)
-    known = np.minimum(leader_error / (error + 1e-12), 1) ** 2
+    of_leader = np.take_along_axis(variance, lag.argmin(axis=1, keepdims=True), axis=1)
+    known = np.minimum(of_leader / (variance + 1e-24), 1)
     return np.maximum((1 - known) ** 2, MIN_NEGLECT)
 
 
