@@ -10,8 +10,10 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bankucb import AutoBandit, Episode, Policy, Streams
+from bankucb._support.arrays import Floats
 from bankucb.environments.base import bounding_box
 from bankucb.environments.linear import Linear
 from bankucb.policies.linucb import LinUCB
@@ -30,7 +32,7 @@ NORMAL = [(8, 4, 0.1), (2, 3, 0.5), (6, 2, 1.0), (16, 5, 0.5), (30, 3, 0.1), (4,
 STUDENT = [(4, 4, 0.5), (10, 3, 0.2), (3, 8, 1.0)]
 # The chance of a purchase, and the mean and deviation of the logarithm of its amount, for each of
 # three arms. `u` is linear in the features, with a direction for each arm.
-REVENUE = {
+REVENUE: dict[str, Callable[[Floats], tuple[ArrayLike, ArrayLike, ArrayLike]]] = {
     "who buys": lambda u: (0.15 + 0.06 * u, 3.0, 1.2),
     "how much": lambda u: (0.3, 3 + 0.5 * u, 1.0),
     "the best arm has the longest tail": lambda u: (0.2, [3.0, 2.7, 2.3], [0.4, 1.0, 1.6]),
@@ -43,7 +45,9 @@ def revenue(name: str, horizon: int, streams: Streams) -> Episode:
     contexts = streams.contexts.uniform(-1, 1, (horizon, 5))
     directions = streams.instance.normal(size=(5, 3))
     u = contexts @ (directions / np.linalg.norm(directions, axis=0))
-    chance, centre, spread = (np.broadcast_to(part, u.shape) for part in REVENUE[name](u))
+    chance, centre, spread = (
+        np.broadcast_to(np.asarray(part), u.shape) for part in REVENUE[name](u)
+    )
     rewards = (streams.noise.random(u.shape) < chance) * streams.noise.lognormal(centre, spread)
     means = chance * np.exp(centre + spread**2 / 2)
     return Episode(contexts, means, rewards, bounding_box(contexts))
