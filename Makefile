@@ -98,7 +98,7 @@ bench-parts: .venv/.with-bench
 	$(PEERS) experiment=ablation output_dir=outputs/peers/whole algorithm=auto \
 		$(call unless_given,replicates,5) $(ARGS)
 	$(PEERS) experiment=ablation output_dir=outputs/peers/ablated algorithm=auto_ablated \
-		algorithm.without=means,local,trees,one_winner,weights,modifiers,levels,fading,thompson,exploration \
+		algorithm.without=means,local,trees,one_winner,line,weights,modifiers,levels,fading,thompson,exploration \
 		$(call unless_given,replicates,5) $(ARGS)
 	$(PEERS) experiment=ablation_replays output_dir=outputs/peers/ablated_replays \
 		$(call unless_given,replicates,15) $(ARGS)
