@@ -71,6 +71,8 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
     inputs = read_inputs(request, dated=True, inspect=check_waves)
     if not any(part.logged(WAVE) for part in inputs.history.parts[: len(earlier)]):
         inputs = _numbered(inputs, number)
+    n_earlier = sum(len(part.arms) for part in inputs.history.parts[: len(earlier)])
+    inputs = replace(inputs, n_earlier=n_earlier)
     given, chosen = inputs.batch, _people_of_wave(folder, planned, inputs.batch, request)
     inputs = _with_batch(inputs, chosen.batch, request)
     entry = Entry(

@@ -10,6 +10,7 @@ from bankucb._support.arrays import Floats
 from bankucb.errors import InputError
 from bankucb.logs.log import Log, group_means
 from bankucb.logs.reading.history import History
+from bankucb.policies.auto import AutoBandit
 from bankucb.policies.shared.scoring import ScoringPolicy
 
 MakePolicy = Callable[..., Any]  # takes whichever it needs of what `new_policy` offers
@@ -25,6 +26,7 @@ class PolicyScores:
     estimates: Floats
     uncertainties: Floats
     values: Floats  # to rank gains by
+    is_calibrated: bool = False  # whether gaps that vary by row were checked on held-out rows
 
 
 def new_policy(make: MakePolicy, history: History, contexts: Floats, seed: int) -> ScoringPolicy:
@@ -113,7 +115,8 @@ def score(
             f"{chances[are_chances.argmin()].tolist()}. They must be at least 0 and add up to 1, "
             "and no ucb may be NaN."
         )
-    return PolicyScores(chances / totals, estimates, uncertainties, values)
+    is_calibrated = isinstance(policy, AutoBandit)
+    return PolicyScores(chances / totals, estimates, uncertainties, values, is_calibrated)
 
 
 def remarks(policy: ScoringPolicy) -> list[str]:

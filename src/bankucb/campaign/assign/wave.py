@@ -13,6 +13,9 @@ from bankucb._support.arrays import Floats
 from bankucb.campaign.assign import learning
 from bankucb.campaign.assign.clusters import Clusters
 from bankucb.campaign.assign.draw.allocation import allocate, check_feasible
+from bankucb.campaign.assign.draw.goals import Claim
+from bankucb.campaign.assign.draw.limits import Limits
+from bankucb.campaign.assign.evidence import read_evidence
 from bankucb.campaign.assign.learning import MakePolicy, PolicyScores
 from bankucb.campaign.assign.limit_keys import StatedLimits, read_limits
 from bankucb.campaign.assign.matching import encode_shared
@@ -59,6 +62,7 @@ class Inputs:
     history: History
     sending: Sending
     rule: StoredRule | None
+    n_earlier: int = 0  # the history's first rows, which teach but are no part of the campaign
 
     @property
     def batch(self) -> RawTable:
@@ -130,11 +134,15 @@ def draw_wave(
         values, errors = (
             x if worth is None else worth * x for x in (drawn.values, drawn.uncertainties)
         )
-        is_balanced = request.goal == BALANCED and inputs.rule is None
-        doubts = errors * np.sqrt(overstated) if is_balanced else None
+        doubts, claims = None, []
+        if request.goal == BALANCED and inputs.rule is None:
+            doubts = errors * np.sqrt(overstated)
+            gains = values if scores.is_calibrated else None
+            claims = _claims(request, inputs, stated.limits, limits, gains)
+            notes += _describe_plan(request.planned, len(whole) - inputs.n_earlier)
         # A wave's draws must not repeat those of the wave before, though the seed is the same.
         rng = np.random.default_rng([request.seed, content])
-        arms, law = allocate(drawn.chances, values, errors, limits, rng, doubts)
+        arms, law = allocate(drawn.chances, values, errors, limits, rng, doubts, claims)
         if clusters:
             arms, law = arms[clusters.of_row], law[clusters.of_row]
             notes.append(clusters.describe())
@@ -192,6 +200,36 @@ def _learned(
         overstated,
         content,
     )
+
+
+def _claims(
+    request: WaveRequest, inputs: Inputs, by_row: Limits, by_draw: Limits, values: Floats | None
+) -> list[Claim]:
+    """Return what the evaluation may come to show. `values` have a row for each draw."""
+    whole, n_rows = inputs.history, len(inputs.batch)
+    own = whole.keep(np.arange(len(whole)) >= inputs.n_earlier)
+    if (evidence := read_evidence(own, by_row, request.worth, n_rows, request.planned)) is None:
+        return []
+    allowed = by_draw.allowed(n_rows)
+    if values is not None:
+        if by_draw.subtract_cost:
+            values = values - by_draw.costs(len(values))
+        values = values * len(values) / n_rows  # a cluster's is the sum over its people
+    return evidence.claims(allowed, values)
+
+
+def _describe_plan(planned: int | None, n_sent: int) -> list[Remark]:
+    if not n_sent or (planned is not None and n_sent < planned):
+        return []
+    if planned is None:
+        return [
+            "The goal balanced explores as if this wave were the last. If more are to come, set "
+            "planned to the people in the whole campaign."
+        ]
+    return [
+        f"The history has {counted(n_sent, 'row')}, and planned is {planned:,}. The goal balanced "
+        "explores for one more look, which has a higher bar."
+    ]
 
 
 def _input_paths(request: WaveRequest) -> list[Path]:

@@ -1,23 +1,30 @@
 """Playing many campaigns at once, on counts and sums by wave and arm, so that size costs nothing.
 
 The policy is stood in for by Thompson sampling on the arms' means, which is what AutoBandit comes
-to where features do not matter, but for a little personalising on noise.
+to where features do not matter, but for a little personalising on noise. Where they do matter, it
+learns the pattern as the evidence grows. The floors of `balanced` are those that assigning uses.
+
+The people are of three kinds, so arrays are (campaigns, kinds, arms) or (campaigns, arms).
 """
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
 
-from bankucb._support.arrays import Floats, Ints
-from bankucb.campaign.assign.draw.goals import rival_floors
+from bankucb._support.arrays import Floats
+from bankucb.campaign.assign.draw.goals import balance, personal_claim
 from bankucb.campaign.evaluate.estimation.intervals import LEAST_ROWS, events_for_arms
 from bankucb.campaign.evaluate.estimation.spending import boundaries
 from bankucb.campaign.evaluate.estimation.stopping import POWER
+from bankucb.campaign.plan.tally import Tally, World
 from bankucb.campaign.spec import BALANCED
 from bankucb.policies.shared.exploration import thompson_odds
 
-AB_TEST = "A/B test"
+AB_TEST, TEST_FIRST = "A/B test", "test, then winner"
 CAMPAIGNS = 2000
 FIRST_WAVE = 0.1
 MOST_PEOPLE = 10**10
@@ -25,22 +32,8 @@ MOST_PEOPLE = 10**10
 # logs, and how far its estimates stray from person to person by chance. They were fitted to real
 # campaigns, which `make bench-goals` sets beside the forecasts.
 _DRAWN_WIDTH, _LOGGED_WIDTH, _PERSONAL = 0.75, 2.2, 0.8
-_KINDS = 3  # of people
+_HALF_LEARNED = 3.0  # the z-score of a pattern at which AutoBandit's estimates hold half of it
 _MOST_CELLS = 200_000  # campaigns × arms × waves
-
-
-@dataclass(frozen=True, eq=False)
-class World:
-    """A reward for each arm, of which more is better."""
-
-    means: Floats
-    spreads: Floats
-    costs: Floats  # in the unit of the rewards, as far as they are taken off them
-    event_rate: float | None = None  # of the rarer outcome, if rewards are 0 or 1
-
-    @property
-    def net(self) -> Floats:
-        return self.means - self.costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,74 +70,103 @@ def wave_sizes(people: int, waves: int, n_arms: int, event_rate: float | None) -
 
 
 def forecast(world: World, design: Design, goal: str) -> Forecast:
-    """What comes of campaigns under `goal`, judged as `bankucb-evaluate` does with `planned`."""
-    rng, n_arms, best = np.random.default_rng(0), len(world.means), int(world.net.argmax())
-    shape = min(CAMPAIGNS, max(_MOST_CELLS // (n_arms * len(design.sizes)), 250)), n_arms
-    counts, surprises, lead, variance = np.zeros((4, *shape))
-    earned, named, seen = 0.0, np.zeros(shape[0], bool), np.cumsum(design.sizes)
-    tastes = rng.standard_normal((_KINDS, *shape))
-    tastes -= tastes.mean(axis=0)
-    shares = tuple((seen / seen[-1]).round(9).tolist())
-    for wave, (size, bar) in enumerate(zip(design.sizes, boundaries(shares), strict=True)):
-        even = _within_limits(np.full((1, n_arms), 1 / n_arms), design, wave)
-        laws = [np.broadcast_to(even, shape)]
-        if wave and goal != AB_TEST:
-            errors = world.spreads / np.sqrt(counts)
-            by_kind = world.net + surprises / counts + _PERSONAL * errors * tastes
-            laws = [_chances(each, errors, design.floor, goal) for each in by_kind]
-            laws = [_within_limits(each, design, wave) for each in laws]
-        law, inverses = np.mean(laws, axis=0), np.mean(np.reciprocal(laws), axis=0)
-        earned += size * float(law.mean(axis=0) @ world.net)
-        luck, more_luck = rng.standard_normal((2, *shape)) * world.spreads / np.sqrt(size)
-        counts, surprises = counts + size * law, surprises + luck * size * np.sqrt(law)
+    """Return what comes of campaigns under `goal`, judged as `bankucb-evaluate` would judge them.
 
-        # Uneven chances within a wave add noise to a weighted mean, beyond the plain mean's.
-        values = world.net + luck / np.sqrt(law) + more_luck * np.sqrt((inverses - 1 / law).clip(0))
-        noise = world.spreads**2 * inverses / size
-        counted = size / np.sqrt(inverses[:, [best]] + inverses)
-        lead += counted * (values[:, [best]] - values)
-        variance += counted**2 * (noise[:, [best]] + noise)
-        z = np.delete(lead / np.sqrt(variance), best, axis=1).min(axis=1)
-        events = seen[wave] * (world.event_rate or 1)
-        named |= (z > bar) & (events >= events_for_arms(n_arms))
-    return Forecast(earned / seen[-1], float((z > 0).mean()), float(named.mean()))
+    There is a look after each wave, as with `planned`. A test on the first wave has only one look.
+    """
+    rng, n_arms = np.random.default_rng(0), world.net.shape[1]
+    n_campaigns = min(CAMPAIGNS, max(_MOST_CELLS // (n_arms * len(design.sizes)), 250))
+    tally, seen = Tally(world, n_campaigns), np.cumsum(design.sizes)
+    tastes = rng.standard_normal(tally.shape)
+    tastes -= tastes.mean(axis=1, keepdims=True)
+    luck = rng.standard_normal((n_campaigns, 1, 1))  # in finding a pattern
+    looks = seen[:1] if goal == TEST_FIRST else seen
+    bars = boundaries(tuple((looks / looks[-1]).round(9).tolist()))
+    earned, named = 0.0, np.zeros(n_campaigns, bool)
+    for wave, size in enumerate(design.sizes):
+        if not wave or goal == AB_TEST:
+            law = _kept_by_kind(np.full(tally.shape, 1 / n_arms), design, wave)
+        elif goal == TEST_FIRST:
+            winners = np.eye(n_arms)[tally.leaders(), None]
+            law = _kept_by_kind(np.broadcast_to(winners, tally.shape), design, wave)
+        else:
+            law = _adapted(tally, _estimates(tally, tastes, luck), design, wave, goal, bars[-1])
+        earned += size * float((law * world.net).sum(axis=2).mean())
+        if wave < len(bars):
+            tally.add_wave(law, size, rng)
+            named |= tally.names_best(bars[wave])
+    picks_best = float((tally.leaders() == world.best).mean())
+    return Forecast(earned / seen[-1], picks_best, float(named.mean()))
 
 
 def growth_needed(world: World, design: Design, goal: str) -> float:
-    """By what factor the people must grow for the best arm to be named four times in five."""
+    """Return the factor by which the people must grow to name the best arm four times in five."""
 
-    def is_enough(log_factor: float) -> bool:
+    @cache
+    def surplus(log_factor: float) -> float:
         grown = replace(design, sizes=design.sizes * math.exp(log_factor))
-        return forecast(world, grown, goal).names_best >= POWER
+        return forecast(world, grown, goal).names_best - POWER
 
-    low, high = (math.log(people / design.sizes.sum()) for people in (10, MOST_PEOPLE))
-    if not is_enough(high):
-        return math.inf
-    while high - low > 0.02:
-        middle = (low + high) / 2
-        low, high = (low, middle) if is_enough(middle) else (middle, high)
-    return math.exp(high)
+    least, most = (math.log(people / design.sizes.sum()) for people in (10, MOST_PEOPLE))
+    near, step = 0.0, 1.0 if surplus(0.0) < 0 else -1.0
+    while surplus(far := min(max(near + step, least), most)) * surplus(near) > 0:
+        if far in (least, most):
+            return math.inf if surplus(far) < 0 else math.exp(far)
+        near, step = far, 2 * step
+    return math.exp(brentq(surplus, near, far, xtol=0.03))
 
 
-def _chances(estimates: Floats, errors: Floats, floor: float, goal: str) -> Floats:
-    leader: Ints = estimates.argmax(axis=1)[:, None]
-    lag = estimates.max(axis=1, keepdims=True) - estimates
-    odds = thompson_odds(
-        lag, _DRAWN_WIDTH * np.hypot(errors, np.take_along_axis(errors, leader, 1))
+def _estimates(tally: Tally, tastes: Floats, luck: Floats) -> Floats:
+    """Return what the policy expects of each kind and arm, net of cost."""
+    net, errors = tally.world.net, tally.mean_errors()[:, None]
+    pattern = net - net.mean(axis=0)
+    z = np.linalg.norm(pattern / errors, axis=(1, 2), keepdims=True) / math.sqrt(len(net))
+    learned = expit(z + luck - _HALF_LEARNED)
+    return tally.means()[:, None] + learned * pattern + _PERSONAL * errors * tastes
+
+
+def _adapted(
+    tally: Tally, estimates: Floats, design: Design, wave: int, goal: str, last_bar: float
+) -> Floats:
+    """Return a wave's chances under the goal earn or balanced."""
+    errors = np.broadcast_to(tally.mean_errors()[:, None], estimates.shape)
+    of_leader = np.take_along_axis(errors, estimates.argmax(axis=2, keepdims=True), 2)
+    lag = estimates.max(axis=2, keepdims=True) - estimates
+    odds = thompson_odds(lag, _DRAWN_WIDTH * np.hypot(errors, of_leader))
+    wished = odds / odds.sum(axis=2, keepdims=True)
+
+    def law_of(floors: Floats, shares: Floats) -> Floats:
+        floors = np.maximum(floors, design.floor)
+        rest = np.maximum(1 - floors.sum(axis=2, keepdims=True), 0)
+        return _kept_by_kind(floors + rest * shares, design, wave)
+
+    if goal != BALANCED:
+        return law_of(np.zeros(wished.shape), wished)
+    everyone = np.ones(estimates.shape, bool)
+    single = tally.claim(design.sizes[wave:].sum(), last_bar)
+    personal = personal_claim(
+        estimates, everyone, tally.gap_errors(), single.weight, single.growth, last_bar
     )
-    floors = np.full(odds.shape, floor)
-    if goal == BALANCED:
-        close = rival_floors(estimates, _LOGGED_WIDTH * errors, np.ones(odds.shape, bool))
-        floors = np.maximum(floors, close)
-    rest = np.maximum(1 - floors.sum(axis=1, keepdims=True), 0)
-    return floors + rest * odds / odds.sum(axis=1, keepdims=True)
+    told = wished, estimates, _LOGGED_WIDTH * errors, everyone
+    informed, blind = (law_of(*balance(*told, each, law_of)) for each in ([single, personal], []))
+    return np.where(tally.has_intervals()[:, None, None], informed, blind)
+
+
+def _kept_by_kind(law: Floats, design: Design, wave: int) -> Floats:
+    """Return the chances within the limits. Every kind gives up the same part of a scarce arm."""
+    law = law.clip(1e-9)
+    if design.most_shares[wave].min() >= 1 and np.isinf(design.money[wave]):
+        return law
+    wanted = law.mean(axis=1, keepdims=True)
+    granted = _within_limits(wanted[:, 0], design, wave)[:, None]
+    kept, added = law * np.minimum(granted / wanted, 1), np.maximum(granted - wanted, 0)
+    added /= added.sum(axis=2, keepdims=True).clip(1e-300)
+    return (kept + (1 - kept.sum(axis=2, keepdims=True)) * added).clip(1e-9)
 
 
 def _within_limits(law: Floats, design: Design, wave: int) -> Floats:
     """What a full arm cannot take goes to the others; what money cannot buy, to the cheapest."""
-    most, law = design.most_shares[wave], law.clip(1e-9)
-    if most.min() >= 1 and np.isinf(design.money[wave]):
-        return law
+    most = design.most_shares[wave]
     for _ in range(len(most)):
         if not (is_full := law >= most).any() or is_full.all(axis=1).any():
             break

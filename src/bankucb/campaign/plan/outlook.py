@@ -8,8 +8,9 @@ import pandas as pd
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.assign.draw.limits import Limits
-from bankucb.campaign.plan.forecast import AB_TEST, Design, World, forecast, growth_needed
+from bankucb.campaign.plan.forecast import AB_TEST, TEST_FIRST, Design, forecast, growth_needed
 from bankucb.campaign.plan.request import Usual
+from bankucb.campaign.plan.tally import N_KINDS, World
 from bankucb.campaign.spec import GOALS, Spec
 from bankucb.errors import SettingError
 
@@ -25,6 +26,7 @@ class Outlook:
     lifted: int  # the arm that is supposed to be better
     extra_costs: Floats  # of each arm over the cheapest other, in the unit of the rewards
     open_share: float  # of the people, who may get both that arm and its most restricted rival
+    keen_kinds: int  # of N_KINDS, on whom the gain falls if it lies with a part of the people
     designs: pd.DataFrame
     names_if_alike: float | None  # if the people of a cluster all respond alike
 
@@ -66,12 +68,16 @@ def look_ahead(
             "compared. Check eligible and capacity, or leave an arm out."
         )
 
-    share, world = float(together.min()), _world(usual, spec.sign, lift, lifted, costs)
+    share, keen_kinds = float(together.min()), _fewest_kinds(usual, spec.sign * lift)
+    world, uneven = (
+        _world(usual, spec.sign, lift, lifted, costs, kinds) for kinds in (N_KINDS, keen_kinds)
+    )
     budgets = np.array([np.inf if each.budget is None else each.budget for each in limits])
     places = np.array([each.places() for each in limits]) / (share * rows[:, None])
     counted = share * np.array(sizes, float)
     design = Design(counted, limits[0].floor, places, prices, budgets / (share * rows))
-    found = {goal: forecast(world, design, goal) for goal in (*GOALS, AB_TEST)}
+    found = {goal: forecast(world, design, goal) for goal in (*GOALS, AB_TEST, TEST_FIRST)}
+    if_uneven = {goal: forecast(uneven, design, goal).value for goal in found}
 
     people, even, unit = sum(sizes), found[AB_TEST].value, spec.worth or 1.0
     rest = spec.sign * usual.mean - costs.min()  # what those outside the comparison earn
@@ -87,6 +93,7 @@ def look_ahead(
             "picks_best": each.picks_best,
             "names_best": each.names_best,
             "people_needed": float(f"{people * growth_needed(world, design, goal):.2g}"),
+            "gain_if_concentrated": unit * people * share * (if_uneven[goal] - if_uneven[AB_TEST]),
         }
         for goal, each in found.items()
     ]
@@ -94,17 +101,28 @@ def look_ahead(
     if units is not None and (members := np.bincount(units)).max() > 1:
         fewer = replace(design, sizes=counted * members.sum() / (members @ members))
         if_alike = forecast(world, fewer, str(spec.goal)).names_best
-    return Outlook(spec, usual, lift, sizes, lifted, extra, share, pd.DataFrame(table), if_alike)
+    designs = pd.DataFrame(table)
+    return Outlook(spec, usual, lift, sizes, lifted, extra, share, keen_kinds, designs, if_alike)
 
 
-def _world(usual: Usual, sign: int, lift: float, lifted: int, costs: Floats) -> World:
-    means = usual.mean + sign * lift * (np.arange(len(costs)) == lifted)
+def _fewest_kinds(usual: Usual, change: float) -> int:
+    """Return the fewest kinds of people who can carry all the change, since a rate has limits."""
+    for kinds in range(1, N_KINDS + 1):
+        if usual.spread is not None or 0 < usual.mean + change * N_KINDS / kinds < 1:
+            return kinds
+    raise SettingError(
+        f"lift={abs(change):g} would take a rate of {usual.mean:g} to {usual.mean + change:g}. It "
+        "is in the rate's own unit: from 4% to 5% is lift=0.01."
+    )
+
+
+def _world(usual: Usual, sign: int, lift: float, lifted: int, costs: Floats, kinds: int) -> World:
+    """Return a world in which one arm adds `lift` on average, all of it among the first `kinds`."""
+    means = np.full((N_KINDS, len(costs)), usual.mean)
+    means[:kinds, lifted] += sign * lift * N_KINDS / kinds
     if usual.spread is not None:
-        return World(sign * means, np.full(len(costs), usual.spread), costs)
-    if not 0 < means[lifted] < 1:
-        raise SettingError(
-            f"lift={lift:g} would take a rate of {usual.mean:g} to {means[lifted]:g}. It is in the "
-            "rate's own unit: from 4% to 5% is lift=0.01."
-        )
-    rarer = min(means.mean(), 1 - means.mean())
-    return World(sign * means, np.sqrt(means * (1 - means)), costs, rarer)
+        return World(sign * means, np.full(means.shape, usual.spread), costs)
+    spreads = np.sqrt(means * (1 - means))
+    if means.mean() <= 0.5:
+        return World(sign * means, spreads, costs, means, sign)
+    return World(sign * means, spreads, costs, 1 - means, -sign)

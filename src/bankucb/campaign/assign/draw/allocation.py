@@ -1,26 +1,21 @@
 """From a policy's chances and estimates to a wave that keeps its limits in every draw."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.assign.draw.budget import Budget
 from bankucb.campaign.assign.draw.deck import Deck
-from bankucb.campaign.assign.draw.goals import (
-    as_shares,
-    beside,
-    evened,
-    rival_floors,
-    within_limits,
-)
+from bankucb.campaign.assign.draw.goals import Claim, as_shares, balance, beside, within_limits
 from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.draw.places import settle
 from bankucb.campaign.assign.draw.prices import (
     Utilities,
     clearing_shares,
     matched_temperatures,
-    never_draws,
     temperatures,
 )
 from bankucb.campaign.assign.draw.rounding import certainty, draw_together
@@ -57,12 +52,14 @@ def allocate(
     limits: Limits,
     rng: np.random.Generator,
     errors: Floats | None = None,
+    claims: Sequence[Claim] = (),
 ) -> tuple[Ints, Floats]:
     """Draw an arm for each row: three of (n, K) -> the arms (n,) and their exact law (n, K).
 
     The policy's own `chances` stand where the limits allow them. Otherwise the `estimates` decide,
     since chances near 1 no longer say who gains most. Limits that cannot be met raise InputError.
-    With `errors`, those of the estimates, each row's close rivals keep a higher floor.
+    With `errors`, those of the estimates, each row's close rivals keep a higher floor: as high as
+    the `claims` still need, or without any, the highest.
 
     All three rows would best be called, but there is one place:
 
@@ -84,17 +81,16 @@ def allocate(
         wished = Utilities.of(values, softness, allowed).shares()[0]
     else:
         wished = _confined(chances, allowed, utilities)
-    reserved = None
+    market = _Market(wished, utilities, limits, budget)
     if errors is not None:
-        reserved = as_shares(rival_floors(values, errors, allowed), limits)
-        if not never_draws(chances):  # the error bars of such a policy are bounds, and far too wide
-            wished = evened(wished, values, errors, allowed)
+        floors, wished = balance(wished, values, errors, allowed, claims, market.expected_law)
+        market = replace(market, wished=wished, reserved=as_shares(floors, limits))
 
     limited = (limits.places() < allowed.sum(axis=0)) | budget.extra.any(axis=0)
     if not limited.any():
-        law = _with_floor(beside(reserved, wished), limits)
+        law = _with_floor(beside(market.reserved, wished), limits)
         return draw_arms(law, rng), law
-    plan = _Market(wished, utilities, limits, budget, reserved).plan()
+    plan = market.plan()
     if isinstance(plan, Deck):
         arms, law = plan.draw(budget.money, rng), plan.law
     else:
@@ -111,7 +107,23 @@ class _Market:
     utilities: Utilities
     limits: Limits
     budget: Budget
-    reserved: Floats | None  # shares that no price takes away
+    reserved: Floats | None = None  # shares that no price takes away
+
+    def expected_law(self, floors: Floats, wished: Floats) -> Floats:
+        """Return roughly the chances that `plan` would come to with these floors and shares."""
+        limits, budget = self.limits, self.budget
+        reserved = as_shares(floors, limits)
+        law = _with_floor(beside(reserved, wished), limits)
+        if (law.sum(axis=0) > limits.places()).any() or (law * budget.extra).sum() > budget.money:
+            spare = budget.money - limits.floor * float(budget.extra.sum())
+            reserved = within_limits(reserved, limits, budget, spare)
+            law = _with_floor(beside(reserved, self._priced), limits)
+        # A row that floor=0 leaves no chance of an arm is one that tells nothing about it.
+        return np.maximum(law, 1e-9 * limits.allowed(len(law)))
+
+    @cached_property
+    def _priced(self) -> Floats:
+        return self._cleared(self.budget.money if self.budget.extra.any() else None, 0.0)
 
     def plan(self) -> Ints | Deck:
         """The chances, in the units of dependent rounding, or as a deck where that gains more."""

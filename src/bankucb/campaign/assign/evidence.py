@@ -1,0 +1,114 @@
+"""How near the campaign is to an answer: the claims that its evaluation may come to show."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bankucb._support.arrays import Bools, Floats
+from bankucb.campaign.assign.draw.goals import Claim, personal_claim, wave_weight
+from bankucb.campaign.assign.draw.limits import Limits
+from bankucb.campaign.evaluate.estimation.intervals import Estimate, estimate, quantile
+from bankucb.campaign.evaluate.estimation.spending import Looks
+from bankucb.campaign.evaluate.estimation.targets import difference
+from bankucb.campaign.evaluate.estimation.wave_weights import WeightedGaps
+from bankucb.errors import InputError
+from bankucb.logs.log import Log, design_effect, rows_by_group
+from bankucb.logs.predictions import with_earlier_means
+from bankucb.logs.propensities import read_log
+from bankucb.logs.reading.history import History
+from bankucb.logs.scores import Scores, by_worst_lead, doubly_robust_scores
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The waves so far, scored as the evaluation scores them, and what is still to come."""
+
+    scores: Scores
+    n_later: int  # the people of this wave and of those after it
+    bar: float  # the z that the last look needs
+
+    @classmethod
+    def of(cls, log: Log, n_sent: int, n_batch: int, planned: int | None) -> "Evidence":
+        """`n_sent` also counts those whose reward is not in. Without a plan, this wave is last."""
+        seen = np.cumsum(np.bincount(log.waves)).tolist()
+        n_later = max((planned or 0) - n_sent, n_batch)
+        looks = Looks((*seen, n_sent + n_later), planned)
+        return cls(doubly_robust_scores(with_earlier_means(log)), n_later, quantile(looks.level()))
+
+    def claims(self, allowed: Bools, gains: Floats | None) -> list[Claim]:
+        """Return the claim for the leading arm and, given `gains`, that for personalising.
+
+        `gains` (n, K) are the policy's estimates for the wave, a person and net of cost.
+        """
+        scores, is_open = self.scores, allowed.any(axis=0)
+        if is_open.sum() < 2 or not scores.available.any(axis=0)[is_open].all():
+            return []  # an arm is new, and nothing can be said of it
+        closed = tuple(np.flatnonzero(~is_open).tolist())
+        gaps = WeightedGaps.of(scores)
+        if gaps is None:
+            leader = int(scores.best_first(closed)[0])
+        else:
+            leader = int(by_worst_lead(gaps.leads, scores.available, closed)[0])
+
+        z = np.full(len(is_open), np.inf)
+        for arm in np.flatnonzero(is_open & (np.arange(len(z)) != leader)).tolist():
+            if gaps is None:
+                z[arm] = _z_score(estimate(scores, difference(scores, leader, arm)))
+            else:
+                z[arm] = _z_score(gaps.lead(leader, arm))
+        if not z[np.isfinite(z)].any():
+            return []  # too few responses for any interval
+
+        compared = scores.available & scores.available[:, [leader]]
+        n_past = np.maximum(compared.sum(axis=0), 1)
+        growth = self.n_later * (allowed & allowed[:, [leader]]).mean(axis=0) / n_past
+        weight = self._weights(scores.inverses + scores.inverses[:, [leader]], compared)
+        found = [Claim(np.full(len(allowed), leader), z, weight, growth, self.bar)]
+        if gains is not None:
+            noise = scores.noise.mean() * design_effect(scores.log, scores.residuals)
+            weights = self._weights(2 * scores.inverses, scores.available)
+            errors = np.sqrt(noise / len(scores.log)) / weights
+            later = np.full(len(z), self.n_later / len(scores.log))
+            found.append(personal_claim(gains, allowed, errors, weights, later, self.bar))
+        return found
+
+    def _weights(self, inverses: Floats, compared: Bools) -> Floats:
+        """Return the mean weight that the rows so far have in a comparison with each arm."""
+        total = np.zeros(inverses.shape[1])
+        for rows in rows_by_group(self.scores.log.waves).values():
+            total += wave_weight(inverses[rows], compared[rows]) * compared[rows].sum(axis=0)
+        return np.maximum(total / np.maximum(compared.sum(axis=0), 1), 1e-9)
+
+
+def read_evidence(
+    history: History, limits: Limits, worth: float | None, n_batch: int, planned: int | None
+) -> Evidence | None:
+    """Return the evidence in a campaign's own waves, or None if they cannot be evaluated yet."""
+    known = ~np.isnan(history.rewards)
+    if not known.any():
+        return None
+    try:
+        log = read_log(history).take(known)
+    except InputError:  # the wave's checks have warned of it
+        return None
+    unit = history.options.sign * (worth or 1)
+    log = replace(
+        log,
+        rewards=unit * log.rewards,
+        predictions=unit * history.estimates[known],
+        waves=np.unique(log.waves, return_inverse=True)[1],
+        blocks=log.blocks if log.is_empirical.any() else None,
+        people=None if log.people is None else np.unique(log.people, return_inverse=True)[1],
+    )
+    if limits.subtract_cost:  # the history may lack a column of costs, so take the wave's means
+        allowed = limits.allowed(n_batch)
+        prices = (limits.costs(n_batch) * allowed).sum(axis=0) / np.maximum(allowed.sum(axis=0), 1)
+        log = replace(log, costs=np.broadcast_to(prices, log.propensities.shape))
+    return Evidence.of(log, len(history), n_batch, planned)
+
+
+def _z_score(lead: Estimate) -> float:
+    """Return a lead in standard errors, or 0 if it has no interval or is not a lead."""
+    if lead.why_not or not lead.error > 0:
+        return 0.0
+    return max(lead.value / lead.error, 0.0)
