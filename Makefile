@@ -14,7 +14,7 @@ unless_given = $(if $(filter $(1)=%,$(ARGS)),,$(1)=$(2))
 .PHONY: install reproduce audit benchmark test test-quick lint bench bench-index bench-first-run bench-policies
 .PHONY: test-oldest test-newest keys bench-checks
 .PHONY: bench-tables bench-replays tune-rivals bench-parts bench-libraries
-.PHONY: bench-campaign bench-coverage bench-designs bench-evaluate bench-goals bench-python
+.PHONY: bench-campaign bench-coverage bench-designs bench-evaluate bench-goals bench-personal bench-python
 
 install: .venv/.base
 
@@ -59,7 +59,7 @@ lint: .venv/.with-dev
 bench: .venv/.with-bench
 	$(BIN)/python scripts/bench_speed.py $(ARGS)
 
-bench-index bench-first-run bench-checks bench-campaign bench-coverage bench-designs bench-evaluate bench-goals bench-python: .venv/.base
+bench-index bench-first-run bench-checks bench-campaign bench-coverage bench-designs bench-evaluate bench-goals bench-personal bench-python: .venv/.base
 	$(BIN)/python scripts/$(subst -,_,$@).py $(ARGS)
 
 PEERS := PYTHONPATH=scripts/peers $(BIN)/bankucb --config-dir scripts/peers/conf -m

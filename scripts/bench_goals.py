@@ -41,6 +41,11 @@ WORLDS = {
     "seasons and changing gaps": World(0, (), changing=True),
     "two tied at 10%": World(4000, (0.1, 0.1)),
     "two tied at 30%, one at 25%": World(4000, (0.25, 0.3, 0.3)),
+    "15 responses": World(600, (0.01, 0.04)),
+    "25 responses": World(1000, (0.01, 0.04)),
+    "30 responses": World(1200, (0.01, 0.04)),
+    "40 responses": World(2000, (0.01, 0.01, 0.04)),
+    "60 responses": World(3000, (0.01, 0.01, 0.04)),
 }
 
 
@@ -76,9 +81,8 @@ def play(world: World, goal: str, seed: list[int]) -> dict[str, Any]:
     for wave in range(WAVES):
         rows, past = waves == wave, None if goal == AB_TEST else history or None
         aim = "earn" if goal == AB_TEST else goal
-        sent = bankucb.assign(
-            table[rows], past, arms, goal=aim, seed=seed[-1] * WAVES + wave, verbose=False
-        )
+        keys = {"goal": aim, "planned": people, "seed": seed[-1] * WAVES + wave, "verbose": False}
+        sent = bankucb.assign(table[rows], past, arms, **keys)
         drawn = rates[rows][np.arange(len(sent)), sent["arm"].map(arms.index)]
         history.append(sent.assign(reward=(luck[rows] < drawn) * 1, assigned_wave=wave + 1))
         earned += (sent[[f"probability_{arm}" for arm in arms]].to_numpy() * rates[rows]).sum()
@@ -104,11 +108,13 @@ def summary(world: World, goal: str, runs: pd.DataFrame) -> dict[str, Any]:
     attainable = runs["attainable"].sum()
     found = {"share of gain": runs["gain"].sum() / attainable if attainable > 1e-9 else np.nan}
     found |= {f"{name} %": 100 * runs[name].mean() for name in ("leads", "named", "wrong")}
-    if world.is_plain:
+    if world.is_plain or world.among_recent:
         arms, lift = list("abcd"[: len(world.rates)]), world.rates[-1] - world.rates[0]
         plan = bankucb.plan(world.people, arms, WAVES, rate=world.rates[0], lift=lift)
         told = plan.designs.set_index("design").loc[goal]
-        found |= {"plan: share": told["share_of_gain"], "plan: named %": 100 * told["names_best"]}
+        gain = told["gain_if_concentrated" if world.among_recent else "gain"]
+        found["plan: share"] = gain / world.people / runs["attainable"].mean()
+        found["plan: named %"] = 100 * told["names_best"]
     return found
 
 

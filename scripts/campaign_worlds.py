@@ -7,6 +7,7 @@ import numpy as np
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.assign.draw.allocation import allocate, default_floor
 from bankucb.campaign.assign.draw.limits import Limits
+from bankucb.campaign.assign.evidence import Evidence
 from bankucb.campaign.spec import BALANCED
 from bankucb.logs.log import Log
 from bankucb.policies.auto import AutoBandit
@@ -69,6 +70,11 @@ def play(
     contexts = np.column_stack([(age - 48) / 31, plus])
     arms = np.zeros(len(waves), np.int64)
     chances, estimates = np.empty((2, *rates.shape))
+
+    def logged() -> Log:
+        drawn, ids = (np.arange(len(arms)), arms), people if world.same_people else None
+        return Log(arms, outcomes[drawn], waves, chances[drawn], chances, estimates, ids)
+
     for wave, size in enumerate(world.sizes):
         rows, past = waves == wave, [np.flatnonzero(waves == each) for each in range(wave)]
         earned = outcomes[np.arange(len(arms)), arms]
@@ -79,13 +85,17 @@ def play(
         why = policy.explain(contexts[rows])
         limits = _limits(size, may_call[rows]) if limited else Limits(ARMS, default_floor(3))
         wished = policy.probabilities(contexts[rows])
-        errors = why.uncertainty if goal == BALANCED else None
-        arms[rows], chances[rows] = allocate(wished, why.mean, why.uncertainty, limits, rng, errors)
+        errors, claims = why.uncertainty if goal == BALANCED else None, []
+        if goal == BALANCED and wave:
+            n_sent = sum(world.sizes[:wave])
+            evidence = Evidence.of(logged().take(slice(n_sent)), n_sent, size, len(waves))
+            gains = why.mean if algorithm == "auto" else None
+            claims = evidence.claims(limits.allowed(size), gains)
+        arms[rows], chances[rows] = allocate(
+            wished, why.mean, why.uncertainty, limits, rng, errors, claims
+        )
         estimates[rows] = why.mean
-    drawn = np.arange(len(arms)), arms
-    ids = people if world.same_people else None
-    log = Log(arms, outcomes[drawn], waves, chances[drawn], chances, estimates, ids)
-    return Played(log, age, plus, means)
+    return Played(logged(), age, plus, means)
 
 
 def _policy(algorithm: str, sigma: float, seed: int) -> ScoringPolicy:

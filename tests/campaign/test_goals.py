@@ -1,39 +1,68 @@
-"""The balanced goal keeps close rivals in the draw, within every limit."""
+"""The balanced goal explores as much as the final answer needs, within every limit."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from bankucb import InputError, assign
+from bankucb import InputError, assign, evaluate, plan
 from bankucb.campaign.assign.draw.allocation import allocate
+from bankucb.campaign.assign.draw.goals import Claim
 from bankucb.campaign.assign.draw.limits import Limits
 
 NAMES = ["none", "mail", "call"]
 
 
-def drawn(limits, n=40, seed=0, balanced=True):
+def drawn(limits, n=40, seed=0, balanced=True, claims=()):
     """Call leads, mail is one standard error of the gap behind, and none is far behind."""
     estimates = np.tile([0.0, 0.49, 0.5], (n, 1)) + np.linspace(0, 0.002, n)[:, None] * [0, 0, 1]
     errors = np.full((n, 3), 0.01 / np.sqrt(2))
     chances, rng = np.tile([0.0, 0.0, 1.0], (n, 1)), np.random.default_rng(seed)
-    return allocate(chances, estimates, errors, limits, rng, errors if balanced else None)
+    return allocate(chances, estimates, errors, limits, rng, errors if balanced else None, claims)
 
 
 def test_the_floors_follow_the_formula():
     law = drawn(Limits(NAMES, 0.02))[1]
-    mail = np.exp(-1 / 8) / 6
+    mail = np.exp(-1 / 8) * 2 / 9
     np.testing.assert_allclose(law[0], [0.02, mail, 1 - 0.02 - mail])
     np.testing.assert_allclose(drawn(Limits(NAMES, 0.02), balanced=False)[1][0], [0.02, 0.02, 0.96])
 
 
-@pytest.mark.parametrize(("gap", "least", "most"), [(0.001, 0.58, 0.62), (0.1, 0.93, 0.98)])
-def test_targeting_is_softened_only_between_arms_that_are_nearly_tied(gap, least, most):
-    favoured = np.eye(2)[(np.arange(100) < 50) * 1]
-    errors, rng = np.full((100, 2), 0.01), np.random.default_rng(0)
-    limits = Limits(NAMES[:2], 0.02)
-    law = allocate(0.1 + 0.8 * favoured, gap * favoured, errors, limits, rng, errors)[1]
-    assert least < (law * favoured).sum(axis=1).mean() < most
-    np.testing.assert_allclose(law.mean(axis=0), 0.5)
+def call_leads(z, growth=2.0, n=40):
+    """The claim that call beats none and mail by `z`, after an even split."""
+    weight = np.full(3, 1 / np.sqrt(6))
+    return Claim(np.full(n, 2), np.array([*z, np.inf]), weight, np.full(3, growth), bar=2.0)
+
+
+def test_the_power_is_that_of_playing_the_rest_of_the_campaign():
+    rng, past, later, shares = np.random.default_rng(0), 1000, 2000, np.array([0.1, 0.1, 0.8])
+    variances = 6, 1 / shares[0] + 1 / shares[2]  # of a row's score, before and after
+    lead = 2.5 * np.sqrt(variances[0] / past)
+    truth = rng.normal(lead, np.sqrt(variances[0] / past), 40_000)
+    later_lead = rng.normal(truth, np.sqrt(variances[1] / later))
+    total = past * lead / np.sqrt(variances[0]) + later * later_lead / np.sqrt(variances[1])
+    power = call_leads([2.5, 2.5]).power(np.tile(shares, (40, 1)))
+    assert power[0] == pytest.approx(np.mean(total / np.sqrt(past + later) > 2), abs=0.01)
+
+
+def test_a_rival_s_floor_falls_as_its_defeat_becomes_certain():
+    laws = [drawn(Limits(NAMES, 0.02), claims=[call_leads([9, z])])[1] for z in (0, 3, 9)]
+    unsure, likely, certain = (law[0, 1] for law in laws)
+    assert unsure == pytest.approx(drawn(Limits(NAMES, 0.02))[1][0, 1])
+    assert certain == pytest.approx(0.02) and 0.05 < likely < unsure - 0.03
+
+
+def test_a_wave_too_small_to_bring_the_answer_still_explores():
+    law = drawn(Limits(NAMES, 0.02), claims=[call_leads([9, 1], growth=1e-5)])[1]
+    assert law[0, 1] > 0.19
+
+
+def test_a_capacity_that_costs_power_raises_the_floors():
+    claims, scarce = [call_leads([9, 4], n=400)], np.array([np.inf, np.inf, 40])
+    free, capped = (
+        drawn(Limits(NAMES, 0.005, capacity=places), 400, claims=claims)[1]
+        for places in (None, scarce)
+    )
+    assert free[:, 1].max() < 0.1 and capped[:, 2].min() > 0.04
 
 
 def test_an_even_floor_leaves_nothing_to_add():
@@ -91,6 +120,73 @@ def test_a_close_rival_stays_and_a_clear_loser_goes(close_race, keys):
     assert "cluster" not in keys or balanced.groupby("home")["arm"].nunique().max() == 1
 
 
+def trial(n, rates, seed=0):
+    """People, and an even trial on `n` others with exactly the `rates` for the young and old."""
+    rng = np.random.default_rng(seed)
+    people = pd.DataFrame({"age": rng.integers(18, 80, n + 1000)})
+    past = people[:n].assign(arm=np.resize(list(rates), n), arm_probability=1 / len(rates))
+    is_old = past["age"] >= 49
+    rate = np.array([rates[arm][old] for arm, old in zip(past["arm"], is_old, strict=True)])
+    turn = past.groupby(["arm", is_old]).cumcount()
+    return people[n:], past.assign(reward=(turn * rate % 100 < rate) * 1)
+
+
+def balanced(people, past, **keys):
+    return assign(people, past, ["a", "b"], goal="balanced", verbose=False, **keys)
+
+
+def test_the_more_people_a_marginal_lead_must_survive_the_more_is_explored():
+    race = trial(2000, {"a": (30, 30), "b": (37, 37)})
+    unplanned, last, early = (
+        balanced(*race, planned=planned)["probability_a"].mean() for planned in (None, 3000, 9000)
+    )
+    assert last < 0.1 and early > last + 0.02
+    assert unplanned > last + 0.02  # since the look then has a higher bar
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "bank_ucb"])
+def test_a_settled_lead_leaves_the_plain_floor(algorithm):
+    race, keys = trial(2000, {"a": (20, 20), "b": (40, 40)}), {"algorithm": algorithm}
+    earning = assign(*race, ["a", "b"], verbose=False, **keys)["probability_a"].mean()
+    assert balanced(*race, planned=3000, **keys)["probability_a"].mean() <= earning + 1e-9
+
+
+def test_a_plain_pattern_is_followed_though_the_arms_tie_on_average():
+    people, past = trial(3000, {"a": (45, 20), "b": (20, 45)})
+    wave = balanced(people, past, planned=4000)
+    suited = np.where(wave["age"] >= 49, wave["probability_b"], wave["probability_a"])
+    assert suited.mean() > 0.92
+    rates = np.where((wave["age"] >= 49) == (wave["arm"] == "b"), 0.45, 0.2)
+    wave["reward"] = np.random.default_rng(0).binomial(1, rates)
+    assert evaluate([past, wave], planned=4000).stopping.may_stop
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"cost": {"b": 20}, "worth": 100}, {"cost": {"a": 20}, "worth": 100, "direction": "minimize"}],
+)
+def test_a_lead_that_its_cost_cancels_is_still_explored(keys):
+    wave = balanced(*trial(2000, {"a": (20, 20), "b": (40, 40)}), planned=3000, **keys)
+    assert wave[["probability_a", "probability_b"]].mean().min() > 0.25
+
+
+def test_a_folder_gives_the_plan_and_an_earlier_log_is_not_its_evidence(tmp_path):
+    people, past = trial(4000, {"a": (30, 30), "b": (39, 39)})
+    plan(people, ["a", "b"], 2, rate=0.3, lift=0.1, output_dir=tmp_path / "spring")
+    first = assign(campaign=tmp_path / "spring", history=past, verbose=False)
+    assert first["probability_a"].mean() > 0.1
+    assert balanced(people, past, planned=5000)["probability_a"].mean() < 0.03
+
+
+@pytest.mark.parametrize(
+    ("planned", "said"), [(None, "as if this wave were the last"), (500, "one more look")]
+)
+def test_a_missing_or_outrun_plan_is_mentioned(planned, said, capsys):
+    race = trial(600, {"a": (30, 30), "b": (37, 37)})
+    assign(*race, ["a", "b"], goal="balanced", planned=planned)
+    assert said in " ".join(capsys.readouterr().err.split())
+
+
 def test_worth_takes_the_cost_off(close_race):
     def share_of_c(worth):
         keys = {"cost": {"c": 1}, "worth": worth, "drop": "home", "verbose": False}
@@ -99,7 +195,9 @@ def test_worth_takes_the_cost_off(close_race):
     assert share_of_c(5) < 0.1 and share_of_c(5000) > 0.6
 
 
-@pytest.mark.parametrize("keys", [{"goal": "learn"}, {"worth": 0}, {"sent": "soon"}])
+@pytest.mark.parametrize(
+    "keys", [{"goal": "learn"}, {"worth": 0}, {"planned": 0}, {"sent": "soon"}]
+)
 def test_a_bad_key_is_named(keys):
     with pytest.raises(InputError, match=f"^{next(iter(keys))} must"):
         assign(pd.DataFrame({"age": [1, 2]}), arms=["a", "b"], **keys)

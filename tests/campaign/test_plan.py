@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from scipy.stats import norm
+from scipy.stats import binom, norm
 
 from bankucb import InputError, plan
 from bankucb.campaign.plan.forecast import wave_sizes
@@ -52,6 +52,37 @@ def test_balanced_lies_between_earning_and_testing():
     assert found["gain"].is_monotonic_decreasing and found["names_best"].is_monotonic_increasing
     enough = designs(int(found.loc["balanced", "people_needed"]), rate=0.04, lift=0.01)
     assert enough.loc["balanced", "names_best"] == pytest.approx(0.8, abs=0.03)
+
+
+def test_a_test_on_the_first_wave_has_that_wave_s_power_and_then_sends_its_winner():
+    row = designs(20_000, ["a", "b"], 3, mean=10, spread=5, lift=0.3).loc["test, then winner"]
+    z = 0.3 / (5 * np.sqrt(4 / 2000))
+    assert row["names_best"] == pytest.approx(norm.cdf(z - 1.96), abs=0.035)
+    assert row["picks_best"] == pytest.approx(norm.cdf(z), abs=0.025)
+    assert row["share_of_gain"] == pytest.approx(0.9 * (2 * row["picks_best"] - 1), abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*doubles the rate")
+@pytest.mark.parametrize("people", [100, 120, 140])
+def test_near_thirty_responses_the_power_is_the_chance_of_getting_them(people):
+    row = designs(people, ["a", "b"], 1, rate=0.01, lift=0.48).loc["A/B test"]
+    assert row["names_best"] == pytest.approx(binom.sf(29, people, 0.25), abs=0.08)
+
+
+def test_only_adapting_gains_from_a_concentrated_lift():
+    keys = {"rate": 0.04, "lift": 0.03, "cost": {"a": 1}, "worth": 50, "control": "none"}
+    made = plan(60_000, ["none", "a"], 3, **keys)
+    found = made.designs.set_index("design")
+    ratios = found["gain_if_concentrated"] / found["gain"]
+    assert ratios["earn"] > 2 and ratios["test, then winner"] == pytest.approx(1, abs=0.1)
+    assert found["gain_if_concentrated"].max() < 60_000 * (3.5 / 3 - 0.25)  # knowing who gains
+    assert "9 points among a third of the people" in " ".join(str(made).split())
+
+
+@pytest.mark.parametrize(("lift", "part"), [(0.3, "among two thirds"), (0.4, "")])
+def test_a_lift_that_a_third_could_not_carry_is_spread_wider(lift, part):
+    text = " ".join(str(plan(500, ARMS, 2, rate=0.5, lift=lift)).split())
+    assert part in text and ("If the lift is concentrated" in text) == bool(part)
 
 
 def test_less_may_be_better():

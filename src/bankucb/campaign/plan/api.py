@@ -28,7 +28,7 @@ def plan(
     verbose: bool = False,
     **keys: Any,
 ) -> Plan:
-    """Size the waves of a campaign, and forecast each goal beside a plain A/B test.
+    """Size the waves of a campaign, and forecast each goal beside two kinds of A/B test.
 
     This is what `bankucb-plan` does. Say what is usual with `rate`, with `mean` and `spread`, or
     with `history`. Doubts come as a `BankucbWarning`.
@@ -59,8 +59,8 @@ def plan(
         >>> design = plan(people=20000, arms=["none", "a", "b"], waves=4, rate=0.04, lift=0.01)
         >>> design.sizes
         [2000, 2309, 4974, 10717]
-        >>> design.designs.set_index("design")["names_best"].idxmin()
-        'earn'
+        >>> design.designs.set_index("design")["names_best"].idxmax()
+        'A/B test'
     """
     check_plan_keys(keys)
     keys |= {"arms": listed_arms(arms), "history": settled(history)}

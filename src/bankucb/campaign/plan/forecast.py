@@ -49,7 +49,7 @@ class Design:
 
 @dataclass(frozen=True)
 class Forecast:
-    value: float  # a person, net of cost
+    value: float  # a person, less the cost and the usual reward
     picks_best: float
     names_best: float
 

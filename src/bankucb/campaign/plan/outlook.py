@@ -80,12 +80,12 @@ def look_ahead(
     if_uneven = {goal: forecast(uneven, design, goal).value for goal in found}
 
     people, even, unit = sum(sizes), found[AB_TEST].value, spec.worth or 1.0
-    rest = spec.sign * usual.mean - costs.min()  # what those outside the comparison earn
+    base = spec.sign * usual.mean - (1 - share) * costs.min()  # those not compared get the cheapest
     attainable = world.net.max() - even
     table = [
         {
             "design": goal,
-            "earns": spec.sign * unit * people * (share * each.value + (1 - share) * rest),
+            "earns": spec.sign * unit * people * (base + share * each.value),
             "gain": unit * people * share * (each.value - even),
             "share_of_gain": (each.value - even) / attainable
             if attainable > _ROUNDING * lift
@@ -118,11 +118,11 @@ def _fewest_kinds(usual: Usual, change: float) -> int:
 
 def _world(usual: Usual, sign: int, lift: float, lifted: int, costs: Floats, kinds: int) -> World:
     """Return a world in which one arm adds `lift` on average, all of it among the first `kinds`."""
-    means = np.full((N_KINDS, len(costs)), usual.mean)
-    means[:kinds, lifted] += sign * lift * N_KINDS / kinds
+    lifts = np.zeros((N_KINDS, len(costs)))
+    lifts[:kinds, lifted] = lift * N_KINDS / kinds
     if usual.spread is not None:
-        return World(sign * means, np.full(means.shape, usual.spread), costs)
-    spreads = np.sqrt(means * (1 - means))
-    if means.mean() <= 0.5:
-        return World(sign * means, spreads, costs, means, sign)
-    return World(sign * means, spreads, costs, 1 - means, -sign)
+        return World(lifts, np.full(lifts.shape, usual.spread), costs)
+    rates = usual.mean + sign * lifts
+    if rates.mean() > 0.5:  # the rarer outcome is the one that is counted
+        rates, sign = 1 - rates, -sign
+    return World(lifts, np.sqrt(rates * (1 - rates)), costs, rates, sign)

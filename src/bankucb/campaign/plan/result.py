@@ -30,11 +30,13 @@ class Plan:
     Attributes:
         finding: The result in a sentence.
         sizes: The people in each wave.
-        designs: A row for each `design`: the goals earn and balanced, and an A/B test. It has the
-            total that it `earns`, its `gain` over the A/B test, that as a share of what knowing
-            the best arm would gain (`share_of_gain`), how often the best arm leads at the end
-            (`picks_best`) and is shown to be best (`names_best`), and the `people_needed` for
-            that to happen four times in five.
+        designs: A row for each `design`: the goals earn and balanced, an A/B test to the end, and
+            a test on the first wave whose winner goes to the rest. It has the total that it
+            `earns`, its `gain` over the A/B test, that as a share of what knowing the best arm
+            would gain (`share_of_gain`), how often the best arm leads at the end (`picks_best`)
+            and is shown to be best (`names_best`), the `people_needed` for that to happen four
+            times in five, and its `gain_if_concentrated`: if all of the lift lies with a third of
+            the people.
         warnings: Reasons to doubt the forecast.
     """
 
@@ -101,7 +103,8 @@ def _page(plan: Plan, folder: Path, has_list: bool) -> str:
         " outcomes=orders.csv" * bool(say.spec.id),
     )
     later = [f"bankucb-assign {campaign}{batch}{orders}   # each later wave"]
-    gains = designs["gain"].clip(lower=0)
+    gains = designs[["gain", "gain_if_concentrated"]].clip(lower=0)
+    widths = 100 * gains / (gains.to_numpy().max() or 1)  # on one scale
     return render_template(
         "bankucb.campaign.plan",
         PAGE,
@@ -112,10 +115,8 @@ def _page(plan: Plan, folder: Path, has_list: bool) -> str:
         arms=listed(names),
         sizes=plan.sizes,
         table=say.table(),
-        widths={
-            "gain": (100 * gains / (gains.max() or 1)).tolist(),
-            "names_best": (100 * designs["names_best"]).tolist(),
-        },
+        widths=widths.assign(names_best=100 * designs["names_best"]).to_dict("list"),
+        if_concentrated=designs["gain_if_concentrated"].map(say.amount),
         meanings=MEANINGS,
         commands=[
             f"bankucb-assign {campaign}{batch}   # writes wave1.csv",

@@ -16,7 +16,7 @@ N_KINDS = 3  # of people, equally many of each
 class World:
     """A reward for each kind of person and each arm, of which more is better."""
 
-    means: Floats  # (kinds, arms), as are the spreads and the rates
+    lifts: Floats  # over the usual reward: (kinds, arms), as are the spreads and the rates
     spreads: Floats
     costs: Floats  # (arms,), in the unit of the rewards, as far as they are taken off them
     event_rates: Floats | None = None  # of the rarer outcome, if rewards are 0 or 1
@@ -24,7 +24,7 @@ class World:
 
     @property
     def net(self) -> Floats:
-        return self.means - self.costs
+        return self.lifts - self.costs
 
     @property
     def best(self) -> int:
@@ -40,7 +40,9 @@ class Tally:
     def __init__(self, world: World, n_campaigns: int) -> None:
         self.world, self.shape, self.people = world, (n_campaigns, *world.net.shape), 0.0
         shape = n_campaigns, world.net.shape[1]
-        self.counts, self.events, self.surprises, self.squares, self.inverses = np.zeros((5, *shape))
+        self.counts, self.events, self.surprises, self.squares, self.inverses = np.zeros(
+            (5, *shape)
+        )
         self.leads, self.weights, self.seen_variances = np.zeros((3, *shape))
         self.own_exposures, self.best_exposures = np.zeros((2, *shape))  # to each arm's noise
 
@@ -74,7 +76,7 @@ class Tally:
         self.best_exposures += weight**2 * size * inverses[:, best]
 
     def means(self) -> Floats:
-        """Return each arm's plain mean, net of cost."""
+        """Return each arm's plain mean, less its cost and the usual reward."""
         return self.world.net.mean(axis=0) + self.surprises / np.maximum(self.counts, 1)
 
     def mean_errors(self) -> Floats:
@@ -91,9 +93,8 @@ class Tally:
         return np.sqrt(np.maximum(self.seen_variances, expected)) / self.weights
 
     def leaders(self) -> Ints:
-        """Return the arm that leads each campaign. A tie goes against the best arm."""
-        is_best = np.arange(self.shape[2]) == self.world.best
-        return (self.leads / self.weights + 1e-9 * is_best * self.mean_errors()).argmin(axis=1)
+        """Return the arm that leads each campaign."""
+        return (self.leads / self.weights).argmin(axis=1)
 
     def has_intervals(self) -> Bools:
         """Return whether a campaign has enough rows and responses for an interval on each lead."""
@@ -120,4 +121,6 @@ class Tally:
         gaps, is_leader = self.leads / self.weights, np.arange(self.shape[2]) == leaders
         z = (gaps - np.take_along_axis(gaps, leaders, 1)).clip(0) / self.gap_errors()
         choice, growth = leaders.repeat(N_KINDS, axis=1), np.array(n_later / self.people)
-        return Claim(choice, np.where(is_leader, np.inf, z), self.weights / self.people, growth, bar)
+        return Claim(
+            choice, np.where(is_leader, np.inf, z), self.weights / self.people, growth, bar
+        )

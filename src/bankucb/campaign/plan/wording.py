@@ -7,17 +7,20 @@ from typing import Any
 import pandas as pd
 
 from bankucb.analysis.report.formatting import as_text
-from bankucb.campaign.plan.forecast import AB_TEST, MOST_PEOPLE
+from bankucb.campaign.plan.forecast import AB_TEST, MOST_PEOPLE, TEST_FIRST
 from bankucb.campaign.plan.outlook import Outlook
+from bankucb.campaign.plan.tally import N_KINDS
 from bankucb.campaign.spec import BALANCED, EARN
 from bankucb.tables.spelling import counted, listed
 from bankucb.warnings import PlanWarning
 
 MEANINGS = {
     EARN: "moves to the leader as soon as it can",
-    BALANCED: "drops clear losers, and keeps close rivals in the draw",
-    AB_TEST: "splits everybody evenly",
+    BALANCED: "explores as much as the final answer still needs",
+    AB_TEST: "splits everybody evenly, to the end",
+    TEST_FIRST: "splits the first wave evenly, and sends its winner to the rest",
 }
+_PARTS = {1: "a third", 2: "two thirds"}  # of the people, by the number of kinds
 _TOO_SMALL = 0.5  # an A/B test's chance of naming the best arm
 # Below any of these, what adapting earns is not worth the waves.
 _LEAST_SHARE, _LEAST_PART, _LEAST_RESPONSES = 0.1, 0.003, 5
@@ -32,6 +35,7 @@ class PlanWording:
         self.arm = self.spec.arm_names[outlook.lifted]
         is_counted = self.is_rate and self.spec.worth is None
         self.things = ("responses" if self.spec.sign > 0 else "cases") if is_counted else ""
+        self.part = _PARTS.get(outlook.keen_kinds)
         self.more = "more" if self.spec.sign > 0 else "fewer" if is_counted else "less"
 
     def finding(self) -> str:
@@ -53,13 +57,13 @@ class PlanWording:
         if self._is_as_good():
             why = "with one wave, nothing can be learned in time"
             if len(self.outlook.sizes) > 1:
-                why = f"the {ours.design} goal would bring only {self.gain(ours)}"
+                why = f"the {ours.design} goal would bring only {self.gain(ours.gain)}"
             return (
                 f"A plain A/B test is as good here: {why}. It names the best arm "
                 f"{percent(test.names_best)} of the time."
             )
         return (
-            f"This plan brings {self.gain(ours)} than an A/B test. It names the best arm "
+            f"This plan brings {self.gain(ours.gain)} than an A/B test. It names the best arm "
             f"{percent(ours.names_best)} of the time; the A/B test, {percent(test.names_best)}."
         )
 
@@ -74,8 +78,32 @@ class PlanWording:
         if self._is_as_good() and len(self.outlook.sizes) > 1:
             return f"{picks} For an even split, plan with waves=1."
         if test.names_best < _TOO_SMALL:
-            return f"{picks} It also brings {self.gain(ours)} than an A/B test."
+            return f"{picks} It also brings {self.gain(ours.gain)} than an A/B test."
         return f"{picks} {self._enough(ours)}" if ours.people_needed > self.people else picks
+
+    def alternatives(self) -> list[str]:
+        """Return what a test on the first wave would bring, and what a concentrated lift would."""
+        if len(self.outlook.sizes) == 1:
+            return []
+        first, lines = self.rows[TEST_FIRST], []
+        if self.outlook.pays:
+            lines.append(
+                f"To test on the first wave and then send its winner brings {self.gain(first.gain)}"
+                f" than the A/B test. That winner is the best arm {percent(first.picks_best)} of "
+                f"the time, and is shown to be {percent(first.names_best)} of the time."
+            )
+        if self.part is not None:
+            earn, balanced, winner = (
+                self.rows[name].gain_if_concentrated for name in (EARN, BALANCED, TEST_FIRST)
+            )
+            lift = self.gap(self.outlook.lift * N_KINDS / self.outlook.keen_kinds)
+            lines.append(
+                f"If the lift is concentrated, as {lift} among {self.part} of the people and none "
+                f"among the rest, earn brings {self.gain(earn)} than the A/B test; balanced, "
+                f"{self.rounded(balanced)}; and sending the first wave's winner, "
+                f"{self.rounded(winner)}."
+            )
+        return lines
 
     def assumptions(self) -> list[str]:
         outlook, spec, usual = self.outlook, self.spec, self.outlook.usual
@@ -87,8 +115,8 @@ class PlanWording:
             f"One arm gives {self.value(better)}, and the others the usual {self.value(usual.mean)}"
             f".{spread} {'More' if spec.sign > 0 else 'Less'} counts as better. If the true gap "
             "is smaller, the best arm is named less often, but less is at stake.",
-            "The gap is the same for everybody, and in every wave. If it depends on the person, "
-            "adapting can earn more than is shown here.",
+            "The gap is the same in every wave and, in the table, for everybody. A concentrated "
+            "lift is found only if some column tells who gains.",
         ]
         if spec.worth is not None:
             lines.append(
@@ -157,11 +185,14 @@ class PlanWording:
         after = [
             "To pick an arm is to have it in the lead at the end; to name it is to show that it is "
             "best. Enough people name it four times in five.",
+            " ".join(self.alternatives()),
             f"{counted(len(self.outlook.sizes), 'wave')} of {waves} people. "
             + " ".join(self.assumptions()),
         ]
         first, *rest = (
-            textwrap.fill("".join(filter(str.isprintable, each)), 100) for each in before + after
+            textwrap.fill("".join(filter(str.isprintable, each)), 100)
+            for each in before + after
+            if each
         )
         return "\n\n".join([first, as_text(self.table()), *rest])
 
@@ -178,10 +209,12 @@ class PlanWording:
         digits = 3 if not self.things and abs(total) < 100 else 0
         return (f"{total:z.3g}" if digits else f"{total:z,.0f}").replace("-", "−")
 
-    def gain(self, row: Any) -> str:
-        rounded = float(f"{max(row.gain, 0):.2g}")
+    def rounded(self, gain: float) -> str:
+        return self.amount(float(f"{max(gain, 0):.2g}"))
+
+    def gain(self, gain: float) -> str:
         what = self.things or ("in money" if self.spec.worth else "in all")
-        return f"about {self.amount(rounded)} {self.more} {what}"
+        return f"about {self.rounded(gain)} {self.more} {what}"
 
     def _is_as_good(self) -> bool:
         ours, usual = self.ours, self.outlook.usual

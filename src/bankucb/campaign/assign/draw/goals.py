@@ -18,11 +18,9 @@ from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.assign.draw.budget import Budget
 from bankucb.campaign.assign.draw.limits import Limits
 
-MAX_LEVEL = 0.6  # the highest floor, as a part of an even share
+MAX_LEVEL = 2 / 3  # the highest floor, as a part of an even share
 REACH = 2.0  # the lag, in a row's standard errors, at which a rival's floor falls to 60%
-MAX_POWER_LOSS = 0.03  # where the answer is certain. It falls with the square of the power
-# The evaluation scores each row by what was learned before it, which was less than is known now.
-PERSONAL_CREDIT = 0.5
+MAX_POWER_LOSS = 0.025  # where the answer is certain. It falls with the square of the power
 _N_LEVELS = 13
 _MOST_RESERVED = 0.5  # of the places and the money that the plain floor leaves
 
@@ -36,7 +34,6 @@ class Claim:
     weight: Floats  # (K,): the mean `wave_weight` of the rows so far
     growth: Floats  # (K,): the rows still to come, over those so far
     bar: float  # the z that the last look needs
-    credit: Floats | float = 1.0  # the part of the lead so far that the evaluation will count
 
     def power(self, law: Floats) -> Floats:
         """Return the chance of beating each arm at the end, if all later rows are drawn by `law`.
@@ -47,14 +44,14 @@ class Claim:
         chosen = np.take_along_axis(inverses, self.choice[..., None], -1)
         compared = (law > 0) & (chosen > 0) & (self.choice[..., None] != np.arange(law.shape[-1]))
         later = self.growth * wave_weight(chosen + inverses, compared) / self.weight
-        expected = self.z * (self.credit + later) - self.bar * np.sqrt(1 + self.growth)
+        expected = self.z * (1 + later) - self.bar * np.sqrt(1 + self.growth)
         return ndtr(expected / np.sqrt(later**2 + self.growth + 1e-12))
 
     def unless(self, is_other: Bools, other: "Claim") -> "Claim":
         """Return this claim, or `other` for the campaigns in which `is_other` (..., 1) holds."""
         arrays: dict[str, Any] = {
             name: np.where(is_other, getattr(other, name), getattr(self, name))
-            for name in ("choice", "z", "weight", "growth", "credit")
+            for name in ("choice", "z", "weight", "growth")
         }
         return replace(self, **arrays)
 
@@ -71,7 +68,7 @@ def personal_claim(
     differing = np.maximum((lags > 0).mean(axis=-2), 1e-12)
     z = lags.mean(axis=-2) / (errors * np.sqrt(differing))
     z = np.where(allowed.any(axis=-2), z, np.inf)
-    return Claim(values.argmax(axis=-1), z, weight, growth, bar, PERSONAL_CREDIT)
+    return Claim(values.argmax(axis=-1), z, weight, growth, bar)
 
 
 def wave_weight(inverses: Floats, compared: Bools) -> Floats:
@@ -103,7 +100,7 @@ def balance(
     >>> values, errors = np.array([[0.05, 0.04, 0.0]]), np.full((1, 3), 0.005)
     >>> floors, _ = balance(np.eye(3)[:1], values, errors, errors > 0, [], np.maximum)
     >>> floors.round(2)
-    array([[0.2 , 0.16, 0.  ]])
+    array([[0.22, 0.17, 0.  ]])
     """
     # An arm that is far behind for a row is not worth trying there, whatever the campaign needs.
     lags = _squared_lags(values, errors, allowed)
@@ -125,7 +122,8 @@ def balance(
 
     levels = np.linspace(0, MAX_LEVEL, _N_LEVELS)
     power = np.array([claim.power(law_of(level * even, wished)) for level in levels])
-    is_enough = power >= power[-1] - MAX_POWER_LOSS * power[-1] ** 2
+    is_enough = power > power[-1] - MAX_POWER_LOSS * power[-1] ** 2
+    is_enough[-1] = True  # for an answer so far off that every power rounds to 0
     needed = levels[is_enough.argmax(axis=0)]
     # A leading arm is in every comparison, so it needs as much as its closest rival.
     needed = np.where(np.isinf(claim.z), needed.max(axis=-1, keepdims=True), needed)
