@@ -81,8 +81,10 @@ def play(world: World, goal: str, seed: list[int]) -> dict[str, Any]:
     for wave in range(WAVES):
         rows, past = waves == wave, None if goal == AB_TEST else history or None
         aim = "earn" if goal == AB_TEST else goal
-        keys = {"goal": aim, "planned": people, "seed": seed[-1] * WAVES + wave, "verbose": False}
-        sent = bankucb.assign(table[rows], past, arms, **keys)
+        draw = seed[-1] * WAVES + wave
+        sent = bankucb.assign(
+            table[rows], past, arms, goal=aim, planned=people, seed=draw, verbose=False
+        )
         drawn = rates[rows][np.arange(len(sent)), sent["arm"].map(arms.index)]
         history.append(sent.assign(reward=(luck[rows] < drawn) * 1, assigned_wave=wave + 1))
         earned += (sent[[f"probability_{arm}" for arm in arms]].to_numpy() * rates[rows]).sum()

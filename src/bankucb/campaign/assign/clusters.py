@@ -65,8 +65,10 @@ class Clusters:
         if design_effect > 1:  # a chance is that of a lead of so many standard errors
             chances = ndtr(ndtri(chances.clip(_TINY, 1 - _TINY)) / np.sqrt(design_effect))
         chances /= chances.sum(axis=1, keepdims=True)
-        sums = map(self._sums, (scores.estimates, scores.uncertainties, scores.values))
-        return PolicyScores(chances, *sums)
+        estimates, errors, values = map(
+            self._sums, (scores.estimates, scores.uncertainties, scores.values)
+        )
+        return PolicyScores(chances, estimates, errors, values, scores.is_calibrated)
 
     def _sums(self, values: np.ndarray) -> Floats:
         return np.column_stack([np.bincount(self.of_row, column) for column in values.T])

@@ -40,8 +40,8 @@ class Evidence:
 
         `gains` (n, K) are the policy's estimates for the wave, a person and net of cost.
         """
-        scores, is_open = self.scores, allowed.any(axis=0)
-        if is_open.sum() < 2 or not scores.available.any(axis=0)[is_open].all():
+        scores, is_open = self.scores, allowed.sum(axis=0) > 0
+        if is_open.sum() < 2 or not scores.available.sum(axis=0)[is_open].all():
             return []  # an arm is new, and nothing can be said of it
         closed = tuple(np.flatnonzero(~is_open).tolist())
         gaps = WeightedGaps.of(scores)

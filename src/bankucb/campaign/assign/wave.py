@@ -137,7 +137,7 @@ def draw_wave(
         doubts, claims = None, []
         if request.goal == BALANCED and inputs.rule is None:
             doubts = errors * np.sqrt(overstated)
-            gains = values if scores.is_calibrated else None
+            gains = values if drawn.is_calibrated else None
             claims = _claims(request, inputs, stated.limits, limits, gains)
             notes += _describe_plan(request.planned, len(whole) - inputs.n_earlier)
         # A wave's draws must not repeat those of the wave before, though the seed is the same.

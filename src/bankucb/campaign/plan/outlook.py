@@ -125,4 +125,5 @@ def _world(usual: Usual, sign: int, lift: float, lifted: int, costs: Floats, kin
     rates = usual.mean + sign * lifts
     if rates.mean() > 0.5:  # the rarer outcome is the one that is counted
         rates, sign = 1 - rates, -sign
+    rates = rates.round(14)  # so that 1 − 0.9 gives the same draws as 0.1
     return World(lifts, np.sqrt(rates * (1 - rates)), costs, rates, sign)
