@@ -21,6 +21,8 @@ from bankucb.campaign.assign.draw.limits import Limits
 MAX_LEVEL = 2 / 3  # the highest floor, as a part of an even share
 REACH = 2.0  # the lag, in a row's standard errors, at which a rival's floor falls to 60%
 MAX_POWER_LOSS = 0.025  # where the answer is certain. It falls with the square of the power
+# The evaluation scores each row by what was learned before it, which was less than is known now.
+PERSONAL_CREDIT = 0.5
 _N_LEVELS = 13
 _MOST_RESERVED = 0.5  # of the places and the money that the plain floor leaves
 
@@ -34,6 +36,7 @@ class Claim:
     weight: Floats  # (K,): the mean `wave_weight` of the rows so far
     growth: Floats  # (K,): the rows still to come, over those so far
     bar: float  # the z that the last look needs
+    credit: Floats | float = 1.0  # the part of the lead so far that the evaluation will count
 
     def power(self, law: Floats) -> Floats:
         """Return the chance of beating each arm at the end, if all later rows are drawn by `law`.
@@ -44,14 +47,14 @@ class Claim:
         chosen = np.take_along_axis(inverses, self.choice[..., None], -1)
         compared = (law > 0) & (chosen > 0) & (self.choice[..., None] != np.arange(law.shape[-1]))
         later = self.growth * wave_weight(chosen + inverses, compared) / self.weight
-        expected = self.z * (1 + later) - self.bar * np.sqrt(1 + self.growth)
+        expected = self.z * (self.credit + later) - self.bar * np.sqrt(1 + self.growth)
         return ndtr(expected / np.sqrt(later**2 + self.growth + 1e-12))
 
     def unless(self, is_other: Bools, other: "Claim") -> "Claim":
         """Return this claim, or `other` for the campaigns in which `is_other` (..., 1) holds."""
         arrays: dict[str, Any] = {
             name: np.where(is_other, getattr(other, name), getattr(self, name))
-            for name in ("choice", "z", "weight", "growth")
+            for name in ("choice", "z", "weight", "growth", "credit")
         }
         return replace(self, **arrays)
 
@@ -68,7 +71,7 @@ def personal_claim(
     differing = np.maximum((lags > 0).mean(axis=-2), 1e-12)
     z = lags.mean(axis=-2) / (errors * np.sqrt(differing))
     z = np.where(allowed.any(axis=-2), z, np.inf)
-    return Claim(values.argmax(axis=-1), z, weight, growth, bar)
+    return Claim(values.argmax(axis=-1), z, weight, growth, bar, PERSONAL_CREDIT)
 
 
 def wave_weight(inverses: Floats, compared: Bools) -> Floats:
@@ -110,6 +113,7 @@ def balance(
 
     law = law_of(MAX_LEVEL * even, wished)
     claim, *others = claims
+    is_personal = np.zeros(1, bool)
     if others:
         single, personal = (each.power(law).min(axis=-1, keepdims=True) for each in claims)
         # Where one arm seems best for all, targeting among near ties is likely to be on noise,
@@ -118,15 +122,17 @@ def balance(
         nearness = (is_leader * allowed * np.exp(-lags / 2)).sum(axis=-1, keepdims=True)
         doubt = np.maximum(single - personal, 0)[..., None] * nearness
         wished = wished + doubt * (is_leader - wished)
-        claim = claim.unless(personal > single, others[0])
+        is_personal = personal > single
+        claim = claim.unless(is_personal, others[0])
 
     levels = np.linspace(0, MAX_LEVEL, _N_LEVELS)
     power = np.array([claim.power(law_of(level * even, wished)) for level in levels])
     is_enough = power > power[-1] - MAX_POWER_LOSS * power[-1] ** 2
     is_enough[-1] = True  # for an answer so far off that every power rounds to 0
     needed = levels[is_enough.argmax(axis=0)]
-    # A leading arm is in every comparison, so it needs as much as its closest rival.
-    needed = np.where(np.isinf(claim.z), needed.max(axis=-1, keepdims=True), needed)
+    # A leading arm is in every comparison, so it needs as much as its closest rival. So does any
+    # arm that a rule may give to some of the people.
+    needed = np.where(is_personal | np.isinf(claim.z), needed.max(axis=-1, keepdims=True), needed)
     return needed[..., None, :] * even, wished
 
 
