@@ -32,7 +32,7 @@ MOST_PEOPLE = 10**10
 # logs, and how far its estimates stray from person to person by chance. They were fitted to real
 # campaigns, which `make bench-goals` sets beside the forecasts.
 _DRAWN_WIDTH, _LOGGED_WIDTH, _PERSONAL = 0.75, 2.2, 0.8
-_HALF_LEARNED = 3.0  # the z-score of a pattern at which AutoBandit's estimates hold half of it
+_HALF_LEARNED = 5.0  # the z-score of a pattern at which AutoBandit's estimates hold half of it
 _MOST_CELLS = 200_000  # campaigns × arms × waves
 
 
@@ -121,7 +121,7 @@ def _estimates(tally: Tally, tastes: Floats, luck: Floats) -> Floats:
     net, errors = tally.world.net, tally.mean_errors()[:, None]
     pattern = net - net.mean(axis=0)
     z = np.linalg.norm(pattern / errors, axis=(1, 2), keepdims=True) / math.sqrt(len(net))
-    learned = expit(z + luck - _HALF_LEARNED)
+    learned = expit(2 * (z + luck - _HALF_LEARNED))
     return tally.means()[:, None] + learned * pattern + _PERSONAL * errors * tastes
 
 

@@ -1,8 +1,8 @@
 """The balanced goal: floors that explore as much as the campaign's final answer still needs.
 
 The evaluation may stop once one arm, or a choice by person, is shown to beat every other arm. Each
-arm gets the lowest floor that keeps most of the chance of that (Spiegelhalter, Freedman and
-Blackburn 1986). The floors depend only on earlier waves, so every estimate stays valid.
+arm gets the lowest floor that keeps most of the chance of that. The floors depend only on earlier
+waves, so every estimate stays valid.
 
 Arrays may have leading axes, along which the plan plays many campaigns at once.
 """
