@@ -112,7 +112,8 @@ def summary(world: World, goal: str, runs: pd.DataFrame) -> dict[str, Any]:
     found |= {f"{name} %": 100 * runs[name].mean() for name in ("leads", "named", "wrong")}
     if world.is_plain or world.among_recent:
         arms, lift = list("abcd"[: len(world.rates)]), world.rates[-1] - world.rates[0]
-        plan = bankucb.plan(world.people, arms, WAVES, rate=world.rates[0], lift=lift)
+        with warnings.catch_warnings(action="ignore", category=bankucb.BankucbWarning):
+            plan = bankucb.plan(world.people, arms, WAVES, rate=world.rates[0], lift=lift)
         told = plan.designs.set_index("design").loc[goal]
         gain = told["gain_if_concentrated" if world.among_recent else "gain"]
         found["plan: share"] = gain / world.people / runs["attainable"].mean()
