@@ -151,8 +151,9 @@ def test_a_settled_lead_leaves_the_plain_floor(algorithm):
     assert balanced(*race, planned=3000, **keys)["probability_a"].mean() <= earning + 1e-9
 
 
-def test_a_plain_pattern_is_followed_though_the_arms_tie_on_average():
-    people, past = trial(3000, {"a": (45, 20), "b": (20, 45)})
+@pytest.mark.parametrize("seed", [0, 2])  # the second is an exact tie
+def test_a_plain_pattern_is_followed_though_the_arms_tie_on_average(seed):
+    people, past = trial(3000, {"a": (45, 20), "b": (20, 45)}, seed)
     wave = balanced(people, past, planned=4000)
     suited = np.where(wave["age"] >= 49, wave["probability_b"], wave["probability_a"])
     assert suited.mean() > 0.92

@@ -50,14 +50,15 @@ class Evidence:
         else:
             leader = int(by_worst_lead(gaps.leads, scores.available, closed)[0])
 
-        z = np.full(len(is_open), np.inf)
-        for arm in np.flatnonzero(is_open & (np.arange(len(z)) != leader)).tolist():
-            if gaps is None:
-                z[arm] = _z_score(estimate(scores, difference(scores, leader, arm)))
-            else:
-                z[arm] = _z_score(gaps.lead(leader, arm))
-        if not z[np.isfinite(z)].any():
+        rivals = [arm for arm in np.flatnonzero(is_open).tolist() if arm != leader]
+        if gaps is None:
+            leads = [estimate(scores, difference(scores, leader, arm)) for arm in rivals]
+        else:
+            leads = [gaps.lead(leader, arm) for arm in rivals]
+        if not any(lead.error > 0 for lead in leads):
             return []  # too few responses for any interval
+        z = np.full(len(is_open), np.inf)
+        z[rivals] = [_z_score(lead) for lead in leads]
 
         compared = scores.available & scores.available[:, [leader]]
         n_past = np.maximum(compared.sum(axis=0), 1)
