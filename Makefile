@@ -15,7 +15,7 @@ unless_given = $(if $(filter $(1)=%,$(ARGS)),,$(1)=$(2))
 .PHONY: test-oldest test-newest keys bench-checks bench-exports
 .PHONY: bench-tables bench-replays tune-rivals bench-parts bench-libraries
 .PHONY: bench-campaign bench-coverage bench-designs bench-evaluate bench-goals bench-python
-.PHONY: bench-rule
+.PHONY: bench-personal bench-rule
 
 install: .venv/.base
 
@@ -60,12 +60,9 @@ lint: .venv/.with-dev
 bench: .venv/.with-bench
 	$(BIN)/python scripts/bench_speed.py $(ARGS)
 
-bench-index bench-first-run bench-checks bench-campaign bench-coverage bench-designs bench-exports bench-evaluate bench-goals bench-python: .venv/.base
+# bench-personal and bench-rule read two public tables from BANKUCB_DATA_DIR: see docs/policies/tasks.md.
+bench-index bench-first-run bench-checks bench-campaign bench-coverage bench-designs bench-exports bench-evaluate bench-goals bench-personal bench-rule bench-python: .venv/.base
 	$(BIN)/python scripts/$(subst -,_,$@).py $(ARGS)
-
-# It reads two public tables from BANKUCB_DATA_DIR: see docs/policies/tasks.md.
-bench-rule: .venv/.base
-	$(BIN)/python scripts/bench_rule.py $(ARGS)
 
 PEERS := PYTHONPATH=scripts/peers $(BIN)/bankucb --config-dir scripts/peers/conf -m
 RATIOS := $(BIN)/python scripts/peers/ratios.py
