@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from bench_common import OUTPUT_DIR, report
-from personal_worlds import ARMS, ID, REPORTING, TUNING, WORTH, People
+from personal_worlds import ARMS, ID, KEEN_GROUP, REPORTING, TUNING, WORTH, People
 from sklearn.linear_model import RidgeCV
 
 import bankucb
 from bankucb._support.files import write_text
 
 RIDGE, UNPLANNED = "ridge", "balanced, without planned"
+WORLDS = REPORTING | {"keen group": KEEN_GROUP}
 DESIGNS = ("balanced", UNPLANNED, "earn", RIDGE)
 
 
@@ -59,13 +60,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=60, help="campaigns in each row")
     parser.add_argument("--seed", type=int, default=2027)
-    parser.add_argument("--world", choices=REPORTING, action="append", help="only these")
+    parser.add_argument("--world", choices=WORLDS, action="append", help="only these")
     parser.add_argument("--design", choices=DESIGNS, action="append", help="only these")
     parser.add_argument("--tuning", action="store_true", help="play the worlds to tune on")
     parser.add_argument("--output-dir", type=Path, default=OUTPUT_DIR / "personal")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bankucb.BankucbWarning)
-    worlds, name_of_set = (TUNING, "tuning") if arguments.tuning else (REPORTING, "reporting")
+    worlds, name_of_set = (TUNING, "tuning") if arguments.tuning else (WORLDS, "reporting")
     folder = arguments.output_dir / f"{name_of_set}-{arguments.seed}"
     folder.mkdir(parents=True, exist_ok=True)
 

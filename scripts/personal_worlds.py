@@ -134,6 +134,10 @@ def keen(traits: Traits) -> Floats:
     return _with_lifts(0.04 + 0.03 * traits.loyal, 0.005, 0.07 * traits.third)
 
 
+def keen_group(traits: Traits) -> Floats:
+    return _with_lifts(0.04 + 0.03 * traits.third, 0.0, 0.07 * (1 - traits.loyal))
+
+
 def segment(traits: Traits) -> Floats:
     return _with_lifts(0.10 + 0.15 * traits.loyal, 0.01, 0.13 * traits.half)
 
@@ -160,6 +164,8 @@ def _worlds(traits: Callable[[], Traits]) -> dict[str, World]:
 
 
 TUNING, REPORTING = _worlds(telco), _worlds(adult)
+# As keen, but a yes/no column marks the third who gain, so that the pattern is found sooner.
+KEEN_GROUP = World(adult, keen_group, 24_000, costs=(0.0, 0.0, 2.5))
 
 
 def _path(name: str) -> Path:

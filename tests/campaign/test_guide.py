@@ -16,7 +16,7 @@ from bankucb.cli import assign, evaluate, plan
 COMMANDS = {"bankucb-plan": plan, "bankucb-assign": assign, "bankucb-evaluate": evaluate}
 
 
-@pytest.mark.filterwarnings("ignore:Some rows could not get", "ignore:.*assigned before")
+@pytest.mark.filterwarnings("ignore:.*assigned before")
 def test_the_guide_runs_from_the_list_to_the_rollout(project, tmp_path, monkeypatch, capsys):
     guide = (project / "docs/campaign/guide.md").read_text(encoding="utf-8")
     blocks = re.findall(r"```sh\n(.*?)```", guide, re.S)
@@ -33,8 +33,7 @@ def test_the_guide_runs_from_the_list_to_the_rollout(project, tmp_path, monkeypa
             runpy.run_path(arguments[0], run_name="__main__")
         else:
             COMMANDS[program].main(arguments)
-    warnings = re.findall(r"Warning: .*", capsys.readouterr().err)
-    assert all("could not get" in warning for warning in warnings)
+    assert not re.findall(r"Warning: .*", capsys.readouterr().err)
 
     waves = pd.concat(pd.read_csv(f"spring/wave{number}.csv") for number in (1, 2, 3))
     assert sorted(waves["customer"]) == pd.read_csv("customers.csv")["customer"].tolist()
@@ -46,7 +45,8 @@ def test_the_guide_runs_from_the_list_to_the_rollout(project, tmp_path, monkeypa
         assert (sent.loc[sent["arm"] == "offer", "consent"] == "yes").all()
     assert (rollout.loc[rollout["arm"] == "offer", "last_order"] > "2025-11-15").mean() > 0.9
     judged = json.loads(Path("spring/rollout_evaluation/evaluation.json").read_text())
-    assert "Send everyone" not in judged["advice"]
+    assert judged["advice"].startswith("Keep following")
+    assert all(line.startswith("last_order") for line in judged["rule"])
 
     names = {}
     exec(re.search(r"```python\n(.*?)```", guide, re.S)[1], names)

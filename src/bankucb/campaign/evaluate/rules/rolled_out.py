@@ -27,6 +27,7 @@ _NEGLIGIBLE = 0.002  # of probability above the floor
 _HIGHEST_FLOOR = 0.05  # unless the key says more. A higher least probability is an uneven split
 _LEAST_AT_FLOOR = 0.05  # of the rows
 _NEARLY_SURE = 0.85
+_LEAST_UNRESTRICTED = 0.25  # of the rows
 _LEAST_FIT = 0.8  # of the rows, whose arm the rule that is read back must explain
 
 
@@ -160,7 +161,12 @@ def _read_back(campaign: Campaign, shares: Floats, wishes: Ints) -> Lesson | Non
     trial = replace(scores.log, arms=arms, rewards=fits[rows, arms])
     everyone: Bools = np.ones(shares.shape, bool)
     trial_scores = replace(scores, log=trial, available=everyone)
-    tree = learn_lesson(fits, trial_scores, campaign.features, is_known, campaign.retired).tree
+    # A row that could not get some arm fits any rule that gives it, so such rows would make the
+    # column of consent look like a question. Where enough could get every arm, only those teach.
+    teachers = is_known & scores.available[:, is_open].all(axis=1)
+    if teachers.sum() < _LEAST_UNRESTRICTED * is_known.sum():
+        teachers = is_known
+    tree = learn_lesson(fits, trial_scores, campaign.features, teachers, campaign.retired).tree
 
     # Next after the rule's arm comes the one that people got in its place.
     wished = follow(Lesson(tree, np.arange(shares.shape[1])), campaign.features, rows, everyone)
