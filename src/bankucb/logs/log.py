@@ -96,7 +96,10 @@ class Log:
         """(n, K): likewise."""
         if not (empirical := self.is_empirical).any():
             return self.propensities
-        return np.where(empirical[:, None], self.shares[self.strata], self.propensities)
+        shares = self.shares.take(self.strata, axis=0)
+        return (
+            shares if empirical.all() else np.where(empirical[:, None], shares, self.propensities)
+        )
 
     def take(self, rows: Ints | Bools | slice) -> "Log":
         if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():

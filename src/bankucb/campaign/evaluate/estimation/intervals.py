@@ -59,9 +59,10 @@ def estimate(scores: Scores, target: Target) -> Estimate:
     log, count = scores.log, int(target.rows.sum())
     if not count:
         return Estimate(why_not=NOBODY)
-    rows = slice(None) if count == len(log) else target.rows
+    # Row numbers select several times faster than a mask does.
+    rows = slice(None) if count == len(log) else np.flatnonzero(target.rows)
     values = target.values[rows]
-    matched = [scores.weights[match & target.rows] for match in target.matches]
+    matched = [scores.weights[np.flatnonzero(match & target.rows)] for match in target.matches]
     value = float(values.mean()) if all(map(len, matched)) else math.nan
     events = scores.events if count == len(log) else count_events(log.rewards[rows])
     if why_not := _too_thin(scores, target, matched, events):
@@ -135,5 +136,7 @@ def _fewest_clusters(log: Log, target: Target) -> float:
 
 def _within_waves(values: Floats, waves: Ints) -> Floats:
     """A season moves whole waves, and is part of what is estimated, not of the error."""
+    if not waves.any():
+        return values - values.mean()
     sizes, means = np.bincount(waves), group_means(waves, values)
     return values - np.where(sizes >= _SMALL_WAVE, means, values.mean())[waves]
