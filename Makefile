@@ -56,13 +56,14 @@ lint: .venv/.with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 bench: .venv/.with-bench
-	$(BIN)/python scripts/bench_speed.py $(ARGS)
+	$(BIN)/python scripts/benchmarks/bench_speed.py $(ARGS)
 
 # bench-personal and bench-rule read two public tables from BANKUCB_DATA_DIR: see docs/policies/tasks.md.
 bench-index bench-first-run bench-checks bench-campaign bench-coverage bench-designs bench-exports bench-evaluate bench-goals bench-personal bench-rule bench-python: .venv/.base
-	$(BIN)/python scripts/$(subst -,_,$@).py $(ARGS)
+	$(BIN)/python scripts/benchmarks/$(subst -,_,$@).py $(ARGS)
 
 PEERS := PYTHONPATH=scripts/peers $(BIN)/bankucb --config-dir scripts/peers/conf -m
 RATIOS := $(BIN)/python scripts/peers/ratios.py

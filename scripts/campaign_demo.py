@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from bankucb._support.arrays import Floats
-from bankucb.tables.writing.csv_output import write_csv
+from bankucb.tables.csv_output import write_csv
 
 ORDERS = Path("orders.csv")
 LAST_DAY = pd.Timestamp("2026-03-01")

@@ -11,7 +11,7 @@ import pytest
 from bankucb import BaNkUCB, BaSEDB, InputError, Policy
 from bankucb._support.archive import read_archive, write_archive
 from bankucb._support.transaction import LOCK, locked
-from bankucb.analysis.report.outputs import write_outputs
+from bankucb.analysis.outputs import write_outputs
 from bankucb.pipeline.api.stored import open_runs
 
 VERSION_1 = Path(__file__).parent / "fixtures/version1"

@@ -13,7 +13,7 @@ from hydra.utils import get_object
 
 import bankucb
 from bankucb.datasets.file import load_file
-from bankucb.pipeline.components import locate
+from bankucb.pipeline.config.components import locate
 from bankucb.pipeline.store.provenance import describe_run
 
 

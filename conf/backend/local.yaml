@@ -1,1 +1,1 @@
-_target_: bankucb.pipeline.backends.local
+_target_: bankucb.pipeline.execution.backends.local

@@ -6,7 +6,7 @@ Each is imported at its first use, so that a policy alone never loads pandas or 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from bankucb._support.imports import witness_imports as _witness_imports
+from bankucb._support.imports import watch_imports as _watch_imports
 from bankucb._support.moved import keep_old_paths as _keep_old_paths
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from bankucb.policies.shared.scoring import Explanation, PolicyTags, ScoringPolicy
     from bankucb.warnings import BankucbWarning
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AutoBandit",
@@ -80,5 +80,5 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-_witness_imports()
+_watch_imports()
 _keep_old_paths()

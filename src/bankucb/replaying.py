@@ -19,7 +19,7 @@ from bankucb.estimators.category_effects import category_effects
 from bankucb.policies.shared.inputs import as_arms
 
 CHECKED_ROWS = 100  # of each batch, on which `select` is held to `probabilities`
-_ENCODING_GROWTH, _FEWEST_A_WAVE = 1.1, 10
+_ENCODING_GROWTH, _MIN_A_WAVE = 1.1, 10
 
 
 @dataclass(frozen=True)
@@ -185,10 +185,7 @@ def _cannot_replay(policy: Any, names: list[str], reason: str) -> InputError:
 def _encode_categories(episode: LoggedEpisode, kept: Ints, waves: Ints, latest: int) -> None:
     """Bring the contexts up to date with the rounds so far, the `latest` of which just ended."""
     n_arms, arms = episode.means.shape[1], episode.arms[kept]
-    if (
-        np.bincount(waves := np.unique(waves, return_inverse=True)[1]).mean()
-        < _FEWEST_A_WAVE * n_arms
-    ):
+    if np.bincount(waves := np.unique(waves, return_inverse=True)[1]).mean() < _MIN_A_WAVE * n_arms:
         waves = np.zeros_like(waves)  # their own means would leave no residual
     for number, codes in enumerate(episode.categories):
         found = category_effects(

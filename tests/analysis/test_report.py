@@ -2,13 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bankucb.analysis.document.formatting import alignments, as_latex
+from bankucb.analysis.document.parts import Section
+from bankucb.analysis.document.readable import interval, readable, with_error
+from bankucb.analysis.outputs import _page
 from bankucb.analysis.paper.numbers import index_control
 from bankucb.analysis.paper.sections import paper_sections
 from bankucb.analysis.report.findings import general_findings
-from bankucb.analysis.report.formatting import alignments, as_latex
-from bankucb.analysis.report.outputs import _page
-from bankucb.analysis.report.parts import Section
-from bankucb.analysis.report.readable import interval, readable, with_error
 from bankucb.analysis.results import Run
 from bankucb.analysis.statistics import equivalent
 

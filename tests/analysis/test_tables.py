@@ -7,10 +7,10 @@ import subprocess
 import numpy as np
 import pytest
 
+from bankucb.analysis.document.formatting import as_latex, as_markdown
+from bankucb.analysis.document.latex import Best
 from bankucb.analysis.naming import arrange
-from bankucb.analysis.report.formatting import as_latex, as_markdown
 from bankucb.analysis.report.general import general_tables
-from bankucb.analysis.report.latex import Best
 from bankucb.analysis.report.results_table import algorithms_by_tasks, results_table
 
 LUCK = np.array([0.0, 100, 200, 300, 400])  # which every policy shares

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import yaml
 
+from bankucb.analysis.audit.numbers import SETTINGS, USUAL_NOISE, true_sigma
 from bankucb.analysis.audit.studies import audit_sections
-from bankucb.analysis.audit.tuning import SETTINGS, USUAL_NOISE, true_sigma
 from bankucb.analysis.results import CellResult
 from bankucb.pipeline.run import plan
 

@@ -25,9 +25,9 @@ import yaml
 import bankucb
 from bankucb import InputError, assign, evaluate, plan
 from bankucb.campaign.evaluate.request import EvaluationRequest
+from bankucb.cli.config import compose_command
 from bankucb.datasets.log import load_log
 from bankucb.logs.reading import options
-from bankucb.pipeline.config.command import compose_command
 from bankucb.warnings import BankucbWarning
 
 SEED, N, ARMS = 0, 2000, ["a", "b"]

@@ -7,10 +7,10 @@ from scipy.optimize import linprog
 from scipy.stats import binom, norm
 
 from bankucb import InputError
-from bankucb.campaign.assign.draw import allocation
-from bankucb.campaign.assign.draw.allocation import allocate, check_feasible, default_floor
-from bankucb.campaign.assign.draw.deck import Deck
-from bankucb.campaign.assign.draw.limits import Limits
+from bankucb.campaign.draw import allocation
+from bankucb.campaign.draw.allocation import allocate, check_feasible, default_floor
+from bankucb.campaign.draw.candidates import Deck
+from bankucb.campaign.draw.limits import Limits
 
 NAMES = ["none", "mail", "call"]
 PRICES = np.array([0, 0.25, 1.5])

@@ -79,7 +79,7 @@ def test_a_doubt_is_a_warning_even_when_quiet(campaign, capsys):
 def test_a_large_wave_is_scored_in_pieces_under_a_progress_bar(campaign, capsys, monkeypatch):
     whole = assign(campaign.batch, campaign.past, ARMS)
     assert "%|" not in capsys.readouterr().err
-    monkeypatch.setattr(wave, "LEAST_ROWS", 600)
+    monkeypatch.setattr(wave, "MIN_ROWS", 600)
     monkeypatch.setattr(learning, "_ROWS_AT_ONCE", 70)
     pd.testing.assert_frame_equal(assign(campaign.batch, campaign.past, ARMS), whole)
     assert "scoring   15%|" in capsys.readouterr().err

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from bankucb import InputError, assign, evaluate, plan
-from bankucb.campaign.assign.draw.allocation import allocate
-from bankucb.campaign.assign.draw.goals import Claim
-from bankucb.campaign.assign.draw.limits import Limits
+from bankucb.campaign.draw.allocation import allocate
+from bankucb.campaign.draw.goals import Claim
+from bankucb.campaign.draw.limits import Limits
 
 NAMES = ["none", "mail", "call"]
 

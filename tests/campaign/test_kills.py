@@ -72,7 +72,7 @@ def struck(work, how, renames_only=False):
     context = multiprocessing.get_context("forkserver")
     commands = ["bankucb.cli.assign", "bankucb.campaign.assign.api", "bankucb.campaign.plan.api"]
     plots = ["bankucb.campaign.evaluate.api", "bankucb.campaign.evaluate.report.page", "seaborn"]
-    context.set_forkserver_preload([*commands, *plots, "bankucb.pipeline.config.command", "pytest"])
+    context.set_forkserver_preload([*commands, *plots, "bankucb.cli.config", "pytest"])
     before = state()
     for number in count():
         for path in Path().iterdir():

@@ -12,8 +12,8 @@ from bankucb.analysis.replay import value_columns
 from bankucb.analysis.results import CellResult
 from bankucb.datasets.table import LogTable
 from bankucb.environments.replay import Replay
-from bankucb.pipeline.execution.episodes import with_shuffled_arms
-from bankucb.pipeline.execution.replay_record import replay_record
+from bankucb.pipeline.replicate.episodes import with_shuffled_arms
+from bankucb.pipeline.replicate.measurements import replay_record
 from bankucb.replaying import replay
 from bankucb.simulation import simulate
 

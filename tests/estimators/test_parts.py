@@ -4,15 +4,14 @@ import numpy as np
 import pytest
 from sklearn.tree import DecisionTreeRegressor
 
-from bankucb.estimators.blend.rounds import MOST_PERIODS, join_waves
+from bankucb.estimators.blend.rounds import MAX_PERIODS, join_waves
 from bankucb.estimators.line import Terms, fit_line
-from bankucb.estimators.local.far_values import usual_range
+from bankucb.estimators.local.encoding import usual_range
 from bankucb.estimators.means import fit_arm_means
 from bankucb.estimators.modifiers import fit_modifiers
 from bankucb.estimators.trees.bins import fit_bins
 from bankucb.estimators.trees.boosting import SquaredLoss, fit_boosted
-from bankucb.estimators.trees.descent import summed
-from bankucb.estimators.trees.growth import Shape, Targets, grow
+from bankucb.estimators.trees.tree import Shape, Targets, grow, summed
 
 
 @pytest.fixture
@@ -96,7 +95,7 @@ def test_with_many_rounds_a_line_is_least_squares_and_a_fold_does_not_see_itself
 def test_periods_join_whole_waves_and_keep_a_small_last_one_apart():
     waves = np.repeat(np.arange(301), [1000] * 300 + [60])
     periods = join_waves(waves)
-    assert periods[-1] + 1 == MOST_PERIODS and np.sum(periods == periods[-1]) <= 1060
+    assert periods[-1] + 1 == MAX_PERIODS and np.sum(periods == periods[-1]) <= 1060
     assert (np.diff(waves)[np.diff(periods) > 0] > 0).all()
     assert np.bincount(join_waves(np.arange(100))).tolist() == [30, 30, 40]
 

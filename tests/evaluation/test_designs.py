@@ -74,14 +74,14 @@ def test_the_clustered_error_is_that_of_statsmodels_where_the_two_methods_meet(s
     fit = smf.ols("reward ~ arm", trial).fit(cov_type="cluster", cov_kwds=how)
     found = lead(trial, cluster="store")
     assert found.error == pytest.approx(fit.bse.iloc[1] * np.sqrt(8 / 7))
-    assert (found.value, found.freedom) == pytest.approx((abs(fit.params.iloc[1]), 14))
+    assert (found.value, found.dof) == pytest.approx((abs(fit.params.iloc[1]), 14))
 
 
 def test_the_error_of_uneven_clusters_is_that_of_estimatr():
     """The figures are from difference_in_means in R's estimatr 1.0.0, which has 4.7 degrees."""
     found = lead(stores(UNEVEN), cluster="store")
     assert (found.value, found.error) == pytest.approx((0.122084717, 0.457283063))
-    assert 2 < found.freedom < 4.7
+    assert 2 < found.dof < 4.7
 
 
 @pytest.mark.skipif(not FOOS.is_file(), reason="needs BANKUCB_DATA_DIR")
@@ -106,7 +106,7 @@ def test_clusters_that_keep_their_arm_for_several_waves_count_once():
         lead(trial, cluster="store", columns={"wave": "week"}),
         lead(trial, cluster="store"),
     )
-    assert (weekly.error, weekly.freedom) == pytest.approx((once.error, once.freedom))
+    assert (weekly.error, weekly.dof) == pytest.approx((once.error, once.dof))
 
 
 @pytest.mark.parametrize("columns", [{}, {"wave": "week"}])
@@ -146,7 +146,7 @@ def test_matched_pairs_get_the_paired_t_test():
     rewards = rng.normal(0, 3, (60, 1)) + rng.normal([0, 1], 1, (60, 2))
     trial = pd.DataFrame({"pair": np.repeat(range(60), 2), "arm": ["a", "b"] * 60})
     found, gaps = lead(trial.assign(reward=rewards.ravel()), block="pair"), np.diff(rewards).ravel()
-    assert (found.value, found.freedom) == pytest.approx((gaps.mean(), 59))
+    assert (found.value, found.dof) == pytest.approx((gaps.mean(), 59))
     assert found.error == pytest.approx(gaps.std(ddof=1) / np.sqrt(60))
 
 

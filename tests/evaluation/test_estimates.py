@@ -8,10 +8,9 @@ import pytest
 from scipy import stats
 
 from bankucb import evaluate
-from bankucb.campaign.evaluate.estimation.intervals import Estimate, estimate
-from bankucb.campaign.evaluate.estimation.spending import alpha_at
-from bankucb.campaign.evaluate.estimation.stopping import people_to_settle
-from bankucb.campaign.evaluate.estimation.targets import (
+from bankucb.campaign.estimation.intervals import Estimate, estimate
+from bankucb.campaign.estimation.stopping import alpha_at, people_to_settle
+from bankucb.campaign.estimation.targets import (
     campaign_gain,
     difference,
     even_split,

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from bankucb import InputError, assign, evaluate
-from bankucb.campaign.evaluate.rules import forward, lessons
+from bankucb.campaign.evaluate.rules import fitting, forward
 from bankucb.campaign.evaluate.rules.questions import numeric_feature
 from bankucb.campaign.evaluate.rules.tree_search import choose, learn_tree
 from bankucb.logs.log import Log
@@ -98,7 +98,7 @@ def test_no_rule_learns_from_the_rows_that_score_it_or_from_later_ones(monkeypat
     arms, chances = rng.integers(2, size=1000), np.full((1000, 2), 0.5)
     log = Log(arms, rng.random(1000), np.arange(1000) // 700, chances[:, 0], chances, chances)
     taught = []
-    monkeypatch.setattr(lessons, "learn_tree", lambda gains, *_: taught.append(gains) or 0)
+    monkeypatch.setattr(fitting, "learn_tree", lambda gains, *_: taught.append(gains) or 0)
     steps = forward.steps_of(log)
     forward.score_forward(log, [])
     forward.score_forward(replace(log, rewards=np.where(steps >= 2, 9, log.rewards)), [])

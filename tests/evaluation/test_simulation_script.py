@@ -10,7 +10,7 @@ from bankucb import evaluate
 
 @pytest.mark.filterwarnings("ignore:Some rows could not get")
 def test_the_benchmark_judges_the_intervals_that_evaluate_gives(project, monkeypatch):
-    monkeypatch.syspath_prepend(project / "scripts")
+    monkeypatch.syspath_prepend(project / "scripts/benchmarks")
     bench = importlib.import_module("bench_coverage")
     played = bench.play(bench.WORLDS["personalising pays"], "bank_ucb", limited=True, seed=[0])
     log, arms = played.log, list(bench.ARMS)
@@ -26,7 +26,7 @@ def test_the_benchmark_judges_the_intervals_that_evaluate_gives(project, monkeyp
 
 
 def test_the_benchmark_of_designs_sees_a_forgotten_cluster_mislead(project, monkeypatch):
-    monkeypatch.syspath_prepend(project / "scripts")
+    monkeypatch.syspath_prepend(project / "scripts/benchmarks")
     bench = importlib.import_module("bench_designs")
     runs = pd.DataFrame([bench.judge("12 clusters", 0, run) for run in range(15)])
     assert runs["noticed"].all() and runs["misled"].sum() >= 2 and runs["covered"].sum() >= 11

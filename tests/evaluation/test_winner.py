@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from bankucb import InputError, evaluate
-from bankucb.campaign.evaluate.estimation.intervals import quantile
-from bankucb.campaign.evaluate.estimation.spending import Looks, boundaries
+from bankucb.campaign.estimation.intervals import quantile
+from bankucb.campaign.estimation.stopping import Looks, boundaries
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,7 @@ from bankucb.logs.diagnostics.suite import diagnose
 from bankucb.logs.propensities import read_log
 from bankucb.logs.reading.history import read_history
 from bankucb.logs.reading.options import LogOptions
-from bankucb.tables.detection.gap_codes import likely_gap_codes
-from bankucb.tables.encoding.features import Candidate, encode
+from bankucb.tables.encoding.features import Candidate, encode, likely_gap_codes
 
 N, NAN = 1000, np.nan
 

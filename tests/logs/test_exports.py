@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bankucb.warnings.BankucbWarning
 
 @pytest.fixture
 def worlds(project, monkeypatch):
-    monkeypatch.syspath_prepend(project / "scripts")
+    monkeypatch.syspath_prepend(project / "scripts/benchmarks")
     return importlib.import_module("export_worlds")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bankucb._support.compile_notice import announcing_compiles
-from bankucb.neighbors.approximate.index import ApproximateIndex
+from bankucb.neighbors.arm_index import ArmIndex
 from bankucb.neighbors.settings import IndexSettings
 
 FRAGILE_PYNNDESCENT = """
@@ -24,7 +24,7 @@ class NNDescent:
 
 
 def index_of(points, rewards, **settings):
-    index = ApproximateIndex(IndexSettings("nndescent", **settings), seed=0)
+    index = ArmIndex(IndexSettings("nndescent", **settings), seed=0)
     index.add(points, rewards)
     return index
 
@@ -147,7 +147,7 @@ assert child.exitcode == 0
 
 
 def test_a_graph_leaves_the_choice_of_a_threading_layer_to_numba():
-    start = "from bankucb.neighbors.approximate.index import *; load_graph_kernels()"
+    start = "from bankucb.neighbors.arm_index import *; load_graph_kernels()"
     ask = "import numba; numba.get_num_threads(); print(numba.threading_layer())"
     scripts = (ask, f"{start}; {ask}")
     usual, ours = (subprocess.check_output([sys.executable, "-c", code]) for code in scripts)

@@ -99,7 +99,7 @@ def test_scanning_equals_pruning(shape, monkeypatch, sort_everything, assert_ide
     monkeypatch.setattr(exact, "_scan", lambda *args: scans.append(scan(*args)))
     index = index_of(points, rewards)
     scanned = index.query(queries, 100.0)
-    monkeypatch.setattr(exact, "_MOST_MEASURED", np.inf)
+    monkeypatch.setattr(exact, "_MAX_MEASURED", np.inf)
     assert_identical(index.query(queries, 100.0), scanned)
     assert len(scans) == 1
     expected = sort_everything(points, rewards, queries, 100.0)

@@ -4,7 +4,7 @@ import sys
 import numba
 import pytest
 
-from bankucb.neighbors.approximate.one_thread import import_for_one_thread
+from bankucb.neighbors.approximate.nndescent import import_for_one_thread
 
 LIBRARY = """
 import numba

@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 from bankucb.cli.run import main
-from bankucb.pipeline.config.syntax.overrides import merged
+from bankucb.pipeline.config.overrides import merged
 
 SLOW_POLICY = """
 import os, time
@@ -159,8 +159,8 @@ def here(tmp_path, monkeypatch, capsys):
     """Its runs write every table but no figure and no page, which would take seconds."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr("bankucb.pipeline.finish.report_aside", _tables_alone)
-    monkeypatch.setattr("bankucb.pipeline.report_process.report_process", nullcontext)
+    monkeypatch.setattr("bankucb.pipeline.report.assembly.report_aside", _tables_alone)
+    monkeypatch.setattr("bankucb.pipeline.report.background.report_process", nullcontext)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     yield Here(tmp_path, capsys)
     for file in tmp_path.glob("*.py"):
@@ -168,6 +168,6 @@ def here(tmp_path, monkeypatch, capsys):
 
 
 def _tables_alone(_, run, output_dir, store):
-    from bankucb.analysis.report.outputs import write_outputs
+    from bankucb.analysis.outputs import write_outputs
 
     return lambda: write_outputs(run, output_dir, with_plots=False)

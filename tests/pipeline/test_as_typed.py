@@ -6,10 +6,10 @@ import pytest
 import yaml
 
 from bankucb import InputError
-from bankucb.pipeline.config.command import compose_command
+from bankucb.cli.config import compose_command
 from bankucb.pipeline.config.composition import Composer
+from bankucb.pipeline.config.overrides import swept_lines
 from bankucb.pipeline.config.session import hydra_session
-from bankucb.pipeline.config.syntax.overrides import swept_lines
 
 NAMES = ["2024_01_05", "007", "1e3", "true", "data(1).csv", "[Größe]", "O'Brien", "a: b", "{x}"]
 NAMES += [r"C:\data\new.csv", r"\\server\share", "C:\\data\\", r"C:\data\(1).csv", "range(km)"]

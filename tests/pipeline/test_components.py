@@ -1,7 +1,7 @@
 import pytest
 
 from bankucb import BaNkUCB, BaSEDB, InputError
-from bankucb.pipeline.components import Component
+from bankucb.pipeline.config.components import Component
 
 
 def policy(**settings):

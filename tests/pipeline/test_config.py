@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bankucb.analysis.report.contents import report_sections
+from bankucb.analysis.contents import report_sections
 from bankucb.analysis.results import CellResult, Replicate, Run
 from bankucb.cli.run import main
 from bankucb.datasets.named import PUBLISHED

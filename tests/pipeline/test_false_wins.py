@@ -250,7 +250,7 @@ def test_luck_with_one_arm_a_batch_is_no_doubt_in_a_few_replicates():
 
 
 def test_nothing_is_checked_where_all_the_code_is_ours(run_sweep, monkeypatch):
-    monkeypatch.setattr("bankucb.pipeline.execution.job.evidence", None)
+    monkeypatch.setattr("bankucb.pipeline.replicate.job.evidence", None)
     (cell,) = run_sweep("algorithm=linucb environment.dim=3 horizon=50 replicates=1")
     assert cell.replicates[0].trace == {}
 

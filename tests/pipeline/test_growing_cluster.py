@@ -5,7 +5,7 @@ import threading
 import joblib
 from distributed import LocalCluster
 
-from bankucb.pipeline.backends import dask
+from bankucb.pipeline.execution.backends import dask
 
 WORKERS = 6  # more than the tasks that joblib sends to a cluster of one
 _all_running = threading.Barrier(WORKERS)

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from bankucb import compare, load
-from bankucb.analysis.report import outputs
+from bankucb.analysis import outputs
 
 TABLE = "x,y\n" + "".join(f"{i % 7 / 4},{'ab'[i % 2]}\n" for i in range(60))
 

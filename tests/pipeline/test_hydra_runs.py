@@ -8,8 +8,8 @@ from itertools import count
 
 import pytest
 
-from bankucb.pipeline.components import locate
 from bankucb.pipeline.config import session
+from bankucb.pipeline.config.components import locate
 from bankucb.pipeline.run import plan
 
 RECORDER = """

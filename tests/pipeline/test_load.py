@@ -12,7 +12,7 @@ from PIL import Image
 
 from bankucb import InputError, load
 from bankucb.cli import redraw
-from bankucb.pipeline.config.syntax.overrides import merged
+from bankucb.pipeline.config.overrides import merged
 
 RELEASED = Path(__file__).parents[1] / "fixtures/version1"
 PLAYS = "def select(self, contexts): return np.full(len(contexts), {})"

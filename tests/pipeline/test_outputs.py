@@ -42,7 +42,7 @@ def test_a_sweep_leaves_its_files_and_can_be_redrawn_without_simulating(
     } <= written.keys()
     shutil.rmtree(out / "figures")
     (out / "summary.csv").unlink()
-    monkeypatch.setattr("bankucb.pipeline.execution.job.simulate", None)
+    monkeypatch.setattr("bankucb.pipeline.replicate.job.simulate", None)
     monkeypatch.setattr(sys, "argv", ["figures.py", "out"])
     redraw.main("", with_plots=True)
     assert {path: path.read_bytes() for path in written} == written

@@ -3,7 +3,7 @@
 import pytest
 
 from bankucb import InputError
-from bankucb.pipeline.components import Component
+from bankucb.pipeline.config.components import Component
 from bankucb.pipeline.run import plan
 
 GLOBAL = "# @package _global_\n"

@@ -118,7 +118,7 @@ def test_a_search_is_checked_before_its_first_trial(here, line, words):
 
 
 def test_a_missing_extra_is_named(here, monkeypatch):
-    monkeypatch.setattr("bankucb.pipeline.trials.find_spec", lambda name: None)
+    monkeypatch.setattr("bankucb.pipeline.search.optuna_trials.find_spec", lambda name: None)
     assert "'.[optuna]'" in here.refused(f"hydra/sweeper=optuna {here.QUICK} algorithm.alpha=1,2")
 
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from bankucb import InputError
-from bankucb.analysis.report.contents import report_sections
+from bankucb.analysis.contents import report_sections
 from bankucb.analysis.results import Run
 from bankucb.pipeline.api.stored import open_runs
 from bankucb.pipeline.config.departures import departures

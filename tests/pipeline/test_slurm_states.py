@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 from submitit.slurm.slurm import SlurmJob
 
-from bankucb.pipeline.config.running import slurm
+from bankucb.pipeline.launching import slurm
 
 
 def state_from(monkeypatch, tmp_path, queued, accounted):

@@ -9,7 +9,7 @@ import pytest
 from bankucb import InputError
 from bankucb.analysis.results import Run
 from bankucb.pipeline.api.stored import open_runs
-from bankucb.pipeline.execution.job import checkpoints
+from bankucb.pipeline.replicate.job import checkpoints
 from bankucb.pipeline.run import plan
 from bankucb.pipeline.store.provenance import save_run
 

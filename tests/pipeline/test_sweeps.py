@@ -6,7 +6,7 @@ from bankucb import InputError, compare
 from bankucb._support import console
 from bankucb.cli import assign
 from bankucb.pipeline.config.composition import Composer
-from bankucb.pipeline.execution import runner, stragglers
+from bankucb.pipeline.execution import dispatch, runner
 from bankucb.pipeline.run import plan
 
 GRIDS = {"linucb": "ridge", "bank_ucb": "lipschitz", "basedb": "threshold", "knn_ucb": "theta"}
@@ -77,10 +77,10 @@ def notes_of_a_hang(here, monkeypatch, module, method, until):
 
 
 def test_a_cell_that_takes_far_longer_than_the_others_is_named(here, monkeypatch):
-    monkeypatch.setattr(stragglers, "_MIN_SECONDS", 0.5)
-    monkeypatch.setattr(stragglers, "_SLOW_RATIO", 1.0)
-    monkeypatch.setattr(stragglers, "_SECONDS_BETWEEN_LOOKS", 0.01)
-    notes = notes_of_a_hang(here, monkeypatch, stragglers, "update", until="algorithm=mine")
+    monkeypatch.setattr(dispatch, "_MIN_SECONDS", 0.5)
+    monkeypatch.setattr(dispatch, "_SLOW_RATIO", 1.0)
+    monkeypatch.setattr(dispatch, "_SECONDS_BETWEEN_LOOKS", 0.01)
+    notes = notes_of_a_hang(here, monkeypatch, dispatch, "update", until="algorithm=mine")
     assert "algorithm=mine" in notes[-1] and "others took" in notes[-1]
 
 
@@ -104,11 +104,11 @@ def test_compiling_does_not_count_as_the_first_replicate_s_time(here, monkeypatc
 
 def test_a_slow_cell_is_held_to_its_own_finished_replicates(capsys):
     quick, slow = plan(["algorithm=uniform,linucb"])[0]
-    watch = stragglers.Stragglers()
+    watch = dispatch.Stragglers()
     watch.finished(quick, 0.1)
     for seconds in (19, 21, 22, 90):
         watch.running(slow, seconds)
     assert capsys.readouterr().err.count("algorithm=linucb") == 2
-    watch = stragglers.Stragglers()
+    watch = dispatch.Stragglers()
     watch.finished(quick, 0.1), watch.finished(slow, 60), watch.running(slow, 100)
     assert not capsys.readouterr().err

@@ -11,11 +11,12 @@ import pandas as pd
 import psutil
 import pytest
 
+from bankucb._support.processes import side_process
 from bankucb.analysis.plots import rendering
 from bankucb.cli.run import main
-from bankucb.pipeline import finish, report_process
+from bankucb.pipeline import run
 from bankucb.pipeline.execution import dispatch
-from bankucb.pipeline.execution.processes import side_process
+from bankucb.pipeline.report import background
 
 BOTH = "-m algorithm=bank_ucb,basedb environment.dim=3 horizon=600 replicates=2 n_jobs=1"
 BRIEF = "algorithm=basedb horizon=300 replicates=4"
@@ -60,7 +61,7 @@ def test_a_map_drawn_ahead_is_the_one_in_the_report(tmp_path, monkeypatch):
     main(f"{BRIEF} store_dir=plain output_dir=plain".split())
     drawn, draw = [], rendering._draw
     monkeypatch.setattr(rendering, "_draw", lambda plot: drawn.append(plot.name) or draw(plot))
-    monkeypatch.setattr(finish, "draw_ahead", lambda function, *args: function(*args))
+    monkeypatch.setattr(run, "draw_ahead", lambda function, *args: function(*args))
     main(f"{BRIEF} store_dir=ahead output_dir=ahead".split())
     assert drawn == ["map_1", "regret"]
     plain, ahead = (tmp_path / name / "figures/map_1.png" for name in ("plain", "ahead"))
@@ -103,19 +104,19 @@ def test_a_report_is_still_written_if_its_process_dies(monkeypatch):
     for name in ("pandas", "matplotlib"):
         monkeypatch.delitem(sys.modules, name, raising=False)
     monkeypatch.setattr("joblib.cpu_count", lambda: 2)
-    monkeypatch.setattr(report_process, "_load_plotting", os.getpid)
+    monkeypatch.setattr(background, "_load_plotting", os.getpid)
     here = os.getpid()
-    with report_process.report_process():
-        assert report_process.report_aside(os.getpid)() != here
-        assert report_process.report_aside(lambda: os.getpid() == here or os._exit(9))()
-        assert report_process.report_aside(os.getpid)() == here
+    with background.report_process():
+        assert background.report_aside(os.getpid)() != here
+        assert background.report_aside(lambda: os.getpid() == here or os._exit(9))()
+        assert background.report_aside(os.getpid)() == here
 
 
 # Delays loky's feeder thread, so that it would free its semaphores just as Python exits.
 SLOW_FEEDER = """
 import os, threading, time
 from joblib.externals.loky.backend import queues, resource_tracker
-from bankucb.pipeline.execution.processes import side_process
+from bankucb._support.processes import side_process
 
 feed, unregister = queues.Queue._feed, resource_tracker.unregister
 

@@ -205,7 +205,7 @@ def test_probabilities_after_explain_cost_no_second_estimate_and_are_never_stale
 
 
 def test_a_history_too_long_for_the_trees_still_counts_in_full(monkeypatch, rng):
-    monkeypatch.setattr(rounds, "MOST_SAMPLED", 500)
+    monkeypatch.setattr(rounds, "MAX_SAMPLED", 500)
     monkeypatch.setattr(AutoBandit, "_design", BlendDesign(members=("means",), modifiers=False))
     episode = bernoulli(rng.random((20_000, 2)), np.tile([0.1, 0.12], (20_000, 1)), rng)
     policy = logged(episode, 20_000)
@@ -219,7 +219,7 @@ def test_the_short_cuts_of_a_large_job_keep_its_choices_and_error_bars(monkeypat
     contexts, means = episode.contexts[4000:], episode.means[4000:]
     full = logged(episode, 4000).explain(contexts)
     monkeypatch.setattr(rounds, "MANY_ROUNDS", 4000)
-    monkeypatch.setattr(forest, "MOST_TARGETS", 10_000)
+    monkeypatch.setattr(forest, "MAX_TARGETS", 10_000)
     short = logged(episode, 4000).explain(contexts)
     assert short.k.mean() < 0.7 * full.k.mean()
     assert np.abs(short.mean - means).mean() < 1.15 * np.abs(full.mean - means).mean()

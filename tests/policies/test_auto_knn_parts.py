@@ -12,7 +12,7 @@ from bankucb.estimators.local.hyperparameters import Design, Settings
 from bankucb.estimators.local.kriging import JITTER, correlation, solve
 from bankucb.estimators.local.likelihood import prediction_slopes
 from bankucb.estimators.local.nearest import NOBODY, make_blocks, neighborhoods
-from bankucb.estimators.local.pooling import FEWEST_CELLS, pool
+from bankucb.estimators.local.pooling import MIN_CELLS, pool
 from bankucb.estimators.local.trend import first_prior
 from bankucb.policies.shared.exploration import arm_chances
 
@@ -39,7 +39,7 @@ def test_cells_keep_to_one_arm_and_to_the_pooling_rule(rounds):
     bias = cells.counts * (1 - correlation.py_func(2 * spread, 0.5)) * signal_to_noise[cells.arms]
     assert (bias[cells.counts > 1] <= 1).all()
     faint, middling, clear = np.bincount(cells.arms)
-    assert FEWEST_CELLS <= faint < middling < clear == np.sum(rounds.arms == 2)
+    assert MIN_CELLS <= faint < middling < clear == np.sum(rounds.arms == 2)
 
 
 def test_the_search_finds_what_sorting_finds():
@@ -97,7 +97,7 @@ def test_slopes_match_finite_differences(rounds, layout):
 def test_tuning_on_a_thinned_history_recovers_the_noise_and_the_relevant_feature(
     rounds, monkeypatch
 ):
-    monkeypatch.setattr(tuning, "MOST_ROUNDS", 1000)
+    monkeypatch.setattr(tuning, "MAX_ROUNDS", 1000)
     tuned = tuning.tune(rounds.features, rounds.arms, rounds.rewards, 3, Design())
     assert tuned.settings.noise**0.5 * tuned.encoding.reward_scale == pytest.approx(0.5, rel=0.1)
     relevant, irrelevant = np.linalg.norm(tuned.metric, axis=1)

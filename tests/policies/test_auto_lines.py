@@ -85,7 +85,7 @@ def test_a_tail_that_moves_an_arm_s_mean_counts_in_full(noise, seed):
 
 
 def test_a_line_learns_from_all_of_a_history_that_is_too_long_for_the_trees(monkeypatch, seed):
-    monkeypatch.setattr(rounds, "MOST_SAMPLED", 300)
+    monkeypatch.setattr(rounds, "MAX_SAMPLED", 300)
     episode = Linear(sigma=0.5).draw(8000, Streams.of(seed, 0))
     own, ridge = (logged(kind(4), episode, 7500) for kind in (AutoBandit, LinUCB))
     assert mean_error(own, episode) < 2 * mean_error(ridge, episode)

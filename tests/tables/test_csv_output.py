@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bankucb.tables.csv_output import write_csv
 from bankucb.tables.options import ReadOptions
 from bankucb.tables.reader import read_table
-from bankucb.tables.writing.csv_output import write_csv
 
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=x", "\rx", " =x", "'=x", "''=x", "-10% off"]
 HARMLESS = ["-5", "+1.5e3", "-1,5", "'-5", "'tis", "a=b", 'say "hi", then\nleave', "007"]

@@ -3,7 +3,7 @@
 import inspect
 
 from bankucb.datasets.file import load_file
-from bankucb.pipeline.components import Component
+from bankucb.pipeline.config.components import Component
 from bankucb.pipeline.config.composition import Composer, hydra_session
 
 

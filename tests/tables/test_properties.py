@@ -18,12 +18,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bankucb.errors import InputError
+from bankucb.tables.csv_output import write_csv
 from bankucb.tables.encoding.dates import parse_moments
 from bankucb.tables.encoding.features import Candidate, encode
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.options import ReadOptions
 from bankucb.tables.reader import read_table
-from bankucb.tables.writing.csv_output import write_csv
 
 # Pieces that mean something to a reader or to a spreadsheet, and any other printable text.
 MARKS = [*",;\t|\"' \r\n=+-@#.", "\r\n", '""', ', "', "NA", "Total", "1,5", "007", "sep=", "\ufeff"]

@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ _imports: dict[str, _Import] = {}
 _outlived_by: dict[str, set[str]] = {}  # modules that may hold names from one since reloaded
 
 
-class _Witness:
+class _ImportWatcher:
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         is_library = name.partition(".")[0] in sys.stdlib_module_names or is_installed(str(path))
         if is_library or (name in sys.modules and target is None):
@@ -40,8 +40,18 @@ class _Witness:
         return None
 
 
-def witness_imports() -> None:
-    sys.meta_path.insert(0, _Witness())
+def add_before_path_finder(finder: Any) -> None:
+    """Add an import finder just ahead of Python's search for files, behind all other hooks."""
+    is_there = PathFinder in sys.meta_path
+    sys.meta_path.insert(sys.meta_path.index(PathFinder) if is_there else 0, finder)
+
+
+def watch_imports() -> None:
+    """From now on, record the source of each editable module as it is imported.
+
+    This cannot wait until a run starts, since a user has imported their policy by then.
+    """
+    add_before_path_finder(_ImportWatcher())
     for name, module in list(sys.modules.items()):  # such as a policy that is importing bankucb
         if _is_importing(module):
             _record(name, module.__spec__, is_reload=False)

@@ -1,4 +1,4 @@
-"""Module paths that were released in a `_target_` or a command, and still import."""
+"""Keeping module paths importable that a release named in a `_target_` or a command."""
 
 import importlib
 import sys
@@ -11,6 +11,7 @@ MOVED = {
     "bankucb.data.file": "bankucb.datasets.file",
     "bankucb.data.named": "bankucb.datasets.named",
     "bankucb.pipeline.assign_cli": "bankucb.cli.assign",
+    "bankucb.pipeline.backends": "bankucb.pipeline.execution.backends",
     "bankucb.pipeline.cli": "bankucb.cli.run",
 }
 
@@ -19,15 +20,20 @@ class MovedModules:
     """An import hook, so that the old paths work for `hydra.utils.instantiate` as well."""
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+        if name not in MOVED:
+            return None
+        is_package = any(other.startswith(f"{name}.") for other in MOVED)
+        return ModuleSpec(name, self, is_package=is_package)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
+        # An old package stays empty, or Python would load second copies of the new one's files.
+        if not hasattr(module, "__path__"):
+            sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
 
 
 def keep_old_paths() -> None:
-    # First, or the path finder would load a second copy of a moved package's modules.
-    sys.meta_path.insert(0, MovedModules())
+    """Add the hook last, so that it sees only the imports that would otherwise fail."""
+    sys.meta_path.append(MovedModules())

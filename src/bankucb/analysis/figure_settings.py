@@ -7,7 +7,7 @@ from typing import Any
 from bankucb.errors import InputError, SettingError, check_choice, check_number
 
 DEFAULT_FONT_SIZE = 9.0
-LEAST_WIDTH = 17  # in font sizes: one panel, with its labels
+MIN_WIDTH = 17  # in font sizes: one panel, with its labels
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class FigureSettings:
         if self.width is not None:
             check_number("figure.width", self.width, 0, 50, above=True)
             points = self.font_size or DEFAULT_FONT_SIZE
-            if self.width < (least := LEAST_WIDTH * points / 72):
+            if self.width < (least := MIN_WIDTH * points / 72):
                 raise SettingError(
                     f"figure.width={self.width:g} has no room for a panel at {points:g} points. "
                     f"Give at least {least + 0.005:.2f} inches, or lower figure.font_size."

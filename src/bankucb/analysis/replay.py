@@ -136,8 +136,8 @@ def _estimate(blocks: Floats) -> Estimate:
     margins = [blocks.mean(axis=axis) for axis in (0, 1)]
     parts = [(m.var(ddof=1) / len(m), len(m) - 1) for m in margins if len(m) > 1]
     variance = sum(part for part, _ in parts)
-    freedom = 1 / sum((part / variance) ** 2 / df for part, df in parts) if variance else 1
-    return Estimate(float(blocks.mean()), float(np.sqrt(variance)), int(freedom) + 1)
+    dof = 1 / sum((part / variance) ** 2 / df for part, df in parts) if variance else 1
+    return Estimate(float(blocks.mean()), float(np.sqrt(variance)), int(dof) + 1)
 
 
 def _blocks(cell: CellResult) -> Floats:

@@ -39,8 +39,9 @@ class Estimate:
         mean, se = mean_and_se(samples)
         return cls(float(mean), float(se), len(samples))
 
-    def interval(self, level: float = 0.95) -> tuple[float, float]:
-        margin = float(stdtrit(self.count - 1, (1 + level) / 2)) * self.se
+    def interval(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Return the two-sided confidence interval that misses with probability `alpha`."""
+        margin = float(stdtrit(self.count - 1, 1 - alpha / 2)) * self.se
         return self.mean - margin, self.mean + margin
 
     @property
@@ -69,7 +70,7 @@ def paired_difference(cell: CellResult, baseline: CellResult, factor: float = 1.
     return Estimate.of(differences(cell, baseline, factor))
 
 
-def verdict(difference: Estimate, level: float = 0.95) -> str:
+def verdict(difference: Estimate, alpha: float = 0.05) -> str:
     """For a difference in regret, where lower is better. A tie is no proof of equality.
 
     >>> verdict(Estimate(mean=-5, se=1, count=30)), verdict(Estimate(mean=-5, se=4, count=30))
@@ -77,7 +78,7 @@ def verdict(difference: Estimate, level: float = 0.95) -> str:
     """
     if difference.count < 2:
         return "too few replicates"
-    low, high = difference.interval(level)
+    low, high = difference.interval(alpha)
     return "better" if high < 0 else "worse" if low > 0 else "tie"
 
 

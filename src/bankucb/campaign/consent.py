@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Bools, Floats
+from bankucb._support.text import counted
 from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.spec import LimitKeys
 from bankucb.errors import InputError
@@ -22,21 +23,14 @@ from bankucb.logs.reading.options import FeatureKeys, to_type
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.numeric import missing_keys
 from bankucb.tables.encoding.targets import TRUTHS
-from bankucb.tables.spelling import (
-    MISSING_IN_NUMBERS,
-    counted,
-    name_key,
-    name_words,
-    shown,
-    value_key,
-)
+from bankucb.tables.spelling import MISSING_IN_NUMBERS, name_key, name_words, shown, value_key
 from bankucb.warnings import BankucbWarning, IdWarning, LimitWarning, Remark
 
 ConsentNames = Mapping[str, Sequence[str]]  # by arm: its column's name now, and then any before
 
 _ANSWERS = TRUTHS | {"1": 1.0, "t": 1.0, "0": 0.0, "f": 0.0}
 _OPPOSITES = {"yes": "no", "y": "n", "true": "false", "t": "f"}
-_MOST_SPELLINGS = 30  # of yes, no and blank
+_MAX_SPELLINGS = 30  # of yes, no and blank
 _NEGATION = re.compile(
     r"\b(opt(ed)? ?out|unsub\w*|no|not|never|dont|donot\w*|dnc|dnd|block(ed|list\w*)|"
     r"blacklist\w*|suppress\w*|exclu\w+|ineligible|refus\w+|declined|withdr\w+|bounced)\b"
@@ -178,7 +172,7 @@ def consent_columns(history: History, limited: Collection[int] = ()) -> dict[str
     has_clusters = all(part.table.named(last.options.cluster or "") for part in last.parts)
     clusters = read_clusters(last) if has_clusters else None
     for name, parts in last.own_columns().items():
-        if all(pc.count_distinct(part.cells).as_py() <= _MOST_SPELLINGS for part in parts):
+        if all(pc.count_distinct(part.cells).as_py() <= _MAX_SPELLINGS for part in parts):
             said = np.concatenate([answers(part) for part in parts])
             if clusters is not None:  # one no keeps its whole cluster from the arm
                 said = np.floor(group_means(clusters, said))[clusters]

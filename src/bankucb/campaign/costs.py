@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats
+from bankucb._support.text import listed
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.diagnostics.balance import differing_by_arm
-from bankucb.logs.log import Log
+from bankucb.logs.log import FALSE_ALARMS, Log
 from bankucb.logs.reading.arms import find_arm
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.options import to_type
-from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.encoding.numeric import parse_numbers
-from bankucb.tables.spelling import listed, shown
+from bankucb.tables.spelling import shown
 from bankucb.warnings import BankucbWarning, LimitWarning
 
 _EXAMPLES = {"eligible": "may_call", "capacity": "400", "cost": "1.5"}

@@ -17,7 +17,7 @@ from bankucb.tables.options import DATE_ORDERS
 
 FILE, FORMAT, VERSION = "rule.json", "bankucb rule", 1
 BLANK = "(blank)"
-MOST_NAMED = 10  # categories in one condition; more go in a list
+MAX_NAMED = 10  # categories in one condition; more go in a list
 
 # "days" are those from a date to the row's send, and a "date" is in days since 1970.
 Kind = Literal["number", "days", "date", "category"]
@@ -67,7 +67,7 @@ class Condition:
 
     @property
     def is_long(self) -> bool:
-        return len(self.values or ()) > MOST_NAMED
+        return len(self.values or ()) > MAX_NAMED
 
     def _span(self) -> str:
         low, high = (

@@ -8,7 +8,7 @@ from typing import Any
 from bankucb._support.console import command_errors, say
 from bankucb.cli.keys import parser_of
 from bankucb.errors import InputError
-from bankucb.pipeline.components import Component, locate
+from bankucb.pipeline.config.components import Component, locate
 
 EXAMPLES = """\
 examples:
@@ -61,7 +61,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _compose(overrides: Sequence[str], folders: list[str]) -> tuple[dict[str, Any], set[str]]:
     from bankucb.campaign.assign.request import SizeKeys, WaveRequest
-    from bankucb.pipeline.config.command import compose_command
+    from bankucb.cli.config import compose_command
 
     return compose_command("assign", overrides, WaveRequest, SizeKeys, config_dirs=folders)
 
@@ -87,7 +87,7 @@ def _assign(config: dict[str, Any], typed: set[str], arguments: argparse.Namespa
     from bankucb.campaign.assign.request import WaveRequest
     from bankucb.campaign.assign.wave import assign_wave
     from bankucb.campaign.spec import typed_keys
-    from bankucb.pipeline.config.command import set_by_user
+    from bankucb.cli.config import set_by_user
     from bankucb.policies.shared.scoring import ScoringPolicy
 
     def policy_for(remembered: str | None) -> MakePolicy:

@@ -37,7 +37,7 @@ def _evaluate(overrides: Sequence[str]) -> None:
     from bankucb.campaign.evaluate.request import EvaluationRequest
     from bankucb.campaign.evaluate.result import evaluate_request
     from bankucb.campaign.spec import typed_keys
-    from bankucb.pipeline.config.command import compose_command, set_by_user
+    from bankucb.cli.config import compose_command, set_by_user
 
     config, typed = compose_command("evaluate", overrides, EvaluationRequest)
     if config.get("campaign") is None:

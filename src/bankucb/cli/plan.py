@@ -35,7 +35,7 @@ def _plan(overrides: Sequence[str]) -> None:
     from bankucb.campaign.plan.request import PlanRequest, check_plan_keys
     from bankucb.campaign.plan.result import make_plan
     from bankucb.campaign.spec import typed_keys
-    from bankucb.pipeline.config.command import compose_command
+    from bankucb.cli.config import compose_command
 
     # Here it is only a name to remember, which Hydra would take for its group of that name.
     algorithms = [word for word in overrides if word.startswith("algorithm=")]

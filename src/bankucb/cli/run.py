@@ -52,10 +52,10 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 def _run(arguments: argparse.Namespace, words: list[str]) -> None:
-    from bankucb.pipeline.report_process import report_process
+    from bankucb.pipeline.report.background import report_process
 
     with report_process():  # first, so that it loads the plotting stack during all the rest
-        from bankucb.pipeline.config.rerun import saved_modules
+        from bankucb.pipeline.launching.rerun import saved_modules
         from bankucb.pipeline.run import run
 
         overrides, multirun, sources = _request(arguments)
@@ -66,7 +66,7 @@ def _run(arguments: argparse.Namespace, words: list[str]) -> None:
 
 
 def _request(arguments: argparse.Namespace) -> tuple[list[str], bool, "Sources"]:
-    from bankucb.pipeline.config.rerun import as_first_asked
+    from bankucb.pipeline.launching.rerun import as_first_asked
 
     return as_first_asked(arguments.overrides, arguments.multirun, _sources(arguments))
 
@@ -82,18 +82,18 @@ def _help(arguments: argparse.Namespace) -> None:
 
 
 def _show(arguments: argparse.Namespace) -> None:
-    from bankucb.pipeline.config import showing
+    from bankucb.pipeline.launching import info_flags
 
     request = _request(arguments)
     if arguments.cfg:
-        showing.show_config(*request, arguments.cfg, arguments.package, arguments.resolve)
+        info_flags.show_config(*request, arguments.cfg, arguments.package, arguments.resolve)
     elif arguments.info:
-        showing.show_info(*request, arguments.info)
+        info_flags.show_info(*request, arguments.info)
     elif arguments.hydra_help:
-        showing.show_hydra_help(arguments.overrides, _sources(arguments), _parser())
+        info_flags.show_hydra_help(arguments.overrides, _sources(arguments), _parser())
     else:  # the flags that matter are on the line being completed
         line = _flags_on(os.environ.get("COMP_LINE", ""))
-        showing.complete(arguments.overrides, _sources(line), _parser())
+        info_flags.complete(arguments.overrides, _sources(line), _parser())
 
 
 def _sources(arguments: argparse.Namespace) -> "Sources":

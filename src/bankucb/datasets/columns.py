@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from bankucb._support.arrays import Floats
+from bankucb._support.text import counted, listed
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.encoding.features import Candidate, Encoded, assemble, describe
 from bankucb.tables.options import ColumnRefs, ReadOptions, as_list
 from bankucb.tables.reader import read_table
-from bankucb.tables.spelling import counted, listed
 
 PREFIX = "dataset."
 

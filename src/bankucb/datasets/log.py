@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb._support.text import counted, listed
 from bankucb.datasets.columns import (
     PREFIX,
     candidates_of,
@@ -34,7 +35,7 @@ from bankucb.tables.encoding.categories import parse_categories
 from bankucb.tables.encoding.features import Encoded, encode
 from bankucb.tables.encoding.targets import USUAL_MAX_ARMS
 from bankucb.tables.options import ColumnRef, ColumnRefs, Markers, Names, as_list
-from bankucb.tables.spelling import counted, listed, shown
+from bankucb.tables.spelling import shown
 from bankucb.warnings import BankucbWarning, MissingRewardWarning, Remark
 
 ArmName = str | int | float | bool
@@ -45,7 +46,7 @@ _NOT_REPLAYED = {
     "cluster": "a replay takes each row for a draw of its own. Use bankucb-evaluate.",
     "outcomes": "a replay needs each row's reward in the log. Add it, or use bankucb-evaluate.",
 }
-FEWEST_ROWS_AN_ARM = 2
+MIN_ROWS_AN_ARM = 2
 MANY_BLANKS, TOO_MANY_BLANKS = 0.05, 0.2  # as a share of the rewards
 
 
@@ -275,7 +276,7 @@ def _check_arms(
             f"given, with no blank for a control group, or list the arms in '{PREFIX}arms=[a,b]'."
         )
     counts = np.bincount(given, minlength=len(names))[: len(names)]
-    if counts.min() < FEWEST_ROWS_AN_ARM:
+    if counts.min() < MIN_ROWS_AN_ARM:
         reasons = "".join(f" Rows with {why} are skipped." for why in skipped if skipped[why].any())
         raise InputError(
             f"The arm {shown(names[counts.argmin()])} has {counted(counts.min(), 'usable row')}, "

@@ -19,7 +19,7 @@ from bankucb.errors import InputError, check_choice, check_number
 from bankucb.logs.scores import aipw
 
 SPARE_DEVIATIONS = 3  # how far the default horizon stays below the expected number of kept rows
-FEWEST_ROUNDS = 10
+MIN_ROUNDS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,7 +81,7 @@ class Replay(Environment):
         self.max_horizon = round(kept)
         deviation = math.sqrt(kept * (1 - kept / self.n_rows))
         self.default_horizon = int(max(kept - SPARE_DEVIATIONS * deviation, kept / 2))
-        if kept < FEWEST_ROUNDS:
+        if kept < MIN_ROUNDS:
             raise InputError(
                 f"Replay would keep about {kept:.0f} of the log's {self.n_rows:,} rows, since the "
                 f"least chance of an arm is {least:.2g}.\nLeave out rare arms with dataset.arms, "

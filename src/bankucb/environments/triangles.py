@@ -4,8 +4,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats
 from bankucb.environments.base import UNIT_REWARD_SIGMA, Environment, Episode, Streams
-from bankucb.environments.change import Change
-from bankucb.environments.synthetic import DEFAULT_DF, check_noise, draw_rewards
+from bankucb.environments.synthetic import DEFAULT_DF, Change, check_noise, draw_rewards
 from bankucb.errors import check_integer, check_number
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from bankucb._support.arrays import Floats, Ints
 
 FOLDS = 10
-LEAST_Z = 2.0  # of a variance, below which the categories are taken to be alike
+MIN_Z = 2.0  # of a variance, below which the categories are taken to be alike
 _SEED = 0x5EED_F01D  # not 0, with which made-up data may have drawn the categories themselves
 
 
@@ -94,8 +94,8 @@ def _variances(cells: Ints, residuals: Floats, shape: tuple[int, ...]) -> tuple[
     within, across = over_pairs(sums, squares, weights) / pairs
     errors = np.maximum(2 * over_pairs(squares, fourths, weights**2), 0) / pairs**2
     level = within * pairs[0] / pairs.sum() + across * pairs[1] / pairs.sum()
-    has_level = level > LEAST_Z * np.sqrt(errors @ (pairs / pairs.sum()) ** 2)
-    has_gaps = within - across > LEAST_Z * np.sqrt(errors.sum())
+    has_level = level > MIN_Z * np.sqrt(errors @ (pairs / pairs.sum()) ** 2)
+    has_gaps = within - across > MIN_Z * np.sqrt(errors.sum())
     of_level = max(across, 0) if has_gaps else level * has_level
     return float(of_level * has_level), float((within - across) * has_gaps)
 

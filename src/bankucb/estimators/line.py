@@ -125,8 +125,8 @@ class _Design:
         for _ in range(PRIOR_UPDATES):
             trend, covariance = fit_trend(gram / noise, moment.ravel() / noise, prior)
             errors = targets - trend.at(self.terms, self.arms)
-            freedom = max(len(errors) - np.sum(covariance * gram) / noise, 1)
-            prior, noise = trend.prior, max(float(errors @ errors / freedom), MIN_NOISE)
+            dof = max(len(errors) - np.sum(covariance * gram) / noise, 1)
+            prior, noise = trend.prior, max(float(errors @ errors / dof), MIN_NOISE)
         return trend, noise
 
     def solve(self, targets: Floats, prior: Floats, noise: float) -> Floats:

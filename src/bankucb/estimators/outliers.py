@@ -4,11 +4,11 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 
-_LEAST_LEAP = 8  # from the other rewards to one that stands out, as a ratio
+_MIN_LEAP = 8  # from the other rewards to one that stands out, as a ratio
 _FALSE_ALARMS = 1e-3
 _TAIL = 50  # the number of rewards that show how long the tail is
-_MOST_SLIPS = 5  # more wild rewards than this are a kind of outcome, such as a jackpot
-_MOST_SLIPS_OF_ONE_ARM = 2
+_MAX_SLIPS = 5  # more wild rewards than this are a kind of outcome, such as a jackpot
+_MAX_SLIPS_OF_ONE_ARM = 2
 _NORMAL_MEDIAN = 0.6745  # of the size of a standard normal draw
 _LONG_TAILS = 1.3  # the least variance, over that of normal noise with the same median size
 _HUBER_THRESHOLD = 1.5  # in standard deviations of that normal noise
@@ -30,7 +30,7 @@ def tamed(rewards: Floats, arms: Ints) -> Floats:
     wild = beyond_the_tail(rewards)
     if not len(wild):
         wild = _lone_among_bits(rewards)
-    most = _MOST_SLIPS if len(np.unique(arms[wild])) > 1 else _MOST_SLIPS_OF_ONE_ARM
+    most = _MAX_SLIPS if len(np.unique(arms[wild])) > 1 else _MAX_SLIPS_OF_ONE_ARM
     if not 0 < len(wild) <= most:
         return rewards
     rest = np.delete(rewards, wild)
@@ -53,7 +53,7 @@ def beyond_the_tail(rewards: Floats) -> Ints:
     if most < 1:
         return order[:0]
     leaps = -np.diff(np.log(distances[order[: most + _TAIL + 1]]))
-    for rank in np.flatnonzero(leaps[:most] >= np.log(_LEAST_LEAP))[::-1] + 1:
+    for rank in np.flatnonzero(leaps[:most] >= np.log(_MIN_LEAP))[::-1] + 1:
         later = leaps[rank : rank + _TAIL]
         tail = max(0.25, float(np.mean(later * np.arange(1, len(later) + 1))))
         if (1 + rank * leaps[rank - 1] / (tail * len(later))) ** -len(later) < _FALSE_ALARMS:
@@ -100,4 +100,4 @@ def _lone_among_bits(rewards: Floats) -> Ints:
     """Rewards far from 0 and 1 where all others are 0 or 1, with too few ones to show a tail."""
     others = np.flatnonzero((rewards != 0) & (rewards != 1))
     are_bits = np.count_nonzero(rewards == 1) >= 3 * len(others)
-    return others if are_bits and (np.abs(rewards[others]) >= _LEAST_LEAP).all() else others[:0]
+    return others if are_bits and (np.abs(rewards[others]) >= _MIN_LEAP).all() else others[:0]

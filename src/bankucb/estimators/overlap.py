@@ -12,13 +12,12 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.estimators.trees.bins import Codes
-from bankucb.estimators.trees.descent import leaves
-from bankucb.estimators.trees.growth import Shape, Targets, Tree, grow
+from bankucb.estimators.trees.tree import Shape, Targets, Tree, grow, leaves
 
-LEAST_EXPECTED = 15  # of the arm's rounds in a group, for their absence to be no accident
+MIN_EXPECTED = 15  # of the arm's rounds in a group, for their absence to be no accident
 HARDLY = 0.05  # of the expected number
-LEAST_Z = 4.0  # by which features must foretell the arm, in rounds that the tree did not see
-MOST_CHECKED = 20_000
+MIN_Z = 4.0  # by which features must foretell the arm, in rounds that the tree did not see
+MAX_CHECKED = 20_000
 HALVING_PLAYS = 10  # among such people, that halve what is unknown
 SHAPE = Shape(depth=8, leaf=10, tries=10**6, own_penalty=1.0, shared_penalty=np.inf)
 
@@ -37,19 +36,19 @@ class Untried:
 
 def find_untried(codes: Codes, arms: Ints, waves: Ints) -> Untried:
     trees = {}
-    for arm in np.flatnonzero(np.bincount(arms) >= LEAST_EXPECTED).tolist():
+    for arm in np.flatnonzero(np.bincount(arms) >= MIN_EXPECTED).tolist():
         got = arms == arm
         rows = np.flatnonzero(waves == waves[got.argmax()])
         share = got[rows].mean()
         targets = Targets(np.zeros_like(arms), (got - share).reshape(-1, 1), np.ones((len(got), 1)))
-        if got[rows].sum() < LEAST_EXPECTED or not _is_foretold(codes, rows, targets):
+        if got[rows].sum() < MIN_EXPECTED or not _is_foretold(codes, rows, targets):
             continue
         tree = grow(codes, rows, targets, 1, SHAPE, seed=0)
         nodes, n_nodes = leaves(tree, codes), len(tree.left)
         sizes = np.bincount(nodes[rows], minlength=n_nodes)
         found = np.bincount(nodes[rows], got[rows], n_nodes)
         surprise = -sizes * np.log1p(-min(share, 0.9))  # minus the log chance of finding none
-        kept_away = (surprise >= LEAST_EXPECTED + 4 * found) & (found <= HARDLY * share * sizes)
+        kept_away = (surprise >= MIN_EXPECTED + 4 * found) & (found <= HARDLY * share * sizes)
         if kept_away.any():
             tried = np.bincount(nodes[got], minlength=n_nodes)
             tree.values[:, 0] = kept_away / (1 + (tried / HALVING_PLAYS) ** 2)
@@ -59,9 +58,9 @@ def find_untried(codes: Codes, arms: Ints, waves: Ints) -> Untried:
 
 def _is_foretold(codes: Codes, rows: Ints, targets: Targets) -> bool:
     """A deep tree finds empty groups even where arms were drawn, but not in rounds new to it."""
-    rows = np.random.default_rng(0).permutation(rows)[:MOST_CHECKED]
+    rows = np.random.default_rng(0).permutation(rows)[:MAX_CHECKED]
     seen, unseen = np.array_split(rows, 2)
     tree = grow(codes, seen, targets, 1, SHAPE._replace(depth=4), seed=0)
     guess = tree.values[leaves(tree, codes.take(unseen, axis=1)), 0].astype(float)
     guess, truth = guess - guess.mean(), targets.sums[unseen, 0]
-    return bool(guess @ truth > LEAST_Z * truth.std() * np.sqrt(guess @ guess) + 1e-9)
+    return bool(guess @ truth > MIN_Z * truth.std() * np.sqrt(guess @ guess) + 1e-9)

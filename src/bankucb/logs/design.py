@@ -5,13 +5,14 @@ from fractions import Fraction
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb._support.text import listed
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.reading.arms import OTHER, find_arm
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.ids import id_numbers, unknown_ids
 from bankucb.tables.columns import Column, describe_cell
 from bankucb.tables.encoding.categories import parse_categories
-from bankucb.tables.spelling import listed, shown, value_key
+from bankucb.tables.spelling import shown, value_key
 
 _ROUNDING = 0.02  # of shares that should add up to 1
 

@@ -1,4 +1,7 @@
-"""A log as arrays: all that the estimates depend on."""
+"""A log as arrays: all that the estimates depend on.
+
+How often the checks may warn of a sound log, and how large a fault must be to count.
+"""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -7,6 +10,12 @@ from typing import Any
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
+
+FALSE_ALARMS = 1e-3  # of one check, over all the columns, arms or waves that it looks at
+LENIENT_FALSE_ALARMS = 0.01  # where a miss costs more than a warning: blanks by arm, and drift
+MAX_SAMPLED = 50_000  # rows, of a check on covariates
+MAX_MIXED_CLUSTERS = 0.1  # the share of a column's groups that may hold several arms
+MIN_UNDER_TWO_ARMS = 0.01  # the share of the people; fewer are only counted
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ _SLOPE_PRECISION = 4  # a prediction's slope is taken to be 1 ± 0.5 before any 
 _FOLDS = 5
 # Which of values, ranks and dummies each regression uses, and its ridge in rows.
 _MODELS = (("vd", 0.01), ("vrd", 1.0), ("vd", 30.0), ("rd", 30.0))
-_LEAST_HELP = 0.01  # of an arm's residual variance
+_MIN_HELP = 0.01  # of an arm's residual variance
 
 
 def with_earlier_means(log: Log) -> Log:
@@ -111,7 +111,7 @@ def with_regression(log: Log, values: Floats, ranks: Floats, dummies: Floats) ->
     best, least = None, np.inf
     for fit, (number, start) in product(fitted, enumerate(starts)):
         after = np.bincount(log.arms, (residuals[:, number] - fit[:, number]) ** 2)
-        if (after <= (1 - _LEAST_HELP) * before).all() and after.sum() < least:
+        if (after <= (1 - _MIN_HELP) * before).all() and after.sum() < least:
             best, least = (start, fit[:, number]), after.sum()
     return best and replace(best[0], predictions=best[0].predictions + best[1][:, None])
 

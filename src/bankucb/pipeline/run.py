@@ -1,6 +1,6 @@
 """A whole run: config, cells, replicates, then tables, figures and the report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,17 +9,17 @@ from pathlib import Path
 from omegaconf import OmegaConf
 
 from bankucb._support.console import say
+from bankucb._support.processes import exits_as_errors
 from bankucb._support.settings import nested_targets
-from bankucb.analysis.report.phrases import listed
+from bankucb._support.text import prose_list
+from bankucb.analysis.figure_settings import FigureSettings
+from bankucb.analysis.results import CellResult, Replicate
 from bankucb.errors import InputError
-from bankucb.pipeline.components import Component
+from bankucb.pipeline.config.components import Component
 from bankucb.pipeline.config.folders import made
 from bankucb.pipeline.config.hydra_settings import uses_launcher
+from bankucb.pipeline.config.overrides import key_in
 from bankucb.pipeline.config.request import RunRequest, read_request
-from bankucb.pipeline.config.rerun import saved_options
-from bankucb.pipeline.config.running.callbacks import RunningJobs, mean_regret, running
-from bankucb.pipeline.config.running.jobs import Jobs
-from bankucb.pipeline.config.running.launcher import launch
 from bankucb.pipeline.config.schema import RunSettings, check_baseline, run_settings
 from bankucb.pipeline.config.session import Sources, hydra_session
 from bankucb.pipeline.config.sweeping.search_space import Dimension
@@ -30,17 +30,22 @@ from bankucb.pipeline.config.sweeping.sweeps import (
     distinct,
     key_notices,
 )
-from bankucb.pipeline.config.syntax.overrides import key_in
 from bankucb.pipeline.config.templates import is_saved_config
-from bankucb.pipeline.execution.processes import exits_as_errors
 from bankucb.pipeline.execution.runner import CellsFailedError, run_cells
 from bankucb.pipeline.execution.worker import Failure
-from bankucb.pipeline.finish import run_and_report
-from bankucb.pipeline.planning import Cell, Planner
+from bankucb.pipeline.launching.callbacks import RunningJobs, mean_regret, running
+from bankucb.pipeline.launching.jobs import Jobs
+from bankucb.pipeline.launching.launcher import launch
+from bankucb.pipeline.launching.rerun import saved_options
+from bankucb.pipeline.planning.cells import Cell, Planner
+from bankucb.pipeline.report.assembly import as_run, first_run
+from bankucb.pipeline.report.background import draw_ahead, report_aside
+from bankucb.pipeline.report.writing import PAGE, draw_map, write_first_report, write_report
+from bankucb.pipeline.search.tuning import searched_keys, tune
 from bankucb.pipeline.store.fingerprint import code_behind
-from bankucb.pipeline.store.run_folder import taken_over
+from bankucb.pipeline.store.provenance import save_run
+from bankucb.pipeline.store.run_folder import keep_replicates, taken_over
 from bankucb.pipeline.store.user_files import Files, config_files, module_files, style_file
-from bankucb.pipeline.tuning import searched_keys, tune
 
 
 @dataclass(frozen=True)
@@ -96,7 +101,7 @@ def run(
             folder = folder.absolute() if hydra.job.chdir else folder
             search = None
             if request.space:
-                from bankucb.pipeline.trials import Trials  # Optuna is slow to import
+                from bankucb.pipeline.search.optuna_trials import Trials  # Optuna is slow to import
 
                 search = Trials(request, request.space, planner, cells, sources)
             with (
@@ -164,8 +169,51 @@ def _note_capped(cells: list[Cell], planner: Planner) -> None:
     )
     if capped:
         planner.note(
-            f"The horizon is a cap, so shorter tables play all their rows: {listed(capped)}."
+            f"The horizon is a cap, so shorter tables play all their rows: {prose_list(capped)}."
         )
+
+
+def run_and_report(
+    cells: list[Cell],
+    settings: RunSettings,
+    planner: Planner,
+    output_dir: Path,
+    command: str,
+    given_up: Mapping[str, Failure],
+) -> None:
+    """If cells fail, the report of the others names them, and their error is raised after it."""
+    folders = output_dir.absolute(), settings.store
+    first_reports: list[Callable[[], None]] = []
+
+    def report_early(results: list[CellResult]) -> None:
+        if (first := first_run(results, cells, planner, command)) is not None:
+            first_reports.append(report_aside(write_first_report, first, *folders))
+
+    def map_early(cell: Cell, number: int, replicate: Replicate) -> None:
+        if len(cells) == 1 and number == 0:
+            figure = FigureSettings(**settings.figure or {})
+            draw_ahead(draw_map, CellResult(cell.info, [replicate]), figure, settings.store)
+
+    failure = None
+    try:
+        results = run_cells(cells, settings, output_dir, report_early, map_early, given_up)
+    except CellsFailedError as error:
+        results, failure = error.results, error
+    for wait in first_reports:
+        wait()
+    finished, _ = as_run(results, cells, planner, command, failure.failed if failure else {})
+    report = report_aside(write_report, finished, *folders)
+    keep_replicates(output_dir, results, [settings.store] * len(results))
+    text = report()
+    save_run(finished, output_dir, settings.store)
+    print(text, flush=True)
+    say(f"Report: {output_dir / PAGE}")
+    for warning in finished.warnings:
+        say(f"warning: {warning}")
+    for note in planner.closing_notes:
+        say(f"Note: {note}")
+    if failure:
+        raise failure
 
 
 def own_files(request: RunRequest, checked: Checked) -> Files:

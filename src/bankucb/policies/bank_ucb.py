@@ -17,7 +17,7 @@ from bankucb.neighbors.settings import parse_index
 from bankucb.policies.shared.scoring import Explanation, PolicyTags, ScoringPolicy
 
 if TYPE_CHECKING:
-    from bankucb.neighbors.approximate.index import ApproximateIndex
+    from bankucb.neighbors.arm_index import ArmIndex
 
 
 def neighbor_budget(t: int, lipschitz: float) -> float:
@@ -89,8 +89,8 @@ class BaNkUCB(ScoringPolicy):
         self._spot_check = SpotCheck()
 
     @cached_property
-    def _indexes(self) -> list["ApproximateIndex"]:
-        from bankucb.neighbors.approximate.index import new_indexes  # Numba is slow to import
+    def _indexes(self) -> list["ArmIndex"]:
+        from bankucb.neighbors.arm_index import new_indexes  # Numba is slow to import
 
         return new_indexes(self.n_arms, self._search_settings, self.seed, self.n_jobs)
 
@@ -148,7 +148,7 @@ class BaNkUCB(ScoringPolicy):
         return Explanation(k, mean, radius, uncertainty, ucb)
 
     def precompile(self) -> None:
-        from bankucb.neighbors.approximate.index import warm_up
+        from bankucb.neighbors.arm_index import warm_up
 
         warm_up(self._search_settings.name)
 

@@ -7,10 +7,11 @@ from typing import Literal
 import pyarrow as pa
 
 from bankucb._support.arrays import Bools, Ints
+from bankucb._support.text import listed
 from bankucb.errors import SettingError
+from bankucb.tables.cell_text import as_text
 from bankucb.tables.options import ColumnRef, ReadOptions
-from bankucb.tables.spelling import bare_name_key, listed, name_key, shown, suggestion, tidy
-from bankucb.tables.writing.cell_text import as_text
+from bankucb.tables.spelling import bare_name_key, name_key, shown, suggestion, tidy
 
 Declared = Literal["number", "category", "date", "nested"]
 

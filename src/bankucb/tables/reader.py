@@ -11,8 +11,7 @@ import pyarrow.compute as pc
 from bankucb.errors import InputError
 from bankucb.tables.columns import RawTable
 from bankucb.tables.detection.date_order import settle_within
-from bankucb.tables.detection.grid import Grid, is_filled
-from bankucb.tables.detection.layout import find_table
+from bankucb.tables.detection.layout import Grid, find_table, is_filled
 from bankucb.tables.encoding.numeric import detect_decimal
 from bankucb.tables.formats.arff import is_arff, read_arff
 from bankucb.tables.formats.decoding import to_utf8

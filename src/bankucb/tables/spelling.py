@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 
 # In a column of words, "none" and "-" are values like any other.
@@ -86,12 +86,3 @@ def suggestion(word: str, options: Iterable[str]) -> str:
 def shown(text: str) -> str:
     """A cell's text, fit for a one-line message."""
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
-
-
-def listed(items: Sequence[str], most: int = 20) -> str:
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(item if len(item) <= 80 else f"{item[:77]}..." for item in items[:most]) + more
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

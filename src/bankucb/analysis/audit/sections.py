@@ -7,17 +7,17 @@ from functools import partial
 import pandas as pd
 
 from bankucb.analysis import series
-from bankucb.analysis.audit import comparisons, theory
-from bankucb.analysis.audit.tuning import SETTINGS, setting_checks, sweep_of, with_more_noise
+from bankucb.analysis.audit import numbers
+from bankucb.analysis.audit.numbers import SETTINGS, setting_checks, sweep_of, with_more_noise
 from bankucb.analysis.audit.verdicts import Check
+from bankucb.analysis.document.parts import Part, Plot, Table
+from bankucb.analysis.document.readable import contender_names
 from bankucb.analysis.naming import arrange, by_task
 from bankucb.analysis.plots.dots import draw_dots
 from bankucb.analysis.plots.lines import draw_sweep
 from bankucb.analysis.plots.maps import map_plots
 from bankucb.analysis.report.general import sweep_plots
-from bankucb.analysis.report.parts import Part, Plot, Table
 from bankucb.analysis.report.phrases import span
-from bankucb.analysis.report.readable import contender_names
 from bankucb.analysis.results import CellResult
 from bankucb.analysis.summaries import baseline_pairs, mean_regrets, ranking
 
@@ -48,12 +48,12 @@ def baselines(cells: Sequence[CellResult]) -> Evidence:
         Table("ranks", "Ranking over tasks, with ratios to each task's best.", ranking(entries)),
         *map_plots(mapped),
     ]
-    return Evidence(comparisons.binning_checks(entries), parts)
+    return Evidence(numbers.binning_checks(entries), parts)
 
 
 def rate(cells: Sequence[CellResult]) -> Evidence:
     entries = arrange(cells, leave_out=("horizon", "replicates"))
-    growths = theory.growths(entries)
+    growths = numbers.growths(entries)
     if not growths:
         return Evidence()
     exponents = {growth.entry.task: growth.theory for growth in growths}
@@ -68,7 +68,7 @@ def rate(cells: Sequence[CellResult]) -> Evidence:
         Table(
             "slopes",
             "Log-log slopes of final regret against the horizon, with jackknife intervals.",
-            theory.slope_table(growths),
+            numbers.slope_table(growths),
         ),
         Plot(
             "regret",
@@ -77,7 +77,7 @@ def rate(cells: Sequence[CellResult]) -> Evidence:
             partial(draw_sweep, key="horizon", label="final regret", slopes=exponents),
         ),
     ]
-    return Evidence(theory.slope_checks(growths), parts, _longest_horizon(cells))
+    return Evidence(numbers.slope_checks(growths), parts, _longest_horizon(cells))
 
 
 def batches(cells: Sequence[CellResult]) -> Evidence:
@@ -89,12 +89,12 @@ def batches(cells: Sequence[CellResult]) -> Evidence:
         series.over_key(arrange(cells, leave_out=(key,)), key),
         partial(draw_sweep, key=key, label="final regret"),
     )
-    return Evidence(theory.batch_checks(cells), [text, plot], _longest_horizon(cells))
+    return Evidence(numbers.batch_checks(cells), [text, plot], _longest_horizon(cells))
 
 
 def schedules(cells: Sequence[CellResult]) -> Evidence:
-    entries = comparisons.by_schedule(cells)
-    shares = series.by_contender(entries, comparisons.first_batch_share)
+    entries = numbers.by_schedule(cells)
+    shares = series.by_contender(entries, numbers.first_batch_share)
     parts: list[Part] = [
         "The paper asks that batch ends follow its growth pattern. Two schedules do: paper, its "
         "printed formula, and published, the ends drawn in its figures. The geometric and uniform "
@@ -110,7 +110,7 @@ def schedules(cells: Sequence[CellResult]) -> Evidence:
     ]
     minimax = shares.loc[shares["contender"] == "minimax", "mean"]
     remark = f"On minimax the first batch holds {span(minimax, '.0%')} of the regret."
-    return Evidence(comparisons.schedule_checks(entries), parts, remark if len(minimax) else "")
+    return Evidence(numbers.schedule_checks(entries), parts, remark if len(minimax) else "")
 
 
 def tuning(cells: Sequence[CellResult]) -> Evidence:
@@ -139,7 +139,7 @@ def tuning(cells: Sequence[CellResult]) -> Evidence:
         else:
             parts += sweep_plots(sweep, setting.key)
     noisy = with_more_noise(cells)
-    checks += comparisons.binning_checks(arrange(noisy), kind="noise")
+    checks += numbers.binning_checks(arrange(noisy), kind="noise")
     return Evidence(checks, [*parts, *sweep_plots(noisy, "environment.sigma")], " ".join(remarks))
 
 
@@ -149,14 +149,14 @@ def geometry(cells: Sequence[CellResult]) -> Evidence:
         "one fixed grid. The task is then no harder, so a policy that follows the geometry should "
         "lose little against the lowest ambient dimension, and should beat the binning policies."
     )
-    checks = comparisons.dimension_checks(cells) + comparisons.binning_checks(arrange(cells))
+    checks = numbers.dimension_checks(cells) + numbers.binning_checks(arrange(cells))
     return Evidence(checks, [text, *sweep_plots(cells, "dim")])
 
 
 def coverage(cells: Sequence[CellResult]) -> Evidence:
     key = "algorithm.bonus"
     entries = [e for e in arrange(cells, leave_out=(key,)) if len(e.cell.measure("ucb_coverage"))]
-    as_printed = theory.with_printed_bonus(entries)
+    as_printed = numbers.with_printed_bonus(entries)
     if not as_printed:
         return Evidence()
     caption = (
@@ -164,22 +164,22 @@ def coverage(cells: Sequence[CellResult]) -> Evidence:
         "above the true mean, its bonus, and the estimate's absolute error. The bumps task is not "
         "Lipschitz, so it is shown but not judged."
     )
-    parts: list[Part] = [Table("bounds", caption, theory.coverage_table(as_printed))]
+    parts: list[Part] = [Table("bounds", caption, numbers.coverage_table(as_printed))]
     if all(len(task) > 1 for task in by_task(entries).values()):
         points = series.over_key(entries, key, lambda cell: cell.measure("ucb_coverage"))
         caption = f"Coverage as the bonus is scaled down from the paper's 1. {series.BAND_NOTE}"
         draw = partial(draw_sweep, key=key, label="coverage")
         parts.append(Plot("by_bonus", caption, points, draw))
-    if not (judged := list(filter(theory.bound_applies, as_printed))):
+    if not (judged := list(filter(numbers.bound_applies, as_printed))):
         return Evidence(parts=parts)
-    spare = span(theory.coverage_table(judged)["width_over_error"], ".0f")
+    spare = span(numbers.coverage_table(judged)["width_over_error"], ".0f")
     remark = f"On these Lipschitz tasks its bonus is {spare} times the estimate's error."
-    return Evidence(theory.coverage_checks(judged), parts, remark)
+    return Evidence(numbers.coverage_checks(judged), parts, remark)
 
 
 def auto_ablation(cells: Sequence[CellResult]) -> Evidence:
     entries = arrange(cells)
-    if (frame := comparisons.ablation(entries)).empty:
+    if (frame := numbers.ablation(entries)).empty:
         return Evidence()
     caption = (
         "Regret relative to BaNk-UCB on the published grid, with the same number of batches. The "

@@ -7,10 +7,10 @@ import pandas as pd
 
 from bankucb.analysis.audit import sections, wording
 from bankucb.analysis.audit.verdicts import NO_VERDICT, claim_verdict, judge
+from bankucb.analysis.document.parts import Part, Section, Table, prefixed
 from bankucb.analysis.naming import arrange
 from bankucb.analysis.report.findings import general_findings
 from bankucb.analysis.report.general import general_tables
-from bankucb.analysis.report.parts import Part, Section, Table, prefixed
 from bankucb.analysis.report.phrases import WEAK_BASEDB
 from bankucb.analysis.report.ranking import ranking_plots
 from bankucb.analysis.report.settings import has_literal_basedb

@@ -6,9 +6,10 @@ from functools import partial
 
 import pandas as pd
 
+from bankucb._support.text import prose_list
 from bankucb.analysis.audit.verdicts import CLAIMS, FACTOR, NOT_REACHED
 from bankucb.analysis.display import ALGORITHMS
-from bankucb.analysis.report.phrases import listed, record, span
+from bankucb.analysis.report.phrases import record, span
 
 RULES = (
     "Each claim is broken into checks. A check is a two-sided t test over replicates: it is "
@@ -37,7 +38,7 @@ def overall(verdicts: Sequence[str]) -> str:
     >>> overall(["holds in part", "holds", "holds in part"])
     "This run tests 3 of the paper's 7 claims: 1 holds and 2 hold in part."
     """
-    results = listed(
+    results = prose_list(
         f"{count} {verbs[count > 1]}"
         for verdict, verbs in _VERDICT_VERBS.items()
         if (count := verdicts.count(verdict))
@@ -51,7 +52,7 @@ def overall(verdicts: Sequence[str]) -> str:
 
 def departed(departures: Sequence[str]) -> str:
     return (
-        f"This run departs from the audit's setup, with {listed(departures)}. A study that is "
+        f"This run departs from the audit's setup, with {prose_list(departures)}. A study that is "
         "changed so passes no verdict on the paper."
     )
 

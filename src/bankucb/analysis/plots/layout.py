@@ -20,7 +20,7 @@ from bankucb.analysis.plots.style import ThemedFigure, chosen, literal
 
 PAGE_INCHES, LONE_PANEL_INCHES = 6.5, 5.0
 LINE = 1.25  # ems from one line of text to the next
-_LEAST_PANEL = 12.5
+_MIN_PANEL = 12.5
 _BESIDE_AXES, _BELOW_AXES = 5.6, 3.6  # for ticks, their labels and the axis's own
 _HANDLE, _BETWEEN_ENTRIES = 3.2, 1.2
 
@@ -93,7 +93,7 @@ def panels(
         return _adopted(own_axes, titles, xlabel, ylabel)
     total = figure_ems(LONE_PANEL_INCHES if len(titles) == 1 and not above else PAGE_INCHES)
     usual = {4: 2}.get(len(titles), min(len(titles), 3 if len(titles) <= 9 else 4))
-    columns = max(1, min(usual, int((total - left) / _LEAST_PANEL)))
+    columns = max(1, min(usual, int((total - left) / _MIN_PANEL)))
     rows = math.ceil(len(titles) / columns)
     width = (total - left) / columns - _BESIDE_AXES
     height = height or max(8.5, min(0.8 * width, 0.55 * width + 4))

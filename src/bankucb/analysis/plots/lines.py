@@ -17,7 +17,7 @@ from bankucb.analysis.plots.style import chosen
 from bankucb.analysis.plots.ticks import fit_ticks
 from bankucb.errors import InputError
 
-MOST_CURVES = 8  # in one panel
+MAX_CURVES = 8  # in one panel
 _BOUNDARY: dict[str, Any] = {"color": "0.7", "linestyle": ":", "linewidth": 0.7, "zorder": 0}
 _THEORY: dict[str, Any] = {"color": "0.4", "linestyle": (0, (8, 3)), "linewidth": 0.8}
 _LEVELS: dict[str, dict[str, Any]] = {
@@ -222,7 +222,7 @@ def _limit_y(ax: Axes, task: pd.DataFrame, most: float = math.inf) -> None:
 def _few_at_a_time(task: str, points: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each panel's title and points. An algorithm with several variants gets a panel to itself."""
     contenders = points.drop_duplicates("contender")
-    if len(contenders) <= MOST_CURVES:
+    if len(contenders) <= MAX_CURVES:
         yield task, points
         return
     has_variants = contenders["algorithm"].duplicated(keep=False)
@@ -231,7 +231,7 @@ def _few_at_a_time(task: str, points: pd.DataFrame) -> Iterator[tuple[str, pd.Da
         names = group["contender"].to_numpy()
         starts = {contender_name(name).partition(", ")[0] for name in names}
         title = f"{task}: {starts.pop()}" if algorithm and len(starts) == 1 else task
-        parts = np.array_split(names, math.ceil(len(names) / MOST_CURVES))
+        parts = np.array_split(names, math.ceil(len(names) / MAX_CURVES))
         for number, part in enumerate(parts, 1):
             count = f" ({number}/{len(parts)})" * (len(parts) > 1)
             yield title + count, points[points["contender"].isin(part)]

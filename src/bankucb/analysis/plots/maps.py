@@ -11,14 +11,14 @@ from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, LogNorm, N
 from matplotlib.figure import Figure
 
 from bankucb.analysis.display import contender_name
+from bankucb.analysis.document.parts import Plot
 from bankucb.analysis.naming import Entry
 from bankucb.analysis.plots.layout import LINE, PAGE_INCHES, em, figure_ems, lines_in, wrapped
 from bankucb.analysis.plots.style import ThemedFigure, chosen, literal
 from bankucb.analysis.plots.ticks import fit_ticks
-from bankucb.analysis.report.parts import Plot
 
 MAX_MAPS = 8
-_LEFT, _RIGHT, _BELOW, _GAP, _LEAST_SIDE = 5.4, 7.0, 2.8, 0.7, 6.0  # ems
+_LEFT, _RIGHT, _BELOW, _GAP, _MIN_SIDE = 5.4, 7.0, 2.8, 0.7, 6.0  # ems
 
 
 def map_plots(entries: Sequence[Entry]) -> list[Plot]:
@@ -70,7 +70,7 @@ def _draw(points: pd.DataFrame, title: str) -> Figure:
 
     # A fixed layout, in ems: solving for one takes longer than all the drawing.
     total = figure_ems(min(PAGE_INCHES, (_LEFT + _RIGHT + 14 * len(batches)) * em()))
-    most = max(1, int((total - _LEFT - _RIGHT + _GAP) / (_LEAST_SIDE + _GAP)))
+    most = max(1, int((total - _LEFT - _RIGHT + _GAP) / (_MIN_SIDE + _GAP)))
     blocks = math.ceil(len(batches) / most)
     columns = math.ceil(len(batches) / blocks)
     side = (total - _LEFT - _RIGHT + _GAP) / columns - _GAP

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from bankucb._support.archive import read_archive, write_archive
+from bankucb.analysis.document.parts import Plot
 from bankucb.analysis.plots.style import DOTS_AN_INCH, drawing
-from bankucb.analysis.report.parts import Plot
 from bankucb.errors import InputError
 
 _FORMAT = "bankucb figure"

@@ -15,8 +15,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from bankucb.analysis.document.latex import escaped
 from bankucb.analysis.figure_settings import DEFAULT_FONT_SIZE, FigureSettings
-from bankucb.analysis.report.latex import escaped
 
 DOTS_AN_INCH = 200
 _FONT_SIZES = (

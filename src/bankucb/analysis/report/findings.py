@@ -5,20 +5,19 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from bankucb._support.text import counted, prose_list
 from bankucb.analysis.display import contender_name
+from bankucb.analysis.document.formatting import format_value
+from bankucb.analysis.document.readable import with_error
 from bankucb.analysis.naming import Entry, arrange, by_task
-from bankucb.analysis.report.formatting import format_value
 from bankucb.analysis.report.phrases import (
     MAX_NAMED,
     WEAK_BASEDB,
-    counted,
-    listed,
     name_in_sentence,
     record,
     some_of,
     span,
 )
-from bankucb.analysis.report.readable import with_error
 from bankucb.analysis.report.settings import has_literal_basedb
 from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import Estimate, paired_difference, verdict
@@ -126,7 +125,7 @@ def _leaders(tasks: list[list[Entry]]) -> str:
     (name, count), *others = leads.most_common(MAX_NAMED)
     first = f"{name} has the lowest mean final regret on {count} of {counted(len(tasks), 'task')}"
     shared = " A shared lead counts for each." if leads.total() > len(tasks) else ""
-    return listed([first, *(f"{name} on {count}" for name, count in others)]) + f".{shared}"
+    return prose_list([first, *(f"{name} on {count}" for name, count in others)]) + f".{shared}"
 
 
 def _records(verdicts: pd.DataFrame, oracles: set[str]) -> list[str]:

@@ -6,17 +6,17 @@ from functools import partial
 
 from bankucb.analysis import series, summaries
 from bankucb.analysis.display import key_name
+from bankucb.analysis.document.parts import Plot, Table
 from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.plots.lines import draw_curves, draw_sweep
 from bankucb.analysis.plots.maps import map_plots
-from bankucb.analysis.report.parts import Plot, Table
 from bankucb.analysis.report.phrases import VERDICT_RULE
 from bankucb.analysis.report.ranking import ranking_tables
 from bankucb.analysis.report.results_table import results_table
 from bankucb.analysis.results import CellResult
 
 PANELS_A_FIGURE = 12
-MOST_OPEN_ROWS = 36  # a longer table would push the figures pages down
+MAX_OPEN_ROWS = 36  # a longer table would push the figures pages down
 MAX_PRINTED_ROWS = 100
 
 
@@ -57,7 +57,7 @@ def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bo
     kept = [
         replace(
             table,
-            folded=table.folded or len(table.shown) > MOST_OPEN_ROWS,
+            folded=table.folded or len(table.shown) > MAX_OPEN_ROWS,
             printed=table.printed
             and not (is_ranked and len(table.frame) > MAX_PRINTED_ROWS and table.name != "ranking"),
         )

@@ -1,8 +1,9 @@
-"""Counts and lists as parts of a sentence."""
+"""Phrases that several sections of a report share."""
 
 import math
 from collections.abc import Iterable, Sequence
 
+from bankucb._support.text import counted, prose_list
 from bankucb.analysis.display import contender_name
 from bankucb.analysis.results import IN_DOUBT
 
@@ -18,15 +19,6 @@ MAX_NAMED = 4
 _RESULTS = {"better": "wins", "tie": "ties", "worse": "loses", IN_DOUBT: "is in doubt on"}
 
 
-def listed(items: Iterable[str]) -> str:
-    """
-    >>> listed(["a", "b", "c"])
-    'a, b and c'
-    """
-    *first, last = items
-    return f"{', '.join(first)} and {last}" if first else last
-
-
 def name_in_sentence(contender: str) -> str:
     """Return a contender's name with its settings in brackets, where commas would confuse.
 
@@ -35,10 +27,6 @@ def name_in_sentence(contender: str) -> str:
     """
     name, *settings = contender_name(contender).split(", ")
     return f"{name} ({', '.join(settings)})" if settings else name
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def some_of(names: Iterable[str], noun: str) -> str:
@@ -50,7 +38,7 @@ def some_of(names: Iterable[str], noun: str) -> str:
     names = list(names)
     if len(names) > MAX_NAMED:
         return f"{counted(len(names), noun)} (such as {names[0]})"
-    return listed(names)
+    return prose_list(names)
 
 
 def record(verdicts: Sequence[str], noun: str) -> str:
@@ -67,7 +55,7 @@ def record(verdicts: Sequence[str], noun: str) -> str:
     if len(verdicts) in counts.values():
         cases = f"all {len(verdicts)} {noun}s" if len(verdicts) > 1 else f"the one {noun}"
         return f"{next(iter(counts))} {cases}"
-    results = listed(f"{verb} {count}" for verb, count in counts.items())
+    results = prose_list(f"{verb} {count}" for verb, count in counts.items())
     return f"{results} of {counted(len(verdicts), noun)}"
 
 

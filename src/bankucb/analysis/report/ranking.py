@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bankucb._support.text import counted
 from bankucb.analysis import summaries
 from bankucb.analysis.across_tasks import ratios_to_best
+from bankucb.analysis.document.parts import Plot, Table
 from bankucb.analysis.naming import Entry, by_task
 from bankucb.analysis.plots.dots import draw_dots
 from bankucb.analysis.plots.lines import OwnAxes, draw_against_time, draw_profile
-from bankucb.analysis.report.parts import Plot, Table
-from bankucb.analysis.report.phrases import counted, name_in_sentence
+from bankucb.analysis.report.phrases import name_in_sentence
 from bankucb.analysis.statistics import geometric_mean
 
 PLOT_NAMES = ("ranking", "profile", "win_chances", "regret_by_time")

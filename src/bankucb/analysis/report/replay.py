@@ -6,11 +6,11 @@ import pandas as pd
 
 from bankucb.analysis import replay, series, summaries
 from bankucb.analysis.display import contender_name
+from bankucb.analysis.document.parts import Part, Plot, Section, Table, prefixed
+from bankucb.analysis.document.readable import with_error
 from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.plots.lines import draw_values
-from bankucb.analysis.report.parts import Part, Plot, Section, Table, prefixed
 from bankucb.analysis.report.phrases import VERDICT_RULE
-from bankucb.analysis.report.readable import with_error
 from bankucb.analysis.report.results_table import results_table
 from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import Estimate

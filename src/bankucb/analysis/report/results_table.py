@@ -9,11 +9,11 @@ import pandas as pd
 
 from bankucb._support.files import write_text
 from bankucb.analysis import replay
+from bankucb.analysis.document.formatting import as_latex, format_value
+from bankucb.analysis.document.latex import ARTICLE_EMS, EMS_AN_INCH, Best, escaped
+from bankucb.analysis.document.parts import Table
+from bankucb.analysis.document.readable import contender_names, readable, with_error
 from bankucb.analysis.naming import Entry, by_task
-from bankucb.analysis.report.formatting import as_latex, format_value
-from bankucb.analysis.report.latex import ARTICLE_EMS, EMS_AN_INCH, Best, escaped
-from bankucb.analysis.report.parts import Table
-from bankucb.analysis.report.readable import contender_names, readable, with_error
 from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import Estimate, paired_difference
 from bankucb.errors import check_number

@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from bankucb._support.text import prose_list
 from bankucb.analysis.display import contender_name
 from bankucb.analysis.naming import base_name, group_of, policy_names, task_names
-from bankucb.analysis.report.phrases import listed, some_of
+from bankucb.analysis.report.phrases import some_of
 from bankucb.analysis.results import CellResult, is_study, setting_text
 
-_MOST_VALUES = 8
+_MAX_VALUES = 8
 
 
 def changed_settings(cells: Sequence[CellResult]) -> str:
@@ -62,8 +63,8 @@ def _describe(
 
     scope = []
     if is_algorithm_s and len({cell["algorithm"] for cell in tasks}) > 1:
-        scope = [f"for {listed(dict.fromkeys(contender_name(policies[cell]) for cell in own))}"]
-    if len(groups) > _MOST_VALUES:
+        scope = [f"for {prose_list(dict.fromkeys(contender_name(policies[cell]) for cell in own))}"]
+    if len(groups) > _MAX_VALUES:
         return [_setting(key, list(values.values()), [*scope, "by task"])]
     described = []
     for covered, texts in groups.items():
@@ -109,6 +110,6 @@ def _changed(cell: CellResult) -> list[str]:
 
 def _values(values: list[Any]) -> str:
     texts = list(dict.fromkeys(map(setting_text, values)))
-    if len(texts) > _MOST_VALUES and all(type(value) in (int, float) for value in values):
+    if len(texts) > _MAX_VALUES and all(type(value) in (int, float) for value in values):
         return f"{setting_text(min(values))} to {setting_text(max(values))} in {len(texts)} values"
     return ",".join(texts)

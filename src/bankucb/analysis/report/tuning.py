@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bankucb._support.text import counted, prose_list
 from bankucb.analysis.display import contender_name
+from bankucb.analysis.document.parts import Part, Plot, Section, Table
 from bankucb.analysis.plots.searches import KEY_PREFIX, draw_searches, panel_count
-from bankucb.analysis.report.parts import Part, Plot, Section, Table
-from bankucb.analysis.report.phrases import MAX_NAMED, counted, listed, some_of
+from bankucb.analysis.report.phrases import MAX_NAMED, some_of
 from bankucb.analysis.results import RUN, CellResult, Search, setting_text
 
 ALL_TASKS = "all"
@@ -108,17 +109,17 @@ def _budgets(searches: Sequence[Search], cells: Sequence[CellResult]) -> list[st
         who = _names(alike) if any(RUN in cell.info.labels for cell in cells) else "Each algorithm"
         sentences.append(
             f"{who} could try {counted(budget, 'setting')}, with "
-            f"{counted(replicates, 'replicate')} a task at seed {listed(map(str, seeds))}. The "
+            f"{counted(replicates, 'replicate')} a task at seed {prose_list(map(str, seeds))}. The "
             "results come from other seeds."
         )
     if tried and any(cell["dataset"] for cell in cells):
         sentences.append("A table's rows are the same at any seed, only in another order.")
     if fewer := [search for search in tried if len(search.settings) < search.budget]:
         counts = dict.fromkeys(f"{contender_name(s.algorithm)} ({len(s.settings)})" for s in fewer)
-        sentences.append(f"The ranges held fewer settings for {listed(counts)}.")
+        sentences.append(f"The ranges held fewer settings for {prose_list(counts)}.")
     if short := [search for search in tried if search.untried]:
         counts = dict.fromkeys(f"{contender_name(s.algorithm)} ({s.untried})" for s in short)
-        sentences.append(f"The budget left listed settings untried for {listed(counts)}.")
+        sentences.append(f"The budget left listed settings untried for {prose_list(counts)}.")
     if untuned := [search for search in searches if not search.settings]:
         sentences.append(f"{_names(untuned)} had nothing to tune.")
     return sentences
@@ -178,7 +179,7 @@ def _trials(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _names(searches: Sequence[Search]) -> str:
-    return listed(dict.fromkeys(contender_name(search.algorithm) for search in searches))
+    return prose_list(dict.fromkeys(contender_name(search.algorithm) for search in searches))
 
 
 def _place(search: Search) -> tuple[str, str]:

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.campaign.assign.draw.limits import Limits
+from bankucb._support.text import counted
 from bankucb.campaign.assign.learning import PolicyScores
+from bankucb.campaign.draw.limits import Limits
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.log import numbered
 from bankucb.logs.reading.ids import id_numbers, rounded_ids, unknown_ids
 from bankucb.logs.reading.options import to_type
 from bankucb.tables.columns import Column
-from bankucb.tables.spelling import counted
 
 _TINY = 1e-15
 

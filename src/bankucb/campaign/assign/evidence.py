@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats
-from bankucb.campaign.assign.draw.goals import Claim, personal_claim, wave_weight
-from bankucb.campaign.assign.draw.limits import Limits
-from bankucb.campaign.evaluate.estimation.intervals import Estimate, estimate, quantile
-from bankucb.campaign.evaluate.estimation.spending import Looks
-from bankucb.campaign.evaluate.estimation.targets import difference
-from bankucb.campaign.evaluate.estimation.wave_weights import WeightedGaps
+from bankucb.campaign.draw.goals import Claim, personal_claim, wave_weight
+from bankucb.campaign.draw.limits import Limits
+from bankucb.campaign.estimation.intervals import Estimate, estimate, quantile
+from bankucb.campaign.estimation.stopping import Looks
+from bankucb.campaign.estimation.targets import difference
+from bankucb.campaign.estimation.wave_weights import WeightedGaps
 from bankucb.errors import InputError
 from bankucb.logs.log import Log, design_effect, rows_by_group
 from bankucb.logs.predictions import with_earlier_means
@@ -110,6 +110,6 @@ def read_evidence(
 
 def _z_score(lead: Estimate) -> float:
     """Return a lead in standard errors, or 0 if it has no interval or is not a lead."""
-    if lead.why_not or not lead.error > 0:
+    if lead.no_interval_reason or not lead.error > 0:
         return 0.0
     return max(lead.value / lead.error, 0.0)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from bankucb._support.files import path_from, sha256_of
+from bankucb._support.text import counted
 from bankucb._support.transaction import Writer
 from bankucb.campaign.assign.learning import MakePolicy
 from bankucb.campaign.assign.output import Decisions, check_destination, write_assigned, write_rows
-from bankucb.campaign.assign.request import WaveRequest
-from bankucb.campaign.assign.sending import sending
+from bankucb.campaign.assign.request import WaveRequest, sending
 from bankucb.campaign.assign.wave import Inputs, Wave, draw_wave, read_inputs
 from bankucb.campaign.consent import consent_names, refuse_forgotten
 from bankucb.campaign.costs import as_recorded
@@ -26,7 +26,7 @@ from bankucb.errors import InputError, SettingError
 from bankucb.logs.assigned import WAVE
 from bankucb.logs.reading.sources import history_paths, named_sources
 from bankucb.tables.columns import RawTable
-from bankucb.tables.spelling import counted, name_key
+from bankucb.tables.spelling import name_key
 from bankucb.warnings import ClusterWarning, Remark, RepeatsWarning, RuleWarning
 
 Draw = Callable[..., Wave]  # `draw_wave`, with its policy and its progress bar given

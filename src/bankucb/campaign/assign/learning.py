@@ -15,7 +15,7 @@ from bankucb.policies.shared.scoring import ScoringPolicy
 
 MakePolicy = Callable[..., Any]  # takes whichever it needs of what `new_policy` offers
 _ROWS_AT_ONCE = 50_000
-_LEAST_OWED = 0.25  # to the blocks, in standard errors of an arm's mean
+_MIN_OWED = 0.25  # to the blocks, in standard errors of an arm's mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ def without_block_levels(log: Log) -> Floats:
     levels -= group_means(log.waves, levels)[log.waves]
     rows = np.maximum(counts.sum(axis=0), 1)
     owed = np.bincount(log.arms, levels, log.n_arms) / np.sqrt(rows)
-    return log.rewards - levels * (np.abs(owed).max() > _LEAST_OWED * log.rewards.std())
+    return log.rewards - levels * (np.abs(owed).max() > _MIN_OWED * log.rewards.std())
 
 
 def score(

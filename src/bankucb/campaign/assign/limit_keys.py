@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from bankucb._support.arrays import Bools
-from bankucb.campaign.assign.draw.allocation import default_floor
-from bankucb.campaign.assign.draw.limits import Limits
+from bankucb._support.text import counted, listed
 from bankucb.campaign.consent import consenting
 from bankucb.campaign.costs import as_recorded, by_arm, exact_number, named_column, read_costs
+from bankucb.campaign.draw.allocation import default_floor
+from bankucb.campaign.draw.limits import Limits
 from bankucb.campaign.spec import LimitKeys
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column, RawTable
-from bankucb.tables.spelling import counted, key_among, listed
+from bankucb.tables.spelling import key_among
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,12 +25,12 @@ from bankucb.logs.assigned import (
     added_columns,
 )
 from bankucb.tables.columns import Column, RawTable
-from bankucb.tables.detection.grid import is_filled
+from bankucb.tables.csv_output import write_csv
+from bankucb.tables.detection.layout import is_filled
 from bankucb.tables.detection.not_features import is_named_as_identifier
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.formats.frames import is_frame
 from bankucb.tables.spelling import name_key, shown
-from bankucb.tables.writing.csv_output import write_csv
 
 # No leading zero, and no more digits than a float keeps: 007 and a card's number are names.
 _PLAIN_NUMBER = r"^(-?(0|[1-9]\d{0,14})([.,]\d+)?([eE][+-]?\d+)?)?$"

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats
+from bankucb._support.text import counted, listed
 from bankucb.campaign.assign.learning import PolicyScores
 from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.consent import refuse_forgotten
@@ -19,13 +20,13 @@ from bankucb.tables.encoding.coding import coded_alike
 from bankucb.tables.encoding.features import stray_word_error
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.encoding.targets import TRUTHS
-from bankucb.tables.spelling import counted, key_among, listed, shown, suggestion, value_key
+from bankucb.tables.spelling import key_among, shown, suggestion, value_key
 from bankucb.warnings import CodingWarning, LeakageWarning, Remark, RuleWarning
 
 _MANY_UNLIKE = 0.25  # of the rows
 _ENOUGH_ROWS = 10
 FEW_HELD_BACK = 0.005  # of the rows: fewer who miss their arm are not worth a word
-_LEAST_STEP = 0.1  # between two arms' values, as a part of the usual lead
+_MIN_STEP = 0.1  # between two arms' values, as a part of the usual lead
 
 
 def follow_rule(
@@ -78,7 +79,7 @@ def preferences_by_group(
     """
     leads, order = _leads(groups, names), _order(ranking, names)
     wishes = [*_numbers([group.arm for group in groups], names).tolist(), order[0]]
-    step = _LEAST_STEP * (leads[leads > 0].mean() if (leads > 0).any() else 1)
+    step = _MIN_STEP * (leads[leads > 0].mean() if (leads > 0).any() else 1)
     values = np.zeros(leads.shape)
     for row, lead, wish in zip(values, leads, wishes, strict=True):
         others = [arm for arm in order if arm != wish]

@@ -3,11 +3,12 @@
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.campaign.assign.draw.limits import Limits
+from bankucb._support.text import counted, listed
 from bankucb.campaign.assign.limit_keys import StatedLimits
 from bankucb.campaign.costs import check_repayable
+from bankucb.campaign.draw.limits import Limits
 from bankucb.logs.reading.history import History
-from bankucb.tables.spelling import counted, listed, shown
+from bankucb.tables.spelling import shown
 from bankucb.warnings import BankucbWarning, Remark, RewardWarning
 
 

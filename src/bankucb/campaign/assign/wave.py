@@ -1,20 +1,24 @@
-"""One wave: read the history and the batch, learn, draw within the limits, and write."""
+"""One wave: read the history and the batch, learn, draw within the limits, and write.
+
+One progress bar over the steps of a large wave.
+"""
 
 import os
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+from tqdm import tqdm
 
 from bankucb._support.arrays import Floats
+from bankucb._support.text import counted
 from bankucb.campaign.assign import learning
 from bankucb.campaign.assign.clusters import Clusters
-from bankucb.campaign.assign.draw.allocation import allocate, check_feasible
-from bankucb.campaign.assign.draw.goals import Claim
-from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.evidence import read_evidence
 from bankucb.campaign.assign.learning import MakePolicy, PolicyScores
 from bankucb.campaign.assign.limit_keys import StatedLimits, read_limits
@@ -26,10 +30,8 @@ from bankucb.campaign.assign.output import (
     own_columns,
     write_assigned,
 )
-from bankucb.campaign.assign.progress import LEAST_ROWS, Progress, progress_bar
-from bankucb.campaign.assign.request import WaveRequest
+from bankucb.campaign.assign.request import Sending, WaveRequest, sending
 from bankucb.campaign.assign.rollout import describe_shortfall, follow_rule, read_as_learned
-from bankucb.campaign.assign.sending import Sending, sending
 from bankucb.campaign.assign.summary import (
     check_cost_unit,
     describe_limits,
@@ -38,6 +40,9 @@ from bankucb.campaign.assign.summary import (
 )
 from bankucb.campaign.consent import check_forgotten, check_reversed, one_row_an_address
 from bankucb.campaign.costs import check_free_columns
+from bankucb.campaign.draw.allocation import allocate, check_feasible
+from bankucb.campaign.draw.goals import Claim
+from bankucb.campaign.draw.limits import Limits
 from bankucb.campaign.rule import StoredRule, load_rule
 from bankucb.campaign.spec import BALANCED
 from bankucb.datasets.scaling import scale
@@ -54,8 +59,38 @@ from bankucb.logs.reading.options import DesignKeys
 from bankucb.logs.reading.sources import history_paths, read_named_table
 from bankucb.tables.columns import RawTable
 from bankucb.tables.encoding.features import Encoded, assemble, describe
-from bankucb.tables.spelling import counted
 from bankucb.warnings import LimitWarning, PropensityWarning, Remark
+
+MIN_ROWS = 50_000  # fewer take a few seconds
+# Each step's rough part of the time, in percent.
+_STEPS = {"checking": 12, "learning": 3, "scoring": 40, "drawing": 20, "writing": 25}
+
+
+class Progress:
+    def __init__(self, bar: tqdm) -> None:
+        self._bar = bar
+        self._start, self._length = 0, 0
+
+    def begin(self, step: str) -> None:
+        self._start, self._length = self._start + self._length, _STEPS[step]
+        self._bar.n = self._start
+        self._bar.set_description_str(step)
+
+    def advance(self, part_of_step: float) -> None:
+        self._bar.update(self._start + part_of_step * self._length - self._bar.n)
+
+
+@contextmanager
+def progress_bar(is_shown: bool) -> Iterator[Progress]:
+    with tqdm(
+        desc="checking",
+        total=100,
+        disable=not is_shown,
+        leave=False,
+        mininterval=0.2 if sys.stderr.isatty() else 15.0,  # a log should not fill up with bars
+        bar_format="{desc:8} {percentage:3.0f}%|{bar}| {elapsed}",
+    ) as bar:
+        yield Progress(bar)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +148,7 @@ def draw_wave(
     """Learn or follow the rule, draw the arms within the limits, and `save` the result."""
     whole, batch, out, names = inputs.history, inputs.batch, request.out_path, request.arm_names
     notes = [*whole.notes, f"Batch {_called(batch)}{counted(len(batch), 'row')}.", *batch.notes]
-    with progress_bar(show_progress and len(whole) + len(batch) >= LEAST_ROWS) as progress:
+    with progress_bar(show_progress and len(whole) + len(batch) >= MIN_ROWS) as progress:
         progress.begin("checking")
         notes += [*inputs.notes, *check_batch(whole, batch)]
         stated = read_limits(request, batch)

@@ -1,14 +1,15 @@
-"""Every number of an evaluation, before any of it is put into words."""
+"""Every number of an evaluation, before any of it is put into words.
+
+Which arm leads, by how much, and by which of two estimates.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from bankucb._support.arrays import Floats
-from bankucb.campaign.evaluate.campaign import Campaign
-from bankucb.campaign.evaluate.checks import drifting_leads
-from bankucb.campaign.evaluate.estimation.comparisons import (
+from bankucb._support.arrays import Floats, Ints
+from bankucb.campaign.estimation.comparisons import (
     Record,
     TablePlan,
     arm_records,
@@ -19,10 +20,9 @@ from bankucb.campaign.evaluate.estimation.comparisons import (
     table,
     within_groups,
 )
-from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, estimate
-from bankucb.campaign.evaluate.estimation.spending import Looks
-from bankucb.campaign.evaluate.estimation.stopping import Stopping, can_stop
-from bankucb.campaign.evaluate.estimation.targets import (
+from bankucb.campaign.estimation.intervals import ALPHA, MIN_ROWS, Estimate, estimate
+from bankucb.campaign.estimation.stopping import BY_INFORMATION, BY_SIZE, Looks, Stopping, can_stop
+from bankucb.campaign.estimation.targets import (
     as_run,
     campaign_gain,
     difference,
@@ -30,25 +30,71 @@ from bankucb.campaign.evaluate.estimation.targets import (
     loss_to_campaign,
     value_of,
 )
-from bankucb.campaign.evaluate.estimation.wave_weights import WeightedGaps
-from bankucb.campaign.evaluate.lead import Lead, by_information, by_size, is_steady
+from bankucb.campaign.estimation.wave_weights import WeightedGaps
+from bankucb.campaign.evaluate.checks import drifting_leads
+from bankucb.campaign.evaluate.inputs import Campaign
+from bankucb.campaign.evaluate.rules.fitting import first_possible
 from bankucb.campaign.evaluate.rules.forward import (
     Forward,
     Gain,
     gain_over_single_arms,
     score_forward,
 )
-from bankucb.campaign.evaluate.rules.lessons import first_possible
 from bankucb.campaign.evaluate.rules.readable import Rule
 from bankucb.campaign.evaluate.rules.recommendation import Recommendation, recommend
 from bankucb.logs.log import design_effect
 from bankucb.logs.predictions import with_earlier_means
-from bankucb.logs.scores import Scores
+from bankucb.logs.scores import Scores, by_worst_lead
+
+
+@dataclass(frozen=True, eq=False)
+class Lead:
+    ranking: Ints  # the arms from the best on
+    over: dict[str, Estimate]  # each other arm on offer
+    decided_by: str
+
+
+def by_size(campaign: Campaign) -> Lead:
+    """Every person so far counts alike."""
+    scores = campaign.scores
+    ranking = _measured_first(campaign, scores.best_first(campaign.retired))
+    over = {
+        campaign.names[arm]: estimate(scores, difference(scores, int(ranking[0]), arm))
+        for arm in _rivals(campaign, ranking)
+    }
+    return Lead(ranking, over, BY_SIZE)
+
+
+def by_information(campaign: Campaign, gaps: WeightedGaps) -> Lead:
+    ranking = by_worst_lead(gaps.leads, campaign.scores.available, campaign.retired)
+    ranking = _measured_first(campaign, ranking)
+    over = {campaign.names[a]: gaps.lead(int(ranking[0]), a) for a in _rivals(campaign, ranking)}
+    return Lead(ranking, over, BY_INFORMATION)
+
+
+def is_steady(campaign: Campaign, lead: Lead, by_wave: pd.DataFrame) -> bool:
+    """Unless it is, weights on the waves would change the question as well as the error."""
+    leader = campaign.names[lead.ranking[0]]
+    return not drifting_leads(by_wave, leader, list(lead.over), campaign.request.sign, ALPHA)
+
+
+def _rivals(campaign: Campaign, ranking: Ints) -> list[int]:
+    return [arm for arm in ranking[1:].tolist() if arm not in campaign.retired]
+
+
+def _measured_first(campaign: Campaign, ranking: Ints) -> Ints:
+    """An arm with a handful of rows may look best by luck, and must not hide the others' gap."""
+    counts = np.bincount(campaign.log.arms, minlength=len(campaign.names))
+    last = {*campaign.retired, *np.flatnonzero(counts < MIN_ROWS).tolist()}
+    if len(counts) - len(last) < 2:
+        return ranking
+    return ranking[np.argsort(np.isin(ranking, list(last)), kind="stable")]
+
 
 CAMPAIGN, EVEN, CONTROL, SINGLE = "campaign", "even split", "control", "best single arm"
 RULE, MODEL, OWN = "learned rule", "highest estimate", "own rule"
 RECOMMENDED, LIMITED = "recommended", "recommended, within limits"
-MOST_WAVES = 100  # more are reported in runs of several
+MAX_WAVES = 100  # more are reported in runs of several
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,7 +249,9 @@ def _noise_a_row(scores: Scores, leads: dict[str, Estimate]) -> Floats:
     noise = scores.noise * design_effect(scores.log, scores.residuals)
     # Matched pairs leave no residual, so the leads' own errors must tell.
     if scores.log.blocks is not None and np.allclose(scores.residuals, 0):
-        seen = [lead.error**2 * lead.rows / 4 for lead in leads.values() if not lead.why_not]
+        seen = [
+            lead.error**2 * lead.rows / 4 for lead in leads.values() if not lead.no_interval_reason
+        ]
         return np.maximum(noise, min(seen, default=0))
     return noise
 
@@ -241,7 +289,7 @@ def _policies(
 
 def _by_wave(campaign: Campaign, layout: TablePlan) -> dict[str, pd.DataFrame]:
     names, log = campaign.wave_names, campaign.scores.log
-    run = -(-len(names) // MOST_WAVES)
+    run = -(-len(names) // MAX_WAVES)
     spans = [names[start : start + run] for start in range(0, len(names), run)]
     labels = [{"wave": span[0] if len(span) == 1 else f"{span[0]} to {span[-1]}"} for span in spans]
     arms, contrasts = within_groups(campaign.scores, log.waves // run, labels, layout, len(labels))

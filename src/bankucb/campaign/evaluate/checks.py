@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from bankucb.campaign.evaluate.estimation.intervals import ALPHA, quantile
+from bankucb._support.text import listed
+from bankucb.campaign.estimation.intervals import ALPHA, quantile
 from bankucb.logs.assigned import WAVE
+from bankucb.logs.log import LENIENT_FALSE_ALARMS
 from bankucb.logs.reading.history import History
 from bankucb.logs.scores import Scores
-from bankucb.logs.thresholds import LENIENT_FALSE_ALARMS
-from bankucb.tables.spelling import listed
 from bankucb.warnings import (
     BankucbWarning,
     OverlapWarning,

@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
+from bankucb.campaign.estimation.stopping import Stopping
 from bankucb.campaign.evaluate.answers import answer
-from bankucb.campaign.evaluate.campaign import read_campaign
 from bankucb.campaign.evaluate.checks import check_drift, check_weights
-from bankucb.campaign.evaluate.estimation.stopping import Stopping
+from bankucb.campaign.evaluate.inputs import read_campaign
 from bankucb.campaign.evaluate.report.folder import check_folder, write_files
 from bankucb.campaign.evaluate.report.wording import Wording
 from bankucb.campaign.evaluate.request import EvaluationRequest

@@ -11,11 +11,12 @@ import yaml
 
 from bankucb._support.files import read_versioned
 from bankucb._support.keys import Key, keys_of
+from bankucb._support.text import listed
 from bankucb.campaign.spec import BY_NAME, REMEMBERED, Spec, typed_keys
 from bankucb.errors import InputError
 from bankucb.logs.reading.options import LogColumns
 from bankucb.tables.options import as_list
-from bankucb.tables.spelling import listed, suggestion
+from bankucb.tables.spelling import suggestion
 from bankucb.warnings import FolderWarning
 
 FILE, FORMAT, VERSION = "campaign.yaml", "bankucb campaign", 1

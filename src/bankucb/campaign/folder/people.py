@@ -11,6 +11,7 @@ import numpy as np
 
 from bankucb._support.arrays import Bools
 from bankucb._support.files import sha256_of
+from bankucb._support.text import counted
 from bankucb.campaign.consent import ConsentNames, with_opt_outs
 from bankucb.campaign.folder.checks import reread
 from bankucb.campaign.folder.record import Record, numbered_files, people_file
@@ -19,7 +20,6 @@ from bankucb.errors import InputError, SettingError
 from bankucb.logs.reading.ids import id_numbers
 from bankucb.logs.reading.options import LogOptions, to_type
 from bankucb.tables.columns import RawTable
-from bankucb.tables.spelling import counted
 from bankucb.warnings import BankucbWarning, FolderWarning, LimitWarning, Remark
 
 MIN_EXPORT_SHARE = 0.5  # of the planned people

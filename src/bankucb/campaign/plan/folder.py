@@ -11,6 +11,7 @@ from typing import Any
 
 from bankucb._support.arrays import Bools, Ints
 from bankucb._support.files import check_writable, path_from, sha256_of, write_text
+from bankucb._support.text import counted
 from bankucb._support.transaction import Writer, change_files, locked, settle
 from bankucb.campaign.assign.output import write_rows
 from bankucb.campaign.consent import consent_names, with_opt_outs
@@ -27,7 +28,6 @@ from bankucb.logs.assigned import SENT
 from bankucb.logs.reading.sources import history_paths
 from bankucb.tables.columns import RawTable
 from bankucb.tables.options import as_list
-from bankucb.tables.spelling import counted
 from bankucb.warnings import FolderWarning
 
 PAGE = "plan.html"

@@ -16,10 +16,9 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from bankucb._support.arrays import Floats
-from bankucb.campaign.assign.draw.goals import balance, personal_claim
-from bankucb.campaign.evaluate.estimation.intervals import LEAST_ROWS, events_for_arms
-from bankucb.campaign.evaluate.estimation.spending import boundaries
-from bankucb.campaign.evaluate.estimation.stopping import POWER
+from bankucb.campaign.draw.goals import balance, personal_claim
+from bankucb.campaign.estimation.intervals import MIN_ROWS, events_for_arms
+from bankucb.campaign.estimation.stopping import POWER, boundaries
 from bankucb.campaign.plan.tally import Tally, World
 from bankucb.campaign.spec import BALANCED
 from bankucb.policies.shared.exploration import thompson_odds
@@ -27,13 +26,13 @@ from bankucb.policies.shared.exploration import thompson_odds
 AB_TEST, TEST_FIRST = "A/B test", "test, then winner"
 CAMPAIGNS = 2000
 FIRST_WAVE = 0.1
-MOST_PEOPLE = 10**10
+MAX_PEOPLE = 10**10
 # As multiples of an arm's standard error: AutoBandit's error bars for its draws, those that it
 # logs, and how far its estimates stray from person to person by chance. They were fitted to real
 # campaigns, which `make bench-goals` sets beside the forecasts.
 _DRAWN_WIDTH, _LOGGED_WIDTH, _PERSONAL = 0.75, 2.2, 0.8
 _HALF_LEARNED = 5.0  # the z-score of a pattern at which AutoBandit's estimates hold half of it
-_MOST_CELLS = 200_000  # campaigns × arms × waves
+_MAX_CELLS = 200_000  # campaigns × arms × waves
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +60,7 @@ def wave_sizes(people: int, waves: int, n_arms: int, event_rate: float | None) -
     >>> wave_sizes(20_000, 4, 3, 0.04), wave_sizes(3000, 4, 3, 0.04)
     ([2000, 2309, 4974, 10717], [750, 441, 699, 1110])
     """
-    needed = events_for_arms(n_arms) / event_rate if event_rate else 2 * LEAST_ROWS * n_arms
+    needed = events_for_arms(n_arms) / event_rate if event_rate else 2 * MIN_ROWS * n_arms
     first = max(FIRST_WAVE * people, min(needed, people / waves), 1)
     ends = np.round(np.geomspace(people, first, waves)[::-1]).astype(np.int64)
     order = np.arange(waves)  # and at least one person a wave
@@ -75,7 +74,7 @@ def forecast(world: World, design: Design, goal: str) -> Forecast:
     There is a look after each wave, as with `planned`. A test on the first wave has only one look.
     """
     rng, n_arms = np.random.default_rng(0), world.net.shape[1]
-    n_campaigns = min(CAMPAIGNS, max(_MOST_CELLS // (n_arms * len(design.sizes)), 250))
+    n_campaigns = min(CAMPAIGNS, max(_MAX_CELLS // (n_arms * len(design.sizes)), 250))
     tally, seen = Tally(world, n_campaigns), np.cumsum(design.sizes)
     tastes = rng.standard_normal(tally.shape)
     tastes -= tastes.mean(axis=1, keepdims=True)
@@ -107,7 +106,7 @@ def growth_needed(world: World, design: Design, goal: str) -> float:
         grown = replace(design, sizes=design.sizes * math.exp(log_factor))
         return forecast(world, grown, goal).names_best - POWER
 
-    least, most = (math.log(people / design.sizes.sum()) for people in (10, MOST_PEOPLE))
+    least, most = (math.log(people / design.sizes.sum()) for people in (10, MAX_PEOPLE))
     near, step = 0.0, 1.0 if surplus(0.0) < 0 else -1.0
     while surplus(far := min(max(near + step, least), most)) * surplus(near) > 0:
         if far in (least, most):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.campaign.assign.draw.limits import Limits
+from bankucb.campaign.draw.limits import Limits
 from bankucb.campaign.plan.forecast import AB_TEST, TEST_FIRST, Design, forecast, growth_needed
 from bankucb.campaign.plan.request import Usual
 from bankucb.campaign.plan.tally import N_KINDS, World

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bankucb._support.arrays import Ints
-from bankucb.campaign.assign.draw.allocation import check_feasible
-from bankucb.campaign.assign.draw.limits import Limits
+from bankucb._support.text import counted
 from bankucb.campaign.assign.limit_keys import read_limits
 from bankucb.campaign.assign.matching import encode_shared
 from bankucb.campaign.assign.output import own_columns
@@ -16,6 +15,8 @@ from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.assign.wave import clusters_of, read_inputs
 from bankucb.campaign.consent import check_reversed
 from bankucb.campaign.costs import exact_number
+from bankucb.campaign.draw.allocation import check_feasible
+from bankucb.campaign.draw.limits import Limits
 from bankucb.campaign.spec import LimitKeys, Spec
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.assigned import SENT
@@ -25,7 +26,7 @@ from bankucb.logs.reading.sources import Source
 from bankucb.tables.columns import RawTable
 from bankucb.tables.encoding.features import describe
 from bankucb.tables.reader import read_table
-from bankucb.tables.spelling import counted, name_key
+from bankucb.tables.spelling import name_key
 from bankucb.warnings import Remark
 
 _OWN_STREAM = 0x5AFF1E  # the seed also draws the arms

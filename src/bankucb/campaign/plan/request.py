@@ -10,7 +10,8 @@ import numpy as np
 
 from bankucb._support.keys import key
 from bankucb._support.settings import unknown_key
-from bankucb.campaign.plan.forecast import MOST_PEOPLE
+from bankucb._support.text import counted
+from bankucb.campaign.plan.forecast import MAX_PEOPLE
 from bankucb.campaign.spec import BALANCED, Spec, listed_keys
 from bankucb.errors import SettingError, check_integer, check_number
 from bankucb.logs.diagnostics.suite import diagnose
@@ -20,10 +21,9 @@ from bankucb.logs.reading.options import EVENT_ROLES, ROLES, LogOptions
 from bankucb.logs.reading.sources import Source, Sources
 from bankucb.logs.scores import ENOUGH_EVENTS, count_events
 from bankucb.tables.options import ReadKeys
-from bankucb.tables.spelling import counted
 from bankucb.warnings import PlanWarning, Remark
 
-MOST_WAVES = 100
+MAX_WAVES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +47,8 @@ class PlanRequest(Spec):
         for name, example in (("people", "customers.csv, or 20000"), ("waves", "4")):
             if getattr(self, name) is None:
                 raise SettingError(f"{name} is not set. Give it, as in {name}={example}.")
-        if check_integer("waves", self.waves, 1) > MOST_WAVES:
-            raise SettingError(f"waves must be at most {MOST_WAVES}, not {self.waves}.")
+        if check_integer("waves", self.waves, 1) > MAX_WAVES:
+            raise SettingError(f"waves must be at most {MAX_WAVES}, not {self.waves}.")
         self._check_expectations()
         super().__post_init__()
         for role in self.named if self.history is None else ():
@@ -90,9 +90,9 @@ class PlanRequest(Spec):
         except ValueError:
             return None
         has_thousands = isinstance(people, str) and re.search(r"\.\d{3}$", people)
-        if has_thousands or not (number.is_integer() and 1 <= number <= MOST_PEOPLE):
+        if has_thousands or not (number.is_integer() and 1 <= number <= MAX_PEOPLE):
             raise SettingError(
-                f"people must be a file, or a whole number from 1 to {MOST_PEOPLE:,}, not {people}."
+                f"people must be a file, or a whole number from 1 to {MAX_PEOPLE:,}, not {people}."
             )
         return int(number)
 
@@ -161,6 +161,6 @@ def read_usual(request: PlanRequest) -> tuple[Usual, list[Remark]]:
     cells = history.waves, history.arms, len(history.arm_names)
     counts = cell_sums(*cells)
     means = (cell_sums(*cells, rewards) / np.maximum(counts, 1))[cells[:2]]
-    squares, freedom = ((rewards - means) ** 2).sum(), len(rewards) - np.count_nonzero(counts)
-    spread = np.sqrt(squares / freedom) if squares and freedom else rewards.std()
+    squares, dof = ((rewards - means) ** 2).sum(), len(rewards) - np.count_nonzero(counts)
+    spread = np.sqrt(squares / dof) if squares and dof else rewards.std()
     return Usual(float(rewards.mean()), float(spread)), notes

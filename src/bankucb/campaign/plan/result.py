@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bankucb import __version__
+from bankucb._support.pages import render_template
+from bankucb._support.text import counted, listed
 from bankucb.campaign.assign.api import BUILT_IN
-from bankucb.campaign.pages import render_template
 from bankucb.campaign.plan.folder import PAGE, destination, write_folder
 from bankucb.campaign.plan.forecast import wave_sizes
 from bankucb.campaign.plan.outlook import look_ahead
@@ -19,7 +20,6 @@ from bankucb.campaign.plan.wording import MEANINGS, PlanWording
 from bankucb.errors import SettingError, check_choice
 from bankucb.logs.reading.arms import find_arm
 from bankucb.tables.options import as_list
-from bankucb.tables.spelling import counted, listed
 from bankucb.warnings import BankucbWarning, PlanWarning, Remark
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.campaign.assign.draw.goals import Claim
-from bankucb.campaign.evaluate.estimation.intervals import LEAST_ROWS, events_for_arms
+from bankucb.campaign.draw.goals import Claim
+from bankucb.campaign.estimation.intervals import MIN_ROWS, events_for_arms
 from bankucb.logs.scores import ENOUGH_EVENTS
 
 N_KINDS = 3  # of people, equally many of each
@@ -98,7 +98,7 @@ class Tally:
 
     def has_intervals(self) -> Bools:
         """Return whether a campaign has enough rows and responses for an interval on each lead."""
-        has_rows = self.counts.min(axis=1) >= LEAST_ROWS
+        has_rows = self.counts.min(axis=1) >= MIN_ROWS
         if self.world.event_rates is None:
             return has_rows & (self.people > ENOUGH_EVENTS)
         events, best = self.events.sum(axis=1), self.world.best
@@ -110,8 +110,8 @@ class Tally:
     def names_best(self, bar: float) -> Bools:
         """Return whether the best arm beats every other at a look that needs a z of `bar`."""
         best, effective_rows = self.world.best, self.people**2 / self.inverses
-        freedom = np.maximum(effective_rows + effective_rows[:, [best]] - 2, 1)
-        bars = bar + (bar**3 + bar) / (4 * freedom)  # Student's quantile, to the first order
+        dof = np.maximum(effective_rows + effective_rows[:, [best]] - 2, 1)
+        bars = bar + (bar**3 + bar) / (4 * dof)  # Student's quantile, to the first order
         is_beaten = self.leads / self.weights > bars * self.gap_errors()
         return np.delete(is_beaten, best, axis=1).all(axis=1) & self.has_intervals()
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from bankucb.analysis.report.formatting import as_text
-from bankucb.campaign.plan.forecast import AB_TEST, MOST_PEOPLE, TEST_FIRST
+from bankucb._support.text import counted, listed
+from bankucb.analysis.document.formatting import as_text
+from bankucb.campaign.plan.forecast import AB_TEST, MAX_PEOPLE, TEST_FIRST
 from bankucb.campaign.plan.outlook import Outlook
 from bankucb.campaign.plan.tally import N_KINDS
 from bankucb.campaign.spec import BALANCED, EARN
-from bankucb.tables.spelling import counted, listed
 from bankucb.warnings import PlanWarning
 
 MEANINGS = {
@@ -23,7 +23,7 @@ MEANINGS = {
 _PARTS = {1: "a third", 2: "two thirds"}  # of the people, by the number of kinds
 _TOO_SMALL = 0.5  # an A/B test's chance of naming the best arm
 # Below any of these, what adapting earns is not worth the waves.
-_LEAST_SHARE, _LEAST_PART, _LEAST_RESPONSES = 0.1, 0.003, 5
+_MIN_SHARE, _MIN_PART, _MIN_RESPONSES = 0.1, 0.003, 5
 
 
 class PlanWording:
@@ -219,8 +219,8 @@ class PlanWording:
     def _is_as_good(self) -> bool:
         ours, usual = self.ours, self.outlook.usual
         gain = ours.gain / (self.spec.worth or 1)
-        least = max(_LEAST_PART * abs(usual.mean) * self.people, _LEAST_RESPONSES * self.is_rate)
-        return bool(ours.share_of_gain < _LEAST_SHARE or gain < least)
+        least = max(_MIN_PART * abs(usual.mean) * self.people, _MIN_RESPONSES * self.is_rate)
+        return bool(ours.share_of_gain < _MIN_SHARE or gain < least)
 
     def _enough(self, row: Any) -> str:
         if math.isinf(row.people_needed):
@@ -240,4 +240,4 @@ def percent(share: float) -> str:
 
 
 def needed(people: float) -> str:
-    return f"over {MOST_PEOPLE:,}" if math.isinf(people) else f"{people:,.0f}"
+    return f"over {MAX_PEOPLE:,}" if math.isinf(people) else f"{people:,.0f}"

@@ -15,7 +15,7 @@ from bankucb.estimators.trees.boosting import OneWinnerLoss, SquaredLoss, fit_bo
 
 CHUNK = 50_000  # rounds at a time
 # What one winner a round must explain of the rewards' variance: rates also sum to 1 by accident.
-LEAST_EXPLAINED = 0.05
+MIN_EXPLAINED = 0.05
 MAX_TIED = 0.2  # the share of rewards with one value, such as 0, beyond which none is clipped
 
 
@@ -66,7 +66,7 @@ def one_winner(past: Prepared, folds: Ints, of_trees: Floats, of_local: Floats) 
     explained = 1 - min(error, local_error) / sample.levelled.var()
     # A model that explains much is near the truth even where the other trees do a little better.
     leeway = by_chance + max(1 - error - 0.2, 0) / 2
-    if error > trees_error * (1 + leeway) or explained < max(LEAST_EXPLAINED, by_chance):
+    if error > trees_error * (1 + leeway) or explained < max(MIN_EXPLAINED, by_chance):
         return None
     return Member(lambda codes: low + (high - low) * model.predict(codes), held_out)
 

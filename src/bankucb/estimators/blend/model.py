@@ -10,9 +10,8 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb._support.rounds import History
 from bankucb.estimators.blend import members
 from bankucb.estimators.blend.design import BlendDesign
-from bankucb.estimators.blend.ordering import estimate_in_order
 from bankucb.estimators.blend.preparation import prepare
-from bankucb.estimators.blend.rounds import Prepared, draw_folds
+from bankucb.estimators.blend.rounds import Prepared, draw_folds, estimate_in_order
 from bankucb.estimators.blend.stacking import Weights, line_share, stack
 from bankucb.estimators.line import Line
 from bankucb.estimators.local.model import Model, build_model
@@ -20,9 +19,9 @@ from bankucb.estimators.local.tuning import Tuning
 from bankucb.estimators.means import ArmMeans, fit_arm_means
 from bankucb.estimators.overlap import Untried, find_untried
 from bankucb.estimators.trees.bins import Codes
-from bankucb.estimators.waves.fall import Fall, find_fall
+from bankucb.estimators.waves import Fall, find_fall
 
-FEWEST_ROUNDS = 12  # to judge estimators by
+MIN_ROUNDS = 12  # to judge estimators by
 UNTRIED_VARIANCE = 0.25  # of an arm's mean among people from whom it was kept
 # The local model learns its variance where arms are played, and is too sure where they lag.
 LAG_ERROR = 0.2  # of an arm's lag behind the leader
@@ -134,7 +133,7 @@ def fit_blend(past: Prepared, tuning: Tuning, design: BlendDesign) -> Blend:
     rewards = past.in_reward_units(rounds.levelled)
     local = build_model(tuning, rounds.contexts, rounds.arms, rewards)
     untried = find_untried(past.codes, sample.arms, sample.waves)
-    if len(sample.arms) < FEWEST_ROUNDS or not np.ptp(sample.rewards):
+    if len(sample.arms) < MIN_ROUNDS or not np.ptp(sample.rewards):
         means = fit_arm_means(rounds.arms, rounds.rewards, rounds.waves, past.n_arms)
         return Blend(past, local, {}, Weights.equal(["local"]), means, untried, past.plays)
 

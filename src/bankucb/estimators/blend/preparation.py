@@ -10,8 +10,7 @@ from bankucb.estimators.blend.rounds import Prepared, standardise
 from bankucb.estimators.outliers import tamed
 from bankucb.estimators.trees.bins import Codes, fit_bins
 from bankucb.estimators.trees.forest import propensities, reward_forest
-from bankucb.estimators.waves.change import Observed, first_period_to_keep
-from bankucb.estimators.waves.levels import period_levels
+from bankucb.estimators.waves import Observed, first_period_to_keep, period_levels
 
 
 def prepare(

@@ -1,4 +1,7 @@
-"""The history as the estimators get it: standardised, in periods and folds, and sampled if long."""
+"""The history as the estimators get it: standardised, in periods and folds, and sampled if long.
+
+Asking the local model about many rows in the order that is quickest.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -6,19 +9,29 @@ from functools import cached_property
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.estimators.blend.ordering import estimate_in_order
-from bankucb.estimators.local.columns import marginal_signal
-from bankucb.estimators.local.encoding import MOST_FEATURES
+from bankucb.estimators.local.encoding import MAX_FEATURES, marginal_signal
 from bankucb.estimators.local.hyperparameters import Design
-from bankucb.estimators.local.model import build_model
+from bankucb.estimators.local.model import Model, build_model
+from bankucb.estimators.local.pooling import pool
 from bankucb.estimators.local.tuning import Tuning, tune
 from bankucb.estimators.trees.bins import Bins, Codes, fit_bins
 from bankucb.estimators.trees.forest import propensities
 
-MOST_SAMPLED = 100_000  # rounds behind the trees, the weights and the levels
+
+def estimate_in_order(model: Model, contexts: Floats) -> tuple[Ints, Floats, Floats, Floats]:
+    """Just what `model.estimate` gives. Its search is quicker if each row is like the last."""
+    points = model.tuning.encoding.contexts(contexts)[0] @ model.tuning.metric
+    cells = pool(points, np.zeros(len(points), np.int64), np.array([np.inf]), smoothness=1.0)
+    order = np.argsort(cells.of_round)
+    back = np.argsort(order)
+    k, mean, radius, error = model.estimate(contexts[order])
+    return k[back], mean[back], radius[back], error[back]
+
+
+MAX_SAMPLED = 100_000  # rounds behind the trees, the weights and the levels
 N_FOLDS = 4
-FEWEST_ROUNDS = 30  # in a period
-MOST_PERIODS = 48
+MIN_ROUNDS = 30  # in a period
+MAX_PERIODS = 48
 # The local model solves a system for each person and arm, which is most of a large job's time.
 MANY_ARMS, MANY_ROUNDS = 10, 20_000
 FEW_NEIGHBORS = Design(own_neighbors=8, other_neighbors=2)
@@ -125,10 +138,10 @@ def join_waves(waves: Ints) -> Ints:
     """
     ends = [0]
     for end in [*(np.flatnonzero(np.diff(waves)) + 1).tolist(), len(waves)]:
-        if end - ends[-1] >= max(FEWEST_ROUNDS, (len(waves) - end) / 200):
+        if end - ends[-1] >= max(MIN_ROUNDS, (len(waves) - end) / 200):
             ends.append(end)
     bounds = np.array([0, *ends[1:-1], len(waves)])
-    while len(bounds) > MOST_PERIODS + 1:
+    while len(bounds) > MAX_PERIODS + 1:
         # The smallest pair for its age: the latest waves are the ones to keep apart.
         sizes, ages = bounds[2:] - bounds[:-2], len(waves) - bounds[:-2]
         bounds = np.delete(bounds, 1 + np.argmin(sizes / np.sqrt(ages)))
@@ -153,18 +166,18 @@ def local_held_out(tuning: Tuning, contexts: Floats, arms: Ints, rewards: Floats
 
 def _sample(rounds: Rounds, n_arms: int) -> Ints:
     """All of a short history. A long one is thinned most where a period had most of one arm."""
-    if len(rounds.arms) <= MOST_SAMPLED:
+    if len(rounds.arms) <= MAX_SAMPLED:
         return np.arange(len(rounds.arms))
     cells = rounds.periods * n_arms + rounds.arms
     priority = np.random.default_rng(0).random(len(cells)) * np.bincount(cells)[cells]
     priority[np.searchsorted(rounds.periods, np.arange(len(rounds.levels)))] = 0
-    return np.sort(np.argpartition(priority, MOST_SAMPLED)[:MOST_SAMPLED])
+    return np.sort(np.argpartition(priority, MAX_SAMPLED)[:MAX_SAMPLED])
 
 
 def _clearest_columns(sample: Rounds) -> Ints:
     """All that vary, unless the table is very wide."""
     columns = np.flatnonzero(np.ptp(sample.contexts, axis=0) > 0)
-    if len(columns) <= MOST_FEATURES:
+    if len(columns) <= MAX_FEATURES:
         return columns
     signal = marginal_signal(sample.contexts[:, columns], sample.arms, sample.rewards)
-    return np.sort(columns[np.argsort(-signal, kind="stable")[:MOST_FEATURES]])
+    return np.sort(columns[np.argsort(-signal, kind="stable")[:MAX_FEATURES]])

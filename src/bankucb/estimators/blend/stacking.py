@@ -20,7 +20,7 @@ from bankucb.estimators.blend.rounds import Prepared, Rounds
 from bankucb.estimators.line import Line
 
 STEPS = 12  # between a weight of 0 and one of 1
-LEAST_WEIGHT = 0.04  # an estimator with less is not worth its time
+MIN_WEIGHT = 0.04  # an estimator with less is not worth its time
 TREES_LOG_PRIOR = -5.0  # of all weight on them: on little data they are the noisiest
 LOCAL_LOG_PRIOR = 8.0  # likewise, for a faint signal in one or two features
 FAINT = 50.0  # rounds × the share of their variance that is explained, at which that is halved
@@ -93,7 +93,7 @@ def line_share(line: Line, blended: Floats, sample: Rounds) -> float:
     share = float(np.exp(-np.logaddexp(0, against)))
     if share < MIN_LINE_SHARE:
         return 0.0
-    return share if share < 1 - LEAST_WEIGHT else 1.0
+    return share if share < 1 - MIN_WEIGHT else 1.0
 
 
 def _log_likelihood_ratio(errors: Floats, others: Floats) -> float:
@@ -114,7 +114,7 @@ def _head_start(rewards: Floats, played: Floats, n_features: int) -> float:
 
 
 def _pruned(names: list[str], weights: Floats) -> dict[str, float]:
-    kept = np.where(weights >= LEAST_WEIGHT, weights, 0)
+    kept = np.where(weights >= MIN_WEIGHT, weights, 0)
     return dict(zip(names, (kept / kept.sum()).tolist(), strict=True))
 
 

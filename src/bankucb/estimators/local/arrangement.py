@@ -28,7 +28,7 @@ class Layout:
     members: Ints  # and those from which each was
     trend_variance: Floats  # what the trend adds to the variance of each forecast
     scatter: float  # the squared residuals of rounds about their cells, summed
-    scatter_freedom: float
+    scatter_dof: float
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def lay_out(
         members=forecasts.members,
         trend_variance=forecasts.variance * leverage,
         scatter=_residual_scatter(within, trend),
-        scatter_freedom=len(table) - len(averages),
+        scatter_dof=len(table) - len(averages),
     )
 
 

@@ -23,7 +23,7 @@ class Design:
     other_neighbors: int = 8  # cells of the other arms
     pools: bool = True  # whether rounds that noise makes alike share a cell
     screens: bool = True  # whether a feature's marginal effect sets its first weight
-    weight_freedom: float = 2.0  # the prior deviation of a feature's log weight
+    weight_dof: float = 2.0  # the prior deviation of a feature's log weight
     most_components: int = 32  # whitened principal axes offered to the metric
     most_coefficients: int = 320  # in the linear trend, over all arms
     trials: float = 25.0  # rounds an arm by which exploration has begun to fade; 0 is greedy
@@ -73,7 +73,7 @@ class Prior:
     precision: Floats
 
 
-def make_prior(n_arms: int, relevance: Floats, n_components: int, weight_freedom: float) -> Prior:
+def make_prior(n_arms: int, relevance: Floats, n_components: int, weight_dof: float) -> Prior:
     """`relevance` is a first guess at each feature's share of the metric."""
     # Each kind's prior medians; the deviation of one member's logarithm; and that of the kind's.
     kinds = [
@@ -81,7 +81,7 @@ def make_prior(n_arms: int, relevance: Floats, n_components: int, weight_freedom
         ([0.5], 1.0, 0.0),  # smoothness
         ([1.0], 2.0, 0.0),  # sharing
         ([0.5] * n_arms, 0.75, 1.0),  # amplitudes
-        (list(relevance / relevance.sum()), weight_freedom, 1.0),  # the weights of features
+        (list(relevance / relevance.sum()), weight_dof, 1.0),  # the weights of features
         ([0.25 / max(n_components, 1)] * n_components, 1.0, 1.0),  # and of whitened axes
     ]
     medians, own, common = zip(*kinds, strict=True)

@@ -8,7 +8,7 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb._support.compiled import allocating, inlined, kernel
 
 BLOCK = 32
-MOST_BLOCKS = 128  # scanned for one arm and query, which bounds the cost in many dimensions
+MAX_BLOCKS = 128  # scanned for one arm and query, which bounds the cost in many dimensions
 NOBODY = -1
 FAR = np.float32(np.inf)
 
@@ -117,7 +117,7 @@ def _nearest(blocks: Blocks, arm: int, query: np.ndarray, before: int, work: _Wo
             waiting += 1
     for parent in range(waiting // 2 - 1, -1, -1):
         _sift_down(heap, gaps, parent, waiting)
-    for _ in range(min(waiting, MOST_BLOCKS - 1)):
+    for _ in range(min(waiting, MAX_BLOCKS - 1)):
         if gaps[heap[0]] >= limit:
             break
         found, limit = _scan(blocks, heap[0], query, before, work, found, limit)

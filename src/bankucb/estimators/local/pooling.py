@@ -8,7 +8,7 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb._support.compiled import allocating
 from bankucb.estimators.local.kriging import correlation
 
-FEWEST_CELLS = 32  # an arm, so that a signal too faint to see so far can still show itself
+MIN_CELLS = 32  # an arm, so that a signal too faint to see so far can still show itself
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def _split(
                 spread, axis = _measure(points, start, end, mean, variance)
                 variation = 1 - correlation(2 * spread, smoothness)
                 too_coarse = count * variation * signal_to_noise[arm] > 1
-                if spread > 1e-12 and (too_coarse or count * FEWEST_CELLS > plays[arm]):
+                if spread > 1e-12 and (too_coarse or count * MIN_CELLS > plays[arm]):
                     middle = _partition(points, order, start, end, axis, mean[axis])
             if start < middle < end:
                 depth += 1

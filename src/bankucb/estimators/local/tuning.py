@@ -6,19 +6,18 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.estimators.local.arrangement import lay_out
-from bankucb.estimators.local.columns import marginal_signal, whitening
-from bankucb.estimators.local.encoding import Encoding, fit_encoding
+from bankucb.estimators.local.encoding import Encoding, fit_encoding, marginal_signal, whitening
 from bankucb.estimators.local.hyperparameters import NOISE, Design, Prior, Settings, make_prior
 from bankucb.estimators.local.likelihood import score_and_information
 from bankucb.estimators.local.trend import first_prior
 
-MOST_ROUNDS = 20_000
+MAX_ROUNDS = 20_000
 # Each stage pools and searches anew under the settings so far, and predicts this many cells.
 STAGES = (300, 400, 600, 800)
 STEPS = 2  # a stage
 LONGEST_STEP = 1.5  # in any logarithm
 DAMPING = 0.3
-LEAST_NOISE = 1e-4
+MIN_NOISE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ def tune(contexts: Floats, arms: Ints, rewards: Floats, n_arms: int, design: Des
         # Among many irrelevant features no neighbour is near, and the likelihood gives no lead.
         relevance = np.maximum(marginal_signal(features, rounds.arms, rounds.rewards), 1) ** 2
     components = whitening(features, design.most_components)
-    prior = make_prior(n_arms, relevance, components.shape[1], design.weight_freedom)
+    prior = make_prior(n_arms, relevance, components.shape[1], design.weight_dof)
     directions = np.hstack([np.eye(len(relevance)), components])
     coordinates, covariance = features @ directions, features.T @ features / len(features)
 
@@ -62,12 +61,12 @@ def tune(contexts: Floats, arms: Ints, rewards: Floats, n_arms: int, design: Des
 
 def _sample_of_rounds(rewards: Floats) -> Ints:
     """All of a short history. A long one is thinned, least at its start, where play was widest."""
-    n_left_out = len(rewards) - MOST_ROUNDS
+    n_left_out = len(rewards) - MAX_ROUNDS
     if n_left_out <= 0:
         return np.arange(len(rewards))
-    skipped = (np.linspace(0, 1, MOST_ROUNDS) ** 2 * n_left_out).astype(np.int64)
+    skipped = (np.linspace(0, 1, MAX_ROUNDS) ** 2 * n_left_out).astype(np.int64)
     # With the extremes in it, the sample's rewards vary whenever the history's do.
-    return np.union1d(np.arange(MOST_ROUNDS) + skipped, [rewards.argmin(), rewards.argmax()])
+    return np.union1d(np.arange(MAX_ROUNDS) + skipped, [rewards.argmin(), rewards.argmax()])
 
 
 def _stepped(settings: Settings, prior: Prior, score: Floats, information: Floats) -> Settings:
@@ -76,7 +75,7 @@ def _stepped(settings: Settings, prior: Prior, score: Floats, information: Float
     step = np.linalg.solve(information + prior.precision + DAMPING * np.eye(len(slope)), slope)
     step /= max(np.abs(step).max() / (2 * LONGEST_STEP), 1)
     logs = settings.logs + np.clip(step, -LONGEST_STEP, LONGEST_STEP)
-    logs[NOISE] = max(logs[NOISE], np.log(LEAST_NOISE))
+    logs[NOISE] = max(logs[NOISE], np.log(MIN_NOISE))
     return Settings(logs, settings.n_arms)
 
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.estimators.trees.bins import Codes
-from bankucb.estimators.trees.descent import summed
-from bankucb.estimators.trees.growth import Shape, Targets, Tree, grow
+from bankucb.estimators.trees.tree import Shape, Targets, Tree, grow, summed
 
 DEPTH = 4
 FEATURE_SHARE = 0.3  # looked at for a split

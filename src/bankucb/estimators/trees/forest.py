@@ -6,13 +6,12 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.estimators.trees.bins import Codes
-from bankucb.estimators.trees.descent import leaves
-from bankucb.estimators.trees.growth import Shape, Targets, grow
+from bankucb.estimators.trees.tree import Shape, Targets, grow, leaves
 
 N_PAIRS = 4  # the two trees of a pair are grown on opposite halves
 DEPTH = 20
-MOST_LEAVES = 750
-MOST_TARGETS = 800_000  # rounds × the arms that each speaks of, beyond which trees skip rounds
+MAX_LEAVES = 750
+MAX_TARGETS = 800_000  # rounds × the arms that each speaks of, beyond which trees skip rounds
 
 
 @dataclass(frozen=True)
@@ -40,11 +39,11 @@ def _forest(
     codes: Codes, targets: Targets, n_arms: int, leaf: int, penalties: tuple[float, float]
 ) -> Forest:
     rng, (n_features, n_rounds) = np.random.default_rng(0), codes.shape
-    shape = Shape(DEPTH, max(leaf, n_rounds // (2 * MOST_LEAVES)), n_features // 3 + 2, *penalties)
+    shape = Shape(DEPTH, max(leaf, n_rounds // (2 * MAX_LEAVES)), n_features // 3 + 2, *penalties)
     halves = [rng.permutation(n_rounds) % 2 == 0 for _ in range(N_PAIRS)]
     unseen = np.array([side for half in halves for side in (half, ~half)])
     nodes, total = np.empty(unseen.shape, np.int64), np.zeros((n_rounds, n_arms))
-    step = 1 + targets.sums.size // MOST_TARGETS
+    step = 1 + targets.sums.size // MAX_TARGETS
     for number, hidden in enumerate(unseen):
         tree = grow(codes, np.flatnonzero(~hidden)[::step], targets, n_arms, shape, seed=number)
         nodes[number] = leaves(tree, codes)

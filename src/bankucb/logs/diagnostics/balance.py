@@ -6,8 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.logs.log import Log, ranked
-from bankucb.logs.thresholds import FALSE_ALARMS, MOST_SAMPLED
+from bankucb.logs.log import FALSE_ALARMS, MAX_SAMPLED, Log, ranked
 from bankucb.tables.encoding.features import Encoded
 
 _HEAVIEST = 4  # times the weight in an even split
@@ -45,7 +44,7 @@ def sampled_rows(log: Log, wanted: Bools) -> Ints:
     rows = np.flatnonzero(wanted)
     if (whole := log.dependent) is not None:
         rows = rows[np.unique(whole[rows], return_index=True)[1]]
-    return np.random.default_rng(0).permutation(rows)[:MOST_SAMPLED]
+    return np.random.default_rng(0).permutation(rows)[:MAX_SAMPLED]
 
 
 def at_rows(columns: list[Encoded], rows: Ints) -> list[Encoded]:

@@ -4,8 +4,7 @@ import numpy as np
 from scipy.special import gammaln, logsumexp, ndtri
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.logs.log import Log, cell_sums, numbered
-from bankucb.logs.thresholds import FALSE_ALARMS, LENIENT_FALSE_ALARMS
+from bankucb.logs.log import FALSE_ALARMS, LENIENT_FALSE_ALARMS, Log, cell_sums, numbered
 from bankucb.tables.spelling import name_words
 
 _CONCENTRATIONS = 4.0 ** np.arange(1, 7)  # of the groups' shares around those of all rows

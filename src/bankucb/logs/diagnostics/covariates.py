@@ -1,4 +1,10 @@
-"""Telling the columns that were known before the draw from blocks and from other outcomes."""
+"""Telling the columns that were known before the draw from blocks and from other outcomes.
+
+Finding the columns of a log that were measured after the arm was given.
+
+Such a column tells a policy what it could not have known. No test finds them all, so whatever is
+found is also said.
+"""
 
 from collections.abc import Collection
 from contextlib import suppress
@@ -6,22 +12,87 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bankucb._support.arrays import Bools
+from bankucb._support.arrays import Bools, Floats
+from bankucb._support.text import listed
 from bankucb.errors import InputError
-from bankucb.logs.diagnostics.balance import at_rows, differing_by_arm
+from bankucb.logs.diagnostics.balance import at_rows, differing_by_arm, sampled_rows
 from bankucb.logs.diagnostics.blocks import is_named_as_block, is_named_as_outcome, shares_differ
 from bankucb.logs.diagnostics.groups import Groups, to_block
-from bankucb.logs.diagnostics.leakage import exact_copies, find_leaks
 from bankucb.logs.diagnostics.overlap import check_overlap
 from bankucb.logs.diagnostics.seasons import check_hidden_waves
-from bankucb.logs.log import Log
+from bankucb.logs.log import Log, ranked
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.options import LogOptions
 from bankucb.tables.encoding.coding import coded_alike
 from bankucb.tables.encoding.features import Candidate, Encoded, encode
 from bankucb.tables.options import as_list
-from bankucb.tables.spelling import listed, name_key, shown
+from bankucb.tables.spelling import name_key, shown
 from bankucb.warnings import BankucbWarning, ImbalanceWarning, LeakageWarning, Remark
+
+RESTATES = 0.99  # a rank correlation with the reward that no forecast reaches
+FORETELLS = 0.5  # one that few forecasts reach
+COINCIDENCE = 1e-12
+_BEYOND_LUCK = 3.5  # in standard errors
+_MIN_ROWS = 20  # with a response, and without
+
+
+@dataclass(frozen=True)
+class Leaks:
+    """Columns by name, from the surest to the least sure. Each list leaves out those before it."""
+
+    restating: list[str]  # filled in only where there was a response
+    fixing: list[str]  # a step on the way to one, or else a group that never responds
+    following: list[str]
+
+
+def find_leaks(columns: list[Encoded], log: Log) -> Leaks:
+    rows = sampled_rows(replace(log, clusters=None), np.ones(len(log), bool))
+    rewards, leaks = log.rewards[rows], Leaks([], [], [])
+    ranks = ranked(rewards)
+    for column in at_rows(columns, rows):
+        closeness, fixed = _closeness(column, ranks), _fixed_rewards(column, rewards)
+        if closeness > RESTATES or max(fixed, default=-np.inf) > rewards.min():
+            leaks.restating.append(column.name)
+        elif fixed:
+            leaks.fixing.append(column.name)
+        elif closeness > max(FORETELLS, _BEYOND_LUCK / np.sqrt(len(rows))):
+            leaks.following.append(column.name)
+    return leaks
+
+
+def _closeness(column: Encoded, reward_ranks: Floats) -> float:
+    correlations = (np.mean(ranked(values) * reward_ranks) for _, values in column.features)
+    return float(max(map(abs, correlations), default=0.0))
+
+
+def _fixed_rewards(column: Encoded, rewards: Floats) -> list[float]:
+    """The reward that never varies at the column's lowest value, or never above it.
+
+    Everyone who spent had visited, and nobody spent without a visit.
+    """
+    if column.categories > 2:  # one of many groups may well never respond
+        return []
+    sides = [(values == values.min()) == side for _, values in column.features for side in (1, 0)]
+    return [
+        float(group[0])
+        for group in (rewards[side] for side in sides if side.any())
+        if not np.ptp(group) and np.mean(rewards == group[0]) ** len(group) < COINCIDENCE
+    ]
+
+
+def exact_copies(columns: list[Encoded], log: Log) -> list[str]:
+    """The columns that are at their least in the very rows where the reward is, and in no other."""
+    none = log.rewards == log.rewards.min()
+    if min(none.sum(), (~none).sum()) < _MIN_ROWS:
+        return []
+    own = [(c.name, values[: len(log)]) for c in columns for _, values in _whole(c)]
+    return [name for name, values in own if np.array_equal(values == values.min(), none)]
+
+
+def _whole(column: Encoded) -> list[tuple[str, np.ndarray]]:
+    """The column's values, and whether it is filled in."""
+    filled = [] if column.gaps is None else [(column.name, ~column.gaps)]
+    return [*column.features[:1], *filled]
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,17 @@ from scipy.special import chdtrc
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.logs.diagnostics.people import is_named_as_person, is_plainly_drawn
-from bankucb.logs.log import Log, cell_sums, group_means, numbered, ranked, with_another_arm
+from bankucb.logs.log import (
+    FALSE_ALARMS,
+    MAX_MIXED_CLUSTERS,
+    Log,
+    cell_sums,
+    group_means,
+    numbered,
+    ranked,
+    with_another_arm,
+)
 from bankucb.logs.reading.history import History
-from bankucb.logs.thresholds import FALSE_ALARMS, MOST_MIXED_CLUSTERS
 from bankucb.tables.encoding.dates import DAY
 from bankucb.tables.spelling import shown
 from bankucb.warnings import BankucbWarning, MissingRewardWarning, RepeatsWarning
@@ -43,7 +51,7 @@ def check_rows_a_person(history: History, log: Log) -> list[BankucbWarning]:
     for groups in (numbered(people[rows]), numbered(people[rows], log.waves[rows])):
         sizes = np.bincount(groups)
         mixed = np.count_nonzero(np.bincount(groups, with_another_arm(groups, log.arms[rows])))
-        if mixed <= MOST_MIXED_CLUSTERS * (sizes > 1).sum():
+        if mixed <= MAX_MIXED_CLUSTERS * (sizes > 1).sum():
             break
     else:
         return []

@@ -9,29 +9,33 @@ import pyarrow.compute as pc
 from scipy.special import gammaln
 
 from bankucb._support.arrays import Bools, Ints
+from bankucb._support.text import counted, listed
 from bankucb.errors import InputError
 from bankucb.logs.diagnostics.blocks import is_named_as_block, shares_differ
 from bankucb.logs.diagnostics.people import is_named_as_person
-from bankucb.logs.log import Log, cell_sums, numbered, with_another_arm
+from bankucb.logs.log import (
+    FALSE_ALARMS,
+    MAX_MIXED_CLUSTERS,
+    Log,
+    cell_sums,
+    numbered,
+    with_another_arm,
+)
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.parts import Part
 from bankucb.logs.reading.waves import by_day_if_moments
-from bankucb.logs.thresholds import (
-    FALSE_ALARMS,
-    MOST_MIXED_CLUSTERS,
-)
 from bankucb.tables.columns import Column
 from bankucb.tables.detection.not_features import are_whole, is_named_as_identifier
 from bankucb.tables.encoding.categories import joined_text
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.options import as_list
-from bankucb.tables.spelling import counted, listed, name_key, name_words, shown
+from bankucb.tables.spelling import name_key, name_words, shown
 from bankucb.warnings import BankucbWarning, ClusterWarning, Remark
 
 _FIRST_ROWS = 20_000  # that show most columns to be no cluster
 _GROUPS_AN_ARM = 3  # with no more, a dropped column is taken to describe the arms
-_MOST_CROSSOVERS, _LEAST_CROSSED_GROUP = 0.03, 20  # a share of the rows, and the rows of a group
+_MAX_CROSSOVERS, _MIN_CROSSED_GROUP = 0.03, 20  # a share of the rows, and the rows of a group
 _PLACES_AND_TIMES = {
     *("cluster", "store", "shop", "branch", "site", "school", "clinic", "hospital", "ward"),
     *("region", "country", "state", "city", "town", "market", "location", "team", "class"),
@@ -243,7 +247,7 @@ def _mixes_arms(column: Column, log: Log, rows: Ints) -> bool:
     rows = rows[: len(groups)][~is_blank]
     cells = numbered(groups[~is_blank], log.waves[rows])
     sizes, is_pure = _purity(cells, _but_for_crossovers(cells, log, rows))
-    return bool((~is_pure).sum() > 2 * MOST_MIXED_CLUSTERS * (sizes > 1).sum())
+    return bool((~is_pure).sum() > 2 * MAX_MIXED_CLUSTERS * (sizes > 1).sum())
 
 
 def _purity(groups: Ints, arms: Ints) -> tuple[Ints, Bools]:
@@ -253,10 +257,10 @@ def _purity(groups: Ints, arms: Ints) -> tuple[Ints, Bools]:
 def _but_for_crossovers(groups: Ints, log: Log, rows: Ints) -> Ints:
     """The arms, or each large group's usual one if far fewer rows differ than draws would make."""
     arms = log.arms[rows]
-    if not len(groups) or (groups.max() + 1) * _LEAST_CROSSED_GROUP > len(groups):
+    if not len(groups) or (groups.max() + 1) * _MIN_CROSSED_GROUP > len(groups):
         return arms
     usual = cell_sums(groups, arms, log.n_arms).argmax(axis=1)[groups]
-    if (differing := (usual != arms).mean()) > _MOST_CROSSOVERS:
+    if (differing := (usual != arms).mean()) > _MAX_CROSSOVERS:
         return arms
     expected = 1 - log.known_propensity[rows[usual == arms]].mean()
     return usual if differing < expected / 10 else arms
@@ -274,7 +278,7 @@ def _drawn_whole(groups: Ints, log: Log, rows: Ints, tests: int) -> int:
         meant = _but_for_crossovers(cells, log, rows)
         sizes, is_pure = _purity(cells, meant)
         count, mixed = int((sizes > 1).sum()), int((~is_pure).sum())
-        if mixed > MOST_MIXED_CLUSTERS * count:
+        if mixed > MAX_MIXED_CLUSTERS * count:
             continue
         # That all get this arm, or else that none does, is at least as likely as one arm for all.
         own, kept = log.known_propensity[rows], meant == arms

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb.logs.log import MAX_SAMPLED
 from bankucb.logs.reading.history import History
-from bankucb.logs.thresholds import MOST_SAMPLED
 from bankucb.tables.encoding.features import Encoded
 from bankucb.tables.spelling import shown
 from bankucb.warnings import BankucbWarning, OverlapWarning
 
 _QUANTILES = np.linspace(0, 1, 41)[1:-1]
-_LEAST_SHARE = 0.15  # of the rows, for a group to matter
-_LEAST_EXPECTED = 20  # of an arm's rows in a group, for their absence to be no accident
+_MIN_SHARE = 0.15  # of the rows, for a group to matter
+_MIN_EXPECTED = 20  # of an arm's rows in a group, for their absence to be no accident
 _HARDLY = 0.05  # of the expected number
 
 
@@ -37,13 +37,13 @@ def check_overlap(history: History, encoded: Sequence[Encoded]) -> list[BankucbW
     """
     features = [feature for column in encoded for feature in column.features]
     drawn = (history.propensity > 0) & (history.propensity < 1)
-    if not features or len(history) < 2 * _LEAST_EXPECTED or drawn.mean() > 0.5:
+    if not features or len(history) < 2 * _MIN_EXPECTED or drawn.mean() > 0.5:
         return []
-    most = min(MOST_SAMPLED, max(5000, 5_000_000 // len(features)))
+    most = min(MAX_SAMPLED, max(5000, 5_000_000 // len(features)))
     rows = np.random.default_rng(0).permutation(len(history))
     if drawn.any():  # who had no chance of an arm, as for want of consent, is known not to get it
         rows = rows[~(history.propensities == 0).any(axis=1)[rows]]
-    if len(rows := rows[:most]) < 2 * _LEAST_EXPECTED:
+    if len(rows := rows[:most]) < 2 * _MIN_EXPECTED:
         return []
     arms = history.arms[rows]
     gaps = [
@@ -77,7 +77,7 @@ def _widest_gap(values: Floats, arms: Ints) -> _Gap | None:
     rows = got.sum(axis=2, keepdims=True)
     share = rows / len(arms)
     expected = share * counts.sum(axis=0)
-    is_gap = (share >= _LEAST_SHARE) & (expected >= _LEAST_EXPECTED) & (got <= _HARDLY * expected)
+    is_gap = (share >= _MIN_SHARE) & (expected >= _MIN_EXPECTED) & (got <= _HARDLY * expected)
     if not is_gap.any():
         return None
     # The cut stops where the arm's rows begin, and not as far beyond as is allowed.

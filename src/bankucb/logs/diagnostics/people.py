@@ -5,16 +5,16 @@ from collections.abc import Collection
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb._support.text import counted
 from bankucb.errors import InputError
-from bankucb.logs.log import Log, numbered, with_another_arm
+from bankucb.logs.log import MIN_UNDER_TWO_ARMS, Log, numbered, with_another_arm
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.ids import id_numbers
-from bankucb.logs.thresholds import LEAST_UNDER_TWO_ARMS
 from bankucb.tables.columns import Column
 from bankucb.tables.detection.not_features import are_whole, holds_dates, is_named_as_identifier
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.options import as_list
-from bankucb.tables.spelling import counted, name_key, name_words, shown
+from bankucb.tables.spelling import name_key, name_words, shown
 from bankucb.warnings import IdWarning, Remark, TotalsWarning, TwoArmsWarning
 
 _PEOPLE = {"visitor", "user", "customer", "person", "recipient", "participant", "subject"}
@@ -24,14 +24,14 @@ _HEADCOUNTS |= {"sessions", "impressions"}
 _DEVICES = {"cookie", "device", "browser", "anonymous", "distinct"}  # what stands in for a person
 _PERSONAL_IDS = {"id", "uid", "uuid", "userid", "customerid", "email", "emailaddress", "cookie"}
 _SIZES = {"n", "count", "size", "samplesize"}
-_MOST_TOTALS = 20_000  # rows: a longer table is of people
-_MOST_LOOSE_TOTALS = 1000  # where no column has one row for each arm
-_LEAST_HEADCOUNT = 20  # in a typical row
+_MAX_TOTALS = 20_000  # rows: a longer table is of people
+_MAX_LOOSE_TOTALS = 1000  # where no column has one row for each arm
+_MIN_HEADCOUNT = 20  # in a typical row
 
 
 def check_totals(history: History) -> list[TotalsWarning]:
     """Warn of a table with a row for each day and arm, say. Every row has a reward."""
-    if history.options.accepts("totals") or len(history) > _MOST_TOTALS:
+    if history.options.accepts("totals") or len(history) > _MAX_TOTALS:
         return []
     rewards, own = history.rewards, history.own_columns()
     named = [n for n in own if name_key(n) in _SIZES or _HEADCOUNTS & set(name_words(n))]
@@ -56,7 +56,7 @@ def check_totals(history: History) -> list[TotalsWarning]:
         holds = (rewards <= sizes).all() and np.median(rewards) >= 3 and are_whole(rewards)
         follows = _rise_together(sizes, rewards)
         are_rates = not are_bits and ((rewards >= 0) & (rewards <= 1)).all()
-        could_be = len(rewards) <= _MOST_LOOSE_TOTALS and (holds or follows or are_rates)
+        could_be = len(rewards) <= _MAX_LOOSE_TOTALS and (holds or follows or are_rates)
         if (is_table or could_be) if name in named else (is_table and holds and follows):
             signs.insert(0, f"{shown(name)} seems to count people")
     if not signs:
@@ -124,7 +124,7 @@ def _under_two_arms(history: History, log: Log, people: Ints, name: str) -> list
     finding = (
         f"{count:,} of the {total:,} people in {shown(name)} stand under two arms of one trial"
     )
-    if count < LEAST_UNDER_TWO_ARMS * total:
+    if count < MIN_UNDER_TWO_ARMS * total:
         return [f"{finding}, too few to matter."] * bool(count)
     message = (
         f"{finding}, which blurs the gap between the arms. To keep the arm that each was given "
@@ -146,7 +146,7 @@ def _headcounts(parts: list[Column]) -> Floats | None:
         values = np.concatenate([parse_numbers(part).values for part in parts])
     except InputError:
         return None
-    could_be = (values >= 0).all() and are_whole(values) and np.median(values) >= _LEAST_HEADCOUNT
+    could_be = (values >= 0).all() and are_whole(values) and np.median(values) >= _MIN_HEADCOUNT
     is_id = np.ptp(values) + 1 == len(values) == len(np.unique(values))
     is_date = values.min() > 19_000_000  # as 20260304, or in Unix time
     return values if could_be and not (is_id or is_date) else None

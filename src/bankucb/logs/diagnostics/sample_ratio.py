@@ -7,22 +7,22 @@ import numpy as np
 from scipy.special import chdtrc
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb._support.text import listed
 from bankucb.errors import InputError
 from bankucb.logs.design import planned_shares
-from bankucb.logs.log import Log
+from bankucb.logs.log import FALSE_ALARMS, Log
 from bankucb.logs.propensities import MISFIT_SHARE, misfits_of
 from bankucb.logs.reading.arms import OTHER
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.options import LogOptions
-from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.options import as_list
-from bankucb.tables.spelling import listed, name_key, shown
+from bankucb.tables.spelling import name_key, shown
 from bankucb.warnings import BankucbWarning, PropensityWarning, SampleRatioWarning
 
 _DOUBT = "a sample-ratio mismatch"
-_LEAST_VARIANCE = 3  # of a count
+_MIN_VARIANCE = 3  # of a count
 
 
 def check_misfits(history: History, log: Log) -> list[BankucbWarning]:
@@ -89,9 +89,9 @@ def _chi_squared(arms: Ints, chances: Floats) -> tuple[Ints, Floats, float]:
     counts, expected = np.bincount(arms, minlength=chances.shape[1]), chances.sum(axis=0)
     covariance = np.diag(expected) - chances.T @ chances
     # The normal law is a poor guide to an arm that was all but sure of its count.
-    telling = np.diag(covariance) >= _LEAST_VARIANCE
+    telling = np.diag(covariance) >= _MIN_VARIANCE
     values, vectors = np.linalg.eigh(covariance[np.ix_(telling, telling)])
-    free = values >= _LEAST_VARIANCE
+    free = values >= _MIN_VARIANCE
     statistic = (((counts - expected)[telling] @ vectors[:, free]) ** 2 / values[free]).sum()
     return counts, expected, float(chdtrc(free.sum(), statistic)) if free.any() else 1.0
 

@@ -10,11 +10,10 @@ from scipy.special import chdtrc
 
 from bankucb._support.arrays import Ints
 from bankucb.logs.assigned import WAVE
-from bankucb.logs.log import cell_sums, group_means, numbered
+from bankucb.logs.log import FALSE_ALARMS, cell_sums, group_means, numbered
 from bankucb.logs.reading.history import History
 from bankucb.logs.reading.parts import Part
 from bankucb.logs.reading.waves import by_day_if_moments
-from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.columns import Column
 from bankucb.tables.detection.not_features import holds_dates
 from bankucb.tables.encoding.features import Encoded
@@ -23,11 +22,11 @@ from bankucb.warnings import BankucbWarning, SeasonWarning
 
 _WAVE_WORDS = {"wave", "batch", "round", "send", "sent", "mailing", "campaign", "period", "phase"}
 _WAVE_WORDS |= {"date", "day", "week", "month", "quarter", "season", "year", "timestamp"}
-_LEAST_ROWS = 20  # of a stretch, on average
+_MIN_ROWS = 20  # of a stretch, on average
 _STRETCHES = 20
-_LEAST_BIAS = 1.5  # in standard errors
-_LEAST_ARM_ROWS = 10  # in a wave
-_LEAST_GAP = 0.03  # in standard deviations: a million rows can show a gap too small to matter
+_MIN_BIAS = 1.5  # in standard errors
+_MIN_ARM_ROWS = 10  # in a wave
+_MIN_GAP = 0.03  # in standard deviations: a million rows can show a gap too small to matter
 
 
 def is_named_as_wave(name: str) -> bool:
@@ -47,7 +46,7 @@ def check_hidden_waves(
     warnings, end, to_set = {}, 0, history.options.to_set
     for part in history.parts:
         rows = slice(end, end := end + len(part.arms))
-        if part.role("wave") or part.logged(WAVE) or len(part.arms) < 4 * _LEAST_ROWS:
+        if part.role("wave") or part.logged(WAVE) or len(part.arms) < 4 * _MIN_ROWS:
             continue
         own = np.zeros_like(part.arms) if blocks is None else numbered(blocks[rows])
         for column, stretches in _dated_stretches(part, seen):
@@ -56,7 +55,7 @@ def check_hidden_waves(
                 warnings[column.name] = _warning(part, f"with {shown(column.name)}", fix)
                 break
         else:
-            count = min(_STRETCHES, len(part.arms) // _LEAST_ROWS)
+            count = min(_STRETCHES, len(part.arms) // _MIN_ROWS)
             stretches = np.arange(len(part.arms)) * count // len(part.arms)
             features = (values[rows] for column in encoded for _, values in column.features)
             if _misleads(part, stretches, own) and not _is_sorted(part, features):
@@ -79,18 +78,18 @@ def check_levels(history: History, policy_name: str) -> list[BankucbWarning]:
     with np.errstate(invalid="ignore", divide="ignore"):  # cells without rows
         plain = summed(rewards).sum(axis=0) / rows.sum(axis=0)
         variance = summed((rewards - plain[history.arms]) ** 2).sum(axis=0) / rows.sum(axis=0)
-        used = (rows >= _LEAST_ARM_ROWS) & (variance > 0)
+        used = (rows >= _MIN_ARM_ROWS) & (variance > 0)
         means = np.where(used, summed(weights * rewards) / weight, 0)
         precision = np.where(used, weight**2 / summed(weights**2) / variance, 0)
         overall = np.nan_to_num((precision * means).sum(axis=0) / precision.sum(axis=0))
     surprise = (precision * (means - overall) ** 2).sum(axis=0)
-    freedom = used.sum() - used.any(axis=0).sum()
-    if not freedom or chdtrc(freedom, surprise.sum()) > FALSE_ALARMS:
+    dof = used.sum() - used.any(axis=0).sum()
+    if not dof or chdtrc(dof, surprise.sum()) > FALSE_ALARMS:
         return []
     arm = int(surprise.argmax())
     deviations = ((means - overall) * np.sqrt(precision))[:, arm]
     waves = sorted([int(deviations.argmax()), int(deviations.argmin())])
-    if np.ptp(means[waves, arm]) < _LEAST_GAP * np.sqrt(variance[arm]):
+    if np.ptp(means[waves, arm]) < _MIN_GAP * np.sqrt(variance[arm]):
         return []
     earned = " and ".join(f"{means[w, arm]:.3g} in wave {history.wave_names[w]}" for w in waves)
     return [
@@ -118,7 +117,7 @@ def _dated_stretches(part: Part, seen: set[str]) -> Iterator[tuple[Column, Ints]
         if is_timed and name_key(column.name) not in seen:
             text = by_day_if_moments([column], [])[0].text
             values = pc.unique(text)
-            if 1 < len(values) <= len(text) / _LEAST_ROWS:
+            if 1 < len(values) <= len(text) / _MIN_ROWS:
                 yield column, pc.index_in(text, values).to_numpy().astype(np.int64)
 
 
@@ -126,7 +125,7 @@ def _misleads(part: Part, stretches: Ints, blocks: Ints) -> bool:
     """Whether an arm's lead over the rest comes partly from the stretches that it was sent in."""
     n_arms, stretches = int(part.arms.max()) + 1, numbered(blocks, stretches)
     sizes, in_block = np.bincount(stretches), np.bincount(blocks)
-    if not (freedom := len(sizes) - len(in_block)):
+    if not (dof := len(sizes) - len(in_block)):
         return False
     rewards = part.rewards - group_means(blocks, part.rewards)[blocks]
     variance = rewards @ rewards / (len(rewards) - len(in_block))
@@ -139,15 +138,15 @@ def _misleads(part: Part, stretches: Ints, blocks: Ints) -> bool:
     expected = sizes[:, None] * shares[block]
     with np.errstate(invalid="ignore", divide="ignore"):  # an arm with no rows, or with all
         excess = (counts - expected) ** 2 / (expected * (1 - shares[block]))
-        mix_varies = chdtrc(freedom, (1 - 1 / in_block[block]) @ np.nan_to_num(excess))
-        level_varies = chdtrc(freedom, sizes @ levels**2 / variance)
+        mix_varies = chdtrc(dof, (1 - 1 / in_block[block]) @ np.nan_to_num(excess))
+        level_varies = chdtrc(dof, sizes @ levels**2 / variance)
         pooled = np.bincount(part.arms, rewards, n_arms) / spread
         held_fixed = np.bincount(part.arms, rewards - levels[stretches], n_arms) / within
         # Hausman's test: the two agree unless the stretches matter.
         bias = (pooled - held_fixed) ** 2 / variance
         by_chance = chdtrc(1, bias / (1 / within - 1 / spread))
     is_clear = np.maximum(mix_varies, by_chance) < FALSE_ALARMS / n_arms
-    return bool(level_varies < FALSE_ALARMS and (is_clear & (bias * spread > _LEAST_BIAS**2)).any())
+    return bool(level_varies < FALSE_ALARMS and (is_clear & (bias * spread > _MIN_BIAS**2)).any())
 
 
 def _is_sorted(part: Part, features: Iterator[np.ndarray]) -> bool:

@@ -4,7 +4,6 @@ import numpy as np
 
 from bankucb.logs.design import describe_design, planned_shares
 from bankucb.logs.diagnostics.covariates import Diagnosis, check_covariates
-from bankucb.logs.diagnostics.direction import check_direction
 from bankucb.logs.diagnostics.exposures import check_clocks, check_rows_a_person
 from bankucb.logs.diagnostics.groups import check_clusters, find_groups
 from bankucb.logs.diagnostics.people import check_people, check_totals
@@ -12,6 +11,7 @@ from bankucb.logs.diagnostics.repeats import check_repeats
 from bankucb.logs.diagnostics.rewards import (
     check_blanks,
     check_blanks_by_arm,
+    check_direction,
     check_empty_waves,
     check_kinds,
     check_outliers,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb._support.text import counted
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.log import rows_by_group
 from bankucb.logs.reading.history import History
@@ -14,7 +15,7 @@ from bankucb.tables.columns import Column, describe_cell
 from bankucb.tables.detection.date_order import settle_orders
 from bankucb.tables.encoding.dates import DAY, FIRST_SHORT_YEAR, Moments, parse_moments
 from bankucb.tables.encoding.features import DATED, Candidate, Encoded, from_numbers
-from bankucb.tables.spelling import counted, name_words
+from bankucb.tables.spelling import name_words
 from bankucb.warnings import CodingWarning, LeakageWarning, Remark
 
 _NEVER = -25_000, 100_000  # days since 1970. Databases write 1900-01-01 or 9999-12-31 for no date

@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Ints
+from bankucb._support.text import listed
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.columns import Column
 from bankucb.tables.encoding.categories import parse_categories
 from bankucb.tables.spelling import (
     exact_key,
     key_among,
-    listed,
     name_key,
     suggestion,
     tidy,
@@ -24,7 +24,7 @@ from bankucb.warnings import ArmWarning, BankucbWarning
 
 BLANK, RETIRED, _UNKNOWN = -1, -2, -3
 OTHER = "(other arms)"  # stands for all that are not listed, where those are no error
-MOST_FOUND = 1000
+MAX_FOUND = 1000
 
 
 def arm_numbers(
@@ -69,7 +69,7 @@ def find_arm(names: Sequence[str], wanted: object, key: str) -> int:
 def find_arms(parts: Sequence[Column], offered: Sequence[str], retired: Sequence[str]) -> list[str]:
     """The arms that a column holds, and those `offered` that nobody got, in order of name."""
     for part in parts:
-        if (count := pc.count_distinct(part.cells).as_py()) > MOST_FOUND:
+        if (count := pc.count_distinct(part.cells).as_py()) > MAX_FOUND:
             raise InputError(
                 f"{part.origin.source} has {count:,} different values in {part.name!r}, and each "
                 "would be an arm. Name the column that says what each row was given, or list the "

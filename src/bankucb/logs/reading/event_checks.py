@@ -6,15 +6,15 @@ import numpy as np
 from scipy.special import chdtrc
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.logs.log import group_means, ranked
+from bankucb._support.text import counted
+from bankucb.logs.log import FALSE_ALARMS, group_means, ranked
 from bankucb.logs.reading.event_times import Times
 from bankucb.logs.reading.ids import has_capitalised_addresses, id_numbers, spelt_otherwise
 from bankucb.logs.reading.options import LogOptions
-from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.not_features import holds_dates
 from bankucb.tables.encoding.dates import DAY
-from bankucb.tables.spelling import counted, shown
+from bankucb.tables.spelling import shown
 from bankucb.warnings import (
     BankucbWarning,
     IdWarning,

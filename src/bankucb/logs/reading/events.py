@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb._support.text import counted, listed
 from bankucb.errors import InputError
 from bankucb.logs.reading import event_checks, order_checks
 from bankucb.logs.reading.event_table import (
@@ -25,7 +26,7 @@ from bankucb.logs.reading.parts import Part
 from bankucb.tables.columns import Column, RawTable, describe_cell
 from bankucb.tables.encoding.dates import DAY
 from bankucb.tables.encoding.targets import parse_rewards
-from bankucb.tables.spelling import counted, listed, shown
+from bankucb.tables.spelling import shown
 from bankucb.warnings import MissingRewardWarning, Remark, RewardWarning
 
 

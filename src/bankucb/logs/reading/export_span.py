@@ -13,13 +13,12 @@ import numpy as np
 from scipy.special import chdtrc, pdtr
 
 from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb._support.text import counted
 from bankucb.errors import InputError
-from bankucb.logs.log import group_means, ranked
+from bankucb.logs.log import FALSE_ALARMS, group_means, ranked
 from bankucb.logs.reading.event_times import Times
 from bankucb.logs.reading.options import LogOptions
-from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.encoding.dates import DAY, day_text
-from bankucb.tables.spelling import counted
 from bankucb.warnings import MissingRewardWarning, Remark
 
 _SHORT_GAP, _CLEAR_GAP, _LONG_GAP = 2, 4, 7  # days from a send to the first event

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bankucb._support.arrays import Floats
+from bankucb._support.text import counted
 from bankucb.logs.reading.event_table import role_columns
 from bankucb.logs.reading.event_times import send_moments, zone_offsets
 from bankucb.logs.reading.ids import id_numbers
 from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.parts import Part
-from bankucb.tables.spelling import counted
 from bankucb.warnings import Remark, RewardWarning
 
 

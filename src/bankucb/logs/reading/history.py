@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb._support.text import counted, listed
 from bankucb.logs.assigned import ESTIMATE, PROBABILITY_OF, REWARD, offered_arms
 from bankucb.logs.reading.arms import BLANK, OTHER, RETIRED, arm_numbers, check_respelt, find_arms
 from bankucb.logs.reading.events import Outcomes, with_late_rewards
@@ -23,12 +24,12 @@ from bankucb.logs.reading.waves import find_waves
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.date_order import settle_across
 from bankucb.tables.encoding.numeric import parse_numbers
-from bankucb.tables.spelling import counted, listed, name_key, shown, value_key
+from bankucb.tables.spelling import name_key, shown, value_key
 from bankucb.warnings import ArmWarning, Remark
 
 Inspect = Callable[[list[RawTable]], list[RawTable]]
 
-_MOST_STRAY_ROWS = 30
+_MAX_STRAY_ROWS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -278,10 +279,10 @@ def history_of(
 def _without_strays(history: History, offered: list[str]) -> History:
     """A few rows such as "undefined" are no arm, unless a key or their propensity says so."""
     names, counts = history.arm_names, np.bincount(history.arms, minlength=len(history.arm_names))
-    if (counts >= _MOST_STRAY_ROWS).sum() < 2:
+    if (counts >= _MAX_STRAY_ROWS).sum() < 2:
         return history
-    typical = np.median(counts[counts >= _MOST_STRAY_ROWS])
-    is_stray = (counts < _MOST_STRAY_ROWS) & (counts <= typical * np.where(counts < 10, 0.05, 0.02))
+    typical = np.median(counts[counts >= _MAX_STRAY_ROWS])
+    is_stray = (counts < _MAX_STRAY_ROWS) & (counts <= typical * np.where(counts < 10, 0.05, 0.02))
     known = {value_key(str(name)) for name in (*offered, *history.options.mentioned_arms, OTHER)}
     is_stray &= [value_key(name) not in known for name in names]
     if is_stray.any():

@@ -10,11 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Bools, Ints
+from bankucb._support.text import counted
 from bankucb.errors import InputError
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.not_features import is_named_as_identifier
 from bankucb.tables.encoding.numeric import missing_keys
-from bankucb.tables.spelling import MISSING_IN_TEXT, counted, shown
+from bankucb.tables.spelling import MISSING_IN_TEXT, shown
 from bankucb.warnings import BankucbWarning, IdWarning
 
 _ROUNDED = r"^\d([.,]\d{1,8})?E\+\d\d$"  # as a spreadsheet shows a long number

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb._support.text import counted
 from bankucb.logs.reading.options import LogOptions
-from bankucb.tables.spelling import counted, name_words, shown
+from bankucb.tables.spelling import name_words, shown
 from bankucb.warnings import BankucbWarning, MissingRewardWarning, RewardWarning
 
 _MEASURED = re.compile(

@@ -10,18 +10,19 @@ import pyarrow.compute as pc
 from scipy.special import bdtrc, chdtrc
 
 from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb._support.text import counted
 from bankucb.errors import InputError
+from bankucb.logs.log import FALSE_ALARMS
 from bankucb.logs.reading.event_table import Events, cells_at, other_columns, table_numbers
 from bankucb.logs.reading.event_times import latest_before
 from bankucb.logs.reading.fingerprints import cell_numbers, combined
 from bankucb.logs.reading.ids import id_numbers, unknown_ids
 from bankucb.logs.reading.options import LogOptions
-from bankucb.logs.thresholds import FALSE_ALARMS
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.detection.not_features import holds_dates
 from bankucb.tables.encoding.dates import DAY
 from bankucb.tables.encoding.numeric import parse_numbers
-from bankucb.tables.spelling import counted, name_key, name_words, shown
+from bankucb.tables.spelling import name_key, name_words, shown
 from bankucb.warnings import BankucbWarning, Remark, RepeatsWarning, RewardWarning
 
 _ORDER_NUMBER = re.compile(

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb._support.text import counted
 from bankucb.errors import InputError
 from bankucb.logs.log import numbered
 from bankucb.logs.reading.event_table import (
@@ -26,7 +27,7 @@ from bankucb.logs.reading.options import LogOptions
 from bankucb.logs.reading.order_checks import chance_of_equal, warn_if_material
 from bankucb.tables.columns import RawTable, describe_cell
 from bankucb.tables.encoding.dates import DAY
-from bankucb.tables.spelling import counted, name_words, shown
+from bankucb.tables.spelling import name_words, shown
 from bankucb.warnings import Remark, RepeatsWarning
 
 _LINE_NUMBER_WORDS = {"line", "position", "pos"}

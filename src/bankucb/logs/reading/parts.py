@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb._support.text import counted, listed
 from bankucb.errors import InputError
 from bankucb.logs.assigned import PROBABILITY
 from bankucb.logs.reading.arms import BLANK, RETIRED, arm_numbers
@@ -17,7 +18,7 @@ from bankucb.tables.encoding.categories import parse_categories
 from bankucb.tables.encoding.numeric import detect_decimal, parse_numbers
 from bankucb.tables.encoding.targets import TRUTHS, parse_rewards
 from bankucb.tables.options import as_list
-from bankucb.tables.spelling import counted, listed, name_key, suggestion, value_key
+from bankucb.tables.spelling import name_key, suggestion, value_key
 from bankucb.warnings import ArmWarning, BankucbWarning
 
 

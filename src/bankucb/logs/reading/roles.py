@@ -5,12 +5,13 @@ from collections.abc import Collection, Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bankucb._support.text import counted, listed
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.assigned import ARM, PROBABILITY, REWARD, WAVE, added_columns
 from bankucb.logs.reading.options import to_type
 from bankucb.tables.columns import Column, RawTable
-from bankucb.tables.detection.grid import is_filled
-from bankucb.tables.spelling import counted, listed, shown, suggestion
+from bankucb.tables.detection.layout import is_filled
+from bankucb.tables.spelling import shown, suggestion
 from bankucb.warnings import ArmWarning, Remark
 
 USUAL_NAMES = {"arm": ARM, "reward": REWARD, "probability": PROBABILITY, "wave": WAVE}

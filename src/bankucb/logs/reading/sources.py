@@ -6,13 +6,13 @@ from collections.abc import Collection, Iterator, Sequence, Set, ValuesView
 from pathlib import Path
 from typing import Any
 
+from bankucb._support.text import listed
 from bankucb.errors import InputError
 from bankucb.logs.reading.chronology import file_order, natural_key
 from bankucb.tables.columns import RawTable
 from bankucb.tables.formats.frames import Frame
 from bankucb.tables.options import ReadOptions
 from bankucb.tables.reader import read_table
-from bankucb.tables.spelling import listed
 from bankucb.warnings import BankucbWarning, WaveOrderWarning
 
 Source = str | os.PathLike[str] | Frame

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Ints
+from bankucb._support.text import listed
 from bankucb.errors import InputError
 from bankucb.logs.assigned import WAVE
 from bankucb.logs.reading.chronology import natural_key, time_order
@@ -17,14 +18,14 @@ from bankucb.tables.columns import Column, describe_cell
 from bankucb.tables.detection.date_order import check_declared_order, evidence_in, evidence_of
 from bankucb.tables.encoding.categories import joined_text, parse_categories
 from bankucb.tables.encoding.numeric import parse_numbers
-from bankucb.tables.spelling import key_among, listed, name_key
+from bankucb.tables.spelling import key_among, name_key
 from bankucb.warnings import Remark, WaveOrderWarning
 
 _BEFORE_TIME = "[T \xa0\u2000-\u200a\u202f\u3000]"
 _TIME_OF_DAY = _BEFORE_TIME + r"\d\d?:\d\d.*$"
 _MIDNIGHT = _BEFORE_TIME + r"00:00(:00(\.0*)?)?(Z|\+00:?00)?$"
-_FEWEST_ROWS_A_MOMENT = 20
-_MANY_WAVES, _FEWEST_ROWS_A_WAVE = 100, 4
+_MIN_ROWS_A_MOMENT = 20
+_MANY_WAVES, _MIN_ROWS_A_WAVE = 100, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ def _check_sizes(parts: list[Column], options: LogOptions) -> None:
     """Arms are compared within a wave, which a counter or a Unix time would leave none to do."""
     parts = by_day_if_moments(parts, [])
     count, rows = pc.count_distinct(joined_text(parts)).as_py(), sum(len(p.cells) for p in parts)
-    if count > max(_MANY_WAVES, rows / _FEWEST_ROWS_A_WAVE):
+    if count > max(_MANY_WAVES, rows / _MIN_ROWS_A_WAVE):
         raise InputError(
             f"columns.wave: {parts[0].name!r} makes {count:,} waves of {rows:,} rows, which leaves "
             "hardly any to compare within a wave.\nName a coarser column, such as the week, or "
@@ -129,7 +130,7 @@ def by_day_if_moments(parts: list[Column], notes: list[Remark]) -> list[Column]:
     ):
         return parts
     distinct = sum(pc.count_distinct(part.cells).as_py() for part in parts)
-    if distinct * _FEWEST_ROWS_A_MOMENT <= sum(len(part.cells) for part in parts):
+    if distinct * _MIN_ROWS_A_MOMENT <= sum(len(part.cells) for part in parts):
         return without(_MIDNIGHT)
     notes.append(f"Each day of {parts[0].name!r} is taken as one wave.")
     return without(_TIME_OF_DAY)

@@ -9,9 +9,9 @@ from bankucb._support.arrays import Ints
 from bankucb._support.compiled import inlined, kernel
 from bankucb.neighbors.approximate.nndescent import nearest_neighbors
 from bankucb.neighbors.approximate.walk import MIN_FOUND, Graph, Vertices
+from bankucb.neighbors.base import Singles
 from bankucb.neighbors.exact.simd import AXES_AT_ONCE
 from bankucb.neighbors.exact.tree import spatial_order
-from bankucb.neighbors.frame import Singles
 from bankucb.neighbors.settings import IndexSettings
 
 # In many dimensions a few hubs are neighbours of thousands, and every walk would follow all those

@@ -1,90 +1,48 @@
-"""The approximate index: walk a pynndescent graph outwards until the k rule stops."""
+"""The approximate index, which walks a pynndescent graph outwards until the k rule stops."""
 
-import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb._support.compile_notice import announcing_compiles
 from bankucb.neighbors.approximate.graph import build_graph, padded
-from bankucb.neighbors.approximate.nndescent import COMPILE_NOTICE
-from bankucb.neighbors.approximate.walk import Answers, Graph, Request, answer_queries, new_scratch
-from bankucb.neighbors.base import Neighborhoods
-from bankucb.neighbors.exact.index import ExactIndex, load_kernels
+from bankucb.neighbors.approximate.walk import Answers, Request, answer_queries, new_scratch
+from bankucb.neighbors.base import Frame, Neighborhoods
 from bankucb.neighbors.exact.tree import spatial_order
-from bankucb.neighbors.frame import Frame
 from bankucb.neighbors.settings import IndexSettings
 
 
 @dataclass(frozen=True)
 class Search:
+    """The neighbourhoods of some queries, and how each was found."""
+
     found: Neighborhoods
     by_exact: Bools  # the queries that were handed to exact search
     n_true: Ints  # neighbours within the radii that the caller gave
 
 
 class ApproximateIndex:
-    """Finds neighbourhoods in a graph built by NN-descent (Dong, Charikar and Li, 2011).
+    """Finds neighbourhoods in a graph built by NN-descent (Dong, Charikar and Li, 2011)."""
 
-    It hands a query to exact search if the arm is small, or if k is too large a part of it.
-    `search` tells which queries those were:
-
-    >>> index = ApproximateIndex(IndexSettings("nndescent"), seed=0)
-    >>> index.add(np.array([[1.0], [2.0], [3.0]]), rewards=np.array([10.0, 20.0, 30.0]))
-    >>> search = index.search(np.array([[0.0]]), budget=10)
-    >>> search.found.k, search.by_exact
-    (array([2]), array([ True]))
-    """
-
-    def __init__(self, settings: IndexSettings, seed: int, n_threads: int = 1) -> None:
-        self.exact = ExactIndex(n_threads)
+    def __init__(self, points: Floats, settings: IndexSettings, seed: int) -> None:
         self._settings = settings
-        self._seed = seed
-        self._n_linked = 0  # how many points the graph should hold; each query scans the rest
-        self._graph: tuple[Frame, Graph | None] | None = None
+        self._frame = Frame.around(points)
+        self._graph = build_graph(self._frame.place(points), settings, seed)
 
-    @property
-    def uses_graph(self) -> bool:
-        return self._n_linked > 0
-
-    def add(self, points: Floats, rewards: Floats) -> None:
-        self.exact.add(points, rewards)
-        n_points, n_linked = len(self.exact.observations), self._n_linked
-        is_stale = n_points - n_linked > min(n_linked // 8, 16 * math.isqrt(n_linked))
-        if is_stale and self._settings.wants_graph(n_points, points.shape[1]):
-            self._n_linked, self._graph = n_points, None
-
-    def query(self, queries: Floats, budget: float) -> Neighborhoods:
-        if not self.uses_graph:
-            return self.exact.query(queries, budget)
-        return self.search(queries, budget).found
-
-    def search(self, queries: Floats, budget: float, true_squares: Floats | None = None) -> Search:
-        """As `query`. Given the true squared radii, it also counts the true neighbours found."""
-        n_rows = len(queries)
-        true_squares = np.zeros(n_rows) if true_squares is None else true_squares
-        result = Search(
-            Neighborhoods.empty(n_rows), np.ones(n_rows, bool), np.zeros(n_rows, np.int64)
-        )
-        if self.uses_graph and n_rows:
-            self._walk_graph(queries, float(budget), true_squares, result)
-        rows = np.flatnonzero(result.by_exact)
-        result.found.put(rows, self.exact.query(queries[rows], budget))
-        result.n_true[rows] = result.found.k[rows]
-        return result
-
-    def _walk_graph(
-        self, queries: Floats, budget: float, true_squares: Floats, result: Search
+    def answer(
+        self,
+        points: Floats,
+        rewards: Floats,
+        queries: Floats,
+        budget: float,
+        true_squares: Floats,
+        result: Search,
     ) -> None:
-        """Fill in `result` for the queries that the graph can answer."""
-        points, rewards = self.exact.observations.contexts, self.exact.observations.rewards
-        if self._graph is None:
-            frame = Frame.around(points[: self._n_linked])
-            placed = frame.place(points[: self._n_linked])
-            self._graph = frame, build_graph(placed, self._settings, self._seed)
-        frame, graph = self._graph
+        """Fill in `result` for the queries that the graph can answer.
+
+        `points` starts with those of the graph. Each query scans any that were added since.
+        """
+        frame, graph = self._frame, self._graph
         if graph is None:
             return
         placed, n_vertices = frame.place(queries), len(graph.positions)
@@ -106,40 +64,3 @@ class ApproximateIndex:
         # Nearby queries in a row find their vertices in the cache. The order changes no answer.
         rows = spatial_order(placed)
         answer_queries(graph, request, rows, new_scratch(n_vertices, len(points)), out)
-
-
-def new_indexes(
-    n_arms: int, settings: IndexSettings, seed: int, n_jobs: int
-) -> list[ApproximateIndex]:
-    """One index an arm. Each searches exactly for as long as `settings` wants no graph."""
-    seeds = np.random.SeedSequence(seed).spawn(1)[0].generate_state(n_arms)
-    n_threads = _count_threads(n_jobs)
-    return [ApproximateIndex(settings, int(arm_seed), n_threads) for arm_seed in seeds]
-
-
-@cache
-def warm_up(index_name: str) -> None:
-    """Compile, or load from disk, the code that this index starts with."""
-    with announcing_compiles(
-        "Compiling the exact index. This takes a moment, once an installation."
-    ):
-        load_kernels()
-    if index_name == "nndescent":
-        load_graph_kernels()
-
-
-def load_graph_kernels() -> None:
-    """Build and search a small graph, which compiles that code or loads it from disk."""
-    points = np.random.default_rng(0).random((300, 2))
-    index = ApproximateIndex(IndexSettings("nndescent"), seed=0)
-    index.add(points, np.zeros(len(points)))
-    with announcing_compiles(COMPILE_NOTICE):
-        index.query(points[:1], budget=0.01)
-
-
-def _count_threads(n_jobs: int) -> int:
-    if n_jobs > 0:
-        return n_jobs
-    from joblib import cpu_count  # unlike os.cpu_count, it respects a container's limits
-
-    return max(1, cpu_count() + 1 + n_jobs)

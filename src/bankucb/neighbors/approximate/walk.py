@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb._support.compiled import inlined, kernel
+from bankucb.neighbors.base import Singles
 from bankucb.neighbors.exact.simd import pair_square, prefetch
-from bankucb.neighbors.frame import Singles
 from bankucb.neighbors.rule import squared_distance, take_neighbors
 
 Vertices = NDArray[np.uint32]  # unsigned, which spares each lookup a check for a negative index

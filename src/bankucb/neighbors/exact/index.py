@@ -8,19 +8,18 @@ import numpy as np
 
 from bankucb._support.arrays import Floats
 from bankucb._support.rounds import History
-from bankucb.neighbors.base import Neighborhoods
+from bankucb.neighbors.base import Frame, Neighborhoods
 from bankucb.neighbors.exact.search import Batch, search
 from bankucb.neighbors.exact.simd import LANES
 from bankucb.neighbors.exact.tree import Tree, empty_tree, fill_slots, spatial_order
 from bankucb.neighbors.exact.walk import Walk, count_measured, new_walk, scan_leaves
-from bankucb.neighbors.frame import Frame
 
 # Starting a thread takes as long as this many of the cheapest queries, or of distance terms.
 _ROWS_PER_THREAD = 500
 _TERMS_PER_THREAD = 10**7
 _CACHE_BYTES = 2**19  # a tree this small stays in the cache from one query to the next
 _TRIAL_ROWS = 4
-_MOST_MEASURED = 0.3  # past this share of the points, scanning them all is faster than pruning
+_MAX_MEASURED = 0.3  # past this share of the points, scanning them all is faster than pruning
 _SCAN_ROWS = 64
 _NOT_SCANNED = np.empty((0, 0), np.float32)
 
@@ -134,7 +133,7 @@ def _scan_is_faster(tree: Tree, walk: Walk, batch: Batch, start: int, end: int) 
     for row in np.linspace(start, end - 1, _TRIAL_ROWS).astype(int).tolist():
         search(tree, walk, batch, row, row + 1, _NOT_SCANNED)
         n_measured += count_measured(walk)
-    return n_measured > _MOST_MEASURED * _TRIAL_ROWS * batch.n_points
+    return n_measured > _MAX_MEASURED * _TRIAL_ROWS * batch.n_points
 
 
 def _scan(tree: Tree, walk: Walk, batch: Batch, start: int, end: int) -> None:

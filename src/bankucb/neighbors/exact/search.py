@@ -14,6 +14,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb._support.compiled import inlined, kernel
+from bankucb.neighbors.base import LARGEST_COORDINATE, Singles
 from bankucb.neighbors.exact.simd import (
     ALL_LANES,
     LANES,
@@ -33,7 +34,6 @@ from bankucb.neighbors.exact.walk import (
     start_from_boxes,
     start_from_scan,
 )
-from bankucb.neighbors.frame import LARGEST_COORDINATE, Singles
 from bankucb.neighbors.rule import squared_distance, take_neighbors
 
 _EPSILON = float(np.finfo(np.float32).eps)

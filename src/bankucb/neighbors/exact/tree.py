@@ -14,8 +14,8 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb._support.compiled import inlined, kernel
+from bankucb.neighbors.base import Singles
 from bankucb.neighbors.exact.simd import ALL_LANES, LANES, sum_lanes
-from bankucb.neighbors.frame import Singles
 
 Boxes = tuple[Singles, Singles]  # lower and upper corners
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb._support.compiled import inlined, kernel
+from bankucb.neighbors.base import Singles
 from bankucb.neighbors.exact.simd import (
     ALL_LANES,
     LANES,
@@ -22,7 +23,6 @@ from bankucb.neighbors.exact.simd import (
     point_squares,
 )
 from bankucb.neighbors.exact.tree import Tree, aligned_singles
-from bankucb.neighbors.frame import Singles
 
 SMALLEST_SQUARE = 1e-30  # below here, float32 may have underflowed
 _CLOSED = -1

@@ -10,24 +10,24 @@ from typing import Any, get_origin
 
 import numpy as np
 
+from bankucb._support.processes import exits_as_errors
 from bankucb._support.signatures import keyword_parameters
 from bankucb.errors import InputError
 from bankucb.pipeline.api.entrants import Entrant, entrants
-from bankucb.pipeline.api.keywords import dotted, override
 from bankucb.pipeline.api.results import Results
 from bankucb.pipeline.api.stored import Origin, StoredRun
 from bankucb.pipeline.config.composition import Composer
+from bankucb.pipeline.config.keywords import dotted, override
 from bankucb.pipeline.config.options import Options
+from bankucb.pipeline.config.overrides import is_for_hydra, key_in, swept_lines
 from bankucb.pipeline.config.request import RunRequest, read_request
 from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.session import Sources, hydra_session
-from bankucb.pipeline.config.syntax.overrides import is_for_hydra, key_in, swept_lines
-from bankucb.pipeline.config.syntax.typed import alternatives
-from bankucb.pipeline.execution.processes import exits_as_errors
+from bankucb.pipeline.config.typed_text import alternatives
 from bankucb.pipeline.execution.runner import CellsFailedError, run_cells
-from bankucb.pipeline.finish import as_run
+from bankucb.pipeline.report.assembly import as_run
 from bankucb.pipeline.run import check, own_files
-from bankucb.pipeline.tuning import tune
+from bankucb.pipeline.search.tuning import tune
 
 
 def compare(

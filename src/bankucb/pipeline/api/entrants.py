@@ -11,12 +11,12 @@ from bankucb._support.copying import deep_copy
 from bankucb._support.imports import is_importable
 from bankucb.environments.base import Environment
 from bankucb.errors import InputError
-from bankucb.pipeline.api.keywords import is_plain, written_value
-from bankucb.pipeline.components import Given
+from bankucb.pipeline.config.components import Given
 from bankucb.pipeline.config.defaults import option_defaults
+from bankucb.pipeline.config.keywords import is_plain, written_value
 from bankucb.pipeline.config.options import Added, Options
 from bankucb.pipeline.config.session import built_in
-from bankucb.pipeline.config.syntax.typed import quoted
+from bankucb.pipeline.config.typed_text import quoted
 
 _PLACES = {"algorithm": "uniform", "environment": "cones"}  # whose place a target takes
 

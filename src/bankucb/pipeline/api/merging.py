@@ -12,7 +12,7 @@ import numpy as np
 
 from bankucb.analysis.naming import group_of, setting, unscoped
 from bankucb.analysis.results import RUN, CellResult, Run, Search, config_value
-from bankucb.pipeline.labels import LABELLED_ALREADY, varying_keys
+from bankucb.pipeline.planning.labels import LABELLED_ALREADY, varying_keys
 from bankucb.pipeline.store.provenance import describe_run
 
 _LAST = ("experiment", "horizon", "batches", "seed", "replicates")

@@ -110,8 +110,8 @@ class Results:
                 and `xscale` or `yscale`, which may be "log".
             keys: The same keys, one by one.
         """
+        from bankucb.analysis.contents import plot_named
         from bankucb.analysis.plots.style import drawing
-        from bankucb.analysis.report.contents import plot_named
 
         run = self._stored.whole()
         given = {key.removeprefix("figure."): v for key, v in {**(figure or {}), **keys}.items()}

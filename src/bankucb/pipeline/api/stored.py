@@ -65,7 +65,7 @@ class StoredRun:
 
     def write(self, folder: Path, with_plots: bool = True, **changes: Any) -> str:
         """`changes` are to how the run is shown. Returns the text meant for the console."""
-        from bankucb.analysis.report.outputs import write_outputs
+        from bankucb.analysis.outputs import write_outputs
 
         run = with_departures(replace(self.whole(), **changes))
         if with_plots:

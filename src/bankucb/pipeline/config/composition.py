@@ -10,19 +10,19 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError
-from bankucb.pipeline.components import LABEL, has_label
+from bankucb.pipeline.config.components import LABEL, has_label
 from bankucb.pipeline.config.defaults import leaves
 from bankucb.pipeline.config.options import Added, Options
+from bankucb.pipeline.config.overrides import hydra_reading, key_in, merged, parse
 from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.session import hydra_session, make_current
-from bankucb.pipeline.config.syntax.names import spelled, text_key
-from bankucb.pipeline.config.syntax.overrides import hydra_reading, key_in, merged, parse
-from bankucb.pipeline.config.syntax.typed import ValueShape, quoted
 from bankucb.pipeline.config.templates import (
     Template,
     joined,
     several_options,
 )
+from bankucb.pipeline.config.text_keys import spelled, text_key
+from bankucb.pipeline.config.typed_text import ValueShape, quoted
 
 __all__ = ["Composed", "Composer", "dotted_keys", "hydra_session", "leaves", "parse", "quoted"]
 

@@ -9,11 +9,11 @@ import yaml
 
 from bankucb.analysis.results import CellInfo, is_study, setting_text
 from bankucb.environments.base import Environment
-from bankucb.pipeline.components import LABEL
+from bankucb.pipeline.config.components import LABEL
 from bankucb.pipeline.config.defaults import is_same_setting, leaves, option_defaults
+from bankucb.pipeline.config.overrides import key_in, parse, swept_lines
 from bankucb.pipeline.config.session import built_in
-from bankucb.pipeline.config.sweeping.listed_sweeps import cell_words
-from bankucb.pipeline.config.syntax.overrides import key_in, parse, swept_lines
+from bankucb.pipeline.config.sweeping.experiments import cell_words
 from bankucb.schedules import PUBLISHED_GRIDS
 
 Sweep = dict[str, list[Any]]  # the values of each key on one line of an experiment's `cells`

@@ -8,12 +8,12 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 
 from bankucb._support.settings import unknown_key
 from bankucb.errors import InputError
-from bankucb.pipeline.components import locate
+from bankucb.pipeline.config.components import locate
 from bankucb.pipeline.config.composition import Composer, dotted_keys
 from bankucb.pipeline.config.hydra_private import BasicLauncherConf, ConfigLoaderImpl
-from bankucb.pipeline.config.syntax.names import spelled
-from bankucb.pipeline.config.syntax.overrides import is_sweep, key_in, parse
+from bankucb.pipeline.config.overrides import is_sweep, key_in, parse
 from bankucb.pipeline.config.templates import Template
+from bankucb.pipeline.config.text_keys import spelled
 
 FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 _SETTINGS = (

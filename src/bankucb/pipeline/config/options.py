@@ -8,10 +8,17 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from bankucb._support.signatures import keyword_parameters
-from bankucb.pipeline.components import LABEL, SHUFFLE_ARMS, Given, can_shuffle, has_label, locate
+from bankucb.pipeline.config.components import (
+    LABEL,
+    SHUFFLE_ARMS,
+    Given,
+    can_shuffle,
+    has_label,
+    locate,
+)
 from bankucb.pipeline.config.defaults import option_defaults
+from bankucb.pipeline.config.overrides import key_in, merged, parse
 from bankucb.pipeline.config.schema import GROUPS
-from bankucb.pipeline.config.syntax.overrides import key_in, merged, parse
 from bankucb.pipeline.config.templates import Template, list_groups, list_options, load_template
 
 

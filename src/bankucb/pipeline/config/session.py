@@ -21,7 +21,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
 from bankucb.errors import InputError, install_hint
-from bankucb.pipeline.components import locate
+from bankucb.pipeline.config.components import locate
 from bankucb.pipeline.config.hydra_private import Hydra, create_config_search_path
 
 CONFIG_MODULE = "bankucb.conf"

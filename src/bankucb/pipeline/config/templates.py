@@ -20,7 +20,7 @@ from bankucb.pipeline.config.defaults import changed_by_files, is_users, source_
 from bankucb.pipeline.config.hydra_private import SourcesRegistry
 from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.session import HOW_TO_START, first_lines, no_such_config
-from bankucb.pipeline.config.syntax.names import respelled
+from bankucb.pipeline.config.text_keys import respelled
 
 _ONE_OPTION = (*GROUPS, "backend", "experiment")
 _MISSING_FOLDER = "provider=hydra.searchpath"  # how Hydra's warning starts

@@ -7,11 +7,10 @@ from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 
 from bankucb._support.console import named_if_slow
+from bankucb._support.processes import side_process
 from bankucb.neighbors.settings import parse_index
-from bankucb.pipeline.execution.global_random import global_generators
-from bankucb.pipeline.execution.job import warm_up
-from bankucb.pipeline.execution.processes import side_process
-from bankucb.pipeline.planning import Cell
+from bankucb.pipeline.planning.cells import Cell
+from bankucb.pipeline.replicate.job import global_generators, warm_up
 
 
 def needs_graph(cell: Cell) -> bool:
@@ -47,7 +46,7 @@ def compiling_pynndescent() -> Iterator[Callable[[], object]]:
 
 
 def _compile_pynndescent() -> None:
-    from bankucb.neighbors.approximate.index import load_graph_kernels
+    from bankucb.neighbors.arm_index import load_graph_kernels
 
     if hasattr(os, "nice"):
         os.nice(3)  # the cells that run meanwhile lead to the first report, so they go first

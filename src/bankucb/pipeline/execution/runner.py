@@ -10,22 +10,21 @@ from tqdm import tqdm
 
 from bankucb._support.console import say
 from bankucb._support.files import write_text
+from bankucb._support.text import counted
 from bankucb.analysis.results import CellResult, Replicate
 from bankucb.errors import InputError
 from bankucb.pipeline.config.schema import RunSettings
 from bankucb.pipeline.execution.compiling import compile_ahead, compiling_pynndescent, needs_graph
-from bankucb.pipeline.execution.dispatch import Slot, play
-from bankucb.pipeline.execution.memory import memory_limit, replicate_bytes
-from bankucb.pipeline.execution.stragglers import watching
+from bankucb.pipeline.execution.dispatch import Slot, play, watching
 from bankucb.pipeline.execution.worker import Failure
-from bankucb.pipeline.planning import Cell
+from bankucb.pipeline.planning.cells import Cell
+from bankucb.pipeline.planning.tasks import memory_limit, replicate_bytes
 from bankucb.pipeline.store.replicates import load_replicate, save_replicate
 from bankucb.pipeline.store.run_folder import FAILURE_LOG
-from bankucb.tables.spelling import counted
 
 OnStored = Callable[[Cell, int, Replicate], object]
 
-_MOST_FAILURES_SAID = 10
+_MAX_FAILURES_SAID = 10
 
 
 class CellsFailedError(InputError):
@@ -36,8 +35,8 @@ class CellsFailedError(InputError):
     ) -> None:
         self.results, self.failed = results, failed
         lines = [failure.cause for failure in failed.values()]
-        if len(lines) > _MOST_FAILURES_SAID:
-            lines[_MOST_FAILURES_SAID:] = [f"So did {len(lines) - _MOST_FAILURES_SAID} more."]
+        if len(lines) > _MAX_FAILURES_SAID:
+            lines[_MAX_FAILURES_SAID:] = [f"So did {len(lines) - _MAX_FAILURES_SAID} more."]
         total = len(failed) + len(results)
         opening = [f"{len(failed)} of {total} cells failed."] if total > 1 else []
         details = f" The details are in {log}." if log else ""

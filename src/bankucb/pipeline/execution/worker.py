@@ -15,12 +15,12 @@ from typing import Any
 import cloudpickle
 
 from bankucb._support.imports import forget, may_have_changed
+from bankucb._support.processes import variables_set
 from bankucb._support.sources import source_path
 from bankucb.analysis.results import Replicate
 from bankucb.errors import InputError
-from bankucb.pipeline.components import locate
-from bankucb.pipeline.execution.job import Job, run_replicate
-from bankucb.pipeline.execution.processes import variables_set
+from bankucb.pipeline.config.components import locate
+from bankucb.pipeline.replicate.job import Job, run_replicate
 from bankucb.pipeline.store.fingerprint import Code
 
 

@@ -26,7 +26,7 @@ from bankucb._support.sources import (
     state_of,
 )
 from bankucb.errors import InputError
-from bankucb.pipeline.components import locate
+from bankucb.pipeline.config.components import locate
 
 # Needed to unpack a job or to cache machine code, but without effect on a result.
 _WITHOUT_EFFECT = {

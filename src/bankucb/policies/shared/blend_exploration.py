@@ -10,9 +10,9 @@ from bankucb.estimators.blend.design import BlendDesign
 from bankucb.estimators.blend.model import Blend, Estimates
 from bankucb.policies.shared.exploration import as_chances, inverse_gap_odds, thompson_odds
 
-LEAST_LOCAL_ODDS = 0.1  # that all arms together may get from a local model with no weight
+MIN_LOCAL_ODDS = 0.1  # that all arms together may get from a local model with no weight
 HALVING_MISSES = 30  # of an arm that has hardly won, which halve its odds
-MOST_RECHECKS = 0.2  # the odds of all other arms together, were each as likely to lead as not
+MAX_RECHECKS = 0.2  # the odds of all other arms together, were each as likely to lead as not
 SURE = 6.0  # standard errors, beyond which the odds would overflow
 MIN_NEGLECT = 0.05  # of an arm that is known as well as the leader
 EVEN_PLAYS = 10  # for each unit of `exploration`
@@ -51,7 +51,7 @@ def _best_here(blend: Blend, lag: Floats, found: Estimates, trials: float) -> Fl
         personal, error = personal + of_line, np.sqrt(error**2 + of_line * found.line_variance)
     rate = personal * trials * len(plays) / plays.sum() + 1 / (1 + plays)
     odds = np.where(lag > 0, inverse_gap_odds(lag, error, rate), 0)
-    return _capped(odds, LEAST_LOCAL_ODDS + 2 * weights.get("local", 0.0))
+    return _capped(odds, MIN_LOCAL_ODDS + 2 * weights.get("local", 0.0))
 
 
 def _neglect(lag: Floats, variance: Floats) -> Floats:
@@ -87,7 +87,7 @@ def _held_up(blend: Blend, lag: Floats, rechecks: float) -> Floats | float:
     if fall is None:
         return 0.0
     latest = len(periods) - np.searchsorted(periods, periods[-1])
-    share = min(rechecks / fall.size**2 / latest, MOST_RECHECKS / max(lag.shape[1] - 1, 1))
+    share = min(rechecks / fall.size**2 / latest, MAX_RECHECKS / max(lag.shape[1] - 1, 1))
     lag, error = fall.lags_now(lag)
     return np.minimum(share * thompson_odds(np.maximum(lag, -SURE * error), error), 1)
 

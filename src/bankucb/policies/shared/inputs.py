@@ -9,7 +9,7 @@ import numpy as np
 from bankucb._support.arrays import LARGEST_VALUE, Floats, Ints
 from bankucb.errors import InputError
 
-_MOST_SPARSE_CELLS = 250_000_000  # 2 GB once every zero is stored
+_MAX_SPARSE_CELLS = 250_000_000  # 2 GB once every zero is stored
 
 
 def column_names(contexts: Any) -> list[str] | None:
@@ -96,7 +96,7 @@ def _as_array(name: str, values: Any) -> np.ndarray:
             "Fill it in or leave the row out."
         )
     if hasattr(type(values), "toarray"):
-        if np.prod(values.shape, dtype=float) > _MOST_SPARSE_CELLS:
+        if np.prod(values.shape, dtype=float) > _MAX_SPARSE_CELLS:
             raise InputError(
                 f"{name} is a sparse matrix of shape {values.shape}, too large to store with its "
                 "zeros, as a policy does. Keep fewer features, as with scikit-learn's TruncatedSVD."

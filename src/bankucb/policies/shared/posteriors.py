@@ -8,10 +8,10 @@ import numpy as np
 from bankucb._support.arrays import Floats, Ints
 
 _NORMAL_SCORES = np.linspace(-5, 5, 41)[:, None]  # where each arm's quantiles are taken
-_MOST_POINTS = 400
+_MAX_POINTS = 400
 _GRID_POINTS = 64
 _ROWS_AT_ONCE = 2000
-_PRIOR_FREEDOM = 3  # the fewest whole degrees of freedom that give Student's t a variance
+_PRIOR_DOF = 3  # the fewest whole degrees of freedom that give Student's t a variance
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,12 @@ def student_posteriors(plays: Ints, means: Floats, squares: Floats) -> Posterior
     if np.sqrt(variance) <= 1e-14 * abs(level):  # every reward so far is the same
         alike = np.ones(len(plays))
         return Posteriors(level * alike, np.inf * alike, alike / len(plays))
-    freedom, share = _PRIOR_FREEDOM + plays, plays / (plays + 1)
+    dof, share = _PRIOR_DOF + plays, plays / (plays + 1)
     centre = share * lead
-    scale = np.sqrt((_PRIOR_FREEDOM * variance + squares + share * lead**2) / freedom / (plays + 1))
-    quantiles = centre + scale * stdtrit(freedom, ndtr(_NORMAL_SCORES))
-    chances = _chance_of_best(lambda x: stdtr(freedom, (x - centre) / scale), quantiles)
-    return Posteriors(level + centre, scale * np.sqrt(freedom / (freedom - 2)), chances)
+    scale = np.sqrt((_PRIOR_DOF * variance + squares + share * lead**2) / dof / (plays + 1))
+    quantiles = centre + scale * stdtrit(dof, ndtr(_NORMAL_SCORES))
+    chances = _chance_of_best(lambda x: stdtr(dof, (x - centre) / scale), quantiles)
+    return Posteriors(level + centre, scale * np.sqrt(dof / (dof - 2)), chances)
 
 
 def normal_chances_of_best(mean: Floats, sd: Floats) -> Floats:
@@ -78,7 +78,7 @@ def normal_chances_of_best(mean: Floats, sd: Floats) -> Floats:
 def _chance_of_best(cdf: Callable[[Floats], Floats], quantiles: Floats) -> Floats:
     """P(a is best) = ∫ Π_{b≠a} F_b dF_a, summed between the arms' own quantiles."""
     points = np.unique(quantiles[quantiles >= quantiles[0].max()])
-    points = points[:: 1 + len(points) // _MOST_POINTS]
+    points = points[:: 1 + len(points) // _MAX_POINTS]
     below = np.vstack([np.maximum(cdf(points[:, None]), 1e-300), np.ones(quantiles.shape[1])])
     return _shares_of_steps(below)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Bools, Floats
+from bankucb._support.text import counted, listed
 from bankucb.errors import InputError, SettingError
 from bankucb.tables import limits
 from bankucb.tables.columns import Column
@@ -16,7 +17,7 @@ from bankucb.tables.encoding.categories import Categories, parse_categories
 from bankucb.tables.encoding.features import stray_word_error
 from bankucb.tables.encoding.numeric import Numbers, missing_keys, parse_numbers
 from bankucb.tables.options import as_list
-from bankucb.tables.spelling import counted, listed, shown, value_key
+from bankucb.tables.spelling import shown, value_key
 
 USUAL_MAX_ARMS = 100
 TRUTHS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bankucb._support.text import counted
 from bankucb.errors import InputError
 from bankucb.tables import limits
 from bankucb.tables.columns import Column, Declared, Origin, RawTable
 from bankucb.tables.detection.layout import check_row_lengths
 from bankucb.tables.formats.delimited import joined, line_count, split
 from bankucb.tables.options import ReadOptions
-from bankucb.tables.spelling import counted, shown
+from bankucb.tables.spelling import shown
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _TYPE = r"(?:numeric|real|integer|string|date|relational)\b"

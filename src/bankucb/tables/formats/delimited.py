@@ -15,8 +15,7 @@ import pyarrow.csv
 
 from bankucb.errors import InputError
 from bankucb.tables import limits
-from bankucb.tables.detection.grid import Grid, text_columns
-from bankucb.tables.detection.header import count_names
+from bankucb.tables.detection.layout import Grid, count_names, text_columns
 from bankucb.tables.options import DELIMITERS, ReadOptions
 
 _LONGEST_ROW = 2**23  # bytes

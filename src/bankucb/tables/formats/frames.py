@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 
 from bankucb.errors import InputError
 from bankucb.tables import limits
+from bankucb.tables.cell_text import as_text, number_text
 from bankucb.tables.columns import Column, Origin, RawTable
 from bankucb.tables.options import ReadOptions
-from bankucb.tables.writing.cell_text import as_text, number_text
 
 Frame = Any  # a pandas DataFrame, or any table that offers Arrow's stream interface
 

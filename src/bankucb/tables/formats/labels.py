@@ -9,10 +9,11 @@ from math import isnan
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bankucb._support.text import listed
+from bankucb.tables.cell_text import number_text
 from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.options import as_list
-from bankucb.tables.spelling import listed, shown, tidy, value_key
-from bankucb.tables.writing.cell_text import number_text
+from bankucb.tables.spelling import shown, tidy, value_key
 
 Labels = Mapping[float | str, str]
 

@@ -10,15 +10,16 @@ from zoneinfo import ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
+from bankucb._support.text import listed
 from bankucb.errors import InputError, SettingError
+from bankucb.tables.cell_text import clock_text, number_text
 from bankucb.tables.columns import RawTable
 from bankucb.tables.formats import r_objects, stored_times
 from bankucb.tables.formats.frames import read_frame
 from bankucb.tables.formats.labels import Labels, with_labels
 from bankucb.tables.formats.statistical import extra, reading
 from bankucb.tables.options import ReadOptions
-from bankucb.tables.spelling import listed, name_key, shown
-from bankucb.tables.writing.cell_text import clock_text, number_text
+from bankucb.tables.spelling import name_key, shown
 
 Attributes = Mapping[str, Any]
 

@@ -13,9 +13,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from bankucb._support.text import listed
 from bankucb.errors import InputError
 from bankucb.tables import limits
-from bankucb.tables.spelling import listed, suggestion
+from bankucb.tables.spelling import suggestion
 
 ZIP_MAGIC = b"PK\x03\x04"
 # zipfile raises RuntimeError for a password, and its subclass for an unknown compression.

@@ -17,13 +17,13 @@ import pandas as pd
 
 from bankucb.errors import InputError, install_hint
 from bankucb.tables import limits
+from bankucb.tables.cell_text import clock_text
 from bankucb.tables.columns import RawTable
 from bankucb.tables.formats import stored_times
 from bankucb.tables.formats.decoding import to_utf8
 from bankucb.tables.formats.frames import read_frame
 from bankucb.tables.formats.labels import Labels, with_labels
 from bankucb.tables.options import ReadOptions
-from bankucb.tables.writing.cell_text import clock_text
 
 # The library's own conversion of dates ends in 2262 or 9999, misses months, quarters and weeks,
 # and makes a time of day of a length of time, so that 25 hours become one.

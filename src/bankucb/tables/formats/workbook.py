@@ -8,14 +8,14 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from bankucb._support.text import listed
 from bankucb.errors import InputError, SettingError
 from bankucb.tables import limits
-from bankucb.tables.detection.grid import Grid, text_columns
-from bankucb.tables.detection.header import SEARCHED_ROWS, count_names
+from bankucb.tables.cell_text import number_text
+from bankucb.tables.detection.layout import SEARCHED_ROWS, Grid, count_names, text_columns
 from bankucb.tables.formats.source import CHUNK, UNPACKING_ERRORS, ZIP_MAGIC
 from bankucb.tables.options import ReadOptions
-from bankucb.tables.spelling import listed, name_key, shown
-from bankucb.tables.writing.cell_text import number_text
+from bankucb.tables.spelling import name_key, shown
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 

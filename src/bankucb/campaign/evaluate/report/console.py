@@ -4,11 +4,11 @@ import textwrap
 
 import pandas as pd
 
-from bankucb.analysis.report.formatting import as_text as table_as_text
+from bankucb.analysis.document.formatting import as_text as table_as_text
 from bankucb.campaign.evaluate.report.units import Units
 from bankucb.campaign.evaluate.report.wording import Wording
 
-_MOST_LINES = 15
+_MAX_LINES = 15
 _WIDTH = 100
 _INTERVALS = {"": "95% interval", "_corrected": "corrected", "_anytime": "over all looks"}
 
@@ -39,8 +39,8 @@ def as_text(wording: Wording) -> str:
         return textwrap.fill("".join(filter(str.isprintable, " ".join(sentences))), _WIDTH)
 
     def lines(frame: pd.DataFrame) -> str:
-        more = f"\n... and {len(frame) - _MOST_LINES:,} more" * (len(frame) > _MOST_LINES)
-        return table_as_text(readable(frame.head(_MOST_LINES), wording.units)) + more
+        more = f"\n... and {len(frame) - _MAX_LINES:,} more" * (len(frame) > _MAX_LINES)
+        return table_as_text(readable(frame.head(_MAX_LINES), wording.units)) + more
 
     if wording.has_no_answer:
         return paragraph(wording.finding())

@@ -15,8 +15,8 @@ from bankucb.campaign import rule
 from bankucb.campaign.costs import as_recorded
 from bankucb.campaign.evaluate.report.wording import Wording
 from bankucb.errors import InputError, SettingError
+from bankucb.tables.csv_output import write_csv
 from bankucb.tables.options import as_list
-from bankucb.tables.writing.csv_output import write_csv
 
 FORMAT, VERSION = "bankucb evaluation", 1
 REPORT, SUMMARY = "report.html", "evaluation.json"

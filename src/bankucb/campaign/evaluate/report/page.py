@@ -8,14 +8,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bankucb import __version__
+from bankucb._support.pages import render_template
+from bankucb._support.text import counted
 from bankucb.campaign.evaluate.report import plots
 from bankucb.campaign.evaluate.report.console import readable
 from bankucb.campaign.evaluate.report.wording import Wording
-from bankucb.campaign.pages import render_template
-from bankucb.tables.spelling import counted
 
-_MOST_PLOTTED = 24  # rows of an interval plot
-_MOST_LISTED = 300  # rows of a table; its file has them all
+_MAX_PLOTTED = 24  # rows of an interval plot
+_MAX_LISTED = 300  # rows of a table; its file has them all
 
 
 def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str]) -> str:
@@ -43,13 +43,13 @@ def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str])
         size=" · ".join(size),
         has_intervals=bool(tables["arms"]["low"].notna().any()),
         has_gaps=bool(tables["arms"]["low"].isna().any()),
-        most_plotted=_MOST_PLOTTED,
+        most_plotted=_MAX_PLOTTED,
         is_partial=bool((tables["arms"]["rows"] < len(log)).any()),
         is_fixed=bool(log.is_empirical.all()),
         figures=_figures(wording, ranked, colours),
         colours=colours,
         tables={
-            name: readable(tables[name].head(_MOST_LISTED), units, endings)
+            name: readable(tables[name].head(_MAX_LISTED), units, endings)
             for name, endings in stricter.items()
             if len(tables[name])
         }
@@ -71,7 +71,7 @@ def _figures(wording: Wording, ranked: list[str], colours: dict[str, str]) -> di
     gap = f"difference in {reward}, {'percentage points' if units.is_rate else 'a person'}"
 
     def plot(frame: pd.DataFrame, labels: pd.Series, title: str) -> Callable[[], Figure]:
-        frame = frame.head(_MOST_PLOTTED)
+        frame = frame.head(_MAX_PLOTTED)
         hues = [colours.get(arm, plots.GREY) for arm in frame["arm"]]
         return lambda: plots.intervals(frame, labels.tolist()[: len(frame)], hues, units, title)
 
@@ -89,7 +89,7 @@ def _figures(wording: Wording, ranked: list[str], colours: dict[str, str]) -> di
     if len(campaign.wave_names) > 1:
         drawings["waves"] = lambda: plots.waves(tables["by_wave"], colours, units, each)
     groups = tables["by_group_contrasts"]
-    if len(groups) and len(groups := groups.merge(pairs[["arm", "versus"]])) <= _MOST_PLOTTED:
+    if len(groups) and len(groups := groups.merge(pairs[["arm", "versus"]])) <= _MAX_PLOTTED:
         groups = groups.assign(low=groups["low_corrected"], high=groups["high_corrected"])
         labels = groups["by"] + ": " + groups["group"] + "\n" + groups["arm"]
         drawings["groups"] = plot(groups, labels + joint + groups["versus"], gap)
@@ -104,7 +104,7 @@ def _clear_in_groups(wording: Wording) -> tuple[int, int]:
 
 
 def _weights(wording: Wording) -> pd.DataFrame:
-    arms = wording.answers.tables["arms"].head(_MOST_LISTED)
+    arms = wording.answers.tables["arms"].head(_MAX_LISTED)
 
     def spelt(values: pd.Series, form: str) -> list[str]:
         return ["" if pd.isna(value) else format(value, form) for value in values]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bankucb.campaign.evaluate.estimation.intervals import Estimate
+from bankucb.campaign.estimation.intervals import Estimate
 
 
 @dataclass(frozen=True)
@@ -63,13 +63,13 @@ class Units:
         found = found.times(self.sign)
         low, high, value = np.clip([*found.interval(), found.value], *self.bounds).tolist()
         if math.isnan(value):
-            return f"an unknown amount ({found.why_not})"
+            return f"an unknown amount ({found.no_interval_reason})"
         each = "" if self.is_rate else " a person"
         return f"{self.value(value)}{each} {_bracket(found, self.span(low, high))}"
 
     def more(self, gain: Estimate, than: str, ends: tuple[float, float] | None = None) -> str:
         if math.isnan(gain.value):
-            return f"an unknown amount more or less than {than} ({gain.why_not})"
+            return f"an unknown amount more or less than {than} ({gain.no_interval_reason})"
         low, high = (self.sign * end for end in (ends or gain.interval())[:: self.sign])
         gain = gain.times(self.sign)
         span = f"{self.number(-low)} less to {self.number(high)} more"
@@ -80,4 +80,8 @@ class Units:
 
 
 def _bracket(found: Estimate, span: str) -> str:
-    return f"(no interval: {found.why_not})" if found.why_not else f"(95% interval {span})"
+    return (
+        f"(no interval: {found.no_interval_reason})"
+        if found.no_interval_reason
+        else f"(95% interval {span})"
+    )

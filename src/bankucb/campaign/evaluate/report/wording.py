@@ -2,7 +2,10 @@
 
 import math
 
+from bankucb._support.text import counted, listed
 from bankucb.campaign.costs import as_recorded
+from bankucb.campaign.estimation.intervals import Estimate, events_needed
+from bankucb.campaign.estimation.stopping import BY_INFORMATION, MAX_GROWTH, Looks
 from bankucb.campaign.evaluate.answers import (
     CAMPAIGN,
     CONTROL,
@@ -13,14 +16,10 @@ from bankucb.campaign.evaluate.answers import (
     SINGLE,
     Answers,
 )
-from bankucb.campaign.evaluate.campaign import Campaign
-from bankucb.campaign.evaluate.estimation.intervals import Estimate, events_needed
-from bankucb.campaign.evaluate.estimation.spending import Looks
-from bankucb.campaign.evaluate.estimation.stopping import BY_INFORMATION, MOST_GROWTH
+from bankucb.campaign.evaluate.inputs import Campaign
 from bankucb.campaign.evaluate.report.units import Units
 from bankucb.campaign.evaluate.rules.recommendation import ExpectedGain
 from bankucb.campaign.evaluate.rules.rolled_out import RolledOut
-from bankucb.tables.spelling import counted, listed
 from bankucb.warnings import TotalsWarning
 
 _COUNTABLE = {"click", "conversion", "donation", "order", "purchase", "sale", "signup", "visit"}
@@ -72,7 +71,7 @@ class Wording:
 
     def _finding(self) -> str:
         scores, name = self.campaign.scores, self.campaign.reward_name
-        is_open = all(lead.why_not for lead in self.answers.leads.values())
+        is_open = all(lead.no_interval_reason for lead in self.answers.leads.values())
         if is_open and scores.events < events_needed(scores):
             usual = self.units.sign * scores.usual / (self.campaign.request.worth or 1) + 0.0
             noun = name.lower().removesuffix("s")
@@ -108,11 +107,11 @@ class Wording:
 
     def lead(self) -> str:
         leads, leader = self.answers.leads, self.leader
-        measured = {_arm(arm): lead for arm, lead in leads.items() if not lead.why_not}
+        measured = {_arm(arm): lead for arm, lead in leads.items() if not lead.no_interval_reason}
         if not leads:
             return f"Only {leader} is on offer."
         if not measured:
-            return f"The arms cannot be compared: {next(iter(leads.values())).why_not}."
+            return f"The arms cannot be compared: {next(iter(leads.values())).no_interval_reason}."
         unsure = [arm for arm in map(_arm, self.answers.stopping.rivals) if arm in measured]
         in_doubt = [arm for arm in unsure if not measured[arm].interval()[0] > 0]
         rival = min(in_doubt or unsure or measured, key=lambda arm: measured[arm].value)
@@ -124,7 +123,7 @@ class Wording:
                 f"The lead is with {leader}: it {self.earns} {gap}, but that is not yet safe, "
                 f"allowing for {self._looks()}."
             )
-        if unmeasured := [_arm(arm) for arm, lead in leads.items() if lead.why_not]:
+        if unmeasured := [_arm(arm) for arm, lead in leads.items() if lead.no_interval_reason]:
             others = listed(unmeasured, 5)
             return (
                 f"The lead is with {leader}: it {self.earns} {gap}, but cannot be compared with "
@@ -172,7 +171,7 @@ class Wording:
         if advised.gain is not None:
             return f"Follow this rule. {self._best_bet(advised.gain)}{self._reservations()}"
         leads = self.answers.leads.values()
-        if leads and all(lead.why_not for lead in leads):
+        if leads and all(lead.no_interval_reason for lead in leads):
             return "The data cannot say. Keep drawing the arms at random."
         if self.answers.judges_unread_rule:
             return (
@@ -206,7 +205,7 @@ class Wording:
     def expectation(self) -> list[str]:
         """Return what the recommendation should earn, without the limits and within them."""
         advised, units = self.answers.recommendation, self.units
-        if advised.value.why_not or self.answers.judges_unread_rule:
+        if advised.value.no_interval_reason or self.answers.judges_unread_rule:
             return []
         if (kept := advised.kept) is not None:
             lines = ["The rule is read back from the probabilities, so a cut may be a little off."]
@@ -255,7 +254,7 @@ class Wording:
                 "Giving each person the arm with the best logged estimate would have "
                 f"{self.earned} {self._over_single(MODEL)}."
             )
-        if not values[SINGLE].why_not and not self.answers.rule.branches:
+        if not values[SINGLE].no_interval_reason and not self.answers.rule.branches:
             lines.append(
                 f"Sending everyone the arm that led on the earlier rows {self.earned} "
                 f"{self.units.earned(values[SINGLE])} on the later ones."
@@ -300,7 +299,7 @@ class Wording:
                 found = "Personalising beats every single arm"
             verdict = "Yes" if stopping.may_stop else "Not safely"
             return f"{verdict}. {found}, even allowing for {how}.{self._reservations()}"
-        if all(lead.why_not for lead in self.answers.leads.values()):
+        if all(lead.no_interval_reason for lead in self.answers.leads.values()):
             return "Not yet. The data is too thin even to say how many more people it would take."
         left = self.answers.looks.people_left
         verdict = "The plan has run its course without a winner." if left == 0 else "Not yet."
@@ -315,7 +314,7 @@ class Wording:
         if math.isnan(stopping.most_behind):
             return f"{start} The data is too thin to say how many more people that would take."
         if stopping.people is None:
-            more = f"At the present gap, even {MOST_GROWTH} times the people would not settle it."
+            more = f"At the present gap, even {MAX_GROWTH} times the people would not settle it."
         else:
             more = (
                 f"If the gap is what it now seems, about {stopping.people:,} more people, split "
@@ -386,7 +385,7 @@ class Wording:
 
     def _gain(self, start: str, gain: Estimate, over: str) -> str:
         low, high = gain.interval()
-        verdict = "" if gain.why_not else ", which may be chance"
+        verdict = "" if gain.no_interval_reason else ", which may be chance"
         if low > 0 or high < 0:
             total = float(f"{abs(gain.value) * gain.rows:.2g}")
             verdict = f", a {'gain' if low > 0 else 'loss'} of about {total:,.15g} in all"

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, estimate
-from bankucb.campaign.evaluate.estimation.targets import difference, value_of
-from bankucb.campaign.evaluate.rules.lessons import first_possible, follow, learn_lesson
+from bankucb.campaign.estimation.intervals import ALPHA, Estimate, estimate
+from bankucb.campaign.estimation.targets import difference, value_of
+from bankucb.campaign.evaluate.rules.fitting import first_possible, follow, learn_lesson
 from bankucb.campaign.evaluate.rules.questions import Feature
 from bankucb.logs.log import Log
 from bankucb.logs.predictions import with_earlier_means
@@ -19,7 +19,7 @@ from bankucb.logs.scores import Scores, doubly_robust_scores
 
 STEPS = 5  # the first only teaches
 _HEAVIEST = 5  # times the weight in an even split. Learning, unlike scoring, may be biased
-_LEAST_TEACHING_ROWS = 100
+_MIN_TEACHING_ROWS = 100
 _SMALL_BLOCK = 50  # rows
 _NEAR_A_WAVE = 0.05  # of the rows
 
@@ -116,7 +116,7 @@ def steps_of(log: Log) -> Ints:
     cuts = np.where(np.abs(nearest - cuts) < _NEAR_A_WAVE, nearest, cuts)
     # A first wave explores the most, and can tell as much as all the others: score half of it.
     half = sizes[0] / 2
-    if not log.is_empirical.all() and max(_LEAST_TEACHING_ROWS / len(log), 0.02) <= half < 0.15:
+    if not log.is_empirical.all() and max(_MIN_TEACHING_ROWS / len(log), 0.02) <= half < 0.15:
         cuts = np.unique([half, starts[1], *cuts])
     return np.searchsorted(cuts, times, "right")
 
@@ -158,8 +158,10 @@ def gain_over_single_arms(
         for rival in (*rivals, fallback)
     ]
     closest = min(gains, key=lambda gain: np.nan_to_num(gain.value, nan=np.inf))
-    why_not = next((gain.why_not for gain in gains if gain.why_not), "")
-    return Gain(replace(closest, why_not=why_not), tuple(gains))
+    no_interval_reason = next(
+        (gain.no_interval_reason for gain in gains if gain.no_interval_reason), ""
+    )
+    return Gain(replace(closest, no_interval_reason=no_interval_reason), tuple(gains))
 
 
 def teaching_scores(scores: Scores) -> Floats:

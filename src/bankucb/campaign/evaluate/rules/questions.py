@@ -14,7 +14,7 @@ from bankucb.tables.encoding.categories import parse_categories
 from bankucb.tables.encoding.features import Encoded
 
 OTHER = "(other)"
-_MOST_VALUES = 100  # up to this many, such as ages, a cut may fall at any value
+_MAX_VALUES = 100  # up to this many, such as ages, a cut may fall at any value
 _QUANTILES = 40
 
 
@@ -79,7 +79,7 @@ def numeric_feature(
         bins = (values > distinct[0]).astype(np.int64)
         return Feature(name, bins, tuple(map(spelt, distinct)), span=span)
     edges = distinct[1:]
-    if len(distinct) > (quantiles or _MOST_VALUES):
+    if len(distinct) > (quantiles or _MAX_VALUES):
         shares = np.linspace(0, 1, (quantiles or _QUANTILES) + 1)[1:-1]
         found = np.quantile(given, shares, method="lower")
         # A common least value, such as 0, gets a bin of its own.

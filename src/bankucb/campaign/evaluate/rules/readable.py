@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bankucb._support.arrays import Bools, Floats
-from bankucb.campaign.evaluate.rules.lessons import Lesson
+from bankucb.campaign.evaluate.rules.fitting import Lesson
 from bankucb.campaign.evaluate.rules.questions import Feature
 from bankucb.campaign.evaluate.rules.tree_search import Split, Tree
 from bankucb.campaign.rule import Group

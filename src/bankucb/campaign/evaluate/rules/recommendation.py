@@ -10,20 +10,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.rollout import FEW_HELD_BACK, preferences_by_group
-from bankucb.campaign.evaluate.campaign import Campaign
-from bankucb.campaign.evaluate.estimation.intervals import Estimate, estimate
-from bankucb.campaign.evaluate.estimation.targets import Target, value_of
-from bankucb.campaign.evaluate.rules.forward import Forward, gain_over_single_arms, teaching_scores
-from bankucb.campaign.evaluate.rules.lessons import (
-    MOST_RULE_ARMS,
+from bankucb.campaign.draw.limits import Limits
+from bankucb.campaign.estimation.intervals import Estimate, estimate
+from bankucb.campaign.estimation.targets import Target, value_of
+from bankucb.campaign.evaluate.inputs import Campaign
+from bankucb.campaign.evaluate.rules.fitting import (
+    MAX_RULE_ARMS,
     Lesson,
     Search,
     first_possible,
     follow,
     learn_lesson,
 )
+from bankucb.campaign.evaluate.rules.forward import Forward, gain_over_single_arms, teaching_scores
 from bankucb.campaign.evaluate.rules.readable import Rule, in_words, tidied
 from bankucb.campaign.evaluate.rules.rolled_out import RolledOut, followed_some_rule, judge_rollout
 from bankucb.campaign.evaluate.rules.shrinkage import expected_gains, optimism
@@ -35,7 +35,7 @@ from bankucb.logs.scores import Scores
 NO_COSTS = "the budget needs the arms' costs, and this history has none"
 TOO_TIGHT = "no rollout to that many people can keep them"
 # A rule is not worth its trouble for less, in standard errors of a single arm's value.
-_LEAST_GAIN = 0.1
+_MIN_GAIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,9 @@ def _leading_arm(campaign: Campaign, ranking: Ints) -> _Candidate:
 def _learned_rule(campaign: Campaign, forward: Forward, ranking: Ints) -> _Candidate | None:
     """Return the tree from all the rows, if it is expected or shown to beat every single arm."""
     scores, features, tested = campaign.scores, campaign.features, forward.rule_gain
-    if tested is None or tested.closest.why_not:  # too thin to say how sure a rule would be
+    if (
+        tested is None or tested.closest.no_interval_reason
+    ):  # too thin to say how sure a rule would be
         return None
     if followed_some_rule(campaign.log) and not tested.is_shown:  # its other arms teach little
         return None
@@ -134,7 +136,7 @@ def _learned_rule(campaign: Campaign, forward: Forward, ranking: Ints) -> _Candi
     choice = follow(lesson, features, rows, scores.available)
     value = expected[rows, choice].mean()
     gain = value - max(expected[rows, c].mean() for c in _single_arm_choices(campaign, ranking))
-    if not (tested.is_shown or gain > _LEAST_GAIN * forward.single.error):
+    if not (tested.is_shown or gain > _MIN_GAIN * forward.single.error):
         return None
 
     fallback = first_possible(ranking, scores.available)
@@ -155,7 +157,7 @@ def _single_arm_choices(campaign: Campaign, ranking: Ints) -> list[Ints]:
     available = campaign.scores.available
     fallback = first_possible(ranking, available)
     offered = [arm for arm in ranking.tolist() if arm not in campaign.retired]
-    return [np.where(available[:, arm], arm, fallback) for arm in offered[:MOST_RULE_ARMS]]
+    return [np.where(available[:, arm], arm, fallback) for arm in offered[:MAX_RULE_ARMS]]
 
 
 def _for_all_rows(
@@ -185,7 +187,7 @@ def _within_limits(
 ) -> tuple[Estimate, float]:
     """Return the value of a rollout within the limits, and the share that they hold back."""
     if limits.budget is not None and limits.cost is None:
-        return Estimate(why_not=NO_COSTS), 0.0
+        return Estimate(no_interval_reason=NO_COSTS), 0.0
     scores, names, lesson = campaign.scores, campaign.names, best.lesson
     of_row = leaf_numbers(lesson.tree, campaign.features, np.arange(len(scores.log)))
     order = [names[arm] for arm in lesson.ranking]
@@ -193,7 +195,7 @@ def _within_limits(
     try:
         chances = chances_within(limits, preferences, scores.log)
     except InputError:
-        return Estimate(why_not=TOO_TIGHT), 0.0
+        return Estimate(no_interval_reason=TOO_TIGHT), 0.0
     found = estimate(scores, _value_of_chances(scores, chances))
     wishes = np.where(scores.available, preferences, -np.inf).argmax(axis=1)
     highest = 1 - limits.floor * (limits.allowed(len(wishes)).sum(axis=1) - 1)

@@ -11,13 +11,13 @@ import numpy as np
 from scipy.stats import rankdata
 
 from bankucb._support.arrays import Bools, Floats, Ints
-from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.rollout import FEW_HELD_BACK
-from bankucb.campaign.evaluate.campaign import Campaign
-from bankucb.campaign.evaluate.estimation.intervals import ALPHA, Estimate, estimate
-from bankucb.campaign.evaluate.estimation.targets import campaign_gain, difference, value_of
+from bankucb.campaign.draw.limits import Limits
+from bankucb.campaign.estimation.intervals import ALPHA, Estimate, estimate
+from bankucb.campaign.estimation.targets import campaign_gain, difference, value_of
+from bankucb.campaign.evaluate.inputs import Campaign
+from bankucb.campaign.evaluate.rules.fitting import Lesson, first_possible, follow, learn_lesson
 from bankucb.campaign.evaluate.rules.forward import Forward
-from bankucb.campaign.evaluate.rules.lessons import Lesson, first_possible, follow, learn_lesson
 from bankucb.campaign.evaluate.rules.tree_search import features_asked
 from bankucb.campaign.evaluate.rules.within_limits import floor_of
 from bankucb.logs.log import Log
@@ -25,10 +25,10 @@ from bankucb.logs.scores import Scores
 
 _NEGLIGIBLE = 0.002  # of probability above the floor
 _HIGHEST_FLOOR = 0.05  # unless the key says more. A higher least probability is an uneven split
-_LEAST_AT_FLOOR = 0.05  # of the rows
+_MIN_AT_FLOOR = 0.05  # of the rows
 _NEARLY_SURE = 0.85
-_LEAST_UNRESTRICTED = 0.25  # of the rows
-_LEAST_FIT = 0.8  # of the rows, whose arm the rule that is read back must explain
+_MIN_UNRESTRICTED = 0.25  # of the rows
+_MIN_FIT = 0.8  # of the rows, whose arm the rule that is read back must explain
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +146,7 @@ def _shares_above_floor(campaign: Campaign, scarcity: Floats) -> Floats | None:
     if not (number.isdecimal() and int(number) > 1 and not np.isnan(logged).any()):
         is_sure = shares.max(axis=1, keepdims=True) > 1 - 2 * _NEGLIGIBLE
         passed_over &= is_sure | (scarcity <= np.where(above > 0, scarcity, 0).max(axis=1)[:, None])
-    return shares if passed_over.any(axis=1).mean() >= _LEAST_AT_FLOOR else None
+    return shares if passed_over.any(axis=1).mean() >= _MIN_AT_FLOOR else None
 
 
 def _read_back(campaign: Campaign, shares: Floats, wishes: Ints) -> Lesson | None:
@@ -164,7 +164,7 @@ def _read_back(campaign: Campaign, shares: Floats, wishes: Ints) -> Lesson | Non
     # A row that could not get some arm fits any rule that gives it, so such rows would make the
     # column of consent look like a question. Where enough could get every arm, only those teach.
     teachers = is_known & scores.available[:, is_open].all(axis=1)
-    if teachers.sum() < _LEAST_UNRESTRICTED * is_known.sum():
+    if teachers.sum() < _MIN_UNRESTRICTED * is_known.sum():
         teachers = is_known
     tree = learn_lesson(fits, trial_scores, campaign.features, teachers, campaign.retired).tree
 
@@ -174,7 +174,7 @@ def _read_back(campaign: Campaign, shares: Floats, wishes: Ints) -> Lesson | Non
     is_retired = np.isin(np.arange(shares.shape[1]), campaign.retired)
     lesson = Lesson(tree, np.lexsort((-shares.sum(axis=0), -instead.sum(axis=0), is_retired)))
     choice = follow(lesson, campaign.features, rows, scores.available)
-    if (fit := (choice == wishes)[is_known].mean()) < _LEAST_FIT:
+    if (fit := (choice == wishes)[is_known].mean()) < _MIN_FIT:
         return None
     asked = {campaign.features[number].name for number in features_asked(tree)}
     if not asked:  # a 95% to 5% trial looks the same, unless bankucb drew it at its own floor

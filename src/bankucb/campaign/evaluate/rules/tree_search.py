@@ -9,11 +9,11 @@ import numpy as np
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.evaluate.rules.questions import Feature
 
-LEAST_LEAF_SHARE = 0.05
-LEAST_LEAF_ROWS = 20
-MOST_FEATURES = 12  # of more, those that help most on their own are searched
+MIN_LEAF_SHARE = 0.05
+MIN_LEAF_ROWS = 20
+MAX_FEATURES = 12  # of more, those that help most on their own are searched
 # The best of many useless splits seems to help by two or three standard errors.
-LEAST_Z = 3.0
+MIN_Z = 3.0
 _ORDERINGS = 4
 
 
@@ -72,7 +72,7 @@ def learn_tree(gains: Floats, features: Sequence[Feature], rows: Ints) -> Tree:
     if not ranked:
         return int(gains.sum(axis=0).argmax())
     shallow = stumps[ranked[0]][1]
-    deep = search.pruned(search.two_levels(sorted(ranked[:MOST_FEATURES])) or shallow)
+    deep = search.pruned(search.two_levels(sorted(ranked[:MAX_FEATURES])) or shallow)
     return deep if search.stands_out(deep, shallow) else shallow
 
 
@@ -80,13 +80,13 @@ def best_stumps(gains: Floats, features: Sequence[Feature], rows: Ints) -> list[
     """Return the best single question on each of the features that help most, best first."""
     search = _Search(gains - gains.mean(axis=1, keepdims=True), features, rows)
     stumps = sorted(map(search.stump, range(len(features))), key=lambda stump: -stump[0])
-    return [tree for _, tree in stumps[:MOST_FEATURES] if isinstance(tree, Split)]
+    return [tree for _, tree in stumps[:MAX_FEATURES] if isinstance(tree, Split)]
 
 
 class _Search:
     def __init__(self, gains: Floats, features: Sequence[Feature], rows: Ints) -> None:
         self.gains, self.features, self.rows = gains, features, rows
-        self.least = max(LEAST_LEAF_ROWS, LEAST_LEAF_SHARE * len(rows))
+        self.least = max(MIN_LEAF_ROWS, MIN_LEAF_SHARE * len(rows))
         self.columns = [*np.ascontiguousarray(gains.T), None]  # the last one counts rows
         self.bins = [feature.bins[rows] for feature in features]
         sums = [self._sums(bins, f.n_bins) for bins, f in zip(self.bins, features, strict=True)]
@@ -137,7 +137,7 @@ class _Search:
         one, other = (choose(each, self.features, self.rows) for each in (tree, simpler))
         rows = np.flatnonzero(one != other)
         gain = self.gains[rows, one[rows]] - self.gains[rows, other[rows]]
-        return bool(gain.sum() > LEAST_Z * np.sqrt(gain @ gain))
+        return bool(gain.sum() > MIN_Z * np.sqrt(gain @ gain))
 
     def _pairs(self, chosen: Sequence[int]) -> Iterator[tuple[int, int, Floats]]:
         """The sums (K + 1, questions, questions) over the rows that answer yes to both."""

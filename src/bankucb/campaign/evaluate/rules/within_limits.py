@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.campaign.assign.draw.allocation import allocate, check_feasible, default_floor
-from bankucb.campaign.assign.draw.limits import Limits
 from bankucb.campaign.assign.limit_keys import read_places
 from bankucb.campaign.costs import by_arm
-from bankucb.campaign.evaluate.campaign import Campaign
+from bankucb.campaign.draw.allocation import allocate, check_feasible, default_floor
+from bankucb.campaign.draw.limits import Limits
+from bankucb.campaign.evaluate.inputs import Campaign
 from bankucb.errors import InputError, check_number
 from bankucb.logs.log import Log, numbered
 

@@ -9,9 +9,9 @@ from hydra.core.override_parser.types import IntervalSweep, RangeSweep
 from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError, SettingError, check_choice, check_integer
-from bankucb.pipeline.components import locate
+from bankucb.pipeline.config.components import locate
 from bankucb.pipeline.config.hydra_private import BasicSweeperConf
-from bankucb.pipeline.config.syntax.overrides import (
+from bankucb.pipeline.config.overrides import (
     is_sweep,
     key_in,
     merged,

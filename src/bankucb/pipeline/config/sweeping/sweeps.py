@@ -9,9 +9,9 @@ from bankucb.analysis.results import config_value
 from bankucb.errors import InputError
 from bankucb.pipeline.config.composition import Composed, Composer, dotted_keys
 from bankucb.pipeline.config.defaults import option_defaults
+from bankucb.pipeline.config.overrides import key_in
 from bankucb.pipeline.config.schema import GROUPS, LATER_KEYS, PLAIN_KEYS
 from bankucb.pipeline.config.session import HOW_TO_START
-from bankucb.pipeline.config.syntax.overrides import key_in
 
 SLOW_TO_CHECK = 50
 LOG_KEYS = ("dataset.arm", "dataset.reward", "dataset.probability")

@@ -1,0 +1,279 @@
+"""The numbers of the studies that compare algorithms, schedules and dimensions.
+
+The numbers of the studies of the paper's theory: the rate, the batches and the bound.
+
+The numbers of the tuning study, whose cells are in conf/tuning.yaml.
+
+A cell's own settings say which sweep it belongs to, so any part of the study can run alone.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bankucb._support.arrays import Floats
+from bankucb.analysis.audit.verdicts import FACTOR, Check, alike, at_most, is_judged
+from bankucb.analysis.naming import Entry, arrange, by_task
+from bankucb.analysis.results import CellResult, setting_text
+from bankucb.analysis.statistics import (
+    Estimate,
+    geometric_mean,
+    log_log_slope,
+    paired_difference,
+    ratio,
+    unless_in_doubt,
+    verdict,
+)
+from bankucb.analysis.summaries import baseline_pairs
+from bankucb.environments.base import UNIT_REWARD_SIGMA
+from bankucb.schedules import gamma, regret_exponent
+
+BINNING = ("basedb", "basedb_tuned", "ucbogram")
+
+
+def binning_checks(entries: Sequence[Entry], kind: str = "binning") -> list[Check]:
+    """BaNk-UCB's regret is below each binning policy's, task by task."""
+    return [
+        Check(kind, rival, ours.task, *at_most(1, ours, other))
+        for rival in BINNING
+        for other, ours in baseline_pairs(entries, "bank_ucb")
+        if other.cell["algorithm"] == rival
+    ]
+
+
+def by_schedule(cells: Sequence[CellResult]) -> list[Entry]:
+    """Entries in which BaNk-UCB goes by the name of its schedule alone."""
+    return [replace(e, contender=e.contender.removeprefix("bank_ucb, ")) for e in arrange(cells)]
+
+
+def schedule_checks(entries: Sequence[Entry]) -> list[Check]:
+    """Regret on each schedule is like that on minimax."""
+    return [
+        Check("schedule", entry.contender, entry.task, *alike(entry, other))
+        for entry, other in baseline_pairs(entries, "minimax")
+        if is_judged(entry) and entry.cell["schedule"] not in ("auto", "sequential")
+    ]
+
+
+def first_batch_share(cell: CellResult) -> Floats:
+    return cell.measure("first_batch_regret") / np.where(cell.regret > 0, cell.regret, np.inf)
+
+
+def dimension_checks(cells: Sequence[CellResult]) -> list[Check]:
+    """More ambient dimensions cost at most FACTOR times the fewest."""
+    checks = []
+    for task in by_task(filter(is_judged, arrange(cells, leave_out=("dim",)))).values():
+        fewest = min(entry.cell["dim"] for entry in task)
+        lowest = {entry.contender: entry for entry in task if entry.cell["dim"] == fewest}
+        checks += [
+            Check("dimension", "", f"{e.task}, d={e.cell['dim']}", *at_most(FACTOR, e, other))
+            for e in task
+            if e.cell["dim"] > fewest and (other := lowest.get(e.contender))
+        ]
+    return checks
+
+
+def ablation(entries: Sequence[Entry]) -> pd.DataFrame:
+    """Each contender's regret over tasks, relative to BaNk-UCB's on the published grid."""
+    paper = {
+        entry.task: entry
+        for entry in entries
+        if (entry.cell["algorithm"], entry.cell["schedule"]) == ("bank_ucb", "published")
+    }
+    pairs = [(e, paper[e.task]) for e in entries if e.task in paper and e is not paper[e.task]]
+    rows = []
+    for contender in dict.fromkeys(entry.contender for entry, _ in pairs):
+        own = [(e.cell, other.cell) for e, other in pairs if e.contender == contender]
+        ratios = np.array([ratio(cell.regret.mean(), other.regret.mean()) for cell, other in own])
+        alpha = 0.05 / len(pairs)
+        verdicts = [unless_in_doubt(verdict(paired_difference(*p), alpha), *p) for p in own]
+        counts = {word: verdicts.count(word) for word in ("better", "tie", "worse")}
+        summary = {"geometric_mean_ratio": geometric_mean(ratios), "worst_ratio": ratios.max()}
+        rows.append({"contender": contender, **summary, **counts})
+    return pd.DataFrame(rows)
+
+
+COVERAGE = 0.99
+NOT_LIPSCHITZ = ("bumps",)
+# Both of the rate study's environments have gaps that grow linearly from zero, unless they say not.
+DEFAULT_MARGIN = 1.0
+
+
+@dataclass(frozen=True)
+class Growth:
+    """How one contender's regret grows with the horizon T, as log-log slopes."""
+
+    entry: Entry
+    slope: Estimate
+    less_logs: Estimate  # of regret / (ln T)^γ
+    last_three_less_logs: float
+    theory: float
+
+
+def growths(entries: Sequence[Entry]) -> list[Growth]:
+    """One for each task and contender with three horizons or more, and regret at all of them."""
+    lines = defaultdict(list)
+    for entry in sorted(entries, key=lambda entry: entry.cell["horizon"]):
+        lines[entry.task, entry.contender].append(entry)
+    return [
+        _growth(line)
+        for line in lines.values()
+        if len(line) >= 3 and all(entry.cell.regret.all() for entry in line)
+    ]
+
+
+def slope_table(found: Sequence[Growth]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "task": growth.entry.task,
+            "contender": growth.entry.contender,
+            "slope": growth.slope.mean,
+            **dict(zip(("low_95", "high_95"), growth.slope.interval(), strict=True)),
+            "slope_less_logs": growth.less_logs.mean,
+            "last_three_less_logs": growth.last_three_less_logs,
+            "theory": growth.theory,
+        }
+        for growth in found
+    )
+
+
+def slope_checks(found: Sequence[Growth]) -> list[Check]:
+    """With the logarithm divided out, the slope is at most the theorem's exponent."""
+    return [
+        Check("slope", f"{growth.theory:.2f}", growth.entry.task, growth.less_logs.mean, excess)
+        for growth in found
+        if is_judged(growth.entry)
+        for excess in [replace(growth.less_logs, mean=growth.less_logs.mean - growth.theory)]
+    ]
+
+
+def batch_checks(cells: Sequence[CellResult]) -> list[Check]:
+    """⌈log₂ log₂ T⌉ batches cost at most FACTOR times sequential play."""
+    return [
+        Check("batches", str(entry.cell["batches"]), entry.task, *at_most(FACTOR, entry, other))
+        for entry, other in baseline_pairs(arrange(cells), "sequential")
+        if is_judged(entry)
+        and entry.cell["batches"] == math.ceil(math.log2(math.log2(max(entry.cell["horizon"], 3))))
+    ]
+
+
+def with_printed_bonus(entries: Sequence[Entry]) -> list[Entry]:
+    return [entry for entry in entries if entry.cell.info.config["algorithm"].get("bonus") == 1]
+
+
+def bound_applies(entry: Entry) -> bool:
+    """The paper promises coverage only where the means are Lipschitz."""
+    return is_judged(entry) and entry.cell["environment"] not in NOT_LIPSCHITZ
+
+
+def coverage_checks(entries: Sequence[Entry]) -> list[Check]:
+    """The UCB is at or above the true mean more than COVERAGE of the time."""
+    return [
+        Check("coverage", f"{COVERAGE:.0%}", e.task, share.mean(), Estimate.of(COVERAGE - share))
+        for e in entries
+        for share in [e.cell.measure("ucb_coverage")]
+    ]
+
+
+def coverage_table(entries: Sequence[Entry]) -> pd.DataFrame:
+    rows = []
+    for entry in entries:
+        names = ("ucb_coverage", "ucb_width", "estimate_error")
+        means = {name: entry.cell.measure(name).mean() for name in names}
+        spare = ratio(means["ucb_width"], means["estimate_error"])
+        rows.append({"task": entry.task, **means, "width_over_error": spare})
+    return pd.DataFrame(rows)
+
+
+def _growth(line: list[Entry]) -> Growth:
+    cells = [entry.cell for entry in line]
+    dim, batches = cells[0]["dim"], cells[0]["batches"]
+    alpha = cells[0].info.config["environment"].get("alpha", DEFAULT_MARGIN)
+    horizons = np.array([cell["horizon"] for cell in cells], float)
+    less_logs = [cell.regret / math.log(cell["horizon"]) ** gamma(dim, alpha) for cell in cells]
+    return Growth(
+        entry=line[0],
+        slope=log_log_slope(horizons, [cell.regret for cell in cells]),
+        less_logs=log_log_slope(horizons, less_logs),
+        last_three_less_logs=log_log_slope(horizons[-3:], less_logs[-3:]).mean,
+        theory=regret_exponent(batches, dim, alpha),
+    )
+
+
+USUAL_NOISE = 0.1
+
+
+@dataclass(frozen=True)
+class Setting:
+    key: str
+    symbol: str
+    default: float | str | None  # None is the environment's true σ
+
+    def default_in(self, cell: CellResult) -> float | str | None:
+        return true_sigma(cell) if self.default is None else self.default
+
+
+SETTINGS = (
+    Setting("algorithm.lipschitz", "L", 1.0),
+    Setting("algorithm.sigma", "σ", None),
+    Setting("schedule.alpha", "α", 0.5),
+    Setting("environment.scaling", "scaling", "robust"),
+)
+
+
+def true_sigma(cell: CellResult) -> float | None:
+    """The noise level that `algorithm.sigma=null` stands for, where the cell's config tells it."""
+    environment = cell.info.config["environment"]
+    zero_or_one = (
+        cell.info.regret_is_error
+        or environment.get("noise") == "bernoulli"
+        or cell["environment"] == "triangles"
+    )
+    return UNIT_REWARD_SIGMA if zero_or_one else environment.get("sigma")
+
+
+def sweep_of(setting: Setting, cells: Sequence[CellResult]) -> list[CellResult]:
+    """The cells that differ from another in this setting alone, one for each of its values."""
+    lines: dict[tuple, dict[object, CellResult]] = defaultdict(dict)
+    for cell in cells:
+        labels = cell.info.labels
+        rest = tuple(
+            value for key, value in labels.items() if key not in (setting.key, "experiment")
+        )
+        if cell[setting.key] is None:
+            filled = labels | {setting.key: setting.default_in(cell)}
+            cell = replace(cell, info=replace(cell.info, labels=filled))
+        lines[rest].setdefault(cell[setting.key], cell)
+    return [cell for line in lines.values() if len(line) > 1 for cell in line.values()]
+
+
+def setting_checks(setting: Setting, sweep: Sequence[CellResult]) -> list[Check]:
+    """Regret at each other value is like that at the default, if the sweep holds the default."""
+    key, symbol = setting.key, setting.symbol
+    return [
+        Check(
+            "setting",
+            symbol,
+            f"{entry.task}, {symbol} = {setting_text(entry.cell[key])}",
+            *alike(entry, usual),
+        )
+        for task in by_task(filter(is_judged, arrange(sweep, leave_out=(key,)))).values()
+        for usual in task
+        for entry in task
+        if usual.cell[key] == setting.default_in(usual.cell) != entry.cell[key]
+        and entry.contender == usual.contender
+    ]
+
+
+def with_more_noise(cells: Sequence[CellResult]) -> list[CellResult]:
+    """The noisier cells, in which no setting is moved."""
+    return [
+        cell
+        for cell in cells
+        if (cell.info.config["environment"].get("sigma") or 0) > USUAL_NOISE
+        and all(cell[setting.key] in (None, setting.default) for setting in SETTINGS)
+    ]

@@ -1,0 +1,50 @@
+"""The parts of a report, before any of them is written."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bankucb.analysis.document.readable import readable
+from bankucb.analysis.figure_settings import FigureSettings
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # of its files
+    caption: str
+    frame: pd.DataFrame
+    folded: bool = False  # closed on the page until the reader opens it
+    printed: bool = False  # also shown on the console
+    view: Callable[[pd.DataFrame], pd.DataFrame] = readable  # for all but the CSV file
+    booktabs: bool = False
+
+    @property
+    def shown(self) -> pd.DataFrame:
+        return self.view(self.frame)
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str  # of its files
+    caption: str
+    frame: pd.DataFrame  # the numbers behind it
+    draw: Callable[..., Figure]  # of the frame; line figures take a user's own `axes` too
+    settings: FigureSettings = field(default_factory=FigureSettings)
+
+
+Part = str | Table | Plot
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: list[Part] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)  # paragraphs that open the whole report
+
+
+def prefixed(prefix: str, parts: Iterable[Part]) -> list[Part]:
+    """Keep the files of different sections apart, and drop tables with no rows."""
+    kept = [part for part in parts if isinstance(part, str) or len(part.frame)]
+    return [p if isinstance(p, str) else replace(p, name=prefix + p.name) for p in kept]

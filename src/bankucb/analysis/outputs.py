@@ -1,0 +1,93 @@
+"""Writing a run's folder: CSV files, tables, figures and the page."""
+
+import base64
+import json
+from dataclasses import replace
+from pathlib import Path
+
+from bankucb._support.files import SUFFIXES, WRITTEN, atomic_write, read_written, write_text
+from bankucb._support.pages import render_template
+from bankucb.analysis import summaries
+from bankucb.analysis.contents import report_sections
+from bankucb.analysis.document import formatting
+from bankucb.analysis.document.latex import ARTICLE_EMS, EMS_AN_INCH, Best
+from bankucb.analysis.document.parts import Plot, Section, Table
+from bankucb.analysis.plots.rendering import Image, render
+from bankucb.analysis.report.settings import changed_settings
+from bankucb.analysis.results import Run, data_files
+from bankucb.tables.csv_output import write_csv
+
+_COMMAND = ": bankucb "
+
+
+def write_outputs(
+    run: Run, folder: Path, with_plots: bool = True, cache: Path | None = None
+) -> str:
+    """Write everything, or just the tables. Returns the text meant for the console."""
+    if run.cells:
+        write_csv(summaries.summary(run.cells), folder / "summary.csv")
+        write_csv(summaries.replicates(run.cells), folder / "replicates.csv")
+    title, sections = report_sections(run)
+    parts = [part for section in sections for part in section.parts]
+    found = [part for part in parts if isinstance(part, Table)]
+    _prepare(folder / "tables", [table.name for table in found])
+    for table in found:
+        _write_table(table, folder / "tables", run.figure.width)
+    if with_plots:
+        plots = [replace(part, settings=run.figure) for part in parts if isinstance(part, Plot)]
+        _prepare(folder / "figures", [plot.name for plot in plots])
+        images = {plot.name: _write_plot(plot, folder / "figures", cache) for plot in plots}
+        write_text(folder / "report.html", _page(run, title, sections, images))
+    printed = [formatting.as_text(table.shown) for table in found if table.printed]
+    findings = [changed_settings(run.cells), *(text for s in sections for text in s.findings)]
+    return "\n\n".join(printed + [formatting.as_paragraph(text) for text in findings if text])
+
+
+def _prepare(folder: Path, names: list[str]) -> None:
+    """Remove what an earlier run wrote here and this one will not, and nothing else."""
+    folder.mkdir(exist_ok=True)
+    earlier, suffixes = read_written(folder), SUFFIXES[folder.name]
+    for path in folder.iterdir():
+        if path.stem in earlier and path.stem not in names and path.suffix[1:] in suffixes:
+            path.unlink(missing_ok=True)
+    write_text(folder / WRITTEN, json.dumps(names))
+
+
+def _write_table(table: Table, folder: Path, inches: float | None) -> None:
+    write_csv(table.frame, folder / f"{table.name}.csv")
+    shown = table.shown
+    write_text(folder / f"{table.name}.md", formatting.as_markdown(shown))
+    # The table that papers print stands in the same column as their figures.
+    ems = min(ARTICLE_EMS, inches * EMS_AN_INCH) if inches and table.booktabs else ARTICLE_EMS
+    write_text(folder / f"{table.name}.tex", formatting.as_latex(shown, table.booktabs, ems))
+
+
+def _write_plot(plot: Plot, folder: Path, cache: Path | None) -> Image:
+    write_csv(plot.frame, folder / f"{plot.name}.csv")
+    image = render(plot, cache)
+    for suffix, content in (("png", image.png), ("pdf", image.pdf)):
+        with atomic_write(folder / f"{plot.name}.{suffix}") as file:
+            file.write(content)
+    return image
+
+
+def _page(run: Run, title: str, sections: list[Section], images: dict[str, Image]) -> str:
+    return render_template(
+        "bankucb.analysis",
+        "report.html",
+        title=title,
+        provisional=run.provisional,
+        failures=[failed.cause for failed in run.failures],
+        settings=changed_settings(run.cells),
+        winners=[note for note in run.notes if _COMMAND in note],
+        notes=[note for note in run.notes if _COMMAND not in note],
+        warnings=run.warnings,
+        sections=sections,
+        images=images,
+        as_base64=lambda content: base64.b64encode(content).decode(),
+        provenance=run.provenance,
+        data=data_files([cell.info for cell in run.cells]),
+        alignments=formatting.alignments,
+        formatted_rows=formatting.formatted_rows,
+        is_best=lambda text: isinstance(text, Best),
+    )

@@ -1,0 +1,177 @@
+"""The balanced goal: floors that explore as much as the campaign's final answer still needs.
+
+The evaluation may stop once one arm, or a choice by person, is shown to beat every other arm. Each
+arm gets the lowest floor that keeps most of the chance of that. The floors depend only on earlier
+waves, so every estimate stays valid.
+
+Arrays may have leading axes, along which the plan plays many campaigns at once.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from bankucb._support.arrays import Bools, Floats, Ints
+from bankucb.campaign.draw.budget import Budget
+from bankucb.campaign.draw.limits import Limits
+
+MAX_LEVEL = 2 / 3  # the highest floor, as a part of an even share
+REACH = 2.0  # the lag, in a row's standard errors, at which a rival's floor falls to 60%
+MAX_POWER_LOSS = 0.025  # where the answer is certain. It falls with the square of the power
+# The evaluation scores each row by what was learned before it, which was less than is known now.
+PERSONAL_CREDIT = 0.5
+_N_LEVELS = 13
+_MAX_RESERVED = 0.5  # of the places and the money that the plain floor leaves
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """That some choice of arms beats each single arm, with the evidence for it so far."""
+
+    choice: Ints  # (n,): an arm for each row of the wave
+    z: Floats  # (K,): its lead over each arm in standard errors; inf for an arm that is no rival
+    weight: Floats  # (K,): the mean `wave_weight` of the rows so far
+    growth: Floats  # (K,): the rows still to come, over those so far
+    bar: float  # the z that the last look needs
+    credit: Floats | float = 1.0  # the part of the lead so far that the evaluation will count
+
+    def power(self, law: Floats) -> Floats:
+        """Return the chance of beating each arm at the end, if all later rows are drawn by `law`.
+
+        This is predictive power: it allows for the error of the lead so far, and for later luck.
+        """
+        inverses = np.divide(1, law, out=np.zeros(law.shape), where=law > 0)
+        chosen = np.take_along_axis(inverses, self.choice[..., None], -1)
+        compared = (law > 0) & (chosen > 0) & (self.choice[..., None] != np.arange(law.shape[-1]))
+        later = self.growth * wave_weight(chosen + inverses, compared) / self.weight
+        expected = self.z * (self.credit + later) - self.bar * np.sqrt(1 + self.growth)
+        return ndtr(expected / np.sqrt(later**2 + self.growth + 1e-12))
+
+    def unless(self, is_other: Bools, other: "Claim") -> "Claim":
+        """Return this claim, or `other` for the campaigns in which `is_other` (..., 1) holds."""
+        arrays: dict[str, Any] = {
+            name: np.where(is_other, getattr(other, name), getattr(self, name))
+            for name in ("choice", "z", "weight", "growth", "credit")
+        }
+        return replace(self, **arrays)
+
+
+def personal_claim(
+    values: Floats, allowed: Bools, errors: Floats, weight: Floats, growth: Floats, bar: float
+) -> Claim:
+    """Return the claim that giving each row its highest of `values` (n, K) beats every single arm.
+
+    `errors` (K,) are those that the lead would have so far if no row were given that arm.
+    """
+    values = np.where(allowed, values, -np.inf)
+    lags = np.where(allowed, values.max(axis=-1, keepdims=True) - values, 0)
+    differing = np.maximum((lags > 0).mean(axis=-2), 1e-12)
+    z = lags.mean(axis=-2) / (errors * np.sqrt(differing))
+    z = np.where(allowed.any(axis=-2), z, np.inf)
+    return Claim(values.argmax(axis=-1), z, weight, growth, bar, PERSONAL_CREDIT)
+
+
+def wave_weight(inverses: Floats, compared: Bools) -> Floats:
+    """Return what a row counts for in the evaluation's lead over each arm, or 0 if none does.
+
+    `inverses` (n, K) are the sums of 1 / chance over the two arms that are compared.
+
+    >>> wave_weight(np.full((10, 1), 2 + 2), np.ones((10, 1), bool))
+    array([0.5])
+    """
+    total = (inverses * compared).sum(axis=-2)
+    return np.sqrt(compared.sum(axis=-2) / np.maximum(total, 1e-300))
+
+
+def balance(
+    wished: Floats,
+    values: Floats,
+    errors: Floats,
+    allowed: Bools,
+    claims: Sequence[Claim],
+    law_of: Callable[[Floats, Floats], Floats],
+) -> tuple[Floats, Floats]:
+    """Return each row's floors (n, K), and the shares (n, K) in which the rest is divided.
+
+    `wished` are the policy's shares, and `errors` those of its `values`. The first of the `claims`
+    is for the leading arm, and any second for personalising. Without any, the floors are at their
+    highest. `law_of(floors, shares)` gives the chances that would result within the limits.
+
+    >>> values, errors = np.array([[0.05, 0.04, 0.0]]), np.full((1, 3), 0.005)
+    >>> floors, _ = balance(np.eye(3)[:1], values, errors, errors > 0, [], np.maximum)
+    >>> floors.round(2)
+    array([[0.22, 0.17, 0.  ]])
+    """
+    # An arm that is far behind for a row is not worth trying there, whatever the campaign needs.
+    lags = _squared_lags(values, errors, allowed)
+    even = allowed * np.exp(-lags / (2 * REACH**2)) / allowed.sum(axis=-1, keepdims=True)
+    if not claims:
+        return MAX_LEVEL * even, wished
+
+    law = law_of(MAX_LEVEL * even, wished)
+    claim, *others = claims
+    is_personal = np.zeros(1, bool)
+    if others:
+        single, personal = (each.power(law).min(axis=-1, keepdims=True) for each in claims)
+        # Where one arm seems best for all, targeting among near ties is likely to be on noise,
+        # which earns less and widens every interval.
+        is_leader = claim.choice[..., None] == np.arange(values.shape[-1])
+        nearness = (is_leader * allowed * np.exp(-lags / 2)).sum(axis=-1, keepdims=True)
+        doubt = np.maximum(single - personal, 0)[..., None] * nearness
+        wished = wished + doubt * (is_leader - wished)
+        is_personal = personal > single
+        claim = claim.unless(is_personal, others[0])
+
+    levels = np.linspace(0, MAX_LEVEL, _N_LEVELS)
+    power = np.array([claim.power(law_of(level * even, wished)) for level in levels])
+    is_enough = power > power[-1] - MAX_POWER_LOSS * power[-1] ** 2
+    is_enough[-1] = True  # for an answer so far off that every power rounds to 0
+    needed = levels[is_enough.argmax(axis=0)]
+    # A leading arm is in every comparison, so it needs as much as its closest rival. So does any
+    # arm that a rule may give to some of the people.
+    needed = np.where(is_personal | np.isinf(claim.z), needed.max(axis=-1, keepdims=True), needed)
+    return needed[..., None, :] * even, wished
+
+
+def _squared_lags(values: Floats, errors: Floats, allowed: Bools) -> Floats:
+    """Return each arm's squared z-score against the row's leader."""
+    known = allowed & np.isfinite(values) & np.isfinite(errors)
+    values, variances = np.where(known, values, -np.inf), np.where(known, errors, 0) ** 2
+    leader = values.argmax(axis=-1)[..., None]
+    best, its_variance = (np.take_along_axis(each, leader, -1) for each in (values, variances))
+    lag = np.subtract(best, values, out=np.zeros(values.shape), where=known)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(lag > 0, lag**2 / (variances + its_variance), 0)
+
+
+def as_shares(floors: Floats, limits: Limits) -> Floats:
+    """What `floors` add to the plain floor, as shares of the chance that it leaves."""
+    plain = limits.floor * limits.allowed(len(floors))
+    rest = np.maximum(1 - plain.sum(axis=1, keepdims=True), 1e-12)
+    shares = np.maximum(floors - plain, 0) / rest
+    return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1)
+
+
+def within_limits(reserved: Floats, limits: Limits, budget: Budget, money: float) -> Floats:
+    """Scale the reserved shares down, so that most scarce places still go to who gains most.
+
+    `money` is what is left once the cheapest possible wave is paid for.
+    """
+    plain = limits.floor * limits.allowed(len(reserved))
+    rest = 1 - plain.sum(axis=1, keepdims=True)
+    room = _MAX_RESERVED * np.maximum(limits.places() - plain.sum(axis=0), 0)
+    reserved = reserved * np.minimum(room / np.maximum((rest * reserved).sum(axis=0), 1e-12), 1)
+    if (cost := float((rest * reserved * budget.extra).sum())) > _MAX_RESERVED * money:
+        part = _MAX_RESERVED * max(money, 0) / max(cost, 1e-300)
+        reserved = np.where(budget.extra > 0, reserved * part, reserved)
+    return reserved
+
+
+def beside(reserved: Floats | None, shares: Floats) -> Floats:
+    """The reserved shares, and the rest divided as in `shares`."""
+    if reserved is None:
+        return shares
+    return reserved + (1 - reserved.sum(axis=1, keepdims=True)) * shares

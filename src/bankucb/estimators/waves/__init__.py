@@ -1,1 +1,0 @@
-"""What differs between the waves of a history: their levels, and at times the best arm."""

@@ -1,1 +1,0 @@
-"""What Hydra does around a run: its jobs, launcher, callbacks and logs."""

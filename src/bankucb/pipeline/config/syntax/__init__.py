@@ -1,1 +1,0 @@
-"""Override lines, and the names and paths in them."""

@@ -1,0 +1,1 @@
+"""Turning composed configs into checked cells, each with its store key."""

@@ -1,0 +1,1 @@
+"""Playing one replicate of one cell, and measuring it."""

@@ -1,0 +1,1 @@
+"""Turning a run's finished cells into its report."""

@@ -1,1 +1,0 @@
-"""The one way that a table is written."""
