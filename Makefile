@@ -12,7 +12,7 @@ PINS := pyproject.toml .constraints.txt
 unless_given = $(if $(filter $(1)=%,$(ARGS)),,$(1)=$(2))
 
 .PHONY: install reproduce audit benchmark test test-quick lint bench bench-index bench-first-run bench-policies
-.PHONY: test-oldest test-newest keys bench-checks bench-exports
+.PHONY: test-oldest test-newest keys docs bench-checks bench-exports
 .PHONY: bench-tables bench-replays tune-rivals bench-parts bench-libraries
 .PHONY: bench-campaign bench-coverage bench-designs bench-evaluate bench-goals bench-python
 .PHONY: bench-personal bench-rule
@@ -51,6 +51,10 @@ test-oldest test-newest: test-%: .venv/.with-dev
 
 keys: .venv/.base
 	$(BIN)/python scripts/write_keys.py
+
+docs: .venv/.with-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/docs
+	@echo "Open build/docs/index.html"
 
 lint: .venv/.with-dev
 	$(BIN)/ruff check .
