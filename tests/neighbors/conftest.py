@@ -19,7 +19,7 @@ def _sort_everything(points, rewards, queries, budget):
 
 @pytest.fixture
 def sort_everything():
-    """The k rule as it is defined, with no index."""
+    """Return a function that applies the k rule as it is defined, with no index."""
     return _sort_everything
 
 

@@ -32,7 +32,10 @@ def index_of(points, rewards, n_threads=1):
 
 
 def whole_rewards(rng, n):
-    """Their sums are exact in any order, and differ if one neighbour is swapped for another."""
+    """Return large whole-number rewards.
+
+    Their sums are exact in any order, and differ if one neighbour is swapped for another.
+    """
     return rng.integers(2**30, size=n).astype(float)
 
 

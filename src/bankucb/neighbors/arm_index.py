@@ -15,7 +15,7 @@ from bankucb.neighbors.settings import IndexSettings
 
 
 class ArmIndex:
-    """Finds neighbourhoods among one arm's rounds, exactly or approximately as `settings` ask.
+    """An index of one arm's rounds, which searches exactly or approximately as `settings` ask.
 
     With `index="exact"` it only ever asks its `ExactIndex`. Otherwise it also builds an
     `ApproximateIndex`, but still searches exactly if the arm is small, or if k is too large a part
@@ -40,6 +40,7 @@ class ArmIndex:
         return self._n_linked > 0
 
     def add(self, points: Floats, rewards: Floats) -> None:
+        """Add rounds, and mark the graph for rebuilding once too many points lie outside it."""
         self.exact.add(points, rewards)
         n_points, n_linked = len(self.exact.observations), self._n_linked
         is_stale = n_points - n_linked > min(n_linked // 8, 16 * math.isqrt(n_linked))
@@ -47,12 +48,16 @@ class ArmIndex:
             self._n_linked, self._approximate = n_points, None
 
     def query(self, queries: Floats, budget: float) -> Neighborhoods:
+        """Return each query's neighbourhood under the k rule with this `budget`."""
         if not self.uses_graph:
             return self.exact.query(queries, budget)
         return self.search(queries, budget).found
 
     def search(self, queries: Floats, budget: float, true_squares: Floats | None = None) -> Search:
-        """As `query`. Given the true squared radii, it also counts the true neighbours found."""
+        """Return each query's neighbourhood, and whether exact search found it.
+
+        Given the true squared radii, it also counts the true neighbours found.
+        """
         n_rows = len(queries)
         true_squares = np.zeros(n_rows) if true_squares is None else true_squares
         result = Search(
@@ -71,7 +76,10 @@ class ArmIndex:
 
 
 def new_indexes(n_arms: int, settings: IndexSettings, seed: int, n_jobs: int) -> list[ArmIndex]:
-    """One index an arm. Each searches exactly for as long as `settings` wants no graph."""
+    """Return an empty index for each arm, each with a seed of its own.
+
+    Each searches exactly for as long as `settings` wants no graph.
+    """
     seeds = np.random.SeedSequence(seed).spawn(1)[0].generate_state(n_arms)
     n_threads = _count_threads(n_jobs)
     return [ArmIndex(settings, int(arm_seed), n_threads) for arm_seed in seeds]
@@ -98,6 +106,7 @@ def load_graph_kernels() -> None:
 
 
 def _count_threads(n_jobs: int) -> int:
+    """Return the number of threads for `n_jobs`, where -1 is all cores and -2 all but one."""
     if n_jobs > 0:
         return n_jobs
     from joblib import cpu_count  # unlike os.cpu_count, it respects a container's limits

@@ -1,4 +1,4 @@
-"""The k rule in float64, on a list of candidates. Both indexes have the last word here."""
+"""The k rule in float64 on a list of candidates, which is the last step of both indexes."""
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb._support.compiled import inlined
@@ -17,7 +17,7 @@ def squared_distance(points: Floats, point: int, queries: Floats, row: int) -> f
 def take_neighbors(
     squares: Floats, points: Ints, n_candidates: int, n_closer: int, budget: float
 ) -> tuple[int, float]:
-    """Move the candidates that pass the rule to the front; give their number and largest square.
+    """Move the candidates that pass the rule to the front; return their count and largest square.
 
     `n_closer` other points rank before them all. The rule, once failed, stays so, which lets a
     quickselect (Hoare, 1961) find its edge without a sort.

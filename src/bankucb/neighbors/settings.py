@@ -17,7 +17,7 @@ _TERMS_PER_NEIGHBOR = 25_000
 
 @dataclass(frozen=True)
 class IndexSettings:
-    """conf/index/nndescent.yaml says what each setting does."""
+    """The checked settings of an index. conf/index/nndescent.yaml says what each does."""
 
     name: str
     n_neighbors: int = 15
@@ -36,20 +36,20 @@ class IndexSettings:
             object.__setattr__(self, key, value)  # plain numbers, so that they can be saved
 
     def wants_graph(self, n_points: int, dim: int) -> bool:
-        """Whether an arm of this size is searched approximately."""
+        """Return whether an arm of this size is searched approximately."""
         if self.name == "exact" or n_points < self.min_points:
             return False
         return self.name == "nndescent" or (n_points >= _AUTO_POINTS and dim >= _AUTO_DIM)
 
     def widest_query(self, n_vertices: int, dim: int) -> int:
-        """The most neighbours to ask a graph for, before exact search takes the query."""
+        """Return the most neighbours to ask a graph for, before exact search takes the query."""
         if self.name == "nndescent":
             return n_vertices // 2
         return min(n_vertices // 2, max(64, n_vertices * dim // _TERMS_PER_NEIGHBOR))
 
 
 def parse_index(index: str | Mapping[str, Any]) -> IndexSettings:
-    """Read a name, or a mapping of `name` and other settings.
+    """Return the settings given by an index's name, or by a mapping of `name` and other settings.
 
     >>> parse_index({"name": "nndescent", "epsilon": 0.3}).epsilon
     0.3

@@ -17,7 +17,7 @@ from bankucb.neighbors.settings import IndexSettings
 # In many dimensions a few hubs are neighbours of thousands, and every walk would follow all those
 # links. So a vertex has at most this many times `n_neighbors` of them.
 _MAX_LINKS_RATIO = 2
-_MIN_CLUSTER = 8  # smaller ones list points outside, and so are linked with them
+_MIN_CLUSTER = 8  # a smaller cluster has neighbours outside it, and so is linked to them
 
 
 def build_graph(placed: Singles, settings: IndexSettings, seed: int) -> Graph | None:
@@ -26,7 +26,7 @@ def build_graph(placed: Singles, settings: IndexSettings, seed: int) -> Graph | 
     Equal points share one vertex. Otherwise they would link only to each other, and a walk that
     began among them could never leave.
     """
-    first_point, next_twin, sizes = _twins(placed)
+    first_point, next_duplicate, sizes = _find_duplicates(placed)
     n_vertices = len(first_point)
     if n_vertices < settings.min_points:
         return None
@@ -38,9 +38,9 @@ def build_graph(placed: Singles, settings: IndexSettings, seed: int) -> Graph | 
     links = np.empty((n_vertices, _MAX_LINKS_RATIO * neighbors.shape[1]), np.uint32)
     n_links = np.zeros(n_vertices, np.int32)
     _link_both_ways(neighbors, links, n_links)
-    entries = _entries(neighbors)
+    entries = _entry_vertices(neighbors)
     return Graph(
-        padded(positions), links, n_links, shortest**2, entries, sizes, first_point, next_twin
+        padded(positions), links, n_links, shortest**2, entries, sizes, first_point, next_duplicate
     )
 
 
@@ -49,24 +49,24 @@ def padded(points: Singles) -> Singles:
     return np.pad(points, ((0, 0), (0, -points.shape[1] % AXES_AT_ONCE)))
 
 
-def _twins(points: Singles) -> tuple[Ints, Ints, Ints]:
-    """Return the first of each set of equal points, each point's next twin, and the sets' sizes."""
+def _find_duplicates(points: Singles) -> tuple[Ints, Ints, Ints]:
+    """Return the first of each set of equal points, each point's next duplicate, and set sizes."""
     rows = points.view(np.dtype((np.void, points[0].nbytes))).ravel()
     order = np.argsort(rows, kind="stable")
     in_order = rows[order]
     repeats = in_order[1:] == in_order[:-1]
-    next_twin = np.full(len(points), -1)
-    next_twin[order[:-1][repeats]] = order[1:][repeats]
+    next_duplicate = np.full(len(points), -1)
+    next_duplicate[order[:-1][repeats]] = order[1:][repeats]
     starts = np.flatnonzero(np.append(True, ~repeats))
-    return order[starts], next_twin, np.diff(starts, append=len(points))
+    return order[starts], next_duplicate, np.diff(starts, append=len(points))
 
 
-def _entries(neighbors: NDArray[np.int32]) -> Vertices:
+def _entry_vertices(neighbors: NDArray[np.int32]) -> Vertices:
     """Return where walks start: an even sample of the vertices, and one in every cluster.
 
     A cluster's points list only each other, so no walk would find it from a cluster beside it.
     """
-    from scipy.sparse import csgraph, csr_array  # which a run on the exact index never needs
+    from scipy.sparse import csgraph, csr_array  # a run on the exact index never needs these
 
     n_vertices, is_found = len(neighbors), neighbors >= 0
     sample = np.linspace(0, n_vertices - 1, max(MIN_FOUND, 2 * math.isqrt(n_vertices)))
@@ -97,6 +97,7 @@ def _link_both_ways(
 
 @inlined
 def _add_link(links: Vertices, n_links: NDArray[np.int32], source: int, target: int) -> None:
+    """Link `source` to `target`, unless the link exists, is invalid or does not fit."""
     if source < 0 or target < 0 or source == target or n_links[source] == links.shape[1]:
         return
     for place in range(n_links[source]):

@@ -22,7 +22,7 @@ class Search:
 
 
 class ApproximateIndex:
-    """Finds neighbourhoods in a graph built by NN-descent (Dong, Charikar and Li, 2011)."""
+    """An index that searches a graph built by NN-descent (Dong, Charikar and Li, 2011)."""
 
     def __init__(self, points: Floats, settings: IndexSettings, seed: int) -> None:
         self._settings = settings

@@ -1,10 +1,9 @@
-"""Everything that touches pynndescent, which is imported only when a graph is first needed.
+"""The use of pynndescent, which is imported only when a graph is first needed.
 
-Importing pynndescent so that it compiles only what our graphs use.
-
-Most of its compile time goes on parallel loops, while our graphs run on one thread, and on trees
-for other metrics, which it compiles on import. It has no setting for either, so its decorators are
-amended while it is imported.
+It is imported so that it compiles only what our graphs use. Most of its compile time goes on
+parallel loops, while our graphs run on one thread, and on trees for other metrics, which it
+compiles on import. It has no setting for either, so its decorators are amended while it is
+imported.
 """
 
 import os
@@ -29,11 +28,31 @@ from bankucb.neighbors.base import Singles
 _njit: Callable[..., Any] = numba.njit
 _amended: set[str] = set()
 
+COMPILE_NOTICE = (
+    "Compiling pynndescent for approximate search, once an installation. Allow a minute or two."
+)
+_SELDOM_USED_MODULES = ("pynndescent.distances", "pynndescent.rp_trees")
+_UNAMENDED_NOTICE = (
+    "pynndescent could not be compiled without its parallel loops here, so it is compiled as it "
+    "comes, which takes longer."
+)
+# The versions in which every path was tested with our amendments. Any other is compiled unamended,
+# which is slower.
+_COMPILES_FOR_ONE_THREAD = ("0.8.0",)
+
+# Numba's `workqueue` threading layer aborts if two threads use it at once.
+_lock = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
+
 
 def import_for_one_thread(package: str, deferred: Collection[str] = ()) -> None:
-    """A package that the program has imported already is left as it is.
+    """Import a package so that its Numba functions compile without parallel loops.
 
-    Functions of the `deferred` modules that declare their types are compiled when first needed.
+    A package that the program has imported already is left as it is. Functions of the `deferred`
+    modules that declare their types are compiled when first needed.
     """
     if package in sys.modules:
         return
@@ -52,11 +71,11 @@ def import_for_one_thread(package: str, deferred: Collection[str] = ()) -> None:
         return decorate
 
     _amended.add(package)
-    usual, numba.njit = numba.njit, njit
+    original, numba.njit = numba.njit, njit
     try:
         import_module(package)
     finally:
-        numba.njit = usual
+        numba.njit = original
 
 
 def undo_import(package: str) -> bool:
@@ -70,6 +89,7 @@ def undo_import(package: str) -> bool:
 
 
 def _serial(function: Any, *args: Any, **options: Any) -> Any:
+    """Wrap a function with `njit`, with parallel loops off and under its own cache name."""
     # Cache files are named after the function, and other programs want the parallel code.
     function.__qualname__ = f"one_thread.{function.__qualname__}"
     # Outside a parallel loop, Numba cannot narrow this count, an array's length, to 32 bits.
@@ -78,37 +98,19 @@ def _serial(function: Any, *args: Any, **options: Any) -> Any:
 
 
 def _with_late_signatures(dispatcher: Any, signatures: Any) -> Any:
-    """Compile the declared types when other compiled code first asks for them."""
-    usual = dispatcher.get_call_template  # private to Numba: if it is gone, fail now and not later
+    """Return the dispatcher, set to compile its declared types when compiled code needs them."""
+    # This method is private to Numba: if it is gone, fail now and not later.
+    original = dispatcher.get_call_template
 
     def get_call_template(*args: Any) -> Any:
         del dispatcher.get_call_template
         for signature in signatures if isinstance(signatures, list) else [signatures]:
             dispatcher.compile(signature)
         dispatcher.disable_compile()
-        return usual(*args)
+        return original(*args)
 
     dispatcher.get_call_template = get_call_template
     return dispatcher
-
-
-COMPILE_NOTICE = (
-    "Compiling pynndescent for approximate search, once an installation. Allow a minute or two."
-)
-_SELDOM_USED = ("pynndescent.distances", "pynndescent.rp_trees")
-_UNAMENDED = (
-    "pynndescent could not be compiled without its parallel loops here, so it is compiled as it "
-    "comes, which takes longer."
-)
-# The versions whose every path was tried so. Any other is compiled as it comes, which is slower.
-_COMPILES_FOR_ONE_THREAD = ("0.8.0",)
-
-# Numba's `workqueue` threading layer aborts if two threads use it at once.
-_lock = threading.RLock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-    )
 
 
 def nearest_neighbors(
@@ -120,7 +122,7 @@ def nearest_neighbors(
     done on one thread, since pynndescent is repeatable only so.
     """
     n_neighbors = min(n_neighbors, len(points) - 1)
-    with _lock, announcing_compiles(COMPILE_NOTICE):  # some sizes have code of their own
+    with _lock, announcing_compiles(COMPILE_NOTICE):  # some sizes compile extra code
         try:
             neighbors, distances = _neighbor_graph(points, n_neighbors, seed)
         except MemoryError:
@@ -128,20 +130,21 @@ def nearest_neighbors(
         except Exception:  # our amendments may not suit this Numba, and can fail in any way
             if not undo_import("pynndescent"):
                 raise
-            note_once(_UNAMENDED)
+            note_once(_UNAMENDED_NOTICE)
             import_module("pynndescent")
             neighbors, distances = _neighbor_graph(points, n_neighbors, seed)
     return np.ascontiguousarray(neighbors, np.int32), float(distances[:, 1].min())
 
 
 def _neighbor_graph(points: Singles, n_neighbors: int, seed: int) -> Any:
+    """Import pynndescent if need be, and return its neighbours and their distances."""
     guard_numba_cache()
     if "pynndescent" not in sys.modules and version("pynndescent") in _COMPILES_FOR_ONE_THREAD:
-        import_for_one_thread("pynndescent", deferred=_SELDOM_USED)
+        import_for_one_thread("pynndescent", deferred=_SELDOM_USED_MODULES)
     from pynndescent import NNDescent
 
     with warnings.catch_warnings():
-        # A matter of recall, which the spot check measures.
+        # This warning is about recall, which the spot check measures.
         warnings.filterwarnings("ignore", "Failed to correctly find n_neighbors")
         return NNDescent(
             points, n_neighbors=n_neighbors, random_state=seed, n_jobs=1

@@ -9,8 +9,10 @@ from bankucb._support.arrays import Bools, Floats, Ints
 
 @dataclass
 class SpotCheck:
+    """Running counts of the queries made, and of how well the checked ones match exact search."""
+
     decisions: int = 0
-    queries: int = 0  # one a decision and arm
+    queries: int = 0  # one for each decision and arm
     exact_queries: int = 0
     checked_decisions: int = 0
     agreed_decisions: int = 0
@@ -18,7 +20,7 @@ class SpotCheck:
     found_neighbors: int = 0
 
     def count(self, by_exact: Bools, every: int) -> Ints:
-        """Count a batch, (n_arms, n), and give the rows to check: each `every`th decision."""
+        """Count a batch's queries, (n_arms, n), and return the rows to check: one in `every`."""
         n_rows = by_exact.shape[1]
         sample = np.arange(-self.decisions % every, n_rows, every)
         self.decisions += n_rows
@@ -27,16 +29,18 @@ class SpotCheck:
         return sample
 
     def check_decisions(self, arms: Ints, exact_scores: Floats) -> None:
-        """A decision agrees if its arm has the largest exact score, alone or in a tie."""
+        """Count the decisions whose arm has the largest exact score, alone or in a tie."""
         played = exact_scores[np.arange(len(arms)), arms]
         self.checked_decisions += len(arms)
         self.agreed_decisions += int((played == exact_scores.max(axis=1)).sum())
 
     def check_neighbors(self, n_found: Ints, n_true: Ints) -> None:
+        """Count the true neighbours, and those of them that approximate search found."""
         self.true_neighbors += int(n_true.sum())
         self.found_neighbors += int(np.minimum(n_found, n_true).sum())
 
     def figures(self) -> dict[str, float]:
+        """Return the share of exact queries, the agreement and the recall, or {} before any."""
         if not self.decisions:
             return {}
         recall = self.found_neighbors / self.true_neighbors if self.true_neighbors else 1.0

@@ -26,26 +26,26 @@ _MAX_SQUARE = 1e38  # leaves room for two more shells below infinity
 # Even where k is 0 or 1, the walk looks for this many vertices, or it would stop at a dead end.
 MIN_FOUND = 16
 _MIN_SAMPLE = 6  # fewer entries than this near a query may be there by chance
-_SINGLES_A_CACHE_LINE = 16
+_SINGLES_PER_CACHE_LINE = 16
 
 
 class Graph(NamedTuple):
     """A graph over an arm's points. Points that are equal in float32 share a vertex."""
 
-    positions: Singles  # a row a vertex, in the graph's frame, padded for `pair_square`
-    links: Vertices  # (vertices, most links)
+    positions: Singles  # one row for each vertex, in the graph's frame, padded for `pair_square`
+    links: Vertices  # (vertices, max links)
     n_links: NDArray[np.int32]  # (vertices,): how many of each row's are set
     shortest: float  # the square of the shortest link
     entries: Vertices  # where every walk starts
     sizes: Ints  # (vertices,): how many points each stands for
     first_point: Ints  # (vertices,)
-    next_twin: Ints  # for each point in the graph, the next one at its vertex, or -1
+    next_duplicate: Ints  # for each point in the graph, the next one at its vertex, or -1
 
 
 class Request(NamedTuple):
     """An arm's points, and the queries to answer among them."""
 
-    points: Floats  # those past `next_twin` are not in the graph yet
+    points: Floats  # those past `next_duplicate` are not in the graph yet
     rewards: Floats
     queries: Floats
     placed: Singles  # the queries in the graph's frame
@@ -57,7 +57,7 @@ class Request(NamedTuple):
 
 
 class Answers(NamedTuple):
-    """Each field is (queries,)."""
+    """The arrays to which each query's neighbourhood is written. Each field is (queries,)."""
 
     k: Ints
     squared_radius: Floats
@@ -71,11 +71,11 @@ class Scratch(NamedTuple):
 
     is_seen: Bools  # by vertex
     seen: Vertices  # in the order in which they were measured
-    shells: Vertices  # of each of those
-    behind: Vertices  # for each of those, its shell's head before it joined
+    shells: Vertices  # the shell of each vertex in `seen`
+    behind: Vertices  # for each vertex in `seen`, its shell's head before it joined
     counts: Ints  # by shell: the points in it
     heads: Vertices  # by shell: 1 + the place in `seen` of the next vertex to expand, or 0
-    squares: Floats  # of the final candidates
+    squares: Floats  # the squared distances of the final candidates
     candidates: Ints
 
 
@@ -180,7 +180,7 @@ def _measure(
     innermost, edge, nearest = shells
     n_within = 0
     for place in range(np.uint64(places[0]), np.uint64(places[1])):
-        for axis in range(0, graph.positions.shape[1], _SINGLES_A_CACHE_LINE):
+        for axis in range(0, graph.positions.shape[1], _SINGLES_PER_CACHE_LINE):
             prefetch(graph.positions, scratch.seen[place], axis)
     for place in range(np.uint64(places[0]), np.uint64(places[1])):
         vertex = scratch.seen[place]
@@ -206,7 +206,7 @@ def _farthest(graph: Graph, request: Request, row: int) -> float:
 
 @inlined
 def _is_plainly_too_wide(graph: Graph, request: Request, scratch: Scratch, budget: float) -> bool:
-    """Whether the entries alone, as a sample of the vertices, show that k passes `max_k`."""
+    """Return whether the entries alone, as a sample of the vertices, show that k passes `max_k`."""
     n_entries, last_shell, n_near = len(graph.entries), _shell_of(budget / request.max_k), 0
     for place in range(n_entries):
         n_near += scratch.shells[place] <= last_shell
@@ -222,17 +222,17 @@ def _list_candidates(
     for place in range(n_seen):
         scratch.candidates[n_candidates] = graph.first_point[scratch.seen[place]]
         n_candidates += scratch.shells[place] <= last_shell
-    if len(graph.next_twin) > len(graph.first_point):
+    if len(graph.next_duplicate) > len(graph.first_point):
         for place in range(n_candidates):
-            twin = graph.next_twin[scratch.candidates[place]]
-            while twin >= 0:
-                scratch.candidates[n_candidates], twin = twin, graph.next_twin[twin]
+            other = graph.next_duplicate[scratch.candidates[place]]
+            while other >= 0:
+                scratch.candidates[n_candidates], other = other, graph.next_duplicate[other]
                 n_candidates += 1
     for place in range(n_candidates):
         point = scratch.candidates[place]
         scratch.squares[place] = squared_distance(request.points, point, request.queries, row)
     reach = _inner_square(last_shell + 1) / request.scale / request.scale
-    for point in range(len(graph.next_twin), len(request.points)):
+    for point in range(len(graph.next_duplicate), len(request.points)):
         square = squared_distance(request.points, point, request.queries, row)
         scratch.squares[n_candidates], scratch.candidates[n_candidates] = square, point
         n_candidates += square <= reach
@@ -243,6 +243,7 @@ def _list_candidates(
 def _apply_rule(
     request: Request, row: int, scratch: Scratch, n_candidates: int, out: Answers
 ) -> None:
+    """Apply the k rule to the candidates in float64, and write the row's answer to `out`."""
     squares, candidates = scratch.squares, scratch.candidates
     k, squared_radius = take_neighbors(squares, candidates, n_candidates, 0, request.budget)
     reward_sum, n_true = 0.0, 0
@@ -255,6 +256,7 @@ def _apply_rule(
 
 @inlined
 def _shell_of(square: float) -> int:
+    """Return the number of the shell that holds a squared distance."""
     return int(np.float32(min(square, _MAX_SQUARE)).view(np.int32) >> _SHELL_SHIFT)
 
 

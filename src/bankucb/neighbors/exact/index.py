@@ -25,7 +25,7 @@ _NOT_SCANNED = np.empty((0, 0), np.float32)
 
 
 class ExactIndex:
-    """Finds each query's neighbourhood among one arm's points, ties included.
+    """An index that finds each query's exact neighbourhood among one arm's points, ties included.
 
     It builds its tree at the first query that needs it, so replaying a history costs no builds.
     Threads share a large batch of queries, and change no answer.
@@ -62,7 +62,9 @@ class ExactIndex:
         if order is not None:
             queries, placed = queries.take(order, axis=0), placed.take(order, axis=0)
         answers = found.k, found.squared_radius, found.reward_sum
-        self._share(tree, Batch(n_points, queries, placed, frame.scale, float(budget), *answers))
+        self._answer_on_threads(
+            tree, Batch(n_points, queries, placed, frame.scale, float(budget), *answers)
+        )
         if order is None:
             return found
         in_given_order = Neighborhoods.empty(n_rows)
@@ -70,6 +72,7 @@ class ExactIndex:
         return in_given_order
 
     def _current_tree(self) -> tuple[Frame, Tree]:
+        """Return the frame and the tree, after building them or adding the points that are new."""
         points, rewards = self.observations.contexts, self.observations.rewards
         if self._built is None:
             frame = Frame.around(points[: self._n_sorted])
@@ -84,14 +87,15 @@ class ExactIndex:
             self._n_placed = start + len(points)
         return frame, tree
 
-    def _share(self, tree: Tree, batch: Batch) -> None:
+    def _answer_on_threads(self, tree: Tree, batch: Batch) -> None:
+        """Answer a batch, on several threads if it is large enough to repay starting them."""
         n_rows, n_terms = len(batch.queries), batch.queries.size * batch.n_points
         worthwhile = max(n_rows // _ROWS_PER_THREAD, n_terms // _TERMS_PER_THREAD)
         n_threads = min(self.n_threads, worthwhile, n_rows)
         if n_threads <= 1:
             self._answer(tree, batch, 0, n_rows)
             return
-        # Several parts a thread even out the load, since dense regions cost more.
+        # Several parts for each thread even out the load, since dense regions cost more.
         n_parts = n_threads * min(max(n_rows // (n_threads * _ROWS_PER_THREAD), 1), 8)
         ends = [n_rows * part // n_parts for part in range(n_parts + 1)]
         # A pool for each call leaves no thread behind for a fork to lose.
@@ -99,6 +103,7 @@ class ExactIndex:
             list(pool.map(lambda part: self._answer(tree, batch, *part), pairwise(ends)))
 
     def _answer(self, tree: Tree, batch: Batch, start: int, end: int) -> None:
+        """Answer the rows from `start` to `end`, by scanning or by pruning, whichever is faster."""
         try:
             walk = self._idle_walks.pop()
         except IndexError:
@@ -121,12 +126,18 @@ def load_kernels() -> None:
 
 
 def _capacity(n_sorted: int) -> int:
-    """Every query measures the unsorted points, and a sort costs n: a square root balances them."""
+    """Return how many points a tree of `n_sorted` sorted ones may hold before it is rebuilt.
+
+    Every query measures the unsorted points, and a sort costs n: a square root balances the two.
+    """
     return n_sorted + min(n_sorted // 4, 16 * math.isqrt(n_sorted))
 
 
 def _scan_is_faster(tree: Tree, walk: Walk, batch: Batch, start: int, end: int) -> bool:
-    """Try a few rows, to see whether the boxes prune enough. The answers are equal either way."""
+    """Return whether a few trial rows show that the boxes prune too little to beat a full scan.
+
+    The answers are equal either way.
+    """
     if tree.points.nbytes <= _CACHE_BYTES or end - start < 4 * _TRIAL_ROWS:
         return False
     n_measured = 0
@@ -137,6 +148,7 @@ def _scan_is_faster(tree: Tree, walk: Walk, batch: Batch, start: int, end: int) 
 
 
 def _scan(tree: Tree, walk: Walk, batch: Batch, start: int, end: int) -> None:
+    """Answer the rows from `start` to `end` by measuring every leaf, for many rows at a time."""
     # The odd width keeps the rows of one leaf from competing for one set of the cache.
     scanned = np.full((_SCAN_ROWS, len(tree.points) + 17), np.inf, np.float32)
     for first in range(start, end, _SCAN_ROWS):

@@ -37,16 +37,16 @@ from bankucb.neighbors.exact.walk import (
 from bankucb.neighbors.rule import squared_distance, take_neighbors
 
 _EPSILON = float(np.finfo(np.float32).eps)
-_EVERYTHING = float(np.finfo(np.float32).max)  # beyond every point, short of the empty slots
-_UNCLIPPED = (LARGEST_COORDINATE / 4) ** 2  # up to here, clipping has changed no distance
+_BEYOND_ALL_POINTS = float(np.finfo(np.float32).max)  # beyond every point, short of the empty slots
+_MAX_UNCLIPPED = (LARGEST_COORDINATE / 4) ** 2  # up to here, clipping has changed no distance
 _MARGIN = 2.0  # in standard deviations of the critical s
 _FEW_POINTS = 6  # cheaper to order than to count again
 _MAX_PROBES = 24
-_TIGHT = 1.003  # squared radii this close hold much the same points, even in many dimensions
+_TIGHT_RATIO = 1.003  # squared radii this close hold much the same points, even in many dimensions
 
 
 class Batch(NamedTuple):
-    """What is asked, and where the answers go."""
+    """A batch of queries, and the arrays to which their answers are written."""
 
     n_points: int
     queries: Floats
@@ -67,7 +67,7 @@ def search(tree: Tree, walk: Walk, batch: Batch, start: int, end: int, scanned: 
     """
     placed, n_points = batch.placed, batch.n_points
     budget = batch.budget * batch.scale * batch.scale
-    lowest, highest = min(budget / n_points, _UNCLIPPED), min(budget, _UNCLIPPED)
+    lowest, highest = min(budget / n_points, _MAX_UNCLIPPED), min(budget, _MAX_UNCLIPPED)
     guess, k = budget / math.sqrt(n_points), 0
     for row in range(start, end):
         high = highest
@@ -86,7 +86,10 @@ def search(tree: Tree, walk: Walk, batch: Batch, start: int, end: int, scanned: 
 
 @inlined
 def _bound_from_scan(walk: Walk, budget: float, low: float, high: float) -> float:
-    """The critical s of the leaves' nearest points alone: more points can only lower it."""
+    """Return an upper bound on the critical s, from each leaf's nearest point alone.
+
+    More points can only lower the critical s.
+    """
     for _ in range(_MAX_PROBES):
         middle, count = math.sqrt(low * high), 0
         for branch in range(len(walk.leaf_near)):
@@ -95,7 +98,7 @@ def _bound_from_scan(walk: Walk, budget: float, low: float, high: float) -> floa
             low = middle
         else:
             high = middle
-        if high <= _TIGHT * low:
+        if high <= _TIGHT_RATIO * low:
             break
     return high
 
@@ -110,7 +113,10 @@ def _bracket(
     start: tuple[float, float, float],
     guess_k: int,
 ) -> tuple[float, float, Split]:
-    """Narrow the bounds on the critical s. Each count gives two: s and budget / N(s)."""
+    """Return narrowed bounds on the critical s, and the last split of the leaves.
+
+    Each count gives two bounds: s and budget / N(s).
+    """
     low, guess, high = start
     n_low, n_high = 0, batch.n_points
     growth = min(batch.placed.shape[1], 8) / 2  # N(s) grows about as s**growth
@@ -121,7 +127,7 @@ def _bracket(
         if not low < guess <= high:
             guess = math.sqrt(low * high)
         if not split.inner <= guess <= split.outer:
-            outer = min(guess * margin, high * _TIGHT)
+            outer = min(guess * margin, high * _TIGHT_RATIO)
             split = split_leaves(tree, walk, batch.placed, row, guess / margin, outer)
         count = count_within(walk, split, guess)
         opposite = budget / max(count, 1)
@@ -138,7 +144,7 @@ def _bracket(
 
 @inlined
 def _step_towards(opposite: float, guess: float, growth: float) -> float:
-    """The factor that takes `guess` to the critical s, if N(s) grows as s**growth.
+    """Return the factor that takes `guess` to the critical s, if N(s) grows as s**growth.
 
     That is (opposite / guess) ** (1 / (1 + growth)). A power is slow, so this is its [1/1] Padé
     approximant.
@@ -150,14 +156,18 @@ def _step_towards(opposite: float, guess: float, growth: float) -> float:
 def _unsettled_shell(
     tree: Tree, walk: Walk, batch: Batch, row: int, low: float, high: float, split: Split
 ) -> tuple[float, float, Split]:
-    """Widen a bracket by the rounding error, and inwards until it holds the farthest neighbour."""
+    """Return the inner and outer edge of the shell that float32 cannot settle, and the split.
+
+    The shell is the bracket widened by the rounding error, and then inwards until it holds the
+    farthest neighbour.
+    """
     dim, squared_norm = batch.placed.shape[1], 0.0
     for axis in range(dim):
         squared_norm += np.float64(batch.placed[row, axis]) ** 2
     relative, absolute = _rounding_error(dim, squared_norm, batch.scale)
     outer = (math.sqrt(high) * (1 + relative) + absolute) ** 2
-    if max(outer, squared_norm) >= _UNCLIPPED:
-        return -1.0, _EVERYTHING, split
+    if max(outer, squared_norm) >= _MAX_UNCLIPPED:
+        return -1.0, _BEYOND_ALL_POINTS, split
     surely_inside = _shrunk(low, relative, absolute)
     if surely_inside < split.inner or outer > split.outer:
         inner = min(surely_inside, split.inner)
@@ -168,7 +178,7 @@ def _unsettled_shell(
 
 @inlined
 def _rounding_error(dim: int, squared_norm: float, scale: float) -> tuple[float, float]:
-    """Relative and absolute bounds on a radius's error, for a query of this squared norm.
+    """Return relative and absolute bounds on a radius's error, for a query of this squared norm.
 
     A distance errs by the rounding of both ends, of the sum over the axes (Higham, Accuracy and
     Stability of Numerical Algorithms, chapter 3), and by underflow in either precision. The
@@ -180,6 +190,7 @@ def _rounding_error(dim: int, squared_norm: float, scale: float) -> tuple[float,
 
 @inlined
 def _shrunk(square: float, relative: float, absolute: float) -> float:
+    """Return a squared radius less its rounding error, or -1 if nothing is left."""
     radius = math.sqrt(max(square, 0.0)) * (1 - relative) - absolute
     return radius * radius if radius > 0 else -1.0
 
@@ -223,7 +234,10 @@ def _gather_shell(
 
 @inlined
 def _sum_rewards(tree: Tree, walk: Walk, split: Split) -> float:
-    """Adds in an order that the members alone fix, so that rounding never shows the route taken."""
+    """Return the sum of the members' rewards.
+
+    The members alone fix the order of the sum, so its rounding never depends on the route taken.
+    """
     total, position = 0.0, 0
     for i in range(split.n_reached):
         branch, whole = walk.reached[i], walk.whole[i]

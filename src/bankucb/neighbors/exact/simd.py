@@ -2,8 +2,8 @@
 
 LLVM maps them to whatever the processor has. Arrays are C-contiguous with a last axis of LANES,
 `row` counts along the first axis, and nothing is bounds-checked. A set of lanes is a bit mask.
-The graph's `pair_square` and `prefetch` take other arrays: a point a row, padded to a multiple of
-AXES_AT_ONCE.
+The graph's `pair_square` and `prefetch` take other arrays: one point in each row, padded to a
+multiple of AXES_AT_ONCE.
 """
 
 from collections.abc import Callable, Sequence
@@ -30,7 +30,7 @@ _PAIR = types.UniTuple(types.float32, 2)
 
 
 class _Code:
-    """Emits the vector instructions of one intrinsic."""
+    """A helper that emits the vector instructions of one intrinsic."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> None:
         self.ir = builder
@@ -41,17 +41,19 @@ class _Code:
             for kind, value in zip(signature.args, values, strict=True)
         ]
 
-    def place(self, array: Any, row: Any, vector: Any = _SINGLES) -> Any:
+    def pointer(self, array: Any, row: Any, vector: Any = _SINGLES) -> Any:
+        """Return a pointer to a row of the array, typed as a vector."""
         first = self.ir.gep(array.data, [self.ir.mul(row, _INT(vector.count))])
         return self.ir.bitcast(first, vector.as_pointer())
 
     def load(self, array: Any, row: Any, vector: Any = _SINGLES) -> Any:
-        return self.ir.load(self.place(array, row, vector), align=4, typ=vector)
+        return self.ir.load(self.pointer(array, row, vector), align=4, typ=vector)
 
     def store(self, array: Any, row: Any, value: Any) -> None:
-        self.ir.store(value, self.place(array, row), align=4)
+        self.ir.store(value, self.pointer(array, row), align=4)
 
-    def spread(self, number: Any) -> Any:
+    def broadcast(self, number: Any) -> Any:
+        """Return a vector with the number in every lane."""
         vector = self.ir.insert_element(_SINGLES(None), number, _LANE(0))
         return self._shuffle(vector, [0] * LANES)
 
@@ -78,7 +80,7 @@ class _Code:
         totals = [cgutils.alloca_once_value(self.ir, _SINGLES(None)) for _ in range(2)]
         with cgutils.for_range(self.ir, dim) as loop:
             at = [self.ir.add(self.ir.mul(row, dim), loop.index) for row in (block, *rows)]
-            xs = [self.spread(self.ir.load(self.ir.gep(queries.data, [i]))) for i in at[1:]]
+            xs = [self.broadcast(self.ir.load(self.ir.gep(queries.data, [i]))) for i in at[1:]]
             for total, gap in zip(totals, gaps(at[0], *xs), strict=False):
                 square = self.ir.fmul(gap, gap, flags=["contract"])
                 self.ir.store(self.ir.fadd(self.ir.load(total), square, flags=["contract"]), total)
@@ -88,7 +90,9 @@ class _Code:
         return self.ir.shuffle_vector(vector, vector, ir.VectorType(_LANE, len(lanes))(lanes))
 
 
-def _emits(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
+def _define(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
+    """Return the signature and code generator of an intrinsic whose body `emit` writes."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
         code = _Code(context, builder, signature, values)
         result = emit(code, *code.args)
@@ -101,7 +105,10 @@ def _emits(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[...,
 
 @intrinsic
 def point_squares(_: Any, points: Any, leaf: Any, queries: Any, row: Any, out: Any) -> Any:
-    """Set out[leaf] to the squared distances from queries[row] to points[leaf]; give the least."""
+    """Set out[leaf] to the squared distances from queries[row] to points[leaf].
+
+    Return the smallest of them.
+    """
 
     def emit(code: _Code, points: Any, leaf: Any, queries: Any, row: Any, out: Any) -> Any:
         def gaps(at: Any, x: Any) -> list[Any]:
@@ -111,12 +118,15 @@ def point_squares(_: Any, points: Any, leaf: Any, queries: Any, row: Any, out: A
         code.store(out, leaf, squares)
         return code.fold(squares, code.smaller)
 
-    return _emits(types.float32(points, types.int64, queries, types.int64, out), emit)
+    return _define(types.float32(points, types.int64, queries, types.int64, out), emit)
 
 
 @intrinsic
-def least_squares(_: Any, points: Any, leaf: Any, queries: Any, row: Any, other_row: Any) -> Any:
-    """The least squared distance to points[leaf] from each of two queries, which share loads."""
+def min_squares(_: Any, points: Any, leaf: Any, queries: Any, row: Any, other_row: Any) -> Any:
+    """Return the smallest squared distance to points[leaf] from each of two queries.
+
+    Taking two at once lets them share the loads of the points.
+    """
 
     def emit(code: _Code, points: Any, leaf: Any, queries: Any, *rows: Any) -> Any:
         def gaps(at: Any, *xs: Any) -> list[Any]:
@@ -126,7 +136,7 @@ def least_squares(_: Any, points: Any, leaf: Any, queries: Any, row: Any, other_
         both = code.sums_of_squares(queries, rows, leaf, gaps)
         return [code.fold(squares, code.smaller) for squares in both]
 
-    return _emits(_PAIR(points, types.int64, queries, types.int64, types.int64), emit)
+    return _define(_PAIR(points, types.int64, queries, types.int64, types.int64), emit)
 
 
 @intrinsic
@@ -148,54 +158,55 @@ def box_squares(
         code.store(near, block, nearest)
         code.store(far, block, farthest)
 
-    return _emits(types.void(lower, upper, types.int64, queries, types.int64, near, far), emit)
+    return _define(types.void(lower, upper, types.int64, queries, types.int64, near, far), emit)
 
 
 @intrinsic
 def at_most(_: Any, values: Any, row: Any, limit: Any) -> Any:
-    """The lanes where values[row] <= limit."""
+    """Return the mask of the lanes where values[row] <= limit."""
 
     def emit(code: _Code, values: Any, row: Any, limit: Any) -> Any:
-        flags = code.ir.fcmp_ordered("<=", code.load(values, row), code.spread(limit))
+        flags = code.ir.fcmp_ordered("<=", code.load(values, row), code.broadcast(limit))
         return code.ir.zext(code.ir.bitcast(flags, ir.IntType(LANES)), _INT)
 
-    return _emits(types.int64(values, types.int64, types.float32), emit)
+    return _define(types.int64(values, types.int64, types.float32), emit)
 
 
 @intrinsic
 def largest_at_most(_: Any, values: Any, row: Any, limit: Any) -> Any:
-    """The largest of values[row] that is at most `limit`, or -1."""
+    """Return the largest of values[row] that is at most `limit`, or -1."""
 
     def emit(code: _Code, values: Any, row: Any, limit: Any) -> Any:
         vector = code.load(values, row)
-        flags = code.ir.fcmp_ordered("<=", vector, code.spread(limit))
+        flags = code.ir.fcmp_ordered("<=", vector, code.broadcast(limit))
         return code.fold(code.ir.select(flags, vector, _SINGLES([-1.0] * LANES)), code.larger)
 
-    return _emits(types.float32(values, types.int64, types.float32), emit)
+    return _define(types.float32(values, types.int64, types.float32), emit)
 
 
 @intrinsic
 def sum_lanes(_: Any, values: Any, row: Any, lanes: Any) -> Any:
-    """The sum of the given lanes of values[row], in float64."""
+    """Return the sum of the given lanes of values[row], in float64."""
 
     def emit(code: _Code, values: Any, row: Any, lanes: Any) -> Any:
         flags = code.ir.bitcast(code.ir.trunc(lanes, ir.IntType(LANES)), _FLAGS)
         chosen = code.ir.select(flags, code.load(values, row, _DOUBLES), _DOUBLES(None))
         return code.fold(chosen, code.ir.fadd)
 
-    return _emits(types.float64(values, types.int64, types.int64), emit)
+    return _define(types.float64(values, types.int64, types.int64), emit)
 
 
 @intrinsic
 def count_lanes(_: Any, lanes: Any) -> Any:
-    return _emits(types.int64(types.int64), lambda code, lanes: code.ir.ctpop(lanes))
+    """Return the number of lanes in a mask."""
+    return _define(types.int64(types.int64), lambda code, lanes: code.ir.ctpop(lanes))
 
 
 @intrinsic
 def first_lane(_: Any, lanes: Any) -> Any:
-    """The lowest lane of a set that is not empty. `lanes &= lanes - 1` then removes it."""
+    """Return the lowest lane of a mask that is not empty. `lanes &= lanes - 1` then removes it."""
     not_empty = ir.IntType(1)(1)
-    return _emits(types.int64(types.int64), lambda code, lanes: code.ir.cttz(lanes, not_empty))
+    return _define(types.int64(types.int64), lambda code, lanes: code.ir.cttz(lanes, not_empty))
 
 
 @intrinsic
@@ -214,7 +225,7 @@ def pair_square(_: Any, points: Any, point: Any, others: Any, other: Any) -> Any
             code.ir.store(code.ir.fadd(code.ir.load(total), code.ir.fmul(gap, gap)), total)
         return code.fold(code.ir.load(total), code.ir.fadd)
 
-    return _emits(types.float32(points, types.int64, others, types.int64), emit)
+    return _define(types.float32(points, types.int64, others, types.int64), emit)
 
 
 @intrinsic
@@ -228,4 +239,4 @@ def prefetch(_: Any, points: Any, point: Any, axis: Any) -> Any:
         function = cgutils.get_or_insert_function(code.ir.module, kind, "llvm.prefetch.p0")
         code.ir.call(function, [address, _LANE(0), _LANE(3), _LANE(1)])  # read, keep, data
 
-    return _emits(types.void(points, types.int64, types.int64), emit)
+    return _define(types.void(points, types.int64, types.int64), emit)

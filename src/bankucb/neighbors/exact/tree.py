@@ -24,6 +24,8 @@ LOW_BITS = 2**32 - 1
 
 
 class Tree(NamedTuple):
+    """The arrays of a flattened k-d tree: its points, their rewards and every node's box."""
+
     points: Singles  # (leaves, d, LANES); empty slots are at infinity
     originals: Floats  # (slots, d): the same in float64, kept in this order for the cache's sake
     tags: Ints  # (slots,): the point's number above its slot, so that tags sort by round
@@ -38,6 +40,7 @@ class Tree(NamedTuple):
 
 
 def empty_tree(capacity: int, dim: int) -> Tree:
+    """Return a tree with no points, and room for at least `capacity` of them."""
     n_branches, n_blocks, n_tops = (-(-capacity // LANES**level) for level in (2, 3, 4))
     n_leaves = n_branches * LANES
 
@@ -57,14 +60,17 @@ def empty_tree(capacity: int, dim: int) -> Tree:
 
 
 def aligned_singles(n_rows: int) -> Singles:
-    """Unset rows that start on a cache line, since a load across two lines costs double."""
+    """Return uninitialised float32 rows of LANES that start on a cache line.
+
+    A load across two lines costs double.
+    """
     spare = np.empty((n_rows + 1) * LANES, np.float32)
     start = -spare.__array_interface__["data"][0] % 64 // spare.itemsize
     return spare[start : start + n_rows * LANES].reshape(n_rows, LANES)
 
 
 def spatial_order(points: Singles) -> Ints:
-    """An order in which each leaf, branch and block is a cell of a k-d tree."""
+    """Return an order of the points in which each leaf, branch and block is a k-d tree's cell."""
     order = np.arange(len(points))
     if len(points) > LANES:
         _sort_cells(points, points.view(np.int32), order, np.empty((64, 2), np.int64))
@@ -105,7 +111,10 @@ def _fit_boxes(tree: Tree, start: int, end: int) -> None:
 
 @inlined
 def _fit_box(below: Boxes, boxes: Boxes, node: int, is_full: bool) -> None:
-    """A node with empty slots gets all of space, so that it is never counted as a whole."""
+    """Set a node's box to the smallest one around its children.
+
+    A node with empty slots gets all of space, so that it is never counted as a whole.
+    """
     (lows, highs), (lower, upper) = below, boxes
     for axis in range(lows.shape[1]):
         low, high = lows[node, axis, 0], highs[node, axis, 0]
@@ -133,7 +142,7 @@ def _sort_cells(points: Singles, bits: np.ndarray, order: Ints, pending: Ints) -
 
 @inlined
 def _middle(start: int, end: int) -> int:
-    """About halfway, at an edge of the largest kind of node that the cell holds several of."""
+    """Return where to split a cell: about halfway, at an edge of its largest kind of child node."""
     unit = LANES
     while unit * LANES < end - start:
         unit *= LANES
@@ -157,7 +166,7 @@ def _split_cell(
 
 @inlined
 def _widest_axis(points: Singles, order: Ints, start: int, end: int) -> int:
-    """The axis on which sampled pairs of points differ most."""
+    """Return the axis on which sampled pairs of points differ most."""
     half = (end - start) // 2
     step = max(1, half // _AXIS_SAMPLE)
     widest, widest_spread = 0, -1.0
@@ -176,10 +185,10 @@ def _select(keys: Ints, start: int, middle: int, end: int) -> None:
 
     Pivots from Park and Miller's generator keep ordered input linear.
     """
-    scatter = 1
+    random_state = 1
     while start < middle < end:
-        scatter = scatter * 48271 % 2147483647
-        chosen, last = start + scatter % (end - start), end - 1
+        random_state = random_state * 48271 % 2147483647
+        chosen, last = start + random_state % (end - start), end - 1
         pivot, keys[chosen] = keys[chosen], keys[last]
         rank = start
         for i in range(start, last):

@@ -1,4 +1,4 @@
-"""Questions about balls around one query, answered in float32 from the tree.
+"""Counting and finding the points within a ball around one query, in float32 from the tree.
 
 Distances are squared throughout. A box or a leaf is measured only when a ball's edge may cross it,
 and at most once a query, so asking again at a nearby radius costs a few comparisons.
@@ -19,7 +19,7 @@ from bankucb.neighbors.exact.simd import (
     count_lanes,
     first_lane,
     largest_at_most,
-    least_squares,
+    min_squares,
     point_squares,
 )
 from bankucb.neighbors.exact.tree import Tree, aligned_singles
@@ -34,13 +34,13 @@ class Walk(NamedTuple):
     """One thread's working memory."""
 
     block_near: Singles  # (blocks / LANES, LANES): no point of the block is nearer
-    block_far: Singles  # nor farther
+    block_far: Singles  # no point of the block is farther
     branch_near: Singles  # (blocks, LANES)
     branch_far: Singles
     leaf_near: Singles  # (branches, LANES)
     leaf_far: Singles
     squares: Singles  # (leaves, LANES): to each point
-    opened: Ints  # (blocks,): the branches whose leaves have bounds; _CLOSED if none has its own
+    opened: Ints  # (blocks,): the branches whose leaves have bounds, or _CLOSED if unopened
     measured: Ints  # (branches,): of an opened branch, the leaves whose `squares` are set
     reached: Ints  # see Split
     whole: Ints
@@ -51,7 +51,7 @@ class Walk(NamedTuple):
 
 
 class Split(NamedTuple):
-    """The leaves sorted out for every ball from `inner` to `outer`.
+    """The leaves classed as inside, crossed or outside, for every ball from `inner` to `outer`.
 
     Walk.reached lists the branches within reach, Walk.whole each one's leaves that lie wholly
     within `inner`, and Walk.crossed their other leaves within reach, whose points are measured.
@@ -65,6 +65,7 @@ class Split(NamedTuple):
 
 
 def new_walk(tree: Tree) -> Walk:
+    """Return working memory of the right size for this tree."""
     levels = tree.block_lower, tree.branch_lower, tree.leaf_lower, tree.points
     n_tops, n_blocks, n_branches, n_leaves = map(len, levels)
     singles = (n_tops, n_tops, n_blocks, n_blocks, n_branches, n_branches, n_leaves)
@@ -76,6 +77,7 @@ def new_walk(tree: Tree) -> Walk:
 
 @inlined
 def start_from_boxes(tree: Tree, walk: Walk, queries: Singles, row: int) -> None:
+    """Start a query by bounding its distance to each block, with every block still unopened."""
     lower, upper = tree.block_lower, tree.block_upper
     for top in range(len(lower)):
         box_squares(lower, upper, top, queries, row, walk.block_near, walk.block_far)
@@ -92,12 +94,12 @@ def scan_leaves(tree: Tree, n_points: int, queries: Singles, out: Singles) -> No
     for leaf in range(-(-n_points // LANES)):
         for i in range(0, len(queries), 2):
             j = min(i + 1, len(queries) - 1)
-            out[i, leaf], out[j, leaf] = least_squares(tree.points, leaf, queries, i, j)
+            out[i, leaf], out[j, leaf] = min_squares(tree.points, leaf, queries, i, j)
 
 
 @inlined
 def start_from_scan(walk: Walk, nearest: Singles) -> None:
-    """Take a row of `scan_leaves` in place of the boxes."""
+    """Start a query from a row of `scan_leaves`, in place of the boxes."""
     for block in range(len(walk.opened)):
         walk.block_near[block // LANES, block % LANES], walk.opened[block] = 0, ALL_LANES
         for lane in range(LANES):
@@ -112,7 +114,7 @@ def start_from_scan(walk: Walk, nearest: Singles) -> None:
 
 
 def count_measured(walk: Walk) -> int:
-    """How many points the last query had to measure."""
+    """Return how many points the last query had to measure."""
     branches = np.arange(len(walk.measured))
     is_open = np.maximum(walk.opened, 0)[branches // LANES] >> branches % LANES & 1
     return LANES * int(np.bitwise_count(is_open * walk.measured).sum())
@@ -142,7 +144,9 @@ def split_leaves(
                 _open_branch(tree, walk, queries, row, block, lane)
                 whole = at_most(walk.leaf_far, branch, inner)
                 leaves = at_most(walk.leaf_near, branch, outer) & ~whole
-                n_crossed = _cross(tree, walk, queries, row, branch, leaves, outer, n_crossed)
+                n_crossed = _measure_leaves(
+                    tree, walk, queries, row, branch, leaves, outer, n_crossed
+                )
             walk.reached[n_reached], walk.whole[n_reached] = branch, whole
             n_reached += 1
             n_inside += LANES * count_lanes(whole)
@@ -160,7 +164,7 @@ def _open_block(tree: Tree, walk: Walk, queries: Singles, row: int, block: int) 
 
 @inlined
 def _open_branch(tree: Tree, walk: Walk, queries: Singles, row: int, block: int, lane: int) -> None:
-    """The same for the leaves of one of the block's branches."""
+    """Bound the distances to the leaves of one of the block's branches, unless already done."""
     if not walk.opened[block] >> lane & 1:
         branch, lower, upper = block * LANES + lane, tree.leaf_lower, tree.leaf_upper
         box_squares(lower, upper, branch, queries, row, walk.leaf_near, walk.leaf_far)
@@ -169,7 +173,7 @@ def _open_branch(tree: Tree, walk: Walk, queries: Singles, row: int, block: int,
 
 
 @inlined
-def _cross(
+def _measure_leaves(
     tree: Tree,
     walk: Walk,
     queries: Singles,
@@ -198,6 +202,7 @@ def _cross(
 
 @inlined
 def count_within(walk: Walk, split: Split, limit: float) -> int:
+    """Return the number of points within `limit`, which must lie in the range of the split."""
     count = split.n_inside
     for i in range(split.n_crossed):
         count += count_lanes(at_most(walk.squares, walk.crossed[i], limit))
@@ -208,7 +213,10 @@ def count_within(walk: Walk, split: Split, limit: float) -> int:
 def outermost_within(
     tree: Tree, walk: Walk, queries: Singles, row: int, split: Split, limit: float
 ) -> tuple[float, Split]:
-    """The distance to the farthest point within `limit` or to one nearly as far; -1 for none."""
+    """Return the distance to the farthest point within `limit`, and the last split of the leaves.
+
+    A point nearly as far may stand in for the farthest. The distance is -1 if there is none.
+    """
     while True:
         found = unseen = -1.0
         for i in range(split.n_crossed):
