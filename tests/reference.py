@@ -17,6 +17,7 @@ import numpy as np
 
 
 def bank_ucb(contexts, rewards, grid, rng, sigma, lipschitz=1.0):
+    """Play BaNk-UCB by sorting every distance, and return the arm of each round."""
     (horizon, dim), n_arms = contexts.shape, rewards.shape[1]
     played = np.zeros(horizon, int)
 
@@ -44,6 +45,7 @@ def bank_ucb(contexts, rewards, grid, rng, sigma, lipschitz=1.0):
 
 
 def basedb(contexts, rewards, grid, rng, bounds, alpha=0.5, threshold=4.0):
+    """Play BaSEDB one bin at a time, and return the arm of each round."""
     (horizon, dim), n_arms = contexts.shape, rewards.shape[1]
     gamma = (1 + alpha) / (2 + dim)
     b = horizon ** ((1 - gamma) / (1 - gamma ** len(grid)))

@@ -15,7 +15,7 @@ REFERENCE = runpy.run_path(str(FILE))
 
 
 def both_plays(line, **settings):
-    """The arms that a run's first replicate plays, and those of the reference on its draws."""
+    """Return the arms that a run's first replicate plays, and the reference's on the same draws."""
     (cell,), _, _ = plan([*line.split(), *(f"algorithm.{k}={v}" for k, v in settings.items())])
     job, name = cell.job, cell.info.labels["algorithm"]
     episode, seed = job.draw(0, int(job.grid[-1]))

@@ -7,7 +7,9 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the fix; commands print it with no traceback.
+    """The error for bad input, whose message names the cause and the fix.
+
+    Commands print it with no traceback.
 
     Example:
         >>> from bankucb import BaNkUCB, InputError
@@ -20,15 +22,22 @@ class InputError(ValueError):
 
 
 class SettingError(InputError):
-    """A bad setting. The message starts with its name, so that a caller can prefix the group."""
+    """The error for a bad setting.
+
+    The message starts with the setting's name, so that a caller can prefix the group.
+    """
 
 
 def install_hint(extra: str) -> str:
-    """By path: the name alone would be looked up on PyPI, where this project is not."""
+    """Return the advice on how to install an optional extra.
+
+    It installs by path: the name alone would be looked up on PyPI, where this project is not.
+    """
     return f"In bankucb's checkout, run: pip install '.[{extra}]'"
 
 
 def check_integer(name: str, value: Any, minimum: int) -> int:
+    """Return the value as an int, or raise SettingError unless it is an integer >= `minimum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise SettingError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
     return int(value)
@@ -37,7 +46,10 @@ def check_integer(name: str, value: Any, minimum: int) -> int:
 def check_number(
     name: str, value: Any, minimum: float = 0.0, maximum: float = math.inf, *, above: bool = False
 ) -> float:
-    """Return a finite number in [minimum, maximum], or in (minimum, maximum] if `above`."""
+    """Return the value as a float, or raise SettingError unless it is finite and in range.
+
+    The range is [minimum, maximum], or (minimum, maximum] if `above`.
+    """
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if math.isfinite(number) and minimum <= number <= maximum and not (above and number == minimum):
         return number
@@ -47,6 +59,7 @@ def check_number(
 
 
 def check_choice(name: str, value: Any, options: Collection[str]) -> str:
+    """Return the value, or raise SettingError unless it is one of the options."""
     if not isinstance(value, str) or value not in options:
         raise SettingError(f"{name} must be one of {', '.join(options)}, not {value!r}.")
     return value

@@ -1,4 +1,4 @@
-"""One replicate on a log: the loop that keeps the rows on which a policy agrees with it."""
+"""The loop that plays one replicate on a log, keeping the rows on which a policy agrees with it."""
 
 import math
 import random
@@ -18,21 +18,26 @@ from bankucb.errors import InputError
 from bankucb.estimators.category_effects import category_effects
 from bankucb.policies.shared.inputs import as_arms
 
-CHECKED_ROWS = 100  # of each batch, on which `select` is held to `probabilities`
-_ENCODING_GROWTH, _MIN_A_WAVE = 1.1, 10
+CHECKED_ROWS = 100  # rows of each batch on which `select` is checked against `probabilities`
+_ENCODING_GROWTH = 1.1  # categories are encoded again once the kept rows grow by this factor
+_MIN_ROWS_PER_WAVE_AND_ARM = 10  # if the average wave has fewer, waves are pooled
 
 
 @dataclass(frozen=True)
 class Replayed:
-    scores: Floats  # of the policy on each offered row, taken before it could learn from that row
+    """The outcome of a replay: the scores, the rows that were kept, and the policy that played."""
+
+    scores: Floats  # the policy's score on each offered row, before it could learn from that row
     kept: Ints  # the offered rows that became rounds; fewer than the horizon if the log ran out
     policy: Any  # the one that played: the given policy, or a copy that started again
 
 
 class Batch(NamedTuple):
-    first_row: int  # of the log, that has not been offered yet
+    """A request to fill one batch from the log."""
+
+    first_row: int  # the first row of the log that has not been offered yet
     size: int
-    is_watched: bool  # whether to look for what `select` keeps
+    checks_state: bool  # whether to check that `select` keeps no state
 
 
 Offer = Callable[[LoggedEpisode, Any, Batch, Floats], tuple[list[int], int]]
@@ -60,20 +65,23 @@ def replay(episode: LoggedEpisode, policy: Any, grid: Ints) -> Replayed:
 
 
 class _SelectKeepsState(Exception):
+    """The signal that a policy's `select` changes the attributes in `names`."""
+
     def __init__(self, names: list[str]) -> None:
         self.names = names
 
 
 def _play(episode: LoggedEpisode, policy: Any, grid: Ints, offer: Offer) -> Replayed:
+    """Fill each batch with `offer` and update the policy on it, until the grid or the log ends."""
     scores, kept, offered = np.empty(len(episode.arms)), [], 0
     waves: list[int] = []
     encoded = 0  # the kept rows that the categories' effects rest on
     if episode.categories:
         episode = replace(episode, contexts=episode.contexts.copy())
     for number, size in enumerate(np.diff(grid, prepend=0).tolist()):
-        # Batches 0, 1, 2, 4, 8 and so on, since looking at a large policy takes a while.
-        is_watched = number & (number - 1) == 0 and not is_ours(type(policy).__module__)
-        batch, offered = offer(episode, policy, Batch(offered, size, is_watched), scores)
+        # Only batches 0, 1, 2, 4, 8 and so on are checked, since that is slow for a large policy.
+        checks_state = number & (number - 1) == 0 and not is_ours(type(policy).__module__)
+        batch, offered = offer(episode, policy, Batch(offered, size, checks_state), scores)
         kept += batch
         if len(batch) < size:
             break
@@ -92,61 +100,64 @@ def _offer_rows(
     """Fill a batch, and score the rows offered. Return the kept rows, and the next to offer."""
     kept: list[int] = []
     offered, n_rows = batch.first_row, len(episode.arms)
-    while (lacking := batch.size - len(kept)) and offered < n_rows:
-        rows = np.arange(offered, min(offered + math.ceil(lacking / episode.keep), n_rows))
-        is_watched = batch.is_watched and offered == batch.first_row
-        before = attribute_states(policy) if is_watched else {}
+    while (n_missing := batch.size - len(kept)) and offered < n_rows:
+        rows = np.arange(offered, min(offered + math.ceil(n_missing / episode.keep), n_rows))
+        checks_state = batch.checks_state and offered == batch.first_row
+        before = attribute_states(policy) if checks_state else {}
         chances = _chances(policy, episode, rows, check=not kept)
-        if is_watched and changed(before, attribute_states(policy)):
+        if checks_state and changed(before, attribute_states(policy)):
             _check_select_keeps_nothing(policy, episode, rows)
         scores[rows] = (chances * episode.means[rows]).sum(axis=1)
         arms = episode.arms[rows]
-        agrees = (arms >= 0) & (chances[rows - offered, arms] > episode.hurdles[rows])
-        kept += rows[agrees][:lacking].tolist()
+        agrees = (arms >= 0) & (chances[rows - offered, arms] > episode.thresholds[rows])
+        kept += rows[agrees][:n_missing].tolist()
         offered = 1 + (kept[-1] if len(kept) == batch.size else int(rows[-1]))
     return kept, offered
 
 
 def _check_select_keeps_nothing(policy: Any, episode: LoggedEpisode, rows: Ints) -> None:
-    """Raise if one more `select` changes the policy again. A model fitted at first use does not."""
-    if (twin := isolated_copy(policy)) is None:
-        twin = policy
-    before = attribute_states(twin)
+    """Raise _SelectKeepsState if one more `select` changes the policy again.
+
+    A model that is fitted at its first use passes, since it changes only once.
+    """
+    if (clone := isolated_copy(policy)) is None:
+        clone = policy
+    before = attribute_states(clone)
     with global_generators_restored():
-        twin.select(episode.contexts[: 2 if len(rows) == 1 else 1].copy())
-    if names := changed(before, attribute_states(twin)):
+        clone.select(episode.contexts[: 2 if len(rows) == 1 else 1].copy())
+    if names := changed(before, attribute_states(clone)):
         raise _SelectKeepsState(names)
 
 
 def _offer_rows_to_copies(
     episode: LoggedEpisode, policy: Any, batch: Batch, scores: Floats
 ) -> tuple[list[int], int]:
-    """As `_offer_rows`, but the policy itself selects just once, for the rows that are kept.
+    """Fill a batch as `_offer_rows` does, but let the policy itself select only for the kept rows.
 
     A copy selects for a whole batch of rows. Where it disagrees with the log, the next unused row
     takes that place, and another copy selects again. Each copy starts with the same random state,
     so a place that agreed goes on agreeing, and in the end the policy picks the logged arms.
     """
     rows, open_places = np.zeros(batch.size, np.int64), np.arange(batch.size)
-    offered, first_twin = batch.first_row, None
+    offered, first_clone = batch.first_row, None
     while len(open_places) and offered < len(episode.arms):
         places = open_places[: len(episode.arms) - offered]
         rows[places] = new = offered + np.arange(len(places))
         offered += len(places)
-        if (twin := isolated_copy(policy)) is None:
+        if (clone := isolated_copy(policy)) is None:
             raise _cannot_replay(policy, [], "the policy cannot be copied")
         with global_generators_restored():
-            arms = _selected(twin, episode, rows)[places]
-        first_twin = twin if first_twin is None else first_twin
+            arms = _selected(clone, episode, rows)[places]
+        first_clone = clone if first_clone is None else first_clone
         scores[new] = episode.means[new, arms]
-        agrees = (arms == episode.arms[new]) & (episode.hurdles[new] < 1)
+        agrees = (arms == episode.arms[new]) & (episode.thresholds[new] < 1)
         open_places = np.setdiff1d(open_places, places[agrees])
     if len(open_places):  # the log ran out
         return np.delete(rows, open_places).tolist(), offered
     spare, picked = isolated_copy(policy), _selected(policy, episode, rows)
     if not np.array_equal(picked, episode.arms[rows]):
         # `update` gets other arms than it picked, which matters only if it remembers its picks.
-        names = changed(attribute_states(first_twin), attribute_states(policy))
+        names = changed(attribute_states(first_clone), attribute_states(policy))
         if names and _may_remember_picks(policy, picked, spare, episode, rows):
             reason = "its choice for a row depends on the other rows, or on an unseeded generator"
             raise _cannot_replay(policy, names, reason)
@@ -170,10 +181,12 @@ def _may_remember_picks(
 
 
 def _selected(policy: Any, episode: LoggedEpisode, rows: Ints) -> Ints:
+    """Return the arms that the policy selects for these rows, after checking them."""
     return as_arms(policy.select(episode.contexts[rows]), len(rows), episode.means.shape[1])
 
 
 def _cannot_replay(policy: Any, names: list[str], reason: str) -> InputError:
+    """Return the error for a policy whose `select` keeps state that a replay cannot protect."""
     kept = ", ".join(f"self.{name}" for name in names) or "the policy"
     return InputError(
         f"{type(policy).__name__}.select changes {kept}. A replay offers more rows than it keeps, "
@@ -183,10 +196,16 @@ def _cannot_replay(policy: Any, names: list[str], reason: str) -> InputError:
 
 
 def _encode_categories(episode: LoggedEpisode, kept: Ints, waves: Ints, latest: int) -> None:
-    """Bring the contexts up to date with the rounds so far, the `latest` of which just ended."""
+    """Write the categories' effects, fitted to the kept rows, into the contexts' last columns.
+
+    The `latest` kept rows, whose batch has just ended, get held-out effects.
+    """
     n_arms, arms = episode.means.shape[1], episode.arms[kept]
-    if np.bincount(waves := np.unique(waves, return_inverse=True)[1]).mean() < _MIN_A_WAVE * n_arms:
-        waves = np.zeros_like(waves)  # their own means would leave no residual
+    if (
+        np.bincount(waves := np.unique(waves, return_inverse=True)[1]).mean()
+        < _MIN_ROWS_PER_WAVE_AND_ARM * n_arms
+    ):
+        waves = np.zeros_like(waves)  # the means of tiny waves would leave no residual
     for number, codes in enumerate(episode.categories):
         found = category_effects(
             codes[kept], codes.max() + 1, arms, n_arms, episode.rewards[kept, arms], waves
@@ -198,7 +217,10 @@ def _encode_categories(episode: LoggedEpisode, kept: Ints, waves: Ints, latest: 
 
 
 def _chances(policy: Any, episode: LoggedEpisode, rows: Ints, check: bool) -> Floats:
-    """The policy's own probabilities, or else certainty of the arm that it selects."""
+    """Return the policy's probabilities, or if it has none, 1 for the arm that it selects.
+
+    With `check`, raise InputError if `select` plays an arm whose probability is 0.
+    """
     n_arms = episode.means.shape[1]
     if not hasattr(policy, "probabilities"):
         return np.eye(n_arms)[_selected(policy, episode, rows)]

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bankucb._support.arrays import Ints
+from bankucb._support.text import counted
 from bankucb.errors import SettingError, check_integer, check_number
 
 # β of `auto`. Regret a round falls as t^(−1/2) to t^(−1) on most tasks; the total is flat in β.
@@ -26,33 +27,33 @@ PUBLISHED_GRIDS = {
 
 
 def gamma(dim: int, alpha: float) -> float:
-    """γ = (1 + α) / (2 + d), for a margin exponent α in (0, 1]."""
+    """Return γ = (1 + α) / (2 + d), for a margin exponent α in (0, 1]."""
     return (1 + check_number("alpha", alpha, 0, 1, above=True)) / (2 + dim)
 
 
 def regret_exponent(batches: int, dim: int, alpha: float) -> float:
-    """(1 − γ) / (1 − γ^M): the minimax regret grows as T to this power."""
+    """Return (1 − γ) / (1 − γ^M), the power of T at which the minimax regret grows."""
     rate = gamma(dim, alpha)
     return (1 - rate) / (1 - rate**batches)
 
 
 def whole_part(value: ArrayLike) -> Ints:
-    """Floor, but 1000^(1/3) = 9.999… counts as 10."""
+    """Return the floor, allowing for rounding error: 1000^(1/3) = 9.999… counts as 10."""
     return np.floor(np.asarray(value) * (1 + 1e-12)).astype(np.int64)
 
 
 def minimax(horizon: int, batches: int, dim: int, alpha: float = 0.5) -> Ints:
-    """t_1 = a and t_m = ⌊a·t_{m−1}^γ⌋, as in Jiang and Ma."""
+    """Return Jiang and Ma's grid, t_1 = a and t_m = ⌊a·t_{m−1}^γ⌋."""
     return _power_grid(horizon, batches, dim, alpha, first_factor=1)
 
 
 def paper(horizon: int, batches: int, dim: int, alpha: float = 0.5) -> Ints:
-    """The grid as the paper prints it, with t_1 = a·d."""
+    """Return the grid as the paper prints it, which is `minimax` with t_1 = a·d."""
     return _power_grid(horizon, batches, dim, alpha, first_factor=dim)
 
 
 def published(horizon: int, task: str, dim: int) -> Ints:
-    """The boundaries drawn in the paper's figures."""
+    """Return the batch ends that are drawn in the paper's figures for this task."""
     grid = PUBLISHED_GRIDS.get((task, dim))
     if grid is None or grid[-1] != horizon:
         raise SettingError(
@@ -64,7 +65,7 @@ def published(horizon: int, task: str, dim: int) -> Ints:
 
 
 def auto(horizon: int, batches: int, dim: int, n_arms: int) -> Ints:
-    """The grid of least regret for a policy that loses (t_0 / t)^β a round after seeing t rounds.
+    """Return the grid of least regret for a policy that loses (t_0 / t)^β a round after t rounds.
 
     Uniform play loses 1 a round, and t_0 = n_arms·sqrt(d + 2) rounds are needed to do any better.
     Setting the derivative of Σ (t_{m+1} − t_m)·t_m^(−β) to zero ties each ratio q = t_m / t_{m−1}
@@ -82,6 +83,7 @@ def auto(horizon: int, batches: int, dim: int, n_arms: int) -> Ints:
 
 
 def _log_ratios(first: float, batches: int) -> list[float]:
+    """Return ln(t_m / t_{m−1}) for each batch of the `auto` grid, given the first."""
     logs = [first]
     for _ in range(batches - 1):
         logs.append(math.log1p(math.expm1(DECAY * logs[-1]) / DECAY))
@@ -89,13 +91,15 @@ def _log_ratios(first: float, batches: int) -> list[float]:
 
 
 def geometric(horizon: int, batches: int) -> Ints:
-    """t_m = ⌊T^(m/M)⌋."""
+    """Return the geometric grid, t_m = ⌊T^(m/M)⌋."""
     check_batches(horizon, batches)
     return increasing(whole_part(horizon ** (np.arange(1, batches + 1) / batches)), horizon)
 
 
 def logarithmic(horizon: int, rate: float = 8.0) -> Ints:
-    """A batch ends whenever ⌈rate·ln t⌉ rises, as in papers on bandits that refit trees.
+    """Return a grid that ends a batch whenever ⌈rate·ln t⌉ rises.
+
+    Papers on bandits that refit trees use such a grid.
 
     >>> logarithmic(100, rate=1).tolist()
     [2, 3, 8, 21, 55, 100]
@@ -106,13 +110,13 @@ def logarithmic(horizon: int, rate: float = 8.0) -> Ints:
 
 
 def uniform(horizon: int, batches: int) -> Ints:
-    """t_m = ⌊m·T/M⌋."""
+    """Return the grid of equal batches, t_m = ⌊m·T/M⌋."""
     check_batches(horizon, batches)
     return np.arange(1, batches + 1) * horizon // batches
 
 
 def shares(horizon: int, ends: list[float]) -> Ints:
-    """End a batch at each of these shares of the horizon, so that one grid suits any length.
+    """Return a grid that ends batches at these shares of the horizon, and so suits any length.
 
     >>> shares(2000, [0.02, 0.14, 1.0]).tolist()
     [40, 280, 2000]
@@ -126,12 +130,12 @@ def shares(horizon: int, ends: list[float]) -> Ints:
 
 
 def sequential(horizon: int) -> Ints:
-    """Feedback after every round."""
+    """Return the grid with one round in each batch, which gives feedback after every round."""
     return uniform(horizon, horizon)
 
 
 def explicit(horizon: int, grid: list[int]) -> Ints:
-    """The user's own batch ends."""
+    """Return the user's own batch ends, after checking that they rise to the horizon."""
     ends = np.asarray(grid)
     if ends.ndim != 1 or ends.dtype.kind != "i" or (np.diff(ends, prepend=0) <= 0).any():
         raise SettingError(
@@ -146,6 +150,7 @@ def explicit(horizon: int, grid: list[int]) -> Ints:
 
 
 def _power_grid(horizon: int, batches: int, dim: int, alpha: float, first_factor: int) -> Ints:
+    """Return the grid t_1 = a·first_factor, t_m = ⌊a·t_{m−1}^γ⌋, with a solved so that t_M = T."""
     check_batches(horizon, batches)
     rate = gamma(dim, alpha)
 
@@ -170,16 +175,18 @@ def _power_grid(horizon: int, batches: int, dim: int, alpha: float, first_factor
 
 
 def increasing(ends: Ints, horizon: int) -> Ints:
-    """Move ends that coincide apart, so that every batch has a round and the last ends at T."""
-    fewest = np.arange(1, len(ends) + 1)
-    spare = np.clip(np.maximum.accumulate(ends - fewest), 0, horizon - len(ends))
+    """Return the ends moved apart, so that every batch has a round and the last ends at T."""
+    earliest = np.arange(1, len(ends) + 1)
+    spare = np.clip(np.maximum.accumulate(ends - earliest), 0, horizon - len(ends))
     spare[-1] = horizon - len(ends)
-    return fewest + spare
+    return earliest + spare
 
 
 def check_batches(horizon: int, batches: int) -> None:
+    """Raise SettingError unless both are whole numbers with 1 <= batches <= horizon."""
     check_integer("horizon", horizon, 1)
     if check_integer("batches", batches, 1) > horizon:
         raise SettingError(
-            f"batches is {batches}, more than the {horizon} rounds. Lower it or raise horizon."
+            f"batches is {batches}, more than the {counted(horizon, 'round')}. "
+            "Lower it or raise horizon."
         )

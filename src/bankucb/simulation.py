@@ -1,4 +1,4 @@
-"""One replicate: the loop that enforces batched feedback."""
+"""The loop that plays one replicate of a task, and enforces batched feedback."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -33,6 +33,6 @@ def simulate(episode: Episode, policy: Policy, grid: Ints, observe: Observer | N
 
 
 def regret_by_round(episode: Episode, arms: Ints) -> Floats:
-    """max_a f_a(x) − f_picked(x), on the noise-free means: (T,)."""
+    """Return each round's regret, max_a f_a(x) − f_picked(x), on the noise-free means: (T,)."""
     best = np.ascontiguousarray(episode.means.T).max(axis=0)
     return best - episode.means[np.arange(len(arms)), arms]

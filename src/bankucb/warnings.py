@@ -1,18 +1,18 @@
-"""Reasons to doubt a result, a class for each kind."""
+"""The warnings that give a reason to doubt a result, with a class for each kind."""
 
 import re
 
 
 class BankucbWarning(UserWarning):
-    """The base of every warning that bankucb gives. `bankucb.warnings` has a subclass a kind.
+    """The base class of bankucb's warnings. `bankucb.warnings` has a subclass for each kind.
 
     Attributes:
         kind: The subclass's name in short, such as "sample_ratio".
-        doubt: A few words on what may overturn an evaluation's finding. A warning that has them
-            withholds "stop"; for any other they are empty.
+        doubt: A few words on what may overturn an evaluation's finding, or an empty string. A
+            warning with a doubt keeps the evaluation from advising "stop".
 
     Example:
-        Stop at any warning, but for those about mistyped rewards:
+        Stop at any warning, except those about mistyped rewards:
 
         >>> import warnings
         >>> from bankucb.warnings import RewardWarning
@@ -54,7 +54,7 @@ class ArmWarning(BankucbWarning):
 
 
 class IdWarning(BankucbWarning):
-    """People may not be told apart rightly."""
+    """The ids may not tell people apart correctly."""
 
 
 class WaveOrderWarning(BankucbWarning):
@@ -70,15 +70,15 @@ class OverlapWarning(BankucbWarning):
 
 
 class ImbalanceWarning(BankucbWarning):
-    """The arms' shares differ by a column: it is a block, or an outcome."""
+    """The arms' shares differ by a column, which may be a block of the design or an outcome."""
 
 
 class ClusterWarning(BankucbWarning):
-    """Whole groups seem to have been drawn, other than as `cluster` says."""
+    """Arms seem to have been assigned to whole groups, in a way that `cluster` does not declare."""
 
 
 class TwoArmsWarning(BankucbWarning):
-    """Some people stand under two arms of one trial."""
+    """Some people appear under two arms of one trial."""
 
 
 class TotalsWarning(BankucbWarning):

@@ -25,7 +25,7 @@ def means(x):
 
 
 def make_log(rows, seed=0, chance=lambda x: 0.9 - 0.8 * x):
-    """By default it was logged by a policy that prefers the wrong arm."""
+    """Return a log of two arms, by default from a policy that prefers the wrong one."""
     rng = np.random.default_rng(seed)
     x = rng.random(rows)
     arms = (rng.random(rows) < chance(x)).astype(int)
@@ -34,7 +34,7 @@ def make_log(rows, seed=0, chance=lambda x: 0.9 - 0.8 * x):
 
 
 class Rule:
-    """Knows the best arm, and keeps what it is told."""
+    """A policy that knows the best arm, and records its updates."""
 
     def __init__(self):
         self.told = []
@@ -52,7 +52,7 @@ class Coin(Rule):
 
 
 class Learner:
-    """Greedy on each arm's mean in each half of the range."""
+    """A policy that is greedy on each arm's mean in each half of the range."""
 
     def __init__(self):
         self.sums, self.counts = np.zeros((2, 2)), np.full((2, 2), 1e-9)
@@ -188,7 +188,7 @@ def test_probabilities_that_are_not_the_policy_s_are_refused(chances, words):
 
 
 class Counter(Rule):
-    """Plays the worse rule until `select` has seen 3,000 rounds."""
+    """A policy that plays the worse rule until `select` has seen 3,000 rounds."""
 
     rounds = 0
 
@@ -199,7 +199,7 @@ class Counter(Rule):
 
 
 class Remembers(Rule):
-    """Keeps its last chances and arms for `update`, as Exp3 does."""
+    """A policy that keeps its last chances and arms for `update`, as Exp3 does."""
 
     def __init__(self, rng=None):
         self.rng, self.sizes = rng or np.random.default_rng(0), []

@@ -25,7 +25,7 @@ class Streams:
         instance: For what is fixed throughout a replicate, such as where the bumps lie.
         contexts: For who comes in each round.
         noise: For the rewards' departures from their means.
-        policy_seed: The seed of the policy, which so shares no draw with its environment.
+        policy_seed: The seed of the policy, so that it shares no draw with its environment.
 
     Example:
         >>> first, again = Streams.of(seed=0, replicate=3), Streams.of(seed=0, replicate=3)
@@ -41,13 +41,16 @@ class Streams:
 
     @classmethod
     def of(cls, seed: int, replicate: int) -> "Streams":
-        """The streams of one replicate of a run, the same on any machine and in any order."""
+        """Return the streams of one replicate, the same on any machine and in any order."""
         *sources, policy = np.random.SeedSequence(seed, spawn_key=(replicate,)).spawn(4)
         instance, contexts, noise = map(np.random.default_rng, sources)
         return cls(instance, contexts, noise, int(policy.generate_state(1)[0]))
 
     def instance_or(self, instance_seed: int | None) -> np.random.Generator:
-        """The replicate's own instance stream, unless a seed fixes one for all replicates."""
+        """Return the instance stream, or a generator from `instance_seed` if that is given.
+
+        Such a seed gives all replicates the same instance.
+        """
         return self.instance if instance_seed is None else np.random.default_rng(instance_seed)
 
 
@@ -77,7 +80,7 @@ class Episode:
 
 
 class Environment(ABC):
-    """A task: it says who comes in each round, and what each arm would earn.
+    """The base class of tasks, which draw each round's context and what each arm would earn.
 
     A subclass sets `n_arms`, `dim` and `sigma`, and writes `draw`. To run it from the command line,
     name it as the `_target_` of an option under `conf/environment`.
@@ -118,5 +121,5 @@ class Environment(ABC):
 
 
 def bounding_box(points: Floats) -> Floats:
-    """The lower and upper corner of the tightest box around the points: (n, d) -> (2, d)."""
+    """Return the lower and upper corner of the tightest box around the points: (n, d) -> (2, d)."""
     return np.stack([points.min(axis=0), points.max(axis=0)])

@@ -1,4 +1,4 @@
-"""The paper's Setting 1."""
+"""The paper's Setting 1, in which one arm's mean has random round bumps."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,10 @@ from bankucb.errors import check_integer, check_number
 
 @dataclass(kw_only=True)
 class Bumps(SyntheticEnvironment):
-    """f_0 = height · Σ_j v_j · 1{‖x − c_j‖ ≤ radius}, with random centres and signs; f_1 = 0."""
+    """A task in which arm 0's mean steps up or down inside random balls, and arm 1's is 0.
+
+    f_0 = height · Σ_j v_j · 1{‖x − c_j‖ ≤ radius}, with random centres and signs; f_1 = 0.
+    """
 
     balls: int = 6
     radius: float = 0.6

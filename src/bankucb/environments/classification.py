@@ -15,7 +15,10 @@ from bankucb.errors import check_choice
 
 
 class Classification(Environment):
-    """One arm a class, paying 1 for the right one; or one arm a reward column."""
+    """A task whose rounds are a table's rows.
+
+    Each class is an arm, and the right one pays 1; or else each reward column is an arm.
+    """
 
     def __init__(self, table: BanditTable, scaling: str = "robust") -> None:
         self._features = scale(table.features, check_choice("scaling", scaling, SCALINGS))

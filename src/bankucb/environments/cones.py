@@ -1,4 +1,4 @@
-"""The paper's Setting 2."""
+"""The paper's Setting 2, in which the means depend on the distance from the origin."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from bankucb.environments.synthetic import SyntheticEnvironment
 
 @dataclass(kw_only=True)
 class Cones(SyntheticEnvironment):
-    """f_0 = ‖x‖ and f_1 = 0.5 − ‖x‖."""
+    """A task of two arms whose means are opposite cones: f_0 = ‖x‖ and f_1 = 0.5 − ‖x‖."""
 
     def draw_means(self, dim: int, rng: np.random.Generator) -> MeanFunction:
         def means(points: Floats) -> Floats:

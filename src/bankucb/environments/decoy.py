@@ -15,7 +15,7 @@ FLOOR = 0.4
 
 @dataclass(kw_only=True)
 class Decoy(SyntheticEnvironment):
-    """Arm 0 pays 0.5 everywhere. Each other arm pays 0.4, but for a narrow peak of 1 at its site.
+    """A task in which arm 0 pays 0.5 everywhere, and each other arm 0.4 with a narrow peak of 1.
 
     f_a = 0.4 + 0.6·exp(−‖x − c_a‖² / (2·width²)), with c_a uniform in [−0.8, 0.8]^d.
 

@@ -14,9 +14,9 @@ USED_FEATURES = 5
 
 @dataclass(kw_only=True)
 class Friedman(SyntheticEnvironment):
-    """x is uniform on [0, 1]^d. Arm 0 earns f(x), and arm 1 earns f of x in reverse order.
+    """A task in which arm 0 earns Friedman's f(x), and arm 1 earns f of x in reverse order.
 
-    f = 10·sin(π·x₁·x₂) + 20·(x₃ − ½)² + 10·x₄ + 5·x₅.
+    x is uniform on [0, 1]^d, and f = 10·sin(π·x₁·x₂) + 20·(x₃ − ½)² + 10·x₄ + 5·x₅.
 
     Example:
         >>> episode = Friedman().draw(1000, Streams.of(seed=0, replicate=0))

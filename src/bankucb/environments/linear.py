@@ -14,7 +14,7 @@ LINK_FREQUENCIES = (2.0, 4.0)
 
 @dataclass(kw_only=True)
 class Linear(SyntheticEnvironment):
-    """f_a = w_a · x, where each arm has a random unit vector w_a.
+    """A task with linear means, f_a = w_a · x, where each arm has a random unit vector w_a.
 
     Example:
         >>> means = Linear(dim=3, n_arms=2).draw_means(3, np.random.default_rng(0))
@@ -40,7 +40,7 @@ class Linear(SyntheticEnvironment):
 
 @dataclass(kw_only=True)
 class SingleIndex(SyntheticEnvironment):
-    """f_a = g_a(w · x), with one random unit vector w for all arms and a smooth link for each.
+    """A task with means f_a = g_a(w · x): one random unit vector w, and a smooth link for each arm.
 
     g_0(u) = (1 + tanh 2u) / 2 rises. Every other link is a wave, (1 + sin(ω_a·u + φ_a)) / 2, with
     ω_a uniform in [2, 4] and a uniform phase.

@@ -12,7 +12,7 @@ from bankucb.errors import check_integer, check_number
 
 @dataclass(kw_only=True)
 class Smooth(SyntheticEnvironment):
-    """Each arm has a random site c_a, and is the best wherever its site is the nearest.
+    """A task in which each arm has a random site c_a, and is best where its site is the nearest.
 
     f_a = 3/4 − min(α·L·m_a, 1)^(1/α) / 2, with m_a = ‖x − c_a‖ − min_b ‖x − c_b‖.
 

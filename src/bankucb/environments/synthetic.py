@@ -1,7 +1,4 @@
-"""What the synthetic environments share: contexts, noise and the drawing of an instance.
-
-How mean rewards change over the horizon.
-"""
+"""What the synthetic environments share: contexts, noise, instances and change over time."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -9,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bankucb._support.arrays import Floats
+from bankucb._support.text import counted
 from bankucb.environments.base import (
     UNIT_REWARD_SIGMA,
     Environment,
@@ -19,14 +17,23 @@ from bankucb.environments.base import (
 )
 from bankucb.errors import SettingError, check_choice, check_integer, check_number
 
+DISTRIBUTIONS = ("uniform", "clustered", "sphere", "ball", "manifold")
+NOISES = ("gaussian", "student_t", "bernoulli")
+DEFAULT_DF = 3.0
+CLUSTERS = 5
+CLUSTER_SPREAD = 0.1
+CLUSTER_REACH = 0.7
+
 
 @dataclass(frozen=True)
 class Change:
-    """With s = (t − ½) / T, arm a's mean f_a becomes
+    """A season and a drift, which change the mean rewards over the horizon.
+
+    With s = (t − ½) / T, arm a's mean f_a becomes
 
         (1 − drift·s)·f_a + drift·s·f_{a+1} + season·cos(2π·season_cycles·s),
 
-    where the first arm follows the last. Means that are `chances` are then clipped to [0, 1].
+    where the first arm follows the last. Means that are probabilities are clipped to [0, 1].
 
     Example:
         At a drift of 1, two arms tie at half time and have swapped by the end:
@@ -38,37 +45,31 @@ class Change:
     season: float = 0.0
     season_cycles: float = 1.0
     drift: float = 0.0
-    chances: bool = False
+    are_probabilities: bool = False
 
     def __post_init__(self) -> None:
-        check_number("season", self.season, maximum=1 if self.chances else 1e100)
+        check_number("season", self.season, maximum=1 if self.are_probabilities else 1e100)
         check_number("season_cycles", self.season_cycles, maximum=1e9, above=True)
         check_number("drift", self.drift, maximum=1)
         if self.season_cycles != 1 and not self.season:
             raise SettingError("season_cycles has no effect while season is 0. Set a season.")
 
     def applied(self, means: Floats) -> Floats:
-        """(T, n_arms) -> (T, n_arms)."""
+        """Return the means, (T, n_arms), with the season and the drift applied."""
         if not (self.season or self.drift):
             return means
         elapsed = (np.arange(len(means))[:, None] + 0.5) / len(means)
         share = self.drift * elapsed
         level = self.season * np.cos(2 * np.pi * self.season_cycles * elapsed)
         means = (1 - share) * means + share * np.roll(means, -1, axis=1) + level
-        return np.clip(means, 0, 1) if self.chances else means
-
-
-DISTRIBUTIONS = ("uniform", "clustered", "sphere", "ball", "manifold")
-NOISES = ("gaussian", "student_t", "bernoulli")
-DEFAULT_DF = 3.0
-CLUSTERS = 5
-CLUSTER_SPREAD = 0.1
-CLUSTER_REACH = 0.7
+        return np.clip(means, 0, 1) if self.are_probabilities else means
 
 
 @dataclass(kw_only=True)
 class SyntheticEnvironment(Environment):
-    """A subclass is a dataclass of its own settings that writes `draw_means`.
+    """The base class of tasks whose means are a known function of random contexts.
+
+    A subclass is a dataclass of its own settings that writes `draw_means`.
 
     `season` moves all arms' means alike over the horizon, and `drift` hands each arm's means over
     to the arm before it: see `Change`.
@@ -105,11 +106,12 @@ class SyntheticEnvironment(Environment):
         """Draw one instance: the arms' means as a function of points in [−1, 1]^dim."""
 
     def mean_range(self) -> tuple[float, float]:
-        """An interval that holds every mean. Bernoulli noise maps it onto `rates`."""
+        """Return an interval that holds every mean. Bernoulli noise maps it onto `rates`."""
         return 0.0, 1.0
 
     @property
     def latent_dim(self) -> int:
+        """The number of dimensions that the means depend on."""
         return self.intrinsic_dim or self.dim - self.irrelevant
 
     def draw(self, horizon: int, streams: Streams) -> Episode:
@@ -126,6 +128,7 @@ class SyntheticEnvironment(Environment):
         return Episode(contexts, means, rewards, bounding_box(contexts))
 
     def _in_reward_units(self, mean_function: MeanFunction) -> MeanFunction:
+        """Return the mean function, mapped onto `rates` if the rewards are Bernoulli."""
         if self.noise != "bernoulli":
             return mean_function
         return lambda points: np.interp(mean_function(points), self.mean_range(), self.rates)
@@ -133,6 +136,7 @@ class SyntheticEnvironment(Environment):
     def _embedded(
         self, points: Floats, instance: np.random.Generator, rng: np.random.Generator
     ) -> Floats:
+        """Return the latent points as contexts of `dim` features, the irrelevant ones last."""
         if self.contexts == "manifold":
             points = roll_up(points)
         if self.latent_dim < self.dim - self.irrelevant:
@@ -150,11 +154,13 @@ class SyntheticEnvironment(Environment):
             check_integer("intrinsic_dim", self.intrinsic_dim, 1)
         if self.contexts == "manifold" and 2 * self.latent_dim > room:
             raise SettingError(
-                f"intrinsic_dim must be at most half of the {room} relevant features for a "
-                "manifold. Try environment.intrinsic_dim=2 environment.dim=10."
+                f"intrinsic_dim must be at most half of the {counted(room, 'relevant feature')} "
+                "for a manifold. Try environment.intrinsic_dim=2 environment.dim=10."
             )
         if self.latent_dim > room:
-            raise SettingError(f"intrinsic_dim must be at most the {room} relevant features.")
+            raise SettingError(
+                f"intrinsic_dim must be at most the {counted(room, 'relevant feature')}."
+            )
 
     def _check_noise(self) -> None:
         check_number("sigma", self.sigma, maximum=1e100)
@@ -170,7 +176,7 @@ class SyntheticEnvironment(Environment):
 
 
 def check_noise(noise: str, df: float) -> None:
-    """Refuse an unknown kind of noise, and degrees of freedom that it cannot use."""
+    """Raise SettingError for an unknown kind of noise, or degrees of freedom that it cannot use."""
     check_choice("noise", noise, NOISES)
     check_number("df", df, 1, above=True)  # at 1 or below, Student's t has no mean
     if noise != "student_t" and df != DEFAULT_DF:
@@ -191,7 +197,7 @@ def draw_rewards(
 def draw_points(
     distribution: str, size: int, dim: int, instance: np.random.Generator, rng: np.random.Generator
 ) -> Floats:
-    """Points in [−1, 1]^dim, on which the means are defined: (size, dim)."""
+    """Draw the points in [−1, 1]^dim on which the means are defined: (size, dim)."""
     if distribution == "sphere":
         directions = rng.standard_normal((size, dim))
         return directions / np.linalg.norm(directions, axis=1, keepdims=True)

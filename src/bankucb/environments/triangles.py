@@ -9,7 +9,9 @@ from bankucb.errors import check_integer, check_number
 
 
 class Triangles(Environment):
-    """x is uniform on [0, 1]. Rewards are Bernoulli, or have another noise of scale 1/2.
+    """A task in one dimension, in which arm 0's mean has triangular bumps and arm 1's is flat.
+
+    x is uniform on [0, 1]. Rewards are Bernoulli, or have another noise of scale 1/2.
 
     f_0 is 1/2 plus adjacent triangles of random sign that fill the interval; f_1 = 1/2.
     """
@@ -37,7 +39,7 @@ class Triangles(Environment):
         if instance_seed is not None:
             check_integer("instance_seed", instance_seed, 0)
         self.instance_seed = instance_seed
-        self._change = Change(season, season_cycles, drift, chances=noise == "bernoulli")
+        self._change = Change(season, season_cycles, drift, are_probabilities=noise == "bernoulli")
 
     def draw(self, horizon: int, streams: Streams) -> Episode:
         instance = streams.instance_or(self.instance_seed)

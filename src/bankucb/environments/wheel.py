@@ -14,7 +14,7 @@ USUAL_MEAN, SAFE_MEAN, JACKPOT = 1.0, 1.2, 50.0
 
 @dataclass(kw_only=True)
 class Wheel(SyntheticEnvironment):
-    """Arm 0 earns 1.2 and four others earn 1, but beyond radius `delta` one of those earns 50.
+    """A task in which arm 0 earns 1.2 and four others 1, but one earns 50 beyond radius `delta`.
 
     Contexts are uniform on the unit disc, and each quadrant has its own jackpot arm. The larger
     `delta` is, the rarer jackpots are, and the longer arm 0 looks the best everywhere.
