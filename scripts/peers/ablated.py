@@ -9,12 +9,12 @@ from bankucb.policies.auto_knn import AutoKNN
 
 CHANGES: dict[str, dict[str, Any]] = {
     "exploration": {"trials": 0.0},
-    "trend": {"most_coefficients": 0},
+    "trend": {"max_coefficients": 0},
     "other_arms": {"other_neighbors": 0},
     "pooling": {"pools": False},
-    "whitening": {"most_components": 0},
+    "whitening": {"max_components": 0},
     "screening": {"screens": False},
-    "relevance": {"screens": False, "weight_freedom": 0.01},
+    "relevance": {"screens": False, "weight_deviation": 0.01},
 }
 BLEND_CHANGES: dict[str, dict[str, Any]] = {
     "means": {"members": ("local", "trees", "one_winner", "line")},

@@ -15,7 +15,7 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb.environments.base import bounding_box
 from bankucb.simulation import regret_by_round, simulate
 
-WAVE, BEFORE, AFTER = 1500, 2, 3  # people a wave, and the waves on each side of the change
+WAVE, BEFORE, AFTER = 1500, 2, 3  # people per wave, and the waves on each side of the change
 RATES = np.array([0.4, 0.25, 0.2, 0.15])  # a world has the first two, three or four arms
 CHANGES = {
     "the leader wears off": (np.array([0.4, 0.25, 0.15, 0.15]), np.array([0.1, 0.25, 0.15, 0.15])),
@@ -39,10 +39,10 @@ LIFTS: dict[str, Callable[[Floats, Floats, Ints], list[Floats | float]]] = {
 }
 
 
-def played(
+def play(
     contexts: Floats, rates: Floats, n_waves: int, rng: np.random.Generator
 ) -> tuple[AutoBandit, float]:
-    """The policy after equal waves, and its regret."""
+    """Play AutoBandit over equal waves, and return the policy and its regret."""
     rewards = (rng.random(rates.shape) < rates).astype(float)
     episode = Episode(contexts, rates, rewards, bounding_box(contexts))
     policy = AutoBandit(rates.shape[1], seed=int(rng.integers(2**31)))
@@ -50,17 +50,23 @@ def played(
     return policy, regret_by_round(episode, arms).sum()
 
 
-def change(name: str, n_arms: int, rng: np.random.Generator) -> dict[str, float]:
-    """With one to five features, none of which matters."""
+def run_change(name: str, n_arms: int, rng: np.random.Generator) -> dict[str, float]:
+    """Run a campaign whose rates change, and return its regret and whether it found the best arm.
+
+    It has one to five features, none of which matters.
+    """
     rates = np.repeat(CHANGES[name], [BEFORE * WAVE, AFTER * WAVE], axis=0)[:, :n_arms]
     contexts = rng.normal(size=(len(rates) + WAVE, rng.integers(1, 6)))
-    policy, regret = played(contexts[:-WAVE], rates, BEFORE + AFTER, rng)
+    policy, regret = play(contexts[:-WAVE], rates, BEFORE + AFTER, rng)
     chance = policy.probabilities(contexts[-WAVE:])[:, rates[-1].argmax()].mean()
     return {"regret": regret, "best arm above 0.7": chance > 0.7}
 
 
 def customers(name: str, rng: np.random.Generator, n: int = CUSTOMERS) -> tuple[Floats, Floats]:
-    """Their features and rates. Recent and frequent buyers respond more, whatever the arm."""
+    """Return simulated customers' features, and their response rates under each arm.
+
+    Recent and frequent buyers respond more, whatever the arm.
+    """
     orders = np.ceil(rng.lognormal(0.5, 1.0, n))
     days = np.ceil(rng.exponential(220 / np.sqrt(orders)))
     segment = rng.choice(4, n, p=[0.45, 0.25, 0.2, 0.1])
@@ -83,11 +89,11 @@ def main() -> None:
         for name, n_arms in product(CHANGES, (2, 3, 4)):
             if arguments.only in (world := f"{name}, {n_arms} arms"):
                 rng = np.random.default_rng([arguments.seed, replicate, n_arms])
-                rows.append({"world": world, **change(name, n_arms, rng)})
+                rows.append({"world": world, **run_change(name, n_arms, rng)})
         for number, name in enumerate(LIFTS):
             if arguments.only in (world := f"customers, by {name}"):
                 rng = np.random.default_rng([arguments.seed, replicate, number])
-                _, regret = played(*customers(name, rng), CUSTOMER_WAVES, rng)
+                _, regret = play(*customers(name, rng), CUSTOMER_WAVES, rng)
                 rows.append({"world": world, "regret": regret})
     worlds = pd.DataFrame(rows).groupby("world", sort=False)
     table = worlds.mean()

@@ -27,7 +27,7 @@ TASKS = {
 
 
 def coverage(environment: Environment, replicate: int) -> list[float]:
-    """The share covered before each batch is played."""
+    """Return the share of true means within two standard errors, before each later batch."""
     streams = Streams.of(0, replicate)
     episode = environment.draw(HORIZON, streams)
     policy, shares = AutoBandit(environment.n_arms, streams.policy_seed), []

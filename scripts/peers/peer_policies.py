@@ -17,7 +17,7 @@ from bankucb.policies.shared.scoring import random_argmax
 
 
 class Refitting(Policy):
-    """Plays a uniform first batch, and then the best score, with ties broken at random."""
+    """A policy that plays a uniform first batch, and then the best score, with random ties."""
 
     def _select(self, contexts: Floats) -> Ints:
         if not len(self.history):
@@ -26,7 +26,8 @@ class Refitting(Policy):
         return random_argmax(self._scores(contexts, int(self.rng.integers(2**31))), self.rng)
 
     @abstractmethod
-    def _scores(self, contexts: Floats, seed: int) -> Floats: ...
+    def _scores(self, contexts: Floats, seed: int) -> Floats:
+        """Fit a model to the whole history, and return each arm's score in each row."""
 
 
 class MabwiserKNearest(Refitting):
@@ -88,6 +89,8 @@ class Bootstrapped(Refitting):
 
 
 class _OnMagnitudes:
+    """A regressor that is fitted to the absolute values of its targets."""
+
     def __init__(self, regressor: Any) -> None:
         self.regressor = regressor
 
@@ -108,5 +111,6 @@ def _with_intercept(contexts: Floats) -> Floats:
 
 
 def _expectations(bandit: MAB, contexts: Floats) -> Floats:
+    """Return MABWiser's score for each row and arm, as an array."""
     rows = bandit.predict_expectations(contexts)
     return np.array([list(row.values()) for row in (rows if isinstance(rows, list) else [rows])])

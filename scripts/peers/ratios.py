@@ -15,10 +15,12 @@ USUAL = {"n_arms": 2, "irrelevant": 0, "sigma": 0.1, "noise": "gaussian", "seaso
 
 
 def setting(key: str, value: object) -> str:
+    """Return a setting as the text `key=value`."""
     return f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
 
 
 def task_name(row: pd.Series) -> str:
+    """Return the row's data set, or its environment with the settings that are not the usual."""
     if pd.notna(row["dataset"]):
         return str(row["dataset"])
     values = {key: row.get(f"environment.{key}") for key in USUAL}
@@ -31,6 +33,7 @@ def task_name(row: pd.Series) -> str:
 
 
 def contender_name(row: pd.Series, schedules_differ: bool) -> str:
+    """Return the row's algorithm with its settings, or for an ablation, the part that it lacks."""
     if pd.notna(part := row.get("algorithm.without")):
         return f"no {part}"
     settings = row.filter(like="algorithm.").dropna().sort_index()
@@ -41,7 +44,7 @@ def contender_name(row: pd.Series, schedules_differ: bool) -> str:
 
 
 def by_replicate(runs: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
-    """A row a replicate of a task, and a column a contender."""
+    """Return the values with a row for each task and replicate, and a column for each contender."""
     tasks = runs.apply(task_name, axis=1)
     differ = runs["schedule"].groupby(tasks).nunique().max() > 1
     named = runs.assign(
@@ -53,16 +56,19 @@ def by_replicate(runs: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
 
 
 def ratios_of_means(own: pd.Series, theirs: pd.Series) -> pd.Series:
+    """Return each task's mean of `own` over that of `theirs`, on the replicates that both ran."""
     sums = pd.DataFrame({"own": own, "theirs": theirs}).dropna().groupby("task").sum()
     return sums["own"] / sums["theirs"]
 
 
 def with_errors(values: pd.Series, digits: int) -> pd.Series:
+    """Return each task's mean and standard error, as text."""
     tasks = values.dropna().groupby("task", sort=False)
     return tasks.agg(lambda each: f"{each.mean():.{digits}f} ± {each.sem():.{digits}f}")
 
 
 def regret_table(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
+    """Return the reference policy's regret on each task, and its ratio to each rival's."""
     regrets = by_replicate(runs, runs["regret"])
     own = regrets.pop(reference)
     ratios = pd.DataFrame(index=regrets.index.unique("task"))
@@ -75,7 +81,10 @@ def regret_table(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
 
 
 def gain_table(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
-    """Errors are over replicates: they compare policies on these very logs."""
+    """Return each policy's gain over an even split, on each replayed log.
+
+    Errors are over replicates, so they compare policies on these very logs.
+    """
     gains = by_replicate(runs, runs["value"] - runs["even_split_value"])
     table = pd.DataFrame({name: with_errors(column, 4) for name, column in gains.items()})
     table = table.reindex(gains.index.unique("task"))

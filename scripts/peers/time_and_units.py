@@ -16,7 +16,7 @@ from bankucb.simulation import regret_by_round, simulate
 
 
 def play(episode: Episode, grid: Ints) -> tuple[float, float]:
-    """Regret, and seconds of processor time."""
+    """Play AutoKNN on an episode, and return its regret and its seconds of processor time."""
     started = time.process_time()
     arms = simulate(episode, AutoKNN(episode.means.shape[1], seed=0), grid)
     return float(regret_by_round(episode, arms).sum()), time.process_time() - started
@@ -41,6 +41,7 @@ def print_times() -> None:
 
 
 def rewritten(episode: Episode) -> dict[str, Episode]:
+    """Return, by name, versions of an episode with other units or with redundant columns."""
     x = episode.contexts
     return {
         "as it is": episode,

@@ -17,6 +17,7 @@ BATCHES = 5
 
 
 def seconds(policy: Policy, episode: Episode, grid: Ints) -> float:
+    """Return the processor time that the policy takes to play the episode, without compiling."""
     policy.precompile()
     started = time.process_time()
     simulate(episode, policy, grid)
@@ -24,7 +25,10 @@ def seconds(policy: Policy, episode: Episode, grid: Ints) -> float:
 
 
 def compare(dim: int, horizon: int) -> dict[str, float]:
-    """Medians over replicates, of which short runs get more. The two policies take turns."""
+    """Return both policies' median seconds and their ratio.
+
+    Short runs get more replicates, and the two policies take turns.
+    """
     environment, times = Bumps(dim=dim), []
     grid = auto(horizon, BATCHES, dim, environment.n_arms)
     for replicate in range(min(max(300_000 // horizon, 1), 5)):
@@ -39,7 +43,7 @@ def main() -> None:
     parser.add_argument("--horizons", nargs="+", type=int, default=[10**4, 10**5, 10**6])
     parser.add_argument("--dims", nargs="+", type=int, default=[2])
     arguments = parser.parse_args()
-    AutoBandit(2).precompile()  # the limit below covers only what is loaded
+    AutoBandit(2).precompile()  # the thread limit below covers only libraries that are loaded
     with threadpool_limits(1):
         rows = {
             f"bumps d={dim}, T={horizon:,}": compare(dim, horizon)

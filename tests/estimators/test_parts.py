@@ -11,7 +11,7 @@ from bankucb.estimators.means import fit_arm_means
 from bankucb.estimators.modifiers import fit_modifiers
 from bankucb.estimators.trees.bins import fit_bins
 from bankucb.estimators.trees.boosting import SquaredLoss, fit_boosted
-from bankucb.estimators.trees.tree import Shape, Targets, grow, summed
+from bankucb.estimators.trees.tree import Shape, Targets, grow, sum_leaf_values
 
 
 @pytest.fixture
@@ -26,7 +26,9 @@ def test_an_unpenalised_tree_is_scikit_learn_s(rng):
     targets = Targets(np.zeros(600, np.int64), rewards[:, None].copy(), np.ones((600, 1)))
     tree = grow(codes, np.arange(600), targets, 1, Shape(4, 5, 4, 1e-9, np.inf), seed=0)
     reference = DecisionTreeRegressor(max_depth=4, min_samples_leaf=5).fit(contexts, rewards)
-    assert summed([tree], codes)[:, 0] == pytest.approx(reference.predict(contexts), abs=1e-4)
+    assert sum_leaf_values([tree], codes)[:, 0] == pytest.approx(
+        reference.predict(contexts), abs=1e-4
+    )
 
 
 def test_a_leaf_s_values_solve_the_ridge_regression(rng):
@@ -72,7 +74,7 @@ def test_a_round_s_held_out_estimate_is_that_of_the_trees_that_did_not_see_it(rn
     x, arms, folds = rng.random((400, 2)), rng.integers(2, size=400), np.arange(400) % 4
     codes = fit_bins(x, np.arange(2))(x)
     model = fit_boosted(codes, arms, rng.normal(4 * x[:, 0] * arms), folds, 2, SquaredLoss())
-    by_fold = np.array([summed(trees, codes) for trees in model.models])
+    by_fold = np.array([sum_leaf_values(trees, codes) for trees in model.models])
     assert np.array_equal(model.held_out, by_fold[folds, np.arange(400)])
 
 

@@ -27,8 +27,8 @@ def draw(environment, horizon, replicate=0):
     return environment.draw(horizon, Streams.of(7, replicate))
 
 
-def played(episode, kind=AutoBandit, grid=None):
-    """The policy after its play, and its regret."""
+def play(episode, kind=AutoBandit, grid=None):
+    """Play the episode, and return the policy and its regret."""
     (horizon, dim), n_arms = episode.contexts.shape, episode.means.shape[1]
     policy = kind(n_arms, seed=0)
     arms = simulate(episode, policy, auto(horizon, 5, dim, n_arms) if grid is None else grid)
@@ -36,7 +36,7 @@ def played(episode, kind=AutoBandit, grid=None):
 
 
 def logged(episode, n_rounds, kind=AutoBandit):
-    """A policy that is told of rounds in which the episode's arms took turns."""
+    """Return a policy updated on rounds in which the episode's arms took turns."""
     arms = np.arange(n_rounds) % episode.means.shape[1]
     policy = kind(episode.means.shape[1], seed=0)
     policy.update(episode.contexts[:n_rounds], arms, episode.rewards[np.arange(n_rounds), arms])
@@ -54,7 +54,7 @@ def test_without_features_it_plays_as_thompson_sampling_does(rng):
     assert own == pytest.approx(plain, abs=0.1)
 
 
-def test_features_that_foretell_only_the_reward_leave_the_gaps_alike(rng):
+def test_features_that_predict_only_the_reward_leave_the_gaps_alike(rng):
     contexts = rng.random((5000, 6))
     episode = bernoulli(contexts, 0.1 + 0.6 * contexts[:, :1] ** 2 + [0, 0.05], rng)
     mean = logged(episode, 4000).explain(contexts[4000:]).mean
@@ -72,7 +72,7 @@ def test_one_faint_modifier_among_many_features_is_found(rng):
 def test_with_few_features_a_faint_signal_leaves_the_choice_to_the_local_model():
     clicks = Smooth(n_arms=3, noise="bernoulli", rates=(0.0, 0.08))
     blends = [logged(draw(clicks, 1000, replicate), 1000)._fitted() for replicate in range(6)]
-    assert np.mean([blend.weights.of_gaps["local"] for blend in blends]) > 0.55
+    assert np.mean([blend.weights.for_gaps["local"] for blend in blends]) > 0.55
 
 
 def test_sharp_rules_cost_far_less_than_they_cost_the_local_model(rng):
@@ -81,7 +81,7 @@ def test_sharp_rules_cost_far_less_than_they_cost_the_local_model(rng):
         [contexts[:, 0] < 0.3, contexts[:, 1] < 0.4, contexts[:, 2] < 0.5], [0, 1, 2], 3
     )
     episode = Episode(contexts, np.eye(4)[classes], np.eye(4)[classes], bounds=None)
-    assert played(episode)[1] < 0.8 * played(episode, AutoKNN)[1]
+    assert play(episode)[1] < 0.8 * play(episode, AutoKNN)[1]
 
 
 def test_a_class_that_the_first_wave_missed_is_found(rng):
@@ -99,17 +99,17 @@ def test_a_class_that_the_first_wave_missed_is_found(rng):
 def test_its_own_learning_is_taken_for_no_season_and_no_change():
     for replicate in range(2):
         episode = draw(Smooth(n_arms=3, dim=12, irrelevant=9), 2000, replicate)
-        policy, _ = played(episode)
+        policy, _ = play(episode)
         assert not policy.notes()
         best = policy.explain(episode.contexts[:300]).mean.max(axis=1)
         assert best.mean() == pytest.approx(0.75, abs=0.02)
 
 
-def test_nor_is_its_learning_of_a_pattern_that_trees_cannot_see(rng):
+def test_learning_a_pattern_that_trees_cannot_see_is_taken_for_no_change(rng):
     hidden = rng.normal(size=(3000, 6))
     contexts = hidden + 8 * rng.normal(size=(3000, 1))  # a shared part drowns each column
     classes = np.eye(2)[(hidden[:, 0] + hidden[:, 1] > hidden[:, 2] + hidden[:, 3]) * 1]
-    policy, _ = played(Episode(contexts, classes, classes, None), grid=np.array([200, 800, 3000]))
+    policy, _ = play(Episode(contexts, classes, classes, None), grid=np.array([200, 800, 3000]))
     assert not policy.notes()
     assert not policy._fitted().past.rounds.levels.any()
 
@@ -238,7 +238,10 @@ def test_a_policy_saved_between_fits_goes_on_alike(tmp_path):
 
 
 def test_a_file_of_format_version_1_opens_whole():
-    """Never regenerate the file. Arm 1 pays where the feature is positive, and else arm 0."""
+    """Load a stored file, which must never be regenerated.
+
+    In it, arm 1 pays where the feature is positive, and arm 0 elsewhere.
+    """
     policy = AutoBandit.load(Path(__file__).parent / "auto_v1.npz")
     assert (policy.n_arms, policy.seed, policy.history.batch_ends) == (2, 3, [30, 80])
     past = policy.history

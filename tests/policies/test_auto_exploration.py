@@ -17,7 +17,7 @@ def seed():
     return 0
 
 
-def taught(exploration, seed, n_rounds=90, jackpots=0, sigma=0.01):
+def trained(exploration, seed, n_rounds=90, jackpots=0, sigma=0.01):
     """Return a policy to which arm 0 has paid 1.2, and two others 1, apart from their jackpots."""
     rng, arms = np.random.default_rng(seed), np.arange(n_rounds) % 3
     rewards = rng.normal(np.where(arms, 1.0, 1.2), sigma)
@@ -32,13 +32,13 @@ def chance_of_worse_arms(policy):
 
 
 def test_more_of_it_gives_worse_arms_more_play_up_to_an_even_split(seed):
-    chances = [chance_of_worse_arms(taught(each, seed)) for each in (0, 0.3, 1, 3, 1e300)]
+    chances = [chance_of_worse_arms(trained(each, seed)) for each in (0, 0.3, 1, 3, 1e300)]
     assert chances[0] < 1e-3 and (np.diff(chances) > 0).all()
     assert chances[-1] == pytest.approx(2 / 3)
 
 
 def test_it_fades_as_worse_arms_are_played_but_never_ends(seed):
-    early, late = (chance_of_worse_arms(taught(1, seed, n_rounds)) for n_rounds in (90, 900))
+    early, late = (chance_of_worse_arms(trained(1, seed, n_rounds)) for n_rounds in (90, 900))
     assert early / 200 < late < early / 20
 
 
@@ -51,7 +51,7 @@ def test_it_reaches_an_arm_that_leads_elsewhere(seed):
 
 
 def test_select_follows_the_stated_probabilities(seed):
-    policy, contexts = taught(1.5, seed), np.full((10_000, 2), 0.5)
+    policy, contexts = trained(1.5, seed), np.full((10_000, 2), 0.5)
     policy.explain(contexts)
     chances = policy.probabilities(contexts)[0]
     assert chances.min() > 0.1
@@ -60,7 +60,7 @@ def test_select_follows_the_stated_probabilities(seed):
 
 @pytest.mark.parametrize("jackpots", [1, 2])
 def test_a_jackpot_is_no_typing_error_once_the_user_asks_to_explore(jackpots, seed):
-    plain, exploring = (taught(each, seed, 300, jackpots, sigma=0.2) for each in (0, 0.01))
+    plain, exploring = (trained(each, seed, 300, jackpots, sigma=0.2) for each in (0, 0.01))
     assert "far beyond all others" in plain.notes()[0]
     assert not exploring.notes()
     contexts = plain.history.contexts
@@ -86,7 +86,7 @@ def test_a_bad_value_is_refused(value):
 
 
 def test_it_is_saved_with_the_policy(tmp_path, seed):
-    policy, contexts = taught(1.5, seed, jackpots=1), np.random.default_rng(1).random((50, 2))
+    policy, contexts = trained(1.5, seed, jackpots=1), np.random.default_rng(1).random((50, 2))
     policy.save(tmp_path / "policy")
     loaded = Policy.load(tmp_path / "policy")
     assert loaded.exploration == 1.5
@@ -96,7 +96,7 @@ def test_it_is_saved_with_the_policy(tmp_path, seed):
 
 @pytest.mark.parametrize(("name", "exploration"), [("auto_v1", 0), ("auto_v1_exploring", 1.5)])
 def test_saved_files_open_with_or_without_it(name, exploration):
-    """Never regenerate the files."""
+    """Load stored files, which must never be regenerated."""
     assert AutoBandit.load(Path(__file__).parent / f"{name}.npz").exploration == exploration
 
 

@@ -34,7 +34,7 @@ def regret(episode, policy_class=AutoKNN, grid=None):
 
 
 def logged(episode, n_rounds, n_arms=None):
-    """A policy that is told of rounds in which the episode's arms took turns."""
+    """Return a policy updated on rounds in which the episode's arms took turns."""
     arms = np.arange(n_rounds) % episode.means.shape[1]
     policy = AutoKNN(n_arms or episode.means.shape[1], seed=0)
     policy.update(episode.contexts[:n_rounds], arms, episode.rewards[np.arange(n_rounds), arms])

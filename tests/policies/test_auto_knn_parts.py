@@ -11,7 +11,7 @@ from bankucb.estimators.local.encoding import Rounds
 from bankucb.estimators.local.hyperparameters import Design, Settings
 from bankucb.estimators.local.kriging import JITTER, correlation, solve
 from bankucb.estimators.local.likelihood import prediction_slopes
-from bankucb.estimators.local.nearest import NOBODY, make_blocks, neighborhoods
+from bankucb.estimators.local.nearest import NO_CELL, make_blocks, neighborhoods
 from bankucb.estimators.local.pooling import MIN_CELLS, pool
 from bankucb.estimators.local.trend import first_prior
 from bankucb.policies.shared.exploration import arm_chances
@@ -55,7 +55,7 @@ def test_the_search_finds_what_sorting_finds():
         order = order[played[order] < before[row]]
         for arm in range(4):
             own, others = (
-                [*order[kept], *[NOBODY] * 5] for kept in (arms[order] == arm, arms[order] != arm)
+                [*order[kept], *[NO_CELL] * 5] for kept in (arms[order] == arm, arms[order] != arm)
             )
             assert members[row, arm].tolist() == own[:5] + others[:3]
 
@@ -106,7 +106,7 @@ def test_tuning_on_a_thinned_history_recovers_the_noise_and_the_relevant_feature
 
 def test_chances_follow_the_formula():
     mean, error = np.array([[1.0, 0.8, -9.0]]), np.array([[0.5, 0.1, 0.1]])
-    zeal = 10 * 3 / 30 + 1 / 10
-    weights = np.array([1, np.exp(-2) * zeal / (zeal + 4), 1 / 3])  # the last was never played
+    rate = 10 * 3 / 30 + 1 / 10
+    weights = np.array([1, np.exp(-2) * rate / (rate + 4), 1 / 3])  # the last was never played
     chances = arm_chances(mean, error, np.array([21, 9, 0]), trials=10)
     assert chances[0] == pytest.approx(weights / weights.sum())

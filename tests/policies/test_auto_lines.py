@@ -52,15 +52,15 @@ def test_under_long_tails_it_estimates_far_better_than_ridge_and_says_so(seed):
 @pytest.mark.parametrize("task", [Cones(), SingleIndex(dim=2)], ids=["cones", "single index"])
 def test_a_line_gets_no_weight_where_rewards_curve(task, seed):
     policy = logged(AutoBandit(task.n_arms), task.draw(900, Streams.of(seed, 0)), 900)
-    assert "line" not in policy._fitted().weights.of_gaps
+    assert "line" not in policy._fitted().weights.for_gaps
 
 
-def test_nor_where_all_arms_have_the_same_slopes(seed):
+def test_a_line_gets_no_weight_where_all_arms_have_the_same_slopes(seed):
     rng, shares = np.random.default_rng(seed), []
     for _ in range(5):
         policy, contexts, arms = AutoBandit(2), rng.normal(size=(600, 5)), np.arange(600) % 2
         policy.update(contexts, arms, rng.normal(contexts.sum(axis=1) + 0.1 * arms))
-        shares.append(policy._fitted().weights.of_gaps.get("line", 0))
+        shares.append(policy._fitted().weights.for_gaps.get("line", 0))
     assert np.median(shares) == 0
 
 

@@ -14,14 +14,18 @@ POOR_GRAPH = {"name": "nndescent", "n_neighbors": 2, "epsilon": 0.0, "audit_ever
 
 
 def worked_policy(**settings):
-    """Five rounds; from the origin arm 0's are 0.1, 0.5, 1 and 2 away, and arm 1's is 5 away."""
+    """Return a policy with five rounds at known distances from the origin.
+
+    Arm 0's are 0.1, 0.5, 1 and 2 away, and arm 1's is 5 away.
+    """
     policy = BaNkUCB(3, index="exact", seed=0, **settings)
     contexts = [[0.6, 0.8], [0.1, 0], [3, 4], [0.3, -0.4], [0, 2]]
     policy.update(contexts, [0, 0, 1, 0, 0], [8, 1, 5, 2, 16])
     return policy
 
 
-def teach(policy, sizes, dim=3, between=lambda contexts: None):
+def train(policy, sizes, dim=3, between=lambda contexts: None):
+    """Update the policy on random batches of these sizes, and return new contexts to query."""
     rng = np.random.default_rng(0)
     for size in sizes:
         contexts, arms = rng.uniform(-1, 1, (size, dim)), rng.integers(2, size=size)
@@ -80,8 +84,8 @@ def test_a_bad_setting_is_named(setting):
 def test_only_the_updates_shape_the_scores(index, tmp_path):
     sizes = [300, 1, 900, 40, 1, 30]
     quiet, busy = BaNkUCB(2, index=index, seed=1), BaNkUCB(2, index=index, seed=1, n_jobs=-1)
-    contexts = teach(quiet, sizes)
-    teach(busy, sizes, between=lambda batch: (busy.explain(batch[:5]), busy.select(batch)))
+    contexts = train(quiet, sizes)
+    train(busy, sizes, between=lambda batch: (busy.explain(batch[:5]), busy.select(batch)))
     busy.save(tmp_path / "policy")
     loaded = BaNkUCB.load(tmp_path / "policy")
     assert loaded.replicate_measures() == busy.replicate_measures()
@@ -94,8 +98,8 @@ def test_only_the_updates_shape_the_scores(index, tmp_path):
 
 def test_the_audit_reports_the_true_agreement_and_draws_no_randomness():
     poor, exact = (BaNkUCB(2, 0.3, index=index, seed=0) for index in (POOR_GRAPH, "exact"))
-    contexts = teach(poor, [3000], dim=20)[:300]
-    teach(exact, [3000], dim=20)
+    contexts = train(poor, [3000], dim=20)[:300]
+    train(exact, [3000], dim=20)
     agreement = (poor.select(contexts) == exact.select(contexts)).mean()
     figures = poor.replicate_measures()
     assert figures["index_agreement"] == pytest.approx(agreement)
@@ -106,7 +110,7 @@ def test_the_audit_reports_the_true_agreement_and_draws_no_randomness():
 
 def test_default_graph_answers_most_queries_and_agrees():
     policy = BaNkUCB(2, index="nndescent", seed=0)
-    policy.select(teach(policy, [4000], dim=4))
+    policy.select(train(policy, [4000], dim=4))
     figures = policy.replicate_measures()
     assert figures["exact_share"] < 0.05
     assert figures["index_agreement"] > 0.9 and figures["index_recall"] > 0.98
@@ -115,9 +119,9 @@ def test_default_graph_answers_most_queries_and_agrees():
 def test_auto_reports_only_once_it_has_switched(monkeypatch):
     monkeypatch.setattr(IndexSettings, "wants_graph", lambda self, n_points, dim: n_points > 500)
     policy = BaNkUCB(2, seed=0)
-    policy.select(teach(policy, [600])[:60])
+    policy.select(train(policy, [600])[:60])
     assert policy.replicate_measures() == {}
-    policy.select(teach(policy, [1400])[:60])
+    policy.select(train(policy, [1400])[:60])
     assert policy.replicate_measures()["exact_share"] < 0.5
 
 

@@ -31,7 +31,7 @@ def episode(job):
 
 @pytest.fixture
 def trained(job, episode):
-    """Makes a policy that has played the first batch."""
+    """Return a function that makes a policy that has played the first batch."""
 
     def make():
         policy = job.build_policy(episode, seed=1)
@@ -46,7 +46,7 @@ def play(job, episode, seed=1):
 
 
 def finish(policy, episode):
-    """The arms of two more batches."""
+    """Play two more batches, and return their arms."""
     contexts, rewards = episode.contexts[300:600], episode.rewards[300:600]
     arms = policy.select(contexts)
     policy.update(contexts, arms, rewards[np.arange(300), arms])

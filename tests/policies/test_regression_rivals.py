@@ -28,7 +28,10 @@ RIVALS = {"lin_ts": LinTS, **NONLINEAR}
 
 
 def share_of_uniform_regret(policy, seed):
-    """Where the best arm follows the sign of x₁·x₂, which no straight line can tell."""
+    """Return the policy's regret over that of uniform play, on a task that no line can learn.
+
+    The best arm follows the sign of x₁·x₂.
+    """
     rng = np.random.default_rng(seed)
     x = rng.uniform(-1, 1, (3000, 2))
     product = x[:, 0] * x[:, 1]
@@ -45,7 +48,7 @@ def test_a_nonlinear_rival_learns_an_interaction(name, seed=0):
     assert share_of_uniform_regret(NONLINEAR[name](2, seed=seed), seed) < 1 / 3
 
 
-def test_a_linear_one_does_not(seed=0):
+def test_a_linear_rival_does_not_learn_an_interaction(seed=0):
     assert share_of_uniform_regret(LinTS(2, seed=seed), seed) > 1 / 2
 
 

@@ -13,13 +13,16 @@ import numpy as np
 from bankucb._support.arrays import Floats, Ints
 
 FOLDS = 10
-MIN_Z = 2.0  # of a variance, below which the categories are taken to be alike
-_SEED = 0x5EED_F01D  # not 0, with which made-up data may have drawn the categories themselves
+MIN_Z = 2.0  # if a variance's z-score is below this, the categories are taken to be alike
+_SEED = 0x5EED_F01D  # not 0, since simulated data may have drawn its categories with that seed
 
 
 @dataclass(frozen=True, eq=False)
 class CategoryEffects:
-    """Each array has a column for the level, and then one for each arm, in units of `scale`."""
+    """The estimated effects of the categories on the reward.
+
+    Each array has a column for the level, and then one for each arm, in units of `scale`.
+    """
 
     table: Floats  # a row for each category
     held_out: Floats  # a row for each round, made without its own reward
@@ -37,7 +40,9 @@ def category_effects(
     waves: Ints,
     units: Ints | None = None,
 ) -> CategoryEffects:
-    """`units` are equal for rounds that share their luck, which are then held out together.
+    """Return each category's shrunken effect on the level of the reward, and under each arm.
+
+    Rounds with equal `units` share their noise, and so are held out together.
 
     Arm 1 suits the even categories, and the last category is new:
 
@@ -54,28 +59,30 @@ def category_effects(
     scale = float(centred.std()) if len(rewards) else 0.0
     if not scale:
         return CategoryEffects(table, held_out, 0.0, False, False)
-    of_level, of_gaps = _variances(cells, centred / scale, table[:, 1:].shape)
+    level_var, gap_var = _variances(cells, centred / scale, table[:, 1:].shape)
 
     def fitted(rows: np.ndarray) -> Floats:
         residuals = _residuals(rewards[rows], groups[rows]) / scale
         counts, sums = (_by_cell(cells[rows], x, (n_codes, n_arms)) for x in (None, residuals))
-        kept = 1 / (1 + of_gaps * counts)
-        levels = of_level * (kept * sums).sum(axis=1) / (1 + of_level * (kept * counts).sum(axis=1))
-        gaps = of_gaps * kept * (sums - counts * levels[:, None])
+        kept = 1 / (1 + gap_var * counts)
+        levels = (
+            level_var * (kept * sums).sum(axis=1) / (1 + level_var * (kept * counts).sum(axis=1))
+        )
+        gaps = gap_var * kept * (sums - counts * levels[:, None])
         shared = gaps.mean(axis=1)
         return np.column_stack([levels + shared, gaps - shared[:, None]])
 
-    if of_level or of_gaps:
+    if level_var or gap_var:
         units = np.arange(len(codes)) if units is None else units
         folds = np.random.default_rng(_SEED).integers(FOLDS, size=units.max() + 1)[units]
         table = fitted(np.ones(len(codes), bool))
         for fold in np.unique(folds):
             held_out[folds == fold] = fitted(folds != fold)[codes[folds == fold]]
-    return CategoryEffects(table, held_out, scale, of_level > 0, of_gaps > 0)
+    return CategoryEffects(table, held_out, scale, level_var > 0, gap_var > 0)
 
 
 def _variances(cells: Ints, residuals: Floats, shape: tuple[int, ...]) -> tuple[float, float]:
-    """Of the levels and of the effects by arm, or 0 where chance could explain them.
+    """Return the variances of the levels and of the effects by arm, or 0 where chance explains one.
 
     Two rounds of one category share its level, and under one arm its effect too, so the products
     of pairs estimate both. Their own squares give the errors, which holds for rare rewards.
@@ -83,10 +90,10 @@ def _variances(cells: Ints, residuals: Floats, shape: tuple[int, ...]) -> tuple[
     counts, sums, squares, fourths = (
         _by_cell(cells, power, shape) for power in (None, residuals, residuals**2, residuals**4)
     )
-    weights = 1 / np.maximum(counts.sum(axis=1), 1)  # or the largest category would speak for all
+    weights = 1 / np.maximum(counts.sum(axis=1), 1)  # or the largest category would dominate
 
     def over_pairs(total: Floats, own: Floats, weights: Floats) -> Floats:
-        """Sums over the pairs within an arm, and over those across arms."""
+        """Return the sums over pairs of rounds within an arm, and over pairs across arms."""
         within = (total**2 - own).sum(axis=1)
         return np.array([within, total.sum(axis=1) ** 2 - (total**2).sum(axis=1)]) @ weights
 
@@ -96,13 +103,15 @@ def _variances(cells: Ints, residuals: Floats, shape: tuple[int, ...]) -> tuple[
     level = within * pairs[0] / pairs.sum() + across * pairs[1] / pairs.sum()
     has_level = level > MIN_Z * np.sqrt(errors @ (pairs / pairs.sum()) ** 2)
     has_gaps = within - across > MIN_Z * np.sqrt(errors.sum())
-    of_level = max(across, 0) if has_gaps else level * has_level
-    return float(of_level * has_level), float((within - across) * has_gaps)
+    level_var = max(across, 0) if has_gaps else level
+    return float(level_var) if has_level else 0.0, float(within - across) if has_gaps else 0.0
 
 
 def _residuals(rewards: Floats, groups: Ints) -> Floats:
+    """Return each reward less the mean of its group."""
     return rewards - (np.bincount(groups, rewards) / np.maximum(np.bincount(groups), 1))[groups]
 
 
 def _by_cell(cells: Ints, values: Floats | None, shape: tuple[int, ...]) -> Floats:
+    """Return the sum of the values in each category and arm, or the count if `values` is None."""
     return np.bincount(cells, values, shape[0] * shape[1]).astype(float).reshape(shape)

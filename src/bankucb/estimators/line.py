@@ -19,12 +19,12 @@ PRIOR_UPDATES = 3
 MAX_HUBER_STEPS = 30
 HUBER_TOLERANCE = 0.01  # the mean change of the fit in a step, as a share of the threshold
 MIN_NOISE = 1e-6  # as a variance of standardised rewards
-MIN_DEVIATION = 0.125  # of a column's range, so that a rare indicator is not blown up
+MIN_DEVIATION = 0.125  # as a share of a column's range, so that a rare indicator is not blown up
 
 
 @dataclass(frozen=True)
 class Terms:
-    """Maps contexts to an intercept and to columns on a scale of about 1."""
+    """A map from contexts to an intercept and to columns on a scale of about 1."""
 
     columns: Ints
     centre: Floats
@@ -54,10 +54,10 @@ class Line:
     terms: Terms
     coefficients: Floats  # (terms, n_arms)
     covariance: Floats  # (n_arms, terms, terms)
-    is_robust: bool  # whether long tails were drawn in
+    is_robust: bool  # whether long tails were clipped
     targets: Floats  # the rewards as they were fitted
     held_out: Floats  # (rounds, n_arms): each round's estimates from the other folds
-    held_out_parallel: Floats  # the same, were the slopes alike for all arms
+    held_out_parallel: Floats  # the same, with slopes that all arms share
 
     def predict(self, contexts: Floats) -> Floats:
         """Return each arm's estimate: (rows, n_arms)."""

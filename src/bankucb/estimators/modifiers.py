@@ -1,9 +1,9 @@
-"""The few features, if any, along which the gaps between arms change.
+"""Effect modifiers: the few features, if any, along which the gaps between arms change.
 
 Each of a few effects is a straight line in one unknown feature, with a slope for each arm, or is
 absent. Effects are fitted in turn to what the others leave (a sum of single effects: Wang, Sarkar,
 Carbonetto and Stephens 2020). Without evidence every slope stays near 0, however many features
-there are, and however well they foretell the reward itself.
+there are, and however well they predict the reward itself.
 """
 
 from dataclasses import dataclass
@@ -17,22 +17,28 @@ from bankucb.estimators.trees.bins import N_BINS, Codes
 N_EFFECTS = 3
 SWEEPS = 2
 CHUNK = 100_000  # rounds at a time
-PRIOR_ODDS = 1.0  # that an effect is there at all
+PRIOR_ODDS = 1.0  # the prior odds that an effect is there at all
 SLOPE_SIZES = np.array([0.02, 0.05, 0.12, 0.3])[:, None, None]  # a priori, in the noise's unit
 
 
 @dataclass(frozen=True)
 class Modifiers:
+    """Each arm's fitted slopes along the ranks of the features."""
+
     ranks: Floats  # (features, bins): the standardised rank of each code
     slopes: Floats  # (features, n_arms)
     offsets: Floats  # (n_arms,): what the slopes add to each arm's mean over its own recipients
 
     def predict(self, codes: Codes) -> Floats:
+        """Return what the slopes add to each arm's mean in each row: (rows, n_arms)."""
         return product(_ranked(self.ranks, codes).T.copy(), self.slopes) - self.offsets
 
 
 def fit_modifiers(codes: Codes, arms: Ints, errors: Floats, n_arms: int) -> Modifiers:
-    """`errors` are the rewards less all that does not depend on both the arm and the person."""
+    """Return the arms' slopes, fitted as a sum of single effects.
+
+    `errors` are the rewards less all that does not depend on both the arm and the person.
+    """
     ranks = _ranks(codes)
     noise = max(float(errors.var()), 1e-12)
     d = len(codes)
@@ -57,14 +63,16 @@ def fit_modifiers(codes: Codes, arms: Ints, errors: Floats, n_arms: int) -> Modi
 
 
 def _single_effect(information: Floats, score: Floats) -> Floats:
-    """The posterior mean slopes, (features, n_arms), apart from a slope that all arms share."""
+    """Return one effect's posterior mean slopes, (features, n_arms), less a shared slope."""
     total = information.sum(axis=1, keepdims=True) + 1e-9
     score = score - information * score.sum(axis=1, keepdims=True) / total
     kept = 1 / (1 + SLOPE_SIZES**2 * information)
-    firmness = (kept * information).sum(axis=2, keepdims=True) + 1e-9
-    shared = (kept * score).sum(axis=2, keepdims=True) / firmness
+    shared_precision = (kept * information).sum(axis=2, keepdims=True) + 1e-9
+    shared = (kept * score).sum(axis=2, keepdims=True) / shared_precision
     slopes = SLOPE_SIZES**2 * kept * (score - information * shared)
-    evidence = (slopes * score + np.log(kept)).sum(axis=2) - np.log(firmness / total)[:, :, 0]
+    evidence = (slopes * score + np.log(kept)).sum(axis=2) - np.log(shared_precision / total)[
+        :, :, 0
+    ]
     log_odds = evidence / 2 + np.log(PRIOR_ODDS / evidence.size)
     highest = max(log_odds.max(), 0)
     odds = np.exp(log_odds - highest)
@@ -72,6 +80,7 @@ def _single_effect(information: Floats, score: Floats) -> Floats:
 
 
 def _ranks(codes: Codes) -> Floats:
+    """Return the centred and scaled rank of each feature's codes: (features, bins)."""
     shares = np.array([np.bincount(row, minlength=N_BINS) for row in codes]) / codes.shape[1]
     ranks = np.cumsum(shares, axis=1) - shares / 2 - 0.5
     # A rare indicator is not blown up to the size of a common one.
@@ -79,4 +88,5 @@ def _ranks(codes: Codes) -> Floats:
 
 
 def _ranked(ranks: Floats, codes: Codes) -> Floats:
+    """Return the codes with each replaced by its rank."""
     return np.take_along_axis(ranks, codes, axis=1)

@@ -4,44 +4,44 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 
-_MIN_LEAP = 8  # from the other rewards to one that stands out, as a ratio
-_FALSE_ALARMS = 1e-3
-_TAIL = 50  # the number of rewards that show how long the tail is
-_MAX_SLIPS = 5  # more wild rewards than this are a kind of outcome, such as a jackpot
-_MAX_SLIPS_OF_ONE_ARM = 2
-_NORMAL_MEDIAN = 0.6745  # of the size of a standard normal draw
+_MIN_RATIO = 8  # the smallest ratio between an outlier and the next most extreme reward
+_TEST_LEVEL = 1e-3
+_TAIL_SIZE = 50  # the number of rewards that show how long the tail is
+_MAX_OUTLIERS = 5  # more outliers than this are a kind of outcome, such as a jackpot
+_MAX_OUTLIERS_OF_ONE_ARM = 2
+_NORMAL_MEDIAN = 0.6745  # the median absolute value of a standard normal draw
 _LONG_TAILS = 1.3  # the least variance, over that of normal noise with the same median size
 _HUBER_THRESHOLD = 1.5  # in standard deviations of that normal noise
-# Squared z-scores beyond which tails are lopsided. The first lets at most five like jackpots pass.
+# Squared z-scores beyond which tails are lopsided. The first allows at most five equal jackpots.
 _MAX_IMBALANCE, _MAX_IMBALANCE_OF_ONE_ARM = 5.9, 9.0
 
 
-def tamed(rewards: Floats, arms: Ints) -> Floats:
-    """The rewards, with a few lone wild ones moved in to the edge of the others.
+def clip_outliers(rewards: Floats, arms: Ints) -> Floats:
+    """Return the rewards with a few isolated outliers clipped to the range of the others.
 
-    Wild rewards count in full once they recur, and sooner if one arm earns them all.
+    Outliers count in full once they recur, and sooner if one arm earns them all.
 
     >>> bits, arms = np.arange(100.0) % 2, np.arange(100) // 50
-    >>> float(tamed(np.append(999, bits[1:]), arms).max())
+    >>> float(clip_outliers(np.append(999, bits[1:]), arms).max())
     1.0
-    >>> float(tamed(np.append([999] * 3, bits[3:]), arms).max())
+    >>> float(clip_outliers(np.append([999] * 3, bits[3:]), arms).max())
     999.0
     """
-    wild = beyond_the_tail(rewards)
-    if not len(wild):
-        wild = _lone_among_bits(rewards)
-    most = _MAX_SLIPS if len(np.unique(arms[wild])) > 1 else _MAX_SLIPS_OF_ONE_ARM
-    if not 0 < len(wild) <= most:
+    outliers = beyond_the_tail(rewards)
+    if not len(outliers):
+        outliers = _outliers_among_binary(rewards)
+    max_outliers = _MAX_OUTLIERS if len(np.unique(arms[outliers])) > 1 else _MAX_OUTLIERS_OF_ONE_ARM
+    if not 0 < len(outliers) <= max_outliers:
         return rewards
-    rest = np.delete(rewards, wild)
+    rest = np.delete(rewards, outliers)
     return np.clip(rewards, rest.min(), rest.max())
 
 
 def beyond_the_tail(rewards: Floats) -> Ints:
-    """The few rewards that lie farther out than the tail of the others can explain.
+    """Return the indices of the few rewards that lie farther out than the others' tail explains.
 
     In a power-law tail the log ratios of successive extremes, each times its rank, are
-    exponential with one mean (Hill 1975). So the longer the tail, the larger a leap must be.
+    exponential with one mean (Hill 1975). So the longer the tail, the larger an outlier must be.
 
     >>> revenue = np.random.default_rng(0).lognormal(3, 1.5, 2000)
     >>> beyond_the_tail(revenue).tolist(), beyond_the_tail(np.append(revenue, 1e7)).tolist()
@@ -49,14 +49,14 @@ def beyond_the_tail(rewards: Floats) -> Ints:
     """
     distances = np.abs(rewards - np.median(rewards))
     order = np.argsort(-distances, kind="stable")[: np.count_nonzero(distances)]
-    most = min(max(3, len(order) // 100), len(order) - 10)
-    if most < 1:
+    max_outliers = min(max(3, len(order) // 100), len(order) - 10)
+    if max_outliers < 1:
         return order[:0]
-    leaps = -np.diff(np.log(distances[order[: most + _TAIL + 1]]))
-    for rank in np.flatnonzero(leaps[:most] >= np.log(_MIN_LEAP))[::-1] + 1:
-        later = leaps[rank : rank + _TAIL]
+    log_ratios = -np.diff(np.log(distances[order[: max_outliers + _TAIL_SIZE + 1]]))
+    for rank in np.flatnonzero(log_ratios[:max_outliers] >= np.log(_MIN_RATIO))[::-1] + 1:
+        later = log_ratios[rank : rank + _TAIL_SIZE]
         tail = max(0.25, float(np.mean(later * np.arange(1, len(later) + 1))))
-        if (1 + rank * leaps[rank - 1] / (tail * len(later))) ** -len(later) < _FALSE_ALARMS:
+        if (1 + rank * log_ratios[rank - 1] / (tail * len(later))) ** -len(later) < _TEST_LEVEL:
             return np.sort(order[:rank])
     return order[:0]
 
@@ -96,8 +96,11 @@ def tails_balance(errors: Floats, threshold: float, arms: Ints) -> bool:
     return not len(beyond_the_tail(errors))
 
 
-def _lone_among_bits(rewards: Floats) -> Ints:
-    """Rewards far from 0 and 1 where all others are 0 or 1, with too few ones to show a tail."""
+def _outliers_among_binary(rewards: Floats) -> Ints:
+    """Return the indices of rewards far from 0 and 1, where all the others are 0 or 1.
+
+    This covers histories with too few ones to show a tail.
+    """
     others = np.flatnonzero((rewards != 0) & (rewards != 1))
-    are_bits = np.count_nonzero(rewards == 1) >= 3 * len(others)
-    return others if are_bits and (np.abs(rewards[others]) >= _MIN_LEAP).all() else others[:0]
+    is_binary = np.count_nonzero(rewards == 1) >= 3 * len(others)
+    return others if is_binary and (np.abs(rewards[others]) >= _MIN_RATIO).all() else others[:0]

@@ -1,23 +1,21 @@
-"""How much more or less everyone responded in each period.
+"""How rewards change between periods: their levels, contradictions, and falls.
 
-A period's average reward will not do, since it also rises as a policy learns whom to give what. So
-like is compared with like: rounds of one arm in one leaf of a tree. Rounds that gave an arm to
-people who seldom got it are left out, since later periods hold nothing like them.
+`period_levels` estimates how much more or less everyone responded in each period. A period's
+average reward will not do, since it also rises as a policy learns whom to give what. So it compares
+rounds of one arm in one leaf of a tree. Rounds that gave an arm to people who seldom got it are
+left out, since later periods hold nothing like them.
 
-Finding the period from which later rounds contradict earlier ones about which arm is best.
+`first_period_to_keep` finds where later rounds contradict earlier ones about which arm is best. At
+each boundary between periods, and in each of some broad groups of people, the arm that led before
+is compared with every other. A contradiction is a gap that has both moved, beyond what so many
+comparisons would give by chance, and changed its sign. An arm also seems to gain when it begins to
+go to people whom it suits, so a move counts for less the more its recipients changed. Two arms are
+compared only within periods that played both. A period that went to one arm alone says nothing of
+the gap, since its level takes up whatever that arm earned.
 
-At each boundary between periods, and in each of some broad groups of people, the arm that led
-before is compared with every other. A contradiction is a gap that has both moved, beyond what so
-many comparisons would give by chance, and changed its sign. An arm also seems to gain when it
-begins to go to people whom it suits, so a move counts for less the more its recipients changed.
-
-Two arms are compared only within periods that played both. A period that went to one arm alone says
-nothing of the gap, since its level takes up whatever that arm earned.
-
-How the arms behind the leader have fared since the level fell.
-
-While the leader gets nearly everyone, its wearing off looks just like a bad season. In a season all
-arms fall with the level. Otherwise the others hold up, and earn more than their estimates.
+`find_fall` measures how the arms behind the leader have fared since the level fell. While the
+leader gets nearly everyone, its wearing off looks just like a bad season. In a season all arms fall
+with the level. Otherwise the others hold up, and earn more than their estimates.
 """
 
 from collections.abc import Iterator
@@ -31,18 +29,31 @@ from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.estimators.trees.bins import Codes
 from bankucb.estimators.trees.forest import Forest
 
+# For the periods' levels.
 PRIOR_VARIANCES = np.geomspace(1e-4, 1e2, 25)  # of the levels of standardised rewards
 MIN_EVIDENCE = 2.0  # the log likelihood ratio that levels need over none
-SELDOM = 0.8  # of an arm's share of all rounds
-TOLERANCE = 0.3  # of the spread of the gaps between arms, by which rounds in a leaf may differ
+MIN_PROPENSITY_RATIO = 0.8  # a round is left out if its propensity is below this × its arm's share
+TOLERANCE = 0.3  # rounds in a leaf may differ by this share of the spread of the arms' gaps
+
+# For contradictions.
+FALSE_ALARM_RATE = 0.002  # per history, for everyone together and again for each kind of group
+MIN_ROUNDS = 8  # of each arm, on each side of the boundary
+# How far the old leader must now be behind, in standard errors: for everyone, and in a group.
+MIN_LAG, MIN_GROUP_LAG = 0.5, 2.0
+MIN_OLD_LEAD = 1.0  # waves that favoured no arm are not contradicted
+SELECTION_BIAS = 1.5  # in deviations of the rewards, as an arm's propensity goes from 0 to 1
+MAX_GROUPS = 8
+
+# For falls.
+PRIOR_DEVIATION = 2.0  # of a gain; in a swap, the other arm rises as far as the leader falls
 
 
 def period_levels(
     forest: Forest, propensities: Floats, arms: Ints, rewards: Floats, periods: Ints
 ) -> Floats:
-    """Each period's level, shrunk by empirical Bayes; all 0 unless the evidence is clear."""
+    """Return each period's level, shrunk by empirical Bayes; all 0 unless the evidence is clear."""
     shares = np.bincount(arms) / len(arms)
-    usual = propensities[np.arange(len(arms)), arms] >= SELDOM * shares[arms]
+    usual = propensities[np.arange(len(arms)), arms] >= MIN_PROPENSITY_RATIO * shares[arms]
     information, score = _normal_equations(forest, usual, arms, rewards, periods)
     values, vectors = np.linalg.eigh(information)
     values, score = np.maximum(values, 0), vectors.T @ score
@@ -59,9 +70,10 @@ def period_levels(
 def _normal_equations(
     forest: Forest, usual: Bools, arms: Ints, rewards: Floats, periods: Ints
 ) -> tuple[Floats, Floats]:
-    """Least squares with a fixed effect for each arm in each leaf, in units of the noise.
+    """Return the information and the score of the periods' levels, in units of the noise.
 
-    Each tree uses the rounds that it did not see, whose noise cannot have shaped its leaves.
+    They come from least squares with a fixed effect for each arm in each leaf. Each tree uses the
+    rounds that it did not see, whose noise cannot have shaped its leaves.
     """
     n_periods, n_arms = int(periods[-1]) + 1, int(arms.max()) + 1
     information, score = np.zeros((n_periods, n_periods)), np.zeros(n_periods)
@@ -80,22 +92,15 @@ def _normal_equations(
 
 
 def _gap_spread(estimates: Floats, arms: Ints, rewards: Floats) -> float:
-    """How much the gaps between arms vary from person to person, as the rewards bear out."""
+    """Return how much the gaps between arms vary from person to person, as the rewards bear out."""
     gaps = (estimates - estimates.mean(axis=1, keepdims=True))[np.arange(len(arms)), arms]
     gaps -= (np.bincount(arms, gaps) / np.maximum(np.bincount(arms), 1))[arms]
     return float(max(gaps @ rewards, 0) / np.sqrt(len(arms) * (gaps @ gaps) + 1e-12))
 
 
-FALSE_ALARMS = 0.002  # a history, for everyone together and again for each kind of group
-MIN_ROUNDS = 8  # of each arm, on each side of the boundary
-# How far the old leader must now be behind, in standard errors: for everyone, and in a group.
-MIN_LAG, MIN_GROUP_LAG = 0.5, 2.0
-MIN_OLD_LEAD = 1.0  # waves that favoured no arm are not contradicted
-SELECTION_BIAS = 1.5  # in deviations of the rewards, as an arm's propensity goes from 0 to 1
-MAX_GROUPS = 8
-
-
 class Observed(NamedTuple):
+    """The rounds in which to look for contradictions, with their estimates and propensities."""
+
     arms: Ints
     rewards: Floats  # standardised, and free of the periods' levels
     periods: Ints
@@ -104,7 +109,7 @@ class Observed(NamedTuple):
 
 
 def first_period_to_keep(codes: Codes, observed: Observed) -> int:
-    """0 if nothing is contradicted."""
+    """Return the period just after the clearest contradiction, or 0 if there is none."""
     n_boundaries, n_rivals = int(observed.periods[-1]), observed.estimates.shape[1] - 1
     if not n_boundaries or not n_rivals:
         return 0
@@ -113,7 +118,7 @@ def first_period_to_keep(codes: Codes, observed: Observed) -> int:
         moves, lags = _comparisons(groups, observed)
         n_groupings = len(codes) if place > 1 else 1
         n_tests = n_boundaries * n_rivals * moves.shape[1] * n_groupings
-        excess = moves + ndtri(FALSE_ALARMS / n_tests)
+        excess = moves + ndtri(FALSE_ALARM_RATE / n_tests)
         excess[lags < (MIN_GROUP_LAG if place else MIN_LAG)] = 0
         if excess.max() > best:
             best, period = excess.max(), int(excess.max(axis=(1, 2)).argmax()) + 1
@@ -121,7 +126,11 @@ def first_period_to_keep(codes: Codes, observed: Observed) -> int:
 
 
 def _groupings(codes: Codes, propensities: Floats) -> Iterator[Ints]:
-    """Everyone; people by the arm that they tend to get; and the thirds of each feature."""
+    """Yield the group of each round, under each way of grouping people.
+
+    The ways are: everyone together, by the arm that they tend to get, and by the thirds of each
+    feature.
+    """
     yield np.zeros(len(propensities), np.int64)
     favourites = propensities.argmax(axis=1)
     commonest = np.argsort(-np.bincount(favourites), kind="stable")
@@ -133,9 +142,9 @@ def _groupings(codes: Codes, propensities: Floats) -> Iterator[Ints]:
 
 
 def _comparisons(groups: Ints, observed: Observed) -> tuple[Floats, Floats]:
-    """How far each arm has gained on the old leader, and is now ahead of it, in standard errors.
+    """Return how far each arm has gained on the old leader, and how far it is now ahead of it.
 
-    Each is (boundaries, groups, n_arms).
+    Each is in standard errors, and has the shape (boundaries, groups, n_arms).
     """
     arms, rewards, periods, estimates, propensities = observed
     played = np.arange(len(arms)), arms
@@ -147,7 +156,7 @@ def _comparisons(groups: Ints, observed: Observed) -> tuple[Floats, Floats]:
         return np.bincount(cells, values, np.prod(shape)).reshape(shape).astype(float)
 
     def by_side(values: Floats) -> Floats:
-        """Summed before and after each boundary."""
+        """Return the sums before and after each boundary."""
         so_far = values.cumsum(axis=0)
         return np.stack([so_far[:-1], so_far[-1] - so_far[:-1]])
 
@@ -155,7 +164,7 @@ def _comparisons(groups: Ints, observed: Observed) -> tuple[Floats, Floats]:
     counts, squares = by_side(plays), by_side(totals(errors**2))
     enough, counts = (counts >= MIN_ROUNDS).all(axis=0), np.maximum(counts, 1)
     offsets, recipients = by_side(sums) / counts, by_side(totals(propensities[played])) / counts
-    # The larger of the two variances, since a few rare rewards understate their own.
+    # Take the larger of the two variances, since a few rare rewards understate their own.
     pooled = (squares.sum(axis=0) + 5 * np.mean(errors**2)) / (counts.sum(axis=0) + 5)
     noise = np.maximum(squares / counts - offsets**2, pooled) + 1e-12
     members = np.eye(shape[1])[groups]
@@ -180,14 +189,12 @@ def _comparisons(groups: Ints, observed: Observed) -> tuple[Floats, Floats]:
     return moves, lags
 
 
-PRIOR_DEVIATION = 2.0  # of a gain; in a swap, the other arm rises as far as the leader falls
-
-
 @dataclass(frozen=True)
 class Fall:
-    """An arm's gain on the leader counts in units of its lag, or of the fall if that is less.
+    """A fall in the level of the rewards, and how much each arm has gained on the leader since.
 
-    So rounds near a tie, where most arms are tried, say little of the people whom one arm gets.
+    An arm's gain counts in units of its lag, or of the fall if that is less. So rounds near a tie,
+    where most arms are tried, say little of the people whom one arm gets.
     """
 
     size: float  # from the highest level to the latest
@@ -195,7 +202,7 @@ class Fall:
     errors: Floats  # of the gains
 
     def lags_now(self, lag: Floats) -> tuple[Floats, Floats]:
-        """What has become of each lag, and its standard error."""
+        """Return each arm's lag behind the leader after its gain, and its standard error."""
         unit = np.minimum(lag, self.size)
         return lag - unit * self.gains, unit * self.errors
 
@@ -203,7 +210,10 @@ class Fall:
 def find_fall(
     levels: Floats, periods: Ints, arms: Ints, rewards: Floats, estimates: Floats
 ) -> Fall | None:
-    """`rewards` are without their levels, and `estimates` held out. None if no level was higher."""
+    """Return the fall to the latest period's level, or None if no level was higher.
+
+    `rewards` are without their levels, and `estimates` are held out.
+    """
     size, n_arms = float(levels.max() - levels[-1]), estimates.shape[1]
     if not size:
         return None

@@ -1,1 +1,1 @@
-"""One policy a file, behind the interface in `base`."""
+"""The policies, one in each file, all with the interface that `base` defines."""

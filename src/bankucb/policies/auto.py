@@ -16,10 +16,10 @@ from bankucb.policies.shared.refits import Refits
 from bankucb.policies.shared.scoring import Explanation, PolicyTags, ScoringPolicy
 
 if TYPE_CHECKING:
-    from bankucb.estimators.blend.model import Blend, Estimates, Learner
+    from bankucb.estimators.blend.model import Blend, BlendFitter, Estimates
 
-REFIT_GROWTH = 1.05  # of the history, by which small updates are learned from
-CHUNK = 200_000  # estimates at a time
+REFIT_GROWTH = 1.05  # small updates are learned from once the history has grown by this factor
+CHUNK = 200_000  # estimates computed at a time, which bounds the memory
 
 
 class AutoBandit(ScoringPolicy):
@@ -33,10 +33,11 @@ class AutoBandit(ScoringPolicy):
     Give each wave its own `update`, oldest first. Arms are then compared within waves, so a season
     favours none, and old waves are set aside if later ones contradict them.
 
-    `probabilities` is the exact law of `select`, and is free straight after `explain` on the same
-    rows. In `explain`, `mean` is the reward expected in a wave like the latest, kept within the
-    range of the rewards so far; `ucb` is the same without that limit, and its largest is the
-    likeliest arm; `uncertainty` is one standard error; `k` and `radius` are as for `AutoKNN`.
+    `probabilities` gives the exact distribution that `select` draws from, and costs nothing
+    straight after `explain` on the same rows. In `explain`, `mean` is the reward expected in a wave
+    like the latest, kept within the range of the rewards so far; `ucb` is the same without that
+    limit, and its largest is the likeliest arm; `uncertainty` is one standard error; `k` and
+    `radius` are as for `AutoKNN`.
 
     Args:
         n_arms: How many actions there are. Arms are the numbers 0 to `n_arms` - 1.
@@ -69,25 +70,25 @@ class AutoBandit(ScoringPolicy):
         [[0.8 0.2]]
     """
 
-    # Its means are clipped, which would hide who gains most.
+    # It ranks by `ucb` because `mean` is clipped, which would hide who gains most.
     policy_tags = PolicyTags(raw_features=True, allows_for_seasons=True, ranks_by_ucb=True)
     _design = BlendDesign()
 
     def __init__(self, n_arms: int, seed: int | None = None, *, exploration: float = 0.0) -> None:
         super().__init__(n_arms, seed)
         self.exploration = check_number("exploration", exploration)
-        if self.exploration:  # the wild reward may be the very jackpot that is sought
+        if self.exploration:  # an outlier may be the very jackpot that the user is looking for
             self._design = replace(self._design, clips=False)
         self._refits = Refits(self.n_arms, REFIT_GROWTH)
-        self._learner: Learner | None = None
+        self._fitter: BlendFitter | None = None
         self._blend: Blend | None = None
-        self._explained: tuple[bytes, Floats] | None = None  # which rows, and their chances
+        self._explained: tuple[bytes, Floats] | None = None  # the rows' digest, and probabilities
 
     def probabilities(self, contexts: ArrayLike) -> Floats:
         return self._chances(self._checked(contexts))
 
     def notes(self) -> list[str]:
-        """Say which rounds do not count as they were given, a sentence for each reason."""
+        """Return a sentence for each reason why some rounds do not count as they were given."""
         if not len(self.history):
             return []
         blend, notes = self._fitted(), []
@@ -99,10 +100,12 @@ class AutoBandit(ScoringPolicy):
                 f"{len(ends)} about which arm is best, so those {past.n_dropped:,} rounds are "
                 "set aside."
             )
-        if len(past.tamed):
-            wild = ", ".join(f"{reward:g}" for reward in self.history.rewards[past.tamed])
+        if len(past.clipped_rounds):
+            outliers = ", ".join(
+                f"{value:g}" for value in self.history.rewards[past.clipped_rounds]
+            )
             notes.append(
-                f"Rewards far beyond all others ({wild}) count only as much as the nearest of "
+                f"Rewards far beyond all others ({outliers}) count only as much as the nearest of "
                 "those, unless more like them come."
             )
         if blend.line and blend.line.is_robust:
@@ -132,48 +135,52 @@ class AutoBandit(ScoringPolicy):
         return draw_arms(self._chances(contexts), self.rng)
 
     def _update(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:
-        _, refit = self._refits.note(arms, rewards)
+        _, refit = self._refits.record(arms, rewards)
         if refit:
             self._blend = self._explained = None
 
     def _explain(self, contexts: Floats) -> Explanation:
-        why = Explanation.without_data(len(contexts), self.n_arms)
-        chances, past = np.empty(why.mean.shape), self._fitted().past
-        for rows, found, of_rows in self._assessed(contexts):
-            chances[rows], why.k[rows], why.radius[rows] = of_rows, found.k, found.radius
-            why.ucb[rows] = past.in_reward_units(found.mean + past.rounds.levels[-1])
-            why.uncertainty[rows] = past.scale * found.error
-        np.clip(why.ucb, *past.reward_range, out=why.mean)
-        if not past.scale:  # as sure as Laplace's rule of succession is that the next is alike
-            why.uncertainty[:] = (abs(past.centre) or 1.0) / (past.plays + 2)
+        result = Explanation.without_data(len(contexts), self.n_arms)
+        chances, past = np.empty(result.mean.shape), self._fitted().past
+        for rows, estimates, chunk_chances in self._estimate_in_chunks(contexts):
+            chances[rows] = chunk_chances
+            result.k[rows], result.radius[rows] = estimates.k, estimates.radius
+            result.ucb[rows] = past.in_reward_units(estimates.mean + past.rounds.levels[-1])
+            result.uncertainty[rows] = past.scale * estimates.error
+        np.clip(result.ucb, *past.reward_range, out=result.mean)
+        if not past.scale:  # all rewards are equal, so use Laplace's rule of succession
+            result.uncertainty[:] = (abs(past.centre) or 1.0) / (past.plays + 2)
         self._explained = _digest(contexts), chances
-        return why
+        return result
 
     def _chances(self, contexts: Floats) -> Floats:
+        """Return each arm's probability in each row, reusing those of the latest `explain`."""
         chances = np.full((len(contexts), self.n_arms), 1 / self.n_arms)
         if self._explained and self._explained[0] == _digest(contexts):
             chances[:] = self._explained[1]
         elif len(contexts) and len(self.history):
-            for rows, _, of_rows in self._assessed(contexts):
-                chances[rows] = of_rows
+            for rows, _, chunk_chances in self._estimate_in_chunks(contexts):
+                chances[rows] = chunk_chances
         return chances
 
-    def _assessed(self, contexts: Floats) -> Iterator[tuple[slice, "Estimates", Floats]]:
+    def _estimate_in_chunks(self, contexts: Floats) -> Iterator[tuple[slice, "Estimates", Floats]]:
+        """Yield the rows, the estimates and the arms' probabilities, a chunk at a time."""
         from bankucb.policies.shared.blend_exploration import blend_chances
 
         blend, step = self._fitted(), max(CHUNK // self.n_arms, 1)
         for start in range(0, len(contexts), step):
             rows = slice(start, start + step)
-            found = blend.estimate(contexts[rows])
-            yield rows, found, blend_chances(blend, found, self._design, self.exploration)
+            estimates = blend.estimate(contexts[rows])
+            yield rows, estimates, blend_chances(blend, estimates, self._design, self.exploration)
 
     def _fitted(self) -> "Blend":
+        """Return the blend, fitting it first if it is out of date."""
         if self._blend is None:
-            from bankucb.estimators.blend.model import Learner  # Numba is slow to import
+            from bankucb.estimators.blend.model import BlendFitter  # Numba is slow to import
 
-            self._learner = self._learner or Learner(self.n_arms, self._design)
+            self._fitter = self._fitter or BlendFitter(self.n_arms, self._design)
             refits = self._refits
-            self._blend = self._learner.fit(self.history, refits.fitted_rounds, refits.tuned_rounds)
+            self._blend = self._fitter.fit(self.history, refits.fitted_rounds, refits.tuned_rounds)
         return self._blend
 
 

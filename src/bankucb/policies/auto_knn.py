@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from bankucb.estimators.local.model import Model
     from bankucb.estimators.local.tuning import Tuning
 
-REFIT_GROWTH = 1.03  # of the history, by which small updates are learned from
+REFIT_GROWTH = 1.03  # small updates are learned from once the history has grown by this factor
 
 
 class AutoKNN(ScoringPolicy):
@@ -25,8 +25,9 @@ class AutoKNN(ScoringPolicy):
     features and not with time; `AutoBandit` assumes neither, and takes about three times as long.
 
     It explores by chance, not by a bonus. So `explain` gives `ucb` equal to `mean`, the arm with
-    the largest is the likeliest, and `probabilities` has the exact law. `uncertainty` is one
-    standard error. An arm never played has k = 0 and borrows its estimate from the other arms.
+    the largest is the likeliest, and `probabilities` gives the exact distribution that `select`
+    draws from. `uncertainty` is one standard error. An arm never played has k = 0 and borrows its
+    estimate from the other arms.
 
     Args:
         n_arms: How many actions there are. Arms are the numbers 0 to `n_arms` - 1.
@@ -44,7 +45,7 @@ class AutoKNN(ScoringPolicy):
         array([1, 0])
     """
 
-    # It would not refit for a small last wave.
+    # Waves are pooled because, given one at a time, a small last wave would not cause a refit.
     policy_tags = PolicyTags(raw_features=True, pools_waves=True)
     _design = Design()
 
@@ -61,7 +62,7 @@ class AutoKNN(ScoringPolicy):
         return draw_arms(self._chances(contexts), self.rng)
 
     def _update(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:
-        retune, refit = self._refits.note(arms, rewards)
+        retune, refit = self._refits.record(arms, rewards)
         if retune:
             self._tuning = None
         if refit:
@@ -72,24 +73,27 @@ class AutoKNN(ScoringPolicy):
         return Explanation(k, mean, radius, error, mean.copy())
 
     def _chances(self, contexts: Floats) -> Floats:
+        """Return each arm's probability in each row: (rows, n_arms)."""
         if not len(contexts) or not len(self.history):
             return np.full((len(contexts), self.n_arms), 1 / self.n_arms)
         _, mean, _, error = self._fitted().estimate(contexts)
         return arm_chances(mean, error, self._refits.plays, self._design.trials)
 
     def _fitted(self) -> "Model":
+        """Return the model, tuning and fitting it first if it is out of date."""
         if self._model is None:
             from bankucb.estimators.local.model import build_model  # Numba is slow to import
             from bankucb.estimators.local.tuning import tune
 
             if self._tuning is None:
                 self._tuning = tune(
-                    *self._first(self._refits.tuned_rounds), self.n_arms, self._design
+                    *self._first_rounds(self._refits.tuned_rounds), self.n_arms, self._design
                 )
-            self._model = build_model(self._tuning, *self._first(self._refits.fitted_rounds))
+            self._model = build_model(self._tuning, *self._first_rounds(self._refits.fitted_rounds))
         return self._model
 
-    def _first(self, n_rounds: int) -> tuple[Floats, Ints, Floats]:
+    def _first_rounds(self, n_rounds: int) -> tuple[Floats, Ints, Floats]:
+        """Return the contexts, arms and rewards of the first `n_rounds` rounds."""
         history = self.history
         return history.contexts[:n_rounds], history.arms[:n_rounds], history.rewards[:n_rounds]
 

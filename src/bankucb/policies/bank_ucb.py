@@ -21,13 +21,13 @@ if TYPE_CHECKING:
 
 
 def neighbor_budget(t: int, lipschitz: float) -> float:
-    """The k rule, L * r_j <= sqrt(ln t / j), as a limit on j * r_j**2."""
+    """Return the limit on j * r_j**2 that equals the paper's k rule, L * r_j <= sqrt(ln t / j)."""
     squared = lipschitz * lipschitz
     return math.log(t) / squared if squared else math.inf
 
 
 def noise_bound(k: Ints, t: int, dim: int, n_arms: int, sigma: float) -> Floats:
-    """The paper's xi: how far noise may move the mean of k >= 1 rewards, after t rounds."""
+    """Return the paper's xi: how far noise may move the mean of k >= 1 rewards, after t rounds."""
     level = math.log(dim) + math.log(n_arms) + (2 * dim + 3) * math.log(t)
     return sigma * np.sqrt(2 * level / k)
 
@@ -123,10 +123,12 @@ class BaNkUCB(ScoringPolicy):
         return np.eye(self.n_arms)[scores.argmax(axis=1)] if self.arm_ties == "first" else scores
 
     def _is_approximate(self) -> bool:
+        """Return whether approximate search was asked for, or is in use for any arm."""
         is_asked_for = self._search_settings.name == "nndescent"
         return is_asked_for or any(index.uses_graph for index in self._indexes)
 
     def _check_against_exact(self, contexts: Floats, arms: Ints, budget: float) -> None:
+        """Repeat these decisions with exact search, and record how well the two agree."""
         truths = [index.exact.query(contexts, budget) for index in self._indexes]
         self._spot_check.check_decisions(arms, self._score(truths).ucb)
         for index, truth in zip(self._indexes, truths, strict=True):
@@ -134,6 +136,7 @@ class BaNkUCB(ScoringPolicy):
             self._spot_check.check_neighbors(n_found, truth.k)
 
     def _score(self, by_arm: Sequence[Neighborhoods]) -> Explanation:
+        """Return every arm's mean, uncertainty and UCB, given its neighbourhoods."""
         t, dim = self.history.contexts.shape
         k = np.array([found.k for found in by_arm]).T
         divisor = np.maximum(k, 1)

@@ -29,7 +29,7 @@ FORMAT_VERSION = 1
 
 
 class Policy(ABC):
-    """Picks arms for a batch with `select`, and learns its rewards with `update`.
+    """The base class of policies: `select` picks a batch's arms, and `update` learns from it.
 
     A subclass writes `_select` and `_update`, which get checked arrays, and keeps each constructor
     argument in an attribute of the same name. A saved policy is its settings, its history and its
@@ -70,7 +70,14 @@ class Policy(ABC):
         self._columns: list[str] | None = None
 
     def select(self, contexts: ArrayLike) -> Ints:
-        """Pick an arm for each row: (n, d) -> (n,)."""
+        """Pick an arm for each row.
+
+        Args:
+            contexts: The features, as an array or a data frame of shape (n, d).
+
+        Returns:
+            The arms, as integers of shape (n,).
+        """
         checked = self._checked(contexts)
         if not len(checked):
             return np.empty(0, np.int64)
@@ -79,7 +86,13 @@ class Policy(ABC):
         return arms
 
     def update(self, contexts: ArrayLike, arms: ArrayLike, rewards: ArrayLike) -> None:
-        """Learn from a finished batch: (n, d), (n,), (n,). Bad input changes nothing."""
+        """Learn from a finished batch. Bad input raises `InputError` and changes nothing.
+
+        Args:
+            contexts: The features, as an array or a data frame of shape (n, d).
+            arms: The arm that each row was given, of shape (n,).
+            rewards: The reward that each row earned, of shape (n,).
+        """
         checked = self._checked(contexts)
         n_rows = len(checked)
         batch = checked, as_arms(arms, n_rows, self.n_arms), as_rewards(rewards, n_rows)
@@ -123,15 +136,17 @@ class Policy(ABC):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Open what `save` wrote. The policy goes on exactly as the original would.
+        """Return the policy that `save` wrote, which goes on exactly as the original would.
 
-        It may be of this class, a public one or an imported subclass: the file runs no code.
+        Its class may be this one, a public one or an imported subclass: the file runs no code.
         """
         header, arrays = read_archive(Path(path), FORMAT, FORMAT_VERSION)
         name = header.get("policy")
         if name in bankucb.__all__:
             getattr(bankucb, name)  # public classes are imported at their first use
-        saved_class = next((known for known in _family(cls) if known.__name__ == name), None)
+        saved_class = next(
+            (known for known in _class_and_subclasses(cls) if known.__name__ == name), None
+        )
         if saved_class is None:
             raise InputError(f"{path} holds a {name}, not a {cls.__name__}. Use {name}.load.")
         try:
@@ -154,22 +169,25 @@ class Policy(ABC):
         """
 
     def replicate_measures(self) -> dict[str, float]:
-        """Figures about the play so far. A run stores them with the replicate, after its end."""
+        """Return figures about the play so far, which a run stores when the replicate ends."""
         return {}
 
     @abstractmethod
-    def _select(self, contexts: Floats) -> Ints: ...
+    def _select(self, contexts: Floats) -> Ints:
+        """Return an arm for each row of a checked array, which has at least one row."""
 
     def _update(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:  # noqa: B027
         """Learn from a batch that `history` already holds."""
 
     def _batch_state(self) -> dict[str, np.ndarray]:
+        """Return the arrays that `save` needs to restore what `_select` changed, besides `rng`."""
         return {}
 
     def _restore_batch_state(self, state: dict[str, np.ndarray]) -> None:  # noqa: B027
-        pass
+        """Restore the state that `_batch_state` returned."""
 
     def _checked(self, contexts: ArrayLike) -> Floats:
+        """Return the contexts as an array, checked against the features seen so far."""
         return as_contexts(contexts, self._dim, self._columns)
 
     def _remember_features(self, contexts: ArrayLike, checked: Floats) -> None:
@@ -177,7 +195,8 @@ class Policy(ABC):
         self._columns = self._columns or column_names(contexts)
 
 
-def _family(cls: type[Policy]) -> Iterator[Any]:
+def _class_and_subclasses(cls: type[Policy]) -> Iterator[Any]:
+    """Yield the class and all of its imported subclasses, at any depth."""
     yield cls
     for subclass in cls.__subclasses__():
-        yield from _family(subclass)
+        yield from _class_and_subclasses(subclass)

@@ -21,7 +21,7 @@ from bankucb.schedules import gamma, regret_exponent, whole_part
 
 
 def bins_per_axis(horizon: int, batches: int, dim: int, alpha: float) -> list[int]:
-    """g_0 ⋯ g_{i−1} for batch i = 1, 2, …, up to the batch after which bins stop splitting."""
+    """Return the bins per axis, g_0 ⋯ g_{i−1}, in batch i = 1, 2, … until bins stop splitting."""
     b = horizon ** regret_exponent(batches, dim, alpha)
     split = int(whole_part(b ** (1 / (2 + dim))))
     counts = [split]
@@ -33,7 +33,10 @@ def bins_per_axis(horizon: int, batches: int, dim: int, alpha: float) -> list[in
 def elimination_width(
     visits: Floats, horizon: int, per_axis: int, dim: int, threshold: float, log_floor: float
 ) -> Floats:
-    """U = threshold · sqrt(ln(2·T·w^d) / m), for bins of width w = 1 / per_axis."""
+    """Return the gap to a bin's best arm beyond which an arm is dropped.
+
+    It is U = threshold · sqrt(ln(2·T·w^d) / m), for m visits to a bin of width w = 1 / per_axis.
+    """
     logarithm = max(math.log(2 * horizon) - dim * math.log(per_axis), log_floor)
     return threshold * np.sqrt(logarithm / visits)
 
@@ -127,9 +130,11 @@ class BaSEDB(Policy):
         self._turns = Turns()
 
     def _resolution(self, batch: int) -> int:
+        """Return the number of bins per axis in a batch, counting batches from 0."""
         return self._per_axis[min(batch, len(self._per_axis) - 1)]
 
     def _active(self, contexts: Floats) -> Bools:
+        """Return which arms are not yet dropped in each row's bin: (rows, n_arms)."""
         active = np.ones((len(contexts), self.n_arms), bool)
         for per_axis, dropped in self._dropped.items():
             active &= ~dropped.lookup(even_bin_keys(contexts, self.bounds, per_axis), False)

@@ -1,4 +1,4 @@
-"""BaSEDB at its best: the same plan of dropping and refining, with practical constants."""
+"""A variant of BaSEDB that drops arms and refines bins in the same way, with tuned constants."""
 
 import math
 from dataclasses import dataclass
@@ -23,7 +23,10 @@ class Partition:
 
     @classmethod
     def of(cls, contexts: Floats, n_bins: float) -> "Partition":
-        """Add a cut to one axis after another, so that few bins are possible at a large d."""
+        """Return a partition of the contexts into at most `n_bins` bins, and at least one.
+
+        Cuts are added to one axis after another, so that few bins are possible at a large d.
+        """
         per_axis = [1] * contexts.shape[1]
         axis = 0
         while math.prod(per_axis) / per_axis[axis] * (per_axis[axis] + 1) <= n_bins:
@@ -33,19 +36,24 @@ class Partition:
         return cls([np.quantile(column, np.arange(1, n) / n) for column, n in columns])
 
     def keys(self, contexts: Floats) -> np.ndarray:
+        """Return the key of each row's bin."""
         cells = [np.searchsorted(cuts, x) for cuts, x in zip(self.cuts, contexts.T, strict=True)]
         return bin_keys(np.column_stack(cells), [len(cuts) + 1 for cuts in self.cuts])
 
 
 @dataclass(frozen=True)
 class Level:
+    """One partition, with the arms dropped and the arms' mean rewards in each of its bins."""
+
     partition: Partition
     dropped: BinTable
     means: BinTable
 
 
 class TunedBaSEDB(Policy):
-    """After t rounds there are about `refinement`·t^(d/(2+d)) bins, and means pool all batches.
+    """A BaSEDB whose bins follow the quantiles of the contexts, and whose constants are practical.
+
+    After t rounds there are about `refinement`·t^(d/(2+d)) bins, and means pool all batches.
 
     An arm is dropped when it is more than threshold·σ·sqrt(ln(2T) / m) below its bin's best, for
     m visits. The last batch plays the active arm that looks best.
@@ -100,7 +108,10 @@ class TunedBaSEDB(Policy):
         self._rounds_at_level = len(history)
 
     def _active(self, contexts: Floats) -> Bools:
-        """Apply every level's drops, newest first, passing over one that would leave no arm."""
+        """Return which arms are still active in each row: (rows, n_arms).
+
+        Every level's drops apply, newest first, except where they would leave a row no arm.
+        """
         active = np.ones((len(contexts), self.n_arms), bool)
         for level in reversed(self._levels):
             left = active & ~level.dropped.lookup(level.partition.keys(contexts), False)
@@ -108,7 +119,7 @@ class TunedBaSEDB(Policy):
         return active
 
     def _latest_means(self, contexts: Floats, active: Bools) -> Floats:
-        """Each active arm's mean in the finest bin where it was played."""
+        """Return each active arm's mean in the finest bin where it was played."""
         means = np.full(active.shape, np.finfo(float).min)
         for level in self._levels:
             found = level.means.lookup(level.partition.keys(contexts), np.nan)

@@ -9,12 +9,13 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb.errors import check_integer, check_number
 from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
 
-REFIT_GROWTH = 1.1  # of an arm's plays, so that a round at a time costs a bounded amount a round
-REFIT_BATCH = 50  # rows in an update that is always learned from
+# An arm is refitted once its plays grow by this factor, which bounds the cost of one-row updates.
+REFIT_GROWTH = 1.1
+REFIT_BATCH = 50  # an update with this many rows always causes a refit
 
 
 class BoostedTrees(ScoringPolicy):
-    """Fits scikit-learn's histogram gradient boosting to each arm's rounds, and plays the best.
+    """A greedy policy that fits scikit-learn's histogram gradient boosting to each arm's rounds.
 
     It explores only in that an arm never played ties with the best. It has no error bars, so
     `explain` gives an infinite `uncertainty`, and `ucb` is the estimate.
@@ -58,7 +59,7 @@ class BoostedTrees(ScoringPolicy):
         import sklearn.ensemble  # noqa: F401
 
     def _update(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:
-        """Only note which rounds the next fit covers, so that when it happens changes nothing."""
+        """Record which rounds the next fit covers, so that its timing changes no result."""
         self._plays += np.bincount(arms, minlength=self.n_arms)
         growth = 1 if len(arms) >= REFIT_BATCH else REFIT_GROWTH
         for arm in np.flatnonzero(self._plays > growth * self._fitted_plays).tolist():
@@ -66,7 +67,7 @@ class BoostedTrees(ScoringPolicy):
             self._models.pop(arm, None)
 
     def _explain(self, contexts: Floats) -> Explanation:
-        self.precompile()  # the limit below covers only what is loaded
+        self.precompile()  # the thread limit below covers only libraries that are loaded
         mean = np.full((len(contexts), self.n_arms), np.nan)
         with threadpool_limits(1, user_api="openmp"):  # trees this small gain nothing from threads
             for arm in np.flatnonzero(self._plays).tolist():
@@ -80,7 +81,10 @@ class BoostedTrees(ScoringPolicy):
         return Explanation(k, mean, radius, uncertainty, score)
 
     def _fit(self, arm: int) -> tuple[Any, float, float]:
-        """The model, and the level and unit of its rewards: it works in single precision."""
+        """Fit one arm's model, and return it with the mean and the range of the arm's rewards.
+
+        The rewards are centred and scaled by those, since the model works in single precision.
+        """
         from sklearn.ensemble import HistGradientBoostingRegressor
 
         rows = np.flatnonzero(self.history.arms == arm)[: self._fitted_plays[arm]]

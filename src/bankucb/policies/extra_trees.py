@@ -8,7 +8,7 @@ from bankucb.policies.shared.regression import Predictor, RegressionPolicy, fit_
 
 
 class ExtraTrees(RegressionPolicy):
-    """Fits scikit-learn's extra-trees to each arm's rounds, and plays the best estimate.
+    """A greedy policy that fits scikit-learn's extra-trees to each arm's rounds.
 
     Args:
         trees: How many are fitted for each arm.

@@ -6,9 +6,9 @@ from bankucb.policies.shared.regression import Predictor, SamplingPolicy, fit_fo
 
 
 class ForestTS(SamplingPolicy):
-    """Fits a bootstrapped forest to each arm, and for each row draws from its trees' predictions.
+    """A policy that fits a bootstrapped forest to each arm, and draws from its trees' predictions.
 
-    The draw is from a normal with the mean and the standard deviation of those predictions.
+    Each row's draw is from a normal with the mean and the standard deviation of those predictions.
 
     Args:
         scale: Multiplies that standard deviation. 0 is greedy play.

@@ -8,7 +8,7 @@ from bankucb.policies.shared.regression import Predictor, RegressionPolicy, fit_
 
 
 class KernelUCB(RegressionPolicy):
-    """Fits a Gaussian process to each arm, and plays the largest upper confidence bound.
+    """A policy that fits a Gaussian process to each arm, and plays the largest upper bound.
 
     The process has a variance of 1, like the standardised rewards. It is exact while an arm has no
     more rounds than `landmarks`; after that it works on a random sample of so many of them.

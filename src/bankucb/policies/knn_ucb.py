@@ -1,4 +1,4 @@
-"""kNN-UCB (Reeve, Mellor and Brown, 2018): the k that makes the uncertainty least."""
+"""kNN-UCB (Reeve, Mellor and Brown, 2018), which chooses k to minimise the uncertainty."""
 
 import math
 
@@ -10,7 +10,9 @@ from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
 
 
 class KnnUCB(ScoringPolicy):
-    """Of the k nearest rounds, N played the arm; k minimises U = sqrt(θ·ln t / N) + φ·r_k.
+    """A policy that plays the largest mean reward among nearby rounds plus its uncertainty U.
+
+    Of the k nearest rounds, N played the arm; k minimises U = sqrt(θ·ln t / N) + φ·r_k.
 
     Between two plays of the arm N stands still and r_k grows, so the least U falls on one of the
     arm's own rounds. Searching each arm's rounds alone gives the same answer; `explain` reports N.

@@ -6,7 +6,7 @@ from bankucb.policies.shared.regression import Predictor, SamplingPolicy, fit_ba
 
 
 class LinTS(SamplingPolicy):
-    """Fits a Bayesian linear regression to each arm, and makes a posterior draw for each row.
+    """A policy that fits a Bayesian regression to each arm, and draws from it for each row.
 
     Args:
         scale: Multiplies the posterior's standard deviation. 0 is greedy play.

@@ -10,7 +10,7 @@ from bankucb.policies.shared.regression import Predictor, SamplingPolicy, fit_ba
 
 
 class NeuralLinear(SamplingPolicy):
-    """Trains a small network for each arm, and does linear Thompson sampling on its hidden layer.
+    """A policy that does linear Thompson sampling on the hidden layer of each arm's network.
 
     The paper's arms share one network, with a head each. scikit-learn cannot train a head on only
     some of the rows, so here each arm has a network of its own, trained anew for each batch.

@@ -16,7 +16,7 @@ MODELS = {"extra": ExtraTrees, "boosted": BoostedTrees}
 
 
 class SquareCB(ScoringPolicy):
-    """Plays an arm that lags the best estimate by Δ with the chance 1 / (K + γ·Δ).
+    """A policy that plays an arm whose estimate is Δ below the best with chance 1 / (K + γ·Δ).
 
     The best arm has the rest. After t rounds γ = `greed`·√(K·t), and Δ is a share of the
     range of the rewards so far.
@@ -58,6 +58,7 @@ class SquareCB(ScoringPolicy):
         return self._trees.explain(contexts)
 
     def _chances(self, contexts: Floats) -> Floats:
+        """Return each arm's probability in each row. Arms that tie for the lead share the rest."""
         if not len(contexts) or not len(self.history):
             return np.full((len(contexts), self.n_arms), 1 / self.n_arms)
         scores = self._explain(contexts).ucb

@@ -10,12 +10,12 @@ from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
 
 
 class Thompson(ScoringPolicy):
-    """Gives everyone each arm with the posterior chance that it has the best mean.
+    """A policy that ignores features, and plays each arm with the posterior chance that it is best.
 
     While all rewards are 0 or 1, each arm has a Beta posterior from a uniform prior. Otherwise it
     has a Student's t with a variance of its own, from a prior that is worth one round like those
-    seen so far, so the unit of the rewards is no matter. The chances are integrated numerically,
-    and arms are drawn from them: `probabilities` is the exact law of `select`.
+    seen so far, so the unit of the rewards does not matter. The chances are integrated numerically,
+    and arms are drawn from them, so `probabilities` is the exact distribution of `select`.
 
     In `explain`, `uncertainty` is one standard error, and `ucb` is `mean` with the likeliest arm
     raised to the top.
@@ -34,7 +34,7 @@ class Thompson(ScoringPolicy):
         self._plays = np.zeros(self.n_arms, np.int64)
         self._means, self._squares = np.zeros((2, self.n_arms))  # squares about the arm's mean
         self._is_binary = True
-        self._beliefs: Posteriors | None = None
+        self._cached_posteriors: Posteriors | None = None
 
     def probabilities(self, contexts: ArrayLike) -> Floats:
         return self._chances(len(self._checked(contexts)))
@@ -43,7 +43,7 @@ class Thompson(ScoringPolicy):
         return draw_arms(self._chances(len(contexts)), self.rng)
 
     def _update(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:
-        """Merge the batch's moments by Chan's rule, which a large common level does not spoil."""
+        """Merge in the batch's moments by Chan's rule, which stays accurate at a large mean."""
         plays = np.bincount(arms, minlength=self.n_arms)
         means = np.bincount(arms, rewards, self.n_arms) / np.maximum(plays, 1)
         share, shift = plays / np.maximum(self._plays + plays, 1), means - self._means
@@ -52,13 +52,13 @@ class Thompson(ScoringPolicy):
         self._means += share * shift
         self._plays += plays
         self._is_binary &= bool(((rewards == 0) | (rewards == 1)).all())
-        self._beliefs = None
+        self._cached_posteriors = None
 
     def _explain(self, contexts: Floats) -> Explanation:
-        beliefs = self._posteriors()
-        score = beliefs.mean.copy()
-        score[beliefs.chance_of_best.argmax()] = score.max()
-        fields = self._plays, beliefs.mean, np.full(self.n_arms, np.inf), beliefs.error, score
+        posteriors = self._posteriors()
+        score = posteriors.mean.copy()
+        score[posteriors.chance_of_best.argmax()] = score.max()
+        fields = self._plays, posteriors.mean, np.full(self.n_arms, np.inf), posteriors.error, score
         return Explanation(*(np.tile(field, (len(contexts), 1)) for field in fields))
 
     def _chances(self, n_rows: int) -> Floats:
@@ -67,9 +67,13 @@ class Thompson(ScoringPolicy):
         return np.tile(self._posteriors().chance_of_best, (n_rows, 1))
 
     def _posteriors(self) -> Posteriors:
-        if self._beliefs is None:
+        if self._cached_posteriors is None:
             if self._is_binary:
-                self._beliefs = beta_posteriors(self._plays, np.rint(self._plays * self._means))
+                self._cached_posteriors = beta_posteriors(
+                    self._plays, np.rint(self._plays * self._means)
+                )
             else:
-                self._beliefs = student_posteriors(self._plays, self._means, self._squares)
-        return self._beliefs
+                self._cached_posteriors = student_posteriors(
+                    self._plays, self._means, self._squares
+                )
+        return self._cached_posteriors

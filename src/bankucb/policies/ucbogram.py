@@ -12,7 +12,10 @@ from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
 
 
 class UCBogram(ScoringPolicy):
-    """UCB = mean + sqrt(exploration · ln(the bin's visits) / the arm's plays there)."""
+    """A policy that cuts the contexts into equal bins, and runs UCB1 in each.
+
+    UCB = mean + sqrt(exploration · ln(the bin's visits) / the arm's plays there).
+    """
 
     def __init__(
         self,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb.estimators.blend.rounds import N_FOLDS, Prepared, Rounds, draw_folds
+from bankucb.estimators.blend.rounds import N_FOLDS, PreparedHistory, Rounds, draw_folds
 from bankucb.estimators.line import MAX_COEFFICIENTS, Line, Terms, fit_line
 from bankucb.estimators.means import ArmMeans, fit_arm_means
 from bankucb.estimators.modifiers import fit_modifiers
@@ -14,26 +14,27 @@ from bankucb.estimators.trees.bins import Codes
 from bankucb.estimators.trees.boosting import OneWinnerLoss, SquaredLoss, fit_boosted
 
 CHUNK = 50_000  # rounds at a time
-# What one winner a round must explain of the rewards' variance: rates also sum to 1 by accident.
+# The share of the variance that the one-winner model must explain: rates may sum to 1 by luck.
 MIN_EXPLAINED = 0.05
 MAX_TIED = 0.2  # the share of rewards with one value, such as 0, beyond which none is clipped
 
 
 @dataclass(frozen=True)
 class Member:
-    """Both give standardised rewards, as (rows, n_arms)."""
+    """One fitted estimator of the blend. Both fields give standardised rewards, (rows, n_arms)."""
 
     predict: Callable[[Codes], Floats]
     held_out: Floats
 
 
-def trees(past: Prepared, folds: Ints) -> Member:
+def fit_trees(past: PreparedHistory, folds: Ints) -> Member:
+    """Fit boosted trees to the sample's rewards, without their periods' levels."""
     sample = past.sample
     model = fit_boosted(past.codes, sample.arms, sample.levelled, folds, past.n_arms, SquaredLoss())
     return Member(model.predict, model.held_out)
 
 
-def line(past: Prepared, rounds: Rounds, clips: bool) -> Line | None:
+def fit_lines(past: PreparedHistory, rounds: Rounds, clips: bool) -> Line | None:
     """Return a regression for each arm on these rounds, or None if there are no slopes to compare.
 
     It is also None where arms and features are so many that a fit would be slow.
@@ -49,8 +50,13 @@ def line(past: Prepared, rounds: Rounds, clips: bool) -> Line | None:
     return fit_line(terms, *observed, folds, n_arms, may_clip=may_clip)
 
 
-def one_winner(past: Prepared, folds: Ints, of_trees: Floats, of_local: Floats) -> Member | None:
-    """Trees for tasks such as routing, where just one arm pays; None unless this is clearly one."""
+def fit_one_winner(
+    past: PreparedHistory, folds: Ints, tree_estimates: Floats, local_estimates: Floats
+) -> Member | None:
+    """Fit trees for a task where just one arm pays in each round, such as routing.
+
+    Return None unless the task is clearly of that kind.
+    """
     sample = past.sample
     low, high = sample.rewards.min(), sample.rewards.max()
     won = (sample.rewards == high).astype(float)
@@ -60,7 +66,8 @@ def one_winner(past: Prepared, folds: Ints, of_trees: Floats, of_local: Floats) 
     held_out = low + (high - low) * model.held_out
     error = np.mean((sample.rewards - sample.played(held_out)) ** 2)
     trees_error, local_error = (
-        np.mean((sample.levelled - sample.played(other)) ** 2) for other in (of_trees, of_local)
+        np.mean((sample.levelled - sample.played(other)) ** 2)
+        for other in (tree_estimates, local_estimates)
     )
     by_chance = 4 / len(folds)
     explained = 1 - min(error, local_error) / sample.levelled.var()
@@ -71,8 +78,11 @@ def one_winner(past: Prepared, folds: Ints, of_trees: Floats, of_local: Floats) 
     return Member(lambda codes: low + (high - low) * model.predict(codes), held_out)
 
 
-def _rates_may_sum_to_one(past: Prepared, won: Floats) -> bool:
-    """Judged on the first period, before arms began to go to the people whom they suit."""
+def _rates_may_sum_to_one(past: PreparedHistory, won: Floats) -> bool:
+    """Return whether the arms' success rates could sum to 1, as they do with one winner a round.
+
+    Only the first period counts, before arms began to go to the people whom they suit.
+    """
     n_arms, first = past.n_arms, past.sample.periods == 0
     plays = np.bincount(past.sample.arms[first], minlength=n_arms)
     wins = np.bincount(past.sample.arms[first], won[first], n_arms)
@@ -81,16 +91,20 @@ def _rates_may_sum_to_one(past: Prepared, won: Floats) -> bool:
     return n_arms > 1 and bool(abs(rates.sum() - 1) < 4 * error)
 
 
-def means(
-    past: Prepared, folds: Ints, boosted: Member, of_local: Floats, with_modifiers: bool
+def fit_means(
+    past: PreparedHistory,
+    folds: Ints,
+    boosted: Member,
+    local_estimates: Floats,
+    with_modifiers: bool,
 ) -> tuple[Member, ArmMeans]:
-    """The arms' means, once each person's baseline is taken out (analysis of covariance).
+    """Fit the arms' means, once each person's baseline is taken out (analysis of covariance).
 
     That lessens the noise, and no arm gains by having gone to people who respond anyway.
     """
     rounds, sample, n_arms = past.rounds, past.sample, past.n_arms
     shares = past.plays / past.plays.sum()
-    baseline = (boosted.held_out + of_local) @ shares / 2
+    baseline = (boosted.held_out + local_estimates) @ shares / 2
     cells = np.unique(sample.periods * n_arms + sample.arms, return_inverse=True)[1]
     within = baseline - (np.bincount(cells, baseline) / np.bincount(cells))[cells]
     slope = np.clip(within @ sample.rewards / (within @ within + 1), 0, 1.5)

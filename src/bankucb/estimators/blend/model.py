@@ -11,7 +11,7 @@ from bankucb._support.rounds import History
 from bankucb.estimators.blend import members
 from bankucb.estimators.blend.design import BlendDesign
 from bankucb.estimators.blend.preparation import prepare
-from bankucb.estimators.blend.rounds import Prepared, draw_folds, estimate_in_order
+from bankucb.estimators.blend.rounds import PreparedHistory, draw_folds, estimate_in_order
 from bankucb.estimators.blend.stacking import Weights, line_share, stack
 from bankucb.estimators.line import Line
 from bankucb.estimators.local.model import Model, build_model
@@ -21,21 +21,24 @@ from bankucb.estimators.overlap import Untried, find_untried
 from bankucb.estimators.trees.bins import Codes
 from bankucb.estimators.waves import Fall, find_fall
 
-MIN_ROUNDS = 12  # to judge estimators by
-UNTRIED_VARIANCE = 0.25  # of an arm's mean among people from whom it was kept
+MIN_ROUNDS = 12  # with fewer, estimators cannot be compared and the local model is used alone
+UNTRIED_VARIANCE = 0.25  # the variance of an arm's mean among people from whom it was withheld
 # The local model learns its variance where arms are played, and is too sure where they lag.
-LAG_ERROR = 0.2  # of an arm's lag behind the leader
-IMPERSONAL_DISCOUNT = 0.3  # on the local model's variance, where the arms' means get all the weight
+LAG_ERROR = 0.2  # the error added, as a share of an arm's lag behind the leader
+MEANS_ONLY_DISCOUNT = 0.3  # on the local model's variance, where the arms' means get all the weight
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """Each is (rows, n_arms), and in standardised rewards at the average level."""
+    """The blend's estimates for some rows, with what exploration and `explain` also need.
+
+    Each is (rows, n_arms), and in standardised rewards at the average level.
+    """
 
     mean: Floats
     error: Floats
     untried: Floats  # from 0 to 1
-    k: Ints  # the local model's, as are the next two
+    k: Ints  # `k`, `radius` and `local_error` are the local model's
     radius: Floats
     local_error: Floats
     line_variance: Floats | None  # only if the line has weight
@@ -43,7 +46,9 @@ class Estimates:
 
 @dataclass(frozen=True)
 class Blend:
-    past: Prepared
+    """The fitted estimators, their weights, and what was learned of the history on the way."""
+
+    past: PreparedHistory
     local: Model
     others: dict[str, Callable[[Codes], Floats]]
     weights: Weights
@@ -56,6 +61,7 @@ class Blend:
     line: Line | None = None  # only if it has weight
 
     def estimate(self, contexts: Floats) -> Estimates:
+        """Return each arm's blended estimate and its standard error in each row."""
         past, codes = self.past, self.past.bins(contexts)
         k, local, radius, local_error = estimate_in_order(self.local, contexts)
         unit, shares = past.scale or 1.0, past.plays / past.plays.sum()
@@ -63,8 +69,8 @@ class Blend:
 
         mean, square = np.zeros((2, *local.shape))
         level = np.zeros((len(local), 1))
-        for name, weight in self.weights.of_gaps.items():
-            if weight or self.weights.of_level[name]:
+        for name, weight in self.weights.for_gaps.items():
+            if weight or self.weights.for_reward[name]:
                 if name == "local":
                     part = local
                 elif name == "line" and self.line:
@@ -73,12 +79,12 @@ class Blend:
                     part = self.others[name](codes)
                 mean += weight * part
                 square += weight * part**2
-                level += (self.weights.of_level[name] - weight) * _averaged(part, shares)
+                level += (self.weights.for_reward[name] - weight) * _average_over_arms(part, shares)
         disagreement = np.maximum(square - mean**2, 0)
         # An arm never played may tie for the lead, but no guess wins it a whole wave.
         np.minimum(mean, mean[:, past.plays > 0].max(axis=1, keepdims=True), out=mean)
         lag = mean.max(axis=1, keepdims=True) - mean
-        personal = 1 - IMPERSONAL_DISCOUNT * self.weights.of_gaps.get("means", 0.0)
+        personal = 1 - MEANS_ONLY_DISCOUNT * self.weights.for_gaps.get("means", 0.0)
         variance = personal * (local_error**2 + np.minimum(LAG_ERROR * lag, local_error) ** 2)
         variance += disagreement
         variance += np.diag(self.means.covariance) + self.level_variance
@@ -88,15 +94,15 @@ class Blend:
         if self.untried.trees:
             # What the estimators say of an untried arm rests on other people: fall back on what
             # the tried arms earn here, with an error bar that reaches their figure too.
-            offset = _averaged(mean, (1 - untried) * shares + 1e-12) - mean
+            offset = _average_over_arms(mean, (1 - untried) * shares + 1e-12) - mean
             variance += untried * (UNTRIED_VARIANCE + offset**2)
             mean += untried * offset
         line_variance = self.line.variance(contexts) if self.line else None
         return Estimates(mean, np.sqrt(variance), untried, k, radius, local_error, line_variance)
 
 
-class Learner:
-    """From a policy's history to a blend, reusing the local model's tuning while it is current.
+class BlendFitter:
+    """A fitter of blends to a history, which reuses the local model's tuning while it is current.
 
     A fit depends on its arguments alone, not on which fits came before it.
     """
@@ -109,26 +115,29 @@ class Learner:
         """Fit to the first `n_rounds`, with the local model tuned on the first `n_tuned`."""
         with threadpool_limits(1, user_api="blas"):  # more threads would round differently
             past = self._prepared(history, n_rounds)
-            if past.n_dropped:  # an older tuning may be of the world that has gone
+            if past.n_dropped:  # an older tuning may rest on the rounds that were dropped
                 return fit_blend(past, past.tune(), self._design)
             if n_tuned not in self._tunings:
                 earlier = past if n_tuned == n_rounds else self._prepared(history, n_tuned)
                 self._tunings = {n_tuned: earlier.tune()}
             tuning = self._tunings[n_tuned]
-            # A wild reward can count in one of the two and not in the other.
+            # An outlier may be clipped in the tuned rounds and not in the fitted ones, or the
+            # other way round.
             scale = tuning.encoding.reward_scale
             if n_tuned < n_rounds and not past.scale / 2 <= scale <= past.scale * 2:
                 tuning = past.tune()
             return fit_blend(past, tuning, self._design)
 
-    def _prepared(self, history: History, n_rounds: int) -> Prepared:
+    def _prepared(self, history: History, n_rounds: int) -> PreparedHistory:
+        """Return the first `n_rounds` of the history, prepared for fitting."""
         rows = slice(n_rounds)
         waves = np.searchsorted(history.batch_ends, np.arange(n_rounds), side="right")
         observed = history.contexts[rows], history.arms[rows], history.rewards[rows], waves
         return prepare(*observed, self._n_arms, self._design)
 
 
-def fit_blend(past: Prepared, tuning: Tuning, design: BlendDesign) -> Blend:
+def fit_blend(past: PreparedHistory, tuning: Tuning, design: BlendDesign) -> Blend:
+    """Fit every estimator to the prepared history, and weight them by their held-out errors."""
     rounds, sample = past.rounds, past.sample
     rewards = past.in_reward_units(rounds.levelled)
     local = build_model(tuning, rounds.contexts, rounds.arms, rewards)
@@ -137,26 +146,28 @@ def fit_blend(past: Prepared, tuning: Tuning, design: BlendDesign) -> Blend:
         means = fit_arm_means(rounds.arms, rounds.rewards, rounds.waves, past.n_arms)
         return Blend(past, local, {}, Weights.equal(["local"]), means, untried, past.plays)
 
-    folds, of_local = draw_folds(sample.arms), past.with_local(tuning).of_local
-    assert of_local is not None
-    trees = members.trees(past, folds)
-    plain, means = members.means(past, folds, trees, of_local, design.modifiers)
+    folds, local_estimates = draw_folds(sample.arms), past.with_local(tuning).local_estimates
+    assert local_estimates is not None
+    trees = members.fit_trees(past, folds)
+    plain, means = members.fit_means(past, folds, trees, local_estimates, design.modifiers)
     others = {"means": plain, "trees": trees}
     if "one_winner" in design.members and (
-        winner := members.one_winner(past, folds, trees.held_out, of_local)
+        winner := members.fit_one_winner(past, folds, trees.held_out, local_estimates)
     ):
         others["one_winner"] = winner
-    held_out = {"local": of_local} | {name: member.held_out for name, member in others.items()}
+    held_out = {"local": local_estimates} | {
+        name: member.held_out for name, member in others.items()
+    }
     held_out = {name: held_out[name] for name in design.members if name in held_out}
     weights = stack(held_out, past) if design.learns_weights else Weights.equal(list(held_out))
 
-    blended = np.sum([weights.of_level[name] * held_out[name] for name in held_out], axis=0)
-    line = members.line(past, sample, design.clips) if "line" in design.members else None
+    blended = np.sum([weights.for_reward[name] * held_out[name] for name in held_out], axis=0)
+    line = members.fit_lines(past, sample, design.clips) if "line" in design.members else None
     if line and (share := line_share(line, blended, sample)):
-        weights = weights.giving("line", share)
+        weights = weights.with_share("line", share)
         blended += share * (line.held_out - blended)
         if len(rounds.arms) > len(sample.arms):
-            line = members.line(past, rounds, design.clips)
+            line = members.fit_lines(past, rounds, design.clips)
     else:
         line = None
 
@@ -170,13 +181,14 @@ def fit_blend(past: Prepared, tuning: Tuning, design: BlendDesign) -> Blend:
     )
 
 
-def _level_variance(errors: Floats, past: Prepared) -> float:
-    """How far the latest period's level may be off: by chance, or by being shrunk too far."""
+def _level_variance(errors: Floats, past: PreparedHistory) -> float:
+    """Return the variance of the latest period's level, from chance and from too much shrinkage."""
     latest = errors[past.sample.periods == past.sample.periods[-1]]
     by_chance = np.mean(errors**2) / len(latest)
-    return float(max(latest.mean() ** 2 - by_chance, 0) + by_chance * past.rounds.levels.any())
+    variance = max(latest.mean() ** 2 - by_chance, 0)
+    return float(variance + by_chance if past.rounds.levels.any() else variance)
 
 
-def _averaged(values: Floats, weights: Floats) -> Floats:
-    """Over the arms: (rows, 1)."""
+def _average_over_arms(values: Floats, weights: Floats) -> Floats:
+    """Return each row's weighted average over the arms: (rows, 1)."""
     return (values * weights).sum(axis=1, keepdims=True) / weights.sum(axis=-1, keepdims=True)

@@ -1,4 +1,4 @@
-"""Taming a history's wild rewards, taking out its waves' levels, and dropping what is outdated."""
+"""Preparing a history: clipping outliers, taking out waves' levels, and dropping outdated waves."""
 
 from dataclasses import replace
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.estimators.blend.design import BlendDesign
-from bankucb.estimators.blend.rounds import Prepared, standardise
-from bankucb.estimators.outliers import tamed
+from bankucb.estimators.blend.rounds import PreparedHistory, standardise
+from bankucb.estimators.outliers import clip_outliers
 from bankucb.estimators.trees.bins import Codes, fit_bins
 from bankucb.estimators.trees.forest import propensities, reward_forest
 from bankucb.estimators.waves import Observed, first_period_to_keep, period_levels
@@ -15,36 +15,42 @@ from bankucb.estimators.waves import Observed, first_period_to_keep, period_leve
 
 def prepare(
     contexts: Floats, arms: Ints, rewards: Floats, waves: Ints, n_arms: int, design: BlendDesign
-) -> Prepared:
-    tame = tamed(rewards, arms) if design.clips else rewards
+) -> PreparedHistory:
+    """Return the history standardised, with its periods' levels and without contradicted rounds."""
+    clipped = clip_outliers(rewards, arms) if design.clips else rewards
     start = 0
     while True:
-        past = standardise(contexts[start:], arms[start:], tame[start:], waves[start:], n_arms)
+        past = standardise(contexts[start:], arms[start:], clipped[start:], waves[start:], n_arms)
         levels, first_period = _compare_periods(past, past.codes, design)
         if levels.any() or first_period:
-            past, levels, first_period = _look_again(past, design)
+            past, levels, first_period = _compare_with_local_model(past, design)
         if not first_period:
-            wild = np.flatnonzero(tame != rewards)
-            return replace(past.with_levels(levels), n_dropped=start, tamed=wild)
+            outliers = np.flatnonzero(clipped != rewards)
+            return replace(past.with_levels(levels), n_dropped=start, clipped_rounds=outliers)
         start += int(np.searchsorted(past.rounds.periods, first_period))
 
 
-def _look_again(past: Prepared, design: BlendDesign) -> tuple[Prepared, Floats, int]:
-    """Compare the periods with the local model's gaps between the arms as further features.
+def _compare_with_local_model(
+    past: PreparedHistory, design: BlendDesign
+) -> tuple[PreparedHistory, Floats, int]:
+    """Compare the periods again, with the local model's gaps between arms as further features.
 
     A policy may choose its people by a pattern that trees cannot see, such as a slanted boundary.
-    To the trees, its progress then looks like a change in the world.
+    To the trees, its progress then looks like a change in the world. Return the history with new
+    propensities, and what `_compare_periods` gives.
     """
     past = past.with_local(past.tune())
-    assert past.of_local is not None
-    gaps = past.of_local - past.of_local.mean(axis=1, keepdims=True)
+    assert past.local_estimates is not None
+    gaps = past.local_estimates - past.local_estimates.mean(axis=1, keepdims=True)
     codes = np.vstack([past.codes, fit_bins(gaps, np.arange(past.n_arms))(gaps)])
     past = replace(past, propensities=propensities(codes, past.sample.arms, past.n_arms))
     return past, *_compare_periods(past, codes, design)
 
 
-def _compare_periods(past: Prepared, codes: Codes, design: BlendDesign) -> tuple[Floats, int]:
-    """The periods' levels, and the first period that later ones do not contradict."""
+def _compare_periods(
+    past: PreparedHistory, codes: Codes, design: BlendDesign
+) -> tuple[Floats, int]:
+    """Return the periods' levels, and the first period that later ones do not contradict."""
     arms, rewards, periods = past.sample.arms, past.sample.rewards, past.sample.periods
     levels = np.zeros(periods[-1] + 1)
     if len(levels) == 1:
@@ -59,4 +65,4 @@ def _compare_periods(past: Prepared, codes: Codes, design: BlendDesign) -> tuple
         rewards = past.sample.rewards - levels[periods]
         forest = reward_forest(codes, arms, rewards, past.n_arms)
     observed = Observed(arms, rewards, periods, forest.held_out, past.propensities)
-    return levels, first_period_to_keep(codes, observed) if design.fades else 0
+    return levels, first_period_to_keep(codes, observed) if design.drops_contradicted else 0

@@ -1,7 +1,4 @@
-"""The history as the estimators get it: standardised, in periods and folds, and sampled if long.
-
-Asking the local model about many rows in the order that is quickest.
-"""
+"""The history as the estimators get it: standardised, in periods and folds, and sampled if long."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,17 +14,6 @@ from bankucb.estimators.local.tuning import Tuning, tune
 from bankucb.estimators.trees.bins import Bins, Codes, fit_bins
 from bankucb.estimators.trees.forest import propensities
 
-
-def estimate_in_order(model: Model, contexts: Floats) -> tuple[Ints, Floats, Floats, Floats]:
-    """Just what `model.estimate` gives. Its search is quicker if each row is like the last."""
-    points = model.tuning.encoding.contexts(contexts)[0] @ model.tuning.metric
-    cells = pool(points, np.zeros(len(points), np.int64), np.array([np.inf]), smoothness=1.0)
-    order = np.argsort(cells.of_round)
-    back = np.argsort(order)
-    k, mean, radius, error = model.estimate(contexts[order])
-    return k[back], mean[back], radius[back], error[back]
-
-
 MAX_SAMPLED = 100_000  # rounds behind the trees, the weights and the levels
 N_FOLDS = 4
 MIN_ROUNDS = 30  # in a period
@@ -37,8 +23,20 @@ MANY_ARMS, MANY_ROUNDS = 10, 20_000
 FEW_NEIGHBORS = Design(own_neighbors=8, other_neighbors=2)
 
 
+def estimate_in_order(model: Model, contexts: Floats) -> tuple[Ints, Floats, Floats, Floats]:
+    """Return what `model.estimate` does, but faster: by asking about nearby rows in succession."""
+    points = model.tuning.encoding.contexts(contexts)[0] @ model.tuning.metric
+    cells = pool(points, np.zeros(len(points), np.int64), np.array([np.inf]), smoothness=1.0)
+    order = np.argsort(cells.of_round)
+    back = np.argsort(order)
+    k, mean, radius, error = model.estimate(contexts[order])
+    return k[back], mean[back], radius[back], error[back]
+
+
 @dataclass(frozen=True)
 class Rounds:
+    """The rounds of a history, each with its wave and period, and the level of each period."""
+
     contexts: Floats
     arms: Ints
     rewards: Floats  # standardised
@@ -48,10 +46,11 @@ class Rounds:
 
     @property
     def levelled(self) -> Floats:
+        """The standardised rewards less their periods' levels."""
         return self.rewards - self.levels[self.periods]
 
     def played(self, estimates: Floats) -> Floats:
-        """(rounds, n_arms) -> (rounds,)."""
+        """Return each round's estimate for the arm played: (rounds, n_arms) -> (rounds,)."""
         return estimates[np.arange(len(self.arms)), self.arms]
 
     def take(self, rows: Ints) -> "Rounds":
@@ -60,21 +59,23 @@ class Rounds:
 
 
 @dataclass(frozen=True)
-class Prepared:
+class PreparedHistory:
+    """A history that is ready for fitting: all rounds, a sample of them, and the sample's bins."""
+
     rounds: Rounds
     n_arms: int
     centre: float
     scale: float  # 0 while all rewards are equal
-    sampled: Ints
+    sampled: Ints  # the indices of the rounds in `sample`
     sample: Rounds
     bins: Bins
-    codes: Codes  # of the sample, as is the next
-    propensities: Floats
+    codes: Codes  # of the sample
+    propensities: Floats  # of the sample
     reward_range: tuple[float, float]
     n_dropped: int = 0  # the earliest rounds, which later ones contradict
-    tamed: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # rounds with wild rewards
-    tuning: Tuning | None = None  # the local model's, once it is known, as is the next
-    of_local: Floats | None = None  # held-out estimates for the sample
+    clipped_rounds: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # the outliers
+    tuning: Tuning | None = None  # the local model's, once it is known
+    local_estimates: Floats | None = None  # its held-out estimates for the sample
 
     @cached_property
     def plays(self) -> Ints:
@@ -89,14 +90,18 @@ class Prepared:
     def in_reward_units(self, standardised: Floats) -> Floats:
         return self.centre + self.scale * standardised
 
-    def with_levels(self, levels: Floats) -> "Prepared":
-        """What the local model learned with the levels left in no longer holds."""
+    def with_levels(self, levels: Floats) -> "PreparedHistory":
+        """Return the history with these levels for its periods.
+
+        The local model's results are dropped, since it learned them with the levels left in.
+        """
         if not levels.any():
             return self
         rounds, sample = replace(self.rounds, levels=levels), replace(self.sample, levels=levels)
-        return replace(self, rounds=rounds, sample=sample, tuning=None, of_local=None)
+        return replace(self, rounds=rounds, sample=sample, tuning=None, local_estimates=None)
 
     def tune(self) -> Tuning:
+        """Return the local model's tuning on these rounds, computing it unless it is known."""
         if self.tuning:
             return self.tuning
         rounds, rewards = self.rounds, self.in_reward_units(self.rounds.levelled)
@@ -104,18 +109,20 @@ class Prepared:
         is_large = self.n_arms >= MANY_ARMS and len(rewards) >= MANY_ROUNDS
         return replace(tuning, design=FEW_NEIGHBORS) if is_large else tuning
 
-    def with_local(self, tuning: Tuning) -> "Prepared":
+    def with_local(self, tuning: Tuning) -> "PreparedHistory":
+        """Return the history with this tuning, and the local model's held-out estimates."""
         if tuning is self.tuning:
             return self
         sample, rewards = self.sample, self.in_reward_units(self.sample.levelled)
         estimates = local_held_out(tuning, sample.contexts, sample.arms, rewards)
-        of_local = np.clip((estimates - self.centre) / self.scale, *self.limits)
-        return replace(self, tuning=tuning, of_local=of_local)
+        local_estimates = np.clip((estimates - self.centre) / self.scale, *self.limits)
+        return replace(self, tuning=tuning, local_estimates=local_estimates)
 
 
 def standardise(
     contexts: Floats, arms: Ints, rewards: Floats, waves: Ints, n_arms: int
-) -> Prepared:
+) -> PreparedHistory:
+    """Return the history with standardised rewards, periods, a sample, bins and propensities."""
     extent = float(np.ptp(rewards))
     shares = (rewards - rewards[0]) / (extent or 1.0)  # tiny rewards would vanish when squared
     mean, deviation = float(shares.mean()), float(shares.std())
@@ -123,16 +130,18 @@ def standardise(
     rounds = Rounds(contexts, arms, standardised, waves, periods, np.zeros(periods[-1] + 1))
     sampled = _sample(rounds, n_arms)
     sample = rounds.take(sampled)
-    bins = fit_bins(sample.contexts, _clearest_columns(sample))
+    bins = fit_bins(sample.contexts, _informative_columns(sample))
     codes = bins(sample.contexts)
     centre, scale = float(rewards[0] + extent * mean), extent * deviation
     extremes = float(rewards.min()), float(rewards.max())
     chances = propensities(codes, sample.arms, n_arms)
-    return Prepared(rounds, n_arms, centre, scale, sampled, sample, bins, codes, chances, extremes)
+    return PreparedHistory(
+        rounds, n_arms, centre, scale, sampled, sample, bins, codes, chances, extremes
+    )
 
 
 def join_waves(waves: Ints) -> Ints:
-    """Each round's period, counted from 0. `waves` does not fall.
+    """Return each round's period, counted from 0. `waves` must not decrease.
 
     Small waves are joined, so that each period has rounds enough to be compared.
     """
@@ -142,20 +151,20 @@ def join_waves(waves: Ints) -> Ints:
             ends.append(end)
     bounds = np.array([0, *ends[1:-1], len(waves)])
     while len(bounds) > MAX_PERIODS + 1:
-        # The smallest pair for its age: the latest waves are the ones to keep apart.
+        # Join the smallest pair for its age, since the latest waves are the ones to keep apart.
         sizes, ages = bounds[2:] - bounds[:-2], len(waves) - bounds[:-2]
         bounds = np.delete(bounds, 1 + np.argmin(sizes / np.sqrt(ages)))
     return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
 
 
 def draw_folds(arms: Ints) -> Ints:
-    """For cross-fitting: each arm's rounds are dealt evenly over the folds."""
+    """Return each round's fold for cross-fitting, with each arm spread evenly over the folds."""
     order = np.lexsort((np.random.default_rng(0).random(len(arms)), arms))
     return np.argsort(order) % N_FOLDS
 
 
 def local_held_out(tuning: Tuning, contexts: Floats, arms: Ints, rewards: Floats) -> Floats:
-    """The local model's estimates, in the unit of the rewards: (rounds, n_arms)."""
+    """Return the local model's held-out estimates, in the unit of the rewards: (rounds, n_arms)."""
     folds, estimates = draw_folds(arms), np.empty((len(arms), tuning.settings.n_arms))
     for fold in range(N_FOLDS):
         seen = folds != fold
@@ -165,7 +174,10 @@ def local_held_out(tuning: Tuning, contexts: Floats, arms: Ints, rewards: Floats
 
 
 def _sample(rounds: Rounds, n_arms: int) -> Ints:
-    """All of a short history. A long one is thinned most where a period had most of one arm."""
+    """Return the indices of at most MAX_SAMPLED rounds.
+
+    A short history is kept whole. A long one is thinned most where a period had most of one arm.
+    """
     if len(rounds.arms) <= MAX_SAMPLED:
         return np.arange(len(rounds.arms))
     cells = rounds.periods * n_arms + rounds.arms
@@ -174,8 +186,8 @@ def _sample(rounds: Rounds, n_arms: int) -> Ints:
     return np.sort(np.argpartition(priority, MAX_SAMPLED)[:MAX_SAMPLED])
 
 
-def _clearest_columns(sample: Rounds) -> Ints:
-    """All that vary, unless the table is very wide."""
+def _informative_columns(sample: Rounds) -> Ints:
+    """Return the columns that vary, or in a very wide table, those with the strongest signal."""
     columns = np.flatnonzero(np.ptp(sample.contexts, axis=0) > 0)
     if len(columns) <= MAX_FEATURES:
         return columns

@@ -3,7 +3,7 @@
 A weight is a posterior mean over a grid of all mixtures, so that few rounds leave it near its
 prior. There are two sets. One predicts the reward. The other predicts only how the played arm
 departs from the arms usually played on such people (the R-loss of Nie and Wager 2021): features
-that foretell the reward but not the best arm earn nothing there.
+that predict the reward but not the best arm earn nothing there.
 
 A regression for each arm is not mixed in like the others, since the local model holds one and
 held-out rounds cannot tell the two apart. It takes over as far as it is likely to be the truth.
@@ -16,15 +16,15 @@ from itertools import combinations
 import numpy as np
 
 from bankucb._support.arrays import Floats
-from bankucb.estimators.blend.rounds import Prepared, Rounds
+from bankucb.estimators.blend.rounds import PreparedHistory, Rounds
 from bankucb.estimators.line import Line
 
 STEPS = 12  # between a weight of 0 and one of 1
 MIN_WEIGHT = 0.04  # an estimator with less is not worth its time
-TREES_LOG_PRIOR = -5.0  # of all weight on them: on little data they are the noisiest
-LOCAL_LOG_PRIOR = 8.0  # likewise, for a faint signal in one or two features
-FAINT = 50.0  # rounds × the share of their variance that is explained, at which that is halved
-MEANS_ALONE_ODDS = 0.15  # a priori, that the arms' means say all that there is about the gaps
+TREES_LOG_PRIOR = -5.0  # at full weight on the trees, which are the noisiest on little data
+LOCAL_LOG_PRIOR = 8.0  # at full weight on it, for a faint signal in one or two features
+HALVING_SIGNAL = 50.0  # LOCAL_LOG_PRIOR is halved at this value of rounds × R²
+MEANS_ALONE_ODDS = 0.15  # the prior odds that the arms' means alone explain the gaps
 # Log prior odds against a line for each arm.
 PARALLEL_LOG_ODDS = 3.0  # of slopes that all arms share, so that chance slopes do not take over
 MIXTURE_LOG_ODDS = -5.0  # of the mixture, whose weights were chosen on the rounds that judge it
@@ -33,27 +33,33 @@ MIN_LINE_SHARE = 0.1  # above what those odds give it with no evidence at all
 
 @dataclass(frozen=True)
 class Weights:
-    """By estimator. Each set sums to 1."""
+    """Each estimator's weight for predicting the reward, and for the gaps between arms.
 
-    of_level: dict[str, float]
-    of_gaps: dict[str, float]
+    Each set sums to 1.
+    """
+
+    for_reward: dict[str, float]
+    for_gaps: dict[str, float]
 
     @classmethod
     def equal(cls, names: list[str]) -> "Weights":
         shares = dict.fromkeys(names, 1 / len(names))
         return cls(shares, shares)
 
-    def giving(self, name: str, share: float) -> "Weights":
+    def with_share(self, name: str, share: float) -> "Weights":
         """Return the weights with a share for one more estimator, taken evenly from the others."""
-        of_level, of_gaps = (
+        for_reward, for_gaps = (
             {other: (1 - share) * weight for other, weight in weights.items()} | {name: share}
-            for weights in (self.of_level, self.of_gaps)
+            for weights in (self.for_reward, self.for_gaps)
         )
-        return Weights(of_level, of_gaps)
+        return Weights(for_reward, for_gaps)
 
 
-def stack(held_out: dict[str, Floats], past: Prepared) -> Weights:
-    """`held_out` has each estimator's (rounds, n_arms) estimates for the sample."""
+def stack(held_out: dict[str, Floats], past: PreparedHistory) -> Weights:
+    """Return the estimators' posterior mean weights, for the reward and for the gaps between arms.
+
+    `held_out` has each estimator's (rounds, n_arms) estimates for the sample.
+    """
     names, sample = np.array(list(held_out)), past.sample
     played = np.column_stack([sample.played(estimates) for estimates in held_out.values()])
     usual = np.column_stack([(each * past.propensities).sum(axis=1) for each in held_out.values()])
@@ -67,14 +73,16 @@ def stack(held_out: dict[str, Floats], past: Prepared) -> Weights:
         posterior = np.exp(log_posterior - log_posterior.max())
         return posterior @ mixtures / posterior.sum()
 
-    for_local = _head_start(sample.levelled, played, len(past.bins.columns))
-    log_priors = TREES_LOG_PRIOR * (names == "trees") + for_local * (names == "local")
+    local_log_prior = _local_log_prior(sample.levelled, played, len(past.bins.columns))
+    log_priors = TREES_LOG_PRIOR * (names == "trees") + local_log_prior * (names == "local")
     prior = np.exp(mixtures @ log_priors)
-    of_level = posterior_mean(prior, sample.levelled[:, None] - played)
-    prior *= np.exp(-np.sum((mixtures - of_level) ** 2, axis=1) / 2)
+    for_reward = posterior_mean(prior, sample.levelled[:, None] - played)
+    prior *= np.exp(-np.sum((mixtures - for_reward) ** 2, axis=1) / 2)
     prior = prior / prior.sum() + MEANS_ALONE_ODDS * (mixtures @ (names == "means") == 1)
-    of_gaps = posterior_mean(prior, (sample.levelled - usual @ of_level)[:, None] - played + usual)
-    return Weights(_pruned(list(held_out), of_level), _pruned(list(held_out), of_gaps))
+    for_gaps = posterior_mean(
+        prior, (sample.levelled - usual @ for_reward)[:, None] - played + usual
+    )
+    return Weights(_pruned(list(held_out), for_reward), _pruned(list(held_out), for_gaps))
 
 
 def line_share(line: Line, blended: Floats, sample: Rounds) -> float:
@@ -87,7 +95,7 @@ def line_share(line: Line, blended: Floats, sample: Rounds) -> float:
     # Under normal noise that is about twice the paired z², which a few large rewards cannot raise.
     gains = (line.targets - parallel) ** 2 - (line.targets - own) ** 2
     over_parallel = min(over_parallel, 2 * len(gains) * gains.mean() ** 2 / (gains.var() + 1e-24))
-    # On the rewards as they came: what the line clips as noise, the mixture may foretell.
+    # On the rewards as they came: what the line clips as noise, the mixture may predict.
     over_mixture = _log_likelihood_ratio(sample.levelled - own, sample.levelled - mixed)
     against = np.logaddexp(PARALLEL_LOG_ODDS - over_parallel, MIXTURE_LOG_ODDS - over_mixture)
     share = float(np.exp(-np.logaddexp(0, against)))
@@ -101,26 +109,30 @@ def _log_likelihood_ratio(errors: Floats, others: Floats) -> float:
     return float(len(errors) / 2 * np.log((others.var() + 1e-12) / (errors.var() + 1e-12)))
 
 
-def _head_start(rewards: Floats, played: Floats, n_features: int) -> float:
-    """The local model finds faint effects before held-out rounds can vouch for them.
+def _local_log_prior(rewards: Floats, played: Floats, n_features: int) -> float:
+    """Return the local model's log prior bonus, which is largest for a faint signal.
 
-    It fits more noise with more features, and a clear signal needs no such help.
+    It finds faint effects before held-out rounds can confirm them. But it fits more noise with more
+    features, and a clear signal needs no such help.
     """
     if not n_features:
         return 0.0
     errors = rewards[:, None] - played
     signal = len(rewards) * max(1 - errors.var(axis=0).min() / (rewards.var() + 1e-12), 0)
-    return float(LOCAL_LOG_PRIOR / 2 ** max(n_features / 2 - 1, 0) / (1 + (signal / FAINT) ** 2))
+    return float(
+        LOCAL_LOG_PRIOR / 2 ** max(n_features / 2 - 1, 0) / (1 + (signal / HALVING_SIGNAL) ** 2)
+    )
 
 
 def _pruned(names: list[str], weights: Floats) -> dict[str, float]:
+    """Return the weights by name, with those below MIN_WEIGHT set to 0 and the rest rescaled."""
     kept = np.where(weights >= MIN_WEIGHT, weights, 0)
     return dict(zip(names, (kept / kept.sum()).tolist(), strict=True))
 
 
 @cache
 def _mixtures(n_estimators: int) -> Floats:
-    """Every way to share STEPS parts among the estimators."""
+    """Return all weight vectors whose entries are multiples of 1 / STEPS and sum to 1."""
     slots = STEPS + n_estimators - 1
     bars = [(-1, *chosen, slots) for chosen in combinations(range(slots), n_estimators - 1)]
     return (np.diff(bars, axis=1) - 1) / STEPS

@@ -1,8 +1,7 @@
-"""From raw contexts and rewards to the numbers that the model works on.
+"""Turning raw contexts and rewards into the numbers that the local model works on.
 
-Finding values of a column, such as 9999 for "unknown", that would flatten all its others.
-
-Putting raw columns on one scale, and a first look at which of them matter.
+Far values, such as 9999 for "unknown", are pulled in, since they would flatten the rest of their
+column. The columns are then put on one scale, and screened for those that matter.
 """
 
 from dataclasses import astuple, dataclass
@@ -23,9 +22,12 @@ MIN_ROWS = 30
 MIN_FAR_ROWS, MIN_FAR_SHARE = 3, 0.01  # fewer move no percentile that scaling uses
 PULL = 0.15  # of the rest's range, for each factor of e by which a value lies beyond it
 
+MAX_SCALED = 6.0  # in standard deviations
+MAX_FEATURES = 256  # tuning costs the cube of their number
+
 
 def usual_range(values: Floats) -> tuple[float, float]:
-    """The range of a column without its far values. Infinite if it has none.
+    """Return the range of a column without its far values, or (-inf, inf) if it has none.
 
     >>> ages = np.arange(20.0, 81)
     >>> usual_range(ages), usual_range(np.append(ages, [9999] * 8))
@@ -51,7 +53,7 @@ def pull_in(table: Floats, lowest: Floats, highest: Floats) -> None:
 
 
 def _stands_apart(distinct: Floats, counts: Ints, start: int, end: int) -> bool:
-    """Whether these of the distinct values are a column's real ones, and the others far off."""
+    """Return whether distinct[start:end] are a column's real values, and the others far off."""
     inside, n_rows = counts[start:end].sum(), counts.sum()
     n_values, n_far = end - start, n_rows - inside
     if n_far < max(MIN_FAR_ROWS, MIN_FAR_SHARE * n_rows):
@@ -69,12 +71,9 @@ def _stands_apart(distinct: Floats, counts: Ints, start: int, end: int) -> bool:
     return bool(min(below, above) > ratio * (distinct[end - 1] - distinct[start]))
 
 
-FARTHEST = 6.0  # in standard deviations
-
-
 @dataclass(frozen=True)
 class Scaling:
-    """Frees columns of their unit, and shrinks their tails to a logarithm."""
+    """A map that frees columns of their unit, and shrinks their tails to a logarithm."""
 
     columns: Ints
     lowest: Floats  # of the usual values, where a column has far ones too
@@ -85,20 +84,21 @@ class Scaling:
     deviation: Floats
 
     def __call__(self, contexts: Floats) -> Floats:
-        """With no column left, gives one of zeros."""
+        """Return the scaled columns, or one column of zeros if none is left."""
         if not len(self.columns):
             return np.zeros((len(contexts), 1))
         values = contexts.take(self.columns, axis=1)
         pull_in(values, self.lowest, self.highest)
         softened = _softened(values, self.median, self.spread)
-        return np.clip((softened - self.centre) / self.deviation, -FARTHEST, FARTHEST)
+        return np.clip((softened - self.centre) / self.deviation, -MAX_SCALED, MAX_SCALED)
 
     def only(self, kept: Ints) -> "Scaling":
+        """Return the scaling of just the columns at these positions."""
         return Scaling(*(field[kept] for field in astuple(self)))
 
 
 def fit_scaling(contexts: Floats) -> Scaling:
-    """Leaves out constant columns."""
+    """Return the scaling fitted to these contexts, which leaves out constant columns."""
     columns = np.flatnonzero(np.ptp(contexts, axis=0) > 0)
     varying = contexts[:, columns]
     lowest, highest = np.reshape([usual_range(values) for values in varying.T], (-1, 2)).T
@@ -114,7 +114,7 @@ def fit_scaling(contexts: Floats) -> Scaling:
 
 
 def distinct_columns(features: Floats) -> Ints:
-    """The columns that are no rescaled copy of an earlier one."""
+    """Return the columns that are not a rescaled copy of an earlier one."""
     centred = features - features.mean(axis=0)
     unit = centred / np.linalg.norm(centred, axis=0)
     repeats = np.triu(np.abs(unit.T @ unit) > 1 - 1e-9, 1)
@@ -122,21 +122,21 @@ def distinct_columns(features: Floats) -> Ints:
 
 
 def principal_axes(features: Floats) -> tuple[Floats, Floats]:
-    """Variances, largest first, and their axes as columns."""
+    """Return the principal variances, largest first, and their axes as columns."""
     variances, axes = np.linalg.eigh(features.T @ features / len(features))
     return np.maximum(variances[::-1], 0), axes[:, ::-1]
 
 
-def whitening(features: Floats, most: int) -> Floats:
-    """The leading principal axes, each scaled to about unit variance: (d, components)."""
+def whitening(features: Floats, max_components: int) -> Floats:
+    """Return the leading principal axes, each scaled to about unit variance: (d, components)."""
     variances, axes = principal_axes(features)
     # The smallest variances of a short table are mostly chance.
     floor = 0.01 + features.shape[1] / len(features)
-    return (axes / np.sqrt(variances + floor))[:, :most]
+    return (axes / np.sqrt(variances + floor))[:, :max_components]
 
 
 def marginal_signal(features: Floats, arms: Ints, rewards: Floats) -> Floats:
-    """How far above chance a few bins of each column explain each arm's rewards: z-scores, (d,)."""
+    """Return each column's z-score for how well a few bins of it explain each arm's rewards."""
     plays = np.bincount(arms)
     n_played, divisor = np.count_nonzero(plays), np.maximum(plays, 1)
     centred = rewards - (np.bincount(arms, rewards) / divisor)[arms]
@@ -162,15 +162,15 @@ def marginal_signal(features: Floats, arms: Ints, rewards: Floats) -> Floats:
 
 
 def _softened(values: Floats, median: Floats, spread: Floats) -> Floats:
+    """Return the values centred and scaled, with their tails shrunk by arcsinh."""
     with np.errstate(over="ignore"):
         return np.arcsinh(np.clip((values - median) / spread, -1e6, 1e6))
 
 
-MAX_FEATURES = 256  # tuning costs the cube of their number
-
-
 @dataclass(frozen=True)
 class Rounds:
+    """The rounds of a history, encoded for the local model."""
+
     features: Floats  # (n, d), scaled
     terms: Floats  # (n, terms): what the trend is linear in
     arms: Ints
@@ -179,13 +179,15 @@ class Rounds:
 
 @dataclass(frozen=True)
 class Encoding:
+    """A map from raw contexts and rewards to features, trend terms and standardised rewards."""
+
     scaling: Scaling
     trend_axes: Floats  # (d, terms − 1)
     reward_centre: float
     reward_scale: float  # 0 while all rewards are equal
 
     def contexts(self, contexts: Floats) -> tuple[Floats, Floats]:
-        """The features and the trend's terms."""
+        """Return the scaled features and the trend's terms."""
         features = self.scaling(contexts)
         terms = np.ones((len(features), self.trend_axes.shape[1] + 1))
         terms[:, 1:] = product(features, self.trend_axes)
@@ -196,9 +198,10 @@ class Encoding:
         return Rounds(*self.contexts(contexts), arms, standardised)
 
 
-def fit_encoding(contexts: Floats, arms: Ints, rewards: Floats, most_slopes: int) -> Encoding:
+def fit_encoding(contexts: Floats, arms: Ints, rewards: Floats, max_slopes: int) -> Encoding:
+    """Return the encoding fitted to these rounds, with at most `max_slopes` slopes in the trend."""
     extent = float(np.ptp(rewards))
-    # Tiny rewards would vanish when squared.
+    # Divide by the range first, since tiny rewards would vanish when squared.
     shares = (rewards - rewards[0]) / (extent or 1.0)
     scaling = fit_scaling(contexts)
     if len(scaling.columns) > MAX_FEATURES:
@@ -207,7 +210,7 @@ def fit_encoding(contexts: Floats, arms: Ints, rewards: Floats, most_slopes: int
     if len(scaling.columns):
         scaling = scaling.only(distinct_columns(scaling(contexts)))
     axes = np.eye(max(len(scaling.columns), 1))
-    if len(axes) > most_slopes:
-        axes = principal_axes(scaling(contexts))[1][:, :most_slopes].copy()
+    if len(axes) > max_slopes:
+        axes = principal_axes(scaling(contexts))[1][:, :max_slopes].copy()
     centre = float(rewards[0] + extent * shares.mean())
     return Encoding(scaling, axes, centre, extent * float(shares.std()))

@@ -6,7 +6,7 @@ import numpy as np
 
 from bankucb._support.arrays import Floats
 
-# Positions in the vector of logarithms. One amplitude an arm and one weight a direction follow.
+# Positions in the vector of logarithms. The arms' amplitudes and directions' weights follow.
 NOISE, SMOOTHNESS, SHARING = range(3)
 N_SCALARS = 3
 LENGTH_DEVIATION = 1.5  # of the logarithm of a factor on all weights at once
@@ -14,24 +14,24 @@ LENGTH_DEVIATION = 1.5  # of the logarithm of a factor on all weights at once
 
 @dataclass(frozen=True)
 class Design:
-    """The parts of AutoKNN that can be sized or switched off, to measure what each is worth.
+    """The sizes and switches of AutoKNN's parts, which let an ablation measure what each is worth.
 
-    Not settings: AutoKNN uses these defaults on every task.
+    They are not user settings: AutoKNN uses these defaults on every task.
     """
 
     own_neighbors: int = 16  # cells of the arm itself behind an estimate
     other_neighbors: int = 8  # cells of the other arms
     pools: bool = True  # whether rounds that noise makes alike share a cell
     screens: bool = True  # whether a feature's marginal effect sets its first weight
-    weight_dof: float = 2.0  # the prior deviation of a feature's log weight
-    most_components: int = 32  # whitened principal axes offered to the metric
-    most_coefficients: int = 320  # in the linear trend, over all arms
-    trials: float = 25.0  # rounds an arm by which exploration has begun to fade; 0 is greedy
+    weight_deviation: float = 2.0  # the prior deviation of a feature's log weight
+    max_components: int = 32  # whitened principal axes offered to the metric
+    max_coefficients: int = 320  # in the linear trend, over all arms
+    trials: float = 25.0  # rounds per arm by which exploration has begun to fade; 0 is greedy
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The covariance of standardised rewards, as a vector of logarithms."""
+    """The hyperparameters of the covariance of standardised rewards, as a vector of logarithms."""
 
     logs: Floats
     n_arms: int
@@ -51,7 +51,7 @@ class Settings:
 
     @property
     def coupling(self) -> float:
-        """The correlation of two arms' means: from −1 / (K − 1) for classes to 1 for twins."""
+        """The correlation of two arms' means, from −1 / (K − 1) for classes to 1 for equal arms."""
         coupling = (self.sharing - 1) / (self.sharing + self.n_arms - 1)
         return coupling if abs(coupling) > 1e-4 else 1e-4  # derivatives go through its logarithm
 
@@ -61,27 +61,30 @@ class Settings:
 
     @property
     def stretch(self) -> Floats:
-        """What the metric multiplies each direction by."""
+        """The factor by which the metric multiplies each direction."""
         return np.exp(self.logs[N_SCALARS + self.n_arms :] / 2)
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A normal law for the logarithms. Arms, and directions of one kind, lean on each other."""
+    """A normal prior on the logarithms, correlated among arms and among directions of one kind."""
 
     mean: Floats
     precision: Floats
 
 
-def make_prior(n_arms: int, relevance: Floats, n_components: int, weight_dof: float) -> Prior:
-    """`relevance` is a first guess at each feature's share of the metric."""
+def make_prior(n_arms: int, relevance: Floats, n_components: int, weight_deviation: float) -> Prior:
+    """Return the prior of the settings for this many arms, features and whitened axes.
+
+    `relevance` is a first guess at each feature's share of the metric.
+    """
     # Each kind's prior medians; the deviation of one member's logarithm; and that of the kind's.
     kinds = [
         ([0.3], 2.0, 0.0),  # noise
         ([0.5], 1.0, 0.0),  # smoothness
         ([1.0], 2.0, 0.0),  # sharing
         ([0.5] * n_arms, 0.75, 1.0),  # amplitudes
-        (list(relevance / relevance.sum()), weight_dof, 1.0),  # the weights of features
+        (list(relevance / relevance.sum()), weight_deviation, 1.0),  # the weights of features
         ([0.25 / max(n_components, 1)] * n_components, 1.0, 1.0),  # and of whitened axes
     ]
     medians, own, common = zip(*kinds, strict=True)

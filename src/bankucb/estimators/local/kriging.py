@@ -47,7 +47,11 @@ class Systems(NamedTuple):
 
 @kernel
 def correlation(squared: float, smoothness: float) -> float:
-    """Falls as r² within a distance of `smoothness`, and as r beyond: smooth or rough means."""
+    """Return the correlation between two means at a squared distance r².
+
+    It falls as r² within a distance of `smoothness`, and as r beyond, so it suits both smooth and
+    rough means.
+    """
     return ONE / (ONE + np.sqrt(squared + smoothness * smoothness) - smoothness)
 
 
@@ -55,7 +59,10 @@ def correlation(squared: float, smoothness: float) -> float:
 def solve(
     cells: Sites, targets: Sites, members: Ints, smoothness: float, coupling: float
 ) -> tuple[Floats, Floats]:
-    """Each target's weights on its `members` (negative: nobody), and the variance left over."""
+    """Return each target's weights on its `members`, and the variance left over.
+
+    A negative member is an empty slot.
+    """
     n_targets, size = members.shape
     weights, variance = np.empty((n_targets, size)), np.empty(n_targets)
     work = new_systems(size + 1, cells.points.shape[1], min(LANES, n_targets))
@@ -73,6 +80,7 @@ def solve(
 
 @allocating
 def new_systems(slots: int, dim: int, lanes: int) -> Systems:
+    """Return zeroed work space for `lanes` neighbourhoods of `slots` sites each."""
     rows = np.zeros((4, slots, lanes), np.float32)
     squares = np.zeros((3, slots, slots, lanes), np.float32)
     points, total = np.zeros((slots, dim, lanes), np.float32), np.zeros(lanes, np.float32)
@@ -153,7 +161,7 @@ def _cholesky_entry(work: Systems, i: int, j: int) -> None:
 
 @kernel
 def error_contrast(work: Systems, contrast: np.ndarray) -> None:
-    """Minus the weights, and 1 for the target: the combination that is the prediction's error."""
+    """Fill `contrast` with minus the weights, and 1 for the target: the prediction's error."""
     size, lanes = len(contrast) - 1, contrast.shape[1]
     for slot in range(size + 1):
         for lane in range(lanes):
@@ -163,7 +171,7 @@ def error_contrast(work: Systems, contrast: np.ndarray) -> None:
 
 @kernel
 def solve_forward(factor: np.ndarray, values: np.ndarray) -> None:
-    """values ← L⁻¹ values, over all slots but the target's."""
+    """Replace `values` with L⁻¹ values, over all slots but the target's."""
     for i in range(len(values) - 1):
         for j in range(i):
             for lane in range(values.shape[1]):
@@ -174,7 +182,7 @@ def solve_forward(factor: np.ndarray, values: np.ndarray) -> None:
 
 @kernel
 def solve_backward(factor: np.ndarray, values: np.ndarray) -> None:
-    """values ← L⁻ᵀ values, likewise."""
+    """Replace `values` with L⁻ᵀ values, over all slots but the target's."""
     for i in range(len(values) - 2, -1, -1):
         for j in range(i + 1, len(values) - 1):
             for lane in range(values.shape[1]):

@@ -4,11 +4,10 @@ The likelihood is Vecchia's (1988): a product over cells of the density of each 
 reward, given its nearest earlier cells. Rounds within a cell add what their scatter says about the
 noise.
 
-How a kriging prediction and its variance move with each setting.
-
-With C the covariance, w the error's contrast and z = C⁻¹·residuals, d prediction = zᵀ·dC·w and
-d variance = wᵀ·dC·w: sums over the pairs of a neighbourhood's slots. See Guinness, "Gaussian
-process learning via Fisher scoring of Vecchia's approximation", 2021.
+Both need the derivatives of a kriging prediction and of its variance for each setting. With C the
+covariance, w the error's contrast and z = C⁻¹·residuals, d prediction = zᵀ·dC·w and d variance =
+wᵀ·dC·w: sums over the pairs of a neighbourhood's slots. See Guinness, "Gaussian process learning
+via Fisher scoring of Vecchia's approximation", 2021.
 """
 
 from typing import NamedTuple
@@ -41,7 +40,10 @@ _LOG_SLOPE, _SMOOTHING, _BY_SCALE, _BY_SQUARED = range(4)
 
 
 class Sensitivities(NamedTuple):
-    """The first axis of each field is PREDICTION or VARIANCE, and the second is the target."""
+    """The targets' predictions and variances, and their derivatives.
+
+    The first axis of each field is PREDICTION or VARIANCE, and the second is the target.
+    """
 
     moments: Floats
     by_axis: Floats  # for the log squared length of each axis, without the cells' spreads
@@ -65,7 +67,7 @@ def sensitivities(
     coupling: float,
     residuals: Floats,
 ) -> Sensitivities:
-    """Each target's prediction from its `members`, its variance, and their derivatives."""
+    """Return each target's prediction from its `members`, its variance, and their derivatives."""
     n, size = members.shape
     slots, dim, lanes = size + 1, cells.points.shape[1], min(LANES, n)
     found = Sensitivities(
@@ -102,6 +104,7 @@ def sensitivities(
 
 @kernel
 def _sum_over_pairs(work: Systems, sums: _Sums, smoothness: float) -> None:
+    """Add the derivatives from every pair of slots to `sums.totals`."""
     for i in range(len(work.points)):
         for j in range(i + 1):
             _correlation_slopes(work, sums.pair, i, j, smoothness)
@@ -112,6 +115,7 @@ def _sum_over_pairs(work: Systems, sums: _Sums, smoothness: float) -> None:
 
 @inlined
 def _correlation_slopes(work: Systems, pair: np.ndarray, i: int, j: int, smoothness: float) -> None:
+    """Fill in the _LOG_SLOPE and _SMOOTHING rows of `pair`, for slots i and j."""
     for lane in range(work.points.shape[2]):
         root = np.sqrt(work.squared[i, j, lane] + smoothness * smoothness)
         pair[_LOG_SLOPE, lane] = np.float32(-0.5) / (root * (ONE + root - smoothness))
@@ -120,6 +124,7 @@ def _correlation_slopes(work: Systems, pair: np.ndarray, i: int, j: int, smoothn
 
 @inlined
 def _moment_slopes(work: Systems, sums: _Sums, i: int, j: int, moment: int) -> None:
+    """Fill in the _BY_SCALE and _BY_SQUARED rows of `sums.pair`, for slots i and j."""
     left, contrast, pair = sums.left[moment], sums.left[VARIANCE], sums.pair
     share, lanes = np.float32(0.5 if i == j else 1), work.points.shape[2]
     for lane in range(lanes):
@@ -131,7 +136,7 @@ def _moment_slopes(work: Systems, sums: _Sums, i: int, j: int, moment: int) -> N
 
 @inlined
 def _share_among_settings(work: Systems, sums: _Sums, i: int, j: int, moment: int) -> None:
-    """The chain rule, from a pair's r² and log covariance to each setting that moves them."""
+    """Apply the chain rule, from a pair's r² and log covariance to each setting that moves them."""
     points, pair, totals = work.points, sums.pair, sums.totals
     _, dim, lanes = points.shape
     for axis in range(dim):
@@ -152,6 +157,7 @@ def _share_among_settings(work: Systems, sums: _Sums, i: int, j: int, moment: in
 
 @kernel
 def _copy_out(work: Systems, sums: _Sums, found: Sensitivities, start: int) -> None:
+    """Copy each lane's derivatives to its target's row of `found`."""
     slots, dim, lanes = work.points.shape
     for moment in range(2):
         totals = sums.totals[moment]
@@ -171,19 +177,24 @@ def _copy_out(work: Systems, sums: _Sums, found: Sensitivities, start: int) -> N
 def score_and_information(
     settings: Settings, layout: Layout, centres: Floats, variances: Floats
 ) -> tuple[Floats, Floats]:
-    """`centres` and `variances` describe the cells along each direction, before stretching."""
+    """Return the gradient of the log likelihood in the log settings, and the information matrix.
+
+    `centres` and `variances` describe the cells along each direction, before stretching.
+    """
     variances = variances * settings.stretch**2
     sites = make_sites(layout.cells, centres * settings.stretch, variances, settings)
     (prediction, variance), slopes = prediction_slopes(settings, layout, sites, variances)
     deviation = np.sqrt(variance)
     error = (layout.residuals[layout.targets] - prediction) / deviation
-    of_mean, of_variance = slopes[0] / deviation[:, None], slopes[1] / variance[:, None]
+    mean_slopes, variance_slopes = slopes[0] / deviation[:, None], slopes[1] / variance[:, None]
     # The trend was fitted to these errors. Its variance restores what that took out of them.
     excess = error**2 + layout.trend_variance / variance - 1
-    score = error @ of_mean + excess @ of_variance / 2
+    score = error @ mean_slopes + excess @ variance_slopes / 2
     # Where errors are larger than foreseen, the likelihood curves more than on average.
     curvature = np.maximum(1 + excess / 2, 1)
-    information = of_mean.T @ of_mean + (of_variance.T * curvature) @ of_variance / 2
+    information = (
+        mean_slopes.T @ mean_slopes + (variance_slopes.T * curvature) @ variance_slopes / 2
+    )
     if layout.scatter_dof:
         noise_score, noise_information = _from_scatter(settings, layout, sites)
         score[NOISE] += noise_score
@@ -194,7 +205,7 @@ def score_and_information(
 def prediction_slopes(
     settings: Settings, layout: Layout, sites: Sites, variances: Floats
 ) -> tuple[Floats, Floats]:
-    """The targets' predictions and variances, (2, n), and their derivatives, (2, n, settings)."""
+    """Return the targets' predictions and variances, (2, n), and their slopes, (2, n, settings)."""
     n_arms, sharing, coupling = settings.n_arms, settings.sharing, settings.coupling
     targets = take(sites, layout.targets)
     moments, by_axis, by_slot, by_shape = sensitivities(
@@ -208,16 +219,19 @@ def prediction_slopes(
     slots = np.column_stack([layout.members, layout.targets])
     ones, one_arm = np.ones((len(variances), 1)), np.zeros(len(variances), np.int64)
     for moment in range(2):
-        of_spread, of_amplitude = by_slot[moment, :, 0].copy(), by_slot[moment, :, 1].copy()
-        by_arm = weighted_by_arm(ones, sites.arms, slots, of_amplitude, n_arms)[:, :, 0]
+        spread_slopes, amplitude_slopes = by_slot[moment, :, 0].copy(), by_slot[moment, :, 1].copy()
+        by_arm = weighted_by_arm(ones, sites.arms, slots, amplitude_slopes, n_arms)[:, :, 0]
         slopes[moment, :, N_SCALARS : N_SCALARS + n_arms] = by_arm
-        through_spread = weighted_by_arm(variances, one_arm, slots, of_spread, 1)[:, 0]
+        through_spread = weighted_by_arm(variances, one_arm, slots, spread_slopes, 1)[:, 0]
         slopes[moment, :, N_SCALARS + n_arms :] = by_axis[moment] + through_spread
     return moments, slopes
 
 
 def _from_scatter(settings: Settings, layout: Layout, sites: Sites) -> tuple[float, float]:
-    """Score and information for the noise, counted only for the sampled share of the cells."""
+    """Return the noise's score and information from the scatter within cells.
+
+    They are counted only for the sampled share of the cells.
+    """
     counts = layout.cells.counts
     apart = 2 * sites.spread * counts / np.maximum(counts - 1, 1)
     variation = sites.amplitude**2 * (1 - correlation.py_func(apart, settings.smoothness))

@@ -1,4 +1,4 @@
-"""Estimates and their error bars at new contexts."""
+"""The fitted local model, which gives estimates and their error bars at new contexts."""
 
 from dataclasses import dataclass
 
@@ -18,11 +18,13 @@ CHUNK = 8192  # neighbourhoods at a time
 
 @dataclass(frozen=True)
 class Model:
+    """The local model: a tuning, and the history laid out under it."""
+
     tuning: Tuning
     layout: Layout
 
     def estimate(self, contexts: Floats) -> tuple[Ints, Floats, Floats, Floats]:
-        """Rounds used, mean reward, radius and standard error: each (n, n_arms)."""
+        """Return the rounds used, the mean reward, the radius and the error: each (n, n_arms)."""
         step = max(CHUNK // self.tuning.settings.n_arms, 1)
         parts = [
             self._estimate(contexts[row : row + step]) for row in range(0, len(contexts), step)
@@ -66,6 +68,7 @@ class Model:
 
 
 def build_model(tuning: Tuning, contexts: Floats, arms: Ints, rewards: Floats) -> Model:
+    """Return the local model fitted to these rounds, under a tuning that is already chosen."""
     rounds = tuning.encoding.rounds(contexts, arms, rewards)
     layout = lay_out(
         rounds, tuning.metric, tuning.settings, tuning.trend_prior, TREND_TARGETS, tuning.design

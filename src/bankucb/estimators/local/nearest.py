@@ -9,7 +9,7 @@ from bankucb._support.compiled import allocating, inlined, kernel
 
 BLOCK = 32
 MAX_BLOCKS = 128  # scanned for one arm and query, which bounds the cost in many dimensions
-NOBODY = -1
+NO_CELL = -1
 FAR = np.float32(np.inf)
 
 
@@ -30,11 +30,14 @@ class _Work(NamedTuple):
     heap: np.ndarray  # blocks that wait to be scanned, the smallest gap on top
     squared: np.ndarray  # (BLOCK,)
     cells: Ints  # one arm's nearest so far
-    distances: np.ndarray  # theirs, squared
+    distances: np.ndarray  # their squared distances
 
 
 def make_blocks(points: Floats, arms: Ints, first_round: Ints, n_arms: int) -> Blocks:
-    """`arms` is sorted, and adjacent cells should be near each other."""
+    """Return the cells grouped into blocks, each with its bounding box.
+
+    `arms` must be sorted, and adjacent cells should be near each other.
+    """
     sizes = np.bincount(arms, minlength=n_arms)
     n_blocks = -(-sizes // BLOCK)
     arm_starts, ends = np.append(0, np.cumsum(n_blocks)), np.cumsum(sizes)
@@ -52,13 +55,13 @@ def make_blocks(points: Floats, arms: Ints, first_round: Ints, n_arms: int) -> B
 def neighborhoods(
     blocks: Blocks, cell_arms: Ints, queries: np.ndarray, before: Ints, n_own: int, n_others: int
 ) -> tuple[Ints, np.ndarray]:
-    """For each query and arm, its `n_own` nearest cells and then the nearest of all other arms.
+    """Find, for each query and arm, its `n_own` nearest cells and the nearest of the other arms.
 
-    Only cells first played before round `before[query]` count. Returns the cells, padded with
-    NOBODY, as (queries, arms, n_own + n_others), and the squared distance to the last own one.
+    Only cells first played before round `before[query]` count. Return the cells, padded with
+    NO_CELL, as (queries, arms, n_own + n_others), and the squared distance to the last own one.
     """
     n_arms, size = len(blocks.arm_starts) - 1, n_own + n_others
-    members = np.full((len(queries), n_arms, size), NOBODY)
+    members = np.full((len(queries), n_arms, size), NO_CELL)
     reach = np.full((len(queries), n_arms), np.inf, np.float32)
     gaps, heap = np.empty(len(blocks.cells), np.float32), np.empty(len(blocks.cells), np.uint64)
     own, own_distances = np.empty(n_own, np.int64), np.empty(n_own, np.float32)
@@ -87,6 +90,7 @@ def neighborhoods(
 
 @kernel
 def _gaps_to_boxes(low: np.ndarray, high: np.ndarray, query: np.ndarray, gaps: np.ndarray) -> None:
+    """Write the squared distance from the query to each block's box to `gaps`."""
     for block in range(len(gaps)):
         gaps[block] = 0
     for axis in range(len(query)):
@@ -131,7 +135,10 @@ def _nearest(blocks: Blocks, arm: int, query: np.ndarray, before: int, work: _Wo
 def _scan(
     blocks: Blocks, block: Any, query: np.ndarray, before: int, work: _Work, found: int, limit: Any
 ) -> tuple[int, Any]:
-    """Offer a block's cells to the list. Returns its size, and the distance that gets into it."""
+    """Add a block's cells to the list of the nearest, where they are near enough.
+
+    Return the list's size, and the squared distance below which a cell now gets into it.
+    """
     squared = work.squared
     for slot in range(len(squared)):
         squared[slot] = 0
@@ -163,7 +170,7 @@ def _sift_down(heap: np.ndarray, keys: np.ndarray, parent: int, size: int) -> No
 
 @inlined
 def _insert(cells: Ints, distances: np.ndarray, size: int, cell: int, distance: float) -> int:
-    """Put a cell in its place in a sorted list, dropping the last if full. Returns the new size."""
+    """Put a cell in its place in a sorted list, dropping the last if full. Return the new size."""
     one = np.uint64(1)  # an unsigned index needs no test for counting from the end
     slot = np.uint64(min(size, len(cells) - 1))
     while slot and distances[slot - one] > distance:

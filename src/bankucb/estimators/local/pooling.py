@@ -8,7 +8,7 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb._support.compiled import allocating
 from bankucb.estimators.local.kriging import correlation
 
-MIN_CELLS = 32  # an arm, so that a signal too faint to see so far can still show itself
+MIN_CELLS = 32  # per arm, so that a signal too faint to see so far can still show itself
 
 
 @dataclass(frozen=True)
@@ -21,17 +21,17 @@ class Cells:
     first_round: Ints
 
     def means(self, values: Floats) -> Floats:
-        """(rounds, columns) -> (cells, columns)."""
+        """Return each column's mean in each cell: (rounds, columns) -> (cells, columns)."""
         return _sums(self.of_round, values, len(self.counts)) / self.counts[:, None]
 
     def moments(self, values: Floats) -> tuple[Floats, Floats]:
-        """Each column's mean and variance in each cell."""
+        """Return each column's mean and variance in each cell."""
         means = self.means(values)
         return means, np.maximum(self.means(values**2) - means**2, 0)
 
 
 def pool(points: Floats, arms: Ints, signal_to_noise: Floats, smoothness: float) -> Cells:
-    """Halve each arm's rounds until, in every cell, count × variation of the mean ≤ noise.
+    """Return cells made by halving each arm's rounds until count × variation of the mean ≤ noise.
 
     That is BaNk-UCB's balance of bias against variance, with learned constants. Rounds at the
     same point always share a cell.
@@ -103,6 +103,7 @@ def _measure(
 
 @allocating
 def _partition(points: Floats, order: Ints, start: int, end: int, axis: int, cut: float) -> int:
+    """Move the rows below `cut` on the axis to the front, and return where the others start."""
     middle = start
     for row in range(start, end):
         if points[row, axis] < cut:

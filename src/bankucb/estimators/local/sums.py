@@ -10,7 +10,7 @@ from bankucb._support.compiled import allocating
 def weighted_by_arm(
     values: Floats, arms: Ints, members: Ints, weights: Floats, n_arms: int
 ) -> Floats:
-    """Σ weight · values over each row's members, kept apart by arm: (rows, n_arms, columns)."""
+    """Return Σ weight · values over each row's members, by arm: (rows, n_arms, columns)."""
     sums = np.zeros((len(members), n_arms, values.shape[1]))
     for row in range(len(members)):
         for slot in range(members.shape[1]):
@@ -24,7 +24,10 @@ def weighted_by_arm(
 
 @allocating
 def product(rows: Floats, matrix: Floats) -> Floats:
-    """rows @ matrix. BLAS would round a row differently according to how many come with it."""
+    """Return rows @ matrix, with each row rounded the same way whatever rows come with it.
+
+    BLAS would round a row differently according to their number.
+    """
     result = np.zeros((len(rows), matrix.shape[1]))
     for row in range(len(rows)):
         for inner in range(len(matrix)):

@@ -17,24 +17,28 @@ PASSES = 2
 
 @dataclass(frozen=True)
 class Trend:
+    """A fitted linear function for each arm, with its posterior covariance and its prior."""
+
     coefficients: Floats  # (n_arms, terms); term 0 is the intercept
     covariance: Floats  # (n_arms, terms, terms)
     prior: Floats  # (2, terms): the variance of what arms share, and of each contrast between them
 
     def at(self, terms: Floats, arms: Ints) -> Floats:
+        """Return the trend's value in each row, for that row's arm."""
         return np.einsum("ij,ij->i", terms, self.coefficients[arms])
 
 
 def first_prior(n_terms: int) -> Floats:
+    """Return the prior variances to start from, in the layout of `Trend.prior`."""
     prior = np.full((2, n_terms), SLOPES / max(n_terms - 1, 1))
     prior[:, 0] = COMMON_LEVEL, LEVELS
     return prior
 
 
 def fit_trend(gram: Floats, moment: Floats, prior: Floats) -> tuple[Trend, Floats]:
-    """Bayesian regression from ZᵀZ and Zᵀy, whose axes run over arms and then terms.
+    """Fit a Bayesian regression from ZᵀZ and Zᵀy, whose axes run over arms and then terms.
 
-    The prior is re-estimated on the way. Also returns the covariance of all coefficients together.
+    The prior is re-estimated on the way. Return the trend, and all coefficients' joint covariance.
     """
     n_terms = prior.shape[1]
     n_arms = len(moment) // n_terms
@@ -55,7 +59,7 @@ def fit_trend(gram: Floats, moment: Floats, prior: Floats) -> tuple[Trend, Float
 
 
 def _updated_prior(squares: Floats, determined: Floats) -> Floats:
-    """Squared size over the number of coefficients that the data determine.
+    """Return new prior variances: squared size over the number of well-determined coefficients.
 
     This is the evidence update of MacKay, "Bayesian interpolation", 1992.
     One imagined coefficient draws each feature to the average feature, and that to the first prior.
@@ -71,7 +75,7 @@ def _updated_prior(squares: Floats, determined: Floats) -> Floats:
 def trend_variance(
     covariance: Floats, terms: Floats, cell_terms: Floats, members: Ints, weights: Floats
 ) -> Floats:
-    """The variance of the trend that an arm's own neighbours do not cancel: (rows, n_arms)."""
+    """Return the trend's variance that an arm's own neighbours do not cancel: (rows, n_arms)."""
     n_rows, n_arms, size = members.shape
     variance, left = np.zeros((n_rows, n_arms)), np.empty(terms.shape[1])
     for row in range(n_rows):

@@ -15,11 +15,13 @@ Codes = NDArray[np.uint8]  # (features, rows)
 
 @dataclass(frozen=True)
 class Bins:
+    """A map from some columns of the contexts to the numbers of their bins."""
+
     columns: Ints
     edges: tuple[Floats, ...]
 
     def __call__(self, contexts: Floats) -> Codes:
-        """With no column left, gives one of zeros."""
+        """Return each column's codes, (features, rows), or one row of zeros if there is none."""
         codes = np.zeros((max(len(self.columns), 1), len(contexts)), np.uint8)
         for feature, (column, edges) in enumerate(zip(self.columns, self.edges, strict=True)):
             codes[feature] = np.searchsorted(edges, contexts[:, column])
@@ -27,7 +29,7 @@ class Bins:
 
 
 def fit_bins(contexts: Floats, offered: Ints) -> Bins:
-    """Leaves out the offered columns that order the rows as an earlier one does."""
+    """Return bins for the offered columns, except any that orders rows as an earlier one does."""
     columns, all_edges, seen = [], [], set()
     for column in offered.tolist():
         values = contexts[:, column]
@@ -36,10 +38,11 @@ def fit_bins(contexts: Floats, offered: Ints) -> Bins:
         if order in seen:
             continue
         seen.add(order)
-        # Halfway, and unevenly so: a value of a regular grid then never lies on an edge.
+        # Edges are just short of halfway, so that a value of a regular grid never lies on one.
         edges = distinct[:-1] + 0.4999 * np.diff(distinct)
         if len(distinct) > N_BINS:
-            # Half by rows and half by distinct values, so that one common value wastes few bins.
+            # Space edges half by rows and half by distinct values, so that one common value
+            # wastes few bins.
             mass = np.cumsum(counts / len(values) + 1 / len(distinct))[:-1]
             steps = np.searchsorted(mass, np.arange(1, N_BINS) * (2 - 1e-9) / N_BINS)
             edges = edges[np.unique(np.minimum(steps, len(edges) - 1))]

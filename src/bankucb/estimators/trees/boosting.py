@@ -1,4 +1,4 @@
-"""Gradient-boosted trees (Friedman 2001): a model a fold, grown while held-out error falls."""
+"""Gradient-boosted trees (Friedman 2001), one model per fold, grown while held-out error falls."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -7,28 +7,33 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.estimators.trees.bins import Codes
-from bankucb.estimators.trees.tree import Shape, Targets, Tree, grow, summed
+from bankucb.estimators.trees.tree import Shape, Targets, Tree, grow, sum_leaf_values
 
 DEPTH = 4
-FEATURE_SHARE = 0.3  # looked at for a split
+FEATURE_SHARE = 0.3  # the share of the features that are looked at for a split
 PATIENCE = 6  # steps without a smaller held-out error
 
 
 class Loss(Protocol):
+    """The objective of boosting, with the learning rate and the trees that suit it."""
+
     learning_rate: float
-    most_steps: int
+    max_steps: int
 
-    def shape(self, tries: int, turn: int) -> Shape: ...
+    def shape(self, tries: int, turn: int) -> Shape:
+        """Return the shape of a tree that looks at `tries` features. It may vary with `turn`."""
 
-    def means(self, scores: Floats) -> Floats: ...
+    def means(self, scores: Floats) -> Floats:
+        """Return the mean rewards that the trees' summed scores stand for."""
 
-    def targets(self, means: Floats, arms: Ints, rewards: Floats) -> Targets: ...
+    def targets(self, means: Floats, arms: Ints, rewards: Floats) -> Targets:
+        """Return the gradients and the curvatures that the next tree is fitted to."""
 
 
 class SquaredLoss:
-    """For standardised rewards of any kind. A round speaks of the arm that it played."""
+    """The squared error, for standardised rewards of any kind. A round informs only its own arm."""
 
-    learning_rate, most_steps = 0.3, 40
+    learning_rate, max_steps = 0.3, 40
 
     def shape(self, tries: int, turn: int) -> Shape:
         return Shape(DEPTH, 3, tries, own_penalty=10.0, shared_penalty=10.0)
@@ -44,13 +49,16 @@ class SquaredLoss:
 class OneWinnerLoss:
     """The log loss of a softmax, for 0/1 rewards of which exactly one arm pays in each round.
 
-    A round then speaks of all arms: a 1 rules out the others, and a 0 makes them likelier.
+    A round then informs all arms: a 1 rules out the others, and a 0 makes them likelier.
     """
 
-    learning_rate, most_steps = 0.25, 60
+    learning_rate, max_steps = 0.25, 60
 
     def shape(self, tries: int, turn: int) -> Shape:
-        """The best cuts find sharp rules, and random ones smooth the boundaries between."""
+        """Return a tree's shape, with the best cuts and random cuts in turn.
+
+        The best cuts find sharp rules, and random ones smooth the boundaries between.
+        """
         return Shape(DEPTH, 2, tries, 0.5, shared_penalty=np.inf, random_cuts=turn % 2 == 1)
 
     def means(self, scores: Floats) -> Floats:
@@ -66,20 +74,23 @@ class OneWinnerLoss:
 
 @dataclass(frozen=True)
 class Boosted:
+    """The boosted models of all folds, which predict by their average."""
+
     loss: Loss
     models: list[list[Tree]]  # by fold
     held_out: Floats  # (rounds, n_arms): each round's estimates by the model that did not see it
 
     def predict(self, codes: Codes) -> Floats:
-        total = self.loss.means(summed(self.models[0], codes))
+        total = self.loss.means(sum_leaf_values(self.models[0], codes))
         for trees in self.models[1:]:
-            total += self.loss.means(summed(trees, codes))
+            total += self.loss.means(sum_leaf_values(trees, codes))
         return total / len(self.models)
 
 
 def fit_boosted(
     codes: Codes, arms: Ints, rewards: Floats, folds: Ints, n_arms: int, loss: Loss
 ) -> Boosted:
+    """Fit a boosted model without each fold, and keep the number of steps with the least error."""
     n_folds = int(folds.max()) + 1
     tries = max(int(FEATURE_SHARE * len(codes)), 2)
     seen = [np.flatnonzero(folds != fold) for fold in range(n_folds)]
@@ -87,25 +98,25 @@ def fit_boosted(
     scores = np.zeros((n_folds, len(arms), n_arms))
     means = [loss.means(of_fold) for of_fold in scores]
     models: list[list[Tree]] = [[] for _ in range(n_folds)]
-    least_error, best_steps, played = np.inf, 0, np.empty(len(arms))
-    for step in range(loss.most_steps):
+    best_error, best_steps, played = np.inf, 0, np.empty(len(arms))
+    for step in range(loss.max_steps):
         for fold, trees in enumerate(models):
             # The first tree is a single leaf, taken in full: the arms' own levels.
             shape = loss.shape(tries, step + fold)._replace(depth=DEPTH if step else 0)
             targets = loss.targets(means[fold], arms, rewards)
             trees.append(grow(codes, seen[fold], targets, n_arms, shape, step * n_folds + fold))
             trees[-1].values[:] *= loss.learning_rate if step else 1
-            summed(trees[-1:], codes, onto=scores[fold])
+            sum_leaf_values(trees[-1:], codes, onto=scores[fold])
             means[fold] = loss.means(scores[fold])
             played[unseen[fold]] = means[fold][unseen[fold], arms[unseen[fold]]]
         error = np.sum((rewards - played) ** 2)
-        if error < least_error * (1 - 1e-4):
-            least_error, best_steps = error, step + 1
+        if error < best_error * (1 - 1e-4):
+            best_error, best_steps = error, step + 1
         elif step + 1 - best_steps >= PATIENCE:
             break
     models, held_out = [trees[:best_steps] for trees in models], np.empty(scores.shape[1:])
     for trees, rows in zip(models, unseen, strict=True):
-        held_out[rows] = loss.means(summed(trees, codes.take(rows, axis=1)))
+        held_out[rows] = loss.means(sum_leaf_values(trees, codes.take(rows, axis=1)))
     return Boosted(loss, models, held_out)
 
 

@@ -11,24 +11,26 @@ from bankucb.estimators.trees.tree import Shape, Targets, grow, leaves
 N_PAIRS = 4  # the two trees of a pair are grown on opposite halves
 DEPTH = 20
 MAX_LEAVES = 750
-MAX_TARGETS = 800_000  # rounds × the arms that each speaks of, beyond which trees skip rounds
+MAX_TARGETS = 800_000  # rounds × the arms that each informs, beyond which trees skip rounds
 
 
 @dataclass(frozen=True)
 class Forest:
+    """What a forest says of its own rounds: their leaves, and their held-out estimates."""
+
     leaves: Ints  # (trees, rounds)
     unseen: Bools  # (trees, rounds)
     held_out: Floats  # (rounds, n_arms): the average over the trees that did not see the round
 
 
 def reward_forest(codes: Codes, arms: Ints, rewards: Floats, n_arms: int) -> Forest:
-    """Its leaves hold people whom each arm earns alike."""
+    """Grow a forest on the rewards, whose leaves hold people with like rewards under each arm."""
     targets = Targets(arms, rewards[:, None].copy(), np.ones((len(arms), 1)))
     return _forest(codes, targets, n_arms, leaf=min(max(n_arms, 5), 25), penalties=(3.0, 10.0))
 
 
 def propensities(codes: Codes, arms: Ints, n_arms: int) -> Floats:
-    """How often people like each round's got each arm, over all waves: (rounds, n_arms)."""
+    """Return how often people like each round's got each arm, over all waves: (rounds, n_arms)."""
     shares = np.bincount(arms, minlength=n_arms) / len(arms)
     surplus = np.eye(n_arms)[arms] - shares
     targets = Targets(np.zeros_like(arms), surplus, np.ones(surplus.shape))
@@ -38,6 +40,7 @@ def propensities(codes: Codes, arms: Ints, n_arms: int) -> Floats:
 def _forest(
     codes: Codes, targets: Targets, n_arms: int, leaf: int, penalties: tuple[float, float]
 ) -> Forest:
+    """Grow pairs of trees on opposite halves of the rounds, and predict each from the other."""
     rng, (n_features, n_rounds) = np.random.default_rng(0), codes.shape
     shape = Shape(DEPTH, max(leaf, n_rounds // (2 * MAX_LEAVES)), n_features // 3 + 2, *penalties)
     halves = [rng.permutation(n_rounds) % 2 == 0 for _ in range(N_PAIRS)]

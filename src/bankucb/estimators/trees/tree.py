@@ -1,10 +1,9 @@
-"""Growing one tree by Newton steps on histograms, as XGBoost does (Chen and Guestrin 2016).
+"""Growing a tree by Newton steps on histograms, and sending rows down trees.
 
-All arms share the tree's splits. A node's values are its parent's plus a ridge-penalised step, so
-an arm with few rounds in a node keeps the value that it has higher up (hierarchical shrinkage:
-Agarwal et al. 2022). The step has a part that all arms share and a part for each arm.
-
-Sending rows down trees.
+Trees grow as in XGBoost (Chen and Guestrin 2016), and all arms share the splits. A node's values
+are its parent's plus a ridge-penalised step, so an arm with few rounds in a node keeps the value
+that it has higher up (hierarchical shrinkage: Agarwal et al. 2022). The step has a part that all
+arms share and a part for each arm.
 """
 
 from collections.abc import Sequence
@@ -16,12 +15,15 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb._support.compiled import inlined, kernel
 from bankucb.estimators.trees.bins import N_BINS, Codes
 
-NEVER = N_BINS - 1  # a leaf's threshold: no code is above it
+LEAF_THRESHOLD = N_BINS - 1  # a leaf's threshold: no code is above it
+BLOCK = 256  # rows that descend side by side, so that none waits for another's memory
 
 
 class Shape(NamedTuple):
+    """The limits and penalties under which a tree is grown."""
+
     depth: int
-    leaf: int  # the fewest rows in one
+    leaf: int  # the fewest rows in a leaf
     tries: int  # features looked at for a split
     own_penalty: float  # on an arm's own step, in the unit of the weights
     shared_penalty: float  # on the step that all arms share; infinite for none
@@ -29,7 +31,10 @@ class Shape(NamedTuple):
 
 
 class Targets(NamedTuple):
-    """What each row says of `width` arms from `first_arm` on: of the one played, or of all."""
+    """Each row's gradients and curvatures, for `width` arms from `first_arm` on.
+
+    Those are either the one arm that was played, or all arms.
+    """
 
     first_arm: Ints  # (rows,)
     sums: np.ndarray  # (rows, width): weight × target, which is minus the loss's gradient
@@ -37,7 +42,10 @@ class Targets(NamedTuple):
 
 
 class Tree(NamedTuple):
-    """A row goes to node `left`, or to the next if its code is above the threshold."""
+    """A tree as arrays over its nodes.
+
+    A row goes to node `left`, or to the next if its code is above the threshold.
+    """
 
     feature: np.ndarray  # (nodes,)
     threshold: np.ndarray
@@ -51,17 +59,23 @@ class _Work(NamedTuple):
     gathered: np.ndarray  # (rows, width, 2): a node's sums less its own values, and its weights
     counts: Ints  # (bins,)
     histogram: np.ndarray  # (bins, 2·n_arms): each arm's sum and weight
-    total: np.ndarray  # (2·n_arms,), as is the next
-    below: np.ndarray
+    total: np.ndarray  # (2·n_arms,): each arm's sum and weight over the node
+    below: np.ndarray  # the same, over the rows below a cut
     state: np.ndarray  # of the random numbers
 
 
 def grow(codes: Codes, rows: Ints, targets: Targets, n_arms: int, shape: Shape, seed: int) -> Tree:
-    most = min(2 * (len(rows) // shape.leaf) + 1, 2 ** (shape.depth + 1))
-    feature, left = np.zeros((2, most), np.uint32)
-    tree = Tree(feature, np.full(most, NEVER, np.uint8), left, np.zeros((most, n_arms), np.float32))
+    """Return a tree fitted to the targets of these rows."""
+    max_nodes = min(2 * (len(rows) // shape.leaf) + 1, 2 ** (shape.depth + 1))
+    feature, left = np.zeros((2, max_nodes), np.uint32)
+    tree = Tree(
+        feature,
+        np.full(max_nodes, LEAF_THRESHOLD, np.uint8),
+        left,
+        np.zeros((max_nodes, n_arms), np.float32),
+    )
     work = _Work(
-        np.zeros((most, 4), np.int64),
+        np.zeros((max_nodes, 4), np.int64),
         np.arange(len(codes)),
         np.empty((len(rows), 2 * targets.sums.shape[1])),
         np.zeros(N_BINS, np.int64),
@@ -76,6 +90,7 @@ def grow(codes: Codes, rows: Ints, targets: Targets, n_arms: int, shape: Shape, 
 
 @kernel
 def _grow(codes: Codes, rows: Ints, targets: Targets, shape: Shape, tree: Tree, work: _Work) -> int:
+    """Fill in the tree breadth first, and return its number of nodes."""
     spans = work.spans
     spans[0, 1] = len(rows)
     node, n_nodes = 0, 1
@@ -104,6 +119,7 @@ def _grow(codes: Codes, rows: Ints, targets: Targets, shape: Shape, tree: Tree, 
 
 @kernel
 def _gather(rows: Ints, targets: Targets, values: np.ndarray, work: _Work) -> None:
+    """Copy the rows' residuals and weights to `work.gathered`, and total them by arm."""
     gathered, total = work.gathered, work.total
     for slot in range(len(total)):
         total[slot] = 0
@@ -118,39 +134,46 @@ def _gather(rows: Ints, targets: Targets, values: np.ndarray, work: _Work) -> No
 
 @kernel
 def _step(total: np.ndarray, shape: Shape, values: np.ndarray) -> None:
-    penalty, pull, firmness = shape.own_penalty, 0.0, shape.shared_penalty
+    """Add a penalised Newton step to a node's values, with a shared part and one for each arm."""
+    penalty, shared_sum, shared_weight = shape.own_penalty, 0.0, shape.shared_penalty
     for arm in range(len(values)):
         share = penalty / (total[2 * arm + 1] + penalty)
-        pull += share * total[2 * arm]
-        firmness += share * total[2 * arm + 1]
+        shared_sum += share * total[2 * arm]
+        shared_weight += share * total[2 * arm + 1]
     for arm in range(len(values)):
-        values[arm] += (total[2 * arm] + penalty * pull / firmness) / (total[2 * arm + 1] + penalty)
+        values[arm] += (total[2 * arm] + penalty * shared_sum / shared_weight) / (
+            total[2 * arm + 1] + penalty
+        )
 
 
 @inlined
 def _gain(below: np.ndarray, total: np.ndarray, shape: Shape) -> float:
-    """Twice the fall in the penalised loss, if both sides take their steps."""
+    """Return twice the fall in the penalised loss, if both sides of a split take their steps."""
     penalty = shape.own_penalty
-    own = low_pull = high_pull = 0.0
-    low_firmness = high_firmness = shape.shared_penalty
+    own = low_shared_sum = high_shared_sum = 0.0
+    low_shared_weight = high_shared_weight = shape.shared_penalty
     for slot in range(0, len(total), 2):
         low_sum, low_weight = below[slot], below[slot + 1]
         high_sum, high_weight = total[slot] - low_sum, total[slot + 1] - low_weight
         both = penalty / ((low_weight + penalty) * (high_weight + penalty))
         low_share, high_share = both * (high_weight + penalty), both * (low_weight + penalty)
         own += low_share * low_sum**2 + high_share * high_sum**2
-        low_pull += low_share * low_sum
-        high_pull += high_share * high_sum
-        low_firmness += low_share * low_weight
-        high_firmness += high_share * high_weight
-    return own / penalty + low_pull**2 / low_firmness + high_pull**2 / high_firmness
+        low_shared_sum += low_share * low_sum
+        high_shared_sum += high_share * high_sum
+        low_shared_weight += low_share * low_weight
+        high_shared_weight += high_share * high_weight
+    return (
+        own / penalty
+        + low_shared_sum**2 / low_shared_weight
+        + high_shared_sum**2 / high_shared_weight
+    )
 
 
 @kernel
 def _best_split(
     codes: Codes, rows: Ints, first_arm: Ints, shape: Shape, work: _Work
 ) -> tuple[int, int]:
-    """The feature, or -1 if no split gains, and the threshold."""
+    """Return the best split's feature, or -1 if no split gains, and its threshold."""
     features, counts, histogram, below = work.features, work.counts, work.histogram, work.below
     best_gain = _gain(work.total, work.total, shape) * (1 + 1e-9) + 1e-9
     best_feature, best_threshold, tried = -1, 0, 0
@@ -186,7 +209,7 @@ def _best_split(
 def _fill(codes: np.ndarray, rows: Ints, first_arm: Ints, work: _Work) -> tuple[int, int]:
     """Add the rows to the empty histogram, and return their lowest and highest code."""
     counts, histogram, gathered = work.counts, work.histogram, work.gathered
-    lowest, highest = NEVER, 0
+    lowest, highest = LEAF_THRESHOLD, 0
     for place in range(len(rows)):
         row = np.uint64(rows[place])  # unsigned indices skip the test for counting from the end
         code, offset = codes[row], np.uint64(2 * first_arm[row])
@@ -199,6 +222,7 @@ def _fill(codes: np.ndarray, rows: Ints, first_arm: Ints, work: _Work) -> tuple[
 
 @kernel
 def _partition(codes: np.ndarray, rows: Ints, threshold: int) -> int:
+    """Move the rows whose code is at most the threshold to the front, and return their number."""
     middle = 0
     for place in range(len(rows)):
         row = rows[place]
@@ -209,23 +233,26 @@ def _partition(codes: np.ndarray, rows: Ints, threshold: int) -> int:
 
 @inlined
 def _random_below(limit: int, state: np.ndarray) -> int:
-    """Knuth's 64-bit linear congruential generator, of which the high bits are sound."""
+    """Return a random integer from 0 to `limit` - 1, and advance the state.
+
+    It is Knuth's 64-bit linear congruential generator, of which the high bits are sound.
+    """
     state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return int(np.int64(state[0] >> np.uint64(33))) % limit
 
 
-BLOCK = 256  # rows that descend side by side, so that none waits for another's memory
-
-
 def leaves(tree: Tree, codes: Codes) -> Ints:
-    """The node in which each row ends."""
+    """Return the node in which each row ends."""
     nodes = np.zeros(codes.shape[1], np.uint32)
     _descend(tree, codes, nodes)
     return nodes.astype(np.int64)
 
 
-def summed(trees: Sequence[Tree], codes: Codes, onto: Floats | None = None) -> Floats:
-    """The values of each row's leaves, added up: (rows, n_arms)."""
+def sum_leaf_values(trees: Sequence[Tree], codes: Codes, onto: Floats | None = None) -> Floats:
+    """Return the sum of each row's leaf values over the trees: (rows, n_arms).
+
+    If `onto` is given, they are added to it in place.
+    """
     total = np.zeros((codes.shape[1], trees[0].values.shape[1])) if onto is None else onto
     nodes = np.empty(codes.shape[1], np.uint32)
     for tree in trees:
@@ -236,6 +263,7 @@ def summed(trees: Sequence[Tree], codes: Codes, onto: Floats | None = None) -> F
 
 @kernel
 def _descend(tree: Tree, codes: Codes, nodes: np.ndarray) -> None:
+    """Write the leaf in which each row ends to `nodes`."""
     feature, threshold, left = tree.feature, tree.threshold, tree.left
     for start in range(0, len(nodes), BLOCK):
         block = nodes[start : start + BLOCK]
@@ -253,6 +281,7 @@ def _descend(tree: Tree, codes: Codes, nodes: np.ndarray) -> None:
 
 @kernel
 def _add(values: np.ndarray, nodes: np.ndarray, total: Floats) -> None:
+    """Add the values of each row's node to `total`."""
     for row in range(len(nodes)):
         for arm in range(total.shape[1]):
             total[row, arm] += values[nodes[row], arm]

@@ -11,6 +11,7 @@ from bankucb.errors import SettingError
 
 
 def as_bounds(bounds: ArrayLike) -> Floats:
+    """Return the lower and upper corner of a box as a (2, d) array, or raise SettingError."""
     try:
         box = np.array(bounds, float)
     except (TypeError, ValueError):
@@ -22,14 +23,17 @@ def as_bounds(bounds: ArrayLike) -> Floats:
 
 
 def even_bin_keys(contexts: Floats, bounds: Floats, per_axis: int) -> np.ndarray:
-    """Cut each axis of the box evenly. A point outside the box joins the nearest bin."""
+    """Return the key of each row's bin, with each axis of the box cut into equal parts.
+
+    A point outside the box joins the nearest bin.
+    """
     widths = np.where(bounds[1] > bounds[0], bounds[1] - bounds[0], 1.0)
     cells = np.clip((contexts - bounds[0]) / widths * per_axis, 0, per_axis - 1)
     return bin_keys(cells.astype(np.int64), [per_axis] * contexts.shape[1])
 
 
 def bin_keys(cells: Ints, per_axis: Sequence[int]) -> np.ndarray:
-    """One sortable key for each row of bin coordinates: (n, d) -> (n,)."""
+    """Return one sortable key for each row of bin coordinates: (n, d) -> (n,)."""
     if np.log2(per_axis).sum() < 62:
         return cells @ np.cumprod([1, *per_axis[:-1]])
     return np.ascontiguousarray(cells, np.uint32).view(f"S{4 * cells.shape[1]}")[:, 0]
@@ -37,12 +41,13 @@ def bin_keys(cells: Ints, per_axis: Sequence[int]) -> np.ndarray:
 
 @dataclass(frozen=True)
 class BinTable:
-    """A row of values for each stored bin."""
+    """A sparse table that holds a row of values for each stored bin."""
 
     keys: np.ndarray  # sorted
     values: np.ndarray
 
     def lookup(self, keys: np.ndarray, default: float) -> np.ndarray:
+        """Return the values of each key's bin, or `default` where that bin is not stored."""
         found = np.full((len(keys), *self.values.shape[1:]), default, self.values.dtype)
         if len(self.keys):
             rows = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
@@ -51,6 +56,7 @@ class BinTable:
         return found
 
     def plus(self, other: "BinTable") -> "BinTable":
+        """Return the sum of two tables, in which a bin that one lacks counts as 0."""
         if not len(self.keys):
             return other
         keys = np.union1d(self.keys, other.keys)
@@ -58,7 +64,7 @@ class BinTable:
 
 
 def tally(keys: np.ndarray, arms: Ints, rewards: Floats, n_arms: int) -> tuple[BinTable, Ints]:
-    """Each visited bin's plays and reward sums, (bins, 2, n_arms), and the first row in each."""
+    """Return each visited bin's plays and reward sums, (bins, 2, n_arms), and its first row."""
     visited, first_rows, bins = np.unique(keys, return_index=True, return_inverse=True)
     slots, shape = bins * n_arms + arms, (len(visited), n_arms)
     totals = [np.bincount(slots, weights, np.prod(shape)) for weights in (None, rewards)]
@@ -66,7 +72,10 @@ def tally(keys: np.ndarray, arms: Ints, rewards: Floats, n_arms: int) -> tuple[B
 
 
 def arms_to_keep(totals: Floats, active: Bools, width: Floats) -> Bools:
-    """Drop an arm whose mean is more than `width` below its bin's best. An unplayed arm stays."""
+    """Return a mask that is False for active arms more than `width` below their bin's best mean.
+
+    An unplayed arm is kept.
+    """
     plays, sums = totals[:, 0], totals[:, 1]
     played = active & (plays > 0)
     means = np.where(played, sums / np.maximum(plays, 1), -np.inf)
@@ -74,7 +83,7 @@ def arms_to_keep(totals: Floats, active: Bools, width: Floats) -> Bools:
 
 
 class Turns:
-    """Plays each bin's active arms in turn, and keeps its place until the batch ends."""
+    """A round robin over each bin's active arms, which keeps its place until the batch ends."""
 
     def __init__(self, keys: ArrayLike = (), turns: ArrayLike = ()) -> None:
         self._next = BinTable(np.asarray(keys), np.asarray(turns, np.int64))

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from bankucb._support.arrays import LARGEST_VALUE, Floats, Ints
+from bankucb._support.text import counted
 from bankucb.errors import InputError
 
 _MAX_SPARSE_CELLS = 250_000_000  # 2 GB once every zero is stored
 
 
 def column_names(contexts: Any) -> list[str] | None:
-    """The column names of a pandas, Arrow or Polars frame, found without importing those."""
-    is_arrow = hasattr(type(contexts), "column_names")  # whose `columns` are the arrays
+    """Return the column names of a pandas, Arrow or Polars frame, without importing those."""
+    is_arrow = hasattr(type(contexts), "column_names")  # Arrow's `columns` are the arrays
     columns = contexts.column_names if is_arrow else getattr(contexts, "columns", None)
     return None if columns is None else [str(name) for name in columns]
 
@@ -38,11 +39,14 @@ def as_contexts(contexts: Any, dim: int | None, names: list[str] | None) -> Floa
             raise InputError(f"contexts has the columns {given}, but this policy knows {names}.")
         array = array[:, [given.index(name) for name in names]]
     if dim is not None and array.shape[1] != dim:
-        raise InputError(f"contexts has {array.shape[1]} features, but this policy knows {dim}.")
+        raise InputError(
+            f"contexts has {counted(array.shape[1], 'feature')}, but this policy knows {dim}."
+        )
     return np.require(array, requirements=["C", "W"])
 
 
 def as_arms(arms: Any, n_rows: int, n_arms: int) -> Ints:
+    """Return the arms as `n_rows` integers, or raise InputError if any is not a known arm."""
     array = _as_array("arms", arms)
     _check_length("arms", array, n_rows)
     if array.dtype.kind in "iu":
@@ -60,6 +64,7 @@ def as_arms(arms: Any, n_rows: int, n_arms: int) -> Ints:
 
 
 def as_rewards(rewards: Any, n_rows: int) -> Floats:
+    """Return the rewards as `n_rows` finite floats, or raise InputError."""
     array = _as_floats("rewards", rewards)
     _check_finite("rewards", array)
     _check_length("rewards", array, n_rows)
@@ -67,7 +72,7 @@ def as_rewards(rewards: Any, n_rows: int) -> Floats:
 
 
 def check_same_rows(**arguments: Any) -> None:
-    """Refuse pandas objects whose indexes say that their rows are not in step.
+    """Raise InputError if the indexes of pandas objects show their rows in different orders.
 
     Aligning them would be wrong where an index was reset after a shuffle, and pairing them by
     position where it was not. Only the caller knows which.
@@ -88,7 +93,10 @@ def check_same_rows(**arguments: Any) -> None:
 
 
 def _as_array(name: str, values: Any) -> np.ndarray:
-    """NumPy alone would read through a mask, and wrap a sparse matrix as one object."""
+    """Return the values as a dense array, refusing masked values and huge sparse matrices.
+
+    NumPy alone would ignore a mask, and wrap a sparse matrix as one object.
+    """
     if np.ma.is_masked(values):
         row, *column = np.argwhere(np.atleast_1d(np.ma.getmaskarray(values)))[0]
         raise InputError(
@@ -120,7 +128,10 @@ def _as_floats(name: str, values: Any) -> Floats:
 
 
 def _frame_as_floats(frame: Any, names: list[str]) -> Floats:
-    """Column by column: as a whole, Polars would turn dates into numbers."""
+    """Return a data frame as a float array.
+
+    It converts column by column, since Polars would turn a whole frame's dates into numbers.
+    """
     if not hasattr(frame, "iloc"):
         columns = [frame[name] for name in names]
     elif all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in frame.dtypes):

@@ -15,7 +15,7 @@ MAX_BUCKETS = 1024
 def least_uncertain(
     by_axis: Floats, rewards: Floats, queries: Floats, noise: float, phi: float
 ) -> tuple[Ints, Floats, Floats]:
-    """For each query, the j that minimises noise/√j + phi·r_j, with r_j and the j rewards' sum.
+    """Return each query's j that minimises noise/√j + phi·r_j, its r_j, and its j rewards' sum.
 
     by_axis: (d, n) with n ≥ 1; rewards: (n,); queries: (m, d).
     """
@@ -32,20 +32,23 @@ def least_uncertain(
         width = _histogram(distances, noise / phi, buckets, counts)
         first, last = _promising_buckets(counts[:n_buckets], noise_at, phi * width)
         running, n_kept = _sum_below_and_keep(rewards, buckets, first, last, kept)
-        taken, least = counts[:first].sum(), np.inf
+        taken, min_uncertainty = counts[:first].sum(), np.inf
         for i in kept[:n_kept][np.argsort(distances[kept[:n_kept]], kind="mergesort")]:
             taken += 1
             running += rewards[i]
             uncertainty = noise_at[taken] + phi * distances[i]
-            if uncertainty < least:
-                least = uncertainty
+            if uncertainty < min_uncertainty:
+                min_uncertainty = uncertainty
                 k[query], radius[query], total[query] = taken, distances[i], running
     return k, radius, total
 
 
 @allocating
 def _histogram(distances: Floats, span: float, buckets: Ints, counts: Ints) -> float:
-    """Bucket the distances within `span` of the least; the rest go last. Returns the width."""
+    """Fill `buckets` and `counts` with a histogram of the distances, and return a bucket's width.
+
+    It covers the distances within `span` of the smallest. The rest go in the last bucket.
+    """
     n_buckets = len(counts) - 1
     nearest, farthest = _extremes(distances)
     width = max(min(farthest - nearest, span) * (1 + 1e-9) / n_buckets, 1e-300)
@@ -61,7 +64,10 @@ def _histogram(distances: Floats, span: float, buckets: Ints, counts: Ints) -> f
 def _sum_below_and_keep(
     rewards: Floats, buckets: Ints, first: int, last: int, kept: Ints
 ) -> tuple[float, int]:
-    """Sum the rewards before bucket `first`, and list the rounds from there to `last`."""
+    """Return the sum of the rewards before bucket `first`, and the number of rounds kept.
+
+    The rounds in the buckets from `first` to `last` are listed in `kept`.
+    """
     below, n_kept = 0.0, 0
     for i in range(len(rewards)):
         below += rewards[i] * (buckets[i] < first)
@@ -72,6 +78,7 @@ def _sum_below_and_keep(
 
 @allocating
 def _distances(by_axis: Floats, query: Floats, out: Floats) -> None:
+    """Write each point's distance from the query to `out`."""
     out[:] = 0.0
     for axis in range(len(query)):
         column, centre = by_axis[axis], query[axis]
@@ -83,6 +90,7 @@ def _distances(by_axis: Floats, query: Floats, out: Floats) -> None:
 
 @allocating
 def _extremes(distances: Floats) -> tuple[float, float]:
+    """Return the smallest and the largest distance."""
     # Floats that are not negative sort as their bits do, and a loop over integers vectorises.
     bits = distances.view(np.int64)
     low, high = bits[0], bits[0]
@@ -94,7 +102,10 @@ def _extremes(distances: Floats) -> tuple[float, float]:
 
 @allocating
 def _promising_buckets(counts: Ints, noise_at: Floats, step: float) -> tuple[int, int]:
-    """The range of buckets whose lower bound on U is not above every bucket's upper bound."""
+    """Return the first and the last bucket that may hold the smallest uncertainty.
+
+    A bucket is ruled out if its lower bound on the uncertainty is above another's upper bound.
+    """
     lower = noise_at[np.cumsum(counts)] + step * np.arange(len(counts))
     limit = (lower.min() + step) * (1 + 1e-9)
     promising = np.flatnonzero(lower <= limit)

@@ -1,4 +1,4 @@
-"""Beliefs about each arm's mean reward, and the chance that each arm is the best."""
+"""The posterior of each arm's mean reward, and the probability that each arm is the best."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,13 +16,15 @@ _PRIOR_DOF = 3  # the fewest whole degrees of freedom that give Student's t a va
 
 @dataclass(frozen=True)
 class Posteriors:
-    mean: Floats  # (n_arms,)
-    error: Floats  # the standard deviation of the belief
+    """A summary of each arm's posterior. Each field is (n_arms,)."""
+
+    mean: Floats
+    error: Floats  # the standard deviation of the posterior
     chance_of_best: Floats
 
 
 def beta_posteriors(plays: Ints, successes: Floats) -> Posteriors:
-    """For 0/1 rewards, from a uniform prior."""
+    """Return the arms' Beta posteriors for 0/1 rewards, from a uniform prior."""
     from scipy.special import betainc, betaincinv, ndtr
 
     a, b = 1 + successes, 1 + plays - successes
@@ -32,9 +34,10 @@ def beta_posteriors(plays: Ints, successes: Floats) -> Posteriors:
 
 
 def student_posteriors(plays: Ints, means: Floats, squares: Floats) -> Posteriors:
-    """For any rewards, from a normal-inverse-gamma prior at the mean and variance of all rounds.
+    """Return the arms' Student's t posteriors, for rewards of any kind.
 
-    `squares` are each arm's summed squared distances from its own mean.
+    The prior is normal-inverse-gamma, at the mean and variance of all rounds. `squares` are each
+    arm's summed squared distances from its own mean.
     """
     from scipy.special import ndtr, stdtr, stdtrit
 
@@ -42,8 +45,8 @@ def student_posteriors(plays: Ints, means: Floats, squares: Floats) -> Posterior
     lead = means - level
     variance = (squares + plays * lead**2).sum() / plays.sum()
     if np.sqrt(variance) <= 1e-14 * abs(level):  # every reward so far is the same
-        alike = np.ones(len(plays))
-        return Posteriors(level * alike, np.inf * alike, alike / len(plays))
+        ones = np.ones(len(plays))
+        return Posteriors(level * ones, np.inf * ones, ones / len(plays))
     dof, share = _PRIOR_DOF + plays, plays / (plays + 1)
     centre = share * lead
     scale = np.sqrt((_PRIOR_DOF * variance + squares + share * lead**2) / dof / (plays + 1))
@@ -64,26 +67,26 @@ def normal_chances_of_best(mean: Floats, sd: Floats) -> Floats:
     for start in range(0, len(mean), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         centre, spread = mean[rows], sd[rows]
-        # The largest draw all but surely lies above `floor`. Far from there only wide beliefs are
-        # still in the race, so the steps can grow.
+        # The largest draw all but surely lies above `floor`. Far from there only wide normals can
+        # still be the largest, so the steps can grow.
         floor = (centre - 6 * spread).max(axis=1, keepdims=True)
         first = spread[np.arange(len(centre)), (centre - 6 * spread).argmax(axis=1)]
         last = (centre - floor + 6 * spread).max(axis=1)
         points = np.geomspace(first, last, _GRID_POINTS, axis=1)[:, :, None]
         below = ndtr((points - (centre - floor)[:, None]) / spread[:, None])
-        chances[rows] = _shares_of_steps(np.maximum(below, 1e-300))
+        chances[rows] = _chances_from_cdfs(np.maximum(below, 1e-300))
     return chances
 
 
 def _chance_of_best(cdf: Callable[[Floats], Floats], quantiles: Floats) -> Floats:
-    """P(a is best) = ∫ Π_{b≠a} F_b dF_a, summed between the arms' own quantiles."""
+    """Return P(a is best) = ∫ Π_{b≠a} F_b dF_a for each arm, summed on the arms' own quantiles."""
     points = np.unique(quantiles[quantiles >= quantiles[0].max()])
     points = points[:: 1 + len(points) // _MAX_POINTS]
     below = np.vstack([np.maximum(cdf(points[:, None]), 1e-300), np.ones(quantiles.shape[1])])
-    return _shares_of_steps(below)
+    return _chances_from_cdfs(below)
 
 
-def _shares_of_steps(below: Floats) -> Floats:
+def _chances_from_cdfs(below: Floats) -> Floats:
     """Return each arm's chance of being best, from its CDF on a grid: (..., points, n_arms)."""
     # The chance that the best mean lies in a step is exact; arms share it as their log F rises.
     rises = np.maximum(np.diff(np.log(below), axis=-2), 0)

@@ -1,4 +1,4 @@
-"""When a policy with a costly model tunes and fits it anew."""
+"""The rule for when a policy with a costly model tunes and fits it again."""
 
 import math
 
@@ -6,16 +6,16 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 
-RETUNE_GROWTH = 1.25  # of the history
-RETUNE_RANGE_GROWTH = 2.0  # of the rewards
-REFIT_ARM_GROWTH = 1.5  # of any one arm's plays
-REFIT_BATCH = 50  # rows in an update
+RETUNE_GROWTH = 1.25  # retune once the history has grown by this factor
+RETUNE_RANGE_GROWTH = 2.0  # retune once the range of the rewards has grown by this factor
+REFIT_ARM_GROWTH = 1.5  # refit once any one arm's plays have grown by this factor
+REFIT_BATCH = 50  # refit after any update with this many rows
 
 
 class Refits:
-    """Spaces fits so that a round at a time costs a bounded amount a round.
+    """A record of when to refit, which spaces fits so that one-row updates cost a bounded amount.
 
-    It only notes which rounds the next fit covers, so when that fit happens changes nothing.
+    It only records which rounds the next fit covers, so the timing of that fit changes no result.
     """
 
     def __init__(self, n_arms: int, growth: float) -> None:
@@ -24,8 +24,8 @@ class Refits:
         self._growth, self._fitted_plays = growth, self.plays.copy()
         self._lowest_reward, self._highest_reward, self._tuned_range = math.inf, -math.inf, 0.0
 
-    def note(self, arms: Ints, rewards: Floats) -> tuple[bool, bool]:
-        """Count an update, and say whether the tuning and the fit are now out of date."""
+    def record(self, arms: Ints, rewards: Floats) -> tuple[bool, bool]:
+        """Count an update, and return whether the tuning and the fit are now out of date."""
         self.plays += np.bincount(arms, minlength=len(self.plays))
         n_rounds = int(self.plays.sum())
         self._lowest_reward = min(self._lowest_reward, float(rewards.min()))

@@ -15,10 +15,10 @@ from bankucb.policies.shared.posteriors import normal_chances_of_best
 from bankucb.policies.shared.refits import Refits
 from bankucb.policies.shared.scoring import Explanation, ScoringPolicy
 
-# From standardised contexts to the estimate and its standard deviation, in standardised rewards.
+# Maps standardised contexts to the estimate and its standard deviation, in standardised rewards.
 Predictor = Callable[[Floats], tuple[Floats, Floats]]
 
-REFIT_GROWTH = 1.1  # of the history
+REFIT_GROWTH = 1.1  # refit once the history has grown by this factor
 NORMAL_80_RANGE = 2.563  # from a normal's 10th percentile to its 90th, in standard deviations
 MAX_FEATURE = 8.0  # in standard deviations
 MIN_DRAW_SD = 1e-9  # so that greedy play still breaks ties at random
@@ -27,9 +27,9 @@ NOISE_PRIOR_ROUNDS = 2.0
 
 @dataclass(frozen=True)
 class Standardizer:
-    """Puts features and rewards on a unit scale, by the rounds that it was made from.
+    """A map that puts features and rewards on a unit scale, fitted to some rounds.
 
-    Features go by their percentiles and are then clipped, so that a few wild values cannot flatten
+    Features are scaled by their percentiles and then clipped, so that a few outliers cannot flatten
     the rest.
     """
 
@@ -55,10 +55,11 @@ class Standardizer:
 
 
 class RegressionPolicy(ScoringPolicy):
-    """Plays the largest estimate plus `_bonus` standard deviations. A subclass writes `_fit_arm`.
+    """A policy that fits a model to each arm, and plays the largest optimistic estimate.
 
-    Features and rewards are standardised from the history, so one setting serves tasks in any
-    unit. An arm that was never played ties with the best.
+    The optimism is `_bonus` standard deviations. A subclass writes `_fit_arm`. Features and rewards
+    are standardised from the history, so one setting serves tasks in any unit. An arm that was
+    never played ties with the best.
     """
 
     _bonus = 0.0
@@ -73,7 +74,7 @@ class RegressionPolicy(ScoringPolicy):
         """Fit one arm's standardised rounds, of which there is at least one."""
 
     def _update(self, contexts: Floats, arms: Ints, rewards: Floats) -> None:
-        _, is_out_of_date = self._refits.note(arms, rewards)
+        _, is_out_of_date = self._refits.record(arms, rewards)
         if is_out_of_date:
             self._fit = None
 
@@ -82,7 +83,7 @@ class RegressionPolicy(ScoringPolicy):
         return self._explanation(mean, sd, mean + self._bonus * sd)
 
     def _explanation(self, mean: Floats, sd: Floats, score: Floats) -> Explanation:
-        """Return standardised estimates and scores in the unit of the rewards."""
+        """Return an Explanation in the unit of the rewards, from standardised values."""
         standardizer, _ = self._fitted()
         plays = np.bincount(self.history.arms[: self._refits.fitted_rounds], minlength=self.n_arms)
         return Explanation(
@@ -109,13 +110,14 @@ class RegressionPolicy(ScoringPolicy):
         return mean, sd
 
     def _fitted(self) -> tuple[Standardizer, dict[int, Predictor]]:
+        """Return the standardizer and each played arm's predictor, fitting them if out of date."""
         if self._fit is None:
             past, n_rounds = self.history, self._refits.fitted_rounds
             contexts, arms = past.contexts[:n_rounds], past.arms[:n_rounds]
             standardizer = Standardizer.of(contexts, past.rewards[:n_rounds])
             features = standardizer.features(contexts)
             rewards = standardizer.rewards(past.rewards[:n_rounds])
-            # Not from `rng`, so that asking for an explanation changes no decision.
+            # The seeds are not drawn from `rng`, so that asking to explain changes no decision.
             states = np.random.SeedSequence([self.seed, n_rounds]).generate_state(self.n_arms)
             predictors = {
                 arm: self._fit_arm(features[arms == arm], rewards[arms == arm], int(states[arm]))
@@ -126,7 +128,7 @@ class RegressionPolicy(ScoringPolicy):
 
 
 class SamplingPolicy(RegressionPolicy):
-    """Thompson sampling: for each row, draws every arm's reward from a normal, and plays the best.
+    """A Thompson sampler that draws each row's rewards from normals, and plays the largest.
 
     The normal has the arm's estimate as its mean, and `scale` times its standard deviation. In
     `explain`, `ucb` is the estimate, with the likeliest arm raised to the top.
@@ -163,7 +165,7 @@ class SamplingPolicy(RegressionPolicy):
 def fit_ridge(features: Floats, rewards: Floats, ridge: float) -> Predictor:
     """Fit a ridge regression. Its standard deviation is sqrt(zᵀA⁻¹z), as if the noise were 1."""
     values, vectors = np.linalg.eigh(features.T @ features)
-    root = vectors / np.sqrt(np.maximum(values, 0) + ridge)  # of A⁻¹
+    root = vectors / np.sqrt(np.maximum(values, 0) + ridge)  # a square root of A⁻¹
     weights = rewards @ features @ root
 
     def predict(new: Floats) -> tuple[Floats, Floats]:

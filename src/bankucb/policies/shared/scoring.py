@@ -13,7 +13,7 @@ from bankucb.policies.base import Policy
 
 @dataclass(frozen=True)
 class Explanation:
-    """What stands behind each decision. Every field is (n, n_arms).
+    """The estimates and scores behind a policy's decisions. Every field is (n, n_arms).
 
     Where an arm has no usable data `k` is 0. Unless the policy can borrow an estimate, `mean` is
     then NaN and the rest are infinite.
@@ -42,7 +42,7 @@ class Explanation:
 
     @classmethod
     def without_data(cls, n_rows: int, n_arms: int) -> "Explanation":
-        """What to say of arms never played. Fill in the columns of the others."""
+        """Return an explanation in which no arm has data. Fill in the columns of those that do."""
         shape = (n_rows, n_arms)
         radius, uncertainty, ucb = np.full((3, *shape), np.inf)
         return cls(np.zeros(shape, np.int64), np.full(shape, np.nan), radius, uncertainty, ucb)
@@ -74,7 +74,7 @@ class PolicyTags:
 
 
 class ScoringPolicy(Policy):
-    """Plays the largest `ucb` of `_explain`, and breaks ties uniformly at random.
+    """A policy that plays the largest `ucb` of `_explain`, and breaks ties uniformly at random.
 
     Subclass this to use your own policy in a campaign, which logs its estimates and its
     probabilities. Write `_explain`. A policy that explores by chance also overrides
@@ -103,15 +103,31 @@ class ScoringPolicy(Policy):
     policy_tags = PolicyTags()
 
     def explain(self, contexts: ArrayLike) -> Explanation:
-        """Give the scores for each row. Draws no randomness and changes no later decision."""
+        """Return each arm's estimate and score for each row.
+
+        It draws no random numbers and changes no later decision.
+
+        Args:
+            contexts: The features, as an array or a data frame of shape (n, d).
+
+        Returns:
+            An `Explanation`, whose fields have shape (n, n_arms).
+        """
         checked = self._checked(contexts)
         if not len(checked) or not len(self.history):
             return Explanation.without_data(len(checked), self.n_arms)
         return self._explain(checked)
 
     def probabilities(self, contexts: ArrayLike) -> Floats:
-        """The chance that `select` picks each arm for each row: (n, d) -> (n, n_arms)."""
-        scores = self._ranked(self._usable(self.explain(contexts).ucb))
+        """Return the probability that `select` picks each arm for each row.
+
+        Args:
+            contexts: The features, as an array or a data frame of shape (n, d).
+
+        Returns:
+            An array of shape (n, n_arms), whose rows sum to 1.
+        """
+        scores = self._ranked(self._checked_scores(self.explain(contexts).ucb))
         best = scores == scores.max(axis=1, keepdims=True)
         return best / best.sum(axis=1, keepdims=True)
 
@@ -121,10 +137,14 @@ class ScoringPolicy(Policy):
         return self._pick(self._explain(contexts).ucb)
 
     def _pick(self, scores: Floats) -> Ints:
-        return random_argmax(self._ranked(self._usable(scores)), self.rng)
+        """Return the arm with the largest score in each row."""
+        return random_argmax(self._ranked(self._checked_scores(scores)), self.rng)
 
-    def _usable(self, scores: Floats) -> Floats:
-        """A NaN has no rank, and would give an arm that does not exist."""
+    def _checked_scores(self, scores: Floats) -> Floats:
+        """Return the scores, or raise InputError if their shape is wrong or any is NaN.
+
+        A NaN has no rank, and would give an arm that does not exist.
+        """
         if np.shape(scores)[1:] != (self.n_arms,) or np.isnan(scores).any():
             raise InputError(
                 f"{type(self).__name__} must give a ucb of shape (rows, {self.n_arms}) with no "
@@ -133,7 +153,7 @@ class ScoringPolicy(Policy):
         return scores
 
     def _ranked(self, scores: Floats) -> Floats:
-        """A subclass may settle ties here; those that remain are broken at random."""
+        """Return the scores unchanged. A subclass may settle ties here, in place of chance."""
         return scores
 
     @abstractmethod
@@ -142,9 +162,9 @@ class ScoringPolicy(Policy):
 
 
 def random_argmax(scores: Floats, rng: np.random.Generator) -> Ints:
-    """Each row's largest column, ties uniform: (n, K) -> (n,).
+    """Return each row's largest column, breaking ties uniformly at random: (n, K) -> (n,).
 
-    Takes one draw a row, tie or not, so that splitting a batch over calls changes nothing.
+    Each row takes one draw, tie or not, so that splitting a batch over calls changes nothing.
     """
     by_arm = np.ascontiguousarray(scores.T)  # reducing over a short last axis is slow
     ties_so_far = np.cumsum(by_arm == by_arm.max(axis=0), axis=0)
