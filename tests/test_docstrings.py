@@ -1,4 +1,4 @@
-"""Every public name teaches by an example, and every example in the source runs."""
+"""Every public name has an example, and every example in the source runs."""
 
 import doctest
 import importlib

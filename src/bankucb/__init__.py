@@ -48,6 +48,7 @@ __all__ = [
     "plan",
 ]
 
+# The module that defines each public name.
 _HOMES = {
     "AutoBandit": "policies.auto",
     "AutoKNN": "policies.auto_knn",

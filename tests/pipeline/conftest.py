@@ -115,11 +115,11 @@ class Here:
         """A config file under conf/. Those of an experiment or a preset get their header."""
         path = self.folder / "conf" / f"{name}.yaml"
         path.parent.mkdir(parents=True, exist_ok=True)
-        header = "# @package _global_\n" * name.startswith(("experiment/", "preset/"))
+        header = "# @package _global_\n" if name.startswith(("experiment/", "preset/")) else ""
         path.write_text(header + text, encoding="utf-8")
 
     def bankucb(self, line):
-        own = ["-cd", "conf"] * (self.folder.joinpath("conf").exists() and "-cp" not in line)
+        own = ["-cd", "conf"] if self.folder.joinpath("conf").exists() and "-cp" not in line else []
         try:
             main([*own, *shlex.split(line)])
         finally:
@@ -156,10 +156,10 @@ class Here:
 
 @pytest.fixture
 def here(tmp_path, monkeypatch, capsys):
-    """Its runs write every table but no figure and no page, which would take seconds."""
+    """Return a user's folder whose runs skip the figures and the page, which would take seconds."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr("bankucb.pipeline.report.assembly.report_aside", _tables_alone)
+    monkeypatch.setattr("bankucb.pipeline.run.report_in_background", _tables_alone)
     monkeypatch.setattr("bankucb.pipeline.report.background.report_process", nullcontext)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     yield Here(tmp_path, capsys)

@@ -74,7 +74,7 @@ class Mine(Uniform):
 def test_a_new_policy_costs_only_itself_and_leaves_its_rivals_as_they_were(tmp_path, capsys):
     keys = {"experiment": "benchmark", "rivals": ["linucb"], "horizon": 100, "replicates": 2}
     keys |= {"store_dir": tmp_path, "n_jobs": 1}
-    with pytest.warns(RunWarning, match="is left out"):
+    with pytest.warns(RunWarning, match="|".join(TABLES)):
         compare("thompson", **keys)
         results = compare({"Ours": Mine}, algorithm={"alpha": 7.0}, **keys)
     assert "26 replicates stored, 26 to run" in capsys.readouterr().err

@@ -230,7 +230,7 @@ def test_an_unlucky_tie_flatters_the_rivals_and_is_told():
             return super().select(contexts) if self.batches else np.ones(len(contexts), int)
 
     (warning,) = run(Last, "cones")[1]
-    assert "worse than uniform" in str(warning) and not warning.doubt
+    assert "environment.shuffle_arms" in str(warning) and not warning.doubt
 
 
 @pytest.mark.parametrize("schedule", ["minimax", "sequential"])

@@ -18,7 +18,7 @@ TABLE = "x,y\n" + "".join(f"{i % 7 / 4},{'ab'[i % 2]}\n" for i in range(60))
 
 
 class CoAuthor:
-    """Gets a copy of the folder `out`. All else of its author's is gone."""
+    """Someone who has a copy of the folder `out`, and no other file of its author."""
 
     def __init__(self, user, folder):
         self.folder, self.command = folder, user.command

@@ -140,7 +140,7 @@ def test_each_setting_is_a_column_and_opens_the_report(here):
     ],
 )
 def test_what_counts_as_a_departure(line, found):
-    assert [*departures(infos(f"experiment={line}")).values()] == [found] * bool(found)
+    assert [*departures(infos(f"experiment={line}")).values()] == ([found] if found else [])
 
 
 @pytest.mark.parametrize("experiment", ["figure1", "tuning/noise"])

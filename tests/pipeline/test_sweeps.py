@@ -95,9 +95,11 @@ def test_a_policy_that_hangs_before_its_first_replicate_is_named(here, monkeypat
 
 
 def test_compiling_does_not_count_as_the_first_replicate_s_time(here, monkeypatch):
-    events, watching = [], runner.watching
+    events, usual_watch = [], runner.watch_stragglers
     monkeypatch.setattr(runner, "compile_ahead", lambda cells: events.append("compiled"))
-    monkeypatch.setattr(runner, "watching", lambda *args: events.append("timed") or watching(*args))
+    monkeypatch.setattr(
+        runner, "watch_stragglers", lambda *args: events.append("timed") or usual_watch(*args)
+    )
     here.run("algorithm=uniform")
     assert events == ["compiled", "timed"]
 

@@ -143,7 +143,7 @@ def test_a_setting_that_fails_loses_with_a_warning(here, quick):
     here.policy(DIAL)
     from mine import Mine
 
-    with pytest.warns(RunWarning, match="failed in tuning.*a bad setting"):
+    with pytest.warns(RunWarning, match="Mine.*a bad setting"):
         results = compare(Mine, "cones", algorithm={"dial": [0.75, 1]}, tune={"trials": 3}, **quick)
     scores = results.tuned.set_index("algorithm.dial")["score"]
     assert scores.isna().to_dict() == {0.5: False, 0.75: True, 1: False}

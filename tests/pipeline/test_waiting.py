@@ -107,9 +107,9 @@ def test_a_report_is_still_written_if_its_process_dies(monkeypatch):
     monkeypatch.setattr(background, "_load_plotting", os.getpid)
     here = os.getpid()
     with background.report_process():
-        assert background.report_aside(os.getpid)() != here
-        assert background.report_aside(lambda: os.getpid() == here or os._exit(9))()
-        assert background.report_aside(os.getpid)() == here
+        assert background.report_in_background(os.getpid)() != here
+        assert background.report_in_background(lambda: os.getpid() == here or os._exit(9))()
+        assert background.report_in_background(os.getpid)() == here
 
 
 # Delays loky's feeder thread, so that it would free its semaphores just as Python exits.

@@ -1,4 +1,4 @@
-"""What all arrays here share: their types and their largest value."""
+"""Type aliases for NumPy arrays, and the largest value that an array may hold."""
 
 import numpy as np
 from numpy.typing import NDArray

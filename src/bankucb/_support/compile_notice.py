@@ -1,4 +1,4 @@
-"""Telling the user what a long first wait is. Importing this loads Numba."""
+"""A notice that explains the wait while Numba compiles. Importing this module loads Numba."""
 
 import sys
 from contextlib import AbstractContextManager
@@ -9,21 +9,24 @@ from numba.core import event
 
 
 def announcing_compiles(notice: str) -> AbstractContextManager[None]:
-    """Print `notice`, once a process, if Numba has to compile within the block."""
+    """Print `notice`, once in each process, if Numba has to compile within the block."""
     return event.install_listener("numba:compile", _listener(notice))
 
 
 class _CompileNotice(event.Listener):
-    """Speaks at the first miss in the disk cache. A few small functions compile in any process."""
+    """A listener that prints its notice at the first miss in Numba's disk cache.
+
+    Uncached functions are ignored, since a few small ones compile in any process.
+    """
 
     def __init__(self, notice: str) -> None:
         self._notice = notice
-        self._has_spoken = False
+        self._has_printed = False
 
     def on_start(self, event: Any) -> None:
         stats = getattr(event.data["dispatcher"], "stats", None)
-        if not self._has_spoken and stats is not None and stats.cache_path is not None:
-            self._has_spoken = True
+        if not self._has_printed and stats is not None and stats.cache_path is not None:
+            self._has_printed = True
             print(self._notice, file=sys.stderr, flush=True)
 
     def on_end(self, event: Any) -> None:

@@ -1,4 +1,4 @@
-"""The one way that this package compiles: on first use, cached on disk, and without the GIL."""
+"""The decorators that compile with Numba: on first use, cached on disk, and without the GIL."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,17 +11,23 @@ _CAN_CACHE = guard_numba_cache()
 
 
 def allocating(function: Callable[..., Any]) -> Any:
-    """A compiled function that may make arrays."""
+    """Compile a function that may allocate arrays."""
     return _compile(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """One that makes none, which spares an atomic reference count on each array passed."""
+    """Compile a function that allocates no arrays.
+
+    That spares an atomic reference count on each array that it is passed.
+    """
     return _compile(function, _nrt=False, forceinline=False)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A kernel for inner loops, where passing its arrays would cost more than its work."""
+    """Compile a `kernel` that is inlined into its callers.
+
+    It is for inner loops, where passing the arrays would cost more than the work.
+    """
     return _compile(function, _nrt=False, forceinline=True)
 
 

@@ -16,7 +16,7 @@ _SECONDS_BEFORE_NOTE = 20.0
 
 
 def say(message: str | Warning) -> None:
-    """Progress and notices go to stderr, which leaves stdout to the results."""
+    """Print progress, a notice or a warning to stderr, which leaves stdout to the results."""
     print(
         f"Warning: {message}" if isinstance(message, Warning) else message,
         file=sys.stderr,
@@ -32,7 +32,7 @@ def note_once(note: str) -> None:
 
 
 @contextmanager
-def named_if_slow(what: str) -> Iterator[None]:
+def note_if_slow(what: str) -> Iterator[None]:
     """Print a note if the block, which runs a user's code, takes so long that it may hang."""
     wait = _SECONDS_BEFORE_NOTE
     note = f"note: {what} is still running after {wait:.0f} s. If it hangs, press Ctrl-C."
@@ -46,7 +46,11 @@ def named_if_slow(what: str) -> Iterator[None]:
 
 
 def tell(remarks: Iterable[str | Warning], verbose: bool) -> None:
-    """For a public function: warn its caller, and print the other lines if they are wanted."""
+    """Issue the warnings among `remarks`, and print the other lines if `verbose`.
+
+    Call this directly from a public function, so that each warning points at that function's
+    caller.
+    """
     for remark in remarks:
         if isinstance(remark, Warning):
             warnings.warn(remark, stacklevel=3)

@@ -81,7 +81,7 @@ def _copy_with_closures(instance: Any) -> Any:
     file = io.BytesIO()
     Writer(file, protocol=4).dump([instance, *(old.cell_contents for old, _ in cells.values())])
     file.seek(0)
-    twin, *contents = Reader(file).load()
+    duplicate, *contents = Reader(file).load()
     for (_, new_cell), content in zip(cells.values(), contents, strict=True):
         new_cell.cell_contents = content
-    return twin
+    return duplicate

@@ -12,8 +12,8 @@ from typing import Any, BinaryIO
 
 from bankucb.errors import InputError, SettingError
 
-WRITTEN = ".written.json"
-# In these folders of a run, each name in that list stands for a file of each kind.
+WRITTEN = ".written.json"  # lists the files that a run wrote in a folder
+# In these subfolders of a run, each name in that list stands for one file of each suffix.
 SUFFIXES = {"tables": ("csv", "md", "tex"), "figures": ("csv", "png", "pdf")}
 
 
@@ -29,14 +29,17 @@ def atomic_write(path: Path, replace: bool = True) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if replace or not _linked(temporary, path):
+        if replace or not _try_link(temporary, path):
             os.replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
 
 
-def _linked(temporary: Path, path: Path) -> bool:
-    """Unlike a rename, a link fails if the name is taken. False on a file system without links."""
+def _try_link(temporary: Path, path: Path) -> bool:
+    """Hard-link `temporary` to `path`, or return False on a file system without links.
+
+    Unlike a rename, this raises FileExistsError if the name is taken.
+    """
     try:
         os.link(temporary, path)
     except OSError:
@@ -47,12 +50,13 @@ def _linked(temporary: Path, path: Path) -> bool:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write text to a file atomically, as UTF-8."""
     with atomic_write(path) as file:
         file.write(text.encode("utf-8"))
 
 
 def read_written(folder: Path) -> list[str]:
-    """The names that a run has listed as its own in this folder."""
+    """Return the names that a run has listed as its own in this folder."""
     try:
         names = json.loads((folder / WRITTEN).read_bytes())
     except (OSError, ValueError):
@@ -61,14 +65,15 @@ def read_written(folder: Path) -> list[str]:
 
 
 def write_versioned(path: Path, kind: str, version: int, entries: dict[str, Any]) -> None:
+    """Write the entries as JSON, marked with their `format` and `version`."""
     record = {"format": kind, "version": version} | entries
     write_text(path, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
 
 
 def read_versioned(
-    path: Path, kind: str, newest: int, parse: Callable[[bytes], Any] = json.loads
+    path: Path, kind: str, max_version: int, parse: Callable[[bytes], Any] = json.loads
 ) -> dict[str, Any]:
-    """The entries of a file that says its `format` and `version`, but for those two."""
+    """Check a file's `format` and `version`, and return its other entries."""
     try:
         record = parse(path.read_bytes())
     except ValueError as error:
@@ -77,14 +82,14 @@ def read_versioned(
         ) from None
     if not isinstance(record, dict) or record.pop("format", None) != kind:
         raise InputError(f"{path} does not say 'format: {kind}'. Correct it, or restore a copy.")
-    if (version := str(record.pop("version", None))) not in map(str, range(1, newest + 1)):
-        fix = "Upgrade bankucb." if version.isdecimal() else f"Set it to {newest}."
+    if (version := str(record.pop("version", None))) not in map(str, range(1, max_version + 1)):
+        fix = "Upgrade bankucb." if version.isdecimal() else f"Set it to {max_version}."
         raise InputError(f"{path} has the version {version}, which this release cannot read. {fix}")
     return record
 
 
 def check_writable(output_dir: str | os.PathLike[str]) -> Path:
-    """A folder that exists and can be written to, or that can be made."""
+    """Return `output_dir` as a path, or raise SettingError if it cannot be made or written to."""
     folder = Path(os.path.expanduser(output_dir))
     existing = next(each for each in (folder, *folder.absolute().parents) if each.exists())
     if not existing.is_dir():
@@ -95,13 +100,14 @@ def check_writable(output_dir: str | os.PathLike[str]) -> Path:
 
 
 def path_of(key: str, value: object, meaning: str) -> Path:
+    """Return a setting as a path with `~` expanded, or raise SettingError if it is no path."""
     if not isinstance(value, str | os.PathLike):
         raise SettingError(f"{key} must be the path of {meaning}, not a {type(value).__name__}.")
     return Path(os.path.expanduser(value))
 
 
 def path_from(folder: Path, path: str | os.PathLike[str]) -> str:
-    """Return a path as it starts from a folder, so that the two can move together.
+    """Return a path relative to a folder, so that the two can move together.
 
     On Windows a path on another drive has no such form, and is given in full.
     """

@@ -1,7 +1,7 @@
-"""The source that each module was imported from, which an edit to its file does not change.
+"""A record of the source that each module was imported from, even if its file is edited later.
 
-Python keeps no record of it, so importing bankucb adds a finder that takes one. Of a module that
-was imported before that, only its file's age and its live functions can tell.
+Python keeps no such record, so importing bankucb adds a finder that does. For a module that was
+imported before that, the only evidence is its file's age and its functions in memory.
 """
 
 import os
@@ -19,16 +19,21 @@ _CLOCK_TICK = 0.01  # a process's start is rounded down to this, and imports not
 
 
 class _Import(NamedTuple):
+    """The record of one import: the module's spec, when the import began, and the source."""
+
     spec: ModuleSpec | None
     began: float
     source: bytes | None  # None for an installed library, whose files are too many to keep
 
 
 _imports: dict[str, _Import] = {}
-_outlived_by: dict[str, set[str]] = {}  # modules that may hold names from one since reloaded
+# For each reloaded module, those imported before the reload, which may still hold its old names.
+_loaded_before_reload: dict[str, set[str]] = {}
 
 
 class _ImportWatcher:
+    """An import hook that records the source of each module that is not a library's."""
+
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         is_library = name.partition(".")[0] in sys.stdlib_module_names or is_installed(str(path))
         if is_library or (name in sys.modules and target is None):
@@ -47,7 +52,7 @@ def add_before_path_finder(finder: Any) -> None:
 
 
 def watch_imports() -> None:
-    """From now on, record the source of each editable module as it is imported.
+    """Start recording the source of each editable module as it is imported.
 
     This cannot wait until a run starts, since a user has imported their policy by then.
     """
@@ -58,12 +63,13 @@ def watch_imports() -> None:
 
 
 def is_installed(path: str) -> bool:
+    """Return whether a path is in a folder of installed packages."""
     return "site-packages" in path or "dist-packages" in path
 
 
 def imported_source(module: str, path: Path) -> bytes:
-    """What the module was imported from, if that is known, and otherwise its file as it is."""
-    known = _known(module)
+    """Return the source that a module was imported from, if known, or else its file's content."""
+    known = _current_record(module)
     if known and known.source is not None:
         return known.source
     source = path.read_bytes()
@@ -73,8 +79,8 @@ def imported_source(module: str, path: Path) -> bytes:
 
 
 def may_have_changed(module: str, path: Path) -> bool:
-    """Whether a module of unknown source may have been imported before its file last changed."""
-    known = _known(module)
+    """Return whether a module of unknown source may have been imported before its file changed."""
+    known = _current_record(module)
     if module not in sys.modules or (known and known.source is not None):
         return False
     status = path.stat()
@@ -84,21 +90,21 @@ def may_have_changed(module: str, path: Path) -> bool:
 
 
 def reloaded_since(module: str, others: Iterable[str]) -> list[str]:
-    """Those of `others` that were edited and imported again after `module` was imported."""
-    return [other for other in others if module in _outlived_by.get(other, ())]
+    """Return those of `others` that were edited and imported again after `module` was imported."""
+    return [other for other in others if module in _loaded_before_reload.get(other, ())]
 
 
-def forget(modules: Iterable[str]) -> None:
-    """Have a user's modules among these imported afresh when they are next needed."""
+def forget_modules(modules: Iterable[str]) -> None:
+    """Unload the user's modules among these, so that they are imported afresh when next needed."""
     for module in modules:
-        known = _known(module)
+        known = _current_record(module)
         origin = str(known.spec.origin) if known and known.spec else ""
         if origin.endswith(".py") and not is_installed(origin) and not is_ours(module):
             del sys.modules[module]
 
 
 def is_importable(module: str) -> bool:
-    """Whether another process would get this module by its name. A notebook's is not."""
+    """Return whether another process would get this module by its name, unlike a notebook's."""
     package = module.partition(".")[0]
     if package == OURS or (package != "__main__" and package not in sys.modules):
         return True
@@ -110,26 +116,31 @@ def is_importable(module: str) -> bool:
 
 
 def is_ours(module: str | None) -> bool:
+    """Return whether a module is part of bankucb."""
     return str(module).partition(".")[0] == OURS
 
 
-def _known(module: str) -> _Import | None:
+def _current_record(module: str) -> _Import | None:
+    """Return the record of a module's import, if it is of the module that is loaded now."""
     known = _imports.get(module)
     is_current = known and known.spec is getattr(sys.modules.get(module), "__spec__", ...)
     return known if is_current else None
 
 
 def _record(name: str, spec: ModuleSpec | None, is_reload: bool) -> None:
+    """Record a module's source and, if it has changed, which modules may hold its old names."""
     source = None
     if spec and spec.has_location and spec.origin and not is_installed(spec.origin):
         with suppress(OSError):
             source = Path(spec.origin).read_bytes()
     earlier = _imports.get(name)
-    was_outdated = any(name in names for names in _outlived_by.values())
+    was_outdated = any(name in names for names in _loaded_before_reload.values())
     if was_outdated or (earlier.source != source if earlier else is_reload):
         loaded = list(sys.modules.items())
-        _outlived_by[name] = {other for other, module in loaded if not _is_importing(module)}
-    for names in _outlived_by.values():
+        _loaded_before_reload[name] = {
+            other for other, module in loaded if not _is_importing(module)
+        }
+    for names in _loaded_before_reload.values():
         names.discard(name)
     _imports[name] = _Import(spec, time.time(), source)
 
@@ -142,7 +153,8 @@ def _is_importing(module: Any) -> bool:
 
 
 def _earliest_import(module: str) -> float:
-    package = _known(module.partition(".")[0])
+    """Return the earliest time at which a module can have been imported."""
+    package = _current_record(module.partition(".")[0])
     return package.began if package else _process_start(os.getpid())
 
 

@@ -14,7 +14,7 @@ InFolder = Literal["remembers", "fixes"] | None
 
 @dataclass(frozen=True)
 class Key:
-    """What is declared of one key."""
+    """The declaration of one key: its type, default and help, and the part that it belongs to."""
 
     name: str
     annotation: Any
@@ -25,11 +25,14 @@ class Key:
 
     @property
     def heading(self) -> str:
+        """The first line of the docstring of the key's part."""
         return str(self.part.__doc__).splitlines()[0]
 
 
 def key(help: str, default: Any = None, *, folder: InFolder = None, on_command: Any = None) -> Any:
-    """Return the dataclass field of a key. `on_command` is its default there, if that differs.
+    """Return the dataclass field that declares a key.
+
+    `on_command` is the key's default on the command line, if that differs from `default`.
 
     >>> @dataclass(frozen=True)
     ... class Draw(Keys):
@@ -57,7 +60,7 @@ def set_values(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Keys:
-    """The base of the parts. Each part checks its own keys, after calling its bases' checks."""
+    """The base of every dataclass of keys. Each checks its own after calling its bases' checks."""
 
     @classmethod
     def of(cls, keys: Mapping[str, Any], **more: Any) -> Self:

@@ -11,10 +11,10 @@ _LITERALS = (bool, int, float, str, NoneType)
 
 
 def differences(module: ModuleType, source: bytes) -> list[str]:
-    """The functions and literal constants, its classes' too, that are not as the source has them.
+    """Return the names of a module's functions and literal constants that differ from `source`.
 
-    Only names that the source sets once are looked at, and a constant may be computed. So finding
-    none proves nothing.
+    Those of its classes count too. Only names that the source sets once are looked at, and a
+    constant may be computed. So finding none proves nothing.
 
     >>> module = ModuleType("rule")
     >>> module.ARM = 0
@@ -65,7 +65,7 @@ def _nested_code(code: CodeType) -> Iterator[CodeType]:
 
 
 def _bound_by(node: ast.AST) -> Iterator[str]:
-    """The names that a statement sets in the scope that it stands in."""
+    """Yield the names that a statement binds in its own scope."""
     if isinstance(node, ast.FunctionDef | ast.ClassDef):
         yield node.name
     elif isinstance(node, ast.alias):
@@ -78,7 +78,7 @@ def _bound_by(node: ast.AST) -> Iterator[str]:
 
 
 def _rebound(tree: ast.Module) -> set[str]:
-    """Names that the source itself may set again as it runs, such as a counter's."""
+    """Return the names that the source itself may assign again as it runs, such as a counter's."""
     names: set[str] = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Global):

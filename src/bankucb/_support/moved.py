@@ -1,4 +1,4 @@
-"""Keeping module paths importable that a release named in a `_target_` or a command."""
+"""Keeping the module paths importable that earlier releases named in a `_target_` or a command."""
 
 import importlib
 import sys
@@ -17,7 +17,7 @@ MOVED = {
 
 
 class MovedModules:
-    """An import hook, so that the old paths work for `hydra.utils.instantiate` as well."""
+    """An import hook that maps old module paths to new, for `hydra.utils.instantiate` as well."""
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         if name not in MOVED:

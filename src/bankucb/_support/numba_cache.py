@@ -49,10 +49,13 @@ def guard_numba_cache() -> bool:
 
 
 def imports_digest(module: str) -> str | None:
-    """None for an installed library, whose keys other programs share."""
+    """Return a hash of a module and all that it imports, for the keys of its compiled code.
+
+    Return None for an installed library, whose keys other programs share.
+    """
     if library_version(module.partition(".")[0]):
         return None
-    return _our_digest(module) if is_ours(module) else _digest(module)  # theirs may be reloaded
+    return _our_digest(module) if is_ours(module) else _digest(module)  # a user's may be reloaded
 
 
 def _digest(module: str) -> str:
@@ -79,6 +82,7 @@ def _do_nothing(*args: Any, **kwargs: Any) -> None:
 
 
 def _key_with_imports(index_key: Callable[..., Any], store: Any, *args: Any, **kwargs: Any) -> Any:
+    """Return Numba's cache key, extended by a hash of all that the function's module imports."""
     key = index_key(store, *args, **kwargs)
     digest = imports_digest(store._py_func.__module__ or "")
     return key if digest is None else (*key, digest)

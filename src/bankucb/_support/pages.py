@@ -1,4 +1,4 @@
-"""Filling in an HTML page, in which users' text stays text."""
+"""Filling in an HTML template, with users' text escaped."""
 
 from typing import Any
 

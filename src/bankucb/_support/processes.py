@@ -24,7 +24,10 @@ Submit = Callable[..., Future[Any]]  # as an executor's `submit`
 
 @contextmanager
 def side_process() -> Iterator[Submit]:
-    """One process that makes a few calls in turn. It is killed when the block ends."""
+    """Start one process for the block, and yield a function that submits calls to it.
+
+    The process makes the calls in turn, and is killed when the block ends.
+    """
     process = ProcessPoolExecutor(1, initializer=follow_parent, initargs=(os.getpid(),))
 
     def submit(function: Callable[..., Any], *args: Any) -> Future[Any]:
@@ -47,7 +50,7 @@ def side_process() -> Iterator[Submit]:
 
 
 def follow_parent(parent: int, run: str | None = None) -> None:
-    """A local worker leaves Ctrl-C to the run, and does not linger once the run is killed.
+    """Make this worker ignore Ctrl-C, which the parent handles, and exit once the parent is gone.
 
     joblib keeps its workers for as long as these arguments stay the same, and so for one `run`.
     """
@@ -63,7 +66,7 @@ def follow_parent(parent: int, run: str | None = None) -> None:
 
 @contextmanager
 def exits_as_errors() -> Iterator[None]:
-    """Within the block, a user's code cannot end this process as if all were well.
+    """Stop a user's code from ending this process, during the block, as if all were well.
 
     `os._exit` raises SystemExit, as `sys.exit` does. That fails the cell that was running, and
     becomes an InputError if no cell was.
@@ -92,7 +95,7 @@ def exits_as_errors() -> Iterator[None]:
 
 @contextmanager
 def variables_set(variables: Mapping[str, str]) -> Iterator[None]:
-    """Within the block, the process's environment holds these."""
+    """Set these environment variables during the block."""
     before = {name: os.environ.get(name) for name in variables}
     os.environ.update(variables)
     try:
@@ -106,13 +109,16 @@ def variables_set(variables: Mapping[str, str]) -> Iterator[None]:
 
 
 def children_ignoring_ctrl_c() -> AbstractContextManager[None]:
-    """Processes started here inherit this, so none prints a traceback if Ctrl-C comes early."""
-    return handling(signal.SIGINT, signal.SIG_IGN)
+    """Ignore Ctrl-C during the block.
+
+    Processes started in it inherit that, so none prints a traceback if Ctrl-C comes early.
+    """
+    return handling_signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextmanager
-def handling(number: int, handler: Any) -> Iterator[None]:
-    """Within the block, a signal has this handler."""
+def handling_signal(number: int, handler: Any) -> Iterator[None]:
+    """Give a signal this handler during the block. Outside the main thread, do nothing."""
     if threading.current_thread() is not threading.main_thread():  # only it may set a handler
         yield
         return

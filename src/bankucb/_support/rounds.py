@@ -6,7 +6,11 @@ from bankucb._support.arrays import Floats, Ints
 
 
 class History:
-    """Grows by doubling, so that a round at a time costs no copy of the past."""
+    """The contexts, arms and rewards observed so far, with the end of each batch.
+
+    Its arrays grow by doubling, so that adding one round at a time does not copy the past each
+    time.
+    """
 
     def __init__(self) -> None:
         self.batch_ends: list[int] = []
@@ -46,7 +50,7 @@ class History:
 
 
 def _grown(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """A larger array that starts with these rows. The rest is not set."""
+    """Return a larger array that starts with these rows. The rest is not initialised."""
     larger = np.empty(shape, array.dtype)
     if len(array):
         larger[: len(array)] = array

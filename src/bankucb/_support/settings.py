@@ -23,7 +23,7 @@ def typed_settings(
 
 
 def refuse_unknown(function: Callable[..., Any], names: Iterable[str], prefix: str) -> None:
-    """Refuse a name that the function has no parameter for."""
+    """Raise InputError for a name that the function has no parameter for."""
     parameters = keyword_parameters(function)
     for name in names:
         if name not in parameters and not takes_any_keyword(function):
@@ -44,7 +44,7 @@ def unknown_key(key: str, known: Iterable[str]) -> InputError:
 
 
 def converted(key: str, value: Any, annotation: Any) -> Any:
-    """Return a value in its annotation's type, or refuse it by its key."""
+    """Return a value converted to its annotation's type, or raise an InputError naming `key`."""
     from pydantic import ValidationError
 
     adapter = _adapter(annotation)
@@ -62,7 +62,7 @@ def converted(key: str, value: Any, annotation: Any) -> Any:
 
 @cache
 def _adapter(annotation: Any) -> Any:
-    """A validator, or None for annotations that do not describe plain config values."""
+    """Return a validator, or None for annotations that do not describe plain config values."""
     from pydantic import ConfigDict, PydanticUserError, TypeAdapter
 
     if isinstance(annotation, str):

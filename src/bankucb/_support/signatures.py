@@ -1,4 +1,4 @@
-"""What a function or a class can be given by name."""
+"""Finding the keyword arguments that a function or a class accepts."""
 
 import inspect
 from collections.abc import Callable
@@ -8,7 +8,10 @@ from typing import Any
 
 @cache
 def keyword_parameters(target: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    """The named parameters, with those of base classes where a constructor passes on **kwargs."""
+    """Return the parameters that can be given by name.
+
+    Where a constructor takes `**kwargs`, those of its base classes are included.
+    """
     functions: list[Any] = [target]
     if isinstance(target, type):
         functions += target.__mro__[1:-1]
@@ -31,7 +34,7 @@ def takes_any_keyword(target: Callable[..., Any]) -> bool:
 
 
 def keeps_any_keyword(target: Callable[..., Any]) -> bool:
-    """Whether it takes **kwargs, and no base class of it might refuse one."""
+    """Return whether the target takes `**kwargs`, and no base class of it might refuse one."""
     bases = target.__mro__[1:-1] if isinstance(target, type) else ()
     builders = [base for base in bases if "__init__" in vars(base)]
     return takes_any_keyword(target) and all(map(takes_any_keyword, builders))

@@ -25,6 +25,7 @@ ABSENT = "absent"
 
 
 def source_digest(modules: Iterable[str], ignored: Collection[str] = ()) -> str:
+    """Return one hash of these modules and all that they import, except the `ignored` ones."""
     return digest_of(module_states(modules, (), ignored))
 
 
@@ -35,7 +36,7 @@ def digest_of(states: dict[str, str]) -> str:
 def module_states(
     modules: Iterable[str], own_packages: Collection[str], ignored: Collection[str]
 ) -> dict[str, str]:
-    """The state of these modules and of all that they import. `ignored` ones do not count."""
+    """Return the state of these modules and all that they import, except the `ignored` ones."""
     pending, seen, states = set(modules), set(), {}
     while pending:
         name = pending.pop()
@@ -56,7 +57,7 @@ def module_states(
 
 
 def state_of(module: str, own_packages: Collection[str]) -> tuple[str, frozenset[str]]:
-    """A library's version, or else the hash of a module's source with the modules that it imports.
+    """Return a module's state and its imports. The state is a library's version, or a source hash.
 
     `own_packages` count by their source even where installed.
     """
@@ -73,7 +74,7 @@ def is_package(path: Path) -> bool:
 
 
 def library_version(package: str) -> str | None:
-    """The version of a library in site-packages; None for ours and for code being edited."""
+    """Return the version of an installed library, or None for bankucb and code being edited."""
     path = None if package == OURS else source_path(package)
     if path is None or not is_installed(str(path)):
         return None
@@ -91,7 +92,7 @@ def _installed_version(package: str, installed_at: float) -> str | None:
 
 @cache
 def read_module(module: str, source: bytes, is_package: bool) -> tuple[str, frozenset[str]]:
-    """The hash of a source's syntax tree, and the modules that it imports."""
+    """Return the hash of a source's syntax tree, and the modules that it imports."""
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):  # an extension module, or a broken one that is never run
@@ -132,7 +133,10 @@ def _drop_docstring(node: Any) -> None:
 
 
 def _drop_wording(node: ast.AST) -> None:
-    """What this package says in an error or a notice shapes no result. A user's code might."""
+    """Remove the text of an error or a notice from a syntax tree, since it affects no result.
+
+    This is done only in bankucb's own modules. In a user's code the text might matter.
+    """
     if isinstance(node, ast.Call) and _is_message(node.func):
         node.args, node.keywords = [], []
     elif isinstance(node, ast.FunctionDef) and _is_message(node.returns):
@@ -140,11 +144,13 @@ def _drop_wording(node: ast.AST) -> None:
 
 
 def _is_message(node: ast.AST | None) -> bool:
+    """Return whether a node names an error class, or a function that only prints."""
     name = node.id if isinstance(node, ast.Name) else ""
     return name.endswith("Error") or name in ("say", "print", "announcing_compiles", "note_once")
 
 
 def _imported_by(node: Any, package: str) -> Iterator[str]:
+    """Yield the modules that an import statement may load."""
     if isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names)
         # `import a.b` binds `a`, and so gives access to all that `a` offers.
@@ -159,7 +165,10 @@ def _imported_by(node: Any, package: str) -> Iterator[str]:
 
 
 def source_path(module: str) -> Path | None:
-    """Find a module's file without importing it. Only ours stay put while a process lives."""
+    """Find a module's file without importing it.
+
+    Only bankucb's own paths are cached, since others may change while a process lives.
+    """
     return _find_ours(module) if is_ours(module) else _find(module)
 
 

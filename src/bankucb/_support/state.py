@@ -1,4 +1,4 @@
-"""Seeing whether a user's objects have changed, whatever they hold."""
+"""Detecting whether a user's objects have changed, whatever they hold."""
 
 import hashlib
 import inspect
@@ -169,7 +169,7 @@ def _names_in(code: CodeType) -> set[str]:
 
 
 def _is_users(module: str | None, package: str) -> bool:
-    """Whether a module is of the policy's own package, or else no library."""
+    """Return whether a module is the user's: in the policy's own package, or not installed."""
     top = str(module).partition(".")[0]
     if module is None or is_ours(module) or top in sys.stdlib_module_names:
         return False

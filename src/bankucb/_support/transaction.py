@@ -29,6 +29,8 @@ Writer = Callable[[Path], object]  # writes a file's new content to the path tha
 
 @dataclass(frozen=True)
 class _Journal:
+    """The record of a change in progress, from which it can be undone."""
+
     token: uuid.UUID
     last: str  # the path of the last file, from the folder. It alone may lie outside
     # Once the files begin to move: the SHA-256 of each of the others, or None if it is to go.
@@ -38,7 +40,7 @@ class _Journal:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Within the block no other command uses the folder, and no change of it is half done."""
+    """Hold the folder's lock during the block, and first finish or undo any interrupted change."""
     if not os.access(folder, os.W_OK):  # a read-only folder cannot hold a lock file
         yield
         return
@@ -82,23 +84,23 @@ def change_files(
     staged = {path: folder / PENDING / "new" / path.name for path in others}
     staged[last] = _staged_last(folder, journal)
     try:
-        with _naming(folder):
+        with _errors_naming(folder):
             for part in ("new", "old"):
                 (folder / PENDING / part).mkdir(parents=True)
-            _save(folder, journal)
+            _save_journal(folder, journal)
         for path, write in changes.items():
-            with _naming(path):
+            with _errors_naming(path):
                 staged[path].parent.mkdir(exist_ok=True)
                 if write is not None:
                     write(staged[path])
                 if path != last and path.exists():
-                    _keep(path, folder / PENDING / "old" / path.name)
+                    _back_up(path, folder / PENDING / "old" / path.name)
         placed = {path.name: sha256_of(staged[path]) if changes[path] else None for path in others}
         existed = tuple(path.name for path in others if path.exists())
-        with _naming(folder):
-            _save(folder, replace(journal, placed=placed, existed=existed))
+        with _errors_naming(folder):
+            _save_journal(folder, replace(journal, placed=placed, existed=existed))
         for path, write in changes.items():
-            with _naming(path):
+            with _errors_naming(path):
                 if path == last and not replace_last and os.path.lexists(path):
                     raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST))
                 if write is None:
@@ -112,7 +114,7 @@ def change_files(
 def _finish_or_undo(folder: Path) -> None:
     """Undo a change whose last file has not taken its place, and clear away what a change left."""
     pending = folder / PENDING
-    if (journal := _read(pending / "journal.json")) is not None:
+    if (journal := _read_journal(pending / "journal.json")) is not None:
         last = _staged_last(folder, journal)
         if last.exists():
             _undo(folder, journal)
@@ -133,7 +135,7 @@ def _undo(folder: Path, journal: _Journal) -> None:
                 f"{path} is from a command that was cut short, and has been edited since. Move it "
                 "out of the folder and run this again. Then repeat your edits."
             )
-        with _naming(path):
+        with _errors_naming(path):
             if old.exists():
                 os.replace(old, path)
             else:
@@ -146,19 +148,21 @@ def _staged_last(folder: Path, journal: _Journal) -> Path:
     return last.with_name(f"{PENDING}.{journal.token.hex}") / last.name
 
 
-def _keep(path: Path, copy: Path) -> None:
+def _back_up(path: Path, copy: Path) -> None:
+    """Keep the file's current content at `copy`, as a hard link where possible."""
     try:
         os.link(path, copy)
     except OSError:  # a file system without links
         shutil.copy2(path, copy)
 
 
-def _save(folder: Path, journal: _Journal) -> None:
+def _save_journal(folder: Path, journal: _Journal) -> None:
     entries = asdict(journal) | {"token": journal.token.hex}
     write_versioned(folder / PENDING / "journal.json", FORMAT, VERSION, entries)
 
 
-def _read(path: Path) -> _Journal | None:
+def _read_journal(path: Path) -> _Journal | None:
+    """Return the journal at `path`, or None if there is none. Raise InputError if it is damaged."""
     if not path.is_file():
         return None
     with suppress(ValidationError):
@@ -170,8 +174,8 @@ def _read(path: Path) -> _Journal | None:
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Make a failure name the user's file. It would name a temporary one, or none."""
+def _errors_naming(path: Path) -> Iterator[None]:
+    """Make an OSError in the block name the user's file, and not a temporary one or none."""
     try:
         yield
     except OSError as error:

@@ -1,4 +1,4 @@
-"""The config of a command that runs once, such as `bankucb-assign`."""
+"""Composing the config of a command that has no sweeps, such as `bankucb-assign`."""
 
 import difflib
 from collections.abc import Callable, Sequence
@@ -19,11 +19,11 @@ def compose_command(
     *targets: Callable[..., Any],
     config_dirs: Sequence[str] = (),
 ) -> tuple[dict[str, Any], set[str]]:
-    """The config, and the keys that the user set. `targets` are what its values will be given to.
+    """Compose a command's config, and return it with the keys that the user set.
 
-    Their annotations say which keys hold names or paths, and which hold a mapping. A mapping is
-    filled by `key.NAME=VALUE`, where both name and value are text as typed. `config_dirs` hold
-    the user's own options.
+    `targets` are the functions that its values will be given to. Their annotations say which keys
+    hold names or paths, and which hold a mapping. A mapping is filled by `key.NAME=VALUE`, where
+    both name and value are text as typed. `config_dirs` hold the user's own options.
 
     >>> def mail(out: str, seed: int, cost: dict[str, float] | None): ...
     >>> config, given = compose_command("assign", ["out=007", "cost.Dr. Müller=1.5"], mail)
@@ -32,7 +32,7 @@ def compose_command(
     """
     shapes = {key: shape for target in targets[::-1] for key, shape in text_keys(target).items()}
     keys = [split_line(override)[0].lstrip("+") for override in overrides]
-    check_once(keys, lambda key: _instead_of_twice(key, shapes.get(key)))
+    check_once(keys, lambda key: _advice_if_repeated(key, shapes.get(key)))
     lines, named = [], []
     for key, override in zip(keys, overrides, strict=True):
         _check(override, key)
@@ -67,14 +67,17 @@ def compose_command(
 
 
 def _text(key: str, typed: str) -> Any:
+    """Return a typed name or value as text without its quotes, or None for `null`."""
     return parse("text=" + as_typed(f"{key}={typed}", ValueShape.TEXT).partition("=")[2]).value()
 
 
-def _instead_of_twice(key: str, shape: ValueShape | None) -> str:
+def _advice_if_repeated(key: str, shape: ValueShape | None) -> str:
+    """Return the advice for a key that is set twice."""
     return f"List its values in one: '{key}=[a,b]'" if shape is ValueShape.LIST else "Set it once"
 
 
 def _check(override: str, key: str) -> None:
+    """Raise InputError if an override has no value, or sets one of Hydra's own keys."""
     if split_line(override)[1:] == ("=", "") or override == "algorithm=null":
         raise InputError(f"{key} has no value. Give it one, or leave the key out.")
     if is_for_hydra(override):
@@ -82,7 +85,7 @@ def _check(override: str, key: str) -> None:
 
 
 def set_by_user(config: dict[str, Any], typed: set[str]) -> dict[str, Any]:
-    """Those entries of the config that the `typed` keys set, and no defaults.
+    """Return the entries of the config that the `typed` keys set, without any defaults.
 
     >>> set_by_user({"seed": 0, "columns": {"arm": "sent", "wave": None}}, {"columns.arm"})
     {'columns': {'arm': 'sent'}}

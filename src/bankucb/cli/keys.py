@@ -1,4 +1,4 @@
-"""What the commands on a campaign share: `key=value` words, and their help."""
+"""The argument parser that the campaign commands share, with help on their `key=value` words."""
 
 import argparse
 from importlib import resources

@@ -11,8 +11,9 @@ from bankucb.errors import InputError, check_integer
 
 
 def main(description: str | None, with_plots: bool) -> None:
+    """Rewrite the named runs' tables and, if `with_plots`, their figures and report."""
     parser = argparse.ArgumentParser(description=description)
-    figure = ", and then keys such as figure.width=3.25" * with_plots
+    figure = ", and then keys such as figure.width=3.25" if with_plots else ""
     parser.add_argument("runs", nargs="+", metavar="RUN", help=f"a finished run's folder{figure}")
     parser.add_argument(
         "--output-dir", help="where to write; otherwise a lone run's own folder, or a new one"
@@ -26,7 +27,7 @@ def main(description: str | None, with_plots: bool) -> None:
         from bankucb.pipeline.api.stored import open_runs
         from bankucb.pipeline.config.schema import check_baseline, figure_settings
 
-        folders, keys = _sorted(arguments.runs)
+        folders, keys = _split_arguments(arguments.runs)
         output_dir = keys.pop("output_dir", arguments.output_dir)
         for key in (key for key in keys if not (with_plots and key.startswith("figure."))):
             taken = "output_dir and the keys under figure" if with_plots else "output_dir"
@@ -47,8 +48,8 @@ def main(description: str | None, with_plots: bool) -> None:
         say(f"{'Wrote' if output_dir or folders[1:] else 'Rewrote'} {folder}{kept}.")
 
 
-def _sorted(words: list[str]) -> tuple[list[str], dict[str, Any]]:
-    """The folders, and the keys. A sweep's folder may have a `=` in its name."""
+def _split_arguments(words: list[str]) -> tuple[list[str], dict[str, Any]]:
+    """Split the arguments into folders and `key=value` pairs. A sweep's folder may hold a `=`."""
     folders = [word for word in words if "=" not in word or Path(word).is_dir()]
     if not folders:
         raise InputError(f"Name the folder of a finished run. {words[0]} is none.")

@@ -59,19 +59,21 @@ def _run(arguments: argparse.Namespace, words: list[str]) -> None:
         from bankucb.pipeline.run import run
 
         overrides, multirun, sources = _request(arguments)
-        if sources.config_path != arguments.config_path:  # a saved sweep, by its own words
+        if sources.config_path != arguments.config_path:  # a saved sweep: quote its first command
             words = [*sources.flags(), "-m", *overrides]
         with saved_modules(_sources(arguments)):
             run(overrides, (), multirun, shlex.join(["bankucb", *words]), sources)
 
 
 def _request(arguments: argparse.Namespace) -> tuple[list[str], bool, "Sources"]:
-    from bankucb.pipeline.launching.rerun import as_first_asked
+    """Return the overrides, the `-m` flag and the config sources, completed for a rerun."""
+    from bankucb.pipeline.launching.rerun import restore_request
 
-    return as_first_asked(arguments.overrides, arguments.multirun, _sources(arguments))
+    return restore_request(arguments.overrides, arguments.multirun, _sources(arguments))
 
 
 def _help(arguments: argparse.Namespace) -> None:
+    """Print the help, and the config of any options that were chosen, and exit."""
     folders = [arguments.config_path, *arguments.config_dir]
     print(f"{_parser().format_help()}\n{_describe_config(folders)}\n\n{EXAMPLES}")
     if arguments.overrides or arguments.config_name != "config":
@@ -82,6 +84,7 @@ def _help(arguments: argparse.Namespace) -> None:
 
 
 def _show(arguments: argparse.Namespace) -> None:
+    """Print what --cfg, --info, --hydra-help or --shell-completion asks for."""
     from bankucb.pipeline.launching import info_flags
 
     request = _request(arguments)
@@ -108,11 +111,13 @@ def _arguments(words: list[str]) -> argparse.Namespace:
     pairs = zip(words, [*words[1:], ""], strict=False)
     filled = ["--info=all" if w in ("-i", "--info") and "=" in after else w for w, after in pairs]
     arguments = _parser().parse_intermixed_args(filled)
-    arguments.overrides += ["hydra.mode=RUN"] * arguments.run
+    if arguments.run:
+        arguments.overrides = [*arguments.overrides, "hydra.mode=RUN"]
     return arguments
 
 
 def _flags_on(line: str) -> argparse.Namespace:
+    """Parse the flags that choose config sources from a half-typed command line."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     _add_sources(parser)
     return parser.parse_known_args([*line.split(), "."])[0]  # the last flag may lack its value
@@ -157,7 +162,10 @@ def _add_sources(parser: argparse.ArgumentParser) -> None:
 
 
 def _describe_config(folders: list[str | None]) -> str:
-    """Read the files directly: starting Hydra would make --help slow."""
+    """Return the config groups, their options and the defaults, for --help.
+
+    The files are read directly, since starting Hydra would make --help slow.
+    """
     conf = Path(str(resources.files("bankucb.conf")))
     groups: dict[str, set[str]] = {}
     for folder in (conf, *(Path(folder).expanduser() for folder in folders if folder)):

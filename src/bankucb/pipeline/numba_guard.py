@@ -1,4 +1,4 @@
-"""Guarding the Numba cache of a user's policy, without loading Numba for runs that have no use.
+"""Guarding the Numba cache of a user's policy, without loading Numba in runs that never use it.
 
 A policy's `@njit(cache=True)` acts while its module is imported, so the guard must be in place as
 soon as Numba is.
@@ -15,6 +15,7 @@ _GUARD = "bankucb._support.numba_cache"
 
 
 def guard_numba_once_imported() -> None:
+    """Install the guard on Numba's cache now if Numba is loaded, or else when it is imported."""
     if "numba" in sys.modules:
         _guard()
     else:
@@ -22,6 +23,8 @@ def guard_numba_once_imported() -> None:
 
 
 class _NumbaFinder:
+    """An import hook that installs the guard right after Numba has been imported."""
+
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path) if name == "numba" else None
         if spec is not None and spec.loader is not None:
@@ -29,7 +32,7 @@ class _NumbaFinder:
 
             def load_and_guard(module: ModuleType) -> None:
                 load(module)
-                if _GUARD not in sys.modules:  # or else it is the one that is importing Numba
+                if _GUARD not in sys.modules:  # otherwise the guard itself is importing Numba
                     _guard()
 
             spec.loader.exec_module = load_and_guard  # type: ignore[method-assign]

@@ -1,4 +1,4 @@
-"""A whole run: config, cells, replicates, then tables, figures and the report."""
+"""The steps of a whole run: compose the config, plan and run the cells, and write the report."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -16,7 +16,7 @@ from bankucb.analysis.figure_settings import FigureSettings
 from bankucb.analysis.results import CellResult, Replicate
 from bankucb.errors import InputError
 from bankucb.pipeline.config.components import Component
-from bankucb.pipeline.config.folders import made
+from bankucb.pipeline.config.folders import create_folder
 from bankucb.pipeline.config.hydra_settings import uses_launcher
 from bankucb.pipeline.config.overrides import key_in
 from bankucb.pipeline.config.request import RunRequest, read_request
@@ -33,23 +33,25 @@ from bankucb.pipeline.config.sweeping.sweeps import (
 from bankucb.pipeline.config.templates import is_saved_config
 from bankucb.pipeline.execution.runner import CellsFailedError, run_cells
 from bankucb.pipeline.execution.worker import Failure
-from bankucb.pipeline.launching.callbacks import RunningJobs, mean_regret, running
+from bankucb.pipeline.launching.callbacks import RunningJobs, mean_regret, running_jobs
 from bankucb.pipeline.launching.jobs import Jobs
 from bankucb.pipeline.launching.launcher import launch
 from bankucb.pipeline.launching.rerun import saved_options
 from bankucb.pipeline.planning.cells import Cell, Planner
-from bankucb.pipeline.report.assembly import as_run, first_run
-from bankucb.pipeline.report.background import draw_ahead, report_aside
+from bankucb.pipeline.report.assembly import assemble_run, provisional_run
+from bankucb.pipeline.report.background import draw_ahead, report_in_background
 from bankucb.pipeline.report.writing import PAGE, draw_map, write_first_report, write_report
 from bankucb.pipeline.search.tuning import searched_keys, tune
 from bankucb.pipeline.store.fingerprint import code_behind
 from bankucb.pipeline.store.provenance import save_run
-from bankucb.pipeline.store.run_folder import keep_replicates, taken_over
+from bankucb.pipeline.store.run_folder import keep_replicates, take_over_folder
 from bankucb.pipeline.store.user_files import Files, config_files, module_files, style_file
 
 
 @dataclass(frozen=True)
-class Checked:
+class CheckedRun:
+    """A request that has passed its checks, with its cells planned and nothing run yet."""
+
     jobs: Jobs
     planner: Planner
     points: list[SweepPoint]
@@ -63,7 +65,7 @@ def plan(
     multirun: bool = True,
     sources: Sources | None = None,
 ) -> tuple[list[Cell], RunSettings, list[str]]:
-    """Check a whole request, and write nothing. Returns its cells, settings and warnings.
+    """Check a request and return its cells, settings and warnings, without writing anything.
 
     `overrides` are the words of a `bankucb` command; `run_cells` runs the cells.
 
@@ -78,7 +80,7 @@ def plan(
             search = "hydra/sweeper=optuna" if request.space else "tune.trials"
             raise InputError(f"{search} finds its cells as it runs, so it has no plan.")
         with request.environment():
-            checked = check(request, request.folder.path)
+            checked = check_request(request, request.folder.path)
     return checked.cells, checked.planner.settings, list(map(str, checked.planner.warnings))
 
 
@@ -94,8 +96,8 @@ def run(
     with exits_as_errors(), hydra_session(sources):
         request = read_request([*overrides, *hydra_overrides], multirun, sources)
         hydra = request.config.hydra
-        with made(request.folder) as folder, request.environment():
-            checked = check(request, folder)
+        with create_folder(request.folder) as folder, request.environment():
+            checked = check_request(request, folder)
             planner, points, cells = checked.planner, checked.points, checked.cells
             settings = replace(planner.settings, store_dir=str(planner.settings.store))
             folder = folder.absolute() if hydra.job.chdir else folder
@@ -105,25 +107,28 @@ def run(
 
                 search = Trials(request, request.space, planner, cells, sources)
             with (
-                taken_over(folder.absolute(), own_files(request, checked)),
-                running(checked.jobs, points[0], request.swept, settings.store) as jobs,
+                take_over_folder(folder.absolute(), own_files(request, checked)),
+                running_jobs(checked.jobs, points[0], request.swept, settings.store) as jobs,
             ):
-                given_up: dict[str, Failure] = {}
+                known_failures: dict[str, Failure] = {}
                 if search:
-                    cells = search.run(partial(_run_trials, jobs, settings, given_up), folder)
-                    run_and_report(cells, settings, planner, folder, command, given_up)
+                    cells = search.run(partial(_run_trials, jobs, settings, known_failures), folder)
+                    run_and_report(cells, settings, planner, folder, command, known_failures)
                     return
                 if settings.tuning.trials:
                     submit = partial(_launch_trials, jobs, settings)
                     points, cells = tune(points, cells, checked.searched, planner, settings, submit)
                 with jobs.of(points, cells):
                     if uses_launcher(hydra):
-                        given_up = launch(checked.jobs, points, cells, settings)
-                    run_and_report(cells, settings, planner, folder, command, given_up)
+                        known_failures = launch(checked.jobs, points, cells, settings)
+                    run_and_report(cells, settings, planner, folder, command, known_failures)
 
 
-def check(request: RunRequest, folder: Path) -> Checked:
-    """Compose and plan a request's cells, inside its `hydra_session` and its environment."""
+def check_request(request: RunRequest, folder: Path) -> CheckedRun:
+    """Compose, check and plan a request's cells.
+
+    Call this inside the request's `hydra_session` and its `environment()`.
+    """
     jobs = Jobs.of(request, folder)
     points = compose_points(request.composer, request.cells)
     notices = [*request.notices, *key_notices(points, request.composer, request.overrides)]
@@ -158,10 +163,11 @@ def check(request: RunRequest, folder: Path) -> Checked:
             "Each seed is a task of its own, and one replicate gives it no error. To average over "
             f"{len(seeds)} draws, leave out the sweep of seed and set replicates={len(seeds)}."
         )
-    return Checked(jobs, planner, points, cells, searched)
+    return CheckedRun(jobs, planner, points, cells, searched)
 
 
 def _note_capped(cells: list[Cell], planner: Planner) -> None:
+    """Add a note that names the tables with fewer rows than the horizon."""
     capped = dict.fromkeys(
         f"{cell.info.labels['dataset'] or cell.info.labels['environment']} ({rounds:,})"
         for cell in cells
@@ -179,15 +185,19 @@ def run_and_report(
     planner: Planner,
     output_dir: Path,
     command: str,
-    given_up: Mapping[str, Failure],
+    known_failures: Mapping[str, Failure],
 ) -> None:
-    """If cells fail, the report of the others names them, and their error is raised after it."""
+    """Run the cells, write the report and the run's record, and print the results.
+
+    If some cells fail, the report covers the others and names the failures. Their error is raised
+    after it is written.
+    """
     folders = output_dir.absolute(), settings.store
     first_reports: list[Callable[[], None]] = []
 
     def report_early(results: list[CellResult]) -> None:
-        if (first := first_run(results, cells, planner, command)) is not None:
-            first_reports.append(report_aside(write_first_report, first, *folders))
+        if (first := provisional_run(results, cells, planner, command)) is not None:
+            first_reports.append(report_in_background(write_first_report, first, *folders))
 
     def map_early(cell: Cell, number: int, replicate: Replicate) -> None:
         if len(cells) == 1 and number == 0:
@@ -196,13 +206,13 @@ def run_and_report(
 
     failure = None
     try:
-        results = run_cells(cells, settings, output_dir, report_early, map_early, given_up)
+        results = run_cells(cells, settings, output_dir, report_early, map_early, known_failures)
     except CellsFailedError as error:
         results, failure = error.results, error
     for wait in first_reports:
         wait()
-    finished, _ = as_run(results, cells, planner, command, failure.failed if failure else {})
-    report = report_aside(write_report, finished, *folders)
+    finished, _ = assemble_run(results, cells, planner, command, failure.failed if failure else {})
+    report = report_in_background(write_report, finished, *folders)
     keep_replicates(output_dir, results, [settings.store] * len(results))
     text = report()
     save_run(finished, output_dir, settings.store)
@@ -216,7 +226,7 @@ def run_and_report(
         raise failure
 
 
-def own_files(request: RunRequest, checked: Checked) -> Files:
+def own_files(request: RunRequest, checked: CheckedRun) -> Files:
     """Return copies of the user's option files, modules and figure style that a run depends on."""
     templates = request.composer.templates.values()
     configs = {name: path for each in templates for name, path in each.own_files.items()}
@@ -231,7 +241,7 @@ def own_files(request: RunRequest, checked: Checked) -> Files:
     named = {target for part in parts for target in nested_targets(part) if "${" not in target}
     given = [added.given.origin for added in request.composer.options.added.values() if added.given]
     for target in [*(name for name in named if not name.startswith("bankucb.")), *given]:
-        with suppress(InputError):  # a notebook's class has a name that nothing can import
+        with suppress(InputError):  # a class defined in a notebook cannot be imported by name
             modules |= code_behind([target]).sources
     modules |= {origin.__module__ for origin in given}
     style = (checked.planner.settings.figure or {}).get("style")
@@ -241,25 +251,28 @@ def own_files(request: RunRequest, checked: Checked) -> Files:
 def _run_trials(
     jobs: RunningJobs,
     settings: RunSettings,
-    given_up: dict[str, Failure],
+    known_failures: dict[str, Failure],
     points: list[SweepPoint],
     cells: list[Cell],
 ) -> list[float | None]:
-    """Adds the cells that fail to `given_up`."""
+    """Run the cells of some Optuna trials, and return each one's mean regret, or None if it failed.
+
+    The cells that fail are added to `known_failures`.
+    """
     try:
         with jobs.of(points, cells):
             if uses_launcher(jobs.jobs.config.hydra):
-                given_up |= launch(jobs.jobs, points, cells, settings)
-            run_cells(cells, settings, None, given_up=given_up)
+                known_failures |= launch(jobs.jobs, points, cells, settings)
+            run_cells(cells, settings, None, known_failures=known_failures)
     except CellsFailedError as error:
-        given_up |= {cell.info.key: failure for cell, failure in error.failed.items()}
+        known_failures |= {cell.info.key: failure for cell, failure in error.failed.items()}
     return [mean_regret(cell, settings.store) for cell in cells]
 
 
 def _launch_trials(
     jobs: RunningJobs, settings: RunSettings, points: list[SweepPoint], cells: list[Cell]
 ) -> dict[str, Failure]:
-    """Run tuning's cells through the run's launcher, if any. Returns the failures, by key."""
+    """Run tuning's cells through the run's launcher, if any, and return the failures by key."""
     if not uses_launcher(jobs.jobs.config.hydra):
         return {}
     with jobs.of(points, cells):

@@ -1,4 +1,4 @@
-"""`bankucb.compare`: the command's planning and runner, called from Python."""
+"""`bankucb.compare`, which calls the command's planner and runner from Python."""
 
 import os
 import warnings
@@ -25,8 +25,8 @@ from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.session import Sources, hydra_session
 from bankucb.pipeline.config.typed_text import alternatives
 from bankucb.pipeline.execution.runner import CellsFailedError, run_cells
-from bankucb.pipeline.report.assembly import as_run
-from bankucb.pipeline.run import check, own_files
+from bankucb.pipeline.report.assembly import assemble_run
+from bankucb.pipeline.run import check_request, own_files
 from bankucb.pipeline.search.tuning import tune
 
 
@@ -40,23 +40,24 @@ def compare(
     """Run each algorithm on each environment, on the same draws as the `bankucb` command.
 
     Replicates run in parallel and are kept in the store, as the command's are. A class from a
-    notebook or from `__main__`, an instance, and a partial that binds an object have no sound
-    key, so their cells run afresh each time. Doubts come as a `BankucbWarning`.
+    notebook or from `__main__`, an instance, and a partial that binds an object cannot be given a
+    reliable store key, so their cells run afresh each time. Any reason to doubt a result is issued
+    as a `BankucbWarning`.
 
     Args:
         algorithms: Built-in names, classes or `functools.partial`s: one, a list, or a dict by the
             names to show. A constructor gets `n_arms`, `seed` and the like, if it names them.
-        environments: The same, and also data sets' names and instances of `Environment`. None is
-            "bumps", or whatever `dataset` or `experiment` chooses.
+        environments: Given in the same ways, or as data sets' names or instances of `Environment`.
+            None means "bumps", or whatever `dataset` or `experiment` chooses.
         config_dir: A folder with options of your own, as for `--config-dir`.
-        keys: Config keys, with a dict where a key has a dot: `environment={"dim": 3}`. A list is
+        **keys: Config keys. Write a dotted key as a dict, as in `environment={"dim": 3}`. A list is
             swept, unless the key holds a list. A folder is written only if `output_dir` is set.
             `experiment="benchmark"` runs the standard tasks and rivals, `rivals=["lin_ts"]` adds
-            some to your own tasks, and `tune={"trials": 12}` searches everyone's settings.
+            rivals to your own tasks, and `tune={"trials": 12}` searches every algorithm's settings.
 
     Returns:
-        The `summary`, `replicates`, `curves`, `ranking`, `contrasts` and `tuned`, with `plot()`,
-        `table()` and `save()`.
+        A `Results` object, with the tables `summary`, `replicates`, `curves`, `ranking`,
+        `contrasts` and `tuned`, and the methods `plot()`, `table()` and `save()`.
 
     Example:
         >>> import numpy as np
@@ -81,7 +82,7 @@ def compare(
         tasks = [] if environments is None else entrants(environments, "environment", options)
         request = _request(players, tasks, dict(dotted(keys)), sources)
         with request.environment():
-            checked = check(request, request.folder.path)
+            checked = check_request(request, request.folder.path)
             files = own_files(request, checked)
             settings, planner, cells = checked.planner.settings, checked.planner, checked.cells
             if settings.tuning.trials:
@@ -94,7 +95,7 @@ def compare(
         raise InputError(f"{error}\n\n{first.traceback}".strip()) from None
     named = [repr([each.name for each in side]) for side in (players, tasks) if side]
     call = ", ".join([*named, *(f"{key}={value!r}" for key, value in keys.items())])
-    run, doubts = as_run(found, cells, planner, f"bankucb.compare({call})", failed={})
+    run, doubts = assemble_run(found, cells, planner, f"bankucb.compare({call})", failed={})
     results = Results(StoredRun(run, [Origin(settings.store)] * len(found), own_files=files))
     if settings.output_dir is not None:
         results.save(settings.output_dir)
@@ -106,7 +107,7 @@ def compare(
 def _request(
     players: list[Entrant], tasks: list[Entrant], keys: dict[str, Any], sources: Sources
 ) -> RunRequest:
-    """The command's reading of the keys, with a block of cells for each task and algorithm."""
+    """Read the keys as the command would, with a block of cells for each task and algorithm."""
     for key in keys:
         if key == "algorithm" or (tasks and key in ("environment", "dataset")):
             argument = "algorithms" if key == "algorithm" else "environments"
@@ -123,7 +124,7 @@ def _request(
     chosen = [override(key, keys[key], True, bool) for key in groups]
     holds_list = partial(_holds_list, composer, blocks, chosen)
     lines = chosen + [
-        "++" * is_for_hydra(key) + override(key, value, False, partial(holds_list, key))
+        ("++" if is_for_hydra(key) else "") + override(key, value, False, partial(holds_list, key))
         for key, value in keys.items()
         if key not in groups
     ]
@@ -137,7 +138,7 @@ def _request(
 
 
 def _holds_list(composer: Composer, blocks: list[list[str]], chosen: list[str], key: str) -> bool:
-    """Whether any chosen option takes a list under this key."""
+    """Return whether any chosen option takes a list under this key."""
     if key == "rivals":
         return True
     scope = composer.options.scope_of(key)

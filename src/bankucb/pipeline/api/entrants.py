@@ -13,28 +13,37 @@ from bankucb.environments.base import Environment
 from bankucb.errors import InputError
 from bankucb.pipeline.config.components import Given
 from bankucb.pipeline.config.defaults import option_defaults
-from bankucb.pipeline.config.keywords import is_plain, written_value
+from bankucb.pipeline.config.keywords import format_python_value, is_plain
 from bankucb.pipeline.config.options import Added, Options
 from bankucb.pipeline.config.session import built_in
 from bankucb.pipeline.config.typed_text import quoted
 
-_PLACES = {"algorithm": "uniform", "environment": "cones"}  # whose place a target takes
+_PLACEHOLDER_OPTIONS = {
+    "algorithm": "uniform",
+    "environment": "cones",
+}  # stand in for a Python target
 
 
 @dataclass(frozen=True)
 class Entrant:
+    """One algorithm or environment that `compare` was given, as an option of a config group."""
+
     group: str
     name: str
     added: Added | None = None  # None for an option with a file, under its own name
-    settings: tuple[str, ...] = ()  # a partial's, as overrides
+    settings: tuple[str, ...] = ()  # the arguments that a partial binds, as overrides
 
     @property
     def lines(self) -> list[str]:
+        """The overrides that choose this option and give it its settings."""
         return [f"{self.group}={quoted(self.name) if self.added else self.name}", *self.settings]
 
 
 def entrants(given: Any, group: str, options: Options) -> list[Entrant]:
-    """From one of them, a list, or a dict by the names to show."""
+    """Return an entrant for each algorithm or environment that is `given`.
+
+    It may be a single one, a list, or a dict by the names to show.
+    """
     pairs: list[tuple[Any, Any]]
     if isinstance(given, Mapping):
         pairs = list(given.items())
@@ -48,7 +57,7 @@ def entrants(given: Any, group: str, options: Options) -> list[Entrant]:
         if name is not None and not (isinstance(name, str) and name.strip()):
             raise InputError(f"The name of an {group} must be a text, not {name!r}.")
         entrant = _entrant(value, name, group, options)
-        # Two objects of one class, which no setting tells apart.
+        # Two objects of one class that no setting tells apart get numbered names.
         others = {each.name for each in found if each.added != entrant.added}
         numbered = (entrant.name, *(f"{entrant.name} {n}" for n in range(2, len(pairs) + 2)))
         free = next(name for name in numbered if name not in others)
@@ -57,6 +66,7 @@ def entrants(given: Any, group: str, options: Options) -> list[Entrant]:
 
 
 def _entrant(value: Any, name: str | None, group: str, options: Options) -> Entrant:
+    """Return the entrant for a name, an `Environment`, a class, a function or a partial."""
     if isinstance(value, str):
         return _option(value, name, group, options)
     if isinstance(value, Environment) and group == "environment":
@@ -65,44 +75,53 @@ def _entrant(value: Any, name: str | None, group: str, options: Options) -> Entr
         return _target(type(value), instance, name, group, options)
     function, arguments = _unwrapped(value, group)
     plain = {key: item for key, item in arguments.items() if is_plain(item)}
-    settings = tuple(f"{group}.{key}={written_value(item)}" for key, item in plain.items())
+    settings = tuple(f"{group}.{key}={format_python_value(item)}" for key, item in plain.items())
     bound = {key: item for key, item in arguments.items() if key not in plain}
     if not bound and (option := _our_option(function, plain, group, options)):
         entrant = _option(option, name, group, options)
     else:
-        given = None if not bound and _has_name(function) else Given(function, bound, function)
+        given = (
+            None
+            if not bound and _is_importable_by_name(function)
+            else Given(function, bound, function)
+        )
         entrant = _target(function, given, name, group, options)
     return Entrant(entrant.group, entrant.name, entrant.added, settings)
 
 
 def _option(option: str, name: str | None, group: str, options: Options) -> Entrant:
+    """Return the entrant for an option that has a config file, renamed to `name` if given."""
     groups = [group] if group == "algorithm" else [group, "dataset"]
-    home = next((each for each in groups if option in options.names(each)), None)
-    if home is None:
+    option_group = next((each for each in groups if option in options.names(each)), None)
+    if option_group is None:
         known = ", ".join(name for each in groups for name in options.names(each))
         raise InputError(f"There is no {group} {option!r}. Choose from: {known}.")
     if name in (None, option):
-        return Entrant(home, option)
-    return Entrant(home, _own_name(str(name), home, options), Added(option))
+        return Entrant(option_group, option)
+    return Entrant(
+        option_group, _check_unused_name(str(name), option_group, options), Added(option)
+    )
 
 
 def _target(
     origin: Any, given: Given | None, name: str | None, group: str, options: Options
 ) -> Entrant:
-    added = Added(_PLACES[group], f"{origin.__module__}.{origin.__qualname__}", given)
+    """Return the entrant for a class or a function that has no config file."""
+    added = Added(_PLACEHOLDER_OPTIONS[group], f"{origin.__module__}.{origin.__qualname__}", given)
     if name is None and (name := origin.__name__.strip("<>")) in options.names(group):
         name = f"{origin.__module__}.{name}"
-    return Entrant(group, _own_name(str(name), group, options), added)
+    return Entrant(group, _check_unused_name(str(name), group, options), added)
 
 
-def _own_name(name: str, group: str, options: Options) -> str:
+def _check_unused_name(name: str, group: str, options: Options) -> str:
+    """Return `name`, or raise InputError if an option of the group already has it."""
     if name in options.names(group):
         raise InputError(f"{name!r} is the name of another {group} already. Choose a new one.")
     return name
 
 
 def _unwrapped(value: Any, group: str) -> tuple[Any, dict[str, Any]]:
-    """A class or a function, and the arguments that a partial has bound to it, by name."""
+    """Return the class or function in `value`, and any arguments that a partial binds, by name."""
     function = value.func if isinstance(value, partial) else value
     if not (isinstance(function, type) or inspect.isroutine(function)):
         kind = type(value).__name__
@@ -111,7 +130,7 @@ def _unwrapped(value: Any, group: str) -> tuple[Any, dict[str, Any]]:
                 f"Each replicate needs a new policy with a seed of its own, so give the class "
                 f"{kind}, or functools.partial({kind}, ...), and not an instance."
             )
-        instance = "an instance of bankucb.Environment, " * (group == "environment")
+        instance = "an instance of bankucb.Environment, " if group == "environment" else ""
         raise InputError(
             f"An {group} is {instance}a built-in name, a class or a functools.partial, not "
             f"{value!r}."
@@ -128,20 +147,23 @@ def _unwrapped(value: Any, group: str) -> tuple[Any, dict[str, Any]]:
 def _our_option(
     function: Any, plain: Mapping[str, Any], group: str, options: Options
 ) -> str | None:
-    """The built-in option of one of our own classes, so that it shares the command's results."""
+    """Return the built-in option for one of bankucb's own classes, or None.
+
+    Running it as that option lets it share the command's stored results.
+    """
     target = f"{function.__module__}.{function.__qualname__}"
     for option in sorted(options.names(group)) if target.startswith("bankucb.") else ():
         defaults = option_defaults(group, option) or {}
         if defaults.get("_target_") != target or not plain.keys() <= defaults.keys():
             continue
-        # Not an option that inherits the class from another, and changes its defaults.
+        # Skip an option that only inherits the class from another and changes its defaults.
         if target in built_in(f"{group}/{option}.yaml").read_text("utf-8"):
             return option
     return None
 
 
-def _has_name(function: Any) -> bool:
-    """Whether another process would find this very object under its name."""
+def _is_importable_by_name(function: Any) -> bool:
+    """Return whether another process would find this very object under its name."""
     module = sys.modules.get(function.__module__)
     path = function.__qualname__.split(".")
     found = reduce(lambda owner, name: getattr(owner, name, None), path, module)

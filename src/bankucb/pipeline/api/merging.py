@@ -1,4 +1,4 @@
-"""Several runs as one: each cell once, with the columns that tell them all apart."""
+"""Merging several runs into one, with each cell once and with columns that tell the cells apart."""
 
 import os
 from collections import defaultdict
@@ -15,11 +15,11 @@ from bankucb.analysis.results import RUN, CellResult, Run, Search, config_value
 from bankucb.pipeline.planning.labels import LABELLED_ALREADY, varying_keys
 from bankucb.pipeline.store.provenance import describe_run
 
-_LAST = ("experiment", "horizon", "batches", "seed", "replicates")
+_LAST_LABELS = ("experiment", "horizon", "batches", "seed", "replicates")
 
 
 def run_names(folders: Sequence[Path]) -> list[str]:
-    """As little of each path as tells it from the others.
+    """Return a name for each folder: the shortest end of its path that no other folder shares.
 
     >>> run_names([Path("/a/x/out"), Path("/a/y/out"), Path("/a/z")])
     ['x/out', 'y/out', 'z']
@@ -33,21 +33,24 @@ def run_names(folders: Sequence[Path]) -> list[str]:
 
 
 def merged(runs: dict[str, Run]) -> tuple[Run, list[CellResult]]:
-    """From runs by name. Also returns, for each of its cells, the one that it was made from."""
+    """Merge runs, given by name. Return the merged run, and the original of each of its cells.
+
+    Of a cell that several runs have, the copy with the most replicates is kept.
+    """
     named = [(name, cell) for name, run in runs.items() for cell in run.cells]
     keys = _label_keys([cell for _, cell in named])
     relabelled = [_relabelled(source, keys, name) for name, source in named]
     versions = _other_versions(relabelled)
     kept: list[tuple[str, CellResult, CellResult]] = []
     for (name, source), cell in zip(named, relabelled, strict=True):
-        twins = [
-            at
-            for at, (run, other, _) in enumerate(kept)
-            if run != name and _same(cell, other, versions)
+        duplicates = [
+            i
+            for i, (run, other, _) in enumerate(kept)
+            if run != name and _are_duplicates(cell, other, versions)
         ]
-        if all(kept[at][1]["replicates"] < cell["replicates"] for at in twins):
-            kept = [each for at, each in enumerate(kept) if at not in twins]
-            kept.insert(min(twins, default=len(kept)), (name, cell, source))
+        if all(kept[i][1]["replicates"] < cell["replicates"] for i in duplicates):
+            kept = [each for i, each in enumerate(kept) if i not in duplicates]
+            kept.insert(min(duplicates, default=len(kept)), (name, cell, source))
     first = next(iter(runs.values()))
     records = [
         record
@@ -68,7 +71,7 @@ def merged(runs: dict[str, Run]) -> tuple[Run, list[CellResult]]:
 
 
 def _searches(name: str, runs: Mapping[str, Run]) -> list[Search]:
-    """Return what one run tuned, under its name if another run has one of its algorithms too."""
+    """Return one run's searches, marked with its name if another run shares an algorithm."""
     own = {cell["algorithm"] for cell in runs[name].cells}
     others = (cell for other, run in runs.items() if other != name for cell in run.cells)
     if not any(cell["algorithm"] in own for cell in others):
@@ -77,16 +80,22 @@ def _searches(name: str, runs: Mapping[str, Run]) -> list[Search]:
 
 
 def _label_keys(cells: list[CellResult]) -> list[str]:
+    """Return the merged run's label columns: each run's own, and any setting that varies."""
     known = dict.fromkeys(key for cell in cells for key in cell.info.labels)
     scoped = {(cell[group_of(key)], unscoped(cell, key)) for cell in cells for key in known}
     varying = varying_keys([(cell.info.labels, cell.info.config) for cell in cells])
     # A target's path may differ between releases, and a label is no setting.
     unshown = (key for _, key in set(varying) - scoped if not key.endswith(("._target_", ".label")))
     keys = [*known, *sorted(unshown)]
-    return [*(k for k in keys if k not in (*_LAST, *LABELLED_ALREADY, RUN)), RUN, *_LAST]
+    return [
+        *(k for k in keys if k not in (*_LAST_LABELS, *LABELLED_ALREADY, RUN)),
+        RUN,
+        *_LAST_LABELS,
+    ]
 
 
 def _relabelled(cell: CellResult, keys: list[str], run: str) -> CellResult:
+    """Return the cell with a label for each of `keys`, taken from its config where it has none."""
     known: dict[str, Any] = {RUN: run, **cell.info.labels}
     labels = {
         key: known.get(key, config_value(cell.info.config, unscoped(cell, key))) for key in keys
@@ -94,8 +103,14 @@ def _relabelled(cell: CellResult, keys: list[str], run: str) -> CellResult:
     return replace(cell, info=replace(cell.info, labels=labels))
 
 
-def _same(cell: CellResult, other: CellResult, versions: set[tuple[str, str, str]]) -> bool:
-    """Whether two cells count once. Other code has other keys, and may give the same results."""
+def _are_duplicates(
+    cell: CellResult, other: CellResult, versions: set[tuple[str, str, str]]
+) -> bool:
+    """Return whether two cells are duplicates.
+
+    Their store keys may differ, since a change of code gives a new key even if the results stay the
+    same.
+    """
     if cell.info.key == other.info.key:
         return True
     return (
@@ -129,5 +144,6 @@ def _settings(cell: CellResult) -> tuple[Any, ...]:
 
 
 def _has_same_results(cell: CellResult, other: CellResult) -> bool:
+    """Return whether two cells have equal regrets in all the replicates that both have."""
     shared = list(zip(cell.replicates, other.replicates, strict=False))
     return bool(shared) and all(np.array_equal(a.regret, b.regret) for a, b in shared)

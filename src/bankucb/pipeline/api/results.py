@@ -1,4 +1,4 @@
-"""Results in Python, from a comparison or from the folders of runs."""
+"""The `Results` that `compare` returns, and `load`, which reads them from the folders of runs."""
 
 import html
 import inspect
@@ -31,7 +31,9 @@ _RANKING_CAPTION = (
 
 
 class Results:
-    """What `compare` and `load` return. It prints as its `table()`, or on many tasks its ranking.
+    """The tables and figures of a comparison, as `compare` and `load` return them.
+
+    It prints as its `table()`, or as its ranking if there are many tasks.
 
     Example:
         >>> from bankucb import compare
@@ -47,33 +49,41 @@ class Results:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row a cell, as in summary.csv."""
+        """A table with one row for each cell, as in summary.csv.
+
+        A cell is one algorithm, with one choice of settings, on one task.
+        """
         return self._stored.rows("summary.csv", summaries.summary)
 
     @cached_property
     def replicates(self) -> pd.DataFrame:
-        """A row a replicate, as in replicates.csv."""
+        """A table with one row for each replicate, as in replicates.csv."""
         return self._stored.rows("replicates.csv", summaries.replicates)
 
     @cached_property
     def curves(self) -> pd.DataFrame:
-        """The same leading columns, then `replicate`, `round` and the cumulative `regret`."""
+        """A table of each replicate's cumulative regret over the rounds.
+
+        It has the leading columns of `summary`, then `replicate`, `round` and `regret`.
+        """
         return summaries.curves(self._stored.whole().cells)
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
-        """A row a policy, the best first, as in tables/ranking.csv. It is empty for one task.
+        """A table with one row for each policy, the best first, as in tables/ranking.csv.
 
-        `geometric_mean_ratio` is its regret over each task's lowest, and `ratio_low` and
-        `ratio_high` are the ends of a 95% interval. Replayed logs are left out.
+        `geometric_mean_ratio` is the policy's regret divided by each task's lowest, as a geometric
+        mean over the tasks. `ratio_low` and `ratio_high` are the ends of its 95% interval. Replayed
+        logs are left out, and the table is empty if there is only one task.
         """
         return summaries.ranking(self._simulated())
 
     @cached_property
     def contrasts(self) -> pd.DataFrame:
-        """Each policy's paired difference from the baseline, as in tables/contrasts.csv.
+        """A table of each policy's paired difference from the baseline.
 
-        For results that are all of replayed logs, it is tables/replay_contrasts.csv.
+        It is as in tables/contrasts.csv or, if all the results are of replayed logs, as in
+        tables/replay_contrasts.csv.
         """
         run = self._stored.whole()
         if entries := self._simulated():
@@ -82,9 +92,9 @@ class Results:
 
     @cached_property
     def tuned(self) -> pd.DataFrame:
-        """Each `setting` that `tune` tried, its `score`, and whether it was `chosen`.
+        """A table of each `setting` that tuning tried, its `score`, and whether it was `chosen`.
 
-        It is tables/tuned.csv, and is empty without tuning. The lowest score wins.
+        It is as in tables/tuned.csv, and is empty without tuning. The lowest score wins.
         """
         from bankucb.analysis.report.tuning import tuned
 
@@ -102,13 +112,13 @@ class Results:
         """Draw one of the report's figures, and return the Matplotlib figure.
 
         Args:
-            name: As in a run's `figures/`, such as "ranking", "profile", "tuning" or
-                "regret_by_horizon". None is "regret", or "replay_value" for a log.
+            name: The figure's name in a run's `figures/`, such as "ranking", "profile", "tuning"
+                or "regret_by_horizon". None means "regret", or "replay_value" for a log.
             task: Draw only this task, or these. The columns of `table()` are their names.
             ax: Your own axes to draw on, one for each task.
             figure: The keys under `figure`: `width` in inches, `font_size` in points, `style`,
                 and `xscale` or `yscale`, which may be "log".
-            keys: The same keys, one by one.
+            **keys: The same keys, as separate arguments.
         """
         from bankucb.analysis.contents import plot_named
         from bankucb.analysis.plots.style import drawing
@@ -131,9 +141,10 @@ class Results:
         """Return a table for a paper: a DataFrame of texts, whose `to_latex()` gives booktabs.
 
         Args:
-            name: "results" is algorithms by tasks: final regret, or a replay's reward a round, as
-                mean ± SE. In bold are each task's best, and those that a paired t test at 5%
-                cannot separate from it. "ranking" is the ranking over tasks, with its intervals.
+            name: "results" gives algorithms by tasks, with the final regret, or a replay's reward
+                per round, as mean ± SE. Each task's best is in bold, as are those that a paired
+                t test at 5% cannot separate from it. "ranking" gives the ranking over tasks, with
+                its intervals.
         """
         from bankucb.analysis.report import results_table as tables
 
@@ -160,10 +171,12 @@ class Results:
         return "".join([self._shown()._repr_html_(), *remarks])
 
     def _simulated(self) -> list[Entry]:
+        """Return the cells that are not replays of a log, arranged by task and contender."""
         return arrange([cell for cell in self._stored.whole().cells if not replay.is_replay(cell)])
 
     def _shown(self) -> Any:
-        if self._stored.gap:
+        """Return the table that the results print as."""
+        if self._stored.missing_error:
             return self.summary
         return self.table("ranking" if self._shows_ranking() else "results")
 
@@ -171,6 +184,7 @@ class Results:
         return not self.ranking.empty and self.ranking["tasks"].max() > MAX_TASKS_SHOWN
 
     def _remarks(self) -> list[str]:
+        """Return the caption and the findings that are printed under the table."""
         from bankucb.analysis.report.findings import doubt_findings, first_batch_remarks
         from bankucb.analysis.report.ranking import ranking_findings
         from bankucb.analysis.report.results_table import results_caption
@@ -178,9 +192,12 @@ class Results:
         from bankucb.analysis.report.tuning import tuning_findings
 
         run = self._stored.run
-        texts = [self._stored.gap or results_caption(run.cells), changed_settings(run.cells)]
+        texts = [
+            self._stored.missing_error or results_caption(run.cells),
+            changed_settings(run.cells),
+        ]
         texts += [*doubt_findings(run.cells), *tuning_findings(run.tuning, run.cells)]
-        if not self._stored.gap:
+        if not self._stored.missing_error:
             if self._shows_ranking():
                 texts[0] = _RANKING_CAPTION
             texts += [*ranking_findings(self._simulated()), *first_batch_remarks(run.cells)]
@@ -188,15 +205,18 @@ class Results:
 
 
 def load(*folders: PathLike, store_dir: PathLike | None = None) -> Results:
-    """Open the folders of finished runs, of any release. Nothing is simulated.
+    """Load the results of finished runs from their folders, without simulating anything.
 
-    A cell that several runs have counts once. Two versions of a policy stay apart, each named by
-    its run, and are compared as pairs where they faced the same draws. A folder holds its own
-    replicates, and none of the code in it is run.
+    The folders may be from any release. A cell that several runs have counts once. Two versions of
+    a policy stay apart, each named by its run, and are compared as pairs where they faced the same
+    draws. A folder holds its own replicates, and none of the code in it is run.
 
     Args:
-        folders: Each is the `output_dir` of a run.
-        store_dir: Where their store is, for folders of earlier releases, which depend on it.
+        *folders: The `output_dir` of each run.
+        store_dir: The runs' store. Folders of earlier releases need it, as they hold no replicates.
+
+    Returns:
+        A `Results` object, as from `compare`.
 
     Example:
         >>> from bankucb import compare

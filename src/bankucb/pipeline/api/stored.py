@@ -1,4 +1,4 @@
-"""One run or several, with where each cell is kept: opening them, and writing them as a folder."""
+"""Opening the stored results of one or more runs, and writing them out as a run's folder."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -18,7 +18,7 @@ from bankucb.pipeline.store.provenance import (
     with_departures,
     with_replicates,
 )
-from bankucb.pipeline.store.run_folder import keep_replicates, own_files_in, taken_over
+from bankucb.pipeline.store.run_folder import keep_replicates, own_files_in, take_over_folder
 from bankucb.pipeline.store.user_files import SOURCE, Files, style_file
 
 PathLike = str | os.PathLike[str]
@@ -30,47 +30,63 @@ class Origin:
 
     store: Path
     folder: Path | None = None  # of its run
-    rows: dict[str, slice] = field(default_factory=dict)  # its own, in each CSV file there
-    gap: str | None = None  # what the store lacks
+    rows: dict[str, slice] = field(default_factory=dict)  # the cell's rows in each CSV file there
+    missing_error: str | None = (
+        None  # an error message, if some of the cell's replicates are missing
+    )
 
 
 @dataclass(frozen=True)
 class StoredRun:
-    run: Run  # in which a cell with a gap has no replicates
+    """A run, or several merged, with the place where each cell's results are kept."""
+
+    run: Run  # a cell that is missing any replicates has none here
     origins: list[Origin]  # of each cell
     folders: tuple[Path, ...] = ()  # of the runs that it was opened from
     own_files: Files = field(default_factory=dict)  # the user's, of a run that has no folder yet
 
     @property
-    def gap(self) -> str | None:
-        return next(filter(None, (origin.gap for origin in self.origins)), None)
+    def missing_error(self) -> str | None:
+        """The error message of the first cell with missing replicates, or None."""
+        return next(filter(None, (origin.missing_error for origin in self.origins)), None)
 
     def whole(self) -> Run:
-        if self.gap:
-            raise InputError(self.gap)
+        """Return the run, or raise InputError if any of its replicates are missing."""
+        if self.missing_error:
+            raise InputError(self.missing_error)
         return self.run
 
     def rows(self, file: str, compute: Callable[[list[CellResult]], pd.DataFrame]) -> pd.DataFrame:
-        """Computed from the store, or where it has a gap read from the run's own `file`."""
-        if not self.gap:
+        """Return the table that `compute` makes from the cells.
+
+        The rows of a cell with missing replicates are read from its run's own `file` instead.
+        """
+        if not self.missing_error:
             return compute(self.run.cells)
-        files = {o.folder: o.folder / file for o in self.origins if o.gap and o.folder}
+        files = {o.folder: o.folder / file for o in self.origins if o.missing_error and o.folder}
         saved: dict[Any, pd.DataFrame] = {folder: _read_csv(path) for folder, path in files.items()}
         rows = []
         for cell, origin in zip(self.run.cells, self.origins, strict=True):
-            own = saved[origin.folder].iloc[origin.rows[file]] if origin.gap else compute([cell])
+            own = (
+                saved[origin.folder].iloc[origin.rows[file]]
+                if origin.missing_error
+                else compute([cell])
+            )
             labels = cell.info.labels  # in their order, and with their types
             rows += [labels | row | labels for row in own.to_dict("records")]
         return summaries.with_labels(rows, self.run.cells)
 
     def write(self, folder: Path, with_plots: bool = True, **changes: Any) -> str:
-        """`changes` are to how the run is shown. Returns the text meant for the console."""
+        """Write the run to `folder`, and return the text for the console.
+
+        `changes` replace fields of the run that affect only how it is shown, such as `baseline`.
+        """
         from bankucb.analysis.outputs import write_outputs
 
         run = with_departures(replace(self.whole(), **changes))
         if with_plots:
-            run.figure.style_params()  # it may have gone since the run
-        if self.folders == (folder.resolve(),):  # its record stands
+            run.figure.style_params()  # fail early if the style has gone since the run
+        if self.folders == (folder.resolve(),):  # a run's own folder keeps its provenance.json
             return write_outputs(run, folder, with_plots)
         if folder.resolve() in self.folders:
             raise InputError(
@@ -81,7 +97,7 @@ class StoredRun:
         except OSError as error:
             raise InputError(f"Cannot write to {folder}: {error.strerror}. Name another.") from None
         stores = [origin.store.resolve() for origin in self.origins]
-        with taken_over(folder.absolute(), self._own_files() | style_file(run.figure.style)):
+        with take_over_folder(folder.absolute(), self._own_files() | style_file(run.figure.style)):
             keep_replicates(folder, run.cells, stores)
             text = write_outputs(run, folder, with_plots)
             save_run(run, folder, stores[0] if len(set(stores)) == 1 else folder / REPLICATES)
@@ -97,6 +113,7 @@ class StoredRun:
 
 
 def open_runs(folders: Sequence[PathLike], store_dir: PathLike | None) -> StoredRun:
+    """Read the runs in these folders with their replicates, and merge them if there are several."""
     resolved = {Path(each).expanduser().resolve(): Path(each).expanduser() for each in folders}
     paths = list(resolved.values())
     runs, origins = [], {}
@@ -105,12 +122,12 @@ def open_runs(folders: Sequence[PathLike], store_dir: PathLike | None) -> Stored
         if not run.cells:
             raise InputError(f"Every cell of {path} failed, so it has no results. See its report.")
         store = store if store_dir is None else Path(store_dir).expanduser()
-        run, places, gap = with_replicates(run, path / REPLICATES, store)
+        run, places, missing_error = with_replicates(run, path / REPLICATES, store)
         first = 0
         for number, cell in enumerate(run.cells):
             last = first + cell["replicates"]
             rows = {"summary.csv": slice(number, number + 1), "replicates.csv": slice(first, last)}
-            lacking = None if cell.replicates else gap
+            lacking = None if cell.replicates else missing_error
             origins[cell] = Origin(places[number].resolve(), path.resolve(), rows, lacking)
             first = last
         runs.append(run)

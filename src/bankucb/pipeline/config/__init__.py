@@ -1,1 +1,1 @@
-"""From a command line to composed configs: the only part that knows Hydra."""
+"""Turning a command line into composed Hydra configs."""

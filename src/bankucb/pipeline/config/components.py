@@ -21,16 +21,18 @@ SHUFFLE_ARMS = "shuffle_arms"  # a key of every environment, which the run itsel
 
 @dataclass(frozen=True, eq=False)
 class Given:
-    """What stands in for a `_target_` that came from Python, where no name could import it."""
+    """A class or function passed from Python that no `_target_` could import by name."""
 
     function: Callable[..., Any]
-    arguments: dict[str, Any]  # those that no config could hold
+    arguments: dict[str, Any]  # bound arguments that no config could hold
     origin: Any  # the class or function whose code it runs
 
 
 @dataclass(frozen=True)
 class Component:
-    """One option of a config group. A null setting asks for the value that `build` is offered.
+    """One option of a config group, checked and ready to build.
+
+    A setting that is null takes the value that `build` is offered under its name.
 
     >>> option = {"_target_": "bankucb.BaNkUCB", "sigma": None}
     >>> Component.from_config("algorithm", option).build(n_arms=2, sigma=0.1, unused=7).sigma
@@ -46,6 +48,7 @@ class Component:
 
     @classmethod
     def from_config(cls, group: str, config: Any, given: Given | None = None) -> "Component":
+        """Check an option's config against its target's signature, and return the component."""
         if not isinstance(config, Mapping) or not isinstance(config.get("_target_"), str):
             raise InputError(f"{group} needs a `_target_`: the class or function that builds it.")
         settings = {key: value for key, value in config.items() if key != "_target_"}
@@ -67,18 +70,18 @@ class Component:
         return self.given.function if self.given else locate(self.target)
 
     def builds(self, kind: Callable[..., Any]) -> bool:
-        """Whether the target is this very class or function, by whichever path it was named."""
+        """Return whether the target is this very class or function, under any of its names."""
         return self.function() is kind
 
     def takes(self, name: str) -> bool:
-        """Whether the target has a parameter `name` that the config leaves to the pipeline."""
+        """Return whether the target has a parameter `name` that the config leaves to the run."""
         is_set = self.settings.get(name) is not None or (
             self.given and name in self.given.arguments
         )
         return name in keyword_parameters(self.function()) and not is_set
 
     def replaced_defaults(self, offered: Mapping[str, Any]) -> dict[str, Any]:
-        """The defaults of a user's parameters that lose to an offered value, without being asked.
+        """Return the defaults in a user's target that the `offered` values would silently replace.
 
         >>> noise = Component.from_config("algorithm", {"_target_": "random.gauss"})
         >>> noise.replaced_defaults({"sigma": 0.1, "dim": 2})
@@ -95,6 +98,7 @@ class Component:
         }
 
     def build(self, **offered: Any) -> Any:
+        """Call the target with its settings, and with each `offered` value that it `takes`."""
         function = self.function()
         arguments = self.settings | {k: value for k, value in offered.items() if self.takes(k)}
         bound = self.given.arguments if self.given else {}
@@ -106,18 +110,18 @@ class Component:
             unanswered = name in arguments and arguments[name] is None and name not in offered
             if unanswered and NoneType not in get_args(parameter.annotation):
                 converted(f"{self.group}.{name}", None, parameter.annotation)
-        with self.blamed():
+        with self.attribute_errors():
             built = {name: _instantiated(value) for name, value in arguments.items()}
             return function(**deep_copy(bound) | built)
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Put whatever the target's code raises in a line that says where it came from."""
+    def attribute_errors(self) -> Iterator[None]:
+        """Turn an error from the target's code into an InputError that names its source."""
         try:
             yield
         except SettingError as error:
-            own_group = str(error).startswith("index")
-            raise InputError(str(error) if own_group else f"{self.group}.{error}") from None
+            names_its_group = str(error).startswith("index")
+            raise InputError(str(error) if names_its_group else f"{self.group}.{error}") from None
         except (InputError, OSError):
             raise
         except (Exception, SystemExit) as error:
@@ -127,22 +131,23 @@ class Component:
             ) from error
 
     def targets(self) -> list[Any]:
-        """Where its code starts: dotted names, or the class or function itself."""
+        """Return its target and any nested ones, as dotted names or as the class or function."""
         return [self.given.origin if self.given else self.target, *nested_targets(self.settings)]
 
 
 def has_label(group: str, function: Callable[..., Any]) -> bool:
-    """Whether the key `label` is the option's name, and not an argument of its constructor."""
+    """Return whether the key `label` is the option's name, and not a constructor's argument."""
     return group == "algorithm" and LABEL not in keyword_parameters(function)
 
 
 def can_shuffle(group: str, function: Callable[..., Any]) -> bool:
-    """Whether the key `shuffle_arms` is the run's, and not an argument of the constructor."""
+    """Return whether the key `shuffle_arms` is the run's, and not a constructor's argument."""
     return group == "environment" and SHUFFLE_ARMS not in keyword_parameters(function)
 
 
 @cache
 def locate(target: str) -> Callable[..., Any]:
+    """Import and return the class or function that a `_target_` names, or raise InputError."""
     try:
         found = pkgutil.resolve_name(target)
     except (Exception, SystemExit) as error:  # importing a user's module can raise anything
@@ -156,8 +161,9 @@ def locate(target: str) -> Callable[..., Any]:
 
 
 def _instantiated(value: Any) -> Any:
+    """Return a fresh copy of a setting for one replicate, with any nested `_target_` built."""
     if not any(nested_targets(value)):
-        return copy.deepcopy(value) if isinstance(value, list | dict) else value  # one a replicate
+        return copy.deepcopy(value) if isinstance(value, list | dict) else value
     from hydra.utils import instantiate
 
     return instantiate(value, _convert_="all")

@@ -13,7 +13,7 @@ from bankucb.errors import InputError
 from bankucb.pipeline.config.components import LABEL, has_label
 from bankucb.pipeline.config.defaults import leaves
 from bankucb.pipeline.config.options import Added, Options
-from bankucb.pipeline.config.overrides import hydra_reading, key_in, merged, parse
+from bankucb.pipeline.config.overrides import key_in, merged, parse, try_parse
 from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.session import hydra_session, make_current
 from bankucb.pipeline.config.templates import (
@@ -21,7 +21,7 @@ from bankucb.pipeline.config.templates import (
     joined,
     several_options,
 )
-from bankucb.pipeline.config.text_keys import spelled, text_key
+from bankucb.pipeline.config.text_keys import quote_if_needed, text_key
 from bankucb.pipeline.config.typed_text import ValueShape, quoted
 
 __all__ = ["Composed", "Composer", "dotted_keys", "hydra_session", "leaves", "parse", "quoted"]
@@ -47,7 +47,10 @@ class Composed:
 
 
 class Composer:
-    """Composes once for each choice of options, since that is slow, then sets plain values.
+    """The maker of each cell's config from its overrides.
+
+    Hydra's composition is slow, so it is done once for each choice of options, and plain values are
+    then set on a copy.
 
     >>> with hydra_session():
     ...     cell = Composer("config").compose(["algorithm=linucb", "seed=3", "algorithm.bonus=2"])
@@ -67,8 +70,8 @@ class Composer:
         self.with_hydra: WithHydra | None = None  # set once the run's folder is known
 
     def compose(self, overrides: Sequence[str], require_values: bool = True) -> Composed:
-        """The resolved config. Without `require_values`, a mandatory key may stay `???`."""
-        plain, scoped, elsewhere = self._for_these_options(overrides)
+        """Return the resolved config. Without `require_values`, a mandatory key may stay `???`."""
+        plain, scoped, elsewhere = self._resolve_scopes(overrides)
         template = self.template(plain)
         config, lines, unknown = self.configured(plain)
         written = str({group: config._get_node(group, False) for group in GROUPS})
@@ -82,7 +85,7 @@ class Composer:
             else:
                 whole = self.with_hydra(config, lines, template.choices)
             make_current(whole)
-            config = _beside_hydra(whole)
+            config = _without_hydra(whole)
         strict = require_values and not unknown
         resolved: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=strict)
         keys = [key_in(line) for line in lines if not self.chooses_option(line)]
@@ -103,8 +106,8 @@ class Composer:
     def configured(
         self, overrides: Sequence[str]
     ) -> tuple[DictConfig, tuple[str, ...], tuple[str, ...]]:
-        """The config with its interpolations unresolved, the lines applied and the unknown keys."""
-        overrides = self._for_these_options(overrides)[0]
+        """Return the unresolved config, the lines applied and the unknown keys."""
+        overrides = self._resolve_scopes(overrides)[0]
         template = self.template(overrides)
         config = copy.deepcopy(template.config)
         known, lines, unknown = dotted_keys(OmegaConf.to_container(config)), [], []
@@ -113,8 +116,8 @@ class Composer:
             parent, _, name = key.rpartition(".")
             if not self._sets_value(line):
                 lines.append(self._for_template(line, overrides))
-            elif key in known or name in self.options.unlisted(parent, template):
-                override = parse(spelled(line, config))
+            elif key in known or name in self.options.unlisted_keys(parent, template):
+                override = parse(quote_if_needed(line, config))
                 OmegaConf.update(config, key, override.value(), merge=False, force_add=True)
                 lines.append("++" * (key not in known) + str(override.input_line))
             elif entry := _named_entry(key, config):
@@ -127,8 +130,8 @@ class Composer:
         return config, tuple(lines), tuple(unknown)
 
     def template(self, overrides: Sequence[str]) -> Template:
-        """What Hydra composes from the overrides that do more than change a value."""
-        overrides = self._for_these_options(overrides)[0]
+        """Return Hydra's composition of the overrides that do more than change a value."""
+        overrides = self._resolve_scopes(overrides)[0]
         structural = [line for line in overrides if not self._sets_value(line)]
         lines = tuple(self._for_template(line, overrides) for line in structural)
         if lines not in self.templates:
@@ -137,23 +140,32 @@ class Composer:
 
     def idle_keys(self, overrides: Sequence[str]) -> set[str]:
         """Return the keys among these overrides that the options which they choose do not have."""
-        _, scoped, elsewhere = self._for_these_options(overrides)
+        _, scoped, elsewhere = self._resolve_scopes(overrides)
         return {*elsewhere, *(scoped.get(key, key) for key in self.configured(overrides)[2])}
 
-    def settable(self, overrides: Sequence[str]) -> list[str]:
-        """Every key that needs no `+` beside these overrides."""
+    def settable_keys(self, overrides: Sequence[str]) -> list[str]:
+        """Return every key that needs no `+` beside these overrides."""
         template = self.template(overrides)
-        unlisted = ((g, name) for g in GROUPS for name in self.options.unlisted(g, template))
-        return [*dotted_keys(OmegaConf.to_container(template.config)), *map(".".join, unlisted)]
+        unlisted_keys = (
+            (g, name) for g in GROUPS for name in self.options.unlisted_keys(g, template)
+        )
+        return [
+            *dotted_keys(OmegaConf.to_container(template.config)),
+            *map(".".join, unlisted_keys),
+        ]
 
     def chooses_option(self, line: str) -> bool:
-        """Whether a line is about a config group, as `algorithm=basedb` is."""
+        """Return whether a line is about a config group, as `algorithm=basedb` is."""
         return key_in(line).partition("@")[0].partition("/")[0] in self.options.groups
 
-    def _for_these_options(
+    def _resolve_scopes(
         self, overrides: Sequence[str]
     ) -> tuple[list[str], dict[str, str], tuple[str, ...]]:
-        """The lines without GROUP.OPTION.KEY, the keys that were so set, and those left out."""
+        """Resolve the overrides of the form GROUP.OPTION.KEY against the chosen options.
+
+        Return the lines with those for chosen options rewritten as GROUP.KEY, the original of each
+        rewritten key, and the keys that were left out because their option is not chosen.
+        """
         scopes = {
             line: scope for line in overrides if (scope := self.options.scope_of(key_in(line)))
         }
@@ -171,7 +183,7 @@ class Composer:
                 general.append(line)
             elif option in (
                 template.choices.get(group),
-                self.options.with_file(group, template.choices),
+                self.options.file_option(group, template.choices),
             ):
                 own = merged(own, [line.replace(key, plain, 1)])
                 scoped[plain] = key
@@ -183,9 +195,10 @@ class Composer:
         return "=" in line and line[0] not in "+~" and not self.chooses_option(line)
 
     def _for_template(self, line: str, overrides: Sequence[str]) -> str:
+        """Return an override in the spelling that Hydra needs in order to compose with it."""
         if not self.chooses_option(line):
             options = [other for other in overrides if self.chooses_option(other)]
-            return str(parse(spelled(line, self.template(options).config)).input_line)
+            return str(parse(quote_if_needed(line, self.template(options).config)).input_line)
         group, (_, equals, option) = key_in(line), line.partition("=")
         if line[0] == "~" or not equals:
             return str(parse(line).input_line)
@@ -197,7 +210,7 @@ class Composer:
             return f"~{group}"
         if line[0] == "+" and group in self.template(()).choices:  # +experiment=, as many write it
             line = f"{group}={option}"
-        plain = hydra_reading(line)
+        plain = try_parse(line)
         value = plain.value() if plain else None
         if isinstance(value, list) and group in self.template(()).choices:
             raise several_options(group, value)
@@ -206,15 +219,18 @@ class Composer:
         return f"{line.partition('=')[0]}={quoted(option)}"  # an option may be named 2024_01
 
 
-def _beside_hydra(whole: DictConfig) -> DictConfig:
-    """The config without Hydra's node, whose unset keys could not be resolved."""
+def _without_hydra(whole: DictConfig) -> DictConfig:
+    """Return the config without Hydra's node, whose unset keys could not be resolved."""
     config = OmegaConf.masked_copy(whole, [str(key) for key in whole if key != "hydra"])
     config._set_parent(whole)  # interpolations start from the root
     return config
 
 
 def _named_entry(key: str, config: DictConfig) -> tuple[str, str] | None:
-    """For `dataset.cost.NAME`, where the names are the user's: the mapping's key, and the name."""
+    """Split a key such as `dataset.cost.NAME` into the mapping's key and the user's NAME.
+
+    Return None for any other kind of key.
+    """
     group, setting, name = (*key.split(".", 2), "", "")[:3]
     found = text_key(f"{group}.{setting}", config) if name else None
     if found is None or found.shape is not ValueShape.NAMED or setting not in config[group]:
@@ -229,7 +245,7 @@ def _value(text: str) -> Any:
 
 
 def dotted_keys(config: Any, prefix: str = "") -> list[str]:
-    """Every key that an override can set.
+    """Return every key that an override can set.
 
     >>> dotted_keys({"index": {"name": "exact"}, "seed": 0})
     ['index', 'index.name', 'seed']

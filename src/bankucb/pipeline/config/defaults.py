@@ -1,4 +1,4 @@
-"""An option's settings as its own file gives them, so that a change from anywhere else shows."""
+"""An option's default settings, read from its own file so that any change to them can be seen."""
 
 from collections.abc import Sequence
 from importlib import resources
@@ -13,7 +13,9 @@ from bankucb.pipeline.config.session import built_in
 
 
 def option_defaults(group: str, option: Any, folders: Sequence[Path] = ()) -> dict[str, Any] | None:
-    """From the built-in file, or else from the first of `folders` with one. None if unknown.
+    """Return an option's settings as its own file gives them, or None if they are unknown.
+
+    The file is the built-in one, or else that in the first of `folders` to have one.
 
     >>> greedy = option_defaults("algorithm", "greedy_knn")
     >>> greedy["bonus"], greedy["lipschitz"]
@@ -38,7 +40,7 @@ def option_defaults(group: str, option: Any, folders: Sequence[Path] = ()) -> di
 
 
 def changed_by_files(config: DictConfig, choices: dict[str, Any]) -> tuple[str, ...]:
-    """The keys of a composed config that its options' own files do not settle."""
+    """Return the keys that a user's config files changed from the options' own defaults."""
     sources = config.hydra.runtime.config_sources
     folders = [source_folder(source.schema, source.path) for source in filter(is_users, sources)]
     if not folders:
@@ -59,14 +61,14 @@ def changed_by_files(config: DictConfig, choices: dict[str, Any]) -> tuple[str, 
 
 
 def is_same_setting(value: Any, usual: Any) -> bool:
-    """A `_target_` of an earlier release is the same as today's."""
+    """Return whether two values are equal, counting an old `_target_` path as its new one."""
     if isinstance(value, str) and (module := value.rpartition(".")[0]) in MOVED:
         value = value.replace(module, MOVED[module], 1)
     return bool(value == usual)
 
 
 def leaves(config: Any, prefix: str = "") -> dict[str, Any]:
-    """Every plain value, by its dotted key.
+    """Return every plain value, by its dotted key.
 
     >>> leaves({"index": {"name": "exact"}, "seed": 0})
     {'index.name': 'exact', 'seed': 0}
@@ -82,7 +84,7 @@ def _merged(weaker: dict[str, Any], stronger: dict[str, Any]) -> Any:
 
 
 def is_users(source: Any) -> bool:
-    """Whether an entry of Hydra's search path is one that the user added."""
+    """Return whether an entry of Hydra's search path is one that the user added."""
     return source.provider not in ("hydra", "bankucb", "schema")
 
 

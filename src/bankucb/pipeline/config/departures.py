@@ -1,4 +1,4 @@
-"""How a run of the paper's figures, or of the audit, differs from that experiment as we ship it."""
+"""Finding how a run of the paper's figures, or of the audit, differs from the one that we ship."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -18,14 +18,14 @@ from bankucb.schedules import PUBLISHED_GRIDS
 
 Sweep = dict[str, list[Any]]  # the values of each key on one line of an experiment's `cells`
 
-# The seed, the replicates and the index change how well a result is measured, not what it is of.
+# The seed, the replicates and the index are left out: they change only how well it is measured.
 _GROUPS = ("dataset", "environment", "algorithm", "schedule")
 
 
 def departures(
     cells: Sequence[CellInfo], failed: Sequence[str | None] = ()
 ) -> dict[str, list[str]]:
-    """For each of our experiments that was not run as it stands, what differs.
+    """Return what differs, by experiment, for each built-in one that was not run as shipped.
 
     `failed` has the experiment of each cell that failed.
 
@@ -45,10 +45,11 @@ def departures(
 
 
 def _departures(cells: list[CellInfo], sweeps: list[Sweep]) -> list[str]:
+    """Return a phrase for each way in which one experiment's cells differ from its `sweeps`."""
     listed: Sweep = defaultdict(list)
     for key, values in (item for sweep in sweeps for item in sweep.items()):
         listed[key] += values
-    # One more algorithm takes nothing from the comparison of the others.
+    # An added algorithm does not affect the comparison of the others, so it is no departure.
     judged = [cell for cell in cells if cell.labels["algorithm"] in listed["algorithm"]] or cells
     changed: Sweep = defaultdict(list)
     present: Sweep = defaultdict(list)
@@ -57,7 +58,7 @@ def _departures(cells: list[CellInfo], sweeps: list[Sweep]) -> list[str]:
         for key, value in min((list(_changes(cell, settings, s)) for s in sweeps), key=len):
             changed[key].append(value)
         for key in listed:
-            present[key] += listed[key] if _is_forced(key, cell) else [settings.get(key)]
+            present[key] += listed[key] if _is_set_by_stand_in(key, cell) else [settings.get(key)]
     texts = [f"{key}={_joined(values)}" for key, values in changed.items()]
     if not texts:
         texts = [
@@ -73,6 +74,7 @@ def _departures(cells: list[CellInfo], sweeps: list[Sweep]) -> list[str]:
 
 
 def _settings(cell: CellInfo) -> dict[str, Any]:
+    """Return a cell's options, settings and horizon, by dotted key."""
     settings = {group: cell.labels[group] for group in _GROUPS}
     if cell.stand_in_for:
         settings["dataset"] = cell.stand_in_for
@@ -81,12 +83,13 @@ def _settings(cell: CellInfo) -> dict[str, Any]:
 
 
 def _changes(cell: CellInfo, settings: dict[str, Any], sweep: Sweep) -> Iterator[tuple[str, Any]]:
+    """Yield each key and value of a cell that is neither in `sweep` nor its option's default."""
     usual: Sweep = {"horizon": [None, _usual_horizon(cell)]}
     for group in _GROUPS:
         usual |= {key: [value] for key, value in _option_leaves(group, cell.labels[group]).items()}
     usual |= sweep
     for key, value in settings.items():
-        if key in usual and key != f"algorithm.{LABEL}" and not _is_forced(key, cell):
+        if key in usual and key != f"algorithm.{LABEL}" and not _is_set_by_stand_in(key, cell):
             if not any(is_same_setting(value, other) for other in usual[key]):
                 yield key, value
         elif key.partition(".")[0] in ("environment", "algorithm") and _is_added(key, cell):
@@ -94,13 +97,19 @@ def _changes(cell: CellInfo, settings: dict[str, Any], sweep: Sweep) -> Iterator
 
 
 def _is_added(key: str, cell: CellInfo) -> bool:
-    """Such as `+algorithm.seed=1`, on one of our own options."""
+    """Return whether a key with no default is an addition to a built-in option.
+
+    An example is `+algorithm.seed=1`.
+    """
     group = key.partition(".")[0]
     return key != f"algorithm.{LABEL}" and bool(_option_leaves(group, cell.labels[group]))
 
 
-def _is_forced(key: str, cell: CellInfo) -> bool:
-    """A stand-in brings its own table and batches, and is named as a departure itself."""
+def _is_set_by_stand_in(key: str, cell: CellInfo) -> bool:
+    """Return whether a stand-in data set decides this key.
+
+    A stand-in brings its own table and batches, and is reported as a departure itself.
+    """
     return bool(cell.stand_in_for) and key in ("schedule", "schedule.batches", "dataset.name")
 
 
@@ -123,6 +132,7 @@ def _option_leaves(group: str, option: str | None) -> dict[str, Any]:
 
 @cache
 def _sweeps(experiment: str) -> list[Sweep]:
+    """Return a sweep for each line of a built-in experiment's `cells`."""
     group, _, name = experiment.rpartition("/")
     file = built_in("tuning.yaml" if group else f"experiment/{name}.yaml")
     document = yaml.safe_load(file.read_bytes()) if file.is_file() else {}

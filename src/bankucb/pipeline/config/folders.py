@@ -1,4 +1,4 @@
-"""A run's folder: which one it is, and making it."""
+"""Choosing and creating a run's output folder."""
 
 import os
 import re
@@ -13,7 +13,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from bankucb.errors import InputError
-from bankucb.pipeline.config.hydra_settings import FOLDERS
+from bankucb.pipeline.config.hydra_settings import FOLDER_KEYS
 from bankucb.pipeline.config.session import built_in, make_current
 
 
@@ -28,18 +28,24 @@ class Folder:
 def choose_folder(
     config: DictConfig, is_sweep: bool, typed: Collection[str], swept: Collection[str]
 ) -> Folder:
-    """`output_dir`, or else Hydra's folder: a `typed` key before a file's, then this kind of run's.
+    """Return the run's folder: `output_dir` if it is set, or else the one that Hydra's keys name.
 
-    `output_dir` may build on Hydra's folder, as in `${hydra:runtime.output_dir}/report`.
+    Of Hydra's two keys, one that is `typed` on the command line wins over one from a file, and
+    otherwise the one for this kind of run wins. `output_dir` may build on Hydra's folder, as in
+    `${hydra:runtime.output_dir}/report`.
     """
-    usual = written_as(OmegaConf.load(built_in("hydra/output/default.yaml")), "run.dir")
-    keys = [key for key in FOLDERS[:: -1 if is_sweep else 1] if written_as(config, key) != usual]
+    usual = unresolved_value(OmegaConf.load(built_in("hydra/output/default.yaml")), "run.dir")
+    keys = [
+        key
+        for key in FOLDER_KEYS[:: -1 if is_sweep else 1]
+        if unresolved_value(config, key) != usual
+    ]
     key = min(keys, key=lambda key: key not in typed, default=None)
-    output_dir = written_as(config, "output_dir")
+    output_dir = unresolved_value(config, "output_dir")
     make_current(config)
     if output_dir is not None and not re.search(r"\$\{hydra[:.](run|sweep)", str(output_dir)):
         return Folder(_path(config, "output_dir", swept), "output_dir")
-    folder = Folder(_path(config, key or FOLDERS[0], swept), key)
+    folder = Folder(_path(config, key or FOLDER_KEYS[0], swept), key)
     if output_dir is not None:
         point_hydra_at(folder.path, config)
         if (path := _path(config, "output_dir", swept)).absolute() != folder.path.absolute():
@@ -54,13 +60,17 @@ def point_hydra_at(path: Path, config: DictConfig) -> None:
 
 
 @contextmanager
-def made(folder: Folder) -> Iterator[Path]:
-    """Make the folder before the work, and take it away again if the request is refused."""
+def create_folder(folder: Folder) -> Iterator[Path]:
+    """Create the folder and yield its path.
+
+    If the block fails, remove what is new and still empty.
+    """
     new = [path for path in folder.path.absolute().parents if not os.path.lexists(path)]
     try:
         try:
             path, is_new = _make(folder)
-            new[:0] = [path.absolute()] * is_new
+            if is_new:
+                new.insert(0, path.absolute())
             tempfile.TemporaryFile(dir=path).close()
         except OSError as error:
             raise InputError(
@@ -75,15 +85,15 @@ def made(folder: Folder) -> Iterator[Path]:
         raise
 
 
-def written_as(config: Any, key: str) -> Any:
-    """A key's value before `${...}` is resolved, or None if there is no such key."""
+def unresolved_value(config: Any, key: str) -> Any:
+    """Return a key's value before `${...}` is resolved, or None if there is no such key."""
     parent, _, name = key.rpartition(".")
     node = OmegaConf.select(config, parent)._get_node(name, validate_access=False)
     return None if node is None else node._value()
 
 
 def literal(value: Any) -> Any:
-    """A resolved value, safe to put in a config again: a `${` in it stays text.
+    """Return a resolved value with each `${` escaped, so that it stays text in another config.
 
     >>> OmegaConf.create(literal({"name": "a${b}"})).name
     'a${b}'
@@ -96,8 +106,12 @@ def literal(value: Any) -> Any:
 
 
 def _path(config: DictConfig, key: str, swept: Collection[str]) -> Path:
+    """Return the path that `key` holds.
+
+    Raise InputError if it is empty or depends on a swept key.
+    """
     names = re.findall(
-        r"\$\{(?:hydra[:.]runtime\.choices\.)?([\w.]+)", str(written_as(config, key))
+        r"\$\{(?:hydra[:.]runtime\.choices\.)?([\w.]+)", str(unresolved_value(config, key))
     )
     for name in names:
         if any(f"{name}.".startswith(f"{other}.") for other in swept):
@@ -112,6 +126,10 @@ def _path(config: DictConfig, key: str, swept: Collection[str]) -> Path:
 
 
 def _make(folder: Folder) -> tuple[Path, bool]:
+    """Create the folder, and return its path and whether it is new.
+
+    If no key named the folder and its name is taken, a number is added to the name.
+    """
     folder.path.parent.mkdir(parents=True, exist_ok=True)
     for attempt in count(1):
         path = folder.path if attempt == 1 else Path(f"{folder.path}_{attempt}")

@@ -1,4 +1,4 @@
-"""All that we take from Hydra's private modules: check these before allowing a newer Hydra."""
+"""All that bankucb uses from Hydra's private modules. Check these before allowing a newer Hydra."""
 
 import argparse
 from collections.abc import Iterator

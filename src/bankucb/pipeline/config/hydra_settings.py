@@ -13,9 +13,9 @@ from bankucb.pipeline.config.composition import Composer, dotted_keys
 from bankucb.pipeline.config.hydra_private import BasicLauncherConf, ConfigLoaderImpl
 from bankucb.pipeline.config.overrides import is_sweep, key_in, parse
 from bankucb.pipeline.config.templates import Template
-from bankucb.pipeline.config.text_keys import spelled
+from bankucb.pipeline.config.text_keys import quote_if_needed
 
-FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
+FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 _SETTINGS = (
     *("mode", "launcher", "sweeper", "callbacks", "run.dir", "sweep.dir", "sweep.subdir"),
     *("output_subdir", "job.name", "job.chdir", "job.env_set", "job.config"),
@@ -30,7 +30,7 @@ _REFUSED = {
 }
 
 
-def check_typed(lines: Sequence[str]) -> None:
+def check_hydra_overrides(lines: Sequence[str]) -> None:
     """Refuse overrides of Hydra's settings that cannot take effect."""
     for line in lines:
         key = key_in(line)
@@ -43,11 +43,14 @@ def check_typed(lines: Sequence[str]) -> None:
             raise InputError(f"{key} holds for the whole run. Give it one value.")
 
 
-def gather(hydra: DictConfig, composer: Composer, head: Template, settled: Sequence[str]) -> None:
-    """Complete `hydra`, a copy of the node in the command line's template `head`, from the others.
+def gather_settings(
+    hydra: DictConfig, composer: Composer, head: Template, settled: Sequence[str]
+) -> None:
+    """Copy into `hydra` the run-wide settings that only an included or swept config file sets.
 
-    An included experiment or a swept option may choose a launcher too. If two of them disagree,
-    that is an error, unless the key is among the `settled`.
+    `hydra` is a copy of the node in `head`, the command line's own template. An included experiment
+    or a swept option may choose a launcher too, for example. If two files disagree, that is an
+    error, unless the key is among the `settled`.
     """
     templates = list(composer.templates.values())
     for key in _SETTINGS if len(templates) > 1 else ():
@@ -72,14 +75,14 @@ def gather(hydra: DictConfig, composer: Composer, head: Template, settled: Seque
         hydra.runtime.choices = {**hydra.runtime.choices, **own}
 
 
-def apply_typed(config: DictConfig, lines: Sequence[str]) -> list[str]:
-    """Set the command line's `hydra.KEY=VALUE`s in a whole config. Returns them as applied."""
+def apply_hydra_overrides(config: DictConfig, lines: Sequence[str]) -> list[str]:
+    """Apply `hydra.KEY=VALUE` overrides to a whole config, and return them as applied."""
     applied = []
     for line in lines:
         key, known = key_in(line), dotted_keys(OmegaConf.to_container(config.hydra), "hydra.")
         if line[0] not in "+~" and key not in known and not key.endswith("._target_"):
             raise _no_such_key(key, known, config.hydra)
-        override = parse(spelled(line, OmegaConf.create()))
+        override = parse(quote_if_needed(line, OmegaConf.create()))
         _check_declared(key, known, config)
         ConfigLoaderImpl._apply_overrides_to_config([override], config)
         applied.append(str(override.input_line))
@@ -87,14 +90,17 @@ def apply_typed(config: DictConfig, lines: Sequence[str]) -> list[str]:
 
 
 def uses_launcher(hydra: DictConfig) -> bool:
-    """Whether the cells leave this process, as for Slurm."""
+    """Return whether the cells run through a launcher such as Slurm, and not in this process."""
     target = OmegaConf.select(hydra, "launcher._target_")
     # Hydra's scan for plugins loads their modules afresh, so an imported class would not match.
     return target is not None and locate(target) is not locate(BasicLauncherConf._target_)
 
 
 def _setting(template: Template, key: str) -> str:
-    """A setting as written, in a form that can be compared. Params belong to cells, not runs."""
+    """Return one of Hydra's settings, unresolved, as text that can be compared.
+
+    The sweeper's `params` are left out, since they belong to cells and not to the run.
+    """
     parent, _, name = key.rpartition(".")
     node: Any = OmegaConf.select(template.hydra, parent)._get_node(name)
     if isinstance(node, DictConfig) and not node._is_none():
@@ -103,7 +109,10 @@ def _setting(template: Template, key: str) -> str:
 
 
 def _check_declared(key: str, known: list[str], config: DictConfig) -> None:
-    """`+` would add any key at all, though only a launcher plugin reads ones that are new to it."""
+    """Raise InputError if `+` adds a key that Hydra's schema does not declare.
+
+    Hydra would accept any key, though only a launcher plugin reads ones that are new to it.
+    """
     parent, _, name = key.rpartition(".")
     if key in known or (parent == "hydra.launcher" and uses_launcher(config.hydra)):
         return
@@ -116,6 +125,7 @@ def _check_declared(key: str, known: list[str], config: DictConfig) -> None:
 
 
 def _no_such_key(key: str, known: list[str], hydra: DictConfig) -> InputError:
+    """Return the error for an unknown key under `hydra`, with the likeliest fix."""
     plugin = key.split(".")[1]
     fix = {"launcher": "slurm", "sweeper": "optuna"}.get(plugin)
     if fix and hydra.runtime.choices.get(f"hydra/{plugin}") == "basic":

@@ -1,4 +1,4 @@
-"""Python's keywords as the overrides that say the same."""
+"""Turning Python keyword arguments into the equivalent Hydra overrides."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping
@@ -8,11 +8,12 @@ import numpy as np
 
 from bankucb.errors import InputError
 from bankucb.pipeline.config.folders import literal
-from bankucb.pipeline.config.overrides import split_line, sweep_call, written
+from bankucb.pipeline.config.overrides import format_value, split_line, sweep_call
 
 
 def dotted(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """
+    """Yield each value of a nested mapping, with its dotted key.
+
     >>> dict(dotted({"seed": 1, "algorithm": {"linucb": {"alpha": [1, 2]}}}))
     {'seed': 1, 'algorithm.linucb.alpha': [1, 2]}
     """
@@ -24,7 +25,9 @@ def dotted(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
 
 
 def override(key: str, value: Any, is_group: bool, holds_list: Callable[[], bool]) -> str:
-    """A list is a sweep, unless the key itself holds one. A tuple is always one value.
+    """Return the override that sets `key` to a Python value.
+
+    A list is a sweep, unless the key itself holds a list. A tuple is always one value.
 
     >>> override("seed", range(2), False, lambda: False)
     'seed=0,1'
@@ -59,23 +62,27 @@ def override(key: str, value: Any, is_group: bool, holds_list: Callable[[], bool
                 f"{key} cannot be {each!r}: a key holds numbers, texts and lists. Bind anything "
                 "else to your class with functools.partial."
             )
-    texts = (each if is_group and isinstance(each, str) else written_value(each) for each in values)
+    texts = (
+        each if is_group and isinstance(each, str) else format_python_value(each) for each in values
+    )
     return f"{key}={','.join(texts)}"
 
 
 def is_plain(value: Any) -> bool:
-    """Whether a config would give this value back as it is."""
+    """Return whether a config can hold this value and give it back unchanged."""
     if type(value) is list:
         return all(map(is_plain, value))
     is_number = isinstance(value, np.integer | np.float64)
     return value is None or is_number or type(value) in (bool, int, float, str)
 
 
-def written_value(value: Any) -> str:
-    return written(literal(_as_config(value)))
+def format_python_value(value: Any) -> str:
+    """Return a Python value as the text of an override, with any `${` escaped."""
+    return format_value(literal(_as_config(value)))
 
 
 def _as_config(value: Any) -> Any:
+    """Convert tuples, paths and NumPy scalars to the plain types that a config holds."""
     if isinstance(value, list | tuple):
         return list(map(_as_config, value))
     if isinstance(value, os.PathLike):

@@ -24,7 +24,7 @@ from bankucb.pipeline.config.templates import Template, list_groups, list_option
 
 @dataclass(frozen=True)
 class Added:
-    """An option that has no file: one with a file under another name, or a target from Python."""
+    """An option without a file of its own: a renamed option, or a target given from Python."""
 
     option: str  # the one that it renames, or whose place it takes
     target: str | None = None
@@ -33,7 +33,7 @@ class Added:
 
 @dataclass
 class Options:
-    """Those on Hydra's search path, and any that are `added`, by group and name.
+    """The options of every config group: those on Hydra's search path, and any that are `added`.
 
     >>> from bankucb.pipeline.config.session import hydra_session
     >>> with hydra_session():
@@ -57,7 +57,11 @@ class Options:
         return self._names[group]
 
     def load(self, lines: Sequence[str]) -> Template:
-        """The template of these lines. Hydra composes an added option as the one that it names."""
+        """Compose the template of these overrides.
+
+        Hydra knows only options with files, so an added one is composed as its `Added.option`, and
+        any target of its own is then put in.
+        """
         named = {line: (key_in(line), str(parse(line).value())) for line in lines if self.added}
         chosen = {line: place for line, place in named.items() if place in self.added}
         with_files = {
@@ -75,7 +79,7 @@ class Options:
         return replace(template, choices=template.choices | dict(chosen.values()))
 
     def scope_of(self, key: str) -> tuple[str, str] | None:
-        """For GROUP.OPTION.KEY: the option, and GROUP.KEY."""
+        """Return OPTION and GROUP.KEY for a key of the form GROUP.OPTION.KEY, or else None."""
         group, _, rest = key.partition(".")
         if "." not in rest or group not in self.groups:
             return None
@@ -84,23 +88,26 @@ class Options:
         return None if option is None else (option, group + rest.removeprefix(option))
 
     def merged(self, weaker: Sequence[str], stronger: Sequence[str]) -> list[str]:
-        """One line for each key. A stronger GROUP.KEY replaces GROUP.OPTION.KEY too."""
+        """Merge two lists of overrides into one line for each key, where `stronger` wins.
+
+        A stronger GROUP.KEY replaces a weaker GROUP.OPTION.KEY too.
+        """
         keys = set(map(key_in, stronger))
         scopes = {line: self.scope_of(key_in(line)) for line in weaker}
         return merged([line for line, s in scopes.items() if not (s and s[1] in keys)], stronger)
 
     def given(self, group: str, choices: Mapping[str, Any]) -> Given | None:
-        """What the chosen option builds, where its `_target_` cannot be imported."""
+        """Return the Python object behind the chosen option, if no `_target_` can import it."""
         added = self.added.get((group, choices.get(group)))
         return added.given if added else None
 
-    def with_file(self, group: str, choices: Mapping[str, Any]) -> str | None:
-        """The chosen option, or the one that it renames. None for a target from Python."""
+    def file_option(self, group: str, choices: Mapping[str, Any]) -> str | None:
+        """Return the chosen option or the one that it renames, or None for a Python target."""
         added = self.added.get((group, choices.get(group)))
         return choices.get(group) if added is None else None if added.target else added.option
 
     def function(self, parent: str, template: Template) -> Callable[..., Any] | None:
-        """The target of the node at `parent`, if it has one."""
+        """Return the class or function that the config node at `parent` builds, if any."""
         if given := self.given(parent, template.choices):
             return given.function
         if parent.partition(".")[0] not in GROUPS or not re.fullmatch(r"[\w.]+", parent):
@@ -109,11 +116,14 @@ class Options:
         target = OmegaConf.select(template.config, key, throw_on_resolution_failure=False)
         return locate(target) if isinstance(target, str) else None
 
-    def unlisted(self, parent: str, template: Template) -> list[str]:
-        """What that target may be given beyond its file's keys. Our files list all there is."""
+    def unlisted_keys(self, parent: str, template: Template) -> list[str]:
+        """Return the keys that the target at `parent` accepts even if its file does not list them.
+
+        A built-in file lists all the parameters of its target that may be set.
+        """
         if (function := self.function(parent, template)) is None:
             return []
-        ours = option_defaults(parent, self.with_file(parent, template.choices)) or {}
+        ours = option_defaults(parent, self.file_option(parent, template.choices)) or {}
         is_ours = "_target_" in ours and locate(ours["_target_"]) is function
         names = [] if is_ours else list(keyword_parameters(function))
         if has_label(parent, function):

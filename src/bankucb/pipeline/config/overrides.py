@@ -28,14 +28,17 @@ _QUOTED_NAME = re.compile(rf"([^=.]+\.(?:{IN_QUOTES}))=(.*)", re.DOTALL)
 
 
 def split_line(line: str) -> tuple[str, str, str]:
-    """Key, `=` and value. A name in quotes may hold a `=` too: capacity.'price=10'=5."""
+    """Split an override into its key, `=` and value.
+
+    A name in quotes may hold a `=` too, as in capacity.'price=10'=5.
+    """
     if named := _QUOTED_NAME.fullmatch(line):
         return named[1], "=", named[2]
     return line.partition("=")
 
 
 def key_in(line: str) -> str:
-    """The key that a line sets, adds or deletes.
+    """Return the key that a line sets, adds or deletes.
 
     >>> key_in("+algorithm.depth=2"), key_in("~dataset")
     ('algorithm.depth', 'dataset')
@@ -44,18 +47,18 @@ def key_in(line: str) -> str:
 
 
 def check_once(keys: Sequence[str], fix: Callable[[str], str]) -> None:
-    """Refuse a key that is there twice. `fix` says what to write for it instead."""
+    """Raise InputError if a key is there twice. `fix` says what to write for it instead."""
     for key in (key for key in keys if keys.count(key) > 1):
         raise InputError(f"{key} is set twice. {fix(key)}.")
 
 
 def is_for_hydra(line: str) -> bool:
-    """Whether a line is about Hydra itself, such as its launcher, and not about a cell."""
+    """Return whether a line is about Hydra itself, such as its launcher, and not about a cell."""
     return key_in(line).startswith(("hydra.", "hydra/"))
 
 
 def merged(weaker: Sequence[str], stronger: Sequence[str]) -> list[str]:
-    """Both lists of lines, with one line for each key.
+    """Merge two lists of overrides into one line for each key, where `stronger` wins.
 
     >>> merged(["seed=1", "horizon=9"], ["seed=2"])
     ['horizon=9', 'seed=2']
@@ -65,16 +68,16 @@ def merged(weaker: Sequence[str], stronger: Sequence[str]) -> list[str]:
 
 
 def parse(line: str) -> Override:
-    """Hydra's reading of a line. A plain value that its grammar refuses is read as text.
+    """Parse an override as Hydra does. A plain value that its grammar refuses is read as text.
 
     >>> parse("seed=1_000").value(), parse("dataset.path=März (2).csv").value()
     (1000, 'März (2).csv')
     """
-    if (override := hydra_reading(line)) is not None:
+    if (override := try_parse(line)) is not None:
         return override
     key, _, value = line.partition("=")
     is_plain = re.match(r"(?!\w+\(.*\)$)[^\[{'\"][^,]*$", value)
-    if is_plain and (override := hydra_reading(f"{key}={quoted(value)}")) is not None:
+    if is_plain and (override := try_parse(f"{key}={quoted(value)}")) is not None:
         return override
     raise InputError(
         f"Cannot read the override {line!r}. Write key=value, and quote a value with special "
@@ -82,8 +85,8 @@ def parse(line: str) -> Override:
     )
 
 
-def hydra_reading(line: str) -> Override | None:
-    """Hydra's reading of a line, or None if its grammar refuses it."""
+def try_parse(line: str) -> Override | None:
+    """Parse an override as Hydra does, or return None if its grammar refuses it."""
     if "glob(" in line:  # its meaning depends on the search path, so it is not cached
         state = GlobalHydra.instance()
         return _read.__wrapped__(line, state.config_loader() if state.is_initialized() else None)
@@ -98,38 +101,38 @@ def _read(line: str, loader: ConfigLoader | None) -> Override | None:
         return None
 
 
-def written(value: Any) -> str:
-    """A config's value as an override must spell it.
+def format_value(value: Any) -> str:
+    """Return a config value as an override must spell it.
 
-    >>> written([None, True, 0.5, "007"])
+    >>> format_value([None, True, 0.5, "007"])
     "[null,true,0.5,'007']"
     """
     if isinstance(value, list):
-        return f"[{','.join(map(written, value))}]"
+        return f"[{','.join(map(format_value, value))}]"
     if isinstance(value, dict):
-        return f"{{{','.join(f'{key}:{written(item)}' for key, item in value.items())}}}"
+        return f"{{{','.join(f'{key}:{format_value(item)}' for key, item in value.items())}}}"
     if isinstance(value, str):
         return quoted(value)
     return "null" if value is None else str(value).lower()
 
 
 def is_sweep(line: str) -> bool:
-    """Whether a line gives several values, by commas or by a function such as `range`."""
+    """Return whether a line gives several values, by commas or by a function such as `range`."""
     return sweep_call(line) is not None or len(_listed(line.partition("=")[2])) > 1
 
 
 def sweep_call(line: str) -> Override | None:
-    """Hydra's reading of a line that sweeps by one of its functions."""
+    """Return the parsed override if it sweeps by a function such as `range`, or else None."""
     value = line.partition("=")[2]
     if not _SWEEP_CALL.fullmatch(value):
         return None
     # A key may hold a policy's name, with spaces or signs that Hydra's grammar refuses.
-    override = hydra_reading(line) or hydra_reading(f"key={value}")
+    override = try_parse(line) or try_parse(f"key={value}")
     return override if override is not None and override.is_sweep_override() else None
 
 
 def swept_lines(line: str) -> list[str]:
-    """A line for each value of a sweep. Listed values keep their spelling.
+    """Return a line for each value of a sweep. Listed values keep their spelling.
 
     >>> swept_lines("dataset.path=007,data(1).csv"), swept_lines("seed=range(2)")
     (['dataset.path=007', 'dataset.path=data(1).csv'], ['seed=0', 'seed=1'])
@@ -154,7 +157,7 @@ def swept_lines(line: str) -> list[str]:
 
 
 def product(lines: Sequence[str]) -> Iterator[tuple[str, ...]]:
-    """Every combination of the lines' values.
+    """Return every combination of the lines' values.
 
     >>> list(product(["seed=1,2", "horizon=9"]))
     [('seed=1', 'horizon=9'), ('seed=2', 'horizon=9')]
@@ -184,11 +187,12 @@ def _check_range(sweep: Any, line: str) -> None:
 
 
 def _rounded(number: str, step: float) -> str:
+    """Round a value of a range to ten digits beyond its step, to remove floating-point error."""
     return repr(round(float(number), 10 - math.floor(math.log10(abs(step)))) + 0.0)
 
 
 def _listed(value: str) -> list[str]:
-    """The value cut at the commas outside quotes and brackets, unless it is a file's name."""
+    """Split a value at the commas outside quotes and brackets, unless it is a file's name."""
     if "," not in value or os.path.isfile(value):
         return [value]
     items, depth = [""], 0

@@ -1,7 +1,4 @@
-"""From a command line to a request: its cells, and Hydra's settings for the run as a whole.
-
-Sorting the words of a command line by what they are about.
-"""
+"""Reading a command line into a request: its cells, and Hydra's settings for the whole run."""
 
 import re
 import sys
@@ -13,38 +10,38 @@ from typing import Any, Self
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from bankucb._support.imports import forget
+from bankucb._support.imports import forget_modules
 from bankucb._support.processes import variables_set
 from bankucb.errors import InputError
 from bankucb.pipeline.config.components import locate
 from bankucb.pipeline.config.composition import Composer
 from bankucb.pipeline.config.folders import Folder, choose_folder
 from bankucb.pipeline.config.hydra_settings import (
-    FOLDERS,
-    apply_typed,
-    check_typed,
-    gather,
+    FOLDER_KEYS,
+    apply_hydra_overrides,
+    check_hydra_overrides,
+    gather_settings,
     uses_launcher,
 )
 from bankucb.pipeline.config.options import Added
 from bankucb.pipeline.config.overrides import (
     check_once,
-    hydra_reading,
     is_for_hydra,
     is_sweep,
     key_in,
     sweep_call,
+    try_parse,
 )
 from bankucb.pipeline.config.session import Sources
 from bankucb.pipeline.config.sweeping.experiments import PARAMS, Expander, Lines, param_lines
 from bankucb.pipeline.config.sweeping.search_space import SearchSpace, is_search
 from bankucb.pipeline.config.templates import Template, is_saved_config, joined, missing_folders
-from bankucb.pipeline.config.text_keys import RUN_NAMES, spelled, text_key
+from bankucb.pipeline.config.text_keys import RUN_TEXT_KEYS, quote_if_needed, text_key
 
 
 @dataclass(frozen=True)
 class Words:
-    """The overrides of a command line.
+    """The overrides of a command line, sorted by what they apply to.
 
     >>> words = Words.of(["seed=1", "hydra/launcher=slurm", "hydra.launcher.partition=short"])
     >>> words.for_cells, words.hydra_options, words.hydra_values
@@ -61,14 +58,14 @@ class Words:
 
     @classmethod
     def of(cls, typed: Sequence[str]) -> Self:
-        """Sort them, and refuse a key that is given twice or cannot be set."""
-        check_once(list(map(key_in, typed)), _instead_of_twice)
-        lines = [spelled(line, OmegaConf.create()) for line in typed]
+        """Sort the overrides, and refuse a key that is given twice or cannot be set."""
+        check_once(list(map(key_in, typed)), _advice_if_repeated)
+        lines = [quote_if_needed(line, OmegaConf.create()) for line in typed]
         for_cells = [line for line in lines if not is_for_hydra(line)]
         params, dropped = _typed_params(list(filter(_is_param, lines)))
-        check_once(list(map(key_in, [*for_cells, *params])), _instead_of_twice)
+        check_once(list(map(key_in, [*for_cells, *params])), _advice_if_repeated)
         for_hydra = [line for line in lines if is_for_hydra(line) and not _is_param(line)]
-        check_typed(for_hydra)
+        check_hydra_overrides(for_hydra)
         options = list(filter(_is_for_composing, for_hydra))
         return cls(
             keys=list(map(key_in, lines)),
@@ -81,7 +78,7 @@ class Words:
         )
 
     def mode(self, configured: RunMode | None) -> RunMode | None:
-        """`hydra.mode` as typed, or else as `configured`."""
+        """Return `hydra.mode` as the command line sets it, or else as `configured`."""
         for line in (line for line in self.hydra_values if key_in(line) == "hydra.mode"):
             name = line.partition("=")[2]
             if name != "null" and name not in RunMode.__members__:
@@ -90,12 +87,16 @@ class Words:
         return configured
 
     def unswept(self, config: DictConfig) -> list[str]:
-        """`for_cells` where no sweep was asked for, so that a data set's names may hold commas."""
+        """Return `for_cells` for a run without `-m`, with each line read as one value.
+
+        Commas in a data set's text keys are then part of the text. Any other sweep is refused.
+        """
         return [_as_one_value(line, config) for line in self.for_cells]
 
 
-def _instead_of_twice(key: str) -> str:
-    return "Give it one value" if key in RUN_NAMES else f"To sweep it, use -m {key}=a,b"
+def _advice_if_repeated(key: str) -> str:
+    """Return the advice for a key that is set twice."""
+    return "Give it one value" if key in RUN_TEXT_KEYS else f"To sweep it, use -m {key}=a,b"
 
 
 def _is_param(line: str) -> bool:
@@ -107,16 +108,17 @@ def _is_for_composing(line: str) -> bool:
 
 
 def _is_inner(line: str) -> bool:
+    """Return whether a line chooses an option of an option, such as `hydra/sweeper/sampler`."""
     return key_in(line).count("/") > 1
 
 
 def _typed_params(words: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Params on the command line are overrides like any other. Also returns those it deletes."""
+    """Return the command line's `hydra.sweeper.params` as overrides, and the names it deletes."""
     params: dict[str, Any] = {}
     dropped = []
     for word in words:
         name, text = key_in(word)[len(PARAMS) + 1 :], word.partition("=")[2]
-        override = None if is_sweep(word) else hydra_reading(f"value={text}")
+        override = None if is_sweep(word) else try_parse(f"value={text}")
         value = override.value() if override else text
         if word[0] == "~" or (not name and value is None):
             dropped.append(name)
@@ -133,7 +135,7 @@ def _as_one_value(line: str, config: DictConfig) -> str:
     if not is_sweep(line):
         return line
     if line.startswith("dataset.") and not sweep_call(line) and text_key(key_in(line), config):
-        return spelled(line, config)
+        return quote_if_needed(line, config)
     raise InputError(f"{line} is a sweep. Add -m, or quote the value if it is one text.")
 
 
@@ -176,12 +178,15 @@ class RunRequest:
 
     @contextmanager
     def environment(self) -> Iterator[None]:
-        """Within the block those are set, and a user's modules are imported under them."""
+        """Set the variables of `env_set` during the block.
+
+        A user's modules that were imported for this request are imported again under them.
+        """
         variables = self.env_set
 
         def forget_new_modules() -> None:
             if variables:
-                forget(sys.modules.keys() - self.imported_before)
+                forget_modules(sys.modules.keys() - self.imported_before)
                 locate.cache_clear()
 
         forget_new_modules()
@@ -210,7 +215,7 @@ def read_request(
     words = Words.of(typed)
     composer = Composer(sources.config_name, words.hydra_options, added)
     expander = Expander(composer, words.dropped_params)
-    head = _head(expander, words)
+    head = _command_line_template(expander, words)
     searches = is_search(head.hydra)
     may_sweep = words.mode(head.hydra.mode) is RunMode.MULTIRUN or multirun or searches
     overrides = [*words.params, *(words.for_cells if may_sweep else words.unswept(head.config))]
@@ -233,8 +238,8 @@ def read_request(
         config.hydra.runtime.choices["experiment"] = chosen
         swept = [key for key in swept if key != "experiment"]
     describe_job(config, overrides)
-    many = space is not None or bool(expander.searched) or len(set(cells)) > 1
-    sweeps = _is_sweep_run(config.hydra, multirun, many)
+    has_many_cells = space is not None or bool(expander.searched) or len(set(cells)) > 1
+    sweeps = _is_sweep_run(config.hydra, multirun, has_many_cells)
     folder = choose_folder(config, sweeps, words.keys, swept)
     notices = [*expander.notices, *_notices(composer, sources, words.keys, folder, config.hydra)]
     if multirun and words.mode(None) is RunMode.RUN:
@@ -267,8 +272,8 @@ def describe_job(config: DictConfig, lines: Sequence[str]) -> None:
     config.hydra.job.override_dirname = style.item_sep.join(named).replace("=", style.kv_sep)
 
 
-def _head(expander: Expander, words: Words) -> Template:
-    """What the command line composes before any sweep is multiplied out."""
+def _command_line_template(expander: Expander, words: Words) -> Template:
+    """Return the template that the command line composes before any sweep is multiplied out."""
     composer, fixed = expander.composer, expander.fixed([*words.params, *words.for_cells])
     if not words.inner_options:
         return composer.template(fixed)
@@ -278,10 +283,11 @@ def _head(expander: Expander, words: Words) -> Template:
 
 
 def _run_config(composer: Composer, head: Template, first: Lines, words: Words) -> DictConfig:
+    """Return the first cell's config, with Hydra's node completed for the whole run."""
     config = joined(composer.configured(first)[0], head.hydra)
-    hydra, is_placed = config.hydra, {*FOLDERS, "output_dir"} & {*words.keys}
-    gather(hydra, composer, head, [*words.keys, *(FOLDERS if is_placed else ())])
-    values = apply_typed(config, words.hydra_values)
+    hydra, is_placed = config.hydra, {*FOLDER_KEYS, "output_dir"} & {*words.keys}
+    gather_settings(hydra, composer, head, [*words.keys, *(FOLDER_KEYS if is_placed else ())])
+    values = apply_hydra_overrides(config, words.hydra_values)
     if is_search(hydra) and not is_search(head.hydra):
         raise InputError(
             "hydra/sweeper holds for the whole run, so a swept or included file cannot choose a "
@@ -300,7 +306,10 @@ def _hydra_choices(hydra: DictConfig) -> dict[str, Any]:
 def _search_space(
     expander: Expander, lines: list[str], hydra: DictConfig, words: Words
 ) -> SearchSpace | None:
-    """None if the command line fixes all that a file would search, as to confirm a winner."""
+    """Return the space that Optuna is to search.
+
+    Return None if the command line fixes all that a file would search, as when confirming a winner.
+    """
     space = SearchSpace.of([*expander.params(lines), *lines])
     is_empty = not (space.dimensions or OmegaConf.select(hydra, "sweeper.params"))
     if is_empty and "hydra/sweeper" in words.keys:
@@ -311,11 +320,12 @@ def _search_space(
     return space if space.dimensions else None
 
 
-def _is_sweep_run(hydra: DictConfig, multirun: bool, many: bool) -> bool:
-    needs_sweep = many or uses_launcher(hydra)
+def _is_sweep_run(hydra: DictConfig, multirun: bool, has_many_cells: bool) -> bool:
+    """Return whether the run is a sweep, and set `hydra.mode` to match."""
+    needs_sweep = has_many_cells or uses_launcher(hydra)
     if hydra.mode is RunMode.RUN and not multirun:
         if needs_sweep:
-            cause = "several cells" if many else "a launcher"
+            cause = "several cells" if has_many_cells else "a launcher"
             raise InputError(
                 f"hydra.mode=RUN, like --run, means one cell here, but this asks for {cause}. "
                 "Leave it out, or set hydra.mode=MULTIRUN."
@@ -335,6 +345,7 @@ def _swept_keys(cells: Sequence[Lines]) -> list[str]:
 def _notices(
     composer: Composer, sources: Sources, typed: list[str], folder: Folder, hydra: DictConfig
 ) -> list[str]:
+    """Return a notice for each file, folder or key that was given but has no effect."""
     templates = composer.templates.values()
     options = {f"{group}/{name}" for each in templates for group, name in each.choices.items()}
     notices = [
@@ -343,7 +354,7 @@ def _notices(
     ]
     notices += [
         f"{key} is not used: {folder.key} wins, and the results go to {folder.path}."
-        for key in FOLDERS
+        for key in FOLDER_KEYS
         if key in typed and key != folder.key
     ]
     notices += [

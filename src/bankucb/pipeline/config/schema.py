@@ -12,14 +12,14 @@ from bankucb.errors import InputError, SettingError, check_choice, check_integer
 
 GROUPS = ("environment", "dataset", "algorithm", "schedule", "index")
 EXPERIMENT_KEYS = ("cells", "include", "stand_ins", "skip_missing", "rivals")
-LATER_KEYS = ("figure", "tune")  # which a config saved by an earlier release lacks
+LATER_KEYS = ("figure", "tune")  # a config saved by an earlier release lacks these
 
 
 @dataclass(frozen=True)
 class _Schema:
     @classmethod
     def of(cls, config: dict[str, Any]) -> Self:
-        """Take these keys from a config, checked against their annotations."""
+        """Build the settings from their keys in a config, checked against their annotations."""
         values = {field.name: config.get(field.name) for field in fields(cls)}
         return cls(**typed_settings(cls, values, prefix=""))
 
@@ -94,14 +94,17 @@ PLAIN_KEYS = (*(field.name for field in fields(CellSettings)), *RUN_KEYS)
 
 
 def figure_settings(keys: Mapping[str, Any]) -> FigureSettings:
-    """The keys under `figure`, checked, down to whether the style can be read."""
+    """Check and return the keys under `figure`, including whether the style can be read."""
     settings = FigureSettings(**typed_settings(FigureSettings, keys, "figure."))
     settings.style_params()
     return settings
 
 
 def run_settings(configs: list[dict[str, Any]], variables: Collection[str] = ()) -> RunSettings:
-    """The settings that all cells share. `variables` are keys that `${...}` refers to."""
+    """Return the settings that all cells share, and refuse unknown or differing keys.
+
+    `variables` are keys that some `${...}` refers to, which may be the user's own.
+    """
     known = [*GROUPS, *EXPERIMENT_KEYS, *PLAIN_KEYS]
     for config in configs:
         for key in config.keys() - {*known, *variables}:

@@ -1,4 +1,4 @@
-"""Starting Hydra on our search path, and putting its errors in a line."""
+"""Starting Hydra on bankucb's search path, and turning its errors into short messages."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -48,13 +48,13 @@ class Sources:
     config_dirs: tuple[str, ...] = ()
 
     def flags(self) -> list[str]:
-        """The words of a command line that say the same."""
+        """Return the command-line flags that choose these sources."""
         words = [] if self.config_name == "config" else ["--config-name", self.config_name]
         words += [] if self.config_path is None else ["--config-path", self.config_path]
         return words + [word for folder in self.config_dirs for word in ("--config-dir", folder)]
 
     def hidden(self, names: Iterable[str]) -> list[Path]:
-        """The files of `config_dirs` that lose to a built-in file of the same name."""
+        """Return the files in `config_dirs` that a different built-in file of that name hides."""
         files = [(f"{name}.yaml", folder) for name in names for folder in self.config_dirs]
         return [
             Path(folder, file)
@@ -66,21 +66,23 @@ class Sources:
 
 
 def built_in(file: str) -> Path:
-    """The path of one of our own config files."""
+    """Return the path of one of bankucb's own config files."""
     return Path(str(resources.files(CONFIG_MODULE))) / file
 
 
 @contextmanager
 def hydra_session(sources: Sources | None = None) -> Iterator[Hydra]:
-    """Hydra, ready to compose. Its errors become `InputError`s, and `${now:}` stands still.
+    """Start Hydra for the block, and yield it ready to compose.
+
+    Its errors become `InputError`s, and `${now:}` gives the same time throughout.
 
     A Hydra application that calls this gets its own state back afterwards.
     """
     search_path = _search_path(sources or Sources())
     locate.cache_clear()  # a module may have been reloaded since the last session
-    state, shown = GlobalHydra.instance(), HydraConfig.instance()
-    before = state.hydra, shown.cfg
-    state.hydra = shown.cfg = None
+    state, hydra_config = GlobalHydra.instance(), HydraConfig.instance()
+    before = state.hydra, hydra_config.cfg
+    state.hydra = hydra_config.cfg = None
     base, resolvers = version.getbase(), dict(BaseContainer._resolvers)
     version.setbase("1.3")
     try:
@@ -94,9 +96,9 @@ def hydra_session(sources: Sources | None = None) -> Iterator[Hydra]:
     except MissingMandatoryValue as error:
         raise InputError(f"{error.full_key} is required. Set {error.full_key}=...") from None
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
-        raise InputError(first_lines(error)) from None
+        raise InputError(summarize_error(error)) from None
     finally:
-        state.hydra, shown.cfg = before
+        state.hydra, hydra_config.cfg = before
         version.VersionBase.instance().version_base = base
         setup_globals()
         BaseContainer._resolvers.update(resolvers)
@@ -107,12 +109,12 @@ def make_current(config: DictConfig) -> None:
     HydraConfig.instance().cfg = config  # type: ignore[assignment]
 
 
-def first_lines(error: BaseException) -> str:
-    """What one of Hydra's long errors comes to."""
+def summarize_error(error: BaseException) -> str:
+    """Return a one-line summary of a long error, such as one of Hydra's."""
     lines = [line.strip() for line in str(error).splitlines() if line.strip()]
     cause = error.__cause__ or error.__context__
     if not lines and cause is not None:
-        return first_lines(cause)
+        return summarize_error(cause)
     if isinstance(error, OmegaConfBaseException) and error.full_key and lines:
         return f"{error.full_key}: {lines[0]}"
     if len(lines) == 1 and lines[0].startswith("Error merging") and cause is not None:
@@ -121,7 +123,10 @@ def first_lines(error: BaseException) -> str:
 
 
 def _hydra_value(key: str) -> Any:
-    """Hydra's own resolver gives null for a misspelt key, which would select a default."""
+    """Resolve `${hydra:KEY}`, and raise ValueError if there is no such key.
+
+    Hydra's own resolver gives null for a misspelt key, which would select a default.
+    """
     hydra: Any = HydraConfig.get()
     if (value := OmegaConf.select(hydra, key, default=...)) is ...:
         raise ValueError(f"hydra.{key} does not exist, or has no value in this run.")
@@ -143,6 +148,7 @@ def _search_path(sources: Sources) -> ConfigSearchPath:
 
 
 def _address(flag: str, folder: str) -> str:
+    """Return a config folder as an entry of Hydra's search path, or raise InputError."""
     if folder.startswith("pkg://"):
         return folder
     if not folder or not Path(folder).expanduser().is_dir():
@@ -151,9 +157,9 @@ def _address(flag: str, folder: str) -> str:
 
 
 def no_such_config(error: MissingConfigException) -> str:
-    """Which file Hydra lacks, and what to choose in its place."""
+    """Return the message for a config file that Hydra lacks, with what to choose in its place."""
     if error.missing_cfg_file is None:
-        return first_lines(error)
+        return summarize_error(error)
     group, _, option = error.missing_cfg_file.rpartition("/")
     if not group or "primary config" in str(error):
         return (

@@ -1,4 +1,4 @@
-"""Hydra's own composition: a config from the choices of options, before plain values are set."""
+"""Templates: configs that Hydra composes from the chosen options, before plain values are set."""
 
 import copy
 import warnings
@@ -19,8 +19,8 @@ from bankucb.errors import InputError
 from bankucb.pipeline.config.defaults import changed_by_files, is_users, source_folder
 from bankucb.pipeline.config.hydra_private import SourcesRegistry
 from bankucb.pipeline.config.schema import GROUPS
-from bankucb.pipeline.config.session import HOW_TO_START, first_lines, no_such_config
-from bankucb.pipeline.config.text_keys import respelled
+from bankucb.pipeline.config.session import HOW_TO_START, no_such_config, summarize_error
+from bankucb.pipeline.config.text_keys import misread_names
 
 _ONE_OPTION = (*GROUPS, "backend", "experiment")
 _MISSING_FOLDER = "provider=hydra.searchpath"  # how Hydra's warning starts
@@ -38,7 +38,7 @@ class Template:
 
 
 def load_template(config_name: str, lines: Sequence[str]) -> Template:
-    """Compose with Hydra, which takes about a tenth of a second."""
+    """Compose a template with Hydra, which takes about a tenth of a second."""
     loader = GlobalHydra.instance().config_loader()
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -54,7 +54,7 @@ def load_template(config_name: str, lines: Sequence[str]) -> Template:
     except KeyError as error:
         raise InputError(f"hydra.job.env_copy names {error}, which is not set.") from None
     except ValueError as error:
-        raise InputError(f"Cannot compose {config_name}: {first_lines(error)}") from None
+        raise InputError(f"Cannot compose {config_name}: {summarize_error(error)}") from None
     for warning in caught:  # a missing folder gets a notice: see `missing_folders`
         if not str(warning.message).startswith(_MISSING_FOLDER):
             warnings.showwarning(
@@ -65,11 +65,11 @@ def load_template(config_name: str, lines: Sequence[str]) -> Template:
     for group in _ONE_OPTION:
         if isinstance(choices.get(group), list):
             raise several_options(group, choices[group])
-        if not choices.get(group) and (name := _likest_option(group, config)):
+        if not choices.get(group) and (name := _closest_option(group, config)):
             choices[group] = saved_choices.get(group) or name
     from_files = changed_by_files(config, choices)
     used = _files_used(config, config_name, lines)
-    _keep_names(config, used)
+    _restore_names(config, used)
     own_files = {name: file for name, file, _ in used}
     with open_dict(config):
         hydra = config.pop("hydra")
@@ -77,7 +77,7 @@ def load_template(config_name: str, lines: Sequence[str]) -> Template:
 
 
 def list_options(group: str, config_name: str, hydra_overrides: list[str]) -> list[str]:
-    """A group's options, with those that a `hydra.searchpath` adds."""
+    """Return a group's options, with those that a `hydra.searchpath` adds."""
     loader: Any = GlobalHydra.instance().config_loader()
     with warnings.catch_warnings(action="ignore"):  # see `missing_folders`
         return list(
@@ -86,7 +86,7 @@ def list_options(group: str, config_name: str, hydra_overrides: list[str]) -> li
 
 
 def list_groups(config_name: str, hydra_overrides: list[str]) -> set[str]:
-    """The top-level config groups, with those that a `hydra.searchpath` adds."""
+    """Return the top-level config groups, with those that a `hydra.searchpath` adds."""
     loader: Any = GlobalHydra.instance().config_loader()
     providers = {source.provider for source in loader.get_sources()}
     if not (hydra_overrides or providers & {"main", "command-line"}):  # no file need be read
@@ -95,11 +95,11 @@ def list_groups(config_name: str, hydra_overrides: list[str]) -> set[str]:
         with warnings.catch_warnings(action="ignore"):  # see `missing_folders`
             return set(loader.get_group_options("", ObjectType.GROUP, config_name, hydra_overrides))
     except ValueError as error:
-        raise InputError(f"Cannot compose {config_name}: {first_lines(error)}") from None
+        raise InputError(f"Cannot compose {config_name}: {summarize_error(error)}") from None
 
 
 def missing_folders(hydra: DictConfig) -> list[str]:
-    """The entries of `hydra.searchpath` that are not there. As in Hydra, a run goes on without."""
+    """Return the entries of `hydra.searchpath` that do not exist. As in Hydra, a run skips them."""
     missing = []
     for address in hydra.searchpath:
         source = SourcesRegistry.instance().resolve(address.rpartition("://")[0] or "file")
@@ -109,7 +109,7 @@ def missing_folders(hydra: DictConfig) -> list[str]:
 
 
 def several_options(group: str, options: Sequence[Any]) -> InputError:
-    """The error for a list of options, which Hydra would merge into one."""
+    """Return the error for a list of options, which Hydra would merge into one."""
     listed = ",".join(map(str, options))
     return InputError(
         f"{group}=[{listed}] would merge the options into one. To compare them: -m {group}={listed}"
@@ -117,7 +117,7 @@ def several_options(group: str, options: Sequence[Any]) -> InputError:
 
 
 def joined(config: Any, hydra: DictConfig) -> DictConfig:
-    """A copy of both parts as one config, which is how Hydra's plugins and resolvers take it."""
+    """Return a copy of a config with Hydra's node, as Hydra's plugins and resolvers expect."""
     whole = copy.deepcopy(config) if isinstance(config, DictConfig) else OmegaConf.create(config)
     with open_dict(whole):
         whole.hydra = hydra
@@ -133,7 +133,7 @@ def _files_used(
     if not any(map(is_users, config.hydra.runtime.config_sources)):
         return []
     loader = GlobalHydra.instance().config_loader()
-    with warnings.catch_warnings(action="ignore"):  # composing has given them
+    with warnings.catch_warnings(action="ignore"):  # composing has already shown them
         used = loader.compute_defaults_list(config_name, list(lines), RunMode.MULTIRUN).defaults
     names = [f"{str(default.config_path).removesuffix('.yaml')}.yaml" for default in used]
     return [
@@ -153,15 +153,18 @@ def _own_file(config: DictConfig, name: str) -> Path | None:
     return None
 
 
-def _keep_names(config: DictConfig, used: list[tuple[str, Path, str]]) -> None:
-    """YAML too reads `output_dir: 2024_01_05` as a number. Only users' files are looked at."""
+def _restore_names(config: DictConfig, used: list[tuple[str, Path, str]]) -> None:
+    """Restore the spelling of names in a user's files that YAML read as numbers or booleans.
+
+    For example, YAML reads `output_dir: 2024_01_05` as a number.
+    """
     for _, file, package in reversed(used):  # the last file to set a key wins
-        for key, value in respelled(file, package, config):
+        for key, value in misread_names(file, package, config):
             OmegaConf.update(config, key, value, merge=False)
 
 
 def is_saved_config(file: Path) -> bool:
-    """Whether a config file is one that a run has saved."""
+    """Return whether a config file is one that a run has saved."""
     return file.name == "config.yaml" and file.with_name("hydra.yaml").is_file()
 
 
@@ -174,8 +177,12 @@ def _saved_choices(primary: Path | None) -> dict[str, Any]:
     return {}
 
 
-def _likest_option(group: str, config: DictConfig) -> str | None:
-    """A name for settings that no defaults list chose, as in a run's saved `.hydra/config.yaml`."""
+def _closest_option(group: str, config: DictConfig) -> str | None:
+    """Return the option closest to a group's settings, when no defaults list chose one.
+
+    That is the case in a run's saved `.hydra/config.yaml`. If no option has the same target, return
+    the target's name.
+    """
     given = None if group == "experiment" else OmegaConf.select(config, group)
     kind = "name" if group == "index" else "_target_"
     if not isinstance(given, DictConfig) or kind not in given:

@@ -1,4 +1,4 @@
-"""Which keys of a run hold names or paths, so that the rule of `typed` applies to them."""
+"""Finding the keys of a run that hold names or paths, which `typed_text` keeps as typed."""
 
 import re
 from collections.abc import Iterator
@@ -12,10 +12,10 @@ from omegaconf import DictConfig, OmegaConf
 from bankucb._support.signatures import keyword_parameters
 from bankucb.errors import InputError
 from bankucb.pipeline.config.components import LABEL, locate
-from bankucb.pipeline.config.overrides import hydra_reading, key_in
+from bankucb.pipeline.config.overrides import key_in, try_parse
 from bankucb.pipeline.config.typed_text import ValueShape, alternatives, as_typed, shape_of
 
-RUN_NAMES = (
+RUN_TEXT_KEYS = (
     *("output_dir", "store_dir", "baseline"),
     *("hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir", "hydra.output_subdir"),
     *("hydra.job.name", "hydra.sweeper.study_name", "hydra.sweeper.storage"),
@@ -32,13 +32,13 @@ class TextKey:
 
 
 def text_key(key: str, config: DictConfig) -> TextKey | None:
-    """What text a key holds, by the annotations of its option's `_target_`.
+    """Return what kind of text a key holds, by its target's annotations, or None if it holds none.
 
     >>> config = OmegaConf.create({"dataset": {"_target_": "bankucb.datasets.file.load_file"}})
     >>> text_key("dataset.drop", config).shape.name, text_key("dataset.max_arms", config)
     ('LIST', None)
     """
-    if key in (*RUN_NAMES, "figure.style"):
+    if key in (*RUN_TEXT_KEYS, "figure.style"):
         return TextKey(ValueShape.TEXT)
     parent, _, name = key.rpartition(".")
     if not re.fullmatch(r"[\w.]+", parent):
@@ -50,24 +50,25 @@ def text_key(key: str, config: DictConfig) -> TextKey | None:
     return None if is_setting and parent != "dataset" else found
 
 
-def spelled(line: str, config: DictConfig) -> str:
-    """The line as Hydra must be given it. It gains quotes only if Hydra would misread it.
+def quote_if_needed(line: str, config: DictConfig) -> str:
+    """Return an override with its value in quotes if Hydra would misread it, or else unchanged.
 
-    >>> [spelled(f"output_dir={name}", OmegaConf.create()) for name in ("mine", "2024_01_05")]
+    >>> names = "mine", "2024_01_05"
+    >>> [quote_if_needed(f"output_dir={name}", OmegaConf.create()) for name in names]
     ['output_dir=mine', "output_dir='2024_01_05'"]
     """
     if line.startswith("~") or (key := text_key(key_in(line), config)) is None:
         return line
     safe, value = as_typed(line, key.shape), line.partition("=")[2]
-    plain, kept = hydra_reading(line), hydra_reading(safe)
+    plain, kept = try_parse(line), try_parse(safe)
     if plain is None or kept is None or plain.is_sweep_override():
         return safe
     is_escaped = _ONLY_HYDRA_ESCAPES.fullmatch(value)  # data\(1\).csv, and not C:\data
     return line if is_escaped or _same(plain.value(), kept.value(), key.takes_numbers) else safe
 
 
-def respelled(file: Path, package: str, config: DictConfig) -> Iterator[tuple[str, Any]]:
-    """Names in a config file that YAML took for numbers or truths, each as it is written there."""
+def misread_names(file: Path, package: str, config: DictConfig) -> Iterator[tuple[str, Any]]:
+    """Yield the key and original text of each name in a file that YAML read as a number or bool."""
     text = file.read_text(encoding="utf-8")
     as_read = OmegaConf.to_container(OmegaConf.create(text))
     for name, read, typed in _pairs(as_read, yaml.load(text, yaml.BaseLoader), package):
@@ -80,6 +81,7 @@ def respelled(file: Path, package: str, config: DictConfig) -> Iterator[tuple[st
 
 
 def _pairs(read: Any, typed: Any, key: str) -> Iterator[tuple[str, Any, Any]]:
+    """Yield each dotted key with its value in both of two nested configs."""
     if not (isinstance(read, dict) and isinstance(typed, dict)):
         yield key, read, typed
         return
@@ -102,6 +104,7 @@ def _text_parameter(target: str, name: str) -> TextKey | None:
 
 
 def _same(read: Any, typed: Any, takes_numbers: bool) -> bool:
+    """Return whether a parsed value still says exactly what was typed."""
     if isinstance(typed, list):
         items = read if isinstance(read, list) else [read]
         pairs = zip(items, typed, strict=False)

@@ -1,4 +1,4 @@
-"""Names and paths as typed: the one rule of every command.
+"""Keeping names and paths exactly as they were typed, in every command.
 
 Hydra's grammar refuses much that they hold (März, data(1).csv) and changes some (007, 2024_01_05,
 two backslashes). So a key whose annotation allows text gets its value in quotes.
@@ -30,7 +30,7 @@ class ValueShape(Enum):
 
 
 def text_keys(target: Callable[..., Any], prefix: str = "") -> dict[str, ValueShape]:
-    """The parameters of `target` that hold names or paths, found from their annotations.
+    """Return the parameters of `target` that hold names or paths, found from their annotations.
 
     >>> def load(path: str, drop: list[str] | None = None, rows: int = 0): ...
     >>> {key: shape.name for key, shape in text_keys(load, "dataset.").items()}
@@ -47,29 +47,29 @@ def text_keys(target: Callable[..., Any], prefix: str = "") -> dict[str, ValueSh
 
 
 def shape_of(annotation: Any) -> ValueShape | None:
-    """The shape of the text that an annotation allows, or None if it allows none.
+    """Return the shape of the text that an annotation allows, or None if it allows none.
 
     >>> shape_of(str | None).name, shape_of(dict[str, float]).name, shape_of(int)
     ('TEXT', 'NAMED', None)
     """
     kinds = list(alternatives(annotation))
-    if any(_is(kind, Mapping) for kind in kinds):
+    if any(_is_subtype(kind, Mapping) for kind in kinds):
         return ValueShape.NAMED
     items = [
         item
         for kind in kinds
-        if _is(kind, Sequence)
+        if _is_subtype(kind, Sequence)
         for argument in get_args(kind)
         for item in alternatives(argument)
     ]
-    if any(_is(item, (str, os.PathLike)) for item in items):
+    if any(_is_subtype(item, (str, os.PathLike)) for item in items):
         return ValueShape.LIST
-    is_text = any(_is(kind, (str, os.PathLike)) for kind in kinds)
+    is_text = any(_is_subtype(kind, (str, os.PathLike)) for kind in kinds)
     return ValueShape.TEXT if is_text and bool not in kinds else None
 
 
 def alternatives(annotation: Any) -> Iterator[Any]:
-    """The members of a union, or else the annotation itself."""
+    """Yield the members of a union, or else the annotation itself."""
     if get_origin(annotation) is Annotated:
         yield from alternatives(get_args(annotation)[0])
     elif get_origin(annotation) in (Union, UnionType):
@@ -80,7 +80,9 @@ def alternatives(annotation: Any) -> Iterator[Any]:
 
 
 def as_typed(override: str, shape: ValueShape | None) -> str:
-    """The override as Hydra must be given it to keep its value. `null` and quotes keep their sense.
+    """Return the override with its text in quotes, so that Hydra keeps it as typed.
+
+    `null` and values that are in quotes already keep their meaning.
 
     >>> as_typed("output_dir=2024_01_05", ValueShape.TEXT)
     "output_dir='2024_01_05'"
@@ -105,7 +107,7 @@ def as_typed(override: str, shape: ValueShape | None) -> str:
 
 
 def quoted(text: str) -> str:
-    """Any text as one value of an override."""
+    """Return any text in quotes, as one value of an override."""
     return QuotedString(text, Quote.single).with_quotes()
 
 
@@ -113,6 +115,7 @@ def _in_quotes(value: str) -> str:
     return value if re.fullmatch(IN_QUOTES, value, re.DOTALL) else quoted(value)
 
 
-def _is(annotation: Any, kind: Any) -> bool:
+def _is_subtype(annotation: Any, kind: Any) -> bool:
+    """Return whether an annotation, without its type arguments, is a subclass of `kind`."""
     origin = get_origin(annotation) or annotation
     return isinstance(origin, type) and issubclass(origin, kind)

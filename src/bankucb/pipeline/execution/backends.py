@@ -13,7 +13,7 @@ from bankucb.errors import InputError, check_number, install_hint
 
 @contextmanager
 def local(workers: int, threads: int, run_id: str | None = None) -> Iterator[None]:
-    """Processes on this machine, in each of which numerical libraries may use `threads`.
+    """Run replicates in processes on this machine, each with `threads` for numerical libraries.
 
     Workers are kept for the next run unless `run_id` differs, since they hold the modules that they
     have imported. A backend of your own is any such context, named by `_target_` in the backend
@@ -38,14 +38,14 @@ def local(workers: int, threads: int, run_id: str | None = None) -> Iterator[Non
 def dask(
     workers: int, address: str | None = None, timeout: float = 5.0, worker_wait: float = 60.0
 ) -> AbstractContextManager[None]:
-    """The workers of the Dask scheduler at `address`, or else a cluster on this machine.
+    """Run replicates on the Dask scheduler at `address`, or else on a cluster on this machine.
 
     Workers may join or leave during a run. Each needs the same bankucb and the same code of yours,
     but no shared files.
 
     Args:
         workers: The size of the cluster on this machine; unused with an address.
-        address: Such as "tcp://host:8786".
+        address: The scheduler's address, such as "tcp://host:8786".
         timeout: Seconds to wait for the scheduler.
         worker_wait: Seconds to wait for its first worker.
     """

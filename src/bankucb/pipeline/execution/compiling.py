@@ -6,7 +6,7 @@ from concurrent.futures import wait
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 
-from bankucb._support.console import named_if_slow
+from bankucb._support.console import note_if_slow
 from bankucb._support.processes import side_process
 from bankucb.neighbors.settings import parse_index
 from bankucb.pipeline.planning.cells import Cell
@@ -14,7 +14,7 @@ from bankucb.pipeline.replicate.job import global_generators, warm_up
 
 
 def needs_graph(cell: Cell) -> bool:
-    """Whether the cell will use pynndescent, from the start or once its arms have grown."""
+    """Return whether the cell will use pynndescent, from the start or once its arms have grown."""
     job, name = cell.job, cell.job.index.get("name")
     if not cell.info.uses_index or name not in ("auto", "nndescent"):
         return False
@@ -23,12 +23,13 @@ def needs_graph(cell: Cell) -> bool:
 
 
 def compile_ahead(cells: list[Cell]) -> None:
+    """Build and precompile each cell's policy here, so that workers find its code in the cache."""
     for cell in cells:
         job = cell.job
         if needs_graph(cell):
             job = replace(job, index={**job.index, "name": "nndescent"})
         step = f"the precompile of algorithm={cell.info.labels['algorithm']}"
-        watch = named_if_slow(step) if job.has_own_policy else nullcontext()
+        watch = note_if_slow(step) if job.has_own_policy else nullcontext()
         # A failure is passed over: the cell's first replicate meets it again, and reports it.
         with watch, global_generators(), suppress(Exception, SystemExit):
             warm_up(job.build_policy(*job.draw(0, horizon=1)))
@@ -36,7 +37,7 @@ def compile_ahead(cells: list[Cell]) -> None:
 
 @contextmanager
 def compiling_pynndescent() -> Iterator[Callable[[], object]]:
-    """Compile it in another process. Yields the function that waits for the end.
+    """Compile pynndescent in another process, and yield the function that waits for it to finish.
 
     A failure there is passed over: the first graph tries again, and reports its own.
     """

@@ -22,18 +22,18 @@ _SECONDS_BETWEEN_COUNTS = 0.5
 
 
 class ClusterError(InputError):
-    """The cluster, not a replicate, failed."""
+    """An error of the cluster, and not of a replicate."""
 
 
 class _Backend(DaskDistributedBackend):
-    """Keeps two tasks a thread at the scheduler, however many workers come and go.
+    """A backend that keeps two tasks per thread at the scheduler, as workers come and go.
 
     joblib would fix that number at the start. Sending every task at once would instead fill the
     scheduler's memory, since each carries its table.
     """
 
     def configure(self, n_jobs: int = 1, parallel: Any = None, **options: Any) -> int:
-        parallel.pre_dispatch = "all"  # they wait here, where they cost next to nothing
+        parallel.pre_dispatch = "all"  # tasks wait in `_unsent`, where they cost next to nothing
         return super().configure(n_jobs, parallel, **options)
 
     def effective_n_jobs(self, n_jobs: int) -> int:
@@ -98,6 +98,7 @@ class _Backend(DaskDistributedBackend):
 def dask_cluster(
     workers: int, address: str | None, timeout: float, worker_wait: float
 ) -> Iterator[None]:
+    """Connect to a Dask cluster, or start a local one, as joblib's backend during the block."""
     with ExitStack() as stack:
         # Dask's own logs repeat, with tracebacks, what the errors below say in a line.
         stack.callback(logging.disable, logging.root.manager.disable)

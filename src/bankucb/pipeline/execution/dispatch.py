@@ -1,7 +1,4 @@
-"""Who plays each replicate: the backend's workers, or this process if that is over sooner.
-
-Naming a cell that takes far longer than the others, since it may never finish.
-"""
+"""Sending replicates to workers, or running a brief run here, and noting any that seem to hang."""
 
 import threading
 import time
@@ -32,19 +29,28 @@ _SECONDS_TO_FORECAST = 0.3  # a first replicate is slower than the rest
 _SMALL_RUN_ROUNDS = 10**6
 _SMALL_REPLICATE_VALUES = 10**5
 _FEW_BATCHES = 50
-_DIED = Failure(
+_WORKER_DIED = Failure(
     "no error of its own. A worker process died, perhaps for lack of memory: try a lower n_jobs."
 )
+
+# A slow replicate gets a note once it is past both of the next two limits.
+_MIN_SECONDS = 20.0  # enough for a worker to start, and to compile a little
+_SLOW_RATIO = 10.0
+_REPEAT_RATIO = 4.0  # the note comes again once the wait is this many times as long
+_SECONDS_BETWEEN_LOOKS = 1.0
 
 
 def play(
     missing: dict[Slot, Cell], settings: RunSettings, workers: int, threads: int
 ) -> Generator[Outcome, None, None]:
-    """The outcomes, in the order in which they finish. A cell stops at its first failure."""
+    """Run the missing replicates, and yield their outcomes as they finish.
+
+    A cell stops at its first failure.
+    """
     left = dict(missing)
     backend = Component.from_config("backend", settings.backend)
     if settings.n_jobs == -1 and backend.builds(backends.local) and _may_be_brief(left):
-        yield from _struck_off(left, _play_here_while_brief(left))
+        yield from _remove_settled(left, _play_here_while_brief(left))
     # A dying worker takes the pool with it. Its cell is among the first that are left, so each of
     # those then has a turn alone.
     is_suspected = False
@@ -54,16 +60,18 @@ def play(
         chosen = own if is_suspected else left
         try:
             played = _play_on_workers(chosen, backend, workers, threads)
-            yield from _struck_off(left, _struck_off(own, played) if is_suspected else played)
+            yield from _remove_settled(
+                left, _remove_settled(own, played) if is_suspected else played
+            )
             is_suspected = False
         except BrokenExecutor:
             is_suspected = len({key for key, _ in chosen}) > 1
             if chosen and not is_suspected:
-                yield from _struck_off(left, [(*next(iter(chosen)), _DIED)])
+                yield from _remove_settled(left, [(*next(iter(chosen)), _WORKER_DIED)])
 
 
-def _struck_off(left: dict[Slot, Cell], outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
-    """Pass them on, and remove from `left` what each one settles."""
+def _remove_settled(left: dict[Slot, Cell], outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
+    """Yield each outcome, and remove its slot from `left`. A failure removes its whole cell."""
     for key, number, outcome in outcomes:
         left.pop((key, number), None)
         if isinstance(outcome, Failure):
@@ -73,7 +81,10 @@ def _struck_off(left: dict[Slot, Cell], outcomes: Iterable[Outcome]) -> Iterator
 
 
 def _may_be_brief(missing: dict[Slot, Cell]) -> bool:
-    """A user's code never counts as brief: it may take any time, or take the process down."""
+    """Return whether the replicates may be quick enough to run in this process.
+
+    A user's code never counts as brief: it may take any time, or take the process down.
+    """
     rounds = sum(int(cell.job.grid[-1]) for cell in missing.values())
     return rounds <= _SMALL_RUN_ROUNDS and all(
         cell.job.grid[-1] * cell.job.environment.dim <= _SMALL_REPLICATE_VALUES
@@ -85,6 +96,7 @@ def _may_be_brief(missing: dict[Slot, Cell]) -> bool:
 
 
 def _play_here_while_brief(left: dict[Slot, Cell]) -> Iterator[Outcome]:
+    """Run replicates in this process, until the rest look slow enough to be worth workers."""
     started = time.process_time()
     for n_played, task in enumerate(_tasks(left, threads=1), 1):
         yield run_task(task)
@@ -112,26 +124,24 @@ def _play_on_workers(
 
 
 def _tasks(left: dict[Slot, Cell], threads: int) -> Iterator[Task]:
-    """Passes over those that have been struck off by the time of their turn."""
+    """Yield a task for each slot that is still in `left` when its turn comes."""
     for slot, cell in list(left.items()):
         if slot in left:
             yield Task(cell.job, *slot, threads, cell.code, cell.variables)
 
 
-_MIN_SECONDS = 20.0  # enough for a worker to start, and to compile a little
-_SLOW_RATIO = 10.0
-_REPEAT_RATIO = 4.0  # the note comes again once the wait is this many times as long
-_SECONDS_BETWEEN_LOOKS = 1.0
-
-
 @dataclass
 class Stragglers:
-    """Compares a running replicate with the finished ones of its cell, or else of the run."""
+    """A record of replicates' running times, which spots one that takes far longer than the rest.
+
+    A running replicate is compared with the finished ones of its cell, or else of the run.
+    """
 
     _longest: dict[str, float] = field(default_factory=dict)  # seconds, by a cell's key
     _said_at: dict[str, float] = field(default_factory=dict)
 
     def finished(self, cell: Cell, seconds: float) -> None:
+        """Record how long one of the cell's replicates took."""
         key = cell.info.key
         self._longest[key] = max(seconds, self._longest.get(key, 0.0))
 
@@ -151,11 +161,13 @@ class Stragglers:
 
 
 @contextmanager
-def watching(missing: dict[Slot, Cell], workers: int) -> Iterator[Callable[[Slot, bool], None]]:
-    """Look out for stragglers on a thread. Yields the function to call with each outcome.
+def watch_stragglers(
+    missing: dict[Slot, Cell], workers: int
+) -> Iterator[Callable[[Slot, bool], None]]:
+    """Watch for stragglers on a thread, and yield the function to call with each outcome.
 
-    That takes the slot, and whether it failed. Workers take the replicates in order, so the first
-    few that are left are the ones that are running.
+    That function takes the slot, and whether it failed. Workers take the replicates in order, so
+    the first few that are left are the ones that are running.
     """
     left, stragglers = dict(missing), Stragglers()
     started = dict.fromkeys(islice(left, workers), time.monotonic())

@@ -15,7 +15,7 @@ from bankucb.analysis.results import CellResult, Replicate
 from bankucb.errors import InputError
 from bankucb.pipeline.config.schema import RunSettings
 from bankucb.pipeline.execution.compiling import compile_ahead, compiling_pynndescent, needs_graph
-from bankucb.pipeline.execution.dispatch import Slot, play, watching
+from bankucb.pipeline.execution.dispatch import Slot, play, watch_stragglers
 from bankucb.pipeline.execution.worker import Failure
 from bankucb.pipeline.planning.cells import Cell
 from bankucb.pipeline.planning.tasks import memory_limit, replicate_bytes
@@ -24,19 +24,19 @@ from bankucb.pipeline.store.run_folder import FAILURE_LOG
 
 OnStored = Callable[[Cell, int, Replicate], object]
 
-_MAX_FAILURES_SAID = 10
+_MAX_FAILURES_SHOWN = 10
 
 
 class CellsFailedError(InputError):
-    """Some cells failed, and the others have finished."""
+    """The error for cells that failed, which also holds the results of those that finished."""
 
     def __init__(
         self, results: list[CellResult], failed: dict[Cell, Failure], log: Path | None
     ) -> None:
         self.results, self.failed = results, failed
         lines = [failure.cause for failure in failed.values()]
-        if len(lines) > _MAX_FAILURES_SAID:
-            lines[_MAX_FAILURES_SAID:] = [f"So did {len(lines) - _MAX_FAILURES_SAID} more."]
+        if len(lines) > _MAX_FAILURES_SHOWN:
+            lines[_MAX_FAILURES_SHOWN:] = [f"So did {len(lines) - _MAX_FAILURES_SHOWN} more."]
         total = len(failed) + len(results)
         opening = [f"{len(failed)} of {total} cells failed."] if total > 1 else []
         details = f" The details are in {log}." if log else ""
@@ -49,15 +49,17 @@ def run_cells(
     output_dir: Path | None,
     before_graphs: Callable[[list[CellResult]], object] = lambda results: None,
     on_stored: OnStored = lambda cell, number, replicate: None,
-    given_up: Mapping[str, Failure] | None = None,
+    known_failures: Mapping[str, Failure] | None = None,
 ) -> list[CellResult]:
-    """Cells that need pynndescent go last, and it compiles while the others run.
+    """Run and store the cells' missing replicates, and return each cell's results.
 
-    Between the two, `before_graphs` gets the results of those others. `on_stored` gets each new
-    replicate as it arrives. `given_up` has the keys of cells that have failed elsewhere already.
+    Cells that need pynndescent go last, and it compiles while the others run. Between the two,
+    `before_graphs` gets the results of those others. `on_stored` gets each new replicate as it
+    arrives. `known_failures` has, by key, the failures of cells that have run elsewhere already.
+    If any cell fails, CellsFailedError is raised once the others have finished.
     """
     done, missing = split_stored(cells, settings.store)
-    failures = dict(given_up or {})
+    failures = dict(known_failures or {})
     missing = {slot: cell for slot, cell in missing.items() if slot[0] not in failures}
     stored = counted(len(done), "replicate")
     say(f"{counted(len(cells), 'cell')}: {stored} stored, {len(missing):,} to run.")
@@ -72,10 +74,10 @@ def run_cells(
             before_graphs(_results(others, done))
         wait_for_compiler()
     done |= _run_and_store(later, settings, failures, on_stored)
-    whole = [c for c in cells if all((c.info.key, n) in done for n in range(c.replicates))]
-    if len(whole) < len(cells):
-        failed = {cell: failures[cell.info.key] for cell in cells if cell not in whole}
-        raise CellsFailedError(_results(whole, done), failed, _write_log(failed, output_dir))
+    complete = [c for c in cells if all((c.info.key, n) in done for n in range(c.replicates))]
+    if len(complete) < len(cells):
+        failed = {cell: failures[cell.info.key] for cell in cells if cell not in complete}
+        raise CellsFailedError(_results(complete, done), failed, _write_log(failed, output_dir))
     return _results(cells, done)
 
 
@@ -86,7 +88,10 @@ def progress_bar(total: int) -> tqdm:
 
 
 def split_stored(cells: list[Cell], store: Path) -> tuple[dict[Slot, Replicate], dict[Slot, Cell]]:
-    """The stored replicates, and the cell of each missing one. Cells with one key share them."""
+    """Return the stored replicates, and the cell of each missing one.
+
+    Cells with the same key share their replicates.
+    """
     wanted = {(cell.info.key, number): cell for cell in cells for number in range(cell.replicates)}
     done = {slot: found for slot in wanted if (found := load_replicate(store, *slot))}
     return done, {slot: cell for slot, cell in wanted.items() if slot not in done}
@@ -97,7 +102,10 @@ def _usable_cores(n_jobs: int) -> int:
 
 
 def share_cores(n_jobs: int, tasks: int, bytes_each: int) -> tuple[int, int]:
-    """Workers, and threads for each: cores that the replicates leave idle go to their queries."""
+    """Return the number of workers, and the threads for each.
+
+    Cores that the replicates would leave idle become threads for their queries.
+    """
     wanted = joblib.cpu_count() if n_jobs == -1 else n_jobs
     workers = max(1, min(wanted, tasks, memory_limit() // bytes_each))
     return workers, max(1, _usable_cores(n_jobs) // workers)
@@ -116,7 +124,10 @@ def _run_and_store(
     failures: dict[str, Failure],
     on_stored: OnStored,
 ) -> dict[Slot, Replicate]:
-    """Adds to `failures` the first one of each key."""
+    """Run and store these replicates, and return them.
+
+    Add each cell's first failure to `failures`.
+    """
     done: dict[Slot, Replicate] = {}
     if not missing:
         return done
@@ -129,7 +140,7 @@ def _run_and_store(
     with (
         progress_bar(len(missing)) as progress,
         closing(play(missing, settings, workers, threads)) as outcomes,
-        watching(missing, workers) as arrived,
+        watch_stragglers(missing, workers) as arrived,
     ):
         for key, number, outcome in outcomes:
             arrived((key, number), isinstance(outcome, Failure))
@@ -145,6 +156,7 @@ def _run_and_store(
 
 
 def _write_log(failed: dict[Cell, Failure], output_dir: Path | None) -> Path | None:
+    """Write the failures' tracebacks to a log in the run's folder, if any, and return its path."""
     if output_dir is None:
         return None
     texts = dict.fromkeys(f"{failure.cause}\n{failure.traceback}" for failure in failed.values())

@@ -1,7 +1,4 @@
-"""Hydra's logging configs, applied for a while.
-
-What Hydra does around the work: `.hydra/`, logging, the working folder and the callbacks.
-"""
+"""What Hydra does around the work: `.hydra/`, logging, the working folder and the callbacks."""
 
 import logging
 import os
@@ -23,15 +20,15 @@ from bankucb.pipeline.config.sweeping.sweeps import SweepPoint
 from bankucb.pipeline.execution.runner import split_stored
 from bankucb.pipeline.launching.jobs import Jobs, files_of, save_configs
 from bankucb.pipeline.planning.cells import Cell
-from bankucb.pipeline.store.run_folder import claim
+from bankucb.pipeline.store.run_folder import register_files
 
 # At Hydra's usual level, fontTools alone writes hundreds of lines for each figure.
-_TALKATIVE = ("fontTools", "matplotlib", "PIL", "numba", "distributed", "bokeh", "alembic")
+_NOISY_LOGGERS = ("fontTools", "matplotlib", "PIL", "numba", "distributed", "bokeh", "alembic")
 
 
 @contextmanager
 def logging_restored() -> Iterator[None]:
-    """Undo what Hydra does to the root logger."""
+    """Restore the root logger after the block, which undoes what Hydra does to it."""
     root = logging.getLogger()
     handlers, level = root.handlers[:], root.level
     try:
@@ -44,8 +41,11 @@ def logging_restored() -> Iterator[None]:
 
 
 @contextmanager
-def logging_by(hydra: DictConfig, key: str) -> Iterator[None]:
-    """Log as `hydra.job_logging` or `hydra.hydra_logging` says, and as `hydra.verbose` does."""
+def configured_logging(hydra: DictConfig, key: str) -> Iterator[None]:
+    """Configure logging for the block from `hydra.verbose` and the config `hydra[key]`.
+
+    `key` is "job_logging" or "hydra_logging".
+    """
     if not (isinstance(hydra.verbose, bool | str) or OmegaConf.is_list(hydra.verbose)):
         raise InputError("hydra.verbose must be true, false, or the names of loggers.")
     with logging_restored():
@@ -59,14 +59,14 @@ def logging_by(hydra: DictConfig, key: str) -> Iterator[None]:
 
 
 def quieten_libraries() -> None:
-    """Only warnings from libraries whose lines would bury ours."""
-    for logger in map(logging.getLogger, _TALKATIVE):
+    """Let through only warnings from the libraries whose log lines would bury ours."""
+    for logger in map(logging.getLogger, _NOISY_LOGGERS):
         logger.setLevel(logger.level or logging.WARNING)
 
 
 @dataclass
 class RunningJobs:
-    """Tells Hydra's callbacks about the jobs of a run that has begun."""
+    """The jobs of a run that has begun, with the Hydra callbacks to notify about them."""
 
     jobs: Jobs
     callbacks: Callbacks
@@ -75,13 +75,14 @@ class RunningJobs:
 
     @contextmanager
     def of(self, points: Sequence[SweepPoint], cells: Sequence[Cell]) -> Iterator[None]:
-        """Wrap the work on some cells. A job returns its cell's mean final regret.
+        """Save the configs of some cells, and notify the callbacks of the block's work on them.
 
-        A sweep's cells run together, so their jobs' starts and ends are told afterwards, in pairs.
+        A job's return value is its cell's mean final regret. A sweep's cells run together, so their
+        jobs' starts and ends are reported afterwards, in pairs.
         """
         configs = [self.jobs.config_of(point.composed) for point in points]
         folder = Path(self.jobs.config.hydra.runtime.output_dir)
-        claim(
+        register_files(
             folder, [file for config in (self.jobs.config, *configs) for file in files_of(config)]
         )
         for point, config in zip(points, configs, strict=True):
@@ -126,39 +127,45 @@ class RunningJobs:
 
 
 @contextmanager
-def running(
+def running_jobs(
     jobs: Jobs, first: SweepPoint, swept: Sequence[str], store: Path
 ) -> Iterator[RunningJobs]:
-    """Wrap a whole run, report and all. `store` must be absolute, since the folder may change."""
+    """Set up Hydra's logging, working folder and callbacks around a whole run, report included.
+
+    `store` must be absolute, since the working folder may change.
+    """
     config = jobs.config
     make_current(config)
     callbacks = Callbacks(config)
-    about: dict[str, Any] = {"config": config, "config_name": config.hydra.job.config_name}
+    callback_arguments: dict[str, Any] = {
+        "config": config,
+        "config_name": config.hydra.job.config_name,
+    }
     state = RunningJobs(jobs, callbacks, store)
     folder = chdir(config.hydra.runtime.output_dir) if config.hydra.job.chdir else nullcontext()
-    with logging_by(config.hydra, "job_logging"), folder:
+    with configured_logging(config.hydra, "job_logging"), folder:
         if jobs.is_sweep:
             save_configs(config, _blanked(first.composed.config, swept), is_whole_sweep=True)
-            callbacks.on_multirun_start(**about)
+            callbacks.on_multirun_start(**callback_arguments)
             yield state
-            callbacks.on_multirun_end(**about)
+            callbacks.on_multirun_end(**callback_arguments)
             return
-        callbacks.on_run_start(**about)
+        callbacks.on_run_start(**callback_arguments)
         try:
             yield state
         finally:
             if state.last is not None:
-                callbacks.on_run_end(**about, job_return=state.last)
+                callbacks.on_run_end(**callback_arguments, job_return=state.last)
 
 
 def mean_regret(cell: Cell, store: Path) -> float | None:
-    """A cell's `regret_mean` from the store, or None while a replicate is missing."""
+    """Return a cell's `regret_mean` from the store, or None while a replicate is missing."""
     done, missing = split_stored([cell], store)
     return None if missing else float(CellResult(cell.info, list(done.values())).regret.mean())
 
 
 def _blanked(values: dict[str, Any], swept: Sequence[str], prefix: str = "") -> dict[str, Any]:
-    """A sweep's config has `???` where its cells differ, so that it cannot pass for one of them."""
+    """Return a config with `???` at the swept keys, so that a sweep's cannot pass for a cell's."""
     blanked = dict(values)
     for name, value in values.items():
         if f"{prefix}{name}" in swept:

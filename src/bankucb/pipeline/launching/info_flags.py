@@ -15,7 +15,7 @@ from bankucb.errors import InputError
 from bankucb.pipeline.config.composition import dotted_keys
 from bankucb.pipeline.config.folders import literal
 from bankucb.pipeline.config.hydra_private import flags_parsed_by
-from bankucb.pipeline.config.overrides import hydra_reading, key_in
+from bankucb.pipeline.config.overrides import key_in, try_parse
 from bankucb.pipeline.config.request import RunRequest, read_request
 from bankucb.pipeline.config.session import Sources, hydra_session, make_current
 from bankucb.pipeline.config.sweeping.sweeps import (
@@ -41,7 +41,7 @@ def show_config(
 ) -> None:
     """Print each cell's config (`job`), the run's `hydra` node, or `all`, as YAML documents.
 
-    A cell's config is always resolved, and Hydra's node is with `resolve`.
+    A cell's config is always resolved. Hydra's node is resolved only with `resolve`.
 
     >>> show_config(["index=exact"], False, Sources(), package="index")
     # @package index
@@ -62,19 +62,19 @@ def show_config(
 
 
 def show_info(words: Sequence[str], multirun: bool, sources: Sources, topic: str) -> None:
-    """Hydra's own `--info`. For a sweep, it describes the first cell."""
+    """Print Hydra's own `--info`. For a sweep, it describes the first cell."""
     with hydra_session(sources) as hydra, logging_restored():
         request = read_request(words, multirun, sources)
         Jobs.of(request, request.folder.path)
         first, *others = _points(request)
         if others:
             say(f"note: this is the first of {len(others) + 1} cells: {' '.join(first.overrides)}")
-        # An entry such as dataset.cost.NAME is new to Hydra, and its name may be past its grammar.
+        # A key such as dataset.cost.NAME is new to Hydra, whose grammar may also refuse the name.
         lines = [
             f"++{line}" if line[0] not in "+~" and key_in(line).count(".") > 1 else line
             for line in first.composed.lines
         ]
-        readable = [line for line in lines if hydra_reading(line)]
+        readable = [line for line in lines if try_parse(line)]
         hydra.show_info(topic, sources.config_name, [*request.hydra_overrides, *readable])
 
 
@@ -87,7 +87,7 @@ def show_hydra_help(
 
 
 def complete(words: Sequence[str], sources: Sources, parser: argparse.ArgumentParser) -> None:
-    """Hydra's own shell completion: `install=bash` prints a script, which calls `query=bash`."""
+    """Run Hydra's shell completion: `install=bash` prints a script, which calls `query=bash`."""
     action, _, shell = " ".join(words).partition("=")
     if action not in ("install", "uninstall", "query") or shell not in SHELLS:
         raise InputError(
@@ -108,6 +108,7 @@ def complete(words: Sequence[str], sources: Sources, parser: argparse.ArgumentPa
 
 
 def _points(request: RunRequest) -> list[SweepPoint]:
+    """Compose and check a request's distinct cells, and print any notices."""
     points = compose_points(request.composer, request.cells, require_values=False)
     notices = [*request.notices, *key_notices(points, request.composer, request.overrides)]
     check_complete(points, request.composer.config_name)
@@ -124,7 +125,10 @@ def _hydra_node(config: DictConfig, resolve: bool) -> dict[str, Any]:
 
 
 def _resolved(value: Any, config: DictConfig, key: str) -> Any:
-    """Resolve what can be: a whole sweep has no job number for its `subdir`, for instance."""
+    """Resolve the interpolations that can be resolved, and leave the rest as written.
+
+    For example, a whole sweep has no job number for its `subdir`.
+    """
     if isinstance(value, dict):
         return {name: _resolved(item, config, f"{key}.{name}") for name, item in value.items()}
     if not OmegaConf.is_interpolation(OmegaConf.create([value]), 0):
@@ -134,6 +138,7 @@ def _resolved(value: Any, config: DictConfig, key: str) -> Any:
 
 
 def _documents(configs: list[dict[str, Any]], package: str | None) -> list[str]:
+    """Return each config as YAML, or only its part at the dotted key `package`."""
     if package in (None, "_global_"):
         return list(map(OmegaConf.to_yaml, configs))
     documents = []

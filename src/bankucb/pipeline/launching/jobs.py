@@ -10,11 +10,11 @@ import yaml
 from omegaconf import DictConfig, OmegaConf
 
 from bankucb.pipeline.config.composition import Composed
-from bankucb.pipeline.config.folders import literal, point_hydra_at, written_as
+from bankucb.pipeline.config.folders import literal, point_hydra_at, unresolved_value
 from bankucb.pipeline.config.request import RunRequest, describe_job
 from bankucb.pipeline.config.schema import RUN_KEYS
 from bankucb.pipeline.config.session import make_current
-from bankucb.pipeline.config.sweeping.experiments import LISTS
+from bankucb.pipeline.config.sweeping.experiments import LIST_KEYS
 from bankucb.pipeline.config.templates import joined
 
 SAVED = ("config", "hydra", "overrides")
@@ -40,7 +40,7 @@ class Jobs:
 
     @classmethod
     def of(cls, request: RunRequest, folder: Path) -> "Jobs":
-        """Settle the run's folder, after which `${hydra:...}` works in the request's cells."""
+        """Return a request's jobs in `folder`, after which `${hydra:...}` works in its cells."""
         point_hydra_at(folder, request.config)
         make_current(request.config)
         jobs = cls(request.config, request.is_sweep)
@@ -48,25 +48,30 @@ class Jobs:
         return jobs
 
     def config_of(self, cell: Composed) -> DictConfig:
-        """A job's resolved config, with Hydra's node."""
+        """Return a job's resolved config, with Hydra's node."""
         return self._job(literal(cell.config), cell.lines, cell.choices)
 
     def number_of(self, lines: Sequence[str], choices: dict[str, Any]) -> int:
-        """Jobs are numbered from 0, in the order in which they are first asked for."""
+        """Return a job's number.
+
+        Jobs count from 0, in the order in which they are first asked for.
+        """
         return self._numbers.setdefault(repr((lines, choices)), len(self._numbers))
 
     def _with_hydra(
         self, config: DictConfig, lines: tuple[str, ...], choices: dict[str, Any]
     ) -> DictConfig:
+        """Return a cell's unresolved config with its job's Hydra node."""
         # In a key that holds for the whole run, ${hydra:...} is the run's and not the job's.
         make_current(self.config)
         for key in RUN_KEYS:
-            if "${hydra" in str(written_as(config, key)):
+            if "${hydra" in str(unresolved_value(config, key)):
                 whole = joined(config, self.config.hydra)
                 config[key] = literal(whole[key])
         return self._job(config, lines, choices)
 
     def _job(self, config: Any, lines: tuple[str, ...], choices: dict[str, Any]) -> DictConfig:
+        """Join a config with a Hydra node that has the job's overrides, number and folder."""
         job = joined(config, self.config.hydra)
         own = {group: name for group, name in choices.items() if not group.startswith("hydra/")}
         job.hydra.runtime.choices.update(own)
@@ -83,7 +88,7 @@ class Jobs:
 
 
 def files_of(job: DictConfig) -> list[Path]:
-    """What Hydra, or `save_configs`, may write in a job's folder."""
+    """Return the files that Hydra, or `save_configs`, may write in a job's folder."""
     folder = Path(job.hydra.runtime.output_dir)
     subdir = job.hydra.output_subdir
     saved = [] if subdir is None else [f"{subdir}/{name}.yaml" for name in SAVED]
@@ -99,8 +104,8 @@ def save_configs(job: DictConfig, values: dict[str, Any], is_whole_sweep: bool =
     folder.mkdir(parents=True, exist_ok=True)
     hydra: Any = OmegaConf.to_container(job.hydra, enum_to_str=True)
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)  # ten times as fast as OmegaConf's
-    # Without the lists that the job came from, or running this file would apply them again.
-    values = {key: value for key, value in values.items() if is_whole_sweep or key not in LISTS}
+    # Drop the lists that the job came from, or running this file would apply them again.
+    values = {key: value for key, value in values.items() if is_whole_sweep or key not in LIST_KEYS}
     if not is_whole_sweep:  # for the same reason
         values |= {"rivals": []} if "rivals" in values else {}
         values |= {"tune": {**values["tune"], "trials": 0}} if values.get("tune") else {}

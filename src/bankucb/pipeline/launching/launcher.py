@@ -21,19 +21,19 @@ from bankucb.pipeline.config.composition import Composed
 from bankucb.pipeline.config.folders import literal
 from bankucb.pipeline.config.hydra_private import Callbacks
 from bankucb.pipeline.config.schema import RunSettings
-from bankucb.pipeline.config.session import first_lines
+from bankucb.pipeline.config.session import summarize_error
 from bankucb.pipeline.config.sweeping.sweeps import SweepPoint
 from bankucb.pipeline.execution.compiling import compile_ahead
 from bankucb.pipeline.execution.runner import CellsFailedError, run_cells, split_stored
 from bankucb.pipeline.execution.worker import Failure
-from bankucb.pipeline.launching.callbacks import logging_by, quieten_libraries
+from bankucb.pipeline.launching.callbacks import configured_logging, quieten_libraries
 from bankucb.pipeline.launching.jobs import Jobs
 from bankucb.pipeline.planning.cells import Cell
 
 
 @dataclass(frozen=True)
 class _CheckedJobs:
-    """A launcher's config loader and its task. It hands out the cells as they were checked."""
+    """A launcher's config loader and task function, which serve the cells as they were checked."""
 
     jobs: Jobs
     cells: dict[tuple[str, ...], tuple[Composed, Cell]]
@@ -45,9 +45,10 @@ class _CheckedJobs:
         return config
 
     def run(self, _: DictConfig) -> Failure | None:
+        """Run the current job's cell, and return its failure, if any."""
         quieten_libraries()
         if os.environ.get("SUBMITIT_EXECUTOR") == "slurm":
-            from bankucb.pipeline.launching.slurm import end_when_cancelled  # an extra
+            from bankucb.pipeline.launching.slurm import end_when_cancelled  # needs submitit
 
             end_when_cancelled()
         hydra: Any = HydraConfig.get()
@@ -65,7 +66,7 @@ class _CheckedJobs:
 def launch(
     jobs: Jobs, points: Sequence[SweepPoint], cells: list[Cell], settings: RunSettings
 ) -> dict[str, Failure]:
-    """Run what the store lacks through the run's launcher. Returns the failures, by key."""
+    """Run the unfinished cells through the run's launcher, and return the failures by key."""
     unfinished = set(split_stored(cells, settings.store)[1].values())
     wanted = {
         point.composed.lines: (point.composed, cell)
@@ -84,14 +85,14 @@ def launch(
     check_integer("hydra.sweeper.max_batch_size", size, 1)
     failures: dict[str, Failure] = {}
     try:
-        with logging_by(hydra, "hydra_logging"), redirect_stdout(sys.stderr):
+        with configured_logging(hydra, "hydra_logging"), redirect_stdout(sys.stderr):
             launcher = Plugins.instance().instantiate_launcher(context, checked.run, jobs.config)
             for start in range(0, len(overrides), size):
                 batch = overrides[start : start + size]
                 own = [wanted[tuple(lines)][1] for lines in batch]
                 submit = partial(launcher.launch, batch, start)
                 if type(launcher).__module__.startswith("hydra_plugins.hydra_submitit_launcher"):
-                    from bankucb.pipeline.launching.slurm import run_array  # an extra
+                    from bankucb.pipeline.launching.slurm import run_array  # needs submitit
 
                     failures |= run_array(submit, own, settings.store)
                     continue
@@ -103,7 +104,7 @@ def launch(
     except Exception as error:  # each launcher has errors of its own
         logs = hydra.launcher.get("submitit_folder", hydra.sweep.dir).removesuffix("/%j")
         raise InputError(
-            f"The launcher failed: {first_lines(error) or type(error).__name__}\n"
+            f"The launcher failed: {summarize_error(error) or type(error).__name__}\n"
             f"Finished replicates are stored. Its logs are in {logs}."
         ) from error
     return failures

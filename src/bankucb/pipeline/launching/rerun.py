@@ -17,8 +17,8 @@ from bankucb._support.files import sha256_of
 from bankucb._support.processes import variables_set
 from bankucb._support.sources import source_path
 from bankucb.pipeline.config.defaults import source_folder
-from bankucb.pipeline.config.hydra_settings import FOLDERS
-from bankucb.pipeline.config.overrides import key_in, merged, parse, swept_lines, written
+from bankucb.pipeline.config.hydra_settings import FOLDER_KEYS
+from bankucb.pipeline.config.overrides import format_value, key_in, merged, parse, swept_lines
 from bankucb.pipeline.config.session import Sources
 from bankucb.pipeline.config.typed_text import quoted
 from bankucb.pipeline.store.provenance import FILE_NAME
@@ -27,13 +27,14 @@ from bankucb.pipeline.store.user_files import CONF, PYTHON, STYLE
 _USUAL_STORE = "outputs/store"
 
 
-def as_first_asked(
+def restore_request(
     overrides: Sequence[str], multirun: bool, sources: Sources
 ) -> tuple[list[str], bool, Sources]:
-    """A command's overrides, `-m` and sources, with what a saved config cannot hold by itself.
+    """Return a command's overrides, `-m` flag and sources, completed for a rerun of a saved config.
 
-    That is a job's environment variables or, for a whole sweep, the words that asked for it. Where
-    the run's config folders are gone, the copies in its own folder stand in.
+    A saved config cannot hold a job's environment variables or, for a whole sweep, the words that
+    asked for it, so those are added. Where the run's config folders are gone, the copies in its own
+    folder stand in. A command that is not a rerun is returned unchanged.
     """
     hydra = _saved_hydra(sources)
     if hydra is None:
@@ -42,8 +43,8 @@ def as_first_asked(
     copies = [str(folder / CONF)] if (folder / CONF).is_dir() else []
     if hydra["mode"] != "MULTIRUN" or hydra["job"]["num"] != "???":
         variables = hydra["job"]["env_set"].items()
-        lines = [f"++hydra.job.env_set.{name}={written(value)}" for name, value in variables]
-        words = merged([*lines, *_lost_places(sources, hydra)], overrides)
+        lines = [f"++hydra.job.env_set.{name}={format_value(value)}" for name, value in variables]
+        words = merged([*lines, *_moved_path_overrides(sources, hydra)], overrides)
         _check_data(folder, words, Path())
         return words, multirun, replace(sources, config_dirs=(*sources.config_dirs, *copies))
     searched = hydra["runtime"]["config_sources"]
@@ -57,8 +58,8 @@ def as_first_asked(
     first = Sources(hydra["job"]["config_name"], config_path, tuple(dict.fromkeys(config_dirs)))
     words = [*hydra["overrides"]["task"], *hydra["overrides"]["hydra"]]
     if began_in.is_dir() and not began_in.samefile("."):
-        words = _from_here(words, began_in, folder)
-    words = merged(merged(words, _lost_places(sources, hydra)), overrides)
+        words = _with_absolute_paths(words, began_in, folder)
+    words = merged(merged(words, _moved_path_overrides(sources, hydra)), overrides)
     _check_data(folder, overrides, began_in)
     command = shlex.join(["bankucb", *first.flags(), "-m", *words])
     say(f"note: that is a sweep, so its command runs again, on today's config files: {command}")
@@ -67,7 +68,7 @@ def as_first_asked(
 
 @contextmanager
 def saved_modules(sources: Sources) -> Iterator[None]:
-    """Within the block, a rerun imports from its folder whatever it finds nowhere else."""
+    """Let a rerun import, during the block, its folder's copy of any module found nowhere else."""
     if _saved_hydra(sources) is None or not (copies := _run_folder(sources) / PYTHON).is_dir():
         yield
         return
@@ -104,8 +105,8 @@ def _is_there(address: str) -> bool:
     return Path(address).is_dir()
 
 
-def _lost_places(sources: Sources, hydra: Any) -> list[str]:
-    """Return overrides for the paths of a run that has moved, where they lead to its old home."""
+def _moved_path_overrides(sources: Sources, hydra: Any) -> list[str]:
+    """Return overrides for the paths of a moved run that still point to its old location."""
     folder = _run_folder(sources)
     file = Path(str(sources.config_path), f"{sources.config_name}.yaml")
     saved = {}
@@ -113,7 +114,7 @@ def _lost_places(sources: Sources, hydra: Any) -> list[str]:
         saved = yaml.safe_load(file.expanduser().read_bytes())
     lines = []
     if not Path(hydra["runtime"]["output_dir"]).resolve().is_relative_to(folder):
-        places = [saved.get("output_dir"), *(_typed(hydra, key) for key in FOLDERS)]
+        places = [saved.get("output_dir"), *(_typed(hydra, key) for key in FOLDER_KEYS)]
         if any(os.path.isabs(str(place)) for place in places):
             lines.append(f"output_dir={quoted(str(folder))}")
         if (store := Path(str(saved.get("store_dir")))).is_absolute() and not store.is_dir():
@@ -125,6 +126,7 @@ def _lost_places(sources: Sources, hydra: Any) -> list[str]:
 
 
 def _typed(hydra: Any, key: str) -> Any:
+    """Return the value that the saved run's command line gave one of Hydra's keys, or None."""
     lines = (line for line in hydra["overrides"]["hydra"] if key_in(line) == key)
     return next((parse(line).value() for line in lines), None)
 
@@ -149,12 +151,12 @@ def _check_data(folder: Path, overrides: Sequence[str], began_in: Path) -> None:
             say(f"warning: {name} is not the file that the run read: its SHA-256 differs.")
 
 
-def _from_here(words: list[str], began_in: Path, folder: Path) -> list[str]:
-    """The sweep's data, store and folder by absolute paths, since it was begun somewhere else."""
+def _with_absolute_paths(words: list[str], began_in: Path, folder: Path) -> list[str]:
+    """Return a sweep's overrides with absolute paths, for a rerun from another working folder."""
     lines = []
     for word in words:
         key = key_in(word)
-        if key in ("output_dir", *FOLDERS):
+        if key in ("output_dir", *FOLDER_KEYS):
             word = f"{key}={quoted(str(folder))}"
         elif (key.startswith("dataset.") and key.endswith(".path")) or key == "figure.style":
             paths = [str(parse(each).value()) for each in swept_lines(word)]
@@ -165,11 +167,13 @@ def _from_here(words: list[str], began_in: Path, folder: Path) -> list[str]:
         lines.append(word)
     with suppress(OSError, yaml.YAMLError, KeyError, TypeError):
         store = began_in / yaml.safe_load((folder / "multirun.yaml").read_bytes())["store_dir"]
-        return merged(lines, [f"store_dir={quoted(str(store))}"] * store.is_dir())
+        if store.is_dir():
+            return merged(lines, [f"store_dir={quoted(str(store))}"])
     return lines
 
 
 def _saved_hydra(sources: Sources) -> Any:
+    """Return Hydra's saved node if the sources name a run's saved config, or else None."""
     files = {"config": "hydra.yaml", "multirun": "multirun.yaml"}
     if sources.config_path is None or sources.config_name not in files:
         return None

@@ -19,7 +19,7 @@ import submitit
 from submitit.slurm.slurm import SlurmJob
 
 from bankucb._support.console import say
-from bankucb._support.processes import handling
+from bankucb._support.processes import handling_signal
 from bankucb._support.text import counted
 from bankucb.pipeline.execution.dispatch import Stragglers
 from bankucb.pipeline.execution.runner import progress_bar
@@ -33,7 +33,7 @@ _ENDED = (
 )
 _LIVE = ("COMPLETING", "CONFIGURING", "PENDING", "REQUEUED", "RESIZING", "RUNNING", "SUSPENDED")
 # A user's defaults for these commands may filter our jobs out, or change how they are printed.
-_DEFAULTS_OF_CLIENTS = ("SQUEUE_", "SACCT_", "SCANCEL_")
+_CLIENT_VARIABLE_PREFIXES = ("SQUEUE_", "SACCT_", "SCANCEL_")
 _GONE = "no longer known to Slurm"
 _MEMORY = "Raise hydra.launcher.mem_gb, or lower n_jobs."
 _FIXES = {
@@ -43,17 +43,21 @@ _FIXES = {
     "PREEMPTED": "Run the same command to go on, or choose another hydra.launcher.partition.",
     "FAILED": f"If its log says that it was killed, memory is the likely cause. {_MEMORY}",
 }
-_LONGEST_PAUSE = 30.0  # seconds between questions to Slurm, which a whole cluster shares
+_MAX_POLL_SECONDS = 30.0  # poll sparingly, since a whole cluster shares Slurm
 _SECONDS_FOR_FILES = 3.0  # a shared disk may show a job's last files after its end
 
 
 def run_array(
     submit: Callable[[], object], cells: Sequence[Cell], store: Path
 ) -> dict[str, Failure]:
-    """`submit` has the launcher start a job for each cell. Returns the failures, by key."""
+    """Submit the jobs, wait for them, and return the failures by key.
+
+    `submit` has the launcher start a job for each cell. The jobs are cancelled if the wait is
+    interrupted or fails.
+    """
     jobs: list[Any] = []
     try:
-        with handling(signal.SIGTERM, signal.default_int_handler):
+        with handling_signal(signal.SIGTERM, signal.default_int_handler):
             with _not_waiting(jobs), _interrupt_deferred():
                 submit()
             say(f"Submitted {_name(jobs)}. Its logs are in {jobs[0].paths.folder.parent}.")
@@ -65,11 +69,17 @@ def run_array(
 
 
 def end_when_cancelled() -> None:
-    """In a job. submitit ignores SIGTERM, which may announce a preemption, until Slurm kills it."""
+    """Make the current job exit as soon as it is cancelled.
+
+    submitit ignores SIGTERM, which may announce a preemption, so the job would otherwise run until
+    Slurm kills it.
+    """
     job, usual = submitit.JobEnvironment().job_id, signal.getsignal(signal.SIGTERM)
 
     def end(number: int, frame: Any) -> None:
-        state = _ask("squeue", "--noheader", "--states=all", "--format=%T", "-j", job).stdout
+        state = _run_command(
+            "squeue", "--noheader", "--states=all", "--format=%T", "-j", job
+        ).stdout
         if state.strip() in ("COMPLETING", "CANCELLED"):
             os._exit(128 + number)  # its workers follow
         if callable(usual):
@@ -79,19 +89,20 @@ def end_when_cancelled() -> None:
 
 
 def _wait(cells: dict[Any, Cell], store: Path) -> dict[str, Failure]:
+    """Show progress until every job has ended, and return the failures by key."""
     stored = {job: count_stored(store, c.info.key, c.replicates) for job, c in cells.items()}
     waiting, failures = list(cells), {}
     states: dict[Any, str] = {}
     ended_at: dict[Any, float] = {}
     waiting_since: dict[Any, float] = {}  # for a running job's next replicate
     stragglers = Stragglers()
-    began = next_question = time.monotonic()
+    began = next_poll = time.monotonic()
     with progress_bar(sum(cell.replicates - stored[job] for job, cell in cells.items())) as bar:
         while waiting:
             time.sleep(0.5)
-            if (now := time.monotonic()) >= next_question:
+            if (now := time.monotonic()) >= next_poll:
                 states = _states(waiting)
-                next_question = now + min(_LONGEST_PAUSE, 1 + (now - began) / 20)
+                next_poll = now + min(_MAX_POLL_SECONDS, 1 + (now - began) / 20)
             for job in list(waiting):
                 cell, state = cells[job], states[job]
                 has_result = job.paths.result_pickle.exists()
@@ -121,22 +132,23 @@ def _wait(cells: dict[Any, Cell], store: Path) -> dict[str, Failure]:
 
 
 def _states(jobs: list[Any]) -> dict[Any, str]:
+    """Return each job's state, from `squeue` and, where it is available, `sacct`."""
     if not isinstance(jobs[0], SlurmJob):  # submitit's stand-in on this machine
         return {job: "COMPLETED" if job.done() else "RUNNING" for job in jobs}
     array = _array_id(jobs)
-    queue = _ask(
+    queue = _run_command(
         "squeue", "--noheader", "--array", "--states=all", "--format=%i|%T|%r", "-j", array
     )
     rows = (line.strip().split("|", 2) for line in queue.stdout.splitlines())
     queued = {row[0]: row[1:] for row in rows if len(row) == 3}
     has_answered = queue.returncode == 0 or "Invalid job id" in queue.stderr
-    accounts = _ask("sacct", "-o", "JobID,State,NodeList", "--parsable2", "-j", array)
+    accounts = _run_command("sacct", "-o", "JobID,State,NodeList", "--parsable2", "-j", array)
     accounted = SlurmJob.watcher.read_info(accounts.stdout if accounts.returncode == 0 else "")
     states = {}
     for job in jobs:
         state, reason = queued.get(job.job_id, (_GONE if has_answered else "UNKNOWN", ""))
         account = re.split(r"[ +]", accounted.get(job.job_id, {}).get("State", ""))[0]
-        if state in ("PENDING", "RUNNING"):  # perhaps again, whatever its last run's account says
+        if state in ("PENDING", "RUNNING"):  # it may be requeued, whatever sacct says of it
             has_reason = state == "PENDING" and reason not in ("None", "")
             states[job] = f"{state} ({reason})" if has_reason else state
         elif state in (_GONE, "UNKNOWN") and account in _LIVE:
@@ -147,6 +159,7 @@ def _states(jobs: list[Any]) -> dict[Any, str]:
 
 
 def _failure(job: Any, cell: Cell, state: str) -> Failure:
+    """Return why a job ended before its cell was finished, with a fix and the end of its log."""
     log, outcome = job.stderr() or "", None
     if job.paths.result_pickle.exists():
         try:
@@ -171,19 +184,21 @@ def _failure(job: Any, cell: Cell, state: str) -> Failure:
 
 
 def _cancel(jobs: list[Any]) -> str:
+    """Cancel the jobs, and return a message that says whether that worked."""
     if not isinstance(jobs[0], SlurmJob):
         for job in jobs:
             job.cancel(check=False)
         return f"Cancelled {_name(jobs)}."
     array = _array_id(jobs)
-    cancelled = _ask("scancel", array)
+    cancelled = _run_command("scancel", array)
     if cancelled.returncode:
         return f"{_name(jobs)} could not be cancelled. Before a rerun, do so with: scancel {array}"
     return f"Cancelled {_name(jobs)}."
 
 
-def _ask(*words: str) -> subprocess.CompletedProcess[str]:
-    variables = {k: v for k, v in os.environ.items() if not k.startswith(_DEFAULTS_OF_CLIENTS)}
+def _run_command(*words: str) -> subprocess.CompletedProcess[str]:
+    """Run a Slurm command. One that cannot start, or that times out, gives the return code 1."""
+    variables = {k: v for k, v in os.environ.items() if not k.startswith(_CLIENT_VARIABLE_PREFIXES)}
     # In a session of its own, so that a second Ctrl-C does not stop a cancellation.
     with suppress(OSError, subprocess.TimeoutExpired):
         return subprocess.run(
@@ -205,7 +220,7 @@ def _name(jobs: list[Any]) -> str:
 
 @contextmanager
 def _not_waiting(jobs: list[Any]) -> Iterator[None]:
-    """Within the block, the launcher's jobs go to `jobs`, and it has none to wait for."""
+    """Collect the launcher's jobs in `jobs` during the block, so that it does not wait."""
     usual = submitit.AutoExecutor
 
     class Executor(submitit.AutoExecutor):
@@ -222,9 +237,9 @@ def _not_waiting(jobs: list[Any]) -> Iterator[None]:
 
 @contextmanager
 def _interrupt_deferred() -> Iterator[None]:
-    """Jobs can be cancelled only once their numbers are known."""
+    """Hold back Ctrl-C until the block ends, since jobs cannot be cancelled without their ids."""
     interrupts = []
-    with handling(signal.SIGINT, lambda *_: interrupts.append(True)):
+    with handling_signal(signal.SIGINT, lambda *_: interrupts.append(True)):
         yield
     if interrupts:
         raise KeyboardInterrupt

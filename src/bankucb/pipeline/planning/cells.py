@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bankucb import schedules
-from bankucb._support.console import named_if_slow
+from bankucb._support.console import note_if_slow
 from bankucb._support.imports import is_importable
 from bankucb.analysis.results import CellInfo, Search
 from bankucb.datasets.table import DataUnavailableError, LogTable
@@ -28,7 +28,8 @@ from bankucb.pipeline.store.replicates import hash_arrays, key_of
 from bankucb.warnings import BankucbWarning, RunWarning
 
 _RUNNING_CODE = f"{run_replicate.__module__}.{run_replicate.__name__}"
-# All but `seed`, whose default is only ever a placeholder.
+# What a run supplies to a constructor, in the words of a note. `seed` is left out, since its
+# default is only ever a placeholder.
 _SUPPLIED = {
     "n_arms": "the task's number of arms",
     "dim": "the task's number of features",
@@ -45,13 +46,15 @@ _SUPPLIED = {
 
 @dataclass(frozen=True, eq=False)
 class Cell:
+    """One checked combination of task, algorithm, schedule and settings, ready to run."""
+
     info: CellInfo
     job: Job
     replicates: int
     code: Code
-    variables: dict[str, str]  # of the process's environment
+    variables: dict[str, str]  # environment variables
     run_id: str
-    loose_randomness: str | None = None  # how its environment strays from the streams, if it does
+    randomness_fault: str | None = None  # how its environment ignores its streams, if it does
 
     @property
     def is_replay(self) -> bool:
@@ -64,6 +67,8 @@ class Cell:
 
 @dataclass
 class Planner:
+    """The builder of a run's cells, which also collects the run's notes and warnings."""
+
     composer: Composer
     settings: RunSettings
     say: Callable[[str], None]
@@ -82,6 +87,7 @@ class Planner:
         self._environments = Environments(self.settings.download, self.say, self.warn)
 
     def plan(self, requests: list[SweepPoint]) -> list[Cell]:
+        """Check each request, and return its cell."""
         swept = label_keys([request.composed for request in requests])
         cells = []
         for request in requests:
@@ -94,10 +100,11 @@ class Planner:
         return cells
 
     def available(self, requests: list[SweepPoint]) -> list[SweepPoint]:
-        """Return the requests, less those on a missing table that `skip_missing` lets go."""
+        """Return the requests, except those whose table is missing if `skip_missing` is set."""
         return [request for request in requests if not self._is_left_out(request.composed)]
 
     def note(self, note: str) -> None:
+        """Print a note and keep it for the report, once."""
         if note not in self.notes:
             self.notes.append(note)
             self.say(f"note: {note}")
@@ -108,6 +115,7 @@ class Planner:
             self.warnings.append(warning)
 
     def _is_left_out(self, composed: Composed) -> bool:
+        """Return whether `skip_missing` drops this cell for lack of its table, and warn if so."""
         config, dataset = composed.config, composed.choices.get("dataset")
         has_stand_in = (config.get("stand_ins") or {}).get(dataset) is not None
         if not (dataset and config.get("skip_missing")) or self.settings.strict or has_stand_in:
@@ -127,6 +135,7 @@ class Planner:
         return False
 
     def _plan_or_stand_in(self, request: SweepPoint, swept: list[str]) -> Cell:
+        """Plan a cell, on its stand-in data set if its own is unavailable."""
         try:
             return self._plan(request.composed, swept)
         except DataUnavailableError as error:
@@ -144,6 +153,7 @@ class Planner:
         return self._plan(self.composer.compose(overrides), swept, stand_in_for=missing)
 
     def _plan(self, composed: Composed, swept: list[str], stand_in_for: str | None = None) -> Cell:
+        """Build a cell's environment, grid and policy once as a check, and return the cell."""
         config, choices = composed.config, composed.choices
         settings, options = CellSettings.of(config), self.composer.options
         recipe, algorithm, schedule = (
@@ -168,10 +178,10 @@ class Planner:
                 unimportable=unimportable,
                 shuffle_arms=recipe.shuffle_arms,
             )
-            with recipe.blamed():
+            with recipe.attribute_errors():
                 trial = job.draw(0, horizon=1)
             constructor = f"the constructor of algorithm={choices['algorithm']}"
-            with named_if_slow(constructor) if job.has_own_policy else nullcontext():
+            with note_if_slow(constructor) if job.has_own_policy else nullcontext():
                 job.build_policy(*trial)  # its constructor checks its settings
             self._note_replaced(algorithm, choices["algorithm"], job.offered(*trial))
 
@@ -186,7 +196,7 @@ class Planner:
             "seed": settings.seed,
             "code": code.digest,
             "variables": self.variables,
-            # No later run can ask for this key, so none is served results of code that is unknown.
+            # If the code is not known for sure, make the key unique, so that no run reuses it.
             "once": None if has_key else [self._run_id, *map(id, given)],
         }
         labels = {
@@ -207,7 +217,7 @@ class Planner:
             *changed_keys(composed, self.typed),
             *variable_labels(self.variables),
         ]
-        option = options.with_file("algorithm", choices)
+        option = options.file_option("algorithm", choices)
         extras = {
             "label": algorithm.label,
             "option": option if option != choices["algorithm"] else None,
@@ -228,33 +238,33 @@ class Planner:
             data_sha256=table.sha256 if table else None,
             stand_in_for=stand_in_for,
         )
-        fault = built.loose_randomness(horizon)
+        fault = built.randomness_fault(horizon)
         return Cell(info, job, settings.replicates, code, self.variables, self._run_id, fault)
 
     def _code_of(
         self, recipe: Component, algorithm: Component, schedule: Component
     ) -> tuple[Code, bool]:
-        """The code behind a cell, and whether it is known well enough to give the cell a key."""
+        """Return the code behind a cell, and whether it is known well enough to reuse results."""
         targets = [_RUNNING_CODE, *recipe.targets(), *algorithm.targets()]
         settings = [recipe.settings, algorithm.settings]
         if (name := repr((targets, named_modules(settings), schedule.target))) not in self._code:
             code = code_behind(targets, settings)
-            doubted = code.check_imported(self.imported_before, bool(self.variables))
+            unverified = code.check_imported(self.imported_before, bool(self.variables))
             if not schedule.target.startswith("bankucb."):  # its grid is in the key, not its code
                 code_behind(schedule.targets()).check_imported()
-            if doubted:
+            if unverified:
                 warning = (
-                    f"This Python may hold {', '.join(doubted)} as it was before a change to its "
-                    "files or variables. Its cells run afresh, and no later run will use them. To "
-                    "be sure of what runs, restart Python and import bankucb first."
+                    f"This Python may hold {', '.join(unverified)} as it was before a change to "
+                    "its files or variables. Its cells run afresh, and no later run will use them. "
+                    "To be sure of what runs, restart Python and import bankucb first."
                 )
                 self.warn(RunWarning(warning))
-            self._code[name] = code.without(doubted), not doubted
+            self._code[name] = code.without(unverified), not unverified
         code, is_known = self._code[name]
         return code, is_known and not (recipe.given or algorithm.given)
 
     def _own_code(self, algorithm: Component) -> str | None:
-        """A hash of a user's policy alone, which tells two versions of it apart on any task."""
+        """Return a hash of a user's policy alone, which tells its versions apart on any task."""
         if algorithm.given or algorithm.target.startswith("bankucb."):
             return None
         if (name := repr(algorithm.targets())) not in self._code:
@@ -264,6 +274,7 @@ class Planner:
     def _grid(
         self, schedule: Component, option: Any, horizon: int, environment: Environment, task: Any
     ) -> np.ndarray:
+        """Build the schedule, and return its checked batch ends."""
         offered = {"horizon": horizon, "dim": environment.dim, "n_arms": environment.n_arms}
         grid = schedule.build(**offered, task=task)
         self._note_replaced(schedule, option, offered | {"task": task})
@@ -273,6 +284,7 @@ class Planner:
             raise InputError(f"{schedule.target} returned a bad grid: {error}") from None
 
     def _note_replaced(self, part: Component, option: Any, offered: dict[str, Any]) -> None:
+        """Add a note for each default in a user's code that a value from the run replaces."""
         for name, default in part.replaced_defaults(offered).items():
             if name not in _SUPPLIED or (name, default) == ("index", "auto"):
                 continue

@@ -1,4 +1,4 @@
-"""What made a cell, as the leading columns of its rows."""
+"""A cell's labels: the settings that made it, which are the leading columns of its rows."""
 
 import re
 from collections import defaultdict
@@ -17,7 +17,7 @@ _SECRET = re.compile(r"KEY|TOKEN|SECRET|PASSW|CREDENTIAL", re.IGNORECASE)
 
 
 def label_keys(cells: Sequence[Composed]) -> list[str]:
-    """The keys that get a column: those that differ between cells, then any other that was set."""
+    """Return the keys that get a column: those that vary, then any others that were set."""
     overridden = dict.fromkeys(key for cell in cells for key in cell.applied)
     keys = [key for key in overridden if len({label_of(cell, key) for cell in cells}) > 1]
     scoped = {
@@ -30,7 +30,10 @@ def label_keys(cells: Sequence[Composed]) -> list[str]:
 
 
 def varying_keys(cells: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) -> list[tuple]:
-    """From each cell's options and config: (option, key) for the keys that vary within one."""
+    """Return (option, key) for each key whose value varies among the cells of one option.
+
+    Each cell is given as its chosen options and its config.
+    """
     values = defaultdict(set)
     for choices, config in cells:
         for group in GROUPS:
@@ -40,27 +43,32 @@ def varying_keys(cells: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) -
 
 
 def changed_keys(cell: Composed, typed: Collection[str]) -> list[str]:
-    """What the user set. One of our studies sweeps keys of its own, which are not among them."""
+    """Return the keys that the user set, without those that a built-in study sweeps by itself."""
     options = [line.partition("=")[0] for line in cell.lines]
-    applied = [key for key in cell.applied if key not in cell.scoped]  # or else it was outranked
+    applied = [
+        key for key in cell.applied if key not in cell.scoped
+    ]  # GROUP.OPTION.KEY beat the rest
     keys = [*(key for key in options if key in ("schedule", "index")), *applied]
     if is_study(cell.choices.get("experiment")):
         keys = [key for key in keys if key in typed]
     keys = list(dict.fromkeys(_settings(cell, keys)))
     if cell.choices.get("experiment") == BENCHMARK:
-        # It sets its tasks' keys, and its rivals' keys under their own names.
+        # The benchmark itself sets the tasks' keys, and each rival's as algorithm.OPTION.KEY.
         own = [key for key in keys if key.startswith("algorithm.")]
         keys = [k for k in keys if k in typed or (k in own and k not in cell.scoped.values())]
     return keys
 
 
 def label_of(cell: Composed, key: str) -> Any:
+    """Return a key's value in the cell's config. The key may be written as GROUP.OPTION.KEY."""
     typed = {scoped: plain for plain, scoped in cell.scoped.items()}
     return config_value(cell.config, typed.get(key, key))
 
 
 def variable_labels(variables: Mapping[str, str]) -> dict[str, str]:
-    """Results get passed around, so what looks like a secret is shown by a hash.
+    """Return a label for each environment variable.
+
+    Results get passed around, so a value that looks like a secret is replaced by a hash.
 
     >>> list(variable_labels({"MODE": "fast", "API_TOKEN": "abc"}).values())
     ['fast', 'hidden ...']
@@ -72,7 +80,7 @@ def variable_labels(variables: Mapping[str, str]) -> dict[str, str]:
 
 
 def _settings(cell: Composed, keys: Sequence[str]) -> list[str]:
-    """Those of the keys, and of the ones that files changed, that can change a result."""
+    """Return the keys that can change a result, among `keys` and those that files changed."""
     plain = {scoped: key for key, scoped in cell.scoped.items()}
     from_files = [key for key in cell.from_files if key not in cell.scoped]
     return [

@@ -1,7 +1,4 @@
-"""How much memory a replicate needs, so that an impossible request is refused at once.
-
-The tables and environments of a run, each built once however many cells share it.
-"""
+"""Building and checking a run's tables and environments, each once however many cells share it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -12,6 +9,7 @@ import numpy as np
 import psutil
 
 from bankucb._support.imports import is_ours
+from bankucb._support.text import counted
 from bankucb.datasets.table import BanditTable, DataUnavailableError, LogTable
 from bankucb.environments.base import Environment, Episode, Streams
 from bankucb.environments.classification import Classification
@@ -25,18 +23,25 @@ from bankucb.pipeline.replicate.job import global_generators
 from bankucb.pipeline.store.replicates import hash_arrays, key_of
 from bankucb.warnings import BankucbWarning, RunWarning
 
+Table = BanditTable | LogTable
+
 PROCESS_BYTES = 400 * 10**6
 RESULT_BYTES = 40_000
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_CHECKED_ROUNDS = 200
+_MIN_UPSETS = 12  # if this many are expected, the chance of seeing none is about 1 in 160,000
 
 
 def replicate_bytes(horizon: int, dim: int, n_arms: int) -> int:
-    """The episode, the history, the index and a batch's scores, with room for temporaries."""
+    """Estimate the memory that one replicate needs, in bytes.
+
+    That covers the episode, the history, the index and a batch's scores, with room for temporaries.
+    """
     return PROCESS_BYTES + 8 * horizon * (7 * dim + 10 * n_arms + 12)
 
 
 def memory_limit() -> int:
-    """The machine's memory, or the container's where that is less."""
+    """Return the machine's memory in bytes, or the container's limit if that is less."""
     limits = [psutil.virtual_memory().total]
     for path in map(Path, _CGROUP_LIMITS):
         if path.is_file() and (text := path.read_text().strip()).isdigit():
@@ -45,23 +50,20 @@ def memory_limit() -> int:
 
 
 def check_fits(horizon: int, dim: int, n_arms: int, replicates: int) -> None:
+    """Raise InputError if a cell would need more memory than there is."""
     needed = replicate_bytes(horizon, dim, n_arms) + replicates * RESULT_BYTES
     if needed > (limit := memory_limit()):
         raise InputError(
-            f"horizon={horizon} with {dim} features, {n_arms} arms and replicates={replicates} "
-            f"needs about {needed / 1e9:,.1f} GB, and the limit here is {limit / 1e9:,.1f} GB. "
-            "Lower horizon, the dimension or replicates."
+            f"horizon={horizon} with {counted(dim, 'feature')}, {counted(n_arms, 'arm')} and "
+            f"replicates={replicates} needs about {needed / 1e9:,.1f} GB, and the limit here is "
+            f"{limit / 1e9:,.1f} GB. Lower horizon, the dimension or replicates."
         )
-
-
-Table = BanditTable | LogTable
-
-_CHECKED_ROUNDS = 200
-_MIN_UPSETS = 12  # where this many are expected, none has a chance of about 1 in 160,000
 
 
 @dataclass(frozen=True, eq=False)
 class BuiltEnvironment:
+    """An environment with its config and table, and the cached results of checks on it."""
+
     environment: Environment
     recipe: Component
     table: Table | None
@@ -89,33 +91,39 @@ class BuiltEnvironment:
         return horizon
 
     def draws(self, horizon: int, seed: int) -> str | None:
-        """A hash of the first episode, which tells two versions of a user's environment apart."""
+        """Return a hash of the first episode of a user's environment, or None for a built-in one.
+
+        The hash tells two versions of the environment apart.
+        """
         if is_ours(type(self.environment).__module__) and not self.recipe.given:
             return None
         if (horizon, seed) not in self._draws:
             episode = self._draw(horizon, seed, replicate=0)
             check_episode(episode, self.environment, horizon)
-            with self.recipe.blamed():
+            with self.recipe.attribute_errors():
                 self._draws[horizon, seed] = _hash_of(episode)[:16]
         return self._draws[horizon, seed]
 
-    def loose_randomness(self, horizon: int) -> str | None:
-        """Say how a user's environment draws from something other than its streams, if it does."""
+    def randomness_fault(self, horizon: int) -> str | None:
+        """Return how a user's environment ignores its streams, or None if it draws from them."""
         if is_ours(type(self.environment).__module__):
             return None
         if (horizon := min(horizon, _CHECKED_ROUNDS)) not in self._faults:
             first, other, again = (self._draw(horizon, 0, number) for number in (0, 1, 0))
-            with self.recipe.blamed():
-                self._faults[horizon] = _loose_randomness(first, other, again)
+            with self.recipe.attribute_errors():
+                self._faults[horizon] = _find_randomness_fault(first, other, again)
         return self._faults[horizon]
 
     def _draw(self, horizon: int, seed: int, replicate: int) -> Episode:
-        with global_generators(seed, replicate), self.recipe.blamed():
+        with global_generators(seed, replicate), self.recipe.attribute_errors():
             return self.environment.draw(horizon, Streams.of(seed, replicate))
 
 
-def _loose_randomness(first: Episode, other: Episode, again: Episode) -> str | None:
-    """Judge three episodes: of one replicate, of another, and of the first again."""
+def _find_randomness_fault(first: Episode, other: Episode, again: Episode) -> str | None:
+    """Return how three episodes show that their streams were ignored, or None.
+
+    `first` and `again` are two draws of one replicate, and `other` is of another replicate.
+    """
     if _hash_of(first) != _hash_of(again):
         return "gives other draws each time for the same streams, so policies do not share them"
     if _hash_of(first) == _hash_of(other):
@@ -142,13 +150,15 @@ def _have_same_noise(first: Episode, other: Episode) -> bool:
 
 
 def _hash_of(episode: Episode) -> str:
-    # Rounded, since BLAS may have had other threads in another run.
+    # Round to float32, since the last digits depend on how many threads BLAS had.
     arrays = episode.contexts, episode.means, episode.rewards
     return hash_arrays(*(np.asarray(array, np.float32) for array in arrays))
 
 
 @dataclass
 class Environments:
+    """A cache of the tables and environments that a run has built."""
+
     download: bool
     say: Callable[[str], None]
     warn: Callable[[BankucbWarning], None]
@@ -156,6 +166,7 @@ class Environments:
     _built: dict[tuple[str, Any], BuiltEnvironment] = field(default_factory=dict)
 
     def of(self, composed: Composed, recipe: Component) -> BuiltEnvironment:
+        """Return a cell's environment, building it on first use."""
         table, table_hash = self._table(composed, recipe)
         description = {"target": recipe.target, "settings": recipe.settings, "table": table_hash}
         if (name := (key_of(description), recipe.given)) not in self._built:
@@ -166,6 +177,7 @@ class Environments:
         return replace(self._built[name], table=table)  # two files may hold the same values
 
     def _table(self, composed: Composed, recipe: Component) -> tuple[Table | None, str]:
+        """Return a cell's table and its hash, or (None, "") if it has none. Each is loaded once."""
         dataset, environment = composed.choices.get("dataset"), composed.choices["environment"]
         if dataset and not recipe.takes("table"):
             raise InputError(
@@ -203,6 +215,7 @@ class Environments:
 
 
 def _environment(recipe: Component, table: Table | None) -> Environment:
+    """Build an environment, and check that it has the attributes that a run needs."""
     with global_generators():
         environment = recipe.build(table=table)
     complete = all(hasattr(environment, name) for name in ("n_arms", "dim", "sigma"))

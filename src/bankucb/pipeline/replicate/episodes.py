@@ -1,4 +1,4 @@
-"""What a run does to an environment's episode: it checks the shapes, and may shuffle the arms."""
+"""Checking the shapes of an environment's episode, and shuffling its arms."""
 
 from dataclasses import replace
 from typing import Any
@@ -72,7 +72,7 @@ def with_arms(episode: Episode, order: Ints) -> Episode:
     shuffled = replace(
         episode,
         means=means,
-        # A table is known by its two arrays being one.
+        # A table's episode is recognised by `rewards is means`, so keep that true.
         rewards=means if episode.rewards is episode.means else episode.rewards[:, order],
         mean_function=(lambda points: mean_function(points)[:, order]) if mean_function else None,
     )

@@ -13,16 +13,16 @@ from bankucb._support.generators import generator_states, set_generator_states
 from bankucb._support.state import changed, shared_states, state_of
 
 HEAD_START = "check_head_start"  # the first batch's `lead_over_uniform`, in every replicate
-# The others are in replicate 0.
-SHARED = "check_shared"  # what its play changed, of all that outlives a policy
-GROWING = "check_growing"  # those of them that take in more with every play
+# The other entries are in replicate 0 only.
+SHARED = "check_shared"  # the state that outlives a policy, and that its play changed
+GROWING = "check_growing"  # the part of that state that changes again with every play
 REPEATS = "check_repeats"  # whether further plays showed no trace of the first
 UNSEEDED = "check_unseeded"  # whether the policy has a generator that its seed does not fix
 SEED_MATTERS = "check_seed_matters"  # whether another seed lost the first batch's lead
 
 _SHARE_REPLAYED = 0.1
 _OTHER_SEEDS = 10
-_BEYOND_CHANCE = 4.0  # standard deviations
+_MIN_Z_SCORE = 4.0  # standard deviations
 
 
 class Played(NamedTuple):
@@ -35,16 +35,18 @@ class Played(NamedTuple):
 
     @property
     def head_start(self) -> Floats:
+        """The first batch's lead over uniform play, as `lead_over_uniform` gives it."""
         return lead_over_uniform(self.means[: self.n_first], self.earned[: self.n_first])
 
     @property
     def beats_uniform(self) -> bool:
+        """Whether the whole play's lead over uniform play is too large to be chance."""
         lead, deviation, _ = lead_over_uniform(self.means, self.earned)
-        return bool(lead > _BEYOND_CHANCE * deviation)
+        return bool(lead > _MIN_Z_SCORE * deviation)
 
 
 class Play(Protocol):
-    """Plays a new policy on replicate 0's draws, for all batches or the first few.
+    """A function that plays a new policy on replicate 0's draws, for all batches or the first few.
 
     `seed_of` is the replicate whose seed it gets. With `rotated`, each arm has another's rewards.
     """
@@ -55,11 +57,11 @@ class Play(Protocol):
 
 
 def lead_over_uniform(means: Floats, earned: Floats) -> Floats:
-    """Return some rounds' lead over uniform play, and two SDs that chance would give it.
+    """Return some rounds' lead over uniform play, and two standard deviations of it under chance.
 
-    Those are for an arm drawn anew in each round, and for one drawn for them all. `means`
-    is (rounds, n_arms), and `earned` the mean of each round's choice. All three are shares of
-    uniform play's regret, so a lead of 1 is perfect play.
+    The first is for an arm drawn anew in each round, and the second for one arm drawn for them all.
+    `means` is (rounds, n_arms), and `earned` the mean of each round's choice. All three results are
+    shares of uniform play's regret, so a lead of 1 is perfect play.
 
     >>> lead_over_uniform(np.tile([1.0, 0.0], (100, 1)), earned=np.ones(100))
     array([1. , 0.1, 1. ])
@@ -72,7 +74,7 @@ def lead_over_uniform(means: Floats, earned: Floats) -> Floats:
 
 
 class RepeatCheck:
-    """Plays a replicate once more, and watches what a policy's class keeps between the plays.
+    """A check that plays a replicate again, to see what a policy's class keeps between plays.
 
     The second play gets the first one's random numbers, even from an unseeded generator. Any
     difference between the two then has another cause.
@@ -86,8 +88,11 @@ class RepeatCheck:
         self._own_start: list[bytes] | None = None
         self._is_repeating = self._is_unseeded = False
 
-    def see_new(self, policy: Any) -> None:
-        """Call this with each policy as soon as it is built."""
+    def observe_policy(self, policy: Any) -> None:
+        """Save the first policy's generator states, or restore them in a repeat's policy.
+
+        Call this with each policy as soon as it is built.
+        """
         generators = state_of(policy).generators
         if self._own_start is None:
             self._own_start = generator_states(generators)
@@ -96,22 +101,22 @@ class RepeatCheck:
             set_generator_states(generators, self._own_start)
 
     def finish(self, first: Played, grid: Ints, play: Play) -> dict[str, np.ndarray]:
-        """Call this after the first play. Return the entries for the trace."""
+        """Repeat the `first` play, and return the findings as entries for the trace."""
         after = shared_states(self._target)
         shared = sorted(changed(self._before, after))
         # The first rounds cost little, and are enough where nothing is kept that we can see.
-        few = max(2, 1 + int(np.searchsorted(grid, _SHARE_REPLAYED * grid[-1])))
-        again = self._repeat(play, few)
-        repeats = np.array_equal(first.decided[: grid[:few][-1]], again)
+        n_replayed = max(2, 1 + int(np.searchsorted(grid, _SHARE_REPLAYED * grid[-1])))
+        again = self._repeat(play, n_replayed)
+        repeats = np.array_equal(first.decided[: grid[:n_replayed][-1]], again)
         latest = shared_states(self._target) if shared else after
         growing = [name for name in changed(after, latest) if not latest[name].is_count]
         if repeats and growing:
-            # The same rounds may only confirm what it has kept. With other arms they oppose it.
+            # The same rounds may only confirm what it has kept, but rotated arms contradict it.
             once, twice = (self._repeat(play, None, rotated=True) for _ in range(2))
             # To play well whatever the rewards are, it must know the task from earlier replicates.
             knows_already = first.beats_uniform and np.array_equal(once, first.decided)
             repeats = np.array_equal(once, twice) and not knows_already
-        elif repeats and shared and few < len(grid):
+        elif repeats and shared and n_replayed < len(grid):
             repeats = np.array_equal(first.decided, self._repeat(play, None))
         return {
             SHARED: np.array(shared, str),

@@ -1,7 +1,4 @@
-"""NumPy's and Python's global generators, which a user's code may draw from.
-
-All that a worker needs to run a cell's replicates, and the running of one.
-"""
+"""The `Job` that a worker is sent for a cell, and the playing of one of its replicates."""
 
 import random
 import time
@@ -28,15 +25,17 @@ from bankucb.policies.oracle import Oracle
 from bankucb.replaying import Replayed, replay
 from bankucb.simulation import regret_by_round, simulate
 
-_AFTER_STREAMS = 4  # a replicate's `Streams` are the children 0 to 3 of its seed
+MAX_CHECKPOINTS = 1500
+MAX_BOUNDARIES = 50
+_GLOBAL_STREAM = 4  # a replicate's `Streams` are the children 0 to 3 of its seed
 
 
 @contextmanager
 def global_generators(seed: int = 0, replicate: int = 0) -> Iterator[Callable[[], None]]:
-    """Seed both for the block, and restore them after it.
+    """Seed NumPy's and Python's global generators for the block, and restore them after it.
 
-    Yields the function that gives them their next seed, so that a step's draws do not depend on
-    how many the step before it took.
+    A user's code may draw from them. Yield the function that gives them their next seed, so that a
+    step's draws do not depend on how many the step before it took.
 
     >>> with global_generators(seed=1):
     ...     first = np.random.rand(), random.random()
@@ -44,7 +43,7 @@ def global_generators(seed: int = 0, replicate: int = 0) -> Iterator[Callable[[]
     ...     (np.random.rand(), random.random()) == first
     True
     """
-    seeds = np.random.SeedSequence(seed, spawn_key=(replicate, _AFTER_STREAMS))
+    seeds = np.random.SeedSequence(seed, spawn_key=(replicate, _GLOBAL_STREAM))
 
     def reseed() -> None:
         for_numpy, for_python = seeds.spawn(1)[0].generate_state(2).tolist()
@@ -56,12 +55,10 @@ def global_generators(seed: int = 0, replicate: int = 0) -> Iterator[Callable[[]
         yield reseed
 
 
-MAX_CHECKPOINTS = 1500
-MAX_BOUNDARIES = 50
-
-
 @dataclass(frozen=True, eq=False)
 class Job:
+    """All that a worker needs to run a cell's replicates."""
+
     environment: Environment
     algorithm: Component
     index: dict[str, Any]
@@ -78,18 +75,24 @@ class Job:
 
     @property
     def may_favour_an_arm(self) -> bool:
-        """Whether the first batch needs checking. Ours play it uniformly unless told otherwise."""
+        """Whether the first batch needs checking for a favoured arm.
+
+        Built-in policies play it uniformly unless a setting says otherwise.
+        """
         is_told = any(self.algorithm.settings.get(key) == "first" for key in ("arm_ties", "start"))
         return (self.has_own_policy or is_told) and not self.is_oracle
 
     @property
     def is_oracle(self) -> bool:
-        """Only `Oracle` and its subclasses get the true means. To ask for them is not enough."""
+        """Whether the policy is `Oracle` or a subclass, the only ones that get the true means.
+
+        A constructor that merely asks for them does not.
+        """
         function = self.algorithm.function()
         return isinstance(function, type) and issubclass(function, Oracle)
 
     def draw(self, replicate: int, horizon: int) -> tuple[Episode, int]:
-        """The replicate's episode and the seed of its policy."""
+        """Return the replicate's episode and the seed of its policy."""
         streams = Streams.of(self.seed, replicate)
         episode = self.environment.draw(horizon, streams)
         if horizon == self.grid[-1]:  # an environment may ignore the horizon of a trial draw
@@ -102,7 +105,7 @@ class Job:
         return self.algorithm.build(**self.offered(episode, seed, threads))
 
     def offered(self, episode: Episode, seed: int, threads: int = 1) -> dict[str, Any]:
-        """What a policy's constructor gets, if it names it."""
+        """Return the values that a policy's constructor gets for any parameters so named."""
         offered = {
             "n_arms": self.environment.n_arms,
             "dim": self.environment.dim,
@@ -140,7 +143,7 @@ def run_replicate(job: Job, number: int, threads: int = 1) -> Replicate:
             reseed()
             policy = job.build_policy(drawn, Streams.of(job.seed, seed_of).policy_seed, threads)
             if check:
-                check.see_new(policy)
+                check.observe_policy(policy)
             warm_up(policy)
             reseed()
             with threadpool_limits(1, user_api="blas"):
@@ -186,16 +189,21 @@ def _summary_of_replay(episode: LoggedEpisode, played: Replayed, grid: Ints) -> 
 
 
 def _seeded(job: Job, number: int) -> AbstractContextManager[Callable[[], None]]:
+    """Return a context that seeds the global generators, if any of the job's code is a user's."""
     return global_generators(job.seed, number) if job.has_own_code else nullcontext(lambda: None)
 
 
 def warm_up(policy: Any) -> None:
+    """Have the policy compile its code now, if it has a `precompile` method."""
     if hasattr(policy, "precompile"):
         policy.precompile()
 
 
 def checkpoints(grid: Ints) -> Ints:
-    """Rounds at which regret is kept: multiples of a round step, and the batch ends if few."""
+    """Return the rounds at which regret is stored: multiples of a round number, and batch ends.
+
+    Of many batches, only the first and last ends are included.
+    """
     horizon = int(grid[-1])
     steps = (digit * 10**power for power in range(19) for digit in (1, 2, 5))
     step = next(step for step in steps if horizon <= step * MAX_CHECKPOINTS)
@@ -204,6 +212,7 @@ def checkpoints(grid: Ints) -> Ints:
 
 
 def _replay(episode: LoggedEpisode, policy: Any, grid: Ints) -> tuple[Replicate, Replayed]:
+    """Replay a log, and return the replicate and the details of the replay."""
     started = time.perf_counter()
     played = replay(episode, policy, grid)
     record = replay_record(episode, played, checkpoints(grid), time.perf_counter() - started)
@@ -212,6 +221,7 @@ def _replay(episode: LoggedEpisode, policy: Any, grid: Ints) -> tuple[Replicate,
 
 
 def _own_measures(policy: Any, taken: Collection[str]) -> dict[str, float]:
+    """Return the policy's own `replicate_measures()`, checked to be numbers with unused names."""
     measures: Any = getattr(policy, "replicate_measures", dict)()
     if not isinstance(measures, Mapping):
         raise InputError("bad measures: replicate_measures() must return a dict of numbers.")
@@ -233,31 +243,31 @@ def _watched_play(
     episode: Episode, policy: Any, grid: Ints, with_map: bool, n_batches: int | None = None
 ) -> tuple[Ints, list[measurements.Probe]]:
     """Play the batches, or the first few. Return the arms, and the probes that watched them."""
-    watching = [measurements.coverage_probe(episode, policy)]
+    probes = [measurements.coverage_probe(episode, policy)]
     if with_map:
-        watching.append(measurements.map_probe(episode, policy, grid))
+        probes.append(measurements.map_probe(episode, policy, grid))
 
     def observe(batch: slice) -> None:
-        for probe in watching:
+        for probe in probes:
             probe.observe(batch)
 
-    return simulate(episode, policy, grid[:n_batches], observe), watching
+    return simulate(episode, policy, grid[:n_batches], observe), probes
 
 
 def _play(episode: Episode, policy: Any, grid: Ints, with_map: bool) -> tuple[Replicate, Ints]:
     """Return the replicate, and the arms that it played."""
     started = time.perf_counter()
-    arms, watching = _watched_play(episode, policy, grid, with_map)
-    seconds = time.perf_counter() - started - sum(probe.seconds for probe in watching)
+    arms, probes = _watched_play(episode, policy, grid, with_map)
+    seconds = time.perf_counter() - started - sum(probe.seconds for probe in probes)
 
     regret = np.cumsum(regret_by_round(episode, arms))
     if not np.isfinite(regret[-1]):
         raise ValueError("the environment's means are not all finite")
     measures = {
         "first_batch_regret": float(regret[grid[0] - 1]),
-        **measurements.coverage_measures(watching[0]),
+        **measurements.coverage_measures(probes[0]),
     }
     measures |= _own_measures(policy, measures)
-    trace = measurements.map_trace(watching[1], arms, grid) if with_map else {}
+    trace = measurements.map_trace(probes[1], arms, grid) if with_map else {}
     rounds = checkpoints(grid)
     return Replicate(rounds, regret[rounds - 1], seconds, measures, trace), arms

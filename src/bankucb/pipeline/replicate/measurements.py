@@ -1,7 +1,4 @@
-"""Measurements taken from outside a policy while it plays. Nothing flows back to the policy.
-
-What is stored of one replay of a log.
-"""
+"""Measurements of a simulation or a replay, taken from outside the policy and never shown to it."""
 
 import time
 from typing import Any
@@ -18,10 +15,13 @@ COVERAGE_ROUNDS = 250
 MAP_PANELS = 6
 MAP_ROUNDS = 1500
 SURFACE_SIDE = 120
+# A log's rows are split into the same blocks in every replicate. The spread of a value between
+# blocks is the log's own sampling error, which no number of replicates removes.
+BLOCKS = 100
 
 
 class Probe:
-    """Asks for the policy's explanation on a fixed sample of rounds, as their batch is played."""
+    """An observer that collects the policy's explanations on a fixed sample of rounds."""
 
     def __init__(self, episode: Episode, policy: Any, rounds: Ints) -> None:
         self.episode, self.rounds = episode, rounds
@@ -31,6 +31,7 @@ class Probe:
         self._done = 0
 
     def observe(self, batch: slice) -> None:
+        """Ask the policy to explain those of the sampled rounds that fall in this batch."""
         if self._explain and self._done < len(self.rounds) and self.rounds[self._done] < batch.stop:
             started = time.perf_counter()
             end = int(np.searchsorted(self.rounds, batch.stop))
@@ -40,20 +41,24 @@ class Probe:
             self.seconds += time.perf_counter() - started
 
     def collected(self, field: str) -> Floats | None:
-        """One field of the explanations, (rounds, n_arms), if the policy gives it."""
+        """Return one field of the explanations as (rounds, n_arms), or None if there is none."""
         if not self._explanations or not hasattr(self._explanations[0], field):
             return None
         return np.concatenate([getattr(explanation, field) for explanation in self._explanations])
 
 
 def coverage_probe(episode: Episode, policy: Any) -> Probe:
+    """Return a probe on evenly spaced rounds, for `coverage_measures`."""
     # A table's rewards are single outcomes, so it has no true means to cover.
     wanted = 0 if episode.means is episode.rewards else COVERAGE_ROUNDS
-    return Probe(episode, policy, _spread(0, len(episode.means), wanted))
+    return Probe(episode, policy, _evenly_spaced(0, len(episode.means), wanted))
 
 
 def coverage_measures(probe: Probe) -> dict[str, float]:
-    """Among finite bounds: how often the UCB is at or above the true mean, and its bonus."""
+    """Return how often the UCB covers the true mean, its mean width, and the estimate's mean error.
+
+    Only finite bounds count.
+    """
     ucb, estimate = probe.collected("ucb"), probe.collected("mean")
     if ucb is None or estimate is None or not (finite := np.isfinite(ucb)).any():
         return {}
@@ -66,12 +71,14 @@ def coverage_measures(probe: Probe) -> dict[str, float]:
 
 
 def map_probe(episode: Episode, policy: Any, grid: Ints) -> Probe:
+    """Return a probe on a sample of the rounds in each panel of the map."""
     edges = _panel_edges(grid)
-    spans = [_spread(edges[i], edges[i + 1], MAP_ROUNDS) for i in range(len(edges) - 1)]
+    spans = [_evenly_spaced(edges[i], edges[i + 1], MAP_ROUNDS) for i in range(len(edges) - 1)]
     return Probe(episode, policy, np.concatenate(spans))
 
 
 def map_trace(probe: Probe, arms: Ints, grid: Ints) -> dict[str, np.ndarray]:
+    """Return the arrays that a task's map is drawn from: contexts, arms played and true means."""
     episode, played = probe.episode, arms[probe.rounds]
     trace: dict[str, np.ndarray] = {
         "map_edges": _panel_edges(grid),
@@ -90,26 +97,23 @@ def map_trace(probe: Probe, arms: Ints, grid: Ints) -> dict[str, np.ndarray]:
 
 
 def _panel_edges(grid: Ints) -> Ints:
-    """A panel a batch, or a run of batches where there are many."""
+    """Return the rounds that bound the map's panels: one for each batch, or each run of batches."""
     edges = np.concatenate([[0], grid])
     return edges[np.unique(np.linspace(0, len(grid), MAP_PANELS + 1).round().astype(int))]
 
 
-def _spread(start: int, end: int, count: int) -> Ints:
+def _evenly_spaced(start: int, end: int, count: int) -> Ints:
     return np.unique(np.linspace(start, end - 1, count).astype(np.int64))
-
-
-# The log's rows are dealt into the same blocks in every replicate. The spread of a value between
-# blocks is the log's own sampling error, which no number of replicates removes.
-BLOCKS = 100
 
 
 def replay_record(
     episode: LoggedEpisode, played: Replayed, rounds: Ints, seconds: float
 ) -> Replicate:
-    """The value is the whole log's even split, plus the mean gain over it on the offered rows.
+    """Return the replicate that is stored for one replay of a log.
 
-    Regret is against the best single arm, so a policy that personalises well has less than none.
+    The policy's value is that of an even split over the whole log, plus its mean gain over that
+    split on the offered rows. Regret is against the best single arm, so it is negative for a policy
+    that personalises well.
     """
     n_rows, offered = len(episode.rows), len(played.scores)
     arm_values = episode.means.mean(axis=0)
@@ -144,6 +148,6 @@ def replay_record(
 
 
 def _by_block(values: Floats, blocks: Ints, count: int) -> Floats:
-    """Block means whose own mean is that of all the values, however the blocks' sizes differ."""
+    """Return block means that average to the mean of all the values, whatever the blocks' sizes."""
     mean = values.mean()
     return mean + np.bincount(blocks, values - mean, count) * count / len(values)

@@ -17,7 +17,7 @@ FIRST_REPORT = (
 )
 
 
-def as_run(
+def assemble_run(
     results: list[CellResult],
     cells: list[Cell],
     planner: Planner,
@@ -46,25 +46,27 @@ def as_run(
     return with_departures(run), warnings
 
 
-def first_run(
+def provisional_run(
     results: list[CellResult], cells: list[Cell], planner: Planner, command: str
 ) -> Run | None:
-    """The exact pass as a run of its own, or None if there is no such pass."""
+    """Return a provisional run of the cells on the exact index, or None if there are none."""
     # An algorithm that takes no index has a cell under each index, and one copy is enough.
-    exact = [cell for cell in results if not _names_graph(cell)]
+    exact = [cell for cell in results if not _names_nndescent(cell)]
     if not any(cell.info.uses_index for cell in exact):
         return None
     options = {cell[group] for cell in exact for group in ("algorithm", "schedule", "index")}
-    run, _ = as_run(exact, cells, planner, command, failed={})
+    run, _ = assemble_run(exact, cells, planner, command, failed={})
     baseline = run.baseline if run.baseline in options else None
     return replace(run, baseline=baseline, provisional=FIRST_REPORT)
 
 
-def _names_graph(cell: CellResult) -> bool:
+def _names_nndescent(cell: CellResult) -> bool:
+    """Return whether a cell asks for pynndescent's approximate index by name."""
     return bool((cell.info.config["index"] or {}).get("name") == "nndescent")
 
 
 def _agreement_warnings(results: list[CellResult]) -> list[str]:
+    """Return a warning for each cell whose approximate index often changed the decision."""
     return [
         f"On {cell['dataset'] or cell['environment']} (d = {cell['dim']}), {cell['algorithm']} on "
         f"the approximate index made the exact index's decision in only {shares.mean():.0%} of "

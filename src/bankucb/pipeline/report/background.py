@@ -26,12 +26,12 @@ _reporters: list[Submit] = []
 
 @contextmanager
 def report_process() -> Iterator[None]:
-    """Within the block, `report_aside` has a process, unless one would save no time."""
+    """Start a process for `report_in_background` during the block, unless it would save no time."""
     has_begun_loading = "pandas" in sys.modules or "matplotlib" in sys.modules
     if has_begun_loading or joblib.cpu_count() < 2:
         yield
         return
-    atexit.register(gc.freeze)  # spares a short command a last search of all modules for garbage
+    atexit.register(gc.freeze)  # skips the garbage collection at exit, which slows a short run
     with side_process() as submit:
         submit(_load_plotting)
         _reporters.append(submit)
@@ -42,16 +42,19 @@ def report_process() -> Iterator[None]:
 
 
 def draw_ahead(draw: Callable[..., object], *args: Any) -> None:
-    """Give the reporter, if there is one, work that only saves time later and may as well fail."""
+    """Start `draw(*args)` in the report process, if there is one, and ignore any failure.
+
+    It is for work that only saves time later.
+    """
     if _reporters:
         with suppress(BrokenExecutor):
             _reporters[-1](draw, *args)
 
 
-def report_aside(write: Callable[..., T], *args: Any) -> Callable[[], T]:
-    """Start `write(*args)`, and return the function that waits for its result.
+def report_in_background(write: Callable[..., T], *args: Any) -> Callable[[], T]:
+    """Start `write(*args)` in the report process, and return a function that waits for its result.
 
-    Without a reporter it runs at once. If the reporter dies, it runs when it is waited for.
+    Without such a process it runs at once. If the process dies, it runs here when it is waited for.
     """
     writing: Future[T] | None = None
     if _reporters:
@@ -73,13 +76,14 @@ def _load_plotting() -> None:
     gc.disable()  # imports make little garbage, and looking for it is a tenth of their time
     try:
         _import_seaborn()
-        import_module("bankucb.pipeline.report.writing").rehearse()
+        import_module("bankucb.pipeline.report.writing").warm_up_plotting()
     finally:
         gc.freeze()
         gc.enable()
 
 
 def _import_seaborn() -> None:
+    """Import seaborn without the slow SciPy modules that our plots do not need."""
     hidden = [name for name in _UNUSED_BY_SEABORN if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:

@@ -1,4 +1,4 @@
-"""Finding the cells whose results may be a slip of the user's, and saying what to change."""
+"""Finding the cells whose results may come from a mistake in a user's code, and what to change."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -25,6 +25,8 @@ _FRESH_STATE = "Create all that it learns anew in __init__."
 
 @dataclass(frozen=True)
 class _Fault:
+    """One problem with a user's policy or environment."""
+
     subject: str  # the policy or the environment
     message: str  # what follows the subject and the tasks, in the warning
     doubt: str = ""  # a few words for the finding. With none, the result stands
@@ -37,7 +39,7 @@ def with_doubts(
     planned = {cell.info.key: cell for cell in cells}
     checked = {r.info.key for r in results if evidence.HEAD_START in r.replicates[0].trace}
     level = _FALSE_ALARM_RATE / max(len(checked), 1)
-    # A policy that has learned all there is may play alike twice. One cell shows it for all.
+    # A leak may not show once a policy has learned all there is, so one cell's counts for all.
     leaks = {_code_of(result): names for result in results if (names := _leaked(result))}
     tasks, policies = task_names(results), policy_names(results)
     tasks_of: dict[_Fault, dict[str, None]] = defaultdict(dict)
@@ -60,10 +62,11 @@ def with_doubts(
 def _faults(
     result: CellResult, cell: Cell, policy: str, leaked: list[str] | None, level: float
 ) -> Iterator[_Fault]:
-    if cell.loose_randomness:
+    """Yield the faults of one cell. `leaked` names what its policy keeps between replicates."""
+    if cell.randomness_fault:
         yield _Fault(
             f"{type(cell.job.environment).__name__}.draw",
-            f"{cell.loose_randomness}. The intervals and tests are then wrong. Draw everything "
+            f"{cell.randomness_fault}. The intervals and tests are then wrong. Draw everything "
             "from streams.instance, streams.contexts and streams.noise, and keep no generator.",
             "the environment does not draw from its streams",
         )
@@ -109,6 +112,7 @@ def _faults(
 
 
 def _head_start_fault(policy: str, shared: Sequence[str], is_shuffled: bool) -> _Fault:
+    """Return the fault of a policy that beats uniform play before it has seen any reward."""
     message = "beats uniform play before it has seen any reward."
     doubt = "it beats uniform play before any reward"
     if not is_shuffled:
@@ -146,4 +150,5 @@ def _leaked(result: CellResult) -> list[str]:
 
 
 def _code_of(result: CellResult) -> tuple[str, str]:
+    """Return the algorithm's name and `_target_`, which identify a policy across cells."""
     return result["algorithm"], result.info.config["algorithm"]["_target_"]

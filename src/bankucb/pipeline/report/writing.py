@@ -23,7 +23,7 @@ PAGE = "report.html"
 
 
 def write_report(run: Run, output_dir: Path, store: Path) -> str:
-    """Returns the text meant for the console."""
+    """Write a run's tables, figures and page, and return the text for the console."""
     from bankucb.analysis.outputs import write_outputs
 
     kept = store / "figures" / _figures_key(run)
@@ -35,7 +35,10 @@ def write_report(run: Run, output_dir: Path, store: Path) -> str:
 
 
 def draw_map(cell: CellResult, figure: FigureSettings, store: Path) -> None:
-    """A lone cell's map is its slowest figure and needs one replicate, so it can be drawn ahead."""
+    """Draw a cell's map into the figure cache, ahead of the report.
+
+    The map is the slowest figure of a run with one cell, and needs only the first replicate.
+    """
     from bankucb.analysis.plots.rendering import render
 
     for plot, folder in _maps(cell, figure, store):
@@ -43,7 +46,11 @@ def draw_map(cell: CellResult, figure: FigureSettings, store: Path) -> None:
 
 
 def write_first_report(run: Run, output_dir: Path, store: Path) -> None:
-    """Only the page, which says what it is: a table or a figure could be taken for a final one."""
+    """Write a provisional report.html while the rest of the run goes on.
+
+    Only the page is kept, which says that it is provisional. A table or a figure could be taken for
+    a final one.
+    """
     try:
         with tempfile.TemporaryDirectory() as scratch:
             write_report(run, Path(scratch), store)
@@ -54,7 +61,7 @@ def write_first_report(run: Run, output_dir: Path, store: Path) -> None:
         say(f"\nFirst report, from the exact index: {output_dir / PAGE}")
 
 
-def rehearse() -> None:
+def warm_up_plotting() -> None:
     """Draw a tiny figure, which loads the code, fonts and file writers that any report needs."""
     import pandas as pd
     from matplotlib.figure import Figure
@@ -73,7 +80,7 @@ def rehearse() -> None:
 
 
 def _maps(cell: CellResult, figure: FigureSettings, store: Path) -> Iterator[tuple["Plot", Path]]:
-    """The cell's map, if it has one, with a cache folder whose name covers all that it shows."""
+    """Yield the cell's map, if it has one, with a cache folder named by a hash of all it shows."""
     from bankucb.analysis.naming import arrange
     from bankucb.analysis.plots.maps import map_plots
 
@@ -84,7 +91,10 @@ def _maps(cell: CellResult, figure: FigureSettings, store: Path) -> Iterator[tup
 
 
 def _figures_key(run: Run) -> str:
-    """Covers the numbers themselves, so that a figure can never disagree with its table."""
+    """Return the cache key of a run's figures.
+
+    It covers the numbers themselves, so that a figure can never disagree with its table.
+    """
     cells = [
         (asdict(cell.info), hash_arrays(cell.curves), [each.seconds for each in cell.replicates])
         for cell in run.cells
@@ -94,6 +104,7 @@ def _figures_key(run: Run) -> str:
 
 
 def _drawn_by(figure: FigureSettings) -> list[Any]:
+    """Return all that decides how a figure looks: the drawing code, the settings and the style."""
     return [_drawing_code(), asdict(figure), repr(figure.style_params())]
 
 

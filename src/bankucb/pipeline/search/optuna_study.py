@@ -18,14 +18,14 @@ from optuna.trial import FrozenTrial, TrialState
 from bankucb._support.settings import typed_settings
 from bankucb.errors import InputError
 from bankucb.pipeline.config.components import Component
-from bankucb.pipeline.config.session import first_lines
+from bankucb.pipeline.config.session import summarize_error
 from bankucb.pipeline.config.sweeping.search_space import Dimension, SearchSettings, SearchSpace
 
 _SUBJECT = "bankucb_subject"
 
 
 class OptunaStudy:
-    """Proposes settings, and learns from their regrets.
+    """An Optuna study, which proposes settings and learns from their regrets.
 
     `subject` identifies the task, the space and the code. A stored study of another is refused,
     because its regrets could not be compared with new ones.
@@ -49,7 +49,7 @@ class OptunaStudy:
             )
         except Exception as error:  # each database has errors of its own
             raise InputError(
-                f"Cannot open hydra.sweeper.storage: {first_lines(error)}\n"
+                f"Cannot open hydra.sweeper.storage: {summarize_error(error)}\n"
                 "It takes a database's address, such as sqlite:///study.db."
             ) from error
         if self._study.trials and self._study.user_attrs.get(_SUBJECT) != subject:
@@ -62,11 +62,11 @@ class OptunaStudy:
             sampler.reseed_rng()
 
     def finished(self) -> list[dict[str, Any]]:
-        """The settings of the trials that have a regret, earlier runs' too."""
+        """Return the settings of the trials that have a regret, including those of earlier runs."""
         return [trial.params for trial in self._study.get_trials(states=[TrialState.COMPLETE])]
 
     def batches(self) -> Iterator[list[FrozenTrial]]:
-        """Trials, `n_jobs` at a time. Tell each one's regret before asking for more.
+        """Yield trials, `n_jobs` at a time. Call `tell` for each before asking for more.
 
         Those that an interrupted run left open come first.
         """
@@ -96,6 +96,10 @@ class OptunaStudy:
                 yield self._study.get_trials(deepcopy=False)[number]
 
     def _sampler(self, space: SearchSpace) -> Any:
+        """Build the sampler.
+
+        For a grid sampler, also list the grid's points in a shuffled order.
+        """
         sampler = Component.from_config("hydra.sweeper.sampler", self.settings.sampler)
         if not sampler.takes("search_space"):
             return sampler.build()

@@ -12,6 +12,7 @@ import yaml
 
 from bankucb._support.console import say
 from bankucb._support.files import write_text
+from bankucb._support.text import counted
 from bankucb.analysis.naming import task_names
 from bankucb.analysis.results import CellResult
 from bankucb.errors import InputError, install_hint
@@ -25,15 +26,19 @@ from bankucb.pipeline.store.replicates import key_of
 from bankucb.warnings import RunWarning
 
 RESULTS_FILE = "optimization_results.yaml"
-MIN_REGRET = 1e-9  # in a geometric mean, which one zero would wipe out
-DECIDING_SHARE = 0.75  # of the mean regret, and of its spread over trials
+MIN_REGRET = 1e-9  # a floor for the geometric mean, which one zero would wipe out
+DECIDING_SHARE = (
+    0.75  # one task's share of the mean regret, and of its spread, that draws a warning
+)
 
 # Runs cells, and returns the mean final regret of each, or None where it failed.
 RunCells = Callable[[list[SweepPoint], list[Cell]], list[float | None]]
 
 
 class Trials:
-    """Minimises the mean, or the geometric mean, of a trial's mean final regrets on its tasks.
+    """An Optuna search for the settings with the lowest mean final regret over a trial's tasks.
+
+    The mean over tasks is arithmetic or geometric.
 
     `corners` are the checked cells at the ends of the space.
     """
@@ -65,7 +70,7 @@ class Trials:
         self._regrets: dict[str, float | None] = {}  # by a point's identity
 
     def run(self, run_cells: RunCells, folder: Path) -> list[Cell]:
-        """Run the trials and name the winner. Returns every trial's cells, for the report."""
+        """Run the trials, name the winner, and return every trial's cells for the report."""
         self._score(self._study.finished(), run_cells)  # a stored study's trials are reported too
         failed: list[dict[str, Any]] = []
         for batch in self._study.batches():
@@ -75,7 +80,8 @@ class Trials:
                 lines = self._space.trial(trial.params)[len(self._space.shared) :]
                 outcome = "failed" if regret is None else f"regret {regret:.6g}"
                 say(f"Trial {trial.number}: {outcome} with {' '.join(lines)}")
-                failed += [trial.params] * (regret is None)
+                if regret is None:
+                    failed.append(trial.params)
         trials = self._study.finished()
         scored = zip(self._score(trials, run_cells), trials, strict=True)
         ranked = sorted(((r, t) for r, t in scored if r is not None), key=lambda pair: pair[0])
@@ -105,6 +111,7 @@ class Trials:
         return self._points[lines]
 
     def _score(self, trials: list[dict[str, Any]], run_cells: RunCells) -> list[float | None]:
+        """Run the trials' new cells, and return each trial's objective, or None if it failed."""
         each = [self._points_of(values) for values in trials]
         wanted = distinct([point for points in each for point in points])
         if new := [point for point in wanted if point.identity not in self._regrets]:
@@ -134,19 +141,20 @@ class Trials:
                 self._planner.warn(RunWarning(text))
             return
         levels, spreads = np.abs(regrets).mean(axis=0), regrets.std(axis=0)
-        at = int(spreads.argmax())
-        if all(part[at] > DECIDING_SHARE * part.sum() for part in (levels, spreads)):
+        widest = int(spreads.argmax())
+        if all(part[widest] > DECIDING_SHARE * part.sum() for part in (levels, spreads)):
             cells = [CellResult(c.info, []) for c in self._planner.plan(self._points_of(trials[0]))]
             text = (
-                f"{task_names(cells)[cells[at]]} decides this search: it makes up "
-                f"{spreads[at] / spreads.sum():.0%} of the spread in the trials' mean regret. For "
-                "each task to count alike, set hydra.sweeper.objective=geometric_mean."
+                f"{task_names(cells)[cells[widest]]} decides this search: it makes up "
+                f"{spreads[widest] / spreads.sum():.0%} of the spread in the trials' mean regret. "
+                "For each task to count alike, set hydra.sweeper.objective=geometric_mean."
             )
             self._planner.warn(RunWarning(text))
 
     def _announce(
         self, best: dict[str, Any], regret: float, trials: int, cells: list[Cell], folder: Path
     ) -> None:
+        """Write the best settings to a file, and add a note with a command that confirms them."""
         # In a search over algorithms, the winner may lack some of the keys.
         unused = set.intersection(*({*point.composed.unknown} for point in self._points_of(best)))
         lines = [line for line in self._space.trial(best) if key_in(line) not in unused]
@@ -155,16 +163,18 @@ class Trials:
         results = {"name": "optuna", "best_params": values, "best_value": regret}
         write_text(folder / RESULTS_FILE, yaml.safe_dump(results, sort_keys=False))
         seed = 1 + max(cell.info.labels["seed"] for cell in cells)
-        # In a folder of its own, even if a config file names one: this report must stay.
+        # Confirm in another folder, even if a config file names one, so that this report stays.
         changes = [f"seed={seed}", f"output_dir={folder}_confirmed"]
-        spent = ("hydra.run.", "hydra.sweep", "hydra/sweeper")
+        search_keys = ("hydra.run.", "hydra.sweep", "hydra/sweeper")
         kept = [
-            line for line in self._request.hydra_overrides if not key_in(line).startswith(spent)
+            line
+            for line in self._request.hydra_overrides
+            if not key_in(line).startswith(search_keys)
         ]
         words = ["bankucb", *self._sources.flags(), "-m", *merged([*lines, *kept], changes)]
         mean = "geometric mean" if self._is_geometric else "mean"
         self._planner.closing_notes.append(
-            f"The best of {trials} trials is {' '.join(settings)}, with a {mean} regret of "
-            f"{regret:.4g}. It was picked on these very draws, which flatters it. "
+            f"The best of {counted(trials, 'trial')} is {' '.join(settings)}, with a {mean} "
+            f"regret of {regret:.4g}. It was picked on these very draws, which flatters it. "
             f"Confirm it on another seed: {shlex.join(words)}"
         )

@@ -1,4 +1,4 @@
-"""`tune.trials`: every algorithm tries as many settings, on seeds apart, and keeps its best.
+"""`tune.trials`: each algorithm tries equally many settings on separate seeds, and keeps its best.
 
 The settings are a fixed quasi-random design. So all trials share one pool of workers, a second run
 finds them in the store, and a larger budget only adds to them.
@@ -25,7 +25,7 @@ from bankucb.errors import InputError
 from bankucb.pipeline.config.composition import Composer
 from bankucb.pipeline.config.defaults import leaves
 from bankucb.pipeline.config.keywords import is_plain
-from bankucb.pipeline.config.overrides import is_sweep, key_in, parse, written
+from bankucb.pipeline.config.overrides import format_value, is_sweep, key_in, parse
 from bankucb.pipeline.config.schema import RunSettings
 from bankucb.pipeline.config.session import built_in
 from bankucb.pipeline.config.sweeping.search_space import Dimension
@@ -60,7 +60,7 @@ class _Space:
 def searched_keys(
     points: Sequence[SweepPoint], sweeps: Mapping[tuple[str, ...], tuple[Dimension, ...]]
 ) -> dict[str, tuple[Dimension, ...]]:
-    """Return, by each point's identity, those of its kept-back sweeps that reach its algorithm."""
+    """Return the sweeps that tuning is to search for each point's algorithm, by its identity."""
     found: dict[str, tuple[Dimension, ...]] = {}
     for point in points if sweeps else ():
         reached = set(point.composed.applied) - point.composed.scoped.keys()
@@ -83,33 +83,33 @@ def tune(
     """
     composer, keys = planner.composer, settings.tuning
     spaces = _spaces(points, cells, searched, composer, keys.per)
-    # Past every seed of the report.
+    # Tune on seeds above all of the report's, so that no setting is judged on the draws it won on.
     offset = SEED_OFFSET * (1 + max(cell.job.seed for cell in cells) // SEED_OFFSET)
     replicates = keys.replicates or min(MAX_DEFAULT_REPLICATES, max(c.replicates for c in cells))
     designs = {space: _design(space, keys.trials) for space in spaces}
     trials = [
         _overrides_with(
-            [*setting, f"seed={cells[at].job.seed + offset}", f"replicates={replicates}"],
-            points[at],
+            [*setting, f"seed={cells[i].job.seed + offset}", f"replicates={replicates}"],
+            points[i],
             composer,
         )
-        for space, places in spaces.items()
+        for space, indices in spaces.items()
         for setting in designs[space]
-        for at in places
+        for i in indices
     ]
     regrets = iter(_run_trials(trials, planner, settings, launch))
 
     best: dict[int, Setting] = {}
-    for (space, places), (name, task) in zip(spaces.items(), _names(spaces, cells), strict=True):
-        seeds = sorted({cells[at].job.seed + offset for at in places})
+    for (space, indices), (name, task) in zip(spaces.items(), _names(spaces, cells), strict=True):
+        seeds = sorted({cells[i].job.seed + offset for i in indices})
         search = Search(name, task, keys.trials, seeds, replicates)
         if design := designs[space]:
-            table = np.array([list(islice(regrets, len(places))) for _ in design])
-            has_logs = any(cells[at].is_replay for at in places)
+            table = np.array([list(islice(regrets, len(indices))) for _ in design])
+            has_logs = any(cells[i].is_replay for i in indices)
             search = _scored(search, space, design, table, has_logs, composer)
-        best |= dict.fromkeys(places, design[search.chosen or 0] if design else ())
+        best |= dict.fromkeys(indices, design[search.chosen or 0] if design else ())
         planner.tuning.append(search)
-    chosen = {_overrides_with(best[at], points[at], composer): best[at] for at in sorted(best)}
+    chosen = {_overrides_with(best[i], points[i], composer): best[i] for i in sorted(best)}
     points = distinct(compose_points(composer, list(chosen)))
     cells = planner.plan(points)
     for point, cell in zip(points, cells, strict=True):
@@ -126,18 +126,18 @@ def _spaces(
     composer: Composer,
     per: str,
 ) -> dict[_Space, list[int]]:
-    """Return each space, with the places of the points that share it."""
+    """Return each search space, with the indices of the points that share it."""
     spaces, swept = [], set()
     for point, cell in zip(points, cells, strict=True):
         spaces.append(space := _space(point, cell, searched.get(point.identity, ()), composer, per))
         if searched.get(point.identity):
             swept.add(_contender_on_task(point, space))
-    places = defaultdict(list)
-    for at, (point, space) in enumerate(zip(points, spaces, strict=True)):
+    indices = defaultdict(list)
+    for i, (point, space) in enumerate(zip(points, spaces, strict=True)):
         # A rival that the user searches already, with no other change, would be a second row.
         if searched.get(point.identity) or _contender_on_task(point, space) not in swept:
-            places[space].append(at)
-    return dict(places)
+            indices[space].append(i)
+    return dict(indices)
 
 
 def _space(
@@ -165,6 +165,7 @@ def _space(
 
 
 def _contender_on_task(point: SweepPoint, space: _Space) -> str:
+    """Return a text that identifies a task and an algorithm, apart from its searched settings."""
     rest = point.composed.config | {"algorithm": None}
     return repr((point.composed.choices, rest, space.label, space.fixed))
 
@@ -172,10 +173,11 @@ def _contender_on_task(point: SweepPoint, space: _Space) -> str:
 def _own_ranges(point: SweepPoint, composer: Composer) -> list[Dimension]:
     """Return the ranges on the `# tune:` lines of an algorithm's option file."""
     name = point.composed.choices["algorithm"]
-    file_name = f"algorithm/{composer.options.with_file('algorithm', point.composed.choices)}.yaml"
+    option = composer.options.file_option("algorithm", point.composed.choices)
+    file_name = f"algorithm/{option}.yaml"
     file = composer.template(point.overrides).own_files.get(file_name, built_in(file_name))
     lines = _RANGE_LINE.findall(file.read_text("utf-8")) if file.is_file() else []
-    known = composer.settable(point.overrides) if lines else []
+    known = composer.settable_keys(point.overrides) if lines else []
     for line in lines:
         if not is_sweep(line) or f"algorithm.{key_in(line)}" not in known:
             raise InputError(
@@ -201,7 +203,9 @@ def _default(
     found = [values.get(_plain_key(each.key, composer), "???") for each in dimensions]
     if not all(is_plain(value) and value != "???" for value in found):
         return None
-    return tuple(f"{d.key}={written(value)}" for d, value in zip(dimensions, found, strict=True))
+    return tuple(
+        f"{d.key}={format_value(value)}" for d, value in zip(dimensions, found, strict=True)
+    )
 
 
 def _design(space: _Space, budget: int) -> list[Setting]:
@@ -234,7 +238,7 @@ def _run_trials(
     points = compose_points(planner.composer, trials)
     cells = planner.plan(points)
     try:
-        results = run_cells(cells, settings, None, given_up=launch(points, cells))
+        results = run_cells(cells, settings, None, known_failures=launch(points, cells))
     except CellsFailedError as error:
         results = error.results
         causes = {cell.info.labels["algorithm"]: failure for cell, failure in error.failed.items()}
@@ -256,19 +260,19 @@ def _scored(
     """Return the search with its scores and its winner. `regrets` is (settings, tasks)."""
     from scipy.stats import rankdata
 
-    whole = ~np.isnan(regrets).any(axis=1)
+    is_complete = ~np.isnan(regrets).any(axis=1)
     # A log's regret is counted from the best single arm, so its ratios mean nothing.
-    by_rank = has_logs or bool((regrets[whole] <= 0).any())
+    by_rank = has_logs or bool((regrets[is_complete] <= 0).any())
     scores = np.full(len(design), np.nan)
     if by_rank:
-        scores[whole] = rankdata(regrets[whole], axis=0).mean(axis=1)
+        scores[is_complete] = rankdata(regrets[is_complete], axis=0).mean(axis=1)
     else:
-        scores[whole] = [geometric_mean(row) for row in regrets[whole]]
+        scores[is_complete] = [geometric_mean(row) for row in regrets[is_complete]]
     keys = [_plain_key(d.key, composer).removeprefix("algorithm.") for d in space.dimensions]
     tried = [dict(zip(keys, _values(setting), strict=True)) for setting in design]
-    chosen = int(np.nanargmin(scores)) if whole.any() else None
+    chosen = int(np.nanargmin(scores)) if is_complete.any() else None
     edges = {}
-    if chosen is not None and len(set(scores[whole])) > 1:
+    if chosen is not None and len(set(scores[is_complete])) > 1:
         for key, dimension in zip(keys, space.dimensions, strict=True):
             edges[key] = _edge(dimension, tried[chosen][key], [each[key] for each in tried])
     return replace(
@@ -305,22 +309,22 @@ def _edge(dimension: Dimension, best: Any, tried: list[Any]) -> str:
 
 
 def _names(spaces: Mapping[_Space, list[int]], cells: list[Cell]) -> list[tuple[str, str | None]]:
-    """Return each space's algorithm, and its tasks unless it has all of the algorithm's."""
+    """Return each space's algorithm name, with its tasks unless it has all of the algorithm's."""
     results = [CellResult(cell.info, []) for cell in cells]
     policies = policy_names(results)
     entries = {entry.cell.info.key: entry for entry in arrange(results)}
     names = []
-    for space, places in spaces.items():
-        own = [entries[cells[at].info.key] for at in places]
+    for space, indices in spaces.items():
+        own = [entries[cells[i].info.key] for i in indices]
         tasks = dict.fromkeys(entry.task for entry in own)
         others = [
             s
             for s in spaces
             if (s.algorithm, s.label) == (space.algorithm, space.label) and s != space
         ]
-        shared = {entries[cells[at].info.key].task for other in others for at in spaces[other]}
+        shared = {entries[cells[i].info.key].task for other in others for i in spaces[other]}
         # Two searches of one algorithm that meet on a task need its contenders' full names.
-        name = own[0].contender if shared & {*tasks} else policies[results[places[0]]]
+        name = own[0].contender if shared & {*tasks} else policies[results[indices[0]]]
         names.append((name, "; ".join(tasks) if shared - {*tasks} else None))
     return names
 

@@ -1,4 +1,4 @@
-"""The code behind a result, so that edited code never returns stored results."""
+"""Fingerprints of the code behind a result, so that edited code never gets old stored results."""
 
 import re
 import sys
@@ -55,26 +55,29 @@ class Code:
         return {name for name, state in self.states.items() if not state.startswith("version")}
 
     def differing(self, only_imported: bool) -> list[str]:
-        """The modules that are, or would be, something else in this process."""
+        """Return the modules whose source or version in this process differs from `states`.
+
+        With `only_imported`, look only at those that this process has imported.
+        """
         names = [name for name in self.states if name in sys.modules or not only_imported]
         return sorted(n for n in names if state_of(n, self.own_packages)[0] != self.states[n])
 
     def check_imported(
         self, earlier: Collection[str] = (), has_variables: bool = False
     ) -> list[str]:
-        """Refuse modules in memory that are not as their files. Returns those that are in doubt.
+        """Raise InputError if an imported module differs from its file.
 
-        `earlier` are the modules that were there before the run, and so before it set any
-        environment variables.
+        Return the modules for which that cannot be ruled out. `earlier` are the modules that were
+        imported before the run, and so before it set any environment variables.
         """
         stale: list[str] = []
-        doubted: list[str] = []
+        unverified: list[str] = []
         for name in sorted(self.states.keys() & sys.modules.keys()):
             if (path := source_path(name)) is None:
                 continue
             module, (state, imports) = sys.modules[name], state_of(name, self.own_packages)
             if may_have_changed(name, path):
-                (stale if differences(module, path.read_bytes()) else doubted).append(name)
+                (stale if differences(module, path.read_bytes()) else unverified).append(name)
                 continue
             if state.startswith("version"):
                 continue
@@ -82,30 +85,32 @@ class Code:
             is_exposed &= not is_installed(str(path))
             patched = differences(module, imported_source(name, path)) if is_exposed else []
             if read_module(name, source, is_package(path))[0] != state:
-                (doubted if patched else stale).append(name)  # IPython's autoreload patches
+                (unverified if patched else stale).append(name)  # autoreload patches in place
             elif patched:
                 raise InputError(
                     f"{', '.join(patched)} was changed in memory, which neither workers nor the "
                     "store would see. Make the change in a subclass, a functools.partial or the "
                     f"file, and undo this one with importlib.reload({name})."
                 )
-            elif _outlived(name, imports) or (
+            elif _has_stale_imports(name, imports) or (
                 is_exposed and has_variables and _READS_VARIABLES.search(source)
             ):
-                doubted.append(name)
+                unverified.append(name)
         if stale:
             raise InputError(
                 f"{', '.join(stale)} changed on disk after this Python imported it, so the old "
                 "code would run. Restart Python or the notebook's kernel, or use importlib.reload."
             )
-        return doubted
+        return unverified
 
     def without(self, modules: Collection[str]) -> "Code":
         return replace(self, states={n: s for n, s in self.states.items() if n not in modules})
 
 
 def code_behind(targets: Iterable[Any], settings: Any = None) -> Code:
-    """Covers the module that names each target, those that define it, and all that they import.
+    """Return the code that some targets depend on.
+
+    That is the module that names each target, those that define it, and all that they import.
 
     A target is a dotted name, a class or a function. Text in `settings` that names something in a
     module counts too, since a policy may load it.
@@ -125,16 +130,20 @@ def code_behind(targets: Iterable[Any], settings: Any = None) -> Code:
 
 
 def code_fingerprint(targets: tuple[str, ...]) -> str:
+    """Return one hash of all the code that the targets depend on."""
     return code_behind(targets).digest
 
 
-def _outlived(module: str, imports: Iterable[str]) -> bool:
-    """A package around a module is rightly reloaded after it."""
+def _has_stale_imports(module: str, imports: Iterable[str]) -> bool:
+    """Return whether any of a module's `imports` was edited and reloaded after it was imported.
+
+    Its own parent packages do not count, since those are rightly reloaded after it.
+    """
     return any(not module.startswith(f"{other}.") for other in reloaded_since(module, imports))
 
 
 def named_modules(value: Any) -> list[str]:
-    """The modules of any dotted names among a config's values.
+    """Return the modules of any dotted names among a config's values.
 
     >>> named_modules({"kernel": "scipy.special.erf", "path": "no_such.csv", "k": 3})
     ['scipy.special']

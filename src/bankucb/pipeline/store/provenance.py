@@ -1,4 +1,4 @@
-"""provenance.json: how a run was made, and all that is needed to report on it again."""
+"""Reading and writing provenance.json, which records a run fully enough to report on it again."""
 
 import importlib.metadata
 import json
@@ -24,7 +24,7 @@ PREVIOUS = ".previous"  # where a folder's last run waits until the next has fin
 REPLICATES = "replicates"  # the folder's own store
 FORMAT = "bankucb run"
 FORMAT_VERSION = 1
-_NOTE = "Note: "  # the format has one list, "warnings", in which a note starts so
+_NOTE = "Note: "  # marks the notes, which the file keeps in its list of "warnings"
 PACKAGES = (
     *("hydra-core", "joblib", "llvmlite", "matplotlib", "numba", "numpy"),
     *("omegaconf", "pandas", "pynndescent", "scikit-learn", "scipy", "seaborn"),
@@ -32,6 +32,7 @@ PACKAGES = (
 
 
 def describe_run(command: str) -> dict[str, Any]:
+    """Return the command, time, commit, platform and library versions of a run."""
     versions = {name: importlib.metadata.version(name) for name in PACKAGES}
     return {
         "command": command,
@@ -43,6 +44,7 @@ def describe_run(command: str) -> dict[str, Any]:
 
 
 def save_run(run: Run, output_dir: Path, store: Path) -> None:
+    """Write the run's provenance.json, which marks its folder as finished."""
     document = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
@@ -61,7 +63,7 @@ def save_run(run: Run, output_dir: Path, store: Path) -> None:
 
 
 def read_run(output_dir: Path) -> tuple[Run, Path]:
-    """A run's record, in which no cell has its replicates yet, and its store."""
+    """Read a folder's provenance.json. Return the run, without replicates, and its store's path."""
     path = output_dir / FILE_NAME
     try:
         document = json.loads(path.read_bytes())
@@ -90,12 +92,13 @@ def read_run(output_dir: Path) -> tuple[Run, Path]:
 
 
 def with_replicates(run: Run, own: Path, store: Path) -> tuple[Run, list[Path], str | None]:
-    """Fill in each cell that the folder's `own` store has whole, or else the run's `store`.
+    """Load each cell's replicates from the folder's `own` store, or else from the run's `store`.
 
-    Also returns where each cell was found, and as an error what neither has.
+    Return the run, the store that each cell was read from, and an error message if neither store
+    has all of some cell's replicates. Such a cell is left without any.
     """
     read = cache(load_replicate)  # cells with one key share their files
-    cells, places, gap = [], [], None
+    cells, places, missing_error = [], [], None
     for cell in run.cells:
         for place in (own, store):
             found = [read(place, cell.info.key, number) for number in range(cell["replicates"])]
@@ -103,18 +106,19 @@ def with_replicates(run: Run, own: Path, store: Path) -> tuple[Run, list[Path], 
                 break
         cells.append(cell if missing else CellResult(cell.info, list(filter(None, found))))
         places.append(place)
-        if missing and not gap:
+        if missing and not missing_error:
             name = os.path.normpath(store)
             what = f"Replicate {missing[0]} of cell {cell.info.key} is missing or damaged in {name}"
-            gap = (
+            missing_error = (
                 f"{what if store.is_dir() else f'The store {name} is missing'}, and {own} does not "
                 "have that cell whole. Name the store with --store-dir, or store_dir in Python, or "
                 f"run this again: {run.provenance.get('command')}"
             )
-    return replace(run, cells=cells), places, gap
+    return replace(run, cells=cells), places, missing_error
 
 
 def _no_run(folder: Path) -> str:
+    """Return the message for a folder that holds no finished run."""
     if not folder.is_dir():
         return f"{folder} is no folder. Name a run's output_dir."
     if (folder / PREVIOUS / FILE_NAME).is_file():
@@ -123,7 +127,7 @@ def _no_run(folder: Path) -> str:
 
 
 def with_departures(run: Run) -> Run:
-    """The run, knowing how it differs from any of our studies that it is a run of."""
+    """Return the run with a record of how it differs from the built-in studies that it ran."""
     failed = [each.labels["experiment"] for each in run.failures]
     if not any(map(is_study, [*failed, *(cell["experiment"] for cell in run.cells)])):
         return run
@@ -133,7 +137,7 @@ def with_departures(run: Run) -> Run:
 
 
 def _commit() -> str | None:
-    """The commit of bankucb itself: of its checkout, or the one that pip installed from."""
+    """Return bankucb's own commit: that of its checkout, or the one that pip installed from."""
     checkout = Path(__file__).parents[4]
     if (checkout / ".git").exists():
         command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]

@@ -1,4 +1,4 @@
-"""The result store: one file a replicate, under a key that covers all that shapes it."""
+"""The result store: one file for each replicate, under a key that covers all that affects it."""
 
 import hashlib
 import json
@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 
 
 def key_of(description: dict[str, Any]) -> str:
-    """A folder's name for all that shapes a result. The order of the keys does not count.
+    """Return a description's hash, for use as a folder's name. The order of keys does not count.
 
     >>> key_of({"seed": 0, "grid": [9]}) == key_of({"grid": [9], "seed": 0}) != key_of({"seed": 1})
     True
@@ -38,7 +38,7 @@ def replicate_path(store: Path, key: str, number: int) -> Path:
 
 
 def count_stored(store: Path, key: str, replicates: int) -> int:
-    """How many of a cell's replicates have a file. None is opened."""
+    """Return how many of a cell's replicates have a file, without opening any."""
     names = {path.name for path in (store / key).glob("*.npz")}
     return sum(replicate_path(store, key, number).name in names for number in range(replicates))
 
@@ -63,7 +63,7 @@ def save_replicate(store: Path, key: str, number: int, replicate: Replicate) -> 
 
 
 def load_replicate(store: Path, key: str, number: int) -> Replicate | None:
-    """The stored replicate, or None where it is absent or damaged and must be run again."""
+    """Return the stored replicate, or None if it is absent or damaged and must be run again."""
     try:
         header, arrays = read_archive(replicate_path(store, key, number), FORMAT, FORMAT_VERSION)
         if (header["key"], header["replicate"]) != (key, number):

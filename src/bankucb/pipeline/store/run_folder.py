@@ -1,4 +1,4 @@
-"""Keeping a folder to one run: what the last one wrote is set aside before the next writes."""
+"""Keeping one run in each folder, by setting the last run's files aside before the next writes."""
 
 import json
 import os
@@ -19,20 +19,20 @@ from bankucb.pipeline.store.user_files import SOURCE, Files
 
 FAILURE_LOG = "failure.log"
 _RUNNING = ".running"
-_AT_THE_TOP = (
+_TOP_LEVEL_FILES = (
     *(FILE_NAME, "report.html", "summary.csv", "replicates.csv", FAILURE_LOG, "multirun.yaml"),
     *("optimization_results.yaml", WRITTEN),
 )
 # Where Hydra's files are by default, for folders of releases that kept no list.
-_HYDRA_S = (".hydra/*.yaml", "cells/*/.hydra/*.yaml", "bankucb.log", "cells/*/bankucb.log")
+_HYDRA_FILES = (".hydra/*.yaml", "cells/*/.hydra/*.yaml", "bankucb.log", "cells/*/bankucb.log")
 
 
 @contextmanager
-def taken_over(folder: Path, own_files: Files) -> Iterator[None]:
-    """Within the block, a run has the folder to itself, with copies of the user's `own_files`.
+def take_over_folder(folder: Path, own_files: Files) -> Iterator[None]:
+    """Reserve a folder for one run during the block, and copy the user's `own_files` into it.
 
-    A finished run that was there waits in `.previous`, and goes only once this one has a record.
-    So the record must be the last thing written.
+    A finished run that was there is moved to `.previous`, and deleted only once this run has a
+    provenance.json. So that file must be the last thing written.
     """
     with _reserved(folder):
         _set_aside(folder)
@@ -53,7 +53,7 @@ def keep_replicates(folder: Path, cells: Sequence[CellResult], stores: Sequence[
         if store.resolve() != own.resolve()
         for number, replicate in enumerate(cell.replicates)
     }
-    claim(folder, wanted)
+    register_files(folder, wanted)
     for path, (store, key, number, replicate) in wanted.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -73,6 +73,7 @@ def own_files_in(folder: Path) -> Files:
 
 
 def _write_copies(folder: Path, own_files: Files) -> None:
+    """Write the user's files into the folder, and refuse to replace a different file."""
     for name in (name for name in own_files if os.path.lexists(folder / name)):
         if (folder / name).read_bytes() != own_files[name]:
             raise InputError(
@@ -81,21 +82,22 @@ def _write_copies(folder: Path, own_files: Files) -> None:
             )
     new = {folder / name: text for name, text in own_files.items() if not (folder / name).exists()}
     if new:
-        claim(folder, new)
+        register_files(folder, new)
     for path, content in new.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic_write(path) as file:
             file.write(content)
 
 
-def claim(folder: Path, files: Iterable[Path]) -> None:
-    """Add files that a run writes under names of the user's choosing to the folder's list."""
+def register_files(folder: Path, files: Iterable[Path]) -> None:
+    """Add files to the folder's list of what this run wrote, for the next run to set aside."""
     names = [file.relative_to(folder).as_posix() for file in files if file.is_relative_to(folder)]
     write_text(folder / WRITTEN, json.dumps(sorted({*read_written(folder), *names})))
 
 
 @contextmanager
 def _reserved(folder: Path) -> Iterator[None]:
+    """Mark the folder as in use during the block, or raise InputError if another run has it."""
     marker = folder / _RUNNING
     try:
         file = marker.open("x")
@@ -115,6 +117,7 @@ def _reserved(folder: Path) -> Iterator[None]:
 
 
 def _live_owner(marker: Path) -> int | None:
+    """Return the id of the process that wrote the marker, if it still runs on this machine."""
     with suppress(OSError, ValueError, TypeError, psutil.Error):
         host, pid, started = json.loads(marker.read_bytes())
         owner = psutil.Process(pid)
@@ -124,6 +127,7 @@ def _live_owner(marker: Path) -> int | None:
 
 
 def _set_aside(folder: Path) -> None:
+    """Move the last run's files to `.previous`, or delete them if that run did not finish."""
     is_finished = _is_our_record(folder / FILE_NAME)
     if not (is_finished or (folder / WRITTEN).is_file()):
         return
@@ -137,7 +141,7 @@ def _set_aside(folder: Path) -> None:
             os.renames(file, folder / PREVIOUS / file.relative_to(folder))
         else:
             file.unlink()
-            with suppress(OSError):  # the marker keeps the folder itself
+            with suppress(OSError):  # this stops at `folder`, which holds the marker
                 os.removedirs(file.parent)
 
 
@@ -148,8 +152,10 @@ def _is_our_record(path: Path) -> bool:
 
 
 def _files_of_last_run(folder: Path) -> list[Path]:
-    files = [folder / name for name in (*_AT_THE_TOP, *read_written(folder))]
-    files += [file for pattern in (*_HYDRA_S, ".submitit/**/*") for file in folder.glob(pattern)]
+    files = [folder / name for name in (*_TOP_LEVEL_FILES, *read_written(folder))]
+    files += [
+        file for pattern in (*_HYDRA_FILES, ".submitit/**/*") for file in folder.glob(pattern)
+    ]
     for part, suffixes in SUFFIXES.items():
         names = [f"{name}.{end}" for name in read_written(folder / part) for end in suffixes]
         files += [folder / part / name for name in (*names, WRITTEN)]

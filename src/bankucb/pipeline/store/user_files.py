@@ -53,7 +53,7 @@ def _own_source(module: str) -> Path | None:
 
 
 def _is_own_install(package: str) -> bool:
-    """Whether a package was installed from a folder or a repository, and not from an index."""
+    """Return whether a package was installed from a folder or a repository, not from an index."""
     return any(
         found.read_text("direct_url.json") and "conda" not in (found.read_text("INSTALLER") or "")
         for found in map(metadata.distribution, distributions().get(package, ()))

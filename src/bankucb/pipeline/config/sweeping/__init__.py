@@ -1,1 +1,1 @@
-"""From sweeps, experiments and searches to cells."""
+"""Expanding sweeps, experiments and searches into cells."""

@@ -1,7 +1,4 @@
-"""The sweeps that config files ask for, by `cells`, `include` and `hydra.sweeper.params`.
-
-Reading the sweeps that a config file lists, as override lines.
-"""
+"""Expanding the sweeps in a config file's `cells`, `include` and `hydra.sweeper.params`."""
 
 import itertools
 import re
@@ -17,6 +14,7 @@ from bankucb.errors import InputError
 from bankucb.pipeline.config.composition import Composer, leaves
 from bankucb.pipeline.config.overrides import (
     check_size,
+    format_value,
     is_for_hydra,
     is_sweep,
     key_in,
@@ -24,29 +22,35 @@ from bankucb.pipeline.config.overrides import (
     parse,
     product,
     swept_lines,
-    written,
 )
 from bankucb.pipeline.config.schema import GROUPS
 from bankucb.pipeline.config.sweeping.search_space import Dimension, is_search
 from bankucb.pipeline.config.templates import Template, joined
 
+Lines = tuple[str, ...]  # the overrides of one cell
+
 PARAMS = "hydra.sweeper.params"
-LISTS = ("include", "cells")
+LIST_KEYS = ("include", "cells")
 
 
 def param_lines(params: Any) -> list[str]:
-    """`hydra.sweeper.params` as the overrides that they stand for.
+    """Return `hydra.sweeper.params` as the overrides that they stand for.
 
     >>> param_lines({"environment.dim": "2,3", "dataset": None})
     ['environment.dim=2,3', 'dataset=null']
     """
     found = leaves(params).items()
-    lines = [f"{key}={value if isinstance(value, str) else written(value)}" for key, value in found]
+    lines = [
+        f"{key}={value if isinstance(value, str) else format_value(value)}" for key, value in found
+    ]
     return _for_cells(lines, PARAMS)
 
 
 def listed_lines(config: DictConfig, key: str, name: str) -> list[str]:
-    """The `cells` or the `include` of the config that messages call `name`."""
+    """Return the lines of a config's `cells` or `include`.
+
+    `name` is the config's name in errors.
+    """
     lines: Any = config.get(key) or []
     if isinstance(lines, ListConfig):
         lines = OmegaConf.to_container(lines, resolve="${hydra:" not in str(lines))
@@ -57,7 +61,7 @@ def listed_lines(config: DictConfig, key: str, name: str) -> list[str]:
 
 
 def cell_words(line: str, name: str) -> list[str]:
-    """Split as a shell does, but keep the backslashes of a Windows path."""
+    """Split a line of `cells` as a shell does, but keep the backslashes of a Windows path."""
     try:
         words = shlex.split(re.sub(r"\\(?![ '\"])", "\0", line))
     except ValueError:
@@ -68,6 +72,7 @@ def cell_words(line: str, name: str) -> list[str]:
 
 
 def _for_cells(lines: list[str], where: str) -> list[str]:
+    """Return the lines, or raise InputError if one of them sets one of Hydra's own keys."""
     for line in filter(is_for_hydra, lines):
         raise InputError(
             f"{key_in(line)} holds for the whole run, so it cannot be in {where}. "
@@ -76,12 +81,9 @@ def _for_cells(lines: list[str], where: str) -> list[str]:
     return lines
 
 
-Lines = tuple[str, ...]
-
-
 @dataclass(frozen=True)
 class Expander:
-    """Lists the overrides of each cell that a command line comes to.
+    """The expansion of a command line into the overrides of each cell.
 
     The command line wins over `hydra.sweeper.params`, those over an experiment's `cells`, and
     those over what the experiment inherits from one that includes it. Params that stand beside
@@ -97,14 +99,17 @@ class Expander:
     composer: Composer
     dropped: Sequence[str] = ()  # params that the command line deletes; "" is all of them
     notices: list[str] = field(default_factory=list)
-    # With `tune.trials`, each cell's sweeps of the algorithm's keys. It has their first values.
+    # With `tune.trials`, the algorithm's sweeps to search, by the cell that has their first values.
     searched: dict[Lines, tuple[Dimension, ...]] = field(default_factory=dict)
     for_rivals: bool = False
 
     def cells(
         self, overrides: Sequence[str], inherited: Sequence[str] = (), seen: Lines = ()
     ) -> Iterator[Lines]:
-        """Each cell's overrides. `inherited` and `seen` come from experiments further out."""
+        """Yield each cell's overrides.
+
+        `inherited` and `seen` come from the including experiments.
+        """
         presets = [line for line in overrides if self._is_preset(line)]
         rest = [line for line in overrides if line not in presets]
         for preset in product(presets):
@@ -123,7 +128,7 @@ class Expander:
         return replace(self, for_rivals=True).cells(overrides)
 
     def params(self, overrides: Sequence[str]) -> list[str]:
-        """The `hydra.sweeper.params` that these overrides bring in and do not replace."""
+        """Return the `hydra.sweeper.params` that these overrides bring in and do not replace."""
         fixed = self.fixed(overrides)
         template = self.composer.template(fixed)
         if "" in self.dropped or not OmegaConf.select(template.hydra, "sweeper.params"):
@@ -136,7 +141,7 @@ class Expander:
         return [line for line in kept if line not in overrides and key_in(line) not in self.dropped]
 
     def check_dropped(self) -> None:
-        """Once the cells are listed, refuse the deletion of a param that no file had."""
+        """Refuse the deletion of a param that no file had. Call this once the cells are listed."""
         for key in (f"{PARAMS}.{name}" for name in self.dropped if name):
             nodes = (OmegaConf.to_container(t.hydra) for t in self.composer.templates.values())
             known = {name for node in nodes for name in leaves(node, "hydra.")}
@@ -144,7 +149,7 @@ class Expander:
                 raise unknown_key(key, known)
 
     def fixed(self, overrides: Sequence[str]) -> list[str]:
-        """The overrides that can be composed before the sweeps are multiplied out."""
+        """Return the overrides that can be composed before the sweeps are multiplied out."""
         return [
             line
             for line in overrides
@@ -152,13 +157,17 @@ class Expander:
         ]
 
     def _is_preset(self, line: str) -> bool:
-        """An experiment, or an option of one of the user's own groups."""
+        """Return whether a line chooses an experiment, or an option of a user's own group."""
         return self.composer.chooses_option(line) and key_in(line) not in (*GROUPS, "backend")
 
     def _params_beside_lists(self, preset: Lines) -> list[str]:
-        """An experiment's own params, if it also lists sweeps. A search spans those instead."""
+        """Return an experiment's own params if it also has `cells` or `include`.
+
+        They are then one more sweep. In a search there are none, since it spans those lists
+        instead.
+        """
         own = self.composer.template(preset)
-        option, lists = own.choices.get("experiment"), [k for k in LISTS if own.config.get(k)]
+        option, lists = own.choices.get("experiment"), [k for k in LIST_KEYS if own.config.get(k)]
         if not (option and lists and (params := self.params(preset))) or is_search(own.hydra):
             return []
         others = self.params(self._with_experiment(preset, "null"))
@@ -174,6 +183,7 @@ class Expander:
     def _preset_cells(
         self, preset: Lines, overrides: list[str], inherited: Sequence[str], seen: Lines
     ) -> Iterator[Lines]:
+        """Yield the cells for one choice of presets: the included experiments', then its own."""
         fixed = self.fixed([*preset, *overrides])
         source = self.composer.template(fixed)
         option = source.choices.get("experiment")
@@ -183,7 +193,7 @@ class Expander:
         if "experiment" in source.config:
             raise InputError(f"The file of {name} must start with: # @package _global_")
         config = self.composer.configured(fixed)[0]
-        included, lines = (listed_lines(config, key, name) for key in LISTS)
+        included, lines = (listed_lines(config, key, name) for key in LIST_KEYS)
         if (included or (lines and option)) and not seen:
             self._check_lists_are_its_own(fixed)
         for inner in included:
@@ -191,7 +201,9 @@ class Expander:
             request = self._with_experiment([*preset, *overrides], inner)
             yield from self.cells(request, passed, (*seen, name))
         beside = self._params_beside_lists(preset)
-        blocks = [*(cell_words(line, name) for line in lines), *[beside] * bool(beside)]
+        blocks = [cell_words(line, name) for line in lines]
+        if beside:
+            blocks.append(beside)
         merge = self.composer.options.merged
         for block in blocks or ([] if included else [[]]):
             weaker = merge(self._applicable(inherited), self._applicable(block))
@@ -223,9 +235,12 @@ class Expander:
         return names
 
     def _check_lists_are_its_own(self, fixed: list[str]) -> None:
-        """Hydra replaces a list whole, so another file's would hide an experiment's."""
+        """Raise InputError if a file outside the experiment sets `cells` or `include`.
+
+        Hydra replaces a list whole, so that file's list would hide the experiment's.
+        """
         others = self.composer.template(self._with_experiment(fixed, "null")).config
-        for key in filter(others.get, LISTS):
+        for key in filter(others.get, LIST_KEYS):
             raise InputError(
                 f"To run an experiment, `{key}` must be in a file of the group `experiment`. Move "
                 "it to one, or run several with -m experiment=figure1,figure2."
@@ -235,10 +250,10 @@ class Expander:
         self,
         overrides: list[str],
         source: Template,
-        spent: list[str],
+        used_params: list[str],
         searched: tuple[Dimension, ...] | None,
     ) -> Iterator[Lines]:
-        """Multiply out, with the params of options that only the sweep chooses.
+        """Yield the cells of a sweep, adding the params of options that only the sweep chooses.
 
         `searched` has the sweeps that are kept back for tuning so far, or is None without tuning.
         """
@@ -249,59 +264,62 @@ class Expander:
             searched = (*searched, *kept.values())
         for cell in self._pruned_product(overrides):
             config = self.composer.template(cell).config
-            for key in LISTS:
+            for key in LIST_KEYS:
                 if str(config._get_node(key, False)) != str(source.config._get_node(key, False)):
                     raise InputError(
                         f"`{key}` cannot come from an option that a sweep chooses, as in "
                         f"{' '.join(cell)}. Move it to an experiment's file."
                     )
-            if params := [line for line in self.params(cell) if line not in spent]:
-                yield from self._completed([*cell, *params], source, spent, searched)
+            if params := [line for line in self.params(cell) if line not in used_params]:
+                yield from self._completed([*cell, *params], source, used_params, searched)
                 continue
             if searched is not None and not self.searched.get(cell):
                 self.searched[cell] = searched
             yield cell
 
     def _pruned_product(self, lines: list[str]) -> list[Lines]:
-        """Return the combinations of the lines' values, but for those that come to the same cell.
+        """Return the combinations of the lines' values, without those that repeat a cell.
 
         The options are chosen first. A sweep that does not reach them then keeps only its first
         value, so that grids for different policies add up and do not multiply.
         """
         axes = [swept_lines(line) for line in lines]
         keys = list(map(key_in, lines))
-        outer = [at for at, line in enumerate(lines) if self._shapes_other_keys(line, keys)]
-        if all(len(axis) == 1 or at in outer for at, axis in enumerate(axes)) or not all(axes):
+        outer = [i for i, line in enumerate(lines) if self._shapes_other_keys(line, keys)]
+        if all(len(axis) == 1 or i in outer for i, axis in enumerate(axes)) or not all(axes):
             return list(product(lines))
-        places: list[tuple[int, ...]] = []
-        for chosen in product([lines[at] for at in outer]):
-            own = {at: axes[at].index(line) for at, line in zip(outer, chosen, strict=True)}
-            first = [axis[own.get(at, 0)] for at, axis in enumerate(axes)]
+        combinations: list[tuple[int, ...]] = []
+        for chosen in product([lines[i] for i in outer]):
+            own = {i: axes[i].index(line) for i, line in zip(outer, chosen, strict=True)}
+            first = [axis[own.get(i, 0)] for i, axis in enumerate(axes)]
             # Params of these options may still add a key that is unknown so far.
             idle = () if self.params(first) else self.composer.idle_keys(first)
             ranges, size = [], 1
-            for at, axis in enumerate(axes):
-                is_fixed = at in own or keys[at] in idle
-                ranges.append([own.get(at, 0)] if is_fixed else range(len(axis)))
+            for i, axis in enumerate(axes):
+                is_fixed = i in own or keys[i] in idle
+                ranges.append([own.get(i, 0)] if is_fixed else range(len(axis)))
                 size *= len(ranges[-1])
-                check_size(len(places) + size, lines[at])
-            places += itertools.product(*ranges)
-        return [tuple(map(list.__getitem__, axes, place)) for place in sorted(places)]
+                check_size(len(combinations) + size, lines[i])
+            combinations += itertools.product(*ranges)
+        return [
+            tuple(map(list.__getitem__, axes, combination)) for combination in sorted(combinations)
+        ]
 
     def _shapes_other_keys(self, line: str, keys: list[str]) -> bool:
-        """Whether a line may decide which other keys exist, as an option or a `_target_` does."""
+        """Return whether a line may decide which other keys exist, as a `_target_` does."""
         key = key_in(line)
         is_parent = any(other.startswith(f"{key}.") for other in keys)
         return self.composer.chooses_option(line) or key.endswith("._target_") or is_parent
 
     def _with_experiment(self, overrides: Sequence[str], option: str) -> list[str]:
+        """Return the overrides with this experiment chosen. The option "null" chooses none."""
         rest = [line for line in overrides if key_in(line) != "experiment"]
         if "experiment" in self.composer.template(()).choices:
             return [f"experiment={option}", *rest]
         return rest if option == "null" else [f"+experiment={option}", *rest]
 
     def _own_settings(self, preset: Lines) -> list[str]:
-        """What an experiment's file changes from the defaults, written as overrides."""
+        """Return what an experiment's file changes from the defaults, written as overrides."""
         own = self.composer.template(preset)
         bare = self._with_experiment(preset, "null")
         usual_choices = self.composer.template(bare).choices
@@ -315,9 +333,9 @@ class Expander:
             for template in (own, self.composer.template([*bare, *options]))
         )
         return options + [
-            f"{'' if key in usual else '++'}{key}={written(value)}"
+            f"{'' if key in usual else '++'}{key}={format_value(value)}"
             for key, value in values.items()
-            if key not in LISTS and (key not in usual or usual[key] != value)
+            if key not in LIST_KEYS and (key not in usual or usual[key] != value)
         ]
 
 

@@ -91,7 +91,7 @@ class Dimension:
         return cls(key, choices=tuple(dict.fromkeys(values)))
 
     def line(self, value: Any, digits: int = 5) -> str:
-        """The override for a drawn value, with no more digits than are worth typing again.
+        """Return the override for a drawn value, rounded to digits that are worth typing again.
 
         >>> Dimension.of("algorithm.bonus=interval(0.1, 2)").line(0.123456789)
         'algorithm.bonus=0.1235'
@@ -119,7 +119,7 @@ class Dimension:
         return f"{self.key}={int(low + (value - low) // self.step * self.step)}"
 
     def ends(self) -> list[str]:
-        """The overrides to check before the search: each choice, or both ends."""
+        """Return the overrides to check before the search: each choice, or both ends."""
         return [f"{self.key}={value}" for value in self.choices or (self.low, self.high)]
 
 
@@ -132,7 +132,9 @@ class SearchSpace:
 
     @classmethod
     def of(cls, overrides: Sequence[str]) -> Self:
-        """Sweeps of the policy, the schedule and the index are searched; those of the task are not.
+        """Split overrides into searched keys and shared ones.
+
+        Sweeps of the policy, the schedule and the index are searched. Those of the task are not.
 
         >>> space = SearchSpace.of(["environment=bumps,cones", "algorithm.bonus=0.5,1"])
         >>> space.trial({"algorithm.bonus": "1"})
@@ -144,18 +146,18 @@ class SearchSpace:
         return cls(tuple(map(Dimension.of, searched)), tuple(shared))
 
     def corners(self) -> list[list[str]]:
-        """Trials in which each dimension takes each of its ends, to be checked before any runs."""
+        """Return trials in which each dimension takes each of its ends, as a first check."""
         start = [dimension.ends()[0] for dimension in self.dimensions]
         ends = [end for dimension in self.dimensions for end in dimension.ends()[1:]]
         return [[*self.shared, *lines] for lines in (start, *(merged(start, [e]) for e in ends))]
 
     def trial(self, values: dict[str, Any]) -> list[str]:
-        """The overrides of one trial."""
+        """Return the overrides of one trial."""
         return [*self.shared, *(each.line(values[each.key]) for each in self.dimensions)]
 
 
 def is_search(hydra: DictConfig) -> bool:
-    """Whether the sweeper is Optuna, and not Hydra's basic one. Any other is refused."""
+    """Return whether the sweeper is Optuna and not Hydra's basic one. Any other is refused."""
     target = OmegaConf.select(hydra, "sweeper._target_") or BasicSweeperConf._target_
     if (sweeper := locate(target)) not in (locate(BasicSweeperConf._target_), SearchSettings):
         option = hydra.runtime.choices.get("hydra/sweeper")

@@ -1,4 +1,4 @@
-"""The cells of a sweep: composed, each once, and checked for keys that would do nothing."""
+"""Composing the cells of a sweep, dropping repeats, and checking for keys that would do nothing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,29 +13,29 @@ from bankucb.pipeline.config.overrides import key_in
 from bankucb.pipeline.config.schema import GROUPS, LATER_KEYS, PLAIN_KEYS
 from bankucb.pipeline.config.session import HOW_TO_START
 
-SLOW_TO_CHECK = 50
+MAX_CELLS_CHECKED_SILENTLY = 50
 LOG_KEYS = ("dataset.arm", "dataset.reward", "dataset.probability")
-# The pipeline itself gives these their sense.
-ONE_MEANING = ("environment.dim", "environment.shuffle_arms", "schedule.batches")
+# The pipeline itself defines these, so they mean the same in every option.
+COMMON_KEYS = ("environment.dim", "environment.shuffle_arms", "schedule.batches")
 
 
 @dataclass(frozen=True)
 class SweepPoint:
-    """One cell, as asked for."""
+    """One requested cell: its overrides, and the config that they compose."""
 
     overrides: tuple[str, ...]
     composed: Composed
 
     @property
     def identity(self) -> str:
-        """The same for overrides that come to the same cell."""
+        """A text that is equal for points whose overrides come to the same cell."""
         return repr((self.composed.config, self.composed.choices))
 
 
 def compose_points(
     composer: Composer, cells: Sequence[tuple[str, ...]], require_values: bool = True
 ) -> list[SweepPoint]:
-    """A point for each cell's overrides.
+    """Compose each cell's overrides, and return a point for each.
 
     >>> from bankucb.pipeline.config.session import hydra_session
     >>> cells = [("index=exact", f"index.epsilon={epsilon}") for epsilon in (0.1, 0.3)]
@@ -44,13 +44,13 @@ def compose_points(
     >>> len(points), len(distinct(points))  # exact search has no epsilon
     (2, 1)
     """
-    if len(cells) > SLOW_TO_CHECK:
+    if len(cells) > MAX_CELLS_CHECKED_SILENTLY:
         say(f"Checking {len(cells)} cells.")
     return [SweepPoint(cell, composer.compose(cell, require_values)) for cell in cells]
 
 
 def distinct(points: Sequence[SweepPoint]) -> list[SweepPoint]:
-    """Each cell once, in the order of its first appearance."""
+    """Return each cell once, in the order of its first appearance."""
     return list({point.identity: point for point in points}.values())
 
 
@@ -77,7 +77,10 @@ def check_complete(points: Sequence[SweepPoint], config_name: str) -> None:
 def key_notices(
     points: Sequence[SweepPoint], composer: Composer, typed: Sequence[str]
 ) -> list[str]:
-    """A key that no cell has is a typo. One that only some options have applies to those."""
+    """Return notices about keys that reach only some options, several at once, or none.
+
+    A key that no cell has is taken for a typo, and raises InputError.
+    """
     cells = [point.composed for point in points]
     notices = []
     # An experiment may have settings for a rival that this run leaves out.
@@ -107,14 +110,18 @@ def key_notices(
 
 
 def _has_one_meaning(key: str, options: list[str]) -> bool:
-    """Our own tasks and schedules share a setting where they share its name and its default."""
+    """Return whether a key means the same in all of these options.
+
+    Built-in tasks and schedules share a setting where they share its name and its default.
+    """
     group, _, name = key.partition(".")
     files = [option_defaults(group, option) for option in options if group != "algorithm"]
     defaults = {repr(config_value(file, name)) if file else None for file in files}
-    return key in ONE_MEANING or (len(defaults) == 1 and None not in defaults)
+    return key in COMMON_KEYS or (len(defaults) == 1 and None not in defaults)
 
 
 def _unused(key: str, points: Sequence[SweepPoint], composer: Composer) -> InputError:
+    """Return the error for a key that no cell has, with the likeliest fix."""
     cells, group = [point.composed for point in points], key.partition(".")[0]
     scope = composer.options.scope_of(key)
     if scope and all(key in cell.elsewhere for cell in cells if key not in cell.unknown):
@@ -122,14 +129,16 @@ def _unused(key: str, points: Sequence[SweepPoint], composer: Composer) -> Input
         points = [point for point in points if key in point.composed.unknown]
         if not points:
             return InputError(f"{key} is for {group}={option}, which is not in this run.")
-        keys = [name for name in composer.settable(points[0].overrides) if name.startswith(group)]
+        keys = [
+            name for name in composer.settable_keys(points[0].overrides) if name.startswith(group)
+        ]
         return unknown_key(key, [name.replace(".", f".{option}.", 1) for name in keys])
     if group == "dataset" and not any(cell.choices.get(group) for cell in cells):
         return _needs_data(key)
     if key in LOG_KEYS and any(cell.choices.get(group) == "file" for cell in cells):
         return InputError(f"{key} is a key of dataset=log, which replays an experiment.")
     known = {name for cell in cells for name in dotted_keys(cell.config)}
-    known |= {name for point in points for name in composer.settable(point.overrides)}
+    known |= {name for point in points for name in composer.settable_keys(point.overrides)}
     if key.count(".") > 1:  # perhaps a misspelt option
         known |= {f"{group}.{c.choices.get(group)}.{key.split('.', 2)[2]}" for c in cells} - {key}
     return unknown_key(key, known | {name for name in cells[0].choices if "/" not in name})
