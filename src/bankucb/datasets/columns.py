@@ -14,7 +14,10 @@ PREFIX = "dataset."
 
 
 def read_source(path: str | None, options: ReadOptions, named: Sequence[ColumnRefs]) -> RawTable:
-    """Read the file. The columns that the user has `named` help to find its sheet and header."""
+    """Read the file, or raise InputError unless it has a row and at least two columns.
+
+    The columns that the user has `named` help to find its sheet and header.
+    """
     if not path:
         raise SettingError(f"path is not set. Name your table with {PREFIX}path=mine.csv.")
     refs = [ref for each in named for ref in as_list(each)]
@@ -32,13 +35,14 @@ def read_source(path: str | None, options: ReadOptions, named: Sequence[ColumnRe
 
 
 def names_of(table: RawTable) -> str:
+    """Return a sentence that lists the table's columns, for an error message."""
     return f"{table.origin.source} has: {listed([column.name for column in table.columns])}."
 
 
 def feature_columns(
     table: RawTable, target: list[Column], features: ColumnRefs, drop: ColumnRefs
 ) -> tuple[list[Column], list[Encoded]]:
-    """The columns to encode, and those that the user's choice leaves out."""
+    """Return the columns to encode, and those that `features` and `drop` leave out."""
     others = [column for column in table.columns if column not in target]
     chosen = others if features is None else table.find_all("features", as_list(features))
     for column in target:
@@ -52,7 +56,7 @@ def feature_columns(
 def candidates_of(
     columns: Sequence[Column], chosen: bool, categorical: list[Column], in_full: bool = False
 ) -> list[Candidate]:
-    """`chosen` says that the user named the columns."""
+    """Return each column as a candidate feature. `chosen` says that the user named them."""
     positions = {column.position for column in categorical}
     return [Candidate([c], chosen, c.position in positions, in_full) for c in columns]
 
@@ -60,12 +64,15 @@ def candidates_of(
 def feature_matrix(
     table: RawTable, encoded: list[Encoded], left_out: list[Encoded], rows: int
 ) -> tuple[Floats, tuple[str, ...], list[str]]:
-    """The matrix, its columns' names, and the lines that say what was read."""
-    source, fates = table.origin.source, describe([*encoded, *left_out])
+    """Return the feature matrix, its columns' names, and notes on what was read and left out.
+
+    Raises InputError if no feature is usable.
+    """
+    source, column_notes = table.origin.source, describe([*encoded, *left_out])
     matrix, names = assemble(encoded, rows)
     if not names:
         raise InputError(
-            f"{source} has no usable feature. {' '.join(fates)}\n"
+            f"{source} has no usable feature. {' '.join(column_notes)}\n"
             f"Add a column that describes each row, or name one in {PREFIX}features."
         )
-    return matrix, names, [f"Read {source}: {counted(rows, 'row')}.", *table.notes, *fates]
+    return matrix, names, [f"Read {source}: {counted(rows, 'row')}.", *table.notes, *column_notes]

@@ -9,11 +9,11 @@ from pathlib import Path
 from bankucb._support.files import atomic_write
 
 TIMEOUT_SECONDS = 15.0  # for connecting, and for each wait on more data
-_LARGEST_MEMBER = 2**26
+_MAX_MEMBER_BYTES = 2**26
 
 
 class DownloadError(Exception):
-    """Its message is a short reason, to be set inside a longer sentence."""
+    """A failed download. The message is a short reason, to be set inside a longer sentence."""
 
 
 def fetch_member(url: str, sha256: str, target: Path) -> None:
@@ -34,17 +34,18 @@ def fetch_member(url: str, sha256: str, target: Path) -> None:
             file.write(content)
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise DownloadError("what came was not a whole zip file") from error
-    except OSError as error:  # which the errors of `requests` are too
+    except OSError as error:  # the errors of `requests` are OSErrors too
         raise DownloadError(_reason(error)) from error
-    except ValueError as error:  # pooch's, at a Content-Length that is repeated or no number
+    except ValueError as error:  # pooch raises it at a repeated or non-numeric Content-Length
         raise DownloadError("the reply had a malformed header; check any proxy") from error
 
 
 def _member(archive: Path, sha256: str) -> bytes:
+    """Return the content of the archive's file that has this hash, or raise DownloadError."""
     # Publishers rename folders inside their archives; the hash is what identifies the file.
     with zipfile.ZipFile(archive) as members:
         for member in members.infolist():
-            if member.file_size <= _LARGEST_MEMBER:
+            if member.file_size <= _MAX_MEMBER_BYTES:
                 content = members.read(member)
                 if hashlib.sha256(content).hexdigest() == sha256:
                     return content
@@ -52,6 +53,7 @@ def _member(archive: Path, sha256: str) -> bytes:
 
 
 def _reason(error: OSError) -> str:
+    """Return a few words on why a download failed."""
     from requests import exceptions
 
     status = getattr(getattr(error, "response", None), "status_code", None)

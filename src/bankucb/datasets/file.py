@@ -1,7 +1,4 @@
-"""Any table file as a bandit: `dataset=file`.
-
-Recognising an experiment or a log that was given as a table of classes.
-"""
+"""Loading any table file as a bandit (`dataset=file`), with a warning if it is an experiment."""
 
 from dataclasses import replace
 
@@ -37,7 +34,7 @@ _SAMPLE_ROWS = 20_000
 
 
 def experiment_warnings(table: RawTable, label: Encoded, features: list[Encoded]) -> list[str]:
-    """Point to `dataset=log` if a column looks like a drawn arm, its chance or its reward."""
+    """Warn, and advise `dataset=log`, if a column looks like an arm, a propensity or a reward."""
     used = [column for column in features if column.features]
     arm = next((column for column in [*used, label] if _looks_drawn(column, used)), None)
     chance = propensity_column(table)
@@ -57,7 +54,10 @@ def experiment_warnings(table: RawTable, label: Encoded, features: list[Encoded]
 
 
 def _looks_drawn(column: Encoded, columns: list[Encoded]) -> bool:
-    """Named like an arm or with a control group, and unrelated to most other columns."""
+    """Return whether a column looks like a randomly assigned arm.
+
+    It must be named like an arm or have a control group, and be unrelated to most other columns.
+    """
     own_words = {word.removesuffix("s") for word in name_words(column.name)}
     value_words = {w for name, _ in column.features for w in name_words(name.partition("=")[2])}
     if not (own_words & _ARM_WORDS or value_words & _CONTROL_WORDS):
@@ -71,12 +71,14 @@ def _looks_drawn(column: Encoded, columns: list[Encoded]) -> bool:
 
 
 def _groups(column: Encoded) -> Ints:
+    """Return a number for each sampled row's value of the column."""
     features = _sampled(column).features
     codes = sum(number * values for number, (_, values) in enumerate(features, 1))
     return np.unique(codes, return_inverse=True)[1]
 
 
 def _sampled(column: Encoded) -> Encoded:
+    """Return evenly spaced rows of the column, at most `_SAMPLE_ROWS` of them."""
     step = 1 + len(column.features[0][1]) // _SAMPLE_ROWS
     return Encoded(column.name, [(name, values[::step]) for name, values in column.features])
 
@@ -127,8 +129,8 @@ def load_file(
         classes = zip(target.arm_names, target.rewards.T, strict=True)
         as_feature = Encoded(name, [(f"{name}={value}", marks) for value, marks in classes])
         warnings = experiment_warnings(table, as_feature, encoded)
-    matrix, names, said = feature_matrix(table, encoded, dropped, rows)
-    notes = (*said, *target.notes)
+    matrix, names, read_notes = feature_matrix(table, encoded, dropped, rows)
+    notes = (*read_notes, *target.notes)
     return BanditTable(
         matrix, target.rewards, names, target.arm_names, table.sha256, notes, tuple(warnings)
     )

@@ -1,4 +1,4 @@
-"""A randomised experiment, or a log with propensities, ready to replay: `dataset=log`."""
+"""Loading a randomised experiment, or a log with propensities, for replay: `dataset=log`."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -46,20 +46,23 @@ _NOT_REPLAYED = {
     "cluster": "a replay takes each row for a draw of its own. Use bankucb-evaluate.",
     "outcomes": "a replay needs each row's reward in the log. Add it, or use bankucb-evaluate.",
 }
-MIN_ROWS_AN_ARM = 2
+MIN_ROWS_PER_ARM = 2
 MANY_BLANKS, TOO_MANY_BLANKS = 0.05, 0.2  # as a share of the rewards
 
 
 @dataclass(frozen=True)
 class _Options(LogOptions):
+    """The options of a replay. Its advice names keys as `dataset=log` spells them."""
+
     prefix = PREFIX
     weighs_rows = pools_unlisted = True
 
-    def accepts(self, guess: str) -> bool:
-        return guess == "blank_arms" or super().accepts(guess)  # it may use only some arms anyway
+    def accepts(self, word: str) -> bool:
+        # A replay may use only some of the arms, so it can skip rows without one too.
+        return word == "blank_arms" or super().accepts(word)
 
     def to_set(self, key: str, value: str) -> str:
-        key = key.replace("columns.wave", "block")  # shares are counted within either
+        key = key.replace("columns.wave", "block")  # a block has its own shares, as a wave does
         if key in (*_NOT_REPLAYED, "id", "exposures") and value != "maximize":
             return f"{to_type(key, value)} in bankucb-evaluate"
         return super().to_set(key.removeprefix("columns."), value)
@@ -132,17 +135,17 @@ def load_log(
         raise InputError(
             f"{misfit}\nTo replay it as it is, set {options.to_accept('probabilities')}."
         )
-    encoded, left_out, of_dates = _features(history.rewarded(), options)
+    encoded, left_out, date_remarks = _features(history.rewarded(), options)
     diagnosis = diagnose(history, log, encoded, vouched=features is not None)
-    remarks = [*of_dates, *diagnosis.remarks]
+    remarks = [*date_remarks, *diagnosis.remarks]
     warnings += [each for each in remarks if isinstance(each, BankucbWarning)]
     encoded = diagnosis.screened(encoded) if features is None else encoded
     if not any(column.features for column in encoded):  # a plain A/B test
         encoded.append(
             Encoded("none, so all rows look alike", [("none", np.zeros(len(part.arms)))])
         )
-    wide = tuple(column.many.codes + 1 for column in encoded if column.many)
-    encoded = [_left_to_replay(column) if column.many else column for column in encoded]
+    category_codes = tuple(column.many.codes + 1 for column in encoded if column.many)
+    encoded = [_as_placeholder(column) if column.many else column for column in encoded]
     matrix, _, notes = feature_matrix(table, encoded, left_out, len(part.arms))
 
     given = np.where(part.arms < len(names), part.arms, -1)
@@ -159,12 +162,18 @@ def load_log(
     if features is None:
         notes.append(f"If a feature was measured after the arm was given, list it in {PREFIX}drop.")
     net = np.where(given >= 0, part.rewards - costs[given], 0.0)
-    said = tuple(notes), tuple(map(str, warnings)), tuple(warnings)
-    return LogTable(matrix, given, net, propensity, tuple(names), table.sha256, *said, wide)
+    messages = tuple(notes), tuple(map(str, warnings)), tuple(warnings)
+    return LogTable(
+        matrix, given, net, propensity, tuple(names), table.sha256, *messages, category_codes
+    )
 
 
 def _roles(table: RawTable, refs: dict[str, ColumnRef | None], options: LogOptions) -> Roles:
-    """Here a column may go by its position, and only the wave's is found by its usual name."""
+    """Return the columns of the arm, reward, probability and wave, or raise SettingError.
+
+    Unlike in a campaign, a column may be given by its position, and only the wave's is found by its
+    usual name.
+    """
     for key, meaning in (("arm", "was given"), ("reward", "earned")):
         if refs[key] is None:
             raise SettingError(
@@ -200,7 +209,7 @@ def _roles(table: RawTable, refs: dict[str, ColumnRef | None], options: LogOptio
 def _by_name(
     options: LogOptions, table: RawTable, arm: Column, sent: ColumnRef | None
 ) -> LogOptions:
-    """With names in place of positions, and the arms spelt as in the file."""
+    """Return the options with names in place of column positions, and arms spelt as in the file."""
     found = parse_categories([arm], as_spelt=True).names if as_list(options.arms) else []
     arms = [found[find_arm(found, name, f"arms={name}")] for name in as_list(options.arms)]
     if len(set(arms)) < len(arms) or len(arms) == 1:
@@ -212,7 +221,7 @@ def _by_name(
 
 
 def _costs(cost: Costs, names: list[str], are_listed: bool) -> Floats:
-    """What each arm costs, from costs by name, or from one for each of the listed arms."""
+    """Return each arm's cost, from costs by name or from a list with one for each listed arm."""
     costs = np.zeros(len(names))
     if not cost:
         return costs
@@ -229,7 +238,10 @@ def _costs(cost: Costs, names: list[str], are_listed: bool) -> Floats:
 
 
 def _check_blanks(history: History) -> list[BankucbWarning]:
-    """A replay has no finding to put a doubt in, so blanks that look like zeros stop it."""
+    """Warn of many blank rewards, or raise InputError if they seem to stand for zeros.
+
+    An evaluation would only put a doubt in its finding, but a replay has no finding.
+    """
     blank, column = np.isnan(history.rewards), history.parts[0].role("reward")
     if history.options.blank_rewards is not None or column is None or not blank.any():
         return []
@@ -243,11 +255,11 @@ def _check_blanks(history: History) -> list[BankucbWarning]:
             f"none is 0.\n{fix}"
         )
     skipped = f"Skipped {counted(int(blank.sum()), 'row')} with no reward. {fix}"
-    return [MissingRewardWarning(skipped)] * bool(has_zeros and blank.mean() > MANY_BLANKS)
+    return [MissingRewardWarning(skipped)] if has_zeros and blank.mean() > MANY_BLANKS else []
 
 
 def _unusable(history: History, n_arms: int) -> dict[str, Bools]:
-    """The rows to skip, for each reason."""
+    """Return a mask of the rows to skip for each reason, keyed by the reason's wording."""
     skipped = {"no reward": np.isnan(history.rewards)}
     if (column := history.parts[0].role("probability")) is None:
         skipped["another arm"] = history.arms >= n_arms
@@ -269,6 +281,7 @@ def _unusable(history: History, n_arms: int) -> dict[str, Bools]:
 def _check_arms(
     given: Ints, names: list[str], column: Column, are_listed: bool, skipped: dict[str, Bools]
 ) -> None:
+    """Raise an error if there are too few or too many arms, or an arm has too few usable rows."""
     if len(names) < 2 or (not are_listed and len(names) > USUAL_MAX_ARMS):
         raise SettingError(
             f"arm={column.name}: that column has {counted(len(names), 'different value')}, and "
@@ -276,7 +289,7 @@ def _check_arms(
             f"given, with no blank for a control group, or list the arms in '{PREFIX}arms=[a,b]'."
         )
     counts = np.bincount(given, minlength=len(names))[: len(names)]
-    if counts.min() < MIN_ROWS_AN_ARM:
+    if counts.min() < MIN_ROWS_PER_ARM:
         reasons = "".join(f" Rows with {why} are skipped." for why in skipped if skipped[why].any())
         raise InputError(
             f"The arm {shown(names[counts.argmin()])} has {counted(counts.min(), 'usable row')}, "
@@ -288,7 +301,7 @@ def _check_arms(
 def _features(
     history: History, options: LogOptions
 ) -> tuple[list[Encoded], list[Encoded], list[Remark]]:
-    """The encoded columns, and those that are left out, and what to say of the dates."""
+    """Return the encoded columns, the columns that are left out, and remarks on the dates."""
     part, sent = history.parts[0], history.options.column_of("sent")
     table = part.table
     own = [column for role in part.roles if role != "wave" and (column := part.role(role))]
@@ -308,8 +321,11 @@ def _features(
     return encoded, left_out, notes
 
 
-def _left_to_replay(column: Encoded) -> Encoded:
-    """Effects taken from the whole log would show a policy rewards that it has not earned."""
+def _as_placeholder(column: Encoded) -> Encoded:
+    """Replace a column of many categories by a placeholder, for the replay to fill as it goes.
+
+    Effects taken from the whole log would show a policy rewards that it has not yet seen.
+    """
     remark = f"{column.name} is used by how each category has responded in the replay so far."
     features = [(column.name, np.zeros(len(column.features[0][1])))]
     return replace(column, features=features, remarks=[*column.remarks, remark])

@@ -19,6 +19,8 @@ _UCI = "https://archive.ics.uci.edu/static/public"
 
 @dataclass(frozen=True)
 class PublishedFile:
+    """Where to download a data set's file, its hash, and which column is its label."""
+
     file_name: str
     url: str  # of the zip archive that holds it
     sha256: str
@@ -82,6 +84,7 @@ def load_named(name: str, download: bool = True) -> BanditTable:
 
 
 def _locate(published: PublishedFile, download: bool) -> Path:
+    """Return the path of a verified copy of the file, downloading it if needed and allowed."""
     cached = _cache_folder() / published.file_name
     data_dir = os.environ.get("BANKUCB_DATA_DIR")
     given = Path(data_dir).expanduser() / published.file_name if data_dir else None
@@ -110,6 +113,7 @@ def _cache_folder() -> Path:
 
 
 def _verify(path: Path, published: PublishedFile) -> None:
+    """Raise InputError unless the file has the published hash."""
     try:
         found = sha256_of(path)
     except OSError as error:
@@ -123,6 +127,7 @@ def _verify(path: Path, published: PublishedFile) -> None:
 
 
 def _load_bundled(name: str) -> BanditTable:
+    """Return one of scikit-learn's data sets, without its constant features."""
     from sklearn import datasets
 
     bunch = getattr(datasets, f"load_{name}")()

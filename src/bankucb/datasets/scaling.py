@@ -1,4 +1,4 @@
-"""Putting features on one scale, so that none of them rules the distances."""
+"""Putting features on one scale, so that none of them dominates the distances."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Tables in the forms that a bandit needs."""
+"""The two forms of a loaded data set: with every arm's reward, or with only the given arm's."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,8 @@ from bankucb.warnings import BankucbWarning
 
 @dataclass(frozen=True, eq=False)
 class BanditTable:
+    """A data set that has every arm's reward in every row."""
+
     features: Floats  # (rows, d): finite, categories encoded, not yet scaled
     rewards: Floats  # (rows, n_arms): what each arm would earn; one-hot for a class label
     feature_names: tuple[str, ...]
@@ -21,7 +23,7 @@ class BanditTable:
 
     @property
     def arrays(self) -> tuple[Floats, ...]:
-        """All that a result can depend on."""
+        """The arrays that a result can depend on."""
         return self.features, self.rewards
 
 
@@ -37,13 +39,13 @@ class LogTable:
     sha256: str = ""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    diagnostics: tuple[BankucbWarning, ...] = ()  # the same, each with its kind
+    diagnostics: tuple[BankucbWarning, ...] = ()  # `warnings` as objects, each with its class
     # Columns of many categories, as codes from 0. A replay learns their effects as it goes.
     categories: tuple[Ints, ...] = ()
 
     @property
     def arrays(self) -> tuple[np.ndarray, ...]:
-        """All that a result can depend on."""
+        """The arrays that a result can depend on."""
         names = np.frombuffer(repr(self.arm_names).encode(), np.uint8)
         return self.features, self.arms, self.rewards, self.probabilities, names, *self.categories
 

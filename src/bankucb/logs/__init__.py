@@ -1,1 +1,1 @@
-"""A log of who got which arm and what came of it: reading it, doubting it and scoring it."""
+"""Reading, checking and scoring a log of who got which arm and what they earned."""

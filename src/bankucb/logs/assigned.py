@@ -1,4 +1,4 @@
-"""The columns that an assignment adds to a wave, which comes back as a log."""
+"""The names of the columns that `assign` adds to a wave's file, later read back as a log."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ SENT = "sent"  # the date of the send, unless columns.sent names another column
 
 
 def added_columns(table: RawTable, arm_names: Sequence[str]) -> list[Column]:
-    """The columns that an assignment adds, those of arms no longer listed included."""
+    """Return the columns that `assign` added, including those of arms no longer listed."""
     keys = {name_key(column.name) for column in table.columns}
     added = {name_key(name) for name in (ARM, PROBABILITY, REWARD, WAVE)}
     added |= {name_key(start + arm) for start in (ESTIMATE, UNCERTAINTY) for arm in arm_names}
@@ -32,7 +32,7 @@ def added_columns(table: RawTable, arm_names: Sequence[str]) -> list[Column]:
 
 
 def offered_arms(table: RawTable) -> list[str]:
-    """The arms that an assigned file has figures for, whether or not anybody got them."""
+    """Return the arms that an assigned file has estimates for, even if nobody got them."""
     if not table.named(PROBABILITY):
         return []
     names = [column.name for column in table.columns]

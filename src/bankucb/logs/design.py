@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb._support.text import listed
+from bankucb._support.text import counted, listed
 from bankucb.errors import InputError, SettingError
 from bankucb.logs.reading.arms import OTHER, find_arm
 from bankucb.logs.reading.history import History
@@ -14,12 +14,15 @@ from bankucb.tables.columns import Column, describe_cell
 from bankucb.tables.encoding.categories import parse_categories
 from bankucb.tables.spelling import shown, value_key
 
-_ROUNDING = 0.02  # of shares that should add up to 1
+_ROUNDING = 0.02  # by how much rounded shares may add up to more than 1
 
 
 def read_clusters(history: History) -> Ints | None:
-    """A row whose cluster is blank, or whose file has no such column, was drawn on its own."""
-    columns, rows = _declared(history, "cluster", history.options.cluster)
+    """Return each row's cluster number, or None if there is no column of clusters.
+
+    A row whose cluster is blank, or whose file has no such column, is a cluster of its own.
+    """
+    columns, rows = _design_columns(history, "cluster", history.options.cluster)
     if not columns:
         return None
     if history.options.weighs_rows and all(unknown_ids(column).all() for column in columns):
@@ -33,8 +36,11 @@ def read_clusters(history: History) -> Ints | None:
 
 
 def read_blocks(history: History) -> Ints | None:
-    """A file that has no such column was drawn as one block."""
-    columns, rows = _declared(history, "block", history.options.block)
+    """Return each row's block number, or None if there is no column of blocks.
+
+    The rows of files that have no such column all get block 0.
+    """
+    columns, rows = _design_columns(history, "block", history.options.block)
     if not columns:
         return None
     codes = parse_categories(columns).codes
@@ -49,32 +55,41 @@ def read_blocks(history: History) -> Ints | None:
 
 
 def describe_design(history: History) -> list[str]:
+    """Return notes that count the declared clusters and blocks."""
     options, notes = history.options, []
-    if columns := _declared(history, "cluster", options.cluster)[0]:
+    if columns := _design_columns(history, "cluster", options.cluster)[0]:
         known = ~np.concatenate([*map(unknown_ids, columns)])
         alone, count = len(history) - int(known.sum()), len(np.unique(id_numbers(columns)[known]))
-        rest = f", and {alone:,} rows without one, each taken to be drawn alone" * bool(alone)
+        rest = ""
+        if alone:
+            rest = f", and {counted(alone, 'row')} without one, each taken to be drawn alone"
         notes.append(f"Clusters: {count:,} of {columns[0].name}{rest}.")
-    if columns := _declared(history, "block", options.block)[0]:
-        rest = ", and one for each file without that column" * (len(columns) < len(history.parts))
+    if columns := _design_columns(history, "block", options.block)[0]:
+        rest = ""
+        if len(columns) < len(history.parts):
+            rest = ", and one for each file without that column"
         count = len(parse_categories(columns).names)
         notes.append(f"Blocks: {count:,} of {columns[0].name}{rest}.")
     return notes
 
 
 def planned_shares(history: History) -> Floats | None:
-    """From shares, percentages or a ratio such as 1 and 2. One arm may be left the remainder."""
+    """Return each arm's planned share of the rows, from `split`, or None if that is not set.
+
+    `split` may hold shares, percentages or a ratio such as 1 and 2. One arm may be left out of it,
+    and then gets the remainder.
+    """
     names, given = history.arm_names, history.options.split
     if not given:
         return None
-    # An arm that is left out still took its share.
+    # A retired or unlisted arm still took its share of the rows.
     names = (*names, *history.options.retired_names)
     if OTHER in names:
         listed_keys = set(map(value_key, names))
         names += tuple(str(name) for name in given if value_key(str(name)) not in listed_keys)
     shares = np.full(len(names), np.nan)
     for name, share in given.items():
-        shares[find_arm(names, name, f"split.{name}")] = _share(f"split.{name}", share)
+        shares[find_arm(names, name, f"split.{name}")] = _parse_share(f"split.{name}", share)
     used = np.bincount(history.arms, minlength=len(names)) > 0
     shares[np.isnan(shares) & (~used | (np.array(names) == OTHER))] = 0
     total, lacking = np.nansum(shares), np.isnan(shares)
@@ -89,7 +104,8 @@ def planned_shares(history: History) -> Floats | None:
     return shares / shares.sum()
 
 
-def _share(key: str, value: object) -> float:
+def _parse_share(key: str, value: object) -> float:
+    """Parse a positive share that is written as 0.2, 20% or 1/3, or raise SettingError."""
     text = str(value).strip()
     try:
         share = float(Fraction(text.removesuffix("%").strip())) / (100 if text.endswith("%") else 1)
@@ -100,10 +116,13 @@ def _share(key: str, value: object) -> float:
     return share
 
 
-def _declared(history: History, key: str, name: str | None) -> tuple[list[Column], Ints]:
-    """The column in the parts that have it, and those parts' rows."""
+def _design_columns(history: History, key: str, name: str | None) -> tuple[list[Column], Ints]:
+    """Return the column `name` in each part that has it, and the indices of those parts' rows.
+
+    Raises SettingError if the column records the draw or its outcome.
+    """
     parts = [part for part in history.parts if name and part.table.named(name)]
-    # When assigning, only the new wave may be in clusters.
+    # No part has the column. That is an error, except when assigning: clusters may begin now.
     if name and not parts and history.parts and (key == "block" or history.options.weighs_rows):
         history.parts[0].table.find_named(key, name)
     columns = [part.table.find_named(key, str(name)) for part in parts]

@@ -11,16 +11,19 @@ import numpy as np
 from bankucb._support.arrays import Bools, Floats
 from bankucb.logs.log import Log, cell_sums, group_means
 
-_PRIOR_ROWS = 20  # an arm's own mean counts for half once it has this many rows
+_PRIOR_ROWS = 20  # with this many rows, an arm's own mean weighs as much as the pooled one
 _SLOPE_PRECISION = 4  # a prediction's slope is taken to be 1 ± 0.5 before any data
 _FOLDS = 5
-# Which of values, ranks and dummies each regression uses, and its ridge in rows.
+# Each regression's inputs (v for values, r for ranks, d for dummies), and its ridge in rows.
 _MODELS = (("vd", 0.01), ("vrd", 1.0), ("vd", 30.0), ("rd", 30.0))
-_MIN_HELP = 0.01  # of an arm's residual variance
+_MIN_VARIANCE_REDUCTION = 0.01  # as a share of each arm's residual variance
 
 
 def with_earlier_means(log: Log) -> Log:
-    """Where no prediction was logged, take the arm's mean in the earlier waves."""
+    """Return the log with each missing prediction set to the arm's mean in the earlier waves.
+
+    That mean is shrunk towards the mean of all arms.
+    """
     cells = [cell_sums(log.waves, log.arms, log.n_arms, each) for each in (None, log.rewards)]
     counts, sums = (np.cumsum(each, axis=0) - each for each in cells)
     overall = sums.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1)
@@ -30,7 +33,7 @@ def with_earlier_means(log: Log) -> Log:
 
 
 def centred(log: Log) -> Floats:
-    """(n, K): the predictions, moved to the level of the row's wave, which a season may shift.
+    """Return the predictions, (n, K), moved to the level of each row's wave, which seasons shift.
 
     A fixed design is centred on each arm's mean, so that its estimates are the plain means.
     """
@@ -42,43 +45,50 @@ def centred(log: Log) -> Floats:
         if empirical.all():
             return fixed
 
-    slope = _slope_of_others(log, own)
+    slope = _leave_out_slope(log, own)
     sums = totals[waves] - slope[:, None] * predicted[waves]
     others = counts[waves]
-    sums[np.arange(len(log)), arms] -= _with_its_cluster(log, rewards) - slope * _with_its_cluster(
-        log, own
-    )
-    others[np.arange(len(log)), arms] -= _with_its_cluster(log, np.ones(len(log)))
+    sums[np.arange(len(log)), arms] -= _cluster_sums(log, rewards) - slope * _cluster_sums(log, own)
+    others[np.arange(len(log)), arms] -= _cluster_sums(log, np.ones(len(log)))
     prior = _PRIOR_ROWS * len(log) / (log.units.max() + 1)
     level = sums.sum(axis=1, keepdims=True) / np.maximum(others.sum(axis=1, keepdims=True), 1)
     moved = slope[:, None] * log.predictions + (sums + prior * level) / (others + prior)
     return np.where(empirical[:, None], fixed, moved) if empirical.any() else moved
 
 
-def _with_its_cluster(log: Log, values: Floats) -> Floats:
-    """What to leave out for each row: its cluster shares its arm, and much of its luck."""
+def _cluster_sums(log: Log, values: Floats) -> Floats:
+    """Return the sum of `values` over each row's cluster, or its own value if there are none.
+
+    This is what a leave-one-out estimate must omit, since the rows of a cluster share an arm and
+    are correlated.
+    """
     if log.clusters is None:
         return values
     return np.bincount(log.units, values).astype(float)[log.units]
 
 
-def _slope_of_others(log: Log, own: Floats) -> Floats:
-    """How far the wave's other rows bear the predictions out, from 0 to 1."""
+def _leave_out_slope(log: Log, own: Floats) -> Floats:
+    """Return the slope of reward on prediction among the other rows of each row's stratum.
+
+    It is shrunk towards 1, and clipped to lie between 0 and 1.
+    """
     waves = log.strata
     size = np.bincount(waves)[waves]
     others = np.maximum(size - 1, 1)
     x, y = (each - np.bincount(waves, each)[waves] / size for each in (own, log.rewards))
     xx, xy, yy = (
-        np.bincount(waves, p)[waves] - _with_its_cluster(log, p) * size / others
+        np.bincount(waves, p)[waves] - _cluster_sums(log, p) * size / others
         for p in (x * x, x * y, y * y)
     )
     prior = _SLOPE_PRECISION * yy / others
-    telling = (size >= 5) & (xx + prior > 0)
-    return np.divide(xy + prior, xx + prior, out=np.ones(len(log)), where=telling).clip(0, 1)
+    can_fit = (size >= 5) & (xx + prior > 0)
+    return np.divide(xy + prior, xx + prior, out=np.ones(len(log)), where=can_fit).clip(0, 1)
 
 
 def with_regression(log: Log, values: Floats, ranks: Floats, dummies: Floats) -> Log | None:
-    """Add a regression on covariates, as CUPED does, or return None if some arm gains nothing.
+    """Return the log with a regression on covariates added to its predictions, as CUPED does.
+
+    Returns None unless the regression lowers the residual variance of every arm.
 
     A number enters by its value, which suits a long tail, or by its rank, which no outlier sways,
     or by both: whichever predicts best the rows that it was not fitted on.
@@ -98,9 +108,9 @@ def with_regression(log: Log, values: Floats, ranks: Floats, dummies: Floats) ->
     )
     residuals = np.column_stack([_residuals(each) for each in starts])
     fitted = np.zeros((len(models), *residuals.shape))
-    for teach, predict in _splits(log):
-        known, unseen = x[teach], x[predict]
-        gram, products = known.T @ known, known.T @ residuals[teach]
+    for train, predict in _splits(log):
+        known, unseen = x[train], x[predict]
+        gram, products = known.T @ known, known.T @ residuals[train]
         for fit, (used, ridge) in zip(fitted, models, strict=True):
             slopes = np.zeros(products.shape)
             slopes[used] = np.linalg.solve(
@@ -108,11 +118,11 @@ def with_regression(log: Log, values: Floats, ranks: Floats, dummies: Floats) ->
             )
             fit[predict] = unseen @ slopes
     before = np.bincount(log.arms, residuals[:, 0] ** 2)
-    best, least = None, np.inf
+    best, best_error = None, np.inf
     for fit, (number, start) in product(fitted, enumerate(starts)):
         after = np.bincount(log.arms, (residuals[:, number] - fit[:, number]) ** 2)
-        if (after <= (1 - _MIN_HELP) * before).all() and after.sum() < least:
-            best, least = (start, fit[:, number]), after.sum()
+        if (after <= (1 - _MIN_VARIANCE_REDUCTION) * before).all() and after.sum() < best_error:
+            best, best_error = (start, fit[:, number]), after.sum()
     return best and replace(best[0], predictions=best[0].predictions + best[1][:, None])
 
 
@@ -121,13 +131,16 @@ def _residuals(log: Log) -> Floats:
 
 
 def _splits(log: Log) -> list[tuple[Bools, Bools]]:
-    """The rows to fit on and those to predict. Once waves adapt, only earlier ones may teach."""
-    whole = log.dependent
+    """Return pairs of masks for cross-fitting: the rows to fit on, and the rows to predict.
+
+    Once the waves adapt, a row is predicted only from earlier waves.
+    """
+    groups = log.dependent
     folds = np.random.default_rng(0).integers(_FOLDS, size=len(log))
-    folds = folds if whole is None else folds[whole % len(log)]
+    folds = folds if groups is None else folds[groups % len(log)]
     # A fit for each doubling of the rows, so that many small waves cost little.
     sizes = np.bincount(log.waves)
-    earlier = (np.cumsum(sizes) - sizes) * (not log.is_empirical.all())
+    earlier = np.zeros_like(sizes) if log.is_empirical.all() else np.cumsum(sizes) - sizes
     stages = np.where(earlier > 0, np.log2(np.maximum(earlier, 1)).astype(int), -1)[log.waves]
     first = stages < 0
     splits = [(first & (folds != fold), first & (folds == fold)) for fold in range(_FOLDS)]

@@ -1,4 +1,4 @@
-"""Each row's propensity for each arm, as far as the log tells, and whether it can be right."""
+"""Building a `Log` from a history: each row's propensities, and whether they fit the counts."""
 
 import re
 from dataclasses import replace
@@ -16,10 +16,10 @@ from bankucb.tables.columns import Column, RawTable
 from bankucb.tables.spelling import name_key, shown
 
 _ROUNDING = 0.006  # a spreadsheet may have saved two decimals
-_SURELY_SEEN = 5  # expected rows, at which an arm that nobody got was not on offer
+_MIN_EXPECTED_ROWS = 5  # an arm that nobody got was not on offer, if this many rows were expected
 _MISFIT_Z = 4.5
-MISFIT_SHARE = 0.05  # of the draws, by which an arm's weights may miss their number
-_LIKE_A_CHANCE = re.compile(r"prob|propensit|pscore|chance")
+MISFIT_SHARE = 0.05  # by how much an arm's total weight may differ from the number of draws
+_PROBABILITY_WORDS = re.compile(r"prob|propensit|pscore|chance")
 _PROPENSITY_NAMES = {
     *("armprobability", "actionprobability", "actionprob", "assignmentprobability"),
     *("treatmentprobability", "propensity", "propensityscore", "pscore"),
@@ -27,18 +27,18 @@ _PROPENSITY_NAMES = {
 
 
 def read_log(history: History) -> Log:
-    """Every row of the history, so rewards may be NaN. There are no predictions yet."""
-    propensity = _checked(history)
+    """Return a `Log` of every row of the history. Rewards may be NaN, and all predictions are."""
+    propensity = _checked_propensity(history)
     unknown = np.broadcast_to(np.nan, (len(history), len(history.arm_names)))
-    propensities = unknown if np.isnan(propensity).all() else _of_every_arm(history, propensity)
+    propensities = unknown if np.isnan(propensity).all() else _all_propensities(history, propensity)
     fixed, can_judge = _fixed_shares(history, propensity, propensities), True
     if fixed is not None:
         propensity, propensities = fixed[history.arms], np.broadcast_to(fixed, propensities.shape)
-    elif history.options.retired_names:  # given that the row got none of those arms
-        left = history.propensities.sum(axis=1)
-        can_judge = bool(((left > 0) | np.isnan(propensity)).all())
-        left = np.where(left > 0, left, 1)
-        propensity, propensities = propensity / left, propensities / left[:, None]
+    elif history.options.retired_names:  # their rows are gone, so condition on the other arms
+        remaining = history.propensities.sum(axis=1)
+        can_judge = bool(((remaining > 0) | np.isnan(propensity)).all())
+        remaining = np.where(remaining > 0, remaining, 1)
+        propensity, propensities = propensity / remaining, propensities / remaining[:, None]
     rows = history.arms, history.rewards, history.waves, propensity, propensities, unknown
     design = read_blocks(history), read_clusters(history)
     log = Log(*rows, history.ids, (), fixed is not None, *design)
@@ -51,10 +51,10 @@ def read_log(history: History) -> Log:
 
 
 def require_propensities(history: History) -> None:
-    """Refuse rows that do not say how they came by their arm."""
+    """Raise InputError if a row has a reward but no logged propensity."""
     if (refused := np.isnan(history.propensity) & ~np.isnan(history.rewards)).any():
         part, _ = history.locate(int(refused.argmax()))
-        likely = [c.name for c in part.own if _LIKE_A_CHANCE.search(name_key(c.name))]
+        likely = [c.name for c in part.own if _PROBABILITY_WORDS.search(name_key(c.name))]
         to_set = history.options.to_set
         raise InputError(
             f"{part.source} does not say what chance each row had of getting its arm. Without "
@@ -67,12 +67,20 @@ def require_propensities(history: History) -> None:
 
 
 def propensity_column(table: RawTable, loosely: bool = False) -> Column | None:
-    """The column named like the chance of each row's arm, if there is one."""
+    """Return the column that is named like a propensity, if there is one.
+
+    With `loosely`, a bare "probability" or "prob" counts too.
+    """
     names = _PROPENSITY_NAMES | ({"probability", "prob"} if loosely else set())
     return next((c for c in table.columns if name_key(c.name) in names), None)
 
 
-def _checked(history: History) -> Floats:
+def _checked_propensity(history: History) -> Floats:
+    """Return the propensity of each row's own arm, with NaN where it is missing or invalid.
+
+    Raises InputError if a row with a reward has an invalid one, or lacks one that others in its
+    wave have.
+    """
     propensity = history.propensity
     unknown = np.isnan(propensity)
     in_a_logged_wave = np.isin(history.waves, np.unique(history.waves[~unknown]))
@@ -88,7 +96,11 @@ def _checked(history: History) -> Floats:
     return np.where(wrong, np.nan, np.minimum(propensity, 1))
 
 
-def _of_every_arm(history: History, propensity: Floats) -> Floats:
+def _all_propensities(history: History, propensity: Floats) -> Floats:
+    """Return every arm's propensity, (n, K), inferred where possible if only one was logged.
+
+    Raises InputError if the two propensities logged for a row's own arm disagree.
+    """
     rows, arms = np.arange(len(history)), history.arms
     propensities = history.propensities.copy()
     own = propensities[rows, arms]
@@ -111,19 +123,19 @@ def _of_every_arm(history: History, propensity: Floats) -> Floats:
         rest[propensity == 1] = 0
         propensities[partly] = np.where(offered, rest[:, None], 0)[partly]
         propensities[rows[partly], arms[partly]] = propensity[partly]
-        # Given only for the drawn arm, chances would seem highest where the arm was drawn.
+        # Keeping only the drawn arm's propensity would make it seem highest where it was drawn.
         propensities[partly & np.isnan(rest), arms[partly & np.isnan(rest)]] = np.nan
     return propensities
 
 
 def _offered(history: History, propensity: Floats) -> Bools:
-    """(rows, K), for a log that has only the drawn arm's chance."""
+    """Infer which arms each row could get, (n, K), where only the drawn arm's chance is logged."""
     n_arms = len(history.arm_names)
     counts = cell_sums(history.waves, history.arms, n_arms)
-    least = min(
+    min_propensity = min(
         np.nanmin(propensity), np.min(1 - propensity[propensity < 1], initial=1) / (n_arms - 1)
     )
-    may_be_unseen = counts.sum(axis=1, keepdims=True) * least < _SURELY_SEEN
+    may_be_unseen = counts.sum(axis=1, keepdims=True) * min_propensity < _MIN_EXPECTED_ROWS
     offered = ((counts > 0) | may_be_unseen | (n_arms == 2))[history.waves]
     keys, start = [name_key(name) for name in history.arm_names], 0
     for part in history.parts:
@@ -136,7 +148,10 @@ def _offered(history: History, propensity: Floats) -> Bools:
 
 
 def _fixed_shares(history: History, propensity: Floats, propensities: Floats) -> Floats | None:
-    """Each arm's one chance, if it never varied. Arms that were left out of the file may lack."""
+    """Return each arm's propensity if it was the same in every row, and otherwise None.
+
+    They are rescaled to add up to 1, since some arms may have been left out of the file.
+    """
     counts = cell_sums(history.waves, history.arms, len(history.arm_names))
     if (
         np.isnan(propensity).any()
@@ -152,7 +167,10 @@ def _fixed_shares(history: History, propensity: Floats, propensities: Floats) ->
 
 
 def misfits_of(log: Log, tolerance: float) -> tuple[int, ...]:
-    """The arms whose weights 1 / e do not add up to the number of draws that could give them."""
+    """Return the arms whose inverse-propensity weights do not add up to the draws open to them.
+
+    The gap must exceed both what chance explains and the share `tolerance` of those draws.
+    """
     found, drawn = [], log.is_draw & ~log.is_empirical
     for arm in range(log.n_arms):
         if not (rows := drawn & (log.propensities[:, arm] != 0)).any():
@@ -162,7 +180,7 @@ def misfits_of(log: Log, tolerance: float) -> tuple[int, ...]:
         # Too little weight may only mean that no row with a small chance happened to be drawn.
         unknown = np.nanmin(log.propensity) if excess.sum() < 0 else 1
         expected = (1 / np.where(np.isnan(logged), unknown, logged) - 1).sum()
-        luck = _MISFIT_Z * np.sqrt(max(expected, excess @ excess))
-        if abs(excess.sum()) > max(luck, tolerance * rows.sum()):
+        by_chance = _MISFIT_Z * np.sqrt(max(expected, excess @ excess))
+        if abs(excess.sum()) > max(by_chance, tolerance * rows.sum()):
             found.append(arm)
     return tuple(found)

@@ -14,11 +14,13 @@ from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.logs.log import Log, design_effect
 from bankucb.logs.predictions import centred
 
-ENOUGH_EVENTS = 30  # rewards that differ from the commonest value
+ENOUGH_EVENTS = 30  # an event is a reward that differs from the commonest value
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
+    """A log's doubly robust scores, and the terms of the equation above that make them."""
+
     log: Log
     predictions: Floats  # (n, K): m
     residuals: Floats  # Y − m(A)
@@ -28,12 +30,13 @@ class Scores:
 
     @cached_property
     def values(self) -> Floats:
-        """(n, K): G."""
+        """The scores G, (n, K), less any costs."""
         return self.weighted_by(self.weights)
 
     def weighted_by(self, weights: Floats) -> Floats:
+        """Return the scores, less any costs, with `weights` in place of 1 / e(A)."""
         values = aipw(self.predictions, self.log.arms, weights, self.residuals)
-        if self.log.costs is not None:  # which are known for every arm, and so add no noise
+        if self.log.costs is not None:  # costs are known for every arm, so they add no noise
             values -= self.log.costs
         return values
 
@@ -45,29 +48,30 @@ class Scores:
 
     @cached_property
     def events(self) -> int:
+        """The number of rewards that differ from the commonest."""
         return int(np.count_nonzero(self.log.rewards != self.usual))
 
     @cached_property
     def noise(self) -> Floats:
-        """(K,): the variance of each arm's residuals.
+        """The variance of each arm's residuals, (K,).
 
         An unlucky arm shows too little variance, and is then played less, so that it never shows
-        more. Hence each leans on the pooled variance, the more so the longer the tail.
+        more. Hence each is shrunk towards the pooled variance, the more so the longer the tail.
         """
         log = self.log
-        telling = ~log.is_empirical | (log.by_cell()[log.strata, log.arms] > 1)
-        squares = self.residuals[telling] ** 2
-        counts = np.bincount(log.arms[telling], minlength=log.n_arms)
-        sums = np.bincount(log.arms[telling], squares, log.n_arms)
+        informative = ~log.is_empirical | (log.by_cell()[log.strata, log.arms] > 1)
+        squares = self.residuals[informative] ** 2
+        counts = np.bincount(log.arms[informative], minlength=log.n_arms)
+        sums = np.bincount(log.arms[informative], squares, log.n_arms)
         pooled = squares.mean() if squares.any() else 0.0
         prior_rows = ENOUGH_EVENTS * (np.mean((squares / pooled) ** 2) if pooled else 1)
-        leaning = (sums + prior_rows * pooled) / (counts + prior_rows)
+        shrunk = (sums + prior_rows * pooled) / (counts + prior_rows)
         # Rewards that have not varied within an arm so far still may.
         spread, rows = log.rewards.var(), counts
         if log.blocks is not None:
             levels = log.by_cell(log.rewards).sum(axis=1) / log.by_cell().sum(axis=1)
             spread, rows = (log.rewards - levels[log.strata]).var(), log.by_cell().sum(axis=0)
-        noise = np.maximum(leaning, 4 * spread / np.maximum(rows, 4))
+        noise = np.maximum(shrunk, 4 * spread / np.maximum(rows, 4))
         if log.is_empirical.all():
             for arm in np.flatnonzero(counts):
                 if count_events(log.rewards[log.arms == arm]) >= ENOUGH_EVENTS:
@@ -76,24 +80,25 @@ class Scores:
 
     @cached_property
     def correlation(self) -> float:
-        """Of the residuals of two rows in one cluster."""
+        """The intraclass correlation: that of the residuals of two rows in one cluster."""
         sizes = np.bincount(self.log.units)
         others = float(sizes @ sizes) / len(self.log) - 1  # in a row's cluster, on average
         return min((design_effect(self.log, self.residuals) - 1) / others, 1) if others else 0.0
 
     @property
     def is_even(self) -> bool:
-        """Whether the split was even, but for the luck of the draw where shares are counted."""
+        """Whether the arms were equally likely, allowing for sampling error in empirical shares."""
         log, offered = self.log, self.available.sum(axis=1)
-        luck = 4 * np.sqrt(offered / np.bincount(log.waves)[log.waves]) * log.is_empirical
-        return bool((np.abs(offered / self.weights - 1) <= luck.clip(0.05, 0.5)).all())
+        margin = 4 * np.sqrt(offered / np.bincount(log.waves)[log.waves]) * log.is_empirical
+        return bool((np.abs(offered / self.weights - 1) <= margin.clip(0.05, 0.5)).all())
 
     def best_first(self, retired: tuple[int, ...] = ()) -> Ints:
+        """Return the arms in order of their smallest lead over any other, with `retired` last."""
         return best_first(self.values, self.available, retired)
 
 
 def aipw(predictions: Floats, arms: Ints, weights: Floats, residuals: Floats) -> Floats:
-    """(n, K): the equation above. A row whose arm is -1 keeps its predictions.
+    """Return the scores G of the equation above, (n, K). A row with arm -1 keeps its predictions.
 
     >>> aipw(np.array([[0.5, 3.0]]), np.array([0]), np.array([2.0]), np.array([0.5]))
     array([[1.5, 3. ]])
@@ -104,7 +109,7 @@ def aipw(predictions: Floats, arms: Ints, weights: Floats, residuals: Floats) ->
 
 
 def doubly_robust_scores(log: Log) -> Scores:
-    """Score a log that has a prediction in every cell.
+    """Return the scores of a log that has a prediction for every row and arm.
 
     >>> arms, rewards = np.array([0, 0, 1, 1]), np.array([1.0, 3.0, 5.0, 9.0])
     >>> unknown = np.full((4, 2), np.nan)
@@ -130,25 +135,32 @@ def doubly_robust_scores(log: Log) -> Scores:
 
 
 def _mean_inverses(log: Log, propensity: Floats, available: Bools) -> Floats:
-    """(strata, K): the mean of 1 / e, where only the drawn arm's chance was logged."""
+    """Estimate the mean of 1 / e, (strata, K), from the propensities of the drawn arms alone."""
     open_to = np.column_stack([np.bincount(log.strata, column) for column in available.T])
     seen = log.by_cell(propensity**-2) / np.maximum(open_to, 1)
     return np.where(seen > 0, seen, 1 / propensity.min())
 
 
 def count_events(rewards: Floats) -> int:
+    """Return the number of rewards that differ from the commonest value."""
     return len(rewards) - int(np.unique(rewards, return_counts=True)[1].max(initial=0))
 
 
 def best_first(values: Floats, available: Bools, retired: tuple[int, ...] = ()) -> Ints:
-    """The arms by their worst showing against another, on the rows that could get both."""
-    could = available.astype(float)
-    sums, shared = (values * could).T @ could, could.T @ could
+    """Return the arms in order of their smallest lead over any other, with `retired` last.
+
+    Each pair is compared by its mean `values` on the rows that could get both.
+    """
+    is_open = available.astype(float)
+    sums, shared = (values * is_open).T @ is_open, is_open.T @ is_open
     return by_worst_lead((sums - sums.T) / np.maximum(shared, 1), available, retired)
 
 
 def by_worst_lead(leads: Floats, available: Bools, retired: tuple[int, ...]) -> Ints:
-    """`leads` (K, K) are those of each arm over each other."""
+    """Return the arms in order of their smallest lead, with retired and unavailable ones last.
+
+    `leads[a, b]` is the lead of arm a over arm b.
+    """
     offered = ~np.isin(np.arange(len(leads)), retired) & available.any(axis=0)
     worst = np.where(offered, leads, 0).min(axis=1)
     return np.lexsort((-available.sum(axis=0), -worst, ~offered))

@@ -1,1 +1,1 @@
-"""Reasons to doubt a log. `suite` runs them for every command."""
+"""Checks that warn of faults in a log. `suite` runs them for every command."""

@@ -1,4 +1,4 @@
-"""Whether the arms' shares differ between the groups of a column, as in a trial drawn by block."""
+"""Testing whether the arms' shares differ between a column's groups, as in a blocked trial."""
 
 import numpy as np
 from scipy.special import gammaln, logsumexp, ndtri
@@ -7,9 +7,9 @@ from bankucb._support.arrays import Floats, Ints
 from bankucb.logs.log import FALSE_ALARMS, LENIENT_FALSE_ALARMS, Log, cell_sums, numbered
 from bankucb.tables.spelling import name_words
 
-_CONCENTRATIONS = 4.0 ** np.arange(1, 7)  # of the groups' shares around those of all rows
+_CONCENTRATIONS = 4.0 ** np.arange(1, 7)  # of the Dirichlet prior on each group's shares
 _SOME_GROUPS = 0.1  # the share of the groups that differ, where not all do
-_FARTHEST = 4  # in standard deviations, at which a reward is clipped
+_MAX_RESIDUAL = 4  # in standard deviations; larger residuals are clipped
 _BLOCK_WORDS = {
     *("block", "stratum", "strata", "region", "country", "city", "town", "district", "market"),
     *("store", "branch", "site", "school", "clinic", "hospital", "centre", "center", "cohort"),
@@ -34,15 +34,21 @@ def is_named_as_outcome(name: str) -> bool:
     return bool(_OUTCOME_WORDS & words) and not _PAST_WORDS & words
 
 
-def shares_differ(groups: Ints, log: Log, rows: Ints, tests: int) -> bool:
-    """`groups` are those of the log's `rows`. It is one of that many `tests`."""
+def shares_differ(groups: Ints, log: Log, rows: Ints, n_tests: int) -> bool:
+    """Return whether the arms' shares differ between the groups by more than chance.
+
+    `groups` has the group of each of the log's `rows`. Two tests are tried: a Bayes factor, and
+    whether an arm has too many rows in the groups that respond more. Both allow for there being
+    `n_tests` such calls.
+    """
     if not len(rows) or np.bincount(groups).max() < 2:
         return False
     strata, arms = log.strata[rows], log.arms[rows]
     shares = cell_sums(strata, arms, log.n_arms)
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
     groups = numbered(groups, strata)
-    if _log_bayes_factor(groups, arms, shares[strata, arms]) > np.log(tests / LENIENT_FALSE_ALARMS):
+    threshold = np.log(n_tests / LENIENT_FALSE_ALARMS)
+    if _log_bayes_factor(groups, arms, shares[strata, arms]) > threshold:
         return True
     residuals, sizes = _residuals(numbered(strata, arms), log.rewards[rows]), np.bincount(groups)
     totals = np.bincount(groups, residuals)
@@ -59,17 +65,17 @@ def shares_differ(groups: Ints, log: Log, rows: Ints, tests: int) -> bool:
     favour = cell_sums(groups, arms, log.n_arms, residuals) - shares[stratum_of] * totals[:, None]
     by_chance = np.bincount(groups, residuals**2)[:, None] * (shares * (1 - shares))[stratum_of]
     variance += np.maximum(sizes**-2.0 @ (favour**2 - by_chance), 0)
-    limit = ndtri(FALSE_ALARMS / tests / log.n_arms / 2) ** 2
+    limit = ndtri(FALSE_ALARMS / n_tests / log.n_arms / 2) ** 2
     return bool((excess**2 > limit * variance + 1e-12).any())
 
 
 def _residuals(cells: Ints, rewards: Floats) -> Floats:
-    """How each row did beside others with the same arm, and 0 where its reward is not known."""
+    """Return each reward less its cell's mean, standardised and clipped, or 0 if it is unknown."""
     known = ~np.isnan(rewards)
     rewards = np.nan_to_num(rewards)
     means = np.bincount(cells, rewards) / np.maximum(np.bincount(cells, known), 1)
     residuals = (rewards - means[cells]) * known
-    residuals = np.clip(residuals / (residuals.std() or 1), -_FARTHEST, _FARTHEST)
+    residuals = np.clip(residuals / (residuals.std() or 1), -_MAX_RESIDUAL, _MAX_RESIDUAL)
     residuals -= (
         known * (np.bincount(cells, residuals) / np.maximum(np.bincount(cells, known), 1))[cells]
     )
@@ -77,20 +83,21 @@ def _residuals(cells: Ints, rewards: Floats) -> Floats:
 
 
 def _log_bayes_factor(groups: Ints, arms: Ints, shares: Floats) -> float:
-    """For shares that vary by group (Dirichlet-multinomial), against those of the stratum.
+    """Return the log Bayes factor for shares that vary by group, against the stratum's `shares`.
 
-    A sound draw takes it past 1 / alpha with a chance of at most alpha, however small the groups.
-    Chi-squared would raise false alarms on rare categories.
+    The varying shares are Dirichlet-multinomial. A sound draw takes the factor past 1 / alpha with
+    a chance of at most alpha, however small the groups. Chi-squared would raise false alarms on
+    rare categories.
     """
     cells = numbered(groups, arms)
     first = np.empty(cells.max() + 1, np.int64)
     first[cells] = np.arange(len(cells))
     sizes, counts, group_of = np.bincount(groups), np.bincount(cells), groups[first]
-    telling = sizes[group_of] > 1
-    if not telling.any():
+    informative = sizes[group_of] > 1
+    if not informative.any():
         return 0.0
-    counts, share = counts[telling], shares[first][telling]
-    group_of, sizes = numbered(group_of[telling]), sizes[sizes > 1]
+    counts, share = counts[informative], shares[first][informative]
+    group_of, sizes = numbered(group_of[informative]), sizes[sizes > 1]
     factors: list[Floats] = []
     for k in _CONCENTRATIONS:
         by_cell = gammaln(k * share + counts) - gammaln(k * share) - counts * np.log(share)

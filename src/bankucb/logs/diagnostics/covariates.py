@@ -1,9 +1,7 @@
-"""Telling the columns that were known before the draw from blocks and from other outcomes.
+"""Checks that tell columns known before the draw from blocks and from leaked outcomes.
 
-Finding the columns of a log that were measured after the arm was given.
-
-Such a column tells a policy what it could not have known. No test finds them all, so whatever is
-found is also said.
+A column that was measured after the arm was given tells a policy what it could not have known. No
+test finds them all, so the user is told of any that is found.
 """
 
 from collections.abc import Collection
@@ -29,46 +27,52 @@ from bankucb.tables.options import as_list
 from bankucb.tables.spelling import name_key, shown
 from bankucb.warnings import BankucbWarning, ImbalanceWarning, LeakageWarning, Remark
 
-RESTATES = 0.99  # a rank correlation with the reward that no forecast reaches
-FORETELLS = 0.5  # one that few forecasts reach
-COINCIDENCE = 1e-12
-_BEYOND_LUCK = 3.5  # in standard errors
-_MIN_ROWS = 20  # with a response, and without
+_COPY_CORRELATION = 0.99  # a rank correlation with the reward that no true covariate reaches
+_SUSPECT_CORRELATION = 0.5  # one that few true covariates reach
+_MAX_P_VALUE = 1e-12  # for a reward that never varies in a group to be no coincidence
+_MIN_Z = 3.5  # a suspect correlation must also be this many standard errors from 0
+_MIN_ROWS = 20  # needed both with a response and without
 
 
 @dataclass(frozen=True)
 class Leaks:
-    """Columns by name, from the surest to the least sure. Each list leaves out those before it."""
+    """The names of columns that may leak the reward, from the surest kind to the least sure.
 
-    restating: list[str]  # filled in only where there was a response
-    fixing: list[str]  # a step on the way to one, or else a group that never responds
-    following: list[str]
+    A column is in one list at most.
+    """
+
+    restating: list[str]  # all but copy the reward, or are filled in only after a response
+    fixing: list[str]  # a step towards a response, or else a group that never responds
+    following: list[str]  # strongly correlated with the reward
 
 
 def find_leaks(columns: list[Encoded], log: Log) -> Leaks:
+    """Return the columns that are so closely tied to the reward that they may be outcomes."""
     rows = sampled_rows(replace(log, clusters=None), np.ones(len(log), bool))
     rewards, leaks = log.rewards[rows], Leaks([], [], [])
     ranks = ranked(rewards)
     for column in at_rows(columns, rows):
-        closeness, fixed = _closeness(column, ranks), _fixed_rewards(column, rewards)
-        if closeness > RESTATES or max(fixed, default=-np.inf) > rewards.min():
+        correlation, fixed = _reward_correlation(column, ranks), _fixed_rewards(column, rewards)
+        if correlation > _COPY_CORRELATION or max(fixed, default=-np.inf) > rewards.min():
             leaks.restating.append(column.name)
         elif fixed:
             leaks.fixing.append(column.name)
-        elif closeness > max(FORETELLS, _BEYOND_LUCK / np.sqrt(len(rows))):
+        elif correlation > max(_SUSPECT_CORRELATION, _MIN_Z / np.sqrt(len(rows))):
             leaks.following.append(column.name)
     return leaks
 
 
-def _closeness(column: Encoded, reward_ranks: Floats) -> float:
+def _reward_correlation(column: Encoded, reward_ranks: Floats) -> float:
+    """Return the largest absolute rank correlation of the column's features with the reward."""
     correlations = (np.mean(ranked(values) * reward_ranks) for _, values in column.features)
     return float(max(map(abs, correlations), default=0.0))
 
 
 def _fixed_rewards(column: Encoded, rewards: Floats) -> list[float]:
-    """The reward that never varies at the column's lowest value, or never above it.
+    """Return each reward that is constant, beyond chance, on one side of the column's minimum.
 
-    Everyone who spent had visited, and nobody spent without a visit.
+    The two sides are the rows at a feature's lowest value, and the rows above it. For example,
+    nobody spends without a visit.
     """
     if column.categories > 2:  # one of many groups may well never respond
         return []
@@ -76,32 +80,35 @@ def _fixed_rewards(column: Encoded, rewards: Floats) -> list[float]:
     return [
         float(group[0])
         for group in (rewards[side] for side in sides if side.any())
-        if not np.ptp(group) and np.mean(rewards == group[0]) ** len(group) < COINCIDENCE
+        if not np.ptp(group) and np.mean(rewards == group[0]) ** len(group) < _MAX_P_VALUE
     ]
 
 
 def exact_copies(columns: list[Encoded], log: Log) -> list[str]:
-    """The columns that are at their least in the very rows where the reward is, and in no other."""
+    """Return the columns that are at their minimum in exactly the rows where the reward is."""
     none = log.rewards == log.rewards.min()
     if min(none.sum(), (~none).sum()) < _MIN_ROWS:
         return []
-    own = [(c.name, values[: len(log)]) for c in columns for _, values in _whole(c)]
+    own = [(c.name, values[: len(log)]) for c in columns for _, values in _values_and_filled(c)]
     return [name for name, values in own if np.array_equal(values == values.min(), none)]
 
 
-def _whole(column: Encoded) -> list[tuple[str, np.ndarray]]:
-    """The column's values, and whether it is filled in."""
+def _values_and_filled(column: Encoded) -> list[tuple[str, np.ndarray]]:
+    """Return the column's first feature, and a mask of its filled cells if it has blanks."""
     filled = [] if column.gaps is None else [(column.name, ~column.gaps)]
     return [*column.features[:1], *filled]
 
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """The remarks on a log, and the columns that should not be used as features."""
+
     remarks: list[Remark]
     suspects: list[str]  # the covariates that may have been measured after the send
     clusters: Collection[str] = ()  # those whose groups each hold one arm
 
     def screened(self, covariates: list[Encoded]) -> list[Encoded]:
+        """Return the covariates, with the suspects and the clusters marked as left out."""
         why = dict.fromkeys(self.suspects, "likely an outcome")
         why |= dict.fromkeys(self.clusters, "one arm in each group")
         return [Encoded(c.name, left_out=why[c.name]) if c.name in why else c for c in covariates]
@@ -115,10 +122,15 @@ def check_covariates(
     vouched: bool,
     propensities: Collection[str],
 ) -> Diagnosis:
-    """Each column is named in one warning at most. Every row has a reward."""
+    """Check the columns for hidden waves, imbalance, poor overlap and leaked outcomes.
+
+    Each column is named in one warning at most. Every row must have a reward. `vouched` says that
+    the covariates are known to precede the send, and `propensities` names the columns that look
+    like undeclared propensities.
+    """
     options, used = history.options, [column.name for column in covariates if column.features]
     block = name_key(options.block or "")
-    named = _seasons(history, log, covariates)
+    named = _check_seasons(history, log, covariates)
     remarks: list[Remark] = [*named.values(), *_check_block(history, log)]
     if not propensities:
         remarks += _check_dropped_blocks(options, groups.dropped_blocks)
@@ -132,48 +144,62 @@ def check_covariates(
         if name not in (*harmless, *named, *groups.implied, *groups.names)
         and name_key(name) != block
     ]
-    if propensities:  # which would account for any imbalance
+    if propensities:  # undeclared propensities would account for any imbalance
         uneven = []
     tied = [name for name in (*leaks.restating, *leaks.fixing) if name in used]
     close = [name for name in leaks.following if name in used and name not in differing]
     if vouched:
         tied, close = exact_copies(covariates, log), []
     suspects = [name for name in used if name in (*differing, *tied, *groups.names)]
-    if not (suspects and options.weighs_rows):  # their own warning says more
+    if not (suspects and options.weighs_rows):  # the warning about the suspects says more
         others = [column for column in covariates if name_key(column.name) != block]
-        remarks += check_overlap(*_kept(history, others, _one_a_cluster(log)))
-    # One chance for everybody may have been typed in, and few outcomes have many categories.
+        remarks += check_overlap(*_kept(history, others, _one_per_cluster(log)))
+    # A constant propensity may have been typed in, and can hide blocks. Suspect that only of a
+    # column with many categories, which few outcomes have.
     is_counted = bool(log.is_empirical.any()) or (
         log.is_fixed and any(c.categories > 2 for c in covariates if c.name in uneven)
     )
     tied = [name for name in tied if name not in uneven]
     if uneven and (is_counted or vouched):
-        remarks.append(_imbalance(options, uneven, is_counted))
+        remarks.append(_imbalance_warning(options, uneven, is_counted))
         uneven = []
     # With logged propensities, a column that differs between the arms can only be an outcome.
-    return Diagnosis([*remarks, *_leakage(options, uneven, tied, close, vouched)], suspects)
+    return Diagnosis(
+        [*remarks, *_leakage_warnings(options, uneven, tied, close, vouched)], suspects
+    )
 
 
-def _seasons(history: History, log: Log, covariates: list[Encoded]) -> dict[str, BankucbWarning]:
-    """Weights undo a change of mix. A policy uses none, but does allow for what it can see."""
-    rows = _one_a_cluster(log)
+def _check_seasons(
+    history: History, log: Log, covariates: list[Encoded]
+) -> dict[str, BankucbWarning]:
+    """Check for hidden waves, on the rows and with the covariates that suit the command.
+
+    Weights undo a change in the mix of arms, so a command that uses them checks only the rows with
+    empirical or constant propensities. A policy uses no weights, but does allow for the covariates
+    that it sees.
+    """
+    rows = _one_per_cluster(log)
     if history.options.weighs_rows:
         rows, covariates = rows & (log.is_empirical | log.is_fixed), []
     blocks = None if log.blocks is None else log.blocks[rows]
     return check_hidden_waves(*_kept(history, covariates, rows), blocks)
 
 
-def _one_a_cluster(log: Log) -> Bools:
-    """For the checks that take each row for a draw."""
+def _one_per_cluster(log: Log) -> Bools:
+    """Mark one row for each draw of a cluster, for the checks that take rows to be independent."""
     return np.ones(len(log), bool) if log.clusters is None else log.is_draw
 
 
 def _kept(history: History, columns: list[Encoded], rows: Bools) -> tuple[History, list[Encoded]]:
+    """Return the history and the columns, both cut down to these rows."""
     return history.keep(rows), columns if rows.all() else at_rows(columns, np.flatnonzero(rows))
 
 
 def _other_columns(history: History, log: Log, used: list[str]) -> list[Encoded]:
-    """Those that could be features but are not, where the shares are counted and so may vary."""
+    """Encode the columns that are neither used, dropped nor the block, to test their balance too.
+
+    Returns none unless some propensities are empirical, since only those can hide a block.
+    """
     options, found = history.options, []
     settled = {name_key(str(name)) for name in (*used, *as_list(options.drop), options.block)}
     for name, parts in history.own_columns().items() if log.is_empirical.any() else ():
@@ -183,7 +209,8 @@ def _other_columns(history: History, log: Log, used: list[str]) -> list[Encoded]
     return found
 
 
-def _imbalance(options: LogOptions, names: list[str], is_empirical: bool) -> BankucbWarning:
+def _imbalance_warning(options: LogOptions, names: list[str], is_empirical: bool) -> BankucbWarning:
+    """Return the warning that the arms differ in these columns, which may be blocks or outcomes."""
     # One may be a block and the others outcomes, so no advice is for all of them at once.
     name = min(names, key=lambda each: (not is_named_as_block(each), is_named_as_outcome(each)))
     fix = "the logged probabilities are wrong"
@@ -203,7 +230,7 @@ def _imbalance(options: LogOptions, names: list[str], is_empirical: bool) -> Ban
 
 
 def _check_dropped_blocks(options: LogOptions, names: list[str]) -> list[BankucbWarning]:
-    """Warn of a likely block in `drop`, which keeps it out of the rule and mends no estimate."""
+    """Warn of a likely block in `drop`. Dropping keeps it out of the rule, but leaves the bias."""
     return [
         ImbalanceWarning(
             f"The arms differ by more than chance in {name}, and dropping it does not undo that. "
@@ -240,15 +267,20 @@ def _check_block(history: History, log: Log) -> list[BankucbWarning]:
     ]
 
 
-def _leakage(
+def _leakage_warnings(
     options: LogOptions, uneven: list[str], tied: list[str], close: list[str], vouched: bool
 ) -> list[BankucbWarning]:
-    fate = "Columns used as asked, though" if vouched else "Columns left out, since"
-    said = [
+    """Return one warning that lists the columns which may be outcomes, if there are any.
+
+    `uneven` columns differ between the arms, `tied` ones give the reward away, and `close` ones are
+    correlated with it.
+    """
+    opening = "Columns used as asked, though" if vouched else "Columns left out, since"
+    findings = [
         f"{finding}: {listed(names)}."
         for finding, names in (
-            (f"{fate} they differ between the arms, as outcomes do", uneven),
-            (f"{fate} they give the reward away, as outcomes do", tied),
+            (f"{opening} they differ between the arms, as outcomes do", uneven),
+            (f"{opening} they give the reward away, as outcomes do", tied),
             ("Columns used, though they follow the reward as outcomes may", close),
         )
         if names
@@ -260,4 +292,4 @@ def _leakage(
         else "An outcome can pass these checks, so list what was known before the arm was given in "
         f"{options.to_set('features', '[COLUMNS]')}."
     )
-    return [LeakageWarning(" ".join([*said, fix]))] * bool(said)
+    return [LeakageWarning(" ".join([*findings, fix]))] if findings else []

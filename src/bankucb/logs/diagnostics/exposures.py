@@ -1,9 +1,10 @@
-"""Whether the arm itself decided how many rows a person has, or when their clock starts."""
+"""Checks that the arm did not decide how many rows a person has, or when their window starts."""
 
 import numpy as np
 from scipy.special import chdtrc
 
 from bankucb._support.arrays import Floats, Ints
+from bankucb._support.text import counted
 from bankucb.logs.diagnostics.people import is_named_as_person, is_plainly_drawn
 from bankucb.logs.log import (
     FALSE_ALARMS,
@@ -23,13 +24,13 @@ from bankucb.warnings import BankucbWarning, MissingRewardWarning, RepeatsWarnin
 _MIN_CLOCK_GAP = 3600  # seconds; a mailer may take minutes to go through the arms in turn
 _MIN_SHARE_OF_WINDOW = 0.005
 _MIN_EARLIER_EVENTS = 30
-_MIN_ON_SHARED_DAYS = 0.7  # of two arms' rows
-_MAX_VISITS = 5  # rows a cluster on average, above which it is taken for a place
+_MIN_ON_SHARED_DAYS = 0.7  # the share of two arms' rows that are sent on days that have both
+_MAX_VISITS = 5  # with more rows than this on average, a cluster is a place and not a person
 _DATE_FROM_THE_DRAW = "Date every arm from the draw, and not from when it was delivered."
 _CLOCKS_DOUBT = "the arms' different clocks"
 
 
-def check_rows_a_person(history: History, log: Log) -> list[BankucbWarning]:
+def check_rows_per_person(history: History, log: Log) -> list[BankucbWarning]:
     """Warn where people keep one arm over several rows, and have more rows under one arm.
 
     A row is then likely a visit. A mean over rows is biased, and clustering does not mend that.
@@ -40,7 +41,8 @@ def check_rows_a_person(history: History, log: Log) -> list[BankucbWarning]:
     if not has_repeats and is_named_as_person(options.cluster or ""):
         name, people = options.cluster, log.clusters
     elif people is None and len(log) < _MAX_VISITS * len(log.draws):
-        # The cluster may be a person under any name. Our own draws may go by a cluster's size.
+        # The cluster may be a person under any name. `assign` may go by a cluster's size, so the
+        # waves that it drew are not tested.
         name, people, is_tested = options.cluster, log.clusters, log.is_empirical | log.is_fixed
     rows = np.flatnonzero(is_tested)
     if options.exposures is not None or people is None or not len(rows):
@@ -62,15 +64,16 @@ def check_rows_a_person(history: History, log: Log) -> list[BankucbWarning]:
         first, sizes = first[one_each], sizes[one_each]
     if (found := _differing_arms(sizes.astype(float), log, first)) is None:
         return []
-    most, least = found
+    highest, lowest = found
     means, names = group_means(log.arms[first], sizes.astype(float)), history.arm_names
     keys = options.to_keep_first(str(name))
     return [
         RepeatsWarning(
-            f"Each {shown(str(name))} has {means[most]:.2f} rows on average under {names[most]}, "
-            f"and {means[least]:.2f} under {names[least]}. If a row is a visit, the arm decides "
-            f"how often a person counts, which biases the comparison: set {keys}. If each row is a "
-            f"send or a person of its own, set {options.to_set('exposures', 'each')}.",
+            f"Each {shown(str(name))} has {means[highest]:.2f} rows on average under "
+            f"{names[highest]}, and {means[lowest]:.2f} under {names[lowest]}. If a row is a "
+            "visit, the arm decides how often a person counts, which biases the comparison: set "
+            f"{keys}. If each row is a send or a person of its own, set "
+            f"{options.to_set('exposures', 'each')}.",
             "the arms' unequal numbers of rows a person",
         )
     ]
@@ -95,16 +98,17 @@ def check_clocks(history: History, log: Log) -> list[BankucbWarning]:
     if gap < max(_MIN_CLOCK_GAP, _MIN_SHARE_OF_WINDOW * (options.window or 0) * DAY):
         return []
     sent, names = str(options.column_of("sent")), history.arm_names
-    span = f"{gap / DAY:.1f} days" if gap >= DAY else f"{gap / 3600:.0f} hours"
+    span = f"{gap / DAY:.1f} days" if gap >= DAY else counted(round(gap / 3600), "hour")
     message = (
         f"The arms' clocks differ: {shown(sent)} is on average {span} later for {names[late]} "
         f"than for {names[early]}. Events count only from that date on, so the arms are measured "
         f"over different days. {_DATE_FROM_THE_DRAW}"
     )
-    # We draw a wave at once. And days that lack one of the arms would leave nothing to compare.
-    is_ours = all(part.was_assigned_here for part in history.parts)
+    # Advise a wave for each day only if `assign` did not draw them, since it draws a wave at once,
+    # and only if most days have both arms, or nothing would be left to compare.
+    drawn_here = all(part.was_assigned_here for part in history.parts)
     by_day = cell_sums(numbered(history.send_days[rows]), log.arms[rows], log.n_arms)[:, found]
-    if not is_ours and by_day[by_day.all(axis=1)].sum() >= _MIN_ON_SHARED_DAYS * by_day.sum():
+    if not drawn_here and by_day[by_day.all(axis=1)].sum() >= _MIN_ON_SHARED_DAYS * by_day.sum():
         message += (
             " If these are the dates of the draw, and the arms' shares changed from day to day, "
             f"set {options.to_set('columns.wave', sent)}."
@@ -115,7 +119,7 @@ def check_clocks(history: History, log: Log) -> list[BankucbWarning]:
 def _check_earlier_events(history: History, log: Log, rows: Ints) -> list[BankucbWarning]:
     """Warn where more of one arm's people had an event before their send, within a wave.
 
-    That shows late clocks even where the waves are cut by those very clocks.
+    That reveals late send dates even where the waves are defined by those very dates.
     """
     options, rows = history.options, rows[(log.is_empirical | log.is_fixed)[rows]]
     had_event = history.has_earlier_event[rows].astype(float)
@@ -123,13 +127,13 @@ def _check_earlier_events(history: History, log: Log, rows: Ints) -> list[Bankuc
         return []
     if (found := _differing_arms(had_event, log, rows)) is None:
         return []
-    most, least = (history.arm_names[arm] for arm in found)
+    highest, lowest = (history.arm_names[arm] for arm in found)
     return [
         MissingRewardWarning(
             f"The arms' clocks may differ: within a wave, more people had an event before their "
-            f"{shown(str(options.column_of('sent')))} under {most} than under {least}, and those "
-            f"events do not count. {_DATE_FROM_THE_DRAW} If the cause is known to be harmless, set "
-            f"{options.to_accept('earlier_events')}.",
+            f"{shown(str(options.column_of('sent')))} under {highest} than under {lowest}, and "
+            f"those events do not count. {_DATE_FROM_THE_DRAW} If the cause is known to be "
+            f"harmless, set {options.to_accept('earlier_events')}.",
             _CLOCKS_DOUBT,
         )
     ]
@@ -147,10 +151,13 @@ def _differing_arms(values: Floats, log: Log, rows: Ints) -> tuple[int, int] | N
     counts = np.bincount(strata * log.n_arms + arms, minlength=len(sizes) * log.n_arms)
     counts = counts.reshape(-1, log.n_arms)
     by_chance = variances @ (counts * (1 - counts / sizes[:, None]))
-    is_telling = by_chance > 1e-9
+    is_informative = by_chance > 1e-9
     scores = np.bincount(arms, residuals, log.n_arms) / np.sqrt(
-        np.where(is_telling, by_chance, np.inf)
+        np.where(is_informative, by_chance, np.inf)
     )
-    if is_telling.sum() < 2 or chdtrc(1, (scores**2).max()) * is_telling.sum() > FALSE_ALARMS:
+    if (
+        is_informative.sum() < 2
+        or chdtrc(1, (scores**2).max()) * is_informative.sum() > FALSE_ALARMS
+    ):
         return None
     return int(scores.argmax()), int(scores.argmin())

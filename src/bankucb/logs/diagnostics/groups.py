@@ -1,4 +1,4 @@
-"""Whether the draw followed the groups of some column: whole, as clusters, or within, as blocks."""
+"""Finding undeclared clusters, whose groups were drawn whole, and blocks, drawn within groups."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -33,15 +33,16 @@ from bankucb.tables.options import as_list
 from bankucb.tables.spelling import name_key, name_words, shown
 from bankucb.warnings import BankucbWarning, ClusterWarning, Remark
 
-_FIRST_ROWS = 20_000  # that show most columns to be no cluster
-_GROUPS_AN_ARM = 3  # with no more, a dropped column is taken to describe the arms
+_FIRST_ROWS = 20_000  # enough to show that most columns are no cluster
+_GROUPS_PER_ARM = 3  # a dropped column with no more groups is taken to describe the arms
 _MAX_CROSSOVERS, _MIN_CROSSED_GROUP = 0.03, 20  # a share of the rows, and the rows of a group
 _PLACES_AND_TIMES = {
     *("cluster", "store", "shop", "branch", "site", "school", "clinic", "hospital", "ward"),
     *("region", "country", "state", "city", "town", "market", "location", "team", "class"),
     *("date", "day", "week", "month", "time", "timestamp", "period"),
 }
-_LARGE_IDS, _FEW_IDS = 5, 100  # rows an id, and ids, at which errors by person will not do
+# Standard errors by person are unreliable with this many rows for each id, or with fewer ids.
+_MANY_ROWS_PER_ID, _FEW_IDS = 5, 100
 
 
 @dataclass(frozen=True)
@@ -51,16 +52,18 @@ class Cluster:
     name: str
     count: int  # of its groups
     is_measured: bool = False  # it has fractions, so it describes the clusters and names none
-    is_ruled: bool = False  # the arm follows its value, so there may have been no draw at all
+    decides_arm: bool = False  # the arm follows its value, so there may have been no draw at all
     is_by_day: bool = False  # it has times, and its groups are their days
 
 
 @dataclass(frozen=True)
 class Groups:
+    """The columns that the draw seems to have followed, by the way in which it did."""
+
     clusters: list[Cluster]
     uneven: list[str]  # the columns by which the arms' empirical shares differ
     implied: list[str]  # those that follow from the block and the arm, as weights do
-    dropped_blocks: list[str]  # dropped columns that are uneven too, and named as no outcome is
+    dropped_blocks: list[str]  # dropped columns that are uneven too, and are named like blocks
 
     @property
     def names(self) -> list[str]:
@@ -68,7 +71,11 @@ class Groups:
 
 
 def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
-    """Look at every column of the user's that no key has accounted for, feature or not."""
+    """Return the columns that look like undeclared clusters or blocks.
+
+    Every column of the user's is tested, feature or not, except those `skipped` and the declared
+    id, cluster and block. The id is tested apart, as a cluster.
+    """
     candidates, found = _candidates(history, skipped), Groups([], [], [], [])
     dropped, is_accepted = as_list(history.options.drop), history.options.accepts("clusters")
     for parts, columns in candidates:
@@ -82,13 +89,15 @@ def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
         # A cluster may have been dropped only to keep it out of the rule.
         is_dropped = any(columns[-1] in parts[-1].table.named(str(each)) for each in dropped)
         count = (
-            0 if is_accepted else _drawn_whole(groups[filled], log, rows[filled], len(candidates))
+            0
+            if is_accepted
+            else _count_if_drawn_whole(groups[filled], log, rows[filled], len(candidates))
         )
-        if count > _GROUPS_AN_ARM * log.n_arms * is_dropped:
+        if count > (_GROUPS_PER_ARM * log.n_arms if is_dropped else 0):
             cluster = replace(
-                _described(name, count, days, log.arms[rows]), is_by_day=bool(remarks)
+                _describe_cluster(name, count, days, log.arms[rows]), is_by_day=bool(remarks)
             )
-            if not (cluster.is_measured and cluster.is_ruled):
+            if not (cluster.is_measured and cluster.decides_arm):
                 found.clusters.append(cluster)
                 continue
         if is_dropped and (
@@ -110,11 +119,11 @@ def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
         if shares_differ(groups[counted_rows], log, rows[counted_rows], len(candidates)):
             (found.dropped_blocks if is_dropped else found.uneven).append(name)
     if log.people is not None and log.clusters is None and (draws := len(log.draws)) < len(log):
-        is_coarse = len(log) >= _LARGE_IDS * draws or draws < _FEW_IDS
+        is_coarse = len(log) >= _MANY_ROWS_PER_ID * draws or draws < _FEW_IDS
         if (
             is_coarse
             and not is_accepted
-            and (count := _drawn_whole(log.people, log, np.arange(len(log)), 1))
+            and (count := _count_if_drawn_whole(log.people, log, np.arange(len(log)), 1))
         ):
             found.clusters.append(Cluster(str(history.options.id), count))
     return found
@@ -131,6 +140,7 @@ def to_block(name: str, options: LogOptions) -> str:
 
 
 def check_clusters(history: History, log: Log, clusters: list[Cluster]) -> list[BankucbWarning]:
+    """Warn of undeclared clusters, and of declared ones that hold several arms in one wave."""
     options, warnings = history.options, []
     # A column with a value for each arm restates it, unless each arm had its own place or time.
     found = [
@@ -152,16 +162,16 @@ def check_clusters(history: History, log: Log, clusters: list[Cluster]) -> list[
             ),
         )
         name, also = first.name, listed([shown(other.name) for other in others], 3)
-        what, to_do = "groups", f"set {options.to_set('cluster', name)}"
+        what, to_do = "group", f"set {options.to_set('cluster', name)}"
         if first.is_by_day:
-            what, to_do = "days", "add a column with the day alone, and name it in cluster"
-        said = [
-            f"The {first.count:,} {what} of {shown(name)} each hold one arm"
+            what, to_do = "day", "add a column with the day alone, and name it in cluster"
+        sentences = [
+            f"The {counted(first.count, what)} of {shown(name)} each hold one arm"
             f"{f', as do those of {also}' if also else ''}. If whole groups were drawn, the data "
             f"tells far less than its rows suggest: {to_do}."
         ]
-        said += _other_causes(first, others, log, options)
-        warnings.append(ClusterWarning(" ".join(said), f"a draw by clusters of {name}"))
+        sentences += _other_causes(first, others, log, options)
+        warnings.append(ClusterWarning(" ".join(sentences), f"a draw by clusters of {name}"))
     if log.clusters is not None:
         sizes, is_pure = _purity(numbered(log.clusters, log.waves), log.arms)
         if mixed := int((~is_pure).sum()):
@@ -181,25 +191,32 @@ def _other_causes(
     first: Cluster, others: list[Cluster], log: Log, options: LogOptions
 ) -> list[str]:
     """Return the sentences on what else could give each group of a column one arm."""
-    if first.is_ruled:
+    if first.decides_arm:
         return ["If its value decided the arm, nothing was drawn and no comparison is fair."]
-    said, name = [], first.name
+    sentences, name = [], first.name
     is_label = not (first.is_by_day or first.is_measured)
     could_be_people = options.id is None and first.count >= _FEW_IDS and is_label
     if name == options.id or could_be_people or is_named_as_person(name):
-        said.append(f"If a row is a visit of one person, set {options.to_keep_first(name)}.")
+        sentences.append(f"If a row is a visit of one person, set {options.to_keep_first(name)}.")
     if name == options.id:
-        return said
+        return sentences
     # To drop a column settles it alone, while accept=clusters settles the others too.
-    if first.count <= _GROUPS_AN_ARM * log.n_arms:
-        return [*said, f"If the column only follows from the arm, set {options.to_drop([name])}."]
+    if first.count <= _GROUPS_PER_ARM * log.n_arms:
+        return [
+            *sentences,
+            f"If the column only follows from the arm, set {options.to_drop([name])}.",
+        ]
     which = "each of those columns" if others else "the column"
-    return [*said, f"If {which} only follows from the arm, set {options.to_accept('clusters')}."]
+    return [
+        *sentences,
+        f"If {which} only follows from the arm, set {options.to_accept('clusters')}.",
+    ]
 
 
 def _candidates(
     history: History, skipped: Collection[str]
 ) -> list[tuple[list[Part], list[Column]]]:
+    """Return each column to test, as the parts that have it and the column in each of them."""
     options = history.options
     settled = [options.id, options.cluster, options.block, *skipped]
     found: dict[str, tuple[list[Part], list[Column]]] = {}
@@ -213,7 +230,8 @@ def _candidates(
     return list(found.values())
 
 
-def _described(name: str, count: int, columns: list[Column], arms: Ints) -> Cluster:
+def _describe_cluster(name: str, count: int, columns: list[Column], arms: Ints) -> Cluster:
+    """Return a `Cluster` for the column, noting if it has fractions or if the arm follows it."""
     try:
         values = np.concatenate([parse_numbers(column).values for column in columns])
     except InputError:
@@ -226,7 +244,7 @@ def _described(name: str, count: int, columns: list[Column], arms: Ints) -> Clus
 
 
 def _groups(columns: list[Column]) -> tuple[Ints, Bools]:
-    """Each row's group, and whether its cell is blank."""
+    """Return each row's group, and whether its cell is blank."""
     if len({column.cells.type for column in columns}) == 1:
         cells = pa.chunked_array(
             [c for each in columns for c in each.cells.chunks], columns[0].cells.type
@@ -242,20 +260,26 @@ def _groups(columns: list[Column]) -> tuple[Ints, Bools]:
 
 
 def _mixes_arms(column: Column, log: Log, rows: Ints) -> bool:
+    """Return whether so many groups hold several arms in `rows` that the column is no cluster."""
     first = by_day_if_moments([replace(column, cells=column.cells[: len(rows)])], [])
     groups, is_blank = _groups(first)
     rows = rows[: len(groups)][~is_blank]
     cells = numbered(groups[~is_blank], log.waves[rows])
-    sizes, is_pure = _purity(cells, _but_for_crossovers(cells, log, rows))
+    sizes, is_pure = _purity(cells, _without_crossovers(cells, log, rows))
     return bool((~is_pure).sum() > 2 * MAX_MIXED_CLUSTERS * (sizes > 1).sum())
 
 
 def _purity(groups: Ints, arms: Ints) -> tuple[Ints, Bools]:
+    """Return each group's size, and whether it holds only one arm."""
     return np.bincount(groups), np.bincount(groups, with_another_arm(groups, arms)) == 0
 
 
-def _but_for_crossovers(groups: Ints, log: Log, rows: Ints) -> Ints:
-    """The arms, or each large group's usual one if far fewer rows differ than draws would make."""
+def _without_crossovers(groups: Ints, log: Log, rows: Ints) -> Ints:
+    """Return the rows' arms, with rare crossovers set to their group's commonest arm.
+
+    That is done only if the groups are large, and far fewer rows differ than separate draws would
+    make.
+    """
     arms = log.arms[rows]
     if not len(groups) or (groups.max() + 1) * _MIN_CROSSED_GROUP > len(groups):
         return arms
@@ -266,25 +290,26 @@ def _but_for_crossovers(groups: Ints, log: Log, rows: Ints) -> Ints:
     return usual if differing < expected / 10 else arms
 
 
-def _drawn_whole(groups: Ints, log: Log, rows: Ints, tests: int) -> int:
-    """The number of groups, if they hold one arm each beyond what separate draws allow, or else 0.
+def _count_if_drawn_whole(groups: Ints, log: Log, rows: Ints, n_tests: int) -> int:
+    """Return the number of groups if they hold one arm each, beyond chance, and otherwise 0.
 
     A group may get one arm for good, or a new one in each wave.
     """
     arms, waves = log.arms[rows], log.waves[rows]
     if not len(groups) or np.bincount(groups).max() < 2 or not np.ptp(arms):
         return 0
-    for cells in [groups, numbered(groups, waves)][: 1 + bool(np.ptp(waves))]:
-        meant = _but_for_crossovers(cells, log, rows)
+    groupings = [groups, numbered(groups, waves)] if np.ptp(waves) else [groups]
+    for cells in groupings:
+        meant = _without_crossovers(cells, log, rows)
         sizes, is_pure = _purity(cells, meant)
         count, mixed = int((sizes > 1).sum()), int((~is_pure).sum())
         if mixed > MAX_MIXED_CLUSTERS * count:
             continue
-        # That all get this arm, or else that none does, is at least as likely as one arm for all.
+        # The chance of one arm for a whole group is at most that of all or none getting this arm.
         own, kept = log.known_propensity[rows], meant == arms
         this, other = (np.bincount(cells, kept * np.log(p.clip(1e-300))) for p in (own, 1 - own))
-        surprise = -np.logaddexp(this, other)[is_pure & (sizes > 1)].sum()
-        ways = gammaln(count + 1) - gammaln(mixed + 1) - gammaln(count - mixed + 1)
-        if surprise - ways > np.log(tests / FALSE_ALARMS):
+        minus_log_p = -np.logaddexp(this, other)[is_pure & (sizes > 1)].sum()
+        log_ways = gammaln(count + 1) - gammaln(mixed + 1) - gammaln(count - mixed + 1)
+        if minus_log_p - log_ways > np.log(n_tests / FALSE_ALARMS):
             return int(np.count_nonzero(np.bincount(groups)))
     return 0

@@ -15,7 +15,7 @@ from bankucb.warnings import BankucbWarning, OverlapWarning
 _QUANTILES = np.linspace(0, 1, 41)[1:-1]
 _MIN_SHARE = 0.15  # of the rows, for a group to matter
 _MIN_EXPECTED = 20  # of an arm's rows in a group, for their absence to be no accident
-_HARDLY = 0.05  # of the expected number
+_RARE_SHARE = 0.05  # with up to this share of its expected rows, an arm was hardly tried
 
 
 @dataclass(frozen=True)
@@ -39,21 +39,24 @@ def check_overlap(history: History, encoded: Sequence[Encoded]) -> list[BankucbW
     drawn = (history.propensity > 0) & (history.propensity < 1)
     if not features or len(history) < 2 * _MIN_EXPECTED or drawn.mean() > 0.5:
         return []
-    most = min(MAX_SAMPLED, max(5000, 5_000_000 // len(features)))
+    max_rows = min(MAX_SAMPLED, max(5000, 5_000_000 // len(features)))
     rows = np.random.default_rng(0).permutation(len(history))
-    if drawn.any():  # who had no chance of an arm, as for want of consent, is known not to get it
+    if drawn.any():  # a row with no chance of an arm, as without consent, is no surprise
         rows = rows[~(history.propensities == 0).any(axis=1)[rows]]
-    if len(rows := rows[:most]) < 2 * _MIN_EXPECTED:
+    if len(rows := rows[:max_rows]) < 2 * _MIN_EXPECTED:
         return []
     arms = history.arms[rows]
     gaps = [
-        (gap, _group(name, values.dtype == bool, gap))
+        (gap, _describe_gap(name, values.dtype == bool, gap))
         for name, values in features
         if (gap := _widest_gap(values[rows].astype(float), arms))
     ]
     if not gaps and len(features) > 1:
         matrix = np.column_stack([values[rows] for _, values in features]).astype(float)
-        gaps = [(gap, "that a mix of their features sets apart") for gap in _mixed(matrix, arms)]
+        gaps = [
+            (gap, "that a mix of their features sets apart")
+            for gap in _gaps_in_linear_scores(matrix, arms)
+        ]
     if not gaps:
         return []
     gap, group = max(gaps, key=lambda found: found[0].share - 3 * found[0].got / len(rows))
@@ -68,6 +71,7 @@ def check_overlap(history: History, encoded: Sequence[Encoded]) -> list[BankucbW
 
 
 def _widest_gap(values: Floats, arms: Ints) -> _Gap | None:
+    """Return the largest range above or below a cut in which some arm is all but absent, if any."""
     cuts = np.unique(np.quantile(values, _QUANTILES, method="lower"))
     n_arms = int(arms.max()) + 1
     cells = np.searchsorted(cuts, values) * n_arms + arms
@@ -77,18 +81,21 @@ def _widest_gap(values: Floats, arms: Ints) -> _Gap | None:
     rows = got.sum(axis=2, keepdims=True)
     share = rows / len(arms)
     expected = share * counts.sum(axis=0)
-    is_gap = (share >= _MIN_SHARE) & (expected >= _MIN_EXPECTED) & (got <= _HARDLY * expected)
+    is_gap = (share >= _MIN_SHARE) & (expected >= _MIN_EXPECTED) & (got <= _RARE_SHARE * expected)
     if not is_gap.any():
         return None
     # The cut stops where the arm's rows begin, and not as far beyond as is allowed.
-    merit = np.where(is_gap, share * (1 - got / np.maximum(2 * _HARDLY * expected, 1)), -1)
+    merit = np.where(is_gap, share * (1 - got / np.maximum(2 * _RARE_SHARE * expected, 1)), -1)
     side, cut, arm = map(int, np.unravel_index(merit.argmax(), merit.shape))
     size, given = int(rows[side, cut, 0]), int(got[side, cut, arm])
     return _Gap(size / len(arms), size, arm, given, float(cuts[cut]), bool(side))
 
 
-def _mixed(matrix: Floats, arms: Ints) -> list[_Gap]:
-    """Gaps along each common arm's linear score, fitted on half the rows and seen on the rest."""
+def _gaps_in_linear_scores(matrix: Floats, arms: Ints) -> list[_Gap]:
+    """Return the gaps along a linear score that predicts each common arm from the features.
+
+    The scores are fitted on half the rows, and the gaps are sought in the other half.
+    """
     half = len(arms) // 2
     matrix = (matrix - matrix.mean(axis=0)) / np.maximum(matrix.std(axis=0), 1e-300)
     fit, common = matrix[:half], np.argsort(-np.bincount(arms), kind="stable")[:20]
@@ -99,7 +106,8 @@ def _mixed(matrix: Floats, arms: Ints) -> list[_Gap]:
     ]
 
 
-def _group(name: str, is_category: bool, gap: _Gap) -> str:
+def _describe_gap(name: str, is_category: bool, gap: _Gap) -> str:
+    """Return words for the rows in a gap, such as "with age above 40"."""
     if is_category:
         return f"{'with' if gap.above else 'without'} {name}"
     return f"with {name} {'above' if gap.above else 'up to'} {gap.cut:g}"

@@ -1,4 +1,4 @@
-"""Whether a row is one person, and a person has one arm."""
+"""Checks that each row is one person, and that each person has one arm."""
 
 from collections.abc import Collection
 
@@ -30,32 +30,34 @@ _MIN_HEADCOUNT = 20  # in a typical row
 
 
 def check_totals(history: History) -> list[TotalsWarning]:
-    """Warn of a table with a row for each day and arm, say. Every row has a reward."""
+    """Warn if the rows look like totals, as for each day and arm. Every row must have a reward."""
     if history.options.accepts("totals") or len(history) > _MAX_TOTALS:
         return []
     rewards, own = history.rewards, history.own_columns()
     named = [n for n in own if name_key(n) in _SIZES or _HEADCOUNTS & set(name_words(n))]
-    are_bits = np.isin(rewards, (0, 1)).all()
-    if are_bits and not named:
+    is_binary = np.isin(rewards, (0, 1)).all()
+    if is_binary and not named:
         return []
     keys = {name: numbered(id_numbers(parts)) for name, parts in own.items()}
     counts = {n: sizes for n, parts in own.items() if (sizes := _headcounts(parts)) is not None}
-    crossed = [name for name, key in keys.items() if _is_crossed(history, key) and not are_bits]
+    crossed = [name for name, key in keys.items() if _is_crossed(history, key) and not is_binary]
     signs = [
         f"each {shown(name)} has one row an arm"
         for name in crossed
         if holds_dates(own[name][0].text)
     ]
-    if np.ptp(history.waves) and _is_crossed(history, history.waves) and not are_bits:
+    if np.ptp(history.waves) and _is_crossed(history, history.waves) and not is_binary:
         signs.append("each wave has one row an arm")
-    # Such as day and device. A table of frequencies also has a row for each outcome.
+    # Totals may be split by several labels, such as day and device. A table of frequencies also
+    # has a row for each outcome.
     labels = [key for name, key in keys.items() if key.max() < len(key) / 3 and name not in counts]
-    cells = numbered(history.waves, (rewards * are_bits).astype(np.int64), *labels)
+    outcomes = rewards if is_binary else np.zeros(len(rewards))
+    cells = numbered(history.waves, outcomes.astype(np.int64), *labels)
     is_table = bool(crossed) or _is_crossed(history, cells)
     for name, sizes in counts.items():
         holds = (rewards <= sizes).all() and np.median(rewards) >= 3 and are_whole(rewards)
         follows = _rise_together(sizes, rewards)
-        are_rates = not are_bits and ((rewards >= 0) & (rewards <= 1)).all()
+        are_rates = not is_binary and ((rewards >= 0) & (rewards <= 1)).all()
         could_be = len(rewards) <= _MAX_LOOSE_TOTALS and (holds or follows or are_rates)
         if (is_table or could_be) if name in named else (is_table and holds and follows):
             signs.insert(0, f"{shown(name)} seems to count people")
@@ -70,7 +72,10 @@ def check_totals(history: History) -> list[TotalsWarning]:
 
 
 def check_people(history: History, log: Log, explained: Collection[str]) -> list[Remark]:
-    """Warn of people under two arms in one wave, and of ids that repeat but are in no key."""
+    """Warn of people under two arms in one wave, and of repeated ids in a column not set as `id`.
+
+    `explained` names the columns that were already found to be clusters or blocks.
+    """
     if log.people is not None:
         return _under_two_arms(history, log, log.people, str(history.options.id))
     remarks: list[Remark] = []
@@ -91,8 +96,8 @@ def check_people(history: History, log: Log, explained: Collection[str]) -> list
         if count < 0.9 * len(log) and log.clusters is None and history.options.weighs_rows:
             remarks.append(
                 IdWarning(
-                    f"{shown(name)} has {count:,} different values in {len(log):,} rows. If it "
-                    "names people who come more than once, set "
+                    f"{shown(name)} has {counted(count, 'different value')} in {len(log):,} rows. "
+                    "If it names people who come more than once, set "
                     f"{history.options.to_set('id', name)}, or the intervals may be too narrow."
                 )
             )
@@ -105,14 +110,20 @@ def is_named_as_person(name: str) -> bool:
 
 
 def is_plainly_drawn(history: History, log: Log) -> Bools:
-    """Mark the rows of a fixed trial or of our own waves. Another log may adapt from row to row."""
+    """Mark the rows of a fixed trial or of a wave from `assign`.
+
+    Any other log may adapt from row to row.
+    """
     rows = log.is_empirical | log.is_fixed
     rows[history.rows_of([part for part in history.parts if part.was_assigned_here])] = True
     return rows
 
 
 def _under_two_arms(history: History, log: Log, people: Ints, name: str) -> list[Remark]:
-    """A log whose chances vary from row to row drew each row anew, and is no single trial."""
+    """Warn of people who have two arms in one wave and day, or only note them if they are few.
+
+    Rows from an adaptive log are skipped, since each of them was drawn anew.
+    """
     options = history.options
     if options.accepts("two_arms") or np.bincount(people).max() < 2:
         return []
@@ -122,10 +133,11 @@ def _under_two_arms(history: History, log: Log, people: Ints, name: str) -> list
     count = len(np.unique(people[rows][with_another_arm(sends, log.arms[rows])]))
     total = np.count_nonzero(np.bincount(people[rows]))
     finding = (
-        f"{count:,} of the {total:,} people in {shown(name)} stand under two arms of one trial"
+        f"{count:,} of the {counted(total, 'person')} in {shown(name)} stand under two arms of "
+        "one trial"
     )
     if count < MIN_UNDER_TWO_ARMS * total:
-        return [f"{finding}, too few to matter."] * bool(count)
+        return [f"{finding}, too few to matter."] if count else []
     message = (
         f"{finding}, which blurs the gap between the arms. To keep the arm that each was given "
         f"first, set {options.to_keep_first(name)}. If these were separate sends, set "
@@ -136,12 +148,13 @@ def _under_two_arms(history: History, log: Log, people: Ints, name: str) -> list
 
 
 def _is_crossed(history: History, groups: Ints) -> bool:
-    """Whether each group has one row for each arm, give or take a few that lack one."""
+    """Return whether each group has one row for each arm, but for a few that lack one."""
     is_once = numbered(groups, history.arms).max() + 1 == len(groups)
     return bool(is_once and len(groups) >= 0.9 * len(np.unique(groups)) * len(history.arm_names))
 
 
 def _headcounts(parts: list[Column]) -> Floats | None:
+    """Return a column's values if they could be numbers of people, and otherwise None."""
     try:
         values = np.concatenate([parse_numbers(part).values for part in parts])
     except InputError:
@@ -153,6 +166,7 @@ def _headcounts(parts: list[Column]) -> Floats | None:
 
 
 def _rise_together(one: Floats, other: Floats) -> bool:
+    """Return whether two columns have a correlation above 0.5, or too few rows to tell."""
     return len(one) < 10 or bool(
         np.ptp(one) and np.ptp(other) and np.corrcoef(one, other)[0, 1] > 0.5
     )

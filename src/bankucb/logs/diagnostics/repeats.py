@@ -1,9 +1,7 @@
-"""Noticing rows that are given twice, which would count double.
+"""Checks for rows that are given twice, within one part of a history or in two.
 
-Finding the sends that two parts of a history have in common.
-
-Two mailings to one list have the same people, perhaps the same arms, and mostly the same reward
-of 0. What tells them from two exports of one mailing is who responded.
+Two mailings to one list have the same people, perhaps the same arms, and mostly the same reward of
+0. What tells them from two exports of one mailing is who responded.
 """
 
 from collections.abc import Iterator
@@ -30,17 +28,21 @@ from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.spelling import name_key
 from bankucb.warnings import BankucbWarning, Remark, RepeatsWarning
 
-_TOO_FEW_TO_TELL = 5
+_MIN_ROWS = 5
 LONG_RUN = 20
-_NEARLY_ALL = 0.95
-_MOST = 0.8
-_BEYOND_CHANCE = np.log(1000)
+_COPY_AGREEMENT = 0.95
+_MIN_AGREEMENT = 0.8
+_BEYOND_CHANCE = np.log(1000)  # minus the log of a p-value
+_SAMPLE = 5000
 
 Overlap = tuple[int, int, int, bool]  # two parts, their rows in common, and whether one is a copy
 
 
 def shared_sends(history: History, who: Ints, are_ids: bool) -> Iterator[Overlap]:
-    """The parts in which the same people have the same arms and rewards, beyond chance."""
+    """Yield the pairs of parts in which the same people have the same arms and rewards.
+
+    `who` identifies each row's person: by a declared id if `are_ids`, and otherwise by a guess.
+    """
     given, sends = combined(who, history.arms), combined(who, history.arms, history.rewards)
     responded = history.rewards != pd.Series(history.rewards).mode()[0]
     same_person, _ = _found_in_other(history, who, responded)
@@ -54,10 +56,10 @@ def shared_sends(history: History, who: Ints, are_ids: bool) -> Iterator[Overlap
     agreement[(responders == 0) & (responders.T > 0)] = 0
     rows = by_part(history, sends)
     tell_apart = [are_ids or len(np.unique(each)) >= 0.9 * len(each) for each in rows]
-    for one, other in np.argwhere((agreement >= _MOST) & (same_send > 0)).tolist():
+    for one, other in np.argwhere((agreement >= _MIN_AGREEMENT) & (same_send > 0)).tolist():
         size, shared = len(rows[one]), int(same_arm[one, other])
         rewards = history.parts[one].rewards
-        is_proof = bool(responders[one, other]) and _surprise(rewards) >= _BEYOND_CHANCE
+        is_proof = bool(responders[one, other]) and _minus_log_chance(rewards) >= _BEYOND_CHANCE
         if not (tell_apart[one] and tell_apart[other]):
             # With a few categories for features, rows repeat by chance; a long run does not.
             if same_send[one, other] == size >= LONG_RUN and (
@@ -65,13 +67,16 @@ def shared_sends(history: History, who: Ints, are_ids: bool) -> Iterator[Overlap
                 or _is_shuffle(rows[one], rows[other], by_part(history, responded)[one])
             ):
                 yield one, other, size, is_proof
-        elif are_ids or (size >= _TOO_FEW_TO_TELL and shared > size / 3):
-            is_copy = agreement[one, other] >= _NEARLY_ALL and shared >= _NEARLY_ALL * size
-            yield one, other, shared, is_copy and is_proof and size >= _TOO_FEW_TO_TELL
+        elif are_ids or (size >= _MIN_ROWS and shared > size / 3):
+            is_copy = agreement[one, other] >= _COPY_AGREEMENT and shared >= _COPY_AGREEMENT * size
+            yield one, other, shared, is_copy and is_proof and size >= _MIN_ROWS
 
 
 def _found_in_other(history: History, keys: Ints, responded: Bools) -> tuple[Ints, Ints]:
-    """(parts, parts): how many rows of one have a key of the other, and how many responders."""
+    """Count the rows of each part whose key is in each other part, and the responders among them.
+
+    Both arrays have the shape (parts, parts).
+    """
     codes, distinct = pd.factorize(keys)
     sizes = [len(part.arms) for part in history.parts]
     places = np.repeat(np.arange(len(sizes)), sizes), codes
@@ -84,26 +89,33 @@ def _found_in_other(history: History, keys: Ints, responded: Bools) -> tuple[Int
     return (rows @ holds).toarray() * others, (responders @ holds).toarray() * others
 
 
-def _surprise(rewards: Floats) -> float:
-    """Minus the log of the chance that another mailing has these very rewards, row by row."""
+def _minus_log_chance(rewards: Floats) -> float:
+    """Return minus the log of the chance that another mailing has the same reward in each row."""
     counts = np.unique(rewards, return_counts=True)[1]
     return float(counts @ np.log(len(rewards) / counts))
 
 
 def _is_run(rows: Ints, other: Ints) -> bool:
+    """Return whether `rows` appear in `other` as one unbroken run, too varied to be an accident."""
     is_long = len(rows) == len(other) or np.count_nonzero(np.diff(rows)) >= LONG_RUN / 2
     return bool(is_long) and rows.tobytes() in other.tobytes()
 
 
 def _is_shuffle(rows: Ints, other: Ints, responded: Bools) -> bool:
-    """Two Poisson counts near c are equal about once in sqrt(4 pi c) times."""
+    """Return whether two parts hold the same rows in any order, and chance cannot explain that.
+
+    Two Poisson counts near c are equal about once in sqrt(4 pi c) times.
+    """
     counts = np.unique(rows[responded], return_counts=True)[1]
-    is_telling = np.log(4 * np.pi * counts).sum() / 2 >= _BEYOND_CHANCE
-    return bool(is_telling) and np.array_equal(np.sort(rows), np.sort(other))
+    is_unlikely = np.log(4 * np.pi * counts).sum() / 2 >= _BEYOND_CHANCE
+    return bool(is_unlikely) and np.array_equal(np.sort(rows), np.sort(other))
 
 
 def same_outcomes(history: History) -> Iterator[Overlap]:
-    """Parts that start with one long sequence of arms and rewards, whatever their features say."""
+    """Yield the pairs of parts of which one starts with all the other's arms and rewards.
+
+    The features are ignored, so the sequence must be long.
+    """
     if all(part.role("wave") for part in history.parts):
         outcomes = combined(history.arms, history.rewards, history.waves)
     else:
@@ -121,7 +133,10 @@ def same_outcomes(history: History) -> Iterator[Overlap]:
 
 
 def are_two_draws(one: Part, other: Part) -> bool:
-    """The same people may get the same arms and rewards twice, but on other estimates."""
+    """Return whether two assigned files logged different uncertainties, and so are no copies.
+
+    The same people may get the same arms and rewards twice, but on other estimates.
+    """
     if not (one.was_assigned_here and other.was_assigned_here):
         return False
     short, long = sorted((_logged_uncertainties(one), _logged_uncertainties(other)), key=len)
@@ -135,21 +150,20 @@ def _logged_uncertainties(past: Part) -> np.ndarray:
 
 
 def by_part(history: History, values: np.ndarray) -> list[np.ndarray]:
+    """Split an array that has an entry for each row into one array for each part."""
     return np.split(values, np.cumsum([len(part.arms) for part in history.parts])[:-1])
 
 
-_SAMPLE = 5000
-
-
 def check_repeats(history: History) -> tuple[list[BankucbWarning], list[BankucbWarning]]:
-    """Refuse a part that repeats another or itself. Every row has a reward.
+    """Raise InputError if a part repeats another or itself. Every row must have a reward.
 
-    Warn of ids that repeat within a part, and, apart from those, of smaller overlaps between parts.
+    Otherwise return two lists of warnings: of ids that repeat within a part, and of smaller
+    overlaps between parts.
     """
     if history.options.accepts("repeats") or not len(history):
         return [], []
     _check_same_file(history)
-    people = _people(history)
+    people = _person_keys(history)
     within = _check_within(history, people)
     if len(history.parts) == 1:
         return within, []
@@ -163,20 +177,23 @@ def check_repeats(history: History) -> tuple[list[BankucbWarning], list[BankucbW
             continue
         overlap = f"{first.source} and {second.source} have {counted(shared, 'row')} in common"
         if is_copy:
-            raise _given_twice(history, f"{overlap}. Give only the fuller file.")
+            raise _given_twice_error(history, f"{overlap}. Give only the fuller file.")
         warnings[pair] = RepeatsWarning(
             f"{overlap}. If they are the same sends, remove them from one file."
         )
-    more = [RepeatsWarning(f"{len(warnings) - 5:,} more pairs of files do too.")]
-    return within, [*list(warnings.values())[:5], *more * (len(warnings) > 5)]
+    between = list(warnings.values())[:5]
+    if more := len(warnings) - len(between):
+        verb = "does" if more == 1 else "do"
+        between.append(RepeatsWarning(f"{counted(more, 'more pair')} of files {verb} too."))
+    return within, between
 
 
 def check_batch(history: History, batch: RawTable) -> list[Remark]:
     """Refuse a blank or repeated id in the batch, and count the people who are in the history."""
     name, tables = history.options.id, [part.table for part in history.parts]
-    said = {str(note) for note in history.notes}
+    seen = {str(note) for note in history.notes}
     notes: list[Remark] = [
-        each for each in check_damaged_ids([batch, *tables], [name]) if str(each) not in said
+        each for each in check_damaged_ids([batch, *tables], [name]) if str(each) not in seen
     ]
     if name is None:
         return notes
@@ -189,10 +206,14 @@ def check_batch(history: History, batch: RawTable) -> list[Remark]:
     return notes
 
 
-def _people(history: History) -> list[tuple[Ints, bool]]:
-    """Ways to tell who each row is about, and whether by an id. Waves and send dates count too."""
-    has_waves = all(part.role("wave") for part in history.parts)
-    waves = history.waves * has_waves + history.send_days * len(history.wave_names)
+def _person_keys(history: History) -> list[tuple[Ints, bool]]:
+    """Return ways to identify each row's person, each as keys and whether they are declared ids.
+
+    The keys include the wave and the send date, so that a later send to a person is no repeat.
+    """
+    waves = history.send_days * len(history.wave_names)
+    if all(part.role("wave") for part in history.parts):
+        waves = waves + history.waves
     if history.ids is not None:
         return [(combined(history.ids, waves), True)]
     ways, unnamed, features = [], [], []
@@ -207,13 +228,17 @@ def _people(history: History) -> list[tuple[Ints, bool]]:
 
 
 def _never_repeats(column: Column) -> bool:
-    """Fractions are left out, since a measurement may well be what was refreshed."""
+    """Return whether a column's first values are all different, so that it could serve as an id.
+
+    A column with fractions does not count, since a measurement may well be what was refreshed.
+    """
     first = replace(column, cells=column.cells[:_SAMPLE]).text
     has_fractions = pc.any(pc.match_substring_regex(first, r"^-?\d*[.,]\d*[1-9]")).as_py()
     return pc.count_distinct(first).as_py() == len(first) >= LONG_RUN and not has_fractions
 
 
 def _check_same_file(history: History) -> None:
+    """Raise InputError if two parts come from files with the same content."""
     seen: dict[str, Part] = {}
     for part in history.parts:
         if part.table.sha256 and (first := seen.setdefault(part.table.sha256, part)) is not part:
@@ -225,24 +250,29 @@ def _check_same_file(history: History) -> None:
 
 
 def _check_within(history: History, people: list[tuple[Ints, bool]]) -> list[BankucbWarning]:
+    """Raise InputError if a part or a wave has every row twice, and warn of fewer repeated ids."""
     notes: list[BankucbWarning] = []
     who, are_ids = people[0]
     sends = by_part(history, combined(who, history.arms, history.rewards))
     for part, rows in zip(history.parts, sends, strict=True):
         counts = _counts(rows)
         if _is_doubled(counts, part.rewards):
-            raise _given_twice(history, f"{part.source} has every row twice. Remove the copies.")
+            raise _given_twice_error(
+                history, f"{part.source} has every row twice. Remove the copies."
+            )
         order = np.argsort(part.waves, kind="stable")
         for own in np.split(order, np.flatnonzero(np.diff(part.waves[order])) + 1):
             if len(own) < len(rows) and _is_doubled(_counts(rows[own]), part.rewards[own]):
                 where = f"wave {history.wave_names[part.waves[own[0]]]} of {part.source}"
-                raise _given_twice(history, f"{where} has every row twice. Remove the copies.")
+                raise _given_twice_error(
+                    history, f"{where} has every row twice. Remove the copies."
+                )
         if are_ids and (copies := len(rows) - len(counts)):
-            notes.append(_repeated_rows(part, copies, history.options))
+            notes.append(_repeated_rows_warning(part, copies, history.options))
     return notes
 
 
-def _repeated_rows(part: Part, copies: int, options: LogOptions) -> BankucbWarning:
+def _repeated_rows_warning(part: Part, copies: int, options: LogOptions) -> BankucbWarning:
     message = (
         f"{part.source} repeats {counted(copies, 'row')} with the same id, arm and reward. Remove "
         f"any copies. If a row is a visit, set {options.to_set('exposures', 'first')}. If they are "
@@ -262,11 +292,12 @@ def _counts(rows: Ints) -> Ints:
 
 
 def _is_doubled(counts: Ints, rewards: Floats) -> bool:
+    """Return whether the rows come in pairs, given the number of copies of each distinct row."""
     are_pairs = len(counts) >= LONG_RUN and not (counts % 2).any() and np.median(counts) == 2
     return bool(are_pairs and np.ptp(rewards))
 
 
-def _given_twice(history: History, finding: str) -> InputError:
+def _given_twice_error(history: History, finding: str) -> InputError:
     options = history.options
     fix = f"If they are different sends, set {options.to_accept('repeats')}."
     if history.ids is None:

@@ -1,7 +1,4 @@
-"""Rewards that are unlikely to mean what they say: mistyped, blank or lost.
-
-Whether less of the reward may be the better, where `direction` is not set.
-"""
+"""Checks for rewards that are mistyped, blank or lost, or of which less may be better."""
 
 import re
 from itertools import compress
@@ -20,12 +17,21 @@ from bankucb.tables.encoding.dates import DAY, day_text
 from bankucb.tables.spelling import name_words
 from bankucb.warnings import BankucbWarning, DirectionWarning, MissingRewardWarning, RewardWarning
 
-_WILD_AMONG_BITS = 9  # 2 or 3 may be a count; 10, 11 and 99 are slips or codes
-_POOR_SEASON = 2 / 3  # of the other waves' rate
+_MIN_BINARY_OUTLIER = 9  # 2 or 3 may be a count; 10, 11 and 99 are typos or codes
+_POOR_SEASON = 2 / 3  # a poor season may earn only this share of the other waves' rate
+_SAMPLED, _MIN_SAMPLED = 5000, 100  # rows of the last wave, to judge its direction by
+_OPPOSED, _OPPOSED_BY_PERSON = -0.75, -0.2  # correlations of probabilities with estimates
+_UNWELCOME = re.compile(
+    r"(churn|cancel|unsub|complain|bounce|default|relapse|readmi|refund|lapse|attrit|fraud)\w*"
+    r"|died|dead|deaths?|mortality|errors?|costs?|loss(es)?|latency|dropouts?|optouts?"
+)
 
 
 def check_outliers(history: History) -> list[BankucbWarning]:
-    """Refuse a wild value among rewards of 0 and 1, and name one among any others."""
+    """Warn of outlying rewards, and of rewards coded as 1 and 2.
+
+    Raises InputError for a few large values among rewards that are otherwise 0 or 1.
+    """
     known = np.flatnonzero(~np.isnan(history.rewards))
     if history.options.accepts("outliers") or not len(known):
         return []
@@ -38,18 +44,20 @@ def check_outliers(history: History) -> list[BankucbWarning]:
                 f"2 means no, write 0 for no; if not, set {accept}."
             )
         ]
-    if len(wild := _wild_among_bits(rewards)):
-        finding = f"{_named(history, known[wild])}, but the other rewards are 0 or 1."
+    if len(outliers := _binary_outliers(rewards)):
+        finding = (
+            f"{_describe_rewards(history, known[outliers])}, but the other rewards are 0 or 1."
+        )
         fix = f"Correct or clear it, or set {accept} if it is right."
-        is_harmful = (np.abs(rewards[wild]) >= _WILD_AMONG_BITS).any()
-        if is_harmful and len(wild) <= max(3, (rewards == 1).sum() / 20):
+        is_harmful = (np.abs(rewards[outliers]) >= _MIN_BINARY_OUTLIER).any()
+        if is_harmful and len(outliers) <= max(3, (rewards == 1).sum() / 20):
             raise InputError(f"{finding}\n{fix}")
         return [RewardWarning(f"{finding} {fix}")]  # it may be a purchase among clicks
-    if len(wild := beyond_the_tail(rewards)):
-        rest = np.delete(rewards, wild)
+    if len(outliers := beyond_the_tail(rewards)):
+        rest = np.delete(rewards, outliers)
         return [
             RewardWarning(
-                f"{_named(history, known[wild])}, but the other rewards lie between "
+                f"{_describe_rewards(history, known[outliers])}, but the other rewards lie between "
                 f"{rest.min():g} and {rest.max():g}. Correct it if it is mistyped, or set {accept}."
             )
         ]
@@ -63,10 +71,10 @@ def check_kinds(history: History) -> list[BankucbWarning]:
         np.bincount(history.waves[rows], minlength=len(history.wave_names))
         for rows in (rewards == 1, ~np.isin(rewards, (0, 1)) & ~np.isnan(rewards))
     )
-    bits, amounts = (ones >= 10) & (others == 0), others >= np.maximum(10, 4 * ones)
-    if history.options.accepts("outliers") or not (bits.any() and amounts.any()):
+    binary, amounts = (ones >= 10) & (others == 0), others >= np.maximum(10, 4 * ones)
+    if history.options.accepts("outliers") or not (binary.any() and amounts.any()):
         return []
-    one, other = (history.wave_names[int(waves.argmax())] for waves in (bits, amounts))
+    one, other = (history.wave_names[int(waves.argmax())] for waves in (binary, amounts))
     return [
         RewardWarning(
             f"The rewards are 0 or 1 in wave {one}, but amounts in wave {other}. Measure one "
@@ -85,8 +93,8 @@ def check_blanks(history: History) -> list[BankucbWarning]:
         for rows in (blank, ~blank, history.rewards == 0)
     )
     # A small wave may have no zero by chance, which is no doubt if the others have none either.
-    telling = known >= (10 if zeros.sum() > 0.02 * known.sum() else 1)
-    odd = telling & (zeros <= 0.02 * known) & (blanks > 0)
+    informative = known >= (10 if zeros.sum() > 0.02 * known.sum() else 1)
+    odd = informative & (zeros <= 0.02 * known) & (blanks > 0)
     if blanks[odd].sum() <= 0.05 * known[odd].sum():
         return []
     where = listed(
@@ -109,7 +117,10 @@ def check_blanks(history: History) -> list[BankucbWarning]:
 
 
 def check_blanks_by_arm(history: History, log: Log) -> list[BankucbWarning]:
-    """`log` still has its blank rewards. Arms are compared within waves: late ones have more."""
+    """Warn if the share of blank rewards differs by arm. `log` must still have its blank rows.
+
+    Arms are compared within waves, since later waves have more blanks.
+    """
     names, options = history.arm_names, history.options
     counts, blanks = log.by_cell(), log.by_cell(np.isnan(log.rewards).astype(float))
     is_back = blanks.sum(axis=1) < counts.sum(axis=1)
@@ -117,13 +128,13 @@ def check_blanks_by_arm(history: History, log: Log) -> list[BankucbWarning]:
     rate = blanks.sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True)
     excess = (blanks - rate * counts).sum(axis=0)
     variance = (counts * rate * (1 - rate)).sum(axis=0)
-    telling = variance > 0
-    statistic = (excess[telling] ** 2 / variance[telling]).sum()
+    informative = variance > 0
+    statistic = (excess[informative] ** 2 / variance[informative]).sum()
     statistic /= _inflation(log, np.isnan(log.rewards).astype(float))
-    if telling.sum() < 2 or chdtrc(telling.sum() - 1, statistic) > LENIENT_FALSE_ALARMS:
+    if informative.sum() < 2 or chdtrc(informative.sum() - 1, statistic) > LENIENT_FALSE_ALARMS:
         return []
     shares = blanks.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
-    rates = [f"{names[arm]} {shares[arm]:.1%}" for arm in np.argsort(-shares) if telling[arm]]
+    rates = [f"{names[arm]} {shares[arm]:.1%}" for arm in np.argsort(-shares) if informative[arm]]
     fix = "Fill in those that can be found, and ask why one arm lost more."
     # With outcomes, a blank is a send without a usable id, which no key can turn into a 0.
     may_be_zeros = options.blank_rewards is None and options.outcomes is None
@@ -144,7 +155,7 @@ def check_blanks_by_arm(history: History, log: Log) -> list[BankucbWarning]:
 
 
 def check_empty_waves(history: History, log: Log | None) -> list[BankucbWarning]:
-    """Warn of a wave with no outcome, or with none but 0 where the other waves promise several.
+    """Warn of a wave with no outcome, or with only zeros where the other waves predict events.
 
     A run of days on which no send earned anything counts as such a wave.
     """
@@ -154,14 +165,14 @@ def check_empty_waves(history: History, log: Log | None) -> list[BankucbWarning]
         return []
     inflation = 1.0 if log is None else _inflation(log.take(is_known), 1.0 * is_event[is_known])
 
-    def are_lost(groups: Ints, tests: int) -> Bools:
-        known, events = (np.bincount(groups, rows, tests) for rows in (is_known, is_event))
+    def are_lost(groups: Ints, n_tests: int) -> Bools:
+        known, events = (np.bincount(groups, rows, n_tests) for rows in (is_known, is_event))
         rate = _POOR_SEASON * events.sum() / np.maximum(known.sum() - known, 1)
-        surprise = known / inflation * -np.log1p(-rate.clip(max=0.9))
-        return (events == 0) & (surprise > np.log(tests / FALSE_ALARMS))
+        minus_log_p = known / inflation * -np.log1p(-rate.clip(max=0.9))
+        return (events == 0) & (minus_log_p > np.log(n_tests / FALSE_ALARMS))
 
     def named(waves: Bools) -> str:
-        return f"wave {listed(list(compress(history.wave_names, waves)), 5)}" * bool(waves.any())
+        return f"wave {listed(list(compress(history.wave_names, waves)), 5)}" if waves.any() else ""
 
     waves, count = history.waves, len(history.wave_names)
     zero = named(are_lost(waves, count))
@@ -202,26 +213,28 @@ def holds_measurements(history: History) -> bool:
 
 
 def _inflation(log: Log, values: Floats) -> float:
-    """By how much clusters multiply the variance of these values' sums."""
+    """Return the factor by which clustering inflates the variance of a sum of these values."""
     if log.clusters is None:
         return 1.0
     return design_effect(log, values - values.mean())
 
 
-def _wild_among_bits(rewards: Floats) -> Ints:
+def _binary_outliers(rewards: Floats) -> Ints:
+    """Return the indices of the few rewards that are not 0 or 1, if they look like mistakes."""
     others = np.flatnonzero((rewards != 0) & (rewards != 1))
     ones = int((rewards == 1).sum())
-    are_bits = len(rewards) >= 20 and ones >= max(3, len(others))
+    is_binary = len(rewards) >= 20 and ones >= max(3, len(others))
     few_kinds = len(others) <= max(3, ones / 20) or len(np.unique(rewards[others])) == 1
-    is_wild = np.abs(rewards[others]) >= _WILD_AMONG_BITS
+    is_large = np.abs(rewards[others]) >= _MIN_BINARY_OUTLIER
     # Counts thin out step by step: Poisson's would have about this many twos.
     twos = ones**2 / (2 * max(1, len(rewards) - ones))
     are_counts = np.isin(rewards[others], (2, 3)).all() and twos < 10 * len(others)
-    are_slips = len(others) <= min(3, ones / 20) and not are_counts
-    return others if are_bits and ((few_kinds and is_wild.all()) or are_slips) else others[:0]
+    are_typos = len(others) <= min(3, ones / 20) and not are_counts
+    return others if is_binary and ((few_kinds and is_large.all()) or are_typos) else others[:0]
 
 
-def _named(history: History, rows: Ints) -> str:
+def _describe_rewards(history: History, rows: Ints) -> str:
+    """Return words for a message on the first of these rows' rewards, and where the others are."""
     part, row = history.locate(int(rows[0]))
     column = part.role("reward")
     cell = f"{history.place(int(rows[0]))}, has outcomes that add up to {part.rewards[row]:g}"
@@ -233,15 +246,8 @@ def _named(history: History, rows: Ints) -> str:
     return f"{cell} (as odd: {counted(len(rows) - 1, 'other')}, in {places}{more})"
 
 
-_SAMPLED, _MIN_SAMPLED = 5000, 100  # rows of the last wave
-_OPPOSED, _OPPOSED_BY_PERSON = -0.75, -0.2  # correlations of chances with estimates
-_UNWELCOME = re.compile(
-    r"(churn|cancel|unsub|complain|bounce|default|relapse|readmi|refund|lapse|attrit|fraud)\w*"
-    r"|died|dead|deaths?|mortality|errors?|costs?|loss(es)?|latency|dropouts?|optouts?"
-)
-
-
 def check_direction(history: History) -> list[BankucbWarning]:
+    """Warn if `direction` is not set, and the reward's name or the last wave suggests minimize."""
     words, options = name_words(history.outcome), history.options
     if options.direction:
         return []
@@ -260,7 +266,7 @@ def check_direction(history: History) -> list[BankucbWarning]:
 
 
 def _was_minimized(history: History) -> bool:
-    """Whether arms went to those who were expected to earn least by them.
+    """Return whether the last wave gave each arm to those who were expected to earn least by it.
 
     Limits also hold back an arm that earns more, but then it goes to whoever gains most.
     """

@@ -1,4 +1,4 @@
-"""Whether the arms' counts fit the propensities, and whether some column holds truer ones."""
+"""Checks that the arms' counts fit the propensities, and that no column holds truer ones."""
 
 import re
 from contextlib import suppress
@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from bankucb._support.arrays import Floats, Ints
-from bankucb._support.text import listed
+from bankucb._support.text import counted, listed
 from bankucb.errors import InputError
 from bankucb.logs.design import planned_shares
 from bankucb.logs.log import FALSE_ALARMS, Log
@@ -22,11 +22,11 @@ from bankucb.tables.spelling import name_key, shown
 from bankucb.warnings import BankucbWarning, PropensityWarning, SampleRatioWarning
 
 _DOUBT = "a sample-ratio mismatch"
-_MIN_VARIANCE = 3  # of a count
+_MIN_VARIANCE = 3  # of an arm's count, for the normal approximation to hold
 
 
 def check_misfits(history: History, log: Log) -> list[BankucbWarning]:
-    """Propensities so far from the counts that no estimate can rest on them."""
+    """Warn of arms whose propensities are too far from their counts for any estimate to use."""
     names = [history.arm_names[arm] for arm in log.misfits if history.arm_names[arm] != OTHER]
     message = (
         f"The logged probabilities do not fit how often these arms were given: {listed(names)}. "
@@ -34,15 +34,18 @@ def check_misfits(history: History, log: Log) -> list[BankucbWarning]:
         "arm, or rows were removed, or some people could not get these arms. In that case, use "
         "only those who could."
     )
-    return [SampleRatioWarning(message, _DOUBT)] * bool(names and not history.options.retired_names)
+    if not names or history.options.retired_names:
+        return []
+    return [SampleRatioWarning(message, _DOUBT)]
 
 
 def check_sample_ratio(history: History, log: Log) -> list[BankucbWarning]:
-    """Test the numbers of draws against `split`, and against the logged propensities."""
+    """Warn if the arms' numbers of draws do not fit `split`, or the logged propensities."""
     options, planned, draws = history.options, planned_shares(history), log.draws
     if options.accepts("sample_ratio"):
         return []
-    # That word also lets one edited row pass, which says nothing of rows that an arm has lost.
+    # accept=probabilities may be there only for one edited row, so it skips this check only if it
+    # overrules a misfit.
     if options.accepts("probabilities") and misfits_of(log, MISFIT_SHARE):
         return []
     if misfits := check_misfits(history, log):
@@ -58,45 +61,48 @@ def check_sample_ratio(history: History, log: Log) -> list[BankucbWarning]:
         if np.isnan(chances).any():
             if names := [history.arm_names[arm] for arm in misfits_of(log, tolerance=0)]:
                 return [
-                    _mismatch(options, f"the counts of {listed(names)} do not fit their chances")
+                    _mismatch_warning(
+                        options, f"the counts of {listed(names)} do not fit their chances"
+                    )
                 ]
         else:
             tests.append(("the logged chances", log.arms[rows], chances))
     for source, arms, chances in tests:
         counts, expected, p = _chi_squared(arms, chances)
         if p < FALSE_ALARMS:
-            unit = (
-                "rows"
-                if len(draws) == len(log)
-                else "people"
-                if log.clusters is None
-                else "clusters"
-            )
+            unit = "row"
+            if len(draws) != len(log):
+                unit = "person" if log.clusters is None else "cluster"
             shown_arms = np.sort(np.argsort(-np.abs(counts - expected))[:4])
             got = [
-                f"{history.arm_names[a]} has {counts[a]:,} {unit} for {expected[a]:,.0f}"
+                f"{history.arm_names[a]} has {counted(int(counts[a]), unit)} for {expected[a]:,.0f}"
                 for a in shown_arms
             ]
             return [
-                _mismatch(options, f"against {source}, {listed(got)} (p = {max(p, 1e-99):.1g})")
+                _mismatch_warning(
+                    options, f"against {source}, {listed(got)} (p = {max(p, 1e-99):.1g})"
+                )
             ]
     return []
 
 
 def _chi_squared(arms: Ints, chances: Floats) -> tuple[Ints, Floats, float]:
-    """The counts, those expected, and the p-value. Each draw may have chances of its own."""
+    """Return the arms' counts, their expected counts, and the p-value of a chi-squared test.
+
+    Each draw may have probabilities of its own.
+    """
     chances = chances / chances.sum(axis=1, keepdims=True)
     counts, expected = np.bincount(arms, minlength=chances.shape[1]), chances.sum(axis=0)
     covariance = np.diag(expected) - chances.T @ chances
-    # The normal law is a poor guide to an arm that was all but sure of its count.
-    telling = np.diag(covariance) >= _MIN_VARIANCE
-    values, vectors = np.linalg.eigh(covariance[np.ix_(telling, telling)])
+    # The normal approximation is poor for an arm whose count can hardly vary.
+    informative = np.diag(covariance) >= _MIN_VARIANCE
+    values, vectors = np.linalg.eigh(covariance[np.ix_(informative, informative)])
     free = values >= _MIN_VARIANCE
-    statistic = (((counts - expected)[telling] @ vectors[:, free]) ** 2 / values[free]).sum()
+    statistic = (((counts - expected)[informative] @ vectors[:, free]) ** 2 / values[free]).sum()
     return counts, expected, float(chdtrc(free.sum(), statistic)) if free.any() else 1.0
 
 
-def _mismatch(options: LogOptions, finding: str) -> BankucbWarning:
+def _mismatch_warning(options: LogOptions, finding: str) -> BankucbWarning:
     return SampleRatioWarning(
         f"A sample-ratio mismatch: {finding}. Rows that were lost from one arm are seldom like the "
         "rest, so find them, or correct the shares. If the cause is known to be harmless, set "
@@ -106,7 +112,7 @@ def _mismatch(options: LogOptions, finding: str) -> BankucbWarning:
 
 
 def check_unnamed_propensities(history: History, log: Log) -> dict[str, BankucbWarning]:
-    """By column: those that weight each arm's rows up to all rows, as true propensities do."""
+    """Return a warning, by column name, for each undeclared column that acts like a propensity."""
     options = history.options
     if not log.is_empirical.all() or log.blocks is not None:
         return {}
@@ -119,20 +125,21 @@ def check_unnamed_propensities(history: History, log: Log) -> dict[str, BankucbW
             f"the chances in {name}",
         )
         for name, parts in history.own_columns().items()
-        if name_key(name) not in known and _adds_up(parts, log.arms)
+        if name_key(name) not in known and _acts_as_propensity(parts, log.arms)
     }
 
 
-def _adds_up(parts: list[Column], arms: Ints) -> bool:
+def _acts_as_propensity(parts: list[Column], arms: Ints) -> bool:
+    """Return whether weights of 1 / value add up, in each arm, to the number of all rows."""
     if not all(
         re.fullmatch(r"\s*(0?[.,]\d+|1([.,]0*)?|[\d.,]+ ?%|.*e-\d+)\s*", p.text[0].as_py())
         for p in parts
     ):
         return False
-    with suppress(InputError):  # which is for the encoding of features to report
+    with suppress(InputError):  # if the column is a feature, its encoding will report this
         values = np.concatenate([parse_numbers(part).values for part in parts])
         plain = (np.bincount(arms) / len(arms))[arms]
-        # Where it is close to the arms' shares, those do as well.
+        # A column that is close to the arms' shares would change no estimate.
         if ((values > 0) & (values <= 1)).all() and np.abs(values / plain - 1).mean() >= 0.1:
             present = np.bincount(arms) > 0
             means, squares = (np.bincount(arms, values**-k)[present] / len(arms) for k in (1, 2))

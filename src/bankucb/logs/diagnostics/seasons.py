@@ -22,7 +22,7 @@ from bankucb.warnings import BankucbWarning, SeasonWarning
 
 _WAVE_WORDS = {"wave", "batch", "round", "send", "sent", "mailing", "campaign", "period", "phase"}
 _WAVE_WORDS |= {"date", "day", "week", "month", "quarter", "season", "year", "timestamp"}
-_MIN_ROWS = 20  # of a stretch, on average
+_MIN_ROWS = 20  # on average in a stretch, which is a group of rows from one time
 _STRETCHES = 20
 _MIN_BIAS = 1.5  # in standard errors
 _MIN_ARM_ROWS = 10  # in a wave
@@ -30,6 +30,7 @@ _MIN_GAP = 0.03  # in standard deviations: a million rows can show a gap too sma
 
 
 def is_named_as_wave(name: str) -> bool:
+    """Return whether a column's name suggests a wave or a time, such as batch or week."""
     return bool(_WAVE_WORDS & set(name_words(name)))
 
 
@@ -38,9 +39,9 @@ def check_hidden_waves(
 ) -> dict[str, BankucbWarning]:
     """Warn of a part in which the arms compare differently once time is held fixed.
 
-    The warnings go by the column that shows it, or else by the part. Every row has a reward.
-    `encoded` starts with the history's rows: what a feature explains is
-    no cause for a warning, since the policy sees it. Nor is what the `blocks` explain.
+    The warnings are keyed by the column that shows it, or else by the part's source. Every row must
+    have a reward. `encoded` starts with the history's rows: what a feature explains is no cause for
+    a warning, since the policy sees it. Nor is what the `blocks` explain.
     """
     seen = {name_key(column.name) for column in encoded if column.features}
     warnings, end, to_set = {}, 0, history.options.to_set
@@ -50,7 +51,7 @@ def check_hidden_waves(
             continue
         own = np.zeros_like(part.arms) if blocks is None else numbered(blocks[rows])
         for column, stretches in _dated_stretches(part, seen):
-            if _misleads(part, stretches, own):
+            if _is_confounded(part, stretches, own):
                 fix = f"If that tells the sends apart, set {to_set('columns.wave', column.name)}."
                 warnings[column.name] = _warning(part, f"with {shown(column.name)}", fix)
                 break
@@ -58,7 +59,7 @@ def check_hidden_waves(
             count = min(_STRETCHES, len(part.arms) // _MIN_ROWS)
             stretches = np.arange(len(part.arms)) * count // len(part.arms)
             features = (values[rows] for column in encoded for _, values in column.features)
-            if _misleads(part, stretches, own) and not _is_sorted(part, features):
+            if _is_confounded(part, stretches, own) and not _is_sorted(part, features):
                 fix = f"If it holds several sends, name them: {to_set('columns.wave', 'COLUMN')}."
                 warnings[part.source] = _warning(part, "down the rows", fix)
     return dict(list(warnings.items())[:3])
@@ -82,11 +83,11 @@ def check_levels(history: History, policy_name: str) -> list[BankucbWarning]:
         means = np.where(used, summed(weights * rewards) / weight, 0)
         precision = np.where(used, weight**2 / summed(weights**2) / variance, 0)
         overall = np.nan_to_num((precision * means).sum(axis=0) / precision.sum(axis=0))
-    surprise = (precision * (means - overall) ** 2).sum(axis=0)
+    statistics = (precision * (means - overall) ** 2).sum(axis=0)
     dof = used.sum() - used.any(axis=0).sum()
-    if not dof or chdtrc(dof, surprise.sum()) > FALSE_ALARMS:
+    if not dof or chdtrc(dof, statistics.sum()) > FALSE_ALARMS:
         return []
-    arm = int(surprise.argmax())
+    arm = int(statistics.argmax())
     deviations = ((means - overall) * np.sqrt(precision))[:, arm]
     waves = sorted([int(deviations.argmax()), int(deviations.argmin())])
     if np.ptp(means[waves, arm]) < _MIN_GAP * np.sqrt(variance[arm]):
@@ -110,7 +111,10 @@ def _warning(part: Part, how: str, fix: str) -> BankucbWarning:
 
 
 def _dated_stretches(part: Part, seen: set[str]) -> Iterator[tuple[Column, Ints]]:
-    """Other columns may be outcomes, and holding an outcome fixed changes any comparison."""
+    """Yield each column of dates or waves that is not among the features `seen`, and its groups.
+
+    Other columns may be outcomes, and holding an outcome fixed changes any comparison.
+    """
     for column in part.own:
         is_text = column.declared != "number"
         is_timed = is_named_as_wave(column.name) or (is_text and holds_dates(column.text))
@@ -121,8 +125,8 @@ def _dated_stretches(part: Part, seen: set[str]) -> Iterator[tuple[Column, Ints]
                 yield column, pc.index_in(text, values).to_numpy().astype(np.int64)
 
 
-def _misleads(part: Part, stretches: Ints, blocks: Ints) -> bool:
-    """Whether an arm's lead over the rest comes partly from the stretches that it was sent in."""
+def _is_confounded(part: Part, stretches: Ints, blocks: Ints) -> bool:
+    """Return whether an arm's lead over the rest comes partly from the stretches it was sent in."""
     n_arms, stretches = int(part.arms.max()) + 1, numbered(blocks, stretches)
     sizes, in_block = np.bincount(stretches), np.bincount(blocks)
     if not (dof := len(sizes) - len(in_block)):
@@ -150,7 +154,7 @@ def _misleads(part: Part, stretches: Ints, blocks: Ints) -> bool:
 
 
 def _is_sorted(part: Part, features: Iterator[np.ndarray]) -> bool:
-    """By arm, by reward or by a feature: then the order of the rows is not that of time."""
+    """Return whether the rows are sorted by arm, reward or a feature, and so not by time."""
 
     def is_in_order(values: np.ndarray) -> bool:
         steps = np.diff(values.astype(float))

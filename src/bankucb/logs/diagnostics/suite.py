@@ -1,10 +1,10 @@
-"""What every command asks of a log before it trusts it."""
+"""Running all the checks on a log, as every command does before it uses one."""
 
 import numpy as np
 
 from bankucb.logs.design import describe_design, planned_shares
 from bankucb.logs.diagnostics.covariates import Diagnosis, check_covariates
-from bankucb.logs.diagnostics.exposures import check_clocks, check_rows_a_person
+from bankucb.logs.diagnostics.exposures import check_clocks, check_rows_per_person
 from bankucb.logs.diagnostics.groups import check_clusters, find_groups
 from bankucb.logs.diagnostics.people import check_people, check_totals
 from bankucb.logs.diagnostics.repeats import check_repeats
@@ -27,7 +27,7 @@ from bankucb.warnings import Remark
 def diagnose(
     history: History, log: Log | None, covariates: list[Encoded], vouched: bool
 ) -> Diagnosis:
-    """Raise InputError for what cannot be right, and warn of what is unlikely to be.
+    """Run every check: raise InputError for what cannot be right, and warn of what is unlikely.
 
     Each refusal names the value of `accept` that overrules it. `log` has the history's rows, or is
     None if its propensities are unusable. `covariates` start with the rows that have a reward, and
@@ -56,7 +56,7 @@ def diagnose(
     propensities = check_unnamed_propensities(rewarded, known)
     groups = find_groups(history, log, propensities)
     # Rows or dates that follow from the arm also look like clusters, which would be bad advice.
-    visits, clocks = check_rows_a_person(history, log), check_clocks(history, log)
+    visits, clocks = check_rows_per_person(history, log), check_clocks(history, log)
     explained = {name_key(str(options.id))} if visits else set()
     if clocks:
         explained.add(name_key(str(options.column_of("sent"))))
@@ -75,9 +75,9 @@ def diagnose(
     if (
         visits
         or clocks
-        or any(each.count > log.n_arms and not each.is_ruled for each in groups.clusters)
+        or any(each.count > log.n_arms and not each.decides_arm for each in groups.clusters)
     ):
-        # The rest would count rows that were drawn as one, and only say so in other words.
+        # The other checks take rows to be independent, and would only report the same fault again.
         return Diagnosis(remarks, groups.names, groups.names)
     remarks += [*check_sample_ratio(history, log), *propensities.values()]
     of_columns = check_covariates(rewarded, known, covariates, groups, vouched, propensities)

@@ -1,1 +1,1 @@
-"""The columns of a customer table that need more than their own cells to become features."""
+"""Features that depend on the log as well as on their own column: dates, and many categories."""

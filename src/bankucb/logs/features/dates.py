@@ -18,7 +18,7 @@ from bankucb.tables.encoding.features import DATED, Candidate, Encoded, from_num
 from bankucb.tables.spelling import name_words
 from bankucb.warnings import CodingWarning, LeakageWarning, Remark
 
-_NEVER = -25_000, 100_000  # days since 1970. Databases write 1900-01-01 or 9999-12-31 for no date
+_REAL_DAYS = -25_000, 100_000  # days since 1970; databases write 1900 or 9999 for no date
 _SEND_WORDS = {"sent", "send", "mailed", "emailed", "contacted", "delivered", "assigned", "exposed"}
 _SEND_WORDS |= {"campaign", "wave", "exposure", "assignment", "mailing", "randomized", "randomised"}
 _BARE_WORDS = {"date", "day", "time", "timestamp", "datetime", "ts", "when", "week", "at", "on"}
@@ -29,15 +29,15 @@ _FUTURE = re.compile(r"expir|matur|renew|^(exp|due|until|end|ends|next|valid)$")
 _CENTURY = 36_525  # days
 # Stands in for the year of the sends where they have no dates, so that no result follows the clock.
 _ASSUMED_YEAR = 2026
-_NEAR_YEARS = 10  # after a send, in which dates that are still to come may lie
-_LONGEST_SEND = 31  # days, that one wave takes to go out
-_STRAY_SHARE = 0.001  # of the rows: so few late dates are slips
-_COINCIDENCE = 1e-9
+_NEAR_YEARS = 10  # how long after a send a future date may plausibly lie
+_MAX_SEND_DAYS = 31  # the days that one wave may take to go out
+_STRAY_SHARE = 0.001  # up to this share of the rows, dates after the send are taken for typos
+_MAX_P_VALUE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class _Rows:
-    """The history's rows that have a reward, and then any batch."""
+    """The wave and send day of the history's rows that have a reward, and then of any batch."""
 
     history: History
     waves: Ints
@@ -52,13 +52,14 @@ def days_of(parts: Sequence[Column]) -> Floats:
 def feature_days(
     parts: Sequence[Column], sent: Floats | None, learned: tuple[float, float] | None = None
 ) -> tuple[Floats, list[str]]:
-    """Return `days_of` for dates about people, and notes on what had to be assumed.
+    """Return a column of dates about people as days since 1970, and notes on what was assumed.
 
-    A year of two digits is read in the century that suits the whole column and the days `sent`,
-    or else the first and last day that a rule has `learned` from.
+    A two-digit year is read in the century that suits the whole column and the days `sent`.
+    `learned` is the first and last day that a rule was fitted on, and decides the century if it is
+    given, except for births with known send days.
     """
-    parts, said = settle_orders(parts)
-    moments, notes = parse_moments(parts), list(said.values())
+    parts, order_notes = settle_orders(parts)
+    moments, notes = parse_moments(parts), list(order_notes.values())
     days, name = _whole_days(moments), parts[0].name
     is_short = moments.has_short_year & ~np.isnan(days)
     if not is_short.any():
@@ -93,7 +94,7 @@ def _last_year(years: Ints, present: int, is_birth: bool) -> int:
     """
     if years.min() < FIRST_SHORT_YEAR:  # in another file, the column has such years in full
         years = years[years < years.min() + 100]
-    if is_birth and present not in years:  # nobody was born lately, so later years are of the old
+    if is_birth and present not in years:  # with no newborns, later years are a century old
         return present
     end = FIRST_SHORT_YEAR + 100
     starts = np.append(present, years[(years > present) & (years < end)])
@@ -106,8 +107,9 @@ def _years(days: Floats) -> Ints:
 
 
 def _whole_days(moments: Moments) -> Floats:
+    """Return days since 1970, with NaN for placeholders such as 9999-12-31."""
     days = moments.seconds // DAY
-    return np.where((days > _NEVER[0]) & (days < _NEVER[1]), days, np.nan)
+    return np.where((days > _REAL_DAYS[0]) & (days < _REAL_DAYS[1]), days, np.nan)
 
 
 def with_dates(
@@ -116,9 +118,10 @@ def with_dates(
     history: History,
     batch_days: Floats | None = None,
 ) -> tuple[list[Encoded], list[Remark]]:
-    """Make features of the dates among `encoded`, which are the `candidates` as first encoded.
+    """Return `encoded` with its columns of dates turned into features, and notes on them.
 
-    Their rows are the history's, and then those of a batch that is sent on `batch_days`.
+    `encoded` holds the `candidates` as first encoded. Their rows are the history's, and then those
+    of a batch that is sent on `batch_days`.
     """
     dated = [i for i, column in enumerate(encoded) if column.left_out == DATED]
     found, days, assumed = list(encoded), {}, {}
@@ -134,21 +137,28 @@ def with_dates(
             if candidates[i].chosen or isinstance(error, SettingError):
                 raise
             notes.append(f"{encoded[i].name} is not used as a date. {error}")
-    stamps = [
-        i for i in days if not candidates[i].chosen and _is_stamp(encoded[i].name, days[i], rows)
+    send_dates = [
+        i
+        for i in days
+        if not candidates[i].chosen and _is_send_date(encoded[i].name, days[i], rows)
     ]
-    likely = next((days[i] for i in stamps if _SEND_WORDS & {*name_words(encoded[i].name)}), None)
+    likely = next(
+        (days[i] for i in send_dates if _SEND_WORDS & {*name_words(encoded[i].name)}), None
+    )
     for i, values in days.items():
-        if i in stamps:
+        if i in send_dates:
             found[i] = Encoded(encoded[i].name, left_out="likely the date of the send")
         else:
-            found[i] = _feature(candidates[i], values, rows, likely, notes)
+            found[i] = _date_feature(candidates[i], values, rows, likely, notes)
             notes += assumed[i]
     return found, notes
 
 
 def _send_days(history: History, batch_days: Floats | None, notes: list[Remark]) -> Floats | None:
-    """None unless every row's is known: one feature cannot mix two scales."""
+    """Return the send day of each row of the history and the batch, or None if any is unknown.
+
+    One feature cannot mix dates with days before the send. A bad date adds a warning to `notes`.
+    """
     name = history.options.column_of("sent")
     if name is None or not all(part.table.named(name) for part in history.parts):
         return None
@@ -166,20 +176,24 @@ def _send_days(history: History, batch_days: Floats | None, notes: list[Remark])
     return None
 
 
-def _is_stamp(name: str, days: Floats, rows: _Rows) -> bool:
-    """Whether the column says when a row was sent, and so nothing of the person."""
+def _is_send_date(name: str, days: Floats, rows: _Rows) -> bool:
+    """Return whether the column says when a row was sent, and so nothing about the person."""
     words = set(name_words(name))
     if words & _PAST_WORDS or np.isnan(days).all():
         return False
     if words & _SEND_WORDS or words <= _BARE_WORDS:
         return True
     by_wave = [days[own] for own in rows_by_group(rows.waves).values()]
-    return not np.isnan(days).any() and all(np.ptp(each) <= _LONGEST_SEND for each in by_wave)
+    return not np.isnan(days).any() and all(np.ptp(each) <= _MAX_SEND_DAYS for each in by_wave)
 
 
-def _feature(
+def _date_feature(
     candidate: Candidate, days: Floats, rows: _Rows, likely_sent: Floats | None, notes: list[Remark]
 ) -> Encoded:
+    """Encode dates as the days before each send, or as they are if the sends are undated.
+
+    A column that seems to postdate the send is left out, and a warning is added to `notes`.
+    """
     name, options = candidate.name, rows.history.options
     sent = likely_sent if rows.sent is None else rows.sent
     late = np.zeros(len(days), bool) if sent is None else days > sent
@@ -207,19 +221,23 @@ def _feature(
             f"{name} is used as a date. To count it back from each send instead, give every file "
             f"a column of send dates, and set {options.to_set('columns.sent', 'COLUMN')}."
         )
-    strays = f" It is taken as blank in {counted(int(late.sum()), 'row')}, where it is later."
-    found = replace(from_numbers(name, values, True), remarks=[remark + strays * bool(late.any())])
+    if late.any():
+        remark += f" It is taken as blank in {counted(int(late.sum()), 'row')}, where it is later."
+    found = replace(from_numbers(name, values, True), remarks=[remark])
     return replace(found, kind="date" if rows.sent is None else "days")
 
 
 def _follows_rewards(days: Floats, rows: _Rows) -> bool:
-    """An export made after the send gives each buyer a date later than anybody else's."""
+    """Return whether the latest dates all belong to people who responded, beyond chance.
+
+    An export made after the send gives each buyer a date later than anybody else's.
+    """
     rewards, waves = rows.history.rewards, rows.history.waves
     if not len(rewards):
         return False
-    responded, surprise = rewards != np.median(rewards), 0.0
+    responded, log_p = rewards != np.median(rewards), 0.0
     for own in rows_by_group(waves).values():
         dates, hits = np.nan_to_num(days[own], nan=-np.inf), responded[own]
         beyond = int((dates > dates[~hits].max(initial=-np.inf)).sum())
-        surprise = min(surprise, beyond * np.log(hits.mean() or 1))
-    return bool(surprise < np.log(_COINCIDENCE))
+        log_p = min(log_p, beyond * np.log(hits.mean() or 1))
+    return bool(log_p < np.log(_MAX_P_VALUE))

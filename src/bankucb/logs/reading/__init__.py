@@ -1,1 +1,1 @@
-"""From files and frames to one history."""
+"""Reading files and frames of sends, and any exports of outcomes, into one history."""

@@ -1,4 +1,4 @@
-"""From the names of arms in a column to their numbers."""
+"""Finding the arms that a column names, and turning those names into numbers."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,14 +23,18 @@ from bankucb.tables.spelling import (
 from bankucb.warnings import ArmWarning, BankucbWarning
 
 BLANK, RETIRED, _UNKNOWN = -1, -2, -3
-OTHER = "(other arms)"  # stands for all that are not listed, where those are no error
-MAX_FOUND = 1000
+OTHER = "(other arms)"  # pools the unlisted arms, where the command allows them
+MAX_ARMS_FOUND = 1000
 
 
 def arm_numbers(
     column: Column, names: Sequence[str], retired: Sequence[str] = (), fix: str = "Correct it."
 ) -> Ints:
-    """Each row's index into `names`, or else BLANK or RETIRED."""
+    """Return each row's index into `names`, or else BLANK or RETIRED.
+
+    Any other name counts as OTHER if `names` has that. Otherwise it raises InputError, whose
+    message ends with `fix`.
+    """
     text = column.text
     spellings = pc.unique(text)
     key = key_among([*names, *retired], (each.replace(",", ".") for each in spellings.to_pylist()))
@@ -55,7 +59,7 @@ def arm_numbers(
 
 
 def find_arm(names: Sequence[str], wanted: object, key: str) -> int:
-    """The index of the arm that a key names."""
+    """Return the index of the arm `wanted`, or raise a SettingError that names `key`."""
     key_of = key_among(names)
     keys = list(map(key_of, names))
     if key_of(str(wanted)) not in keys:
@@ -67,9 +71,9 @@ def find_arm(names: Sequence[str], wanted: object, key: str) -> int:
 
 
 def find_arms(parts: Sequence[Column], offered: Sequence[str], retired: Sequence[str]) -> list[str]:
-    """The arms that a column holds, and those `offered` that nobody got, in order of name."""
+    """Return the arms that a column holds and those `offered`, less the `retired`, sorted."""
     for part in parts:
-        if (count := pc.count_distinct(part.cells).as_py()) > MAX_FOUND:
+        if (count := pc.count_distinct(part.cells).as_py()) > MAX_ARMS_FOUND:
             raise InputError(
                 f"{part.origin.source} has {count:,} different values in {part.name!r}, and each "
                 "would be an arm. Name the column that says what each row was given, or list the "
@@ -93,7 +97,10 @@ def find_arms(parts: Sequence[Column], offered: Sequence[str], retired: Sequence
 
 
 def check_respelt(parts: Sequence[Column], names: Sequence[str]) -> list[BankucbWarning]:
-    """A spreadsheet saves 2.10 as 2.1, which may be the same arm or another."""
+    """Warn if a file has an arm such as 2.1, but not the 2.10 that is named elsewhere.
+
+    A spreadsheet saves 2.10 as 2.1, so they may be the same arm or two.
+    """
     padded = [name for name in names if exact_key(name) != value_key(name)]
     if not any(value_order(value_key(name))[0] == 0 for name in names):
         return []

@@ -22,12 +22,14 @@ Key = tuple[float, ...]
 
 @dataclass(frozen=True)
 class Order:
+    """An order of names in time, and whether the names leave no doubt of it."""
+
     ranks: list[int]  # the names' positions, from the oldest on
     is_sure: bool = True
 
 
 def time_order(names: Sequence[str], date_order: str | None = None) -> Order:
-    """The order that the names suggest, or else the one that they are given in.
+    """Return the order in time that the names suggest, or else the one that they are given in.
 
     Where 03/04 could be March or April, or a year could begin at several months, the reading that
     makes the campaign much shorter is sure. Otherwise one that keeps the given order is preferred.
@@ -38,7 +40,7 @@ def time_order(names: Sequence[str], date_order: str | None = None) -> Order:
     >>> time_order(["Jan 2026", "Dec 2025"]).ranks, time_order(["spring", "autumn"]).is_sure
     ([1, 0], False)
     """
-    is_telling = not _are_sorted_as_text(names)
+    is_given_order_meant = not _are_sorted_as_text(names)
     names = [_CLOCK.sub(_on_24_hours, name.casefold()) for name in names]
     names = [_RUN_TOGETHER.sub(r"\1-\2-\3", name) for name in names]
     as_given = list(range(len(names)))
@@ -57,28 +59,30 @@ def time_order(names: Sequence[str], date_order: str | None = None) -> Order:
     orders = [sorted(as_given, key=keys.__getitem__) for keys in readings]
     if not orders:
         return Order(as_given, False)
-    ranks = as_given if is_telling and as_given in orders else orders[0]
+    ranks = as_given if is_given_order_meant and as_given in orders else orders[0]
     return Order(ranks, all(order == ranks for order in orders))
 
 
 def file_order(paths: Sequence[str]) -> Order:
-    """As `time_order`, whatever the files' formats."""
+    """Return the `time_order` of files, ignoring their extensions."""
     return time_order(
         [re.sub(r"(\.[A-Za-z]\w{0,7}){1,2}$", "", os.path.normpath(p)) for p in paths]
     )
 
 
 def natural_key(name: str) -> list[str]:
-    """Sorts as the alphabet does, but with 10 after 2."""
+    """Return a key that sorts names alphabetically, but with 10 after 2."""
     return [part.zfill(30) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
 
 
 def _on_24_hours(clock: re.Match[str]) -> str:
-    return f"{int(clock[1]) % 12 + 12 * (clock[3] == 'p')}{clock[2] or ':00'}"
+    """Rewrite a matched time such as 1:30 pm as 13:30."""
+    hour = int(clock[1]) % 12 + (12 if clock[3] == "p" else 0)
+    return f"{hour}{clock[2] or ':00'}"
 
 
 def _dates_with_the_year_last(names: Sequence[str], date_order: str | None) -> list[list[Key]]:
-    """The likely readings, the likeliest first.
+    """Return sort keys for each likely reading of dates such as 03/04/2026, the likeliest first.
 
     A spreadsheet may have respelt the dates of some files, and left others as 2026-01-05.
     """
@@ -114,7 +118,7 @@ def _span(keys: list[Key]) -> float:
 
 
 def _are_sorted_as_text(names: Sequence[str]) -> bool:
-    """Then a program put them in that order, and it says nothing about time."""
+    """Return whether the names are sorted as by a program, so their order says nothing of time."""
     return list(names) in (sorted(names), sorted(names, key=natural_key))
 
 
@@ -124,7 +128,11 @@ def _day(match: re.Match[str], places: tuple[int, int, int]) -> int:
 
 
 def _numbers_in_one_pattern(names: Sequence[str], are_parts: bool = False) -> list[list[Key]]:
-    """Names that differ only in numbers and months, or that start with a count or a date."""
+    """Return sort keys for each reading of names that differ in their numbers or months.
+
+    Other words may differ too, after a leading count or date. `are_parts` says that the numbers are
+    the parts of a version, and so no day and month.
+    """
     tokens = [_TOKEN.findall(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", name)) for name in names]
     keys = []
     for alike in zip(*tokens, strict=False):
@@ -149,7 +157,11 @@ def _numbers_in_one_pattern(names: Sequence[str], are_parts: bool = False) -> li
 
 
 def _across_new_year(times: list[int], period: int) -> list[list[int]]:
-    """With no year given, a campaign begins after its longest pause. A short one is no proof."""
+    """Return months or weeks counted from the campaign's start, for each start that is plausible.
+
+    With no year given, a campaign is taken to begin after its longest pause. A short pause is no
+    proof, and then every start is returned.
+    """
     distinct = sorted(set(times))
     pauses = {time: (time - distinct[i - 1]) % period for i, time in enumerate(distinct)}
     starts = sorted(pauses, key=lambda time: -pauses[time])

@@ -1,4 +1,4 @@
-"""Signs that a join has lost events, or favoured the quick arm."""
+"""Checks that joining events to sends has not lost events, or favoured the arm that acts fast."""
 
 from dataclasses import replace
 
@@ -23,15 +23,17 @@ from bankucb.warnings import (
     RewardWarning,
 )
 
-_FEW = 0.01  # of the events, at which a fault is no longer put down to coincidence
-FARTHEST_ZONE = 14 * 3600
+_MIN_FAULT_SHARE = 0.01  # a fault in more than this share of the events is no coincidence
+MAX_ZONE_OFFSET = 14 * 3600  # seconds
 
 
-def check_spelling(ours: list[Column], theirs: list[Column], matched: Bools) -> list[Remark]:
+def check_spelling(
+    send_ids: list[Column], export_ids: list[Column], matched: Bools
+) -> list[Remark]:
     """Warn of events whose id the history has only in other capitals, or as 1,234."""
-    ends = np.cumsum([len(column.cells) for column in theirs])[:-1]
-    for column, is_matched in zip(theirs, np.split(matched, ends), strict=True):
-        alike = spelt_otherwise(replace(column, cells=column.cells.filter(~is_matched)), ours)
+    ends = np.cumsum([len(column.cells) for column in export_ids])[:-1]
+    for column, is_matched in zip(export_ids, np.split(matched, ends), strict=True):
+        alike = spelt_otherwise(replace(column, cells=column.cells.filter(~is_matched)), send_ids)
         if alike.any():
             cell = column.describe(int(np.flatnonzero(~is_matched)[alike.argmax()]))
             count = round(alike.mean() * (~is_matched).sum())  # a long table is sampled
@@ -40,19 +42,21 @@ def check_spelling(ours: list[Column], theirs: list[Column], matched: Bools) -> 
                 f"nobody, and that table has {count:,}. Write the ids alike in both tables, or "
                 "remove those events if they are other people's."
             )
-            is_many = count > _FEW * matched.sum()
+            is_many = count > _MIN_FAULT_SHARE * matched.sum()
             return [IdWarning(message, "ids that are spelt otherwise" if is_many else "")]
     return []
 
 
 def describe_letter_case(
-    ours: list[Column], theirs: list[Column], people: Ints, actors: Ints
+    send_ids: list[Column], export_ids: list[Column], people: Ints, event_people: Ints
 ) -> list[Remark]:
     """Count the events whose e-mail address matches a send's only if letter case is ignored."""
-    if not any(has_capitalised_addresses(column) for column in (*ours, *theirs)):
+    if not any(has_capitalised_addresses(column) for column in (*send_ids, *export_ids)):
         return []
-    sent_as, exported_as = np.split(id_numbers([*ours, *theirs], exact_case=True), [len(people)])
-    count = int(np.isin(actors, people).sum() - np.isin(exported_as, sent_as).sum())
+    sent_as, exported_as = np.split(
+        id_numbers([*send_ids, *export_ids], exact_case=True), [len(people)]
+    )
+    count = int(np.isin(event_people, people).sum() - np.isin(exported_as, sent_as).sum())
     if not count:
         return []
     return [
@@ -62,20 +66,26 @@ def describe_letter_case(
 
 
 def check_zones(is_near: Bools) -> list[BankucbWarning]:
-    """`is_near` marks the events that would follow a send, if their clock were in another zone."""
+    """Warn if times without a zone may have put many events just before their send.
+
+    `is_near` marks the events that would follow a send, if their clock were in another zone.
+    """
     near = int(is_near.sum())
     message = (
         "Some of the times have a zone and others have none, so they may be hours apart, and "
         f"{counted(near, 'event')} came just before a send. Give every time its zone, or none."
     )
-    is_telling = near > _FEW * len(is_near)
-    return [MissingRewardWarning(message, "the missing time zones")] * is_telling
+    is_many = near > _MIN_FAULT_SHARE * len(is_near)
+    return [MissingRewardWarning(message, "the missing time zones")] if is_many else []
 
 
 def check_delays(
     times: Times, happened: Floats, send: Ints, arms: Ints, options: LogOptions
 ) -> list[BankucbWarning]:
-    """Without a window, recent sends have yet to show a slow arm's events (Kruskal and Wallis)."""
+    """Warn if no window is set and one arm's events come later, so recent sends still lack them.
+
+    The arms' delays are compared with the Kruskal-Wallis test.
+    """
     if options.window is not None or (counts := send >= 0).sum() < 30:
         return []
     first = np.full(len(arms), np.inf)
@@ -83,10 +93,10 @@ def check_delays(
     ages = (times.as_of - times.sent)[first < np.inf]
     delays, arms = first[first < np.inf], np.unique(arms[first < np.inf], return_inverse=True)[1]
     mean_ranks = group_means(arms, ranked(delays))
-    surprise, slowest = np.bincount(arms) @ mean_ranks**2, mean_ranks.argmax()
+    statistic, slowest = np.bincount(arms) @ mean_ranks**2, mean_ranks.argmax()
     usual = np.quantile(delays[arms == slowest], 0.9)
     recent = times.as_of - times.sent < usual
-    if not arms.any() or chdtrc(arms.max(), surprise) > FALSE_ALARMS or recent.mean() < 0.05:
+    if not arms.any() or chdtrc(arms.max(), statistic) > FALSE_ALARMS or recent.mean() < 0.05:
         return []
     # A window that cut off a tenth of the slow arm's events would still favour the quick one.
     # Only the older sends have had the time to show how late those come.
@@ -102,7 +112,7 @@ def check_delays(
 
 
 def check_unused_dates(events: list[RawTable], options: LogOptions) -> list[BankucbWarning]:
-    """Where the sends are dated, the events' own dates are all that is lacking."""
+    """Warn if the sends are dated and the events have a column of dates that no key names."""
     dated = [c.name for c in events[0].columns if c.declared == "date" or holds_dates(c.text)]
     if not dated or not options.column_of("sent"):
         return []

@@ -15,7 +15,7 @@ from bankucb.tables.detection.date_order import settle_across
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """One entry an event. An event is a row of the tables, or else an order of several rows."""
+    """Arrays with an entry for each event: a row of the tables, or an order of several rows."""
 
     rows: Ints  # of its first row, counted through all the tables, in rising order
     people: Ints  # on one numbering with the ids of the sends
@@ -67,7 +67,10 @@ def other_columns(tables: Sequence[RawTable], options: LogOptions) -> dict[str, 
 
 
 def cells_at(parts: Sequence[Column], rows: Ints) -> list[Column]:
-    """Return a column that goes on from table to table, cut down to `rows`, which must rise."""
+    """Return the parts of a column, one for each table, cut down to `rows`.
+
+    `rows` are counted through all the tables, and must be in rising order.
+    """
     ends = np.cumsum([len(part.cells) for part in parts])
     found = []
     for part, end, own in zip(parts, ends, np.split(rows, rows.searchsorted(ends)), strict=False):

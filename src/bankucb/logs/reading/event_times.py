@@ -15,19 +15,22 @@ from bankucb.tables.encoding.dates import DAY, Moments, day_text, parse_moments
 from bankucb.tables.reader import read_table
 from bankucb.tables.spelling import shown
 
-_LONG_SILENCE = 7 * DAY
+_LONG_GAP = 7 * DAY
 
 
 @dataclass(frozen=True, eq=False)
 class Times:
-    """In seconds, on one clock. Whole days are compared unless both tables tell the time."""
+    """The times of the sends and the events, in seconds on one clock, and the span covered.
+
+    Times are cut to whole days unless both tables have times of day.
+    """
 
     sent: Floats  # NaN in a wave that has not gone out
     happened: Floats
     send_days: Ints  # as written
     since: float  # the first moment that the events cover, if the user said; otherwise -inf
     is_before_since: Bools  # for each send
-    first_event: float  # but for a few far earlier ones
+    first_event: float  # ignoring a few outliers that are far earlier
     as_of: float  # the last moment that the events cover
     window: float
     lacks_zones: bool  # some times have one, and many do not
@@ -35,6 +38,7 @@ class Times:
 
 
 def read_times(sends: list[RawTable], events: list[RawTable], options: LogOptions) -> Times:
+    """Read the times of the sends and the events, and work out the span that the events cover."""
     sent = send_moments(role_columns(sends, "sent", options))
     happened = parse_moments(role_columns(events, "outcome_date", options)) if events else sent
     at, later, lacks_zones = sent.seconds, happened.seconds, False
@@ -50,17 +54,18 @@ def read_times(sends: list[RawTable], events: list[RawTable], options: LogOption
     if options.as_of is not None:
         as_of, why = moment_of(options.as_of), "as_of"
     elif events:
-        as_of, why = _reach(
+        as_of, why = _end_of_events(
             later[later <= (today if np.nanmax(at, initial=0) <= today else np.inf)], options
         )
     else:
         as_of, why = today, "today; set as_of if the rewards were taken earlier"
     window, within = np.inf, "at any time; set window to give each send the same number of days"
     if options.window is not None:
-        window, within = options.window * DAY, f"within {options.window:g} days"
+        unit = "day" if options.window == 1 else "days"
+        window, within = options.window * DAY, f"within {options.window:g} {unit}"
     since, first_event, begin = -np.inf, -np.inf, "are"
     if events:
-        backwards, strays = _last_but_for_strays(-later[~np.isnan(later)], True)
+        backwards, strays = _last_without_outliers(-later[~np.isnan(later)], True)
         first_event = -backwards
         source = "the first event" + (f" but for {strays:,} far earlier" if strays else "")
         advice = "set since if the table begins sooner"
@@ -76,6 +81,7 @@ def read_times(sends: list[RawTable], events: list[RawTable], options: LogOption
 
 
 def _read_since(value: object, as_of: float) -> float:
+    """Return `since` in seconds, or raise SettingError if it is later than `as_of`."""
     since = moment_of(value, "since")
     if since % DAY == DAY - 1:  # here a date stands for the start of its day
         since -= DAY - 1
@@ -101,7 +107,10 @@ def latest_before(people: Ints, times: Floats, others: Ints, other_times: Floats
 
 
 def send_moments(columns: list[Column]) -> Moments:
-    """Return the times of the sends. A file without any has not gone out yet, unless all are so."""
+    """Return the times of the sends, or raise InputError if some are blank.
+
+    A file with no time at all has not gone out yet, and is allowed if another file has times.
+    """
     sent = parse_moments(columns)
     blanks = np.isnan(sent.seconds)
     ends = np.cumsum([len(column.cells) for column in columns])[:-1]
@@ -115,31 +124,35 @@ def send_moments(columns: list[Column]) -> Moments:
 
 
 def zone_offsets(moments: Moments) -> Floats:
-    """Return each time's offset from UTC. One without a zone is in its column's usual one."""
+    """Return each time's offset from UTC. A time without a zone gets its column's median offset."""
     return np.nan_to_num(moments.offsets, nan=float(np.nanmedian(moments.offsets)))
 
 
-def _reach(happened: Floats, options: LogOptions) -> tuple[float, str]:
-    """Return how far the events reach, and how that was found.
+def _end_of_events(happened: Floats, options: LogOptions) -> tuple[float, str]:
+    """Return the last time that the events cover, and words on how it was found.
 
-    A mistyped date must not make every send look old enough. Too early a one only holds back.
+    A mistyped late date must not make every send look old enough. An answer that is too early does
+    less harm, since it only makes sends wait.
     """
-    last, strays = _last_but_for_strays(happened, options.window is not None)
+    last, strays = _last_without_outliers(happened, options.window is not None)
     source = "the latest event" + (f" but for {strays:,} far later" if strays else "")
     return last, f"{source}; set as_of if the table goes further"
 
 
-def _last_but_for_strays(times: Floats, may_skip: bool) -> tuple[float, int]:
-    """Return the last time, but for a few that follow a long silence, and the number of those."""
+def _last_without_outliers(times: Floats, may_skip: bool) -> tuple[float, int]:
+    """Return the last time, and the number of outliers that were skipped to find it.
+
+    With `may_skip`, a few last times that follow a long gap are outliers.
+    """
     few = max(len(times) // 100, min(3, len(times) // 20)) if may_skip else 0
     last = np.sort(times)[-few - 1 :] if few else np.empty(0)
-    if len(silences := np.flatnonzero(np.diff(last) > _LONG_SILENCE)):
+    if len(silences := np.flatnonzero(np.diff(last) > _LONG_GAP)):
         return float(last[silences[0]]), len(last) - 1 - int(silences[0])
     return float(times.max()) if len(times) else 0.0, 0
 
 
 def moment_of(value: object, key: str = "as_of") -> float:
-    """A date stands for the end of its day."""
+    """Parse the value of `key` into seconds since 1970. A date stands for the end of its day."""
     refusal = SettingError(f"{key} must be a date such as 2026-03-04, not {shown(str(value))}.")
     try:
         found = parse_moments(read_table(pd.DataFrame({key: [str(value)]})).columns)

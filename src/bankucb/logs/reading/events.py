@@ -1,4 +1,4 @@
-"""Rewards that come late: a table of events, and the window after a send in which they count."""
+"""Computing rewards from a table of events, each of which counts in a window after a send."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -32,10 +32,10 @@ from bankucb.warnings import MissingRewardWarning, Remark, RewardWarning
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Where the late rewards came from."""
+    """The files that the events came from, and a note on the dates that they cover."""
 
     files: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each table of events
-    dating: str = ""  # a note on how far they reach, if they are dated
+    dating: str = ""  # empty unless dates are used
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +50,16 @@ class _Join:
     arms: Ints  # for each send
     has_id: Bools  # likewise
     has_earlier_event: Bools  # likewise: whether one came before the person's first send
-    rows: Events  # before the rows of an order were joined
+    rows: Events  # one entry a row, as before the rows of each order were merged
 
 
 def with_late_rewards(
     parts: Sequence[Part], options: LogOptions
 ) -> tuple[list[Part], list[Remark], Outcomes]:
-    """Give each send the events that count for it, and have the recent sends wait."""
+    """Return the parts with rewards computed from the events, remarks, and the events' sources.
+
+    Sends whose window is still open are marked as waiting, and their reward is NaN.
+    """
     if not any(len(part.arms) for part in parts) or (
         options.outcomes is None and options.window is None
     ):
@@ -65,7 +68,7 @@ def with_late_rewards(
     is_dated = sent is not None and (options.outcomes is None or options.column_of("outcome_date"))
     keys = {"id": options.id if options.outcomes is not None else None}
     keys["columns.sent"] = sent if is_dated else None
-    sends = _having(parts, {key: name for key, name in keys.items() if name})
+    sends = _parts_with_columns(parts, {key: name for key, name in keys.items() if name})
     tables = read_event_tables(options)
     rewards = np.concatenate([part.rewards for part in sends])
     notes: list[Remark] = [note for table in tables for note in table.notes]
@@ -106,8 +109,11 @@ def with_late_rewards(
     return [changed.get(part, part) for part in parts], notes, outcomes
 
 
-def _having(parts: Sequence[Part], keys: dict[str, str]) -> list[Part]:
-    """The parts with these columns. Any other, such as a past trial, must have its own rewards."""
+def _parts_with_columns(parts: Sequence[Part], keys: dict[str, str]) -> list[Part]:
+    """Return the parts that have all the columns that `keys` name.
+
+    Any other part, such as a past trial, must have its own rewards, or an error is raised.
+    """
     found = [part for part in parts if all(map(part.table.named, keys.values()))]
     for part in parts:
         if part not in found and (not found or np.isnan(part.rewards).all()):
@@ -117,7 +123,7 @@ def _having(parts: Sequence[Part], keys: dict[str, str]) -> list[Part]:
 
 
 def _past_trials(rows_of: dict[Part, slice], join: _Join, waiting: Bools) -> list[Part]:
-    """Return the parts that have rewards of their own and no event, beside other parts."""
+    """Return the parts that have their own rewards and no event, if there are several parts."""
     has_event = np.bincount(join.counts_for + 1, minlength=len(waiting) + 1)[1:] > 0
     return [
         part
@@ -136,46 +142,50 @@ def _join(
 ) -> _Join:
     """Find each event's send, and add to `notes` what became of the events."""
     name, sent = str(options.id), [part.table for part in sends]
-    ours, theirs = ([table.find_named("id", name) for table in each] for each in (sent, tables))
-    people, actors = np.split(id_numbers([*ours, *theirs]), [sum(map(len, sent))])
+    send_ids, export_ids = (
+        [table.find_named("id", name) for table in each] for each in (sent, tables)
+    )
+    people, event_people = np.split(id_numbers([*send_ids, *export_ids]), [sum(map(len, sent))])
     source = listed([table.origin.source for table in tables], 3)
-    sends_of = np.bincount(people, minlength=actors.max(initial=0) + 1)
-    if not (is_known := sends_of[actors] > 0).any():
-        raise InputError(_no_match(source, ours, theirs))
-    events = rows = _rows_as_events(tables, actors, times, options)
+    n_sends = np.bincount(people, minlength=event_people.max(initial=0) + 1)
+    if not (is_known := n_sends[event_people] > 0).any():
+        raise InputError(_no_match(source, send_ids, export_ids))
+    events = rows = _rows_as_events(tables, event_people, times, options)
     if options.column_of("event_id"):
-        events, said = merge_orders(rows, tables, options)
-        notes += said
-    had_event = np.zeros(len(sends_of), bool)
-    matched, arms = sends_of[events.people] > 0, np.concatenate([part.arms for part in sends])
+        events, order_notes = merge_orders(rows, tables, options)
+        notes += order_notes
+    had_event = np.zeros(len(n_sends), bool)
+    matched, arms = n_sends[events.people] > 0, np.concatenate([part.arms for part in sends])
     if times is None:
-        _refuse_repeated_sends(events, sends_of, theirs, options)
+        _refuse_repeated_sends(events, n_sends, export_ids, options)
         in_window = counts_for = latest_before(
             people, np.zeros(len(people)), events.people, events.times
         )
-        fates = {"count for their id, whatever their date": matched}
+        by_status = {"count for their id, whatever their date": matched}
         notes += event_checks.check_unused_dates(tables, options)
     else:
         _refuse_undated(events.take(matched), tables, options)
         starts = np.nan_to_num(times.sent, nan=times.as_of + DAY)
         latest = latest_before(people, starts, events.people, events.times)
-        in_window, counts_for, fates = _attributed(events, latest, matched, waiting, times)
+        in_window, counts_for, by_status = _attribute_events(
+            events, latest, matched, waiting, times
+        )
         had_event[events.people[latest < 0]] = True
         notes += event_checks.check_delays(times, events.times, counts_for, arms, options)
         if times.lacks_zones:
-            shifted = events.times + event_checks.FARTHEST_ZONE
+            shifted = events.times + event_checks.MAX_ZONE_OFFSET
             later = latest_before(people, starts, events.people, shifted)
             notes += event_checks.check_zones((later != latest)[matched])
-    counts = [f"{each.sum():,} {fate}" for fate, each in fates.items() if each.any()]
+    counts = [f"{each.sum():,} {status}" for status, each in by_status.items() if each.any()]
     counts.append(f"{(~matched).sum():,} matched nobody")
     notes.append(f"Outcomes {source}: of {counted(len(events), 'event')}, {'; '.join(counts)}.")
-    notes += event_checks.describe_letter_case(ours, theirs, people, actors)
-    notes += event_checks.check_spelling(ours, theirs, is_known)
+    notes += event_checks.describe_letter_case(send_ids, export_ids, people, event_people)
+    notes += event_checks.check_spelling(send_ids, export_ids, is_known)
     for damage in check_damaged_ids([*sent, *tables], [name, options.column_of("event_id")]):
-        if any(unknown_ids(each).any() for each in (*ours, *theirs)):
+        if any(unknown_ids(each).any() for each in (*send_ids, *export_ids)):
             damage.doubt = "the damaged ids"
         notes.append(damage)
-    if (unknown := np.concatenate([unknown_ids(column) for column in ours])).any():
+    if (unknown := np.concatenate([unknown_ids(column) for column in send_ids])).any():
         notes.append(
             MissingRewardWarning(
                 f"No event can be found for {counted(int(unknown.sum()), 'send')} without a usable "
@@ -190,6 +200,7 @@ def _join(
 def _rows_as_events(
     tables: list[RawTable], people: Ints, times: Times | None, options: LogOptions
 ) -> Events:
+    """Return one event for each row of the tables."""
     count = len(people)
     values = np.ones(count)
     if options.column_of("outcome_value"):
@@ -199,21 +210,24 @@ def _rows_as_events(
     return Events(np.arange(count), people, happened, values, np.zeros(count, bool))
 
 
-def _attributed(
+def _attribute_events(
     events: Events, latest: Ints, matched: Bools, waiting: Bools, times: Times
 ) -> tuple[Ints, Ints, dict[str, Bools]]:
-    """Return each event's send as `_Join` has it, twice, and the events by their fate."""
+    """Return `in_window` and `counts_for` of `_Join`, and masks of the events by what befell them.
+
+    `latest` is the person's latest send before each event, or -1.
+    """
     follows = matched & (latest >= 0)
     is_known = events.times <= times.as_of
     in_window = follows & is_known & (events.times - times.sent[latest] <= times.window)
     waits = in_window & waiting[latest]
-    fates = {
+    by_status = {
         "count": in_window & ~waits,
         "belong to sends that wait": waits,
         "came before any send": matched & ~follows,
         "came too late": follows & ~in_window,
     }
-    return np.where(in_window, latest, -1), np.where(in_window & ~waits, latest, -1), fates
+    return np.where(in_window, latest, -1), np.where(in_window & ~waits, latest, -1), by_status
 
 
 def _rewards(
@@ -235,8 +249,8 @@ def _rewards(
         responses = find_responses(times, join.arms, join.in_window, events.times, ~join.is_matched)
         # A reading is often due weeks after the send, and a missing one is never taken for 0.
         files = None if is_measured or skips else table_numbers(join.tables)
-        unexported, said = find_lost_days(responses, is_due, times, files, options)
-        notes += said
+        unexported, lost_day_notes = find_lost_days(responses, is_due, times, files, options)
+        notes += lost_day_notes
     is_known = is_due & ~unexported
     if name is None:
         if options.blank_rewards == "skip":
@@ -246,7 +260,7 @@ def _rewards(
         return np.where(is_known, counts > 0, np.nan), unexported
     if options.blank_rewards is None:
         _refuse_blank_values(join, is_measured, options)
-    is_sum = has_value & (events.values > join.rows.values[events.rows])  # of one event's rows
+    is_sum = has_value & (events.values > join.rows.values[events.rows])  # several rows added up
     n_values = counts + np.bincount(send[is_sum], minlength=len(is_due))
     notes += check_readings(is_measured, is_money, n_values[is_known], options)
     if not is_measured:
@@ -258,6 +272,7 @@ def _rewards(
 
 
 def _check_orders(join: _Join, options: LogOptions) -> list[Remark]:
+    """Run the checks on amounts of money: repeated rows, lines, refunds and statuses."""
     events, send, tables = join.events, join.counts_for, join.tables
     repeats = order_checks.check_overlapping(events, tables, options)
     if not any(getattr(each, "doubt", "") for each in repeats):
@@ -272,12 +287,14 @@ def _check_orders(join: _Join, options: LogOptions) -> list[Remark]:
 
 
 def _refuse_repeated_sends(
-    events: Events, sends_of: Ints, theirs: list[Column], options: LogOptions
+    events: Events, n_sends: Ints, export_ids: list[Column], options: LogOptions
 ) -> None:
-    if (is_unclear := sends_of[events.people] > 1).any():
+    """Raise InputError if an undated event belongs to somebody who has several sends."""
+    if (is_unclear := n_sends[events.people] > 1).any():
         raise InputError(
-            f"{describe_cell(theirs, int(events.rows[is_unclear.argmax()]))}, who was sent to more "
-            "than once, and an event can count for only one send.\nName the dates that tell which: "
+            f"{describe_cell(export_ids, int(events.rows[is_unclear.argmax()]))}, who was sent to "
+            "more than once, and an event can count for only one send.\n"
+            "Name the dates that tell which: "
             f"{options.to_set('columns.sent', options.column_of('sent') or 'COLUMN')} "
             f"{options.to_set('columns.outcome_date', 'COLUMN')}. If a row of the history is a "
             f"visit and not a send, set {options.to_set('exposures', 'first')}."
@@ -285,6 +302,7 @@ def _refuse_repeated_sends(
 
 
 def _refuse_undated(events: Events, tables: list[RawTable], options: LogOptions) -> None:
+    """Raise InputError if an event has no date."""
     if (undated := np.isnan(events.times)).any():
         columns = role_columns(tables, "outcome_date", options)
         raise InputError(
@@ -295,6 +313,7 @@ def _refuse_undated(events: Events, tables: list[RawTable], options: LogOptions)
 
 
 def _refuse_blank_values(join: _Join, is_measured: bool, options: LogOptions) -> None:
+    """Raise InputError if an event that counts for a send has no value."""
     if not (blank := (join.counts_for >= 0) & np.isnan(join.events.values)).any():
         return
     columns = role_columns(join.tables, "outcome_value", options)
@@ -308,12 +327,15 @@ def _refuse_blank_values(join: _Join, is_measured: bool, options: LogOptions) ->
     raise InputError(f"{cell}, but the event counts for a send. Fill in its value.\n{fix}")
 
 
-def _no_match(source: str, ours: list[Column], theirs: list[Column]) -> str:
-    examples = [shown(c.text[0].as_py()) for side in (theirs, ours) for c in side if len(c.cells)]
-    if not any(len(column.cells) for column in theirs):
+def _no_match(source: str, send_ids: list[Column], export_ids: list[Column]) -> str:
+    """Return the error message for outcomes in which no id matches the history."""
+    examples = [
+        shown(c.text[0].as_py()) for side in (export_ids, send_ids) for c in side if len(c.cells)
+    ]
+    if not any(len(column.cells) for column in export_ids):
         return f"{source} has a header but no events. Export it again, or wait for the first one."
     return (
         f"No event in {source} has the id of anybody in the history: its ids are like "
-        f"{examples[0]}, and the history's like {examples[-1]}.\nCheck that {shown(ours[0].name)} "
-        "means the same in both, and is written the same way."
+        f"{examples[0]}, and the history's like {examples[-1]}.\n"
+        f"Check that {shown(send_ids[0].name)} means the same in both, and is written the same way."
     )

@@ -1,8 +1,9 @@
 """Finding the sends whose window is not all in the exports, so that their outcome is unknown.
 
 `since` says where the exports begin. Without it the dates must tell, and the first event may be
-late only because people take time to respond. So a silence counts as lost days only where other
-sends show that events would have come, or where the events then begin at their full rate.
+late only because people take time to respond. So a silence, which is a run of days without an
+event, counts as lost days only where other sends show that events would have come, or where the
+events then begin at their full rate.
 """
 
 from collections.abc import Iterator
@@ -23,10 +24,10 @@ from bankucb.warnings import MissingRewardWarning, Remark
 
 _SHORT_GAP, _CLEAR_GAP, _LONG_GAP = 2, 4, 7  # days from a send to the first event
 _MIN_REFERENCE = 20  # responses to other sends, to tell how soon events come
-_POOR_SEASON = 2 / 3  # of the other sends' rate
+_POOR_SEASON = 2 / 3  # a poor season may earn only this share of the other sends' rate
 _FALSE_ALARMS = 0.005
-_MUCH_LOST = 0.25  # of a send's events
-_FULL_RATE = 0.65  # of the highest rate in the days that follow
+_MUCH_LOST = 0.25  # as a share of a send's events
+_FULL_RATE = 0.65  # as a share of the highest rate in the days that follow
 _UNEVEN = 0.05  # the Poisson tail of an arm's count; about two standard errors of the gap
 _SOME_LOST, _MANY_LOST = 10, 40  # events that the silent days would have had
 
@@ -41,7 +42,7 @@ class Evidence(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Responses:
-    """The sends and the events that fall in their windows, by the day."""
+    """The sends, and the events that fall in their windows, with all times in whole days."""
 
     sent: Floats  # for each send
     arms: Ints  # likewise
@@ -63,9 +64,13 @@ class Silence:
 
 
 def find_responses(
-    times: Times, arms: Ints, send: Ints, happened: Floats, is_stranger: Bools
+    times: Times, arms: Ints, send: Ints, happened: Floats, is_unmatched: Bools
 ) -> Responses:
-    """Return the events by the day. `send` is the send in whose window each falls, or -1."""
+    """Return the sends and events in whole days, with at most one event for a send on each day.
+
+    `send` is the send in whose window each event falls, or -1. `is_unmatched` marks the events of
+    people who are not in the history.
+    """
     days = happened // DAY
     own = np.flatnonzero(send >= 0)
     # The lines of an order are no separate evidence.
@@ -74,7 +79,7 @@ def find_responses(
     weekdays = np.bincount((known + 3) % 7, minlength=7) > 0
     if len(known) < 100 or np.ptp(known) < 10:  # too few to show that the shop closes
         weekdays[:] = True
-    others = days[is_stranger & ~np.isnan(days)]
+    others = days[is_unmatched & ~np.isnan(days)]
     spans = times.window / DAY, times.as_of // DAY
     return Responses(times.sent // DAY, arms, send[own], days[own], others, known, *spans, weekdays)
 
@@ -90,40 +95,42 @@ def find_lost_days(
     is_lost, remarks = is_due & times.is_before_since, list[Remark]()
     if is_lost.any() and is_lost.sum() == is_due.sum():
         raise InputError(
-            f"since is {options.since}, but {_sends_of(responses, is_lost)} went out "
+            f"since is {options.since}, but {_describe_sends(responses, is_lost)} went out "
             "before that, so no outcome is known.\nExport the outcomes from the first send on, and "
             "set since to that date."
         )
     for silence in () if files is None else _silences(times, files):
         reaches = responses.sent + responses.window >= silence.first
-        is_hit = is_due & ~is_lost & reaches & (responses.sent < silence.end)
+        is_affected = is_due & ~is_lost & reaches & (responses.sent < silence.end)
         is_start = np.isinf(silence.first)
         is_declared = is_start and options.since is not None
-        if not is_hit.any() or ((is_declared or not is_start) and options.accepts("quiet_days")):
+        if not is_affected.any() or (
+            (is_declared or not is_start) and options.accepts("quiet_days")
+        ):
             continue
         if is_declared:
-            remarks += _doubt_since(responses, silence, is_hit, times, options)
+            remarks += _check_since(responses, silence, is_affected, times, options)
             continue
-        evidence = _from_other_sends(responses, silence, is_hit, _SHORT_GAP)
+        evidence = _evidence_from_other_sends(responses, silence, is_affected, _SHORT_GAP)
         if evidence is None:
-            evidence = _from_own_events(responses, silence, is_hit)
+            evidence = _evidence_from_own_events(responses, silence, is_affected)
         if evidence == Evidence.NONE:
             continue
-        finding, fix = _describe(responses, silence, is_hit, options)
-        if evidence == Evidence.CLEAR and (is_lost | is_hit).sum() == is_due.sum():
+        finding, fix = _describe(responses, silence, is_affected, options)
+        if evidence == Evidence.CLEAR and (is_lost | is_affected).sum() == is_due.sum():
             raise InputError(
                 f"{finding} Their outcomes are unknown, and no other send is left.\n{fix}"
             )
-        fate = "If so, those sends are taken to have earned too little."
+        consequence = "If so, those sends are taken to have earned too little."
         if evidence == Evidence.CLEAR:
-            count = counted(int(is_hit.sum()), "send")
-            fate = f"So the outcomes of {count} are unknown, and are left out."
-            is_lost = is_lost | is_hit
+            count = counted(int(is_affected.sum()), "send")
+            consequence = f"So the outcomes of {count} are unknown, and are left out."
+            is_lost = is_lost | is_affected
             if is_start:
                 since = options.to_set("since", day_text(silence.end * DAY))
                 fix += f" To go on without those sends, set {since}."
-        doubt = f"the lack of outcomes in {_sends_of(responses, is_hit)}"
-        remarks.append(MissingRewardWarning(f"{finding} {fate} {fix}", doubt))
+        doubt = f"the lack of outcomes in {_describe_sends(responses, is_affected)}"
+        remarks.append(MissingRewardWarning(f"{finding} {consequence} {fix}", doubt))
     return is_lost, remarks
 
 
@@ -141,30 +148,36 @@ def _silences(times: Times, files: Ints) -> Iterator[Silence]:
 
 
 def _silent_days(responses: Responses, silence: Silence, sends: Bools) -> Ints:
-    """Return for each of these sends the silent days after it on which the shop was open."""
+    """Count, for each of these sends, the silent days after it on which the shop was open."""
     starts = np.maximum(responses.sent[sends], silence.first).astype(np.int64)
     end = np.datetime64(int(silence.end), "D")
     return np.busday_count(starts.astype("datetime64[D]"), end, responses.weekdays)
 
 
-def _from_other_sends(
-    responses: Responses, silence: Silence, is_hit: Bools, clear_gap: int
+def _evidence_from_other_sends(
+    responses: Responses, silence: Silence, is_affected: Bools, clear_gap: int
 ) -> Evidence | None:
-    """Judge a silence by how soon the other sends got events. None if they got too few."""
+    """Return the evidence for lost days, judged by how soon the other sends got their events.
+
+    `is_affected` marks the sends whose window meets the silence. Returns None if the other sends
+    got too few events to tell.
+    """
     sent = responses.sent
-    gaps = _silent_days(responses, silence, is_hit)
+    gaps = _silent_days(responses, silence, is_affected)
     is_other = (sent >= silence.end - 1) | (sent + responses.window < silence.first)
-    is_other &= sent + min(silence.end - sent[is_hit].min(), responses.window) <= responses.as_of
+    is_other &= (
+        sent + min(silence.end - sent[is_affected].min(), responses.window) <= responses.as_of
+    )
     of_others = is_other[responses.send]
     delays = np.sort(responses.days[of_others] - sent[responses.send[of_others]])
     if len(delays) < _MIN_REFERENCE:
         return None
     before_end, before_first = (
-        np.searchsorted(delays, day - sent[is_hit]) for day in (silence.end, silence.first)
+        np.searchsorted(delays, day - sent[is_affected]) for day in (silence.end, silence.first)
     )
     expected = _POOR_SEASON * (before_end - before_first) / is_other.sum()
     in_silence = (responses.days >= silence.first) & (responses.days < silence.end)
-    strays = int((is_hit[responses.send] & in_silence).sum())
+    strays = int((is_affected[responses.send] & in_silence).sum())
     if pdtr(strays, expected[gaps >= clear_gap].sum()) < _FALSE_ALARMS:
         return Evidence.CLEAR
     # One silent day may only mean an evening's send, so it counts only if much would be lost.
@@ -174,38 +187,45 @@ def _from_other_sends(
     )
 
 
-def _from_own_events(responses: Responses, silence: Silence, is_hit: Bools) -> Evidence:
-    """Judge a silence by the events around it, where no other sends can tell."""
+def _evidence_from_own_events(
+    responses: Responses, silence: Silence, is_affected: Bools
+) -> Evidence:
+    """Return the evidence for lost days, judged by the events just before and after the silence."""
     length = silence.end - silence.first
     if np.isfinite(length):
-        earlier = (is_hit & (responses.sent < silence.first))[responses.send]
+        earlier = (is_affected & (responses.sent < silence.first))[responses.send]
         days = responses.days[earlier]
         before = (days >= silence.first - length) & (days < silence.first)
         after = (days >= silence.end) & (days < silence.end + length)
-        is_open = _silent_days(responses, silence, is_hit).max() >= _SHORT_GAP
+        is_open = _silent_days(responses, silence, is_affected).max() >= _SHORT_GAP
         if is_open and min(before.sum(), after.sum()) >= _SOME_LOST:
             return Evidence.CLEAR
     elif len(np.unique(responses.exported)) <= 2:  # as when all renewals are billed on one day
         return Evidence.NONE
-    elif responses.sent[is_hit].max() + responses.window < silence.end:
+    elif responses.sent[is_affected].max() + responses.window < silence.end:
         return Evidence.CLEAR if len(responses.exported) >= _MIN_REFERENCE else Evidence.NONE
-    gaps = np.zeros(len(is_hit), np.int64)
-    gaps[is_hit] = _silent_days(responses, silence, is_hit)
+    gaps = np.zeros(len(is_affected), np.int64)
+    gaps[is_affected] = _silent_days(responses, silence, is_affected)
     gaps[responses.sent < silence.first] = 0
-    for least_gap in (_LONG_GAP, _CLEAR_GAP, _SHORT_GAP):
-        if (is_far := gaps >= least_gap).any():
+    for min_gap in (_LONG_GAP, _CLEAR_GAP, _SHORT_GAP):
+        if (is_far := gaps >= min_gap).any():
             gap = int(np.median(gaps[is_far]))
-            if evidence := _from_first_days(responses, silence.end, is_far, gap):
+            if evidence := _evidence_from_first_days(responses, silence.end, is_far, gap):
                 return evidence
     return Evidence.NONE
 
 
-def _from_first_days(responses: Responses, start: float, is_far: Bools, gap: int) -> Evidence:
-    """Judge by how the events of these sends begin on day `start`, after `gap` silent days."""
+def _evidence_from_first_days(
+    responses: Responses, start: float, is_far: Bools, gap: int
+) -> Evidence:
+    """Return the evidence for lost days, judged by how abruptly the events begin on day `start`.
+
+    `is_far` marks the sends to judge by, which typically had `gap` silent days before it.
+    """
     own = is_far[responses.send] & (responses.days >= start)
     days, arms = responses.days[own] - start, responses.arms[responses.send[own]]
-    silent = gap - 1  # the send's own day often is
-    # Nothing that we sent can make other people wait.
+    silent = gap - 1  # the day of the send is often silent anyway
+    # People outside the history have no delay to respond, so their silence must be lost days.
     if silent * _opening_rate(responses.others[responses.others >= start] - start) >= _SOME_LOST:
         return Evidence.CLEAR
     lost = silent * _opening_rate(days)
@@ -231,7 +251,7 @@ def _from_first_days(responses: Responses, start: float, is_far: Bools, gap: int
 
 
 def _opening_rate(days: Floats) -> float:
-    """Return the events a day at the start, or 0 if they build up slowly as responses do."""
+    """Return the events per day at the start, or 0 if they build up slowly as responses do."""
     if (enough := min(len(days) // 3, 30)) < 5:
         return 0.0
     span = np.partition(days, enough - 1)[enough - 1] + 1
@@ -241,19 +261,19 @@ def _opening_rate(days: Floats) -> float:
 
 
 def _come_at_other_times(days: Floats, arms: Ints) -> bool:
-    """Return whether the arms' events come at different times (Kruskal and Wallis)."""
+    """Return whether the arms' events come at different times, by the Kruskal-Wallis test."""
     counts = np.bincount(arms)
     statistic = counts @ group_means(arms, ranked(days)) ** 2
     return bool(chdtrc(np.count_nonzero(counts) - 1, statistic) < _FALSE_ALARMS)
 
 
-def _doubt_since(
-    responses: Responses, silence: Silence, is_hit: Bools, times: Times, options: LogOptions
+def _check_since(
+    responses: Responses, silence: Silence, is_affected: Bools, times: Times, options: LogOptions
 ) -> list[Remark]:
     """Warn where later sends contradict `since`. A folder may remember it from an older export."""
-    if _from_other_sends(responses, silence, is_hit, _LONG_GAP) != Evidence.CLEAR:
+    if _evidence_from_other_sends(responses, silence, is_affected, _LONG_GAP) != Evidence.CLEAR:
         return []
-    first, sends = day_text(silence.end * DAY), _sends_of(responses, is_hit)
+    first, sends = day_text(silence.end * DAY), _describe_sends(responses, is_affected)
     return [
         MissingRewardWarning(
             f"since is {day_text(times.since)}, but the first event is of {first}, and {sends} had "
@@ -266,10 +286,10 @@ def _doubt_since(
 
 
 def _describe(
-    responses: Responses, silence: Silence, is_hit: Bools, options: LogOptions
+    responses: Responses, silence: Silence, is_affected: Bools, options: LogOptions
 ) -> tuple[str, str]:
     """Return what the dates show, and what to do about it."""
-    end, sends = day_text(silence.end * DAY), _sends_of(responses, is_hit)
+    end, sends = day_text(silence.end * DAY), _describe_sends(responses, is_affected)
     if np.isfinite(silence.first):
         days = f"from {day_text(silence.first * DAY)} to {day_text((silence.end - 1) * DAY)}"
         return (
@@ -278,7 +298,7 @@ def _describe(
             "Add an export of those days. If nothing happened on them, set "
             f"{options.to_accept('quiet_days')}.",
         )
-    first_send = day_text(responses.sent[is_hit].min() * DAY)
+    first_send = day_text(responses.sent[is_affected].min() * DAY)
     return (
         f"The export in outcomes seems to begin on {end}, after {sends}.",
         f"Export it again from {first_send} on, or add an earlier export. If it does cover those "
@@ -286,7 +306,8 @@ def _describe(
     )
 
 
-def _sends_of(responses: Responses, sends: Bools) -> str:
+def _describe_sends(responses: Responses, sends: Bools) -> str:
+    """Return words such as "the sends of 2026-03-01 to 2026-03-04" for these sends."""
     days = responses.sent[sends]
     span = dict.fromkeys(day_text(DAY * day) for day in (days.min(), days.max()))
     return f"the sends of {' to '.join(span)}"

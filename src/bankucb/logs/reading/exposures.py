@@ -52,7 +52,10 @@ def _times(parts: Sequence[Part], options: LogOptions) -> Floats:
 
 
 def _describe(pairs: pd.DataFrame, options: LogOptions) -> list[Remark]:
-    """Say what was left out. `pairs` has each later row beside its person's first."""
+    """Return a note on the rows left out, and a warning if they hold rewards that are lost.
+
+    `pairs` has each later row beside its person's first.
+    """
     note = f"Only each person's first row is used, which leaves out {counted(len(pairs), 'row')}."
     if switched := pairs.loc[pairs["arms"] != pairs["arms_first"], "person"].nunique():
         note += f" Of those people, {switched:,} met another arm later, and count for their first."

@@ -1,4 +1,4 @@
-"""One number for a row's cells, which survives a spreadsheet's saving the file again."""
+"""Hashing rows and cells in a way that survives a spreadsheet's saving the file again."""
 
 import zlib
 from collections.abc import Sequence
@@ -14,11 +14,11 @@ from bankucb.tables.encoding.categories import joined_text
 from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.spelling import value_key
 
-_FEW_SPELLINGS = 1000
+_MAX_SPELLINGS = 1000
 
 
 def combined(*columns: np.ndarray) -> Ints:
-    """Equal for rows that are equal in every column."""
+    """Return a hash of each row across the columns. Floats are first rounded to seven digits."""
     frame = pd.DataFrame(
         {i: coarse(c) if c.dtype.kind == "f" else c for i, c in enumerate(columns)}
     )
@@ -26,30 +26,30 @@ def combined(*columns: np.ndarray) -> Ints:
 
 
 def name_numbers(names: Sequence[str]) -> Ints:
-    """A number for each name, which neither its spelling nor the other names change."""
+    """Return a hash of each name, which does not depend on its spelling or on the other names."""
     return np.array([zlib.crc32(value_key(name).encode()) for name in names], np.int64)
 
 
 def cell_numbers(parts: Sequence[Column]) -> Floats | Ints:
-    """A column's numbers, or else one number for each of its words."""
+    """Return a column's values if it is numeric, and otherwise a code for each distinct text."""
     text = joined_text(parts) if parts[0].declared != "number" else None
     if text is None or pc.any(pc.match_substring_regex(text[:1000], r"^[^A-Za-z]+$")).as_py():
         try:
             parsed = [parse_numbers(part) for part in parts]
             if not any(each.words.any() for each in parsed):
                 return np.concatenate([each.values for each in parsed])
-        except InputError:  # which is for the encoding of features to report, if this is one
+        except InputError:  # if the column is a feature, its encoding will report this
             pass
     text = pc.utf8_lower(pc.utf8_trim_whitespace(joined_text(parts)))
     spellings = pc.unique(text)
     which = pc.index_in(text, spellings).to_numpy().astype(np.int64)
-    if len(spellings) > _FEW_SPELLINGS:
+    if len(spellings) > _MAX_SPELLINGS:
         return which
     keys = [value_key(spelling) for spelling in spellings.to_pylist()]
     return np.unique(keys, return_inverse=True)[1][which]
 
 
 def coarse(values: np.ndarray) -> np.ndarray:
-    """Seven digits, with one zero and one NaN."""
+    """Round to seven digits, and turn -0 into 0 and NaN into inf, so that values compare equal."""
     rounded = np.clip(values, -1e38, 1e38).astype(np.float32) + np.float32(0)
     return np.nan_to_num(rounded, nan=np.inf)

@@ -34,7 +34,10 @@ _MAX_STRAY_ROWS = 30
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Every array has one entry a row. The rows are those of the parts, one part after another."""
+    """The rows of all the files and frames of a campaign, with their arms, rewards and waves.
+
+    Every array has one entry a row. The rows are those of the parts, one part after another.
+    """
 
     parts: tuple[Part, ...]
     arm_names: tuple[str, ...]
@@ -53,12 +56,12 @@ class History:
 
     @cached_property
     def rewards(self) -> Floats:
-        """NaN where the reward is not known."""
+        """Each row's reward, or NaN where it is not known."""
         return _joined([part.rewards for part in self.parts], np.float64)
 
     @cached_property
     def waves(self) -> Ints:
-        """Indices into `wave_names`."""
+        """Each row's index into `wave_names`."""
         return _joined([part.waves for part in self.parts], np.int64)
 
     @cached_property
@@ -70,22 +73,22 @@ class History:
 
     @cached_property
     def propensities(self) -> Floats:
-        """(rows, arms): 0 for an arm that was not offered, and NaN in rows that logged none."""
+        """Each arm's logged probability, (rows, arms): 0 if not offered, and NaN if not logged."""
         chances = self._for_each_arm(PROBABILITY_OF)
         gaps = np.isnan(chances)
         # The chances of the offered arms add up to 1. If they do not, a column was lost.
-        whole = (np.abs(np.nansum(chances, axis=1) - 1) < 0.01) | bool(self.options.retired_names)
-        chances[gaps & (whole & ~gaps.all(axis=1))[:, None]] = 0
+        adds_up = (np.abs(np.nansum(chances, axis=1) - 1) < 0.01) | bool(self.options.retired_names)
+        chances[gaps & (adds_up & ~gaps.all(axis=1))[:, None]] = 0
         return chances
 
     @cached_property
     def estimates(self) -> Floats:
-        """(rows, arms): the rewards expected when the row was assigned, or NaN."""
+        """Each arm's expected reward when the row was assigned, (rows, arms), or NaN."""
         return self._for_each_arm(ESTIMATE)
 
     @cached_property
     def ids(self) -> Ints | None:
-        """One number a person, if every part has the column that `options.id` names."""
+        """Each row's person as a number, or None unless every part has the column of ids."""
         name = self.options.id
         if name is None or not all(part.table.named(name) for part in self.parts):
             return None
@@ -93,22 +96,22 @@ class History:
 
     @cached_property
     def waiting(self) -> Bools:
-        """The sends that are too recent to have a reward."""
+        """Whether each send is too recent to have a reward."""
         return _joined([part.waiting for part in self.parts], bool)
 
     @cached_property
     def unexported(self) -> Bools:
-        """The sends whose window the exports of outcomes do not cover."""
+        """Whether each send's window has days that the exports of outcomes do not cover."""
         return _joined([part.unexported for part in self.parts], bool)
 
     @property
     def has_earlier_event(self) -> Bools:
-        """The sends to people who have an event in the outcomes before their first send."""
+        """Whether each send's person has an event in the outcomes before their first send."""
         return _joined([part.has_earlier_event for part in self.parts], bool)
 
     @property
     def is_due(self) -> Bools:
-        """The sends that should have a reward by now, so that a blank needs explaining."""
+        """Whether each send should have a reward by now, so that a blank needs explaining."""
         return ~self.waiting & ~self.unexported
 
     @cached_property
@@ -130,11 +133,11 @@ class History:
         return options.column_of("outcome_value") or (files[0] if len(files) == 1 else "outcomes")
 
     def column(self, name: str, option: str) -> list[Column]:
-        """The column that the key `option` names, in each part."""
+        """Return the column `name` in each part. `option` is the key to blame if one lacks it."""
         return [part.table.find(option, name) for part in self.parts]
 
     def own_columns(self) -> dict[str, list[Column]]:
-        """The user's columns that every part has, and that could be features, in order of name."""
+        """Return the user's columns that every part has and that could be features, by name."""
         found: dict[str, list[Column]] = {}
         for part in self.parts:
             ids = [
@@ -147,19 +150,21 @@ class History:
         return {p[-1].name: p for _, p in sorted(found.items()) if len(p) == len(self.parts)}
 
     def arm_numbers(self, parts: Sequence[Column]) -> Ints:
-        """Indices into `arm_names` for a column of arms, and -1 where it is blank."""
+        """Return indices into `arm_names` for a column of arms, and -1 where it is blank."""
         return _joined([arm_numbers(part, self.arm_names) for part in parts], np.int64)
 
     def rows_of(self, parts: Sequence[Part]) -> Ints:
+        """Return the indices of the rows of these parts."""
         sizes = [len(part.arms) for part in self.parts]
         return np.flatnonzero(np.repeat([part in parts for part in self.parts], sizes))
 
     def place(self, index: int) -> str:
-        """The file and row, for a message."""
+        """Return the file and row number of a row, for a message."""
         part, row = self.locate(index)
         return f"{part.source}, row {part.table.origin.rows[row]}"
 
     def locate(self, index: int) -> tuple[Part, int]:
+        """Return the part that holds a row, and the row's index within it."""
         for part in self.parts:
             if index < len(part.arms):
                 return part, index
@@ -167,7 +172,7 @@ class History:
         raise IndexError(index)
 
     def keep(self, wanted: Bools) -> "History":
-        """These rows alone, without the parts that have none. Arms and waves keep their numbers."""
+        """Return these rows alone, without empty parts. Arms and waves keep their numbers."""
         if wanted.all() and all(len(part.arms) for part in self.parts):
             return self
         ends = np.cumsum([len(part.arms) for part in self.parts], dtype=np.int64)
@@ -175,11 +180,11 @@ class History:
         return replace(self, parts=tuple(part.keep(rows) for part, rows in pairs if rows.any()))
 
     def rewarded(self) -> "History":
-        """The rows to learn from."""
+        """Return the history of the rows that have a reward."""
         return self.keep(~np.isnan(self.rewards))
 
     def fingerprint(self, contexts: Floats | None = None) -> int:
-        """A seed that follows the content, whatever the files' format or the order of their rows.
+        """Return a hash of the content, for a seed. File formats and row order do not change it.
 
         `contexts` are the features of the rows that have a reward.
         """
@@ -190,10 +195,11 @@ class History:
             rows[known] = combined(rows[known], *contexts.T)
         return (int(rows.sum()) + self.next_wave) % 2**64
 
-    def _for_each_arm(self, start: str) -> Floats:
+    def _for_each_arm(self, prefix: str) -> Floats:
+        """Return the logged columns named `prefix` plus an arm's name, (rows, arms), or NaN."""
         values = np.empty((len(self), len(self.arm_names)))
         for arm, name in enumerate(self.arm_names):
-            by_part = [_numbers(part, part.logged(start + name)) for part in self.parts]
+            by_part = [_numbers(part, part.logged(prefix + name)) for part in self.parts]
             values[:, arm] = _joined(by_part, np.float64)
         return values
 
@@ -222,7 +228,7 @@ def read_history(
     if inspect is not None:
         tables = inspect(tables)
     tables = settle_across(tables)
-    needed = ["arm", *["reward"] * (options.outcomes is None)]
+    needed = ["arm", "reward"] if options.outcomes is None else ["arm"]
     roles, remarks = settle_roles(tables, options.named, needed)
     files = [t.origin.source for t, own in zip(tables, roles, strict=True) if "wave" not in own]
     return history_of(tables, roles, [*remarks, *check_order(sources, files)], options)
@@ -234,11 +240,12 @@ def history_of(
     remarks: Sequence[Remark],
     options: LogOptions,
 ) -> History:
-    """The history in these tables, once it is known which column of each has which role."""
+    """Build the history from tables whose columns have already been given their `roles`."""
     offered = [arm for table in tables for arm in offered_arms(table)]
     arm_columns = [each["arm"] for each in roles]
     arm_names = options.arm_names or find_arms(arm_columns, offered, options.retired_names)
-    arm_names += [OTHER] * bool(options.pools_unlisted and options.arm_names)
+    if options.pools_unlisted and options.arm_names:
+        arm_names.append(OTHER)
     whole = [read_part(t, own, arm_names, options) for t, own in zip(tables, roles, strict=True)]
     remarks = [*remarks, *(each for part in whole for each in check_blank_arms(part, options))]
     remarks += check_respelt(arm_columns, [*arm_names, *options.retired_names])
@@ -248,15 +255,16 @@ def history_of(
     parts, dropped = first_exposures(parts, options)
     parts, late, outcomes = with_late_rewards(parts, options)
     remarks += [*dropped, *late]
-    ids = [options.id] * (options.outcomes is None)  # or else they were checked with the events'
-    said = set(map(str, late))
-    remarks += [w for w in check_damaged_ids(tables, [*ids, options.cluster]) if str(w) not in said]
+    ids = [options.id] if options.outcomes is None else []  # a join has checked them already
+    seen = set(map(str, late))
+    remarks += [w for w in check_damaged_ids(tables, [*ids, options.cluster]) if str(w) not in seen]
     latest = max((p.waves[~np.isnan(p.rewards)].max(initial=-1) for p in parts), default=-1)
     notes: list[Remark] = []
     kept = []
     for part, as_read in zip(parts, whole, strict=True):
-        # An assigned file that nobody filled in is still out, and so are the latest waves if they
-        # have no reward at all. Leaving out an earlier one would keep only the lucky days.
+        # A blank can mean 0 only once a wave's results are back. They are not for an assigned file
+        # that nobody filled in, nor for the latest waves if those have no reward at all. An earlier
+        # wave without one counts as back, since leaving it out would keep only the lucky days.
         blank = np.isnan(part.rewards) & ~part.waiting
         is_back = (part.waves <= latest) & (not (part.was_assigned_here and blank.all()))
         zeros = blank & is_back & (options.blanks_are_zero and "reward" in part.roles)
@@ -277,7 +285,10 @@ def history_of(
 
 
 def _without_strays(history: History, offered: list[str]) -> History:
-    """A few rows such as "undefined" are no arm, unless a key or their propensity says so."""
+    """Return the history without arms of very few rows, such as "undefined", and warn of them.
+
+    An arm stays if a key or an assigned file names it, or if its propensity explains its few rows.
+    """
     names, counts = history.arm_names, np.bincount(history.arms, minlength=len(history.arm_names))
     if (counts >= _MAX_STRAY_ROWS).sum() < 2:
         return history
@@ -292,7 +303,9 @@ def _without_strays(history: History, offered: list[str]) -> History:
         return history
     rows, numbers = np.flatnonzero(is_stray[history.arms]), np.cumsum(~is_stray) - 1
     strays = listed([shown(name) for name in compress(names, is_stray)], 5)
-    places = "; ".join(map(history.place, rows[:5].tolist())) + "; ..." * (len(rows) > 5)
+    places = "; ".join(map(history.place, rows[:5].tolist()))
+    if len(rows) > 5:
+        places += "; ..."
     warning = ArmWarning(
         f"Left out {counted(len(rows), 'row')} with the stray arm {strays} ({places}). Correct any "
         f"that is misspelt. If it is a real arm, set {history.options.to_list('arms', names)}."
@@ -307,6 +320,7 @@ def _without_strays(history: History, offered: list[str]) -> History:
 
 
 def _numbers(part: Part, column: Column | None) -> Floats:
+    """Return a logged column as numbers, or NaN for each row if the part has no such column."""
     if column is None:
         return np.full(len(part.arms), np.nan)
     # A code for gaps in the features, such as 0, says nothing about a logged figure.

@@ -19,11 +19,11 @@ from bankucb.tables.spelling import MISSING_IN_TEXT, shown
 from bankucb.warnings import BankucbWarning, IdWarning
 
 _ROUNDED = r"^\d([.,]\d{1,8})?E\+\d\d$"  # as a spreadsheet shows a long number
-_EXPONENT = r"^\d(\.\d+)?e\+(0\d|1[0-5])$"  # as R, and earlier releases, spell one in full
+_EXPONENT = r"^\d(\.\d+)?e\+(0\d|1[0-5])$"  # a whole id, as R and earlier releases write it
 _THOUSANDS = r"[,.'\pZ](\d{3})"
 _ADDRESS = r"^[^@\s]+@[^@\s]+\.[^@\s]+$"
-_KEPT_DIGITS = 15  # by a spreadsheet
-_TELLING = 10  # ids that all end in 0
+_KEPT_DIGITS = 15  # a spreadsheet turns any further digits into 0
+_MIN_CUT_IDS = 10  # this many long ids that all end in 0 are no coincidence
 _SAMPLE = 20_000
 
 
@@ -31,7 +31,7 @@ def id_numbers(parts: Sequence[Column], exact_case: bool = False) -> Ints:
     """Return equal numbers for equal ids, even where one file has lost its leading zeros.
 
     E-mail addresses are equal in any letter case, unless `exact_case` is set. Each id that is
-    blank, or rounded past telling, is a person of its own.
+    blank, or that a spreadsheet has rounded, is a person of its own.
     """
     texts = [(_as_written if exact_case else _texts)(part) for part in parts]
     numbers = _numbered(texts)
@@ -47,6 +47,7 @@ def id_numbers(parts: Sequence[Column], exact_case: bool = False) -> Ints:
 
 
 def unknown_ids(column: Column) -> Bools:
+    """Mark the ids that identify nobody: blanks, markers such as N/A, and rounded numbers."""
     return _is_unknown(column, _as_written(column))
 
 
@@ -58,16 +59,20 @@ def are_addresses(column: Column) -> Bools:
 def has_capitalised_addresses(column: Column) -> bool:
     """Return whether any id is an e-mail address with a capital letter."""
     text = _as_written(column)
-    return _with_small_addresses(text) is not text
+    return _with_lower_case_addresses(text) is not text
 
 
 def rounded_ids(column: Column) -> Bools:
+    """Mark the ids that a spreadsheet has rounded, as to 1.23E+15."""
     return _matches(_as_written(column), _ROUNDED)
 
 
-def spelt_otherwise(strangers: Column, known: Sequence[Column]) -> Bools:
-    """For the first of these ids, which match nobody: whether they would, but for case or 1,234."""
-    text = _texts(strangers, _SAMPLE)
+def spelt_otherwise(unmatched: Column, known: Sequence[Column]) -> Bools:
+    """Mark the `unmatched` ids that equal a `known` one but for letter case or thousands marks.
+
+    Only the first `_SAMPLE` ids are checked, so the mask may be shorter than the column.
+    """
+    text = _texts(unmatched, _SAMPLE)
     samples = [text, *(_texts(column, _SAMPLE) for column in known)]
     has_letters, has_marks = (
         any(pc.any(pc.match_substring_regex(each, pattern)).as_py() for each in samples)
@@ -83,11 +88,11 @@ def spelt_otherwise(strangers: Column, known: Sequence[Column]) -> Bools:
 
     chunks = [chunk for column in known for chunk in bare(_texts(column)).chunks]
     found = pc.is_in(bare(text), pa.chunked_array(chunks, pa.string()))
-    return found.to_numpy() & ~_is_unknown(strangers, text)
+    return found.to_numpy() & ~_is_unknown(unmatched, text)
 
 
 def check_batch_ids(column: Column) -> None:
-    """One person listed twice could be sent two arms."""
+    """Raise InputError at a blank or repeated id, since one person could then be sent two arms."""
     text = _texts(column)
     if pc.count_distinct(text).as_py() == len(text) and not pc.any(pc.equal(text, "")).as_py():
         return
@@ -96,7 +101,8 @@ def check_batch_ids(column: Column) -> None:
     first = column.origin.rows[int((ids == ids[index]).argmax())]
     also = f", as row {first} does" if ids[index] else ""
     fix = "Give each row an id of its own."
-    if ids[index]:  # without id, a person could get two arms, and keep an arm that they refused
+    # Unsetting id is not advised: a person could then get two arms, or one that they refused.
+    if ids[index]:
         fix = (
             "If the rows are one person, keep one, with a no wherever either has one. If they are "
             "different people, give each an id of its own."
@@ -109,7 +115,10 @@ def check_batch_ids(column: Column) -> None:
 def check_damaged_ids(
     tables: Sequence[RawTable], keys: Sequence[str | None]
 ) -> list[BankucbWarning]:
-    """Look in the columns that `keys` name, and in those named as ids."""
+    """Warn of ids that a spreadsheet has rounded, cut short or stripped of leading zeros.
+
+    The columns checked are those that `keys` name, and those with names like an id's.
+    """
     names = [
         c.name for table in tables[:1] for c in table.columns if is_named_as_identifier(c.name)
     ]
@@ -127,6 +136,10 @@ def check_damaged_ids(
 
 
 def _damage(column: Column, own: pa.ChunkedArray, samples: list[pa.ChunkedArray]) -> str:
+    """Return a sentence on how a spreadsheet has damaged the column's ids, or "" if it has not.
+
+    `own` is a sample of its ids, and `samples` has one from each file, to compare it with.
+    """
     if (rounded := rounded_ids(column)).any():
         return (
             f"{column.describe(int(rounded.argmax()))}: a spreadsheet has rounded "
@@ -135,7 +148,9 @@ def _damage(column: Column, own: pa.ChunkedArray, samples: list[pa.ChunkedArray]
     where = f"The ids in {shown(column.name)} of {column.origin.source}"
     digits = [text.filter(pc.utf8_is_digit(text)) for text in (own, *samples)]
     long = [text.filter(pc.greater(pc.utf8_length(text), _KEPT_DIGITS)) for text in digits]
-    is_cut = [len(text) >= _TELLING and pc.all(pc.ends_with(text, "0")).as_py() for text in long]
+    is_cut = [
+        len(text) >= _MIN_CUT_IDS and pc.all(pc.ends_with(text, "0")).as_py() for text in long
+    ]
     if is_cut[0] and any(len(text) and not cut for text, cut in zip(long, is_cut, strict=True)):
         return f"{where} all end in 0: a spreadsheet keeps only {_KEPT_DIGITS} digits."
     widths = [pc.min(pc.utf8_length(text)).as_py() for text in digits]
@@ -147,23 +162,25 @@ def _damage(column: Column, own: pa.ChunkedArray, samples: list[pa.ChunkedArray]
     return ""
 
 
-def _texts(column: Column, most: int | None = None) -> pa.ChunkedArray:
-    return _with_small_addresses(_as_written(column, most))
+def _texts(column: Column, limit: int | None = None) -> pa.ChunkedArray:
+    """Return the first `limit` ids in the form that is compared, with addresses in lower case."""
+    return _with_lower_case_addresses(_as_written(column, limit))
 
 
-def _with_small_addresses(text: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Return the ids with e-mail addresses in small letters. Other ids may differ by case alone."""
+def _with_lower_case_addresses(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return the ids with e-mail addresses in lower case. Other ids may differ by case alone."""
     if not _holds(text, b"@"):
         return text
     is_ascii = pc.all(pc.string_is_ascii(text)).as_py()
-    small = pc.ascii_lower(text) if is_ascii else pc.utf8_lower(text)
-    changed = pc.not_equal(small, text).to_numpy().copy()
+    lower = pc.ascii_lower(text) if is_ascii else pc.utf8_lower(text)
+    changed = pc.not_equal(lower, text).to_numpy().copy()
     changed[changed] = pc.match_substring_regex(text.filter(changed), _ADDRESS).to_numpy()
-    return pc.if_else(changed, small, text) if changed.any() else text
+    return pc.if_else(changed, lower, text) if changed.any() else text
 
 
-def _as_written(column: Column, most: int | None = None) -> pa.ChunkedArray:
-    text = pc.utf8_trim_whitespace(replace(column, cells=column.cells[:most]).text)
+def _as_written(column: Column, limit: int | None = None) -> pa.ChunkedArray:
+    """Return the first `limit` ids as trimmed text, with 7.0 and 1e+05 written as whole numbers."""
+    text = pc.utf8_trim_whitespace(replace(column, cells=column.cells[:limit]).text)
     if pc.any(pc.ends_with(text, ".0")).as_py():
         text = pc.replace_substring_regex(text, r"^(\d+)\.0$", r"\1")
     if (found := _matches(text, _EXPONENT)).any():
@@ -182,10 +199,12 @@ def _matches(text: pa.ChunkedArray, pattern: str, mark: bytes = b"+") -> Bools:
 
 
 def _holds(text: pa.ChunkedArray, mark: bytes) -> bool:
+    """Return whether `mark` occurs in the raw bytes of the text, which is quick to check."""
     return any(mark in (c.buffers()[2] or pa.py_buffer(b"")).to_pybytes() for c in text.chunks)
 
 
 def _is_padded(text: pa.ChunkedArray) -> bool:
+    """Return whether any id has a leading zero."""
     return bool(pc.any(pc.and_(pc.starts_with(text, "0"), pc.not_equal(text, "0"))).as_py())
 
 

@@ -11,8 +11,8 @@ from bankucb.logs.reading.sources import Sources
 from bankucb.tables.options import ColumnRefs, Names, ReadKeys, ReadOptions, as_list
 from bankucb.tables.spelling import name_key, suggestion, tidy
 
-# The refusals and doubts that rest on a guess, by the word that overrules each.
-GUESSES = (
+# The values of `accept`. Each overrules a refusal or a warning that rests on a guess.
+ACCEPT_WORDS = (
     *("repeats", "outliers", "percentages", "blank_columns", "small_waves", "blank_arms"),
     *("probabilities", "sample_ratio", "clusters", "two_arms", "totals", "empty_waves"),
     *("changed_keys", "changed_waves", "unsent_wave", "lost_record"),
@@ -25,6 +25,7 @@ EVENT_ROLES = ("outcome_date", "outcome_value", "event_id")  # of the columns in
 BLANK_REWARDS = ("zero", "skip")
 AMOUNTS = ("total", "lines")
 EXPOSURES = ("each", "first")
+# A key, another key that it needs, and what to set that one to.
 _NEEDS = (
     ("outcomes", "id", "the column that names each person in both tables"),
     ("columns.outcome_value", "outcomes", "the table of orders or events"),
@@ -52,7 +53,11 @@ def to_type(key: str, value: object) -> str:
 
 @dataclass(frozen=True)
 class DesignKeys(Keys):
-    """The design."""
+    """The design.
+
+    These keys name the arms, and say how they were drawn. The line above heads them in the
+    generated configs and reference.
+    """
 
     keeps_retired: ClassVar[bool] = False  # whether a retired arm's rows stay
 
@@ -94,22 +99,23 @@ class DesignKeys(Keys):
 
     @property
     def sign(self) -> int:
-        """What makes more of the reward the better."""
+        """The factor that makes a higher reward better: -1 when minimizing, and otherwise 1."""
         return -1 if self.direction == "minimize" else 1
 
     @property
     def mentioned_arms(self) -> list[object]:
-        """The arms that some key names, and so are no strays."""
+        """The arms that some key names, which are never dropped for having few rows."""
         return [*as_list(self.arms), *as_list(self.retired), *(self.split or ())]
 
     @property
     def arm_names(self) -> list[str]:
+        """The listed arms, and any retired ones whose rows stay. Empty if `arms` is not set."""
         kept = as_list(self.retired) if self.keeps_retired and as_list(self.arms) else []
         return [tidy(str(arm)) for arm in (*as_list(self.arms), *kept)]
 
     @property
     def retired_names(self) -> list[str]:
-        """The arms whose rows are left out."""
+        """The retired arms whose rows are left out."""
         return [] if self.keeps_retired else [tidy(str(arm)) for arm in as_list(self.retired)]
 
 
@@ -133,7 +139,11 @@ class LogColumns:
 
 @dataclass(frozen=True)
 class OutcomeKeys(Keys):
-    """The outcomes."""
+    """The outcomes.
+
+    These keys say where the rewards come from, and which events count. The line above heads them in
+    the generated configs and reference.
+    """
 
     outcomes: Sources = key(
         "a table of orders or events, joined by id, in place of a reward column", folder="remembers"
@@ -191,7 +201,7 @@ class OutcomeKeys(Keys):
 
     @property
     def named(self) -> dict[str, str]:
-        """The columns of the draw that the user named, by their role."""
+        """The user's names for the columns of the arm, reward, probability and wave, by role."""
         return {role: name for role, name in self.column_names.items() if role in ROLES}
 
     @property
@@ -199,6 +209,7 @@ class OutcomeKeys(Keys):
         return str(self.blank_rewards) in ("zero", "0")
 
     def column_of(self, role: str) -> str | None:
+        """Return the column that the user named for a role, or None."""
         return self.column_names.get(role)
 
     def without_events(self) -> Self:
@@ -210,7 +221,11 @@ class OutcomeKeys(Keys):
 
 @dataclass(frozen=True)
 class FeatureKeys(Keys):
-    """The features, and the checks."""
+    """The features, and the checks.
+
+    These keys choose the features and overrule checks. The line above heads them in the generated
+    configs and reference.
+    """
 
     prefix: ClassVar[str] = ""  # what stands before a key on the command line
 
@@ -228,11 +243,12 @@ class FeatureKeys(Keys):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for guess in as_list(self.accept):
-            check_choice("accept", guess, GUESSES)
+        for word in as_list(self.accept):
+            check_choice("accept", word, ACCEPT_WORDS)
 
-    def accepts(self, guess: str) -> bool:
-        return guess in as_list(self.accept)
+    def accepts(self, word: str) -> bool:
+        """Return whether `accept` lists this word, and so overrules its check."""
+        return word in as_list(self.accept)
 
     def to_set(self, key: str, value: str) -> str:
         """Return what to type so as to set a key, in this command."""
@@ -247,14 +263,16 @@ class FeatureKeys(Keys):
         """Return what to type so as to drop these columns, along with those already dropped."""
         return self.to_list("drop", [*as_list(self.drop), *names])
 
-    def to_accept(self, guess: str) -> str:
-        """Return what to type so as to overrule `guess`, along with those already overruled."""
-        return self.to_list("accept", [*as_list(self.accept), guess])
+    def to_accept(self, word: str) -> str:
+        """Return what to type so as to add `word` to `accept`, keeping the words already there."""
+        return self.to_list("accept", [*as_list(self.accept), word])
 
 
 @dataclass(frozen=True)
 class LogOptions(DesignKeys, OutcomeKeys, FeatureKeys, ReadKeys):
-    """How to read a log. With no `arms`, they are those that it holds. A request is a subclass.
+    """The options for reading a log, which each command's request extends.
+
+    If `arms` is not set, the arms are those found in the log.
 
     >>> LogOptions(columns={"arm": "segment"}).named
     {'arm': 'segment'}
@@ -262,10 +280,10 @@ class LogOptions(DesignKeys, OutcomeKeys, FeatureKeys, ReadKeys):
 
     confirms_encoding: ClassVar[bool] = False
     weighs_rows: ClassVar[bool] = False  # whether rows are weighted by their propensities
-    pools_unlisted: ClassVar[bool] = False  # whether an arm that is not in `arms` is no error
+    pools_unlisted: ClassVar[bool] = False  # whether arms not in `arms` are pooled, and not refused
 
     def check_needs(self, to_come: Collection[str] = ()) -> None:
-        """Refuse a key that needs another which is not set, and is not among those `to_come`."""
+        """Raise SettingError if a key needs another that is neither set nor among `to_come`."""
         columns = {f"columns.{role}" for role in self.column_names}
         given = {name for name, value in vars(self).items() if value is not None}
         given |= {*columns, *to_come}
@@ -298,12 +316,13 @@ class LogOptions(DesignKeys, OutcomeKeys, FeatureKeys, ReadKeys):
 
     @property
     def read(self) -> ReadOptions:
+        """The options for reading a table from a file."""
         return ReadOptions.of(
             vars(self), prefix=self.prefix, confirm_encoding=self.confirms_encoding
         )
 
     @property
     def never_features(self) -> dict[str, str]:
-        """The user's own columns that say who or when, by the key that names each."""
+        """The columns of the id, cluster and send date, by the key that names each."""
         names = {"id": self.id, "cluster": self.cluster, "columns.sent": self.column_of("sent")}
         return {key: name for key, name in names.items() if name is not None}

@@ -1,4 +1,4 @@
-"""Signs that the rows of `outcomes` are not each one whole and final order."""
+"""Checks that each row of `outcomes` is one whole and final order, and no line, copy or refund."""
 
 import re
 from collections.abc import Sequence
@@ -33,11 +33,11 @@ _REFUND = re.compile(r"refund\w*|chargebacks?|return(ed|s)?|credited|reimburse\w
 _STATUS_WORDS = {"status", "state", "type", "kind"}
 _IS_REFUND = r"(?i)^\s*(refund|chargeback|credit.note)\s*$"
 _WAS_UNDONE = r"(?i)^\s*(refunded|returned|cancell?ed|void(ed)?)\s*$"
-_MAX_ROWS_AN_ORDER = 20  # on average
+_MAX_ROWS_PER_ORDER = 20  # on average
 _SAMPLE = 20_000
-_MATERIAL_SHARE = 0.01  # of all the amounts
-_MATERIAL_ERRORS = 0.5  # in standard errors of their sum
-_MIN_DOUBLED = 15  # rows of an arm or a day that all stand twice
+_MATERIAL_SHARE = 0.01  # a fault matters above this share of all the amounts
+_MATERIAL_ERRORS = 0.5  # or above this many standard errors of their sum
+_MIN_DOUBLED = 15  # the rows of an arm or a day that must appear twice to count as copies
 _MANY_CLOCK_TIMES = 100  # different times of day, which then tell two purchases apart
 
 
@@ -68,7 +68,7 @@ def order_number_columns(
 def _has_many_values(column: Column) -> bool:
     """Return whether a column could number orders. One called purchase may hold only its kind."""
     first = column.cells[:_SAMPLE].drop_null()
-    return pc.count_distinct(first).as_py() * _MAX_ROWS_AN_ORDER >= len(first)
+    return pc.count_distinct(first).as_py() * _MAX_ROWS_PER_ORDER >= len(first)
 
 
 def to_name_orders(tables: Sequence[RawTable], options: LogOptions, name: str | None = None) -> str:
@@ -85,7 +85,7 @@ def check_overlapping(
     events: Events, tables: Sequence[RawTable], options: LogOptions
 ) -> list[Remark]:
     """Warn of rows that two exports share. That matters only where amounts are added up."""
-    # Earlier releases advised repeats. That word is also about people, so `check_lines` ignores it.
+    # Earlier releases advised accept=repeats. It also covers people, so `check_lines` ignores it.
     if len(tables) < 2 or options.accepts("equal_rows") or options.accepts("repeats"):
         return []
     alone = events.take(~events.has_number)
@@ -118,15 +118,15 @@ def check_lines(
         return []
     is_sale = (send >= 0) & (events.values > 0)
     sales, send = events.take(is_sale & ~events.has_number), send[is_sale & ~events.has_number]
-    has_company = np.bincount(send)[send] > 1
-    if not has_company.any():
+    has_several = np.bincount(send)[send] > 1
+    if not has_several.any():
         return []
-    name, is_extra = _repeated_order_numbers(sales.take(has_company), tables, options)
+    name, is_extra = _repeated_order_numbers(sales.take(has_several), tables, options)
     if name is not None:
-        extra = sales.take(has_company).take(is_extra)
+        extra = sales.take(has_several).take(is_extra)
         sign = f"repeat the {shown(name)} of another row"
     else:
-        extra = sales.take(_unlikely_twins(sales, send, arms[send], tables, options))
+        extra = sales.take(_unlikely_duplicates(sales, send, arms[send], tables, options))
         sign = "repeat the person, date and amount of another row, more than buying twice explains"
     if not len(extra):
         return []
@@ -188,7 +188,7 @@ def _repeated_order_numbers(
     return found
 
 
-def _unlikely_twins(
+def _unlikely_duplicates(
     sales: Events, send: Ints, arms: Ints, tables: Sequence[RawTable], options: LogOptions
 ) -> Bools:
     """Mark the rows that repeat a person, date and amount, unless chance explains their number."""
@@ -197,16 +197,16 @@ def _unlikely_twins(
         dated = [p for p in other_columns(tables, options).values() if holds_dates(p[0].text)]
         times = combined(times, *(cell_numbers(cells_at(parts, sales.rows)) for parts in dated))
     rows = pd.DataFrame({"send": send, "time": times, "value": sales.values, "arm": arms})
-    is_twin = rows.duplicated().to_numpy()
-    if not is_twin.any():
-        return is_twin
+    is_duplicate = rows.duplicated().to_numpy()
+    if not is_duplicate.any():
+        return is_duplicate
     has_clock = len(np.unique(sales.times % DAY)) > min(_MANY_CLOCK_TIMES, len(sales) / 4)
     if (has_clock and np.ptp(sales.times % DAY)) or _amounts_agree_too_often(rows):
-        return is_twin
-    # Where prices are equal, only the pattern of the twins can tell copies from purchases.
+        return is_duplicate
+    # Where prices are equal, only the pattern of equal rows can tell copies from purchases.
     copies = rows.groupby(["arm", "time", "send", "value"]).size()
-    is_telling = _are_all_doubled(copies) or _crowd_one_arm(rows, copies)
-    return is_twin & is_telling
+    are_copies = _are_all_doubled(copies) or _are_mostly_in_one_arm(rows, copies)
+    return is_duplicate & are_copies
 
 
 def _amounts_agree_too_often(rows: pd.DataFrame) -> bool:
@@ -216,22 +216,22 @@ def _amounts_agree_too_often(rows: pd.DataFrame) -> bool:
     on_days = rows.drop_duplicates(["send", "time"])
     if kept := int(on_days.duplicated(["send", "value"]).sum()):
         chance = max(chance, (kept + 1) / (on_days.duplicated("send").sum() + 1))
-    crowded = rows[rows.duplicated(["send", "time"], keep=False)]
-    days = crowded.groupby(["send", "time"])["value"].agg(["size", "nunique"])
+    same_day = rows[rows.duplicated(["send", "time"], keep=False)]
+    days = same_day.groupby(["send", "time"])["value"].agg(["size", "nunique"])
     expected = 1 - (1 - min(1.25 * chance, 1)) ** (days["size"] * (days["size"] - 1) / 2)
     observed = int((days["nunique"] < days["size"]).sum())
     return bool(bdtrc(observed - 1, len(days), expected.mean()) < FALSE_ALARMS)
 
 
 def _are_all_doubled(copies: pd.Series) -> bool:
-    """Return whether nearly every row of some arm or day stands twice."""
+    """Return whether nearly every row of some arm or day appears twice."""
     is_even = copies % 2 == 0
     shares = pd.concat([is_even.groupby(by).agg(["size", "mean"]) for by in ("arm", "time")])
     return bool(((shares["size"] >= _MIN_DOUBLED) & (shares["mean"] >= 0.95)).any())
 
 
-def _crowd_one_arm(rows: pd.DataFrame, copies: pd.Series) -> bool:
-    """Return whether one arm has more twins than the others, and than its repeat buyers explain."""
+def _are_mostly_in_one_arm(rows: pd.DataFrame, copies: pd.Series) -> bool:
+    """Return whether one arm has more equal rows than the rest, and than repeat buyers explain."""
     by_arm = (copies > 1).groupby("arm").agg(["size", "sum", "mean"])
     share = by_arm["sum"].sum() / by_arm["size"].sum()
     if len(by_arm) < 2 or share == 1:
@@ -301,6 +301,7 @@ def check_statuses(rows: Events, tables: Sequence[RawTable], options: LogOptions
 
 
 def _matching(parts: Sequence[Column], pattern: str) -> Bools:
+    """Mark the rows whose text matches the pattern."""
     found = []
     for text in (part.text for part in parts):
         spellings = pc.unique(text)

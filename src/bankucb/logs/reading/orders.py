@@ -1,6 +1,6 @@
 """Joining the rows of an order into one event, by `columns.event_id` and `amounts`.
 
-An order may stand in several rows: one for each line, copies from exports that overlap, and
+An order may take up several rows: one for each line, copies from exports that overlap, and
 refunds. It is dated by its first row, and is worth its total less all its refunds.
 """
 
@@ -64,15 +64,18 @@ def merge_orders(
     if blank := int((~has_number).sum()):
         facts.append(f"{blank:,} have no number, and each of those counts alone")
     if shared := int((np.bincount(numbers[first]) > 1).sum()):
-        facts.append(f"{shared:,} numbers are used for several people, and count for each")
+        verb, counts = ("is", "counts") if shared == 1 else ("are", "count")
+        facts.append(
+            f"{counted(shared, 'number')} {verb} used for several people, and {counts} for each"
+        )
     summary = f"Orders, by {columns[0].name}: {'; '.join(facts)}."
     if shared and len(first) < len(rows):
         is_shared = np.bincount(numbers[first])[numbers] > 1
-        remarks += _doubt_numbers(rows, times[orders], is_shared, columns[0].name, options)
+        remarks += _check_shared_numbers(rows, times[orders], is_shared, columns[0].name, options)
     return Events(first, people[first], times, values, has_number[first]), [summary, *remarks]
 
 
-def _doubt_numbers(
+def _check_shared_numbers(
     rows: Events, order_times: Floats, is_shared: Bools, name: str, options: LogOptions
 ) -> list[Remark]:
     """Warn of a column such as the product, whose values many people share on many days.
@@ -97,7 +100,10 @@ def _doubt_numbers(
 def _with_order_owners(
     people: Ints, numbers: Ints, tables: Sequence[RawTable], options: LogOptions
 ) -> Ints:
-    """Return each row's person. Later lines and refunds may name only the order."""
+    """Return each row's person, filling a blank id from the other rows of its order.
+
+    Later lines and refunds may name only the order.
+    """
     ids = [table.find_named("id", str(options.id)) for table in tables]
     is_blank = np.concatenate([*map(unknown_ids, ids)])
     if not is_blank.any():
@@ -133,9 +139,10 @@ def _rows_to_join(
 
 
 def _numbers_lines(words: set[str], frame: pd.DataFrame) -> bool:
-    """Return whether `line`, whose name has these words, is one that no two lines can share.
+    """Return whether the column `line`, whose name has these words, numbers each order's lines.
 
-    Lines may well share a product_line, a line_price, or the pos_id of their till.
+    No two lines share such a number, though they may share a product_line, a line_price, or the
+    pos_id of their till.
     """
     if not words & _LINE_NUMBER_WORDS or words - _LINE_NUMBER_WORDS - _COUNTER_WORDS:
         return False
@@ -165,39 +172,40 @@ def _order_totals(
     frame: pd.DataFrame, first_values: Floats, tables: Sequence[RawTable], options: LogOptions
 ) -> tuple[pd.Series, list[Remark]]:
     """Return the net amount of each order in `frame`. `first_values` has one for every order."""
-    amounts, said = options.amounts, list[Remark]()
+    amounts, notes = options.amounts, list[Remark]()
     if amounts is None:
-        amounts = _shown_amounts(frame, first_values, tables, options)
+        amounts = _infer_amounts(frame, first_values, tables, options)
         meaning = "add up" if amounts == "lines" else "count once where they repeat an amount"
-        said.append(f"The rows of an order {meaning}, as with amounts={amounts}.")
+        notes.append(f"The rows of an order {meaning}, as with amounts={amounts}.")
     if amounts == "lines":
         totals, remarks = _sum_of_lines(frame, first_values, tables, options)
     else:
         totals, remarks = _total_less_refunds(frame, tables, options)
-    return totals, [*said, *remarks]
+    return totals, [*notes, *remarks]
 
 
-def _shown_amounts(
+def _infer_amounts(
     frame: pd.DataFrame, first_values: Floats, tables: Sequence[RawTable], options: LogOptions
 ) -> str:
-    """Return the value of `amounts` that the rows show, or ask for it if they leave it open."""
+    """Infer `amounts` ("total" or "lines") from the rows, or raise InputError if both fit."""
     distinct = frame[frame["value"] != 0].drop_duplicates([*_SAME_ROW, "file"])
     if _mostly_differ(distinct[distinct["value"] > 0]):
         return "lines"
     distinct = distinct.drop_duplicates(_SAME_ROW)
     is_sale = distinct["value"] > 0
     # Two rows that differ in some way, and that `total` would count once or `lines` twice.
-    is_open = (distinct.duplicated(["order", "time", "value"]) & ~is_sale) | (
+    is_ambiguous = (distinct.duplicated(["order", "time", "value"]) & ~is_sale) | (
         distinct.assign(is_sale=is_sale).duplicated(["order", "is_sale"]) & is_sale
     )
-    if not is_open.any() and chance_of_equal(first_values) > _FEW_PRICES:
-        is_open = frame.duplicated([*_SAME_ROW, "file"]) & (frame["value"] != 0)
-    if not is_open.any():
+    if not is_ambiguous.any() and chance_of_equal(first_values) > _FEW_PRICES:
+        is_ambiguous = frame.duplicated([*_SAME_ROW, "file"]) & (frame["value"] != 0)
+    if not is_ambiguous.any():
         return "total"
     raise InputError(
-        f"{_describe_amount(is_open.idxmax(), tables, options)}, and its order has another row "
-        "with an amount. The rows do not show whether that is the order's total again, or another "
-        f"line.\nIf each row holds its order's total, set {options.to_set('amounts', 'total')}. If "
+        f"{_describe_amount(is_ambiguous.idxmax(), tables, options)}, and its order has another "
+        "row with an amount. The rows do not show whether that is the order's total again, or "
+        "another line.\n"
+        f"If each row holds its order's total, set {options.to_set('amounts', 'total')}. If "
         f"an order's rows add up, set {options.to_set('amounts', 'lines')}."
     )
 
@@ -322,4 +330,5 @@ def _items_repeat_by_chance(frame: pd.DataFrame) -> bool:
 
 
 def _describe_amount(row: int, tables: Sequence[RawTable], options: LogOptions) -> str:
+    """Return the file, row and value of an amount, for a message."""
     return describe_cell(role_columns(tables, "outcome_value", options), int(row))

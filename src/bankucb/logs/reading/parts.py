@@ -44,25 +44,29 @@ class Part:
 
     @cached_property
     def added(self) -> list[Column]:
+        """The columns that record the draw or its outcome, and so can never be features."""
         return [column for column in self.table.columns if column.position in self.not_own]
 
     @property
     def own(self) -> list[Column]:
+        """The user's own columns, which are all but the `added` ones."""
         return [column for column in self.table.columns if column.position not in self.not_own]
 
     @property
     def was_assigned_here(self) -> bool:
+        """Whether `assign` wrote the file, as its column arm_probability suggests."""
         return self.logged(PROBABILITY) is not None
 
     def role(self, role: str) -> Column | None:
-        """The column of the arm, reward, probability or wave."""
+        """Return the column of the arm, reward, probability or wave, or None if there is none."""
         return next((c for c in self.added if c.position == self.roles.get(role)), None)
 
     def logged(self, name: str) -> Column | None:
-        """The added column of that name."""
+        """Return the added column of that name, or None."""
         return self._added_by_key.get(name_key(name))
 
     def keep(self, wanted: Bools) -> "Part":
+        """Return a part of these rows alone."""
         if wanted.all():
             return self
         by_row = ["arms", "rewards", "waves", "waiting", "unexported", "has_earlier_event"]
@@ -76,7 +80,10 @@ class Part:
 
 
 def read_part(table: RawTable, roles: Roles, arm_names: list[str], options: LogOptions) -> Part:
-    """All the table's rows, with BLANK or RETIRED for some of their arms, and no waves yet."""
+    """Read a table's arms and rewards into a part, whose waves are yet to be set.
+
+    Every row is kept, so some arms may be BLANK or RETIRED.
+    """
     known_arms = [*arm_names, *options.retired_names]
     positions = {role: column.position for role, column in roles.items()}
     not_own = frozenset(c.position for c in not_own_columns(table, options.named, known_arms))
@@ -101,13 +108,16 @@ def read_part(table: RawTable, roles: Roles, arm_names: list[str], options: LogO
 
 
 def check_blank_arms(part: Part, options: LogOptions) -> list[BankucbWarning]:
-    """A row with a reward and no arm may be of a control group."""
-    orphans, column = (part.arms == BLANK) & ~np.isnan(part.rewards), part.role("arm")
-    if column is None or not orphans.any():
+    """Raise InputError if a row has a reward but no arm, since it may be of a control group.
+
+    Under accept=blank_arms such rows pass, and a replay lets them pass with a warning.
+    """
+    no_arm, column = (part.arms == BLANK) & ~np.isnan(part.rewards), part.role("arm")
+    if column is None or not no_arm.any():
         return []
     if not options.accepts("blank_arms"):
         raise InputError(
-            f"{column.describe(int(orphans.argmax()))}, but the row has a reward. Fill in its arm, "
+            f"{column.describe(int(no_arm.argmax()))}, but the row has a reward. Fill in its arm, "
             "or clear the reward. A group that was sent nothing needs a name too.\n"
             f"To leave such rows out, set {options.to_accept('blank_arms')}."
         )
@@ -115,14 +125,18 @@ def check_blank_arms(part: Part, options: LogOptions) -> list[BankucbWarning]:
         return []
     return [
         ArmWarning(
-            f"Skipped {counted(int(orphans.sum()), 'row')} of {part.source} with no arm. If they "
+            f"Skipped {counted(int(no_arm.sum()), 'row')} of {part.source} with no arm. If they "
             "are a control group, give it a name in the file, such as none."
         )
     ]
 
 
-def describe_part(part: Part, zeros: Bools, armless: int, options: LogOptions) -> list[str]:
-    """`zeros` are the blank rewards read as 0, and `armless` counts the rows left out before."""
+def describe_part(part: Part, zeros: Bools, n_without_arm: int, options: LogOptions) -> list[str]:
+    """Return notes on how many of the part's rows have a reward, and why the others are skipped.
+
+    `zeros` marks the blank rewards that were read as 0. `n_without_arm` counts the rows that were
+    already left out for a blank arm.
+    """
     known, retired = ~np.isnan(part.rewards), part.arms == RETIRED
     name = f" {part.source}" if part.table.sha256 else part.source.removeprefix("history")
     summary = f"History{name}: {counted(int((known & ~retired).sum()), 'row')} with a reward"
@@ -137,13 +151,16 @@ def describe_part(part: Part, zeros: Bools, armless: int, options: LogOptions) -
         summary += f"; {count:,} skipped because {why}"
     if count := int((known & retired).sum()):
         summary += f"; {count:,} skipped because the arm is retired"
-    if armless:
-        summary += f"; {armless:,} skipped because the arm is blank"
+    if n_without_arm:
+        summary += f"; {n_without_arm:,} skipped because the arm is blank"
     return [f"{summary}.", *_reward_labels(part), *part.table.notes]
 
 
 def unused_keys(parts: Sequence[Part], options: LogOptions) -> list[str]:
-    """A slip in `id` or `retired` would pass unseen, since a history needs neither."""
+    """Return notes if `id` or `retired` matches nothing in the history.
+
+    A history needs neither, so a typo in them would otherwise pass unseen.
+    """
     notes = []
     lacking = [part for part in parts if options.id and not part.table.named(options.id)]
     if options.id and lacking:
@@ -158,10 +175,11 @@ def unused_keys(parts: Sequence[Part], options: LogOptions) -> list[str]:
 
 
 def _rewards(column: Column) -> Floats:
+    """Parse a column of rewards, with a clearer error if it holds only words."""
     try:
         return parse_rewards(column)
     except InputError:
-        # To mark one of them as a gap, as a stray word would be, could only drop an outcome.
+        # The usual advice is to mark a word as missing. If all are words, that drops an outcome.
         words = parse_categories([column]).names
         if parse_numbers(column).count or {value_key(word) for word in words} & TRUTHS.keys():
             raise
@@ -173,7 +191,10 @@ def _rewards(column: Column) -> Floats:
 
 
 def _reward_labels(part: Part) -> list[str]:
-    """A survey may well code "bought" as 1 and "did not" as 2."""
+    """Return a note on the number that each label of a coded reward is read as.
+
+    A survey may well code "bought" as 1 and "did not" as 2.
+    """
     column = part.role("reward")
     if column is None or not column.codes:
         return []

@@ -1,4 +1,4 @@
-"""Which of a table's columns holds the arm, the reward, the propensity and the wave."""
+"""Finding which of a table's columns hold the arm, the reward, the propensity and the wave."""
 
 from collections.abc import Collection, Sequence
 
@@ -21,7 +21,7 @@ Roles = dict[str, Column]
 def settle_roles(
     tables: Sequence[RawTable], named: dict[str, str], needed: Collection[str]
 ) -> tuple[list[Roles], list[Remark]]:
-    """Each table's arm, reward, probability and wave, and notes where two columns could be meant.
+    """Return each table's columns by role, and remarks where two columns could be meant.
 
     A batch cut from an export takes the export's old arm and outcome along into the assigned
     file. The keys that name them are then meant for the export alone.
@@ -59,9 +59,10 @@ def settle_roles(
 def find_roles(
     table: RawTable, named: dict[str, str], needed: Collection[str]
 ) -> dict[str, Column]:
-    """The column of each role: the one `named`, or else the one that an assigned file has.
+    """Return the column of each role: the one `named`, or else the one that `assign` writes.
 
-    So an old export and the assigned files that followed it make one history.
+    The fallback lets an old export and the assigned files that followed it make one history. Raises
+    InputError if a `needed` role has no column, or if any role has several.
     """
     roles = {}
     for role, usual in USUAL_NAMES.items():
@@ -73,11 +74,12 @@ def find_roles(
         if len(found) == 1:
             roles[role] = found[0]
         elif found or role in needed:
-            raise _not_one(table, role, named.get(role, usual), len(found))
+            raise _role_error(table, role, named.get(role, usual), len(found))
     return roles
 
 
 def not_own_columns(table: RawTable, named: dict[str, str], arm_names: list[str]) -> list[Column]:
+    """Return the columns that `assign` added or that have a role, which cannot be features."""
     names = [*USUAL_NAMES.values(), *named.values()]
     return [*added_columns(table, arm_names), *(c for name in names for c in table.named(name))]
 
@@ -86,7 +88,8 @@ def _has_values(column: Column) -> bool:
     return bool(pc.any(is_filled(column.text)).as_py())
 
 
-def _not_one(table: RawTable, role: str, name: str, count: int) -> InputError:
+def _role_error(table: RawTable, role: str, name: str, count: int) -> InputError:
+    """Return the error for a role that has no column, or several."""
     names = [column.name for column in table.columns]
     if count:
         problem = f"{count} columns named {name!r}. Rename all but one."
@@ -94,11 +97,14 @@ def _not_one(table: RawTable, role: str, name: str, count: int) -> InputError:
         problem = (
             f"no column named {name!r}.{suggestion(name, names)} "
             f"Name the column of each row's {role} in columns.{role}, or add it."
-        ) + " A table of orders or events goes in outcomes." * (role == "reward")
+        )
+        if role == "reward":
+            problem += " A table of orders or events goes in outcomes."
     return InputError(f"{table.origin.source} has {problem}\nIt has: {listed(names)}.")
 
 
 def _check_named(tables: Sequence[RawTable], named: dict[str, str]) -> None:
+    """Raise SettingError if no table has a column that the user named."""
     names = list(dict.fromkeys(column.name for table in tables for column in table.columns))
     for role, name in named.items():
         if tables and not any(table.named(name) for table in tables):
@@ -109,6 +115,8 @@ def _check_named(tables: Sequence[RawTable], named: dict[str, str]) -> None:
 
 
 def _disagreements(one: Column, other: Column) -> int:
+    """Count the rows in which `other` is filled in and differs from `one`, ignoring letter case."""
+
     def plain(column: Column) -> pa.ChunkedArray:
         return pc.utf8_lower(pc.utf8_trim_whitespace(column.text))
 

@@ -20,7 +20,10 @@ Sources = Source | Sequence[Source] | None
 
 
 def named_sources(sources: Sources, key: str = "history") -> list[tuple[str, Source]]:
-    """Each file or frame with its name. A list keeps its order; a pattern's is found."""
+    """Return each file or frame with its name, with patterns expanded.
+
+    A list keeps its order, and the files that match a pattern are put oldest first.
+    """
     found: list[tuple[str, Source]] = []
     for i, source in enumerate(_listed(sources)):
         if isinstance(source, str | os.PathLike):
@@ -31,7 +34,10 @@ def named_sources(sources: Sources, key: str = "history") -> list[tuple[str, Sou
 
 
 def settled(sources: Sources) -> Sources:
-    """An iterator as a list. Paths that come so, as from Path.glob, are in no order: sort them."""
+    """Return an iterator or a set of sources as a list, and any other sources unchanged.
+
+    Paths that come that way, as from Path.glob, are in no order, and so are put oldest first.
+    """
     if not isinstance(sources, Iterator | Set):
         return sources
     given = list(sources)
@@ -44,7 +50,10 @@ class _Unordered(list[Source]):
 
 
 def check_order(sources: Sources, unnumbered: Collection[str]) -> list[BankucbWarning]:
-    """Doubt the order of those files, `unnumbered`, that do not say which wave they are."""
+    """Warn if the files' names leave their order in doubt, or contradict the order given.
+
+    Only the `unnumbered` files count, which have no column that says which wave they are.
+    """
     is_unordered = isinstance(sources, _Unordered)
     for source in [sources] if is_unordered else _listed(sources):
         files = [name for name, _ in named_sources(source) if name in unnumbered]
@@ -74,7 +83,7 @@ def check_order(sources: Sources, unnumbered: Collection[str]) -> list[BankucbWa
 
 
 def history_paths(sources: Sources, key: str = "history") -> list[Path]:
-    """The files among `sources`, with patterns expanded."""
+    """Return the files among `sources`, with patterns expanded."""
     return [source for _, source in named_sources(sources, key) if isinstance(source, Path)]
 
 
@@ -100,7 +109,10 @@ def read_named_table(
 
 
 def _matching(pattern: str, key: str) -> list[Path]:
-    """No shell expands the * in history=wave*.csv."""
+    """Return the files that match a pattern, oldest first, or else the one path that it is.
+
+    No shell expands the * in history=wave*.csv.
+    """
     if os.path.exists(pattern) or not any(mark in pattern for mark in "*?["):
         return [Path(pattern)]
     # A folder's name may hold brackets, which are then no pattern.
@@ -112,7 +124,6 @@ def _matching(pattern: str, key: str) -> list[Path]:
 
 
 def _oldest_first(paths: list[str]) -> list[str]:
-    paths = sorted(
-        paths, key=lambda path: (natural_key(os.path.splitext(path)[0]), path)
-    )  # wave, wave2
+    # Without the extension, wave.csv sorts before wave2.csv.
+    paths = sorted(paths, key=lambda path: (natural_key(os.path.splitext(path)[0]), path))
     return [paths[rank] for rank in file_order(paths).ranks]

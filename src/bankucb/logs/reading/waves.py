@@ -1,4 +1,4 @@
-"""Which wave each row of a history belongs to, and which wave came first."""
+"""Finding which wave each row of a history belongs to, and which wave came first."""
 
 import re
 from collections.abc import Sequence
@@ -24,12 +24,14 @@ from bankucb.warnings import Remark, WaveOrderWarning
 _BEFORE_TIME = "[T \xa0\u2000-\u200a\u202f\u3000]"
 _TIME_OF_DAY = _BEFORE_TIME + r"\d\d?:\d\d.*$"
 _MIDNIGHT = _BEFORE_TIME + r"00:00(:00(\.0*)?)?(Z|\+00:?00)?$"
-_MIN_ROWS_A_MOMENT = 20
-_MANY_WAVES, _MIN_ROWS_A_WAVE = 100, 4
+_MIN_ROWS_PER_MOMENT = 20
+_MANY_WAVES, _MIN_ROWS_PER_WAVE = 100, 4
 
 
 @dataclass(frozen=True, eq=False)
 class Waves:
+    """Each row's wave, the waves' names from the oldest on, and the number of the next wave."""
+
     by_part: list[Ints]  # each row's wave, counted from 0 in order of time
     names: tuple[str, ...]
     next_number: int
@@ -37,19 +39,25 @@ class Waves:
 
 
 def find_waves(parts: Sequence[Part], options: LogOptions) -> Waves:
-    """A wave is a value of the user's column, or else of assigned_wave, or else a part."""
+    """Return the waves of the parts' rows, in order of time.
+
+    A wave is a value of the user's column, or else of assigned_wave, or else a whole part.
+    """
     names: list[str] = []
     notes: list[Remark] = []
     by_part = [np.full(len(part.arms), -1) for part in parts]
     columns = {i: column for i, part in enumerate(parts) if (column := part.role("wave"))}
-    for is_ours in (False, True):  # an export precedes the waves that were assigned from it
+    # The user's own column goes first, since an export precedes the waves assigned from it.
+    for is_assigned_wave in (False, True):
         group = {
-            i: c for i, c in columns.items() if (name_key(c.name) == name_key(WAVE)) == is_ours
+            i: c
+            for i, c in columns.items()
+            if (name_key(c.name) == name_key(WAVE)) == is_assigned_wave
         }
         if group:
-            if not is_ours and not options.accepts("small_waves"):
+            if not is_assigned_wave and not options.accepts("small_waves"):
                 _check_sizes(list(group.values()), options)
-            codes, labels = _labelled(list(group.values()), notes, may_be_blank=is_ours)
+            codes, labels = _labelled(list(group.values()), notes, may_be_blank=is_assigned_wave)
             ends = np.cumsum([len(column.cells) for column in group.values()])
             for i, own in zip(group, np.split(codes, ends[:-1]), strict=True):
                 by_part[i] = np.where(own < 0, -1, own + len(names))
@@ -65,10 +73,13 @@ def find_waves(parts: Sequence[Part], options: LogOptions) -> Waves:
 
 
 def _check_sizes(parts: list[Column], options: LogOptions) -> None:
-    """Arms are compared within a wave, which a counter or a Unix time would leave none to do."""
+    """Raise InputError if the column makes waves too small to compare the arms within them.
+
+    A counter or a Unix time would do that.
+    """
     parts = by_day_if_moments(parts, [])
     count, rows = pc.count_distinct(joined_text(parts)).as_py(), sum(len(p.cells) for p in parts)
-    if count > max(_MANY_WAVES, rows / _MIN_ROWS_A_WAVE):
+    if count > max(_MANY_WAVES, rows / _MIN_ROWS_PER_WAVE):
         raise InputError(
             f"columns.wave: {parts[0].name!r} makes {count:,} waves of {rows:,} rows, which leaves "
             "hardly any to compare within a wave.\nName a coarser column, such as the week, or "
@@ -79,7 +90,7 @@ def _check_sizes(parts: list[Column], options: LogOptions) -> None:
 def _labelled(
     parts: list[Column], notes: list[Remark], may_be_blank: bool
 ) -> tuple[Ints, list[str]]:
-    """Each row's wave, or -1, and the waves' names in order of time."""
+    """Return each row's wave, or -1 for a blank, and the waves' names in order of time."""
     parts = by_day_if_moments(parts, notes)
     found = parse_categories(parts)
     if not may_be_blank and (found.codes < 0).any():
@@ -120,7 +131,11 @@ def _date_order(parts: Sequence[Column]) -> str | None:
 
 
 def by_day_if_moments(parts: list[Column], notes: list[Remark]) -> list[Column]:
-    """A log may give each row a time of its own, and rows are compared within a wave."""
+    """Return a column of timestamps cut to their days, if few rows share each timestamp.
+
+    A log may give each row a time of its own, but rows are compared within a wave. The cut is told
+    in `notes`. Otherwise only a time of midnight is removed.
+    """
 
     def without(pattern: str) -> list[Column]:
         return [replace(p, cells=pc.replace_substring_regex(p.text, pattern, "")) for p in parts]
@@ -130,14 +145,17 @@ def by_day_if_moments(parts: list[Column], notes: list[Remark]) -> list[Column]:
     ):
         return parts
     distinct = sum(pc.count_distinct(part.cells).as_py() for part in parts)
-    if distinct * _MIN_ROWS_A_MOMENT <= sum(len(part.cells) for part in parts):
+    if distinct * _MIN_ROWS_PER_MOMENT <= sum(len(part.cells) for part in parts):
         return without(_MIDNIGHT)
     notes.append(f"Each day of {parts[0].name!r} is taken as one wave.")
     return without(_TIME_OF_DAY)
 
 
 def _as_declared(parts: Sequence[Column], names: list[str]) -> list[int]:
-    """The order of a factor's levels, unless it is only that of the alphabet."""
+    """Return the indices of `names` in the order of a factor's levels, or [] if that is no guide.
+
+    Levels in alphabetical order say nothing about time.
+    """
     key = key_among(names)
     levels = list(dict.fromkeys(key(level) for part in parts for level in part.levels))
     codes = {key(name): code for code, name in enumerate(names)}
@@ -152,9 +170,11 @@ def _as_declared(parts: Sequence[Column], names: list[str]) -> list[int]:
 def _with_whole_parts(parts: Sequence[Part], by_part: list[Ints], names: list[str]) -> list[int]:
     """Make a wave of each part's unlabelled rows. Return all the waves in order of time."""
     order = list(range(len(names)))
-    # Files from before waves were numbered precede wave 3, whatever they are called.
-    first = min((number for part in parts for number in _numbers(part)[:1]), default=1)
-    numbered = [waves[waves >= 0] for p, waves in zip(parts, by_part, strict=True) if _numbers(p)]
+    # Older assigned files have no wave number. If the numbers start at 3, two such files precede.
+    first = min((number for part in parts for number in _wave_numbers(part)[:1]), default=1)
+    numbered = [
+        waves[waves >= 0] for p, waves in zip(parts, by_part, strict=True) if _wave_numbers(p)
+    ]
     first_numbered = min((int(waves.min()) for waves in numbered if len(waves)), default=None)
     early = 0
     latest = -1  # the place in `order` of the latest wave in the parts so far
@@ -165,26 +185,31 @@ def _with_whole_parts(parts: Sequence[Part], by_part: list[Ints], names: list[st
             if is_early and first_numbered is not None:
                 place = order.index(first_numbered)
             order.insert(place, len(names))
-            latest += place <= latest
-            early += is_early
+            if place <= latest:
+                latest += 1
+            if is_early:
+                early += 1
             waves[unlabelled] = len(names)
             names.append(part.source)
         latest = max(latest, np.argsort(order)[waves].max(initial=-1))
     return order
 
 
-def _numbers(part: Part) -> list[int]:
-    """The values of assigned_wave, from the lowest on."""
+def _wave_numbers(part: Part) -> list[int]:
+    """Return the distinct values of assigned_wave, in rising order."""
     column = part.logged(WAVE)
     values = np.unique(parse_numbers(column).values) if column else np.empty(0)
     return [int(value) for value in values[np.isfinite(values)]]
 
 
 def _next_number(parts: Sequence[Part], by_part: list[Ints], count: int) -> int:
-    """A rolling window holds fewer waves than there have been."""
+    """Return the number of the next wave.
+
+    It goes on from assigned_wave, since a rolling window holds fewer waves than there have been.
+    """
     after = [
         numbers[-1] + count - 1 - int(waves.max())
         for part, waves in zip(parts, by_part, strict=True)
-        if (numbers := _numbers(part))
+        if (numbers := _wave_numbers(part))
     ]
     return max([count, *after]) + 1
