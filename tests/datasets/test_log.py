@@ -8,6 +8,13 @@ from bankucb import InputError
 from bankucb.datasets.file import load_file
 from bankucb.datasets.log import load_log
 from bankucb.pipeline.run import plan, run
+from bankucb.warnings import (
+    ArmWarning,
+    ImbalanceWarning,
+    MissingRewardWarning,
+    PropensityWarning,
+    SeasonWarning,
+)
 
 ROWS = 3000
 LOG = "dataset=log dataset.path=log.csv dataset.arm=offer dataset.reward=paid"
@@ -41,6 +48,12 @@ def load(frame, arm="offer", reward="paid", **options):
     return load_log("log.csv", arm, reward, **options)
 
 
+def first_warning(category, log):
+    """Return the text of the log's first warning, which must be of this class."""
+    assert isinstance(log.diagnostics[0], category) and str(log.diagnostics[0]) == log.warnings[0]
+    return log.warnings[0]
+
+
 def test_an_experiment_s_chances_are_its_arms_shares():
     frame, _ = trial()
     log = load(frame, cost={"Mail": 0.25})
@@ -72,17 +85,20 @@ def test_a_targeted_log_with_its_chances_raises_no_alarm(seed):
 
 @pytest.mark.parametrize("options", [{}, {"features": ["age"]}])
 def test_a_targeted_log_without_its_chances_is_called_biased(options):
-    (warning,) = load(trial(by_age)[0], **options).warnings
-    assert "by more than chance in age," in warning
-    assert "biased" in warning
+    log = load(trial(by_age)[0], **options)
+    warning = first_warning(ImbalanceWarning, log)
+    assert len(log.warnings) == 1 and log.diagnostics[0].doubt
+    assert "'dataset.block=age'" in warning and "region" not in warning
 
 
 def test_chances_under_any_name_are_noticed_even_if_the_features_look_sound():
     frame, chances = trial(by_age)
     frame = frame.assign(e=chances, score=np.random.default_rng(1).random(ROWS))
-    (warning,) = load(frame, features=["region"]).warnings
-    assert "'e' adds up like the chance" in warning
-    assert "chance in age" in load(frame, features=["region"], drop="e").warnings[0]
+    log = load(frame, features=["region"])
+    assert "'dataset.probability=e'" in first_warning(PropensityWarning, log)
+    assert len(log.warnings) == 1
+    dropped = load(frame, features=["region"], drop="e")
+    assert "'dataset.block=age'" in first_warning(ImbalanceWarning, dropped)
 
 
 def in_two_seasons(first, second, seed=0):
@@ -101,8 +117,9 @@ def in_two_seasons(first, second, seed=0):
 
 def test_a_ramp_that_meets_a_season_is_not_credited_to_the_arm():
     frame, chances = in_two_seasons(0.1, 0.9)
-    assert "down the rows" in load(frame.drop(columns="day")).warnings[0]
-    assert "with 'day'" in load(frame.sample(frac=1, random_state=0)).warnings[0]
+    undated, shuffled = frame.drop(columns="day"), frame.sample(frac=1, random_state=0)
+    assert "'dataset.block=COLUMN'" in first_warning(SeasonWarning, load(undated))
+    assert "'dataset.block=day'" in first_warning(SeasonWarning, load(shuffled))
     assert not load(frame.assign(p=chances), probability="p").warnings
 
 
@@ -123,7 +140,7 @@ def test_outcomes_are_left_out_unless_named():
     assert log.features.shape[1] == 4
     named = load(frame, features=["age", "spend"])
     assert named.features.shape[1] == 2
-    assert "by more than chance in spend" in named.warnings[0]
+    assert "spend" in first_warning(ImbalanceWarning, named)
 
 
 def test_an_assigned_wave_hides_its_estimates_and_skips_rows_that_lacked_an_arm():
@@ -145,14 +162,15 @@ def test_blank_rewards_are_not_guessed():
     assert np.array_equal(load(blanks, blank_rewards="zero").rewards, frame["paid"])
     assert len(load(blanks, blank_rewards="skip").rewards) == frame["paid"].sum()
     some = load(frame.assign(paid=frame["paid"].mask(frame.index < 300)))
-    assert "300 rows with no reward" in some.warnings[0]
+    warning = first_warning(MissingRewardWarning, some)
+    assert "300 rows" in warning and "'dataset.blank_rewards=skip'" in warning
 
 
 def test_blank_arms_may_be_a_control_group():
     frame, _ = trial()
     log = load(frame.assign(offer=frame["offer"].mask(frame.index < 1000)))
     assert len(log.arms) == 2000
-    assert "control group" in log.warnings[0]
+    assert "1,000 rows" in first_warning(ArmWarning, log)
 
 
 def test_a_column_that_only_sounds_like_a_chance_can_be_dropped_by_position():

@@ -1,5 +1,7 @@
 """The order of the waves, the arms' names and the ids are those that the user gave."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,16 +34,23 @@ def warned(sources, **keys):
     return [n for n in read_history(sources, LogOptions(**keys)).notes if isinstance(n, Warning)]
 
 
+def the_warning(category, sources, **keys):
+    """Return the text of the history's only warning, which must be of this class."""
+    (warning,) = warned(sources, **keys)
+    assert isinstance(warning, category)
+    return str(warning)
+
+
 def test_a_list_of_months_keeps_its_order_and_a_pattern_is_doubted():
     for number, month in enumerate(MONTHS):
         rates = {"a": 0.1, "b": 0.4} if number < 4 else {"a": 0.3, "b": 0.1}
         sent(rates, seed=number).to_csv(f"{month}.csv", index=False)
     files, batch = [f"{month}.csv" for month in MONTHS], pd.DataFrame({"age": range(18, 80)})
     assert assign(batch, files, ["a", "b"], verbose=False)["probability_a"].mean() > 0.9
-    with pytest.warns(WaveOrderWarning, match="read as Sep.csv, Oct.csv"):
+    with pytest.warns(WaveOrderWarning, match=", ".join(files)):
         assign(batch, "*.csv", ["a", "b"], verbose=False)
     column = pd.concat([pd.read_csv(f"{m}.csv").assign(month=m) for m in sorted(MONTHS)])
-    assert "read as Sep, Oct" in str(*warned(column, columns={"wave": "month"}))
+    assert ", ".join(MONTHS) in the_warning(WaveOrderWarning, column, columns={"wave": "month"})
 
 
 def test_a_list_that_its_names_contradict_is_kept_and_doubted():
@@ -49,7 +58,7 @@ def test_a_list_that_its_names_contradict_is_kept_and_doubted():
     for seed, name in enumerate(files):
         sent({"a": 0.1, "b": 0.2}, seed=seed).to_csv(name, index=False)
     assert read_history(files).wave_names == tuple(files)
-    assert "wave1.csv, wave2.csv, wave10.csv" in str(*warned(files))
+    assert "wave1.csv, wave2.csv, wave10.csv" in the_warning(WaveOrderWarning, files)
     assert not warned("wave*.csv")
 
 
@@ -96,16 +105,15 @@ def test_one_number_in_two_files_is_one_arm():
 @pytest.mark.parametrize("other", ["2.1", "3"])
 def test_an_arm_that_a_spreadsheet_respelt_is_named(other):
     first, saved = sent({"2.10": 0.1, other: 0.2}), sent({"2.1": 0.1, other: 0.2})
-    (warning,) = warned([first, saved])
-    assert isinstance(warning, ArmWarning) and "history[1] has the arm 2.1, but no" in str(warning)
+    assert re.search(r"history\[1\].*2\.1\b.*2\.10", the_warning(ArmWarning, [first, saved]))
 
 
 @pytest.mark.parametrize(
     ("first", "saved", "words", "people"),
     [
         ("{:05d}", "{}", "leading zeros", 500),
-        ("1230000000000{:03d}", "1.23E+15", "rounded 500 ids", 1000),
-        ("123000000000{:03d}7", "123000000000{:03d}0", "all end in 0", 1000),
+        ("1230000000000{:03d}", "1.23E+15", "500 ids", 1000),
+        ("123000000000{:03d}7", "123000000000{:03d}0", "end in 0", 1000),
     ],
 )
 def test_ids_that_a_spreadsheet_damaged(first, saved, words, people):
@@ -113,7 +121,8 @@ def test_ids_that_a_spreadsheet_damaged(first, saved, words, people):
         sent({"a": 0.1, "b": 0.2}, seed=seed).assign(who=list(map(form.format, range(500))))
         for seed, form in enumerate((first, saved))
     ]
-    assert words in str(*warned(waves, id="who"))
+    warning = the_warning(IdWarning, waves, id="who")
+    assert "'who'" in warning and "history[1]" in warning and words in warning
     assert len(set(read_history(waves, LogOptions(id="who")).ids)) == people
     with pytest.warns(IdWarning, match=words):
         evaluate(waves, randomized=True, id="who")
@@ -122,7 +131,7 @@ def test_ids_that_a_spreadsheet_damaged(first, saved, words, people):
 def test_a_batch_s_damaged_ids_are_named_before_it_is_sent():
     past = sent({"a": 0.1, "b": 0.2}).assign(who=[f"{number:05d}" for number in range(500)])
     batch = pd.DataFrame({"who": range(20, 70), "age": range(20, 70)})
-    with pytest.warns(IdWarning, match="of batch have lost the leading zeros"):
+    with pytest.warns(IdWarning, match="'who' of batch.*leading zeros"):
         assign(batch, past, ["a", "b"], id="who", verbose=False)
     with pytest.raises(InputError, match="spreadsheet has rounded it"):
         assign(batch.assign(who="1.23E+15"), past, ["a", "b"], id="who", verbose=False)

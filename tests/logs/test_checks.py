@@ -1,5 +1,7 @@
 """Each check finds its fault, stays quiet on sound histories, and can be overruled."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,13 @@ from bankucb.logs.propensities import read_log
 from bankucb.logs.reading.history import read_history
 from bankucb.logs.reading.options import LogOptions
 from bankucb.tables.encoding.features import Candidate, encode, likely_gap_codes
+from bankucb.warnings import (
+    ClusterWarning,
+    MissingRewardWarning,
+    OverlapWarning,
+    RepeatsWarning,
+    RewardWarning,
+)
 
 N, NAN = 1000, np.nan
 
@@ -24,11 +33,13 @@ def mailing(seed=0, rate=0.3, arms=("email", "sms")):
     return pd.DataFrame(columns | {"reward": draws.binomial(1, rate, N).astype(float)})
 
 
-def said(sources, **options):
+def said(sources, category=object, **options):
+    """Return the remarks of this class, by default all of them, as one text."""
     history = read_history(sources, LogOptions(**options))
     learning = history.rewarded()
     encoded = [encode(Candidate(parts)) for parts in learning.own_columns().values()]
-    return " ".join(map(str, diagnose(history, read_log(history), encoded, True).remarks))
+    remarks = diagnose(history, read_log(history), encoded, True).remarks
+    return " ".join(str(each) for each in remarks if isinstance(each, category))
 
 
 def with_reward(frame, row, value):
@@ -45,7 +56,8 @@ def test_a_wild_value_among_bits_is_refused_by_row(value):
 
 @pytest.mark.parametrize("value", [2, 5, -1, 0.1])
 def test_a_small_slip_among_bits_is_named(value):
-    assert f"row 7, column 'reward' holds '{value}'" in said(with_reward(mailing(), 7, value))
+    warning = said(with_reward(mailing(), 7, value), RewardWarning)
+    assert "row 7, column 'reward'" in warning and f"'{value}'" in warning
 
 
 @pytest.mark.parametrize("rate", [0.02, 0.05, 0.1, 0.2])
@@ -58,7 +70,8 @@ def test_counts_are_no_slips(rate):
 def test_a_wild_amount_is_named():
     sales = mailing().assign(reward=lambda frame: frame["reward"] * frame["spend"])
     assert not said(sales)
-    assert "row 7, column 'reward' holds '99999'" in said(with_reward(sales, 7, 99999))
+    warning = said(with_reward(sales, 7, 99999), RewardWarning)
+    assert "row 7, column 'reward'" in warning and "'99999'" in warning
 
 
 @pytest.mark.parametrize(
@@ -78,9 +91,8 @@ def test_a_long_tail_is_no_typo(draw):
 
 def test_blanks_that_look_like_zeros():
     buyers = mailing().replace({"reward": {0: NAN}})
-    assert "blank_rewards=zero" in said(buyers) and "blank_rewards=zero" in said(
-        [mailing(1), buyers]
-    )
+    for sources in (buyers, [mailing(1), buyers]):
+        assert "blank_rewards=zero" in said(sources, MissingRewardWarning)
     assert not said(buyers, blank_rewards="zero") + said(buyers, blank_rewards="skip")
     half_back = mailing().assign(reward=lambda frame: frame["reward"][:400])
     assert not said([half_back, mailing(1).assign(reward=NAN)], accept="empty_waves")
@@ -91,9 +103,12 @@ def test_blanks_that_look_like_zeros():
 @pytest.mark.parametrize("rate", [0.02, 0.5])
 def test_two_mailings_to_one_list_are_accepted(id_column, arms, rate):
     first = mailing(1, rate, arms)
-    again = said([first, mailing(2, rate).assign(arm=first["arm"])], id=id_column)
-    assert "'cluster=customer'" in again if len(arms) > 1 and not id_column else not again
-    assert "twice" not in said([first, first.assign(reward=0)], id=id_column)
+    both = [first, mailing(2, rate).assign(arm=first["arm"])]
+    if len(arms) > 1 and not id_column:
+        assert "'cluster=customer'" in said(both, ClusterWarning)
+    else:
+        assert not said(both, id=id_column)
+    assert not said([first, first.assign(reward=0)], RepeatsWarning, id=id_column)
 
 
 @pytest.mark.parametrize("rate", [0.02, 0.5])
@@ -115,12 +130,13 @@ def test_a_refreshed_export_is_noticed_with_no_id_key(name):
     again = first.assign(spend=first["spend"] + 5)
     with pytest.raises(InputError, match="given twice"):
         said([first, again[::-1]])
-    assert "1,000 rows in common" in said([frame.drop(columns=name) for frame in (first, again)])
+    nameless = [frame.drop(columns=name) for frame in (first, again)]
+    assert "1,000 rows" in said(nameless, RepeatsWarning)
 
 
 def test_short_or_plain_mailings_that_agree_by_chance_are_accepted():
     tiny = mailing()[:6].assign(reward=[0, 1, 0, 0, 0, 1])
-    assert "6 rows in common" in said([tiny, tiny], id="customer")
+    assert "6 rows" in said([tiny, tiny], RepeatsWarning, id="customer")
     plain = mailing(rate=0.02)[["arm", "reward"]]
     assert not said([plain, plain[::-1]])
     with pytest.raises(InputError, match="given twice"):
@@ -132,7 +148,7 @@ def test_short_or_plain_mailings_that_agree_by_chance_are_accepted():
 
 def test_exports_that_partly_overlap_are_reported():
     later = mailing()[500:].assign(age=lambda frame: frame["age"] + 1)
-    assert "100 rows in common" in said([mailing()[:600], later], id="customer")
+    assert "100 rows" in said([mailing()[:600], later], RepeatsWarning, id="customer")
 
 
 def test_rows_in_different_waves_are_different_sends():
@@ -141,20 +157,19 @@ def test_rows_in_different_waves_are_different_sends():
 
 
 @pytest.mark.parametrize(
-    ("rule", "message"),
-    [("spend > 100", "of the rows with spend up to"), ("30 < age < 50", "of the rows with age")],
+    ("rule", "group"), [("spend > 100", "spend up to"), ("30 < age < 50", "with age")]
 )
-def test_an_arm_that_went_to_one_kind_of_person(rule, message):
+def test_an_arm_that_went_to_one_kind_of_person(rule, group):
     frame = mailing()
     frame["arm"] = np.where(frame.eval(rule), "sms", "email")
-    assert message in said(frame)
-    assert "overlap" not in said(frame.assign(arm_probability=0.98))
+    assert group in said(frame, OverlapWarning)
+    assert not said(frame.assign(arm_probability=0.98), OverlapWarning)
 
 
 def test_an_arm_that_followed_a_score():
     features = np.random.default_rng(0).normal(size=(N, 12))
     frame = pd.DataFrame(features).assign(arm=features.sum(axis=1) > 0, reward=mailing()["reward"])
-    assert "a mix of their features" in said(frame)
+    assert "mix" in said(frame, OverlapWarning)
 
 
 def test_a_random_split_overlaps_however_uneven():
@@ -189,5 +204,6 @@ def test_one_wave_pasted_twice_into_a_file_of_several_is_refused():
 
 def test_responses_in_one_wave_and_revenue_in_another_are_pointed_out():
     revenue = mailing(2).eval("reward = reward * spend")
-    assert "0 or 1 in wave history[0], but amounts in" in said([mailing(1), revenue])
+    warning = said([mailing(1), revenue], RewardWarning)
+    assert re.search(r"history\[0\].*history\[1\].*accept=\[outliers\]", warning)
     assert not said([mailing(1), revenue], accept="outliers")

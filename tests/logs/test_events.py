@@ -13,6 +13,7 @@ from bankucb.logs.reading.history import read_history
 from bankucb.logs.reading.options import LogOptions
 from bankucb.tables.encoding.dates import parse_moments
 from bankucb.tables.reader import read_table
+from bankucb.warnings import IdWarning, MissingRewardWarning, RepeatsWarning
 
 NAN = np.nan
 DATED = {"sent": "sent", "outcome_date": "at"}
@@ -133,8 +134,8 @@ def test_a_slow_arm_does_not_lose_for_being_slow(slow_buyers, capsys):
     result = evaluate("sends.csv", randomized=True, columns=DATED, **keys)
     waiting = (slow_buyers["sent"] > "2026-03-16").sum()
     assert result.stopping.leader == "mail" and not result.warnings
-    assert result.arms["waiting"].sum() == waiting and f"left out: {waiting:,}" in str(result)
-    assert "any event in orders.csv within 15 days" in result.finding
+    assert result.arms["waiting"].sum() == waiting and f"{waiting:,}" in str(result)
+    assert "orders.csv" in result.finding and "15 days" in result.finding
     words = [f"{key}={value}" for key, value in keys.items()]
     main(
         [
@@ -182,7 +183,14 @@ def doubts(sends="sends.csv", outcomes="orders.csv", columns=DATED, **keys):
     keys = {"id": "who", "window": 15, "as_of": "2026-03-31"} | keys
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = evaluate(sends, outcomes=outcomes, columns=columns, randomized=True, **keys)
-    return result, [each.message.doubt for each in caught]
+    return result, [each.message for each in caught]
+
+
+def the_doubt(category, found):
+    """Return the text of the only warning, which must be of this class and withhold "stop"."""
+    (warning,) = found
+    assert isinstance(warning, category) and warning.doubt
+    return str(warning)
 
 
 def test_one_far_later_event_does_not_make_the_sends_mature(slow_buyers):
@@ -193,7 +201,8 @@ def test_one_far_later_event_does_not_make_the_sends_mature(slow_buyers):
 
 def test_without_a_window_a_slow_arm_puts_the_answer_in_doubt(slow_buyers):
     result, found = doubts(window=None)
-    assert found == ["outcomes that are still to come"] and "'window=15'" in result.warnings[0]
+    assert "'window=15'" in the_doubt(MissingRewardWarning, found)
+    assert result.warnings[0] == str(found[0])
     assert not doubts(window=None, as_of="2026-05-01")[1]
 
 
@@ -201,21 +210,21 @@ def test_exports_that_overlap_or_start_late_are_noticed(slow_buyers):
     orders = pd.read_csv("orders.csv").assign(total=10)
     halves = [orders[orders["at"] < "2026-03-20"], orders[orders["at"] > "2026-03-10"]]
     amounts = DATED | {"outcome_value": "total"}
-    assert doubts(outcomes=halves, columns=amounts)[1] == ["events that count double"]
+    warning = the_doubt(RepeatsWarning, doubts(outcomes=halves, columns=amounts)[1])
+    shared = len(halves[0]) + len(halves[1]) - len(orders)
+    assert "columns.event_id" in warning and f"{shared} rows in common" in warning
     assert not doubts(outcomes=halves)[1]
     late = orders[slow_buyers["sent"][orders["who"]].to_numpy() > np.datetime64("2026-03-04")]
-    assert doubts(outcomes=late)[1] == [
-        "the lack of outcomes in the sends of 2026-03-01 to 2026-03-04"
-    ]
+    assert "2026-03-01 to 2026-03-04" in the_doubt(MissingRewardWarning, doubts(outcomes=late)[1])
 
 
 def test_ids_in_other_capitals_or_with_thousands_marks_are_noticed(slow_buyers):
     sends, orders = slow_buyers, pd.read_csv("orders.csv")
     marked = orders.assign(who=orders["who"].map("{:,}".format))
-    assert "ids that are spelt otherwise" in doubts(sends, marked)[1]
+    assert any(isinstance(each, IdWarning) and each.doubt for each in doubts(sends, marked)[1])
     sends["who"] = "U" + sends["who"].astype(str)
     orders["who"] = np.where(orders.index % 2, "U", "u") + orders["who"].astype(str)
-    assert doubts(sends, orders)[1] == ["ids that are spelt otherwise"]
+    assert "'who' holds 'u" in the_doubt(IdWarning, doubts(sends, orders)[1])
 
 
 def test_sends_on_different_days_are_not_one_trial(slow_buyers):
@@ -233,7 +242,8 @@ def test_zones_and_times_of_day_are_judged_cell_by_cell():
     events = [(who, at, 1) for who, at in enumerate(times)]
     assert joined(sends, events, window=2, as_of="2026-04-01").rewards.tolist() == [1, 1, 1]
     unsure = joined([(0, "2026-03-01 09:00")], events[:1], window=2, as_of="2026-04-01")
-    assert [n.doubt for n in unsure.notes if isinstance(n, Warning)] == ["the missing time zones"]
+    found = [note for note in unsure.notes if isinstance(note, Warning)]
+    assert "zone" in the_doubt(MissingRewardWarning, found)
 
 
 def test_a_year_that_may_come_first_is_refused():

@@ -9,7 +9,13 @@ import pandas as pd
 import pytest
 
 from bankucb import InputError, assign, evaluate, plan
-from bankucb.warnings import IdWarning, LimitWarning, MissingRewardWarning
+from bankucb.warnings import (
+    IdWarning,
+    LimitWarning,
+    MissingRewardWarning,
+    RepeatsWarning,
+    RewardWarning,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::bankucb.warnings.BankucbWarning")
 
@@ -25,16 +31,16 @@ def rng():
     return np.random.default_rng(0)
 
 
-def told(export, **keys):
-    """Return the refusal, or else the warnings that withhold "stop", as one text."""
+def told(export, category=Exception, **keys):
+    """Return the refusal or the warnings that withhold "stop", if of this class, as one text."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
             result = export.evaluate(**keys)
         except InputError as error:
-            return str(error)
-    doubts = [str(each.message) for each in caught if each.message.doubt]
+            return str(error) if isinstance(error, category) else ""
+    doubts = [each.message for each in caught if each.message.doubt]
     assert not (doubts and result.stopping.may_stop)
-    return " ".join(doubts)
+    return " ".join(str(each) for each in doubts if isinstance(each, category))
 
 
 def gap(export, **keys):
@@ -42,29 +48,35 @@ def gap(export, **keys):
 
 
 @pytest.mark.parametrize(
-    ("world", "named"),
+    ("world", "category", "named"),
     [
-        ("the total on each line", ["'columns.event_id=order'", "amounts"]),
-        ("the same, without order numbers", ["columns.event_id"]),
-        ("the total on the first line", ["'columns.event_id=order'"]),
-        ("lines that add up", ["'columns.event_id=order'"]),
-        ("copied rows", ["'columns.event_id=order'"]),
-        ("the same, at one price, without order numbers", ["columns.event_id"]),
-        ("overlapping exports", ["'columns.event_id=order'"]),
-        ("late refunds", ["'columns.event_id=order'"]),
-        ("an export that starts 2 days late", ["2026-03-04", "'since=2026-03-02'"]),
-        ("an export that starts 5 days late", ["2026-03-07", "'since=2026-03-02'"]),
-        ("the same, before a second wave", ["2026-03-07", "left out"]),
-        ("five days between two exports", ["2026-03-04 to 2026-03-08"]),
-        ("drop-outs", ["'blank_rewards=skip'"]),
-        ("a row for each visit", ["'exposures=first'"]),
-        ("clocks that start later in one arm", ["clocks differ", "from the draw"]),
-        ("a cost column of what was spent", ["what was spent", "'cost.b=15'"]),
+        ("the total on each line", RepeatsWarning, ["'columns.event_id=order'", "amounts"]),
+        ("the same, without order numbers", RepeatsWarning, ["columns.event_id"]),
+        ("the total on the first line", InputError, ["'columns.event_id=order'"]),
+        ("lines that add up", RepeatsWarning, ["'columns.event_id=order'"]),
+        ("copied rows", RepeatsWarning, ["'columns.event_id=order'"]),
+        ("the same, at one price, without order numbers", RepeatsWarning, ["columns.event_id"]),
+        ("overlapping exports", RepeatsWarning, ["'columns.event_id=order'"]),
+        ("late refunds", RewardWarning, ["'columns.event_id=order'"]),
+        (
+            "an export that starts 2 days late",
+            MissingRewardWarning,
+            ["2026-03-04", "'since=2026-03-02'"],
+        ),
+        ("an export that starts 5 days late", InputError, ["2026-03-07", "'since=2026-03-02'"]),
+        ("the same, before a second wave", MissingRewardWarning, ["'since=2026-03-07'"]),
+        ("five days between two exports", InputError, ["2026-03-04 to 2026-03-08"]),
+        ("drop-outs", MissingRewardWarning, ["'blank_rewards=skip'"]),
+        ("a row for each visit", RepeatsWarning, ["'exposures=first'"]),
+        ("clocks that start later in one arm", MissingRewardWarning, ["'sent'", "from the draw"]),
+        ("a cost column of what was spent", InputError, ["what was spent", "'cost.b=15'"]),
     ],
 )
-def test_each_fault_is_told_and_its_keys_give_the_clean_estimate(worlds, rng, world, named):
+def test_each_fault_is_told_and_its_keys_give_the_clean_estimate(
+    worlds, rng, world, category, named
+):
     export = worlds.FAULTY[world](rng)
-    message = told(export)
+    message = told(export, category)
     assert all(each in message for each in named), message
     if export.clean is not None:
         assert not told(export, **export.remedy)
@@ -98,7 +110,7 @@ def test_since_settles_quiet_days_unless_later_sends_contradict_it(worlds, rng):
     assert "since must be a date" in told(export, since="March")
     assert "the outcomes end on" in told(export, since="2027-01-01")
     stale = worlds.starts_late(9, rng, send_days=(0, 20))
-    assert "'since=2026-03-11'" in told(stale, since="2026-03-01")
+    assert "'since=2026-03-11'" in told(stale, MissingRewardWarning, since="2026-03-01")
     assert not told(stale, since="2026-03-01", accept="quiet_days")
 
 
@@ -137,9 +149,11 @@ def test_a_missing_reading_is_not_zero(worlds, rng):
     blank = rows[["id", "date", "amount"]].fillna({"date": worlds.dates(3)})
     in_a_column = worlds.Export(rows[["arm", "amount"]], None, {"columns": {"reward": "amount"}})
     for each in (export, replace(export, events=blank), in_a_column):
-        asked, mended = told(each), told(each, blank_rewards="skip")
-        assert "'blank_rewards=skip'" in asked and "differs by arm" in mended
-        assert "zero" not in asked + mended
+        assert "'blank_rewards=skip'" in told(each)
+        by_arm = told(each, MissingRewardWarning, blank_rewards="skip")
+        blank_shares = rows["amount"].isna().groupby(rows["arm"]).mean()
+        assert all(f"{arm} {share:.1%}" in by_arm for arm, share in blank_shares.items())
+        assert "zero" not in told(each) + told(each, blank_rewards="skip")
         result = each.evaluate(blank_rewards="skip")
         assert result.contrasts["estimate"][0] == pytest.approx(means["b"] - means["a"])
         assert result.arms["assigned"].tolist() == rows.groupby("arm").size().tolist()
@@ -151,29 +165,30 @@ def test_readings_are_not_added_up_in_silence(worlds, rng):
     twice = replace(
         export, events=pd.concat([export.events, export.events[:50].assign(amount=140)])
     )
-    assert "more than one" in told(twice, blank_rewards="skip")
+    assert "'accept=[readings]'" in told(twice, RewardWarning, blank_rewards="skip")
 
 
 def test_skipping_those_who_did_not_buy_is_a_doubt(worlds, rng):
     export = worlds.shop(rng)
-    assert "only on those who responded" in told(export, blank_rewards="skip")
+    assert "'accept=[few_readings]'" in told(export, MissingRewardWarning, blank_rewards="skip")
     any_order = {"columns": worlds.DATED}
     assert gap(export, blank_rewards="skip", **any_order) == gap(export, **any_order)
 
 
 def test_clustering_does_not_silence_the_visits(worlds, rng):
     export = worlds.visits(rng)
-    assert "'exposures=first'" in told(export, cluster="id")
-    assert "rows on average" not in told(export, exposures="each")
+    assert "'exposures=first'" in told(export, RepeatsWarning, cluster="id")
+    assert not told(export, RepeatsWarning, exposures="each")
 
 
 def test_the_first_exposure_goes_by_time_and_keeps_its_arm():
     visits = pd.DataFrame({"id": [1, 1, 2, 3, 3], "arm": list("babab"), "reward": [0, 0, 1, 0, 1]})
     visits["sent"] = pd.to_datetime([f"2026-03-0{day}" for day in (2, 1, 1, 1, 2)])
     keys = {"randomized": True, "id": "id", "columns": {"sent": "sent"}, "exposures": "first"}
-    result = evaluate(visits, **keys)
+    with pytest.warns(RewardWarning, match="later row") as caught:
+        result = evaluate(visits, **keys)
     assert result.arms["assigned"].tolist() == [2, 1]
-    assert any("a later row has a reward" in each for each in result.warnings)
+    assert str(caught.pop(RewardWarning).message) in result.warnings
     with pytest.raises(InputError, match="id is not set"):
         evaluate(visits, **keys | {"id": None})
 
@@ -187,7 +202,7 @@ def test_a_cost_column_must_not_follow_the_arm(worlds, rng):
     prices = rng.choice([0, 10, 20], len(rows))
     plain = 100 * rows.groupby("arm")["reward"].mean().diff()["b"] - prices.mean()
     assert gap(replace(export, sends=rows.assign(spent=prices))) == pytest.approx(plain)
-    with pytest.warns(LimitWarning, match="0 in every row"):
+    with pytest.warns(LimitWarning, match=r"spent.*\b0\b"):
         assign(
             pd.DataFrame({"spent": [0] * 9}), arms=["a", "b"], cost={"b": "spent"}, verbose=False
         )
@@ -205,7 +220,7 @@ def test_an_address_that_opted_out_once_is_opted_out(tmp_path):
     people = pd.DataFrame({"id": [*ids, *map(str.title, ids[:50]), "ab", "AB"], "ok": "yes"})
     people.loc[100:149, "ok"] = "no"
     keys = {"arms": ["none", "mail"], "id": "id", "eligible": {"mail": "ok"}, "verbose": False}
-    with pytest.warns(IdWarning, match="leaves out 50 rows"):
+    with pytest.warns(IdWarning, match="50 rows"):
         wave = assign(people, **keys)
     assert wave["id"].tolist() == [*ids, "ab", "AB"]
     assert (wave["probability_mail"] == 0).tolist() == [True] * 50 + [False] * 52

@@ -70,7 +70,7 @@ def test_recent_means_the_same_in_every_wave():
     assert right(undated, waves, is_recent(batch), columns={"sent": "sent"}, sent=days[2]) > 0.93
     with pytest.warns(CodingWarning, match="columns.sent=COLUMN"):
         right(batch, waves, is_recent(batch))
-    with pytest.warns(CodingWarning, match="Refresh the list"):
+    with pytest.warns(CodingWarning, match="last_order.*sent=DATE"):
         right(undated, waves, is_recent(batch), columns={"sent": "sent"}, sent="2027-01-01")
 
 
@@ -106,7 +106,7 @@ def test_the_send_s_own_date_is_no_feature(past, name):
 @pytest.mark.parametrize("keys", [{"columns": {"sent": "sent"}}, {}, {"drop": "sent"}])
 def test_a_date_that_the_response_moved_is_no_feature(past, keys):
     moved = past["last_order"].mask(past["reward"] == 1, pd.Timestamp("2026-03-09"))
-    with pytest.warns(LeakageWarning, match="last_order is left out"):
+    with pytest.warns(LeakageWarning, match=r"drop=\[.*last_order\]"):
         result = evaluate(past.assign(last_order=moved, sent="2026-03-01"), randomized=True, **keys)
     assert "Left out (dated after the send): last_order." in result.notes
 

@@ -10,6 +10,7 @@ from bankucb import InputError, assign
 from bankucb.logs.diagnostics.seasons import check_hidden_waves
 from bankucb.logs.reading.history import read_history
 from bankucb.tables.encoding.features import Candidate, encode
+from bankucb.warnings import SeasonWarning
 
 ARMS = ["email", "sms"]
 
@@ -26,12 +27,14 @@ def two_sends(to_sms=(0.15, 0.9), levels=(0.4, 0.1), seed=0):
 def said(frame):
     history = read_history(frame)
     encoded = [encode(Candidate(parts)) for parts in history.own_columns().values()]
-    return " ".join(map(str, check_hidden_waves(history, encoded).values()))
+    found = check_hidden_waves(history, encoded).values()
+    assert all(isinstance(each, SeasonWarning) for each in found)
+    return " ".join(map(str, found))
 
 
 def test_the_column_of_dates_is_named_and_naming_it_puts_the_wave_right():
     past, batch = two_sends().sample(frac=1, random_state=0), pd.DataFrame({"age": range(20, 70)})
-    with pytest.warns(UserWarning, match="'columns.wave=when'"):
+    with pytest.warns(SeasonWarning, match="'columns.wave=when'"):
         assign(batch, past, ARMS, verbose=False)
     with warnings.catch_warnings(action="error"):
         wave = assign(batch, past, ARMS, columns={"wave": "when"}, verbose=False)
@@ -39,7 +42,7 @@ def test_the_column_of_dates_is_named_and_naming_it_puts_the_wave_right():
 
 
 def test_files_that_were_stacked_are_noticed_by_the_order_of_their_rows():
-    assert "down the rows" in said(two_sends().drop(columns="when"))
+    assert "'columns.wave=COLUMN'" in said(two_sends().drop(columns="when"))
 
 
 def test_a_column_of_waves_that_the_batch_lacks_is_not_just_to_be_dropped():

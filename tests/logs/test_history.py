@@ -141,20 +141,27 @@ def test_an_export_and_the_waves_assigned_from_it_are_one_history():
 
 
 @pytest.mark.parametrize(
-    ("values", "waves", "note"),
+    ("values", "waves", "note", "warnings"),
     [
-        (["spring", "autumn", "spring"], [0, 1, 0], "do not tell which wave came first"),
-        (pd.Categorical(["late", "pilot", "late"], ["pilot", "late"]), [1, 0, 1], "pilot, late"),
+        (["spring", "autumn", "spring"], [0, 1, 0], "spring, autumn", ["wave_order"]),
+        (
+            pd.Categorical(["late", "pilot", "late"], ["pilot", "late"]),
+            [1, 0, 1],
+            "pilot, late",
+            [],
+        ),
         (
             pd.to_datetime(["2026-01-02 09:00", "2026-01-01 23:00", "2026-01-02 08:00"]),
             [1, 0, 1],
             "Each day",
+            [],
         ),
     ],
 )
-def test_the_user_s_own_waves(values, waves, note):
+def test_the_user_s_own_waves(values, waves, note, warnings):
     history = read(SENT.assign(when=values), columns={"wave": "when"})
     assert history.waves.tolist() == waves and note in " ".join(map(str, history.notes))
+    assert kinds(history) == warnings
 
 
 def test_blanks_become_zeros_only_in_waves_that_are_back():
@@ -178,9 +185,8 @@ def test_an_export_s_old_outcomes_do_not_pass_for_those_of_a_later_wave():
     assert (history.arms[3:].tolist(), history.rewards[3:].tolist()) == ([0] * 3, [7] * 3)
     assert list(history.own_columns()) == ["age"] and "with the batch" in history.notes[2]
     alone = read(later, columns=columns)
-    assert alone.arms.tolist() == [1, 0, 1] and "In 2 rows of history, 'sent'" in str(
-        alone.notes[1]
-    )
+    assert alone.arms.tolist() == [1, 0, 1] and kinds(alone) == ["arm"]
+    assert all(each in str(alone.notes[1]) for each in ("2 rows", "'sent'", "'columns.arm=null'"))
     assert "read from 'paid'" in alone.notes[2]
 
 

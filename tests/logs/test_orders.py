@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from bankucb import InputError, evaluate
 from bankucb.logs.reading.history import read_history
 from bankucb.logs.reading.options import LogOptions
+from bankucb.warnings import RepeatsWarning
 
 START = pd.Timestamp("2026-03-02")
 SENDS = pd.DataFrame({"id": range(8), "arm": ["a", "b"] * 4, "sent": START})
@@ -27,7 +28,7 @@ def history(outcomes, **keys):
 
 
 def doubts(outcomes, **keys):
-    return [note.doubt for note in history(outcomes, **keys).notes if isinstance(note, Warning)]
+    return [note for note in history(outcomes, **keys).notes if isinstance(note, Warning)]
 
 
 @pytest.mark.parametrize(
@@ -102,7 +103,9 @@ def test_what_the_rows_leave_open_is_asked(rows, keys, message):
 
 def test_equal_rows_that_may_be_lines_or_copies_are_a_doubt():
     rows = table(*[(n, n, 1, 10 + n) for n in range(8)], (0, 0, 1, 10))
-    assert doubts(rows, amounts="lines") == ["rows that may be copies"]
+    (warning,) = doubts(rows, amounts="lines")
+    assert isinstance(warning, RepeatsWarning) and warning.doubt
+    assert "'amount' holds '10'" in str(warning) and "'accept=[equal_rows]'" in str(warning)
     assert not doubts(rows, amounts="lines", accept="equal_rows")
     assert history(rows, amounts="lines", accept="equal_rows").rewards[0] == 20
 
@@ -110,7 +113,9 @@ def test_equal_rows_that_may_be_lines_or_copies_are_a_doubt():
 def test_totals_that_are_declared_to_be_lines_are_a_doubt():
     orders = [(n % 8, n, 1, 40 + n, "tea") for n in range(30)]
     rows = table(*orders, *[(*order[:4], "pot") for order in orders[::2]])
-    assert doubts(rows, amounts="lines") == ["totals that may count twice"]
+    (warning,) = doubts(rows, amounts="lines")
+    assert isinstance(warning, RepeatsWarning) and warning.doubt
+    assert "'amounts=total'" in str(warning)
     assert not doubts(rows, amounts="total")
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from bankucb import BankucbWarning, InputError, assign, evaluate
 from bankucb.datasets.log import load_log
-from bankucb.warnings import ClusterWarning, ImbalanceWarning
+from bankucb.warnings import ClusterWarning, ImbalanceWarning, LimitWarning
 
 N = 6000
 
@@ -83,7 +83,7 @@ def evaluated(rows, **keys):
             lost().assign(arm_probability=0.5),
             {},
             "sample_ratio",
-            "sample-ratio",
+            "'accept=[sample_ratio]'",
             {"accept": "sample_ratio"},
         ),
         (emptied(0), {}, "missing_reward", "wave 3 is 0", {"accept": "empty_waves"}),
@@ -93,7 +93,9 @@ def evaluated(rows, **keys):
 def test_a_doubt_is_said_once_and_withholds_stop_until_it_is_settled(rows, keys, kind, words, fix):
     result, kinds = evaluated(rows, **keys)
     assert kinds == [kind] and words in result.warnings[0]
-    assert result.finding.endswith("may overturn this.") and "The best" not in result.finding
+    (warning,) = result._diagnostics
+    assert result.stopping.in_doubt and warning.doubt and warning.doubt in result.finding
+    assert "The best" not in result.finding
     assert not result.stopping.may_stop and not result.stopping.settled
     result, kinds = evaluated(rows, **keys | fix)
     assert not kinds and result.stopping.may_stop and result.stopping.leader == "b"
@@ -105,7 +107,7 @@ def test_people_under_two_arms_are_counted(keys):
     count = (rows.groupby("user_id")["arm"].nunique() > 1).sum()
     result, kinds = evaluated(rows, **keys)
     assert "two_arms" in kinds and not result.stopping.may_stop
-    assert f"{count:,} of the 4,500 people" in " ".join(result.warnings)
+    assert f"{count:,} of the 4,500" in result.warnings[kinds.index("two_arms")]
     again = rows.assign(week=rows.index // 4500)
     assert not evaluated(again, id="user_id", columns={"wave": "week"})[1]
 
@@ -121,8 +123,9 @@ def test_people_under_two_arms_are_counted(keys):
 )
 def test_totals_get_no_answer_and_no_other_warning(rows):
     result, kinds = evaluated(rows)
-    assert kinds == ["totals"] and "a row must be one person" in result.finding
-    assert not result.stopping.may_stop and "earns" not in str(result)
+    assert kinds == ["totals"] and "'accept=[totals]'" in result.warnings[0]
+    assert result.stopping.in_doubt and not result.stopping.may_stop
+    assert "totals" in result.finding and "earns" not in str(result)
 
 
 def test_amounts_and_counts_of_people_in_pairs_are_no_totals():
@@ -135,9 +138,11 @@ def test_a_stray_arm_is_named_and_hides_nothing():
     rows.loc[[4, 9], ["arm", "reward"]] = "undefined", 1
     result, kinds = evaluated(rows)
     assert kinds == ["arm"] and "'undefined' (history, row 4; history, row 9)" in result.warnings[0]
-    assert result.finding.startswith("The best single arm is b") and result.stopping.may_stop
+    assert result.stopping.leader == "b" and result.stopping.settled and result.stopping.may_stop
+    assert result.arms["arm"].tolist() == ["a", "b"]
     listed, _ = evaluated(rows, arms=["a", "b", "undefined"])
-    assert listed.stopping.leader == "b" and "cannot be compared with undefined" in listed.finding
+    assert listed.stopping.leader == "b" and "undefined" in listed.finding
+    assert np.isnan(listed.arms.set_index("arm").loc["undefined", "low"])
 
 
 def test_logged_chances_need_no_block():
@@ -152,7 +157,8 @@ def test_the_counts_are_those_of_clusters_where_they_are_declared():
     rows = grouped(200)
     rows = rows[(rows["arm"] == "a") | (rows.index % 3 > 0)].assign(arm_probability=0.5)
     assert not evaluated(rows, cluster="unit_id", split={"a": 0.5})[1]
-    assert "had several arms" in evaluated(blocked(), cluster="site_id")[0].warnings[0]
+    result, kinds = evaluated(blocked(), cluster="site_id")
+    assert kinds[0] == "cluster" and "'block=site_id'" in result.warnings[0]
 
 
 def test_small_blocks_are_noticed_if_their_shares_follow_their_rewards():
@@ -213,16 +219,18 @@ def test_a_few_rows_under_the_other_arm_do_not_hide_clusters():
     rows = grouped(200)
     rows.loc[::150, "arm"] = rows["arm"].map({"a": "b", "b": "a"})
     for chances in ({}, {"arm_probability": 0.5}):
-        assert "'cluster=unit_id'" in evaluated(rows.assign(**chances))[0].warnings[0]
+        result, kinds = evaluated(rows.assign(**chances))
+        assert kinds[0] == "cluster" and "'cluster=unit_id'" in result.warnings[0]
 
 
 def test_days_that_were_drawn_whole_are_told_from_their_times():
     rows = grouped(200)
     seconds = rows.pop("unit_id") * 86_400 + rows.index * 7
-    result, _ = evaluated(
+    result, kinds = evaluated(
         rows.assign(at=pd.Timestamp("2026-01-01") + pd.to_timedelta(seconds, "s"))
     )
-    assert "The 30 days of 'at'" in result.warnings[0] and "cluster=at" not in result.warnings[0]
+    assert kinds[0] == "cluster" and "30 days of 'at'" in result.warnings[0]
+    assert "cluster=at" not in result.warnings[0]
 
 
 def test_a_column_for_each_arm_is_a_cluster_only_if_it_names_a_place_or_time():
@@ -289,7 +297,7 @@ def test_split_may_name_arms_that_are_left_out_and_is_no_plan_for_a_new_wave(tmp
     assert not load_log(path, "arm", "reward", arms=["a", "b"], split=split).warnings
     with warnings.catch_warnings(action="error", category=BankucbWarning):
         assign(rows[["age"]][:50], path, retired="none", split=split, **keys)
-        with pytest.raises(BankucbWarning, match="split describes a past trial"):
+        with pytest.raises(LimitWarning, match=r"\bsplit\b"):
             assign(rows[["age"]][:50], split={"a": 0.9}, **keys)
 
 

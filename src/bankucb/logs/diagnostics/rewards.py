@@ -166,6 +166,7 @@ def check_empty_waves(history: History, log: Log | None) -> list[BankucbWarning]
     inflation = 1.0 if log is None else _inflation(log.take(is_known), 1.0 * is_event[is_known])
 
     def are_lost(groups: Ints, n_tests: int) -> Bools:
+        """Mark the groups that have no event, where the others' rate makes that unlikely."""
         known, events = (np.bincount(groups, rows, n_tests) for rows in (is_known, is_event))
         rate = _POOR_SEASON * events.sum() / np.maximum(known.sum() - known, 1)
         minus_log_p = known / inflation * -np.log1p(-rate.clip(max=0.9))

@@ -114,6 +114,7 @@ def _dates_with_named_months(names: Sequence[str]) -> list[list[Key]]:
 
 
 def _span(keys: list[Key]) -> float:
+    """Return the days from the first date of a reading to its last."""
     return max(keys)[0] - min(keys)[0]
 
 
@@ -123,6 +124,7 @@ def _are_sorted_as_text(names: Sequence[str]) -> bool:
 
 
 def _day(match: re.Match[str], places: tuple[int, int, int]) -> int:
+    """Return a matched date's day number. `places` are the groups of its year, month and day."""
     year, month, day = match.group(*(_PLACES["ymd"] if match.re is _YEAR_FIRST else places))
     return day_number(year, int(month), int(day))
 

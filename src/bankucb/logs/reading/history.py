@@ -116,10 +116,12 @@ class History:
 
     @cached_property
     def send_times(self) -> Floats:
+        """Each send's time in seconds since 1970 where outcomes are dated, and otherwise 0."""
         return _joined([part.send_times for part in self.parts], np.float64)
 
     @cached_property
     def send_days(self) -> Ints:
+        """Each send's day since 1970 where outcomes are dated, and otherwise 0."""
         return _joined([part.send_days for part in self.parts], np.int64)
 
     @property
