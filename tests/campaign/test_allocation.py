@@ -1,4 +1,4 @@
-"""The draw within limits: it keeps them, its law is the logged one, and it wastes little."""
+"""The draw keeps its limits, has the logged probabilities, and wastes little."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from scipy.stats import binom, norm
 from bankucb import InputError
 from bankucb.campaign.draw import allocation
 from bankucb.campaign.draw.allocation import allocate, check_feasible, default_floor
-from bankucb.campaign.draw.candidates import Deck
+from bankucb.campaign.draw.candidates import CandidateDraws
 from bankucb.campaign.draw.limits import Limits
 
 NAMES = ["none", "mail", "call"]
@@ -17,7 +17,7 @@ PRICES = np.array([0, 0.25, 1.5])
 
 
 def people(n_rows, seed=0):
-    """Everyone gains most from a call, but some gain far more than others."""
+    """Return values, consent and costs. All gain most from a call, some far more than others."""
     rng = np.random.default_rng(seed)
     base, by_mail, by_call = rng.random((3, n_rows))
     values = base[:, None] + np.column_stack([0 * base, 0.2 * by_mail, 0.2 + by_call**2])
@@ -31,7 +31,7 @@ def greedy(values, limits, seed=0):
 
 
 def best_total(values, limits):
-    """By a linear programme, in which the limits need hold only on average."""
+    """Return the highest total value with limits that hold on average, or None if infeasible."""
     n_rows, n_arms = values.shape
     allowed = limits.allowed(n_rows).ravel()
     uses = [*np.tile(np.eye(n_arms), n_rows), limits.costs(n_rows).ravel()]
@@ -53,11 +53,12 @@ def kinds_of_limits(n_rows, floor):
     }
 
 
-@pytest.mark.parametrize("kind", ["consent", "places", "prices", "all", "deck"])
+@pytest.mark.parametrize("kind", ["consent", "places", "prices", "all", "candidates"])
 def test_every_draw_keeps_the_limits_and_comes_as_often_as_logged(kind, monkeypatch):
     n_rows, n_draws = 20, 400
-    values, limits = people(n_rows)[0], kinds_of_limits(n_rows, 0.05)[kind.replace("deck", "all")]
-    monkeypatch.setattr(allocation, "_WORTH_A_DECK", 0 if kind == "deck" else np.inf)
+    values = people(n_rows)[0]
+    limits = kinds_of_limits(n_rows, 0.05)[kind.replace("candidates", "all")]
+    monkeypatch.setattr(allocation, "_MIN_UNSPENT_SHARE", 0 if kind == "candidates" else np.inf)
     chances = np.random.default_rng(1).dirichlet([1, 2, 4], n_rows)
     scores = chances, values, np.full(values.shape, 0.3)
     # The plan involves no chance, and working it out again for each draw would only take time.
@@ -69,18 +70,21 @@ def test_every_draw_keeps_the_limits_and_comes_as_often_as_logged(kind, monkeypa
     )
     counts, rng = np.zeros(values.shape), np.random.default_rng(2)
     for _ in range(n_draws):
-        arms, law = allocate(*scores, limits, rng)
+        arms, probabilities = allocate(*scores, limits, rng)
         got = np.eye(3)[arms]
         assert (got <= limits.allowed(n_rows)).all() and (got.sum(axis=0) <= limits.places()).all()
         assert (got * limits.costs(n_rows)).sum() <= (limits.budget or 0)
         counts += got
-    assert (kind == "deck") == any(isinstance(plan, Deck) for plan in plans)
-    assert (law >= 0.05 * limits.allowed(n_rows)).all() and not law[~limits.allowed(n_rows)].any()
-    np.testing.assert_allclose(law.sum(axis=1), 1)
-    low, high = binom.interval(1 - 1e-4, n_draws, law)
+    assert (kind == "candidates") == any(isinstance(plan, CandidateDraws) for plan in plans)
+    assert (probabilities >= 0.05 * limits.allowed(n_rows)).all()
+    assert not probabilities[~limits.allowed(n_rows)].any()
+    np.testing.assert_allclose(probabilities.sum(axis=1), 1)
+    low, high = binom.interval(1 - 1e-4, n_draws, probabilities)
     assert ((low <= counts) & (counts <= high)).all()
-    drawn = law > 0
-    misfit = ((counts - n_draws * law)[drawn] ** 2 / (n_draws * law[drawn])).sum()
+    drawn = probabilities > 0
+    misfit = (
+        (counts - n_draws * probabilities)[drawn] ** 2 / (n_draws * probabilities[drawn])
+    ).sum()
     assert misfit < 1.8 * (drawn.sum() - n_rows)  # its degrees of freedom
 
 
@@ -100,29 +104,33 @@ def test_a_tight_budget_with_uneven_costs_is_spent_nearly_as_the_best(times_the_
     costs = PRICES * np.random.default_rng(0).lognormal(0, 0.8, (500, 3))
     budget = times_the_floor * 0.02 * (costs * eligible).sum()
     limits = Limits(NAMES, 0.02, eligible, np.array([np.inf, np.inf, calls]), costs, budget)
-    (arms, law), (other_arms, same_law) = greedy(values, limits), greedy(values, limits, seed=1)
-    assert limits.spent(arms) <= budget and (arms != other_arms).any() and (law == same_law).all()
-    assert (law * gains).sum() > 0.97 * best_total(gains, limits)
+    arms, probabilities = greedy(values, limits)
+    other_arms, other_probabilities = greedy(values, limits, seed=1)
+    assert limits.spent(arms) <= budget and (arms != other_arms).any()
+    assert (probabilities == other_probabilities).all()
+    assert (probabilities * gains).sum() > 0.97 * best_total(gains, limits)
 
 
 @pytest.mark.parametrize("floor", [0, 0.033, 0.1 / 7])
-def test_a_deck_holds_each_chance_exactly_and_fills_no_wave_beyond_its_places(floor):
+def test_candidate_draws_hold_each_chance_exactly_and_keep_the_capacities(floor):
     _, eligible, costs = people(100)
     shares = np.random.default_rng(0).dirichlet([1, 1, 1], 100) * eligible
     limits = Limits(NAMES, floor, eligible, np.array([np.inf, 20, 8]), costs)
-    deck = Deck.of(shares / shares.sum(axis=1, keepdims=True), limits, costs)
-    got = np.eye(3)[deck.waves]  # (rows, waves, arms)
-    assert (got.mean(axis=1) == deck.law).all() and (deck.law >= floor * eligible - 1e-12).all()
-    assert (got.sum(axis=0)[:, 1:] == [20, 8]).all() and not deck.law[~eligible].any()
-    assert np.einsum("rwa,ra->w", got, costs).max() == pytest.approx(deck.dearest, rel=1e-13)
+    candidates = CandidateDraws.of(shares / shares.sum(axis=1, keepdims=True), limits, costs)
+    got = np.eye(3)[candidates.draws]  # (rows, draws, arms)
+    assert (got.mean(axis=1) == candidates.probabilities).all()
+    assert (candidates.probabilities >= floor * eligible - 1e-12).all()
+    assert (got.sum(axis=0)[:, 1:] == [20, 8]).all()
+    assert not candidates.probabilities[~eligible].any()
+    assert np.einsum("rwa,ra->w", got, costs).max() == pytest.approx(candidates.max_cost, rel=1e-13)
 
 
 def test_a_limit_with_room_to_spare_leaves_the_policy_s_chances():
     values, rng = people(100)[0], np.random.default_rng(0)
     chances = rng.dirichlet([3, 3, 1], 100)
     limits = Limits(NAMES, 0.1, capacity=np.array([np.inf, np.inf, 60]), cost=PRICES, budget=90)
-    law = allocate(chances, values, np.ones((100, 3)), limits, rng)[1]
-    np.testing.assert_allclose(law, 0.1 + 0.7 * chances, atol=1e-9)
+    probabilities = allocate(chances, values, np.ones((100, 3)), limits, rng)[1]
+    np.testing.assert_allclose(probabilities, 0.1 + 0.7 * chances, atol=1e-9)
 
 
 def test_exactly_enough_places_are_all_filled():
@@ -142,8 +150,8 @@ def test_taking_off_a_trifling_cost_leaves_the_policy_exploring():
     for_call = norm.cdf(values[:, 1] / 0.1)  # as Thompson sampling would
     chances = np.column_stack([1 - for_call, for_call])
     limits = Limits(["none", "call"], cost=np.array([0, 1e-6]), subtract_cost=True)
-    law = allocate(chances, values, np.full((500, 2), 0.07), limits, rng)[1]
-    np.testing.assert_allclose(law, chances, atol=0.04)
+    probabilities = allocate(chances, values, np.full((500, 2), 0.07), limits, rng)[1]
+    np.testing.assert_allclose(probabilities, chances, atol=0.04)
 
 
 def test_a_row_that_alone_could_break_the_budget_is_pointed_out():

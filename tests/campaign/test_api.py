@@ -79,7 +79,7 @@ def test_a_doubt_is_a_warning_even_when_quiet(campaign, capsys):
 def test_a_large_wave_is_scored_in_pieces_under_a_progress_bar(campaign, capsys, monkeypatch):
     whole = assign(campaign.batch, campaign.past, ARMS)
     assert "%|" not in capsys.readouterr().err
-    monkeypatch.setattr(wave, "MIN_ROWS", 600)
+    monkeypatch.setattr(wave, "MIN_ROWS_FOR_BAR", 600)
     monkeypatch.setattr(learning, "_ROWS_AT_ONCE", 70)
     pd.testing.assert_frame_equal(assign(campaign.batch, campaign.past, ARMS), whole)
     assert "scoring   15%|" in capsys.readouterr().err
@@ -124,7 +124,7 @@ class Careless(Favourite):
         return np.full((len(contexts), self.arm), 0.7)
 
 
-def taught():
+def already_fitted():
     policy = Favourite(2)
     policy.update([[0.0]], [0], [1.0])
     return policy
@@ -136,7 +136,7 @@ def taught():
         ({"algorithm": Careless(2, arm=2)}, r"probabilities \[0.7, 0.7\]"),
         ({"algorithm": Careless(2, arm=1)}, r"the shape \(200, 1\)"),
         ({"algorithm": BaNkUCB(3)}, "n_arms=3, but arms lists 2"),
-        ({"algorithm": taught()}, "already learned"),
+        ({"algorithm": already_fitted()}, "already learned"),
         ({"algorithm": BaSEDB}, "no estimates"),
         ({"algorithm": "best"}, "one of auto, auto_knn, bank_ucb"),
         ({"batch": np.zeros((5, 2))}, "not ndarray"),

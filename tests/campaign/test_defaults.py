@@ -9,16 +9,18 @@ from bankucb.logs.reading.history import read_history
 
 
 def sent(rng, n_rows, chances, rates):
-    """A wave drawn with these chances by arm, whose response rates may depend on age."""
+    """Return a wave drawn with these chances by arm, whose response rates may depend on age."""
     age, names = rng.integers(18, 80, n_rows), np.array(list(chances))
 
     def by_row(values):
         each = [value(age) if callable(value) else np.full(n_rows, value) for value in values]
         return np.column_stack(each)
 
-    law, rows = by_row(chances.values()), np.arange(n_rows)
-    arms = rng.multinomial(1, law).argmax(axis=1)
-    wave = pd.DataFrame({"age": age, "arm": names[arms], "arm_probability": law[rows, arms]})
+    probabilities, rows = by_row(chances.values()), np.arange(n_rows)
+    arms = rng.multinomial(1, probabilities).argmax(axis=1)
+    wave = pd.DataFrame(
+        {"age": age, "arm": names[arms], "arm_probability": probabilities[rows, arms]}
+    )
     return wave.assign(reward=rng.binomial(1, by_row(rates)[rows, arms]))
 
 

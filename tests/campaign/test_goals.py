@@ -13,7 +13,7 @@ NAMES = ["none", "mail", "call"]
 
 
 def drawn(limits, n=40, seed=0, balanced=True, claims=()):
-    """Call leads, mail is one standard error of the gap behind, and none is far behind."""
+    """Draw a wave where call leads, mail is one standard error behind, and none is far behind."""
     estimates = np.tile([0.0, 0.49, 0.5], (n, 1)) + np.linspace(0, 0.002, n)[:, None] * [0, 0, 1]
     errors = np.full((n, 3), 0.01 / np.sqrt(2))
     chances, rng = np.tile([0.0, 0.0, 1.0], (n, 1)), np.random.default_rng(seed)
@@ -21,16 +21,16 @@ def drawn(limits, n=40, seed=0, balanced=True, claims=()):
 
 
 def test_the_floors_follow_the_formula():
-    law = drawn(Limits(NAMES, 0.02))[1]
+    probabilities = drawn(Limits(NAMES, 0.02))[1]
     mail = np.exp(-1 / 8) * 2 / 9
-    np.testing.assert_allclose(law[0], [0.02, mail, 1 - 0.02 - mail])
+    np.testing.assert_allclose(probabilities[0], [0.02, mail, 1 - 0.02 - mail])
     np.testing.assert_allclose(drawn(Limits(NAMES, 0.02), balanced=False)[1][0], [0.02, 0.02, 0.96])
 
 
 def call_leads(z, growth=2.0, n=40):
-    """The claim that call beats none and mail by `z`, after an even split."""
+    """Return the claim that call beats none and mail by `z`, after an even split."""
     weight = np.full(3, 1 / np.sqrt(6))
-    return Claim(np.full(n, 2), np.array([*z, np.inf]), weight, np.full(3, growth), bar=2.0)
+    return Claim(np.full(n, 2), np.array([*z, np.inf]), weight, np.full(3, growth), critical_z=2.0)
 
 
 def test_the_power_is_that_of_playing_the_rest_of_the_campaign():
@@ -45,15 +45,15 @@ def test_the_power_is_that_of_playing_the_rest_of_the_campaign():
 
 
 def test_a_rival_s_floor_falls_as_its_defeat_becomes_certain():
-    laws = [drawn(Limits(NAMES, 0.02), claims=[call_leads([9, z])])[1] for z in (0, 3, 9)]
-    unsure, likely, certain = (law[0, 1] for law in laws)
+    by_lead = [drawn(Limits(NAMES, 0.02), claims=[call_leads([9, z])])[1] for z in (0, 3, 9)]
+    unsure, likely, certain = (probabilities[0, 1] for probabilities in by_lead)
     assert unsure == pytest.approx(drawn(Limits(NAMES, 0.02))[1][0, 1])
     assert certain == pytest.approx(0.02) and 0.05 < likely < unsure - 0.03
 
 
 def test_a_wave_too_small_to_bring_the_answer_still_explores():
-    law = drawn(Limits(NAMES, 0.02), claims=[call_leads([9, 1], growth=1e-5)])[1]
-    assert law[0, 1] > 0.19
+    probabilities = drawn(Limits(NAMES, 0.02), claims=[call_leads([9, 1], growth=1e-5)])[1]
+    assert probabilities[0, 1] > 0.19
 
 
 def test_a_capacity_that_costs_power_raises_the_floors():
@@ -85,12 +85,14 @@ def test_an_arm_that_a_row_may_not_get_has_no_floor_and_is_no_leader():
 def test_every_draw_keeps_the_limits_and_comes_as_often_as_logged(keys):
     limits, draws = Limits(NAMES, 0.02, **keys), 30 if "budget" in keys else 300
     waves = [drawn(limits, seed=seed) for seed in range(draws)]
-    law = waves[0][1]
-    assert all(limits.are_kept_by(arms) and (own == law).all() for arms, own in waves)
+    probabilities = waves[0][1]
+    assert all(limits.are_kept_by(arms) and (own == probabilities).all() for arms, own in waves)
     seen = np.mean([np.eye(3)[arms] for arms, _ in waves], axis=0)
     for half in (slice(20), slice(20, 40)):
-        np.testing.assert_allclose(seen[half].mean(axis=0), law[half].mean(axis=0), atol=0.06)
-    assert law.min() >= 0.02 - 1e-9 and np.allclose(law.sum(axis=1), 1)
+        np.testing.assert_allclose(
+            seen[half].mean(axis=0), probabilities[half].mean(axis=0), atol=0.06
+        )
+    assert probabilities.min() >= 0.02 - 1e-9 and np.allclose(probabilities.sum(axis=1), 1)
 
 
 def test_a_scarce_arm_is_still_tried_on_everybody():
@@ -121,7 +123,7 @@ def test_a_close_rival_stays_and_a_clear_loser_goes(close_race, keys):
 
 
 def trial(n, rates, seed=0):
-    """People, and an even trial on `n` others with exactly the `rates` for the young and old."""
+    """Return people, and an even trial on `n` others with exact `rates` for young and old."""
     rng = np.random.default_rng(seed)
     people = pd.DataFrame({"age": rng.integers(18, 80, n + 1000)})
     past = people[:n].assign(arm=np.resize(list(rates), n), arm_probability=1 / len(rates))

@@ -1,4 +1,4 @@
-"""Columns that say who may get an arm: reading them, joining them, and noticing a slip."""
+"""Reading, merging and checking the consent columns, which say who may get an arm."""
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -30,7 +30,7 @@ ConsentNames = Mapping[str, Sequence[str]]  # by arm: its column's name now, and
 
 _ANSWERS = TRUTHS | {"1": 1.0, "t": 1.0, "0": 0.0, "f": 0.0}
 _OPPOSITES = {"yes": "no", "y": "n", "true": "false", "t": "f"}
-_MAX_SPELLINGS = 30  # of yes, no and blank
+_MAX_SPELLINGS = 30  # a column with more distinct values than this is not one of consent
 _NEGATION = re.compile(
     r"\b(opt(ed)? ?out|unsub\w*|no|not|never|dont|donot\w*|dnc|dnd|block(ed|list\w*)|"
     r"blacklist\w*|suppress\w*|exclu\w+|ineligible|refus\w+|declined|withdr\w+|bounced)\b"
@@ -38,7 +38,7 @@ _NEGATION = re.compile(
 
 
 def answers(column: Column) -> Floats:
-    """1 for a yes, 0 for a no or a gap, and NaN for anything else."""
+    """Return 1 for each yes, 0 for each no or missing value, and NaN for anything else."""
     known = dict.fromkeys(missing_keys(column, MISSING_IN_NUMBERS), 0.0) | _ANSWERS
     text = column.text
     spellings = pc.unique(text)
@@ -48,7 +48,10 @@ def answers(column: Column) -> Floats:
 
 
 def consenting(column: Column, key: str) -> Bools:
-    """Who said yes. Nothing is guessed from another value: 2 is no in many a survey."""
+    """Return which rows say yes, or raise InputError for a cell that is neither yes nor no.
+
+    Nothing is guessed from another value, since 2 means no in many surveys.
+    """
     values = answers(column)
     if (unclear := np.isnan(values)).any():
         raise InputError(
@@ -98,13 +101,15 @@ def with_opt_outs(
         said_yes = np.concatenate([consenting(said, f"eligible.{arm}") for _, said in theirs])
         refusing, column = ids[len(table) :][~said_yes], own[0]
         if (rows := np.isin(ids[: len(table)], refusing) & (answers(column) == 1)).any():
-            columns = (_with_noes(each, rows) if each is column else each for each in table.columns)
+            columns = (
+                _with_no_in(each, rows) if each is column else each for each in table.columns
+            )
             table, changed = replace(table, columns=tuple(columns)), changed | rows
     return table, int(changed.sum())
 
 
-def one_row_an_address(batch: RawTable, keys: LimitKeys) -> tuple[RawTable, list[Remark]]:
-    """Return the batch with the first row of each e-mail address in `id`, and a warning if it cut.
+def drop_repeated_addresses(batch: RawTable, keys: LimitKeys) -> tuple[RawTable, list[Remark]]:
+    """Keep only the first row of each e-mail address in `id`, and warn if any row is left out.
 
     A no in any of an address's rows holds. Other ids that repeat are for `check_batch` to refuse.
     """
@@ -129,7 +134,7 @@ def one_row_an_address(batch: RawTable, keys: LimitKeys) -> tuple[RawTable, list
     return kept, [IdWarning(message)]
 
 
-def _with_noes(column: Column, rows: Bools) -> Column:
+def _with_no_in(column: Column, rows: Bools) -> Column:
     """Return the column with a no in these rows, spelt to match its yes."""
     if not pa.types.is_string(column.cells.type):
         noes = pa.scalar(0).cast(column.cells.type)
@@ -141,7 +146,10 @@ def _with_noes(column: Column, rows: Bools) -> Column:
 
 
 def check_reversed(columns: Mapping[int, Column], names: Sequence[str]) -> list[BankucbWarning]:
-    """Warn where a column's name says that a yes is a refusal. not_opted_out says no such thing."""
+    """Warn of a consent column whose name suggests that a yes is a refusal, as opted_out does.
+
+    A double negation, such as not_opted_out, gets no warning.
+    """
     return [
         LimitWarning(
             f"{names[arm]} goes only to rows with a yes in {shown(column.name)}, which sounds "
@@ -154,12 +162,15 @@ def check_reversed(columns: Mapping[int, Column], names: Sequence[str]) -> list[
 
 
 def _words_besides(name: str, arm: str) -> str:
-    """An arm such as no_contact may have a column named after it."""
+    """Return a column name's words without the arm's name, which may hold a no, as no_contact."""
     return f" {' '.join(name_words(name))} ".replace(f" {' '.join(name_words(arm))} ", " ")
 
 
 def consent_columns(history: History, limited: Collection[int] = ()) -> dict[str, str]:
-    """By arm, but for the `limited`: the column that kept people from it in the last wave."""
+    """Return, by arm's name, the column that kept people from that arm in the last wave.
+
+    It is found by matching its answers to the logged probabilities. The `limited` arms are skipped.
+    """
     if not len(history):
         return {}
     last = history.keep(history.waves == history.waves.max())
@@ -180,7 +191,8 @@ def consent_columns(history: History, limited: Collection[int] = ()) -> dict[str
     return found
 
 
-def forgotten(arm: str, column: str) -> str:
+def _forgotten_message(arm: str, column: str) -> str:
+    """Return the message for an arm that needed consent in the last wave, and now needs none."""
     return (
         f"In the last wave only rows with a yes in {shown(column)} could get {arm}, but now "
         f"anybody can. If that rule still holds, assign again with "
@@ -198,10 +210,14 @@ def refuse_forgotten(
     for arm, column in before.items():
         if key(arm) in open_to_all:
             raise InputError(
-                f"{forgotten(arm, column)}\nIf it does not, set {checks.to_accept('changed_keys')}."
+                f"{_forgotten_message(arm, column)}\n"
+                f"If it does not, set {checks.to_accept('changed_keys')}."
             )
 
 
 def check_forgotten(history: History, limited: Collection[int]) -> list[BankucbWarning]:
     """Warn where a column kept people from an arm in the last wave, and now no key does."""
-    return [LimitWarning(forgotten(*each)) for each in consent_columns(history, limited).items()]
+    return [
+        LimitWarning(_forgotten_message(*each))
+        for each in consent_columns(history, limited).items()
+    ]

@@ -1,4 +1,4 @@
-"""Keys that give each arm a value, such as `cost.mail=0.25`, and what each row's arms cost."""
+"""Reading and checking costs, and other keys with a value for each arm, such as `cost.mail`."""
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -27,14 +27,14 @@ _EXAMPLES = {"eligible": "may_call", "capacity": "400", "cost": "1.5"}
 def read_costs(
     given: Any, names: Sequence[str], table: RawTable | None, eligible: Bools
 ) -> tuple[Floats | None, dict[int, Column]]:
-    """What each arm costs each row, or None if none has a cost; and the columns that say so."""
+    """Return each row's cost of each arm (n, K) or None if no arm has one, and any cost columns."""
     costs, columns = by_arm("cost", given, names), {}
     cost = np.zeros(eligible.shape)
     for arm, key, value in costs:
         is_name = isinstance(value, str) and not _is_meant_as_number(value)
         if table is not None and (is_name or (isinstance(value, str) and table.named(value))):
             columns[arm] = named_column(table, key, value)
-            cost[:, arm] = _costs(columns[arm], eligible[:, arm], key)
+            cost[:, arm] = _parse_costs(columns[arm], eligible[:, arm], key)
         elif (number := exact_number(value)) is not None and number >= 0:
             cost[:, arm] = float(number)
         else:
@@ -118,7 +118,7 @@ def check_free_columns(
 
 
 def as_recorded(given: Mapping[Any, Any] | None) -> dict[str, str]:
-    """A key's values by arm, spelt so that equal ones compare equal: 1, "1" and 1.0."""
+    """Return a key's values by arm as text, in which 1, "1" and 1.0 compare equal."""
     entries = given.items() if isinstance(given, Mapping) else ()  # `by_arm` refuses any other
     values = {str(arm): value for arm, value in entries if value is not None}
     return {
@@ -127,7 +127,7 @@ def as_recorded(given: Mapping[Any, Any] | None) -> dict[str, str]:
 
 
 def by_arm(group: str, given: Any, names: Sequence[str]) -> list[tuple[int, str, Any]]:
-    """Each arm's number, with its key as typed and its value."""
+    """Return (arm's index, key as typed, value) for each arm that has a value in a key by arm."""
     if not isinstance(given, Mapping | None):
         raise SettingError(
             f"{group} needs an arm's name, as in {group}.{names[-1]}={_EXAMPLES[group]}, "
@@ -144,6 +144,7 @@ def by_arm(group: str, given: Any, names: Sequence[str]) -> list[tuple[int, str,
 
 
 def named_column(batch: RawTable, key: str, name: Any) -> Column:
+    """Return the column that `key` names, or raise SettingError if its value is not a name."""
     if not isinstance(name, str):
         raise SettingError(
             f"{key} must be the name of a column in the batch, not a value of type "
@@ -153,7 +154,10 @@ def named_column(batch: RawTable, key: str, name: Any) -> Column:
 
 
 def exact_number(value: Any) -> Fraction | None:
-    """Exact, since 29% of 100 rows is 28.999... in floating point."""
+    """Return a value as an exact fraction, or None if it is not a finite number.
+
+    In floating point, 29% of 100 rows would be 28.999...
+    """
     try:
         return Fraction(repr(float(str(value))))
     except ValueError:
@@ -164,7 +168,8 @@ def _is_meant_as_number(text: str) -> bool:
     return exact_number(text) is not None or not any(map(str.isalpha, text))  # such as $1 or 0,25
 
 
-def _costs(column: Column, eligible: Bools, key: str) -> Floats:
+def _parse_costs(column: Column, eligible: Bools, key: str) -> Floats:
+    """Return a column's costs, with 0 for ineligible rows. Refuse a blank or negative one."""
     values = np.where(eligible, parse_numbers(column).values, 0)
     if (unusable := ~(values >= 0)).any():
         raise InputError(

@@ -1,4 +1,4 @@
-"""A learned rule as it is stored, so that a rollout asks exactly what the report's words say."""
+"""A learned rule as it is stored, so that a rollout does exactly what the report says."""
 
 import os
 from collections.abc import Iterator
@@ -21,15 +21,16 @@ MAX_NAMED = 10  # categories in one condition; more go in a list
 
 # "days" are those from a date to the row's send, and a "date" is in days since 1970.
 Kind = Literal["number", "days", "date", "category"]
-# A misspelt bound would otherwise be passed over, and a NaN would meet nobody.
+# A misspelt bound would otherwise be ignored, and nobody would meet a bound of NaN.
 _STRICT = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
 @dataclass(frozen=True)
 class Condition:
-    """One column's answer. It is either a range, or `values` that a cell is or is not among.
+    """A test of one column: a range, or `values` that a cell is or is not among.
 
-    A range holds `low` and not `high`, but for days, where "within 30" holds 30.
+    A range includes `low` and excludes `high`. For days it is the reverse, so that "within 30"
+    includes 30.
 
     >>> print(Condition("age", "number", low=30, high=49, blank=True))
     age from 30 to under 49 (or blank)
@@ -51,36 +52,39 @@ class Condition:
         if self.values is None:
             if self.low is None and self.high is None:
                 return f"{self.column} is not blank"
-            return f"{self.column} {self._span()}{' (or blank)' * self.blank}"
+            return f"{self.column} {self._span()}{' (or blank)' if self.blank else ''}"
         if not self.values and not self.negated and self.kind != "category":
             return f"{self.column} is blank"
         has_blank = self.blank != self.negated
         if self.is_long:
             among = f"{'none' if self.negated else 'one'} of these {len(self.values):,}"
             also = ", nor blank" if self.negated else ", or blank"
-            return f"{self.column} is {among}{also * has_blank}"
-        names = [*self.values, *[BLANK] * has_blank]
+            return f"{self.column} is {among}{also if has_blank else ''}"
+        names = [*self.values, BLANK] if has_blank else list(self.values)
         if self.negated and len(names) > 1:
             return f"{self.column} is none of {', '.join(names)}"
         either = " or ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-        return f"{self.column} is {'not ' * self.negated}{either}"
+        return f"{self.column} is {'not ' if self.negated else ''}{either}"
 
     @property
     def is_long(self) -> bool:
+        """Whether there are too many `values` to name in a sentence."""
         return len(self.values or ()) > MAX_NAMED
 
     def _span(self) -> str:
+        """Return the range in words, such as "from 30 to under 49"."""
         low, high = (
             "" if end is None else day_text(end * DAY) if self.kind == "date" else spelt(end)
             for end in (self.low, self.high)
         )
+        low_days, high_days = (f"{end} {'day' if end == '1' else 'days'}" for end in (low, high))
         below, between, above = {
             "number": (f"under {high}", f"from {low} to under {high}", f"{low} or over"),
             "date": (f"before {high}", f"from {low} to before {high}", f"on or after {low}"),
             "days": (
-                f"within {high} days",
-                f"over {low} and up to {high} days ago",
-                f"over {low} days ago",
+                f"within {high_days}",
+                f"over {low} and up to {high_days} ago",
+                f"over {low_days} ago",
             ),
         }[self.kind]
         return between if low and high else above if low else below
@@ -88,24 +92,28 @@ class Condition:
 
 @dataclass(frozen=True)
 class Group:
+    """The people who meet all of some conditions, and the arm that the rule gives them."""
+
     __pydantic_config__ = _STRICT
 
     conditions: tuple[Condition, ...]
     arm: str
-    leads: dict[str, float]  # of that arm over each other, a person: scarce places go by these
+    leads: dict[str, float]  # its gain a person over each other arm, to allot scarce places by
 
 
 @dataclass(frozen=True)
 class StoredRule:
+    """The contents of rule.json: the groups, and what a rollout must know of their history."""
+
     __pydantic_config__ = _STRICT
 
     groups: tuple[Group, ...]
-    ranking: tuple[str, ...]  # the arms on offer, from the best for everyone on
+    ranking: tuple[str, ...]  # the arms on offer, best overall first
     categories: dict[str, tuple[str, ...]]  # all that each column held in the history
-    ranges: dict[str, tuple[float, float]]  # likewise, of numbers
+    ranges: dict[str, tuple[float, float]]  # the lowest and highest of each numeric column there
     advice: str
     is_settled: bool  # whether the evaluation said to stop, and to follow this rule
-    waves: int  # that it was learned from
+    waves: int  # how many it was learned from
     # These are the keys that it was learned under.
     direction: str
     worth: float | None
@@ -120,7 +128,7 @@ class StoredRule:
 
 
 def load_rule(rule: str | os.PathLike[str]) -> StoredRule:
-    """From an evaluation's folder, or from any file in it."""
+    """Read a rule from its JSON file, from an evaluation's folder, or from any file in that."""
     path = path_of("rule", rule, "an evaluation's folder, as written by its save()")
     if path.suffix != ".json" or path.name == "evaluation.json":
         path = (path.parent if path.is_file() else path) / FILE
@@ -149,19 +157,25 @@ def _impossible_parts(rule: StoredRule) -> Iterator[str]:
         yield "date_order"
     kinds: dict[str, Kind] = {}
     for number, group in enumerate(rule.groups):
-        for place, asked in enumerate(group.conditions):
-            has_range = (asked.low, asked.high) != (None, None)
-            if asked.values is not None:
-                are_numbers = all(exact_number(value) is not None for value in asked.values)
-                is_possible = not has_range and (asked.kind == "category" or are_numbers)
+        for place, condition in enumerate(group.conditions):
+            has_range = (condition.low, condition.high) != (None, None)
+            if condition.values is not None:
+                are_numbers = all(exact_number(value) is not None for value in condition.values)
+                is_possible = not has_range and (condition.kind == "category" or are_numbers)
             else:
                 is_empty = (
-                    asked.low is not None and asked.high is not None and asked.low >= asked.high
+                    condition.low is not None
+                    and condition.high is not None
+                    and condition.low >= condition.high
                 )
-                is_possible = asked.kind != "category" and not is_empty
-            if not is_possible or kinds.setdefault(asked.column, asked.kind) != asked.kind:
+                is_possible = condition.kind != "category" and not is_empty
+            if (
+                not is_possible
+                or kinds.setdefault(condition.column, condition.kind) != condition.kind
+            ):
                 yield f"groups.{number}.conditions.{place}"
 
 
 def spelt(number: float) -> str:
+    """Return a number as a rule writes it, with at most 12 significant digits."""
     return f"{number:z.12g}"

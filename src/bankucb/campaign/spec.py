@@ -107,7 +107,7 @@ class LimitKeys(DesignKeys, SupplyKeys, MoneyKeys):
 
     @property
     def net_worth(self) -> float | None:
-        """What a reward of 1 is worth, if costs are subtracted."""
+        """The money that a reward of 1 is worth if costs are subtracted, or else None."""
         return (self.worth or (1.0 if self.subtract_cost else None)) if self.cost else None
 
 

@@ -60,6 +60,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _compose(overrides: Sequence[str], folders: list[str]) -> tuple[dict[str, Any], set[str]]:
+    """Return the command's config, and the names of the keys that the user typed."""
     from bankucb.campaign.assign.request import SizeKeys, WaveRequest
     from bankucb.cli.config import compose_command
 
@@ -82,8 +83,9 @@ def _print_sizes(config: dict[str, Any], given: set[str]) -> None:
 
 
 def _assign(config: dict[str, Any], typed: set[str], arguments: argparse.Namespace) -> None:
+    """Assign a wave or a rollout, and print its notes. `typed` names the keys that were typed."""
     from bankucb.campaign.assign.in_campaign import assign_in_campaign
-    from bankucb.campaign.assign.learning import MakePolicy, no_scores
+    from bankucb.campaign.assign.learning import MakePolicy, no_scores_error
     from bankucb.campaign.assign.request import WaveRequest
     from bankucb.campaign.assign.wave import assign_wave
     from bankucb.campaign.spec import typed_keys
@@ -98,7 +100,7 @@ def _assign(config: dict[str, Any], typed: set[str], arguments: argparse.Namespa
         algorithm = Component.from_config("algorithm", option)
         target = locate(algorithm.target)
         if isinstance(target, type) and not issubclass(target, ScoringPolicy):
-            raise no_scores(algorithm.target)
+            raise no_scores_error(algorithm.target)
         return algorithm.build
 
     in_campaign = config.get("campaign") is not None

@@ -12,7 +12,7 @@ from bankucb._support.copying import deep_copy
 from bankucb._support.keys import set_values
 from bankucb._support.signatures import keyword_parameters
 from bankucb.campaign.assign.in_campaign import assign_in_campaign
-from bankucb.campaign.assign.learning import MakePolicy, no_scores
+from bankucb.campaign.assign.learning import MakePolicy, no_scores_error
 from bankucb.campaign.assign.output import as_frame
 from bankucb.campaign.assign.request import WaveRequest
 from bankucb.campaign.assign.wave import assign_wave
@@ -89,7 +89,8 @@ def assign(
     Args:
         batch: A path, or a pandas, Arrow or Polars table, with a row for each person. Columns may
             hold numbers, text or categories, and may have gaps.
-        history: The same with the columns `arm` and `reward`, or a list of such, oldest first.
+        history: A path or table like `batch` that also has the columns `arm` and `reward`, or a
+            list of them, oldest first.
         arms: The names of the arms on offer.
         campaign: A folder from `plan`. Its next wave is assigned and written there, with its keys.
         rule: The folder of an evaluation. Its rule assigns `batch`, and nothing is learned.
@@ -107,9 +108,9 @@ def assign(
             only as much as the final answer still needs. A campaign's folder knows it already.
         algorithm: "auto" (the default), "auto_knn" or "bank_ucb", a subclass of `ScoringPolicy`,
             or a new instance of one, which is copied.
-        floor: The least probability of each arm that a row may get: 0.02, or 0.1 divided by the
+        floor: The lowest probability of each arm that a row may get: 0.02, or 0.1 divided by the
             number of arms if that is less.
-        seed: With the history's content, it fixes the draw. The default is 0.
+        seed: The random seed, 0 by default. With the same inputs, it gives the same draw.
         columns: The history's own names for `arm`, `reward`, `probability` and `wave`.
         direction: "minimize" if less of the reward is better. Figures keep their own sign.
         cluster: The column of households, stores or other units that each get one arm.
@@ -119,6 +120,7 @@ def assign(
             `sent` and `outcome_date` in `columns`, an event counts for `window` days after its
             send, and a send waits until that window has closed by the date `as_of`.
         out: A CSV file to write the wave to as well.
+        overwrite: Replace `out` if it exists. An input is never replaced.
         verbose: Print what was read and decided, and a progress bar for a large wave, to stderr.
 
     Returns:
@@ -129,7 +131,8 @@ def assign(
         InputError: For bad input, and for limits that cannot be met. Nothing is written then.
 
     Example:
-        The young answer texts, of which the second wave can send 20:
+        Young people respond to sms and old people to email. The second wave may send only 20
+        sms, and gives them all to the young:
 
         >>> import pandas as pd
         >>> people = pd.DataFrame({"age": [25, 65] * 100})
@@ -146,7 +149,7 @@ def assign(
     given.pop("algorithm", None)  # here it may be a class or an object, and not a name
 
     def policy_for(remembered: str | None) -> MakePolicy:
-        return _maker((remembered or "auto") if algorithm is None else algorithm)
+        return _policy_factory((remembered or "auto") if algorithm is None else algorithm)
 
     if campaign is None:
         request = WaveRequest.of(given)
@@ -154,17 +157,20 @@ def assign(
     else:
         wave, request = assign_in_campaign(given, policy_for, show_progress=verbose)
     tell(wave.notes, verbose)
-    renewed = [name for name, *_ in consent_names(request.eligible).values() if wave.has_new_noes]
+    renewed = [
+        name for name, *_ in consent_names(request.eligible).values() if wave.has_new_opt_outs
+    ]
     return as_frame(wave.batch, wave.decisions, batch, arms or (), request.id, renewed)
 
 
-def _maker(algorithm: Algorithm) -> MakePolicy:
+def _policy_factory(algorithm: Algorithm) -> MakePolicy:
+    """Return a function that builds the policy from those offered arguments that it takes."""
     if isinstance(algorithm, Policy):
         return lambda **_: deep_copy(algorithm)
     if isinstance(algorithm, str):
         build = BUILT_IN[check_choice("algorithm", algorithm, BUILT_IN)]
     elif isinstance(algorithm, type) and not issubclass(algorithm, ScoringPolicy):
-        raise no_scores(algorithm.__name__)
+        raise no_scores_error(algorithm.__name__)
     elif callable(algorithm):
         build = algorithm
     else:

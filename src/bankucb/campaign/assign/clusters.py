@@ -20,12 +20,14 @@ _TINY = 1e-15
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
+    """A batch's column of clusters, and the number of each row's cluster."""
+
     column: Column
     of_row: Ints
 
     @classmethod
     def of(cls, column: Column) -> "Clusters":
-        """A row whose cluster is blank is drawn on its own."""
+        """Number the clusters in a column. A row whose cluster is blank is drawn on its own."""
         if (rounded := rounded_ids(column)).any():
             raise InputError(
                 f"{column.describe(int(rounded.argmax()))}, so its cluster cannot be told: a "
@@ -35,7 +37,7 @@ class Clusters:
 
     def describe(self) -> str:
         alone = int(unknown_ids(self.column).sum())
-        rest = f", and for each of {counted(alone, 'row')} where that is blank" * bool(alone)
+        rest = f", and for each of {counted(alone, 'row')} where that is blank" if alone else ""
         count = counted(int(self.of_row.max()) + 1 - alone, "cluster")
         return f"One arm is drawn for each of {count} of {self.column.name}{rest}."
 
@@ -52,10 +54,8 @@ class Clusters:
                 "that cluster.\nTake some out of the batch, or add an arm that anybody may get."
             )
         if capped := np.flatnonzero(limits.places() < eligible[self.of_row].sum(axis=0)).tolist():
-            name, fix = (
-                limits.names[capped[0]],
-                _in_place_of_capacity(limits, capped, n_rows, worth),
-            )
+            name = limits.names[capped[0]]
+            fix = _capacity_advice(limits, capped, n_rows, worth)
             raise SettingError(
                 f"capacity.{name} cannot be kept with cluster: it counts people, and clusters "
                 f"differ in size.\n{fix}"
@@ -64,12 +64,13 @@ class Clusters:
         return replace(limits, eligible=eligible, capacity=None, cost=cost, unit="cluster")
 
     def scores(self, scores: PolicyScores, design_effect: float) -> PolicyScores:
-        """A cluster's chances are the mean of its people's, and its gains are their sum.
+        """Return the scores by cluster: the mean of its people's chances, and the sum of the rest.
 
-        The policy took the history's rows for separate draws, and was that much too sure.
+        The policy took the history's rows for independent draws, so its chances are made less sure
+        by the `design_effect`.
         """
         chances = self._sums(scores.chances) / np.bincount(self.of_row)[:, None]
-        if design_effect > 1:  # a chance is that of a lead of so many standard errors
+        if design_effect > 1:  # read each chance as a z-score, and widen its standard error
             chances = ndtr(ndtri(chances.clip(_TINY, 1 - _TINY)) / np.sqrt(design_effect))
         chances /= chances.sum(axis=1, keepdims=True)
         estimates, errors, values = map(
@@ -81,9 +82,7 @@ class Clusters:
         return np.column_stack([np.bincount(self.of_row, column) for column in values.T])
 
 
-def _in_place_of_capacity(
-    limits: Limits, capped: list[int], n_rows: int, worth: float | None
-) -> str:
+def _capacity_advice(limits: Limits, capped: list[int], n_rows: int, worth: float | None) -> str:
     """Return advice that keeps the first capped arm's capacity, and changes no real cost."""
     arm, costs = capped[0], limits.costs(n_rows)
     name, places = limits.names[arm], int(limits.places()[arm])
@@ -100,10 +99,10 @@ def _in_place_of_capacity(
                 f"{to_type('budget', places)}. That cost only counts people, so give the real one "
                 "if you later set worth."
             )
-    # The new column takes the place of the consent, whose noes must not be lost.
+    # The new column takes the place of the consent, whose opt-outs must not be lost.
     keep = "" if allowed.all() else " Keep every no of the column that is named there now."
     return (
-        f"Add a column that opens {name} to whole clusters of at most {places:,} people in all, "
-        f"and set {to_type(f'eligible.{name}', 'COLUMN')}.{keep} The capacity then holds by "
-        "itself."
+        f"Add a column that opens {name} to whole clusters of at most {counted(places, 'person')} "
+        f"in all, and set {to_type(f'eligible.{name}', 'COLUMN')}.{keep} The capacity then holds "
+        "by itself."
     )

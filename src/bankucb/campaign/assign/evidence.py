@@ -25,11 +25,15 @@ class Evidence:
 
     scores: Scores
     n_later: int  # the people of this wave and of those after it
-    bar: float  # the z that the last look needs
+    critical_z: float  # the z-score that the evaluation's last look needs
 
     @classmethod
     def of(cls, log: Log, n_sent: int, n_batch: int, planned: int | None) -> "Evidence":
-        """`n_sent` also counts those whose reward is not in. Without a plan, this wave is last."""
+        """Score the log, and count the people who are still to come.
+
+        `n_sent` also counts those whose reward is not in yet. If `planned` is None, this wave is
+        taken to be the last.
+        """
         seen = np.cumsum(np.bincount(log.waves)).tolist()
         n_later = max((planned or 0) - n_sent, n_batch)
         looks = Looks((*seen, n_sent + n_later), planned)
@@ -64,13 +68,13 @@ class Evidence:
         n_past = np.maximum(compared.sum(axis=0), 1)
         growth = self.n_later * (allowed & allowed[:, [leader]]).mean(axis=0) / n_past
         weight = self._weights(scores.inverses + scores.inverses[:, [leader]], compared)
-        found = [Claim(np.full(len(allowed), leader), z, weight, growth, self.bar)]
+        found = [Claim(np.full(len(allowed), leader), z, weight, growth, self.critical_z)]
         if gains is not None:
             noise = scores.noise.mean() * design_effect(scores.log, scores.residuals)
             weights = self._weights(2 * scores.inverses, scores.available)
             errors = np.sqrt(noise / len(scores.log)) / weights
             later = np.full(len(z), self.n_later / len(scores.log))
-            found.append(personal_claim(gains, allowed, errors, weights, later, self.bar))
+            found.append(personal_claim(gains, allowed, errors, weights, later, self.critical_z))
         return found
 
     def _weights(self, inverses: Floats, compared: Bools) -> Floats:

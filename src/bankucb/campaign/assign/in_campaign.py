@@ -14,7 +14,7 @@ from bankucb._support.text import counted
 from bankucb._support.transaction import Writer
 from bankucb.campaign.assign.learning import MakePolicy
 from bankucb.campaign.assign.output import Decisions, check_destination, write_assigned, write_rows
-from bankucb.campaign.assign.request import WaveRequest, sending
+from bankucb.campaign.assign.request import WaveRequest, read_send_dates
 from bankucb.campaign.assign.wave import Inputs, Wave, draw_wave, read_inputs
 from bankucb.campaign.consent import consent_names, refuse_forgotten
 from bankucb.campaign.costs import as_recorded
@@ -35,7 +35,7 @@ Draw = Callable[..., Wave]  # `draw_wave`, with its policy and its progress bar 
 def assign_in_campaign(
     given: Mapping[str, Any], policy_for: Callable[[str | None], MakePolicy], show_progress: bool
 ) -> tuple[Wave, WaveRequest]:
-    """Assign the next wave, or with `rule` a rollout. Also returns the settings that held.
+    """Assign the next wave, or with `rule` a rollout, and return it with the merged settings.
 
     `given` are the keys that the user set. `policy_for` gets the name of the campaign's algorithm.
     """
@@ -53,6 +53,7 @@ def assign_in_campaign(
 
 
 def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw: Draw) -> Wave:
+    """Check the folder's waves, then draw the next one, and write it with the record."""
     record, number = folder.record, len(folder.waves) + 1
     out = wave_file(folder.path, number)
     if request.out is not None or request.overwrite:
@@ -72,7 +73,7 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
 
     inputs = read_inputs(request, dated=True, inspect=check_waves)
     if not any(part.logged(WAVE) for part in inputs.history.parts[: len(earlier)]):
-        inputs = _numbered(inputs, number)
+        inputs = _with_wave_number(inputs, number)
     n_earlier = sum(len(part.arms) for part in inputs.history.parts[: len(earlier)])
     inputs = replace(inputs, n_earlier=n_earlier)
     given, chosen = inputs.batch, _people_of_wave(folder, planned, inputs.batch, request)
@@ -93,18 +94,20 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
     inputs = _without_unanswered(inputs, len(folder.waves))
     record = replace(record, waves=(*record.waves, entry))
     if chosen.is_export and not chosen.lacks_people:
-        record = _with_list(folder, record, given)
+        record = _with_watched_list(folder, record, given)
     files: dict[Path, Writer] = {
-        path: partial(_rewrite, path, table) for path, table in chosen.files.items()
+        path: partial(_rewrite_people_file, path, table) for path, table in chosen.files.items()
     }
     wave = draw(request, inputs, save=partial(_save_with_record, folder, record, files, out, False))
-    notes = [*wave.notes[:-1], *notes, wave.notes[-1], f"Wrote {out}{_dated(wave)}."]
+    notes = [*wave.notes[:-1], *notes, wave.notes[-1], f"Wrote {out}{_date_note(wave)}."]
     if any(isinstance(note, Warning) for note in notes):
         notes.append(
             "To act on a warning before you send it, delete that file and assign again with "
             f"{request.to_accept('unsent_wave')}."
         )
-    return replace(wave, notes=notes, has_new_noes=wave.has_new_noes or chosen.has_new_noes)
+    return replace(
+        wave, notes=notes, has_new_opt_outs=wave.has_new_opt_outs or chosen.has_new_opt_outs
+    )
 
 
 def _people_of_wave(
@@ -124,8 +127,11 @@ def _people_of_wave(
     return chosen
 
 
-def _rewrite(path: Path, table: RawTable, staged: Path) -> None:
-    """Write a people file with its new opt-outs. The lock does not keep an editor from saving."""
+def _rewrite_people_file(path: Path, table: RawTable, staged: Path) -> None:
+    """Write a people file with its new opt-outs to `staged`, unless it was edited meanwhile.
+
+    The folder's lock does not keep an editor from saving.
+    """
     if sha256_of(path) != table.sha256:
         raise InputError(
             f"{path} was edited while this command ran. Nothing was assigned: run it again."
@@ -133,7 +139,7 @@ def _rewrite(path: Path, table: RawTable, staged: Path) -> None:
     write_rows(staged, table, {}, overwrite=True)
 
 
-def _with_list(folder: Folder, record: Record, export: RawTable) -> Record:
+def _with_watched_list(folder: Folder, record: Record, export: RawTable) -> Record:
     """Return the record with an export as the list to watch, unless the list is another file."""
     path = Path(export.origin.source)
     if record.source is None or not export.sha256:  # a frame has none
@@ -195,7 +201,7 @@ def _check_new(
     again = checks.assigned_before(batch, sent, "id", request.id)
     if is_copy and not again:
         again = f"{batch.origin.source} was assigned before."
-    if again := again or checks.in_rollouts(folder, batch, request):
+    if again := again or checks.assigned_in_rollouts(folder, batch, request):
         raise InputError(
             f"{again}\nLeave out whoever was sent to, or set {request.to_accept('repeats')} to go "
             "on."
@@ -205,6 +211,7 @@ def _check_new(
 
 
 def _roll_out(folder: Folder, request: WaveRequest, draw: Draw) -> Wave:
+    """Assign a batch by a rule, with the folder's opt-outs, and record `out` if it is set."""
     sent = [checks.reread(path, request) for path in folder.waves]
     checks.check_rows(folder, sent, request)
     events = history_paths(request.outcomes, "outcomes")
@@ -215,14 +222,16 @@ def _roll_out(folder: Folder, request: WaveRequest, draw: Draw) -> Wave:
         if is_inside and re.fullmatch(r"(wave|people)\d+\.csv", out.name.lower()):
             raise SettingError(f"out={out} is named like the campaign's own files. Choose another.")
         check_destination(out, events, request.overwrite)
-    inputs = _numbered(read_inputs(request, dated=True), len(folder.waves) + 1)
+    inputs = _with_wave_number(read_inputs(request, dated=True), len(folder.waves) + 1)
     consent = consent_names(request.eligible, folder.keys.get("eligible"))
     batch, opt_outs = people.with_marked_opt_outs(folder, inputs.batch, request, consent)
-    has_new_noes = batch is not inputs.batch
+    has_new_opt_outs = batch is not inputs.batch
     inputs = replace(inputs, sending=replace(inputs.sending, batch=batch))
     again = checks.assigned_before(inputs.batch, sent, "id", request.id)
     notes = [*folder.warnings(request), *opt_outs]
-    for each in filter(None, [again, checks.in_rollouts(folder, inputs.batch, request, out)]):
+    for each in filter(
+        None, [again, checks.assigned_in_rollouts(folder, inputs.batch, request, out)]
+    ):
         advice = "If they should not be sent to again, take them out of the list."
         notes.append(each if request.accepts("repeats") else RepeatsWarning(f"{each} {advice}"))
     if inputs.rule is not None and inputs.rule.waves < len(folder.waves):
@@ -240,7 +249,7 @@ def _roll_out(folder: Folder, request: WaveRequest, draw: Draw) -> Wave:
         save = partial(_save_with_record, folder, record, {}, out, request.overwrite)
     wave = draw(request, inputs, save=save)
     notes = [*wave.notes[:-1], *notes, wave.notes[-1]]
-    return replace(wave, notes=notes, has_new_noes=wave.has_new_noes or has_new_noes)
+    return replace(wave, notes=notes, has_new_opt_outs=wave.has_new_opt_outs or has_new_opt_outs)
 
 
 def _save_with_record(
@@ -263,16 +272,19 @@ def _save_with_record(
 
 
 def _with_batch(inputs: Inputs, batch: RawTable, request: WaveRequest) -> Inputs:
+    """Return the inputs with this batch, and its send dates, in place of their own."""
     if batch is inputs.batch:
         return inputs
-    return replace(inputs, sending=sending(batch, request.sent, request.column_of("sent"), True))
+    sending = read_send_dates(batch, request.sent, request.column_of("sent"), True)
+    return replace(inputs, sending=sending)
 
 
-def _numbered(inputs: Inputs, number: int) -> Inputs:
+def _with_wave_number(inputs: Inputs, number: int) -> Inputs:
     return replace(inputs, history=replace(inputs.history, next_wave=number))
 
 
-def _dated(wave: Wave) -> str:
+def _date_note(wave: Wave) -> str:
+    """Return the end of a sentence on the send date that was recorded, or "" if none was."""
     if wave.decisions.sent is None:
         return ""
     name, day = wave.decisions.sent

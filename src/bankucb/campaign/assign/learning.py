@@ -1,4 +1,4 @@
-"""Building the policy, teaching it the history wave by wave, and asking it about the batch."""
+"""Building the policy, fitting it to the history wave by wave, and scoring the batch with it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bankucb._support.arrays import Floats
+from bankucb._support.text import counted
 from bankucb.errors import InputError
 from bankucb.logs.log import Log, group_means
 from bankucb.logs.reading.history import History
@@ -15,21 +16,22 @@ from bankucb.policies.shared.scoring import ScoringPolicy
 
 MakePolicy = Callable[..., Any]  # takes whichever it needs of what `new_policy` offers
 _ROWS_AT_ONCE = 50_000
-_MIN_OWED = 0.25  # to the blocks, in standard errors of an arm's mean
+_MIN_BLOCK_BIAS = 0.25  # in standard errors of an arm's mean; a smaller bias from blocks is left in
 
 
 @dataclass(frozen=True, eq=False)
 class PolicyScores:
-    """What the policy says of each row and arm, before any floor or limit."""
+    """The policy's scores (n, K) for each row and arm, before any floor or limit."""
 
     chances: Floats
     estimates: Floats
     uncertainties: Floats
-    values: Floats  # to rank gains by
+    values: Floats  # what gains are ranked by: the estimates, or for some policies their UCBs
     is_calibrated: bool = False  # whether gaps that vary by row were checked on held-out rows
 
 
 def new_policy(make: MakePolicy, history: History, contexts: Floats, seed: int) -> ScoringPolicy:
+    """Build a policy for this history. Raise InputError unless it is a new ScoringPolicy."""
     rewards, n_arms = history.rewards, len(history.arm_names)
     # 0.5 is the most noise that rewards of 0 or 1 can have; otherwise their spread bounds it.
     sigma = 0.5 if np.isin(rewards, (0, 1)).all() else float(rewards.std())
@@ -38,18 +40,19 @@ def new_policy(make: MakePolicy, history: History, contexts: Floats, seed: int) 
     policy = make(n_arms=n_arms, seed=seed, sigma=sigma, dim=dim, horizon=horizon, index="exact")
     name = type(policy).__name__
     if not isinstance(policy, ScoringPolicy):
-        raise no_scores(name)
+        raise no_scores_error(name)
     if policy.n_arms != n_arms:
         raise InputError(f"The {name} has n_arms={policy.n_arms}, but arms lists {n_arms}.")
     if len(policy.history):
         raise InputError(
-            f"The {name} has already learned from {len(policy.history):,} rows, whose features may "
-            "be encoded differently. Pass a new one, and give those rows as history."
+            f"The {name} has already learned from {counted(len(policy.history), 'row')}, whose "
+            "features may be encoded differently. Pass a new one, and give those rows as history."
         )
     return policy
 
 
-def no_scores(name: str) -> InputError:
+def no_scores_error(name: str) -> InputError:
+    """Return the error for a policy that is not a ScoringPolicy."""
     return InputError(
         f"{name} gives no estimates or probabilities to log. Use algorithm=auto, auto_knn or "
         "bank_ucb, or a subclass of bankucb.ScoringPolicy."
@@ -57,25 +60,31 @@ def no_scores(name: str) -> InputError:
 
 
 def learn(policy: ScoringPolicy, history: History, contexts: Floats, rewards: Floats) -> None:
-    """One update a wave, oldest first. `contexts` and `rewards` are those of the history's rows."""
+    """Update the policy with the history: a wave at a time, oldest first, unless it pools waves.
+
+    `contexts` and `rewards` are those of the history's rows.
+    """
     if not len(history):
         return
-    policy.precompile()  # it says so if it has to compile
+    policy.precompile()  # which tells the user if it has to compile
     order = np.argsort(history.waves, kind="stable")
     starts = np.flatnonzero(np.diff(history.waves[order])) + 1
     for rows in [order] if policy.policy_tags.pools_waves else np.split(order, starts):
         policy.update(contexts[rows], history.arms[rows], rewards[rows])
 
 
-def mirrored(values: Floats, history: History) -> Floats:
-    """Between the user's rewards and a policy's, in which more is better. Bits stay bits."""
+def oriented(values: Floats, history: History) -> Floats:
+    """Convert rewards to or from the policy's scale, on which more is better.
+
+    If less is better, rewards of 0 or 1 are subtracted from 1, and any others are negated.
+    """
     if history.options.sign > 0:
         return values
     return float(np.isin(history.rewards, (0, 1)).all()) - values
 
 
 def without_block_levels(log: Log) -> Floats:
-    """The rewards, less each block's level where the arms would otherwise be credited with it."""
+    """Return the rewards, less each block's level if the arms would be credited with it."""
     if log.blocks is None:
         return log.rewards
     counts, sums = log.by_cell(), log.by_cell(log.rewards)
@@ -87,26 +96,28 @@ def without_block_levels(log: Log) -> Floats:
     levels = ((sums.sum(axis=1) - counts @ effects) / sizes)[log.strata]
     levels -= group_means(log.waves, levels)[log.waves]
     rows = np.maximum(counts.sum(axis=0), 1)
-    owed = np.bincount(log.arms, levels, log.n_arms) / np.sqrt(rows)
-    return log.rewards - levels * (np.abs(owed).max() > _MIN_OWED * log.rewards.std())
+    bias = np.bincount(log.arms, levels, log.n_arms) / np.sqrt(rows)
+    if np.abs(bias).max() > _MIN_BLOCK_BIAS * log.rewards.std():
+        return log.rewards - levels
+    return log.rewards
 
 
 def score(
     policy: ScoringPolicy, contexts: Floats, advance: Callable[[float], None]
 ) -> PolicyScores:
-    """`advance` is told the part of the rows that is done."""
+    """Return the policy's scores for the rows, and call `advance` with the share that is done."""
     chances, estimates, uncertainties = np.empty((3, len(contexts), policy.n_arms))
     values = np.empty(estimates.shape) if policy.policy_tags.ranks_by_ucb else estimates
     for start in range(0, len(contexts), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        why, shape = policy.explain(contexts[rows]), chances[rows].shape
-        estimates[rows] = _of_shape(policy, "mean", why.mean, shape)
-        uncertainties[rows] = _of_shape(policy, "uncertainty", why.uncertainty, shape)
+        explanation, shape = policy.explain(contexts[rows]), chances[rows].shape
+        estimates[rows] = _checked_shape(policy, "mean", explanation.mean, shape)
+        uncertainties[rows] = _checked_shape(policy, "uncertainty", explanation.uncertainty, shape)
         if values is not estimates:
-            values[rows] = why.ucb
+            values[rows] = explanation.ucb
         with np.errstate(invalid="ignore"):  # a score of NaN is reported below
             own = policy.probabilities(contexts[rows])
-        chances[rows] = _of_shape(policy, "probabilities", own, shape)
+        chances[rows] = _checked_shape(policy, "probabilities", own, shape)
         advance(min(rows.stop / len(contexts), 1))
     totals = chances.sum(axis=1, keepdims=True)
     if not (are_chances := (chances >= 0).all(axis=1) & (np.abs(totals[:, 0] - 1) < 1e-5)).all():
@@ -120,12 +131,15 @@ def score(
 
 
 def remarks(policy: ScoringPolicy) -> list[str]:
-    """What the policy has to say of the history, such as that it set old waves aside."""
+    """Return the policy's notes on the history, such as that it set old waves aside."""
     notes = getattr(policy, "notes", None)
     return [str(note) for note in notes()] if callable(notes) and len(policy.history) else []
 
 
-def _of_shape(policy: ScoringPolicy, name: str, values: Floats, shape: tuple[int, ...]) -> Floats:
+def _checked_shape(
+    policy: ScoringPolicy, name: str, values: Floats, shape: tuple[int, ...]
+) -> Floats:
+    """Return the values, or raise InputError if the policy gave them another shape."""
     if np.shape(values) != shape:
         raise InputError(
             f"{type(policy).__name__} gave its {name} the shape {np.shape(values)}. It must be "

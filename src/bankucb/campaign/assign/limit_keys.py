@@ -1,4 +1,4 @@
-"""From the keys eligible, capacity, cost and budget, and the batch's columns, to arrays."""
+"""Reading the keys eligible, capacity, cost and budget, and their columns, into arrays."""
 
 import math
 from collections.abc import Mapping
@@ -30,19 +30,20 @@ class StatedLimits:
 
 
 def read_limits(keys: LimitKeys, batch: RawTable) -> StatedLimits:
+    """Return the limits that the keys set for this batch, with the columns that they name."""
     names, n_rows = keys.arm_names, len(batch)
     eligible, capacity = np.ones((n_rows, len(names)), bool), np.full(len(names), np.inf)
     consent_columns = {}
-    for arm, key, value in by_arm("eligible", _on_offer(keys.eligible, keys), names):
+    for arm, key, value in by_arm("eligible", _without_retired(keys.eligible, keys), names):
         consent_columns[arm] = named_column(batch, key, value)
         eligible[:, arm] = consenting(consent_columns[arm], key)
-    for arm, key, value in by_arm("capacity", _on_offer(keys.capacity, keys), names):
+    for arm, key, value in by_arm("capacity", _without_retired(keys.capacity, keys), names):
         places = read_places(key, value, n_rows)
         capacity[arm] = min(math.floor(places), n_rows)
         eligible[:, arm] &= places > 0  # an arm that is closed for this wave has no floor either
     _check_everyone_has_an_arm(eligible, batch)
 
-    cost, cost_columns = read_costs(_on_offer(keys.cost, keys), names, batch, eligible)
+    cost, cost_columns = read_costs(_without_retired(keys.cost, keys), names, batch, eligible)
     if not as_recorded(keys.cost) and (keys.budget is not None or keys.subtract_cost):
         raise SettingError(
             f"{'subtract_cost' if keys.budget is None else 'budget'} is set, but no arm has a "
@@ -54,8 +55,11 @@ def read_limits(keys: LimitKeys, batch: RawTable) -> StatedLimits:
     return StatedLimits(limits, consent_columns, cost_columns)
 
 
-def _on_offer(given: Any, keys: LimitKeys) -> Any:
-    """A retired arm keeps its keys, since its past sends still had a cost."""
+def _without_retired(given: Any, keys: LimitKeys) -> Any:
+    """Return a key's values by arm, without those of retired arms.
+
+    A retired arm may keep its keys, since its past sends still had a cost.
+    """
     if not isinstance(given, Mapping):
         return given
     key = key_among([*keys.arm_names, *keys.retired_names])

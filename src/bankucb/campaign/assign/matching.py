@@ -1,7 +1,4 @@
-"""Matching the columns of the history and the batch by name, and encoding them together.
-
-Checking that a feature means the same in the history and in the batch.
-"""
+"""Encoding the history's and the batch's columns together, and checking that they agree."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -29,22 +26,27 @@ from bankucb.tables.options import ColumnRefs, as_list
 from bankucb.tables.spelling import name_key, shown, suggestion
 from bankucb.warnings import BankucbWarning, CodingWarning, Remark
 
-# A smaller batch may be all gaps, or lie off to one side, by chance.
-ENOUGH_ROWS = 10
-_ROWS_FOR_A_RANGE, _MANY_UNLIKE = 50, 0.25
+# A smaller batch may be all blank, or lie off to one side, by chance.
+MIN_ROWS = 10
+_MIN_ROWS_FOR_RANGE = 50
+_MIN_UNLIKE_SHARE = 0.25  # the share of a batch outside the history's range that gets a warning
 _STALE_DAYS = 90
 
 
 def with_yes_as_one(column: Column) -> Column:
-    """A column of consent, in which a blank is a no and not a gap to be filled."""
+    """Return a consent column as 1 for a yes and 0 otherwise, so that a blank is not imputed."""
     origin = replace(column.origin, options=replace(column.origin.options, missing=None))
     cells = pa.chunked_array([(answers(column) == 1).astype(float)])
     return replace(column, cells=cells, origin=origin, declared="number", levels=(), codes=())
 
 
 def without_blank_batch(column: Encoded, rows: int) -> Encoded:
-    """A column that is blank all through the batch tells of a failed export, not of the people."""
-    if column.gaps is None or rows < ENOUGH_ROWS or not column.gaps[-rows:].all():
+    """Leave out a column that is blank in all the last `rows`, which are the batch's.
+
+    Such blanks tell of a failed export, and not of the people. A column of numbers that vary keeps
+    its values, and loses only the feature that marks its blanks.
+    """
+    if column.gaps is None or rows < MIN_ROWS or not column.gaps[-rows:].all():
         return column
     if column.kind != "number" or not np.ptp(column.features[0][1]):
         return Encoded(column.name, left_out="blank all through the batch")
@@ -54,9 +56,10 @@ def without_blank_batch(column: Encoded, rows: int) -> Encoded:
 def check_same_coding(
     parts: Sequence[Column], encoded: Encoded, options: LogOptions
 ) -> list[BankucbWarning]:
-    """Refuse what cannot be right, and return a warning for what is unlikely to be.
+    """Check that a feature is coded alike in the history and in the batch.
 
-    `parts` are the column in each history file, then in the batch.
+    What cannot be right raises InputError, and what is unlikely gives a warning. `parts` are the
+    column in each history file, and then in the batch.
     """
     batch, name = parts[-1], shown(encoded.name)
     rows, source = len(batch.cells), batch.origin.source
@@ -66,7 +69,7 @@ def check_same_coding(
         return _check_dates(encoded, rows, source, options)
     if not encoded.categories and not options.accepts("percentages"):
         _check_percentages(parts, options)
-    if rows < ENOUGH_ROWS:
+    if rows < MIN_ROWS:
         return []
     is_tick_box = encoded.features[0][0] != encoded.name and encoded.categories <= 2
     if not is_tick_box and pc.all(pc.equal(pc.utf8_trim_whitespace(batch.text), "")).as_py():
@@ -79,14 +82,14 @@ def check_same_coding(
         )
     halves = [(values[:-rows], values[-rows:]) for _, values in encoded.features]
     if encoded.categories > 2:
-        unlike = rows * (not any(past.any() and new.any() for past, new in halves))
+        unlike = 0 if any(past.any() and new.any() for past, new in halves) else rows
     else:
         past, new = halves[0]
         unlike = int(((new > past.max()) | (new < past.min())).sum())
-    is_telling = not encoded.categories and len(halves[0][0]) >= _ROWS_FOR_A_RANGE
+    has_range = not encoded.categories and len(halves[0][0]) >= _MIN_ROWS_FOR_RANGE
     if unlike == rows:
         finding = f"the values of {name} in {source} are all unlike those in the history"
-    elif is_telling and unlike >= max(ENOUGH_ROWS, _MANY_UNLIKE * rows):
+    elif has_range and unlike >= max(MIN_ROWS, _MIN_UNLIKE_SHARE * rows):
         finding = (
             f"{unlike / rows:.0%} of the values of {name} in {source} lie outside the history's "
             f"range, {past.min():g} to {past.max():g}"
@@ -103,13 +106,13 @@ def check_same_coding(
 def _check_dates(
     encoded: Encoded, rows: int, source: str, options: LogOptions
 ) -> list[BankucbWarning]:
-    """A policy cannot tell what recent means, if the batch's calendar has moved on."""
+    """Warn if the batch's dates have shifted from the history's, which changes what is recent."""
     values = encoded.features[0][1]
     past, new = values[:-rows], values[-rows:]
-    if min(len(past), rows) < _ROWS_FOR_A_RANGE:
+    if min(len(past), rows) < _MIN_ROWS_FOR_RANGE:
         return []
     name, moved = shown(encoded.name), np.quantile(new, 0.01) - np.quantile(past, 0.01)
-    if encoded.kind == "date" and (later := (new > past.max()).mean()) >= _MANY_UNLIKE:
+    if encoded.kind == "date" and (later := (new > past.max()).mean()) >= _MIN_UNLIKE_SHARE:
         return [
             CodingWarning(
                 f"{later:.0%} of the dates of {name} in {source} are later than all of the "
@@ -132,6 +135,7 @@ def _check_dates(
 
 
 def _check_percentages(parts: Sequence[Column], options: LogOptions) -> None:
+    """Raise InputError if one file writes percentages where another has bare numbers above 1."""
     marked = [bool(pc.any(pc.match_substring(part.text[:200], "%")).as_py()) for part in parts]
     for part, has_sign in zip(parts, marked, strict=True):
         if any(marked) and not has_sign and (large := parse_numbers(part).values > 1).any():
@@ -148,12 +152,13 @@ class _File:
 
     def __init__(self, table: RawTable, columns: Sequence[Column], is_own: bool) -> None:
         self.source = table.origin.source
-        self.is_own = is_own  # the analyst's own record, which passes no extra columns along
+        self.is_own = is_own  # a history that bankucb did not write, so no column was passed along
         self.columns: dict[str, list[Column]] = {}
         for column in columns:
             self.columns.setdefault(name_key(column.name), []).append(column)
 
     def column(self, key: str) -> Column:
+        """Return the column with this key, or raise InputError if there are several."""
         first, *others = self.columns[key]
         if others:
             raise InputError(
@@ -184,9 +189,9 @@ def encode_shared(
     roles = {c: role for role, name in options.named.items() for c in batch.named(name)}
     files = [*earlier, _File(batch, [c for c in batch_columns if c not in roles], False)]
     names = {key: found[0].name for file in files[::-1] for key, found in file.columns.items()}
-    chosen = _keys("features", keys.features, names)
-    categorical = _keys("categorical", keys.categorical, names)
-    dropped = _keys("drop", keys.drop, names, options.named)
+    chosen = _column_keys("features", keys.features, names)
+    categorical = _column_keys("categorical", keys.categorical, names)
+    dropped = _column_keys("drop", keys.drop, names, options.named)
     consents = {name_key(column.name) for column in stated.consent_columns.values()}
     for_limits = consents | {name_key(column.name) for column in stated.cost_columns.values()}
     never = {
@@ -216,7 +221,7 @@ def encode_shared(
             candidate = Candidate(parts, key in chosen, key in categorical, in_full=not lacking)
             column = encode(candidate)
             if lacking and (column.features or key in chosen):
-                raise _missing_feature(name, having[0], lacking[0], names, keys)
+                raise _missing_feature_error(name, having[0], lacking[0], names, keys)
             if not lacking:
                 candidates[len(encoded)] = candidate
             elif column.left_out == DATED:
@@ -230,9 +235,10 @@ def encode_shared(
     return encoded, notes
 
 
-def _keys(
+def _column_keys(
     option: str, wanted: ColumnRefs, names: dict[str, str], roles: Mapping[str, str] | None = None
 ) -> set[str]:
+    """Return the keys of the column names in `wanted`, or raise if no file has one of them."""
     known = {*names, *map(name_key, (roles or {}).values())}
     for name in map(str, as_list(wanted)):
         if name_key(name) not in known:
@@ -244,11 +250,11 @@ def _keys(
 
 
 def _is_passed_along(having: list[_File], oldest: _File | None) -> bool:
-    """Whether the column only came with later waves, and so was never a feature."""
+    """Return whether the column only came with later waves, and so was never a feature."""
     return oldest is not None and oldest not in having and not any(f.is_own for f in having)
 
 
-def _missing_feature(
+def _missing_feature_error(
     name: str, has: _File, lacks: _File, names: dict[str, str], keys: FeatureKeys
 ) -> InputError:
     spare = [names[key] for key in lacks.columns if key not in has.columns]

@@ -32,12 +32,14 @@ from bankucb.tables.encoding.numeric import parse_numbers
 from bankucb.tables.formats.frames import is_frame
 from bankucb.tables.spelling import name_key, shown
 
-# No leading zero, and no more digits than a float keeps: 007 and a card's number are names.
+# No leading zero, and no more digits than a float keeps: 007 and a card's number stay text.
 _PLAIN_NUMBER = r"^(-?(0|[1-9]\d{0,14})([.,]\d+)?([eE][+-]?\d+)?)?$"
 
 
 @dataclass(frozen=True, eq=False)
 class Decisions:
+    """Each row's arm in one wave, with the probabilities and estimates to be logged beside it."""
+
     arm_names: Sequence[str]
     wave: int
     arms: Ints  # (rows,)
@@ -47,7 +49,7 @@ class Decisions:
     sent: tuple[str, str] | None = None  # a column for the date of the send, and that date
 
     def columns(self) -> dict[str, np.ndarray]:
-        """What an assignment adds to the batch, in the file's order."""
+        """Return the columns that an assignment adds to the batch, in the file's order."""
         n_rows, chances = len(self.arms), _rounded(self.probabilities, 14)
         columns = {self.sent[0]: np.full(n_rows, self.sent[1], object)} if self.sent else {}
         columns |= {
@@ -63,7 +65,7 @@ class Decisions:
 
 
 def own_columns(batch: RawTable, arm_names: Sequence[str]) -> list[Column]:
-    """The batch's columns, less those that only hold a place for the added columns."""
+    """Return the batch's columns, less those that only hold a place for the added columns."""
     added = added_columns(batch, arm_names)
     chances = {name_key(PROBABILITY_OF + arm) for arm in arm_names}
     return [c for c in batch.columns if c not in added and name_key(c.name) not in chances]
@@ -82,6 +84,7 @@ def check_unassigned(batch: RawTable, arm_names: Sequence[str], others: Sequence
 
 
 def check_destination(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
+    """Raise SettingError unless `out` can be written without losing an input or another file."""
     if out.is_dir():
         raise SettingError(f"out={out} is a folder. Name a file, such as {out / 'assigned.csv'}.")
     if out.suffix.lower() not in (".csv", ".tsv", ".txt"):
@@ -93,10 +96,11 @@ def check_destination(out: Path, inputs: Sequence[Path], overwrite: bool) -> Non
     if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
         raise SettingError(f"out={out} is also an input, which would be lost. Choose another name.")
     if os.path.lexists(out) and not overwrite:
-        raise _exists(out)
+        raise _exists_error(out)
 
 
 def write_assigned(out: Path, batch: RawTable, decisions: Decisions, overwrite: bool) -> None:
+    """Write the batch's own columns to `out`, followed by the decisions."""
     own = own_columns(batch, decisions.arm_names)
     write_rows(out, replace(batch, columns=tuple(own)), decisions.columns(), overwrite)
 
@@ -104,17 +108,17 @@ def write_assigned(out: Path, batch: RawTable, decisions: Decisions, overwrite: 
 def write_rows(
     out: Path, batch: RawTable, added: Mapping[str, np.ndarray], overwrite: bool
 ) -> None:
-    """Every cell as it came, and then the `added` columns."""
+    """Write the batch's cells to `out` as they came, followed by the `added` columns."""
     # Write in the batch's own style, so that the program it came from opens the result.
     origin = batch.origin
     delimiter = "\t" if out.suffix.lower() == ".tsv" else ";" if origin.delimiter == ";" else ","
-    shown_mark = origin.decimal if batch.sha256 else None  # a frame has no style
+    shown_mark = origin.decimal if batch.sha256 else None  # a frame has no file to imitate
     decimal = origin.options.decimal_mark or shown_mark or ("," if delimiter == ";" else ".")
-    needs_mark = not batch.plain_utf8 and not _is_ascii(batch, list(added))
-    encoding = "utf-8-sig" if needs_mark else "utf-8"
+    needs_bom = not batch.plain_utf8 and not _is_ascii(batch, list(added))
+    encoding = "utf-8-sig" if needs_bom else "utf-8"
 
     columns = [
-        *((c.heading, _written(c, decimal).to_pandas()) for c in batch.columns),
+        *((c.heading, _output_text(c, decimal).to_pandas()) for c in batch.columns),
         *added.items(),
     ]
     frame = pd.DataFrame(dict(enumerate(values for _, values in columns)), copy=False)
@@ -124,11 +128,11 @@ def write_rows(
             frame, out, delimiter=delimiter, decimal=decimal, encoding=encoding, replace=overwrite
         )
     except FileExistsError:
-        raise _exists(out) from None
+        raise _exists_error(out) from None
 
 
-def _written(column: Column, decimal: str) -> pa.ChunkedArray:
-    """A length of time means nothing without its unit."""
+def _output_text(column: Column, decimal: str) -> pa.ChunkedArray:
+    """Return a column's cells as text, with this decimal mark and the unit of any duration."""
     text = column.text
     if decimal != "." and pa.types.is_floating(column.cells.type):
         text = pc.replace_substring(text, ".", decimal)
@@ -138,12 +142,12 @@ def _written(column: Column, decimal: str) -> pa.ChunkedArray:
     return pc.if_else(column.cells.is_valid(), with_unit, "")
 
 
-def _exists(out: Path) -> SettingError:
+def _exists_error(out: Path) -> SettingError:
     return SettingError(f"out={out} already exists. Choose another name, or set overwrite=true.")
 
 
 def _rounded(values: Floats, digits: int) -> Floats:
-    """To that many significant digits, with NaN for what is not finite."""
+    """Round to `digits` significant digits, with NaN for what is not finite."""
     with np.errstate(all="ignore"):
         places = digits - 1 - np.floor(np.log10(np.abs(values)))
         # Powers of ten are exact up to 1e22, and their reciprocals are not.
@@ -181,10 +185,12 @@ def as_frame(
         for column in (column for name in renewed for column in batch.named(name)[:1]):
             if column.position - 1 in kept:
                 frame = frame.copy(deep=False)
-                frame.isetitem(kept.index(column.position - 1), _typed(column, ()).array)
+                frame.isetitem(kept.index(column.position - 1), _typed_series(column, ()).array)
     else:
         ids = batch.named(id_name) if id_name else []
-        frame = pd.concat([_typed(column, ids).rename(column.heading) for column in own], axis=1)
+        frame = pd.concat(
+            [_typed_series(column, ids).rename(column.heading) for column in own], axis=1
+        )
     added = decisions.columns()
     if not all(isinstance(arm, str) for arm in arms):  # 0 and 1 stay numbers
         added[ARM] = pd.Series(arms).to_numpy()[decisions.arms]
@@ -201,8 +207,8 @@ def _from_arrow(given: object) -> pd.DataFrame:
         return convert(date_as_object=False)
 
 
-def _typed(column: Column, ids: Collection[Column]) -> pd.Series:
-    """A file's cells: in their own type, or as numbers where that loses nothing, or as text."""
+def _typed_series(column: Column, ids: Collection[Column]) -> pd.Series:
+    """Return a file's column in its stored type, as numbers if that loses nothing, or as text."""
     cells = column.cells
     if column.stored not in (None, pa.string(), pa.large_string()):
         with suppress(pa.ArrowException):  # a time of day is not read back

@@ -1,7 +1,4 @@
-"""What an analyst asks for: a wave within limits, or the sizes of the waves.
-
-The date on which a wave goes out.
-"""
+"""The settings of `bankucb-assign`, and the wave sizes and send dates that follow from them."""
 
 import os
 from dataclasses import dataclass, replace
@@ -83,6 +80,8 @@ def wave_sizes(asked: SizeKeys, arms: Names) -> list[int]:
 
 @dataclass(frozen=True, eq=False)
 class Sending:
+    """A batch, with the day on which each of its rows is sent."""
+
     batch: RawTable  # without an empty column whose place the date takes
     days: Floats  # for each row, since 1970
     added: tuple[str, str] | None  # the column to write, and its date
@@ -92,12 +91,13 @@ class Sending:
         return tuple(np.unique(self.days).astype(int).tolist())
 
 
-def sending(
+def read_send_dates(
     batch: RawTable, sent: str | date | None, declared: str | None, is_recorded: bool
 ) -> Sending:
     """Return the batch with its send dates: its own, or else `sent`, or else today.
 
-    `declared` is the column that the user named for them. `is_recorded` writes even today's.
+    `declared` is the column that the user named for them. With `is_recorded`, the date is written
+    to the output even if it is only today's.
     """
     name, moment = declared or SENT, moment_of(sent or date.today(), "sent")
     days, found = np.full(len(batch), moment // DAY), batch.named(name)

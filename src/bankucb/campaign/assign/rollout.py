@@ -23,9 +23,9 @@ from bankucb.tables.encoding.targets import TRUTHS
 from bankucb.tables.spelling import key_among, shown, suggestion, value_key
 from bankucb.warnings import CodingWarning, LeakageWarning, Remark, RuleWarning
 
-_MANY_UNLIKE = 0.25  # of the rows
-_ENOUGH_ROWS = 10
-FEW_HELD_BACK = 0.005  # of the rows: fewer who miss their arm are not worth a word
+_MIN_UNLIKE_SHARE = 0.25  # the share of rows unlike the rule's history that gets a warning
+_MIN_ROWS = 10
+FEW_HELD_BACK = 0.005  # if a smaller share of rows miss their arm, no note is given
 _MIN_STEP = 0.1  # between two arms' values, as a part of the usual lead
 
 
@@ -36,16 +36,16 @@ def follow_rule(
 
     Also returns that arm's lead over each arm (n, K), and notes. `sent` is each row's day.
     """
-    names, notes = request.arm_names, _caveats(rule, request)
-    wishes = _numbers([group.arm for group in rule.groups], names)
-    if (wishes < 0).any():
+    names, notes = request.arm_names, _check_rule(rule, request)
+    group_arms = _arm_indices([group.arm for group in rule.groups], names)
+    if (group_arms < 0).any():
         raise SettingError(
-            f"The rule gives the arm {shown(rule.groups[wishes.argmin()].arm)}, which is not in "
-            "arms. Add it, or evaluate again with it in retired."
+            f"The rule gives the arm {shown(rule.groups[group_arms.argmin()].arm)}, which is not "
+            "in arms. Add it, or evaluate again with it in retired."
         )
 
-    asked = {c.column: c for group in rule.groups for c in group.conditions}
-    cells = {name: _read(rule, batch, c, sent, notes) for name, c in asked.items()}
+    by_column = {c.column: c for group in rule.groups for c in group.conditions}
+    cells = {name: _read_column(rule, batch, c, sent, notes) for name, c in by_column.items()}
     group_of = np.full(len(batch), len(rule.groups))
     for number, group in reversed(list(enumerate(rule.groups))):
         answers = [_meets(condition, cells[condition.column]) for condition in group.conditions]
@@ -55,11 +55,11 @@ def follow_rule(
         who = " and ".join(map(str, group.conditions)) or "everyone"
         notes.append(f"Rule: {who}: {group.arm}, for {counted(count, 'row')}.")
     if counts[-1]:
-        first = names[_order(rule.ranking, names)[0]]
+        first = names[_ranked_arms(rule.ranking, names)[0]]
         notes.append(
             RuleWarning(
                 f"The rule does not cover {counted(counts[-1], 'row')}, with a new category or a "
-                f"blank in {listed(list(asked))}. They get {first}, the best arm overall."
+                f"blank in {listed(list(by_column))}. They get {first}, the best arm overall."
             )
         )
 
@@ -77,30 +77,30 @@ def preferences_by_group(
 
     There is a row for each group, and a last one for the people whom no group covers.
     """
-    leads, order = _leads(groups, names), _order(ranking, names)
-    wishes = [*_numbers([group.arm for group in groups], names).tolist(), order[0]]
+    leads, order = _leads(groups, names), _ranked_arms(ranking, names)
+    group_arms = [*_arm_indices([group.arm for group in groups], names).tolist(), order[0]]
     step = _MIN_STEP * (leads[leads > 0].mean() if (leads > 0).any() else 1)
     values = np.zeros(leads.shape)
-    for row, lead, wish in zip(values, leads, wishes, strict=True):
-        others = [arm for arm in order if arm != wish]
+    for row, lead, group_arm in zip(values, leads, group_arms, strict=True):
+        others = [arm for arm in order if arm != group_arm]
         row[others] = -np.maximum.accumulate(lead[others].clip(0))
         row[others] -= step * np.arange(1, len(order))
     return values
 
 
 def describe_shortfall(
-    rule: StoredRule, wished: Floats, leads: Floats, chances: Floats, floor: float
+    rule: StoredRule, preferred: Floats, leads: Floats, chances: Floats, floor: float
 ) -> list[str]:
     """Return a note on what the limits cost this list, if they keep anybody from the rule's arm.
 
-    `wished` and `chances` (n, K) are the chances before and after the limits and the floor.
+    `preferred` and `chances` (n, K) are the chances before and after the limits and the floor.
     """
     highest = 1 - floor * (np.count_nonzero(chances, axis=1) - 1)
-    held_back = round(float((highest - (wished * chances).sum(axis=1)).sum()))
+    held_back = round(float((highest - (preferred * chances).sum(axis=1)).sum()))
     if held_back < max(1, FEW_HELD_BACK * len(chances)):
         return []
     note = f"The limits keep about {counted(held_back, 'row')} from the rule's arm."
-    if (loss := float(((chances - wished) * leads).sum(axis=1).mean())) > 0:
+    if (loss := float(((chances - preferred) * leads).sum(axis=1).mean())) > 0:
         unit = "of reward" if rule.worth is None else "in money"
         amount = np.format_float_positional(loss, 2, fractional=False, trim="-")
         note += f" With the floor, that is expected to lose {amount} {unit} a person on this list."
@@ -108,7 +108,10 @@ def describe_shortfall(
 
 
 def read_as_learned(request: WaveRequest, rule: StoredRule) -> WaveRequest:
-    """Dates and gaps mean what they did in the evaluation, unless a key says otherwise."""
+    """Return the request set to read dates and missing values as the rule's evaluation did.
+
+    A key that the user has set still wins.
+    """
     columns = {"sent": request.column_of("sent") or rule.sent}
     missing = rule.missing if request.missing is None else request.missing
     request = replace(request, date_order=request.date_order or rule.date_order)
@@ -117,7 +120,8 @@ def read_as_learned(request: WaveRequest, rule: StoredRule) -> WaveRequest:
     )
 
 
-def _caveats(rule: StoredRule, request: WaveRequest) -> list[Remark]:
+def _check_rule(rule: StoredRule, request: WaveRequest) -> list[Remark]:
+    """Refuse keys that contradict the rule, and warn if it is unsettled or had other costs."""
     if request.direction not in (None, rule.direction):
         raise SettingError(
             f"The rule was learned with direction={rule.direction}, and would send the worst arm. "
@@ -140,15 +144,16 @@ def _caveats(rule: StoredRule, request: WaveRequest) -> list[Remark]:
     return notes
 
 
-def _numbers(arms: Sequence[str], names: Sequence[str]) -> np.ndarray:
+def _arm_indices(arms: Sequence[str], names: Sequence[str]) -> np.ndarray:
+    """Return the index of each of `arms` in `names`, or -1 for one that is not there."""
     key = key_among(names)
     numbers = {key(name): number for number, name in enumerate(names)}
     return np.array([numbers.get(key(arm), -1) for arm in arms])
 
 
-def _order(ranking: Sequence[str], names: Sequence[str]) -> list[int]:
-    """Return the arms from the best for everyone on, and last those that the rule never met."""
-    known = _numbers(ranking, names)
+def _ranked_arms(ranking: Sequence[str], names: Sequence[str]) -> list[int]:
+    """Return the arms' indices, best overall first, and last those that the rule does not rank."""
+    known = _arm_indices(ranking, names)
     return [*known[known >= 0].tolist(), *(arm for arm in range(len(names)) if arm not in known)]
 
 
@@ -156,32 +161,33 @@ def _leads(groups: Sequence[Group], names: Sequence[str]) -> Floats:
     """Return the lead of each group's arm over each arm, and a last row of 0 for no group."""
     leads = np.zeros((len(groups) + 1, len(names)))
     for row, group in zip(leads, groups, strict=False):
-        arms = _numbers(list(group.leads), names)
+        arms = _arm_indices(list(group.leads), names)
         row[arms[arms >= 0]] = np.array(list(group.leads.values()))[arms >= 0]
     return leads
 
 
-def _read(
-    rule: StoredRule, batch: RawTable, asked: Condition, sent: Floats, notes: list[Remark]
+def _read_column(
+    rule: StoredRule, batch: RawTable, condition: Condition, sent: Floats, notes: list[Remark]
 ) -> Floats | Categories:
-    name, source = asked.column, batch.origin.source
+    """Return the batch's values in a condition's column, and add any warnings to `notes`."""
+    name, source = condition.column, batch.origin.source
     if len(found := batch.named(name)) != 1:
-        hint = suggestion(name, [column.name for column in batch.columns]) * (not found)
+        hint = "" if found else suggestion(name, [column.name for column in batch.columns])
         raise InputError(
             f"The rule asks about {shown(name)}, but {source} has "
             f"{len(found) or 'no'} columns of that name.{hint} It needs exactly one."
         )
     cells: Floats | Categories
-    if asked.kind == "category":
+    if condition.kind == "category":
         cells = parse_categories(coded_alike(found))
         is_blank = cells.codes < 0
         unlike = ~is_blank & ~_among(cells, rule.categories.get(name, ()))
     else:
-        if asked.kind == "number":
-            cells = _values(found[0])
+        if condition.kind == "number":
+            cells = _read_numbers(found[0])
         else:
-            cells = _dates(found[0], asked, sent, rule.ranges.get(name), notes)
-        if asked.kind == "days" and (late := cells < 0).any():
+            cells = _read_dates(found[0], condition, sent, rule.ranges.get(name), notes)
+        if condition.kind == "days" and (late := cells < 0).any():
             cells = np.where(late, np.nan, cells)
             notes.append(
                 LeakageWarning(
@@ -192,11 +198,11 @@ def _read(
             )
         low, high = rule.ranges.get(name, (-np.inf, np.inf))
         is_blank, unlike = np.isnan(cells), (cells < low) | (cells > high)
-    if len(batch) >= _ENOUGH_ROWS and is_blank.all():
+    if len(batch) >= _MIN_ROWS and is_blank.all():
         notes.append(
             CodingWarning(f"The rule asks about {shown(name)}, which is blank in {source}.")
         )
-    elif unlike.sum() >= max(_ENOUGH_ROWS, _MANY_UNLIKE * len(batch)):
+    elif unlike.sum() >= max(_MIN_ROWS, _MIN_UNLIKE_SHARE * len(batch)):
         notes.append(
             CodingWarning(
                 f"{unlike.mean():.0%} of the values of {shown(name)} in {source} are unlike those "
@@ -207,15 +213,15 @@ def _read(
     return cells
 
 
-def _dates(
+def _read_dates(
     column: Column,
-    asked: Condition,
+    condition: Condition,
     sent: Floats,
     learned: tuple[float, float] | None,
     notes: list[Remark],
 ) -> Floats:
     """Return the dates, or the days from each to its send, in the century of the rule's own."""
-    is_date = asked.kind == "date"
+    is_date = condition.kind == "date"
     if learned is not None and not is_date:
         learned = sent.max() - learned[1], sent.max() - learned[0]
     days, assumed = feature_days([column], None if is_date else sent, learned)
@@ -223,7 +229,8 @@ def _dates(
     return days if is_date else sent - days
 
 
-def _values(column: Column) -> Floats:
+def _read_numbers(column: Column) -> Floats:
+    """Return a column as numbers, or as 1 and 0 if it holds only yes and no."""
     numbers = parse_numbers(column)
     if not numbers.words.any():
         return numbers.values
@@ -235,6 +242,7 @@ def _values(column: Column) -> Floats:
 
 
 def _meets(condition: Condition, cells: Floats | Categories) -> Bools:
+    """Return which of the cells meet the condition."""
     if isinstance(cells, Categories):
         is_blank, meets = cells.codes < 0, _among(cells, condition.values or ())
     elif condition.values is not None:
@@ -249,7 +257,7 @@ def _meets(condition: Condition, cells: Floats | Categories) -> Bools:
 
 
 def _among(cells: Categories, values: Sequence[str]) -> Bools:
-    """TRUE, yes and 1 are one value, as they are between the files of a history."""
+    """Return which cells are among `values`. As in a history, TRUE, yes and 1 are one value."""
     spelling = key_among(cells.names, values)
 
     def key(text: str) -> str:

@@ -1,4 +1,4 @@
-"""What to tell the analyst of the history and of the wave."""
+"""Notes for the user on the history and on the assigned wave."""
 
 import numpy as np
 
@@ -13,7 +13,10 @@ from bankucb.warnings import BankucbWarning, Remark, RewardWarning
 
 
 def describe_rewards(history: History) -> list[Remark]:
-    """No means: across waves that favoured different arms and people, they mislead."""
+    """Return notes on each arm's rows and the reward's direction, and warn of equal rewards.
+
+    They give no means, which mislead across waves that favoured different arms and people.
+    """
     if not len(history):
         return ["There is no reward to learn from yet, so no arm is favoured."]
     names = history.arm_names
@@ -42,6 +45,7 @@ def check_cost_unit(limits: Limits, rewards: Floats, n_rows: int) -> list[Bankuc
 
 
 def describe_limits(stated: StatedLimits, arms: Ints) -> list[str]:
+    """Return notes on how much of each limit the drawn `arms` use."""
     limits, n_rows = stated.limits, len(arms)
     counts = np.bincount(arms, minlength=len(limits.names))
     may_get = limits.allowed(n_rows).sum(axis=0)
@@ -53,13 +57,17 @@ def describe_limits(stated: StatedLimits, arms: Ints) -> list[str]:
         if np.isfinite(places):
             facts.append(f"{counts[arm]:,} of {counted(int(places), 'place')} taken")
             if places / 2 < (by_floor := limits.floor * may_get[arm]):
-                facts.append(_by_floor(by_floor))
-        notes += [f"Limits on {name}: {'; '.join(facts)}."] * bool(facts)
+                facts.append(_floor_note(by_floor))
+        if facts:
+            notes.append(f"Limits on {name}: {'; '.join(facts)}.")
     return notes + ([] if limits.cost is None else _describe_cost(limits, arms))
 
 
 def per_arm(names: tuple[str, ...] | list[str], counts: Ints) -> str:
-    """Of many arms the commonest come first, since the list is cut short."""
+    """Return each arm's name and count as text.
+
+    Of many arms the commonest come first, since the list is cut short.
+    """
     order = np.argsort(-counts, kind="stable") if len(names) > 20 else range(len(names))
     return listed([f"{names[arm]} {counts[arm]:,}" for arm in order])
 
@@ -72,7 +80,7 @@ def _describe_cost(limits: Limits, arms: Ints) -> list[str]:
     else:
         facts[0] += f" of a budget of {limits.budget:,.10g}"
         if limits.budget / 2 < (by_floor := limits.floor * (cost * allowed).sum()):
-            facts.append(_by_floor(by_floor))
+            facts.append(_floor_note(by_floor))
     if free := [name for arm, name in enumerate(limits.names) if not cost[:, arm].any()]:
         facts.append(f"{listed([shown(name) for name in free])} taken to be free")
     rule = (
@@ -84,5 +92,5 @@ def _describe_cost(limits: Limits, arms: Ints) -> list[str]:
     return [f"{'; '.join(facts)}. {rule}"]
 
 
-def _by_floor(amount: float) -> str:
+def _floor_note(amount: float) -> str:
     return f"the floor hands out {amount:,.0f} at random, so a lower one would aim them better"

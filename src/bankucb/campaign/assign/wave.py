@@ -1,7 +1,4 @@
-"""One wave: read the history and the batch, learn, draw within the limits, and write.
-
-One progress bar over the steps of a large wave.
-"""
+"""Assigning one wave: read the history and the batch, learn, draw within the limits, and write."""
 
 import os
 import sys
@@ -30,7 +27,7 @@ from bankucb.campaign.assign.output import (
     own_columns,
     write_assigned,
 )
-from bankucb.campaign.assign.request import Sending, WaveRequest, sending
+from bankucb.campaign.assign.request import Sending, WaveRequest, read_send_dates
 from bankucb.campaign.assign.rollout import describe_shortfall, follow_rule, read_as_learned
 from bankucb.campaign.assign.summary import (
     check_cost_unit,
@@ -38,7 +35,7 @@ from bankucb.campaign.assign.summary import (
     describe_rewards,
     per_arm,
 )
-from bankucb.campaign.consent import check_forgotten, check_reversed, one_row_an_address
+from bankucb.campaign.consent import check_forgotten, check_reversed, drop_repeated_addresses
 from bankucb.campaign.costs import check_free_columns
 from bankucb.campaign.draw.allocation import allocate, check_feasible
 from bankucb.campaign.draw.goals import Claim
@@ -61,12 +58,14 @@ from bankucb.tables.columns import RawTable
 from bankucb.tables.encoding.features import Encoded, assemble, describe
 from bankucb.warnings import LimitWarning, PropensityWarning, Remark
 
-MIN_ROWS = 50_000  # fewer take a few seconds
+MIN_ROWS_FOR_BAR = 50_000  # fewer take only a few seconds
 # Each step's rough part of the time, in percent.
 _STEPS = {"checking": 12, "learning": 3, "scoring": 40, "drawing": 20, "writing": 25}
 
 
 class Progress:
+    """One progress bar over the steps of a large wave."""
+
     def __init__(self, bar: tqdm) -> None:
         self._bar = bar
         self._start, self._length = 0, 0
@@ -95,11 +94,13 @@ def progress_bar(is_shown: bool) -> Iterator[Progress]:
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
+    """All that is read before a wave is drawn: the history, the dated batch, and any rule."""
+
     history: History
     sending: Sending
     rule: StoredRule | None
     notes: tuple[Remark, ...] = ()  # on addresses that the batch had twice
-    n_earlier: int = 0  # the history's first rows, which teach but are no part of the campaign
+    n_earlier: int = 0  # the history's first rows, which are learned from but precede the campaign
 
     @property
     def batch(self) -> RawTable:
@@ -108,10 +109,12 @@ class Inputs:
 
 @dataclass(frozen=True, eq=False)
 class Wave:
+    """An assigned batch, with its decisions and the notes for the user."""
+
     batch: RawTable
     decisions: Decisions
     notes: list[Remark]
-    has_new_noes: bool = False  # whether other rows or files may have added opt-outs to the batch
+    has_new_opt_outs: bool = False  # whether other rows or files may have added any to the batch
 
 
 def assign_wave(request: WaveRequest, make_policy: MakePolicy, show_progress: bool) -> Wave:
@@ -133,8 +136,8 @@ def read_inputs(
     rule = None if request.rule is None else load_rule(request.rule)
     request = request if rule is None else read_as_learned(request, rule)
     whole = read_history(request.history, request, inspect)
-    batch, notes = one_row_an_address(_read_batch(request, whole), request)
-    sent = sending(batch, request.sent, request.column_of("sent"), dated)
+    batch, notes = drop_repeated_addresses(_read_batch(request, whole), request)
+    sent = read_send_dates(batch, request.sent, request.column_of("sent"), dated)
     return Inputs(whole, sent, rule, tuple(notes))
 
 
@@ -147,8 +150,12 @@ def draw_wave(
 ) -> Wave:
     """Learn or follow the rule, draw the arms within the limits, and `save` the result."""
     whole, batch, out, names = inputs.history, inputs.batch, request.out_path, request.arm_names
-    notes = [*whole.notes, f"Batch {_called(batch)}{counted(len(batch), 'row')}.", *batch.notes]
-    with progress_bar(show_progress and len(whole) + len(batch) >= MIN_ROWS) as progress:
+    notes = [
+        *whole.notes,
+        f"Batch {_source_prefix(batch)}{counted(len(batch), 'row')}.",
+        *batch.notes,
+    ]
+    with progress_bar(show_progress and len(whole) + len(batch) >= MIN_ROWS_FOR_BAR) as progress:
         progress.begin("checking")
         notes += [*inputs.notes, *check_batch(whole, batch)]
         stated = read_limits(request, batch)
@@ -160,42 +167,49 @@ def draw_wave(
         notes += check_free_columns(stated.cost_columns, stated.limits.cost, allowed, names)
 
         if inputs.rule is None:
-            scores, overstated, content = _learned(
+            scores, variance_inflation, fingerprint = _fit_and_score(
                 request, inputs, stated, make_policy, progress, notes
             )
         else:
             allowed = limits.allowed(len(batch))[clusters.of_row if clusters else slice(None)]
-            scores, leads, said = follow_rule(
+            scores, leads, rule_notes = follow_rule(
                 inputs.rule, batch, allowed, request, inputs.sending.days
             )
-            notes, overstated, content = [*notes, *said], 1.0, 0
-            limits = replace(limits, subtract_cost=False)  # the rule has done that
+            notes, variance_inflation, fingerprint = [*notes, *rule_notes], 1.0, 0
+            limits = replace(limits, subtract_cost=False)  # the rule is already net of cost
 
         progress.begin("drawing")
-        drawn, worth = clusters.scores(scores, overstated) if clusters else scores, request.worth
+        drawn, worth = (
+            clusters.scores(scores, variance_inflation) if clusters else scores,
+            request.worth,
+        )
         values, errors = (
             x if worth is None else worth * x for x in (drawn.values, drawn.uncertainties)
         )
-        doubts, claims = None, []
+        standard_errors, claims = None, []
         if request.goal == BALANCED and inputs.rule is None:
-            doubts = errors * np.sqrt(overstated)
+            standard_errors = errors * np.sqrt(variance_inflation)
             gains = values if drawn.is_calibrated else None
             claims = _claims(request, inputs, stated.limits, limits, gains)
             notes += _describe_plan(request.planned, len(whole) - inputs.n_earlier)
         # A wave's draws must not repeat those of the wave before, though the seed is the same.
-        rng = np.random.default_rng([request.seed, content])
-        arms, law = allocate(drawn.chances, values, errors, limits, rng, doubts, claims)
+        rng = np.random.default_rng([request.seed, fingerprint])
+        arms, probabilities = allocate(
+            drawn.chances, values, errors, limits, rng, standard_errors, claims
+        )
         if clusters:
-            arms, law = arms[clusters.of_row], law[clusters.of_row]
+            arms, probabilities = arms[clusters.of_row], probabilities[clusters.of_row]
             notes.append(clusters.describe())
         notes += describe_limits(stated, arms)
-        if inputs.rule is not None and not clusters:  # whose people share one draw anyway
-            notes += describe_shortfall(inputs.rule, scores.chances, leads, law, limits.floor)
+        if inputs.rule is not None and not clusters:  # a cluster's people share one draw anyway
+            notes += describe_shortfall(
+                inputs.rule, scores.chances, leads, probabilities, limits.floor
+            )
         decisions = Decisions(
             names,
             whole.next_wave,
             arms,
-            law,
+            probabilities,
             scores.estimates,
             scores.uncertainties,
             inputs.sending.added,
@@ -205,10 +219,10 @@ def draw_wave(
             save(batch, decisions)
     done = f"Assigned wave {decisions.wave}" if out is None else f"Wrote {out}"
     notes.append(f"{done}: {per_arm(names, np.bincount(arms, minlength=len(names)))}.")
-    return Wave(batch, decisions, notes, has_new_noes=bool(inputs.notes))
+    return Wave(batch, decisions, notes, has_new_opt_outs=bool(inputs.notes))
 
 
-def _learned(
+def _fit_and_score(
     request: WaveRequest,
     inputs: Inputs,
     stated: StatedLimits,
@@ -216,7 +230,11 @@ def _learned(
     progress: Progress,
     notes: list[Remark],
 ) -> tuple[PolicyScores, float, int]:
-    """The policy's scores, by how much clusters overstate the history, and a seed from it."""
+    """Fit the policy to the history and score the batch, adding to `notes`.
+
+    Returns the scores, the design effect of the history's clusters, and a fingerprint of the
+    history with which to seed the draw.
+    """
     whole, history = inputs.history, inputs.history.rewarded()
     contexts = _contexts(inputs, history, request, stated, notes)
     notes += describe_rewards(history)
@@ -224,7 +242,7 @@ def _learned(
         stated.limits, (request.worth or 1) * history.rewards, len(inputs.batch)
     )
     notes += check_forgotten(whole, stated.consent_columns)
-    content = whole.fingerprint(contexts[: len(history)])
+    fingerprint = whole.fingerprint(contexts[: len(history)])
 
     progress.begin("learning")
     pa.default_memory_pool().release_unused()  # Arrow would keep what parsing took
@@ -233,23 +251,26 @@ def _learned(
         notes += check_levels(history, type(policy).__name__)
     usual = "raw" if policy.policy_tags.raw_features else "robust"
     contexts = scale(contexts, request.scaling or usual)
-    rewards, overstated = _as_designed(history)
-    learning.learn(policy, history, contexts[: len(history)], learning.mirrored(rewards, history))
+    rewards, variance_inflation = _adjust_for_design(history)
+    learning.learn(policy, history, contexts[: len(history)], learning.oriented(rewards, history))
 
     progress.begin("scoring")
     scores = learning.score(policy, contexts[len(history) :], progress.advance)
     notes += learning.remarks(policy)
     return (
-        replace(scores, estimates=learning.mirrored(scores.estimates, history)),
-        overstated,
-        content,
+        replace(scores, estimates=learning.oriented(scores.estimates, history)),
+        variance_inflation,
+        fingerprint,
     )
 
 
 def _claims(
     request: WaveRequest, inputs: Inputs, by_row: Limits, by_draw: Limits, values: Floats | None
 ) -> list[Claim]:
-    """Return what the evaluation may come to show. `values` have a row for each draw."""
+    """Return the claims that the evaluation may come to show.
+
+    `values` have a row for each unit that is drawn, which is a person or a cluster.
+    """
     whole, n_rows = inputs.history, len(inputs.batch)
     own = whole.keep(np.arange(len(whole)) >= inputs.n_earlier)
     if (evidence := read_evidence(own, by_row, request.worth, n_rows, request.planned)) is None:
@@ -263,6 +284,7 @@ def _claims(
 
 
 def _describe_plan(planned: int | None, n_sent: int) -> list[Remark]:
+    """Return a note if the balanced goal has no `planned` size, or has reached it."""
     if not n_sent or (planned is not None and n_sent < planned):
         return []
     if planned is None:
@@ -294,12 +316,13 @@ def _read_batch(request: WaveRequest, history: History) -> RawTable:
 
 
 def clusters_of(design: DesignKeys, batch: RawTable) -> Clusters | None:
+    """Return the batch's clusters, or None if the key `cluster` is not set."""
     name = design.cluster
     return None if name is None else Clusters.of(batch.find_named("cluster", name))
 
 
-def _as_designed(history: History) -> tuple[Floats, float]:
-    """The rewards to learn from, and by how much clusters make their rows overstate them."""
+def _adjust_for_design(history: History) -> tuple[Floats, float]:
+    """Return the rewards to learn from, adjusted for blocks, and the clusters' design effect."""
     blocks, clusters = read_blocks(history), read_clusters(history)
     if not len(history) or (blocks is None and clusters is None):
         return history.rewards, 1.0
@@ -311,7 +334,8 @@ def _as_designed(history: History) -> tuple[Floats, float]:
     return learning.without_block_levels(log), design_effect(log, residuals)
 
 
-def _called(batch: RawTable) -> str:
+def _source_prefix(batch: RawTable) -> str:
+    """Return the words between "Batch" and its size in a note: the file's name, if it has one."""
     return f"{batch.origin.source}: " if batch.sha256 else "of "
 
 
@@ -322,7 +346,7 @@ def _contexts(
     stated: StatedLimits,
     notes: list[Remark],
 ) -> Floats:
-    """The features of `history`, the rows that have a reward, and then those of the batch."""
+    """Return the features of the rows in `history`, which have a reward, and then of the batch."""
     whole, batch = inputs.history, inputs.batch
     rows = len(history) + len(batch)
     try:
@@ -341,7 +365,7 @@ def _contexts(
         notes.append(f"Before this wave can serve as history: {error}")
         return np.zeros((rows, 1))
     used = with_effects(columns, history)  # the checks take the columns as they came
-    notes += [*describe(used), *warnings, *_diagnosed(whole, columns, stated)]
+    notes += [*describe(used), *warnings, *_check_history(whole, columns, stated)]
     contexts, names = assemble(used, rows)
     if names:
         return contexts
@@ -349,10 +373,11 @@ def _contexts(
     return np.zeros((rows, 1))
 
 
-def _diagnosed(history: History, columns: list[Encoded], stated: StatedLimits) -> list[Remark]:
+def _check_history(history: History, columns: list[Encoded], stated: StatedLimits) -> list[Remark]:
+    """Run the checks on the history, and return their notes and warnings."""
     if not len(history):
         unused = "split describes a past trial, and is not used. To limit an arm now, set capacity."
-        return [LimitWarning(unused)] * bool(history.options.split)
+        return [LimitWarning(unused)] if history.options.split else []
     found: list[Remark] = []
     try:
         log = read_log(history)
@@ -360,7 +385,7 @@ def _diagnosed(history: History, columns: list[Encoded], stated: StatedLimits) -
         raise
     except InputError as error:  # a policy can learn without propensities
         log, found = None, [PropensityWarning(" ".join(str(error).splitlines()))]
-    # That nobody who opted out of an arm got it is as it should be.
+    # The arms differ by consent on purpose, so the checks leave those columns out.
     consents = {column.name for column in stated.consent_columns.values()}
     others = [Encoded(c.name, left_out="consent") if c.name in consents else c for c in columns]
     return [*found, *diagnose(history, log, others, vouched=True).remarks]

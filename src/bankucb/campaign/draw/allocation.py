@@ -1,4 +1,4 @@
-"""From a policy's chances and estimates to a wave that keeps its limits in every draw."""
+"""Turning a policy's probabilities and estimates into a draw that always keeps the limits."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,8 +8,8 @@ import numpy as np
 
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.draw.budget import Budget
-from bankucb.campaign.draw.candidates import Deck
-from bankucb.campaign.draw.goals import Claim, as_shares, balance, beside, within_limits
+from bankucb.campaign.draw.candidates import CandidateDraws
+from bankucb.campaign.draw.goals import Claim, as_shares, balance, with_reserved, within_limits
 from bankucb.campaign.draw.limits import Limits
 from bankucb.campaign.draw.prices import (
     Utilities,
@@ -17,15 +17,16 @@ from bankucb.campaign.draw.prices import (
     matched_temperatures,
     temperatures,
 )
-from bankucb.campaign.draw.rounding import certainty, draw_together, settle
+from bankucb.campaign.draw.rounding import draw_together, to_units, unit_count
 from bankucb.policies.shared.exploration import draw_arms
 
-_WORTH_A_DECK = 0.01  # the part of the money that dependent rounding would leave unspent
-_DECKS = 5
+# Candidate draws are tried if dependent rounding would leave this share of the money unspent.
+_MIN_UNSPENT_SHARE = 0.01
+_MAX_ATTEMPTS = 5
 
 
 def default_floor(n_arms: int) -> float:
-    """0.02, or less where the floors would take more than a tenth of the wave.
+    """Return 0.02, or less where the floors would take more than a tenth of the wave.
 
     >>> default_floor(5), default_floor(50)
     (0.02, 0.002)
@@ -34,13 +35,13 @@ def default_floor(n_arms: int) -> float:
 
 
 def check_feasible(limits: Limits, n_rows: int) -> None:
-    """Refuse limits that no wave can keep, before any time is spent on learning."""
+    """Raise InputError if no wave can keep the limits, before any time is spent on learning."""
     budget = Budget.of(limits, n_rows)
-    limits = replace(limits, eligible=budget.within_reach(limits))
+    limits = replace(limits, eligible=budget.affordable(limits))
     allowed = limits.allowed(n_rows)
     if budget.extra.any() or (limits.places() < allowed.sum(axis=0)).any():
-        thrifty = np.eye(len(limits.names))[np.where(allowed, budget.extra, np.inf).argmin(axis=1)]
-        if not budget.covers(settle(thrifty, limits)):
+        cheapest = np.eye(len(limits.names))[np.where(allowed, budget.extra, np.inf).argmin(axis=1)]
+        if not budget.covers(to_units(cheapest, limits)):
             budget.cheapest_shares(limits)
 
 
@@ -53,142 +54,164 @@ def allocate(
     errors: Floats | None = None,
     claims: Sequence[Claim] = (),
 ) -> tuple[Ints, Floats]:
-    """Draw an arm for each row: three of (n, K) -> the arms (n,) and their exact law (n, K).
+    """Draw an arm for each row, and return the arms (n,) and their exact probabilities (n, K).
 
-    The policy's own `chances` stand where the limits allow them. Otherwise the `estimates` decide,
-    since chances near 1 no longer say who gains most. Limits that cannot be met raise InputError.
-    With `errors`, those of the estimates, each row's close rivals keep a higher floor: as high as
-    the `claims` still need, or without any, the highest.
+    `chances`, `estimates` and `uncertainties` are the policy's, each (n, K). Its `chances` stand
+    where the limits allow them. Otherwise the `estimates` decide, since chances near 1 no longer
+    say who gains most. Limits that cannot be met raise InputError.
+
+    Given `errors`, the standard errors of the estimates, each row's close rivals keep a higher
+    floor: as high as the `claims` still need, or the highest if there are no claims.
 
     All three rows would best be called, but there is one place:
 
     >>> estimates = np.array([[0, 0.1], [0, 0.9], [0, 0.2]])
     >>> limits = Limits(["none", "call"], capacity=np.array([np.inf, 1]))
     >>> chances, rng = np.array([[0.0, 1.0]] * 3), np.random.default_rng(0)
-    >>> arms, law = allocate(chances, estimates, np.zeros((3, 2)), limits, rng)
-    >>> arms.tolist(), law[:, 1].round(2).tolist()
+    >>> arms, probabilities = allocate(chances, estimates, np.zeros((3, 2)), limits, rng)
+    >>> arms.tolist(), probabilities[:, 1].round(2).tolist()
     ([0, 1, 0], [0.0, 1.0, 0.0])
     """
     n_rows = len(chances)
     budget = Budget.of(limits, n_rows)
-    limits = replace(limits, eligible=budget.within_reach(limits))
+    limits = replace(limits, eligible=budget.affordable(limits))
     allowed = limits.allowed(n_rows)
     values = estimates - limits.costs(n_rows) if limits.subtract_cost else estimates
     utilities = Utilities.of(values, temperatures(chances, uncertainties), allowed)
     if limits.subtract_cost:  # the policy's chances know nothing of costs
         softness = matched_temperatures(chances, estimates, uncertainties)
-        wished = Utilities.of(values, softness, allowed).shares()[0]
+        preferred = Utilities.of(values, softness, allowed).shares()[0]
     else:
-        wished = _confined(chances, allowed, utilities)
-    market = _Market(wished, utilities, limits, budget)
+        preferred = _restricted(chances, allowed, utilities)
+    market = _Market(preferred, utilities, limits, budget)
     if errors is not None:
-        floors, wished = balance(wished, values, errors, allowed, claims, market.expected_law)
-        market = replace(market, wished=wished, reserved=as_shares(floors, limits))
+        floors, preferred = balance(
+            preferred, values, errors, allowed, claims, market.expected_probabilities
+        )
+        market = replace(market, preferred=preferred, reserved=as_shares(floors, limits))
 
     limited = (limits.places() < allowed.sum(axis=0)) | budget.extra.any(axis=0)
     if not limited.any():
-        law = _with_floor(beside(market.reserved, wished), limits)
-        return draw_arms(law, rng), law
+        probabilities = _with_floor(with_reserved(market.reserved, preferred), limits)
+        return draw_arms(probabilities, rng), probabilities
     plan = market.plan()
-    if isinstance(plan, Deck):
-        arms, law = plan.draw(budget.money, rng), plan.law
+    if isinstance(plan, CandidateDraws):
+        arms, probabilities = plan.draw(budget.money, rng), plan.probabilities
     else:
-        law = np.round(plan / certainty(n_rows), 11)  # a floor of 0.02 is no whole number of units
+        # Rounded, since a floor such as 0.02 is not a whole number of units.
+        probabilities = np.round(plan / unit_count(n_rows), 11)
         arms = _draw(plan, limited, budget.extra, rng)
-    if not limits.are_kept_by(arms):  # never redraw: that would change the law
+    if not limits.are_kept_by(arms):  # never redraw: that would change the probabilities
         raise RuntimeError("The draw broke a limit. This is a fault in bankucb: please report it.")
-    return arms, law
+    return arms, probabilities
 
 
 @dataclass(frozen=True, eq=False)
 class _Market:
-    wished: Floats
+    """The rows' demand for scarce places and money, which are allotted by price."""
+
+    preferred: Floats
     utilities: Utilities
     limits: Limits
     budget: Budget
     reserved: Floats | None = None  # shares that no price takes away
 
-    def expected_law(self, floors: Floats, wished: Floats) -> Floats:
-        """Return roughly the chances that `plan` would come to with these floors and shares."""
+    def expected_probabilities(self, floors: Floats, preferred: Floats) -> Floats:
+        """Return roughly the probabilities that `plan` would give with these floors and shares."""
         limits, budget = self.limits, self.budget
         reserved = as_shares(floors, limits)
-        law = _with_floor(beside(reserved, wished), limits)
-        if (law.sum(axis=0) > limits.places()).any() or (law * budget.extra).sum() > budget.money:
+        probabilities = _with_floor(with_reserved(reserved, preferred), limits)
+        is_overfull = (probabilities.sum(axis=0) > limits.places()).any()
+        if is_overfull or (probabilities * budget.extra).sum() > budget.money:
             spare = budget.money - limits.floor * float(budget.extra.sum())
             reserved = within_limits(reserved, limits, budget, spare)
-            law = _with_floor(beside(reserved, self._priced), limits)
-        # A row that floor=0 leaves no chance of an arm is one that tells nothing about it.
-        return np.maximum(law, 1e-9 * limits.allowed(len(law)))
+            probabilities = _with_floor(with_reserved(reserved, self._priced_shares), limits)
+        # With floor=0 a row may have no chance of an arm. A tiny one counts it as uninformative.
+        return np.maximum(probabilities, 1e-9 * limits.allowed(len(probabilities)))
 
     @cached_property
-    def _priced(self) -> Floats:
-        return self._cleared(self.budget.money if self.budget.extra.any() else None, 0.0)
+    def _priced_shares(self) -> Floats:
+        """The shares at the clearing prices, if all the money may be spent on average."""
+        return self._clearing_shares(self.budget.money if self.budget.extra.any() else None, 0.0)
 
-    def plan(self) -> Ints | Deck:
-        """The chances, in the units of dependent rounding, or as a deck where that gains more."""
+    def plan(self) -> Ints | CandidateDraws:
+        """Return the probabilities as units for dependent rounding, or as candidate draws.
+
+        Candidate draws are used where they gain more, or where only they keep the budget.
+        """
         limits, budget = self.limits, self.budget
-        wished = beside(self.reserved, self.wished)
-        as_wished = settle(wished, limits)  # which refuses capacities that cannot be met
-        has_places = (_with_floor(wished, limits).sum(axis=0) <= limits.places() + 1e-6).all()
-        if has_places and budget.covers(as_wished):
-            return as_wished
+        preferred = with_reserved(self.reserved, self.preferred)
+        as_preferred = to_units(preferred, limits)  # which refuses capacities that cannot be met
+        has_places = (_with_floor(preferred, limits).sum(axis=0) <= limits.places() + 1e-6).all()
+        if has_places and budget.covers(as_preferred):
+            return as_preferred
         if not budget.extra.any():
-            return settle(self._cleared(None, 0.0), limits)
-        # Spending it all on average, some draws would overspend: lean to a plan that cannot.
+            return to_units(self._clearing_shares(None, 0.0), limits)
+        # If all the money is spent on average, some draws overspend. So move towards a safe plan.
         safe = budget.cheapest_shares(limits)
-        least = float((_with_floor(safe, limits) * budget.extra).sum())
-        bold = self._cleared(budget.money, least) if budget.money > least else safe
-        if budget.covers(units := settle(bold, limits)):
-            return units
-        if not budget.covers(settle(safe, limits)):  # then `safe` was found to fit as a deck
-            deck = self._boldest_deck(bold, least) or Deck.of(safe, limits, budget.extra)
-            assert deck is not None
-            return deck
-        if budget.money - budget.reserve > least:
-            lean = self._cleared(budget.money - budget.reserve, least)
-            safe = lean if budget.covers(settle(lean, limits)) else safe
-        units = budget.boldest_between(safe, bold, limits)
-        law = units / certainty(len(units))
-        if ((_with_floor(bold, limits) - law) * budget.extra).sum() < _WORTH_A_DECK * budget.money:
-            return units
-        deck, worth = (
-            self._boldest_deck(bold, least),
-            np.nan_to_num(self.utilities.values, neginf=0),
+        min_cost = float((_with_floor(safe, limits) * budget.extra).sum())
+        full_spend = (
+            self._clearing_shares(budget.money, min_cost) if budget.money > min_cost else safe
         )
-        return deck if deck and ((deck.law - law) * worth).sum() > 0 else units
+        if budget.covers(units := to_units(full_spend, limits)):
+            return units
+        if not budget.covers(to_units(safe, limits)):  # then `safe` fits only as candidate draws
+            candidates = self._candidates_within_budget(full_spend, min_cost)
+            candidates = candidates or CandidateDraws.of(safe, limits, budget.extra)
+            assert candidates is not None
+            return candidates
+        if budget.money - budget.max_overshoot > min_cost:
+            with_margin = self._clearing_shares(budget.money - budget.max_overshoot, min_cost)
+            safe = with_margin if budget.covers(to_units(with_margin, limits)) else safe
+        units = budget.best_covered_blend(safe, full_spend, limits)
+        probabilities = units / unit_count(len(units))
+        unspent = ((_with_floor(full_spend, limits) - probabilities) * budget.extra).sum()
+        if unspent < _MIN_UNSPENT_SHARE * budget.money:
+            return units
+        candidates = self._candidates_within_budget(full_spend, min_cost)
+        values = np.nan_to_num(self.utilities.values, neginf=0)
+        if candidates and ((candidates.probabilities - probabilities) * values).sum() > 0:
+            return candidates
+        return units
 
-    def _boldest_deck(self, shares: Floats, least: float) -> Deck | None:
-        """Spend less on average, by a growing multiple of the excess, until no wave overspends."""
+    def _candidates_within_budget(self, shares: Floats, min_cost: float) -> CandidateDraws | None:
+        """Return candidate draws that all keep the budget, or None if none are found.
+
+        Each attempt spends less on average, by a growing multiple of the last one's excess.
+        """
         money = spend = self.budget.money
-        for attempt in range(_DECKS):
-            deck = Deck.of(shares, self.limits, self.budget.extra)
-            if deck is None or deck.dearest <= money:
-                return deck
-            spend -= 1.5**attempt * (deck.dearest - money) + money / 1000
-            if spend <= least:
+        for attempt in range(_MAX_ATTEMPTS):
+            candidates = CandidateDraws.of(shares, self.limits, self.budget.extra)
+            if candidates is None or candidates.max_cost <= money:
+                return candidates
+            spend -= 1.5**attempt * (candidates.max_cost - money) + money / 1000
+            if spend <= min_cost:
                 break
-            shares = self._cleared(spend, least)
+            shares = self._clearing_shares(spend, min_cost)
         return None
 
-    def _cleared(self, money: float | None, least: float) -> Floats:
-        """Among the arms that are free and have room for all, the policy still chooses."""
+    def _clearing_shares(self, money: float | None, min_cost: float) -> Floats:
+        """Return the shares at the prices at which the places and `money` suffice on average.
+
+        Among the arms that are free and have room for all, the policy still chooses.
+        """
         reserved = self.reserved
         if reserved is not None:
-            spare = np.inf if money is None else money - least
+            spare = np.inf if money is None else money - min_cost
             reserved = within_limits(reserved, self.limits, self.budget, spare)
         shares = clearing_shares(self.utilities, self.limits, self.budget.extra, money, reserved)
         free = self.limits.allowed(len(shares)) & (self.budget.extra == 0)
         free &= self.limits.places() >= len(shares)
         rows = free.sum(axis=1) > 1
         utilities = Utilities(self.utilities.values[rows], self.utilities.temperature[rows])
-        split = _confined(self.wished[rows], free[rows], utilities)
+        split = _restricted(self.preferred[rows], free[rows], utilities)
         left = (shares[rows] * free[rows]).sum(axis=1, keepdims=True)
         shares[rows] = np.where(free[rows], left * split, shares[rows])
-        return beside(reserved, shares)
+        return with_reserved(reserved, shares)
 
 
-def _confined(chances: Floats, allowed: Bools, utilities: Utilities) -> Floats:
-    """The chance of an arm that a row may not get goes to its next best."""
+def _restricted(chances: Floats, allowed: Bools, utilities: Utilities) -> Floats:
+    """Return the chances, with that of any arm that a row may not get moved to its next best."""
     if allowed.all():
         return chances
     next_best = utilities.shares(np.where(allowed, 0, np.inf))[0]
@@ -196,12 +219,16 @@ def _confined(chances: Floats, allowed: Bools, utilities: Utilities) -> Floats:
 
 
 def _with_floor(shares: Floats, limits: Limits) -> Floats:
+    """Return probabilities: the floor for each allowed arm, and the rest divided by `shares`."""
     allowed = limits.allowed(len(shares))
     return limits.floor * allowed + (1 - limits.floor * allowed.sum(axis=1, keepdims=True)) * shares
 
 
 def _draw(units: Ints, limited: Bools, cost: Floats, rng: np.random.Generator) -> Ints:
-    """The arms without a limit are drawn as one, and told apart afterwards row by row."""
+    """Draw each row's arm, by dependent rounding for the `limited` arms.
+
+    The arms without a limit are drawn as one, and told apart afterwards row by row.
+    """
     others = units * ~limited
     columns = np.column_stack([units[:, limited], others.sum(axis=1)])
     drawn = draw_together(columns, np.column_stack([cost[:, limited], np.zeros(len(cost))]), rng)

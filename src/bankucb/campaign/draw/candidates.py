@@ -1,10 +1,8 @@
-"""Dealing each row's arms over many waves, so that they cost alike and keep the capacities.
+"""Drawing within a tight budget, by picking one of many candidate draws of nearly equal cost.
 
-A draw for a tight budget: one wave from a deck of waves that all cost about the same.
-
-Dependent rounding must keep back one place an arm, at its highest cost. In a deck, the waves that
-give a dear row its arm give the others less. A row's chance of an arm is the share of the waves in
-which it has that arm, so it is exact however the deck was dealt.
+Dependent rounding must keep back the money for one place an arm, at its highest cost. Here the
+draws that give a costly row its arm give the others less. A row's probability of an arm is the
+share of the draws in which it has that arm, so it is exact however they were built.
 """
 
 import math
@@ -14,29 +12,35 @@ import numpy as np
 
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.draw.limits import Limits
-from bankucb.campaign.draw.rounding import settle
+from bankucb.campaign.draw.rounding import to_units
 from bankucb.errors import InputError
 
-_JITTER = 0.2  # of a cost: it makes each deal another
-_LEEWAY = 0.25  # the part of the places yet to move by which a wave may run ahead
-_PARTNERS = 64
+_JITTER = 0.2  # noise, as a share of a change in cost, so that each build gives other draws
+_LEEWAY = 0.25  # a draw may run ahead of the others by this share of the places yet to move
+_MAX_PARTNERS = 64  # the most draws with which an overfull one tries to swap
+_MIN_DRAWS = 500
+_MAX_CELLS, _MAX_ENTRIES = 10_000_000, 50_000  # a build then takes about a second
+_MAX_REBUILDS = 3
 
 
-def deal(
+def build_draws(
     counts: Ints, cost: Floats, places: Floats, rng: np.random.Generator
 ) -> tuple[Ints, float]:
-    """The waves (n, waves), and the dearest one's cost: infinite if any breaks a capacity.
+    """Return draws (n, draws) in which each row has each arm `counts` times, and the highest cost.
 
-    Every row starts with its commonest arm. Its other arms then go to the cheapest waves if they
-    cost more, and to the dearest if they cost less. Small changes come last, to even out the rest.
+    That cost is infinite if any draw breaks a capacity.
+
+    Every row starts with its commonest arm. Its other arms then go to the cheapest draws if they
+    cost more, and to the costliest if they cost less. Small changes come last, to even out the
+    rest.
     """
     (n_rows, n_arms), size = counts.shape, int(counts[0].sum())
     usual = counts.argmax(axis=1)
-    waves = np.repeat(usual.astype(np.int32)[:, None], size, axis=1)
+    draws = np.repeat(usual.astype(np.int32)[:, None], size, axis=1)
     usual_cost, spent = cost[np.arange(n_rows), usual], np.zeros(size)
     rows, arms = np.nonzero((counts > 0) & (np.arange(n_arms) != usual[:, None]))
     changes = cost[rows, arms] - usual_cost[rows]
-    outweighs = 1e3 * np.abs(changes).max(initial=0) or 1e3
+    capacity_weight = 1e3 * np.abs(changes).max(initial=0) or 1e3
     tallies = {
         arm: _Tally(
             np.full(size, np.count_nonzero(usual == arm)),
@@ -49,35 +53,38 @@ def deal(
     for row, arm, change in zip(*(a[order].tolist() for a in (rows, arms, changes)), strict=True):
         count, given_up = counts[row, arm], int(usual[row])
         steps = [(tallies[a], step) for a, step in ((arm, 1), (given_up, -1)) if a in tallies]
-        burden = rng.random(size) * (_JITTER * abs(change) or 1) + np.sign(change) * spent
+        penalty = rng.random(size) * (_JITTER * abs(change) or 1) + np.sign(change) * spent
         for tally, step in steps:
-            burden += outweighs * step * tally.strain()
-        burden[waves[row] != given_up] = np.inf
-        chosen = burden.argpartition(count)[:count]
-        waves[row, chosen] = arm
+            penalty += capacity_weight * step * tally.imbalance()
+        penalty[draws[row] != given_up] = np.inf
+        chosen = penalty.argpartition(count)[:count]
+        draws[row, chosen] = arm
         spent[chosen] += change
         for tally, step in steps:
             tally.move(chosen, step)
-    fits = _repair(waves, spent, cost, places)
-    return waves, float(usual_cost.sum() + spent.max()) if fits else np.inf
+    fits = _repair(draws, spent, cost, places)
+    return draws, float(usual_cost.sum() + spent.max()) if fits else np.inf
 
 
-def _repair(waves: Ints, spent: Floats, cost: Floats, places: Floats) -> bool:
-    """Where a wave is overfull, one of its rows swaps arms with itself in a wave that has room."""
-    taken = np.array([(waves == arm).sum(axis=0) for arm in range(len(places))])
-    for arm, wave in np.argwhere(taken > places[:, None]).tolist():
-        while taken[arm, wave] > places[arm]:
-            rows = np.flatnonzero(waves[:, wave] == arm)[:, None]
-            roomy = np.flatnonzero(taken[arm] < places[arm])[:_PARTNERS]
-            instead = waves[rows, roomy]
+def _repair(draws: Ints, spent: Floats, cost: Floats, places: Floats) -> bool:
+    """Bring every draw within the capacities, in place, and return whether that succeeded.
+
+    A row of an overfull draw swaps its arm for the one that it has in a draw with room.
+    """
+    taken = np.array([(draws == arm).sum(axis=0) for arm in range(len(places))])
+    for arm, draw in np.argwhere(taken > places[:, None]).tolist():
+        while taken[arm, draw] > places[arm]:
+            rows = np.flatnonzero(draws[:, draw] == arm)[:, None]
+            roomy = np.flatnonzero(taken[arm] < places[arm])[:_MAX_PARTNERS]
+            instead = draws[rows, roomy]
             change = cost[rows, arm] - cost[rows, instead]
-            dearer = np.maximum(spent[wave] - change, spent[roomy] + change)
-            dearer[taken[instead, wave] >= places[instead]] = np.inf
-            if not np.isfinite(dearer).any():
+            higher_cost = np.maximum(spent[draw] - change, spent[roomy] + change)
+            higher_cost[taken[instead, draw] >= places[instead]] = np.inf
+            if not np.isfinite(higher_cost).any():
                 return False
-            i, j = np.unravel_index(dearer.argmin(), dearer.shape)
-            pair = np.array([wave, roomy[j]])
-            waves[rows[i], pair] = instead[i, j], arm
+            i, j = np.unravel_index(higher_cost.argmin(), higher_cost.shape)
+            pair = np.array([draw, roomy[j]])
+            draws[rows[i], pair] = instead[i, j], arm
             spent[pair] += -change[i, j], change[i, j]
             taken[arm, pair] += -1, 1
             taken[instead[i, j], pair] += 1, -1
@@ -86,61 +93,61 @@ def _repair(waves: Ints, spent: Floats, cost: Floats, places: Floats) -> bool:
 
 @dataclass(eq=False)
 class _Tally:
-    """The places of one arm that each wave has taken so far."""
+    """The places of one arm that each draw has taken so far."""
 
     taken: Ints
-    spare: float  # the places that a wave will leave empty, on average
-    to_move: float  # the places yet to be given or taken back, likewise
+    spare: float  # the places that a draw will leave empty, on average
+    to_move: float  # the places yet to be given or taken back, on average
 
-    def strain(self) -> Floats:
-        """Above 0 for a wave that may end up overfull, and below for one that may fill others."""
+    def imbalance(self) -> Floats:
+        """Return a score for each draw: above 0 if it risks overfilling, below 0 if it lags."""
         lead, slack = self.taken - self.taken.mean(), _LEEWAY * self.to_move
-        most, least = self.spare + slack - 1, -4 * (self.spare + slack)
-        return np.maximum(lead - most, 0) + np.minimum(lead - least, 0)
+        upper, lower = self.spare + slack - 1, -4 * (self.spare + slack)
+        return np.maximum(lead - upper, 0) + np.minimum(lead - lower, 0)
 
-    def move(self, waves: Ints, step: int) -> None:
-        self.taken[waves] += step
-        self.to_move -= len(waves) / len(self.taken)
-
-
-_MIN_WAVES = 500
-_MAX_CELLS, _MAX_ENTRIES = 10_000_000, 50_000  # dealing then takes about a second
-_DEALS = 3
+    def move(self, draws: Ints, step: int) -> None:
+        self.taken[draws] += step
+        self.to_move -= len(draws) / len(self.taken)
 
 
 @dataclass(frozen=True, eq=False)
-class Deck:
-    counts: Ints  # (n, K): in how many of the waves each row has each arm
+class CandidateDraws:
+    """Equally likely assignments of a whole wave, of which one is picked at random."""
+
+    counts: Ints  # (n, K): in how many of the draws each row has each arm
     cost: Floats  # (n, K)
     places: Floats  # (K,)
-    waves: Ints  # (n, waves): one deal, which keeps the capacities
-    dearest: float  # the cost of its dearest wave
+    draws: Ints  # (n, draws): each row's arm in each draw. All keep the capacities
+    max_cost: float  # the cost of the costliest draw
 
     @classmethod
-    def of(cls, shares: Floats, limits: Limits, cost: Floats) -> "Deck | None":
-        """None if the batch is too large, or if no deal was found that keeps the capacities."""
-        at_floor = math.ceil(limits.floor * _MIN_WAVES - 1e-9)
-        size = int(at_floor / limits.floor + 1e-9) if at_floor else _MIN_WAVES
+    def of(cls, shares: Floats, limits: Limits, cost: Floats) -> "CandidateDraws | None":
+        """Build the draws. Return None if the batch is too large, or they break a capacity."""
+        at_floor = math.ceil(limits.floor * _MIN_DRAWS - 1e-9)
+        size = int(at_floor / limits.floor + 1e-9) if at_floor else _MIN_DRAWS
         if len(shares) * size > _MAX_CELLS or shares.size > _MAX_ENTRIES:
             return None
         try:
-            counts = settle(shares, replace(limits, floor=(at_floor + 1e-9) / size), size)
+            counts = to_units(shares, replace(limits, floor=(at_floor + 1e-9) / size), size)
         except InputError:  # the floor was rounded up, and the places sufficed only just
             return None
-        # A fixed seed, so that the chances depend on no draw.
-        waves, dearest = deal(counts, cost, limits.places(), np.random.default_rng(0))
-        return cls(counts, cost, limits.places(), waves, dearest) if dearest < np.inf else None
+        # A fixed seed, so that the probabilities do not depend on the wave's random numbers.
+        draws, max_cost = build_draws(counts, cost, limits.places(), np.random.default_rng(0))
+        return cls(counts, cost, limits.places(), draws, max_cost) if max_cost < np.inf else None
 
     @property
-    def law(self) -> Floats:
-        return self.counts / self.waves.shape[1]
+    def probabilities(self) -> Floats:
+        return self.counts / self.draws.shape[1]
 
     def draw(self, money: float, rng: np.random.Generator) -> Ints:
-        """Dealing again changes no chance, since the wave is only picked afterwards."""
-        for _ in range(_DEALS):
-            waves, dearest = deal(self.counts, self.cost, self.places, rng)
-            if dearest <= money:
+        """Return the arms (n,) of a random draw, from a newly built set if that keeps the budget.
+
+        Building again changes no probability, since the draw is only picked afterwards.
+        """
+        for _ in range(_MAX_REBUILDS):
+            draws, max_cost = build_draws(self.counts, self.cost, self.places, rng)
+            if max_cost <= money:
                 break
         else:
-            waves = self.waves
-        return waves[:, rng.integers(waves.shape[1])].astype(np.int64)
+            draws = self.draws
+        return draws[:, rng.integers(draws.shape[1])].astype(np.int64)

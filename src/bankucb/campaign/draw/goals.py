@@ -19,8 +19,8 @@ from bankucb.campaign.draw.budget import Budget
 from bankucb.campaign.draw.limits import Limits
 
 MAX_LEVEL = 2 / 3  # the highest floor, as a part of an even share
-REACH = 2.0  # the lag, in a row's standard errors, at which a rival's floor falls to 60%
-MAX_POWER_LOSS = 0.025  # where the answer is certain. It falls with the square of the power
+LAG_SCALE = 2.0  # the lag, in a row's standard errors, at which a rival's floor falls to 60%
+MAX_POWER_LOSS = 0.025  # allowed at a power of 1, and scaled by the square of the power
 # The evaluation scores each row by what was learned before it, which was less than is known now.
 PERSONAL_CREDIT = 0.5
 _N_LEVELS = 13
@@ -29,28 +29,34 @@ _MAX_RESERVED = 0.5  # of the places and the money that the plain floor leaves
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """That some choice of arms beats each single arm, with the evidence for it so far."""
+    """The claim that some choice of arms beats each single arm, with the evidence so far."""
 
     choice: Ints  # (n,): an arm for each row of the wave
     z: Floats  # (K,): its lead over each arm in standard errors; inf for an arm that is no rival
     weight: Floats  # (K,): the mean `wave_weight` of the rows so far
     growth: Floats  # (K,): the rows still to come, over those so far
-    bar: float  # the z that the last look needs
+    critical_z: float  # the z-score that the evaluation's last look needs
     credit: Floats | float = 1.0  # the part of the lead so far that the evaluation will count
 
-    def power(self, law: Floats) -> Floats:
-        """Return the chance of beating each arm at the end, if all later rows are drawn by `law`.
+    def power(self, probabilities: Floats) -> Floats:
+        """Return the chance of beating each arm at the end, given later rows' `probabilities`.
 
         This is predictive power: it allows for the error of the lead so far, and for later luck.
         """
-        inverses = np.divide(1, law, out=np.zeros(law.shape), where=law > 0)
+        inverses = np.divide(
+            1, probabilities, out=np.zeros(probabilities.shape), where=probabilities > 0
+        )
         chosen = np.take_along_axis(inverses, self.choice[..., None], -1)
-        compared = (law > 0) & (chosen > 0) & (self.choice[..., None] != np.arange(law.shape[-1]))
+        compared = (
+            (probabilities > 0)
+            & (chosen > 0)
+            & (self.choice[..., None] != np.arange(probabilities.shape[-1]))
+        )
         later = self.growth * wave_weight(chosen + inverses, compared) / self.weight
-        expected = self.z * (self.credit + later) - self.bar * np.sqrt(1 + self.growth)
+        expected = self.z * (self.credit + later) - self.critical_z * np.sqrt(1 + self.growth)
         return ndtr(expected / np.sqrt(later**2 + self.growth + 1e-12))
 
-    def unless(self, is_other: Bools, other: "Claim") -> "Claim":
+    def replaced_where(self, is_other: Bools, other: "Claim") -> "Claim":
         """Return this claim, or `other` for the campaigns in which `is_other` (..., 1) holds."""
         arrays: dict[str, Any] = {
             name: np.where(is_other, getattr(other, name), getattr(self, name))
@@ -60,7 +66,12 @@ class Claim:
 
 
 def personal_claim(
-    values: Floats, allowed: Bools, errors: Floats, weight: Floats, growth: Floats, bar: float
+    values: Floats,
+    allowed: Bools,
+    errors: Floats,
+    weight: Floats,
+    growth: Floats,
+    critical_z: float,
 ) -> Claim:
     """Return the claim that giving each row its highest of `values` (n, K) beats every single arm.
 
@@ -71,11 +82,11 @@ def personal_claim(
     differing = np.maximum((lags > 0).mean(axis=-2), 1e-12)
     z = lags.mean(axis=-2) / (errors * np.sqrt(differing))
     z = np.where(allowed.any(axis=-2), z, np.inf)
-    return Claim(values.argmax(axis=-1), z, weight, growth, bar, PERSONAL_CREDIT)
+    return Claim(values.argmax(axis=-1), z, weight, growth, critical_z, PERSONAL_CREDIT)
 
 
 def wave_weight(inverses: Floats, compared: Bools) -> Floats:
-    """Return what a row counts for in the evaluation's lead over each arm, or 0 if none does.
+    """Return a row's weight in the evaluation's lead over each arm, or 0 if none is compared.
 
     `inverses` (n, K) are the sums of 1 / chance over the two arms that are compared.
 
@@ -87,18 +98,19 @@ def wave_weight(inverses: Floats, compared: Bools) -> Floats:
 
 
 def balance(
-    wished: Floats,
+    preferred: Floats,
     values: Floats,
     errors: Floats,
     allowed: Bools,
     claims: Sequence[Claim],
-    law_of: Callable[[Floats, Floats], Floats],
+    probabilities_of: Callable[[Floats, Floats], Floats],
 ) -> tuple[Floats, Floats]:
     """Return each row's floors (n, K), and the shares (n, K) in which the rest is divided.
 
-    `wished` are the policy's shares, and `errors` those of its `values`. The first of the `claims`
-    is for the leading arm, and any second for personalising. Without any, the floors are at their
-    highest. `law_of(floors, shares)` gives the chances that would result within the limits.
+    `preferred` are the policy's shares, and `errors` the standard errors of its `values`. The first
+    of the `claims` is for the leading arm, and any second for personalising. Without any, the
+    floors are at their highest. `probabilities_of(floors, shares)` gives the probabilities that
+    would result within the limits.
 
     >>> values, errors = np.array([[0.05, 0.04, 0.0]]), np.full((1, 3), 0.005)
     >>> floors, _ = balance(np.eye(3)[:1], values, errors, errors > 0, [], np.maximum)
@@ -107,33 +119,35 @@ def balance(
     """
     # An arm that is far behind for a row is not worth trying there, whatever the campaign needs.
     lags = _squared_lags(values, errors, allowed)
-    even = allowed * np.exp(-lags / (2 * REACH**2)) / allowed.sum(axis=-1, keepdims=True)
+    even = allowed * np.exp(-lags / (2 * LAG_SCALE**2)) / allowed.sum(axis=-1, keepdims=True)
     if not claims:
-        return MAX_LEVEL * even, wished
+        return MAX_LEVEL * even, preferred
 
-    law = law_of(MAX_LEVEL * even, wished)
+    probabilities = probabilities_of(MAX_LEVEL * even, preferred)
     claim, *others = claims
     is_personal = np.zeros(1, bool)
     if others:
-        single, personal = (each.power(law).min(axis=-1, keepdims=True) for each in claims)
+        single, personal = (
+            each.power(probabilities).min(axis=-1, keepdims=True) for each in claims
+        )
         # Where one arm seems best for all, targeting among near ties is likely to be on noise,
         # which earns less and widens every interval.
         is_leader = claim.choice[..., None] == np.arange(values.shape[-1])
         nearness = (is_leader * allowed * np.exp(-lags / 2)).sum(axis=-1, keepdims=True)
-        doubt = np.maximum(single - personal, 0)[..., None] * nearness
-        wished = wished + doubt * (is_leader - wished)
+        pull = np.maximum(single - personal, 0)[..., None] * nearness
+        preferred = preferred + pull * (is_leader - preferred)
         is_personal = personal > single
-        claim = claim.unless(is_personal, others[0])
+        claim = claim.replaced_where(is_personal, others[0])
 
     levels = np.linspace(0, MAX_LEVEL, _N_LEVELS)
-    power = np.array([claim.power(law_of(level * even, wished)) for level in levels])
+    power = np.array([claim.power(probabilities_of(level * even, preferred)) for level in levels])
     is_enough = power > power[-1] - MAX_POWER_LOSS * power[-1] ** 2
     is_enough[-1] = True  # for an answer so far off that every power rounds to 0
     needed = levels[is_enough.argmax(axis=0)]
     # A leading arm is in every comparison, so it needs as much as its closest rival. So does any
     # arm that a rule may give to some of the people.
     needed = np.where(is_personal | np.isinf(claim.z), needed.max(axis=-1, keepdims=True), needed)
-    return needed[..., None, :] * even, wished
+    return needed[..., None, :] * even, preferred
 
 
 def _squared_lags(values: Floats, errors: Floats, allowed: Bools) -> Floats:
@@ -148,7 +162,7 @@ def _squared_lags(values: Floats, errors: Floats, allowed: Bools) -> Floats:
 
 
 def as_shares(floors: Floats, limits: Limits) -> Floats:
-    """What `floors` add to the plain floor, as shares of the chance that it leaves."""
+    """Return what `floors` add to the plain floor, as shares of the chance that it leaves."""
     plain = limits.floor * limits.allowed(len(floors))
     rest = np.maximum(1 - plain.sum(axis=1, keepdims=True), 1e-12)
     shares = np.maximum(floors - plain, 0) / rest
@@ -170,8 +184,8 @@ def within_limits(reserved: Floats, limits: Limits, budget: Budget, money: float
     return reserved
 
 
-def beside(reserved: Floats | None, shares: Floats) -> Floats:
-    """The reserved shares, and the rest divided as in `shares`."""
+def with_reserved(reserved: Floats | None, shares: Floats) -> Floats:
+    """Return the `reserved` shares, plus the rest divided as in `shares`."""
     if reserved is None:
         return shares
     return reserved + (1 - reserved.sum(axis=1, keepdims=True)) * shares

@@ -11,7 +11,7 @@ from bankucb.campaign.draw.limits import Limits
 # A price clears a market poorly if everyone changes arm at the very same point.
 _MIN_TEMPERATURE = 0.01
 _MIN_SOFTNESS = 0.125
-_PARTS = np.geomspace(_MIN_SOFTNESS, 2, 17)
+_SOFTNESS_GRID = np.geomspace(_MIN_SOFTNESS, 2, 17)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,10 @@ class Utilities:
 
     @classmethod
     def of(cls, values: Floats, softness: Floats, allowed: Bools) -> "Utilities":
-        """An arm of unknown value counts as the row's best. `softness` is (n,), in their unit."""
+        """Scale `values` to lags behind each row's best. An unknown value counts as the best.
+
+        `softness` (n,) is each row's temperature, in the unit of `values`.
+        """
         known = allowed & np.isfinite(values)
         best = np.where(known, values, -np.inf).max(axis=1, keepdims=True)
         lag = np.subtract(best, values, out=np.zeros(values.shape), where=known)
@@ -33,7 +36,7 @@ class Utilities:
         return cls(np.asfortranarray(np.where(allowed, -lag / unit, -np.inf)), temperature)
 
     def shares(self, prices: Floats | float = 0.0) -> tuple[Floats, Floats]:
-        """Each row's shares (n, K), and what the choice is worth to it (n,)."""
+        """Return each row's shares (n, K) at these prices, and the value of its choice (n,)."""
         scores = np.subtract(self.values, prices, order="F")
         best = scores.max(axis=1, keepdims=True)
         scores -= best
@@ -45,19 +48,20 @@ class Utilities:
 
 
 def temperatures(chances: Floats, uncertainties: Floats) -> Floats:
-    """By how much two estimates may differ and both arms still be tried: (n, K) twice -> (n,).
+    """Return each row's temperature: the gap in estimates at which both arms are still tried.
 
-    A part of the row's error bars: half, if the policy splits rows evenly; none if it never draws.
+    It is a part of the row's error bars: half if the policy splits rows evenly, and none if the
+    policy is deterministic.
     """
-    if never_draws(chances):
+    if is_deterministic(chances):
         return np.zeros(len(chances))
     softness = (1 - chances.max(axis=1).mean()) / (1 - 1 / chances.shape[1]) / 2
     return max(softness, _MIN_SOFTNESS) * _row_errors(uncertainties)
 
 
 def matched_temperatures(chances: Floats, estimates: Floats, uncertainties: Floats) -> Floats:
-    """As `temperatures`, but those at which `estimates` explore as much as `chances` do."""
-    if never_draws(chances):
+    """Return the temperatures at which a softmax of `estimates` explores as much as `chances`."""
+    if is_deterministic(chances):
         return np.zeros(len(chances))
     errors, rows = _row_errors(uncertainties), slice(None, None, 1 + len(chances) // 2000)
     everyone = np.ones(chances[rows].shape, bool)
@@ -65,16 +69,20 @@ def matched_temperatures(chances: Floats, estimates: Floats, uncertainties: Floa
     def decisiveness(shares: Floats) -> float:
         return float(shares.max(axis=1).mean())
 
-    tried = [Utilities.of(estimates[rows], part * errors[rows], everyone) for part in _PARTS]
+    tried = [
+        Utilities.of(estimates[rows], part * errors[rows], everyone) for part in _SOFTNESS_GRID
+    ]
     misses = [abs(decisiveness(t.shares()[0]) - decisiveness(chances[rows])) for t in tried]
-    return _PARTS[np.argmin(misses)] * errors
+    return _SOFTNESS_GRID[np.argmin(misses)] * errors
 
 
-def never_draws(chances: Floats) -> bool:
+def is_deterministic(chances: Floats) -> bool:
+    """Return whether the policy gives a chance only to each row's best arm, or arms that tie."""
     return bool(((chances == 0) | (chances == chances.max(axis=1, keepdims=True))).all())
 
 
 def _row_errors(uncertainties: Floats) -> Floats:
+    """Return the mean of each row's finite uncertainties."""
     known = np.isfinite(uncertainties)
     return np.where(known, uncertainties, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
 
@@ -86,7 +94,7 @@ def clearing_shares(
     money: float | None,
     reserved: Floats | None = None,
 ) -> Floats:
-    """The shares at the least prices at which the places and the money suffice on average.
+    """Return the shares at the lowest prices at which places and money suffice on average.
 
     The prices solve the convex dual of the most valuable allocation, to the solver's tolerance.
     The shares are of what the floor and the `reserved` shares leave.
@@ -105,13 +113,13 @@ def clearing_shares(
     if not len(room):
         return utilities.shares()[0]
 
-    def at(prices: Floats) -> tuple[Floats, Floats]:
+    def shares_at(prices: Floats) -> tuple[Floats, Floats]:
         of_places = np.zeros(cost.shape[1])
         of_places[capped] = prices[: len(capped)]
         return utilities.shares(of_places if money is None else of_places + prices[-1] * cost)
 
     def dual(prices: Floats) -> tuple[float, Floats]:
-        shares, worth = at(prices)
+        shares, worth = shares_at(prices)
         used = (rest @ shares)[capped]
         if money is not None:
             used = np.append(used, (rest @ (shares * cost)).sum())
@@ -120,4 +128,4 @@ def clearing_shares(
     options = {"gtol": max(1e-3 / n_rows, 1e-7), "ftol": 1e-15, "maxls": 50, "maxfun": 500}
     start, bounds = np.zeros(len(room)), [(0, None)] * len(room)
     solved = minimize(dual, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return at(solved.x)[0]
+    return shares_at(solved.x)[0]

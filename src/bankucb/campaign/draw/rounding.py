@@ -1,9 +1,8 @@
-"""A draw that keeps every row's chances, and each arm's total within one of its expectation.
+"""Dependent rounding: a draw with exact probabilities, and arm totals within one of their means.
 
-Dependent rounding (Gandhi et al. 2006), done one binary digit at a time (Doerr 2006). Chances are
-whole numbers of a tiny unit, so that no floating-point error can break a limit.
-
-Turning shares into whole units of chance that respect the floor and the capacities exactly.
+The method is that of Gandhi et al. (2006), done one binary digit at a time (Doerr 2006).
+Probabilities are whole numbers of a tiny unit, so that no floating-point error can break the floor
+or a capacity.
 """
 
 from itertools import pairwise
@@ -17,25 +16,27 @@ from bankucb._support.text import counted, listed
 from bankucb.campaign.draw.limits import Limits
 from bankucb.errors import InputError
 
+_NEGLIGIBLE = 1e-9
 
-def certainty(n_rows: int) -> int:
-    """The units in a chance of 1: a power of two, small enough to be summed over the rows."""
+
+def unit_count(n_rows: int) -> int:
+    """Return the units in a probability of 1: a power of two that can be summed over the rows."""
     return 1 << min(40, 62 - n_rows.bit_length())
 
 
 def draw_together(units: Ints, cost: Floats, rng: np.random.Generator) -> Ints:
-    """A column for each row, drawn with the chance units / certainty: (n, K), (n, K) -> (n,).
+    """Draw a column (n,) for each row, with probabilities in proportion to `units` (n, K).
 
     For every j, the j rows that cost most in a column get it as often as expected, rounded up or
-    down. That bounds both its total and its cost: see `dearest_draw`.
+    down. That bounds both its total and its cost: see `max_draw_cost`.
     """
     n_rows, n_columns = units.shape
-    one = certainty(n_rows)
+    one = unit_count(n_rows)
     shuffle = rng.permutation(n_rows)  # or neighbours in the file would be paired
     # One more row makes every column's total whole.
     flat = np.vstack([units[shuffle], -units.sum(axis=0) % one]).ravel()
-    dearest_first = np.argsort(-cost[shuffle].T, axis=1, kind="stable")
-    rows = np.column_stack([dearest_first, np.full(n_columns, n_rows)])
+    costliest_first = np.argsort(-cost[shuffle].T, axis=1, kind="stable")
+    rows = np.column_stack([costliest_first, np.full(n_columns, n_rows)])
     by_column = (rows * n_columns + np.arange(n_columns)[:, None]).ravel()
     for _ in range(one.bit_length() - 1):
         odd = (flat & 1).astype(bool)
@@ -47,19 +48,23 @@ def draw_together(units: Ints, cost: Floats, rng: np.random.Generator) -> Ints:
     return drawn
 
 
-def dearest_draw(units: Ints, cost: Floats, dearest_first: Ints) -> float:
-    """No draw costs more than this. Costs are at least 0, and `dearest_first` sorts each column."""
-    one = certainty(len(units))
-    expected = np.cumsum(np.take_along_axis(units, dearest_first, axis=0), axis=0)
+def max_draw_cost(units: Ints, cost: Floats, costliest_first: Ints) -> float:
+    """Return an upper bound on the cost of any draw that `draw_together` makes from `units`.
+
+    Costs are at least 0, and `costliest_first` sorts each column of them.
+    """
+    one = unit_count(len(units))
+    expected = np.cumsum(np.take_along_axis(units, costliest_first, axis=0), axis=0)
     opens_a_place = np.diff(-(-expected // one), axis=0, prepend=0)
-    return float((opens_a_place * np.take_along_axis(cost, dearest_first, axis=0)).sum())
+    return float((opens_a_place * np.take_along_axis(cost, costliest_first, axis=0)).sum())
 
 
 def _alternate(by_column: Ints, rng: np.random.Generator) -> Bools:
-    """Which odd entries round up. They are numbered along the rows, and listed down the columns.
+    """Return which of the odd entries round up.
 
-    Each is paired with its neighbour in its row and with its neighbour in its column. The pairs
-    close into cycles, and a fair coin for each cycle picks every other entry.
+    The entries are numbered along the rows, and `by_column` lists them down the columns. Each is
+    paired with its neighbour in its row and with its neighbour in its column. The pairs close into
+    cycles, and a fair coin for each cycle picks every other entry.
     """
     size = len(by_column)
     entries, in_column = np.arange(size + 1), np.empty(size, np.int64)
@@ -70,22 +75,21 @@ def _alternate(by_column: Ints, rng: np.random.Generator) -> Bools:
     return rank > rank[entries[:-1] ^ 1]
 
 
-_NEGLIGIBLE = 1e-9
+def to_units(shares: Floats, limits: Limits, one: int | None = None) -> Ints:
+    """Return the probabilities (n, K) in whole units, which keep the floor and capacities exactly.
 
-
-def settle(shares: Floats, limits: Limits, one: int | None = None) -> Ints:
-    """Each arm's floor, plus its share of the rest, less what its capacity has no room for.
-
-    A chance of 1 is `one` units, or else as many as dependent rounding needs.
+    Each arm gets its floor and its share of the rest, less what its capacity has no room for. A
+    probability of 1 is `one` units, or by default as many as dependent rounding needs. Capacities
+    that cannot be met raise InputError.
     """
-    n_rows, one = len(shares), one or certainty(len(shares))
+    n_rows, one = len(shares), one or unit_count(len(shares))
     floors = limits.allowed(n_rows) * int(limits.floor * one)
     rest = one - floors.sum(axis=1)
     spare = (np.where(shares < _NEGLIGIBLE, 0, shares) * rest[:, None]).astype(np.int64)
     spare[np.arange(n_rows), shares.argmax(axis=1)] += rest - spare.sum(axis=1)
     room = np.minimum(limits.places(), n_rows).astype(np.int64) * one - floors.sum(axis=0)
     if (room < 0).any():
-        raise _floor_needs_more(int(room.argmin()), limits, n_rows)
+        raise _floor_exceeds_capacity_error(int(room.argmin()), limits, n_rows)
     _make_room(spare, room, limits)
     return floors + spare
 
@@ -104,6 +108,7 @@ def _make_room(spare: Ints, room: Ints, limits: Limits) -> None:
 
 
 def _path_to_room(spare: Ints, excess: Ints, limits: Limits) -> list[int]:
+    """Return the shortest chain of arms that can pass chance from the fullest to one with room."""
     allowed = limits.allowed(len(spare))
     cheapest_first = np.argsort(limits.costs(len(spare)).sum(axis=0), kind="stable").tolist()
     paths = [[int(excess.argmax())]]
@@ -114,17 +119,17 @@ def _path_to_room(spare: Ints, excess: Ints, limits: Limits) -> list[int]:
                 if excess[arm] < 0:
                     return [*path, arm]
                 paths.append([*path, arm])
-    raise _too_few_places(sorted(path[-1] for path in paths), limits, len(spare))
+    raise _too_few_places_error(sorted(path[-1] for path in paths), limits, len(spare))
 
 
 def _in_proportion(held: Ints, amount: int) -> Ints:
-    """Whole parts of `held` that add up to `amount`."""
+    """Return whole numbers, in proportion to `held` and within it, that add up to `amount`."""
     parts = (held * (amount / held.sum() * (1 - 1e-14))).astype(np.int64)
     left = held - parts
     return parts + np.clip(amount - parts.sum() - (np.cumsum(left) - left), 0, left)
 
 
-def _floor_needs_more(arm: int, limits: Limits, n_rows: int) -> InputError:
+def _floor_exceeds_capacity_error(arm: int, limits: Limits, n_rows: int) -> InputError:
     name, places = limits.names[arm], int(limits.places()[arm])
     rows = int(limits.allowed(n_rows)[:, arm].sum())
     lower = (
@@ -137,7 +142,7 @@ def _floor_needs_more(arm: int, limits: Limits, n_rows: int) -> InputError:
     )
 
 
-def _too_few_places(full: list[int], limits: Limits, n_rows: int) -> InputError:
+def _too_few_places_error(full: list[int], limits: Limits, n_rows: int) -> InputError:
     allowed = limits.allowed(n_rows)
     confined = ~np.delete(allowed, full, axis=1).any(axis=1)
     by_floor = limits.floor * allowed[~confined][:, full].sum()
@@ -151,5 +156,6 @@ def _too_few_places(full: list[int], limits: Limits, n_rows: int) -> InputError:
 
 
 def _rounded_down(value: float) -> str:
+    """Return the value as text, rounded down to two significant digits."""
     step = 10 ** (np.floor(np.log10(value)) - 1)
     return np.format_float_positional(np.floor(value / step + 1e-9) * step, 2, fractional=False)

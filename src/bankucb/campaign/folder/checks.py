@@ -1,7 +1,4 @@
-"""Whether the folder, its keys and the inputs still agree with the waves that were assigned.
-
-Reading a wave's send dates after a spreadsheet has saved 2026-01-05 as 1/5/2026.
-"""
+"""Checks that the folder, its keys and the inputs still agree with the assigned waves."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -42,14 +39,15 @@ from bankucb.tables.spelling import name_key, shown
 from bankucb.warnings import BankucbWarning, LimitWarning, RepeatsWarning
 
 # The two readings of a date lie at least 27 days apart, so only one can be this near to a day.
-_MAX_CORRECTION = 13
+_MAX_CORRECTION_DAYS = 13
 
 
 def with_recorded_dates(wave: RawTable, name: str, recorded: Sequence[int]) -> RawTable:
     """Return the wave with the dates of its column `name` in ISO form, if the record settles them.
 
-    They are read in the order that gives the `recorded` days, whatever `date_order` says. Dates
-    that the user has corrected are read as lying near those days, unless that key is set.
+    A spreadsheet may have saved 2026-01-05 as 1/5/2026. The dates are read in the order that gives
+    the `recorded` days, whatever `date_order` says. Dates that the user has corrected are read as
+    lying near those days, unless that key is set.
     """
     found = wave.named(name)
     if len(found) != 1 or not recorded or not has_year_last(found[0]):
@@ -57,17 +55,19 @@ def with_recorded_dates(wave: RawTable, name: str, recorded: Sequence[int]) -> R
     column, declared = found[0], wave.origin.options.date_order
     cells = pc.unique(column.text).to_pylist()
     dates = list(dict.fromkeys(m[0] for cell in cells if (m := YEAR_LAST.match(cell.strip()))))
-    readings = {order: days for order in DATE_ORDERS if (days := _read(dates, order))}
+    readings = {order: days for order in DATE_ORDERS if (days := _read_days(dates, order))}
     orders = [order for order, days in readings.items() if _distance(days, recorded) == 0]
     # The record overrules what the reader may have noted from the other columns.
     notes = [note for note in wave.notes if not note.startswith(f"{shown(column.name)} in ")]
     if not orders and declared is None and evidence_of(column).ambiguous and len(readings) > 1:
-        orders = [o for o, days in readings.items() if _distance(days, recorded) <= _MAX_CORRECTION]
+        orders = [
+            o for o, days in readings.items() if _distance(days, recorded) <= _MAX_CORRECTION_DAYS
+        ]
         why = f"the wave was dated {day_text(recorded[0] * DAY)}"
         notes += [order_note(column, order, why) for order in orders]
     if not orders or readings[orders[0]] != readings[orders[-1]]:
         return wave
-    restored = _respelt(column, cells, readings[orders[0]])
+    restored = _with_iso_dates(column, cells, readings[orders[0]])
     columns = tuple(restored if each is column else each for each in wave.columns)
     wave = replace(wave, columns=columns, notes=tuple(notes))
     if declared is None:
@@ -77,7 +77,7 @@ def with_recorded_dates(wave: RawTable, name: str, recorded: Sequence[int]) -> R
     return wave
 
 
-def _read(dates: list[str], order: str) -> dict[str, int]:
+def _read_days(dates: list[str], order: str) -> dict[str, int]:
     """Return each date's day since 1970, or nothing if any cannot be read in that order."""
     try:
         return {date: day_number(*f) for date in dates if (f := date_fields(date, order))}
@@ -90,16 +90,16 @@ def _distance(days: dict[str, int], recorded: Sequence[int]) -> int:
     return max(int(np.abs(np.subtract(recorded, day)).min()) for day in days.values())
 
 
-def _respelt(column: Column, cells: list[str], days: dict[str, int]) -> Column:
+def _with_iso_dates(column: Column, cells: list[str], days: dict[str, int]) -> Column:
     """Return the column with those dates in ISO form. `cells` are its distinct cells."""
     written = {date: day_text(day * DAY) for date, day in days.items()}
-    respelt = [YEAR_LAST.sub(lambda date: written.get(date[0], date[0]), cell) for cell in cells]
+    iso_cells = [YEAR_LAST.sub(lambda date: written.get(date[0], date[0]), cell) for cell in cells]
     which = pc.index_in(column.text, pa.array(cells, pa.string()))
-    return replace(column, cells=pa.chunked_array([respelt], pa.string()).take(which))
+    return replace(column, cells=pa.chunked_array([iso_cells], pa.string()).take(which))
 
 
 def _with_order_of(sent: Column, order: str, wave: RawTable) -> RawTable:
-    """Return the wave with that order for the other dates that were respelt like those `sent`."""
+    """Return the wave with `order` set for its other ambiguous dates in the style of `sent`."""
     columns, notes, style = [], list(wave.notes), evidence_of(sent)
     for column in wave.columns:
         if column.date_order is None and has_year_last(column):
@@ -112,6 +112,7 @@ def _with_order_of(sent: Column, order: str, wave: RawTable) -> RawTable:
 
 
 def _shows_other_order(wave: RawTable, declared: str) -> bool:
+    """Return whether any date in the wave can be read only in another order than `declared`."""
     return any(evidence_of(c).shown.keys() - {declared} for c in wave.columns if has_year_last(c))
 
 
@@ -123,15 +124,21 @@ def _without_declared_order(wave: RawTable) -> RawTable:
 
 
 def check_whole(folder: Folder, options: FeatureKeys, may_redraw: bool = False) -> Folder:
-    """Refuse a missing wave. The last may be forgotten, if the user says that it was never sent."""
+    """Return the folder, or raise InputError if the file of an assigned wave is missing.
+
+    With accept=[unsent_wave], a missing last wave is dropped from the returned record instead.
+    `may_redraw` says whether the error may advise that.
+    """
     for path in (path for path in folder.waves if not path.exists()):
         is_last = path == folder.waves[-1]
         if is_last and options.accepts("unsent_wave"):
             return replace(folder, record=replace(folder.record, waves=folder.record.waves[:-1]))
-        unsent = f"\nIf it was never sent, set {options.to_accept('unsent_wave')} to draw it anew."
+        fix = ""
+        if is_last and may_redraw:
+            fix = f"\nIf it was never sent, set {options.to_accept('unsent_wave')} to draw it anew."
         raise InputError(
             f"{path} is missing, but that wave was assigned, and may have been sent. Put the file "
-            f"back.{unsent * (is_last and may_redraw)}"
+            f"back.{fix}"
         )
     return folder
 
@@ -141,14 +148,15 @@ def check_rows(folder: Folder, tables: Sequence[RawTable], options: FeatureKeys)
     for table, wave in zip(tables, folder.record.waves, strict=True):
         if wave.rows not in (None, len(table)) and not options.accepts("changed_waves"):
             raise InputError(
-                f"{table.origin.source} has {counted(len(table), 'row')}, but {wave.rows:,} were "
-                "assigned. Keep them all, delivered or not: a choice of rows would bias the arms."
+                f"{table.origin.source} has {counted(len(table), 'row')}, but {wave.rows:,} "
+                f"{'was' if wave.rows == 1 else 'were'} assigned. Keep them all, delivered or not: "
+                "a choice of rows would bias the arms."
                 f"\nIf the rest had to be erased, set {options.to_accept('changed_waves')}."
             )
 
 
 def as_assigned(folder: Folder, tables: Sequence[RawTable], options: LogOptions) -> list[RawTable]:
-    """Check the waves' rows, and return the waves with any respelt send dates as recorded."""
+    """Check the waves' rows, and return the waves with any reformatted send dates restored."""
     check_rows(folder, tables, options)
     name = options.column_of("sent") or SENT
     return [
@@ -158,7 +166,7 @@ def as_assigned(folder: Folder, tables: Sequence[RawTable], options: LogOptions)
 
 
 def reread(path: Path, options: LogOptions) -> RawTable:
-    """Read a file that we wrote. The keys for the layout of the user's own files do not apply."""
+    """Read a file that bankucb wrote, ignoring the keys for the layout of the user's own files."""
     read = ReadOptions(
         encoding=options.encoding,
         decimal=options.decimal,
@@ -194,6 +202,7 @@ def check_unchanged(folder: Folder, keys: Mapping[str, Any], options: FeatureKey
 
 
 def check_costs(folder: Folder, cost: Any) -> Sequence[BankucbWarning]:
+    """Warn of the first wave that was assigned at other costs than `cost`."""
     now = as_recorded(cost).items()
     pairs = zip(folder.waves, folder.record.waves, strict=True)
     return [
@@ -207,22 +216,26 @@ def check_costs(folder: Folder, cost: Any) -> Sequence[BankucbWarning]:
 
 
 def outcomes_digest(keys: OutcomeKeys, sent: object) -> str:
-    """Return a digest that is equal for a command run again on the same outcomes, if it has any."""
-    said: list[object] = []
+    """Return a digest of the outcomes, by which to notice a command that is run twice.
+
+    It is "" if there are no outcomes, or they cannot be read.
+    """
+    parts: list[object] = []
     with suppress(InputError, OSError):
         for _, source in named_sources(keys.outcomes, "outcomes"):
             if isinstance(source, Path):
-                said.append(sha256_of(source))
+                parts.append(sha256_of(source))
             else:
                 columns = read_table(source).columns
-                said.append(int(combined(*(cell_numbers([c]) for c in columns)).sum()))
-        if said and keys.column_of("outcome_date"):  # then dates say what counts
-            said += [str(keys.as_of), str(sent)]
-        return hashlib.sha256(repr(said).encode()).hexdigest() if said else ""
+                parts.append(int(combined(*(cell_numbers([c]) for c in columns)).sum()))
+        if parts and keys.column_of("outcome_date"):  # then these dates decide which events count
+            parts += [str(keys.as_of), str(sent)]
+        return hashlib.sha256(repr(parts).encode()).hexdigest() if parts else ""
     return ""
 
 
 def check_outcomes(folder: Folder, history: History, entry: Entry) -> None:
+    """Raise InputError if the last wave has no outcomes of its own yet."""
     last, path, options = history.parts[-1], folder.waves[-1], history.options
     if last.waiting.all():
         why = f"No send of {path} is old enough to count. {history.outcomes.dating}"
@@ -245,7 +258,7 @@ def check_outcomes(folder: Folder, history: History, entry: Entry) -> None:
 
 
 def assigned_before(batch: RawTable, tables: Sequence[RawTable], key: str, name: str | None) -> str:
-    """A sentence on the batch's rows whose id or cluster is in those tables, if there are any."""
+    """Return a sentence on the batch's rows whose id or cluster is in `tables`, or else ""."""
     if name is None:
         return ""
     column = batch.find_named(key, name)
@@ -262,10 +275,13 @@ def assigned_before(batch: RawTable, tables: Sequence[RawTable], key: str, name:
     )
 
 
-def in_rollouts(
+def assigned_in_rollouts(
     folder: Folder, batch: RawTable, options: LogOptions, out: Path | None = None
 ) -> str:
-    """Likewise for the campaign's rollouts, but for the one that is being replaced."""
+    """Return a sentence on the batch's people who were, or may have been, in a rollout, or "".
+
+    The rollout `out`, which is being replaced, does not count.
+    """
     paths = [folder.find(name) for name in folder.record.rollouts]
     paths = [path for path in paths if out is None or path.resolve() != out.resolve()]
     if lost := [path for path in paths if not path.is_file()]:

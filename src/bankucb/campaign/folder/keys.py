@@ -1,4 +1,4 @@
-"""`campaign.yaml`: the keys of a campaign, said once."""
+"""Reading and writing `campaign.yaml`, which holds a campaign's keys."""
 
 import os
 import re
@@ -20,11 +20,11 @@ from bankucb.tables.spelling import suggestion
 from bankucb.warnings import FolderWarning
 
 FILE, FORMAT, VERSION = "campaign.yaml", "bankucb campaign", 1
-_OF_THE_PLAN = ("people", "waves", "rate", "mean", "spread", "lift", "sizes")
+_PLAN_ONLY_KEYS = ("people", "waves", "rate", "mean", "spread", "lift", "sizes")
 
 
-class _AsTyped(yaml.BaseLoader):
-    """YAML would read the arm no as false, and the id 007 as 7."""
+class _TextLoader(yaml.BaseLoader):
+    """A loader that keeps values as text, where YAML would read no as false and 007 as 7."""
 
     def construct_scalar(self, node: Any) -> Any:
         is_null = node.style is None and node.value in ("", "~", "null")
@@ -73,12 +73,12 @@ def read_keys(
 ) -> tuple[dict[str, Any], list[FolderWarning]]:
     """Return the keys that are set, each in its type, and a warning if the file seems cut off."""
     path = folder / FILE
-    entries = read_versioned(path, FORMAT, VERSION, _parsed)
+    entries = read_versioned(path, FORMAT, VERSION, _parse_yaml)
     warnings = _check_end(path, entries, planned_keys)
     keys: dict[str, Any] = {}
     for dotted, value in entries.items():
         key, _, name = str(dotted).partition(".")
-        if key in _OF_THE_PLAN:
+        if key in _PLAN_ONLY_KEYS:
             raise InputError(
                 f"{path} has the key {key}, but the people were split when the campaign was "
                 "planned. Remove it. To plan otherwise, run bankucb-plan again."
@@ -110,7 +110,10 @@ def read_keys(
 def _check_end(
     path: Path, entries: Mapping[Any, Any], planned_keys: Collection[str]
 ) -> list[FolderWarning]:
-    """Refuse a file that has lost both its last line and a key of the plan's, or else warn."""
+    """Check whether the file seems cut off, which its last key's absence suggests.
+
+    Raise InputError if a key that the plan set is gone too, and otherwise return any warning.
+    """
     *_, last = REMEMBERED
     present = {str(name).partition(".")[0] for name in entries}
     if last in present:
@@ -121,13 +124,13 @@ def _check_end(
             f"{path} seems to be cut off: it lacks {listed(lost)}, which the plan set. Restore a "
             f"copy.\n{fix}"
         )
-    if None not in entries.values():  # somebody has tidied away all that is not set
+    if None not in entries.values():  # the user has deleted every key that was null
         return []
     return [FolderWarning(f"{path} seems to be cut off, so later keys may be lost. {fix}")]
 
 
 def merged(remembered: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """What is `given` wins, arm by arm and column by column.
+    """Return the `remembered` keys, overridden by the `given` ones arm by arm and role by role.
 
     >>> merged({"cost": {"mail": 1, "call": 5}, "seed": 1}, {"cost": {"call": 6}})
     {'cost': {'mail': 1, 'call': 6}, 'seed': 1}
@@ -150,9 +153,9 @@ def fixed_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     return fixed | {"direction": fixed["direction"] or "maximize", "arms": arms}
 
 
-def _parsed(content: bytes) -> Any:
+def _parse_yaml(content: bytes) -> Any:
     try:
-        return yaml.load(content, _AsTyped)
+        return yaml.load(content, _TextLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         raise ValueError(
@@ -161,11 +164,13 @@ def _parsed(content: bytes) -> Any:
 
 
 def _value(spec: Spec, key: Key) -> Any:
+    """Return the value to write for a key, or None if it has its default."""
     value = getattr(spec, key.name)
     return None if value is key.default else _plain(value)
 
 
 def _plain(value: Any) -> Any:
+    """Return a value in types that YAML can write, as a number only if that reads back the same."""
     if isinstance(value, Mapping):
         return {str(k): _plain(v) for k, v in value.items() if v is not None} or None
     if isinstance(value, list | tuple):

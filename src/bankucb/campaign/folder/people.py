@@ -22,7 +22,7 @@ from bankucb.logs.reading.options import LogOptions, to_type
 from bankucb.tables.columns import RawTable
 from bankucb.warnings import BankucbWarning, FolderWarning, LimitWarning, Remark
 
-MIN_EXPORT_SHARE = 0.5  # of the planned people
+MIN_EXPORT_SHARE = 0.5  # a batch with this share of the planned people may be a full export
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class WavePeople:
     number: int | None = None  # of the people file whose place it takes
     is_export: bool = False  # whether it came as a newer export of the whole list
     lacks_people: bool = False  # whether that export lacks some who are yet to be assigned
-    has_new_noes: bool = False  # whether `batch` has any that the user's did not
+    has_new_opt_outs: bool = False  # whether `batch` has any that the user's batch lacked
     files: dict[Path, RawTable] = field(default_factory=dict)  # people files with new opt-outs
     notes: list[Remark] = field(default_factory=list)
 
@@ -50,10 +50,10 @@ def next_people(folder: Folder) -> int:
         )
     number = 1 + max((wave.people or 0 for wave in record.waves), default=0)
     if number > max(len(record.sizes), numbered_files(folder.path, "people")):
+        waves = "its only wave is" if number == 2 else f"all {counted(number - 1, 'wave')} are"
         raise InputError(
-            f"The list of {folder.path} is used up: all {counted(number - 1, 'wave')} are "
-            "assigned. Run bankucb-evaluate, and then roll its rule out.\nTo go on past the plan, "
-            "name more people: batch=more.csv."
+            f"The list of {folder.path} is used up: {waves} assigned. Run bankucb-evaluate, and "
+            "then roll its rule out.\nTo go on past the plan, name more people: batch=more.csv."
         )
     if not (path := people_file(folder.path, number)).exists():
         raise InputError(f"{path} is missing, which holds the next wave's people. Put it back.")
@@ -67,7 +67,10 @@ def people_files(folder: Path) -> list[Path]:
 
 
 def edited_files(folder: Path, record: Record) -> list[Path]:
-    """Return the people files that may say what the list does not. An older record cannot tell."""
+    """Return the people files that were edited, or hold opt-outs that the list lacks.
+
+    An earlier release's record has no digests, so then all the files are returned.
+    """
     planned = {people_file(folder, n): sha256 for n, sha256 in enumerate(record.people, 1)}
     return [path for path in people_files(folder) if sha256_of(path) != planned.get(path)]
 
@@ -205,7 +208,7 @@ def with_marked_opt_outs(
 
 
 def _check_unmatched(folder: Folder, batch: RawTable, consent: ConsentNames) -> list[Remark]:
-    """Warn of marks in the people files that, for want of an id, cannot reach a batch."""
+    """Warn of edited people files whose opt-outs cannot be matched to a batch without an id."""
     edited = edited_files(folder.path, folder.record) if consent and folder.record.people else []
     if not (others := [path for path in edited if sha256_of(path) != batch.sha256]):
         return []

@@ -62,7 +62,7 @@ def people_file(folder: Path, number: int) -> Path:
 
 
 def read_record(folder: Path) -> tuple[Record, list[FolderWarning]]:
-    """Return the record, brought up to date with the waves' files, and any doubt about it."""
+    """Return the record, brought up to date with the waves' files, and any warnings about it."""
     path, warnings = folder / FILE, []
     if path.exists():
         record = _read(path)

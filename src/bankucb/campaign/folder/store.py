@@ -24,10 +24,11 @@ class Folder:
     path: Path
     keys: dict[str, Any]
     record: Record
-    doubts: tuple[FolderWarning, ...] = ()  # about those two files
+    read_warnings: tuple[FolderWarning, ...] = ()  # from reading campaign.yaml and record.json
 
     @property
     def waves(self) -> list[Path]:
+        """The paths of the assigned waves, in order."""
         return [wave_file(self.path, number + 1) for number in range(len(self.record.waves))]
 
     def find(self, name: str) -> Path:
@@ -35,15 +36,15 @@ class Folder:
         return Path(os.path.normpath(self.path / name))
 
     def warnings(self, checks: FeatureKeys) -> list[FolderWarning]:
-        """Return what every command should say about the state of the folder."""
+        """Return the warnings that every command should give about the state of the folder."""
         if not self.record.was_lost or checks.accepts("lost_record"):
-            return list(self.doubts)
+            return list(self.read_warnings)
         lost = FolderWarning(
             f"{self.path / record_file.FILE} was lost. So people in an earlier rollout may be "
             "assigned again, and a missing wave or a changed key may go unnoticed. Restore a copy, "
             f"or once you have checked those yourself, set {checks.to_accept('lost_record')}."
         )
-        return [*self.doubts, lost]
+        return [*self.read_warnings, lost]
 
     def add(self, record: Record, files: Mapping[Path, Writer], replace_last: bool = False) -> None:
         """Write a new record together with the files. The last of them is the one to be sent."""
