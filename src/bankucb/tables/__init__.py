@@ -1,1 +1,1 @@
-"""Any file to typed columns, and back."""
+"""Reading any table file into typed columns, and writing CSV."""

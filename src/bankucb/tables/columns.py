@@ -1,4 +1,4 @@
-"""What the reader returns: named columns of cells, not yet interpreted."""
+"""The types that the reader returns: named columns of cells that are not yet interpreted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from typing import Literal
 import pyarrow as pa
 
 from bankucb._support.arrays import Bools, Ints
-from bankucb._support.text import listed
+from bankucb._support.text import counted, listed
 from bankucb.errors import SettingError
 from bankucb.tables.cell_text import as_text
 from bankucb.tables.options import ColumnRef, ReadOptions
@@ -18,27 +18,29 @@ Declared = Literal["number", "category", "date", "nested"]
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """What the columns of one file share."""
+    """The file that a column came from, and how it was read. A file's columns share one."""
 
     source: str  # the file, as messages name it
     rows: Ints  # each row's number in the file, counted from 1 as a spreadsheet does
     options: ReadOptions
     delimiter: str | None = None  # None where the format has none
-    decimal: str | None = None  # the mark that the file shows itself to use
+    decimal: str | None = None  # the decimal mark that was detected in the file
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One column's cells, with what its file says about them."""
+
     heading: str  # exactly as in the file; empty where it has none
-    position: int
+    position: int  # counted from 1
     cells: pa.ChunkedArray  # text without nulls, or numbers where the format stores them
     origin: Origin
-    declared: Declared | None = None  # by a format that has types
+    declared: Declared | None = None  # the column's type, in a format that has types
     row_names: bool = False  # R's row names, or a pandas index
-    levels: tuple[str, ...] = ()  # the declared categories, in their order; none of them is a gap
-    codes: tuple[float, ...] = ()  # the number that each level is the label of, if it is one
+    levels: tuple[str, ...] = ()  # the declared categories, in their order; none counts as missing
+    codes: tuple[float, ...] = ()  # where the levels are value labels, the number behind each
     labels: tuple[tuple[float, str], ...] = ()  # all the value labels, whether in use or not
-    unit: str = ""  # of a length of time, as R names it
+    unit: str = ""  # of a duration, as R names it
     stored: pa.DataType | None = None  # the type of cells that a typed format gave as text
     date_order: str | None = None  # dmy or mdy, if the whole column or others like it show which
 
@@ -53,7 +55,7 @@ class Column:
         return as_text(self.cells)
 
     def describe(self, index: int) -> str:
-        """The start of a message about one cell."""
+        """Return the start of a message about one cell: its file, row, column and value."""
         value = tidy(self.text[index].as_py())
         return (
             f"{self.origin.source}, row {self.origin.rows[index]}, column {shown(self.name)} "
@@ -62,7 +64,7 @@ class Column:
 
 
 def describe_cell(parts: Sequence[Column], index: int) -> str:
-    """As `Column.describe`, where the column goes on from file to file."""
+    """Return `Column.describe` for a row of a column that has a part in each of several files."""
     for part in parts:
         if index < len(part.cells):
             return part.describe(index)
@@ -72,6 +74,8 @@ def describe_cell(parts: Sequence[Column], index: int) -> str:
 
 @dataclass(frozen=True, eq=False)
 class RawTable:
+    """The columns of one file or frame, with notes on how it was read."""
+
     columns: tuple[Column, ...]
     origin: Origin
     has_header: bool = True
@@ -97,7 +101,11 @@ class RawTable:
         return replace(self, columns=columns, origin=origin)
 
     def find(self, option: str, wanted: ColumnRef) -> Column:
-        """The column that the option `option` refers to. A name wins over a position."""
+        """Return the one column that `wanted` names or numbers. A name wins over a position.
+
+        `option` is the key that gave `wanted`, for the SettingError if there is no such single
+        column.
+        """
         found = self.named(str(wanted)) or self._at(str(wanted))
         if len(found) == 1:
             return found[0]
@@ -109,8 +117,9 @@ class RawTable:
             )
         if not self.has_header:
             raise SettingError(
-                f"{start} {len(self.columns)} columns and seems to have no header. Give a position "
-                f"(1 is the first, -1 the last), or set {self.origin.options.prefix}header=true."
+                f"{start} {counted(len(self.columns), 'column')} and seems to have no header. Give "
+                "a position (1 is the first, -1 the last), or set "
+                f"{self.origin.options.prefix}header=true."
             )
         names = [column.name for column in self.columns]
         raise SettingError(
@@ -118,7 +127,7 @@ class RawTable:
         )
 
     def find_named(self, option: str, name: str) -> Column:
-        """As `find`, for an option that is to find the same column in several files."""
+        """Return a column as `find` does, but refuse a position, which may differ between files."""
         column = self.find(option, name)
         if not self.named(name):
             raise SettingError(f"{option} must be a name, such as {column.name!r}, not a position.")
@@ -128,7 +137,7 @@ class RawTable:
         return list(dict.fromkeys(self.find(option, each) for each in wanted))
 
     def named(self, name: str) -> list[Column]:
-        """The columns that match `name` by the strictest comparison that finds any."""
+        """Return the columns that match `name`, by the strictest comparison that finds any."""
         for own_key, key in ((tidy, tidy), (name_key, name_key), (bare_name_key, name_key)):
             wanted = key(name)
             if found := [column for column in self.columns if own_key(column.name) == wanted]:
@@ -136,6 +145,10 @@ class RawTable:
         return []
 
     def _at(self, position: str) -> list[Column]:
+        """Return the column at a position as a list, which is empty if there is none.
+
+        A negative position counts from the end, and skips row names.
+        """
         if not position.removeprefix("-").isdecimal():
             return []
         own = [column for column in self.columns if not column.row_names]

@@ -1,4 +1,4 @@
-"""The one CSV writer."""
+"""Writing CSV files."""
 
 import io
 from functools import reduce
@@ -33,19 +33,20 @@ def write_csv(
             text.write(_lines(names, delimiter) if names else "\n")
             for start in range(0, len(frame) if names else 0, _ROWS_AT_ONCE):
                 part = frame.iloc[start : start + _ROWS_AT_ONCE]
-                columns = [_cells(column, decimal) for _, column in part.items()]
+                columns = [_column_as_text(column, decimal) for _, column in part.items()]
                 text.write(_lines(columns, delimiter))
         finally:
             text.detach()
 
 
 def _lines(columns: list[pa.Array], delimiter: str) -> str:
-    """What the csv module would write, which is slow for millions of cells."""
+    """Return the rows as the csv module would write them, which is slow for millions of cells."""
     rows = pc.binary_join_element_wise(*(_quoted(cells, delimiter) for cells in columns), delimiter)
-    return "".join((row or '""') + "\n" for row in rows.to_pylist())  # a blank line is no row
+    return "".join((row or '""') + "\n" for row in rows.to_pylist())  # readers skip a blank line
 
 
 def _quoted(cells: pa.Array, delimiter: str) -> pa.Array:
+    """Return the cells, in quotes where they hold the delimiter, a quote or a line break."""
     marks = delimiter, '"', "\r", "\n"
     every_byte = cells.buffers()[2].to_pybytes()
     found = [pc.match_substring(cells, mark) for mark in marks if mark.encode() in every_byte]
@@ -55,9 +56,10 @@ def _quoted(cells: pa.Array, delimiter: str) -> pa.Array:
     return pc.if_else(reduce(pc.or_, found), quoted, cells)
 
 
-def _cells(column: pd.Series, decimal: str) -> pa.Array:
+def _column_as_text(column: pd.Series, decimal: str) -> pa.Array:
+    """Return a column as text, with formulas escaped and "" for a missing value."""
     if column.dtype == np.float64:
-        floats = _floats(column.to_numpy())
+        floats = _floats_as_text(column.to_numpy())
         return floats if decimal == "." else pc.replace_substring(floats, ".", decimal)
     values = column.tolist()
     if column.dtype.kind in "iub":
@@ -74,13 +76,16 @@ def _cells(column: pd.Series, decimal: str) -> pa.Array:
     return pa.array(cells, pa.string())
 
 
-def _floats(values: Floats) -> pa.Array:
-    """As `repr` has them. Arrow is quicker, and differs only on whole numbers and exponents."""
+def _floats_as_text(values: Floats) -> pa.Array:
+    """Return floats as `repr` writes them, with "" for NaN.
+
+    Arrow is quicker, and differs only on whole numbers and exponents.
+    """
     sizes = np.abs(values)
     with np.errstate(invalid="ignore"):
-        unlike = ~((sizes >= 1e-4) & (sizes < 1e9)) | (values == np.floor(values))
+        needs_repr = ~((sizes >= 1e-4) & (sizes < 1e9)) | (values == np.floor(values))
     cells = pa.array(values).cast(pa.string())
-    if not unlike.any():
+    if not needs_repr.any():
         return cells
-    others = ["" if value != value else repr(value) for value in values[unlike].tolist()]
-    return pc.replace_with_mask(cells, pa.array(unlike), pa.array(others, pa.string()))
+    others = ["" if value != value else repr(value) for value in values[needs_repr].tolist()]
+    return pc.replace_with_mask(cells, pa.array(needs_repr), pa.array(others, pa.string()))

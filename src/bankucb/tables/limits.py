@@ -9,6 +9,7 @@ MAX_CELLS = 250_000_000  # in a file, and in the features or rewards once encode
 
 
 def check_bytes(source: str, size: int, *, unpacked: bool = False) -> None:
+    """Raise InputError if a file, or what it unpacks to, is too large."""
     if size > MAX_BYTES:
         raise InputError(
             f"{source} {'unpacks to' if unpacked else 'is'} more than the limit of "
@@ -17,6 +18,7 @@ def check_bytes(source: str, size: int, *, unpacked: bool = False) -> None:
 
 
 def check_shape(source: str, rows: int, columns: int) -> None:
+    """Raise InputError if a table has too many rows, columns or cells."""
     for count, limit, unit in (
         (rows, MAX_ROWS, "rows"),
         (columns, MAX_COLUMNS, "columns"),

@@ -1,4 +1,4 @@
-"""What a user can say about how to read a file. None means: work it out from the file."""
+"""The options for reading a file. One that is None is worked out from the file."""
 
 import codecs
 from collections.abc import Sequence
@@ -68,7 +68,7 @@ class ReadOptions(ReadKeys):
 
 
 def as_list(values: ColumnRefs | Markers) -> list:
-    """Let a user give one value where a list is expected."""
+    """Return the values as a list, so that a user may give a single value or None."""
     if values is None:
         return []
     return [values] if isinstance(values, str | int | float) else list(values)

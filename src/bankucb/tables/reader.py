@@ -1,4 +1,4 @@
-"""The one reader of users' tables. The content decides the format; the extension never does."""
+"""Reading a user's table, in the format that its content shows, whatever its extension."""
 
 import os
 import re
@@ -82,29 +82,31 @@ def read_table(
     plain_utf8 = True
     if content.startswith(b"PAR1") and b"\0" in content[-8:] + content[:4096]:
         table = read_parquet(content, source, options)
-        idle = ["header", "sheet", "encoding", "delimiter"]
+        unused_options = ["header", "sheet", "encoding", "delimiter"]
     elif is_stata(content):
         table = read_stata(content, source, options)
-        idle = ["header", "sheet", *["encoding"] * is_unicode_stata(content), "delimiter"]
+        unused_options = ["header", "sheet", "encoding", "delimiter"]
+        if not is_unicode_stata(content):
+            unused_options.remove("encoding")
     elif is_spss(content):
         table = read_spss(content, source, options)
-        idle = ["header", "sheet", "delimiter"]
+        unused_options = ["header", "sheet", "delimiter"]
     elif is_r_data(content):
         table = read_r_data(content, source, options, expected)
-        idle = ["header", "delimiter"]
+        unused_options = ["header", "delimiter"]
     elif content.startswith((ZIP_MAGIC, _OLD_WORKBOOK_MAGIC)):
         grid, notes = read_workbook(content, source, options, expected)
         table = find_table(_split_again(grid, source, options), source, options, expected)
         plain_utf8 = False
-        idle = ["encoding", "delimiter"]
+        unused_options = ["encoding", "delimiter"]
     else:
         _refuse_other_formats(content, source)
         text, notes = to_utf8(content, source, options)
         plain_utf8 = text is content
         del content
         table = _read_text(text, source, options, expected)
-        idle = ["sheet"] if table.origin.delimiter else ["header", "sheet", "delimiter"]
-    for option in idle:
+        unused_options = ["sheet"] if table.origin.delimiter else ["header", "sheet", "delimiter"]
+    for option in unused_options:
         if getattr(options, option) is not None:
             notes.append(f"{options.prefix}{option} does not apply to the format of {source}.")
     table = settle_within(table.with_decimal(table.origin.decimal or detect_decimal(table.columns)))
@@ -137,7 +139,10 @@ def _read_text(
 
 
 def _split_again(grid: Grid, source: str, options: ReadOptions) -> Grid:
-    """A spreadsheet that opened a CSV with the wrong delimiter saves each row as one cell."""
+    """Return the grid, split into columns anew if each row is one cell of delimited text.
+
+    A spreadsheet that opened a CSV with the wrong delimiter saves it that way.
+    """
     if options.delimiter or any(pc.any(is_filled(cells)).as_py() for cells in grid.columns[1:]):
         return grid
     if any("".join(fields[1:]).strip() for fields in grid.ragged.values()):

@@ -1,4 +1,4 @@
-"""When two spellings mean the same name or value."""
+"""Deciding when two spellings mean the same name or value, and showing them in messages."""
 
 import difflib
 import re
@@ -18,14 +18,17 @@ _ANNOTATION = re.compile(r"\s*(?:\(.*\)|\[.*\]|\{.*\})$|\s+(?:integer|real|numer
 
 
 def tidy(text: str) -> str:
-    """The text as it is shown: without padding, invisible characters or wrapping quotes."""
+    """Return the text without padding, invisible characters or wrapping quotes."""
     text = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
     wrapped = _WRAPPED.fullmatch(text)
     return wrapped[2].strip() if wrapped else text
 
 
 def value_key(text: str) -> str:
-    """Equal for two spellings of one label or category: `Yes`, ` yes.`, `b'yes'`; `1`, `1.0`."""
+    """Return a key that is equal for two spellings of one label or category.
+
+    `Yes`, `yes.` and `b'yes'` share a key, whatever their padding, and so do `1` and `1.0`.
+    """
     key = unicodedata.normalize("NFKC", tidy(text)).casefold()
     if _PLAIN_NUMBER.fullmatch(key):
         return f"{Decimal(key).normalize() + 0:f}"
@@ -33,13 +36,18 @@ def value_key(text: str) -> str:
 
 
 def exact_key(text: str) -> str:
-    """As `value_key`, but zeros that pad a number count: 2.10 is not 2.1, nor 07 7. 1.0 is 1."""
+    """Return a key like `value_key`, but keep padding zeros: 2.10 is not 2.1, and 07 is not 7.
+
+    1.0 is still 1.
+    """
     key, bare = value_key(text), tidy(text).casefold().removeprefix("+")
     return re.sub(r"(?<=\d)\.0*$", "", bare) if _PLAIN_NUMBER.fullmatch(bare) else key
 
 
 def key_among(*lists: Iterable[str]) -> Callable[[str], str]:
-    """`value_key`, but for a number that one of the lists spells in two ways: those are names.
+    """Return a function like `value_key` that keeps apart numbers which a list spells two ways.
+
+    Such numbers are names, as the versions 2.1 and 2.10 are.
 
     >>> key = key_among(["2.1", "2.10", "1", "0.5"], ["1.0", "0.50"])
     >>> key("2.1") == key("2.10"), key("1") == key("1.0"), key("0.5") == key("0.50")
@@ -57,32 +65,33 @@ def key_among(*lists: Iterable[str]) -> Callable[[str], str]:
 
 
 def value_order(key: str) -> tuple[int, float, str]:
-    """Numbers by size, then words by code point, so that no locale has a say."""
+    """Return a sort key: numbers by size, then words by code point, whatever the locale."""
     return (0, float(key), key) if _PLAIN_NUMBER.fullmatch(key) else (1, 0.0, key)
 
 
 def name_key(name: str) -> str:
-    """Equal for two spellings of one column's name: `Last Order`, `last_order`, `LastOrder`."""
+    """Return a key that is equal for spellings such as `Last Order`, `last_order`, `LastOrder`."""
     key = unicodedata.normalize("NFKC", tidy(name)).casefold().removeprefix("# ")
     return re.sub(r"[\s_]+|(?<=[^\W\d])[.-](?=\w)", "", key) or key
 
 
 def bare_name_key(name: str) -> str:
-    """The key of a name without the unit or type that follows it, as in `Weight (kg)`."""
+    """Return the key of a name without the unit or type that follows it, as in `Weight (kg)`."""
     return name_key(_ANNOTATION.sub("", tidy(name)) or name)
 
 
 def name_words(name: str) -> list[str]:
-    """`CustomerID` and `customer_id` both give ["customer", "id"]."""
+    """Return a name's words in lower case: ["customer", "id"] for `CustomerID` or `customer_id`."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
 def suggestion(word: str, options: Iterable[str]) -> str:
+    """Return " Did you mean ...?" with the option nearest to `word`, or "" if none is close."""
     by_key = {option.casefold(): option for option in options}
     close = difflib.get_close_matches(word.casefold(), by_key, n=1)
     return f" Did you mean {shown(by_key[close[0]])}?" if close else ""
 
 
 def shown(text: str) -> str:
-    """A cell's text, fit for a one-line message."""
+    """Return a cell's text in quotes, and cut short to fit a one-line message."""
     return repr(text if len(text) <= 60 else f"{text[:57]}...")

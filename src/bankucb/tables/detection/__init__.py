@@ -1,1 +1,1 @@
-"""Finding the table in a sheet, and what is no feature in it."""
+"""Detecting a table's header, the order of its dates, and the columns that are not features."""

@@ -1,9 +1,4 @@
-"""Finding the table in a grid: past its titles, and without its blank rows and totals.
-
-A sheet or a text file as a rectangle of text, before its header is found.
-
-Telling the header from the titles above it and the data below.
-"""
+"""Finding the table in a grid of text: its header, and its rows less titles, blanks and totals."""
 
 import re
 from collections import Counter
@@ -15,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bankucb._support.arrays import Ints
-from bankucb._support.text import listed
+from bankucb._support.text import counted, listed
 from bankucb.errors import InputError, SettingError
 from bankucb.tables.cell_text import unescape
 from bankucb.tables.columns import Column, Origin, RawTable
@@ -23,10 +18,19 @@ from bankucb.tables.options import ReadOptions
 from bankucb.tables.spelling import MISSING_IN_NUMBERS, bare_name_key, name_key, shown, tidy
 
 _PADDING = " \t\r\n\xa0\0\x1a\ufeff"
+SEARCHED_ROWS = 200
+_NUMBER = re.compile(r"[-+(\u2212$€£¥ ]*[.,]?\d[\d.,' \xa0\u202f]*(?:e[-+]?\d+)?[-)%$€£ ]*")
+_UNIT = re.compile(r"[(\[].*[)\]]|[$€£¥%]")
+_TOTAL = re.compile(
+    r"(grand |sub)?(totals?|sum|average|mean|summe|gesamt|totale|totaal|итого|合计|合計):?", re.I
+)
+_MAX_FOOTER_ROWS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A sheet or a text file as a rectangle of text, before its header is found."""
+
     columns: list[pa.ChunkedArray]
     delimiter: str | None = None
     # Rows with too few or too many fields, by index; `columns` holds them padded or cut.
@@ -36,7 +40,7 @@ class Grid:
         return len(self.columns[0]) if self.columns else 0
 
     def rows(self, indices: Sequence[int] | Ints) -> list[list[str]]:
-        """The cells of a few rows that lie close together."""
+        """Return the cells of a few rows, which should be in order and close together."""
         if not len(indices):
             return []
         first, count = int(indices[0]), int(indices[-1] - indices[0]) + 1
@@ -45,6 +49,7 @@ class Grid:
         return [list(row) for row in zip(*cells, strict=True)]
 
     def filled_rows(self) -> Ints:
+        """Return the indices of the rows that are not blank."""
         filled = np.zeros(len(self), bool)
         for column in self.columns:
             filled |= is_filled(column).to_numpy()
@@ -58,20 +63,15 @@ def is_filled(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def text_columns(rows: Sequence[Sequence[str]], width: int) -> list[pa.ChunkedArray]:
-    """Rows as columns, each row padded or cut to `width`."""
+    """Return the rows as columns, with each row padded or cut to `width`."""
     return [
         pa.chunked_array([[row[i] if i < len(row) else "" for row in rows]], pa.string())
         for i in range(width)
     ]
 
 
-SEARCHED_ROWS = 200
-_NUMBER = re.compile(r"[-+(\u2212$€£¥ ]*[.,]?\d[\d.,' \xa0\u202f]*(?:e[-+]?\d+)?[-)%$€£ ]*")
-_UNIT = re.compile(r"[(\[].*[)\]]|[$€£¥%]")
-
-
 def count_names(row: list[str], expected: Collection[str]) -> int:
-    """How many of the expected column names the row holds."""
+    """Return how many of the expected column names the row holds."""
     if not expected:
         return 0
     keys = {key(cell) for cell in row if cell for key in (name_key, bare_name_key)}
@@ -90,12 +90,14 @@ class TopRows:
         ]
         self.full = [i for i, count in enumerate(filled) if count > needed[i]] or [0]
         later = [self.rows[i] for i in self.full[1:]]
-        self.numeric = [j for j, cells in enumerate(zip(*later, strict=True)) if _numeric(cells)]
+        self.numeric = [
+            j for j, cells in enumerate(zip(*later, strict=True)) if _is_mostly_numeric(cells)
+        ]
         distinct_rows = {tuple(row) for row in self.rows}  # a repeated header is not a value
         self.counts = [Counter(cells) for cells in zip(*distinct_rows, strict=True)]
 
     def find_header(self, expected: Collection[str], *, certain: bool) -> int | None:
-        """The header's index, or None. `certain` says that there is one."""
+        """Return the header's index, or None if there is none. `certain` says that there is."""
         start = next((i for i in self.full if self._is_data(i)), len(self.rows))
         found = {i: self._names_in(i, expected) for i in range(min(start + 1, len(self.rows)))}
         best = max(found, key=lambda i: (bool(found[i]) and i in self.full, found[i], i == start))
@@ -104,17 +106,17 @@ class TopRows:
         above = [i for i in self.full if i < start]
         if above:
             return next((i for i in above if self._names_every_column(i)), above[0])
-        return start if certain or self._counts_columns(start) else None
+        return start if certain or self._is_column_counter(start) else None
 
     def is_in_doubt(self, index: int) -> bool:
-        """Whether a row of numbers also has words that no other row would have there."""
+        """Return whether a row could be the header or data: it has numbers, and unusual words."""
         texts = [j for j, cell in enumerate(self.rows[index]) if cell and j not in self.numeric]
         few_values = [j for j in texts if len(self.counts[j]) <= len(self.rows) / 10]
-        unheard_of = bool(few_values) and not set(texts) & set(self._recurring(index))
-        return unheard_of or all(self._numbers_and_words(index))
+        has_unusual_words = bool(few_values) and not set(texts) & set(self._recurring(index))
+        return has_unusual_words or all(self._numbers_and_words(index))
 
     def is_subheading(self, index: int) -> bool:
-        """Whether the row holds units or descriptions: words above numbers, and no known value."""
+        """Return whether a row holds units or descriptions: words above numbers, and no value."""
         numbers, words = self._numbers_and_words(index)
         # With one unit or none, the row must hold nothing that could describe a person.
         rest = [cell for cell in self.rows[index] if cell not in ("", "-")]
@@ -129,14 +131,17 @@ class TopRows:
         return len(self._recurring(index)) >= max(1, (self.width - len(self.numeric)) / 2)
 
     def _numbers_and_words(self, index: int) -> tuple[int, int]:
+        """Return how many numbers, and how many words, the row has in the numeric columns."""
         cells = [self.rows[index][j] for j in self.numeric]
         is_number = [bool(_NUMBER.fullmatch(c)) for c in cells if c not in MISSING_IN_NUMBERS]
         return sum(is_number), len(is_number) - sum(is_number)
 
     def _recurring(self, index: int) -> list[int]:
+        """Return the columns in which another row has the same value as this one."""
         return [j for j, cell in enumerate(self.rows[index]) if cell and self.counts[j][cell] > 1]
 
     def _names_in(self, index: int, expected: Collection[str]) -> int:
+        """Return how many expected names the row holds, leaving out a data row's usual values."""
         row, recurring = self.rows[index], set(self._recurring(index))
         if self._is_data(index):
             row = [cell for j, cell in enumerate(row) if j not in recurring]
@@ -146,8 +151,8 @@ class TopRows:
         row = self.rows[index]
         return len(set(row) - {""}) >= self.width - (not row[0])
 
-    def _counts_columns(self, index: int) -> bool:
-        """pandas names the columns of an array 0, 1, 2 and so on."""
+    def _is_column_counter(self, index: int) -> bool:
+        """Return whether the row reads 0, 1, 2 and so on, as pandas names an array's columns."""
         cells = [cell for cell in self.rows[index] if cell]
         counter = [str(i) for i in range(len(cells))]
         last_is_a_name = len(self._recurring(index)) < len(cells) and not cells[-1].isdigit()
@@ -156,21 +161,18 @@ class TopRows:
         )
 
 
-def _numeric(cells: tuple[str, ...]) -> bool:
+def _is_mostly_numeric(cells: tuple[str, ...]) -> bool:
     given = [cell for cell in cells if cell not in MISSING_IN_NUMBERS]
     return bool(given) and sum(bool(_NUMBER.fullmatch(cell)) for cell in given) >= len(given) / 2
-
-
-_TOTAL = re.compile(
-    r"(grand |sub)?(totals?|sum|average|mean|summe|gesamt|totale|totaal|итого|合计|合計):?", re.I
-)
-_LONGEST_FOOTER = 10
 
 
 def find_table(
     grid: Grid, source: str, options: ReadOptions, expected: Collection[str]
 ) -> RawTable:
-    """`expected` holds names that the header is likely to have."""
+    """Return the table in the grid, with notes on the rows that were skipped.
+
+    `expected` holds names that the header is likely to have.
+    """
     filled = grid.filled_rows()
     if not len(filled):
         raise InputError(f"{source} is empty. Export it again.")
@@ -193,7 +195,7 @@ def find_table(
     if header is not None and used and not tidy(used[0].heading):
         used[0] = replace(used[0], row_names=True)
     skipped = filled[~np.isin(filled, body)]
-    notes = _notes(grid, skipped[skipped != header], source)
+    notes = _describe_skipped(grid, skipped[skipped != header], source)
     if header is None:
         notes.append(f"{source} has no header row; its columns go by position.")
     return RawTable(tuple(used), origin, header is not None, tuple(notes))
@@ -207,15 +209,15 @@ def check_row_lengths(grid: Grid, body: Ints, needed: int, source: str, advice: 
         if len(fields) < needed or "".join(fields[width:]).strip():
             cause = "Is it cut short?" if len(fields) < needed else "Does a value need quotes?"
             raise InputError(
-                f"{source}, row {index + 1}, has {len(fields)} fields where the table has "
-                f"{needed}. {cause} Mend the row{advice}."
+                f"{source}, row {index + 1}, has {counted(len(fields), 'field')} where the table "
+                f"has {needed}. {cause} Mend the row{advice}."
             )
 
 
 def _split_header(
     grid: Grid, filled: Ints, source: str, options: ReadOptions, expected: Collection[str]
 ) -> tuple[int | None, Ints]:
-    """The header's row, if there is one, and the rows below it."""
+    """Return the header's row, or None if there is none, and the rows of data below it."""
     if options.header and options.header is not True:
         if options.header - 1 not in filled:
             raise SettingError(f"header={options.header}: that row of {source} is blank.")
@@ -243,8 +245,8 @@ def _split_header(
 
 
 def _footer_length(grid: Grid, body: Ints) -> int:
-    """How many of the last rows are totals, or notes set apart from the table."""
-    tail = body[-_LONGEST_FOOTER:]
+    """Return how many of the last rows are totals, or notes set apart from the table."""
+    tail = body[-_MAX_FOOTER_ROWS:]
     length = 0
     rows = list(enumerate(grid.rows(tail)))
     for place, row in reversed(rows[1:]):
@@ -269,7 +271,7 @@ def _occurrences(cells: pa.ChunkedArray, text: str) -> int:
 
 
 def _without_repeats(grid: Grid, header: int, body: Ints) -> Ints:
-    """Files that were joined end to end repeat their header."""
+    """Return the body without repeats of the header, which files joined end to end have."""
     repeats = np.ones(len(grid), bool)
     for cells, heading in zip(grid.columns, grid.rows([header])[0], strict=True):
         repeats &= pc.equal(pc.utf8_ltrim(cells, "\ufeff"), heading).to_numpy()
@@ -281,6 +283,7 @@ def _without_repeats(grid: Grid, header: int, body: Ints) -> Ints:
 
 
 def _headings(grid: Grid, header: int, body: Ints, source: str) -> list[str]:
+    """Return a heading for each column, or raise InputError if the header does not fit the rows."""
     width = len(grid.columns)
     headings = grid.rows([header])[0]
     given = grid.ragged.get(header, headings)
@@ -292,8 +295,9 @@ def _headings(grid: Grid, header: int, body: Ints, source: str) -> list[str]:
     if 1 < len(given) == width - 1 and _could_be_row_names(_take(grid.columns[0], body)):
         return ["", *given]  # as R writes a table
     raise InputError(
-        f"{source}, row {header + 1}, names {len(given)} columns, but the rows below have {width} "
-        "fields. Give each column a name, and quote values that hold the delimiter."
+        f"{source}, row {header + 1}, names {counted(len(given), 'column')}, but the rows below "
+        f"have {counted(width, 'field')}. Give each column a name, and quote values that hold the "
+        "delimiter."
     )
 
 
@@ -308,7 +312,7 @@ def _take(cells: pa.ChunkedArray, rows: Ints) -> pa.ChunkedArray:
     return cells.take(pa.array(rows))
 
 
-def _notes(grid: Grid, skipped: Ints, source: str) -> list[str]:
+def _describe_skipped(grid: Grid, skipped: Ints, source: str) -> list[str]:
     if not len(skipped):
         return []
     starts = [next((c for c in grid.rows([i])[0] if c.strip()), "") for i in skipped[:4]]

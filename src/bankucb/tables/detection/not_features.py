@@ -38,15 +38,15 @@ _FAR_DATES = 2_958_465, 99_991_231, 10_101  # 9999-12-31 as a serial and as digi
 
 
 def holds_dates(cells: pa.ChunkedArray) -> bool:
-    """Whether most cells are dates or times. They are never parsed, so 01/02 is no matter."""
-    filled = cells.filter(pc.not_equal(cells, "")) if _starts_with_gaps(cells) else cells
+    """Return whether most cells look like dates or times, in any order of day and month."""
+    filled = cells.filter(pc.not_equal(cells, "")) if _starts_with_blanks(cells) else cells
     sample = [tidy(cell).lower() for cell in filled.slice(0, 200).to_pylist()]
     given = [cell for cell in sample if cell not in MISSING_IN_NUMBERS]
     return sum(bool(_DATE.fullmatch(cell)) for cell in given) > len(given) / 2
 
 
 def holds_date_numbers(name: str, values: Floats) -> bool:
-    """Whether a column named like a date holds day serials, yyyymmdd or Unix times."""
+    """Return whether a column named like a date holds day serials, yyyymmdd or Unix times."""
     words, ending = set(name_words(name)), set(name_words(name)[-1:])
     if not (words & (_DATE_WORDS | _EVENT_WORDS) or ending & _EVENT_ENDINGS):
         return False
@@ -57,7 +57,7 @@ def holds_date_numbers(name: str, values: Floats) -> bool:
 
 
 def could_be_day_serials(values: Floats) -> bool:
-    """Whether these are all days from 2010 to 2035, as a spreadsheet counts them."""
+    """Return whether these are all days from 2010 to 2035, as a spreadsheet counts them."""
     return bool(values.min() >= 40_179 and values.max() <= 49_674 and are_whole(values))
 
 
@@ -67,13 +67,13 @@ def is_named_as_identifier(name: str) -> bool:
 
 
 def is_named_as_code(name: str) -> bool:
-    """Postcodes and telephone numbers are digits that measure nothing."""
+    """Return whether the name is that of a postcode or phone number, which measure nothing."""
     words = [word for word in name_words(name) if word not in _SERIAL_WORDS]
     return bool(words) and (words[-1] in _CODE_WORDS or set(words) <= _PHONE_WORDS)
 
 
 def holds_serial_numbers(name: str, values: Floats, zero_padded: bool) -> bool:
-    """Whether these whole numbers number the rows, and do not measure them."""
+    """Return whether the values are whole numbers that identify the rows, and measure nothing."""
     count = len(values)
     if count < 5 or not are_whole(values):
         return False
@@ -91,7 +91,7 @@ def holds_serial_numbers(name: str, values: Floats, zero_padded: bool) -> bool:
 
 
 def are_mostly_distinct(distinct: int, count: int) -> bool:
-    """Whether text repeats too little to be a category: names, addresses, comments."""
+    """Return whether text repeats too little to be a category, as names and comments do."""
     return distinct == count >= 5 or distinct > max(20, count / 2)
 
 
@@ -99,5 +99,5 @@ def are_whole(values: Floats) -> bool:
     return all((part == np.floor(part)).all() for part in (values[:100], values))
 
 
-def _starts_with_gaps(cells: pa.ChunkedArray) -> bool:
+def _starts_with_blanks(cells: pa.ChunkedArray) -> bool:
     return cells.slice(0, 200).to_pylist().count("") > 100

@@ -1,1 +1,1 @@
-"""From cells to numbers: features, categories and rewards."""
+"""Turning cells into numbers: features, categories, dates and rewards."""

@@ -16,6 +16,8 @@ from bankucb.tables.spelling import MISSING_IN_TEXT, key_among, tidy, value_orde
 
 @dataclass(frozen=True, eq=False)
 class Categories:
+    """A column read as categories: their names, and each row's code."""
+
     codes: Ints  # for each row an index into `names`, or -1 where the cell is missing
     names: list[str]  # each category's commonest spelling
     merged: list[str]  # the spellings that were taken for one category, as "Yes = yes"
@@ -51,7 +53,7 @@ def parse_categories(parts: Sequence[Column], as_spelt: bool = False) -> Categor
 
 
 def _spellings(part: Column) -> tuple[list[str], Ints]:
-    """The different texts, with a point for a decimal comma, and which one each row has."""
+    """Return the distinct texts, with a point for a decimal comma, and which one each row has."""
     cells = part.cells.combine_chunks().dictionary_encode(null_encoding="encode")
     distinct = replace(part, cells=pa.chunked_array([cells.dictionary])).text.to_pylist()
     if part.origin.decimal == ",":
@@ -60,4 +62,5 @@ def _spellings(part: Column) -> tuple[list[str], Ints]:
 
 
 def joined_text(parts: Sequence[Column]) -> pa.ChunkedArray:
+    """Return the text of a column's parts, one file after another."""
     return pa.chunked_array([chunk for part in parts for chunk in part.text.chunks], pa.string())

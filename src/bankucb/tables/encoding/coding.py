@@ -18,12 +18,12 @@ _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_8
 
 
 def coded_alike(parts: Sequence[Column]) -> list[Column]:
-    """The column in each file, with one spelling for each of its values."""
-    return list(_with_one_spelling_of_truth(_with_shared_labels(_with_one_unit(parts))))
+    """Return a column's part in each file, with one unit and one spelling for each value."""
+    return list(_with_uniform_booleans(_with_shared_labels(_with_one_unit(parts))))
 
 
 def _with_one_unit(parts: Sequence[Column]) -> Sequence[Column]:
-    """R picks the unit of a difference of times by its size, so it varies from file to file."""
+    """Convert durations to the first file's unit, since R picks each file's unit by their size."""
     units = [_SECONDS.get(part.unit or _written_unit(part), 0) for part in parts]
     if len(set(units) - {0}) < 2:
         return parts
@@ -35,12 +35,13 @@ def _with_one_unit(parts: Sequence[Column]) -> Sequence[Column]:
 
 
 def _written_unit(column: Column) -> str:
+    """Return the first word that follows a number in the cells, such as "days", or else ""."""
     cells = map(str, column.cells[:200].to_pylist())
     return next((found[1] for cell in cells if (found := re.search(r"\d (\w+)$", cell))), "")
 
 
 def _with_shared_labels(parts: Sequence[Column]) -> Sequence[Column]:
-    """Where one file has value labels and another only their codes, the codes get the labels."""
+    """Label the codes in every file, where one file has value labels and another only codes."""
     labels = {code: text for part in parts for code, text in _labels(part).items()}
     if not labels or labels.keys() & set(map(value_key, labels.values())):
         return parts
@@ -55,7 +56,7 @@ def _with_shared_labels(parts: Sequence[Column]) -> Sequence[Column]:
 
 
 def _labels(column: Column) -> dict[str, str]:
-    """By the key of the code. A code that has no label is its own level."""
+    """Return a column's value labels by the key of their code, less any that repeat the code."""
     pairs = [*column.labels, *zip(column.codes, column.levels, strict=False)]
     return {key: text for code, text in pairs if (key := value_key(str(code))) != value_key(text)}
 
@@ -67,8 +68,8 @@ def _labelled(column: Column, labels: dict[str, str]) -> Column:
     return replace(respelt, declared="category")
 
 
-def _with_one_spelling_of_truth(parts: Sequence[Column]) -> Sequence[Column]:
-    """TRUE in one file, yes in another and 1 in a third all become 1."""
+def _with_uniform_booleans(parts: Sequence[Column]) -> Sequence[Column]:
+    """Recode yes and no as 1 and 0 if they have several spellings, such as TRUE, yes and 1."""
     if any(pc.count_distinct(part.cells).as_py() > 2 * len(_BITS) for part in parts):
         return parts
     given = {value_key(text) for part in parts for text in pc.unique(part.text).to_pylist()}

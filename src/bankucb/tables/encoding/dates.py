@@ -48,6 +48,8 @@ _FIX = "Write dates as 2026-03-04, or as 2026-03-04 17:30."
 
 @dataclass(frozen=True, eq=False)
 class Moments:
+    """A column read as dates and times, with an entry for each row in every field."""
+
     seconds: Floats  # since 1970, by the clock as written; NaN for a blank
     offsets: Floats  # of that clock from UTC; NaN where no zone is given
     is_day: Bools  # no time of day is given
@@ -55,6 +57,7 @@ class Moments:
 
     @property
     def has_clock(self) -> bool:
+        """Whether any row has a time of day other than midnight."""
         return bool(np.nan_to_num(self.seconds % DAY).any())
 
 
@@ -70,7 +73,7 @@ def parse_moments(parts: Sequence[Column]) -> Moments:
     >>> parse_moments(table.columns).seconds / DAY
     array([ 1.  , 12.75])
     """
-    found = [_of_one_file(part) for part in parts]
+    found = [_parse_one_file(part) for part in parts]
     for seconds, _, is_day, _ in found:  # a file of dates may spell each as a midnight
         is_day |= not np.nan_to_num(seconds % DAY).any()
     seconds, offsets, is_day, is_short = (np.concatenate(each) for each in zip(*found, strict=True))
@@ -78,6 +81,7 @@ def parse_moments(parts: Sequence[Column]) -> Moments:
 
 
 def day_text(seconds: float) -> str:
+    """Return the ISO date of a time in seconds since 1970."""
     return str(np.datetime64(int(seconds // DAY), "D"))
 
 
@@ -123,7 +127,7 @@ def day_number(year: str, month: int, day: int) -> int:
     return int(np.datetime64(f"{full_year(year):04}-{month:02}-{day:02}", "D").astype(np.int64))
 
 
-def _of_one_file(column: Column) -> tuple[Floats, Floats, Bools, Bools]:
+def _parse_one_file(column: Column) -> tuple[Floats, Floats, Bools, Bools]:
     """Return the fields of `Moments` for one file's cells."""
     text = pc.utf8_trim_whitespace(column.text)
     if (iso := _as_iso(text)) is not None:
@@ -135,7 +139,7 @@ def _of_one_file(column: Column) -> tuple[Floats, Floats, Bools, Bools]:
         spellings = fields.field(name).dictionary_encode()
         return np.array(read(spellings.dictionary.to_pylist()), float)[spellings.indices.to_numpy()]
 
-    days, is_short = each("day", lambda spellings: _days(spellings, column)).T
+    days, is_short = each("day", lambda spellings: _parse_days(spellings, column)).T
     hours, minutes, seconds = (
         each(name, lambda spellings: [int(digits or 0) for digits in spellings])
         for name in ("hours", "minutes", "seconds")
@@ -178,13 +182,13 @@ def _plainly_spelt(text: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.utf8_trim_whitespace(text)
 
 
-def _days(spellings: list[str], column: Column) -> list[tuple[float, bool]]:
-    """Return `_day` for each of a column's distinct dates."""
+def _parse_days(spellings: list[str], column: Column) -> list[tuple[float, bool]]:
+    """Return `_parse_day` for each of a column's distinct dates."""
     texts = [_WEEKDAY.sub("", tidy(each).casefold()) for each in spellings]
     if column.origin.options.date_order is None:
         _check_year_is_last(texts, column)
     order = order_of(column, evidence_in(texts))
-    return [_day(text, order) for text in texts]
+    return [_parse_day(text, order) for text in texts]
 
 
 def _check_year_is_last(texts: list[str], column: Column) -> None:
@@ -199,7 +203,7 @@ def _check_year_is_last(texts: list[str], column: Column) -> None:
         )
 
 
-def _day(text: str, order: str) -> tuple[float, bool]:
+def _parse_day(text: str, order: str) -> tuple[float, bool]:
     """Return the days since 1970, and whether the year has two digits.
 
     A gap gives NaN, and what is no date gives inf.
@@ -218,6 +222,7 @@ def _day(text: str, order: str) -> tuple[float, bool]:
 
 
 def _offset(zone: str) -> float:
+    """Return a zone's offset from UTC in seconds, or NaN if no zone is given."""
     if not zone[1:2].isdecimal():
         return 0 if zone else np.nan
     minutes = int(zone[1:3]) * 60 + int(zone[3:].lstrip(":") or 0)

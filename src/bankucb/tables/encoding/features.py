@@ -1,7 +1,4 @@
-"""Turning columns into a matrix of features, and saying what became of each.
-
-Recognising numbers such as 9999 and -1, which many systems write for "unknown".
-"""
+"""Turning columns into a matrix of features, and saying what became of each."""
 
 import re
 from collections import defaultdict
@@ -23,26 +20,32 @@ from bankucb.tables.encoding.numeric import Numbers, parse_numbers
 from bankucb.tables.options import as_list
 from bankucb.tables.spelling import tidy
 
-_HIGH = re.compile(r"9+[6-9](\.9+)?|888+|777+")
-_LOW = re.compile(r"-(9*[6-9](\.9+)?|88+|77+|1)")
+_HIGH_CODE = re.compile(r"9+[6-9](\.9+)?|888+|777+")
+_LOW_CODE = re.compile(r"-(9*[6-9](\.9+)?|88+|77+|1)")
+MAX_CATEGORIES = 50  # of one column; rarer ones are pooled
+DATED = "date or time"
 
 
 def likely_gap_codes(values: Floats) -> list[float]:
-    """The extreme values that are spelt like a code, and stand apart from the others.
+    """Return the extreme values, such as 9999 or -1, that may be codes for "unknown".
+
+    They must be spelt like such a code, and stand apart from the other values.
 
     >>> likely_gap_codes(np.array([23, 9999, 41, 67, 35, 9999.0]))
     [9999.0]
     >>> likely_gap_codes(np.arange(100.0))
     []
     """
-    if not (_is_code(_HIGH, values.max()) or _is_code(_LOW, values.min())):
+    if not (_is_code(_HIGH_CODE, values.max()) or _is_code(_LOW_CODE, values.min())):
         return []
     distinct, counts = np.unique(values, return_counts=True)
-    high = _apart(distinct, counts, _run(_HIGH, distinct[::-1]))
+    high = _count_outlying(distinct, counts, _count_code_like(_HIGH_CODE, distinct[::-1]))
     kept = slice(len(distinct) - high)
-    low = _apart(-distinct[kept][::-1], counts[kept][::-1], _run(_LOW, distinct[kept]))
+    low = _count_outlying(
+        -distinct[kept][::-1], counts[kept][::-1], _count_code_like(_LOW_CODE, distinct[kept])
+    )
     if low and distinct[0] == -1 and (distinct[1] < 0 or len(distinct) < 10):
-        low = 0  # a scale from -1 on
+        low = 0  # -1 is then the end of a scale, and no code
     return [*distinct[:low].tolist(), *distinct[len(distinct) - high :].tolist()]
 
 
@@ -50,14 +53,14 @@ def _is_code(pattern: re.Pattern[str], value: float) -> bool:
     return bool(pattern.fullmatch(f"{value:.12g}"))
 
 
-def _run(pattern: re.Pattern[str], extremes: Floats) -> int:
-    """How many values at this end look like codes: 997, 998 and 999 may all be."""
+def _count_code_like(pattern: re.Pattern[str], extremes: Floats) -> int:
+    """Return how many of the first `extremes` look like codes, as 997, 998 and 999 all may."""
     return next((i for i, value in enumerate(extremes[:5]) if not _is_code(pattern, value)), 0)
 
 
-def _apart(distinct: Floats, counts: np.ndarray, most: int) -> int:
-    """How many of the `most` highest values lie far above the rest, or pile up there."""
-    for top in range(most, 0, -1):
+def _count_outlying(distinct: Floats, counts: np.ndarray, limit: int) -> int:
+    """Return how many of the `limit` highest values lie far above the rest, or pile up there."""
+    for top in range(limit, 0, -1):
         rest = distinct[:-top]
         if len(rest) < 2 or np.mean(np.floor(np.abs(rest)) % 10 == 9) > 0.5:  # prices end in 9
             continue
@@ -67,10 +70,6 @@ def _apart(distinct: Floats, counts: np.ndarray, most: int) -> int:
         if far or (piled and len(rest) >= 10):
             return top
     return 0
-
-
-MAX_CATEGORIES = 50  # of one column; rarer ones are pooled
-DATED = "date or time"
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,10 @@ class Candidate:
 
     @property
     def longest(self) -> Column:
-        """Where to look for identifiers, since one person may be in several files."""
+        """The part with the most rows.
+
+        Identifiers are looked for in one part, since a person may be in several files.
+        """
         return max(self.parts, key=lambda part: len(part.cells))
 
 
@@ -103,12 +105,16 @@ class Encoded:
     missing: int = 0
     remarks: list[str] = field(default_factory=list)
     # These three are for a log, whose blanks, dates and rare categories all count.
-    gaps: Bools | None = None  # of numbers, whose first feature has the median there
+    gaps: Bools | None = None  # where a number is missing; the first feature has the median there
     kind: Literal["number", "days", "date"] = "number"
-    many: Categories | None = None  # all of them, where `features` has only the commonest
+    many: Categories | None = None  # every category, where `features` has only the commonest
 
 
 def encode(candidate: Candidate) -> Encoded:
+    """Encode a column as numbers or categories, or leave it out with a reason.
+
+    A column of numbers with stray words in it raises InputError.
+    """
     name, parts = candidate.name, candidate.parts
     declared = {part.declared for part in parts}
     if candidate.categorical:
@@ -138,6 +144,7 @@ def encode(candidate: Candidate) -> Encoded:
 
 
 def assemble(columns: Sequence[Encoded], rows: int) -> tuple[Floats, tuple[str, ...]]:
+    """Return the matrix of all the columns' features, and those features' names."""
     features = [feature for column in columns for feature in column.features]
     limits.check_shape("The table, with its categories encoded,", rows, len(features))
     matrix = np.empty((rows, len(features)))
@@ -147,7 +154,7 @@ def assemble(columns: Sequence[Encoded], rows: int) -> tuple[Floats, tuple[str, 
 
 
 def describe(columns: Sequence[Encoded]) -> list[str]:
-    """Lines on the features used, the columns left out and the gaps filled."""
+    """Return notes on the features used, the columns left out and the missing values filled."""
     used = [column for column in columns if column.features]
     names = [f"{c.name} ({c.categories} categories)" if c.categories else c.name for c in used]
     width = sum(1 if column.many else len(column.features) for column in used)
@@ -158,17 +165,18 @@ def describe(columns: Sequence[Encoded]) -> list[str]:
         if column.left_out:
             by_reason[column.left_out].append(column.name)
     notes += [f"Left out ({reason}): {listed(names)}." for reason, names in by_reason.items()]
-    by_fate = defaultdict(list)
+    by_treatment = defaultdict(list)
     for column in (column for column in used if column.missing):
-        fate = "filled with the median" if column.gaps is None else "marked as blank"
-        by_fate["made a category" if column.categories else fate].append(column)
-    for fate, gaps in sorted(by_fate.items()):
+        treatment = "filled with the median" if column.gaps is None else "marked as blank"
+        by_treatment["made a category" if column.categories else treatment].append(column)
+    for treatment, gaps in sorted(by_treatment.items()):
         total = counted(sum(column.missing for column in gaps), "missing value")
-        notes.append(f"{total} {fate}: {listed([f'{c.name} ({c.missing:,})' for c in gaps])}.")
+        notes.append(f"{total} {treatment}: {listed([f'{c.name} ({c.missing:,})' for c in gaps])}.")
     return notes + [remark for column in used for remark in column.remarks]
 
 
 def stray_word_error(column: Column, numbers: Numbers, other_fixes: str = "") -> InputError:
+    """Return the error for the first cell in a column of numbers that is not one."""
     index, count = int(numbers.words.argmax()), int(numbers.words.sum())
     options = column.origin.options
     markers = ",".join(map(str, [*as_list(options.missing), tidy(column.text[index].as_py())[:30]]))
@@ -181,6 +189,7 @@ def stray_word_error(column: Column, numbers: Numbers, other_fixes: str = "") ->
 
 
 def _unusable(candidate: Candidate, reason: str) -> Encoded:
+    """Leave a column out for this reason, or raise InputError if the user chose it."""
     if candidate.chosen:
         raise InputError(
             f"The column {candidate.name!r} cannot be a feature: it is a {reason}. Derive a number "
@@ -196,13 +205,16 @@ def _is_named_identifier(candidate: Candidate) -> bool:
 
 
 def _has_fractions(candidate: Candidate) -> bool:
-    """Fractions measure something, whatever the name: a transistor's drain current is Id."""
+    """Return whether any cell is a number with a fraction.
+
+    Such a column measures something, whatever its name: a transistor's drain current is Id.
+    """
     fraction = r"^\s*-?\d*[.,]\d*[1-9]\d*\s*$"
     return bool(pc.any(pc.match_substring_regex(joined_text(candidate.parts), fraction)).as_py())
 
 
 def _are_strays(candidate: Candidate, values: Floats, words: Bools) -> bool:
-    """Whether this is a column of numbers with words in it, and not one of categories or codes."""
+    """Return whether the words are strays in a column of numbers, and not categories or codes."""
     numbers = values[~np.isnan(values)]
     if not len(numbers):
         return False
@@ -241,7 +253,10 @@ def _encode_numbers(candidate: Candidate, values: Floats, in_one_file: Floats) -
 
 
 def from_numbers(name: str, values: Floats, marks_blanks: bool) -> Encoded:
-    """A gap takes the median. With `marks_blanks`, a second feature says that it is one."""
+    """Encode numbers as a feature, with the median in place of a missing value.
+
+    With `marks_blanks`, a second feature says which values were missing.
+    """
     if not (gaps := np.isnan(values)).any():
         return Encoded(name, [(name, values)])
     filled = name, np.where(gaps, np.median(values[~gaps]), values)
@@ -251,6 +266,7 @@ def from_numbers(name: str, values: Floats, marks_blanks: bool) -> Encoded:
 
 
 def _hint_at_codes(candidate: Candidate, values: Floats) -> list[str]:
+    """Return a note if some of the values may be codes for "unknown"."""
     if not (codes := likely_gap_codes(values)):
         return []
     options = candidate.parts[0].origin.options
@@ -276,16 +292,19 @@ def _encode_categories(candidate: Candidate) -> Encoded:
         return Encoded(name, left_out="empty")
     kept = np.sort(np.argsort(-categories.counts, kind="stable")[:MAX_CATEGORIES])
     features = [(f"{name}={names[code]}", codes == code) for code in kept]
-    remarks = [f"Read as one in {name}: {listed(categories.merged, 5)}."] * bool(categories.merged)
+    remarks = []
+    if categories.merged:
+        remarks.append(f"Read as one in {name}: {listed(categories.merged, 5)}.")
     if len(kept) < len(names):
         features.append((f"{name}=(other)", (codes >= 0) & ~np.isin(codes, kept)))
-        pooled = f"{name} keeps its {len(kept)} commonest categories; the rest are pooled."
-        remarks += [pooled] * (not candidate.in_full)
+        if not candidate.in_full:
+            pooled = f"{name} keeps its {len(kept)} commonest categories; the rest are pooled."
+            remarks.append(pooled)
     if missing := int((codes < 0).sum()):
         features.append((f"{name}=(missing)", codes < 0))
     if len(features) == 1:
         return Encoded(name, left_out="constant")
-    # Of two categories, one says it all.
+    # With two categories, one indicator is enough.
     features = features[1:] if len(features) == 2 else features
     many = categories if candidate.in_full and len(kept) < len(names) else None
     return Encoded(name, features, "", len(names) + bool(missing), missing, remarks, many=many)

@@ -25,11 +25,13 @@ _NUMBER = {
 _UNIT = r"[$€£¥₹₩₽%]"
 _COULD_BE_NUMBER = r"^(?:b')?[^A-Za-z]*[0-9\x{ff10}-\x{ff19}][^A-Za-z]*(?:[eE][^A-Za-z]*)?$"
 _WITH_UNIT = re.compile(r"-?[\d.,]+( [^\s\d]{1,8})")
-_SAMPLE = 2000
+_SAMPLE_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
+    """A column read as numbers, and which of its cells could not be."""
+
     values: Floats  # NaN where the cell is missing or a word
     words: Bools  # cells that are neither a number nor missing
 
@@ -39,6 +41,7 @@ class Numbers:
 
 
 def parse_numbers(column: Column) -> Numbers:
+    """Read a column as numbers. A value too large to be usable counts as a word."""
     if column.codes:
         parsed = _parse_labels(column)
     elif pa.types.is_string(column.cells.type):
@@ -56,9 +59,10 @@ def parse_numbers(column: Column) -> Numbers:
 
 
 def missing_keys(column: Column, default: frozenset[str]) -> frozenset[str]:
-    """The user's markers add to the usual ones; an empty list leaves only the blank cell.
+    """Return the keys of the spellings that mean a missing value in this column.
 
-    A declared category is a value, even if it is spelt NA.
+    The user's markers add to the `default` ones, but an empty list leaves only the blank cell. A
+    declared category is a value, even if it is spelt NA.
     """
     given = column.origin.options.missing
     if given is not None and not as_list(given):
@@ -71,11 +75,11 @@ def missing_keys(column: Column, default: frozenset[str]) -> frozenset[str]:
 
 
 def detect_decimal(columns: Iterable[Column]) -> str | None:
-    """The decimal mark, if some columns can be read only with it and none only with the other."""
+    """Return the decimal mark if some columns need it and none needs the other, or else None."""
     marks = set()
     for column in columns:
         if pa.types.is_string(column.cells.type):
-            cells = pc.utf8_trim(column.cells.slice(0, _SAMPLE), " $€£%")
+            cells = pc.utf8_trim(column.cells.slice(0, _SAMPLE_ROWS), " $€£%")
             point, comma = (pc.sum(_is_number(cells, mark)).as_py() or 0 for mark in ".,")
             if point != comma and max(point, comma) > len(cells) / 2:
                 marks.add("." if point > comma else ",")
@@ -83,7 +87,10 @@ def detect_decimal(columns: Iterable[Column]) -> str | None:
 
 
 def _parse_labels(column: Column) -> Numbers:
-    """A label stands for its code, unless it is a number itself: "0" may be coded as 1."""
+    """Return each value label's code, or if all the labels are numbers, those numbers.
+
+    The label "0" may well have the code 1.
+    """
     levels = pa.chunked_array([column.levels], pa.string())
     missing = missing_keys(column, frozenset())
     gaps = np.array([value_key(level) in missing for level in column.levels])
@@ -94,9 +101,10 @@ def _parse_labels(column: Column) -> Numbers:
 
 
 def _parse_text(column: Column) -> Numbers:
+    """Read text as numbers, with the decimal mark that is known or that reads the most cells."""
     origin = column.origin
     known = origin.options.decimal_mark or origin.decimal
-    # Where commas split the fields, or the format has real numbers, 1.234 needs no second thought.
+    # Where commas split the fields, or the format has real numbers, a point is the decimal mark.
     if known == "." or (known is None and origin.delimiter != ";"):
         with suppress(pa.ArrowInvalid):
             return Numbers(_cast(column.cells), np.zeros(len(column.cells), bool))
@@ -108,11 +116,11 @@ def _parse_text(column: Column) -> Numbers:
         return first if first.count > second.count else second
     if known or first.count < first.words.sum():
         return first
-    return _settle(column, first, second)
+    return _choose_decimal_mark(column, first, second)
 
 
-def _settle(column: Column, as_point: Numbers, as_comma: Numbers) -> Numbers:
-    """Choose between two whole readings, or stop where nothing decides between them."""
+def _choose_decimal_mark(column: Column, as_point: Numbers, as_comma: Numbers) -> Numbers:
+    """Choose between a decimal point and a comma, or raise InputError if nothing decides."""
     origin = column.origin
     differ = (as_point.values != as_comma.values) & ~(np.isnan(as_point.values) | as_comma.words)
     if not differ.any():
@@ -131,16 +139,22 @@ def _settle(column: Column, as_point: Numbers, as_comma: Numbers) -> Numbers:
 
 
 def _commas_group_thousands(values: Floats, with_comma: Bools) -> bool:
-    """No format for decimals writes both 950 and 1,250: it pads the one or trims the other."""
+    """Return whether the commas must separate thousands, as where both 950 and 1,250 occur.
+
+    A format for decimals would have padded the first or trimmed the second.
+    """
     has_bare = np.isfinite(values[~with_comma]).any()
     grouped = values[with_comma]
     return bool(has_bare and len(grouped) >= 10 and (np.nan_to_num(grouped) % 10 == 0).any())
 
 
 def _parse_with(column: Column, mark: str) -> Numbers:
-    """Read each spelling once where they repeat, since text is slow to match."""
+    """Read a column with this decimal mark.
+
+    Where the spellings repeat, each is read only once, since text is slow to match.
+    """
     missing = missing_keys(column, MISSING_IN_NUMBERS)
-    if pc.count_distinct(column.cells.slice(0, _SAMPLE)).as_py() > _SAMPLE / 10:
+    if pc.count_distinct(column.cells.slice(0, _SAMPLE_ROWS)).as_py() > _SAMPLE_ROWS / 10:
         return _parse_cells(column.cells, mark, missing)
     spellings = pc.unique(column.cells)
     which = pc.index_in(column.cells, spellings).to_numpy()
@@ -188,7 +202,7 @@ def _is_number(cells: pa.ChunkedArray, mark: str) -> pa.ChunkedArray:
 
 
 def _read_digits(cells: pa.ChunkedArray, mark: str) -> Floats:
-    """Numbers with at most a sign and thousands marks; NaN for every other cell."""
+    """Read numbers that have at most a sign and thousands marks, with NaN for any other cell."""
     digits = pc.if_else(_is_number(cells, mark), cells, None)
     digits = pc.replace_substring(digits, "," if mark == "." else ".", "")
     digits = pc.replace_substring(digits, ",", ".")
@@ -199,7 +213,10 @@ def _read_digits(cells: pa.ChunkedArray, mark: str) -> Floats:
 
 
 def _read_decorated(spellings: pa.Array, mark: str, bare: Floats) -> Floats:
-    """Amounts of money, percentages, accountants' negatives and full-width digits."""
+    """Read amounts of money, percentages, accountants' negatives and full-width digits.
+
+    `bare` are the column's plain numbers. What cannot be read gives NaN.
+    """
     values = np.full(len(spellings), np.nan)
     likely = pc.match_substring_regex(spellings, _COULD_BE_NUMBER)
     if not pc.any(likely).as_py():
@@ -217,7 +234,7 @@ def _read_decorated(spellings: pa.Array, mark: str, bare: Floats) -> Floats:
 
 
 def _undecorated(text: str) -> tuple[str, str]:
-    """`($1,200)` gives ("-1,200", "$")."""
+    """Split a number's text into its signed digits and its unit: "-1,200" and "$" for ($1,200)."""
     if not text.isascii() or not text.isprintable() or re.search("['\"]", text):
         text = tidy(text).removeprefix("'").replace("\u2212", "-").replace("–", "-")
         # Only full-width forms: folding everything would turn 10² into 102.
@@ -232,7 +249,7 @@ def _undecorated(text: str) -> tuple[str, str]:
 
 
 def _is_missing(spellings: pa.Array, keys: frozenset[str]) -> Bools:
-    if len(spellings) <= _SAMPLE:
+    if len(spellings) <= _SAMPLE_ROWS:
         return np.array([value_key(text) in keys for text in spellings.to_pylist()], bool)
     found = pc.is_in(pc.utf8_lower(spellings), pa.array(list(keys), pa.string()))
     return found.to_numpy(zero_copy_only=False)

@@ -1,4 +1,4 @@
-"""What each arm earns in each row: from a class label, or from a column for each arm."""
+"""Reading what each arm earns in each row, from a class label or from a column for each arm."""
 
 import difflib
 from collections.abc import Sequence
@@ -25,6 +25,8 @@ TRUTHS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 
 @dataclass(frozen=True, eq=False)
 class Target:
+    """Every arm's reward in each row of a table that is used as a bandit."""
+
     known: Bools  # the table's rows that have a target
     rewards: Floats  # (known rows, arms)
     arm_names: tuple[str, ...]
@@ -32,15 +34,16 @@ class Target:
 
 
 def from_label(column: Column, max_arms: int | None, categorical: bool) -> Target:
+    """Return a target with an arm for each class, which earns 1 in the rows of that class."""
     column = _keeping_outcomes(column)
     # Counted first on the raw cells, since comparing a million spellings takes a while.
     if (distinct := pc.count_distinct(column.cells).as_py()) > 20 * (max_arms or USUAL_MAX_ARMS):
-        raise _too_many_arms(column, distinct)
+        raise _too_many_arms_error(column, distinct)
     classes = parse_categories([column])
     names, known = classes.names, classes.codes >= 0
     barely_repeats = len(names) > 20 and are_mostly_distinct(len(names), int(known.sum()))
     if len(names) > (max_arms or USUAL_MAX_ARMS) or (barely_repeats and max_arms is None):
-        raise _too_many_arms(column, len(names))
+        raise _too_many_arms_error(column, len(names))
     if len(names) < 2:
         found = f"only the value {shown(names[0])}" if names else "no values"
         raise SettingError(
@@ -55,11 +58,12 @@ def from_label(column: Column, max_arms: int | None, categorical: bool) -> Targe
     notes = [f"Arms ({len(names)}), from {column.name}: {listed(counts, USUAL_MAX_ARMS)}."]
     if classes.merged:
         notes.append(f"Read as one in {column.name}: {listed(classes.merged, 5)}.")
-    notes += _likely_typos(column, classes) + _skipped(column, known, "a missing label")
+    notes += _likely_typos(column, classes) + _describe_skipped(column, known, "a missing label")
     return Target(known, rewards, tuple(names), notes)
 
 
 def from_rewards(columns: Sequence[Column]) -> Target:
+    """Return a target with an arm for each column, in the rows where none of them is missing."""
     if len(columns) < 2:
         raise SettingError("rewards must name at least two different columns, one for each arm.")
     rewards = np.column_stack([parse_rewards(column) for column in columns])
@@ -72,12 +76,12 @@ def from_rewards(columns: Sequence[Column]) -> Target:
     names = tuple(column.name for column in columns)
     means = [f"{n} (mean {m:.4g})" for n, m in zip(names, rewards[known].mean(0), strict=True)]
     notes = [f"Arms ({len(names)}): {listed(means, USUAL_MAX_ARMS)}."]
-    notes += _skipped(columns[0], known, "a missing reward")
+    notes += _describe_skipped(columns[0], known, "a missing reward")
     return Target(known, rewards[known], names, notes)
 
 
 def parse_rewards(column: Column) -> Floats:
-    """Numbers, with yes and true as 1, no and false as 0, and NaN where a cell is missing."""
+    """Return a column as numbers: 1 for yes or true, 0 for no or false, and NaN if missing."""
     column = _keeping_outcomes(column)
     if any(value_key(level) in TRUTHS for level in column.levels):  # often coded 1 yes, 2 no
         gaps = missing_keys(column, frozenset())
@@ -98,7 +102,10 @@ def parse_rewards(column: Column) -> Floats:
 
 
 def _keeping_outcomes(column: Column) -> Column:
-    """0 may mark a gap in a feature, but in a target it is an outcome, and so is 1."""
+    """Return the column without 0 and 1 among its markers of missing values.
+
+    In a feature they may mark a missing value, but in a target they are outcomes.
+    """
     options = column.origin.options
     markers = as_list(options.missing)
     kept = [marker for marker in markers if value_key(str(marker)) not in ("0", "1")]
@@ -108,7 +115,7 @@ def _keeping_outcomes(column: Column) -> Column:
     return replace(column, origin=origin)
 
 
-def _too_many_arms(column: Column, count: int) -> SettingError:
+def _too_many_arms_error(column: Column, count: int) -> SettingError:
     prefix = column.origin.options.prefix
     return SettingError(
         f"label={column.name}: that column has {count:,} different values, and each would be an "
@@ -119,9 +126,10 @@ def _too_many_arms(column: Column, count: int) -> SettingError:
 
 
 def _check_numeric_label(column: Column, classes: int, max_arms: int | None) -> None:
+    """Refuse a label that seems to be a measurement, or numbers with a few stray words."""
     numbers = parse_numbers(column)
     if max_arms is None and classes > 20 and not are_whole(np.nan_to_num(numbers.values)):
-        raise _too_many_arms(column, classes)
+        raise _too_many_arms_error(column, classes)
     words = int(numbers.words.sum())
     if 0 < words <= max(1, numbers.count / 50) < numbers.count:
         fix = f", or list the column in {column.origin.options.prefix}categorical"
@@ -129,6 +137,7 @@ def _check_numeric_label(column: Column, classes: int, max_arms: int | None) -> 
 
 
 def _likely_typos(column: Column, classes: Categories) -> list[str]:
+    """Return a note for each rare class whose name is close to that of a common one."""
     notes = []
     counts = dict(zip(classes.names, classes.counts.tolist(), strict=True))
     for code, (name, count) in enumerate(counts.items()):
@@ -139,7 +148,7 @@ def _likely_typos(column: Column, classes: Categories) -> list[str]:
     return notes
 
 
-def _skipped(column: Column, known: Bools, reason: str) -> list[str]:
+def _describe_skipped(column: Column, known: Bools, reason: str) -> list[str]:
     if known.all():
         return []
     rows = listed([str(row) for row in column.origin.rows[~known]], 5)

@@ -1,1 +1,1 @@
-"""From bytes to cells, a file format a module."""
+"""Reading a file's bytes into cells, with a module for each format."""

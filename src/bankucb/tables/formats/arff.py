@@ -1,4 +1,4 @@
-"""Weka's ARFF, dense or sparse. SciPy's reader takes neither sparse rows nor strings."""
+"""Reading Weka's ARFF, dense or sparse. SciPy's reader takes neither sparse rows nor strings."""
 
 import re
 from dataclasses import dataclass
@@ -89,7 +89,7 @@ def _attribute(line: str, source: str) -> _Attribute:
 
 
 def _without_weight(line: str, width: int) -> str:
-    """Weka writes a row's weight in braces after its last value."""
+    """Return a row without its weight, which Weka writes in braces after the last value."""
     weight = _WEIGHT.search(line) if "{" in line[1:] and not line.startswith("%") else None
     if weight is None:
         return line
@@ -99,6 +99,7 @@ def _without_weight(line: str, width: int) -> str:
 
 
 def _fields(line: str, attributes: list[_Attribute], place: str) -> list[str]:
+    """Return the values of a dense or sparse row, or none for a blank line or a comment."""
     if not line or line.startswith("%"):
         return []
     if not line.startswith("{"):
@@ -113,7 +114,9 @@ def _fields(line: str, attributes: list[_Attribute], place: str) -> list[str]:
     ends = braces is not None and line[braces.end() :].lstrip()[:1] in ("", "%")
     whole = ends and not _SPARSE_FIELD.sub("", inner)
     if not whole or any(int(index) >= len(fields) for index, _ in given):
-        raise InputError(f"{place}, is not a sparse row of {len(fields)} attributes. Mend it.")
+        raise InputError(
+            f"{place}, is not a sparse row of {counted(len(fields), 'attribute')}. Mend it."
+        )
     for index, value in given:
         fields[int(index)] = _unquoted(value)
     return fields

@@ -8,7 +8,7 @@ from bankucb.errors import InputError
 from bankucb.tables.options import ReadOptions
 from bankucb.tables.spelling import shown
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, which it starts with
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -35,8 +35,8 @@ def to_utf8(content: bytes, source: str, options: ReadOptions) -> tuple[bytes, l
         return content, [f"{source} is UTF-8, and was read as that."] if overruled else []
     if options.encoding:
         return _recode(content, options.encoding, source, options), []
-    sample = _foreign_cells(content)
-    encoding = _guess(sample)
+    sample = _non_ascii_cells(content)
+    encoding = _guess_encoding(sample)
     recoded = _recode(content, encoding, source, options)
     example = sample.split(b"\n")[0].decode(encoding, "replace").strip()
     if options.confirm_encoding and encoding != "cp1252":
@@ -51,7 +51,8 @@ def to_utf8(content: bytes, source: str, options: ReadOptions) -> tuple[bytes, l
 
 
 def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+    """Return the encoding that a byte-order mark or UTF-16's zero bytes show, or else None."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return encoding
     # UTF-16 without its mark: digits and delimiters leave every other byte zero.
@@ -75,14 +76,15 @@ def _recode(content: bytes, encoding: str, source: str, options: ReadOptions) ->
         ) from None
 
 
-def _foreign_cells(content: bytes) -> bytes:
-    """Some cells with bytes beyond ASCII. Columns of digits would only blur the guess."""
+def _non_ascii_cells(content: bytes) -> bytes:
+    """Return some cells with bytes beyond ASCII, one a line. Digits would only blur the guess."""
     lines = (line for line in content.splitlines() if not line.isascii())
     cells = (cell for line in islice(lines, 5000) for cell in re.split(rb'[,;\t"]', line))
     return b"\n".join(dict.fromkeys(cell[:1000] for cell in cells if not cell.isascii()))
 
 
-def _guess(sample: bytes) -> str:
+def _guess_encoding(sample: bytes) -> str:
+    """Return the likeliest encoding of the sample."""
     cells = sample.split(b"\n")
     if sum(_decodes(cell, "utf-8") for cell in cells) >= len(cells) / 2:
         return "utf-8"  # with stray bytes, which decoding then reports by line

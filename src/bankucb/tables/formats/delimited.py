@@ -18,7 +18,7 @@ from bankucb.tables import limits
 from bankucb.tables.detection.layout import Grid, count_names, text_columns
 from bankucb.tables.options import DELIMITERS, ReadOptions
 
-_LONGEST_ROW = 2**23  # bytes
+_MAX_ROW_BYTES = 2**23
 _SAMPLE_ROWS = 500
 
 
@@ -38,7 +38,7 @@ def read_delimited(
         except (csv.Error, pa.ArrowInvalid) as error:
             raise InputError(
                 f"{source} cannot be split into rows: a quote is never closed, or a row is longer "
-                f"than {_LONGEST_ROW // 2**20} MB. Mend it or export it again."
+                f"than {_MAX_ROW_BYTES // 2**20} MB. Mend it or export it again."
             ) from error
 
 
@@ -54,7 +54,7 @@ def split(content: bytes, delimiter: str, width: int) -> Grid:
     table = pyarrow.csv.read_csv(
         pa.BufferReader(content),
         # Arrow numbers the rows that it rejects only when it reads on one thread.
-        pyarrow.csv.ReadOptions(use_threads=False, block_size=_LONGEST_ROW, column_names=names),
+        pyarrow.csv.ReadOptions(use_threads=False, block_size=_MAX_ROW_BYTES, column_names=names),
         pyarrow.csv.ParseOptions(
             delimiter=delimiter,
             newlines_in_values=True,
@@ -73,13 +73,14 @@ def split(content: bytes, delimiter: str, width: int) -> Grid:
 
 
 def joined(rows: Iterable[list[str]], delimiter: str) -> bytes:
+    """Return the rows as delimited text in UTF-8."""
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter).writerows(rows)
     return text.getvalue().encode()
 
 
 def _read(content: bytes, delimiter: str | None, source: str, expected: Collection[str]) -> Grid:
-    sample = content[:_LONGEST_ROW]
+    sample = content[:_MAX_ROW_BYTES]
     delimiter = delimiter or _detect_delimiter(sample, expected)
     width, _ = _usual_width(sample, delimiter)
     lines = line_count(content)
@@ -101,7 +102,7 @@ def _rows(content: bytes, delimiter: str, *, strict: bool = False) -> Iterator[l
 
 
 def _usual_width(sample: bytes, delimiter: str) -> tuple[int, float]:
-    """The commonest number of fields in a row, and the share of rows that have it."""
+    """Return the commonest number of fields in a row, and the share of rows that have it."""
     rows = [row for row in islice(_rows(sample, delimiter), _SAMPLE_ROWS) if "".join(row).strip()]
     rows = [row for row in rows if not row[0].startswith("# ")] or rows
     widths = Counter(map(len, rows))
@@ -129,7 +130,7 @@ def _detect_delimiter(sample: bytes, expected: Collection[str]) -> str:
 
 
 def _check_quotes(grid: Grid, content: bytes, delimiter: str, source: str) -> None:
-    """An unclosed quote swallows the rows after it, which Arrow lets pass."""
+    """Raise InputError for a quote that is never closed. Arrow lets it swallow the later rows."""
     broken = [pc.match_substring_regex(column, "[\r\n]").to_numpy() for column in grid.columns]
     spans_lines = np.any(broken, axis=0)
     rows = _rows(content, delimiter, strict=True)
@@ -153,7 +154,8 @@ def line_count(content: bytes) -> int:
 
 @contextmanager
 def _long_fields() -> Iterator[None]:
-    before = csv.field_size_limit(_LONGEST_ROW)
+    """Raise the csv module's limit on the size of a field, within the block."""
+    before = csv.field_size_limit(_MAX_ROW_BYTES)
     try:
         yield
     finally:

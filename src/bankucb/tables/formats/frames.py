@@ -1,4 +1,4 @@
-"""Tables whose columns have types: pandas, Arrow and Polars frames, and the files read as such."""
+"""Reading tables with typed columns: pandas, Arrow and Polars frames, and files loaded as such."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -24,7 +24,7 @@ def is_frame(value: object) -> bool:
 
 
 def read_frame(frame: Frame, source: str, options: ReadOptions, first_row: int = 0) -> RawTable:
-    """A frame's cells. Its rows are numbered from `first_row`, whatever its index holds."""
+    """Return a frame's cells, with its rows numbered from `first_row`, whatever its index holds."""
     if not is_frame(frame):
         fix = "Call its collect() first" if hasattr(frame, "collect") else "Convert it to one"
         raise InputError(
@@ -41,7 +41,7 @@ def read_frame(frame: Frame, source: str, options: ReadOptions, first_row: int =
 
 
 def arrow_columns(table: pa.Table, origin: Origin) -> tuple[Column, ...]:
-    """An index that pandas saved along with the table names its rows, and is no feature."""
+    """Return an Arrow table's columns. An index that pandas saved with it becomes row names."""
     index = []
     with suppress(ValueError, KeyError, TypeError):  # the note is optional, and anyone can write it
         index = list(table.schema.pandas_metadata["index_columns"])
@@ -97,6 +97,7 @@ def _as_arrow(values: pd.Series) -> pa.ChunkedArray:
 
 
 def _column(heading: str, position: int, stored: pa.ChunkedArray, origin: Origin) -> Column:
+    """Return a Column for typed cells. Numbers stay numbers, and other types become text."""
     column = Column(heading, position, stored, origin)
     if pa.types.is_dictionary(stored.type):
         return _categories(column)

@@ -21,8 +21,11 @@ _NO_ANSWER = re.compile(r"(?i)missing|unknown|refus|n.?t know|no answer|applicab
 
 
 def with_labels(table: RawTable, labels: Mapping[str, Labels]) -> RawTable:
-    """A column of labelled codes becomes categories. A measurement or a scale stays numbers."""
-    columns, doubts = [], []
+    """Return the table with its columns of labelled codes as categories.
+
+    A measurement or a scale stays numeric, though some of its values have labels.
+    """
+    columns, unmarked = [], []
     for column in table.columns:
         if column.declared == "number" and (own := labels.get(column.heading)):
             named = {float(c): tidy(text) for c, text in own.items() if not isinstance(c, str)}
@@ -33,22 +36,27 @@ def with_labels(table: RawTable, labels: Mapping[str, Labels]) -> RawTable:
             if held and _are_codes(held - named.keys(), answer_labels(column).keys()):
                 texts = {code: named.get(code) or number_text(code) for code in sorted(held)}
                 column = _as_categories(column, numbers, texts)
-            doubts += _doubts(column, {c: text for c, text in named.items() if c in held})
+            unmarked += _unmarked_missing_codes(
+                column, {c: text for c, text in named.items() if c in held}
+            )
         columns.append(column)
-    if doubts:
+    if unmarked:
         prefix = table.origin.options.prefix
-        note = f"Read as values, unless listed in {prefix}missing: {listed(doubts, 5)}."
+        note = f"Read as values, unless listed in {prefix}missing: {listed(unmarked, 5)}."
         table = replace(table, notes=(*table.notes, note))
     return replace(table, columns=tuple(columns))
 
 
 def answer_labels(column: Column) -> dict[float, str]:
-    """The labels that name a value, and not a reason why there is none."""
+    """Return the labels that name a value, and not a reason why there is none."""
     return {code: text for code, text in column.labels if code >= 0 and not _NO_ANSWER.search(text)}
 
 
 def _are_codes(unlabelled: Collection[float], answers: Collection[float]) -> bool:
-    """A few codes may lack their labels. A scale is labelled only at its ends and its middle."""
+    """Return whether a column's numbers are codes of categories, and not a scale.
+
+    A few codes may lack their labels, whereas a scale is labelled only at its ends and its middle.
+    """
     if 2 * len(unlabelled) > len(answers):
         return False
     are_apart = not any(code + 1 in answers for code in answers)
@@ -65,8 +73,8 @@ def _as_categories(column: Column, numbers: pa.ChunkedArray, named: dict[float, 
     return replace(column, cells=cells, declared="category", levels=levels, codes=tuple(named))
 
 
-def _doubts(column: Column, named: dict[float, str]) -> list[str]:
-    """Codes whose label says that nothing is known, though the file does not mark them as gaps."""
+def _unmarked_missing_codes(column: Column, named: dict[float, str]) -> list[str]:
+    """Describe each code whose label says "unknown", though it is not marked as missing."""
     marked = {value_key(str(marker)) for marker in as_list(column.origin.options.missing)}
     return [
         f"{code:g} ({shown(text)}) in {column.name}"

@@ -1,4 +1,4 @@
-"""LIBSVM (SVMlight) files: each line has a label, then index:value for each feature but zeros."""
+"""Reading LIBSVM (SVMlight) files, whose lines have a label and then index:value pairs."""
 
 import io
 import re
@@ -25,7 +25,7 @@ _SAMPLED_LINES = 200
 
 
 def is_libsvm(text: bytes) -> bool:
-    """Whether most of the first lines that hold more than a label are in this format.
+    """Return whether most of the first lines that hold more than a label are in this format.
 
     >>> is_libsvm(b"+1 2:105.0 7:1\\n-1\\n"), is_libsvm(b"3 12:30\\n4 13:45\\n")
     (True, False)
@@ -43,7 +43,7 @@ def read_libsvm(text: bytes, source: str, options: ReadOptions) -> RawTable:
     try:
         features, labels = _load(rows.values())
     except (ValueError, OverflowError) as error:
-        raise _unreadable(rows, source, options, error) from None
+        raise _bad_line_error(rows, source, options, error) from None
     first = 0 if (features.indices == 0).any() else 1  # most files count from 1
     limits.check_shape(source, features.shape[0], features.shape[1] + 1 - first)
     dense = features.toarray(order="F")
@@ -63,7 +63,7 @@ def _load(lines: Iterable[bytes]) -> Any:
     return load_svmlight_file(io.BytesIO(b"\n".join(lines)), zero_based=True)
 
 
-def _unreadable(
+def _bad_line_error(
     rows: dict[int, bytes], source: str, options: ReadOptions, error: Exception
 ) -> InputError:
     """Return an error that names the first bad line, which scikit-learn's does not."""

@@ -1,4 +1,4 @@
-"""Parquet files, whose numbers are kept as they are stored."""
+"""Reading Parquet files, whose numbers are kept as they are stored."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -37,7 +37,7 @@ def read_parquet(content: bytes, source: str, options: ReadOptions) -> RawTable:
 
 
 def _pandas_categoricals(table: pa.Table) -> list[int]:
-    """Parquet has no type for categories, so pandas lists them in a note."""
+    """Return the indices of the columns that pandas noted as categorical, a type Parquet lacks."""
     names = []
     with suppress(ValueError, KeyError, TypeError):  # the note is optional, and anyone can write it
         notes = table.schema.pandas_metadata["columns"]
@@ -46,7 +46,7 @@ def _pandas_categoricals(table: pa.Table) -> list[int]:
 
 
 def _as_dictionary(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Only categories of text come back as such."""
+    """Return the cells dictionary-encoded. Parquet restores that only for categories of text."""
     if pa.types.is_dictionary(cells.type) or pa.types.is_null(cells.type):
         return cells
     levels = pc.unique(cells).drop_null().sort()
@@ -55,6 +55,7 @@ def _as_dictionary(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _load(content: bytes, source: str) -> pa.Table:
+    """Read the file into an Arrow table, within the limits on its unpacked size."""
     metadata = pq.read_metadata(pa.BufferReader(content))
     limits.check_shape(source, metadata.num_rows, metadata.num_columns)
     size = sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))

@@ -1,4 +1,4 @@
-"""The data frames in R's .rda, .RData and .rds files. Nothing in a file is ever run."""
+"""Reading the data frames in R's .rda, .RData and .rds files. Nothing in a file is ever run."""
 
 import re
 import warnings
@@ -17,7 +17,7 @@ from bankucb.tables.columns import RawTable
 from bankucb.tables.formats import r_objects, stored_times
 from bankucb.tables.formats.frames import read_frame
 from bankucb.tables.formats.labels import Labels, with_labels
-from bankucb.tables.formats.statistical import extra, reading
+from bankucb.tables.formats.statistical import import_extra, library_errors
 from bankucb.tables.options import ReadOptions
 from bankucb.tables.spelling import name_key, shown
 
@@ -31,14 +31,20 @@ class _DataFrame:
 
 
 @dataclass(frozen=True, eq=False)
-class _Marked:
+class _Annotated:
+    """A column's values, with the value labels and other facts that pandas cannot hold."""
+
     values: Any
     labels: Labels = field(default_factory=dict)
-    marks: Attributes = field(default_factory=dict)  # fields of its Column
+    column_fields: Attributes = field(default_factory=dict)
 
 
 def is_r_data(content: bytes) -> bool:
-    """A workspace's mark if it is one, then the kind of serialisation and its version."""
+    """Return whether the content starts as R's files do.
+
+    That is with a workspace's mark if it is one, and then the kind of serialisation and its
+    version.
+    """
     start = (
         rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\s)"
     )
@@ -48,9 +54,9 @@ def is_r_data(content: bytes) -> bool:
 def read_r_data(
     content: bytes, source: str, options: ReadOptions, expected: Collection[str]
 ) -> RawTable:
-    """Of several data frames, `options.sheet` or else the `expected` columns choose one."""
-    rdata = extra("rdata", "r", f"{source} is an R file")
-    with reading("R", source, "alone, with saveRDS or as CSV"):
+    """Read a data frame. Of several, `options.sheet` or else the `expected` columns choose one."""
+    rdata = import_extra("rdata", "r", f"{source} is an R file")
+    with library_errors("R", source, "alone, with saveRDS or as CSV"):
         warnings.filterwarnings("error", "Exception while decoding")
         parsed = r_objects.parse(rdata, content)
         encoding = options.encoding or parsed.extra.encoding or "utf-8"
@@ -59,7 +65,7 @@ def read_r_data(
             found = list(r_objects.data_frames(parsed.object, convert))
             columns = {name: r_objects.column_names(frame, convert) for name, frame, _ in found}
             parts = [name for name, _, is_part in found if is_part]
-            chosen = _choose(columns, parts, source, options, expected)
+            chosen = _choose_frame(columns, parts, source, options, expected)
             frame = convert({name: frame for name, frame, _ in found}[chosen])
         except ZoneInfoNotFoundError as error:
             raise InputError(
@@ -71,21 +77,27 @@ def read_r_data(
                 f"{source} holds text that is not {encoding}, and does not say what it is. "
                 f"Name its code page, as in {options.prefix}encoding=cp1252."
             ) from None
-        cells, marked = _as_pandas(frame, columns[chosen], source)
+        cells, annotated = _as_pandas(frame, columns[chosen], source)
     table = read_frame(cells, source, options, first_row=1)
-    own = tuple(replace(c, **marked.get(c.heading, _Marked(None)).marks) for c in table.columns)
-    labels = {name: column.labels for name, column in marked.items()}
+    own = tuple(
+        replace(c, **annotated.get(c.heading, _Annotated(None)).column_fields)
+        for c in table.columns
+    )
+    labels = {name: column.labels for name, column in annotated.items()}
     return with_labels(replace(table, columns=own), labels)
 
 
-def _choose(
+def _choose_frame(
     columns: dict[str, list[str]],
     parts: list[str],
     source: str,
     options: ReadOptions,
     expected: Collection[str],
 ) -> str:
-    """A frame that stands alone wins over the copy that a model keeps, which is among `parts`."""
+    """Return the name of the data frame to read, or raise if none is the clear choice.
+
+    A frame that stands alone wins over the copy that a model keeps, which is among `parts`.
+    """
     names = list(columns)
     if not names:
         raise InputError(f"{source} holds no data frame. Save the table with as.data.frame.")
@@ -109,23 +121,28 @@ def _choose(
 
 def _as_pandas(
     frame: _DataFrame, names: list[str], source: str
-) -> tuple[pd.DataFrame, dict[str, _Marked]]:
+) -> tuple[pd.DataFrame, dict[str, _Annotated]]:
     if twice := [name for name in names if names.count(name) > 1]:  # the library keeps only one
         raise InputError(f"{source} has several columns named {shown(twice[0])}. Rename them in R.")
-    columns, marked = {}, {}
+    columns, annotated = {}, {}
     for name in names:
         values = frame.columns[name]
-        if isinstance(values, _Marked):
-            marked[name], values = values, values.values
+        if isinstance(values, _Annotated):
+            annotated[name], values = values, values.values
         if (series := _series(values)) is None:
             series = pd.Series([_nested_text(row) for row in _rows(values)], dtype=object)
-            marked[name] = _Marked(series, marks={"declared": "nested"})  # left out, as in Parquet
+            annotated[name] = _Annotated(
+                series, column_fields={"declared": "nested"}
+            )  # left out, as in Parquet
         columns[name] = series
-    return _with_row_names(pd.DataFrame(columns), frame.attributes.get("row.names", ())), marked
+    return _with_row_names(pd.DataFrame(columns), frame.attributes.get("row.names", ())), annotated
 
 
 def _with_row_names(frame: pd.DataFrame, names: Any) -> pd.DataFrame:
-    """R saves its automatic names, 1 to n, as a gap and a count."""
+    """Return the frame with R's row names as its index, unless they are the automatic 1 to n.
+
+    R saves those as a missing value and a count.
+    """
     if np.ma.is_masked(names) or len(names) != len(frame):
         return frame
     if all(str(name) == str(number) for number, name in enumerate(names, 1)):
@@ -137,8 +154,8 @@ def _with_row_names(frame: pd.DataFrame, names: Any) -> pd.DataFrame:
 
 
 def _rows(values: Any) -> list[Any]:
-    """The members of a list, or the rows of a vector, a matrix or a table."""
-    if isinstance(values, _Marked):
+    """Return the members of a list, or the rows of a vector, a matrix or a table."""
+    if isinstance(values, _Annotated):
         return _rows(values.values)
     if isinstance(values, _DataFrame):
         return list(zip(*map(_rows, _rows(values.columns)), strict=True))
@@ -146,7 +163,7 @@ def _rows(values: Any) -> list[Any]:
 
 
 def _nested_text(value: Any) -> str:
-    if isinstance(value, list | tuple | dict | _Marked | _DataFrame) or np.ndim(value):
+    if isinstance(value, list | tuple | dict | _Annotated | _DataFrame) or np.ndim(value):
         return ", ".join(map(_nested_text, _rows(value)))
     value = value.item() if hasattr(value, "dims") else value  # one of a vector with names
     if value is np.ma.masked or pd.isna(value):
@@ -155,7 +172,7 @@ def _nested_text(value: Any) -> str:
 
 
 def _series(values: Any) -> pd.Series | None:
-    """None for a column that holds lists, a matrix or a table."""
+    """Return a column as a Series, or None if it holds lists, a matrix or a table."""
     if isinstance(values, pd.Categorical | pd.Index):
         return pd.Series(values)
     if not hasattr(values, "shape") or any(size != 1 for size in values.shape[1:]):
@@ -177,7 +194,7 @@ def _factor(values: Any, attributes: Attributes) -> pd.Categorical:
 
 
 def _posixct(seconds: Any, attributes: Attributes) -> pd.Index:
-    return stored_times.on_the_clock(_floats(seconds), next(iter(attributes.get("tzone", ())), ""))
+    return stored_times.in_local_time(_floats(seconds), next(iter(attributes.get("tzone", ())), ""))
 
 
 def _posixlt(fields: Any, _: Attributes) -> pd.Index:
@@ -186,19 +203,19 @@ def _posixlt(fields: Any, _: Attributes) -> pd.Index:
     )
 
 
-def _clock(seconds: Any, _: Attributes) -> _Marked:
+def _clock(seconds: Any, _: Attributes) -> _Annotated:
     texts = [clock_text(each) for each in _floats(seconds).tolist()]
-    return _Marked(pd.Index(texts), marks={"declared": "date"})
+    return _Annotated(pd.Index(texts), column_fields={"declared": "date"})
 
 
 def _integer64(values: Any, _: Attributes) -> pd.Index:
-    """bit64 keeps whole numbers in the bits of a double, and NA as the lowest of them."""
+    """Read bit64's integers, which it keeps in the bits of a double, with the lowest as NA."""
     numbers = np.asarray(values, np.float64).view(np.int64)
     return pd.Index(pd.arrays.IntegerArray(numbers, numbers == np.iinfo(np.int64).min))
 
 
 def _labelled(values: Any, attributes: Attributes) -> Any:
-    """haven's columns, which keep the value labels and missing codes of Stata and SPSS."""
+    """Read a column from haven, which keeps Stata's and SPSS's value labels and missing codes."""
     if np.asarray(values).dtype.kind in "UO":
         texts = pd.Series(values, dtype="string")
         unknown = texts.isin(list(attributes.get("na_values", ())))
@@ -213,18 +230,20 @@ def _labelled(values: Any, attributes: Attributes) -> Any:
     codes: Any = attributes.get("labels")
     names: Any = np.asarray(codes[codes.dims[0]]) if hasattr(codes, "dims") else []
     labels = dict(zip(_floats(codes).tolist(), map(str, names), strict=True)) if len(names) else {}
-    return _Marked(np.where(gaps, np.nan, numbers), labels)
+    return _Annotated(np.where(gaps, np.nan, numbers), labels)
 
 
 _CLASSES = {
     "data.frame": _DataFrame,
     "factor": _factor,
-    "Date": lambda days, _: stored_times.moments(np.floor(_floats(days)) * stored_times.DAY),
+    "Date": lambda days, _: stored_times.from_seconds(np.floor(_floats(days)) * stored_times.DAY),
     "POSIXct": _posixct,
     "POSIXlt": _posixlt,
     "hms": _clock,
     "ITime": _clock,
-    "difftime": lambda values, about: _Marked(values, marks={"unit": str(about["units"][0])}),
+    "difftime": lambda values, about: _Annotated(
+        values, column_fields={"unit": str(about["units"][0])}
+    ),
     "integer64": _integer64,
     "haven_labelled": _labelled,
     "labelled": _labelled,

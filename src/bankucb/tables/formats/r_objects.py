@@ -1,7 +1,7 @@
-"""Running rdata's parser and converter on a file's data frames, and on as little else as can be.
+"""Running rdata's parser and converter on a file's data frames, and on as little else as possible.
 
-A repeated text is worked on only once. On their own they take some 30 microseconds a cell, and R
-saves categories as text by default.
+A repeated text is parsed and converted only once. Otherwise rdata takes some 30 microseconds a
+cell, and R saves categories as text by default.
 """
 
 import struct
@@ -18,7 +18,8 @@ _CODE = {"CLO", "ENV", "PROM", "LANG", "EXPR", "BCODE", "EXTPTR"}
 
 
 def parse(rdata: ModuleType, content: bytes) -> Any:
-    start = len(b"RDX3\n") * content.startswith(b"RDX")
+    """Return the file's objects as rdata parses them, with each distinct text parsed once."""
+    start = len(b"RDX3\n") if content.startswith(b"RDX") else 0
     if not content.startswith(b"X\n", start):  # the rare text and native forms
         return rdata.parser.parse_data(content)
     try:
@@ -50,6 +51,7 @@ def parse(rdata: ModuleType, content: bytes) -> Any:
 
 
 def converter(classes: Mapping[Any, Any], encoding: str) -> Callable[[Any], Any]:
+    """Return a function that converts a parsed object to Python values, and skips R code."""
     from rdata.conversion import SimpleConverter
 
     texts: dict[int, str] = {}
@@ -68,7 +70,7 @@ def converter(classes: Mapping[Any, Any], encoding: str) -> Callable[[Any], Any]
 def data_frames(
     found: Any, convert: Callable[[Any], Any], name: str = "", is_part: bool = False
 ) -> Iterator[tuple[str, Any, bool]]:
-    """Each frame with its name, and whether it is only a part of something such as a model."""
+    """Yield each data frame's name, its object, and whether it is part of a model or the like."""
     members = _pairs(found, convert)
     if found.info.type.name == "VEC":
         attributes = dict(_pairs(found.attributes, convert))
@@ -89,7 +91,7 @@ def column_names(frame: Any, convert: Callable[[Any], Any]) -> list[str]:
 
 
 def _pairs(link: Any, convert: Callable[[Any], Any]) -> Iterator[tuple[Any, Any]]:
-    """A workspace and an object's attributes are both linked lists."""
+    """Yield the names and values in a linked list, which a workspace and attributes both are."""
     while link is not None and link.info.type.name == "LIST":
         yield link.tag and convert(link.tag), link.value[0]
         link = link.value[1]

@@ -77,6 +77,7 @@ def _read(path: Path) -> bytes:
 
 
 def _unpacked(stored: bytes, source: str) -> bytes:
+    """Return what a compressed file or a zip of one file holds, and any other file as it is."""
     for magic, open_stream in _STREAMS.items():
         if re.match(magic, stored):
             # Measure first and keep nothing, so that refusing a huge file takes no memory.

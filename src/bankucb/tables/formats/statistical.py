@@ -1,4 +1,4 @@
-"""Stata and SPSS files, and what they share with R's."""
+"""Reading Stata and SPSS files, with the helpers that R's reader shares."""
 
 import importlib
 import io
@@ -44,12 +44,18 @@ pickle.dump((cells, about), sys.stdout.buffer)
 
 
 def is_stata(content: bytes) -> bool:
-    """Before Stata 13 a file starts with its version, its byte order, a 1 and a 0."""
+    """Return whether the content is a Stata file.
+
+    Before Stata 13, one starts with its version, its byte order, a 1 and a 0.
+    """
     return bool(re.match(rb"<stata_dta>|[\x66-\x73][\0-\2]\x01\0", content))
 
 
 def is_unicode_stata(content: bytes) -> bool:
-    """Before Stata 14, whose format is 118, text is in a code page that the file does not name."""
+    """Return whether a Stata file is in Unicode, as from Stata 14 (format 118) on.
+
+    Before that, text is in a code page that the file does not name.
+    """
     return bool(re.match(rb"<stata_dta><header><release>(?!117)", content))
 
 
@@ -58,14 +64,17 @@ def is_spss(content: bytes) -> bool:
 
 
 def read_stata(content: bytes, source: str, options: ReadOptions) -> RawTable:
-    """Every kind of missing value, from . to .z, is a gap."""
-    with reading("Stata", source), pd.read_stata(io.BytesIO(content), iterator=True) as reader:
+    """Read a Stata file. Every kind of missing value, from . to .z, is read as missing."""
+    with (
+        library_errors("Stata", source),
+        pd.read_stata(io.BytesIO(content), iterator=True) as reader,
+    ):
         frame = reader.read(convert_categoricals=False, convert_dates=False)
         for name, display in zip(frame.columns, reader._fmtlist, strict=True):
             if (dates := stored_times.from_stata(frame[name], display)) is not None:
                 frame[name] = dates
         label_sets = reader.value_labels()
-        # pandas has no public word on which set a column uses, and its own conversion fails
+        # pandas has no public way to tell a column's label set, and its own conversion fails
         # where two codes share a label.
         uses = zip(frame.columns, reader._lbllist, strict=True)
         labels = {name: label_sets.get(label_set, {}) for name, label_set in uses}
@@ -79,7 +88,10 @@ def read_stata(content: bytes, source: str, options: ReadOptions) -> RawTable:
 def _recoded(
     frame: pd.DataFrame, labels: dict[str, Labels], source: str, options: ReadOptions
 ) -> tuple[pd.DataFrame, dict[str, Labels], list[str]]:
-    """pandas takes every code page for Latin-1, which at least keeps the bytes."""
+    """Return the frame and labels with their text decoded rightly, and notes on the encoding.
+
+    pandas takes every code page for Latin-1, which at least keeps the bytes.
+    """
     texts = [name for name in frame if pd.api.types.is_string_dtype(frame[name])]
     groups = [frame, *(frame[n].unique() for n in texts), *(s.values() for s in labels.values())]
     foreign = list(dict.fromkeys(text for each in groups for text in each if not text.isascii()))
@@ -87,20 +99,20 @@ def _recoded(
         return frame, labels, []
     between = "\n\x1f\n"
     utf8, notes = to_utf8(between.join(foreign).encode("latin-1"), source, options)
-    right = dict(zip(foreign, utf8.decode().split(between), strict=True))
+    decoded = dict(zip(foreign, utf8.decode().split(between), strict=True))
     for name in texts:
-        frame[name] = [right.get(text, text) for text in frame[name]]
+        frame[name] = [decoded.get(text, text) for text in frame[name]]
     labels = {
-        right.get(name, name): {code: right.get(text, text) for code, text in own.items()}
+        decoded.get(name, name): {code: decoded.get(text, text) for code, text in own.items()}
         for name, own in labels.items()
     }
-    return frame.rename(columns=right), labels, notes
+    return frame.rename(columns=decoded), labels, notes
 
 
 def read_spss(content: bytes, source: str, options: ReadOptions) -> RawTable:
-    """The values and ranges that the file declares as missing are gaps."""
-    extra("pyreadstat", "spss", f"{source} is an SPSS file")
-    with reading("SPSS", source):
+    """Read an SPSS file, with the values and ranges that it declares as missing left blank."""
+    import_extra("pyreadstat", "spss", f"{source} is an SPSS file")
+    with library_errors("SPSS", source):
         frame, about = _read_sav(content, options.encoding)
         limits.check_shape(source, about.number_rows or 0, about.number_columns)
         clocks = []
@@ -134,7 +146,7 @@ def _read_sav(content: bytes, encoding: str | None) -> tuple[pd.DataFrame, Any]:
     return pd.DataFrame(columns), about
 
 
-def extra(module: str, name: str, need: str) -> ModuleType:
+def import_extra(module: str, name: str, need: str) -> ModuleType:
     """Import the library that the extra `name` installs."""
     try:
         return importlib.import_module(module)
@@ -146,8 +158,11 @@ def extra(module: str, name: str, need: str) -> ModuleType:
 
 
 @contextmanager
-def reading(program: str, source: str, how: str = "as CSV") -> Iterator[None]:
-    """A damaged file can make these libraries raise nearly anything."""
+def library_errors(program: str, source: str, how: str = "as CSV") -> Iterator[None]:
+    """Silence a library's warnings in the block, and turn any exception into an InputError.
+
+    A damaged file can make these libraries raise nearly anything.
+    """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

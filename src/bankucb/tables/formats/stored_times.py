@@ -1,4 +1,4 @@
-"""The dates and times of R, Stata and SPSS, as the clock shows them when those print them."""
+"""Converting the dates and times of R, Stata and SPSS to the clock times that those print."""
 
 import os
 import re
@@ -23,29 +23,32 @@ _LEAP_MONTHS = (
 )
 
 
-def moments(seconds: Floats) -> pd.Index:
-    """In microseconds, since nanoseconds end in 2262 and 9999-12-31 often stands for never."""
+def from_seconds(seconds: Floats) -> pd.Index:
+    """Return datetimes for seconds since 1970, with NaT for what is missing or out of range.
+
+    They are in microseconds, since nanoseconds end in 2262, and 9999-12-31 often stands for never.
+    """
     known = np.abs(seconds) < 9e12
     whole, fraction = np.divmod(np.where(known, seconds, 0), 1)
     ticks = whole.astype(np.int64) * 10**6 + np.round(fraction * 1e6).astype(np.int64)
     return pd.Index(ticks.astype("datetime64[us]")).where(known)
 
 
-def on_the_clock(seconds: Floats, zone_name: str) -> pd.Index:
-    """A time that names no zone is shown in this computer's, by R too."""
+def in_local_time(seconds: Floats, zone_name: str) -> pd.Index:
+    """Return seconds since 1970 as clock times in a zone, or as R does, in this computer's."""
     zone = ZoneInfo(zone_name) if zone_name else None
     # Python's years end at 9999, and Windows knows its own zone only from 1970 to 3000.
     first, last = (-6e10, 2.5e11) if zone or os.name != "nt" else (DAY, 3e10)
     minutes, which = np.unique(np.nan_to_num(seconds).clip(first, last) // 60, return_inverse=True)
     there = [(_EPOCH + timedelta(minutes=each)).astimezone(zone) for each in minutes.tolist()]
     offsets = np.array([(each.utcoffset() or timedelta()).total_seconds() for each in there])
-    return moments(seconds + offsets[which])
+    return from_seconds(seconds + offsets[which])
 
 
 def from_fields(fields: Mapping[str, Floats]) -> pd.Index:
-    """POSIXlt keeps what the clock shows, with years counted from 1900 and months from 0."""
+    """Return the times in a POSIXlt's fields, which count years from 1900 and months from 0."""
     days = _first_days((fields["year"] - 70) * 12 + fields["mon"]) + fields["mday"] - 1
-    return moments(days * DAY + fields["hour"] * 3600 + fields["min"] * 60 + fields["sec"])
+    return from_seconds(days * DAY + fields["hour"] * 3600 + fields["min"] * 60 + fields["sec"])
 
 
 def from_stata(stored: pd.Series, display: str) -> pd.Index | None:
@@ -59,14 +62,14 @@ def from_stata(stored: pd.Series, display: str) -> pd.Index | None:
         if unit == "C":  # which counts leap seconds too
             leaps = np.array(_LEAP_MONTHS.split(), "datetime64[s]").astype(np.int64)
             seconds -= np.searchsorted(leaps + np.arange(len(leaps)), seconds, "right")
-        return moments(seconds).round("ms")
+        return from_seconds(seconds).round("ms")
     if unit == "d":
-        return moments(counts * DAY + _STATA_EPOCH)
+        return from_seconds(counts * DAY + _STATA_EPOCH)
     if unit == "w":  # each year has 52 weeks, of which the first starts on 1 January
         years, weeks = np.divmod(counts, 52)
-        return moments((_first_days((years - 10) * 12) + 7 * weeks) * DAY)
+        return from_seconds((_first_days((years - 10) * 12) + 7 * weeks) * DAY)
     first_year = 0 if unit == "y" else 1960
-    return moments(_first_days(counts * _STATA_MONTHS[unit] + (first_year - 1970) * 12) * DAY)
+    return from_seconds(_first_days(counts * _STATA_MONTHS[unit] + (first_year - 1970) * 12) * DAY)
 
 
 def from_spss(stored: pd.Series, display: str) -> pd.Index | None:
@@ -76,7 +79,7 @@ def from_spss(stored: pd.Series, display: str) -> pd.Index | None:
     seconds = stored.to_numpy(float, na_value=np.nan) + _SPSS_EPOCH
     if not re.match("DATETIME|YMDHMS", display):
         seconds = seconds // DAY * DAY
-    return moments(seconds).round("ms")  # so large a count holds no finer part
+    return from_seconds(seconds).round("ms")  # so large a count holds no finer part
 
 
 def _first_days(months: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""One sheet of a workbook as a grid of text."""
+"""Reading one sheet of a workbook as a grid of text."""
 
 import io
 import re
@@ -42,7 +42,10 @@ def read_workbook(
 
 
 def _check_size(content: bytes, source: str) -> None:
-    """Calamine allocates a sheet's whole rectangle, which one far-off cell can make enormous."""
+    """Raise InputError if the workbook unpacks to too much, or a sheet spans too many cells.
+
+    Calamine allocates a sheet's whole rectangle, which one far-off cell can make enormous.
+    """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
         limits.check_bytes(source, sum(member.file_size for member in members), unpacked=True)
@@ -75,6 +78,7 @@ def _given_sheet(book: CalamineWorkbook, source: str, options: ReadOptions) -> s
 def _find_sheet(
     book: CalamineWorkbook, source: str, options: ReadOptions, expected: Collection[str]
 ) -> str:
+    """Return the visible sheet that is likeliest to hold the table, or raise if several tie."""
     names = [
         sheet.name
         for sheet in book.sheets_metadata
@@ -95,7 +99,10 @@ def _find_sheet(
 
 
 def _rank(rows: list[list[str]], expected: Collection[str]) -> tuple[int, bool, bool]:
-    """Names found, then numbers, then any content. A sheet of notes names a column, but alone."""
+    """Return a sheet's sort key: expected names found, then having numbers, then any content.
+
+    Rows with a single cell do not count, since a sheet of notes may name a column that way.
+    """
     wide = [row for row in rows if sum(map(bool, row)) > 1]
     found = max((count_names(row, expected) for row in wide), default=0)
     has_numbers = sum(any(cell[-1:].isdigit() for cell in row) for row in wide) > len(wide) / 2
@@ -110,7 +117,10 @@ def _rows(
 
 
 def _text(value: Any, decimal: str) -> str:
-    """A number is spelt with the mark that it will be read with, or 1.125 might be 1,125."""
+    """Return a cell as text, with the decimal mark that it will be read with.
+
+    With another mark, 1.125 might be read as 1,125.
+    """
     if isinstance(value, float):
         return number_text(value).replace(".", decimal)
     return str(value).upper() if isinstance(value, bool) else str(value)
