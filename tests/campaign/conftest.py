@@ -7,6 +7,26 @@ import pytest
 
 from bankucb._support.transaction import LOCK
 from bankucb.cli import assign, plan
+from bankucb.warnings import BankucbWarning
+
+
+@pytest.fixture
+def made_warnings(monkeypatch):
+    """Collect every warning that is made, since a command prints only the text of one."""
+    made, init = [], BankucbWarning.__init__
+
+    def record(warning, *arguments, **keywords):
+        init(warning, *arguments, **keywords)
+        made.append(warning)
+
+    monkeypatch.setattr(BankucbWarning, "__init__", record)
+    return made
+
+
+def was_printed(made_warnings, said, kind, words):
+    """Return whether `said` shows a warning of this class that holds all the words."""
+    shown = [str(each) for each in made_warnings if isinstance(each, kind)]
+    return any(f"Warning: {text}" in said and all(w in text for w in words) for text in shown)
 
 
 @dataclass
@@ -16,7 +36,12 @@ class Campaign:
     capsys: pytest.CaptureFixture
     past: pd.DataFrame
     batch: pd.DataFrame
+    made_warnings: list
     said: str = ""
+
+    def warned(self, kind, *words):
+        """Return whether the last command gave a warning of this class, with these words."""
+        return was_printed(self.made_warnings, self.said, kind, words)
 
     def save(self, frame, name, **options):
         frame.to_csv(name, index=False, **options)
@@ -35,7 +60,7 @@ class Campaign:
         return Path(keys["out"]).read_bytes()
 
     def refusal(self, *overrides, **keys):
-        """The message of a command that must fail briefly, and change no file."""
+        """Run a command that must fail briefly and change no file, and return its message."""
         before = {path: path.read_bytes() for path in Path().iterdir()}
         with pytest.raises(SystemExit) as ended:
             self.assign(*overrides, **keys)
@@ -45,7 +70,7 @@ class Campaign:
 
 
 @pytest.fixture
-def campaign(tmp_path, monkeypatch, capsys):
+def campaign(tmp_path, monkeypatch, capsys, made_warnings):
     monkeypatch.chdir(tmp_path)
     rng, n = np.random.default_rng(0), 600
     people = pd.DataFrame(
@@ -58,7 +83,7 @@ def campaign(tmp_path, monkeypatch, capsys):
     past = people[:400].assign(arm=rng.choice(["email", "sms"], 400))
     suits = (past["arm"] == "sms") == (past["age"] < 45)
     past["reward"] = rng.binomial(1, np.where(suits, 0.9, 0.1))
-    made = Campaign(capsys, past, people[400:].reset_index(drop=True))
+    made = Campaign(capsys, past, people[400:].reset_index(drop=True), made_warnings)
     made.save(made.past, "past.csv")
     made.save(made.batch, "next.csv")
     return made
@@ -67,7 +92,8 @@ def campaign(tmp_path, monkeypatch, capsys):
 class Spring:
     """The commands on the folder spring, in which the young answer an offer."""
 
-    def __init__(self, capsys):
+    def __init__(self, capsys, made_warnings):
+        self.made_warnings, self.said = made_warnings, ""
         self.capsys, self.rng = capsys, np.random.default_rng(0)
         self.people = pd.DataFrame(
             {
@@ -86,8 +112,14 @@ class Spring:
 
     def run(self, *words, command=assign):
         self.capsys.readouterr()
+        self.said = ""
         command.main(["campaign=spring", *words])
-        return self.capsys.readouterr().err
+        self.said = self.capsys.readouterr().err
+        return self.said
+
+    def warned(self, kind, *words):
+        """Return whether the last `run` gave a warning of this class, with these words."""
+        return was_printed(self.made_warnings, self.said, kind, words)
 
     def refusal(self, *words, command=assign):
         before = self.files()
@@ -119,9 +151,9 @@ class Spring:
 
 
 @pytest.fixture
-def spring(tmp_path, monkeypatch, capsys):
+def spring(tmp_path, monkeypatch, capsys, made_warnings):
     monkeypatch.chdir(tmp_path)
-    return Spring(capsys)
+    return Spring(capsys, made_warnings)
 
 
 @pytest.fixture

@@ -28,7 +28,14 @@ from bankucb.campaign.evaluate.request import EvaluationRequest
 from bankucb.cli.config import compose_command
 from bankucb.datasets.log import load_log
 from bankucb.logs.reading import options
-from bankucb.warnings import BankucbWarning
+from bankucb.warnings import (
+    BankucbWarning,
+    ImbalanceWarning,
+    LimitWarning,
+    MissingRewardWarning,
+    RewardWarning,
+    SampleRatioWarning,
+)
 
 SEED, N, ARMS = 0, 2000, ["a", "b"]
 DATED = {"sent": "sent", "outcome_date": "date"}
@@ -49,7 +56,7 @@ class User:
 
     def __init__(self, command, check, fill=None, **keys):
         self.command, self.check, self.fill, self.keys = command, check, fill, keys
-        self.result, self.said = None, []
+        self.result, self.said, self.raised = None, [], []
 
     def run(self):
         with warnings.catch_warnings(record=True) as caught:
@@ -57,15 +64,15 @@ class User:
             try:
                 self.result = self.command(**self.keys)
             except InputError as error:
-                self.result, self.said = None, [str(error)]
+                self.result, self.said, self.raised = None, [str(error)], [error]
                 return
-        self.said = [str(each.message) for each in caught if each.category.__module__ != "builtins"]
-        said = getattr(self.result, "warnings", self.said)
+        self.raised = [each.message for each in caught if each.category.__module__ != "builtins"]
+        said = getattr(self.result, "warnings", map(str, self.raised))
         # This one comes by chance in a hundredth of the trials that have several waves.
         self.said = [each for each in said if "changes from wave to wave" not in each]
 
     def follow(self, words):
-        """Set the keys that stand between `words` and the end of their sentence. Returns them."""
+        """Set the keys that stand between `words` and the end of their sentence; return them."""
         message = next((each for each in self.said if words in each), None)
         assert message, self.said
         sentence = re.split(r"\.\s+[A-Z]|\n", message[message.index(words) + len(words) :])[0]
@@ -80,7 +87,7 @@ class User:
 
 
 def advice(*steps, left=None):
-    """Add a case. `left` are words of a warning that must remain, as after wrong advice."""
+    """Add a case. After wrong advice, `left` is a class and a word of what must still be raised."""
 
     def add(world):
         CASES[f"{world.__name__}: {' / '.join(steps)}"] = world, steps, left
@@ -112,8 +119,11 @@ def followed_lines(name):
             user.run()
             lines.update(*(written_by[setting] for setting in user.follow(words)))
         user.run()
-        assert any(left in each for each in user.said) if left else not user.said, user.said
-        if not left:
+        if left:
+            kind, word = left
+            assert any(isinstance(x, kind) and word in str(x) for x in user.raised), user.raised
+        else:
+            assert not user.said, user.said
             user.check(user.result)
     return lines
 
@@ -256,7 +266,7 @@ def people(rng, n=300, **columns):
 
 
 @advice("was known before the draw")
-@advice("is another outcome", left="dropping it does not undo")
+@advice("is another outcome", left=(ImbalanceWarning, "accept=[blocks]"))
 @advice("is another outcome", "If it was known before the draw")
 def a_block(rng):
     rows = skewed(rng, "region", ["north", "south"])
@@ -270,7 +280,7 @@ def another_outcome(rng):
     return evaluating(rows.assign(clicked=with_clicks(rng, rows)), gives(gap(rows)))
 
 
-@advice("was known before the draw", left="looks like an outcome")
+@advice("was known before the draw", left=(ImbalanceWarning, "block=null"))
 def a_step_to_the_reward_under_any_name(rng):
     rows = trial(rng)
     return evaluating(rows.assign(flag=with_clicks(rng, rows) | rows["reward"]), None)
@@ -473,7 +483,7 @@ def an_edited_arm(rng):
     return evaluating(rows, gives(gap(rows), 0.02), randomized=False)
 
 
-@advice("To use the row as it is", left="sample-ratio mismatch")
+@advice("To use the row as it is", left=(SampleRatioWarning, "sample_ratio"))
 def an_edited_arm_and_a_split_that_was_missed(rng):
     return evaluating(with_an_edited_arm(rng), None, split={"a": 0.5})
 
@@ -553,7 +563,7 @@ def amounts_that_are_not_known_yet(rng):
     return evaluating(filled, gives(gap(filled)))
 
 
-@advice("If it means not known yet", left="differs by arm")
+@advice("If it means not known yet", left=(MissingRewardWarning, "by arm"))
 def blanks_for_zeros_that_are_skipped(rng):
     return evaluating(with_buyers_only(rng, lift=0.15)[1], None)
 
@@ -716,7 +726,7 @@ def a_row_for_each_change_of_status(rng):
     return joining(sends, pd.concat([orders, shipped]), gives(gap(earned(sends, orders))))
 
 
-@advice("If each row holds its order's total", left="keep only its last total")
+@advice("If each row holds its order's total", left=(InputError, "keep only its last total"))
 def totals_that_were_corrected_later(rng):
     sends, orders = shop(rng, delays=(0, 10))
     corrected = of_b(sends, orders).assign(date=day(12), amount=lambda each: each["amount"] + 5)
@@ -828,7 +838,7 @@ def refunds_that_name_only_their_order(rng):
     return joining(sends, rows, gives(gap(earned(sends, orders, refunds))))
 
 
-@advice("it may count several times", "If each row holds", left="Make them negative")
+@advice("it may count several times", "If each row holds", left=(RewardWarning, "negative"))
 def refunds_with_positive_amounts(rng):
     sends, orders, refunds = with_late_refunds(rng)
     refunds = refunds.assign(type="Refund", date=day(14), amount=-refunds["amount"])
@@ -873,7 +883,7 @@ def readings_left_blank(rng):
     return measuring(sends, pd.concat([readings, blank]), truth)
 
 
-@advice("If those readings are missing", left="which are added up")
+@advice("If those readings are missing", left=(RewardWarning, "accept=[readings]"))
 def two_readings_a_visit(rng):
     sends, readings, _ = clinic(rng)
     again = of_b(sends, readings).assign(systolic=lambda each: each["systolic"] - 3)
@@ -993,7 +1003,7 @@ def shares_that_changed_from_day_to_day(rng):
     return joining(sends, orders, gives(gap(earned(sends, orders), "sent"), 0.2))
 
 
-@advice("If these are the dates of the draw", left="clocks may differ")
+@advice("If these are the dates of the draw", left=(MissingRewardWarning, "earlier_events"))
 def calls_that_are_dated_by_delivery(rng):
     """People enrol over 10 weeks, and most of b are dated two weeks later."""
     weeks = rng.integers(10, size=N)
@@ -1095,7 +1105,7 @@ def send_first_wave(rng, user):
 
 
 def capped(rng, advised, in_folder=False, **keys):
-    """b is much the better arm, has 60 places, and is drawn by household."""
+    """Return a user whose arm b is much the better, has 60 places, and is drawn by household."""
     rows = homes(rng)
     # Where the advice is to add a column, it opens b to some homes in which all may get it.
     open_homes = rows.groupby("home").filter(lambda home: home["may"].all())["home"].unique()
@@ -1141,7 +1151,7 @@ for in_folder in (False, True):
 
 
 @advice("If that rule still holds")
-@advice("If it does not", left="only rows with a yes")
+@advice("If it does not", left=(LimitWarning, "eligible.b=may"))
 def consent_that_was_unset(rng):
     user = send_first_wave(rng, folder(rng))
     user.keys["eligible"] = {"b": None}
@@ -1359,7 +1369,8 @@ def test_waves_by_day_are_not_advised_where_only_one_arm_is_spread_over_days():
     sends["sent"] = day(rng.integers(14, size=N) * (sends["arm"] == "b").to_numpy())
     user = joining(sends, orders, None)
     user.run()
-    assert "clocks differ" in user.said[0] and "columns.wave" not in user.said[0]
+    assert isinstance(user.raised[0], MissingRewardWarning) and "'sent'" in user.said[0]
+    assert "columns.wave" not in user.said[0]
 
 
 def test_a_column_in_place_of_capacity_is_to_keep_the_consent():

@@ -11,6 +11,7 @@ import pytest
 
 from bankucb import BaNkUCB, BaSEDB, Explanation, InputError, ScoringPolicy, assign
 from bankucb.campaign.assign import learning, wave
+from bankucb.warnings import MissingRewardWarning
 
 ARMS = ["email", "sms"]
 
@@ -71,7 +72,7 @@ def test_other_frames_give_the_same_wave(campaign, library):
 
 def test_a_doubt_is_a_warning_even_when_quiet(campaign, capsys):
     past = campaign.past.assign(reward=campaign.past["age"][::2])
-    with pytest.warns(UserWarning, match="blank_rewards=zero"):
+    with pytest.warns(MissingRewardWarning, match="blank_rewards=zero"):
         assign(campaign.batch, past, ARMS, algorithm=Favourite, verbose=False)
     assert capsys.readouterr().err == ""
 

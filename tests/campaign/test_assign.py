@@ -7,6 +7,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from bankucb.warnings import RepeatsWarning
+
 ADDED = ["arm", "arm_probability", "assigned_wave", "probability_email", "probability_sms"]
 ADDED += ["estimate_email", "estimate_sms", "uncertainty_email", "uncertainty_sms", "reward"]
 
@@ -208,11 +210,11 @@ def test_waves_that_match_by_chance_are_not_taken_for_copies(campaign):
     campaign.save(coarse[:300], "past.csv")
     campaign.save(coarse[300:], "more.csv")
     campaign.assign(history="[past.csv,more.csv]", id=None)
-    assert "in common" not in campaign.said
+    assert not campaign.warned(RepeatsWarning)
 
 
 def test_a_partial_overlap_is_reported(campaign):
     campaign.save(campaign.past[:250], "past.csv")
     campaign.save(campaign.past[200:], "more.csv")
     campaign.assign(history="[past.csv,more.csv]")
-    assert "past.csv and more.csv have 50 rows in common" in campaign.said
+    assert campaign.warned(RepeatsWarning, "past.csv", "more.csv", " 50 rows")

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from bankucb import AutoKNN, InputError, ScoringPolicy, assign, evaluate
+from bankucb.warnings import ClusterWarning
 
 pytestmark = pytest.mark.filterwarnings("error::bankucb.warnings.BankucbWarning")
 ARMS = ["none", "offer"]
@@ -55,7 +56,7 @@ def test_a_campaign_by_household_is_evaluated_without_a_doubt():
         waves.append(wave.assign(reward=rng.binomial(1, 0.1 + 0.2 * (wave["arm"] == "offer"))))
     assert waves[1]["probability_offer"].mean() > 0.7
     assert evaluate(waves, cluster="home").stopping.may_stop
-    with pytest.warns(UserWarning, match="'cluster=home'"):
+    with pytest.warns(ClusterWarning, match="'cluster=home'"):
         assert not evaluate(waves).stopping.may_stop
 
 

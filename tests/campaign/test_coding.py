@@ -1,5 +1,7 @@
 """A feature must mean the same in every file."""
 
+from bankucb.warnings import CodingWarning, RewardWarning
+
 
 def test_zero_as_a_gap_keeps_zero_rewards(campaign):
     campaign.assign(missing="[0]")
@@ -35,8 +37,8 @@ def test_values_unlike_the_history_s_get_a_warning(campaign):
     )
     campaign.save(recoded, "next.csv")
     campaign.assign(overwrite=True)
-    assert "values of 'age'" in campaign.said
-    assert "values of 'plan'" in campaign.said
+    assert campaign.warned(CodingWarning, "'age'")
+    assert campaign.warned(CodingWarning, "'plan'")
 
 
 def test_a_feature_renamed_in_a_later_wave_is_refused(campaign):
@@ -49,4 +51,4 @@ def test_a_feature_renamed_in_a_later_wave_is_refused(campaign):
 def test_rewards_that_are_all_equal_get_a_warning(campaign):
     campaign.save(campaign.past.replace({"reward": {0: None}}), "past.csv")
     campaign.assign()
-    assert "All known rewards are equal" in campaign.said
+    assert campaign.warned(RewardWarning, "equal", "blank_rewards=zero")

@@ -15,6 +15,7 @@ from bankucb.logs.reading.chronology import time_order
 from bankucb.logs.reading.history import read_history
 from bankucb.logs.reading.options import LogOptions
 from bankucb.tables.reader import read_table
+from bankucb.warnings import WaveOrderWarning
 
 ARMS = ["email", "sms"]
 SENT = {"sent": "sent"}
@@ -68,7 +69,10 @@ def test_full_years_in_one_file_settle_the_century_in_another():
 
 
 def trial(n=1500):
-    """Those born before 1960 answer email, and the others sms. No day of a date is over 12."""
+    """Return a trial in which those born before 1960 answer email, and the others sms.
+
+    No day of a date is over 12, so the dates do not show their order.
+    """
     rng = np.random.default_rng(0)
     parts = {"year": (1930, 2008), "month": (1, 13), "day": (1, 13)}
     born = pd.to_datetime({part: rng.integers(*ends, n) for part, ends in parts.items()})
@@ -126,7 +130,7 @@ def test_the_key_orders_waves():
         assert history.waves.tolist() == waves
         assert not any(isinstance(note, Warning) for note in history.notes)
     unsure = read_history(log, LogOptions(columns={"wave": "week"}))
-    assert "set date_order" in str(unsure.notes)
+    assert any(isinstance(n, WaveOrderWarning) and "date_order" in str(n) for n in unsure.notes)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import pytest
 
 from bankucb.logs.diagnostics.seasons import check_levels
 from bankucb.logs.reading.history import read_history
+from bankucb.warnings import MissingRewardWarning, SeasonWarning
 
 
 def sent(rng, n_rows, chances, rates):
@@ -53,7 +54,7 @@ def test_a_bad_season_is_not_blamed_on_the_arm_that_was_sent_in_it(campaign, sea
 @pytest.mark.parametrize("algorithm", ["auto_knn", "bank_ucb"])
 def test_the_policies_that_pool_the_waves_warn_of_a_season(campaign, season, algorithm):
     shares(campaign, season, algorithm=algorithm)
-    assert "Warning: The waves' levels differ" in campaign.said
+    assert campaign.warned(SeasonWarning, "algorithm=auto")
 
 
 def test_better_targeting_is_not_taken_for_a_season(rng):
@@ -99,7 +100,7 @@ def test_blank_revenue_is_noticed_and_can_be_read_as_zero(campaign, rng):
     spent = np.where(wave["arm"] == "sms", 30, 50) + rng.normal(0, 5, 3000)
     wave["reward"] = np.where(wave["reward"], spent, np.nan)
     shares(campaign, [wave])
-    assert "blank_rewards=zero" in campaign.said
+    assert campaign.warned(MissingRewardWarning, "blank_rewards=zero")
     assert shares(campaign, [wave], blank_rewards="zero")["sms"] > 0.85
 
 

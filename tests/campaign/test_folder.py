@@ -15,6 +15,7 @@ import yaml
 import bankucb
 from bankucb._support import files
 from bankucb.cli import assign, evaluate
+from bankucb.warnings import FolderWarning, LimitWarning, RepeatsWarning, RewardWarning, RuleWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::bankucb.warnings.OverlapWarning")
 
@@ -85,7 +86,8 @@ def test_a_wave_waits_for_its_window(spring):
 
 def test_unused_dates_of_orders_are_pointed_out(begun):
     pd.read_csv("orders.csv", dtype=str).assign(day="2020-01-31").to_csv("orders.csv", index=False)
-    assert "'columns.outcome_date=day'" in begun.run(ORDERS)
+    begun.run(ORDERS)
+    assert begun.warned(RewardWarning, "'columns.outcome_date=day'")
 
 
 @pytest.mark.parametrize(
@@ -139,11 +141,14 @@ def test_a_missing_wave_is_not_drawn_again_unless_it_was_never_sent(begun):
 
 def test_the_waves_tell_the_truth_without_the_record(begun):
     Path("spring/record.json").unlink()
-    assert "record.json was lost" in begun.run(ORDERS, command=evaluate)
-    assert "record.json was lost" in begun.run(ORDERS)
+    begun.run(ORDERS, command=evaluate)
+    assert begun.warned(FolderWarning, "record.json", "lost_record")
+    begun.run(ORDERS)
+    assert begun.warned(FolderWarning, "record.json", "lost_record")
     assert not set(begun.wave(1)["customer"]) & set(begun.wave(2)["customer"])
     begun.order(2)
-    assert "record.json was lost" in begun.run(ORDERS, command=evaluate)
+    begun.run(ORDERS, command=evaluate)
+    assert begun.warned(FolderWarning, "record.json", "lost_record")
     assert "record.json" not in begun.run(ORDERS, "accept=[lost_record]")
 
 
@@ -156,7 +161,8 @@ def test_nobody_in_an_earlier_wave_is_in_a_later_one(begun):
     assert "own files" in begun.refusal(*rollout, "out=spring/wave1.csv", "overwrite=true")
     assert "own files" in begun.refusal(*rollout, "out=spring/wave9.csv")
     assert "also an input" in begun.refusal(*rollout, ORDERS, "out=orders.csv", "overwrite=true")
-    assert "had been assigned before" in begun.run(*rollout, "out=rollout.csv")
+    begun.run(*rollout, "out=rollout.csv")
+    assert begun.warned(RepeatsWarning, "spring/wave1.csv")
     assert "which is in rollout.csv" in begun.refusal(ORDERS)
     Path("rollout.csv").rename("sent.csv")
     assert "rollout.csv is missing" in begun.refusal(ORDERS)
@@ -201,7 +207,8 @@ def test_a_wave_that_was_saved_with_a_filter_on_is_refused(begun):
 def test_consent_cannot_be_forgotten_and_can_be_refreshed(begun):
     assert "'eligible.offer=consent'" in begun.refusal(ORDERS, "eligible=null")
     begun.people.assign(consent="no").to_excel("customers.xlsx", index=False)
-    assert "consent is read from spring/people2.csv" in begun.run(ORDERS)
+    begun.run(ORDERS)
+    assert begun.warned(LimitWarning, "spring/people2.csv", "batch=FILE")
     begun.order(2)
     fresh = pd.read_csv("spring/people3.csv", dtype=str)[5:].assign(consent="no")
     fresh.to_csv("fresh.csv", index=False)
@@ -215,13 +222,16 @@ def test_a_rule_must_fit_the_campaign_as_it_now_is(begun):
     begun.run(ORDERS, "direction=minimize", command=evaluate)
     assert "would send the worst arm" in begun.refusal(*rollout)
     begun.run(ORDERS, command=evaluate)
-    assert "another worth or cost" in begun.run(*rollout, "cost.offer=90")
+    begun.run(*rollout, "cost.offer=90")
+    assert begun.warned(RuleWarning, "cost")
     with pytest.raises(bankucb.InputError, match=r"eligible\.offer=consent"):
         bankucb.assign("new.csv", arms=["no", "offer"], rule="spring/evaluation")
     begun.run(ORDERS, "cost.offer=5")
-    assert "learned from 1 wave, and the campaign has 2" in begun.run(*rollout)
+    begun.run(*rollout)
+    assert begun.warned(RuleWarning, "1 wave", "has 2")
     begun.order(2)
-    assert "wave2.csv was assigned at other costs" in begun.run(ORDERS, command=evaluate)
+    begun.run(ORDERS, command=evaluate)
+    assert begun.warned(LimitWarning, "wave2.csv", "cost")
 
 
 def test_a_retired_arm_keeps_its_cost(begun):
@@ -270,17 +280,20 @@ def test_keys_that_were_cut_off_are_missed(spring):
     assert "campaign.yaml seems to be cut off: it lacks eligible" in spring.refusal()
     Path("spring/campaign.yaml").write_text(whole)
     cut_off("spring/campaign.yaml", "drop:")
-    assert "Warning: spring/campaign.yaml seems to be cut off" in spring.run()
+    spring.run()
+    assert spring.warned(FolderWarning, "spring/campaign.yaml")
     spring.order(1)
     tidied = [line for line in whole.splitlines() if ": null" not in line]
     Path("spring/campaign.yaml").write_text("\n".join(tidied))
-    assert "cut off" not in spring.run(ORDERS)
+    spring.run(ORDERS)
+    assert not spring.warned(FolderWarning)
 
 
 def test_a_people_file_that_was_cut_off_is_named(begun):
     lines = Path("spring/people2.csv").read_text().splitlines(keepends=True)
     Path("spring/people2.csv").write_text("".join(lines[:201]))
-    assert f"spring/people2.csv has 200 rows, but {len(lines) - 1} were" in begun.run(ORDERS)
+    begun.run(ORDERS)
+    assert begun.warned(FolderWarning, "spring/people2.csv", "200 rows", f" {len(lines) - 1} ")
 
 
 def places(value, path=()):
@@ -356,4 +369,5 @@ def test_a_wave_that_an_earlier_release_never_confirmed_is_drawn_with_a_warning(
     record = Path("spring/record.json")
     record.write_text(record.read_text().replace('"is_written": true', '"is_written": false'))
     Path("spring/wave1.csv").unlink()
-    assert "was stopped as it wrote spring/wave1.csv" in spring.run()
+    spring.run()
+    assert spring.warned(FolderWarning, "spring/wave1.csv")

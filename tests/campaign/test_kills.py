@@ -162,7 +162,8 @@ def test_so_is_a_rollout(evaluated):
     work = command_line("assign", f"{ROLLOUT} out=sent.csv")
     for _ in struck(work, signal.SIGKILL, renames_only=True):
         with open_folder("spring") as folder:
-            assert folder.record.rollouts == ("../sent.csv",) * Path("sent.csv").exists()
+            expected = ("../sent.csv",) if Path("sent.csv").exists() else ()
+            assert folder.record.rollouts == expected
 
 
 PLAN = "people=customers.xlsx id=customer arms=[a,b] waves=2 rate=0.3 lift=0.1 output_dir=spring"

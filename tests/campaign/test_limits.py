@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bankucb.warnings import LimitWarning
+
 
 @pytest.fixture
 def campaign(campaign):
@@ -70,7 +72,7 @@ def test_those_who_opted_out_do_not_count_against_the_arm_that_they_got(campaign
 def test_a_rule_of_consent_that_is_left_out_of_the_next_wave_gets_a_warning(campaign):
     campaign.assign("eligible.sms=sms ok", history=None, out="wave.csv")
     campaign.assign(history="wave.csv")
-    assert "assign again with 'eligible.sms=sms ok'" in campaign.said
+    assert campaign.warned(LimitWarning, "'eligible.sms=sms ok'")
     campaign.assign("eligible.sms=sms ok", history="wave.csv", overwrite=True)
     assert "Warning" not in campaign.said
 

@@ -8,14 +8,14 @@ import pytest
 
 import bankucb
 from bankucb.cli import evaluate
-from bankucb.warnings import FolderWarning
+from bankucb.warnings import FolderWarning, LimitWarning, RepeatsWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::bankucb.warnings.OverlapWarning")
 ORDERS = "outcomes=orders.csv"
 
 
 def mark(number, count):
-    """Mark opt-outs in a people file, as the guide says. Returns their ids."""
+    """Mark opt-outs in a people file, as the guide says, and return their ids."""
     people = pd.read_csv(path := f"spring/people{number}.csv", dtype=str)
     rows = people.index[people["consent"] == "yes"][:count]
     people.loc[rows, "consent"] = "no"
@@ -80,7 +80,7 @@ def test_without_ids_overwriting_says_what_is_lost(spring):
     keys = {"rate": 0.3, "lift": 0.2, "eligible": {"offer": "consent"}, "output_dir": "spring"}
     bankucb.plan(spring.people, ["no", "offer"], 2, **keys)
     mark(1, 5)
-    with pytest.warns(FolderWarning, match="people1.csv is replaced. Any edit there"):
+    with pytest.warns(FolderWarning, match=r"people1\.csv.*Any edit"):
         bankucb.plan(spring.people, ["no", "offer"], 2, overwrite=True, **keys)
 
 
@@ -89,11 +89,14 @@ def test_a_moved_folder_says_that_it_cannot_see_the_list_until_it_is_given_one(b
     for name in ("spring", "orders.csv"):
         shutil.move(name, "elsewhere")
     monkeypatch.chdir("elsewhere")
-    assert "Warning: The list customers.xlsx cannot be found" in begun.run(ORDERS)
+    begun.run(ORDERS)
+    assert begun.warned(LimitWarning, "customers.xlsx", "cannot be found")
     Path("spring/wave2.csv").unlink()
-    assert "The list" not in begun.run(ORDERS, "batch=../customers.xlsx", "accept=[unsent_wave]")
+    begun.run(ORDERS, "batch=../customers.xlsx", "accept=[unsent_wave]")
+    assert not begun.warned(LimitWarning)
     begun.order(2)
-    assert "The list" not in begun.run(ORDERS)
+    begun.run(ORDERS)
+    assert not begun.warned(LimitWarning)
 
 
 @pytest.mark.parametrize(
@@ -127,8 +130,9 @@ def test_one_export_serves_every_wave_and_those_who_left_it_are_left_out(spring)
     spring.plan()
     spring.people[100:].to_csv("export.csv", index=False)
     for number in (1, 2, 3):
-        said = spring.run("batch=export.csv", *[ORDERS] * (number > 1))
-        assert "Warning: export.csv lacks" in said
+        outcomes = [ORDERS] if number > 1 else []
+        spring.run("batch=export.csv", *outcomes)
+        assert spring.warned(LimitWarning, "export.csv lacks")
         spring.order(number)
     sent = pd.concat(map(spring.wave, (1, 2, 3)))
     assert sorted(sent["customer"]) == spring.people["customer"][100:].tolist()
@@ -162,24 +166,25 @@ def test_a_rollout_to_the_old_list_keeps_the_marked_opt_outs(begun, column):
     begun.run(ORDERS, command=evaluate)
     begun.people.rename(columns={"consent": column}).to_csv("all.csv", index=False)
     rule = "rule=spring/evaluation", f"eligible.offer={column}"
-    assert "For 50 rows with a yes in all.csv" in begun.run(
-        *rule, "batch=all.csv", "out=rollout.csv"
-    )
+    begun.run(*rule, "batch=all.csv", "out=rollout.csv")
+    assert begun.warned(LimitWarning, " 50 rows", "all.csv")
     rollout = pd.read_csv("rollout.csv", dtype={"customer": str})
     assert may_get_offer(rollout) == consenting(begun.people) - marked
 
     begun.people[:5].to_csv("few.csv", index=False)
-    said = begun.run("rule=spring/evaluation", "batch=few.csv", "out=rollout.csv", "overwrite=true")
-    assert "replaces a rollout that had 1,495 other rows" in said
+    begun.run("rule=spring/evaluation", "batch=few.csv", "out=rollout.csv", "overwrite=true")
+    assert begun.warned(RepeatsWarning, "rollout.csv", "1,495")
 
 
 def test_people_who_left_the_list_are_missed_at_every_later_wave(spring):
     spring.plan()
     gone = sorted(ids(2))[:40]
     spring.people[~spring.people["customer"].isin(gone)].to_excel("customers.xlsx", index=False)
-    assert "customers.xlsx lacks 40 of the people" in spring.run("batch=customers.xlsx")
+    spring.run("batch=customers.xlsx")
+    assert spring.warned(LimitWarning, "customers.xlsx", " 40 ")
     spring.order(1)
-    assert "has changed since the plan" in spring.run(ORDERS, "batch=spring/people2.csv")
+    spring.run(ORDERS, "batch=spring/people2.csv")
+    assert spring.warned(LimitWarning, "customers.xlsx", "since the plan")
 
 
 def test_a_mark_that_is_saved_while_the_command_runs_is_not_written_over(spring):
@@ -200,4 +205,5 @@ def test_without_ids_marks_that_cannot_reach_a_batch_are_warned_of(spring):
     spring.plan("id=null")
     shutil.copy("spring/people1.csv", "next.csv")
     mark(1, 40)
-    assert "people1.csv was edited, but without id" in spring.run("batch=next.csv")
+    spring.run("batch=next.csv")
+    assert spring.warned(LimitWarning, "people1.csv", "id=COLUMN")

@@ -105,7 +105,10 @@ def test_other_spellings_match_and_other_codings_are_noticed(learn, roll_out):
     new = customers(100, 2)
     as_bits = roll_out(new.assign(member=new["member"] == "yes"))
     assert ((as_bits["arm"] == "b") == as_bits["member"]).all()
-    with pytest.warns(CodingWarning, match="unlike"), pytest.warns(RuleWarning, match="100 rows"):
+    with (
+        pytest.warns(CodingWarning, match="100%.*'member'"),
+        pytest.warns(RuleWarning, match="100 rows"),
+    ):
         roll_out(new.assign(member=new["member"].map({"yes": "ja", "no": "nein"})))
     with pytest.raises(InputError, match="asks about 'member'"):
         roll_out(new.drop(columns="member"))
@@ -122,7 +125,7 @@ def test_consent_capacity_and_the_floor_hold(learn, roll_out):
 
 def test_a_rule_that_is_not_settled_says_so(learn, roll_out):
     learn(lambda people: np.random.default_rng(5).random(len(people)) < 0.5, planned=10**5)
-    with pytest.warns(RuleWarning, match="did not settle"):
+    with pytest.warns(RuleWarning, match="settle"):
         assert len(roll_out(customers(50, 2))) == 50
 
 
@@ -149,7 +152,7 @@ def test_the_rule_remembers_how_dates_and_gaps_were_read(learn, roll_out):
     learn(lambda people: days(people) <= 120, columns={"sent": "sent"}, missing=["never"])
     new = pd.DataFrame({"sent": "2020-06-01", "last_order": ["2020-05-01", "2019-01-01"]})
     assert roll_out(new)["arm"].tolist() == ["b", "a"]
-    with pytest.warns(LeakageWarning, match="after the send"), pytest.warns(RuleWarning):
+    with pytest.warns(LeakageWarning, match="'last_order'"), pytest.warns(RuleWarning):
         assert roll_out(new.assign(last_order="2020-07-01"))["arm"].tolist() == ["a", "a"]
 
 
@@ -158,7 +161,7 @@ MONEY = {"worth": 100, "cost": {"mail": 1, "call": 10}}
 
 
 def with_rewards(sent, gold, others, seed=3):
-    """A call adds `gold` to the rate of the gold plan, and `others` to that of the rest."""
+    """Add rewards, where a call adds `gold` to the gold plan's rate and `others` to the rest."""
     lift = np.where(sent["plan"] == "gold", gold, others) * (sent["arm"] == "call")
     return sent.assign(reward=np.random.default_rng(seed).random(len(sent)) < 0.3 + lift)
 
@@ -184,15 +187,21 @@ def said(result):
     return " ".join(str(result).split())
 
 
+def rollout_gains(result):
+    """Return the gains over sending everyone one arm, which only a rollout's evaluation has."""
+    gains = result.gains.query("policy == 'campaign'").set_index("versus")["estimate"]
+    return gains[gains.index.str.startswith("everyone ")]
+
+
 @pytest.mark.parametrize("limits", [{}, {"budget": 6000}, {"capacity": {"call": 2400}}])
 @pytest.mark.parametrize("keys", [MONEY, {}])
 def test_a_rollout_s_report_keeps_its_rule(calls, tmp_path, limits, keys):
     sent = with_rewards(calls(**limits), 0.5, -0.1)
     result = evaluate(sent, output_dir=tmp_path / "again", **keys)
-    assert result.finding.startswith("The rule that was rolled out earned")
-    assert "more than sending everyone none" in result.finding
-    assert "Keep following the rule" in said(result) and "Send everyone" not in said(result)
-    assert ("The limits kept" in said(result)) == bool(limits)
+    assert rollout_gains(result)["everyone none"] > 0
+    assert "rolled out" in result.finding and "everyone none" in result.finding
+    assert "Keep following" in said(result) and "Send everyone" not in said(result)
+    assert ("limits kept" in said(result)) == bool(limits)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuleWarning)  # whether it is settled is a matter of luck
         again = assign(sent[["plan"]], arms=THREE, rule=tmp_path / "again", floor=0, verbose=False)
@@ -202,12 +211,12 @@ def test_a_rollout_s_report_keeps_its_rule(calls, tmp_path, limits, keys):
 def test_an_arm_that_the_budget_rules_out_does_not_displace_the_rule(calls):
     result = evaluate(with_rewards(calls(budget=6000), 0.5, 0.7), **MONEY)
     assert result.stopping.leader == "call" and "plan is gold: call" in str(result.rule)
-    assert "With wider limits, sending everyone call would do better" in said(result)
+    assert re.search("wider limits[^.]* call", said(result))
 
 
 def test_a_rule_that_is_clearly_beaten_is_given_up(calls):
     result = evaluate(with_rewards(calls(), -0.3, -0.3), **MONEY)
-    assert "The rule that was rolled out is beaten" in said(result)
+    assert rollout_gains(result)["everyone none"] < 0 and "beaten" in said(result)
     assert "call" not in str(result.rule)
 
 
@@ -241,7 +250,8 @@ def test_a_first_wave_within_limits_is_not_taken_for_a_rollout(limits):
     people = customers(6000, 2)[["plan", "member", "income"]].fillna(500)
     sent = assign(people, arms=ARMS, verbose=False, **limits)
     sent["reward"] = np.random.default_rng(0).random(len(sent)) < 0.3
-    assert "rolled out" not in said(evaluate(sent, worth=1000, cost=limits["cost"]))
+    result = evaluate(sent, worth=1000, cost=limits["cost"])
+    assert rollout_gains(result).empty and "rolled out" not in said(result)
 
 
 def test_a_cut_that_is_read_back_a_little_off_rations_no_arm(learn, roll_out):
@@ -251,7 +261,7 @@ def test_a_cut_that_is_read_back_a_little_off_rations_no_arm(learn, roll_out):
     sent = roll_out(new, floor=0.02, capacity={"b": 600})
     sent["reward"] = (sent["arm"] == "b") == (days(sent) <= 120)
     result = evaluate(sent, columns={"sent": "sent"}, features=["last_order"])
-    assert "more than sending everyone a" in result.finding
+    assert rollout_gains(result)["everyone a"] > 0
     assert abs(int(result.rule.branches[0].step.split()[2]) - 120) <= 20
 
 
@@ -264,4 +274,4 @@ def test_a_closed_arm_is_not_read_back_as_the_rule_s(calls):
 def test_a_rollout_that_lost_its_other_probabilities_is_still_not_advised_against(calls):
     sent = with_rewards(calls(), 0.1, 0.1)
     result = evaluate(sent.drop(columns=[f"probability_{arm}" for arm in THREE]), **MONEY)
-    assert "Judge that rule by what the campaign gained" in said(result)
+    assert "Judge that rule" in said(result)

@@ -111,7 +111,7 @@ LEFT_OUT = {
     "padded": [f"{number:06d}" for number in RNG.permutation(9999)[:N]],
     "account": RNG.integers(10**9, 10**10, N),
     "email": [f"person{i}@example.org" for i in range(N)],
-    "ticket": [f"{'PC ' * (i % 2)}{1000 + i * 37}" for i in range(N)],
+    "ticket": [f"{'PC ' if i % 2 else ''}{1000 + i * 37}" for i in range(N)],
     "iso": DAYS.strftime("%Y-%m-%dT%H:%M:%S+01:00"),
     "day first": DAYS.strftime("%d/%m/%Y"),
     "dotted": DAYS.strftime("%d.%m.%y %H:%M"),

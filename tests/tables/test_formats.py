@@ -61,7 +61,8 @@ ARFF = (
     "@attribute region{Nord, 'Süd'}\n@attribute outcome {stay,leave}\n\n@data\n"
 )
 SPARSE = "".join(
-    f"{{0 {age}, 1 {spend}{', 2 Süd' * (region == 'Süd')}{', 3 leave' * (outcome == 'leave')}}}\n"
+    f"{{0 {age}, 1 {spend}{', 2 Süd' if region == 'Süd' else ''}"
+    f"{', 3 leave' if outcome == 'leave' else ''}}}\n"
     for age, spend, region, outcome in ROWS
 )
 SAVED = {

@@ -34,7 +34,7 @@ NUMBERS = st.floats(-1e100, 1e100) | st.just(np.nan)  # far larger ones are refu
 
 @st.composite
 def waves(draw):
-    """A table as it is written for users: an id, their own columns, and then ours."""
+    """Draw a table as it is written for users: an id, their own columns, and then ours."""
     n_rows = draw(st.integers(1, 8))
 
     def column(cells):
@@ -193,7 +193,7 @@ PATCHES = st.binary(max_size=4) | st.sampled_from([*EXTREMES, *(m.encode() for m
 
 @st.composite
 def damaged(draw, content):
-    """The content with a few bytes overwritten, put in or taken out, or with its end cut off."""
+    """Return the content with a few bytes overwritten, put in or taken out, or cut short."""
     for _ in range(draw(st.integers(1, 3))):
         # Hypothesis favours small numbers, which would leave the ends of a file alone.
         at = draw(st.integers(0, 2**32)) * 7919 % (len(content) + 1)
@@ -204,7 +204,7 @@ def damaged(draw, content):
 
 
 def read_or_refuse(content, folder):
-    """Any other exception than an InputError fails the test."""
+    """Read the file, and let any exception but an InputError fail the test."""
     (folder / "file").write_bytes(content)
     try:
         table = read_table(folder / "file")

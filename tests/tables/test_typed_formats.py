@@ -34,7 +34,7 @@ LABELS = {
 
 
 def r_object(values, **attributes):
-    """A vector as R serialises it, written out here so that the reader is not its own judge."""
+    """Return a vector as R serialises it, without using the library that reads it."""
     words = lambda *numbers: struct.pack(f">{len(numbers)}i", *numbers)  # noqa: E731
     text = lambda raw: words(9, len(raw)) + raw  # noqa: E731
     first = next(value for value in values if value is not None)
