@@ -6,7 +6,7 @@ from bankucb.analysis.results import CellInfo, CellResult, Replicate
 
 @pytest.fixture
 def cell():
-    """Makes a cell with the given final regrets."""
+    """Return a function that makes a cell with the given final regrets."""
 
     def make(regrets, measures=None, config=None, **chosen):
         labels = {

@@ -48,7 +48,7 @@ def test_the_intervals_hold_the_truth_with_ten_replicates(world, seed=0):
     assert np.mean(high - low) < 0.6
 
 
-def test_so_does_the_slope_s(seed=0):
+def test_the_slope_s_interval_holds_the_truth(seed=0):
     rng, horizons = np.random.default_rng(seed), np.array([1e2, 1e3, 1e4])
     held = []
     for _ in range(1000):

@@ -50,7 +50,7 @@ def runs(tmp_path_factory):
 
 
 def problems(figure):
-    """The texts that leave the figure or touch another, as they are drawn."""
+    """Return the texts that leave the figure or touch another when it is drawn."""
     drawn, draw = {}, Text.draw
 
     def spy(text, renderer):
@@ -102,7 +102,7 @@ def test_nothing_is_clipped_or_overlaps(runs, run, name, width, font_size):
     assert problems(figure) == []
 
 
-def test_nor_in_the_audit_s_kinds_of_figure(runs):
+def test_nothing_is_clipped_or_overlaps_in_the_audit_s_figures(runs):
     cells = runs["horizons"]._stored.whole().cells
     by_horizon = series.over_key(arrange(cells, leave_out=("horizon",)), "horizon")
     with drawing(FigureSettings(3.25, 8)):

@@ -14,7 +14,7 @@ NOISE = np.array([-1.0, 0, 1, -1, 0, 1])
 
 @pytest.fixture
 def played(cell):
-    """Cells from each algorithm's mean regret by task."""
+    """Return a function that makes cells from each algorithm's mean regret by task."""
 
     def make(**regrets):
         return [

@@ -1,1 +1,1 @@
-"""Statistics, figures and reports. Reads results and never runs a policy."""
+"""Statistics, figures and reports, all made from stored results without running a policy."""

@@ -28,10 +28,10 @@ class TaskRegrets:
 
 
 def ratios_to_best(means: pd.DataFrame) -> pd.DataFrame:
-    """Return each mean regret over the lowest in its row, which is a task.
+    """Return each mean regret divided by the lowest in its row, which is a task.
 
     One zero would wipe out a geometric mean. So a regret of zero gets the ratio 1, and the others
-    go by the lowest above zero.
+    are divided by the lowest above zero.
 
     >>> ratios_to_best(pd.DataFrame({"a": [0.0], "b": [10.0], "c": [30.0]})).to_dict("records")
     [{'a': 1.0, 'b': 1.0, 'c': 3.0}]
@@ -53,11 +53,11 @@ def ratio_intervals(tasks: Sequence[TaskRegrets]) -> dict[str, tuple[float, floa
     >>> [round(end, 1) for end in ratio_intervals([task])["b"]]
     [1.9, 2.1]
     """
-    most = max(len(regrets) for task in tasks for regrets in task.regrets.values())
+    max_replicates = max(len(regrets) for task in tasks for regrets in task.regrets.values())
     seeds = dict.fromkeys(task.seed for task in tasks)
     # The Bayesian bootstrap, in which no resample leaves a replicate out.
     rng = np.random.default_rng(0)
-    weights = {seed: rng.exponential(size=(N_RESAMPLES, most)) for seed in seeds}
+    weights = {seed: rng.exponential(size=(N_RESAMPLES, max_replicates)) for seed in seeds}
     totals: dict[str, Floats] = defaultdict(lambda: np.zeros((3, N_RESAMPLES)))
     counts = defaultdict(list)
     for task in tasks:
@@ -94,6 +94,7 @@ def _log_ratio_errors(task: TaskRegrets, weights: Floats) -> dict[str, Floats]:
 
 
 def _log_mean_errors(regrets: Floats, weights: Floats) -> Floats:
+    """Return the error in the log of the mean regret, for each resample's row of weights."""
     n = len(regrets)
     means = weights[:, :n] @ regrets / weights[:, :n].sum(axis=1)
     # This gives the resampled means the usual variance, s² / n.
@@ -117,30 +118,30 @@ def win_chance(tasks: Sequence[TaskRegrets], name: str, rival: str) -> tuple[flo
         shared = min(len(own), len(other))
         leads.append(other[:shared] - own[:shared])
     wins = [(1 + np.sign(lead)) / 2 for lead in leads]
-    chance, fewest = float(np.mean([each.mean() for each in wins])), min(map(len, wins))
-    if fewest < 2:
+    chance, min_replicates = float(np.mean([each.mean() for each in wins])), min(map(len, wins))
+    if min_replicates < 2:
         return chance, np.nan, np.nan
     seeds = [task.seed for task in tasks]
     # Where all replicates agree, the wins cannot show that tasks move together. The leads still do.
     count = sum(map(len, wins)) / _design_effect(leads, seeds)
     if variance := _variance_of_mean(wins, seeds):
         count = min(count, chance * (1 - chance) / variance)
-    prior = stdtrit(fewest - 1, 0.975) ** 2 / count
+    prior = stdtrit(min_replicates - 1, 0.975) ** 2 / count
     centre = (chance + prior / 2) / (1 + prior)
     margin = np.sqrt(prior * chance * (1 - chance) + prior**2 / 4) / (1 + prior)
     return chance, float(max(centre - margin, 0)), float(min(centre + margin, 1))
 
 
 def _variance_of_mean(samples: Sequence[Floats], seeds: Sequence[int]) -> float:
-    """Return the variance of the mean of the samples' means. Those of one seed are paired."""
-    moves: dict[int, Floats] = defaultdict(lambda: np.zeros(max(map(len, samples))))
+    """Return the variance of the mean of the samples' means, pairing samples that share a seed."""
+    deviations: dict[int, Floats] = defaultdict(lambda: np.zeros(max(map(len, samples))))
     for seed, each in zip(seeds, samples, strict=True):
-        moves[seed][: len(each)] += (each - each.mean()) / np.sqrt(len(each) * (len(each) - 1))
-    return float(sum(move @ move for move in moves.values()) / len(samples) ** 2)
+        deviations[seed][: len(each)] += (each - each.mean()) / np.sqrt(len(each) * (len(each) - 1))
+    return float(sum(summed @ summed for summed in deviations.values()) / len(samples) ** 2)
 
 
 def _design_effect(samples: Sequence[Floats], seeds: Sequence[int]) -> float:
-    """Return how many of the samples are worth one independent sample: 1 or more."""
+    """Return the factor, 1 or more, by which shared seeds inflate the variance of the mean."""
     scaled = [each / (each.std() or 1.0) for each in samples]
     if_independent = _variance_of_mean(scaled, range(len(scaled)))
     return max(_variance_of_mean(scaled, seeds) / if_independent, 1.0) if if_independent else 1.0

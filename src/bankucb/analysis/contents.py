@@ -1,4 +1,4 @@
-"""Which sections and figures a run's report has."""
+"""The choice of sections and figures for a run's report."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,7 +21,10 @@ from bankucb.errors import InputError
 
 
 def report_sections(run: Run) -> tuple[str, list[Section]]:
-    """The title and the sections. Cells outside a known experiment get the general ones."""
+    """Return the report's title and sections.
+
+    Cells that are in neither the paper's figures nor the audit get the general section.
+    """
     replayed = [cell for cell in run.cells if is_replay(cell)]
     simulated = [cell for cell in run.cells if not is_replay(cell)]
     audited = [cell for cell in simulated if study_of(cell["experiment"])]
@@ -32,7 +35,7 @@ def report_sections(run: Run) -> tuple[str, list[Section]]:
     sections = audit_sections(audited, run.baseline, run.departures)
     if figures:
         sections += paper_sections(figures, run.window, run.baseline, _departures(run, figures))
-        if not run.provisional:  # a first report is there to come soon
+        if not run.provisional:  # a first report must be quick, so it skips these
             sections[-1].parts.extend(ranking_plots(arrange(figures)))
     if others:
         tables = general_tables(others, run.baseline, folded=False)
@@ -58,7 +61,10 @@ def report_sections(run: Run) -> tuple[str, list[Section]]:
 
 
 def plot_named(run: Run, name: str | None, tasks: Sequence[str] | None) -> Plot:
-    """One of the figures that any sweep gets, or one of a study's own, with only these tasks."""
+    """Return the figure of this name, limited to `tasks` if they are given.
+
+    It may be one that any sweep gets, or one of a study's own. No name means the first figure.
+    """
     replayed = [cell for cell in run.cells if is_replay(cell)]
     simulated = [cell for cell in run.cells if not is_replay(cell)]
     if name in PLOT_NAMES:
@@ -82,7 +88,7 @@ def plot_named(run: Run, name: str | None, tasks: Sequence[str] | None) -> Plot:
 
 
 def _check_tasks(figure: str | None, tasks: Sequence[str], known: list[str]) -> None:
-    """Refuse a task that the figure does not have."""
+    """Raise InputError if one of the tasks is not among those that the figure has."""
     for task in tasks:
         if task not in known:
             raise InputError(f"{figure} has no task {task!r}. Choose from: {'; '.join(known)}.")
@@ -102,7 +108,11 @@ def _across_tasks(cells: list[CellResult], name: str | None, tasks: Sequence[str
 
 
 def _departures(run: Run, cells: list[CellResult]) -> list[str]:
-    """A study whose cells all failed has none here, and counts for the others."""
+    """Return the ways in which the run departs from the setup of these cells' studies.
+
+    A study whose cells all failed has no cells in the run, so its departures are listed with those
+    of any other.
+    """
     others = {cell["experiment"] for cell in run.cells} - {cell["experiment"] for cell in cells}
     studies = (texts for name, texts in run.departures.items() if cells and name not in others)
     return list(dict.fromkeys(text for texts in studies for text in texts))

@@ -1,4 +1,4 @@
-"""What a reader sees in place of a config option or key. Files of numbers keep the option."""
+"""Display names for config options, keys and columns. CSV files keep the raw names."""
 
 import re
 
@@ -73,7 +73,7 @@ def contender_name(contender: str, algorithm: str | None = None) -> str:
 
 
 def key_name(key: str) -> str:
-    """A swept key in words, or as typed where it has none.
+    """Return a swept key's name in words, or the key itself if it has no such name.
 
     >>> key_name("horizon"), key_name("algorithm.ridge")
     ('horizon T', 'algorithm.ridge')
@@ -82,7 +82,7 @@ def key_name(key: str) -> str:
 
 
 def column_name(column: str) -> str:
-    """A CSV column as a heading.
+    """Return the heading that a reader sees for a CSV column.
 
     >>> column_name("basedb"), column_name("p_holm"), column_name("error_rate")
     ('BaSEDB', 'p (Holm)', 'error rate')

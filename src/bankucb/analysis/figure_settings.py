@@ -1,4 +1,4 @@
-"""The keys under `figure`. They change how results are drawn, and never a result."""
+"""The settings under the `figure` key, which change how results are drawn but no result."""
 
 import os
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ MIN_WIDTH = 17  # in font sizes: one panel, with its labels
 
 @dataclass(frozen=True)
 class FigureSettings:
-    """None leaves a choice to the style, or else to each figure.
+    """A figure's size, style and scales. None leaves a choice to the style, or to each figure.
 
     >>> FigureSettings(width=1, font_size=12)
     Traceback (most recent call last):
@@ -31,10 +31,10 @@ class FigureSettings:
         if self.width is not None:
             check_number("figure.width", self.width, 0, 50, above=True)
             points = self.font_size or DEFAULT_FONT_SIZE
-            if self.width < (least := MIN_WIDTH * points / 72):
+            if self.width < (min_width := MIN_WIDTH * points / 72):
                 raise SettingError(
                     f"figure.width={self.width:g} has no room for a panel at {points:g} points. "
-                    f"Give at least {least + 0.005:.2f} inches, or lower figure.font_size."
+                    f"Give at least {min_width + 0.005:.2f} inches, or lower figure.font_size."
                 )
         for name in ("xscale", "yscale"):
             if getattr(self, name) is not None:
@@ -43,7 +43,7 @@ class FigureSettings:
             object.__setattr__(self, "style", os.path.abspath(path))  # a run may change folder
 
     def style_params(self) -> dict[str, Any]:
-        """The style's own rcParams."""
+        """Return the rcParams that the style sets, or raise InputError if it cannot be used."""
         if self.style is None:
             return {}
         import matplotlib.style

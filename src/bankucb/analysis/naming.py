@@ -1,4 +1,8 @@
-"""Sorting cells into tasks (the same draws) and contenders (ways to play them), by name."""
+"""Grouping cells into tasks and contenders, and giving each a name.
+
+A task is a set of random draws. A contender is a way to play them: an algorithm with its settings,
+schedule and index.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -14,13 +18,15 @@ _CONTENDER_GROUPS = ("algorithm", "schedule", "index")
 
 @dataclass(frozen=True)
 class Entry:
+    """A cell with the names of its task and its contender."""
+
     task: str
     contender: str
     cell: CellResult
 
 
 def arrange(cells: Sequence[CellResult], leave_out: tuple[str, ...] = ()) -> list[Entry]:
-    """Name each cell by just the keys that set it apart, and drop repeats.
+    """Return an entry for each distinct cell, named by just the keys that set it apart.
 
     Cells of one task share their draws, so they can always be paired.
     `leave_out` keeps keys out of the names, for a figure that puts one on an axis.
@@ -75,18 +81,19 @@ def _tasks_and_shown_keys(
     """Return each cell's task, and the keys that tell the contenders of a task apart."""
     tasks = _task_names(cells, labels)
     keys = [key for key in contender_keys(labels) if key != "algorithm"]
-    shown = [key for key in keys if _varying(cells, key, _scope(key, tasks))]
+    shown = [key for key in keys if _varying_scopes(cells, key, _scope(key, tasks))]
     # An algorithm's settings are no part of a task. The report lists them task by task.
     of_tasks = [key for key in keys if key not in shown and group_of(key) != "algorithm"]
     return _with_own_settings(tasks, of_tasks), shown
 
 
 def contender_keys(labels: Iterable[str]) -> list[str]:
+    """Return the labels that describe how a task is played, and not the task itself."""
     return [key for key in labels if group_of(key) in _CONTENDER_GROUPS or key.startswith(VARIABLE)]
 
 
 def setting(cell: CellResult, key: str) -> Any:
-    """A label's value, or None where it has no effect on the cell."""
+    """Return a label's value in a cell, or None if the label has no effect on that cell."""
     return None if group_of(key) == "index" and not cell.info.uses_index else cell[key]
 
 
@@ -95,7 +102,7 @@ def group_of(key: str) -> str:
 
 
 def unscoped(cell: CellResult, key: str) -> str:
-    """GROUP.OPTION.KEY as GROUP.KEY, if the option is the cell's own."""
+    """Return GROUP.OPTION.KEY as GROUP.KEY if the option is the cell's own, or else unchanged."""
     group = group_of(key)
     return key.replace(f"{group}.{cell[group]}.", f"{group}.", 1)
 
@@ -108,14 +115,16 @@ def by_task(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
 
 
 def _task_names(cells: Sequence[CellResult], labels: list[str]) -> dict[CellResult, str]:
+    """Return each cell's task name: its environment or table, with the task keys that vary."""
     sizes = ("horizon", "seed") if RUN in labels else ("horizon", "seed", "replicates")
     keys = [key for key in labels if key in sizes or key.startswith(("environment.", "dataset."))]
-    keys = [key for key in keys if not key.endswith(".dim")]  # which the name has already
+    keys = [key for key in keys if not key.endswith(".dim")]  # the base name shows it
     own = [cell for cell in cells if not is_study(cell["experiment"])]
-    # Each table has its own rows and columns, which are no difference in how it was set.
+    # Tables differ in rows and columns by nature, so their keys are not shown in every name.
     everywhere = [key for key in keys if key == "seed" or group_of(key) == "environment"]
     everywhere = [key for key in everywhere if len({cell[key] for cell in own} - {None}) > 1]
-    everywhere += ["horizon"] * (len({c.info.config.get("horizon") for c in own} - {None}) > 1)
+    if len({cell.info.config.get("horizon") for cell in own} - {None}) > 1:
+        everywhere.append("horizon")
     families = defaultdict(list)
     for cell in cells:
         families[base_name(cell, with_dim="dim" in labels)].append(cell)
@@ -123,11 +132,14 @@ def _task_names(cells: Sequence[CellResult], labels: list[str]) -> dict[CellResu
     for name, family in families.items():
         shown = [k for k in keys if k in everywhere or len({cell[k] for cell in family}) > 1]
         tasks |= {cell: _with_keys(name, cell, shown) for cell in family}
-    return _by_draws(tasks)
+    return _split_by_draws(tasks)
 
 
-def _by_draws(tasks: dict[CellResult, str]) -> dict[CellResult, str]:
-    """Runs may give one name to two versions of a table, or of a user's environment."""
+def _split_by_draws(tasks: dict[CellResult, str]) -> dict[CellResult, str]:
+    """Add the run's name to each task whose name stands for different draws in different runs.
+
+    Two runs may give one name to two versions of a table, or of a user's environment.
+    """
     runs: dict[str, dict[str, str]] = defaultdict(dict)
     draws = {c: c.info.config.get("draws") or c.info.data_sha256 for c in tasks if c[RUN]}
     for cell, found in draws.items():
@@ -142,16 +154,16 @@ def _by_draws(tasks: dict[CellResult, str]) -> dict[CellResult, str]:
 
 
 def _with_own_settings(tasks: dict[CellResult, str], keys: list[str]) -> dict[CellResult, str]:
-    """A schedule or an index that differs only from task to task is named with the task.
+    """Add to each task's name the schedule and index settings that differ only between tasks.
 
-    Our studies are left as they are, since their text says how each task is played.
+    The tasks of our studies keep their names, since a study's text says how each is played.
     """
     own = [cell for cell in tasks if not is_study(cell["experiment"])]
     same = dict.fromkeys(tasks, "")
     texts: dict[str, dict[str, None]] = defaultdict(dict)
     for key in keys:
         scope = _scope(key, same)
-        varying = _varying(own, key, scope)
+        varying = _varying_scopes(own, key, scope)
         for cell in (cell for cell in own if scope(cell) in varying):
             texts[tasks[cell]][_with_keys("", cell, [key])] = None
     return {cell: task + "".join(texts[task]) for cell, task in tasks.items()}
@@ -160,7 +172,10 @@ def _with_own_settings(tasks: dict[CellResult, str], keys: list[str]) -> dict[Ce
 def _with_runs(
     names: dict[CellResult, str], policies: dict[CellResult, str], tasks: dict[CellResult, str]
 ) -> dict[CellResult, str]:
-    """An algorithm that several runs played on one task, or with other code, is named by them."""
+    """Add the runs' names to contenders that would otherwise be confused across runs.
+
+    Those are algorithms that several runs played on one task, or played with different code.
+    """
     code = {cell: cell.info.config.get("code") for cell in names if cell[RUN]}
     versions: dict[str, set] = defaultdict(set)
     on_task, same_code = defaultdict(set), defaultdict(list)
@@ -197,11 +212,12 @@ def _log_path(cell: CellResult) -> str | None:
 
 
 def _with_keys(name: str, cell: CellResult, keys: list[str]) -> str:
+    """Return the name followed by the cell's values of these keys, as in "linucb, alpha=1"."""
     values = {}
     for key in keys:  # GROUP.OPTION.KEY and GROUP.KEY may both hold one setting
         if (value := setting(cell, key)) is not None:
             values[unscoped(cell, key)] = setting_text(value)
-    short = list(map(_short, values))
+    short = list(map(_short_key, values))
     parts = [
         value if key in _CONTENDER_GROUPS else f"{end if short.count(end) == 1 else key}={value}"
         for end, (key, value) in zip(short, values.items(), strict=True)
@@ -209,14 +225,18 @@ def _with_keys(name: str, cell: CellResult, keys: list[str]) -> str:
     return ", ".join([name, *parts])
 
 
-def _short(key: str) -> str:
-    """A cost's key ends in an arm's name, which alone would not say what the number is."""
+def _short_key(key: str) -> str:
+    """Return the last part of a key, or `cost.ARM` for a cost, since an arm alone says little."""
     is_cost = key.startswith("dataset.cost.")
     return key.removeprefix("dataset.") if is_cost else key.rpartition(".")[2]
 
 
 def _scope(key: str, tasks: dict[CellResult, str]) -> Callable[[CellResult], Any]:
-    """An option's setting matters among its own cells, but batches are alike in any schedule."""
+    """Return a function that maps a cell to the group in which this key's values are compared.
+
+    An option's setting is compared among that option's cells on one task. The number of batches
+    means the same in every schedule, so it is compared across schedules.
+    """
     if group_of(key) == "algorithm":
         return lambda cell: (tasks[cell], cell["algorithm"], cell.name)
     if key == "schedule.batches":
@@ -224,8 +244,10 @@ def _scope(key: str, tasks: dict[CellResult, str]) -> Callable[[CellResult], Any
     return lambda cell: (tasks[cell], cell[group_of(key)] if "." in key else None)
 
 
-def _varying(cells: Sequence[CellResult], key: str, scope: Callable[[CellResult], Any]) -> set:
-    """The scopes within which a key has more than one value."""
+def _varying_scopes(
+    cells: Sequence[CellResult], key: str, scope: Callable[[CellResult], Any]
+) -> set:
+    """Return the scopes within which a key has more than one value."""
     values = defaultdict(set)
     for cell in cells:
         if group_of(key) != "index" or cell.info.uses_index:

@@ -1,4 +1,4 @@
-"""Writing a run's folder: CSV files, tables, figures and the page."""
+"""Writing a run's folder: CSV files, tables, figures and the HTML report."""
 
 import base64
 import json
@@ -23,19 +23,22 @@ _COMMAND = ": bankucb "
 def write_outputs(
     run: Run, folder: Path, with_plots: bool = True, cache: Path | None = None
 ) -> str:
-    """Write everything, or just the tables. Returns the text meant for the console."""
+    """Write the run's files into `folder`, and return the text for the console.
+
+    Without `with_plots`, the figures and the HTML report are left out.
+    """
     if run.cells:
         write_csv(summaries.summary(run.cells), folder / "summary.csv")
         write_csv(summaries.replicates(run.cells), folder / "replicates.csv")
     title, sections = report_sections(run)
     parts = [part for section in sections for part in section.parts]
     found = [part for part in parts if isinstance(part, Table)]
-    _prepare(folder / "tables", [table.name for table in found])
+    _prepare_folder(folder / "tables", [table.name for table in found])
     for table in found:
         _write_table(table, folder / "tables", run.figure.width)
     if with_plots:
         plots = [replace(part, settings=run.figure) for part in parts if isinstance(part, Plot)]
-        _prepare(folder / "figures", [plot.name for plot in plots])
+        _prepare_folder(folder / "figures", [plot.name for plot in plots])
         images = {plot.name: _write_plot(plot, folder / "figures", cache) for plot in plots}
         write_text(folder / "report.html", _page(run, title, sections, images))
     printed = [formatting.as_text(table.shown) for table in found if table.printed]
@@ -43,8 +46,8 @@ def write_outputs(
     return "\n\n".join(printed + [formatting.as_paragraph(text) for text in findings if text])
 
 
-def _prepare(folder: Path, names: list[str]) -> None:
-    """Remove what an earlier run wrote here and this one will not, and nothing else."""
+def _prepare_folder(folder: Path, names: list[str]) -> None:
+    """Create the folder, remove the files that only an earlier run wrote, and record `names`."""
     folder.mkdir(exist_ok=True)
     earlier, suffixes = read_written(folder), SUFFIXES[folder.name]
     for path in folder.iterdir():

@@ -1,4 +1,4 @@
-"""Estimates from replays of a log. Their errors cover the replicates and the log's own chance."""
+"""Estimates from replays of a log, with errors that cover the replicates and the log's sampling."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ EVEN_SPLIT = "even split"
 
 @dataclass(frozen=True)
 class Standing:
-    """A contender's reward a round, and that less an even split's and the best single arm's."""
+    """A contender's reward a round, and its leads over an even split and the best single arm."""
 
     value: Estimate
     gain: Estimate
@@ -28,6 +28,7 @@ def is_replay(cell: CellResult) -> bool:
 
 
 def standing(cell: CellResult) -> Standing:
+    """Return a replayed cell's reward a round, and its leads over the two references."""
     return _standing(_blocks(cell), cell)
 
 
@@ -36,14 +37,14 @@ def best_arm_name(cell: CellResult) -> str:
 
 
 def value_columns(cell: CellResult) -> dict[str, float]:
-    """The cell's standing as columns of summary.csv. Empty unless the cell is a replay."""
+    """Return the cell's standing as columns of summary.csv, or nothing if it is not a replay."""
     if not is_replay(cell):
         return {}
     return _columns(standing(cell))
 
 
 def values(entries: Sequence[Entry]) -> pd.DataFrame:
-    """Each contender's reward a round, beside those of an even split and the best single arm."""
+    """Return each contender's reward a round, beside an even split's and the best single arm's."""
     rows = []
     for task, found in by_task(entries).items():
         first = found[0].cell
@@ -57,12 +58,13 @@ def values(entries: Sequence[Entry]) -> pd.DataFrame:
 
 
 def value_difference(cell: CellResult, other: CellResult) -> Estimate:
+    """Return the paired difference in reward a round, on the replicates that both cells have."""
     shared = min(len(cell.replicates), len(other.replicates))
     return _difference(_blocks(cell)[:shared], _blocks(other)[:shared])
 
 
 def value_contrasts(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
-    """Each contender's reward a round less its baseline's, on the same orders of the same rows."""
+    """Return a row for each pair, with its paired difference in reward a round and its verdict."""
     cells = [(entry.cell, other.cell) for entry, other in pairs]
     differences = [value_difference(*pair) for pair in cells]
     judged = corrected_verdicts(cells, [replace(gain, mean=-gain.mean) for gain in differences])
@@ -84,7 +86,7 @@ def value_contrasts(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
 
 
 def arm_values(entries: Sequence[Entry]) -> pd.DataFrame:
-    """What each arm earns a round when everyone gets it."""
+    """Return what each arm earns a round when everyone gets it."""
     rows = []
     for task, found in by_task(entries).items():
         for name, blocks in zip(*_arms(found[0].cell), strict=True):
@@ -94,6 +96,7 @@ def arm_values(entries: Sequence[Entry]) -> pd.DataFrame:
 
 
 def row_counts(entries: Sequence[Entry]) -> pd.DataFrame:
+    """Return how many rows each entry was offered and kept, and how often the log ran out."""
     return pd.DataFrame(
         {
             "task": entry.task,
@@ -108,7 +111,7 @@ def row_counts(entries: Sequence[Entry]) -> pd.DataFrame:
 
 
 def value_so_far(cell: CellResult) -> Floats:
-    """The reward a round up to each checkpoint: (replicates, checkpoints)."""
+    """Return the mean reward a round up to each checkpoint, as (replicates, checkpoints)."""
     return cell.measure("best_arm_value")[:, None] - cell.curves / cell.rounds
 
 
@@ -126,13 +129,20 @@ def _columns(found: Standing) -> dict[str, float]:
 
 
 def _difference(blocks: Floats, others: Floats) -> Estimate:
-    """Two ways of playing alike differ by rounding alone, which must not count as a finding."""
+    """Estimate the mean of `blocks - others`, taking a mere rounding error as zero.
+
+    Two policies that play alike differ only by rounding, which must not count as a finding.
+    """
     difference = blocks - others
-    return _estimate(difference * (np.abs(difference).max() > 1e-11 * np.abs(others).max()))
+    is_real = np.abs(difference).max() > 1e-11 * np.abs(others).max()
+    return _estimate(difference if is_real else np.zeros_like(difference))
 
 
 def _estimate(blocks: Floats) -> Estimate:
-    """From (replicates, blocks of the log's rows). Welch's rule gives the degrees of freedom."""
+    """Estimate the mean of an array of (replicates, blocks of the log's rows).
+
+    The variance has a part for each axis, and Welch's rule gives the degrees of freedom.
+    """
     margins = [blocks.mean(axis=axis) for axis in (0, 1)]
     parts = [(m.var(ddof=1) / len(m), len(m) - 1) for m in margins if len(m) > 1]
     variance = sum(part for part, _ in parts)

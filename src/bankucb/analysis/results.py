@@ -1,4 +1,7 @@
-"""What a run produces: the pipeline writes these records and the analysis reads them."""
+"""The records of a run's results, which the pipeline writes and the analysis reads.
+
+The fields' names are a stored format, so they must not change.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -19,14 +22,16 @@ RESULT_COLUMNS = (
 REPLAY_COLUMNS = tuple(
     f"{name}_{part}" for name in ("value", "gain", "over_best_arm") for part in ("mean", "se")
 )
-IN_DOUBT = "in doubt"  # a verdict that a doubted cell withholds
-BENCHMARK = "benchmark"  # the experiment
-RUN = "run"  # the label that says where a cell is from, among several runs'
+IN_DOUBT = "in doubt"  # replaces a win or a tie of a cell that is in doubt
+BENCHMARK = "benchmark"  # the benchmark experiment's name
+RUN = "run"  # the label that names a cell's run, where several runs are loaded together
 VARIABLE = "hydra.job.env_set."  # how the label of an environment variable starts
 
 
 @dataclass(frozen=True)
 class Replicate:
+    """The regret curve, run time and other measures of one replicate."""
+
     rounds: Ints  # checkpoints, ending at the horizon
     regret: Floats  # cumulative, at each checkpoint
     seconds: float  # spent in the policy and the loop, compilation apart
@@ -36,11 +41,11 @@ class Replicate:
 
 @dataclass(frozen=True)
 class CellInfo:
-    """One choice from each config group."""
+    """The description of a cell, which is one choice from each config group."""
 
     labels: dict[str, Any]  # the key columns of summary.csv
     key: str  # where the store keeps its replicates
-    config: dict[str, Any]  # each group's settings; the Formats page lists what else
+    config: dict[str, Any]  # each group's settings, and more: see docs/reference/outputs.md
     boundaries: list[int]  # the batch ends; empty where there are too many to draw
     uses_index: bool
     regret_is_error: bool
@@ -50,6 +55,8 @@ class CellInfo:
 
 @dataclass(frozen=True, eq=False)
 class CellResult:
+    """A cell with its replicates. Indexing it by a label gives that label's value, or None."""
+
     info: CellInfo
     replicates: list[Replicate]
 
@@ -58,17 +65,17 @@ class CellResult:
 
     @property
     def option(self) -> str:
-        """The algorithm's option, also where it was run under another name."""
+        """The algorithm's config option, even if it was run under another name."""
         return str(self.info.config.get("option") or self["algorithm"])
 
     @property
     def is_oracle(self) -> bool:
-        """Whether it was shown the true means. Earlier releases recorded only the option."""
+        """Whether the policy saw the true means. Earlier releases recorded only the option."""
         return "is_oracle" in self.info.config or self.option == "oracle"
 
     @property
     def doubts(self) -> list[str]:
-        """Why its result may be a slip, in a few words each. Such a cell is never called better."""
+        """Short reasons to suspect a mistake in the result. A cell with any is never "better"."""
         return list(self.info.config.get("doubts", ()))
 
     @property
@@ -82,16 +89,16 @@ class CellResult:
 
     @property
     def curves(self) -> Floats:
-        """Cumulative regret: (replicates, checkpoints)."""
+        """The cumulative regret, as (replicates, checkpoints)."""
         return np.stack([replicate.regret for replicate in self.replicates])
 
     @property
     def regret(self) -> Floats:
-        """Final regret: (replicates,)."""
+        """The final regret of each replicate."""
         return np.array([replicate.regret[-1] for replicate in self.replicates])
 
     def measure(self, name: str) -> Floats:
-        """The values of the replicates that have this measure."""
+        """Return a measure's value in each replicate that has it."""
         return np.array([r.measures[name] for r in self.replicates if name in r.measures])
 
 
@@ -105,7 +112,7 @@ class Failed:
 
 @dataclass(frozen=True)
 class Search:
-    """What `tune` tried for one algorithm. With no `settings`, it had nothing to tune."""
+    """The settings that `tune` tried for one algorithm: none, if it had nothing to tune."""
 
     algorithm: str  # named as a contender is
     task: str | None  # None where it covers all of the algorithm's tasks
@@ -123,6 +130,8 @@ class Search:
 
 @dataclass(frozen=True)
 class Run:
+    """Everything that a report is made from: the cells, their provenance and display settings."""
+
     cells: list[CellResult]
     provenance: dict[str, Any]  # command, commit, versions
     warnings: list[str]
@@ -147,12 +156,12 @@ def data_files(cells: Sequence[CellInfo]) -> list[dict[str, Any]]:
 
 
 def is_study(experiment: str | None) -> bool:
-    """Whether an experiment is one of the paper's figures or a part of the audit."""
+    """Return whether an experiment is one of the paper's figures or a part of the audit."""
     return bool(re.fullmatch(r"figure[123]|audit_\w+|tuning/\w+", experiment or ""))
 
 
 def config_value(config: Mapping[str, Any], key: str) -> Any:
-    """The value of a dotted key as a label: None if there is none, and a list as text."""
+    """Return a dotted key's value as a label: None if it is missing, and a list or dict as text."""
     value: Any = config
     while isinstance(value, Mapping) and key not in value and "." in key:  # a name may have dots
         name, _, key = key.partition(".")
@@ -162,7 +171,7 @@ def config_value(config: Mapping[str, Any], key: str) -> Any:
 
 
 def setting_text(value: Any) -> str:
-    """A setting as a person would write it.
+    """Return a setting's value as a person would type it.
 
     >>> setting_text(0.1 + 0.2), setting_text(2.0), setting_text(True), setting_text(None)
     ('0.3', '2.0', 'true', 'null')

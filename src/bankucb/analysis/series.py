@@ -1,4 +1,4 @@
-"""The numbers behind line figures: a row a point, with its band."""
+"""The numbers behind line and dot figures, with a row for each point and its band."""
 
 from collections.abc import Callable, Sequence
 
@@ -33,6 +33,7 @@ def windowed_error(window: int) -> Samples:
 
 
 def over_rounds(entries: Sequence[Entry], curves: Samples) -> pd.DataFrame:
+    """Return each entry's mean curve and band, at its batch ends and up to CURVE_POINTS rounds."""
     frames = []
     for entry in entries:
         rounds = entry.cell.rounds
@@ -46,17 +47,19 @@ def over_rounds(entries: Sequence[Entry], curves: Samples) -> pd.DataFrame:
 
 
 def over_key(entries: Sequence[Entry], key: str, samples: Samples = final_regret) -> pd.DataFrame:
-    """A row a cell, against a label that `arrange` left out of the names."""
+    """Return the rows of `by_contender`, with a column for a key that the names leave out."""
     frame = by_contender(entries, samples)
     frame.insert(3, key, [entry.cell[key] for entry in entries])
     return frame
 
 
 def by_contender(entries: Sequence[Entry], samples: Samples = final_regret) -> pd.DataFrame:
+    """Return a row for each entry, with the mean of its samples and a band."""
     return pd.DataFrame(_row(entry, samples(entry.cell)) for entry in entries)
 
 
 def paired_differences(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
+    """Return a row for each pair, with the mean difference in final regret and a band."""
     return pd.DataFrame(_row(entry, differences(entry.cell, other.cell)) for entry, other in pairs)
 
 

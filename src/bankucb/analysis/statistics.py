@@ -14,7 +14,7 @@ BAND_WIDTH = 1.96
 
 
 def mean_and_se(samples: Floats) -> tuple[Floats, Floats]:
-    """Over the first axis, with n − 1 in the variance. One sample has no SE."""
+    """Return the mean and its standard error over the first axis. One sample's error is NaN."""
     mean = samples.mean(axis=0)
     if len(samples) < 2:
         return mean, np.full_like(mean, np.nan)
@@ -46,32 +46,38 @@ class Estimate:
 
     @property
     def p_value(self) -> float:
-        """Two-sided, against a mean of zero."""
+        """The two-sided p-value of a t test against a mean of zero."""
         if self.se == 0:
             return float(self.mean == 0)
         return float(2 * stdtr(self.count - 1, -abs(self.mean / self.se)))
 
 
 def are_paired(first: CellResult, second: CellResult) -> bool:
-    """Cells of several runs are paired on the replicates that both have."""
+    """Return whether two cells have the same seed and the same number of replicates.
+
+    Cells loaded from several runs may differ in number, and are paired on those that both have.
+    """
     is_alike = len(first.replicates) == len(second.replicates) or first[RUN] is not None
     return first["seed"] == second["seed"] and is_alike
 
 
 def differences(cell: CellResult, baseline: CellResult, factor: float = 1.0) -> Floats:
+    """Return the cell's final regret minus `factor` times the baseline's, by shared replicate."""
     shared = min(len(cell.replicates), len(baseline.replicates))
     return cell.regret[:shared] - factor * baseline.regret[:shared]
 
 
 def paired_difference(cell: CellResult, baseline: CellResult, factor: float = 1.0) -> Estimate:
-    """The cell's final regret minus `factor` times the baseline's, replicate by replicate."""
+    """Estimate the cell's final regret minus `factor` times the baseline's, as paired samples."""
     if not are_paired(cell, baseline):
         raise InputError("Cells with different seeds or replicate counts cannot be paired.")
     return Estimate.of(differences(cell, baseline, factor))
 
 
 def verdict(difference: Estimate, alpha: float = 0.05) -> str:
-    """For a difference in regret, where lower is better. A tie is no proof of equality.
+    """Return "better", "worse" or "tie" for a difference in regret, where lower is better.
+
+    A tie is no proof of equality. One replicate gives "too few replicates".
 
     >>> verdict(Estimate(mean=-5, se=1, count=30)), verdict(Estimate(mean=-5, se=4, count=30))
     ('better', 'tie')
@@ -101,16 +107,20 @@ def corrected_verdicts(
 
 
 def unless_in_doubt(word: str, cell: CellResult, other: CellResult) -> str:
-    """Return a cell's verdict against another. One in doubt may lose, but not win or tie."""
+    """Return `word`, a cell's verdict against another, or IN_DOUBT if a doubt overrides it.
+
+    A cell in doubt may lose, but may not win or tie.
+    """
     is_withheld = (cell.doubts and word != "worse") or (other.doubts and word != "better")
     return IN_DOUBT if is_withheld else word
 
 
 def equivalent(cell: CellResult, control: CellResult, tolerance: float) -> str:
-    """Whether mean regret is within a share `tolerance` of the control's: yes, no or undecided.
+    """Test whether mean regret is within a share `tolerance` of the control's.
 
-    A difference that is not significant shows no agreement, since few replicates hide any gap.
-    These are the two one-sided tests of Schuirmann (1987), each at 2.5%, on the paired replicates.
+    The answer is "yes", "no" or "undecided". A difference that is not significant does not show
+    agreement, since few replicates hide any gap. So these are the two one-sided tests of Schuirmann
+    (1987), each at 2.5%, on the paired replicates.
     """
     over = paired_difference(cell, control, 1 + tolerance).interval()
     under = paired_difference(cell, control, 1 - tolerance).interval()
@@ -120,7 +130,7 @@ def equivalent(cell: CellResult, control: CellResult, tolerance: float) -> str:
 
 
 def holm(p_values: Floats) -> Floats:
-    """Holm's step-down adjustment, which bounds the chance of any false finding.
+    """Return Holm's step-down adjusted p-values, which bound the chance of any false finding.
 
     >>> holm(np.array([0.04, 0.01, 0.03])).round(2).tolist()
     [0.06, 0.03, 0.06]
@@ -142,10 +152,10 @@ def geometric_mean(values: Floats) -> float:
 
 
 def log_log_slope(x: Floats, samples: Sequence[Floats]) -> Estimate:
-    """The slope of ln(mean) on ln(x), with a jackknife SE.
+    """Estimate the slope of ln(mean) on ln(x), with a jackknife SE.
 
     Replicate i has the same instance at every x, so it is left out of all points at once. Points
-    may have different numbers of replicates; the interval goes by the fewest.
+    may have different numbers of replicates; the interval uses the smallest number.
 
     >>> horizons = np.array([100.0, 10_000.0])
     >>> round(log_log_slope(horizons, [np.array([9.0, 11.0]), np.array([95.0, 105.0])]).mean, 2)
@@ -156,15 +166,15 @@ def log_log_slope(x: Floats, samples: Sequence[Floats]) -> Estimate:
         means = [values[np.arange(len(values)) != without].mean() for values in samples]
         return float(np.polyfit(np.log(x), np.log(means), 1)[0])
 
-    fewest, most = min(map(len, samples)), max(map(len, samples))
-    if fewest < 2:
-        return Estimate(slope(-1), np.nan, fewest)
-    slopes = np.array([slope(replicate) for replicate in range(most)])
-    return Estimate(slope(-1), float(np.sqrt((most - 1) * slopes.var())), fewest)
+    min_count, max_count = min(map(len, samples)), max(map(len, samples))
+    if min_count < 2:
+        return Estimate(slope(-1), np.nan, min_count)
+    slopes = np.array([slope(replicate) for replicate in range(max_count)])
+    return Estimate(slope(-1), float(np.sqrt((max_count - 1) * slopes.var())), min_count)
 
 
 def windowed_rate(rounds: Ints, curves: Floats, window: int) -> Floats:
-    """Regret a round over the last `window` rounds, or over all of them while there are fewer.
+    """Return the regret a round over the last `window` rounds, or over all while there are fewer.
 
     >>> windowed_rate(np.array([1, 2, 3, 4]), np.array([[1.0, 2.0, 2.0, 2.0]]), window=2).tolist()
     [[1.0, 1.0, 0.5, 0.0]]

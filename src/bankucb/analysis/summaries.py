@@ -23,7 +23,7 @@ DEFAULT_BASELINE = "basedb"
 
 
 def summary(cells: Sequence[CellResult]) -> pd.DataFrame:
-    """summary.csv: a row a cell, with its labels, its regret and the means of its measures."""
+    """Return summary.csv: a row for each cell, with its labels, regret and mean measures."""
     rows, has_doubts = [], any(cell.doubts for cell in cells)
     for cell in cells:
         names = dict.fromkeys(name for replicate in cell.replicates for name in replicate.measures)
@@ -37,7 +37,7 @@ def summary(cells: Sequence[CellResult]) -> pd.DataFrame:
 
 
 def replicates(cells: Sequence[CellResult]) -> pd.DataFrame:
-    """replicates.csv: a row for each replicate of each cell."""
+    """Return replicates.csv: a row for each replicate of each cell."""
     rows = [
         _with_measures(
             {**cell.info.labels, "replicate": number, "regret": result.regret[-1]}, result.measures
@@ -49,7 +49,7 @@ def replicates(cells: Sequence[CellResult]) -> pd.DataFrame:
 
 
 def curves(cells: Sequence[CellResult]) -> pd.DataFrame:
-    """A row for each stored round of each replicate of each cell."""
+    """Return a row for each stored round of each replicate of each cell."""
     labels = with_labels([cell.info.labels for cell in cells], cells)
     shapes = [(len(cell.replicates), len(cell.rounds)) for cell in cells]
     places = np.repeat(np.arange(len(cells)), [n * k for n, k in shapes])
@@ -61,6 +61,7 @@ def curves(cells: Sequence[CellResult]) -> pd.DataFrame:
 
 
 def comparison(entries: Sequence[Entry]) -> pd.DataFrame:
+    """Return each entry's final regret, and its error rate if it has one, grouped by task."""
     rows = [
         {**_names(entry), "replicates": len(entry.cell.replicates), **_regret_columns(entry.cell)}
         for task in by_task(entries).values()
@@ -75,7 +76,7 @@ def comparison(entries: Sequence[Entry]) -> pd.DataFrame:
 
 
 def with_doubt_column(frame: pd.DataFrame, entries: Sequence[Entry]) -> pd.DataFrame:
-    """Add `in_doubt` to a table of tasks and contenders, if any of its cells is."""
+    """Add an `in_doubt` column to a table of tasks and contenders, if any entry is in doubt."""
     if not (doubted := {(e.task, e.contender) for e in entries if e.cell.doubts}):
         return frame
     rows = zip(frame["task"], frame["contender"], strict=True)
@@ -83,21 +84,24 @@ def with_doubt_column(frame: pd.DataFrame, entries: Sequence[Entry]) -> pd.DataF
 
 
 def contrasts(entries: Sequence[Entry], baseline: str | None) -> pd.DataFrame:
-    """Each contender's paired difference from the baseline, task by task."""
+    """Return each contender's paired difference from the baseline, task by task."""
     return contrast_table(baseline_pairs(entries, baseline))
 
 
 def baseline_pairs(entries: Sequence[Entry], baseline: str | None) -> list[tuple[Entry, Entry]]:
-    """(contender, baseline) pairs. The baseline names an algorithm, a schedule or an index.
+    """Return the (contender, baseline) pairs of each task.
 
-    Without one it is BaSEDB if that ran, and otherwise each task's first contender. An
-    algorithm that comes from several runs is also paired with itself in the first of them.
+    `baseline` names an algorithm, a schedule or an index. By default it is BaSEDB if that ran, and
+    otherwise the task's first contender. An algorithm that comes from several runs is also paired
+    with itself in the first of them.
     """
     found = []
     for task in by_task(entries).values():
         pairs = _pairs(task, baseline)
         found += pairs + [
-            pair for pair in _versions(task) if pair not in pairs and pair[::-1] not in pairs
+            pair
+            for pair in _pairs_across_runs(task)
+            if pair not in pairs and pair[::-1] not in pairs
         ]
     return found
 
@@ -124,7 +128,7 @@ def contrast_table(pairs: Sequence[tuple[Entry, Entry]]) -> pd.DataFrame:
 
 
 def mean_regrets(entries: Sequence[Entry]) -> pd.DataFrame:
-    """A row a task and a column a contender."""
+    """Return the mean final regrets, with a row for each task and a column for each contender."""
     tasks = by_task(entries).items()
     means = {task: {e.contender: e.cell.regret.mean() for e in found} for task, found in tasks}
     return pd.DataFrame(list(means.values()), index=pd.Index(list(means), name="task"))
@@ -212,13 +216,14 @@ def run_times(entries: Sequence[Entry]) -> pd.DataFrame:
 
 
 def same_settings(cell: CellResult, other: CellResult, but_for: str) -> bool:
-    """Whether two cells agree on every contender key that both use, but for one group's option."""
+    """Return whether two cells agree on every contender key that both use, except `but_for`."""
     keys = [key for key in contender_keys(cell.info.labels) if key != but_for]
     values = [(setting(cell, key), setting(other, key)) for key in keys]
     return all(first == second or None in (first, second) for first, second in values)
 
 
 def _pairs(task: list[Entry], baseline: str | None) -> list[tuple[Entry, Entry]]:
+    """Return the (contender, baseline) pairs of one task."""
     usual = (e.cell["algorithm"] for e in task if e.cell.option == DEFAULT_BASELINE)
     name = baseline or next(usual, DEFAULT_BASELINE)
     groups = [g for g in ("algorithm", "schedule", "index") if any(e.cell[g] == name for e in task)]
@@ -229,19 +234,23 @@ def _pairs(task: list[Entry], baseline: str | None) -> list[tuple[Entry, Entry]]
         name, groups = algorithms[0], ["algorithm"]
     if not groups:
         return []
-    return _against(task, groups[0], name)
+    return _pairs_against(task, groups[0], name)
 
 
-def _versions(task: list[Entry]) -> list[tuple[Entry, Entry]]:
+def _pairs_across_runs(task: list[Entry]) -> list[tuple[Entry, Entry]]:
+    """Pair each algorithm's entries from later runs with its entries from the first run."""
     pairs = []
     for algorithm in dict.fromkeys(entry.cell["algorithm"] for entry in task):
         own = [entry for entry in task if entry.cell["algorithm"] == algorithm]
-        pairs += _against(own, RUN, own[0].cell[RUN])
+        pairs += _pairs_against(own, RUN, own[0].cell[RUN])
     return pairs
 
 
-def _against(task: list[Entry], key: str, value: str | None) -> list[tuple[Entry, Entry]]:
-    """Each entry with its like among those that have this value of a label, or else with all."""
+def _pairs_against(task: list[Entry], key: str, value: str | None) -> list[tuple[Entry, Entry]]:
+    """Pair the task's other entries with the references, whose label `key` has this value.
+
+    An entry gets the references whose other settings match its own, or all of them if none do.
+    """
     references = [entry for entry in task if setting(entry.cell, key) == value]
     return [
         (entry, reference)
@@ -271,12 +280,15 @@ def _regret_columns(cell: CellResult) -> dict[str, float]:
 
 
 def _with_measures(row: dict[str, Any], measures: dict[str, Any]) -> dict[str, Any]:
-    """A measure of an earlier release may have a column's name, and must not take its place."""
+    """Return the row with the measures added, prefixing any that has the name of a column.
+
+    Earlier releases allowed such names, and the measure must not overwrite the column.
+    """
     return row | {f"measure_{n}" if n in row else n: value for n, value in measures.items()}
 
 
 def with_labels(rows: list[dict], cells: Sequence[CellResult]) -> pd.DataFrame:
-    """pandas would turn a whole-number label with gaps into floats."""
+    """Return the rows as a DataFrame in which integer labels with gaps do not become floats."""
     frame = pd.DataFrame(rows)
     for key in cells[0].info.labels:
         frame[key] = pd.array([row[key] for row in rows])

@@ -1,10 +1,7 @@
-"""The numbers of the studies that compare algorithms, schedules and dimensions.
+"""The checks and tables of the audit's studies, worked out from their cells.
 
-The numbers of the studies of the paper's theory: the rate, the batches and the bound.
-
-The numbers of the tuning study, whose cells are in conf/tuning.yaml.
-
-A cell's own settings say which sweep it belongs to, so any part of the study can run alone.
+The tuning study's cells are in conf/tuning.yaml. A cell's own settings say which of its sweeps the
+cell belongs to, so any part of that study can run alone.
 """
 
 import math
@@ -33,10 +30,15 @@ from bankucb.environments.base import UNIT_REWARD_SIGMA
 from bankucb.schedules import gamma, regret_exponent
 
 BINNING = ("basedb", "basedb_tuned", "ucbogram")
+COVERAGE = 0.99
+NOT_LIPSCHITZ = ("bumps",)
+# The margin exponent where a config gives none. The rate study's gaps grow linearly from zero.
+DEFAULT_MARGIN = 1.0
+USUAL_NOISE = 0.1
 
 
 def binning_checks(entries: Sequence[Entry], kind: str = "binning") -> list[Check]:
-    """BaNk-UCB's regret is below each binning policy's, task by task."""
+    """Return checks that BaNk-UCB's regret is below each binning policy's, task by task."""
     return [
         Check(kind, rival, ours.task, *at_most(1, ours, other))
         for rival in BINNING
@@ -46,12 +48,12 @@ def binning_checks(entries: Sequence[Entry], kind: str = "binning") -> list[Chec
 
 
 def by_schedule(cells: Sequence[CellResult]) -> list[Entry]:
-    """Entries in which BaNk-UCB goes by the name of its schedule alone."""
+    """Return the cells' entries, with BaNk-UCB named by its schedule alone."""
     return [replace(e, contender=e.contender.removeprefix("bank_ucb, ")) for e in arrange(cells)]
 
 
 def schedule_checks(entries: Sequence[Entry]) -> list[Check]:
-    """Regret on each schedule is like that on minimax."""
+    """Return checks that the regret on each schedule is within FACTOR of that on minimax."""
     return [
         Check("schedule", entry.contender, entry.task, *alike(entry, other))
         for entry, other in baseline_pairs(entries, "minimax")
@@ -64,21 +66,21 @@ def first_batch_share(cell: CellResult) -> Floats:
 
 
 def dimension_checks(cells: Sequence[CellResult]) -> list[Check]:
-    """More ambient dimensions cost at most FACTOR times the fewest."""
+    """Return checks that more ambient dimensions cost at most FACTOR times the fewest."""
     checks = []
     for task in by_task(filter(is_judged, arrange(cells, leave_out=("dim",)))).values():
-        fewest = min(entry.cell["dim"] for entry in task)
-        lowest = {entry.contender: entry for entry in task if entry.cell["dim"] == fewest}
+        min_dim = min(entry.cell["dim"] for entry in task)
+        lowest = {entry.contender: entry for entry in task if entry.cell["dim"] == min_dim}
         checks += [
             Check("dimension", "", f"{e.task}, d={e.cell['dim']}", *at_most(FACTOR, e, other))
             for e in task
-            if e.cell["dim"] > fewest and (other := lowest.get(e.contender))
+            if e.cell["dim"] > min_dim and (other := lowest.get(e.contender))
         ]
     return checks
 
 
 def ablation(entries: Sequence[Entry]) -> pd.DataFrame:
-    """Each contender's regret over tasks, relative to BaNk-UCB's on the published grid."""
+    """Return each contender's regret over tasks, relative to BaNk-UCB's on the published grid."""
     paper = {
         entry.task: entry
         for entry in entries
@@ -97,12 +99,6 @@ def ablation(entries: Sequence[Entry]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-COVERAGE = 0.99
-NOT_LIPSCHITZ = ("bumps",)
-# Both of the rate study's environments have gaps that grow linearly from zero, unless they say not.
-DEFAULT_MARGIN = 1.0
-
-
 @dataclass(frozen=True)
 class Growth:
     """How one contender's regret grows with the horizon T, as log-log slopes."""
@@ -115,7 +111,7 @@ class Growth:
 
 
 def growths(entries: Sequence[Entry]) -> list[Growth]:
-    """One for each task and contender with three horizons or more, and regret at all of them."""
+    """Return the growth of each contender and task with 3 or more horizons and no zero regret."""
     lines = defaultdict(list)
     for entry in sorted(entries, key=lambda entry: entry.cell["horizon"]):
         lines[entry.task, entry.contender].append(entry)
@@ -142,7 +138,7 @@ def slope_table(found: Sequence[Growth]) -> pd.DataFrame:
 
 
 def slope_checks(found: Sequence[Growth]) -> list[Check]:
-    """With the logarithm divided out, the slope is at most the theorem's exponent."""
+    """Return checks that the slope, without the logarithm, is at most the theorem's exponent."""
     return [
         Check("slope", f"{growth.theory:.2f}", growth.entry.task, growth.less_logs.mean, excess)
         for growth in found
@@ -152,7 +148,7 @@ def slope_checks(found: Sequence[Growth]) -> list[Check]:
 
 
 def batch_checks(cells: Sequence[CellResult]) -> list[Check]:
-    """⌈log₂ log₂ T⌉ batches cost at most FACTOR times sequential play."""
+    """Return checks that ⌈log₂ log₂ T⌉ batches cost at most FACTOR times sequential play."""
     return [
         Check("batches", str(entry.cell["batches"]), entry.task, *at_most(FACTOR, entry, other))
         for entry, other in baseline_pairs(arrange(cells), "sequential")
@@ -162,16 +158,17 @@ def batch_checks(cells: Sequence[CellResult]) -> list[Check]:
 
 
 def with_printed_bonus(entries: Sequence[Entry]) -> list[Entry]:
+    """Return the entries whose bonus is as the paper prints it, with a multiplier of 1."""
     return [entry for entry in entries if entry.cell.info.config["algorithm"].get("bonus") == 1]
 
 
 def bound_applies(entry: Entry) -> bool:
-    """The paper promises coverage only where the means are Lipschitz."""
+    """Return whether the paper promises coverage here: for BaNk-UCB, on Lipschitz means."""
     return is_judged(entry) and entry.cell["environment"] not in NOT_LIPSCHITZ
 
 
 def coverage_checks(entries: Sequence[Entry]) -> list[Check]:
-    """The UCB is at or above the true mean more than COVERAGE of the time."""
+    """Return checks that the UCB is at or above the true mean more than COVERAGE of the time."""
     return [
         Check("coverage", f"{COVERAGE:.0%}", e.task, share.mean(), Estimate.of(COVERAGE - share))
         for e in entries
@@ -184,8 +181,8 @@ def coverage_table(entries: Sequence[Entry]) -> pd.DataFrame:
     for entry in entries:
         names = ("ucb_coverage", "ucb_width", "estimate_error")
         means = {name: entry.cell.measure(name).mean() for name in names}
-        spare = ratio(means["ucb_width"], means["estimate_error"])
-        rows.append({"task": entry.task, **means, "width_over_error": spare})
+        width_ratio = ratio(means["ucb_width"], means["estimate_error"])
+        rows.append({"task": entry.task, **means, "width_over_error": width_ratio})
     return pd.DataFrame(rows)
 
 
@@ -204,11 +201,10 @@ def _growth(line: list[Entry]) -> Growth:
     )
 
 
-USUAL_NOISE = 0.1
-
-
 @dataclass(frozen=True)
 class Setting:
+    """A config key that the tuning study varies, with its symbol and its default."""
+
     key: str
     symbol: str
     default: float | str | None  # None is the environment's true σ
@@ -226,7 +222,7 @@ SETTINGS = (
 
 
 def true_sigma(cell: CellResult) -> float | None:
-    """The noise level that `algorithm.sigma=null` stands for, where the cell's config tells it."""
+    """Return the noise level that `algorithm.sigma=null` stands for, if the config gives it."""
     environment = cell.info.config["environment"]
     zero_or_one = (
         cell.info.regret_is_error
@@ -237,7 +233,7 @@ def true_sigma(cell: CellResult) -> float | None:
 
 
 def sweep_of(setting: Setting, cells: Sequence[CellResult]) -> list[CellResult]:
-    """The cells that differ from another in this setting alone, one for each of its values."""
+    """Return the cells that differ from another in this setting alone, one for each value."""
     lines: dict[tuple, dict[object, CellResult]] = defaultdict(dict)
     for cell in cells:
         labels = cell.info.labels
@@ -252,7 +248,10 @@ def sweep_of(setting: Setting, cells: Sequence[CellResult]) -> list[CellResult]:
 
 
 def setting_checks(setting: Setting, sweep: Sequence[CellResult]) -> list[Check]:
-    """Regret at each other value is like that at the default, if the sweep holds the default."""
+    """Return checks that regret at each other value is within FACTOR of that at the default.
+
+    A sweep that lacks the default gives no checks.
+    """
     key, symbol = setting.key, setting.symbol
     return [
         Check(
@@ -270,7 +269,7 @@ def setting_checks(setting: Setting, sweep: Sequence[CellResult]) -> list[Check]
 
 
 def with_more_noise(cells: Sequence[CellResult]) -> list[CellResult]:
-    """The noisier cells, in which no setting is moved."""
+    """Return the cells with more than the usual noise and every setting at its default."""
     return [
         cell
         for cell in cells

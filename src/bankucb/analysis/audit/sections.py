@@ -24,12 +24,15 @@ from bankucb.analysis.summaries import baseline_pairs, mean_regrets, ranking
 
 @dataclass(frozen=True)
 class Evidence:
+    """What a study found: its checks, and the parts of its section."""
+
     checks: list[Check] = field(default_factory=list)
     parts: list[Part] = field(default_factory=list)
     remark: str = ""  # follows the verdict's sentence
 
 
 def baselines(cells: Sequence[CellResult]) -> Evidence:
+    """Gather the evidence on whether BaNk-UCB beats the binning policies."""
     entries = arrange(cells)
     pairs = baseline_pairs(entries, "bank_ucb")
     if not pairs:
@@ -52,6 +55,7 @@ def baselines(cells: Sequence[CellResult]) -> Evidence:
 
 
 def rate(cells: Sequence[CellResult]) -> Evidence:
+    """Gather the evidence on whether regret grows at the theorem's rate."""
     entries = arrange(cells, leave_out=("horizon", "replicates"))
     growths = numbers.growths(entries)
     if not growths:
@@ -81,6 +85,7 @@ def rate(cells: Sequence[CellResult]) -> Evidence:
 
 
 def batches(cells: Sequence[CellResult]) -> Evidence:
+    """Gather the evidence on whether about log log T batches match sequential play."""
     key = "schedule.batches"
     text = "The check takes M = ⌈log₂ log₂ T⌉, and fewer batches doing better counts for the claim."
     plot = Plot(
@@ -93,6 +98,7 @@ def batches(cells: Sequence[CellResult]) -> Evidence:
 
 
 def schedules(cells: Sequence[CellResult]) -> Evidence:
+    """Gather the evidence on whether BaNk-UCB is robust to the schedule."""
     entries = numbers.by_schedule(cells)
     shares = series.by_contender(entries, numbers.first_batch_share)
     parts: list[Part] = [
@@ -114,6 +120,7 @@ def schedules(cells: Sequence[CellResult]) -> Evidence:
 
 
 def tuning(cells: Sequence[CellResult]) -> Evidence:
+    """Gather the evidence on whether BaNk-UCB needs little tuning."""
     checks: list[Check] = []
     parts: list[Part] = [
         "Each setting is compared with its default: 1 for the Lipschitz constant L, the true noise "
@@ -144,6 +151,7 @@ def tuning(cells: Sequence[CellResult]) -> Evidence:
 
 
 def geometry(cells: Sequence[CellResult]) -> Evidence:
+    """Gather the evidence on whether BaNk-UCB adapts to a low intrinsic dimension."""
     text = (
         "The contexts and the means live in two or three dimensions and are rotated into more, on "
         "one fixed grid. The task is then no harder, so a policy that follows the geometry should "
@@ -154,6 +162,7 @@ def geometry(cells: Sequence[CellResult]) -> Evidence:
 
 
 def coverage(cells: Sequence[CellResult]) -> Evidence:
+    """Gather the evidence on whether the UCB bounds the true mean."""
     key = "algorithm.bonus"
     entries = [e for e in arrange(cells, leave_out=(key,)) if len(e.cell.measure("ucb_coverage"))]
     as_printed = numbers.with_printed_bonus(entries)
@@ -172,12 +181,13 @@ def coverage(cells: Sequence[CellResult]) -> Evidence:
         parts.append(Plot("by_bonus", caption, points, draw))
     if not (judged := list(filter(numbers.bound_applies, as_printed))):
         return Evidence(parts=parts)
-    spare = span(numbers.coverage_table(judged)["width_over_error"], ".0f")
-    remark = f"On these Lipschitz tasks its bonus is {spare} times the estimate's error."
+    width_ratios = span(numbers.coverage_table(judged)["width_over_error"], ".0f")
+    remark = f"On these Lipschitz tasks its bonus is {width_ratios} times the estimate's error."
     return Evidence(numbers.coverage_checks(judged), parts, remark)
 
 
 def auto_ablation(cells: Sequence[CellResult]) -> Evidence:
+    """Gather the evidence on what AutoKNN and its schedule each add. It tests no claim."""
     entries = arrange(cells)
     if (frame := numbers.ablation(entries)).empty:
         return Evidence()

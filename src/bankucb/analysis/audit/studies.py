@@ -19,7 +19,7 @@ from bankucb.analysis.results import CellResult
 
 @dataclass(frozen=True)
 class Study:
-    """What `experiment=audit_NAME` runs, under its NAME in STUDIES."""
+    """One study of the audit. `experiment=audit_NAME` runs the one under NAME in STUDIES."""
 
     title: str
     claim: str | None
@@ -45,6 +45,7 @@ _STUDY_OF = {f"audit_{name}": name for name in STUDIES}
 
 
 def study_of(experiment: str | None) -> str | None:
+    """Return the name of the study that an experiment belongs to, or None."""
     name = experiment or ""
     return "tuning" if name.startswith("tuning/") else _STUDY_OF.get(name)
 
@@ -54,7 +55,10 @@ def audit_sections(
     baseline: str | None,
     departures: Mapping[str, Sequence[str]] | None = None,
 ) -> list[Section]:
-    """A study gives no verdict if one of its experiments has `departures` from its setup."""
+    """Return the section of verdicts, followed by a section for each study that ran.
+
+    A study gives no verdict if one of its experiments has `departures` from its setup.
+    """
     found, verdicts, all_changes = [], [], []
     for name, study in STUDIES.items():
         if own := [cell for cell in cells if study_of(cell["experiment"]) == name]:
@@ -76,7 +80,7 @@ def audit_sections(
 def _examine(
     study: Study, cells: Sequence[CellResult], departures: Sequence[str]
 ) -> tuple[list[Part], dict[str, str] | None]:
-    """A study's parts, and its row in the table of verdicts if it tests a claim."""
+    """Return a study's parts, and its row in the table of verdicts if it tests a claim."""
     evidence = study.gather(cells)
     if study.claim is None:
         return list(evidence.parts), None
@@ -96,6 +100,7 @@ def _examine(
 
 
 def _verdicts(frame: pd.DataFrame, cells: Sequence[CellResult], departed: list[str]) -> Section:
+    """Return the audit's opening section, with its findings and the table of verdicts."""
     findings = [*departed]
     if verdicts := [verdict for verdict in frame["verdict"] if verdict != NO_VERDICT]:
         findings += [

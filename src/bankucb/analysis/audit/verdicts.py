@@ -28,24 +28,27 @@ class Check:
 
 
 def is_judged(entry: Entry) -> bool:
-    """The claims are about BaNk-UCB, whatever other algorithms a user runs the study on."""
+    """Return whether an entry is BaNk-UCB's. The claims are not about any other algorithm."""
     return entry.cell["algorithm"] == "bank_ucb"
 
 
 def at_most(factor: float, entry: Entry, other: Entry) -> tuple[float, Estimate]:
-    """A check's value and excess, for: the entry's regret is at most `factor` times the other's."""
+    """Return the value and excess for a check that regret is at most `factor` times the other's."""
     value = ratio(entry.cell.regret.mean(), other.cell.regret.mean())
     return value, paired_difference(entry.cell, other.cell, factor)
 
 
 def alike(entry: Entry, other: Entry) -> tuple[float, Estimate]:
-    """The same for: neither regret is above FACTOR times the other. Only the larger one can be."""
+    """Return the value and excess for a check that neither regret is over FACTOR times the other.
+
+    Only the larger regret can be, so the excess is that one's.
+    """
     lower, higher = sorted((entry, other), key=lambda e: e.cell.regret.mean())
     return at_most(FACTOR, entry, other)[0], at_most(FACTOR, higher, lower)[1]
 
 
 def judge(checks: Sequence[Check], asymptotic: bool = False) -> pd.DataFrame:
-    """A row a check, with its corrected p-value and its outcome."""
+    """Return a row for each check, with its Holm-corrected p-value and its outcome."""
     p_values = holm(np.nan_to_num([check.excess.p_value for check in checks], nan=1.0))
     against = "not reached" if asymptotic else "refuted"
     rows = [
@@ -56,7 +59,9 @@ def judge(checks: Sequence[Check], asymptotic: bool = False) -> pd.DataFrame:
 
 
 def claim_verdict(outcomes: Sequence[str]) -> str:
-    """A claim fails only if most of its checks do. Undecided ones count for neither side.
+    """Return a claim's verdict from the outcomes of its checks.
+
+    A claim fails only if most of its checks do. Undecided ones count for neither side.
 
     >>> claim_verdict(["refuted", "refuted", "supported"])
     'does not hold'

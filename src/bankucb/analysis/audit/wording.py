@@ -33,14 +33,14 @@ _ANSWERS = {"supported": "yes", "refuted": "no", "not reached": "no", "undecided
 
 
 def overall(verdicts: Sequence[str]) -> str:
-    """The sentence that opens the report.
+    """Return the sentence that opens the report, which counts the claims by verdict.
 
     >>> overall(["holds in part", "holds", "holds in part"])
     "This run tests 3 of the paper's 7 claims: 1 holds and 2 hold in part."
     """
     results = prose_list(
-        f"{count} {verbs[count > 1]}"
-        for verdict, verbs in _VERDICT_VERBS.items()
+        f"{count} {plural if count > 1 else singular}"
+        for verdict, (singular, plural) in _VERDICT_VERBS.items()
         if (count := verdicts.count(verdict))
     )
     if len(verdicts) == CLAIMS:
@@ -51,6 +51,7 @@ def overall(verdicts: Sequence[str]) -> str:
 
 
 def departed(departures: Sequence[str]) -> str:
+    """Return the sentences that say how the run departs from the audit's setup."""
     return (
         f"This run departs from the audit's setup, with {prose_list(departures)}. A study that is "
         "changed so passes no verdict on the paper."
@@ -58,12 +59,14 @@ def departed(departures: Sequence[str]) -> str:
 
 
 def sentences(judged: pd.DataFrame) -> str:
+    """Return a sentence for each kind of check in the frame of `judge`."""
     kinds = judged.groupby("kind", sort=False)
     found = " ".join(_KINDS[str(kind)].sentence(checks) for kind, checks in kinds)
     return found or "This run has none of the cells that the checks need."
 
 
 def counts(judged: pd.DataFrame) -> list[str]:
+    """Return a line for each question, with its counts of yes, no and undecided."""
     lines = []
     for (kind, about), checks in judged.groupby(["kind", "about"], sort=False):
         answers = list(checks["outcome"].map(_ANSWERS))
@@ -106,8 +109,8 @@ def _slopes(checks: pd.DataFrame) -> str:
     return f"With the logarithm divided out, regret grows {slopes}."
 
 
-def _cost(change: str, reference: str, case: str) -> Callable[[pd.DataFrame], str]:
-    """A sentence on the range of regret ratios, which names the worst of several cases."""
+def _ratio_sentence(change: str, reference: str, case: str) -> Callable[[pd.DataFrame], str]:
+    """Return a function that words the checks' range of regret ratios and names the worst case."""
 
     def sentence(checks: pd.DataFrame) -> str:
         ranked = checks.dropna(subset="value").sort_values("value")
@@ -126,6 +129,8 @@ def _cost(change: str, reference: str, case: str) -> Callable[[pd.DataFrame], st
 
 @dataclass(frozen=True)
 class _Kind:
+    """The wording for one kind of check."""
+
     question: str
     sentence: Callable[[pd.DataFrame], str]
     measure: str = "regret ratio"
@@ -141,19 +146,21 @@ _KINDS = {
     "slope": _Kind("Is the exponent at most {about}?", _slopes, "exponent", ".2f"),
     "batches": _Kind(
         "Do {about} batches cost under {factor} times sequential play?",
-        _cost("Playing in about log log T batches", "of learning after every round", "{subject}"),
+        _ratio_sentence(
+            "Playing in about log log T batches", "of learning after every round", "{subject}"
+        ),
     ),
     "schedule": _Kind(
         "Is the {about} schedule within a factor of {factor} of minimax?",
-        _cost("Another schedule", "of minimax", "the {about} schedule on {subject}"),
+        _ratio_sentence("Another schedule", "of minimax", "the {about} schedule on {subject}"),
     ),
     "setting": _Kind(
         "Is another {about} within a factor of {factor} of the default?",
-        _cost("Changing one setting", "of the defaults", "{subject}"),
+        _ratio_sentence("Changing one setting", "of the defaults", "{subject}"),
     ),
     "dimension": _Kind(
         "Do more dimensions cost under {factor} times the fewest?",
-        _cost("Placing the same task in more dimensions", "in the fewest", "{subject}"),
+        _ratio_sentence("Placing the same task in more dimensions", "in the fewest", "{subject}"),
     ),
     "coverage": _Kind(
         "Is coverage above {about}?",

@@ -1,4 +1,4 @@
-"""Tables as console text, Markdown and LaTeX. Users' names stay text in each."""
+"""Tables as console text, Markdown and LaTeX, with users' names escaped in each."""
 
 import math
 import re
@@ -18,6 +18,7 @@ _NUMBERS = re.compile(r"(-?\d[\d.e+-]*( (±|to|/) -?\d[\d.e+-]*)?( \(\?\))?)?")
 
 
 def format_value(value: Any) -> str:
+    """Return a table cell as text: a float to about three digits, and a missing value as blank."""
     if isinstance(value, Best):
         return value
     if pd.isna(value):
@@ -35,7 +36,7 @@ def formatted_rows(frame: pd.DataFrame) -> list[list[str]]:
 
 
 def alignments(frame: pd.DataFrame) -> list[str]:
-    """Numbers stand to the right, and so do estimates and intervals, which are text."""
+    """Return each column's alignment: "right" for numbers, estimates and intervals, else "left"."""
     return [
         "right"
         if pd.api.types.is_numeric_dtype(column) or all(map(_NUMBERS.fullmatch, map(str, column)))

@@ -1,4 +1,4 @@
-"""Tables as LaTeX that fits a page, with no package but booktabs, and that only where asked for.
+"""Tables as LaTeX that fits a page. The only package needed is booktabs, and that on request.
 
 Lengths are in ems of Computer Modern, so a table that fits at 10 points does at 12.
 """
@@ -61,19 +61,20 @@ def escaped(text: str) -> str:
 @dataclass(frozen=True)
 class _Column:
     texts: list[str]  # the heading, then the cells
-    is_words: bool  # which may be broken into lines, as numbers may not
+    is_words: bool  # words may be wrapped, but numbers may not
 
     @property
-    def whole(self) -> float:
+    def full_width(self) -> float:
+        """The width in ems that the column takes with no line broken."""
         return max(map(_ems, self.texts))
 
-    def width(self, most: float) -> float:
-        """With words in lines of at most `most` ems, and a heading no wider than it must be."""
-        heading = min(max(map(_ems, self.texts[0].split() or [""])), most)
+    def width(self, max_ems: float) -> float:
+        """Return the width with words wrapped at `max_ems`, and the heading at its narrowest."""
+        heading = min(max(map(_ems, self.texts[0].split() or [""])), max_ems)
         cells = max(map(_ems, self.texts[1:]), default=0)
         if self.is_words:
-            return max(heading, min(cells, most))
-        return max(heading, cells, min(_ems(self.texts[0]) / 2.5, most))
+            return max(heading, min(cells, max_ems))
+        return max(heading, cells, min(_ems(self.texts[0]) / 2.5, max_ems))
 
 
 def tabular(
@@ -82,7 +83,9 @@ def tabular(
     booktabs: bool = False,
     ems: float = ARTICLE_EMS,
 ) -> str:
-    r"""The first row is the headings. Text is made smaller, then wrapped, and then split up.
+    r"""Return the rows as a LaTeX tabular no wider than `ems`. The first row is the headings.
+
+    To make it fit, the text is made smaller, then wrapped, and then split into several tables.
 
     >>> print(tabular([["policy", "cones"], ["a_b", Best("1 ± 2")]], ["left", "right"], True))
     \noindent\begin{tabular}{@{}lr@{}}
@@ -98,35 +101,38 @@ def tabular(
         _Column([type(text)(" ".join(text.split())) for text in texts], side == "left")
         for texts, side in zip(zip(*rows, strict=True), sides, strict=True)
     ]
-    is_small = sum(column.whole + 1.2 for column in columns) - 1.2 > ems
-    room = ems / _SMALLER + _GAP  # the last column has none after it
+    is_small = sum(column.full_width + 1.2 for column in columns) - 1.2 > ems
+    room = ems / _SMALLER + _GAP  # the last column has no gap after it
     if is_small:
         parts = [(block, _widths(block, room)) for block in _blocks(columns, room)]
     else:
-        parts = [(columns, [column.whole for column in columns])]
-    pieces = [piece for block, widths in parts for piece in _pieces(block, widths, booktabs)]
+        parts = [(columns, [column.full_width for column in columns])]
+    pieces = [piece for block, widths in parts for piece in _page_tabulars(block, widths, booktabs)]
     text = "\\par\\bigskip\n".join(pieces)
     smaller = f"\\footnotesize\\setlength{{\\tabcolsep}}{{{_GAP / 2 / 1.06:.2f}em}}"
     return f"\\begingroup{smaller}%\n{text}\\endgroup\n" if is_small else text
 
 
 def _ems(text: str) -> float:
+    """Return the approximate width of a text in ems."""
     return sum(_WIDTHS.get(letter, 0.78) for letter in text) * (1.16 if type(text) is Best else 1)
 
 
-def _fits(columns: Sequence[_Column], most: float, room: float) -> bool:
-    return sum(column.width(most) + _GAP for column in columns) <= room
+def _fits(columns: Sequence[_Column], max_ems: float, room: float) -> bool:
+    return sum(column.width(max_ems) + _GAP for column in columns) <= room
 
 
 def _blocks(columns: list[_Column], room: float) -> list[list[_Column]]:
-    """As few blocks of columns as fit, each after the ones that say what a row is."""
-    count = 1 + (len(columns) > 3 and columns[0].is_words and columns[1].is_words)
+    """Split the columns into the fewest blocks that fit, repeating those that name a row."""
+    count = 2 if len(columns) > 3 and columns[0].is_words and columns[1].is_words else 1
     names, rest = columns[:count], columns[count:]
     if not rest or _fits(columns, _MIN_TEXT, room):
         return [columns]
     for size in (math.ceil(len(rest) / parts) for parts in range(1, len(rest) + 1)):
         blocks = [names + rest[start : start + size] for start in range(0, len(rest), size)]
-        widths = (sum(_wanted(c, room / 2.5 / count) + _GAP for c in block) for block in blocks)
+        widths = (
+            sum(_preferred_width(c, room / 2.5 / count) + _GAP for c in block) for block in blocks
+        )
         if all(width <= room for width in widths) and all(
             _fits(b, _MIN_TEXT, room) for b in blocks
         ):
@@ -134,22 +140,23 @@ def _blocks(columns: list[_Column], room: float) -> list[list[_Column]]:
     return blocks
 
 
-def _wanted(column: _Column, most: float) -> float:
+def _preferred_width(column: _Column, max_ems: float) -> float:
     """Return the width that a column should have in a block. A heading over numbers may wrap."""
-    return min(column.whole, most) if column.is_words else column.width(_MIN_TEXT)
+    return min(column.full_width, max_ems) if column.is_words else column.width(_MIN_TEXT)
 
 
 def _widths(columns: list[_Column], room: float) -> list[float]:
-    most = next((n / 2 for n in range(int(2 * room), 5, -1) if _fits(columns, n / 2, room)), 3)
-    widths = [column.width(most) for column in columns]
-    for place in sorted(range(len(columns)), key=lambda at: columns[at].whole - widths[at]):
-        if sum(widths) + _GAP * len(widths) + columns[place].whole - widths[place] <= room:
-            widths[place] = columns[place].whole
+    """Return the columns' widths: as wide as fits, and unwrapped where there is room to spare."""
+    max_ems = next((n / 2 for n in range(int(2 * room), 5, -1) if _fits(columns, n / 2, room)), 3)
+    widths = [column.width(max_ems) for column in columns]
+    for place in sorted(range(len(columns)), key=lambda at: columns[at].full_width - widths[at]):
+        if sum(widths) + _GAP * len(widths) + columns[place].full_width - widths[place] <= room:
+            widths[place] = columns[place].full_width
     return widths
 
 
-def _pieces(columns: list[_Column], widths: list[float], booktabs: bool) -> Iterator[str]:
-    """A tabular for each page of rows, since one cannot be broken."""
+def _page_tabulars(columns: list[_Column], widths: list[float], booktabs: bool) -> Iterator[str]:
+    """Yield a tabular for each page of rows, since LaTeX cannot break one across pages."""
     top, middle, bottom = ("toprule", "midrule", "bottomrule") if booktabs else ("hline",) * 3
     pages: list[list[str]] = [[]]
     lines, heading = 0, ""
@@ -176,7 +183,9 @@ def _cell(text: str, column: _Column, width: float, is_heading: bool) -> str:
     if _ems(text) <= width:
         return f"\\textbf{{{escaped(text)}}}" if isinstance(text, Best) else escaped(text)
     words = (
-        escaped(word) if _ems(word) <= width else "\\allowbreak{}".join(map(escaped, _cut(word)))
+        escaped(word)
+        if _ems(word) <= width
+        else "\\allowbreak{}".join(map(escaped, _split_word(word)))
         for word in text.split()
     )
     side = "raggedright" if column.is_words else "raggedleft"
@@ -184,5 +193,6 @@ def _cell(text: str, column: _Column, width: float, is_heading: bool) -> str:
     return f"{box}{{\\{side}\\strut {' '.join(words)}\\strut}}"
 
 
-def _cut(word: str) -> list[str]:
+def _split_word(word: str) -> list[str]:
+    """Split a long word into short pieces, between which a line may break."""
     return re.findall(r"[^_=/,.]{0,3}[_=/,.]|[^_=/,.]{1,3}", word)

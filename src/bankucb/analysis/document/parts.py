@@ -12,6 +12,8 @@ from bankucb.analysis.figure_settings import FigureSettings
 
 @dataclass(frozen=True)
 class Table:
+    """A table of a report, with its numbers and how to show them."""
+
     name: str  # of its files
     caption: str
     frame: pd.DataFrame
@@ -27,6 +29,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Plot:
+    """A figure of a report, with its numbers and the function that draws them."""
+
     name: str  # of its files
     caption: str
     frame: pd.DataFrame  # the numbers behind it
@@ -39,12 +43,14 @@ Part = str | Table | Plot
 
 @dataclass(frozen=True)
 class Section:
+    """A titled list of paragraphs, tables and figures, with the findings that it contributes."""
+
     title: str
     parts: list[Part] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)  # paragraphs that open the whole report
 
 
 def prefixed(prefix: str, parts: Iterable[Part]) -> list[Part]:
-    """Keep the files of different sections apart, and drop tables with no rows."""
+    """Prefix the parts' file names to keep sections apart, and drop the parts that have no rows."""
     kept = [part for part in parts if isinstance(part, str) or len(part.frame)]
     return [p if isinstance(p, str) else replace(p, name=prefix + p.name) for p in kept]

@@ -44,13 +44,18 @@ def readable(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def contender_names(contenders: list[str]) -> list[str]:
-    """Spelled out, unless two would then read the same: a user's option may be called LinUCB."""
+    """Return the contenders' display names, or their raw names if two would then read the same.
+
+    That happens where a user's own option is called, say, LinUCB.
+    """
     names = [contender_name(contender) for contender in contenders]
     return names if len(set(names)) == len(set(contenders)) else contenders
 
 
 def with_error(mean: float, se: float) -> str:
-    """The error to two digits, and the mean to the same place. One replicate has no error.
+    """Return "mean ± SE", with the error to two digits and the mean to the same decimal place.
+
+    One replicate has no error, so it gives the mean alone.
 
     >>> with_error(0.17912, 0.00123), with_error(1810.4, 49.7), with_error(3.0, math.nan)
     ('0.1791 ± 0.0012', '1810 ± 50', '3.00')
@@ -61,7 +66,7 @@ def with_error(mean: float, se: float) -> str:
 
 
 def interval(low: float, high: float) -> str:
-    """Both ends, to the place of the second digit of half its width.
+    """Return "low to high", rounded at the second digit of half the interval's width.
 
     >>> interval(-0.0964, -0.0851)
     '-0.0964 to -0.0851'
@@ -72,6 +77,7 @@ def interval(low: float, high: float) -> str:
 
 
 def _to_precision(values: tuple[float, float], spread: float) -> list[str]:
+    """Format both values to the decimal place of the second digit of `spread`."""
     largest = max(map(abs, values))
     if not 1e-4 <= largest < 1e12 or not spread:
         return [f"{value:.3g}" if largest >= 1e12 else format_value(value) for value in values]

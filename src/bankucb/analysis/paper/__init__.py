@@ -1,1 +1,1 @@
-"""The paper's figures, and our values beside its own."""
+"""The reproduction of the paper: its figures, and our values beside its own."""

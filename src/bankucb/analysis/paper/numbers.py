@@ -36,13 +36,16 @@ PLOTTED = {
 
 
 def without_control(cells: Sequence[CellResult]) -> list[CellResult]:
-    """Where both indexes ran, the exact one is the control and stays out of the figures."""
+    """Return the cells without those on the exact index, if pynndescent ran too.
+
+    The exact index is then only the control, and stays out of the figures.
+    """
     controlled = {"exact", "nndescent"} <= {cell["index"] for cell in cells}
     return [cell for cell in cells if not (controlled and cell["index"] == "exact")]
 
 
 def against_basedb(entries: Sequence[Entry]) -> pd.DataFrame:
-    """A row for each BaNk-UCB cell that has a BaSEDB cell on the same task and batches."""
+    """Return a row for each BaNk-UCB cell that has a BaSEDB cell on the same task and batches."""
     frame = pd.DataFrame(
         _against_basedb(ours, baseline)
         for task in by_task(entries).values()
@@ -56,7 +59,7 @@ def against_basedb(entries: Sequence[Entry]) -> pd.DataFrame:
 
 
 def index_control(cells: Sequence[CellResult]) -> pd.DataFrame:
-    """A row for each cell on pynndescent that has a twin on the exact index."""
+    """Return a row for each pynndescent cell that has a matching cell on the exact index."""
     entries = arrange([cell for cell in cells if cell.info.uses_index], leave_out=("index",))
     return pd.DataFrame(
         _against_exact(entry, control.cell)

@@ -1,7 +1,4 @@
-"""The reproduction's report: the finding, the table, the three figures and the index control.
-
-Drawing the paper's first figure. Its other two are plain curves.
-"""
+"""The reproduction's report: the finding, the table, the three figures and the index control."""
 
 import math
 from collections.abc import Sequence
@@ -29,12 +26,14 @@ from bankucb.analysis.report.phrases import WEAK_BASEDB, record, span
 from bankucb.analysis.report.settings import has_literal_basedb
 from bankucb.analysis.results import CellResult
 
+EXPERIMENTS = ("figure1", "figure2", "figure3")
+_PLOTTED = ["plotted_bank_ucb", "plotted_basedb"]
 _MAX_ARMS = 4
 _AROUND_SURFACES = 9.5  # ems for the labels to their left, and the colour bar to their right
 
 
 def draw_figure1(frame: pd.DataFrame, cells: dict[str, CellResult]) -> Figure:
-    """Each task's mean rewards by arm, above the regret curves."""
+    """Draw the paper's Figure 1: each task's mean rewards by arm, above the regret curves."""
     cells = {task: cells[task] for task in frame["task"].unique()}
     traces = {task: cell.replicates[0].trace for task, cell in cells.items()}
     arms = min(_MAX_ARMS, max(trace["surface"].shape[2] for trace in traces.values()))
@@ -64,14 +63,13 @@ def draw_figure1(frame: pd.DataFrame, cells: dict[str, CellResult]) -> Figure:
     return figure
 
 
-EXPERIMENTS = ("figure1", "figure2", "figure3")
-_PLOTTED = ["plotted_bank_ucb", "plotted_basedb"]
-
-
 def paper_sections(
     cells: Sequence[CellResult], window: int, baseline: str | None, departures: Sequence[str] = ()
 ) -> list[Section]:
-    """With `departures` from the paper's setup, the results are not held against the paper."""
+    """Return the reproduction's sections.
+
+    If the run has `departures` from the paper's setup, they pass no verdict on the paper.
+    """
     featured = numbers.without_control(cells)
     entries = arrange(featured)
     verdicts, control = numbers.against_basedb(entries), numbers.index_control(cells)
@@ -80,12 +78,12 @@ def paper_sections(
     if len(control):
         sections.append(_index_control(control))
     # The verdicts say it all, unless the user has added algorithms or left one out.
-    just_those = len(verdicts) > 0 and len({cell["algorithm"] for cell in cells}) == 2
+    is_just_the_pair = len(verdicts) > 0 and len({cell["algorithm"] for cell in cells}) == 2
     findings = [] if len(verdicts) else general_findings(featured, baseline, tabled=cells)
     findings[:0] = [_no_verdict(departures)] if departures and findings else []
-    if len(verdicts) and not just_those:
+    if len(verdicts) and not is_just_the_pair:
         findings = first_batch_remarks(featured)
-    tables: list[Part] = [*general_tables(cells, baseline, folded=just_those)]
+    tables: list[Part] = [*general_tables(cells, baseline, folded=is_just_the_pair)]
     return [*sections, Section("All cells", tables, findings)]
 
 
@@ -99,6 +97,7 @@ def _no_verdict(departures: Sequence[str]) -> str:
 def _verdicts(
     frame: pd.DataFrame, cells: Sequence[CellResult], departures: Sequence[str]
 ) -> Section:
+    """Return the section that compares BaNk-UCB with BaSEDB, from the frame of `against_basedb`."""
     noun = "task" if frame["task"].is_unique else "comparison"
     finding = (
         "The paper (arXiv 2505.10498) says that BaNk-UCB beats its baseline, BaSEDB, on every "
@@ -125,7 +124,7 @@ def _verdicts(
     )
     table = Table("paper", caption, frame, printed=True, view=_with_plotted_last)
     if departures:
-        caveats = [caveat] * has_literal_basedb(cells)
+        caveats = [caveat] if has_literal_basedb(cells) else []
         outcome = record(list(frame["verdict"]), noun)
         finding = f"{_no_verdict(departures)} As run, against BaSEDB, BaNk-UCB {outcome}."
         table = replace(table, view=lambda f: _with_plotted_last(f).iloc[:, :-1])
@@ -134,6 +133,7 @@ def _verdicts(
 
 
 def _with_plotted_last(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the readable table, with the paper's two plotted values joined in a last column."""
     shown = readable(frame.drop(columns=_PLOTTED))
     shown["plotted in the paper"] = [
         "" if pd.isna(ours) else f"{ours:g} / {theirs:g}"
@@ -185,6 +185,7 @@ def _curves(
 
 
 def _index_control(frame: pd.DataFrame) -> Section:
+    """Return the section that compares the approximate index with the exact one."""
     tolerance = f"{numbers.INDEX_TOLERANCE:.0%}"
     counts = frame["agrees"].value_counts()
     outcomes = {

@@ -1,1 +1,1 @@
-"""Drawing finished estimates."""
+"""The drawing of figures from estimates that are already worked out."""

@@ -1,4 +1,4 @@
-"""Estimates with their bands as dots: a panel a task and a row a contender."""
+"""Dot plots of estimates and their bands, with a panel for each task and a row for each policy."""
 
 import pandas as pd
 from matplotlib.figure import Figure

@@ -27,6 +27,8 @@ _HANDLE, _BETWEEN_ENTRIES = 3.2, 1.2
 
 @dataclass(frozen=True)
 class Panels:
+    """A figure with its panels' axes and their size."""
+
     figure: Figure
     axes: list[Axes]
     width: float  # of each one's axes, in ems
@@ -35,16 +37,17 @@ class Panels:
 
 
 def em() -> float:
-    """In inches."""
+    """Return the current font size in inches."""
     return float(matplotlib.rcParams["font.size"]) / 72
 
 
 def figure_ems(default_inches: float = PAGE_INCHES) -> float:
+    """Return the figure's width in ems: the user's `figure.width`, or else the default."""
     return (chosen().width or default_inches) / em()
 
 
 def text_ems(text: str, size: Any = "font.size") -> float:
-    """The width of its longest line, at the size that this rcParam gives."""
+    """Return the width in ems of the text's longest line, at the size in the rcParam `size`."""
     font = FontProperties(size=matplotlib.rcParams[size])
     measure = text_to_path.get_text_width_height_descent
     points = max((measure(line, font, False)[0] for line in text.splitlines() if line), default=0)
@@ -52,7 +55,7 @@ def text_ems(text: str, size: Any = "font.size") -> float:
 
 
 def wrapped(text: Any, ems: float, size: Any = "font.size") -> str:
-    """In lines no wider than `ems`. A word is cut only if it is wider by itself."""
+    """Wrap a text into lines no wider than `ems`. A word is cut only if it is wider by itself."""
     whole = " ".join(str(text).split())
     if text_ems(whole, size) <= ems:
         return whole
@@ -71,6 +74,7 @@ def wrapped(text: Any, ems: float, size: Any = "font.size") -> str:
 
 
 def lines_in(texts: Sequence[str]) -> int:
+    """Return the number of lines in the tallest of the texts."""
     return max((text.count("\n") + 1 for text in texts), default=1)
 
 
@@ -84,13 +88,13 @@ def panels(
     height: float | None = None,
     above: float = 0,
 ) -> Panels:
-    """A panel a title, or else the user's own axes.
+    """Return a new figure with a panel for each title, or label the user's `own_axes` instead.
 
-    In ems: `left` is more room before the first column, `height` is that of the axes, and `above`
-    that of an empty first subfigure.
+    The other lengths are in ems. `left` is extra room before the first column, `height` is the
+    axes' height, and `above` is the height of an empty subfigure over the panels.
     """
     if own_axes is not None:
-        return _adopted(own_axes, titles, xlabel, ylabel)
+        return _label_own_axes(own_axes, titles, xlabel, ylabel)
     total = figure_ems(LONE_PANEL_INCHES if len(titles) == 1 and not above else PAGE_INCHES)
     usual = {4: 2}.get(len(titles), min(len(titles), 3 if len(titles) <= 9 else 4))
     columns = max(1, min(usual, int((total - left) / _MIN_PANEL)))
@@ -138,10 +142,12 @@ def add_legend(
         needed = sum(column.max() for column in np.array_split(widths, columns))
         return bool(needed + _BETWEEN_ENTRIES * (columns - 1) <= total)
 
-    most = next(filter(fits, range(min(len(texts), 8), 0, -1)), 1)
+    max_columns = next(filter(fits, range(min(len(texts), 8), 0, -1)), 1)
     columns = min(
-        filter(fits, range(math.ceil(len(texts) / math.ceil(len(texts) / most)), most)),
-        default=most,
+        filter(
+            fits, range(math.ceil(len(texts) / math.ceil(len(texts) / max_columns)), max_columns)
+        ),
+        default=max_columns,
     )
     scale = text_ems("0", "legend.fontsize") / text_ems("0")
     heights = np.array([scale * (LINE * lines_in([text]) + 0.25) for text in texts])
@@ -153,7 +159,10 @@ def add_legend(
     )
 
 
-def _adopted(axes: Sequence[Axes], titles: Sequence[str], xlabel: str, ylabel: str) -> Panels:
+def _label_own_axes(
+    axes: Sequence[Axes], titles: Sequence[str], xlabel: str, ylabel: str
+) -> Panels:
+    """Give the user's own axes our titles and labels, and return them as Panels."""
     figure: Any = axes[0].figure.figure  # past any subfigure
     width, height = axes[0].get_window_extent().size / figure.dpi / em()
     for ax, title in zip(axes, titles, strict=True):

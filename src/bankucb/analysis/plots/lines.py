@@ -38,7 +38,10 @@ def shown_names(algorithms: Mapping[str, str]) -> dict[str, str]:
 
 
 class Chart:
-    """A panel a task, or several where it has many curves, and a look for each contender."""
+    """A line figure being drawn: its panels, and a line style for each contender.
+
+    Each task has a panel, or several if it has many curves.
+    """
 
     def __init__(
         self,
@@ -55,7 +58,9 @@ class Chart:
         tasks = [(str(task), points) for task, points in frame.groupby("task", sort=False)]
         self._parts = tasks
         if split:
-            self._parts = [part for task, points in tasks for part in _few_at_a_time(task, points)]
+            self._parts = [
+                part for task, points in tasks for part in _split_into_panels(task, points)
+            ]
         if axes is not None and len(axes) != len(self._parts):
             if len(axes) != len(tasks):
                 raise InputError(
@@ -68,7 +73,7 @@ class Chart:
         self._frame = frame
 
     def __iter__(self) -> Iterator[tuple[Axes, pd.DataFrame, pd.DataFrame]]:
-        """Each panel's axes and points, and all the points of its task."""
+        """Yield each panel's axes, its points, and all the points of its task."""
         first: dict[str, Axes] = {}
         for ax, (_, points) in zip(self.panels.axes, self._parts, strict=True):
             task = points["task"].iloc[0]
@@ -77,7 +82,7 @@ class Chart:
             yield ax, points, self._frame[self._frame["task"] == task]
 
     def line(self, ax: Axes, line: pd.DataFrame, x: str, spaced: bool = True) -> None:
-        """A contender's mean and band. `spaced` markers start apart from the other curves'."""
+        """Draw a contender's mean and band. `spaced` staggers its markers against other curves'."""
         import seaborn as sns
 
         contender, places = line["contender"].iloc[0], line[x].to_numpy(float)
@@ -95,7 +100,10 @@ class Chart:
     def scale(
         self, ax: Axes, x: pd.Series, y: pd.Series, by_span: bool = False, **ticks: Any
     ) -> None:
-        """The scales that the user chose. Otherwise, `by_span`, values over decades get a log."""
+        """Set the axes' scales as the user chose, and fit their ticks.
+
+        Where the user chose none, `by_span` gives a log scale to values that span decades.
+        """
         for name, values, wanted in (("x", x, chosen().xscale), ("y", y, chosen().yscale)):
             is_log = wanted == "log" if wanted else by_span and _spans_decades(values)
             if (is_log and (values > 0).any()) or wanted == "linear":
@@ -104,12 +112,13 @@ class Chart:
         fit_ticks(ax.yaxis, self.panels.height)
 
     def finish(self, extra: Sequence[Line2D] = ()) -> Figure:
+        """Add the legend, with any `extra` entries, and return the figure."""
         add_legend(self.panels, {self._names[c]: s for c, s in self.styles.items()}, extra)
         return self.panels.figure
 
 
 def draw_curves(frame: pd.DataFrame, label: str, axes: OwnAxes = None, above: float = 0) -> Figure:
-    """Each contender's mean and band over the rounds."""
+    """Draw each contender's mean and band over the rounds."""
     chart = Chart(frame, "round", label, axes, above)
     boundaries: list[Line2D] = []
     for ax, points, task in chart:
@@ -127,7 +136,7 @@ def draw_curves(frame: pd.DataFrame, label: str, axes: OwnAxes = None, above: fl
         chart.scale(ax, task["round"], task["mean"], whole=True)
         if ax.get_xscale() == "linear":
             ax.set_xlim(left=0)
-        _limit_y(ax, task, most=1.02 if "error rate" in label else math.inf)
+        _limit_y(ax, task, max_y=1.02 if "error rate" in label else math.inf)
     return chart.finish(boundaries)
 
 
@@ -138,7 +147,10 @@ def draw_sweep(
     axes: OwnAxes = None,
     slopes: Mapping[str, float] | None = None,
 ) -> Figure:
-    """Each contender's mean and band against a swept number. `slopes` are a theory's, by task."""
+    """Draw each contender's mean and band against a swept number.
+
+    `slopes` has the theory's log-log slope for each task, which is drawn as a reference line.
+    """
     slopes = slopes or {}
     titles = {task: f"{task} (theory: {slope:.2f})" for task, slope in slopes.items()}
     by_title = {titles[task]: slope for task, slope in slopes.items()}
@@ -159,11 +171,11 @@ def draw_sweep(
         is_whole = bool((swept % 1 == 0).all())
         chart.scale(ax, swept, task["mean"], by_span=True, values=np.unique(swept), whole=is_whole)
         _limit_y(ax, task)
-    return chart.finish([Line2D([], [], label="the theory's slope", **_THEORY)] * bool(slopes))
+    return chart.finish([Line2D([], [], label="the theory's slope", **_THEORY)] if slopes else [])
 
 
 def draw_values(frame: pd.DataFrame, axes: OwnAxes = None) -> Figure:
-    """A replay's reward a round over the kept rows, beside an even split's and the best arm's."""
+    """Draw a replay's reward a round so far, beside an even split's and the best single arm's."""
     chart = Chart(frame, "round", "reward a round, so far", axes)
     for ax, points, task in chart:
         for _, line in points.groupby("contender", sort=False):
@@ -210,17 +222,20 @@ def draw_against_time(frame: pd.DataFrame, axes: OwnAxes = None) -> Figure:
     return chart.finish()
 
 
-def _limit_y(ax: Axes, task: pd.DataFrame, most: float = math.inf) -> None:
+def _limit_y(ax: Axes, task: pd.DataFrame, max_y: float = math.inf) -> None:
     means = task["mean"]
     highest = float(task[["mean", "high"]].max().max())
     if ax.get_yscale() == "log":  # a band may reach down to zero
         ax.set_ylim(means[means > 0].min() / 1.3, highest * 1.3)
     elif means.min() >= 0:
-        ax.set_ylim(0, min(1.06 * highest or 1, most))
+        ax.set_ylim(0, min(1.06 * highest or 1, max_y))
 
 
-def _few_at_a_time(task: str, points: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each panel's title and points. An algorithm with several variants gets a panel to itself."""
+def _split_into_panels(task: str, points: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Split a task into panels of at most MAX_CURVES, and yield each one's title and points.
+
+    When a task is split, an algorithm with several variants gets panels to itself.
+    """
     contenders = points.drop_duplicates("contender")
     if len(contenders) <= MAX_CURVES:
         yield task, points
@@ -233,7 +248,7 @@ def _few_at_a_time(task: str, points: pd.DataFrame) -> Iterator[tuple[str, pd.Da
         title = f"{task}: {starts.pop()}" if algorithm and len(starts) == 1 else task
         parts = np.array_split(names, math.ceil(len(names) / MAX_CURVES))
         for number, part in enumerate(parts, 1):
-            count = f" ({number}/{len(parts)})" * (len(parts) > 1)
+            count = f" ({number}/{len(parts)})" if len(parts) > 1 else ""
             yield title + count, points[points["contender"].isin(part)]
 
 

@@ -1,4 +1,4 @@
-"""Each policy's colour, dashes and marker. The last two alone tell any two curves apart."""
+"""Each policy's colour, dashes and marker, chosen so that curves differ without colour too."""
 
 import zlib
 from collections.abc import Iterator, Mapping
@@ -38,10 +38,11 @@ _FREE_PAIRS = [
 
 
 def line_styles(algorithms: Mapping[str, str]) -> dict[str, dict[str, Any]]:
-    """From {contender: algorithm}. A look follows from the algorithm's name, in any run.
+    """Return each contender's Matplotlib line style, given {contender: algorithm}.
 
-    Its variants share its hue and then take other dashes. A user's own policy has hollow markers.
-    Only if two of those would look alike does the later name give way.
+    A style follows from the algorithm's name, so it is the same in any run. An algorithm's variants
+    share its hue and take other dashes. A user's own policy has hollow markers. Only if two of
+    those would look alike does the later name get another style.
 
     >>> styles = line_styles({"a": "bank_ucb", "b": "bank_ucb", "c": "basedb"})
     >>> [style["marker"] + style["linestyle"] for style in styles.values()]
@@ -57,7 +58,9 @@ def line_styles(algorithms: Mapping[str, str]) -> dict[str, dict[str, Any]]:
         for name in (name for name in names if place < len(variants[name])):
             others = {pairs[own[0]][0] for n, own in variants.items() if n != name and place}
             taken = [*pairs.values()][len(pairs) - len(pairs) % len(_PAIRS) :]
-            pairs[variants[name][place]] = next(p for p in _pairs(name, others) if p not in taken)
+            pairs[variants[name][place]] = next(
+                p for p in _candidate_pairs(name, others) if p not in taken
+            )
     styles = {}
     for contender, name in algorithms.items():
         colour = _shade(colours[name], variants[name].index(contender), len(variants[name]))
@@ -73,7 +76,8 @@ def line_styles(algorithms: Mapping[str, str]) -> dict[str, dict[str, Any]]:
     return styles
 
 
-def _number(name: str) -> int:
+def _stable_number(name: str) -> int:
+    """Return a number for an algorithm that is the same in every process."""
     return [*_BUILT_IN].index(name) if name in _BUILT_IN else zlib.crc32(name.encode())
 
 
@@ -81,14 +85,17 @@ def _colour(name: str, taken: list[Any]) -> Any:
     if name in _BUILT_IN and not style_colours():
         return _BUILT_IN[name][0]
     choices = style_colours() or _OTHER_COLOURS
-    turns = [choices[(_number(name) + turn) % len(choices)] for turn in range(len(choices))]
+    turns = [choices[(_stable_number(name) + turn) % len(choices)] for turn in range(len(choices))]
     return next((colour for colour in turns if colour not in taken), turns[0])
 
 
-def _pairs(name: str, others_markers: set[str]) -> Iterator[tuple[str, str]]:
-    """Its own marker with each kind of dashes, then markers that are nobody's, then any."""
+def _candidate_pairs(name: str, others_markers: set[str]) -> Iterator[tuple[str, str]]:
+    """Yield (marker, dashes) pairs for an algorithm, in order of preference.
+
+    Its own marker comes first with each kind of dashes, then unused markers, and then the rest.
+    """
     usual = _BUILT_IN[name][1:] if name in _BUILT_IN else None
-    marker, dashes = usual or _FREE_PAIRS[_number(name) % len(_FREE_PAIRS)]
+    marker, dashes = usual or _FREE_PAIRS[_stable_number(name) % len(_FREE_PAIRS)]
     later = sorted(_MARKERS.replace(marker, ""), key=others_markers.__contains__)
     for each in (marker, *later):
         for turn in range(len(_DASHES)):
@@ -96,7 +103,7 @@ def _pairs(name: str, others_markers: set[str]) -> Iterator[tuple[str, str]]:
 
 
 def _shade(colour: Any, place: int, among: int) -> Any:
-    """From dark to light, but never so far that the hue is lost."""
+    """Return the colour's shade for variant `place` of `among`, from dark to light in one hue."""
     import seaborn as sns
 
     return colour if among < 3 else sns.set_hls_values(colour, l=0.3 + 0.35 * place / (among - 1))

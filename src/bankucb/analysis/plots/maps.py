@@ -1,4 +1,4 @@
-"""For two features: where a policy plays each arm, and with what k, batch by batch."""
+"""Maps of where a policy plays each arm, and with what k, by batch, on tasks with two features."""
 
 import math
 from collections.abc import Sequence
@@ -22,6 +22,7 @@ _LEFT, _RIGHT, _BELOW, _GAP, _MIN_SIDE = 5.4, 7.0, 2.8, 0.7, 6.0  # ems
 
 
 def map_plots(entries: Sequence[Entry]) -> list[Plot]:
+    """Return a map for each of the first MAX_MAPS entries that recorded one."""
     traced = [entry for entry in entries if "map_arms" in entry.cell.replicates[0].trace]
     limit = f" Only the first {MAX_MAPS} cells are mapped." if len(traced) > MAX_MAPS else ""
     titles = [f"{contender_name(entry.contender)} on {entry.task}" for entry in traced]
@@ -70,8 +71,8 @@ def _draw(points: pd.DataFrame, title: str) -> Figure:
 
     # A fixed layout, in ems: solving for one takes longer than all the drawing.
     total = figure_ems(min(PAGE_INCHES, (_LEFT + _RIGHT + 14 * len(batches)) * em()))
-    most = max(1, int((total - _LEFT - _RIGHT + _GAP) / (_MIN_SIDE + _GAP)))
-    blocks = math.ceil(len(batches) / most)
+    max_columns = max(1, int((total - _LEFT - _RIGHT + _GAP) / (_MIN_SIDE + _GAP)))
+    blocks = math.ceil(len(batches) / max_columns)
     columns = math.ceil(len(batches) / blocks)
     side = (total - _LEFT - _RIGHT + _GAP) / columns - _GAP
     heading = wrapped(title, total - 1, "figure.titlesize")
@@ -91,7 +92,7 @@ def _draw(points: pd.DataFrame, title: str) -> Figure:
         return left / total, 1 - down / height, width / total, side / height
 
     limits: dict[str, Any] = {
-        f"{axis}lim": _span(points[name]) for axis, name in (("x", "x1"), ("y", "x2"))
+        f"{axis}lim": _axis_limits(points[name]) for axis, name in (("x", "x1"), ("y", "x2"))
     }
     for row, (name, colours, norm) in enumerate(rows):
         for at, (_, batch) in enumerate(batches):
@@ -115,19 +116,20 @@ def _draw(points: pd.DataFrame, title: str) -> Figure:
             ):
                 if shown:
                     axis.set_label_text(label)
-                    fit_ticks(axis, side, _quarters(*span), inside=True, most=3)
+                    fit_ticks(axis, side, _quarters(*span), inside=True, max_ticks=3)
         bar = figure.colorbar(dots, cax=figure.add_axes(place(columns, 0, row, 0.5)))
         bar.set_label(wrapped("k (grey: none)", side + _GAP) if name == "k" else name)
-        fit_ticks(bar.ax.yaxis, side, whole=True, inside=True, most=4)
+        fit_ticks(bar.ax.yaxis, side, whole=True, inside=True, max_ticks=4)
     return figure
 
 
 def _quarters(low: float, high: float) -> list[float]:
-    """Round numbers near a quarter and three quarters of the way."""
+    """Return round numbers near a quarter and three quarters of the way from `low` to `high`."""
     places = -math.floor(math.log10((high - low) / 4))
     return [round(float(low + share * (high - low)), places) for share in (0.25, 0.75)]
 
 
-def _span(values: pd.Series) -> tuple[float, float]:
+def _axis_limits(values: pd.Series) -> tuple[float, float]:
+    """Return axis limits that hold the values with a small margin."""
     margin = 0.03 * (values.max() - values.min()) or 1.0
     return values.min() - margin, values.max() + margin

@@ -1,4 +1,4 @@
-"""Turning a plot into PNG and PDF bytes, and keeping them so that a repeat run is quick."""
+"""Rendering a plot to PNG and PDF bytes, with a cache that makes a repeat run quick."""
 
 import io
 from collections.abc import Iterator
@@ -24,7 +24,10 @@ class Image:
 
 
 def render(plot: Plot, cache: Path | None) -> Image:
-    """`cache` is a folder for exactly these results and this code. Losing it does no harm."""
+    """Return the plot as an image, from the cache if it is there.
+
+    `cache` must be a folder for exactly these results and this code. Losing it does no harm.
+    """
     if cache is None:
         return _draw(plot)
     path = cache / f"{plot.name}.npz"
@@ -51,6 +54,7 @@ def _draw(plot: Plot) -> Image:
 
 @contextmanager
 def _blaming_the_style(style: str | None) -> Iterator[None]:
+    """Turn Matplotlib's RuntimeError into an InputError that names the user's style, if any."""
     try:
         yield
     except RuntimeError as error:  # such as `text.usetex` without LaTeX

@@ -1,4 +1,4 @@
-"""What tuning tried: each setting's score, as a curve for one key and a heat map for two."""
+"""Figures of the scores that tuning found: a curve for one key, and a heat map for two."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

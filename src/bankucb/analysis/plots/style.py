@@ -1,4 +1,4 @@
-"""One theme for all figures, as far as the user's `figure` keys leave it.
+"""The theme of all figures, and the user's `figure` settings that override it.
 
 seaborn is imported only where it draws: it is slow to load, and a repeat run draws nothing.
 """
@@ -34,7 +34,7 @@ _FOR_PRINT: dict[str, Any] = {
     **{f"{axis}tick.major.{key}": n for axis in "xy" for key, n in (("size", 3), ("width", 0.7))},
     **{f"figure.constrained_layout.{side}_pad": 0.04 for side in "hw"},
 }
-# Whatever a style says, since a figure's width is promised.
+# These override any style, so that a figure has exactly the width that was asked for.
 _FIXED = {"savefig.bbox": None, "figure.autolayout": False, "figure.constrained_layout.use": False}
 
 _chosen: ContextVar[tuple[FigureSettings, list[Any]]] = ContextVar("figure")
@@ -42,6 +42,7 @@ _chosen: ContextVar[tuple[FigureSettings, list[Any]]] = ContextVar("figure")
 
 @contextmanager
 def theme() -> Iterator[None]:
+    """Apply our Matplotlib theme within the block."""
     import seaborn as sns
 
     settings = {
@@ -62,7 +63,7 @@ def theme() -> Iterator[None]:
 
 @contextmanager
 def drawing(settings: FigureSettings, on_own_axes: bool = False) -> Iterator[None]:
-    """Within the block, figures follow the settings. A user's own axes keep the user's theme."""
+    """Apply the theme and the settings within the block. A user's own axes keep their theme."""
     style = settings.style_params()
     sizes = dict.fromkeys(_FONT_SIZES, settings.font_size) if settings.font_size else {}
     if settings.width is None and "figure.figsize" in style:
@@ -78,16 +79,17 @@ def drawing(settings: FigureSettings, on_own_axes: bool = False) -> Iterator[Non
 
 
 def chosen() -> FigureSettings:
+    """Return the settings of the enclosing `drawing` block, or the defaults outside one."""
     return _chosen.get((FigureSettings(), []))[0]
 
 
 def style_colours() -> list[Any]:
-    """The colours that the user's style cycles through, if it has any."""
+    """Return the colours that the user's style cycles through, if it has any."""
     return _chosen.get((FigureSettings(), []))[1]
 
 
 class ThemedFigure(Figure):
-    """Keeps the rcParams that it was made with: Matplotlib reads many of them only to save."""
+    """A figure that keeps the rcParams it was made with, since many are read only on saving."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -103,18 +105,18 @@ class ThemedFigure(Figure):
             super().savefig(*args, **{"dpi": DOTS_AN_INCH, **kwargs})
 
     def _repr_png_(self) -> bytes:
-        """Jupyter draws a figure by itself only once pyplot is in use."""
+        """Return a PNG for Jupyter, which otherwise shows a figure only once pyplot is in use."""
         self.savefig(png := io.BytesIO(), format="png", dpi=120)
         return png.getvalue()
 
 
 def plain(text: Any, width: int = 38) -> str:
-    """Users' names stay text, in lines of `width` characters."""
+    """Wrap a user's text at `width` characters, and escape it so that it is drawn as typed."""
     return literal(textwrap.fill(str(text), width))
 
 
 def literal(text: str) -> str:
-    """Matplotlib would read $…$ as a formula, and with `text.usetex` much else."""
+    """Escape a text for Matplotlib, which reads $…$ as a formula, and more under `text.usetex`."""
     return escaped(text) if matplotlib.rcParams["text.usetex"] else text.replace("$", r"\$")
 
 

@@ -1,1 +1,1 @@
-"""A run's folder and its page."""
+"""The findings, tables and figures of a run's report."""

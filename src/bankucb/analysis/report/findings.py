@@ -1,4 +1,4 @@
-"""What any sweep found, and what is in doubt, in the sentences that open its report."""
+"""The sentences that open a sweep's report: what it found, and what is in doubt."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -46,7 +46,7 @@ def general_findings(
         findings = [_one_task(tasks[0], verdicts)]
     elif contested:
         oracles = {entry.contender for entry in entries if entry.cell.is_oracle}
-        sentences = [_leaders(contested), *_records(verdicts, oracles), *_gaps(entries)]
+        sentences = [_leaders(contested), *_records(verdicts, oracles), *_missing_results(entries)]
         findings = [" ".join(sentences)]
     else:
         findings = [_extremes(rivals)] if rivals else []
@@ -95,12 +95,16 @@ def first_batch_remarks(cells: Sequence[CellResult]) -> list[str]:
 
 
 def _rivals(entries: Sequence[Entry]) -> list[Entry]:
-    """Return those that may be called best. The oracle is shown the answers, so it is no rival."""
+    """Return the entries that may be called best, which leaves out those in doubt.
+
+    The oracle sees the true means, so it is left out too, unless nothing else ran.
+    """
     entries = [entry for entry in entries if not entry.cell.is_oracle] or entries
     return [entry for entry in entries if not entry.cell.doubts]
 
 
 def _one_task(ranked: list[Entry], verdicts: pd.DataFrame) -> str:
+    """Return the finding for one task, whose entries are sorted from the best to the worst."""
     best = ranked[0]
     count = len(best.cell.replicates)
     basis = f"mean ± SE over {count} replicates" if count > 1 else "one replicate"
@@ -121,6 +125,7 @@ def _one_task(ranked: list[Entry], verdicts: pd.DataFrame) -> str:
 
 
 def _leaders(tasks: list[list[Entry]]) -> str:
+    """Return a sentence on how many tasks each of the most frequent leaders wins."""
     leads = Counter(_name(e) for task in tasks for e in task if _mean(e) == _mean(task[0]))
     (name, count), *others = leads.most_common(MAX_NAMED)
     first = f"{name} has the lowest mean final regret on {count} of {counted(len(tasks), 'task')}"
@@ -129,6 +134,7 @@ def _leaders(tasks: list[list[Entry]]) -> str:
 
 
 def _records(verdicts: pd.DataFrame, oracles: set[str]) -> list[str]:
+    """Return a sentence on the wins, ties and losses of a few contenders against one baseline."""
     frame = verdicts[~verdicts["contender"].isin(oracles)] if len(verdicts) else verdicts
     if frame.empty or frame["baseline"].nunique() > 1 or frame["contender"].nunique() > MAX_NAMED:
         return []
@@ -142,7 +148,7 @@ def _records(verdicts: pd.DataFrame, oracles: set[str]) -> list[str]:
     ]
 
 
-def _gaps(entries: Sequence[Entry]) -> list[str]:
+def _missing_results(entries: Sequence[Entry]) -> list[str]:
     """Return a sentence on the contenders that lack a result on some task, if any do."""
     tasks = by_task(entries)
     played = {(entry.task, _name(entry)) for entry in entries}
@@ -157,6 +163,7 @@ def _gaps(entries: Sequence[Entry]) -> list[str]:
 
 
 def _extremes(entries: Sequence[Entry]) -> str:
+    """Return a sentence on the lowest and highest regret, for tasks with one contender each."""
     low, high = (
         f"{format_value(_mean(entry))} ({_name(entry)} on {entry.task})"
         for entry in (min(entries, key=_mean), max(entries[::-1], key=_mean))

@@ -21,6 +21,7 @@ MAX_PRINTED_ROWS = 100
 
 
 def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bool) -> list[Table]:
+    """Return the tables of a sweep. With `folded`, none is open on the page or printed."""
     entries = arrange(cells)
     found = [
         results_table(entries),
@@ -68,6 +69,7 @@ def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bo
 
 
 def general_plots(cells: Sequence[CellResult], window: int, paged: bool = True) -> list[Plot]:
+    """Return the figures of a sweep. With `paged`, many tasks are spread over several figures."""
     entries = arrange(cells)
     errors = [entry for entry in entries if entry.cell.info.regret_is_error]
     kinds = (
@@ -95,7 +97,7 @@ def general_plots(cells: Sequence[CellResult], window: int, paged: bool = True) 
 
 
 def sweep_plots(cells: Sequence[CellResult], key: str, paged: bool = True) -> list[Plot]:
-    """Final regret against one swept number, on the tasks where it varies."""
+    """Return figures of final regret against one swept number, on the tasks where it varies."""
     tasks = by_task(arrange(cells, leave_out=(key,))).values()
     entries = [e for task in tasks if _is_swept(task, key) for e in task]
     return [
@@ -110,7 +112,11 @@ def sweep_plots(cells: Sequence[CellResult], key: str, paged: bool = True) -> li
 
 
 def _is_swept(task: list[Entry], key: str) -> bool:
-    """Two algorithms' settings of one name need not be one quantity."""
+    """Return whether a key has several values on a task.
+
+    An algorithm's key must vary within one algorithm, since two algorithms may use one name for
+    different quantities.
+    """
     values = {
         (e.cell["algorithm"] if key.startswith("algorithm.") else "", e.cell[key]) for e in task
     }
@@ -119,6 +125,7 @@ def _is_swept(task: list[Entry], key: str) -> bool:
 
 
 def _swept_numbers(cells: Sequence[CellResult]) -> list[str]:
+    """Return the numeric labels that could go on a figure's x axis."""
     keys = [key for key in cells[0].info.labels if "." in key or key in ("dim", "horizon")]
     return [
         key
@@ -129,6 +136,7 @@ def _swept_numbers(cells: Sequence[CellResult]) -> list[str]:
 
 
 def _pages(entries: Sequence[Entry], paged: bool) -> list[tuple[str, list[Entry]]]:
+    """Split the entries into figures by task, and return each with the suffix of its file name."""
     tasks = list(by_task(entries).values())
     size = PANELS_A_FIGURE if paged else max(1, len(tasks))
     pages = [tasks[at : at + size] for at in range(0, len(tasks), size)]

@@ -42,7 +42,7 @@ def some_of(names: Iterable[str], noun: str) -> str:
 
 
 def record(verdicts: Sequence[str], noun: str) -> str:
-    """How paired comparisons came out, as the predicate of a sentence.
+    """Return the counts of wins, ties and losses as the predicate of a sentence.
 
     >>> record(["better", "tie", "better"], "task")
     'wins 2 and ties 1 of 3 tasks'
@@ -60,7 +60,7 @@ def record(verdicts: Sequence[str], noun: str) -> str:
 
 
 def span(values: Iterable[float], style: str = "") -> str:
-    """The least and the greatest, by default to two digits or the nearest whole number.
+    """Return the values' range as text, by default to two digits or the nearest whole number.
 
     >>> span([2.31, 5.6, 4]), span([0.996, 1.0]), span([0.24, 1], ".0%")
     ('2.3 to 5.6', '1', '24% to 100%')

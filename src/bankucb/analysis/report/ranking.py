@@ -151,6 +151,7 @@ def _profile(entries: Sequence[Entry], contenders: list[str]) -> pd.DataFrame:
 
 
 def _seconds(entries: Sequence[Entry], contender: str) -> float:
+    """Return the geometric mean, over tasks, of a contender's median seconds a replicate."""
     times = summaries.run_times([entry for entry in entries if entry.contender == contender])
     return geometric_mean(times["median_seconds"].clip(lower=MIN_SECONDS).to_numpy())
 

@@ -1,4 +1,4 @@
-"""The section that replays of a log get."""
+"""The report's section on replays of a log."""
 
 from collections.abc import Sequence
 
@@ -68,12 +68,13 @@ def value_plot(entries: Sequence[Entry]) -> Plot:
 
 
 def _as_read(entries: Sequence[Entry]) -> list[str]:
-    """What each log's features, arms and reward were."""
+    """Return a paragraph for each log, on which features, arms and reward were read from it."""
     notes = (entry.cell.info.config.get("as_read") for entry in entries)
     return list(dict.fromkeys(" ".join(lines) for lines in notes if lines))
 
 
 def _finding(task: list[Entry]) -> str:
+    """Return the finding for one log: who earns the most, and how far above fixed splits."""
     best = max(task, key=lambda entry: entry.cell.measure("value").mean())
     found, (counts,) = replay.standing(best.cell), replay.row_counts([best]).itertuples()
     arm = f"the best single arm ({replay.best_arm_name(best.cell)})"
@@ -91,12 +92,15 @@ def _finding(task: list[Entry]) -> str:
         f"{_against(found.over_best_arm, arm)}. Replay kept {counts.kept_rows:,} of the "
         f"log's {counts.log_rows:,} rows."
         + (ending if counts.ran_out else "")
-        + _late_start(best.cell)
+        + _first_batch_remark(best.cell)
     )
 
 
-def _late_start(cell: CellResult) -> str:
-    """With many features, the default schedule spends most of a log before the first update."""
+def _first_batch_remark(cell: CellResult) -> str:
+    """Return a sentence if the minimax schedule spends a third of the rounds on its first batch.
+
+    With many features, that default schedule uses up most of a log before the first update.
+    """
     ends = cell.info.boundaries
     if len(ends) < 2 or ends[0] < ends[-1] / 3 or cell["schedule"] != "minimax":
         return ""
@@ -107,6 +111,7 @@ def _late_start(cell: CellResult) -> str:
 
 
 def _against(difference: Estimate, other: str) -> str:
+    """Return a phrase that places an estimate above, below or within chance of `other`."""
     low, high = difference.interval()
     if low <= 0 <= high:
         return f"within chance of {other}"

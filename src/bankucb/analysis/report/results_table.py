@@ -36,7 +36,7 @@ class ResultsTable(pd.DataFrame):
         label: str | None = None,
         width: float | None = None,
     ) -> str:
-        r"""The table in booktabs, made smaller, wrapped or split until it fits.
+        r"""Return the table in booktabs LaTeX, made smaller, wrapped or split until it fits.
 
         Args:
             buf: A file to write it to as well.
@@ -83,12 +83,12 @@ def results_table(entries: Sequence[Entry]) -> Table:
     frame = pd.DataFrame(rows)
     if not any(entry.cell.doubts for entry in entries):
         frame = frame.drop(columns="doubt")
-    is_one_task = len({entry.task for entry in entries}) == 1  # which the next table shows too
+    is_one_task = len({entry.task for entry in entries}) == 1  # the comparison table repeats it
     return Table("results", caption, frame, is_one_task, view=_shown, booktabs=True)
 
 
 def algorithms_by_tasks(frame: pd.DataFrame) -> ResultsTable:
-    """From the frame of `results_table`."""
+    """Pivot the frame of `results_table` to a row for each contender and a column for each task."""
     texts = {
         (row["contender"], row["task"]): (Best if row["best"] else str)(
             with_error(row["mean"], row["se"]) + (f" ({_DOUBT_MARK})" if row.get("doubt") else "")
@@ -117,6 +117,7 @@ def _shown(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _task_rows(task: list[Entry]) -> list[dict[str, Any]]:
+    """Return a row for each entry of a task, marking the best and those tied with it."""
     is_replay = replay.is_replay(task[0].cell)
     values = [
         replay.standing(e.cell).value if is_replay else Estimate.of(e.cell.regret) for e in task

@@ -1,4 +1,4 @@
-"""What the user set for a run, and for which of its policies and tasks."""
+"""The sentence on what the user set for a run, and for which of its policies and tasks."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ def changed_settings(cells: Sequence[CellResult]) -> str:
 
 
 def has_literal_basedb(cells: Sequence[CellResult]) -> bool:
-    """Whether BaSEDB ran, and with none of its own settings changed."""
+    """Return whether BaSEDB ran as its paper gives it, with none of its own settings changed."""
     own = [cell for cell in cells if cell.option == "basedb"]
     return bool(own) and not any(k.startswith("algorithm.") for c in own for k in _changed(c))
 
@@ -38,12 +38,12 @@ def _describe(
 ) -> list[str]:
     """Return one text for a key, or several where its values differ from task to task."""
     algorithms = dict.fromkeys(cell["algorithm"] for cell in own)
-    is_algorithm_s = group_of(key) == "algorithm"
-    could_have = [cell for cell in tasks if not is_algorithm_s or cell["algorithm"] in algorithms]
-    # Another cell may have the same value without having been told to.
+    is_algorithm_key = group_of(key) == "algorithm"
+    could_have = [cell for cell in tasks if not is_algorithm_key or cell["algorithm"] in algorithms]
+    # Another cell may have the same value by default.
     column = "dim" if key == "environment.dim" else key
-    told = {cell[column] for cell in own} - {None}
-    own = [cell for cell in could_have if cell in own or cell[column] in told]
+    set_values = {cell[column] for cell in own} - {None}
+    own = [cell for cell in could_have if cell in own or cell[column] in set_values]
     places = {cell: tasks[cell] for cell in could_have}
     if group_of(key) not in ("algorithm", "schedule", "index"):
         # The values of a task's own key make tasks of their own, so look at their families.
@@ -62,7 +62,7 @@ def _describe(
         groups[frozenset(names)].append(text)
 
     scope = []
-    if is_algorithm_s and len({cell["algorithm"] for cell in tasks}) > 1:
+    if is_algorithm_key and len({cell["algorithm"] for cell in tasks}) > 1:
         scope = [f"for {prose_list(dict.fromkeys(contender_name(policies[cell]) for cell in own))}"]
     if len(groups) > _MAX_VALUES:
         return [_setting(key, list(values.values()), [*scope, "by task"])]
@@ -102,6 +102,7 @@ def _differing_by_task(
 
 
 def _changed(cell: CellResult) -> list[str]:
+    """Return the keys that the user set for this cell."""
     if "changed" in cell.info.config or is_study(cell["experiment"]):
         return list(cell.info.config.get("changed", ()))
     # An earlier release recorded only the keys that it swept.
@@ -109,6 +110,7 @@ def _changed(cell: CellResult) -> list[str]:
 
 
 def _values(values: list[Any]) -> str:
+    """Return the values as a comma-separated list, or many numbers as a range."""
     texts = list(dict.fromkeys(map(setting_text, values)))
     if len(texts) > _MAX_VALUES and all(type(value) in (int, float) for value in values):
         return f"{setting_text(min(values))} to {setting_text(max(values))} in {len(texts)} values"

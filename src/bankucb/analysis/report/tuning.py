@@ -149,6 +149,7 @@ def _edges(searches: Sequence[Search]) -> list[str]:
 
 
 def _chosen(searches: Sequence[Search]) -> pd.DataFrame:
+    """Return a row for each search, with the setting that it chose and that setting's score."""
     rows = [
         {
             "contender": search.algorithm,
