@@ -1,4 +1,4 @@
-"""Stand in for the world in the campaign guide: make up customers, and their orders.
+"""Make up customers and their orders, for following the campaign guide without real data.
 
 python scripts/campaign_demo.py customers customers.csv     # 60,000 of them
 python scripts/campaign_demo.py orders spring/wave1.csv     # adds that wave's to orders.csv
@@ -37,7 +37,10 @@ def write_customers(path: Path, count: int) -> None:
 
 
 def add_orders(path: Path) -> None:
-    """4% order anyway. The offer adds 6 points among recent buyers, and nothing among the rest."""
+    """Make up the orders of the wave in `path`, and add them to orders.csv.
+
+    4% order anyway. The offer adds 6 points among recent buyers, and nothing among the rest.
+    """
     wave = pd.read_csv(path, parse_dates=["sent", "last_order"])
     rng = np.random.default_rng(len(wave))
     is_recent = (wave["sent"] - wave["last_order"]).dt.days <= 120
@@ -66,7 +69,10 @@ def write_people(sizes: list[int], folder: Path) -> None:
 
 
 def response_rate(people: pd.DataFrame, by_sms: Floats) -> Floats:
-    """The young answer texts and the old answer email; those on the plus plan answer more."""
+    """Return each person's chance of responding, given their chance of getting a text.
+
+    The young answer texts and the old answer email. Those on the plus plan answer more.
+    """
     youth = 1 / (1 + np.exp((people["age"].to_numpy(float) - 45) / 6))
     suits = by_sms * youth + (1 - by_sms) * (1 - youth)
     return 0.1 + 0.4 * suits + 0.1 * (people["plan"] == "plus").to_numpy()

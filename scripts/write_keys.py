@@ -53,6 +53,7 @@ def config_text(command: str) -> str:
 
 
 def config_entries(key: Key) -> Iterator[tuple[str, str]]:
+    """Yield a key's lines in a config, each as its YAML entry and its comment."""
     if key.name == "algorithm":  # Hydra has a group of that name
         yield "# algorithm: auto", key.help
     elif key.name == "columns":
@@ -80,6 +81,7 @@ def reference_text() -> str:
 
 
 def shared_rows(keys: Iterable[Key]) -> Iterator[list[str]]:
+    """Yield the reference page's rows for keys that several commands share."""
     for key in keys:
         commands = ", ".join(command for command, own in COMMANDS.items() if key.name in own)
         named = {f"{key.name}.ARM" if key.name in BY_NAME else key.name: key}
@@ -91,6 +93,7 @@ def shared_rows(keys: Iterable[Key]) -> Iterator[list[str]]:
 
 
 def table(headings: list[str], rows: Iterable[list[str]]) -> list[str]:
+    """Return the lines of a Markdown table."""
     lines = [f"| {' | '.join(cells)} |".replace("*", r"\*") for cells in (headings, *rows)]
     return [lines[0], "|---" * len(headings) + "|", *lines[1:], ""]
 

@@ -41,7 +41,10 @@ def people(n_rows: int, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def response_rates(rows: pd.DataFrame) -> Floats:
-    """Mail helps big spenders most, and a call helps everyone, the old most of all."""
+    """Return each person's true response rate under each arm.
+
+    Mail helps big spenders most, and a call helps everyone, the old most of all.
+    """
     base = 0.1 + 0.1 * (rows["plan"] == "plus").to_numpy()
     by_mail = 0.2 * (rows["spend"] / (rows["spend"] + 55)).to_numpy()
     by_call = 0.1 + 0.4 * ((rows["age"].to_numpy() - 18) / 62) ** 2
@@ -55,7 +58,7 @@ def even_trial(n_rows: int, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def best_gain(gains: Floats, batch: pd.DataFrame, calls: float, budget: float) -> float:
-    """Of one who knows the true rates, and need keep the limits only on average."""
+    """Return the best gain possible with the true rates known, and the limits kept on average."""
     n_rows = len(batch)
     allowed = np.column_stack([np.ones((n_rows, 2)), batch["may_call"]]).ravel()
     uses = np.tile([[0, 0, 1], [0, *COSTS.values()]], n_rows)
@@ -86,6 +89,7 @@ def measure_gain(seeds: int) -> None:
 
 
 def run(command: list[str], folder: Path) -> dict[str, float]:
+    """Run a command in `folder`, and return its wall time, CPU time and peak memory."""
     started = time.perf_counter()
     process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)

@@ -1,6 +1,6 @@
-"""The checks against a false win, on the sound policies of the README and the docs.
+"""Measure the checks against a false win, on the sound policies of the README and the docs.
 
-It measures how often a whole run of such a policy draws a doubt, and what the checks add to the
+It reports how often a whole run of such a policy draws a doubt, and what the checks add to the
 processor time of 30 replicates.
 """
 
@@ -54,6 +54,7 @@ def cell_of(name: str, overrides: list[str]) -> Cell:
 
 
 def false_alarms(runs: int) -> Iterator[dict[str, Any]]:
+    """Yield a row for each example policy, with how many of its runs were put in doubt."""
     for name in EXAMPLES:
         doubted = dict.fromkeys(REPLICATES, 0)
         cells = [cell_of(name, [task, "horizon=200", "schedule.batches=2"]) for task in TASKS]

@@ -19,13 +19,14 @@ T = TypeVar("T")
 
 
 def cpu_timed(work: Callable[[], T]) -> tuple[T, float]:
-    """Process CPU time, which other programs on the machine disturb less than the wall clock."""
+    """Return the work's result and its CPU time, which other programs hardly disturb."""
     started = time.process_time()
     result = work()
     return result, time.process_time() - started
 
 
 def machine() -> str:
+    """Return a line that names the processor, the system and the main libraries' versions."""
     cpuinfo = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     processor = named[1] if named else platform.processor() or platform.machine()

@@ -1,4 +1,4 @@
-"""How often the intervals of `bankucb-evaluate` hold the truth, over whole simulated campaigns.
+"""Measure how often the intervals of `bankucb-evaluate` hold the truth in simulated campaigns.
 
 Each run is kept in the output folder as it ends, so the same command resumes. Exits with 1 if a
 promise is missed.
@@ -44,7 +44,10 @@ Interval = tuple[float, float, float]  # low, high and the truth
 
 
 def judge(played: Played) -> dict[str, Any]:
-    """For each kind of interval, whether each one holds the truth: None where none is given."""
+    """Return whether each interval of a campaign holds the truth, by kind: None if it is withheld.
+
+    The result also has the intervals' mean widths, and whether personalising was claimed to pay.
+    """
     log, means = with_earlier_means(played.log), played.means
     scores = doubly_robust_scores(log)
     ours, plain = list(intervals(scores, means)), list(plain_intervals(scores, means))
@@ -80,6 +83,7 @@ def judge(played: Played) -> dict[str, Any]:
 
 
 def intervals(scores: Scores, means: Floats) -> Iterator[Interval]:
+    """Yield the interval and the truth for each arm's value, and then for each difference."""
     for arm in range(len(ARMS)):
         target = value_of(scores, arm)
         yield *estimate(scores, target).interval(), _mean(means[target.rows, arm])
@@ -94,7 +98,10 @@ def differences(scores: Scores, means: Floats, alpha: float) -> Iterator[Interva
 
 
 def weighted_differences(scores: Scores, means: Floats) -> Iterator[Interval]:
-    """They are held to the gap over everybody, which they estimate only while it is steady."""
+    """Yield the wave-weighted interval for each difference, with the true gap over everybody.
+
+    These intervals estimate that gap only while it is steady.
+    """
     gaps = WeightedGaps.of(scores)
     for pair, (*plain, truth) in zip(PAIRS, differences(scores, means, ALPHA), strict=True):
         low, high = gaps.lead(*pair).interval() if gaps else plain
@@ -102,14 +109,14 @@ def weighted_differences(scores: Scores, means: Floats) -> Iterator[Interval]:
 
 
 def plain_intervals(scores: Scores, means: Floats) -> Iterator[Interval]:
-    """Mean ± 1.96 standard errors, on the same rows as ours: those that could get the arms."""
+    """Yield mean ± 1.96 SE intervals, on the same rows as ours: those that could get the arms."""
     log: Log = scores.log
     for arms in [*((arm,) for arm in range(len(ARMS))), *PAIRS]:
         rows, signs = scores.available[:, arms].all(axis=1), np.array([1, -1][: len(arms)])
         seen = [log.rewards[rows & (log.arms == arm)] for arm in arms]
         value = float(signs @ [each.mean() for each in seen])
-        reach = quantile(ALPHA) * np.sqrt(sum(each.var(ddof=1) / len(each) for each in seen))
-        yield value - reach, value + reach, _mean(means[rows][:, arms] @ signs)
+        margin = quantile(ALPHA) * np.sqrt(sum(each.var(ddof=1) / len(each) for each in seen))
+        yield value - margin, value + margin, _mean(means[rows][:, arms] @ signs)
 
 
 def holds(found: list[Interval]) -> list[bool | None]:
@@ -121,7 +128,10 @@ def _mean(values: Floats) -> float:
 
 
 def summarise(runs: pd.DataFrame) -> dict[str, float]:
-    """The coverage of a kind is that of its worst arm or pair; waves are pooled."""
+    """Return each kind of interval's coverage, which is that of its worst arm or pair.
+
+    The intervals of single waves are pooled instead.
+    """
 
     def held(kind: str) -> pd.DataFrame:
         return pd.DataFrame([dict(enumerate(each)) for each in runs[kind]], dtype=float)
@@ -139,7 +149,7 @@ def summarise(runs: pd.DataFrame) -> dict[str, float]:
 
 
 def report(runs: pd.DataFrame) -> bool:
-    """Print the tables, and say whether every promise is kept."""
+    """Print the tables, and return whether every promise is kept."""
     groups = runs.groupby(["world", "limits"], sort=False)
     worlds = pd.DataFrame({key: summarise(each) for key, each in groups}).T
     pays = runs["world"].map(lambda name: WORLDS[name].suits > 0)
@@ -158,11 +168,11 @@ def report(runs: pd.DataFrame) -> bool:
     coverage = worlds[
         ["values", "differences", "weighted", "gain", "by wave", "all looks"]
     ].to_numpy()
-    should = np.array([WORLDS[name].suits > 0 for name, _ in worlds.index])
+    should_claim = np.array([WORLDS[name].suits > 0 for name, _ in worlds.index])
     return bool(
         np.nanmin(coverage) >= MIN_COVERAGE
-        and (worlds["claimed"][~should] <= MAX_FALSE_CLAIMS).all()
-        and (worlds["claimed"][should] >= MIN_POWER).all()
+        and (worlds["claimed"][~should_claim] <= MAX_FALSE_CLAIMS).all()
+        and (worlds["claimed"][should_claim] >= MIN_POWER).all()
     )
 
 

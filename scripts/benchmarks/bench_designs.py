@@ -1,4 +1,4 @@
-"""Whether `bankucb.evaluate` names no false winner in clusters, in blocks and with late outcomes.
+"""Check that `bankucb.evaluate` names no false winner with clusters, blocks or late outcomes.
 
 Each world is played with b better than a, and with no gap. Exits with 1 if a promise is missed.
 """
@@ -20,35 +20,37 @@ import bankucb
 from bankucb.campaign.evaluate.result import Evaluation
 
 WORLDS = TRIALS | CAMPAIGNS
-LEAST = {"covered": 0.93, "noticed": 0.9}
-MOST = {"false winner": 0.06, "doubted": 0.03, "width over CUPED's": 1.1}
-# That an arm was closed to some, or was seldom played, is true of a campaign within limits.
-NO_DOUBT = {"overlap"}
+MIN_ALLOWED = {"covered": 0.93, "noticed": 0.9}
+MAX_ALLOWED = {"false winner": 0.06, "doubted": 0.03, "width over CUPED's": 1.1}
+# Within limits, an arm really is closed to some people or seldom played, so this is no false alarm.
+EXPECTED_WARNINGS = {"overlap"}
 
 
 def judge(world: str, seed: int, run: int) -> dict[str, Any]:
-    """One trial with a gap and one without. A measure is left out where it does not apply."""
+    """Play one trial with a gap and one without, and return the measures that apply."""
     rng = np.random.default_rng([seed, run, zlib.crc32(world.encode())])
     with warnings.catch_warnings(record=True, action="always") as caught:
         trial = WORLDS[world](rng, True)
         low, high = _interval(_evaluate(trial, **trial.design))
-    kinds = {getattr(each.message, "kind", each.category.__name__) for each in caught} - NO_DOUBT
+    kinds = {
+        getattr(each.message, "kind", each.category.__name__) for each in caught
+    } - EXPECTED_WARNINGS
     found = {"world": world, "covered": low <= trial.gap <= high, "doubted": bool(kinds)}
     with warnings.catch_warnings(action="ignore"):
         tied = WORLDS[world](rng, False)
         found["false winner"] = _names_a_winner(_evaluate(tied, **tied.design))
         for key, column in tied.design.items():
-            forgetful = _evaluate(tied)
-            low_, high_ = _interval(forgetful)
+            undeclared = _evaluate(tied)
+            low_, high_ = _interval(undeclared)
             found["misled"] = not low_ <= 0 <= high_
-            found["noticed"] = any(f"'{key}={column}'" in text for text in forgetful.warnings)
+            found["noticed"] = any(f"'{key}={column}'" in text for text in undeclared.warnings)
     if "features" in trial.keys:
         found["width over CUPED's"] = (high - low) / cuped_width(pd.DataFrame(trial.history))
     return found | {"kinds": kinds}
 
 
 def cuped_width(rows: pd.DataFrame) -> float:
-    """Of the 95% interval of Deng, Xu, Kohavi and Walker (2013)."""
+    """Return the width of the 95% CUPED interval of Deng, Xu, Kohavi and Walker (2013)."""
     slope = rows["reward"].cov(rows["before"]) / rows["before"].var()
     arms = (rows["reward"] - slope * rows["before"]).groupby(rows["arm"])
     return float(2 * 1.96 * np.sqrt((arms.var() / arms.size()).sum()))
@@ -62,7 +64,7 @@ def _evaluate(trial: Trial, **design: Any) -> Evaluation:
 
 
 def _interval(result: Evaluation) -> tuple[float, float]:
-    """Of b less a. One that is withheld counts as a miss."""
+    """Return the interval for b minus a. A withheld one is NaN, and so counts as a miss."""
     row = result.contrasts.query("arm == 'b' and versus == 'a'").iloc[0]
     return row["low"], row["high"]
 
@@ -92,8 +94,8 @@ def main() -> None:
     table.loc[table["misled"] < 0.1, "noticed"] = np.nan  # where forgetting the key does no harm
     print(tabulate(table.astype(object).where(table.notna(), None), "keys", "pipe", floatfmt=".3f"))
     print("\nWarnings:", runs.explode("kinds").groupby(["world", "kinds"]).size().to_dict())
-    missed = [name for name, least in LEAST.items() if (table[name] < least).any()]
-    missed += [name for name, most in MOST.items() if (table[name] > most).any()]
+    missed = [name for name, limit in MIN_ALLOWED.items() if (table[name] < limit).any()]
+    missed += [name for name, limit in MAX_ALLOWED.items() if (table[name] > limit).any()]
     sys.exit(f"Missed: {', '.join(missed)}." if missed else 0)
 
 

@@ -65,7 +65,7 @@ def write_inputs(n_rows: int, folder: Path, ours: Path) -> None:
 
 
 def offers_trial(n_rows: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Each offer works as a mixture of its own of the three arms."""
+    """Return an even trial of 30 offers, each acting as a random mixture of the three arms."""
     rows, arms = people(n_rows, rng), rng.integers(len(OFFERS), size=n_rows)
     mixtures = rng.dirichlet(np.ones(len(ARMS)), len(OFFERS))
     rewards = rng.binomial(1, (response_rates(rows) * mixtures[arms]).sum(axis=1))

@@ -1,4 +1,4 @@
-"""Whether `bankucb.evaluate` names no false winner from a faulty export, and trusts a clean one.
+"""Check that `bankucb.evaluate` names no false winner from a faulty export, and trusts clean ones.
 
 Exits with 1 if a promise is missed.
 """
@@ -19,8 +19,8 @@ from tqdm import tqdm
 from bankucb import InputError
 
 WORLDS = FAULTY | CLEAN
-AT_LEAST = {"mended: the clean estimate": 1.0, "mended: covered": 0.93}
-AT_MOST = {"stop": 0.06, "clean: warned": 0.03}
+MIN_ALLOWED = {"mended: the clean estimate": 1.0, "mended: covered": 0.93}
+MAX_ALLOWED = {"stop": 0.06, "clean: warned": 0.03}
 
 
 def judge(world: str, seed: int, run: int) -> dict[str, Any]:
@@ -60,11 +60,11 @@ def main() -> None:
     ]
     results = Parallel(arguments.jobs, return_as="generator")(jobs)
     runs = pd.DataFrame(tqdm(results, total=len(jobs), disable=None))
-    columns = ["stop", "told", "refused", *AT_LEAST, "clean: warned"]
+    columns = ["stop", "told", "refused", *MIN_ALLOWED, "clean: warned"]
     table = runs.reindex(columns=columns).astype(float).groupby(runs["world"], sort=False).mean()
     print(tabulate(table.astype(object).where(table.notna(), None), "keys", "pipe", floatfmt=".3f"))
-    missed = [name for name, least in AT_LEAST.items() if (table[name] < least).any()]
-    missed += [name for name, most in AT_MOST.items() if (table[name] > most).any()]
+    missed = [name for name, limit in MIN_ALLOWED.items() if (table[name] < limit).any()]
+    missed += [name for name, limit in MAX_ALLOWED.items() if (table[name] > limit).any()]
     sys.exit(f"Missed: {', '.join(missed)}." if missed else 0)
 
 

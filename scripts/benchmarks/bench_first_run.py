@@ -1,4 +1,4 @@
-"""What a new user waits for, side by side with another checkout. It needs an idle machine.
+"""Time what a new user waits for, side by side with another checkout. It needs an idle machine.
 
 first-report  until `make reproduce` has a page to read, with nothing compiled yet
 reproduce     the whole of that run; its regrets on the exact index must equal the other's
@@ -40,6 +40,8 @@ class Timing:
 
 @dataclass(frozen=True)
 class Installation:
+    """One checkout's `bankucb` command, with a scratch folder for its runs and caches."""
+
     command: Path
     scratch: Path  # its caches last from one run to the next, as a real installation's do
 
@@ -77,7 +79,7 @@ class Installation:
 
 
 def first_run(sides: list[Installation], parts: list[str], words: tuple[str, ...]) -> list[Row]:
-    """With `first-report` alone, each run is stopped at its first page."""
+    """Time each side's first run. With `first-report` alone, a run is stopped at its first page."""
     whole = "reproduce" in parts
     timings = [side.run(words, stop_at_first_page=not whole) for side in sides]
     if FIRST_REPORT_LABEL not in timings[0].first_page:
@@ -91,12 +93,13 @@ def first_run(sides: list[Installation], parts: list[str], words: tuple[str, ...
 
 
 def plain(sides: list[Installation], turns: int) -> list[Row]:
-    """The median of several turns, after one that compiles."""
+    """Time `bankucb` with no arguments, as the median of several turns after one that compiles."""
     seconds = [[side.run(()).seconds for side in sides] for _ in range(1 + turns)][1:]
     return [_row("plain bankucb", [statistics.median(side) for side in zip(*seconds, strict=True)])]
 
 
 def _check_results(folders: list[Path]) -> None:
+    """Exit if the first report was never replaced, or the checkouts' exact regrets differ."""
     if FIRST_REPORT_LABEL in (folders[0] / "report.html").read_text("utf-8"):
         sys.exit("The first report was never replaced.")
     if len(folders) == 1:

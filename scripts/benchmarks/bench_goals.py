@@ -1,4 +1,4 @@
-"""What each goal earns and how often it names the best arm, beside an A/B test and the plan.
+"""Measure what each goal earns and how often it names the best arm, beside an A/B test and a plan.
 
 Every campaign goes through `bankucb.assign` and `bankucb.evaluate`, with a look after each wave.
 """
@@ -50,7 +50,7 @@ WORLDS = {
 
 
 def changing_rates(rng: np.random.Generator) -> tuple[int, Floats]:
-    """The people, and (waves, arms) rates whose gaps are about as large as their changes."""
+    """Draw a number of people, and (waves, arms) rates whose gaps are about as big as the drift."""
     people, rate = int(rng.integers(6000, 16_000)), float(np.exp(rng.uniform(-3.5, -1)))
     n_arms = int(rng.integers(2, 5))
     error = np.sqrt(2 * n_arms * rate * (1 - rate) / people)  # of a gap in an even split
@@ -60,6 +60,7 @@ def changing_rates(rng: np.random.Generator) -> tuple[int, Floats]:
 
 
 def play(world: World, goal: str, seed: list[int]) -> dict[str, Any]:
+    """Play one campaign, and return what it gained and whether it named the best arm."""
     rng = np.random.default_rng(seed)
     people, by_wave = world.people, np.tile(world.rates, (WAVES, 1))
     if world.changing:
@@ -107,6 +108,7 @@ def play_quietly(world: World, goal: str, seed: list[int]) -> dict[str, Any]:
 
 
 def summary(world: World, goal: str, runs: pd.DataFrame) -> dict[str, Any]:
+    """Return a design's results over its runs, beside the plan's forecast where there is one."""
     attainable = runs["attainable"].sum()
     found = {"share of gain": runs["gain"].sum() / attainable if attainable > 1e-9 else np.nan}
     found |= {f"{name} %": 100 * runs[name].mean() for name in ("leads", "named", "wrong")}
@@ -114,10 +116,10 @@ def summary(world: World, goal: str, runs: pd.DataFrame) -> dict[str, Any]:
         arms, lift = list("abcd"[: len(world.rates)]), world.rates[-1] - world.rates[0]
         with warnings.catch_warnings(action="ignore", category=bankucb.BankucbWarning):
             plan = bankucb.plan(world.people, arms, WAVES, rate=world.rates[0], lift=lift)
-        told = plan.designs.set_index("design").loc[goal]
-        gain = told["gain_if_concentrated" if world.among_recent else "gain"]
+        forecast = plan.designs.set_index("design").loc[goal]
+        gain = forecast["gain_if_concentrated" if world.among_recent else "gain"]
         found["plan: share"] = gain / world.people / runs["attainable"].mean()
-        found["plan: named %"] = 100 * told["names_best"]
+        found["plan: named %"] = 100 * forecast["names_best"]
     return found
 
 

@@ -1,4 +1,4 @@
-"""Exact search against pynndescent: time, recall and agreement of decisions, on one core.
+"""Compare exact search with pynndescent on one core: time, recall and agreement of decisions.
 
 Each case is a history of two arms with n points each. Its time is what a batch costs: building
 both indexes, then deciding as many rounds again as the history holds.
@@ -48,7 +48,7 @@ class Case:
 
 
 def draw_case(n: int, dim: int, intrinsic: int) -> Case:
-    """Uniform points, turned into `dim` dimensions. Each arm is the better one on half of them."""
+    """Draw uniform points and rotate them into `dim` dimensions. Each arm is best on half."""
     rng = np.random.default_rng(0)
     latent = rng.uniform(-1, 1, (2 * n + N_QUERIES, intrinsic))
     points = latent if intrinsic == dim else rotate_into(latent, dim, rng)
@@ -66,11 +66,11 @@ def measure(case: Case, index: dict[str, Any]) -> dict[str, float]:
     policy.precompile()
     policy.update(case.contexts, case.arms, case.rewards)
     _, build = cpu_timed(lambda: policy.explain(case.queries[:1]))
-    why, deciding = cpu_timed(lambda: policy.explain(case.queries))
+    explanation, deciding = cpu_timed(lambda: policy.explain(case.queries))
     if index["name"] != "exact":
         policy.select(case.queries)  # runs the audit
     return {
-        "k": float(np.median(why.k)),
+        "k": float(np.median(explanation.k)),
         "build_s": build,
         "decision_us": 1e6 * deciding / N_QUERIES,
         "batch_s": build + len(case.arms) * deciding / N_QUERIES,

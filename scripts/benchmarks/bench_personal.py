@@ -1,4 +1,4 @@
-"""What each goal earns where the better arm depends on the person, beside a ridge for each arm.
+"""Measure what each goal earns where the best arm depends on the person, beside ridge regression.
 
 Each campaign has three waves, and is evaluated at its end. It is kept in the output folder as it
 ends, so the same command resumes. The worlds are those of personal_worlds.py.

@@ -33,7 +33,7 @@ def seconds(work: Work) -> float:
 
 
 def side_by_side(name: str, ours: Work, other: Work, repeats: int) -> dict[str, Any]:
-    """A first turn each compiles and imports, and is not counted."""
+    """Return a row with the median times of two jobs, after an untimed turn that compiles."""
     turns = [(seconds(ours), seconds(other)) for _ in range(repeats + 1)][1:]
     own, theirs = map(median, zip(*turns, strict=True))
     return {"what": name, "seconds": own, "against": theirs, "ratio": own / theirs}

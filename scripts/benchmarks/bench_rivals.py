@@ -1,4 +1,4 @@
-"""What BaNk-UCB's speed is measured against."""
+"""The rival implementations that BaNk-UCB's speed is measured against."""
 
 import math
 from functools import cached_property
@@ -16,7 +16,10 @@ from bankucb.policies.base import Policy
 
 
 class ScipyIndex:
-    """Asks cKDTree for 16 neighbours, then four times as many for the rows that used them all."""
+    """An index on SciPy's cKDTree.
+
+    It asks for 16 neighbours, and then for four times as many in the rows that used them all.
+    """
 
     uses_graph = False
 
@@ -50,7 +53,7 @@ class ScipyIndex:
 
 
 class ScipyBaNkUCB(BaNkUCB):
-    """The same scores and tie-breaking, so that only the search differs."""
+    """BaNk-UCB on ScipyIndex, with the same scores and tie-breaking, so only the search differs."""
 
     @cached_property
     def _indexes(self) -> list[Any]:

@@ -34,6 +34,7 @@ COLUMNS = [f"probability_{arm}" for arm in ARMS]
 
 
 def ties(traits: Traits) -> Floats:
+    """Return mean responses that are the same under every arm."""
     return np.tile(0.10 + 0.15 * traits.loyal[:, None], len(ARMS))
 
 

@@ -1,4 +1,4 @@
-"""Whole replicates of BaNk-UCB against its rivals and against itself, beside the speed targets."""
+"""Time whole replicates of BaNk-UCB against its rivals and against itself, beside speed targets."""
 
 import argparse
 import multiprocessing
@@ -46,7 +46,7 @@ def ours(environment: Environment, seed: int, n_jobs: int = 1) -> Policy:
 
 
 def replicate(environment: Environment, grid: Ints, make_policy: PolicyMaker = ours) -> Ints:
-    """All of one replicate: drawing the rounds, playing them and working out the regret."""
+    """Draw one replicate's rounds, play them and work out the regret. Return the arms played."""
     streams = Streams.of(seed=0, replicate=0)
     episode = environment.draw(int(grid[-1]), streams)
     arms = simulate(episode, make_policy(environment, streams.policy_seed), grid)
@@ -55,6 +55,7 @@ def replicate(environment: Environment, grid: Ints, make_policy: PolicyMaker = o
 
 
 def at_least(what: str, slow: float, fast: float, target: float) -> Row:
+    """Return a row that says whether the speed-up `slow / fast` reaches its target."""
     ratio = slow / fast
     return _row(
         what, f"{ratio:.3g}× ({slow:.3g} s / {fast:.3g} s)", f"≥ {target:g}×", ratio >= target
@@ -98,7 +99,7 @@ def _against_rivals(task: str, environment: Environment, grid: Ints) -> Iterator
 
 
 def _take_turns(plays: dict[str, Callable[[], Ints]]) -> tuple[dict[str, Ints], dict[str, float]]:
-    """Each play's arms and mean time. Equal turns spread drift in the machine's speed over all."""
+    """Return each play's arms and mean CPU time. Taking turns evens out the machine's drift."""
     arms: dict[str, Ints] = {}
     seconds: dict[str, list[float]] = {name: [] for name in plays}
     for turn in range(1, TURNS + 1):
@@ -157,7 +158,7 @@ def _time_command(n_jobs: int) -> float:
 
 
 def start_up() -> Iterator[Row]:
-    """Importing and compiling, which no other row includes."""
+    """Yield the times to import and compile, which no other row includes."""
     script = "from bankucb.policies.bank_ucb import BaNkUCB; BaNkUCB(2, index='exact').precompile()"
     with tempfile.TemporaryDirectory() as folder:
         variables = {**os.environ, "NUMBA_CACHE_DIR": folder}

@@ -43,6 +43,8 @@ WORLDS = {
 
 @dataclass(frozen=True, eq=False)
 class Played:
+    """A finished campaign's log, with its people's features and true mean rewards."""
+
     log: Log
     age: Ints
     plus: Ints  # whether on the plus plan
@@ -52,7 +54,7 @@ class Played:
 def play(
     world: World, algorithm: str, limited: bool, seed: list[int], goal: str = "earn"
 ) -> Played:
-    """Each wave is assigned as `bankucb-assign` would, at its default floor."""
+    """Play a campaign, assigning each wave as `bankucb-assign` would at its default floor."""
     rng = np.random.default_rng(seed)
     waves = np.repeat(np.arange(len(world.sizes)), world.sizes)
     people = np.arange(len(waves)) % (world.sizes[0] if world.same_people else len(waves))
@@ -61,7 +63,9 @@ def play(
     rates = np.array(world.rates) + min(world.rates) * 0.4 * (plus[:, None] - 0.5)
     rates += world.suits * np.column_stack([age >= 49, age < 49, np.zeros(len(age))])
     rates += np.array(world.season)[waves, None] if world.season else 0
-    taste = rng.choice([-0.2, 0.6], len(waves), p=[0.75, 0.25])[people] * world.same_people
+    taste = rng.choice([-0.2, 0.6], len(waves), p=[0.75, 0.25])[people]
+    if not world.same_people:  # drawn in every world, so that later draws do not shift
+        taste = np.zeros_like(taste)
     outcomes = (rng.random(rates.shape) < rates + taste[:, None]).astype(float)
     if world.revenue:
         outcomes *= rng.lognormal(*BASKET, rates.shape)
@@ -82,19 +86,19 @@ def play(
         policy = _policy(algorithm, sigma, int(rng.integers(2**31)))
         for each in past:
             policy.update(contexts[each], arms[each], earned[each])
-        why = policy.explain(contexts[rows])
+        explanation = policy.explain(contexts[rows])
         limits = _limits(size, may_call[rows]) if limited else Limits(ARMS, default_floor(3))
-        wished = policy.probabilities(contexts[rows])
-        errors, claims = why.uncertainty if goal == BALANCED else None, []
+        preferred = policy.probabilities(contexts[rows])
+        errors, claims = explanation.uncertainty if goal == BALANCED else None, []
         if goal == BALANCED and wave:
             n_sent = sum(world.sizes[:wave])
             evidence = Evidence.of(logged().take(slice(n_sent)), n_sent, size, len(waves))
-            gains = why.mean if algorithm == "auto" else None
+            gains = explanation.mean if algorithm == "auto" else None
             claims = evidence.claims(limits.allowed(size), gains)
         arms[rows], chances[rows] = allocate(
-            wished, why.mean, why.uncertainty, limits, rng, errors, claims
+            preferred, explanation.mean, explanation.uncertainty, limits, rng, errors, claims
         )
-        estimates[rows] = why.mean
+        estimates[rows] = explanation.mean
     return Played(logged(), age, plus, means)
 
 
@@ -105,6 +109,9 @@ def _policy(algorithm: str, sigma: float, seed: int) -> ScoringPolicy:
 
 
 def _limits(size: int, may_call: np.ndarray) -> Limits:
-    """70% may be called, the older more often, and there are calls for a fifth of the wave."""
+    """Return limits with calls for a fifth of the wave, and only to those who may be called.
+
+    In these worlds 70% may be called, the older more often.
+    """
     eligible = np.column_stack([np.ones((size, 2), bool), may_call])
     return Limits(ARMS, default_floor(3), eligible, np.array([np.inf, np.inf, size // 5]))

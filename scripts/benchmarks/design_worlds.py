@@ -27,11 +27,14 @@ World = Callable[[np.random.Generator, bool], Trial]  # the flag: whether b is b
 
 
 def clusters(count: int, size: int, rate: float, rng: np.random.Generator, better: bool) -> Trial:
-    """Log-normal sizes and rates. The largest of 30 clusters is some 25 times the smallest."""
+    """Return a trial that randomizes whole stores, whose sizes and rates are log-normal.
+
+    The largest of 30 stores is some 25 times the smallest.
+    """
     store = np.repeat(np.arange(count), 1 + rng.lognormal(np.log(size), 0.8, count).astype(int))
     is_b = (rng.permutation(count) % 2)[store]
     level = (rate * rng.lognormal(-0.045, 0.3, count)).clip(max=0.9)[store]
-    gap = better * rate / 4
+    gap = rate / 4 if better else 0.0
     rows = _people(rng, is_b, level + gap * is_b).assign(store=rng.permutation(count)[store])
     return Trial(rows.sample(frac=1, random_state=rng), gap, design={"cluster": "store"})
 
@@ -39,20 +42,24 @@ def clusters(count: int, size: int, rate: float, rng: np.random.Generator, bette
 def blocks(
     count: int, size: int, shares: list[float], rng: np.random.Generator, better: bool
 ) -> Trial:
-    """The blocks that gave b to more people respond more, whatever they get."""
+    """Return a trial in blocks, where those that gave b to more people respond more anyway."""
     block, kinds = np.repeat(np.arange(count), size), rng.permutation(count) % len(shares)
     places = rng.permuted(np.tile(np.arange(size), (count, 1)), axis=1).ravel()
     is_b = places < np.round(np.take(shares, kinds) * size)[block]
     level = (0.05 + 0.1 * kinds + rng.uniform(0, 0.2, count))[block]
-    rows = _people(rng, is_b, level + 0.03 * better * is_b).assign(site=block)
-    return Trial(rows.sample(frac=1, random_state=rng), 0.03 * better, design={"block": "site"})
+    gap = 0.03 if better else 0.0
+    rows = _people(rng, is_b, level + gap * is_b).assign(site=block)
+    return Trial(rows.sample(frac=1, random_state=rng), gap, design={"block": "site"})
 
 
 def late_outcomes(rng: np.random.Generator, better: bool) -> Trial:
-    """4% buy within the window: soon after a, and late after b. Some order twice, or earlier."""
-    n = 20_000
+    """Return a trial in which 4% buy within the window: soon after a, and late after b.
+
+    Some people order twice, and some before the send.
+    """
+    n, gap = 20_000, 0.01 if better else 0.0
     day, is_b = rng.integers(LAST_DAY - 5, size=n), rng.integers(2, size=n)
-    rows = _people(rng, is_b, 0.04 + 0.01 * better * is_b).assign(customer=rng.permutation(n))
+    rows = _people(rng, is_b, 0.04 + gap * is_b).assign(customer=rng.permutation(n))
     buyers = np.flatnonzero(rows.pop("reward"))
     delays = np.where(
         is_b[buyers], rng.integers(10, WINDOW + 1, len(buyers)), rng.integers(4, size=len(buyers))
@@ -63,33 +70,35 @@ def late_outcomes(rng: np.random.Generator, better: bool) -> Trial:
     orders = pd.DataFrame({"customer": rows["customer"].to_numpy()[who], "ordered": _dates(days)})
     keys = {"id": "customer", "outcomes": orders[days <= LAST_DAY], "window": WINDOW}
     keys |= {"columns": {"sent": "sent", "outcome_date": "ordered"}, "as_of": _dates(LAST_DAY)}
-    return Trial(rows.assign(sent=_dates(day)), 0.01 * better, keys)
+    return Trial(rows.assign(sent=_dates(day)), gap, keys)
 
 
 def earlier_spend(rng: np.random.Generator, better: bool) -> Trial:
-    """A long-tailed earlier value explains about nine tenths of the reward's variance."""
+    """Return a trial in which long-tailed earlier spend explains 90% of the reward's variance."""
     before, is_b = rng.lognormal(4, 1, 3000), rng.integers(2, size=3000)
     rows = _people(rng, is_b, np.zeros(3000)).assign(before=before)
-    rows["reward"] = 0.8 * before + 4 * better * is_b + rng.normal(0, 25, 3000)
-    return Trial(rows, 4 * better, {"features": ["age", "before"]})
+    gap = 4 if better else 0
+    rows["reward"] = 0.8 * before + gap * is_b + rng.normal(0, 25, 3000)
+    return Trial(rows, gap, {"features": ["age", "before"]})
 
 
 def clean_trial(rng: np.random.Generator, better: bool) -> Trial:
-    """Two sends to one list, with ids, regions, postcodes, dates and other outcomes."""
+    """Return two sends to one list, with ids, regions, postcodes, dates and other outcomes."""
     people, share, sends = _customers(rng, 4000), rng.choice([0.5, 0.2]), []
+    gap = 0.01 if better else 0.0
     for _ in range(2):
         is_b = rng.random(len(people)) < share
-        rates = 0.04 + 0.01 * better * is_b
+        rates = 0.04 + gap * is_b
         send = people.assign(**_people(rng, is_b, rates).drop(columns="age"))
         sends.append(_with_outcomes(rng, send.sample(3000, random_state=rng)))
     keys = {"id": "customer_id", "split": {"a": 1 - share, "b": share}, "drop": ["visit", "spend"]}
-    return Trial(sends, 0.01 * better, keys)
+    return Trial(sends, gap, keys)
 
 
 def campaign(in_households: bool, rng: np.random.Generator, better: bool) -> Trial:
-    """Three waves by `bankucb.assign`, within limits, to a list from which people come again."""
+    """Return three waves from `bankucb.assign`, within limits, in which people may come again."""
     people = _customers(rng, 5000)
-    level = 0.04 * np.ones(len(people))
+    level, gap = 0.04 * np.ones(len(people)), 0.01 if better else 0.0
     keys: dict[str, Any] = {"id": "customer_id", "drop": ["visit", "spend"]}
     design, limits = {}, {"eligible": {"c": "consent"}, "cost": {"c": 1}, "budget": 300}
     if in_households:
@@ -102,11 +111,11 @@ def campaign(in_households: bool, rng: np.random.Generator, better: bool) -> Tri
         batch, seed = people.sample(size, random_state=rng), int(rng.integers(2**31))
         options: dict[str, Any] = {"seed": seed, "verbose": False, **keys, **design, **limits}
         wave = bankucb.assign(
-            batch, waves, ["a", "b", "c"], **options | {"drop": keys["drop"] * bool(waves)}
+            batch, waves, ["a", "b", "c"], **options | {"drop": keys["drop"] if waves else []}
         )
-        rates = level[batch.index] + 0.01 * better * (wave["arm"] == "b")
+        rates = level[batch.index] + gap * (wave["arm"] == "b")
         waves.append(_with_outcomes(rng, wave.assign(reward=rng.binomial(1, rates))))
-    return Trial(waves, 0.01 * better, keys, design)
+    return Trial(waves, gap, keys, design)
 
 
 TRIALS: dict[str, World] = {

@@ -27,6 +27,8 @@ Delays = Callable[[Rng, np.ndarray], Floats]  # days from the send, given who go
 
 @dataclass(frozen=True, eq=False)
 class Export:
+    """A trial's sends and exported outcomes, with the keys that read them and that mend them."""
+
     sends: pd.DataFrame
     events: pd.DataFrame | list[pd.DataFrame] | None
     keys: dict[str, Any] = field(default_factory=dict)  # that the user sets in any case
@@ -50,6 +52,7 @@ def quick_delays(rng: Rng, is_b: np.ndarray) -> Floats:
 
 
 def quick_b(rng: Rng, is_b: np.ndarray) -> Floats:
+    """Return delays that are short under b, and spread over the window under a."""
     return np.where(is_b, quick_delays(rng, is_b), even_delays(rng, is_b))
 
 
@@ -103,11 +106,13 @@ def unnumbered(world: Callable[[Rng], Export], rng: Rng) -> Export:
 
 
 def _orders_of_b(clean: Export) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return all the orders, and those of the people who got b."""
     orders = pd.DataFrame(clean.events)
     return orders, orders[orders["id"].isin(clean.sends.query("arm == 'b'")["id"])]
 
 
 def _with_rows(clean: Export, *rows: pd.DataFrame, **remedy: Any) -> Export:
+    """Return the clean trial with these rows as its export, to be mended by order numbers."""
     events = pd.concat(rows).sort_values(["date", "order"], ignore_index=True)
     return Export(clean.sends, events, remedy=NUMBERED | remedy, clean=clean)
 
@@ -142,7 +147,10 @@ def overlapping_exports(rng: Rng) -> Export:
 
 
 def late_refunds(rng: Rng) -> Export:
-    """b sells half as much again, and a third of its orders are refunded after the window."""
+    """Return a trial in which b sells half as much again, but a third of its orders are refunded.
+
+    The refunds come after the window.
+    """
     orders, of_b = _orders_of_b(sold := shop(rng, rate=0.3))
     undone = orders.sample(frac=1 / 3, random_state=rng)
     refunded = undone[undone.index.isin(of_b.index)]
@@ -153,6 +161,7 @@ def late_refunds(rng: Rng) -> Export:
 
 
 def starts_late(days: int, rng: Rng, **options: Any) -> Export:
+    """Return a trial whose export lacks its first `days` days."""
     export = shop(rng, delays=quick_b, **options)
     orders = pd.DataFrame(export.events)
     remedy = {"since": dates(days)} if options.get("send_days") else None
@@ -167,7 +176,7 @@ def missing_export(rng: Rng) -> Export:
 
 
 def drop_outs(rng: Rng) -> Export:
-    """Blood pressures, which 5% of a and 25% of b lack, at random."""
+    """Return a trial of blood pressures, which 5% of a and 25% of b lack, at random."""
     export = shop(rng, rate=1)
     readings, of_b = _orders_of_b(export)
     stays = rng.random(PEOPLE) > np.where(readings.index.isin(of_b.index), 0.25, 0.05)
@@ -176,12 +185,14 @@ def drop_outs(rng: Rng) -> Export:
 
 
 def letter_case(rng: Rng) -> Export:
+    """Return a trial in which half of b's orders have their address in other capitals."""
     orders, of_b = _orders_of_b(clean := shop(rng))
     ids = orders["id"].mask(orders.index.isin(of_b.index[::2]), orders["id"].str.title())
     return Export(clean.sends, orders.assign(id=ids), remedy={}, clean=clean)
 
 
 def visits(rng: Rng) -> Export:
+    """Return a trial with a row for each visit of a person, and more visits under b."""
     clean = replace(shop(rng), keys={"columns": DATED})
     sends = clean.sends
     rows = sends.loc[sends.index.repeat(1 + rng.poisson(np.where(sends["arm"] == "b", 1, 0.5)))]
@@ -190,13 +201,14 @@ def visits(rng: Rng) -> Export:
 
 
 def late_calls(rng: Rng) -> Export:
+    """Return a trial in which b's sends are dated later, so that its window misses early orders."""
     export = shop(rng)
     late = rng.integers(WINDOW, size=PEOPLE) * (export.sends["arm"] == "b").to_numpy()
     return replace(export, sends=export.sends.assign(sent=dates(late)))
 
 
 def spent(rng: Rng) -> Export:
-    """b earns 15 more and costs 15, which the cost column shows only in b's own rows."""
+    """Return a trial where b earns 15 more and costs 15, but only b's own rows show that cost."""
     is_b = rng.random(PEOPLE) < 0.5
     rows = pd.DataFrame({"arm": np.where(is_b, "b", "a"), "spent": 15 * is_b})
     rows["reward"] = rng.binomial(1, 0.2 + 0.15 * is_b)

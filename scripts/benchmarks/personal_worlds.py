@@ -131,22 +131,27 @@ def adult() -> Traits:
 
 
 def keen(traits: Traits) -> Floats:
+    """Return mean responses where the offer adds 7 points for a third of the people."""
     return _with_lifts(0.04 + 0.03 * traits.loyal, 0.005, 0.07 * traits.third)
 
 
 def keen_group(traits: Traits) -> Floats:
+    """Return mean responses where the offer adds 7 points for a group that one column marks."""
     return _with_lifts(0.04 + 0.03 * traits.third, 0.0, 0.07 * (1 - traits.loyal))
 
 
 def segment(traits: Traits) -> Floats:
+    """Return mean responses where the offer adds 13 points for half of the people."""
     return _with_lifts(0.10 + 0.15 * traits.loyal, 0.01, 0.13 * traits.half)
 
 
 def slope(traits: Traits) -> Floats:
+    """Return mean responses where email and the offer move in opposite ways with one column."""
     return _with_lifts(np.full(len(traits.table), 0.2), -0.04 * traits.scale, 0.04 * traits.scale)
 
 
 def flat(traits: Traits) -> Floats:
+    """Return mean responses where the offer adds 4 points for everyone."""
     return _with_lifts(0.10 + 0.15 * traits.loyal, 0.0, 0.04)
 
 
