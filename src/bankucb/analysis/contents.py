@@ -11,7 +11,7 @@ from bankucb.analysis.document.parts import Plot, Section, prefixed
 from bankucb.analysis.naming import arrange, by_task
 from bankucb.analysis.paper.sections import EXPERIMENTS, paper_sections
 from bankucb.analysis.replay import is_replay
-from bankucb.analysis.report.findings import doubt_findings, general_findings
+from bankucb.analysis.report.findings import doubt_findings, general_findings, selection_remarks
 from bankucb.analysis.report.general import general_plots, general_tables
 from bankucb.analysis.report.ranking import PLOT_NAMES, ranking_findings, ranking_plots
 from bankucb.analysis.report.replay import replay_section, value_plot
@@ -36,16 +36,21 @@ def report_sections(run: Run) -> tuple[str, list[Section]]:
     if figures:
         sections += paper_sections(figures, run.window, run.baseline, _departures(run, figures))
         if not run.provisional:  # a first report must be quick, so it skips these
-            sections[-1].parts.extend(ranking_plots(arrange(figures)))
+            sections[-1].parts.extend(ranking_plots(arrange(figures), run.baseline))
     if others:
         tables = general_tables(others, run.baseline, folded=False)
-        plots = [*ranking_plots(arrange(others)), *general_plots(others, run.window)]
+        plots = ranking_plots(arrange(others), run.baseline)
+        plots += general_plots(others, run.window, run.baseline)
         parts = prefixed("other_" if known else "", [*tables, *plots])
         findings = general_findings(others, run.baseline)
         findings[1:1] = ranking_findings(arrange(others))
         sections.append(Section("Other cells" if known else "Results", parts, findings))
     if replayed:
         sections.append(replay_section(replayed, run.baseline))
+    # A search by Optuna says so in the note that names its winner.
+    if not any(map(is_winner_note, run.notes)):
+        for section in [section for section in sections if section.findings][-1:]:
+            section.findings.extend(selection_remarks(run.cells))
     if run.tuning:
         sections.append(tuning_section(run.tuning, run.cells))
     if doubts := doubt_findings(run.cells):
@@ -60,6 +65,11 @@ def report_sections(run: Run) -> tuple[str, list[Section]]:
     return f"{title}, with {prose_list(departures)}" if departures else title, sections
 
 
+def is_winner_note(note: str) -> bool:
+    """Return whether a note names a search's winner, and ends in the command that confirms it."""
+    return ": bankucb " in note
+
+
 def plot_named(run: Run, name: str | None, tasks: Sequence[str] | None) -> Plot:
     """Return the figure of this name, limited to `tasks` if they are given.
 
@@ -68,12 +78,17 @@ def plot_named(run: Run, name: str | None, tasks: Sequence[str] | None) -> Plot:
     replayed = [cell for cell in run.cells if is_replay(cell)]
     simulated = [cell for cell in run.cells if not is_replay(cell)]
     if name in PLOT_NAMES:
-        return _across_tasks(simulated, name, tasks)
+        return _across_tasks(simulated, run.baseline, name, tasks)
     if name == "tuning" and not any(search.settings for search in run.tuning):
         raise InputError("These results have no figure 'tuning', since nothing was tuned.")
-    plots = general_plots(simulated, run.window, paged=False) if simulated else []
+    plots = []
+    if simulated:
+        plots += general_plots(simulated, run.window, run.baseline, paged=False, tasks=tasks)
     plots += tuning_plots(run.tuning, paged=False)
-    plots += [replace(value_plot(arrange(replayed)), name="replay_value")] if replayed else []
+    if replayed:
+        plots.append(
+            replace(value_plot(arrange(replayed), run.baseline, tasks), name="replay_value")
+        )
     if name is not None and name not in (plot.name for plot in plots):
         parts = (part for section in report_sections(run)[1] for part in section.parts)
         plots += [part for part in parts if isinstance(part, Plot)]
@@ -94,11 +109,14 @@ def _check_tasks(figure: str | None, tasks: Sequence[str], known: list[str]) -> 
             raise InputError(f"{figure} has no task {task!r}. Choose from: {'; '.join(known)}.")
 
 
-def _across_tasks(cells: list[CellResult], name: str | None, tasks: Sequence[str] | None) -> Plot:
+def _across_tasks(
+    cells: list[CellResult], baseline: str | None, name: str | None, tasks: Sequence[str] | None
+) -> Plot:
     """Return one of the figures that sum up several tasks, worked out on these tasks alone."""
     entries = arrange(cells)
     _check_tasks(name, tasks or (), list(by_task(entries)))
-    plots = ranking_plots([entry for entry in entries if tasks is None or entry.task in tasks])
+    chosen = [entry for entry in entries if tasks is None or entry.task in tasks]
+    plots = ranking_plots(chosen, baseline)
     for plot in (plot for plot in plots if plot.name == name):
         return plot
     raise InputError(

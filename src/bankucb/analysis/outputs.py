@@ -8,7 +8,7 @@ from pathlib import Path
 from bankucb._support.files import SUFFIXES, WRITTEN, atomic_write, read_written, write_text
 from bankucb._support.pages import render_template
 from bankucb.analysis import summaries
-from bankucb.analysis.contents import report_sections
+from bankucb.analysis.contents import is_winner_note, report_sections
 from bankucb.analysis.document import formatting
 from bankucb.analysis.document.latex import ARTICLE_EMS, EMS_AN_INCH, Best
 from bankucb.analysis.document.parts import Plot, Section, Table
@@ -16,8 +16,6 @@ from bankucb.analysis.plots.rendering import Image, render
 from bankucb.analysis.report.settings import changed_settings
 from bankucb.analysis.results import Run, data_files
 from bankucb.tables.csv_output import write_csv
-
-_COMMAND = ": bankucb "
 
 
 def write_outputs(
@@ -38,11 +36,16 @@ def write_outputs(
         _write_table(table, folder / "tables", run.figure.width)
     if with_plots:
         plots = [replace(part, settings=run.figure) for part in parts if isinstance(part, Plot)]
-        _prepare_folder(folder / "figures", [plot.name for plot in plots])
+        _prepare_folder(folder / "figures", [name for plot in plots for name in plot.csv_files])
         images = {plot.name: _write_plot(plot, folder / "figures", cache) for plot in plots}
         write_text(folder / "report.html", _page(run, title, sections, images))
-    printed = [formatting.as_text(table.shown) for table in found if table.printed]
-    findings = [changed_settings(run.cells), *(text for s in sections for text in s.findings)]
+    printed = [
+        formatting.as_text(t.shown if t.printed_rows is None else t.view(t.printed_rows))
+        for t in found
+        if t.printed
+    ]
+    notes = dict.fromkeys(table.console_note for table in found)
+    findings = [*notes, changed_settings(run.cells), *(t for s in sections for t in s.findings)]
     return "\n\n".join(printed + [formatting.as_paragraph(text) for text in findings if text])
 
 
@@ -66,7 +69,11 @@ def _write_table(table: Table, folder: Path, inches: float | None) -> None:
 
 
 def _write_plot(plot: Plot, folder: Path, cache: Path | None) -> Image:
-    write_csv(plot.frame, folder / f"{plot.name}.csv")
+    for name, frame in plot.csv_files.items():
+        write_csv(frame, folder / f"{name}.csv")
+        if name != plot.name:  # an earlier release drew every page
+            for suffix in ("png", "pdf"):
+                (folder / f"{name}.{suffix}").unlink(missing_ok=True)
     image = render(plot, cache)
     for suffix, content in (("png", image.png), ("pdf", image.pdf)):
         with atomic_write(folder / f"{plot.name}.{suffix}") as file:
@@ -82,8 +89,8 @@ def _page(run: Run, title: str, sections: list[Section], images: dict[str, Image
         provisional=run.provisional,
         failures=[failed.cause for failed in run.failures],
         settings=changed_settings(run.cells),
-        winners=[note for note in run.notes if _COMMAND in note],
-        notes=[note for note in run.notes if _COMMAND not in note],
+        winners=[note for note in run.notes if is_winner_note(note)],
+        notes=[note for note in run.notes if not is_winner_note(note)],
         warnings=run.warnings,
         sections=sections,
         images=images,

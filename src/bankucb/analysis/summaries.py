@@ -1,6 +1,7 @@
 """Tidy tables of results, for any sweep."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import permutations
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from bankucb.analysis.across_tasks import TaskRegrets, ratio_intervals, ratios_to_best, win_chance
 from bankucb.analysis.naming import Entry, arrange, by_task, contender_keys, setting
-from bankucb.analysis.replay import value_columns
+from bankucb.analysis.replay import is_replay, value_columns
 from bankucb.analysis.results import RUN, CellResult
 from bankucb.analysis.statistics import (
     Estimate,
@@ -20,6 +21,46 @@ from bankucb.analysis.statistics import (
 )
 
 DEFAULT_BASELINE = "basedb"
+# With more contenders or tasks than these, the console and the figures show a shortlist.
+MAX_CONTENDERS, MAX_TASKS = 24, 36
+_N_BEST, _N_TASKS = 5, 12  # on a shortlist
+_MAX_EXTRAS = 2  # baselines on a shortlist, and likewise contenders in doubt
+_MAX_ALGORITHMS = 16  # with more, a shortlist has no room for the best of each
+
+
+@dataclass(frozen=True)
+class Shortlist:
+    """The contenders and tasks that stand for a sweep where all of them would be unreadable."""
+
+    contenders: list[str]  # the best first, if any is left out
+    tasks: list[str]
+    n_contenders: int  # in the whole sweep
+    n_tasks: int
+    n_best: int = 0  # how many of the first contenders are there for their results alone
+    has_others: bool = False  # whether some are there as the best of an algorithm or a task
+    baselines: tuple[str, ...] = ()  # all of the sweep's, shown or not
+    doubted: tuple[tuple[str, str], ...] = ()  # likewise each (task, contender) in doubt
+
+    @property
+    def omits_contenders(self) -> bool:
+        return len(self.contenders) < self.n_contenders
+
+    @property
+    def omits_tasks(self) -> bool:
+        return len(self.tasks) < self.n_tasks
+
+    def rows(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows of a table that are on the shortlist, with each task's best first."""
+        if self.omits_tasks and "task" in frame:
+            frame = frame[frame["task"].isin(self.tasks)]
+        if not self.omits_contenders or "contender" not in frame:
+            return frame
+        frame = frame[frame["contender"].isin(self.contenders)]
+        if "baseline" in frame and len(frame) > len(self.contenders) * len(self.tasks):
+            frame = frame[frame["baseline"].isin(self.contenders)]  # a swept one has many rows
+        places = frame["contender"].map(self.contenders.index)
+        tasks = pd.factorize(frame["task"])[0] if "task" in frame else np.zeros(len(frame))
+        return frame.iloc[np.lexsort((places, tasks))]
 
 
 def summary(cells: Sequence[CellResult]) -> pd.DataFrame:
@@ -167,6 +208,88 @@ def ranking(entries: Sequence[Entry]) -> pd.DataFrame:
         .rename_axis("contender")
         .reset_index()
     )
+
+
+def baseline_cells(entries: Sequence[Entry], baseline: str | None) -> set[CellResult]:
+    """Return the cells that the others are compared with."""
+    return {other.cell for _, other in baseline_pairs(entries, baseline)}
+
+
+def shortlist(
+    entries: Sequence[Entry], baselines: set[CellResult], n_tasks: int | None = _N_TASKS
+) -> Shortlist:
+    """Return the contenders and tasks to show, which are all of them in a sweep of ordinary size.
+
+    Of more than MAX_CONTENDERS, it keeps the best few, the best of each other algorithm, and the
+    best of the baselines and of those in doubt. Tasks have no best, so of more than MAX_TASKS it
+    keeps `n_tasks` that are evenly spaced in the sweep. None keeps them all.
+    """
+    all_tasks = by_task(entries)
+    names = list(dict.fromkeys(entry.contender for entry in entries))
+    doubted = tuple(dict.fromkeys((e.task, e.contender) for e in entries if e.cell.doubts))
+    tasks = list(all_tasks)
+    if n_tasks is not None and len(tasks) > MAX_TASKS:
+        tasks = _evenly_spaced(tasks, n_tasks, [task for task, _ in doubted])
+    if len(names) <= MAX_CONTENDERS:
+        return Shortlist(names, tasks, len(names), len(all_tasks), doubted=doubted)
+
+    rivals = _best_first([e for e in entries if not e.cell.doubts and not e.cell.is_oracle])
+    order = list(dict.fromkeys([*rivals, *names]))
+    references = {entry.contender for entry in entries if entry.cell in baselines}
+    baseline_names = tuple(name for name in order if name in references)
+    in_doubt = list(dict.fromkeys(name for task, name in doubted if task in tasks))
+    kept = {*rivals[:_N_BEST], *baseline_names[:_MAX_EXTRAS]}
+    kept |= set(in_doubt[: _MAX_EXTRAS if rivals else _N_BEST])
+
+    by_algorithm: dict[str, set[str]] = {}
+    for entry in entries:
+        by_algorithm.setdefault(entry.cell["algorithm"], set()).add(entry.contender)
+    groups = list(by_algorithm.values()) if len(by_algorithm) <= _MAX_ALGORITHMS else []
+    groups += [{entry.contender for entry in all_tasks[task]} for task in tasks]
+    n_kept = len(kept)
+    for group in groups:
+        if not group & kept:
+            kept.add(next(name for name in order if name in group))
+    return Shortlist(
+        [name for name in order if name in kept],
+        tasks,
+        len(names),
+        len(all_tasks),
+        n_best=len(rivals[:_N_BEST]),
+        has_others=len(kept) > n_kept,
+        baselines=baseline_names,
+        doubted=doubted,
+    )
+
+
+def _evenly_spaced(tasks: list[str], count: int, doubted: list[str]) -> list[str]:
+    """Return `count` tasks from the first to the last. One of the `doubted` is among them."""
+    places = np.linspace(0, len(tasks) - 1, count).round().astype(int)
+    if doubted and not {tasks[place] for place in places} & set(doubted):
+        wanted = tasks.index(doubted[0])
+        places[np.abs(places - wanted).argmin()] = wanted
+    return [tasks[place] for place in places]
+
+
+def _best_first(entries: Sequence[Entry]) -> list[str]:
+    """Return the contenders in the ranking's order, or by mean rank if there is a replayed log.
+
+    A contender with several cells on a task, which is a line of a figure, counts by its best.
+    """
+    if not entries:
+        return []
+    rows = pd.DataFrame({**_names(entry), "loss": mean_loss(entry.cell)} for entry in entries)
+    losses = rows.groupby(["task", "contender"], sort=False)["loss"].min().unstack()
+    losses = losses[rows["contender"].unique()]  # so that ties keep the order of the sweep
+    scores = pd.DataFrame({"ratio": 0.0, "rank": losses.rank(axis="columns").mean()})
+    if not any(is_replay(entry.cell) for entry in entries):
+        scores["ratio"] = np.log(ratios_to_best(losses)).mean()
+    return list(scores.sort_values(["ratio", "rank"]).index)
+
+
+def mean_loss(cell: CellResult) -> float:
+    """Return a cell's mean final regret, or minus a replay's reward a round. Lower is better."""
+    return float(-cell.measure("value").mean() if is_replay(cell) else cell.regret.mean())
 
 
 def win_chances(entries: Sequence[Entry], contenders: Sequence[str]) -> pd.DataFrame:

@@ -21,6 +21,8 @@ class Table:
     printed: bool = False  # also shown on the console
     view: Callable[[pd.DataFrame], pd.DataFrame] = readable  # for all but the CSV file
     booktabs: bool = False
+    printed_rows: pd.DataFrame | None = None  # the console's part of the frame, if not all of it
+    console_note: str = ""  # says what the console leaves out
 
     @property
     def shown(self) -> pd.DataFrame:
@@ -36,6 +38,13 @@ class Plot:
     frame: pd.DataFrame  # the numbers behind it
     draw: Callable[..., Figure]  # of the frame; line figures take a user's own `axes` too
     settings: FigureSettings = field(default_factory=FigureSettings)
+    pages: tuple[pd.DataFrame, ...] = ()  # the frame in parts, if it fills several CSV files
+
+    @property
+    def csv_files(self) -> dict[str, pd.DataFrame]:
+        """The contents of each CSV file, by its name without the suffix."""
+        pages = enumerate(self.pages or [self.frame], 1)
+        return {self.name + page_suffix(number): page for number, page in pages}
 
 
 Part = str | Table | Plot
@@ -48,6 +57,11 @@ class Section:
     title: str
     parts: list[Part] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)  # paragraphs that open the whole report
+
+
+def page_suffix(number: int) -> str:
+    """Return what follows the name of a figure's file on this page. The first page is 1."""
+    return f"_{number}" if number > 1 else ""
 
 
 def prefixed(prefix: str, parts: Iterable[Part]) -> list[Part]:

@@ -11,7 +11,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from bankucb._support.text import counted, prose_list
-from bankucb.analysis import series
+from bankucb.analysis import series, summaries
 from bankucb.analysis.document.parts import Part, Plot, Section, Table
 from bankucb.analysis.document.readable import readable
 from bankucb.analysis.naming import Entry, arrange
@@ -21,7 +21,7 @@ from bankucb.analysis.plots.lines import draw_curves
 from bankucb.analysis.plots.style import literal
 from bankucb.analysis.plots.ticks import fit_ticks
 from bankucb.analysis.report.findings import first_batch_remarks, general_findings
-from bankucb.analysis.report.general import general_tables
+from bankucb.analysis.report.general import general_tables, shortened_plot, shortened_table
 from bankucb.analysis.report.phrases import WEAK_BASEDB, record, span
 from bankucb.analysis.report.settings import has_literal_basedb
 from bankucb.analysis.results import CellResult
@@ -73,10 +73,17 @@ def paper_sections(
     featured = numbers.without_control(cells)
     entries = arrange(featured)
     verdicts, control = numbers.against_basedb(entries), numbers.index_control(cells)
+    baselines = summaries.baseline_cells(entries, baseline)
     sections = [_verdicts(verdicts, featured, departures)] if len(verdicts) else []
-    sections.append(Section("Figures", _figures(entries, window)))
+    sections.append(Section("Figures", _figures(entries, window, baselines)))
     if len(control):
         sections.append(_index_control(control))
+    shown = summaries.shortlist(entries, baselines)
+    for section in sections:
+        section.parts[:] = [
+            shortened_table(part, shown) if isinstance(part, Table) else part
+            for part in section.parts
+        ]
     # The verdicts say it all, unless the user has added algorithms or left one out.
     is_just_the_pair = len(verdicts) > 0 and len({cell["algorithm"] for cell in cells}) == 2
     findings = [] if len(verdicts) else general_findings(featured, baseline, tabled=cells)
@@ -142,9 +149,9 @@ def _with_plotted_last(frame: pd.DataFrame) -> pd.DataFrame:
     return shown.rename(columns={"95% interval": "difference (95%)"})
 
 
-def _figures(entries: list[Entry], window: int) -> list[Part]:
+def _figures(entries: list[Entry], window: int, baselines: set[CellResult]) -> list[Part]:
     first, second, third = ([e for e in entries if e.cell["experiment"] == n] for n in EXPERIMENTS)
-    plots: list[Part] = [_figure1(first)] if first else []
+    plots = [_figure1(first)] if first else []
     if second:
         caption = "Figure 2. Data sets as bandits: the share of wrong choices so far."
         plots.append(
@@ -161,7 +168,11 @@ def _figures(entries: list[Entry], window: int) -> list[Part]:
     if third:
         caption = "Figure 3. Cumulative regret in more dimensions."
         plots.append(_curves("figure3", caption, third))
-    return plots
+    shortened: list[Part] = []
+    for plot in plots:
+        own = [entry for entry in entries if plot.name.startswith(entry.cell["experiment"])]
+        shortened.append(shortened_plot(plot, summaries.shortlist(own, baselines)))
+    return shortened
 
 
 def _figure1(entries: list[Entry]) -> Plot:

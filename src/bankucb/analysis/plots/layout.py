@@ -159,6 +159,17 @@ def add_legend(
     )
 
 
+def add_note(figure: Figure, text: str, own_axes: Sequence[Axes] | None = None) -> None:
+    """Put a note above our figure and make room for it, or head the legend on a user's axes."""
+    if own_axes is None:
+        lines = wrapped(text, figure.get_figwidth() / em() - 1.5, "figure.titlesize")
+        figure.set_figheight(figure.get_figheight() + (LINE * lines_in([lines]) + 0.7) * em())
+        figure.suptitle(literal(lines), color="0.3")
+    elif legend := own_axes[0].get_legend():
+        width = own_axes[0].get_window_extent().width / figure.dpi / em()
+        legend.set_title(literal(wrapped(text, 0.8 * width)))
+
+
 def _label_own_axes(
     axes: Sequence[Axes], titles: Sequence[str], xlabel: str, ylabel: str
 ) -> Panels:

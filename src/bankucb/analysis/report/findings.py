@@ -21,7 +21,7 @@ from bankucb.analysis.report.phrases import (
 from bankucb.analysis.report.settings import has_literal_basedb
 from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import Estimate, paired_difference, verdict
-from bankucb.analysis.summaries import contrasts
+from bankucb.analysis.summaries import MAX_CONTENDERS, contrasts, mean_loss
 
 _GAPS = {
     "better": "The gap is beyond chance (paired 95% interval).",
@@ -40,13 +40,17 @@ def general_findings(
     entries = arrange(cells)
     verdicts = contrasts(entries if tabled is None else arrange(tabled), baseline)
     rivals = _rivals(entries)
-    tasks = [sorted(task, key=_mean) for task in by_task(rivals).values()]
+    tasks = [sorted(task, key=_loss) for task in by_task(rivals).values()]
     contested = [task for task in tasks if len(task) > 1]
     if len(tasks) == 1:
         findings = [_one_task(tasks[0], verdicts)]
     elif contested:
         oracles = {entry.contender for entry in entries if entry.cell.is_oracle}
-        sentences = [_leaders(contested), *_records(verdicts, oracles), *_missing_results(entries)]
+        sentences = [
+            leaders(contested, "has the lowest mean final regret"),
+            *_records(verdicts, oracles),
+            *_missing_results(entries),
+        ]
         findings = [" ".join(sentences)]
     else:
         findings = [_extremes(rivals)] if rivals else []
@@ -73,11 +77,23 @@ def doubt_findings(cells: Sequence[CellResult]) -> list[str]:
     return [f"In doubt, and so neither ranked nor called better: {'; '.join(cases)}."]
 
 
+def selection_remarks(cells: Sequence[CellResult]) -> list[str]:
+    """Return a paragraph on the luck in being the best of very many, if a task has very many."""
+    count = max(map(len, by_task(_rivals(arrange(cells))).values()), default=0)
+    if count <= MAX_CONTENDERS:
+        return []
+    seed = 1 + max(cell["seed"] for cell in cells)
+    return [
+        f"The best of {count:,} policies was picked on these very draws, which flatters its result "
+        f"and its lead. Confirm it on others, such as seed={seed}."
+    ]
+
+
 def first_batch_remarks(cells: Sequence[CellResult]) -> list[str]:
     """Return a paragraph on the tasks whose leader has most of its regret from the first batch."""
     shares = {}
     for task, entries in by_task(_rivals(arrange(cells))).items():
-        cell = min(entries, key=_mean).cell
+        cell = min(entries, key=_loss).cell
         first, ends = cell.measure("first_batch_regret"), cell.info.boundaries
         if len(ends) > 1 and len(first) and first.mean() > cell.regret.mean() / 2:
             shares[task] = first.mean() / cell.regret.mean(), cell
@@ -124,11 +140,14 @@ def _one_task(ranked: list[Entry], verdicts: pd.DataFrame) -> str:
     )
 
 
-def _leaders(tasks: list[list[Entry]]) -> str:
-    """Return a sentence on how many tasks each of the most frequent leaders wins."""
-    leads = Counter(_name(e) for task in tasks for e in task if _mean(e) == _mean(task[0]))
+def leaders(tasks: list[list[Entry]], predicate: str) -> str:
+    """Return a sentence on how many tasks each of the most frequent leaders wins.
+
+    Each task's entries are sorted from the best to the worst, and `predicate` says what leading is.
+    """
+    leads = Counter(_name(e) for task in tasks for e in task if _loss(e) == _loss(task[0]))
     (name, count), *others = leads.most_common(MAX_NAMED)
-    first = f"{name} has the lowest mean final regret on {count} of {counted(len(tasks), 'task')}"
+    first = f"{name} {predicate} on {count} of {counted(len(tasks), 'task')}"
     shared = " A shared lead counts for each." if leads.total() > len(tasks) else ""
     return prose_list([first, *(f"{name} on {count}" for name, count in others)]) + f".{shared}"
 
@@ -165,14 +184,14 @@ def _missing_results(entries: Sequence[Entry]) -> list[str]:
 def _extremes(entries: Sequence[Entry]) -> str:
     """Return a sentence on the lowest and highest regret, for tasks with one contender each."""
     low, high = (
-        f"{format_value(_mean(entry))} ({_name(entry)} on {entry.task})"
-        for entry in (min(entries, key=_mean), max(entries[::-1], key=_mean))
+        f"{format_value(_loss(entry))} ({_name(entry)} on {entry.task})"
+        for entry in (min(entries, key=_loss), max(entries[::-1], key=_loss))
     )
     return f"Over {len(entries)} tasks, mean final regret runs from {low} to {high}."
 
 
-def _mean(entry: Entry) -> float:
-    return float(entry.cell.regret.mean())
+def _loss(entry: Entry) -> float:
+    return mean_loss(entry.cell)
 
 
 def _name(entry: Entry) -> str:

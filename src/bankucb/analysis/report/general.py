@@ -1,19 +1,25 @@
 """The tables and figures that any sweep gets."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, wraps
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
 
 from bankucb.analysis import series, summaries
 from bankucb.analysis.display import key_name
-from bankucb.analysis.document.parts import Plot, Table
+from bankucb.analysis.document.parts import Plot, Table, page_suffix
 from bankucb.analysis.naming import Entry, arrange, by_task
+from bankucb.analysis.plots.layout import add_note
 from bankucb.analysis.plots.lines import draw_curves, draw_sweep
 from bankucb.analysis.plots.maps import map_plots
-from bankucb.analysis.report.phrases import VERDICT_RULE
+from bankucb.analysis.report.phrases import VERDICT_RULE, WHERE_THE_REST_ARE, shortlist_note
 from bankucb.analysis.report.ranking import ranking_tables
 from bankucb.analysis.report.results_table import results_table
 from bankucb.analysis.results import CellResult
+from bankucb.analysis.summaries import Shortlist
 
 PANELS_A_FIGURE = 12
 MAX_OPEN_ROWS = 36  # a longer table would push the figures pages down
@@ -53,24 +59,76 @@ def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bo
             folded=True,
         ),
     ]
-    # Beside a ranking, the console can do without hundreds of rows.
-    is_ranked = bool(summaries.ranked_entries(entries))
-    kept = [
-        replace(
-            table,
-            folded=table.folded or len(table.shown) > MAX_OPEN_ROWS,
-            printed=table.printed
-            and not (is_ranked and len(table.frame) > MAX_PRINTED_ROWS and table.name != "ranking"),
-        )
-        for table in found
-        if len(table.frame)
+    kept = [table for table in found if len(table.frame)]
+    if folded:
+        return [replace(table, folded=True, printed=False) for table in kept]
+    shown = summaries.shortlist(entries, summaries.baseline_cells(entries, baseline))
+    if summaries.ranked_entries(entries):
+        return _beside_a_ranking(kept, shown)
+    return [shortened_table(table, shown) for table in kept]
+
+
+def shortened_table(table: Table, shown: Shortlist) -> Table:
+    """Return a table that is folded on the page if it is long, and prints only the shortlist."""
+    table = replace(table, folded=table.folded or len(table.shown) > MAX_OPEN_ROWS)
+    if not table.printed or not (note := shortlist_note(shown)):
+        return table
+    rows = shown.rows(table.frame)
+    return replace(table, printed=len(rows) > 0, printed_rows=rows, console_note=note)
+
+
+def shortened_plot(plot: Plot, shown: Shortlist) -> Plot:
+    """Return a plot that draws only the shortlist, and says so. Its CSV file keeps every row."""
+    if not (note := shortlist_note(shown)):
+        return plot
+
+    @wraps(plot.draw)  # the signature tells a caller whether it takes `axes`
+    def draw(frame: pd.DataFrame, **options: Any) -> Figure:
+        axes, drawn = options.get("axes"), shown
+        if axes is not None and len(axes) == shown.n_tasks:  # the user has made room for them all
+            drawn = replace(shown, tasks=list(frame["task"].unique()))
+        figure = plot.draw(drawn.rows(frame), **options)
+        if text := shortlist_note(drawn):
+            add_note(figure, text, axes)
+        return figure
+
+    return replace(plot, caption=f"{plot.caption} {note}", draw=draw)
+
+
+def _beside_a_ranking(tables: list[Table], shown: Shortlist) -> list[Table]:
+    """Shorten the tables. The ranking sums up the tasks, so long tables by task are not printed."""
+    is_long = {
+        table.name: table.printed and (shown.omits_tasks or len(table.frame) > MAX_PRINTED_ROWS)
+        for table in tables
+        if table.name != "ranking"
+    }
+    # The ranking covers every task, and no table that is still printed leaves one out.
+    tasks = list(tables[0].frame["task"].unique())
+    shown = replace(shown, tasks=tasks)
+    note = (
+        shortlist_note(shown) or f"The tables by task are too long to print. {WHERE_THE_REST_ARE}"
+    )
+    return [
+        replace(shortened_table(table, shown), printed=False, console_note=note)
+        if is_long.get(table.name)
+        else shortened_table(table, shown)
+        for table in tables
     ]
-    return [replace(table, folded=True, printed=False) for table in kept] if folded else kept
 
 
-def general_plots(cells: Sequence[CellResult], window: int, paged: bool = True) -> list[Plot]:
-    """Return the figures of a sweep. With `paged`, many tasks are spread over several figures."""
+def general_plots(
+    cells: Sequence[CellResult],
+    window: int,
+    baseline: str | None = None,
+    paged: bool = True,
+    tasks: Sequence[str] | None = None,
+) -> list[Plot]:
+    """Return the figures of a sweep. With `paged`, many tasks are spread over several figures.
+
+    `tasks` are the only ones that the caller will draw, if it has chosen some.
+    """
     entries = arrange(cells)
+    baselines = summaries.baseline_cells(entries, baseline)
     errors = [entry for entry in entries if entry.cell.info.regret_is_error]
     kinds = (
         ("regret", "cumulative regret", entries, series.cumulative_regret),
@@ -82,32 +140,59 @@ def general_plots(cells: Sequence[CellResult], window: int, paged: bool = True) 
             series.windowed_error(window),
         ),
     )
-    plots = [
-        Plot(
-            name + suffix,
-            f"{label.capitalize()}. {series.BAND_NOTE}",
-            series.over_rounds(page, curves),
-            partial(draw_curves, label=label),
-        )
-        for name, label, chosen, curves in kinds
-        for suffix, page in _pages(chosen, paged)
-    ]
-    plots += [plot for key in _swept_numbers(cells) for plot in sweep_plots(cells, key, paged)]
+    plots = []
+    for name, label, chosen, curves in kinds:
+        pages = [series.over_rounds(page, curves) for page in _pages(chosen, paged)]
+        caption = f"{label.capitalize()}. {series.BAND_NOTE}"
+        draw = partial(draw_curves, label=label)
+        plots += _paged_plots(name, caption, pages, draw, plot_shortlist(chosen, baselines, tasks))
+    for key in _swept_numbers(cells):
+        plots += sweep_plots(cells, key, paged, baselines, tasks)
     return plots + map_plots(entries)
 
 
-def sweep_plots(cells: Sequence[CellResult], key: str, paged: bool = True) -> list[Plot]:
+def sweep_plots(
+    cells: Sequence[CellResult],
+    key: str,
+    paged: bool = True,
+    baselines: set[CellResult] | None = None,
+    tasks: Sequence[str] | None = None,
+) -> list[Plot]:
     """Return figures of final regret against one swept number, on the tasks where it varies."""
-    tasks = by_task(arrange(cells, leave_out=(key,))).values()
-    entries = [e for task in tasks if _is_swept(task, key) for e in task]
+    lines = by_task(arrange(cells, leave_out=(key,))).values()
+    entries = [e for task in lines if _is_swept(task, key) for e in task]
+    return _paged_plots(
+        f"regret_by_{key.replace('.', '_')}",
+        f"Final regret against {key_name(key)}. {series.BAND_NOTE}",
+        [series.over_key(page, key) for page in _pages(entries, paged)],
+        partial(draw_sweep, key=key, label="final regret"),
+        plot_shortlist(entries, baselines or set(), tasks),
+    )
+
+
+def plot_shortlist(
+    entries: Sequence[Entry], baselines: set[CellResult], tasks: Sequence[str] | None
+) -> Shortlist:
+    """Return a figure's shortlist. If the user chose `tasks`, it has them all, and their best."""
+    if tasks is None:
+        return summaries.shortlist(entries, baselines)
+    return summaries.shortlist([e for e in entries if e.task in tasks], baselines, n_tasks=None)
+
+
+def _paged_plots(
+    name: str,
+    caption: str,
+    pages: list[pd.DataFrame],
+    draw: Callable[..., Figure],
+    shown: Shortlist,
+) -> list[Plot]:
+    """Return a figure for each page, or just one if the shortlist leaves tasks out."""
+    if shown.omits_tasks:
+        whole = pd.concat(pages, ignore_index=True)
+        return [shortened_plot(Plot(name, caption, whole, draw, pages=tuple(pages)), shown)]
     return [
-        Plot(
-            f"regret_by_{key.replace('.', '_')}{suffix}",
-            f"Final regret against {key_name(key)}. {series.BAND_NOTE}",
-            series.over_key(page, key),
-            partial(draw_sweep, key=key, label="final regret"),
-        )
-        for suffix, page in _pages(entries, paged)
+        shortened_plot(Plot(name + page_suffix(number), caption, page, draw), shown)
+        for number, page in enumerate(pages, 1)
     ]
 
 
@@ -135,12 +220,9 @@ def _swept_numbers(cells: Sequence[CellResult]) -> list[str]:
     ]
 
 
-def _pages(entries: Sequence[Entry], paged: bool) -> list[tuple[str, list[Entry]]]:
-    """Split the entries into figures by task, and return each with the suffix of its file name."""
+def _pages(entries: Sequence[Entry], paged: bool) -> list[list[Entry]]:
+    """Split the entries into pages of PANELS_A_FIGURE tasks, or into one page unless `paged`."""
     tasks = list(by_task(entries).values())
     size = PANELS_A_FIGURE if paged else max(1, len(tasks))
     pages = [tasks[at : at + size] for at in range(0, len(tasks), size)]
-    return [
-        (f"_{number}" if number > 1 else "", [entry for task in page for entry in task])
-        for number, page in enumerate(pages, 1)
-    ]
+    return [[entry for task in page for entry in task] for page in pages]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from bankucb._support.text import counted, prose_list
 from bankucb.analysis.display import contender_name
 from bankucb.analysis.results import IN_DOUBT
+from bankucb.analysis.summaries import Shortlist
 
 WEAK_BASEDB = (
     "BaSEDB here follows its paper to the letter, which makes it a weak baseline at these "
@@ -15,7 +16,9 @@ VERDICT_RULE = (
     "Each 95% interval stands alone. The verdict is stricter: it goes by p, which is corrected for "
     "the number of rows by Holm's method, at 5%."
 )
+WHERE_THE_REST_ARE = "Every cell is in summary.csv and the report's tables."
 MAX_NAMED = 4
+MAX_LISTED = 20  # where a sentence is there to give the names, and a count would not do
 _RESULTS = {"better": "wins", "tie": "ties", "worse": "loses", IN_DOUBT: "is in doubt on"}
 
 
@@ -29,16 +32,57 @@ def name_in_sentence(contender: str) -> str:
     return f"{name} ({', '.join(settings)})" if settings else name
 
 
-def some_of(names: Iterable[str], noun: str) -> str:
+def some_of(names: Iterable[str], noun: str, limit: int = MAX_NAMED) -> str:
     """Return a few names as a list, or many as a count with an example.
 
     >>> some_of("ab", "task"), some_of("abcde", "task")
     ('a and b', '5 tasks (such as a)')
     """
     names = list(names)
-    if len(names) > MAX_NAMED:
+    if len(names) > limit:
         return f"{counted(len(names), noun)} (such as {names[0]})"
     return prose_list(names)
+
+
+def shortlist_note(shown: Shortlist, where: str = WHERE_THE_REST_ARE) -> str:
+    """Return the sentences on what a shortlist holds and leaves out. A whole sweep needs none."""
+    sentences = []
+    if shown.omits_contenders:
+        sentences.append(
+            f"Shown are {len(shown.contenders)} of {shown.n_contenders:,} policies: "
+            f"{prose_list(_reasons_shown(shown))}."
+        )
+    if shown.omits_tasks:
+        opening = "Shown are" if not sentences else "So are"
+        sentences.append(
+            f"{opening} {len(shown.tasks)} of {shown.n_tasks:,} tasks, spread over the sweep."
+        )
+    if not sentences:
+        return ""
+    hidden = sum(t not in shown.tasks or name not in shown.contenders for t, name in shown.doubted)
+    if hidden:
+        sentences.append(f"That leaves out {counted(hidden, 'cell')} in doubt.")
+    return " ".join([*sentences, where])
+
+
+def _reasons_shown(shown: Shortlist) -> list[str]:
+    """Return a phrase for each group of contenders on a shortlist."""
+    reasons = []
+    if shown.n_best:
+        reasons.append(
+            f"the best {shown.n_best}" + (" over all tasks" if shown.n_tasks > 1 else "")
+        )
+    if shown.has_others:
+        reasons.append("the best of each other kind")
+    baselines = [name for name in shown.baselines if name in shown.contenders]
+    if len(shown.baselines) == 1:
+        reasons.append(f"the baseline {name_in_sentence(baselines[0])}")
+    elif baselines:
+        reasons.append(f"{len(baselines)} of the {len(shown.baselines):,} baselines")
+    doubted = {name for _, name in shown.doubted}
+    if names := [name_in_sentence(name) for name in shown.contenders if name in doubted]:
+        reasons.append(f"{len(names)} in doubt, " + ("such as " if names[1:] else "") + names[0])
+    return reasons
 
 
 def record(verdicts: Sequence[str], noun: str) -> str:

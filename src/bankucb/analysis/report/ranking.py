@@ -14,6 +14,7 @@ from bankucb.analysis.across_tasks import ratios_to_best
 from bankucb.analysis.document.parts import Plot, Table
 from bankucb.analysis.naming import Entry, by_task
 from bankucb.analysis.plots.dots import draw_dots
+from bankucb.analysis.plots.layout import add_note
 from bankucb.analysis.plots.lines import OwnAxes, draw_against_time, draw_profile
 from bankucb.analysis.report.phrases import name_in_sentence
 from bankucb.analysis.statistics import geometric_mean
@@ -51,11 +52,13 @@ def ranking_tables(entries: Sequence[Entry]) -> list[Table]:
     ]
 
 
-def ranking_plots(entries: Sequence[Entry]) -> list[Plot]:
+def ranking_plots(entries: Sequence[Entry], baseline: str | None = None) -> list[Plot]:
     """Return the figures of `PLOT_NAMES`. A run on one task has none."""
     if (ranking := summaries.ranking(entries)).empty:
         return []
     shown, limit = _shown(ranking, entries)
+    if limit:
+        limit += _left_out(ranking, shown, entries, baseline)
     ranked = summaries.ranked_entries(entries)
     options = {entry.contender: entry.cell.option for entry in entries}
     ends = {"geometric_mean_ratio": "mean", "ratio_low": "low", "ratio_high": "high"}
@@ -88,13 +91,14 @@ def ranking_plots(entries: Sequence[Entry]) -> list[Plot]:
             draw_against_time,
         ),
     ]
-    title = counted(len(by_task(ranked)), "task")
+    n_tasks = len(by_task(ranked))
+    title = counted(n_tasks, "task")
     return [
         Plot(
             name,
             caption + limit,
             frame.assign(algorithm=frame["contender"].map(options)),
-            partial(_as_one_panel, draw=draw, title=title, n_tasks=len(by_task(ranked))),
+            partial(_as_one_panel, draw=draw, title=title, n_tasks=n_tasks, note=limit.strip()),
         )
         for name, (caption, frame, draw) in zip(PLOT_NAMES, parts, strict=True)
         if len(frame)
@@ -139,6 +143,25 @@ def _shown(ranking: pd.DataFrame, entries: Sequence[Entry]) -> tuple[pd.DataFram
     return shown, f" Only the best {MAX_SHOWN} of {len(ranked)} policies and the first are shown."
 
 
+def _left_out(
+    ranking: pd.DataFrame, shown: pd.DataFrame, entries: Sequence[Entry], baseline: str | None
+) -> str:
+    """Return sentences on what a figure of the `shown` rows lacks, such as the baseline."""
+    cells = summaries.baseline_cells(entries, baseline)
+    names = {entry.contender for entry in entries if entry.cell in cells}
+    rows = ranking[ranking["contender"].isin(names) & (ranking["tasks"] > 0)]
+    text = ""
+    if len(rows) and not names & set(shown["contender"]):
+        best = rows.iloc[0]
+        text += (
+            f" The baseline {name_in_sentence(best['contender'])} is number {rows.index[0] + 1}, "
+            f"with a ratio of {best['geometric_mean_ratio']:.2f}."
+        )
+    if n_doubted := sum(bool(entry.cell.doubts) for entry in entries):
+        text += f" The ranking leaves out {counted(n_doubted, 'cell')} in doubt."
+    return f"{text} The report's ranking table has them all."
+
+
 def _profile(entries: Sequence[Entry], contenders: list[str]) -> pd.DataFrame:
     """Return, at each of a contender's ratios, the share of its tasks with no higher one."""
     ratios = ratios_to_best(summaries.mean_regrets(entries))
@@ -157,11 +180,13 @@ def _seconds(entries: Sequence[Entry], contender: str) -> float:
 
 
 def _as_one_panel(
-    frame: pd.DataFrame, draw: Any, title: str, n_tasks: int, axes: OwnAxes = None
+    frame: pd.DataFrame, draw: Any, title: str, n_tasks: int, note: str, axes: OwnAxes = None
 ) -> Figure:
     """Draw a frame over all tasks as if it were one task's. A row with fewer tasks says so."""
     if "tasks" in frame:
         marked = frame["contender"] + " (" + frame["tasks"].astype(str) + f" of {title})"
         frame = frame.assign(contender=marked.where(frame["tasks"] < n_tasks, frame["contender"]))
     figure: Figure = draw(frame.assign(task=title), axes=axes)
+    if note:
+        add_note(figure, note, axes)
     return figure

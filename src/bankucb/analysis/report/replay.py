@@ -6,10 +6,13 @@ import pandas as pd
 
 from bankucb.analysis import replay, series, summaries
 from bankucb.analysis.display import contender_name
+from bankucb.analysis.document.formatting import format_value
 from bankucb.analysis.document.parts import Part, Plot, Section, Table, prefixed
 from bankucb.analysis.document.readable import with_error
 from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.plots.lines import draw_values
+from bankucb.analysis.report.findings import leaders
+from bankucb.analysis.report.general import plot_shortlist, shortened_plot, shortened_table
 from bankucb.analysis.report.phrases import VERDICT_RULE
 from bankucb.analysis.report.results_table import results_table
 from bankucb.analysis.results import CellResult
@@ -41,7 +44,7 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
             replay.value_contrasts(summaries.baseline_pairs(entries, baseline)),
             printed=True,
         ),
-        value_plot(entries),
+        value_plot(entries, baseline),
         Table("arms", "Reward a round if everyone gets one arm.", replay.arm_values(entries)),
         Table(
             "rows",
@@ -57,14 +60,24 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
             folded=True,
         ),
     ]
+    shown = summaries.shortlist(entries, summaries.baseline_cells(entries, baseline))
+    parts = [shortened_table(p, shown) if isinstance(p, Table) else p for p in parts]
     sound = [entry for entry in entries if not entry.cell.doubts]
-    findings = [_finding(task) for task in by_task(sound).values()]
+    tasks = list(by_task(sound).values())
+    if shown.omits_tasks and len(tasks) > 1:
+        findings = [_over_many_tasks(tasks)]
+    else:
+        findings = [_finding(task) for task in tasks]
     return Section("Replay of a log", prefixed("replay_", parts), findings)
 
 
-def value_plot(entries: Sequence[Entry]) -> Plot:
+def value_plot(
+    entries: Sequence[Entry], baseline: str | None, tasks: Sequence[str] | None = None
+) -> Plot:
+    """Return the figure of reward a round. `tasks` are those that will be drawn, if not all."""
     caption = f"Reward a round so far. {series.BAND_NOTE} They omit the log's sampling error."
-    return Plot("value", caption, _curves(entries), draw_values)
+    shown = plot_shortlist(entries, summaries.baseline_cells(entries, baseline), tasks)
+    return shortened_plot(Plot("value", caption, _curves(entries), draw_values), shown)
 
 
 def _as_read(entries: Sequence[Entry]) -> list[str]:
@@ -94,6 +107,21 @@ def _finding(task: list[Entry]) -> str:
         + (ending if counts.ran_out else "")
         + _first_batch_remark(best.cell)
     )
+
+
+def _over_many_tasks(tasks: list[list[Entry]]) -> str:
+    """Return one sentence for all the tasks: who leads on how many, or the range of rewards."""
+    if contested := [sorted(task, key=_loss) for task in tasks if len(task) > 1]:
+        return leaders(contested, "earns the most reward a round (higher is better)")
+    values = [-_loss(entry) for (entry,) in tasks]
+    return (
+        f"Over {len(tasks)} tasks, the reward a round (higher is better) runs from "
+        f"{format_value(min(values))} to {format_value(max(values))}."
+    )
+
+
+def _loss(entry: Entry) -> float:
+    return summaries.mean_loss(entry.cell)
 
 
 def _first_batch_remark(cell: CellResult) -> str:

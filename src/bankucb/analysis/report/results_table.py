@@ -8,17 +8,19 @@ from typing import Any
 import pandas as pd
 
 from bankucb._support.files import write_text
-from bankucb.analysis import replay
+from bankucb.analysis import replay, summaries
 from bankucb.analysis.document.formatting import as_latex, format_value
 from bankucb.analysis.document.latex import ARTICLE_EMS, EMS_AN_INCH, Best, escaped
 from bankucb.analysis.document.parts import Table
 from bankucb.analysis.document.readable import contender_names, readable, with_error
 from bankucb.analysis.naming import Entry, by_task
+from bankucb.analysis.report.phrases import shortlist_note
 from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import Estimate, paired_difference
 from bankucb.errors import check_number
 
 _DOUBT_MARK = "?"
+_PRINTED_COLUMNS = 4  # tasks, where there are far too many to print
 
 
 class ResultsTable(pd.DataFrame):
@@ -110,6 +112,21 @@ def ranking_table(ranking: pd.DataFrame) -> ResultsTable:
         ranking = ranking.drop(columns="tasks")
     shown = readable(ranking.rename(columns={"geometric_mean_ratio": "ratio"}))
     return ResultsTable(shown.set_index("policy").map(format_value), dtype=object)
+
+
+def printed_table(
+    entries: Sequence[Entry], baseline: str | None, ranking: pd.DataFrame | None = None
+) -> tuple[ResultsTable, str]:
+    """Return the table that `print(results)` shows, and a note if that is only a shortlist.
+
+    It is the `ranking` of these entries if one is given, and otherwise algorithms by tasks.
+    """
+    baselines = summaries.baseline_cells(entries, baseline)
+    shown = summaries.shortlist(entries, baselines, _PRINTED_COLUMNS if ranking is None else None)
+    note = shortlist_note(shown, "Every cell is in table() and summary.")
+    if ranking is None:
+        return algorithms_by_tasks(shown.rows(results_table(entries).frame)), note
+    return ranking_table(shown.rows(ranking)), note
 
 
 def _shown(frame: pd.DataFrame) -> pd.DataFrame:

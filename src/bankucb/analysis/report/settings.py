@@ -4,10 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from bankucb._support.text import prose_list
 from bankucb.analysis.display import contender_name
 from bankucb.analysis.naming import base_name, group_of, policy_names, task_names
-from bankucb.analysis.report.phrases import some_of
+from bankucb.analysis.report.phrases import MAX_LISTED, some_of
 from bankucb.analysis.results import CellResult, is_study, setting_text
 
 _MAX_VALUES = 8
@@ -24,6 +23,8 @@ def changed_settings(cells: Sequence[CellResult]) -> str:
         having[key] = own
     policies = policy_names(cells)
     texts = [text for key, own in having.items() for text in _describe(key, own, tasks, policies)]
+    if len(texts) > MAX_LISTED + 1:
+        texts[MAX_LISTED:] = [f"and {len(texts) - MAX_LISTED:,} more, which are in summary.csv"]
     return f"Set for this run: {'; '.join(texts)}." if texts else ""
 
 
@@ -63,7 +64,8 @@ def _describe(
 
     scope = []
     if is_algorithm_key and len({cell["algorithm"] for cell in tasks}) > 1:
-        scope = [f"for {prose_list(dict.fromkeys(contender_name(policies[cell]) for cell in own))}"]
+        names = dict.fromkeys(contender_name(policies[cell]) for cell in own)
+        scope = [f"for {some_of(names, 'contender', MAX_LISTED)}"]
     if len(groups) > _MAX_VALUES:
         return [_setting(key, list(values.values()), [*scope, "by task"])]
     described = []
@@ -114,4 +116,6 @@ def _values(values: list[Any]) -> str:
     texts = list(dict.fromkeys(map(setting_text, values)))
     if len(texts) > _MAX_VALUES and all(type(value) in (int, float) for value in values):
         return f"{setting_text(min(values))} to {setting_text(max(values))} in {len(texts)} values"
+    if len(texts) > MAX_LISTED:
+        return f"{texts[0]},{texts[1]},...,{texts[-1]} in {len(texts)} values"
     return ",".join(texts)

@@ -1,6 +1,7 @@
 """The section of a report that says what `tune` tried, and what it chose."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,8 @@ from bankucb._support.text import counted, prose_list
 from bankucb.analysis.display import contender_name
 from bankucb.analysis.document.parts import Part, Plot, Section, Table
 from bankucb.analysis.plots.searches import KEY_PREFIX, draw_searches, panel_count
-from bankucb.analysis.report.phrases import MAX_NAMED, some_of
+from bankucb.analysis.report.general import MAX_PRINTED_ROWS
+from bankucb.analysis.report.phrases import MAX_LISTED, MAX_NAMED, some_of
 from bankucb.analysis.results import RUN, CellResult, Search, setting_text
 
 ALL_TASKS = "all"
@@ -51,6 +53,8 @@ def tuning_findings(searches: Sequence[Search], cells: Sequence[CellResult]) -> 
         for search in searches
         if search.chosen is not None and search.task is None
     ]
+    if len(choices) > MAX_LISTED:
+        choices = [f"settings for {len(choices)} algorithms, such as {choices[0]}"]
     chosen = [f"Tuning chose {'; '.join(choices)}."] if choices else []
     if by_task := [search for search in searches if search.settings and search.task]:
         chosen.append(f"The settings of {_names(by_task)} were chosen task by task.")
@@ -69,9 +73,13 @@ def tuning_section(searches: Sequence[Search], cells: Sequence[CellResult]) -> S
             f" For {_names(by_rank)} it is the setting's mean rank, since a regret of zero or that "
             "of a replayed log has no ratio."
         )
+    chosen = Table("chosen", "The settings that tuning chose.", _chosen(tried), printed=True)
+    if len(tried) > MAX_PRINTED_ROWS:
+        note = f"The {len(tried):,} settings that tuning chose are in tables/chosen.csv."
+        chosen = replace(chosen, folded=True, printed=False, console_note=note)
     parts: list[Part] = [
         f"{score} The lowest wins. Choosing flatters that score, so the results do not use it.",
-        Table("chosen", "The settings that tuning chose.", _chosen(tried), printed=True),
+        chosen,
         *tuning_plots(tried),
         Table("tuned", "Every setting that was tried.", tuned(tried), folded=True, view=_trials),
     ]
@@ -116,10 +124,12 @@ def _budgets(searches: Sequence[Search], cells: Sequence[CellResult]) -> list[st
         sentences.append("A table's rows are the same at any seed, only in another order.")
     if fewer := [search for search in tried if len(search.settings) < search.budget]:
         counts = dict.fromkeys(f"{contender_name(s.algorithm)} ({len(s.settings)})" for s in fewer)
-        sentences.append(f"The ranges held fewer settings for {prose_list(counts)}.")
+        names = some_of(counts, "algorithm", MAX_LISTED)
+        sentences.append(f"The ranges held fewer settings for {names}.")
     if short := [search for search in tried if search.untried]:
         counts = dict.fromkeys(f"{contender_name(s.algorithm)} ({s.untried})" for s in short)
-        sentences.append(f"The budget left listed settings untried for {prose_list(counts)}.")
+        names = some_of(counts, "algorithm", MAX_LISTED)
+        sentences.append(f"The budget left listed settings untried for {names}.")
     if untuned := [search for search in searches if not search.settings]:
         sentences.append(f"{_names(untuned)} had nothing to tune.")
     return sentences
@@ -180,7 +190,8 @@ def _trials(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _names(searches: Sequence[Search]) -> str:
-    return prose_list(dict.fromkeys(contender_name(search.algorithm) for search in searches))
+    names = dict.fromkeys(contender_name(search.algorithm) for search in searches)
+    return some_of(names, "algorithm", MAX_LISTED)
 
 
 def _place(search: Search) -> tuple[str, str]:
