@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from bankucb.analysis import summaries
 from bankucb.analysis.contents import is_winner_note, report_sections
 from bankucb.analysis.document import formatting
 from bankucb.analysis.document.latex import ARTICLE_EMS, EMS_AN_INCH, Best
-from bankucb.analysis.document.parts import Plot, Section, Table
+from bankucb.analysis.document.parts import Method, Plot, Section, Table
 from bankucb.analysis.plots.rendering import Image, render
 from bankucb.analysis.report.settings import changed_settings
 from bankucb.analysis.results import Run, data_files
@@ -39,14 +40,20 @@ def write_outputs(
         _prepare_folder(folder / "figures", [name for plot in plots for name in plot.csv_files])
         images = {plot.name: _write_plot(plot, folder / "figures", cache) for plot in plots}
         write_text(folder / "report.html", _page(run, title, sections, images))
+    return _console_text(run, sections, found)
+
+
+def _console_text(run: Run, sections: list[Section], tables: list[Table]) -> str:
+    """Return the findings without their method, the main tables, and what was set."""
+    findings = [t for section in sections for t in section.findings if not isinstance(t, Method)]
     printed = [
         formatting.as_text(t.shown if t.printed_rows is None else t.view(t.printed_rows))
-        for t in found
+        for t in tables
         if t.printed
     ]
-    notes = dict.fromkeys(table.console_note for table in found)
-    findings = [*notes, changed_settings(run.cells), *(t for s in sections for t in s.findings)]
-    return "\n\n".join(printed + [formatting.as_paragraph(text) for text in findings if text])
+    notes = [*dict.fromkeys(table.console_note for table in tables), changed_settings(run.cells)]
+    above, below = ([formatting.as_paragraph(t) for t in texts if t] for texts in (findings, notes))
+    return "\n\n".join([*above, *printed, *below])
 
 
 def _prepare_folder(folder: Path, names: list[str]) -> None:
@@ -81,6 +88,21 @@ def _write_plot(plot: Plot, folder: Path, cache: Path | None) -> Image:
     return image
 
 
+def _opening(run: Run, sections: list[Section]) -> list[tuple[str, str]]:
+    """Return the page's first paragraphs, each with a command to show under it or with none.
+
+    The first is the headline. A doubt comes before all else, and a search's winner comes next.
+    """
+    findings = [(text, "") for section in sections for text in section.findings]
+    winners = []
+    for note in filter(is_winner_note, run.notes):
+        text, _, arguments = note.partition(": bankucb ")
+        *first, rest = re.split(r"(?<=\.) (?=[A-Z])", text, maxsplit=1)
+        winners += [*((sentence, "") for sentence in first), (f"{rest}:", f"bankucb {arguments}")]
+    place = 1 if any(cell.doubts for cell in run.cells) else 0
+    return [*findings[:place], *winners, *findings[place:]]
+
+
 def _page(run: Run, title: str, sections: list[Section], images: dict[str, Image]) -> str:
     return render_template(
         "bankucb.analysis",
@@ -89,7 +111,7 @@ def _page(run: Run, title: str, sections: list[Section], images: dict[str, Image
         provisional=run.provisional,
         failures=[failed.cause for failed in run.failures],
         settings=changed_settings(run.cells),
-        winners=[note for note in run.notes if is_winner_note(note)],
+        opening=_opening(run, sections),
         notes=[note for note in run.notes if not is_winner_note(note)],
         warnings=run.warnings,
         sections=sections,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bankucb.analysis.audit import sections, wording
 from bankucb.analysis.audit.verdicts import NO_VERDICT, claim_verdict, judge
-from bankucb.analysis.document.parts import Part, Section, Table, prefixed
+from bankucb.analysis.document.parts import Method, Part, Section, Table, prefixed
 from bankucb.analysis.naming import arrange
 from bankucb.analysis.report.findings import general_findings
 from bankucb.analysis.report.general import general_tables
@@ -105,8 +105,10 @@ def _verdicts(frame: pd.DataFrame, cells: Sequence[CellResult], departed: list[s
     if verdicts := [verdict for verdict in frame["verdict"] if verdict != NO_VERDICT]:
         findings += [
             wording.overall(verdicts),
-            "The verdicts are about BaNk-UCB (arXiv 2505.10498) as it runs here, with our choices "
-            "for what the paper leaves open. They do not test its proofs.",
+            Method(
+                "The verdicts are about BaNk-UCB (arXiv 2505.10498) as it runs here, with our "
+                "choices for what the paper leaves open. They do not test its proofs."
+            ),
         ]
     if has_literal_basedb(cells) and "basedb_tuned" in {cell.option for cell in cells}:
         findings.append(f"{WEAK_BASEDB} Tuned BaSEDB mends both, and is the fairer rival.")

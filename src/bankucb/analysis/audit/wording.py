@@ -51,10 +51,10 @@ def overall(verdicts: Sequence[str]) -> str:
 
 
 def departed(departures: Sequence[str]) -> str:
-    """Return the sentences that say how the run departs from the audit's setup."""
+    """Return the sentence that says how the run departs from the audit's setup."""
     return (
-        f"This run departs from the audit's setup, with {prose_list(departures)}. A study that is "
-        "changed so passes no verdict on the paper."
+        f"This run departs from the audit's setup, with {prose_list(departures)}, so each changed "
+        "study passes no verdict on the paper."
     )
 
 

@@ -50,13 +50,18 @@ class Plot:
 Part = str | Table | Plot
 
 
+class Method(str):
+    """A finding's paragraph on how it was worked out. The page has it, and the console does not."""
+
+
 @dataclass(frozen=True)
 class Section:
     """A titled list of paragraphs, tables and figures, with the findings that it contributes."""
 
     title: str
     parts: list[Part] = field(default_factory=list)
-    findings: list[str] = field(default_factory=list)  # paragraphs that open the whole report
+    # Paragraphs that open the whole report. The first may be its headline, so it is one sentence.
+    findings: list[str] = field(default_factory=list)
 
 
 def page_suffix(number: int) -> str:

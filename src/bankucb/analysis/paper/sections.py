@@ -96,7 +96,7 @@ def paper_sections(
 
 def _no_verdict(departures: Sequence[str]) -> str:
     return (
-        f"This run departs from the paper's setup, with {prose_list(departures)}. So it passes no "
+        f"This run departs from the paper's setup, with {prose_list(departures)}, so it passes no "
         "verdict on the paper."
     )
 
@@ -107,9 +107,10 @@ def _verdicts(
     """Return the section that compares BaNk-UCB with BaSEDB, from the frame of `against_basedb`."""
     noun = "task" if frame["task"].is_unique else "comparison"
     finding = (
-        "The paper (arXiv 2505.10498) says that BaNk-UCB beats its baseline, BaSEDB, on every "
-        f"task. Measured here, BaNk-UCB {record(list(frame['verdict']), noun)}."
+        "Against BaSEDB, by mean final regret (lower is better), BaNk-UCB "
+        f"{record(list(frame['verdict']), noun)}."
     )
+    claim = "The paper (arXiv 2505.10498) says that BaNk-UCB beats that baseline on every task."
     caveat = (
         f"{WEAK_BASEDB} A win over it says little about binning in general, so the audit "
         "(make audit) also compares BaNk-UCB with a tuned BaSEDB."
@@ -132,11 +133,10 @@ def _verdicts(
     table = Table("paper", caption, frame, printed=True, view=_with_plotted_last)
     if departures:
         caveats = [caveat] if has_literal_basedb(cells) else []
-        outcome = record(list(frame["verdict"]), noun)
-        finding = f"{_no_verdict(departures)} As run, against BaSEDB, BaNk-UCB {outcome}."
+        findings = [_no_verdict(departures), finding, *caveats]
         table = replace(table, view=lambda f: _with_plotted_last(f).iloc[:, :-1])
-        return Section("BaNk-UCB against BaSEDB", [terms, table], [finding, *caveats])
-    return Section("BaNk-UCB against BaSEDB", [terms, table, context], [finding, caveat])
+        return Section("BaNk-UCB against BaSEDB", [terms, table], findings)
+    return Section("BaNk-UCB against BaSEDB", [terms, table, context], [finding, claim, caveat])
 
 
 def _with_plotted_last(frame: pd.DataFrame) -> pd.DataFrame:

@@ -7,12 +7,13 @@ import pandas as pd
 
 from bankucb._support.text import counted, prose_list
 from bankucb.analysis.display import contender_name
-from bankucb.analysis.document.formatting import format_value
+from bankucb.analysis.document.parts import Method
 from bankucb.analysis.document.readable import with_error
 from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.report.phrases import (
     MAX_NAMED,
     WEAK_BASEDB,
+    distinct_numbers,
     name_in_sentence,
     record,
     some_of,
@@ -43,15 +44,13 @@ def general_findings(
     tasks = [sorted(task, key=_loss) for task in by_task(rivals).values()]
     contested = [task for task in tasks if len(task) > 1]
     if len(tasks) == 1:
-        findings = [_one_task(tasks[0], verdicts)]
+        findings = _one_task(tasks[0], verdicts)
     elif contested:
         oracles = {entry.contender for entry in entries if entry.cell.is_oracle}
-        sentences = [
-            leaders(contested, "has the lowest mean final regret"),
-            *_records(verdicts, oracles),
-            *_missing_results(entries),
-        ]
-        findings = [" ".join(sentences)]
+        findings = [leaders(contested, "has the lowest mean final regret (lower is better)")]
+        findings += _records(verdicts, oracles)
+        if missing := _missing_results(entries):
+            findings.append(" ".join(missing))
     else:
         findings = [_extremes(rivals)] if rivals else []
     findings += first_batch_remarks(cells)
@@ -119,25 +118,46 @@ def _rivals(entries: Sequence[Entry]) -> list[Entry]:
     return [entry for entry in entries if not entry.cell.doubts]
 
 
-def _one_task(ranked: list[Entry], verdicts: pd.DataFrame) -> str:
-    """Return the finding for one task, whose entries are sorted from the best to the worst."""
+def _one_task(ranked: list[Entry], verdicts: pd.DataFrame) -> list[str]:
+    """Return the headline and its detail for one task, whose entries are sorted best first."""
     best = ranked[0]
     count = len(best.cell.replicates)
-    basis = f"mean ± SE over {count} replicates" if count > 1 else "one replicate"
+    measure = "mean final regret" if count > 1 else "final regret"
     if len(ranked) == 1:
-        return f"On {best.task}, {_name(best)} ends with a regret of {_regret(best)} ({basis})."
-    gap = _GAPS[verdict(paired_difference(best.cell, ranked[1].cell))]
-    pair = {best.contender, ranked[1].contender}
+        (regret,) = distinct_numbers(_loss(best))
+        return [
+            f"On {best.task}, {_name(best)} has a {measure} of {regret} (lower is better).",
+            f"With its standard error over {count} replicates, that is {_regret(best)}."
+            if count > 1
+            else "That is from one replicate.",
+        ]
+    second, tied = ranked[1], [_name(entry) for entry in ranked if _loss(entry) == _loss(best)]
+    lowest, next_lowest = distinct_numbers(_loss(best), _loss(second))
+    measure = f"the lowest {measure} (lower is better), {lowest}"
+    if len(tied) > 1:
+        headline = f"{some_of(tied, 'contender')} share {measure}"
+    else:
+        headline = f"{_name(best)} has {measure} against {next_lowest} for {_name(second)}"
+    sentences = [_gap(best, second, verdicts)] if len(tied) == 1 else []
+    if count > 1:
+        regrets = prose_list([_regret(best), _regret(second)])
+        sentences.append(
+            f"With standard errors over {count} replicates, the best two are {regrets}."
+        )
+    return [f"On {best.task}, {headline}.", *([" ".join(sentences)] if sentences else [])]
+
+
+def _gap(best: Entry, second: Entry, verdicts: pd.DataFrame) -> str:
+    """Return a sentence on whether the lead is beyond chance, which agrees with `verdicts`."""
+    word = verdict(paired_difference(best.cell, second.cell))
+    pair = {best.contender, second.contender}
     is_tabled_as_tie = any(
         {row.contender, row.baseline} == pair and (row.task, row.verdict) == (best.task, "tie")
         for row in verdicts.itertuples()
     )
-    if is_tabled_as_tie and gap == _GAPS["better"]:
-        gap = f"The gap could be chance, among {len(verdicts)} comparisons (Holm's correction)."
-    return (
-        f"On {best.task}, {_name(best)} has the lowest final regret: {_regret(best)} ({basis}). "
-        f"Next is {_name(ranked[1])} with {_regret(ranked[1])}. {gap}"
-    )
+    if is_tabled_as_tie and word == "better":
+        return f"The gap could be chance, among {len(verdicts)} comparisons (Holm's correction)."
+    return _GAPS[word]
 
 
 def leaders(tasks: list[list[Entry]], predicate: str) -> str:
@@ -148,12 +168,12 @@ def leaders(tasks: list[list[Entry]], predicate: str) -> str:
     leads = Counter(_name(e) for task in tasks for e in task if _loss(e) == _loss(task[0]))
     (name, count), *others = leads.most_common(MAX_NAMED)
     first = f"{name} {predicate} on {count} of {counted(len(tasks), 'task')}"
-    shared = " A shared lead counts for each." if leads.total() > len(tasks) else ""
-    return prose_list([first, *(f"{name} on {count}" for name, count in others)]) + f".{shared}"
+    shared = ", where a shared lead counts for each" if leads.total() > len(tasks) else ""
+    return prose_list([first, *(f"{name} on {count}" for name, count in others)]) + f"{shared}."
 
 
 def _records(verdicts: pd.DataFrame, oracles: set[str]) -> list[str]:
-    """Return a sentence on the wins, ties and losses of a few contenders against one baseline."""
+    """Return paragraphs on the wins, ties and losses of a few contenders against one baseline."""
     frame = verdicts[~verdicts["contender"].isin(oracles)] if len(verdicts) else verdicts
     if frame.empty or frame["baseline"].nunique() > 1 or frame["contender"].nunique() > MAX_NAMED:
         return []
@@ -162,8 +182,11 @@ def _records(verdicts: pd.DataFrame, oracles: set[str]) -> list[str]:
         for contender, rows in frame.groupby("contender", sort=False)
     )
     return [
-        f"Against {contender_name(frame['baseline'].iloc[0])}, by paired tests at 5% with Holm's "
-        f"correction for all {counted(len(verdicts), 'comparison')}, {records}."
+        f"Against {contender_name(frame['baseline'].iloc[0])}, {records}.",
+        Method(
+            "Those verdicts are from paired tests at 5%, with Holm's correction for all "
+            f"{counted(len(verdicts), 'comparison')}."
+        ),
     ]
 
 
@@ -184,10 +207,12 @@ def _missing_results(entries: Sequence[Entry]) -> list[str]:
 def _extremes(entries: Sequence[Entry]) -> str:
     """Return a sentence on the lowest and highest regret, for tasks with one contender each."""
     low, high = (
-        f"{format_value(_loss(entry))} ({_name(entry)} on {entry.task})"
+        f"{distinct_numbers(_loss(entry))[0]} ({_name(entry)} on {entry.task})"
         for entry in (min(entries, key=_loss), max(entries[::-1], key=_loss))
     )
-    return f"Over {len(entries)} tasks, mean final regret runs from {low} to {high}."
+    return (
+        f"Over {len(entries)} tasks, mean final regret (lower is better) runs from {low} to {high}."
+    )
 
 
 def _loss(entry: Entry) -> float:

@@ -103,6 +103,24 @@ def record(verdicts: Sequence[str], noun: str) -> str:
     return f"{results} of {counted(len(verdicts), noun)}"
 
 
+def distinct_numbers(*values: float) -> list[str]:
+    """Return numbers for a sentence: to three digits, or as many more as tell them apart.
+
+    >>> distinct_numbers(204.4, 1785.2), distinct_numbers(12.341, 12.348), distinct_numbers(0, 0.5)
+    (['204', '1,785'], ['12.34', '12.35'], ['0', '0.500'])
+    """
+    for digits in range(3, 8):
+        texts = [
+            f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+            if 1e-4 <= abs(value) < 1e12
+            else f"{value:.{digits}g}"
+            for value in values
+        ]
+        if len(set(texts)) == len(set(values)):
+            break
+    return texts
+
+
 def span(values: Iterable[float], style: str = "") -> str:
     """Return the values' range as text, by default to two digits or the nearest whole number.
 

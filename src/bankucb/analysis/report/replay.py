@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from bankucb._support.text import counted
 from bankucb.analysis import replay, series, summaries
-from bankucb.analysis.display import contender_name
 from bankucb.analysis.document.formatting import format_value
-from bankucb.analysis.document.parts import Part, Plot, Section, Table, prefixed
+from bankucb.analysis.document.parts import Method, Part, Plot, Section, Table, prefixed
 from bankucb.analysis.document.readable import with_error
 from bankucb.analysis.naming import Entry, arrange, by_task
 from bankucb.analysis.plots.lines import draw_values
 from bankucb.analysis.report.findings import leaders
 from bankucb.analysis.report.general import plot_shortlist, shortened_plot, shortened_table
-from bankucb.analysis.report.phrases import VERDICT_RULE
+from bankucb.analysis.report.phrases import VERDICT_RULE, distinct_numbers, name_in_sentence
 from bankucb.analysis.report.results_table import results_table
 from bankucb.analysis.results import CellResult
 from bankucb.analysis.statistics import Estimate
@@ -67,7 +67,7 @@ def replay_section(cells: Sequence[CellResult], baseline: str | None) -> Section
     if shown.omits_tasks and len(tasks) > 1:
         findings = [_over_many_tasks(tasks)]
     else:
-        findings = [_finding(task) for task in tasks]
+        findings = [text for task in tasks for text in _finding(task)]
     return Section("Replay of a log", prefixed("replay_", parts), findings)
 
 
@@ -86,27 +86,36 @@ def _as_read(entries: Sequence[Entry]) -> list[str]:
     return list(dict.fromkeys(" ".join(lines) for lines in notes if lines))
 
 
-def _finding(task: list[Entry]) -> str:
-    """Return the finding for one log: who earns the most, and how far above fixed splits."""
-    best = max(task, key=lambda entry: entry.cell.measure("value").mean())
+def _finding(task: list[Entry]) -> list[str]:
+    """Return the paragraphs on one log: who earns the most, and how far above fixed splits."""
+    best, *others = sorted(task, key=_loss)
     found, (counts,) = replay.standing(best.cell), replay.row_counts([best]).itertuples()
-    arm = f"the best single arm ({replay.best_arm_name(best.cell)})"
-    ending = (
-        f" The log ran out before the horizon in {counts.ran_out} of "
-        f"{len(best.cell.replicates)} replicates."
-    )
+    name = name_in_sentence(best.contender)
+    values = distinct_numbers(*(replay.standing(e.cell).value.mean for e in [best, *others[:1]]))
+    headline = f"{name} earns a reward of {values[0]} a round (higher is better)"
+    if others:
+        headline = (
+            f"{name} earns the most reward a round (higher is better), {values[0]} against "
+            f"{values[1]} for {name_in_sentence(others[0].contender)}"
+        )
     reward = (best.cell.info.config.get("dataset") or {}).get("reward")
     is_name = isinstance(reward, str) and not reward.lstrip("-").isdecimal()
     basis = f"mean ± SE; the reward is {reward}" if is_name else "mean ± SE"
-    return (
-        f"On {best.task}, {contender_name(best.contender)} earns "
-        f"{'the most: ' if len(task) > 1 else ''}{with_error(found.value.mean, found.value.se)} "
-        f"a round ({basis}). That is {_against(found.gain, 'an even split')}, and "
-        f"{_against(found.over_best_arm, arm)}. Replay kept {counts.kept_rows:,} of the "
-        f"log's {counts.log_rows:,} rows."
-        + (ending if counts.ran_out else "")
-        + _first_batch_remark(best.cell)
+    arm = f"the best single arm ({replay.best_arm_name(best.cell)})"
+    detail = (
+        f"Its {with_error(found.value.mean, found.value.se)} ({basis}) is "
+        f"{_against(found.gain, 'an even split')}, and {_against(found.over_best_arm, arm)}."
     )
+    if counts.ran_out:
+        detail += (
+            f" The log ran out before the horizon in {counts.ran_out} of "
+            f"{counted(len(best.cell.replicates), 'replicate')}."
+        )
+    return [
+        f"On {best.task}, {headline}.",
+        detail + _first_batch_remark(best.cell),
+        Method(f"Replay kept {counts.kept_rows:,} of the log's {counts.log_rows:,} rows."),
+    ]
 
 
 def _over_many_tasks(tasks: list[list[Entry]]) -> str:

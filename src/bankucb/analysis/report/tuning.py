@@ -10,7 +10,7 @@ import pandas as pd
 
 from bankucb._support.text import counted, prose_list
 from bankucb.analysis.display import contender_name
-from bankucb.analysis.document.parts import Part, Plot, Section, Table
+from bankucb.analysis.document.parts import Method, Part, Plot, Section, Table
 from bankucb.analysis.plots.searches import KEY_PREFIX, draw_searches, panel_count
 from bankucb.analysis.report.general import MAX_PRINTED_ROWS
 from bankucb.analysis.report.phrases import MAX_LISTED, MAX_NAMED, some_of
@@ -47,7 +47,7 @@ def tuned(searches: Sequence[Search]) -> pd.DataFrame:
 
 
 def tuning_findings(searches: Sequence[Search], cells: Sequence[CellResult]) -> list[str]:
-    """Return a paragraph on the budget, on what was chosen, and on ranges that may be narrow."""
+    """Return a paragraph on what was chosen and where a search fell short, and one on method."""
     choices = [
         f"{_text(search.settings[search.chosen])} for {contender_name(search.algorithm)}"
         for search in searches
@@ -58,7 +58,8 @@ def tuning_findings(searches: Sequence[Search], cells: Sequence[CellResult]) -> 
     chosen = [f"Tuning chose {'; '.join(choices)}."] if choices else []
     if by_task := [search for search in searches if search.settings and search.task]:
         chosen.append(f"The settings of {_names(by_task)} were chosen task by task.")
-    return [" ".join([*_budgets(searches, cells), *chosen, *_edges(searches)])] if searches else []
+    outcome = " ".join([*chosen, *_shortfalls(searches), *_edges(searches)])
+    return [text for text in (outcome, Method(" ".join(_budgets(searches, cells)))) if text]
 
 
 def tuning_section(searches: Sequence[Search], cells: Sequence[CellResult]) -> Section:
@@ -122,6 +123,13 @@ def _budgets(searches: Sequence[Search], cells: Sequence[CellResult]) -> list[st
         )
     if tried and any(cell["dataset"] for cell in cells):
         sentences.append("A table's rows are the same at any seed, only in another order.")
+    return sentences
+
+
+def _shortfalls(searches: Sequence[Search]) -> list[str]:
+    """Return the sentences on who tried fewer settings than the budget, or than were listed."""
+    tried = [search for search in searches if search.settings]
+    sentences = []
     if fewer := [search for search in tried if len(search.settings) < search.budget]:
         counts = dict.fromkeys(f"{contender_name(s.algorithm)} ({len(s.settings)})" for s in fewer)
         names = some_of(counts, "algorithm", MAX_LISTED)
