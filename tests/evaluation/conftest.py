@@ -19,15 +19,15 @@ def steered(people, wave):
 
 @pytest.fixture
 def waves():
-    """Make assigned files of version 2. `truth` and `law` give (rows, arms) for a wave's people."""
+    """Make assigned files of version 2. `truth` and `policy` give a wave's (rows, arms)."""
 
-    def make(truth=suits_by_age, law=steered, sizes=(900, 1200, 1500), seed=0):
+    def make(truth=suits_by_age, policy=steered, sizes=(900, 1200, 1500), seed=0):
         rng, frames = np.random.default_rng(seed), []
         for wave, size in enumerate(sizes):
             frame = pd.DataFrame(
                 {"age": rng.integers(18, 80, size), "plan": rng.choice(["basic", "plus"], size)}
             )
-            chances, rows = law(frame, wave), np.arange(size)
+            chances, rows = policy(frame, wave), np.arange(size)
             arms = (chances.cumsum(axis=1)[:, :-1] <= rng.random((size, 1))).sum(axis=1)
             means = np.broadcast_to(truth(frame, wave), chances.shape)
             frame["arm"], frame["arm_probability"] = np.array(ARMS)[arms], chances[rows, arms]

@@ -110,7 +110,7 @@ def test_clusters_that_keep_their_arm_for_several_waves_count_once():
 
 
 @pytest.mark.parametrize("columns", [{}, {"wave": "week"}])
-def test_a_rule_is_scored_on_other_clusters_than_taught_it(monkeypatch, columns):
+def test_a_rule_is_scored_on_other_clusters_than_it_was_fitted_to(monkeypatch, columns):
     trial = stores([40] * 60).assign(week=lambda rows: rows.index % 2, age=lambda r: r.index % 37)
     store, events = trial["store"].to_numpy(), []
 
@@ -120,11 +120,11 @@ def test_a_rule_is_scored_on_other_clusters_than_taught_it(monkeypatch, columns)
             forward, name, lambda *a: events.append(set(store[a[rows_at]])) or real(*a)
         )
 
-    spy("learn_lesson", 3)
+    spy("fit_rule", 3)
     spy("follow", 2)
     evaluate(trial, randomized=True, cluster="store", columns=columns)
     pairs = list(zip(events[:-1:2], events[1::2], strict=True))
-    assert len(pairs) >= 4 and not any(taught & scored for taught, scored in pairs)
+    assert len(pairs) >= 4 and not any(trained & scored for trained, scored in pairs)
 
 
 def test_blocks_are_compared_within_themselves_and_weighted_by_size():
@@ -137,7 +137,7 @@ def test_blocks_are_compared_within_themselves_and_weighted_by_size():
     found = lead(trial, block="site")
     assert found.value == pytest.approx(abs(shares @ (means["a"] - means["b"])))
     assert found.error == pytest.approx(np.sqrt(shares**2 @ variances.sum(axis=1)), rel=0.03)
-    with pytest.warns(OverlapWarning, match="as their block had none: a"):
+    with pytest.warns(OverlapWarning, match=r"block.*: a \("):
         assert lead(trial[(site < 2) | is_b], block="site").rows == 3000
 
 

@@ -19,8 +19,9 @@ from bankucb.campaign.estimation.targets import (
 from bankucb.logs.log import Log
 from bankucb.logs.predictions import centred, with_earlier_means
 from bankucb.logs.scores import doubly_robust_scores
+from bankucb.warnings import IdWarning, LeakageWarning
 
-pytestmark = pytest.mark.filterwarnings("ignore:Columns used, though they follow the reward")
+pytestmark = pytest.mark.filterwarnings("ignore::bankucb.warnings.LeakageWarning")
 
 
 def random_log(rng, n=600, waves=1):
@@ -127,7 +128,7 @@ def test_only_named_features_are_adjusted_for(trial):
     assert adjusted["high"] - adjusted["low"] < 0.6 * (plain["high"] - plain["low"])
     assert adjusted["low"] < 3 < adjusted["high"]
     trial["bill"] = 2 * trial["reward"]
-    with pytest.warns(UserWarning, match="bill"):
+    with pytest.warns(LeakageWarning, match="bill"):
         named = evaluate(trial, randomized=True, features=["bill"])
     assert named.contrasts.iloc[0]["estimate"] == pytest.approx(plain["estimate"])
 
@@ -136,7 +137,7 @@ def test_people_who_come_again_widen_the_interval(trial):
     people = trial[:500].drop(columns="before").assign(customer_id=range(500))
     noise = np.random.default_rng(1).normal(0, 1, 2000)
     rows = pd.concat([people] * 4).assign(reward=lambda frame: frame["reward"] + noise)
-    with pytest.warns(UserWarning, match="id=customer_id"):
+    with pytest.warns(IdWarning, match="id=customer_id"):
         naive = evaluate(rows, randomized=True).arms
     aware = evaluate(rows, randomized=True, id="customer_id").arms
     ratio = (aware["high"] - aware["low"]) / (naive["high"] - naive["low"])
@@ -179,7 +180,7 @@ def test_stopping(waves):
 
 def test_the_further_people_do_settle_the_lead_four_times_in_five():
     lead = Estimate(0.03, error=0.02, rows=2000)
-    more = people_to_settle(lead, variance_a_row=0.8, alpha=0.01)
+    more = people_to_settle(lead, variance_per_row=0.8, alpha=0.01)
     totals = 0.03 * 2000 + np.random.default_rng(0).normal(0.03 * more, np.sqrt(0.8 * more), 20_000)
     settled = totals > 2.5758 * np.sqrt((0.02 * 2000) ** 2 + 0.8 * more)
     assert settled.mean() == pytest.approx(0.8, abs=0.01)

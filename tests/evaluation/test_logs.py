@@ -5,8 +5,17 @@ import pandas as pd
 import pytest
 
 from bankucb import InputError, evaluate
+from bankucb.warnings import (
+    ImbalanceWarning,
+    LeakageWarning,
+    MissingRewardWarning,
+    OverlapWarning,
+    PropensityWarning,
+    SampleRatioWarning,
+    SeasonWarning,
+)
 
-pytestmark = pytest.mark.filterwarnings("ignore:Columns used, though they follow the reward")
+pytestmark = pytest.mark.filterwarnings("ignore::bankucb.warnings.LeakageWarning")
 
 
 def own_chance_only(frame):
@@ -47,13 +56,13 @@ def test_a_log_without_probabilities_is_refused_unless_randomized(trial, waves):
         evaluate([export, *later])
     mixed = evaluate([export, *later], randomized=True).arms
     np.testing.assert_allclose(mixed["estimate"], evaluate([first, *later]).arms["estimate"], 0.02)
-    with pytest.warns(UserWarning, match="randomized=true is not used"):
+    with pytest.warns(PropensityWarning, match="randomized=true"):
         evaluate(later, randomized=True)
 
 
 def test_a_test_that_was_not_random_is_doubted(trial):
     trial.loc[trial["age"] > 70, "arm"] = "sms"
-    with pytest.warns(UserWarning, match="differ by more than chance in age"):
+    with pytest.warns(ImbalanceWarning, match=r"\bage\b"):
         result = evaluate(trial, randomized=True)
     assert result.finding.endswith("unequal mix of age may overturn this.")
     assert "Can we stop? Yes" not in str(result)
@@ -85,25 +94,24 @@ def test_an_arm_that_some_could_not_get_is_valued_on_the_others(waves):
     assert call["low"] < 0.7 < call["high"] and "of 3,600 rows" in call["note"]
     assert lead["arm"] == "call" and lead["low"] < 0.2 < lead["high"] < 0.3
     assert str(result.rule).startswith("everyone: call (where that is not possible, ")
-    with pytest.warns(UserWarning, match="do not fit .* given: call\\."):
+    with pytest.warns(SampleRatioWarning, match=r": call\."):
         blind = evaluate([*map(own_chance_only, history)])
     assert blind.arms["low"].isna().tolist() == [True, False, False]
 
 
 @pytest.mark.parametrize("kind", ["new", "old", "foreign", "randomized"])
 def test_a_late_arm_gets_no_credit_for_a_good_season(waves, kind):
-    def law(people, wave):
+    def policy(people, wave):
         return np.tile([0.4, 0.3, 0.3] if wave == 2 else [0, 0.5, 0.5], (len(people), 1))
 
-    history = waves(lambda _, wave: np.array([0.1, 0.2, 0.2]) + 0.4 * (wave == 2), law)
+    history = waves(lambda _, wave: np.array([0.1, 0.2, 0.2]) + 0.4 * (wave == 2), policy)
     if kind != "new":
         history = [own_chance_only(frame) for frame in history]
         history[:2] = [w.drop(columns=["estimate_call", "uncertainty_call"]) for w in history[:2]]
     if kind in ("foreign", "randomized"):
-        history = [
-            w[["arm", "reward", *["arm_probability"] * (kind == "foreign")]] for w in history
-        ]
-    with pytest.warns(UserWarning, match="could not get these arms: call"):
+        logged = ["arm_probability"] if kind == "foreign" else []
+        history = [w[["arm", "reward", *logged]] for w in history]
+    with pytest.warns(OverlapWarning, match=r": call \(\d"):
         result = evaluate(history, randomized=kind == "randomized")
     against = result.contrasts[result.contrasts["versus"] == "call"]
     assert len(against) == 2 and (against["rows"] == 1500).all()
@@ -114,13 +122,13 @@ def test_the_chance_of_treatment_is_not_the_chance_of_the_rows_arm():
     rng = np.random.default_rng(0)
     chance = rng.uniform(0.1, 0.4, 3000)
     log = pd.DataFrame({"arm": rng.random(3000) < chance, "arm_probability": chance})
-    with pytest.warns(UserWarning, match="not the chance of the row's own arm"):
+    with pytest.warns(SampleRatioWarning):
         result = evaluate(log.assign(reward=rng.random(3000)))
     assert result.contrasts["low"].isna().all() and "cannot be compared" in result.finding
 
 
 def test_a_log_that_never_explored_cannot_compare(trial, tmp_path):
-    with pytest.warns(UserWarning, match="could not get"):
+    with pytest.warns(OverlapWarning, match=r"call \(.*email \(.*sms \("):
         result = evaluate(trial.assign(arm_probability=1), output_dir=tmp_path)
     assert result.contrasts["estimate"].isna().all() and "cannot be compared" in result.finding
 
@@ -134,7 +142,7 @@ def test_blanks_that_differ_by_arm_are_reported_and_those_of_a_wave_still_out_ar
     assert out.by_wave["wave"].unique().tolist() == ["1", "2"] and not recwarn
     first = history[0]
     first.loc[(first["arm"] == "sms") & (first["age"] > 50), "reward"] = np.nan
-    with pytest.warns(UserWarning, match="blank rewards differs by arm: sms"):
+    with pytest.warns(MissingRewardWarning, match=": sms"):
         result = evaluate(history, accept="empty_waves")
     assert result.finding.endswith("the blank rewards may overturn this.")
     assert result.arms["blank"].sum() == 400 + first["reward"].isna().sum()
@@ -143,7 +151,7 @@ def test_blanks_that_differ_by_arm_are_reported_and_those_of_a_wave_still_out_ar
 def test_one_heavy_row_is_reported(waves):
     history = [w.assign(reward=w["reward"] * w["age"]) for w in waves()]
     history[2].loc[history[2]["arm"].eq("call").idxmax(), "reward"] = 2000
-    with pytest.warns(UserWarning, match=r"single row supplies .*: call \(\d\d%\)"):
+    with pytest.warns(OverlapWarning, match=r": call \(\d\d%\)"):
         call = evaluate(history, accept="outliers").arms.iloc[0]
     weights = 1 / pd.concat(history).query("arm == 'call'")["arm_probability"]
     assert call["effective_rows"] == pytest.approx(weights.sum() ** 2 / (weights**2).sum())
@@ -190,7 +198,7 @@ def test_there_must_be_rewards_and_two_arms(trial):
 
 def test_a_column_filled_in_later_stays_out_of_the_rule(waves):
     history = [w.assign(revenue=w["reward"] * (w["age"] + 3.5)) for w in waves()]
-    with pytest.warns(UserWarning, match="revenue"):
+    with pytest.warns(LeakageWarning, match="revenue"):
         assert "revenue" not in str(evaluate(history).rule)
 
 
@@ -200,7 +208,7 @@ def test_a_floor_that_nobody_drew_casts_no_doubt_on_a_feature(waves, recwarn):
         steered = np.where(young, [1e-4, 1e-4, 0.9998], [1e-4, 0.9998, 1e-4])
         return steered if wave else np.full(steered.shape, 1 / 3)
 
-    result = evaluate(waves(law=greedy))
+    result = evaluate(waves(policy=greedy))
     assert "Features (2): age" in " ".join(result.notes)
     assert result.contrasts["note"].str.contains("almost no chance").all()
     assert not [each for each in recwarn if "age" in str(each.message)]
@@ -208,7 +216,7 @@ def test_a_floor_that_nobody_drew_casts_no_doubt_on_a_feature(waves, recwarn):
 
 def test_a_lead_that_has_changed_hands_is_no_reason_to_stop(waves):
     history = waves(lambda _, wave: [0.1, 0.2, 0.35] if wave == 2 else [0.1, 0.6, 0.2])
-    with pytest.warns(UserWarning, match="between email and .*sms.* changes from wave to wave"):
+    with pytest.warns(SeasonWarning, match="email and .*sms"):
         result = evaluate(history)
     assert result.finding.endswith("sms led the latest wave.")
     assert "Can we stop? Not safely" in str(result)
@@ -225,14 +233,17 @@ def test_one_strong_arm_among_many_quiet_ones_is_found(tmp_path):
 
 
 def test_two_sends_in_one_file_are_not_taken_for_one(waves):
-    def law(people, wave):
+    def policy(people, wave):
         return np.tile([0.1, 0.1, 0.8] if wave else [0.1, 0.8, 0.1], (len(people), 1))
 
-    sends = waves(lambda _, wave: np.array([0.1, 0.1, 0.2]) + 0.4 * (not wave), law, (1500, 1500))
+    sends = waves(
+        lambda _, wave: np.array([0.1, 0.1, 0.2]) + 0.4 * (not wave), policy, (1500, 1500)
+    )
     export = pd.concat(sends)[["arm", "reward", "assigned_wave"]].set_axis(
         ["arm", "reward", "week"], axis=1
     )
     with pytest.warns(UserWarning) as caught:
         result = evaluate(export, randomized=True)
+    assert caught[0].category is SeasonWarning
     assert "columns.wave=week" in str(caught[0].message) and "may overturn" in result.finding
     assert evaluate(export, randomized=True, columns={"wave": "week"}).stopping.leader == "sms"

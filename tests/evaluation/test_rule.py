@@ -97,12 +97,12 @@ def test_no_rule_learns_from_the_rows_that_score_it_or_from_later_ones(monkeypat
     rng = np.random.default_rng(0)
     arms, chances = rng.integers(2, size=1000), np.full((1000, 2), 0.5)
     log = Log(arms, rng.random(1000), np.arange(1000) // 700, chances[:, 0], chances, chances)
-    taught = []
-    monkeypatch.setattr(fitting, "learn_tree", lambda gains, *_: taught.append(gains) or 0)
+    trained = []
+    monkeypatch.setattr(fitting, "learn_tree", lambda gains, *_: trained.append(gains) or 0)
     steps = forward.steps_of(log)
     forward.score_forward(log, [])
     forward.score_forward(replace(log, rewards=np.where(steps >= 2, 9, log.rewards)), [])
-    same = [np.allclose(one, other) for one, other in zip(taught[:4], taught[4:], strict=True)]
+    same = [np.allclose(one, other) for one, other in zip(trained[:4], trained[4:], strict=True)]
     assert same == [True, True, False, False]
     assert steps[log.waves == 0].max() <= steps[log.waves == 1].min()
 

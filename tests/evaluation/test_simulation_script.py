@@ -8,7 +8,7 @@ import pytest
 from bankucb import evaluate
 
 
-@pytest.mark.filterwarnings("ignore:Some rows could not get")
+@pytest.mark.filterwarnings("ignore::bankucb.warnings.OverlapWarning")
 def test_the_benchmark_judges_the_intervals_that_evaluate_gives(project, monkeypatch):
     monkeypatch.syspath_prepend(project / "scripts/benchmarks")
     bench = importlib.import_module("bench_coverage")

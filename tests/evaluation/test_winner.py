@@ -9,6 +9,7 @@ import pytest
 from bankucb import InputError, evaluate
 from bankucb.campaign.estimation.intervals import quantile
 from bankucb.campaign.estimation.stopping import Looks, boundaries
+from bankucb.warnings import SeasonWarning
 
 
 @pytest.mark.parametrize(
@@ -60,7 +61,7 @@ def test_where_the_gap_changes_every_person_counts_alike(waves):
     def swapped(people, wave):
         return np.array([0.3, 0.1, 0.9] if wave == 0 else [0.7, 0.1, 0.2])
 
-    with pytest.warns(UserWarning, match="changes from wave to wave"):
+    with pytest.warns(SeasonWarning, match="call and .*sms"):
         result = evaluate(waves(swapped, lopsided, sizes=(3000, 6000)), planned=9000)
     assert result.stopping.leader == "call" and result.stopping.decided_by == "estimate"
     assert result.contrasts.query("versus == 'sms'")["estimate_weighted"].iloc[0] < 0.02

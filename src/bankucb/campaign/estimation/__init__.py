@@ -1,1 +1,1 @@
-"""From a log to estimates and intervals, on arrays alone."""
+"""Estimates, intervals and stopping rules for a log, computed on arrays alone."""

@@ -13,7 +13,10 @@ from bankucb.logs.scores import Scores
 
 
 def cluster_robust(scores: Scores, target: Target) -> tuple[float, float]:
-    """The variance of the sum of the target's scores, and its degrees of freedom: 0 if none."""
+    """Return the variance of the target's summed scores, and its degrees of freedom.
+
+    The degrees of freedom are 0 if the variance cannot be estimated.
+    """
     log, rows = scores.log, np.flatnonzero(target.rows)
     values, unit_of = target.values[rows], numbered(log.units[rows])
     sizes = np.bincount(unit_of)
@@ -24,10 +27,10 @@ def cluster_robust(scores: Scores, target: Target) -> tuple[float, float]:
     sums, in_stratum = np.bincount(unit_of, values), np.bincount(strata, sizes)
 
     # A unit is part of the mean that it is compared with: its arm's, or else its wave's.
-    alike = np.where(
+    peers = np.where(
         is_empirical, log.by_cell()[log.strata[first], log.arms[first]], in_stratum[strata]
     )
-    leverage = np.where(is_empirical, np.bincount(log.units)[log.units[first]], sizes) / alike
+    leverage = np.where(is_empirical, np.bincount(log.units)[log.units[first]], sizes) / peers
     # Where an arm has a single unit, as in matched pairs, only other strata show its variance.
     is_thin = np.bincount(strata, (leverage == 1) & (weights > 0)) > 0
     parts, thin = in_stratum / len(rows), is_thin[strata]
@@ -35,7 +38,8 @@ def cluster_robust(scores: Scores, target: Target) -> tuple[float, float]:
         return np.nan, 0.0
     leverage = np.where(thin | (leverage == 1), 0, leverage)
     deviations = sums - sizes * (np.bincount(strata, sums) / in_stratum)[strata]
-    already = np.where(is_empirical & (alike > 1), 1 - 1 / alike, 1)  # in the residuals
+    # The residuals already hold this much of the correction for leverage.
+    already = np.where(is_empirical & (peers > 1), 1 - 1 / peers, 1)
     deviations *= ~thin * np.sqrt(already / (1 - leverage))
     clusters = np.arange(len(first)) if log.clusters is None else numbered(log.clusters[first])
     between = (np.bincount(strata, sums) - in_stratum * values.mean())[is_thin]
@@ -48,17 +52,17 @@ def cluster_robust(scores: Scores, target: Target) -> tuple[float, float]:
     of_thin = np.bincount(strata, weights**2 * spreads)[is_thin]
     mean += of_thin.sum()
     half_variance += (of_thin**2 / (1 - parts[is_thin])).sum()
-    # A cluster that comes in several waves tells of the variance only once.
+    # A cluster that comes in several waves adds to the degrees of freedom only once.
     counting = weights > 0
-    once = len(np.unique(clusters[counting])) / max(counting.sum(), 1)
-    dof = once * mean**2 / half_variance if half_variance > 0 else clusters.max()
+    distinct_share = len(np.unique(clusters[counting])) / max(counting.sum(), 1)
+    dof = distinct_share * mean**2 / half_variance if half_variance > 0 else clusters.max()
     return float(variance), float(min(max(dof, 1), clusters.max()))
 
 
 def _moments(
     cells: Ints, squares: Floats, leverage: Floats, spreads: Floats
 ) -> tuple[float, float]:
-    """The traces of AC and of its square, which are the mean and half the variance of CR2.
+    """Return the traces of AC and of its square: the mean and half the variance of CR2.
 
     A holds each unit's squared weight over 1 - h. C is the covariance of the units' summed
     residuals, where their errors have the variances `spreads`: diag(spreads) + h q' + q h'.

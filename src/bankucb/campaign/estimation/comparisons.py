@@ -1,4 +1,4 @@
-"""The tables: each arm's value and the differences, overall and within groups of rows."""
+"""The tables of each arm's value and of the differences, overall and within groups of rows."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -21,28 +21,29 @@ Pair = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class TablePlan:
+class TableLayout:
     """What all the tables of one evaluation share."""
 
     names: Sequence[str]
     pairs: Sequence[Pair]
-    bounds: tuple[float, float]  # that a mean reward lies within
-    sign: int = 1  # that turns a score back to the user's own direction
+    bounds: tuple[float, float]  # the range of a mean reward
+    sign: int = 1  # -1 turns a score back to the user's direction, if less is better
 
     @property
     def n_pairs(self) -> int:
-        """Those left out count too, since the data chose which to show."""
+        """The number of pairs of arms. Unlisted ones count, since the data chose which to list."""
         return math.comb(len(self.names), 2)
 
 
 def bounds_of(rewards: Floats) -> tuple[float, float]:
+    """Return the range of a mean reward: 0 to 1 for a rate, and from 0 if none is negative."""
     if np.isin(rewards, (0, 1)).all():
         return 0.0, 1.0
     return (0.0 if rewards.min() >= 0 else -math.inf), math.inf
 
 
 def pairs_of(ranking: Ints, control: int | None) -> list[Pair]:
-    """Each pair once: the better arm first, but the control always second."""
+    """Return the pairs to compare, with the better arm first but the control always second."""
     pairs = list(combinations(ranking.tolist(), 2))
     if len(ranking) > MAX_ARMS_PAIRED:
         pairs = [pair for pair in pairs if ranking[0] in pair or control in pair]
@@ -55,18 +56,23 @@ def record(
     stricter: Mapping[str, float] | None = None,
     bounds: tuple[float, float] = (-math.inf, math.inf),
 ) -> Record:
-    """The columns of an estimate. `stricter` gives the ending and the alpha of more intervals."""
+    """Return an estimate as a row of a table, with its figures clipped to `bounds`.
+
+    `total` is the number of rows in the log. `stricter` maps a column suffix to the alpha of a
+    further interval.
+    """
     numbers = {"estimate": found.value}
     for ending, alpha in {"": ALPHA, **(stricter or {})}.items():
         numbers[f"low{ending}"], numbers[f"high{ending}"] = found.interval(alpha)
-    notes = [f"no interval: {found.no_interval_reason}"] * bool(found.no_interval_reason)
+    notes = [f"no interval: {found.no_interval_reason}"] if found.no_interval_reason else []
     if 0 < found.rows < total:
         notes.append(f"on the {found.rows:,} of {total:,} rows that can tell")
     within = np.clip(list(numbers.values()), *bounds).tolist()
     return dict(zip(numbers, within, strict=True)) | {"rows": found.rows, "note": "; ".join(notes)}
 
 
-def arm_records(scores: Scores, layout: TablePlan, families: int = 1) -> list[Record]:
+def arm_records(scores: Scores, layout: TableLayout, families: int = 1) -> list[Record]:
+    """Return a row for each arm. Corrected intervals hold over `families` such tables at once."""
     log, records, net = scores.log, [], scores.log.net_rewards
     stricter = {"_corrected": ALPHA / (families * log.n_arms)}
     for arm, name in enumerate(layout.names):
@@ -89,8 +95,9 @@ def arm_records(scores: Scores, layout: TablePlan, families: int = 1) -> list[Re
 
 
 def contrast_records(
-    scores: Scores, layout: TablePlan, families: int = 1, anytime: float | None = None
+    scores: Scores, layout: TableLayout, families: int = 1, anytime: float | None = None
 ) -> list[Record]:
+    """Return a row for each pair of arms. `anytime` is the alpha that allows for every look."""
     stricter = {"_corrected": ALPHA / (families * layout.n_pairs)}
     if anytime is not None:
         stricter["_anytime"] = anytime
@@ -106,9 +113,9 @@ def contrast_records(
 
 
 def within_groups(
-    whole: Scores, groups: Ints, labels: Sequence[Record], layout: TablePlan, families: int
+    whole: Scores, groups: Ints, labels: Sequence[Record], layout: TableLayout, families: int
 ) -> tuple[list[Record], list[Record]]:
-    """The arms and their differences in each group, scored on that group's rows alone."""
+    """Return the arms' rows and the differences' rows for each group, from its own data alone."""
     arms, contrasts = [], []
     for group, rows in rows_by_group(groups).items():
         is_all = len(rows) == len(groups)
@@ -119,6 +126,7 @@ def within_groups(
 
 
 def table(records: Sequence[Record]) -> pd.DataFrame:
+    """Return the records as a frame, with any note as the last column."""
     frame = pd.DataFrame(list(records))
     return frame[[*frame.columns.drop("note"), "note"]] if "note" in frame else frame
 

@@ -1,4 +1,4 @@
-"""From a target's scores to an estimate and its interval, or to the reason that there is none."""
+"""Turning a target's scores into an estimate with an interval, or a reason why it has none."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,12 +13,12 @@ from bankucb.logs.log import Log, group_means
 from bankucb.logs.scores import ENOUGH_EVENTS, Scores, count_events
 
 ALPHA = 0.05
-EVENTS_AN_ARM = 10
+EVENTS_PER_ARM = 10
 MIN_ROWS = 10
-MIN_CLUSTERS = 2  # of an arm
+MIN_CLUSTERS = 2  # for each arm
 MIN_EFFECTIVE_ROWS = 5
 _NEARLY_NORMAL = 100  # degrees of freedom, at which Student's quantile is 1% above the normal's
-_SMALL_WAVE = 20
+_SMALL_WAVE = 20  # rows; a smaller wave is measured from the overall mean
 
 NOBODY = "no row had a chance of it"
 FEW_EVENTS = "too few rewards differ from the commonest"
@@ -32,10 +32,12 @@ MISFIT = "the logged probabilities do not fit"
 
 @dataclass(frozen=True)
 class Estimate:
+    """An estimated mean with its standard error, or with the reason that it has no interval."""
+
     value: float = math.nan
     error: float = math.nan  # one standard error, or NaN where no interval can be trusted
     dof: float = math.inf  # degrees of freedom
-    rows: int = 0  # that the value is an average over
+    rows: int = 0  # how many rows the value averages over
     no_interval_reason: str = ""
 
     def interval(self, alpha: float = ALPHA) -> tuple[float, float]:
@@ -47,14 +49,16 @@ class Estimate:
 
 
 def quantile(alpha: float, dof: float = math.inf) -> float:
-    """How many standard errors a two-sided interval reaches."""
+    """Return the half-width of a two-sided interval, in standard errors."""
     return -float(stdtrit(dof, alpha / 2) if dof < _NEARLY_NORMAL else ndtri(alpha / 2))
 
 
 def estimate(scores: Scores, target: Target) -> Estimate:
-    """The mean score. Its variance is the largest of three: seen, seen by person, and expected.
+    """Return the target's mean score and its standard error.
 
-    The variance seen is far too small until a rarely played arm has had its rare large reward.
+    The variance is the largest of three: the observed one, the observed one summed by person, and
+    the one expected from the design. The observed variance is far too small until a rarely played
+    arm has had its rare large reward.
     """
     log, count = scores.log, int(target.rows.sum())
     if not count:
@@ -65,19 +69,19 @@ def estimate(scores: Scores, target: Target) -> Estimate:
     matched = [scores.weights[np.flatnonzero(match & target.rows)] for match in target.matches]
     value = float(values.mean()) if all(map(len, matched)) else math.nan
     events = scores.events if count == len(log) else count_events(log.rewards[rows])
-    if no_interval_reason := _too_thin(scores, target, matched, events):
+    if no_interval_reason := _no_interval_reason(scores, target, matched, events):
         return Estimate(value, rows=count, no_interval_reason=no_interval_reason)
 
-    deviations = _within_waves(values, log.strata[rows])
+    deviations = _deviations_within_waves(values, log.strata[rows])
     seen, expected = float(deviations @ deviations), target.variances[rows]
     dof = (sum(map(effective_rows, matched)) or count) - max(len(matched), 1)
     if log.clusters is not None or log.blocks is not None:
-        seen, at_most = cluster_robust(scores, target)
-        if not at_most or _fewest_clusters(log, target) < MIN_CLUSTERS:
+        seen, max_dof = cluster_robust(scores, target)
+        if not max_dof or _min_cluster_count(log, target) < MIN_CLUSTERS:
             return Estimate(value, rows=count, no_interval_reason=FEW_CLUSTERS)
         others = (np.bincount(log.units)[log.units] - 1) * ~log.is_empirical
         dof, expected = (
-            min(dof, at_most),
+            min(dof, max_dof),
             expected * (1 + scores.correlation * others[rows]),
         )
     variance = max(seen, float(expected.sum()))
@@ -95,7 +99,7 @@ def estimate(scores: Scores, target: Target) -> Estimate:
 
 
 def effective_rows(weights: Floats) -> float:
-    """Kish's effective sample size: how many rows of equal weight would tell as much.
+    """Return Kish's effective sample size: how many rows of equal weight would tell as much.
 
     >>> effective_rows(np.array([2.0, 2.0, 2.0])), round(effective_rows(np.array([50.0, 1, 1])), 1)
     (3.0, 1.1)
@@ -104,19 +108,25 @@ def effective_rows(weights: Floats) -> float:
 
 
 def events_needed(scores: Scores) -> int:
+    """Return how many rewards must differ from the commonest to compare all the log's arms."""
     return events_for_arms(int(scores.available.any(axis=0).sum()))
 
 
 def events_for_arms(n_arms: int) -> int:
-    return max(ENOUGH_EVENTS, EVENTS_AN_ARM * n_arms)
+    return max(ENOUGH_EVENTS, EVENTS_PER_ARM * n_arms)
 
 
-def _too_thin(scores: Scores, target: Target, matched: list[Floats], events: int) -> str:
+def _no_interval_reason(scores: Scores, target: Target, matched: list[Floats], events: int) -> str:
+    """Return why the target cannot have an interval, or "" if it can.
+
+    `matched` holds, for each of the target's choices, the weights of the rows that got it.
+    """
     if target.arms & set(scores.log.misfits):
         return MISFIT
     if events < ENOUGH_EVENTS:
         return FEW_EVENTS
-    if target.arms and events < events_needed(scores):  # unless its own rows have enough
+    if target.arms and events < events_needed(scores):
+        # The log is too thin for all its arms, but these arms' own rows may have enough.
         own = np.any([np.zeros_like(target.rows), *target.matches], axis=0) & target.rows
         if np.count_nonzero(scores.log.rewards[own] != scores.usual) < ENOUGH_EVENTS:
             return FEW_EVENTS
@@ -127,15 +137,19 @@ def _too_thin(scores: Scores, target: Target, matched: list[Floats], events: int
     return ""
 
 
-def _fewest_clusters(log: Log, target: Target) -> float:
+def _min_cluster_count(log: Log, target: Target) -> float:
+    """Return the smallest number of clusters that got any one of the target's choices."""
     if log.clusters is None:
         return math.inf
     got = [np.bincount(log.clusters[match & target.rows]) for match in target.matches]
     return min((int(np.count_nonzero(each)) for each in got), default=math.inf)
 
 
-def _within_waves(values: Floats, waves: Ints) -> Floats:
-    """A season moves whole waves, and is part of what is estimated, not of the error."""
+def _deviations_within_waves(values: Floats, waves: Ints) -> Floats:
+    """Return each value less its wave's mean.
+
+    A season moves whole waves, and is part of what is estimated, not of the error.
+    """
     if not waves.any():
         return values - values.mean()
     sizes, means = np.bincount(waves), group_means(waves, values)

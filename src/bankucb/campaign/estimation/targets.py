@@ -12,22 +12,27 @@ Choice = int | Ints  # one arm for all, or one for each row, where -1 is none
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """It weighs arm a by c_i(a) in row i. Every array has one entry a row."""
+    """A quantity to estimate, which weighs arm a by c_i(a) in row i.
+
+    Every array has one entry a row. G(a) is the arm's score, e(a) its propensity, and A the arm
+    that the row got.
+    """
 
     values: Floats  # Σ c(a) · G(a)
     variances: Floats  # Σ c(a)² · σ²(a) / e(a): what the design lets one expect of `values`
     weights: Floats  # c(A) / e(A)
-    rows: Bools  # those that can answer: e(a) > 0 wherever c(a) ≠ 0
+    rows: Bools  # the rows that can be used: e(a) > 0 wherever c(a) ≠ 0
     matches: tuple[Bools, ...] = ()  # for each choice, the rows that did get it
     arms: frozenset[int] = frozenset()
 
     def weighted(self, weights: Floats) -> "Target":
-        """A weighted average over the rows, by weights that no arm or reward of theirs sets."""
+        """Return this target with its rows weighted. No row's arm or reward may set its weight."""
         weights = weights / weights[self.rows].mean() if self.rows.any() else weights
         return replace(self, values=self.values * weights, variances=self.variances * weights**2)
 
 
 def value_of(scores: Scores, choice: Choice) -> Target:
+    """Return the target for the mean reward if each row got the arm that `choice` gives it."""
     is_one, n_rows = np.ndim(choice) == 0, len(scores.log)
     cells = None if is_one else choice * n_rows + np.arange(n_rows)
 
@@ -43,7 +48,10 @@ def value_of(scores: Scores, choice: Choice) -> Target:
 
 
 def difference(scores: Scores, choice: Choice, versus: Choice, one: Target | None = None) -> Target:
-    """`one` is the value of `choice`, if it is at hand."""
+    """Return the target for the value of `choice` less that of `versus`.
+
+    `one` is the target for `choice`, if it has already been computed.
+    """
     one, other = one or value_of(scores, choice), value_of(scores, versus)
     return Target(
         one.values - other.values,
@@ -56,7 +64,7 @@ def difference(scores: Scores, choice: Choice, versus: Choice, one: Target | Non
 
 
 def even_split(scores: Scores) -> Target:
-    """Each row is equally likely to get any of the arms that it could get."""
+    """Return the target for giving each row any of its available arms with equal chance."""
     share = 1 / scores.available.sum(axis=1)
     return Target(
         share * (scores.values * scores.available).sum(axis=1),
@@ -68,7 +76,7 @@ def even_split(scores: Scores) -> Target:
 
 
 def as_run(scores: Scores) -> Target:
-    """What the campaign did earn: c = e, so every weight is 1."""
+    """Return the target for what the campaign did earn. There c = e, so every weight is 1."""
     log = scores.log
     return Target(
         log.net_rewards, scores.noise[log.arms], np.ones(len(log)), np.ones(len(log), bool)
@@ -76,7 +84,10 @@ def as_run(scores: Scores) -> Target:
 
 
 def campaign_gain(scores: Scores, over: Target) -> Target:
-    """The weight 1 − c(A) / e(A) has the mean square Σ c² / e − 1."""
+    """Return the target for what the campaign earned less the value of `over`.
+
+    Its weight 1 − c(A) / e(A) has the mean square Σ c² / e − 1.
+    """
     run = as_run(scores)
     variances = over.variances + run.variances * (1 - 2 * over.weights)
     return replace(
@@ -85,5 +96,6 @@ def campaign_gain(scores: Scores, over: Target) -> Target:
 
 
 def loss_to_campaign(scores: Scores, target: Target) -> Target:
+    """Return the target for the value of `target` less what the campaign earned."""
     gain = campaign_gain(scores, target)
     return replace(gain, values=-gain.values)

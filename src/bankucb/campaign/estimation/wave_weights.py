@@ -15,21 +15,23 @@ from bankucb.campaign.estimation.targets import difference
 from bankucb.logs.log import group_means, rows_by_group
 from bankucb.logs.scores import Scores
 
-_ALIKE = 1.1  # weights within this ratio of each other are not worth a second estimate
+_MIN_WEIGHT_RATIO = 1.1  # weights within this ratio of each other are not worth a second estimate
 
 
 @dataclass(frozen=True, eq=False)
 class WeightedGaps:
+    """The gaps between all pairs of arms, with each wave weighted by its precision."""
+
     scores: Scores
-    leads: Floats  # (K, K): of each arm over each other
+    leads: Floats  # (K, K): the lead of each arm over each other arm
 
     @classmethod
     def of(cls, scores: Scores) -> "WeightedGaps | None":
-        """None where the waves tell alike, as in a plain trial."""
+        """Return the weighted gaps, or None if the waves weigh alike, as in a plain trial."""
         if not scores.log.waves.any():
             return None
-        total, weight, least, most = np.zeros((4, scores.log.n_arms, scores.log.n_arms))
-        least += np.inf
+        total, weight, lowest, highest = np.zeros((4, scores.log.n_arms, scores.log.n_arms))
+        lowest += np.inf
         for rows in rows_by_group(scores.log.waves).values():
             could = scores.available[rows].astype(float)
             sums, shared = (scores.values[rows] * could).T @ could, could.T @ could
@@ -37,13 +39,14 @@ class WeightedGaps:
             weights = np.sqrt(shared / np.maximum(inverses + inverses.T, 1e-300))
             total += weights * (sums - sums.T)
             weight += weights * shared
-            least = np.where(shared > 0, np.minimum(least, weights), least)
-            most = np.maximum(most, weights)
-        if not np.triu(most > _ALIKE * least, 1).any():
+            lowest = np.where(shared > 0, np.minimum(lowest, weights), lowest)
+            highest = np.maximum(highest, weights)
+        if not np.triu(highest > _MIN_WEIGHT_RATIO * lowest, 1).any():
             return None
         return cls(scores, total / np.maximum(weight, 1e-300))
 
     def lead(self, arm: int, versus: int) -> Estimate:
+        """Return the weighted estimate of how far `arm` is ahead of `versus`."""
         scores, target = self.scores, difference(self.scores, arm, versus)
         waves, both = scores.log.waves, target.rows
         inverses = (scores.inverses[:, arm] + scores.inverses[:, versus]) * both

@@ -1,1 +1,1 @@
-"""What came of a campaign: scores, intervals, a rule, and the report."""
+"""Evaluating a campaign: scores, intervals, a rule for who gets what, and the report."""

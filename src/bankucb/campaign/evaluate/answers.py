@@ -1,7 +1,4 @@
-"""Every number of an evaluation, before any of it is put into words.
-
-Which arm leads, by how much, and by which of two estimates.
-"""
+"""Every number of an evaluation, before any of it is put into words."""
 
 from dataclasses import dataclass, replace
 
@@ -11,7 +8,7 @@ import pandas as pd
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.estimation.comparisons import (
     Record,
-    TablePlan,
+    TableLayout,
     arm_records,
     bounds_of,
     contrast_records,
@@ -46,16 +43,23 @@ from bankucb.logs.log import design_effect
 from bankucb.logs.predictions import with_earlier_means
 from bankucb.logs.scores import Scores, by_worst_lead
 
+CAMPAIGN, EVEN, CONTROL, SINGLE = "campaign", "even split", "control", "best single arm"
+RULE, MODEL, OWN = "learned rule", "highest estimate", "own rule"
+RECOMMENDED, LIMITED = "recommended", "recommended, within limits"
+MAX_WAVES = 100  # more are reported in runs of several
+
 
 @dataclass(frozen=True, eq=False)
 class Lead:
+    """The ranking of the arms and the leader's leads, by one of the two estimates of a gap."""
+
     ranking: Ints  # the arms from the best on
-    over: dict[str, Estimate]  # each other arm on offer
+    over: dict[str, Estimate]  # the first arm's lead over each other arm on offer
     decided_by: str
 
 
-def by_size(campaign: Campaign) -> Lead:
-    """Every person so far counts alike."""
+def lead_by_size(campaign: Campaign) -> Lead:
+    """Return the lead with every person so far counted alike."""
     scores = campaign.scores
     ranking = _measured_first(campaign, scores.best_first(campaign.retired))
     over = {
@@ -65,7 +69,8 @@ def by_size(campaign: Campaign) -> Lead:
     return Lead(ranking, over, BY_SIZE)
 
 
-def by_information(campaign: Campaign, gaps: WeightedGaps) -> Lead:
+def lead_by_information(campaign: Campaign, gaps: WeightedGaps) -> Lead:
+    """Return the lead with each wave weighted by its precision."""
     ranking = by_worst_lead(gaps.leads, campaign.scores.available, campaign.retired)
     ranking = _measured_first(campaign, ranking)
     over = {campaign.names[a]: gaps.lead(int(ranking[0]), a) for a in _rivals(campaign, ranking)}
@@ -73,7 +78,10 @@ def by_information(campaign: Campaign, gaps: WeightedGaps) -> Lead:
 
 
 def is_steady(campaign: Campaign, lead: Lead, by_wave: pd.DataFrame) -> bool:
-    """Unless it is, weights on the waves would change the question as well as the error."""
+    """Return whether the leader's gaps are the same in every wave, up to chance.
+
+    If they are not, weights on the waves would change the question as well as the error.
+    """
     leader = campaign.names[lead.ranking[0]]
     return not drifting_leads(by_wave, leader, list(lead.over), campaign.request.sign, ALPHA)
 
@@ -83,7 +91,10 @@ def _rivals(campaign: Campaign, ranking: Ints) -> list[int]:
 
 
 def _measured_first(campaign: Campaign, ranking: Ints) -> Ints:
-    """An arm with a handful of rows may look best by luck, and must not hide the others' gap."""
+    """Return the ranking with retired arms, and those with very few rows, moved to the end.
+
+    An arm with a handful of rows may look best by luck, and must not hide the others' gap.
+    """
     counts = np.bincount(campaign.log.arms, minlength=len(campaign.names))
     last = {*campaign.retired, *np.flatnonzero(counts < MIN_ROWS).tolist()}
     if len(counts) - len(last) < 2:
@@ -91,16 +102,12 @@ def _measured_first(campaign: Campaign, ranking: Ints) -> Ints:
     return ranking[np.argsort(np.isin(ranking, list(last)), kind="stable")]
 
 
-CAMPAIGN, EVEN, CONTROL, SINGLE = "campaign", "even split", "control", "best single arm"
-RULE, MODEL, OWN = "learned rule", "highest estimate", "own rule"
-RECOMMENDED, LIMITED = "recommended", "recommended, within limits"
-MAX_WAVES = 100  # more are reported in runs of several
-
-
 @dataclass(frozen=True, eq=False)
 class Answers:
+    """The tables, estimates and verdicts of one evaluation."""
+
     tables: dict[str, pd.DataFrame]  # by the name of their file
-    layout: TablePlan
+    layout: TableLayout
     ranked: list[str]  # the arms from the best on, judged by their differences
     leads: dict[str, Estimate]  # of the leading arm over each other arm on offer
     values: dict[str, Estimate]  # of each way to choose arms
@@ -111,7 +118,7 @@ class Answers:
     personalising_pays: bool
     drifts: dict[str, float]  # the arms whose gap to the leader changed, with its latest value
     looks: Looks
-    waves_differ: bool  # in how much they tell, so that there are two estimates of a gap
+    waves_differ: bool  # whether their precision differs, so that a gap has two estimates
 
     @property
     def rule(self) -> Rule:
@@ -137,18 +144,20 @@ class Answers:
 
     @property
     def overtaker(self) -> str | None:
+        """The arm furthest ahead of the leader in the latest wave, if their gap has changed."""
         behind = {arm: lead for arm, lead in self.drifts.items() if lead < 0}
         return min(behind, key=behind.__getitem__, default=None)
 
 
 def answer(campaign: Campaign) -> Answers:
+    """Compute every table and verdict for a campaign."""
     scores, names = campaign.scores, campaign.names
     gaps, sign = WeightedGaps.of(scores), campaign.request.sign
-    lead, layout, by_wave = _standing(campaign, gaps)
+    lead, layout, by_wave = _deciding_lead(campaign, gaps)
     ranking, leads, leader = lead.ranking, lead.over, int(lead.ranking[0])
     seen = tuple(np.cumsum(np.bincount(scores.log.waves)).tolist())
     looks = Looks(seen, campaign.request.planned, campaign.request.looks)
-    noise = dict(zip(names, _noise_a_row(scores, leads).tolist(), strict=True))
+    noise = dict(zip(names, _variance_per_row(scores, leads).tolist(), strict=True))
     stopping = can_stop(names[leader], leads, noise, looks, lead.decided_by)
 
     adjustment = scores.log.predictions - with_earlier_means(campaign.log).predictions
@@ -215,27 +224,27 @@ def answer(campaign: Campaign) -> Answers:
     )
 
 
-def _standing(
+def _deciding_lead(
     campaign: Campaign, gaps: WeightedGaps | None
-) -> tuple[Lead, TablePlan, dict[str, pd.DataFrame]]:
-    """The lead that decides, the tables' layout, which follows it, and the tables by wave."""
+) -> tuple[Lead, TableLayout, dict[str, pd.DataFrame]]:
+    """Return the lead that decides, the tables' layout in its order, and the tables by wave."""
 
-    def laid_out(lead: Lead) -> tuple[Lead, TablePlan, dict[str, pd.DataFrame]]:
+    def laid_out(lead: Lead) -> tuple[Lead, TableLayout, dict[str, pd.DataFrame]]:
         sign, pairs = campaign.request.sign, pairs_of(lead.ranking, campaign.control)
         bounds = bounds_of(sign * campaign.log.rewards)
         bounds = bounds if campaign.request.worth is None else (-np.inf, np.inf)
-        layout = TablePlan(campaign.names, pairs, bounds, sign)
+        layout = TableLayout(campaign.names, pairs, bounds, sign)
         return lead, layout, _by_wave(campaign, layout)
 
     if gaps is not None:
-        lead, layout, by_wave = laid_out(by_information(campaign, gaps))
+        lead, layout, by_wave = laid_out(lead_by_information(campaign, gaps))
         if is_steady(campaign, lead, by_wave["by_wave_contrasts"]):
             return lead, layout, by_wave
-    return laid_out(by_size(campaign))
+    return laid_out(lead_by_size(campaign))
 
 
 def _contrasts(
-    scores: Scores, layout: TablePlan, looks: Looks, gaps: WeightedGaps | None
+    scores: Scores, layout: TableLayout, looks: Looks, gaps: WeightedGaps | None
 ) -> pd.DataFrame:
     records = contrast_records(scores, layout, anytime=looks.level(ALPHA / layout.n_pairs))
     for each, pair in zip(records, layout.pairs, strict=True):
@@ -244,10 +253,10 @@ def _contrasts(
     return table(records)
 
 
-def _noise_a_row(scores: Scores, leads: dict[str, Estimate]) -> Floats:
-    """For each arm, the variance that one more person adds under this design."""
+def _variance_per_row(scores: Scores, leads: dict[str, Estimate]) -> Floats:
+    """Return, for each arm, the variance that one more person adds under this design."""
     noise = scores.noise * design_effect(scores.log, scores.residuals)
-    # Matched pairs leave no residual, so the leads' own errors must tell.
+    # Matched pairs leave no residual, so the variance is taken from the leads' own errors.
     if scores.log.blocks is not None and np.allclose(scores.residuals, 0):
         seen = [
             lead.error**2 * lead.rows / 4 for lead in leads.values() if not lead.no_interval_reason
@@ -259,6 +268,7 @@ def _noise_a_row(scores: Scores, leads: dict[str, Estimate]) -> Floats:
 def _policies(
     campaign: Campaign, forward: Forward
 ) -> tuple[dict[str, Estimate], dict[tuple[str, str], Estimate], dict[str, Gain]]:
+    """Return each policy's value, the gains between them, and gains over the best single arm."""
     scores = campaign.scores
     targets = {CAMPAIGN: as_run(scores), EVEN: even_split(scores)}
     gains = {(CAMPAIGN, EVEN): campaign_gain(scores, targets[EVEN])}
@@ -287,7 +297,7 @@ def _policies(
     )
 
 
-def _by_wave(campaign: Campaign, layout: TablePlan) -> dict[str, pd.DataFrame]:
+def _by_wave(campaign: Campaign, layout: TableLayout) -> dict[str, pd.DataFrame]:
     names, log = campaign.wave_names, campaign.scores.log
     run = -(-len(names) // MAX_WAVES)
     spans = [names[start : start + run] for start in range(0, len(names), run)]
@@ -296,7 +306,7 @@ def _by_wave(campaign: Campaign, layout: TablePlan) -> dict[str, pd.DataFrame]:
     return {"by_wave": table(arms), "by_wave_contrasts": table(contrasts)}
 
 
-def _by_group(campaign: Campaign, layout: TablePlan) -> dict[str, pd.DataFrame]:
+def _by_group(campaign: Campaign, layout: TableLayout) -> dict[str, pd.DataFrame]:
     arms: list[Record] = []
     contrasts: list[Record] = []
     families = sum(len(np.unique(groups)) for _, groups, _ in campaign.groupings)

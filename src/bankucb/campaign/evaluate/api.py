@@ -1,4 +1,4 @@
-"""`bankucb.evaluate`: what came of a campaign, from Python."""
+"""`bankucb.evaluate`, which evaluates a campaign from Python."""
 
 import os
 from collections.abc import Mapping

@@ -24,7 +24,7 @@ _LARGE_SHARE = 0.25
 
 
 def check_availability(scores: Scores, history: History, retired: Sequence[int]) -> list[Remark]:
-    """Say which arms were closed to some rows. Every row of `history` has a reward.
+    """Return a remark on the arms that some rows could not get. All of `history` has rewards.
 
     Within a wave that we assigned, only `eligible` can have closed them, so that is just a note.
     So is the lack of a `retired` arm.
@@ -58,7 +58,10 @@ def drifting_leads(
     sign: int,
     alpha: float = LENIENT_FALSE_ALARMS,
 ) -> dict[str, float]:
-    """The rivals whose gap to the leader differs between waves (Cochran's Q), with its last one."""
+    """Return the rivals whose gap to the leader differs between waves, by Cochran's Q.
+
+    Each comes with the leader's lead over it in the latest wave that has an interval.
+    """
     found = {}
     for rival in rivals:
         is_pair = by_wave[["arm", "versus"]].isin([leader, rival]).all(axis=1)
@@ -74,17 +77,23 @@ def drifting_leads(
 
 
 def check_drift(leader: str, drifts: Sequence[str]) -> list[BankucbWarning]:
+    """Warn that the leader's gap to the arms in `drifts` changes from wave to wave."""
+    if not drifts:
+        return []
     return [
         SeasonWarning(
             f"The gap between {leader} and {listed(drifts, 5)} changes from wave to wave by more "
             "than chance. The values average over all the waves, so to decide what to send next, "
             "look at the latest ones, or evaluate them alone."
         )
-    ] * bool(drifts)
+    ]
 
 
 def check_weights(arms: pd.DataFrame) -> list[BankucbWarning]:
-    """`arms` is the table of arms. Those with no interval have been flagged enough."""
+    """Warn of arms in the table whose estimate rests on few effective rows, or on one reward.
+
+    Arms with no interval are skipped, since they have been flagged enough.
+    """
     arms = arms[arms["low"].notna()]
     notes: list[BankucbWarning] = []
     few = arms[arms["effective_rows"] < np.minimum(_FEW_EFFECTIVE_ROWS, arms["rewarded"] / 2)]

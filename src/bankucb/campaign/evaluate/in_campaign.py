@@ -48,7 +48,7 @@ def _request(folder: Folder, given: Mapping[str, Any]) -> EvaluationRequest:
     if keys.get("subtract_cost"):
         keys.setdefault("worth", 1.0)
     if "worth" not in keys and "budget" not in keys:
-        keys["cost"] = given.get("cost")  # the campaign's then change no figure
+        keys["cost"] = given.get("cost")  # without either, the folder's costs change no figure
     if "history" in given or "looks" in given:
         keys["planned"] = given.get("planned")
     name = "evaluation"

@@ -1,7 +1,4 @@
-"""The user's own columns: covariates for the rule, groups to report on, and a rule of theirs.
-
-From a request to a campaign that is read, checked and scored.
-"""
+"""Reading, checking and scoring a campaign, with the user's covariates, groups and own rule."""
 
 from dataclasses import dataclass, replace
 
@@ -45,6 +42,8 @@ _MAX_NUMBERS = 8  # a column with more is cut at its quartiles
 
 @dataclass(frozen=True)
 class Covariates:
+    """The user's own columns, encoded and as they were read, with remarks on them."""
+
     encoded: list[Encoded]  # every one of the user's columns, some of them left out
     parts: dict[str, list[Column]]
     notes: list[Remark]
@@ -54,7 +53,7 @@ class Covariates:
 
 
 def read_covariates(history: History, request: EvaluationRequest) -> Covariates:
-    """The columns that a rule may use."""
+    """Encode the columns that a rule may use, and note why each other one is left out."""
     chosen = {
         name_key(own_column(history, str(name), "features")[-1].name)
         for name in as_list(request.features)
@@ -62,8 +61,8 @@ def read_covariates(history: History, request: EvaluationRequest) -> Covariates:
     for key, name in request.never_features.items():
         if name_key(name) in chosen:
             raise SettingError(f"features lists {name}, which is the {key}. Leave it out.")
-    dropped = _keys(history, "drop", request.drop)
-    categorical = _keys(history, "categorical", request.categorical)
+    dropped = _column_keys(history, "drop", request.drop)
+    categorical = _column_keys(history, "categorical", request.categorical)
     rule = request.rule and name_key(own_column(history, request.rule, "rule")[-1].name)
     columns = []
     candidates: dict[int, Candidate] = {}
@@ -97,11 +96,11 @@ def read_covariates(history: History, request: EvaluationRequest) -> Covariates:
 def read_groups(
     history: History, name: str, request: EvaluationRequest
 ) -> tuple[str, Ints, list[str]]:
-    """The column's name, each row's group, and the groups' names."""
+    """Return the name of a `by` column, each row's group in it, and the groups' names."""
     parts = coded_alike(own_column(history, name, "by"))
     name = parts[-1].name
     categories = parse_categories(parts)
-    is_category = name_key(name) in _keys(history, "categorical", request.categorical)
+    is_category = name_key(name) in _column_keys(history, "categorical", request.categorical)
     if len(categories.names) > _MAX_NUMBERS and not is_category:
         parsed = [parse_numbers(part) for part in parts]
         if not any(each.words.any() or p.levels for each, p in zip(parsed, parts, strict=True)):
@@ -116,6 +115,7 @@ def read_groups(
 
 
 def own_column(history: History, name: str, option: str) -> list[Column]:
+    """Return the named column of each file. Refuse one that records the draw or its outcome."""
     parts = history.column(name, option)
     for part, column in zip(history.parts, parts, strict=True):
         if column not in part.own and (option != "by" or column is not part.role("wave")):
@@ -126,7 +126,8 @@ def own_column(history: History, name: str, option: str) -> list[Column]:
     return parts
 
 
-def _keys(history: History, option: str, wanted: ColumnRefs) -> set[str]:
+def _column_keys(history: History, option: str, wanted: ColumnRefs) -> set[str]:
+    """Return the `name_key` of each column that `option` lists. Refuse an unknown column."""
     names = sorted({column.name for part in history.parts for column in part.table.columns})
     keys = set()
     for name in map(str, as_list(wanted)):
@@ -142,13 +143,15 @@ def _keys(history: History, option: str, wanted: ColumnRefs) -> set[str]:
 
 @dataclass(frozen=True, eq=False)
 class Campaign:
+    """A history that has been read, checked and scored, with the request that it answers."""
+
     log: Log  # with the predictions as logged
     scores: Scores
     names: tuple[str, ...]
     wave_names: list[str]
     reward_name: str
     request: EvaluationRequest
-    assigned: Ints  # for each arm, with or without a reward
+    assigned: Ints  # the rows of each arm, with or without a reward
     blanks: Ints  # likewise, those without one in the waves that are used
     waiting: Ints  # likewise, the sends that are too recent
     features: list[Feature]
@@ -160,17 +163,18 @@ class Campaign:
     notes: list[Remark]
     consents: dict[str, str]  # by arm, the column that said who could get it
     costs: Floats | None  # (n, K). The log has them too if they are taken off the reward
-    last_wave_rows: int  # with or without a reward
+    last_wave_rows: int  # counted with or without a reward
     logged_propensities: Floats  # (n, K): as the files give them, even in a fixed design
 
     @property
     def grave_doubts(self) -> list[str]:
-        """What no interval allows for."""
+        """The possible faults in the data that no interval allows for, each in a few words."""
         doubts = (note.doubt for note in self.notes if isinstance(note, BankucbWarning))
         return list(dict.fromkeys(filter(None, doubts)))
 
 
 def read_campaign(request: EvaluationRequest, inspect: Inspect | None = None) -> Campaign:
+    """Read the request's history, run the checks on it, and score the rows that have a reward."""
     whole = read_history(request.history, request, inspect)
     names = _arm_names(whole)
     control = (
@@ -190,7 +194,7 @@ def read_campaign(request: EvaluationRequest, inspect: Inspect | None = None) ->
     diagnosis = diagnose(whole, log, covariates.encoded, vouched)
     encoded = covariates.encoded if vouched else diagnosis.screened(covariates.encoded)
     notes = [*whole.notes, *describe(encoded), *covariates.notes, *diagnosis.remarks]
-    if log.is_fixed:  # the shares that came out are more telling than those intended
+    if log.is_fixed:  # the shares that came out are better weights than those intended
         log = replace(log, propensity=np.full(len(log), np.nan), propensities=log.predictions)
     if request.randomized and not log.is_empirical.any():
         unused = (
@@ -258,6 +262,7 @@ def read_campaign(request: EvaluationRequest, inspect: Inspect | None = None) ->
 
 
 def _arm_names(history: History) -> tuple[str, ...]:
+    """Return the arms' names. Raise InputError if there is no reward, or only one arm."""
     if len(history) and history.waiting.all():
         raise InputError(
             f"All {len(history):,} sends are too recent to evaluate. Wait, or set a shorter "
@@ -277,6 +282,7 @@ def _arm_names(history: History) -> tuple[str, ...]:
 
 
 def _costs(history: History, log: Log, request: EvaluationRequest) -> Floats | None:
+    """Return each row's cost of each arm (n, K), or None if there are no costs to use."""
     if not request.cost:
         return None
     ends = np.cumsum([len(part.arms) for part in history.parts])[:-1]

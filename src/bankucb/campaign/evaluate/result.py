@@ -1,4 +1,4 @@
-"""What `evaluate` returns."""
+"""The `Evaluation` that `evaluate` returns, and the steps that build it."""
 
 import os
 from collections.abc import Sequence

@@ -14,7 +14,7 @@ _INTERVALS = {"": "95% interval", "_corrected": "corrected", "_anytime": "over a
 
 
 def readable(frame: pd.DataFrame, units: Units, stricter: tuple[str, ...] = ()) -> pd.DataFrame:
-    """The names, then the estimate and its intervals as text, then any note."""
+    """Return a table for display: the names, the estimate and its intervals, and any note."""
     is_gap = "versus" in frame
     shown = frame.loc[:, :"estimate"].copy()
     shown["estimate"] = [
@@ -35,11 +35,13 @@ def readable(frame: pd.DataFrame, units: Units, stricter: tuple[str, ...] = ()) 
 
 
 def as_text(wording: Wording) -> str:
+    """Return the evaluation as the console prints it."""
+
     def paragraph(*sentences: str) -> str:
         return textwrap.fill("".join(filter(str.isprintable, " ".join(sentences))), _WIDTH)
 
     def lines(frame: pd.DataFrame) -> str:
-        more = f"\n... and {len(frame) - _MAX_LINES:,} more" * (len(frame) > _MAX_LINES)
+        more = f"\n... and {len(frame) - _MAX_LINES:,} more" if len(frame) > _MAX_LINES else ""
         return table_as_text(readable(frame.head(_MAX_LINES), wording.units)) + more
 
     if wording.has_no_answer:
@@ -52,10 +54,11 @@ def as_text(wording: Wording) -> str:
     parts.append(paragraph(*wording.gains()))
     rule = textwrap.indent(f"\n{answers.rule}", "  ")
     has_more = answers.rule.branches or answers.rule.instead
-    parts.append(paragraph("Who should get what?", wording.advice()) + rule * bool(has_more))
+    parts.append(paragraph("Who should get what?", wording.advice()) + (rule if has_more else ""))
     if arms["low"].notna().any():
         parts += [paragraph(*wording.expectation()), paragraph(*wording.personalising())]
     parts.append(paragraph(*wording.own_rule()))
     parts.append(paragraph("Can we stop?", *filter(None, [wording.stopping(), wording.risk()])))
-    parts.append(paragraph(wording.deciding()) * answers.waves_differ)
+    if answers.waves_differ:
+        parts.append(paragraph(wording.deciding()))
     return "\n\n".join(filter(None, parts))

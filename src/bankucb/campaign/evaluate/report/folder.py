@@ -51,6 +51,7 @@ def check_folder(
 
 
 def write_files(folder: Path, page: str, wording: Wording, warnings: Sequence[str]) -> Path:
+    """Write the page, tables, summary and rule, all or none, and return the page's path."""
     answers, stopping = wording.answers, wording.answers.stopping
     tables = {f"{name}.csv": answers.tables[name] for name in TABLES}
     filled = [name for name, frame in tables.items() if len(frame)]
@@ -75,7 +76,7 @@ def write_files(folder: Path, page: str, wording: Wording, warnings: Sequence[st
         "planned": wording.campaign.request.planned,
         "worth": wording.campaign.request.worth,
         "warnings": list(warnings),
-        "files": [SUMMARY, REPORT, *[rule.FILE] * (not wording.has_no_answer), *filled],
+        "files": [SUMMARY, REPORT, *([] if wording.has_no_answer else [rule.FILE]), *filled],
     }
     # What this evaluation does not have must not be left over from the last.
     changes: dict[str, Writer | None] = {name: None for name in tables if name not in filled}
@@ -93,6 +94,7 @@ def write_files(folder: Path, page: str, wording: Wording, warnings: Sequence[st
 
 
 def stored_rule(wording: Wording) -> rule.StoredRule:
+    """Return the recommendation in the form that a rollout reads."""
     campaign, answers, request = wording.campaign, wording.answers, wording.campaign.request
     groups, ranking = answers.rule._groups, answers.recommendation.ranking.tolist()
     asked = {condition.column for group in groups for condition in group.conditions}
@@ -116,6 +118,7 @@ def stored_rule(wording: Wording) -> rule.StoredRule:
 
 
 def _written_before(folder: Path) -> list[str]:
+    """Return the names of the files that an earlier evaluation wrote in this folder."""
     try:
         summary = json.loads((folder / SUMMARY).read_text("utf-8"))
         files = list(summary["files"]) if summary["format"] == FORMAT else []

@@ -1,4 +1,4 @@
-"""The report: one page that needs no other file."""
+"""The report as one HTML page that needs no other file."""
 
 import base64
 from collections.abc import Callable, Sequence
@@ -37,13 +37,13 @@ def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str])
     return render_template(
         "bankucb.campaign.evaluate.report",
         "evaluation.html",
-        say=wording,
+        wording=wording,
         campaign=campaign,
         rule=answers.rule,
         size=" · ".join(size),
         has_intervals=bool(tables["arms"]["low"].notna().any()),
         has_gaps=bool(tables["arms"]["low"].isna().any()),
-        most_plotted=_MAX_PLOTTED,
+        max_plotted=_MAX_PLOTTED,
         is_partial=bool((tables["arms"]["rows"] < len(log)).any()),
         is_fixed=bool(log.is_empirical.all()),
         figures=_figures(wording, ranked, colours),
@@ -63,6 +63,7 @@ def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str])
 
 
 def _figures(wording: Wording, ranked: list[str], colours: dict[str, str]) -> dict[str, str]:
+    """Return the page's figures by name, as SVG in base64."""
     campaign, tables, units = wording.campaign, wording.answers.tables, wording.units
     if tables["arms"]["low"].isna().all():
         return {}
@@ -97,6 +98,7 @@ def _figures(wording: Wording, ranked: list[str], colours: dict[str, str]) -> di
 
 
 def _clear_in_groups(wording: Wording) -> tuple[int, int]:
+    """Return how many differences within groups are clear of 0, and how many there are."""
     groups = wording.answers.tables["by_group_contrasts"]
     if not len(groups):
         return 0, 0
@@ -104,21 +106,22 @@ def _clear_in_groups(wording: Wording) -> tuple[int, int]:
 
 
 def _weights(wording: Wording) -> pd.DataFrame:
+    """Return the table of the rows and weights that each arm's estimate rests on."""
     arms = wording.answers.tables["arms"].head(_MAX_LISTED)
 
-    def spelt(values: pd.Series, form: str) -> list[str]:
+    def formatted(values: pd.Series, form: str) -> list[str]:
         return ["" if pd.isna(value) else format(value, form) for value in values]
 
     return pd.DataFrame(
         {
             "arm": arms["arm"],
-            "assigned": spelt(arms["assigned"], ","),
-            "with a reward": spelt(arms["rewarded"], ","),
-            "blank rewards": spelt(arms["blank"], ","),
-            "could get it": spelt(arms["rows"] / len(wording.campaign.log), ".1%"),
-            "effective rows": spelt(arms["effective_rows"], ",.0f"),
-            "largest row's weight": spelt(arms["largest_weight_share"], ".1%"),
-            "largest row's reward": spelt(arms["largest_reward_share"], ".1%"),
+            "assigned": formatted(arms["assigned"], ","),
+            "with a reward": formatted(arms["rewarded"], ","),
+            "blank rewards": formatted(arms["blank"], ","),
+            "could get it": formatted(arms["rows"] / len(wording.campaign.log), ".1%"),
+            "effective rows": formatted(arms["effective_rows"], ",.0f"),
+            "largest row's weight": formatted(arms["largest_weight_share"], ".1%"),
+            "largest row's reward": formatted(arms["largest_reward_share"], ".1%"),
             "plain mean": [wording.units.value(value) for value in arms["plain_mean"]],
         }
     )

@@ -38,7 +38,7 @@ def as_svg(draw: Callable[[], Figure]) -> bytes:
 def intervals(
     frame: pd.DataFrame, labels: Sequence[str], colours: Sequence[str], units: Units, title: str
 ) -> Figure:
-    """A dot and a bar for each row, with its figures on the right. A hollow dot has no interval."""
+    """Draw a dot and a bar for each row, with its figures. A hollow dot has no interval."""
     is_gap = "versus" in frame
     names = ["\n".join(plain(_short(line), 36) for line in each.splitlines()) for each in labels]
     row_inches = 0.3 + 0.17 * max(name.count("\n") for name in names)
@@ -69,7 +69,7 @@ def intervals(
 
 
 def waves(by_wave: pd.DataFrame, colours: dict[str, str], units: Units, title: str) -> Figure:
-    """Each arm's value in each wave, beside the share of the wave that got it."""
+    """Draw each arm's value in each wave, beside the share of the wave that got it."""
     figure = Figure(figsize=(_WIDTH, 3.3), layout="constrained")
     values, shares = figure.subplots(1, 2, width_ratios=(3, 2))
     names = by_wave["wave"][by_wave["arm"] == by_wave["arm"].iloc[0]].tolist()
@@ -94,8 +94,8 @@ def waves(by_wave: pd.DataFrame, colours: dict[str, str], units: Units, title: s
     shares.yaxis.set_major_formatter(_PERCENT)
     if units.is_rate:
         values.yaxis.set_major_formatter(_PERCENT)
-    _name_waves(values, names, most=8)
-    _name_waves(shares, names, most=5)
+    _label_waves(values, names, limit=8)
+    _label_waves(shares, names, limit=5)
     # The space keeps a name that starts with an underscore from being hidden.
     labels = [f" {plain(_short(arm, 90), 30)}" for arm in colours]
     columns = len(labels) if max(map(len, labels)) < 15 else 3
@@ -104,15 +104,16 @@ def waves(by_wave: pd.DataFrame, colours: dict[str, str], units: Units, title: s
     return figure
 
 
-def _short(text: str, most: int = 160) -> str:
-    """Names may differ at either end."""
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+def _short(text: str, limit: int = 160) -> str:
+    """Return the text cut to `limit` in the middle, since names may differ at either end."""
+    return text if len(text) <= limit else f"{text[: limit // 2]}…{text[1 - limit // 2 :]}"
 
 
-def _name_waves(axes: Axes, names: list[str], most: int) -> None:
-    places = np.arange(0, len(names), -(-len(names) // most))
+def _label_waves(axes: Axes, names: list[str], limit: int) -> None:
+    """Label the x axis with at most `limit` of the waves' names."""
+    places = np.arange(0, len(names), -(-len(names) // limit))
     labels = [_short(names[place], 24) for place in places]
-    is_long = max(map(len, labels)) * len(labels) > 5 * most
+    is_long = max(map(len, labels)) * len(labels) > 5 * limit
     slant: dict[str, Any] = (
         {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
     )

@@ -20,13 +20,13 @@ class Units:
 
     bounds: tuple[float, float]  # of a mean reward
     decimals: int
-    sign: int = 1  # that turns an Estimate back to the user's own direction
+    sign: int = 1  # -1 turns an Estimate back to the user's direction, if less is better
 
     @classmethod
     def of(
         cls, arms: pd.DataFrame, gaps: pd.DataFrame, bounds: tuple[float, float], sign: int
     ) -> "Units":
-        """Enough decimals to show the narrowest interval's width, or else the largest estimate."""
+        """Return units whose decimals show the narrowest interval, or else the largest estimate."""
         widths = pd.concat([each["high"] - each["low"] for each in (arms, gaps)])
         size = widths[widths > 0].min() if (widths > 0).any() else arms["estimate"].abs().max() / 5
         rough = cls(bounds, 0)
@@ -42,17 +42,21 @@ class Units:
         return 100 if self.is_rate else 1
 
     def number(self, value: float, signed: bool = False) -> str:
+        """Return a number without its unit, or "" for NaN. A rate is multiplied by 100."""
         if math.isnan(value):
             return ""
-        return f"{value * self.scale:{'+' * signed}z,.{self.decimals}f}".replace("-", "−")
+        return f"{value * self.scale:{'+' if signed else ''}z,.{self.decimals}f}".replace("-", "−")
 
     def value(self, value: float) -> str:
-        return self.number(value) + "%" * (self.is_rate and not math.isnan(value))
+        """Return a mean reward, with a percent sign if it is a rate."""
+        return self.number(value) + ("%" if self.is_rate and not math.isnan(value) else "")
 
     def gap(self, value: float) -> str:
+        """Return a difference with its unit: "2.0 points", or "5 a person"."""
         return f"{self.number(value)} {'points' if self.is_rate else 'a person'}"
 
     def span(self, low: float, high: float, is_gap: bool = False) -> str:
+        """Return an interval as "low to high", or "" if there is none."""
         if math.isnan(low):
             return ""
         if is_gap:
@@ -60,6 +64,7 @@ class Units:
         return f"{self.value(low)} to {self.value(high)}"
 
     def earned(self, found: Estimate) -> str:
+        """Return a mean reward with its unit and its interval."""
         found = found.times(self.sign)
         low, high, value = np.clip([*found.interval(), found.value], *self.bounds).tolist()
         if math.isnan(value):
@@ -68,6 +73,7 @@ class Units:
         return f"{self.value(value)}{each} {_bracket(found, self.span(low, high))}"
 
     def more(self, gain: Estimate, than: str, ends: tuple[float, float] | None = None) -> str:
+        """Return a gain as so much more or less than `than`, with its interval or with `ends`."""
         if math.isnan(gain.value):
             return f"an unknown amount more or less than {than} ({gain.no_interval_reason})"
         low, high = (self.sign * end for end in (ends or gain.interval())[:: self.sign])

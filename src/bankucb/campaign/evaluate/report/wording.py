@@ -26,6 +26,8 @@ _COUNTABLE = {"click", "conversion", "donation", "order", "purchase", "sale", "s
 
 
 class Wording:
+    """The sentences that describe one evaluation."""
+
     def __init__(self, campaign: Campaign, answers: Answers) -> None:
         self.campaign, self.answers = campaign, answers
         self.units = Units.of(
@@ -51,7 +53,7 @@ class Wording:
         return f"{self._finding()} {outcome}{self._reservations()}"
 
     def outcome(self) -> str:
-        """What is measured, and which way is better."""
+        """Return what is measured, and which way is better."""
         request, name = self.campaign.request, self.campaign.reward_name
         way = "More" if request.sign > 0 else "Less"
         within = "" if request.window is None else f" within {request.window:g} days"
@@ -59,9 +61,9 @@ class Wording:
         if request.worth is not None:
             what = f"an event in {name}" if is_event else f"1 {name}"
             if request.sign < 0:
-                cost = ", plus the arm's cost" * bool(request.cost)
+                cost = ", plus the arm's cost" if request.cost else ""
                 return f"Figures are money lost: {request.worth:,.10g} for {what}{within}{cost}."
-            cost = ", less the arm's cost" * bool(request.cost)
+            cost = ", less the arm's cost" if request.cost else ""
             return f"Figures are money: {request.worth:,.10g} for {what}{within}{cost}."
         if is_event:
             return (
@@ -134,6 +136,7 @@ class Wording:
         return f"The best single arm is {leader}: it {self.earns} {gap}."
 
     def gains(self) -> list[str]:
+        """Return what the campaign earned, beside the control and an even split."""
         answers, campaign = self.answers, self.campaign
         lines = [f"The campaign {self.earned} {self.units.earned(answers.values[CAMPAIGN])}."]
         if waiting := int(campaign.waiting.sum()):
@@ -235,9 +238,10 @@ class Wording:
         return lines
 
     def personalising(self) -> list[str]:
+        """Return how rules and the logged estimates did in the forward test."""
         values, over_single = self.answers.values, self.answers.over_single
         lines: list[str] = []
-        if self.answers.recommendation.kept is not None:  # whose few other rows teach little
+        if self.answers.recommendation.kept is not None:  # a rollout has too few rows of other arms
             return lines
         if RULE in over_single:
             lines.append(
@@ -262,6 +266,7 @@ class Wording:
         return lines
 
     def own_rule(self) -> list[str]:
+        """Return what the user's own rule would have earned, if one was given."""
         if (value := self.answers.values.get(OWN)) is None:
             return []
         if math.isnan(value.value):
@@ -327,23 +332,22 @@ class Wording:
         return f"{start} {more}"
 
     def risk(self) -> str:
-        """The answer for one who must choose now, though nothing is settled."""
+        """Return what going with the leader now could lose, if nothing is settled."""
         stopping, units = self.answers.stopping, self.units
         if not stopping.most_behind > 0 or self.answers.personalising_pays:
             return ""
         if self.answers.rule.branches or self.answers.recommendation.kept is not None:
             return ""  # the advice is not to go with the leader, and says what it may lose
         each = f"{float(f'{1000 * stopping.most_behind:.2g}'):,.15g}"
-        what = " responses" * (units.is_rate and units.sign > 0)
+        what = " responses" if units.is_rate and units.sign > 0 else ""
         return (
             f"Going with {self.leader} now could lose up to {units.gap(stopping.most_behind)} "
             f"against another arm: about {each}{what} for every 1,000 people."
-            + " That holds only if the warnings prove harmless."
-            * stopping.in_doubt
+            + (" That holds only if the warnings prove harmless." if stopping.in_doubt else "")
         )
 
     def deciding(self) -> str:
-        """Which of the two estimates of a gap the lead is judged by."""
+        """Return which of the two estimates of a gap the lead is judged by."""
         if self.answers.stopping.decided_by == BY_INFORMATION:
             return (
                 "The lead is judged by the weighted estimate, in which a wave counts for more if "
@@ -358,15 +362,18 @@ class Wording:
         return "The lead is judged by the tables' main estimate, which counts every person alike."
 
     def _looks(self) -> str:
+        """Return a phrase for the looks that the bar for stopping allows for."""
         looks = self.answers.looks
         if looks.planned is None:
-            return counted(looks.most, "planned look") if looks.most else "a look after every wave"
+            if looks.max_looks:
+                return counted(looks.max_looks, "planned look")
+            return "a look after every wave"
         if looks.past_the_plan:
             return f"the higher bar past the plan of {looks.planned:,} people"
         return f"a look after each wave of the {looks.planned:,} people planned"
 
     def _reservations(self) -> str:
-        """What is too grave to leave to the checks."""
+        """Return the doubts that are too grave to leave to the list of checks."""
         said = ""
         if (overtaker := self.answers.overtaker) and not self.answers.personalising_pays:
             said += (
@@ -384,6 +391,7 @@ class Wording:
         return self.units.more(gain.closest, "the best single arm", gain.interval())
 
     def _gain(self, start: str, gain: Estimate, over: str) -> str:
+        """Return a sentence on a gain, with its total if it is clear of 0."""
         low, high = gain.interval()
         verdict = "" if gain.no_interval_reason else ", which may be chance"
         if low > 0 or high < 0:
@@ -392,10 +400,11 @@ class Wording:
         return f"{start} {self.units.more(gain, over)}{self._among(gain, 'it')}{verdict}."
 
     def _among(self, found: Estimate, what: str) -> str:
+        """Return a phrase for the rows that an estimate rests on, unless those are all the rows."""
         is_part = 0 < found.rows < len(self.campaign.log)
-        return f" on the {found.rows:,} rows that could get {what}" * is_part
+        return f" on the {found.rows:,} rows that could get {what}" if is_part else ""
 
 
 def _arm(name: str) -> str:
-    """A name such as 2 would be lost among the figures of a sentence."""
+    """Return an arm's name for a sentence: "arm 2" for 2, which would be lost among figures."""
     return name if any(map(str.isalpha, name)) else f"arm {name}"

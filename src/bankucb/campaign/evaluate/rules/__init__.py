@@ -1,1 +1,1 @@
-"""Who should get what: learning a short rule, and scoring it honestly."""
+"""Learning a short rule for who should get what, and scoring it without bias."""

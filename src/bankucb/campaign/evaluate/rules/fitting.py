@@ -13,7 +13,7 @@ from bankucb.estimators.category_effects import category_effects
 from bankucb.logs.log import Log
 from bankucb.logs.scores import Scores, best_first
 
-MAX_TEACHING_ROWS = 200_000
+MAX_TRAINING_ROWS = 200_000
 MAX_RULE_ARMS = 12
 
 
@@ -25,28 +25,32 @@ class Search:
     arms: list[int]
     gains: Floats  # (rows, arms): the score of the arm, or else of its stand-in
     features: Sequence[Feature]  # with many categories as a few groups
-    units: Ints | None  # equal for those of the rows that share their luck
+    units: Ints | None  # equal for rows whose noise is shared, such as one cluster's
     tree: Tree
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class FittedRule:
+    """A tree that chooses arms, with the arms to fall back on where its own is not available."""
+
     tree: Tree
     ranking: Ints  # the arms from the best on. A row that cannot get its arm gets the first it can
-    search: Search | None = None  # if it was learned
+    search: Search | None = None  # None unless the tree came from a search
 
 
-def follow(lesson: Lesson, features: Sequence[Feature], rows: Ints, available: Bools) -> Ints:
-    wished = choose(lesson.tree, features, rows)
-    can = available[np.arange(len(rows)), wished]
-    return np.where(can, wished, first_possible(lesson.ranking, available))
+def follow(fitted: FittedRule, features: Sequence[Feature], rows: Ints, available: Bools) -> Ints:
+    """Return each row's arm by the rule, or else the first in its ranking that the row can get."""
+    intended_arms = choose(fitted.tree, features, rows)
+    can = available[np.arange(len(rows)), intended_arms]
+    return np.where(can, intended_arms, first_possible(fitted.ranking, available))
 
 
 def first_possible(ranking: Ints, available: Bools) -> Ints:
+    """Return, for each row, the first arm of the ranking that it can get."""
     return ranking[available[:, ranking].argmax(axis=1)]
 
 
-def learn_lesson(
+def fit_rule(
     values: Floats,
     scores: Scores,
     features: Sequence[Feature],
@@ -54,7 +58,7 @@ def learn_lesson(
     retired: tuple[int, ...],
     ranking: Ints | None = None,
     shrink: bool = False,
-) -> Lesson:
+) -> FittedRule:
     """Return the best tree for the `wanted` rows. Without a `ranking`, they rank the arms too.
 
     With `shrink`, trees are compared by what they are expected to earn, and not by their scores.
@@ -62,8 +66,8 @@ def learn_lesson(
     rows, available = np.flatnonzero(wanted), scores.available
     if ranking is None:
         ranking = best_first(values[rows], available[rows], retired)
-    if len(rows) > MAX_TEACHING_ROWS:
-        rows = np.sort(np.random.default_rng(0).choice(rows, MAX_TEACHING_ROWS, replace=False))
+    if len(rows) > MAX_TRAINING_ROWS:
+        rows = np.sort(np.random.default_rng(0).choice(rows, MAX_TRAINING_ROWS, replace=False))
     values, available = values[rows], available[rows]
     instead = values[np.arange(len(rows)), first_possible(ranking, available)]
     tried = [arm for arm in ranking.tolist() if arm not in retired and available[:, arm].any()]
@@ -82,13 +86,13 @@ def learn_lesson(
     else:
         tree = learn_tree(gains, searched, rows)
     search = Search(rows, arms, gains, searched, units, tree)
-    return Lesson(_renumbered(tree, arms, groups), ranking, search)
+    return FittedRule(_renumbered(tree, arms, groups), ranking, search)
 
 
 def _by_favoured_arm(
     feature: Feature, log: Log, rows: Ints, arms: list[int], values: Floats
 ) -> tuple[Feature, Ints]:
-    """Many categories as a few groups: a feature to search, and each category's group.
+    """Group many categories by the arm they favour. Return that feature, and each one's group.
 
     Among thousands, some would favour any arm by luck. So a row's own reward has no say in the
     group that it is searched in.
@@ -113,7 +117,7 @@ def _by_favoured_arm(
 
 
 def _renumbered(tree: Tree, arms: list[int], groups: dict[int, Ints]) -> Tree:
-    """From the search's own numbers of arms and of groups, back to the campaign's."""
+    """Return the tree with the campaign's numbers for arms and bins, in place of the search's."""
     if isinstance(tree, int):
         return arms[tree]
     inside = tree.inside[groups[tree.feature]] if tree.feature in groups else tree.inside

@@ -1,4 +1,4 @@
-"""Whether personalising pays: each rule is scored on rows that came after those it learned from.
+"""Testing whether personalising pays, by scoring each rule on rows later than its training rows.
 
 Cross-validation would leak, because later chances depend on earlier rewards.
 """
@@ -11,28 +11,31 @@ import numpy as np
 from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.estimation.intervals import ALPHA, Estimate, estimate
 from bankucb.campaign.estimation.targets import difference, value_of
-from bankucb.campaign.evaluate.rules.fitting import first_possible, follow, learn_lesson
+from bankucb.campaign.evaluate.rules.fitting import first_possible, fit_rule, follow
 from bankucb.campaign.evaluate.rules.questions import Feature
 from bankucb.logs.log import Log
 from bankucb.logs.predictions import with_earlier_means
 from bankucb.logs.scores import Scores, doubly_robust_scores
 
-STEPS = 5  # the first only teaches
-_HEAVIEST = 5  # times the weight in an even split. Learning, unlike scoring, may be biased
-_MIN_TEACHING_ROWS = 100
-_SMALL_BLOCK = 50  # rows
-_NEAR_A_WAVE = 0.05  # of the rows
+STEPS = 5  # the first is only trained on, and never scored
+_MAX_WEIGHT = 5  # times the weight in an even split. Learning, unlike scoring, may be biased
+_MIN_TRAINING_ROWS = 100
+_SMALL_BLOCK = 50  # rows; a smaller block is never split between steps
+_NEAR_A_WAVE = 0.05  # a cut within this share of the rows of a wave's start moves there
 
 
 @dataclass(frozen=True)
 class Gain:
-    """Over the single arm that is hardest to beat."""
+    """A policy's gain over each single arm, and over the one that is hardest to beat."""
 
     closest: Estimate
     over_each: tuple[Estimate, ...]
 
     def interval(self, alpha: float = ALPHA) -> tuple[float, float]:
-        """The lower end needs no correction for the number of arms (an intersection-union test)."""
+        """Return the interval of the gain over the best single arm.
+
+        The lower end needs no correction for the number of arms (an intersection-union test).
+        """
         shared = alpha / max(len(self.over_each) - 1, 1)
         low = np.min([gain.interval(alpha)[0] for gain in self.over_each])
         return float(low), float(np.min([gain.interval(shared)[1] for gain in self.over_each]))
@@ -44,10 +47,12 @@ class Gain:
 
 @dataclass(frozen=True, eq=False)
 class Forward:
+    """How rules, single arms and the logged estimates did on rows that they had not seen."""
+
     choice: Ints  # each row's arm by the rule of its step, or -1 in the first step
     single: Estimate  # the value of sending everyone the arm that led at the time
     rule: Estimate
-    rule_gain: Gain | None  # None if the rows that taught never favoured a split
+    rule_gain: Gain | None  # None if the training rows never favoured a split
     model: Estimate | None  # of the arm with the highest logged estimate
     model_gain: Gain | None
 
@@ -57,7 +62,10 @@ class Forward:
 
     @property
     def personalising_pays(self) -> bool:
-        """Two tests, each of which errs at most 2.5% of the time."""
+        """Whether a rule or the logged estimates beat every single arm.
+
+        Each of the two tests errs at most 2.5% of the time.
+        """
         return any(gain and gain.is_shown for gain in (self.rule_gain, self.model_gain))
 
 
@@ -72,7 +80,7 @@ def score_forward(
     `adjustment` (n, K) is what covariates add to the predictions.
     """
     steps = steps_of(log)
-    if log.blocks is not None or log.clusters is not None:  # a step has too few to count shares in
+    if log.blocks is not None or log.clusters is not None:  # too few in a step to count shares
         known = log.known_propensity, log.known_propensities
         log = replace(log, propensity=known[0], propensities=known[1], blocks=None)
     # With each step a wave of its own, no score depends on a row of a later step.
@@ -80,13 +88,13 @@ def score_forward(
     filled = with_earlier_means(replace(log, waves=cells))
     scores = doubly_robust_scores(replace(filled, predictions=filled.predictions + adjustment))
     offered = ~np.isin(np.arange(log.n_arms), retired)
-    teaching = teaching_scores(scores)
+    training = training_scores(scores)
     rule, single = np.full((2, len(log)), -1)
     for step in np.unique(steps)[1:]:
-        for teachers, rows in _kept_apart(log, steps < step, steps == step):
-            lesson = learn_lesson(teaching, scores, features, teachers, retired)
-            rule[rows] = follow(lesson, features, rows, scores.available[rows])
-            single[rows] = first_possible(lesson.ranking, scores.available[rows])
+        for is_training, rows in _train_test_splits(log, steps < step, steps == step):
+            fitted = fit_rule(training, scores, features, is_training, retired)
+            rule[rows] = follow(fitted, features, rows, scores.available[rows])
+            single[rows] = first_possible(fitted.ranking, scores.available[rows])
 
     adaptive_weights = _adaptive_weights(scores)
     value, gain = estimate(scores, value_of(scores, rule)), None
@@ -105,8 +113,11 @@ def score_forward(
 
 
 def steps_of(log: Log) -> Ints:
-    """Fifths of the rows in order of time. A wave is cut at random, but never within a cluster."""
-    whole = _kept_whole(log)
+    """Return each row's step: about a fifth of the rows, in order of time.
+
+    A wave is cut at random, but never within a cluster.
+    """
+    whole = _indivisible_units(log)
     lots = np.random.default_rng(0).random(whole.max() + 1)[whole]
     sizes = np.bincount(log.waves) / len(log)
     starts = np.cumsum(sizes) - sizes
@@ -116,13 +127,13 @@ def steps_of(log: Log) -> Ints:
     cuts = np.where(np.abs(nearest - cuts) < _NEAR_A_WAVE, nearest, cuts)
     # A first wave explores the most, and can tell as much as all the others: score half of it.
     half = sizes[0] / 2
-    if not log.is_empirical.all() and max(_MIN_TEACHING_ROWS / len(log), 0.02) <= half < 0.15:
+    if not log.is_empirical.all() and max(_MIN_TRAINING_ROWS / len(log), 0.02) <= half < 0.15:
         cuts = np.unique([half, starts[1], *cuts])
     return np.searchsorted(cuts, times, "right")
 
 
-def _kept_whole(log: Log) -> Ints:
-    """Equal for the rows of a cluster, or else of a person, or else of a small block."""
+def _indivisible_units(log: Log) -> Ints:
+    """Return a number shared by the rows of a cluster, or else a person, or a small block."""
     rows = np.arange(len(log))
     if log.clusters is not None:
         return log.clusters
@@ -132,13 +143,16 @@ def _kept_whole(log: Log) -> Ints:
     return np.where(is_small, len(log) + log.strata, rows)
 
 
-def _kept_apart(log: Log, earlier: Bools, now: Bools) -> list[tuple[Bools, Ints]]:
-    """Rows that teach, and rows to score. Where clusters recur, each half teaches the other."""
+def _train_test_splits(log: Log, earlier: Bools, now: Bools) -> list[tuple[Bools, Ints]]:
+    """Return pairs of a mask of training rows and the numbers of the rows to score.
+
+    Where clusters recur, each half of them is scored by a rule from the other half.
+    """
     if log.clusters is None or not np.isin(log.clusters[now], log.clusters[earlier]).any():
         return [(earlier, np.flatnonzero(now))]
     half = (np.random.default_rng(1).permutation(log.clusters.max() + 1) % 2 == 0)[log.clusters]
     pairs = [(earlier & ~side, np.flatnonzero(now & side)) for side in (half, ~half)]
-    return [(teachers, rows) for teachers, rows in pairs if teachers.any() and len(rows)]
+    return [(is_training, rows) for is_training, rows in pairs if is_training.any() and len(rows)]
 
 
 def gain_over_single_arms(
@@ -148,7 +162,10 @@ def gain_over_single_arms(
     retired: tuple[int, ...],
     adaptive_weights: Floats | None = None,
 ) -> Gain:
-    """A gain is shown only if it is over every single arm, so no lucky pick of one can fake it."""
+    """Return the gain of `choice` over sending everyone each arm on offer.
+
+    A gain is shown only if it is over every single arm, so no lucky pick of one can fake it.
+    """
     offered = np.flatnonzero(scores.available[choice >= 0].any(axis=0))
     rivals = [np.where(scores.available[:, a], a, fallback) for a in offered if a not in retired]
     adaptive_weights = np.ones(len(choice)) if adaptive_weights is None else adaptive_weights
@@ -164,13 +181,16 @@ def gain_over_single_arms(
     return Gain(replace(closest, no_interval_reason=no_interval_reason), tuple(gains))
 
 
-def teaching_scores(scores: Scores) -> Floats:
+def training_scores(scores: Scores) -> Floats:
     """Return the scores (n, K) to learn a rule from, in which no row weighs very much."""
-    return scores.weighted_by(np.minimum(scores.weights, _HEAVIEST * scores.log.n_arms))
+    return scores.weighted_by(np.minimum(scores.weights, _MAX_WEIGHT * scores.log.n_arms))
 
 
 def _adaptive_weights(scores: Scores) -> Floats:
-    """Steps that explored more count for more, which steadies the variance (Hadad et al. 2021)."""
+    """Return each row's weight, which is higher in the steps that explored more.
+
+    That steadies the variance (Hadad et al. 2021).
+    """
     waves = scores.log.waves
     noisiness = scores.inverses.sum(axis=1) / scores.available.sum(axis=1)
     return np.sqrt(np.bincount(waves) / np.bincount(waves, noisiness))[waves]

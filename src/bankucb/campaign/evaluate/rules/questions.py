@@ -20,13 +20,15 @@ _QUANTILES = 40
 
 @dataclass(frozen=True, eq=False)
 class Feature:
+    """A column cut into bins, by category or by ranges of its numbers."""
+
     name: str
     bins: Ints  # one a row
-    levels: tuple[str, ...] = ()  # of categories, a name for each bin
-    edges: tuple[float, ...] = ()  # of numbers, between each bin and the next
-    has_blanks: bool = False  # they are one more bin, which comes last
+    levels: tuple[str, ...] = ()  # for categories: the name of each bin
+    edges: tuple[float, ...] = ()  # for numbers: the cut between each bin and the next
+    has_blanks: bool = False  # blanks are one more bin, which comes last
     kind: Kind = "number"
-    span: tuple[float, float] | None = None  # of the numbers
+    span: tuple[float, float] | None = None  # the lowest and the highest number
     is_wide: bool = False  # too many categories to search; a first bin stands for new ones
 
     @property
@@ -34,7 +36,7 @@ class Feature:
         return (len(self.levels) or len(self.edges) + 1) + self.has_blanks
 
     def condition(self, inside: Bools) -> Condition:
-        """That a row's bin is among those `inside`.
+        """Return the condition that a row's bin is among those `inside`.
 
         >>> age = Feature("age", np.empty(0, int), edges=(30, 49))
         >>> print(age.condition(np.array([True, True, False])))
@@ -57,12 +59,13 @@ class Feature:
 
 
 def feature_of(column: Encoded, parts: Sequence[Column]) -> Feature:
+    """Return an encoded column in bins. `parts` are the same column as read from each file."""
     if not column.categories:
         values = column.features[0][1].astype(float)
         values = values if column.gaps is None else np.where(column.gaps, np.nan, values)
         return numeric_feature(column.name, values, column.kind)
     found, is_wide = column.many or parse_categories(parts), column.many is not None
-    levels = (*[OTHER] * is_wide, *found.names)
+    levels = (OTHER, *found.names) if is_wide else tuple(found.names)
     bins = np.where(found.codes < 0, len(levels), found.codes + is_wide)
     return Feature(column.name, bins, levels, (), bool(column.missing), "category", None, is_wide)
 
@@ -70,7 +73,10 @@ def feature_of(column: Encoded, parts: Sequence[Column]) -> Feature:
 def numeric_feature(
     name: str, values: Floats, kind: Kind = "number", quantiles: int | None = None
 ) -> Feature:
-    """Cuts are round numbers, so that the rule as printed is the rule that was scored."""
+    """Return numbers in bins.
+
+    The cuts are round numbers, so that the rule as printed is the rule that was scored.
+    """
     gaps = np.isnan(values)
     given = values[~gaps]
     distinct = np.unique(given)
@@ -86,8 +92,8 @@ def numeric_feature(
         found = np.unique(np.maximum(found, distinct[1]))
         steps = np.diff([distinct[0], *found, distinct[-1]])
         room = np.minimum(steps[:-1], np.where(steps[1:] > 0, steps[1:], np.inf))
-        most = math.inf if kind == "number" else 0  # days are whole
-        digits = [int(min(-math.floor(math.log10(each / 2)), most)) for each in room]
+        max_digits = math.inf if kind == "number" else 0  # days are whole
+        digits = [int(min(-math.floor(math.log10(each / 2)), max_digits)) for each in room]
         edges = np.unique(list(map(round, found.tolist(), digits)))
     elif kind == "days":
         edges = distinct[:-1]
@@ -97,7 +103,10 @@ def numeric_feature(
 
 
 def regressors(features: list[Feature], encoded: list[Encoded]) -> tuple[Floats, Floats, Floats]:
-    """The numbers' values, the same by their bins, and a dummy for each common category."""
+    """Return three matrices: the numeric features, their bins, and dummies for the rest.
+
+    There is a dummy for each common category.
+    """
     none = np.empty((len(features[0].bins), 0))
     values: list[np.ndarray] = [none]
     ranks, dummies = values.copy(), values.copy()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bankucb._support.arrays import Bools, Floats
-from bankucb.campaign.evaluate.rules.fitting import Lesson
+from bankucb.campaign.evaluate.rules.fitting import FittedRule
 from bankucb.campaign.evaluate.rules.questions import Feature
 from bankucb.campaign.evaluate.rules.tree_search import Split, Tree
 from bankucb.campaign.rule import Group
@@ -38,37 +38,41 @@ class Rule:
 
     @property
     def otherwise(self) -> str:
-        return f"where that is not possible, {', or else '.join(self.instead)}" * bool(self.instead)
+        """The arms for those who cannot get this one, in words, or "" if everyone can."""
+        if not self.instead:
+            return ""
+        return f"where that is not possible, {', or else '.join(self.instead)}"
 
     def table(self) -> pd.DataFrame:
+        """Return a row for each group, with its conditions, its arm and its share of the rows."""
         rows = [(each.who, each.arm, each.share, each.otherwise) for each in self.leaves()]
         table = pd.DataFrame(rows, columns=["who", "arm", "share", "note"])
         lists = ["\n".join(each.lists()) for each in self.leaves()]
         return table.assign(list=lists) if any(lists) else table
 
     def lists(self) -> list[str]:
-        """The categories that its words only count, as in "town is one of these 94"."""
+        """Return the long lists of categories that the text only counts ("one of these 94")."""
         asked = (condition for group in self._groups for condition in group.conditions)
         found = (f"{c.column}: {'; '.join(c.values or ())}" for c in asked if c.is_long)
         return list(dict.fromkeys(found))
 
     def __str__(self) -> str:
         return "\n".join(
-            f"{each.who}: {each.arm}" + f" ({each.otherwise})" * bool(each.instead)
+            f"{each.who}: {each.arm}" + (f" ({each.otherwise})" if each.instead else "")
             for each in self.leaves()
         )
 
 
 def in_words(
-    lesson: Lesson,
+    fitted: FittedRule,
     features: Sequence[Feature],
     names: Sequence[str],
     values: Floats,
     available: Bools,
 ) -> Rule:
-    """Return the lesson as a rule. `values` (n, K) give the lead of each group's arm."""
+    """Return the fitted tree as a `Rule`. `values` (n, K) give the lead of each group's arm."""
 
-    def spell(tree: Tree, rows: Bools, asked: dict[int, Bools], step: str) -> Rule:
+    def build(tree: Tree, rows: Bools, asked: dict[int, Bools], step: str) -> Rule:
         conditions = tuple(features[f].condition(inside) for f, inside in asked.items())
         who = " and ".join(map(str, conditions))
         start = who or "everyone", step or "everyone", float(rows.mean())
@@ -77,10 +81,10 @@ def in_words(
             for inside, branch in ((tree.inside, tree.yes), (~tree.inside, tree.no)):
                 inside = inside & asked.get(tree.feature, True)
                 among, so_far = rows & inside[feature.bins], asked | {tree.feature: inside}
-                branches.append(spell(branch, among, so_far, str(feature.condition(inside))))
+                branches.append(build(branch, among, so_far, str(feature.condition(inside))))
             return Rule(*start, branches=tuple(branches))
         instead, waiting = [], rows & ~available[:, tree]
-        for arm in lesson.ranking.tolist():
+        for arm in fitted.ranking.tolist():
             if (waiting & available[:, arm]).any():
                 instead.append(names[arm])
                 waiting = waiting & ~available[:, arm]
@@ -89,7 +93,7 @@ def in_words(
         leads = dict(zip(names, (sums / np.maximum(both.sum(axis=0), 1)).tolist(), strict=True))
         return Rule(*start, names[tree], tuple(instead), (), Group(conditions, names[tree], leads))
 
-    return spell(lesson.tree, np.ones(len(available), bool), {}, "")
+    return build(fitted.tree, np.ones(len(available), bool), {}, "")
 
 
 def tidied(tree: Tree, features: Sequence[Feature]) -> Tree:

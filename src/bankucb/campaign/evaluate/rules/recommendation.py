@@ -1,4 +1,4 @@
-"""What to send: the rule or the single arm that is expected to earn most.
+"""Choosing what to send: the rule or the single arm that is expected to earn most.
 
 That is a decision, and needs the best expectation. Whether personalising pays is a claim, and is
 left to the test in `forward.py`.
@@ -17,13 +17,13 @@ from bankucb.campaign.estimation.targets import Target, value_of
 from bankucb.campaign.evaluate.inputs import Campaign
 from bankucb.campaign.evaluate.rules.fitting import (
     MAX_RULE_ARMS,
-    Lesson,
+    FittedRule,
     Search,
     first_possible,
+    fit_rule,
     follow,
-    learn_lesson,
 )
-from bankucb.campaign.evaluate.rules.forward import Forward, gain_over_single_arms, teaching_scores
+from bankucb.campaign.evaluate.rules.forward import Forward, gain_over_single_arms, training_scores
 from bankucb.campaign.evaluate.rules.readable import Rule, in_words, tidied
 from bankucb.campaign.evaluate.rules.rolled_out import RolledOut, followed_some_rule, judge_rollout
 from bankucb.campaign.evaluate.rules.shrinkage import expected_gains, optimism
@@ -43,7 +43,7 @@ class ExpectedGain:
     """A learned rule's gain over the best single arm.
 
     The interval's lower end is that of the forward test, so it is above 0 only if the gain is
-    shown. Its upper end is that of the rule on the rows which taught it.
+    shown. Its upper end is that of the rule on the rows that it was fitted to.
     """
 
     expected: Estimate
@@ -78,9 +78,9 @@ class Recommendation:
 class _Candidate:
     """A way to choose arms, with what it can be expected to earn."""
 
-    lesson: Lesson
+    fitted: FittedRule
     expected: Floats  # (n, K): of each arm, for the rows that can get it
-    luck: float = 0.0  # by which those still flatter it, since it was picked for looking best
+    bias: float = 0.0  # by how much those still overstate it, since it was picked for looking best
     gain: ExpectedGain | None = None
 
 
@@ -89,51 +89,48 @@ def recommend(campaign: Campaign, forward: Forward, ranking: Ints) -> Recommenda
     scores, limits = campaign.scores, limits_of(campaign)
     rolled_out = judge_rollout(campaign, forward, limits)
     if rolled_out is not None and not rolled_out.is_beaten:
-        best = _Candidate(rolled_out.lesson, scores.values)
+        best = _Candidate(rolled_out.fitted, scores.values)
     else:
         best = _learned_rule(campaign, forward, ranking) or _leading_arm(campaign, ranking)
 
-    lesson = replace(best.lesson, tree=tidied(best.lesson.tree, campaign.features))
-    rule = in_words(lesson, campaign.features, campaign.names, best.expected, scores.available)
+    fitted = replace(best.fitted, tree=tidied(best.fitted.tree, campaign.features))
+    rule = in_words(fitted, campaign.features, campaign.names, best.expected, scores.available)
     rows = np.arange(len(scores.log))
-    choice = follow(lesson, campaign.features, rows, scores.available)
+    choice = follow(fitted, campaign.features, rows, scores.available)
     seen = estimate(scores, value_of(scores, choice))
-    value = _centred_on(seen, best.expected[rows, choice].mean() - best.luck)
+    value = _centred_on(seen, best.expected[rows, choice].mean() - best.bias)
     limited, held_back = None, 0.0
     if limits is not None:
-        limited, held_back = _within_limits(campaign, limits, replace(best, lesson=lesson), rule)
+        limited, held_back = _within_limits(campaign, limits, replace(best, fitted=fitted), rule)
     is_unread = rolled_out is None and followed_some_rule(campaign.log)
     return Recommendation(
-        rule, lesson.ranking, value, best.gain, limited, held_back, rolled_out, is_unread
+        rule, fitted.ranking, value, best.gain, limited, held_back, rolled_out, is_unread
     )
 
 
 def _leading_arm(campaign: Campaign, ranking: Ints) -> _Candidate:
+    """Return the candidate that sends everyone the first arm of `ranking`."""
     scores = campaign.scores
     rows, everyone = np.arange(len(scores.log)), _single_arm_choices(campaign, ranking)
     gains = np.column_stack([scores.values[rows, choice] for choice in everyone])
-    luck = optimism(gains, [], rows, scores.log.dependent)
-    return _Candidate(Lesson(int(ranking[0]), ranking), scores.values, luck)
+    bias = optimism(gains, [], rows, scores.log.dependent)
+    return _Candidate(FittedRule(int(ranking[0]), ranking), scores.values, bias)
 
 
 def _learned_rule(campaign: Campaign, forward: Forward, ranking: Ints) -> _Candidate | None:
     """Return the tree from all the rows, if it is expected or shown to beat every single arm."""
     scores, features, tested = campaign.scores, campaign.features, forward.rule_gain
-    if (
-        tested is None or tested.closest.no_interval_reason
-    ):  # too thin to say how sure a rule would be
-        return None
-    if followed_some_rule(campaign.log) and not tested.is_shown:  # its other arms teach little
-        return None
-    rows, teaching = np.arange(len(scores.log)), teaching_scores(scores)
-    lesson = learn_lesson(
-        teaching, scores, features, rows >= 0, campaign.retired, ranking, shrink=True
-    )
-    if (search := lesson.search) is None or not isinstance(search.tree, Split):
+    if tested is None or tested.closest.no_interval_reason:
+        return None  # the data is too thin to say how sure a rule would be
+    if followed_some_rule(campaign.log) and not tested.is_shown:
+        return None  # a rollout gives the other arms too seldom to learn from
+    rows, training = np.arange(len(scores.log)), training_scores(scores)
+    fitted = fit_rule(training, scores, features, rows >= 0, campaign.retired, ranking, shrink=True)
+    if (search := fitted.search) is None or not isinstance(search.tree, Split):
         return None
     shrunk = expected_gains(search.tree, search.gains, search.features, search.rows, search.units)
-    expected = _for_all_rows(campaign, lesson, search, shrunk, teaching.mean(axis=0))
-    choice = follow(lesson, features, rows, scores.available)
+    expected = _for_all_rows(campaign, fitted, search, shrunk, training.mean(axis=0))
+    choice = follow(fitted, features, rows, scores.available)
     value = expected[rows, choice].mean()
     gain = value - max(expected[rows, c].mean() for c in _single_arm_choices(campaign, ranking))
     if not (tested.is_shown or gain > _MIN_GAIN * forward.single.error):
@@ -144,12 +141,12 @@ def _learned_rule(campaign: Campaign, forward: Forward, ranking: Ints) -> _Candi
     low = tested.interval()[0]
     gain = float(max(gain, low))
     high = float(np.nanmax([gain, seen.interval()[1], tested.interval()[1]]))
-    # Shrinkage and the bootstrap measure much the same luck, so only the larger is taken off.
+    # Shrinkage and the bootstrap measure much the same bias, so only the larger is taken off.
     asked = [search.features[number] for number in sorted(features_asked(search.tree))]
-    shrinkage = teaching[rows, choice].mean() - value
-    luck = max(optimism(search.gains, asked, search.rows, search.units) - max(shrinkage, 0), 0)
+    shrinkage = training[rows, choice].mean() - value
+    bias = max(optimism(search.gains, asked, search.rows, search.units) - max(shrinkage, 0), 0)
     found = ExpectedGain(Estimate(gain, rows=len(rows)), (low, high))
-    return _Candidate(lesson, expected, luck, found)
+    return _Candidate(fitted, expected, bias, found)
 
 
 def _single_arm_choices(campaign: Campaign, ranking: Ints) -> list[Ints]:
@@ -161,15 +158,15 @@ def _single_arm_choices(campaign: Campaign, ranking: Ints) -> list[Ints]:
 
 
 def _for_all_rows(
-    campaign: Campaign, lesson: Lesson, search: Search, shrunk: Floats, means: Floats
+    campaign: Campaign, fitted: FittedRule, search: Search, shrunk: Floats, means: Floats
 ) -> Floats:
     """Return (n, K): each arm's expected score in each row's group, where it can be sent.
 
     `shrunk` are for the rows and the arms that were searched. The other arms keep their `means`.
     """
     available, n_arms = campaign.scores.available, len(campaign.names)
-    groups = leaf_numbers(lesson.tree, campaign.features, np.arange(len(available)))
-    fallback = first_possible(lesson.ranking, available)
+    groups = leaf_numbers(fitted.tree, campaign.features, np.arange(len(available)))
+    fallback = first_possible(fitted.ranking, available)
     expected = np.tile(means, (len(available), 1))
     for group in np.unique(groups[search.rows]):
         inside = groups[search.rows] == group
@@ -188,19 +185,19 @@ def _within_limits(
     """Return the value of a rollout within the limits, and the share that they hold back."""
     if limits.budget is not None and limits.cost is None:
         return Estimate(no_interval_reason=NO_COSTS), 0.0
-    scores, names, lesson = campaign.scores, campaign.names, best.lesson
-    of_row = leaf_numbers(lesson.tree, campaign.features, np.arange(len(scores.log)))
-    order = [names[arm] for arm in lesson.ranking]
+    scores, names, fitted = campaign.scores, campaign.names, best.fitted
+    of_row = leaf_numbers(fitted.tree, campaign.features, np.arange(len(scores.log)))
+    order = [names[arm] for arm in fitted.ranking]
     preferences = preferences_by_group(rule._groups, order, names)[of_row]
     try:
         chances = chances_within(limits, preferences, scores.log)
     except InputError:
         return Estimate(no_interval_reason=TOO_TIGHT), 0.0
     found = estimate(scores, _value_of_chances(scores, chances))
-    wishes = np.where(scores.available, preferences, -np.inf).argmax(axis=1)
-    highest = 1 - limits.floor * (limits.allowed(len(wishes)).sum(axis=1) - 1)
-    held_back = float(np.mean(highest - chances[np.arange(len(wishes)), wishes]))
-    value = (chances * best.expected).sum(axis=1).mean() - best.luck
+    intended = np.where(scores.available, preferences, -np.inf).argmax(axis=1)
+    highest = 1 - limits.floor * (limits.allowed(len(intended)).sum(axis=1) - 1)
+    held_back = float(np.mean(highest - chances[np.arange(len(intended)), intended]))
+    value = (chances * best.expected).sum(axis=1).mean() - best.bias
     return _centred_on(found, value), held_back if held_back >= FEW_HELD_BACK else 0.0
 
 

@@ -16,26 +16,27 @@ from bankucb.campaign.draw.limits import Limits
 from bankucb.campaign.estimation.intervals import ALPHA, Estimate, estimate
 from bankucb.campaign.estimation.targets import campaign_gain, difference, value_of
 from bankucb.campaign.evaluate.inputs import Campaign
-from bankucb.campaign.evaluate.rules.fitting import Lesson, first_possible, follow, learn_lesson
+from bankucb.campaign.evaluate.rules.fitting import FittedRule, first_possible, fit_rule, follow
 from bankucb.campaign.evaluate.rules.forward import Forward
 from bankucb.campaign.evaluate.rules.tree_search import features_asked
 from bankucb.campaign.evaluate.rules.within_limits import floor_of
 from bankucb.logs.log import Log
 from bankucb.logs.scores import Scores
 
-_NEGLIGIBLE = 0.002  # of probability above the floor
-_HIGHEST_FLOOR = 0.05  # unless the key says more. A higher least probability is an uneven split
-_MIN_AT_FLOOR = 0.05  # of the rows
+_NEGLIGIBLE = 0.002  # a probability within this of the floor counts as the floor
+# If the lowest probability is above this and above the key `floor`, it is only an uneven split.
+_HIGHEST_FLOOR = 0.05
+_MIN_AT_FLOOR = 0.05  # the share of the rows that had only the floor of some arm
 _NEARLY_SURE = 0.85
-_MIN_UNRESTRICTED = 0.25  # of the rows
-_MIN_FIT = 0.8  # of the rows, whose arm the rule that is read back must explain
+_MIN_UNRESTRICTED = 0.25  # the share of the rows that could get every arm
+_MIN_FIT = 0.8  # the share of the rows whose arm the rule that is read back must explain
 
 
 @dataclass(frozen=True, eq=False)
 class RolledOut:
     """The rule that a rollout followed, and how it did."""
 
-    lesson: Lesson
+    fitted: FittedRule
     held_back: float  # the share of the people whom the limits kept from the rule's arm
     gains: dict[int, Estimate]  # as it ran, over each other single arm that the limits allow
     is_limited: bool  # whether they rule out sending everyone some arm
@@ -55,15 +56,15 @@ def judge_rollout(campaign: Campaign, forward: Forward, limits: Limits | None) -
     if shares is None:
         return None
     scores, rows = campaign.scores, np.arange(len(shares))
-    wishes = _wishes(scores, shares, scarcity)
-    if (lesson := _read_back(campaign, shares, wishes)) is None:
+    intended = _intended_arms(scores, shares, scarcity)
+    if (fitted := _read_back(campaign, shares, intended)) is None:
         return None
-    choice = follow(lesson, campaign.features, rows, scores.available)
+    choice = follow(fitted, campaign.features, rows, scores.available)
     withheld = np.where(shares.any(axis=1), 1 - shares[rows, choice], 0.0)
     # Rows beside a cut that was read back a little off say nothing of the limits.
-    rationed = set(choice[(choice == wishes) & (withheld > 2 * _NEGLIGIBLE)].tolist())
+    rationed = set(choice[(choice == intended) & (withheld > 2 * _NEGLIGIBLE)].tolist())
 
-    fallback = first_possible(lesson.ranking, scores.available)
+    fallback = first_possible(fitted.ranking, scores.available)
     singles = {
         arm: np.where(scores.available[:, arm], arm, fallback)
         for arm in np.flatnonzero(scores.available.any(axis=0)).tolist()
@@ -91,11 +92,13 @@ def judge_rollout(campaign: Campaign, forward: Forward, limits: Limits | None) -
     out_of_reach = next((arm for arm in better if arm not in allowed), None)
     held_back = float(withheld[np.isin(choice, list(rationed))].sum() / len(rows))
     held_back = held_back if held_back >= FEW_HELD_BACK else 0.0
-    return RolledOut(lesson, held_back, gains, len(allowed) < len(singles), out_of_reach, is_beaten)
+    return RolledOut(fitted, held_back, gains, len(allowed) < len(singles), out_of_reach, is_beaten)
 
 
 def followed_some_rule(log: Log) -> bool:
-    """Return whether one wave's people were all but sure of different arms, by no estimate.
+    """Return whether the log is one wave, without estimates, of people nearly sure of their arm.
+
+    Those arms must differ between people.
 
     That holds of a rollout even if its rule cannot be read back.
     """
@@ -105,6 +108,7 @@ def followed_some_rule(log: Log) -> bool:
 
 
 def _is_within(limits: Limits | None, choice: Ints) -> bool:
+    """Return whether giving each row its arm in `choice` keeps the limits."""
     if limits is None:
         return True
     # A row without a choice counts as having the first arm that it may get.
@@ -149,49 +153,51 @@ def _shares_above_floor(campaign: Campaign, scarcity: Floats) -> Floats | None:
     return shares if passed_over.any(axis=1).mean() >= _MIN_AT_FLOOR else None
 
 
-def _read_back(campaign: Campaign, shares: Floats, wishes: Ints) -> Lesson | None:
+def _read_back(campaign: Campaign, shares: Floats, intended: Ints) -> FittedRule | None:
     """Return the short rule that explains who was favoured for which arm, or None if none does."""
     scores, rows = campaign.scores, np.arange(len(shares))
     is_known = shares.sum(axis=1) > 0
     # An arm that a row could not get may have been the rule's too, unless nobody could.
     is_open = scores.available.any(axis=0)
-    fits = np.where(scores.available, np.eye(len(campaign.names))[wishes], is_open)
-    # To sort many categories, the learner wants a trial: one whose reward is the fit.
+    fits = np.where(scores.available, np.eye(len(campaign.names))[intended], is_open)
+    # Grouping many categories needs a trial, so make one up whose reward is the fit.
     arms = np.random.default_rng(0).integers(len(campaign.names), size=len(rows))
     trial = replace(scores.log, arms=arms, rewards=fits[rows, arms])
     everyone: Bools = np.ones(shares.shape, bool)
     trial_scores = replace(scores, log=trial, available=everyone)
     # A row that could not get some arm fits any rule that gives it, so such rows would make the
-    # column of consent look like a question. Where enough could get every arm, only those teach.
-    teachers = is_known & scores.available[:, is_open].all(axis=1)
-    if teachers.sum() < _MIN_UNRESTRICTED * is_known.sum():
-        teachers = is_known
-    tree = learn_lesson(fits, trial_scores, campaign.features, teachers, campaign.retired).tree
+    # column of consent look like a question. If enough could get every arm, only they are used.
+    is_training = is_known & scores.available[:, is_open].all(axis=1)
+    if is_training.sum() < _MIN_UNRESTRICTED * is_known.sum():
+        is_training = is_known
+    tree = fit_rule(fits, trial_scores, campaign.features, is_training, campaign.retired).tree
 
     # Next after the rule's arm comes the one that people got in its place.
-    wished = follow(Lesson(tree, np.arange(shares.shape[1])), campaign.features, rows, everyone)
-    instead = np.where(np.eye(shares.shape[1], dtype=bool)[wished], 0, shares)
+    intended_arms = follow(
+        FittedRule(tree, np.arange(shares.shape[1])), campaign.features, rows, everyone
+    )
+    instead = np.where(np.eye(shares.shape[1], dtype=bool)[intended_arms], 0, shares)
     is_retired = np.isin(np.arange(shares.shape[1]), campaign.retired)
-    lesson = Lesson(tree, np.lexsort((-shares.sum(axis=0), -instead.sum(axis=0), is_retired)))
-    choice = follow(lesson, campaign.features, rows, scores.available)
-    if (fit := (choice == wishes)[is_known].mean()) < _MIN_FIT:
+    fitted = FittedRule(tree, np.lexsort((-shares.sum(axis=0), -instead.sum(axis=0), is_retired)))
+    choice = follow(fitted, campaign.features, rows, scores.available)
+    if (fit := (choice == intended)[is_known].mean()) < _MIN_FIT:
         return None
     asked = {campaign.features[number].name for number in features_asked(tree)}
     if not asked:  # a 95% to 5% trial looks the same, unless bankucb drew it at its own floor
         logged = campaign.logged_propensities
         is_ours = (np.abs(logged[logged > 0] - floor_of(campaign)) < _NEGLIGIBLE / 20).any()
-        return lesson if is_ours and fit == 1 else None
+        return fitted if is_ours and fit == 1 else None
     # A first wave on a tight budget also favours some people: those who cost least.
-    return None if asked <= set(map(str, (campaign.request.cost or {}).values())) else lesson
+    return None if asked <= set(map(str, (campaign.request.cost or {}).values())) else fitted
 
 
-def _wishes(scores: Scores, shares: Floats, scarcity: Floats) -> Ints:
+def _intended_arms(scores: Scores, shares: Floats, scarcity: Floats) -> Ints:
     """Return each row's arm by the rule. Of two that shared its chance, that is the scarcer one.
 
     Failing that, it is the one of which nobody else had more, and then the one that earned more.
     """
-    most = shares[scores.available.sum(axis=1) > 1].max(axis=0)
-    relative = np.minimum(shares / np.maximum(most, _NEGLIGIBLE), 1).round(2)
+    highest = shares[scores.available.sum(axis=1) > 1].max(axis=0)
+    relative = np.minimum(shares / np.maximum(highest, _NEGLIGIBLE), 1).round(2)
     places = np.argsort(scores.best_first())
     order = 2 * scarcity + relative - places / (200 * len(places))
     return np.where(shares > 0, order, -np.inf).argmax(axis=1)

@@ -14,7 +14,7 @@ from bankucb._support.arrays import Bools, Floats, Ints
 from bankucb.campaign.evaluate.rules.questions import Feature
 from bankucb.campaign.evaluate.rules.tree_search import Split, Tree, best_stumps, choose, learn_tree
 
-PRIOR_ODDS = 1.0  # that some question changes the gaps
+PRIOR_ODDS = 1.0  # the odds that some question changes the gaps
 # The slab is a mixture of normals, with these variances in units of the estimate's own. Its long
 # tail leaves a clear effect as it is.
 _VARIANCES = 4.0 ** np.arange(1, 9)
@@ -45,7 +45,7 @@ def expected_gains(
     """Return each row's expected score under each arm: its group's mean, after shrinkage.
 
     `gains` (len(rows), K) are the scores that the tree was learned from. `units` are equal for
-    those of the rows that share their luck.
+    rows whose noise is shared, such as one cluster's.
 
     A question that plainly matters keeps its effect, and one that may be noise loses it:
 
@@ -76,7 +76,7 @@ def expected_gains(
 def optimism(
     gains: Floats, features: Sequence[Feature], rows: Ints, units: Ints | None = None
 ) -> float:
-    """Return by how much the best tree on these features flatters itself, a row.
+    """Return by how much the best tree on these features overstates its mean score.
 
     That is the luck in its choice of cuts and arms, which a wild bootstrap finds: add noise like
     the scores' own, learn the tree again, and see how much of that noise it collects.

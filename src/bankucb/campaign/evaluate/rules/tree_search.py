@@ -11,14 +11,16 @@ from bankucb.campaign.evaluate.rules.questions import Feature
 
 MIN_LEAF_SHARE = 0.05
 MIN_LEAF_ROWS = 20
-MAX_FEATURES = 12  # of more, those that help most on their own are searched
+MAX_FEATURES = 12  # if there are more, those that help most on their own are searched
 # The best of many useless splits seems to help by two or three standard errors.
 MIN_Z = 3.0
-_ORDERINGS = 4
+_ORDERINGS = 4  # the rivals of the leading arm by which categories are sorted
 
 
 @dataclass(frozen=True, eq=False)
 class Split:
+    """A question on one feature, with a subtree for each answer."""
+
     feature: int
     inside: Bools  # the feature's bins that answer yes
     yes: "Tree"
@@ -29,6 +31,7 @@ Tree = Split | int  # a leaf is an arm
 
 
 def choose(tree: Tree, features: Sequence[Feature], rows: Ints) -> Ints:
+    """Return the arm that the tree gives each of these rows."""
     if not isinstance(tree, Split):
         return np.full(len(rows), tree)
     inside = tree.inside[features[tree.feature].bins[rows]]
@@ -55,7 +58,7 @@ def leaf_numbers(tree: Tree, features: Sequence[Feature], rows: Ints) -> Ints:
 
 
 def learn_tree(gains: Floats, features: Sequence[Feature], rows: Ints) -> Tree:
-    """`gains` (len(rows), K) are the scores of these rows of the features.
+    """Return the best tree of at most two levels for the rows' scores, `gains` (len(rows), K).
 
     The first split stays if it helps at all, since shrinkage and other rows will judge it. A
     second level must stand out from noise.
@@ -84,9 +87,11 @@ def best_stumps(gains: Floats, features: Sequence[Feature], rows: Ints) -> list[
 
 
 class _Search:
+    """The summed scores on each side of every possible question, and the searches over them."""
+
     def __init__(self, gains: Floats, features: Sequence[Feature], rows: Ints) -> None:
         self.gains, self.features, self.rows = gains, features, rows
-        self.least = max(MIN_LEAF_ROWS, MIN_LEAF_SHARE * len(rows))
+        self.min_rows = max(MIN_LEAF_ROWS, MIN_LEAF_SHARE * len(rows))
         self.columns = [*np.ascontiguousarray(gains.T), None]  # the last one counts rows
         self.bins = [feature.bins[rows] for feature in features]
         sums = [self._sums(bins, f.n_bins) for bins, f in zip(self.bins, features, strict=True)]
@@ -95,24 +100,28 @@ class _Search:
         self.total = np.append(gains.sum(axis=0), len(rows))[:, None]
 
     def stump(self, feature: int) -> tuple[float, Tree]:
+        """Return the best tree with one question on this feature, after its summed score."""
         yes, no = self.inside[feature], self.total - self.inside[feature]
-        worth = self._worth(yes) + self._worth(no)
-        if not np.isfinite(worth).any():
+        value = self._leaf_value(yes) + self._leaf_value(no)
+        if not np.isfinite(value).any():
             return float(self.total[:-1].max()), _arm(self.total[:, 0])
-        best = int(worth.argmax())
-        return float(worth[best]), self._split(feature, best, _arm(yes[:, best]), _arm(no[:, best]))
+        best = int(value.argmax())
+        return float(value[best]), self._split(feature, best, _arm(yes[:, best]), _arm(no[:, best]))
 
     def two_levels(self, chosen: Sequence[int]) -> Tree | None:
-        """For each first question, each side keeps the best leaf or second question so far."""
+        """Return the best tree of depth 2 on the chosen features, or None if no split fits.
+
+        For each first question, each side keeps the best leaf or second question so far.
+        """
         sides = {f: np.stack([self.inside[f], self.total - self.inside[f]], 1) for f in chosen}
-        best = {f: self._worth(sides[f]) for f in chosen}  # (side, question)
+        best = {f: self._leaf_value(sides[f]) for f in chosen}  # (side, question)
         second = {f: np.full((2, *best[f].shape), -1) for f in chosen}  # its feature and question
         for first, other, both in self._pairs(chosen):
             yes = np.stack([both, self.inside[other][:, None, :] - both], 1)
-            worth = self._worth(yes) + self._worth(sides[first][..., None] - yes)
-            better = worth.max(axis=2) > best[first]
-            best[first][better] = worth.max(axis=2)[better]
-            second[first][0][better], second[first][1][better] = other, worth.argmax(axis=2)[better]
+            value = self._leaf_value(yes) + self._leaf_value(sides[first][..., None] - yes)
+            better = value.max(axis=2) > best[first]
+            best[first][better] = value.max(axis=2)[better]
+            second[first][0][better], second[first][1][better] = other, value.argmax(axis=2)[better]
         root = max(chosen, key=lambda feature: best[feature].sum(axis=0).max())
         question = int(best[root].sum(axis=0).argmax())
         if not np.isfinite(best[root][:, question]).all():
@@ -125,6 +134,7 @@ class _Search:
         return self._split(root, question, yes_side, no_side)
 
     def pruned(self, tree: Tree) -> Tree:
+        """Return the tree without the second questions that do not stand out from noise."""
         if not isinstance(tree, Split):
             return tree
         inside = tree.inside[self.bins[tree.feature]]
@@ -134,13 +144,17 @@ class _Search:
         return yes if isinstance(yes, int) and yes == no else replace(tree, yes=yes, no=no)
 
     def stands_out(self, tree: Tree, simpler: Tree) -> bool:
+        """Return whether `tree` beats `simpler` by more than MIN_Z standard errors."""
         one, other = (choose(each, self.features, self.rows) for each in (tree, simpler))
         rows = np.flatnonzero(one != other)
         gain = self.gains[rows, one[rows]] - self.gains[rows, other[rows]]
         return bool(gain.sum() > MIN_Z * np.sqrt(gain @ gain))
 
     def _pairs(self, chosen: Sequence[int]) -> Iterator[tuple[int, int, Floats]]:
-        """The sums (K + 1, questions, questions) over the rows that answer yes to both."""
+        """Yield each ordered pair of features, with sums over the rows that say yes to both.
+
+        The sums have the shape (K + 1, questions, questions).
+        """
         for one, other in combinations_with_replacement(chosen, 2):
             height, width = self.features[one].n_bins, self.features[other].n_bins
             sums = self._sums(self.bins[one] * width + self.bins[other], height * width)
@@ -152,8 +166,9 @@ class _Search:
     def _sums(self, cells: Ints, size: int) -> Floats:
         return np.stack([np.bincount(cells, column, size) for column in self.columns])
 
-    def _worth(self, sums: Floats) -> Floats:
-        return np.where(sums[-1] >= self.least, sums[:-1].max(axis=0), -np.inf)
+    def _leaf_value(self, sums: Floats) -> Floats:
+        """Return each leaf's summed score under its best arm, or -inf if it has too few rows."""
+        return np.where(sums[-1] >= self.min_rows, sums[:-1].max(axis=0), -np.inf)
 
     def _leaf(self, rows: Bools) -> int:
         return int((rows @ self.gains).argmax())
@@ -171,7 +186,10 @@ class _Search:
 
 
 def _questions(feature: Feature, sums: Floats) -> Bools:
-    """(questions, bins). Categories go one at a time, and in order of how they favour an arm."""
+    """Return the questions to try on a feature, as a mask (questions, bins) of yes answers.
+
+    Categories are tried one at a time, and in order of how much they favour an arm.
+    """
     below = np.tri(feature.n_bins - 1, feature.n_bins, dtype=bool)
     if feature.n_bins <= 2:
         return below

@@ -16,7 +16,7 @@ from bankucb.logs.log import Log, numbered
 
 
 def floor_of(campaign: Campaign) -> float:
-    """Return the least probability of an arm in this campaign's rollouts."""
+    """Return the lowest probability that an arm has in this campaign's rollouts."""
     floor, n_arms = campaign.request.floor, len(campaign.names) - len(campaign.retired)
     if floor is None:
         return default_floor(n_arms)
@@ -54,17 +54,17 @@ def chances_within(limits: Limits, preferences: Floats, log: Log) -> Floats:
     `preferences` (n, K) rank the arms for each row, and say who gains most from a scarce one.
     """
     allowed, draws = limits.allowed(len(log)), np.arange(len(log))
-    wished = np.eye(len(limits.names))[np.where(allowed, preferences, -np.inf).argmax(axis=1)]
-    if log.clusters is not None:  # whose people all get the same
+    wanted = np.eye(len(limits.names))[np.where(allowed, preferences, -np.inf).argmax(axis=1)]
+    if log.clusters is not None:  # a cluster's people all get the same arm
         draws = numbered(log.clusters, log.waves)
-        wished = _sums(draws, wished) / np.bincount(draws)[:, None]
+        wanted = _sums(draws, wanted) / np.bincount(draws)[:, None]
         preferences, cost = _sums(draws, preferences), _sums(draws, limits.costs(len(log)))
         limits = replace(limits, eligible=_sums(draws, ~allowed) == 0, cost=cost)
         if np.isfinite(limits.places()).any() or not limits.allowed(len(cost)).any(axis=1).all():
             raise InputError("These limits cannot be kept with clusters.")
-    check_feasible(limits, len(wished))
-    unknown = np.full(wished.shape, np.nan)
-    return allocate(wished, preferences, unknown, limits, np.random.default_rng(0))[1][draws]
+    check_feasible(limits, len(wanted))
+    unknown = np.full(wanted.shape, np.nan)
+    return allocate(wanted, preferences, unknown, limits, np.random.default_rng(0))[1][draws]
 
 
 def _sums(groups: Ints, values: np.ndarray) -> Floats:
