@@ -62,7 +62,7 @@ def test_a_test_on_the_first_wave_has_that_wave_s_power_and_then_sends_its_winne
     assert row["share_of_gain"] == pytest.approx(0.9 * (2 * row["picks_best"] - 1), abs=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:.*doubles the rate")
+@pytest.mark.filterwarnings("ignore::bankucb.warnings.PlanWarning")
 @pytest.mark.parametrize("people", [100, 120, 140])
 def test_near_thirty_responses_the_power_is_the_chance_of_getting_them(people):
     row = designs(people, ["a", "b"], 1, rate=0.01, lift=0.48).loc["A/B test"]
@@ -143,7 +143,7 @@ def test_a_past_log_gives_its_noise_and_not_its_gap():
 
 def test_the_list_is_shuffled_and_split_with_every_cell_and_cluster_whole():
     people = customers()
-    with pytest.warns(PlanWarning, match="best case"):
+    with pytest.warns(PlanWarning, match="home"):
         made = plan(people, ARMS, 3, rate=0.3, lift=0.1, cluster="home", output_dir="spring")
     waves = [pd.read_csv(f"spring/people{n}.csv", dtype={"customer": str}) for n in (1, 2, 3)]
     assert list(map(len, waves)) == made.sizes and abs(made.sizes[0] - 100) < 10
@@ -185,7 +185,7 @@ def test_bad_input_is_refused_and_writes_nothing(words, message, capsys):
 
 
 def test_a_relative_lift_is_doubted():
-    with pytest.warns(PlanWarning, match="set lift=0.004"):
+    with pytest.warns(PlanWarning, match="lift=0.004"):
         plan(5000, ARMS, 3, rate=0.04, lift=0.1)
 
 

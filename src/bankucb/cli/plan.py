@@ -37,7 +37,7 @@ def _plan(overrides: Sequence[str]) -> None:
     from bankucb.campaign.spec import typed_keys
     from bankucb.cli.config import compose_command
 
-    # Here it is only a name to remember, which Hydra would take for its group of that name.
+    # Here `algorithm` is only a name to remember, but Hydra would take it for its config group.
     algorithms = [word for word in overrides if word.startswith("algorithm=")]
     words = [word for word in overrides if word not in algorithms[:1]]
     config, _ = compose_command("plan", words, PlanRequest)

@@ -1,4 +1,4 @@
-"""`bankucb.plan`: a campaign's waves and forecast, from Python."""
+"""`bankucb.plan`, which sizes and forecasts a campaign from Python."""
 
 import os
 from collections.abc import Iterable

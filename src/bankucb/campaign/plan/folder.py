@@ -39,13 +39,16 @@ class Destination:
 
     path: Path
     people: People | None  # the list, with any opt-outs from the earlier plan's files
-    has_opt_outs: bool = False  # whether there were any
+    has_opt_outs: bool = False  # whether those files had any
     seen: dict[str, str] = field(default_factory=dict)  # the SHA-256 of its files when checked
     warnings: list[FolderWarning] = field(default_factory=list)
 
 
 def destination(request: PlanRequest, people: People | None) -> Destination:
-    """Check `output_dir`. An earlier plan there is replaced, unless it has begun or was edited."""
+    """Check that `output_dir` may be written, and return it with any opt-outs to keep.
+
+    An earlier plan there is replaced, unless it has begun or was edited.
+    """
     folder = check_writable(str(request.output_dir))
     if not folder.is_dir():
         return Destination(folder, people)
@@ -79,6 +82,7 @@ def destination(request: PlanRequest, people: People | None) -> Destination:
 
 
 def _record_before_any_wave(folder: Path) -> Record:
+    """Return the folder's record. Raise SettingError if it has a wave or a rollout."""
     record, _ = read_record(folder)
     if record.waves or record.rollouts:
         raise SettingError(
@@ -89,6 +93,7 @@ def _record_before_any_wave(folder: Path) -> Record:
 
 
 def _refuse_inputs(request: PlanRequest, folder: Path, taken: list[Path]) -> None:
+    """Raise SettingError if a file that would be replaced is one of the plan's inputs."""
     inputs = history_paths(request.history)
     inputs += history_paths(request.people, "people") if request.size is None else []
     for path in (p for p in taken if any(each.exists() and p.samefile(each) for each in inputs)):
@@ -98,6 +103,7 @@ def _refuse_inputs(request: PlanRequest, folder: Path, taken: list[Path]) -> Non
 
 
 def _refuse_losses(folder: Path, record: Record, taken: list[Path], edited: list[Path]) -> None:
+    """Raise SettingError if a new plan would replace a file that the user wrote or edited."""
     settings, fix = folder / keys_file.FILE, "Choose another folder, or set overwrite=true"
     if settings.exists() and sha256_of(settings) != record.as_planned:
         lost = f"an edited {settings.name}, which"
@@ -182,6 +188,7 @@ def _as_remembered(spec: Spec, people: People | None, folder: Path) -> Spec:
 
 
 def _from_folder(outcomes: Any, folder: Path) -> list[str] | str:
+    """Return the paths in `outcomes`, relative to the folder."""
     each = list(outcomes) if isinstance(outcomes, list | tuple) else [outcomes]
     if not all(isinstance(path, str | os.PathLike) for path in each):
         raise SettingError("outcomes must name files here. Give a frame to assign and evaluate.")

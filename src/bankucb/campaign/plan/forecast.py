@@ -37,25 +37,28 @@ _MAX_CELLS = 200_000  # campaigns × arms × waves
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Every array has a row for each wave."""
+    """The sizes and limits of a campaign's waves."""
 
     sizes: Floats
     floor: float
-    most_shares: Floats  # (waves, K): of a wave, by each arm's capacity
+    max_shares: Floats  # (waves, K): the share of a wave that each arm's capacity allows
     prices: Floats  # (K,)
-    money: Floats  # a person
+    budgets: Floats  # what each wave may spend a person
 
 
 @dataclass(frozen=True)
 class Forecast:
-    value: float  # a person, less the cost and the usual reward
+    """What a design earns, and how often the best arm leads at the end or is shown to be best."""
+
+    value: float  # the mean reward, less the cost and the usual reward
     picks_best: float
     names_best: float
 
 
 def wave_sizes(people: int, waves: int, n_arms: int, event_rate: float | None) -> list[int]:
-    """A tenth first, and then totals that grow by one factor. The first wave is larger where a
-    tenth would hold too few responses to learn from.
+    """Return the waves' sizes: a tenth first, and then totals that grow by one factor.
+
+    The first wave is larger where a tenth would hold too few responses to learn from.
 
     >>> wave_sizes(20_000, 4, 3, 0.04), wave_sizes(3000, 4, 3, 0.04)
     ([2000, 2309, 4974, 10717], [750, 441, 699, 1110])
@@ -76,23 +79,25 @@ def forecast(world: World, design: Design, goal: str) -> Forecast:
     rng, n_arms = np.random.default_rng(0), world.net.shape[1]
     n_campaigns = min(CAMPAIGNS, max(_MAX_CELLS // (n_arms * len(design.sizes)), 250))
     tally, seen = Tally(world, n_campaigns), np.cumsum(design.sizes)
-    tastes = rng.standard_normal(tally.shape)
-    tastes -= tastes.mean(axis=1, keepdims=True)
-    luck = rng.standard_normal((n_campaigns, 1, 1))  # in finding a pattern
+    personal_noise = rng.standard_normal(tally.shape)
+    personal_noise -= personal_noise.mean(axis=1, keepdims=True)
+    luck = rng.standard_normal((n_campaigns, 1, 1))  # each campaign's, in finding a pattern
     looks = seen[:1] if goal == TEST_FIRST else seen
     bars = boundaries(tuple((looks / looks[-1]).round(9).tolist()))
     earned, named = 0.0, np.zeros(n_campaigns, bool)
     for wave, size in enumerate(design.sizes):
         if not wave or goal == AB_TEST:
-            law = _kept_by_kind(np.full(tally.shape, 1 / n_arms), design, wave)
+            chances = _within_limits_by_kind(np.full(tally.shape, 1 / n_arms), design, wave)
         elif goal == TEST_FIRST:
             winners = np.eye(n_arms)[tally.leaders(), None]
-            law = _kept_by_kind(np.broadcast_to(winners, tally.shape), design, wave)
+            chances = _within_limits_by_kind(np.broadcast_to(winners, tally.shape), design, wave)
         else:
-            law = _adapted(tally, _estimates(tally, tastes, luck), design, wave, goal, bars[-1])
-        earned += size * float((law * world.net).sum(axis=2).mean())
+            chances = _adaptive_chances(
+                tally, _estimates(tally, personal_noise, luck), design, wave, goal, bars[-1]
+            )
+        earned += size * float((chances * world.net).sum(axis=2).mean())
         if wave < len(bars):
-            tally.add_wave(law, size, rng)
+            tally.add_wave(chances, size, rng)
             named |= tally.names_best(bars[wave])
     picks_best = float((tally.leaders() == world.best).mean())
     return Forecast(earned / seen[-1], picks_best, float(named.mean()))
@@ -106,25 +111,25 @@ def growth_needed(world: World, design: Design, goal: str) -> float:
         grown = replace(design, sizes=design.sizes * math.exp(log_factor))
         return forecast(world, grown, goal).names_best - POWER
 
-    least, most = (math.log(people / design.sizes.sum()) for people in (10, MAX_PEOPLE))
+    lowest, highest = (math.log(people / design.sizes.sum()) for people in (10, MAX_PEOPLE))
     near, step = 0.0, 1.0 if surplus(0.0) < 0 else -1.0
-    while surplus(far := min(max(near + step, least), most)) * surplus(near) > 0:
-        if far in (least, most):
+    while surplus(far := min(max(near + step, lowest), highest)) * surplus(near) > 0:
+        if far in (lowest, highest):
             return math.inf if surplus(far) < 0 else math.exp(far)
         near, step = far, 2 * step
     return math.exp(brentq(surplus, near, far, xtol=0.03))
 
 
-def _estimates(tally: Tally, tastes: Floats, luck: Floats) -> Floats:
+def _estimates(tally: Tally, personal_noise: Floats, luck: Floats) -> Floats:
     """Return what the policy expects of each kind and arm, net of cost."""
     net, errors = tally.world.net, tally.mean_errors()[:, None]
     pattern = net - net.mean(axis=0)
     z = np.linalg.norm(pattern / errors, axis=(1, 2), keepdims=True) / math.sqrt(len(net))
     learned = expit(2 * (z + luck - _HALF_LEARNED))
-    return tally.means()[:, None] + learned * pattern + _PERSONAL * errors * tastes
+    return tally.means()[:, None] + learned * pattern + _PERSONAL * errors * personal_noise
 
 
-def _adapted(
+def _adaptive_chances(
     tally: Tally, estimates: Floats, design: Design, wave: int, goal: str, last_bar: float
 ) -> Floats:
     """Return a wave's chances under the goal earn or balanced."""
@@ -132,49 +137,57 @@ def _adapted(
     of_leader = np.take_along_axis(errors, estimates.argmax(axis=2, keepdims=True), 2)
     lag = estimates.max(axis=2, keepdims=True) - estimates
     odds = thompson_odds(lag, _DRAWN_WIDTH * np.hypot(errors, of_leader))
-    wished = odds / odds.sum(axis=2, keepdims=True)
+    wanted = odds / odds.sum(axis=2, keepdims=True)
 
-    def law_of(floors: Floats, shares: Floats) -> Floats:
+    def chances_of(floors: Floats, shares: Floats) -> Floats:
         floors = np.maximum(floors, design.floor)
         rest = np.maximum(1 - floors.sum(axis=2, keepdims=True), 0)
-        return _kept_by_kind(floors + rest * shares, design, wave)
+        return _within_limits_by_kind(floors + rest * shares, design, wave)
 
     if goal != BALANCED:
-        return law_of(np.zeros(wished.shape), wished)
+        return chances_of(np.zeros(wanted.shape), wanted)
     everyone = np.ones(estimates.shape, bool)
     single = tally.claim(design.sizes[wave:].sum(), last_bar)
     personal = personal_claim(
         estimates, everyone, tally.gap_errors(), single.weight, single.growth, last_bar
     )
-    told = wished, estimates, _LOGGED_WIDTH * errors, everyone
-    informed, blind = (law_of(*balance(*told, each, law_of)) for each in ([single, personal], []))
+    inputs = wanted, estimates, _LOGGED_WIDTH * errors, everyone
+    informed, blind = (
+        chances_of(*balance(*inputs, each, chances_of)) for each in ([single, personal], [])
+    )
     return np.where(tally.has_intervals()[:, None, None], informed, blind)
 
 
-def _kept_by_kind(law: Floats, design: Design, wave: int) -> Floats:
+def _within_limits_by_kind(chances: Floats, design: Design, wave: int) -> Floats:
     """Return the chances within the limits. Every kind gives up the same part of a scarce arm."""
-    law = law.clip(1e-9)
-    if design.most_shares[wave].min() >= 1 and np.isinf(design.money[wave]):
-        return law
-    wanted = law.mean(axis=1, keepdims=True)
+    chances = chances.clip(1e-9)
+    if design.max_shares[wave].min() >= 1 and np.isinf(design.budgets[wave]):
+        return chances
+    wanted = chances.mean(axis=1, keepdims=True)
     granted = _within_limits(wanted[:, 0], design, wave)[:, None]
-    kept, added = law * np.minimum(granted / wanted, 1), np.maximum(granted - wanted, 0)
+    kept, added = chances * np.minimum(granted / wanted, 1), np.maximum(granted - wanted, 0)
     added /= added.sum(axis=2, keepdims=True).clip(1e-300)
     return (kept + (1 - kept.sum(axis=2, keepdims=True)) * added).clip(1e-9)
 
 
-def _within_limits(law: Floats, design: Design, wave: int) -> Floats:
-    """What a full arm cannot take goes to the others; what money cannot buy, to the cheapest."""
-    most = design.most_shares[wave]
-    for _ in range(len(most)):
-        if not (is_full := law >= most).any() or is_full.all(axis=1).any():
+def _within_limits(chances: Floats, design: Design, wave: int) -> Floats:
+    """Return the chances (campaigns, arms) within the wave's capacities and budget.
+
+    What a full arm cannot take goes to the others, and what the budget cannot buy goes to the
+    cheapest.
+    """
+    limit = design.max_shares[wave]
+    for _ in range(len(limit)):
+        if not (is_full := chances >= limit).any() or is_full.all(axis=1).any():
             break
-        law = np.where(is_full, most, law)
-        rest = (law * ~is_full).sum(axis=1, keepdims=True)
-        law = np.where(is_full, law, law * (1 - law.sum(axis=1, keepdims=True) + rest) / rest)
+        chances = np.where(is_full, limit, chances)
+        rest = (chances * ~is_full).sum(axis=1, keepdims=True)
+        chances = np.where(
+            is_full, chances, chances * (1 - chances.sum(axis=1, keepdims=True) + rest) / rest
+        )
     extra = design.prices - design.prices.min()
-    spare = max(design.money[wave] - design.prices.min(), 0)
-    kept = np.minimum(spare / np.maximum(law @ extra, 1e-12), 1)[:, None]
-    free = law * (extra == 0)
-    law = kept * law + (1 - kept) * free / free.sum(axis=1, keepdims=True).clip(1e-300)
-    return law.clip(1e-9)
+    spare = max(design.budgets[wave] - design.prices.min(), 0)
+    kept = np.minimum(spare / np.maximum(chances @ extra, 1e-12), 1)[:, None]
+    free = chances * (extra == 0)
+    chances = kept * chances + (1 - kept) * free / free.sum(axis=1, keepdims=True).clip(1e-300)
+    return chances.clip(1e-9)

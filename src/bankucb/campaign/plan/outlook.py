@@ -1,4 +1,4 @@
-"""From the analyst's expectations and limits to a row of forecasts for each design."""
+"""Turning the analyst's expectations and limits into a row of forecasts for each design."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import pandas as pd
 from bankucb._support.arrays import Floats, Ints
 from bankucb.campaign.draw.limits import Limits
 from bankucb.campaign.plan.forecast import AB_TEST, TEST_FIRST, Design, forecast, growth_needed
-from bankucb.campaign.plan.request import Usual
+from bankucb.campaign.plan.request import UsualReward
 from bankucb.campaign.plan.tally import N_KINDS, World
 from bankucb.campaign.spec import GOALS, Spec
 from bankucb.errors import SettingError
@@ -19,32 +19,38 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
+    """The forecast for each design, with the assumptions behind it."""
+
     spec: Spec
-    usual: Usual
+    usual: UsualReward
     lift: float  # above 0, whichever way is better
     sizes: list[int]
     lifted: int  # the arm that is supposed to be better
     extra_costs: Floats  # of each arm over the cheapest other, in the unit of the rewards
-    open_share: float  # of the people, who may get both that arm and its most restricted rival
-    keen_kinds: int  # of N_KINDS, on whom the gain falls if it lies with a part of the people
+    open_share: float  # the share who may get both that arm and its most restricted rival
+    gaining_kinds: int  # how many of the N_KINDS get all the lift, if it is concentrated
     designs: pd.DataFrame
-    names_if_alike: float | None  # if the people of a cluster all respond alike
+    names_if_alike: float | None  # `names_best` if the people of a cluster all respond alike
 
     @property
     def pays(self) -> bool:
+        """Whether the lift is worth more than the better arm's extra cost."""
         return bool(self.lift - self.extra_costs[self.lifted] > _ROUNDING * self.lift)
 
 
-def look_ahead(
+def forecast_designs(
     spec: Spec,
-    usual: Usual,
+    usual: UsualReward,
     lift: float,
     control: int | None,
     sizes: list[int],
     limits: Sequence[Limits],
     units: Ints | None,
 ) -> Outlook:
-    """One arm is supposed to beat the others by `lift`: the dearest one for which that pays."""
+    """Forecast each design, supposing that one arm beats the others by `lift`.
+
+    That arm is the costliest one, other than the control, for which such a lift pays.
+    """
     rows = np.array([len(np.asarray(each.eligible)) for each in limits])
     allowed = np.concatenate([each.allowed(n) for each, n in zip(limits, rows, strict=True)])
     paid = sum(
@@ -68,9 +74,9 @@ def look_ahead(
             "compared. Check eligible and capacity, or leave an arm out."
         )
 
-    share, keen_kinds = float(together.min()), _fewest_kinds(usual, spec.sign * lift)
+    share, gaining_kinds = float(together.min()), _min_gaining_kinds(usual, spec.sign * lift)
     world, uneven = (
-        _world(usual, spec.sign, lift, lifted, costs, kinds) for kinds in (N_KINDS, keen_kinds)
+        _world(usual, spec.sign, lift, lifted, costs, kinds) for kinds in (N_KINDS, gaining_kinds)
     )
     budgets = np.array([np.inf if each.budget is None else each.budget for each in limits])
     places = np.array([each.places() for each in limits]) / (share * rows[:, None])
@@ -102,10 +108,10 @@ def look_ahead(
         fewer = replace(design, sizes=counted * members.sum() / (members @ members))
         if_alike = forecast(world, fewer, str(spec.goal)).names_best
     designs = pd.DataFrame(table)
-    return Outlook(spec, usual, lift, sizes, lifted, extra, share, keen_kinds, designs, if_alike)
+    return Outlook(spec, usual, lift, sizes, lifted, extra, share, gaining_kinds, designs, if_alike)
 
 
-def _fewest_kinds(usual: Usual, change: float) -> int:
+def _min_gaining_kinds(usual: UsualReward, change: float) -> int:
     """Return the fewest kinds of people who can carry all the change, since a rate has limits."""
     for kinds in range(1, N_KINDS + 1):
         if usual.spread is not None or 0 < usual.mean + change * N_KINDS / kinds < 1:
@@ -116,7 +122,9 @@ def _fewest_kinds(usual: Usual, change: float) -> int:
     )
 
 
-def _world(usual: Usual, sign: int, lift: float, lifted: int, costs: Floats, kinds: int) -> World:
+def _world(
+    usual: UsualReward, sign: int, lift: float, lifted: int, costs: Floats, kinds: int
+) -> World:
     """Return a world in which one arm adds `lift` on average, all of it among the first `kinds`."""
     lifts = np.zeros((N_KINDS, len(costs)))
     lifts[:kinds, lifted] = lift * N_KINDS / kinds

@@ -29,12 +29,14 @@ from bankucb.tables.reader import read_table
 from bankucb.tables.spelling import name_key
 from bankucb.warnings import Remark
 
-_OWN_STREAM = 0x5AFF1E  # the seed also draws the arms
-_STAND_INS = 10_000  # rows, in place of a list that is given only by its size
+_OWN_STREAM = 0x5AFF1E  # keeps the shuffle apart from the draw of arms, which has the same seed
+_MAX_PLACEHOLDER_ROWS = 10_000  # in place of a list that is given only by its size
 
 
 @dataclass(frozen=True, eq=False)
 class People:
+    """The list of people, once it has been read and checked."""
+
     table: RawTable
     limits: Limits  # of the whole list, as if it were one wave
     units: Ints  # equal for the rows of one cluster
@@ -42,7 +44,7 @@ class People:
     notes: list[Remark]
 
     def split(self, sizes: list[int], seed: int) -> Ints:
-        """Each row's wave, at random. A cluster stays whole, so the sizes may be missed by one."""
+        """Return each row's wave, at random. Clusters stay whole, so a size may be off by one."""
         count = int(self.units.max()) + 1
         if count < len(sizes):
             raise SettingError(f"waves is {len(sizes)}, but there are only {count:,} to draw.")
@@ -77,7 +79,7 @@ def read_people(people: Source, spec: Spec) -> People:
 
 
 def check_waves(table: RawTable, waves: Ints, keys: LimitKeys) -> list[Limits]:
-    """The limits of each wave. Those that it could not keep are refused now."""
+    """Return the limits of each wave. Raise InputError now if a wave could not keep them."""
     found = []
     for wave in range(waves.max() + 1):
         rows = table.keep_rows(waves == wave)
@@ -92,13 +94,17 @@ def check_waves(table: RawTable, waves: Ints, keys: LimitKeys) -> list[Limits]:
 
 
 def limits_by_size(sizes: list[int], keys: LimitKeys) -> list[Limits]:
-    """Without a list, everybody is taken to be eligible. Large waves are scaled down."""
+    """Return each wave's limits for a list that is known only by its size.
+
+    Everybody is taken to be eligible, and large waves are scaled down. Raises InputError if a wave
+    could not keep its limits.
+    """
     found, unlisted = [], replace(keys, eligible=None)
     for arm, value in keys.cost.items() if isinstance(keys.cost, Mapping) else ():
         if value is not None and exact_number(value) is None:
             raise SettingError(f"cost.{arm} must be a number, unless people names the list.")
     for wave, size in enumerate(sizes, 1):
-        count = min(size, _STAND_INS)
+        count = min(size, _MAX_PLACEHOLDER_ROWS)
         rows = read_table(pd.DataFrame({"row": np.arange(count)}), name="a plan without a list")
         limits, part = read_limits(unlisted, rows).limits, count / size
         places = limits.places()
@@ -109,11 +115,11 @@ def limits_by_size(sizes: list[int], keys: LimitKeys) -> list[Limits]:
         found.append(replace(limits, capacity=places, budget=budget))
         floors = limits.floor * limits.allowed(count)
         cost = limits.costs(count)
-        least = (floors * cost).sum() + (1 - floors.sum(axis=1)) @ cost.min(axis=1)
+        min_cost = (floors * cost).sum() + (1 - floors.sum(axis=1)) @ cost.min(axis=1)
         if (
             (floors.sum(axis=0) > places).any()
             or places.sum() < count
-            or (budget is not None and least > budget)
+            or (budget is not None and min_cost > budget)
         ):
             raise InputError(
                 f"Wave {wave}, of {counted(size, 'row')}, cannot keep its limits with a floor of "

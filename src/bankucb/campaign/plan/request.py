@@ -124,20 +124,22 @@ def check_plan_keys(names: Iterable[str]) -> None:
 
 
 @dataclass(frozen=True)
-class Usual:
+class UsualReward:
     """The reward of a person who gets an ordinary arm."""
 
     mean: float
     spread: float | None  # None for a yes or no, whose rate says it all
 
 
-def read_usual(request: PlanRequest) -> tuple[Usual, list[Remark]]:
+def read_usual(request: PlanRequest) -> tuple[UsualReward, list[Remark]]:
     """Return the usual reward, as the user gave it or from a past log, and remarks on that log.
 
     A log gives only its level and its noise. Its gaps are mostly luck, and would promise too much.
     """
     if request.history is None:
-        return Usual(request.mean if request.rate is None else request.rate, request.spread), []  # type: ignore[arg-type]
+        return UsualReward(
+            request.mean if request.rate is None else request.rate, request.spread
+        ), []  # type: ignore[arg-type]
     options = LogOptions.of(vars(request), arms=None, retired=None, cluster=None)
     if options.outcomes is None:
         options = replace(options.without_events(), window=None)
@@ -157,10 +159,10 @@ def read_usual(request: PlanRequest) -> tuple[Usual, list[Remark]]:
             )
         )
     if np.isin(rewards, (0, 1)).all():
-        return Usual(float(rewards.mean()), None), notes
+        return UsualReward(float(rewards.mean()), None), notes
     cells = history.waves, history.arms, len(history.arm_names)
     counts = cell_sums(*cells)
     means = (cell_sums(*cells, rewards) / np.maximum(counts, 1))[cells[:2]]
     squares, dof = ((rewards - means) ** 2).sum(), len(rewards) - np.count_nonzero(counts)
     spread = np.sqrt(squares / dof) if squares and dof else rewards.std()
-    return Usual(float(rewards.mean()), float(spread)), notes
+    return UsualReward(float(rewards.mean()), float(spread)), notes

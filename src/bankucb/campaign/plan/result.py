@@ -1,4 +1,4 @@
-"""What `plan` returns, and the campaign's folder that it writes."""
+"""The `Plan` that `plan` returns, and the steps that build it."""
 
 import shlex
 from dataclasses import dataclass, field, replace
@@ -13,7 +13,7 @@ from bankucb._support.text import counted, listed
 from bankucb.campaign.assign.api import BUILT_IN
 from bankucb.campaign.plan.folder import PAGE, destination, write_folder
 from bankucb.campaign.plan.forecast import wave_sizes
-from bankucb.campaign.plan.outlook import look_ahead
+from bankucb.campaign.plan.outlook import forecast_designs
 from bankucb.campaign.plan.people import check_waves, limits_by_size, read_people
 from bankucb.campaign.plan.request import PlanRequest, read_usual
 from bankucb.campaign.plan.wording import MEANINGS, PlanWording
@@ -52,7 +52,7 @@ class Plan:
 
 
 def make_plan(request: PlanRequest) -> Plan:
-    """All the work of both the command and the function. Writes `output_dir`, if it is set."""
+    """Size the waves and forecast them, and write the folder if `output_dir` is set."""
     spec, size = request.campaign_spec(), request.size
     names = spec.arm_names
     control = (
@@ -72,7 +72,8 @@ def make_plan(request: PlanRequest) -> Plan:
     if people is None:
         limits = limits_by_size(sizes, spec)
         unknown = "Without a list, everybody is taken to be eligible. Give the list in people."
-        notes += [PlanWarning(unknown)] * bool(spec.eligible)
+        if spec.eligible:
+            notes.append(PlanWarning(unknown))
     else:
         for by in as_list(spec.by):
             people.table.find_named("by", str(by))
@@ -83,12 +84,13 @@ def make_plan(request: PlanRequest) -> Plan:
             "Consent is copied as it stands now. For later opt-outs, give bankucb-assign a newer "
             "export of the list in batch, or mark them in the people files."
         )
-        notes += [later] * bool(spec.eligible and target)
+        if spec.eligible and target:
+            notes.append(later)
     lift, units = abs(request.lift or 0), people.units if people else None
-    say = PlanWording(look_ahead(spec, usual, lift, control, sizes, limits, units))
-    notes += say.warnings()
+    wording = PlanWording(forecast_designs(spec, usual, lift, control, sizes, limits, units))
+    notes += wording.warnings()
     warnings = tuple(str(note) for note in notes if isinstance(note, BankucbWarning))
-    plan = Plan(say.finding(), sizes, say.outlook.designs, warnings, say, tuple(notes))
+    plan = Plan(wording.finding(), sizes, wording.outlook.designs, warnings, wording, tuple(notes))
     if target is not None:
         page = _page(plan, target.path, people is not None)
         write_folder(target, replace(spec, planned=size), sizes, page, waves)
@@ -96,31 +98,34 @@ def make_plan(request: PlanRequest) -> Plan:
 
 
 def _page(plan: Plan, folder: Path, has_list: bool) -> str:
-    say, designs = plan._wording, plan.designs
-    names, campaign = say.spec.arm_names, shlex.quote(f"campaign={folder.resolve().name}")
-    batch, orders = (
-        " batch=next.csv" * (not has_list),
-        " outcomes=orders.csv" * bool(say.spec.id),
-    )
+    """Return plan.html, with the commands that would run the campaign in this folder."""
+    wording, designs = plan._wording, plan.designs
+    names, campaign = wording.spec.arm_names, shlex.quote(f"campaign={folder.resolve().name}")
+    batch = "" if has_list else " batch=next.csv"
+    orders = " outcomes=orders.csv" if wording.spec.id else ""
     later = [f"bankucb-assign {campaign}{batch}{orders}   # each later wave"]
     gains = designs[["gain", "gain_if_concentrated"]].clip(lower=0)
     widths = 100 * gains / (gains.to_numpy().max() or 1)  # on one scale
     return render_template(
         "bankucb.campaign.plan",
         PAGE,
-        say=say,
+        wording=wording,
         size=" · ".join(
-            [f"{say.people:,} people", counted(len(plan.sizes), "wave"), counted(len(names), "arm")]
+            [
+                counted(wording.people, "person"),
+                counted(len(plan.sizes), "wave"),
+                counted(len(names), "arm"),
+            ]
         ),
         arms=listed(names),
         sizes=plan.sizes,
-        table=say.table(),
+        table=wording.table(),
         widths=widths.assign(names_best=100 * designs["names_best"]).to_dict("list"),
-        if_concentrated=designs["gain_if_concentrated"].map(say.amount),
+        if_concentrated=designs["gain_if_concentrated"].map(wording.amount),
         meanings=MEANINGS,
         commands=[
             f"bankucb-assign {campaign}{batch}   # writes wave1.csv",
-            *later * (len(plan.sizes) > 1),
+            *(later if len(plan.sizes) > 1 else []),
             f"bankucb-evaluate {campaign}{orders}",
         ],
         warnings=plan.warnings,

@@ -1,4 +1,4 @@
-"""The outcomes of many made-up campaigns, as sums by arm, and what the evaluation makes of them."""
+"""The outcomes of many simulated campaigns, as sums by arm, and what the evaluation would say."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from bankucb.campaign.draw.goals import Claim
 from bankucb.campaign.estimation.intervals import MIN_ROWS, events_for_arms
 from bankucb.logs.scores import ENOUGH_EVENTS
 
-N_KINDS = 3  # of people, equally many of each
+N_KINDS = 3  # kinds of people, with equally many of each
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,9 @@ class World:
 
 
 class Tally:
-    """Each array has a row for each campaign, and a column for each arm.
+    """The running sums of many simulated campaigns.
+
+    Each array has a row for each campaign, and a column for each arm.
 
     Leads are those of the truly best arm, with the waves weighted as in `WeightedGaps`.
     """
@@ -40,33 +42,34 @@ class Tally:
     def __init__(self, world: World, n_campaigns: int) -> None:
         self.world, self.shape, self.people = world, (n_campaigns, *world.net.shape), 0.0
         shape = n_campaigns, world.net.shape[1]
-        self.counts, self.events, self.surprises, self.squares, self.inverses = np.zeros(
+        self.counts, self.events, self.residuals, self.squares, self.inverses = np.zeros(
             (5, *shape)
         )
         self.leads, self.weights, self.seen_variances = np.zeros((3, *shape))
-        self.own_exposures, self.best_exposures = np.zeros((2, *shape))  # to each arm's noise
+        # A lead's expected variance is the rival's noise and the best arm's noise, times these.
+        self.own_exposures, self.best_exposures = np.zeros((2, *shape))
 
-    def add_wave(self, law: Floats, size: float, rng: np.random.Generator) -> None:
-        """Draw the outcomes of `size` people whose chances are `law` (campaigns, kinds, arms)."""
+    def add_wave(self, chances: Floats, size: float, rng: np.random.Generator) -> None:
+        """Draw and add the outcomes of `size` people, with `chances` (campaigns, kinds, arms)."""
         world, best = self.world, [self.world.best]
-        counts = size / N_KINDS * law
+        counts = size / N_KINDS * chances
         if (rates := world.event_rates) is None:
-            surprises = rng.standard_normal(law.shape) * world.spreads * np.sqrt(counts)
+            residuals = rng.standard_normal(chances.shape) * world.spreads * np.sqrt(counts)
             squares = counts * world.spreads**2
         else:
-            counts = np.floor(counts + rng.random(law.shape))
+            counts = np.floor(counts + rng.random(chances.shape))
             events = rng.binomial(counts.astype(np.int64), rates)
-            surprises = world.event_sign * (events - counts * rates)
+            residuals = world.event_sign * (events - counts * rates)
             squares = events * (1 - 2 * rates) + counts * rates**2
             self.events += events.sum(axis=1)
         self.people += size
         self.counts += counts.sum(axis=1)
-        self.surprises += surprises.sum(axis=1)
+        self.residuals += residuals.sum(axis=1)
         self.squares += squares.sum(axis=1)
 
-        inverses = (1 / law).mean(axis=1)
-        totals = size * world.net.mean(axis=0) + (surprises / law).sum(axis=1)
-        seen = (squares / law**2).sum(axis=1)
+        inverses = (1 / chances).mean(axis=1)
+        totals = size * world.net.mean(axis=0) + (residuals / chances).sum(axis=1)
+        seen = (squares / chances**2).sum(axis=1)
         weight = 1 / np.sqrt(inverses[:, best] + inverses)
         self.inverses += size * inverses
         self.weights += size * weight
@@ -77,7 +80,7 @@ class Tally:
 
     def means(self) -> Floats:
         """Return each arm's plain mean, less its cost and the usual reward."""
-        return self.world.net.mean(axis=0) + self.surprises / np.maximum(self.counts, 1)
+        return self.world.net.mean(axis=0) + self.residuals / np.maximum(self.counts, 1)
 
     def mean_errors(self) -> Floats:
         return np.sqrt((self.world.spreads**2).mean(axis=0) / np.maximum(self.counts, 1))

@@ -21,12 +21,15 @@ MEANINGS = {
     TEST_FIRST: "splits the first wave evenly, and sends its winner to the rest",
 }
 _PARTS = {1: "a third", 2: "two thirds"}  # of the people, by the number of kinds
-_TOO_SMALL = 0.5  # an A/B test's chance of naming the best arm
-# Below any of these, what adapting earns is not worth the waves.
+_TOO_SMALL = 0.5  # the list is too small if an A/B test names the best arm less often
+# Adapting is not worth the waves if it gains less than this share of what could be gained, this
+# part of the usual total, or this many responses.
 _MIN_SHARE, _MIN_PART, _MIN_RESPONSES = 0.1, 0.003, 5
 
 
 class PlanWording:
+    """The sentences and the table that describe one plan."""
+
     def __init__(self, outlook: Outlook) -> None:
         self.outlook, self.spec = outlook, outlook.spec
         self.rows = {row.design: row for row in outlook.designs.itertuples()}
@@ -35,10 +38,11 @@ class PlanWording:
         self.arm = self.spec.arm_names[outlook.lifted]
         is_counted = self.is_rate and self.spec.worth is None
         self.things = ("responses" if self.spec.sign > 0 else "cases") if is_counted else ""
-        self.part = _PARTS.get(outlook.keen_kinds)
+        self.part = _PARTS.get(outlook.gaining_kinds)
         self.more = "more" if self.spec.sign > 0 else "fewer" if is_counted else "less"
 
     def finding(self) -> str:
+        """Return the plan's headline, which starts with any reason to change the plan."""
         ours, test = self.ours, self.test
         if not self.outlook.pays:
             worth, lift = self.spec.net_worth or 1, self.outlook.lift
@@ -49,7 +53,7 @@ class PlanWording:
                 f"takes more than {self.gap(extra)} to gain anything, so plan for a larger lift."
             )
         if test.names_best < _TOO_SMALL:
-            as_good = " A plain A/B test is as good here." * self._is_as_good()
+            as_good = " A plain A/B test is as good here." if self._is_as_good() else ""
             return (
                 f"The list is too small to name the best arm: even an A/B test would do so "
                 f"{percent(test.names_best)} of the time. {self._enough(test)}{as_good}"
@@ -68,6 +72,7 @@ class PlanWording:
         )
 
     def advice(self) -> str:
+        """Return how often the best arm leads at the end, and what might be done instead."""
         ours, test = self.ours, self.test
         if not self.outlook.pays:
             return "The figures below are for the lift as given."
@@ -96,7 +101,7 @@ class PlanWording:
             earn, balanced, winner = (
                 self.rows[name].gain_if_concentrated for name in (EARN, BALANCED, TEST_FIRST)
             )
-            lift = self.gap(self.outlook.lift * N_KINDS / self.outlook.keen_kinds)
+            lift = self.gap(self.outlook.lift * N_KINDS / self.outlook.gaining_kinds)
             lines.append(
                 f"If the lift is concentrated, as {lift} among {self.part} of the people and none "
                 f"among the rest, earn brings {self.gain(earn)} than the A/B test; balanced, "
@@ -125,18 +130,18 @@ class PlanWording:
             )
         if spec.cost or spec.capacity or outlook.open_share < 1:
             lines.append(f"The better arm is taken to be {self.arm}. All designs keep the limits.")
-        is_dear = outlook.extra_costs >= outlook.lift * (1 - 1e-9)
+        is_too_costly = outlook.extra_costs >= outlook.lift * (1 - 1e-9)
         if outlook.pays and (
-            dear := [a for a, x in zip(spec.arm_names, is_dear, strict=True) if x]
+            too_costly := [a for a, x in zip(spec.arm_names, is_too_costly, strict=True) if x]
         ):
-            lines.append(f"Such a lift would not pay for {listed(dear)}.")
+            lines.append(f"Such a lift would not pay for {listed(too_costly)}.")
         if outlook.open_share < 1:
             lines.append(
                 f"Only {percent(outlook.open_share)} of the people may get both {self.arm} and its "
                 "rivals, so only they count towards the comparison."
             )
-        if self._growing():
-            lines.append(f"Enough people are those of a longer list{self._growing()}.")
+        if self._limits_raised():
+            lines.append(f"Enough people are those of a longer list{self._limits_raised()}.")
         if spec.budget is not None:
             waves = len(outlook.sizes)
             lines.append(
@@ -197,42 +202,52 @@ class PlanWording:
         return "\n\n".join([first, as_text(self.table()), *rest])
 
     def value(self, mean: float) -> str:
+        """Return a mean reward with its unit, in enough digits to show the lift."""
         digits = 1 - math.floor(math.log10(self.outlook.lift))  # enough to show the lift
         shown = round(mean, digits)
         return f"{100 * shown:.10g}%" if self.is_rate else f"{shown:,.10g} a person"
 
     def gap(self, lift: float) -> str:
+        """Return a lift in words: in points for a rate, or else as a plain number."""
         points = f"{100 * lift:.3g}"
-        return f"{points} point{'s' * (points != '1')}" if self.is_rate else f"{lift:,.4g}"
+        return f"{points} point{'' if points == '1' else 's'}" if self.is_rate else f"{lift:,.4g}"
 
     def amount(self, total: float) -> str:
+        """Return a total over all the people as text."""
         digits = 3 if not self.things and abs(total) < 100 else 0
         return (f"{total:z.3g}" if digits else f"{total:z,.0f}").replace("-", "−")
 
     def rounded(self, gain: float) -> str:
+        """Return a gain to two significant digits, with a loss as 0."""
         return self.amount(float(f"{max(gain, 0):.2g}"))
 
     def gain(self, gain: float) -> str:
+        """Return a gain as a phrase, such as "about 120 more responses"."""
         what = self.things or ("in money" if self.spec.worth else "in all")
         return f"about {self.rounded(gain)} {self.more} {what}"
 
     def _is_as_good(self) -> bool:
+        """Return whether the plan gains too little over an A/B test to be worth its waves."""
         ours, usual = self.ours, self.outlook.usual
         gain = ours.gain / (self.spec.worth or 1)
-        least = max(_MIN_PART * abs(usual.mean) * self.people, _MIN_RESPONSES * self.is_rate)
-        return bool(ours.share_of_gain < _MIN_SHARE or gain < least)
+        min_responses = _MIN_RESPONSES if self.is_rate else 0
+        min_gain = max(_MIN_PART * abs(usual.mean) * self.people, min_responses)
+        return bool(ours.share_of_gain < _MIN_SHARE or gain < min_gain)
 
     def _enough(self, row: Any) -> str:
+        """Return how many people this design needs to name the best arm four times in five."""
         if math.isinf(row.people_needed):
             return "No list would be enough."
         people = f"about {needed(row.people_needed)} people"
-        return f"To name it four times in five takes {people}{self._growing()}."
+        return f"To name it four times in five takes {people}{self._limits_raised()}."
 
-    def _growing(self) -> str:
+    def _limits_raised(self) -> str:
+        """Return a clause on the limits that would have to grow with the list, if any would."""
         places = (self.spec.capacity or {}).values()
-        limits = ["budget"] * (self.spec.budget is not None)
-        limits += ["capacity"] * any(x is not None and "%" not in str(x) for x in places)
-        return f", with the {' and the '.join(limits)} raised in step" * bool(limits)
+        limits = [] if self.spec.budget is None else ["budget"]
+        if any(x is not None and "%" not in str(x) for x in places):
+            limits.append("capacity")
+        return f", with the {' and the '.join(limits)} raised in step" if limits else ""
 
 
 def percent(share: float) -> str:
