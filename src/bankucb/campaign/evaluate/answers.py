@@ -124,6 +124,10 @@ class Answers:
     def rule(self) -> Rule:
         return self.recommendation.rule
 
+    def is_shown(self, policy: str) -> bool:
+        """Return whether the forward test shows this policy to beat every single arm."""
+        return policy in self.over_single and self.over_single[policy].is_shown
+
     @property
     def rule_is_settled(self) -> bool:
         """Whether the report says to stop, and what it recommends rests on a test."""

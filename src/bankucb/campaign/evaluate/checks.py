@@ -32,7 +32,9 @@ def check_availability(scores: Scores, history: History, retired: Sequence[int])
     could = scores.available.mean(axis=0)
     names = history.arm_names
     closed = [
-        f"{name} ({1 - share:.1%})" for name, share in zip(names, could, strict=True) if share < 1
+        f"{name} ({_percent(1 - share)})"
+        for name, share in zip(names, could, strict=True)
+        if share < 1
     ]
     if not closed:
         return []
@@ -114,3 +116,7 @@ def check_weights(arms: pd.DataFrame) -> list[BankucbWarning]:
             )
         )
     return notes
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}" if share >= 0.0005 else "under 0.1%"

@@ -264,9 +264,10 @@ def read_campaign(request: EvaluationRequest, inspect: Inspect | None = None) ->
 def _arm_names(history: History) -> tuple[str, ...]:
     """Return the arms' names. Raise InputError if there is no reward, or only one arm."""
     if len(history) and history.waiting.all():
+        sends = "The only send is" if len(history) == 1 else f"All {len(history):,} sends are"
         raise InputError(
-            f"All {len(history):,} sends are too recent to evaluate. Wait, or set a shorter "
-            "window.\n" + history.outcomes.dating
+            f"{sends} too recent to evaluate. Wait, or set a shorter window.\n"
+            + history.outcomes.dating
         )
     if np.isnan(history.rewards).all():
         raise InputError(

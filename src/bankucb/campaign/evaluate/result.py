@@ -29,7 +29,8 @@ class Evaluation:
     are NaN where the data is too thin; `note` then says why.
 
     Attributes:
-        finding: The result in a sentence.
+        finding: The result in one sentence, with the outcome, its usual level, which way is
+            better, and any doubt that withholds "stop".
         arms: What each arm would earn if everyone got it.
         contrasts: `arm` less `versus`, with stricter intervals for all pairs and for all looks,
             and with the waves weighted by what they can tell.

@@ -28,7 +28,7 @@ class Plan:
     """The waves of a campaign, and what to expect of it. Print it for the answers in words.
 
     Attributes:
-        finding: The result in a sentence.
+        finding: The result in one sentence, with the lift that it supposes.
         sizes: The people in each wave.
         designs: A row for each `design`: the goals earn and balanced, an A/B test to the end, and
             a test on the first wave whose winner goes to the rest. It has the total that it

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bankucb._support.text import counted, listed
 from bankucb.analysis.document.formatting import as_text
+from bankucb.campaign.evaluate.report.units import significant
 from bankucb.campaign.plan.forecast import AB_TEST, MAX_PEOPLE, TEST_FIRST
 from bankucb.campaign.plan.outlook import Outlook
 from bankucb.campaign.plan.tally import N_KINDS
@@ -40,51 +41,72 @@ class PlanWording:
         self.things = ("responses" if self.spec.sign > 0 else "cases") if is_counted else ""
         self.part = _PARTS.get(outlook.gaining_kinds)
         self.more = "more" if self.spec.sign > 0 else "fewer" if is_counted else "less"
+        self.unit = "" if self.is_rate else " a person"
+        self.direction = "higher is better" if self.spec.sign > 0 else "lower is better"
 
     def finding(self) -> str:
-        """Return the plan's headline, which starts with any reason to change the plan."""
-        ours, test = self.ours, self.test
+        """Return the headline: one sentence, which starts with any reason to change the plan."""
+        ours, test, change = self.ours, self.test, self._change()
         if not self.outlook.pays:
-            worth, lift = self.spec.net_worth or 1, self.outlook.lift
-            extra = self.outlook.extra_costs[self.outlook.lifted]
+            worth = self.spec.net_worth or 1
+            value = significant(worth * self.outlook.lift, 4)
+            extra = significant(worth * self.outlook.extra_costs[self.outlook.lifted], 4)
             return (
-                f"A lift of {self.gap(lift)} would not pay: it is worth {worth * lift:,.4g} a "
-                f"person, and {self.arm} costs {worth * extra:,.4g} more than the cheapest arm. It "
-                f"takes more than {self.gap(extra)} to gain anything, so plan for a larger lift."
+                f"A lift that {change} would not pay: it is worth {value} a person, and "
+                f"{self.arm} costs {extra} more than the cheapest arm."
             )
         if test.names_best < _TOO_SMALL:
-            as_good = " A plain A/B test is as good here." if self._is_as_good() else ""
             return (
-                f"The list is too small to name the best arm: even an A/B test would do so "
-                f"{percent(test.names_best)} of the time. {self._enough(test)}{as_good}"
-            )
-        if self._is_as_good():
-            why = "with one wave, nothing can be learned in time"
-            if len(self.outlook.sizes) > 1:
-                why = f"the {ours.design} goal would bring only {self.gain(ours.gain)}"
-            return (
-                f"A plain A/B test is as good here: {why}. It names the best arm "
+                f"The list is too small to name an arm that {change}: even an A/B test would do so "
                 f"{percent(test.names_best)} of the time."
             )
-        return (
-            f"This plan brings {self.gain(ours.gain)} than an A/B test. It names the best arm "
-            f"{percent(ours.names_best)} of the time; the A/B test, {percent(test.names_best)}."
-        )
+        if self._is_as_good():
+            why = f"the {ours.design} goal would bring only {self.gain(ours.gain)}"
+            if len(self.outlook.sizes) == 1:
+                why = "with one wave, nothing can be learned in time"
+            elif not self._is_gain(ours.gain):
+                why = f"the {ours.design} goal would gain nothing"
+            return f"A plain A/B test is as good here, if one arm {change}: {why}."
+        return f"This plan brings {self.gain(ours.gain)} than an A/B test, if one arm {change}."
 
-    def advice(self) -> str:
-        """Return how often the best arm leads at the end, and what might be done instead."""
+    def details(self) -> str:
+        """Return the sentences under the headline: how often the best arm is found, and advice."""
         ours, test = self.ours, self.test
         if not self.outlook.pays:
-            return "The figures below are for the lift as given."
-        picks = (
+            extra = self.outlook.extra_costs[self.outlook.lifted]
+            return (
+                f"It takes more than {self.gap(extra)} to gain anything, so plan for a larger "
+                "lift. The figures below are for the lift as given."
+            )
+        is_too_small, is_as_good = test.names_best < _TOO_SMALL, self._is_as_good()
+        if is_too_small:
+            lines = [self._enough(test)]
+            if is_as_good:
+                lines.append("A plain A/B test is as good here.")
+        elif is_as_good:
+            lines = [f"The A/B test names the best arm {percent(test.names_best)} of the time."]
+        else:
+            lines = [
+                f"It names the best arm {percent(ours.names_best)} of the time; the A/B test, "
+                f"{percent(test.names_best)}."
+            ]
+        lines.append(
             f"With goal={ours.design}, the arm that leads at the end is the best one "
             f"{percent(ours.picks_best)} of the time, whether or not that can be shown."
         )
-        if self._is_as_good() and len(self.outlook.sizes) > 1:
-            return f"{picks} For an even split, plan with waves=1."
-        if test.names_best < _TOO_SMALL:
-            return f"{picks} It also brings {self.gain(ours.gain)} than an A/B test."
-        return f"{picks} {self._enough(ours)}" if ours.people_needed > self.people else picks
+        if is_as_good and len(self.outlook.sizes) > 1:
+            lines.append("For an even split, plan with waves=1.")
+        elif is_too_small:
+            if self._is_gain(ours.gain):
+                lines.append(f"It also brings {self.gain(ours.gain)} than an A/B test.")
+        elif ours.people_needed > self.people:
+            lines.append(self._enough(ours))
+        if self.spec.worth is not None:
+            lines.append(
+                f"A reward of 1 is worth {self.spec.worth:,.10g}, and the figures are money, with "
+                "costs counted."
+            )
+        return " ".join(lines)
 
     def alternatives(self) -> list[str]:
         """Return what a test on the first wave would bring, and what a concentrated lift would."""
@@ -106,28 +128,26 @@ class PlanWording:
                 f"If the lift is concentrated, as {lift} among {self.part} of the people and none "
                 f"among the rest, earn brings {self.gain(earn)} than the A/B test; balanced, "
                 f"{self.rounded(balanced)}; and sending the first wave's winner, "
-                f"{self.rounded(winner)}."
+                f"{self.rounded(winner)}. Such a lift is found only if some column tells who gains."
             )
         return lines
 
-    def assumptions(self) -> list[str]:
-        outlook, spec, usual = self.outlook, self.spec, self.outlook.usual
-        better = usual.mean + spec.sign * outlook.lift
-        spread = (
-            "" if usual.spread is None else f" People differ by a spread of {usual.spread:,.4g}."
-        )
-        lines = [
-            f"One arm gives {self.value(better)}, and the others the usual {self.value(usual.mean)}"
-            f".{spread} {'More' if spec.sign > 0 else 'Less'} counts as better. If the true gap "
-            "is smaller, the best arm is named less often, but less is at stake.",
-            "The gap is the same in every wave and, in the table, for everybody. A concentrated "
-            "lift is found only if some column tells who gains.",
+    def model(self) -> list[str]:
+        """Return what every forecast assumes. The console leaves this to the page."""
+        usual, sign = self.outlook.usual, self.spec.sign
+        better = self.value(usual.mean + sign * self.outlook.lift)
+        return [
+            f"One arm gives {better}{self.unit}, and the others the usual {self.value(usual.mean)}"
+            f"{self.unit}; {self.direction}. If the true gap is smaller, the best arm is named "
+            "less often, but less is at stake.",
+            "The gap is the same in every wave and, in the table, for everybody.",
         ]
-        if spec.worth is not None:
-            lines.append(
-                f"A reward of 1 is worth {spec.worth:,.10g}, and the figures are money, with "
-                "costs counted."
-            )
+
+    def assumptions(self) -> list[str]:
+        """Return what this forecast takes from the user's spread, costs and limits."""
+        outlook, spec, lines = self.outlook, self.spec, []
+        if outlook.usual.spread is not None:
+            lines.append(f"People differ by a spread of {significant(outlook.usual.spread, 4)}.")
         if spec.cost or spec.capacity or outlook.open_share < 1:
             lines.append(f"The better arm is taken to be {self.arm}. All designs keep the limits.")
         is_too_costly = outlook.extra_costs >= outlook.lift * (1 - 1e-9)
@@ -137,8 +157,8 @@ class PlanWording:
             lines.append(f"Such a lift would not pay for {listed(too_costly)}.")
         if outlook.open_share < 1:
             lines.append(
-                f"Only {percent(outlook.open_share)} of the people may get both {self.arm} and its "
-                "rivals, so only they count towards the comparison."
+                f"Only those who may get both {self.arm} and its rivals count towards the "
+                f"comparison: {percent(outlook.open_share)} of the people."
             )
         if self._limits_raised():
             lines.append(f"Enough people are those of a longer list{self._limits_raised()}.")
@@ -155,7 +175,7 @@ class PlanWording:
         if self.is_rate and outlook.lift >= outlook.usual.mean:
             found.append(
                 f"lift={outlook.lift:g} is {self.gap(outlook.lift)}, which at least doubles the "
-                f"rate. If you meant {outlook.lift:.0%} of the rate, set "
+                f"rate. If you meant {significant(100 * outlook.lift)}% of the rate, set "
                 f"lift={outlook.lift * outlook.usual.mean:.3g}."
             )
         if self.spec.cluster is not None:
@@ -185,32 +205,36 @@ class PlanWording:
         )
 
     def __str__(self) -> str:
-        waves = ", ".join(f"{size:,}" for size in self.outlook.sizes)
-        before = [f"{self.finding()} {self.advice()}"]
+        sizes = self.outlook.sizes
+        waves = ", ".join(f"{size:,}" for size in sizes)
+        people = "person" if sizes == [1] else "people"
+        before = [self.finding(), self.details()]
         after = [
             "To pick an arm is to have it in the lead at the end; to name it is to show that it is "
             "best. Enough people name it four times in five.",
             " ".join(self.alternatives()),
-            f"{counted(len(self.outlook.sizes), 'wave')} of {waves} people. "
-            + " ".join(self.assumptions()),
+            " ".join([f"{counted(len(sizes), 'wave')} of {waves} {people}.", *self.assumptions()]),
         ]
-        first, *rest = (
+        headline, details, *rest = (
             textwrap.fill("".join(filter(str.isprintable, each)), 100)
             for each in before + after
             if each
         )
-        return "\n\n".join([first, as_text(self.table()), *rest])
+        return "\n\n".join([headline, details, as_text(self.table()), *rest])
 
     def value(self, mean: float) -> str:
-        """Return a mean reward with its unit, in enough digits to show the lift."""
-        digits = 1 - math.floor(math.log10(self.outlook.lift))  # enough to show the lift
-        shown = round(mean, digits)
-        return f"{100 * shown:.10g}%" if self.is_rate else f"{shown:,.10g} a person"
+        """Return a mean reward in enough digits to show the lift, and never as 0 unless it is."""
+        digits = 1 - math.floor(math.log10(self.outlook.lift))
+        shown, scale = round(mean, digits), 100 if self.is_rate else 1
+        text = significant(scale * shown, 10) if shown else significant(scale * mean)
+        return f"{text}%" if self.is_rate else text
 
     def gap(self, lift: float) -> str:
         """Return a lift in words: in points for a rate, or else as a plain number."""
-        points = f"{100 * lift:.3g}"
-        return f"{points} point{'' if points == '1' else 's'}" if self.is_rate else f"{lift:,.4g}"
+        if not self.is_rate:
+            return significant(lift, 4)
+        points = significant(100 * lift, 3)
+        return f"{points} point{'' if points == '1' else 's'}"
 
     def amount(self, total: float) -> str:
         """Return a total over all the people as text."""
@@ -218,13 +242,34 @@ class PlanWording:
         return (f"{total:z.3g}" if digits else f"{total:z,.0f}").replace("-", "−")
 
     def rounded(self, gain: float) -> str:
-        """Return a gain to two significant digits, with a loss as 0."""
-        return self.amount(float(f"{max(gain, 0):.2g}"))
+        """Return a gain to two significant digits, or in words if it is none or under 1 case."""
+        if not self._is_gain(gain):
+            return "nothing"
+        if self.things and gain < 1:
+            return "under 1"
+        return self.amount(float(f"{gain:.2g}"))
 
     def gain(self, gain: float) -> str:
         """Return a gain as a phrase, such as "about 120 more responses"."""
         what = self.things or ("in money" if self.spec.worth else "in all")
-        return f"about {self.rounded(gain)} {self.more} {what}"
+        if not self._is_gain(gain):
+            return f"no {self.more} {what}"
+        amount = self.rounded(gain)
+        if self.things and amount in ("1", "under 1"):
+            what = what.removesuffix("s")
+        about = "" if amount == "under 1" else "about "
+        return f"{about}{amount} {self.more} {what}"
+
+    def _is_gain(self, gain: float) -> bool:
+        """Return whether a total gain is above 0 by more than rounding error."""
+        return gain > 1e-9 * self.people * self.outlook.lift * (self.spec.worth or 1)
+
+    def _change(self) -> str:
+        """Return the lift as a phrase: "raises the rate from 4% to 5% (higher is better)"."""
+        usual, sign = self.outlook.usual.mean, self.spec.sign
+        verb, name = "raises" if sign > 0 else "lowers", "the rate" if self.is_rate else "the mean"
+        before, after = self.value(usual), self.value(usual + sign * self.outlook.lift)
+        return f"{verb} {name} from {before} to {after}{self.unit} ({self.direction})"
 
     def _is_as_good(self) -> bool:
         """Return whether the plan gains too little over an A/B test to be worth its waves."""

@@ -35,10 +35,11 @@ def readable(frame: pd.DataFrame, units: Units, stricter: tuple[str, ...] = ()) 
 
 
 def as_text(wording: Wording) -> str:
-    """Return the evaluation as the console prints it."""
+    """Return the answers and the main tables for the console. Method is left to the page."""
 
     def paragraph(*sentences: str) -> str:
-        return textwrap.fill("".join(filter(str.isprintable, " ".join(sentences))), _WIDTH)
+        text = " ".join(filter(None, sentences))
+        return textwrap.fill("".join(filter(str.isprintable, text)), _WIDTH)
 
     def lines(frame: pd.DataFrame) -> str:
         more = f"\n... and {len(frame) - _MAX_LINES:,} more" if len(frame) > _MAX_LINES else ""
@@ -48,7 +49,7 @@ def as_text(wording: Wording) -> str:
         return paragraph(wording.finding())
     answers = wording.answers
     arms = answers.tables["arms"].set_index("arm").loc[answers.ranked].reset_index()
-    parts = [paragraph(wording.finding())]
+    parts = [paragraph(wording.finding()), paragraph(*wording.details())]
     if arms["low"].notna().any():
         parts += [lines(arms), lines(answers.tables["contrasts"])]
     parts.append(paragraph(*wording.gains()))
@@ -56,9 +57,7 @@ def as_text(wording: Wording) -> str:
     has_more = answers.rule.branches or answers.rule.instead
     parts.append(paragraph("Who should get what?", wording.advice()) + (rule if has_more else ""))
     if arms["low"].notna().any():
-        parts += [paragraph(*wording.expectation()), paragraph(*wording.personalising())]
+        parts.append(paragraph(*wording.expectation(), wording.no_features()))
     parts.append(paragraph(*wording.own_rule()))
-    parts.append(paragraph("Can we stop?", *filter(None, [wording.stopping(), wording.risk()])))
-    if answers.waves_differ:
-        parts.append(paragraph(wording.deciding()))
+    parts.append(paragraph("Can we stop?", wording.stopping(), wording.risk()))
     return "\n\n".join(filter(None, parts))

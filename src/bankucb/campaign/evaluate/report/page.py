@@ -24,7 +24,7 @@ def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str])
     size = [counted(len(log), "row"), counted(len(campaign.wave_names), "wave")]
     size.append(counted(len(campaign.names), "arm"))
     if log.people is not None and log.people.max() + 1 < len(log):
-        size.insert(1, f"{log.people.max() + 1:,} people")
+        size.insert(1, counted(int(log.people.max()) + 1, "person"))
     if log.clusters is not None:
         size.insert(1, counted(len(np.unique(log.clusters)), "cluster"))
     stricter: dict[str, tuple[str, ...]] = {
@@ -38,6 +38,7 @@ def render_page(wording: Wording, warnings: Sequence[str], notes: Sequence[str])
         "bankucb.campaign.evaluate.report",
         "evaluation.html",
         wording=wording,
+        counted=counted,
         campaign=campaign,
         rule=answers.rule,
         size=" · ".join(size),
@@ -67,7 +68,7 @@ def _figures(wording: Wording, ranked: list[str], colours: dict[str, str]) -> di
     campaign, tables, units = wording.campaign, wording.answers.tables, wording.units
     if tables["arms"]["low"].isna().all():
         return {}
-    reward = campaign.reward_name if campaign.request.worth is None else "money"
+    reward = wording.outcome.axis
     each = f"{reward}, share of people" if units.is_rate else f"{reward} a person"
     gap = f"difference in {reward}, {'percentage points' if units.is_rate else 'a person'}"
 

@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 
 from bankucb.campaign.estimation.intervals import Estimate
+
+_ROUNDING_ERROR = 1e-9  # of the last digit shown: a difference below it is a tie
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,19 @@ class Units:
     def scale(self) -> int:
         return 100 if self.is_rate else 1
 
+    @property
+    def earns(self) -> str:
+        """The verb for an arm's value. Nobody "earns" an outcome of which less is better."""
+        return "earns" if self.sign > 0 else "averages"
+
+    @property
+    def earned_verb(self) -> str:
+        return "earned" if self.sign > 0 else "averaged"
+
+    def is_zero(self, value: float) -> bool:
+        """Return whether a value is 0 but for the rounding error of floating point."""
+        return abs(value) * self.scale < _ROUNDING_ERROR * 10.0**-self.decimals
+
     def number(self, value: float, signed: bool = False) -> str:
         """Return a number without its unit, or "" for NaN. A rate is multiplied by 100."""
         if math.isnan(value):
@@ -51,9 +67,29 @@ class Units:
         """Return a mean reward, with a percent sign if it is a rate."""
         return self.number(value) + ("%" if self.is_rate and not math.isnan(value) else "")
 
+    def amount(self, value: float) -> str:
+        """Return a number for a sentence, with more digits if it would otherwise read as 0.
+
+        >>> money = Units(bounds=(0, math.inf), decimals=0)
+        >>> money.amount(52.4), money.amount(0.032), money.amount(1e-16)
+        ('52', '0.03', '0')
+        """
+        if self.is_zero(value) or round(value * self.scale, self.decimals) != 0:
+            return self.number(value)
+        return significant(value * self.scale, 1)
+
+    def mean(self, value: float) -> str:
+        """Return a mean reward for a sentence, with a percent sign if it is a rate."""
+        return self.amount(value) + ("%" if self.is_rate else "")
+
+    def level(self, score: float) -> str:
+        """Return a mean score in the user's direction, with its unit: "10.6%", or "47 a person"."""
+        value = float(np.clip(self.sign * score, *self.bounds))
+        return self.mean(value) + ("" if self.is_rate else " a person")
+
     def gap(self, value: float) -> str:
         """Return a difference with its unit: "2.0 points", or "5 a person"."""
-        return f"{self.number(value)} {'points' if self.is_rate else 'a person'}"
+        return f"{self.amount(value)} {'points' if self.is_rate else 'a person'}"
 
     def span(self, low: float, high: float, is_gap: bool = False) -> str:
         """Return an interval as "low to high", or "" if there is none."""
@@ -65,12 +101,10 @@ class Units:
 
     def earned(self, found: Estimate) -> str:
         """Return a mean reward with its unit and its interval."""
-        found = found.times(self.sign)
-        low, high, value = np.clip([*found.interval(), found.value], *self.bounds).tolist()
-        if math.isnan(value):
+        if math.isnan(found.value):
             return f"an unknown amount ({found.no_interval_reason})"
-        each = "" if self.is_rate else " a person"
-        return f"{self.value(value)}{each} {_bracket(found, self.span(low, high))}"
+        ends = np.clip(found.times(self.sign).interval(), *self.bounds).tolist()
+        return f"{self.level(found.value)} {_bracket(found, ' to '.join(map(self.mean, ends)))}"
 
     def more(self, gain: Estimate, than: str, ends: tuple[float, float] | None = None) -> str:
         """Return a gain as so much more or less than `than`, with its interval or with `ends`."""
@@ -78,11 +112,34 @@ class Units:
             return f"an unknown amount more or less than {than} ({gain.no_interval_reason})"
         low, high = (self.sign * end for end in (ends or gain.interval())[:: self.sign])
         gain = gain.times(self.sign)
-        span = f"{self.number(-low)} less to {self.number(high)} more"
+        span = f"{self.amount(-low)} less to {self.amount(high)} more"
         if not low < 0 < high:
-            span = " to ".join(map(self.number, sorted((abs(low), abs(high)))))
-        way = "more" if gain.value >= 0 else "less"
-        return f"{self.gap(abs(gain.value))} {way} than {than} {_bracket(gain, span)}"
+            span = " to ".join(map(self.amount, sorted((abs(low), abs(high)))))
+        if self.is_zero(gain.value):
+            return f"the same as {than} {_bracket(gain, span)}"
+        size, way = self.amount(abs(gain.value)), "more" if gain.value > 0 else "less"
+        gap = f"{size} points {way}" if self.is_rate else f"{size} {way} per person"
+        return f"{gap} than {than} {_bracket(gain, span)}"
+
+    def gain(self, gain: Estimate, than: str, rows: str = "") -> str:
+        """Return `more`, then the phrase `rows`, then the total gain or that it may be chance."""
+        low, high = gain.interval()
+        verdict = ", which may be chance"
+        if low > 0 or high < 0:
+            kind = "loss" if high < 0 else "gain" if self.sign > 0 else "saving"
+            verdict = f", a {kind} of about {significant(abs(gain.value) * gain.rows)} in all"
+        elif gain.no_interval_reason or self.is_zero(gain.value):
+            verdict = ""
+        return f"{self.more(gain, than)}{rows}{verdict}"
+
+
+def significant(value: float, digits: int = 2) -> str:
+    """Return a number to so many significant digits, and never with an exponent.
+
+    >>> significant(12345), significant(-0.00004567), significant(0.96, 1)
+    ('12,000', '−0.000046', '1')
+    """
+    return f"{Decimal(f'{value:.{digits}g}'):z,f}".replace("-", "−")
 
 
 def _bracket(found: Estimate, span: str) -> str:

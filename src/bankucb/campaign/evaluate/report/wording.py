@@ -1,10 +1,10 @@
-"""The answers in sentences, for the console and the report alike."""
+"""The answers in sentences, for the console and the page alike."""
 
 import math
 
 from bankucb._support.text import counted, listed
 from bankucb.campaign.costs import as_recorded
-from bankucb.campaign.estimation.intervals import Estimate, events_needed
+from bankucb.campaign.estimation.intervals import Estimate
 from bankucb.campaign.estimation.stopping import BY_INFORMATION, MAX_GROWTH, Looks
 from bankucb.campaign.evaluate.answers import (
     CAMPAIGN,
@@ -17,12 +17,12 @@ from bankucb.campaign.evaluate.answers import (
     Answers,
 )
 from bankucb.campaign.evaluate.inputs import Campaign
-from bankucb.campaign.evaluate.report.units import Units
+from bankucb.campaign.evaluate.report.headline import HeadlineWriter, rows_used
+from bankucb.campaign.evaluate.report.names import arm_name, describe_outcome
+from bankucb.campaign.evaluate.report.units import Units, significant
 from bankucb.campaign.evaluate.rules.recommendation import ExpectedGain
 from bankucb.campaign.evaluate.rules.rolled_out import RolledOut
 from bankucb.warnings import TotalsWarning
-
-_COUNTABLE = {"click", "conversion", "donation", "order", "purchase", "sale", "signup", "visit"}
 
 
 class Wording:
@@ -36,104 +36,34 @@ class Wording:
             answers.layout.bounds,
             answers.layout.sign,
         )
-        self.earns, self.earned = (
-            ("earns", "earned") if self.units.sign > 0 else ("averages", "averaged")
-        )
+        self.earns, self.earned = self.units.earns, self.units.earned_verb
         self.earn = self.earns.removesuffix("s")
-        self.leader = _arm(answers.stopping.leader)
+        self.leader = arm_name(answers.stopping.leader)
+        self.outcome = describe_outcome(campaign)
+        self._writer = HeadlineWriter(campaign, answers, self.units, self.outcome)
+        self._headline = self._writer.totals() if self.has_no_answer else self._writer.main()
 
     @property
     def has_no_answer(self) -> bool:
         return any(isinstance(note, TotalsWarning) for note in self.campaign.notes)
 
     def finding(self) -> str:
-        outcome = self.outcome()
-        if self.has_no_answer:
-            return f"No answer: a row must be one person, and these look like totals. {outcome}"
-        return f"{self._finding()} {outcome}{self._reservations()}"
+        """Return the headline, which is one sentence."""
+        return self._headline.sentence
 
-    def outcome(self) -> str:
-        """Return what is measured, and which way is better."""
-        request, name = self.campaign.request, self.campaign.reward_name
-        way = "More" if request.sign > 0 else "Less"
-        within = "" if request.window is None else f" within {request.window:g} days"
-        is_event = request.outcomes is not None and request.column_of("outcome_value") is None
-        if request.worth is not None:
-            what = f"an event in {name}" if is_event else f"1 {name}"
-            if request.sign < 0:
-                cost = ", plus the arm's cost" if request.cost else ""
-                return f"Figures are money lost: {request.worth:,.10g} for {what}{within}{cost}."
-            cost = ", less the arm's cost" if request.cost else ""
-            return f"Figures are money: {request.worth:,.10g} for {what}{within}{cost}."
-        if is_event:
-            return (
-                f"The outcome is any event in {name}{within}, and {way.lower()} counts as better."
-            )
-        return f"{way} {name}{within} counts as better."
+    def details(self) -> list[str]:
+        """Return the sentences under the headline: its intervals, and what the figures measure."""
+        lines = list(self._headline.details)
+        if self.answers.recommendation.is_unproven and self._headline == self._writer.arms():
+            lines.append("A short rule is expected to do better, but that is not shown.")
+        return [*lines, self.outcome.definition] if self.outcome.definition else lines
 
-    def _finding(self) -> str:
-        scores, name = self.campaign.scores, self.campaign.reward_name
-        is_open = all(lead.no_interval_reason for lead in self.answers.leads.values())
-        if is_open and scores.events < events_needed(scores):
-            usual = self.units.sign * scores.usual / (self.campaign.request.worth or 1) + 0.0
-            noun = name.lower().removesuffix("s")
-            things = "differing rewards" if usual else "responses"
-            things = f"{noun}s" if noun in _COUNTABLE and not usual else things
-            return (
-                f"Too few {things} to compare {len(self.campaign.names)} arms: {name} is other "
-                f"than {usual:g} in only {scores.events:,} of {counted(len(scores.log), 'row')}, "
-                f"and that takes {events_needed(scores):,}."
-            )
-        pays = "seems to pay" if self.campaign.grave_doubts else "pays"
-        advised = self.answers.recommendation
-        if advised.rolled_out is not None:
-            return self._rollout(advised.rolled_out)
-        if self.answers.rule.branches and not advised.is_unproven:
-            return f"Personalising {pays}: a short rule {self.earns} {self._over_single(RULE)}."
-        if self._is_shown(MODEL):
-            gain = self._over_single(MODEL)
-            return f"Personalising {pays}: the campaign's model {self.earns} {gain}."
-        if advised.is_unproven:
-            return f"{self.lead()} A short rule is expected to do better, but that is not shown."
-        return self.lead()
-
-    def _rollout(self, rolled_out: RolledOut) -> str:
-        earned = self.units.earned(self.answers.values[CAMPAIGN])
-        finding = f"The rule that was rolled out {self.earned} {earned}."
-        if not rolled_out.gains:
-            return finding
-        control = self.campaign.control
-        rival = control if control in rolled_out.gains else next(iter(rolled_out.gains))
-        everyone = f"sending everyone {_arm(self.campaign.names[rival])}"
-        return f"{finding} {self._gain('That is', rolled_out.gains[rival], everyone)}"
-
-    def lead(self) -> str:
-        leads, leader = self.answers.leads, self.leader
-        measured = {_arm(arm): lead for arm, lead in leads.items() if not lead.no_interval_reason}
-        if not leads:
-            return f"Only {leader} is on offer."
-        if not measured:
-            return f"The arms cannot be compared: {next(iter(leads.values())).no_interval_reason}."
-        unsure = [arm for arm in map(_arm, self.answers.stopping.rivals) if arm in measured]
-        in_doubt = [arm for arm in unsure if not measured[arm].interval()[0] > 0]
-        rival = min(in_doubt or unsure or measured, key=lambda arm: measured[arm].value)
-        gap = self.units.more(measured[rival], rival) + self._among(measured[rival], "both")
-        if in_doubt:
-            return f"No arm is clearly best: {leader} {self.earns} {gap}, which may be chance."
-        if unsure:
-            return (
-                f"The lead is with {leader}: it {self.earns} {gap}, but that is not yet safe, "
-                f"allowing for {self._looks()}."
-            )
-        if unmeasured := [_arm(arm) for arm, lead in leads.items() if lead.no_interval_reason]:
-            others = listed(unmeasured, 5)
-            return (
-                f"The lead is with {leader}: it {self.earns} {gap}, but cannot be compared with "
-                f"{others}."
-            )
-        if self.campaign.grave_doubts:
-            return f"The lead is with {leader}: it {self.earns} {gap}."
-        return f"The best single arm is {leader}: it {self.earns} {gap}."
+    def arms_finding(self) -> list[str]:
+        """Return how the single arms compare, unless the headline says so already."""
+        arms = self._writer.arms()
+        if self.has_no_answer or arms == self._headline:
+            return []
+        return [arms.sentence, *arms.details]
 
     def gains(self) -> list[str]:
         """Return what the campaign earned, beside the control and an even split."""
@@ -142,7 +72,7 @@ class Wording:
         if waiting := int(campaign.waiting.sum()):
             lines.insert(0, f"Sends that are too recent wait, and are left out: {waiting:,}.")
         if campaign.control is not None:
-            control = f"sending everyone {_arm(campaign.names[campaign.control])}"
+            control = f"sending everyone {arm_name(campaign.names[campaign.control])}"
             lines.append(self._gain("That is", answers.gains[CAMPAIGN, CONTROL], control))
         if campaign.scores.is_even:
             return [*lines, "It split people about evenly, so it measured the arms and no more."]
@@ -163,7 +93,7 @@ class Wording:
         advised = self.answers.recommendation
         if advised.gain is not None and not advised.is_unproven:
             return "Follow this rule."
-        if self._is_shown(MODEL):
+        if self.answers.is_shown(MODEL):
             otherwise = f"If everyone must get the same, send {self.leader}."
             if advised.gain is not None:
                 otherwise = f"For a rollout, follow this rule. {self._best_bet(advised.gain)}"
@@ -194,14 +124,14 @@ class Wording:
     def _keep_rolling_out(self, kept: RolledOut) -> str:
         advice = "Keep following the rule that was rolled out"
         if not self.answers.rule.branches:
-            advice += f", which sends everyone {_arm(str(self.answers.rule.arm))}"
+            advice += f", which sends everyone {arm_name(str(self.answers.rule.arm))}"
         allowed = " that the limits allow" if kept.is_limited else ""
         if kept.beats_every_arm:
             advice += f". It beat every other single arm{allowed}."
         else:
             advice += f". Nothing{allowed} is shown to beat it."
         if kept.out_of_reach is not None:
-            arm = _arm(self.campaign.names[kept.out_of_reach])
+            arm = arm_name(self.campaign.names[kept.out_of_reach])
             advice += f" With wider limits, sending everyone {arm} would do better."
         return advice + self._reservations()
 
@@ -228,14 +158,20 @@ class Wording:
             request = self.campaign.request
             limits = [] if request.budget is None else [f"the budget of {request.budget:,.10g}"]
             limits += ["the capacities"] if as_recorded(request.capacity) else []
+            people = counted(self.campaign.last_wave_rows, "person")
             lines.append(
-                f"Within {' and '.join(limits)}, a rollout to {self.campaign.last_wave_rows:,} "
-                f"people, as many as the last wave had, is expected to {self.earn} "
-                f"{units.earned(advised.limited)}."
+                f"Within {' and '.join(limits)}, a rollout to {people}, as many as the last wave "
+                f"had, is expected to {self.earn} {units.earned(advised.limited)}."
             )
         if advised.held_back:
             lines.append(f"The limits would keep {advised.held_back:.0%} of them from their arm.")
         return lines
+
+    def no_features(self) -> str:
+        """Return a note that no rule was looked for, if no column could be used for one."""
+        if self.campaign.features or self.answers.recommendation.kept is not None:
+            return ""
+        return "No column is a usable feature, so no rule was looked for."
 
     def personalising(self) -> list[str]:
         """Return how rules and the logged estimates did in the forward test."""
@@ -252,7 +188,7 @@ class Wording:
         elif self.campaign.features:
             lines.append("No rule beat a single arm, even on the rows that it learned from.")
         else:
-            lines.append("No column is a usable feature, so no rule was looked for.")
+            lines.append(self.no_features())
         if MODEL in over_single:
             lines.append(
                 "Giving each person the arm with the best logged estimate would have "
@@ -313,7 +249,7 @@ class Wording:
                 f"{verdict} The gain from personalising is clear at one look, but not when "
                 f"allowing for {how}. If it is real, more waves will settle it."
             )
-        rivals = [*map(_arm, stopping.rivals)]
+        rivals = [*map(arm_name, stopping.rivals)]
         rivals_named = " or ".join(rivals) if len(rivals) <= 4 else listed(rivals, 4)
         start = f"{verdict} Allowing for {how}, {leader} is not shown to beat {rivals_named}."
         if math.isnan(stopping.most_behind):
@@ -321,10 +257,9 @@ class Wording:
         if stopping.people is None:
             more = f"At the present gap, even {MAX_GROWTH} times the people would not settle it."
         else:
-            more = (
-                f"If the gap is what it now seems, about {stopping.people:,} more people, split "
-                "evenly between these arms, would settle it."
-            )
+            people = counted(stopping.people, "more person")
+            split = "" if stopping.people == 1 else ", split evenly between these arms,"
+            more = f"If the gap is what it now seems, about {people}{split} would settle it."
         if left:
             more += f" The plan has {left:,} to come."
         elif self.answers.looks == Looks((len(self.campaign.log),)):
@@ -338,11 +273,14 @@ class Wording:
             return ""
         if self.answers.rule.branches or self.answers.recommendation.kept is not None:
             return ""  # the advice is not to go with the leader, and says what it may lose
-        each = f"{float(f'{1000 * stopping.most_behind:.2g}'):,.15g}"
-        what = " responses" if units.is_rate and units.sign > 0 else ""
+        if units.is_zero(stopping.most_behind):
+            return ""
+        total = significant(1000 * stopping.most_behind)
+        if units.is_rate and units.sign > 0:
+            total += " response" if total == "1" else " responses"
         return (
             f"Going with {self.leader} now could lose up to {units.gap(stopping.most_behind)} "
-            f"against another arm: about {each}{what} for every 1,000 people."
+            f"against another arm: about {total} for every 1,000 people."
             + (" That holds only if the warnings prove harmless." if stopping.in_doubt else "")
         )
 
@@ -369,22 +307,17 @@ class Wording:
                 return counted(looks.max_looks, "planned look")
             return "a look after every wave"
         if looks.past_the_plan:
-            return f"the higher bar past the plan of {looks.planned:,} people"
-        return f"a look after each wave of the {looks.planned:,} people planned"
+            return f"the higher bar past the plan of {counted(looks.planned, 'person')}"
+        return f"a look after each wave of the {counted(looks.planned, 'person')} planned"
 
     def _reservations(self) -> str:
         """Return the doubts that are too grave to leave to the list of checks."""
         said = ""
         if (overtaker := self.answers.overtaker) and not self.answers.personalising_pays:
-            said += (
-                f" But the gap has changed over time, and {_arm(overtaker)} led the latest wave."
-            )
+            said += f" But the gap has changed over time, and {arm_name(overtaker)} led the latest wave."
         if causes := self.campaign.grave_doubts:
             said += f" {'And' if said else 'But'} {' or '.join(causes)} may overturn this."
         return said
-
-    def _is_shown(self, way: str) -> bool:
-        return way in self.answers.over_single and self.answers.over_single[way].is_shown
 
     def _over_single(self, way: str) -> str:
         gain = self.answers.over_single[way]
@@ -392,19 +325,5 @@ class Wording:
 
     def _gain(self, start: str, gain: Estimate, over: str) -> str:
         """Return a sentence on a gain, with its total if it is clear of 0."""
-        low, high = gain.interval()
-        verdict = "" if gain.no_interval_reason else ", which may be chance"
-        if low > 0 or high < 0:
-            total = float(f"{abs(gain.value) * gain.rows:.2g}")
-            verdict = f", a {'gain' if low > 0 else 'loss'} of about {total:,.15g} in all"
-        return f"{start} {self.units.more(gain, over)}{self._among(gain, 'it')}{verdict}."
-
-    def _among(self, found: Estimate, what: str) -> str:
-        """Return a phrase for the rows that an estimate rests on, unless those are all the rows."""
-        is_part = 0 < found.rows < len(self.campaign.log)
-        return f" on the {found.rows:,} rows that could get {what}" if is_part else ""
-
-
-def _arm(name: str) -> str:
-    """Return an arm's name for a sentence: "arm 2" for 2, which would be lost among figures."""
-    return name if any(map(str.isalpha, name)) else f"arm {name}"
+        rows = rows_used(gain, self.campaign, "that could get it")
+        return f"{start} {self.units.gain(gain, over, rows)}."

@@ -1,0 +1,60 @@
+"""What the report calls the outcome and the arms."""
+
+from dataclasses import dataclass
+
+from bankucb.campaign.evaluate.inputs import Campaign
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The words for what a campaign measured."""
+
+    name: str  # of what the figures show, as in "b raises ..."
+    axis: str  # the same for a plot, where space is short
+    direction: str  # "higher is better" or "lower is better"
+    definition: str  # sentences on whatever else sets the figures, or "" if the name says it all
+    export: str | None  # the table of events, if the reward is whether a person has a row in it
+
+
+def describe_outcome(campaign: Campaign) -> Outcome:
+    """Return the words for the campaign's outcome, with any window, worth and costs."""
+    request, reward = campaign.request, campaign.reward_name
+    direction = "higher is better" if request.sign > 0 else "lower is better"
+    # Without a column of amounts, `reward` is the name of a file, and cannot stand for an outcome.
+    is_event = request.outcomes is not None and request.column_of("outcome_value") is None
+    export = reward if is_event else None
+    within = ""
+    if request.window is not None:
+        days = "day" if request.window == 1 else "days"
+        within = f" within {request.window:g} {days} of the send"
+
+    name, axis, sentences = reward, reward, []
+    if is_event:
+        name, axis = f"the share of people with a row in {reward}", f"having a row in {reward}"
+        sentences.append(f"The reward is whether a person has a row in {reward}{within}.")
+    elif request.outcomes is not None:
+        sentences.append(f"The reward is a person's total of {reward} in the export{within}.")
+    elif within:
+        sentences.append(f"The reward is {reward}{within}.")
+
+    if request.worth is not None:
+        what = f"the events in {reward}" if is_event else reward
+        worth = f"{request.worth:,.10g} for " + ("a reward of 1" if sentences else f"1 {reward}")
+        if request.sign > 0:
+            name, figures = f"the value of {what}", f"Figures are money: {worth}"
+            net, cost = " after costs", ", less the arm's cost"
+        else:
+            name, figures = f"the money lost to {what}", f"Figures are money lost: {worth}"
+            net, cost = " plus costs", ", plus the arm's cost"
+        if request.cost:
+            name, figures = name + net, figures + cost
+        axis = "money"
+        sentences.append(f"{figures}.")
+    elif request.cost:
+        sentences.append("Figures are before costs, since worth is not set.")
+    return Outcome(name, axis, direction, " ".join(sentences), export)
+
+
+def arm_name(name: str) -> str:
+    """Return an arm's name for a sentence: "arm 2" for 2, which would be lost among figures."""
+    return name if any(map(str.isalpha, name)) else f"arm {name}"
