@@ -12,7 +12,7 @@ TESTS = Path(__file__).parent
 # The files and tests that `make test-quick` leaves out. Keep some of every area off this list.
 SLOW = {
     "analysis/test_audit.py::test_real_studies_reach_the_report",
-    "analysis/test_figures.py::test_nor_in_the_audit_s_kinds_of_figure",
+    "analysis/test_figures.py::test_nothing_is_clipped_or_overlaps_in_the_audit_s_figures",
     "analysis/test_figures.py::test_nothing_is_clipped_or_overlaps",
     "campaign/test_allocation.py::test_every_draw_keeps_the_limits_and_comes_as_often_as_logged",
     "campaign/test_goals.py::test_every_draw_keeps_the_limits_and_comes_as_often_as_logged",

@@ -110,9 +110,9 @@ def campaign(in_households: bool, rng: np.random.Generator, better: bool) -> Tri
     for size in (2000, 3000, 4000):
         batch, seed = people.sample(size, random_state=rng), int(rng.integers(2**31))
         options: dict[str, Any] = {"seed": seed, "verbose": False, **keys, **design, **limits}
-        wave = bankucb.assign(
-            batch, waves, ["a", "b", "c"], **options | {"drop": keys["drop"] if waves else []}
-        )
+        if not waves:
+            options["drop"] = []
+        wave = bankucb.assign(batch, waves, ["a", "b", "c"], **options)
         rates = level[batch.index] + gap * (wave["arm"] == "b")
         waves.append(_with_outcomes(rng, wave.assign(reward=rng.binomial(1, rates))))
     return Trial(waves, gap, keys, design)

@@ -137,9 +137,8 @@ def read_usual(request: PlanRequest) -> tuple[UsualReward, list[Remark]]:
     A log gives only its level and its noise. Its gaps are mostly luck, and would promise too much.
     """
     if request.history is None:
-        return UsualReward(
-            request.mean if request.rate is None else request.rate, request.spread
-        ), []  # type: ignore[arg-type]
+        mean = request.mean if request.rate is None else request.rate
+        return UsualReward(mean, request.spread), []  # type: ignore[arg-type]
     options = LogOptions.of(vars(request), arms=None, retired=None, cluster=None)
     if options.outcomes is None:
         options = replace(options.without_events(), window=None)

@@ -96,8 +96,8 @@ def check_people(history: History, log: Log, explained: Collection[str]) -> list
         if count < 0.9 * len(log) and log.clusters is None and history.options.weighs_rows:
             remarks.append(
                 IdWarning(
-                    f"{shown(name)} has {counted(count, 'different value')} in {len(log):,} rows. "
-                    "If it names people who come more than once, set "
+                    f"{shown(name)} has {counted(int(count), 'different value')} in {len(log):,} "
+                    "rows. If it names people who come more than once, set "
                     f"{history.options.to_set('id', name)}, or the intervals may be too narrow."
                 )
             )
@@ -131,7 +131,7 @@ def _under_two_arms(history: History, log: Log, people: Ints, name: str) -> list
         return []
     sends = numbered(people[rows], log.waves[rows], history.send_days[rows])
     count = len(np.unique(people[rows][with_another_arm(sends, log.arms[rows])]))
-    total = np.count_nonzero(np.bincount(people[rows]))
+    total = int(np.count_nonzero(np.bincount(people[rows])))
     finding = (
         f"{count:,} of the {counted(total, 'person')} in {shown(name)} stand under two arms of "
         "one trial"

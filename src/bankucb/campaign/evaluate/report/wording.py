@@ -314,7 +314,8 @@ class Wording:
         """Return the doubts that are too grave to leave to the list of checks."""
         said = ""
         if (overtaker := self.answers.overtaker) and not self.answers.personalising_pays:
-            said += f" But the gap has changed over time, and {arm_name(overtaker)} led the latest wave."
+            latest = arm_name(overtaker)
+            said += f" But the gap has changed over time, and {latest} led the latest wave."
         if causes := self.campaign.grave_doubts:
             said += f" {'And' if said else 'But'} {' or '.join(causes)} may overturn this."
         return said
