@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ from zipfile import ZipFile
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from hydra.utils import get_object
 
 import bankucb
@@ -25,6 +27,21 @@ def test_importing_the_library_loads_neither_hydra_nor_plotting():
     heavy = {"hydra", "omegaconf", "matplotlib", "seaborn", "pandas", "pynndescent", "numba"}
     assert "bankucb" in loaded.stdout.split()
     assert not heavy & set(loaded.stdout.split())
+
+
+def test_importing_the_library_puts_no_import_hook_ahead_of_python_s_own():
+    code = (
+        "import sys; before = sys.meta_path[:]; import bankucb; "
+        "assert sys.meta_path[: len(before) - 1] == before[:-1], sys.meta_path"
+    )
+    # Without `site`, no editable install adds a hook, and the search for files comes last.
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    subprocess.run([sys.executable, "-S", "-c", code], env=environment, check=True)
+
+
+def test_the_citation_file_has_the_source_s_version(project):
+    citation = yaml.safe_load((project / "CITATION.cff").read_text("utf-8"))
+    assert citation["version"] == bankucb.__version__
 
 
 def test_one_file_names_hydra_s_private_modules(project):

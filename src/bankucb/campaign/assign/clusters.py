@@ -27,7 +27,7 @@ class Clusters:
 
     @classmethod
     def of(cls, column: Column) -> "Clusters":
-        """Number the clusters in a column. A row whose cluster is blank is drawn on its own."""
+        """Return a column's clusters. A row whose cluster is blank is drawn on its own."""
         if (rounded := rounded_ids(column)).any():
             raise InputError(
                 f"{column.describe(int(rounded.argmax()))}, so its cluster cannot be told: a "

@@ -55,8 +55,7 @@ def to_type(key: str, value: object) -> str:
 class DesignKeys(Keys):
     """The design.
 
-    These keys name the arms, and say how they were drawn. The line above heads them in the
-    generated configs and reference.
+    These keys name the arms, and say how they were drawn.
     """
 
     keeps_retired: ClassVar[bool] = False  # whether a retired arm's rows stay
@@ -141,8 +140,7 @@ class LogColumns:
 class OutcomeKeys(Keys):
     """The outcomes.
 
-    These keys say where the rewards come from, and which events count. The line above heads them in
-    the generated configs and reference.
+    These keys say where the rewards come from, and which events count.
     """
 
     outcomes: Sources = key(
@@ -223,8 +221,7 @@ class OutcomeKeys(Keys):
 class FeatureKeys(Keys):
     """The features, and the checks.
 
-    These keys choose the features and overrule checks. The line above heads them in the generated
-    configs and reference.
+    These keys choose the features and overrule checks.
     """
 
     prefix: ClassVar[str] = ""  # what stands before a key on the command line

@@ -119,7 +119,8 @@ class Composer:
             elif key in known or name in self.options.unlisted_keys(parent, template):
                 override = parse(quote_if_needed(line, config))
                 OmegaConf.update(config, key, override.value(), merge=False, force_add=True)
-                lines.append("++" * (key not in known) + str(override.input_line))
+                prefix = "" if key in known else "++"
+                lines.append(prefix + str(override.input_line))
             elif entry := _named_entry(key, config):
                 parent, name = entry
                 entries = {**(OmegaConf.select(config, parent) or {}), name: _value(value)}
