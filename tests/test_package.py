@@ -29,13 +29,13 @@ def test_importing_the_library_loads_neither_hydra_nor_plotting():
     assert not heavy & set(loaded.stdout.split())
 
 
-def test_importing_the_library_puts_no_import_hook_ahead_of_python_s_own():
+def test_importing_the_library_puts_no_import_hook_ahead_of_python_s_own(project):
     code = (
         "import sys; before = sys.meta_path[:]; import bankucb; "
         "assert sys.meta_path[: len(before) - 1] == before[:-1], sys.meta_path"
     )
     # Without `site`, no editable install adds a hook, and the search for files comes last.
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(project / "src"), *sys.path])}
     subprocess.run([sys.executable, "-S", "-c", code], env=environment, check=True)
 
 

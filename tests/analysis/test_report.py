@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from bankucb.analysis.document.formatting import alignments, as_latex
-from bankucb.analysis.document.parts import Section
+from bankucb.analysis.document.parts import Method, Section
 from bankucb.analysis.document.readable import interval, readable, with_error
 from bankucb.analysis.outputs import _page
 from bankucb.analysis.paper.numbers import index_control
@@ -91,11 +91,15 @@ def test_two_policies_never_share_a_name():
 
 def test_the_finding_names_the_best_policy_and_how_sure_that_is(cell):
     ours, oracle = cell([10, 11, 12]), cell([0, 0, 0], algorithm="oracle")
-    clear, caveat = general_findings([oracle, cell([50, 52, 54], algorithm="basedb"), ours], None)
-    assert clear.startswith("On bumps d=2, BaNk-UCB has the lowest final regret: 11.00 ± 0.58")
-    assert "beyond chance" in clear and "weak baseline" in caveat
-    (close,) = general_findings([ours, cell([2, 11, 19], algorithm="mine")], None)
-    assert "mine has the lowest" in close and "could be chance" in close
+    cells = [oracle, cell([50, 52, 54], algorithm="basedb"), ours]
+    headline, detail, caveat = general_findings(cells, None)
+    assert headline == (
+        "On bumps d=2, BaNk-UCB has the lowest mean final regret (lower is better), 11.0 against "
+        "52.0 for BaSEDB."
+    )
+    assert "beyond chance" in detail and "11.00 ± 0.58" in detail and "weak baseline" in caveat
+    close, _ = general_findings([ours, cell([2, 11, 19], algorithm="mine")], None)
+    assert "mine has the lowest" in close and close.endswith("may be chance.")
 
 
 def test_the_finding_over_tasks_counts_wins_and_losses(cell):
@@ -105,11 +109,10 @@ def test_the_finding_over_tasks_counts_wins_and_losses(cell):
         for dim, pair in means.items()
         for algorithm, mean in zip(("bank_ucb", "linucb"), pair, strict=True)
     ]
-    assert general_findings(cells, "linucb") == [
-        "BaNk-UCB has the lowest mean final regret on 2 of 3 tasks and LinUCB on 1. Against "
-        "LinUCB, by paired tests at 5% with Holm's correction for all 3 comparisons, BaNk-UCB wins "
-        "2 and loses 1 of 3 tasks."
-    ]
+    headline, record, method = general_findings(cells, "linucb")
+    assert headline.startswith("BaNk-UCB has") and "on 2 of 3 tasks and LinUCB on 1" in headline
+    assert record == "Against LinUCB, BaNk-UCB wins 2 and loses 1 of 3 tasks."
+    assert isinstance(method, Method) and "Holm's correction for all 3" in method
 
 
 def test_a_search_s_winner_opens_the_page_with_its_command_apart():

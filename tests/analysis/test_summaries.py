@@ -33,7 +33,7 @@ def test_a_policy_that_misses_a_task_stays_and_sets_the_ratios(played):
     assert rows["tasks"].to_dict() == {"best": 2, "next": 3, "last": 3}
     assert rows["worst_ratio"].tolist() == [1, 3, 4]
     assert rows.loc["next", "geometric_mean_ratio"] == pytest.approx(6 ** (1 / 3))
-    assert "best has no result on c d=2" in general_findings(cells, None)[0]
+    assert "best has no result on c d=2" in " ".join(general_findings(cells, None))
 
 
 def test_a_task_played_alone_is_no_win(played):
@@ -51,10 +51,11 @@ def test_a_cell_in_doubt_is_not_ranked_and_may_only_lose(played, cell):
     assert rows.loc["fair", "worst_ratio"] == 1
     verdicts = contrasts(arrange(cells), None).query("contender == 'lucky'")["verdict"]
     assert verdicts.tolist() == ["in doubt", "worse"]
-    assert general_findings(cells, None)[0].startswith("fair has the lowest mean final regret on 2")
+    headline = general_findings(cells, None)[0]
+    assert headline.startswith("fair has the lowest") and "on 2 of 2 tasks" in headline
 
 
-def test_the_headline_counts_the_table_s_corrected_verdicts(cell):
+def test_the_finding_counts_the_table_s_corrected_verdicts(cell):
     cells = []
     for task, gap in zip("abcdef", (1, 1, 5, 0, 0, 0), strict=True):
         cells += [cell(20 + NOISE - gap, environment=task, algorithm="mine")]
@@ -62,15 +63,17 @@ def test_the_headline_counts_the_table_s_corrected_verdicts(cell):
     table = contrasts(arrange(cells), None)
     assert (table["high_95"] < 0).sum() == 3
     assert (table["verdict"] == "better").tolist() == (table["p_holm"] < 0.05).tolist()
-    headline = general_findings(cells, None)[0]
-    assert "Holm" in headline and "mine wins 1 and ties 5 of 6 tasks" in headline
+    findings = " ".join(general_findings(cells, None))
+    assert "Holm" in findings and "mine wins 1 and ties 5 of 6 tasks" in findings
 
 
 def test_one_task_s_gap_is_not_beyond_chance_where_the_table_has_a_tie(cell):
     cells = [cell(20 + 0 * NOISE, algorithm="basedb"), cell(19 + NOISE, algorithm="mine")]
-    assert "beyond chance" in general_findings(cells, None)[0]
+    headline, detail, *_ = general_findings(cells, None)
+    assert "chance" not in headline and "beyond chance" in detail
     cells += [cell(20.1 + NOISE, algorithm=name) for name in "abc"]
-    assert "could be chance" in general_findings(cells, None)[0]
+    headline, detail, *_ = general_findings(cells, None)
+    assert "may be chance" in headline and "Holm" in detail
 
 
 def test_a_setting_of_one_task_is_told_with_that_task(run_sweep):
@@ -109,4 +112,4 @@ def test_a_policy_has_one_name_in_every_table_and_sentence(cell):
     for table in general_tables(cells, "linucb", folded=False):
         columns = [name for name in ("algorithm", "policy", "baseline") if name in table.shown]
         assert set(table.shown[columns].to_numpy().flat) == expected
-    assert "Against LinUCB (built in)," in general_findings(cells, "linucb")[0]
+    assert "Against LinUCB (built in)," in general_findings(cells, "linucb")[1]

@@ -102,7 +102,7 @@ def test_less_may_be_better():
             60_000,
             3,
             {"cost": {"a": 0.5, "b": 2}, "worth": 50, "control": "none"},
-            "A lift of 1 point",
+            "A lift that raises the rate from 4% to 5%",
         ),
         (60_000, 3, {}, "This plan brings about"),
     ],

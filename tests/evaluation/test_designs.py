@@ -44,8 +44,8 @@ def test_less_is_better_mirrors_every_figure_and_keeps_its_sign(waves, tmp_path)
         np.testing.assert_allclose(other[["estimate", "low", "high"]], mirrored, atol=1e-9)
     np.testing.assert_allclose(less.arms["plain_mean"], 1 - more.arms["plain_mean"])
     assert (str(less.rule), less.stopping.leader) == (str(more.rule), more.stopping.leader)
-    assert "points less than the best single arm" in less.finding
-    assert less.finding.endswith("Less reward counts as better.")
+    assert "points less than the best single arm" in " ".join(str(less).split())
+    assert less.finding.startswith("Personalising pays") and "(lower is better)" in less.finding
     assert json.loads((tmp_path / "evaluation.json").read_text())["direction"] == "minimize"
     assert not re.search(r"\bearn(s|ed)", str(less) + (tmp_path / "report.html").read_text())
 
@@ -59,9 +59,10 @@ def test_a_reward_that_sounds_unwelcome_is_named_with_its_direction():
         {"columns": {"reward": "churned"}},
     )
     with pytest.warns(DirectionWarning, match="'direction=minimize'"):
-        assert "More churned counts as better" in evaluate(trial, randomized=True, **keys).finding
+        finding = evaluate(trial, randomized=True, **keys).finding
+    assert finding.startswith("Arm none raises churned") and "(higher is better)" in finding
     result = evaluate(trial, randomized=True, direction="minimize", **keys)
-    assert result.finding.startswith("The best single arm is offer") and result.stopping.may_stop
+    assert result.finding.startswith("Arm offer lowers churned") and result.stopping.may_stop
     assert result.contrasts["high"][0] < 0 < result.arms["low"].min()
     assert evaluate(trial, randomized=True, direction="maximize", **keys).stopping.leader == "none"
 

@@ -19,7 +19,7 @@ from bankucb.campaign.estimation.targets import (
 from bankucb.logs.log import Log
 from bankucb.logs.predictions import centred, with_earlier_means
 from bankucb.logs.scores import doubly_robust_scores
-from bankucb.warnings import IdWarning, LeakageWarning
+from bankucb.warnings import IdWarning, ImbalanceWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::bankucb.warnings.LeakageWarning")
 
@@ -128,11 +128,13 @@ def test_only_named_features_are_adjusted_for(trial):
     assert adjusted["high"] - adjusted["low"] < 0.6 * (plain["high"] - plain["low"])
     assert adjusted["low"] < 3 < adjusted["high"]
     trial["bill"] = 2 * trial["reward"]
-    with pytest.warns(LeakageWarning, match="bill"):
+    with pytest.warns(ImbalanceWarning, match="block=bill"):
         named = evaluate(trial, randomized=True, features=["bill"])
     assert named.contrasts.iloc[0]["estimate"] == pytest.approx(plain["estimate"])
 
 
+@pytest.mark.filterwarnings("ignore::bankucb.warnings.ClusterWarning")
+@pytest.mark.filterwarnings("ignore::bankucb.warnings.TwoArmsWarning")
 def test_people_who_come_again_widen_the_interval(trial):
     people = trial[:500].drop(columns="before").assign(customer_id=range(500))
     noise = np.random.default_rng(1).normal(0, 1, 2000)

@@ -228,7 +228,7 @@ def test_one_strong_arm_among_many_quiet_ones_is_found(tmp_path):
     rewards = np.random.default_rng(0).random(4000) < np.where(arms == 7, 0.6, 0.03)
     rows = pd.DataFrame({"arm": arms, "reward": rewards})
     result = evaluate(rows, randomized=True, output_dir=tmp_path)
-    assert result.finding.startswith("The best single arm is arm 7") and result.stopping.settled
+    assert result.finding.startswith("Arm 7 raises") and result.stopping.settled
     assert len(result.contrasts) == 49 and result.arms["low"].notna().sum() == 1
 
 

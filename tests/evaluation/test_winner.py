@@ -37,12 +37,12 @@ def lopsided(people, wave):
     return np.tile([1 / 3] * 3 if wave == 0 else [0.02, 0.02, 0.96], (len(people), 1))
 
 
-def test_a_wave_that_tells_little_no_longer_drowns_one_that_tells_much(waves):
+def test_a_wave_that_tells_little_no_longer_drowns_one_that_tells_much(waves, tmp_path):
     history = waves(steady, lopsided, sizes=(3000, 3000))
     for wave in history:  # the very rates, so that no gap seems to change by chance
         tenths = np.where(wave["arm"] == "sms", 3, 2)
         wave["reward"] = wave.groupby("arm").cumcount() * tenths % 10 < tenths
-    result = evaluate(history, planned=6000)
+    result = evaluate(history, planned=6000, output_dir=tmp_path)
     gaps = result.contrasts.set_index(["arm", "versus"]).loc["sms"]
     by_wave = result.by_wave_contrasts.query("arm == 'sms' and versus == 'call'")["estimate"]
     weights = 1 / np.sqrt([6, 50 + 1 / 0.96])
@@ -54,18 +54,21 @@ def test_a_wave_that_tells_little_no_longer_drowns_one_that_tells_much(waves):
         gaps["high_weighted"] - gaps["low_weighted"] < 0.75 * (gaps["high"] - gaps["low"])
     ).all()
     assert result.stopping.settled and result.stopping.decided_by == "estimate_weighted"
-    assert "judged by the weighted estimate" in str(result)
+    method = "judged by the weighted estimate"
+    assert method in (tmp_path / "report.html").read_text()
+    assert method not in " ".join(str(result).split())
 
 
-def test_where_the_gap_changes_every_person_counts_alike(waves):
+def test_where_the_gap_changes_every_person_counts_alike(waves, tmp_path):
     def swapped(people, wave):
         return np.array([0.3, 0.1, 0.9] if wave == 0 else [0.7, 0.1, 0.2])
 
     with pytest.warns(SeasonWarning, match="call and .*sms"):
-        result = evaluate(waves(swapped, lopsided, sizes=(3000, 6000)), planned=9000)
+        history = waves(swapped, lopsided, sizes=(3000, 6000))
+        result = evaluate(history, planned=9000, output_dir=tmp_path)
     assert result.stopping.leader == "call" and result.stopping.decided_by == "estimate"
     assert result.contrasts.query("versus == 'sms'")["estimate_weighted"].iloc[0] < 0.02
-    assert "The gaps change from wave to wave" in str(result)
+    assert "The gaps change from wave to wave" in (tmp_path / "report.html").read_text()
 
 
 def trial(*successes, size=1000):
@@ -79,14 +82,14 @@ def trial(*successes, size=1000):
 
 def test_the_leader_needs_no_correction_for_its_rivals_but_the_tables_keep_theirs():
     result = evaluate(trial(345, 300, 300, 300, 300), randomized=True, planned=5000)
-    assert result.stopping.settled and result.finding.startswith("The best single arm is a")
+    assert result.stopping.settled and result.finding.startswith("Arm a raises")
     assert (result.contrasts["low_corrected"] < 0).all()
     assert (result.contrasts["estimate_weighted"] == result.contrasts["estimate"]).all()
 
 
 def test_the_finding_names_no_winner_before_stopping_does():
     result = evaluate(trial(345, 300), randomized=True, planned=8000)
-    assert not result.stopping.settled and result.finding.startswith("The lead is with a")
+    assert not result.stopping.settled and result.finding.startswith("Arm a seems to raise")
     assert "The plan has 6,000 to come" in " ".join(str(result).split())
 
 

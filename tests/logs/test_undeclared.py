@@ -1,5 +1,6 @@
 """Each design that no key declares is noticed by every command, and the advice settles it."""
 
+import re
 import warnings
 
 import numpy as np
@@ -83,7 +84,7 @@ def evaluated(rows, **keys):
             lost().assign(arm_probability=0.5),
             {},
             "sample_ratio",
-            "'accept=[sample_ratio]'",
+            ": a, b",
             {"accept": "sample_ratio"},
         ),
         (emptied(0), {}, "missing_reward", "wave 3 is 0", {"accept": "empty_waves"}),
@@ -95,7 +96,7 @@ def test_a_doubt_is_said_once_and_withholds_stop_until_it_is_settled(rows, keys,
     assert kinds == [kind] and words in result.warnings[0]
     (warning,) = result._diagnostics
     assert result.stopping.in_doubt and warning.doubt and warning.doubt in result.finding
-    assert "The best" not in result.finding
+    assert not re.search(r"raises|lowers|is the best", result.finding)
     assert not result.stopping.may_stop and not result.stopping.settled
     result, kinds = evaluated(rows, **keys | fix)
     assert not kinds and result.stopping.may_stop and result.stopping.leader == "b"

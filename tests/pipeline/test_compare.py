@@ -188,7 +188,7 @@ def test_any_argument_can_be_set_and_a_label_names_the_policy(here):
     assert here.summary("out")["regret_mean"].nunique() == 3
     assert load("out").table().index.tolist() == ["Ours, arm=0", "Ours, arm=1", "007"]
     here.run("algorithm=mine algorithm.arm=0 'algorithm.label=Our own'")
-    assert "0 to run" in here.err and "Our own ends with" in here.out
+    assert "0 to run" in here.err and "Our own has a mean final regret" in here.out
     assert "Did you mean algorithm.arm?" in here.refused("algorithm=mine algorithm.armm=1")
 
 

@@ -134,11 +134,14 @@ def _one_task(ranked: list[Entry], verdicts: pd.DataFrame) -> list[str]:
     second, tied = ranked[1], [_name(entry) for entry in ranked if _loss(entry) == _loss(best)]
     lowest, next_lowest = distinct_numbers(_loss(best), _loss(second))
     measure = f"the lowest {measure} (lower is better), {lowest}"
+    sentences = []
     if len(tied) > 1:
         headline = f"{some_of(tied, 'contender')} share {measure}"
     else:
         headline = f"{_name(best)} has {measure} against {next_lowest} for {_name(second)}"
-    sentences = [_gap(best, second, verdicts)] if len(tied) == 1 else []
+        sentences.append(_gap(best, second, verdicts))
+        if sentences != [_GAPS["better"]]:
+            headline += ", but that may be chance"
     if count > 1:
         regrets = prose_list([_regret(best), _regret(second)])
         sentences.append(

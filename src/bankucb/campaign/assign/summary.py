@@ -7,6 +7,7 @@ from bankucb._support.text import counted, listed
 from bankucb.campaign.assign.limit_keys import StatedLimits
 from bankucb.campaign.costs import check_repayable
 from bankucb.campaign.draw.limits import Limits
+from bankucb.logs.assigned import REWARD
 from bankucb.logs.reading.history import History
 from bankucb.tables.spelling import shown
 from bankucb.warnings import BankucbWarning, Remark, RewardWarning
@@ -24,9 +25,11 @@ def describe_rewards(history: History) -> list[Remark]:
     notes: list[Remark] = [
         f"Rows to learn from: {per_arm(names, counts)}. bankucb-evaluate compares the arms."
     ]
-    notes.append(
-        f"{'More' if history.options.sign > 0 else 'Less'} {history.outcome} counts as better."
-    )
+    better = "higher" if history.options.sign > 0 else "lower"
+    if history.reward_meaning == REWARD:
+        notes.append(f"A {better} reward is better.")
+    else:
+        notes.append(f"The reward is {history.reward_meaning}; {better} is better.")
     if new := [name for name, count in zip(names, counts, strict=True) if not count]:
         notes.append(f"New, with no reward yet: {listed(new)}.")
     if len(history) > 1 and np.ptp(history.rewards) == 0:

@@ -255,12 +255,12 @@ def check_direction(history: History) -> list[BankucbWarning]:
     if any(map(_UNWELCOME.fullmatch, words)) and not {"no", "not", "non", "free"} & set(words):
         why, doubt = "it sounds unwelcome", ""
     elif _was_minimized(history):
-        why, doubt = "the last wave was assigned as if less were", "a forgotten direction"
+        why, doubt = "the last wave was assigned as if lower were", "a forgotten direction"
     else:
         return []
     message = (
-        f"More {history.outcome} is taken to be better, though {why}. If less is better, set "
-        f"{options.to_set('direction', 'minimize')}. If not, set "
+        f"A higher reward ({history.reward_meaning}) is taken to be better, though {why}. If lower "
+        f"is better, set {options.to_set('direction', 'minimize')}. If not, set "
         f"{options.to_set('direction', 'maximize')}."
     )
     return [DirectionWarning(message, doubt)]

@@ -134,6 +134,13 @@ class History:
         files = [Path(name).name for name in self.outcomes.files]
         return options.column_of("outcome_value") or (files[0] if len(files) == 1 else "outcomes")
 
+    @property
+    def reward_meaning(self) -> str:
+        """What the reward is, as in "The reward is ...". A file's name alone would not say."""
+        if self.options.outcomes is not None and self.options.column_of("outcome_value") is None:
+            return f"whether a person has a row in {self.outcome}"
+        return self.outcome
+
     def column(self, name: str, option: str) -> list[Column]:
         """Return the column `name` in each part. `option` is the key to blame if one lacks it."""
         return [part.table.find(option, name) for part in self.parts]

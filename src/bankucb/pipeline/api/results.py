@@ -33,7 +33,8 @@ _RANKING_CAPTION = (
 class Results:
     """The tables and figures of a comparison, as `compare` and `load` return them.
 
-    It prints as its `table()`, or as its ranking if there are many tasks.
+    It prints as its `table()`, or as its ranking if there are many tasks. Of dozens of policies, it
+    prints only the best few.
 
     Example:
         >>> from bankucb import compare
@@ -164,26 +165,33 @@ class Results:
         self._stored.write(Path(folder).expanduser())
 
     def __repr__(self) -> str:
-        return "\n".join([self._shown().to_string(), *self._remarks()])
+        table, note = self._shown()
+        return "\n".join([table.to_string(), *self._remarks(note)])
 
     def _repr_html_(self) -> str:
-        remarks = (f"<p>{html.escape(text)}</p>" for text in self._remarks())
-        return "".join([self._shown()._repr_html_(), *remarks])
+        table, note = self._shown()
+        remarks = (f"<p>{html.escape(text)}</p>" for text in self._remarks(note))
+        return "".join([table._repr_html_(), *remarks])
 
     def _simulated(self) -> list[Entry]:
         """Return the cells that are not replays of a log, arranged by task and contender."""
         return arrange([cell for cell in self._stored.whole().cells if not replay.is_replay(cell)])
 
-    def _shown(self) -> Any:
-        """Return the table that the results print as."""
+    def _shown(self) -> tuple[Any, str]:
+        """Return the table that the results print as, and a note on any rows that it leaves out."""
+        from bankucb.analysis.report.results_table import printed_table
+
         if self._stored.missing_error:
-            return self.summary
-        return self.table("ranking" if self._shows_ranking() else "results")
+            return self.summary, ""
+        run = self._stored.run
+        if self._shows_ranking():
+            return printed_table(self._simulated(), run.baseline, self.ranking)
+        return printed_table(arrange(run.cells), run.baseline)
 
     def _shows_ranking(self) -> bool:
         return not self.ranking.empty and self.ranking["tasks"].max() > MAX_TASKS_SHOWN
 
-    def _remarks(self) -> list[str]:
+    def _remarks(self, shortlist_note: str) -> list[str]:
         """Return the caption and the findings that are printed under the table."""
         from bankucb.analysis.report.findings import doubt_findings, first_batch_remarks
         from bankucb.analysis.report.ranking import ranking_findings
@@ -194,6 +202,7 @@ class Results:
         run = self._stored.run
         texts = [
             self._stored.missing_error or results_caption(run.cells),
+            shortlist_note,
             changed_settings(run.cells),
         ]
         texts += [*doubt_findings(run.cells), *tuning_findings(run.tuning, run.cells)]

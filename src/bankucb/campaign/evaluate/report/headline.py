@@ -17,7 +17,7 @@ from bankucb.campaign.estimation.stopping import BY_INFORMATION
 from bankucb.campaign.estimation.targets import value_of
 from bankucb.campaign.evaluate.answers import CAMPAIGN, MODEL, RULE, Answers
 from bankucb.campaign.evaluate.inputs import Campaign
-from bankucb.campaign.evaluate.report.names import Outcome, arm_name
+from bankucb.campaign.evaluate.report.names import Outcome, arm_as_subject, arm_name
 from bankucb.campaign.evaluate.report.units import Units
 from bankucb.campaign.evaluate.rules.rolled_out import RolledOut
 
@@ -110,7 +110,7 @@ class HeadlineWriter:
             is_shown = measured[other].interval(alpha)[0] > 0
         if self.units.is_zero(measured[other].value):
             return self._headline(f"No arm is clearly best: {self._tie(other)}", details=details)
-        claim = self._arm_against(other, is_shown)
+        claim = self._arm_against(other, is_shown, opens_sentence=not unclear)
 
         if unclear and is_shown:
             return self._headline(f"No arm is clearly best, though {claim}", details=details)
@@ -126,7 +126,7 @@ class HeadlineWriter:
             claim += self._is_best()
         return self._headline(claim, caveats, details)
 
-    def _arm_against(self, other: str, is_shown: bool) -> str:
+    def _arm_against(self, other: str, is_shown: bool, opens_sentence: bool) -> str:
         """Return a clause on the gap between the leader and `other`, measured from any control."""
         lead = self.answers.leads[other]
         arm, base, gain = self.leader, other, lead.value
@@ -136,7 +136,8 @@ class HeadlineWriter:
         is_weighted = self.answers.stopping.decided_by == BY_INFORMATION
         change = self._change(self._level_beside(base, arm), gain, is_shown, is_weighted)
         against = f"against {arm_name(base)}{self._among_both(lead)}"
-        return f"{arm_name(arm)} {change} {against} {self.direction}"
+        subject = arm_as_subject(arm) if opens_sentence else arm_name(arm)
+        return f"{subject} {change} {against} {self.direction}"
 
     def _tie(self, other: str) -> str:
         level = self.units.level(self._level_beside(other, self.leader))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from bankucb.campaign.evaluate.inputs import Campaign
+from bankucb.tables.spelling import name_words
 
 
 @dataclass(frozen=True)
@@ -25,20 +26,18 @@ def describe_outcome(campaign: Campaign) -> Outcome:
     export = reward if is_event else None
     within = ""
     if request.window is not None:
-        days = "day" if request.window == 1 else "days"
-        within = f" within {request.window:g} {days} of the send"
+        within = f" within {request.window:g} {'day' if request.window == 1 else 'days'}"
+    of_the_send = f"{within} of the send" if within else ""
 
-    name, axis, sentences = reward, reward, []
+    name, axis, sentences = reward + within, reward, []
     if is_event:
-        name, axis = f"the share of people with a row in {reward}", f"having a row in {reward}"
-        sentences.append(f"The reward is whether a person has a row in {reward}{within}.")
+        name, axis = f"the share of people with a row in {name}", f"having a row in {reward}"
+        sentences.append(f"The reward is whether a person has a row in {reward}{of_the_send}.")
     elif request.outcomes is not None:
-        sentences.append(f"The reward is a person's total of {reward} in the export{within}.")
-    elif within:
-        sentences.append(f"The reward is {reward}{within}.")
+        sentences.append(f"The reward is a person's total of {reward} in the export{of_the_send}.")
 
     if request.worth is not None:
-        what = f"the events in {reward}" if is_event else reward
+        what = (f"the events in {reward}" if is_event else reward) + within
         worth = f"{request.worth:,.10g} for " + ("a reward of 1" if sentences else f"1 {reward}")
         if request.sign > 0:
             name, figures = f"the value of {what}", f"Figures are money: {worth}"
@@ -53,6 +52,15 @@ def describe_outcome(campaign: Campaign) -> Outcome:
     elif request.cost:
         sentences.append("Figures are before costs, since worth is not set.")
     return Outcome(name, axis, direction, " ".join(sentences), export)
+
+
+def arm_as_subject(name: str) -> str:
+    """Return an arm's name to open a sentence with, where "none" or "a" alone would mislead.
+
+    >>> arm_as_subject("none"), arm_as_subject("arm B")
+    ('Arm none', 'arm B')
+    """
+    return name if name_words(name)[:1] == ["arm"] else f"Arm {name}"
 
 
 def arm_name(name: str) -> str:
