@@ -45,7 +45,7 @@ def test_less_is_better_mirrors_every_figure_and_keeps_its_sign(waves, tmp_path)
     np.testing.assert_allclose(less.arms["plain_mean"], 1 - more.arms["plain_mean"])
     assert (str(less.rule), less.stopping.leader) == (str(more.rule), more.stopping.leader)
     assert "points less than the best single arm" in " ".join(str(less).split())
-    assert less.finding.startswith("Personalising pays") and "(lower is better)" in less.finding
+    assert re.match(r"Personalising pays: .* lowers .* lower is better\)", less.finding)
     assert json.loads((tmp_path / "evaluation.json").read_text())["direction"] == "minimize"
     assert not re.search(r"\bearn(s|ed)", str(less) + (tmp_path / "report.html").read_text())
 

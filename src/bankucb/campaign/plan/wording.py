@@ -211,7 +211,7 @@ class PlanWording:
         before = [self.finding(), self.details()]
         after = [
             "To pick an arm is to have it in the lead at the end; to name it is to show that it is "
-            "best. Enough people name it four times in five.",
+            "best. The last column is how many people it takes to name it four times in five.",
             " ".join(self.alternatives()),
             " ".join([f"{counted(len(sizes), 'wave')} of {waves} {people}.", *self.assumptions()]),
         ]

@@ -190,14 +190,17 @@ class HeadlineWriter:
 
     def _personalising(self, who: str, way: str) -> Headline:
         gain = self.answers.over_single[way]
-        pays, beats = ("seems to pay", "leads") if self.doubts else ("pays", "beats")
+        is_settled = self.answers.stopping.personalising_settled
+        pays = "seems to pay" if self.doubts else "pays"
+        verb = self._verb(gain.closest.value, is_settled)
         level = self._usual_level()
-        usual = f", which is {level}" if level else ""
+        usual = f"it is {level}; " if level else ""
         more = self.units.more(gain.closest, "the best single arm", gain.interval())
         return self._headline(
-            f"Personalising {pays}: {who} {beats} the best single arm by "
-            f"{self.units.gap(gain.closest.value)} on {self.outcome.name}{usual} {self.direction}",
-            [] if self.answers.stopping.personalising_settled else ["that is not yet safe"],
+            f"Personalising {pays}: {who} {verb} {self.outcome.name} by "
+            f"{self.units.gap(gain.closest.value)} against the best single arm "
+            f"({usual}{self.outcome.direction})",
+            [] if is_settled else ["that is not yet safe"],
             [f"On rows that it had not learned from, it {self.units.earned_verb} {more}."],
         )
 
@@ -236,15 +239,18 @@ class HeadlineWriter:
 
         `level` and `gain` are scores, of which more is better whatever the user's direction.
         """
-        units = self.units
-        verb = "raise" if units.sign * gain > 0 else "lower"
-        verb = f"{verb}s" if is_shown and not self.doubts else f"seems to {verb}"
+        units, verb = self.units, self._verb(gain, is_shown)
         ends = units.sign * np.array([level, level + gain])
         before, after = map(units.mean, np.clip(ends, *units.bounds).tolist())
         is_clipped = (ends != np.clip(ends, *units.bounds)).any()
         if as_gap or is_clipped or before == after:
             return f"{verb} {self.outcome.name} by {units.gap(abs(gain))} from {before}"
         return f"{verb} {self.outcome.name} from {before} to {units.level(level + gain)}"
+
+    def _verb(self, gain: float, is_shown: bool) -> str:
+        """Return "raises" or "lowers" for a gain that is shown, and otherwise "seems to ..."."""
+        verb = "raise" if self.units.sign * gain > 0 else "lower"
+        return f"{verb}s" if is_shown and not self.doubts else f"seems to {verb}"
 
     def _level_beside(self, arm: str, other: str) -> float:
         """Return an arm's mean score on the rows that could also get `other`.

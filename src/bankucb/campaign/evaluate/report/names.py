@@ -37,17 +37,16 @@ def describe_outcome(campaign: Campaign) -> Outcome:
         sentences.append(f"The reward is a person's total of {reward} in the export{of_the_send}.")
 
     if request.worth is not None:
-        what = (f"the events in {reward}" if is_event else reward) + within
         worth = f"{request.worth:,.10g} for " + ("a reward of 1" if sentences else f"1 {reward}")
         if request.sign > 0:
-            name, figures = f"the value of {what}", f"Figures are money: {worth}"
-            net, cost = " after costs", ", less the arm's cost"
+            money, figures = "income", f"Figures are money: {worth}"
+            if request.cost:
+                money, figures = "net income", f"{figures}, less the arm's cost"
         else:
-            name, figures = f"the money lost to {what}", f"Figures are money lost: {worth}"
-            net, cost = " plus costs", ", plus the arm's cost"
-        if request.cost:
-            name, figures = name + net, figures + cost
-        axis = "money"
+            money, figures = "loss", f"Figures are money lost: {worth}"
+            if request.cost:
+                money, figures = "total cost", f"{figures}, plus the arm's cost"
+        name, axis = f"the {money} from {reward}{within}", "money"
         sentences.append(f"{figures}.")
     elif request.cost:
         sentences.append("Figures are before costs, since worth is not set.")
