@@ -25,7 +25,7 @@ BLEND_CHANGES: dict[str, dict[str, Any]] = {
     "weights": {"learns_weights": False},
     "modifiers": {"modifiers": False},
     "levels": {"levels": False},
-    "fading": {"fades": False},
+    "fading": {"drops_contradicted": False},
     "thompson": {"thompson": 0.0},
     "exploration": {"trials": 0.0},
 }

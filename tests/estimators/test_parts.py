@@ -1,5 +1,7 @@
 """The parts of the blend, each against a plain calculation."""
 
+import itertools
+
 import numpy as np
 import pytest
 from sklearn.tree import DecisionTreeRegressor
@@ -114,3 +116,17 @@ def test_periods_join_whole_waves_and_keep_a_small_last_one_apart():
 )
 def test_a_clean_column_has_no_far_values(column, rng):
     assert all(np.isinf(usual_range(column(rng, n))).all() for n in (30, 100, 1000) * 10)
+
+
+def test_a_line_whose_equations_are_singular_is_fitted_with_more_noise(rng, monkeypatch):
+    kinds = rng.integers(0, 30, 6000)
+    x = np.eye(5)[rng.integers(0, 5, (30, 20))[kinds]].reshape(6000, -1)
+    arms = np.where(rng.random(6000) < 0.005, 1 - kinds % 2, kinds % 2)
+    rewards = (arms == kinds % 2).astype(float)
+    rewards = (rewards - rewards.mean()) / rewards.std()
+    # Such data is singular only on some processors, so the first inverse is made to fail.
+    invert, calls = np.linalg.inv, itertools.count()
+    monkeypatch.setattr(np.linalg, "inv", lambda matrix: invert(matrix if next(calls) else [[0]]))
+    terms = Terms.of(x, np.flatnonzero(x.std(axis=0) > 0))
+    line = fit_line(terms, x, arms, rewards, np.arange(6000) % 4, 2, may_clip=True)
+    assert np.abs(line.predict(x)[np.arange(6000), arms] - rewards).mean() < 0.01

@@ -19,6 +19,7 @@ PRIOR_UPDATES = 3
 MAX_HUBER_STEPS = 30
 HUBER_TOLERANCE = 0.01  # the mean change of the fit in a step, as a share of the threshold
 MIN_NOISE = 1e-6  # as a variance of standardised rewards
+SAFE_MIN_NOISE = 1e-2  # in its place, if the equations turn out singular
 MIN_DEVIATION = 0.125  # as a share of a column's range, so that a rare indicator is not blown up
 
 
@@ -84,7 +85,15 @@ def fit_line(
 
     With `may_clip` it is Huber's regression, if the noise has long tails that balance.
     """
-    design = _Design(terms(contexts), arms, folds, n_arms)
+    observed = terms(contexts), arms, folds, n_arms
+    try:
+        return _fit(terms, _Design(*observed, MIN_NOISE), rewards, may_clip)
+    except np.linalg.LinAlgError:
+        # Where dependent columns fit the rewards exactly, the prior is lost to rounding.
+        return _fit(terms, _Design(*observed, SAFE_MIN_NOISE), rewards, may_clip)
+
+
+def _fit(terms: Terms, design: "_Design", rewards: Floats, may_clip: bool) -> Line:
     targets, (trend, noise) = rewards, design.tune(rewards)
     clipped = _huber_targets(design, rewards, trend.prior, noise) if may_clip else None
     if clipped is not None:
@@ -108,8 +117,10 @@ class _Design:
     A prior is as in `Trend`: the variances of what the arms share, and of their contrasts.
     """
 
-    def __init__(self, terms: Floats, arms: Ints, folds: Ints, n_arms: int) -> None:
-        self.terms, self.arms, self.folds = terms, arms, folds
+    def __init__(
+        self, terms: Floats, arms: Ints, folds: Ints, n_arms: int, min_noise: float
+    ) -> None:
+        self.terms, self.arms, self.folds, self.min_noise = terms, arms, folds, min_noise
         self._cells = [
             [np.flatnonzero((folds == fold) & (arms == arm)) for arm in range(n_arms)]
             for fold in range(folds.max() + 1)
@@ -121,12 +132,13 @@ class _Design:
     def tune(self, targets: Floats) -> tuple[Trend, float]:
         """Return a fit with its prior, and the noise's variance, by empirical Bayes."""
         gram, moment = block_diag(*self._grams.sum(axis=0)), self._moments(targets).sum(axis=0)
-        prior, noise = first_prior(self.terms.shape[1]), max(0.3 * float(targets.var()), MIN_NOISE)
+        prior = first_prior(self.terms.shape[1])
+        noise = max(0.3 * float(targets.var()), self.min_noise)
         for _ in range(PRIOR_UPDATES):
             trend, covariance = fit_trend(gram / noise, moment.ravel() / noise, prior)
             errors = targets - trend.at(self.terms, self.arms)
             dof = max(len(errors) - np.sum(covariance * gram) / noise, 1)
-            prior, noise = trend.prior, max(float(errors @ errors / dof), MIN_NOISE)
+            prior, noise = trend.prior, max(float(errors @ errors / dof), self.min_noise)
         return trend, noise
 
     def solve(self, targets: Floats, prior: Floats, noise: float) -> Floats:
