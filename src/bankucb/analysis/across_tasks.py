@@ -77,9 +77,10 @@ def ratio_intervals(tasks: Sequence[TaskRegrets]) -> dict[str, tuple[float, floa
 
 
 def _log_ratio_errors(task: TaskRegrets, weights: Floats) -> dict[str, Floats]:
-    """Return each policy's log ratio to the best, and its resampled errors in two cases.
+    """Return each policy's log ratio of mean regret to the task's lowest, with bootstrap errors.
 
-    In the first, close policies are truly equal. In the second, the best is known.
+    Each array is (3, resamples): the log ratio, its error if policies close to the best are truly
+    its equals, and its error if the best policy is known. Policies with no regret are left out.
     """
     positive = {name: regrets for name, regrets in task.regrets.items() if regrets.mean() > 0}
     if not positive:

@@ -66,7 +66,10 @@ def report_sections(run: Run) -> tuple[str, list[Section]]:
 
 
 def is_winner_note(note: str) -> bool:
-    """Return whether a note names a search's winner, and ends in the command that confirms it."""
+    """Return whether a run's note announces the best setting that a search found.
+
+    Such a note ends in the `bankucb` command that confirms the result.
+    """
     return ": bankucb " in note
 
 
@@ -112,7 +115,10 @@ def _check_tasks(figure: str | None, tasks: Sequence[str], known: list[str]) -> 
 def _across_tasks(
     cells: list[CellResult], baseline: str | None, name: str | None, tasks: Sequence[str] | None
 ) -> Plot:
-    """Return one of the figures that sum up several tasks, worked out on these tasks alone."""
+    """Return the figure `name` that compares policies over several tasks, such as the ranking.
+
+    If `tasks` are given, its numbers are worked out on those alone.
+    """
     entries = arrange(cells)
     _check_tasks(name, tasks or (), list(by_task(entries)))
     chosen = [entry for entry in entries if tasks is None or entry.task in tasks]
@@ -126,10 +132,10 @@ def _across_tasks(
 
 
 def _departures(run: Run, cells: list[CellResult]) -> list[str]:
-    """Return the ways in which the run departs from the setup of these cells' studies.
+    """Return texts on how the run's settings differ from those that its built-in studies specify.
 
-    A study whose cells all failed has no cells in the run, so its departures are listed with those
-    of any other.
+    Only the studies of `cells` count. A study whose cells all failed has no cells in the run, so
+    its differences are listed with those of any other.
     """
     others = {cell["experiment"] for cell in run.cells} - {cell["experiment"] for cell in cells}
     studies = (texts for name, texts in run.departures.items() if cells and name not in others)

@@ -18,7 +18,7 @@ _CONTENDER_GROUPS = ("algorithm", "schedule", "index")
 
 @dataclass(frozen=True)
 class Entry:
-    """A cell with the names of its task and its contender."""
+    """One configuration's results, with the names that a report gives its task and its policy."""
 
     task: str
     contender: str
@@ -26,10 +26,11 @@ class Entry:
 
 
 def arrange(cells: Sequence[CellResult], leave_out: tuple[str, ...] = ()) -> list[Entry]:
-    """Return an entry for each distinct cell, named by just the keys that set it apart.
+    """Return each distinct cell with names for its task and its policy, for use in a report.
 
-    Cells of one task share their draws, so they can always be paired.
-    `leave_out` keeps keys out of the names, for a figure that puts one on an axis.
+    The names show just the settings that set the cell apart. Cells of one task share their draws,
+    so they can always be paired. `leave_out` keeps keys out of the names, for a figure that puts
+    one on an axis.
     """
     labels = [key for key in cells[0].info.labels if key not in leave_out] if cells else []
     tasks, shown = _tasks_and_shown_keys(cells, labels)
@@ -71,14 +72,17 @@ def policy_names(cells: Sequence[CellResult]) -> dict[CellResult, str]:
 
 
 def task_names(cells: Sequence[CellResult]) -> dict[CellResult, str]:
-    """Return each cell's task, as `arrange` names it."""
+    """Return the name of the task that each cell played, as the report's tables show it."""
     return _tasks_and_shown_keys(cells, list(cells[0].info.labels) if cells else [])[0]
 
 
 def _tasks_and_shown_keys(
     cells: Sequence[CellResult], labels: list[str]
 ) -> tuple[dict[CellResult, str], list[str]]:
-    """Return each cell's task, and the keys that tell the contenders of a task apart."""
+    """Return each cell's task name, and the config keys to show in the policies' names.
+
+    Those are the keys whose values differ between the policies of one task.
+    """
     tasks = _task_names(cells, labels)
     keys = [key for key in contender_keys(labels) if key != "algorithm"]
     shown = [key for key in keys if _varying_scopes(cells, key, _scope(key, tasks))]
@@ -88,12 +92,15 @@ def _tasks_and_shown_keys(
 
 
 def contender_keys(labels: Iterable[str]) -> list[str]:
-    """Return the labels that describe how a task is played, and not the task itself."""
+    """Return the config keys that describe how a task is played, and not the task itself.
+
+    Those are the keys of the algorithm, the schedule and the index, and environment variables.
+    """
     return [key for key in labels if group_of(key) in _CONTENDER_GROUPS or key.startswith(VARIABLE)]
 
 
 def setting(cell: CellResult, key: str) -> Any:
-    """Return a label's value in a cell, or None if the label has no effect on that cell."""
+    """Return a config key's value in a cell, or None for an index key if it uses no index."""
     return None if group_of(key) == "index" and not cell.info.uses_index else cell[key]
 
 
@@ -102,7 +109,10 @@ def group_of(key: str) -> str:
 
 
 def unscoped(cell: CellResult, key: str) -> str:
-    """Return GROUP.OPTION.KEY as GROUP.KEY if the option is the cell's own, or else unchanged."""
+    """Return a config key without the name of the option that this cell uses, if it has that.
+
+    For a LinUCB cell, `algorithm.linucb.alpha` becomes `algorithm.alpha`.
+    """
     group = group_of(key)
     return key.replace(f"{group}.{cell[group]}.", f"{group}.", 1)
 
@@ -156,7 +166,8 @@ def _split_by_draws(tasks: dict[CellResult, str]) -> dict[CellResult, str]:
 def _with_own_settings(tasks: dict[CellResult, str], keys: list[str]) -> dict[CellResult, str]:
     """Add to each task's name the schedule and index settings that differ only between tasks.
 
-    The tasks of our studies keep their names, since a study's text says how each is played.
+    Tasks of the paper's figures and of the audit keep their names, since the report's text says how
+    each is played.
     """
     own = [cell for cell in tasks if not is_study(cell["experiment"])]
     same = dict.fromkeys(tasks, "")
@@ -232,10 +243,11 @@ def _short_key(key: str) -> str:
 
 
 def _scope(key: str, tasks: dict[CellResult, str]) -> Callable[[CellResult], Any]:
-    """Return a function that maps a cell to the group in which this key's values are compared.
+    """Return a function that groups cells, to see if a config key varies within a group.
 
-    An option's setting is compared among that option's cells on one task. The number of batches
-    means the same in every schedule, so it is compared across schedules.
+    An algorithm's, schedule's or index's setting is compared among the cells that use it on one
+    task. The number of batches means the same in every schedule, so it is compared across
+    schedules.
     """
     if group_of(key) == "algorithm":
         return lambda cell: (tasks[cell], cell["algorithm"], cell.name)
@@ -247,7 +259,10 @@ def _scope(key: str, tasks: dict[CellResult, str]) -> Callable[[CellResult], Any
 def _varying_scopes(
     cells: Sequence[CellResult], key: str, scope: Callable[[CellResult], Any]
 ) -> set:
-    """Return the scopes within which a key has more than one value."""
+    """Return the groups of cells within which a config key has more than one value.
+
+    `scope` maps a cell to its group.
+    """
     values = defaultdict(set)
     for cell in cells:
         if group_of(key) != "index" or cell.info.uses_index:

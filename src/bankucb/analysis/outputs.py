@@ -44,7 +44,10 @@ def write_outputs(
 
 
 def _console_text(run: Run, sections: list[Section], tables: list[Table]) -> str:
-    """Return the findings without their method, the main tables, and what was set."""
+    """Return a run's summary for the terminal: its findings, main tables and changed settings.
+
+    Paragraphs on how a finding was worked out are left to the HTML report.
+    """
     findings = [t for section in sections for t in section.findings if not isinstance(t, Method)]
     printed = [
         formatting.as_text(t.shown if t.printed_rows is None else t.view(t.printed_rows))
@@ -89,9 +92,10 @@ def _write_plot(plot: Plot, folder: Path, cache: Path | None) -> Image:
 
 
 def _opening(run: Run, sections: list[Section]) -> list[tuple[str, str]]:
-    """Return the page's first paragraphs, each with a command to show under it or with none.
+    """Return the HTML report's opening paragraphs, each with a shell command to show or with "".
 
-    The first is the headline. A doubt comes before all else, and a search's winner comes next.
+    The first is the headline. A warning of suspect results comes before all else, and the setting
+    that won a search comes next.
     """
     findings = [(text, "") for section in sections for text in section.findings]
     winners = []

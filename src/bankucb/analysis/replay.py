@@ -28,7 +28,10 @@ def is_replay(cell: CellResult) -> bool:
 
 
 def standing(cell: CellResult) -> Standing:
-    """Return a replayed cell's reward a round, and its leads over the two references."""
+    """Estimate a policy's reward a round on a replayed log, and its lead over two simple rules.
+
+    Those are an even split of the arms, and always playing the best single arm.
+    """
     return _standing(_blocks(cell), cell)
 
 
@@ -37,7 +40,11 @@ def best_arm_name(cell: CellResult) -> str:
 
 
 def value_columns(cell: CellResult) -> dict[str, float]:
-    """Return the cell's standing as columns of summary.csv, or nothing if it is not a replay."""
+    """Return a log replay's columns of summary.csv, or {} if the result is not from a replay.
+
+    They hold the mean and SE of the reward a round, and of its leads over an even split of the arms
+    and over the best single arm.
+    """
     if not is_replay(cell):
         return {}
     return _columns(standing(cell))
@@ -139,9 +146,10 @@ def _difference(blocks: Floats, others: Floats) -> Estimate:
 
 
 def _estimate(blocks: Floats) -> Estimate:
-    """Estimate the mean of an array of (replicates, blocks of the log's rows).
+    """Estimate the mean of a replay's (replicates, blocks of log rows) array, with its error.
 
-    The variance has a part for each axis, and Welch's rule gives the degrees of freedom.
+    The variance adds that between replicates to that between blocks, and Welch's rule gives the
+    degrees of freedom.
     """
     margins = [blocks.mean(axis=axis) for axis in (0, 1)]
     parts = [(m.var(ddof=1) / len(m), len(m) - 1) for m in margins if len(m) > 1]

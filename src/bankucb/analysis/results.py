@@ -55,7 +55,10 @@ class CellInfo:
 
 @dataclass(frozen=True, eq=False)
 class CellResult:
-    """A cell with its replicates. Indexing it by a label gives that label's value, or None."""
+    """The results of one configuration of a sweep: its description and all its replicates.
+
+    Indexing it by a label, as in `cell["horizon"]`, gives that label's value, or None.
+    """
 
     info: CellInfo
     replicates: list[Replicate]

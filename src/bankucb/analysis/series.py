@@ -47,7 +47,7 @@ def over_rounds(entries: Sequence[Entry], curves: Samples) -> pd.DataFrame:
 
 
 def over_key(entries: Sequence[Entry], key: str, samples: Samples = final_regret) -> pd.DataFrame:
-    """Return the rows of `by_contender`, with a column for a key that the names leave out."""
+    """Return a row for each result: its value of config `key`, and its samples' mean and band."""
     frame = by_contender(entries, samples)
     frame.insert(3, key, [entry.cell[key] for entry in entries])
     return frame

@@ -91,9 +91,10 @@ def verdict(difference: Estimate, alpha: float = 0.05) -> str:
 def corrected_verdicts(
     pairs: Sequence[tuple[CellResult, CellResult]], losses: Sequence[Estimate]
 ) -> list[dict[str, str | float]]:
-    """Return the `verdict` and `p_holm` of each pair, given how much more its first cell loses.
+    """Return "better", "worse" or "tie" for the first result of each pair, with its p-value.
 
-    The verdicts go by Holm's correction at 5%.
+    `losses` estimates how much worse each first result is than the second. The keys are `verdict`
+    and `p_holm`, and the verdicts go by Holm's correction at 5%.
     """
     p_values = holm(np.array([loss.p_value for loss in losses]))
     rows: list[dict[str, str | float]] = []
@@ -107,9 +108,9 @@ def corrected_verdicts(
 
 
 def unless_in_doubt(word: str, cell: CellResult, other: CellResult) -> str:
-    """Return `word`, a cell's verdict against another, or IN_DOUBT if a doubt overrides it.
+    """Return the verdict `word` on `cell` against `other`, or IN_DOUBT if it cannot be trusted.
 
-    A cell in doubt may lose, but may not win or tie.
+    A result that is suspected of a mistake may lose, but may not win or tie.
     """
     is_withheld = (cell.doubts and word != "worse") or (other.doubts and word != "better")
     return IN_DOUBT if is_withheld else word

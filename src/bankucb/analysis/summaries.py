@@ -117,7 +117,10 @@ def comparison(entries: Sequence[Entry]) -> pd.DataFrame:
 
 
 def with_doubt_column(frame: pd.DataFrame, entries: Sequence[Entry]) -> pd.DataFrame:
-    """Add an `in_doubt` column to a table of tasks and contenders, if any entry is in doubt."""
+    """Return the table with an `in_doubt` column that marks results suspected of a mistake.
+
+    If there are none, the table is returned as it is.
+    """
     if not (doubted := {(e.task, e.contender) for e in entries if e.cell.doubts}):
         return frame
     rows = zip(frame["task"], frame["contender"], strict=True)
@@ -176,9 +179,10 @@ def mean_regrets(entries: Sequence[Entry]) -> pd.DataFrame:
 
 
 def ranked_entries(entries: Sequence[Entry]) -> list[Entry]:
-    """Return the entries that count in a ranking. A run on one task has none.
+    """Return the results that count in ranking policies over tasks. A run on one task has none.
 
-    A cell in doubt does not count, and neither does a task with one contender, who could only win.
+    A result that is suspected of a mistake does not count, and neither does a task with one policy,
+    which could only win.
     """
     tasks = by_task(entry for entry in entries if not entry.cell.doubts).values()
     counted = [entry for task in tasks if len(task) > 1 for entry in task]
@@ -218,11 +222,11 @@ def baseline_cells(entries: Sequence[Entry], baseline: str | None) -> set[CellRe
 def shortlist(
     entries: Sequence[Entry], baselines: set[CellResult], n_tasks: int | None = _N_TASKS
 ) -> Shortlist:
-    """Return the contenders and tasks to show, which are all of them in a sweep of ordinary size.
+    """Return the policies and tasks that a report shows: all of them, unless the sweep is huge.
 
-    Of more than MAX_CONTENDERS, it keeps the best few, the best of each other algorithm, and the
-    best of the baselines and of those in doubt. Tasks have no best, so of more than MAX_TASKS it
-    keeps `n_tasks` that are evenly spaced in the sweep. None keeps them all.
+    Of more than MAX_CONTENDERS policies, it keeps the best few, the best of each other algorithm,
+    the best of the baselines, and a few whose results are suspect. Tasks have no best, so of more
+    than MAX_TASKS it keeps `n_tasks` that are evenly spaced in the sweep. None keeps them all.
     """
     all_tasks = by_task(entries)
     names = list(dict.fromkeys(entry.contender for entry in entries))
@@ -263,7 +267,10 @@ def shortlist(
 
 
 def _evenly_spaced(tasks: list[str], count: int, doubted: list[str]) -> list[str]:
-    """Return `count` tasks from the first to the last. One of the `doubted` is among them."""
+    """Return `count` evenly spaced tasks, from the first to the last.
+
+    If there are `doubted` tasks, which have a suspect result, at least one of them is included.
+    """
     places = np.linspace(0, len(tasks) - 1, count).round().astype(int)
     if doubted and not {tasks[place] for place in places} & set(doubted):
         wanted = tasks.index(doubted[0])
@@ -272,9 +279,11 @@ def _evenly_spaced(tasks: list[str], count: int, doubted: list[str]) -> list[str
 
 
 def _best_first(entries: Sequence[Entry]) -> list[str]:
-    """Return the contenders in the ranking's order, or by mean rank if there is a replayed log.
+    """Return the policies' names from the best to the worst over all tasks.
 
-    A contender with several cells on a task, which is a line of a figure, counts by its best.
+    They go by the geometric mean of their regret over each task's lowest, or by mean rank if there
+    is a replayed log. A policy with several cells on a task, which is a line of a figure, counts by
+    its best.
     """
     if not entries:
         return []
@@ -339,7 +348,10 @@ def run_times(entries: Sequence[Entry]) -> pd.DataFrame:
 
 
 def same_settings(cell: CellResult, other: CellResult, but_for: str) -> bool:
-    """Return whether two cells agree on every contender key that both use, except `but_for`."""
+    """Return whether two cells share their algorithm, schedule and index settings.
+
+    The key `but_for` is ignored, and so is any key that one of the cells does not use.
+    """
     keys = [key for key in contender_keys(cell.info.labels) if key != but_for]
     values = [(setting(cell, key), setting(other, key)) for key in keys]
     return all(first == second or None in (first, second) for first, second in values)
@@ -370,9 +382,10 @@ def _pairs_across_runs(task: list[Entry]) -> list[tuple[Entry, Entry]]:
 
 
 def _pairs_against(task: list[Entry], key: str, value: str | None) -> list[tuple[Entry, Entry]]:
-    """Pair the task's other entries with the references, whose label `key` has this value.
+    """Return one task's (result, baseline) pairs, where a baseline has `key` set to `value`.
 
-    An entry gets the references whose other settings match its own, or all of them if none do.
+    A result is paired with the baselines whose other settings match its own, or with all of them if
+    none do.
     """
     references = [entry for entry in task if setting(entry.cell, key) == value]
     return [

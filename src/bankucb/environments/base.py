@@ -47,9 +47,10 @@ class Streams:
         return cls(instance, contexts, noise, int(policy.generate_state(1)[0]))
 
     def instance_or(self, instance_seed: int | None) -> np.random.Generator:
-        """Return the instance stream, or a generator from `instance_seed` if that is given.
+        """Return the generator for a task's fixed random features, such as where its bumps lie.
 
-        Such a seed gives all replicates the same instance.
+        It is this replicate's own, unless `instance_seed` is given. Such a seed gives all
+        replicates the same features.
         """
         return self.instance if instance_seed is None else np.random.default_rng(instance_seed)
 

@@ -40,7 +40,7 @@ class ArmIndex:
         return self._n_linked > 0
 
     def add(self, points: Floats, rewards: Floats) -> None:
-        """Add rounds, and mark the graph for rebuilding once too many points lie outside it."""
+        """Add points and rewards, and mark the search graph for rebuilding if it lacks many."""
         self.exact.add(points, rewards)
         n_points, n_linked = len(self.exact.observations), self._n_linked
         is_stale = n_points - n_linked > min(n_linked // 8, 16 * math.isqrt(n_linked))
@@ -48,15 +48,19 @@ class ArmIndex:
             self._n_linked, self._approximate = n_points, None
 
     def query(self, queries: Floats, budget: float) -> Neighborhoods:
-        """Return each query's neighbourhood under the k rule with this `budget`."""
+        """Return the count, squared radius and reward sum of each query's nearest neighbours.
+
+        A query has k neighbours, for the largest k with k * (kth distance)**2 <= budget.
+        """
         if not self.uses_graph:
             return self.exact.query(queries, budget)
         return self.search(queries, budget).found
 
     def search(self, queries: Floats, budget: float, true_squares: Floats | None = None) -> Search:
-        """Return each query's neighbourhood, and whether exact search found it.
+        """Return each query's neighbourhood, and whether exact or approximate search found it.
 
-        Given the true squared radii, it also counts the true neighbours found.
+        Given `true_squares`, the squared radii from exact search, it also counts the neighbours
+        found within them, which measures recall.
         """
         n_rows = len(queries)
         true_squares = np.zeros(n_rows) if true_squares is None else true_squares
@@ -76,9 +80,9 @@ class ArmIndex:
 
 
 def new_indexes(n_arms: int, settings: IndexSettings, seed: int, n_jobs: int) -> list[ArmIndex]:
-    """Return an empty index for each arm, each with a seed of its own.
+    """Return an empty nearest-neighbour index for each arm, each with a seed of its own.
 
-    Each searches exactly for as long as `settings` wants no graph.
+    Each searches exactly until its arm is large enough for approximate search under `settings`.
     """
     seeds = np.random.SeedSequence(seed).spawn(1)[0].generate_state(n_arms)
     n_threads = _count_threads(n_jobs)

@@ -61,7 +61,10 @@ class Frame:
 
     @classmethod
     def around(cls, points: Floats) -> "Frame":
-        """Return the frame given by the median and the quartiles of a sample of the points."""
+        """Return the shift and scale that centre the points on their median, with a spread of 1.
+
+        The spread is the widest axis's interquartile range. Both come from a sample of the points.
+        """
         sample = np.sort(points[:: max(1, len(points) // _SAMPLE_SIZE)], axis=0)
         low, center, high = (sample[len(sample) * quarter // 4] for quarter in (1, 2, 3))
         spread = float((high - low).max()) or float((sample[-1] - sample[0]).max()) or 1.0

@@ -17,10 +17,11 @@ def squared_distance(points: Floats, point: int, queries: Floats, row: int) -> f
 def take_neighbors(
     squares: Floats, points: Ints, n_candidates: int, n_closer: int, budget: float
 ) -> tuple[int, float]:
-    """Move the candidates that pass the rule to the front; return their count and largest square.
+    """Move the neighbours to the front, and return their count and largest squared distance.
 
-    `n_closer` other points rank before them all. The rule, once failed, stays so, which lets a
-    quickselect (Hoare, 1961) find its edge without a sort.
+    The jth nearest point is a neighbour if j times its squared distance is at most `budget`, and
+    `n_closer` other points rank before all these candidates. That rule, once failed, stays so,
+    which lets a quickselect (Hoare, 1961) find its edge without a sort.
     """
     start, end, squared_radius = 0, n_candidates, 0.0
     while start < end:

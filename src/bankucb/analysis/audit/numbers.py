@@ -48,12 +48,15 @@ def binning_checks(entries: Sequence[Entry], kind: str = "binning") -> list[Chec
 
 
 def by_schedule(cells: Sequence[CellResult]) -> list[Entry]:
-    """Return the cells' entries, with BaNk-UCB named by its schedule alone."""
+    """Return the results with task and policy names, naming BaNk-UCB by its schedule alone."""
     return [replace(e, contender=e.contender.removeprefix("bank_ucb, ")) for e in arrange(cells)]
 
 
 def schedule_checks(entries: Sequence[Entry]) -> list[Check]:
-    """Return checks that the regret on each schedule is within FACTOR of that on minimax."""
+    """Return tests that mean regret on each batch schedule is within FACTOR times minimax's.
+
+    The factor applies both ways. Only BaNk-UCB is tested, and not on `auto` or `sequential`.
+    """
     return [
         Check("schedule", entry.contender, entry.task, *alike(entry, other))
         for entry, other in baseline_pairs(entries, "minimax")
@@ -66,7 +69,10 @@ def first_batch_share(cell: CellResult) -> Floats:
 
 
 def dimension_checks(cells: Sequence[CellResult]) -> list[Check]:
-    """Return checks that more ambient dimensions cost at most FACTOR times the fewest."""
+    """Return tests that BaNk-UCB's mean regret grows little when a task gets more dimensions.
+
+    It must be at most FACTOR times the mean regret on the same task in the fewest dimensions.
+    """
     checks = []
     for task in by_task(filter(is_judged, arrange(cells, leave_out=("dim",)))).values():
         min_dim = min(entry.cell["dim"] for entry in task)
@@ -80,7 +86,11 @@ def dimension_checks(cells: Sequence[CellResult]) -> list[Check]:
 
 
 def ablation(entries: Sequence[Entry]) -> pd.DataFrame:
-    """Return each contender's regret over tasks, relative to BaNk-UCB's on the published grid."""
+    """Return a table of each policy's mean regret as a ratio to BaNk-UCB's as published.
+
+    A row has the geometric mean and the worst of its ratios over tasks, and its wins, ties and
+    losses. The reference is BaNk-UCB on the `published` batch schedule.
+    """
     paper = {
         entry.task: entry
         for entry in entries
@@ -138,7 +148,11 @@ def slope_table(found: Sequence[Growth]) -> pd.DataFrame:
 
 
 def slope_checks(found: Sequence[Growth]) -> list[Check]:
-    """Return checks that the slope, without the logarithm, is at most the theorem's exponent."""
+    """Return tests that BaNk-UCB's regret grows with the horizon no faster than the theorem says.
+
+    Each compares the theorem's exponent with the log-log slope of regret, after dividing regret by
+    the theorem's logarithmic factor.
+    """
     return [
         Check("slope", f"{growth.theory:.2f}", growth.entry.task, growth.less_logs.mean, excess)
         for growth in found
@@ -148,7 +162,10 @@ def slope_checks(found: Sequence[Growth]) -> list[Check]:
 
 
 def batch_checks(cells: Sequence[CellResult]) -> list[Check]:
-    """Return checks that ⌈log₂ log₂ T⌉ batches cost at most FACTOR times sequential play."""
+    """Return tests that ⌈log₂ log₂ T⌉ batches add little to BaNk-UCB's mean regret.
+
+    It must be at most FACTOR times the mean regret of learning after every round.
+    """
     return [
         Check("batches", str(entry.cell["batches"]), entry.task, *at_most(FACTOR, entry, other))
         for entry, other in baseline_pairs(arrange(cells), "sequential")
@@ -158,7 +175,7 @@ def batch_checks(cells: Sequence[CellResult]) -> list[Check]:
 
 
 def with_printed_bonus(entries: Sequence[Entry]) -> list[Entry]:
-    """Return the entries whose bonus is as the paper prints it, with a multiplier of 1."""
+    """Return the results whose exploration bonus is the paper's own, with a multiplier of 1."""
     return [entry for entry in entries if entry.cell.info.config["algorithm"].get("bonus") == 1]
 
 
@@ -168,7 +185,7 @@ def bound_applies(entry: Entry) -> bool:
 
 
 def coverage_checks(entries: Sequence[Entry]) -> list[Check]:
-    """Return checks that the UCB is at or above the true mean more than COVERAGE of the time."""
+    """Return tests that the UCB is at or above the true mean in over a share COVERAGE of cases."""
     return [
         Check("coverage", f"{COVERAGE:.0%}", e.task, share.mean(), Estimate.of(COVERAGE - share))
         for e in entries
@@ -248,9 +265,10 @@ def sweep_of(setting: Setting, cells: Sequence[CellResult]) -> list[CellResult]:
 
 
 def setting_checks(setting: Setting, sweep: Sequence[CellResult]) -> list[Check]:
-    """Return checks that regret at each other value is within FACTOR of that at the default.
+    """Return tests that changing one setting keeps mean regret near that at its default.
 
-    A sweep that lacks the default gives no checks.
+    Near means that neither regret is over FACTOR times the other. A sweep that lacks the default
+    gives no tests.
     """
     key, symbol = setting.key, setting.symbol
     return [

@@ -24,7 +24,7 @@ from bankucb.analysis.summaries import baseline_pairs, mean_regrets, ranking
 
 @dataclass(frozen=True)
 class Evidence:
-    """What a study found: its checks, and the parts of its section."""
+    """What one study of the paper's claims found: its tests, and its text, tables and figures."""
 
     checks: list[Check] = field(default_factory=list)
     parts: list[Part] = field(default_factory=list)

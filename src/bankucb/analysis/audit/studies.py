@@ -80,7 +80,10 @@ def audit_sections(
 def _examine(
     study: Study, cells: Sequence[CellResult], departures: Sequence[str]
 ) -> tuple[list[Part], dict[str, str] | None]:
-    """Return a study's parts, and its row in the table of verdicts if it tests a claim."""
+    """Return a study's paragraphs, tables and figures, and its verdict on the paper's claim.
+
+    The verdict is a row for the table of verdicts, or None if the study tests no claim.
+    """
     evidence = study.gather(cells)
     if study.claim is None:
         return list(evidence.parts), None
@@ -100,7 +103,7 @@ def _examine(
 
 
 def _verdicts(frame: pd.DataFrame, cells: Sequence[CellResult], departed: list[str]) -> Section:
-    """Return the audit's opening section, with its findings and the table of verdicts."""
+    """Return the report's opening section, which says whether each of the paper's claims holds."""
     findings = [*departed]
     if verdicts := [verdict for verdict in frame["verdict"] if verdict != NO_VERDICT]:
         findings += [

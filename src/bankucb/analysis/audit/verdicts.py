@@ -18,7 +18,10 @@ NOT_REACHED = "not reached at these horizons"
 
 @dataclass(frozen=True)
 class Check:
-    """One test of a claim. Checks of one kind about one thing are counted together."""
+    """A statistical test of one of the paper's claims in one case, such as on one task.
+
+    The report counts together the tests that have the same `kind` and `about`.
+    """
 
     kind: str  # `wording` has a question and a sentence for each
     about: str  # the rival, schedule, setting or number that the question names
@@ -33,22 +36,31 @@ def is_judged(entry: Entry) -> bool:
 
 
 def at_most(factor: float, entry: Entry, other: Entry) -> tuple[float, Estimate]:
-    """Return the value and excess for a check that regret is at most `factor` times the other's."""
+    """Return what is needed to test that one mean regret is at most `factor` times another.
+
+    That is the ratio of `entry`'s to `other`'s, and a paired estimate of `entry`'s minus `factor`
+    times `other`'s, which is below zero if the bound holds.
+    """
     value = ratio(entry.cell.regret.mean(), other.cell.regret.mean())
     return value, paired_difference(entry.cell, other.cell, factor)
 
 
 def alike(entry: Entry, other: Entry) -> tuple[float, Estimate]:
-    """Return the value and excess for a check that neither regret is over FACTOR times the other.
+    """Return what is needed to test that neither mean regret is over FACTOR times the other.
 
-    Only the larger regret can be, so the excess is that one's.
+    That is the ratio of `entry`'s to `other`'s, and a paired estimate of the larger regret minus
+    FACTOR times the smaller, since only the larger can break the bound.
     """
     lower, higher = sorted((entry, other), key=lambda e: e.cell.regret.mean())
     return at_most(FACTOR, entry, other)[0], at_most(FACTOR, higher, lower)[1]
 
 
 def judge(checks: Sequence[Check], asymptotic: bool = False) -> pd.DataFrame:
-    """Return a row for each check, with its Holm-corrected p-value and its outcome."""
+    """Return a row for each test of a claim, with its Holm-corrected p-value and its outcome.
+
+    The outcome is "supported", "refuted" or "undecided". An `asymptotic` claim is "not reached" in
+    place of "refuted".
+    """
     p_values = holm(np.nan_to_num([check.excess.p_value for check in checks], nan=1.0))
     against = "not reached" if asymptotic else "refuted"
     rows = [

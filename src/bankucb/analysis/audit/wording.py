@@ -59,14 +59,17 @@ def departed(departures: Sequence[str]) -> str:
 
 
 def sentences(judged: pd.DataFrame) -> str:
-    """Return a sentence for each kind of check in the frame of `judge`."""
+    """Return a paragraph on what the tests of a claim measured, with a sentence for each kind.
+
+    `judged` has a row for each test, as `judge` makes it.
+    """
     kinds = judged.groupby("kind", sort=False)
     found = " ".join(_KINDS[str(kind)].sentence(checks) for kind, checks in kinds)
     return found or "This run has none of the cells that the checks need."
 
 
 def counts(judged: pd.DataFrame) -> list[str]:
-    """Return a line for each question, with its counts of yes, no and undecided."""
+    """Return a line for each question tested, with how many cases said yes, no and undecided."""
     lines = []
     for (kind, about), checks in judged.groupby(["kind", "about"], sort=False):
         answers = list(checks["outcome"].map(_ANSWERS))
@@ -110,7 +113,11 @@ def _slopes(checks: pd.DataFrame) -> str:
 
 
 def _ratio_sentence(change: str, reference: str, case: str) -> Callable[[pd.DataFrame], str]:
-    """Return a function that words the checks' range of regret ratios and names the worst case."""
+    """Return a function that sums up a frame of regret ratios in one sentence.
+
+    The sentence reads "`change` gives 1.1 to 1.4 times the regret `reference`; the worst case is
+    `case`."
+    """
 
     def sentence(checks: pd.DataFrame) -> str:
         ranked = checks.dropna(subset="value").sort_values("value")
@@ -129,7 +136,7 @@ def _ratio_sentence(change: str, reference: str, case: str) -> Callable[[pd.Data
 
 @dataclass(frozen=True)
 class _Kind:
-    """The wording for one kind of check."""
+    """The question and the summary sentence that a report prints for one kind of test."""
 
     question: str
     sentence: Callable[[pd.DataFrame], str]

@@ -69,7 +69,10 @@ class _Column:
         return max(map(_ems, self.texts))
 
     def width(self, max_ems: float) -> float:
-        """Return the width with words wrapped at `max_ems`, and the heading at its narrowest."""
+        """Return the column's width in ems if its text wraps at `max_ems`. Numbers never wrap.
+
+        The heading is taken to be wrapped as narrowly as it can be.
+        """
         heading = min(max(map(_ems, self.texts[0].split() or [""])), max_ems)
         cells = max(map(_ems, self.texts[1:]), default=0)
         if self.is_words:

@@ -70,6 +70,9 @@ def page_suffix(number: int) -> str:
 
 
 def prefixed(prefix: str, parts: Iterable[Part]) -> list[Part]:
-    """Prefix the parts' file names to keep sections apart, and drop the parts that have no rows."""
+    """Return a section's paragraphs, tables and figures, with `prefix` before each file name.
+
+    That keeps the files of different sections apart. Tables and figures with no rows are dropped.
+    """
     kept = [part for part in parts if isinstance(part, str) or len(part.frame)]
     return [p if isinstance(p, str) else replace(p, name=prefix + p.name) for p in kept]

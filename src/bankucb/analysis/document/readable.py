@@ -18,7 +18,9 @@ _RANGES = {
 
 
 def readable(frame: pd.DataFrame) -> pd.DataFrame:
-    """Join `x` or `x_mean` with `x_se`, and the two ends of a range, and spell out the names.
+    """Return a table for display, with headings in words and each estimate or interval as a text.
+
+    A column `x` or `x_mean` is joined with `x_se`, and a range's lower end with its upper end.
 
     >>> frame = pd.DataFrame({"contender": ["bank_ucb"], "regret_mean": 278.3, "regret_se": 13.1})
     >>> readable(frame).to_dict("records")

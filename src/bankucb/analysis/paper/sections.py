@@ -104,7 +104,10 @@ def _no_verdict(departures: Sequence[str]) -> str:
 def _verdicts(
     frame: pd.DataFrame, cells: Sequence[CellResult], departures: Sequence[str]
 ) -> Section:
-    """Return the section that compares BaNk-UCB with BaSEDB, from the frame of `against_basedb`."""
+    """Return the report's section on whether BaNk-UCB has less regret than BaSEDB on each task.
+
+    `frame` has a row for each comparison, as `against_basedb` makes it.
+    """
     noun = "task" if frame["task"].is_unique else "comparison"
     finding = (
         "Against BaSEDB, by mean final regret (lower is better), BaNk-UCB "
@@ -140,7 +143,10 @@ def _verdicts(
 
 
 def _with_plotted_last(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the readable table, with the paper's two plotted values joined in a last column."""
+    """Return the table for display, ending in a column of values read from the paper's figures.
+
+    That column gives BaNk-UCB's value and then BaSEDB's.
+    """
     shown = readable(frame.drop(columns=_PLOTTED))
     shown["plotted in the paper"] = [
         "" if pd.isna(ours) else f"{ours:g} / {theirs:g}"

@@ -73,7 +73,7 @@ class Chart:
         self._frame = frame
 
     def __iter__(self) -> Iterator[tuple[Axes, pd.DataFrame, pd.DataFrame]]:
-        """Yield each panel's axes, its points, and all the points of its task."""
+        """Yield each panel's axes, the data rows to draw in it, and all the rows of its task."""
         first: dict[str, Axes] = {}
         for ax, (_, points) in zip(self.panels.axes, self._parts, strict=True):
             task = points["task"].iloc[0]

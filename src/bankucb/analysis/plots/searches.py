@@ -38,7 +38,10 @@ def panel_count(n_keys: int) -> int:
 
 
 def draw_searches(frame: pd.DataFrame, keys: Mapping[tuple[str, str], list[str]]) -> Figure:
-    """Draw the trials of each search. `keys` has the searched keys, by algorithm and task."""
+    """Draw the score of each setting that tuning tried, as a heat map where two keys were tuned.
+
+    `keys` has the tuned config keys, by algorithm and task.
+    """
     parts = []
     is_per_task = frame["task"].nunique() > 1
     for place, trials in frame.dropna(subset="score").groupby(["algorithm", "task"], sort=False):

@@ -34,9 +34,10 @@ _GAPS = {
 def general_findings(
     cells: Sequence[CellResult], baseline: str | None, tabled: Sequence[CellResult] | None = None
 ) -> list[str]:
-    """Return the paragraphs that say who did best. Cells in doubt are left to `doubt_findings`.
+    """Return the paragraphs that say which policies had the lowest regret.
 
-    Wins are counted as in the table of contrasts, which has the `tabled` cells if those are others.
+    Results suspected of a mistake are left to `doubt_findings`. Wins are counted as in the report's
+    table of differences from the baseline. Pass that table's cells as `tabled` if they differ.
     """
     entries = arrange(cells)
     verdicts = contrasts(entries if tabled is None else arrange(tabled), baseline)
@@ -61,7 +62,7 @@ def general_findings(
 
 
 def doubt_findings(cells: Sequence[CellResult]) -> list[str]:
-    """Return a paragraph that names the cells in doubt and says why, if there are any."""
+    """Return a paragraph that names the results suspected of a mistake and says why, or []."""
     if not any(cell.doubts for cell in cells):
         return []
     doubted: dict[str, list[Entry]] = defaultdict(list)
@@ -77,7 +78,7 @@ def doubt_findings(cells: Sequence[CellResult]) -> list[str]:
 
 
 def selection_remarks(cells: Sequence[CellResult]) -> list[str]:
-    """Return a paragraph on the luck in being the best of very many, if a task has very many."""
+    """Return a warning that the best of very many policies is partly lucky, or [] if few ran."""
     count = max(map(len, by_task(_rivals(arrange(cells))).values()), default=0)
     if count <= MAX_CONTENDERS:
         return []
@@ -110,7 +111,7 @@ def first_batch_remarks(cells: Sequence[CellResult]) -> list[str]:
 
 
 def _rivals(entries: Sequence[Entry]) -> list[Entry]:
-    """Return the entries that may be called best, which leaves out those in doubt.
+    """Return the results that may be called best, leaving out those suspected of a mistake.
 
     The oracle sees the true means, so it is left out too, unless nothing else ran.
     """
@@ -119,7 +120,10 @@ def _rivals(entries: Sequence[Entry]) -> list[Entry]:
 
 
 def _one_task(ranked: list[Entry], verdicts: pd.DataFrame) -> list[str]:
-    """Return the headline and its detail for one task, whose entries are sorted best first."""
+    """Return a headline on which policy has the lowest regret on one task, then the details.
+
+    `ranked` holds the task's results, sorted best first.
+    """
     best = ranked[0]
     count = len(best.cell.replicates)
     measure = "mean final regret" if count > 1 else "final regret"
@@ -151,7 +155,10 @@ def _one_task(ranked: list[Entry], verdicts: pd.DataFrame) -> list[str]:
 
 
 def _gap(best: Entry, second: Entry, verdicts: pd.DataFrame) -> str:
-    """Return a sentence on whether the lead is beyond chance, which agrees with `verdicts`."""
+    """Return a sentence on whether the best policy's lead over the second is beyond chance.
+
+    If the table of `verdicts` calls them tied after Holm's correction, so does the sentence.
+    """
     word = verdict(paired_difference(best.cell, second.cell))
     pair = {best.contender, second.contender}
     is_tabled_as_tie = any(
@@ -176,7 +183,10 @@ def leaders(tasks: list[list[Entry]], predicate: str) -> str:
 
 
 def _records(verdicts: pd.DataFrame, oracles: set[str]) -> list[str]:
-    """Return paragraphs on the wins, ties and losses of a few contenders against one baseline."""
+    """Return paragraphs on each policy's wins, ties and losses against the baseline.
+
+    There are none if there are several baselines, or more than MAX_NAMED policies.
+    """
     frame = verdicts[~verdicts["contender"].isin(oracles)] if len(verdicts) else verdicts
     if frame.empty or frame["baseline"].nunique() > 1 or frame["contender"].nunique() > MAX_NAMED:
         return []

@@ -27,7 +27,10 @@ MAX_PRINTED_ROWS = 100
 
 
 def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bool) -> list[Table]:
-    """Return the tables of a sweep. With `folded`, none is open on the page or printed."""
+    """Return a sweep's tables: final regret, contrasts, ranking, growth of regret and run time.
+
+    With `folded`, all are collapsed in the HTML report, and none is printed to the console.
+    """
     entries = arrange(cells)
     found = [
         results_table(entries),
@@ -69,7 +72,10 @@ def general_tables(cells: Sequence[CellResult], baseline: str | None, folded: bo
 
 
 def shortened_table(table: Table, shown: Shortlist) -> Table:
-    """Return a table that is folded on the page if it is long, and prints only the shortlist."""
+    """Return the table, set to collapse in the HTML report if long, and to print fewer rows.
+
+    The console gets only the policies and tasks in `shown`.
+    """
     table = replace(table, folded=table.folded or len(table.shown) > MAX_OPEN_ROWS)
     if not table.printed or not (note := shortlist_note(shown)):
         return table
@@ -78,7 +84,10 @@ def shortened_table(table: Table, shown: Shortlist) -> Table:
 
 
 def shortened_plot(plot: Plot, shown: Shortlist) -> Plot:
-    """Return a plot that draws only the shortlist, and says so. Its CSV file keeps every row."""
+    """Return the plot, set to draw only the policies and tasks in `shown` and to say so.
+
+    Its CSV file keeps every row.
+    """
     if not (note := shortlist_note(shown)):
         return plot
 
@@ -96,7 +105,10 @@ def shortened_plot(plot: Plot, shown: Shortlist) -> Plot:
 
 
 def _beside_a_ranking(tables: list[Table], shown: Shortlist) -> list[Table]:
-    """Shorten the tables. The ranking sums up the tasks, so long tables by task are not printed."""
+    """Return the tables, cut down for a report that also ranks the policies over all tasks.
+
+    The ranking sums up the tasks, so long tables by task are not printed to the console.
+    """
     is_long = {
         table.name: table.printed and (shown.omits_tasks or len(table.frame) > MAX_PRINTED_ROWS)
         for table in tables
@@ -123,9 +135,10 @@ def general_plots(
     paged: bool = True,
     tasks: Sequence[str] | None = None,
 ) -> list[Plot]:
-    """Return the figures of a sweep. With `paged`, many tasks are spread over several figures.
+    """Return a sweep's figures: regret and error rate by round, regret by swept value, and maps.
 
-    `tasks` are the only ones that the caller will draw, if it has chosen some.
+    With `paged`, many tasks are spread over several figures. `tasks` are the only ones that the
+    caller will draw, if it has chosen some.
     """
     entries = arrange(cells)
     baselines = summaries.baseline_cells(entries, baseline)
@@ -173,7 +186,10 @@ def sweep_plots(
 def plot_shortlist(
     entries: Sequence[Entry], baselines: set[CellResult], tasks: Sequence[str] | None
 ) -> Shortlist:
-    """Return a figure's shortlist. If the user chose `tasks`, it has them all, and their best."""
+    """Return the policies and tasks that a figure has room to show.
+
+    If the user chose `tasks`, all of those are kept, and policies are judged on them alone.
+    """
     if tasks is None:
         return summaries.shortlist(entries, baselines)
     return summaries.shortlist([e for e in entries if e.task in tasks], baselines, n_tasks=None)
@@ -186,7 +202,10 @@ def _paged_plots(
     draw: Callable[..., Figure],
     shown: Shortlist,
 ) -> list[Plot]:
-    """Return a figure for each page, or just one if the shortlist leaves tasks out."""
+    """Return a figure for each frame in `pages`, limited to the policies and tasks in `shown`.
+
+    If `shown` leaves tasks out, the frames are joined into a single figure.
+    """
     if shown.omits_tasks:
         whole = pd.concat(pages, ignore_index=True)
         return [shortened_plot(Plot(name, caption, whole, draw, pages=tuple(pages)), shown)]
@@ -221,7 +240,10 @@ def _swept_numbers(cells: Sequence[CellResult]) -> list[str]:
 
 
 def _pages(entries: Sequence[Entry], paged: bool) -> list[list[Entry]]:
-    """Split the entries into pages of PANELS_A_FIGURE tasks, or into one page unless `paged`."""
+    """Split the results into groups of PANELS_A_FIGURE tasks, one group for each figure.
+
+    Without `paged`, they all go in one group.
+    """
     tasks = list(by_task(entries).values())
     size = PANELS_A_FIGURE if paged else max(1, len(tasks))
     pages = [tasks[at : at + size] for at in range(0, len(tasks), size)]

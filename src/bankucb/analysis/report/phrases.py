@@ -45,7 +45,7 @@ def some_of(names: Iterable[str], noun: str, limit: int = MAX_NAMED) -> str:
 
 
 def shortlist_note(shown: Shortlist, where: str = WHERE_THE_REST_ARE) -> str:
-    """Return the sentences on what a shortlist holds and leaves out. A whole sweep needs none."""
+    """Return sentences on which policies and tasks of a large sweep are shown, or "" if all are."""
     sentences = []
     if shown.omits_contenders:
         sentences.append(
@@ -66,7 +66,7 @@ def shortlist_note(shown: Shortlist, where: str = WHERE_THE_REST_ARE) -> str:
 
 
 def _reasons_shown(shown: Shortlist) -> list[str]:
-    """Return a phrase for each group of contenders on a shortlist."""
+    """Return phrases on which policies of a large sweep are shown, such as "the best 5"."""
     reasons = []
     if shown.n_best:
         reasons.append(
@@ -86,7 +86,7 @@ def _reasons_shown(shown: Shortlist) -> list[str]:
 
 
 def record(verdicts: Sequence[str], noun: str) -> str:
-    """Return the counts of wins, ties and losses as the predicate of a sentence.
+    """Return a phrase that counts the wins, ties and losses, to follow a policy's name.
 
     >>> record(["better", "tie", "better"], "task")
     'wins 2 and ties 1 of 3 tasks'

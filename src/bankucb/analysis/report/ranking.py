@@ -53,7 +53,10 @@ def ranking_tables(entries: Sequence[Entry]) -> list[Table]:
 
 
 def ranking_plots(entries: Sequence[Entry], baseline: str | None = None) -> list[Plot]:
-    """Return the figures of `PLOT_NAMES`. A run on one task has none."""
+    """Return the figures that compare policies over tasks. A run on one task has none.
+
+    They show the ranking, the performance profile, the chances of winning, and regret by run time.
+    """
     if (ranking := summaries.ranking(entries)).empty:
         return []
     shown, limit = _shown(ranking, entries)
@@ -106,7 +109,11 @@ def ranking_plots(entries: Sequence[Entry], baseline: str | None = None) -> list
 
 
 def ranking_findings(entries: Sequence[Entry]) -> list[str]:
-    """Return a paragraph on the best two of those that played every task, and on the first."""
+    """Return a paragraph on the two policies whose regret is nearest the lowest over all tasks.
+
+    Only those that played every task count. If the sweep's first policy is behind them, its rank is
+    given too.
+    """
     if (ranking := summaries.ranking(entries)).empty:
         return []
     n_tasks = len(by_task(summaries.ranked_entries(entries)))
@@ -134,7 +141,10 @@ def _ratio(row: Any) -> str:
 
 
 def _shown(ranking: pd.DataFrame, entries: Sequence[Entry]) -> tuple[pd.DataFrame, str]:
-    """Return the rows that a figure has room for, and a sentence if there are more."""
+    """Return the top rows of a ranking that fit in a figure, and a note if any are left out.
+
+    The sweep's first ranked policy is kept wherever it stands.
+    """
     ranked = ranking[ranking["tasks"] > 0]
     if len(ranked) <= MAX_SHOWN:
         return ranked, ""
@@ -146,7 +156,10 @@ def _shown(ranking: pd.DataFrame, entries: Sequence[Entry]) -> tuple[pd.DataFram
 def _left_out(
     ranking: pd.DataFrame, shown: pd.DataFrame, entries: Sequence[Entry], baseline: str | None
 ) -> str:
-    """Return sentences on what a figure of the `shown` rows lacks, such as the baseline."""
+    """Return caption sentences on what a figure of the top-ranked policies leaves out.
+
+    They give the baseline's rank if it is not `shown`, and the number of suspect results.
+    """
     cells = summaries.baseline_cells(entries, baseline)
     names = {entry.contender for entry in entries if entry.cell in cells}
     rows = ranking[ranking["contender"].isin(names) & (ranking["tasks"] > 0)]
@@ -163,7 +176,11 @@ def _left_out(
 
 
 def _profile(entries: Sequence[Entry], contenders: list[str]) -> pd.DataFrame:
-    """Return, at each of a contender's ratios, the share of its tasks with no higher one."""
+    """Return performance profiles: how often each policy's regret is within a factor of the best.
+
+    A row has a policy, a `ratio` of its mean regret to a task's lowest, and the `share` of its
+    tasks on which that ratio is no higher.
+    """
     ratios = ratios_to_best(summaries.mean_regrets(entries))
     frames = []
     for contender in contenders:
@@ -182,7 +199,10 @@ def _seconds(entries: Sequence[Entry], contender: str) -> float:
 def _as_one_panel(
     frame: pd.DataFrame, draw: Any, title: str, n_tasks: int, note: str, axes: OwnAxes = None
 ) -> Figure:
-    """Draw a frame over all tasks as if it were one task's. A row with fewer tasks says so."""
+    """Draw numbers that sum up all tasks in a single panel, using `draw`, and return the figure.
+
+    A policy that played fewer than `n_tasks` tasks has that count added to its name.
+    """
     if "tasks" in frame:
         marked = frame["contender"] + " (" + frame["tasks"].astype(str) + f" of {title})"
         frame = frame.assign(contender=marked.where(frame["tasks"] < n_tasks, frame["contender"]))

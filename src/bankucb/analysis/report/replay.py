@@ -87,7 +87,10 @@ def _as_read(entries: Sequence[Entry]) -> list[str]:
 
 
 def _finding(task: list[Entry]) -> list[str]:
-    """Return the paragraphs on one log: who earns the most, and how far above fixed splits."""
+    """Return paragraphs on which policy earns the most on one replayed log, and by how much.
+
+    It is compared with the runner-up, an even split of the arms, and the best single arm.
+    """
     best, *others = sorted(task, key=_loss)
     found, (counts,) = replay.standing(best.cell), replay.row_counts([best]).itertuples()
     name = name_in_sentence(best.contender)
@@ -119,7 +122,10 @@ def _finding(task: list[Entry]) -> list[str]:
 
 
 def _over_many_tasks(tasks: list[list[Entry]]) -> str:
-    """Return one sentence for all the tasks: who leads on how many, or the range of rewards."""
+    """Return a sentence on which policies earn the most on how many of the replayed tasks.
+
+    If every task has just one policy, it gives the range of their rewards instead.
+    """
     if contested := [sorted(task, key=_loss) for task in tasks if len(task) > 1]:
         return leaders(contested, "earns the most reward a round (higher is better)")
     values = [-_loss(entry) for (entry,) in tasks]

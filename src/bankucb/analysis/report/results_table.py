@@ -90,7 +90,10 @@ def results_table(entries: Sequence[Entry]) -> Table:
 
 
 def algorithms_by_tasks(frame: pd.DataFrame) -> ResultsTable:
-    """Pivot the frame of `results_table` to a row for each contender and a column for each task."""
+    """Return a table of "mean ± SE" texts, with a row for each policy and a column for each task.
+
+    `frame` has a row for each policy on each task, as `results_table` makes it.
+    """
     texts = {
         (row["contender"], row["task"]): (Best if row["best"] else str)(
             with_error(row["mean"], row["se"]) + (f" ({_DOUBT_MARK})" if row.get("doubt") else "")
@@ -107,7 +110,7 @@ def algorithms_by_tasks(frame: pd.DataFrame) -> ResultsTable:
 
 
 def ranking_table(ranking: pd.DataFrame) -> ResultsTable:
-    """Return the frame of `summaries.ranking` as a paper prints it, narrow enough for a column."""
+    """Return the ranking of policies over tasks as a table narrow enough for a paper's column."""
     if ranking["tasks"].nunique() == 1:
         ranking = ranking.drop(columns="tasks")
     shown = readable(ranking.rename(columns={"geometric_mean_ratio": "ratio"}))
@@ -134,7 +137,10 @@ def _shown(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _task_rows(task: list[Entry]) -> list[dict[str, Any]]:
-    """Return a row for each entry of a task, marking the best and those tied with it."""
+    """Return a row for each policy on one task, with its mean regret (or reward) and its SE.
+
+    `best` marks the best policy, and those whose paired difference from it could be chance.
+    """
     is_replay = replay.is_replay(task[0].cell)
     values = [
         replay.standing(e.cell).value if is_replay else Estimate.of(e.cell.regret) for e in task

@@ -13,7 +13,10 @@ _MAX_VALUES = 8
 
 
 def changed_settings(cells: Sequence[CellResult]) -> str:
-    """Return each key that was set and can change a result, with its values. It may be empty."""
+    """Return a sentence that lists the settings that the user gave, or "" if there are none.
+
+    It lists only those that can change a result.
+    """
     having = defaultdict(list)
     for cell in cells:
         for key in _changed(cell):
@@ -37,7 +40,11 @@ def has_literal_basedb(cells: Sequence[CellResult]) -> bool:
 def _describe(
     key: str, own: list[CellResult], tasks: dict[CellResult, str], policies: dict[CellResult, str]
 ) -> list[str]:
-    """Return one text for a key, or several where its values differ from task to task."""
+    """Return phrases that give the values set for a config key, and for which policies and tasks.
+
+    There is one phrase, or several where the values differ from task to task. `own` holds the cells
+    for which the key was set.
+    """
     algorithms = dict.fromkeys(cell["algorithm"] for cell in own)
     is_algorithm_key = group_of(key) == "algorithm"
     could_have = [cell for cell in tasks if not is_algorithm_key or cell["algorithm"] in algorithms]
@@ -82,9 +89,10 @@ def _setting(key: str, values: list[Any], scope: list[str]) -> str:
 def _differing_by_task(
     cells: Sequence[CellResult], tasks: dict[CellResult, str]
 ) -> dict[str, list[CellResult]]:
-    """Return the algorithms' keys that have one value a task, but not the same one on all.
+    """Return the algorithm settings that are fixed within each task but differ between tasks.
 
-    No name shows such a key, so its values are listed even where they are an option's own.
+    Each key maps to the cells that have it. No policy's or task's name shows such a setting, so the
+    report lists its values even where the user did not set them.
     """
     found: dict[str, list[CellResult]] = defaultdict(list)
     own = [cell for cell in cells if not is_study(cell["experiment"])]
@@ -104,7 +112,7 @@ def _differing_by_task(
 
 
 def _changed(cell: CellResult) -> list[str]:
-    """Return the keys that the user set for this cell."""
+    """Return the config keys that the user set for this configuration of the sweep."""
     if "changed" in cell.info.config or is_study(cell["experiment"]):
         return list(cell.info.config.get("changed", ()))
     # An earlier release recorded only the keys that it swept.

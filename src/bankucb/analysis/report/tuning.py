@@ -127,7 +127,11 @@ def _budgets(searches: Sequence[Search], cells: Sequence[CellResult]) -> list[st
 
 
 def _shortfalls(searches: Sequence[Search]) -> list[str]:
-    """Return the sentences on who tried fewer settings than the budget, or than were listed."""
+    """Return sentences that name the algorithms whose tuning tried fewer settings than asked for.
+
+    Their ranges held too few, the budget left listed settings untried, or there was nothing to
+    tune.
+    """
     tried = [search for search in searches if search.settings]
     sentences = []
     if fewer := [search for search in tried if len(search.settings) < search.budget]:
@@ -185,7 +189,10 @@ def _chosen(searches: Sequence[Search]) -> pd.DataFrame:
 
 
 def _trials(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the table of `tuned` as a reader sees it."""
+    """Return the settings that tuning tried as a table for display, with the score of each.
+
+    A note marks those that were chosen, are the default, or failed.
+    """
     remarks = {
         "chosen": frame["chosen"],
         "default": frame["is_default"],

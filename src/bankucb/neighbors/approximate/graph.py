@@ -97,7 +97,10 @@ def _link_both_ways(
 
 @inlined
 def _add_link(links: Vertices, n_links: NDArray[np.int32], source: int, target: int) -> None:
-    """Link `source` to `target`, unless the link exists, is invalid or does not fit."""
+    """Add a graph edge from `source` to `target`, unless it exists or `source` has no room.
+
+    An edge from a vertex to itself, or with a negative end, is skipped too.
+    """
     if source < 0 or target < 0 or source == target or n_links[source] == links.shape[1]:
         return
     for place in range(n_links[source]):

@@ -38,9 +38,10 @@ class ApproximateIndex:
         true_squares: Floats,
         result: Search,
     ) -> None:
-        """Fill in `result` for the queries that the graph can answer.
+        """Find the queries' neighbours by graph search, and write what was found to `result`.
 
-        `points` starts with those of the graph. Each query scans any that were added since.
+        Queries that the search gives up on stay marked in `result.by_exact`. `points` starts with
+        those of the graph, and each query scans any that were added since.
         """
         frame, graph = self._frame, self._graph
         if graph is None:

@@ -98,7 +98,10 @@ def _serial(function: Any, *args: Any, **options: Any) -> Any:
 
 
 def _with_late_signatures(dispatcher: Any, signatures: Any) -> Any:
-    """Return the dispatcher, set to compile its declared types when compiled code needs them."""
+    """Make a Numba function put off compiling its `signatures` until compiled code calls it.
+
+    The same dispatcher is returned.
+    """
     # This method is private to Numba: if it is gone, fail now and not later.
     original = dispatcher.get_call_template
 

@@ -20,7 +20,10 @@ class SpotCheck:
     found_neighbors: int = 0
 
     def count(self, by_exact: Bools, every: int) -> Ints:
-        """Count a batch's queries, (n_arms, n), and return the rows to check: one in `every`."""
+        """Count a batch's queries, and return one row in `every` to compare with exact search.
+
+        `by_exact` is (n_arms, n_rows), and marks the queries that exact search answered.
+        """
         n_rows = by_exact.shape[1]
         sample = np.arange(-self.decisions % every, n_rows, every)
         self.decisions += n_rows
@@ -29,7 +32,10 @@ class SpotCheck:
         return sample
 
     def check_decisions(self, arms: Ints, exact_scores: Floats) -> None:
-        """Count the decisions whose arm has the largest exact score, alone or in a tie."""
+        """Count the decisions checked, and those in which exact search would choose the same arm.
+
+        A played arm agrees if it has the largest of its row's `exact_scores`, alone or in a tie.
+        """
         played = exact_scores[np.arange(len(arms)), arms]
         self.checked_decisions += len(arms)
         self.agreed_decisions += int((played == exact_scores.max(axis=1)).sum())
@@ -40,7 +46,11 @@ class SpotCheck:
         self.found_neighbors += int(np.minimum(n_found, n_true).sum())
 
     def figures(self) -> dict[str, float]:
-        """Return the share of exact queries, the agreement and the recall, or {} before any."""
+        """Return measures of how well approximate search matched exact search, or {} before any.
+
+        They are the share of queries left to exact search, the share of checked decisions on which
+        the two agree, and the share of true neighbours found.
+        """
         if not self.decisions:
             return {}
         recall = self.found_neighbors / self.true_neighbors if self.true_neighbors else 1.0

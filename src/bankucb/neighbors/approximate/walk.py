@@ -43,7 +43,7 @@ class Graph(NamedTuple):
 
 
 class Request(NamedTuple):
-    """An arm's points, and the queries to answer among them."""
+    """The inputs of a graph search for neighbours: an arm's points, the queries and the limits."""
 
     points: Floats  # those past `next_duplicate` are not in the graph yet
     rewards: Floats
@@ -57,7 +57,7 @@ class Request(NamedTuple):
 
 
 class Answers(NamedTuple):
-    """The arrays to which each query's neighbourhood is written. Each field is (queries,)."""
+    """The output arrays of a graph search for neighbours, with one element for each query."""
 
     k: Ints
     squared_radius: Floats
@@ -67,7 +67,10 @@ class Answers(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Working space. `is_seen`, `counts` and `heads` are all zeros between queries."""
+    """The arrays that a graph search for neighbours reuses from one query to the next.
+
+    `is_seen`, `counts` and `heads` are all zeros between queries.
+    """
 
     is_seen: Bools  # by vertex
     seen: Vertices  # in the order in which they were measured
@@ -98,7 +101,10 @@ def new_scratch(n_vertices: int, n_points: int) -> Scratch:
 def answer_queries(
     graph: Graph, request: Request, rows: Ints, scratch: Scratch, out: Answers
 ) -> None:
-    """Walk the graph for each of the `rows`, and write its neighbourhood to `out`."""
+    """Search the graph for the neighbours of the queries in `rows`, and write totals to `out`.
+
+    A query with too many neighbours for a graph search is marked in `out.gave_up` instead.
+    """
     for row in rows:
         n_seen, edge = _walk(graph, request, row, scratch)
         out.gave_up[row] = edge < 0
@@ -114,9 +120,10 @@ def answer_queries(
 
 @inlined
 def _walk(graph: Graph, request: Request, row: int, scratch: Scratch) -> tuple[int, int]:
-    """Return how many vertices were measured, and the edge: the shell in which the rule fails.
+    """Search the graph, nearest vertex first, until no more of a query's neighbours turn up.
 
-    The edge is -1 if the walk gave up.
+    Return how many vertices were measured, and the distance bin in which the neighbourhood ends.
+    That bin is -1 if the search gave up because there are too many neighbours.
     """
     budget = request.budget * request.scale * request.scale
     # Every point this near passes the rule, so their order does not matter.
@@ -157,7 +164,7 @@ def _walk(graph: Graph, request: Request, row: int, scratch: Scratch) -> tuple[i
 
 @inlined
 def _add_unseen(vertices: Vertices, count: int, scratch: Scratch, n_seen: int) -> int:
-    """Append the new ones of the first `count` vertices to `seen`, and return its length."""
+    """Append the unvisited ones of vertices[:count] to `scratch.seen`, and return its length."""
     for place in range(np.uint64(count)):
         vertex = vertices[place]
         # Written without a branch, which would be mispredicted about half the time.
@@ -176,7 +183,12 @@ def _measure(
     places: tuple[int, int],
     shells: tuple[int, int, int],
 ) -> tuple[int, int]:
-    """Put new vertices in their shells. Return the nearest shell, and the points up to the edge."""
+    """Compute the query's distance to each newly seen vertex, and file it in its distance bin.
+
+    Return the nearest bin to search next, and how many of the new points lie in bins up to the
+    neighbourhood's present edge. `shells` holds the innermost bin, that edge and the nearest so
+    far.
+    """
     innermost, edge, nearest = shells
     n_within = 0
     for place in range(np.uint64(places[0]), np.uint64(places[1])):
@@ -197,7 +209,10 @@ def _measure(
 
 @inlined
 def _farthest(graph: Graph, request: Request, row: int) -> float:
-    """Return a squared distance within which the walk has `MIN_FOUND` points from its start."""
+    """Return the query's largest squared distance to the first MIN_FOUND starting vertices.
+
+    So at least that many points are known to lie within it before the search begins.
+    """
     farthest = 0.0
     for vertex in graph.entries[:MIN_FOUND]:
         farthest = max(farthest, pair_square(graph.positions, vertex, request.placed, row))
@@ -206,7 +221,10 @@ def _farthest(graph: Graph, request: Request, row: int) -> float:
 
 @inlined
 def _is_plainly_too_wide(graph: Graph, request: Request, scratch: Scratch, budget: float) -> bool:
-    """Return whether the entries alone, as a sample of the vertices, show that k passes `max_k`."""
+    """Return whether a query clearly has more than `max_k` neighbours, too many for the graph.
+
+    The estimate takes the vertices at which every search starts as a sample of all the vertices.
+    """
     n_entries, last_shell, n_near = len(graph.entries), _shell_of(budget / request.max_k), 0
     for place in range(n_entries):
         n_near += scratch.shells[place] <= last_shell
@@ -217,7 +235,11 @@ def _is_plainly_too_wide(graph: Graph, request: Request, scratch: Scratch, budge
 def _list_candidates(
     graph: Graph, request: Request, row: int, scratch: Scratch, n_seen: int, last_shell: int
 ) -> int:
-    """List the points up to `last_shell`, those added since the graph included, and count them."""
+    """List the points that may be the query's neighbours in `scratch`, and return their number.
+
+    They are the points seen in the distance bins up to `last_shell`, and any as near that were
+    added after the graph was built.
+    """
     n_candidates = 0
     for place in range(n_seen):
         scratch.candidates[n_candidates] = graph.first_point[scratch.seen[place]]
@@ -243,7 +265,10 @@ def _list_candidates(
 def _apply_rule(
     request: Request, row: int, scratch: Scratch, n_candidates: int, out: Answers
 ) -> None:
-    """Apply the k rule to the candidates in float64, and write the row's answer to `out`."""
+    """Pick a query's neighbours from its candidates in float64, and write their totals to `out`.
+
+    The neighbours are the k nearest, for the largest k with k * (kth distance)**2 <= budget.
+    """
     squares, candidates = scratch.squares, scratch.candidates
     k, squared_radius = take_neighbors(squares, candidates, n_candidates, 0, request.budget)
     reward_sum, n_true = 0.0, 0
@@ -256,11 +281,11 @@ def _apply_rule(
 
 @inlined
 def _shell_of(square: float) -> int:
-    """Return the number of the shell that holds a squared distance."""
+    """Return the number of the thin bin, on a log scale, into which a squared distance falls."""
     return int(np.float32(min(square, _MAX_SQUARE)).view(np.int32) >> _SHELL_SHIFT)
 
 
 @inlined
 def _inner_square(shell: int) -> float:
-    """Return the least squared distance in a shell."""
+    """Return the squared distance at which the distance bin numbered `shell` begins."""
     return np.float64(np.int32(shell << _SHELL_SHIFT).view(np.float32))

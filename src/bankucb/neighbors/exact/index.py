@@ -72,7 +72,7 @@ class ExactIndex:
         return in_given_order
 
     def _current_tree(self) -> tuple[Frame, Tree]:
-        """Return the frame and the tree, after building them or adding the points that are new."""
+        """Return the points' shift and scale, and their k-d tree, brought up to date."""
         points, rewards = self.observations.contexts, self.observations.rewards
         if self._built is None:
             frame = Frame.around(points[: self._n_sorted])
@@ -134,9 +134,9 @@ def _capacity(n_sorted: int) -> int:
 
 
 def _scan_is_faster(tree: Tree, walk: Walk, batch: Batch, start: int, end: int) -> bool:
-    """Return whether a few trial rows show that the boxes prune too little to beat a full scan.
+    """Return whether measuring every point would be faster than pruning with the k-d tree.
 
-    The answers are equal either way.
+    A few trial queries decide. The neighbours found are the same either way.
     """
     if tree.points.nbytes <= _CACHE_BYTES or end - start < 4 * _TRIAL_ROWS:
         return False
@@ -148,7 +148,10 @@ def _scan_is_faster(tree: Tree, walk: Walk, batch: Batch, start: int, end: int) 
 
 
 def _scan(tree: Tree, walk: Walk, batch: Batch, start: int, end: int) -> None:
-    """Answer the rows from `start` to `end` by measuring every leaf, for many rows at a time."""
+    """Find the neighbours of the queries from `start` to `end` by measuring every point.
+
+    Many queries are measured at a time, and their totals are written to `batch`.
+    """
     # The odd width keeps the rows of one leaf from competing for one set of the cache.
     scanned = np.full((_SCAN_ROWS, len(tree.points) + 17), np.inf, np.float32)
     for first in range(start, end, _SCAN_ROWS):

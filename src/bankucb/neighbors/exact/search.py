@@ -60,10 +60,10 @@ class Batch(NamedTuple):
 
 @kernel
 def search(tree: Tree, walk: Walk, batch: Batch, start: int, end: int, scanned: Singles) -> None:
-    """Answer the rows from `start` to `end`.
+    """Find the exact neighbours of queries `start` to `end`, and write their totals to `batch`.
 
-    `scanned` is what `scan_leaves` gave for them, or empty. Each row starts from the radius of the
-    one before, so nearby rows should be adjacent. Neither changes any bit of an answer.
+    `scanned` is what `scan_leaves` gave for them, or empty. Each query starts from the radius of
+    the one before, so nearby queries should be adjacent. Neither changes any bit of an answer.
     """
     placed, n_points = batch.placed, batch.n_points
     budget = batch.budget * batch.scale * batch.scale
@@ -86,9 +86,9 @@ def search(tree: Tree, walk: Walk, batch: Batch, start: int, end: int, scanned: 
 
 @inlined
 def _bound_from_scan(walk: Walk, budget: float, low: float, high: float) -> float:
-    """Return an upper bound on the critical s, from each leaf's nearest point alone.
+    """Return an upper bound on a query's squared neighbourhood radius, between `low` and `high`.
 
-    More points can only lower the critical s.
+    It counts only the nearest point of each tree leaf. More points can only shrink the radius.
     """
     for _ in range(_MAX_PROBES):
         middle, count = math.sqrt(low * high), 0
@@ -113,9 +113,10 @@ def _bracket(
     start: tuple[float, float, float],
     guess_k: int,
 ) -> tuple[float, float, Split]:
-    """Return narrowed bounds on the critical s, and the last split of the leaves.
+    """Narrow the bounds on a query's squared neighbourhood radius s, by counting points.
 
-    Each count gives two bounds: s and budget / N(s).
+    With N(s) points within s, the radius is where s * N(s) passes `budget`. So each count gives two
+    bounds: s and budget / N(s). Return both bounds and the last `Split` of the tree's leaves.
     """
     low, guess, high = start
     n_low, n_high = 0, batch.n_points
@@ -144,10 +145,11 @@ def _bracket(
 
 @inlined
 def _step_towards(opposite: float, guess: float, growth: float) -> float:
-    """Return the factor that takes `guess` to the critical s, if N(s) grows as s**growth.
+    """Return the factor that moves `guess` to the squared radius s at which s * N(s) = budget.
 
-    That is (opposite / guess) ** (1 / (1 + growth)). A power is slow, so this is its [1/1] Padé
-    approximant.
+    N(s) counts the points within s and is taken to grow as s**growth, and `opposite` is budget /
+    N(guess). The factor is (opposite / guess) ** (1 / (1 + growth)). A power is slow, so this is
+    its [1/1] Padé approximant.
     """
     return (growth * guess + (growth + 2) * opposite) / ((growth + 2) * guess + growth * opposite)
 
@@ -156,10 +158,10 @@ def _step_towards(opposite: float, guess: float, growth: float) -> float:
 def _unsettled_shell(
     tree: Tree, walk: Walk, batch: Batch, row: int, low: float, high: float, split: Split
 ) -> tuple[float, float, Split]:
-    """Return the inner and outer edge of the shell that float32 cannot settle, and the split.
+    """Return the two squared radii between which float32 cannot tell which points are neighbours.
 
-    The shell is the bracket widened by the rounding error, and then inwards until it holds the
-    farthest neighbour.
+    They are `low` and `high` widened by the rounding error, and then inwards until the farthest
+    neighbour lies between them. The third value is the last `Split` of the tree's leaves.
     """
     dim, squared_norm = batch.placed.shape[1], 0.0
     for axis in range(dim):
@@ -178,11 +180,11 @@ def _unsettled_shell(
 
 @inlined
 def _rounding_error(dim: int, squared_norm: float, scale: float) -> tuple[float, float]:
-    """Return relative and absolute bounds on a radius's error, for a query of this squared norm.
+    """Return relative and absolute bounds on the float32 error in a neighbourhood's radius.
 
-    A distance errs by the rounding of both ends, of the sum over the axes (Higham, Accuracy and
-    Stability of Numerical Algorithms, chapter 3), and by underflow in either precision. The
-    critical radius errs by as much again.
+    `squared_norm` is the query's. A distance errs by the rounding of both ends, of the sum over the
+    axes (Higham, Accuracy and Stability of Numerical Algorithms, chapter 3), and by underflow in
+    either precision. The radius at which the neighbourhood ends errs by as much again.
     """
     underflow = math.sqrt(SMALLEST_SQUARE) + 1e-150 * scale
     return 2 * (dim + 8) * _EPSILON, 4 * _EPSILON * math.sqrt(squared_norm) + underflow
@@ -190,7 +192,7 @@ def _rounding_error(dim: int, squared_norm: float, scale: float) -> tuple[float,
 
 @inlined
 def _shrunk(square: float, relative: float, absolute: float) -> float:
-    """Return a squared radius less its rounding error, or -1 if nothing is left."""
+    """Return a squared radius less the most that rounding could add, or -1 if nothing is left."""
     radius = math.sqrt(max(square, 0.0)) * (1 - relative) - absolute
     return radius * radius if radius > 0 else -1.0
 
@@ -199,7 +201,11 @@ def _shrunk(square: float, relative: float, absolute: float) -> float:
 def _settle(
     tree: Tree, walk: Walk, batch: Batch, row: int, inner: float, outer: float, split: Split
 ) -> None:
-    """Apply the rule in float64 to the shell from `inner` to `outer`, and write the answer."""
+    """Finish a query: pick its neighbours, and write their count, squared radius and reward sum.
+
+    Points within the squared distance `inner` are all neighbours. Those from there to `outer` are
+    decided by their float64 distances.
+    """
     n_inner, n_candidates = _gather_shell(tree, walk, inner, outer, split)
     squares, candidates = walk.candidate_squares, walk.candidates
     for i in range(n_candidates):
@@ -218,7 +224,11 @@ def _settle(
 def _gather_shell(
     tree: Tree, walk: Walk, inner: float, outer: float, split: Split
 ) -> tuple[int, int]:
-    """Mark the points within `inner` as members, list the shell's as candidates, and count both."""
+    """Return how many points are surely neighbours, and how many need a float64 check.
+
+    The first lie within the squared distance `inner`, and are marked in `walk.members`. The second
+    lie from there to `outer`, and are listed in `walk.candidates`.
+    """
     n_inner, n_candidates = split.n_inside, 0
     for i in range(split.n_crossed):
         leaf = walk.crossed[i]
@@ -234,9 +244,9 @@ def _gather_shell(
 
 @inlined
 def _sum_rewards(tree: Tree, walk: Walk, split: Split) -> float:
-    """Return the sum of the members' rewards.
+    """Return the sum of the rewards of the current query's neighbours.
 
-    The members alone fix the order of the sum, so its rounding never depends on the route taken.
+    The neighbours alone fix the order of the sum, so its rounding never depends on the route taken.
     """
     total, position = 0.0, 0
     for i in range(split.n_reached):

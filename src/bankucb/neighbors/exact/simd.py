@@ -30,7 +30,7 @@ _PAIR = types.UniTuple(types.float32, 2)
 
 
 class _Code:
-    """A helper that emits the vector instructions of one intrinsic."""
+    """A writer of the LLVM vector instructions that make up one Numba intrinsic."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> None:
         self.ir = builder
@@ -53,7 +53,7 @@ class _Code:
         self.ir.store(value, self.pointer(array, row), align=4)
 
     def broadcast(self, number: Any) -> Any:
-        """Return a vector with the number in every lane."""
+        """Return an LLVM vector that holds LANES copies of the number."""
         vector = self.ir.insert_element(_SINGLES(None), number, _LANE(0))
         return self._shuffle(vector, [0] * LANES)
 
@@ -64,7 +64,10 @@ class _Code:
         return self.ir.select(self.ir.fcmp_ordered("<", left, right), left, right)
 
     def fold(self, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
-        """Combine halves until one number is left. The order is fixed, and so is the rounding."""
+        """Reduce an LLVM vector to one number, by applying `combine` to its halves again and again.
+
+        The order is fixed, and so is the rounding.
+        """
         while (half := vector.type.count // 2) >= 1:
             lanes = list(range(2 * half))
             vector = combine(
@@ -75,7 +78,11 @@ class _Code:
     def sums_of_squares(
         self, queries: Any, rows: Sequence[Any], block: Any, gaps: Callable[..., Sequence[Any]]
     ) -> list[Any]:
-        """Sum over the axes the squares of two vectors, `gaps(row of block, *coordinates)`."""
+        """Emit a loop that adds up squared differences over the axes, for LANES points at once.
+
+        On each axis, `gaps(row of block, *query coordinates)` gives one or two vectors of
+        differences. Two vectors of sums are returned, of which an unused one is zero.
+        """
         dim = self.ir.extract_value(queries.shape, 1)
         totals = [cgutils.alloca_once_value(self.ir, _SINGLES(None)) for _ in range(2)]
         with cgutils.for_range(self.ir, dim) as loop:
@@ -91,7 +98,10 @@ class _Code:
 
 
 def _define(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
-    """Return the signature and code generator of an intrinsic whose body `emit` writes."""
+    """Return the (signature, code generator) pair that Numba needs to define an intrinsic.
+
+    `emit` writes the intrinsic's body as LLVM instructions.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
         code = _Code(context, builder, signature, values)
@@ -105,7 +115,7 @@ def _define(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[...
 
 @intrinsic
 def point_squares(_: Any, points: Any, leaf: Any, queries: Any, row: Any, out: Any) -> Any:
-    """Set out[leaf] to the squared distances from queries[row] to points[leaf].
+    """Set out[leaf] to the squared distances from queries[row] to each point of a tree leaf.
 
     Return the smallest of them.
     """
@@ -123,7 +133,7 @@ def point_squares(_: Any, points: Any, leaf: Any, queries: Any, row: Any, out: A
 
 @intrinsic
 def min_squares(_: Any, points: Any, leaf: Any, queries: Any, row: Any, other_row: Any) -> Any:
-    """Return the smallest squared distance to points[leaf] from each of two queries.
+    """Return the squared distances from two queries to the nearest point of one tree leaf.
 
     Taking two at once lets them share the loads of the points.
     """
@@ -143,7 +153,11 @@ def min_squares(_: Any, points: Any, leaf: Any, queries: Any, row: Any, other_ro
 def box_squares(
     _: Any, lower: Any, upper: Any, block: Any, queries: Any, row: Any, near: Any, far: Any
 ) -> Any:
-    """Set near[block] and far[block] to the squared distances that bound each box's points."""
+    """Compute the least and greatest squared distance from queries[row] to each of LANES boxes.
+
+    The boxes' corners are lower[block] and upper[block]. The results go to near[block] and
+    far[block].
+    """
 
     def emit(code: _Code, *args: Any) -> None:
         lower, upper, block, queries, row, near, far = args
@@ -163,7 +177,7 @@ def box_squares(
 
 @intrinsic
 def at_most(_: Any, values: Any, row: Any, limit: Any) -> Any:
-    """Return the mask of the lanes where values[row] <= limit."""
+    """Return a bit mask whose bit i is set where values[row, i] <= limit."""
 
     def emit(code: _Code, values: Any, row: Any, limit: Any) -> Any:
         flags = code.ir.fcmp_ordered("<=", code.load(values, row), code.broadcast(limit))
@@ -174,7 +188,7 @@ def at_most(_: Any, values: Any, row: Any, limit: Any) -> Any:
 
 @intrinsic
 def largest_at_most(_: Any, values: Any, row: Any, limit: Any) -> Any:
-    """Return the largest of values[row] that is at most `limit`, or -1."""
+    """Return the largest number in values[row] that is at most `limit`, or -1 if there is none."""
 
     def emit(code: _Code, values: Any, row: Any, limit: Any) -> Any:
         vector = code.load(values, row)
@@ -186,7 +200,7 @@ def largest_at_most(_: Any, values: Any, row: Any, limit: Any) -> Any:
 
 @intrinsic
 def sum_lanes(_: Any, values: Any, row: Any, lanes: Any) -> Any:
-    """Return the sum of the given lanes of values[row], in float64."""
+    """Return the float64 sum of values[row, i] over the bits i that are set in `lanes`."""
 
     def emit(code: _Code, values: Any, row: Any, lanes: Any) -> Any:
         flags = code.ir.bitcast(code.ir.trunc(lanes, ir.IntType(LANES)), _FLAGS)
@@ -198,13 +212,16 @@ def sum_lanes(_: Any, values: Any, row: Any, lanes: Any) -> Any:
 
 @intrinsic
 def count_lanes(_: Any, lanes: Any) -> Any:
-    """Return the number of lanes in a mask."""
+    """Return the number of set bits in the bit mask `lanes`."""
     return _define(types.int64(types.int64), lambda code, lanes: code.ir.ctpop(lanes))
 
 
 @intrinsic
 def first_lane(_: Any, lanes: Any) -> Any:
-    """Return the lowest lane of a mask that is not empty. `lanes &= lanes - 1` then removes it."""
+    """Return the index of the lowest set bit of `lanes`, which must not be 0.
+
+    `lanes &= lanes - 1` then clears that bit.
+    """
     not_empty = ir.IntType(1)(1)
     return _define(types.int64(types.int64), lambda code, lanes: code.ir.cttz(lanes, not_empty))
 

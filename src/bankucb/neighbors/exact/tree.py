@@ -60,7 +60,7 @@ def empty_tree(capacity: int, dim: int) -> Tree:
 
 
 def aligned_singles(n_rows: int) -> Singles:
-    """Return uninitialised float32 rows of LANES that start on a cache line.
+    """Return an uninitialised float32 array, (n_rows, LANES), that starts on a CPU cache line.
 
     A load across two lines costs double.
     """
@@ -70,7 +70,10 @@ def aligned_singles(n_rows: int) -> Singles:
 
 
 def spatial_order(points: Singles) -> Ints:
-    """Return an order of the points in which each leaf, branch and block is a k-d tree's cell."""
+    """Return the indices that put the points in k-d tree order, so that near ones lie together.
+
+    Each successive run of LANES points is then a leaf, and likewise for the larger nodes.
+    """
     order = np.arange(len(points))
     if len(points) > LANES:
         _sort_cells(points, points.view(np.int32), order, np.empty((64, 2), np.int64))
@@ -81,7 +84,11 @@ def spatial_order(points: Singles) -> Ints:
 def fill_slots(
     tree: Tree, start: int, points: Floats, placed: Singles, rewards: Floats, order: Ints
 ) -> None:
-    """Put points[order] in the slots from `start` on. They are the points numbered from `start`."""
+    """Store points[order] and their rewards in the tree from position `start` on.
+
+    The nodes' bounding boxes and reward sums are updated. `points[0]` is the arm's point number
+    `start`, and `placed` holds the same points, shifted and scaled, in float32.
+    """
     end = start + len(order)
     for slot in range(start, end):
         row, leaf, lane = order[slot - start], slot // LANES, slot % LANES
@@ -97,7 +104,7 @@ def fill_slots(
 
 @inlined
 def _fit_boxes(tree: Tree, start: int, end: int) -> None:
-    """Refit the leaves that hold these slots, then their branches, then their blocks."""
+    """Recompute the bounding box of each tree node that holds a point from `start` to `end`."""
     below = tree.points, tree.points
     for size, boxes in (
         (LANES, (tree.leaf_lower, tree.leaf_upper)),
@@ -111,9 +118,9 @@ def _fit_boxes(tree: Tree, start: int, end: int) -> None:
 
 @inlined
 def _fit_box(below: Boxes, boxes: Boxes, node: int, is_full: bool) -> None:
-    """Set a node's box to the smallest one around its children.
+    """Set a tree node's bounding box to the smallest one around its children.
 
-    A node with empty slots gets all of space, so that it is never counted as a whole.
+    A node that is not yet full gets all of space, so that a search never counts it as a whole.
     """
     (lows, highs), (lower, upper) = below, boxes
     for axis in range(lows.shape[1]):
@@ -126,7 +133,11 @@ def _fit_box(below: Boxes, boxes: Boxes, node: int, is_full: bool) -> None:
 
 @kernel
 def _sort_cells(points: Singles, bits: np.ndarray, order: Ints, pending: Ints) -> None:
-    """Halve each cell until it is a leaf. `pending` is the stack of cells still to split."""
+    """Put `order` in k-d tree order, by halving ranges of points until each fits in a leaf.
+
+    `pending` is space for the stack of ranges still to split, and `bits` is `points` viewed as
+    integers.
+    """
     pending[0, 0], pending[0, 1] = 0, len(order)
     n_pending = 1
     while n_pending:
@@ -142,7 +153,10 @@ def _sort_cells(points: Singles, bits: np.ndarray, order: Ints, pending: Ints) -
 
 @inlined
 def _middle(start: int, end: int) -> int:
-    """Return where to split a cell: about halfway, at an edge of its largest kind of child node."""
+    """Return where to split a range of points: about halfway, so that tree nodes stay whole.
+
+    The first part is a multiple of the largest power of LANES that is below the range's length.
+    """
     unit = LANES
     while unit * LANES < end - start:
         unit *= LANES
@@ -153,7 +167,7 @@ def _middle(start: int, end: int) -> int:
 def _split_cell(
     bits: np.ndarray, axis: int, order: Ints, start: int, middle: int, end: int
 ) -> None:
-    """Move the points that are lowest on the axis before `middle`."""
+    """Reorder order[start:end] so that the points lowest on `axis` come before `middle`."""
     # One integer holds the coordinate, in an order-keeping form, above the point's number.
     # So keys never tie, and the selection moves one array with no branches.
     for i in range(start, end):

@@ -31,7 +31,7 @@ _NEAR_EDGE = 0.9
 
 
 class Walk(NamedTuple):
-    """One thread's working memory."""
+    """The arrays that one thread reuses for each query as it searches the k-d tree."""
 
     block_near: Singles  # (blocks / LANES, LANES): no point of the block is nearer
     block_far: Singles  # no point of the block is farther
@@ -51,8 +51,9 @@ class Walk(NamedTuple):
 
 
 class Split(NamedTuple):
-    """The leaves classed as inside, crossed or outside, for every ball from `inner` to `outer`.
+    """A division of the tree's leaves into those inside, crossing and outside a ball.
 
+    It holds for every ball around the query with a squared radius from `inner` to `outer`.
     Walk.reached lists the branches within reach, Walk.whole each one's leaves that lie wholly
     within `inner`, and Walk.crossed their other leaves within reach, whose points are measured.
     """
@@ -77,7 +78,7 @@ def new_walk(tree: Tree) -> Walk:
 
 @inlined
 def start_from_boxes(tree: Tree, walk: Walk, queries: Singles, row: int) -> None:
-    """Start a query by bounding its distance to each block, with every block still unopened."""
+    """Reset `walk` for a new query, with bounds on its distance to the tree's largest nodes."""
     lower, upper = tree.block_lower, tree.block_upper
     for top in range(len(lower)):
         box_squares(lower, upper, top, queries, row, walk.block_near, walk.block_far)
@@ -87,9 +88,10 @@ def start_from_boxes(tree: Tree, walk: Walk, queries: Singles, row: int) -> None
 
 @kernel
 def scan_leaves(tree: Tree, n_points: int, queries: Singles, out: Singles) -> None:
-    """Set out[i, leaf] to the distance from queries[i] to the leaf's nearest point.
+    """Set out[i, leaf] to the squared distance from queries[i] to that tree leaf's nearest point.
 
-    For data that boxes cannot prune: each leaf comes from memory once for all the queries.
+    This is for data that bounding boxes cannot prune: each leaf comes from memory once for all the
+    queries.
     """
     for leaf in range(-(-n_points // LANES)):
         for i in range(0, len(queries), 2):
@@ -99,7 +101,10 @@ def scan_leaves(tree: Tree, n_points: int, queries: Singles, out: Singles) -> No
 
 @inlined
 def start_from_scan(walk: Walk, nearest: Singles) -> None:
-    """Start a query from a row of `scan_leaves`, in place of the boxes."""
+    """Reset `walk` for a new query, given its squared distance to each leaf's `nearest` point.
+
+    Those distances come from `scan_leaves`, and prune leaves in place of the bounding boxes.
+    """
     for block in range(len(walk.opened)):
         walk.block_near[block // LANES, block % LANES], walk.opened[block] = 0, ALL_LANES
         for lane in range(LANES):
@@ -124,10 +129,11 @@ def count_measured(walk: Walk) -> int:
 def split_leaves(
     tree: Tree, walk: Walk, queries: Singles, row: int, inner: float, outer: float
 ) -> Split:
-    """Sort the leaves into those wholly within `inner`, those crossed, and those past `outer`.
+    """Class the tree's leaves as enclosed by, crossing or beyond a ring around the query.
 
-    This is a k-d tree's range count, which settles a node by its box wherever it can (the
-    exclusion and inclusion tests of Gray and Moore, 2001).
+    The ring runs from the squared distance `inner` to `outer`. This is a k-d tree's range count,
+    which settles a node by its box wherever it can (the exclusion and inclusion tests of Gray and
+    Moore, 2001).
     """
     n_inside = n_reached = n_crossed = 0
     for block in range(len(walk.opened)):
@@ -155,7 +161,7 @@ def split_leaves(
 
 @inlined
 def _open_block(tree: Tree, walk: Walk, queries: Singles, row: int, block: int) -> None:
-    """Bound the distances to the block's branches, unless this query has already."""
+    """Compute bounds on the query's distance to each child of a top-level tree node, only once."""
     if walk.opened[block] == _CLOSED:
         lower, upper = tree.branch_lower, tree.branch_upper
         box_squares(lower, upper, block, queries, row, walk.branch_near, walk.branch_far)
@@ -164,7 +170,10 @@ def _open_block(tree: Tree, walk: Walk, queries: Singles, row: int, block: int) 
 
 @inlined
 def _open_branch(tree: Tree, walk: Walk, queries: Singles, row: int, block: int, lane: int) -> None:
-    """Bound the distances to the leaves of one of the block's branches, unless already done."""
+    """Compute bounds on the query's distance to each leaf of one tree branch, only once.
+
+    The branch is child number `lane` of the top-level node `block`.
+    """
     if not walk.opened[block] >> lane & 1:
         branch, lower, upper = block * LANES + lane, tree.leaf_lower, tree.leaf_upper
         box_squares(lower, upper, branch, queries, row, walk.leaf_near, walk.leaf_far)
@@ -183,7 +192,11 @@ def _measure_leaves(
     outer: float,
     n_crossed: int,
 ) -> int:
-    """Measure these leaves, and add those with a point within `outer` to Walk.crossed."""
+    """Compute the query's squared distances to the points in some leaves of one tree branch.
+
+    `leaves` is a bit mask. Those with a point within `outer` are appended to `walk.crossed`, whose
+    new length is returned.
+    """
     measured = walk.measured[branch]
     walk.measured[branch] = measured | leaves
     while leaves:
@@ -202,7 +215,10 @@ def _measure_leaves(
 
 @inlined
 def count_within(walk: Walk, split: Split, limit: float) -> int:
-    """Return the number of points within `limit`, which must lie in the range of the split."""
+    """Return the number of points within the squared distance `limit` of the current query.
+
+    `limit` must lie between `split.inner` and `split.outer`.
+    """
     count = split.n_inside
     for i in range(split.n_crossed):
         count += count_lanes(at_most(walk.squares, walk.crossed[i], limit))
@@ -213,9 +229,10 @@ def count_within(walk: Walk, split: Split, limit: float) -> int:
 def outermost_within(
     tree: Tree, walk: Walk, queries: Singles, row: int, split: Split, limit: float
 ) -> tuple[float, Split]:
-    """Return the distance to the farthest point within `limit`, and the last split of the leaves.
+    """Return the squared distance from the query to the farthest point within `limit`, or -1.
 
-    A point nearly as far may stand in for the farthest. The distance is -1 if there is none.
+    It is -1 if there is no such point. A point nearly as far may stand in for the farthest. The
+    second value is the last `Split` of the tree's leaves.
     """
     while True:
         found = unseen = -1.0
