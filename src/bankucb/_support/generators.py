@@ -23,7 +23,10 @@ def generator_states(generators: Sequence[Any]) -> list[bytes]:
 
 
 def set_generator_states(generators: Sequence[Any], states: Sequence[bytes]) -> None:
-    """Give each generator a saved state: its own, or that of another of its kind."""
+    """Restore each random generator to the saved state at the same position in `states`.
+
+    A state that does not fit its generator's type is skipped.
+    """
     for generator, state in zip(generators, states, strict=False):
         with suppress(TypeError, ValueError):  # it is of another kind this time
             _state_access(generator)[1](pickle.loads(state))

@@ -14,7 +14,7 @@ InFolder = Literal["remembers", "fixes"] | None
 
 @dataclass(frozen=True)
 class Key:
-    """The declaration of one key: its type, default and help, and the part that it belongs to."""
+    """A user's setting: its type, default and help, and the dataclass that declares it."""
 
     name: str
     annotation: Any
@@ -25,7 +25,7 @@ class Key:
 
     @property
     def heading(self) -> str:
-        """The first line of the docstring of the key's part."""
+        """The title that this key is listed under: the first docstring line of its dataclass."""
         return str(self.part.__doc__).splitlines()[0]
 
 
@@ -45,7 +45,7 @@ def key(help: str, default: Any = None, *, folder: InFolder = None, on_command: 
 
 
 def keys_of(settings: type) -> dict[str, Key]:
-    """Return the keys of a dataclass by name, each with the part that declares it."""
+    """Return the settings that a dataclass declares or inherits, with their help, by name."""
     found = {}
     for each in (each for each in fields(settings) if each.metadata):
         part = next(part for part in settings.__mro__ if each.name in vars(part))

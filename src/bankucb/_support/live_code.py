@@ -11,10 +11,10 @@ _LITERALS = (bool, int, float, str, NoneType)
 
 
 def differences(module: ModuleType, source: bytes) -> list[str]:
-    """Return the names of a module's functions and literal constants that differ from `source`.
+    """Return the functions and literal constants of a loaded module that differ from `source`.
 
-    Those of its classes count too. Only names that the source sets once are looked at, and a
-    constant may be computed. So finding none proves nothing.
+    They are given by dotted name, and include those of its classes. Only names that the source sets
+    once are compared, and computed constants are not, so an empty list proves nothing.
 
     >>> module = ModuleType("rule")
     >>> module.ARM = 0

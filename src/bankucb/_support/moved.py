@@ -35,5 +35,8 @@ class MovedModules:
 
 
 def keep_old_paths() -> None:
-    """Add the hook last, so that it sees only the imports that would otherwise fail."""
+    """Make the module paths of earlier releases importable, through an import hook.
+
+    The hook goes last, so that it sees only the imports that would otherwise fail.
+    """
     sys.meta_path.append(MovedModules())

@@ -36,7 +36,10 @@ def digest_of(states: dict[str, str]) -> str:
 def module_states(
     modules: Iterable[str], own_packages: Collection[str], ignored: Collection[str]
 ) -> dict[str, str]:
-    """Return the state of these modules and all that they import, except the `ignored` ones."""
+    """Return the source hash or library version of these modules and all that they import.
+
+    The standard library and the `ignored` modules are left out.
+    """
     pending, seen, states = set(modules), set(), {}
     while pending:
         name = pending.pop()

@@ -24,7 +24,10 @@ from bankucb._support.imports import is_installed, is_ours
 
 @dataclass(frozen=True)
 class State:
-    """A hash of an object, and the parts of it that the hash leaves out."""
+    """A hash of an object's content, with the random generators and closures found in it.
+
+    Two of these show whether the object has changed in between.
+    """
 
     digest: str  # drawing random numbers does not change it
     generators: list[Any]
@@ -78,7 +81,10 @@ def state_of(value: Any) -> State:
 
 
 def _reduced_parts(reduced: tuple[Any, ...]) -> list[Any]:
-    """Return the parts of what `__reduce_ex__` gave, with its two iterators as lists."""
+    """Return the arguments, state and items that `__reduce_ex__` gave for pickling an object.
+
+    The two iterators of items are turned into lists.
+    """
     return [*reduced[1:3], *(list(items) for items in reduced[3:5] if items is not None)]
 
 
@@ -92,7 +98,7 @@ def closure_variables(function: FunctionType) -> dict[str, Any]:
 
 
 def attribute_states(instance: Any) -> dict[str, State]:
-    """Return the state of each attribute of an object, by name."""
+    """Return a hash of each attribute of an object, by name, to detect later changes."""
     slots = (name for kind in type(instance).__mro__ for name in vars(kind).get("__slots__", ()))
     names = [*getattr(instance, "__dict__", ()), *slots]
     return {name: state_of(getattr(instance, name, None)) for name in names}
@@ -131,7 +137,10 @@ def shared_states(target: Any) -> dict[str, State]:
 
 
 def changed(before: dict[str, State], after: dict[str, State]) -> list[str]:
-    """Return the names whose content is new or differs. Random draws do not count."""
+    """Return the names that are new in `after`, or whose hash differs from that in `before`.
+
+    Drawing numbers from a random generator does not count as a change.
+    """
     return [n for n in after if n not in before or before[n].digest != after[n].digest]
 
 

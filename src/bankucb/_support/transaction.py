@@ -59,7 +59,10 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def settle(folder: Path) -> None:
-    """Finish or undo a change that was cut short, before a look at the folder without its lock."""
+    """Finish or undo an interrupted change to a folder's files, so that they can be read.
+
+    This is for code that reads the folder without holding its lock.
+    """
     if (folder / PENDING).exists():
         with locked(folder):  # taking the lock does it
             pass
@@ -112,7 +115,10 @@ def change_files(
 
 
 def _finish_or_undo(folder: Path) -> None:
-    """Undo a change whose last file has not taken its place, and clear away what a change left."""
+    """Clean up after a change to several of a folder's files, and undo it if it is incomplete.
+
+    A change is complete once its last file is in place.
+    """
     pending = folder / PENDING
     if (journal := _read_journal(pending / "journal.json")) is not None:
         last = _staged_last(folder, journal)
@@ -143,7 +149,10 @@ def _undo(folder: Path, journal: _Journal) -> None:
 
 
 def _staged_last(folder: Path, journal: _Journal) -> Path:
-    """Return where the last file waits: beside its place, since a rename cannot cross drives."""
+    """Return the temporary path of the last file that a change to several files writes.
+
+    It lies beside the file's destination, since a rename cannot cross drives.
+    """
     last = Path(os.path.normpath(folder.resolve() / journal.last))
     return last.with_name(f"{PENDING}.{journal.token.hex}") / last.name
 

@@ -15,7 +15,10 @@ _GUARD = "bankucb._support.numba_cache"
 
 
 def guard_numba_once_imported() -> None:
-    """Install the guard on Numba's cache now if Numba is loaded, or else when it is imported."""
+    """Make Numba recompile stale or damaged cached code, without importing Numba for it.
+
+    This takes effect now if Numba is loaded, or else when it is imported.
+    """
     if "numba" in sys.modules:
         _guard()
     else:
@@ -23,7 +26,7 @@ def guard_numba_once_imported() -> None:
 
 
 class _NumbaFinder:
-    """An import hook that installs the guard right after Numba has been imported."""
+    """An import hook that, once Numba is imported, makes it recompile stale or damaged caches."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path) if name == "numba" else None

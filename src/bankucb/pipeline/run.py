@@ -50,7 +50,7 @@ from bankucb.pipeline.store.user_files import Files, config_files, module_files,
 
 @dataclass(frozen=True)
 class CheckedRun:
-    """A request that has passed its checks, with its cells planned and nothing run yet."""
+    """A run whose configs have all passed their checks, with its cells planned but not yet run."""
 
     jobs: Jobs
     planner: Planner

@@ -107,7 +107,10 @@ def compare(
 def _request(
     players: list[Entrant], tasks: list[Entrant], keys: dict[str, Any], sources: Sources
 ) -> RunRequest:
-    """Read the keys as the command would, with a block of cells for each task and algorithm."""
+    """Turn the arguments of `compare` into the run that the command line would describe.
+
+    Every algorithm in `players` is paired with every task, and `keys` are the other settings.
+    """
     for key in keys:
         if key == "algorithm" or (tasks and key in ("environment", "dataset")):
             argument = "algorithms" if key == "algorithm" else "environments"
@@ -138,7 +141,10 @@ def _request(
 
 
 def _holds_list(composer: Composer, blocks: list[list[str]], chosen: list[str], key: str) -> bool:
-    """Return whether any chosen option takes a list under this key."""
+    """Return whether `key` takes a list as one value, so that a list given for it is no sweep.
+
+    It does if any chosen option's parameter of that name has a sequence as its type or default.
+    """
     if key == "rivals":
         return True
     scope = composer.options.scope_of(key)

@@ -40,9 +40,9 @@ class Entrant:
 
 
 def entrants(given: Any, group: str, options: Options) -> list[Entrant]:
-    """Return an entrant for each algorithm or environment that is `given`.
+    """Convert the algorithms or environments passed to `compare` into named config options.
 
-    It may be a single one, a list, or a dict by the names to show.
+    `given` may be a single one, a list, or a dict by the names to show.
     """
     pairs: list[tuple[Any, Any]]
     if isinstance(given, Mapping):
@@ -66,7 +66,10 @@ def entrants(given: Any, group: str, options: Options) -> list[Entrant]:
 
 
 def _entrant(value: Any, name: str | None, group: str, options: Options) -> Entrant:
-    """Return the entrant for a name, an `Environment`, a class, a function or a partial."""
+    """Convert one algorithm or environment passed to `compare` into a named config option.
+
+    `value` may be an option's name, an `Environment`, a class, a function or a partial.
+    """
     if isinstance(value, str):
         return _option(value, name, group, options)
     if isinstance(value, Environment) and group == "environment":
@@ -90,7 +93,10 @@ def _entrant(value: Any, name: str | None, group: str, options: Options) -> Entr
 
 
 def _option(option: str, name: str | None, group: str, options: Options) -> Entrant:
-    """Return the entrant for an option that has a config file, renamed to `name` if given."""
+    """Look up an algorithm or task by its config file's name, and return it as a config option.
+
+    It is renamed to `name` if that is given. An unknown `option` raises InputError.
+    """
     groups = [group] if group == "algorithm" else [group, "dataset"]
     option_group = next((each for each in groups if option in options.names(each)), None)
     if option_group is None:
@@ -106,7 +112,7 @@ def _option(option: str, name: str | None, group: str, options: Options) -> Entr
 def _target(
     origin: Any, given: Given | None, name: str | None, group: str, options: Options
 ) -> Entrant:
-    """Return the entrant for a class or a function that has no config file."""
+    """Return a new, named config option for a class or function that has no config file."""
     added = Added(_PLACEHOLDER_OPTIONS[group], f"{origin.__module__}.{origin.__qualname__}", given)
     if name is None and (name := origin.__name__.strip("<>")) in options.names(group):
         name = f"{origin.__module__}.{name}"

@@ -71,7 +71,10 @@ def merged(runs: dict[str, Run]) -> tuple[Run, list[CellResult]]:
 
 
 def _searches(name: str, runs: Mapping[str, Run]) -> list[Search]:
-    """Return one run's searches, marked with its name if another run shares an algorithm."""
+    """Return one run's tuning records, for a report that merges several runs.
+
+    If another run has one of its algorithms, the run's name is added to each record's algorithm.
+    """
     own = {cell["algorithm"] for cell in runs[name].cells}
     others = (cell for other, run in runs.items() if other != name for cell in run.cells)
     if not any(cell["algorithm"] in own for cell in others):
@@ -121,9 +124,10 @@ def _are_duplicates(
 
 
 def _other_versions(cells: list[CellResult]) -> set[tuple[str, str, str]]:
-    """Return (algorithm, run, other run) for a user's policies whose results differ somewhere.
+    """Return (algorithm, run, other run) wherever two runs have two versions of a user's policy.
 
-    Those are two versions, and each keeps all of its cells, even on a task where they play alike.
+    Versions are told apart by different regrets on the same settings and draws. Each version keeps
+    all of its cells, even on a task where the two play alike.
     """
     alike = defaultdict(list)
     for cell in cells:

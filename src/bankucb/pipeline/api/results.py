@@ -174,7 +174,7 @@ class Results:
         return "".join([table._repr_html_(), *remarks])
 
     def _simulated(self) -> list[Entry]:
-        """Return the cells that are not replays of a log, arranged by task and contender."""
+        """Return the simulated cells, without log replays, each named by its task and policy."""
         return arrange([cell for cell in self._stored.whole().cells if not replay.is_replay(cell)])
 
     def _shown(self) -> tuple[Any, str]:

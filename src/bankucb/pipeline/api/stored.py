@@ -57,9 +57,10 @@ class StoredRun:
         return self.run
 
     def rows(self, file: str, compute: Callable[[list[CellResult]], pd.DataFrame]) -> pd.DataFrame:
-        """Return the table that `compute` makes from the cells.
+        """Return the summary table that `compute` makes from the cells' results.
 
-        The rows of a cell with missing replicates are read from its run's own `file` instead.
+        If a cell's replicates are missing, its rows are read from the CSV `file` that its run
+        saved.
         """
         if not self.missing_error:
             return compute(self.run.cells)

@@ -74,14 +74,19 @@ class Component:
         return self.function() is kind
 
     def takes(self, name: str) -> bool:
-        """Return whether the target has a parameter `name` that the config leaves to the run."""
+        """Return whether the class or function has a parameter `name` that is not yet set.
+
+        The run may then supply its value, as it does for `n_arms`.
+        """
         is_set = self.settings.get(name) is not None or (
             self.given and name in self.given.arguments
         )
         return name in keyword_parameters(self.function()) and not is_set
 
     def replaced_defaults(self, offered: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the defaults in a user's target that the `offered` values would silently replace.
+        """Return the defaults in a user's constructor that the run would silently override.
+
+        `offered` holds the values that the run supplies, by parameter name.
 
         >>> noise = Component.from_config("algorithm", {"_target_": "random.gauss"})
         >>> noise.replaced_defaults({"sigma": 0.1, "dim": 2})
@@ -98,7 +103,10 @@ class Component:
         }
 
     def build(self, **offered: Any) -> Any:
-        """Call the target with its settings, and with each `offered` value that it `takes`."""
+        """Call the configured class or function with its settings, and return what it builds.
+
+        `offered` values, such as `n_arms`, fill any parameters of those names that are not set.
+        """
         function = self.function()
         arguments = self.settings | {k: value for k, value in offered.items() if self.takes(k)}
         bound = self.given.arguments if self.given else {}
@@ -116,7 +124,10 @@ class Component:
 
     @contextmanager
     def attribute_errors(self) -> Iterator[None]:
-        """Turn an error from the target's code into an InputError that names its source."""
+        """Turn an error raised in the block into an InputError that blames this component.
+
+        The message names the setting at fault, or else the class or function that was configured.
+        """
         try:
             yield
         except SettingError as error:
@@ -136,12 +147,18 @@ class Component:
 
 
 def has_label(group: str, function: Callable[..., Any]) -> bool:
-    """Return whether the key `label` is the option's name, and not a constructor's argument."""
+    """Return whether an algorithm's `label` key is the name to show for it in reports.
+
+    It is, unless the constructor has a parameter called `label`. Other groups have no such name.
+    """
     return group == "algorithm" and LABEL not in keyword_parameters(function)
 
 
 def can_shuffle(group: str, function: Callable[..., Any]) -> bool:
-    """Return whether the key `shuffle_arms` is the run's, and not a constructor's argument."""
+    """Return whether bankucb itself handles an environment's `shuffle_arms` key.
+
+    It does, unless the constructor has a parameter of that name. Other groups are never shuffled.
+    """
     return group == "environment" and SHUFFLE_ARMS not in keyword_parameters(function)
 
 

@@ -32,7 +32,7 @@ WithHydra = Callable[[DictConfig, tuple[str, ...], dict[str, Any]], DictConfig]
 
 @dataclass(frozen=True)
 class Composed:
-    """One config, and what became of the overrides that made it."""
+    """One cell's resolved config, with a record of which overrides did and did not apply."""
 
     config: dict[str, Any]  # resolved, without Hydra's own node
     choices: dict[str, str | None]  # the option chosen in each group
@@ -106,7 +106,10 @@ class Composer:
     def configured(
         self, overrides: Sequence[str]
     ) -> tuple[DictConfig, tuple[str, ...], tuple[str, ...]]:
-        """Return the unresolved config, the lines applied and the unknown keys."""
+        """Apply the overrides, and return the config with its `${...}` still unresolved.
+
+        Also return the overrides that took effect, and the keys that the config does not have.
+        """
         overrides = self._resolve_scopes(overrides)[0]
         template = self.template(overrides)
         config = copy.deepcopy(template.config)
@@ -131,7 +134,10 @@ class Composer:
         return config, tuple(lines), tuple(unknown)
 
     def template(self, overrides: Sequence[str]) -> Template:
-        """Return Hydra's composition of the overrides that do more than change a value."""
+        """Return the cached config that Hydra composes before plain values are set.
+
+        Only the overrides that choose an option, or add or delete a key, go into it.
+        """
         overrides = self._resolve_scopes(overrides)[0]
         structural = [line for line in overrides if not self._sets_value(line)]
         lines = tuple(self._for_template(line, overrides) for line in structural)
@@ -140,7 +146,7 @@ class Composer:
         return self.templates[lines]
 
     def idle_keys(self, overrides: Sequence[str]) -> set[str]:
-        """Return the keys among these overrides that the options which they choose do not have."""
+        """Return the overridden keys that have no effect, since the chosen options lack them."""
         _, scoped, elsewhere = self._resolve_scopes(overrides)
         return {*elsewhere, *(scoped.get(key, key) for key in self.configured(overrides)[2])}
 
@@ -156,16 +162,16 @@ class Composer:
         ]
 
     def chooses_option(self, line: str) -> bool:
-        """Return whether a line is about a config group, as `algorithm=basedb` is."""
+        """Return whether an override picks a config group option, as `algorithm=basedb` does."""
         return key_in(line).partition("@")[0].partition("/")[0] in self.options.groups
 
     def _resolve_scopes(
         self, overrides: Sequence[str]
     ) -> tuple[list[str], dict[str, str], tuple[str, ...]]:
-        """Resolve the overrides of the form GROUP.OPTION.KEY against the chosen options.
+        """Keep each override of the form GROUP.OPTION.KEY only if that option is the chosen one.
 
-        Return the lines with those for chosen options rewritten as GROUP.KEY, the original of each
-        rewritten key, and the keys that were left out because their option is not chosen.
+        Return the overrides with those rewritten as GROUP.KEY, the original of each rewritten key,
+        and the keys that were left out because their option is not chosen.
         """
         scopes = {
             line: scope for line in overrides if (scope := self.options.scope_of(key_in(line)))
@@ -196,7 +202,7 @@ class Composer:
         return "=" in line and line[0] not in "+~" and not self.chooses_option(line)
 
     def _for_template(self, line: str, overrides: Sequence[str]) -> str:
-        """Return an override in the spelling that Hydra needs in order to compose with it."""
+        """Return an override respelt so that Hydra accepts it, such as with its value quoted."""
         if not self.chooses_option(line):
             options = [other for other in overrides if self.chooses_option(other)]
             return str(parse(quote_if_needed(line, self.template(options).config)).input_line)

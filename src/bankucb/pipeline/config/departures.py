@@ -25,9 +25,9 @@ _GROUPS = ("dataset", "environment", "algorithm", "schedule")
 def departures(
     cells: Sequence[CellInfo], failed: Sequence[str | None] = ()
 ) -> dict[str, list[str]]:
-    """Return what differs, by experiment, for each built-in one that was not run as shipped.
+    """Return how this run changed each built-in study, such as a paper's figure, by its name.
 
-    `failed` has the experiment of each cell that failed.
+    Studies that ran as shipped are left out. `failed` has the experiment of each cell that failed.
 
     >>> from bankucb.pipeline.run import plan
     >>> cells, *_ = plan(["experiment=figure1", "environment.sigma=1", "seed=3"])
@@ -45,7 +45,10 @@ def departures(
 
 
 def _departures(cells: list[CellInfo], sweeps: list[Sweep]) -> list[str]:
-    """Return a phrase for each way in which one experiment's cells differ from its `sweeps`."""
+    """Return phrases such as "environment.sigma=1" for how a run changed a built-in study.
+
+    `cells` are what was run, and `sweeps` hold the values that the study ships with, by key.
+    """
     listed: Sweep = defaultdict(list)
     for key, values in (item for sweep in sweeps for item in sweep.items()):
         listed[key] += values
@@ -83,7 +86,10 @@ def _settings(cell: CellInfo) -> dict[str, Any]:
 
 
 def _changes(cell: CellInfo, settings: dict[str, Any], sweep: Sweep) -> Iterator[tuple[str, Any]]:
-    """Yield each key and value of a cell that is neither in `sweep` nor its option's default."""
+    """Yield each (key, value) of a cell that differs from what a built-in study would run.
+
+    That is a value which is neither listed in the study's `sweep` nor the option's default.
+    """
     usual: Sweep = {"horizon": [None, _usual_horizon(cell)]}
     for group in _GROUPS:
         usual |= {key: [value] for key, value in _option_leaves(group, cell.labels[group]).items()}
@@ -106,9 +112,10 @@ def _is_added(key: str, cell: CellInfo) -> bool:
 
 
 def _is_set_by_stand_in(key: str, cell: CellInfo) -> bool:
-    """Return whether a stand-in data set decides this key.
+    """Return whether this key was set by substituting another data set for an unavailable one.
 
-    A stand-in brings its own table and batches, and is reported as a departure itself.
+    The substitute brings its own table and batches. It is reported as a change to the study, so
+    those keys need not be.
     """
     return bool(cell.stand_in_for) and key in ("schedule", "schedule.batches", "dataset.name")
 
@@ -132,7 +139,7 @@ def _option_leaves(group: str, option: str | None) -> dict[str, Any]:
 
 @cache
 def _sweeps(experiment: str) -> list[Sweep]:
-    """Return a sweep for each line of a built-in experiment's `cells`."""
+    """Return the values that a built-in experiment runs, by key, for each line of its `cells`."""
     group, _, name = experiment.rpartition("/")
     file = built_in("tuning.yaml" if group else f"experiment/{name}.yaml")
     document = yaml.safe_load(file.read_bytes()) if file.is_file() else {}

@@ -48,9 +48,9 @@ def gather_settings(
 ) -> None:
     """Copy into `hydra` the run-wide settings that only an included or swept config file sets.
 
-    `hydra` is a copy of the node in `head`, the command line's own template. An included experiment
-    or a swept option may choose a launcher too, for example. If two files disagree, that is an
-    error, unless the key is among the `settled`.
+    `hydra` is a copy of Hydra's settings in `head`, the config that the command line alone
+    composes. An included experiment or a swept option may choose a launcher too, for example. If
+    two files disagree, that is an error, unless the key is among the `settled`.
     """
     templates = list(composer.templates.values())
     for key in _SETTINGS if len(templates) > 1 else ():

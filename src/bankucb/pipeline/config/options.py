@@ -57,10 +57,10 @@ class Options:
         return self._names[group]
 
     def load(self, lines: Sequence[str]) -> Template:
-        """Compose the template of these overrides.
+        """Have Hydra compose a config from these overrides, allowing options that have no file.
 
-        Hydra knows only options with files, so an added one is composed as its `Added.option`, and
-        any target of its own is then put in.
+        Hydra knows only options with files. So one that was added from Python is composed as an
+        existing option, and its own `_target_`, if it has one, is then put in.
         """
         named = {line: (key_in(line), str(parse(line).value())) for line in lines if self.added}
         chosen = {line: place for line, place in named.items() if place in self.added}
@@ -79,7 +79,10 @@ class Options:
         return replace(template, choices=template.choices | dict(chosen.values()))
 
     def scope_of(self, key: str) -> tuple[str, str] | None:
-        """Return OPTION and GROUP.KEY for a key of the form GROUP.OPTION.KEY, or else None."""
+        """Split a key such as `algorithm.basedb.KEY` into ("basedb", "algorithm.KEY").
+
+        Return None if the key does not name an option of its config group in this way.
+        """
         group, _, rest = key.partition(".")
         if "." not in rest or group not in self.groups:
             return None
@@ -102,7 +105,10 @@ class Options:
         return added.given if added else None
 
     def file_option(self, group: str, choices: Mapping[str, Any]) -> str | None:
-        """Return the chosen option or the one that it renames, or None for a Python target."""
+        """Return the name of the config file behind the option that is chosen in `group`.
+
+        For a renamed option that is its original name. A class or function from Python gives None.
+        """
         added = self.added.get((group, choices.get(group)))
         return choices.get(group) if added is None else None if added.target else added.option
 

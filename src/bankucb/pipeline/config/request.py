@@ -41,7 +41,7 @@ from bankucb.pipeline.config.text_keys import RUN_TEXT_KEYS, quote_if_needed, te
 
 @dataclass(frozen=True)
 class Words:
-    """The overrides of a command line, sorted by what they apply to.
+    """A command line's overrides, split into those for the cells and those for Hydra itself.
 
     >>> words = Words.of(["seed=1", "hydra/launcher=slurm", "hydra.launcher.partition=short"])
     >>> words.for_cells, words.hydra_options, words.hydra_values
@@ -58,7 +58,10 @@ class Words:
 
     @classmethod
     def of(cls, typed: Sequence[str]) -> Self:
-        """Sort the overrides, and refuse a key that is given twice or cannot be set."""
+        """Split a command line's overrides into those for the cells and those for Hydra itself.
+
+        A key that is given twice or cannot be set raises InputError.
+        """
         check_once(list(map(key_in, typed)), _advice_if_repeated)
         lines = [quote_if_needed(line, OmegaConf.create()) for line in typed]
         for_cells = [line for line in lines if not is_for_hydra(line)]
@@ -87,9 +90,10 @@ class Words:
         return configured
 
     def unswept(self, config: DictConfig) -> list[str]:
-        """Return `for_cells` for a run without `-m`, with each line read as one value.
+        """Return the cells' overrides for a run without `-m`, with each read as a single value.
 
-        Commas in a data set's text keys are then part of the text. Any other sweep is refused.
+        Commas in a data set's names and paths are then part of the text. Any other sweep is
+        refused.
         """
         return [_as_one_value(line, config) for line in self.for_cells]
 
@@ -141,7 +145,10 @@ def _as_one_value(line: str, config: DictConfig) -> str:
 
 @dataclass(frozen=True)
 class RunRequest:
-    """What a command line asks for, with nothing resolved or written yet."""
+    """A parsed command line: each cell's overrides, Hydra's settings and the output folder.
+
+    Nothing is resolved or written yet.
+    """
 
     expander: Expander
     overrides: list[str]  # those about cells
@@ -157,7 +164,7 @@ class RunRequest:
 
     @property
     def composer(self) -> Composer:
-        """The composer that has seen every option of the request."""
+        """The object that builds a cell's config, and has cached every option of this run."""
         return self.expander.composer
 
     @property
@@ -178,9 +185,10 @@ class RunRequest:
 
     @contextmanager
     def environment(self) -> Iterator[None]:
-        """Set the variables of `env_set` during the block.
+        """Set the environment variables of `hydra.job.env_set` during the block.
 
-        A user's modules that were imported for this request are imported again under them.
+        A user's modules that were imported while reading the command line are imported again, so
+        that they see the variables.
         """
         variables = self.env_set
 
@@ -203,7 +211,9 @@ def read_request(
     sources: Sources,
     added: Mapping[tuple[str, str], Added] | None = None,
 ) -> RunRequest:
-    """Read overrides inside a `hydra_session`. `multirun` is the flag `-m`.
+    """Parse a command line's overrides, and return the cells and run settings that they ask for.
+
+    Call this inside a `hydra_session`. `multirun` is the flag `-m`.
 
     >>> from bankucb.pipeline.config.session import hydra_session
     >>> with hydra_session():
@@ -273,7 +283,7 @@ def describe_job(config: DictConfig, lines: Sequence[str]) -> None:
 
 
 def _command_line_template(expander: Expander, words: Words) -> Template:
-    """Return the template that the command line composes before any sweep is multiplied out."""
+    """Return the config that Hydra composes from the command line, leaving out its sweeps."""
     composer, fixed = expander.composer, expander.fixed([*words.params, *words.for_cells])
     if not words.inner_options:
         return composer.template(fixed)
@@ -283,7 +293,10 @@ def _command_line_template(expander: Expander, words: Words) -> Template:
 
 
 def _run_config(composer: Composer, head: Template, first: Lines, words: Words) -> DictConfig:
-    """Return the first cell's config, with Hydra's node completed for the whole run."""
+    """Return the config that stands for the whole run: the first cell's, with Hydra's settings.
+
+    Those are gathered from the command line and from every config file that the run uses.
+    """
     config = joined(composer.configured(first)[0], head.hydra)
     hydra, is_placed = config.hydra, {*FOLDER_KEYS, "output_dir"} & {*words.keys}
     gather_settings(hydra, composer, head, [*words.keys, *(FOLDER_KEYS if is_placed else ())])

@@ -48,7 +48,7 @@ class Sources:
     config_dirs: tuple[str, ...] = ()
 
     def flags(self) -> list[str]:
-        """Return the command-line flags that choose these sources."""
+        """Return the --config-name, --config-path and --config-dir flags for these configs."""
         words = [] if self.config_name == "config" else ["--config-name", self.config_name]
         words += [] if self.config_path is None else ["--config-path", self.config_path]
         return words + [word for folder in self.config_dirs for word in ("--config-dir", folder)]

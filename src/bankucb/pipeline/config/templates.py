@@ -28,7 +28,10 @@ _MISSING_FOLDER = "provider=hydra.searchpath"  # how Hydra's warning starts
 
 @dataclass(frozen=True)
 class Template:
-    """A composed config in its parts. Templates are shared, so copy a part before changing it."""
+    """A config as Hydra composed it from the chosen options, before plain values are set.
+
+    Hydra's own settings are kept apart. Cells share a template, so copy a field before changing it.
+    """
 
     config: DictConfig
     hydra: DictConfig
@@ -38,7 +41,10 @@ class Template:
 
 
 def load_template(config_name: str, lines: Sequence[str]) -> Template:
-    """Compose a template with Hydra, which takes about a tenth of a second."""
+    """Have Hydra compose a config from these overrides, and return it with the options chosen.
+
+    That takes about a tenth of a second.
+    """
     loader = GlobalHydra.instance().config_loader()
     try:
         with warnings.catch_warnings(record=True) as caught:

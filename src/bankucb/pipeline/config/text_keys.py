@@ -25,14 +25,19 @@ _ONLY_HYDRA_ESCAPES = re.compile(r"(?:[^\\]*\\[ ,:=()\[\]{}])+[^\\]*")
 
 @dataclass(frozen=True)
 class TextKey:
-    """A key that holds a name, a list of names, or a value for each name."""
+    """The form of a config key whose value is text, such as a column's name or a path.
+
+    It may hold one name, a list of names, or a value for each name.
+    """
 
     shape: ValueShape
     takes_numbers: bool = False
 
 
 def text_key(key: str, config: DictConfig) -> TextKey | None:
-    """Return what kind of text a key holds, by its target's annotations, or None if it holds none.
+    """Return whether a key holds one name or path, a list or a mapping, or None if not text.
+
+    This is read from the annotation of the parameter that the key sets.
 
     >>> config = OmegaConf.create({"dataset": {"_target_": "bankucb.datasets.file.load_file"}})
     >>> text_key("dataset.drop", config).shape.name, text_key("dataset.max_arms", config)
@@ -81,7 +86,7 @@ def misread_names(file: Path, package: str, config: DictConfig) -> Iterator[tupl
 
 
 def _pairs(read: Any, typed: Any, key: str) -> Iterator[tuple[str, Any, Any]]:
-    """Yield each dotted key with its value in both of two nested configs."""
+    """Yield (dotted key, value in `read`, value in `typed`) for each leaf of both nested dicts."""
     if not (isinstance(read, dict) and isinstance(typed, dict)):
         yield key, read, typed
         return

@@ -22,7 +22,7 @@ _ITEM = re.compile(rf"\s*({IN_QUOTES}|(?:\$\{{[^}}]*\}}|[^,])*?)\s*,", re.DOTALL
 
 
 class ValueShape(Enum):
-    """How a key holds its text."""
+    """The forms that a setting's text can take: one name, a list, or a mapping by name."""
 
     TEXT = auto()  # one name or path
     LIST = auto()  # one or several: a,b or [a,b]
@@ -47,7 +47,7 @@ def text_keys(target: Callable[..., Any], prefix: str = "") -> dict[str, ValueSh
 
 
 def shape_of(annotation: Any) -> ValueShape | None:
-    """Return the shape of the text that an annotation allows, or None if it allows none.
+    """Return whether a type annotation allows one text, a list of texts or a mapping, or None.
 
     >>> shape_of(str | None).name, shape_of(dict[str, float]).name, shape_of(int)
     ('TEXT', 'NAMED', None)

@@ -71,7 +71,10 @@ def play(
 
 
 def _remove_settled(left: dict[Slot, Cell], outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
-    """Yield each outcome, and remove its slot from `left`. A failure removes its whole cell."""
+    """Pass on each replicate's outcome, and remove it from `left`, those still to be run.
+
+    A failure removes all of that cell's replicates.
+    """
     for key, number, outcome in outcomes:
         left.pop((key, number), None)
         if isinstance(outcome, Failure):
@@ -124,7 +127,7 @@ def _play_on_workers(
 
 
 def _tasks(left: dict[Slot, Cell], threads: int) -> Iterator[Task]:
-    """Yield a task for each slot that is still in `left` when its turn comes."""
+    """Yield a worker's task for each replicate in `left`, skipping any removed in the meantime."""
     for slot, cell in list(left.items()):
         if slot in left:
             yield Task(cell.job, *slot, threads, cell.code, cell.variables)
@@ -164,10 +167,11 @@ class Stragglers:
 def watch_stragglers(
     missing: dict[Slot, Cell], workers: int
 ) -> Iterator[Callable[[Slot, bool], None]]:
-    """Watch for stragglers on a thread, and yield the function to call with each outcome.
+    """Print a note if a replicate takes far longer than the rest, watching from a thread.
 
-    That function takes the slot, and whether it failed. Workers take the replicates in order, so
-    the first few that are left are the ones that are running.
+    Yield the function to call as each one ends, with its (cell key, replicate number) and whether
+    it failed. Workers take the replicates in order, so the first few that are left are the ones
+    that are running.
     """
     left, stragglers = dict(missing), Stragglers()
     started = dict.fromkeys(islice(left, workers), time.monotonic())

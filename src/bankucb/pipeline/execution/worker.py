@@ -115,7 +115,7 @@ def _prepare_worker(task: Task) -> None:
 
 
 def _refuse_changed(modules: list[str]) -> None:
-    """Raise InputError if there are any `modules`, which differ from the run's own."""
+    """Raise InputError naming `modules`, if any, whose code differs from what the run planned."""
     if not modules:
         return
     names = ", ".join(modules[:5]) + (f" and {len(modules) - 5} more" if modules[5:] else "")

@@ -66,7 +66,7 @@ def quieten_libraries() -> None:
 
 @dataclass
 class RunningJobs:
-    """The jobs of a run that has begun, with the Hydra callbacks to notify about them."""
+    """A running sweep's Hydra jobs, one for each cell, and the Hydra callbacks to notify."""
 
     jobs: Jobs
     callbacks: Callbacks
@@ -75,10 +75,10 @@ class RunningJobs:
 
     @contextmanager
     def of(self, points: Sequence[SweepPoint], cells: Sequence[Cell]) -> Iterator[None]:
-        """Save the configs of some cells, and notify the callbacks of the block's work on them.
+        """Save these cells' configs, and tell Hydra's callbacks of their jobs' starts and ends.
 
-        A job's return value is its cell's mean final regret. A sweep's cells run together, so their
-        jobs' starts and ends are reported afterwards, in pairs.
+        The block runs the cells. A job's return value is its cell's mean final regret. A sweep's
+        cells run together, so their jobs' starts and ends are reported afterwards, in pairs.
         """
         configs = [self.jobs.config_of(point.composed) for point in points]
         folder = Path(self.jobs.config.hydra.runtime.output_dir)
@@ -165,7 +165,10 @@ def mean_regret(cell: Cell, store: Path) -> float | None:
 
 
 def _blanked(values: dict[str, Any], swept: Sequence[str], prefix: str = "") -> dict[str, Any]:
-    """Return a config with `???` at the swept keys, so that a sweep's cannot pass for a cell's."""
+    """Return a copy of a config with `???`, Hydra's missing value, at the swept keys.
+
+    That keeps the config saved for a whole sweep from being mistaken for that of one cell.
+    """
     blanked = dict(values)
     for name, value in values.items():
         if f"{prefix}{name}" in swept:

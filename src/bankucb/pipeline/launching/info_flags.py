@@ -108,7 +108,7 @@ def complete(words: Sequence[str], sources: Sources, parser: argparse.ArgumentPa
 
 
 def _points(request: RunRequest) -> list[SweepPoint]:
-    """Compose and check a request's distinct cells, and print any notices."""
+    """Compose and check a command line's configs, print any notices, and return each one once."""
     points = compose_points(request.composer, request.cells, require_values=False)
     notices = [*request.notices, *key_notices(points, request.composer, request.overrides)]
     check_complete(points, request.composer.config_name)

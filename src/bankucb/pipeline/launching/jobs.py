@@ -22,7 +22,7 @@ SAVED = ("config", "hydra", "overrides")
 
 @dataclass
 class Jobs:
-    """The config of a whole run, from which each job's is made.
+    """The maker of each cell's Hydra job config, with its job number and output folder.
 
     >>> from bankucb.pipeline.config.request import read_request
     >>> from bankucb.pipeline.config.session import Sources, hydra_session
@@ -40,7 +40,10 @@ class Jobs:
 
     @classmethod
     def of(cls, request: RunRequest, folder: Path) -> "Jobs":
-        """Return a request's jobs in `folder`, after which `${hydra:...}` works in its cells."""
+        """Return the maker of a run's Hydra job configs, with `folder` as the run's output folder.
+
+        From then on, `${hydra:...}` resolves in the config of each cell.
+        """
         point_hydra_at(folder, request.config)
         make_current(request.config)
         jobs = cls(request.config, request.is_sweep)
@@ -61,7 +64,7 @@ class Jobs:
     def _with_hydra(
         self, config: DictConfig, lines: tuple[str, ...], choices: dict[str, Any]
     ) -> DictConfig:
-        """Return a cell's unresolved config with its job's Hydra node."""
+        """Return a cell's unresolved config with a `hydra` section, so `${hydra:...}` resolves."""
         # In a key that holds for the whole run, ${hydra:...} is the run's and not the job's.
         make_current(self.config)
         for key in RUN_KEYS:

@@ -33,7 +33,10 @@ from bankucb.pipeline.planning.cells import Cell
 
 @dataclass(frozen=True)
 class _CheckedJobs:
-    """A launcher's config loader and task function, which serve the cells as they were checked."""
+    """The config loader and task function that a Hydra launcher, such as Slurm's, is given.
+
+    They look up cells that have been checked already, and do not compose them again.
+    """
 
     jobs: Jobs
     cells: dict[tuple[str, ...], tuple[Composed, Cell]]

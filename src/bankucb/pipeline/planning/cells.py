@@ -87,7 +87,7 @@ class Planner:
         self._environments = Environments(self.settings.download, self.say, self.warn)
 
     def plan(self, requests: list[SweepPoint]) -> list[Cell]:
-        """Check each request, and return its cell."""
+        """Check each config of a sweep, and return a cell that is ready to run for each."""
         swept = label_keys([request.composed for request in requests])
         cells = []
         for request in requests:
@@ -100,7 +100,7 @@ class Planner:
         return cells
 
     def available(self, requests: list[SweepPoint]) -> list[SweepPoint]:
-        """Return the requests, except those whose table is missing if `skip_missing` is set."""
+        """Return a sweep's configs. With `skip_missing`, drop those whose data set is missing."""
         return [request for request in requests if not self._is_left_out(request.composed)]
 
     def note(self, note: str) -> None:
@@ -135,7 +135,11 @@ class Planner:
         return False
 
     def _plan_or_stand_in(self, request: SweepPoint, swept: list[str]) -> Cell:
-        """Plan a cell, on its stand-in data set if its own is unavailable."""
+        """Check one config and return its cell, substituting for a data set that is unavailable.
+
+        The substitute is the one that `stand_ins` names. With none, or with `strict`, the error is
+        raised.
+        """
         try:
             return self._plan(request.composed, swept)
         except DataUnavailableError as error:

@@ -80,7 +80,7 @@ def variable_labels(variables: Mapping[str, str]) -> dict[str, str]:
 
 
 def _settings(cell: Composed, keys: Sequence[str]) -> list[str]:
-    """Return the keys that can change a result, among `keys` and those that files changed."""
+    """Return those of `keys`, and of the keys that config files changed, that affect results."""
     plain = {scoped: key for key, scoped in cell.scoped.items()}
     from_files = [key for key in cell.from_files if key not in cell.scoped]
     return [

@@ -93,7 +93,8 @@ class BuiltEnvironment:
     def draws(self, horizon: int, seed: int) -> str | None:
         """Return a hash of the first episode of a user's environment, or None for a built-in one.
 
-        The hash tells two versions of the environment apart.
+        An episode is one replicate's contexts and rewards. The hash tells two versions of the
+        environment apart.
         """
         if is_ours(type(self.environment).__module__) and not self.recipe.given:
             return None
@@ -105,7 +106,10 @@ class BuiltEnvironment:
         return self._draws[horizon, seed]
 
     def randomness_fault(self, horizon: int) -> str | None:
-        """Return how a user's environment ignores its streams, or None if it draws from them."""
+        """Return a phrase for how a user's environment misuses randomness, or None if it is fine.
+
+        It must draw only from the seeded random streams that it is given.
+        """
         if is_ours(type(self.environment).__module__):
             return None
         if (horizon := min(horizon, _CHECKED_ROUNDS)) not in self._faults:
@@ -120,9 +124,10 @@ class BuiltEnvironment:
 
 
 def _find_randomness_fault(first: Episode, other: Episode, again: Episode) -> str | None:
-    """Return how three episodes show that their streams were ignored, or None.
+    """Return a phrase for how an environment ignored its seeded random streams, or else None.
 
-    `first` and `again` are two draws of one replicate, and `other` is of another replicate.
+    `first` and `again` are two draws of one replicate, which must be equal. `other` is of another
+    replicate, and must differ.
     """
     if _hash_of(first) != _hash_of(again):
         return "gives other draws each time for the same streams, so policies do not share them"

@@ -26,7 +26,10 @@ _MIN_Z_SCORE = 4.0  # standard deviations
 
 
 class Played(NamedTuple):
-    """What the checks need to know of one play, on a simulated task or on a log."""
+    """A policy's decisions in one replicate, with the arms' means, for checks of fair play.
+
+    The replicate may be a simulation or the replay of a log.
+    """
 
     decided: Ints  # the arms, or the rows that a replay kept
     means: Floats  # (rows, n_arms), of the rows that the policy decided on
@@ -35,7 +38,11 @@ class Played(NamedTuple):
 
     @property
     def head_start(self) -> Floats:
-        """The first batch's lead over uniform play, as `lead_over_uniform` gives it."""
+        """The first batch's gain over uniform play, and its two standard deviations by chance.
+
+        All three are shares of uniform play's regret. The deviations are for an arm drawn at random
+        in each round, and for one arm drawn for the whole batch.
+        """
         return lead_over_uniform(self.means[: self.n_first], self.earned[: self.n_first])
 
     @property
@@ -57,11 +64,11 @@ class Play(Protocol):
 
 
 def lead_over_uniform(means: Floats, earned: Floats) -> Floats:
-    """Return some rounds' lead over uniform play, and two standard deviations of it under chance.
+    """Return the reward gained over uniform play, and its standard deviation in two null models.
 
-    The first is for an arm drawn anew in each round, and the second for one arm drawn for them all.
-    `means` is (rounds, n_arms), and `earned` the mean of each round's choice. All three results are
-    shares of uniform play's regret, so a lead of 1 is perfect play.
+    One model draws an arm anew in each round, and the other draws one arm for all rounds. `means`
+    is (rounds, n_arms), and `earned` the mean of each round's choice. All three results are shares
+    of uniform play's regret, so a lead of 1 is perfect play.
 
     >>> lead_over_uniform(np.tile([1.0, 0.0], (100, 1)), earned=np.ones(100))
     array([1. , 0.1, 1. ])
@@ -89,9 +96,9 @@ class RepeatCheck:
         self._is_repeating = self._is_unseeded = False
 
     def observe_policy(self, policy: Any) -> None:
-        """Save the first policy's generator states, or restore them in a repeat's policy.
+        """Give a policy that replays a replicate the random generator states of the first policy.
 
-        Call this with each policy as soon as it is built.
+        Call this with each policy as soon as it is built. The first call saves the states.
         """
         generators = state_of(policy).generators
         if self._own_start is None:
@@ -101,7 +108,12 @@ class RepeatCheck:
             set_generator_states(generators, self._own_start)
 
     def finish(self, first: Played, grid: Ints, play: Play) -> dict[str, np.ndarray]:
-        """Repeat the `first` play, and return the findings as entries for the trace."""
+        """Play the replicate again, and return whether the policy kept state or is unseeded.
+
+        The findings are named arrays for the replicate's stored record. They say which shared
+        variables changed or kept growing, whether the decisions of `first` were repeated, whether a
+        generator was unseeded, and whether the first batch's gain depends on the seed.
+        """
         after = shared_states(self._target)
         shared = sorted(changed(self._before, after))
         # The first rounds cost little, and are enough where nothing is kept that we can see.
@@ -127,7 +139,7 @@ class RepeatCheck:
         }
 
     def _repeat(self, play: Play, n_batches: int | None, rotated: bool = False) -> Ints:
-        """Return the decisions of a play that has the first one's random numbers."""
+        """Play the replicate again on the first play's random numbers, and return the decisions."""
         shared_now = generator_states(self._generators)
         self._is_unseeded |= shared_now != self._shared_start
         set_generator_states(self._generators, self._shared_start)
@@ -140,9 +152,10 @@ class RepeatCheck:
 
 
 def _seed_matters(first: Floats, play: Play) -> bool:
-    """Return whether some other seed loses over half of the first batch's lead.
+    """Return whether the first batch's gain over uniform play could be the luck of the seed.
 
-    That soon happens to a fair policy, whose lead is luck.
+    It could if it is small, or if some other seed loses over half of it. That soon happens to a
+    fair policy.
     """
     lead, deviation, _ = first
     if abs(lead) <= deviation / 2:  # too small to be worth more plays

@@ -105,7 +105,7 @@ class Job:
         return self.algorithm.build(**self.offered(episode, seed, threads))
 
     def offered(self, episode: Episode, seed: int, threads: int = 1) -> dict[str, Any]:
-        """Return the values that a policy's constructor gets for any parameters so named."""
+        """Return the values, such as `n_arms`, that a policy's constructor can ask for by name."""
         offered = {
             "n_arms": self.environment.n_arms,
             "dim": self.environment.dim,
@@ -129,7 +129,11 @@ class Job:
 
 
 def run_replicate(job: Job, number: int, threads: int = 1) -> Replicate:
-    """Play one replicate and measure it. A user's policy plays parts of the first one again."""
+    """Play one replicate, and return its regret and other measurements.
+
+    For a user's policy, replicate 0 is also played again, in part or whole, to check that the
+    policy keeps nothing between replicates.
+    """
     # BLAS rounds differently with more threads, and results must not depend on n_jobs.
     with _seeded(job, number), threadpool_limits(1, user_api="blas"):
         episode, _ = job.draw(number, int(job.grid[-1]))
@@ -242,7 +246,10 @@ def _own_measures(policy: Any, taken: Collection[str]) -> dict[str, float]:
 def _watched_play(
     episode: Episode, policy: Any, grid: Ints, with_map: bool, n_batches: int | None = None
 ) -> tuple[Ints, list[measurements.Probe]]:
-    """Play the batches, or the first few. Return the arms, and the probes that watched them."""
+    """Simulate all batches or the first few, sampling what the policy's `explain` reports.
+
+    Return the arms played, and the observers that hold those samples.
+    """
     probes = [measurements.coverage_probe(episode, policy)]
     if with_map:
         probes.append(measurements.map_probe(episode, policy, grid))

@@ -31,7 +31,7 @@ class Probe:
         self._done = 0
 
     def observe(self, batch: slice) -> None:
-        """Ask the policy to explain those of the sampled rounds that fall in this batch."""
+        """Record the policy's `explain` output for the sampled rounds that fall in this batch."""
         if self._explain and self._done < len(self.rounds) and self.rounds[self._done] < batch.stop:
             started = time.perf_counter()
             end = int(np.searchsorted(self.rounds, batch.stop))
@@ -41,14 +41,20 @@ class Probe:
             self.seconds += time.perf_counter() - started
 
     def collected(self, field: str) -> Floats | None:
-        """Return one field of the explanations as (rounds, n_arms), or None if there is none."""
+        """Return one field of the policy's recorded `explain` output, as (rounds, n_arms).
+
+        Return None if nothing was recorded, or if the output has no such field.
+        """
         if not self._explanations or not hasattr(self._explanations[0], field):
             return None
         return np.concatenate([getattr(explanation, field) for explanation in self._explanations])
 
 
 def coverage_probe(episode: Episode, policy: Any) -> Probe:
-    """Return a probe on evenly spaced rounds, for `coverage_measures`."""
+    """Return an observer that records the policy's confidence bounds on evenly spaced rounds.
+
+    They are used to measure how often the bounds cover the true means.
+    """
     # A table's rewards are single outcomes, so it has no true means to cover.
     wanted = 0 if episode.means is episode.rewards else COVERAGE_ROUNDS
     return Probe(episode, policy, _evenly_spaced(0, len(episode.means), wanted))
@@ -71,14 +77,20 @@ def coverage_measures(probe: Probe) -> dict[str, float]:
 
 
 def map_probe(episode: Episode, policy: Any, grid: Ints) -> Probe:
-    """Return a probe on a sample of the rounds in each panel of the map."""
+    """Return an observer of sampled rounds, for the figure of where each arm is played.
+
+    The rounds are evenly spaced within each of the figure's panels, which cover a batch or several.
+    """
     edges = _panel_edges(grid)
     spans = [_evenly_spaced(edges[i], edges[i + 1], MAP_ROUNDS) for i in range(len(edges) - 1)]
     return Probe(episode, policy, np.concatenate(spans))
 
 
 def map_trace(probe: Probe, arms: Ints, grid: Ints) -> dict[str, np.ndarray]:
-    """Return the arrays that a task's map is drawn from: contexts, arms played and true means."""
+    """Return the arrays for the figure of where each arm is played in a 2-D context space.
+
+    They hold the sampled contexts, the arms played and, where known, the true means on a grid.
+    """
     episode, played = probe.episode, arms[probe.rounds]
     trace: dict[str, np.ndarray] = {
         "map_edges": _panel_edges(grid),
@@ -97,7 +109,7 @@ def map_trace(probe: Probe, arms: Ints, grid: Ints) -> dict[str, np.ndarray]:
 
 
 def _panel_edges(grid: Ints) -> Ints:
-    """Return the rounds that bound the map's panels: one for each batch, or each run of batches."""
+    """Return the rounds that split the figure of arms played into panels of one or more batches."""
     edges = np.concatenate([[0], grid])
     return edges[np.unique(np.linspace(0, len(grid), MAP_PANELS + 1).round().astype(int))]
 
@@ -109,11 +121,11 @@ def _evenly_spaced(start: int, end: int, count: int) -> Ints:
 def replay_record(
     episode: LoggedEpisode, played: Replayed, rounds: Ints, seconds: float
 ) -> Replicate:
-    """Return the replicate that is stored for one replay of a log.
+    """Return a policy's estimated value and regret curve from one replay of a log, for storing.
 
-    The policy's value is that of an even split over the whole log, plus its mean gain over that
-    split on the offered rows. Regret is against the best single arm, so it is negative for a policy
-    that personalises well.
+    The value is that of an even split between the arms over the whole log, plus the policy's mean
+    gain over that split on the rows that it was shown. Regret is against the best single arm, so it
+    is negative for a policy that personalises well.
     """
     n_rows, offered = len(episode.rows), len(played.scores)
     arm_values = episode.means.mean(axis=0)
@@ -148,6 +160,10 @@ def replay_record(
 
 
 def _by_block(values: Floats, blocks: Ints, count: int) -> Floats:
-    """Return block means that average to the mean of all the values, whatever the blocks' sizes."""
+    """Return a mean for each of `count` blocks, adjusted so that they average to the overall mean.
+
+    `blocks` has each value's block. A block's deviation from the overall mean is scaled by its size
+    relative to the average block's.
+    """
     mean = values.mean()
     return mean + np.bincount(blocks, values - mean, count) * count / len(values)

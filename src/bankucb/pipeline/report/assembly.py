@@ -24,7 +24,10 @@ def assemble_run(
     command: str,
     failed: Mapping[Cell, Failure],
 ) -> tuple[Run, list[BankucbWarning]]:
-    """Return the run as it is reported, with any doubts recorded in its cells, and its warnings."""
+    """Gather the finished cells into the run to report, and return it with its warnings.
+
+    A cell whose result may come from a mistake in a user's code is marked with the reason.
+    """
     settings = planner.settings
     warnings = [*planner.warnings, *map(RunWarning, _agreement_warnings(results))]
     if any(cell.job.may_favour_an_arm or cell.job.has_own_code for cell in cells):
@@ -49,7 +52,10 @@ def assemble_run(
 def provisional_run(
     results: list[CellResult], cells: list[Cell], planner: Planner, command: str
 ) -> Run | None:
-    """Return a provisional run of the cells on the exact index, or None if there are none."""
+    """Return a run for an early report, of the cells that need no approximate neighbour search.
+
+    Return None if none of those cells uses a nearest-neighbour index at all.
+    """
     # An algorithm that takes no index has a cell under each index, and one copy is enough.
     exact = [cell for cell in results if not _names_nndescent(cell)]
     if not any(cell.info.uses_index for cell in exact):

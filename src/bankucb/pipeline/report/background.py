@@ -26,7 +26,10 @@ _reporters: list[Submit] = []
 
 @contextmanager
 def report_process() -> Iterator[None]:
-    """Start a process for `report_in_background` during the block, unless it would save no time."""
+    """Keep a second process for writing reports during the block, unless that saves no time.
+
+    It loads the plotting libraries while the replicates run.
+    """
     has_begun_loading = "pandas" in sys.modules or "matplotlib" in sys.modules
     if has_begun_loading or joblib.cpu_count() < 2:
         yield

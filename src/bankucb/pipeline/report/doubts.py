@@ -35,7 +35,10 @@ class _Fault:
 def with_doubts(
     results: Sequence[CellResult], cells: Sequence[Cell]
 ) -> tuple[list[CellResult], list[RunWarning]]:
-    """Return the results with their doubts recorded, and a warning for each fault."""
+    """Mark the results that a mistake in a user's code may explain, and return all with warnings.
+
+    There is one warning for each problem, such as a policy that learns across replicates.
+    """
     planned = {cell.info.key: cell for cell in cells}
     checked = {r.info.key for r in results if evidence.HEAD_START in r.replicates[0].trace}
     level = _FALSE_ALARM_RATE / max(len(checked), 1)
@@ -62,7 +65,11 @@ def with_doubts(
 def _faults(
     result: CellResult, cell: Cell, policy: str, leaked: list[str] | None, level: float
 ) -> Iterator[_Fault]:
-    """Yield the faults of one cell. `leaked` names what its policy keeps between replicates."""
+    """Yield the signs of a mistake in one cell's policy or environment, each with its advice.
+
+    They are unseeded randomness, state kept between replicates, and a first batch that differs from
+    uniform play at significance `level`. `leaked` names the variables that the policy keeps.
+    """
     if cell.randomness_fault:
         yield _Fault(
             f"{type(cell.job.environment).__name__}.draw",
@@ -112,7 +119,10 @@ def _faults(
 
 
 def _head_start_fault(policy: str, shared: Sequence[str], is_shuffled: bool) -> _Fault:
-    """Return the fault of a policy that beats uniform play before it has seen any reward."""
+    """Return the warning and advice for a policy that beats uniform play before any reward.
+
+    `shared` names the variables that the policy keeps between replicates.
+    """
     message = "beats uniform play before it has seen any reward."
     doubt = "it beats uniform play before any reward"
     if not is_shuffled:
@@ -144,7 +154,10 @@ def _significant_head_start(result: CellResult, is_shuffled: bool, level: float)
 
 
 def _leaked(result: CellResult) -> list[str]:
-    """Return what the policy kept between plays of one replicate, if its decisions showed it."""
+    """Return the names of the variables that a policy carried from one play to the next.
+
+    The list is empty if playing the same replicate again gave the same decisions.
+    """
     first = result.replicates[0].trace
     return [] if first.get(evidence.REPEATS, True) else first[evidence.SHARED].tolist()
 

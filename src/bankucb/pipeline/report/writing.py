@@ -35,9 +35,10 @@ def write_report(run: Run, output_dir: Path, store: Path) -> str:
 
 
 def draw_map(cell: CellResult, figure: FigureSettings, store: Path) -> None:
-    """Draw a cell's map into the figure cache, ahead of the report.
+    """Draw the figure of where a cell's policy played each arm, into the cache for the report.
 
-    The map is the slowest figure of a run with one cell, and needs only the first replicate.
+    It is the slowest figure of a run with one cell, and needs only the first replicate, so it can
+    be drawn ahead.
     """
     from bankucb.analysis.plots.rendering import render
 
@@ -80,7 +81,10 @@ def warm_up_plotting() -> None:
 
 
 def _maps(cell: CellResult, figure: FigureSettings, store: Path) -> Iterator[tuple["Plot", Path]]:
-    """Yield the cell's map, if it has one, with a cache folder named by a hash of all it shows."""
+    """Yield the plot of where a cell's policy played each arm, if any, with its cache folder.
+
+    The folder is named by a hash of all that the plot shows.
+    """
     from bankucb.analysis.naming import arrange
     from bankucb.analysis.plots.maps import map_plots
 

@@ -111,7 +111,10 @@ class Trials:
         return self._points[lines]
 
     def _score(self, trials: list[dict[str, Any]], run_cells: RunCells) -> list[float | None]:
-        """Run the trials' new cells, and return each trial's objective, or None if it failed."""
+        """Return each trial's regret, averaged over its tasks, or None for a trial that failed.
+
+        Cells that have not been run yet are run first. The mean is arithmetic or geometric.
+        """
         each = [self._points_of(values) for values in trials]
         wanted = distinct([point for points in each for point in points])
         if new := [point for point in wanted if point.identity not in self._regrets]:
@@ -126,7 +129,10 @@ class Trials:
         return fmean(regrets)
 
     def _check_balance(self, trials: list[dict[str, Any]]) -> None:
-        """Warn if one task decides the objective: by large regrets, or in a product by a zero."""
+        """Warn if a single task decides which trial has the best mean regret.
+
+        It may do so by its large regrets or, in a geometric mean, by a regret of zero.
+        """
         rows = [[self._regrets[point.identity] for point in self._points_of(t)] for t in trials]
         sizes = set(map(len, rows))
         if len(rows) < 2 or len(sizes) > 1 or sizes == {1}:

@@ -47,7 +47,7 @@ Launch = Callable[[list[SweepPoint], list[Cell]], Mapping[str, Failure]]
 
 @dataclass(frozen=True)
 class _Space:
-    """What one algorithm may try. Cells with the same space are tuned together."""
+    """The settings that tuning may try for one algorithm, shared by the cells tuned together."""
 
     algorithm: str
     label: str | None
@@ -60,7 +60,10 @@ class _Space:
 def searched_keys(
     points: Sequence[SweepPoint], sweeps: Mapping[tuple[str, ...], tuple[Dimension, ...]]
 ) -> dict[str, tuple[Dimension, ...]]:
-    """Return the sweeps that tuning is to search for each point's algorithm, by its identity."""
+    """Return the swept algorithm keys that tuning is to search, for each distinct config.
+
+    The result is keyed by each config's `identity` text, and omits keys that do not apply to it.
+    """
     found: dict[str, tuple[Dimension, ...]] = {}
     for point in points if sweeps else ():
         reached = set(point.composed.applied) - point.composed.scoped.keys()
@@ -77,9 +80,9 @@ def tune(
     settings: RunSettings,
     launch: Launch = lambda points, cells: {},
 ) -> tuple[list[SweepPoint], list[Cell]]:
-    """Search each algorithm's settings, and return the points and cells with the best ones.
+    """Tune each algorithm, and return the run's configs and cells with the best settings found.
 
-    What was tried is left in `planner.tuning`. Call this inside the request's `hydra_session`.
+    What was tried is left in `planner.tuning`. Call this inside the run's `hydra_session`.
     """
     composer, keys = planner.composer, settings.tuning
     spaces = _spaces(points, cells, searched, composer, keys.per)
@@ -126,7 +129,7 @@ def _spaces(
     composer: Composer,
     per: str,
 ) -> dict[_Space, list[int]]:
-    """Return each search space, with the indices of the points that share it."""
+    """Group the cells that are tuned together, and return their indices by search space."""
     spaces, swept = [], set()
     for point, cell in zip(points, cells, strict=True):
         spaces.append(space := _space(point, cell, searched.get(point.identity, ()), composer, per))
@@ -143,7 +146,11 @@ def _spaces(
 def _space(
     point: SweepPoint, cell: Cell, swept: tuple[Dimension, ...], composer: Composer, per: str
 ) -> _Space:
-    """Return a cell's space: its `swept` keys, or else its file's ranges less what the user set."""
+    """Return the ranges of settings that tuning is to search for one cell's algorithm.
+
+    They are the `swept` keys if there are any. Otherwise they are the ranges in the algorithm's
+    config file, except for keys that the user has set.
+    """
     placeholders = {each.ends()[0] for each in swept}
     unswept = [line for line in point.overrides if line not in placeholders]
     changed = {_plain_key(key, composer) for key in cell.info.config["changed"]}
@@ -257,7 +264,11 @@ def _scored(
     has_logs: bool,
     composer: Composer,
 ) -> Search:
-    """Return the search with its scores and its winner. `regrets` is (settings, tasks)."""
+    """Return a tuning record with a score for each setting tried, and the lowest as its winner.
+
+    `regrets` is (settings, tasks). The score is the geometric mean over the tasks, or the mean rank
+    if a task is a replayed log or a regret is not positive.
+    """
     from scipy.stats import rankdata
 
     is_complete = ~np.isnan(regrets).any(axis=1)
@@ -288,7 +299,10 @@ def _scored(
 
 
 def _count_untried(space: _Space, design: list[Setting]) -> int:
-    """Return how many combinations of listed values were left out. An interval lists none."""
+    """Return how many combinations of the listed choices the tuning `design` does not try.
+
+    Return 0 if any key is searched over a numeric range.
+    """
     axes = [_values(tuple(each.ends())) for each in space.dimensions if each.choices]
     if len(axes) < len(space.dimensions):
         return 0
@@ -309,7 +323,10 @@ def _edge(dimension: Dimension, best: Any, tried: list[Any]) -> str:
 
 
 def _names(spaces: Mapping[_Space, list[int]], cells: list[Cell]) -> list[tuple[str, str | None]]:
-    """Return each space's algorithm name, with its tasks unless it has all of the algorithm's."""
+    """Return (algorithm name, task names) to label each tuning search in the report.
+
+    The task names are None if the search covers all of that algorithm's tasks.
+    """
     results = [CellResult(cell.info, []) for cell in cells]
     policies = policy_names(results)
     entries = {entry.cell.info.key: entry for entry in arrange(results)}
@@ -334,7 +351,7 @@ def _overrides_with(lines: Sequence[str], point: SweepPoint, composer: Composer)
 
 
 def _plain_key(key: str, composer: Composer) -> str:
-    """Return GROUP.KEY for GROUP.OPTION.KEY."""
+    """Return a key without any option name: `algorithm.basedb.KEY` gives `algorithm.KEY`."""
     scope = composer.options.scope_of(key_in(key))
     return scope[1] if scope else key_in(key)
 

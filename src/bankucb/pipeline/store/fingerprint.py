@@ -39,7 +39,10 @@ _READS_VARIABLES = re.compile(rb"\b(environ|getenv)\b")
 
 @dataclass(frozen=True)
 class Code:
-    """Some modules and all that they import, each with its hash or its library's version."""
+    """The fingerprint of a result's code: each module's source hash or its library's version.
+
+    It covers some modules and all that they import.
+    """
 
     states: dict[str, str]
     own_packages: frozenset[str]
@@ -51,11 +54,11 @@ class Code:
 
     @property
     def sources(self) -> set[str]:
-        """The modules that count by their source, and not by a library's version."""
+        """The modules that are fingerprinted by their source, and not by a library's version."""
         return {name for name, state in self.states.items() if not state.startswith("version")}
 
     def differing(self, only_imported: bool) -> list[str]:
-        """Return the modules whose source or version in this process differs from `states`.
+        """Return the modules whose source or version in this process is not the recorded one.
 
         With `only_imported`, look only at those that this process has imported.
         """

@@ -83,11 +83,12 @@ def _for_cells(lines: list[str], where: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Expander:
-    """The expansion of a command line into the overrides of each cell.
+    """The expansion of a command line's sweeps and experiments into each cell's overrides.
 
-    The command line wins over `hydra.sweeper.params`, those over an experiment's `cells`, and
-    those over what the experiment inherits from one that includes it. Params that stand beside
-    `cells` or `include` in one experiment are one more line of its `cells`.
+    Where several set one key, the order of priority is: the command line, `hydra.sweeper.params`,
+    an experiment's `cells` list, and last what the experiment inherits from one that includes it.
+    If one experiment has `hydra.sweeper.params` as well as `cells` or `include`, the params count
+    as one more line of its `cells`.
 
     >>> from bankucb.pipeline.config.session import hydra_session
     >>> with hydra_session():
@@ -106,9 +107,10 @@ class Expander:
     def cells(
         self, overrides: Sequence[str], inherited: Sequence[str] = (), seen: Lines = ()
     ) -> Iterator[Lines]:
-        """Yield each cell's overrides.
+        """Expand all sweeps and experiments, and yield the overrides of each resulting cell.
 
-        `inherited` and `seen` come from the including experiments.
+        When one experiment includes another, `inherited` holds the settings that it passes down,
+        and `seen` the experiments so far, to detect a cycle.
         """
         presets = [line for line in overrides if self._is_preset(line)]
         rest = [line for line in overrides if line not in presets]
@@ -121,14 +123,17 @@ class Expander:
                 yield from self._preset_cells(preset, [*params, *rest], inherited, seen)
 
     def rival_cells(self, overrides: Sequence[str]) -> Iterator[Lines]:
-        """Yield the cells in which the `rivals` play the tasks that these overrides come to.
+        """Yield the overrides that run each algorithm listed in `rivals` on the same tasks.
 
-        What is set for `algorithm` does not reach a rival, unless the key names it.
+        A setting under `algorithm` reaches a rival only if written as `algorithm.RIVAL.KEY`.
         """
         return replace(self, for_rivals=True).cells(overrides)
 
     def params(self, overrides: Sequence[str]) -> list[str]:
-        """Return the `hydra.sweeper.params` that these overrides bring in and do not replace."""
+        """Return the sweeps in the chosen config files' `hydra.sweeper.params`, as overrides.
+
+        Those that `overrides` replace, or that the command line deletes, are left out.
+        """
         fixed = self.fixed(overrides)
         template = self.composer.template(fixed)
         if "" in self.dropped or not OmegaConf.select(template.hydra, "sweeper.params"):
@@ -141,7 +146,10 @@ class Expander:
         return [line for line in kept if line not in overrides and key_in(line) not in self.dropped]
 
     def check_dropped(self) -> None:
-        """Refuse the deletion of a param that no file had. Call this once the cells are listed."""
+        """Raise InputError if the command line deletes a `hydra.sweeper.params` key in no file.
+
+        Call this once the cells are listed, so that every config file has been read.
+        """
         for key in (f"{PARAMS}.{name}" for name in self.dropped if name):
             nodes = (OmegaConf.to_container(t.hydra) for t in self.composer.templates.values())
             known = {name for node in nodes for name in leaves(node, "hydra.")}
@@ -149,7 +157,10 @@ class Expander:
                 raise unknown_key(key, known)
 
     def fixed(self, overrides: Sequence[str]) -> list[str]:
-        """Return the overrides that can be composed before the sweeps are multiplied out."""
+        """Return the overrides that are neither sweeps nor deletions of a nested key.
+
+        These can be composed before the sweeps are expanded into cells.
+        """
         return [
             line
             for line in overrides
@@ -161,10 +172,10 @@ class Expander:
         return self.composer.chooses_option(line) and key_in(line) not in (*GROUPS, "backend")
 
     def _params_beside_lists(self, preset: Lines) -> list[str]:
-        """Return an experiment's own params if it also has `cells` or `include`.
+        """Return an experiment's `hydra.sweeper.params` if it also lists `cells` or `include`.
 
-        They are then one more sweep. In a search there are none, since it spans those lists
-        instead.
+        They then run as one more sweep, and do not multiply the listed ones. An Optuna search gets
+        none, since it spans those lists instead.
         """
         own = self.composer.template(preset)
         option, lists = own.choices.get("experiment"), [k for k in LIST_KEYS if own.config.get(k)]
@@ -183,7 +194,10 @@ class Expander:
     def _preset_cells(
         self, preset: Lines, overrides: list[str], inherited: Sequence[str], seen: Lines
     ) -> Iterator[Lines]:
-        """Yield the cells for one choice of presets: the included experiments', then its own."""
+        """Yield each cell's overrides for one experiment, those of included experiments first.
+
+        `preset` holds the overrides that choose the experiment and any options of a user's groups.
+        """
         fixed = self.fixed([*preset, *overrides])
         source = self.composer.template(fixed)
         option = source.choices.get("experiment")
@@ -216,7 +230,10 @@ class Expander:
             yield from self._completed(request, source, beside, () if tunes else None)
 
     def _applicable(self, lines: Sequence[str]) -> list[str]:
-        """Return the overrides that apply. A rival gets only the `algorithm` keys naming it."""
+        """Return the overrides, without the main algorithm's if the rivals are being expanded.
+
+        A rival is an algorithm to compare with, and gets only keys written `algorithm.RIVAL.KEY`.
+        """
         return [
             line
             for line in lines
@@ -253,8 +270,9 @@ class Expander:
         used_params: list[str],
         searched: tuple[Dimension, ...] | None,
     ) -> Iterator[Lines]:
-        """Yield the cells of a sweep, adding the params of options that only the sweep chooses.
+        """Expand a sweep, and yield each cell's overrides.
 
+        An option that the sweep chooses may bring `hydra.sweeper.params`, which are expanded too.
         `searched` has the sweeps that are kept back for tuning so far, or is None without tuning.
         """
         if searched is not None:
@@ -278,9 +296,9 @@ class Expander:
             yield cell
 
     def _pruned_product(self, lines: list[str]) -> list[Lines]:
-        """Return the combinations of the lines' values, without those that repeat a cell.
+        """Return every combination of the swept values, except those that give the same config.
 
-        The options are chosen first. A sweep that does not reach them then keeps only its first
+        The options are chosen first. A swept key that those options lack then keeps only its first
         value, so that grids for different policies add up and do not multiply.
         """
         axes = [swept_lines(line) for line in lines]

@@ -64,7 +64,7 @@ class Dimension:
 
     @classmethod
     def of(cls, line: str) -> Self:
-        """Read a sweep in Hydra's grammar.
+        """Parse a sweep override into the range or the choices that tuning may try for its key.
 
         >>> Dimension.of("algorithm.bonus=tag(log, interval(0.1, 2))").ends()
         ['algorithm.bonus=0.1', 'algorithm.bonus=2.0']
@@ -91,7 +91,7 @@ class Dimension:
         return cls(key, choices=tuple(dict.fromkeys(values)))
 
     def line(self, value: Any, digits: int = 5) -> str:
-        """Return the override for a drawn value, rounded to digits that are worth typing again.
+        """Return `key=value` for a value to try, rounded to digits that are worth typing again.
 
         >>> Dimension.of("algorithm.bonus=interval(0.1, 2)").line(0.123456789)
         'algorithm.bonus=0.1235'
@@ -119,13 +119,16 @@ class Dimension:
         return f"{self.key}={int(low + (value - low) // self.step * self.step)}"
 
     def ends(self) -> list[str]:
-        """Return the overrides to check before the search: each choice, or both ends."""
+        """Return an override for each listed choice, or for each end of the numeric range.
+
+        They are used to check the settings before a search starts.
+        """
         return [f"{self.key}={value}" for value in self.choices or (self.low, self.high)]
 
 
 @dataclass(frozen=True)
 class SearchSpace:
-    """The searched keys, and the overrides that every trial shares."""
+    """The keys that tuning varies, with their ranges, and the overrides that all trials share."""
 
     dimensions: tuple[Dimension, ...]
     shared: tuple[str, ...]
@@ -146,7 +149,10 @@ class SearchSpace:
         return cls(tuple(map(Dimension.of, searched)), tuple(shared))
 
     def corners(self) -> list[list[str]]:
-        """Return trials in which each dimension takes each of its ends, as a first check."""
+        """Return the overrides of trials that reach each listed choice and each end of a range.
+
+        They vary one key at a time, and are used to check the settings before a search starts.
+        """
         start = [dimension.ends()[0] for dimension in self.dimensions]
         ends = [end for dimension in self.dimensions for end in dimension.ends()[1:]]
         return [[*self.shared, *lines] for lines in (start, *(merged(start, [e]) for e in ends))]

@@ -21,21 +21,21 @@ COMMON_KEYS = ("environment.dim", "environment.shuffle_arms", "schedule.batches"
 
 @dataclass(frozen=True)
 class SweepPoint:
-    """One requested cell: its overrides, and the config that they compose."""
+    """One combination of a sweep's values: its overrides, and the config that they compose."""
 
     overrides: tuple[str, ...]
     composed: Composed
 
     @property
     def identity(self) -> str:
-        """A text that is equal for points whose overrides come to the same cell."""
+        """A text of the config and chosen options, by which duplicates in a sweep are found."""
         return repr((self.composed.config, self.composed.choices))
 
 
 def compose_points(
     composer: Composer, cells: Sequence[tuple[str, ...]], require_values: bool = True
 ) -> list[SweepPoint]:
-    """Compose each cell's overrides, and return a point for each.
+    """Compose the config of each cell, and return each one paired with its overrides.
 
     >>> from bankucb.pipeline.config.session import hydra_session
     >>> cells = [("index=exact", f"index.epsilon={epsilon}") for epsilon in (0.1, 0.3)]
@@ -77,9 +77,10 @@ def check_complete(points: Sequence[SweepPoint], config_name: str) -> None:
 def key_notices(
     points: Sequence[SweepPoint], composer: Composer, typed: Sequence[str]
 ) -> list[str]:
-    """Return notices about keys that reach only some options, several at once, or none.
+    """Return notices about overrides that may not do what the user meant in a sweep.
 
-    A key that no cell has is taken for a typo, and raises InputError.
+    Such a key applies to only some of the swept options, means different things in several, or
+    loses to a more specific key. One that no cell has is taken for a typo, and raises InputError.
     """
     cells = [point.composed for point in points]
     notices = []
