@@ -33,7 +33,7 @@ class Replayed:
 
 
 class Batch(NamedTuple):
-    """A request to fill one batch from the log."""
+    """The next batch of a replay: where in the log it starts, and how many rows it must keep."""
 
     first_row: int  # the first row of the log that has not been offered yet
     size: int
@@ -72,7 +72,11 @@ class _SelectKeepsState(Exception):
 
 
 def _play(episode: LoggedEpisode, policy: Any, grid: Ints, offer: Offer) -> Replayed:
-    """Fill each batch with `offer` and update the policy on it, until the grid or the log ends."""
+    """Replay the log batch by batch, and return the policy's scores and the rows that were kept.
+
+    `offer` picks each batch's rows, and the policy then learns from them. Play stops after the last
+    batch of `grid`, or when the log runs out.
+    """
     scores, kept, offered = np.empty(len(episode.arms)), [], 0
     waves: list[int] = []
     encoded = 0  # the kept rows that the categories' effects rest on
@@ -97,7 +101,11 @@ def _play(episode: LoggedEpisode, policy: Any, grid: Ints, offer: Offer) -> Repl
 def _offer_rows(
     episode: LoggedEpisode, policy: Any, batch: Batch, scores: Floats
 ) -> tuple[list[int], int]:
-    """Fill a batch, and score the rows offered. Return the kept rows, and the next to offer."""
+    """Show the policy logged rows until a batch is full of rows where it agrees with the log.
+
+    Return those rows, and the first row not yet shown. The policy's estimated reward on each row
+    shown is written to `scores`.
+    """
     kept: list[int] = []
     offered, n_rows = batch.first_row, len(episode.arms)
     while (n_missing := batch.size - len(kept)) and offered < n_rows:
@@ -116,9 +124,10 @@ def _offer_rows(
 
 
 def _check_select_keeps_nothing(policy: Any, episode: LoggedEpisode, rows: Ints) -> None:
-    """Raise _SelectKeepsState if one more `select` changes the policy again.
+    """Raise _SelectKeepsState if one more call of `select` changes the policy's attributes again.
 
-    A model that is fitted at its first use passes, since it changes only once.
+    That shows that it counts or remembers the rows it is shown, most of which a replay discards. A
+    model that is fitted at its first use passes, since it changes only once.
     """
     if (clone := isolated_copy(policy)) is None:
         clone = policy
@@ -196,9 +205,10 @@ def _cannot_replay(policy: Any, names: list[str], reason: str) -> InputError:
 
 
 def _encode_categories(episode: LoggedEpisode, kept: Ints, waves: Ints, latest: int) -> None:
-    """Write the categories' effects, fitted to the kept rows, into the contexts' last columns.
+    """Write each category's estimated effects on the reward into the contexts' last columns.
 
-    The `latest` kept rows, whose batch has just ended, get held-out effects.
+    They are fitted to the `kept` rows, which the policy has played. The `latest` of those, whose
+    batch has just ended, get effects that were fitted without their own rewards.
     """
     n_arms, arms = episode.means.shape[1], episode.arms[kept]
     if (

@@ -27,7 +27,10 @@ PUBLISHED_GRIDS = {
 
 
 def gamma(dim: int, alpha: float) -> float:
-    """Return γ = (1 + α) / (2 + d), for a margin exponent α in (0, 1]."""
+    """Return γ = (1 + α) / (2 + d), the exponent that takes one minimax batch end to the next.
+
+    α is the margin exponent, in (0, 1], and d is the number of features.
+    """
     return (1 + check_number("alpha", alpha, 0, 1, above=True)) / (2 + dim)
 
 
@@ -43,12 +46,19 @@ def whole_part(value: ArrayLike) -> Ints:
 
 
 def minimax(horizon: int, batches: int, dim: int, alpha: float = 0.5) -> Ints:
-    """Return Jiang and Ma's grid, t_1 = a and t_m = ⌊a·t_{m−1}^γ⌋."""
+    """Return the batch ends of Jiang and Ma, which have the least order of worst-case regret.
+
+    They are t_1 = a and t_m = ⌊a·t_{m−1}^γ⌋, where γ = (1 + alpha) / (2 + dim) and a is such that
+    the last is the horizon.
+    """
     return _power_grid(horizon, batches, dim, alpha, first_factor=1)
 
 
 def paper(horizon: int, batches: int, dim: int, alpha: float = 0.5) -> Ints:
-    """Return the grid as the paper prints it, which is `minimax` with t_1 = a·d."""
+    """Return the batch ends as the BaNk-UCB paper prints them: t_1 = a·d and t_m = ⌊a·t_{m−1}^γ⌋.
+
+    They differ from `minimax` in the factor d, the number of features, on the first.
+    """
     return _power_grid(horizon, batches, dim, alpha, first_factor=dim)
 
 

@@ -110,7 +110,7 @@ class LimitWarning(BankucbWarning):
 
 
 class RuleWarning(BankucbWarning):
-    """A rule that is rolled out is not settled, or does not cover everybody."""
+    """A rule for who gets which arm is in use, but is unproven, outdated or misses some people."""
 
 
 class PlanWarning(BankucbWarning):

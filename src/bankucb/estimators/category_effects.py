@@ -82,10 +82,11 @@ def category_effects(
 
 
 def _variances(cells: Ints, residuals: Floats, shape: tuple[int, ...]) -> tuple[float, float]:
-    """Return the variances of the levels and of the effects by arm, or 0 where chance explains one.
+    """Return the variance among categories of their effect on all arms, and of that on one arm.
 
-    Two rounds of one category share its level, and under one arm its effect too, so the products
-    of pairs estimate both. Their own squares give the errors, which holds for rare rewards.
+    Either is 0 where chance explains it. Two rounds of one category share the first effect, and
+    under one arm the second too, so the products of pairs of residuals estimate both. Those
+    products' squares give the standard errors, which holds for rare rewards.
     """
     counts, sums, squares, fourths = (
         _by_cell(cells, power, shape) for power in (None, residuals, residuals**2, residuals**4)
@@ -93,7 +94,10 @@ def _variances(cells: Ints, residuals: Floats, shape: tuple[int, ...]) -> tuple[
     weights = 1 / np.maximum(counts.sum(axis=1), 1)  # or the largest category would dominate
 
     def over_pairs(total: Floats, own: Floats, weights: Floats) -> Floats:
-        """Return the sums over pairs of rounds within an arm, and over pairs across arms."""
+        """Return the summed products of two rounds of one category: of one arm, and of two arms.
+
+        `total` and `own` are the sums of a value and of its square, by category and arm.
+        """
         within = (total**2 - own).sum(axis=1)
         return np.array([within, total.sum(axis=1) ** 2 - (total**2).sum(axis=1)]) @ weights
 

@@ -112,9 +112,9 @@ def _fit(terms: Terms, design: "_Design", rewards: Floats, may_clip: bool) -> Li
 
 
 class _Design:
-    """The regressors, with their cross-products for each fold and arm.
+    """A regression's design matrix, with ZᵀZ kept for each fold and arm so that refits are cheap.
 
-    A prior is as in `Trend`: the variances of what the arms share, and of their contrasts.
+    A `prior` holds each coefficient's variances: of what the arms share, and of their contrasts.
     """
 
     def __init__(
@@ -130,7 +130,10 @@ class _Design:
         )
 
     def tune(self, targets: Floats) -> tuple[Trend, float]:
-        """Return a fit with its prior, and the noise's variance, by empirical Bayes."""
+        """Return the arms' regressions on `targets`, and the noise's variance.
+
+        The noise and the coefficients' prior are learned from the data, by empirical Bayes.
+        """
         gram, moment = block_diag(*self._grams.sum(axis=0)), self._moments(targets).sum(axis=0)
         prior = first_prior(self.terms.shape[1])
         noise = max(0.3 * float(targets.var()), self.min_noise)
@@ -142,7 +145,7 @@ class _Design:
         return trend, noise
 
     def solve(self, targets: Floats, prior: Floats, noise: float) -> Floats:
-        """Return the coefficients from all rounds: (terms, n_arms)."""
+        """Return each arm's regression coefficients, fitted to all rounds: (terms, n_arms)."""
         grams, moments = self._grams.sum(axis=0), self._moments(targets).sum(axis=0)
         return _posterior_mean(grams / noise, moments / noise, prior)
 
@@ -167,7 +170,10 @@ class _Design:
 
 
 def _huber_targets(design: _Design, rewards: Floats, prior: Floats, noise: float) -> Floats | None:
-    """Return the rewards on which least squares gives Huber's fit, or None if that is not safe."""
+    """Return the rewards with their residuals clipped, so that least squares gives Huber's fit.
+
+    Return None if the tails are short or lopsided, or if the iteration does not settle.
+    """
     fitted, tuned_at = design.fitted(rewards, prior, noise), np.inf
     for _ in range(MAX_HUBER_STEPS):
         errors = rewards - fitted
@@ -186,7 +192,11 @@ def _huber_targets(design: _Design, rewards: Floats, prior: Floats, noise: float
 
 
 def _posterior_mean(grams: Floats, moments: Floats, prior: Floats) -> Floats:
-    """Solve for the coefficients that all arms share, and then for each arm's departure."""
+    """Return the posterior mean of each arm's regression coefficients: (terms, n_arms).
+
+    `grams` and `moments` are each arm's ZᵀZ and Zᵀy, over the noise's variance. It solves for the
+    coefficients that all arms share, and then for each arm's departure from them.
+    """
     own = np.linalg.inv(grams + np.diag(1 / prior[1]))
     left = own / prior[1][:, None]  # what an arm's own coefficients leave to the shared ones
     precision = np.diag(len(grams) / prior[0]) + (left @ grams).sum(axis=0)

@@ -23,7 +23,7 @@ SLOPE_SIZES = np.array([0.02, 0.05, 0.12, 0.3])[:, None, None]  # a priori, in t
 
 @dataclass(frozen=True)
 class Modifiers:
-    """Each arm's fitted slopes along the ranks of the features."""
+    """Each arm's fitted slopes of reward on the features' ranks, which say whom the arm suits."""
 
     ranks: Floats  # (features, bins): the standardised rank of each code
     slopes: Floats  # (features, n_arms)
@@ -35,9 +35,10 @@ class Modifiers:
 
 
 def fit_modifiers(codes: Codes, arms: Ints, errors: Floats, n_arms: int) -> Modifiers:
-    """Return the arms' slopes, fitted as a sum of single effects.
+    """Return each arm's slopes along the few features that change the gaps between arms.
 
-    `errors` are the rewards less all that does not depend on both the arm and the person.
+    They are a sum of a few effects, each in one feature. `errors` are the rewards less all that
+    does not depend on both the arm and the person.
     """
     ranks = _ranks(codes)
     noise = max(float(errors.var()), 1e-12)
@@ -63,7 +64,10 @@ def fit_modifiers(codes: Codes, arms: Ints, errors: Floats, n_arms: int) -> Modi
 
 
 def _single_effect(information: Floats, score: Floats) -> Floats:
-    """Return one effect's posterior mean slopes, (features, n_arms), less a shared slope."""
+    """Return the arms' posterior mean slopes, (features, n_arms), if at most one feature matters.
+
+    A slope that all arms share is taken out, since it does not change which arm is best.
+    """
     total = information.sum(axis=1, keepdims=True) + 1e-9
     score = score - information * score.sum(axis=1, keepdims=True) / total
     kept = 1 / (1 + SLOPE_SIZES**2 * information)
@@ -80,7 +84,7 @@ def _single_effect(information: Floats, score: Floats) -> Floats:
 
 
 def _ranks(codes: Codes) -> Floats:
-    """Return the centred and scaled rank of each feature's codes: (features, bins)."""
+    """Return the centred and scaled rank of each bin of each feature: (features, bins)."""
     shares = np.array([np.bincount(row, minlength=N_BINS) for row in codes]) / codes.shape[1]
     ranks = np.cumsum(shares, axis=1) - shares / 2 - 0.5
     # A rare indicator is not blown up to the size of a common one.
@@ -88,5 +92,5 @@ def _ranks(codes: Codes) -> Floats:
 
 
 def _ranked(ranks: Floats, codes: Codes) -> Floats:
-    """Return the codes with each replaced by its rank."""
+    """Return each binned feature value's standardised rank, from the table `ranks`."""
     return np.take_along_axis(ranks, codes, axis=1)

@@ -65,9 +65,10 @@ def find_untried(codes: Codes, arms: Ints, waves: Ints) -> Untried:
 
 
 def _is_predictable(codes: Codes, rows: Ints, targets: Targets) -> bool:
-    """Return whether the features predict who got the arm, in rounds that a tree did not see.
+    """Return whether the features predict who got an arm, in rounds that a tree did not see.
 
-    A deep tree finds empty groups even where arms were randomised, but not in rounds new to it.
+    A deep tree finds groups without the arm even where arms were randomised, but they do not hold
+    up in rounds new to it.
     """
     rows = np.random.default_rng(0).permutation(rows)[:MAX_CHECKED]
     seen, unseen = np.array_split(rows, 2)

@@ -51,7 +51,10 @@ PRIOR_DEVIATION = 2.0  # of a gain; in a swap, the other arm rises as far as the
 def period_levels(
     forest: Forest, propensities: Floats, arms: Ints, rewards: Floats, periods: Ints
 ) -> Floats:
-    """Return each period's level, shrunk by empirical Bayes; all 0 unless the evidence is clear."""
+    """Return how much higher or lower rewards ran in each period, for like people and the same arm.
+
+    These shifts are shrunk by empirical Bayes, and are all 0 unless the evidence is clear.
+    """
     shares = np.bincount(arms) / len(arms)
     usual = propensities[np.arange(len(arms)), arms] >= MIN_PROPENSITY_RATIO * shares[arms]
     information, score = _normal_equations(forest, usual, arms, rewards, periods)
@@ -70,10 +73,11 @@ def period_levels(
 def _normal_equations(
     forest: Forest, usual: Bools, arms: Ints, rewards: Floats, periods: Ints
 ) -> tuple[Floats, Floats]:
-    """Return the information and the score of the periods' levels, in units of the noise.
+    """Return the information matrix and the score for estimating each period's shift in reward.
 
-    They come from least squares with a fixed effect for each arm in each leaf. Each tree uses the
-    rounds that it did not see, whose noise cannot have shaped its leaves.
+    They come from least squares with a fixed effect for each arm in each leaf, and are divided by
+    the noise's variance. Each tree uses the rounds that it did not see, whose noise cannot have
+    shaped its leaves.
     """
     n_periods, n_arms = int(periods[-1]) + 1, int(arms.max()) + 1
     information, score = np.zeros((n_periods, n_periods)), np.zeros(n_periods)
@@ -92,14 +96,17 @@ def _normal_equations(
 
 
 def _gap_spread(estimates: Floats, arms: Ints, rewards: Floats) -> float:
-    """Return how much the gaps between arms vary from person to person, as the rewards bear out."""
+    """Return the standard deviation among people of the gaps between arms.
+
+    It counts only as much of the estimated gaps as the observed rewards confirm.
+    """
     gaps = (estimates - estimates.mean(axis=1, keepdims=True))[np.arange(len(arms)), arms]
     gaps -= (np.bincount(arms, gaps) / np.maximum(np.bincount(arms), 1))[arms]
     return float(max(gaps @ rewards, 0) / np.sqrt(len(arms) * (gaps @ gaps) + 1e-12))
 
 
 class Observed(NamedTuple):
-    """The rounds in which to look for contradictions, with their estimates and propensities."""
+    """The rounds to search for a change of best arm, with their estimates and propensities."""
 
     arms: Ints
     rewards: Floats  # standardised, and free of the periods' levels
@@ -109,7 +116,10 @@ class Observed(NamedTuple):
 
 
 def first_period_to_keep(codes: Codes, observed: Observed) -> int:
-    """Return the period just after the clearest contradiction, or 0 if there is none."""
+    """Return the first period after the clearest change in which arm is best, or 0 if none is seen.
+
+    A period is one or more waves. The change may hold for everyone, or for one broad group.
+    """
     n_boundaries, n_rivals = int(observed.periods[-1]), observed.estimates.shape[1] - 1
     if not n_boundaries or not n_rivals:
         return 0
@@ -144,7 +154,8 @@ def _groupings(codes: Codes, propensities: Floats) -> Iterator[Ints]:
 def _comparisons(groups: Ints, observed: Observed) -> tuple[Floats, Floats]:
     """Return how far each arm has gained on the old leader, and how far it is now ahead of it.
 
-    Each is in standard errors, and has the shape (boundaries, groups, n_arms).
+    They compare the rounds before and after each boundary between periods, within each group of
+    people. Each is in standard errors, and has the shape (boundaries, groups, n_arms).
     """
     arms, rewards, periods, estimates, propensities = observed
     played = np.arange(len(arms)), arms
@@ -156,7 +167,7 @@ def _comparisons(groups: Ints, observed: Observed) -> tuple[Floats, Floats]:
         return np.bincount(cells, values, np.prod(shape)).reshape(shape).astype(float)
 
     def by_side(values: Floats) -> Floats:
-        """Return the sums before and after each boundary."""
+        """Return the sums over the periods before, and after, each boundary between two periods."""
         so_far = values.cumsum(axis=0)
         return np.stack([so_far[:-1], so_far[-1] - so_far[:-1]])
 
@@ -191,10 +202,10 @@ def _comparisons(groups: Ints, observed: Observed) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Fall:
-    """A fall in the level of the rewards, and how much each arm has gained on the leader since.
+    """A drop in everyone's rewards over time, and how much each arm has gained on the leader since.
 
-    An arm's gain counts in units of its lag, or of the fall if that is less. So rounds near a tie,
-    where most arms are tried, say little of the people whom one arm gets.
+    An arm's gain is a multiple of how far it was behind the leader, or of the drop if that is less.
+    So rounds near a tie, where most arms are tried, say little of the people whom one arm gets.
     """
 
     size: float  # from the highest level to the latest
@@ -202,7 +213,10 @@ class Fall:
     errors: Floats  # of the gains
 
     def lags_now(self, lag: Floats) -> tuple[Floats, Floats]:
-        """Return each arm's lag behind the leader after its gain, and its standard error."""
+        """Return how far each arm is now behind the leader, and the standard error of that.
+
+        `lag` is how far it is estimated to be behind, without what it gained since rewards fell.
+        """
         unit = np.minimum(lag, self.size)
         return lag - unit * self.gains, unit * self.errors
 
@@ -210,9 +224,10 @@ class Fall:
 def find_fall(
     levels: Floats, periods: Ints, arms: Ints, rewards: Floats, estimates: Floats
 ) -> Fall | None:
-    """Return the fall to the latest period's level, or None if no level was higher.
+    """Return how far rewards have fallen since their best period, and how each arm has fared since.
 
-    `rewards` are without their levels, and `estimates` are held out.
+    Return None if no period was better than the latest. `levels` are the periods' shifts in reward,
+    `rewards` have those taken out, and `estimates` are held out.
     """
     size, n_arms = float(levels.max() - levels[-1]), estimates.shape[1]
     if not size:

@@ -21,7 +21,11 @@ if TYPE_CHECKING:
 
 
 def neighbor_budget(t: int, lipschitz: float) -> float:
-    """Return the limit on j * r_j**2 that equals the paper's k rule, L * r_j <= sqrt(ln t / j)."""
+    """Return ln t / L², the limit on j * r_j**2 that sets how many neighbours BaNk-UCB averages.
+
+    r_j is the distance to the j-th nearest round. This equals the paper's rule for choosing k, L *
+    r_j <= sqrt(ln t / j), where L is `lipschitz`.
+    """
     squared = lipschitz * lipschitz
     return math.log(t) / squared if squared else math.inf
 
@@ -136,7 +140,7 @@ class BaNkUCB(ScoringPolicy):
             self._spot_check.check_neighbors(n_found, truth.k)
 
     def _score(self, by_arm: Sequence[Neighborhoods]) -> Explanation:
-        """Return every arm's mean, uncertainty and UCB, given its neighbourhoods."""
+        """Return every arm's mean, uncertainty and UCB, from its past rounds nearest each row."""
         t, dim = self.history.contexts.shape
         k = np.array([found.k for found in by_arm]).T
         divisor = np.maximum(k, 1)

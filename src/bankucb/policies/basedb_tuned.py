@@ -43,7 +43,7 @@ class Partition:
 
 @dataclass(frozen=True)
 class Level:
-    """One partition, with the arms dropped and the arms' mean rewards in each of its bins."""
+    """One cutting of the contexts into bins, with each bin's dropped arms and mean rewards."""
 
     partition: Partition
     dropped: BinTable

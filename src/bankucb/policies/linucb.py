@@ -66,5 +66,5 @@ class LinUCB(ScoringPolicy):
         return Explanation(k, mean, np.full(k.shape, np.inf), width, mean + self.alpha * width)
 
     def _moments_of(self, arm: int, size: int) -> tuple[Floats, Floats]:
-        """Return the arm's A and b, which are ridge·I and 0 before it is played."""
+        """Return the arm's sums for ridge regression: A = ridge·I + Σzzᵀ and b = Σzy."""
         return self._moments.get(arm) or (self.ridge * np.eye(size), np.zeros(size))

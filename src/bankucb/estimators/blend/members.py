@@ -21,14 +21,17 @@ MAX_TIED = 0.2  # the share of rewards with one value, such as 0, beyond which n
 
 @dataclass(frozen=True)
 class Member:
-    """One fitted estimator of the blend. Both fields give standardised rewards, (rows, n_arms)."""
+    """One fitted estimator of the blend: its predictor, and its held-out estimates of past rounds.
+
+    Both fields give standardised rewards, (rows, n_arms).
+    """
 
     predict: Callable[[Codes], Floats]
     held_out: Floats
 
 
 def fit_trees(past: PreparedHistory, folds: Ints) -> Member:
-    """Fit boosted trees to the sample's rewards, without their periods' levels."""
+    """Fit boosted trees to the sampled rounds' rewards, less the shift of each period of waves."""
     sample = past.sample
     model = fit_boosted(past.codes, sample.arms, sample.levelled, folds, past.n_arms, SquaredLoss())
     return Member(model.predict, model.held_out)
@@ -100,7 +103,9 @@ def fit_means(
 ) -> tuple[Member, ArmMeans]:
     """Fit the arms' means, once each person's baseline is taken out (analysis of covariance).
 
-    That lessens the noise, and no arm gains by having gone to people who respond anyway.
+    That lessens the noise, and no arm gains by having gone to people who respond anyway. Return an
+    estimator for the blend, and the means with their covariance. `with_modifiers` lets the
+    estimator also have slopes along the few features that change the gaps between arms.
     """
     rounds, sample, n_arms = past.rounds, past.sample, past.n_arms
     shares = past.plays / past.plays.sum()

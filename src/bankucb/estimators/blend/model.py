@@ -30,9 +30,9 @@ MEANS_ONLY_DISCOUNT = 0.3  # on the local model's variance, where the arms' mean
 
 @dataclass(frozen=True)
 class Estimates:
-    """The blend's estimates for some rows, with what exploration and `explain` also need.
+    """The blend's estimated rewards for some rows, with their errors and how untried each arm is.
 
-    Each is (rows, n_arms), and in standardised rewards at the average level.
+    Each field is (rows, n_arms). Rewards are standardised, and are those of an average period.
     """
 
     mean: Floats
@@ -112,7 +112,11 @@ class BlendFitter:
         self._tunings: dict[int, Tuning] = {}  # the latest, by its number of rounds
 
     def fit(self, history: History, n_rounds: int, n_tuned: int) -> Blend:
-        """Fit to the first `n_rounds`, with the local model tuned on the first `n_tuned`."""
+        """Return the blend of reward estimators, fitted to the history's first `n_rounds` rounds.
+
+        The kriging model's hyperparameters come from the first `n_tuned`, unless those are
+        outdated.
+        """
         with threadpool_limits(1, user_api="blas"):  # more threads would round differently
             past = self._prepared(history, n_rounds)
             if past.n_dropped:  # an older tuning may rest on the rounds that were dropped
@@ -182,7 +186,10 @@ def fit_blend(past: PreparedHistory, tuning: Tuning, design: BlendDesign) -> Ble
 
 
 def _level_variance(errors: Floats, past: PreparedHistory) -> float:
-    """Return the variance of the latest period's level, from chance and from too much shrinkage."""
+    """Return the squared error to expect in the estimate of the latest period's shift in reward.
+
+    It comes from chance and from too much shrinkage, judging by the held-out `errors`.
+    """
     latest = errors[past.sample.periods == past.sample.periods[-1]]
     by_chance = np.mean(errors**2) / len(latest)
     variance = max(latest.mean() ** 2 - by_chance, 0)

@@ -16,7 +16,11 @@ from bankucb.estimators.waves import Observed, first_period_to_keep, period_leve
 def prepare(
     contexts: Floats, arms: Ints, rewards: Floats, waves: Ints, n_arms: int, design: BlendDesign
 ) -> PreparedHistory:
-    """Return the history standardised, with its periods' levels and without contradicted rounds."""
+    """Return the history ready for fitting: standardised, and with each period's shift in reward.
+
+    A period is one or more waves. If `design` allows, outliers are clipped, and early periods are
+    dropped where later ones contradict them about the best arm.
+    """
     clipped = clip_outliers(rewards, arms) if design.clips else rewards
     start = 0
     while True:
@@ -33,11 +37,12 @@ def prepare(
 def _compare_with_local_model(
     past: PreparedHistory, design: BlendDesign
 ) -> tuple[PreparedHistory, Floats, int]:
-    """Compare the periods again, with the local model's gaps between arms as further features.
+    """Check again for changes over time, with the kriging model's gaps between arms as features.
 
     A policy may choose its people by a pattern that trees cannot see, such as a slanted boundary.
     To the trees, its progress then looks like a change in the world. Return the history with new
-    propensities, and what `_compare_periods` gives.
+    propensities, how much higher each period's rewards ran, and the first period that later ones do
+    not contradict.
     """
     past = past.with_local(past.tune())
     assert past.local_estimates is not None
@@ -50,7 +55,10 @@ def _compare_with_local_model(
 def _compare_periods(
     past: PreparedHistory, codes: Codes, design: BlendDesign
 ) -> tuple[Floats, int]:
-    """Return the periods' levels, and the first period that later ones do not contradict."""
+    """Return how much higher each period's rewards ran, and the first period that is not outdated.
+
+    A period is one or more waves. It is outdated if later ones contradict it about the best arm.
+    """
     arms, rewards, periods = past.sample.arms, past.sample.rewards, past.sample.periods
     levels = np.zeros(periods[-1] + 1)
     if len(levels) == 1:

@@ -35,7 +35,10 @@ def estimate_in_order(model: Model, contexts: Floats) -> tuple[Ints, Floats, Flo
 
 @dataclass(frozen=True)
 class Rounds:
-    """The rounds of a history, each with its wave and period, and the level of each period."""
+    """The rounds of a history, each with its wave and its period, which is one or more waves.
+
+    A period's level is how much higher everyone's rewards ran in it than on average.
+    """
 
     contexts: Floats
     arms: Ints
@@ -46,7 +49,7 @@ class Rounds:
 
     @property
     def levelled(self) -> Floats:
-        """The standardised rewards less their periods' levels."""
+        """The standardised rewards, less the shift that all rewards of the same period share."""
         return self.rewards - self.levels[self.periods]
 
     def played(self, estimates: Floats) -> Floats:
@@ -60,7 +63,7 @@ class Rounds:
 
 @dataclass(frozen=True)
 class PreparedHistory:
-    """A history that is ready for fitting: all rounds, a sample of them, and the sample's bins."""
+    """A history that is ready for fitting: all rounds, and a sample with binned features."""
 
     rounds: Rounds
     n_arms: int
@@ -83,7 +86,7 @@ class PreparedHistory:
 
     @cached_property
     def limits(self) -> tuple[float, float]:
-        """The range of the standardised rewards without their levels."""
+        """The lowest and the highest standardised reward, once each period's shift is taken out."""
         levelled = self.rounds.levelled
         return levelled.min(), levelled.max()
 
@@ -91,9 +94,9 @@ class PreparedHistory:
         return self.centre + self.scale * standardised
 
     def with_levels(self, levels: Floats) -> "PreparedHistory":
-        """Return the history with these levels for its periods.
+        """Return the history with `levels` recorded as how much higher each period's rewards ran.
 
-        The local model's results are dropped, since it learned them with the levels left in.
+        The kriging model's results are dropped, since it learned them with those shifts left in.
         """
         if not levels.any():
             return self
@@ -101,7 +104,7 @@ class PreparedHistory:
         return replace(self, rounds=rounds, sample=sample, tuning=None, local_estimates=None)
 
     def tune(self) -> Tuning:
-        """Return the local model's tuning on these rounds, computing it unless it is known."""
+        """Return the kriging model's hyperparameters for these rounds, learning them if unknown."""
         if self.tuning:
             return self.tuning
         rounds, rewards = self.rounds, self.in_reward_units(self.rounds.levelled)
@@ -110,7 +113,7 @@ class PreparedHistory:
         return replace(tuning, design=FEW_NEIGHBORS) if is_large else tuning
 
     def with_local(self, tuning: Tuning) -> "PreparedHistory":
-        """Return the history with this tuning, and the local model's held-out estimates."""
+        """Return the history with the kriging model's hyperparameters and held-out estimates."""
         if tuning is self.tuning:
             return self
         sample, rewards = self.sample, self.in_reward_units(self.sample.levelled)
@@ -122,7 +125,10 @@ class PreparedHistory:
 def standardise(
     contexts: Floats, arms: Ints, rewards: Floats, waves: Ints, n_arms: int
 ) -> PreparedHistory:
-    """Return the history with standardised rewards, periods, a sample, bins and propensities."""
+    """Return the history with standardised rewards, and with small waves joined into periods.
+
+    It also holds a sample of the rounds, with their binned features and estimated propensities.
+    """
     extent = float(np.ptp(rewards))
     shares = (rewards - rewards[0]) / (extent or 1.0)  # tiny rewards would vanish when squared
     mean, deviation = float(shares.mean()), float(shares.std())
@@ -164,7 +170,10 @@ def draw_folds(arms: Ints) -> Ints:
 
 
 def local_held_out(tuning: Tuning, contexts: Floats, arms: Ints, rewards: Floats) -> Floats:
-    """Return the local model's held-out estimates, in the unit of the rewards: (rounds, n_arms)."""
+    """Return the kriging model's estimate of each arm's reward in each round, from the other folds.
+
+    The result is (rounds, n_arms), in the unit of the rewards.
+    """
     folds, estimates = draw_folds(arms), np.empty((len(arms), tuning.settings.n_arms))
     for fold in range(N_FOLDS):
         seen = folds != fold

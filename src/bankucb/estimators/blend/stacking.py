@@ -88,7 +88,8 @@ def stack(held_out: dict[str, Floats], past: PreparedHistory) -> Weights:
 def line_share(line: Line, blended: Floats, sample: Rounds) -> float:
     """Return the probability that each arm's rewards follow a line with slopes of its own.
 
-    The rivals are parallel lines and the mixture, whose held-out estimates are `blended`.
+    It serves as that regression's weight in the blend. The rivals are parallel lines and the
+    mixture of the other estimators, whose held-out estimates are `blended`.
     """
     own, parallel, mixed = map(sample.played, (line.held_out, line.held_out_parallel, blended))
     over_parallel = _log_likelihood_ratio(line.targets - own, line.targets - parallel)
@@ -105,15 +106,18 @@ def line_share(line: Line, blended: Floats, sample: Rounds) -> float:
 
 
 def _log_likelihood_ratio(errors: Floats, others: Floats) -> float:
-    """Return the evidence for the estimates with the first errors, under normal noise."""
+    """Return the log likelihood ratio of a model with `errors` to one with `others`.
+
+    The noise is taken to be normal, so the ratio is positive if `errors` have the smaller variance.
+    """
     return float(len(errors) / 2 * np.log((others.var() + 1e-12) / (errors.var() + 1e-12)))
 
 
 def _local_log_prior(rewards: Floats, played: Floats, n_features: int) -> float:
-    """Return the local model's log prior bonus, which is largest for a faint signal.
+    """Return the log prior odds that favour the kriging model when the estimators are weighted.
 
-    It finds faint effects before held-out rounds can confirm them. But it fits more noise with more
-    features, and a clear signal needs no such help.
+    They are largest for a faint signal, since it finds faint effects before held-out rounds can
+    confirm them. But it fits more noise with more features, and a clear signal needs no such help.
     """
     if not n_features:
         return 0.0

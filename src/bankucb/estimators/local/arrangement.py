@@ -18,7 +18,10 @@ GOLDEN_RATIO_FRACTION = 0.6180339887498949  # its multiples spread evenly over [
 
 @dataclass(frozen=True)
 class Layout:
-    """The rounds pooled into cells, with the trend fitted to them and the forecasts behind it."""
+    """A history arranged for kriging: cells of an arm's nearby rounds, and each arm's linear trend.
+
+    It also records the sample of cells whose forecast errors the trend was fitted to.
+    """
 
     cells: Cells
     sites: Sites
@@ -35,7 +38,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class _Forecasts:
-    """A sample of cells, each predicted from cells that were first played before it."""
+    """The kriging weights and variances for predicting some groups of rounds from earlier ones."""
 
     targets: Ints
     members: Ints
@@ -51,9 +54,11 @@ def lay_out(
     n_targets: int,
     design: Design,
 ) -> Layout:
-    """Pool the rounds into cells, forecast a sample of the cells, and fit the trend to the errors.
+    """Return the rounds arranged for kriging: pooled into cells, and with each arm's linear trend.
 
-    `metric` maps features to the space where distances are Euclidean.
+    A cell is a group of one arm's nearby rounds. The trend is fitted to the errors in forecasting
+    up to `n_targets` cells from earlier ones. `metric` maps features to the space where distances
+    are Euclidean.
     """
     n_arms = settings.n_arms
     cells, sites = _pooled(rounds.features @ metric, rounds.arms, settings, design)
@@ -87,7 +92,7 @@ def lay_out(
 
 
 def _pooled(points: Floats, arms: Ints, settings: Settings, design: Design) -> tuple[Cells, Sites]:
-    """Return the cells into which the rounds are pooled, and their kriging sites."""
+    """Group each arm's nearby rounds into cells, and return those and a kriging point for each."""
     unpooled = np.full(settings.n_arms, np.inf)
     signal_to_noise = settings.amplitudes**2 / settings.noise if design.pools else unpooled
     cells = pool(points, arms, signal_to_noise, settings.smoothness)
@@ -97,7 +102,10 @@ def _pooled(points: Floats, arms: Ints, settings: Settings, design: Design) -> t
 def _forecast(
     cells: Cells, sites: Sites, blocks: Blocks, targets: Ints, settings: Settings, design: Design
 ) -> _Forecasts:
-    """Return the kriging weights and variance of each target cell, from cells played before it."""
+    """Return the kriging weights and variance for predicting each target cell from earlier ones.
+
+    A cell is a group of one arm's nearby rounds, and is as early as its first round.
+    """
     queries, before = sites.points[targets].astype(np.float32), cells.first_round[targets]
     # Fitting loses nothing by smaller neighbourhoods than deciding uses, and takes half the time.
     sizes = design.own_neighbors * 3 // 4, design.other_neighbors * 3 // 4
@@ -112,7 +120,11 @@ def _forecast(
 def _whitened_errors(
     averages: Floats, cells: Cells, forecasts: _Forecasts, n_arms: int
 ) -> tuple[Floats, Floats]:
-    """Return the forecasts' errors in standard deviations, for each arm's terms and the reward."""
+    """Return the regressors and the response for the linear trend, with their correlation removed.
+
+    Each row is a sampled cell's average less its kriging forecast from earlier cells, over that
+    forecast's standard deviation. A cell is a group of one arm's nearby rounds.
+    """
     targets = forecasts.targets
     errors = -weighted_by_arm(averages, cells.arms, forecasts.members, forecasts.weights, n_arms)
     errors[np.arange(len(targets)), cells.arms[targets]] += averages[targets]
@@ -123,7 +135,11 @@ def _whitened_errors(
 def _normal_equations(
     regressors: Floats, response: Floats, within: Floats
 ) -> tuple[Floats, Floats]:
-    """Return ZᵀZ and Zᵀy of the errors, plus each arm's scatter within cells in noise units."""
+    """Return ZᵀZ and Zᵀy for fitting every arm's linear trend by generalised least squares.
+
+    `regressors` and `response` compare cells, which are groups of one arm's nearby rounds. `within`
+    adds each arm's cross-products of rounds about their cell's mean, over the noise's variance.
+    """
     n_arms, n_terms = len(within), within.shape[1] - 1
     gram = (regressors.T @ regressors).reshape(n_arms, n_terms, n_arms, n_terms)
     gram[np.arange(n_arms), :, np.arange(n_arms), :] += within[:, :-1, :-1]
@@ -132,14 +148,17 @@ def _normal_equations(
 
 
 def _residual_scatter(within: Floats, trend: Trend) -> float:
-    """Return the expected sum of squares within cells that the trend leaves unexplained."""
+    """Return the expected sum of squared residuals of rounds about the mean of their pooled group.
+
+    The residuals are from the linear trend, whose own uncertainty is included.
+    """
     contrast = np.column_stack([-trend.coefficients, np.ones(len(within))])
     scatter = np.einsum("ai,aij,aj->", contrast, within, contrast)
     return scatter + np.sum(within[:, :-1, :-1] * trend.covariance)
 
 
 def make_sites(cells: Cells, centres: Floats, variances: Floats, settings: Settings) -> Sites:
-    """Return the cells as kriging sites, with the amplitudes and the noise of these settings."""
+    """Return each group of pooled rounds as a kriging point, with its amplitude and noise."""
     amplitude, noise = settings.amplitudes[cells.arms], settings.noise / cells.counts
     return Sites(centres, variances.sum(axis=1), cells.arms, amplitude, noise)
 
@@ -149,7 +168,7 @@ def take(sites: Sites, rows: Ints) -> Sites:
 
 
 def _sample(cells: Cells, size: int) -> Ints:
-    """Return the indices of at most `size` cells to forecast.
+    """Return the indices of at most `size` cells (groups of rounds) on which to test forecasts.
 
     Each arm's early cells are favoured: their neighbours are far, so they tell of the long range.
     """

@@ -53,7 +53,11 @@ def pull_in(table: Floats, lowest: Floats, highest: Floats) -> None:
 
 
 def _stands_apart(distinct: Floats, counts: Ints, start: int, end: int) -> bool:
-    """Return whether distinct[start:end] are a column's real values, and the others far off."""
+    """Return whether distinct[start:end] are a column's real values, and the others far off.
+
+    The others would be outliers, or stand-ins such as 9999 for "unknown". `distinct` holds the
+    column's values in order, and `counts` how often each occurs.
+    """
     inside, n_rows = counts[start:end].sum(), counts.sum()
     n_values, n_far = end - start, n_rows - inside
     if n_far < max(MIN_FAR_ROWS, MIN_FAR_SHARE * n_rows):
@@ -84,7 +88,7 @@ class Scaling:
     deviation: Floats
 
     def __call__(self, contexts: Floats) -> Floats:
-        """Return the scaled columns, or one column of zeros if none is left."""
+        """Return the kept columns on a scale of about 1, or one column of zeros if none is kept."""
         if not len(self.columns):
             return np.zeros((len(contexts), 1))
         values = contexts.take(self.columns, axis=1)
@@ -187,7 +191,7 @@ class Encoding:
     reward_scale: float  # 0 while all rewards are equal
 
     def contexts(self, contexts: Floats) -> tuple[Floats, Floats]:
-        """Return the scaled features and the trend's terms."""
+        """Return the scaled features, and the linear trend's regressors, the first being 1."""
         features = self.scaling(contexts)
         terms = np.ones((len(features), self.trend_axes.shape[1] + 1))
         terms[:, 1:] = product(features, self.trend_axes)

@@ -46,7 +46,7 @@ class Settings:
 
     @property
     def sharing(self) -> float:
-        """The variance of what all arms have in common, over that of a contrast between arms."""
+        """The variance of the signal that all arms share, over that of a contrast between arms."""
         return float(np.exp(self.logs[SHARING]))
 
     @property
@@ -61,22 +61,26 @@ class Settings:
 
     @property
     def stretch(self) -> Floats:
-        """The factor by which the metric multiplies each direction."""
+        """The factor on each feature and principal axis, by which it counts in distances."""
         return np.exp(self.logs[N_SCALARS + self.n_arms :] / 2)
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A normal prior on the logarithms, correlated among arms and among directions of one kind."""
+    """A normal prior on the logarithms of the kriging model's hyperparameters.
+
+    Those of one family, such as the arms' amplitudes or the features' weights, are correlated.
+    """
 
     mean: Floats
     precision: Floats
 
 
 def make_prior(n_arms: int, relevance: Floats, n_components: int, weight_deviation: float) -> Prior:
-    """Return the prior of the settings for this many arms, features and whitened axes.
+    """Return the normal prior on the logarithms of the kriging model's hyperparameters.
 
-    `relevance` is a first guess at each feature's share of the metric.
+    `relevance` is a first guess at how much each feature counts in distances. `n_components`
+    whitened principal axes count in them too.
     """
     # Each kind's prior medians; the deviation of one member's logarithm; and that of the kind's.
     kinds = [

@@ -22,7 +22,7 @@ JITTER = 1e-4  # of the signal's variance: keeps the systems solvable in single 
 
 
 class Sites(NamedTuple):
-    """Cells, or the points at which to predict."""
+    """The points that kriging works on: groups of one arm's rounds, or places to predict at."""
 
     points: Floats  # (n, d), in the learned metric
     spread: Floats  # the mean squared distance of a cell's rounds from its centre
@@ -32,7 +32,7 @@ class Sites(NamedTuple):
 
 
 class Systems(NamedTuple):
-    """Work space for LANES neighbourhoods."""
+    """Work space for solving up to LANES small kriging systems at once, along the last axis."""
 
     points: np.ndarray  # (slots, d, lanes)
     spread: np.ndarray  # (slots, lanes), as are the next three
@@ -59,9 +59,9 @@ def correlation(squared: float, smoothness: float) -> float:
 def solve(
     cells: Sites, targets: Sites, members: Ints, smoothness: float, coupling: float
 ) -> tuple[Floats, Floats]:
-    """Return each target's weights on its `members`, and the variance left over.
+    """Return the kriging weights of each target's neighbours, and its prediction's error variance.
 
-    A negative member is an empty slot.
+    Each row of `members` lists a target's neighbours among `cells`, padded with negative numbers.
     """
     n_targets, size = members.shape
     weights, variance = np.empty((n_targets, size)), np.empty(n_targets)
@@ -80,7 +80,7 @@ def solve(
 
 @allocating
 def new_systems(slots: int, dim: int, lanes: int) -> Systems:
-    """Return zeroed work space for `lanes` neighbourhoods of `slots` sites each."""
+    """Return zeroed work space for solving `lanes` kriging systems of `slots` points each."""
     rows = np.zeros((4, slots, lanes), np.float32)
     squares = np.zeros((3, slots, slots, lanes), np.float32)
     points, total = np.zeros((slots, dim, lanes), np.float32), np.zeros(lanes, np.float32)
@@ -91,7 +91,10 @@ def new_systems(slots: int, dim: int, lanes: int) -> Systems:
 
 @kernel
 def load(work: Systems, cells: Sites, targets: Sites, members: Ints, start: int) -> None:
-    """Put the neighbourhoods from `start` on into the lanes. An empty slot is pure noise."""
+    """Copy up to LANES targets from `start` on, with their neighbours, into the kriging work space.
+
+    A missing neighbour is entered as pure noise, so that it gets no weight.
+    """
     size = members.shape[1]
     for slot in range(size + 1):
         sites = cells if slot < size else targets
@@ -109,7 +112,7 @@ def load(work: Systems, cells: Sites, targets: Sites, members: Ints, start: int)
 
 @kernel
 def factorise(work: Systems, smoothness: float, coupling: float) -> None:
-    """Fill in the covariance and its Cholesky factor, row by row."""
+    """Fill in the covariance matrix of each kriging system in `work`, and its Cholesky factor."""
     for i in range(len(work.points)):
         for j in range(i + 1):
             _squared_distance(work, i, j)
@@ -161,7 +164,10 @@ def _cholesky_entry(work: Systems, i: int, j: int) -> None:
 
 @kernel
 def error_contrast(work: Systems, contrast: np.ndarray) -> None:
-    """Fill `contrast` with minus the weights, and 1 for the target: the prediction's error."""
+    """Fill `contrast` with the coefficients that give a kriging prediction's error.
+
+    They are minus the kriging weight for each neighbour, and 1 for the point that is predicted.
+    """
     size, lanes = len(contrast) - 1, contrast.shape[1]
     for slot in range(size + 1):
         for lane in range(lanes):
@@ -171,7 +177,10 @@ def error_contrast(work: Systems, contrast: np.ndarray) -> None:
 
 @kernel
 def solve_forward(factor: np.ndarray, values: np.ndarray) -> None:
-    """Replace `values` with L⁻¹ values, over all slots but the target's."""
+    """Replace `values` with L⁻¹ values, where L is the neighbours' Cholesky factor in `factor`.
+
+    Each column is a separate system. The last row, for the point to predict, is left as it is.
+    """
     for i in range(len(values) - 1):
         for j in range(i):
             for lane in range(values.shape[1]):
@@ -182,7 +191,10 @@ def solve_forward(factor: np.ndarray, values: np.ndarray) -> None:
 
 @kernel
 def solve_backward(factor: np.ndarray, values: np.ndarray) -> None:
-    """Replace `values` with L⁻ᵀ values, over all slots but the target's."""
+    """Replace `values` with L⁻ᵀ values, where L is the neighbours' Cholesky factor in `factor`.
+
+    Each column is a separate system. The last row, for the point to predict, is left as it is.
+    """
     for i in range(len(values) - 2, -1, -1):
         for j in range(i + 1, len(values) - 1):
             for lane in range(values.shape[1]):

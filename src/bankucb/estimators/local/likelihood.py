@@ -40,9 +40,9 @@ _LOG_SLOPE, _SMOOTHING, _BY_SCALE, _BY_SQUARED = range(4)
 
 
 class Sensitivities(NamedTuple):
-    """The targets' predictions and variances, and their derivatives.
+    """Some points' kriging predictions and variances, with the derivatives that tuning needs.
 
-    The first axis of each field is PREDICTION or VARIANCE, and the second is the target.
+    The first axis of each field is PREDICTION or VARIANCE, and the second is the point predicted.
     """
 
     moments: Floats
@@ -67,7 +67,10 @@ def sensitivities(
     coupling: float,
     residuals: Floats,
 ) -> Sensitivities:
-    """Return each target's prediction from its `members`, its variance, and their derivatives."""
+    """Return each target's kriging prediction and variance, and their derivatives for tuning.
+
+    Each row of `members` lists the target's neighbours among `cells`.
+    """
     n, size = members.shape
     slots, dim, lanes = size + 1, cells.points.shape[1], min(LANES, n)
     found = Sensitivities(
@@ -104,7 +107,10 @@ def sensitivities(
 
 @kernel
 def _sum_over_pairs(work: Systems, sums: _Sums, smoothness: float) -> None:
-    """Add the derivatives from every pair of slots to `sums.totals`."""
+    """Add up the derivatives of each kriging prediction and of its variance, in `sums.totals`.
+
+    Every pair of points in the kriging system contributes a term.
+    """
     for i in range(len(work.points)):
         for j in range(i + 1):
             _correlation_slopes(work, sums.pair, i, j, smoothness)
@@ -115,7 +121,11 @@ def _sum_over_pairs(work: Systems, sums: _Sums, smoothness: float) -> None:
 
 @inlined
 def _correlation_slopes(work: Systems, pair: np.ndarray, i: int, j: int, smoothness: float) -> None:
-    """Fill in the _LOG_SLOPE and _SMOOTHING rows of `pair`, for slots i and j."""
+    """Write to `pair` the derivatives that describe the correlation of kriging points i and j.
+
+    They are d log correlation / d r², for their squared distance r², and the change in r² that
+    equals a unit of log smoothness.
+    """
     for lane in range(work.points.shape[2]):
         root = np.sqrt(work.squared[i, j, lane] + smoothness * smoothness)
         pair[_LOG_SLOPE, lane] = np.float32(-0.5) / (root * (ONE + root - smoothness))
@@ -124,7 +134,11 @@ def _correlation_slopes(work: Systems, pair: np.ndarray, i: int, j: int, smoothn
 
 @inlined
 def _moment_slopes(work: Systems, sums: _Sums, i: int, j: int, moment: int) -> None:
-    """Fill in the _BY_SCALE and _BY_SQUARED rows of `sums.pair`, for slots i and j."""
+    """Write to `sums.pair` how a kriging prediction, or its variance, depends on points i and j.
+
+    `moment` says which of the two. The derivatives are for the log of the points' covariance, and
+    for their squared distance.
+    """
     left, contrast, pair = sums.left[moment], sums.left[VARIANCE], sums.pair
     share, lanes = np.float32(0.5 if i == j else 1), work.points.shape[2]
     for lane in range(lanes):
@@ -136,7 +150,11 @@ def _moment_slopes(work: Systems, sums: _Sums, i: int, j: int, moment: int) -> N
 
 @inlined
 def _share_among_settings(work: Systems, sums: _Sums, i: int, j: int, moment: int) -> None:
-    """Apply the chain rule, from a pair's r² and log covariance to each setting that moves them."""
+    """Add what kriging points i and j contribute to each parameter's derivative in `sums.totals`.
+
+    It applies the chain rule, from their squared distance and log covariance to each parameter that
+    moves those. `moment` says whether the prediction or its variance is differentiated.
+    """
     points, pair, totals = work.points, sums.pair, sums.totals
     _, dim, lanes = points.shape
     for axis in range(dim):
@@ -157,7 +175,7 @@ def _share_among_settings(work: Systems, sums: _Sums, i: int, j: int, moment: in
 
 @kernel
 def _copy_out(work: Systems, sums: _Sums, found: Sensitivities, start: int) -> None:
-    """Copy each lane's derivatives to its target's row of `found`."""
+    """Copy the derivatives of the kriging systems just solved to `found`, from row `start` on."""
     slots, dim, lanes = work.points.shape
     for moment in range(2):
         totals = sums.totals[moment]
@@ -177,9 +195,10 @@ def _copy_out(work: Systems, sums: _Sums, found: Sensitivities, start: int) -> N
 def score_and_information(
     settings: Settings, layout: Layout, centres: Floats, variances: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the gradient of the log likelihood in the log settings, and the information matrix.
+    """Return the gradient of the kriging log likelihood, and the information matrix.
 
-    `centres` and `variances` describe the cells along each direction, before stretching.
+    Both are for the logarithms of the hyperparameters. `centres` and `variances` describe each
+    pooled group of rounds along each feature and principal axis, before those are weighted.
     """
     variances = variances * settings.stretch**2
     sites = make_sites(layout.cells, centres * settings.stretch, variances, settings)
@@ -205,7 +224,10 @@ def score_and_information(
 def prediction_slopes(
     settings: Settings, layout: Layout, sites: Sites, variances: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the targets' predictions and variances, (2, n), and their slopes, (2, n, settings)."""
+    """Return the sampled points' kriging predictions and variances, (2, n), and their derivatives.
+
+    The derivatives are for the logarithm of each hyperparameter: (2, n, hyperparameters).
+    """
     n_arms, sharing, coupling = settings.n_arms, settings.sharing, settings.coupling
     targets = take(sites, layout.targets)
     moments, by_axis, by_slot, by_shape = sensitivities(
@@ -228,9 +250,10 @@ def prediction_slopes(
 
 
 def _from_scatter(settings: Settings, layout: Layout, sites: Sites) -> tuple[float, float]:
-    """Return the noise's score and information from the scatter within cells.
+    """Return the score and the information of the log noise variance, from spread within cells.
 
-    They are counted only for the sampled share of the cells.
+    A cell is a group of one arm's nearby rounds. Both are scaled down to the share of the cells
+    that the rest of the likelihood samples.
     """
     counts = layout.cells.counts
     apart = 2 * sites.spread * counts / np.maximum(counts - 1, 1)

@@ -18,7 +18,7 @@ CHUNK = 8192  # neighbourhoods at a time
 
 @dataclass(frozen=True)
 class Model:
-    """The local model: a tuning, and the history laid out under it."""
+    """A fitted kriging model of the arms' rewards: its hyperparameters and its pooled history."""
 
     tuning: Tuning
     layout: Layout

@@ -14,7 +14,10 @@ FAR = np.float32(np.inf)
 
 
 class Blocks(NamedTuple):
-    """Runs of BLOCK adjacent cells of one arm. An arm's last block is padded."""
+    """An index for neighbour search, in which each block holds BLOCK nearby points of one arm.
+
+    A point is a cell of pooled rounds. An arm's last block is padded.
+    """
 
     points: np.ndarray  # (blocks, d, BLOCK)
     cells: Ints  # (blocks, BLOCK)
@@ -34,9 +37,9 @@ class _Work(NamedTuple):
 
 
 def make_blocks(points: Floats, arms: Ints, first_round: Ints, n_arms: int) -> Blocks:
-    """Return the cells grouped into blocks, each with its bounding box.
+    """Return an index for neighbour search: each arm's points in blocks, with their bounding boxes.
 
-    `arms` must be sorted, and adjacent cells should be near each other.
+    `arms` must be sorted, and adjacent points should be near each other.
     """
     sizes = np.bincount(arms, minlength=n_arms)
     n_blocks = -(-sizes // BLOCK)
@@ -102,7 +105,11 @@ def _gaps_to_boxes(low: np.ndarray, high: np.ndarray, query: np.ndarray, gaps: n
 
 @kernel
 def _nearest(blocks: Blocks, arm: int, query: np.ndarray, before: int, work: _Work) -> int:
-    """Fill `work.cells` and `work.distances`, nearest first, and return how many there are."""
+    """Find the arm's cells (groups of rounds) nearest to the query, and return how many were found.
+
+    They go in `work.cells`, nearest first, and their squared distances in `work.distances`. Only
+    cells first played before round `before` count.
+    """
     gaps, heap = work.gaps, work.heap
     first, last = np.uint64(blocks.arm_starts[arm]), np.uint64(blocks.arm_starts[arm + 1])
     closest, smallest = first, FAR
@@ -135,9 +142,9 @@ def _nearest(blocks: Blocks, arm: int, query: np.ndarray, before: int, work: _Wo
 def _scan(
     blocks: Blocks, block: Any, query: np.ndarray, before: int, work: _Work, found: int, limit: Any
 ) -> tuple[int, Any]:
-    """Add a block's cells to the list of the nearest, where they are near enough.
+    """Add a block's points to the query's nearest neighbours in `work`, where they are near enough.
 
-    Return the list's size, and the squared distance below which a cell now gets into it.
+    Return that list's size, and the squared distance below which a point now gets into it.
     """
     squared = work.squared
     for slot in range(len(squared)):

@@ -49,7 +49,10 @@ def pool(points: Floats, arms: Ints, signal_to_noise: Floats, smoothness: float)
 def _split(
     points: Floats, order: Ints, plays: Ints, signal_to_noise: Floats, smoothness: float
 ) -> Ints:
-    """Rearrange `points` and `order` as a k-d tree would, and return where each cell starts."""
+    """Split each arm's rounds into groups of nearby points, and return where each group starts.
+
+    `points` and `order` are rearranged in place, as a k-d tree would, so that each group is a run.
+    """
     starts = np.empty(len(order), np.int64)
     pending_ends = np.empty(len(order) + 1, np.int64)
     mean, variance = np.empty(points.shape[1]), np.empty(points.shape[1])

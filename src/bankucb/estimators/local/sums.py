@@ -10,7 +10,10 @@ from bankucb._support.compiled import allocating
 def weighted_by_arm(
     values: Floats, arms: Ints, members: Ints, weights: Floats, n_arms: int
 ) -> Floats:
-    """Return Σ weight · values over each row's members, by arm: (rows, n_arms, columns)."""
+    """Return weighted sums of `values`, kept apart by arm: (rows, n_arms, columns).
+
+    Each row of `members` lists the rows of `values` to add up, and negative entries are skipped.
+    """
     sums = np.zeros((len(members), n_arms, values.shape[1]))
     for row in range(len(members)):
         for slot in range(members.shape[1]):

@@ -29,16 +29,20 @@ class Trend:
 
 
 def first_prior(n_terms: int) -> Floats:
-    """Return the prior variances to start from, in the layout of `Trend.prior`."""
+    """Return the starting prior variances of the arms' regression coefficients: (2, n_terms).
+
+    Row 0 is for what all arms share, and row 1 for the contrasts between arms.
+    """
     prior = np.full((2, n_terms), SLOPES / max(n_terms - 1, 1))
     prior[:, 0] = COMMON_LEVEL, LEVELS
     return prior
 
 
 def fit_trend(gram: Floats, moment: Floats, prior: Floats) -> tuple[Trend, Floats]:
-    """Fit a Bayesian regression from ZᵀZ and Zᵀy, whose axes run over arms and then terms.
+    """Fit a Bayesian linear regression for each arm, and return it and the joint covariance.
 
-    The prior is re-estimated on the way. Return the trend, and all coefficients' joint covariance.
+    `gram` and `moment` are ZᵀZ and Zᵀy over the noise's variance, with the coefficients ordered by
+    arm and then by regressor. Their prior is re-estimated on the way.
     """
     n_terms = prior.shape[1]
     n_arms = len(moment) // n_terms
@@ -75,7 +79,10 @@ def _updated_prior(squares: Floats, determined: Floats) -> Floats:
 def trend_variance(
     covariance: Floats, terms: Floats, cell_terms: Floats, members: Ints, weights: Floats
 ) -> Floats:
-    """Return the trend's variance that an arm's own neighbours do not cancel: (rows, n_arms)."""
+    """Return the variance that the uncertain linear trend adds to each estimate: (rows, n_arms).
+
+    The part of the trend's error that kriging on the arm's own neighbours corrects is left out.
+    """
     n_rows, n_arms, size = members.shape
     variance, left = np.zeros((n_rows, n_arms)), np.empty(terms.shape[1])
     for row in range(n_rows):

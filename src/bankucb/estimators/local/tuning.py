@@ -78,7 +78,7 @@ def _sample_of_rounds(rewards: Floats) -> Ints:
 
 
 def _stepped(settings: Settings, prior: Prior, score: Floats, information: Floats) -> Settings:
-    """Return the settings after one damped step of Fisher scoring on the posterior."""
+    """Return the hyperparameters after a damped Fisher scoring step towards the posterior mode."""
     slope = score - prior.precision @ (settings.logs - prior.mean)
     step = np.linalg.solve(information + prior.precision + DAMPING * np.eye(len(slope)), slope)
     step /= max(np.abs(step).max() / (2 * MAX_STEP), 1)

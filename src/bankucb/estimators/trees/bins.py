@@ -21,7 +21,7 @@ class Bins:
     edges: tuple[Floats, ...]
 
     def __call__(self, contexts: Floats) -> Codes:
-        """Return each column's codes, (features, rows), or one row of zeros if there is none."""
+        """Return each value's bin number, (features, rows), or zeros if no column is used."""
         codes = np.zeros((max(len(self.columns), 1), len(contexts)), np.uint8)
         for feature, (column, edges) in enumerate(zip(self.columns, self.edges, strict=True)):
             codes[feature] = np.searchsorted(edges, contexts[:, column])

@@ -21,13 +21,16 @@ class Loss(Protocol):
     max_steps: int
 
     def shape(self, tries: int, turn: int) -> Shape:
-        """Return the shape of a tree that looks at `tries` features. It may vary with `turn`."""
+        """Return the depth, leaf size and penalties for a tree that tries `tries` features a split.
+
+        They may vary with `turn`, which rises by one for each step of boosting.
+        """
 
     def means(self, scores: Floats) -> Floats:
-        """Return the mean rewards that the trees' summed scores stand for."""
+        """Return each arm's predicted mean reward, given the sum of the trees' outputs."""
 
     def targets(self, means: Floats, arms: Ints, rewards: Floats) -> Targets:
-        """Return the gradients and the curvatures that the next tree is fitted to."""
+        """Return the loss's gradient and curvature in each round, for fitting the next tree."""
 
 
 class SquaredLoss:

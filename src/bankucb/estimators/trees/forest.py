@@ -16,7 +16,7 @@ MAX_TARGETS = 800_000  # rounds × the arms that each informs, beyond which tree
 
 @dataclass(frozen=True)
 class Forest:
-    """What a forest says of its own rounds: their leaves, and their held-out estimates."""
+    """A forest's results on its training rounds: each round's leaves and out-of-bag estimates."""
 
     leaves: Ints  # (trees, rounds)
     unseen: Bools  # (trees, rounds)
@@ -40,7 +40,10 @@ def propensities(codes: Codes, arms: Ints, n_arms: int) -> Floats:
 def _forest(
     codes: Codes, targets: Targets, n_arms: int, leaf: int, penalties: tuple[float, float]
 ) -> Forest:
-    """Grow pairs of trees on opposite halves of the rounds, and predict each from the other."""
+    """Grow a forest on the targets, and return each round's leaves and out-of-bag estimates.
+
+    The trees come in pairs. Each is grown on one half of the rounds and predicts the other half.
+    """
     rng, (n_features, n_rounds) = np.random.default_rng(0), codes.shape
     shape = Shape(DEPTH, max(leaf, n_rounds // (2 * MAX_LEAVES)), n_features // 3 + 2, *penalties)
     halves = [rng.permutation(n_rounds) % 2 == 0 for _ in range(N_PAIRS)]

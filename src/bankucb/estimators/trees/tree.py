@@ -31,9 +31,9 @@ class Shape(NamedTuple):
 
 
 class Targets(NamedTuple):
-    """Each row's gradients and curvatures, for `width` arms from `first_arm` on.
+    """What a tree is fitted to: the loss's gradient and curvature for each row.
 
-    Those are either the one arm that was played, or all arms.
+    A row covers either the one arm that was played or all arms, starting at `first_arm`.
     """
 
     first_arm: Ints  # (rows,)
@@ -65,7 +65,10 @@ class _Work(NamedTuple):
 
 
 def grow(codes: Codes, rows: Ints, targets: Targets, n_arms: int, shape: Shape, seed: int) -> Tree:
-    """Return a tree fitted to the targets of these rows."""
+    """Return a regression tree with a value for each arm in each node, fitted to these rows.
+
+    `codes` are the binned features, and `targets` are the loss's gradients and curvatures.
+    """
     max_nodes = min(2 * (len(rows) // shape.leaf) + 1, 2 ** (shape.depth + 1))
     feature, left = np.zeros((2, max_nodes), np.uint32)
     tree = Tree(
@@ -119,7 +122,10 @@ def _grow(codes: Codes, rows: Ints, targets: Targets, shape: Shape, tree: Tree, 
 
 @kernel
 def _gather(rows: Ints, targets: Targets, values: np.ndarray, work: _Work) -> None:
-    """Copy the rows' residuals and weights to `work.gathered`, and total them by arm."""
+    """Copy a tree node's residuals and weights to `work.gathered`, and sum them in `work.total`.
+
+    The residuals are what the node's `values` leave of its rows' targets. The sums are by arm.
+    """
     gathered, total = work.gathered, work.total
     for slot in range(len(total)):
         total[slot] = 0
@@ -134,7 +140,11 @@ def _gather(rows: Ints, targets: Targets, values: np.ndarray, work: _Work) -> No
 
 @kernel
 def _step(total: np.ndarray, shape: Shape, values: np.ndarray) -> None:
-    """Add a penalised Newton step to a node's values, with a shared part and one for each arm."""
+    """Move a tree node's value for each arm by one ridge-penalised Newton step, in place.
+
+    The step has a part that all arms share, and a part for each. `total` holds each arm's summed
+    residuals and weights.
+    """
     penalty, shared_sum, shared_weight = shape.own_penalty, 0.0, shape.shared_penalty
     for arm in range(len(values)):
         share = penalty / (total[2 * arm + 1] + penalty)
@@ -148,7 +158,10 @@ def _step(total: np.ndarray, shape: Shape, values: np.ndarray) -> None:
 
 @inlined
 def _gain(below: np.ndarray, total: np.ndarray, shape: Shape) -> float:
-    """Return twice the fall in the penalised loss, if both sides of a split take their steps."""
+    """Return a split's gain: twice the fall in the penalised loss if each side takes a Newton step.
+
+    `below` and `total` hold each arm's summed residuals and weights, below the cut and in all.
+    """
     penalty = shape.own_penalty
     own = low_shared_sum = high_shared_sum = 0.0
     low_shared_weight = high_shared_weight = shape.shared_penalty
@@ -207,7 +220,10 @@ def _best_split(
 
 @kernel
 def _fill(codes: np.ndarray, rows: Ints, first_arm: Ints, work: _Work) -> tuple[int, int]:
-    """Add the rows to the empty histogram, and return their lowest and highest code."""
+    """Sum the rows' residuals and weights by bin of one feature, into the empty `work.histogram`.
+
+    Return the lowest and the highest bin that holds a row.
+    """
     counts, histogram, gathered = work.counts, work.histogram, work.gathered
     lowest, highest = LEAF_THRESHOLD, 0
     for place in range(len(rows)):
@@ -281,7 +297,7 @@ def _descend(tree: Tree, codes: Codes, nodes: np.ndarray) -> None:
 
 @kernel
 def _add(values: np.ndarray, nodes: np.ndarray, total: Floats) -> None:
-    """Add the values of each row's node to `total`."""
+    """Add to each row of `total` the arms' values in the tree node where that row ended."""
     for row in range(len(nodes)):
         for arm in range(total.shape[1]):
             total[row, arm] += values[nodes[row], arm]

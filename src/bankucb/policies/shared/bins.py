@@ -92,7 +92,10 @@ class Turns:
         return {"keys": self._next.keys, "turns": self._next.values}
 
     def take(self, keys: np.ndarray, active: Bools, rng: np.random.Generator | None) -> Ints:
-        """Pick an arm for each row. A bin starts at a random arm, or its first without `rng`."""
+        """Return an arm for each row, cycling through the active arms of the row's bin.
+
+        A bin's cycle starts at a random arm, or at its first if `rng` is None.
+        """
         visited, bins, visits = np.unique(keys, return_inverse=True, return_counts=True)
         known = self._next.lookup(visited, -1)
         starts = np.zeros(len(visited), np.int64)

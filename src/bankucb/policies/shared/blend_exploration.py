@@ -22,7 +22,10 @@ EVEN_PLAYS = 10  # the plays at even odds that each unit of `exploration` gives
 def blend_chances(
     blend: Blend, estimates: Estimates, design: BlendDesign, exploration: float
 ) -> Floats:
-    """Return the probability of each arm in each row."""
+    """Return the probability that AutoBandit plays each arm in each row.
+
+    An arm's odds against the leading arm are the largest that any reason to explore it gives.
+    """
     lag = estimates.mean.max(axis=1, keepdims=True) - estimates.mean
     odds = np.maximum(estimates.untried, _overall_mean_odds(blend, lag, design.thompson))
     if design.trials and "one_winner" in blend.weights.for_gaps:
@@ -35,10 +38,10 @@ def blend_chances(
 
 
 def _overall_mean_odds(blend: Blend, lag: Floats, width: float) -> Floats:
-    """Return the odds of Thompson sampling on the arms' overall means.
+    """Return each arm's odds against the leader, by Thompson sampling on the arms' overall means.
 
-    The posterior narrows if the blend predicts better than those means, or gives them less than
-    half of its weight.
+    `lag` is how far each arm's estimate is below the leader's. The posterior narrows if the blend
+    of estimators predicts better than those means, or gives them less than half of its weight.
     """
     means_weight = blend.weights.for_gaps.get("means", 0.0)
     narrowing = min(blend.noise / blend.means.noise, 1) * min(2 * means_weight, 1)
@@ -47,9 +50,10 @@ def _overall_mean_odds(blend: Blend, lag: Floats, width: float) -> Floats:
 
 
 def _personal_odds(blend: Blend, lag: Floats, estimates: Estimates, trials: float) -> Floats:
-    """Return AutoKNN's odds, which explore arms that may be best for particular people.
+    """Return each arm's odds against the leader, for exploring where it may be best for a person.
 
-    They shrink unless the features decide the best arm and the local model or the line is trusted.
+    They are inverse-gap odds, as in AutoKNN. They shrink unless the features decide the best arm,
+    and the kriging model or the linear regression has weight in the blend.
     """
     plays, weights = blend.past.plays, blend.weights.for_gaps
     personal: Floats | float = max(1 - weights.get("means", 0.0) - weights.get("line", 0.0), 0)
@@ -64,10 +68,11 @@ def _personal_odds(blend: Blend, lag: Floats, estimates: Estimates, trials: floa
 
 
 def _share_to_explore(lag: Floats, variance: Floats) -> Floats:
-    """Return the share of each arm's variance that is worth exploring where the rewards are linear.
+    """Return the share of each arm's variance that should drive exploration, if rewards are linear.
 
-    An arm's rounds on some people then also predict the others, so greedy play learns enough. That
-    fails where an arm is far less known than the leader, as in a category in which it began badly.
+    It is small for an arm that is known as well as the leader: its rounds on some people also
+    predict the others, so greedy play learns enough. It nears 1 where an arm is far less known than
+    the leader, as in a category in which it began badly.
     """
     leader_variance = np.take_along_axis(variance, lag.argmin(axis=1, keepdims=True), axis=1)
     known = np.minimum(leader_variance / (variance + 1e-24), 1)
@@ -89,7 +94,7 @@ def _unseen_winner_odds(blend: Blend, mean: Floats) -> Floats:
 
 
 def _recheck_odds(blend: Blend, lag: Floats, rechecks: float) -> Floats | float:
-    """Return odds that recheck the other arms after the level of the rewards has fallen.
+    """Return each arm's odds against the leader, for trying it again after all rewards have fallen.
 
     Without rounds of other arms, a leader that has worn off looks just like a bad season. So they
     get enough rounds to tell, times the odds that they lead, judging by the rounds since the fall.

@@ -15,9 +15,10 @@ MAX_BUCKETS = 1024
 def least_uncertain(
     by_axis: Floats, rewards: Floats, queries: Floats, noise: float, phi: float
 ) -> tuple[Ints, Floats, Floats]:
-    """Return each query's j that minimises noise/√j + phi·r_j, its r_j, and its j rewards' sum.
+    """Return each query's best number of neighbours j, the j-th distance r_j, and their reward sum.
 
-    by_axis: (d, n) with n ≥ 1; rewards: (n,); queries: (m, d).
+    The best j minimises kNN-UCB's uncertainty, noise/√j + phi·r_j. `by_axis` holds the past
+    contexts as (d, n) with n ≥ 1, `rewards` is (n,), and `queries` is (m, d).
     """
     n = len(rewards)
     n_buckets = min(MAX_BUCKETS, n // 2 + 1)
@@ -64,9 +65,9 @@ def _histogram(distances: Floats, span: float, buckets: Ints, counts: Ints) -> f
 def _sum_below_and_keep(
     rewards: Floats, buckets: Ints, first: int, last: int, kept: Ints
 ) -> tuple[float, int]:
-    """Return the sum of the rewards before bucket `first`, and the number of rounds kept.
+    """Return the summed reward of rounds before distance bucket `first`, and how many are kept.
 
-    The rounds in the buckets from `first` to `last` are listed in `kept`.
+    The kept rounds are those in the buckets from `first` to `last`. Their indices go in `kept`.
     """
     below, n_kept = 0.0, 0
     for i in range(len(rewards)):
@@ -102,9 +103,11 @@ def _extremes(distances: Floats) -> tuple[float, float]:
 
 @allocating
 def _promising_buckets(counts: Ints, noise_at: Floats, step: float) -> tuple[int, int]:
-    """Return the first and the last bucket that may hold the smallest uncertainty.
+    """Return the first and the last bucket of distances in which the best k-th neighbour may lie.
 
-    A bucket is ruled out if its lower bound on the uncertainty is above another's upper bound.
+    The best k minimises the uncertainty, which is the noise of a mean of k rewards plus a multiple
+    of the k-th distance. A bucket is ruled out if its lower bound on that is above another's upper
+    bound.
     """
     lower = noise_at[np.cumsum(counts)] + step * np.arange(len(counts))
     limit = (lower.min() + step) * (1 + 1e-9)

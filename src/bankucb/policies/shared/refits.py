@@ -25,7 +25,7 @@ class Refits:
         self._lowest_reward, self._highest_reward, self._tuned_range = math.inf, -math.inf, 0.0
 
     def record(self, arms: Ints, rewards: Floats) -> tuple[bool, bool]:
-        """Count an update, and return whether the tuning and the fit are now out of date."""
+        """Count a batch, and return whether to tune the model again and whether to refit it."""
         self.plays += np.bincount(arms, minlength=len(self.plays))
         n_rounds = int(self.plays.sum())
         self._lowest_reward = min(self._lowest_reward, float(rewards.min()))

@@ -158,7 +158,10 @@ class ScoringPolicy(Policy):
 
     @abstractmethod
     def _explain(self, contexts: Floats) -> Explanation:
-        """Score at least one row, after at least one observed round."""
+        """Return each arm's estimate and score for each row.
+
+        It is called only with at least one row, and after at least one observed round.
+        """
 
 
 def random_argmax(scores: Floats, rng: np.random.Generator) -> Ints:
