@@ -56,7 +56,11 @@ def feature_columns(
 def candidates_of(
     columns: Sequence[Column], chosen: bool, categorical: list[Column], in_full: bool = False
 ) -> list[Candidate]:
-    """Return each column as a candidate feature. `chosen` says that the user named them."""
+    """Wrap each column with the flags that say how to encode it as a feature.
+
+    `chosen` says that the user named the columns, and those in `categorical` are read as
+    categories. `in_full` also keeps which cells are blank, and every category.
+    """
     positions = {column.position for column in categorical}
     return [Candidate([c], chosen, c.position in positions, in_full) for c in columns]
 

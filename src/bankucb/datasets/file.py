@@ -71,7 +71,7 @@ def _looks_drawn(column: Encoded, columns: list[Encoded]) -> bool:
 
 
 def _groups(column: Encoded) -> Ints:
-    """Return a number for each sampled row's value of the column."""
+    """Return a group number for each of a sample of rows, shared by rows with equal values."""
     features = _sampled(column).features
     codes = sum(number * values for number, (_, values) in enumerate(features, 1))
     return np.unique(codes, return_inverse=True)[1]

@@ -52,7 +52,10 @@ MANY_BLANKS, TOO_MANY_BLANKS = 0.05, 0.2  # as a share of the rewards
 
 @dataclass(frozen=True)
 class _Options(LogOptions):
-    """The options of a replay. Its advice names keys as `dataset=log` spells them."""
+    """The options of a replay, which reads its log with `dataset=log`.
+
+    Where a message advises a setting, it is spelt as a replay takes it, such as `dataset.block`.
+    """
 
     prefix = PREFIX
     weighs_rows = pools_unlisted = True
@@ -171,8 +174,8 @@ def load_log(
 def _roles(table: RawTable, refs: dict[str, ColumnRef | None], options: LogOptions) -> Roles:
     """Return the columns of the arm, reward, probability and wave, or raise SettingError.
 
-    Unlike in a campaign, a column may be given by its position, and only the wave's is found by its
-    usual name.
+    `refs` gives the first three by name or, unlike in a campaign, by position. Only the wave's
+    column is found without being named, as assigned_wave.
     """
     for key, meaning in (("arm", "was given"), ("reward", "earned")):
         if refs[key] is None:
@@ -240,7 +243,8 @@ def _costs(cost: Costs, names: list[str], are_listed: bool) -> Floats:
 def _check_blanks(history: History) -> list[BankucbWarning]:
     """Warn of many blank rewards, or raise InputError if they seem to stand for zeros.
 
-    An evaluation would only put a doubt in its finding, but a replay has no finding.
+    An evaluation of the log would go on, and put a caveat on its conclusion. A replay states no
+    conclusion that could carry one, so it stops.
     """
     blank, column = np.isnan(history.rewards), history.parts[0].role("reward")
     if history.options.blank_rewards is not None or column is None or not blank.any():

@@ -23,7 +23,7 @@ class BanditTable:
 
     @property
     def arrays(self) -> tuple[Floats, ...]:
-        """The arrays that a result can depend on."""
+        """The features and rewards, which are hashed to tell whether the data has changed."""
         return self.features, self.rewards
 
 
@@ -45,7 +45,7 @@ class LogTable:
 
     @property
     def arrays(self) -> tuple[np.ndarray, ...]:
-        """The arrays that a result can depend on."""
+        """The arrays that a replay depends on, hashed to tell whether the data has changed."""
         names = np.frombuffer(repr(self.arm_names).encode(), np.uint8)
         return self.features, self.arms, self.rewards, self.probabilities, names, *self.categories
 

@@ -117,8 +117,9 @@ def _parse_share(key: str, value: object) -> float:
 
 
 def _design_columns(history: History, key: str, name: str | None) -> tuple[list[Column], Ints]:
-    """Return the column `name` in each part that has it, and the indices of those parts' rows.
+    """Return the column of clusters or blocks from each file that has it, and those files' rows.
 
+    `key` is the setting that gave the column's `name`, and the rows are indices into the history.
     Raises SettingError if the column records the draw or its outcome.
     """
     parts = [part for part in history.parts if name and part.table.named(name)]

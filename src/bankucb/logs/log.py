@@ -66,7 +66,10 @@ class Log:
 
     @cached_property
     def units(self) -> Ints:
-        """A number shared by the rows of one cluster, stratum and arm, or else one for each row."""
+        """Each row's independent unit, as a number. Without clusters, every row is a unit.
+
+        Otherwise a unit is the rows that share a cluster, a stratum and an arm.
+        """
         if self.clusters is None:
             return np.arange(len(self))
         return numbered(self.clusters, self.strata, self.arms)
@@ -89,7 +92,10 @@ class Log:
 
     @cached_property
     def is_draw(self) -> Bools:
-        """Whether each row is among `draws`."""
+        """Whether each row is the one that stands for an independent draw of an arm.
+
+        One row stands for a whole cluster, or for a person who kept one arm.
+        """
         found = np.zeros(len(self), bool)
         found[self.draws] = True
         return found

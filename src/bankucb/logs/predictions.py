@@ -33,9 +33,10 @@ def with_earlier_means(log: Log) -> Log:
 
 
 def centred(log: Log) -> Floats:
-    """Return the predictions, (n, K), moved to the level of each row's wave, which seasons shift.
+    """Return the predicted rewards, (n, K), shifted to match the mean rewards of each row's wave.
 
-    A fixed design is centred on each arm's mean, so that its estimates are the plain means.
+    That allows for seasons. Where the propensities are the arms' observed shares, each arm is
+    centred on its own mean, so that its estimates are the plain means.
     """
     waves, arms, rewards = log.strata, log.arms, log.rewards
     own = log.predictions[np.arange(len(log)), arms]

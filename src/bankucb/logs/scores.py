@@ -19,7 +19,7 @@ ENOUGH_EVENTS = 30  # an event is a reward that differs from the commonest value
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """A log's doubly robust scores, and the terms of the equation above that make them."""
+    """Doubly robust estimates of each row's reward under each arm, and the terms that make them."""
 
     log: Log
     predictions: Floats  # (n, K): m
@@ -30,11 +30,11 @@ class Scores:
 
     @cached_property
     def values(self) -> Floats:
-        """The scores G, (n, K), less any costs."""
+        """Each row's doubly robust estimate of each arm's reward, (n, K), less any costs."""
         return self.weighted_by(self.weights)
 
     def weighted_by(self, weights: Floats) -> Floats:
-        """Return the scores, less any costs, with `weights` in place of 1 / e(A)."""
+        """Return the doubly robust scores, less any costs, with `weights` for 1 / propensity."""
         values = aipw(self.predictions, self.log.arms, weights, self.residuals)
         if self.log.costs is not None:  # costs are known for every arm, so they add no noise
             values -= self.log.costs
@@ -98,7 +98,9 @@ class Scores:
 
 
 def aipw(predictions: Floats, arms: Ints, weights: Floats, residuals: Floats) -> Floats:
-    """Return the scores G of the equation above, (n, K). A row with arm -1 keeps its predictions.
+    """Return doubly robust scores, (n, K): predictions, plus weight × residual for the drawn arm.
+
+    A row with arm -1 keeps its predictions.
 
     >>> aipw(np.array([[0.5, 3.0]]), np.array([0]), np.array([2.0]), np.array([0.5]))
     array([[1.5, 3. ]])
@@ -109,7 +111,9 @@ def aipw(predictions: Floats, arms: Ints, weights: Floats, residuals: Floats) ->
 
 
 def doubly_robust_scores(log: Log) -> Scores:
-    """Return the scores of a log that has a prediction for every row and arm.
+    """Return a doubly robust (AIPW) estimate of each row's reward under each arm.
+
+    The log must have a prediction for every row and arm.
 
     >>> arms, rewards = np.array([0, 0, 1, 1]), np.array([1.0, 3.0, 5.0, 9.0])
     >>> unknown = np.full((4, 2), np.nan)
@@ -135,7 +139,10 @@ def doubly_robust_scores(log: Log) -> Scores:
 
 
 def _mean_inverses(log: Log, propensity: Floats, available: Bools) -> Floats:
-    """Estimate the mean of 1 / e, (strata, K), from the propensities of the drawn arms alone."""
+    """Estimate each arm's mean of 1 / propensity in each stratum, (strata, K).
+
+    Only the propensity of the arm that each row got is used.
+    """
     open_to = np.column_stack([np.bincount(log.strata, column) for column in available.T])
     seen = log.by_cell(propensity**-2) / np.maximum(open_to, 1)
     return np.where(seen > 0, seen, 1 / propensity.min())

@@ -93,13 +93,16 @@ def escape(text: str) -> str:
 
 
 def escape_all(texts: list[str]) -> list[str]:
-    """Apply `escape` to each text, after a quick check, since most columns need none."""
+    """Return the texts, with an apostrophe before any that a spreadsheet would run as a formula.
+
+    A quick check comes first, since most columns need none.
+    """
     joined = "".join(texts)
     return list(map(escape, texts)) if any(mark in joined for mark in "=+-@\t\r") else texts
 
 
 def unescape(cells: pa.Array) -> pa.Array:
-    """Return the cells without the apostrophe that `escape` added."""
+    """Return the cells without the leading apostrophe that kept them from running as formulas."""
     if not pc.any(pc.starts_with(cells, "'")).as_py():
         return cells
     escaped = pc.and_not(

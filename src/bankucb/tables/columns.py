@@ -64,7 +64,10 @@ class Column:
 
 
 def describe_cell(parts: Sequence[Column], index: int) -> str:
-    """Return `Column.describe` for a row of a column that has a part in each of several files."""
+    """Return the start of a message about one cell: its file, row, column and value.
+
+    `parts` holds the same column from several files, and `index` counts rows through them all.
+    """
     for part in parts:
         if index < len(part.cells):
             return part.describe(index)
@@ -127,7 +130,10 @@ class RawTable:
         )
 
     def find_named(self, option: str, name: str) -> Column:
-        """Return a column as `find` does, but refuse a position, which may differ between files."""
+        """Return the one column called `name`, or raise a SettingError about the setting `option`.
+
+        A position in place of a name is refused, since it may differ between files.
+        """
         column = self.find(option, name)
         if not self.named(name):
             raise SettingError(f"{option} must be a name, such as {column.name!r}, not a position.")
@@ -137,7 +143,10 @@ class RawTable:
         return list(dict.fromkeys(self.find(option, each) for each in wanted))
 
     def named(self, name: str) -> list[Column]:
-        """Return the columns that match `name`, by the strictest comparison that finds any."""
+        """Return the columns called `name`, or failing that, those with a loosely equal name.
+
+        Letter case and separators are ignored first, and then also a unit, as in `Weight (kg)`.
+        """
         for own_key, key in ((tidy, tidy), (name_key, name_key), (bare_name_key, name_key)):
             wanted = key(name)
             if found := [column for column in self.columns if own_key(column.name) == wanted]:

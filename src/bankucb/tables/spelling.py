@@ -36,18 +36,19 @@ def value_key(text: str) -> str:
 
 
 def exact_key(text: str) -> str:
-    """Return a key like `value_key`, but keep padding zeros: 2.10 is not 2.1, and 07 is not 7.
+    """Return a key that is equal for spellings of one label, but keeps a number's padding zeros.
 
-    1.0 is still 1.
+    So `Yes` is `yes` and 1.0 is 1, but 2.10 is not 2.1, and 07 is not 7.
     """
     key, bare = value_key(text), tidy(text).casefold().removeprefix("+")
     return re.sub(r"(?<=\d)\.0*$", "", bare) if _PLAIN_NUMBER.fullmatch(bare) else key
 
 
 def key_among(*lists: Iterable[str]) -> Callable[[str], str]:
-    """Return a function like `value_key` that keeps apart numbers which a list spells two ways.
+    """Return a function that gives equal keys to spellings of one label, such as 1 and 1.0.
 
-    Such numbers are names, as the versions 2.1 and 2.10 are.
+    Numbers that a single list spells two ways keep different keys, since they are then names, as
+    the versions 2.1 and 2.10 are.
 
     >>> key = key_among(["2.1", "2.10", "1", "0.5"], ["1.0", "0.50"])
     >>> key("2.1") == key("2.10"), key("1") == key("1.0"), key("0.5") == key("0.50")
@@ -76,7 +77,10 @@ def name_key(name: str) -> str:
 
 
 def bare_name_key(name: str) -> str:
-    """Return the key of a name without the unit or type that follows it, as in `Weight (kg)`."""
+    """Return a key for comparing column names that ignores a trailing unit, as in `Weight (kg)`.
+
+    A trailing type, letter case and separators are ignored too.
+    """
     return name_key(_ANNOTATION.sub("", tidy(name)) or name)
 
 

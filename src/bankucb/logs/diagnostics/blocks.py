@@ -24,7 +24,7 @@ _PAST_WORDS = {"last", "previous", "previously", "prev", "prior", "past", "befor
 
 
 def is_named_as_block(name: str) -> bool:
-    """Return whether a column's name says that no arm could have changed it."""
+    """Return whether a column is named for a trait that no arm can change, such as age."""
     return bool(_BLOCK_WORDS & set(name_words(name))) and not is_named_as_outcome(name)
 
 
@@ -70,7 +70,10 @@ def shares_differ(groups: Ints, log: Log, rows: Ints, n_tests: int) -> bool:
 
 
 def _residuals(cells: Ints, rewards: Floats) -> Floats:
-    """Return each reward less its cell's mean, standardised and clipped, or 0 if it is unknown."""
+    """Return each reward less its group's mean, standardised and clipped, or 0 if it is unknown.
+
+    `cells` has the number of each row's group.
+    """
     known = ~np.isnan(rewards)
     rewards = np.nan_to_num(rewards)
     means = np.bincount(cells, rewards) / np.maximum(np.bincount(cells, known), 1)

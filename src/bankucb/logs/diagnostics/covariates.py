@@ -94,7 +94,10 @@ def exact_copies(columns: list[Encoded], log: Log) -> list[str]:
 
 
 def _values_and_filled(column: Encoded) -> list[tuple[str, np.ndarray]]:
-    """Return the column's first feature, and a mask of its filled cells if it has blanks."""
+    """Return named arrays of the column's first feature and, if it has blanks, which are filled.
+
+    Either array may give the reward away.
+    """
     filled = [] if column.gaps is None else [(column.name, ~column.gaps)]
     return [*column.features[:1], *filled]
 
@@ -108,7 +111,7 @@ class Diagnosis:
     clusters: Collection[str] = ()  # those whose groups each hold one arm
 
     def screened(self, covariates: list[Encoded]) -> list[Encoded]:
-        """Return the covariates, with the suspects and the clusters marked as left out."""
+        """Return the covariates, with likely outcomes and clusters marked as not to be used."""
         why = dict.fromkeys(self.suspects, "likely an outcome")
         why |= dict.fromkeys(self.clusters, "one arm in each group")
         return [Encoded(c.name, left_out=why[c.name]) if c.name in why else c for c in covariates]
@@ -172,7 +175,7 @@ def check_covariates(
 def _check_seasons(
     history: History, log: Log, covariates: list[Encoded]
 ) -> dict[str, BankucbWarning]:
-    """Check for hidden waves, on the rows and with the covariates that suit the command.
+    """Warn, by column or file, where rows read as one wave span times that bias a comparison.
 
     Weights undo a change in the mix of arms, so a command that uses them checks only the rows with
     empirical or constant propensities. A policy uses no weights, but does allow for the covariates
@@ -198,7 +201,8 @@ def _kept(history: History, columns: list[Encoded], rows: Bools) -> tuple[Histor
 def _other_columns(history: History, log: Log, used: list[str]) -> list[Encoded]:
     """Encode the columns that are neither used, dropped nor the block, to test their balance too.
 
-    Returns none unless some propensities are empirical, since only those can hide a block.
+    Returns an empty list unless some propensities were estimated from the arms' shares, since only
+    those go wrong if the trial was randomised within undeclared blocks.
     """
     options, found = history.options, []
     settled = {name_key(str(name)) for name in (*used, *as_list(options.drop), options.block)}
@@ -230,7 +234,10 @@ def _imbalance_warning(options: LogOptions, names: list[str], is_empirical: bool
 
 
 def _check_dropped_blocks(options: LogOptions, names: list[str]) -> list[BankucbWarning]:
-    """Warn of a likely block in `drop`. Dropping keeps it out of the rule, but leaves the bias."""
+    """Warn that the arms differ in the first of `names`, dropped columns that seem to be blocks.
+
+    Dropping a column keeps it out of the targeting rule, but leaves the bias.
+    """
     return [
         ImbalanceWarning(
             f"The arms differ by more than chance in {name}, and dropping it does not undo that. "

@@ -58,7 +58,7 @@ class Cluster:
 
 @dataclass(frozen=True)
 class Groups:
-    """The columns that the draw seems to have followed, by the way in which it did."""
+    """The columns on which the assignment of arms seems to depend, as clusters or as blocks."""
 
     clusters: list[Cluster]
     uneven: list[str]  # the columns by which the arms' empirical shares differ
@@ -130,7 +130,10 @@ def find_groups(history: History, log: Log, skipped: Collection[str]) -> Groups:
 
 
 def to_block(name: str, options: LogOptions) -> str:
-    """Return the advice to make a column the block, without losing one that is set."""
+    """Return advice on how to declare the column `name` as the block that arms were drawn within.
+
+    If a block is already set, the advice is to join the two columns, so that neither is lost.
+    """
     if options.block is None:
         return f"set {options.to_set('block', name)}"
     return (
@@ -190,7 +193,10 @@ def check_clusters(history: History, log: Log, clusters: list[Cluster]) -> list[
 def _other_causes(
     first: Cluster, others: list[Cluster], log: Log, options: LogOptions
 ) -> list[str]:
-    """Return the sentences on what else could give each group of a column one arm."""
+    """Return sentences for a warning on why, clusters aside, a column's groups have one arm each.
+
+    The column may have decided the arm, may identify people, or may only follow from the arm.
+    """
     if first.decides_arm:
         return ["If its value decided the arm, nothing was drawn and no comparison is fair."]
     sentences, name = [], first.name
@@ -216,7 +222,10 @@ def _other_causes(
 def _candidates(
     history: History, skipped: Collection[str]
 ) -> list[tuple[list[Part], list[Column]]]:
-    """Return each column to test, as the parts that have it and the column in each of them."""
+    """Return the columns to test as undeclared clusters or blocks.
+
+    Each is a pair of lists: the files that have the column, and the column in each of them.
+    """
     options = history.options
     settled = [options.id, options.cluster, options.block, *skipped]
     found: dict[str, tuple[list[Part], list[Column]]] = {}
@@ -231,7 +240,11 @@ def _candidates(
 
 
 def _describe_cluster(name: str, count: int, columns: list[Column], arms: Ints) -> Cluster:
-    """Return a `Cluster` for the column, noting if it has fractions or if the arm follows it."""
+    """Return the record of a column whose `count` groups each got one arm.
+
+    It notes whether the values have fractions, as a measurement does, and whether they seem to have
+    decided the arm, which then seldom changes as they rise.
+    """
     try:
         values = np.concatenate([parse_numbers(column).values for column in columns])
     except InputError:
@@ -244,7 +257,10 @@ def _describe_cluster(name: str, count: int, columns: list[Column], arms: Ints) 
 
 
 def _groups(columns: list[Column]) -> tuple[Ints, Bools]:
-    """Return each row's group, and whether its cell is blank."""
+    """Return a number for each row, shared by equal cells, and a mask of the blank cells.
+
+    `columns` holds the same column from each of several files.
+    """
     if len({column.cells.type for column in columns}) == 1:
         cells = pa.chunked_array(
             [c for each in columns for c in each.cells.chunks], columns[0].cells.type

@@ -20,7 +20,7 @@ _RARE_SHARE = 0.05  # with up to this share of its expected rows, an arm was har
 
 @dataclass(frozen=True)
 class _Gap:
-    """The rows on one side of a cut, of which hardly any got the arm."""
+    """The rows above or below a threshold on some value, of which hardly any got a certain arm."""
 
     share: float
     rows: int
@@ -71,7 +71,10 @@ def check_overlap(history: History, encoded: Sequence[Encoded]) -> list[BankucbW
 
 
 def _widest_gap(values: Floats, arms: Ints) -> _Gap | None:
-    """Return the largest range above or below a cut in which some arm is all but absent, if any."""
+    """Return the largest group above or below a threshold on `values` that all but lacks an arm.
+
+    Returns None if every such group that is large enough has a fair share of every arm.
+    """
     cuts = np.unique(np.quantile(values, _QUANTILES, method="lower"))
     n_arms = int(arms.max()) + 1
     cells = np.searchsorted(cuts, values) * n_arms + arms
@@ -92,9 +95,10 @@ def _widest_gap(values: Floats, arms: Ints) -> _Gap | None:
 
 
 def _gaps_in_linear_scores(matrix: Floats, arms: Ints) -> list[_Gap]:
-    """Return the gaps along a linear score that predicts each common arm from the features.
+    """Return the groups of rows that all but lack an arm, at either end of a linear score.
 
-    The scores are fitted on half the rows, and the gaps are sought in the other half.
+    There is a score for each common arm, which predicts it from the features. The scores are fitted
+    on half the rows, and the groups are sought in the other half.
     """
     half = len(arms) // 2
     matrix = (matrix - matrix.mean(axis=0)) / np.maximum(matrix.std(axis=0), 1e-300)
@@ -107,7 +111,7 @@ def _gaps_in_linear_scores(matrix: Floats, arms: Ints) -> list[_Gap]:
 
 
 def _describe_gap(name: str, is_category: bool, gap: _Gap) -> str:
-    """Return words for the rows in a gap, such as "with age above 40"."""
+    """Return words for the rows that all but lack an arm, such as "with age above 40"."""
     if is_category:
         return f"{'with' if gap.above else 'without'} {name}"
     return f"with {name} {'above' if gap.above else 'up to'} {gap.cut:g}"

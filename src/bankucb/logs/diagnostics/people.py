@@ -110,8 +110,9 @@ def is_named_as_person(name: str) -> bool:
 
 
 def is_plainly_drawn(history: History, log: Log) -> Bools:
-    """Mark the rows of a fixed trial or of a wave from `assign`.
+    """Mark the rows whose propensities were settled before their wave began.
 
+    Those are the rows of a trial with fixed shares, and of a wave that the `assign` command drew.
     Any other log may adapt from row to row.
     """
     rows = log.is_empirical | log.is_fixed

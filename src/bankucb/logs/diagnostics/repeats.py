@@ -39,9 +39,11 @@ Overlap = tuple[int, int, int, bool]  # two parts, their rows in common, and whe
 
 
 def shared_sends(history: History, who: Ints, are_ids: bool) -> Iterator[Overlap]:
-    """Yield the pairs of parts in which the same people have the same arms and rewards.
+    """Yield the pairs of files in which the same people have the same arms and rewards.
 
-    `who` identifies each row's person: by a declared id if `are_ids`, and otherwise by a guess.
+    Each item has the two files' indices, their number of rows in common, and whether one is surely
+    a copy. `who` identifies each row's person: by a declared id if `are_ids`, and otherwise by a
+    guess.
     """
     given, sends = combined(who, history.arms), combined(who, history.arms, history.rewards)
     responded = history.rewards != pd.Series(history.rewards).mode()[0]
@@ -73,9 +75,9 @@ def shared_sends(history: History, who: Ints, are_ids: bool) -> Iterator[Overlap
 
 
 def _found_in_other(history: History, keys: Ints, responded: Bools) -> tuple[Ints, Ints]:
-    """Count the rows of each part whose key is in each other part, and the responders among them.
+    """Count the rows of each file whose key is in each other file, and the responders among them.
 
-    Both arrays have the shape (parts, parts).
+    Both arrays have the shape (files, files).
     """
     codes, distinct = pd.factorize(keys)
     sizes = [len(part.arms) for part in history.parts]
@@ -90,7 +92,10 @@ def _found_in_other(history: History, keys: Ints, responded: Bools) -> tuple[Int
 
 
 def _minus_log_chance(rewards: Floats) -> float:
-    """Return minus the log of the chance that another mailing has the same reward in each row."""
+    """Return minus the log of the chance that independent rewards would match these row for row.
+
+    The rewards are taken to be drawn with the frequencies that they have here.
+    """
     counts = np.unique(rewards, return_counts=True)[1]
     return float(counts @ np.log(len(rewards) / counts))
 
@@ -102,7 +107,7 @@ def _is_run(rows: Ints, other: Ints) -> bool:
 
 
 def _is_shuffle(rows: Ints, other: Ints, responded: Bools) -> bool:
-    """Return whether two parts hold the same rows in any order, and chance cannot explain that.
+    """Return whether two files hold the same rows in any order, and chance cannot explain that.
 
     Two Poisson counts near c are equal about once in sqrt(4 pi c) times.
     """
@@ -112,9 +117,10 @@ def _is_shuffle(rows: Ints, other: Ints, responded: Bools) -> bool:
 
 
 def same_outcomes(history: History) -> Iterator[Overlap]:
-    """Yield the pairs of parts of which one starts with all the other's arms and rewards.
+    """Yield the pairs of files of which one starts with all the other's arms and rewards.
 
-    The features are ignored, so the sequence must be long.
+    Each item has the two files' indices, their number of rows in common, and False, since this does
+    not prove a copy. The features are ignored, so the sequence must be long.
     """
     if all(part.role("wave") for part in history.parts):
         outcomes = combined(history.arms, history.rewards, history.waves)
@@ -133,9 +139,10 @@ def same_outcomes(history: History) -> Iterator[Overlap]:
 
 
 def are_two_draws(one: Part, other: Part) -> bool:
-    """Return whether two assigned files logged different uncertainties, and so are no copies.
+    """Return whether two files come from separate runs of `assign`, and so are not copies.
 
-    The same people may get the same arms and rewards twice, but on other estimates.
+    The same people may get the same arms and rewards twice, but the uncertainties logged with the
+    estimates then differ.
     """
     if not (one.was_assigned_here and other.was_assigned_here):
         return False
@@ -150,15 +157,15 @@ def _logged_uncertainties(past: Part) -> np.ndarray:
 
 
 def by_part(history: History, values: np.ndarray) -> list[np.ndarray]:
-    """Split an array that has an entry for each row into one array for each part."""
+    """Split an array with an entry for each row of the history into one array for each file."""
     return np.split(values, np.cumsum([len(part.arms) for part in history.parts])[:-1])
 
 
 def check_repeats(history: History) -> tuple[list[BankucbWarning], list[BankucbWarning]]:
-    """Raise InputError if a part repeats another or itself. Every row must have a reward.
+    """Raise InputError if a file is a copy of another, or holds its own rows twice.
 
-    Otherwise return two lists of warnings: of ids that repeat within a part, and of smaller
-    overlaps between parts.
+    Otherwise return two lists of warnings: of ids that repeat within a file, and of smaller
+    overlaps between files. Every row must have a reward.
     """
     if history.options.accepts("repeats") or not len(history):
         return [], []
@@ -207,9 +214,10 @@ def check_batch(history: History, batch: RawTable) -> list[Remark]:
 
 
 def _person_keys(history: History) -> list[tuple[Ints, bool]]:
-    """Return ways to identify each row's person, each as keys and whether they are declared ids.
+    """Return ways to tell which rows are of one person, for finding rows that are given twice.
 
-    The keys include the wave and the send date, so that a later send to a person is no repeat.
+    Each is a hash for every row, and whether it comes from the declared ids or is a guess. The
+    hashes include the wave and the send date, so that a later send to a person is no repeat.
     """
     waves = history.send_days * len(history.wave_names)
     if all(part.role("wave") for part in history.parts):
@@ -230,7 +238,8 @@ def _person_keys(history: History) -> list[tuple[Ints, bool]]:
 def _never_repeats(column: Column) -> bool:
     """Return whether a column's first values are all different, so that it could serve as an id.
 
-    A column with fractions does not count, since a measurement may well be what was refreshed.
+    A column with fractions does not count, since a measurement may well change between two exports
+    of the same people.
     """
     first = replace(column, cells=column.cells[:_SAMPLE]).text
     has_fractions = pc.any(pc.match_substring_regex(first, r"^-?\d*[.,]\d*[1-9]")).as_py()
@@ -250,7 +259,10 @@ def _check_same_file(history: History) -> None:
 
 
 def _check_within(history: History, people: list[tuple[Ints, bool]]) -> list[BankucbWarning]:
-    """Raise InputError if a part or a wave has every row twice, and warn of fewer repeated ids."""
+    """Raise InputError if a file or a wave has every row twice, and warn if only some rows repeat.
+
+    The warning is given only where declared ids show that the rows are of the same person.
+    """
     notes: list[BankucbWarning] = []
     who, are_ids = people[0]
     sends = by_part(history, combined(who, history.arms, history.rewards))

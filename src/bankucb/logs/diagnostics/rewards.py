@@ -65,7 +65,7 @@ def check_outliers(history: History) -> list[BankucbWarning]:
 
 
 def check_kinds(history: History) -> list[BankucbWarning]:
-    """Warn where one wave counts responses and another their worth."""
+    """Warn where the rewards are 0 or 1 in one wave, but amounts, as of money, in another."""
     rewards = history.rewards
     ones, others = (
         np.bincount(history.waves[rows], minlength=len(history.wave_names))
@@ -166,7 +166,7 @@ def check_empty_waves(history: History, log: Log | None) -> list[BankucbWarning]
     inflation = 1.0 if log is None else _inflation(log.take(is_known), 1.0 * is_event[is_known])
 
     def are_lost(groups: Ints, n_tests: int) -> Bools:
-        """Mark the groups that have no event, where the others' rate makes that unlikely."""
+        """Mark the groups whose rewards are all 0, where the others' rate makes that unlikely."""
         known, events = (np.bincount(groups, rows, n_tests) for rows in (is_known, is_event))
         rate = _POOR_SEASON * events.sum() / np.maximum(known.sum() - known, 1)
         minus_log_p = known / inflation * -np.log1p(-rate.clip(max=0.9))
@@ -235,7 +235,7 @@ def _binary_outliers(rewards: Floats) -> Ints:
 
 
 def _describe_rewards(history: History, rows: Ints) -> str:
-    """Return words for a message on the first of these rows' rewards, and where the others are."""
+    """Return words for a warning that give the first of these odd rewards, and where others are."""
     part, row = history.locate(int(rows[0]))
     column = part.role("reward")
     cell = f"{history.place(int(rows[0]))}, has outcomes that add up to {part.rewards[row]:g}"

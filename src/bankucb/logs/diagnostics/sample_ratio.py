@@ -130,7 +130,11 @@ def check_unnamed_propensities(history: History, log: Log) -> dict[str, BankucbW
 
 
 def _acts_as_propensity(parts: list[Column], arms: Ints) -> bool:
-    """Return whether weights of 1 / value add up, in each arm, to the number of all rows."""
+    """Return whether a column holds propensities, judged by its values and not by its name.
+
+    It does if weights of 1 / value add up, in each arm, to about the number of all rows, and the
+    values are not merely the arms' shares.
+    """
     if not all(
         re.fullmatch(r"\s*(0?[.,]\d+|1([.,]0*)?|[\d.,]+ ?%|.*e-\d+)\s*", p.text[0].as_py())
         for p in parts

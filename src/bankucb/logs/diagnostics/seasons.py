@@ -37,11 +37,11 @@ def is_named_as_wave(name: str) -> bool:
 def check_hidden_waves(
     history: History, encoded: Sequence[Encoded] = (), blocks: Ints | None = None
 ) -> dict[str, BankucbWarning]:
-    """Warn of a part in which the arms compare differently once time is held fixed.
+    """Warn of a file, read as one wave, whose arms compare differently once time is held fixed.
 
-    The warnings are keyed by the column that shows it, or else by the part's source. Every row must
-    have a reward. `encoded` starts with the history's rows: what a feature explains is no cause for
-    a warning, since the policy sees it. Nor is what the `blocks` explain.
+    The warnings are keyed by the column that shows it, or else by the file's name. Every row must
+    have a reward. `encoded` has the features, with the history's rows first: what a feature
+    explains is no cause for a warning, since the policy sees it. Nor is what the `blocks` explain.
     """
     seen = {name_key(column.name) for column in encoded if column.features}
     warnings, end, to_set = {}, 0, history.options.to_set
@@ -111,9 +111,10 @@ def _warning(part: Part, how: str, fix: str) -> BankucbWarning:
 
 
 def _dated_stretches(part: Part, seen: set[str]) -> Iterator[tuple[Column, Ints]]:
-    """Yield each column of dates or waves that is not among the features `seen`, and its groups.
+    """Yield each column of dates or waves, with a number for each row's day or wave in it.
 
-    Other columns may be outcomes, and holding an outcome fixed changes any comparison.
+    Columns among the features `seen` are skipped. Other kinds of column may be outcomes, and
+    holding an outcome fixed changes any comparison.
     """
     for column in part.own:
         is_text = column.declared != "number"
@@ -126,7 +127,11 @@ def _dated_stretches(part: Part, seen: set[str]) -> Iterator[tuple[Column, Ints]
 
 
 def _is_confounded(part: Part, stretches: Ints, blocks: Ints) -> bool:
-    """Return whether an arm's lead over the rest comes partly from the stretches it was sent in."""
+    """Return whether an arm's lead over the rest comes partly from when it was sent.
+
+    `stretches` numbers each row's period of time. The mix of arms and the mean reward must both
+    vary by period, and the lead must change once the period is held fixed.
+    """
     n_arms, stretches = int(part.arms.max()) + 1, numbered(blocks, stretches)
     sizes, in_block = np.bincount(stretches), np.bincount(blocks)
     if not (dof := len(sizes) - len(in_block)):

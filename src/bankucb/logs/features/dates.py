@@ -54,9 +54,9 @@ def feature_days(
 ) -> tuple[Floats, list[str]]:
     """Return a column of dates about people as days since 1970, and notes on what was assumed.
 
-    A two-digit year is read in the century that suits the whole column and the days `sent`.
-    `learned` is the first and last day that a rule was fitted on, and decides the century if it is
-    given, except for births with known send days.
+    A two-digit year is read in the century that suits the whole column and the days on which the
+    rows were `sent`. `learned` is the column's first and last day in the data that a targeting rule
+    was fitted on. If given, it decides the century, except for births with known send days.
     """
     parts, order_notes = settle_orders(parts)
     moments, notes = parse_moments(parts), list(order_notes.values())
@@ -83,7 +83,7 @@ def feature_days(
 
 
 def _last_year(years: Ints, present: int, is_birth: bool) -> int:
-    """Return the latest of a column's `years` that is not meant to be a century earlier.
+    """Return the cut-off for two-digit years: any of `years` after it belongs a century earlier.
 
     Dates that are still to come begin near the `present`, and end before the widest gap.
 
@@ -120,8 +120,8 @@ def with_dates(
 ) -> tuple[list[Encoded], list[Remark]]:
     """Return `encoded` with its columns of dates turned into features, and notes on them.
 
-    `encoded` holds the `candidates` as first encoded. Their rows are the history's, and then those
-    of a batch that is sent on `batch_days`.
+    `candidates` are the raw columns, and `encoded` is what each became while dates were left out.
+    Their rows are the history's, and then those of a batch that is sent on `batch_days`.
     """
     dated = [i for i, column in enumerate(encoded) if column.left_out == DATED]
     found, days, assumed = list(encoded), {}, {}

@@ -30,10 +30,10 @@ MAX_ARMS_FOUND = 1000
 def arm_numbers(
     column: Column, names: Sequence[str], retired: Sequence[str] = (), fix: str = "Correct it."
 ) -> Ints:
-    """Return each row's index into `names`, or else BLANK or RETIRED.
+    """Return the index in `names` of each row's arm, or -1 for a blank and -2 for a retired arm.
 
-    Any other name counts as OTHER if `names` has that. Otherwise it raises InputError, whose
-    message ends with `fix`.
+    Any other arm counts as "(other arms)" if `names` has that. Otherwise it raises InputError,
+    whose message ends with `fix`.
     """
     text = column.text
     spellings = pc.unique(text)
@@ -71,7 +71,10 @@ def find_arm(names: Sequence[str], wanted: object, key: str) -> int:
 
 
 def find_arms(parts: Sequence[Column], offered: Sequence[str], retired: Sequence[str]) -> list[str]:
-    """Return the arms that a column holds and those `offered`, less the `retired`, sorted."""
+    """Return the sorted names of the arms in a column or in `offered`, less the `retired` ones.
+
+    `parts` holds the column from each file. `offered` may name arms that nobody got.
+    """
     for part in parts:
         if (count := pc.count_distinct(part.cells).as_py()) > MAX_ARMS_FOUND:
             raise InputError(

@@ -82,9 +82,10 @@ def _on_24_hours(clock: re.Match[str]) -> str:
 
 
 def _dates_with_the_year_last(names: Sequence[str], date_order: str | None) -> list[list[Key]]:
-    """Return sort keys for each likely reading of dates such as 03/04/2026, the likeliest first.
+    """Return sort keys for names with dates such as 03/04/2026, for each likely order of fields.
 
-    A spreadsheet may have respelt the dates of some files, and left others as 2026-01-05.
+    The order that spans the fewest days comes first. A spreadsheet may have respelt the dates of
+    some files, and left others as 2026-01-05.
     """
     found = [m for name in names if (m := _YEAR_FIRST.search(name) or _YEAR_LAST.search(name))]
     if len(found) < len(names) or all(match.re is _YEAR_FIRST for match in found):
@@ -103,7 +104,10 @@ def _dates_with_the_year_last(names: Sequence[str], date_order: str | None) -> l
 
 
 def _dates_with_named_months(names: Sequence[str]) -> list[list[Key]]:
-    """Return the reading of names that are whole dates such as 25-Mar-26, if they all are."""
+    """Return sort keys for names that are all dates such as 25-Mar-26, or else an empty list.
+
+    The keys come as a list within a list, since such dates can be read in only one way.
+    """
     fields = [found for name in names if (found := date_fields(name, "dmy"))]
     if len(fields) < len(names) or not all(re.search("[a-z]", name) for name in names):
         return []
@@ -114,7 +118,7 @@ def _dates_with_named_months(names: Sequence[str]) -> list[list[Key]]:
 
 
 def _span(keys: list[Key]) -> float:
-    """Return the days from the first date of a reading to its last."""
+    """Return the days from the earliest to the latest of these keys, which start with a day."""
     return max(keys)[0] - min(keys)[0]
 
 
@@ -130,10 +134,11 @@ def _day(match: re.Match[str], places: tuple[int, int, int]) -> int:
 
 
 def _numbers_in_one_pattern(names: Sequence[str], are_parts: bool = False) -> list[list[Key]]:
-    """Return sort keys for each reading of names that differ in their numbers or months.
+    """Return keys that sort names such as wave2 and wave10 in time, by their numbers or months.
 
-    Other words may differ too, after a leading count or date. `are_parts` says that the numbers are
-    the parts of a version, and so no day and month.
+    There is a list of keys for each plausible way to read the names, and none if they cannot be
+    ordered. Other words may differ too, after a leading count or date. `are_parts` says that the
+    numbers are the parts of a version, and so no day and month.
     """
     tokens = [_TOKEN.findall(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", name)) for name in names]
     keys = []

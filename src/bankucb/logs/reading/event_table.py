@@ -49,7 +49,7 @@ def read_event_tables(options: LogOptions) -> list[RawTable]:
 
 
 def role_columns(tables: Sequence[RawTable], role: str, options: LogOptions) -> list[Column]:
-    """Return the column that `columns.ROLE` names, in each table."""
+    """Return each table's column for a role such as "sent", as named in the `columns` setting."""
     return [table.find_named(f"columns.{role}", str(options.column_of(role))) for table in tables]
 
 

@@ -81,7 +81,10 @@ def read_times(sends: list[RawTable], events: list[RawTable], options: LogOption
 
 
 def _read_since(value: object, as_of: float) -> float:
-    """Return `since` in seconds, or raise SettingError if it is later than `as_of`."""
+    """Parse the setting `since`, the start of the outcome records, into seconds since 1970.
+
+    Raises SettingError if it is later than `as_of`, where those records end.
+    """
     since = moment_of(value, "since")
     if since % DAY == DAY - 1:  # here a date stands for the start of its day
         since -= DAY - 1

@@ -56,9 +56,10 @@ class _Join:
 def with_late_rewards(
     parts: Sequence[Part], options: LogOptions
 ) -> tuple[list[Part], list[Remark], Outcomes]:
-    """Return the parts with rewards computed from the events, remarks, and the events' sources.
+    """Return the history's files with rewards computed from later events, such as purchases.
 
-    Sends whose window is still open are marked as waiting, and their reward is NaN.
+    Remarks for the user and a record of the events' files come with them. A send whose window for
+    events is still open is marked as waiting, and its reward is NaN.
     """
     if not any(len(part.arms) for part in parts) or (
         options.outcomes is None and options.window is None
@@ -110,9 +111,9 @@ def with_late_rewards(
 
 
 def _parts_with_columns(parts: Sequence[Part], keys: dict[str, str]) -> list[Part]:
-    """Return the parts that have all the columns that `keys` name.
+    """Return the history's files that have every column named in the values of `keys`.
 
-    Any other part, such as a past trial, must have its own rewards, or an error is raised.
+    Any other file, such as a past trial, must have its own rewards, or an error is raised.
     """
     found = [part for part in parts if all(map(part.table.named, keys.values()))]
     for part in parts:
@@ -123,7 +124,11 @@ def _parts_with_columns(parts: Sequence[Part], keys: dict[str, str]) -> list[Par
 
 
 def _past_trials(rows_of: dict[Part, slice], join: _Join, waiting: Bools) -> list[Part]:
-    """Return the parts that have their own rewards and no event, if there are several parts."""
+    """Return the files that seem to be earlier trials, and so keep the rewards written in them.
+
+    Such a file has rewards, but no event counts for its sends and none of them is still waiting. A
+    history's only file is never taken for one.
+    """
     has_event = np.bincount(join.counts_for + 1, minlength=len(waiting) + 1)[1:] > 0
     return [
         part
@@ -213,9 +218,11 @@ def _rows_as_events(
 def _attribute_events(
     events: Events, latest: Ints, matched: Bools, waiting: Bools, times: Times
 ) -> tuple[Ints, Ints, dict[str, Bools]]:
-    """Return `in_window` and `counts_for` of `_Join`, and masks of the events by what befell them.
+    """Return the send that each event falls after, the send that it counts for, and status masks.
 
-    `latest` is the person's latest send before each event, or -1.
+    The first is -1 outside any send's window, and the second also where that window is still open.
+    The masks are keyed by words such as "came too late". `latest` is the person's latest send
+    before each event, or -1.
     """
     follows = matched & (latest >= 0)
     is_known = events.times <= times.as_of

@@ -33,7 +33,7 @@ _SOME_LOST, _MANY_LOST = 10, 40  # events that the silent days would have had
 
 
 class Evidence(IntEnum):
-    """How strongly the dates say that days are lost."""
+    """How strongly the dates suggest that some days are missing from the exported events."""
 
     NONE = 0
     SOME = 1
@@ -57,7 +57,7 @@ class Responses:
 
 @dataclass(frozen=True)
 class Silence:
-    """Days without an event: those before the first export, or between two."""
+    """A run of days with no recorded event, before the first file of events or between two."""
 
     first: float  # -inf before the first export
     end: float  # the day of the next event
@@ -87,9 +87,10 @@ def find_responses(
 def find_lost_days(
     responses: Responses, is_due: Bools, times: Times, files: Ints | None, options: LogOptions
 ) -> tuple[Bools, list[Remark]]:
-    """Mark the sends that are due and whose window lacks some days, and say why.
+    """Mark the sends whose outcome is unknown since the exported events miss days, and say why.
 
-    `files` has the table of each row of `outcomes`; without it, only `since` is heeded. Raises
+    Only sends that are due to have a reward are marked. `files` has the index of the file that each
+    event came from; without it, only the start date in the setting `since` is heeded. Raises
     InputError if no send is left.
     """
     is_lost, remarks = is_due & times.is_before_since, list[Remark]()
@@ -135,7 +136,7 @@ def find_lost_days(
 
 
 def _silences(times: Times, files: Ints) -> Iterator[Silence]:
-    """Yield the days before the first event, and then those that fall between two exports."""
+    """Yield the run of days before the first event, and then any gaps between files of events."""
     yield Silence(-np.inf, times.first_event // DAY)
     days = times.happened // DAY
     by_file = (days[(files == file) & ~np.isnan(days)] for file in range(files.max() + 1))
@@ -148,7 +149,10 @@ def _silences(times: Times, files: Ints) -> Iterator[Silence]:
 
 
 def _silent_days(responses: Responses, silence: Silence, sends: Bools) -> Ints:
-    """Count, for each of these sends, the silent days after it on which the shop was open."""
+    """Count, for each of these sends, the days of a gap in the events that came on or after it.
+
+    Weekdays on which nothing ever happens, as when a shop is closed, do not count.
+    """
     starts = np.maximum(responses.sent[sends], silence.first).astype(np.int64)
     end = np.datetime64(int(silence.end), "D")
     return np.busday_count(starts.astype("datetime64[D]"), end, responses.weekdays)
@@ -157,10 +161,10 @@ def _silent_days(responses: Responses, silence: Silence, sends: Bools) -> Ints:
 def _evidence_from_other_sends(
     responses: Responses, silence: Silence, is_affected: Bools, clear_gap: int
 ) -> Evidence | None:
-    """Return the evidence for lost days, judged by how soon the other sends got their events.
+    """Return how surely a gap in the events is missing data, given how soon other sends got any.
 
-    `is_affected` marks the sends whose window meets the silence. Returns None if the other sends
-    got too few events to tell.
+    `is_affected` marks the sends whose window meets the gap. Returns None if the other sends got
+    too few events to tell.
     """
     sent = responses.sent
     gaps = _silent_days(responses, silence, is_affected)
@@ -190,7 +194,7 @@ def _evidence_from_other_sends(
 def _evidence_from_own_events(
     responses: Responses, silence: Silence, is_affected: Bools
 ) -> Evidence:
-    """Return the evidence for lost days, judged by the events just before and after the silence."""
+    """Return how surely a gap in the events is missing data, judged by the events around it."""
     length = silence.end - silence.first
     if np.isfinite(length):
         earlier = (is_affected & (responses.sent < silence.first))[responses.send]
@@ -218,9 +222,9 @@ def _evidence_from_own_events(
 def _evidence_from_first_days(
     responses: Responses, start: float, is_far: Bools, gap: int
 ) -> Evidence:
-    """Return the evidence for lost days, judged by how abruptly the events begin on day `start`.
+    """Return how surely events before day `start` are missing, judged by how abruptly they begin.
 
-    `is_far` marks the sends to judge by, which typically had `gap` silent days before it.
+    `is_far` marks the sends to judge by, which typically had `gap` days without an event before it.
     """
     own = is_far[responses.send] & (responses.days >= start)
     days, arms = responses.days[own] - start, responses.arms[responses.send[own]]
@@ -270,7 +274,11 @@ def _come_at_other_times(days: Floats, arms: Ints) -> bool:
 def _check_since(
     responses: Responses, silence: Silence, is_affected: Bools, times: Times, options: LogOptions
 ) -> list[Remark]:
-    """Warn where later sends contradict `since`. A folder may remember it from an older export."""
+    """Warn if the events seem to begin later than the start date given in the setting `since`.
+
+    The sign is that early sends got no events as soon as later sends did. A campaign's folder may
+    remember `since` from an older export.
+    """
     if _evidence_from_other_sends(responses, silence, is_affected, _LONG_GAP) != Evidence.CLEAR:
         return []
     first, sends = day_text(silence.end * DAY), _describe_sends(responses, is_affected)
@@ -288,7 +296,7 @@ def _check_since(
 def _describe(
     responses: Responses, silence: Silence, is_affected: Bools, options: LogOptions
 ) -> tuple[str, str]:
-    """Return what the dates show, and what to do about it."""
+    """Return two texts for a warning: which days the exported events seem to lack, and the fix."""
     end, sends = day_text(silence.end * DAY), _describe_sends(responses, is_affected)
     if np.isfinite(silence.first):
         days = f"from {day_text(silence.first * DAY)} to {day_text((silence.end - 1) * DAY)}"

@@ -43,7 +43,7 @@ def first_exposures(parts: Sequence[Part], options: LogOptions) -> tuple[list[Pa
 
 
 def _times(parts: Sequence[Part], options: LogOptions) -> Floats:
-    """Return the time of each row, or zeros unless every part has them."""
+    """Return each row's send time in seconds, or zeros unless every file has send times."""
     name = options.column_of("sent")
     if name is None or not all(part.table.named(name) for part in parts):
         return np.zeros(sum(len(part.arms) for part in parts))
@@ -52,9 +52,10 @@ def _times(parts: Sequence[Part], options: LogOptions) -> Floats:
 
 
 def _describe(pairs: pd.DataFrame, options: LogOptions) -> list[Remark]:
-    """Return a note on the rows left out, and a warning if they hold rewards that are lost.
+    """Return a note on how many rows are left out by keeping only each person's first.
 
-    `pairs` has each later row beside its person's first.
+    A warning follows if those rows hold rewards that are lost. `pairs` has each later row beside
+    its person's first.
     """
     note = f"Only each person's first row is used, which leaves out {counted(len(pairs), 'row')}."
     if switched := pairs.loc[pairs["arms"] != pairs["arms_first"], "person"].nunique():

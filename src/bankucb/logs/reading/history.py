@@ -142,7 +142,7 @@ class History:
         return self.outcome
 
     def column(self, name: str, option: str) -> list[Column]:
-        """Return the column `name` in each part. `option` is the key to blame if one lacks it."""
+        """Return the column `name` from each file, or raise an error that cites `option`."""
         return [part.table.find(option, name) for part in self.parts]
 
     def own_columns(self) -> dict[str, list[Column]]:
@@ -173,7 +173,7 @@ class History:
         return f"{part.source}, row {part.table.origin.rows[row]}"
 
     def locate(self, index: int) -> tuple[Part, int]:
-        """Return the part that holds a row, and the row's index within it."""
+        """Return the file that holds a row of the history, and the row's index within that file."""
         for part in self.parts:
             if index < len(part.arms):
                 return part, index
@@ -181,7 +181,10 @@ class History:
         raise IndexError(index)
 
     def keep(self, wanted: Bools) -> "History":
-        """Return these rows alone, without empty parts. Arms and waves keep their numbers."""
+        """Return a history of the `wanted` rows alone, less any file that is left with none.
+
+        Arms and waves keep their numbers.
+        """
         if wanted.all() and all(len(part.arms) for part in self.parts):
             return self
         ends = np.cumsum([len(part.arms) for part in self.parts], dtype=np.int64)
@@ -249,7 +252,10 @@ def history_of(
     remarks: Sequence[Remark],
     options: LogOptions,
 ) -> History:
-    """Build the history from tables whose columns have already been given their `roles`."""
+    """Build a campaign's history, with each row's arm, wave and reward, from its tables.
+
+    `roles` says which columns of each table hold the arm, reward, probability and wave.
+    """
     offered = [arm for table in tables for arm in offered_arms(table)]
     arm_columns = [each["arm"] for each in roles]
     arm_names = options.arm_names or find_arms(arm_columns, offered, options.retired_names)
@@ -329,7 +335,7 @@ def _without_strays(history: History, offered: list[str]) -> History:
 
 
 def _numbers(part: Part, column: Column | None) -> Floats:
-    """Return a logged column as numbers, or NaN for each row if the part has no such column."""
+    """Return a column as numbers, or NaN for each of the file's rows if the column is None."""
     if column is None:
         return np.full(len(part.arms), np.nan)
     # A code for gaps in the features, such as 0, says nothing about a logged figure.

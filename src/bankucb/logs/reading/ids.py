@@ -138,7 +138,8 @@ def check_damaged_ids(
 def _damage(column: Column, own: pa.ChunkedArray, samples: list[pa.ChunkedArray]) -> str:
     """Return a sentence on how a spreadsheet has damaged the column's ids, or "" if it has not.
 
-    `own` is a sample of its ids, and `samples` has one from each file, to compare it with.
+    It may have rounded them, zeroed their last digits or dropped their leading zeros. `own` is a
+    sample of the column's ids, and `samples` has one from each file, to compare it with.
     """
     if (rounded := rounded_ids(column)).any():
         return (

@@ -211,7 +211,7 @@ class OutcomeKeys(Keys):
         return self.column_names.get(role)
 
     def without_events(self) -> Self:
-        """Return these keys with no table of events, and none of those that describe one."""
+        """Return a copy of the options with `outcomes`, the table of events, and its keys unset."""
         names = self.column_names.items()
         own = {role: name for role, name in names if role not in EVENT_ROLES}
         return replace(self, outcomes=None, columns=own, amounts=None, since=None)
@@ -280,7 +280,10 @@ class LogOptions(DesignKeys, OutcomeKeys, FeatureKeys, ReadKeys):
     pools_unlisted: ClassVar[bool] = False  # whether arms not in `arms` are pooled, and not refused
 
     def check_needs(self, to_come: Collection[str] = ()) -> None:
-        """Raise SettingError if a key needs another that is neither set nor among `to_come`."""
+        """Raise SettingError if one setting is given without another that it depends on.
+
+        `to_come` names the settings that will be given later, and so count as set.
+        """
         columns = {f"columns.{role}" for role in self.column_names}
         given = {name for name, value in vars(self).items() if value is not None}
         given |= {*columns, *to_come}
@@ -306,7 +309,10 @@ class LogOptions(DesignKeys, OutcomeKeys, FeatureKeys, ReadKeys):
         return f"{self.to_set('id', people)} and {first}"
 
     def to_unset_events(self) -> str:
-        """Return what to type so as to unset `outcomes`, and the keys that are set and need it."""
+        """Return the arguments to type so as to stop taking rewards from a table of events.
+
+        They set `outcomes` to null, along with each given setting that depends on it.
+        """
         keys = ["outcomes", *(f"columns.{role}" for role in EVENT_ROLES if self.column_of(role))]
         keys += [name for name in ("amounts", "since") if getattr(self, name) is not None]
         return " ".join(self.to_set(name, "null") for name in keys)

@@ -42,7 +42,11 @@ _MANY_CLOCK_TIMES = 100  # different times of day, which then tell two purchases
 
 
 def warn_if_material(warning: BankucbWarning, at_stake: float, values: Floats) -> Remark:
-    """Return the warning, or only its text if `at_stake` is too little to move a comparison."""
+    """Return the warning, or demote it to plain text if the amount `at_stake` is negligible.
+
+    It is negligible if it is too small, against the sum of `values` and that sum's standard error,
+    to move a comparison of arms.
+    """
     error = np.sqrt(np.nansum(values**2))
     limit = min(_MATERIAL_SHARE * np.nansum(np.abs(values)), _MATERIAL_ERRORS * error)
     return warning if at_stake > limit else str(warning)
@@ -72,7 +76,10 @@ def _has_many_values(column: Column) -> bool:
 
 
 def to_name_orders(tables: Sequence[RawTable], options: LogOptions, name: str | None = None) -> str:
-    """Return the advice to set `columns.event_id`, or to fill that column in if it is set."""
+    """Return advice on how to say which rows are one purchase, by a column of order numbers.
+
+    The advice is to set `columns.event_id`, or to fill that column in if it is set.
+    """
     if given := options.column_of("event_id"):
         return f"give each row its order's number in {shown(given)}"
     if name is None:  # of several, a payment's or a line's number would join nothing
@@ -147,7 +154,11 @@ def check_lines(
 def check_finer_numbers(
     events: Events, send: Ints, tables: Sequence[RawTable], options: LogOptions
 ) -> list[Remark]:
-    """Warn where `columns.event_id` numbers the lines of an order, and each has the total."""
+    """Warn if orders may count twice, since the ids in `columns.event_id` number their lines.
+
+    The sign is that events share both an amount and a value in another column of order numbers, as
+    when each line repeats its order's total.
+    """
     is_sale = (send >= 0) & (events.values > 0)
     if options.accepts("equal_rows") or not options.column_of("event_id"):
         return []
@@ -210,7 +221,10 @@ def _unlikely_duplicates(
 
 
 def _amounts_agree_too_often(rows: pd.DataFrame) -> bool:
-    """Return whether a person's rows of one date share an amount more often than others do."""
+    """Return whether a person's purchases on one date have equal amounts more than by chance.
+
+    If so, the equal rows are likely copies.
+    """
     chance = max(chance_of_equal(each) for _, each in rows.groupby("arm")["value"])
     # People may keep to one product, which their purchases on different days show.
     on_days = rows.drop_duplicates(["send", "time"])
@@ -224,14 +238,20 @@ def _amounts_agree_too_often(rows: pd.DataFrame) -> bool:
 
 
 def _are_all_doubled(copies: pd.Series) -> bool:
-    """Return whether nearly every row of some arm or day appears twice."""
+    """Return whether nearly every row of some arm or day appears twice.
+
+    `copies` counts how often each distinct purchase occurs, and is indexed by arm and time.
+    """
     is_even = copies % 2 == 0
     shares = pd.concat([is_even.groupby(by).agg(["size", "mean"]) for by in ("arm", "time")])
     return bool(((shares["size"] >= _MIN_DOUBLED) & (shares["mean"] >= 0.95)).any())
 
 
 def _are_mostly_in_one_arm(rows: pd.DataFrame, copies: pd.Series) -> bool:
-    """Return whether one arm has more equal rows than the rest, and than repeat buyers explain."""
+    """Return whether duplicate purchases pile up in one arm, more than repeat buyers explain.
+
+    `copies` counts how often each distinct purchase among `rows` occurs.
+    """
     by_arm = (copies > 1).groupby("arm").agg(["size", "sum", "mean"])
     share = by_arm["sum"].sum() / by_arm["size"].sum()
     if len(by_arm) < 2 or share == 1:

@@ -78,9 +78,11 @@ def merge_orders(
 def _check_shared_numbers(
     rows: Events, order_times: Floats, is_shared: Bools, name: str, options: LogOptions
 ) -> list[Remark]:
-    """Warn of a column such as the product, whose values many people share on many days.
+    """Warn if the column of order numbers seems to hold something else, such as the product.
 
-    `order_times` has the time of each row's order. `is_shared` marks the numbers of several people.
+    The sign is that values which several people share join purchases of different days into one
+    order. `order_times` has the time of each row's order, and `is_shared` marks the rows with such
+    values.
     """
     is_later = is_shared & (rows.values > 0) & (rows.times - order_times >= DAY)
     if options.accepts("order_numbers") or not is_later.any():
@@ -116,7 +118,7 @@ def _with_order_owners(
 def _rows_to_join(
     rows: Events, orders: Ints, tables: Sequence[RawTable], options: LogOptions
 ) -> pd.DataFrame:
-    """Return the rows that have an amount, of the orders that have several rows.
+    """Return a frame of the rows to be merged: those with an amount, in orders of several rows.
 
     The index is the row's number. `file` counts the tables from the oldest export to the newest,
     and `line` is equal for rows that no column tells apart as lines of an order.
@@ -139,10 +141,10 @@ def _rows_to_join(
 
 
 def _numbers_lines(words: set[str], frame: pd.DataFrame) -> bool:
-    """Return whether the column `line`, whose name has these words, numbers each order's lines.
+    """Return whether `frame["line"]` holds line numbers, such as 1, 2 and 3, within each purchase.
 
-    No two lines share such a number, though they may share a product_line, a line_price, or the
-    pos_id of their till.
+    `words` are those of the column's original name. No two lines of an order share such a number,
+    though they may share a product_line, a line_price, or the pos_id of their till.
     """
     if not words & _LINE_NUMBER_WORDS or words - _LINE_NUMBER_WORDS - _COUNTER_WORDS:
         return False
@@ -151,9 +153,10 @@ def _numbers_lines(words: set[str], frame: pd.DataFrame) -> bool:
 
 
 def _tells_lines_apart(frame: pd.DataFrame) -> bool:
-    """Return whether `line` varies within an order, and stays the same from export to export.
+    """Return whether the values in `frame["line"]` tell the items of one purchase apart.
 
-    A status does not vary within an order, and a row's serial number changes with each export.
+    They must vary within an order, and stay the same from export to export. A status does not vary
+    within an order, and a row's serial number changes with each export.
     """
     together = frame.assign(value=np.sign(frame["value"]))
     keys = ["order", "file", "time", "value"]
@@ -171,7 +174,10 @@ def _tells_lines_apart(frame: pd.DataFrame) -> bool:
 def _order_totals(
     frame: pd.DataFrame, first_values: Floats, tables: Sequence[RawTable], options: LogOptions
 ) -> tuple[pd.Series, list[Remark]]:
-    """Return the net amount of each order in `frame`. `first_values` has one for every order."""
+    """Return the amount of each order in `frame`, net of refunds, and notes on how it was found.
+
+    `first_values` has the first row's amount for every order, including those not in `frame`.
+    """
     amounts, notes = options.amounts, list[Remark]()
     if amounts is None:
         amounts = _infer_amounts(frame, first_values, tables, options)
@@ -187,7 +193,10 @@ def _order_totals(
 def _infer_amounts(
     frame: pd.DataFrame, first_values: Floats, tables: Sequence[RawTable], options: LogOptions
 ) -> str:
-    """Infer `amounts` ("total" or "lines") from the rows, or raise InputError if both fit."""
+    """Return "lines" if the rows of an order add up, or "total" if each repeats the order's total.
+
+    Raises InputError if the rows fit both, and the choice would change an amount.
+    """
     distinct = frame[frame["value"] != 0].drop_duplicates([*_SAME_ROW, "file"])
     if _mostly_differ(distinct[distinct["value"] > 0]):
         return "lines"
@@ -287,7 +296,10 @@ def _sum_of_lines(
 
 
 def _look_like_totals(frame: pd.DataFrame, first_values: Floats) -> bool:
-    """Return whether orders of several rows repeat one amount, as large as other orders' totals."""
+    """Return whether each row of an order seems to repeat its total, and not to price one item.
+
+    The sign is that orders of several rows repeat one amount, about as large as orders of one row.
+    """
     by_order = frame[frame["value"] > 0].groupby("order")["value"].agg(["size", "min", "max"])
     several = by_order[by_order["size"] > 1]
     singles = np.delete(first_values, several.index)
@@ -321,7 +333,10 @@ def _judge_equal_rows(frame: pd.DataFrame, first_values: Floats) -> tuple[bool, 
 
 
 def _items_repeat_by_chance(frame: pd.DataFrame) -> bool:
-    """Return whether lines of one price in an order share an item as often as any two lines do."""
+    """Return whether chance explains the equal rows within orders, so that they are not copies.
+
+    It does if two rows of one order and price name the same item about as often as any two rows do.
+    """
     sizes = (frame.groupby(keys).size() for keys in (_SAME_ROW[:-1], _SAME_ROW))
     pairs, same = (float((each * (each - 1) / 2).sum()) for each in sizes)
     chance = chance_of_equal(frame["line"].to_numpy())

@@ -49,7 +49,7 @@ class Part:
 
     @property
     def own(self) -> list[Column]:
-        """The user's own columns, which are all but the `added` ones."""
+        """The user's data columns: all but the arm, reward and others that record the draw."""
         return [column for column in self.table.columns if column.position not in self.not_own]
 
     @property
@@ -62,7 +62,7 @@ class Part:
         return next((c for c in self.added if c.position == self.roles.get(role)), None)
 
     def logged(self, name: str) -> Column | None:
-        """Return the added column of that name, or None."""
+        """Return the column `name` among those that record the draw or its outcome, or None."""
         return self._added_by_key.get(name_key(name))
 
     def keep(self, wanted: Bools) -> "Part":
@@ -80,9 +80,9 @@ class Part:
 
 
 def read_part(table: RawTable, roles: Roles, arm_names: list[str], options: LogOptions) -> Part:
-    """Read a table's arms and rewards into a part, whose waves are yet to be set.
+    """Return one file's rows with their arms and rewards parsed, and their waves yet to be set.
 
-    Every row is kept, so some arms may be BLANK or RETIRED.
+    Every row is kept, so an arm may be -1 for a blank or -2 for a retired arm.
     """
     known_arms = [*arm_names, *options.retired_names]
     positions = {role: column.position for role, column in roles.items()}
@@ -157,7 +157,7 @@ def describe_part(part: Part, zeros: Bools, n_without_arm: int, options: LogOpti
 
 
 def unused_keys(parts: Sequence[Part], options: LogOptions) -> list[str]:
-    """Return notes if `id` or `retired` matches nothing in the history.
+    """Return notes if a file lacks the column set as `id`, or no row has an arm set as `retired`.
 
     A history needs neither, so a typo in them would otherwise pass unseen.
     """

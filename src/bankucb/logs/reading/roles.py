@@ -21,10 +21,10 @@ Roles = dict[str, Column]
 def settle_roles(
     tables: Sequence[RawTable], named: dict[str, str], needed: Collection[str]
 ) -> tuple[list[Roles], list[Remark]]:
-    """Return each table's columns by role, and remarks where two columns could be meant.
+    """Return each table's columns of arm, reward, probability and wave, and remarks on any doubt.
 
-    A batch cut from an export takes the export's old arm and outcome along into the assigned
-    file. The keys that name them are then meant for the export alone.
+    A batch cut from an older export takes that export's arm and outcome columns along into the file
+    that `assign` writes. The names that the user gave are then meant for the export alone.
     """
     _check_named(tables, named)
     has_export = not all(table.named(PROBABILITY) for table in tables)
@@ -59,10 +59,11 @@ def settle_roles(
 def find_roles(
     table: RawTable, named: dict[str, str], needed: Collection[str]
 ) -> dict[str, Column]:
-    """Return the column of each role: the one `named`, or else the one that `assign` writes.
+    """Return the table's columns of the arm, reward, probability and wave, keyed by those roles.
 
-    The fallback lets an old export and the assigned files that followed it make one history. Raises
-    InputError if a `needed` role has no column, or if any role has several.
+    Each is the one `named`, or else the one that the `assign` command writes. That fallback lets an
+    old export and the assigned files that followed it make one history. Raises InputError if a
+    `needed` role has no column, or if any role has several.
     """
     roles = {}
     for role, usual in USUAL_NAMES.items():
@@ -79,7 +80,10 @@ def find_roles(
 
 
 def not_own_columns(table: RawTable, named: dict[str, str], arm_names: list[str]) -> list[Column]:
-    """Return the columns that `assign` added or that have a role, which cannot be features."""
+    """Return the columns that cannot be features, since they record the draw or its outcome.
+
+    They are the arm, reward, probability and wave, and whatever else the `assign` command added.
+    """
     names = [*USUAL_NAMES.values(), *named.values()]
     return [*added_columns(table, arm_names), *(c for name in names for c in table.named(name))]
 

@@ -39,9 +39,10 @@ class Waves:
 
 
 def find_waves(parts: Sequence[Part], options: LogOptions) -> Waves:
-    """Return the waves of the parts' rows, in order of time.
+    """Return each row's wave, and the waves' names in order of time.
 
-    A wave is a value of the user's column, or else of assigned_wave, or else a whole part.
+    A wave is a value of the column that the user named, or else of the column assigned_wave, or
+    else a whole file.
     """
     names: list[str] = []
     notes: list[Remark] = []
@@ -152,9 +153,10 @@ def by_day_if_moments(parts: list[Column], notes: list[Remark]) -> list[Column]:
 
 
 def _as_declared(parts: Sequence[Column], names: list[str]) -> list[int]:
-    """Return the indices of `names` in the order of a factor's levels, or [] if that is no guide.
+    """Return the indices of wave `names` in the order that the file declares for its categories.
 
-    Levels in alphabetical order say nothing about time.
+    Returns [] if that is no guide: a name is undeclared, or the order is alphabetical, which says
+    nothing about time.
     """
     key = key_among(names)
     levels = list(dict.fromkeys(key(level) for part in parts for level in part.levels))
@@ -168,7 +170,10 @@ def _as_declared(parts: Sequence[Column], names: list[str]) -> list[int]:
 
 
 def _with_whole_parts(parts: Sequence[Part], by_part: list[Ints], names: list[str]) -> list[int]:
-    """Make a wave of each part's unlabelled rows. Return all the waves in order of time."""
+    """Make one wave of each file's rows that have none, and return all waves in order of time.
+
+    `by_part` has each file's wave indices, with -1 for none. It and `names` are updated in place.
+    """
     order = list(range(len(names)))
     # Older assigned files have no wave number. If the numbers start at 3, two such files precede.
     first = min((number for part in parts for number in _wave_numbers(part)[:1]), default=1)
@@ -196,7 +201,7 @@ def _with_whole_parts(parts: Sequence[Part], by_part: list[Ints], names: list[st
 
 
 def _wave_numbers(part: Part) -> list[int]:
-    """Return the distinct values of assigned_wave, in rising order."""
+    """Return the distinct wave numbers that the `assign` command wrote in a file, sorted."""
     column = part.logged(WAVE)
     values = np.unique(parse_numbers(column).values) if column else np.empty(0)
     return [int(value) for value in values[np.isfinite(values)]]
@@ -205,7 +210,8 @@ def _wave_numbers(part: Part) -> list[int]:
 def _next_number(parts: Sequence[Part], by_part: list[Ints], count: int) -> int:
     """Return the number of the next wave.
 
-    It goes on from assigned_wave, since a rolling window holds fewer waves than there have been.
+    It goes on from the numbers in the column assigned_wave, since a history of only the recent
+    files holds fewer waves than there have been.
     """
     after = [
         numbers[-1] + count - 1 - int(waves.max())

@@ -32,7 +32,10 @@ class Evidence:
 
 
 def evidence_in(dates: Iterable[str]) -> Evidence:
-    """Return the evidence of those texts that start with a date whose year comes last."""
+    """Return what these dates, such as 03/04/2026, show about whether day or month comes first.
+
+    Texts that do not start with a date whose year comes last are ignored.
+    """
     found = Evidence({}, [], set())
     for match in filter(None, map(YEAR_LAST.match, dates)):
         first, second = int(match[1]), int(match[3])
@@ -50,7 +53,7 @@ def evidence_in(dates: Iterable[str]) -> Evidence:
 
 
 def evidence_of(column: Column) -> Evidence:
-    """Return the evidence of a column's cells."""
+    """Return what a column's dates show about whether the day or the month comes first."""
     days = pc.utf8_slice_codeunits(pc.utf8_ltrim_whitespace(column.text), 0, len("03/04/2026"))
     return evidence_in(pc.unique(days).to_pylist())
 
@@ -103,10 +106,10 @@ def has_year_last(column: Column) -> bool:
 
 
 def settle_orders(columns: Sequence[Column]) -> tuple[list[Column], dict[int, str]]:
-    """Return the columns with their `date_order`, and a note for each that took another's.
+    """Return the columns with `date_order` set to day or month first, where their dates show it.
 
     A column that does not show its order takes that of the others which are written in the same
-    style, provided that they agree.
+    style, provided that they agree. A note on each such column is returned too, by its index.
     """
     dated = [i for i, column in enumerate(columns) if has_year_last(column)]
     unsettled = [
@@ -134,7 +137,7 @@ def settle_orders(columns: Sequence[Column]) -> tuple[list[Column], dict[int, st
 
 
 def order_note(column: Column, order: str, reason: str) -> str:
-    """Return the note on a column whose order was found outside it."""
+    """Return a note that says whether a column's dates are read day or month first, and why."""
     return (
         f"{shown(column.name)} in {column.origin.source} is read with the {_COMES_FIRST[order]} "
         f"first, since {reason}. If that is wrong, write its dates as 2026-03-04."
@@ -142,13 +145,19 @@ def order_note(column: Column, order: str, reason: str) -> str:
 
 
 def settle_within(table: RawTable) -> RawTable:
-    """Return the table with the orders that its own columns settle."""
+    """Return the table with each date column marked day or month first, where its dates show it.
+
+    An ambiguous column follows the table's other columns that are written in the same style.
+    """
     columns, notes = settle_orders(table.columns)
     return replace(table, columns=tuple(columns), notes=(*table.notes, *notes.values()))
 
 
 def settle_across(tables: Sequence[RawTable]) -> list[RawTable]:
-    """Return the tables with the orders that a column of the same name in another one settles."""
+    """Return the tables with ambiguous date columns marked as day or month first, where possible.
+
+    Each follows the columns of the same name in the other tables.
+    """
     places: dict[str, list[tuple[int, int]]] = {}
     for i, table in enumerate(tables):
         for j, column in enumerate(table.columns):

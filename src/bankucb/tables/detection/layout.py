@@ -141,7 +141,10 @@ class TopRows:
         return [j for j, cell in enumerate(self.rows[index]) if cell and self.counts[j][cell] > 1]
 
     def _names_in(self, index: int, expected: Collection[str]) -> int:
-        """Return how many expected names the row holds, leaving out a data row's usual values."""
+        """Count the `expected` column names in a row, to judge whether it is the header.
+
+        In a row that looks like data, a value that recurs in its column does not count.
+        """
         row, recurring = self.rows[index], set(self._recurring(index))
         if self._is_data(index):
             row = [cell for j, cell in enumerate(row) if j not in recurring]

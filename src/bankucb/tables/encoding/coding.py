@@ -18,7 +18,7 @@ _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_8
 
 
 def coded_alike(parts: Sequence[Column]) -> list[Column]:
-    """Return a column's part in each file, with one unit and one spelling for each value."""
+    """Return the same column from several files, recoded to share one unit and one spelling."""
     return list(_with_uniform_booleans(_with_shared_labels(_with_one_unit(parts))))
 
 

@@ -128,7 +128,10 @@ def day_number(year: str, month: int, day: int) -> int:
 
 
 def _parse_one_file(column: Column) -> tuple[Floats, Floats, Bools, Bools]:
-    """Return the fields of `Moments` for one file's cells."""
+    """Parse one file's dates into seconds since 1970, offsets from UTC, and two masks.
+
+    The masks mark the cells with no time of day, and those with a year of two digits.
+    """
     text = pc.utf8_trim_whitespace(column.text)
     if (iso := _as_iso(text)) is not None:
         is_day = ~pc.match_substring(text, ":").to_numpy()
@@ -183,7 +186,7 @@ def _plainly_spelt(text: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _parse_days(spellings: list[str], column: Column) -> list[tuple[float, bool]]:
-    """Return `_parse_day` for each of a column's distinct dates."""
+    """Return, for each distinct date, its days since 1970 and whether its year has two digits."""
     texts = [_WEEKDAY.sub("", tidy(each).casefold()) for each in spellings]
     if column.origin.options.date_order is None:
         _check_year_is_last(texts, column)

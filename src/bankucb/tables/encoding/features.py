@@ -54,7 +54,10 @@ def _is_code(pattern: re.Pattern[str], value: float) -> bool:
 
 
 def _count_code_like(pattern: re.Pattern[str], extremes: Floats) -> int:
-    """Return how many of the first `extremes` look like codes, as 997, 998 and 999 all may."""
+    """Count the leading `extremes` that look like codes for "unknown", as 997, 998 and 999 may.
+
+    Returns 0 unless an ordinary value follows them within the first five.
+    """
     return next((i for i, value in enumerate(extremes[:5]) if not _is_code(pattern, value)), 0)
 
 
@@ -74,7 +77,7 @@ def _count_outlying(distinct: Floats, counts: np.ndarray, limit: int) -> int:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A column that may become a feature. A campaign has one part of it in each file."""
+    """A column that may become a feature, with its cells from each of a campaign's files."""
 
     parts: Sequence[Column]
     chosen: bool = False  # named by the user, so never taken for an identifier
@@ -87,9 +90,9 @@ class Candidate:
 
     @property
     def longest(self) -> Column:
-        """The part with the most rows.
+        """The column as it is in the file with the most rows.
 
-        Identifiers are looked for in one part, since a person may be in several files.
+        Identifiers are looked for in one file, since a person may be in several.
         """
         return max(self.parts, key=lambda part: len(part.cells))
 
@@ -214,7 +217,10 @@ def _has_fractions(candidate: Candidate) -> bool:
 
 
 def _are_strays(candidate: Candidate, values: Floats, words: Bools) -> bool:
-    """Return whether the words are strays in a column of numbers, and not categories or codes."""
+    """Return whether a column is numbers with a few stray words, and not categories or codes.
+
+    `values` are its cells as numbers, and `words` marks the cells that hold text instead.
+    """
     numbers = values[~np.isnan(values)]
     if not len(numbers):
         return False

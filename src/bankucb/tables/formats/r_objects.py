@@ -70,7 +70,10 @@ def converter(classes: Mapping[Any, Any], encoding: str) -> Callable[[Any], Any]
 def data_frames(
     found: Any, convert: Callable[[Any], Any], name: str = "", is_part: bool = False
 ) -> Iterator[tuple[str, Any, bool]]:
-    """Yield each data frame's name, its object, and whether it is part of a model or the like."""
+    """Yield the name and object of each data frame in a parsed R file, however deeply nested.
+
+    A third item says whether the frame lies inside an object with a class, such as a fitted model.
+    """
     members = _pairs(found, convert)
     if found.info.type.name == "VEC":
         attributes = dict(_pairs(found.attributes, convert))
