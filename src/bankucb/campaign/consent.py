@@ -63,9 +63,10 @@ def consenting(column: Column, key: str) -> Bools:
 
 
 def consent_names(*eligible: Any) -> ConsentNames:
-    """Return the names of each arm's column of consent, from values of `eligible`.
+    """Return, by arm, the names that its column of consent has now or had before.
 
-    The first value says which arms need consent. The others add names that older files may use.
+    Each argument maps arms to column names. The first says which arms need consent. The others add
+    names that older files may use.
 
     >>> consent_names({"call": "opt_in"}, {"Call": "consent", "mail": "post"})
     {'call': ['opt_in', 'consent']}
@@ -203,7 +204,10 @@ def _forgotten_message(arm: str, column: str) -> str:
 def refuse_forgotten(
     before: Mapping[str, str], limits: LimitKeys, checks: FeatureKeys, key: Callable[[str], str]
 ) -> None:
-    """Refuse an arm that needed consent `before`, and now needs none. `key` matches the names."""
+    """Raise InputError if an arm needed consent `before`, and the settings now open it to all.
+
+    `before` maps arms to their columns of consent. `key` normalises arms' names for comparison.
+    """
     if checks.accepts("changed_keys"):
         return
     open_to_all = set(map(key, limits.arm_names)) - set(map(key, as_recorded(limits.eligible)))

@@ -75,7 +75,10 @@ def refuse_spent(given: Any, history: History, log: Log) -> None:
 
 
 def _follows_the_arm(values: Floats, own: Floats, others: Floats, log: Log) -> bool:
-    """Return whether the costs of an arm's own rows are unlike the others', beyond chance."""
+    """Return whether a cost column differs, beyond chance, between rows with and without an arm.
+
+    `own` are its values in the rows that got the arm, and `others` in those that could have.
+    """
     share = len(own) / (len(own) + len(others))
     # A policy may give an arm to those who cost least, but hardly to all who cost anything.
     if not others.any() and share ** np.count_nonzero(own) < FALSE_ALARMS:
@@ -127,7 +130,10 @@ def as_recorded(given: Mapping[Any, Any] | None) -> dict[str, str]:
 
 
 def by_arm(group: str, given: Any, names: Sequence[str]) -> list[tuple[int, str, Any]]:
-    """Return (arm's index, key as typed, value) for each arm that has a value in a key by arm."""
+    """Return (arm's index, setting's name, value) for each entry of a setting such as `cost`.
+
+    `given` maps arms' names to values, and a setting's name is like "cost.mail". None is left out.
+    """
     if not isinstance(given, Mapping | None):
         raise SettingError(
             f"{group} needs an arm's name, as in {group}.{names[-1]}={_EXAMPLES[group]}, "

@@ -148,7 +148,10 @@ def load_rule(rule: str | os.PathLike[str]) -> StoredRule:
 
 
 def _impossible_parts(rule: StoredRule) -> Iterator[str]:
-    """Yield the place of each value that has the right type, and still cannot be followed."""
+    """Yield the path, such as "groups.0.conditions.1", of each invalid value in a saved rule.
+
+    These have the right type and still cannot be followed, as with an empty range.
+    """
     if not rule.groups:
         yield "groups"
     if rule.direction not in DIRECTIONS:

@@ -161,7 +161,10 @@ PARTS = (
 
 
 def listed_keys(settings: type) -> dict[str, Key]:
-    """Return the keys of a request in the order of listing: its own, and then part by part."""
+    """Return the settings that a class declares, by name, in the order in which help lists them.
+
+    Those of one command alone come first, and then the shared groups in the order of `PARTS`.
+    """
     places = {part: place for place, part in enumerate(PARTS)}
 
     def place(each: Key) -> tuple[int, int]:

@@ -164,7 +164,10 @@ def assign(
 
 
 def _policy_factory(algorithm: Algorithm) -> MakePolicy:
-    """Return a function that builds the policy from those offered arguments that it takes."""
+    """Return a function that builds the policy, and ignores keywords that it does not take.
+
+    `algorithm` is a name, a class or other callable, or a policy to be copied.
+    """
     if isinstance(algorithm, Policy):
         return lambda **_: deep_copy(algorithm)
     if isinstance(algorithm, str):

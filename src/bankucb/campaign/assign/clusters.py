@@ -42,9 +42,11 @@ class Clusters:
         return f"One arm is drawn for each of {count} of {self.column.name}{rest}."
 
     def limits(self, limits: Limits, worth: float | None) -> Limits:
-        """Return the limits by cluster. `worth` only decides what to advise in place of capacity.
+        """Return consent and costs with a row for each cluster, so that whole clusters are drawn.
 
-        A cluster may get an arm if all of its people may, and costs what they do together.
+        A cluster may get an arm if all of its people may, and costs what they do together. A
+        capacity that could bind raises SettingError, and `worth` only decides what that error
+        advises.
         """
         n_rows = len(self.of_row)
         eligible = self._sums(~limits.allowed(n_rows)) == 0
@@ -64,7 +66,7 @@ class Clusters:
         return replace(limits, eligible=eligible, capacity=None, cost=cost, unit="cluster")
 
     def scores(self, scores: PolicyScores, design_effect: float) -> PolicyScores:
-        """Return the scores by cluster: the mean of its people's chances, and the sum of the rest.
+        """Return the policy's output by cluster: mean chances, and summed estimates and errors.
 
         The policy took the history's rows for independent draws, so its chances are made less sure
         by the `design_effect`.
@@ -83,7 +85,11 @@ class Clusters:
 
 
 def _capacity_advice(limits: Limits, capped: list[int], n_rows: int, worth: float | None) -> str:
-    """Return advice that keeps the first capped arm's capacity, and changes no real cost."""
+    """Return advice on how to keep an arm's capacity when whole clusters are drawn.
+
+    For the first of the `capped` arms, it suggests a budget or a column of eligibility, and never a
+    change to a real cost.
+    """
     arm, costs = capped[0], limits.costs(n_rows)
     name, places = limits.names[arm], int(limits.places()[arm])
     allowed = limits.allowed(n_rows)[:, arm]

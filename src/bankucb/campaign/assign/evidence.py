@@ -40,9 +40,11 @@ class Evidence:
         return cls(doubly_robust_scores(with_earlier_means(log)), n_later, quantile(looks.level()))
 
     def claims(self, allowed: Bools, gains: Floats | None) -> list[Claim]:
-        """Return the claim for the leading arm and, given `gains`, that for personalising.
+        """Return the evidence so far that the leading arm beats the others, to set exploration by.
 
-        `gains` (n, K) are the policy's estimates for the wave, a person and net of cost.
+        Given `gains`, the evidence that personalising does comes second. `gains` (n, K) are the
+        policy's estimates for the wave, a person and net of cost. The list is empty without enough
+        data.
         """
         scores, is_open = self.scores, allowed.sum(axis=0) > 0
         if is_open.sum() < 2 or not scores.available.sum(axis=0)[is_open].all():
@@ -78,7 +80,10 @@ class Evidence:
         return found
 
     def _weights(self, inverses: Floats, compared: Bools) -> Floats:
-        """Return the mean weight that the rows so far have in a comparison with each arm."""
+        """Return, for each arm, the past rows' mean weight in the estimated gap to that arm.
+
+        A row has its wave's weight, which is lower where either of the two arms was rare.
+        """
         total = np.zeros(inverses.shape[1])
         for rows in rows_by_group(self.scores.log.waves).values():
             total += wave_weight(inverses[rows], compared[rows]) * compared[rows].sum(axis=0)

@@ -113,7 +113,11 @@ def _next_wave(folder: Folder, request: WaveRequest, fixed: dict[str, Any], draw
 def _people_of_wave(
     folder: Folder, planned: int | None, batch: RawTable, request: WaveRequest
 ) -> people.WavePeople:
-    """Return the wave's people: those of the `planned` file, or else what the batch stands for."""
+    """Return the people to assign in this wave, with any warnings about their list.
+
+    If `planned` is the number of one of the folder's lists, `batch` is that list. Otherwise it is
+    the user's own, and is matched with those lists.
+    """
     consent = consent_names(request.eligible, folder.keys.get("eligible"))
     if planned is None:
         chosen = people.match_batch(folder, batch, request, consent)
@@ -140,7 +144,10 @@ def _rewrite_people_file(path: Path, table: RawTable, staged: Path) -> None:
 
 
 def _with_watched_list(folder: Folder, record: Record, export: RawTable) -> Record:
-    """Return the record with an export as the list to watch, unless the list is another file."""
+    """Return the record with `export` as the list of people to check for later changes.
+
+    The record stays as it is if it names no list, or another file that still exists.
+    """
     path = Path(export.origin.source)
     if record.source is None or not export.sha256:  # a frame has none
         return record
@@ -150,7 +157,10 @@ def _with_watched_list(folder: Folder, record: Record, export: RawTable) -> Reco
 
 
 def _check_next(folder: Folder, entry: Entry, inputs: Inputs, request: WaveRequest) -> list[Remark]:
-    """Refuse a wave that cannot follow the last one, and note a history that it has lost."""
+    """Refuse a new wave if the last has no outcomes yet, or an arm's need of consent was dropped.
+
+    Return a note if the last wave learned from a history outside the campaign, and this does not.
+    """
     if not folder.waves:
         return []
     last = folder.record.waves[-1]
@@ -163,7 +173,7 @@ def _check_next(folder: Folder, entry: Entry, inputs: Inputs, request: WaveReque
 
 
 def _without_unanswered(inputs: Inputs, n_waves: int) -> Inputs:
-    """Return the inputs with unknown rewards for the last waves, if no event counts for them.
+    """Return the inputs with the rewards unknown in the latest waves that have no outcome event.
 
     Only accept=empty_waves lets such a wave pass. Taken for zeros, it would hide the arms' gap.
     """
@@ -183,7 +193,10 @@ def _without_unanswered(inputs: Inputs, n_waves: int) -> Inputs:
 def _with_files(
     request: WaveRequest, folder: Folder, planned: int | None, earlier: list[Any]
 ) -> WaveRequest:
-    """Return the request with the folder's people and waves."""
+    """Return the settings with the folder's waves added to the `earlier` history.
+
+    If `planned` is given, the folder's file of people with that number becomes the batch.
+    """
     batch = request.batch if planned is None else people_file(folder.path, planned)
     request = replace(request, batch=batch, history=[*earlier, *folder.waves] or None)
     if request.history is None:  # the other columns come only with the outcomes
@@ -272,7 +285,7 @@ def _save_with_record(
 
 
 def _with_batch(inputs: Inputs, batch: RawTable, request: WaveRequest) -> Inputs:
-    """Return the inputs with this batch, and its send dates, in place of their own."""
+    """Return a wave's inputs with their batch replaced by `batch`, and its send dates read."""
     if batch is inputs.batch:
         return inputs
     sending = read_send_dates(batch, request.sent, request.column_of("sent"), True)

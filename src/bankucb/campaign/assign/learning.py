@@ -84,7 +84,10 @@ def oriented(values: Floats, history: History) -> Floats:
 
 
 def without_block_levels(log: Log) -> Floats:
-    """Return the rewards, less each block's level if the arms would be credited with it."""
+    """Return the rewards less each block's effect, if those effects would bias the arms' means.
+
+    A block is a group of rows within which a past trial was randomised.
+    """
     if log.blocks is None:
         return log.rewards
     counts, sums = log.by_cell(), log.by_cell(log.rewards)

@@ -238,7 +238,10 @@ def encode_shared(
 def _column_keys(
     option: str, wanted: ColumnRefs, names: dict[str, str], roles: Mapping[str, str] | None = None
 ) -> set[str]:
-    """Return the keys of the column names in `wanted`, or raise if no file has one of them."""
+    """Return the `wanted` column names, normalised to ignore case and spacing.
+
+    Raise SettingError, naming the setting `option`, for a name that no file has.
+    """
     known = {*names, *map(name_key, (roles or {}).values())}
     for name in map(str, as_list(wanted)):
         if name_key(name) not in known:
@@ -250,7 +253,10 @@ def _column_keys(
 
 
 def _is_passed_along(having: list[_File], oldest: _File | None) -> bool:
-    """Return whether the column only came with later waves, and so was never a feature."""
+    """Return whether a column first came with a later wave's batch, and so was never a feature.
+
+    That is so if the `oldest` file lacks it, and bankucb wrote every history file `having` it.
+    """
     return oldest is not None and oldest not in having and not any(f.is_own for f in having)
 
 

@@ -63,7 +63,10 @@ class SizeKeys(Keys):
 
 
 def wave_sizes(asked: SizeKeys, arms: Names) -> list[int]:
-    """Return the sizes of the auto schedule's batches. They take no account of the noise."""
+    """Return the number of people in each wave under the batch schedule named "auto".
+
+    The sizes depend on the numbers of people, waves, features and arms, and not on the noise.
+    """
     people, waves, dim = asked.people, asked.waves, asked.dim
     if people is None or waves is None or dim is None:
         raise SettingError(

@@ -32,9 +32,10 @@ _MIN_STEP = 0.1  # between two arms' values, as a part of the usual lead
 def follow_rule(
     rule: StoredRule, batch: RawTable, allowed: Bools, request: WaveRequest, sent: Floats
 ) -> tuple[PolicyScores, Floats, list[Remark]]:
-    """Return scores that give each row its arm for certain, or else the best that it may get.
+    """Apply a saved rule to a batch, and return scores that make each row's arm certain.
 
-    Also returns that arm's lead over each arm (n, K), and notes. `sent` is each row's day.
+    A row that may not get the rule's arm has the best that it may get. Also returns the expected
+    gain of the rule's arm over each arm (n, K), and notes. `sent` is each row's day of sending.
     """
     names, notes = request.arm_names, _check_rule(rule, request)
     group_arms = _arm_indices([group.arm for group in rule.groups], names)
@@ -73,9 +74,10 @@ def follow_rule(
 def preferences_by_group(
     groups: Sequence[Group], ranking: Sequence[str], names: Sequence[str]
 ) -> Floats:
-    """Return values that rank the arms as the rule's words do, and are as far apart as the leads.
+    """Return each group's values of the arms under a rule, by which scarce places are allotted.
 
-    There is a row for each group, and a last one for the people whom no group covers.
+    The group's own arm has 0. The others follow in the order of `ranking`, lower by at least what
+    they are expected to lose. A last row is for the people whom no group covers.
     """
     leads, order = _leads(groups, names), _ranked_arms(ranking, names)
     group_arms = [*_arm_indices([group.arm for group in groups], names).tolist(), order[0]]
@@ -91,9 +93,10 @@ def preferences_by_group(
 def describe_shortfall(
     rule: StoredRule, preferred: Floats, leads: Floats, chances: Floats, floor: float
 ) -> list[str]:
-    """Return a note on what the limits cost this list, if they keep anybody from the rule's arm.
+    """Return a note on how many people the limits keep from the rule's arm, and the reward lost.
 
-    `preferred` and `chances` (n, K) are the chances before and after the limits and the floor.
+    The list is empty if hardly anybody is kept from it. `preferred` and `chances` (n, K) are the
+    chances before and after the limits and the floor.
     """
     highest = 1 - floor * (np.count_nonzero(chances, axis=1) - 1)
     held_back = round(float((highest - (preferred * chances).sum(axis=1)).sum()))
@@ -121,7 +124,10 @@ def read_as_learned(request: WaveRequest, rule: StoredRule) -> WaveRequest:
 
 
 def _check_rule(rule: StoredRule, request: WaveRequest) -> list[Remark]:
-    """Refuse keys that contradict the rule, and warn if it is unsettled or had other costs."""
+    """Refuse settings that contradict a saved rule, and return warnings about applying it.
+
+    It warns if the rule's evaluation was inconclusive, or used other costs or another `worth`.
+    """
     if request.direction not in (None, rule.direction):
         raise SettingError(
             f"The rule was learned with direction={rule.direction}, and would send the worst arm. "
@@ -158,7 +164,10 @@ def _ranked_arms(ranking: Sequence[str], names: Sequence[str]) -> list[int]:
 
 
 def _leads(groups: Sequence[Group], names: Sequence[str]) -> Floats:
-    """Return the lead of each group's arm over each arm, and a last row of 0 for no group."""
+    """Return the expected gain (groups + 1, K) of each group's arm over each arm.
+
+    The last row is 0, for the people whom no group of the rule covers.
+    """
     leads = np.zeros((len(groups) + 1, len(names)))
     for row, group in zip(leads, groups, strict=False):
         arms = _arm_indices(list(group.leads), names)
@@ -220,7 +229,10 @@ def _read_dates(
     learned: tuple[float, float] | None,
     notes: list[Remark],
 ) -> Floats:
-    """Return the dates, or the days from each to its send, in the century of the rule's own."""
+    """Return a date column as days since 1970, or as days before sending, as `condition` needs.
+
+    `learned` is the range that the rule was learned on, which helps to place two-digit years.
+    """
     is_date = condition.kind == "date"
     if learned is not None and not is_date:
         learned = sent.max() - learned[1], sent.max() - learned[0]
@@ -257,7 +269,7 @@ def _meets(condition: Condition, cells: Floats | Categories) -> Bools:
 
 
 def _among(cells: Categories, values: Sequence[str]) -> Bools:
-    """Return which cells are among `values`. As in a history, TRUE, yes and 1 are one value."""
+    """Return which rows' categories are among `values`. TRUE, yes and 1 count as one value."""
     spelling = key_among(cells.names, values)
 
     def key(text: str) -> str:

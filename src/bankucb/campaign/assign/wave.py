@@ -127,9 +127,10 @@ def assign_wave(request: WaveRequest, make_policy: MakePolicy, show_progress: bo
 def read_inputs(
     request: WaveRequest, dated: bool = False, inspect: Inspect | None = None
 ) -> Inputs:
-    """Read the rule, the history and the batch. `inspect` is as for `read_history`.
+    """Read what a wave is drawn from: the history, the batch of people, and any saved rule.
 
-    With `dated`, the wave records its send date even if the user gives none.
+    With `dated`, the wave records its send date even if the user gives none. `inspect` gets the
+    history's tables as they were read, and returns those to go on with.
     """
     if (out := request.out_path) is not None:
         check_destination(out, _input_paths(request), request.overwrite)
@@ -267,9 +268,10 @@ def _fit_and_score(
 def _claims(
     request: WaveRequest, inputs: Inputs, by_row: Limits, by_draw: Limits, values: Floats | None
 ) -> list[Claim]:
-    """Return the claims that the evaluation may come to show.
+    """Return the evidence so far that the leading arm, or personalising, beats the other arms.
 
-    `values` have a row for each unit that is drawn, which is a person or a cluster.
+    It decides how much this wave explores, and is empty if the waves cannot be evaluated yet.
+    `values` are the policy's estimates, with a row for each person or cluster that is drawn.
     """
     whole, n_rows = inputs.history, len(inputs.batch)
     own = whole.keep(np.arange(len(whole)) >= inputs.n_earlier)

@@ -117,7 +117,10 @@ class _Market:
     reserved: Floats | None = None  # shares that no price takes away
 
     def expected_probabilities(self, floors: Floats, preferred: Floats) -> Floats:
-        """Return roughly the probabilities that `plan` would give with these floors and shares."""
+        """Return roughly each row's probabilities (n, K), once capacities and budget are applied.
+
+        `floors` are the minimum probabilities to try, and `preferred` divides the rest.
+        """
         limits, budget = self.limits, self.budget
         reserved = as_shares(floors, limits)
         probabilities = _with_floor(with_reserved(reserved, preferred), limits)
@@ -131,13 +134,14 @@ class _Market:
 
     @cached_property
     def _priced_shares(self) -> Floats:
-        """The shares at the clearing prices, if all the money may be spent on average."""
+        """Each row's split among the arms, priced to fit the capacities and budget on average."""
         return self._clearing_shares(self.budget.money if self.budget.extra.any() else None, 0.0)
 
     def plan(self) -> Ints | CandidateDraws:
-        """Return the probabilities as units for dependent rounding, or as candidate draws.
+        """Return what to draw the wave from, so that every draw keeps the capacities and budget.
 
-        Candidate draws are used where they gain more, or where only they keep the budget.
+        That is integer probabilities (n, K) for dependent rounding, or else a set of ready-made
+        assignments. Those are used where they gain more, or where only they keep the budget.
         """
         limits, budget = self.limits, self.budget
         preferred = with_reserved(self.reserved, self.preferred)
@@ -175,9 +179,10 @@ class _Market:
         return units
 
     def _candidates_within_budget(self, shares: Floats, min_cost: float) -> CandidateDraws | None:
-        """Return candidate draws that all keep the budget, or None if none are found.
+        """Return a set of whole-wave assignments that all keep the budget, or None on failure.
 
-        Each attempt spends less on average, by a growing multiple of the last one's excess.
+        The first attempt follows `shares`. Each further one spends less on average, by a growing
+        multiple of the last one's excess.
         """
         money = spend = self.budget.money
         for attempt in range(_MAX_ATTEMPTS):
@@ -191,7 +196,7 @@ class _Market:
         return None
 
     def _clearing_shares(self, money: float | None, min_cost: float) -> Floats:
-        """Return the shares at the prices at which the places and `money` suffice on average.
+        """Return each row's split among the arms, priced to fit capacities and `money` on average.
 
         Among the arms that are free and have room for all, the policy still chooses.
         """
@@ -219,7 +224,7 @@ def _restricted(chances: Floats, allowed: Bools, utilities: Utilities) -> Floats
 
 
 def _with_floor(shares: Floats, limits: Limits) -> Floats:
-    """Return probabilities: the floor for each allowed arm, and the rest divided by `shares`."""
+    """Return probabilities: the minimum for each allowed arm, and the rest split as in `shares`."""
     allowed = limits.allowed(len(shares))
     return limits.floor * allowed + (1 - limits.floor * allowed.sum(axis=1, keepdims=True)) * shares
 

@@ -27,7 +27,10 @@ class Budget:
 
     @classmethod
     def of(cls, limits: Limits, n_rows: int) -> "Budget":
-        """Split the budget of `limits`. Raise InputError if the cheapest arms already exceed it."""
+        """Return the budget, split into what the cheapest arms cost and the money left over.
+
+        Raise InputError if giving every row its cheapest arm already exceeds it.
+        """
         allowed, cost = limits.allowed(n_rows), limits.costs(n_rows)
         if limits.budget is None:
             return cls(0.0, np.zeros(cost.shape), np.inf)
@@ -52,11 +55,17 @@ class Budget:
 
     @property
     def max_overshoot(self) -> float:
-        """The most by which a draw can cost more than its expectation: one place an arm."""
+        """The most by which a drawn wave can exceed its expected cost.
+
+        That is one more row for each arm, at the arm's highest extra cost.
+        """
         return float(self.extra.max(axis=0).sum())
 
     def covers(self, units: Ints) -> bool:
-        """Return whether every draw by dependent rounding of `units` keeps the budget."""
+        """Return whether even the costliest possible draw keeps the budget.
+
+        `units` (n, K) are the probabilities, as integers, from which dependent rounding would draw.
+        """
         return not self.extra.any() or self._max_cost(units) <= self.money
 
     def cheapest_shares(self, limits: Limits) -> Floats:
@@ -92,9 +101,10 @@ class Budget:
         return shares
 
     def best_covered_blend(self, safe: Floats, full_spend: Floats, limits: Limits) -> Ints:
-        """Return the units of the blend nearest to `full_spend` that keeps the budget.
+        """Return integer probabilities, as near to `full_spend` as every draw can afford.
 
-        It is found by bisection from `safe`, which must keep the budget.
+        They are a blend of the shares `safe` and `full_spend`, found by bisection. `safe` must keep
+        the budget.
         """
         gap = abs(float(((full_spend - safe) * self.extra).sum()))
         units, low, high = to_units(safe, limits), 0.0, 1.0

@@ -26,9 +26,9 @@ _MAX_REBUILDS = 3
 def build_draws(
     counts: Ints, cost: Floats, places: Floats, rng: np.random.Generator
 ) -> tuple[Ints, float]:
-    """Return draws (n, draws) in which each row has each arm `counts` times, and the highest cost.
+    """Return many assignments (n, draws) of a wave, of nearly equal cost, and the highest cost.
 
-    That cost is infinite if any draw breaks a capacity.
+    Each row has each arm in `counts` (n, K) of them. The cost is infinite if any breaks a capacity.
 
     Every row starts with its commonest arm. Its other arms then go to the cheapest draws if they
     cost more, and to the costliest if they cost less. Small changes come last, to even out the
@@ -67,9 +67,10 @@ def build_draws(
 
 
 def _repair(draws: Ints, spent: Floats, cost: Floats, places: Floats) -> bool:
-    """Bring every draw within the capacities, in place, and return whether that succeeded.
+    """Swap arms between assignments until all keep the capacities, and return whether they do.
 
-    A row of an overfull draw swaps its arm for the one that it has in a draw with room.
+    Each column of `draws` assigns the whole wave. A row of an overfull one swaps its arm for the
+    one that it has in a column with room. `draws` and their costs, `spent`, change in place.
     """
     taken = np.array([(draws == arm).sum(axis=0) for arm in range(len(places))])
     for arm, draw in np.argwhere(taken > places[:, None]).tolist():
@@ -100,7 +101,10 @@ class _Tally:
     to_move: float  # the places yet to be given or taken back, on average
 
     def imbalance(self) -> Floats:
-        """Return a score for each draw: above 0 if it risks overfilling, below 0 if it lags."""
+        """Return, for each candidate assignment, how far its use of this arm is out of step.
+
+        It is above 0 if it risks exceeding the capacity, below 0 if it lags the others, or else 0.
+        """
         lead, slack = self.taken - self.taken.mean(), _LEEWAY * self.to_move
         upper, lower = self.spare + slack - 1, -4 * (self.spare + slack)
         return np.maximum(lead - upper, 0) + np.minimum(lead - lower, 0)
@@ -122,7 +126,10 @@ class CandidateDraws:
 
     @classmethod
     def of(cls, shares: Floats, limits: Limits, cost: Floats) -> "CandidateDraws | None":
-        """Build the draws. Return None if the batch is too large, or they break a capacity."""
+        """Return equally likely assignments of the wave, whose frequencies follow `shares`.
+
+        Return None if the batch is too large, or they break a capacity.
+        """
         at_floor = math.ceil(limits.floor * _MIN_DRAWS - 1e-9)
         size = int(at_floor / limits.floor + 1e-9) if at_floor else _MIN_DRAWS
         if len(shares) * size > _MAX_CELLS or shares.size > _MAX_ENTRIES:
@@ -140,9 +147,10 @@ class CandidateDraws:
         return self.counts / self.draws.shape[1]
 
     def draw(self, money: float, rng: np.random.Generator) -> Ints:
-        """Return the arms (n,) of a random draw, from a newly built set if that keeps the budget.
+        """Return each row's arm (n,) in one of the equally likely assignments, picked at random.
 
-        Building again changes no probability, since the draw is only picked afterwards.
+        They are first built anew, if the new ones all cost at most `money`. That changes no
+        probability, since one is only picked afterwards.
         """
         for _ in range(_MAX_REBUILDS):
             draws, max_cost = build_draws(self.counts, self.cost, self.places, rng)

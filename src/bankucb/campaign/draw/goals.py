@@ -29,7 +29,7 @@ _MAX_RESERVED = 0.5  # of the places and the money that the plain floor leaves
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """The claim that some choice of arms beats each single arm, with the evidence so far."""
+    """The evidence so far that a choice of arms beats each single arm, to forecast power from."""
 
     choice: Ints  # (n,): an arm for each row of the wave
     z: Floats  # (K,): its lead over each arm in standard errors; inf for an arm that is no rival
@@ -57,7 +57,10 @@ class Claim:
         return ndtr(expected / np.sqrt(later**2 + self.growth + 1e-12))
 
     def replaced_where(self, is_other: Bools, other: "Claim") -> "Claim":
-        """Return this claim, or `other` for the campaigns in which `is_other` (..., 1) holds."""
+        """Return this evidence, with `other` in its place for some of the simulated campaigns.
+
+        `is_other` (..., 1) marks those campaigns.
+        """
         arrays: dict[str, Any] = {
             name: np.where(is_other, getattr(other, name), getattr(self, name))
             for name in ("choice", "z", "weight", "growth", "credit")
@@ -73,9 +76,10 @@ def personal_claim(
     growth: Floats,
     critical_z: float,
 ) -> Claim:
-    """Return the claim that giving each row its highest of `values` (n, K) beats every single arm.
+    """Return the evidence that giving each row its best arm by `values` beats every single arm.
 
-    `errors` (K,) are those that the lead would have so far if no row were given that arm.
+    `values` are (n, K). `errors` (K,) are the standard errors that the gain over each arm would
+    have so far, if no row were given that arm.
     """
     values = np.where(allowed, values, -np.inf)
     lags = np.where(allowed, values.max(axis=-1, keepdims=True) - values, 0)
@@ -86,9 +90,10 @@ def personal_claim(
 
 
 def wave_weight(inverses: Floats, compared: Bools) -> Floats:
-    """Return a row's weight in the evaluation's lead over each arm, or 0 if none is compared.
+    """Return a wave's weight in the estimated gap to each arm, which is lower if an arm was rare.
 
-    `inverses` (n, K) are the sums of 1 / chance over the two arms that are compared.
+    `inverses` (n, K) are the sums of 1 / chance over the two arms that are compared. The weight is
+    1 / √(their mean over the `compared` rows), or 0 if there are no such rows.
 
     >>> wave_weight(np.full((10, 1), 2 + 2), np.ones((10, 1), bool))
     array([0.5])
@@ -105,12 +110,13 @@ def balance(
     claims: Sequence[Claim],
     probabilities_of: Callable[[Floats, Floats], Floats],
 ) -> tuple[Floats, Floats]:
-    """Return each row's floors (n, K), and the shares (n, K) in which the rest is divided.
+    """Return minimum probabilities (n, K) that explore just enough to reach a final answer.
 
-    `preferred` are the policy's shares, and `errors` the standard errors of its `values`. The first
-    of the `claims` is for the leading arm, and any second for personalising. Without any, the
-    floors are at their highest. `probabilities_of(floors, shares)` gives the probabilities that
-    would result within the limits.
+    Also returns the shares (n, K) in which each row's remaining probability is divided. `preferred`
+    are the policy's shares, and `errors` the standard errors of its `values`. The first of the
+    `claims` is the evidence that the leading arm is best, and any second that personalising is.
+    Without any, the floors are at their highest. `probabilities_of(floors, shares)` gives the
+    probabilities that would result within the limits.
 
     >>> values, errors = np.array([[0.05, 0.04, 0.0]]), np.full((1, 3), 0.005)
     >>> floors, _ = balance(np.eye(3)[:1], values, errors, errors > 0, [], np.maximum)
@@ -151,7 +157,7 @@ def balance(
 
 
 def _squared_lags(values: Floats, errors: Floats, allowed: Bools) -> Floats:
-    """Return each arm's squared z-score against the row's leader."""
+    """Return, for each row and arm, the squared z-score of its gap below the row's best arm."""
     known = allowed & np.isfinite(values) & np.isfinite(errors)
     values, variances = np.where(known, values, -np.inf), np.where(known, errors, 0) ** 2
     leader = values.argmax(axis=-1)[..., None]
@@ -162,7 +168,10 @@ def _squared_lags(values: Floats, errors: Floats, allowed: Bools) -> Floats:
 
 
 def as_shares(floors: Floats, limits: Limits) -> Floats:
-    """Return what `floors` add to the plain floor, as shares of the chance that it leaves."""
+    """Return the probability that `floors` (n, K) reserve beyond the common `limits.floor`.
+
+    It is given as a share of what each row has left once the common floor is taken.
+    """
     plain = limits.floor * limits.allowed(len(floors))
     rest = np.maximum(1 - plain.sum(axis=1, keepdims=True), 1e-12)
     shares = np.maximum(floors - plain, 0) / rest
@@ -170,9 +179,10 @@ def as_shares(floors: Floats, limits: Limits) -> Floats:
 
 
 def within_limits(reserved: Floats, limits: Limits, budget: Budget, money: float) -> Floats:
-    """Scale the reserved shares down, so that most scarce places still go to who gains most.
+    """Return the probability reserved for exploring, capped at half the spare places and money.
 
-    `money` is what is left once the cheapest possible wave is paid for.
+    So most scarce places still go to who gains most. `money` is what is left once the cheapest
+    possible wave is paid for.
     """
     plain = limits.floor * limits.allowed(len(reserved))
     rest = 1 - plain.sum(axis=1, keepdims=True)
@@ -185,7 +195,7 @@ def within_limits(reserved: Floats, limits: Limits, budget: Budget, money: float
 
 
 def with_reserved(reserved: Floats | None, shares: Floats) -> Floats:
-    """Return the `reserved` shares, plus the rest divided as in `shares`."""
+    """Return each row's `reserved` probabilities, plus the remainder divided as in `shares`."""
     if reserved is None:
         return shares
     return reserved + (1 - reserved.sum(axis=1, keepdims=True)) * shares

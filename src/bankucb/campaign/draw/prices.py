@@ -16,16 +16,17 @@ _SOFTNESS_GRID = np.geomspace(_MIN_SOFTNESS, 2, 17)
 
 @dataclass(frozen=True, eq=False)
 class Utilities:
-    """How each row chooses among arms at given prices: by a softmax of value less price."""
+    """Each row's value of each arm, from which it chooses by a softmax of value less price."""
 
     values: Floats  # (n, K): at most 0, about 1 apart, and -inf for an arm that is not on offer
     temperature: Floats  # (n, 1), in the same unit
 
     @classmethod
     def of(cls, values: Floats, softness: Floats, allowed: Bools) -> "Utilities":
-        """Scale `values` to lags behind each row's best. An unknown value counts as the best.
+        """Return the arms' values as gaps below each row's best, scaled to a mean gap of 1.
 
-        `softness` (n,) is each row's temperature, in the unit of `values`.
+        An unknown value counts as the best. `softness` (n,) is each row's softmax temperature, in
+        the unit of `values`.
         """
         known = allowed & np.isfinite(values)
         best = np.where(known, values, -np.inf).max(axis=1, keepdims=True)
@@ -36,7 +37,10 @@ class Utilities:
         return cls(np.asfortranarray(np.where(allowed, -lag / unit, -np.inf)), temperature)
 
     def shares(self, prices: Floats | float = 0.0) -> tuple[Floats, Floats]:
-        """Return each row's shares (n, K) at these prices, and the value of its choice (n,)."""
+        """Return each row's softmax probabilities (n, K) of the arms, once `prices` are paid.
+
+        Also returns each row's smoothed maximum (log-sum-exp) of value less price (n,).
+        """
         scores = np.subtract(self.values, prices, order="F")
         best = scores.max(axis=1, keepdims=True)
         scores -= best
@@ -48,10 +52,10 @@ class Utilities:
 
 
 def temperatures(chances: Floats, uncertainties: Floats) -> Floats:
-    """Return each row's temperature: the gap in estimates at which both arms are still tried.
+    """Return each row's softmax temperature, which sets how freely it tries arms that lag.
 
-    It is a part of the row's error bars: half if the policy splits rows evenly, and none if the
-    policy is deterministic.
+    It is a part of the row's mean uncertainty: half if the policy splits rows evenly, and none if
+    the policy is deterministic.
     """
     if is_deterministic(chances):
         return np.zeros(len(chances))
@@ -94,10 +98,11 @@ def clearing_shares(
     money: float | None,
     reserved: Floats | None = None,
 ) -> Floats:
-    """Return the shares at the lowest prices at which places and money suffice on average.
+    """Return each row's split among the arms (n, K), with scarce places and money priced in.
 
-    The prices solve the convex dual of the most valuable allocation, to the solver's tolerance.
-    The shares are of what the floor and the `reserved` shares leave.
+    The prices are the lowest at which the capacities and `money` suffice on average. They solve the
+    convex dual of the most valuable allocation, to the solver's tolerance. What is split is the
+    probability that the floor and the `reserved` shares leave.
     """
     n_rows = len(cost)
     floors = limits.floor * limits.allowed(n_rows)

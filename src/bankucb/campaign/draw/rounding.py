@@ -20,7 +20,10 @@ _NEGLIGIBLE = 1e-9
 
 
 def unit_count(n_rows: int) -> int:
-    """Return the units in a probability of 1: a power of two that can be summed over the rows."""
+    """Return the integer that stands for a probability of 1, so that rounding can be exact.
+
+    It is a power of two, small enough that a sum over `n_rows` rows fits in 64 bits.
+    """
     return 1 << min(40, 62 - n_rows.bit_length())
 
 
@@ -60,7 +63,7 @@ def max_draw_cost(units: Ints, cost: Floats, costliest_first: Ints) -> float:
 
 
 def _alternate(by_column: Ints, rng: np.random.Generator) -> Bools:
-    """Return which of the odd entries round up.
+    """Return which odd entries of a matrix round up when halved, keeping row and column sums.
 
     The entries are numbered along the rows, and `by_column` lists them down the columns. Each is
     paired with its neighbour in its row and with its neighbour in its column. The pairs close into
@@ -76,7 +79,7 @@ def _alternate(by_column: Ints, rng: np.random.Generator) -> Bools:
 
 
 def to_units(shares: Floats, limits: Limits, one: int | None = None) -> Ints:
-    """Return the probabilities (n, K) in whole units, which keep the floor and capacities exactly.
+    """Return probabilities (n, K) as integers, which keep the floor and capacities exactly.
 
     Each arm gets its floor and its share of the rest, less what its capacity has no room for. A
     probability of 1 is `one` units, or by default as many as dependent rounding needs. Capacities
@@ -95,7 +98,10 @@ def to_units(shares: Floats, limits: Limits, one: int | None = None) -> Ints:
 
 
 def _make_room(spare: Ints, room: Ints, limits: Limits) -> None:
-    """Move chance out of overfull arms, by the shortest augmenting paths of a maximum flow."""
+    """Move probability from arms that exceed their capacity to arms with room, in place in `spare`.
+
+    It follows the shortest augmenting paths of a maximum flow.
+    """
     allowed = limits.allowed(len(spare))
     while (excess := spare.sum(axis=0) - room).max() > 0:
         path = _path_to_room(spare, excess, limits)
@@ -108,7 +114,10 @@ def _make_room(spare: Ints, room: Ints, limits: Limits) -> None:
 
 
 def _path_to_room(spare: Ints, excess: Ints, limits: Limits) -> list[int]:
-    """Return the shortest chain of arms that can pass chance from the fullest to one with room."""
+    """Return the shortest chain of arms from the most overfull one to one with spare capacity.
+
+    Some rows can move probability from each arm to the next. Raise InputError if there is no chain.
+    """
     allowed = limits.allowed(len(spare))
     cheapest_first = np.argsort(limits.costs(len(spare)).sum(axis=0), kind="stable").tolist()
     paths = [[int(excess.argmax())]]

@@ -62,10 +62,11 @@ def cluster_robust(scores: Scores, target: Target) -> tuple[float, float]:
 def _moments(
     cells: Ints, squares: Floats, leverage: Floats, spreads: Floats
 ) -> tuple[float, float]:
-    """Return the traces of AC and of its square: the mean and half the variance of CR2.
+    """Return the mean and half the variance of the cluster-robust (CR2) variance estimate.
 
-    A holds each unit's squared weight over 1 - h. C is the covariance of the units' summed
-    residuals, where their errors have the variances `spreads`: diag(spreads) + h q' + q h'.
+    They give its degrees of freedom, and are the traces of AC and of its square. A holds each
+    unit's squared weight over 1 - h, where h is its leverage. C is the covariance of the units'
+    summed residuals, where their errors have the variances `spreads`: diag(spreads) + h q' + q h'.
     """
     a, h = squares / (1 - leverage), leverage
     q = np.bincount(cells, spreads)[cells] * h / 2 - spreads

@@ -56,7 +56,7 @@ def record(
     stricter: Mapping[str, float] | None = None,
     bounds: tuple[float, float] = (-math.inf, math.inf),
 ) -> Record:
-    """Return an estimate as a row of a table, with its figures clipped to `bounds`.
+    """Return an estimate and its intervals as a row of a table, clipped to `bounds`.
 
     `total` is the number of rows in the log. `stricter` maps a column suffix to the alpha of a
     further interval.
@@ -72,7 +72,10 @@ def record(
 
 
 def arm_records(scores: Scores, layout: TableLayout, families: int = 1) -> list[Record]:
-    """Return a row for each arm. Corrected intervals hold over `families` such tables at once."""
+    """Return a table row for each arm, with its estimated mean reward, intervals and sample size.
+
+    The corrected intervals hold for all the arms in `families` such tables at once.
+    """
     log, records, net = scores.log, [], scores.log.net_rewards
     stricter = {"_corrected": ALPHA / (families * log.n_arms)}
     for arm, name in enumerate(layout.names):
@@ -97,7 +100,11 @@ def arm_records(scores: Scores, layout: TableLayout, families: int = 1) -> list[
 def contrast_records(
     scores: Scores, layout: TableLayout, families: int = 1, anytime: float | None = None
 ) -> list[Record]:
-    """Return a row for each pair of arms. `anytime` is the alpha that allows for every look."""
+    """Return a table row for each pair of arms, with the gap in mean reward and its intervals.
+
+    One interval is corrected for all the pairs in `families` such tables. `anytime` is the alpha of
+    a further one, which allows for looking at the results repeatedly.
+    """
     stricter = {"_corrected": ALPHA / (families * layout.n_pairs)}
     if anytime is not None:
         stricter["_anytime"] = anytime
@@ -115,7 +122,10 @@ def contrast_records(
 def within_groups(
     whole: Scores, groups: Ints, labels: Sequence[Record], layout: TableLayout, families: int
 ) -> tuple[list[Record], list[Record]]:
-    """Return the arms' rows and the differences' rows for each group, from its own data alone."""
+    """Return two tables' rows for each group: the arms' mean rewards, and the gaps between them.
+
+    Each group is estimated from its own data alone.
+    """
     arms, contrasts = [], []
     for group, rows in rows_by_group(groups).items():
         is_all = len(rows) == len(groups)

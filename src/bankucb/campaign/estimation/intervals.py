@@ -117,9 +117,10 @@ def events_for_arms(n_arms: int) -> int:
 
 
 def _no_interval_reason(scores: Scores, target: Target, matched: list[Floats], events: int) -> str:
-    """Return why the target cannot have an interval, or "" if it can.
+    """Return why the data is too thin or unfit for a confidence interval, or "" if it is not.
 
-    `matched` holds, for each of the target's choices, the weights of the rows that got it.
+    `matched` holds, for each policy in the estimate, the weights of the rows that got its arm.
+    `events` counts the rewards that differ from the commonest.
     """
     if target.arms & set(scores.log.misfits):
         return MISFIT
@@ -138,7 +139,10 @@ def _no_interval_reason(scores: Scores, target: Target, matched: list[Floats], e
 
 
 def _min_cluster_count(log: Log, target: Target) -> float:
-    """Return the smallest number of clusters that got any one of the target's choices."""
+    """Return how many clusters got the policy being estimated, or the fewer if two are compared.
+
+    A cluster counts if any of its usable rows got the policy's arm. Without clusters it is inf.
+    """
     if log.clusters is None:
         return math.inf
     got = [np.bincount(log.clusters[match & target.rows]) for match in target.matches]

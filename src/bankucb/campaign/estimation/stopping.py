@@ -31,7 +31,7 @@ class Looks:
 
     @property
     def past_the_plan(self) -> int:
-        """The number of looks after the one that ended the plan."""
+        """The number of analyses after the first that reached the planned number of people."""
         return sum(seen >= self.planned for seen in self.seen[:-1]) if self.planned else 0
 
     @property
@@ -59,7 +59,10 @@ class Looks:
         return alpha * (now**2 - before**2)
 
     def later(self) -> "Looks":
-        """Return these looks and one more, at the end of the plan if that is still to come."""
+        """Return this schedule of interim analyses with one more added.
+
+        It comes at the planned number of people, or one person later if no more are planned.
+        """
         seen = *self.seen, self.seen[-1] + (self.people_left or 1)
         return Looks(seen, self.planned, self.max_looks)
 

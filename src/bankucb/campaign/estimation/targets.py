@@ -12,10 +12,10 @@ Choice = int | Ints  # one arm for all, or one for each row, where -1 is none
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """A quantity to estimate, which weighs arm a by c_i(a) in row i.
+    """The per-row terms whose mean estimates a policy's value, or a difference of two values.
 
-    Every array has one entry a row. G(a) is the arm's score, e(a) its propensity, and A the arm
-    that the row got.
+    In row i, the quantity gives arm a the weight c_i(a). Every array has one entry a row. G(a) is
+    the arm's score, e(a) its propensity, and A the arm that the row got.
     """
 
     values: Floats  # Σ c(a) · G(a)
@@ -26,13 +26,16 @@ class Target:
     arms: frozenset[int] = frozenset()
 
     def weighted(self, weights: Floats) -> "Target":
-        """Return this target with its rows weighted. No row's arm or reward may set its weight."""
+        """Return these per-row terms multiplied by `weights`, which are scaled to a mean of 1.
+
+        A row's weight must not depend on its own arm or reward.
+        """
         weights = weights / weights[self.rows].mean() if self.rows.any() else weights
         return replace(self, values=self.values * weights, variances=self.variances * weights**2)
 
 
 def value_of(scores: Scores, choice: Choice) -> Target:
-    """Return the target for the mean reward if each row got the arm that `choice` gives it."""
+    """Return the per-row terms that estimate the mean reward of giving rows arms by `choice`."""
     is_one, n_rows = np.ndim(choice) == 0, len(scores.log)
     cells = None if is_one else choice * n_rows + np.arange(n_rows)
 
@@ -48,9 +51,10 @@ def value_of(scores: Scores, choice: Choice) -> Target:
 
 
 def difference(scores: Scores, choice: Choice, versus: Choice, one: Target | None = None) -> Target:
-    """Return the target for the value of `choice` less that of `versus`.
+    """Return the per-row terms that estimate the mean reward of `choice` less that of `versus`.
 
-    `one` is the target for `choice`, if it has already been computed.
+    Each is one arm for all, or an arm for each row. `one` holds the terms for `choice` alone, if
+    they have already been computed.
     """
     one, other = one or value_of(scores, choice), value_of(scores, versus)
     return Target(
@@ -64,7 +68,10 @@ def difference(scores: Scores, choice: Choice, versus: Choice, one: Target | Non
 
 
 def even_split(scores: Scores) -> Target:
-    """Return the target for giving each row any of its available arms with equal chance."""
+    """Return the per-row terms that estimate the mean reward of an even split among the arms.
+
+    Each row is split among the arms that it could get.
+    """
     share = 1 / scores.available.sum(axis=1)
     return Target(
         share * (scores.values * scores.available).sum(axis=1),
@@ -76,7 +83,10 @@ def even_split(scores: Scores) -> Target:
 
 
 def as_run(scores: Scores) -> Target:
-    """Return the target for what the campaign did earn. There c = e, so every weight is 1."""
+    """Return the per-row terms that estimate the mean reward that the campaign did earn.
+
+    These are the observed rewards, net of any cost, and every weight is 1.
+    """
     log = scores.log
     return Target(
         log.net_rewards, scores.noise[log.arms], np.ones(len(log)), np.ones(len(log), bool)
@@ -84,9 +94,10 @@ def as_run(scores: Scores) -> Target:
 
 
 def campaign_gain(scores: Scores, over: Target) -> Target:
-    """Return the target for what the campaign earned less the value of `over`.
+    """Return the per-row terms that estimate the campaign's mean reward less the policy `over`'s.
 
-    Its weight 1 − c(A) / e(A) has the mean square Σ c² / e − 1.
+    A row's weight is 1 − c(A) / e(A), where c and e are that policy's and the logged chance of the
+    arm A that it got. Its mean square is Σ c² / e − 1.
     """
     run = as_run(scores)
     variances = over.variances + run.variances * (1 - 2 * over.weights)
@@ -96,6 +107,6 @@ def campaign_gain(scores: Scores, over: Target) -> Target:
 
 
 def loss_to_campaign(scores: Scores, target: Target) -> Target:
-    """Return the target for the value of `target` less what the campaign earned."""
+    """Return the per-row terms that estimate a policy's mean reward less the campaign's."""
     gain = campaign_gain(scores, target)
     return replace(gain, values=-gain.values)

@@ -27,7 +27,10 @@ class WeightedGaps:
 
     @classmethod
     def of(cls, scores: Scores) -> "WeightedGaps | None":
-        """Return the weighted gaps, or None if the waves weigh alike, as in a plain trial."""
+        """Return the gaps in mean reward between arms, with each wave weighted by its precision.
+
+        Return None if the waves weigh alike, as in a plain trial.
+        """
         if not scores.log.waves.any():
             return None
         total, weight, lowest, highest = np.zeros((4, scores.log.n_arms, scores.log.n_arms))

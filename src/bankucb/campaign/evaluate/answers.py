@@ -51,7 +51,10 @@ MAX_WAVES = 100  # more are reported in runs of several
 
 @dataclass(frozen=True, eq=False)
 class Lead:
-    """The ranking of the arms and the leader's leads, by one of the two estimates of a gap."""
+    """A ranking of the arms, with the leader's estimated gap in mean reward to each rival.
+
+    `decided_by` says whether people were counted alike, or waves weighted by their precision.
+    """
 
     ranking: Ints  # the arms from the best on
     over: dict[str, Estimate]  # the first arm's lead over each other arm on offer
@@ -59,7 +62,7 @@ class Lead:
 
 
 def lead_by_size(campaign: Campaign) -> Lead:
-    """Return the lead with every person so far counted alike."""
+    """Return the arms' ranking and the leader's gap to each rival, counting every person alike."""
     scores = campaign.scores
     ranking = _measured_first(campaign, scores.best_first(campaign.retired))
     over = {
@@ -70,7 +73,7 @@ def lead_by_size(campaign: Campaign) -> Lead:
 
 
 def lead_by_information(campaign: Campaign, gaps: WeightedGaps) -> Lead:
-    """Return the lead with each wave weighted by its precision."""
+    """Return the arms' ranking and the leader's gap to each rival, weighting waves by precision."""
     ranking = by_worst_lead(gaps.leads, campaign.scores.available, campaign.retired)
     ranking = _measured_first(campaign, ranking)
     over = {campaign.names[a]: gaps.lead(int(ranking[0]), a) for a in _rivals(campaign, ranking)}
@@ -125,7 +128,7 @@ class Answers:
         return self.recommendation.rule
 
     def is_shown(self, policy: str) -> bool:
-        """Return whether the forward test shows this policy to beat every single arm."""
+        """Return whether the named policy's gain over every single arm has an interval above 0."""
         return policy in self.over_single and self.over_single[policy].is_shown
 
     @property
@@ -140,7 +143,10 @@ class Answers:
 
     @property
     def judges_unread_rule(self) -> bool:
-        """Whether a rollout's rule cannot be read back, and nothing is shown to take its place."""
+        """Whether the log came from a rule that cannot be reconstructed, and nothing replaces it.
+
+        So personalising is not shown to pay, and no single arm is both settled and within limits.
+        """
         advised = self.recommendation
         if not advised.is_unread_rollout or self.personalising_pays:
             return False
@@ -231,7 +237,11 @@ def answer(campaign: Campaign) -> Answers:
 def _deciding_lead(
     campaign: Campaign, gaps: WeightedGaps | None
 ) -> tuple[Lead, TableLayout, dict[str, pd.DataFrame]]:
-    """Return the lead that decides, the tables' layout in its order, and the tables by wave."""
+    """Return the ranking of arms that decides on stopping, a table layout, and tables by wave.
+
+    The ranking weights the waves by their precision if `gaps` is given and the leader's gaps are
+    steady over the waves. Otherwise it counts every person alike. The layout follows its order.
+    """
 
     def laid_out(lead: Lead) -> tuple[Lead, TableLayout, dict[str, pd.DataFrame]]:
         sign, pairs = campaign.request.sign, pairs_of(lead.ranking, campaign.control)

@@ -16,9 +16,9 @@ from bankucb.logs.reading.sources import history_paths
 
 
 def evaluate_in_campaign(given: Mapping[str, Any]) -> tuple[Evaluation, Path]:
-    """Evaluate a campaign's waves, or the `history` that is given, and write the report.
+    """Evaluate a campaign folder's waves, write the report, and return the result and its path.
 
-    `given` are the keys that the user set. Also returns the report's path.
+    `given` are the settings that the user passed. A `history` among them replaces the waves.
     """
     with open_folder(given["campaign"]) as folder:
         request = _request(folder, given)
@@ -43,7 +43,7 @@ def _evaluate_waves(folder: Folder, request: EvaluationRequest) -> Evaluation:
 
 
 def _request(folder: Folder, given: Mapping[str, Any]) -> EvaluationRequest:
-    """Return the user's keys over those of the folder's that bear on this evaluation."""
+    """Return the evaluation's settings: the user's, and for the rest the folder's that apply."""
     keys = merged(folder.keys, given)
     if keys.get("subtract_cost"):
         keys.setdefault("worth", 1.0)

@@ -53,7 +53,7 @@ class Covariates:
 
 
 def read_covariates(history: History, request: EvaluationRequest) -> Covariates:
-    """Encode the columns that a rule may use, and note why each other one is left out."""
+    """Encode the history's columns as features for a targeting rule, noting why any is left out."""
     chosen = {
         name_key(own_column(history, str(name), "features")[-1].name)
         for name in as_list(request.features)
@@ -115,7 +115,10 @@ def read_groups(
 
 
 def own_column(history: History, name: str, option: str) -> list[Column]:
-    """Return the named column of each file. Refuse one that records the draw or its outcome."""
+    """Return the column `name` of each history file, for the setting `option` to use.
+
+    Raise SettingError for a column that records the draw or its outcome, such as the arm or reward.
+    """
     parts = history.column(name, option)
     for part, column in zip(history.parts, parts, strict=True):
         if column not in part.own and (option != "by" or column is not part.role("wave")):
@@ -127,7 +130,10 @@ def own_column(history: History, name: str, option: str) -> list[Column]:
 
 
 def _column_keys(history: History, option: str, wanted: ColumnRefs) -> set[str]:
-    """Return the `name_key` of each column that `option` lists. Refuse an unknown column."""
+    """Return the names of the `wanted` columns, normalised to ignore case and spacing.
+
+    Raise SettingError, naming the setting `option`, for a column that the history lacks.
+    """
     names = sorted({column.name for part in history.parts for column in part.table.columns})
     keys = set()
     for name in map(str, as_list(wanted)):
@@ -174,7 +180,7 @@ class Campaign:
 
 
 def read_campaign(request: EvaluationRequest, inspect: Inspect | None = None) -> Campaign:
-    """Read the request's history, run the checks on it, and score the rows that have a reward."""
+    """Read and check the history, and return it with doubly robust scores for its rewarded rows."""
     whole = read_history(request.history, request, inspect)
     names = _arm_names(whole)
     control = (

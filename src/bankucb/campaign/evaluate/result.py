@@ -88,7 +88,11 @@ def evaluate_request(
     doubts: Sequence[BankucbWarning] = (),
     inspect: Inspect | None = None,
 ) -> Evaluation:
-    """Evaluate a history, and write nothing. `inspect` is as for `read_history`."""
+    """Return the evaluation of the history that `request` names, without writing any file.
+
+    `doubts` are added to its warnings. `inspect` gets the history's tables as they were read, and
+    returns those to go on with.
+    """
     inputs = (*history_paths(request.history), *history_paths(request.outcomes, "outcomes"))
     if request.output_dir is not None:
         check_folder(request.output_dir, inputs, request.overwrite)

@@ -99,7 +99,10 @@ def _with_iso_dates(column: Column, cells: list[str], days: dict[str, int]) -> C
 
 
 def _with_order_of(sent: Column, order: str, wave: RawTable) -> RawTable:
-    """Return the wave with `order` set for its other ambiguous dates in the style of `sent`."""
+    """Return the wave with its ambiguous date columns set to be read in the day-month `order`.
+
+    That applies only to those that are written like the column of send dates, `sent`.
+    """
     columns, notes, style = [], list(wave.notes), evidence_of(sent)
     for column in wave.columns:
         if column.date_order is None and has_year_last(column):
@@ -117,7 +120,10 @@ def _shows_other_order(wave: RawTable, declared: str) -> bool:
 
 
 def _without_declared_order(wave: RawTable) -> RawTable:
-    """Return the wave without `date_order`, which its spreadsheet did not follow."""
+    """Return the wave's table set to ignore the user's day-month order, `date_order`.
+
+    It is for a file that a spreadsheet has saved with its dates in another order.
+    """
     origin = replace(wave.origin, options=replace(wave.origin.options, date_order=None))
     columns = tuple(replace(column, origin=origin) for column in wave.columns)
     return replace(wave, columns=columns, origin=origin)

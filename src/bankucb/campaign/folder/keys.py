@@ -64,7 +64,7 @@ def as_text(spec: Spec) -> str:
 
 
 def set_keys(spec: Spec) -> tuple[str, ...]:
-    """Return the names of the keys to which `as_text` gives a value."""
+    """Return the names of the settings that campaign.yaml is written with a value for, not null."""
     return tuple(name for name, key in REMEMBERED.items() if _value(spec, key) is not None)
 
 
@@ -110,9 +110,9 @@ def read_keys(
 def _check_end(
     path: Path, entries: Mapping[Any, Any], planned_keys: Collection[str]
 ) -> list[FolderWarning]:
-    """Check whether the file seems cut off, which its last key's absence suggests.
+    """Check whether campaign.yaml seems cut off, because the setting that ends it is missing.
 
-    Raise InputError if a key that the plan set is gone too, and otherwise return any warning.
+    Raise InputError if a setting that the plan wrote is gone too, and otherwise return any warning.
     """
     *_, last = REMEMBERED
     present = {str(name).partition(".")[0] for name in entries}
@@ -143,7 +143,7 @@ def merged(remembered: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str,
 
 
 def fixed_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the keys that say what a wave means: those that a folder fixes, and the arms."""
+    """Return the settings that must not change once a wave is assigned, and the arms' names."""
     fixed = {name: keys.get(name) for name, key in REMEMBERED.items() if key.folder == "fixes"}
     columns = keys.get("columns") or {}
     for role, key in keys_of(LogColumns).items():
@@ -164,7 +164,7 @@ def _parse_yaml(content: bytes) -> Any:
 
 
 def _value(spec: Spec, key: Key) -> Any:
-    """Return the value to write for a key, or None if it has its default."""
+    """Return a setting's value as campaign.yaml is to hold it, or None if it has its default."""
     value = getattr(spec, key.name)
     return None if value is key.default else _plain(value)
 

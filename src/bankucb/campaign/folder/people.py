@@ -112,9 +112,10 @@ def check_list(folder: Folder, people: Path) -> list[BankucbWarning]:
 def match_batch(
     folder: Folder, batch: RawTable, options: LogOptions, consent: ConsentNames
 ) -> WavePeople:
-    """Return the wave that a batch stands for, with opt-outs carried between it and the files.
+    """Return the next wave's people, by matching the user's batch with the folder's planned lists.
 
     The batch may be the next wave's own people, a newer export of the whole list, or other people.
+    An opt-out in either the batch or those lists is copied to the other.
     """
     if options.id is None or not folder.record.has_list:
         return WavePeople(batch, notes=_check_unmatched(folder, batch, consent))
@@ -165,7 +166,11 @@ def _is_whole_list(found: list[Bools]) -> bool:
 def _part_of_export(
     export: RawTable, is_next: Bools, planned: RawTable, is_listed: Bools, consent: ConsentNames
 ) -> RawTable:
-    """Return the next wave's rows: the export's, or the file's if the export has fewer columns."""
+    """Return the next wave's people from a newer export of the whole list.
+
+    If the export lacks some columns of the wave's `planned` file, and that has the columns of
+    consent, return that file's rows for those who are still in the export.
+    """
     for arm, (name, *_) in consent.items():
         export.find_named(f"eligible.{arm}", name)
     has_all = all(export.named(column.name) for column in planned.columns)

@@ -47,7 +47,10 @@ class Folder:
         return [*self.read_warnings, lost]
 
     def add(self, record: Record, files: Mapping[Path, Writer], replace_last: bool = False) -> None:
-        """Write a new record together with the files. The last of them is the one to be sent."""
+        """Write `files` and the folder's new record of what was assigned, all or none.
+
+        The last of the files is the one to be sent. It may exist already only with `replace_last`.
+        """
         changes = {self.path / record_file.FILE: record.save, **files}
         change_files(self.path, changes, replace_last)
 

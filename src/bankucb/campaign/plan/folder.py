@@ -93,7 +93,7 @@ def _record_before_any_wave(folder: Path) -> Record:
 
 
 def _refuse_inputs(request: PlanRequest, folder: Path, taken: list[Path]) -> None:
-    """Raise SettingError if a file that would be replaced is one of the plan's inputs."""
+    """Raise SettingError if writing the plan would overwrite its list of people or its history."""
     inputs = history_paths(request.history)
     inputs += history_paths(request.people, "people") if request.size is None else []
     for path in (p for p in taken if any(each.exists() and p.samefile(each) for each in inputs)):
@@ -118,7 +118,10 @@ def _refuse_losses(folder: Path, record: Record, taken: list[Path], edited: list
 
 
 def _match_the_list(files: list[Path], table: RawTable) -> bool:
-    """Return whether the files hold exactly the list's rows. Older records have no hashes."""
+    """Return whether the files together hold exactly the rows of `table`, in any order.
+
+    That shows them to be unedited in an older folder, which recorded no hashes.
+    """
     lines = [line for path in files for line in path.read_bytes().splitlines()[1:]]
     with tempfile.TemporaryDirectory() as scratch:
         write_rows(whole := Path(scratch, "list.csv"), table, {}, overwrite=True)
@@ -172,7 +175,10 @@ def write_folder(
 
 
 def _as_remembered(spec: Spec, people: People | None, folder: Path) -> Spec:
-    """Return the settings with what the list showed, and with paths that start at the folder."""
+    """Return the settings to save in campaign.yaml, with paths relative to the folder.
+
+    They gain the name of the send-date column, and the columns that the list stores as categories.
+    """
     sent = people.sent if people else spec.column_of("sent") or SENT
     categorical = as_list(spec.categorical)
     if people:  # CSV would forget that these numbers are categories

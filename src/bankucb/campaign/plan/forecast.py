@@ -72,9 +72,11 @@ def wave_sizes(people: int, waves: int, n_arms: int, event_rate: float | None) -
 
 
 def forecast(world: World, design: Design, goal: str) -> Forecast:
-    """Return what comes of campaigns under `goal`, judged as `bankucb-evaluate` would judge them.
+    """Simulate campaigns, and return their mean reward and how often they find the best arm.
 
-    There is a look after each wave, as with `planned`. A test on the first wave has only one look.
+    `world` has the true rewards, and `goal` names the way to assign. Each campaign is judged as
+    `bankucb-evaluate` would judge it, with a test after each wave, as with `planned`. A design that
+    tests on the first wave has only that one test.
     """
     rng, n_arms = np.random.default_rng(0), world.net.shape[1]
     n_campaigns = min(CAMPAIGNS, max(_MAX_CELLS // (n_arms * len(design.sizes)), 250))
@@ -121,7 +123,10 @@ def growth_needed(world: World, design: Design, goal: str) -> float:
 
 
 def _estimates(tally: Tally, personal_noise: Floats, luck: Floats) -> Floats:
-    """Return what the policy expects of each kind and arm, net of cost."""
+    """Return the simulated policy's estimate of reward less cost, by campaign, kind and arm.
+
+    A kind is a type of person. Their true differences show as the evidence for them grows.
+    """
     net, errors = tally.world.net, tally.mean_errors()[:, None]
     pattern = net - net.mean(axis=0)
     z = np.linalg.norm(pattern / errors, axis=(1, 2), keepdims=True) / math.sqrt(len(net))
@@ -159,7 +164,10 @@ def _adaptive_chances(
 
 
 def _within_limits_by_kind(chances: Floats, design: Design, wave: int) -> Floats:
-    """Return the chances within the limits. Every kind gives up the same part of a scarce arm."""
+    """Return simulated chances (campaigns, kinds, arms), cut to the wave's capacities and budget.
+
+    Every kind of person gives up the same part of a scarce arm.
+    """
     chances = chances.clip(1e-9)
     if design.max_shares[wave].min() >= 1 and np.isinf(design.budgets[wave]):
         return chances

@@ -112,7 +112,10 @@ def forecast_designs(
 
 
 def _min_gaining_kinds(usual: UsualReward, change: float) -> int:
-    """Return the fewest kinds of people who can carry all the change, since a rate has limits."""
+    """Return the fewest kinds of people, of N_KINDS, in whom a mean `change` can be concentrated.
+
+    Their rate must stay between 0 and 1. Raise SettingError if it cannot even when all share it.
+    """
     for kinds in range(1, N_KINDS + 1):
         if usual.spread is not None or 0 < usual.mean + change * N_KINDS / kinds < 1:
             return kinds
@@ -125,7 +128,10 @@ def _min_gaining_kinds(usual: UsualReward, change: float) -> int:
 def _world(
     usual: UsualReward, sign: int, lift: float, lifted: int, costs: Floats, kinds: int
 ) -> World:
-    """Return a world in which one arm adds `lift` on average, all of it among the first `kinds`."""
+    """Return the true rewards for a simulation in which the arm `lifted` adds `lift` on average.
+
+    People are of N_KINDS equally common kinds, and the first `kinds` of them get all of the lift.
+    """
     lifts = np.zeros((N_KINDS, len(costs)))
     lifts[:kinds, lifted] = lift * N_KINDS / kinds
     if usual.spread is not None:

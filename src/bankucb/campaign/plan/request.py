@@ -81,7 +81,7 @@ class PlanRequest(Spec):
 
     @property
     def size(self) -> int | None:
-        """The number of people, if that is all that `people` gives."""
+        """The number of people if the setting `people` is a count, or None if it is a list."""
         people = self.people
         if not isinstance(people, str | Real) or os.path.exists(str(people)):
             return None

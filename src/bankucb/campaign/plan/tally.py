@@ -86,7 +86,10 @@ class Tally:
         return np.sqrt((self.world.spreads**2).mean(axis=0) / np.maximum(self.counts, 1))
 
     def gap_errors(self) -> Floats:
-        """Return the standard error that the evaluation gives each lead."""
+        """Return the standard error of the best arm's lead over each arm, by simulated campaign.
+
+        It is computed as `bankucb-evaluate` would compute it.
+        """
         rows = np.maximum(self.counts.sum(axis=1, keepdims=True), 1)
         pooled = np.maximum(self.squares.sum(axis=1, keepdims=True) / rows, 1e-300)
         kurtosis = 3 if self.world.event_rates is None else np.clip(1 / pooled - 3, 1, 1e12)
@@ -119,7 +122,10 @@ class Tally:
         return np.delete(is_beaten, best, axis=1).all(axis=1) & self.has_intervals()
 
     def claim(self, n_later: float, bar: float) -> Claim:
-        """Return each campaign's claim that its leading arm beats the others."""
+        """Return each simulated campaign's evidence so far that its leading arm beats the others.
+
+        `n_later` people are still to come, and `bar` is the z-score that the last test needs.
+        """
         leaders = self.leaders()[:, None]
         gaps, is_leader = self.leads / self.weights, np.arange(self.shape[2]) == leaders
         z = (gaps - np.take_along_axis(gaps, leaders, 1)).clip(0) / self.gap_errors()

@@ -109,7 +109,11 @@ class PlanWording:
         return " ".join(lines)
 
     def alternatives(self) -> list[str]:
-        """Return what a test on the first wave would bring, and what a concentrated lift would."""
+        """Return sentences that forecast two other cases, or none if the plan has only one wave.
+
+        In one, the first wave's winner is sent to everybody else. In the other, only some of the
+        people gain from the better arm.
+        """
         if len(self.outlook.sizes) == 1:
             return []
         first, lines = self.rows[TEST_FIRST], []
@@ -261,7 +265,7 @@ class PlanWording:
         return f"{about}{amount} {self.more} {what}"
 
     def _is_gain(self, gain: float) -> bool:
-        """Return whether a total gain is above 0 by more than rounding error."""
+        """Return whether a forecast gain, summed over all people, is more than rounding error."""
         return gain > 1e-9 * self.people * self.outlook.lift * (self.spec.worth or 1)
 
     def _change(self) -> str:
@@ -272,7 +276,7 @@ class PlanWording:
         return f"{verb} {name} from {before} to {after}{self.unit} ({self.direction})"
 
     def _is_as_good(self) -> bool:
-        """Return whether the plan gains too little over an A/B test to be worth its waves."""
+        """Return whether a plain A/B test earns so nearly as much that adapting is not worth it."""
         ours, usual = self.ours, self.outlook.usual
         gain = ours.gain / (self.spec.worth or 1)
         min_responses = _MIN_RESPONSES if self.is_rate else 0
@@ -287,7 +291,10 @@ class PlanWording:
         return f"To name it four times in five takes {people}{self._limits_raised()}."
 
     def _limits_raised(self) -> str:
-        """Return a clause on the limits that would have to grow with the list, if any would."""
+        """Return a clause such as ", with the budget raised in step", for advice on a longer list.
+
+        It is "" unless there is a budget, or a capacity that is a count and not a percentage.
+        """
         places = (self.spec.capacity or {}).values()
         limits = [] if self.spec.budget is None else ["budget"]
         if any(x is not None and "%" not in str(x) for x in places):

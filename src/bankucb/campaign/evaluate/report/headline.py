@@ -53,7 +53,10 @@ class HeadlineWriter:
         self.doubts = _doubts(campaign, answers)
 
     def main(self) -> Headline:
-        """Return the headline: on a lack of data, a rollout, personalising, or else the arms."""
+        """Return the report's headline, on the first of four subjects that applies.
+
+        They are too little data, a rolled-out rule, a gain from personalising, and the best arm.
+        """
         answers, scores = self.answers, self.campaign.scores
         has_no_interval = all(lead.no_interval_reason for lead in answers.leads.values())
         if has_no_interval and scores.events < events_needed(scores):
@@ -75,7 +78,7 @@ class HeadlineWriter:
         )
 
     def arms(self) -> Headline:
-        """Return the headline on the single arms."""
+        """Return the report's headline that compares the arms, each as if everyone got it."""
         leads, name = self.answers.leads, self.outcome.name
         if any(not lead.no_interval_reason for lead in leads.values()):
             return self._compared_arms()
@@ -146,7 +149,10 @@ class HeadlineWriter:
         return f"{arms} tie on {self.outcome.name} at {level}{among} {self.direction}"
 
     def _is_best(self) -> str:
-        """Return the clause that names a settled winner, where the comparison alone does not."""
+        """Return the end of a headline, such as ", and is the best arm", for a proven winner.
+
+        It is "" where the comparison of two arms says so already.
+        """
         best = "the best single arm" if self.answers.rule.branches else "the best arm"
         if self.campaign.retired:
             best += " on offer"
@@ -281,7 +287,7 @@ class HeadlineWriter:
         details: Sequence[str] = (),
         has_finding: bool = True,
     ) -> Headline:
-        """Return the claim with its caveats and every doubt, as one sentence."""
+        """Return a headline that joins `claim`, `caveats` and any data doubts in one sentence."""
         clauses = ", and ".join([*caveats, *self.doubts])
         joint = "but" if has_finding else "and"
         return Headline(f"{claim}, {joint} {clauses}." if clauses else f"{claim}.", tuple(details))

@@ -29,7 +29,10 @@ class Units:
     def of(
         cls, arms: pd.DataFrame, gaps: pd.DataFrame, bounds: tuple[float, float], sign: int
     ) -> "Units":
-        """Return units whose decimals show the narrowest interval, or else the largest estimate."""
+        """Return a number format with enough decimals to show the tables' narrowest interval.
+
+        If there is no interval, the largest estimate sets the decimals.
+        """
         widths = pd.concat([each["high"] - each["low"] for each in (arms, gaps)])
         size = widths[widths > 0].min() if (widths > 0).any() else arms["estimate"].abs().max() / 5
         rough = cls(bounds, 0)
@@ -107,7 +110,10 @@ class Units:
         return f"{self.level(found.value)} {_bracket(found, ' to '.join(map(self.mean, ends)))}"
 
     def more(self, gain: Estimate, than: str, ends: tuple[float, float] | None = None) -> str:
-        """Return a gain as so much more or less than `than`, with its interval or with `ends`."""
+        """Return a phrase such as "2.0 points more than sms (95% interval 1.0 to 3.0)".
+
+        `ends`, if given, replace the gain's own interval.
+        """
         if math.isnan(gain.value):
             return f"an unknown amount more or less than {than} ({gain.no_interval_reason})"
         low, high = (self.sign * end for end in (ends or gain.interval())[:: self.sign])
@@ -122,7 +128,11 @@ class Units:
         return f"{gap} than {than} {_bracket(gain, span)}"
 
     def gain(self, gain: Estimate, than: str, rows: str = "") -> str:
-        """Return `more`, then the phrase `rows`, then the total gain or that it may be chance."""
+        """Return a phrase for a gain a person over `than`, with its interval and its total.
+
+        If the interval includes 0, "which may be chance" replaces the total. `rows` is a phrase on
+        which rows were used, and follows the interval.
+        """
         low, high = gain.interval()
         verdict = ", which may be chance"
         if low > 0 or high < 0:

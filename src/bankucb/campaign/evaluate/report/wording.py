@@ -136,7 +136,7 @@ class Wording:
         return advice + self._reservations()
 
     def expectation(self) -> list[str]:
-        """Return what the recommendation should earn, without the limits and within them."""
+        """Return sentences on what the advised rule or arm should earn, with and without limits."""
         advised, units = self.answers.recommendation, self.units
         if advised.value.no_interval_reason or self.answers.judges_unread_rule:
             return []
@@ -174,7 +174,7 @@ class Wording:
         return "No column is a usable feature, so no rule was looked for."
 
     def personalising(self) -> list[str]:
-        """Return how rules and the logged estimates did in the forward test."""
+        """Return sentences on whether choosing arms by person beat a single arm on later rows."""
         values, over_single = self.answers.values, self.answers.over_single
         lines: list[str] = []
         if self.answers.recommendation.kept is not None:  # a rollout has too few rows of other arms
@@ -220,7 +220,7 @@ class Wording:
         return [*lines, "If the rule was made by looking at these rewards, this flatters it."]
 
     def stopping(self) -> str:
-        """Return whether the campaign may stop, and what that means for the advice."""
+        """Return sentences on whether the campaign may stop, and what that means for the advice."""
         advised, verdict = self.answers.recommendation, self._stopping()
         if self.answers.stopping.personalising_settled:
             return verdict
@@ -285,7 +285,7 @@ class Wording:
         )
 
     def deciding(self) -> str:
-        """Return which of the two estimates of a gap the lead is judged by."""
+        """Return sentences on whether the winner is judged with waves weighted or people alike."""
         if self.answers.stopping.decided_by == BY_INFORMATION:
             return (
                 "The lead is judged by the weighted estimate, in which a wave counts for more if "
@@ -311,7 +311,10 @@ class Wording:
         return f"a look after each wave of the {counted(looks.planned, 'person')} planned"
 
     def _reservations(self) -> str:
-        """Return the doubts that are too grave to leave to the list of checks."""
+        """Return sentences that qualify the advice, such as "But ... may overturn this.", or "".
+
+        They tell of a change of leader or a fault in the data, too grave for the list of checks.
+        """
         said = ""
         if (overtaker := self.answers.overtaker) and not self.answers.personalising_pays:
             latest = arm_name(overtaker)
@@ -325,6 +328,9 @@ class Wording:
         return self.units.more(gain.closest, "the best single arm", gain.interval())
 
     def _gain(self, start: str, gain: Estimate, over: str) -> str:
-        """Return a sentence on a gain, with its total if it is clear of 0."""
+        """Return a sentence on the gain a person against `over`, which opens with `start`.
+
+        It also gives the total gain, if the interval excludes 0.
+        """
         rows = rows_used(gain, self.campaign, "that could get it")
         return f"{start} {self.units.gain(gain, over, rows)}."

@@ -19,7 +19,10 @@ MAX_RULE_ARMS = 12
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """What a tree was learned from, and the tree in those terms."""
+    """A decision tree with the rows, arms and features that it was learned from.
+
+    The tree numbers its arms and bins as they are here, and not as in the whole log.
+    """
 
     rows: Ints
     arms: list[int]
@@ -59,9 +62,10 @@ def fit_rule(
     ranking: Ints | None = None,
     shrink: bool = False,
 ) -> FittedRule:
-    """Return the best tree for the `wanted` rows. Without a `ranking`, they rank the arms too.
+    """Learn the small decision tree whose choice of arms earns most on the `wanted` rows.
 
-    With `shrink`, trees are compared by what they are expected to earn, and not by their scores.
+    `values` (n, K) are the estimated rewards. Without a `ranking`, those rows also rank the arms to
+    fall back on. With `shrink`, trees are compared after allowing for the luck in picking them.
     """
     rows, available = np.flatnonzero(wanted), scores.available
     if ranking is None:
@@ -117,7 +121,10 @@ def _by_favoured_arm(
 
 
 def _renumbered(tree: Tree, arms: list[int], groups: dict[int, Ints]) -> Tree:
-    """Return the tree with the campaign's numbers for arms and bins, in place of the search's."""
+    """Return the tree with its arms and categories numbered as in the whole log.
+
+    The tree was learned on a subset of the `arms`, and with some categories merged into `groups`.
+    """
     if isinstance(tree, int):
         return arms[tree]
     inside = tree.inside[groups[tree.feature]] if tree.feature in groups else tree.inside

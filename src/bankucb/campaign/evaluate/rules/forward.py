@@ -47,7 +47,10 @@ class Gain:
 
 @dataclass(frozen=True, eq=False)
 class Forward:
-    """How rules, single arms and the logged estimates did on rows that they had not seen."""
+    """The results of testing on later rows what was learned from earlier ones.
+
+    It covers learned rules, the leading single arm, and the arm with the best logged estimate.
+    """
 
     choice: Ints  # each row's arm by the rule of its step, or -1 in the first step
     single: Estimate  # the value of sending everyone the arm that led at the time
@@ -75,9 +78,10 @@ def score_forward(
     retired: tuple[int, ...] = (),
     adjustment: Floats | float = 0.0,
 ) -> Forward:
-    """Return how rules did on later rows. `log.predictions` are the logged ones, with their gaps.
+    """Learn rules on earlier rows, and return how they and the single arms did on later rows.
 
-    `adjustment` (n, K) is what covariates add to the predictions.
+    `log.predictions` are the logged estimates, with NaN where there is none. `adjustment` (n, K) is
+    what covariates add to the predictions.
     """
     steps = steps_of(log)
     if log.blocks is not None or log.clusters is not None:  # too few in a step to count shares
@@ -133,7 +137,10 @@ def steps_of(log: Log) -> Ints:
 
 
 def _indivisible_units(log: Log) -> Ints:
-    """Return a number shared by the rows of a cluster, or else a person, or a small block."""
+    """Return a group number for each row, for groups that a train-test split must keep whole.
+
+    A group is a cluster, or else a person, or else a small block.
+    """
     rows = np.arange(len(log))
     if log.clusters is not None:
         return log.clusters
@@ -144,9 +151,9 @@ def _indivisible_units(log: Log) -> Ints:
 
 
 def _train_test_splits(log: Log, earlier: Bools, now: Bools) -> list[tuple[Bools, Ints]]:
-    """Return pairs of a mask of training rows and the numbers of the rows to score.
+    """Return (training mask, test row numbers) pairs, to learn on `earlier` and test on `now`.
 
-    Where clusters recur, each half of them is scored by a rule from the other half.
+    Where clusters recur, each half of them is tested with a rule learned from the other half.
     """
     if log.clusters is None or not np.isin(log.clusters[now], log.clusters[earlier]).any():
         return [(earlier, np.flatnonzero(now))]

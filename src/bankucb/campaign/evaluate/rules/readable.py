@@ -33,7 +33,7 @@ class Rule:
 
     @property
     def _groups(self) -> tuple[Group, ...]:
-        """The leaves as they are stored."""
+        """The conditions and arm of each leaf, in the form that is saved in rule.json."""
         return tuple(leaf._group for leaf in self.leaves() if leaf._group)
 
     @property

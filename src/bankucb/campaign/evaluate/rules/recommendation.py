@@ -40,10 +40,10 @@ _MIN_GAIN = 0.1
 
 @dataclass(frozen=True)
 class ExpectedGain:
-    """A learned rule's gain over the best single arm.
+    """A learned rule's expected gain in mean reward over the best single arm, with an interval.
 
-    The interval's lower end is that of the forward test, so it is above 0 only if the gain is
-    shown. Its upper end is that of the rule on the rows that it was fitted to.
+    The lower end comes from testing rules on later rows than they learned from, so it is above 0
+    only if the gain is shown. The upper end is at least that of the rule on its own training rows.
     """
 
     expected: Estimate
@@ -65,12 +65,12 @@ class Recommendation:
 
     @property
     def kept(self) -> RolledOut | None:
-        """The rollout, if the rule that it followed is still the one to follow."""
+        """The rule that was rolled out and how it did, or None if none was or it is beaten."""
         return None if self.rolled_out is None or self.rolled_out.is_beaten else self.rolled_out
 
     @property
     def is_unproven(self) -> bool:
-        """Whether a learned rule is recommended on its expectation alone."""
+        """Whether a learned rule is advised although its gain over one arm may be 0 or less."""
         return self.gain is not None and not self.gain.ends[0] > 0
 
 
@@ -109,7 +109,7 @@ def recommend(campaign: Campaign, forward: Forward, ranking: Ints) -> Recommenda
 
 
 def _leading_arm(campaign: Campaign, ranking: Ints) -> _Candidate:
-    """Return the candidate that sends everyone the first arm of `ranking`."""
+    """Return the option of sending everyone the first arm of `ranking`, with its winner's curse."""
     scores = campaign.scores
     rows, everyone = np.arange(len(scores.log)), _single_arm_choices(campaign, ranking)
     gains = np.column_stack([scores.values[rows, choice] for choice in everyone])
@@ -160,9 +160,10 @@ def _single_arm_choices(campaign: Campaign, ranking: Ints) -> list[Ints]:
 def _for_all_rows(
     campaign: Campaign, fitted: FittedRule, search: Search, shrunk: Floats, means: Floats
 ) -> Floats:
-    """Return (n, K): each arm's expected score in each row's group, where it can be sent.
+    """Return each arm's expected reward (n, K) for every row of the log, by its leaf of the tree.
 
-    `shrunk` are for the rows and the arms that were searched. The other arms keep their `means`.
+    `shrunk` holds the estimates for only the rows and the arms that the tree was learned from. The
+    other arms keep their `means`.
     """
     available, n_arms = campaign.scores.available, len(campaign.names)
     groups = leaf_numbers(fitted.tree, campaign.features, np.arange(len(available)))
@@ -182,7 +183,10 @@ def _for_all_rows(
 def _within_limits(
     campaign: Campaign, limits: Limits, best: _Candidate, rule: Rule
 ) -> tuple[Estimate, float]:
-    """Return the value of a rollout within the limits, and the share that they hold back."""
+    """Return the estimated mean reward of applying the rule within the budget and capacities.
+
+    Also returns the share of the people whom those limits keep from the rule's arm.
+    """
     if limits.budget is not None and limits.cost is None:
         return Estimate(no_interval_reason=NO_COSTS), 0.0
     scores, names, fitted = campaign.scores, campaign.names, best.fitted
@@ -202,7 +206,7 @@ def _within_limits(
 
 
 def _value_of_chances(scores: Scores, chances: Floats) -> Target:
-    """Return the target of drawing each row's arm with these chances (n, K)."""
+    """Return the per-row terms that estimate the mean reward of drawing arms by `chances`."""
     rows = np.arange(len(chances))
     return Target(
         (chances * scores.values).sum(axis=1),
@@ -214,7 +218,10 @@ def _value_of_chances(scores: Scores, chances: Floats) -> Target:
 
 
 def _centred_on(seen: Estimate, expected: float) -> Estimate:
-    """Return an estimate moved to its expectation, with the move counted as one more error."""
+    """Return the estimate with `expected` as its value, and its error widened by that shift.
+
+    The shift is added to the standard error in quadrature.
+    """
     if math.isnan(seen.value):
         return seen
     return replace(seen, value=float(expected), error=math.hypot(seen.error, seen.value - expected))

@@ -45,12 +45,15 @@ class RolledOut:
 
     @property
     def beats_every_arm(self) -> bool:
-        """Whether the rule is shown to beat all those that the limits allow."""
+        """Whether the rule is shown to beat each single arm that the limits allow for everyone."""
         return bool(self.gains) and all(gain.interval()[0] > 0 for gain in self.gains.values())
 
 
 def judge_rollout(campaign: Campaign, forward: Forward, limits: Limits | None) -> RolledOut | None:
-    """Return how the campaign's rule did, or None if the campaign is no rollout."""
+    """Reconstruct the rule that assigned this log, and return how it did against single arms.
+
+    Return None if the logged probabilities do not look like the rollout of a short rule.
+    """
     scarcity = _scarcity(campaign, limits)
     shares = _shares_above_floor(campaign, scarcity)
     if shares is None:
@@ -96,11 +99,10 @@ def judge_rollout(campaign: Campaign, forward: Forward, limits: Limits | None) -
 
 
 def followed_some_rule(log: Log) -> bool:
-    """Return whether the log is one wave, without estimates, of people nearly sure of their arm.
+    """Return whether the log looks as if a fixed rule assigned it, with a little exploration.
 
-    Those arms must differ between people.
-
-    That holds of a rollout even if its rule cannot be read back.
+    Such a log is one wave without estimates, in which some people were nearly sure of their arm,
+    and not all of the same one. That holds even if the rule itself cannot be reconstructed.
     """
     is_sure = (log.propensity > _NEARLY_SURE) & (log.propensity < 1)
     arms = len(np.unique(log.arms[is_sure]))
@@ -126,9 +128,10 @@ def _scarcity(campaign: Campaign, limits: Limits | None) -> Floats:
 
 
 def _shares_above_floor(campaign: Campaign, scarcity: Floats) -> Floats | None:
-    """Return (n, K): how each row's chance beyond the floor was shared, or None for no rollout.
+    """Return each arm's share (n, K) of a row's probability above the minimum that all arms get.
 
-    A rollout is one wave without estimates, in which some people had only the floor of an arm.
+    Return None unless the log looks like the rollout of a rule: one wave without estimates, in
+    which some people had only the minimum probability of an arm.
     """
     log = campaign.log
     if log.waves.any() or not np.isnan(log.predictions).all():
@@ -154,7 +157,10 @@ def _shares_above_floor(campaign: Campaign, scarcity: Floats) -> Floats | None:
 
 
 def _read_back(campaign: Campaign, shares: Floats, intended: Ints) -> FittedRule | None:
-    """Return the short rule that explains who was favoured for which arm, or None if none does."""
+    """Reconstruct a rollout's rule as a small tree that predicts each row's `intended` arm.
+
+    Return None if no tree fits well enough, or the log could as well be a trial or a first wave.
+    """
     scores, rows = campaign.scores, np.arange(len(shares))
     is_known = shares.sum(axis=1) > 0
     # An arm that a row could not get may have been the rule's too, unless nobody could.
@@ -192,9 +198,10 @@ def _read_back(campaign: Campaign, shares: Floats, intended: Ints) -> FittedRule
 
 
 def _intended_arms(scores: Scores, shares: Floats, scarcity: Floats) -> Ints:
-    """Return each row's arm by the rule. Of two that shared its chance, that is the scarcer one.
+    """Return the arm that a rollout's rule probably meant for each row, from its probabilities.
 
-    Failing that, it is the one of which nobody else had more, and then the one that earned more.
+    Of several arms that a row had above the floor, that is the scarcer one. Failing that, it is the
+    one of which nobody else had more, and then the one that earned more.
     """
     highest = shares[scores.available.sum(axis=1) > 1].max(axis=0)
     relative = np.minimum(shares / np.maximum(highest, _NEGLIGIBLE), 1).round(2)

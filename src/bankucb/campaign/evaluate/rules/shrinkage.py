@@ -102,7 +102,10 @@ def optimism(
 
 
 def _share_kept(chi_squared: float, degrees: int, log_odds: float) -> float:
-    """Return the posterior mean of an effect, as a share of its estimate."""
+    """Return the factor, from 0 to 1, by which to shrink an effect to its posterior mean.
+
+    `chi_squared` is its test statistic, and `log_odds` the prior log odds that it is real.
+    """
     shares = _VARIANCES / (1 + _VARIANCES)
     log_bayes_factors = (chi_squared * shares - degrees * np.log1p(_VARIANCES)) / 2
     posterior = softmax([0, *(log_odds + np.log(_WEIGHTS) + log_bayes_factors)])
@@ -110,10 +113,11 @@ def _share_kept(chi_squared: float, degrees: int, log_odds: float) -> float:
 
 
 def _chi_squared(gains: Floats, inside: Bools, units: Ints | None) -> tuple[float, int]:
-    """Return Wald's statistic for equal gaps on both sides, and its degrees of freedom.
+    """Return Wald's statistic and its degrees of freedom, for whether a tree's split matters.
 
-    It is the least under several variances. That of each side alone is too small where a rare
-    reward has yet to come, and the pooled one where a side is noisier.
+    It tests that the gaps between arms are equal for the rows `inside` and the others, and is the
+    least under several variances. That of each side alone is too small where a rare reward has yet
+    to come, and the pooled one where a side is noisier.
     """
     gaps = gains[:, 1:] - gains[:, :1]
     yes, no = gaps[inside].mean(axis=0), gaps[~inside].mean(axis=0)
@@ -131,7 +135,10 @@ def _chi_squared(gains: Floats, inside: Bools, units: Ints | None) -> tuple[floa
 
 
 def _log_choices(feature: Feature, bins: Ints, inside: Bools) -> float:
-    """Return the log of how many distinct questions like this one the feature allows."""
+    """Return the log of the effective number of splits like this one that the feature allows.
+
+    The more there are to choose from, the more the chosen split's effect is shrunk.
+    """
     yes, no = (_effective_bins(bins[side]) for side in (inside, ~inside))
     if not feature.levels:  # neighbouring cuts ask nearly the same
         return float(np.log(yes + no - 1) / 2)

@@ -87,7 +87,10 @@ def best_stumps(gains: Floats, features: Sequence[Feature], rows: Ints) -> list[
 
 
 class _Search:
-    """The summed scores on each side of every possible question, and the searches over them."""
+    """A search for the decision tree whose choice of arms has the highest total estimated reward.
+
+    It holds the rows' estimated rewards, summed on each side of every possible split.
+    """
 
     def __init__(self, gains: Floats, features: Sequence[Feature], rows: Ints) -> None:
         self.gains, self.features, self.rows = gains, features, rows
@@ -100,7 +103,7 @@ class _Search:
         self.total = np.append(gains.sum(axis=0), len(rows))[:, None]
 
     def stump(self, feature: int) -> tuple[float, Tree]:
-        """Return the best tree with one question on this feature, after its summed score."""
+        """Return the total reward of the best one-split tree on this feature, and that tree."""
         yes, no = self.inside[feature], self.total - self.inside[feature]
         value = self._leaf_value(yes) + self._leaf_value(no)
         if not np.isfinite(value).any():
@@ -109,9 +112,9 @@ class _Search:
         return float(value[best]), self._split(feature, best, _arm(yes[:, best]), _arm(no[:, best]))
 
     def two_levels(self, chosen: Sequence[int]) -> Tree | None:
-        """Return the best tree of depth 2 on the chosen features, or None if no split fits.
+        """Return the best tree of depth 2 on these features, or None if no split has enough rows.
 
-        For each first question, each side keeps the best leaf or second question so far.
+        For every first split, each side gets the better of a single arm and its best second split.
         """
         sides = {f: np.stack([self.inside[f], self.total - self.inside[f]], 1) for f in chosen}
         best = {f: self._leaf_value(sides[f]) for f in chosen}  # (side, question)
@@ -151,9 +154,10 @@ class _Search:
         return bool(gain.sum() > MIN_Z * np.sqrt(gain @ gain))
 
     def _pairs(self, chosen: Sequence[int]) -> Iterator[tuple[int, int, Floats]]:
-        """Yield each ordered pair of features, with sums over the rows that say yes to both.
+        """Yield each ordered pair of features, with totals for every pair of their splits.
 
-        The sums have the shape (K + 1, questions, questions).
+        The totals are over the rows on the yes side of both splits: each arm's reward, and then the
+        count of rows. They have the shape (K + 1, splits, splits).
         """
         for one, other in combinations_with_replacement(chosen, 2):
             height, width = self.features[one].n_bins, self.features[other].n_bins
@@ -167,7 +171,7 @@ class _Search:
         return np.stack([np.bincount(cells, column, size) for column in self.columns])
 
     def _leaf_value(self, sums: Floats) -> Floats:
-        """Return each leaf's summed score under its best arm, or -inf if it has too few rows."""
+        """Return each leaf's total reward under its best arm, or -inf if it has too few rows."""
         return np.where(sums[-1] >= self.min_rows, sums[:-1].max(axis=0), -np.inf)
 
     def _leaf(self, rows: Bools) -> int:
@@ -186,9 +190,10 @@ class _Search:
 
 
 def _questions(feature: Feature, sums: Floats) -> Bools:
-    """Return the questions to try on a feature, as a mask (questions, bins) of yes answers.
+    """Return the yes-or-no splits to try on a feature, as a mask (splits, bins) of the yes side.
 
-    Categories are tried one at a time, and in order of how much they favour an arm.
+    Numbers are cut between bins. Categories are tried one at a time, and in order of how much they
+    favour an arm.
     """
     below = np.tri(feature.n_bins - 1, feature.n_bins, dtype=bool)
     if feature.n_bins <= 2:

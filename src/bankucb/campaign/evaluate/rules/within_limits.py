@@ -25,9 +25,10 @@ def floor_of(campaign: Campaign) -> float:
 
 
 def limits_of(campaign: Campaign) -> Limits | None:
-    """Return the last wave's limits, scaled to all the rows, or None without budget or capacity.
+    """Return the budget and capacities, scaled from the last wave's size to the whole log's.
 
-    Limits hold for one wave or rollout, so what they allow a person depends on its length.
+    Return None if neither is set. Limits hold for one wave or rollout, so what they allow a person
+    depends on its length.
     """
     request, names, wave = campaign.request, campaign.names, campaign.last_wave_rows
     available, floor = campaign.scores.available, floor_of(campaign)
