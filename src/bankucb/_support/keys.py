@@ -60,11 +60,14 @@ def set_values(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Keys:
-    """The base of every dataclass of keys. Each checks its own after calling its bases' checks."""
+    """The base class of the dataclasses that declare a user's settings.
+
+    A subclass checks its own settings in `__post_init__`, after calling that of its bases.
+    """
 
     @classmethod
     def of(cls, keys: Mapping[str, Any], **more: Any) -> Self:
-        """Build the settings from those entries of a mapping that are their keys."""
+        """Build this dataclass from a mapping, ignoring entries that are not among its fields."""
         return cls(**{f.name: keys[f.name] for f in fields(cls) if f.name in keys} | more)
 
     def __post_init__(self) -> None:

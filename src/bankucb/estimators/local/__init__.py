@@ -1,1 +1,4 @@
-"""AutoKNN's model: kriging among nearest neighbours, in a learned metric."""
+"""The local model, which is all of AutoKNN's estimate and a part of AutoBandit's.
+
+It is a kriging model: a Gaussian process on each query's nearest neighbours.
+"""
