@@ -53,9 +53,10 @@ class Estimate:
 
 
 def are_paired(first: CellResult, second: CellResult) -> bool:
-    """Return whether two cells have the same seed and the same number of replicates.
+    """Return whether two results can be compared replicate by replicate.
 
-    Cells loaded from several runs may differ in number, and are paired on those that both have.
+    That takes the same seed and, within one run, the same number of replicates. Results from
+    several runs are paired on the replicates that both have.
     """
     is_alike = len(first.replicates) == len(second.replicates) or first[RUN] is not None
     return first["seed"] == second["seed"] and is_alike

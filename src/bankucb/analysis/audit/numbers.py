@@ -53,9 +53,10 @@ def by_schedule(cells: Sequence[CellResult]) -> list[Entry]:
 
 
 def schedule_checks(entries: Sequence[Entry]) -> list[Check]:
-    """Return tests that mean regret on each batch schedule is within FACTOR times minimax's.
+    """Compare BaNk-UCB's mean regret on each batch schedule with that on the `minimax` schedule.
 
-    The factor applies both ways. Only BaNk-UCB is tested, and not on `auto` or `sequential`.
+    Return a `Check` for each, of whether neither regret is over FACTOR times the other. The
+    schedules `auto` and `sequential` are left out.
     """
     return [
         Check("schedule", entry.contender, entry.task, *alike(entry, other))

@@ -90,8 +90,10 @@ def evaluate(
         planned: The people in the whole campaign, fixed beforehand. It lowers the last look's bar.
         worth: The money that a reward of 1 is worth. Every figure is then money, net of `cost`.
         cost: For an arm, what it costs a row: a number or a column. The other arms are free.
-        budget, capacity, floor: The limits of a rollout, as in `assign`. With either of the first
-            two, the rule is also valued within them, for a list as long as the last wave.
+        budget: The most that a rollout may cost. With it or `capacity`, the rule is also valued
+            within those limits, for a list as long as the last wave.
+        capacity: For an arm, the most rows of a rollout that may get it.
+        floor: The lowest probability of each arm in a rollout, as in `assign`.
         features: The columns that were known before sending. The rule uses only these, and the
             estimates are adjusted for them.
         output_dir: A folder to write report.html and the tables to. None writes nothing,

@@ -34,8 +34,10 @@ class Evaluation:
         arms: What each arm would earn if everyone got it.
         contrasts: `arm` less `versus`, with stricter intervals for all pairs and for all looks,
             and with the waves weighted by what they can tell.
-        by_wave, by_wave_contrasts: The same within each wave.
-        by_group, by_group_contrasts: The same within each group of `by`.
+        by_wave: `arms` within each wave.
+        by_wave_contrasts: `contrasts` within each wave.
+        by_group: `arms` within each group of `by`.
+        by_group_contrasts: `contrasts` within each such group.
         policies: The value of the campaign as run, of an even split, of each rule, and of what
             is recommended, also within any budget and capacities.
         gains: The differences between those.

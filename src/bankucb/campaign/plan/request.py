@@ -132,9 +132,10 @@ class UsualReward:
 
 
 def read_usual(request: PlanRequest) -> tuple[UsualReward, list[Remark]]:
-    """Return the usual reward, as the user gave it or from a past log, and remarks on that log.
+    """Return the mean and spread of the reward that a plan starts from, and remarks on any log.
 
-    A log gives only its level and its noise. Its gaps are mostly luck, and would promise too much.
+    They are the user's own figures, or else those of a past log. The differences between that log's
+    arms are not used: they are mostly luck, and would promise too much.
     """
     if request.history is None:
         mean = request.mean if request.rate is None else request.rate

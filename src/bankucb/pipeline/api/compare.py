@@ -45,7 +45,7 @@ def compare(
     as a `BankucbWarning`.
 
     Args:
-        algorithms: Built-in names, classes or `functools.partial`s: one, a list, or a dict by the
+        algorithms: Built-in names, classes or partials of them: one, a list, or a dict by the
             names to show. A constructor gets `n_arms`, `seed` and the like, if it names them.
         environments: Given in the same ways, or as data sets' names or instances of `Environment`.
             None means "bumps", or whatever `dataset` or `experiment` chooses.

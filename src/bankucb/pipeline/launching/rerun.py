@@ -93,7 +93,10 @@ def saved_options(config: Path) -> dict[str, Path]:
 
 
 def _run_folder(sources: Sources) -> Path:
-    """Return the run's folder. A saved config is in it, or in that of one of its cells."""
+    """Return the output folder of the earlier run whose saved config `--config-path` names.
+
+    That config lies within the folder, either at its top or in the subfolder of one of its cells.
+    """
     saved = Path(str(sources.config_path)).expanduser().resolve()
     start = saved.parent if sources.config_name == "config" else saved
     return next((f for f in (start, *start.parents[:2]) if (f / FILE_NAME).is_file()), start)

@@ -47,9 +47,10 @@ def param_lines(params: Any) -> list[str]:
 
 
 def listed_lines(config: DictConfig, key: str, name: str) -> list[str]:
-    """Return the lines of a config's `cells` or `include`.
+    """Return the texts that an experiment's config lists under `key`, or raise InputError.
 
-    `name` is the config's name in errors.
+    Under `cells` each is a sweep, written as on the command line. Under `include` each names
+    another experiment. `name` is the config's name in errors.
     """
     lines: Any = config.get(key) or []
     if isinstance(lines, ListConfig):
