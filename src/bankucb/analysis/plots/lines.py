@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from bankucb._support.text import counted
 from bankucb.analysis.display import contender_name, key_name
 from bankucb.analysis.plots.layout import Panels, add_legend, panels
 from bankucb.analysis.plots.looks import line_styles
@@ -64,8 +65,8 @@ class Chart:
         if axes is not None and len(axes) != len(self._parts):
             if len(axes) != len(tasks):
                 raise InputError(
-                    f"ax has {len(axes)} axes, for {len(tasks)} tasks. Give one for each, or "
-                    f"choose with task=, from: {'; '.join(task for task, _ in tasks)}."
+                    f"ax has {len(axes)} axes, for {counted(len(tasks), 'task')}. Give one for "
+                    f"each, or choose with task=, from: {'; '.join(task for task, _ in tasks)}."
                 )
             self._parts = tasks
         titles = [title for title, _ in self._parts]

@@ -53,7 +53,7 @@ def shortlist_note(shown: Shortlist, where: str = WHERE_THE_REST_ARE) -> str:
             f"{prose_list(_reasons_shown(shown))}."
         )
     if shown.omits_tasks:
-        opening = "Shown are" if not sentences else "So are"
+        opening = "They are shown on" if sentences else "Shown are"
         sentences.append(
             f"{opening} {len(shown.tasks)} of {shown.n_tasks:,} tasks, spread over the sweep."
         )
