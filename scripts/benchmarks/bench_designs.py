@@ -70,8 +70,8 @@ def _interval(result: Evaluation) -> tuple[float, float]:
 
 
 def _names_a_winner(result: Evaluation) -> bool:
-    claims = "The best single arm", "The lead is with", "Personalising"
-    return result.stopping.may_stop or result.finding.startswith(claims)
+    """Return whether the headline opens with a winner, even one that is "not yet safe"."""
+    return result.stopping.may_stop or result.finding.startswith(("Arm ", "Personalising"))
 
 
 def main() -> None:

@@ -30,3 +30,16 @@ def test_the_benchmark_of_designs_sees_a_forgotten_cluster_mislead(project, monk
     bench = importlib.import_module("bench_designs")
     runs = pd.DataFrame([bench.judge("12 clusters", 0, run) for run in range(15)])
     assert runs["noticed"].all() and runs["misled"].sum() >= 2 and runs["covered"].sum() >= 11
+
+
+@pytest.mark.parametrize(("successes", "is_named"), [(310, False), (345, True), (400, True)])
+def test_the_count_of_false_winners_reads_today_s_headlines(
+    project, monkeypatch, successes, is_named
+):
+    monkeypatch.syspath_prepend(project / "scripts/benchmarks")
+    bench = importlib.import_module("bench_designs")
+    rewards = [int(row < won) for won in (300, successes) for row in range(1000)]
+    rows = pd.DataFrame({"arm": ["a"] * 1000 + ["b"] * 1000, "reward": rewards})
+    result = evaluate(rows, randomized=True, control="a")
+    assert result.stopping.may_stop == (successes == 400)
+    assert bench._names_a_winner(result) == is_named
