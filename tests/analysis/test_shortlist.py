@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import bankucb
+from bankucb.analysis.contents import report_sections
 from bankucb.analysis.naming import arrange
 from bankucb.analysis.outputs import write_outputs
 from bankucb.analysis.report.general import general_plots
@@ -39,6 +40,12 @@ def test_a_figure_draws_the_best_few_and_keeps_every_row(cell):
     (legend,) = figure.legends
     assert len(legend.get_texts()) == 6
     assert "summary.csv" in figure.get_suptitle()
+
+
+def test_the_paper_s_figures_pick_no_winner_however_many_cells_they_have(cell):
+    cells = [cell(k + 9 + NOISE, experiment="figure3", algorithm__k=k) for k in range(30)]
+    _, sections = report_sections(Run(cells, {"versions": {}}, [], 500, None))
+    assert not any("flatters" in text for section in sections for text in section.findings)
 
 
 def test_a_sweep_of_ordinary_size_is_shown_whole(cell):

@@ -289,6 +289,16 @@ def test_a_swept_cost_is_a_label_even_if_its_arm_s_name_has_a_dot():
     assert [cell.info.labels["dataset.cost.0.5 mg"] for cell in cells] == [0, 0.1]
 
 
+def test_a_lead_that_may_be_chance_is_called_so_in_the_headline(capsys):
+    frame, _ = trial()
+    twins = frame.assign(offer="mail"), frame.assign(offer="none")  # so both arms earn the same
+    load(pd.concat(twins))
+    line = f"{LOG} algorithm=thompson,uniform horizon=100 replicates=3 n_jobs=1 output_dir=out"
+    run(line.split(), [], True, "bankucb")
+    headline = " ".join(capsys.readouterr().out.split("\n\n")[0].split())
+    assert "earns the most" in headline and headline.endswith("may be chance.")
+
+
 def test_a_run_reports_the_reward_a_round(capsys):
     frame, _ = trial(rows=8000)
     load(frame)
@@ -307,5 +317,6 @@ def test_a_run_reports_the_reward_a_round(capsys):
         assert "best arm: mail" in text
         assert "On log.csv, Thompson sampling earns the most" in text
     page = Path("out/report.html").read_text()
+    assert "may be chance" not in page
     assert all(words in page for words in ("Features (2", "at a cost of 0.05", "Reward: paid."))
     assert summary.loc["uniform", ["gain_mean", "gain_se"]].tolist() == [0, 0]

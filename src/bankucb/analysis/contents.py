@@ -47,10 +47,9 @@ def report_sections(run: Run) -> tuple[str, list[Section]]:
         sections.append(Section("Other cells" if known else "Results", parts, findings))
     if replayed:
         sections.append(replay_section(replayed, run.baseline))
-    # A search by Optuna says so in the note that names its winner.
-    if not any(map(is_winner_note, run.notes)):
-        for section in [section for section in sections if section.findings][-1:]:
-            section.findings.extend(selection_remarks(run.cells))
+    # The paper's figures and the audit pick no winner, and Optuna's note on its winner says this.
+    if (others or replayed) and not any(map(is_winner_note, run.notes)):
+        sections[-1].findings.extend(selection_remarks([*others, *replayed]))
     if run.tuning:
         sections.append(tuning_section(run.tuning, run.cells))
     if doubts := doubt_findings(run.cells):

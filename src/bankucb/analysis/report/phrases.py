@@ -97,8 +97,8 @@ def record(verdicts: Sequence[str], noun: str) -> str:
     if not counts:
         return "has too few replicates for a verdict"
     if len(verdicts) in counts.values():
-        cases = f"all {len(verdicts)} {noun}s" if len(verdicts) > 1 else f"the one {noun}"
-        return f"{next(iter(counts))} {cases}"
+        few = {1: f"the one {noun}", 2: f"both {noun}s"}
+        return f"{next(iter(counts))} {few.get(len(verdicts), f'all {len(verdicts)} {noun}s')}"
     results = prose_list(f"{verb} {count}" for verb, count in counts.items())
     return f"{results} of {counted(len(verdicts), noun)}"
 

@@ -101,6 +101,10 @@ def _finding(task: list[Entry]) -> list[str]:
             f"{name} earns the most reward a round (higher is better), {values[0]} against "
             f"{values[1]} for {name_in_sentence(others[0].contender)}"
         )
+        lead = replay.value_difference(best.cell, others[0].cell)
+        low, _ = lead.interval(0.05 / len(others))  # Bonferroni, over the rivals
+        if not low > 0 or len(best.cell.replicates) == 1:
+            headline += ", but that may be chance"
     reward = (best.cell.info.config.get("dataset") or {}).get("reward")
     is_name = isinstance(reward, str) and not reward.lstrip("-").isdecimal()
     basis = f"mean ± SE; the reward is {reward}" if is_name else "mean ± SE"
