@@ -519,7 +519,7 @@ def is_led_by(arm):
     return check
 
 
-@advice("If less is better")
+@advice("If lower is better")
 def churn(rng):
     rows = trial(rng).rename(columns={"reward": "churned"})
     return evaluating(rows, is_led_by("a"), columns={"reward": "churned"})

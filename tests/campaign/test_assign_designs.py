@@ -32,7 +32,7 @@ def test_less_is_better_and_the_estimates_keep_their_sign(algorithm, unit):
 def test_a_cost_counts_against_an_arm_when_less_is_better(campaign):
     keys = {"direction": "minimize", "subtract_cost": True, "cost.sms": 0.95}
     campaign.assign(**keys)
-    assert campaign.read()["probability_email"].min() > 0.5 and "Less reward" in campaign.said
+    assert campaign.read()["probability_email"].min() > 0.5 and "lower reward" in campaign.said
 
 
 def test_a_household_gets_one_arm_as_often_as_logged_and_within_its_limits():
