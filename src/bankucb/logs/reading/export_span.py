@@ -155,7 +155,7 @@ def _silent_days(responses: Responses, silence: Silence, sends: Bools) -> Ints:
     """
     starts = np.maximum(responses.sent[sends], silence.first).astype(np.int64)
     end = np.datetime64(int(silence.end), "D")
-    return np.busday_count(starts.astype("datetime64[D]"), end, responses.weekdays)
+    return np.busday_count(starts.astype("datetime64[D]"), end, responses.weekdays.tolist())
 
 
 def _evidence_from_other_sends(
