@@ -134,8 +134,9 @@ def test_a_slow_arm_does_not_lose_for_being_slow(slow_buyers, capsys):
     result = evaluate("sends.csv", randomized=True, columns=DATED, **keys)
     waiting = (slow_buyers["sent"] > "2026-03-16").sum()
     assert result.stopping.leader == "mail" and not result.warnings
-    assert result.arms["waiting"].sum() == waiting and f"{waiting:,}" in str(result)
-    assert "orders.csv" in result.finding and "15 days" in result.finding
+    assert result.arms["waiting"].sum() == waiting
+    assert f"left out: {waiting:,}" in " ".join(str(result).split())
+    assert "a row in orders.csv within 15 days" in result.finding
     words = [f"{key}={value}" for key, value in keys.items()]
     main(
         [

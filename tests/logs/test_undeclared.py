@@ -96,6 +96,7 @@ def test_a_doubt_is_said_once_and_withholds_stop_until_it_is_settled(rows, keys,
     assert kinds == [kind] and words in result.warnings[0]
     (warning,) = result._diagnostics
     assert result.stopping.in_doubt and warning.doubt and warning.doubt in result.finding
+    assert result.finding.endswith("may overturn this.")
     assert not re.search(r"raises|lowers|is the best", result.finding)
     assert not result.stopping.may_stop and not result.stopping.settled
     result, kinds = evaluated(rows, **keys | fix)
@@ -126,7 +127,7 @@ def test_totals_get_no_answer_and_no_other_warning(rows):
     result, kinds = evaluated(rows)
     assert kinds == ["totals"] and "'accept=[totals]'" in result.warnings[0]
     assert result.stopping.in_doubt and not result.stopping.may_stop
-    assert "totals" in result.finding and "earns" not in str(result)
+    assert "a row must be one person" in result.finding and "earns" not in str(result)
 
 
 def test_amounts_and_counts_of_people_in_pairs_are_no_totals():
@@ -142,7 +143,7 @@ def test_a_stray_arm_is_named_and_hides_nothing():
     assert result.stopping.leader == "b" and result.stopping.settled and result.stopping.may_stop
     assert result.arms["arm"].tolist() == ["a", "b"]
     listed, _ = evaluated(rows, arms=["a", "b", "undefined"])
-    assert listed.stopping.leader == "b" and "undefined" in listed.finding
+    assert listed.stopping.leader == "b" and "undefined cannot be compared" in listed.finding
     assert np.isnan(listed.arms.set_index("arm").loc["undefined", "low"])
 
 
