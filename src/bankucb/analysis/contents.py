@@ -19,6 +19,8 @@ from bankucb.analysis.report.tuning import tuning_plots, tuning_section
 from bankucb.analysis.results import CellResult, Run
 from bankucb.errors import InputError
 
+BEFORE_COMMAND = ": bankucb "  # in a note that ends with a command to run
+
 
 def report_sections(run: Run) -> tuple[str, list[Section]]:
     """Return the report's title and sections.
@@ -69,7 +71,7 @@ def is_winner_note(note: str) -> bool:
 
     Such a note ends in the `bankucb` command that confirms the result.
     """
-    return ": bankucb " in note
+    return BEFORE_COMMAND in note
 
 
 def plot_named(run: Run, name: str | None, tasks: Sequence[str] | None) -> Plot:

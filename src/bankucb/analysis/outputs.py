@@ -9,7 +9,7 @@ from pathlib import Path
 from bankucb._support.files import SUFFIXES, WRITTEN, atomic_write, read_written, write_text
 from bankucb._support.pages import render_template
 from bankucb.analysis import summaries
-from bankucb.analysis.contents import is_winner_note, report_sections
+from bankucb.analysis.contents import BEFORE_COMMAND, is_winner_note, report_sections
 from bankucb.analysis.document import formatting
 from bankucb.analysis.document.latex import ARTICLE_EMS, EMS_AN_INCH, Best
 from bankucb.analysis.document.parts import Method, Plot, Section, Table
@@ -100,7 +100,7 @@ def _opening(run: Run, sections: list[Section]) -> list[tuple[str, str]]:
     findings = [(text, "") for section in sections for text in section.findings]
     winners = []
     for note in filter(is_winner_note, run.notes):
-        text, _, arguments = note.partition(": bankucb ")
+        text, _, arguments = note.partition(BEFORE_COMMAND)
         *first, rest = re.split(r"(?<=\.) (?=[A-Z])", text, maxsplit=1)
         winners += [*((sentence, "") for sentence in first), (f"{rest}:", f"bankucb {arguments}")]
     place = 1 if any(cell.doubts for cell in run.cells) else 0

@@ -25,7 +25,7 @@ def describe_rewards(history: History) -> list[Remark]:
     notes: list[Remark] = [
         f"Rows to learn from: {per_arm(names, counts)}. bankucb-evaluate compares the arms."
     ]
-    better = "higher" if history.options.sign > 0 else "lower"
+    better = history.options.better
     if history.reward_meaning == REWARD:
         notes.append(f"A {better} reward is better.")
     else:

@@ -42,7 +42,7 @@ class PlanWording:
         self.part = _PARTS.get(outlook.gaining_kinds)
         self.more = "more" if self.spec.sign > 0 else "fewer" if is_counted else "less"
         self.unit = "" if self.is_rate else " a person"
-        self.direction = "higher is better" if self.spec.sign > 0 else "lower is better"
+        self.direction = f"{self.spec.better} is better"
 
     def finding(self) -> str:
         """Return the headline: one sentence, which starts with any reason to change the plan."""

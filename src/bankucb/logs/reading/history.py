@@ -137,7 +137,7 @@ class History:
     @property
     def reward_meaning(self) -> str:
         """What the reward is, as in "The reward is ...". A file's name alone would not say."""
-        if self.options.outcomes is not None and self.options.column_of("outcome_value") is None:
+        if self.options.reward_is_any_event:
             return f"whether a person has a row in {self.outcome}"
         return self.outcome
 

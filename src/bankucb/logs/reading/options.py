@@ -102,6 +102,11 @@ class DesignKeys(Keys):
         return -1 if self.direction == "minimize" else 1
 
     @property
+    def better(self) -> str:
+        """Which way the reward is better, as a word: "higher" or "lower"."""
+        return "higher" if self.sign > 0 else "lower"
+
+    @property
     def mentioned_arms(self) -> list[object]:
         """The arms that some key names, which are never dropped for having few rows."""
         return [*as_list(self.arms), *as_list(self.retired), *(self.split or ())]
@@ -209,6 +214,11 @@ class OutcomeKeys(Keys):
     def column_of(self, role: str) -> str | None:
         """Return the column that the user named for a role, or None."""
         return self.column_names.get(role)
+
+    @property
+    def reward_is_any_event(self) -> bool:
+        """Whether the reward is 1 for having a row in `outcomes`, with no amounts to add up."""
+        return self.outcomes is not None and self.column_of("outcome_value") is None
 
     def without_events(self) -> Self:
         """Return a copy of the options with `outcomes`, the table of events, and its keys unset."""

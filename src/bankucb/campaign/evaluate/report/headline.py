@@ -7,6 +7,7 @@ every look, and no warning may overturn it. Otherwise the arm "seems to", and th
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -68,7 +69,7 @@ class HeadlineWriter:
             return self._personalising("a short rule", RULE)
         if answers.is_shown(MODEL):
             return self._personalising("the campaign's model", MODEL)
-        return self.arms()
+        return self.arms
 
     def totals(self) -> Headline:
         """Return the headline for a history whose rows are totals, and so cannot be evaluated."""
@@ -77,8 +78,9 @@ class HeadlineWriter:
             "these look like totals."
         )
 
+    @cached_property
     def arms(self) -> Headline:
-        """Return the report's headline that compares the arms, each as if everyone got it."""
+        """The report's headline that compares the arms, each as if everyone got it."""
         leads, name = self.answers.leads, self.outcome.name
         if any(not lead.no_interval_reason for lead in leads.values()):
             return self._compared_arms()

@@ -20,9 +20,9 @@ class Outcome:
 def describe_outcome(campaign: Campaign) -> Outcome:
     """Return the words for the campaign's outcome, with any window, worth and costs."""
     request, reward = campaign.request, campaign.reward_name
-    direction = "higher is better" if request.sign > 0 else "lower is better"
+    direction = f"{request.better} is better"
     # Without a column of amounts, `reward` is the name of a file, and cannot stand for an outcome.
-    is_event = request.outcomes is not None and request.column_of("outcome_value") is None
+    is_event = request.reward_is_any_event
     export = reward if is_event else None
     within = ""
     if request.window is not None:

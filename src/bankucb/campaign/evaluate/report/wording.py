@@ -54,13 +54,13 @@ class Wording:
     def details(self) -> list[str]:
         """Return the sentences under the headline: its intervals, and what the figures measure."""
         lines = list(self._headline.details)
-        if self.answers.recommendation.is_unproven and self._headline == self._writer.arms():
+        if self.answers.recommendation.is_unproven and self._headline == self._writer.arms:
             lines.append("A short rule is expected to do better, but that is not shown.")
         return [*lines, self.outcome.definition] if self.outcome.definition else lines
 
     def arms_finding(self) -> list[str]:
         """Return how the single arms compare, unless the headline says so already."""
-        arms = self._writer.arms()
+        arms = self._writer.arms
         if self.has_no_answer or arms == self._headline:
             return []
         return [arms.sentence, *arms.details]
